@@ -1,0 +1,3 @@
+"""Test any executable from declarative specs."""
+
+__version__ = "1.0.0"

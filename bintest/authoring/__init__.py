@@ -1,0 +1,1 @@
+"""Commands that write or judge specs: init, record, update, convert, audit."""

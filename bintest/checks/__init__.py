@@ -1,0 +1,1 @@
+"""Expected and observed in, mismatches out. No I/O."""

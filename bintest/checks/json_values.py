@@ -1,0 +1,107 @@
+"""`json`, `json_contains` and `json_path`."""
+
+from collections.abc import Iterator, Mapping
+from itertools import islice
+from typing import Any
+
+from bintest.checks.assignment import assign
+from bintest.checks.mismatch import Data, Mismatch
+from bintest.errors import InputError
+from bintest.rows.values import json_key
+from bintest.spec.expectations import Clause
+from bintest.text.json_tree import format_json, parse_json
+from bintest.text.scalars import Bare, Untyped, fill_tree, read_plain
+from bintest.text.variables import fill
+
+_LISTED = 50
+
+
+def read_json(actual: Data) -> Any:
+    try:
+        return parse_json(actual.decode())
+    except UnicodeDecodeError:
+        raise InputError("not valid JSON: it is not UTF-8") from None
+    except InputError as error:
+        place = f" at line {error.line}, column {error.column}" if error.line else ""
+        raise InputError(f"{error}{place}") from None
+
+
+def check_json(clause: Clause, label: str, actual: Data, values: Mapping[str, str]) -> Mismatch | None:
+    try:
+        tree = read_json(actual)
+    except InputError as error:
+        return Mismatch(where=clause.where, assertion=label, note=str(error), actual=actual)
+    path, wanted = "$", clause.value
+    if clause.kind == "json_path":
+        from bintest.text.json_paths import select
+
+        path, wanted = fill(clause.value[0], values), clause.value[1]
+        selected = select(path, tree)
+        if not selected:
+            return Mismatch(
+                where=clause.where, assertion=label, note=f"{path} selects nothing", actual=actual
+            )
+        # A wildcard that happens to select one value may still be compared with a list.
+        if len(selected) == 1 and not _same(fill_tree(wanted, values), selected, False):
+            tree = selected[0]
+        else:
+            tree = selected
+    differences = _differences(fill_tree(wanted, values), tree, path, clause.kind == "json_contains")
+    lines = list(islice(differences, _LISTED + 1))
+    if not lines:
+        return None
+    note = "\n".join(lines[:_LISTED] + ["... (cut: there are more)"] * (len(lines) > _LISTED))
+    return Mismatch(where=clause.where, assertion=label, note=note, actual=actual)
+
+
+def _same(expected: Any, actual: Any, loosely: bool) -> bool:
+    return next(_differences(expected, actual, "", loosely), None) is None
+
+
+def _differences(expected: Any, actual: Any, path: str, loosely: bool) -> Iterator[str]:
+    if isinstance(expected, dict) and isinstance(actual, dict):
+        for key, value in expected.items():
+            if key in actual:
+                yield from _differences(value, actual[key], _below(path, key), loosely)
+            else:
+                yield f"{_below(path, key)}: expected {format_json(value)}, but the key is missing"
+        for key in () if loosely else actual:
+            if key not in expected:
+                yield f"{_below(path, key)}: unexpected key, with {format_json(actual[key])}"
+    elif isinstance(expected, list) and isinstance(actual, list):
+        yield from (
+            _missing_items(expected, actual, path) if loosely else _list_differences(expected, actual, path)
+        )
+    elif not _same_scalar(expected, actual):
+        yield f"{path}: expected {format_json(expected)}, got {format_json(actual)}"
+
+
+def _list_differences(expected: list[Any], actual: list[Any], path: str) -> Iterator[str]:
+    if len(expected) != len(actual):
+        yield f"{path}: expected {len(expected)} items, got {len(actual)}"
+    for index, pair in enumerate(zip(expected, actual, strict=False)):
+        yield from _differences(*pair, f"{path}[{index}]", False)
+
+
+def _missing_items(expected: list[Any], actual: list[Any], path: str) -> Iterator[str]:
+    """Each expected item needs an item of its own, in any order."""
+
+    def candidates(index: int) -> Iterator[int]:
+        return (place for place, item in enumerate(actual) if _same(expected[index], item, True))
+
+    paired = set(assign(len(expected), candidates).values())
+    for index, item in enumerate(expected):
+        if index not in paired:
+            yield f"{path}: no {'further ' * any(True for _ in candidates(index))}item matches {format_json(item)}"
+
+
+def _same_scalar(expected: Any, actual: Any) -> bool:
+    if isinstance(expected, dict | list) or isinstance(actual, dict | list):
+        return False
+    if type(expected) is Untyped and (actual is None or type(actual) is Bare):
+        expected = read_plain(expected) or expected
+    return json_key(expected) == json_key(actual)
+
+
+def _below(path: str, key: str) -> str:
+    return f"{path}.{key}" if key.isidentifier() else f"{path}[{format_json(key)}]"

@@ -1,0 +1,115 @@
+"""Matchers: what a stream, a file, a log or a query's text must be like."""
+
+from collections.abc import Callable
+
+from bintest.checks.mismatch import Data, Fix, Judge, Mismatch, from_error
+from bintest.errors import InputError, Interrupted, RunError
+from bintest.files import shown_path
+from bintest.spec.expectations import Clause, Matcher, Snapshot
+from bintest.text.decoding import to_bytes, to_text
+from bintest.text.patterns import fill_pattern, redact, search
+from bintest.text.variables import fill
+
+
+def check_matcher(matcher: Matcher, label: str, actual: Data, judge: Judge) -> list[Mismatch]:
+    mismatches = []
+    if matcher.snapshot:
+        mismatches += check_snapshot(matcher.snapshot, label, actual, judge)
+    if judge.redactions and (matcher.clauses or matcher.rows):
+        actual = to_bytes(redact(to_text(actual), judge.redactions, judge.timeout))
+    for clause in matcher.clauses:
+        try:
+            if mismatch := _CLAUSES[clause.kind](clause, label, actual, judge):
+                mismatches.append(mismatch)
+        except Interrupted:
+            raise
+        except (RunError, InputError) as error:
+            mismatches.append(from_error(error, clause.where, label))
+    if matcher.rows:
+        from bintest.checks.rows import check_printed_rows
+
+        mismatches += check_printed_rows(matcher.rows, label, actual, judge)
+    return mismatches
+
+
+def check_snapshot(snapshot: Snapshot, label: str, actual: Data, judge: Judge) -> list[Mismatch]:
+    text = judge.portable(to_text(actual))
+    content = to_bytes(redact(text, judge.redactions, judge.timeout))
+    path, stored = judge.stored_snapshot(snapshot, content)
+    if stored == content or (stored is None and snapshot.is_empty_if_missing and not content):
+        return []
+    mismatch = Mismatch(
+        where=snapshot.where,
+        assertion=label,
+        expected=stored,
+        actual=content,
+        note="the snapshot is missing; run with --update to write it" if stored is None else "",
+        facts=(("Snapshot", shown_path(path) + (" (--update rewrites it)" if stored is not None else "")),),
+        fix=Fix(where=snapshot.where, value=content, snapshot_path=path),
+    )
+    return [mismatch]
+
+
+def _equals(clause: Clause, label: str, actual: Data, judge: Judge) -> Mismatch | None:
+    expected = to_bytes(fill(clause.value, judge.values))
+    if actual == expected:
+        return None
+    value = judge.inline(to_text(actual), clause.value) if len(actual) <= _LONGEST_INLINE else None
+    refusal = "it is long, binary, secret or different in every run; use 'snapshot: true' or 'redact'"
+    fix = Fix(where=clause.where, value=value, refusal=refusal if value is None else None)
+    return Mismatch(where=clause.where, assertion=label, expected=expected, actual=actual, fix=fix)
+
+
+def _contains(clause: Clause, label: str, actual: Data, judge: Judge) -> Mismatch | None:
+    wanted = to_bytes(fill(clause.value, judge.values))
+    if not wanted:
+        raise RunError(f"{clause.value} is empty, so '{clause.kind}' would check nothing")
+    index = actual.find(wanted)
+    if (index >= 0) == (clause.kind == "contains"):
+        return None
+    relation = "to contain" if index < 0 else "not to contain"
+    return Mismatch(
+        where=clause.where,
+        assertion=label,
+        relation=relation,
+        expected=wanted,
+        actual=actual,
+        focus=max(index, 0),
+    )
+
+
+def _regex(clause: Clause, label: str, actual: Data, judge: Judge) -> Mismatch | None:
+    pattern = fill_pattern(clause.value, judge.values)
+    if not pattern:
+        raise RunError(f"{clause.value} is empty, so '{clause.kind}' would check nothing")
+    text = to_text(actual)
+    found = search(pattern, text, judge.timeout)
+    if bool(found) == (clause.kind == "regex"):
+        return None
+    return Mismatch(
+        where=clause.where,
+        assertion=label,
+        relation="not to match" if found else "to match",
+        expected=pattern,
+        actual=actual,
+        focus=len(to_bytes(text[: found.start()])) if found else 0,
+    )
+
+
+def _json(clause: Clause, label: str, actual: Data, judge: Judge) -> Mismatch | None:
+    from bintest.checks.json_values import check_json
+
+    return check_json(clause, label, actual, judge.values)
+
+
+_LONGEST_INLINE = 1_000_000
+_CLAUSES: dict[str, Callable[[Clause, str, Data, Judge], Mismatch | None]] = {
+    "equals": _equals,
+    "contains": _contains,
+    "not_contains": _contains,
+    "regex": _regex,
+    "not_regex": _regex,
+    "json": _json,
+    "json_contains": _json,
+    "json_path": _json,
+}

@@ -1,0 +1,150 @@
+"""Turning an expected and an actual column into keys that can be hashed and compared."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+from bintest.record import Record
+from bintest.rows.spellings import respelled
+from bintest.rows.table import Table, cell_text
+from bintest.rows.values import NUMBERS, READERS, json_key, key_of
+from bintest.text.numbers import number_key
+from bintest.text.scalars import Bare, Untyped, is_json_number, read_plain
+
+Cells = Sequence[Any]
+
+# What PostgreSQL prints for these kinds is a key already.
+_OWN_KEYS = ("text", "integer", "boolean", "date", "timestamp", "uuid", "bytes")
+_NULL = type(None)
+
+
+class Column(Record):
+    """One compared column. The kind "typed" means that each value says for itself what it is."""
+
+    name: str
+    kind: str
+    expected: Cells
+    actual: Cells
+    is_named: bool
+
+
+def compare_column(expected: Table, actual: Table, name: str, has_tolerance: bool) -> Column:
+    index = actual.columns.index(name)
+    found = [row[index] for row in actual.rows]
+    is_named = name in expected.columns
+    own = expected.columns.index(name) if is_named else 0
+    wanted = [row[own] for row in expected.rows] if is_named else [None] * len(expected.rows)
+    kind = _kind(actual, index, found, wanted, has_tolerance)
+    if is_named and _is_text_against_number(expected, own, wanted, kind):
+        wanted_keys = [_typed_key(cell, expected.kind(own) in NUMBERS) for cell in wanted]
+        found_keys = [_typed_key(cell, kind in NUMBERS) for cell in found]
+        return Column(name=name, kind="typed", expected=wanted_keys, actual=found_keys, is_named=True)
+    if is_named and expected.kind(own) == "boolean":
+        wanted = [cell_text(cell, "boolean") for cell in wanted]
+    if kind == "typed":
+        found_keys = [_typed_key(cell) for cell in found]
+        present = set(found_keys)
+        is_untyped = expected.origin in ("csv", "postgres")
+        wanted_keys = [_expected_typed_key(cell, is_untyped, present) for cell in wanted]
+        return Column(name=name, kind=kind, expected=wanted_keys, actual=found_keys, is_named=is_named)
+    if actual.origin == "sqlite" and kind in NUMBERS:
+        found = [None if cell is None else repr(cell) for cell in found]
+        wanted = _booleans_as_numbers(wanted) if expected.origin != "sqlite" else wanted
+    known = _known_keys(found, kind, actual.origin)
+    if is_named and actual.origin != "csv":
+        wanted = list(respelled(expected, own, wanted, kind, known.keys()))
+    found_keys = _keys(found, kind, known, actual.origin)
+    wanted_keys = _keys(wanted, kind, known, expected.origin)
+    return Column(name=name, kind=kind, expected=wanted_keys, actual=found_keys, is_named=is_named)
+
+
+def _kind(actual: Table, index: int, found: Cells, wanted: Cells, has_tolerance: bool) -> str:
+    if actual.origin == "tree":
+        return "typed"
+    declared = actual.kind(index)
+    if actual.origin == "postgres" and declared != "text":
+        return declared
+    wanted_types = set(map(type, wanted)) - {_NULL}
+    found_types = set(map(type, found)) - {_NULL}
+    if found_types <= {str} and wanted_types & {dict, list}:
+        return "json"
+    if actual.origin == "postgres":
+        return "text"
+    if actual.origin == "csv":
+        # Printed text is compared as text, unless the spec clearly means numbers.
+        means_numbers = has_tolerance or (wanted_types == {Bare} and _all_numbers(wanted))
+        return "number" if means_numbers and _all_numbers(found) else "text"
+    if declared == "bytes":
+        return declared if found_types <= {bytes} else "typed"
+    if declared not in ("", "text", *NUMBERS):
+        return declared
+    if found_types <= {int, float} and (found_types or declared in NUMBERS):
+        return "integer" if found_types == {int} and declared == "integer" else "number"
+    return "text" if found_types <= {str} else "bytes" if found_types == {bytes} else "typed"
+
+
+def _all_numbers(cells: Cells) -> bool:
+    return all(cell is None or is_json_number(cell) for cell in set(cells))
+
+
+def _is_text_against_number(expected: Table, index: int, wanted: Cells, kind: str) -> bool:
+    """Two queries both say what their values are, and there 1 is not '1'."""
+    if expected.origin == "postgres":
+        own = expected.kind(index)
+    elif expected.origin == "sqlite":
+        types = set(map(type, wanted)) - {_NULL}
+        own = "text" if types == {str} else "number" if types and types <= {int, float} else ""
+    else:
+        return False
+    return (own == "text" and kind in NUMBERS) or (own in NUMBERS and kind == "text")
+
+
+def _booleans_as_numbers(cells: Cells) -> list[Any]:
+    """SQLite stores true and false as 1 and 0."""
+    words = {"true": "1", "false": "0", "True": "1", "False": "0", "TRUE": "1", "FALSE": "0"}
+    return [words.get(cell, cell) if isinstance(cell, str) else cell for cell in cells]
+
+
+def _known_keys(found: Cells, kind: str, origin: str) -> dict[Any, Hashable]:
+    """The key of each distinct actual text. Expected values are mostly spelled the same, and reuse them."""
+    if kind == "text" or (origin == "sqlite" and kind not in NUMBERS):
+        return {}
+    if (origin == "postgres" and kind in _OWN_KEYS) or kind == "integer":
+        return dict(zip(found, found, strict=True))
+    if kind == "timestamptz":
+        return {text: text if text and text[-3:] == "+00" else key_of(text, kind) for text in set(found)}
+    return {text: key_of(text, kind) for text in set(found)}
+
+
+def _keys(cells: Cells, kind: str, known: dict[Any, Hashable], origin: str) -> list[Any]:
+    if origin in ("sqlite", "tree") and not set(map(type, cells)) <= {
+        str,
+        _NULL,
+        *[Bare] * (kind in READERS),
+    }:
+        return [key_of(cell, kind) for cell in cells]
+    if kind == "text":
+        return cells if isinstance(cells, list) else list(cells)
+    try:
+        return list(map(known.__getitem__, cells))
+    except KeyError:
+        keys = {**known, **{text: key_of(text, kind) for text in set(cells).difference(known)}}
+        return list(map(keys.__getitem__, cells))
+
+
+def _typed_key(cell: Any, is_number: bool = False) -> Hashable:
+    if cell is None or isinstance(cell, bytes):
+        return cell
+    if is_number or isinstance(cell, int | float):
+        return ("number", number_key(cell_text(cell) or ""))
+    return json_key(cell)
+
+
+def _expected_typed_key(cell: Any, is_untyped: bool, present: set[Hashable]) -> Hashable:
+    """Text that does not say what it is counts as text if the column has that text."""
+    if not isinstance(cell, str) or (cell in present and type(cell) is not Bare):
+        return _typed_key(cell)
+    if cell.startswith("\\x") and (blob := READERS["bytes"](cell)) == cell.lower():
+        return bytes.fromhex(blob[2:])
+    if is_untyped or type(cell) is Untyped:
+        return key_of(cell, "json") if cell[:1] in ("{", "[") else _typed_key(read_plain(cell) or cell)
+    return _typed_key(cell)

@@ -1,0 +1,87 @@
+"""Actual rows in the form that a spec would hold them, for --update and record."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from bintest import limits
+from bintest.checks.mismatch import Fix, Judge
+from bintest.rows.table import Table, as_csv, cell_text
+from bintest.rows.values import NUMBERS
+from bintest.spec.expectations import Rows
+from bintest.text.json_tree import format_json, number_from_text
+from bintest.text.scalars import Bare, is_json_number
+
+
+class Unwritable(Exception):
+    """A value that a spec cannot hold."""
+
+
+def rows_fix(rows: Rows, columns: Sequence[str], expected: Table, actual: Table, judge: Judge) -> Fix | None:
+    inline = rows.expected.inline
+    if rows.expected.query:
+        return None
+
+    def refuse(reason: str) -> Fix:
+        return Fix(where=rows.expected.where, value=None, refusal=reason)
+
+    def portable(text: str) -> str:
+        if (written := judge.inline(text, old)) is None:
+            raise Unwritable
+        return written
+
+    if inline is None:
+        return refuse(
+            "the rows are in a file of their own; use 'snapshot: true' for a file that is rewritten"
+        )
+    if rows.options.subset:
+        return refuse("with 'match: subset' only you know which rows are meant")
+    if len(actual.rows) > limits.REPORTED_ROWS:
+        return refuse("there are too many rows to write inline; use 'snapshot: true'")
+    old = inline if isinstance(inline, str) else format_json(inline)
+    # The author's order of columns stays.
+    names = sorted(columns, key=lambda name: (*expected.columns, name).index(name))
+    if len(set(names)) < len(names):
+        return refuse("two columns of the result have the same name")
+    try:
+        mappings = as_mappings(actual, names, portable)
+    except Unwritable:
+        return refuse("a value is binary, secret or different in every run; use 'ignore_columns'")
+    cells = [tuple(mapping.values()) for mapping in mappings]
+    survives_csv = actual.origin in ("postgres", "csv", "sqlite") and all(
+        any(map(_is_solid, row)) for row in cells
+    )
+    if isinstance(inline, str) and survives_csv:
+        return Fix(
+            where=rows.expected.where, value=as_csv(Table(columns=tuple(names), rows=cells, origin="tree"))
+        )
+    return Fix(where=rows.expected.where, value=mappings)
+
+
+def _is_solid(cell: Any) -> bool:
+    return bool((cell_text(cell) or "").strip())
+
+
+def as_mappings(table: Table, names: Sequence[str], portable: Callable[[str], str]) -> list[dict[str, Any]]:
+    places = [table.columns.index(name) for name in names]
+    return [
+        {name: _value(row[i], table, table.kind(i), portable) for name, i in zip(names, places, strict=True)}
+        for row in table.rows
+    ]
+
+
+def _value(cell: Any, table: Table, kind: str, portable: Callable[[str], str]) -> Any:
+    if cell is None or type(cell) is Bare:
+        return cell
+    if isinstance(cell, dict):
+        return {portable(key): _value(item, table, "", portable) for key, item in cell.items()}
+    if isinstance(cell, list):
+        return [_value(item, table, "", portable) for item in cell]
+    if isinstance(cell, int | float):
+        return number_from_text(repr(cell))
+    text = cell_text(cell, kind if table.origin == "postgres" else "") or ""
+    is_number = (
+        (kind in NUMBERS or table.origin == "csv") and table.origin != "sqlite" and is_json_number(text)
+    )
+    if is_number or (kind == "boolean" and table.origin == "postgres"):
+        return Bare(text)
+    return portable(text)

@@ -1,0 +1,102 @@
+"""What a query's result, a table's presence or its size must be."""
+
+import operator
+import re
+
+from bintest.checks.matchers import check_matcher, check_snapshot
+from bintest.checks.mismatch import Judge, Mismatch, resolve_count
+from bintest.checks.rows import check_rows, is_ignored
+from bintest.errors import RunError
+from bintest.rows.table import Table, as_client_text, as_csv
+from bintest.spec.expectations import SqlAssertion
+from bintest.text.decoding import to_bytes
+from bintest.text.display import counted, listed, quoted
+
+_BOUNDS = {
+    "equals": (operator.eq, ""),
+    "greater_than": (operator.gt, "more than "),
+    "less_than": (operator.lt, "fewer than "),
+}
+_SHAPES = {
+    "returns_empty": ("no rows", "at least one row"),
+    "returns_null": ("one row with one NULL", "anything but a single NULL"),
+    "returns_one_row": ("exactly one row", "any number of rows but one"),
+}
+
+
+def check_result(sql: SqlAssertion, label: str, text: str, result: Table, judge: Judge) -> list[Mismatch]:
+    mismatches = []
+    if sql.returns:
+        mismatches += check_matcher(sql.returns, label, to_bytes(as_client_text(result)), judge)
+    for shape, wanted in sql.shapes:
+        if _has_shape(result, shape) != wanted:
+            mismatches.append(_shape_mismatch(sql, label, shape, wanted, result))
+    if sql.rows:
+        mismatches += check_rows(sql.rows, label, result, judge)
+    if sql.snapshot:
+        mismatches += check_snapshot(sql.snapshot, label, to_bytes(_snapshot_text(sql, text, result)), judge)
+    return [mismatch.replace(table=result) for mismatch in mismatches]
+
+
+def check_rejection(sql: SqlAssertion, label: str, error: str | None, judge: Judge) -> list[Mismatch]:
+    if sql.error is None or error is None:
+        note = "the database accepted the query, but should have rejected it"
+        return [Mismatch(where=sql.where / "error", assertion=label, note=note)]
+    return check_matcher(sql.error, label, to_bytes(error), judge)
+
+
+def check_presence(
+    sql: SqlAssertion, label: str, name: str, exists: bool, tables: list[str]
+) -> list[Mismatch]:
+    if exists == sql.exists:
+        return []
+    note = f"the table '{name}' {'exists, but should not' if exists else 'does not exist'}"
+    facts = () if exists else (("Tables", listed(tables, 40) or "none"),)
+    return [Mismatch(where=sql.where, assertion=label, note=note, facts=facts)]
+
+
+def check_row_count(sql: SqlAssertion, label: str, found: int, judge: Judge) -> list[Mismatch]:
+    mismatches = []
+    for key, count in (sql.bounds or {}).items():
+        holds, words = _BOUNDS[key]
+        bound = resolve_count(count, judge.values)
+        if not holds(found, bound):
+            wanted = words + counted(bound, "row")
+            where = sql.where / "row_count" / key
+            mismatches.append(
+                Mismatch(where=where, assertion=label, expected=wanted, actual=counted(found, "row"))
+            )
+    return mismatches
+
+
+def _has_shape(result: Table, shape: str) -> bool:
+    if shape == "returns_null":
+        return len(result.rows) == 1 and tuple(result.rows[0]) == (None,)
+    return len(result.rows) == (0 if shape == "returns_empty" else 1)
+
+
+def _shape_mismatch(sql: SqlAssertion, label: str, shape: str, wanted: bool, result: Table) -> Mismatch:
+    actual = counted(len(result.rows), "row")
+    if len(result.rows) == 1 and len(result.columns) == 1 and shape == "returns_null":
+        actual = "NULL" if result.rows[0][0] is None else f"the value {quoted(as_client_text(result), 10**9)}"
+    shown = (("Result", to_bytes(as_csv(result))),) if result.rows else ()
+    return Mismatch(
+        where=sql.where / shape,
+        assertion=label,
+        expected=_SHAPES[shape][not wanted],
+        actual=actual,
+        output=shown,
+    )
+
+
+def _snapshot_text(sql: SqlAssertion, query: str, result: Table) -> str:
+    """Sorted, unless the query or the spec asks for an order: without one, a database may choose any."""
+    kept = [index for index, name in enumerate(result.columns) if not is_ignored(name, sql.row_options)]
+    if not kept:
+        raise RunError("no column is left for the snapshot")
+    table = result.replace(
+        columns=tuple(result.columns[index] for index in kept),
+        kinds=tuple(result.kind(index) if result.origin == "postgres" else "" for index in kept),
+        rows=[tuple(row[index] for index in kept) for row in result.rows],
+    )
+    return as_csv(table, sort=not (sql.row_options.ordered or re.search(r"(?i)\border\s+by\b", query)))

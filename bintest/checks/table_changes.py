@@ -1,0 +1,62 @@
+"""`changes.tables`: the listed changes happened, and no others."""
+
+from collections.abc import Mapping
+
+from bintest.checks.mismatch import Judge, Mismatch, resolve_count
+from bintest.checks.rows import compare_tables
+from bintest.errors import RunError
+from bintest.rows.changes import TableDelta
+from bintest.rows.table import as_csv
+from bintest.spec.expectations import Changes, RowOptions, RowSet, TableChange
+from bintest.text.decoding import to_bytes
+from bintest.text.display import counted, suggestion
+
+
+def check_table_changes(changes: Changes, deltas: Mapping[str, TableDelta], judge: Judge) -> list[Mismatch]:
+    listed = {
+        name if name in deltas else name.removeprefix("public.").removeprefix("main."): change
+        for name, change in (changes.tables or {}).items()
+    }
+    mismatches = []
+    for name, change in listed.items():
+        if name not in deltas:
+            note = f"there is no table '{name}', before or after the command{suggestion(name, deltas)}"
+            mismatches.append(Mismatch(where=change.where, assertion=f"changes.tables.{name}", note=note))
+    for name, delta in deltas.items():
+        unchanged = TableChange(where=changes.where / "tables", rows={}, flags=())
+        mismatches += _check_table(name, listed.get(name, unchanged), delta, judge)
+    return mismatches
+
+
+def _check_table(name: str, change: TableChange, delta: TableDelta, judge: Judge) -> list[Mismatch]:
+    label = f"changes.tables.{name}"
+    mismatches = []
+    for flag in sorted({*change.flags} ^ {*delta.flags}):
+        note = (
+            f"the table was {flag}, which is not listed"
+            if flag in delta.flags
+            else f"the table was not {flag}"
+        )
+        mismatches.append(Mismatch(where=change.where / flag, assertion=label, note=note))
+    for kind, actual in delta.rows.items():
+        wanted = change.rows.get(kind)
+        found = Mismatch(where=change.where / kind, assertion=f"{label}.{kind}", table=actual)
+        if isinstance(wanted, RowSet):
+            expected = judge.expected_rows(wanted, actual.columns)
+            try:
+                difference = compare_tables(expected, actual, RowOptions(partial=True))
+            except ValueError as error:
+                raise RunError(f"{name}.{kind}: {error}") from None
+            if difference:
+                mismatches.append(found.replace(note=difference[0], rows=difference[1]))
+            continue
+        if wanted is None and "dropped" in delta.flags:
+            continue
+        count = resolve_count(wanted or 0, judge.values)
+        if count != len(actual.rows):
+            shown = ((f"Rows {kind}", to_bytes(as_csv(actual))),) if actual.rows else ()
+            expected_text = f"{counted(count, 'row')} {kind}{' (none are listed)' * (wanted is None)}"
+            mismatches.append(
+                found.replace(expected=expected_text, actual=f"{len(actual.rows):,}", output=shown)
+            )
+    return mismatches

@@ -1,0 +1,1 @@
+"""Runs a plan: suite, file, test, step."""

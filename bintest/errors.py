@@ -1,0 +1,73 @@
+"""What can go wrong, before a run and during it."""
+
+from collections.abc import Iterable
+
+from bintest.record import Record
+
+
+class Problem(Record):
+    """Something that keeps a run from starting. `line` and `column` count from 1, and 0 means none."""
+
+    message: str
+    file: str = ""
+    line: int = 0
+    column: int = 0
+    width: int = 1
+    source_line: str = ""
+    path: str = ""
+
+    def __str__(self) -> str:
+        place = ":".join(str(part) for part in (self.file, self.line, self.column) if part)
+        return f"{place}: {self.message}" if place else self.message
+
+
+class SpecError(Exception):
+    """The specs are invalid or the selection is empty, so nothing ran. `problems` lists the causes."""
+
+    def __init__(self, problems: Iterable[Problem]) -> None:
+        self.problems = tuple(problems)
+        super().__init__("\n".join(map(str, self.problems)))
+
+
+def usage_error(message: str) -> SpecError:
+    return SpecError([Problem(message=message)])
+
+
+class InputError(ValueError):
+    """A text cannot be read. Whoever knows which file it came from adds the name."""
+
+    def __init__(self, message: str, line: int = 0, column: int = 0) -> None:
+        super().__init__(message)
+        self.line = line
+        self.column = column
+
+    def within(self, name: str) -> str:
+        return f"{name}:{self.line}: {self}" if self.line else f"{name}: {self}"
+
+
+class RunError(Exception):
+    """Something could not be done or checked, which makes the test an error."""
+
+    def __init__(self, message: str, output: Iterable[tuple[str, bytes | bytearray]] = ()) -> None:
+        super().__init__(message)
+        self.output = tuple(output)
+
+
+class TimedOut(RunError):
+    """A query or a regex ran past the timeout, which fails an assertion."""
+
+
+class Unavailable(RunError):
+    """Something that the test needs cannot be had here. Say what to install."""
+
+
+class Interrupted(RunError):
+    def __init__(self, output: Iterable[tuple[str, bytes | bytearray]] = ()) -> None:
+        super().__init__("interrupted", output)
+
+
+def describe(error: Exception) -> str:
+    """An error as a phrase, without Python's "[Errno 2]"."""
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.strerror}: {error.filename}" if error.filename else error.strerror
+    return str(error)

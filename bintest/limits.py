@@ -1,0 +1,14 @@
+"""Every limit on input and output. docs/limits.md states them for users."""
+
+MIB = 1024 * 1024
+
+SPEC_BYTES = 16 * MIB
+NESTING = 100
+NODES = 1_000_000
+MATRIX_TESTS = 100_000
+OUTPUT_BYTES = 256 * MIB
+RESULT_ROWS = 5_000_000
+PARALLEL_TESTS = 32
+
+REPORTED_ROWS = 1_000
+REPORTED_CHARACTERS = 16_000

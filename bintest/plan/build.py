@@ -1,0 +1,80 @@
+"""Handing settings down the layers, and multiplying out cases."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+
+from bintest import limits
+from bintest.plan.model import PlannedFile, PlannedSuite, PlannedTest
+from bintest.spec.load import Findings
+from bintest.spec.model import EMPTY, NO_SETTINGS, Settings, Spec, Suite, Test
+
+_ADDED_UP = ("env", "tags", "conditions", "redact", "secrets")
+_MERGED_BY_NAME = ("vars", "databases", "stubs")
+
+
+def inherit(outer: Settings, inner: Settings) -> Settings:
+    if inner is NO_SETTINGS:
+        return outer
+    changes = dict(vars(inner))
+    for name, value in changes.items():
+        if name in _ADDED_UP:
+            changes[name] = getattr(outer, name) + value
+        elif name in _MERGED_BY_NAME:
+            changes[name] = {**getattr(outer, name), **value}
+    return outer.replace(**changes)
+
+
+def _flattened(settings: Settings) -> Settings:
+    """Within a layer `sandbox.env` goes over `env`, and the next layer goes over both."""
+    if not settings.sandbox_env:
+        return settings
+    return settings.replace(env=settings.env + settings.sandbox_env, sandbox_env=())
+
+
+def plan_suite(suite: Suite, outer: PlannedSuite | None, inputs: str | None) -> PlannedSuite:
+    settings = inherit(outer.settings if outer else NO_SETTINGS, _flattened(suite.settings))
+    return PlannedSuite(suite=suite, settings=settings, outer=outer, inputs=inputs)
+
+
+def plan_file(spec: Spec, suite: PlannedSuite | None, inputs: str | None, findings: Findings) -> PlannedFile:
+    settings = inherit(suite.settings if suite else NO_SETTINGS, _flattened(spec.settings))
+    file_name = spec.source.name
+    tests: dict[str, PlannedTest] = {}
+    for test in spec.tests:
+        own = inherit(settings, test.settings)
+        for case in _cases(test, findings):
+            name = test.name
+            if case:
+                name += "[" + ",".join(f"{key}={value}" for key, value in case.items()) + "]"
+            if name in tests:
+                earlier = tests[name].test
+                cause = (
+                    "two of its cases are the same" if earlier is test else f"first used at {earlier.where}"
+                )
+                findings.add(test.where / "name", f"duplicate test name '{name}': {cause}")
+                break
+            values = {**test.settings.vars, **case} if case else test.settings.vars
+            tests[name] = PlannedTest(
+                id=f"{file_name}::{name}", name=name, test=test, settings=own, values=values
+            )
+    return PlannedFile(
+        name=file_name, spec=spec, settings=settings, suite=suite, inputs=inputs, tests=tuple(tests.values())
+    )
+
+
+def _cases(test: Test, findings: Findings) -> Iterator[Mapping[str, str]]:
+    if not test.cases and not test.matrix:
+        yield EMPTY
+        return
+    cases = test.cases or (EMPTY,)
+    if len(cases) * math.prod(map(len, test.matrix.values())) > limits.MATRIX_TESTS:
+        place = test.where / ("matrix" if test.matrix else "cases")
+        findings.add(place, f"this gives more tests than the limit of {limits.MATRIX_TESTS:,}")
+        return
+    for name in test.matrix:
+        if any(name in case for case in cases):
+            findings.add(test.where / "matrix" / name, f"'{name}' is set by both 'cases' and 'matrix'")
+            return
+    for case, row in itertools.product(cases, itertools.product(*test.matrix.values())):
+        yield {**case, **dict(zip(test.matrix, row, strict=True))}

@@ -1,0 +1,48 @@
+"""The plan: every test with its settings worked out."""
+
+from collections.abc import Mapping
+
+from bintest.record import Record
+from bintest.spec.model import EMPTY, FixtureUse, Settings, Spec, Suite, Test
+
+
+class PlannedSuite(Record):
+    suite: Suite
+    settings: Settings
+    outer: "PlannedSuite | None"
+    inputs: str | None
+
+    def chain(self) -> list["PlannedSuite"]:
+        """Outermost first."""
+        return [*(self.outer.chain() if self.outer else ()), self]
+
+
+class PlannedTest(Record):
+    id: str
+    name: str
+    test: Test
+    settings: Settings
+    # The test's own vars and its case.
+    values: Mapping[str, str] = EMPTY
+
+
+class PlannedFile(Record):
+    name: str
+    spec: Spec
+    settings: Settings
+    suite: PlannedSuite | None
+    inputs: str | None
+    tests: tuple[PlannedTest, ...]
+
+    def chain(self) -> list[PlannedSuite]:
+        return self.suite.chain() if self.suite else []
+
+    def fixtures_of(self, test: PlannedTest) -> list[FixtureUse]:
+        layers = [*(each.suite for each in self.chain()), self.spec, test.test]
+        return [use for layer in layers for use in layer.fixtures]
+
+    def in_order(self) -> tuple[list[PlannedTest], list[PlannedTest]]:
+        """The tests that run one at a time, in their order, and those that then run together."""
+        first = [test for test in self.tests if test.test.serial]
+        then = [test for test in self.tests if not test.test.serial and not test.test.parallel]
+        return first + then, [test for test in self.tests if test.test.parallel]

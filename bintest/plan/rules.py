@@ -1,0 +1,92 @@
+"""Rules that need more than one layer to judge, such as whether a named database is defined."""
+
+from collections.abc import Collection, Iterable
+
+from bintest.plan.model import PlannedFile, PlannedSuite, PlannedTest
+from bintest.spec.load import Findings
+from bintest.spec.model import Action, Layer, Settings, Step
+from bintest.spec.source import Where
+from bintest.text.display import listed, suggestion
+
+_NOUNS = {"databases": "database", "services": "service", "stubs": "stub", "fixtures": "fixture"}
+
+
+def check_suite(planned: PlannedSuite, findings: Findings) -> None:
+    suite = planned.suite
+    rules = _Rules([each.suite for each in planned.chain()], planned.settings, findings)
+    rules.check_actions((*suite.setup, *suite.teardown, *suite.template))
+
+
+def check_file(file: PlannedFile, findings: Findings) -> None:
+    rules = _Rules([*(each.suite for each in file.chain()), file.spec], file.settings, findings)
+    rules.check_actions((*file.spec.setup, *file.spec.teardown))
+    previous = None
+    for test in file.tests:
+        if test.test is not previous:
+            rules.check_test(test, file)
+        previous = test.test
+
+
+class _Rules:
+    def __init__(self, layers: list[Layer], settings: Settings, findings: Findings) -> None:
+        self._layers = layers
+        self._databases = settings.databases
+        self._services = [service.name for layer in layers for service in layer.services]
+        self._findings = findings
+
+    def check_test(self, planned: PlannedTest, file: PlannedFile) -> None:
+        test = planned.test
+        self.check_actions(test.setup + test.teardown)
+        for step in test.steps:
+            self.check_actions(step.setup + step.teardown)
+            if not step.is_simple:
+                self._check_step(step, planned, file)
+        reset = test.parallel and [name for name, db in self._databases.items() if db.isolation == "per_file"]
+        if reset:
+            message = (
+                f"a parallel test cannot use the per_file database '{reset[0]}', which is reset for each test"
+            )
+            self._findings.add(test.where / "parallel", message)
+
+    def check_actions(self, actions: Iterable[Action]) -> None:
+        for action in actions:
+            place = action.where / action.kind
+            if action.kind == "service":
+                self._require(place / "name", action.fields["name"], self._services, "services")
+            if action.rows and action.rows.query:
+                self._require(action.rows.where, action.rows.query.database, self._databases, "databases")
+            if action.database is None:
+                continue
+            self._require(place / "database", action.database, self._databases, "databases")
+            database = self._databases.get(action.database)
+            is_users_own = database and database.driver == "postgres" and not database.is_isolated
+            if is_users_own and action.kind in ("db_snapshot", "db_restore"):
+                hint = "leave out its url, or set isolation: private"
+                self._findings.add(place, f"{action.kind} needs a database that bintest made: {hint}")
+
+    def _check_step(self, step: Step, planned: PlannedTest, file: PlannedFile) -> None:
+        expect = step.expect
+        for query in step.queries():
+            self._require(query.where / "database", query.database, self._databases, "databases")
+        if changes := expect.changes:
+            if changes.tables is not None:
+                self._require(changes.where / "tables", changes.database, self._databases, "databases")
+            if planned.test.parallel:
+                self._findings.add(
+                    changes.where, "a parallel test cannot use 'changes': others change things too"
+                )
+        for name in expect.calls or ():
+            self._require(expect.where / "calls" / name, name, planned.settings.stubs, "stubs")
+        for name in expect.services or ():
+            self._require(expect.where / "services" / name, name, self._services, "services")
+        for name in expect.fixtures or ():
+            in_use = [use.name for use in file.fixtures_of(planned)]
+            self._require(expect.where / "fixtures" / name, name, in_use, "fixtures")
+
+    def _require(self, where: Where, name: str, defined: Collection[str], key: str) -> None:
+        if name in defined or any(self._findings.lacks(layer.source, key) for layer in self._layers):
+            return
+        hint = suggestion(name, defined) or (
+            f"; '{key}' has {listed(defined)}" if defined else f"; add it under '{key}'"
+        )
+        self._findings.add(where, f"the {_NOUNS[key]} '{name}' is not defined{hint}")

@@ -1,0 +1,79 @@
+"""Choosing which tests run, and in which order the files do."""
+
+from collections.abc import Callable, Collection, Iterable
+
+from bintest.plan.model import PlannedFile, PlannedTest
+from bintest.record import Record
+
+Keep = Callable[[PlannedFile, PlannedTest], bool]
+
+
+class Selection(Record):
+    """A test must meet every field that is set, and within a field any one value will do."""
+
+    filters: tuple[str, ...] = ()
+    matches: tuple[str, ...] = ()
+    tags: tuple[str, ...] = ()
+    skip_tags: tuple[str, ...] = ()
+    fixture_names: tuple[str, ...] = ()
+    fixture_tags: tuple[str, ...] = ()
+    shard: tuple[int, int] | None = None
+    last_failed: bool = False
+
+
+def narrow(files: Iterable[PlannedFile], keep: Keep) -> list[PlannedFile]:
+    narrowed = (file.replace(tests=tuple(test for test in file.tests if keep(file, test))) for file in files)
+    return [file for file in narrowed if file.tests]
+
+
+def select(
+    files: list[PlannedFile],
+    selection: Selection,
+    fixture_tags: Callable[[PlannedFile, str], Collection[str]],
+) -> list[PlannedFile]:
+    def uses_fixture(file: PlannedFile, test: PlannedTest) -> bool:
+        return any(
+            use.name in selection.fixture_names
+            or any(tag in selection.fixture_tags for tag in fixture_tags(file, use.name))
+            for use in file.fixtures_of(test)
+        )
+
+    if selection.matches:
+        files = [file for file in files if any(_path_matches(file.name, text) for text in selection.matches)]
+    if selection.filters:
+        files = narrow(files, lambda _, test: any(text in test.name for text in selection.filters))
+    if selection.tags:
+        files = narrow(files, lambda _, test: any(tag in selection.tags for tag in test.settings.tags))
+    if selection.skip_tags:
+        files = narrow(
+            files, lambda _, test: all(tag not in selection.skip_tags for tag in test.settings.tags)
+        )
+    if selection.fixture_names or selection.fixture_tags:
+        files = narrow(files, uses_fixture)
+    return files
+
+
+def _path_matches(path: str, text: str) -> bool:
+    from fnmatch import fnmatchcase
+
+    from bintest.text.globs import matches_path
+
+    return text in path or fnmatchcase(path, text) or matches_path(path, "**/" + text)
+
+
+def shard(files: list[PlannedFile], number: int, total: int) -> list[PlannedFile]:
+    """Whole files, largest first, each to the lightest shard. Only names and test counts decide."""
+    loads = [0] * min(total, len(files))
+    chosen = set()
+    for file in sorted(files, key=lambda file: (-len(file.tests), file.name)):
+        lightest = loads.index(min(loads))
+        loads[lightest] += len(file.tests)
+        if lightest == number - 1:
+            chosen.add(file.name)
+    return [file for file in files if file.name in chosen]
+
+
+def shuffled(files: list[PlannedFile], seed: int) -> list[PlannedFile]:
+    import random
+
+    return random.Random(seed).sample(files, len(files))

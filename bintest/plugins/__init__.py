@@ -1,0 +1,1 @@
+"""Fixtures, hooks and runners that users add."""

@@ -1,0 +1,185 @@
+"""What a run found. Every report is made from these records, whose text is already masked and cut."""
+
+from typing import Literal
+
+from bintest.errors import Problem
+from bintest.record import Record
+
+Status = Literal["passed", "failed", "error", "skipped", "xfailed"]
+Cell = str | None
+
+TEARDOWN = "<teardown>"
+
+
+class RowMismatch(Record):
+    """`expected` and `actual` have a cell for each column of the RowDiff, or are None for a lone row."""
+
+    kind: Literal["missing_row", "extra_row", "value_mismatch"]
+    expected: tuple[Cell, ...] | None = None
+    actual: tuple[Cell, ...] | None = None
+    differing: tuple[int, ...] = ()
+    note: str = ""
+
+
+class RowDiff(Record):
+    columns: tuple[str, ...]
+    mismatches: tuple[RowMismatch, ...]
+    unlisted: int = 0
+
+
+class Detail(Record):
+    """One assertion that did not hold, or one action that went wrong."""
+
+    assertion: str
+    message: str
+    file: str = ""
+    line: int = 0
+    column: int = 0
+    width: int = 1
+    source_line: str = ""
+    # What the message says beyond `expected` and `actual`.
+    note: str = ""
+    # How `actual` should relate to `expected`, such as "to contain"; empty for equality.
+    relation: str = ""
+    expected: str | None = None
+    actual: str | None = None
+    # Whether the two are text, to be shown in quotes, and not descriptions.
+    is_text: bool = False
+    diff: tuple[str, ...] = ()
+    rows: RowDiff | None = None
+    facts: tuple[tuple[str, str], ...] = ()
+    command: str | None = None
+    output: tuple[tuple[str, str], ...] = ()
+
+
+class FailedStep(Record):
+    name: str
+    index: int
+    count: int
+
+
+class FsDiff(Record):
+    added: tuple[str, ...]
+    removed: tuple[str, ...]
+    modified: tuple[str, ...]
+
+
+class TestResult(Record):
+    """How one test ended."""
+
+    __test__ = False
+
+    id: str
+    name: str
+    file: str
+    status: Status
+    duration: float = 0.0
+    attempts: int = 1
+    details: tuple[Detail, ...] = ()
+    failed_step: FailedStep | None = None
+    # Why it was skipped, or why it is known to fail.
+    reason: str | None = None
+    fs_diff: FsDiff | None = None
+    runs: int = 1
+    failed_runs: int = 0
+    artifacts: tuple[str, ...] = ()
+
+    @property
+    def passed(self) -> bool:
+        return self.status == "passed"
+
+    @property
+    def is_red(self) -> bool:
+        return self.status in ("failed", "error")
+
+    @property
+    def failures(self) -> list[str]:
+        return [f"{detail.assertion}: {detail.message}" for detail in self.details]
+
+
+class FileResult(Record):
+    file: str
+    tests: tuple[TestResult, ...]
+    # The folder of the outermost suite file, or the file's own folder.
+    suite: str = ""
+    kept: str | None = None
+
+
+class RunResult(Record):
+    """How a run ended. `failed` counts everything red: failed tests, errors and invalid files."""
+
+    files: tuple[FileResult, ...] = ()
+    duration: float = 0.0
+    problems: tuple[Problem, ...] = ()
+    warnings: tuple[str, ...] = ()
+    updated: tuple[str, ...] = ()
+    seed: int | None = None
+    # The signal that interrupted the run.
+    signal: int | None = None
+
+    @property
+    def tests(self) -> list[TestResult]:
+        return [test for file in self.files for test in file.tests]
+
+    def count(self, status: Status) -> int:
+        return sum(test.status == status for file in self.files for test in file.tests)
+
+    @property
+    def passed(self) -> int:
+        return self.count("passed")
+
+    @property
+    def errored(self) -> int:
+        return self.count("error")
+
+    @property
+    def failed(self) -> int:
+        return self.count("failed") + self.errored + len({p.file for p in self.problems if p.file})
+
+    @property
+    def skipped(self) -> int:
+        return self.count("skipped")
+
+    @property
+    def xfailed(self) -> int:
+        return self.count("xfailed")
+
+    @property
+    def exit_code(self) -> int:
+        if self.signal:
+            return 128 + self.signal
+        return 2 if self.problems else int(self.failed > 0)
+
+    @property
+    def ok(self) -> bool:
+        return self.exit_code == 0
+
+    @property
+    def summary(self) -> str:
+        optional = ((self.skipped, "skipped"), (self.xfailed, "xfailed"))
+        rest = "".join(f", {number} {word}" for number, word in optional if number)
+        return f"{self.passed} passed, {self.failed} failed{rest}"
+
+    def __repr__(self) -> str:
+        return f"<RunResult: {self.summary}>"
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        from bintest.text.display import visible
+
+        def row(tag: str, *cells: str) -> str:
+            return "<tr>" + "".join(f"<{tag}>{escape(visible(cell))}</{tag}>" for cell in cells) + "</tr>"
+
+        rows = (
+            row(
+                "td",
+                test.id,
+                test.status,
+                f"{test.duration:.3f}",
+                "; ".join(test.failures) or test.reason or "",
+            )
+            for test in self.tests
+        )
+        header = row("th", "test", "status", "seconds", "why")
+        return f"<table><caption>{self.summary}</caption>{header}{''.join(rows)}</table>"

@@ -1,0 +1,73 @@
+"""How a database's tables differ between two moments."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+from bintest.record import Record
+from bintest.rows.table import Row, Table
+
+
+class TableState(Record):
+    """`definition` is any text that changes when columns, constraints, indexes or triggers do."""
+
+    definition: str
+    primary_key: tuple[str, ...]
+    content: Table
+
+
+class TableDelta(Record):
+    flags: tuple[str, ...]
+    # For added, modified and removed: the rows, which are the new ones except for removed.
+    rows: Mapping[str, Table]
+
+
+def deltas(before: Mapping[str, TableState], after: Mapping[str, TableState]) -> dict[str, TableDelta]:
+    """One for every table of either moment, changed or not."""
+    return {name: _delta(before.get(name), after.get(name)) for name in sorted({*before, *after})}
+
+
+def _delta(old: TableState | None, new: TableState | None) -> TableDelta:
+    if old is None or new is None:
+        content = next(state.content for state in (old, new) if state)
+        rows = dict.fromkeys(("added", "modified", "removed"), content.replace(rows=[]))
+        rows["added" if new else "removed"] = content
+        return TableDelta(flags=("created" if new else "dropped",), rows=rows)
+    # A new or dropped column alters the table, and does not modify each of its rows.
+    shared = [name for name in new.content.columns if name in old.content.columns]
+    gone, come = _only_in(old.content, new.content, shared), _only_in(new.content, old.content, shared)
+    modified: list[Row] = []
+    if new.primary_key and set(new.primary_key) <= set(shared):
+        old_keys, new_keys = (
+            _project(old.content, gone, new.primary_key),
+            _project(new.content, come, new.primary_key),
+        )
+        stayed = set(old_keys) & set(new_keys)
+        modified = [row for row, key in zip(come, new_keys, strict=True) if key in stayed]
+        come = [row for row, key in zip(come, new_keys, strict=True) if key not in stayed]
+        gone = [row for row, key in zip(gone, old_keys, strict=True) if key not in stayed]
+    return TableDelta(
+        flags=("altered",) if old.definition != new.definition else (),
+        rows={
+            "added": new.content.replace(rows=come),
+            "modified": new.content.replace(rows=modified),
+            "removed": old.content.replace(rows=gone),
+        },
+    )
+
+
+def _project(table: Table, rows: list[Row], names: list[str] | tuple[str, ...]) -> list[Row]:
+    if tuple(names) == table.columns:
+        return rows
+    places = [table.columns.index(name) for name in names]
+    return [tuple(row[place] for place in places) for row in rows]
+
+
+def _only_in(table: Table, other: Table, shared: list[str]) -> list[Row]:
+    available = Counter(_project(other, list(other.rows), shared))
+    rows = []
+    for row, key in zip(table.rows, _project(table, list(table.rows), shared), strict=True):
+        if available.get(key):
+            available[key] -= 1
+        else:
+            rows.append(row)
+    return rows

@@ -1,0 +1,135 @@
+"""CSV and TSV as people and spreadsheets save them. What a command printed is read by formats.py instead."""
+
+import itertools
+import re
+from collections.abc import Collection, Mapping
+
+from bintest.errors import InputError
+from bintest.rows.csv_cells import Cells, ragged, split_rows
+from bintest.rows.table import Table, folded
+from bintest.text.decoding import unix_lines
+
+_DELIMITERS = ",;\t|"
+_SAMPLE = 30
+
+
+def read_csv(text: str, name: str, usual: str, options: Mapping[str, str], known: Collection[str]) -> Table:
+    """`known` holds the columns that the rows are meant for, which helps to find the header."""
+    text = unix_lines(text).removesuffix("\x1a")
+    delimiter = options.get("delimiter")
+    if announced := re.match(r'(?i)"?sep=(.)"?[,;\t ]*\r?(?=\n)', text):
+        delimiter, text = delimiter or announced[1], text[announced.end() :]
+    wanted = {folded(column) for column in known}
+    delimiter = delimiter or _detect_delimiter(text, usual, wanted)
+    null = options.get("null", "")
+    sample = _sample(text, delimiter)
+    if not sample:
+        raise InputError("there is no header; the first row names the columns")
+    header_line, header = sample[_header_index(sample, wanted)]
+    body = "".join(text.split("\n", header_line - 1)[header_line - 1 :])
+    spaced = _is_spaced(header, body, delimiter)
+    numbered = split_rows("\n" * (header_line - 1) + body, delimiter, null, spaced)
+    header = next(cells for line, cells in numbered if line == header_line)
+    columns = [(null if cell is None else cell).strip() for cell in header]
+    while len(columns) > 1 and not columns[-1]:
+        columns.pop()
+    rows, lines, width = [], [], len(columns)
+    for line, cells in numbered:
+        first = cells[0]
+        if (not first or first.isspace()) and _is_blank(cells, null):
+            continue
+        if len(cells) != width:
+            if len(cells) < width or not _is_blank(cells[width:], ""):
+                raise ragged(line, len(cells), width, delimiter)
+            del cells[width:]
+        rows.append(tuple(cells))
+        lines.append(line)
+    table = Table(
+        columns=tuple(columns), rows=rows, origin="csv", name=name, lines=lines, delimiter=delimiter
+    )
+    return _without_empty_columns(table, header_line) if "" in columns else table
+
+
+def _without_empty_columns(table: Table, header_line: int) -> Table:
+    for index, column in enumerate(table.columns):
+        if not column and any(row[index] for row in table.rows):
+            raise InputError(f"column {index + 1} has values but no name in the header", header_line)
+    named = [index for index, column in enumerate(table.columns) if column]
+    rows = [tuple(row[index] for index in named) for row in table.rows]
+    return table.replace(columns=tuple(filter(None, table.columns)), rows=rows)
+
+
+def _is_blank(cells: Cells, null: str) -> bool:
+    """A lone "" is a value, and so is a NULL that is spelled out."""
+    if null:
+        return all(cell is not None and not cell.strip() for cell in cells)
+    return cells != [""] and all(not cell or cell.isspace() for cell in cells)
+
+
+def _sample(text: str, delimiter: str) -> list[tuple[int, Cells]]:
+    rows = (row for row in split_rows(text[:200_000], delimiter) if not _is_blank(row[1], "") and any(row[1]))
+    sample = []
+    try:
+        for row in itertools.islice(rows, _SAMPLE):
+            sample.append(row)
+    except InputError:
+        if not sample:
+            raise
+    return sample
+
+
+def _names(cells: Cells) -> list[str]:
+    return [folded(cell) for cell in cells if cell and not cell.isspace()]
+
+
+def _detect_delimiter(text: str, usual: str, wanted: set[str]) -> str:
+    def merit(delimiter: str) -> tuple[int, bool, bool, bool]:
+        try:
+            sample = _sample(text, delimiter)
+        except InputError:
+            sample = []
+        if not sample:
+            return -1, False, False, False
+        start = _header_index(sample, wanted)
+        header = sample[start][1]
+        is_even = all(len(cells) == len(header) for _, cells in sample[start:])
+        matches = len(wanted.intersection(_names(header)))
+        return matches, len(_names(header)) > 1 and is_even, len(_names(header)) > 1, delimiter == usual
+
+    return max(_DELIMITERS, key=merit)
+
+
+def _header_index(sample: list[tuple[int, Cells]], wanted: set[str]) -> int:
+    """Skip a title, but only on evidence: taking data for the header would lose a row silently."""
+    if wanted.intersection(_names(sample[0][1])) and len(_names(sample[0][1])) >= _usual_width(sample):
+        return 0
+    for index, (_, cells) in enumerate(sample[:10]):
+        if wanted.issuperset(_names(cells)):
+            return index
+    width = _usual_width(sample)
+    for index, (_, cells) in enumerate(sample[:10]):
+        names = _names(cells)
+        if len(names) >= width:
+            return 0 if any(re.fullmatch(r"[-+\d.,_:/]+", name) for name in names) else index
+        is_prose = len(names) == 1 or (
+            len(cells) < width and all(cell and cell[0] == " " for cell in cells[1:])
+        )
+        if not (cells[0] and is_prose):
+            break
+    return 0
+
+
+def _usual_width(sample: list[tuple[int, Cells]]) -> int:
+    """The number of columns that hold anything, or 1 if most rows have a single cell."""
+    if sum(len(cells) == 1 for _, cells in sample[1:]) * 2 > len(sample):
+        return 1
+    return max(len(_names(cells)) for _, cells in sample[:10])
+
+
+def _is_spaced(header: Cells, body: str, delimiter: str) -> bool:
+    """Whether a person typed a space after every delimiter."""
+    if len(header) < 2 or not all(cell and cell[0] == " " for cell in header[1:]):
+        return False
+    return not re.search(
+        rf"{re.escape(delimiter)}[^ \r\n{re.escape(delimiter)}]", re.sub(r'"[^"]*"', "x", body)
+    )

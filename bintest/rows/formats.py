@@ -1,0 +1,121 @@
+"""Reading a table from a file of any listed format, or from what a command printed."""
+
+import os
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from bintest import limits
+from bintest.errors import InputError, Unavailable
+from bintest.rows.csv_cells import ragged, split_rows
+from bintest.rows.csv_files import read_csv
+from bintest.rows.table import Table, from_mappings
+from bintest.text.decoding import decode, unix_lines
+from bintest.text.json_tree import from_python, parse_json
+
+_BY_EXTENSION = {
+    ".csv": "csv",
+    ".tsv": "tsv",
+    ".tab": "tsv",
+    ".json": "json",
+    ".jsonl": "jsonl",
+    ".ndjson": "jsonl",
+    ".yaml": "yaml",
+    ".yml": "yaml",
+    ".parquet": "parquet",
+}
+_DELIMITERS = {"csv": ",", "tsv": "\t"}
+
+
+def read_file(
+    data: bytes, name: str, form: str | None, csv: Mapping[str, str], known: Collection[str]
+) -> Table:
+    form = form or _BY_EXTENSION.get(os.path.splitext(name)[1].lower()) or ("csv" if csv else None)
+    if form is None:
+        raise InputError("the extension does not tell the format; add 'format' beside 'path'")
+    if form == "parquet":
+        return _within_limit(from_mappings(_parquet(data), name))
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+        raise InputError(f"this is a spreadsheet or an archive, not {form.upper()} text; export it as CSV")
+    try:
+        text = decode(data, csv.get("encoding"))
+    except InputError as error:
+        hint = (
+            ", or name it with csv: {encoding: ...}"
+            if form in _DELIMITERS and "ambiguous" in str(error)
+            else ""
+        )
+        raise InputError(f"{error}{hint}", error.line) from None
+    if form in _DELIMITERS:
+        return _within_limit(read_csv(text, name, _DELIMITERS[form], csv, known))
+    text = unix_lines(text)
+    return _within_limit(from_mappings(_yaml(text) if form == "yaml" else _json(text, form), name))
+
+
+def read_output(text: str, form: str | None) -> Table:
+    """Nothing is detected, skipped or trimmed here: a command must print just what the format says."""
+    form = form or {"{": "jsonl", "[": "json"}.get(text[:1000].lstrip()[:1], "csv")
+    if form not in _DELIMITERS:
+        return _within_limit(from_mappings(_json(text, form)))
+    numbered = split_rows(text, _DELIMITERS[form])
+    _, header = next(numbered, (0, []))
+    rows = []
+    for line, cells in numbered:
+        if len(cells) != len(header):
+            raise ragged(line, len(cells), len(header), _DELIMITERS[form])
+        rows.append(tuple(cells))
+    return _within_limit(Table(columns=tuple(cell or "" for cell in header), rows=rows, origin="csv"))
+
+
+def _within_limit(table: Table) -> Table:
+    if len(table.rows) > limits.RESULT_ROWS:
+        raise InputError(f"there are more rows than the limit of {limits.RESULT_ROWS:,}")
+    return table
+
+
+def _json(text: str, form: str) -> Any:
+    if form == "json":
+        tree = parse_json(text)
+        return [tree] if isinstance(tree, dict) else tree
+    mappings = []
+    for number, line in enumerate(text.split("\n"), 1):
+        try:
+            if line.strip():
+                mappings.append(parse_json(line))
+        except InputError as error:
+            raise InputError(str(error), number) from None
+    return mappings
+
+
+def _yaml(text: str) -> Any:
+    from bintest.spec.yaml_tree import parse_yaml
+
+    def refuse(error: InputError) -> None:
+        raise error
+
+    # Without aliases, no file has more nodes than characters.
+    return parse_yaml(text, refuse, max(limits.NODES, len(text)))
+
+
+def _parquet(data: bytes) -> Any:
+    try:
+        import pyarrow
+        import pyarrow.parquet
+    except ImportError:
+        raise Unavailable("reading Parquet needs pyarrow: install bintest with its extra 'parquet'") from None
+    try:
+        file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(data))
+        if file.metadata.num_rows > limits.RESULT_ROWS:
+            raise InputError(f"there are more rows than the limit of {limits.RESULT_ROWS:,}")
+        table = file.read()
+        for index, field in enumerate(table.schema):
+            # Python's floats and datetimes would change the digits of these.
+            if field.type == pyarrow.float32() or getattr(field.type, "unit", "") == "ns":
+                table = table.set_column(index, field.name, _by_digits(table[index], pyarrow))
+        return from_python(table.to_pylist())
+    except (pyarrow.ArrowException, OSError, OverflowError) as error:
+        raise InputError(f"not a readable Parquet file: {error}") from None
+
+
+def _by_digits(column: Any, pyarrow: Any) -> Any:
+    text = column.cast(pyarrow.string())
+    return text.cast(pyarrow.float64()) if column.type == pyarrow.float32() else text

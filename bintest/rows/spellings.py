@@ -1,0 +1,145 @@
+"""Dates and numbers as people spell them, read by the column's kind where only one reading exists."""
+
+import re
+from collections.abc import Sequence
+from datetime import date
+from typing import Any
+
+from bintest.errors import InputError
+from bintest.rows.table import Table
+from bintest.rows.values import MOMENTS, NUMBERS, READERS
+from bintest.text.numbers import number_key
+
+_MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
+_WEEKDAY = r"(?i)^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +"
+_CLOCK = r"(?i)(?:^|[ T,]+(?:at )?)(\d\d?)(:\d\d(?::\d\d(?:[.,]\d+)?)?) ?(?:([ap])\.?m\.?)? ?(Z|UTC|GMT|[-+][\d:]+)?$"
+_CURRENCY = r"^[$€£¥] ?| ?[$€£¥]$"
+
+
+class _Ambiguous(Exception):
+    pass
+
+
+def respelled(
+    table: Table, index: int, cells: Sequence[Any], kind: str, usual: Any = frozenset()
+) -> Sequence[Any]:
+    """The cells of one column in the usual spelling. Those in `usual` are known to have it."""
+    if not (kind in (*MOMENTS, "time") or (table.origin == "csv" and kind in (*NUMBERS, "uuid"))):
+        return cells
+    texts = set(cells) if table.origin == "csv" else {cell for cell in cells if isinstance(cell, str)}
+    texts.discard(None)
+    mark = _decimal_mark(texts, table.delimiter, kind) if kind in NUMBERS else ""
+    changes, ambiguous = {}, {}
+    for text in texts if mark in (",", "?") else texts - usual:
+        try:
+            if (spelled := _respell(text, kind, mark)) != text:
+                changes[text] = spelled
+        except _Ambiguous as error:
+            ambiguous[text] = error
+    for row, cell in enumerate(cells if ambiguous else ()):
+        if isinstance(cell, str) and cell in ambiguous:
+            raise InputError(f"{table.place(row, index)}: '{cell}' is ambiguous: {ambiguous[cell]}")
+    return (
+        [changes.get(cell, cell) if isinstance(cell, str) else cell for cell in cells] if changes else cells
+    )
+
+
+def _respell(text: str, kind: str, mark: str) -> str:
+    trimmed = text.strip()
+    if kind in NUMBERS:
+        return _number(trimmed, kind, mark) or text
+    if READERS[kind](trimmed) is not None:
+        return trimmed
+    return (None if kind == "uuid" else _moment(trimmed, kind)) or text
+
+
+def _decimal_mark(texts: set[str], delimiter: str, kind: str) -> str:
+    """The mark that the column's clear values use: "." or ",", or "?" or "" if they do not show it."""
+    every = "\n".join(texts)
+    if "," not in every and delimiter != ";":
+        return "."
+
+    def is_decimal(mark: str, other: str) -> bool:
+        clear = rf"(?m)^[^{mark}\n]*(?:[{mark}](?!\d{{3}}\D*$)\d+\D*$|[{other}' ]\d{{3}}[{mark}]\d|(?<!\d)0[{mark}]\d)"
+        return re.search(clear, every) is not None
+
+    comma, point = is_decimal(",", "."), is_decimal(".", ",")
+    if comma != point:
+        return "," if comma else "."
+    return "?" if comma or (delimiter == ";" and kind != "integer") else "," if delimiter == ";" else ""
+
+
+def _number(text: str, kind: str, mark: str) -> str | None:
+    if (mark in (".", "") or "." not in text) and number_key(text) is not None:
+        return text
+    text = re.sub("[\xa0\u202f\u2009]", " ", text).replace("\u2212", "-")
+    signed = re.fullmatch(r"\((.*)\)|-(.*)|(.*)-", text)
+    body = re.sub(_CURRENCY, "", "".join(filter(None, signed.groups())) if signed else text.removeprefix("+"))
+    sign = "-" if signed or body.startswith("-") else ""
+    body = body.removeprefix("-")
+    readings = {}
+    for decimal, groups in ((".", ", '’"), (",", ". '’")):
+        whole = rf"\d*|[1-9]\d{{0,2}}(?:[{groups}]\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}"
+        if found := re.fullmatch(rf"({whole})(?:[{decimal}](\d+))?([eE][-+]?\d+)?", body):
+            digits = re.sub(r"\D", "", found[1])
+            if digits or found[2]:
+                readings[decimal] = f"{sign}{digits or 0}{'.' + found[2] if found[2] else ''}{found[3] or ''}"
+    if len(set(readings.values())) < 2:
+        return next(iter(readings.values()), None)
+    if kind == "integer" and "," in body and mark != ",":
+        return readings["."]
+    if mark in readings:
+        return readings[mark]
+    if mark == "?" and "," in body:
+        return readings[","]  # semicolons are there because commas are decimal
+    raise _Ambiguous(f"it may mean {' or '.join(readings.values())}; write it without a thousands separator")
+
+
+def _moment(text: str, kind: str) -> str | None:
+    text = re.sub("[\xa0\u202f]", " ", text)
+    time = ""
+    if clock := re.search(_CLOCK, text):
+        hour, rest, half, zone = clock.groups()
+        hours = int(hour) % 12 + 12 * (half.lower() == "p") if half and int(hour) <= 12 else int(hour)
+        time, text = f"{hours:02}{rest.replace(',', '.')}{zone or ''}", text[: clock.start()]
+    if kind == "time":
+        return None if text else time
+    day = _day(re.sub(_WEEKDAY, "", text))
+    return day and f"{day} {time}".rstrip()
+
+
+def _day(text: str) -> str | None:
+    if re.fullmatch(r"\d{8}", text):
+        return _iso(text[:4], text[4:6], text[6:])
+    parts = re.split(r"[-/., ]+", re.sub(r"(?i)(?<=\d)(?:st|nd|rd|th)\b| of\b", "", text).strip(". "))
+    if len(parts) != 3:
+        return None
+    numbers = [part for part in parts if part.isascii() and part.isdigit()]
+    month = next((n for part in parts for n, name in enumerate(_MONTHS, 1) if _names_month(part, name)), None)
+    if len(numbers) != (2 if month else 3):
+        return None
+    if len(numbers[0]) == 4:
+        return _iso(numbers[0], month or numbers[1], numbers[-1])
+    if len(numbers[-1]) != 4:
+        raise _Ambiguous("its year does not have four digits; write it as YYYY-MM-DD")
+    if month:
+        return _iso(numbers[1], month, numbers[0])
+    day_first, month_first = (
+        _iso(numbers[2], numbers[1], numbers[0]),
+        _iso(numbers[2], numbers[0], numbers[1]),
+    )
+    # No convention puts the month first between dots.
+    if day_first and month_first and day_first != month_first and "." not in text:
+        raise _Ambiguous(f"it may mean {day_first} or {month_first}; write it as YYYY-MM-DD")
+    return day_first or month_first
+
+
+def _names_month(word: str, month: str) -> bool:
+    return len(word) >= 3 and month.startswith(word.lower())
+
+
+def _iso(year: str, month: str | int, day: str) -> str | None:
+    try:
+        return date(int(year), int(month), int(day)).isoformat()
+    except (ValueError, OverflowError):
+        return None

@@ -1,0 +1,182 @@
+"""Reading a value by its column's kind, into a key that equals the keys of the same value only.
+
+The kinds: text, char, integer, number, boolean, date, time, timestamp, timestamptz, uuid, bytes, json, and
+"array of" any of them. Keys are spelled as PostgreSQL prints them in UTC, so most of what it sends is a key
+already. Nothing is rounded or cut to fit.
+"""
+
+import re
+from collections.abc import Callable, Hashable
+from datetime import date, datetime, timedelta
+from typing import Any
+
+from bintest.errors import InputError
+from bintest.rows.table import cell_text
+from bintest.text.decoding import to_bytes
+from bintest.text.json_tree import parse_json
+from bintest.text.numbers import number_key
+from bintest.text.scalars import Bare, is_null
+
+ARRAY_OF = "array of "
+NUMBERS = ("integer", "number")
+MOMENTS = ("date", "timestamp", "timestamptz")
+
+_BOOLEANS = {
+    **dict.fromkeys(("t", "true", "y", "yes", "on", "1"), "t"),
+    **dict.fromkeys(("f", "false", "n", "no", "off", "0"), "f"),
+}
+_CLOCK = r"(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?([Zz]|UTC|GMT|[-+]\d\d(?::?\d\d){0,2})?"
+_TIME = re.compile(_CLOCK).fullmatch
+_MOMENT = re.compile(rf"(\d{{4}}-\d\d-\d\d)(?:[Tt ]{_CLOCK})?").fullmatch
+_ARRAY_PIECE = re.compile(r'(?s)[{}]|"((?:[^"\\]|\\.)*)"|([^{},"]+)')
+
+
+def key_of(cell: Any, kind: str) -> Hashable:
+    """What cannot be read as the kind equals only the very same text."""
+    if cell is None:
+        return None
+    if kind == "json":
+        return json_key(_as_json(cell))
+    if kind.startswith(ARRAY_OF):
+        return _array_key(cell, kind.removeprefix(ARRAY_OF))
+    text = cell if type(cell) is str else cell_text(cell) or ""
+    key = READERS[kind](text)
+    return (text,) if key is None else key
+
+
+def json_key(tree: Any) -> Hashable:
+    """A JSON value, in which 1, "1" and true all differ and the order of keys does not count."""
+    if isinstance(tree, dict):
+        return frozenset((name, json_key(value)) for name, value in tree.items())
+    if isinstance(tree, list):
+        return ("list", *map(json_key, tree))
+    if is_null(tree):
+        return ("null",)
+    if type(tree) is Bare:
+        if isinstance(tree.value, bool):
+            return ("boolean", tree.value)
+        if tree.is_number or tree.lstrip("+-.").isalpha():
+            return ("number", number_key(tree))
+    return tree  # type: ignore[no-any-return]
+
+
+def _as_json(cell: Any) -> Any:
+    if isinstance(cell, dict | list | Bare):
+        return cell
+    try:
+        return parse_json(cell_text(cell) or "")
+    except InputError:
+        return cell_text(cell)
+
+
+def _array_key(cell: Any, kind: str) -> Hashable:
+    if isinstance(cell, str):
+        cell = parse_array(cell) if cell.endswith("}") else _as_json(cell)
+    if not isinstance(cell, list):
+        return (cell_text(cell),)
+    return (
+        "list",
+        *(
+            _array_key(item, kind)
+            if isinstance(item, list) and kind != "json"
+            else key_of(None if is_null(item) else item, kind)
+            for item in cell
+        ),
+    )
+
+
+def parse_array(text: str) -> list[Any] | str:
+    """PostgreSQL's {1,"a b",NULL} as a list, or the text itself if it is not of that form."""
+    stack: list[list[Any]] = [[]]
+    for piece in _ARRAY_PIECE.finditer(text, max(0, text.find("{"))):
+        if piece[0] == "{":
+            stack.append([])
+        elif piece[0] == "}" and len(stack) > 1:
+            done = stack.pop()
+            stack[-1].append(done)
+        elif piece[1] is not None:
+            stack[-1].append(re.sub(r"(?s)\\(.)", r"\1", piece[1]))
+        elif item := piece[0].strip():
+            stack[-1].append(None if item.upper() == "NULL" else item)
+    is_whole = len(stack) == 1 and len(stack[0]) == 1 and isinstance(stack[0][0], list)
+    return stack[0][0] if is_whole else text
+
+
+def _offset(zone: str | None) -> timedelta:
+    if not zone or zone[0] not in "+-":
+        return timedelta()
+    digits = zone[1:].replace(":", "").ljust(6, "0")
+    size = timedelta(hours=int(digits[:2]), minutes=int(digits[2:4]), seconds=int(digits[4:]))
+    return -size if zone[0] == "-" else size
+
+
+def _fraction(digits: str | None) -> str:
+    return f".{digits}".rstrip("0").rstrip(".") if digits else ""
+
+
+def _timestamp(text: str) -> str | None:
+    """In UTC, which a time without a zone is taken to be."""
+    found = _MOMENT(text)
+    if found is None:
+        return _far_moment(text)
+    day, hour, minute, second, fraction, zone = found.groups()
+    try:
+        midnight = datetime.combine(date.fromisoformat(day), datetime.min.time())
+        moment = midnight.replace(hour=int(hour or 0), minute=int(minute or 0), second=int(second or 0))
+        return (moment - _offset(zone)).isoformat(" ") + _fraction(fraction)
+    except OverflowError:
+        return text
+    except ValueError:
+        return None
+
+
+def _far_moment(text: str) -> str | None:
+    """What Python's dates cannot hold stays as PostgreSQL prints it."""
+    if text.lower().lstrip("+-") == "infinity":
+        return text.lower().lstrip("+")
+    return text if re.match(r"\d{4}-\d\d-\d\d.* BC$|\d{5,}-\d\d-\d\d", text) else None
+
+
+def _timestamptz(text: str) -> str | None:
+    key = _timestamp(text)
+    return key + "+00" if key and _MOMENT(key) and "+" not in key else key
+
+
+def _date(text: str) -> str | None:
+    key = _timestamp(text)
+    return key and key.removesuffix(" 00:00:00")
+
+
+def _time(text: str) -> str | None:
+    found = _TIME(text)
+    if found is None:
+        return None
+    hour, minute, second, fraction, zone = found.groups()
+    in_zone = f" {_offset(zone).total_seconds():+.0f}" if zone else ""
+    return f"{hour:0>2}:{minute}:{second or '00'}{_fraction(fraction)}{in_zone}"
+
+
+def _uuid(text: str) -> str | None:
+    digits = text.lower().removeprefix("urn:uuid:").strip("{}").replace("-", "")
+    if not re.fullmatch("[0-9a-f]{32}", digits):
+        return None
+    return f"{digits[:8]}-{digits[8:12]}-{digits[12:16]}-{digits[16:20]}-{digits[20:]}"
+
+
+def _bytes(text: str) -> str:
+    return text.lower() if re.fullmatch(r"\\x(?:[0-9a-fA-F]{2})*", text) else "\\x" + to_bytes(text).hex()
+
+
+READERS: dict[str, Callable[[str], str | None]] = {
+    "text": str,
+    "char": lambda text: text.rstrip(" "),
+    "integer": number_key,
+    "number": number_key,
+    "boolean": lambda text: _BOOLEANS.get(text.strip().lower()),
+    "date": _date,
+    "time": _time,
+    "timestamp": _timestamp,
+    "timestamptz": _timestamptz,
+    "uuid": _uuid,
+    "bytes": _bytes,
+}

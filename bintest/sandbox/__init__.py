@@ -1,0 +1,1 @@
+"""Folders, environment, processes, terminals, services, stubs and confinement."""

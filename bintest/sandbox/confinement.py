@@ -1,0 +1,95 @@
+"""`confine` and `network: false`, through bubblewrap.
+
+One bwrap holds the namespaces for a whole sandbox, and each command joins them with nsenter. Commands and
+services so share one loopback, and a command stays bintest's own child: under bwrap itself, death by a signal
+could not be told from an exit code.
+"""
+
+import contextlib
+import errno
+import os
+from collections.abc import Iterable
+
+from bintest.errors import RunError, Unavailable
+from bintest.files import find_program, is_executable
+from bintest.sandbox.environment import DEFAULT_PATH
+from bintest.sandbox.interrupts import Patience
+from bintest.sandbox.pipes import Outcome
+from bintest.sandbox.process import Launch, Process, why_not_started
+from bintest.text.decoding import to_text
+
+_INSTALL = "install bubblewrap (Debian: apt-get install bubblewrap util-linux); it exists only on Linux"
+
+
+class Confinement:
+    """`writable` is None to leave the file system as it is."""
+
+    def __init__(self, writable: Iterable[str] | None, has_network: bool) -> None:
+        self.has_network = has_network
+        bwrap = find_program("bwrap")
+        nsenter, env = (find_program(name) or find_program(name, DEFAULT_PATH) for name in ("nsenter", "env"))
+        if not (bwrap and nsenter and env):
+            raise Unavailable(f"confining a command needs bwrap and nsenter: {_INSTALL}")
+        self._nsenter, self._env = nsenter, env
+        words = [bwrap, "--dev-bind", "/", "/"]
+        if writable is not None:
+            words = [bwrap, "--ro-bind", "/", "/", "--dev-bind", "/dev", "/dev", "--tmpfs", "/dev/shm"]
+            words += [word for folder in writable for word in ("--bind", folder, folder)]
+        words += [] if has_network else ["--unshare-net"]
+        self._hold(
+            Launch(program=bwrap, words=[*words, "/bin/sh", "-c", "echo $$; read end"], env={}, cwd="/")
+        )
+        self.root = f"/proc/{self._pid}/root"
+        self._entry = [nsenter, f"--target={self._pid}", "--mount", *([] if has_network else ["--net"])]
+        if os.readlink(f"/proc/{self._pid}/ns/user") != os.readlink("/proc/self/ns/user"):
+            self._entry += ["--user", "--preserve-credentials"]
+
+    def _hold(self, launch: Launch) -> None:
+        """Start the shell that keeps the namespaces alive for as long as bintest holds its input open."""
+        with contextlib.ExitStack() as stack:
+            source, self._lifeline = os.pipe()
+            stack.callback(os.close, source)
+            reader, writer = os.pipe()
+            stack.callback(os.close, reader)
+            try:
+                self._holder = Process(launch, source, writer, writer)
+            finally:
+                os.close(writer)
+            patience = Patience(timeout=30)
+            answer = os.read(reader, 4096).strip() if patience.wait(patience.deadline(), reader) else b""
+            if not answer.isdigit():
+                self.close()
+                answer += os.read(reader, 4096)
+                raise Unavailable(f"bubblewrap cannot make its namespaces here: {to_text(answer).strip()}")
+        self._pid = int(answer)
+
+    def wrap(self, launch: Launch) -> Launch:
+        if not is_executable(launch.program) or not os.path.isdir(launch.cwd):
+            number = (
+                errno.EACCES if os.path.exists(launch.program) and os.path.isdir(launch.cwd) else errno.ENOENT
+            )
+            cause = why_not_started(launch, OSError(number, os.strerror(number)))
+            raise RunError(f"cannot start {launch.words[0]}: {cause}")
+        name = launch.words[0]
+        if "/" not in name and find_program(name, launch.env.get("PATH", ""), launch.cwd) != launch.program:
+            name = launch.program
+        env = dict(launch.env)
+        # The helpers themselves must not load libfaketime.
+        preload = [f"LD_PRELOAD={env.pop('LD_PRELOAD')}"] if "LD_PRELOAD" in env else []
+        # env would take such a name for a variable or an option.
+        shell = ["/bin/sh", "-c", 'exec "$0" "$@"'] if "=" in name or name.startswith("-") else []
+        words = [*self._entry, self._env, "-C", launch.cwd, *preload, *shell, name, *launch.words[1:]]
+        return Launch(program=self._nsenter, words=words, env=env, cwd="/")
+
+    def check_started(self, outcome: Outcome) -> None:
+        """A helper's own failure must not pass for the exit code of the command."""
+        said = to_text((outcome.stderr or outcome.stdout)[:500]).strip()
+        if (outcome.status == 1 and said.startswith("nsenter: ")) or (
+            outcome.status in (125, 126, 127) and said.startswith(f"{self._env}: ")
+        ):
+            raise RunError(f"cannot start the command in its confinement: {said}")
+
+    def close(self) -> None:
+        os.close(self._lifeline)
+        self._holder.signal_group(9)
+        self._holder.wait()

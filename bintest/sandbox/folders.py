@@ -1,0 +1,81 @@
+"""A sandbox: the folders of one spec or suite file, and the processes started in them."""
+
+import itertools
+import os
+from typing import TYPE_CHECKING
+
+from bintest.errors import RunError
+from bintest.files import is_within, shown_path
+from bintest.sandbox.family import Family
+from bintest.sandbox.trees import copy_tree
+
+if TYPE_CHECKING:
+    from bintest.sandbox.confinement import Confinement
+
+
+class Sandbox:
+    """`root` holds work/, home/ and tmp/, and beside them whatever bintest keeps for the file."""
+
+    def __init__(self, root: str, run_key: int) -> None:
+        self.root = root
+        self.work, self.home, self.tmp = f"{root}/work", f"{root}/home", f"{root}/tmp"
+        self.family = Family(run_key, root)
+        self.confinement: Confinement | None = None
+        self._serials = itertools.count(1)
+        for folder in (self.work, self.home, self.tmp):
+            os.mkdir(folder)
+
+    def use_workdir(self, path: str) -> None:
+        """Work in a folder of the user's, which is never deleted."""
+        os.makedirs(path, exist_ok=True)
+        self.work = os.path.realpath(path)
+
+    def new_folder(self, purpose: str) -> str:
+        folder = f"{self.root}/{purpose}-{next(self._serials)}"
+        os.mkdir(folder)
+        return folder
+
+    def start_from(self, template: "Sandbox") -> None:
+        """Copy a template. A link into it would let one copy alter the rest, so it is turned to this one."""
+        pairs = ((template.work, self.work), (template.home, self.home), (template.tmp, self.tmp))
+
+        def relink(target: str) -> str:
+            return next((new + target[len(old) :] for old, new in pairs if is_within(target, old)), target)
+
+        for old, new in pairs:
+            copy_tree(old, new, self.writable, relink)
+
+    def path(self, given: str) -> str:
+        return os.path.join(self.work, given)
+
+    def holds(self, real_path: str) -> bool:
+        return any(is_within(real_path, folder) for folder in (self.work, self.home, self.tmp))
+
+    def writable(self, given: str, follows_link: bool = True) -> str:
+        """The real path for an action to write or remove. With `follows_link` off, a link means itself."""
+        path = self.path(given)
+        folder, name = os.path.split(path.rstrip("/"))
+        if follows_link or name in ("", ".", ".."):
+            real = os.path.realpath(path)
+        else:
+            real = os.path.join(os.path.realpath(folder), name)
+        if not self.holds(real):
+            leads = "" if real == given else f" (it leads to {shown_path(real)})"
+            raise RunError(f"{given} is outside the sandbox{leads}, and an action writes only inside it")
+        return real
+
+    def find_input(self, given: str, spec_folder: str, unless: str | None = None) -> str:
+        """In the sandbox, else beside the spec. A copy passes its target as `unless`."""
+        for candidate in (self.path(given), os.path.join(spec_folder, given)):
+            if os.path.lexists(candidate) and os.path.realpath(candidate) != unless:
+                return candidate
+        if os.path.isabs(given):
+            raise RunError(f"{given} does not exist")
+        raise RunError(f"{given} is neither in the sandbox nor beside the spec, in {shown_path(spec_folder)}")
+
+    def end_processes(self) -> None:
+        try:
+            self.family.end_all()
+        finally:
+            if self.confinement:
+                self.confinement.close()

@@ -1,0 +1,187 @@
+"""Running a command to its end: feeding its input while draining both outputs."""
+
+import contextlib
+import fcntl
+import os
+import select
+import time
+from collections.abc import Callable
+
+from bintest import limits
+from bintest.record import Record
+from bintest.sandbox.family import Family
+from bintest.sandbox.interrupts import Patience, milliseconds_until
+from bintest.sandbox.process import Launch, Process
+from bintest.text.display import seconds
+
+Echo = Callable[[bytes], None]
+
+_CHUNK = 65536
+_WIDE_PIPE = 1 << 20
+OVERFLOW = f"the output passed the limit of {limits.OUTPUT_BYTES // limits.MIB} MiB"
+
+
+class Outcome(Record):
+    """How a command ended. If it was cut short, `cause` says why and `status` means nothing."""
+
+    status: int
+    stdout: bytes | bytearray
+    stderr: bytes | bytearray = b""
+    cause: str | None = None
+    # Whether the cause makes the test an error, and not a failure.
+    is_error: bool = False
+    # For a dialog that did not finish: the index of the turn that it was at.
+    turn: int | None = None
+
+    @property
+    def output(self) -> tuple[tuple[str, bytes | bytearray], ...]:
+        return tuple(stream for stream in (("stdout", self.stdout), ("stderr", self.stderr)) if stream[1])
+
+
+def timed_out(patience: Patience) -> str:
+    return f"timed out after {seconds(patience.timeout)}"
+
+
+def run_piped(
+    launch: Launch,
+    family: Family,
+    patience: Patience,
+    stdin: bytes | None = None,
+    merges_stderr: bool = False,
+    echo: Echo | None = None,
+) -> Outcome:
+    pipes = _Pipes(echo)
+    try:
+        process = pipes.start(launch, stdin, merges_stderr)
+        tag = family.adopt(process)
+        cause: str | None = "interrupted"
+        try:
+            cause = pipes.pump(process.exited, patience)
+        finally:
+            if cause:
+                family.end_command(process, tag)
+            status = process.wait()
+        pipes.drain()
+    finally:
+        pipes.close()
+    if pipes.size > limits.OUTPUT_BYTES:
+        cause = OVERFLOW
+    if cause:
+        is_error = cause != timed_out(patience)
+        return Outcome(
+            status=status, stdout=pipes.stdout, stderr=pipes.stderr, cause=cause, is_error=is_error
+        )
+    return Outcome(status=status, stdout=pipes.stdout, stderr=pipes.stderr)
+
+
+class _Pipes:
+    def __init__(self, echo: Echo | None) -> None:
+        self.stdout, self.stderr = bytearray(), bytearray()
+        self.size = 0
+        self._echo = echo
+        self._poller = select.poll()
+        self._readers: dict[int, bytearray] = {}
+        self._feeder: int | None = None
+        self._unsent = memoryview(b"")
+
+    def start(self, launch: Launch, stdin: bytes | None, merges_stderr: bool) -> Process:
+        theirs = []
+        try:
+            for buffer in (self.stdout,) if merges_stderr else (self.stdout, self.stderr):
+                reader, writer = os.pipe()
+                theirs.append(writer)
+                self._readers[reader] = buffer
+                self._poller.register(reader, select.POLLIN)
+            stdout, stderr, source = theirs[0], theirs[-1], None
+            if stdin is not None:
+                source, self._feeder = os.pipe()
+                theirs.append(source)
+                self._unsent = memoryview(stdin)
+                os.set_blocking(self._feeder, False)
+                self._poller.register(self._feeder, select.POLLOUT)
+            return Process(launch, source, stdout, stderr)
+        finally:
+            for descriptor in theirs:
+                os.close(descriptor)
+
+    def pump(self, exited: int, patience: Patience) -> str | None:
+        """Go on until the command exits, and return None, or until there is a cause to end it."""
+        deadline = time.monotonic() + patience.timeout
+        poller = self._poller
+        poller.register(exited, select.POLLIN)
+        if patience.stop:
+            poller.register(patience.stop.descriptor, select.POLLIN)
+        while True:
+            has_exited = False
+            for descriptor, events in poller.poll(milliseconds_until(deadline)):
+                if descriptor in self._readers:
+                    self._read(descriptor, events)
+                elif descriptor == exited:
+                    has_exited = True
+                elif descriptor == self._feeder:
+                    self._feed(descriptor)
+                else:
+                    return "interrupted"
+            if has_exited:
+                return None
+            if self.size > limits.OUTPUT_BYTES:
+                return OVERFLOW
+            if time.monotonic() >= deadline:
+                return timed_out(patience)
+
+    def drain(self) -> None:
+        """Take what the pipes hold now, without waiting for a background child to close them."""
+        for descriptor in list(self._readers):
+            poller = select.poll()
+            poller.register(descriptor, select.POLLIN)
+            for _ in range(_WIDE_PIPE // _CHUNK + 1):
+                if descriptor not in self._readers or not (ready := poller.poll(0)):
+                    break
+                self._read(*ready[0])
+
+    def close(self) -> None:
+        if self._feeder is not None:
+            os.close(self._feeder)
+        for descriptor in self._readers:
+            discard_in_background(descriptor)
+
+    def _read(self, descriptor: int, events: int) -> None:
+        chunk = os.read(descriptor, _CHUNK) if events & select.POLLIN else b""
+        if chunk:
+            buffer = self._readers[descriptor]
+            if len(buffer) < _CHUNK <= len(buffer) + len(chunk):
+                with contextlib.suppress(AttributeError, OSError):
+                    fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, _WIDE_PIPE)
+            buffer += chunk
+            self.size += len(chunk)
+            if self._echo:
+                self._echo(chunk)
+        if not chunk or (events & select.POLLHUP and len(chunk) < _CHUNK):
+            self._poller.unregister(descriptor)
+            del self._readers[descriptor]
+            os.close(descriptor)
+
+    def _feed(self, descriptor: int) -> None:
+        try:
+            self._unsent = self._unsent[os.write(descriptor, self._unsent[:_CHUNK]) :]
+        except BlockingIOError:
+            return
+        except BrokenPipeError:
+            self._unsent = memoryview(b"")
+        if not self._unsent:
+            self._poller.unregister(descriptor)
+            self._feeder = None
+            os.close(descriptor)
+
+
+def discard_in_background(descriptor: int) -> None:
+    """A child that lives on must neither block on a full pipe nor die of a closed one."""
+    import threading
+
+    def discard() -> None:
+        with contextlib.suppress(OSError):
+            while os.read(descriptor, _CHUNK):
+                pass
+        os.close(descriptor)
+
+    threading.Thread(target=discard, daemon=True).start()

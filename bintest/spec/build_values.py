@@ -1,0 +1,114 @@
+"""Building the model's small values, and refusing what a schema cannot see is wrong.
+
+The builders read trees that the schema has passed. Where it has not, the faulty values were removed, so that
+one pass can report the remaining problems too: a removed list item is None.
+"""
+
+import signal
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, TypeVar
+
+from bintest.errors import InputError
+from bintest.spec.model import Command, Turn
+from bintest.spec.source import Where
+from bintest.text.display import suggestion
+from bintest.text.patterns import check_pattern
+from bintest.text.words import split_words
+
+T = TypeVar("T")
+Complaints = list[tuple[Where, str]]
+Data = Mapping[str, Any]
+
+_UNITS = (("ms", 0.001), ("s", 1), ("m", 60), ("h", 3600))
+_A_YEAR = 365 * 24 * 3600.0
+
+
+def each(items: list[Any] | None, where: Where) -> Iterator[tuple[Any, Where]]:
+    for index, item in enumerate(items or ()):
+        if item is not None:
+            yield item, where / index
+
+
+def build_list(
+    build: Callable[[Any, Where, Complaints], T], data: Data, key: str, where: Where, complaints: Complaints
+) -> tuple[T, ...]:
+    return tuple(build(item, place, complaints) for item, place in each(data.get(key), where / key))
+
+
+def as_tuple(value: str | list[str] | None) -> tuple[str, ...]:
+    return (value,) if isinstance(value, str) else tuple(item for item in value or () if item is not None)
+
+
+def build_duration(value: float | str, where: Where, complaints: Complaints) -> float:
+    if isinstance(value, str):
+        unit, factor = next((pair for pair in _UNITS if value.strip().endswith(pair[0])), ("", 1))
+        value = float(value.strip().removesuffix(unit)) * factor
+    if value <= 0:
+        complaints.append((where, "a duration must be above zero"))
+    return float(min(value, _A_YEAR))
+
+
+def build_signal(value: int | str, where: Where, complaints: Complaints) -> int:
+    if isinstance(value, int) or (value.isascii() and value.isdigit()):
+        if 0 < int(value) < signal.NSIG:
+            return int(value)
+    elif found := signal.Signals.__members__.get("SIG" + value.upper().removeprefix("SIG")):
+        return int(found)
+    names = [name.removeprefix("SIG") for name in signal.Signals.__members__]
+    complaints.append((where, f"unknown signal '{value}'{suggestion(str(value).removeprefix('SIG'), names)}"))
+    return 0
+
+
+def build_pattern(pattern: str, where: Where, complaints: Complaints) -> str:
+    try:
+        check_pattern(pattern)
+    except InputError as error:
+        complaints.append((where, str(error)))
+    return pattern
+
+
+def build_command(data: str | Data, where: Where, complaints: Complaints) -> Command:
+    if isinstance(data, str):
+        return Command(where=where, words=_words(data, where, complaints))
+    fields: dict[str, Any] = {"words": (data["cmd"], *as_tuple(data.get("args")))}
+    for key, value in data.items():
+        if value is None or key in ("cmd", "args"):
+            continue
+        if key == "timeout":
+            fields[key] = build_duration(value, where / key, complaints)
+        elif key == "dialog":
+            fields[key] = build_list(_turn, data, key, where, complaints)
+        elif key == "stdin" and isinstance(value, dict):
+            fields["stdin_file"] = value["file"]
+        else:
+            fields[key] = value
+    if "dialog" in fields:
+        if data.get("tty") is False:
+            complaints.append((where / "tty", "a dialog needs a terminal; remove 'tty: false'"))
+        fields["tty"] = True
+    return Command(where=where, **fields)
+
+
+def _words(line: str, where: Where, complaints: Complaints) -> tuple[str, ...]:
+    from_editor = [quote for quote in "“‘„" if f" {quote}" in f" {line}"]
+    try:
+        words = split_words(line)
+    except InputError as error:
+        complaints.append((where, str(error)))
+        return (line,)
+    if not words or not words[0]:
+        complaints.append((where, "the command is empty"))
+    elif from_editor and not any(quote in line for quote in "'\""):
+        hint = "use straight quotes, or put it inside them if it is meant as text"
+        complaints.append((where, f"{from_editor[0]} is a smart quote, which groups no words; {hint}"))
+    elif "=" in words[0] and words[0].partition("=")[0].isidentifier():
+        complaints.append((where, f"'{words[0]}' would set a variable in a shell; use 'env', or shell: true"))
+    return tuple(words)
+
+
+def _turn(data: Data, where: Where, complaints: Complaints) -> Turn:
+    if "signal" in data:
+        return Turn(where=where, signal=build_signal(data["signal"], where / "signal", complaints))
+    if "expect" in data:
+        return Turn(where=where, expect=build_pattern(data["expect"], where / "expect", complaints))
+    return Turn(where=where, send=data["send"])

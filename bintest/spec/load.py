@@ -1,0 +1,113 @@
+"""Loading one spec or suite file, with every problem that it has."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from bintest.errors import InputError, Problem
+from bintest.spec.build_layers import build_spec, build_suite
+from bintest.spec.build_values import Complaints, Data
+from bintest.spec.conform import conform
+from bintest.spec.model import Spec, Suite
+from bintest.spec.parse import parse, read_source
+from bintest.spec.source import KeyPath, Source, Where
+from bintest.text.scalars import Bare
+
+T = TypeVar("T")
+Build = Callable[[Data, Where, Complaints], T]
+
+
+class Findings:
+    """The problems of all files so far."""
+
+    def __init__(self) -> None:
+        self.problems: list[Problem] = []
+        # For each file: what the schema refused, and the model therefore lacks.
+        self.gaps: dict[str, set[KeyPath]] = {}
+
+    def add(self, where: Where, message: str) -> None:
+        """Report a problem, unless it may only follow from a gap at or below its place."""
+        gaps = self.gaps.get(where.source.path, ())
+        if not any(gap[: len(where.path)] == where.path for gap in gaps):
+            self.problems.append(where.problem(message))
+
+    def lacks(self, source: Source, key: str) -> bool:
+        """Whether a definition under this key may be missing from the model because it was faulty."""
+        return any(not gap or key in gap or len(gap) == 1 for gap in self.gaps.get(source.path, ()))
+
+    def sorted(self) -> list[Problem]:
+        distinct = {str(problem): problem for problem in self.problems}
+        return sorted(distinct.values(), key=lambda p: (p.file, p.line, p.column, p.message))
+
+
+def load_spec(path: str, findings: Findings) -> Spec | None:
+    source = open_source(path, findings)
+    return source and spec_from(source, findings)
+
+
+def spec_from(source: Source, findings: Findings) -> Spec | None:
+    return _load(source, "spec", build_spec, findings)
+
+
+def load_suite(path: str, findings: Findings) -> Suite:
+    """A suite file that cannot be read gives an empty suite, so that the specs below it are still checked."""
+    source = open_source(path, findings)
+    suite = source and _load(source, "suite", build_suite, findings)
+    if suite is None:
+        findings.gaps[path] = {()}
+    return suite or Suite(where=Where(Source(path)))
+
+
+def open_source(path: str, findings: Findings, syntax: str | None = None) -> Source | None:
+    try:
+        return read_source(path, syntax)
+    except InputError as error:
+        findings.problems.append(Source(path).problem_from(error))
+        return None
+
+
+def _load(source: Source, kind: str, build: Build[T], findings: Findings) -> T | None:
+    try:
+        tree = parse(source, lambda error: findings.problems.append(source.problem_from(error)))
+    except InputError as error:
+        findings.problems.append(source.problem_from(error))
+        return None
+    version = tree.get("version", "1") if isinstance(tree, dict) else "1"
+    if version != "1" and type(version) is Bare and version.value != 1:
+        message = f"unsupported spec version {version}: this bintest reads version 1"
+        hint = "" if kind == "suite" or "tests" in tree else "; if this file is not a spec, use 'exclude'"
+        findings.problems.append((Where(source) / "version").problem(message + hint))
+        return None
+    return build_checked(tree, source, kind, build, findings)
+
+
+def build_checked(tree: Any, source: Source, kind: str, build: Build[T], findings: Findings) -> T | None:
+    typed, faults = conform(tree, kind)
+    if faults:
+        from bintest.spec.explain import explain
+
+        findings.problems += explain(typed, kind, source)
+        if not isinstance(typed, dict):
+            return None
+        findings.gaps[source.path] = _remove_faults(typed, faults, kind)
+    complaints: Complaints = []
+    model = build(typed or {}, Where(source), complaints)
+    for where, message in complaints:
+        findings.add(where, message)
+    return model
+
+
+def _remove_faults(tree: dict[str, Any], faults: list[KeyPath], kind: str) -> set[KeyPath]:
+    """Remove what is faulty, then what that leaves incomplete, until the rest can be built."""
+    gaps: set[KeyPath] = set()
+    while fresh := {path for path in faults if path} - gaps:
+        for path in sorted(fresh, key=len, reverse=True):
+            parent: Any = tree
+            for key in path[:-1]:
+                parent = parent[key]
+            if isinstance(parent, list):
+                parent[path[-1]] = None  # type: ignore[call-overload]
+            else:
+                del parent[path[-1]]
+        gaps |= fresh
+        faults = conform(tree, kind)[1]
+    return gaps

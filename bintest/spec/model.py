@@ -1,0 +1,199 @@
+"""What a spec or suite file says, frozen and typed. Variables in it are not replaced yet."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from bintest.record import Record
+from bintest.spec.expectations import Capture, Expect, Matcher, Query, RowSet
+from bintest.spec.source import Source, Where
+
+EMPTY: Mapping[str, Any] = {}
+_SIMPLE_FIELDS = frozenset(("where", "exit", "signal", "stdout", "stderr"))
+
+
+class Turn(Record):
+    """One item of a dialog; exactly one of the three is set."""
+
+    where: Where
+    expect: str | None = None
+    send: str | None = None
+    signal: int | None = None
+
+
+class Command(Record):
+    where: Where
+    words: tuple[str, ...]
+    shell: bool = False
+    stdin: str | None = None
+    stdin_file: str | None = None
+    env: Mapping[str, str] = EMPTY
+    cwd: str | None = None
+    timeout: float | None = None
+    tty: bool = False
+    dialog: tuple[Turn, ...] = ()
+    merges_stderr: bool = False
+
+
+class Action(Record):
+    """One item of a setup, teardown, init or template list. `fields` holds the plain keys of its value."""
+
+    where: Where
+    kind: str
+    fields: Mapping[str, Any] = EMPTY
+    database: str | None = None
+    command: Command | None = None
+    rows: RowSet | None = None
+
+
+class Eventually(Record):
+    timeout: float
+    interval: float = 0.1
+
+
+class Step(Record):
+    where: Where
+    expect: Expect
+    name: str | None = None
+    run: Command | None = None
+    setup: tuple[Action, ...] = ()
+    teardown: tuple[Action, ...] = ()
+    captures: tuple[Capture, ...] = ()
+    eventually: Eventually | None = None
+
+    @property
+    def is_simple(self) -> bool:
+        """Whether it checks only how the command ended and text that it printed, as most steps do."""
+        expect = self.expect
+        has_rows = (expect.stdout and expect.stdout.rows) or (expect.stderr and expect.stderr.rows)
+        return not (self.captures or has_rows) and _SIMPLE_FIELDS.issuperset(vars(expect))
+
+    def queries(self) -> list[Query]:
+        """Every query that the step's assertions and captures run."""
+        return self.expect.queries() + [capture.query for capture in self.captures if capture.query]
+
+
+class Condition(Record):
+    where: Where
+    kind: str
+    value: str
+    skips_when: bool
+
+
+class Stub(Record):
+    stdout: str = ""
+    stderr: str = ""
+    exit: int = 0
+    script: str | None = None
+
+
+class FixtureUse(Record):
+    where: Where
+    name: str
+    options: Mapping[str, Any] = EMPTY
+
+
+class Binary(Record):
+    where: Where
+    path: str
+    build: Command | None = None
+    version: Matcher | None = None
+
+
+class Database(Record):
+    where: Where
+    name: str
+    driver: str
+    url: str | None = None
+    isolation: str = "none"
+    template: str | None = None
+    init: tuple[Action, ...] = ()
+
+    @property
+    def is_isolated(self) -> bool:
+        return self.url is None or self.isolation != "none"
+
+
+class Service(Record):
+    where: Where
+    name: str
+    run: Command
+    ready: str | None = None
+    ready_value: str = ""
+    ready_command: Command | None = None
+    timeout: float = 10
+
+
+class Settings(Record):
+    """What layers hand down. A layer's own record holds only the fields that it sets."""
+
+    binary: Binary | None = None
+    env: tuple[Mapping[str, str], ...] = ()
+    sandbox_env: tuple[Mapping[str, str], ...] = ()
+    vars: Mapping[str, str] = EMPTY
+    inherit_env: bool | tuple[str, ...] = False
+    workdir: str | None = None
+    confine: bool = False
+    network: bool = True
+    timeout: float = 3
+    databases: Mapping[str, Database] = EMPTY
+    capture_fs_diff: bool = False
+    tags: tuple[str, ...] = ()
+    skip: str | None = None
+    conditions: tuple[Condition, ...] = ()
+    retry: int = 1
+    redact: tuple[tuple[str, str], ...] = ()
+    secrets: tuple[str, ...] = ()
+    stubs: Mapping[str, Stub] = EMPTY
+    clock: float | None = None
+    on_unavailable: str = "error"
+
+
+NO_SETTINGS = Settings()
+
+
+class Layer(Record):
+    """What suites, files and tests have in common."""
+
+    where: Where
+    settings: Settings = NO_SETTINGS
+    setup: tuple[Action, ...] = ()
+    teardown: tuple[Action, ...] = ()
+    fixtures: tuple[FixtureUse, ...] = ()
+    services: tuple[Service, ...] = ()
+
+    @property
+    def source(self) -> Source:
+        return self.where.source
+
+
+class Test(Layer):
+    name: str
+    steps: tuple[Step, ...]
+    has_steps: bool = False
+    description: str | None = None
+    serial: bool = False
+    parallel: bool = False
+    cases: tuple[Mapping[str, str], ...] = ()
+    matrix: Mapping[str, list[str]] = EMPTY
+    xfail: str | None = None
+
+
+class Suite(Layer):
+    root: bool = False
+    exclude: tuple[str, ...] = ()
+    jobs: int | str | None = None
+    serial: bool = False
+    sandbox_dir: str | None = None
+    template: tuple[Action, ...] = ()
+    scripts: tuple[str, ...] = ()
+    runners: Mapping[str, Command] = EMPTY
+    plugins: tuple[str, ...] = ()
+
+
+class Spec(Layer):
+    tests: tuple[Test, ...] = ()
+    description: str | None = None
+    # Named values that come from the file's place, such as a script's TEST_FILE.
+    values: Mapping[str, str] = EMPTY
+    # For a script that no interpreter could read as it was saved: the text to run in its place.
+    script_body: str | None = None

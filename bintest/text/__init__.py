@@ -1,0 +1,1 @@
+"""Pure functions on text: decoding, variables, words, globs, patterns, display and masking."""

@@ -1,0 +1,69 @@
+"""Showing users' text so that it stays text: no control character passes, and every cut is marked."""
+
+from collections.abc import Iterable
+
+_ESCAPES = {"\n": "\\n", "\r": "\\r", "\t": "\\t"}
+
+
+def visible(text: str, keep: str = "") -> str:
+    """Escape what a terminal would act on or hide, and bytes that are not UTF-8."""
+    if text.isprintable():
+        return text
+    return "".join(char if char.isprintable() or char in keep else _escape(char) for char in text)
+
+
+def _escape(char: str) -> str:
+    code = ord(char)
+    if char in _ESCAPES:
+        return _ESCAPES[char]
+    if code < 0x80 or 0xDC80 <= code <= 0xDCFF:
+        return f"\\x{code & 0xFF:02x}"
+    return f"\\u{code:04x}" if code <= 0xFFFF else f"\\U{code:08x}"
+
+
+def well_formed(text: str) -> str:
+    """Escape only the bytes that are not UTF-8, for formats that have their own escapes for the rest."""
+    if text.isascii():
+        return text
+    return "".join(_escape(char) if "\ud800" <= char <= "\udfff" else char for char in text)
+
+
+def quoted(text: str, limit: int = 200) -> str:
+    shown = '"' + visible(text[:limit].replace("\\", "\\\\").replace('"', '\\"')) + '"'
+    return shown if len(text) <= limit else f"{shown}... (cut)"
+
+
+def cut(text: str, limit: int) -> str:
+    """Keep the start and the end, where a long text says most."""
+    if len(text) <= limit:
+        return text
+    half = limit // 2
+    return f"{text[:half]}[... cut {len(text) - 2 * half:,} characters ...]{text[-half:]}"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
+def seconds(duration: float) -> str:
+    return f"{duration * 1000:g}ms" if duration < 1 else f"{duration:g}s"
+
+
+def listed(names: Iterable[str], limit: int = 12) -> str:
+    every = list(names)
+    rest = f" and {len(every) - limit:,} more" if len(every) > limit else ""
+    return ", ".join(every[:limit]) + rest
+
+
+def closest(word: str, choices: Iterable[str]) -> str | None:
+    import difflib
+
+    by_folded = {choice.casefold(): choice for choice in choices}
+    found = difflib.get_close_matches(word.casefold().replace("-", "_"), by_folded, n=1, cutoff=0.7)
+    return by_folded[found[0]] if found else None
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """The end of a message about a misspelled word, or nothing if no choice is near."""
+    near = closest(word, choices)
+    return f"; did you mean '{near}'?" if near else ""

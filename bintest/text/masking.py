@@ -1,0 +1,77 @@
+"""Keeping passwords and secrets out of everything that bintest shows or stores."""
+
+import json
+import re
+
+from bintest.text.decoding import to_bytes
+from bintest.text.display import quoted, visible
+
+MASK = "****"
+# The user part ends at the last @ of the word, since people paste passwords with @ and / unescaped.
+_URL_PASSWORD = r"""(\b[a-z][a-z0-9+.-]{0,30}://[^\s:/"']{0,200}:)(?!\d+[/?][^\s"']*=)([^\s"]{1,300})(@)"""
+_PASSWORD_OPTION = r"""([?&](?:ssl)?password=|(?<![\w?&-])password ?= ?)('[^']*'|[^\s&"']+)()"""
+
+
+def passwords_in(url: str) -> list[str]:
+    """The passwords of a connection string, as written and as a driver would read or quote them."""
+    from urllib.parse import unquote
+
+    found = [match[2].strip("'") for match in re.finditer(_PASSWORD_OPTION, url)]
+    user_part = re.match(r"(?s)[\w+.-]+://[^:/]*:(?!\d+[/?].*=)(.+)@", re.sub(_PASSWORD_OPTION, "", url))
+    if user_part:
+        # libpq cuts an unescaped password at @ or /, and quotes the pieces as a host or a port.
+        pieces = re.split("[@/:?]", user_part[1])
+        found += [user_part[1], user_part[1].partition("@")[2], *(p for p in pieces if len(p) > 2)]
+    return [spelling for password in found if password for spelling in (password, unquote(password))]
+
+
+def mask_urls(text: str) -> str:
+    """Mask passwords by their place, for text that is shown before any URL has been resolved."""
+    if "://" in text:
+        text = re.sub(_URL_PASSWORD, _mask_group, text)
+    if "password" in text and ("://" in text or "host" in text):
+        text = re.sub(_PASSWORD_OPTION, _mask_group, text)
+    return text
+
+
+def _mask_group(found: re.Match[str]) -> str:
+    is_reference = found[2].startswith("${") and found[2].endswith("}") and ":-" not in found[2]
+    return found[0] if is_reference else found[1] + MASK + found[3]
+
+
+class Masker:
+    """Known values to hide. Text is masked before it is cut, so that no part of one is left."""
+
+    def __init__(self) -> None:
+        self._values: dict[str, None] = {}
+
+    def add(self, secret: str) -> None:
+        if not secret.strip() or secret in self._values:
+            return
+        spellings = [
+            secret,
+            secret.strip(),
+            visible(secret),
+            quoted(secret, len(secret))[1:-1],
+            json.dumps(secret)[1:-1],
+            json.dumps(secret, ensure_ascii=False)[1:-1],
+            secret.replace("'", "'\\''"),
+            secret.replace('"', '""'),
+            re.escape(secret),
+            *(line for line in secret.splitlines() if len(line.strip()) >= 8),
+        ]
+        self._values.update(dict.fromkeys(spellings))
+
+    def _longest_first(self) -> list[str]:
+        return sorted(self._values.copy(), key=len, reverse=True)
+
+    def text(self, text: str) -> str:
+        for value in self._longest_first():
+            text = text.replace(value, MASK)
+        return text
+
+    def data(self, data: bytes | bytearray) -> bytes | bytearray:
+        for value in map(to_bytes, self._longest_first()):
+            if value in data:
+                data = data.replace(value, MASK.encode())
+        return data

@@ -1,0 +1,35 @@
+"""Numbers compared exactly, by their digits."""
+
+import decimal
+import re
+
+_EXACT = decimal.Context(prec=decimal.MAX_PREC, Emax=decimal.MAX_EMAX, Emin=decimal.MIN_EMIN)
+_PLAIN = re.compile(r"-?(?:0|[1-9][0-9]*)(\.[0-9]+)?").fullmatch
+_ANY = re.compile(
+    r"(?i)[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]{1,9})?|\.?(nan|inf)(?:inity)?)"
+).fullmatch
+
+
+def number_key(text: str) -> str | None:
+    """One spelling for all that mean the same number, or None if the text is no number."""
+    if plain := _PLAIN(text):
+        key = text.rstrip("0").rstrip(".") if plain[1] else text
+        return "0" if key == "-0" else key
+    found = _ANY(text)
+    if found is None:
+        return None
+    if found[1]:
+        return "NaN" if found[1].lower() == "nan" else "-Infinity" if text[0] == "-" else "Infinity"
+    number = decimal.Decimal(text).normalize(_EXACT)
+    if not number:
+        return "0"
+    return format(number, "f") if abs(number.adjusted()) < 1000 else str(number)
+
+
+def finite(key: str) -> decimal.Decimal | None:
+    """A number key as something to calculate with."""
+    return decimal.Decimal(key) if _PLAIN(key) else None
+
+
+def around(number: decimal.Decimal, distance: decimal.Decimal) -> tuple[decimal.Decimal, decimal.Decimal]:
+    return _EXACT.subtract(number, distance), _EXACT.add(number, distance)

@@ -1,0 +1,71 @@
+"""Users' regexes. They run on the regex package, whose matches can time out."""
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
+
+from bintest.errors import InputError, RunError, TimedOut
+from bintest.text.display import seconds
+from bintest.text.variables import fill, names_in
+
+if TYPE_CHECKING:
+    import regex
+
+REDACTIONS = {
+    "uuid": (r"(?i)(?<![0-9a-f])[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}(?![0-9a-f])", "[UUID]"),
+    "timestamp": (
+        r"(?<!\d)\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:[.,]\d+)?)?(?:Z| ?[+-]\d\d:?\d\d|[+-]\d\d| UTC)?"
+        r"|\b(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)(?:, \d\d? \w{3} \d{4} \d\d:\d\d:\d\d(?: GMT| [+-]\d{4})?"
+        r"| \w{3} +\d\d? \d\d:\d\d:\d\d(?: [A-Z]{3,4})? \d{4}(?: [+-]\d{4})?)",
+        "[TIMESTAMP]",
+    ),
+    "duration": (
+        r"(?<![\w.])(?:\d+h)?(?:\d+m)?\d+(?:\.\d+)?"
+        r"(?: ?(?:[nuµμm]s|s|secs?|(?:milli|micro|nano)?seconds?|mins?|minutes?))\b",
+        "[DURATION]",
+    ),
+    "ansi": (r"\x1b\[[0-?]*[ -/]*[@-~]|\x1b\][^\x07\x1b]*(?:\x07|\x1b\\)|\x1b[()][0-~]|\x1b[=>78M]", ""),
+}
+
+
+def check_pattern(pattern: str) -> None:
+    """Refuse a bad regex at load, when the named values in it are not known yet."""
+    _compile(fill(pattern, dict.fromkeys(names_in(pattern), "x")))
+
+
+def fill_pattern(pattern: str, values: Mapping[str, str]) -> str:
+    import regex
+
+    return fill(pattern, values, regex.escape)
+
+
+def search(pattern: str, text: str, timeout: float, start: int = 0) -> "regex.Match[str] | None":
+    try:
+        return _compile(pattern).search(text, start, timeout=timeout)
+    except (TimeoutError, MemoryError, InputError) as error:
+        raise _run_error(error, pattern, timeout) from None
+
+
+def redact(text: str, redactions: Iterable[tuple[str, str]], timeout: float) -> str:
+    for pattern, replacement in redactions:
+        try:
+            text = _compile(pattern).sub(replacement.replace("\\", "\\\\"), text, timeout=timeout)
+        except (TimeoutError, MemoryError, InputError) as error:
+            raise _run_error(error, pattern, timeout) from None
+    return text
+
+
+def _compile(pattern: str) -> "regex.Pattern[str]":
+    import regex
+
+    try:
+        return regex.compile(pattern)
+    except (regex.error, RecursionError, OverflowError, ValueError, KeyError) as error:
+        raise InputError(f"bad regex: {error}") from None
+
+
+def _run_error(error: Exception, pattern: str, timeout: float) -> RunError:
+    if isinstance(error, TimeoutError):
+        return TimedOut(f"the regex {pattern} timed out at the test's limit of {seconds(timeout)}")
+    if isinstance(error, MemoryError):
+        return RunError(f"the regex {pattern} passed the limit of the memory")
+    return RunError(str(error))
