@@ -70,4 +70,8 @@ def describe(error: Exception) -> str:
     """An error as a phrase, without Python's "[Errno 2]"."""
     if isinstance(error, OSError) and error.strerror:
         return f"{error.strerror}: {error.filename}" if error.filename else error.strerror
-    return str(error)
+    return (
+        "bintest ran out of memory, at the limit that this machine sets"
+        if isinstance(error, MemoryError)
+        else str(error)
+    )

@@ -4,6 +4,7 @@ from typing import Literal
 
 from bintest.errors import Problem
 from bintest.record import Record
+from bintest.text.display import cut, quoted, visible
 
 Status = Literal["passed", "failed", "error", "skipped", "xfailed"]
 Cell = str | None
@@ -45,11 +46,22 @@ class Detail(Record):
     actual: str | None = None
     # Whether the two are text, to be shown in quotes, and not descriptions.
     is_text: bool = False
+    # The line of `actual`, from 0, that holds what should not be there.
+    focus_line: int | None = None
+    # Whether this could not be done or checked, as against checked and found wrong.
+    is_error: bool = False
     diff: tuple[str, ...] = ()
     rows: RowDiff | None = None
     facts: tuple[tuple[str, str], ...] = ()
     command: str | None = None
     output: tuple[tuple[str, str], ...] = ()
+
+    def shown(self, side: Literal["expected", "actual"], limit: int = 200) -> str:
+        """One of the two values, on one line."""
+        text: str = getattr(self, side) or ""
+        if side == "expected" and self.relation.endswith("match"):
+            return f"/{visible(text)}/"
+        return quoted(text, limit) if self.is_text else visible(cut(text, limit))
 
 
 class FailedStep(Record):
@@ -91,6 +103,11 @@ class TestResult(Record):
     @property
     def is_red(self) -> bool:
         return self.status in ("failed", "error")
+
+    @property
+    def is_teardown(self) -> bool:
+        """Whether it stands for the failed teardown of a file or a suite."""
+        return self.name == TEARDOWN
 
     @property
     def failures(self) -> list[str]:
@@ -165,8 +182,6 @@ class RunResult(Record):
 
     def _repr_html_(self) -> str:
         from html import escape
-
-        from bintest.text.display import visible
 
         def row(tag: str, *cells: str) -> str:
             return "<tr>" + "".join(f"<{tag}>{escape(visible(cell))}</{tag}>" for cell in cells) + "</tr>"

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any, Protocol
 
-from bintest.errors import RunError, TimedOut, describe
+from bintest.errors import RunError, TimedOut, Unavailable, describe
 from bintest.record import Record
 from bintest.results import RowDiff
 from bintest.spec.expectations import Count, RowSet, Snapshot
@@ -24,6 +24,7 @@ class Fix(Record):
     snapshot_path: str | None = None
     # Why no fix can be written, if that is already known.
     refusal: str | None = None
+    is_ordered: bool = False
 
 
 class Mismatch(Record):
@@ -43,6 +44,7 @@ class Mismatch(Record):
     output: tuple[tuple[str, Data], ...] = ()
     command: tuple[str, ...] = ()
     is_error: bool = False
+    is_unavailable: bool = False
     fix: Fix | None = None
 
 
@@ -68,8 +70,14 @@ class Judge(Protocol):
 def from_error(error: Exception, where: Where, assertion: str) -> Mismatch:
     """A timeout fails an assertion, and anything else that keeps it from being checked is an error."""
     output = error.output if isinstance(error, RunError) else ()
-    is_error = not isinstance(error, TimedOut)
-    return Mismatch(where=where, assertion=assertion, note=describe(error), output=output, is_error=is_error)
+    return Mismatch(
+        where=where,
+        assertion=assertion,
+        note=describe(error),
+        output=output,
+        is_error=not isinstance(error, TimedOut),
+        is_unavailable=isinstance(error, Unavailable),
+    )
 
 
 def resolve_count(count: Count, values: Mapping[str, str]) -> int:

@@ -54,7 +54,7 @@ def rows_fix(rows: Rows, columns: Sequence[str], expected: Table, actual: Table,
         return Fix(
             where=rows.expected.where, value=as_csv(Table(columns=tuple(names), rows=cells, origin="tree"))
         )
-    return Fix(where=rows.expected.where, value=mappings)
+    return Fix(where=rows.expected.where, value=mappings, is_ordered=rows.options.ordered)
 
 
 def _is_solid(cell: Any) -> bool:

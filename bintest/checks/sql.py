@@ -8,7 +8,7 @@ from bintest.checks.mismatch import Judge, Mismatch, resolve_count
 from bintest.checks.rows import check_rows, is_ignored
 from bintest.errors import RunError
 from bintest.rows.table import Table, as_client_text, as_csv
-from bintest.spec.expectations import SqlAssertion
+from bintest.spec.expectations import RowOptions, SqlAssertion
 from bintest.text.decoding import to_bytes
 from bintest.text.display import counted, listed, quoted
 
@@ -34,7 +34,9 @@ def check_result(sql: SqlAssertion, label: str, text: str, result: Table, judge:
     if sql.rows:
         mismatches += check_rows(sql.rows, label, result, judge)
     if sql.snapshot:
-        mismatches += check_snapshot(sql.snapshot, label, to_bytes(_snapshot_text(sql, text, result)), judge)
+        mismatches += check_snapshot(
+            sql.snapshot, label, to_bytes(snapshot_text(sql.row_options, text, result)), judge
+        )
     return [mismatch.replace(table=result) for mismatch in mismatches]
 
 
@@ -89,9 +91,9 @@ def _shape_mismatch(sql: SqlAssertion, label: str, shape: str, wanted: bool, res
     )
 
 
-def _snapshot_text(sql: SqlAssertion, query: str, result: Table) -> str:
+def snapshot_text(options: RowOptions, query: str, result: Table) -> str:
     """Sorted, unless the query or the spec asks for an order: without one, a database may choose any."""
-    kept = [index for index, name in enumerate(result.columns) if not is_ignored(name, sql.row_options)]
+    kept = [index for index, name in enumerate(result.columns) if not is_ignored(name, options)]
     if not kept:
         raise RunError("no column is left for the snapshot")
     table = result.replace(
@@ -99,4 +101,4 @@ def _snapshot_text(sql: SqlAssertion, query: str, result: Table) -> str:
         kinds=tuple(result.kind(index) if result.origin == "postgres" else "" for index in kept),
         rows=[tuple(row[index] for index in kept) for row in result.rows],
     )
-    return as_csv(table, sort=not (sql.row_options.ordered or re.search(r"(?i)\border\s+by\b", query)))
+    return as_csv(table, sort=not (options.ordered or re.search(r"(?i)\border\s+by\b", query)))

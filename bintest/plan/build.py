@@ -8,6 +8,7 @@ from bintest import limits
 from bintest.plan.model import PlannedFile, PlannedSuite, PlannedTest
 from bintest.spec.load import Findings
 from bintest.spec.model import EMPTY, NO_SETTINGS, Settings, Spec, Suite, Test
+from bintest.text.masking import MASK
 
 _ADDED_UP = ("env", "tags", "conditions", "redact", "secrets")
 _MERGED_BY_NAME = ("vars", "databases", "stubs")
@@ -43,10 +44,11 @@ def plan_file(spec: Spec, suite: PlannedSuite | None, inputs: str | None, findin
     tests: dict[str, PlannedTest] = {}
     for test in spec.tests:
         own = inherit(settings, test.settings)
-        for case in _cases(test, findings):
+        for number, case in enumerate(_cases(test, findings), 1):
             name = test.name
             if case:
-                name += "[" + ",".join(f"{key}={value}" for key, value in case.items()) + "]"
+                shown = {**case, **{key: f"{MASK}{number}" for key in own.secrets if key in case}}
+                name += "[" + ",".join(f"{key}={value}" for key, value in shown.items()) + "]"
             if name in tests:
                 earlier = tests[name].test
                 cause = (

@@ -1,5 +1,6 @@
 """The plan: every test with its settings worked out."""
 
+import os
 from collections.abc import Mapping
 
 from bintest.record import Record
@@ -15,6 +16,9 @@ class PlannedSuite(Record):
     def chain(self) -> list["PlannedSuite"]:
         """Outermost first."""
         return [*(self.outer.chain() if self.outer else ()), self]
+
+    def top_folder(self) -> str:
+        return os.path.dirname(self.chain()[0].suite.source.name) or "."
 
 
 class PlannedTest(Record):

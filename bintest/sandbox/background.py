@@ -87,10 +87,14 @@ class Background:
             poller.register(self.exited, select.POLLIN)
             return self._process.wait() if self._process.status is not None or poller.poll(0) else None
 
+    @property
+    def was_told_to_end(self) -> bool:
+        return not self._sent.isdisjoint(_ENDING)
+
     def has_died(self) -> bool:
         """Whether it ended without being asked to."""
         status = self.status()
-        return status is not None and -status not in self._sent and self._sent.isdisjoint(_ENDING)
+        return status is not None and -status not in self._sent and not self.was_told_to_end
 
     def send(self, number: int) -> None:
         """A signal that ends or pauses goes to the group. Others, such as HUP, are for the program alone."""

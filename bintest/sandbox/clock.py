@@ -7,10 +7,11 @@ import os
 import struct
 import subprocess
 import sys
+from collections.abc import Mapping
 
 from bintest.errors import Unavailable
 from bintest.files import find_program
-from bintest.sandbox.run_folder import SHARED_MEMORY, shared_memory_prefix
+from bintest.sandbox.run_folder import SHARED_MEMORY, remove_shared_memory, shared_memory_prefix
 
 _INSTALL = "install libfaketime (Debian: apt-get install faketime; Homebrew: brew install libfaketime)"
 _PRELOAD = "DYLD_INSERT_LIBRARIES" if sys.platform == "darwin" else "LD_PRELOAD"
@@ -22,16 +23,18 @@ _PROBE = (
 
 class Clock:
     def __init__(self, run_key: int) -> None:
-        self._prefix = shared_memory_prefix(run_key)
+        self._run_key = run_key
         self._library = _find_library()
         self._shares_start = False
         # The dynamic loader only warns about a library that it cannot load, so the effect is what counts.
-        for self._shares_start in (True, False) if os.access(SHARED_MEMORY, os.W_OK) else (False,):
+        for shares_start in (True, False) if os.access(SHARED_MEMORY, os.W_OK) else (False,):
+            self._shares_start = shares_start
             if self._works():
                 return
+        self.close()
         raise Unavailable(f"{self._library} does not freeze the clock here; {_INSTALL}")
 
-    def variables(self, moment: float, preloaded: dict[str, str], root: str = "") -> dict[str, str]:
+    def variables(self, moment: float, preloaded: Mapping[str, str], root: str = "") -> dict[str, str]:
         """`root` is where the command's own / can be reached, if it is confined."""
         variables = {
             _PRELOAD: ":".join(filter(None, (preloaded.get(_PRELOAD), self._library))),
@@ -46,13 +49,16 @@ class Clock:
             variables["FAKETIME_SHARED"] = self._share_start(int(moment), root + SHARED_MEMORY)
         return variables
 
+    def close(self) -> None:
+        remove_shared_memory(self._run_key)
+
     def _share_start(self, moment: int, folder: str) -> str:
         """Give libfaketime a start time equal to the frozen one.
 
         Version 0.9.10 shifts each sleep to an absolute monotonic time by the difference of the two, even when
         told to leave that clock alone. Python's time.sleep then fails.
         """
-        name = f"{self._prefix}{moment}"
+        name = f"{shared_memory_prefix(self._run_key)}{moment}"
         if not os.path.exists(f"{folder}/{name}"):
             # Two counters, then the start on four clocks.
             start = struct.pack("QQ", 0, 0) + struct.pack("ll", moment, 0) * 4

@@ -23,30 +23,34 @@ def starting_variables(home: str, tmp: str, inherit: bool | tuple[str, ...]) -> 
     return variables
 
 
-def resolve(layers: Sequence[Layer]) -> dict[str, str]:
+class Variables:
     """Later layers win. ${NAME} takes what the command would see, or in NAME's own value, what lies below."""
-    merged: dict[str, str] = {}
-    for variables, _ in layers:
-        merged.update(variables)
-    in_progress: set[tuple[str, int]] = set()
 
-    def value_of(name: str) -> str | None:
-        for index in reversed(range(len(layers))):
-            variables, expands = layers[index]
-            if name not in variables or (name, index) in in_progress:
-                continue
-            if not expands:
-                return variables[name]
-            in_progress.add((name, index))
+    def __init__(self, layers: Sequence[Layer]) -> None:
+        self._layers = layers
+        self._written: dict[str, str] = {}
+        for variables, _ in layers:
+            self._written.update(variables)
+
+    def expand(self, text: str, in_progress: frozenset[tuple[str, int]] = frozenset()) -> str:
+        return expand(text, lambda name: self._value(name, in_progress), self._written)
+
+    def resolved(self) -> dict[str, str]:
+        variables = dict(self._written)
+        for name in [name for name, value in variables.items() if "${" in value]:
             try:
-                return expand(variables[name], value_of, merged)
-            finally:
-                in_progress.remove((name, index))
-        return os.environ.get(name)
+                variables[name] = self._value(name, frozenset()) or ""
+            except RunError as error:
+                raise RunError(f"env.{name}: {error}") from None
+        return variables
 
-    for name in [name for name, value in merged.items() if "${" in value]:
-        try:
-            merged[name] = value_of(name) or ""
-        except RunError as error:
-            raise RunError(f"env.{name}: {error}") from None
-    return merged
+    def _value(self, name: str, in_progress: frozenset[tuple[str, int]]) -> str | None:
+        for index in reversed(range(len(self._layers))):
+            variables, expands = self._layers[index]
+            if name in variables and (name, index) not in in_progress:
+                return (
+                    self.expand(variables[name], in_progress | {(name, index)})
+                    if expands
+                    else variables[name]
+                )
+        return os.environ.get(name)

@@ -3,6 +3,7 @@
 import contextlib
 import fcntl
 import os
+import resource
 import select
 import time
 from collections.abc import Callable
@@ -36,6 +37,12 @@ class Outcome(Record):
     @property
     def output(self) -> tuple[tuple[str, bytes | bytearray], ...]:
         return tuple(stream for stream in (("stdout", self.stdout), ("stderr", self.stderr)) if stream[1])
+
+
+def affordable(at_once: int) -> int:
+    """How many commands can run at once within the limit on open files."""
+    limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+    return at_once if limit < 0 else max(1, min(at_once, (limit - 16) // 9))
 
 
 def timed_out(patience: Patience) -> str:

@@ -51,9 +51,8 @@ class RunFolder:
             os.close(self._lock)
 
 
-def sweep() -> None:
-    """A database server's folder is in /tmp if its socket could not be in TMPDIR."""
-    for parent in {temporary_folder(), os.path.realpath("/tmp")}:
+def sweep(*parents: str) -> None:
+    for parent in set(parents):
         with contextlib.suppress(OSError):
             for name in os.listdir(parent):
                 if name.startswith(_PREFIX):

@@ -23,7 +23,9 @@ _SUITE_NAMES = tuple(f"bintest.{extension}" for extension in _SUITE_EXTENSIONS)
 class Found(Record):
     path: str
     suites: Chain
-    is_script: bool
+    is_script: bool = False
+    # Its text, if that is not to be read from the path.
+    draft: Source | None = None
     # The tests that `file::test` asked for, or None for all.
     names: frozenset[str] | None = None
 
@@ -86,7 +88,7 @@ class Discovery:
             siblings = os.listdir(folder) if os.access(folder, os.R_OK) and os.path.isdir(folder) else []
             hint = suggestion(file_name, siblings) or ("; 'bintest init' starts one" * (given == "specs"))
             self._refuse(given, f"no such file or folder{hint}")
-        elif os.path.isdir(path) or _is_suite_name(file_name):
+        elif os.path.isdir(path) or is_suite_name(file_name):
             if separator:
                 self._refuse(given, "'::' goes after a spec file")
             start = path if os.path.isdir(path) else folder
@@ -112,11 +114,7 @@ class Discovery:
             self._refuse(shown_path(folder), f"cannot read the folder: {describe(error)}")
             return
         for entry in entries:
-            if (
-                entry.name.startswith(".")
-                or _is_suite_name(entry.name)
-                or _excluded(entry.path, chain, start)
-            ):
+            if entry.name.startswith(".") or is_suite_name(entry.name) or _excluded(entry.path, chain, start):
                 continue
             if os.path.isdir(entry.path):
                 if entry.name not in _PASSED_OVER:
@@ -137,7 +135,7 @@ class Discovery:
         return Found(path=path, suites=chain, is_script=is_script) if is_script or is_spec else None
 
 
-def _is_suite_name(name: str) -> bool:
+def is_suite_name(name: str) -> bool:
     stem, _, extension = name.partition(".")
     return stem == "bintest" and (name in _SUITE_NAMES or extension in map(str.upper, _SUITE_EXTENSIONS))
 

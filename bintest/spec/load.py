@@ -41,7 +41,7 @@ class Findings:
 
 def load_spec(path: str, findings: Findings) -> Spec | None:
     source = open_source(path, findings)
-    return source and spec_from(source, findings)
+    return spec_from(source, findings) if source else None
 
 
 def spec_from(source: Source, findings: Findings) -> Spec | None:
@@ -105,7 +105,7 @@ def _remove_faults(tree: dict[str, Any], faults: list[KeyPath], kind: str) -> se
             for key in path[:-1]:
                 parent = parent[key]
             if isinstance(parent, list):
-                parent[path[-1]] = None  # type: ignore[call-overload]
+                parent[int(path[-1])] = None
             else:
                 del parent[path[-1]]
         gaps |= fresh

@@ -11,6 +11,11 @@ EMPTY: Mapping[str, Any] = {}
 _SIMPLE_FIELDS = frozenset(("where", "exit", "signal", "stdout", "stderr"))
 
 
+def value_prefix(name: str) -> str:
+    """How a service or a database is spelled in its named values: my-api gives MY_API_PORT."""
+    return "".join(char if char.isascii() and char.isalnum() else "_" for char in name.upper())
+
+
 class Turn(Record):
     """One item of a dialog; exactly one of the three is set."""
 

@@ -42,8 +42,8 @@ def _mask_group(found: re.Match[str]) -> str:
 class Masker:
     """Known values to hide. Text is masked before it is cut, so that no part of one is left."""
 
-    def __init__(self) -> None:
-        self._values: dict[str, None] = {}
+    def __init__(self, outer: "Masker | None" = None) -> None:
+        self._values: dict[str, None] = dict(outer._values) if outer else {}
 
     def add(self, secret: str) -> None:
         if not secret.strip() or secret in self._values:

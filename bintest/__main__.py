@@ -1,0 +1,3 @@
+from bintest.cli.main import console_main
+
+console_main()

@@ -1,0 +1,87 @@
+"""--purge: deleting the snapshots that no spec refers to. Which tests were selected or ran plays no part."""
+
+import contextlib
+import os
+import re
+import stat
+from collections.abc import Iterator, Sequence
+from fnmatch import fnmatchcase
+
+from bintest.engine.loader import DEFAULT_PATHS, Loader, Plan
+from bintest.errors import describe
+from bintest.files import shown_path
+from bintest.plan.snapshots import snapshot_path
+from bintest.sandbox.trees import walk
+from bintest.spec.discovery import SNAPSHOT_FOLDER
+
+
+def purge_snapshots(paths: Sequence[str]) -> tuple[list[str], list[str]]:
+    """What was deleted, and warnings."""
+    asked = Loader(uses_plugins=False).load([path.partition("::")[0] for path in paths or DEFAULT_PATHS])
+    # A spec outside the given paths may name a file in them.
+    tops = {
+        file.chain()[0].suite.source.folder if file.suite else file.spec.source.folder for file in asked.files
+    }
+    known = [asked, Loader(uses_plugins=False).load(sorted(tops))]
+    loaded = {file.spec.source.path for plan in known for file in plan.files}
+    exact, patterns = set(), []
+    for path in (path for plan in known for path in _referred(plan)):
+        if "${" in path:
+            patterns.append(
+                "*".join(re.sub(r"([*?\[])", r"[\1]", part) for part in re.split(r"\$\{\w+\}", path))
+            )
+        exact.add(os.path.realpath(path).casefold())
+    folders = [f"{folder}/{SNAPSHOT_FOLDER}" for folder in asked.folders]
+    folders += [
+        f"{f.spec.source.folder}/{SNAPSHOT_FOLDER}/{os.path.basename(f.spec.source.path)}"
+        for f in asked.files
+    ]
+    deleted, warnings = [], []
+    for path in sorted({path for folder in folders for path in _files_in(folder)}):
+        is_referred = os.path.realpath(path).casefold() in exact or any(
+            fnmatchcase(path, each) for each in patterns
+        )
+        if is_referred or _belongs_to_unread_spec(path, loaded):
+            continue
+        try:
+            os.unlink(path)
+            deleted.append(f"Deleted {shown_path(path)}")
+            _remove_empty_folders(os.path.dirname(path))
+        except OSError as error:
+            warnings.append(f"cannot delete a snapshot: {describe(error)}")
+    return deleted, warnings
+
+
+def _referred(plan: Plan) -> Iterator[str]:
+    for file in plan.files:
+        for test in file.tests:
+            values = {"SPEC_DIR": file.spec.source.folder, **test.settings.vars, **test.values}
+            for step in test.test.steps:
+                yield from (snapshot_path(test, snapshot, values) for snapshot in step.expect.snapshots())
+                folder = file.spec.source.folder
+                yield from (os.path.join(folder, rows.path) for rows in step.expect.row_sets() if rows.path)
+
+
+def _files_in(folder: str) -> list[str]:
+    if not os.path.isdir(folder) or os.path.islink(folder) or os.path.islink(os.path.dirname(folder)):
+        return []
+    entries = walk(folder)
+    return [
+        f"{folder}/{name}"
+        for name, status in entries
+        if stat.S_ISREG(status.st_mode) and "/." not in f"/{name}"
+    ]
+
+
+def _belongs_to_unread_spec(path: str, loaded: set[str]) -> bool:
+    """Such as one that is excluded."""
+    folder, _, rest = path.rpartition(f"/{SNAPSHOT_FOLDER}/")
+    spec = f"{folder}/{rest.partition('/')[0]}"
+    return os.path.isfile(spec) and spec not in loaded
+
+
+def _remove_empty_folders(folder: str) -> None:
+    with contextlib.suppress(OSError):
+        while f"/{SNAPSHOT_FOLDER}" in folder:
+            os.rmdir(folder)
+            folder = os.path.dirname(folder)

@@ -1,0 +1,138 @@
+"""--update: rewriting snapshots, and stale values in YAML specs."""
+
+import os
+import threading
+from collections import Counter
+from typing import Any
+
+from bintest.authoring.inline_values import row_edits, row_key, text_edits
+from bintest.authoring.writing import same_tree
+from bintest.authoring.yaml_document import Document, Edit, SavedFile, edited
+from bintest.checks.mismatch import Fix
+from bintest.errors import InputError, RunError, describe
+from bintest.files import shown_path, why_unwritable, write_atomically
+from bintest.plan.model import PlannedTest
+from bintest.spec.source import Source, dotted
+from bintest.spec.yaml_tree import parse_yaml
+
+# Up to this size each edit is proved by reading the whole text back. Beyond it, all are proved together.
+_PROVED_SINGLY = 30_000
+
+
+class Updates:
+    def __init__(self) -> None:
+        self.changes: list[str] = []
+        self._lock = threading.Lock()
+        self._snapshots: dict[str, bytes] = {}
+        self._specs: dict[str, _SpecUpdate] = {}
+
+    def note_snapshot(self, path: str, content: bytes) -> None:
+        self._snapshots.setdefault(_identity(path), content)
+
+    def apply(self, fix: Fix, test: PlannedTest) -> str | None:
+        source = fix.where.source
+        with self._lock:
+            try:
+                if fix.snapshot_path:
+                    return self._write_snapshot(fix.snapshot_path, fix.value)
+                if source.syntax != "yaml":
+                    return f"only YAML specs are rewritten, and this is {source.syntax.upper()}; use 'snapshot: true'"
+                if len(test.test.cases) > 1 or test.test.matrix:
+                    return "the value is shared by the test's cases"
+                if source.path not in self._specs:
+                    self._specs[source.path] = _SpecUpdate(source)
+                return fix.refusal or why_unwritable(source.path) or self._specs[source.path].stage(fix)
+            except (OSError, InputError) as error:
+                return describe(error)
+
+    def finish_file(self, source: Source) -> None:
+        with self._lock:
+            update = self._specs.pop(source.path, None)
+        if update and update.fixes:
+            try:
+                update.write()
+            except (OSError, InputError) as error:
+                raise RunError(
+                    f"{source.name} was not updated, and is as it was: {describe(error)}"
+                ) from None
+            self.changes += [f"Updated {fix.where} ({_label(fix)})" for fix in update.fixes]
+
+    def _write_snapshot(self, path: str, content: bytes) -> str | None:
+        if self._snapshots.get(_identity(path), content) != content:
+            return "another assertion needs this same file to hold something else"
+        verb = "Updated" if os.path.exists(path) else "Wrote"
+        write_atomically(path, content)
+        self.note_snapshot(path, content)
+        self.changes.append(f"{verb} {shown_path(path)}")
+        return None
+
+
+def _identity(path: str) -> str:
+    return os.path.realpath(path).casefold()
+
+
+def _label(fix: Fix) -> str:
+    path = fix.where.path
+    return dotted(path[path.index("expect") + 1 :])
+
+
+class _SpecUpdate:
+    def __init__(self, source: Source) -> None:
+        self.fixes: list[Fix] = []
+        self._edits: list[Edit] = []
+        self._file = SavedFile(source)
+        self._document = Document(source.text)
+        self._tree = _parsed(source.text)
+
+    def stage(self, fix: Fix) -> str | None:
+        document, is_ascii = self._document, self._file.takes_only_ascii
+        trail = document.trail(fix.where.path)
+        if trail is None or any(map(document.is_shared, trail)) or document.is_shared(trail[-1], deeply=True):
+            return "the value is shared through an anchor"
+        if isinstance(fix.value, str):
+            ways = text_edits(document, trail[-2], trail[-1], fix.value, is_ascii)
+        else:
+            ways = row_edits(document, trail[-1], _at(self._tree, fix), fix.value, fix.is_ordered, is_ascii)
+        for edits in ways:
+            if len(document.text) > _PROVED_SINGLY or self._gives(edits, [fix]):
+                self._edits += edits
+                self.fixes.append(fix)
+                return None
+        return "it cannot be rewritten without touching the text around it"
+
+    def write(self) -> None:
+        if not self._gives(self._edits, self.fixes):
+            raise InputError("the new values cannot be written without touching the text around them")
+        self._file.write(self._edits)
+
+    def _gives(self, edits: list[Edit], fixes: list[Fix]) -> bool:
+        """Whether the edited text has the new values, and all else as it was."""
+        try:
+            tree = _parsed(edited(self._document.text, edits))
+            for fix in fixes:
+                if not _is_value_of(fix, _at(tree, fix)):
+                    return False
+                _at(tree, fix, up=1)[fix.where.path[-1]] = _at(self._tree, fix)
+        except (InputError, LookupError, TypeError, AttributeError):
+            return False
+        return same_tree(tree, self._tree) is None
+
+
+def _is_value_of(fix: Fix, found: Any) -> bool:
+    if isinstance(fix.value, str):
+        return bool(found == fix.value)
+    arrange = list if fix.is_ordered else Counter
+    return isinstance(found, list) and arrange(map(row_key, found)) == arrange(map(row_key, fix.value))
+
+
+def _at(tree: Any, fix: Fix, up: int = 0) -> Any:
+    for key in fix.where.path[: len(fix.where.path) - up]:
+        tree = tree[key]
+    return tree
+
+
+def _parsed(text: str) -> Any:
+    def refuse(error: InputError) -> None:
+        raise error
+
+    return parse_yaml(text, refuse)

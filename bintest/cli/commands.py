@@ -1,0 +1,116 @@
+"""The commands that are one call each. What they need is imported when they run."""
+
+import json
+from argparse import Namespace
+
+from bintest.cli.streams import Stream
+from bintest.errors import SpecError
+from bintest.report.json_report import as_json, report_of
+from bintest.results import RunResult
+from bintest.text.display import counted, visible
+
+
+def validate_command(arguments: Namespace, out: Stream, _: Stream) -> int:
+    from bintest.engine.loader import load_plan
+    from bintest.report.excerpts import problem_lines
+    from bintest.report.style import Style
+
+    try:
+        files = load_plan(arguments.paths, not arguments.no_plugins).files
+    except SpecError as error:
+        if arguments.output == "json":
+            return _problems_as_json(error, out)
+        style = Style(has_color=out.has_color(arguments.color))
+        out.write("".join("\n".join(problem_lines(problem, style)) + "\n\n" for problem in error.problems))
+        out.say(counted(len(error.problems), "problem"))
+        return 2
+    tests = sum(len(file.tests) for file in files)
+    if arguments.output == "json":
+        out.write(as_json({**report_of(RunResult()), "planned": {"files": len(files), "tests": tests}}))
+    else:
+        out.say(f"Valid: {counted(tests, 'test')} in {counted(len(files), 'file')}")
+    return 0
+
+
+def list_command(arguments: Namespace, out: Stream, _: Stream) -> int:
+    from bintest.cli.shared import selected_plan
+    from bintest.report.plan_report import plan_report
+
+    try:
+        files = selected_plan(arguments).files
+    except SpecError as error:
+        if arguments.output == "json":
+            return _problems_as_json(error, out)
+        raise
+    if arguments.output == "json":
+        out.write(as_json(plan_report(files)))
+    else:
+        out.say(*(visible(test.id) for file in files for test in file.tests))
+    return 0
+
+
+def audit_command(arguments: Namespace, out: Stream, err: Stream) -> int:
+    from bintest.authoring.audit import audit
+    from bintest.cli.shared import interruptible, sandbox_options, selected_plan
+
+    try:
+        plan = selected_plan(arguments)
+    except SpecError as error:
+        if arguments.output == "json":
+            return _problems_as_json(error, out)
+        raise
+    with interruptible() as stop:
+        found = audit(
+            plan, sandbox_options(arguments, err).replace(jobs=arguments.jobs, serial=arguments.serial), stop
+        )
+    out.write(as_json(found.as_tree()) if arguments.output == "json" else found.as_text())
+    return found.exit_code
+
+
+def record_command(arguments: Namespace, out: Stream, err: Stream) -> int:
+    from bintest.authoring.record.request import Request, piped_input
+    from bintest.authoring.record.session import record
+    from bintest.cli.shared import interruptible
+
+    request = Request(
+        path=arguments.path,
+        words=tuple(arguments.words),
+        inputs=tuple(arguments.input),
+        database=arguments.database,
+        queries=tuple(arguments.query),
+        name=arguments.name,
+        stdin=piped_input(),
+    )
+    with interruptible() as stop:
+        try:
+            out.say(*record(request, stop))
+        except SpecError:
+            if stop.signal is None:
+                raise
+    return 128 + stop.signal if stop.signal else 0
+
+
+def init_command(arguments: Namespace, out: Stream, _: Stream) -> int:
+    from bintest.authoring.init import init
+
+    out.say(init(arguments.path))
+    return 0
+
+
+def convert_command(arguments: Namespace, out: Stream, _: Stream) -> int:
+    from bintest.authoring.convert import convert
+
+    out.say(*convert(arguments.origin, arguments.target))
+    return 0
+
+
+def schema_command(arguments: Namespace, out: Stream, _: Stream) -> int:
+    from bintest.spec.schemas import load_schema
+
+    out.write(json.dumps(load_schema(arguments.kind), indent=1) + "\n")
+    return 0
+
+
+def _problems_as_json(error: SpecError, out: Stream) -> int:
+    out.write(as_json(report_of(RunResult(problems=error.problems))))
+    return 2

@@ -1,0 +1,122 @@
+"""`bintest run`."""
+
+import os
+from argparse import Namespace
+
+from bintest.api import execute
+from bintest.cli.shared import interruptible, sandbox_options, selected_plan
+from bintest.cli.streams import Stream
+from bintest.engine.loader import Plan
+from bintest.engine.options import Options
+from bintest.errors import SpecError, describe, usage_error
+from bintest.files import why_unwritable, write_atomically
+from bintest.report import human
+from bintest.report.formats import render
+from bintest.report.progress import Progress
+from bintest.report.style import Style
+from bintest.results import RunResult
+from bintest.sandbox.interrupts import Stop
+
+
+def run_command(arguments: Namespace, out: Stream, err: Stream) -> int:
+    if arguments.update and arguments.repeat > 1:
+        raise usage_error("--update and --repeat do not go together")
+    for _, path in arguments.report:
+        if reason := (None if _is_device(path) else why_unwritable(path)):
+            raise usage_error(f"cannot write the report {path}: {reason}")
+    if arguments.watch:
+        from bintest.cli.watch import watch
+
+        with interruptible() as stop:
+            return watch(arguments, lambda plan: _run_once(arguments, plan, stop, out, err), stop, err)
+    plan = plan_or_problems(arguments)
+    with interruptible() as stop:
+        return _run_once(arguments, plan, stop, out, err)
+
+
+def plan_or_problems(arguments: Namespace) -> Plan | SpecError:
+    try:
+        return selected_plan(arguments)
+    except SpecError as error:
+        return error
+
+
+def _run_once(arguments: Namespace, plan: Plan | SpecError, stop: Stop, out: Stream, err: Stream) -> int:
+    style = Style(has_diffs=not arguments.no_diff, verbosity=arguments.verbose - arguments.quiet)
+    shown = style.replace(has_color=out.has_color(arguments.color))
+    is_human = arguments.output == "human"
+    has_status = out.is_terminal and not (arguments.quiet or arguments.passthrough or arguments.debug)
+    progress = Progress(
+        out.write, shown, (os.get_terminal_size(out.descriptor).columns or 80) if has_status else None
+    )
+    if isinstance(plan, SpecError):
+        result = RunResult(problems=plan.problems)
+    else:
+        _refuse_reports_over_specs(arguments, plan)
+        options = _options(arguments, err)
+        try:
+            purge = arguments.paths if arguments.purge else None
+            result = execute(
+                plan,
+                options.replace(listener=progress) if is_human else options,
+                stop,
+                arguments.update,
+                purge,
+            )
+        finally:
+            progress.close()
+    # The files first: they must not depend on whoever reads stdout.
+    faults = [
+        fault
+        for form, path in arguments.report
+        if (fault := _write_report(path, render(form, result, style), out))
+    ]
+    out.write(human.render(result, shown, progress.listed) if is_human else render(arguments.output, result))
+    err.say(*faults)
+    return result.exit_code or int(bool(faults))
+
+
+def _options(arguments: Namespace, err: Stream) -> Options:
+    seed = arguments.seed
+    if seed is None and arguments.shuffle:
+        seed = int.from_bytes(os.urandom(3))
+    return sandbox_options(arguments, err).replace(
+        jobs=arguments.jobs,
+        serial=arguments.serial,
+        fail_fast=arguments.fail_fast,
+        repeat=arguments.repeat,
+        seed=seed,
+        run_skipped=arguments.run_skipped and not arguments.run_skipped_reason,
+        run_skipped_reasons=tuple(arguments.run_skipped_reason),
+        artifacts=arguments.artifacts,
+        coverage=arguments.coverage,
+    )
+
+
+def _refuse_reports_over_specs(arguments: Namespace, plan: Plan) -> None:
+    for _, path in arguments.report:
+        layers = (
+            layer for file in plan.files for layer in (file.spec, *(each.suite for each in file.chain()))
+        )
+        if os.path.exists(path) and any(os.path.samefile(path, layer.source.path) for layer in layers):
+            raise usage_error(f"cannot write the report {path}: it would overwrite a spec")
+
+
+def _is_device(path: str) -> bool:
+    return path.startswith("/dev/fd/") or (
+        os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+    )
+
+
+def _write_report(path: str, text: str, out: Stream) -> str | None:
+    try:
+        if path in ("/dev/stdout", "/dev/stderr"):
+            (out if path == "/dev/stdout" else Stream(2)).write(text)
+        elif _is_device(path):
+            with open(path, "wb") as file:
+                file.write(text.encode())
+        else:
+            write_atomically(path, text.encode())
+    except OSError as error:
+        return f"error: cannot write the report {path}: {error.strerror or describe(error)}"
+    return None

@@ -1,0 +1,46 @@
+"""From flags to the engine's records, for the commands that share them."""
+
+import contextlib
+import os
+from argparse import Namespace
+from collections.abc import Iterator
+
+from bintest.cli.streams import Stream
+from bintest.engine.loader import Plan, load_plan, select_tests
+from bintest.engine.options import Options
+from bintest.plan.select import Selection
+from bintest.sandbox.interrupts import Stop, stopping_on_signals
+from bintest.text.display import visible
+
+
+def selected_plan(arguments: Namespace) -> Plan:
+    selection = Selection(
+        filters=tuple(arguments.filter),
+        matches=tuple(arguments.match),
+        tags=tuple(arguments.tag),
+        skip_tags=tuple(arguments.skip_tag),
+        fixture_names=tuple(arguments.fixture_name),
+        fixture_tags=tuple(arguments.fixture_tag),
+        shard=arguments.shard,
+        last_failed=arguments.last_failed,
+    )
+    return select_tests(load_plan(arguments.paths, not arguments.no_plugins), selection)
+
+
+def sandbox_options(arguments: Namespace, err: Stream) -> Options:
+    return Options(
+        keep=arguments.keep,
+        sandbox_dir=arguments.sandbox_dir,
+        timeout_scale=arguments.timeout_scale,
+        passthrough=(lambda text: err.write(visible(text.replace("\r\n", "\n"), keep="\n\t")))
+        if arguments.passthrough
+        else None,
+        debug=(lambda text: err.say(f"debug: {visible(text)}")) if arguments.debug else None,
+    )
+
+
+@contextlib.contextmanager
+def interruptible() -> Iterator[Stop]:
+    """After a second Ctrl-C the watchdog ends the commands, and the next run clears the folders."""
+    with contextlib.closing(Stop()) as stop, stopping_on_signals(stop, lambda: os._exit(130)):
+        yield stop

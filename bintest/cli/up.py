@@ -1,0 +1,70 @@
+"""`bintest up`."""
+
+import shlex
+import time
+from argparse import Namespace
+
+from bintest.cli.shared import interruptible, sandbox_options
+from bintest.cli.streams import Stream
+from bintest.engine.blame import Failed
+from bintest.engine.files import FileRun
+from bintest.engine.loader import load_plan
+from bintest.engine.run import Run
+from bintest.engine.scope import Scope
+from bintest.engine.suites import teardown_result
+from bintest.errors import Interrupted, RunError, usage_error
+from bintest.report.failures import failure_lines
+from bintest.report.style import Style
+from bintest.results import TestResult
+
+
+def up_command(arguments: Namespace, out: Stream, err: Stream) -> int:
+    plan = load_plan([arguments.spec], not arguments.no_plugins)
+    if len(plan.files) > 1:
+        raise usage_error(f"'up' takes one spec file, and {arguments.spec} has {len(plan.files)}")
+    red: list[TestResult] = []
+    with interruptible() as stop:
+        run = Run(plan, sandbox_options(arguments, err), stop)
+        run.start()
+        file = run.file_run(plan.files[0])
+        try:
+            _stay_up(file, out, err)
+        except Failed as failure:
+            red.append(teardown_result(run.session, file.scope, plan.files[0].name, [failure.mismatch]))
+        except Interrupted:
+            pass
+        finally:
+            left = file.leave()
+            red += [*left.tests, *run.finish().tests]
+    style = Style(has_color=err.has_color(arguments.color))
+    err.write("".join(f"{line}\n" for test in red for line in failure_lines(test, style)[:-1]))
+    if left.kept:
+        err.say(f"Kept the sandbox in {left.kept}")
+    return 128 + stop.signal if stop.signal else int(bool(red))
+
+
+def _stay_up(file: FileRun, out: Stream, err: Stream) -> None:
+    scope = file.enter()
+    out.say(*(f"{name}={shlex.quote(value)}" for name, value in _variables(scope).items()))
+    err.say(f"{file.file.name} is up; Ctrl-C takes it down.")
+    while not (
+        troubles := [trouble for service in scope.services.values() if (trouble := service.trouble())]
+    ):
+        scope.patience().wait(time.monotonic() + 0.5)
+    raise Failed(troubles[0])
+
+
+def _variables(scope: Scope) -> dict[str, str]:
+    """The provided server's password is shown: it opens only this throwaway server, and is needed to connect."""
+    names = [*scope.values, "HOME", "TMPDIR", *(name for env in scope.settings.env for name in env)]
+    provided = scope.databases.provided_values() if scope.databases else ()
+    variables = {}
+    for name in names:
+        try:
+            value = scope.expand(f"${{{name}}}")
+        except RunError:
+            continue
+        variables[name] = (
+            value if value in provided and name not in scope.settings.secrets else scope.masked(value)
+        )
+    return variables

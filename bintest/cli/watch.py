@@ -1,0 +1,114 @@
+"""--watch: running again when a spec, its data or the binary changes."""
+
+import os
+import time
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+
+import watchfiles
+
+from bintest.cli.running import plan_or_problems
+from bintest.cli.streams import Stream
+from bintest.engine.loader import DEFAULT_PATHS, Plan
+from bintest.errors import SpecError
+from bintest.files import is_within, shown_path
+from bintest.sandbox.interrupts import Stop
+from bintest.spec.source import format_of
+
+_QUIET_MS = 100
+
+
+def watch(arguments: Namespace, run: Callable[[Plan | SpecError], int], stop: Stop, err: Stream) -> int:
+    watched = _Watched(arguments, stop)
+    while stop.signal is None:
+        plan = plan_or_problems(arguments)
+        watched.follow(plan)
+        code = run(plan)
+        if not watched.folders:
+            return code
+        if stop.signal is None:
+            err.say("", "Watching for changes; Ctrl-C ends it.")
+        if changed := watched.next_change():
+            err.say("", f"{shown_path(changed)} changed.")
+    return 128 + stop.signal
+
+
+class _Watched:
+    def __init__(self, arguments: Namespace, stop: Stop) -> None:
+        self._stop = stop
+        given = [os.path.realpath(path.partition("::")[0]) for path in arguments.paths or DEFAULT_PATHS]
+        self.folders = {
+            path if os.path.isdir(path) else os.path.dirname(path) for path in given if os.path.exists(path)
+        }
+        ours = (
+            *(path for _, path in arguments.report),
+            arguments.artifacts,
+            arguments.coverage,
+            arguments.sandbox_dir,
+        )
+        self._ignored = [os.path.realpath(path) for path in ours if path]
+        # Single files, each with whether the run itself builds it.
+        self._files: dict[str, bool] = {}
+        self._watchers: dict[tuple[str, bool], Iterator[set[tuple[watchfiles.Change, str]]]] = {}
+
+    def is_set(self) -> bool:
+        return self._stop.signal is not None
+
+    def follow(self, plan: Plan | SpecError) -> None:
+        """Before the run, so that an edit during it is not missed."""
+        for file in plan.files if isinstance(plan, Plan) else ():
+            suites = [each.suite for each in file.chain()]
+            self.folders.update(map(os.path.realpath, filter(None, [file.inputs])))
+            sources = [
+                file.spec.source.path,
+                *(path for suite in suites for path in (suite.source.path, *suite.plugins)),
+            ]
+            self._files.update({os.path.realpath(path): False for path in sources})
+            if binary := file.settings.binary:
+                self._files[os.path.realpath(binary.path)] = binary.build is not None
+            for folder in (os.path.realpath(f"{suite.source.folder}/fixtures") for suite in suites):
+                self.folders.update([folder] if os.path.isdir(folder) else [])
+        # A file is watched through its folder, since editors and compilers replace it.
+        lone = {
+            os.path.dirname(path)
+            for path in self._files
+            if not any(is_within(path, each) for each in self.folders)
+        }
+        for key in {*((folder, True) for folder in self.folders), *((folder, False) for folder in lone)} - {
+            *self._watchers
+        }:
+            if os.path.isdir(key[0]):
+                self._watchers[key] = watchfiles.watch(
+                    key[0],
+                    recursive=key[1],
+                    stop_event=self,
+                    step=20,
+                    rust_timeout=20,
+                    yield_on_timeout=True,
+                    debounce=_QUIET_MS,
+                )
+                next(self._watchers[key], None)
+
+    def next_change(self) -> str | None:
+        run_ended = time.time_ns()
+        is_backlog = True
+        while not self.is_set():
+            paths = {path for watcher in self._watchers.values() for _, path in next(watcher, ())}
+            if changed := [path for path in sorted(paths) if self._counts(path, run_ended, is_backlog)]:
+                while any(next(watcher, None) for watcher in self._watchers.values()):
+                    pass
+                return changed[0]
+            is_backlog = False
+        return None
+
+    def _counts(self, path: str, run_ended: int, is_backlog: bool) -> bool:
+        """What the run itself wrote beside the specs must not start the next one."""
+        folder = next((each for each in self.folders if is_within(path, each)), None)
+        if path not in self._files and (folder is None or "/." in path[len(folder) :] or os.path.isdir(path)):
+            return False
+        if any(is_within(path, ignored) for ignored in self._ignored):
+            return False
+        is_source = not self._files.get(path, True) or "/fixtures/" in path or "/inputs/" in path
+        if is_source or (format_of(path) == "yaml" and path not in self._files):
+            return True
+        return os.stat(path).st_ctime_ns > run_ended if os.path.exists(path) else not is_backlog

@@ -1,0 +1,144 @@
+"""What the engine needs from a database, whichever kind it is."""
+
+import abc
+import contextlib
+import threading
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from bintest import limits
+from bintest.database.sql_text import Dialect, Statement, split_statements
+from bintest.errors import RunError, TimedOut
+from bintest.rows.changes import TableState
+from bintest.rows.table import Row, Table
+from bintest.sandbox.interrupts import Patience
+from bintest.text.display import listed, seconds, suggestion
+
+# Text, Bare scalars and None.
+Params = Mapping[str, Any] | None
+
+
+class Rejected(RunError):
+    """The database refused a statement. `code` is its SQLSTATE, or SQLite's name for the error."""
+
+    def __init__(self, code: str, message: str) -> None:
+        super().__init__(f"{code}: {message}")
+        self.code = code
+        self.statement: Statement | None = None
+
+
+def quote_name(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def query_timed_out(patience: Patience) -> TimedOut:
+    return TimedOut(f"the query timed out after {seconds(patience.timeout)}")
+
+
+def too_many_rows() -> RunError:
+    return RunError(f"the result has more rows than the limit of {limits.RESULT_ROWS:,}")
+
+
+class Driver(abc.ABC):
+    """One file's connection. Everything but `snapshot`, `restore` and `close` is called within `use`."""
+
+    dialect: Dialect
+
+    def __init__(self) -> None:
+        # Named values that lead a command to a database that bintest made.
+        self.values: dict[str, str] = {}
+        self.patience = Patience(timeout=0)
+        self._lock = threading.RLock()
+        self._snapshots: dict[str, str] = {}
+
+    @contextlib.contextmanager
+    def use(self, patience: Patience, creates: bool = False) -> Iterator[None]:
+        """Hold the connection, opened at need. No transaction, and so no lock, outlasts the block."""
+        with self._lock:
+            self.patience = patience
+            self._connect(creates)
+            try:
+                yield
+            except BaseException:
+                with contextlib.suppress(RunError):
+                    self._release(commits=False)
+                raise
+            self._release(commits=True)
+
+    def query(self, text: str, params: Params = None, is_typed: bool = False) -> Table:
+        """With `is_typed`, the result has its columns' kinds even where that takes extra work."""
+        statements = list(split_statements(text, self.dialect))
+        if len(statements) != 1:
+            raise RunError(
+                f"a query is one statement, and this is {len(statements)}; use a 'sql' action for more"
+            )
+        return self._run(statements[0], params, is_typed)
+
+    def execute(self, statements: Iterable[Statement], params: Params, keeps_going: bool) -> None:
+        for statement in statements:
+            try:
+                self._run(statement, params, False)
+            except Rejected as error:
+                error.statement = statement
+                if not keeps_going:
+                    raise
+
+    def snapshot(self, name: str, patience: Patience) -> None:
+        with self._lock:
+            self._snapshots[name] = self._save(patience)
+
+    def restore(self, name: str, patience: Patience) -> None:
+        if name not in self._snapshots:
+            taken = [each for each in self._snapshots if each]
+            hint = suggestion(name, taken) or (f"; there is {listed(taken)}" if taken else "")
+            raise RunError(f"no db_snapshot named '{name}' has been taken in this file{hint}")
+        with self._lock:
+            self._put_back(self._snapshots[name], patience)
+
+    def prepare_restore(self, name: str) -> None:  # noqa: B027
+        """A hint that this snapshot will be restored soon."""
+
+    def become_template(self, patience: Patience) -> None:  # noqa: B027
+        """From now on the database is only cloned."""
+
+    @abc.abstractmethod
+    def run_file(self, statements: Iterable[Statement], keeps_going: bool, is_pg_dump: bool) -> None:
+        """Run a file of SQL. Settings that it makes do not last."""
+
+    @abc.abstractmethod
+    def find_table(self, name: str) -> str | None:
+        """The quoted name of a table or view, if there is one."""
+
+    @abc.abstractmethod
+    def quote_table(self, name: str) -> str:
+        """The quoted name that a table would have."""
+
+    @abc.abstractmethod
+    def table_names(self) -> list[str]: ...
+
+    @abc.abstractmethod
+    def states(self) -> dict[str, TableState]: ...
+
+    @abc.abstractmethod
+    def insert(self, table: str, columns: Sequence[str], kinds: Sequence[str], rows: Sequence[Row]) -> None:
+        """Insert all rows or none. `table` is quoted, and the cells are those of a Table."""
+
+    @abc.abstractmethod
+    def close(self, keep_in: str | None) -> None:
+        """Close, and drop what bintest made. With `keep_in`, leave a copy at that path and an extension."""
+
+    @abc.abstractmethod
+    def _connect(self, creates: bool) -> None: ...
+
+    @abc.abstractmethod
+    def _release(self, commits: bool) -> None: ...
+
+    @abc.abstractmethod
+    def _run(self, statement: Statement, params: Params, is_typed: bool) -> Table:
+        """A statement that returns no result gives a table without columns."""
+
+    @abc.abstractmethod
+    def _save(self, patience: Patience) -> str: ...
+
+    @abc.abstractmethod
+    def _put_back(self, saved: str, patience: Patience) -> None: ...

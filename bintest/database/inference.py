@@ -1,0 +1,64 @@
+"""The SQL type for a column that `load` has to create, from all of its values."""
+
+import re
+from typing import Any
+
+from bintest.database.sql_text import Dialect
+from bintest.rows.table import Table, cell_text
+from bintest.rows.values import ARRAY_OF, READERS
+from bintest.text.numbers import number_key
+from bintest.text.scalars import Bare, is_json_number
+
+# For each kind: its type in PostgreSQL and in SQLite. An exact number is one that a float would change.
+_TYPES = {
+    "boolean": ("boolean", "BOOLEAN"),
+    "integer": ("bigint", "INTEGER"),
+    "number": ("numeric", "REAL"),
+    "exact": ("numeric", "TEXT"),
+    "date": ("date", "DATE"),
+    "time": ("time", "TEXT"),
+    "timestamp": ("timestamp", "TEXT"),
+    "timestamptz": ("timestamptz", "TEXT"),
+    "uuid": ("uuid", "TEXT"),
+    "json": ("jsonb", "JSON"),
+    "bytes": ("bytea", "BLOB"),
+}
+_WIDEST_LAST = (("integer", "number", "exact"), ("date", "timestamp"))
+_MOMENT = r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?(Z|[-+]\d\d(?::?\d\d)?)?)?"
+
+
+def infer_type(table: Table, index: int, dialect: Dialect) -> str:
+    kind = table.kind(index) if table.origin == "postgres" else _common_kind(table, index)
+    element = kind.removeprefix(ARRAY_OF)
+    if dialect == "sqlite":
+        return _TYPES.get(kind, ("", "TEXT"))[1]
+    return _TYPES.get(element, ("text",))[0] + ("[]" if element != kind else "")
+
+
+def _common_kind(table: Table, index: int) -> str:
+    kinds = {_kind(row[index], table) for row in table.rows if row[index] is not None}
+    for family in _WIDEST_LAST:
+        if kinds and kinds <= set(family):
+            return max(kinds, key=family.index)
+    return "json" if "json" in kinds else kinds.pop() if len(kinds) == 1 else "text"
+
+
+def _kind(cell: Any, table: Table) -> str:
+    if isinstance(cell, dict | list | bytes):
+        return "bytes" if isinstance(cell, bytes) else "json"
+    text = cell_text(cell) or ""
+    if type(cell) is not str or table.origin == "csv":
+        if text.lower() in ("true", "false"):
+            return "boolean"
+        if table.delimiter == ";" and re.fullmatch(r"-?(?:0|[1-9]\d*|[1-9]\d{0,2}(?:\.\d{3})+),\d+", text):
+            return "number"
+        if is_json_number(text) and (type(cell) is not str or "e" not in text.lower() or "." in text):
+            if text.lstrip("-").isdigit() and len(text) < 21 and abs(int(text)) < 2**63:
+                return "integer"
+            return "number" if number_key(repr(float(text))) == number_key(text) else "exact"
+        if type(cell) is Bare and text.lstrip("+-.").isalpha():
+            return "number"
+    moment = re.fullmatch(_MOMENT, text)
+    if moment and READERS["timestamp"](text):
+        return "timestamptz" if moment[2] else "timestamp" if moment[1] else "date"
+    return "text"

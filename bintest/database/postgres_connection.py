@@ -1,0 +1,217 @@
+"""One connection to PostgreSQL, driven through libpq's asynchronous calls so that every wait can be cut short.
+
+Values stay the server's own text: nothing is lost to a Python type, and `%` and `?` mean nothing here.
+"""
+
+import contextlib
+import select
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import psycopg
+from psycopg import pq
+from psycopg.adapt import Transformer
+
+from bintest import limits
+from bintest.database.driver import Rejected, query_timed_out, too_many_rows
+from bintest.errors import Interrupted, RunError, TimedOut
+from bintest.record import Record
+from bintest.rows.table import Row
+from bintest.sandbox.interrupts import Patience
+from bintest.text.decoding import to_bytes, to_text
+from bintest.text.display import seconds
+
+_TEXT = 25
+_CHUNK_ROWS = 20_000
+_HAS_ROWS = (pq.ExecStatus.TUPLES_OK, pq.ExecStatus.TUPLES_CHUNK, pq.ExecStatus.SINGLE_TUPLE)
+# Lost connections, exhausted resources, shutdowns and broken files say nothing about the statement.
+_TROUBLE = ("08", "53", "57P", "58", "XX")
+
+
+class Result(Record):
+    columns: tuple[str, ...] = ()
+    types: tuple[int, ...] = ()
+    rows: Sequence[Row] = ()
+
+
+def parse_url(url: str) -> dict[str, str]:
+    scheme, separator, rest = url.partition("://")
+    try:
+        options = psycopg.conninfo.conninfo_to_dict(
+            scheme.partition("+")[0] + separator + rest if separator else url
+        )
+    except (psycopg.Error, ValueError) as error:
+        raise RunError(f"not a PostgreSQL url: {_one_line(str(error))}") from None
+    return {key: str(value) for key, value in options.items()}
+
+
+def _one_line(message: str) -> str:
+    return " ".join(message.split())
+
+
+class Connection:
+    def __init__(self, options: Mapping[str, str], patience: Patience) -> None:
+        conninfo = psycopg.conninfo.make_conninfo("", **{**options, "client_encoding": "UTF8"})
+        self.raw = pq.PGconn.connect_start(to_bytes(conninfo))
+        try:
+            _complete(self.raw, self.raw.connect_poll, patience)
+            if self.raw.status != pq.ConnStatus.OK:
+                raise RunError(f"cannot connect: {_one_line(to_text(self.raw.error_message))}")
+            self.raw.nonblocking = 1
+            if not (self.raw.parameter_status(b"DateStyle") or b"").startswith(b"ISO"):
+                self.run("SET DateStyle = ISO", patience)
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def in_transaction(self) -> bool:
+        return self.raw.transaction_status in (pq.TransactionStatus.INTRANS, pq.TransactionStatus.INERROR)
+
+    def is_alive(self, patience: Patience) -> bool:
+        """Asked before a statement, because one that may have run is never sent again."""
+        try:
+            self.run("", patience)
+        except Interrupted:
+            raise
+        except RunError:
+            self.close()
+            return False
+        return True
+
+    def run(
+        self,
+        text: str,
+        patience: Patience,
+        values: Sequence[str | None] = (),
+        types: Sequence[int] | None = None,
+        data: str | None = None,
+    ) -> Result:
+        """One statement. A value without a type is read as a quoted literal would be. `data` is for COPY."""
+        if "\0" in text or any(value and "\0" in value for value in values):
+            raise RunError("PostgreSQL takes no NUL character in SQL or in a parameter")
+        deadline = patience.deadline()
+        try:
+            self.raw.send_query_params(
+                to_bytes(text), [v if v is None else to_bytes(v) for v in values], types
+            )
+            with contextlib.suppress(psycopg.NotSupportedError):
+                self.raw.set_chunked_rows_mode(_CHUNK_ROWS)
+            return self._collect(patience, deadline, data)
+        except psycopg.Error as error:
+            self.close()
+            raise RunError(f"the connection was lost: {_one_line(str(error))}") from None
+        except BaseException:
+            if self.raw.transaction_status == pq.TransactionStatus.ACTIVE:
+                self._abandon()
+            raise
+
+    def literal(self, text: str) -> str:
+        return to_text(pq.Escaping(self.raw).escape_literal(to_bytes(text)))
+
+    def close(self) -> None:
+        self.raw.finish()
+
+    def _collect(self, patience: Patience, deadline: float, data: str | None) -> Result:
+        rows: list[Row] = []
+        result, failure = Result(), None
+        while part := self._next_part(patience, deadline):
+            if part.status in _HAS_ROWS:
+                reader = Transformer()
+                reader.set_pgresult(part, set_loaders=False)
+                reader.set_loader_types([_TEXT] * part.nfields, pq.Format.TEXT)
+                rows += reader.load_rows(0, part.ntuples, tuple)
+                fields = range(part.nfields)
+                columns = tuple(to_text(part.fname(index) or b"") for index in fields)
+                result = Result(columns=columns, types=tuple(map(part.ftype, fields)), rows=rows)
+                if len(rows) > limits.RESULT_ROWS:
+                    raise too_many_rows()
+                self._wait(patience, deadline, None)
+            elif part.status == pq.ExecStatus.COPY_IN:
+                self._copy_in(to_bytes(data or ""), patience, deadline)
+            elif part.status in (pq.ExecStatus.COPY_OUT, pq.ExecStatus.COPY_BOTH):
+                raise RunError("COPY TO STDOUT has nowhere to go here; use SELECT, or psql in 'run'")
+            elif part.status == pq.ExecStatus.FATAL_ERROR:
+                failure = failure or _failure(part)
+        if failure:
+            raise failure
+        return result
+
+    def _next_part(self, patience: Patience, deadline: float) -> Any:
+        while self.raw.flush():
+            self._wait(patience, deadline, select.POLLIN | select.POLLOUT)
+            self.raw.consume_input()
+        while self.raw.is_busy():
+            self._wait(patience, deadline, select.POLLIN)
+            self.raw.consume_input()
+        return self.raw.get_result()
+
+    def _copy_in(self, data: bytes, patience: Patience, deadline: float) -> None:
+        for start in range(0, len(data), 1 << 17):
+            while not self.raw.put_copy_data(data[start : start + (1 << 17)]):
+                self._wait(patience, deadline, select.POLLOUT)
+            while self.raw.flush():
+                self._wait(patience, deadline, select.POLLIN | select.POLLOUT)
+                self.raw.consume_input()
+        while not self.raw.put_copy_end():
+            self._wait(patience, deadline, select.POLLOUT)
+
+    def _wait(self, patience: Patience, deadline: float, events: int | None) -> None:
+        """With no events, only check the time: a server that never pauses would otherwise have no limit."""
+        patience.check()
+        is_late = patience.replace(timeout=0).deadline() > deadline
+        if is_late or (events and not patience.wait(deadline, self.raw.socket, events)):
+            raise query_timed_out(patience)
+
+    def _abandon(self) -> None:
+        """Cancel the running statement, so that it holds no lock. The connection stays if it recovers."""
+        patience = Patience(timeout=1)
+        try:
+            if psycopg.capabilities.has_cancel_safe():
+                cancel = self.raw.cancel_conn()
+                cancel.start()
+                _complete(cancel, cancel.poll, patience)
+                cancel.finish()
+            else:
+                self.raw.get_cancel().cancel()
+            deadline = patience.deadline()
+            while part := self._next_part(patience, deadline):
+                self._wait(patience, deadline, None)
+                if part.status in (pq.ExecStatus.COPY_IN, pq.ExecStatus.COPY_OUT, pq.ExecStatus.COPY_BOTH):
+                    raise TimedOut("a COPY does not end by itself")
+        except (psycopg.Error, RunError):
+            self.close()
+
+
+def _complete(connection: Any, poll: Any, patience: Patience) -> None:
+    """Drive libpq's connection or cancel protocol to its end, good or bad."""
+    deadline = patience.deadline()
+    state = pq.PollingStatus.WRITING
+    while connection.status != pq.ConnStatus.BAD and state in (
+        pq.PollingStatus.READING,
+        pq.PollingStatus.WRITING,
+    ):
+        events = select.POLLIN if state == pq.PollingStatus.READING else select.POLLOUT
+        if not patience.wait(deadline, connection.socket, events):
+            raise RunError(f"cannot connect: the server did not answer within {seconds(patience.timeout)}")
+        state = poll()
+
+
+def _failure(part: Any) -> RunError:
+    field = pq.DiagnosticField
+    code, message, *more = (
+        to_text(part.error_field(each) or b"")
+        for each in (
+            field.SQLSTATE,
+            field.MESSAGE_PRIMARY,
+            field.MESSAGE_DETAIL,
+            field.MESSAGE_HINT,
+            field.CONTEXT,
+        )
+    )
+    if not code:
+        return RunError(f"the connection was lost: {_one_line(to_text(part.error_message))}")
+    text = message + "".join(
+        f"\n{label}: {t}" for label, t in zip(("DETAIL", "HINT", "CONTEXT"), more, strict=True) if t
+    )
+    return RunError(f"{code}: {text}") if code.startswith(_TROUBLE) else Rejected(code, text)

@@ -1,0 +1,94 @@
+"""PostgreSQL's types as kinds, and cells as the text that COPY reads."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from bintest.errors import InputError
+from bintest.rows.table import Row, cell_text
+from bintest.rows.values import ARRAY_OF, NUMBERS, READERS
+from bintest.text.json_tree import format_json, parse_json
+from bintest.text.numbers import number_key
+from bintest.text.scalars import Bare, is_null
+
+KINDS = {
+    16: "boolean",
+    17: "bytes",
+    **dict.fromkeys((20, 21, 23, 26), "integer"),
+    **dict.fromkeys((700, 701, 1700), "number"),
+    **dict.fromkeys((19, 25, 1043), "text"),
+    **dict.fromkeys((114, 3802), "json"),
+    1042: "char",
+    1082: "date",
+    **dict.fromkeys((1083, 1266), "time"),
+    1114: "timestamp",
+    1184: "timestamptz",
+    2950: "uuid",
+}
+_COPY_ESCAPES = str.maketrans({"\\": "\\\\", "\t": "\\t", "\n": "\\n", "\r": "\\r"})
+
+
+def parameter_text(value: Any) -> str | None:
+    return None if is_null(value) else str(value)
+
+
+def parameter_type(value: Any) -> int:
+    """For a place where the server cannot tell the type by itself."""
+    if type(value) is not Bare or is_null(value):
+        return 25
+    if isinstance(value.value, bool):
+        return 16
+    if not value.is_number:
+        return 25
+    return (
+        1700
+        if not isinstance(value.value, int) or abs(value.value) >= 2**63
+        else 20
+        if abs(value.value) >= 2**31
+        else 23
+    )
+
+
+def copy_data(rows: Sequence[Row], kinds: Sequence[str]) -> str:
+    return "".join("\t".join(map(_copy_cell, row, kinds)) + "\n" for row in rows)
+
+
+def _copy_cell(cell: Any, kind: str) -> str:
+    return "\\N" if cell is None else _input_text(cell, kind).translate(_COPY_ESCAPES)
+
+
+def _input_text(cell: Any, kind: str) -> str:
+    if kind == "json":
+        return _json_text(cell)
+    if kind.startswith(ARRAY_OF):
+        if isinstance(cell, str) and cell.startswith("[") and cell.endswith("]"):
+            cell = parse_json(cell)
+        if isinstance(cell, list):
+            return _array_text(cell, kind.removeprefix(ARRAY_OF))
+    text = cell_text(cell) or ""
+    if kind == "bytes":
+        return READERS[kind](text) or ""
+    is_respelled = kind == "integer" or (kind in NUMBERS and text[-1:].isalpha())
+    return (number_key(text) or text) if is_respelled and not text.isdigit() else text
+
+
+def _json_text(cell: Any) -> str:
+    if isinstance(cell, dict | list | Bare):
+        return format_json(cell)
+    text = cell_text(cell) or ""
+    try:
+        parse_json(text)
+    except InputError:
+        # Broken JSON is for the server to refuse. Other text is a JSON string.
+        return text if text.lstrip().startswith(("{", "[")) else format_json(text)
+    return text
+
+
+def _array_text(items: list[Any], kind: str) -> str:
+    def element(item: Any) -> str:
+        if is_null(item):
+            return "NULL"
+        if isinstance(item, list) and kind != "json":
+            return _array_text(item, kind)
+        return '"' + _input_text(item, kind).replace("\\", "\\\\").replace('"', '\\"') + '"'
+
+    return "{" + ",".join(map(element, items)) + "}"

@@ -1,0 +1,284 @@
+"""The SQLite driver."""
+
+import contextlib
+import os
+import sqlite3
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+from urllib.parse import quote
+
+from bintest import limits
+from bintest.database.driver import Driver, Params, Rejected, query_timed_out, quote_name, too_many_rows
+from bintest.database.sql_text import Statement, bind
+from bintest.database.sqlite_values import kind_of, stored_value
+from bintest.errors import RunError
+from bintest.files import shown_path
+from bintest.rows.changes import TableState
+from bintest.rows.table import Row, Table
+from bintest.sandbox.interrupts import Patience
+from bintest.text.decoding import to_text
+
+_SETTINGS = (
+    "foreign_keys",
+    "recursive_triggers",
+    "ignore_check_constraints",
+    "legacy_alter_table",
+    "query_only",
+    "reverse_unordered_selects",
+    "locking_mode",
+    "trusted_schema",
+)
+# Errors about the file or the machine, which are no verdict on the statement.
+_TROUBLE = ("BUSY", "LOCKED", "IOERR", "FULL", "CANTOPEN", "NOTADB", "CORRUPT", "NOMEM")
+_USERS_OWN = r"type IN ('table', 'view') AND name NOT LIKE 'sqlite\_%' ESCAPE '\'"
+
+
+class Sqlite(Driver):
+    """`path` is None for a database in memory. Snapshots go in the folder `spare`."""
+
+    dialect = "sqlite"
+
+    def __init__(self, path: str | None, spare: str, mode: str = "rw") -> None:
+        super().__init__()
+        self._mode = mode
+        self.path = path
+        self._spare = spare
+        self._connection: sqlite3.Connection | None = None
+        self._identity: tuple[int, int] | None = None
+        self._settings: list[str] = []
+        self._deadline = 0.0
+
+    @property
+    def is_missing(self) -> bool:
+        return self.path is not None and not os.path.exists(self.path)
+
+    def run_file(self, statements: Iterable[Statement], keeps_going: bool, is_pg_dump: bool) -> None:
+        settings = self._current_settings()
+        self._rows("PRAGMA synchronous = OFF")
+        try:
+            self.execute(statements, None, keeps_going)
+            self._end_transaction(commits=True)
+        finally:
+            with contextlib.suppress(RunError):
+                self._end_transaction(commits=False)
+                for setting in (*settings, "PRAGMA case_sensitive_like = OFF"):
+                    self._rows(setting)
+
+    def find_table(self, name: str) -> str | None:
+        schema, _, rest = name.partition(".")
+        for _, attached, _ in self._rows("PRAGMA database_list"):
+            for table in (name, *([rest] if schema.lower() == attached.lower() else [])):
+                catalog = f"{quote_name(attached)}.sqlite_master"
+                if self._rows(
+                    f"SELECT 1 FROM {catalog} WHERE type IN ('table', 'view') AND name = ? COLLATE NOCASE",
+                    [table],
+                ):
+                    return f"{quote_name(attached)}.{quote_name(table)}"
+        return None
+
+    def quote_table(self, name: str) -> str:
+        return quote_name(name.removeprefix("main."))
+
+    def table_names(self) -> list[str]:
+        return [
+            name for (name,) in self._rows(f"SELECT name FROM sqlite_master WHERE {_USERS_OWN} ORDER BY 1")
+        ]
+
+    def states(self) -> dict[str, TableState]:
+        states = {}
+        shadows = {row[1] for row in self._rows("PRAGMA table_list") if row[2] == "shadow"}
+        for name, kind in self._rows(f"SELECT name, type FROM sqlite_master WHERE {_USERS_OWN}"):
+            if name in shadows:
+                continue
+            parts = self._rows(
+                "SELECT sql FROM sqlite_master WHERE tbl_name = ? COLLATE NOCASE ORDER BY name", [name]
+            )
+            content, key = Table(columns=(), rows=[], origin="sqlite"), []
+            if kind == "table":
+                content = self.query(f"SELECT * FROM main.{quote_name(name)}", is_typed=True)
+                key = self._rows("SELECT name FROM pragma_table_info(?, 'main') WHERE pk ORDER BY pk", [name])
+            states[name] = TableState(
+                definition=repr(parts), primary_key=tuple(n for (n,) in key), content=content
+            )
+        return states
+
+    def insert(self, table: str, columns: Sequence[str], kinds: Sequence[str], rows: Sequence[Row]) -> None:
+        values = f"({', '.join(map(quote_name, columns))}) VALUES ({', '.join('?' * len(columns))})"
+        with self._statement() as connection:
+            connection.execute("BEGIN")
+            bound = (tuple(map(stored_value, row, kinds)) for row in rows)
+            connection.executemany(f"INSERT INTO {table} {values if columns else 'DEFAULT VALUES'}", bound)
+
+    def copy_to(self, path: str, patience: Patience) -> None:
+        with (
+            self.use(patience),
+            self._statement() as source,
+            contextlib.closing(sqlite3.connect(path)) as target,
+        ):
+            target.execute("PRAGMA synchronous = OFF")
+            source.backup(target, progress=self._check_progress, sleep=0.01)
+
+    def start_from(self, source: "Sqlite", patience: Patience) -> None:
+        if not source.is_missing:
+            source.copy_to(saved := self._new_snapshot(), patience)
+            self._put_back(saved, patience)
+
+    def close(self, keep_in: str | None) -> None:
+        if keep_in and self.path is None and self._connection:
+            self.copy_to(f"{keep_in}.db", Patience(timeout=60))
+        self._disconnect()
+
+    def _connect(self, creates: bool) -> None:
+        if self.path is not None:
+            if self.is_missing and not creates:
+                self._disconnect()
+                raise RunError(f"the SQLite file {shown_path(self.path)} does not exist")
+            if not self.is_missing and not os.path.isfile(self.path):
+                raise RunError(f"{shown_path(self.path)} is not a regular file")
+            if self._identity != self._identify():
+                self._disconnect()
+        if self._connection is None:
+            self._open(creates)
+        # A file that was overwritten in place may look unchanged to SQLite, so its caches are dropped.
+        for pragma in (
+            "shrink_memory",
+            "writable_schema = RESET",
+            f"busy_timeout = {min(self.patience.timeout, 3600) * 1000:.0f}",
+        ):
+            self._rows(f"PRAGMA {pragma}")
+
+    def _open(self, creates: bool) -> None:
+        target = ":memory:"
+        if self.path is not None:
+            target = f"file:{quote(os.fsencode(self.path))}?mode={'rwc' if creates else self._mode}"
+            if creates:
+                os.makedirs(os.path.dirname(self.path), exist_ok=True)
+        try:
+            self._connection = sqlite3.connect(
+                target, uri=True, isolation_level=None, check_same_thread=False
+            )
+        except sqlite3.Error as error:
+            raise RunError(f"cannot open {shown_path(self.path or '')}: {error}") from None
+        self._connection.text_factory = to_text
+        self._connection.set_progress_handler(self._is_overdue, 20_000)
+        self._identity = self._identify()
+        for setting in self._settings:
+            self._rows(setting)
+
+    def _identify(self) -> tuple[int, int] | None:
+        status = None if self.path is None or self.is_missing else os.stat(self.path)
+        return status and (status.st_dev, status.st_ino)
+
+    def _disconnect(self) -> None:
+        if self._connection:
+            with contextlib.suppress(RunError):
+                self._settings = self._current_settings()
+            self._connection.close()
+            self._connection = None
+
+    def _current_settings(self) -> list[str]:
+        return [f"PRAGMA {name} = {value}" for name in _SETTINGS for (value,) in self._rows(f"PRAGMA {name}")]
+
+    def _release(self, commits: bool) -> None:
+        if self._connection is None:
+            return
+        try:
+            self._end_transaction(commits)
+        finally:
+            self._connection.rollback()
+        # In WAL mode even an idle connection holds a lock, and keeps two more files in the sandbox.
+        if self._rows("PRAGMA journal_mode") == [("wal",)] and not self._rows(
+            "SELECT 1 FROM temp.sqlite_master"
+        ):
+            self._disconnect()
+
+    def _end_transaction(self, commits: bool) -> None:
+        with self._statement() as connection:
+            connection.commit() if commits else connection.rollback()
+
+    def _is_overdue(self) -> bool:
+        return time.monotonic() > self._deadline or self.patience.is_interrupted
+
+    def _check_progress(self, status: int, _remaining: int, _total: int) -> None:
+        if status != sqlite3.SQLITE_DONE and self._is_overdue():
+            raise RunError("another connection keeps the database locked")
+
+    @contextlib.contextmanager
+    def _statement(self) -> Iterator[sqlite3.Connection]:
+        assert self._connection is not None
+        self._deadline = self.patience.deadline()
+        try:
+            yield self._connection
+        except (sqlite3.Error, ValueError, OverflowError) as error:
+            code = getattr(error, "sqlite_errorname", "")
+            if code == "SQLITE_INTERRUPT":
+                self.patience.check()
+                raise query_timed_out(self.patience) from None
+            if not code or code.split("_")[1] in _TROUBLE:
+                raise RunError(
+                    f"{error} ({shown_path(self.path)})" if code and self.path else str(error)
+                ) from None
+            raise Rejected(code, str(error)) from None
+
+    def _rows(self, text: str, values: Sequence[Any] = ()) -> list[Any]:
+        with self._statement() as connection:
+            return connection.execute(text, values).fetchall()
+
+    def _run(self, statement: Statement, params: Params, is_typed: bool) -> Table:
+        values = {name: stored_value(value) for name, value in (params or {}).items()}
+        with self._statement() as connection, contextlib.closing(connection.cursor()) as cursor:
+            cursor.execute(statement.text, values)
+            columns = tuple(column[0] for column in cursor.description or ())
+            rows = cursor.fetchmany(limits.RESULT_ROWS + 1)
+        if len(rows) > limits.RESULT_ROWS:
+            raise too_many_rows()
+        kinds = self._declared_kinds(statement.text) if is_typed and columns else ()
+        return Table(
+            columns=columns, rows=rows, origin="sqlite", kinds=kinds if len(kinds) == len(columns) else ()
+        )
+
+    def _declared_kinds(self, query: str) -> tuple[str, ...]:
+        """Python's sqlite3 does not give a result's declared types, but a view of the query has them."""
+        try:
+            self._rows(f"CREATE TEMP VIEW bintest_types AS {bind(query, 'sqlite', lambda _: 'NULL')}")
+        except RunError:
+            return ()
+        try:
+            return tuple(kind_of(row[2]) for row in self._rows("PRAGMA temp.table_info(bintest_types)"))
+        finally:
+            self._rows("DROP VIEW temp.bintest_types")
+
+    def _new_snapshot(self) -> str:
+        return f"{self._spare}/{os.urandom(6).hex()}.db"
+
+    def _save(self, patience: Patience) -> str:
+        """A snapshot of a missing file is a missing file."""
+        saved = self._new_snapshot()
+        if not self.is_missing:
+            self.copy_to(saved, patience)
+        return saved
+
+    def _put_back(self, saved: str, patience: Patience) -> None:
+        if os.path.exists(saved):
+            # In place if it can be, so that a client that is connected sees the change.
+            try:
+                self._read_back(saved, patience if self.path is None else patience.replace(timeout=0.2))
+                return
+            except RunError:
+                if self.path is None:
+                    raise
+        self._disconnect()
+        for suffix in ("", "-wal", "-shm", "-journal"):
+            with contextlib.suppress(FileNotFoundError):
+                os.unlink(f"{self.path}{suffix}")
+        if os.path.exists(saved):
+            self._read_back(saved, patience)
+
+    def _read_back(self, saved: str, patience: Patience) -> None:
+        with self.use(patience, creates=True), contextlib.closing(sqlite3.connect(saved)) as source:
+            for kind, name in self._rows(f"SELECT type, name FROM temp.sqlite_master WHERE {_USERS_OWN}"):
+                self._rows(f"DROP {kind} IF EXISTS temp.{quote_name(name)}")
+            self._rows("PRAGMA synchronous = OFF")
+            with self._statement() as target:
+                source.backup(target, progress=self._check_progress, sleep=0.01)

@@ -1,0 +1,72 @@
+"""SQLite's URLs, declared types and values."""
+
+import os
+import re
+from typing import Any
+
+from bintest.errors import RunError
+from bintest.rows.table import cell_text
+from bintest.rows.values import NUMBERS, READERS
+from bintest.text.json_tree import format_json
+from bintest.text.numbers import number_key
+from bintest.text.scalars import Bare, Untyped, is_null
+
+_KINDS = (
+    ("BOOL", "boolean"),
+    ("TIMESTAMP|DATETIME", "timestamp"),
+    ("^DATE$", "date"),
+    (r"^TIME\b", "time"),
+    ("UUID", "uuid"),
+    ("JSON", "json"),
+    ("INT", "integer"),
+    ("CHAR|CLOB|TEXT", "text"),
+    ("BLOB", "bytes"),
+    ("REAL|FLOA|DOUB|NUM|DEC", "number"),
+)
+
+
+def path_of(url: str, sandbox: str) -> str | None:
+    """The file that a URL names, or None for a database in memory."""
+    scheme = re.match(r"sqlite3?(?:\+\w+)?:", url)
+    if not scheme:
+        raise RunError(f"a SQLite url starts with sqlite:, as in sqlite:{url}")
+    rest = re.sub(r"\?\w+=.*", "", url[scheme.end() :])
+    name = rest.lstrip("/")
+    if name in ("", ":memory:"):
+        return None
+    slashes = len(rest) - len(name)
+    is_absolute = slashes == 1 or slashes > 3 or (slashes == 3 and "/" in name and not name.startswith("./"))
+    return os.path.normpath(os.path.join("/" if is_absolute else sandbox, name))
+
+
+def kind_of(declared: str) -> str:
+    return next((kind for pattern, kind in _KINDS if re.search(pattern, declared.upper())), "")
+
+
+def stored_value(cell: Any, kind: str = "") -> Any:
+    """A cell or a parameter as it is bound. SQLite's own affinity then turns text into a column's numbers."""
+    if is_null(cell):
+        return None
+    if isinstance(cell, dict | list):
+        return format_json(cell)
+    if not isinstance(cell, str):
+        return cell
+    text = cell_text(cell) or ""
+    if kind in ("text", "uuid", "json"):
+        return text
+    if kind == "bytes":
+        return bytes.fromhex((READERS[kind](text) or "")[2:])
+    is_boolean = kind == "boolean" or (type(cell) is Bare and isinstance(cell.value, bool))
+    if (is_boolean or (kind in NUMBERS and text.lower() in ("true", "false"))) and READERS["boolean"](text):
+        return int(READERS["boolean"](text) == "t")
+    if number_key(text) in ("Infinity", "-Infinity") and (kind in NUMBERS or type(cell) is Bare):
+        return float(number_key(text) or "")
+    return _number(text) if type(cell) in (Bare, Untyped) else text
+
+
+def _number(text: str) -> int | float | str:
+    """A number only if it prints as the same text, so that 007 and 1.10 reach a text column as typed."""
+    if re.fullmatch(r"0|-?[1-9][0-9]{0,18}", text):
+        return int(text) if abs(int(text)) < 2**63 else text
+    is_decimal = re.fullmatch(r"-?[0-9]+\.[0-9]+", text)
+    return float(text) if is_decimal and repr(float(text)) == text else text

@@ -1,0 +1,43 @@
+"""Tying an error to the place in the spec that caused it."""
+
+import contextlib
+from collections.abc import Iterator
+
+from bintest.checks.mismatch import Mismatch, from_error
+from bintest.errors import InputError, RunError
+from bintest.spec.source import Where
+
+# What the world can do to a test. Any other exception is a fault in bintest.
+TROUBLE = (RunError, InputError, OSError, UnicodeError)
+
+
+class Failed(Exception):
+    def __init__(self, mismatch: Mismatch) -> None:
+        super().__init__(mismatch.note)
+        self.mismatch = mismatch
+
+
+def as_error(error: Exception, where: Where, label: str) -> Mismatch:
+    """Outside an assertion, even a timeout is an error."""
+    return (
+        error.mismatch
+        if isinstance(error, Failed)
+        else from_error(error, where, label).replace(is_error=True)
+    )
+
+
+@contextlib.contextmanager
+def blame(where: Where, label: str) -> Iterator[None]:
+    try:
+        yield
+    except TROUBLE as error:
+        raise Failed(as_error(error, where, label)) from None
+
+
+@contextlib.contextmanager
+def noting(mismatches: list[Mismatch], where: Where, label: str) -> Iterator[None]:
+    """Go on past an error, as a teardown does."""
+    try:
+        yield
+    except (Failed, *TROUBLE) as error:
+        mismatches.append(as_error(error, where, label))

@@ -1,0 +1,57 @@
+"""`capture`: named values from what a step printed, or from a query."""
+
+from bintest.checks.mismatch import Data, Mismatch
+from bintest.engine.scope import Scope
+from bintest.errors import InputError
+from bintest.sandbox.pipes import Outcome
+from bintest.spec.expectations import Capture, Query
+from bintest.text.decoding import to_text
+from bintest.text.display import counted
+from bintest.text.json_tree import format_json, parse_json
+from bintest.text.patterns import fill_pattern, search
+from bintest.text.scalars import is_null
+from bintest.text.variables import fill
+
+
+def captured(scope: Scope, capture: Capture, outcome: Outcome) -> str | Mismatch:
+    """From the output as it was printed, since a later command needs the real value and not its redaction."""
+    missed = Mismatch(where=capture.where, assertion=f"capture.{capture.name}")
+    if capture.query:
+        return _from_query(scope, capture.query, missed)
+    if capture.kind == "json_path":
+        return _from_json(fill(capture.value, scope.values), outcome.stdout, missed)
+    actual = outcome.stdout if capture.kind == "stdout" else outcome.stderr
+    pattern = fill_pattern(capture.value, scope.values)
+    found = search(pattern, to_text(actual), scope.patience().timeout)
+    if found:
+        groups = [found.groupdict().get(capture.name), *found.groups()] if found.groups() else [found[0]]
+        if (value := next((group for group in groups if group is not None), None)) is not None:
+            return value
+    return missed.replace(relation=f"{capture.kind} to match", expected=pattern, actual=actual)
+
+
+def _from_json(path: str, stdout: Data, missed: Mismatch) -> str | Mismatch:
+    from bintest.text.json_paths import select
+
+    try:
+        tree = parse_json(to_text(stdout))
+    except InputError as error:
+        return missed.replace(note=f"stdout is {error}", actual=stdout)
+    selected = select(path, tree)
+    if not selected or is_null(selected[0]):
+        return missed.replace(note=f"{path} selects {'null' if selected else 'nothing'}", actual=stdout)
+    return str(selected[0]) if isinstance(selected[0], str) else format_json(selected[0])
+
+
+def _from_query(scope: Scope, query: Query, missed: Mismatch) -> str | Mismatch:
+    from bintest.engine.queries import run_query
+    from bintest.rows.table import as_client_text
+
+    result = run_query(scope, query, scope.patience())
+    if len(result.rows) == 1 and len(result.columns) == 1 and result.rows[0][0] is not None:
+        return as_client_text(result)
+    shape = f"{counted(len(result.rows), 'row')} of {counted(len(result.columns), 'column')}"
+    actual = "NULL" if len(result.rows) == len(result.columns) == 1 else shape
+    return missed.replace(
+        expected="one value", actual=actual, facts=(("Query", query.text or ""),), table=result
+    )

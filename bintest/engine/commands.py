@@ -1,0 +1,156 @@
+"""From a spec's `run` to a finished process."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+
+from bintest.checks.exit_status import describe_status
+from bintest.checks.mismatch import Mismatch
+from bintest.engine.blame import Failed
+from bintest.engine.scope import Scope
+from bintest.errors import RunError
+from bintest.files import find_program, read_bytes
+from bintest.sandbox.environment import DEFAULT_PATH
+from bintest.sandbox.interrupts import Patience
+from bintest.sandbox.pipes import Echo, Outcome, run_piped
+from bintest.sandbox.process import Launch
+from bintest.spec.model import Command
+from bintest.spec.source import Where
+from bintest.text.decoding import to_bytes, to_text
+from bintest.text.variables import fill
+from bintest.text.words import join_words, script_index
+
+
+def run_command(scope: Scope, command: Command, patience: Patience) -> tuple[Sequence[str], Outcome]:
+    """The words that ran, and how that ended. The command's own timeout goes over that of `patience`."""
+    if command.timeout:
+        patience = scope.patience(command.timeout).replace(stop=patience.stop)
+    patience.check()
+    words, launch = prepare(scope, command)
+    sandbox, options = scope.sandbox, scope.session.options
+    stdin = input_of(scope, command)
+    echo = echo_for(scope) if options.passthrough else None
+    if options.debug:
+        scope.debug(
+            f"run {join_words(words)} (program {launch.program}, in {launch.cwd}, for {patience.timeout:g}s)"
+        )
+    if command.tty:
+        from bintest.sandbox.terminal import run_on_terminal
+        from bintest.text.patterns import fill_pattern
+
+        dialog = [
+            turn.replace(
+                expect=turn.expect and fill_pattern(turn.expect, scope.values),
+                send=turn.send and fill(turn.send, scope.values),
+            )
+            for turn in command.dialog
+        ]
+        outcome = run_on_terminal(launch, sandbox.family, patience, stdin, dialog, echo)
+    else:
+        outcome = run_piped(launch, sandbox.family, patience, stdin, command.merges_stderr, echo)
+    if echo:
+        echo(b"")
+    if options.debug:
+        scope.debug(f"  {outcome.cause or describe_status(outcome.status)}")
+    if sandbox.confinement:
+        sandbox.confinement.check_started(outcome)
+    return words, outcome
+
+
+def require_success(words: Sequence[str], outcome: Outcome, where: Where, label: str) -> None:
+    if outcome.cause or outcome.status:
+        note = outcome.cause or f"the command ended with {describe_status(outcome.status)}"
+        raise Failed(
+            Mismatch(
+                where=where,
+                assertion=label,
+                note=note,
+                command=tuple(words),
+                output=outcome.output,
+                is_error=True,
+            )
+        )
+
+
+def prepare(scope: Scope, command: Command) -> tuple[Sequence[str], Launch]:
+    env = scope.environment(command.env)
+    expand = scope.variables(command.env).expand
+    words = words_of(command, expand)
+    cwd = scope.sandbox.path(expand(command.cwd)) if command.cwd else scope.sandbox.work
+    program = "/bin/sh" if command.shell else _find(scope, words[0], env["PATH"], cwd)
+    if scope.stubs or command.tty or scope.settings.clock is not None:
+        env = {**env, **_surroundings(scope, command, env)}
+    launch = Launch(program=program, words=words, env=env, cwd=cwd)
+    return words, scope.sandbox.confinement.wrap(launch) if scope.sandbox.confinement else launch
+
+
+def words_of(command: Command, expand: Callable[[str], str]) -> Sequence[str]:
+    if command.shell:
+        return ("sh", "-c", " ".join(command.words))
+    words = command.words
+    if "${" not in "".join(words):
+        return words
+    words = (expand(words[0]), *words[1:])
+    script = script_index(words)
+    return [word if index in (0, script) else expand(word) for index, word in enumerate(words)]
+
+
+def input_of(scope: Scope, command: Command) -> bytes | None:
+    if command.stdin_file is not None:
+        return read_bytes(
+            scope.sandbox.find_input(scope.expand(command.stdin_file), command.where.source.folder)
+        )
+    return None if command.stdin is None else to_bytes(fill(command.stdin, scope.values))
+
+
+def echo_for(scope: Scope) -> Echo:
+    """Whole lines only, so that no secret is split and so slips past the mask. An empty chunk flushes."""
+    pending = bytearray()
+
+    def echo(chunk: bytes) -> None:
+        pending.extend(chunk)
+        end = pending.rfind(b"\n", -len(chunk)) + 1 if chunk else len(pending)
+        if end and scope.session.options.passthrough:
+            scope.session.options.passthrough(scope.masked(to_text(pending[:end])))
+            del pending[:end]
+
+    return echo
+
+
+def _find(scope: Scope, name: str, search_path: str, cwd: str) -> str:
+    if "/" in name:
+        return os.path.join(cwd, name)
+    if scope.stubs and name in scope.settings.stubs:
+        return f"{scope.stubs.programs}/{name}"
+    is_own = search_path != DEFAULT_PATH or any("PATH" in variables for variables in scope.settings.env)
+    if "\0" not in name and (
+        found := find_program(name, search_path, cwd) if is_own else scope.session.host_program(name)
+    ):
+        return found
+    hint = ""
+    if " " in name:
+        hint = "; 'cmd' is the program alone: put the rest in 'args', or write the line after 'run:'"
+    elif name and "\0" not in name and os.path.exists(os.path.join(cwd, name)):
+        hint = f"; for the file in the working folder, write ./{name}"
+    place = f"the spec's PATH ({search_path})" if is_own else "PATH"
+    raise RunError(f"cannot start '{name}': it was not found on {place}{hint}")
+
+
+def _surroundings(scope: Scope, command: Command, env: Mapping[str, str]) -> dict[str, str]:
+    variables = {}
+    if scope.stubs:
+        scope.stubs.install(scope.settings.stubs, scope.values)
+        variables["PATH"] = f"{scope.stubs.programs}:{env['PATH']}"
+    if command.tty and "TERM" not in env:
+        # Line editors redraw with escape codes, which would hide a prompt from a dialog.
+        variables["TERM"] = "dumb" if command.dialog else "xterm"
+    if scope.settings.clock is not None:
+        from bintest.sandbox.clock import Clock
+
+        def start() -> Clock:
+            clock = Clock(scope.session.folder.key)
+            scope.session.at_end(clock.close)
+            return clock
+
+        root = scope.sandbox.confinement.root if scope.sandbox.confinement else ""
+        variables.update(scope.session.once("clock", start).variables(scope.settings.clock, env, root))
+    return variables

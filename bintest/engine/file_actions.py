@@ -1,0 +1,82 @@
+"""Actions on files. Each writes only inside the sandbox."""
+
+import contextlib
+import os
+import stat
+
+from bintest.engine.scope import Scope
+from bintest.errors import RunError
+from bintest.files import is_within
+from bintest.sandbox.interrupts import Patience
+from bintest.sandbox.trees import copy_entry, copy_tree, remove_tree
+from bintest.spec.model import Action
+from bintest.text.decoding import to_bytes
+from bintest.text.variables import fill
+
+
+def write_file(scope: Scope, action: Action, _: Patience) -> None:
+    path = _target(scope, action, "path")
+    os.makedirs(os.path.dirname(path), exist_ok=True)
+    mode = None
+    with contextlib.suppress(FileNotFoundError):
+        status = os.stat(path)
+        mode = stat.S_IMODE(status.st_mode)
+        # A FIFO would block, and a hard link may be to a file outside.
+        if not stat.S_ISDIR(status.st_mode) and (status.st_nlink > 1 or not stat.S_ISREG(status.st_mode)):
+            os.unlink(path)
+    with open(path, "wb") as file:
+        file.write(to_bytes(fill(action.fields["contents"], scope.values)))
+    if action.fields.get("executable") or mode is not None:
+        os.chmod(path, 0o755 if action.fields.get("executable") else mode or 0)
+
+
+def create_dir(scope: Scope, action: Action, _: Patience) -> None:
+    os.makedirs(_target(scope, action, "path"), exist_ok=True)
+
+
+def remove_file(scope: Scope, action: Action, _: Patience) -> None:
+    with contextlib.suppress(FileNotFoundError):
+        os.unlink(_target(scope, action, "path", follows_link=False))
+
+
+def remove_dir(scope: Scope, action: Action, _: Patience) -> None:
+    path = _target(scope, action, "path", follows_link=False)
+    if path in (scope.sandbox.work, scope.sandbox.home, scope.sandbox.tmp):
+        raise RunError(f"'{action.fields['path']}' is the sandbox's own folder, which cannot be removed")
+    if os.path.isfile(path) and not os.path.islink(path):
+        raise RunError(f"{action.fields['path']} is a file; use remove_file")
+    remove_tree(path)
+
+
+def copy_file(scope: Scope, action: Action, _: Patience) -> None:
+    target = _target(scope, action, "to")
+    given = scope.expand(action.fields["from"])
+    if os.path.isdir(target) or action.fields["to"].endswith("/"):
+        target = scope.sandbox.writable(os.path.join(target, os.path.basename(given)))
+    source = scope.sandbox.find_input(given, action.where.source.folder, unless=target)
+    if os.path.isdir(source):
+        raise RunError(f"{given} is a folder; use copy_dir")
+    status = os.lstat(source)
+    os.makedirs(os.path.dirname(target), exist_ok=True)
+    # A link that would lead nowhere from its new place stands for its file.
+    if os.path.islink(source) and os.path.exists(source):
+        leads_to = os.path.join(os.path.dirname(target), os.readlink(source))
+        status = status if os.path.exists(leads_to) else os.stat(source)
+    if not (stat.S_ISREG(status.st_mode) or stat.S_ISLNK(status.st_mode)):
+        raise RunError(f"{given} is not a regular file")
+    copy_entry(source, target, status)
+
+
+def copy_dir(scope: Scope, action: Action, _: Patience) -> None:
+    target = _target(scope, action, "to")
+    given = scope.expand(action.fields["from"])
+    source = os.path.realpath(scope.sandbox.find_input(given, action.where.source.folder, unless=target))
+    if not os.path.isdir(source):
+        raise RunError(f"{given} is not a folder; use copy_file")
+    if is_within(target, source):
+        raise RunError(f"cannot copy {given} into itself")
+    copy_tree(source, target, scope.sandbox.writable)
+
+
+def _target(scope: Scope, action: Action, key: str, follows_link: bool = True) -> str:
+    return scope.sandbox.writable(scope.expand(action.fields[key]), follows_link)

@@ -1,0 +1,161 @@
+"""One spec file: its sandbox and layer, and its tests in their order."""
+
+import functools
+import os
+
+from bintest import limits
+from bintest.checks.mismatch import Mismatch
+from bintest.engine.blame import Failed, blame, noting
+from bintest.engine.layers import Lifetime, enter, furnish, open_scope
+from bintest.engine.scope import Scope
+from bintest.engine.session import Session
+from bintest.engine.suites import SuiteRun, kept_in, teardown_result
+from bintest.engine.tests import result_of, run_test
+from bintest.files import shown_path
+from bintest.plan.model import PlannedFile, PlannedTest
+from bintest.plan.needs import isolated_databases
+from bintest.results import FileResult, TestResult
+from bintest.sandbox.pipes import affordable
+from bintest.text.decoding import to_bytes
+
+
+class FileRun:
+    """The layer is entered when the first test needs it, so a file of skipped tests costs nothing."""
+
+    def __init__(self, session: Session, file: PlannedFile, suite: SuiteRun | None) -> None:
+        self.file = file
+        self.scope: Scope | None = None
+        self._session, self._suite = session, suite
+        self._lifetime = Lifetime()
+        self._is_entered = False
+        self._failure: Mismatch | None = session.startup_failure
+        self._in_turn, self._together = file.in_order()
+        self._resets = any(database.isolation == "per_file" for database in file.settings.databases.values())
+        self._results: dict[str, TestResult] = {}
+
+    def run_all(self) -> None:
+        for test in (*self._in_turn, *self._together):
+            self.result_of(test)
+
+    def result_of(self, test: PlannedTest) -> TestResult:
+        """Run a test. The first parallel test that is asked for brings the others with it."""
+        if test.name not in self._results:
+            if test.test.parallel and not self._session.options.serial:
+                self._run_together()
+            else:
+                self._finish(self._unrun(test) or self._run(test))
+        return self._results[test.name]
+
+    def enter(self) -> Scope:
+        if not self._is_entered and not self._failure:
+            self._is_entered = True
+            try:
+                self._enter()
+            except Failed as failure:
+                self._failure = failure.mismatch
+        if self._failure:
+            raise Failed(self._failure)
+        assert self.scope is not None
+        return self.scope
+
+    def leave(self) -> FileResult:
+        file, session, scope = self.file, self._session, self.scope
+        mismatches = self._lifetime.leave()
+        if session.options.updater:
+            with noting(mismatches, file.spec.where, "update"):
+                session.options.updater.finish_file(file.spec.source)
+        tests = [self._results[test.name] for test in file.tests if test.name in self._results]
+        if mismatches:
+            tests.append(teardown_result(session, scope, file.name, mismatches))
+        is_kept = scope and scope.layer is file.spec and session.is_kept(scope.sandbox)
+        return FileResult(
+            file=file.name,
+            tests=tuple(tests),
+            suite=file.suite.top_folder() if file.suite else shown_path(file.spec.source.folder),
+            kept=shown_path(scope.sandbox.root) if scope and is_kept else None,
+        )
+
+    def _enter(self) -> None:
+        file, session, spec = self.file, self._session, self.file.spec
+        try:
+            outer = self._suite.enter() if self._suite else None
+        finally:
+            # If the suite's setup failed, its scope knows what to mask in the message.
+            self.scope = self._suite.scope if self._suite else None
+        kept = kept_in(session, file.suite)
+        scope = self.scope = open_scope(
+            session, self._lifetime, spec, file.settings, outer, file.inputs, kept
+        )
+        scope.plugins = session.plugins.for_suite(file.suite) if session.plugins else None
+        if file.settings.workdir:
+            with blame(spec.where / "sandbox" / "workdir", "sandbox.workdir"):
+                scope.sandbox.use_workdir(
+                    os.path.join(spec.source.folder, scope.expand(file.settings.workdir))
+                )
+            scope.define({"SANDBOX": scope.sandbox.work})
+        scope.define(spec.values)
+        if spec.script_body is not None:
+            with blame(spec.where, "script"):
+                scope.define({"TEST_FILE": _write_script(scope, spec.script_body)})
+        furnish(scope)
+        enter(scope, self._lifetime, isolated_databases(file.settings))
+        self._resets &= len(file.tests) > 1 or file.tests[0].settings.retry > 1
+        if scope.databases and self._resets:
+            scope.databases.save_baselines()
+
+    def _unrun(self, test: PlannedTest) -> TestResult | None:
+        """The result of a test that will not run."""
+        session, reason = self._session, None
+        try:
+            if session.is_ending:
+                reason = f"not run: {'interrupted' if session.stop.signal else 'an earlier test failed'}"
+            elif test.settings.skip or test.settings.conditions:
+                from bintest.engine.host import skip_reason
+
+                reason = skip_reason(session, test.settings)
+            if reason is None:
+                self.enter()
+        except Failed as failure:
+            return result_of(session, self.scope, test, [failure.mismatch])
+        return (
+            None
+            if reason is None
+            else result_of(session, None, test, ()).replace(status="skipped", reason=reason)
+        )
+
+    def _run(self, test: PlannedTest) -> TestResult:
+        scope = self.enter()
+        self._session.options.listener.test_started(test)
+        if scope.databases is None or not self._resets:
+            return run_test(scope, test, None)
+        return run_test(scope, test, functools.partial(scope.databases.reset, test is self._in_turn[-1]))
+
+    def _run_together(self) -> None:
+        from concurrent.futures import ThreadPoolExecutor
+
+        runnable = []
+        for test in self._together:
+            if result := self._unrun(test):
+                self._finish(result)
+            else:
+                runnable.append(test)
+
+        def run(test: PlannedTest) -> None:
+            self._finish(self._unrun(test) or self._run(test))
+
+        with ThreadPoolExecutor(affordable(limits.PARALLEL_TESTS)) as pool:
+            list(pool.map(run, runnable))
+
+    def _finish(self, result: TestResult) -> None:
+        self._results[result.name] = result
+        if result.is_red:
+            self._session.has_failed = True
+        self._session.options.listener.test_finished(result)
+
+
+def _write_script(scope: Scope, body: str) -> str:
+    original = scope.layer.source.path
+    with open(f"{scope.sandbox.new_folder('script')}/{os.path.basename(original)}", "wb") as file:
+        file.write(to_bytes(body))
+    os.chmod(file.name, os.stat(original).st_mode | 0o400)
+    return file.name

@@ -1,0 +1,167 @@
+"""Entering a layer, and leaving it in reverse, whatever happened in between."""
+
+import functools
+from collections.abc import Callable, Collection
+from typing import TYPE_CHECKING
+
+from bintest.checks.mismatch import Mismatch
+from bintest.engine.actions import set_up, tear_down
+from bintest.engine.blame import blame, noting
+from bintest.engine.scope import Scope
+from bintest.engine.session import Session
+from bintest.spec.model import Database, Layer, Settings
+from bintest.spec.source import Where
+
+if TYPE_CHECKING:
+    from bintest.database.driver import Driver
+    from bintest.engine.databases import Databases
+
+Undo = Callable[[], list[Mismatch] | None]
+
+
+class Lifetime:
+    """What has to be undone when a layer ends."""
+
+    def __init__(self) -> None:
+        self._undos: list[tuple[Where, str, Undo]] = []
+
+    def on_leaving(self, where: Where, label: str, undo: Undo) -> None:
+        self._undos.append((where, label, undo))
+
+    def leave(self) -> list[Mismatch]:
+        mismatches: list[Mismatch] = []
+        while self._undos:
+            where, label, undo = self._undos.pop()
+            try:
+                with noting(mismatches, where, label):
+                    mismatches += undo() or ()
+            except Exception:
+                self.leave()
+                raise
+        return mismatches
+
+
+def open_scope(
+    session: Session,
+    lifetime: Lifetime,
+    layer: Layer,
+    settings: Settings,
+    outer: Scope | None,
+    inputs: str | None,
+    kept_in: str | None = None,
+) -> Scope:
+    """A new sandbox, with the built-in named values."""
+    with blame(layer.where, "sandbox"):
+        sandbox = session.new_sandbox(layer.source.name, kept_in)
+    lifetime.on_leaving(layer.where, "sandbox", lambda: session.close_sandbox(sandbox))
+    scope = Scope(session, sandbox, layer, settings, outer)
+    scope.define({"SANDBOX": sandbox.work, "SPEC_DIR": layer.source.folder})
+    if inputs:
+        scope.define({"INPUTS": inputs})
+    if settings.binary:
+        scope.define({"BINARY": settings.binary.path})
+    scope.debug(f"sandbox {sandbox.work}")
+    return scope
+
+
+def furnish(scope: Scope, uses_template: bool = True) -> None:
+    """Everything about a sandbox that comes before its first command."""
+    settings, sandbox, where = scope.settings, scope.sandbox, scope.layer.where
+    if uses_template and scope.template:
+        with blame(where, "template"):
+            sandbox.start_from(scope.template)
+    if settings.confine or not settings.network:
+        from bintest.sandbox.confinement import Confinement
+
+        with blame(where / "sandbox", "sandbox"):
+            writable = [sandbox.root, sandbox.work]
+            if scope.session.options.coverage:
+                from bintest.engine.coverage import coverage_variables
+
+                writable.append(coverage_variables(scope.session)["GOCOVERDIR"])
+            sandbox.confinement = Confinement(writable if settings.confine else None, settings.network)
+    if settings.binary and (settings.binary.build or settings.binary.version):
+        from bintest.engine.host import prepare_binary
+
+        prepare_binary(scope, settings.binary)
+    give_stubs(scope)
+
+
+def give_stubs(scope: Scope) -> None:
+    if scope.settings.stubs:
+        from bintest.sandbox.stubs import Stubs
+
+        with blame(scope.layer.where / "stubs", "stubs"):
+            scope.stubs = Stubs(scope.sandbox.new_folder("stubs"))
+
+
+def enter(scope: Scope, lifetime: Lifetime, databases: Collection[str] | None = None) -> None:
+    """Ports, fixtures, databases, setup, services. `databases` names the isolated ones to make, or is None in a test."""
+    layer = scope.layer
+    services = []
+    for definition in layer.services:
+        from bintest.engine.services import RunningService
+
+        with blame(definition.where, f"services.{definition.name}"):
+            service = scope.services[definition.name] = RunningService(scope, definition)
+        services.append(service)
+        lifetime.on_leaving(definition.where, service.label, service.close)
+        scope.define(service.values, is_handed_down=True)
+    for use in layer.fixtures:
+        from bintest.engine.hooks import start_fixture
+
+        with blame(use.where, label := f"fixtures.{use.name}"):
+            start_fixture(scope, use, functools.partial(lifetime.on_leaving, use.where, label))
+    if databases is not None and scope.settings.databases:
+        attach_databases(scope, lifetime).make_isolated(databases, _initialise)
+    if layer.teardown:
+        lifetime.on_leaving(layer.where, "teardown", lambda: tear_down(scope, layer.teardown))
+    for service in services:
+        lifetime.on_leaving(service.definition.where, service.label, service.stop)
+    set_up(scope, layer.setup)
+    for service in services:
+        with blame(service.definition.where, service.label):
+            service.start(scope.patience())
+
+
+def attach_databases(scope: Scope, lifetime: Lifetime) -> "Databases":
+    from bintest.engine.databases import Databases
+
+    scope.databases = Databases(scope)
+    lifetime.on_leaving(scope.layer.where, "databases", scope.databases.close)
+    return scope.databases
+
+
+def side_scope(origin: Scope, lifetime: Lifetime, databases: Collection[str] = ()) -> Scope:
+    """A sandbox for a layer's `template` or `init`, which run apart from that layer's own."""
+    from bintest.plan.needs import without_absent_databases
+
+    settings = without_absent_databases(origin.full_settings, databases)
+    scope = open_scope(
+        origin.session, lifetime, origin.layer, settings, origin, origin.built_ins.get("INPUTS")
+    )
+    furnish(scope)
+    return scope
+
+
+def _initialise(user: Scope, definition: Database, url: str | None) -> "Driver":
+    """Run `init` once, with the settings of the layer that defines the database."""
+    origin = user
+    while origin.outer and origin.layer.source is not definition.where.source:
+        origin = origin.outer
+    portable_url = url and url.replace(user.sandbox.work, "\0")
+
+    def build() -> "Driver":
+        lifetime = Lifetime()
+        try:
+            scope = side_scope(origin, lifetime, [definition.name])
+            own_url = portable_url and portable_url.replace("\0", scope.sandbox.work)
+            scope.masker = user.masker
+            driver = attach_databases(scope, lifetime).make(definition, own_url, None)
+            set_up(scope, definition.init)
+            driver.become_template(scope.action_patience())
+        finally:
+            user.session.at_end(lifetime.leave)
+        return driver
+
+    return user.session.once(("init", id(definition), portable_url), build)

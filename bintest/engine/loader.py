@@ -1,0 +1,153 @@
+"""From paths to a plan: every file is loaded and checked before any test runs."""
+
+import functools
+from collections.abc import Collection, Sequence
+from typing import TYPE_CHECKING
+
+from bintest.errors import Problem, RunError, SpecError, usage_error
+from bintest.plan.build import plan_file, plan_suite
+from bintest.plan.model import PlannedFile, PlannedSuite
+from bintest.plan.rules import check_file, check_suite
+from bintest.plan.select import Selection, select, shard
+from bintest.plugins.installed import has_installed_plugins
+from bintest.record import Record
+from bintest.spec.binaries import with_resolved_binary
+from bintest.spec.discovery import Chain, Discovery, Found
+from bintest.spec.load import Findings, load_spec, spec_from
+from bintest.spec.model import Command, Spec
+from bintest.spec.source import Source
+from bintest.text.display import listed, suggestion
+
+if TYPE_CHECKING:
+    from bintest.plugins.registry import Registry
+
+DEFAULT_PATHS = ("specs",)
+
+
+class Plan(Record):
+    files: Sequence[PlannedFile]
+    # None if the run has no plugin, which spares importing pluggy.
+    plugins: "Registry | None" = None
+    # The folders that were searched.
+    folders: Sequence[str] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def load_plan(paths: Sequence[str], uses_plugins: bool = True) -> Plan:
+    loader = Loader(uses_plugins)
+    plan = loader.load(paths or DEFAULT_PATHS)
+    if loader.findings.problems:
+        raise SpecError(loader.findings.sorted())
+    if not plan.files:
+        raise usage_error(f"no spec was found in {listed(paths or DEFAULT_PATHS)}")
+    return plan
+
+
+def select_tests(plan: Plan, selection: Selection) -> Plan:
+    """Only a shard may come out empty, since it cannot know how many there are of its kind."""
+
+    def fixture_tags(file: PlannedFile, name: str) -> Collection[str]:
+        return plan.plugins.for_suite(file.suite).fixtures[name].tags if plan.plugins else ()
+
+    files = select(list(plan.files), selection, fixture_tags)
+    if not files:
+        raise usage_error(f"no test was selected, out of {sum(len(file.tests) for file in plan.files):,}")
+    plan = plan.replace(files=shard(files, *selection.shard) if selection.shard else files)
+    if selection.last_failed:
+        from bintest.engine.last_failed import only_last_failed
+
+        if failed := only_last_failed(files):
+            chosen = {file.name for file in plan.files}
+            return plan.replace(files=[file for file in failed if file.name in chosen])
+        return plan.replace(warnings=("none of these tests failed last time, so all of them ran",))
+    return plan
+
+
+class Loader:
+    """Gives what it could plan, and leaves the problems in `findings`."""
+
+    def __init__(self, uses_plugins: bool) -> None:
+        self.findings = Findings()
+        self._discovery = Discovery(self.findings)
+        self._uses_plugins = uses_plugins
+        self._suites: dict[str, PlannedSuite] = {}
+        self._registry: Registry | None = None
+
+    def load(self, paths: Sequence[str]) -> Plan:
+        return self._plan(self._discovery.find(list(paths)))
+
+    def load_draft(self, source: Source) -> Plan:
+        """Plan a spec that is not on disk yet."""
+        return self._plan(
+            [Found(path=source.path, suites=self._discovery.chain(source.folder), draft=source)]
+        )
+
+    def _plan(self, found: Sequence[Found]) -> Plan:
+        chains = self._discovery.suites()
+        if self._uses_plugins:
+            installed = has_installed_plugins()
+            if installed or any(chain[-1].plugins for chain in chains):
+                self._open_registry(installed)
+        for chain in chains:
+            self._suite(chain)
+        files = [file for each in found if (file := self._file(each))]
+        return Plan(files=files, plugins=self._registry, folders=self._discovery.folders)
+
+    def _open_registry(self, uses_installed: bool) -> "Registry":
+        from bintest.plugins.registry import Registry
+
+        self._registry = Registry(self.findings, uses_installed)
+        return self._registry
+
+    def _suite(self, chain: Chain) -> PlannedSuite | None:
+        if not chain:
+            return None
+        source = chain[-1].source
+        if source.path not in self._suites:
+            suite = with_resolved_binary(chain[-1], chain[:-1], self.findings)
+            planned = plan_suite(suite, self._suite(chain[:-1]), self._discovery.inputs(source.folder))
+            check_suite(planned, self.findings)
+            if self._registry:
+                self._registry.for_suites(chain)
+            self._suites[source.path] = planned
+        return self._suites[source.path]
+
+    def _file(self, found: Found) -> PlannedFile | None:
+        if found.draft:
+            spec = spec_from(found.draft, self.findings)
+        else:
+            spec = self._script(found) if found.is_script else load_spec(found.path, self.findings)
+        if spec is None:
+            return None
+        spec = with_resolved_binary(spec, found.suites, self.findings)
+        file = plan_file(
+            spec, self._suite(found.suites), self._discovery.inputs(spec.source.folder), self.findings
+        )
+        check_file(file, self.findings)
+        if self._uses_plugins and any(layer.fixtures for layer in (*found.suites, spec, *spec.tests)):
+            (self._registry or self._open_registry(uses_installed=False)).check_uses(file)
+        return file if found.names is None else self._named(file, found.names)
+
+    def _script(self, found: Found) -> Spec | None:
+        from bintest.spec.scripts import load_script
+
+        try:
+            return load_script(found.path, functools.partial(self._runner, found.suites), self.findings)
+        except RunError as error:
+            self.findings.problems.append(Source(found.path).problem_at(str(error), 1, 1))
+            return None
+
+    def _runner(self, chain: Chain, name: str, script: str) -> Command | None:
+        own = next((suite.runners[name] for suite in reversed(chain) if name in suite.runners), None)
+        return own or (self._registry.for_suites(chain).command_for(name, script) if self._registry else None)
+
+    def _named(self, file: PlannedFile, names: Collection[str]) -> PlannedFile:
+        """A test's own name selects all of its cases."""
+        known = {name for test in file.tests for name in (test.name, test.test.name)}
+        for name in sorted({*names} - known):
+            if file.spec.source.path not in self.findings.gaps:
+                message = f"no test is named '{name}'{suggestion(name, known)}"
+                self.findings.problems.append(Problem(file=file.name, message=message))
+        return file.replace(
+            tests=tuple(test for test in file.tests if test.name in names or test.test.name in names)
+        )

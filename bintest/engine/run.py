@@ -1,0 +1,187 @@
+"""A whole run: which files go at once, the suites around them, and the result."""
+
+import itertools
+import os
+import threading
+import time
+from collections.abc import Sequence
+
+from bintest.checks.mismatch import Mismatch
+from bintest.engine.blame import noting
+from bintest.engine.files import FileRun
+from bintest.engine.loader import Plan
+from bintest.engine.options import Options
+from bintest.engine.session import Session
+from bintest.engine.suites import SuiteRun, teardown_result
+from bintest.plan.model import PlannedFile, PlannedSuite
+from bintest.plan.select import shuffled
+from bintest.results import FileResult, RunResult
+from bintest.sandbox.interrupts import Stop
+from bintest.sandbox.pipes import affordable
+
+
+def run_plan(plan: Plan, options: Options, stop: Stop) -> RunResult:
+    run = Run(plan, options, stop)
+    try:
+        run.start()
+        run.run_all()
+    finally:
+        result = run.finish()
+    return result
+
+
+class Run:
+    """`run_all` drives it, or else a caller that asks for files one by one, as pytest does."""
+
+    def __init__(self, plan: Plan, options: Options, stop: Stop) -> None:
+        self.session = Session(options, plan.plugins, stop)
+        self._plan, self._options = plan, options
+        self._began = time.perf_counter()
+        self._suites: dict[int, SuiteRun] = {}
+        self._results: list[FileResult] = []
+        for file in plan.files:
+            if suite := self._suite_run(file.suite):
+                suite.users += 1
+
+    def start(self) -> None:
+        self._options.listener.run_started(self._plan.files)
+        self.session.startup_failure = next(iter(self._call_hook("startup")), None)
+
+    def file_run(self, file: PlannedFile) -> FileRun:
+        return FileRun(self.session, file, self._suite_run(file.suite))
+
+    def run_all(self) -> None:
+        files = list(self._plan.files)
+        if self._options.seed is not None:
+            files = shuffled(files, self._options.seed)
+        for (jobs, _), group in itertools.groupby(files, self._jobs_for):
+            self._run_group(list(group), jobs)
+
+    def finish(self) -> RunResult:
+        try:
+            # Inner suites come after their outer ones.
+            for suite in reversed(self._suites.values()):
+                self._results += suite.leave()
+            if mismatches := self._call_hook("shutdown", self._result()):
+                name = mismatches[0].where.source.name
+                self._results.append(
+                    FileResult(file=name, tests=(teardown_result(self.session, None, name, mismatches),))
+                )
+        finally:
+            self.session.close()
+        return self._result()
+
+    def _result(self) -> RunResult:
+        by_file: dict[str, FileResult] = {}
+        for result in sorted(self._results, key=lambda result: result.file):
+            by_file[result.file] = _joined(by_file[result.file], result) if result.file in by_file else result
+        return RunResult(
+            files=tuple(by_file.values()),
+            duration=time.perf_counter() - self._began,
+            warnings=tuple(dict.fromkeys((*self._plan.warnings, *self.session.warnings))),
+            seed=self._options.seed,
+            signal=self.session.stop.signal,
+        )
+
+    def _suite_run(self, planned: PlannedSuite | None) -> SuiteRun | None:
+        if planned and id(planned) not in self._suites:
+            if outer := self._suite_run(planned.outer):
+                outer.users += 1
+            self._suites[id(planned)] = SuiteRun(self.session, planned, outer)
+        return self._suites[id(planned)] if planned else None
+
+    def _jobs_for(self, file: PlannedFile) -> tuple[int, int]:
+        """How many files may run at once, and which suite says so."""
+        jobs, owner = self._options.jobs, 0
+        for planned in file.chain() if jobs is None else ():
+            jobs, owner = (planned.suite.jobs, id(planned)) if planned.suite.jobs else (jobs, owner)
+        if self._options.serial or jobs is None:
+            return 1, 0
+        return _cores() if jobs == "auto" else int(jobs), owner
+
+    def _run_group(self, files: list[PlannedFile], jobs: int) -> None:
+        # The files below a serial suite form one lane, which one worker takes.
+        lanes: dict[int, list[PlannedFile]] = {}
+        for file in files:
+            serial = next((each for each in file.chain() if each.suite.serial), None) if jobs > 1 else None
+            lanes.setdefault(id(serial or file), []).append(file)
+        pending = iter(list(lanes.values()))
+        faults: list[BaseException] = []
+
+        def work() -> None:
+            try:
+                for lane in pending:
+                    for file in () if faults else lane:
+                        self._run_file(file)
+            except BaseException as fault:
+                faults.append(fault)
+
+        # The main thread works too: only there does Python handle signals, and a lone job needs no thread.
+        helpers = [
+            threading.Thread(target=work, daemon=True) for _ in range(min(affordable(jobs), len(lanes)) - 1)
+        ]
+        for helper in helpers:
+            helper.start()
+        work()
+        for helper in helpers:
+            helper.join()
+        if faults:
+            raise faults[0]
+
+    def _run_file(self, file: PlannedFile) -> None:
+        rounds: list[FileResult] = []
+        while not rounds or (len(rounds) < self._options.repeat and not self.session.is_ending):
+            run = self.file_run(file)
+            try:
+                run.run_all()
+            finally:
+                rounds.append(run.leave())
+        suite = self._suite_run(file.suite)
+        for result in (_worst_of(rounds), *(suite.release() if suite else ())):
+            self._results.append(result)
+            self._options.listener.file_finished(result)
+
+    def _call_hook(self, hook: str, result: RunResult | None = None) -> list[Mismatch]:
+        mismatches: list[Mismatch] = []
+        if self._plan.plugins and self._plan.files:
+            from bintest.plugins.declarations import RunContext
+
+            first = self._plan.files[0]
+            context = RunContext(tuple(test.id for file in self._plan.files for test in file.tests), result)
+            with noting(
+                mismatches, first.suite.suite.where / "plugins" if first.suite else first.spec.where, hook
+            ):
+                self._plan.plugins.everything().call(hook, context)
+        return mismatches
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _joined(one: FileResult, other: FileResult) -> FileResult:
+    """A failed shutdown hook joins the failed teardown of its file, so that ids stay unique."""
+    *tests, last = one.tests
+    if last.id != other.tests[0].id:
+        return one.replace(tests=one.tests + other.tests)
+    return one.replace(tests=(*tests, last.replace(details=last.details + other.tests[0].details)))
+
+
+def _worst_of(rounds: Sequence[FileResult]) -> FileResult:
+    """For --repeat: each test once, as it ended in its first red round."""
+    if len(rounds) == 1:
+        return rounds[0]
+    tests = []
+    by_name = [{test.name: test for test in each.tests} for each in rounds]
+    for name in dict.fromkeys(name for results in by_name for name in results):
+        every = [results[name] for results in by_name if name in results]
+        ran, red = (
+            [test for test in every if test.status != "skipped"],
+            [test for test in every if test.is_red],
+        )
+        duration = sum(test.duration for test in every)
+        tests.append(
+            (red or ran or every)[0].replace(runs=max(len(ran), 1), failed_runs=len(red), duration=duration)
+        )
+    shown = next((each for each in rounds if any(test.is_red for test in each.tests)), rounds[-1])
+    return shown.replace(tests=tuple(tests))

@@ -1,0 +1,118 @@
+"""What all the files of one run share."""
+
+import contextlib
+import itertools
+import os
+import threading
+import time
+from collections.abc import Callable, Hashable
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from bintest.checks.mismatch import Mismatch
+from bintest.engine.blame import TROUBLE, Failed
+from bintest.engine.options import Options
+from bintest.errors import RunError, describe
+from bintest.files import find_program, is_within, state_folder
+from bintest.sandbox.family import Family
+from bintest.sandbox.folders import Sandbox
+from bintest.sandbox.interrupts import Stop
+from bintest.sandbox.run_folder import RunFolder, sweep, temporary_folder
+from bintest.sandbox.trees import remove_tree
+from bintest.sandbox.watchdog import Watchdog
+
+if TYPE_CHECKING:
+    from bintest.plugins.registry import Registry
+
+T = TypeVar("T")
+
+
+class Session:
+    def __init__(self, options: Options, plugins: "Registry | None", stop: Stop) -> None:
+        self.options = options
+        self.plugins = plugins
+        self.stop = stop
+        self.warnings: list[str] = []
+        self.has_failed = False
+        self.startup_failure: Mismatch | None = None
+        self._cleanups: list[Callable[[], object]] = []
+        self._locks: dict[Hashable, threading.Lock] = {}
+        self._done: dict[Hashable, Any] = {}
+        self._programs: dict[str, str] = {}
+        self._serials = itertools.count(1)
+
+    @property
+    def is_ending(self) -> bool:
+        return self.stop.signal is not None or (self.has_failed and self.options.fail_fast)
+
+    @property
+    def folder(self) -> RunFolder:
+        return self.once("folder", self._make_folder)
+
+    def once(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Do something once in the run. Whoever asks later gets the same result, or the same error."""
+        if key not in self._done:
+            with self._locks.setdefault(key, threading.Lock()):
+                if key not in self._done:
+                    try:
+                        self._done[key] = make()
+                    except (Failed, *TROUBLE) as error:
+                        self._done[key] = error
+        result: T = self._done[key]
+        if isinstance(result, Exception):
+            raise result.with_traceback(None)
+        return result
+
+    def at_end(self, cleanup: Callable[[], object]) -> None:
+        self._cleanups.append(cleanup)
+
+    def host_program(self, name: str) -> str | None:
+        if name not in self._programs and (found := find_program(name)):
+            self._programs[name] = found
+        return self._programs.get(name)
+
+    def host_family(self) -> Family:
+        """For commands that run on the host: conditions and builds."""
+        return Family(self.folder.key, f"{self.folder.path}/host")
+
+    def new_sandbox(self, name: str, kept_in: str | None = None) -> Sandbox:
+        """`kept_in` is a folder, "local", or "" for the temporary folder. A kept sandbox has no marker."""
+        root = f"{self.folder.path}/{next(self._serials)}"
+        if kept_in is not None:
+            parent = state_folder() if kept_in == "local" else kept_in or temporary_folder()
+            run = self.once(
+                "kept", lambda: time.strftime(f"bintest-kept-%Y%m%d-%H%M%S-{self.folder.key:08x}")
+            )
+            flat = "".join(char if char.isalnum() or char in "._-" else "-" for char in name).strip(".-")[
+                -80:
+            ]
+            root = f"{os.path.realpath(parent)}/{run}/{os.path.basename(root)}-{flat}"
+            os.makedirs(os.path.dirname(root), 0o700, exist_ok=True)
+        os.mkdir(root)
+        return Sandbox(root, self.folder.key)
+
+    def is_kept(self, sandbox: Sandbox) -> bool:
+        return not is_within(sandbox.root, self.folder.path)
+
+    def close_sandbox(self, sandbox: Sandbox) -> None:
+        sandbox.end_processes()
+        if not self.is_kept(sandbox):
+            # The run's folder is tried again at the end, and warned of then.
+            with contextlib.suppress(OSError):
+                remove_tree(sandbox.root)
+
+    def close(self) -> None:
+        while self._cleanups:
+            try:
+                self._cleanups.pop()()
+            except (RunError, OSError) as error:
+                self.warnings.append(f"could not clean up after the run: {describe(error)}")
+
+    def _make_folder(self) -> RunFolder:
+        # A database server's folder is in /tmp if TMPDIR cannot have it.
+        sweep(temporary_folder(), os.path.realpath("/tmp"))
+        folder = RunFolder(temporary_folder())
+        try:
+            self.at_end(Watchdog(folder.key, folder.path).dismiss)
+        finally:
+            self.at_end(folder.remove)
+        return folder

@@ -1,0 +1,89 @@
+"""Actions on databases."""
+
+from collections.abc import Iterator
+
+from bintest.database.driver import Driver, Rejected
+from bintest.database.sql_text import Statement, freeze_time, split_statements
+from bintest.engine.queries import driver_of, read_sql_file
+from bintest.engine.row_sets import read_row_set
+from bintest.engine.scope import Scope
+from bintest.errors import InputError, RunError
+from bintest.sandbox.interrupts import Patience
+from bintest.spec.build_values import as_tuple
+from bintest.spec.model import Action
+from bintest.text.decoding import to_bytes
+from bintest.text.scalars import fill_tree
+
+
+def sql(scope: Scope, action: Action, patience: Patience) -> None:
+    driver = _driver(scope, action)
+    statements = [
+        each for text in as_tuple(action.fields["statements"]) for each in _statements(scope, driver, text)
+    ]
+    params = action.fields.get("params")
+    try:
+        with driver.use(patience, creates=True):
+            driver.execute(statements, params and fill_tree(params, scope.values), _keeps_going(action))
+    except Rejected as error:
+        raise _with_statement(error, "") from None
+
+
+def sql_file(scope: Scope, action: Action, patience: Patience) -> None:
+    driver = _driver(scope, action)
+    name = action.fields["path"]
+    text = read_sql_file(scope, name, action.where.source.folder)
+    statements = _statements(scope, driver, text)
+    try:
+        with driver.use(patience, creates=True):
+            driver.run_file(statements, _keeps_going(action), "PostgreSQL database dump" in text[:500])
+    except InputError as error:
+        raise RunError(error.within(name)) from None
+    except Rejected as error:
+        raise _with_statement(
+            error, f"{name}:{error.statement.line}: " if error.statement else f"{name}: "
+        ) from None
+
+
+def db_snapshot(scope: Scope, action: Action, patience: Patience) -> None:
+    _driver(scope, action).snapshot(action.fields["name"], patience)
+
+
+def db_restore(scope: Scope, action: Action, patience: Patience) -> None:
+    _driver(scope, action).restore(action.fields["name"], patience)
+
+
+def load(scope: Scope, action: Action, patience: Patience) -> None:
+    from bintest.database.loading import load_rows
+
+    rows, driver = action.rows, _driver(scope, action)
+    assert rows is not None
+    # Read first, so that two databases are never held at once.
+    selected = read_row_set(scope, rows, (), patience, is_expected=False) if rows.query else None
+    with driver.use(patience, creates=True):
+        load_rows(
+            driver,
+            scope.expand(action.fields["table"]),
+            lambda columns: selected or read_row_set(scope, rows, columns, patience, is_expected=False),
+            action.fields.get("columns") or {},
+            fill_tree(action.fields.get("defaults") or {}, scope.values),
+            scope.settings.clock,
+        )
+
+
+def _driver(scope: Scope, action: Action) -> Driver:
+    return driver_of(scope, action.database or "default")
+
+
+def _statements(scope: Scope, driver: Driver, text: str) -> Iterator[Statement]:
+    for statement in split_statements(text, driver.dialect):
+        yield statement.replace(text=freeze_time(statement.text, driver.dialect, scope.settings.clock))
+
+
+def _keeps_going(action: Action) -> bool:
+    return action.fields.get("on_error") == "continue"
+
+
+def _with_statement(error: Rejected, place: str) -> RunError:
+    return RunError(
+        f"{place}{error}", [("Statement", to_bytes(error.statement.text))] if error.statement else []
+    )

@@ -1,0 +1,142 @@
+"""One step: its command, and every assertion on what that did."""
+
+import time
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from bintest.checks.exit_status import check_exit
+from bintest.checks.matchers import check_matcher
+from bintest.checks.mismatch import Mismatch, from_error
+from bintest.engine.actions import set_up, tear_down
+from bintest.engine.blame import TROUBLE, Failed, as_error
+from bintest.engine.commands import run_command
+from bintest.engine.judge import TestJudge
+from bintest.engine.scope import Scope
+from bintest.plan.model import PlannedTest
+from bintest.sandbox.pipes import Outcome
+from bintest.spec.model import Command, Step
+from bintest.text.display import seconds
+
+if TYPE_CHECKING:
+    from bintest.engine.observation import Observation
+
+_NO_OUTCOME = Outcome(status=0, stdout=b"")
+
+
+def run_step(scope: Scope, test: PlannedTest, step: Step, may_update: bool) -> list[Mismatch]:
+    try:
+        if step.setup:
+            set_up(scope, step.setup)
+        mismatches = _until_it_holds(scope, test, step)
+        if mismatches and may_update:
+            mismatches = _not_updated(scope, test, mismatches)
+    except Failed as failure:
+        mismatches = [failure.mismatch]
+    except (*TROUBLE, MemoryError) as error:
+        mismatches = [as_error(error, step.run.where if step.run else step.where, "run")]
+    return mismatches + tear_down(scope, step.teardown) if step.teardown else mismatches
+
+
+def _until_it_holds(scope: Scope, test: PlannedTest, step: Step) -> list[Mismatch]:
+    observation = None
+    if not step.is_simple:
+        from bintest.engine.observation import Observation
+
+        observation = Observation(scope, step.expect)
+    if step.eventually is None:
+        return _try_once(scope, test, step, observation)
+    patience = scope.patience(step.eventually.timeout)
+    deadline = patience.deadline()
+    while (mismatches := _try_once(scope, test, step, observation)) and time.monotonic() < deadline:
+        if any(service.trouble() for service in scope.services.values()):
+            return mismatches
+        patience.wait(min(deadline, time.monotonic() + step.eventually.interval))
+    waited = ("Tried for", seconds(patience.timeout))
+    return [mismatch.replace(facts=(*mismatch.facts, waited)) for mismatch in mismatches]
+
+
+def _try_once(
+    scope: Scope, test: PlannedTest, step: Step, observation: "Observation | None"
+) -> list[Mismatch]:
+    expect = step.expect
+    words: Sequence[str] = ()
+    outcome, wrong_exit = _NO_OUTCOME, None
+    if command := step.run:
+        if observation:
+            observation.before_command()
+        if scope.session.options.hollow:
+            command = command.replace(words=("/bin/sh", "-c", ""), shell=False)
+        words, outcome = run_command(scope, command, scope.patience())
+        if outcome.cause:
+            return [_cut_short(command, outcome).replace(command=tuple(words))]
+        wrong_exit = check_exit(expect, outcome.status, scope.values)
+    mismatches = _capture(scope, step, outcome) if step.captures else []
+    judge = TestJudge(scope, test)
+    for label, matcher, actual in (
+        ("stdout", expect.stdout, outcome.stdout),
+        ("stderr", expect.stderr, outcome.stderr),
+    ):
+        try:
+            mismatches += check_matcher(matcher, label, actual, judge) if matcher else ()
+        except TROUBLE as error:
+            mismatches.append(from_error(error, expect.where / label, label))
+    if observation:
+        mismatches += observation.check(judge)
+    if wrong_exit:
+        # What a command that went wrong has printed or written is nothing to update with.
+        mismatches = [wrong_exit, *(mismatch.replace(fix=None) for mismatch in mismatches)]
+    return _with_command(mismatches, words, outcome) if mismatches else mismatches
+
+
+def _capture(scope: Scope, step: Step, outcome: Outcome) -> list[Mismatch]:
+    """Before the assertions, which may then use the values."""
+    from bintest.engine.captures import captured
+
+    mismatches = []
+    for capture in step.captures:
+        try:
+            value = captured(scope, capture, outcome)
+        except TROUBLE as error:
+            value = from_error(error, capture.where, f"capture.{capture.name}")
+        if isinstance(value, str):
+            scope.define({capture.name: value})
+        else:
+            mismatches.append(value)
+    return mismatches
+
+
+def _cut_short(command: Command, outcome: Outcome) -> Mismatch:
+    note = outcome.cause or ""
+    if outcome.turn is None:
+        label = "run" if outcome.is_error else "timeout"
+        return Mismatch(
+            where=command.where, assertion=label, note=note, output=outcome.output, is_error=outcome.is_error
+        )
+    turn = command.dialog[outcome.turn]
+    return Mismatch(
+        where=turn.where,
+        assertion=f"dialog[{outcome.turn}]",
+        note=f"{note}, while waiting for /{turn.expect}/" if turn.expect else note,
+        output=(("Transcript", outcome.stdout),),
+        is_error=outcome.is_error,
+    )
+
+
+def _with_command(mismatches: list[Mismatch], words: Sequence[str], outcome: Outcome) -> list[Mismatch]:
+    """The first mismatch also carries the streams that no mismatch shows."""
+    shown = {mismatch.assertion for mismatch in mismatches if mismatch.actual is not None}
+    unseen = tuple(stream for stream in outcome.output if stream[0] not in shown)
+    first, *rest = (mismatch.replace(command=tuple(words)) for mismatch in mismatches)
+    return [first.replace(output=first.output + unseen), *rest]
+
+
+def _not_updated(scope: Scope, test: PlannedTest, mismatches: list[Mismatch]) -> list[Mismatch]:
+    updater = scope.session.options.updater
+    assert updater is not None
+    remaining = []
+    for mismatch in mismatches:
+        if mismatch.fix is None:
+            remaining.append(mismatch)
+        elif refusal := updater.apply(mismatch.fix, test):
+            remaining.append(mismatch.replace(facts=(*mismatch.facts, ("Not updated", refusal))))
+    return remaining

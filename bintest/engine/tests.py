@@ -1,0 +1,150 @@
+"""One test: its attempts, its layer, its steps, and how it ended."""
+
+import contextlib
+import time
+from collections.abc import Callable, Sequence
+
+from bintest.checks.mismatch import Mismatch
+from bintest.engine.blame import Failed, blame, noting
+from bintest.engine.layers import Lifetime, enter, give_stubs
+from bintest.engine.scope import Scope
+from bintest.engine.session import Session
+from bintest.engine.steps import run_step
+from bintest.plan.model import PlannedTest
+from bintest.results import FailedStep, FsDiff, Status, TestResult
+from bintest.sandbox.trees import differences, fingerprints
+
+
+def result_of(
+    session: Session, scope: Scope | None, test: PlannedTest, mismatches: Sequence[Mismatch]
+) -> TestResult:
+    """The verdict on a test that has these mismatches, and is not expected to fail."""
+    result = TestResult(id=test.id, name=test.name, file=test.test.where.source.name, status="passed")
+    if not mismatches:
+        return result
+    from bintest.engine.publish import with_details
+
+    if test.settings.on_unavailable == "skip" and all(mismatch.is_unavailable for mismatch in mismatches):
+        return result.replace(
+            status="skipped", reason=scope.masked(mismatches[0].note) if scope else mismatches[0].note
+        )
+    status: Status = "error" if any(mismatch.is_error for mismatch in mismatches) else "failed"
+    return with_details(result.replace(status=status), mismatches, session, scope)
+
+
+def run_test(file_scope: Scope, test: PlannedTest, reset: Callable[[], None] | None) -> TestResult:
+    """`reset` puts per_file databases back before each attempt."""
+    began = time.perf_counter()
+    session, xfail = file_scope.session, test.test.xfail
+    for number in range(1, test.settings.retry + 1):
+        attempt = _Attempt(file_scope, test)
+        is_last = number == test.settings.retry
+        attempt.run(
+            reset, number == 1, may_update=is_last and not xfail and session.options.updater is not None
+        )
+        if not attempt.mismatches or session.stop.signal or attempt.mismatches[0].is_unavailable:
+            break
+    mismatches = attempt.mismatches
+    if xfail and not mismatches:
+        note = f"it passes, but is marked as known to fail ({xfail}); remove 'xfail'"
+        mismatches.append(Mismatch(where=test.test.where / "xfail", assertion="xfail", note=note))
+        xfail = None
+
+    def verdict() -> TestResult:
+        result = result_of(session, attempt.scope, test, mismatches)
+        if xfail and result.status == "failed":
+            result = result.replace(status="xfailed", reason=xfail)
+        fields = {"duration": time.perf_counter() - began, **attempt.fields}
+        return result.replace(**fields, attempts=number) if number > 1 else result.replace(**fields)
+
+    result = verdict()
+    return _after_hooks(attempt.scope, test, result, mismatches, verdict) if file_scope.plugins else result
+
+
+def _after_hooks(
+    scope: Scope,
+    test: PlannedTest,
+    result: TestResult,
+    mismatches: list[Mismatch],
+    verdict: Callable[[], TestResult],
+) -> TestResult:
+    from bintest.engine.hooks import call_test_hook
+
+    known = len(mismatches)
+    for hook in ("test_failure", "test_finish") if result.is_red else ("test_finish",):
+        with noting(mismatches, test.test.where, hook):
+            call_test_hook(scope, hook, test, result)
+    return verdict() if len(mismatches) > known else result
+
+
+class _Attempt:
+    def __init__(self, file_scope: Scope, test: PlannedTest) -> None:
+        self.scope = file_scope.for_test(test)
+        self.mismatches: list[Mismatch] = []
+        self.fields: dict[str, FailedStep | FsDiff] = {}
+        self._test = test
+
+    def run(self, reset: Callable[[], None] | None, is_first: bool, may_update: bool) -> None:
+        scope, test = self.scope, self._test.test
+        lifetime = Lifetime()
+        try:
+            if reset:
+                reset()
+            if scope.plugins and is_first:
+                from bintest.engine.hooks import call_test_hook
+
+                with blame(test.where, "test_start"):
+                    call_test_hook(scope, "test_start", self._test)
+            # Calls are counted by folder, so a test that runs beside others needs its own.
+            if test.settings.stubs or test.parallel:
+                give_stubs(scope)
+            if test.setup or test.teardown or test.fixtures:
+                enter(scope, lifetime)
+            self._run_steps(may_update)
+        except Failed as failure:
+            self.mismatches.append(failure.mismatch)
+        finally:
+            if scope.services:
+                self._check_services()
+            self.mismatches += lifetime.leave()
+
+    def _run_steps(self, may_update: bool) -> None:
+        scope, test = self.scope, self._test.test
+        before = None
+        if scope.settings.capture_fs_diff:
+            # It is only for information, so a folder that cannot be read costs the diff and not the test.
+            with contextlib.suppress(OSError):
+                before = fingerprints(scope.sandbox.work)
+        for index, step in enumerate(test.steps):
+            if mismatches := run_step(scope, self._test, step, may_update):
+                self.mismatches += mismatches
+                if test.has_steps:
+                    name = step.name or f"step {index + 1}"
+                    self.fields["failed_step"] = FailedStep(name=name, index=index, count=len(test.steps))
+                break
+        if before is not None:
+            with contextlib.suppress(OSError):
+                diff = differences(before, fingerprints(scope.sandbox.work))
+                self.fields["fs_diff"] = FsDiff(
+                    **{k: tuple(map(scope.masked, v)) for k, v in vars(diff).items()}
+                )
+
+    def _check_services(self) -> None:
+        """A dead service is an error, and the logs of the others may explain a failure."""
+        for service in self.scope.services.values():
+            if trouble := service.trouble():
+                self.mismatches.append(trouble)
+            elif (
+                self.mismatches
+                and service.output
+                and not any(_shows_log(m, service.label) for m in self.mismatches)
+            ):
+                self.mismatches[-1] = self.mismatches[-1].replace(
+                    output=self.mismatches[-1].output + service.output
+                )
+
+
+def _shows_log(mismatch: Mismatch, label: str) -> bool:
+    return mismatch.assertion == label or any(
+        name == f"Log of {label.partition('.')[2]}" for name, _ in mismatch.output
+    )

@@ -1,0 +1,156 @@
+"""Specs as pytest items. pytest chooses what runs and where, and the engine runs it."""
+
+import os
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import pytest
+
+from bintest.engine.files import FileRun
+from bintest.engine.loader import DEFAULT_PATHS, Loader, Plan
+from bintest.engine.options import Options
+from bintest.engine.run import Run
+from bintest.errors import Problem
+from bintest.plan.model import PlannedFile, PlannedTest
+from bintest.report.excerpts import problem_lines
+from bintest.report.failures import failure_text
+from bintest.report.style import PLAIN
+from bintest.results import TestResult
+from bintest.sandbox.interrupts import Stop
+from bintest.text.display import visible
+
+
+class SpecCollection:
+    def __init__(self, config: pytest.Config) -> None:
+        self._config = config
+        self._plan = Plan(files=())
+        self._files: dict[str, PlannedFile] = {}
+        self._problems: Sequence[Problem] = ()
+        self._run: Run | None = None
+
+    @property
+    def run(self) -> Run:
+        """One for each process, so that a suite's setup runs once for each xdist worker."""
+        if self._run is None:
+            self._run = Run(self._plan, Options(), Stop())
+            self._run.start()
+        return self._run
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_collection(self) -> None:
+        config = self._config
+        paths = [argument.partition("::")[0] for argument in config.args]
+        if config.args_source != config.ArgsSource.ARGS or all(map(_is_project_top, paths)):
+            paths = list(DEFAULT_PATHS)
+            config.args += [] if any(map(_is_project_top, config.args)) else paths
+        loader = Loader(uses_plugins=True)
+        self._plan = loader.load(paths)
+        # pytest's own test files may be among the paths.
+        self._problems = [
+            each for each in loader.findings.sorted() if each.line or not each.file.endswith(".py")
+        ]
+        self._files = {file.spec.source.path: file for file in self._plan.files}
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_collect_file(
+        self, file_path: Path, parent: pytest.Collector
+    ) -> Generator[None, list[Any], list[Any]]:
+        others = yield
+        if self._problems:
+            problems, self._problems, self._files = self._problems, (), {}
+            return [InvalidSpecs.from_parent(parent, path=file_path, problems=problems)]
+        file = self._files.get(str(file_path))
+        return [SpecFile.from_parent(parent, path=file_path, collection=self, file=file)] if file else others
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_xdist_make_scheduler(self, config: pytest.Config, log: Any) -> Any:
+        from xdist.scheduler import LoadFileScheduling
+
+        return None if config.getvalue("dist") == "each" else LoadFileScheduling(config, log)
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtest_teardown(self, nextitem: pytest.Item | None) -> Generator[None]:
+        """Suites end with the last item, so that a failed teardown has a report to go in."""
+        try:
+            return (yield)
+        finally:
+            if nextitem is None:
+                _fail_if_red(self._finish())
+
+    @pytest.hookimpl(trylast=True)
+    def pytest_sessionfinish(self, session: pytest.Session) -> None:
+        if any(test.is_red for test in self._finish()) and not session.exitstatus:
+            session.exitstatus = pytest.ExitCode.TESTS_FAILED
+
+    def _finish(self) -> list[TestResult]:
+        run, self._run = self._run, None
+        if run is None:
+            return []
+        result = run.finish()
+        run.session.stop.close()
+        for warning in result.warnings:
+            self._config.issue_config_time_warning(pytest.PytestWarning(warning), 2)
+        return result.tests
+
+
+class InvalidSpecs(pytest.File):
+    def __init__(self, *, problems: Sequence[Problem], **arguments: Any) -> None:
+        super().__init__(**arguments)
+        self._problems = problems
+
+    def collect(self) -> Iterable[pytest.Item]:
+        raise self.CollectError(
+            "\n".join(line for problem in self._problems for line in problem_lines(problem, PLAIN))
+        )
+
+
+class SpecFile(pytest.File):
+    file_run: FileRun
+
+    def __init__(self, *, collection: SpecCollection, file: PlannedFile, **arguments: Any) -> None:
+        super().__init__(**arguments)
+        self._collection, self._file = collection, file
+
+    def collect(self) -> Iterator[pytest.Item]:
+        in_turn, together = self._file.in_order()
+        return (SpecItem.from_parent(self, name=visible(test.name), test=test) for test in in_turn + together)
+
+    def setup(self) -> None:
+        chosen = tuple(
+            item.test for item in self.session.items if isinstance(item, SpecItem) and item.parent is self
+        )
+        self.file_run = self._collection.run.file_run(self._file.replace(tests=chosen))
+
+    def teardown(self) -> None:
+        _fail_if_red(test for test in self.file_run.leave().tests if test.is_teardown)
+
+
+class SpecItem(pytest.Item):
+    def __init__(self, *, test: PlannedTest, **arguments: Any) -> None:
+        super().__init__(**arguments)
+        self.test = test
+        self.extra_keyword_matches.update(test.settings.tags)
+
+    def runtest(self) -> None:
+        assert isinstance(self.parent, SpecFile)
+        result = self.parent.file_run.result_of(self.test)
+        if result.status == "skipped":
+            raise pytest.skip.Exception(result.reason, _use_item_location=True)
+        if result.status == "xfailed":
+            pytest.xfail(result.reason or "")
+        _fail_if_red([result])
+
+    def reportinfo(self) -> tuple[Path, int, str]:
+        test = self.test.test
+        return self.path, test.source.position(test.where.path)[0] - 1, self.name
+
+
+def _fail_if_red(results: Iterable[TestResult]) -> None:
+    if texts := [failure_text(result) for result in results if result.is_red]:
+        pytest.fail("\n\n".join(texts), pytrace=False)
+
+
+def _is_project_top(path: str) -> bool:
+    """Where pyproject.toml and the like would be taken for specs."""
+    return os.path.abspath(path) == os.getcwd() and os.path.isdir(DEFAULT_PATHS[0])

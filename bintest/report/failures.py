@@ -1,0 +1,118 @@
+"""Why a test is red, as lines for people. Every format that carries prose takes it from here."""
+
+import os
+import shlex
+
+from bintest.report.excerpts import excerpt
+from bintest.report.row_table import row_table
+from bintest.report.style import PLAIN, Style
+from bintest.results import Detail, TestResult
+from bintest.text.decoding import to_bytes
+from bintest.text.display import visible
+
+_OUTPUT_LINES = 40
+_LINE_WIDTH = 500
+_AFTER_THE_VALUES = ("Database", "Snapshot", "Not updated", "Tried for")
+_DIFF_COLOURS = {"-": "red", "+": "green", "@": "cyan", "\\": "yellow", "[": "dim"}
+
+
+def failure_text(test: TestResult) -> str:
+    return "\n".join(failure_lines(test, PLAIN))
+
+
+def failure_lines(test: TestResult, style: Style) -> list[str]:
+    lines = []
+    if test.failed_step:
+        step = test.failed_step
+        lines.append(f"Step: {visible(step.name)} ({step.index + 1} of {step.count})")
+    if test.attempts > 1:
+        lines.append(f"Attempts: {test.attempts}")
+    if test.runs > 1:
+        lines.append(f"Failed in {test.failed_runs} of {test.runs} runs")
+    command = None
+    output: list[str] = []
+    for detail in test.details:
+        if detail.command != command:
+            lines += output + (_labelled("Command", detail.command, style) if detail.command else [])
+            command, output = detail.command, []
+        lines += detail_lines(detail, style)
+        output += [line for name, text in detail.output for line in _block(name, text, style)]
+    lines += output
+    if test.artifacts:
+        lines.append(f"Artifacts: {visible(os.path.dirname(test.artifacts[0]))}")
+    rerun = test.file if test.is_teardown else test.id
+    return [*lines, f"Rerun: {style.paint('bintest run ' + _shell_word(rerun), 'cyan')}"]
+
+
+def detail_lines(detail: Detail, style: Style) -> list[str]:
+    body = excerpt(detail, style)
+    facts = [(name in _AFTER_THE_VALUES, _labelled(name, value, style)) for name, value in detail.facts]
+    body += [line for is_late, lines in facts if not is_late for line in lines]
+    body += [style.paint(visible(line), "red") for line in detail.note.split("\n") if line]
+    body += _values(detail, style)
+    body += [line for is_late, lines in facts if is_late for line in lines]
+    kind = "Error" if detail.is_error else "Assertion"
+    heading = (
+        f"{kind}: {style.paint(visible(detail.assertion), 'bold')} at {visible(detail.file)}:{detail.line}"
+    )
+    return [heading, *(f"  {line}" for line in body)]
+
+
+def _values(detail: Detail, style: Style) -> list[str]:
+    if detail.rows:
+        return row_table(detail.rows, style) if style.has_diffs else []
+    if detail.diff and style.has_diffs:
+        legend = f"Diff ({style.paint('- expected', 'red')}, {style.paint('+ actual', 'green')}):"
+        colours = [[_DIFF_COLOURS[line[0]]] if line[0] in _DIFF_COLOURS else [] for line in detail.diff]
+        return [
+            legend,
+            *(f"  {style.paint(line, *looks)}" for line, looks in zip(detail.diff, colours, strict=True)),
+        ]
+    lines = []
+    if detail.expected is not None:
+        lines.append(
+            f"Expected{f' {detail.relation}' if detail.relation else ''}: {detail.shown('expected', _LINE_WIDTH)}"
+        )
+    if detail.actual is not None:
+        is_long = "\n" in detail.actual[:-1] or len(detail.actual) > _LINE_WIDTH
+        if detail.is_text and is_long and not detail.diff:
+            return lines + _block("Actual", detail.actual, style, detail.focus_line)
+        lines.append(f"Actual: {detail.shown('actual', _LINE_WIDTH)}")
+    return lines
+
+
+def _labelled(name: str, value: str, style: Style) -> list[str]:
+    return (
+        _block(name, value, style)
+        if "\n" in value.rstrip("\n")
+        else [f"{visible(name)}: {visible(value.rstrip(chr(10)))}"]
+    )
+
+
+def _block(name: str, text: str, style: Style, focus: int | None = None) -> list[str]:
+    """Behind a bar, so that no line of a command's output can pass for one of ours."""
+    lines = text.removesuffix("\n").split("\n")
+    half = len(lines) if style.verbosity > 0 else _OUTPUT_LINES // 2
+    kept = [
+        i
+        for i in range(len(lines))
+        if i < half or i >= len(lines) - half or (focus is not None and abs(i - focus) < 3)
+    ]
+    shown = [f"{visible(name)}:"]
+    for previous, index in zip([-1, *kept], kept, strict=False):
+        if index > previous + 1:
+            shown.append(style.paint(f"  [... cut {index - previous - 1:,} lines; -v shows more ...]", "dim"))
+        bar = style.paint(">", "red", "bold") if index == focus else style.paint("|", "dim")
+        shown.append(f"  {bar} {visible(lines[index], keep=chr(9))}".rstrip(" "))
+    return shown
+
+
+def _shell_word(text: str) -> str:
+    text = f"./{text}" if text.startswith("-") else text
+    if text.isprintable():
+        return shlex.quote(text)
+    return (
+        "$'"
+        + "".join(chr(b) if 32 <= b < 127 and b not in b"'\\" else f"\\x{b:02x}" for b in to_bytes(text))
+        + "'"
+    )

@@ -1,0 +1,130 @@
+"""The report for people."""
+
+from collections.abc import Collection
+
+from bintest.report.style import Style
+from bintest.results import FileResult, RunResult, TestResult
+from bintest.text.display import counted, visible
+
+_MARKS = {
+    "passed": ("ok", "green"),
+    "failed": ("FAIL", "red"),
+    "error": ("ERROR", "red"),
+    "skipped": ("skip", "yellow"),
+    "xfailed": ("xfail", "yellow"),
+}
+
+
+def render(result: RunResult, style: Style, listed_already: Collection[str] = ()) -> str:
+    """`listed_already` names the files whose lines were printed during the run."""
+    listing = [
+        line for file in result.files if file.file not in listed_already for line in file_lines(file, style)
+    ]
+    sections = [
+        *_problems(result, style),
+        *_failures(result, style),
+        _notes(result, style),
+        _ending(result, style),
+    ]
+    lines = listing + [line for section in sections if section for line in ("", *section)]
+    return "\n".join(lines if listing or listed_already else lines[1:]) + "\n"
+
+
+def file_lines(file: FileResult, style: Style) -> list[str]:
+    if style.verbosity < 0:
+        return []
+    statuses = {test.status for test in file.tests}
+    worst = next(
+        (status for status in ("failed", "error", "passed", "xfailed") if status in statuses), "skipped"
+    )
+    lines = [
+        f"{_mark(worst, style)} {visible(file.file)} {style.paint('(' + counted(len(file.tests), 'test') + ')', 'dim')}"
+    ]
+    for test in file.tests:
+        is_unrun = (test.reason or "").startswith("not run: ")
+        if style.verbosity > 0 or (test.status != "passed" and not is_unrun) or test.attempts > 1:
+            lines += _test_lines(test, style)
+    return lines
+
+
+def _mark(status: str, style: Style) -> str:
+    word, colour = _MARKS[status]
+    return style.paint(word, colour) + " " * (5 - len(word))
+
+
+def _test_lines(test: TestResult, style: Style) -> list[str]:
+    remarks = [
+        test.reason and visible(test.reason),
+        test.attempts > 1 and f"{test.attempts} attempts",
+        style.verbosity > 0 and test.status != "skipped" and f"{test.duration:.2f}s",
+    ]
+    remark = ", ".join(text for text in remarks if isinstance(text, str))
+    lines = [
+        f"  {_mark(test.status, style)} {visible(test.name)}{style.paint(remark and f' ({remark})', 'dim')}"
+    ]
+    if test.fs_diff and style.verbosity > 0:
+        kinds = (("+", test.fs_diff.added), ("-", test.fs_diff.removed), ("~", test.fs_diff.modified))
+        lines += [f"        {sign} {visible(path)}" for sign, paths in kinds for path in paths]
+    return lines
+
+
+def _problems(result: RunResult, style: Style) -> list[list[str]]:
+    if not result.problems:
+        return []
+    from bintest.report.excerpts import problem_lines
+
+    return [problem_lines(problem, style) for problem in result.problems]
+
+
+def _failures(result: RunResult, style: Style) -> list[list[str]]:
+    """Tests that share one error, such as a failed setup, share its explanation."""
+    groups: dict[object, list[TestResult]] = {}
+    for test in result.tests:
+        if test.is_red:
+            is_shared = test.status == "error" and not test.failed_step
+            groups.setdefault(repr(test.details) if is_shared else test.id, []).append(test)
+    if not groups:
+        return []
+    from bintest.report.failures import failure_lines
+
+    sections = []
+    for first, *others in groups.values():
+        word = "FAILED" if first.status == "failed" else "ERROR"
+        headings = [
+            f"{style.paint(word, 'red', 'bold')} {style.paint(visible(t.id), 'bold')}"
+            for t in (first, *others[:9])
+        ]
+        more = [f"  and {counted(len(others) - 9, 'more test')}"] if len(others) > 9 else []
+        sections.append([*headings, *more, *(f"  {line}" for line in failure_lines(first, style))])
+    return sections
+
+
+def _notes(result: RunResult, style: Style) -> list[str]:
+    return [
+        *(visible(change) for change in result.updated),
+        *(
+            f"Kept the sandbox of {visible(file.file)} in {visible(file.kept)}"
+            for file in result.files
+            if file.kept
+        ),
+        *(f"{style.paint('warning:', 'yellow', 'bold')} {visible(warning)}" for warning in result.warnings),
+    ]
+
+
+def _ending(result: RunResult, style: Style) -> list[str]:
+    lines = []
+    suites: dict[str, list[FileResult]] = {}
+    for file in result.files if style.verbosity > 0 else ():
+        suites.setdefault(file.suite, []).append(file)
+    if len(suites) > 1:
+        lines += [
+            f"{visible(name)}: {RunResult(files=tuple(files)).summary}" for name, files in suites.items()
+        ]
+    if result.seed is not None:
+        lines.append(f"Files were shuffled; the same order again: --seed {result.seed}")
+    ending = (
+        " (nothing ran)"
+        if result.problems
+        else f" in {result.duration:.2f}s{' (interrupted)' * bool(result.signal)}"
+    )
+    return [*lines, style.paint(result.summary, "green" if result.ok else "red", "bold") + ending]

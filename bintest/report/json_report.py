@@ -1,0 +1,114 @@
+"""The JSON report. schema/v1/report.json describes it, and fields are only ever added."""
+
+import json
+from typing import Any
+
+from bintest.report.style import Style
+from bintest.results import Detail, RowMismatch, RunResult, TestResult
+from bintest.text.display import well_formed
+
+
+def render(result: RunResult, _: Style) -> str:
+    return as_json(report_of(result))
+
+
+def as_json(tree: Any) -> str:
+    """ASCII only, so that no control character of a command reaches a terminal through it."""
+    text = json.dumps(tree)
+    if "\\udc" in text:
+        text = json.dumps(_without_surrogates(tree))
+    return text.replace("\x7f", "\\u007f") + "\n"
+
+
+def report_of(result: RunResult) -> dict[str, Any]:
+    return {
+        "schema_version": 1,
+        "ok": result.ok,
+        "exit_code": result.exit_code,
+        "passed": result.passed,
+        "failed": result.failed,
+        "errored": result.errored,
+        "skipped": result.skipped,
+        "xfailed": result.xfailed,
+        "duration": round(result.duration, 4),
+        "errors": [
+            {
+                "file": each.file,
+                "line": each.line,
+                "column": each.column,
+                "path": each.path,
+                "message": each.message,
+            }
+            for each in result.problems
+        ],
+        "warnings": result.warnings,
+        **_present(updated=result.updated or None, seed=result.seed),
+        "results": [
+            {"file": file.file, **_present(kept=file.kept), "tests": list(map(_test, file.tests))}
+            for file in result.files
+        ],
+    }
+
+
+def _present(**fields: Any) -> dict[str, Any]:
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+def _test(test: TestResult) -> dict[str, Any]:
+    step = test.failed_step
+    return {
+        "id": test.id,
+        "name": test.name,
+        "status": test.status,
+        "passed": test.passed,
+        "duration": round(test.duration, 4),
+        "attempts": test.attempts,
+        "failed_step": step and {"name": step.name, "index": step.index},
+        "failures": test.failures,
+        "details": list(map(_detail, test.details)),
+        **({"skipped": True, "skip_reason": test.reason} if test.status == "skipped" else {}),
+        **({"xfail_reason": test.reason} if test.status == "xfailed" else {}),
+        **({"runs": test.runs, "failed_runs": test.failed_runs} if test.runs > 1 else {}),
+        **_present(fs_diff=test.fs_diff and vars(test.fs_diff), artifacts=test.artifacts or None),
+    }
+
+
+def _detail(detail: Detail) -> dict[str, Any]:
+    rows = detail.rows
+    return {
+        **{
+            name: getattr(detail, name)
+            for name in ("assertion", "message", "file", "line", "column", "expected", "actual")
+        },
+        **_present(
+            diff="\n".join(detail.diff) or None,
+            command=detail.command,
+            facts=dict(detail.facts) or None,
+            output=dict(detail.output) or None,
+            mismatches=rows and [_row(rows.columns, each) for each in rows.mismatches],
+            mismatches_cut=(rows and rows.unlisted) or None,
+        ),
+    }
+
+
+def _row(columns: tuple[str, ...], row: RowMismatch) -> dict[str, Any]:
+    expected, actual = (
+        None if cells is None else dict(zip(columns, cells, strict=True))
+        for cells in (row.expected, row.actual)
+    )
+    names = [columns[index] for index in row.differing]
+    differing = (
+        {name: {"expected": expected[name], "actual": actual[name]} for name in names}
+        if expected and actual
+        else None
+    )
+    return {"kind": row.kind, **_present(expected=expected, actual=actual, columns=differing)}
+
+
+def _without_surrogates(tree: Any) -> Any:
+    """Bytes that are not UTF-8 become \\xNN, since strict readers refuse a lone surrogate."""
+    if isinstance(tree, dict):
+        return {well_formed(key): _without_surrogates(value) for key, value in tree.items()}
+    if isinstance(tree, list | tuple):
+        return list(map(_without_surrogates, tree))
+    return well_formed(tree) if isinstance(tree, str) else tree

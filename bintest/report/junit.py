@@ -1,0 +1,52 @@
+"""The JUnit report. junit-xml drops control characters silently, so all text is escaped visibly first."""
+
+from typing import Any
+
+from junit_xml import TestCase, TestSuite, to_xml_report_string
+
+from bintest.errors import Problem
+from bintest.report.excerpts import problem_lines
+from bintest.report.failures import failure_text
+from bintest.report.style import PLAIN, Style
+from bintest.results import RunResult, TestResult
+from bintest.text.display import cut, visible
+
+_BODY_CHARACTERS = 50_000
+_MESSAGE_CHARACTERS = 1_000
+
+
+def render(result: RunResult, _: Style) -> str:
+    invalid: dict[str, list[Problem]] = {}
+    for problem in result.problems:
+        invalid.setdefault(problem.file or "bintest", []).append(problem)
+    suites = [TestSuite(visible(file), [_load_case(file, problems)]) for file, problems in invalid.items()]
+    suites += [TestSuite(visible(file.file), list(map(_case, file.tests))) for file in result.files]
+    return str(to_xml_report_string(suites, encoding="utf-8"))
+
+
+def _load_case(file: str, problems: list[Problem]) -> Any:
+    case = TestCase("<load>", visible(file), file=visible(file))
+    body = "\n".join(line for problem in problems for line in problem_lines(problem, PLAIN))
+    case.add_error_info(_message(str(problems[0])), _body(body), "invalid")
+    return case
+
+
+def _case(test: TestResult) -> Any:
+    # The library leaves out a time of zero, which some readers need.
+    case = TestCase(visible(test.name), visible(test.file), max(test.duration, 1e-6), file=visible(test.file))
+    if test.is_red:
+        add = case.add_failure_info if test.status == "failed" else case.add_error_info
+        add(_message("; ".join(test.failures)), _body(failure_text(test)), visible(test.details[0].assertion))
+    elif test.status != "passed":
+        case.add_skipped_info(
+            _message(f"{'expected to fail: ' * (test.status == 'xfailed')}{test.reason or 'skipped'}")
+        )
+    return case
+
+
+def _message(text: str) -> str:
+    return cut(visible(text), _MESSAGE_CHARACTERS)
+
+
+def _body(text: str) -> str:
+    return cut(visible(text, keep="\n\t"), _BODY_CHARACTERS)

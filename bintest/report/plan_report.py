@@ -1,0 +1,65 @@
+"""The plan as JSON, for `list -o json`. Variables are not replaced, and no variable's value is given."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from bintest.plan.model import PlannedFile, PlannedTest
+from bintest.spec.model import Step
+from bintest.text.masking import Masker, mask_urls
+
+
+def plan_report(files: Sequence[PlannedFile]) -> dict[str, Any]:
+    return {"schema_version": 1, "files": list(map(_file, files))}
+
+
+def _file(file: PlannedFile) -> dict[str, Any]:
+    in_turn, together = file.in_order()
+    order = {test.name: index for index, test in enumerate(in_turn + together)}
+    return {
+        "file": file.name,
+        "description": file.spec.description,
+        "suites": [each.suite.source.name for each in file.chain()],
+        "databases": {
+            name: {"driver": db.driver, "isolation": db.isolation}
+            for name, db in file.settings.databases.items()
+        },
+        "services": [
+            service.name
+            for layer in (*(s.suite for s in file.chain()), file.spec)
+            for service in layer.services
+        ],
+        "tests": [_test(file, test, order[test.name]) for test in file.tests],
+    }
+
+
+def _test(file: PlannedFile, planned: PlannedTest, order: int) -> dict[str, Any]:
+    test, settings = planned.test, planned.settings
+    masker = Masker()
+    for variables in (settings.vars, planned.values, *settings.env):
+        for name in settings.secrets:
+            masker.add(variables.get(name, ""))
+    return {
+        "id": planned.id,
+        "name": planned.name,
+        "line": test.source.position(test.where.path)[0],
+        "description": test.description,
+        "order": order,
+        "tags": list(dict.fromkeys(settings.tags)),
+        "fixtures": [use.name for use in file.fixtures_of(planned)],
+        "timeout": settings.timeout,
+        "retry": settings.retry,
+        "serial": test.serial,
+        "parallel": test.parallel,
+        "skip": settings.skip,
+        "xfail": test.xfail,
+        "steps": [_step(step, masker) for step in test.steps],
+    }
+
+
+def _step(step: Step, masker: Masker) -> dict[str, Any]:
+    return {
+        "name": step.name,
+        "run": step.run and [mask_urls(masker.text(word)) for word in step.run.words],
+        "shell": bool(step.run and step.run.shell),
+        "expect": [key for key in vars(step.expect) if key != "where"],
+    }
