@@ -33,9 +33,7 @@ __all__ = [
 def __getattr__(name: str) -> object:
     import importlib
 
-    for module in (
-        ("errors", "results", "api" if name == "run" else "plugins.declarations") if name in __all__ else ()
-    ):
+    for module in ("errors", "results", "api" if name == "run" else "plugins.declarations") if name in __all__ else ():
         if name in vars(found := importlib.import_module(f"bintest.{module}")):
             return getattr(found, name)
     raise AttributeError(f"module 'bintest' has no attribute '{name}'")

@@ -44,9 +44,7 @@ def run(
         raise usage_error("timeout_scale must be above zero")
     if shard and not 1 <= shard[0] <= shard[1]:
         raise usage_error("shard is (I, N), with I from 1 to N")
-    given = (
-        [os.fspath(paths)] if isinstance(paths, str | os.PathLike) else [os.fspath(path) for path in paths]
-    )
+    given = [os.fspath(paths)] if isinstance(paths, str | os.PathLike) else [os.fspath(path) for path in paths]
     selection = Selection(
         filters=_texts(filter),
         matches=_texts(match),

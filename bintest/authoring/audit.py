@@ -64,15 +64,11 @@ def audit(plan: Plan, options: Options, stop: Stop) -> Audit:
         plan.replace(files=[f for f in plan.files if f.name in files]), options.replace(hollow=True), stop
     )
     planned = {test.id: test for file in with_commands for test in file.tests}
-    ran = [
-        (planned[test.id], test) for test in result.tests if test.id in planned and test.status != "skipped"
-    ]
+    ran = [(planned[test.id], test) for test in result.tests if test.id in planned and test.status != "skipped"]
     return Audit(
         checked=len(ran),
         hollow=tuple(_finding(test, *_advice(test)) for test, outcome in ran if outcome.passed),
-        unjudged=tuple(
-            _finding(test, outcome.failures[0]) for test, outcome in ran if _never_began(test, outcome)
-        ),
+        unjudged=tuple(_finding(test, outcome.failures[0]) for test, outcome in ran if _never_began(test, outcome)),
         signal=result.signal,
     )
 
@@ -89,9 +85,7 @@ def _never_began(test: PlannedTest, outcome: TestResult) -> bool:
     is_of_a_layer = first.assertion.startswith(
         ("setup", "init", "template", "databases", "sandbox", "binary", "fixtures")
     )
-    own = [
-        action.where for action in test.test.setup + tuple(a for step in test.test.steps for a in step.setup)
-    ]
+    own = [action.where for action in test.test.setup + tuple(a for step in test.test.steps for a in step.setup)]
     is_own = first.file == source.name and first.line in {source.position(where.path)[0] for where in own}
     return (is_of_a_layer or outcome.duration == 0) and not is_own
 

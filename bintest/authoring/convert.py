@@ -10,7 +10,7 @@ from bintest.sandbox.trees import copy_tree
 from bintest.spec.conform import conform
 from bintest.spec.discovery import SNAPSHOT_FOLDER, is_suite_name
 from bintest.spec.load import Findings, load_spec, load_suite
-from bintest.spec.parse import parse, read_source
+from bintest.spec.parse import parse_strictly, read_source
 from bintest.spec.source import KeyPath, Source, Where, dotted
 from bintest.text.json_tree import from_python
 
@@ -60,11 +60,7 @@ def convert(origin: str, target: str) -> list[str]:
 
 def _typed(source: Source, kind: str) -> Any:
     """Where text is expected a bare 010 is text, and is written as text."""
-
-    def refuse(error: InputError) -> None:
-        raise error
-
-    return from_python(conform(parse(source, refuse) or {}, kind)[0])
+    return from_python(conform(parse_strictly(source) or {}, kind)[0])
 
 
 def _without_empty(tree: Any, path: KeyPath) -> Any:
@@ -84,9 +80,7 @@ def _without_empty(tree: Any, path: KeyPath) -> Any:
 
 def _notes(source: Source, target: str) -> list[str]:
     notes = []
-    old, new = (
-        os.path.join(os.path.dirname(p), SNAPSHOT_FOLDER, os.path.basename(p)) for p in (source.path, target)
-    )
+    old, new = (os.path.join(os.path.dirname(p), SNAPSHOT_FOLDER, os.path.basename(p)) for p in (source.path, target))
     if os.path.isdir(old) and not os.path.lexists(new):
         copy_tree(old, new)
         notes.append(f"Copied its snapshots to {shown_path(new)}.")

@@ -41,8 +41,6 @@ def init(given: str) -> str:
         f"For completion in an editor, run: bintest schema > {schema}",
         f"and put this at the top of the spec: {_SCHEMA_LINES[syntax]}",
     ]
-    comments = (
-        "" if syntax == "json" else "# `bintest schema` describes every key, and gives editors completion.\n"
-    )
+    comments = "" if syntax == "json" else "# `bintest schema` describes every key, and gives editors completion.\n"
     write_new(path, comments + to_spec_text(_EXAMPLE, syntax))
     return "\n".join([f"Wrote {path}. Run it with: bintest run {path}", *hint])

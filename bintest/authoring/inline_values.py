@@ -38,12 +38,7 @@ def text_edits(document: Document, parent: Any, node: Any, new: str, is_ascii: b
         ]
     if is_writable and new.isprintable() and node.style == "'":
         yield [Edit(start=start, end=end, text="'" + new.replace("'", "''") + "'")]
-    if (
-        is_writable
-        and not node.style
-        and re.fullmatch(r"-?\w[\w./ -]*(?<! )", new)
-        and not is_null(read_plain(new))
-    ):
+    if is_writable and not node.style and re.fullmatch(r"-?\w[\w./ -]*(?<! )", new) and not is_null(read_plain(new)):
         yield [Edit(start=start, end=end, text=new)]
     yield [Edit(start=start, end=end, text=double_quoted(new, is_ascii) + comment)]
 
@@ -118,14 +113,10 @@ def _removals(document: Document, items: list[Any]) -> list[Edit]:
     ]
 
 
-def _cell_edits(
-    document: Document, item: Any, old: dict[str, Any], new: dict[str, Any], is_ascii: bool
-) -> list[Edit]:
+def _cell_edits(document: Document, item: Any, old: dict[str, Any], new: dict[str, Any], is_ascii: bool) -> list[Edit]:
     changed = {name for name in {*old, *new} if _cell_key(old.get(name)) != _cell_key(new.get(name))}
     cells = [value for key, value in item.value if key.value in changed]
-    is_simple = all(
-        isinstance(cell, yaml.ScalarNode) and cell.style not in ("|", ">") and cell.value for cell in cells
-    )
+    is_simple = all(isinstance(cell, yaml.ScalarNode) and cell.style not in ("|", ">") and cell.value for cell in cells)
     if len(cells) < len(changed) or not is_simple:
         return [Edit(start=document.start(item), end=document.end(item), text=to_flow(new, is_ascii))]
     return [

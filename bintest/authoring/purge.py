@@ -19,28 +19,19 @@ def purge_snapshots(paths: Sequence[str]) -> tuple[list[str], list[str]]:
     """What was deleted, and warnings."""
     asked = Loader(uses_plugins=False).load([path.partition("::")[0] for path in paths or DEFAULT_PATHS])
     # A spec outside the given paths may name a file in them.
-    tops = {
-        file.chain()[0].suite.source.folder if file.suite else file.spec.source.folder for file in asked.files
-    }
+    tops = {file.chain()[0].suite.source.folder if file.suite else file.spec.source.folder for file in asked.files}
     known = [asked, Loader(uses_plugins=False).load(sorted(tops))]
     loaded = {file.spec.source.path for plan in known for file in plan.files}
     exact, patterns = set(), []
     for path in (path for plan in known for path in _referred(plan)):
         if "${" in path:
-            patterns.append(
-                "*".join(re.sub(r"([*?\[])", r"[\1]", part) for part in re.split(r"\$\{\w+\}", path))
-            )
+            patterns.append("*".join(re.sub(r"([*?\[])", r"[\1]", part) for part in re.split(r"\$\{\w+\}", path)))
         exact.add(os.path.realpath(path).casefold())
     folders = [f"{folder}/{SNAPSHOT_FOLDER}" for folder in asked.folders]
-    folders += [
-        f"{f.spec.source.folder}/{SNAPSHOT_FOLDER}/{os.path.basename(f.spec.source.path)}"
-        for f in asked.files
-    ]
+    folders += [f"{f.spec.source.folder}/{SNAPSHOT_FOLDER}/{os.path.basename(f.spec.source.path)}" for f in asked.files]
     deleted, warnings = [], []
     for path in sorted({path for folder in folders for path in _files_in(folder)}):
-        is_referred = os.path.realpath(path).casefold() in exact or any(
-            fnmatchcase(path, each) for each in patterns
-        )
+        is_referred = os.path.realpath(path).casefold() in exact or any(fnmatchcase(path, each) for each in patterns)
         if is_referred or _belongs_to_unread_spec(path, loaded):
             continue
         try:
@@ -66,11 +57,7 @@ def _files_in(folder: str) -> list[str]:
     if not os.path.isdir(folder) or os.path.islink(folder) or os.path.islink(os.path.dirname(folder)):
         return []
     entries = walk(folder)
-    return [
-        f"{folder}/{name}"
-        for name, status in entries
-        if stat.S_ISREG(status.st_mode) and "/." not in f"/{name}"
-    ]
+    return [f"{folder}/{name}" for name, status in entries if stat.S_ISREG(status.st_mode) and "/." not in f"/{name}"]
 
 
 def _belongs_to_unread_spec(path: str, loaded: set[str]) -> bool:

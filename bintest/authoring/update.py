@@ -52,9 +52,7 @@ class Updates:
             try:
                 update.write()
             except (OSError, InputError) as error:
-                raise RunError(
-                    f"{source.name} was not updated, and is as it was: {describe(error)}"
-                ) from None
+                raise RunError(f"{source.name} was not updated, and is as it was: {describe(error)}") from None
             self.changes += [f"Updated {fix.where} ({_label(fix)})" for fix in update.fixes]
 
     def _write_snapshot(self, path: str, content: bytes) -> str | None:
@@ -82,7 +80,7 @@ class _SpecUpdate:
         self._edits: list[Edit] = []
         self._file = SavedFile(source)
         self._document = Document(source.text)
-        self._tree = _parsed(source.text)
+        self._tree = parse_yaml(source.text)
 
     def stage(self, fix: Fix) -> str | None:
         document, is_ascii = self._document, self._file.takes_only_ascii
@@ -108,7 +106,7 @@ class _SpecUpdate:
     def _gives(self, edits: list[Edit], fixes: list[Fix]) -> bool:
         """Whether the edited text has the new values, and all else as it was."""
         try:
-            tree = _parsed(edited(self._document.text, edits))
+            tree = parse_yaml(edited(self._document.text, edits))
             for fix in fixes:
                 if not _is_value_of(fix, _at(tree, fix)):
                     return False
@@ -129,10 +127,3 @@ def _at(tree: Any, fix: Fix, up: int = 0) -> Any:
     for key in fix.where.path[: len(fix.where.path) - up]:
         tree = tree[key]
     return tree
-
-
-def _parsed(text: str) -> Any:
-    def refuse(error: InputError) -> None:
-        raise error
-
-    return parse_yaml(text, refuse)

@@ -39,9 +39,7 @@ def write_new(path: str, content: bytes | str) -> None:
     try:
         file = open(path, "xb")  # noqa: SIM115
     except FileExistsError:
-        raise usage_error(
-            f"{shown_path(os.path.abspath(path))} exists already, and was left as it is"
-        ) from None
+        raise usage_error(f"{shown_path(os.path.abspath(path))} exists already, and was left as it is") from None
     try:
         with file:
             file.write(to_bytes(content) if isinstance(content, str) else content)

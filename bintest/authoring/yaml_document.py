@@ -53,9 +53,7 @@ class SavedFile:
         def place(index: int) -> int:
             return index + self._source.text.count("\n", 0, index) * (len(line_end) - 1)
 
-        moved = (
-            Edit(start=place(e.start), end=place(e.end), text=e.text.replace("\n", line_end)) for e in edits
-        )
+        moved = (Edit(start=place(e.start), end=place(e.end), text=e.text.replace("\n", line_end)) for e in edits)
         write_atomically(self._source.path, self._mark + edited(self._text, moved).encode(self._encoding))
 
 
@@ -64,9 +62,7 @@ class Document:
 
     def __init__(self, text: str) -> None:
         self.text = text
-        self.root: Any = next(
-            node for node in yaml.compose_all(text, Loader) if isinstance(node, yaml.MappingNode)
-        )
+        self.root: Any = next(node for node in yaml.compose_all(text, Loader) if isinstance(node, yaml.MappingNode))
         self._uses: Counter[int] = Counter()
         self._count(self.root)
 
@@ -76,16 +72,12 @@ class Document:
         with contextlib.suppress(StopIteration):
             for key in path:
                 children = nodes[-1].value
-                nodes.append(
-                    children[key] if isinstance(key, int) else next(v for k, v in children if k.value == key)
-                )
+                nodes.append(children[key] if isinstance(key, int) else next(v for k, v in children if k.value == key))
             return nodes
         return None
 
     def is_shared(self, node: Any, deeply: bool = False) -> bool:
-        return self._uses[id(node)] > 1 or (
-            deeply and any(self.is_shared(each, True) for each in _children(node))
-        )
+        return self._uses[id(node)] > 1 or (deeply and any(self.is_shared(each, True) for each in _children(node)))
 
     def start(self, node: Any) -> int:
         """After its anchor and its tag."""

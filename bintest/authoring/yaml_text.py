@@ -29,9 +29,7 @@ def double_quoted(text: str, is_ascii: bool = False) -> str:
 def fits_a_block(text: str) -> bool:
     """Whether a | block holds it, and shows all that it holds."""
     lines = text.removesuffix("\n").split("\n")
-    return bool(lines[-1]) and all(
-        line.replace("\t", " ").isprintable() and line == line.rstrip() for line in lines
-    )
+    return bool(lines[-1]) and all(line.replace("\t", " ").isprintable() and line == line.rstrip() for line in lines)
 
 
 class _Dumper(yaml.SafeDumper):

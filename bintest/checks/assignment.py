@@ -18,9 +18,7 @@ def assign(
     return owner
 
 
-def _augment(
-    root: int, candidates: Callable[[int], Iterable[int]], owner: dict[int, int], seen: set[int]
-) -> bool:
+def _augment(root: int, candidates: Callable[[int], Iterable[int]], owner: dict[int, int], seen: set[int]) -> bool:
     """Search breadth first for a free actual item, and shift the owners along the way to it."""
     reached_by: dict[int, int] = {}
     holds: dict[int, int] = {}

@@ -29,6 +29,4 @@ def check_calls(
     if count == len(calls):
         return []
     shown = (("Calls", lines(calls)),) if calls else ()
-    return [
-        mismatch.replace(expected=counted(count, "call"), actual=counted(len(calls), "call"), output=shown)
-    ]
+    return [mismatch.replace(expected=counted(count, "call"), actual=counted(len(calls), "call"), output=shown)]

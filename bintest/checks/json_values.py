@@ -38,9 +38,7 @@ def check_json(clause: Clause, label: str, actual: Data, values: Mapping[str, st
         path, wanted = fill(clause.value[0], values), clause.value[1]
         selected = select(path, tree)
         if not selected:
-            return Mismatch(
-                where=clause.where, assertion=label, note=f"{path} selects nothing", actual=actual
-            )
+            return Mismatch(where=clause.where, assertion=label, note=f"{path} selects nothing", actual=actual)
         # A wildcard that happens to select one value may still be compared with a list.
         if len(selected) == 1 and not _same(fill_tree(wanted, values), selected, False):
             tree = selected[0]
@@ -69,9 +67,7 @@ def _differences(expected: Any, actual: Any, path: str, loosely: bool) -> Iterat
             if key not in expected:
                 yield f"{_below(path, key)}: unexpected key, with {format_json(actual[key])}"
     elif isinstance(expected, list) and isinstance(actual, list):
-        yield from (
-            _missing_items(expected, actual, path) if loosely else _list_differences(expected, actual, path)
-        )
+        yield from (_missing_items(expected, actual, path) if loosely else _list_differences(expected, actual, path))
     elif not _same_scalar(expected, actual):
         yield f"{path}: expected {format_json(expected)}, got {format_json(actual)}"
 

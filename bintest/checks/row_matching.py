@@ -111,11 +111,7 @@ class Nearness:
             if partner is not None:
                 owner[partner], first_free = place, partner + 1
         # Along a single axis, that sweep is already the best there is.
-        return (
-            owner
-            if len(found[0][0]) == 1 or len(owner) == len(found)
-            else assign(len(wanted), candidates, owner)
-        )
+        return owner if len(found[0][0]) == 1 or len(owner) == len(found) else assign(len(wanted), candidates, owner)
 
     def _spread(self, numbers: list[Decimal]) -> int:
         return len({round(float(number / self._tolerance), 0) for number in numbers})

@@ -31,9 +31,7 @@ def pair_nearest(columns: Sequence[Column], missing: list[int], extra: list[int]
         holders.append(by_value)
     scored = []
     for row in missing:
-        lists = sorted(
-            (by_value[c.expected[row]] for c, by_value in zip(columns, holders, strict=True)), key=len
-        )
+        lists = sorted((by_value[c.expected[row]] for c, by_value in zip(columns, holders, strict=True)), key=len)
         rare = [rows for rows in lists if 0 < len(rows) <= _CANDIDATES]
         common = next((rows[:_CANDIDATES] for rows in lists if len(rows) > _CANDIDATES), [])
         votes = Counter(other for rows in rare or [common] for other in rows)

@@ -30,9 +30,7 @@ def rows_fix(rows: Rows, columns: Sequence[str], expected: Table, actual: Table,
         return written
 
     if inline is None:
-        return refuse(
-            "the rows are in a file of their own; use 'snapshot: true' for a file that is rewritten"
-        )
+        return refuse("the rows are in a file of their own; use 'snapshot: true' for a file that is rewritten")
     if rows.options.subset:
         return refuse("with 'match: subset' only you know which rows are meant")
     if len(actual.rows) > limits.REPORTED_ROWS:
@@ -47,13 +45,9 @@ def rows_fix(rows: Rows, columns: Sequence[str], expected: Table, actual: Table,
     except Unwritable:
         return refuse("a value is binary, secret or different in every run; use 'ignore_columns'")
     cells = [tuple(mapping.values()) for mapping in mappings]
-    survives_csv = actual.origin in ("postgres", "csv", "sqlite") and all(
-        any(map(_is_solid, row)) for row in cells
-    )
+    survives_csv = actual.origin in ("postgres", "csv", "sqlite") and all(any(map(_is_solid, row)) for row in cells)
     if isinstance(inline, str) and survives_csv:
-        return Fix(
-            where=rows.expected.where, value=as_csv(Table(columns=tuple(names), rows=cells, origin="tree"))
-        )
+        return Fix(where=rows.expected.where, value=as_csv(Table(columns=tuple(names), rows=cells, origin="tree")))
     return Fix(where=rows.expected.where, value=mappings, is_ordered=rows.options.ordered)
 
 
@@ -79,9 +73,7 @@ def _value(cell: Any, table: Table, kind: str, portable: Callable[[str], str]) -
     if isinstance(cell, int | float):
         return number_from_text(repr(cell))
     text = cell_text(cell, kind if table.origin == "postgres" else "") or ""
-    is_number = (
-        (kind in NUMBERS or table.origin == "csv") and table.origin != "sqlite" and is_json_number(text)
-    )
+    is_number = (kind in NUMBERS or table.origin == "csv") and table.origin != "sqlite" and is_json_number(text)
     if is_number or (kind == "boolean" and table.origin == "postgres"):
         return Bare(text)
     return portable(text)

@@ -72,14 +72,10 @@ def compare_tables(expected: Table, actual: Table, options: RowOptions) -> tuple
         return None
     describe = _Describer(expected, actual, columns)
     mismatches = tuple(
-        describe(
-            row, other, () if row is None or other is None else nearness.differing(wanted[row], found[other])
-        )
+        describe(row, other, () if row is None or other is None else nearness.differing(wanted[row], found[other]))
         for row, other in pairs
     )
-    unnamed = {
-        columns[i].name: None for each in mismatches for i in each.differing if not columns[i].is_named
-    }
+    unnamed = {columns[i].name: None for each in mismatches for i in each.differing if not columns[i].is_named}
     if unnamed:
         note += f"; the expected rows leave out {listed(unnamed)}, which means NULL unless 'partial: true'"
     return note, RowDiff(columns=tuple(names), mismatches=mismatches, unlisted=unlisted)
@@ -103,9 +99,7 @@ def _align(expected: Table, actual: Table, options: RowOptions) -> tuple[Table, 
             raise InputError(f"the result has two columns named '{name}'; give each a name of its own")
     for name in options.key:
         if name not in actual.columns:
-            raise InputError(
-                f"'key' names '{name}', which the result lacks{suggestion(name, actual.columns)}"
-            )
+            raise InputError(f"'key' names '{name}', which the result lacks{suggestion(name, actual.columns)}")
     return expected, names
 
 
@@ -124,9 +118,7 @@ def _is_verbatim(expected: Table, actual: Table, names: list[str], options: RowO
     return not distinct
 
 
-def _out_of_place(
-    wanted: Sequence[Key], found: Sequence[Key], nearness: Nearness, subset: bool
-) -> list[Pair]:
+def _out_of_place(wanted: Sequence[Key], found: Sequence[Key], nearness: Nearness, subset: bool) -> list[Pair]:
     if not subset:
         both = enumerate(zip(wanted, found, strict=False))
         return [(row, row) for row, (a, b) in both if a != b and nearness.differing(a, b)]
@@ -137,9 +129,7 @@ def _out_of_place(
     return []
 
 
-def _pairs(
-    columns: list[Column], missing: list[int], extra: list[int], options: RowOptions
-) -> tuple[list[Pair], int]:
+def _pairs(columns: list[Column], missing: list[int], extra: list[int], options: RowOptions) -> tuple[list[Pair], int]:
     """The rows to list, and how many more there are at least."""
     listed_rows = missing[: limits.REPORTED_ROWS]
     key = [column for column in columns if column.name in options.key]
@@ -153,9 +143,7 @@ def _pairs(
     if options.subset:
         return pairs, len(missing) - len(pairs)
     taken = set(partners.values())
-    lone = [row for row in extra[: 2 * limits.REPORTED_ROWS] if row not in taken][
-        : limits.REPORTED_ROWS - len(pairs)
-    ]
+    lone = [row for row in extra[: 2 * limits.REPORTED_ROWS] if row not in taken][: limits.REPORTED_ROWS - len(pairs)]
     unlisted = max(len(missing) - len(pairs), len(extra) - len(taken) - len(lone))
     return pairs + [(None, row) for row in lone], unlisted
 
@@ -180,14 +168,10 @@ class _Describer:
         wanted = None if row is None else self._cells(self._expected, row)
         found = None if other is None else self._cells(self._actual, other)
         if row is None or other is None or wanted is None or found is None:
-            return RowMismatch(
-                kind="extra_row" if row is None else "missing_row", expected=wanted, actual=found
-            )
+            return RowMismatch(kind="extra_row" if row is None else "missing_row", expected=wanted, actual=found)
         notes = (_subtlety(self._columns[i], row, other, wanted[i], found[i]) for i in differing)
         note = "; ".join(filter(None, notes))
-        return RowMismatch(
-            kind="value_mismatch", expected=wanted, actual=found, differing=differing, note=note
-        )
+        return RowMismatch(kind="value_mismatch", expected=wanted, actual=found, differing=differing, note=note)
 
     def _cells(self, table: Table, row: int) -> tuple[Cell, ...]:
         places = [table.columns.index(c.name) if c.name in table.columns else None for c in self._columns]

@@ -34,9 +34,7 @@ def check_result(sql: SqlAssertion, label: str, text: str, result: Table, judge:
     if sql.rows:
         mismatches += check_rows(sql.rows, label, result, judge)
     if sql.snapshot:
-        mismatches += check_snapshot(
-            sql.snapshot, label, to_bytes(snapshot_text(sql.row_options, text, result)), judge
-        )
+        mismatches += check_snapshot(sql.snapshot, label, to_bytes(snapshot_text(sql.row_options, text, result)), judge)
     return [mismatch.replace(table=result) for mismatch in mismatches]
 
 
@@ -47,9 +45,7 @@ def check_rejection(sql: SqlAssertion, label: str, error: str | None, judge: Jud
     return check_matcher(sql.error, label, to_bytes(error), judge)
 
 
-def check_presence(
-    sql: SqlAssertion, label: str, name: str, exists: bool, tables: list[str]
-) -> list[Mismatch]:
+def check_presence(sql: SqlAssertion, label: str, name: str, exists: bool, tables: list[str]) -> list[Mismatch]:
     if exists == sql.exists:
         return []
     note = f"the table '{name}' {'exists, but should not' if exists else 'does not exist'}"
@@ -65,9 +61,7 @@ def check_row_count(sql: SqlAssertion, label: str, found: int, judge: Judge) -> 
         if not holds(found, bound):
             wanted = words + counted(bound, "row")
             where = sql.where / "row_count" / key
-            mismatches.append(
-                Mismatch(where=where, assertion=label, expected=wanted, actual=counted(found, "row"))
-            )
+            mismatches.append(Mismatch(where=where, assertion=label, expected=wanted, actual=counted(found, "row")))
     return mismatches
 
 

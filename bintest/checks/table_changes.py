@@ -32,11 +32,7 @@ def _check_table(name: str, change: TableChange, delta: TableDelta, judge: Judge
     label = f"changes.tables.{name}"
     mismatches = []
     for flag in sorted({*change.flags} ^ {*delta.flags}):
-        note = (
-            f"the table was {flag}, which is not listed"
-            if flag in delta.flags
-            else f"the table was not {flag}"
-        )
+        note = f"the table was {flag}, which is not listed" if flag in delta.flags else f"the table was not {flag}"
         mismatches.append(Mismatch(where=change.where / flag, assertion=label, note=note))
     for kind, actual in delta.rows.items():
         wanted = change.rows.get(kind)
@@ -56,7 +52,5 @@ def _check_table(name: str, change: TableChange, delta: TableDelta, judge: Judge
         if count != len(actual.rows):
             shown = ((f"Rows {kind}", to_bytes(as_csv(actual))),) if actual.rows else ()
             expected_text = f"{counted(count, 'row')} {kind}{' (none are listed)' * (wanted is None)}"
-            mismatches.append(
-                found.replace(expected=expected_text, actual=f"{len(actual.rows):,}", output=shown)
-            )
+            mismatches.append(found.replace(expected=expected_text, actual=f"{len(actual.rows):,}", output=shown))
     return mismatches

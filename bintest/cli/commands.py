@@ -60,9 +60,7 @@ def audit_command(arguments: Namespace, out: Stream, err: Stream) -> int:
             return _problems_as_json(error, out)
         raise
     with interruptible() as stop:
-        found = audit(
-            plan, sandbox_options(arguments, err).replace(jobs=arguments.jobs, serial=arguments.serial), stop
-        )
+        found = audit(plan, sandbox_options(arguments, err).replace(jobs=arguments.jobs, serial=arguments.serial), stop)
     out.write(as_json(found.as_tree()) if arguments.output == "json" else found.as_text())
     return found.exit_code
 

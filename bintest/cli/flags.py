@@ -54,9 +54,7 @@ def overview() -> str:
 def parse(command: str, words: list[str]) -> argparse.Namespace:
     # With no width, argparse imports shutil to ask the terminal.
     formatter = functools.partial(argparse.HelpFormatter, width=100, max_help_position=32)
-    parser = _Parser(
-        f"bintest {command}", description=COMMANDS[command], formatter_class=formatter, allow_abbrev=False
-    )
+    parser = _Parser(f"bintest {command}", description=COMMANDS[command], formatter_class=formatter, allow_abbrev=False)
     _FLAGS[command](parser)
     split = words.index("--") if "--" in words else len(words)
     words, literal = words[:split], words[split + 1 :]
@@ -67,13 +65,9 @@ def parse(command: str, words: list[str]) -> argparse.Namespace:
     ]
     arguments = parser.parse_intermixed_args(words)
     if command == "record":
-        arguments.words = literal or parser.error(
-            "give the command after --, as in: bintest record specs/a.yaml -- ls"
-        )
+        arguments.words = literal or parser.error("give the command after --, as in: bintest record specs/a.yaml -- ls")
     elif literal:
-        arguments.paths = (
-            [*arguments.paths, *literal] if "paths" in arguments else parser.error("unexpected --")
-        )
+        arguments.paths = [*arguments.paths, *literal] if "paths" in arguments else parser.error("unexpected --")
     return arguments
 
 
@@ -236,14 +230,10 @@ def _up(parser: argparse.ArgumentParser) -> None:
 
 
 def _record(parser: argparse.ArgumentParser) -> None:
-    parser.usage = (
-        "%(prog)s PATH [--input FILE]... [--database URL] [--query SQL]... [--name NAME] -- CMD ..."
-    )
+    parser.usage = "%(prog)s PATH [--input FILE]... [--database URL] [--query SQL]... [--name NAME] -- CMD ..."
     add = parser.add_argument
     add("path", metavar="PATH", help="the spec to write, or to add a test to")
-    add(
-        "--input", action="append", default=[], metavar="FILE", help="a file or folder that the command needs"
-    )
+    add("--input", action="append", default=[], metavar="FILE", help="a file or folder that the command needs")
     add("--database", metavar="URL", help="'sqlite' or 'postgres' for an empty one, or a URL to copy")
     add("--query", action="append", default=[], metavar="SQL", help="a query whose rows to pin")
     add("--name", help="the test's name (default: the command)")
@@ -251,9 +241,7 @@ def _record(parser: argparse.ArgumentParser) -> None:
 
 
 def _init(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "path", nargs="?", default="specs/example.yaml", metavar="PATH", help="default: %(default)s"
-    )
+    parser.add_argument("path", nargs="?", default="specs/example.yaml", metavar="PATH", help="default: %(default)s")
 
 
 def _convert(parser: argparse.ArgumentParser) -> None:

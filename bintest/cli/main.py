@@ -36,9 +36,7 @@ def main(words: list[str], out: "Stream", err: "Stream") -> int:
         from bintest.report.style import Style
 
         style = Style(has_color=err.has_color("auto"))
-        err.write(
-            "".join(f"{line}\n" for problem in error.problems for line in problem_lines(problem, style))
-        )
+        err.write("".join(f"{line}\n" for problem in error.problems for line in problem_lines(problem, style)))
         code = 2
     except (OSError, RunError, InputError, MemoryError) as error:
         err.say(f"error: {describe(error)}")
@@ -81,8 +79,6 @@ def _report_fault(fault: Exception, in_full: bool, err: "Stream") -> None:
 
     frame = traceback.extract_tb(fault.__traceback__)[-1]
     place = f"{os.path.basename(frame.filename)}:{frame.lineno}"
-    err.say(
-        f"bintest has a fault of its own: {type(fault).__name__} at {place}. Please report it, with --debug."
-    )
+    err.say(f"bintest has a fault of its own: {type(fault).__name__} at {place}. Please report it, with --debug.")
     if in_full:
         err.say("".join(traceback.format_exception(fault)))

@@ -46,9 +46,7 @@ def _run_once(arguments: Namespace, plan: Plan | SpecError, stop: Stop, out: Str
     shown = style.replace(has_color=out.has_color(arguments.color))
     is_human = arguments.output == "human"
     has_status = out.is_terminal and not (arguments.quiet or arguments.passthrough or arguments.debug)
-    progress = Progress(
-        out.write, shown, (os.get_terminal_size(out.descriptor).columns or 80) if has_status else None
-    )
+    progress = Progress(out.write, shown, (os.get_terminal_size(out.descriptor).columns or 80) if has_status else None)
     if isinstance(plan, SpecError):
         result = RunResult(problems=plan.problems)
     else:
@@ -67,9 +65,7 @@ def _run_once(arguments: Namespace, plan: Plan | SpecError, stop: Stop, out: Str
             progress.close()
     # The files first: they must not depend on whoever reads stdout.
     faults = [
-        fault
-        for form, path in arguments.report
-        if (fault := _write_report(path, render(form, result, style), out))
+        fault for form, path in arguments.report if (fault := _write_report(path, render(form, result, style), out))
     ]
     out.write(human.render(result, shown, progress.listed) if is_human else render(arguments.output, result))
     err.say(*faults)
@@ -95,9 +91,7 @@ def _options(arguments: Namespace, err: Stream) -> Options:
 
 def _refuse_reports_over_specs(arguments: Namespace, plan: Plan) -> None:
     for _, path in arguments.report:
-        layers = (
-            layer for file in plan.files for layer in (file.spec, *(each.suite for each in file.chain()))
-        )
+        layers = (layer for file in plan.files for layer in (file.spec, *(each.suite for each in file.chain())))
         if os.path.exists(path) and any(os.path.samefile(path, layer.source.path) for layer in layers):
             raise usage_error(f"cannot write the report {path}: it would overwrite a spec")
 

@@ -35,9 +35,7 @@ class Stream:
         self.write("".join(visible(line, keep="\n\t") + "\n" for line in lines))
 
     def has_color(self, choice: str) -> bool:
-        return choice == "always" or (
-            choice == "auto" and self.is_terminal and not os.environ.get("NO_COLOR")
-        )
+        return choice == "always" or (choice == "auto" and self.is_terminal and not os.environ.get("NO_COLOR"))
 
 
 def claim_standard_streams() -> tuple[Stream, Stream]:

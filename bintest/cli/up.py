@@ -47,9 +47,7 @@ def _stay_up(file: FileRun, out: Stream, err: Stream) -> None:
     scope = file.enter()
     out.say(*(f"{name}={shlex.quote(value)}" for name, value in _variables(scope).items()))
     err.say(f"{file.file.name} is up; Ctrl-C takes it down.")
-    while not (
-        troubles := [trouble for service in scope.services.values() if (trouble := service.trouble())]
-    ):
+    while not (troubles := [trouble for service in scope.services.values() if (trouble := service.trouble())]):
         scope.patience().wait(time.monotonic() + 0.5)
     raise Failed(troubles[0])
 
@@ -64,7 +62,5 @@ def _variables(scope: Scope) -> dict[str, str]:
             value = scope.expand(f"${{{name}}}")
         except RunError:
             continue
-        variables[name] = (
-            value if value in provided and name not in scope.settings.secrets else scope.masked(value)
-        )
+        variables[name] = value if value in provided and name not in scope.settings.secrets else scope.masked(value)
     return variables

@@ -70,9 +70,7 @@ class _Watched:
                 self.folders.update([folder] if os.path.isdir(folder) else [])
         # A file is watched through its folder, since editors and compilers replace it.
         lone = {
-            os.path.dirname(path)
-            for path in self._files
-            if not any(is_within(path, each) for each in self.folders)
+            os.path.dirname(path) for path in self._files if not any(is_within(path, each) for each in self.folders)
         }
         for key in {*((folder, True) for folder in self.folders), *((folder, False) for folder in lone)} - {
             *self._watchers

@@ -20,9 +20,7 @@ def select_cte(text: str, name: str, dialect: Dialect) -> str:
     exact = [token for token in definitions if token.text == name]
     found = exact or [token for token in definitions if token.text.lower() == name.lower()]
     if not found:
-        hint = suggestion(name, names) or (
-            f"; it has {listed(names)}" if names else "; it has no WITH clause"
-        )
+        hint = suggestion(name, names) or (f"; it has {listed(names)}" if names else "; it has no WITH clause")
         raise RunError(f"the query has no common table expression '{name}'{hint}")
     return f"{text[start:end]} SELECT * FROM {text[found[0].start : found[0].end + 1]}"
 
@@ -44,9 +42,7 @@ def _definitions(tokens: list[Token]) -> tuple[int, list[Token], int]:
     first = kinds.index(TokenType.WITH)
     index = first + 1 + (kinds[first + 1 : first + 2] == [TokenType.RECURSIVE])
     names = []
-    while (
-        TokenType.ALIAS in kinds[index:] and TokenType.R_PAREN in kinds[kinds.index(TokenType.ALIAS, index) :]
-    ):
+    while TokenType.ALIAS in kinds[index:] and TokenType.R_PAREN in kinds[kinds.index(TokenType.ALIAS, index) :]:
         names.append(level[index])
         index = kinds.index(TokenType.R_PAREN, kinds.index(TokenType.ALIAS, index)) + 1
         if index < len(level) and level[index].text.upper() in ("SEARCH", "CYCLE"):

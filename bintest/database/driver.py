@@ -69,9 +69,7 @@ class Driver(abc.ABC):
         """With `is_typed`, the result has its columns' kinds even where that takes extra work."""
         statements = list(split_statements(text, self.dialect))
         if len(statements) != 1:
-            raise RunError(
-                f"a query is one statement, and this is {len(statements)}; use a 'sql' action for more"
-            )
+            raise RunError(f"a query is one statement, and this is {len(statements)}; use a 'sql' action for more")
         return self._run(statements[0], params, is_typed)
 
     def execute(self, statements: Iterable[Statement], params: Params, keeps_going: bool) -> None:

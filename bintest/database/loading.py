@@ -68,9 +68,7 @@ def _columns_of(driver: Driver, quoted: str) -> Table:
     return driver.query(f"SELECT * FROM {quoted} LIMIT 0", is_typed=True)
 
 
-def _create(
-    driver: Driver, quoted: str, rows: Table, types: Mapping[str, str], defaults: Mapping[str, Any]
-) -> Table:
+def _create(driver: Driver, quoted: str, rows: Table, types: Mapping[str, str], defaults: Mapping[str, Any]) -> Table:
     """Gives the rows under the names that their columns got."""
     if rows.origin == "csv":
         given = {folded(name): name for name in (*defaults, *types)}
@@ -89,9 +87,7 @@ def _create(
             columns[name] = infer_type(single, 0, driver.dialect)
     if not columns:
         raise InputError("the table is missing, and there are no columns to create it from; add 'columns'")
-    driver.query(
-        f"CREATE TABLE {quoted} ({', '.join(f'{quote_name(n)} {kind}' for n, kind in columns.items())})"
-    )
+    driver.query(f"CREATE TABLE {quoted} ({', '.join(f'{quote_name(n)} {kind}' for n, kind in columns.items())})")
     return rows
 
 

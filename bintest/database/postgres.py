@@ -62,11 +62,7 @@ class Postgres(Driver):
                 try:
                     self.execute([statement], None, keeps_going)
                 except Rejected as error:
-                    if not (
-                        is_pg_dump
-                        and error.code == _UNDEFINED
-                        and re.match(_NEEDS_ITS_SERVER, statement.text)
-                    ):
+                    if not (is_pg_dump and error.code == _UNDEFINED and re.match(_NEEDS_ITS_SERVER, statement.text)):
                         raise
             self._release(commits=True)
         finally:
@@ -75,14 +71,10 @@ class Postgres(Driver):
 
     def find_table(self, name: str) -> str | None:
         query = "SELECT 1 FROM pg_class WHERE oid = to_regclass($1) AND relkind IN ('r', 'p', 'v', 'm', 'f')"
-        return next(
-            (each for each in (quote_name(name), self.quote_table(name)) if self._ask(query, each).rows), None
-        )
+        return next((each for each in (quote_name(name), self.quote_table(name)) if self._ask(query, each).rows), None)
 
     def quote_table(self, name: str) -> str:
-        return ".".join(
-            quote_name(part) for part in (name.split(".", 1) if "." in name.strip(".") else [name])
-        )
+        return ".".join(quote_name(part) for part in (name.split(".", 1) if "." in name.strip(".") else [name]))
 
     def table_names(self) -> list[str]:
         return [name for (name,) in self._ask(f"SELECT {_NAME} {_USERS_TABLES} ORDER BY 1").rows]
@@ -109,9 +101,7 @@ class Postgres(Driver):
         for column in (column for column, kind in zip(columns, kinds, strict=True) if kind == "integer"):
             if sequence := self._ask("SELECT pg_get_serial_sequence($1, $2)", table, column).rows[0][0]:
                 highest = f"(SELECT max({quote_name(column)}) FROM {table})"
-                self._ask(
-                    f"SELECT setval($1, {highest}) FROM {sequence} WHERE last_value <= {highest}", sequence
-                )
+                self._ask(f"SELECT setval($1, {highest}) FROM {sequence} WHERE last_value <= {highest}", sequence)
 
     def close(self, keep_in: str | None) -> None:
         self._disconnect()
@@ -124,9 +114,7 @@ class Postgres(Driver):
     def _connect(self, creates: bool) -> None:
         if self._connection is None or not self._connection.is_alive(self.patience):
             self._connection = None
-            self._connection = Connection(
-                self._options, self.patience.replace(timeout=max(self.patience.timeout, 3))
-            )
+            self._connection = Connection(self._options, self.patience.replace(timeout=max(self.patience.timeout, 3)))
 
     def _disconnect(self) -> None:
         if self._connection:
@@ -145,9 +133,7 @@ class Postgres(Driver):
 
         def placeholder(name: str) -> str:
             if not params or name not in params:
-                raise RunError(
-                    f"the SQL uses :{name}, which is not in 'params'{suggestion(name, params or ())}"
-                )
+                raise RunError(f"the SQL uses :{name}, which is not in 'params'{suggestion(name, params or ())}")
             values.append(params[name])
             return f"${len(values)}"
 

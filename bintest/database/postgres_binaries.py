@@ -58,13 +58,9 @@ def _candidates() -> Iterator[str]:
         yield os.path.dirname(os.path.realpath(initdb))
     if pg_config := find_program("pg_config"):
         with contextlib.suppress(OSError, subprocess.SubprocessError):
-            yield os.fsdecode(
-                subprocess.run([pg_config, "--bindir"], capture_output=True, timeout=10).stdout
-            ).strip()
+            yield os.fsdecode(subprocess.run([pg_config, "--bindir"], capture_output=True, timeout=10).stdout).strip()
     for pattern in _USUAL:
-        yield from sorted(
-            glob.glob(pattern), key=lambda path: list(map(int, re.findall(r"\d+", path))), reverse=True
-        )
+        yield from sorted(glob.glob(pattern), key=lambda path: list(map(int, re.findall(r"\d+", path))), reverse=True)
     if folder := wheel_folder():
         yield folder
 
@@ -85,9 +81,7 @@ def mirror(binaries: str, target: str) -> tuple[str, str]:
         own = f"{prefix}/{part}/postgresql"
         paths.append(own if os.path.isdir(own) else f"{prefix}/{part}")
     for path in paths:
-        within = (
-            "bin/" + os.path.basename(path) if os.path.dirname(path) == binaries else path[len(prefix) + 1 :]
-        )
+        within = "bin/" + os.path.basename(path) if os.path.dirname(path) == binaries else path[len(prefix) + 1 :]
         _mirror_entry(path, f"{target}/{within}")
     # A wheel keeps the libraries that it bundles beside its package.
     _mirror_entry(f"{os.path.dirname(prefix)}.libs", f"{target}/bundled")

@@ -92,9 +92,7 @@ class Cluster:
         """Drop what dead runs left. A run is dead if it has no connection and, on this machine, no process."""
         with self._admin(_PATIENT) as admin:
             marked = admin.run(f"SELECT datname FROM pg_database WHERE datconnlimit = {_MARK}", _PATIENT).rows
-            alive = {
-                run for (run,) in admin.run("SELECT application_name FROM pg_stat_activity", _PATIENT).rows
-            }
+            alive = {run for (run,) in admin.run("SELECT application_name FROM pg_stat_activity", _PATIENT).rows}
         for (name,) in marked:
             parts = re.fullmatch(_NAME, name)
             if parts and parts[1] not in alive and not (parts[2] == _HOST and _is_running(int(parts[3]))):
@@ -144,22 +142,16 @@ class Cluster:
     def _explain(self, error: Rejected, template: str | None) -> RunError:
         if error.code == "42501" and "copy" not in str(error):
             role = self.address["user"]
-            return RunError(
-                f"isolation needs CREATEDB, which the role lacks: ALTER ROLE {quote_name(role)} CREATEDB"
-            )
+            return RunError(f"isolation needs CREATEDB, which the role lacks: ALTER ROLE {quote_name(role)} CREATEDB")
         if error.code == "55006":
-            return RunError(
-                f"the template '{template or 'template1'}' cannot be cloned while others are connected"
-            )
+            return RunError(f"the template '{template or 'template1'}' cannot be cloned while others are connected")
         return RunError(f"cannot create a database: {error}")
 
 
 def _evict(admin: Connection, name: str, patience: Patience) -> None:
     """PostgreSQL's own wait for clients to leave sleeps 100 ms at a time."""
     admin.run(f"ALTER DATABASE {name} ALLOW_CONNECTIONS false", patience)
-    query = (
-        "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = $1 AND usesysid IS NOT NULL"
-    )
+    query = "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = $1 AND usesysid IS NOT NULL"
     deadline = time.monotonic() + 5
     while admin.run(query, patience, [name]).rows and time.monotonic() < deadline:
         time.sleep(0.001)

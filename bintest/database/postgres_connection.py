@@ -37,9 +37,7 @@ class Result(Record):
 def parse_url(url: str) -> dict[str, str]:
     scheme, separator, rest = url.partition("://")
     try:
-        options = psycopg.conninfo.conninfo_to_dict(
-            scheme.partition("+")[0] + separator + rest if separator else url
-        )
+        options = psycopg.conninfo.conninfo_to_dict(scheme.partition("+")[0] + separator + rest if separator else url)
     except (psycopg.Error, ValueError) as error:
         raise RunError(f"not a PostgreSQL url: {_one_line(str(error))}") from None
     return {key: str(value) for key, value in options.items()}
@@ -92,9 +90,7 @@ class Connection:
             raise RunError("PostgreSQL takes no NUL character in SQL or in a parameter")
         deadline = patience.deadline()
         try:
-            self.raw.send_query_params(
-                to_bytes(text), [v if v is None else to_bytes(v) for v in values], types
-            )
+            self.raw.send_query_params(to_bytes(text), [v if v is None else to_bytes(v) for v in values], types)
             with contextlib.suppress(psycopg.NotSupportedError):
                 self.raw.set_chunked_rows_mode(_CHUNK_ROWS)
             return self._collect(patience, deadline, data)

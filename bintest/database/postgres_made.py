@@ -31,9 +31,7 @@ class MadePostgres(Postgres):
         self._cluster = cluster
         self._saved: list[str] = []
         self._spares: dict[str, Future[str]] = {}
-        self.values = {
-            variable: self._options[key] for key, variable in _VARIABLES.items() if self._options.get(key)
-        }
+        self.values = {variable: self._options[key] for key, variable in _VARIABLES.items() if self._options.get(key)}
         self.values["DATABASE_URL"] = url_of(self._options)
 
     def prepare_restore(self, name: str) -> None:
@@ -51,11 +49,7 @@ class MadePostgres(Postgres):
             if keep_in:
                 dump(self._options, f"{keep_in}.sql")
         finally:
-            made = [
-                spare.result()
-                for spare in self._spares.values()
-                if not spare.cancel() and not spare.exception()
-            ]
+            made = [spare.result() for spare in self._spares.values() if not spare.cancel() and not spare.exception()]
             for name in (self.name, *made, *self._saved):
                 self._cluster.drop_later(name)
 

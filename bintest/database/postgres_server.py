@@ -89,9 +89,7 @@ class Server:
             os.chmod(folder.path, 0o711)
             os.chown(self.socket_folder, self._identity["user"], self._identity["group"])
             if not anyone_can_enter(f"{self._binaries}/postgres"):
-                self._binaries, self._env["LD_LIBRARY_PATH"] = mirror(
-                    self._binaries, f"{folder.path}/install"
-                )
+                self._binaries, self._env["LD_LIBRARY_PATH"] = mirror(self._binaries, f"{folder.path}/install")
         port = Port()
         self._cleanup.callback(port.release)
         self.port = port.number
@@ -130,9 +128,19 @@ class Server:
                 self._patience.check()
                 raise Unavailable(f"initdb failed: {to_text(done.stderr).strip()}")
             role = f"CREATE ROLE {ADMIN} SUPERUSER LOGIN\n".encode()
-            subprocess.run(
-                [f"{self._binaries}/postgres", "--single", "-F", "-D", self._data], input=role, **options
-            )
+            alone = [
+                f"{self._binaries}/postgres",
+                "--single",
+                "-F",
+                "-c",
+                "exit_on_error=on",
+                "-D",
+                self._data,
+                "postgres",
+            ]
+            if (done := subprocess.run(alone, input=role, **options)).returncode:
+                self._patience.check()
+                raise Unavailable(f"the new cluster does not start: {to_text(done.stderr).strip()}")
         except OSError as error:
             raise Unavailable(f"cannot run {words[0]}: {error.strerror}") from None
         with open(f"{self._data}/pg_hba.conf", "w") as file:
@@ -209,6 +217,4 @@ def _cache_path(binaries: str) -> str:
 
 def _copy(source: str, target: str) -> bool:
     """cp keeps owners, and runs beside the import of psycopg."""
-    return (
-        subprocess.run(["/bin/cp", "-Rp", source, target], capture_output=True, check=False).returncode == 0
-    )
+    return subprocess.run(["/bin/cp", "-Rp", source, target], capture_output=True, check=False).returncode == 0

@@ -18,7 +18,10 @@ _STRUCTURE = r"[;()]|(?<![\w$.])(?i:begin\s+atomic|case|end)(?![\w$])"
 _PARAMETER = r"[\[\]]|::|:[A-Za-z_]\w*"
 _NOW = r"(?i:(?<![\w$.])(?:current_(?:timestamp|date|time)\b(?:\s*\(\s*\d\s*\))?|(?:pg_catalog\.)?now\s*\(\s*\)))"
 # Commands of psql and sqlite3 that only steer the client.
-_HARMLESS = r"\\(?:restrict|unrestrict|echo|timing|pset|encoding|set\s+ON_ERROR_STOP)\b|\.(?:bail|headers?|mode|echo|dbconfig)\b"
+_HARMLESS = (
+    r"\\(?:restrict|unrestrict|echo|timing|pset|encoding|set\s+ON_ERROR_STOP)\b"
+    r"|\.(?:bail|headers?|mode|echo|dbconfig)\b"
+)
 
 
 class Statement(Record):
@@ -38,9 +41,7 @@ def split_statements(text: str, dialect: Dialect) -> Iterator[Statement]:
             position = _line_end(text, start)
             if not re.match(_HARMLESS, text[start:position]):
                 command = text[start:position].split()[0]
-                raise InputError(
-                    f"{command} is a command of the database's client, not SQL; use 'run' for it", line
-                )
+                raise InputError(f"{command} is a command of the database's client, not SQL; use 'run' for it", line)
             continue
         end = _statement_end(text, start, dialect)
         statement, position = Statement(text=text[start:end].rstrip(), line=line), end + 1
@@ -131,9 +132,7 @@ def _statement_end(text: str, start: int, dialect: Dialect) -> int:
         from sqlite3 import complete_statement
 
         ends = (token.start() for token in _tokens(text, start, dialect, ";"))
-        return next(
-            (end for end in ends if complete_statement(text[start : end + 1].replace("\0", " "))), len(text)
-        )
+        return next((end for end in ends if complete_statement(text[start : end + 1].replace("\0", " "))), len(text))
     parentheses = blocks = 0
     for token in _tokens(text, start, dialect, _STRUCTURE):
         word = token[0][:5].lower()

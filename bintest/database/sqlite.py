@@ -81,9 +81,7 @@ class Sqlite(Driver):
         return quote_name(name.removeprefix("main."))
 
     def table_names(self) -> list[str]:
-        return [
-            name for (name,) in self._rows(f"SELECT name FROM sqlite_master WHERE {_USERS_OWN} ORDER BY 1")
-        ]
+        return [name for (name,) in self._rows(f"SELECT name FROM sqlite_master WHERE {_USERS_OWN} ORDER BY 1")]
 
     def states(self) -> dict[str, TableState]:
         states = {}
@@ -91,16 +89,12 @@ class Sqlite(Driver):
         for name, kind in self._rows(f"SELECT name, type FROM sqlite_master WHERE {_USERS_OWN}"):
             if name in shadows:
                 continue
-            parts = self._rows(
-                "SELECT sql FROM sqlite_master WHERE tbl_name = ? COLLATE NOCASE ORDER BY name", [name]
-            )
+            parts = self._rows("SELECT sql FROM sqlite_master WHERE tbl_name = ? COLLATE NOCASE ORDER BY name", [name])
             content, key = Table(columns=(), rows=[], origin="sqlite"), []
             if kind == "table":
                 content = self.query(f"SELECT * FROM main.{quote_name(name)}", is_typed=True)
                 key = self._rows("SELECT name FROM pragma_table_info(?, 'main') WHERE pk ORDER BY pk", [name])
-            states[name] = TableState(
-                definition=repr(parts), primary_key=tuple(n for (n,) in key), content=content
-            )
+            states[name] = TableState(definition=repr(parts), primary_key=tuple(n for (n,) in key), content=content)
         return states
 
     def insert(self, table: str, columns: Sequence[str], kinds: Sequence[str], rows: Sequence[Row]) -> None:
@@ -155,9 +149,7 @@ class Sqlite(Driver):
             if creates:
                 os.makedirs(os.path.dirname(self.path), exist_ok=True)
         try:
-            self._connection = sqlite3.connect(
-                target, uri=True, isolation_level=None, check_same_thread=False
-            )
+            self._connection = sqlite3.connect(target, uri=True, isolation_level=None, check_same_thread=False)
         except sqlite3.Error as error:
             raise RunError(f"cannot open {shown_path(self.path or '')}: {error}") from None
         self._connection.text_factory = to_text
@@ -188,9 +180,7 @@ class Sqlite(Driver):
         finally:
             self._connection.rollback()
         # In WAL mode even an idle connection holds a lock, and keeps two more files in the sandbox.
-        if self._rows("PRAGMA journal_mode") == [("wal",)] and not self._rows(
-            "SELECT 1 FROM temp.sqlite_master"
-        ):
+        if self._rows("PRAGMA journal_mode") == [("wal",)] and not self._rows("SELECT 1 FROM temp.sqlite_master"):
             self._disconnect()
 
     def _end_transaction(self, commits: bool) -> None:
@@ -216,9 +206,7 @@ class Sqlite(Driver):
                 self.patience.check()
                 raise query_timed_out(self.patience) from None
             if not code or code.split("_")[1] in _TROUBLE:
-                raise RunError(
-                    f"{error} ({shown_path(self.path)})" if code and self.path else str(error)
-                ) from None
+                raise RunError(f"{error} ({shown_path(self.path)})" if code and self.path else str(error)) from None
             raise Rejected(code, str(error)) from None
 
     def _rows(self, text: str, values: Sequence[Any] = ()) -> list[Any]:
@@ -234,9 +222,7 @@ class Sqlite(Driver):
         if len(rows) > limits.RESULT_ROWS:
             raise too_many_rows()
         kinds = self._declared_kinds(statement.text) if is_typed and columns else ()
-        return Table(
-            columns=columns, rows=rows, origin="sqlite", kinds=kinds if len(kinds) == len(columns) else ()
-        )
+        return Table(columns=columns, rows=rows, origin="sqlite", kinds=kinds if len(kinds) == len(columns) else ())
 
     def _declared_kinds(self, query: str) -> tuple[str, ...]:
         """Python's sqlite3 does not give a result's declared types, but a view of the query has them."""

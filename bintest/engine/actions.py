@@ -17,9 +17,7 @@ Perform = Callable[[Scope, Action, Patience], None]
 _MODULES = {
     "run": "actions",
     "service": "services",
-    **dict.fromkeys(
-        ("write_file", "create_dir", "remove_file", "remove_dir", "copy_file", "copy_dir"), "file_actions"
-    ),
+    **dict.fromkeys(("write_file", "create_dir", "remove_file", "remove_dir", "copy_file", "copy_dir"), "file_actions"),
     **dict.fromkeys(("sql", "sql_file", "db_snapshot", "db_restore", "load"), "sql_actions"),
 }
 
@@ -51,7 +49,5 @@ def run(scope: Scope, action: Action, patience: Patience) -> None:
 def _perform(scope: Scope, action: Action, patience: Patience) -> None:
     patience.check()
     scope.debug(label_of(action))
-    perform: Perform = getattr(
-        importlib.import_module(f"bintest.engine.{_MODULES[action.kind]}"), action.kind
-    )
+    perform: Perform = getattr(importlib.import_module(f"bintest.engine.{_MODULES[action.kind]}"), action.kind)
     perform(scope, action, patience)

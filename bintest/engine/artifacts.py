@@ -13,9 +13,7 @@ from bintest.text.decoding import to_bytes
 from bintest.text.masking import Masker
 
 
-def save_artifacts(
-    root: str, result: TestResult, mismatches: Sequence[Mismatch], masker: Masker
-) -> tuple[str, ...]:
+def save_artifacts(root: str, result: TestResult, mismatches: Sequence[Mismatch], masker: Masker) -> tuple[str, ...]:
     folder = os.path.abspath(os.path.join(root, file_name_for(result.file), file_name_for(result.name)))
     contents = {re.sub(r"[^\w.]+", "-", name.replace("]", "")): data for name, data in _contents(mismatches)}
     for name, data in contents.items():

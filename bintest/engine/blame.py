@@ -19,11 +19,7 @@ class Failed(Exception):
 
 def as_error(error: Exception, where: Where, label: str) -> Mismatch:
     """Outside an assertion, even a timeout is an error."""
-    return (
-        error.mismatch
-        if isinstance(error, Failed)
-        else from_error(error, where, label).replace(is_error=True)
-    )
+    return error.mismatch if isinstance(error, Failed) else from_error(error, where, label).replace(is_error=True)
 
 
 @contextlib.contextmanager

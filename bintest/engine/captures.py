@@ -52,6 +52,4 @@ def _from_query(scope: Scope, query: Query, missed: Mismatch) -> str | Mismatch:
         return as_client_text(result)
     shape = f"{counted(len(result.rows), 'row')} of {counted(len(result.columns), 'column')}"
     actual = "NULL" if len(result.rows) == len(result.columns) == 1 else shape
-    return missed.replace(
-        expected="one value", actual=actual, facts=(("Query", query.text or ""),), table=result
-    )
+    return missed.replace(expected="one value", actual=actual, facts=(("Query", query.text or ""),), table=result)

@@ -30,9 +30,7 @@ def run_command(scope: Scope, command: Command, patience: Patience) -> tuple[Seq
     stdin = input_of(scope, command)
     echo = echo_for(scope) if options.passthrough else None
     if options.debug:
-        scope.debug(
-            f"run {join_words(words)} (program {launch.program}, in {launch.cwd}, for {patience.timeout:g}s)"
-        )
+        scope.debug(f"run {join_words(words)} (program {launch.program}, in {launch.cwd}, for {patience.timeout:g}s)")
     if command.tty:
         from bintest.sandbox.terminal import run_on_terminal
         from bintest.text.patterns import fill_pattern
@@ -96,9 +94,7 @@ def words_of(command: Command, expand: Callable[[str], str]) -> Sequence[str]:
 
 def input_of(scope: Scope, command: Command) -> bytes | None:
     if command.stdin_file is not None:
-        return read_bytes(
-            scope.sandbox.find_input(scope.expand(command.stdin_file), command.where.source.folder)
-        )
+        return read_bytes(scope.sandbox.find_input(scope.expand(command.stdin_file), command.where.source.folder))
     return None if command.stdin is None else to_bytes(fill(command.stdin, scope.values))
 
 

@@ -54,9 +54,7 @@ class Databases:
         for name, url in urls.items():
             definition = self._definitions[name]
             with blame(definition.where, f"databases.{name}"):
-                self.make(
-                    definition, url, initialise(self._scope, definition, url) if definition.init else None
-                )
+                self.make(definition, url, initialise(self._scope, definition, url) if definition.init else None)
 
     def make(self, definition: Database, url: str | None, start: Driver | None) -> Driver:
         if definition.driver == "sqlite":
@@ -70,9 +68,7 @@ class Databases:
             self._scope.define(driver.values)
         else:
             prefix = value_prefix(definition.name)
-            self._scope.define(
-                {f"{prefix}_{k}": v for k, v in driver.values.items() if k.startswith("DATABASE_")}
-            )
+            self._scope.define({f"{prefix}_{k}": v for k, v in driver.values.items() if k.startswith("DATABASE_")})
         return driver
 
     def driver(self, name: str) -> Driver:
@@ -90,9 +86,7 @@ class Databases:
         if definition.url is None:
             return name
         with contextlib.suppress(RunError):
-            return (
-                f"{name} ({(self.url_of(definition) or '').replace(self._scope.sandbox.work, '${SANDBOX}')})"
-            )
+            return f"{name} ({(self.url_of(definition) or '').replace(self._scope.sandbox.work, '${SANDBOX}')})"
         return name
 
     def provided_values(self) -> list[str]:
@@ -120,9 +114,7 @@ class Databases:
         scope = self._scope
         for name, driver in self._drivers.items():
             keep_in = (
-                f"{scope.sandbox.root}/{value_prefix(name).lower()}"
-                if scope.session.is_kept(scope.sandbox)
-                else None
+                f"{scope.sandbox.root}/{value_prefix(name).lower()}" if scope.session.is_kept(scope.sandbox) else None
             )
             with noting(mismatches, self._definitions[name].where, f"databases.{name}"):
                 driver.close(keep_in)
@@ -143,9 +135,7 @@ class Databases:
         from bintest.database.sqlite import Sqlite
         from bintest.database.sqlite_values import path_of
 
-        return Sqlite(
-            path_of(url, self._scope.sandbox.work), self._scope.sandbox.new_folder("snapshots"), mode
-        )
+        return Sqlite(path_of(url, self._scope.sandbox.work), self._scope.sandbox.new_folder("snapshots"), mode)
 
     def _make_sqlite(self, definition: Database, url: str | None, start: Driver | None) -> Driver:
         from bintest.database.sqlite import Sqlite
@@ -161,9 +151,7 @@ class Databases:
                     stack.callback(source.close, None)
                     stack.enter_context(source.use(patience))
                 folder = sandbox.new_folder("database")
-                driver = Sqlite(
-                    f"{folder}/{value_prefix(definition.name).lower()}.db", sandbox.new_folder("snapshots")
-                )
+                driver = Sqlite(f"{folder}/{value_prefix(definition.name).lower()}.db", sandbox.new_folder("snapshots"))
                 open(driver.path or "", "xb").close()
             if source:
                 driver.start_from(source, patience)

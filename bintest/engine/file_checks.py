@@ -23,19 +23,13 @@ def check_file(scope: Scope, file: FileAssertion, label: str, judge: Judge, root
     exists = _exists(path, follows_link=file.exists)
     if exists != file.exists:
         note = (
-            "exists, but should not"
-            if exists
-            else "is a link to nothing"
-            if os.path.islink(path)
-            else "does not exist"
+            "exists, but should not" if exists else "is a link to nothing" if os.path.islink(path) else "does not exist"
         )
         facts = () if exists else _neighbours(scope, path)
         mismatches = [Mismatch(where=file.where, assertion=label, note=f"{os.path.normpath(given)} {note}")]
     elif file.contents and not os.path.isfile(path):
         kind = "a folder" if os.path.isdir(path) else "not a regular file"
-        mismatches = [
-            Mismatch(where=file.where, assertion=label, note=f"it is {kind}, and so has no contents")
-        ]
+        mismatches = [Mismatch(where=file.where, assertion=label, note=f"it is {kind}, and so has no contents")]
     else:
         mismatches = check_matcher(file.contents, label, read_bytes(path), judge) if file.contents else []
     return [mismatch.replace(facts=(*facts, *mismatch.facts)) for mismatch in mismatches]
@@ -46,9 +40,7 @@ def check_tree(scope: Scope, tree: TreeAssertion, judge: Judge) -> list[Mismatch
     root = os.path.normpath(scope.sandbox.path(given))
     if not os.path.isdir(root):
         note = f"the root {given} {'is not a folder' if _exists(root, True) else 'does not exist'}"
-        return [
-            Mismatch(where=tree.where / "root", assertion="tree", note=note, facts=_neighbours(scope, root))
-        ]
+        return [Mismatch(where=tree.where / "root", assertion="tree", note=note, facts=_neighbours(scope, root))]
 
     def relative(path: str) -> str:
         return os.path.relpath(os.path.join(root, scope.expand(path)), root)

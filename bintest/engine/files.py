@@ -83,15 +83,11 @@ class FileRun:
             # If the suite's setup failed, its scope knows what to mask in the message.
             self.scope = self._suite.scope if self._suite else None
         kept = kept_in(session, file.suite)
-        scope = self.scope = open_scope(
-            session, self._lifetime, spec, file.settings, outer, file.inputs, kept
-        )
+        scope = self.scope = open_scope(session, self._lifetime, spec, file.settings, outer, file.inputs, kept)
         scope.plugins = session.plugins.for_suite(file.suite) if session.plugins else None
         if file.settings.workdir:
             with blame(spec.where / "sandbox" / "workdir", "sandbox.workdir"):
-                scope.sandbox.use_workdir(
-                    os.path.join(spec.source.folder, scope.expand(file.settings.workdir))
-                )
+                scope.sandbox.use_workdir(os.path.join(spec.source.folder, scope.expand(file.settings.workdir)))
             scope.define({"SANDBOX": scope.sandbox.work})
         scope.define(spec.values)
         if spec.script_body is not None:
@@ -117,11 +113,7 @@ class FileRun:
                 self.enter()
         except Failed as failure:
             return result_of(session, self.scope, test, [failure.mismatch])
-        return (
-            None
-            if reason is None
-            else result_of(session, None, test, ()).replace(status="skipped", reason=reason)
-        )
+        return None if reason is None else result_of(session, None, test, ()).replace(status="skipped", reason=reason)
 
     def _run(self, test: PlannedTest) -> TestResult:
         scope = self.enter()

@@ -25,9 +25,7 @@ def call_suite_hook(scope: Scope, hook: str) -> None:
 
 def call_test_hook(scope: Scope, hook: str, test: PlannedTest, result: TestResult | None = None) -> None:
     assert scope.plugins is not None
-    context = TestContext(
-        **_fields(scope), id=test.id, name=test.name, tags=test.settings.tags, result=result
-    )
+    context = TestContext(**_fields(scope), id=test.id, name=test.name, tags=test.settings.tags, result=result)
     scope.plugins.call(hook, context)
 
 

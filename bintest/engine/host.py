@@ -49,9 +49,7 @@ def _holds(session: Session, condition: Condition) -> bool:
         return sys.platform.startswith({"macos": "darwin"}.get(condition.value, condition.value))
 
     def succeeds() -> bool:
-        launch = Launch(
-            program="/bin/sh", words=("sh", "-c", condition.value), env=os.environ, cwd=os.getcwd()
-        )
+        launch = Launch(program="/bin/sh", words=("sh", "-c", condition.value), env=os.environ, cwd=os.getcwd())
         patience = Patience(timeout=ACTION_TIMEOUT * session.options.timeout_scale, stop=session.stop)
         outcome = run_piped(launch, session.host_family(), patience)
         if outcome.cause:
@@ -76,9 +74,7 @@ def prepare_binary(scope: Scope, binary: Binary) -> None:
 def _build(scope: Scope, binary: Binary, command: Command) -> None:
     folder = binary.where.source.folder
     named = {"BINARY": binary.path, "SPEC_DIR": folder}
-    variables = Variables(
-        [(os.environ, False), (scope.settings.vars, False), (named, False), (command.env, True)]
-    )
+    variables = Variables([(os.environ, False), (scope.settings.vars, False), (named, False), (command.env, True)])
     env = variables.resolved()
     words: Sequence[str] = words_of(command, variables.expand)
     cwd = os.path.join(folder, variables.expand(command.cwd or ""))
@@ -87,9 +83,7 @@ def _build(scope: Scope, binary: Binary, command: Command) -> None:
         raise RunError(f"cannot start '{words[0]}': it was not found on PATH")
     launch = Launch(program=program, words=words, env=env, cwd=cwd)
     patience = scope.patience(command.timeout or _BUILD_TIMEOUT)
-    outcome = run_piped(
-        launch, scope.session.host_family(), patience, input_of(scope, command), echo=echo_for(scope)
-    )
+    outcome = run_piped(launch, scope.session.host_family(), patience, input_of(scope, command), echo=echo_for(scope))
     require_success(words, outcome, command.where, "binary.build")
 
 
@@ -101,7 +95,5 @@ def _check_version(scope: Scope, binary: Binary) -> None:
     _, outcome = run_command(scope, command, scope.action_patience())
     if outcome.cause or check_matcher(binary.version, "version", outcome.stdout, BasicJudge(scope)):
         said = outcome.cause or f"printed {quoted(scope.masked(to_text(outcome.stdout).strip()))}"
-        warning = (
-            f"{binary.version.where}: the version does not match: {shown_path(binary.path)} --version {said}"
-        )
+        warning = f"{binary.version.where}: the version does not match: {shown_path(binary.path)} --version {said}"
         scope.session.warnings.append(warning)

@@ -40,15 +40,12 @@ class BasicJudge:
         places = {**self._changing_values(), "HOME": sandbox.home, "TMPDIR": sandbox.tmp}
         names = {value: f"${{{name}}}" for name, value in places.items()}
         # A bare number may equal a port by chance, but hardly after a colon.
-        names.update(
-            {f":{service.port}": f":${{{service.prefix}_PORT}}" for service in self._scope.services.values()}
-        )
+        names.update({f":{service.port}": f":${{{service.prefix}_PORT}}" for service in self._scope.services.values()})
         # A program that prints the very word must not pass for one that prints the path.
         names.update({f"${{{name}}}": f"$${{{name}}}" for name in places})
         if any(value in text for value in names):
             pattern = "|".join(
-                re.escape(value) + r"(?!\w)" * value[-1].isalnum()
-                for value in sorted(names, key=len, reverse=True)
+                re.escape(value) + r"(?!\w)" * value[-1].isalnum() for value in sorted(names, key=len, reverse=True)
             )
             text = re.sub(pattern, lambda found: names[found[0]], text)
         return self._scope.masker.text(text)

@@ -29,9 +29,7 @@ def remember_failures(files: Sequence[PlannedFile], result: RunResult) -> None:
     ran.update(name for file in files for name in _teardowns(file))
     with contextlib.suppress(OSError), open(f"{state_folder()}/.gitignore", "rb") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        write_atomically(
-            _PATH, json.dumps({"version": 1, "failed": sorted(_read() - ran | red)}, indent=1).encode()
-        )
+        write_atomically(_PATH, json.dumps({"version": 1, "failed": sorted(_read() - ran | red)}, indent=1).encode())
 
 
 def _teardowns(file: PlannedFile) -> list[str]:

@@ -96,7 +96,7 @@ def give_stubs(scope: Scope) -> None:
 
 
 def enter(scope: Scope, lifetime: Lifetime, databases: Collection[str] | None = None) -> None:
-    """Ports, fixtures, databases, setup, services. `databases` names the isolated ones to make, or is None in a test."""
+    """Ports, fixtures, databases, setup, services. `databases` names the isolated ones to make."""
     layer = scope.layer
     services = []
     for definition in layer.services:
@@ -137,9 +137,7 @@ def side_scope(origin: Scope, lifetime: Lifetime, databases: Collection[str] = (
     from bintest.plan.needs import without_absent_databases
 
     settings = without_absent_databases(origin.full_settings, databases)
-    scope = open_scope(
-        origin.session, lifetime, origin.layer, settings, origin, origin.built_ins.get("INPUTS")
-    )
+    scope = open_scope(origin.session, lifetime, origin.layer, settings, origin, origin.built_ins.get("INPUTS"))
     furnish(scope)
     return scope
 

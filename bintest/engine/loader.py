@@ -78,9 +78,7 @@ class Loader:
 
     def load_draft(self, source: Source) -> Plan:
         """Plan a spec that is not on disk yet."""
-        return self._plan(
-            [Found(path=source.path, suites=self._discovery.chain(source.folder), draft=source)]
-        )
+        return self._plan([Found(path=source.path, suites=self._discovery.chain(source.folder), draft=source)])
 
     def _plan(self, found: Sequence[Found]) -> Plan:
         chains = self._discovery.suites()
@@ -120,9 +118,7 @@ class Loader:
         if spec is None:
             return None
         spec = with_resolved_binary(spec, found.suites, self.findings)
-        file = plan_file(
-            spec, self._suite(found.suites), self._discovery.inputs(spec.source.folder), self.findings
-        )
+        file = plan_file(spec, self._suite(found.suites), self._discovery.inputs(spec.source.folder), self.findings)
         check_file(file, self.findings)
         if self._uses_plugins and any(layer.fixtures for layer in (*found.suites, spec, *spec.tests)):
             (self._registry or self._open_registry(uses_installed=False)).check_uses(file)
@@ -148,6 +144,4 @@ class Loader:
             if file.spec.source.path not in self.findings.gaps:
                 message = f"no test is named '{name}'{suggestion(name, known)}"
                 self.findings.problems.append(Problem(file=file.name, message=message))
-        return file.replace(
-            tests=tuple(test for test in file.tests if test.name in names or test.test.name in names)
-        )
+        return file.replace(tests=tuple(test for test in file.tests if test.name in names or test.test.name in names))

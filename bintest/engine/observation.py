@@ -99,9 +99,7 @@ class Observation:
         from bintest.checks.table_changes import check_table_changes
         from bintest.rows.changes import deltas
 
-        return check_table_changes(
-            changes, deltas(self._tables, table_states(self._scope, changes.database)), judge
-        )
+        return check_table_changes(changes, deltas(self._tables, table_states(self._scope, changes.database)), judge)
 
     def _calls(self, name: str) -> list[list[str]]:
         assert self._scope.stubs is not None
@@ -123,8 +121,6 @@ class Observation:
     def _check_fixture(self, name: str, _: Judge) -> list[Mismatch]:
         from bintest.engine.hooks import sandbox_context
 
-        note = self._scope.fixtures[name].check(
-            (self._expect.fixtures or {})[name], sandbox_context(self._scope)
-        )
+        note = self._scope.fixtures[name].check((self._expect.fixtures or {})[name], sandbox_context(self._scope))
         where = self._expect.where / "fixtures" / name
         return [Mismatch(where=where, assertion=f"fixtures.{name}", note=note)] if note else []

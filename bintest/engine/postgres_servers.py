@@ -31,17 +31,13 @@ def make_postgres(scope: Scope, definition: Database, url: str | None, start: Dr
         from bintest.database.postgres_connection import parse_url
 
         given = parse_url(url)
-        cluster = session.once(
-            ("postgres", url, definition.template), lambda: _join(scope, given, definition.template)
-        )
+        cluster = session.once(("postgres", url, definition.template), lambda: _join(scope, given, definition.template))
         options = {**cluster.address, **given}
     from bintest.database.postgres_made import MadePostgres
 
     scope.masker.add(options["password"])
     template = (
-        start.name
-        if isinstance(start, MadePostgres)
-        else definition.template and scope.expand(definition.template)
+        start.name if isinstance(start, MadePostgres) else definition.template and scope.expand(definition.template)
     )
     return MadePostgres(cluster, cluster.create(template, scope.action_patience()), options)
 
@@ -71,7 +67,7 @@ def _join(scope: Scope, options: dict[str, str], template: str | None) -> "Clust
     from bintest.database.postgres_cluster import Cluster
 
     # Our own connection would keep the template from being cloned.
-    if options.get("dbname") == (template and scope.expand(template) or "template1"):
+    if options.get("dbname") == ((template and scope.expand(template)) or "template1"):
         options = {**options, "dbname": "postgres" if options["dbname"] != "postgres" else "template1"}
     cluster = Cluster(options, scope.patience(max(scope.settings.timeout, 10)))
     scope.session.at_end(cluster.close)

@@ -79,9 +79,7 @@ class _Publisher:
             actual=None if actual is None else _excerpt(actual, focus),
             is_text=is_text,
             is_error=mismatch.is_error,
-            focus_line=_excerpt(actual, focus, upto_focus=True).count("\n")
-            if actual and is_negative
-            else None,
+            focus_line=_excerpt(actual, focus, upto_focus=True).count("\n") if actual and is_negative else None,
             diff=diff,
             rows=mismatch.rows and self._rows(mismatch.rows),
             facts=tuple((self._text(name), self._text(value)) for name, value in mismatch.facts),
@@ -119,9 +117,7 @@ class _Publisher:
 
     def _rows(self, diff: RowDiff) -> RowDiff:
         def cells(row: tuple[Cell, ...] | None, other: tuple[Cell, ...] | None) -> tuple[Cell, ...] | None:
-            return row and tuple(
-                self._cell(cell, other[index] if other else None) for index, cell in enumerate(row)
-            )
+            return row and tuple(self._cell(cell, other[index] if other else None) for index, cell in enumerate(row))
 
         mismatches = (
             each.replace(expected=cells(each.expected, each.actual), actual=cells(each.actual, each.expected))
@@ -137,9 +133,7 @@ class _Publisher:
         return _excerpt(data, focus, _CELL_CHARACTERS)
 
 
-def _excerpt(
-    data: Data, focus: int, limit: int = limits.REPORTED_CHARACTERS, upto_focus: bool = False
-) -> str:
+def _excerpt(data: Data, focus: int, limit: int = limits.REPORTED_CHARACTERS, upto_focus: bool = False) -> str:
     """The start, the end, and what lies around `focus`."""
     part = limit // 4
     spans = [(0, len(data))] if len(data) <= limit else [(0, 2 * part), (len(data) - 2 * part, len(data))]

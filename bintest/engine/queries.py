@@ -63,9 +63,7 @@ def _judged(scope: Scope, sql: SqlAssertion, label: str, judge: Judge) -> list[M
             if sql.exists is not None:
                 name = scope.expand(query.table or "")
                 exists = driver.find_table(name) is not None
-                return check_presence(
-                    sql, label, name, exists, [] if exists == sql.exists else driver.table_names()
-                )
+                return check_presence(sql, label, name, exists, [] if exists == sql.exists else driver.table_names())
             if sql.bounds is not None:
                 count = driver.query(f"SELECT count(*) FROM {_table(scope, driver, query)}").rows[0][0]
                 return check_row_count(sql, label, int(count), judge)
@@ -96,9 +94,7 @@ def _text(scope: Scope, driver: Driver, query: Query) -> str:
     return freeze_time(text, driver.dialect, scope.settings.clock)
 
 
-def _result(
-    scope: Scope, driver: Driver, query: Query, text: str, is_typed: bool, needs_rows: bool = True
-) -> Table:
+def _result(scope: Scope, driver: Driver, query: Query, text: str, is_typed: bool, needs_rows: bool = True) -> Table:
     scope.debug(f"query on {query.database}: {text}")
     result = driver.query(text, query.params and fill_tree(dict(query.params), scope.values), is_typed)
     if needs_rows and not result.columns and query.table is None:

@@ -23,9 +23,7 @@ def refuse_if_in_sandbox(scope: Scope, path: str) -> str:
     return path
 
 
-def read_row_set(
-    scope: Scope, rows: RowSet, columns: Collection[str], patience: Patience, is_expected: bool
-) -> Table:
+def read_row_set(scope: Scope, rows: RowSet, columns: Collection[str], patience: Patience, is_expected: bool) -> Table:
     """`columns` are those that the rows should have, which help to find a header."""
     if rows.query:
         from bintest.engine.queries import run_query
@@ -38,9 +36,7 @@ def read_row_set(
         table = read_csv(rows.inline, "rows", ",", {}, columns)
         if "${" not in rows.inline:
             return table
-        return table.replace(
-            rows=[tuple(cell and fill(cell, scope.values) for cell in row) for row in table.rows]
-        )
+        return table.replace(rows=[tuple(cell and fill(cell, scope.values) for cell in row) for row in table.rows])
     given, folder = scope.expand(rows.path or ""), rows.where.source.folder
     if is_expected:
         path = refuse_if_in_sandbox(scope, os.path.normpath(os.path.join(folder, given)))

@@ -117,9 +117,7 @@ class Run:
                 faults.append(fault)
 
         # The main thread works too: only there does Python handle signals, and a lone job needs no thread.
-        helpers = [
-            threading.Thread(target=work, daemon=True) for _ in range(min(affordable(jobs), len(lanes)) - 1)
-        ]
+        helpers = [threading.Thread(target=work, daemon=True) for _ in range(min(affordable(jobs), len(lanes)) - 1)]
         for helper in helpers:
             helper.start()
         work()
@@ -148,9 +146,7 @@ class Run:
 
             first = self._plan.files[0]
             context = RunContext(tuple(test.id for file in self._plan.files for test in file.tests), result)
-            with noting(
-                mismatches, first.suite.suite.where / "plugins" if first.suite else first.spec.where, hook
-            ):
+            with noting(mismatches, first.suite.suite.where / "plugins" if first.suite else first.spec.where, hook):
                 self._plan.plugins.everything().call(hook, context)
         return mismatches
 
@@ -180,8 +176,6 @@ def _worst_of(rounds: Sequence[FileResult]) -> FileResult:
             [test for test in every if test.is_red],
         )
         duration = sum(test.duration for test in every)
-        tests.append(
-            (red or ran or every)[0].replace(runs=max(len(ran), 1), failed_runs=len(red), duration=duration)
-        )
+        tests.append((red or ran or every)[0].replace(runs=max(len(ran), 1), failed_runs=len(red), duration=duration))
     shown = next((each for each in rounds if any(test.is_red for test in each.tests)), rounds[-1])
     return shown.replace(tests=tuple(tests))

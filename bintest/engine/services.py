@@ -102,9 +102,7 @@ class RunningService:
             note = OVERFLOW
         else:
             return None
-        return Mismatch(
-            where=self.definition.where, assertion=self.label, note=note, output=self.output, is_error=True
-        )
+        return Mismatch(where=self.definition.where, assertion=self.label, note=note, output=self.output, is_error=True)
 
     def _input_file(self, content: bytes | None) -> str:
         if content is None:
@@ -120,9 +118,7 @@ class RunningService:
             patience.replace(timeout=max(deadline - time.monotonic(), 0.1)), already_logged
         ):
             if time.monotonic() >= deadline:
-                raise RunError(
-                    f"the service was not ready after {seconds(patience.timeout)}: {why_not}", self.output
-                )
+                raise RunError(f"the service was not ready after {seconds(patience.timeout)}: {why_not}", self.output)
             if patience.wait(min(deadline, time.monotonic() + pause), process.exited):
                 ending = describe_status(process.status() or 0)
                 raise RunError(f"the service ended with {ending} before it was ready", self.output)
@@ -138,9 +134,7 @@ class RunningService:
             )
             return "" if found else f"its log does not match {value}"
         if kind == "file":
-            return (
-                "" if os.path.exists(scope.sandbox.path(scope.expand(value))) else f"{value} does not exist"
-            )
+            return "" if os.path.exists(scope.sandbox.path(scope.expand(value))) else f"{value} does not exist"
         if self.definition.ready_command:
             _, outcome = run_command(scope, self.definition.ready_command, patience)
             said = to_text(outcome.stderr[-300:]).strip()
@@ -153,8 +147,6 @@ class RunningService:
         if sandbox.confinement is None or sandbox.confinement.has_network:
             return probes.why_not_ready(self.port, http_path, timeout)
         words = [sys.executable, "-I", "-S", probes.__file__, str(self.port), http_path, str(timeout)]
-        launch = sandbox.confinement.wrap(
-            Launch(program=sys.executable, words=words, env=os.environ, cwd="/")
-        )
+        launch = sandbox.confinement.wrap(Launch(program=sys.executable, words=words, env=os.environ, cwd="/"))
         outcome = run_piped(launch, sandbox.family, patience.replace(timeout=timeout + 5), merges_stderr=True)
         return outcome.cause or to_text(outcome.stdout)

@@ -79,12 +79,8 @@ class Session:
         root = f"{self.folder.path}/{next(self._serials)}"
         if kept_in is not None:
             parent = state_folder() if kept_in == "local" else kept_in or temporary_folder()
-            run = self.once(
-                "kept", lambda: time.strftime(f"bintest-kept-%Y%m%d-%H%M%S-{self.folder.key:08x}")
-            )
-            flat = "".join(char if char.isalnum() or char in "._-" else "-" for char in name).strip(".-")[
-                -80:
-            ]
+            run = self.once("kept", lambda: time.strftime(f"bintest-kept-%Y%m%d-%H%M%S-{self.folder.key:08x}"))
+            flat = "".join(char if char.isalnum() or char in "._-" else "-" for char in name).strip(".-")[-80:]
             root = f"{os.path.realpath(parent)}/{run}/{os.path.basename(root)}-{flat}"
             os.makedirs(os.path.dirname(root), 0o700, exist_ok=True)
         os.mkdir(root)

@@ -17,9 +17,7 @@ from bintest.text.scalars import fill_tree
 
 def sql(scope: Scope, action: Action, patience: Patience) -> None:
     driver = _driver(scope, action)
-    statements = [
-        each for text in as_tuple(action.fields["statements"]) for each in _statements(scope, driver, text)
-    ]
+    statements = [each for text in as_tuple(action.fields["statements"]) for each in _statements(scope, driver, text)]
     params = action.fields.get("params")
     try:
         with driver.use(patience, creates=True):
@@ -39,9 +37,7 @@ def sql_file(scope: Scope, action: Action, patience: Patience) -> None:
     except InputError as error:
         raise RunError(error.within(name)) from None
     except Rejected as error:
-        raise _with_statement(
-            error, f"{name}:{error.statement.line}: " if error.statement else f"{name}: "
-        ) from None
+        raise _with_statement(error, f"{name}:{error.statement.line}: " if error.statement else f"{name}: ") from None
 
 
 def db_snapshot(scope: Scope, action: Action, patience: Patience) -> None:
@@ -84,6 +80,4 @@ def _keeps_going(action: Action) -> bool:
 
 
 def _with_statement(error: Rejected, place: str) -> RunError:
-    return RunError(
-        f"{place}{error}", [("Statement", to_bytes(error.statement.text))] if error.statement else []
-    )
+    return RunError(f"{place}{error}", [("Statement", to_bytes(error.statement.text))] if error.statement else [])

@@ -55,9 +55,7 @@ def _until_it_holds(scope: Scope, test: PlannedTest, step: Step) -> list[Mismatc
     return [mismatch.replace(facts=(*mismatch.facts, waited)) for mismatch in mismatches]
 
 
-def _try_once(
-    scope: Scope, test: PlannedTest, step: Step, observation: "Observation | None"
-) -> list[Mismatch]:
+def _try_once(scope: Scope, test: PlannedTest, step: Step, observation: "Observation | None") -> list[Mismatch]:
     expect = step.expect
     words: Sequence[str] = ()
     outcome, wrong_exit = _NO_OUTCOME, None

@@ -19,9 +19,7 @@ def kept_in(session: Session, suite: PlannedSuite | None) -> str | None:
     return session.options.sandbox_dir or next(filter(None, folders), "" if session.options.keep else None)
 
 
-def teardown_result(
-    session: Session, scope: Scope | None, file: str, mismatches: list[Mismatch]
-) -> TestResult:
+def teardown_result(session: Session, scope: Scope | None, file: str, mismatches: list[Mismatch]) -> TestResult:
     from bintest.engine.publish import with_details
 
     session.has_failed = True
@@ -85,9 +83,7 @@ class SuiteRun:
             from bintest.engine.hooks import call_suite_hook
 
             scope.plugins = session.plugins.for_suite(planned)
-            self._lifetime.on_leaving(
-                suite.where, "suite_finish", lambda: call_suite_hook(scope, "suite_finish")
-            )
+            self._lifetime.on_leaving(suite.where, "suite_finish", lambda: call_suite_hook(scope, "suite_finish"))
             with blame(suite.where, "suite_start"):
                 call_suite_hook(scope, "suite_start")
         if is_active:

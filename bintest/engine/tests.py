@@ -15,9 +15,7 @@ from bintest.results import FailedStep, FsDiff, Status, TestResult
 from bintest.sandbox.trees import differences, fingerprints
 
 
-def result_of(
-    session: Session, scope: Scope | None, test: PlannedTest, mismatches: Sequence[Mismatch]
-) -> TestResult:
+def result_of(session: Session, scope: Scope | None, test: PlannedTest, mismatches: Sequence[Mismatch]) -> TestResult:
     """The verdict on a test that has these mismatches, and is not expected to fail."""
     result = TestResult(id=test.id, name=test.name, file=test.test.where.source.name, status="passed")
     if not mismatches:
@@ -39,9 +37,7 @@ def run_test(file_scope: Scope, test: PlannedTest, reset: Callable[[], None] | N
     for number in range(1, test.settings.retry + 1):
         attempt = _Attempt(file_scope, test)
         is_last = number == test.settings.retry
-        attempt.run(
-            reset, number == 1, may_update=is_last and not xfail and session.options.updater is not None
-        )
+        attempt.run(reset, number == 1, may_update=is_last and not xfail and session.options.updater is not None)
         if not attempt.mismatches or session.stop.signal or attempt.mismatches[0].is_unavailable:
             break
     mismatches = attempt.mismatches
@@ -125,23 +121,15 @@ class _Attempt:
         if before is not None:
             with contextlib.suppress(OSError):
                 diff = differences(before, fingerprints(scope.sandbox.work))
-                self.fields["fs_diff"] = FsDiff(
-                    **{k: tuple(map(scope.masked, v)) for k, v in vars(diff).items()}
-                )
+                self.fields["fs_diff"] = FsDiff(**{k: tuple(map(scope.masked, v)) for k, v in vars(diff).items()})
 
     def _check_services(self) -> None:
         """A dead service is an error, and the logs of the others may explain a failure."""
         for service in self.scope.services.values():
             if trouble := service.trouble():
                 self.mismatches.append(trouble)
-            elif (
-                self.mismatches
-                and service.output
-                and not any(_shows_log(m, service.label) for m in self.mismatches)
-            ):
-                self.mismatches[-1] = self.mismatches[-1].replace(
-                    output=self.mismatches[-1].output + service.output
-                )
+            elif self.mismatches and service.output and not any(_shows_log(m, service.label) for m in self.mismatches):
+                self.mismatches[-1] = self.mismatches[-1].replace(output=self.mismatches[-1].output + service.output)
 
 
 def _shows_log(mismatch: Mismatch, label: str) -> bool:

@@ -51,15 +51,11 @@ def plan_file(spec: Spec, suite: PlannedSuite | None, inputs: str | None, findin
                 name += "[" + ",".join(f"{key}={value}" for key, value in shown.items()) + "]"
             if name in tests:
                 earlier = tests[name].test
-                cause = (
-                    "two of its cases are the same" if earlier is test else f"first used at {earlier.where}"
-                )
+                cause = "two of its cases are the same" if earlier is test else f"first used at {earlier.where}"
                 findings.add(test.where / "name", f"duplicate test name '{name}': {cause}")
                 break
             values = {**test.settings.vars, **case} if case else test.settings.vars
-            tests[name] = PlannedTest(
-                id=f"{file_name}::{name}", name=name, test=test, settings=own, values=values
-            )
+            tests[name] = PlannedTest(id=f"{file_name}::{name}", name=name, test=test, settings=own, values=values)
     return PlannedFile(
         name=file_name, spec=spec, settings=settings, suite=suite, inputs=inputs, tests=tuple(tests.values())
     )

@@ -18,9 +18,7 @@ def databases_used_by(suite: Suite, settings: Settings) -> list[str]:
     used = []
     for name in isolated_databases(settings):
         values = _values_of(settings.databases[name])
-        values += [
-            key for env in settings.env for key, text in env.items() if any(value in text for value in values)
-        ]
+        values += [key for env in settings.env for key, text in env.items() if any(value in text for value in values)]
         is_default_for_psql = "PGHOST" in values and "psql" in written
         if (
             is_default_for_psql

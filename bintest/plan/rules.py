@@ -43,9 +43,7 @@ class _Rules:
                 self._check_step(step, planned, file)
         reset = test.parallel and [name for name, db in self._databases.items() if db.isolation == "per_file"]
         if reset:
-            message = (
-                f"a parallel test cannot use the per_file database '{reset[0]}', which is reset for each test"
-            )
+            message = f"a parallel test cannot use the per_file database '{reset[0]}', which is reset for each test"
             self._findings.add(test.where / "parallel", message)
 
     def check_actions(self, actions: Iterable[Action]) -> None:
@@ -72,9 +70,7 @@ class _Rules:
             if changes.tables is not None:
                 self._require(changes.where / "tables", changes.database, self._databases, "databases")
             if planned.test.parallel:
-                self._findings.add(
-                    changes.where, "a parallel test cannot use 'changes': others change things too"
-                )
+                self._findings.add(changes.where, "a parallel test cannot use 'changes': others change things too")
         for name in expect.calls or ():
             self._require(expect.where / "calls" / name, name, planned.settings.stubs, "stubs")
         for name in expect.services or ():

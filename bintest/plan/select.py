@@ -45,9 +45,7 @@ def select(
     if selection.tags:
         files = narrow(files, lambda _, test: any(tag in selection.tags for tag in test.settings.tags))
     if selection.skip_tags:
-        files = narrow(
-            files, lambda _, test: all(tag not in selection.skip_tags for tag in test.settings.tags)
-        )
+        files = narrow(files, lambda _, test: all(tag not in selection.skip_tags for tag in test.settings.tags))
     if selection.fixture_names or selection.fixture_tags:
         files = narrow(files, uses_fixture)
     return files

@@ -17,16 +17,12 @@ from bintest.text.scalars import fill_tree, to_python
 def unknown_parameter(function: Callable[..., Any], offered: tuple[str, ...]) -> str | None:
     """The first parameter may have any name: it gets the first thing on offer."""
     parameters = list(inspect.signature(function).parameters.values())
-    needed = [
-        each.name for each in parameters if each.default is each.empty and each.kind < each.VAR_POSITIONAL
-    ]
+    needed = [each.name for each in parameters if each.default is each.empty and each.kind < each.VAR_POSITIONAL]
     return next((name for name in needed[1:] if name not in offered), None)
 
 
 def _call(function: Callable[..., Any], offered: Mapping[str, Any]) -> Any:
-    names = [
-        name for name, each in inspect.signature(function).parameters.items() if each.kind != each.VAR_KEYWORD
-    ]
+    names = [name for name, each in inspect.signature(function).parameters.items() if each.kind != each.VAR_KEYWORD]
     first = [next(iter(offered.values()))] if names and names[0] not in offered else []
     return function(*first, **{name: offered[name] for name in names if name in offered})
 
@@ -48,9 +44,7 @@ class RunningFixture:
     def values(self) -> dict[str, str]:
         yielded = {} if self._yielded is None else self._yielded
         if not isinstance(yielded, Mapping):
-            raise RunError(
-                f"{self._what} must yield a mapping of names to text, not a {type(yielded).__name__}"
-            )
+            raise RunError(f"{self._what} must yield a mapping of names to text, not a {type(yielded).__name__}")
         for name, value in yielded.items():
             if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name)):
                 raise RunError(f"{self._what} yielded {name!r}, which cannot be the name of a variable")

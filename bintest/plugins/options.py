@@ -26,9 +26,7 @@ def read_options(kind: type | None, given: abc.Mapping[str, Any], path: tuple[st
     fields = {field.name: field for field in dataclasses.fields(kind) if field.init} if kind else {}
     for name in given:
         if name not in fields:
-            hint = suggestion(name, fields) or (
-                f"; the options are {listed(fields)}" if fields else "; it takes none"
-            )
+            hint = suggestion(name, fields) or (f"; the options are {listed(fields)}" if fields else "; it takes none")
             raise BadOption(f"unknown option '{name}'{hint}", (*path, name))
     if kind is None:
         return None
@@ -57,9 +55,7 @@ def _read(hint: Any, value: Any, path: tuple[str | int, ...]) -> Any:
         is_fixed = origin is tuple and arguments and arguments[-1] is not ...
         if is_fixed and len(arguments) != len(value):
             raise _wrong(f"a list of {len(arguments)}", value, path)
-        items = [
-            _read((*arguments, Any)[i if is_fixed else 0], item, (*path, i)) for i, item in enumerate(value)
-        ]
+        items = [_read((*arguments, Any)[i if is_fixed else 0], item, (*path, i)) for i, item in enumerate(value)]
         return items if origin is abc.Sequence else origin(items)
     if origin in (dict, abc.Mapping) or dataclasses.is_dataclass(origin):
         if not isinstance(value, dict):

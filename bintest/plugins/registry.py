@@ -71,9 +71,7 @@ class Registry:
         self._installed = self._load_installed() if uses_installed else []
 
     def for_suites(self, suites: Iterable[Suite]) -> Plugins:
-        places = {
-            path: suite.where / "plugins" / i for suite in suites for i, path in enumerate(suite.plugins)
-        }
+        places = {path: suite.where / "plugins" / i for suite in suites for i, path in enumerate(suite.plugins)}
         if tuple(places) not in self._by_chain:
             for path in places:
                 if path not in self._by_path:
@@ -98,9 +96,7 @@ class Registry:
         for step in (step for test in file.spec.tests for step in test.steps):
             for name in step.expect.fixtures or ():
                 if name in fixtures and fixtures[name].check is None:
-                    self._findings.add(
-                        step.expect.where / "fixtures" / name, f"the fixture '{name}' has no check"
-                    )
+                    self._findings.add(step.expect.where / "fixtures" / name, f"the fixture '{name}' has no check")
 
     def _check_options(self, fixture: Fixture, where: Where, options: Any) -> None:
         try:
@@ -117,9 +113,7 @@ class Registry:
                 modules.append(self._checked(entry.load()))
             except (Exception, SystemExit) as error:
                 file, line = place_of(error)
-                self._refuse(
-                    file or entry.value, line, f"cannot load the plugin '{entry.name}': {cause_of(error)}"
-                )
+                self._refuse(file or entry.value, line, f"cannot load the plugin '{entry.name}': {cause_of(error)}")
         return modules
 
     def _load_file(self, path: str, where: Where) -> Any:
@@ -145,9 +139,7 @@ class Registry:
 
     def _checked(self, module: Any) -> Any:
         """The module, or None if one of its declarations is wrong."""
-        faults = [
-            (member, fault) for name, member in _functions(module) if (fault := _fault_in(name, member))
-        ]
+        faults = [(member, fault) for name, member in _functions(module) if (fault := _fault_in(name, member))]
         for member, fault in faults:
             code = inspect.unwrap(member).__code__
             self._refuse(code.co_filename, code.co_firstlineno, fault)
@@ -164,9 +156,7 @@ class Registry:
 
 def unknown_fixture(name: str, known: Iterable[str]) -> str:
     names = sorted(known)
-    hint = suggestion(name, names) or (
-        f"; there is {listed(names)}" if names else "; list its file under 'plugins'"
-    )
+    hint = suggestion(name, names) or (f"; there is {listed(names)}" if names else "; list its file under 'plugins'")
     return f"no plugin has the fixture '{name}'{hint}"
 
 
@@ -176,24 +166,17 @@ def _functions(module: Any) -> list[tuple[str, Any]]:
 
 def _fault_in(name: str, function: Any) -> str | None:
     is_hook, fixture = hasattr(function, f"{PROJECT}_impl"), getattr(function, FIXTURE_MARK, None)
-    if (is_hook or fixture) and (
-        inspect.iscoroutinefunction(function) or inspect.isasyncgenfunction(function)
-    ):
+    if (is_hook or fixture) and (inspect.iscoroutinefunction(function) or inspect.isasyncgenfunction(function)):
         return f"{name} is async, and bintest would never await it"
     if is_hook and name not in HOOKS:
         return f"unknown hook '{name}'{suggestion(name, HOOKS) or f'; the hooks are {listed(HOOKS)}'}"
     if is_hook and (
-        inspect.isgeneratorfunction(function)
-        or list(inspect.signature(function).parameters) not in ([], ["context"])
+        inspect.isgeneratorfunction(function) or list(inspect.signature(function).parameters) not in ([], ["context"])
     ):
         return f"the hook {name} must be a plain function with one parameter, named 'context'"
     if fixture and (unknown := unknown_parameter(function, ("options", "context"))):
         return f"the fixture {name} takes '{unknown}', but can be given only 'options' and 'context'"
-    if (
-        fixture
-        and fixture.check
-        and (unknown := unknown_parameter(fixture.check, ("expected", "options", "context")))
-    ):
+    if fixture and fixture.check and (unknown := unknown_parameter(fixture.check, ("expected", "options", "context"))):
         return f"the check of {name} takes '{unknown}', but can be given only 'expected', 'options' and 'context'"
     return None
 

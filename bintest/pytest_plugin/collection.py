@@ -47,15 +47,11 @@ class SpecCollection:
         loader = Loader(uses_plugins=True)
         self._plan = loader.load(paths)
         # pytest's own test files may be among the paths.
-        self._problems = [
-            each for each in loader.findings.sorted() if each.line or not each.file.endswith(".py")
-        ]
+        self._problems = [each for each in loader.findings.sorted() if each.line or not each.file.endswith(".py")]
         self._files = {file.spec.source.path: file for file in self._plan.files}
 
     @pytest.hookimpl(wrapper=True)
-    def pytest_collect_file(
-        self, file_path: Path, parent: pytest.Collector
-    ) -> Generator[None, list[Any], list[Any]]:
+    def pytest_collect_file(self, file_path: Path, parent: pytest.Collector) -> Generator[None, list[Any], list[Any]]:
         others = yield
         if self._problems:
             problems, self._problems, self._files = self._problems, (), {}
@@ -100,9 +96,7 @@ class InvalidSpecs(pytest.File):
         self._problems = problems
 
     def collect(self) -> Iterable[pytest.Item]:
-        raise self.CollectError(
-            "\n".join(line for problem in self._problems for line in problem_lines(problem, PLAIN))
-        )
+        raise self.CollectError("\n".join(line for problem in self._problems for line in problem_lines(problem, PLAIN)))
 
 
 class SpecFile(pytest.File):
@@ -117,9 +111,7 @@ class SpecFile(pytest.File):
         return (SpecItem.from_parent(self, name=visible(test.name), test=test) for test in in_turn + together)
 
     def setup(self) -> None:
-        chosen = tuple(
-            item.test for item in self.session.items if isinstance(item, SpecItem) and item.parent is self
-        )
+        chosen = tuple(item.test for item in self.session.items if isinstance(item, SpecItem) and item.parent is self)
         self.file_run = self._collection.run.file_run(self._file.replace(tests=chosen))
 
     def teardown(self) -> None:

@@ -52,9 +52,7 @@ def detail_lines(detail: Detail, style: Style) -> list[str]:
     body += _values(detail, style)
     body += [line for is_late, lines in facts if is_late for line in lines]
     kind = "Error" if detail.is_error else "Assertion"
-    heading = (
-        f"{kind}: {style.paint(visible(detail.assertion), 'bold')} at {visible(detail.file)}:{detail.line}"
-    )
+    heading = f"{kind}: {style.paint(visible(detail.assertion), 'bold')} at {visible(detail.file)}:{detail.line}"
     return [heading, *(f"  {line}" for line in body)]
 
 
@@ -94,9 +92,7 @@ def _block(name: str, text: str, style: Style, focus: int | None = None) -> list
     lines = text.removesuffix("\n").split("\n")
     half = len(lines) if style.verbosity > 0 else _OUTPUT_LINES // 2
     kept = [
-        i
-        for i in range(len(lines))
-        if i < half or i >= len(lines) - half or (focus is not None and abs(i - focus) < 3)
+        i for i in range(len(lines)) if i < half or i >= len(lines) - half or (focus is not None and abs(i - focus) < 3)
     ]
     shown = [f"{visible(name)}:"]
     for previous, index in zip([-1, *kept], kept, strict=False):
@@ -111,8 +107,4 @@ def _shell_word(text: str) -> str:
     text = f"./{text}" if text.startswith("-") else text
     if text.isprintable():
         return shlex.quote(text)
-    return (
-        "$'"
-        + "".join(chr(b) if 32 <= b < 127 and b not in b"'\\" else f"\\x{b:02x}" for b in to_bytes(text))
-        + "'"
-    )
+    return "$'" + "".join(chr(b) if 32 <= b < 127 and b not in b"'\\" else f"\\x{b:02x}" for b in to_bytes(text)) + "'"

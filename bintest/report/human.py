@@ -17,9 +17,7 @@ _MARKS = {
 
 def render(result: RunResult, style: Style, listed_already: Collection[str] = ()) -> str:
     """`listed_already` names the files whose lines were printed during the run."""
-    listing = [
-        line for file in result.files if file.file not in listed_already for line in file_lines(file, style)
-    ]
+    listing = [line for file in result.files if file.file not in listed_already for line in file_lines(file, style)]
     sections = [
         *_problems(result, style),
         *_failures(result, style),
@@ -34,9 +32,7 @@ def file_lines(file: FileResult, style: Style) -> list[str]:
     if style.verbosity < 0:
         return []
     statuses = {test.status for test in file.tests}
-    worst = next(
-        (status for status in ("failed", "error", "passed", "xfailed") if status in statuses), "skipped"
-    )
+    worst = next((status for status in ("failed", "error", "passed", "xfailed") if status in statuses), "skipped")
     lines = [
         f"{_mark(worst, style)} {visible(file.file)} {style.paint('(' + counted(len(file.tests), 'test') + ')', 'dim')}"
     ]
@@ -59,9 +55,7 @@ def _test_lines(test: TestResult, style: Style) -> list[str]:
         style.verbosity > 0 and test.status != "skipped" and f"{test.duration:.2f}s",
     ]
     remark = ", ".join(text for text in remarks if isinstance(text, str))
-    lines = [
-        f"  {_mark(test.status, style)} {visible(test.name)}{style.paint(remark and f' ({remark})', 'dim')}"
-    ]
+    lines = [f"  {_mark(test.status, style)} {visible(test.name)}{style.paint(remark and f' ({remark})', 'dim')}"]
     if test.fs_diff and style.verbosity > 0:
         kinds = (("+", test.fs_diff.added), ("-", test.fs_diff.removed), ("~", test.fs_diff.modified))
         lines += [f"        {sign} {visible(path)}" for sign, paths in kinds for path in paths]
@@ -91,8 +85,7 @@ def _failures(result: RunResult, style: Style) -> list[list[str]]:
     for first, *others in groups.values():
         word = "FAILED" if first.status == "failed" else "ERROR"
         headings = [
-            f"{style.paint(word, 'red', 'bold')} {style.paint(visible(t.id), 'bold')}"
-            for t in (first, *others[:9])
+            f"{style.paint(word, 'red', 'bold')} {style.paint(visible(t.id), 'bold')}" for t in (first, *others[:9])
         ]
         more = [f"  and {counted(len(others) - 9, 'more test')}"] if len(others) > 9 else []
         sections.append([*headings, *more, *(f"  {line}" for line in failure_lines(first, style))])
@@ -102,11 +95,7 @@ def _failures(result: RunResult, style: Style) -> list[list[str]]:
 def _notes(result: RunResult, style: Style) -> list[str]:
     return [
         *(visible(change) for change in result.updated),
-        *(
-            f"Kept the sandbox of {visible(file.file)} in {visible(file.kept)}"
-            for file in result.files
-            if file.kept
-        ),
+        *(f"Kept the sandbox of {visible(file.file)} in {visible(file.kept)}" for file in result.files if file.kept),
         *(f"{style.paint('warning:', 'yellow', 'bold')} {visible(warning)}" for warning in result.warnings),
     ]
 
@@ -117,14 +106,10 @@ def _ending(result: RunResult, style: Style) -> list[str]:
     for file in result.files if style.verbosity > 0 else ():
         suites.setdefault(file.suite, []).append(file)
     if len(suites) > 1:
-        lines += [
-            f"{visible(name)}: {RunResult(files=tuple(files)).summary}" for name, files in suites.items()
-        ]
+        lines += [f"{visible(name)}: {RunResult(files=tuple(files)).summary}" for name, files in suites.items()]
     if result.seed is not None:
         lines.append(f"Files were shuffled; the same order again: --seed {result.seed}")
     ending = (
-        " (nothing ran)"
-        if result.problems
-        else f" in {result.duration:.2f}s{' (interrupted)' * bool(result.signal)}"
+        " (nothing ran)" if result.problems else f" in {result.duration:.2f}s{' (interrupted)' * bool(result.signal)}"
     )
     return [*lines, style.paint(result.summary, "green" if result.ok else "red", "bold") + ending]

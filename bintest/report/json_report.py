@@ -93,14 +93,11 @@ def _detail(detail: Detail) -> dict[str, Any]:
 
 def _row(columns: tuple[str, ...], row: RowMismatch) -> dict[str, Any]:
     expected, actual = (
-        None if cells is None else dict(zip(columns, cells, strict=True))
-        for cells in (row.expected, row.actual)
+        None if cells is None else dict(zip(columns, cells, strict=True)) for cells in (row.expected, row.actual)
     )
     names = [columns[index] for index in row.differing]
     differing = (
-        {name: {"expected": expected[name], "actual": actual[name]} for name in names}
-        if expected and actual
-        else None
+        {name: {"expected": expected[name], "actual": actual[name]} for name in names} if expected and actual else None
     )
     return {"kind": row.kind, **_present(expected=expected, actual=actual, columns=differing)}
 

@@ -20,13 +20,10 @@ def _file(file: PlannedFile) -> dict[str, Any]:
         "description": file.spec.description,
         "suites": [each.suite.source.name for each in file.chain()],
         "databases": {
-            name: {"driver": db.driver, "isolation": db.isolation}
-            for name, db in file.settings.databases.items()
+            name: {"driver": db.driver, "isolation": db.isolation} for name, db in file.settings.databases.items()
         },
         "services": [
-            service.name
-            for layer in (*(s.suite for s in file.chain()), file.spec)
-            for service in layer.services
+            service.name for layer in (*(s.suite for s in file.chain()), file.spec) for service in layer.services
         ],
         "tests": [_test(file, test, order[test.name]) for test in file.tests],
     }

@@ -9,19 +9,13 @@ _WIDE = 140
 
 
 def row_table(diff: RowDiff, style: Style) -> list[str]:
-    lines: list[tuple[str, str, list[str], RowMismatch | None]] = [
-        ("", "bold", list(map(visible, diff.columns)), None)
-    ]
+    lines: list[tuple[str, str, list[str], RowMismatch | None]] = [("", "bold", list(map(visible, diff.columns)), None)]
     for each in diff.mismatches:
         is_pair = each.kind == "value_mismatch"
         if each.expected is not None:
-            lines.append(
-                ("- expected" if is_pair else "- missing", "red", _cells(each.expected, each.actual), each)
-            )
+            lines.append(("- expected" if is_pair else "- missing", "red", _cells(each.expected, each.actual), each))
         if each.actual is not None:
-            lines.append(
-                ("+ actual" if is_pair else "+ extra", "green", _cells(each.actual, each.expected), each)
-            )
+            lines.append(("+ actual" if is_pair else "+ extra", "green", _cells(each.actual, each.expected), each))
     widths = [max(width_of(cells[index]) for _, _, cells, _ in lines) for index in range(len(diff.columns))]
     shown = _columns_to_show(diff, widths)
 
@@ -42,9 +36,7 @@ def row_table(diff: RowDiff, style: Style) -> list[str]:
     if len(shown) < len(widths):
         table.append(f"[... cut {counted(len(widths) - len(shown), 'column')} in which nothing differs ...]")
     if diff.unlisted:
-        table.append(
-            f"[... cut {counted(diff.unlisted, 'more row')}; --artifacts saves the whole result ...]"
-        )
+        table.append(f"[... cut {counted(diff.unlisted, 'more row')}; --artifacts saves the whole result ...]")
     return table
 
 
@@ -68,7 +60,5 @@ def _cell(cell: Cell, counterpart: Cell) -> str:
     if cell is None:
         return "NULL"
     differs_in_space = counterpart is not None and cell != counterpart and cell.split() == counterpart.split()
-    is_plain = (
-        cell == " ".join(cell.split()) and cell not in ("", "NULL") and cell.isprintable() and cell[0] != '"'
-    )
+    is_plain = cell == " ".join(cell.split()) and cell not in ("", "NULL") and cell.isprintable() and cell[0] != '"'
     return cell if is_plain and not differs_in_space else quoted(cell, len(cell))

@@ -9,9 +9,7 @@ from bintest.text.display import visible
 def render(result: RunResult, _: Style) -> str:
     count = len(result.problems) + len(result.tests)
     lines = ["TAP version 13", f"1..{count}{'' if count else ' # SKIP no test is in this shard'}"]
-    lines += [
-        f"not ok {number} - {_escaped(str(problem))}" for number, problem in enumerate(result.problems, 1)
-    ]
+    lines += [f"not ok {number} - {_escaped(str(problem))}" for number, problem in enumerate(result.problems, 1)]
     for number, test in enumerate(result.tests, len(result.problems) + 1):
         directive = {"skipped": " # SKIP ", "xfailed": " # TODO "}.get(test.status)
         verdict = "ok" if test.status in ("passed", "skipped") else "not ok"

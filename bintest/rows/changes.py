@@ -20,6 +20,10 @@ class TableDelta(Record):
     # For added, modified and removed: the rows, which are the new ones except for removed.
     rows: Mapping[str, Table]
 
+    @property
+    def is_empty(self) -> bool:
+        return not self.flags and not any(table.rows for table in self.rows.values())
+
 
 def deltas(before: Mapping[str, TableState], after: Mapping[str, TableState]) -> dict[str, TableDelta]:
     """One for every table of either moment, changed or not."""

@@ -8,9 +8,7 @@ from bintest.errors import InputError
 Cells = list[str | None]
 
 
-def split_rows(
-    text: str, delimiter: str, null: str = "", spaced: bool = False
-) -> Iterator[tuple[int, Cells]]:
+def split_rows(text: str, delimiter: str, null: str = "", spaced: bool = False) -> Iterator[tuple[int, Cells]]:
     """Each row with its line. With `spaced`, a space after a delimiter belongs to the delimiter."""
     lines = text.split("\n")
     if not lines[-1]:
@@ -45,6 +43,4 @@ def split_rows(
 
 def ragged(line: int, found: int, wanted: int, delimiter: str) -> InputError:
     hint = f"; put quotes around a cell that contains {delimiter!r}" if found > wanted else ""
-    return InputError(
-        f"this row has {found} cell{'s' * (found != 1)}, but the header has {wanted}{hint}", line
-    )
+    return InputError(f"this row has {found} cell{'s' * (found != 1)}, but the header has {wanted}{hint}", line)

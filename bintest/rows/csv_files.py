@@ -44,9 +44,7 @@ def read_csv(text: str, name: str, usual: str, options: Mapping[str, str], known
             del cells[width:]
         rows.append(tuple(cells))
         lines.append(line)
-    table = Table(
-        columns=tuple(columns), rows=rows, origin="csv", name=name, lines=lines, delimiter=delimiter
-    )
+    table = Table(columns=tuple(columns), rows=rows, origin="csv", name=name, lines=lines, delimiter=delimiter)
     return _without_empty_columns(table, header_line) if "" in columns else table
 
 
@@ -111,9 +109,7 @@ def _header_index(sample: list[tuple[int, Cells]], wanted: set[str]) -> int:
         names = _names(cells)
         if len(names) >= width:
             return 0 if any(re.fullmatch(r"[-+\d.,_:/]+", name) for name in names) else index
-        is_prose = len(names) == 1 or (
-            len(cells) < width and all(cell and cell[0] == " " for cell in cells[1:])
-        )
+        is_prose = len(names) == 1 or (len(cells) < width and all(cell and cell[0] == " " for cell in cells[1:]))
         if not (cells[0] and is_prose):
             break
     return 0
@@ -130,6 +126,4 @@ def _is_spaced(header: Cells, body: str, delimiter: str) -> bool:
     """Whether a person typed a space after every delimiter."""
     if len(header) < 2 or not all(cell and cell[0] == " " for cell in header[1:]):
         return False
-    return not re.search(
-        rf"{re.escape(delimiter)}[^ \r\n{re.escape(delimiter)}]", re.sub(r'"[^"]*"', "x", body)
-    )
+    return not re.search(rf"{re.escape(delimiter)}[^ \r\n{re.escape(delimiter)}]", re.sub(r'"[^"]*"', "x", body))

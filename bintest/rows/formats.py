@@ -26,9 +26,7 @@ _BY_EXTENSION = {
 _DELIMITERS = {"csv": ",", "tsv": "\t"}
 
 
-def read_file(
-    data: bytes, name: str, form: str | None, csv: Mapping[str, str], known: Collection[str]
-) -> Table:
+def read_file(data: bytes, name: str, form: str | None, csv: Mapping[str, str], known: Collection[str]) -> Table:
     form = form or _BY_EXTENSION.get(os.path.splitext(name)[1].lower()) or ("csv" if csv else None)
     if form is None:
         raise InputError("the extension does not tell the format; add 'format' beside 'path'")
@@ -39,11 +37,7 @@ def read_file(
     try:
         text = decode(data, csv.get("encoding"))
     except InputError as error:
-        hint = (
-            ", or name it with csv: {encoding: ...}"
-            if form in _DELIMITERS and "ambiguous" in str(error)
-            else ""
-        )
+        hint = ", or name it with csv: {encoding: ...}" if form in _DELIMITERS and "ambiguous" in str(error) else ""
         raise InputError(f"{error}{hint}", error.line) from None
     if form in _DELIMITERS:
         return _within_limit(read_csv(text, name, _DELIMITERS[form], csv, known))
@@ -89,11 +83,8 @@ def _json(text: str, form: str) -> Any:
 def _yaml(text: str) -> Any:
     from bintest.spec.yaml_tree import parse_yaml
 
-    def refuse(error: InputError) -> None:
-        raise error
-
     # Without aliases, no file has more nodes than characters.
-    return parse_yaml(text, refuse, max(limits.NODES, len(text)))
+    return parse_yaml(text, nodes=max(limits.NODES, len(text)))
 
 
 def _parquet(data: bytes) -> Any:

@@ -20,9 +20,7 @@ class _Ambiguous(Exception):
     pass
 
 
-def respelled(
-    table: Table, index: int, cells: Sequence[Any], kind: str, usual: Any = frozenset()
-) -> Sequence[Any]:
+def respelled(table: Table, index: int, cells: Sequence[Any], kind: str, usual: Any = frozenset()) -> Sequence[Any]:
     """The cells of one column in the usual spelling. Those in `usual` are known to have it."""
     if not (kind in (*MOMENTS, "time") or (table.origin == "csv" and kind in (*NUMBERS, "uuid"))):
         return cells
@@ -39,9 +37,7 @@ def respelled(
     for row, cell in enumerate(cells if ambiguous else ()):
         if isinstance(cell, str) and cell in ambiguous:
             raise InputError(f"{table.place(row, index)}: '{cell}' is ambiguous: {ambiguous[cell]}")
-    return (
-        [changes.get(cell, cell) if isinstance(cell, str) else cell for cell in cells] if changes else cells
-    )
+    return [changes.get(cell, cell) if isinstance(cell, str) else cell for cell in cells] if changes else cells
 
 
 def _respell(text: str, kind: str, mark: str) -> str:

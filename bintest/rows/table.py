@@ -64,9 +64,7 @@ def from_mappings(mappings: Any, name: str = "rows") -> Table:
         if not isinstance(mapping, dict):
             raise InputError(f"row {number} is not a mapping from column to value")
     columns = tuple({column: None for mapping in mappings for column in mapping})
-    rows = [
-        tuple([None if is_null(cell) else cell for cell in map(mapping.get, columns)]) for mapping in mappings
-    ]
+    rows = [tuple([None if is_null(cell) else cell for cell in map(mapping.get, columns)]) for mapping in mappings]
     return Table(columns=columns, rows=rows, origin="tree", name=name, mappings=mappings)
 
 
@@ -92,12 +90,9 @@ def as_csv(table: Table, sort: bool = False) -> str:
         return '"' + text.replace('"', '""') + '"'
 
     lines = [
-        ",".join(quoted(cell_text(cell, table.kind(index))) for index, cell in enumerate(row))
-        for row in table.rows
+        ",".join(quoted(cell_text(cell, table.kind(index))) for index, cell in enumerate(row)) for row in table.rows
     ]
-    return "".join(
-        f"{line}\n" for line in (",".join(map(quoted, table.columns)), *(sorted(lines) if sort else lines))
-    )
+    return "".join(f"{line}\n" for line in (",".join(map(quoted, table.columns)), *(sorted(lines) if sort else lines)))
 
 
 def as_client_text(table: Table) -> str:

@@ -16,9 +16,7 @@ from bintest.sandbox.run_folder import SHARED_MEMORY, remove_shared_memory, shar
 _INSTALL = "install libfaketime (Debian: apt-get install faketime; Homebrew: brew install libfaketime)"
 _PRELOAD = "DYLD_INSERT_LIBRARIES" if sys.platform == "darwin" else "LD_PRELOAD"
 _PROBE_TIME = 1_000_000_000
-_PROBE = (
-    "import time; t = time.monotonic(); time.sleep(0.002); print(time.time(), time.monotonic() - t >= 0.002)"
-)
+_PROBE = "import time; t = time.monotonic(); time.sleep(0.002); print(time.time(), time.monotonic() - t >= 0.002)"
 
 
 class Clock:
@@ -72,9 +70,7 @@ class Clock:
     def _works(self) -> bool:
         with contextlib.suppress(OSError, AttributeError, subprocess.TimeoutExpired):
             env = {**os.environ, **self.variables(_PROBE_TIME, {})}
-            done = subprocess.run(
-                [sys.executable, "-I", "-S", "-c", _PROBE], env=env, capture_output=True, timeout=10
-            )
+            done = subprocess.run([sys.executable, "-I", "-S", "-c", _PROBE], env=env, capture_output=True, timeout=10)
             return done.stdout.split() == [b"%d.0" % _PROBE_TIME, b"True"] and not done.stderr
         return False
 

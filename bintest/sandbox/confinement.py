@@ -36,9 +36,7 @@ class Confinement:
             words = [bwrap, "--ro-bind", "/", "/", "--dev-bind", "/dev", "/dev", "--tmpfs", "/dev/shm"]
             words += [word for folder in writable for word in ("--bind", folder, folder)]
         words += [] if has_network else ["--unshare-net"]
-        self._hold(
-            Launch(program=bwrap, words=[*words, "/bin/sh", "-c", "echo $$; read end"], env={}, cwd="/")
-        )
+        self._hold(Launch(program=bwrap, words=[*words, "/bin/sh", "-c", "echo $$; read end"], env={}, cwd="/"))
         self.root = f"/proc/{self._pid}/root"
         self._entry = [nsenter, f"--target={self._pid}", "--mount", *([] if has_network else ["--net"])]
         if os.readlink(f"/proc/{self._pid}/ns/user") != os.readlink("/proc/self/ns/user"):
@@ -65,9 +63,7 @@ class Confinement:
 
     def wrap(self, launch: Launch) -> Launch:
         if not is_executable(launch.program) or not os.path.isdir(launch.cwd):
-            number = (
-                errno.EACCES if os.path.exists(launch.program) and os.path.isdir(launch.cwd) else errno.ENOENT
-            )
+            number = errno.EACCES if os.path.exists(launch.program) and os.path.isdir(launch.cwd) else errno.ENOENT
             cause = why_not_started(launch, OSError(number, os.strerror(number)))
             raise RunError(f"cannot start {launch.words[0]}: {cause}")
         name = launch.words[0]

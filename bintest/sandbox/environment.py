@@ -48,9 +48,5 @@ class Variables:
         for index in reversed(range(len(self._layers))):
             variables, expands = self._layers[index]
             if name in variables and (name, index) not in in_progress:
-                return (
-                    self.expand(variables[name], in_progress | {(name, index)})
-                    if expands
-                    else variables[name]
-                )
+                return self.expand(variables[name], in_progress | {(name, index)}) if expands else variables[name]
         return os.environ.get(name)

@@ -50,9 +50,7 @@ class Family:
         if not leaders or not (process_table.HAS_PROC or any(map(_group_exists, leaders))):
             return
         first = min(leaders)
-        is_brief = time.monotonic() - self._began < _BRIEF and not process_table.has_wrapped_since(
-            max(leaders)
-        )
+        is_brief = time.monotonic() - self._began < _BRIEF and not process_table.has_wrapped_since(max(leaders))
         markers = _markers(self._folder)
 
         def belongs(entry: Entry) -> bool:
@@ -67,9 +65,7 @@ class Family:
 def end_run(run_key: int, folder: str) -> None:
     """End what a run that died has left running."""
     markers = _markers(folder)
-    end_processes(
-        lambda entry: entry.tag >> 32 == run_key or any(each in entry.environment for each in markers)
-    )
+    end_processes(lambda entry: entry.tag >> 32 == run_key or any(each in entry.environment for each in markers))
 
 
 def end_processes(belongs: Callable[[Entry], bool], lowest_pid: int = 0, grace: float = GRACE) -> None:
@@ -77,9 +73,7 @@ def end_processes(belongs: Callable[[Entry], bool], lowest_pid: int = 0, grace: 
     known: set[tuple[int, bytes]] = set()
     for number in (signal.SIGTERM, *[signal.SIGKILL] * _KILL_ROUNDS):
         entries = process_table.living(lowest_pid)
-        pids = _with_descendants(
-            {e.pid for e in entries if belongs(e) or (e.pid, e.started) in known}, entries
-        )
+        pids = _with_descendants({e.pid for e in entries if belongs(e) or (e.pid, e.started) in known}, entries)
         known.update((entry.pid, entry.started) for entry in entries if entry.pid in pids)
         # Parents first, so that no shell goes on to its next command.
         signalled = [pid for pid in sorted(pids) if _send(pid, number) and _send(pid, signal.SIGCONT)]

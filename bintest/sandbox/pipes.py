@@ -75,9 +75,7 @@ def run_piped(
         cause = OVERFLOW
     if cause:
         is_error = cause != timed_out(patience)
-        return Outcome(
-            status=status, stdout=pipes.stdout, stderr=pipes.stderr, cause=cause, is_error=is_error
-        )
+        return Outcome(status=status, stdout=pipes.stdout, stderr=pipes.stderr, cause=cause, is_error=is_error)
     return Outcome(status=status, stdout=pipes.stdout, stderr=pipes.stderr)
 
 

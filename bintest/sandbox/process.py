@@ -23,9 +23,7 @@ class Launch(Record):
 class Process:
     """`options` go to Popen."""
 
-    def __init__(
-        self, launch: Launch, stdin: int | None, stdout: int | None, stderr: int | None, **options: Any
-    ):
+    def __init__(self, launch: Launch, stdin: int | None, stdout: int | None, stderr: int | None, **options: Any):
         self._popen = _start(launch, (stdin, stdout, stderr), options)
         self.pid: int = self._popen.pid
         self.status: int | None = None

@@ -85,6 +85,4 @@ def _from_ps() -> Iterator[Entry]:
     for line in subprocess.run(words, capture_output=True, env={}, check=False).stdout.splitlines():
         fields = line.split(None, 4)
         if len(fields) == 5 and b"".join(fields[:3]).isdigit() and not fields[3].startswith(b"Z"):
-            yield Entry(
-                pid=int(fields[0]), parent=int(fields[1]), session=int(fields[2]), environment=fields[4]
-            )
+            yield Entry(pid=int(fields[0]), parent=int(fields[1]), session=int(fields[2]), environment=fields[4])

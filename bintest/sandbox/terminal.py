@@ -36,9 +36,7 @@ def run_on_terminal(
     try:
         fcntl.ioctl(slave, termios.TIOCSWINSZ, struct.pack("HHHH", ROWS, COLUMNS, 0, 0))
         os.set_blocking(master, False)
-        process = Process(
-            launch, slave, slave, slave, preexec_fn=lambda: fcntl.ioctl(0, termios.TIOCSCTTY, 0)
-        )
+        process = Process(launch, slave, slave, slave, preexec_fn=lambda: fcntl.ioctl(0, termios.TIOCSCTTY, 0))
         tag = family.adopt(process)
         talk = _Conversation(master, process, dialog, echo)
         cause: str | None = "interrupted"
@@ -95,9 +93,7 @@ class _Conversation:
                 selector.register(descriptor, selectors.EVENT_READ)
             while True:
                 self._advance(patience)
-                selector.modify(
-                    self._master, selectors.EVENT_READ | (selectors.EVENT_WRITE if self._unsent else 0)
-                )
+                selector.modify(self._master, selectors.EVENT_READ | (selectors.EVENT_WRITE if self._unsent else 0))
                 ready = [key.fd for key, _ in selector.select(min(deadline - time.monotonic(), 3600))]
                 self._read()
                 if patience.is_interrupted:

@@ -51,9 +51,7 @@ class Transcript:
             return False
         elif is_certain:
             tail = held.rstrip("\r")
-            start = next(
-                i for i in range(max(0, len(tail) - len(echo)), len(tail) + 1) if echo.startswith(tail[i:])
-            )
+            start = next(i for i in range(max(0, len(tail) - len(echo)), len(tail) + 1) if echo.startswith(tail[i:]))
             self._unread, self._held = self._unread + held[:start], held[start:]
             return False
         del self._echoes[0]

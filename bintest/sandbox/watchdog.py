@@ -24,9 +24,7 @@ class Watchdog:
         env = {name: os.environ[name] for name in ("LD_LIBRARY_PATH",) if name in os.environ}
         reader, self._writer = os.pipe()
         try:
-            self._process = Process(
-                Launch(program="/bin/sh", words=words, env=env, cwd="/"), reader, None, None
-            )
+            self._process = Process(Launch(program="/bin/sh", words=words, env=env, cwd="/"), reader, None, None)
         except BaseException:
             os.close(self._writer)
             raise

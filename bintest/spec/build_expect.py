@@ -105,9 +105,7 @@ def build_row_set(data: Any, where: Where, database: str, complaints: Complaints
     if isinstance(data, list):
         return RowSet(where=where, inline=[row for row in data if row is not None])
     if isinstance(data, str):
-        if "\n" not in data and data.lower().endswith(
-            (".csv", ".tsv", ".json", ".jsonl", ".yaml", ".parquet")
-        ):
+        if "\n" not in data and data.lower().endswith((".csv", ".tsv", ".json", ".jsonl", ".yaml", ".parquet")):
             complaints.append((where, f"this would be read as CSV text; for a file write {{path: {data}}}"))
         return RowSet(where=where, inline=data)
     if "query" in data:
@@ -213,9 +211,7 @@ def _sql(data: Data, where: Where, complaints: Complaints) -> SqlAssertion:
         error=_optional_matcher(data, "error", where, complaints),
     )
     if not (assertion.returns or assertion.shapes or assertion.rows or assertion.snapshot or assertion.error):
-        complaints.append(
-            (where, "this query checks nothing; add an expectation such as 'returns' or 'rows'")
-        )
+        complaints.append((where, "this query checks nothing; add an expectation such as 'returns' or 'rows'"))
     return assertion
 
 

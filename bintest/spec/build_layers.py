@@ -66,9 +66,7 @@ def build_layer(data: Data, where: Where, complaints: Complaints) -> dict[str, A
     """The fields of a Layer."""
     settings = build_settings(data, where, complaints)
     if databases := data.get("databases"):
-        built = {
-            name: _database(name, entry, where / "databases", complaints) for name, entry in databases.items()
-        }
+        built = {name: _database(name, entry, where / "databases", complaints) for name, entry in databases.items()}
         settings = settings.replace(databases=built)
     return {
         "where": where,
@@ -145,9 +143,7 @@ def _check_observable(step: Step, expect: Data, complaints: Complaints) -> None:
 
 def _eventually(data: Any, where: Where, complaints: Complaints) -> Eventually:
     given = data if isinstance(data, dict) else {"timeout": data}
-    return Eventually(
-        **{key: build_duration(value, where / key, complaints) for key, value in given.items() if value}
-    )
+    return Eventually(**{key: build_duration(value, where / key, complaints) for key, value in given.items() if value})
 
 
 def _actions(data: Data, key: str, where: Where, complaints: Complaints) -> tuple[Action, ...]:
@@ -168,9 +164,7 @@ def _action(data: Data, where: Where, complaints: Complaints) -> Action:
         generator = default.get("generate") if isinstance(default, dict) else None
         if not is_null(generator) and generator not in ("uuid7", "now", "sequence"):
             complaints.append((place / "defaults" / column, "generate must be uuid7, now or sequence"))
-    rows = (
-        build_row_set(fields["rows"], place / "rows", database or "", complaints) if kind == "load" else None
-    )
+    rows = build_row_set(fields["rows"], place / "rows", database or "", complaints) if kind == "load" else None
     return Action(where=where, kind=kind, fields=fields, database=database, rows=rows)
 
 

@@ -24,9 +24,7 @@ _NOT_A_SPEC = "; if this file is not a spec, list it under 'exclude' in bintest.
 
 
 def explain(tree: Any, kind: str, source: Source) -> list[Problem]:
-    if kind == "spec" and not (
-        isinstance(tree, dict) and any(closest(k, ("version", "tests")) for k in tree)
-    ):
+    if kind == "spec" and not (isinstance(tree, dict) and any(closest(k, ("version", "tests")) for k in tree)):
         cause = "the file is empty" if tree is None else "a spec is a mapping with 'version' and 'tests'"
         return [Where(source).problem(cause + _NOT_A_SPEC)]
     errors = list(Draft202012Validator(load_schema(kind)).iter_errors(tree))
@@ -98,9 +96,7 @@ def _culprit(error: ValidationError, steps: list[Any]) -> KeyPath:
     argument: Any = error.validator_value
     mapping: Any = error.instance
     if error.validator == "not":
-        return next(
-            (choice["required"][0],) for choice in argument["anyOf"] if choice["required"][0] in mapping
-        )
+        return next((choice["required"][0],) for choice in argument["anyOf"] if choice["required"][0] in mapping)
     return (steps[-2],) if "dependentSchemas" in steps else ()
 
 
@@ -139,9 +135,7 @@ def _complaint(error: ValidationError, path: KeyPath) -> str:
         if any(key in _ASSERTING for key in path[-2:]) and "expect" in path:
             return "is empty, so it checks nothing"
         return "is empty" + (
-            f"; give one of {listed(schema['properties'], 20)}"
-            if value == {} and "properties" in schema
-            else ""
+            f"; give one of {listed(schema['properties'], 20)}" if value == {} and "properties" in schema else ""
         )
     words = {"minimum": "at least", "maximum": "at most", "maxLength": "of length"}
     return f"must be {words.get(str(error.validator), 'above')} {bound}, not {_shown(value)}"

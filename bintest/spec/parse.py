@@ -42,6 +42,12 @@ def parse(source: Source, complain: Callable[[InputError], None]) -> Any:
     return tree
 
 
+def parse_strictly(source: Source) -> Any:
+    from bintest.spec.yaml_tree import refuse
+
+    return parse(source, refuse)
+
+
 def _parse_toml(text: str) -> Any:
     import tomllib
 

@@ -54,9 +54,7 @@ def load_script(path: str, find_runner: FindRunner, findings: Findings) -> Spec 
     step = Step(where=where, run=command.replace(merges_stderr=True, **stdin), expect=expect)
     values = {"TEST_FILE": path, **({"INPUT": f"{stem}.input"} if os.path.exists(f"{stem}.input") else {})}
     test = Test(name=os.path.basename(path), steps=(step,), **layer)
-    return Spec(
-        where=where, tests=(test,), values=values, script_body=body if _needs_copy(source, body) else None
-    )
+    return Spec(where=where, tests=(test,), values=values, script_body=body if _needs_copy(source, body) else None)
 
 
 def _needs_copy(source: Source, body: str) -> bool:

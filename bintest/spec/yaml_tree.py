@@ -18,11 +18,18 @@ Loader: Any = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _CORE_TAG = "tag:yaml.org,2002:"
 
 
-def parse_yaml(text: str, complain: Callable[[InputError], None], nodes: int = limits.NODES) -> Any:
+def refuse(error: InputError) -> None:
+    raise error
+
+
+def parse_yaml(text: str, complain: Callable[[InputError], None] = refuse, nodes: int = limits.NODES) -> Any:
     """`complain` gets the faults that leave the rest readable, and any other is raised."""
     try:
         return _Builder(Loader(text).get_event, complain, nodes).document()
     except yaml.YAMLError as error:
+        # Newer versions of the C parser have a limit of their own, which they may meet while looking ahead.
+        if isinstance(error, yaml.MarkedYAMLError) and error.problem_mark and "nesting depth" in str(error.problem):
+            raise InputError(str(too_deep()), error.problem_mark.line + 1, error.problem_mark.column + 1) from None
         from bintest.spec.syntax_hints import explain_yaml_error
 
         raise explain_yaml_error(error, text) from None
@@ -111,9 +118,7 @@ class _Builder:
 
     def _alias(self, event: Any, depth: int) -> Any:
         if event.anchor not in self._anchors:
-            raise _at(
-                event, f"*{event.anchor} names no finished anchor above it; quote text that starts with *"
-            )
+            raise _at(event, f"*{event.anchor} names no finished anchor above it; quote text that starts with *")
         value, nodes, height = self._anchors[event.anchor]
         self._nodes += nodes
         if self._nodes > self._limit:

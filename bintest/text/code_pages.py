@@ -29,9 +29,7 @@ def only_code_page(data: bytes, first_bad_byte: int) -> str:
     line_start = data.rfind(b"\n", 0, first_bad_byte) + 1
     before = re.split(rb"[^A-Za-z]", data[max(line_start, first_bad_byte - 12) : first_bad_byte])[-1]
     word = before + re.split(rb"[\s,;]", data[first_bad_byte : first_bad_byte + 12])[0]
-    readings = ", ".join(
-        f"'{word.decode(page, 'replace')}' in {page}" for page in ("cp1252", "cp1250", "cp1251")
-    )
+    readings = ", ".join(f"'{word.decode(page, 'replace')}' in {page}" for page in ("cp1252", "cp1250", "cp1251"))
     raise InputError(
         f"the file is not UTF-8 (byte 0x{data[first_bad_byte]:02X}) and its encoding is ambiguous: "
         f"this reads {readings}; save the file as UTF-8",

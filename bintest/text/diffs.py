@@ -44,9 +44,7 @@ def diff_lines(expected: Data, actual: Data) -> tuple[str, ...]:
                 continue
             column = len(os.path.commonprefix([gone[0], come[0]])) if gone and come else 0
             for sign, block in (("-", gone), ("+", come)):
-                lines += [
-                    shown for line in block[: _SHOWN_LINES // 3] for shown in _shown(sign, line, column)
-                ]
+                lines += [shown for line in block[: _SHOWN_LINES // 3] for shown in _shown(sign, line, column)]
                 if len(block) > _SHOWN_LINES // 3:
                     lines.append(f"{sign}[... cut {len(block) - _SHOWN_LINES // 3:,} lines ...]")
     if is_cut or len(lines) > _SHOWN_LINES:

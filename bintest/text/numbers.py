@@ -5,9 +5,7 @@ import re
 
 _EXACT = decimal.Context(prec=decimal.MAX_PREC, Emax=decimal.MAX_EMAX, Emin=decimal.MIN_EMIN)
 _PLAIN = re.compile(r"-?(?:0|[1-9][0-9]*)(\.[0-9]+)?").fullmatch
-_ANY = re.compile(
-    r"(?i)[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]{1,9})?|\.?(nan|inf)(?:inity)?)"
-).fullmatch
+_ANY = re.compile(r"(?i)[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]{1,9})?|\.?(nan|inf)(?:inity)?)").fullmatch
 
 
 def number_key(text: str) -> str | None:

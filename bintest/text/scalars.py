@@ -13,9 +13,7 @@ _WORDS: dict[str, bool | float | None] = {
 }
 _WORDS["~"] = None
 _WORDS.update(dict.fromkeys((".nan", ".NaN", ".NAN"), float("nan")))
-_WORDS.update(
-    {sign + word: float(sign + "inf") for sign in ("", "+", "-") for word in (".inf", ".Inf", ".INF")}
-)
+_WORDS.update({sign + word: float(sign + "inf") for sign in ("", "+", "-") for word in (".inf", ".Inf", ".INF")})
 _NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _JSON_NUMBER = r"-?(?:0|[1-9][0-9]*)(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?"
 
@@ -74,9 +72,7 @@ def to_python(tree: Any) -> Any:
         return [to_python(item) for item in tree]
     if type(tree) is Bare:
         value = tree.value
-        return (
-            str(tree) if type(value) in (int, float) and tree not in _WORDS and not tree.is_number else value
-        )
+        return str(tree) if type(value) in (int, float) and tree not in _WORDS and not tree.is_number else value
     return tree if tree is None else str(tree)
 
 

@@ -30,9 +30,7 @@ def split_words(line: str) -> list[str]:
         text = piece[kind]
         if kind == "operator":
             shown = "a line break" if text == "\n" else f"'{text}'"
-            raise InputError(
-                f"{shown} needs a shell, and none runs here; write {{cmd: ..., shell: true}}, or quote it"
-            )
+            raise InputError(f"{shown} needs a shell, and none runs here; write {{cmd: ..., shell: true}}, or quote it")
         if kind == "unclosed":
             raise InputError("the command ends in a backslash" if text == "\\" else f"a {text} is not closed")
         if kind == "space":
