@@ -13,6 +13,7 @@ from bintest.spec.load import Findings, load_spec, load_suite
 from bintest.spec.parse import parse_strictly, read_source
 from bintest.spec.source import KeyPath, Source, Where, dotted
 from bintest.text.json_tree import from_python
+from bintest.text.scalars import is_null
 
 # Below these keys a null is a value. Anywhere else it only means "empty".
 _HOLDS_VALUES = (
@@ -64,6 +65,8 @@ def _typed(source: Source, kind: str) -> Any:
 
 
 def _without_empty(tree: Any, path: KeyPath) -> Any:
+    if isinstance(tree, dict) and isinstance(tree.get("rows"), list) and not tree.get("defaults"):
+        tree = {**tree, "rows": _without_null_cells(tree["rows"])}
     if path and path[-1] in _HOLDS_VALUES:
         return tree
     if isinstance(tree, list):
@@ -76,6 +79,12 @@ def _without_empty(tree: Any, path: KeyPath) -> Any:
         for key, value in tree.items()
         if value is not None or key.startswith("json") or (defines and key not in _HOLDS_VALUES)
     }
+
+
+def _without_null_cells(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """A column that is left out is NULL, as long as some other row still names it."""
+    named = {name for row in rows for name, cell in row.items() if not is_null(cell)}
+    return [{name: cell for name, cell in row.items() if not (is_null(cell) and name in named)} for row in rows]
 
 
 def _notes(source: Source, target: str) -> list[str]:

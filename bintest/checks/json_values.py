@@ -40,10 +40,8 @@ def check_json(clause: Clause, label: str, actual: Data, values: Mapping[str, st
         if not selected:
             return Mismatch(where=clause.where, assertion=label, note=f"{path} selects nothing", actual=actual)
         # A wildcard that happens to select one value may still be compared with a list.
-        if len(selected) == 1 and not _same(fill_tree(wanted, values), selected, False):
-            tree = selected[0]
-        else:
-            tree = selected
+        is_single = len(selected) == 1 and not _same(fill_tree(wanted, values), selected, False)
+        tree = selected[0] if is_single else selected
     differences = _differences(fill_tree(wanted, values), tree, path, clause.kind == "json_contains")
     lines = list(islice(differences, _LISTED + 1))
     if not lines:

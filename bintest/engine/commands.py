@@ -74,10 +74,10 @@ def prepare(scope: Scope, command: Command) -> tuple[Sequence[str], Launch]:
     expand = scope.variables(command.env).expand
     words = words_of(command, expand)
     cwd = scope.sandbox.path(expand(command.cwd)) if command.cwd else scope.sandbox.work
-    program = "/bin/sh" if command.shell else _find(scope, words[0], env["PATH"], cwd)
+    program, name = ("/bin/sh", "sh") if command.shell else _find(scope, words[0], env["PATH"], cwd)
     if scope.stubs or command.tty or scope.settings.clock is not None:
         env = {**env, **_surroundings(scope, command, env)}
-    launch = Launch(program=program, words=words, env=env, cwd=cwd)
+    launch = Launch(program=program, words=(name, *words[1:]), env=env, cwd=cwd)
     return words, scope.sandbox.confinement.wrap(launch) if scope.sandbox.confinement else launch
 
 
@@ -112,20 +112,23 @@ def echo_for(scope: Scope) -> Echo:
     return echo
 
 
-def _find(scope: Scope, name: str, search_path: str, cwd: str) -> str:
+def _find(scope: Scope, name: str, search_path: str, cwd: str) -> tuple[str, str]:
+    """The program, and the name to call it by."""
+    if "\0" in name:
+        raise RunError("a program's name cannot hold a NUL character")
     if "/" in name:
-        return os.path.join(cwd, name)
+        return os.path.join(cwd, name), name
     if scope.stubs and name in scope.settings.stubs:
-        return f"{scope.stubs.programs}/{name}"
+        return f"{scope.stubs.programs}/{name}", name
     is_own = search_path != DEFAULT_PATH or any("PATH" in variables for variables in scope.settings.env)
-    if "\0" not in name and (
-        found := find_program(name, search_path, cwd) if is_own else scope.session.host_program(name)
-    ):
+    if is_own and (program := find_program(name, search_path, cwd)):
+        return program, name
+    if not is_own and (found := scope.session.host_program(name)):
         return found
     hint = ""
     if " " in name:
         hint = "; 'cmd' is the program alone: put the rest in 'args', or write the line after 'run:'"
-    elif name and "\0" not in name and os.path.exists(os.path.join(cwd, name)):
+    elif name and os.path.exists(os.path.join(cwd, name)):
         hint = f"; for the file in the working folder, write ./{name}"
     place = f"the spec's PATH ({search_path})" if is_own else "PATH"
     raise RunError(f"cannot start '{name}': it was not found on {place}{hint}")

@@ -13,6 +13,7 @@ from bintest.engine.blame import TROUBLE, Failed
 from bintest.engine.options import Options
 from bintest.errors import RunError, describe
 from bintest.files import find_program, is_within, state_folder
+from bintest.sandbox.environment import DEFAULT_PATH
 from bintest.sandbox.family import Family
 from bintest.sandbox.folders import Sandbox
 from bintest.sandbox.interrupts import Stop
@@ -37,7 +38,7 @@ class Session:
         self._cleanups: list[Callable[[], object]] = []
         self._locks: dict[Hashable, threading.Lock] = {}
         self._done: dict[Hashable, Any] = {}
-        self._programs: dict[str, str] = {}
+        self._programs: dict[str, tuple[str, str]] = {}
         self._serials = itertools.count(1)
 
     @property
@@ -65,9 +66,13 @@ class Session:
     def at_end(self, cleanup: Callable[[], object]) -> None:
         self._cleanups.append(cleanup)
 
-    def host_program(self, name: str) -> str | None:
+    def host_program(self, name: str) -> tuple[str, str] | None:
+        """A program on the host's PATH, and the name to call it by.
+
+        That is its whole path if the command's own PATH leads elsewhere: Python, for one, looks itself up there.
+        """
         if name not in self._programs and (found := find_program(name)):
-            self._programs[name] = found
+            self._programs[name] = (found, name if find_program(name, DEFAULT_PATH) == found else found)
         return self._programs.get(name)
 
     def host_family(self) -> Family:

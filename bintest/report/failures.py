@@ -8,11 +8,11 @@ from bintest.report.row_table import row_table
 from bintest.report.style import PLAIN, Style
 from bintest.results import Detail, TestResult
 from bintest.text.decoding import to_bytes
-from bintest.text.display import visible
+from bintest.text.display import listed, visible
 
 _OUTPUT_LINES = 40
 _LINE_WIDTH = 500
-_AFTER_THE_VALUES = ("Database", "Snapshot", "Not updated", "Tried for")
+_BEFORE_THE_VALUES = ("Query", "Query file", "CTE", "Table", "Params", "File")
 _DIFF_COLOURS = {"-": "red", "+": "green", "@": "cyan", "\\": "yellow", "[": "dim"}
 
 
@@ -31,32 +31,36 @@ def failure_lines(test: TestResult, style: Style) -> list[str]:
         lines.append(f"Failed in {test.failed_runs} of {test.runs} runs")
     command = None
     output: list[str] = []
+    shown: set[str | None] = set()
     for detail in test.details:
         if detail.command != command:
             lines += output + (_labelled("Command", detail.command, style) if detail.command else [])
             command, output = detail.command, []
-        lines += detail_lines(detail, style)
+        lines += _detail_lines(detail, style, is_repeat=detail.focus_line is None and detail.actual in shown)
+        shown.add(None if detail.diff else detail.actual)
         output += [line for name, text in detail.output for line in _block(name, text, style)]
     lines += output
+    for kind, paths in vars(test.fs_diff).items() if test.fs_diff else ():
+        lines += [f"Files {kind}: {visible(listed(paths, 30))}"] if paths else []
     if test.artifacts:
         lines.append(f"Artifacts: {visible(os.path.dirname(test.artifacts[0]))}")
     rerun = test.file if test.is_teardown else test.id
     return [*lines, f"Rerun: {style.paint('bintest run ' + _shell_word(rerun), 'cyan')}"]
 
 
-def detail_lines(detail: Detail, style: Style) -> list[str]:
+def _detail_lines(detail: Detail, style: Style, is_repeat: bool) -> list[str]:
     body = excerpt(detail, style)
-    facts = [(name in _AFTER_THE_VALUES, _labelled(name, value, style)) for name, value in detail.facts]
+    facts = [(name not in _BEFORE_THE_VALUES, _labelled(name, value, style)) for name, value in detail.facts]
     body += [line for is_late, lines in facts if not is_late for line in lines]
     body += [style.paint(visible(line), "red") for line in detail.note.split("\n") if line]
-    body += _values(detail, style)
+    body += _values(detail, style, is_repeat)
     body += [line for is_late, lines in facts if is_late for line in lines]
     kind = "Error" if detail.is_error else "Assertion"
     heading = f"{kind}: {style.paint(visible(detail.assertion), 'bold')} at {visible(detail.file)}:{detail.line}"
     return [heading, *(f"  {line}" for line in body)]
 
 
-def _values(detail: Detail, style: Style) -> list[str]:
+def _values(detail: Detail, style: Style, is_repeat: bool) -> list[str]:
     if detail.rows:
         return row_table(detail.rows, style) if style.has_diffs else []
     if detail.diff and style.has_diffs:
@@ -74,7 +78,9 @@ def _values(detail: Detail, style: Style) -> list[str]:
     if detail.actual is not None:
         is_long = "\n" in detail.actual[:-1] or len(detail.actual) > _LINE_WIDTH
         if detail.is_text and is_long and not detail.diff:
-            return lines + _block("Actual", detail.actual, style, detail.focus_line)
+            return lines + (
+                ["Actual: as above"] if is_repeat else _block("Actual", detail.actual, style, detail.focus_line)
+            )
         lines.append(f"Actual: {detail.shown('actual', _LINE_WIDTH)}")
     return lines
 

@@ -32,10 +32,12 @@ class RecordedCommand:
         for given in request.inputs:
             self._copy_input(given)
         script = script_index(request.words)
-        self._arguments = [
-            rewrite(word) if index == script else rewrite(self._argument(word, index))
-            for index, word in enumerate(request.words)
-        ][1:]
+        self._arguments = []
+        for index, word in enumerate(request.words[1:], 1):
+            if index == script or rewrite(word) != word:
+                self._arguments.append(rewrite(word if index == script else _escaped(word)))
+            else:
+                self._arguments.append(self._argument(word, index))
         self._program = self._find_program(request.words[0])
         self._stdin = self._input_text(request.stdin)
 
@@ -73,6 +75,8 @@ class RecordedCommand:
         if self._inputs.setdefault(name, path) != path:
             raise usage_error(f"two inputs are named {name}")
         copy = self._files.copy(path, f"{self._files.fixtures}/{name}")
+        if os.path.isdir(f"{path}/.git"):
+            self.notes.append(f"git cannot commit {copy}/.git; to share the spec, build that repository in its setup.")
         kind = "copy_dir" if os.path.isdir(path) else "copy_file"
         self.setup.append({kind: {"from": _escaped(copy), "to": _escaped(name)}})
 
@@ -117,7 +121,7 @@ class RecordedCommand:
             and all(w.startswith("-") for w in self._request.words[1:index])
         ):
             return f"{option}${{SPEC_DIR}}/{self._from_spec(value)}"
-        if index and is_ours and os.path.isfile(value):
+        if is_ours and os.path.isfile(value):
             self.notes.append(
                 f"{value} is here, but was not in the sandbox; if the command reads it, add --input {value}"
             )

@@ -1,0 +1,60 @@
+"""Timing whole processes side by side, and printing each figure beside its target."""
+
+import os
+import statistics
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+BINTEST = str(Path(sys.executable).with_name("bintest"))
+
+
+@dataclass(frozen=True)
+class Timing:
+    seconds: float
+    megabytes: float
+
+
+def run_once(words: list[str], folder: Path) -> Timing:
+    began = time.perf_counter()
+    process = subprocess.Popen(words, cwd=folder, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    seconds = time.perf_counter() - began
+    process.returncode = status
+    if status:
+        raise SystemExit(f"failed in {folder}: {' '.join(words)[:200]}")
+    return Timing(seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
+
+
+def side_by_side(commands: dict[str, list[str]], folder: Path, rounds: int) -> dict[str, Timing]:
+    """The commands take turns, so that a slow minute costs them all alike. The first round only warms up."""
+    samples = [{name: run_once(words, folder) for name, words in commands.items()} for _ in range(rounds + 1)][1:]
+    return {
+        name: Timing(statistics.median(s[name].seconds for s in samples), max(s[name].megabytes for s in samples))
+        for name in commands
+    }
+
+
+def write(path: Path, text: str) -> Path:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text)
+    return path
+
+
+class Scoreboard:
+    def __init__(self) -> None:
+        self.missed: list[str] = []
+
+    def heading(self, text: str) -> None:
+        print(f"\n{text}", flush=True)
+
+    def time(self, name: str, seconds: float, remark: str = "") -> None:
+        print(f"  {name:<44}{seconds * 1000:>10.1f} ms  {remark}".rstrip(), flush=True)
+
+    def target(self, name: str, value: float, most: float, unit: str = "x") -> None:
+        holds = value <= most
+        print(f"  {name:<44}{value:>10.2f} {unit:<3} at most {most:g}: {'met' if holds else 'MISSED'}", flush=True)
+        if not holds:
+            self.missed.append(name)
