@@ -139,7 +139,7 @@ class RunResult(Record):
         return [test for file in self.files for test in file.tests]
 
     def count(self, status: Status) -> int:
-        return sum(test.status == status for file in self.files for test in file.tests)
+        return [test.status for file in self.files for test in file.tests].count(status)
 
     @property
     def passed(self) -> int:

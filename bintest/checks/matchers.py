@@ -64,7 +64,7 @@ def _contains(clause: Clause, label: str, actual: Data, judge: Judge) -> Mismatc
     wanted = to_bytes(fill(clause.value, judge.values))
     if not wanted:
         raise RunError(f"{clause.value} is empty, so '{clause.kind}' would check nothing")
-    index = actual.find(wanted)
+    index = actual.find(wanted) if len(actual) < _LARGE else _find_in_large(actual, wanted)
     if (index >= 0) == (clause.kind == "contains"):
         return None
     relation = "to contain" if index < 0 else "not to contain"
@@ -76,6 +76,20 @@ def _contains(clause: Clause, label: str, actual: Data, judge: Judge) -> Mismatc
         actual=actual,
         focus=max(index, 0),
     )
+
+
+def _find_in_large(actual: Data, wanted: bytes) -> int:
+    """A search for one byte is ten times as fast as one for several, so try the rarest byte first."""
+    sample = actual[:65536]
+    rarest = min(set(wanted), key=sample.count)
+    offset = wanted.index(rarest)
+    position = offset
+    for _ in range(1000):
+        position = actual.find(rarest, position)
+        if position < 0 or actual.startswith(wanted, position - offset):
+            return position if position < 0 else position - offset
+        position += 1
+    return actual.find(wanted, position - offset)
 
 
 def _regex(clause: Clause, label: str, actual: Data, judge: Judge) -> Mismatch | None:
@@ -102,6 +116,7 @@ def _json(clause: Clause, label: str, actual: Data, judge: Judge) -> Mismatch | 
     return check_json(clause, label, actual, judge.values)
 
 
+_LARGE = 4_000_000
 _LONGEST_INLINE = 1_000_000
 _CLAUSES: dict[str, Callable[[Clause, str, Data, Judge], Mismatch | None]] = {
     "equals": _equals,

@@ -116,13 +116,14 @@ class Run:
             except BaseException as fault:
                 faults.append(fault)
 
-        # The main thread works too: only there does Python handle signals, and a lone job needs no thread.
-        helpers = [threading.Thread(target=work, daemon=True) for _ in range(min(affordable(jobs), len(lanes)) - 1)]
-        for helper in helpers:
-            helper.start()
-        work()
-        for helper in helpers:
-            helper.join()
+        count = min(affordable(jobs), len(lanes))
+        workers = [threading.Thread(target=work, daemon=True) for _ in range(count if count > 1 else 0)]
+        for worker in workers:
+            worker.start()
+        for worker in workers:
+            worker.join()
+        if not workers:
+            work()
         if faults:
             raise faults[0]
 

@@ -3,6 +3,7 @@
 import contextlib
 import time
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from bintest.checks.mismatch import Mismatch
 from bintest.engine.blame import Failed, blame, noting
@@ -15,9 +16,11 @@ from bintest.results import FailedStep, FsDiff, Status, TestResult
 from bintest.sandbox.trees import differences, fingerprints
 
 
-def result_of(session: Session, scope: Scope | None, test: PlannedTest, mismatches: Sequence[Mismatch]) -> TestResult:
+def result_of(
+    session: Session, scope: Scope | None, test: PlannedTest, mismatches: Sequence[Mismatch], **fields: Any
+) -> TestResult:
     """The verdict on a test that has these mismatches, and is not expected to fail."""
-    result = TestResult(id=test.id, name=test.name, file=test.test.where.source.name, status="passed")
+    result = TestResult(id=test.id, name=test.name, file=test.test.where.source.name, status="passed", **fields)
     if not mismatches:
         return result
     from bintest.engine.publish import with_details
@@ -47,11 +50,16 @@ def run_test(file_scope: Scope, test: PlannedTest, reset: Callable[[], None] | N
         xfail = None
 
     def verdict() -> TestResult:
-        result = result_of(session, attempt.scope, test, mismatches)
-        if xfail and result.status == "failed":
-            result = result.replace(status="xfailed", reason=xfail)
-        fields = {"duration": time.perf_counter() - began, **attempt.fields}
-        return result.replace(**fields, attempts=number) if number > 1 else result.replace(**fields)
+        result = result_of(
+            session,
+            attempt.scope,
+            test,
+            mismatches,
+            duration=time.perf_counter() - began,
+            attempts=number,
+            **attempt.fields,
+        )
+        return result.replace(status="xfailed", reason=xfail) if xfail and result.status == "failed" else result
 
     result = verdict()
     return _after_hooks(attempt.scope, test, result, mismatches, verdict) if file_scope.plugins else result

@@ -10,13 +10,16 @@ from collections.abc import Callable
 
 from bintest import limits
 from bintest.record import Record
+from bintest.sandbox import quick_process
 from bintest.sandbox.family import Family
 from bintest.sandbox.interrupts import Patience, milliseconds_until
 from bintest.sandbox.process import Launch, Process
 from bintest.text.display import seconds
 
 Echo = Callable[[bytes], None]
+Start = Callable[[Launch, int | None, int, int], Process]
 
+_BRIEF_MS = 2
 _CHUNK = 65536
 _WIDE_PIPE = 1 << 20
 OVERFLOW = f"the output passed the limit of {limits.OUTPUT_BYTES // limits.MIB} MiB"
@@ -57,9 +60,26 @@ def run_piped(
     merges_stderr: bool = False,
     echo: Echo | None = None,
 ) -> Outcome:
+    if quick_process.IS_AVAILABLE:
+        try:
+            return _run(quick_process.QuickProcess, launch, family, patience, stdin, merges_stderr, echo)
+        except quick_process.NotStarted:
+            pass
+    return _run(Process, launch, family, patience, stdin, merges_stderr, echo)
+
+
+def _run(
+    start: Start,
+    launch: Launch,
+    family: Family,
+    patience: Patience,
+    stdin: bytes | None,
+    merges_stderr: bool,
+    echo: Echo | None,
+) -> Outcome:
     pipes = _Pipes(echo)
     try:
-        process = pipes.start(launch, stdin, merges_stderr)
+        process = pipes.start(start, launch, stdin, merges_stderr)
         tag = family.adopt(process)
         cause: str | None = "interrupted"
         try:
@@ -89,7 +109,7 @@ class _Pipes:
         self._feeder: int | None = None
         self._unsent = memoryview(b"")
 
-    def start(self, launch: Launch, stdin: bytes | None, merges_stderr: bool) -> Process:
+    def start(self, start: Start, launch: Launch, stdin: bytes | None, merges_stderr: bool) -> Process:
         theirs = []
         try:
             for buffer in (self.stdout,) if merges_stderr else (self.stdout, self.stderr):
@@ -104,7 +124,7 @@ class _Pipes:
                 self._unsent = memoryview(stdin)
                 os.set_blocking(self._feeder, False)
                 self._poller.register(self._feeder, select.POLLOUT)
-            return Process(launch, source, stdout, stderr)
+            return start(launch, source, stdout, stderr)
         finally:
             for descriptor in theirs:
                 os.close(descriptor)
@@ -112,6 +132,11 @@ class _Pipes:
     def pump(self, exited: int, patience: Patience) -> str | None:
         """Go on until the command exits, and return None, or until there is a cause to end it."""
         deadline = time.monotonic() + patience.timeout
+        if self._feeder is None:
+            # Most commands are done by then, and bintest wakes once, not for each write and each close.
+            brief = select.poll()
+            brief.register(exited, select.POLLIN)
+            brief.poll(_BRIEF_MS)
         poller = self._poller
         poller.register(exited, select.POLLIN)
         if patience.stop:
