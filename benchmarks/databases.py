@@ -1,6 +1,7 @@
 """A provided PostgreSQL, its reset, and row comparison, each beside the plain way to do it."""
 
 import contextlib
+import itertools
 import json
 import os
 import random
@@ -15,19 +16,13 @@ from pathlib import Path
 import psycopg
 from measure import BINTEST, Scoreboard, run_once, write
 
-from bintest.checks.rows import compare_tables
-from bintest.database.postgres import Postgres
 from bintest.database.postgres_binaries import anyone_can_enter, find_server_folder, mirror
-from bintest.database.postgres_connection import parse_url
-from bintest.rows.formats import read_file
-from bintest.rows.table import Table, as_csv
-from bintest.sandbox.interrupts import Patience
-from bintest.spec.expectations import RowOptions
 
 ROUNDS = 5
 RESETS = 20
 SCHEMA = [
-    f"CREATE TABLE t{n} (id int PRIMARY KEY, v text); INSERT INTO t{n} SELECT i, md5(i::text) FROM generate_series(1, 500) i"
+    f"CREATE TABLE t{n} (id int PRIMARY KEY, v text); "
+    f"INSERT INTO t{n} SELECT i, md5(i::text) FROM generate_series(1, 500) i"
     for n in range(20)
 ]
 ROWS = """SELECT i AS id, md5(i::text) AS name, (i / 100.0 + {shift})::numeric(12,2) AS price,
@@ -69,7 +64,7 @@ def measure(folder: Path, board: Scoreboard) -> None:
     first_query(folder, board)
     with plain_server() as (url, _):
         reset(folder, url, board)
-        comparison(url, board)
+        comparison(folder, url, board)
 
 
 def first_query(folder: Path, board: Scoreboard) -> None:
@@ -112,27 +107,36 @@ def reset(folder: Path, url: str, board: Scoreboard) -> None:
     board.target("against DROP and CREATE", wait / plain, 0.5)
 
 
-def comparison(url: str, board: Scoreboard) -> None:
-    driver = Postgres(parse_url(url))
+def comparison(folder: Path, url: str, board: Scoreboard) -> None:
+    def test_seconds(count: int, shift: int | None) -> float:
+        """With no shift the rows are only fetched."""
+        query = ROWS.format(count=count, shift=0)
+        check = {"returns_empty": False} if shift is None else {"rows": {"path": f"{count}-{shift}.csv"}}
+        tests = [
+            {"name": "connect", "expect": {"sql": [{"query": "SELECT 1 AS a", "rows": [{"a": 1}]}]}},
+            {"name": "t", "timeout": 60, "expect": {"sql": [{"query": query, **check}]}},
+        ]
+        spec = {"version": 1, "databases": {"default": {"driver": "postgres", "url": url}}, "tests": tests}
+        write(folder / "rows.json", json.dumps(spec))
+        done = subprocess.run([BINTEST, "run", "rows.json", "-o", "json"], cwd=folder, capture_output=True)
+        test = json.loads(done.stdout)["results"][0]["tests"][1]
+        assert test["status"] == ("failed" if shift else "passed"), test["failures"]
+        return test["duration"]
 
-    def fetch(count: int, shift: int = 0) -> Table:
-        with driver.use(Patience(timeout=600)):
-            return driver.query(ROWS.format(count=count, shift=shift))
-
-    def compare_seconds(count: int, shift: int) -> float:
-        actual, source = fetch(count), fetch(count, shift)
-        shuffled = source.replace(rows=random.Random(1).sample(source.rows, count))
-        expected = read_file(as_csv(shuffled).encode(), "expected.csv", None, {}, actual.columns)
-        assert (compare_tables(expected, actual, RowOptions()) is None) == (shift == 0)
-        return timed(lambda: compare_tables(expected, actual, RowOptions()))
-
-    board.heading("Unordered rows of 4 columns, against a shuffled CSV file")
-    fetching = timed(lambda: fetch(100_000))
-    board.time("fetching 100,000", fetching)
+    with psycopg.connect(url) as connection:
+        for count, shift in itertools.product((10_000, 100_000), (0, 1)):
+            rows = connection.execute(ROWS.format(count=count, shift=shift)).fetchall()
+            lines = [",".join(map(str, row)) + "\n" for row in random.Random(1).sample(rows, count)]
+            write(folder / f"{count}-{shift}.csv", "id,name,price,day\n" + "".join(lines))
+    cases = list(itertools.product((10_000, 100_000), (None, 0, 1)))
+    samples = [{case: test_seconds(*case) for case in cases} for _ in range(ROUNDS)]
+    times = {case: statistics.median(sample[case] for sample in samples) for case in cases}
+    fetching = times[100_000, None]
+    board.heading("A test of unordered rows of 4 columns, against a shuffled CSV file")
+    board.time("only fetching 100,000", fetching)
     for label, shift in (("equal", 0), ("all differing", 1)):
-        small, large = compare_seconds(10_000, shift), compare_seconds(100_000, shift)
-        board.time(f"comparing 10,000, {label}", small)
-        board.time(f"comparing 100,000, {label}", large)
-        board.target(f"{label}: against the fetch", large / fetching, 3)
+        small, large = times[10_000, shift], times[100_000, shift]
+        board.time(f"10,000, {label}", small)
+        board.time(f"100,000, {label}", large)
+        board.target(f"{label}: beyond the fetch, against it", (large - fetching) / fetching, 3)
         board.target(f"{label}: ten times the rows", large / small, 12)
-    driver.close(None)

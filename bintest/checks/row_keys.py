@@ -110,6 +110,9 @@ def _known_keys(found: Cells, kind: str, origin: str) -> dict[Any, Hashable]:
         return {}
     if (origin == "postgres" and kind in _OWN_KEYS) or kind == "integer":
         return dict(zip(found, found, strict=True))
+    if origin == "postgres" and kind == "number" and "-0" not in found and "e" not in "".join(filter(None, found)):
+        # Without an exponent, only zeros at the end keep the server's spelling from being the key.
+        return {text: text.rstrip("0").rstrip(".") if text and "." in text else text for text in found}
     if kind == "timestamptz":
         return {text: text if text and text[-3:] == "+00" else key_of(text, kind) for text in set(found)}
     return {text: key_of(text, kind) for text in set(found)}

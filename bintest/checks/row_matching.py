@@ -22,6 +22,8 @@ def unmatched(expected: Sequence[Key], actual: Sequence[Key]) -> tuple[list[int]
     if len(wanted) == len(expected) and len(found) == len(actual):
         if wanted == found:
             return [], []
+        if wanted.isdisjoint(found):
+            return list(range(len(expected))), list(range(len(actual)))
         return _absent(expected, found), _absent(actual, wanted)
     return _surplus(expected, Counter(actual)), _surplus(actual, Counter(expected))
 

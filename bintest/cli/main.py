@@ -1,5 +1,6 @@
 """The `bintest` command: choosing the subcommand, and turning whatever happens into an exit code."""
 
+import atexit
 import gc
 import os
 import sys
@@ -18,8 +19,11 @@ def console_main() -> NoReturn:
     from bintest.cli.streams import claim_standard_streams
 
     code = main(sys.argv[1:], *claim_standard_streams())
-    gc.freeze()
-    sys.exit(code)
+    if "pluggy" in sys.modules:
+        sys.exit(code)
+    # With no plugin, nothing is left to flush, and taking the interpreter apart would cost up to 20 ms.
+    atexit._run_exitfuncs()
+    os._exit(code)
 
 
 def main(words: list[str], out: "Stream", err: "Stream") -> int:

@@ -36,6 +36,7 @@ class Cluster:
         self._owner = f" OWNER {quote_name(owner)}" if owner else ""
         self._serials = itertools.count(1)
         self._made: set[str] = set()
+        self.ready_made: list[str] = []
         # These stay open, and so show other runs that this one is alive.
         self._idle = [Connection(self._options, patience)]
         self._background = ThreadPoolExecutor(2, "bintest-postgres")
@@ -48,6 +49,9 @@ class Cluster:
             admin.run(f"ALTER ROLE {quote_name(role)} PASSWORD {admin.literal(verifier)}", _PATIENT)
 
     def create(self, template: str | None, patience: Patience = _PATIENT) -> str:
+        with contextlib.suppress(IndexError):
+            if template is None:
+                return self.ready_made.pop()
         name = self._new_name()
         source = f" TEMPLATE {quote_name(template)}" if template else ""
         self._made.add(name)

@@ -20,6 +20,9 @@ from bintest.sandbox.trees import remove_tree
 from bintest.text.decoding import to_text
 
 ADMIN, USER = "bintest", "postgres"
+# An empty database that comes with the cluster, which spares the first file a CREATE DATABASE.
+READY_MADE = "bintest_first"
+_ADDITIONS = f"CREATE ROLE {ADMIN} SUPERUSER LOGIN\nCREATE DATABASE {READY_MADE}\n"
 # A socket's path has about 100 bytes.
 _LONGEST_PARENT = 60
 _SETTINGS = {
@@ -127,7 +130,6 @@ class Server:
             else:
                 self._patience.check()
                 raise Unavailable(f"initdb failed: {to_text(done.stderr).strip()}")
-            role = f"CREATE ROLE {ADMIN} SUPERUSER LOGIN\n".encode()
             alone = [
                 f"{self._binaries}/postgres",
                 "--single",
@@ -138,7 +140,7 @@ class Server:
                 self._data,
                 "postgres",
             ]
-            if (done := subprocess.run(alone, input=role, **options)).returncode:
+            if (done := subprocess.run(alone, input=_ADDITIONS.encode(), **options)).returncode:
                 self._patience.check()
                 raise Unavailable(f"the new cluster does not start: {to_text(done.stderr).strip()}")
         except OSError as error:
@@ -210,7 +212,9 @@ def _unprivileged_identity() -> dict[str, Any]:
 def _cache_path(binaries: str) -> str:
     """Where the fresh cluster of these very binaries is kept, since initdb takes most of a start."""
     status = os.stat(f"{binaries}/postgres")
-    key = hashlib.sha256(repr((binaries, status.st_size, status.st_mtime_ns, os.geteuid(), _ACCESS)).encode())
+    key = hashlib.sha256(
+        repr((binaries, status.st_size, status.st_mtime_ns, os.geteuid(), _ACCESS, _ADDITIONS)).encode()
+    )
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     return os.path.abspath(f"{home}/bintest/postgres-{key.hexdigest()[:16]}")
 

@@ -43,7 +43,7 @@ def make_postgres(scope: Scope, definition: Database, url: str | None, start: Dr
 
 
 def _provide(scope: Scope) -> "tuple[Server, Cluster]":
-    from bintest.database.postgres_server import ADMIN, USER, Server
+    from bintest.database.postgres_server import ADMIN, READY_MADE, USER, Server
 
     patience = scope.action_patience()
     with ThreadPoolExecutor(1) as pool:
@@ -58,6 +58,7 @@ def _provide(scope: Scope) -> "tuple[Server, Cluster]":
     address = {"host": server.socket_folder, "port": str(server.port), "user": ADMIN, "dbname": "postgres"}
     cluster = Cluster({**address, "sslmode": "disable"}, patience, owner=USER)
     scope.session.at_end(lambda: cluster.close(drops=False))
+    cluster.ready_made.append(READY_MADE)
     cluster.set_password(USER, server.password_verifier())
     scope.debug(f"started PostgreSQL on port {server.port}")
     return server, cluster
