@@ -49,6 +49,14 @@ def compare_column(expected: Table, actual: Table, name: str, has_tolerance: boo
     if actual.origin == "sqlite" and kind in NUMBERS:
         found = [None if cell is None else repr(cell) for cell in found]
         wanted = _booleans_as_numbers(wanted) if expected.origin != "sqlite" else wanted
+    is_plain_csv = expected.origin == "csv" and expected.delimiter != ";"
+    if (
+        is_plain_csv
+        and actual.origin == "postgres"
+        and kind in _OWN_KEYS
+        and (kind == "text" or {*found}.issuperset(wanted))
+    ):
+        return Column(name=name, kind=kind, expected=wanted, actual=found, is_named=is_named)
     known = _known_keys(found, kind, actual.origin)
     if is_named and actual.origin != "csv":
         wanted = list(respelled(expected, own, wanted, kind, known.keys()))
