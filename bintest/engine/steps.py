@@ -68,6 +68,8 @@ def _try_once(scope: Scope, test: PlannedTest, step: Step, observation: "Observa
         if outcome.cause:
             return [_cut_short(command, outcome).replace(command=tuple(words))]
         wrong_exit = check_exit(expect, outcome.status, scope.values)
+        if wrong_exit and expect.signal is None and "exit" not in vars(expect):
+            wrong_exit = wrong_exit.replace(where=command.where)
     mismatches = _capture(scope, step, outcome) if step.captures else []
     judge = TestJudge(scope, test)
     for label, matcher, actual in (

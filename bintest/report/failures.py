@@ -77,6 +77,7 @@ def _values(detail: Detail, style: Style, is_repeat: bool) -> list[str]:
         )
     if detail.actual is not None:
         is_long = "\n" in detail.actual[:-1] or len(detail.actual) > _LINE_WIDTH
+        is_long |= detail.expected is None and bool(detail.actual.strip())
         if detail.is_text and is_long and not detail.diff:
             return lines + (
                 ["Actual: as above"] if is_repeat else _block("Actual", detail.actual, style, detail.focus_line)
@@ -112,5 +113,5 @@ def _block(name: str, text: str, style: Style, focus: int | None = None) -> list
 def _shell_word(text: str) -> str:
     text = f"./{text}" if text.startswith("-") else text
     if text.isprintable():
-        return shlex.quote(text)
+        return f'"{text}"' if "'" in text and set(text).isdisjoint('"$`\\!') else shlex.quote(text)
     return "$'" + "".join(chr(b) if 32 <= b < 127 and b not in b"'\\" else f"\\x{b:02x}" for b in to_bytes(text)) + "'"

@@ -60,7 +60,7 @@ class Sandbox:
         else:
             real = os.path.join(os.path.realpath(folder), name)
         if not self.holds(real):
-            leads = "" if real == given else f" (it leads to {shown_path(real)})"
+            leads = "" if real == os.path.normpath(path) else f" (it leads to {shown_path(real)})"
             raise RunError(f"{given} is outside the sandbox{leads}, and an action writes only inside it")
         return real
 

@@ -60,6 +60,8 @@ def closest(word: str, choices: Iterable[str]) -> str | None:
 
     by_folded = {choice.casefold(): choice for choice in choices}
     found = difflib.get_close_matches(word.casefold().replace("-", "_"), by_folded, n=1, cutoff=0.7)
+    # In a short word, two swapped letters are too large a share for difflib.
+    found += [choice for choice in by_folded if sorted(choice) == sorted(word.casefold())]
     return by_folded[found[0]] if found else None
 
 

@@ -1,0 +1,37 @@
+version: 1
+require: [{cmd: psql --version}]
+databases:
+  default:
+    driver: postgres
+    isolation: per_file
+    init:
+      - sql:
+          statements:
+            - CREATE TABLE products (id serial PRIMARY KEY, sku text UNIQUE, price numeric(6,2), released date)
+            - CREATE TABLE orders (product int REFERENCES products)
+tests:
+  - name: the import adds the rows and touches nothing else
+    run:
+      cmd: psql
+      args: [-c, "COPY products (sku, price, released) FROM STDIN CSV HEADER"]
+      stdin: {file: inputs/products.csv}
+    expect:
+      sql:
+        - table: products
+          ignore_columns: [id]
+          rows:
+            - {sku: A-1, price: 10.5, released: 2024-02-29}
+            - {sku: B-2, price: 0.33, released: null}
+      changes:
+        files: {}
+        tables: {products: {added: 2}}
+
+  - name: one bad row keeps all rows out
+    run:
+      cmd: psql
+      args: [-c, "COPY products (sku, price, released) FROM STDIN CSV HEADER"]
+      stdin: {file: inputs/broken.csv}
+    expect:
+      exit: 1
+      stderr: {contains: '"free"'}
+      changes: {tables: {}}

@@ -1,0 +1,2 @@
+# tags: [text]
+sort | uniq -c | awk '{ print $2, $1 }'

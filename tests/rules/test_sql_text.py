@@ -1,0 +1,66 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bintest.database.ctes import select_cte
+from bintest.database.sql_text import bind, freeze_time, split_statements
+from bintest.database.sqlite_values import path_of
+from bintest.errors import InputError, RunError
+
+SHARED = ["a", "'x;''y'", '"q;"', "/* ; */ b", "-- ;\n c", "(1)", "CASE WHEN 1 THEN 2 END"]
+PIECES = {
+    "postgres": [*SHARED, "$$;'$$", "$f$ $$; $f$", r"E'\';'", "/* /* ; */ ; */ d", "(a; b)", "BEGIN ATOMIC x; CASE y END; END"],
+    "sqlite": [*SHARED, "[a;b]", "`a;b`", r"'\'"],
+}
+
+
+@given(st.data(), st.sampled_from(list(PIECES)))
+def test_statements_split_only_at_their_own_semicolons(data, dialect):
+    statement = st.lists(st.sampled_from(PIECES[dialect])).map(lambda pieces: " ".join(["SELECT", *pieces]))
+    statements = data.draw(st.lists(statement))
+    glue = data.draw(st.sampled_from([";", ";\n", "; ;", "; -- x;\n"]))
+    assert [each.text for each in split_statements(glue.join(statements), dialect)] == statements
+
+
+def test_a_trigger_is_one_statement():
+    text = "CREATE TRIGGER t AFTER INSERT ON a BEGIN DELETE FROM b; DELETE FROM c; END;\nSELECT 1"
+    assert [each.line for each in split_statements(text, "sqlite")] == [1, 2]
+
+
+def test_copy_takes_its_data_and_psql_commands_are_told_apart():
+    copy, after = split_statements("\\restrict x\nCOPY t (a) FROM stdin;\n1;'\n\\.\nSELECT 1", "postgres")
+    assert (copy.data, after.line) == ("1;'\n", 5)
+    with pytest.raises(InputError, match="connect"):
+        list(split_statements("\\connect other\n", "postgres"))
+
+
+def test_only_real_placeholders_are_bound():
+    text = "SELECT :a::int, ':b', x[1:n], ARRAY[:c], j ? 'k' -- :d"
+    assert bind(text, "postgres", str.upper) == "SELECT A::int, ':b', x[1:n], ARRAY[C], j ? 'k' -- :d"
+
+
+def test_the_clock_is_frozen_outside_strings():
+    frozen = freeze_time("SELECT current_date, NOW(), 'now()', snow()", "sqlite", 0)
+    assert frozen == "SELECT '1970-01-01', '1970-01-01 00:00:00', 'now()', snow()"
+
+
+def test_a_cte_is_cut_out_as_written():
+    head = 'WITH RECURSIVE a(n) AS (SELECT \')\'), "B" AS MATERIALIZED (WITH c AS (SELECT 1) SELECT n::text FROM a)'
+    assert select_cte(f"-- model\n{head} SELECT (1);", "B", "postgres") == f'{head} SELECT * FROM "B"'
+    with pytest.raises(RunError, match="it has a, B"):
+        select_cte(f"{head} SELECT 1", "c", "postgres")
+
+
+@pytest.mark.parametrize(
+    ("url", "path"),
+    [
+        ("sqlite::memory:", None),
+        ("sqlite:app.db", "/s/app.db"),
+        ("sqlite://data/app.db", "/s/data/app.db"),
+        ("sqlite:///app.db", "/s/app.db"),
+        ("sqlite:///var/app.db", "/var/app.db"),
+        ("sqlite:////app.db", "/app.db"),
+    ],
+)
+def test_sqlite_urls(url, path):
+    assert path_of(url, "/s") == path
