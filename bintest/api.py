@@ -73,7 +73,7 @@ def execute(
     if update:
         from bintest.authoring.update import Updates
 
-        updates = Updates()
+        updates = Updates(plan.source_paths())
     result = run_plan(plan, options.replace(updater=updates), stop)
     remember_failures(plan.files, result)
     if updates:

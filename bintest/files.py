@@ -8,6 +8,7 @@ import stat
 from bintest import limits
 
 STATE_FOLDER = ".bintest"
+KEPT_PREFIX = "bintest-kept-"
 
 
 def read_bytes(path: str, limit: int = limits.OUTPUT_BYTES) -> bytes:

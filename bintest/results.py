@@ -130,6 +130,8 @@ class RunResult(Record):
     problems: tuple[Problem, ...] = ()
     warnings: tuple[str, ...] = ()
     updated: tuple[str, ...] = ()
+    # Each suite file whose sandbox was kept, and where.
+    kept_suites: tuple[tuple[str, str], ...] = ()
     seed: int | None = None
     # The signal that interrupted the run.
     signal: int | None = None

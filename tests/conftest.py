@@ -35,7 +35,7 @@ class UsersServer:
     def sql(self, text, **options):
         with psycopg.connect(self.url, autocommit=True, **options) as connection:
             cursor = connection.execute(text)
-            return cursor.fetchall() if cursor.description else None
+            return cursor.fetchall() if cursor.description is not None else None
 
     def databases(self):
         return {name for (name,) in self.sql("SELECT datname FROM pg_database")}

@@ -80,7 +80,9 @@ class Project:
 
     def start(self, *words, prefix=(), **options):
         defaults = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-        return subprocess.Popen([*prefix, *BINTEST, *words], cwd=self.root, env=self.env, text=True, **defaults | options)
+        return subprocess.Popen(
+            [*prefix, *BINTEST, *words], cwd=self.root, env=self.env, text=True, **defaults | options
+        )
 
     def finish(self, process):
         try:

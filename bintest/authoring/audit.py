@@ -1,18 +1,20 @@
 """`bintest audit`: which tests still pass when their commands do nothing and exit 0."""
 
+from collections.abc import Collection
 from typing import Any
 
 from bintest.engine.loader import Plan
 from bintest.engine.options import Options
 from bintest.engine.run import run_plan
-from bintest.plan.model import PlannedTest
+from bintest.plan.model import PlannedFile, PlannedTest
 from bintest.plan.select import narrow
 from bintest.record import Record
-from bintest.results import RunResult, TestResult
+from bintest.results import TestResult
 from bintest.sandbox.interrupts import Stop
 from bintest.spec.expectations import Expect
 from bintest.text.display import counted, visible
 
+_ABOUT_STATE = ("files", "tree", "sql", "services", "setup", "teardown")
 _ADD_OUTPUT = "check what it prints, as in stdout: {contains: ...}, or what it changes, with 'changes'"
 
 
@@ -57,37 +59,54 @@ class Audit(Record):
 
 
 def audit(plan: Plan, options: Options, stop: Stop) -> Audit:
-    """Setup and teardown run for real. A test without a command has nothing to replace."""
-    with_commands = narrow(plan.files, lambda _, test: _has_command(test) and not test.test.xfail)
-    files = {file.name for file in with_commands}
-    result: RunResult = run_plan(
-        plan.replace(files=[f for f in plan.files if f.name in files]), options.replace(hollow=True), stop
-    )
-    planned = {test.id: test for file in with_commands for test in file.tests}
-    ran = [(planned[test.id], test) for test in result.tests if test.id in planned and test.status != "skipped"]
+    """First all commands are replaced at once. Setup and teardown run for real.
+
+    A test that then fails only over the state of its sandbox may have missed what the tests before it would
+    have left. It is tried again, after those have run for real.
+    """
+    candidates = narrow(plan.files, lambda _, test: any(step.run for step in test.test.steps) and not test.test.xfail)
+    planned = {test.id: test for file in candidates for test in file.tests}
+    files = [file for file in plan.files if any(test.id in planned for test in file.tests)]
+    every = frozenset(test.id for file in files for test in file.tests)
+    outcomes = _outcomes(plan.replace(files=files), options.replace(hollow=every), stop)
+    while again := [retry for file in files if (retry := _last_in_doubt(file, planned, outcomes))]:
+        doubted = frozenset(file.tests[-1].id for file in again)
+        second = _outcomes(plan.replace(files=again), options.replace(hollow=doubted), stop)
+        outcomes.update({name: second[name] for name in doubted})
+        files = [file.replace(tests=file.tests[:-1]) for file in again]
+    ran = [(test, outcomes[name]) for name, test in planned.items() if outcomes[name].status != "skipped"]
     return Audit(
         checked=len(ran),
         hollow=tuple(_finding(test, *_advice(test)) for test, outcome in ran if outcome.passed),
-        unjudged=tuple(_finding(test, outcome.failures[0]) for test, outcome in ran if _never_began(test, outcome)),
-        signal=result.signal,
+        unjudged=tuple(_finding(test, outcome.failures[0]) for test, outcome in ran if _never_began(outcome)),
+        signal=stop.signal,
     )
 
 
-def _has_command(test: PlannedTest) -> bool:
-    return any(step.run for step in test.test.steps)
+def _outcomes(plan: Plan, options: Options, stop: Stop) -> dict[str, TestResult]:
+    return {test.id: test for test in run_plan(plan, options, stop).tests}
 
 
-def _never_began(test: PlannedTest, outcome: TestResult) -> bool:
-    """A test's own setup may rest on an earlier test's command. That of a file or a suite cannot."""
-    if outcome.status != "error":
-        return False
-    source, first = test.test.source, outcome.details[0]
-    is_of_a_layer = first.assertion.startswith(
-        ("setup", "init", "template", "databases", "sandbox", "binary", "fixtures")
-    )
-    own = [action.where for action in test.test.setup + tuple(a for step in test.test.steps for a in step.setup)]
-    is_own = first.file == source.name and first.line in {source.position(where.path)[0] for where in own}
-    return (is_of_a_layer or outcome.duration == 0) and not is_own
+def _last_in_doubt(file: PlannedFile, planned: Collection[str], outcomes: dict[str, TestResult]) -> PlannedFile | None:
+    """The file up to the last test that is in doubt, with its tests in the order in which they run."""
+    tests = [test for group in file.in_order() for test in group]
+    for index in reversed(range(1, len(tests))):
+        outcome = outcomes[tests[index].id]
+        has_run = outcome.is_red and outcome.duration > 0
+        if (
+            outcome.id in planned
+            and has_run
+            and all(each.assertion.startswith(_ABOUT_STATE) for each in outcome.details)
+        ):
+            return file.replace(tests=tuple(tests[: index + 1]))
+    return None
+
+
+def _never_began(outcome: TestResult) -> bool:
+    """The setup of a later step may rest on an earlier step's command, and so fail rightly."""
+    is_at_start = outcome.failed_step is None or outcome.failed_step.index == 0
+    is_of_setup = outcome.is_red and outcome.details[0].assertion.startswith(("setup", "fixtures", "test_start"))
+    return outcome.status == "error" and (outcome.duration == 0 or (is_at_start and is_of_setup))
 
 
 def _finding(test: PlannedTest, reason: str, suggestion: str = "") -> Finding:

@@ -4,12 +4,10 @@ import re
 from collections.abc import Hashable, Iterator
 from typing import Any
 
-import yaml
-
 from bintest.authoring.yaml_document import Document, Edit
 from bintest.authoring.yaml_text import double_quoted, fits_a_block, to_flow
 from bintest.rows.values import json_key
-from bintest.text.scalars import Bare, is_null, read_plain
+from bintest.text.scalars import is_null, read_plain
 
 
 def text_edits(document: Document, parent: Any, node: Any, new: str, is_ascii: bool) -> Iterator[list[Edit]]:
@@ -43,7 +41,12 @@ def text_edits(document: Document, parent: Any, node: Any, new: str, is_ascii: b
     yield [Edit(start=start, end=end, text=double_quoted(new, is_ascii) + comment)]
 
 
-def row_key(row: dict[str, Any]) -> Hashable:
+def compared(rows: list[dict[str, Any]], new: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Without the cells that the spec ignores, which stay as they were written."""
+    return [{name: cell for name, cell in row.items() if not new or name in new[0]} for row in rows]
+
+
+def row_key(row: dict[str, Any]) -> frozenset[Hashable]:
     return frozenset((name, _cell_key(cell)) for name, cell in row.items() if not is_null(cell))
 
 
@@ -51,34 +54,51 @@ def row_edits(
     document: Document, node: Any, old: list[Any], new: list[Any], is_ordered: bool, is_ascii: bool
 ) -> Iterator[list[Edit]]:
     """Rows and cells that still hold keep their text and their comments."""
+    old = compared(old, new)
     slots, added = _arranged(old, new, is_ordered)
-    start, end = document.start(node), document.end(node)
-    if node.flow_style and (added or None in slots):
-        rows = [*filter(lambda row: row is not None, slots), *added]
-        margin = " " * _margin(document.text[document.line_start(start) :])
-        one_a_line = "[" + "".join(f"\n{margin}  {to_flow(row, is_ascii)}," for row in rows) + f"\n{margin}]"
-        yield [
-            Edit(
-                start=start,
-                end=end,
-                text=one_a_line if "\n" in document.text[start:end] else to_flow(rows, is_ascii),
-            )
-        ]
-        return
-    if not new:
-        colon = re.compile(r":[ \t]*(#.*)?\s*(?:#.*\s*)*\Z").search(document.text, 0, start)
-        if colon:
-            yield [
-                Edit(start=colon.start(), end=colon.start() + 1, text=": []"),
-                *_removals(document, node.value),
-            ]
-        return
-    edits = _removals(document, [item for item, row in zip(node.value, slots, strict=True) if row is None])
+    text, start, end = document.text, document.start(node), document.end(node)
+    gone = [item for item, row in zip(node.value, slots, strict=True) if row is None]
+    edits = [(_flow_removal if node.flow_style else _block_removal)(document, item) for item in gone]
     for item, before, row in zip(node.value, old, slots, strict=True):
         edits += [] if row is None else _cell_edits(document, item, before, row, is_ascii)
-    margin = " " * (start - document.line_start(start))
-    lines = "".join(f"\n{margin}- {to_flow(row, is_ascii)}" for row in added)
-    yield [*edits, Edit(start=document.line_end(end), end=document.line_end(end), text=lines)]
+    rows = [to_flow(row, is_ascii) for row in added]
+    if node.flow_style and not new and "#" not in text[start:end]:
+        edits = [Edit(start=start, end=end, text="[]")]
+    elif node.flow_style:
+        edits += _flow_additions(document, node, rows)
+    elif new:
+        lines = "".join(f"\n{' ' * (start - document.line_start(start))}- {row}" for row in rows)
+        edits.append(Edit(start=document.line_end(end), end=document.line_end(end), text=lines))
+    elif colon := re.compile(r":\s*(?:#.*\s*)*\Z").search(text, 0, start):
+        edits.append(Edit(start=colon.start(), end=colon.start() + 1, text=": []"))
+    yield edits
+
+
+def _flow_additions(document: Document, node: Any, rows: list[str]) -> list[Edit]:
+    if not rows:
+        return []
+    text, at = document.text, document.end(node.value[-1]) if node.value else document.end(node) - 1
+    rest = text[at : document.line_end(at)]
+    if not node.value or not re.fullmatch(r"\s*,?\s*(?:#.*)?", rest):
+        return [Edit(start=at, end=at, text=", " * bool(node.value) + ", ".join(rows))]
+    start = document.start(node.value[-1])
+    lines = "".join(f"\n{' ' * (start - document.line_start(start))}{row}," for row in rows)
+    comma = "" if rest.lstrip().startswith(",") else ","
+    return [Edit(start=at, end=at + len(rest), text=comma + rest + lines)]
+
+
+def _flow_removal(document: Document, item: Any) -> Edit:
+    """With its comma, and with its line if it has one to itself."""
+    text, start, end = document.text, document.start(item), document.end(item)
+    rest = text[end : document.line_end(end)]
+    if not text[document.line_start(start) : start].strip() and re.fullmatch(r"\s*,?\s*(?:#.*)?", rest):
+        return Edit(start=document.line_start(start) - 1, end=end + len(rest), text="")
+    return Edit(start=start, end=end + len(rest) - len(re.sub(r"^\s*, *", "", rest)), text="")
+
+
+def _block_removal(document: Document, item: Any) -> Edit:
+    dash = document.text.rfind("-", 0, document.start(item))
+    return Edit(start=document.line_start(dash) - 1, end=document.line_end(document.end(item)), text="")
 
 
 def _margin(line: str) -> int:
@@ -101,30 +121,23 @@ def _arranged(old: list[Any], new: list[Any], is_ordered: bool) -> tuple[list[An
     for index, row in enumerate(old):
         if slots[index] is None and free:
             cells = row_key(row)
-            slots[index] = free.pop(max(list(free)[:50], key=lambda other: len(cells & row_key(new[other]))))  # type: ignore[operator]
+            slots[index] = free.pop(max(list(free)[:50], key=lambda other: len(cells & row_key(new[other]))))
     return slots, list(free.values())
 
 
-def _removals(document: Document, items: list[Any]) -> list[Edit]:
-    starts = [document.line_start(document.text.rfind("-", 0, document.start(item))) - 1 for item in items]
-    return [
-        Edit(start=start, end=document.line_end(document.end(item)), text="")
-        for start, item in zip(starts, items, strict=True)
-    ]
-
-
 def _cell_edits(document: Document, item: Any, old: dict[str, Any], new: dict[str, Any], is_ascii: bool) -> list[Edit]:
-    changed = {name for name in {*old, *new} if _cell_key(old.get(name)) != _cell_key(new.get(name))}
-    cells = [value for key, value in item.value if key.value in changed]
-    is_simple = all(isinstance(cell, yaml.ScalarNode) and cell.style not in ("|", ">") and cell.value for cell in cells)
-    if len(cells) < len(changed) or not is_simple:
-        return [Edit(start=document.start(item), end=document.end(item), text=to_flow(new, is_ascii))]
-    return [
-        Edit(
-            start=document.start(cell),
-            end=document.end(cell),
-            text=to_flow(new.get(key.value, Bare("null")), is_ascii),
-        )
-        for key, cell in item.value
-        if key.value in changed
-    ]
+    changed = {name: cell for name, cell in new.items() if _cell_key(old.get(name)) != _cell_key(cell)}
+    edits = []
+    for key, cell in item.value:
+        if key.value in changed:
+            is_empty = cell.value == "" and not cell.style
+            value = " " * is_empty + to_flow(changed.pop(key.value), is_ascii)
+            edits.append(Edit(start=document.start(cell), end=document.end(cell), text=value))
+    pairs = [to_flow({name: cell}, is_ascii)[1:-1] for name, cell in changed.items()]
+    if pairs and item.flow_style:
+        at = document.end(item.value[-1][1]) if item.value else document.end(item) - 1
+        edits.append(Edit(start=at, end=at, text=", " * bool(item.value) + ", ".join(pairs)))
+    elif pairs:
+        at = document.line_end(document.end(item))
+        edits.append(Edit(start=at, end=at, text="".join(f"\n{' ' * item.start_mark.column}{pair}" for pair in pairs)))
+    return edits

@@ -13,6 +13,7 @@ from bintest.files import shown_path
 from bintest.plan.snapshots import snapshot_path
 from bintest.sandbox.trees import walk
 from bintest.spec.discovery import SNAPSHOT_FOLDER
+from bintest.spec.source import format_of
 
 
 def purge_snapshots(paths: Sequence[str]) -> tuple[list[str], list[str]]:
@@ -32,7 +33,7 @@ def purge_snapshots(paths: Sequence[str]) -> tuple[list[str], list[str]]:
     deleted, warnings = [], []
     for path in sorted({path for folder in folders for path in _files_in(folder)}):
         is_referred = os.path.realpath(path).casefold() in exact or any(fnmatchcase(path, each) for each in patterns)
-        if is_referred or _belongs_to_unread_spec(path, loaded):
+        if is_referred or not _is_ours_to_judge(path, loaded):
             continue
         try:
             os.unlink(path)
@@ -60,11 +61,12 @@ def _files_in(folder: str) -> list[str]:
     return [f"{folder}/{name}" for name, status in entries if stat.S_ISREG(status.st_mode) and "/." not in f"/{name}"]
 
 
-def _belongs_to_unread_spec(path: str, loaded: set[str]) -> bool:
-    """Such as one that is excluded."""
+def _is_ours_to_judge(path: str, loaded: set[str]) -> bool:
+    """Only a spec's own folder is. Other tools use __snapshots__ too, and an excluded spec was not read."""
     folder, _, rest = path.rpartition(f"/{SNAPSHOT_FOLDER}/")
-    spec = f"{folder}/{rest.partition('/')[0]}"
-    return os.path.isfile(spec) and spec not in loaded
+    name, _, within = rest.partition("/")
+    spec = f"{folder}/{name}"
+    return bool(within and format_of(name)) and (spec in loaded or not os.path.exists(spec))
 
 
 def _remove_empty_folders(folder: str) -> None:

@@ -3,9 +3,10 @@
 import os
 import threading
 from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
-from bintest.authoring.inline_values import row_edits, row_key, text_edits
+from bintest.authoring.inline_values import compared, row_edits, row_key, text_edits
 from bintest.authoring.writing import same_tree
 from bintest.authoring.yaml_document import Document, Edit, SavedFile, edited
 from bintest.checks.mismatch import Fix
@@ -20,7 +21,10 @@ _PROVED_SINGLY = 30_000
 
 
 class Updates:
-    def __init__(self) -> None:
+    """`sources` are the spec and suite files of the run."""
+
+    def __init__(self, sources: Iterable[str]) -> None:
+        self._sources = set(map(_identity, sources))
         self.changes: list[str] = []
         self._lock = threading.Lock()
         self._snapshots: dict[str, bytes] = {}
@@ -56,6 +60,8 @@ class Updates:
             self.changes += [f"Updated {fix.where} ({_label(fix)})" for fix in update.fixes]
 
     def _write_snapshot(self, path: str, content: bytes) -> str | None:
+        if _identity(path) in self._sources:
+            return "that file is a spec, and not a snapshot"
         if self._snapshots.get(_identity(path), content) != content:
             return "another assertion needs this same file to hold something else"
         verb = "Updated" if os.path.exists(path) else "Wrote"
@@ -120,7 +126,9 @@ def _is_value_of(fix: Fix, found: Any) -> bool:
     if isinstance(fix.value, str):
         return bool(found == fix.value)
     arrange = list if fix.is_ordered else Counter
-    return isinstance(found, list) and arrange(map(row_key, found)) == arrange(map(row_key, fix.value))
+    return isinstance(found, list) and arrange(map(row_key, compared(found, fix.value))) == arrange(
+        map(row_key, fix.value)
+    )
 
 
 def _at(tree: Any, fix: Fix, up: int = 0) -> Any:

@@ -83,7 +83,7 @@ class Document:
         """After its anchor and its tag."""
         index: int = node.start_mark.index
         is_block_mapping = isinstance(node, yaml.MappingNode) and not node.flow_style
-        properties = None if is_block_mapping else re.compile(r"(?:[&!]\S+\s+)*").match(self.text, index)
+        properties = None if is_block_mapping else re.compile(r"(?:[&!]\S+\s+(?:#.*\s+)*)*").match(self.text, index)
         return properties.end() if properties else index
 
     def end(self, node: Any) -> int:

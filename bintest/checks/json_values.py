@@ -33,14 +33,14 @@ def check_json(clause: Clause, label: str, actual: Data, values: Mapping[str, st
         return Mismatch(where=clause.where, assertion=label, note=str(error), actual=actual)
     path, wanted = "$", clause.value
     if clause.kind == "json_path":
-        from bintest.text.json_paths import select
+        from bintest.text.json_paths import is_singular, select
 
         path, wanted = fill(clause.value[0], values), clause.value[1]
         selected = select(path, tree)
         if not selected:
             return Mismatch(where=clause.where, assertion=label, note=f"{path} selects nothing", actual=actual)
         # A wildcard that happens to select one value may still be compared with a list.
-        is_single = len(selected) == 1 and not _same(fill_tree(wanted, values), selected, False)
+        is_single = is_singular(path) or (len(selected) == 1 and not _same(fill_tree(wanted, values), selected, False))
         tree = selected[0] if is_single else selected
     differences = _differences(fill_tree(wanted, values), tree, path, clause.kind == "json_contains")
     lines = list(islice(differences, _LISTED + 1))

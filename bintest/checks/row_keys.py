@@ -6,7 +6,7 @@ from typing import Any
 from bintest.record import Record
 from bintest.rows.spellings import respelled
 from bintest.rows.table import Table, cell_text
-from bintest.rows.values import NUMBERS, READERS, json_key, key_of
+from bintest.rows.values import NUMBERS, READERS, as_json_text, json_key, key_of
 from bintest.text.numbers import number_key
 from bintest.text.scalars import Bare, Untyped, is_json_number, read_plain
 
@@ -40,6 +40,8 @@ def compare_column(expected: Table, actual: Table, name: str, has_tolerance: boo
         return Column(name=name, kind="typed", expected=wanted_keys, actual=found_keys, is_named=True)
     if is_named and expected.kind(own) == "boolean":
         wanted = [cell_text(cell, "boolean") for cell in wanted]
+    if kind == "json" and (expected.origin, actual.origin) == ("tree", "postgres"):
+        wanted = list(map(as_json_text, wanted))
     if kind == "typed":
         found_keys = [_typed_key(cell) for cell in found]
         present = set(found_keys)
@@ -59,7 +61,7 @@ def compare_column(expected: Table, actual: Table, name: str, has_tolerance: boo
         return Column(name=name, kind=kind, expected=wanted, actual=found, is_named=is_named)
     known = _known_keys(found, kind, actual.origin)
     if is_named and actual.origin != "csv":
-        wanted = list(respelled(expected, own, wanted, kind, known.keys()))
+        wanted = list(respelled(expected, own, wanted, kind, known.keys() or {*found}))
     found_keys = _keys(found, kind, known, actual.origin)
     wanted_keys = _keys(wanted, kind, known, expected.origin)
     return Column(name=name, kind=kind, expected=wanted_keys, actual=found_keys, is_named=is_named)

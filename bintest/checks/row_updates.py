@@ -1,6 +1,7 @@
 """Actual rows in the form that a spec would hold them, for --update and record."""
 
 from collections.abc import Callable, Sequence
+from decimal import Decimal
 from typing import Any
 
 from bintest import limits
@@ -44,11 +45,23 @@ def rows_fix(rows: Rows, columns: Sequence[str], expected: Table, actual: Table,
         mappings = as_mappings(actual, names, portable)
     except Unwritable:
         return refuse("a value is binary, secret or different in every run; use 'ignore_columns'")
+    if rows.options.tolerance:
+        _keep_tolerated(mappings, expected, Decimal(str(rows.options.tolerance)))
     cells = [tuple(mapping.values()) for mapping in mappings]
     survives_csv = actual.origin in ("postgres", "csv", "sqlite") and all(any(map(_is_solid, row)) for row in cells)
     if isinstance(inline, str) and survives_csv:
         return Fix(where=rows.expected.where, value=as_csv(Table(columns=tuple(names), rows=cells, origin="tree")))
     return Fix(where=rows.expected.where, value=mappings, is_ordered=rows.options.ordered)
+
+
+def _keep_tolerated(mappings: list[dict[str, Any]], expected: Table, tolerance: Decimal) -> None:
+    """A number that the author wrote, and that is still near enough, stays."""
+    for index, name in enumerate(expected.columns):
+        written = {row[index] for row in expected.rows if isinstance(row[index], str) and is_json_number(row[index])}
+        for mapping in mappings:
+            if type(cell := mapping.get(name)) is Bare and cell.is_number and written:
+                distance, nearest = min((abs(Decimal(text) - Decimal(cell)), text) for text in written)
+                mapping[name] = Bare(nearest) if distance <= tolerance else cell
 
 
 def _is_solid(cell: Any) -> bool:
@@ -64,6 +77,11 @@ def as_mappings(table: Table, names: Sequence[str], portable: Callable[[str], st
 
 
 def _value(cell: Any, table: Table, kind: str, portable: Callable[[str], str]) -> Any:
+    is_spelled_bare = isinstance(cell, Bare | int | float) or (
+        (kind in NUMBERS or table.origin == "csv") and isinstance(cell, str)
+    )
+    if is_spelled_bare and (written := portable(str(cell))) != str(cell):
+        return written
     if cell is None or type(cell) is Bare:
         return cell
     if isinstance(cell, dict):

@@ -17,6 +17,7 @@ from bintest.rows.table import Table, cell_text, folded
 from bintest.spec.expectations import RowOptions, Rows
 from bintest.text.decoding import to_text
 from bintest.text.display import counted, listed, suggestion
+from bintest.text.scalars import is_json_number
 
 Pair = tuple[int | None, int | None]
 
@@ -26,6 +27,10 @@ def check_printed_rows(rows: Rows, label: str, actual: Data, judge: Judge) -> li
         table = read_output(to_text(actual), rows.format)
     except InputError as error:
         note = f"cannot be read as rows: {f'line {error.line}: ' if error.line else ''}{error}"
+        return [Mismatch(where=rows.expected.where, assertion=label, note=note, actual=actual)]
+    is_a_guess = rows.format is None or any(map(is_json_number, table.columns))
+    if table.columns and not table.rows and rows.expected.inline == [] and is_a_guess:
+        note = "no rows were expected, and this line is not clearly a header; name the columns or the 'format'"
         return [Mismatch(where=rows.expected.where, assertion=label, note=note, actual=actual)]
     return check_rows(rows, label, table, judge)
 

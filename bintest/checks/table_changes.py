@@ -17,6 +17,8 @@ def check_table_changes(changes: Changes, deltas: Mapping[str, TableDelta], judg
         name if name in deltas else name.removeprefix("public.").removeprefix("main."): change
         for name, change in (changes.tables or {}).items()
     }
+    if len(listed) < len(changes.tables or ()):
+        raise RunError("a table is listed twice, with and without its schema")
     mismatches = []
     for name, change in listed.items():
         if name not in deltas:

@@ -21,7 +21,10 @@ from bintest.sandbox.interrupts import Stop
 def run_command(arguments: Namespace, out: Stream, err: Stream) -> int:
     if arguments.update and arguments.repeat > 1:
         raise usage_error("--update and --repeat do not go together")
+    paths = [os.path.abspath(path) for _, path in arguments.report]
     for _, path in arguments.report:
+        if paths.count(os.path.abspath(path)) > 1:
+            raise usage_error(f"two reports would go to {path}")
         if reason := (None if _is_device(path) else why_unwritable(path)):
             raise usage_error(f"cannot write the report {path}: {reason}")
     if arguments.watch:
@@ -91,8 +94,7 @@ def _options(arguments: Namespace, err: Stream) -> Options:
 
 def _refuse_reports_over_specs(arguments: Namespace, plan: Plan) -> None:
     for _, path in arguments.report:
-        layers = (layer for file in plan.files for layer in (file.spec, *(each.suite for each in file.chain())))
-        if os.path.exists(path) and any(os.path.samefile(path, layer.source.path) for layer in layers):
+        if os.path.exists(path) and any(os.path.samefile(path, source) for source in plan.source_paths()):
             raise usage_error(f"cannot write the report {path}: it would overwrite a spec")
 
 

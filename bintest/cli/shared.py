@@ -29,6 +29,7 @@ def selected_plan(arguments: Namespace) -> Plan:
 
 def sandbox_options(arguments: Namespace, err: Stream) -> Options:
     return Options(
+        owns_process=True,
         keep=arguments.keep,
         sandbox_dir=arguments.sandbox_dir,
         timeout_scale=arguments.timeout_scale,

@@ -59,8 +59,8 @@ def _variables(scope: Scope) -> dict[str, str]:
     variables = {}
     for name in names:
         try:
-            value = scope.expand(f"${{{name}}}")
-        except RunError:
-            continue
+            value = scope.variables().value_of(name)
+        except RunError as error:
+            value = f"({error})"
         variables[name] = value if value in provided and name not in scope.settings.secrets else scope.masked(value)
     return variables

@@ -9,9 +9,10 @@ import watchfiles
 
 from bintest.cli.running import plan_or_problems
 from bintest.cli.streams import Stream
-from bintest.engine.loader import DEFAULT_PATHS, Plan
+from bintest.engine.loader import DEFAULT_PATHS, Loader, Plan
 from bintest.errors import SpecError
 from bintest.files import is_within, shown_path
+from bintest.plan.model import PlannedFile
 from bintest.sandbox.interrupts import Stop
 from bintest.spec.source import format_of
 
@@ -22,7 +23,7 @@ def watch(arguments: Namespace, run: Callable[[Plan | SpecError], int], stop: St
     watched = _Watched(arguments, stop)
     while stop.signal is None:
         plan = plan_or_problems(arguments)
-        watched.follow(plan)
+        watched.follow(plan if isinstance(plan, Plan) else Loader(uses_plugins=False).load(watched.paths))
         code = run(plan)
         if not watched.folders:
             return code
@@ -36,7 +37,8 @@ def watch(arguments: Namespace, run: Callable[[Plan | SpecError], int], stop: St
 class _Watched:
     def __init__(self, arguments: Namespace, stop: Stop) -> None:
         self._stop = stop
-        given = [os.path.realpath(path.partition("::")[0]) for path in arguments.paths or DEFAULT_PATHS]
+        self.paths = arguments.paths or DEFAULT_PATHS
+        given = [os.path.realpath(path.partition("::")[0]) for path in self.paths]
         self.folders = {
             path if os.path.isdir(path) else os.path.dirname(path) for path in given if os.path.exists(path)
         }
@@ -49,14 +51,15 @@ class _Watched:
         self._ignored = [os.path.realpath(path) for path in ours if path]
         # Single files, each with whether the run itself builds it.
         self._files: dict[str, bool] = {}
+        self._identities: dict[tuple[str, bool], int | None] = {}
         self._watchers: dict[tuple[str, bool], Iterator[set[tuple[watchfiles.Change, str]]]] = {}
 
     def is_set(self) -> bool:
         return self._stop.signal is not None
 
-    def follow(self, plan: Plan | SpecError) -> None:
+    def follow(self, plan: Plan) -> None:
         """Before the run, so that an edit during it is not missed."""
-        for file in plan.files if isinstance(plan, Plan) else ():
+        for file in plan.files:
             suites = [each.suite for each in file.chain()]
             self.folders.update(map(os.path.realpath, filter(None, [file.inputs])))
             sources = [
@@ -64,6 +67,8 @@ class _Watched:
                 *(path for suite in suites for path in (suite.source.path, *suite.plugins)),
             ]
             self._files.update({os.path.realpath(path): False for path in sources})
+            for path in map(os.path.realpath, _data_paths(file)):
+                self.folders.add(path) if os.path.isdir(path) else self._files.setdefault(path, False)
             if binary := file.settings.binary:
                 self._files[os.path.realpath(binary.path)] = binary.build is not None
             for folder in (os.path.realpath(f"{suite.source.folder}/fixtures") for suite in suites):
@@ -76,6 +81,7 @@ class _Watched:
             *self._watchers
         }:
             if os.path.isdir(key[0]):
+                self._identities[key] = _identity(key[0])
                 self._watchers[key] = watchfiles.watch(
                     key[0],
                     recursive=key[1],
@@ -91,6 +97,14 @@ class _Watched:
         run_ended = time.time_ns()
         is_backlog = True
         while not self.is_set():
+            # A folder that was removed and made again, as by a checkout, needs a new watcher.
+            for key, identity in self._identities.items():
+                if (current := _identity(key[0])) != identity:
+                    self._identities[key] = current
+                    self._watchers.pop(key, None)
+                    return key[0]
+            if not self._watchers:
+                time.sleep(_QUIET_MS / 1000)
             paths = {path for watcher in self._watchers.values() for _, path in next(watcher, ())}
             if changed := [path for path in sorted(paths) if self._counts(path, run_ended, is_backlog)]:
                 while any(next(watcher, None) for watcher in self._watchers.values()):
@@ -110,3 +124,22 @@ class _Watched:
         if is_source or (format_of(path) == "yaml" and path not in self._files):
             return True
         return os.stat(path).st_ctime_ns > run_ended if os.path.exists(path) else not is_backlog
+
+
+def _identity(folder: str) -> int | None:
+    return os.stat(folder).st_ino if os.path.isdir(folder) else None
+
+
+def _data_paths(file: PlannedFile) -> list[str]:
+    """The files that a spec names by a plain path, and that lie beside it or elsewhere on the host."""
+    steps = [step for test in file.spec.tests for step in test.steps]
+    actions = [action for layer in (file.spec, *file.spec.tests) for action in layer.setup]
+    actions += [action for step in steps for action in step.setup]
+    actions += [action for database in file.settings.databases.values() for action in database.init]
+    named = [(action.where, action.fields.get("path" if action.kind == "sql_file" else "from")) for action in actions]
+    named += [(action.where, action.rows.path) for action in actions if action.rows]
+    named += [(step.where, step.run.stdin_file) for step in steps if step.run]
+    named += [(rows.where, rows.path) for step in steps for rows in step.expect.row_sets()]
+    named += [(query.where, query.file) for step in steps for query in step.queries()]
+    paths = [os.path.join(where.source.folder, path.removeprefix("${SPEC_DIR}/")) for where, path in named if path]
+    return list(filter(os.path.exists, paths))

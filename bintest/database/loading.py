@@ -15,10 +15,15 @@ from bintest.database.inference import infer_type
 from bintest.errors import InputError
 from bintest.rows.spellings import respelled
 from bintest.rows.table import Table, cell_text, folded
-from bintest.rows.values import NUMBERS, READERS
+from bintest.rows.values import MOMENTS, NUMBERS, READERS, as_json_text
 from bintest.text.numbers import number_key
 from bintest.text.scalars import Bare, Untyped, is_null
 
+_WORDS = {
+    **dict.fromkeys(NUMBERS, "a number"),
+    **dict.fromkeys(MOMENTS, "a date, such as 2024-02-29"),
+    "boolean": "true or false",
+}
 _GENERATED_TYPES = {
     "postgres": {"uuid7": "uuid", "now": "timestamptz", "sequence": "bigint"},
     "sqlite": {"uuid7": "TEXT", "now": "TIMESTAMP", "sequence": "INTEGER"},
@@ -48,7 +53,7 @@ def load_rows(
     kinds = [target.kind(target.columns.index(column)) for column in names]
     columns = []
     for index, (column, kind) in enumerate(zip(names, kinds, strict=True)):
-        cells = _cells(rows, index, kind) if index < len(written) else [None] * len(rows.rows)
+        cells = _cells(rows, index, kind, driver.dialect) if index < len(written) else [None] * len(rows.rows)
         if column in defaults:
             is_named = [column in mapping for mapping in rows.mappings] or [index < len(written)] * len(cells)
             fillers = _fillers(
@@ -91,18 +96,24 @@ def _create(driver: Driver, quoted: str, rows: Table, types: Mapping[str, str], 
     return rows
 
 
-def _cells(rows: Table, index: int, kind: str) -> Sequence[Any]:
+def _cells(rows: Table, index: int, kind: str, dialect: str) -> Sequence[Any]:
     cells = respelled(rows, index, [row[index] for row in rows.rows], kind)
     if rows.origin == "postgres" and rows.kind(index) == "boolean":
         return [cell and Bare(cell_text(cell, "boolean")) for cell in cells]
+    if dialect == "postgres" and kind == "timestamp":
+        # The server would drop a zone, where a comparison takes the time to UTC.
+        cells = [(READERS[kind](cell) or cell) if isinstance(cell, str) else cell for cell in cells]
     if rows.origin != "csv":
-        return cells
-    if kind in (*NUMBERS, "boolean"):
-        # SQLite would store what it cannot read as text, without a word.
-        for text in set(cells) - {None}:
-            if READERS[kind](text) is None and text.lower() not in ("true", "false"):
-                what = "true or false" if kind == "boolean" else "a number"
-                raise InputError(f"{rows.place(cells.index(text), index)}: '{text}' is not {what}")
+        return list(map(as_json_text, cells)) if (kind, rows.origin, dialect) == ("json", "tree", "postgres") else cells
+    # SQLite would store what it cannot read as text, and PostgreSQL would guess the order of a date.
+    for text in set(cells) - {None} if kind in _WORDS else ():
+        is_servers_own = dialect == "postgres" and kind in MOMENTS and re.match(r"\d{4}-|\D", text)
+        if (
+            READERS[kind](text) is None
+            and not is_servers_own
+            and (kind in MOMENTS or text.lower() not in ("true", "false"))
+        ):
+            raise InputError(f"{rows.place(cells.index(text), index)}: '{text}' is not {_WORDS[kind]}")
     return cells if kind else [cell and Untyped(cell) for cell in cells]
 
 

@@ -16,7 +16,7 @@ from bintest.sandbox.interrupts import Patience
 from bintest.text.display import suggestion
 
 _TYPE_UNCLEAR = ("42P18", "42725")
-_UNDEFINED = "42704"
+_UNKNOWN_NAME = ("42704", "22023")
 # A dump names the roles and settings of the server that it came from.
 _NEEDS_ITS_SERVER = r"(?is)set\s|grant\s|revoke\s|alter\s+default\s+privileges\s|alter\s.*\sowner\s+to\s"
 _NAME = "CASE WHEN pg_table_is_visible(c.oid) THEN c.relname::text ELSE n.nspname || '.' || c.relname END"
@@ -28,20 +28,22 @@ _STATES = f"""
     SELECT {_NAME},
       CASE WHEN c.relkind IN ('r', 'p', 'm') AND c.relispopulated
         THEN format('%s%I.%I', CASE WHEN c.relkind = 'r' THEN 'ONLY ' END, n.nspname, c.relname) END,
-      concat_ws(' ', c.relkind, c.relrowsecurity, CASE WHEN c.relkind IN ('v', 'm') THEN pg_get_viewdef(c.oid) END,
+      concat_ws(' ', c.relkind, c.relpersistence, c.relrowsecurity,
+        CASE WHEN c.relkind IN ('v', 'm') THEN pg_get_viewdef(c.oid) END,
         ARRAY(SELECT (attname, format_type(atttypid, atttypmod), attnotnull, attidentity, attcollation,
                       pg_get_expr(adbin, adrelid))::text
               FROM pg_attribute LEFT JOIN pg_attrdef ON (adrelid, adnum) = (attrelid, attnum)
               WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped ORDER BY attnum),
         ARRAY(SELECT conname || pg_get_constraintdef(oid) FROM pg_constraint WHERE conrelid = c.oid ORDER BY 1),
-        ARRAY(SELECT pg_get_indexdef(indexrelid) FROM pg_index WHERE indrelid = c.oid ORDER BY 1),
+        ARRAY(SELECT pg_get_indexdef(indexrelid) FROM pg_index
+              WHERE indrelid = c.oid OR indrelid IN (SELECT relid FROM pg_partition_tree(c.oid)) ORDER BY 1),
         ARRAY(SELECT pg_get_triggerdef(oid) || tgenabled::text FROM pg_trigger
               WHERE tgrelid = c.oid AND NOT tgisinternal ORDER BY 1),
         ARRAY(SELECT (polname, pg_get_expr(polqual, polrelid), pg_get_expr(polwithcheck, polrelid))::text
               FROM pg_policy WHERE polrelid = c.oid ORDER BY 1),
         ARRAY(SELECT inhrelid::regclass::text FROM pg_inherits WHERE inhparent = c.oid ORDER BY 1)),
       to_json(ARRAY(SELECT attname FROM pg_index JOIN pg_attribute ON attrelid = indrelid AND attnum = ANY (indkey)
-                    WHERE indrelid = c.oid AND indisprimary))
+                    WHERE indrelid = c.oid AND indisprimary AND attnum = ANY (indkey[0:indnkeyatts - 1])))
     {_USERS_TABLES}"""
 
 
@@ -59,10 +61,13 @@ class Postgres(Driver):
         shared, self._connection = self._connection, Connection(self._options, self.patience)
         try:
             for statement in statements:
+                # The file has been decoded already, and all text is sent as UTF-8.
+                if re.match(r"(?i)set\s+client_encoding\b", statement.text):
+                    continue
                 try:
                     self.execute([statement], None, keeps_going)
                 except Rejected as error:
-                    if not (is_pg_dump and error.code == _UNDEFINED and re.match(_NEEDS_ITS_SERVER, statement.text)):
+                    if not (is_pg_dump and error.code in _UNKNOWN_NAME and re.match(_NEEDS_ITS_SERVER, statement.text)):
                         raise
             self._release(commits=True)
         finally:
@@ -71,7 +76,9 @@ class Postgres(Driver):
 
     def find_table(self, name: str) -> str | None:
         query = "SELECT 1 FROM pg_class WHERE oid = to_regclass($1) AND relkind IN ('r', 'p', 'v', 'm', 'f')"
-        return next((each for each in (quote_name(name), self.quote_table(name)) if self._ask(query, each).rows), None)
+        # Lower case last: it is what the name means in SQL without quotes.
+        spellings = dict.fromkeys((quote_name(name), self.quote_table(name), self.quote_table(name.lower())))
+        return next((each for each in spellings if self._ask(query, each).rows), None)
 
     def quote_table(self, name: str) -> str:
         return ".".join(quote_name(part) for part in (name.split(".", 1) if "." in name.strip(".") else [name]))
@@ -115,6 +122,7 @@ class Postgres(Driver):
         if self._connection is None or not self._connection.is_alive(self.patience):
             self._connection = None
             self._connection = Connection(self._options, self.patience.replace(timeout=max(self.patience.timeout, 3)))
+        self._connection.use_iso_dates(self.patience)
 
     def _disconnect(self) -> None:
         if self._connection:

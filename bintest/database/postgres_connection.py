@@ -56,8 +56,6 @@ class Connection:
             if self.raw.status != pq.ConnStatus.OK:
                 raise RunError(f"cannot connect: {_one_line(to_text(self.raw.error_message))}")
             self.raw.nonblocking = 1
-            if not (self.raw.parameter_status(b"DateStyle") or b"").startswith(b"ISO"):
-                self.run("SET DateStyle = ISO", patience)
         except BaseException:
             self.close()
             raise
@@ -65,6 +63,10 @@ class Connection:
     @property
     def in_transaction(self) -> bool:
         return self.raw.transaction_status in (pq.TransactionStatus.INTRANS, pq.TransactionStatus.INERROR)
+
+    def use_iso_dates(self, patience: Patience) -> None:
+        if not (self.raw.parameter_status(b"DateStyle") or b"").startswith(b"ISO"):
+            self.run("SET DateStyle = ISO", patience)
 
     def is_alive(self, patience: Patience) -> bool:
         """Asked before a statement, because one that may have run is never sent again."""

@@ -22,6 +22,9 @@ KINDS = {
     **dict.fromkeys((1083, 1266), "time"),
     1114: "timestamp",
     1184: "timestamptz",
+    1186: "interval",
+    790: "money",
+    869: "inet",
     2950: "uuid",
 }
 _COPY_ESCAPES = str.maketrans({"\\": "\\\\", "\t": "\\t", "\n": "\\n", "\r": "\\r"})

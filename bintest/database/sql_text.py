@@ -60,7 +60,7 @@ def bind(text: str, dialect: Dialect, placeholder: Callable[[str], str]) -> str:
     def replacement(token: re.Match[str]) -> str:
         nonlocal depth
         depth += {"[": 1, "]": -1}.get(token[0], 0)
-        is_slice = depth > 0 and re.search(r"[\w)\]]\Z", text[: token.start()].rstrip()[-1:])
+        is_slice = depth > 0 and re.search(r"[\w)\]]\Z", text[token.start() - 1])
         return token[0] if token[0] in ("[", "]", "::") or is_slice else placeholder(token[0][1:])
 
     return _rewrite(text, dialect, _PARAMETER, replacement) if ":" in text else text

@@ -28,6 +28,9 @@ _SETTINGS = (
     "reverse_unordered_selects",
     "locking_mode",
     "trusted_schema",
+    "short_column_names",
+    "full_column_names",
+    "max_page_count",
 )
 # Errors about the file or the machine, which are no verdict on the statement.
 _TROUBLE = ("BUSY", "LOCKED", "IOERR", "FULL", "CANTOPEN", "NOTADB", "CORRUPT", "NOMEM")
@@ -47,6 +50,7 @@ class Sqlite(Driver):
         self._connection: sqlite3.Connection | None = None
         self._identity: tuple[int, int] | None = None
         self._settings: list[str] = []
+        self._saved_settings: dict[str, list[str]] = {}
         self._deadline = 0.0
 
     @property
@@ -145,7 +149,11 @@ class Sqlite(Driver):
     def _open(self, creates: bool) -> None:
         target = ":memory:"
         if self.path is not None:
-            target = f"file:{quote(os.fsencode(self.path))}?mode={'rwc' if creates else self._mode}"
+            # A reader would leave the files of WAL mode behind. If they are not there, nobody is writing.
+            is_at_rest = self._mode == "ro" and not any(os.path.exists(self.path + end) for end in ("-wal", "-journal"))
+            target = (
+                f"file:{quote(os.fsencode(self.path))}?mode={'rwc' if creates else self._mode}&immutable={is_at_rest:d}"
+            )
             if creates:
                 os.makedirs(os.path.dirname(self.path), exist_ok=True)
         try:
@@ -243,9 +251,15 @@ class Sqlite(Driver):
         saved = self._new_snapshot()
         if not self.is_missing:
             self.copy_to(saved, patience)
+        self._saved_settings[saved] = self._current_settings() if self._connection else self._settings
         return saved
 
     def _put_back(self, saved: str, patience: Patience) -> None:
+        if self.path is not None:
+            self._disconnect()
+        self._settings = self._saved_settings.get(saved, [])
+        for setting in self._settings if self._connection else ():
+            self._rows(setting)
         if os.path.exists(saved):
             # In place if it can be, so that a client that is connected sees the change.
             try:

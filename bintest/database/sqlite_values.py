@@ -59,13 +59,15 @@ def stored_value(cell: Any, kind: str = "") -> Any:
     is_boolean = kind == "boolean" or (type(cell) is Bare and isinstance(cell.value, bool))
     if (is_boolean or (kind in NUMBERS and text.lower() in ("true", "false"))) and READERS["boolean"](text):
         return int(READERS["boolean"](text) == "t")
-    if number_key(text) in ("Infinity", "-Infinity") and (kind in NUMBERS or type(cell) is Bare):
+    if number_key(text) in ("Infinity", "-Infinity", "NaN") and (kind in NUMBERS or type(cell) is Bare):
         return float(number_key(text) or "")
+    if type(cell) is Bare and cell.is_number and isinstance(cell.value, float):
+        return cell.value if number_key(repr(cell.value)) == number_key(text) else text
     return _number(text) if type(cell) in (Bare, Untyped) else text
 
 
 def _number(text: str) -> int | float | str:
-    """A number only if it prints as the same text, so that 007 and 1.10 reach a text column as typed."""
+    """A named value does not say what it is, and is a number only if that prints as the same text."""
     if re.fullmatch(r"0|-?[1-9][0-9]{0,18}", text):
         return int(text) if abs(int(text)) < 2**63 else text
     is_decimal = re.fullmatch(r"-?[0-9]+\.[0-9]+", text)

@@ -23,7 +23,7 @@ from bintest.text.words import join_words, script_index
 def run_command(scope: Scope, command: Command, patience: Patience) -> tuple[Sequence[str], Outcome]:
     """The words that ran, and how that ended. The command's own timeout goes over that of `patience`."""
     if command.timeout:
-        patience = scope.patience(command.timeout).replace(stop=patience.stop)
+        patience = patience.replace(timeout=scope.patience(command.timeout).timeout)
     patience.check()
     words, launch = prepare(scope, command)
     sandbox, options = scope.sandbox, scope.session.options
@@ -46,7 +46,7 @@ def run_command(scope: Scope, command: Command, patience: Patience) -> tuple[Seq
     else:
         outcome = run_piped(launch, sandbox.family, patience, stdin, command.merges_stderr, echo)
     if echo:
-        echo(b"")
+        echo(b"", 0)
     if options.debug:
         scope.debug(f"  {outcome.cause or describe_status(outcome.status)}")
     if sandbox.confinement:
@@ -100,14 +100,15 @@ def input_of(scope: Scope, command: Command) -> bytes | None:
 
 def echo_for(scope: Scope) -> Echo:
     """Whole lines only, so that no secret is split and so slips past the mask. An empty chunk flushes."""
-    pending = bytearray()
+    by_stream: dict[int, bytearray] = {}
 
-    def echo(chunk: bytes) -> None:
-        pending.extend(chunk)
-        end = pending.rfind(b"\n", -len(chunk)) + 1 if chunk else len(pending)
-        if end and scope.session.options.passthrough:
-            scope.session.options.passthrough(scope.masked(to_text(pending[:end])))
-            del pending[:end]
+    def echo(chunk: bytes, stream: int) -> None:
+        by_stream.setdefault(stream, bytearray()).extend(chunk)
+        for pending in [by_stream[stream]] if chunk else by_stream.values():
+            end = pending.rfind(b"\n", -len(chunk)) + 1 if chunk else len(pending)
+            if end and scope.session.options.passthrough:
+                scope.session.options.passthrough(scope.masked(to_text(pending[:end])))
+                del pending[:end]
 
     return echo
 

@@ -75,7 +75,10 @@ def copy_dir(scope: Scope, action: Action, _: Patience) -> None:
         raise RunError(f"{given} is not a folder; use copy_file")
     if is_within(target, source):
         raise RunError(f"cannot copy {given} into itself")
+    is_new = not os.path.exists(target)
     copy_tree(source, target, scope.sandbox.writable)
+    if is_new:
+        os.chmod(target, stat.S_IMODE(os.stat(source).st_mode))
 
 
 def _target(scope: Scope, action: Action, key: str, follows_link: bool = True) -> str:

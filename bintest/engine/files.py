@@ -135,7 +135,7 @@ class FileRun:
         def run(test: PlannedTest) -> None:
             self._finish(self._unrun(test) or self._run(test))
 
-        with ThreadPoolExecutor(affordable(limits.PARALLEL_TESTS)) as pool:
+        with ThreadPoolExecutor(affordable(limits.PARALLEL_TESTS, self._session.files_at_once)) as pool:
             list(pool.map(run, runnable))
 
     def _finish(self, result: TestResult) -> None:
@@ -146,8 +146,12 @@ class FileRun:
 
 
 def _write_script(scope: Scope, body: str) -> str:
-    original = scope.layer.source.path
-    with open(f"{scope.sandbox.new_folder('script')}/{os.path.basename(original)}", "wb") as file:
+    """Among links to its neighbours, which a script may look for beside itself."""
+    original, folder = scope.layer.source.path, scope.sandbox.new_folder("script")
+    for entry in os.scandir(os.path.dirname(original)):
+        if entry.path != original:
+            os.symlink(entry.path, f"{folder}/{entry.name}")
+    with open(f"{folder}/{os.path.basename(original)}", "xb") as file:
         file.write(to_bytes(body))
     os.chmod(file.name, os.stat(original).st_mode | 0o400)
     return file.name

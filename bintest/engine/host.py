@@ -19,6 +19,7 @@ from bintest.spec.binaries import why_not_executable
 from bintest.spec.model import Binary, Command, Condition, Settings
 from bintest.text.decoding import to_text
 from bintest.text.display import quoted
+from bintest.text.variables import fill
 
 _BUILD_TIMEOUT = 3600
 _WORDING = {
@@ -74,8 +75,11 @@ def prepare_binary(scope: Scope, binary: Binary) -> None:
 def _build(scope: Scope, binary: Binary, command: Command) -> None:
     folder = binary.where.source.folder
     named = {"BINARY": binary.path, "SPEC_DIR": folder}
-    variables = Variables([(os.environ, False), (scope.settings.vars, False), (named, False), (command.env, True)])
+    own = {name: fill(value, named) for name, value in scope.settings.vars.items()}
+    variables = Variables([(os.environ, False), (own, False), (named, False), (command.env, True)])
     env = variables.resolved()
+    for name in scope.settings.secrets:
+        scope.masker.add(env.get(name, ""))
     words: Sequence[str] = words_of(command, variables.expand)
     cwd = os.path.join(folder, variables.expand(command.cwd or ""))
     program = os.path.join(cwd, words[0]) if "/" in words[0] else find_program(words[0], env.get("PATH"), cwd)

@@ -10,6 +10,7 @@ from bintest.errors import RunError
 from bintest.files import read_bytes
 from bintest.plan.model import PlannedTest
 from bintest.spec.expectations import RowSet, Snapshot
+from bintest.text.patterns import redact
 from bintest.text.variables import fill, names_in, unfill
 
 if TYPE_CHECKING:
@@ -26,6 +27,10 @@ class BasicJudge:
         self.values: Mapping[str, str] = scope.values
         self.timeout = scope.settings.timeout * scope.session.options.timeout_scale
         self.redactions = scope.settings.redact
+        # What a redaction leaves of a secret is still secret.
+        for secret in scope.masker.known() if self.redactions else ():
+            if len(redact(secret, [(pattern, "") for pattern, _ in self.redactions], self.timeout)) > 3:
+                scope.masker.add_spelling(redact(secret, self.redactions, self.timeout))
 
     def expected_rows(self, rows: RowSet, columns: Collection[str]) -> "Table":
         from bintest.engine.row_sets import read_row_set

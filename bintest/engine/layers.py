@@ -9,6 +9,7 @@ from bintest.engine.actions import set_up, tear_down
 from bintest.engine.blame import blame, noting
 from bintest.engine.scope import Scope
 from bintest.engine.session import Session
+from bintest.errors import RunError
 from bintest.spec.model import Database, Layer, Settings
 from bintest.spec.source import Where
 
@@ -92,6 +93,8 @@ def give_stubs(scope: Scope) -> None:
         from bintest.sandbox.stubs import Stubs
 
         with blame(scope.layer.where / "stubs", "stubs"):
+            if ":" in scope.sandbox.root:
+                raise RunError(f"stubs cannot be put on PATH, because {scope.sandbox.root} has a colon in it")
             scope.stubs = Stubs(scope.sandbox.new_folder("stubs"))
 
 

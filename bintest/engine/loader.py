@@ -32,6 +32,10 @@ class Plan(Record):
     folders: Sequence[str] = ()
     warnings: tuple[str, ...] = ()
 
+    def source_paths(self) -> set[str]:
+        layers = (layer for file in self.files for layer in (file.spec, *(each.suite for each in file.chain())))
+        return {layer.source.path for layer in layers}
+
 
 def load_plan(paths: Sequence[str], uses_plugins: bool = True) -> Plan:
     loader = Loader(uses_plugins)

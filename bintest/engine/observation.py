@@ -35,14 +35,14 @@ class Observation:
 
     def __init__(self, scope: Scope, expect: Expect) -> None:
         self._scope, self._expect = scope, expect
-        self._earlier_calls: dict[str, int] = {}
+        self._earlier_calls: dict[str, list[int]] = {}
         if changes := expect.changes:
             with blame(changes.where, "changes"):
                 self._tables = {} if changes.tables is None else table_states(scope, changes.database, True)
                 self._files = {} if changes.files is None else fingerprints(scope.sandbox.work)
 
     def before_command(self) -> None:
-        self._earlier_calls = {name: len(self._calls(name)) for name in self._expect.calls or ()}
+        self._earlier_calls = {name: list(map(len, self._calls(name))) for name in self._expect.calls or ()}
 
     def check(self, judge: Judge) -> list[Mismatch]:
         mismatches = []
@@ -101,14 +101,18 @@ class Observation:
 
         return check_table_changes(changes, deltas(self._tables, table_states(self._scope, changes.database)), judge)
 
-    def _calls(self, name: str) -> list[list[str]]:
-        assert self._scope.stubs is not None
-        return self._scope.stubs.calls(name)
+    def _calls(self, name: str) -> list[list[list[str]]]:
+        """For each folder of stubs. A service calls those of its own layer."""
+        scope = self._scope
+        folders = [scope.stubs, *(service.stubs for service in scope.services.values())]
+        return [stubs.calls(name) for stubs in dict.fromkeys(folders) if stubs]
 
     def _check_calls(self, name: str, judge: Judge) -> list[Mismatch]:
         from bintest.checks.calls import check_calls
 
-        expected, calls = (self._expect.calls or {})[name], self._calls(name)[self._earlier_calls[name] :]
+        expected = (self._expect.calls or {})[name]
+        every = zip(self._calls(name), self._earlier_calls[name], strict=True)
+        calls = [call for calls, earlier in every for call in calls[earlier:]]
         return check_calls(self._expect.where / "calls" / name, name, expected, calls, judge.values)
 
     def _check_log(self, name: str, judge: Judge) -> list[Mismatch]:

@@ -54,8 +54,10 @@ class Options(Record):
     artifacts: str | None = None
     coverage: str | None = None
     updater: Updater | None = None
-    # For audit: the commands under test do nothing and exit 0.
-    hollow: bool = False
+    # Whether the process does nothing but this run, so that all it starts may be ended with the run.
+    owns_process: bool = False
+    # For audit: the ids of the tests whose commands do nothing and exit 0.
+    hollow: frozenset[str] = frozenset()
     # Each gets masked text: commands' output as it comes, and lines on what bintest does.
     passthrough: Callable[[str], None] | None = None
     debug: Callable[[str], None] | None = None

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from bintest.database.driver import Driver
 from bintest.engine.scope import Scope
+from bintest.errors import RunError
 from bintest.spec.model import Database
 
 if TYPE_CHECKING:
@@ -67,10 +68,15 @@ def _provide(scope: Scope) -> "tuple[Server, Cluster]":
 def _join(scope: Scope, options: dict[str, str], template: str | None) -> "Cluster":
     from bintest.database.postgres_cluster import Cluster
 
-    # Our own connection would keep the template from being cloned.
-    if options.get("dbname") == ((template and scope.expand(template)) or "template1"):
-        options = {**options, "dbname": "postgres" if options["dbname"] != "postgres" else "template1"}
-    cluster = Cluster(options, scope.patience(max(scope.settings.timeout, 10)))
+    # A connection of ours to the url's database would keep that from being cloned, for this file or another.
+    neutral = "template1" if template and scope.expand(template) == "postgres" else "postgres"
+    patience = scope.patience(max(scope.settings.timeout, 10))
+    try:
+        cluster = Cluster({**options, "dbname": neutral}, patience)
+    except RunError as error:
+        if "FATAL" not in str(error):
+            raise
+        cluster = Cluster(options, patience)
     scope.session.at_end(cluster.close)
     cluster.sweep()
     return cluster

@@ -1,5 +1,7 @@
 """Running a spec's queries, and judging its SQL assertions."""
 
+import re
+
 from bintest.checks.mismatch import Judge, Mismatch, from_error
 from bintest.checks.sql import check_presence, check_rejection, check_result, check_row_count
 from bintest.database.driver import Driver, Rejected
@@ -23,7 +25,11 @@ def driver_of(scope: Scope, name: str) -> Driver:
 
 def read_sql_file(scope: Scope, given: str, folder: str) -> str:
     try:
-        return unix_lines(decode(read_bytes(scope.sandbox.find_input(scope.expand(given), folder))))
+        data = read_bytes(scope.sandbox.find_input(scope.expand(given), folder))
+        if data.startswith((b"PGDMP", b"\x1f\x8b", b"SQLite format 3")):
+            raise InputError("this is not SQL text; dump the database as plain SQL, or restore it with 'run'")
+        declared = re.search(rb"(?m)^SET client_encoding = '(LATIN[12]|WIN\d+)';", data[:2000])
+        return unix_lines(decode(data, declared[1].decode().replace("WIN", "cp") if declared else None))
     except InputError as error:
         raise RunError(error.within(given)) from None
 
@@ -96,7 +102,13 @@ def _text(scope: Scope, driver: Driver, query: Query) -> str:
 
 def _result(scope: Scope, driver: Driver, query: Query, text: str, is_typed: bool, needs_rows: bool = True) -> Table:
     scope.debug(f"query on {query.database}: {text}")
+    # PostgreSQL runs a CTE that changes data even if nothing selects from it.
+    undoes = query.cte and driver.dialect == "postgres"
+    if undoes:
+        driver.query("BEGIN")
     result = driver.query(text, query.params and fill_tree(dict(query.params), scope.values), is_typed)
+    if undoes:
+        driver.query("ROLLBACK")
     if needs_rows and not result.columns and query.table is None:
         raise RunError("this statement gives no result to check; use a 'sql' action for it, or add RETURNING")
     return result

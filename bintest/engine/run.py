@@ -79,6 +79,7 @@ class Run:
             files=tuple(by_file.values()),
             duration=time.perf_counter() - self._began,
             warnings=tuple(dict.fromkeys((*self._plan.warnings, *self.session.warnings))),
+            kept_suites=tuple(sorted(self.session.kept_suites.items())),
             seed=self._options.seed,
             signal=self.session.stop.signal,
         )
@@ -116,7 +117,7 @@ class Run:
             except BaseException as fault:
                 faults.append(fault)
 
-        count = min(affordable(jobs), len(lanes))
+        count = self.session.files_at_once = min(affordable(jobs), len(lanes))
         workers = [threading.Thread(target=work, daemon=True) for _ in range(count if count > 1 else 0)]
         for worker in workers:
             worker.start()

@@ -69,12 +69,12 @@ class Scope:
         else:
             (self.handed_down if is_handed_down else self.built_ins).update(values)
         self._cache = {}
+        self.hide_secrets()
 
     @property
     def values(self) -> dict[str, str]:
         if "values" not in self._cache:
             self._cache["values"] = {**self._layer_values(), **self._test_values}
-            self.hide_secrets()
         values: dict[str, str] = self._cache["values"]
         return values
 
@@ -92,6 +92,7 @@ class Scope:
             cached: Mapping[str, str] = self._cache["environment"]
             return cached
         environment = self.variables(extra).resolved()
+        self.hide_secrets()
         for name in self.settings.secrets:
             self.masker.add(environment.get(name, ""))
         if not extra:
@@ -112,6 +113,7 @@ class Scope:
         return patience.replace(stop=None) if is_teardown else patience
 
     def masked(self, text: str) -> str:
+        self.hide_secrets()
         return mask_urls(self.masker.text(text))
 
     def debug(self, text: str) -> None:
@@ -127,6 +129,8 @@ class Scope:
 
     def _layers(self) -> list[VariableLayer]:
         start = starting_variables(self.sandbox.home, self.sandbox.tmp, self.settings.inherit_env)
+        if self.settings.clock is not None:
+            start["SOURCE_DATE_EPOCH"] = str(int(self.settings.clock))
         if self.session.options.coverage:
             from bintest.engine.coverage import coverage_variables
 
@@ -136,6 +140,9 @@ class Scope:
         return [(start, False), (self._layer_values(), False), *outer, (self._test_values, False), *own]
 
     def hide_secrets(self) -> None:
+        if not self.settings.secrets or "is_hidden" in self._cache:
+            return
+        self._cache["is_hidden"] = True
         for name in self.settings.secrets:
             self.masker.add(os.environ.get(name, ""))
             self.masker.add(self.values.get(name, ""))

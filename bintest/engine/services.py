@@ -22,6 +22,8 @@ from bintest.text.display import seconds
 from bintest.text.patterns import fill_pattern, search
 
 _LONGEST_PAUSE = 0.05
+# A ready file that an earlier start left counts only once it is written again, or after this long.
+_STALE_FILE_WAIT = 2
 
 
 def service(scope: Scope, action: Action, patience: Patience) -> None:
@@ -44,10 +46,15 @@ class RunningService:
         self.label = f"services.{definition.name}"
         self.lock = threading.RLock()
         self.log = Log(echo_for(scope) if scope.session.options.passthrough else None)
+        self.stubs = scope.stubs
         self._scope = scope
         self._claim = Port()
         self.port = self._claim.number
         self._process: Background | None = None
+        # A death that no test has been told of. A restart must not hide it.
+        self._unreported: int | None = None
+        self._is_reported = False
+        self._stale_file: tuple[int, float] | None = None
 
     @property
     def values(self) -> dict[str, str]:
@@ -63,6 +70,8 @@ class RunningService:
         self.stop()
         scope, command = self._scope, self.definition.run
         already_logged = len(self.log.read())
+        if self.definition.ready == "file" and (changed := self._file_changed()):
+            self._stale_file = (changed, time.monotonic() + _STALE_FILE_WAIT)
         _, launch = prepare(scope, command)
         with open(self._input_file(input_of(scope, command)), "rb") as stdin:
             self._process = Background(launch, scope.sandbox.family, self.log, stdin.fileno())
@@ -74,6 +83,7 @@ class RunningService:
                 already_logged,
             )
         except BaseException:
+            self._is_reported = True
             self.stop()
             raise
 
@@ -84,8 +94,10 @@ class RunningService:
 
     def stop(self) -> None:
         if self._process:
+            if self._process.has_died() and not self._is_reported:
+                self._unreported = self._process.status()
             self._process.stop()
-            self._process = None
+            self._process, self._is_reported = None, False
 
     def close(self) -> None:
         try:
@@ -93,11 +105,17 @@ class RunningService:
         finally:
             self._claim.release()
 
+    @property
+    def is_dead(self) -> bool:
+        return self._process is not None and self._process.has_died()
+
     def trouble(self) -> Mismatch | None:
         """What makes the running test an error."""
-        process = self._process
+        process, status, self._unreported = self._process, self._unreported, None
         if process and process.has_died():
-            note = f"the service died, with {describe_status(process.status() or 0)}"
+            status, self._is_reported = process.status(), True
+        if status is not None:
+            note = f"the service died, with {describe_status(status)}"
         elif self.log.has_overflowed:
             note = OVERFLOW
         else:
@@ -115,7 +133,7 @@ class RunningService:
         """A port or a file announces nothing, so they are tried at growing intervals. A death ends the wait."""
         deadline, pause = patience.deadline(), 0.002
         while why_not := self._why_not_ready(
-            patience.replace(timeout=max(deadline - time.monotonic(), 0.1)), already_logged
+            patience.replace(timeout=max(deadline - time.monotonic(), 0.1), ends_with=process.exited), already_logged
         ):
             if time.monotonic() >= deadline:
                 raise RunError(f"the service was not ready after {seconds(patience.timeout)}: {why_not}", self.output)
@@ -134,13 +152,19 @@ class RunningService:
             )
             return "" if found else f"its log does not match {value}"
         if kind == "file":
-            return "" if os.path.exists(scope.sandbox.path(scope.expand(value))) else f"{value} does not exist"
+            changed = self._file_changed()
+            is_stale = self._stale_file and changed == self._stale_file[0] and time.monotonic() < self._stale_file[1]
+            return "" if changed and not is_stale else f"{value} {'is an old one' if changed else 'does not exist'}"
         if self.definition.ready_command:
             _, outcome = run_command(scope, self.definition.ready_command, patience)
-            said = to_text(outcome.stderr[-300:]).strip()
+            said = scope.masked(to_text(outcome.stderr))[-300:].strip()
             why_not = outcome.cause or (outcome.status and describe_status(outcome.status))
             return f"its check gave {why_not}{f' ({said})' if said else ''}" if why_not else ""
         return ""
+
+    def _file_changed(self) -> int | None:
+        path = self._scope.sandbox.path(self._scope.expand(self.definition.ready_value))
+        return os.stat(path).st_ctime_ns if os.path.exists(path) else None
 
     def _probe(self, http_path: str, patience: Patience) -> str:
         sandbox, timeout = self._scope.sandbox, min(patience.timeout, 2)

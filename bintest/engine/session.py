@@ -12,11 +12,12 @@ from bintest.checks.mismatch import Mismatch
 from bintest.engine.blame import TROUBLE, Failed
 from bintest.engine.options import Options
 from bintest.errors import RunError, describe
-from bintest.files import find_program, is_within, state_folder
+from bintest.files import KEPT_PREFIX, find_program, is_within, state_folder
 from bintest.sandbox.environment import DEFAULT_PATH
-from bintest.sandbox.family import Family
+from bintest.sandbox.family import Family, end_run, lowest_pid_since, tag_own_process
 from bintest.sandbox.folders import Sandbox
 from bintest.sandbox.interrupts import Stop
+from bintest.sandbox.process_table import HAS_PROC
 from bintest.sandbox.run_folder import RunFolder, sweep, temporary_folder
 from bintest.sandbox.trees import remove_tree
 from bintest.sandbox.watchdog import Watchdog
@@ -34,6 +35,8 @@ class Session:
         self.stop = stop
         self.warnings: list[str] = []
         self.has_failed = False
+        self.kept_suites: dict[str, str] = {}
+        self.files_at_once = 1
         self.startup_failure: Mismatch | None = None
         self._cleanups: list[Callable[[], object]] = []
         self._locks: dict[Hashable, threading.Lock] = {}
@@ -84,7 +87,7 @@ class Session:
         root = f"{self.folder.path}/{next(self._serials)}"
         if kept_in is not None:
             parent = state_folder() if kept_in == "local" else kept_in or temporary_folder()
-            run = self.once("kept", lambda: time.strftime(f"bintest-kept-%Y%m%d-%H%M%S-{self.folder.key:08x}"))
+            run = self.once("kept", lambda: time.strftime(f"{KEPT_PREFIX}%Y%m%d-%H%M%S-{self.folder.key:08x}"))
             flat = "".join(char if char.isalnum() or char in "._-" else "-" for char in name).strip(".-")[-80:]
             root = f"{os.path.realpath(parent)}/{run}/{os.path.basename(root)}-{flat}"
             os.makedirs(os.path.dirname(root), 0o700, exist_ok=True)
@@ -112,8 +115,11 @@ class Session:
         # A database server's folder is in /tmp if TMPDIR cannot have it.
         sweep(temporary_folder(), os.path.realpath("/tmp"))
         folder = RunFolder(temporary_folder())
-        try:
-            self.at_end(Watchdog(folder.key, folder.path).dismiss)
-        finally:
-            self.at_end(folder.remove)
+        self.at_end(folder.remove)
+        watchdog, began = Watchdog(folder.key, folder.path), time.monotonic()
+        if HAS_PROC:
+            self.at_end(lambda: end_run(folder.key, folder.path, lowest_pid_since(watchdog.pid, began)))
+        self.at_end(watchdog.dismiss)
+        if self.options.owns_process:
+            tag_own_process(folder.key)
         return folder

@@ -1,5 +1,6 @@
 """Actions on databases."""
 
+import re
 from collections.abc import Iterator
 
 from bintest.database.driver import Driver, Rejected
@@ -13,6 +14,8 @@ from bintest.spec.build_values import as_tuple
 from bintest.spec.model import Action
 from bintest.text.decoding import to_bytes
 from bintest.text.scalars import fill_tree
+
+_NAMES_A_FILE = r"(?i)(?:attach(?:\s+database)?|vacuum(?:\s+\w+)?\s+into)\s*'(?!:memory:|file:)((?:[^']|'')+)'"
 
 
 def sql(scope: Scope, action: Action, patience: Patience) -> None:
@@ -72,7 +75,12 @@ def _driver(scope: Scope, action: Action) -> Driver:
 
 def _statements(scope: Scope, driver: Driver, text: str) -> Iterator[Statement]:
     for statement in split_statements(text, driver.dialect):
-        yield statement.replace(text=freeze_time(statement.text, driver.dialect, scope.settings.clock))
+        frozen = freeze_time(statement.text, driver.dialect, scope.settings.clock)
+        if driver.dialect == "sqlite" and (file := re.match(_NAMES_A_FILE, frozen)):
+            # SQLite would count the path from bintest's own folder.
+            path = scope.sandbox.path(file[1].replace("''", "'")).replace("'", "''")
+            frozen = frozen[: file.start(1)] + path + frozen[file.end(1) :]
+        yield statement.replace(text=frozen)
 
 
 def _keeps_going(action: Action) -> bool:

@@ -48,7 +48,7 @@ def _until_it_holds(scope: Scope, test: PlannedTest, step: Step) -> list[Mismatc
     patience = scope.patience(step.eventually.timeout)
     deadline = patience.deadline()
     while (mismatches := _try_once(scope, test, step, observation)) and time.monotonic() < deadline:
-        if any(service.trouble() for service in scope.services.values()):
+        if any(service.is_dead for service in scope.services.values()):
             return mismatches
         patience.wait(min(deadline, time.monotonic() + step.eventually.interval))
     waited = ("Tried for", seconds(patience.timeout))
@@ -62,7 +62,7 @@ def _try_once(scope: Scope, test: PlannedTest, step: Step, observation: "Observa
     if command := step.run:
         if observation:
             observation.before_command()
-        if scope.session.options.hollow:
+        if test.id in scope.session.options.hollow:
             command = command.replace(words=("/bin/sh", "-c", ""), shell=False)
         words, outcome = run_command(scope, command, scope.patience())
         if outcome.cause:
@@ -71,6 +71,7 @@ def _try_once(scope: Scope, test: PlannedTest, step: Step, observation: "Observa
         if wrong_exit and expect.signal is None and "exit" not in vars(expect):
             wrong_exit = wrong_exit.replace(where=command.where)
     mismatches = _capture(scope, step, outcome) if step.captures else []
+    is_sound = not (wrong_exit or mismatches)
     judge = TestJudge(scope, test)
     for label, matcher, actual in (
         ("stdout", expect.stdout, outcome.stdout),
@@ -82,9 +83,9 @@ def _try_once(scope: Scope, test: PlannedTest, step: Step, observation: "Observa
             mismatches.append(from_error(error, expect.where / label, label))
     if observation:
         mismatches += observation.check(judge)
-    if wrong_exit:
+    if not is_sound:
         # What a command that went wrong has printed or written is nothing to update with.
-        mismatches = [wrong_exit, *(mismatch.replace(fix=None) for mismatch in mismatches)]
+        mismatches = [*([wrong_exit] if wrong_exit else []), *(mismatch.replace(fix=None) for mismatch in mismatches)]
     return _with_command(mismatches, words, outcome) if mismatches else mismatches
 
 

@@ -8,6 +8,7 @@ from bintest.engine.blame import Failed, blame
 from bintest.engine.layers import Lifetime, attach_databases, enter, furnish, open_scope, side_scope
 from bintest.engine.scope import Scope
 from bintest.engine.session import Session
+from bintest.files import shown_path
 from bintest.plan.model import PlannedSuite
 from bintest.plan.needs import databases_used_by, without_absent_databases
 from bintest.results import TEARDOWN, FileResult, TestResult
@@ -79,6 +80,8 @@ class SuiteRun:
         kept = kept_in(session, planned) if is_active else None
         scope = self.scope = open_scope(session, self._lifetime, suite, settings, outer, planned.inputs, kept)
         scope.full_settings = planned.settings
+        if kept is not None:
+            session.kept_suites[suite.source.name] = shown_path(scope.sandbox.root)
         if session.plugins:
             from bintest.engine.hooks import call_suite_hook
 

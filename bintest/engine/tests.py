@@ -108,9 +108,9 @@ class _Attempt:
         except Failed as failure:
             self.mismatches.append(failure.mismatch)
         finally:
+            self.mismatches += lifetime.leave()
             if scope.services:
                 self._check_services()
-            self.mismatches += lifetime.leave()
 
     def _run_steps(self, may_update: bool) -> None:
         scope, test = self.scope, self._test.test

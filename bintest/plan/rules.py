@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 
 from bintest.plan.model import PlannedFile, PlannedSuite, PlannedTest
 from bintest.spec.load import Findings
-from bintest.spec.model import Action, Layer, Settings, Step
+from bintest.spec.model import Action, Layer, Settings, Step, value_prefix
 from bintest.spec.source import Where
 from bintest.text.display import listed, suggestion
 
@@ -33,6 +33,11 @@ class _Rules:
         self._databases = settings.databases
         self._services = [service.name for layer in layers for service in layer.services]
         self._findings = findings
+        for named in (layers[-1].services, tuple(self._databases.values())):
+            prefixes: dict[str, str] = {}
+            for each in named:
+                if (other := prefixes.setdefault(value_prefix(each.name), each.name)) != each.name:
+                    findings.add(each.where, f"'{each.name}' and '{other}' would share their named values; rename one")
 
     def check_test(self, planned: PlannedTest, file: PlannedFile) -> None:
         test = planned.test

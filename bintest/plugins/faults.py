@@ -31,11 +31,15 @@ def cause_of(error: BaseException) -> str:
 
 @contextlib.contextmanager
 def plugin_code(what: str) -> Iterator[None]:
+    folder = os.getcwd()
     try:
         yield
-    except RunError:
+    except (RunError, KeyboardInterrupt, GeneratorExit):
         raise
-    except (Exception, SystemExit) as error:
+    except BaseException as error:
         file, line = place_of(error)
         place = f" at {shown_path(file)}:{line}" if file else ""
         raise RunError(f"{what} raised {cause_of(error)}{place}") from None
+    finally:
+        # Reports and state are written by relative paths.
+        os.chdir(folder)

@@ -50,6 +50,14 @@ class SpecCollection:
         self._problems = [each for each in loader.findings.sorted() if each.line or not each.file.endswith(".py")]
         self._files = {file.spec.source.path: file for file in self._plan.files}
 
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_ignore_collect(self, collection_path: Path) -> bool | None:
+        """pytest passes over folders such as build/ and dist/, and a spec in one must not be lost."""
+        path = str(collection_path)
+        is_unwanted = path in map(os.path.abspath, self._config.getoption("ignore") or ())
+        holds_specs = path in self._plan.folders and any(file.startswith(f"{path}/") for file in self._files)
+        return False if holds_specs and not is_unwanted else None
+
     @pytest.hookimpl(wrapper=True)
     def pytest_collect_file(self, file_path: Path, parent: pytest.Collector) -> Generator[None, list[Any], list[Any]]:
         others = yield

@@ -93,9 +93,10 @@ def _failures(result: RunResult, style: Style) -> list[list[str]]:
 
 
 def _notes(result: RunResult, style: Style) -> list[str]:
+    kept = [*result.kept_suites, *((file.file, file.kept) for file in result.files if file.kept)]
     return [
         *(visible(change) for change in result.updated),
-        *(f"Kept the sandbox of {visible(file.file)} in {visible(file.kept)}" for file in result.files if file.kept),
+        *(f"Kept the sandbox of {visible(name)} in {visible(folder)}" for name, folder in kept),
         *(f"{style.paint('warning:', 'yellow', 'bold')} {visible(warning)}" for warning in result.warnings),
     ]
 

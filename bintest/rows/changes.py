@@ -36,6 +36,12 @@ def _delta(old: TableState | None, new: TableState | None) -> TableDelta:
         rows = dict.fromkeys(("added", "modified", "removed"), content.replace(rows=[]))
         rows["added" if new else "removed"] = content
         return TableDelta(flags=("created" if new else "dropped",), rows=rows)
+    pairs = list(zip(old.content.columns, new.content.columns, strict=False))
+    if len(old.content.columns) == len(new.content.columns) and all(
+        a == b or a not in new.content.columns for a, b in pairs
+    ):
+        # Renamed columns, whose values must still be there.
+        old = old.replace(content=old.content.replace(columns=new.content.columns))
     # A new or dropped column alters the table, and does not modify each of its rows.
     shared = [name for name in new.content.columns if name in old.content.columns]
     gone, come = _only_in(old.content, new.content, shared), _only_in(new.content, old.content, shared)

@@ -39,7 +39,7 @@ def read_csv(text: str, name: str, usual: str, options: Mapping[str, str], known
         if (not first or first.isspace()) and _is_blank(cells, null):
             continue
         if len(cells) != width:
-            if len(cells) < width or not _is_blank(cells[width:], ""):
+            if len(cells) < width or any(cell and not cell.isspace() for cell in cells[width:]):
                 raise ragged(line, len(cells), width, delimiter)
             del cells[width:]
         rows.append(tuple(cells))
@@ -58,10 +58,10 @@ def _without_empty_columns(table: Table, header_line: int) -> Table:
 
 
 def _is_blank(cells: Cells, null: str) -> bool:
-    """A lone "" is a value, and so is a NULL that is spelled out."""
+    """A quoted "" is a value, and so is a NULL that is spelled out."""
     if null:
         return all(cell is not None and not cell.strip() for cell in cells)
-    return cells != [""] and all(not cell or cell.isspace() for cell in cells)
+    return all(cell is None or cell.isspace() for cell in cells)
 
 
 def _sample(text: str, delimiter: str) -> list[tuple[int, Cells]]:
@@ -101,18 +101,27 @@ def _header_index(sample: list[tuple[int, Cells]], wanted: set[str]) -> int:
     """Skip a title, but only on evidence: taking data for the header would lose a row silently."""
     if wanted.intersection(_names(sample[0][1])) and len(_names(sample[0][1])) >= _usual_width(sample):
         return 0
-    for index, (_, cells) in enumerate(sample[:10]):
-        if wanted.issuperset(_names(cells)):
-            return index
     width = _usual_width(sample)
+    matches = [len(wanted.intersection(_names(cells))) for _, cells in sample[:10]]
+    best = matches.index(max(matches))
+    if any(matches) and (width > 1 or best == 0 or _looks_like_title(sample)):
+        return best
+    if width == 1:
+        return int(_looks_like_title(sample) and sample[1][0] > sample[0][0] + 1 and " " in (sample[0][1][0] or ""))
     for index, (_, cells) in enumerate(sample[:10]):
         names = _names(cells)
         if len(names) >= width:
             return 0 if any(re.fullmatch(r"[-+\d.,_:/]+", name) for name in names) else index
         is_prose = len(names) == 1 or (len(cells) < width and all(cell and cell[0] == " " for cell in cells[1:]))
-        if not (cells[0] and is_prose):
+        if not (cells[0] and is_prose and (width > 2 or _looks_like_title(sample))):
             break
     return 0
+
+
+def _looks_like_title(sample: list[tuple[int, Cells]]) -> bool:
+    """Several words, a capital, or a blank line below. One bare word is as likely a column's name."""
+    first = sample[0][1][0] or ""
+    return len(sample) > 1 and (" " in first.strip() or first.istitle() or sample[1][0] > sample[0][0] + 1)
 
 
 def _usual_width(sample: list[tuple[int, Cells]]) -> int:

@@ -98,15 +98,22 @@ def _parquet(data: bytes) -> Any:
         if file.metadata.num_rows > limits.RESULT_ROWS:
             raise InputError(f"there are more rows than the limit of {limits.RESULT_ROWS:,}")
         table = file.read()
+        if len(set(table.column_names)) < len(table.column_names):
+            raise InputError("two columns have the same name")
         for index, field in enumerate(table.schema):
             # Python's floats and datetimes would change the digits of these.
-            if field.type == pyarrow.float32() or getattr(field.type, "unit", "") == "ns":
+            is_fine_time = getattr(field.type, "unit", "") == "ns" and not pyarrow.types.is_duration(field.type)
+            if is_fine_time or field.type in (pyarrow.float32(), pyarrow.list_(pyarrow.float32())):
                 table = table.set_column(index, field.name, _by_digits(table[index], pyarrow))
         return from_python(table.to_pylist())
-    except (pyarrow.ArrowException, OSError, OverflowError) as error:
+    except InputError:
+        raise
+    except (pyarrow.ArrowException, OSError, OverflowError, ValueError) as error:
         raise InputError(f"not a readable Parquet file: {error}") from None
 
 
 def _by_digits(column: Any, pyarrow: Any) -> Any:
+    if pyarrow.types.is_list(column.type):
+        return column.cast(pyarrow.list_(pyarrow.string())).cast(pyarrow.list_(pyarrow.float64()))
     text = column.cast(pyarrow.string())
     return text.cast(pyarrow.float64()) if column.type == pyarrow.float32() else text

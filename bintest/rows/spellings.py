@@ -46,23 +46,39 @@ def _respell(text: str, kind: str, mark: str) -> str:
         return _number(trimmed, kind, mark) or text
     if READERS[kind](trimmed) is not None:
         return trimmed
+    if kind in MOMENTS and (leading := re.match(r"\d+[-/.]\d+[-/.]\d+", trimmed)):
+        _day(leading[0])  # ambiguous whatever follows it
     return (None if kind == "uuid" else _moment(trimmed, kind)) or text
 
 
 def _decimal_mark(texts: set[str], delimiter: str, kind: str) -> str:
-    """The mark that the column's clear values use: "." or ",", or "?" or "" if they do not show it."""
+    """The mark that the column's clear values use: "." or ",", or else "?", "!" or "" as the delimiter hints at it."""
     every = "\n".join(texts)
     if "," not in every and delimiter != ";":
         return "."
 
     def is_decimal(mark: str, other: str) -> bool:
-        clear = rf"(?m)^[^{mark}\n]*(?:[{mark}](?!\d{{3}}\D*$)\d+\D*$|[{other}' ]\d{{3}}[{mark}]\d|(?<!\d)0[{mark}]\d)"
+        shapes = (
+            rf"[{mark}](?!\d{{3}}\D*$)\d+\D*$",
+            rf"[{other}' ]\d{{3}}[{mark}]\d",
+            rf"(?<!\d)0[{mark}]\d",
+            rf"(?:[{other}]\d{{3}}){{2}}",
+        )
+        clear = rf"(?m)^[^{mark}\n]*(?:{'|'.join(shapes)})"
         return re.search(clear, every) is not None
 
     comma, point = is_decimal(",", "."), is_decimal(".", ",")
     if comma != point:
         return "," if comma else "."
-    return "?" if comma or (delimiter == ";" and kind != "integer") else "," if delimiter == ";" else ""
+    return (
+        "?"
+        if comma or (delimiter == ";" and kind != "integer")
+        else ","
+        if delimiter == ";" and "," not in every
+        else "!"
+        if delimiter == ";"
+        else ""
+    )
 
 
 def _number(text: str, kind: str, mark: str) -> str | None:
@@ -82,7 +98,7 @@ def _number(text: str, kind: str, mark: str) -> str | None:
                 readings[decimal] = f"{sign}{digits or 0}{'.' + found[2] if found[2] else ''}{found[3] or ''}"
     if len(set(readings.values())) < 2:
         return next(iter(readings.values()), None)
-    if kind == "integer" and "," in body and mark != ",":
+    if kind == "integer" and "," in body and mark not in (",", "!"):
         return readings["."]
     if mark in readings:
         return readings[mark]

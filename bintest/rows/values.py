@@ -1,8 +1,7 @@
 """Reading a value by its column's kind, into a key that equals the keys of the same value only.
 
-The kinds: text, char, integer, number, boolean, date, time, timestamp, timestamptz, uuid, bytes, json, and
-"array of" any of them. Keys are spelled as PostgreSQL prints them in UTC, so most of what it sends is a key
-already. Nothing is rounded or cut to fit.
+The kinds are those of READERS, json, and "array of" any of them. Keys are mostly spelled as PostgreSQL prints
+them in UTC, so most of what it sends is a key already. Nothing is rounded or cut to fit.
 """
 
 import re
@@ -10,10 +9,12 @@ from collections.abc import Callable, Hashable
 from datetime import date, datetime, timedelta
 from typing import Any
 
+from bintest import limits
 from bintest.errors import InputError
+from bintest.rows.intervals import interval_key
 from bintest.rows.table import cell_text
 from bintest.text.decoding import to_bytes
-from bintest.text.json_tree import parse_json
+from bintest.text.json_tree import format_json, parse_json, too_deep
 from bintest.text.numbers import number_key
 from bintest.text.scalars import Bare, is_null
 
@@ -42,6 +43,11 @@ def key_of(cell: Any, kind: str) -> Hashable:
     text = cell if type(cell) is str else cell_text(cell) or ""
     key = READERS[kind](text)
     return (text,) if key is None else key
+
+
+def as_json_text(cell: Any) -> Any:
+    """A spec's or a JSON file's own string is a JSON string, unless it spells out a whole JSON value."""
+    return format_json(cell) if type(cell) is str and not cell.lstrip().startswith(("{", "[", '"')) else cell
 
 
 def json_key(tree: Any) -> Hashable:
@@ -90,6 +96,8 @@ def parse_array(text: str) -> list[Any] | str:
     stack: list[list[Any]] = [[]]
     for piece in _ARRAY_PIECE.finditer(text, max(0, text.find("{"))):
         if piece[0] == "{":
+            if len(stack) > limits.NESTING:
+                raise too_deep()
             stack.append([])
         elif piece[0] == "}" and len(stack) > 1:
             done = stack.pop()
@@ -177,6 +185,9 @@ READERS: dict[str, Callable[[str], str | None]] = {
     "time": _time,
     "timestamp": _timestamp,
     "timestamptz": _timestamptz,
+    "interval": interval_key,
+    "money": lambda text: number_key(re.sub("[$,]", "", text)),
+    "inet": lambda text: text.lower().removesuffix("/128" if ":" in text else "/32"),
     "uuid": _uuid,
     "bytes": _bytes,
 }

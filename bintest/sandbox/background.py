@@ -4,6 +4,7 @@ import os
 import select
 import signal
 import threading
+import time
 
 from bintest import limits
 from bintest.sandbox.family import Family
@@ -11,6 +12,8 @@ from bintest.sandbox.pipes import Echo
 from bintest.sandbox.process import Launch, Process
 
 _STOP_GRACE = 2.0
+# A program that is seen alive this long after a signal has outlived it, and a later end is a death.
+_OUTLIVED = 5.0
 _ENDING = (signal.SIGTERM, signal.SIGINT, signal.SIGQUIT, signal.SIGKILL)
 _PAUSING = (signal.SIGSTOP, signal.SIGTSTP, signal.SIGCONT)
 
@@ -61,7 +64,7 @@ class Log:
         if not self.has_overflowed:
             self._content += chunk
         if self._echo:
-            self._echo(chunk)
+            self._echo(chunk, 0)
         return bool(chunk)
 
 
@@ -78,6 +81,7 @@ class Background:
         self._family = family
         self._tag = family.adopt(self._process)
         self._sent: set[int] = set()
+        self._last_sent = 0.0
         self._lock = threading.Lock()
 
     def status(self) -> int | None:
@@ -94,11 +98,14 @@ class Background:
     def has_died(self) -> bool:
         """Whether it ended without being asked to."""
         status = self.status()
+        if status is None and time.monotonic() > self._last_sent + _OUTLIVED:
+            self._sent.clear()
         return status is not None and -status not in self._sent and not self.was_told_to_end
 
     def send(self, number: int) -> None:
         """A signal that ends or pauses goes to the group. Others, such as HUP, are for the program alone."""
         self._sent.add(number)
+        self._last_sent = time.monotonic()
         if number in _ENDING or number in _PAUSING:
             self._process.signal_group(number)
         elif self._process.status is None:

@@ -41,7 +41,6 @@ class Clock:
             "FAKETIME_DONT_FAKE_MONOTONIC": "1",
             "DONT_FAKE_MONOTONIC": "1",
             "NO_FAKE_STAT": "1",
-            "SOURCE_DATE_EPOCH": str(int(moment)),
         }
         if self._shares_start:
             variables["FAKETIME_SHARED"] = self._share_start(int(moment), root + SHARED_MEMORY)

@@ -30,7 +30,8 @@ class Confinement:
         nsenter, env = (find_program(name) or find_program(name, DEFAULT_PATH) for name in ("nsenter", "env"))
         if not (bwrap and nsenter and env):
             raise Unavailable(f"confining a command needs bwrap and nsenter: {_INSTALL}")
-        self._nsenter, self._env = nsenter, env
+        # An odd spelling, which env repeats in its own errors, tells those from a command that uses env itself.
+        self._nsenter, self._env = nsenter, "/./".join(os.path.split(env))
         words = [bwrap, "--dev-bind", "/", "/"]
         if writable is not None:
             words = [bwrap, "--ro-bind", "/", "/", "--dev-bind", "/dev", "/dev", "--tmpfs", "/dev/shm"]
@@ -66,6 +67,8 @@ class Confinement:
             number = errno.EACCES if os.path.exists(launch.program) and os.path.isdir(launch.cwd) else errno.ENOENT
             cause = why_not_started(launch, OSError(number, os.strerror(number)))
             raise RunError(f"cannot start {launch.words[0]}: {cause}")
+        if _is_bare_script(launch.program):
+            raise RunError(f"cannot start {launch.words[0]}: {why_not_started(launch, OSError(errno.ENOEXEC, ''))}")
         name = launch.words[0]
         if "/" not in name and find_program(name, launch.env.get("PATH", ""), launch.cwd) != launch.program:
             name = launch.program
@@ -89,3 +92,11 @@ class Confinement:
         os.close(self._lifeline)
         self._holder.signal_group(9)
         self._holder.wait()
+
+
+def _is_bare_script(program: str) -> bool:
+    """env would hand it to sh, where unconfined it is an error."""
+    with contextlib.suppress(OSError), open(program, "rb", buffering=0) as file:
+        start = file.read(64)
+        return not start.startswith(b"#!") and b"\0" not in start
+    return False

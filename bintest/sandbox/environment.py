@@ -35,11 +35,14 @@ class Variables:
     def expand(self, text: str, in_progress: frozenset[tuple[str, int]] = frozenset()) -> str:
         return expand(text, lambda name: self._value(name, in_progress), self._written)
 
+    def value_of(self, name: str) -> str:
+        return self._value(name, frozenset()) or ""
+
     def resolved(self) -> dict[str, str]:
         variables = dict(self._written)
         for name in [name for name, value in variables.items() if "${" in value]:
             try:
-                variables[name] = self._value(name, frozenset()) or ""
+                variables[name] = self.value_of(name)
             except RunError as error:
                 raise RunError(f"env.{name}: {error}") from None
         return variables

@@ -1,7 +1,10 @@
 """Ending every process that a command or a sandbox gave rise to, daemons included.
 
 A process belongs if it carries the tag, is in the command's session, has the sandbox's HOME or TMPDIR, or
-descends from one that does. bintest does not become a subreaper, which would change a host program's waits.
+descends from one that does. The tag is set just after the start, so a very quick fork misses it. Such a stray
+has the run's general tag, and is known by where it works, or at the latest when the run ends.
+
+bintest does not become a subreaper, which would change a host program's waits.
 """
 
 import contextlib
@@ -11,6 +14,7 @@ import signal
 import time
 from collections.abc import Callable, Iterable
 
+from bintest.files import is_within
 from bintest.sandbox import process_table
 from bintest.sandbox.interrupts import Patience
 from bintest.sandbox.process import Process
@@ -39,8 +43,19 @@ class Family:
         return tag
 
     def end_command(self, process: Process, tag: int, grace: float = GRACE) -> None:
+        began = None
+
+        def belongs(entry: Entry) -> bool:
+            is_stray = (
+                began is not None and entry.started >= began and entry.parent != os.getpid() and self._strays(entry)
+            )
+            return entry.tag == tag or entry.session == process.pid or is_stray
+
         try:
-            end_processes(lambda entry: entry.tag == tag or entry.session == process.pid, grace=grace)
+            began = next(
+                (entry.started for entry in process_table.living(process.pid) if entry.pid == process.pid), None
+            )
+            end_processes(belongs, grace=grace)
         finally:
             # This works even with no descriptor left to read /proc with.
             process.signal_group(signal.SIGKILL)
@@ -49,28 +64,41 @@ class Family:
         leaders = set(self._tags.values())
         if not leaders or not (process_table.HAS_PROC or any(map(_group_exists, leaders))):
             return
-        first = min(leaders)
-        is_brief = time.monotonic() - self._began < _BRIEF and not process_table.has_wrapped_since(max(leaders))
-        markers = _markers(self._folder)
 
         def belongs(entry: Entry) -> bool:
-            if entry.tag in self._tags or any(marker in entry.environment for marker in markers):
+            if entry.tag in self._tags or _has_marker(entry, self._folder):
+                return True
+            if entry.parent != os.getpid() and self._strays(entry):
                 return True
             # Our leaders have all been reaped, so a session with a live one is a stranger's that got the pid.
             return entry.session in leaders and not _exists(entry.session)
 
-        end_processes(belongs, first if is_brief else 0)
+        end_processes(belongs, lowest_pid_since(next(iter(self._tags.values())), self._began) and min(leaders))
+
+    def _strays(self, entry: Entry) -> bool:
+        is_here = is_within(entry.folder, self._folder) or _has_marker(entry, self._folder)
+        return entry.tag == self._run_key << 32 and is_here
 
 
-def end_run(run_key: int, folder: str) -> None:
-    """End what a run that died has left running."""
-    markers = _markers(folder)
-    end_processes(lambda entry: entry.tag >> 32 == run_key or any(each in entry.environment for each in markers))
+def tag_own_process(run_key: int) -> None:
+    """Give all that bintest starts the run's general tag. Only for a process that does nothing but this run."""
+    process_table.set_tag(0, run_key << 32)
+
+
+def end_run(run_key: int, folder: str, lowest_pid: int = 0) -> None:
+    """End all that a run has left running."""
+    end_processes(lambda entry: entry.tag >> 32 == run_key or _has_marker(entry, folder), lowest_pid)
+
+
+def lowest_pid_since(pid: int, began: float) -> int:
+    """Below this no process is younger than that one, which spares looking at most of them."""
+    is_brief = time.monotonic() - began < _BRIEF and not process_table.has_wrapped_since(pid)
+    return pid if is_brief else 0
 
 
 def end_processes(belongs: Callable[[Entry], bool], lowest_pid: int = 0, grace: float = GRACE) -> None:
     """TERM, a grace, then KILL for as long as any are found."""
-    known: set[tuple[int, bytes]] = set()
+    known: set[tuple[int, int]] = set()
     for number in (signal.SIGTERM, *[signal.SIGKILL] * _KILL_ROUNDS):
         entries = process_table.living(lowest_pid)
         pids = _with_descendants({e.pid for e in entries if belongs(e) or (e.pid, e.started) in known}, entries)
@@ -82,8 +110,8 @@ def end_processes(belongs: Callable[[Entry], bool], lowest_pid: int = 0, grace: 
         _wait_for_exit(signalled, time.monotonic() + (grace if number == signal.SIGTERM else GRACE))
 
 
-def _markers(folder: str) -> list[bytes]:
-    return [os.fsencode(f"{name}={folder}/") for name in ("HOME", "TMPDIR")]
+def _has_marker(entry: Entry, folder: str) -> bool:
+    return any(os.fsencode(f"{name}={folder}/") in entry.environment for name in ("HOME", "TMPDIR", "SANDBOX"))
 
 
 def _with_descendants(pids: set[int], entries: list[Entry]) -> set[int]:

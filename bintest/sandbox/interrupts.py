@@ -6,10 +6,12 @@ import select
 import signal
 import time
 from collections.abc import Callable, Iterator
+from types import FrameType
 from typing import Any
 
 from bintest.errors import Interrupted
 from bintest.record import Record
+from bintest.text.patterns import redact, search
 
 # Tools such as `timeout` send one signal twice: to the process and to its group.
 _SAME_KEYPRESS = 0.01
@@ -38,6 +40,8 @@ class Patience(Record):
 
     timeout: float
     stop: Stop | None = None
+    # A command is also ended when this descriptor becomes readable.
+    ends_with: int | None = None
 
     @property
     def is_interrupted(self) -> bool:
@@ -75,11 +79,14 @@ def stopping_on_signals(stop: Stop, give_up: Callable[[], None] = raise_keyboard
     """The first signal sets `stop`, and a further Ctrl-C calls `give_up`."""
     first = 0.0
 
-    def handle(number: int, _: object) -> None:
+    def handle(number: int, frame: FrameType | None) -> None:
         nonlocal first
         if stop.signal is None:
             first = time.monotonic()
             stop.set(number)
+            # A regex waits on no descriptor, but it does let a handler raise.
+            if frame and frame.f_code in (search.__code__, redact.__code__):
+                raise Interrupted
         elif number == signal.SIGINT and time.monotonic() - first > _SAME_KEYPRESS:
             give_up()
 

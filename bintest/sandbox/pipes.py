@@ -16,7 +16,8 @@ from bintest.sandbox.interrupts import Patience, milliseconds_until
 from bintest.sandbox.process import Launch, Process
 from bintest.text.display import seconds
 
-Echo = Callable[[bytes], None]
+# Gets a chunk of output, and a number that tells its stream from the other.
+Echo = Callable[[bytes, int], None]
 Start = Callable[[Launch, int | None, int, int], Process]
 
 _BRIEF_MS = 2
@@ -42,10 +43,10 @@ class Outcome(Record):
         return tuple(stream for stream in (("stdout", self.stdout), ("stderr", self.stderr)) if stream[1])
 
 
-def affordable(at_once: int) -> int:
-    """How many commands can run at once within the limit on open files."""
+def affordable(at_once: int, sharers: int = 1) -> int:
+    """How many commands can run at once, in each of `sharers` files, within the limit on open files."""
     limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
-    return at_once if limit < 0 else max(1, min(at_once, (limit - 16) // 9))
+    return at_once if limit < 0 else max(1, min(at_once, ((limit - 16) // sharers - 6) // 14))
 
 
 def timed_out(patience: Patience) -> str:
@@ -141,6 +142,8 @@ class _Pipes:
         poller.register(exited, select.POLLIN)
         if patience.stop:
             poller.register(patience.stop.descriptor, select.POLLIN)
+        if patience.ends_with is not None:
+            poller.register(patience.ends_with, select.POLLIN)
         while True:
             has_exited = False
             for descriptor, events in poller.poll(milliseconds_until(deadline)):
@@ -185,7 +188,7 @@ class _Pipes:
             buffer += chunk
             self.size += len(chunk)
             if self._echo:
-                self._echo(chunk)
+                self._echo(chunk, descriptor)
         if not chunk or (events & select.POLLHUP and len(chunk) < _CHUNK):
             self._poller.unregister(descriptor)
             del self._readers[descriptor]

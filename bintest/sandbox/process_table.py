@@ -18,9 +18,10 @@ class Entry(Record):
     parent: int
     session: int
     # Tells a process from a later one with the same pid.
-    started: bytes = b""
+    started: int = 0
     tag: int = -1
     environment: bytes = b""
+    folder: str = ""
 
 
 def set_tag(pid: int, tag: int) -> None:
@@ -63,17 +64,19 @@ def _from_proc(lowest_pid: int) -> Iterator[Entry]:
         # A zombie with further threads still runs.
         if not fields or (fields[0] in b"ZX" and int(fields[17]) <= 1):
             continue
-        tag, environment = -1, b""
+        tag, environment, folder = -1, b"", ""
         with contextlib.suppress(OSError):
             tag = resource.prlimit(pid, _TAG_LIMIT)[0]
             environment = _read(f"/proc/{pid}/environ")
+            folder = os.readlink(f"/proc/{pid}/cwd")
         yield Entry(
             pid=pid,
             parent=int(fields[1]),
             session=int(fields[3]),
-            started=fields[19],
+            started=int(fields[19]),
             tag=tag,
             environment=environment,
+            folder=folder,
         )
 
 

@@ -77,7 +77,7 @@ class _Conversation:
 
     def send(self, data: bytes) -> None:
         flags = termios.tcgetattr(self._master)[3]
-        if flags & termios.ECHO or (not flags & termios.ICANON and data.endswith((b"\n", b"\r"))):
+        if flags & termios.ECHO or (not flags & termios.ICANON and (len(data) > 1 or data in b"\r\n")):
             self.transcript.await_echo(to_text(data), is_certain=bool(flags & termios.ECHO))
         self._unsent += data
 
@@ -147,5 +147,5 @@ class _Conversation:
         else:
             self.transcript.add(chunk)
         if self._echo:
-            self._echo(chunk)
+            self._echo(chunk, 0)
         return bool(chunk)

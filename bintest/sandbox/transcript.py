@@ -27,6 +27,10 @@ class Transcript:
 
     def await_echo(self, sent: str, is_certain: bool) -> None:
         """The kernel's echo is certain. A line editor's is not, and counts only if it comes next."""
+        if is_certain:
+            sent = re.sub(
+                r"[\x00-\x03\x05-\x07\x0b\x0c\x0e\x10\x14\x18-\x1f]", lambda c: "^" + chr(ord(c[0]) + 64), sent
+            )
         pieces = re.findall(r"[^\x00-\x08\x0a-\x1f\x7f]+\n?|\n", sent.replace("\r", "\n"))
         self._echoes += [(piece, is_certain) for piece in pieces]
 

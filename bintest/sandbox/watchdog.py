@@ -30,6 +30,7 @@ class Watchdog:
             raise
         finally:
             os.close(reader)
+        self.pid = self._process.pid
 
     def dismiss(self) -> None:
         with contextlib.suppress(BrokenPipeError):

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator
 
 from bintest.errors import Problem, describe
-from bintest.files import is_within, shown_path
+from bintest.files import KEPT_PREFIX, is_within, shown_path
 from bintest.record import Record
 from bintest.spec.load import Findings, load_suite
 from bintest.spec.model import Suite
@@ -117,7 +117,7 @@ class Discovery:
             if entry.name.startswith(".") or is_suite_name(entry.name) or _excluded(entry.path, chain, start):
                 continue
             if os.path.isdir(entry.path):
-                if entry.name not in _PASSED_OVER:
+                if entry.name not in _PASSED_OVER and not entry.name.startswith(KEPT_PREFIX):
                     yield from self._walk(entry.path, start, visited)
             elif found := self._classify(entry.path, chain):
                 yield found

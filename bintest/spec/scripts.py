@@ -93,7 +93,8 @@ def _read_header(source: Source, findings: Findings) -> tuple[dict[str, Any], st
         start += 1
     is_bare = lines[start].rstrip() == "---"
     texts = lines[start:] if is_bare else _leading_comments(lines[start:])
-    is_block = bool(texts) and texts[0].strip() == "---"
+    # A banner of dashes around a title is no block of settings.
+    is_block = len(texts) > 1 and texts[0].strip() == "---" and (is_bare or bool(re.match(r"\s*\w+:", texts[1])))
     if is_block:
         end = next((index for index, text in enumerate(texts) if index and text.strip() == "---"), None)
         if end is None:
@@ -133,7 +134,7 @@ def _settings_among(comments: list[str]) -> list[str]:
         if not (in_setting and re.match(r"\s+\S|- ", text)):
             text = text.strip()
             key = re.match(r"([a-z_]+|[A-Z][a-z]+):(?: |$)", text)
-            is_prose = not key or (key[1][0].isupper() and len(text.split()) != 2)
+            is_prose = not key or (key[1] not in HEADER_KEYS and len(text.split()) != 2 and "[" not in text)
             in_setting = bool(key and not is_prose and closest(key[1], HEADER_KEYS))
             if in_setting and (reason := re.match(r"""skip: +([^'"].*: .*)""", text)):
                 text = "skip: '" + reason[1].replace("'", "''") + "'"

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from bintest.errors import InputError, Problem
 from bintest.files import shown_path
-from bintest.text.masking import mask_urls
+from bintest.text.masking import mask_source_line, mask_urls
 
 if TYPE_CHECKING:
     from bintest.spec.positions import Positions
@@ -59,7 +59,7 @@ class Source:
             line=line,
             column=column,
             width=width,
-            source_line=mask_urls(self.line(line)),
+            source_line=mask_source_line(self.line(line)),
             path=path,
         )
 

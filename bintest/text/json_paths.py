@@ -31,6 +31,11 @@ def select(path: str, tree: Any) -> list[Any]:
     return selected
 
 
+def is_singular(path: str) -> bool:
+    """Whether the path can select at most one value."""
+    return _compile(path).singular_query()
+
+
 def _compile(path: str) -> jsonpath_rfc9535.JSONPathQuery:
     try:
         return jsonpath_rfc9535.compile(path)

@@ -9,7 +9,7 @@ from bintest.text.display import quoted, visible
 MASK = "****"
 # The user part ends at the last @ of the word, since people paste passwords with @ and / unescaped.
 _URL_PASSWORD = r"""(\b[a-z][a-z0-9+.-]{0,30}://[^\s:/"']{0,200}:)(?!\d+[/?][^\s"']*=)([^\s"]{1,300})(@)"""
-_PASSWORD_OPTION = r"""([?&](?:ssl)?password=|(?<![\w?&-])password ?= ?)('[^']*'|[^\s&"']+)()"""
+_PASSWORD_OPTION = r"""([?&](?:ssl)?password=|(?<![\w?&-])password ?= ?)('(?:[^'\\]|\\.)*'|[^\s&"']+)()"""
 
 
 def passwords_in(url: str) -> list[str]:
@@ -34,6 +34,11 @@ def mask_urls(text: str) -> str:
     return text
 
 
+def mask_source_line(line: str) -> str:
+    """A URL in a spec is one value, so there even a password with a space or a quote can be told."""
+    return mask_urls(re.sub(r"(\bpostgres(?:ql)?://[^\s:/]*:)(?!\d+/)([^@]{1,300})(@)", _mask_group, mask_urls(line)))
+
+
 def _mask_group(found: re.Match[str]) -> str:
     is_reference = found[2].startswith("${") and found[2].endswith("}") and ":-" not in found[2]
     return found[0] if is_reference else found[1] + MASK + found[3]
@@ -43,7 +48,8 @@ class Masker:
     """Known values to hide. Text is masked before it is cut, so that no part of one is left."""
 
     def __init__(self, outer: "Masker | None" = None) -> None:
-        self._values: dict[str, None] = dict(outer._values) if outer else {}
+        # Each with whether it is a secret itself, and not just a spelling of one.
+        self._values: dict[str, bool] = dict(outer._values) if outer else {}
 
     def add(self, secret: str) -> None:
         if not secret.strip() or secret in self._values:
@@ -58,9 +64,16 @@ class Masker:
             secret.replace("'", "'\\''"),
             secret.replace('"', '""'),
             re.escape(secret),
+            re.sub("//+", "/", secret),
             *(line for line in secret.splitlines() if len(line.strip()) >= 8),
         ]
-        self._values.update(dict.fromkeys(spellings))
+        self._values.update({**dict.fromkeys(spellings, False), secret: True})
+
+    def known(self) -> list[str]:
+        return [value for value, is_original in self._values.copy().items() if is_original]
+
+    def add_spelling(self, text: str) -> None:
+        self._values.setdefault(text, False)
 
     def _longest_first(self) -> list[str]:
         return sorted(self._values.copy(), key=len, reverse=True)

@@ -13,7 +13,9 @@ both = pytest.mark.parametrize("driver", ["sqlite", "postgres"])
 
 @both
 def test_assertions(project, driver):
-    project.judge(f"\n        databases: {{default: {{driver: {driver}}}}}" + r"""
+    project.judge(
+        f"\n        databases: {{default: {{driver: {driver}}}}}"
+        + r"""
         setup:
           - sql:
               statements:
@@ -49,14 +51,16 @@ def test_assertions(project, driver):
           - name: the clock
             clock: 2024-02-29 23:30:00-01:00
             expect: {sql: [{query: SELECT CURRENT_DATE, returns: 2024-03-01}]}
-    """)
+    """
+    )
 
 
 @both
 def test_reset_snapshots_and_changes(project, driver):
     need("sqlite3")
     client = {"sqlite": "sqlite3 ${DATABASE_PATH}", "postgres": "psql ${DATABASE_URL} -qc"}[driver]
-    project.judge("""
+    project.judge(
+        """
         databases:
           default:
             driver: DRIVER
@@ -83,8 +87,9 @@ def test_reset_snapshots_and_changes(project, driver):
               - {run: 'CLIENT "DROP TABLE t"', teardown: [{db_restore: {name: s}}]}
               - {run: 'CLIENT "DROP TABLE t"', teardown: [{db_restore: {name: s}}]}
               - expect: {sql: [{row_count: {table: t, equals: 2}}]}
-          - {name: an unknown one => error did you mean, setup: [{db_restore: {name: ss}}], run: ls}
-    """.replace("DRIVER", driver).replace("CLIENT", client))
+          - {name: an unknown one => error has been taken, setup: [{db_restore: {name: ss}}], run: ls}
+    """.replace("DRIVER", driver).replace("CLIENT", client)
+    )
 
 
 @both
@@ -100,7 +105,9 @@ def test_load_takes_every_format(project, driver):
     for extension, content in files.items():
         project.write(f"specs/fixtures/t.{extension}", content)
     pyarrow.parquet.write_table(pyarrow.Table.from_pylist(rows), project.root / "specs/fixtures/t.parquet")
-    project.judge(f"\n        databases: {{default: {{driver: {driver}}}}}" + """
+    project.judge(
+        f"\n        databases: {{default: {{driver: {driver}}}}}"
+        + """
         tests:
           - name: format
             matrix: {kind: [csv, TSV, json, jsonl, yaml, parquet]}
@@ -120,7 +127,8 @@ def test_load_takes_every_format(project, driver):
           - name: expected rows never come from the sandbox => error beside the spec
             setup: [{write_file: {path: own.csv, contents: "n\\n1\\n"}}]
             expect: {sql: [{query: SELECT 1 AS n, rows: {path: own.csv}}]}
-    """)
+    """
+    )
 
 
 def test_sqlite_files_as_commands_treat_them(project):

@@ -69,15 +69,22 @@ def test_a_dump_loads_and_its_settings_do_not_leak(project, server):
 
 def test_clones_of_a_template_leave_the_server_as_it_was(project, server):
     server.sql("CREATE DATABASE model")
-    server.sql("CREATE SCHEMA app; CREATE TABLE app.t (); ALTER DATABASE model SET search_path = app, public", dbname="model")
+    server.sql(
+        "CREATE SCHEMA app; CREATE TABLE app.t (n int); ALTER DATABASE model SET search_path = app, public",
+        dbname="model",
+    )
     before = server.databases()
     for name in "abc":
-        project.spec(PRIVATE.replace("ISOLATION", "per_file, template: model") + """
+        project.spec(
+            PRIVATE.replace("ISOLATION", "per_file, template: model")
+            + """
 tests:
   - name: t
     matrix: {round: [1, 2]}
     run: {cmd: 'psql -c "DROP TABLE t" && (psql -c "SELECT pg_sleep(600)" &)', shell: true}
-""", name)
+""",
+            name,
+        )
     project.passes("-j", "3")
     assert server.databases() == before and server.sql("SELECT * FROM t", dbname="model") == []
 
@@ -89,7 +96,9 @@ def test_a_role_without_createdb_is_told_so(project, server):
     assert "hunter2" not in done.text
 
 
-@pytest.mark.parametrize("url", ["u:hunter2@127.0.0.1:1/x", "u:hunter2%zz@127.0.0.1:1/x", "u@127.0.0.1:1/x?password=hunter2"])
+@pytest.mark.parametrize(
+    "url", ["u:hunter2@127.0.0.1:1/x", "u:hunter2%zz@127.0.0.1:1/x", "u@127.0.0.1:1/x?password=hunter2"]
+)
 def test_no_password_reaches_a_report(project, url):
     project.spec(f"""
         databases: {{default: {{driver: postgres, url: "postgres://{url}"}}}}
@@ -150,7 +159,9 @@ def test_binaries_out_of_reach_a_damaged_cache_and_a_kept_dump(project, tmp_path
     (control,) = tmp_path.glob("cache/bintest/*/global/pg_control")
     control.write_bytes(b"damaged")
     kept = project.passes("--keep").report["results"][0]["kept"]
-    assert "CREATE TABLE public.kept" in project.read(f"{kept}/default.sql") and tmp_path.stat().st_mode & 0o777 == 0o700
+    assert (
+        "CREATE TABLE public.kept" in project.read(f"{kept}/default.sql") and tmp_path.stat().st_mode & 0o777 == 0o700
+    )
 
 
 def test_without_a_server_the_test_says_what_to_install(project):

@@ -72,8 +72,10 @@ def test_a_child_starts_with_default_signals(project):
 
 @linux_only
 def test_no_daemon_outlives_its_timeout_or_its_sandbox(project):
-    daemon = "(setsid env -i /bin/sh -c 'trap \"\" TERM; echo $$ > $0; exec sleep 600' \"$SPEC_DIR/$1\" &)"
-    project.write("specs/fixtures/daemon", f'sleep 0.1; {daemon}; until [ -s "$SPEC_DIR/$1" ]; do sleep 0.01; done; sleep $2')
+    daemon = '(setsid env -i /bin/sh -c \'trap "" TERM; echo $$ > $0; exec sleep 600\' "$SPEC_DIR/$1" &)'
+    project.write(
+        "specs/fixtures/daemon", f'sleep 0.1; {daemon}; until [ -s "$SPEC_DIR/$1" ]; do sleep 0.01; done; sleep $2'
+    )
     project.judge("""
         tests:
           - {name: leaves one, run: "sh ${SPEC_DIR}/fixtures/daemon first 0"}
@@ -109,7 +111,11 @@ def test_an_interrupt_ends_commands_tears_down_and_reports(project, number, jobs
 
 
 def test_a_second_interrupt_leaves_a_hanging_teardown(project):
-    project.spec(SLEEPER.replace("'touch ${SPEC_DIR}/down'", "{cmd: 'sleep 0.1; echo $$ > $SPEC_DIR/down; sleep 600', shell: true}"))
+    project.spec(
+        SLEEPER.replace(
+            "'touch ${SPEC_DIR}/down'", "{cmd: 'sleep 0.1; echo $$ > $SPEC_DIR/down; sleep 600', shell: true}"
+        )
+    )
     process = project.start("run")
     until(lambda: project.read("specs/pid"))
     process.send_signal(signal.SIGINT)
@@ -134,3 +140,15 @@ def test_after_a_kill_nothing_runs_on_and_only_dead_runs_are_swept(project):
     until(lambda: not is_alive(pid))
     project.passes("specs/quick.yaml")
     assert set(project.tmp.iterdir()) == staying
+
+
+@linux_only
+def test_a_daemon_that_forks_at_once_is_ended_too(project):
+    project.judge("""
+        tests:
+          - name: t
+            parallel: true
+            matrix: {a: [1, 2, 3, 4], b: [1, 2, 3, 4]}
+            run: {cmd: '(cd /; exec env -i setsid sleep 600) & echo $! >> $SPEC_DIR/pids', shell: true}
+    """)
+    assert not list(filter(is_alive, project.read("specs/pids").split()))

@@ -77,18 +77,24 @@ def test_hostile_folders_are_read_without_blocking_and_removed(project):
 def test_copies_keep_modes_and_links_and_templates_are_independent(project):
     project.write("specs/fixtures/tree/tool", "#!/bin/sh\necho ran\n", executable=True)
     os.symlink("tool", project.root / "specs/fixtures/tree/alias")
-    project.write("specs/bintest.yaml", """
+    project.write(
+        "specs/bintest.yaml",
+        """
         template:
           - copy_dir: {from: fixtures/tree, to: tree}
           - run: {cmd: 'echo start > state; ln -s $SANDBOX/state absolute; echo built >> $SPEC_DIR/log', shell: true}
-    """)
+    """,
+    )
     for name in "ab":
-        project.spec(r"""
+        project.spec(
+            r"""
             tests:
               - {name: mode, run: tree/alias, expect: {stdout: "ran\n"}}
               - {name: link, run: readlink tree/alias, expect: {stdout: "tool\n"}}
               - {name: own, run: {cmd: echo more >> absolute; cat state, shell: true}, expect: {stdout: "start\nmore\n"}}
-        """, name)
+        """,
+            name,
+        )
     project.passes()
     assert project.read("specs/log") == "built\n"
 

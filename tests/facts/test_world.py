@@ -33,19 +33,28 @@ def test_services_are_steered_and_their_death_is_an_error(project):
 
 @pytest.mark.parametrize(
     ("run", "ready", "cause"),
-    [("sh -c 'exit 3'", "{port: true}", "exit code 3"), ("sleep 600", "{file: up}", "up does not"), ("sleep 600", "{cmd: 'false'}", "its check")],
+    [
+        ("sh -c 'exit 3'", "{port: true}", "exit code 3"),
+        ("sleep 600", "{file: up}", "up does not"),
+        ("sleep 600", "{cmd: 'false'}", "its check"),
+    ],
 )
 def test_a_service_that_never_gets_ready(project, run, ready, cause):
-    project.judge(f"services: {{s: {{run: {run}, ready: {ready}, timeout: 1}}}}\ntests: [{{name: t => error {cause}, run: ls}}]")
+    project.judge(
+        f"services: {{s: {{run: {run}, ready: {ready}, timeout: 1}}}}\ntests: [{{name: t => error {cause}, run: ls}}]"
+    )
 
 
 def test_a_suites_service_is_shared_and_ports_never_collide(project):
     project.write("specs/bintest.yaml", "services: {shared: {run: sleep 600}}")
     for number in range(6):
-        project.spec("""
+        project.spec(
+            """
             services: {own: {run: sleep 600}}
             tests: [{name: t, run: {cmd: 'echo $OWN_PORT $SHARED_PORT >> $SPEC_DIR/ports; until [ $(wc -l < $SPEC_DIR/ports) = 12 ]; do sleep 0.02; done', shell: true}}]
-        """, f"f{number}")
+        """,
+            f"f{number}",
+        )
     runs = [project.start("run", "-j", "6") for _ in range(2)]
     assert [project.finish(run).code for run in runs] == [0, 0]
     assert len(set(project.read("specs/ports").split())) == 12 + 2
@@ -102,7 +111,9 @@ def test_confinement_guards_and_all_else_still_works(project):
     project.write("specs/fixtures/crlf", b"#!/bin/sh\r\n", executable=True)
     with socket.create_server(("127.0.0.1", 0)) as listener:
         project.env["OUR_PORT"] = str(listener.getsockname()[1])
-        project.judge(f"\n            {WEB}" + r"""
+        project.judge(
+            f"\n            {WEB}"
+            + r"""
             sandbox: {confine: true, network: false}
             databases: {default: {driver: postgres}, lite: {driver: sqlite}}
             stubs: {gh: {stdout: hi}}
@@ -119,7 +130,8 @@ def test_confinement_guards_and_all_else_still_works(project):
               - {name: the clock, clock: 2020-01-01, run: python -c 'import time; time.sleep(0.01); print(time.time())', expect: {stdout: "1577836800.0\n"}}
               - {name: a timeout => failed timed out, timeout: 0.3, run: sleep 600}
               - {name: no start => error cannot start, run: "${SPEC_DIR}/fixtures/crlf", expect: {exit: nonzero}}
-        """)
+        """
+        )
     assert not (project.root / "specs/escaped").exists()
 
 
@@ -128,17 +140,22 @@ def test_confinement_fails_closed(project, bwrap):
     project.env["PATH"] = str(project.root / "bin")
     if bwrap:
         project.write("bin/bwrap", bwrap, executable=True)
-    project.judge("sandbox: {confine: true}\ntests: [{name: t => error bubblewrap, run: '/bin/sh -c \": > $SPEC_DIR/ran\"'}]")
+    project.judge(
+        "sandbox: {confine: true}\ntests: [{name: t => error bubblewrap, run: '/bin/sh -c \": > $SPEC_DIR/ran\"'}]"
+    )
     assert not (project.root / "specs/ran").exists()
 
 
 def test_a_binary_is_built_once_and_not_by_validate(project):
-    project.write("specs/bintest.yaml", """
+    project.write(
+        "specs/bintest.yaml",
+        """
         binary:
           path: tool
           build: {cmd: 'echo built >> log; printf "#!/bin/sh\\necho 1.0" > tool; chmod +x tool', shell: true}
           version: {contains: "2.0"}
-    """)
+    """,
+    )
     for name in "ab":
         project.spec("tests: [{name: t, run: '${BINARY}'}]", name)
     assert project.cli("validate").code == 0 and project.read("specs/log") == ""
@@ -160,3 +177,20 @@ def test_up_prints_working_variables_until_interrupted(project):
     pid = until(lambda: project.read("specs/pid"))
     process.send_signal(signal.SIGINT)
     assert project.finish(process).code == 130 and (project.root / "specs/down").exists() and not is_alive(pid)
+
+
+def test_a_restart_hides_no_crash_and_a_services_calls_count(project):
+    project.judge("""
+        stubs: {gh: {}}
+        services:
+          s: {run: {cmd: 'until [ -e go ]; do sleep 0.01; done; rm go; gh; echo called; until [ -e die ]; do sleep 0.01; done', shell: true}}
+        tests:
+          - name: with stubs of its own => failed 1 call
+            stubs: {other: {}}
+            run: {cmd: 'touch go; while [ -e go ]; do sleep 0.01; done; sleep 0.5', shell: true}
+            expect: {calls: {gh: 0}}
+          - name: crash => error died
+            run: {cmd: touch die; sleep 0.5, shell: true}
+            teardown: [{service: {name: s, do: restart}}]
+          - {name: all is well again, run: ls}
+    """)

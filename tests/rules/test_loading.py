@@ -1,3 +1,4 @@
+import itertools
 import json
 import re
 
@@ -21,7 +22,9 @@ from bintest.spec.source import Source
 from bintest.text.json_tree import from_python
 from bintest.text.scalars import to_python
 
-SPECS = sorted(path for folder in ("specs", "examples") for path in (REPOSITORY / folder).rglob("*.yaml"))
+SPECS = sorted(
+    path for folder in ("specs", "examples") for path in (REPOSITORY / folder).rglob("*.yaml") if path.is_file()
+)
 SAMPLE = (REPOSITORY / "examples/psql/import.yaml").read_bytes()
 VALIDATORS = {kind: jsonschema.Draft202012Validator(load_schema(kind)) for kind in ("spec", "suite")}
 reuses_folder = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
@@ -35,7 +38,13 @@ def subschemas(schema):
     if isinstance(schema, dict):
         yield schema
         for key, value in schema.items():
-            below = value.values() if key in ("properties", "$defs") else [value] if key in ("items", "additionalProperties") else []
+            below = (
+                value.values()
+                if key in ("properties", "$defs")
+                else [value]
+                if key in ("items", "additionalProperties")
+                else []
+            )
             for each in below:
                 yield from subschemas(each)
 
@@ -50,7 +59,9 @@ def damaged(draw):
 @st.composite
 def mutated(draw):
     """A real spec with one value or key changed."""
-    tree = to_python(parse_strictly(read_source(str(draw(st.sampled_from([p for p in SPECS if kind_of(p) == "spec"]))))))
+    tree = to_python(
+        parse_strictly(read_source(str(draw(st.sampled_from([p for p in SPECS if kind_of(p) == "spec"])))))
+    )
     parent = tree
     while True:
         key = draw(st.sampled_from(list(parent) if isinstance(parent, dict) else range(len(parent))))
@@ -149,14 +160,18 @@ def test_the_cause_is_named(tmp_path, text, line, cause):
 
 
 @reuses_folder
-@given(st.lists(st.text() | st.sampled_from(["010", "1.10", "no", "null", "1e3", "~", "a\r\nb", " x\n"]), min_size=1, max_size=3))
+@given(
+    st.lists(
+        st.text() | st.sampled_from(["010", "1.10", "no", "null", "1e3", "~", "a\r\nb", " x\n"]), min_size=1, max_size=3
+    )
+)
 def test_converting_keeps_the_plan(tmp_path_factory, texts):
     folder = tmp_path_factory.mktemp("convert")
     expect = {"stdout": texts[0], "stderr": {"json": {"n": 1.5, "t": texts}}}
     test = {"name": "t", "timeout": 0.5, "env": None, "run": {"cmd": "echo", "args": texts}, "expect": expect}
     (folder / "a.json").write_text(json.dumps({"version": 1, "tests": [test]}))
     paths = [str(folder / name) for name in ("a.json", "b.yaml", "c.toml", "d.json")]
-    for origin, target in zip(paths, paths[1:], strict=False):
+    for origin, target in itertools.pairwise(paths):
         convert(origin, target)
     plans = [load_plan([path], uses_plugins=False).files[0].tests[0] for path in paths]
     assert len({repr((plan.settings, plan.test.steps[0].run.words, plan.test.steps[0].expect)) for plan in plans}) == 1

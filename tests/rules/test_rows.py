@@ -71,13 +71,19 @@ def test_csv_keeps_null_and_the_empty_string_apart(cells):
         ("timestamptz", "2024-02-29 10:00:00+00", "2024-02-29T12:00:00+02:00", "2024-02-29 12:00:00"),
         ("uuid", "a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11", "A0EEBC99-9C0B-4EF8-BB6D-6BB9BD380A11", "x"),
         ("json", '{"a": 1, "b": [true]}', "{b: [true], a: 1.0}", "{b: [1], a: 1}"),
+        ("json", '"1"', "'1'", "1"),
+        ("interval", "1 day 01:30:00", "P1DT90M", "25.5 hours"),
+        ("money", "$1,000.50", "1000.5", "1"),
         ("array of integer", "{1,NULL}", "[1, null]", "[null, 1]"),
         ("bytes", "\\x6869", "hi", "'\\x68'"),
     ],
 )
 def test_a_value_is_read_by_its_columns_kind(kind, stored, same, different):
     def agrees(written):
-        return compare_tables(from_mappings(parse_yaml(f"- a: {written}")), result([(stored,)], (kind,)), RowOptions()) is None
+        return (
+            compare_tables(from_mappings(parse_yaml(f"- a: {written}")), result([(stored,)], (kind,)), RowOptions())
+            is None
+        )
 
     assert agrees(same) and not agrees(different)
 
@@ -105,3 +111,18 @@ def test_an_ambiguous_value_is_refused_with_its_place(saved, column):
 def test_a_broken_table_is_refused(saved):
     with pytest.raises(InputError):
         csv(saved)
+
+
+@pytest.mark.parametrize(
+    ("saved", "columns", "count"),
+    [
+        ("nme\nAnn\na\nx\n", ("nme",), 3),
+        ("tags\nx;y\nz;w\n", ("tags",), 2),
+        ("Customers, March 2024\na,b\n1,x\n", ("a", "b"), 1),
+        ("Customer list\n\nname\nAnn\n", ("name",), 1),
+        ('a,b\n"",""\n,\n', ("a", "b"), 1),
+    ],
+)
+def test_only_a_real_title_or_an_empty_row_is_passed_over(saved, columns, count):
+    table = csv(saved)
+    assert (table.columns, len(table.rows)) == (columns, count)

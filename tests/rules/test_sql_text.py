@@ -9,7 +9,15 @@ from bintest.errors import InputError, RunError
 
 SHARED = ["a", "'x;''y'", '"q;"', "/* ; */ b", "-- ;\n c", "(1)", "CASE WHEN 1 THEN 2 END"]
 PIECES = {
-    "postgres": [*SHARED, "$$;'$$", "$f$ $$; $f$", r"E'\';'", "/* /* ; */ ; */ d", "(a; b)", "BEGIN ATOMIC x; CASE y END; END"],
+    "postgres": [
+        *SHARED,
+        "$$;'$$",
+        "$f$ $$; $f$",
+        r"E'\';'",
+        "/* /* ; */ ; */ d",
+        "(a; b)",
+        "BEGIN ATOMIC x; CASE y END; END",
+    ],
     "sqlite": [*SHARED, "[a;b]", "`a;b`", r"'\'"],
 }
 
@@ -45,7 +53,7 @@ def test_the_clock_is_frozen_outside_strings():
 
 
 def test_a_cte_is_cut_out_as_written():
-    head = 'WITH RECURSIVE a(n) AS (SELECT \')\'), "B" AS MATERIALIZED (WITH c AS (SELECT 1) SELECT n::text FROM a)'
+    head = "WITH RECURSIVE a(n) AS (SELECT ')'), \"B\" AS MATERIALIZED (WITH c AS (SELECT 1) SELECT n::text FROM a)"
     assert select_cte(f"-- model\n{head} SELECT (1);", "B", "postgres") == f'{head} SELECT * FROM "B"'
     with pytest.raises(RunError, match="it has a, B"):
         select_cte(f"{head} SELECT 1", "c", "postgres")

@@ -16,7 +16,9 @@ from bintest.text.masking import Masker, mask_urls, passwords_in
 from bintest.text.variables import expand, fill, unfill
 from bintest.text.words import join_words, script_index, split_words
 
-dollars = st.lists(st.sampled_from(["$", "{", "}", "${", "$${", "A", "B", "${A}", "${B}", "/x", ":-", " "])).map("".join)
+dollars = st.lists(st.sampled_from(["$", "{", "}", "${", "$${", "A", "B", "${A}", "${B}", "/x", ":-", " "])).map(
+    "".join
+)
 
 
 @given(st.lists(st.text(), min_size=1))
@@ -42,7 +44,8 @@ def test_an_operator_needs_a_shell(line):
 
 
 @pytest.mark.parametrize(
-    ("line", "index"), [("sh -c x", 2), ("/bin/bash -o pipefail -ec x", 4), ("env A=1 zsh -c x y", 4), ("grep -c x", None)]
+    ("line", "index"),
+    [("sh -c x", 2), ("/bin/bash -o pipefail -ec x", 4), ("env A=1 zsh -c x y", 4), ("grep -c x", None)],
 )
 def test_a_shells_script_is_found(line, index):
     assert script_index(line.split()) == index
@@ -106,13 +109,20 @@ def test_an_ambiguous_code_page_is_refused(text, encoding):
 
 @pytest.mark.parametrize(
     "url",
-    ["postgres://u:hunter2@h/d", "postgres://u:hun@ter2@h/d", "postgres://h/d?password=hunter2", "host=h password=hunter2"],
+    [
+        "postgres://u:hunter2@h/d",
+        "postgres://u:hun@ter2@h/d",
+        "postgres://h/d?password=hunter2",
+        "host=h password=hunter2",
+    ],
 )
 def test_a_password_is_masked_wherever_it_stands(url):
     masker = Masker()
     for password in passwords_in(url):
         masker.add(password)
-    assert "ter2" not in masker.text(url) + mask_urls(url) + masker.text('cannot resolve "ter2@h" hunter2').replace('"ter2', "")
+    assert "ter2" not in masker.text(url) + mask_urls(url) + masker.text('cannot resolve "ter2@h" hunter2').replace(
+        '"ter2', ""
+    )
 
 
 @pytest.mark.parametrize(

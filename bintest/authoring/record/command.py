@@ -8,7 +8,8 @@ from typing import Any
 from bintest.authoring.record.new_files import NewFiles
 from bintest.authoring.record.request import Request
 from bintest.errors import InputError, usage_error
-from bintest.files import find_program, is_within
+from bintest.files import find_program, is_executable, is_within
+from bintest.sandbox.trees import walk
 from bintest.text.words import join_words, script_index, split_words
 
 _SCRIPTS = (".py", ".sh", ".js", ".mjs", ".rb", ".pl", ".php", ".jar", ".lua", ".awk")
@@ -35,9 +36,9 @@ class RecordedCommand:
         self._arguments = []
         for index, word in enumerate(request.words[1:], 1):
             if index == script or rewrite(word) != word:
-                self._arguments.append(rewrite(word if index == script else _escaped(word)))
+                self._arguments.append(self._relocated(rewrite(word if index == script else _escaped(word))))
             else:
-                self._arguments.append(self._argument(word, index))
+                self._arguments.append(self._relocated(self._argument(word, index)))
         self._program = self._find_program(request.words[0])
         self._stdin = self._input_text(request.stdin)
 
@@ -74,6 +75,12 @@ class RecordedCommand:
         name = os.path.relpath(path) if is_within(path, os.getcwd()) else os.path.basename(path)
         if self._inputs.setdefault(name, path) != path:
             raise usage_error(f"two inputs are named {name}")
+        for link in (f"{path}/{entry}" for entry, _ in (walk(path) if os.path.isdir(path) else ())):
+            leads_out = not is_within(os.path.realpath(link), os.path.realpath(path))
+            if os.path.islink(link) and (leads_out or os.path.isabs(os.readlink(link))):
+                raise usage_error(
+                    f"--input {given}: through the link {os.path.relpath(link)}, a copy would reach your files"
+                )
         copy = self._files.copy(path, f"{self._files.fixtures}/{name}")
         if os.path.isdir(f"{path}/.git"):
             self.notes.append(f"git cannot commit {copy}/.git; to share the spec, build that repository in its setup.")
@@ -110,7 +117,7 @@ class RecordedCommand:
         return f"${{SPEC_DIR}}/{relative}"
 
     def _argument(self, word: str, index: int) -> str:
-        option, value = re.fullmatch(r"(?s)(--?[\w-]+=)?(.*)", word).groups("")  # type: ignore[union-attr]
+        option, value = re.fullmatch(r"(?s)([\w-]+=)?(.*)", word).groups("")  # type: ignore[union-attr]
         is_far = value.startswith(("/", "../"))
         if inside := self._in_sandbox(value):
             return option + _escaped(inside + "/" * value.endswith("/") if is_far else value)
@@ -127,6 +134,18 @@ class RecordedCommand:
             )
         # An output goes to the sandbox, and not into the user's folder.
         return option + _escaped(os.path.relpath(value) if is_far and is_ours else value)
+
+    def _relocated(self, text: str) -> str:
+        """Within a longer word, the user's folder becomes the sandbox, except where it holds a program."""
+
+        def replacement(found: re.Match[str]) -> str:
+            is_program = found[0].endswith(_SCRIPTS) or is_executable(found[0])
+            if is_program and os.path.isfile(found[0]) and not self._in_sandbox(found[0]):
+                return f"${{SPEC_DIR}}/{self._from_spec(found[0])}"
+            return "${SANDBOX}" + found[1]
+
+        here = re.escape(os.getcwd().rstrip("/") or "\0")
+        return re.sub(rf"""(?<![\w./}}-]){here}(?![\w.-])([^\s"';&|<>():,]*)""", replacement, text)
 
     def _input_text(self, data: bytes) -> Any:
         if not data:

@@ -11,7 +11,8 @@ from bintest.errors import RunError, usage_error
 from bintest.sandbox.interrupts import Patience
 from bintest.text.masking import Masker, passwords_in
 
-_POSTGRES_URL = r"""postgres(?:ql)?(?:\+\w+)?://[^\s"']*"""
+_POSTGRES_URL = r"""postgres(?:ql)?(?:\+\w+)?://[^\s"';|<>()]*"""
+_PATH = r"""[^\s"'=;&|<>()]+"""
 
 
 class RecordedDatabase:
@@ -39,8 +40,14 @@ class RecordedDatabase:
         if self._name:
             return re.sub(_POSTGRES_URL, lambda url: "${DATABASE_URL}" if self._is_same(url[0]) else url[0], word)
         if self._path:
-            word = re.sub(r"sqlite:[^\s\"']+", lambda url: "${DATABASE_URL}" if self._is_same(url[0]) else url[0], word)
-            return re.sub(r"[^\s\"'=]+", lambda part: "${DATABASE_PATH}" if self._is_file(part[0]) else part[0], word)
+            word = re.sub(
+                r"sqlite:[^\s\"';&|<>()]+", lambda url: "${DATABASE_URL}" if self._is_same(url[0]) else url[0], word
+            )
+            spellings = "|".join(map(re.escape, (self._path, os.path.join(os.getcwd(), os.path.relpath(self._path)))))
+            word = re.sub(rf"(?<![\w./-])(?:{spellings})(?![\w./-])", "${DATABASE_PATH}", word)
+            if self._is_file(word):
+                return "${DATABASE_PATH}"
+            return re.sub(_PATH, lambda part: "${DATABASE_PATH}" if self._is_file(part[0]) else part[0], word)
         return word
 
     def _is_same(self, url: str) -> bool:

@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import math
 import os
+import re
 import time
 from typing import Any
 
@@ -26,6 +27,7 @@ from bintest.spec.discovery import is_suite_name
 from bintest.spec.source import Source
 from bintest.text.decoding import to_text
 from bintest.text.display import listed
+from bintest.text.json_tree import format_json, from_python
 from bintest.text.words import join_words
 
 
@@ -139,6 +141,10 @@ class _Recording:
         return {} if name == "default" else {"database": name}
 
     def _text(self) -> str:
+        if syntax_for(self._path) != "json" and re.search("[\ud800-\udfff]", format_json(from_python(self._test))):
+            raise usage_error(
+                "nothing was recorded: a name or an argument is not UTF-8, which only a JSON spec can hold"
+            )
         if self._existing:
             source = self._existing.spec.source
             return edited(source.text, additions(source, self._test, self._databases))

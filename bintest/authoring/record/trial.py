@@ -76,6 +76,8 @@ def run_trial(plan: Plan, queries: Sequence[str], stop: Stop) -> Trial:
 def _observe(scope: Scope, test: PlannedTest, queries: Sequence[str]) -> Trial:
     work, command = scope.sandbox.work, test.test.steps[0].run
     assert command is not None
+    if any(scope.masker.text(word) != word for word in command.words):
+        raise RunError("the command holds one of the spec's secrets; pass it as a variable")
     set_up(scope, test.test.setup)
     files_before = fingerprints(work)
     has_default = "default" in scope.settings.databases

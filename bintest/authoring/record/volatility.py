@@ -44,6 +44,9 @@ def find_redactions(pairs: Sequence[tuple[str, str]], given: str) -> list[Redact
             chosen.append(name)
     if mentions_today(redacted()):
         chosen.append((r"\b\d{4}-\d\d-\d\d\b", "[DATE]"))
+    minutes = [time.strftime("%H:%M", time.gmtime(time.time() - ago)) for ago in (0, 60)]
+    if any(minute in one and minute not in given for minute in minutes for one, _ in redacted()):
+        chosen.append((r"\b\d\d:\d\d(?::\d\d(?:\.\d+)?)?\b", "[TIME]"))
     for index in range(len(pairs)):
         # A text is either made the same, or gets no redaction at all.
         rules: list[Redaction] = []
