@@ -19,7 +19,6 @@ from bintest.sandbox.folders import Sandbox
 from bintest.sandbox.interrupts import Stop
 from bintest.sandbox.process_table import HAS_PROC
 from bintest.sandbox.run_folder import RunFolder, sweep, temporary_folder
-from bintest.sandbox.trees import remove_tree
 from bintest.sandbox.watchdog import Watchdog
 
 if TYPE_CHECKING:
@@ -102,7 +101,7 @@ class Session:
         if not self.is_kept(sandbox):
             # The run's folder is tried again at the end, and warned of then.
             with contextlib.suppress(OSError):
-                remove_tree(sandbox.root)
+                sandbox.remove()
 
     def close(self) -> None:
         while self._cleanups:

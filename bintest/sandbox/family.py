@@ -65,6 +65,10 @@ class Family:
         if not leaders or not (process_table.HAS_PROC or any(map(_group_exists, leaders))):
             return
 
+        lowest = lowest_pid_since(next(iter(self._tags.values())), self._began) and min(leaders)
+        if lowest and process_table.latest_pid() - lowest + 1 == len(leaders):
+            return  # every pid since went to a command of ours, so none of them forked
+
         def belongs(entry: Entry) -> bool:
             if entry.tag in self._tags or _has_marker(entry, self._folder):
                 return True
@@ -73,7 +77,7 @@ class Family:
             # Our leaders have all been reaped, so a session with a live one is a stranger's that got the pid.
             return entry.session in leaders and not _exists(entry.session)
 
-        end_processes(belongs, lowest_pid_since(next(iter(self._tags.values())), self._began) and min(leaders))
+        end_processes(belongs, lowest)
 
     def _strays(self, entry: Entry) -> bool:
         is_here = is_within(entry.folder, self._folder) or _has_marker(entry, self._folder)
@@ -92,7 +96,7 @@ def end_run(run_key: int, folder: str, lowest_pid: int = 0) -> None:
 
 def lowest_pid_since(pid: int, began: float) -> int:
     """Below this no process is younger than that one, which spares looking at most of them."""
-    is_brief = time.monotonic() - began < _BRIEF and not process_table.has_wrapped_since(pid)
+    is_brief = time.monotonic() - began < _BRIEF and process_table.latest_pid() >= pid
     return pid if is_brief else 0
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from bintest.errors import RunError
 from bintest.files import is_within, shown_path
 from bintest.sandbox.family import Family
-from bintest.sandbox.trees import copy_tree
+from bintest.sandbox.trees import copy_tree, remove_tree
 
 if TYPE_CHECKING:
     from bintest.sandbox.confinement import Confinement
@@ -72,6 +72,10 @@ class Sandbox:
         if os.path.isabs(given):
             raise RunError(f"{given} does not exist")
         raise RunError(f"{given} is neither in the sandbox nor beside the spec, in {shown_path(spec_folder)}")
+
+    def remove(self) -> None:
+        for name in ("",) if os.path.islink(self.root) else ("/work", "/home", "/tmp", ""):
+            remove_tree(self.root + name)
 
     def end_processes(self) -> None:
         try:

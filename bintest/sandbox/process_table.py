@@ -37,12 +37,12 @@ def living(lowest_pid: int = 0) -> list[Entry]:
     return [entry for entry in entries if entry.pid != os.getpid()]
 
 
-def has_wrapped_since(pid: int) -> bool:
-    """Whether a process started since that one may have a lower pid."""
+def latest_pid() -> int:
+    """The one that was given out last, or 0 if that cannot be known."""
     try:
-        return int(_read("/proc/loadavg").split()[-1]) < pid
+        return int(_read("/proc/loadavg").split()[-1])
     except (OSError, ValueError, IndexError):
-        return True
+        return 0
 
 
 def _read(path: str) -> bytes:

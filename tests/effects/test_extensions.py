@@ -168,7 +168,7 @@ def test_xdist_with_socket_workers(project, ordered_specs):
     try:
         assert all(b"Accept loop" in worker.stdout.readline() for worker in workers)
         gateways = [f"--tx=socket={each}//chdir={project.root}" for each in addresses]
-        assert_two_workers(project, run_pytest(project, "--bintest", "specs", "-d", *gateways))
+        assert_two_workers(project, run_pytest(project, "--bintest", "-d", *gateways))
     finally:
         for worker in workers:
             worker.kill()
