@@ -14,6 +14,9 @@ _MODULES = {"run": "running", "up": "up"}
 
 
 def console_main() -> NoReturn:
+    if sys.getfilesystemencoding() != "utf-8":
+        # A spec's arguments and paths are UTF-8, whatever the host's locale says.
+        os.execv(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]])
     # Start-up and loading make many objects and no garbage, so collecting early would only cost time.
     gc.set_threshold(50_000, 20, 100)
     from bintest.cli.streams import claim_standard_streams

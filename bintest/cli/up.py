@@ -45,11 +45,16 @@ def up_command(arguments: Namespace, out: Stream, err: Stream) -> int:
 
 def _stay_up(file: FileRun, out: Stream, err: Stream) -> None:
     scope = file.enter()
-    out.say(*(f"{name}={shlex.quote(value)}" for name, value in _variables(scope).items()))
+    out.say(*(f"{name}={_quoted(value)}" for name, value in _variables(scope).items()))
     err.say(f"{file.file.name} is up; Ctrl-C takes it down.")
     while not (troubles := [trouble for service in scope.services.values() if (trouble := service.trouble())]):
         scope.patience().wait(time.monotonic() + 0.5)
     raise Failed(troubles[0])
+
+
+def _quoted(value: str) -> str:
+    """In an assignment, the ? of a URL needs no quotes."""
+    return value if shlex.quote(plain := value.replace("?", "")) == plain else shlex.quote(value)
 
 
 def _variables(scope: Scope) -> dict[str, str]:

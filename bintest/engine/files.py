@@ -4,9 +4,8 @@ import functools
 import os
 
 from bintest import limits
-from bintest.checks.mismatch import Mismatch
 from bintest.engine.blame import Failed, blame, noting
-from bintest.engine.layers import Lifetime, enter, furnish, open_scope
+from bintest.engine.layers import Entrance, Lifetime, enter, furnish, open_scope
 from bintest.engine.scope import Scope
 from bintest.engine.session import Session
 from bintest.engine.suites import SuiteRun, kept_in, teardown_result
@@ -27,8 +26,7 @@ class FileRun:
         self.scope: Scope | None = None
         self._session, self._suite = session, suite
         self._lifetime = Lifetime()
-        self._is_entered = False
-        self._failure: Mismatch | None = session.startup_failure
+        self.enter = Entrance(self._enter)
         self._in_turn, self._together = file.in_order()
         self._resets = any(database.isolation == "per_file" for database in file.settings.databases.values())
         self._results: dict[str, TestResult] = {}
@@ -45,18 +43,6 @@ class FileRun:
             else:
                 self._finish(self._unrun(test) or self._run(test))
         return self._results[test.name]
-
-    def enter(self) -> Scope:
-        if not self._is_entered and not self._failure:
-            self._is_entered = True
-            try:
-                self._enter()
-            except Failed as failure:
-                self._failure = failure.mismatch
-        if self._failure:
-            raise Failed(self._failure)
-        assert self.scope is not None
-        return self.scope
 
     def leave(self) -> FileResult:
         file, session, scope = self.file, self._session, self.scope
@@ -75,8 +61,10 @@ class FileRun:
             kept=shown_path(scope.sandbox.root) if scope and is_kept else None,
         )
 
-    def _enter(self) -> None:
+    def _enter(self) -> Scope:
         file, session, spec = self.file, self._session, self.file.spec
+        if session.startup_failure:
+            raise Failed(session.startup_failure)
         try:
             outer = self._suite.enter() if self._suite else None
         finally:
@@ -98,6 +86,7 @@ class FileRun:
         self._resets &= len(file.tests) > 1 or file.tests[0].settings.retry > 1
         if scope.databases and self._resets:
             scope.databases.save_baselines()
+        return scope
 
     def _unrun(self, test: PlannedTest) -> TestResult | None:
         """The result of a test that will not run."""

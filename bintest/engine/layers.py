@@ -1,12 +1,13 @@
 """Entering a layer, and leaving it in reverse, whatever happened in between."""
 
 import functools
+import threading
 from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING
 
 from bintest.checks.mismatch import Mismatch
 from bintest.engine.actions import set_up, tear_down
-from bintest.engine.blame import blame, noting
+from bintest.engine.blame import Failed, blame, noting
 from bintest.engine.scope import Scope
 from bintest.engine.session import Session
 from bintest.errors import RunError
@@ -40,6 +41,26 @@ class Lifetime:
                 self.leave()
                 raise
         return mismatches
+
+
+class Entrance:
+    """Enters a layer for the first that needs it. If that fails, it fails for all."""
+
+    def __init__(self, enter: Callable[[], Scope]) -> None:
+        self._enter = enter
+        self._lock = threading.Lock()
+        self._outcome: Scope | Mismatch | None = None
+
+    def __call__(self) -> Scope:
+        if self._outcome is None:
+            with self._lock:
+                try:
+                    self._outcome = self._outcome or self._enter()
+                except Failed as failure:
+                    self._outcome = failure.mismatch
+        if isinstance(self._outcome, Mismatch):
+            raise Failed(self._outcome)
+        return self._outcome
 
 
 def open_scope(

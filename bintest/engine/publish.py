@@ -17,12 +17,6 @@ from bintest.text.words import join_words
 _CELL_CHARACTERS = 400
 _MESSAGE_CHARACTERS = 2_000
 _ONE_LINE = 100
-_FOLDER_NAMES = (
-    (b"/work", b"${SANDBOX}"),
-    (b"/home", b"${HOME}"),
-    (b"/tmp", b"${TMPDIR}"),
-    (b"/", b"${HOME}/../"),
-)
 
 
 def with_details(
@@ -45,9 +39,15 @@ def with_details(
 class _Publisher:
     def __init__(self, scope: Scope | None) -> None:
         self.masker = scope.masker if scope else Masker()
-        self._sandbox = scope.sandbox if scope else None
+        built_ins = scope.built_ins if scope else {}
+        self._urls = {value: f"${{{name}}}" for name, value in built_ins.items() if name.endswith("DATABASE_URL")}
+        self._names: list[tuple[bytes, bytes]] = []
         if scope:
             scope.hide_secrets()
+            root = scope.sandbox.root
+            names = {f"{root}/work": "SANDBOX", f"{root}/home": "HOME", f"{root}/tmp": "TMPDIR"}
+            names.update({value: name for name, value in built_ins.items() if name.endswith("DATABASE_PATH")})
+            self._names = [(to_bytes(value), f"${{{name}}}".encode()) for value, name in names.items()]
 
     def detail(self, mismatch: Mismatch) -> Detail:
         source = mismatch.where.source
@@ -90,9 +90,9 @@ class _Publisher:
 
     def _stable(self, data: Data) -> Data:
         """With names for the sandbox's folders, so that a failure reads the same on every run."""
-        if self._sandbox and to_bytes(self._sandbox.root) in data:
-            for folder, name in _FOLDER_NAMES:
-                data = data.replace(to_bytes(self._sandbox.root) + folder, name)
+        for path, name in self._names:
+            if path in data:
+                data = data.replace(path, name)
         return data
 
     def _data(self, value: str | Data | None) -> Data | None:
@@ -106,6 +106,7 @@ class _Publisher:
         return mask_urls(cut(to_text(self._data(text) or b""), limit))
 
     def _command(self, words: Sequence[str]) -> str | None:
+        words = [self._urls.get(word, word) for word in words]
         shown = [self._text(word, _MESSAGE_CHARACTERS) for word in words]
         return (
             cut(

@@ -4,8 +4,8 @@ import threading
 
 from bintest.checks.mismatch import Mismatch
 from bintest.engine.actions import set_up
-from bintest.engine.blame import Failed, blame
-from bintest.engine.layers import Lifetime, attach_databases, enter, furnish, open_scope, side_scope
+from bintest.engine.blame import blame
+from bintest.engine.layers import Entrance, Lifetime, attach_databases, enter, furnish, open_scope, side_scope
 from bintest.engine.scope import Scope
 from bintest.engine.session import Session
 from bintest.files import shown_path
@@ -37,21 +37,7 @@ class SuiteRun:
         self._session, self._planned = session, planned
         self._lifetime = Lifetime()
         self._lock = threading.Lock()
-        self._is_entered = False
-        self._failure: Mismatch | None = None
-
-    def enter(self) -> Scope:
-        with self._lock:
-            if not self._is_entered:
-                self._is_entered = True
-                try:
-                    self._enter()
-                except Failed as failure:
-                    self._failure = failure.mismatch
-        if self._failure:
-            raise Failed(self._failure)
-        assert self.scope is not None
-        return self.scope
+        self.enter = Entrance(self._enter)
 
     def release(self) -> list[FileResult]:
         """One user has finished. Gives the failed teardowns of the suites that end with it."""
@@ -68,7 +54,7 @@ class SuiteRun:
         result = teardown_result(self._session, self.scope, name, mismatches)
         return [FileResult(file=name, tests=(result,), suite=self._planned.top_folder())]
 
-    def _enter(self) -> None:
+    def _enter(self) -> Scope:
         session, planned, suite = self._session, self._planned, self._planned.suite
         try:
             outer = self.outer.enter() if self.outer else None
@@ -94,6 +80,7 @@ class SuiteRun:
             enter(scope, self._lifetime, databases)
         if suite.template:
             scope.template = self._build_template(scope).sandbox
+        return scope
 
     def _build_template(self, origin: Scope) -> Scope:
         scope = side_scope(origin, self._lifetime)

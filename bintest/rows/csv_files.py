@@ -135,4 +135,4 @@ def _is_spaced(header: Cells, body: str, delimiter: str) -> bool:
     """Whether a person typed a space after every delimiter."""
     if len(header) < 2 or not all(cell and cell[0] == " " for cell in header[1:]):
         return False
-    return not re.search(rf"{re.escape(delimiter)}[^ \r\n{re.escape(delimiter)}]", re.sub(r'"[^"]*"', "x", body))
+    return not re.search(rf"{re.escape(delimiter)}[^ \r\n{re.escape(delimiter)}]", re.sub(r'"[^"]*"', " x", body))

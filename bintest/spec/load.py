@@ -72,6 +72,9 @@ def _load(source: Source, kind: str, build: Build[T], findings: Findings) -> T |
         findings.problems.append(source.problem_from(error))
         return None
     version = tree.get("version", "1") if isinstance(tree, dict) else "1"
+    if isinstance(tree, dict) and type(tree.get("version")) is str and version == "1":
+        findings.problems.append((Where(source) / "version").problem("version is the number 1; remove the quotes"))
+        tree["version"] = Bare("1")
     if version != "1" and type(version) is Bare and version.value != 1:
         message = f"unsupported spec version {version}: this bintest reads version 1"
         hint = "" if kind == "suite" or "tests" in tree else "; if this file is not a spec, use 'exclude'"

@@ -3,10 +3,6 @@
 from fnmatch import fnmatchcase
 
 
-def is_glob(pattern: str) -> bool:
-    return any(mark in pattern for mark in "*?[")
-
-
 def matches_path(path: str, pattern: str) -> bool:
     return path == pattern or _matches(path.split("/"), pattern.removeprefix("./").rstrip("/").split("/"))
 

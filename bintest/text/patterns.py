@@ -1,8 +1,10 @@
 """Users' regexes. They run on the regex package, whose matches can time out."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
+from bintest import limits
 from bintest.errors import InputError, RunError, TimedOut
 from bintest.text.display import seconds
 from bintest.text.variables import fill, names_in
@@ -57,10 +59,26 @@ def redact(text: str, redactions: Iterable[tuple[str, str]], timeout: float) -> 
 def _compile(pattern: str) -> "regex.Pattern[str]":
     import regex
 
+    if "{" in pattern and _expanded_size(pattern) > limits.REGEX_SIZE:
+        raise InputError(f"the regex passes the limit of {limits.REGEX_SIZE:,} items, with its repeats written out")
     try:
         return regex.compile(pattern)
     except (regex.error, RecursionError, OverflowError, ValueError, KeyError) as error:
         raise InputError(f"bad regex: {error}") from None
+
+
+def _expanded_size(pattern: str) -> int:
+    """Compiling writes out each counted repeat, and has no timeout."""
+    sizes, last = [0], 0
+    for token in re.finditer(r"(?s)\\[NpPx]\{[^}]*\}|\\.|\[(?:\\.|[^\]])*\]|\{(\d{1,18})[,\d]*\}|.", pattern):
+        if token[0] == "(":
+            sizes.append(0)
+        elif token[1]:
+            sizes[-1] += last * max(int(token[1]) - 1, 0)
+        else:
+            last = sizes.pop() if token[0] == ")" and len(sizes) > 1 else 1
+            sizes[-1] += last
+    return sum(sizes)
 
 
 def _run_error(error: Exception, pattern: str, timeout: float) -> RunError:

@@ -29,7 +29,7 @@ def test_streams_and_endings(project):
         tests:
           - name: input is fed while both outputs drain
             run: {cmd: tee /dev/stderr, shell: true, stdin: {file: fixtures/big}}
-            expect: {stdout: {regex: '\Ax{3000000}\Z'}, stderr: {regex: '\Ax{3000000}\Z'}}
+            expect: {stdout: {snapshot: fixtures/big}, stderr: {snapshot: fixtures/big}}
           - {name: input may go unread, run: {cmd: "true", stdin: {file: fixtures/big}}}
           - name: a background child neither delays the step nor dies of writing
             steps:

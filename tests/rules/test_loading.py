@@ -148,6 +148,7 @@ def test_every_spec_in_the_docs_is_valid(project, syntax, text):
         ("x-a: " + "[" * 50_000, 2, "limit"),
         ("x-0: &a0 x\n" + "".join(f"x-{n + 1}: &a{n + 1} [{f'*a{n}, ' * 10}]\n" for n in range(7)), 8, "limit"),
         ("tests: [{name: t, run: ls, matrix: {" + "".join(f"v{n}: [1, 2], " for n in range(17)) + "}}]", 2, "limit"),
+        ("tests: [{name: t, run: ls, expect: {stdout: {regex: '((a{999}){999}){999}'}}}]", 2, "limit"),
         ("#" * 2**24, 1, "limit"),
     ],
     ids=lambda value: str(value)[:20],
