@@ -7,7 +7,7 @@ from bintest.record import Record
 from bintest.rows.spellings import respelled
 from bintest.rows.table import Table, cell_text
 from bintest.rows.values import NUMBERS, READERS, as_json_text, json_key, key_of
-from bintest.text.numbers import number_key
+from bintest.text.numbers import number_key, plain_number_keys
 from bintest.text.scalars import Bare, Untyped, is_json_number, read_plain
 
 Cells = Sequence[Any]
@@ -51,20 +51,28 @@ def compare_column(expected: Table, actual: Table, name: str, has_tolerance: boo
     if actual.origin == "sqlite" and kind in NUMBERS:
         found = [None if cell is None else repr(cell) for cell in found]
         wanted = _booleans_as_numbers(wanted) if expected.origin != "sqlite" else wanted
-    is_plain_csv = expected.origin == "csv" and expected.delimiter != ";"
     if (
-        is_plain_csv
-        and actual.origin == "postgres"
-        and kind in _OWN_KEYS
-        and (kind == "text" or {*found}.issuperset(wanted))
+        expected.origin == "csv"
+        and expected.delimiter != ";"
+        and (keys := _quick_keys(wanted, found, kind, actual.origin))
     ):
-        return Column(name=name, kind=kind, expected=wanted, actual=found, is_named=is_named)
+        return Column(name=name, kind=kind, expected=keys[0], actual=keys[1], is_named=is_named)
     known = _known_keys(found, kind, actual.origin)
     if is_named and actual.origin != "csv":
         wanted = list(respelled(expected, own, wanted, kind, known.keys() or {*found}))
     found_keys = _keys(found, kind, known, actual.origin)
     wanted_keys = _keys(wanted, kind, known, expected.origin)
     return Column(name=name, kind=kind, expected=wanted_keys, actual=found_keys, is_named=is_named)
+
+
+def _quick_keys(wanted: Cells, found: Cells, kind: str, origin: str) -> tuple[Cells, Cells] | None:
+    """Where a CSV file spells its values as the database does, a whole column is read at once."""
+    if kind in NUMBERS:
+        wanted_keys, found_keys = plain_number_keys(wanted), plain_number_keys(found)
+        return None if wanted_keys is None or found_keys is None else (wanted_keys, found_keys)
+    if origin == "postgres" and kind in _OWN_KEYS and (kind == "text" or {*found}.issuperset(wanted)):
+        return wanted, found
+    return None
 
 
 def _kind(actual: Table, index: int, found: Cells, wanted: Cells, has_tolerance: bool) -> str:
@@ -120,9 +128,8 @@ def _known_keys(found: Cells, kind: str, origin: str) -> dict[Any, Hashable]:
         return {}
     if (origin == "postgres" and kind in _OWN_KEYS) or kind == "integer":
         return dict(zip(found, found, strict=True))
-    if origin == "postgres" and kind == "number" and "-0" not in found and "e" not in "".join(filter(None, found)):
-        # Without an exponent, only zeros at the end keep the server's spelling from being the key.
-        return {text: text.rstrip("0").rstrip(".") if text and "." in text else text for text in found}
+    if kind == "number" and (keys := plain_number_keys(found)) is not None:
+        return dict(zip(found, keys, strict=True))
     if kind == "timestamptz":
         return {text: text if text and text[-3:] == "+00" else key_of(text, kind) for text in set(found)}
     return {text: key_of(text, kind) for text in set(found)}

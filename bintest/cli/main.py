@@ -17,8 +17,8 @@ def console_main() -> NoReturn:
     if sys.getfilesystemencoding() != "utf-8":
         # A spec's arguments and paths are UTF-8, whatever the host's locale says.
         os.execv(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]])
-    # Start-up and loading make many objects and no garbage, so collecting early would only cost time.
-    gc.set_threshold(50_000, 20, 100)
+    # Loading and large results make many objects and hardly any cycles, so collecting early would only cost time.
+    gc.set_threshold(500_000, 10, 10)
     from bintest.cli.streams import claim_standard_streams
 
     code = main(sys.argv[1:], *claim_standard_streams())

@@ -2,6 +2,7 @@
 
 import decimal
 import re
+from collections.abc import Sequence
 
 _EXACT = decimal.Context(prec=decimal.MAX_PREC, Emax=decimal.MAX_EMAX, Emin=decimal.MIN_EMIN)
 _PLAIN = re.compile(r"-?(?:0|[1-9][0-9]*)(\.[0-9]+)?").fullmatch
@@ -22,6 +23,15 @@ def number_key(text: str) -> str | None:
     if not number:
         return "0"
     return format(number, "f") if abs(number.adjusted()) < 1000 else str(number)
+
+
+def plain_number_keys(texts: Sequence[str | None]) -> Sequence[str | None] | None:
+    """`number_key` of each, or None unless all are spelled plainly."""
+    lines = "\n".join(filter(None, texts))
+    is_plain = re.fullmatch(r"(?:(?:0|-?[1-9][0-9]*+|-0(?=\.0*+[1-9]))(?:\.[0-9]++)?+\n)*+", lines + "\n")
+    if not is_plain or lines.count("\n") + 1 != len(texts) - texts.count(None):
+        return None
+    return [text.rstrip("0").rstrip(".") if text and "." in text else text for text in texts] if "." in lines else texts
 
 
 def finite(key: str) -> decimal.Decimal | None:

@@ -11,6 +11,7 @@ from bintest.rows.formats import read_file, read_output
 from bintest.rows.table import Table, as_csv, from_mappings
 from bintest.spec.expectations import RowOptions
 from bintest.spec.yaml_tree import parse_yaml
+from bintest.text.numbers import number_key, plain_number_keys
 
 rows = st.lists(st.tuples(st.sampled_from([None, "1", "2", "3"]), st.sampled_from([None, "", "NULL", "x"])), max_size=5)
 
@@ -126,3 +127,8 @@ def test_a_broken_table_is_refused(saved):
 def test_only_a_real_title_or_an_empty_row_is_passed_over(saved, columns, count):
     table = csv(saved)
     assert (table.columns, len(table.rows)) == (columns, count)
+
+
+@given(st.lists(st.none() | st.from_regex(r"-?[01]{0,3}(\.[01]{0,3})?(\n1)?", fullmatch=True), max_size=3))
+def test_a_column_of_numbers_reads_as_its_cells_do(texts):
+    assert plain_number_keys(texts) in (None, [text and number_key(text) for text in texts])
