@@ -41,6 +41,7 @@ class Session:
         self._locks: dict[Hashable, threading.Lock] = {}
         self._done: dict[Hashable, Any] = {}
         self._programs: dict[str, tuple[str, str]] = {}
+        self._untouched: list[Sandbox] = []
         self._serials = itertools.count(1)
 
     @property
@@ -90,7 +91,9 @@ class Session:
             flat = "".join(char if char.isalnum() or char in "._-" else "-" for char in name).strip(".-")[-80:]
             root = f"{os.path.realpath(parent)}/{run}/{os.path.basename(root)}-{flat}"
             os.makedirs(os.path.dirname(root), 0o700, exist_ok=True)
-        os.mkdir(root)
+        else:
+            with contextlib.suppress(IndexError):
+                return Sandbox(root, self.folder.key, self._untouched.pop())
         return Sandbox(root, self.folder.key)
 
     def is_kept(self, sandbox: Sandbox) -> bool:
@@ -98,7 +101,11 @@ class Session:
 
     def close_sandbox(self, sandbox: Sandbox) -> None:
         sandbox.end_processes()
-        if not self.is_kept(sandbox):
+        if self.is_kept(sandbox):
+            return
+        if sandbox.is_untouched:
+            self._untouched.append(sandbox)
+        else:
             # The run's folder is tried again at the end, and warned of then.
             with contextlib.suppress(OSError):
                 sandbox.remove()

@@ -12,18 +12,39 @@ from bintest.sandbox.trees import copy_tree, remove_tree
 if TYPE_CHECKING:
     from bintest.sandbox.confinement import Confinement
 
+_PARTS = ("/work", "/home", "/tmp")
+
 
 class Sandbox:
-    """`root` holds work/, home/ and tmp/, and beside them whatever bintest keeps for the file."""
+    """`root` holds work/, home/ and tmp/, and beside them whatever bintest keeps for the file.
 
-    def __init__(self, root: str, run_key: int) -> None:
+    The folders of an `unused` sandbox are taken over under the new name, which is quicker than making them.
+    """
+
+    def __init__(self, root: str, run_key: int, unused: "Sandbox | None" = None) -> None:
         self.root = root
         self.work, self.home, self.tmp = f"{root}/work", f"{root}/home", f"{root}/tmp"
         self.family = Family(run_key, root)
         self.confinement: Confinement | None = None
         self._serials = itertools.count(1)
-        for folder in (self.work, self.home, self.tmp):
-            os.mkdir(folder)
+        if unused:
+            os.rename(unused.root, root)
+        else:
+            for part in ("", *_PARTS):
+                os.mkdir(root + part)
+        self._as_made: object = unused._as_made if unused else self._state()
+
+    @property
+    def is_untouched(self) -> bool:
+        try:
+            return self._state() == self._as_made
+        except OSError:
+            return False
+
+    def _state(self) -> object:
+        own, *parts = (os.lstat(self.root + part) for part in ("", *_PARTS))
+        listings = [sorted(os.listdir(self.root + part)) for part in ("", *_PARTS)]
+        return own.st_ino, own.st_mode, own.st_uid, [(s.st_ino, s.st_mode, s.st_ctime_ns) for s in parts], listings
 
     def use_workdir(self, path: str) -> None:
         """Work in a folder of the user's, which is never deleted."""
@@ -74,7 +95,7 @@ class Sandbox:
         raise RunError(f"{given} is neither in the sandbox nor beside the spec, in {shown_path(spec_folder)}")
 
     def remove(self) -> None:
-        for name in ("",) if os.path.islink(self.root) else ("/work", "/home", "/tmp", ""):
+        for name in ("",) if os.path.islink(self.root) else (*_PARTS, ""):
             remove_tree(self.root + name)
 
     def end_processes(self) -> None:

@@ -8,6 +8,7 @@ from bintest import limits
 from bintest.errors import InputError
 from bintest.files import read_bytes
 from bintest.spec.source import Source
+from bintest.spec.yaml_import import import_yaml
 from bintest.text.decoding import decode, unix_lines
 from bintest.text.json_tree import DuplicateKey, from_python, number_from_text, parse_json, too_deep
 
@@ -23,6 +24,7 @@ def read_source(path: str, syntax: str | None = None) -> Source:
 
 def parse(source: Source, complain: Callable[[InputError], None]) -> Any:
     if source.syntax == "yaml":
+        import_yaml()
         from bintest.spec.yaml_tree import parse_yaml
 
         return parse_yaml(source.text, complain)

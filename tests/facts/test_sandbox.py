@@ -105,3 +105,16 @@ def test_a_workdir_and_a_kept_sandbox_stay(project):
     kept = project.passes("--sandbox-dir", "local").report["results"][1]["kept"]
     assert kept.startswith(".bintest/") and (project.root / kept / "work/made").exists()
     assert (project.root / "specs/.out/made").exists() and project.read(".bintest/.gitignore") == "*\n"
+
+
+def test_nothing_of_one_files_sandbox_shows_in_the_next(project):
+    for index, mess in enumerate(
+        ["true", "chmod 700 .", "touch ../x", "touch $HOME/.x", "touch -t 200001010000 .", "true"]
+    ):
+        look = "pwd >> $SPEC_DIR/paths; ls -ld . | cut -c 1-10 >> $SPEC_DIR/modes; find .. | wc -l; find . -mtime +9"
+        project.spec(
+            f"tests: [{{name: t, run: {{cmd: '{look}; {mess}', shell: true}}, expect: {{stdout: {{regex: '\\A *4\\n\\Z'}}}}}}]",
+            f"f{index}",
+        )
+    project.passes()
+    assert len(set(project.read("specs/paths").split())) == 6 and len(set(project.read("specs/modes").split())) == 1
