@@ -13,8 +13,16 @@ BINTEST = str(Path(sys.executable).with_name("bintest"))
 
 @dataclass(frozen=True)
 class Timing:
-    seconds: float
+    samples: tuple[float, ...]
     megabytes: float
+
+    @property
+    def seconds(self) -> float:
+        return statistics.median(self.samples)
+
+    def against(self, other: "Timing") -> float:
+        """The median of the ratios within each round, since a shared machine's speed drifts between rounds."""
+        return statistics.median(ours / theirs for ours, theirs in zip(self.samples, other.samples, strict=False))
 
 
 def run_once(words: list[str], folder: Path) -> Timing:
@@ -25,14 +33,14 @@ def run_once(words: list[str], folder: Path) -> Timing:
     process.returncode = status
     if status:
         raise SystemExit(f"failed in {folder}: {' '.join(words)[:200]}")
-    return Timing(seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
+    return Timing((seconds,), usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
 
 
 def side_by_side(commands: dict[str, list[str]], folder: Path, rounds: int) -> dict[str, Timing]:
     """The commands take turns, so that a slow minute costs them all alike. The first round only warms up."""
     samples = [{name: run_once(words, folder) for name, words in commands.items()} for _ in range(rounds + 1)][1:]
     return {
-        name: Timing(statistics.median(s[name].seconds for s in samples), max(s[name].megabytes for s in samples))
+        name: Timing(tuple(s[name].seconds for s in samples), max(s[name].megabytes for s in samples))
         for name in commands
     }
 

@@ -73,20 +73,20 @@ def thousand_tests(folder: Path, floor: str, board: Scoreboard) -> None:
         "bare Python loop": [sys.executable, "-c", BARE_LOOP],
     }
     board.heading("1,000 tests of /bin/echo in 50 files")
-    times = side_by_side({**ours, **peers}, folder, 9)
+    times = side_by_side({**ours, **peers}, folder, 15)
     if bats := peer("bats"):
         times["bats (one run)"] = run_once([bats, "bats"], folder)
     for name, timing in times.items():
-        board.time(name, timing.seconds, f"{timing.seconds / times['floor, two jobs'].seconds:.2f}x the two-job floor")
+        board.time(name, timing.seconds, f"{timing.against(times['floor, two jobs']):.2f}x the two-job floor")
     for name in (*arguments, "bats"):
         if not peer(name):
             print(f"  {name} is missing")
     parallel, serial = times["bintest -j 2"], times["bintest"]
-    board.target("-j 2 against the two-job floor", parallel.seconds / times["floor, two jobs"].seconds, 2.2)
+    board.target("-j 2 against the two-job floor", parallel.against(times["floor, two jobs"]), 2.2)
     if peers:
-        board.target("-j 2 against the fastest peer", parallel.seconds / min(times[name].seconds for name in peers), 1)
-    board.target("one job against the one-job floor", serial.seconds / times["floor, one job"].seconds, 1.6)
-    board.target("one job against the bare Python loop", serial.seconds / times["bare Python loop"].seconds, 2)
+        board.target("-j 2 against the fastest peer", max(parallel.against(times[name]) for name in peers), 1)
+    board.target("one job against the one-job floor", serial.against(times["floor, one job"]), 1.6)
+    board.target("one job against the bare Python loop", serial.against(times["bare Python loop"]), 2)
     board.target("memory", serial.megabytes, 100, "MB")
 
 
@@ -96,7 +96,7 @@ def small_and_large(folder: Path, floor: str, board: Scoreboard) -> None:
         times = side_by_side({"bintest": [BINTEST, "run", spec], baseline: words}, folder, rounds)
         for name, timing in times.items():
             board.time(name, timing.seconds)
-        board.target(f"against {baseline}", times["bintest"].seconds / times[baseline].seconds, most)
+        board.target(f"against {baseline}", times["bintest"].against(times[baseline]), most)
         return times["bintest"].megabytes
 
     write_specs(folder / "one", 1, 1)
