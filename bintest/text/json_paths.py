@@ -1,5 +1,6 @@
 """JSONPath (RFC 9535) on trees of Bare scalars."""
 
+import re
 from typing import Any
 
 import jsonpath_rfc9535
@@ -33,7 +34,8 @@ def select(path: str, tree: Any) -> list[Any]:
 
 def is_singular(path: str) -> bool:
     """Whether the path can select at most one value."""
-    return _compile(path).singular_query()
+    unquoted = re.sub(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\"""", "", path)
+    return not re.search(r"[*?:,]|\.\.", unquoted)
 
 
 def _compile(path: str) -> jsonpath_rfc9535.JSONPathQuery:

@@ -29,7 +29,7 @@ def plain_number_keys(texts: Sequence[str | None]) -> Sequence[str | None] | Non
     """`number_key` of each, or None unless all are spelled plainly."""
     lines = "\n".join(filter(None, texts))
     is_plain = re.fullmatch(r"(?:(?:0|-?[1-9][0-9]*+|-0(?=\.0*+[1-9]))(?:\.[0-9]++)?+\n)*+", lines + "\n")
-    if not is_plain or lines.count("\n") + 1 != len(texts) - texts.count(None):
+    if not is_plain or "" in texts or lines.count("\n") + 1 != len(texts) - texts.count(None):
         return None
     return [text.rstrip("0").rstrip(".") if text and "." in text else text for text in texts] if "." in lines else texts
 
