@@ -92,6 +92,7 @@ def _value(cell: Any, table: Table, kind: str, portable: Callable[[str], str]) -
         return number_from_text(repr(cell))
     text = cell_text(cell, kind if table.origin == "postgres" else "") or ""
     is_number = (kind in NUMBERS or table.origin == "csv") and table.origin != "sqlite" and is_json_number(text)
-    if is_number or (kind == "boolean" and table.origin == "postgres"):
+    is_json_scalar = kind == "json" and (text in ("true", "false") or is_json_number(text))
+    if is_number or (table.origin == "postgres" and (kind == "boolean" or is_json_scalar)):
         return Bare(text)
     return portable(text)

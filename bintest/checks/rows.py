@@ -190,6 +190,8 @@ def _subtlety(column: Column, row: int, other: int, wanted: Cell, found: Cell) -
     key = column.expected[row]
     if column.kind == "typed" and _type_name(key) != _type_name(column.actual[other]):
         return f"{column.name} differs in type: expected {_type_name(key)}, got {_type_name(column.actual[other])}"
+    if wanted == found:
+        return f"{column.name} differs in type: one of the two is text"
     if wanted.split() == found.split():
         return f"{column.name} differs only in white space"
     if key == (wanted,):

@@ -106,14 +106,21 @@ def _header_index(sample: list[tuple[int, Cells]], wanted: set[str]) -> int:
     best = matches.index(max(matches))
     if any(matches) and (width > 1 or best == 0 or _looks_like_title(sample)):
         return best
+    is_set_apart = len(sample) > 2 and sample[1][0] > sample[0][0] + 1
+    first, second = (" ".join(filter(None, cells)) for _, cells in (sample * 2)[:2])
     if width == 1:
-        return int(_looks_like_title(sample) and sample[1][0] > sample[0][0] + 1 and " " in (sample[0][1][0] or ""))
+        return int(len(sample) > 1 and sample[1][0] > sample[0][0] + 1 and " " in first and second.islower())
+    if is_set_apart and re.search(r"\b\d{2,}\b", first) and re.fullmatch(r"[a-z_ ]+", second):
+        return 1
     for index, (_, cells) in enumerate(sample[:10]):
         names = _names(cells)
         if len(names) >= width:
-            return 0 if any(re.fullmatch(r"[-+\d.,_:/]+", name) for name in names) else index
+            is_data = any(re.fullmatch(r"[-+\d.,_:/]+", name) for name in names)
+            has_years = all(re.fullmatch(r"(?:19|20)\d\d|\D+", name) for name in names) and not names[0].isdigit()
+            return index if not is_data or (has_years and len(sample[0][1]) < width) else 0
         is_prose = len(names) == 1 or (len(cells) < width and all(cell and cell[0] == " " for cell in cells[1:]))
-        if not (cells[0] and is_prose and (width > 2 or _looks_like_title(sample))):
+        is_label = bool(names) and names[0].endswith(":")
+        if not (cells[0] and (is_prose or is_label) and (width > 2 or _looks_like_title(sample))):
             break
     return 0
 

@@ -13,6 +13,8 @@ from bintest.text.numbers import number_key
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _WEEKDAY = r"(?i)^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +"
 _CLOCK = r"(?i)(?:^|[ T,]+(?:at )?)(\d\d?)(:\d\d(?::\d\d(?:[.,]\d+)?)?) ?(?:([ap])\.?m\.?)? ?(Z|UTC|GMT|[-+][\d:]+)?$"
+_DECIMAL = r" ?-?(?:\d+|\d{1,3}(?:[.,' ]\d{3})+)[.,]\d+"
+_SAMPLE = 2000
 _CURRENCY = r"^[$€£¥] ?| ?[$€£¥]$"
 
 
@@ -26,7 +28,7 @@ def respelled(table: Table, index: int, cells: Sequence[Any], kind: str, usual: 
         return cells
     texts = set(cells) if table.origin == "csv" else {cell for cell in cells if isinstance(cell, str)}
     texts.discard(None)
-    mark = _decimal_mark(texts, table.delimiter, kind) if kind in NUMBERS else ""
+    mark = _decimal_mark(texts, table, kind) if kind in NUMBERS else ""
     changes, ambiguous = {}, {}
     for text in texts if mark in (",", "?") else texts - usual:
         try:
@@ -51,11 +53,22 @@ def _respell(text: str, kind: str, mark: str) -> str:
     return (None if kind == "uuid" else _moment(trimmed, kind)) or text
 
 
-def _decimal_mark(texts: set[str], delimiter: str, kind: str) -> str:
-    """The mark that the column's clear values use: "." or ",", or else "?", "!" or "" as the delimiter hints at it."""
-    every = "\n".join(texts)
-    if "," not in every and delimiter != ";":
-        return "."
+def _decimal_mark(texts: set[str], table: Table, kind: str) -> str:
+    """The mark that the column, or else the file, clearly uses; or "?", "!" or "" as the delimiter hints at it."""
+    every, has_semicolons = "\n".join(texts), table.delimiter == ";"
+    marks = _clear_marks(every) if "," in every or "." in every else ""
+    if not marks and re.search(r"(?m)\d[.,]\d{3}\D*$", every):
+        cells = (cell for row in table.rows[:_SAMPLE] for cell in row if cell and re.fullmatch(_DECIMAL, cell))
+        marks = _clear_marks("\n".join(cells))
+    if len(marks) == 1:
+        return marks
+    if not has_semicolons:
+        return "." if "," not in every else "?" if marks else ""
+    return "?" if marks or kind != "integer" else "!" if "," in every else ","
+
+
+def _clear_marks(lines: str) -> str:
+    """The marks that are, in some line, decimal beyond doubt."""
 
     def is_decimal(mark: str, other: str) -> bool:
         shapes = (
@@ -64,21 +77,9 @@ def _decimal_mark(texts: set[str], delimiter: str, kind: str) -> str:
             rf"(?<!\d)0[{mark}]\d",
             rf"(?:[{other}]\d{{3}}){{2}}",
         )
-        clear = rf"(?m)^[^{mark}\n]*(?:{'|'.join(shapes)})"
-        return re.search(clear, every) is not None
+        return re.search(rf"(?m)^[^{mark}\n]*(?:{'|'.join(shapes)})", lines) is not None
 
-    comma, point = is_decimal(",", "."), is_decimal(".", ",")
-    if comma != point:
-        return "," if comma else "."
-    return (
-        "?"
-        if comma or (delimiter == ";" and kind != "integer")
-        else ","
-        if delimiter == ";" and "," not in every
-        else "!"
-        if delimiter == ";"
-        else ""
-    )
+    return "," * is_decimal(",", ".") + "." * is_decimal(".", ",")
 
 
 def _number(text: str, kind: str, mark: str) -> str | None:
@@ -109,6 +110,7 @@ def _number(text: str, kind: str, mark: str) -> str | None:
 
 def _moment(text: str, kind: str) -> str | None:
     text = re.sub("[\xa0\u202f]", " ", text)
+    text = re.sub(r"(?i)(?<![\d:.])(\d\d?)(?= ?[ap]\.?m\b)", r"\1:00", text)
     time = ""
     if clock := re.search(_CLOCK, text):
         hour, rest, half, zone = clock.groups()

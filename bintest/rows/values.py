@@ -4,6 +4,7 @@ The kinds are those of READERS, json, and "array of" any of them. Keys are mostl
 them in UTC, so most of what it sends is a key already. Nothing is rounded or cut to fit.
 """
 
+import contextlib
 import re
 from collections.abc import Callable, Hashable
 from datetime import date, datetime, timedelta
@@ -46,8 +47,17 @@ def key_of(cell: Any, kind: str) -> Hashable:
 
 
 def as_json_text(cell: Any) -> Any:
-    """A spec's or a JSON file's own string is a JSON string, unless it spells out a whole JSON value."""
-    return format_json(cell) if type(cell) is str and not cell.lstrip().startswith(("{", "[", '"')) else cell
+    """A spec's or a JSON file's own string is a JSON string, unless it spells out a whole JSON value.
+
+    That includes "null", since a bare null is SQL's. Numbers and booleans have bare spellings of their own.
+    """
+    if type(cell) is not str:
+        return cell
+    if cell == "null" or cell.lstrip().startswith(("{", "[", '"')):
+        with contextlib.suppress(InputError):
+            parse_json(cell)
+            return cell
+    return format_json(cell)
 
 
 def json_key(tree: Any) -> Hashable:

@@ -133,3 +133,17 @@ def test_purge_deletes_only_orphans(project):
         project.write(f"specs/__snapshots__/{name}", "x")
     assert len(project.passes("--purge", "-f", "runs").report["updated"]) == len(go)
     assert [name for name in stay + go if project.read(f"specs/__snapshots__/{name}")] == stay
+
+
+def test_json_values_of_every_kind_are_written_so_that_they_hold(project):
+    project.spec("""
+        databases: {default: {driver: postgres}}
+        tests:
+          - name: t
+            expect:
+              sql:
+                - query: SELECT value AS v FROM jsonb_array_elements('[5, "5", true, null, "null", [1]]') UNION ALL SELECT NULL
+                  rows: []
+    """)
+    project.passes("--update")
+    project.passes()

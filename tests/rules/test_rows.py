@@ -73,6 +73,8 @@ def test_csv_keeps_null_and_the_empty_string_apart(cells):
         ("uuid", "a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11", "A0EEBC99-9C0B-4EF8-BB6D-6BB9BD380A11", "x"),
         ("json", '{"a": 1, "b": [true]}', "{b: [true], a: 1.0}", "{b: [1], a: 1}"),
         ("json", '"1"', "'1'", "1"),
+        ("json", '"[INFO] hi"', "'[INFO] hi'", "[INFO]"),
+        ("time", "15:00:00", "3 PM", "3 AM"),
         ("interval", "1 day 01:30:00", "P1DT90M", "25.5 hours"),
         ("money", "$1,000.50", "1000.5", "1"),
         ("array of integer", "{1,NULL}", "[1, null]", "[null, 1]"),
@@ -120,6 +122,10 @@ def test_a_broken_table_is_refused(saved):
         ("nme\nAnn\na\nx\n", ("nme",), 3),
         ("tags\nx;y\nz;w\n", ("tags",), 2),
         ("Customers, March 2024\na,b\n1,x\n", ("a", "b"), 1),
+        ("First Name\n\nAnn\nBo\n", ("First Name",), 2),
+        ("Account,12345\n\ndate,amount\n2024-01-01,5\n", ("date", "amount"), 1),
+        ("Sales report\n\nregion,2023,2024\nN,1,2\n", ("region", "2023", "2024"), 1),
+        ("Report,,\nExported:,2024-01-01,\n,,\nid,name,price\n1,Ann,1.50\n", ("id", "name", "price"), 1),
         ("Customer list\n\nname\nAnn\n", ("name",), 1),
         ('a,b\n"",""\n,\n', ("a", "b"), 1),
     ],
@@ -132,3 +138,11 @@ def test_only_a_real_title_or_an_empty_row_is_passed_over(saved, columns, count)
 @given(st.lists(st.none() | st.from_regex(r"-?[01]{0,3}(\.[01]{0,3})?(\n1)?", fullmatch=True), max_size=3))
 def test_a_column_of_numbers_reads_as_its_cells_do(texts):
     assert plain_number_keys(texts) in (None, [text and number_key(text) for text in texts])
+
+
+@pytest.mark.parametrize(
+    ("saved", "meant"), [("a\tb\n1.000\t2,50\n", "1000"), ("a;b\n1,000;2.50\n", "1000"), ("a;b\n1.000;2.50\n", "1")]
+)
+@pytest.mark.parametrize("kind", ["integer", "number"])
+def test_another_column_may_show_the_decimal_mark(saved, meant, kind):
+    assert compare_tables(csv(saved), result([(meant, "2.50")], (kind, "number")), RowOptions()) is None
