@@ -42,7 +42,7 @@ def run(
         raise usage_error(f"jobs must be 'auto' or a number from 1, not {jobs!r}")
     if not 0 < timeout_scale < float("inf"):
         raise usage_error("timeout_scale must be above zero")
-    if shard and not 1 <= shard[0] <= shard[1]:
+    if shard and not (isinstance(shard, tuple) and len(shard) == 2 and 1 <= shard[0] <= shard[1]):
         raise usage_error("shard is (I, N), with I from 1 to N")
     given = [os.fspath(paths)] if isinstance(paths, str | os.PathLike) else [os.fspath(path) for path in paths]
     selection = Selection(

@@ -75,3 +75,13 @@ def describe(error: Exception) -> str:
         if isinstance(error, MemoryError)
         else str(error)
     )
+
+
+def describe_fault(fault: Exception) -> str:
+    """Without its message, which might hold a secret."""
+    import os
+    import traceback
+
+    frame = traceback.extract_tb(fault.__traceback__)[-1]
+    place = f"{os.path.basename(frame.filename)}:{frame.lineno}"
+    return f"bintest has a fault of its own: {type(fault).__name__} at {place}. Please report it, with --debug."

@@ -135,6 +135,8 @@ class RunResult(Record):
     seed: int | None = None
     # The signal that interrupted the run.
     signal: int | None = None
+    # Whether bintest itself went wrong in some test.
+    has_fault: bool = False
 
     @property
     def tests(self) -> list[TestResult]:
@@ -167,7 +169,7 @@ class RunResult(Record):
     def exit_code(self) -> int:
         if self.signal:
             return 128 + self.signal
-        return 2 if self.problems else int(self.failed > 0)
+        return 3 if self.has_fault else 2 if self.problems else int(self.failed > 0)
 
     @property
     def ok(self) -> bool:

@@ -84,7 +84,10 @@ def audit(plan: Plan, options: Options, stop: Stop) -> Audit:
 
 
 def _outcomes(plan: Plan, options: Options, stop: Stop) -> dict[str, TestResult]:
-    return {test.id: test for test in run_plan(plan, options, stop).tests}
+    result = run_plan(plan, options, stop)
+    if result.has_fault:
+        raise RuntimeError(next(text for test in result.tests for text in test.failures if text.startswith("bintest:")))
+    return {test.id: test for test in result.tests}
 
 
 def _last_in_doubt(file: PlannedFile, planned: Collection[str], outcomes: dict[str, TestResult]) -> PlannedFile | None:

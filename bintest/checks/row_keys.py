@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 from bintest.record import Record
-from bintest.rows.spellings import respelled
+from bintest.rows.spellings import may_group_by_points, respelled
 from bintest.rows.table import Table, cell_text
 from bintest.rows.values import NUMBERS, READERS, as_json_text, json_key, key_of
 from bintest.text.numbers import number_key, plain_number_keys
@@ -69,6 +69,8 @@ def _quick_keys(wanted: Cells, found: Cells, kind: str, origin: str) -> tuple[Ce
     """Where a CSV file spells its values as the database does, a whole column is read at once."""
     if kind in NUMBERS:
         wanted_keys, found_keys = plain_number_keys(wanted), plain_number_keys(found)
+        if may_group_by_points(wanted):
+            return None
         return None if wanted_keys is None or found_keys is None else (wanted_keys, found_keys)
     if origin == "postgres" and kind in _OWN_KEYS and (kind == "text" or {*found}.issuperset(wanted)):
         return wanted, found

@@ -69,7 +69,7 @@ def _is_solid(cell: Any) -> bool:
 
 
 def as_mappings(table: Table, names: Sequence[str], portable: Callable[[str], str]) -> list[dict[str, Any]]:
-    places = [table.columns.index(name) for name in names]
+    places = [table.columns.index(name) for name in names if table.rows]
     return [
         {name: _value(row[i], table, table.kind(i), portable) for name, i in zip(names, places, strict=True)}
         for row in table.rows

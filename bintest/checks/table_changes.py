@@ -10,12 +10,14 @@ from bintest.rows.table import as_csv
 from bintest.spec.expectations import Changes, RowOptions, RowSet, TableChange
 from bintest.text.decoding import to_bytes
 from bintest.text.display import counted, suggestion
+from bintest.text.variables import fill
 
 
 def check_table_changes(changes: Changes, deltas: Mapping[str, TableDelta], judge: Judge) -> list[Mismatch]:
+    written = {fill(name, judge.values): change for name, change in (changes.tables or {}).items()}
     listed = {
         name if name in deltas else name.removeprefix("public.").removeprefix("main."): change
-        for name, change in (changes.tables or {}).items()
+        for name, change in written.items()
     }
     if len(listed) < len(changes.tables or ()):
         raise RunError("a table is listed twice, with and without its schema")

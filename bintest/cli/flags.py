@@ -34,7 +34,7 @@ class _Parser(argparse.ArgumentParser):
         if message.startswith("unrecognized arguments: -"):
             from bintest.text.display import suggestion
 
-            flags = {flag.lstrip("-"): flag for flag in self._option_string_actions}
+            flags = {flag.lstrip("-"): flag for flag in self._option_string_actions if flag.startswith("--")}
             message += suggestion(message.split()[2].lstrip("-"), flags).replace("mean '", "mean '--")
         raise Exit(f"{self.prog}: {message}\nSee: {self.prog} --help", 2)
 
@@ -56,6 +56,7 @@ def parse(command: str, words: list[str]) -> argparse.Namespace:
     formatter = functools.partial(argparse.HelpFormatter, width=100, max_help_position=32)
     parser = _Parser(f"bintest {command}", description=COMMANDS[command], formatter_class=formatter, allow_abbrev=False)
     _FLAGS[command](parser)
+    parser.add_argument("--debug", action="store_true", help="say on stderr what bintest does")
     split = words.index("--") if "--" in words else len(words)
     words, literal = words[:split], words[split + 1 :]
     # A bare --color must not take the path that follows it.
@@ -116,7 +117,6 @@ def _color(parser: argparse.ArgumentParser) -> None:
         metavar="WHEN",
         help="auto, always or never; alone, always",
     )
-    parser.add_argument("--debug", action="store_true", help="say on stderr what bintest does")
 
 
 def _loading(parser: argparse.ArgumentParser, forms: tuple[str, ...] = ("human", "json")) -> None:
@@ -241,7 +241,9 @@ def _record(parser: argparse.ArgumentParser) -> None:
 
 
 def _init(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("path", nargs="?", default="specs/example.yaml", metavar="PATH", help="default: %(default)s")
+    parser.add_argument(
+        "path", nargs="?", default="specs/example.yaml", metavar="PATH", help="default: specs/example.yaml"
+    )
 
 
 def _convert(parser: argparse.ArgumentParser) -> None:

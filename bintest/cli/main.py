@@ -84,8 +84,8 @@ def _dispatch(words: list[str], out: "Stream", err: "Stream") -> int:
 def _report_fault(fault: Exception, in_full: bool, err: "Stream") -> None:
     import traceback
 
-    frame = traceback.extract_tb(fault.__traceback__)[-1]
-    place = f"{os.path.basename(frame.filename)}:{frame.lineno}"
-    err.say(f"bintest has a fault of its own: {type(fault).__name__} at {place}. Please report it, with --debug.")
+    from bintest.errors import describe_fault
+
+    err.say(describe_fault(fault))
     if in_full:
         err.say("".join(traceback.format_exception(fault)))

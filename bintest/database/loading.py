@@ -22,6 +22,7 @@ from bintest.text.scalars import Bare, Untyped, is_null
 _WORDS = {
     **dict.fromkeys(NUMBERS, "a number"),
     **dict.fromkeys(MOMENTS, "a date, such as 2024-02-29"),
+    "time": "a time, such as 15:00",
     "boolean": "true or false",
 }
 _GENERATED_TYPES = {

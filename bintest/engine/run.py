@@ -50,6 +50,11 @@ class Run:
     def file_run(self, file: PlannedFile) -> FileRun:
         return FileRun(self.session, file, self._suite_run(file.suite))
 
+    def leave(self, file_run: FileRun) -> FileResult:
+        """For a caller that drives files itself."""
+        self._results.append(result := file_run.leave())
+        return result
+
     def run_all(self) -> None:
         files = list(self._plan.files)
         if self._options.seed is not None:
@@ -62,16 +67,16 @@ class Run:
             # Inner suites come after their outer ones.
             for suite in reversed(self._suites.values()):
                 self._results += suite.leave()
-            if mismatches := self._call_hook("shutdown", self._result()):
+            if mismatches := self._call_hook("shutdown", self.result()):
                 name = mismatches[0].where.source.name
                 self._results.append(
                     FileResult(file=name, tests=(teardown_result(self.session, None, name, mismatches),))
                 )
         finally:
             self.session.close()
-        return self._result()
+        return self.result()
 
-    def _result(self) -> RunResult:
+    def result(self) -> RunResult:
         by_file: dict[str, FileResult] = {}
         for result in sorted(self._results, key=lambda result: result.file):
             by_file[result.file] = _joined(by_file[result.file], result) if result.file in by_file else result
@@ -82,6 +87,7 @@ class Run:
             kept_suites=tuple(sorted(self.session.kept_suites.items())),
             seed=self._options.seed,
             signal=self.session.stop.signal,
+            has_fault=self.session.has_fault,
         )
 
     def _suite_run(self, planned: PlannedSuite | None) -> SuiteRun | None:

@@ -34,6 +34,7 @@ class Session:
         self.stop = stop
         self.warnings: list[str] = []
         self.has_failed = False
+        self.has_fault = False
         self.kept_suites: dict[str, str] = {}
         self.files_at_once = 1
         self.startup_failure: Mismatch | None = None

@@ -11,6 +11,7 @@ from bintest.engine.layers import Lifetime, enter, give_stubs
 from bintest.engine.scope import Scope
 from bintest.engine.session import Session
 from bintest.engine.steps import run_step
+from bintest.errors import describe_fault
 from bintest.plan.model import PlannedTest
 from bintest.results import FailedStep, FsDiff, Status, TestResult
 from bintest.sandbox.trees import differences, fingerprints
@@ -107,6 +108,16 @@ class _Attempt:
             self._run_steps(may_update)
         except Failed as failure:
             self.mismatches.append(failure.mismatch)
+        except Exception as fault:
+            # It costs this test and the exit code, but not the results of the others.
+            scope.session.has_fault = True
+            self.mismatches.append(
+                Mismatch(where=test.where, assertion="bintest", note=describe_fault(fault), is_error=True)
+            )
+            if scope.session.options.debug:
+                import traceback
+
+                scope.debug("".join(traceback.format_exception(fault)))
         finally:
             self.mismatches += lifetime.leave()
             if scope.services:

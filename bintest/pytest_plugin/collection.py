@@ -91,11 +91,12 @@ class SpecCollection:
         run, self._run = self._run, None
         if run is None:
             return []
+        reported = {test.id for test in run.result().tests}
         result = run.finish()
         run.session.stop.close()
         for warning in result.warnings:
             self._config.issue_config_time_warning(pytest.PytestWarning(warning), 2)
-        return result.tests
+        return [test for test in result.tests if test.is_teardown and test.id not in reported]
 
 
 class InvalidSpecs(pytest.File):
@@ -123,7 +124,7 @@ class SpecFile(pytest.File):
         self.file_run = self._collection.run.file_run(self._file.replace(tests=chosen))
 
     def teardown(self) -> None:
-        _fail_if_red(test for test in self.file_run.leave().tests if test.is_teardown)
+        _fail_if_red(test for test in self._collection.run.leave(self.file_run).tests if test.is_teardown)
 
 
 class SpecItem(pytest.Item):

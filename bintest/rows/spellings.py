@@ -1,5 +1,6 @@
 """Dates and numbers as people spell them, read by the column's kind where only one reading exists."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from datetime import date
@@ -40,6 +41,13 @@ def respelled(table: Table, index: int, cells: Sequence[Any], kind: str, usual: 
         if isinstance(cell, str) and cell in ambiguous:
             raise InputError(f"{table.place(row, index)}: '{cell}' is ambiguous: {ambiguous[cell]}")
     return [changes.get(cell, cell) if isinstance(cell, str) else cell for cell in cells] if changes else cells
+
+
+def may_group_by_points(texts: Sequence[str | None]) -> bool:
+    """Whether every point might separate thousands, so that the rest of the file has to tell."""
+    with_points = (text for text in texts if text and "." in text)
+    first = next(with_points, None)
+    return first is not None and all(text[-4:-3] == "." for text in (first, *itertools.islice(with_points, _SAMPLE)))
 
 
 def _respell(text: str, kind: str, mark: str) -> str:

@@ -38,7 +38,7 @@ def load_script(path: str, find_runner: FindRunner, findings: Findings) -> Spec 
     runner = str(header.pop("runner", extension)).lower().lstrip(".")
     command = find_runner(runner, path) or _built_in_runner(runner, where, body)
     if command is None:
-        message = f"no runner for '{runner}'; add one under 'runners' in bintest.yaml, or narrow 'scripts'"
+        message = f"no runner is named '{runner}'; add one under 'runners' in bintest.yaml, or narrow 'scripts'"
         findings.add(where / "runner", message)
     # The remaining keys are ones that a suite file has too.
     layer = build_checked(header, source, "suite", build_layer, findings)

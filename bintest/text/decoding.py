@@ -33,6 +33,8 @@ def detect_encoding(data: bytes) -> tuple[bytes, str]:
         if data.startswith(mark):
             return mark, encoding
     if b"\0" in data[:200]:
+        if data[1:4] == b"\0\0\0" or data[:3] == b"\0\0\0":
+            return b"", "utf-32-le" if data[0] else "utf-32-be"
         even, odd = data[0:200:2].count(0), data[1:200:2].count(0)
         if max(even, odd) > len(data[:200]) // 6 and min(even, odd) * 4 <= max(even, odd):
             return b"", "utf-16-le" if odd > even else "utf-16-be"

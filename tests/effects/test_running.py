@@ -1,5 +1,6 @@
 import os
 import pty
+import re
 import resource
 import signal
 import subprocess
@@ -83,6 +84,7 @@ def test_captures_cases_retries_and_expected_failures(project):
           - {name: never => failed, eventually: 100ms, expect: {files: [{path: x, exists: true}]}}
           - {name: one is no list => failed, run: {cmd: echo, args: ['{"a": "x"}']}, expect: {stdout: {json_path: {$.a: [x]}}}}
           - {name: a wildcard is, run: {cmd: echo, args: ['["x"]']}, expect: {stdout: {json_path: {"$[*]": [x]}}}}
+          - {name: nothing has no rows => failed missing, run: "true", expect: {stdout: {rows: [{a: 1}]}}}
           - {name: prose is no table => failed header, run: echo fatal error, expect: {stdout: {rows: []}}}
     """)
     assert done.tests[4]["attempts"] == 2
@@ -246,3 +248,22 @@ def test_the_api_is_quiet_and_leaves_the_process_as_it_was(project, monkeypatch,
     with pytest.raises(bintest.SpecError, match="no test was selected"):
         bintest.run(project.root / "specs", filter="nothing")
     assert all(getattr(bintest, name) for name in bintest.__all__)
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_command_has_help_and_is_in_the_manual(project, command):
+    done, manual = project.cli(command, "--help"), "".join(page.read_text() for page in REPOSITORY.glob("docs/*.md"))
+    assert done.code == 0 and f"`{command}" in manual
+    flags = re.findall(r"(?m)^  (?:(-\w)[^,\n]*, )?(--[\w-]+)", done.out)
+    assert [
+        long for short, long in flags if long != "--help" and long not in manual and f"`{short or long}" not in manual
+    ] == []
+
+
+def test_a_fault_of_our_own_costs_one_test_and_the_exit_code(project):
+    project.write("specs/bintest.yaml", "plugins: [sabotage.py]")
+    project.write("specs/sabotage.py", "import bintest.checks.matchers as m\nm._CLAUSES['contains'] = None")
+    project.spec("tests: [{name: a, run: ls, expect: {stdout: {contains: x}}}, {name: b, run: ls}]")
+    with project.start("run") as process:
+        out, err = process.communicate()
+    assert (process.returncode, err) == (3, "") and "a fault of its own" in out and "1 passed, 1 failed" in out
