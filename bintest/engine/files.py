@@ -10,6 +10,7 @@ from bintest.engine.scope import Scope
 from bintest.engine.session import Session
 from bintest.engine.suites import SuiteRun, kept_in, teardown_result
 from bintest.engine.tests import result_of, run_test
+from bintest.engine.workers import for_each
 from bintest.files import shown_path
 from bintest.plan.model import PlannedFile, PlannedTest
 from bintest.plan.needs import isolated_databases
@@ -112,8 +113,6 @@ class FileRun:
         return run_test(scope, test, functools.partial(scope.databases.reset, test is self._in_turn[-1]))
 
     def _run_together(self) -> None:
-        from concurrent.futures import ThreadPoolExecutor
-
         runnable = []
         for test in self._together:
             if result := self._unrun(test):
@@ -124,8 +123,7 @@ class FileRun:
         def run(test: PlannedTest) -> None:
             self._finish(self._unrun(test) or self._run(test))
 
-        with ThreadPoolExecutor(affordable(limits.PARALLEL_TESTS, self._session.files_at_once)) as pool:
-            list(pool.map(run, runnable))
+        for_each(runnable, run, affordable(limits.PARALLEL_TESTS, self._session.files_at_once))
 
     def _finish(self, result: TestResult) -> None:
         self._results[result.name] = result

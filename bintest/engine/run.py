@@ -2,7 +2,6 @@
 
 import itertools
 import os
-import threading
 import time
 from collections.abc import Sequence
 
@@ -13,6 +12,7 @@ from bintest.engine.loader import Plan
 from bintest.engine.options import Options
 from bintest.engine.session import Session
 from bintest.engine.suites import SuiteRun, teardown_result
+from bintest.engine.workers import for_each
 from bintest.plan.model import PlannedFile, PlannedSuite
 from bintest.plan.select import shuffled
 from bintest.results import FileResult, RunResult
@@ -112,27 +112,12 @@ class Run:
         for file in files:
             serial = next((each for each in file.chain() if each.suite.serial), None) if jobs > 1 else None
             lanes.setdefault(id(serial or file), []).append(file)
-        pending = iter(list(lanes.values()))
-        faults: list[BaseException] = []
+        self.session.files_at_once = min(affordable(jobs), len(lanes))
+        for_each(list(lanes.values()), self._run_lane, self.session.files_at_once)
 
-        def work() -> None:
-            try:
-                for lane in pending:
-                    for file in () if faults else lane:
-                        self._run_file(file)
-            except BaseException as fault:
-                faults.append(fault)
-
-        count = self.session.files_at_once = min(affordable(jobs), len(lanes))
-        workers = [threading.Thread(target=work, daemon=True) for _ in range(count if count > 1 else 0)]
-        for worker in workers:
-            worker.start()
-        for worker in workers:
-            worker.join()
-        if not workers:
-            work()
-        if faults:
-            raise faults[0]
+    def _run_lane(self, files: list[PlannedFile]) -> None:
+        for file in files:
+            self._run_file(file)
 
     def _run_file(self, file: PlannedFile) -> None:
         rounds: list[FileResult] = []

@@ -9,9 +9,10 @@ import coverage
 import jsonschema
 import pytest
 from junitparser import JUnitXml
-from project import need
+from project import REPOSITORY, need
 
 import bintest
+from bintest.cli.flags import COMMANDS
 from bintest.spec.schemas import load_schema
 
 
