@@ -88,33 +88,23 @@ class _Publisher:
         )
         return detail.replace(message=_message(detail))
 
-    def _stable(self, data: Data) -> Data:
-        """With names for the sandbox's folders, so that a failure reads the same on every run."""
+    def _data(self, value: str | Data | None) -> Data | None:
+        """Masked, and with names for the sandbox's folders, so that a failure reads the same on every run."""
+        if value is None:
+            return None
+        data = self.masker.data(to_bytes(value) if isinstance(value, str) else value)
         for path, name in self._names:
             if path in data:
                 data = data.replace(path, name)
         return data
 
-    def _data(self, value: str | Data | None) -> Data | None:
-        return (
-            None
-            if value is None
-            else self._stable(self.masker.data(to_bytes(value) if isinstance(value, str) else value))
-        )
-
     def _text(self, text: str, limit: int = limits.REPORTED_CHARACTERS) -> str:
         return mask_urls(cut(to_text(self._data(text) or b""), limit))
 
     def _command(self, words: Sequence[str]) -> str | None:
-        words = [self._urls.get(word, word) for word in words]
-        shown = [self._text(word, _MESSAGE_CHARACTERS) for word in words]
-        return (
-            cut(
-                shown[2] if shown[:2] == ["sh", "-c"] and len(shown) == 3 else join_words(shown),
-                limits.REPORTED_CHARACTERS,
-            )
-            or None
-        )
+        shown = [self._text(self._urls.get(word, word), _MESSAGE_CHARACTERS) for word in words]
+        is_script = len(shown) == 3 and shown[:2] == ["sh", "-c"]
+        return cut(shown[2] if is_script else join_words(shown), limits.REPORTED_CHARACTERS) or None
 
     def _rows(self, diff: RowDiff) -> RowDiff:
         def cells(row: tuple[Cell, ...] | None, other: tuple[Cell, ...] | None) -> tuple[Cell, ...] | None:

@@ -43,18 +43,12 @@ class Family:
         return tag
 
     def end_command(self, process: Process, tag: int, grace: float = GRACE) -> None:
-        began = None
-
         def belongs(entry: Entry) -> bool:
-            is_stray = (
-                began is not None and entry.started >= began and entry.parent != os.getpid() and self._strays(entry)
-            )
+            is_stray = any(entry.started >= moment for moment in began) and self._strays(entry)
             return entry.tag == tag or entry.session == process.pid or is_stray
 
         try:
-            began = next(
-                (entry.started for entry in process_table.living(process.pid) if entry.pid == process.pid), None
-            )
+            began = [entry.started for entry in process_table.living(process.pid) if entry.pid == process.pid]
             end_processes(belongs, grace=grace)
         finally:
             # This works even with no descriptor left to read /proc with.
@@ -70,9 +64,7 @@ class Family:
             return  # every pid since went to a command of ours, so none of them forked
 
         def belongs(entry: Entry) -> bool:
-            if entry.tag in self._tags or _has_marker(entry, self._folder):
-                return True
-            if entry.parent != os.getpid() and self._strays(entry):
+            if entry.tag in self._tags or _has_marker(entry, self._folder) or self._strays(entry):
                 return True
             # Our leaders have all been reaped, so a session with a live one is a stranger's that got the pid.
             return entry.session in leaders and not _exists(entry.session)
@@ -81,7 +73,7 @@ class Family:
 
     def _strays(self, entry: Entry) -> bool:
         is_here = is_within(entry.folder, self._folder) or _has_marker(entry, self._folder)
-        return entry.tag == self._run_key << 32 and is_here
+        return entry.tag == self._run_key << 32 and entry.parent != os.getpid() and is_here
 
 
 def tag_own_process(run_key: int) -> None:

@@ -21,6 +21,8 @@ Echo = Callable[[bytes, int], None]
 Start = Callable[[Launch, int | None, int, int], Process]
 
 _BRIEF_MS = 2
+# A signal that comes just before a wait has its handler run only after it.
+_LONGEST_MS = 1000
 _CHUNK = 65536
 _WIDE_PIPE = 1 << 20
 OVERFLOW = f"the output passed the limit of {limits.OUTPUT_BYTES // limits.MIB} MiB"
@@ -146,7 +148,7 @@ class _Pipes:
             poller.register(patience.ends_with, select.POLLIN)
         while True:
             has_exited = False
-            for descriptor, events in poller.poll(milliseconds_until(deadline)):
+            for descriptor, events in poller.poll(min(milliseconds_until(deadline), _LONGEST_MS)):
                 if descriptor in self._readers:
                     self._read(descriptor, events)
                 elif descriptor == exited:
