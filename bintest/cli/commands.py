@@ -66,8 +66,8 @@ def audit_command(arguments: Namespace, out: Stream, err: Stream) -> int:
 
 
 def record_command(arguments: Namespace, out: Stream, err: Stream) -> int:
-    from bintest.authoring.record.request import Request, piped_input
     from bintest.authoring.record.recording import record
+    from bintest.authoring.record.request import Request, piped_input
     from bintest.cli.shared import interruptible
 
     request = Request(
