@@ -36,6 +36,10 @@ def rows_fix(rows: Rows, columns: Sequence[str], expected: Table, actual: Table,
         return refuse("with 'match: subset' only you know which rows are meant")
     if len(actual.rows) > limits.REPORTED_ROWS:
         return refuse("there are too many rows to write inline; use 'snapshot: true'")
+    if all(rows.options.ignores(name) for name in columns) and actual.rows:
+        return refuse("no column is left to compare")
+    if actual.origin == "csv" and actual.columns and not actual.rows and not isinstance(inline, str):
+        return refuse("the output is a single line, which may not be a header")
     old = inline if isinstance(inline, str) else format_json(inline)
     # The author's order of columns stays.
     names = sorted(columns, key=lambda name: (*expected.columns, name).index(name))
@@ -49,7 +53,9 @@ def rows_fix(rows: Rows, columns: Sequence[str], expected: Table, actual: Table,
         _keep_tolerated(mappings, expected, Decimal(str(rows.options.tolerance)))
     cells = [tuple(mapping.values()) for mapping in mappings]
     survives_csv = actual.origin in ("postgres", "csv", "sqlite") and all(any(map(_is_solid, row)) for row in cells)
-    if isinstance(inline, str) and survives_csv:
+    if isinstance(inline, str) and not (survives_csv and names):
+        return refuse("these rows would not read back from CSV text; write them as a list")
+    if isinstance(inline, str):
         return Fix(where=rows.expected.where, value=as_csv(Table(columns=tuple(names), rows=cells, origin="tree")))
     return Fix(where=rows.expected.where, value=mappings, is_ordered=rows.options.ordered)
 

@@ -1,7 +1,6 @@
 """`rows`: comparing two tables, and saying which rows and cells differ."""
 
 from collections.abc import Sequence
-from fnmatch import fnmatchcase
 from typing import Any
 
 from bintest import limits
@@ -45,10 +44,6 @@ def check_rows(rows: Rows, label: str, actual: Table, judge: Judge) -> list[Mism
     return [Mismatch(where=rows.expected.where, assertion=label, note=note, rows=diff, table=actual, fix=fix)]
 
 
-def is_ignored(name: str, options: RowOptions) -> bool:
-    return any(name == pattern or fnmatchcase(name, pattern) for pattern in options.ignore_columns)
-
-
 def compare_tables(expected: Table, actual: Table, options: RowOptions) -> tuple[str, RowDiff] | None:
     """A summary and the rows that differ, or None if the tables agree."""
     if not actual.columns and not actual.rows:
@@ -89,10 +84,10 @@ def compare_tables(expected: Table, actual: Table, options: RowOptions) -> tuple
 def _align(expected: Table, actual: Table, options: RowOptions) -> tuple[Table, list[str]]:
     """The expected table under the result's column names, and the names to compare."""
     present = {folded(name) for name in actual.columns}
-    spare = [name for name in expected.columns if is_ignored(name, options) and folded(name) not in present]
+    spare = [name for name in expected.columns if options.ignores(name) and folded(name) not in present]
     expected = expected.named_like([*actual.columns, *spare], "the result")
     offered = [name for name in actual.columns if name in expected.columns or not options.partial]
-    names = [name for name in offered if not is_ignored(name, options)]
+    names = [name for name in offered if not options.ignores(name)]
     if expected.rows and not names and (offered or actual.columns):
         raise InputError("no column is left to compare, so this would check no value; use 'row_count'")
     if options.subset and not expected.rows:
@@ -102,7 +97,7 @@ def _align(expected: Table, actual: Table, options: RowOptions) -> tuple[Table, 
     for name in names if expected.rows else ():
         if actual.columns.count(name) > 1:
             raise InputError(f"the result has two columns named '{name}'; give each a name of its own")
-    for name in options.key:
+    for name in options.key if actual.rows else ():
         if name not in actual.columns:
             raise InputError(f"'key' names '{name}', which the result lacks{suggestion(name, actual.columns)}")
     return expected, names

@@ -5,7 +5,7 @@ import re
 
 from bintest.checks.matchers import check_matcher, check_snapshot
 from bintest.checks.mismatch import Judge, Mismatch, resolve_count
-from bintest.checks.rows import check_rows, is_ignored
+from bintest.checks.rows import check_rows
 from bintest.errors import RunError
 from bintest.rows.table import Table, as_client_text, as_csv
 from bintest.spec.expectations import RowOptions, SqlAssertion
@@ -87,7 +87,7 @@ def _shape_mismatch(sql: SqlAssertion, label: str, shape: str, wanted: bool, res
 
 def snapshot_text(options: RowOptions, query: str, result: Table) -> str:
     """Sorted, unless the query or the spec asks for an order: without one, a database may choose any."""
-    kept = [index for index, name in enumerate(result.columns) if not is_ignored(name, options)]
+    kept = [index for index, name in enumerate(result.columns) if not options.ignores(name)]
     if not kept:
         raise RunError("no column is left for the snapshot")
     table = result.replace(

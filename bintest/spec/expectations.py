@@ -41,6 +41,11 @@ class RowOptions(Record):
     tolerance: float = 0
     key: tuple[str, ...] = ()
 
+    def ignores(self, column: str) -> bool:
+        from fnmatch import fnmatchcase
+
+        return any(column == pattern or fnmatchcase(column, pattern) for pattern in self.ignore_columns)
+
 
 class Rows(Record):
     expected: RowSet

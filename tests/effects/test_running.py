@@ -86,6 +86,7 @@ def test_captures_cases_retries_and_expected_failures(project):
           - {name: one is no list => failed, run: {cmd: echo, args: ['{"a": "x"}']}, expect: {stdout: {json_path: {$.a: [x]}}}}
           - {name: a wildcard is, run: {cmd: echo, args: ['["x"]']}, expect: {stdout: {json_path: {"$[*]": [x]}}}}
           - {name: nothing has no rows => failed missing, run: "true", expect: {stdout: {rows: [{a: 1}]}}}
+          - {name: and needs no key, run: "true", expect: {stdout: {rows: [], key: id}}}
           - {name: prose is no table => failed header, run: echo fatal error, expect: {stdout: {rows: []}}}
     """)
     assert done.tests[4]["attempts"] == 2

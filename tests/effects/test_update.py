@@ -89,6 +89,7 @@ tests:
   - {name: exit, run: sh -c 'echo new; exit 1', expect: {stdout: old, stderr: {snapshot: true}}}
   - {name: capture, run: echo new, capture: {id: {stdout: '\\d'}}, expect: {stdout: "${id}"}}
   - {name: timeout, timeout: 0.2, run: sleep 600, expect: {stdout: old}}
+  - {name: csv, run: "echo '[{\\"a\\": [1]}]'", expect: {stdout: {rows: "a\\n1\\n"}}}
   - {name: itself, run: echo new, expect: {stdout: {snapshot: a.yaml}}}
 """
     other = project.write(
@@ -97,7 +98,7 @@ tests:
     done, after = updated(project, before)
     assert after == before and '"old"' in other.read_text() and "updated" not in done.report
     reasons = json.dumps([detail.get("facts") for test in done.tests for detail in test["details"]])
-    assert all(reason in reasons for reason in ("anchor", "cases", "is a spec", "TOML"))
+    assert all(reason in reasons for reason in ("anchor", "cases", "is a spec", "as a list", "TOML"))
 
 
 def test_trees_and_queries_are_stored_portably(project):
