@@ -1,6 +1,7 @@
 """--purge: deleting the snapshots that no spec refers to. Which tests were selected or ran plays no part."""
 
 import contextlib
+import glob
 import os
 import re
 import stat
@@ -26,7 +27,7 @@ def purge_snapshots(paths: Sequence[str]) -> tuple[list[str], list[str]]:
     exact, patterns = set(), []
     for path in (path for plan in known for path in _referred(plan)):
         if "${" in path:
-            patterns.append("*".join(re.sub(r"([*?\[])", r"[\1]", part) for part in re.split(r"\$\{\w+\}", path)))
+            patterns.append("*".join(glob.escape(part) for part in re.split(r"\$\{\w+\}", path)))
         exact.add(os.path.realpath(path).casefold())
     folders = [f"{folder}/{SNAPSHOT_FOLDER}" for folder in asked.folders]
     folders += [f"{f.spec.source.folder}/{SNAPSHOT_FOLDER}/{os.path.basename(f.spec.source.path)}" for f in asked.files]

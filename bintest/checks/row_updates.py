@@ -13,7 +13,7 @@ from bintest.text.json_tree import format_json, number_from_text
 from bintest.text.scalars import Bare, is_json_number
 
 
-class Unwritable(Exception):
+class _Unwritable(Exception):
     """A value that a spec cannot hold."""
 
 
@@ -24,11 +24,6 @@ def rows_fix(rows: Rows, columns: Sequence[str], expected: Table, actual: Table,
 
     def refuse(reason: str) -> Fix:
         return Fix(where=rows.expected.where, value=None, refusal=reason)
-
-    def portable(text: str) -> str:
-        if (written := judge.inline(text, old)) is None:
-            raise Unwritable
-        return written
 
     if inline is None:
         return refuse("the rows are in a file of their own; use 'snapshot: true' for a file that is rewritten")
@@ -45,9 +40,7 @@ def rows_fix(rows: Rows, columns: Sequence[str], expected: Table, actual: Table,
     names = sorted(columns, key=lambda name: (*expected.columns, name).index(name))
     if len(set(names)) < len(names):
         return refuse("two columns of the result have the same name")
-    try:
-        mappings = as_mappings(actual, names, portable)
-    except Unwritable:
+    if (mappings := as_mappings(actual, names, judge, old)) is None:
         return refuse("a value is binary, secret or different in every run; use 'ignore_columns'")
     if rows.options.tolerance:
         _keep_tolerated(mappings, expected, Decimal(str(rows.options.tolerance)))
@@ -74,12 +67,22 @@ def _is_solid(cell: Any) -> bool:
     return bool((cell_text(cell) or "").strip())
 
 
-def as_mappings(table: Table, names: Sequence[str], portable: Callable[[str], str]) -> list[dict[str, Any]]:
+def as_mappings(table: Table, names: Sequence[str], judge: Judge, old: str = "") -> list[dict[str, Any]] | None:
+    """None if a spec cannot hold one of the values. `old` is the text that these rows replace."""
+
+    def portable(text: str) -> str:
+        if (written := judge.inline(text, old)) is None:
+            raise _Unwritable
+        return written
+
     places = [table.columns.index(name) for name in names if table.rows]
-    return [
-        {name: _value(row[i], table, table.kind(i), portable) for name, i in zip(names, places, strict=True)}
-        for row in table.rows
-    ]
+    try:
+        return [
+            {name: _value(row[i], table, table.kind(i), portable) for name, i in zip(names, places, strict=True)}
+            for row in table.rows
+        ]
+    except _Unwritable:
+        return None
 
 
 def _value(cell: Any, table: Table, kind: str, portable: Callable[[str], str]) -> Any:

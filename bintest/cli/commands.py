@@ -2,12 +2,16 @@
 
 import json
 from argparse import Namespace
+from typing import TYPE_CHECKING
 
 from bintest.cli.streams import Stream
 from bintest.errors import SpecError
 from bintest.report.json_report import as_json, report_of
 from bintest.results import RunResult
 from bintest.text.display import counted, visible
+
+if TYPE_CHECKING:
+    from bintest.engine.loader import Plan
 
 
 def validate_command(arguments: Namespace, out: Stream, _: Stream) -> int:
@@ -33,32 +37,23 @@ def validate_command(arguments: Namespace, out: Stream, _: Stream) -> int:
 
 
 def list_command(arguments: Namespace, out: Stream, _: Stream) -> int:
-    from bintest.cli.shared import selected_plan
     from bintest.report.plan_report import plan_report
 
-    try:
-        files = selected_plan(arguments).files
-    except SpecError as error:
-        if arguments.output == "json":
-            return _problems_as_json(error, out)
-        raise
+    if (plan := _plan_unless_reported(arguments, out)) is None:
+        return 2
     if arguments.output == "json":
-        out.write(as_json(plan_report(files)))
+        out.write(as_json(plan_report(plan.files)))
     else:
-        out.say(*(visible(test.id) for file in files for test in file.tests))
+        out.say(*(visible(test.id) for file in plan.files for test in file.tests))
     return 0
 
 
 def audit_command(arguments: Namespace, out: Stream, err: Stream) -> int:
     from bintest.authoring.audit import audit
-    from bintest.cli.shared import interruptible, sandbox_options, selected_plan
+    from bintest.cli.shared import interruptible, sandbox_options
 
-    try:
-        plan = selected_plan(arguments)
-    except SpecError as error:
-        if arguments.output == "json":
-            return _problems_as_json(error, out)
-        raise
+    if (plan := _plan_unless_reported(arguments, out)) is None:
+        return 2
     with interruptible() as stop:
         found = audit(plan, sandbox_options(arguments, err).replace(jobs=arguments.jobs, serial=arguments.serial), stop)
     out.write(as_json(found.as_tree()) if arguments.output == "json" else found.as_text())
@@ -107,6 +102,19 @@ def schema_command(arguments: Namespace, out: Stream, _: Stream) -> int:
 
     out.write(json.dumps(load_schema(arguments.kind), indent=1) + "\n")
     return 0
+
+
+def _plan_unless_reported(arguments: Namespace, out: Stream) -> "Plan | None":
+    """Under `-o json` the problems of invalid specs are the output. Otherwise they are raised."""
+    from bintest.cli.shared import selected_plan
+
+    try:
+        return selected_plan(arguments)
+    except SpecError as error:
+        if arguments.output != "json":
+            raise
+        _problems_as_json(error, out)
+        return None
 
 
 def _problems_as_json(error: SpecError, out: Stream) -> int:

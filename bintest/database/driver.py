@@ -51,6 +51,11 @@ class Driver(abc.ABC):
         self._lock = threading.RLock()
         self._snapshots: dict[str, str] = {}
 
+    @property
+    def is_missing(self) -> bool:
+        """Whether the database is a file that nothing has made yet."""
+        return False
+
     @contextlib.contextmanager
     def use(self, patience: Patience, creates: bool = False) -> Iterator[None]:
         """Hold the connection, opened at need. No transaction, and so no lock, outlasts the block."""

@@ -82,7 +82,7 @@ class Cluster:
         retired = self._new_name()
         self._made.add(retired)
         with self._admin(patience) as admin:
-            if admin.run("SELECT 1 FROM pg_database WHERE datname = $1", patience, [name]).rows:
+            if _exists(admin, name, patience):
                 _evict(admin, name, patience)
                 admin.run(f"ALTER DATABASE {name} RENAME TO {retired}", patience)
             admin.run(f"ALTER DATABASE {spare} RENAME TO {name}", patience)
@@ -117,7 +117,7 @@ class Cluster:
 
     def _drop(self, name: str) -> None:
         with self._admin(_PATIENT.replace(timeout=10)) as admin:
-            if admin.run("SELECT 1 FROM pg_database WHERE datname = $1", _PATIENT, [name]).rows:
+            if _exists(admin, name, _PATIENT):
                 _evict(admin, name, _PATIENT)
                 admin.run(f"DROP DATABASE IF EXISTS {name}", _PATIENT)
         self._made.discard(name)
@@ -150,6 +150,10 @@ class Cluster:
         if error.code == "55006":
             return RunError(f"the template '{template or 'template1'}' cannot be cloned while others are connected")
         return RunError(f"cannot create a database: {error}")
+
+
+def _exists(admin: Connection, name: str, patience: Patience) -> bool:
+    return bool(admin.run("SELECT 1 FROM pg_database WHERE datname = $1", patience, [name]).rows)
 
 
 def _evict(admin: Connection, name: str, patience: Patience) -> None:

@@ -5,6 +5,7 @@ Values stay the server's own text: nothing is lost to a Python type, and `%` and
 
 import contextlib
 import select
+import time
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -135,10 +136,13 @@ class Connection:
             raise failure
         return result
 
-    def _next_part(self, patience: Patience, deadline: float) -> Any:
+    def _flush(self, patience: Patience, deadline: float) -> None:
         while self.raw.flush():
             self._wait(patience, deadline, select.POLLIN | select.POLLOUT)
             self.raw.consume_input()
+
+    def _next_part(self, patience: Patience, deadline: float) -> Any:
+        self._flush(patience, deadline)
         while self.raw.is_busy():
             self._wait(patience, deadline, select.POLLIN)
             self.raw.consume_input()
@@ -148,16 +152,14 @@ class Connection:
         for start in range(0, len(data), 1 << 17):
             while not self.raw.put_copy_data(data[start : start + (1 << 17)]):
                 self._wait(patience, deadline, select.POLLOUT)
-            while self.raw.flush():
-                self._wait(patience, deadline, select.POLLIN | select.POLLOUT)
-                self.raw.consume_input()
+            self._flush(patience, deadline)
         while not self.raw.put_copy_end():
             self._wait(patience, deadline, select.POLLOUT)
 
     def _wait(self, patience: Patience, deadline: float, events: int | None) -> None:
         """With no events, only check the time: a server that never pauses would otherwise have no limit."""
         patience.check()
-        is_late = patience.replace(timeout=0).deadline() > deadline
+        is_late = time.monotonic() > deadline
         if is_late or (events and not patience.wait(deadline, self.raw.socket, events)):
             raise query_timed_out(patience)
 

@@ -24,7 +24,7 @@ def table_states(scope: Scope, database: str, may_be_missing: bool = False) -> "
     from bintest.engine.queries import driver_of
 
     driver = driver_of(scope, database)
-    if may_be_missing and getattr(driver, "is_missing", False):
+    if may_be_missing and driver.is_missing:
         return {}
     with driver.use(scope.patience()):
         return driver.states()

@@ -8,7 +8,7 @@ from bintest.authoring.record.new_files import NewFiles
 from bintest.authoring.record.pin_texts import Pins
 from bintest.authoring.record.trial import Trial
 from bintest.authoring.record.volatility import today
-from bintest.checks.row_updates import Unwritable, as_mappings
+from bintest.checks.row_updates import as_mappings
 from bintest.checks.sql import snapshot_text
 from bintest.plan.snapshots import file_name_for
 from bintest.rows.changes import TableDelta
@@ -52,10 +52,10 @@ class TablePins:
             return {"query": text, "returns_empty": not one.rows}
         ignored = tuple(name for name in one.columns if name not in names)
         assertion: dict[str, Any] = {"query": text, **({"ignore_columns": list(ignored)} if ignored else {})}
-        rows = self._mappings(self._pins.first, one, names) if len(set(names)) == len(names) else None
+        rows = as_mappings(one, names, self._pins.first.judge) if len(set(names)) == len(names) else None
         if rows is not None and _is_short(rows):
             is_ordered = len(rows) > 1 and "order by" in " ".join(text.lower().split())
-            in_same_order = rows == self._mappings(self._pins.second, other, names)
+            in_same_order = rows == as_mappings(other, names, self._pins.second.judge)
             return {
                 **assertion,
                 **({"ordered": True} if is_ordered and in_same_order else {}),
@@ -67,7 +67,7 @@ class TablePins:
 
     def _changed_rows(self, what: str, one: Table, other: Table) -> Any:
         names = self._steady_columns(what, one, other)
-        rows = self._mappings(self._pins.first, one, names) if names else None
+        rows = as_mappings(one, names, self._pins.first.judge) if names else None
         if rows is None:
             return len(one.rows)
         if _is_short(rows) and (self._has_null or all(any(row[name] is not None for row in rows) for name in names)):
@@ -79,12 +79,13 @@ class TablePins:
 
     def _steady_columns(self, what: str, one: Table, other: Table) -> list[str]:
         names: list[str] = []
+        date = today()
         for name in one.columns:
             cells = [
                 self._cells(trial, table, [*names, name])
                 for trial, table in ((self._pins.first, one), (self._pins.second, other))
             ]
-            is_of_today = today() not in self._given and any(today() in row[-1] for row in cells[0])
+            is_of_today = date not in self._given and any(date in row[-1] for row in cells[0])
             if cells[0] == cells[1] and not is_of_today:
                 names.append(name)
         if left_out := [name for name in one.columns if name not in names]:
@@ -95,17 +96,6 @@ class TablePins:
         places = [table.columns.index(name) for name in names]
         root = trial.judge.values["SANDBOX"]
         return Counter(tuple(repr(row[place]).replace(root, "") for place in places) for row in table.rows)
-
-    def _mappings(self, trial: Trial, table: Table, names: Sequence[str]) -> list[dict[str, Any]] | None:
-        def portable(text: str) -> str:
-            if (written := trial.judge.inline(text, "")) is None:
-                raise Unwritable
-            return written
-
-        try:
-            return as_mappings(table, names, portable)
-        except Unwritable:
-            return None
 
     def _writable(self, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
         return (

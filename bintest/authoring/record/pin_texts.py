@@ -1,5 +1,6 @@
 """The expectations on a recorded command's exit, output and files."""
 
+import glob
 import os
 import re
 import signal
@@ -117,7 +118,7 @@ def _file_changes(pins: Pins) -> dict[str, list[str]] | None:
 def _patterns(paths: Sequence[str]) -> set[str]:
     patterns = set()
     for path in paths:
-        parts = [re.sub(r"([*?\[])", r"[\1]", part).replace("${", "$${") for part in path.split("/")]
+        parts = [glob.escape(part).replace("${", "$${") for part in path.split("/")]
         depth = next((index + 1 for index, part in enumerate(parts[:-1]) if part in PRIVATE_FOLDERS), None)
         if (
             depth is None

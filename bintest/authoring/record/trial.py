@@ -92,7 +92,7 @@ def _observe(scope: Scope, test: PlannedTest, queries: Sequence[str]) -> Trial:
     texts = {"stdout": to_text(outcome.stdout), "stderr": to_text(outcome.stderr)}
     tables: dict[str | None, Mapping[str, TableDelta]] = {}
     default = driver_of(scope, "default") if has_default else None
-    if default and not getattr(default, "is_missing", False):
+    if default and not default.is_missing:
         tables[None] = deltas(default_before, table_states(scope, "default"))
     for path in (*files.added, *files.modified):
         full = f"{work}/{path}"
