@@ -127,6 +127,13 @@ def test_a_password_is_masked_wherever_it_stands(url):
     )
 
 
+def test_the_part_of_a_password_that_libpq_takes_for_a_host_is_masked():
+    masker = Masker()
+    for password in passwords_in("postgres://u:hun@ter2@h/d"):
+        masker.add(password)
+    assert masker.text('cannot resolve "ter2@h"') == 'cannot resolve "****@h"'
+
+
 @pytest.mark.parametrize(
     ("path", "pattern", "matches"),
     [("a/b.csv", "*.csv", False), ("a/b.csv", "**/*.csv", True), ("a/b/c", "a/**", True), ("a[1]", "a[1]", True)],
