@@ -33,6 +33,7 @@ def run(
     keep: bool = False,
     artifacts: StrPath | None = None,
     plugins: bool = True,
+    strict: bool = False,
 ) -> RunResult:
     """Run specs, as `bintest run` does with the flags of the same names. Prints nothing, and never exits.
 
@@ -56,11 +57,12 @@ def run(
         jobs=jobs,
         serial=serial,
         fail_fast=fail_fast,
+        strict=strict,
         timeout_scale=timeout_scale,
         keep=keep,
         artifacts=None if artifacts is None else os.fspath(artifacts),
     )
-    plan = select_tests(load_plan(given, plugins), selection)
+    plan = select_tests(load_plan(given, plugins, strict), selection)
     with contextlib.closing(Stop()) as stop, stopping_on_signals(stop):
         return execute(plan, options, stop, update)
 
@@ -83,6 +85,8 @@ def execute(
 
         deleted, warnings = purge_snapshots(purge)
         result = result.replace(updated=(*result.updated, *deleted), warnings=(*result.warnings, *warnings))
+        if warnings and options.strict:
+            result = result.replace(fails_on_warnings=True)
     return result
 
 

@@ -20,12 +20,17 @@ class Problem(Record):
         place = ":".join(str(part) for part in (self.file, self.line, self.column) if part)
         return f"{place}: {self.message}" if place else self.message
 
+    @property
+    def as_warning(self) -> str:
+        return str(self.replace(column=0))
+
 
 class SpecError(Exception):
     """The specs are invalid or the selection is empty, so nothing ran. `problems` lists the causes."""
 
-    def __init__(self, problems: Iterable[Problem]) -> None:
+    def __init__(self, problems: Iterable[Problem], warnings: Iterable[str] = ()) -> None:
         self.problems = tuple(problems)
+        self.warnings = tuple(warnings)
         super().__init__("\n".join(map(str, self.problems)))
 
 

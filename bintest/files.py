@@ -76,6 +76,22 @@ def is_within(path: str, folder: str) -> bool:
     return path == folder or path.startswith(folder.rstrip("/") + "/")
 
 
+def repository_top(folder: str) -> str | None:
+    while not os.path.lexists(f"{folder}/.git"):
+        if folder == (folder := os.path.dirname(folder)):
+            return None
+    return folder
+
+
+def signature(path: str) -> tuple[int, ...] | None:
+    """What changes whenever a file is written or replaced, or None if there is no such file."""
+    try:
+        status = os.stat(path)
+    except OSError:
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
 def shown_path(path: str) -> str:
     """An absolute path as reports give it: from the current folder if it lies below that."""
     here = os.getcwd()

@@ -10,6 +10,7 @@ Status = Literal["passed", "failed", "error", "skipped", "xfailed"]
 Cell = str | None
 
 TEARDOWN = "<teardown>"
+STRICT_FAILURE = "a warning fails the run under --strict"
 
 
 class RowMismatch(Record):
@@ -137,6 +138,8 @@ class RunResult(Record):
     signal: int | None = None
     # Whether bintest itself went wrong in some test.
     has_fault: bool = False
+    # Whether --strict makes the run red, over a warning that was found while running.
+    fails_on_warnings: bool = False
 
     @property
     def tests(self) -> list[TestResult]:
@@ -169,7 +172,7 @@ class RunResult(Record):
     def exit_code(self) -> int:
         if self.signal:
             return 128 + self.signal
-        return 3 if self.has_fault else 2 if self.problems else int(self.failed > 0)
+        return 3 if self.has_fault else 2 if self.problems else int(self.failed > 0 or self.fails_on_warnings)
 
     @property
     def ok(self) -> bool:

@@ -43,4 +43,4 @@ def init(given: str) -> str:
     ]
     comments = "" if syntax == "json" else "# `bintest schema` describes every key, and gives editors completion.\n"
     write_new(path, comments + to_spec_text(_EXAMPLE, syntax))
-    return "\n".join([f"Wrote {path}. Run it with: bintest run {path}", *hint])
+    return "\n".join([f"Wrote {path}. Run it with: bintest run --strict {path}", *hint])

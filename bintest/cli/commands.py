@@ -17,22 +17,27 @@ if TYPE_CHECKING:
 def validate_command(arguments: Namespace, out: Stream, _: Stream) -> int:
     from bintest.engine.loader import load_plan
     from bintest.report.excerpts import problem_lines
+    from bintest.report.human import warning_lines
     from bintest.report.style import Style
 
+    style = Style(has_color=out.has_color(arguments.color))
     try:
-        files = load_plan(arguments.paths, not arguments.no_plugins).files
+        plan = load_plan(arguments.paths, not arguments.no_plugins, arguments.strict)
     except SpecError as error:
         if arguments.output == "json":
             return _problems_as_json(error, out)
-        style = Style(has_color=out.has_color(arguments.color))
         out.write("".join("\n".join(problem_lines(problem, style)) + "\n\n" for problem in error.problems))
+        out.write("".join(f"{line}\n" for line in warning_lines(error.warnings, style, error.problems)))
         out.say(counted(len(error.problems), "problem"))
         return 2
-    tests = sum(len(file.tests) for file in files)
+    files, tests = len(plan.files), sum(len(file.tests) for file in plan.files)
     if arguments.output == "json":
-        out.write(as_json({**report_of(RunResult()), "planned": {"files": len(files), "tests": tests}}))
+        out.write(
+            as_json({**report_of(RunResult(warnings=plan.warnings)), "planned": {"files": files, "tests": tests}})
+        )
     else:
-        out.say(f"Valid: {counted(tests, 'test')} in {counted(len(files), 'file')}")
+        out.write("".join(f"{line}\n" for line in warning_lines(plan.warnings, style)))
+        out.say(f"Valid: {counted(tests, 'test')} in {counted(files, 'file')}")
     return 0
 
 
@@ -69,6 +74,7 @@ def record_command(arguments: Namespace, out: Stream, err: Stream) -> int:
         path=arguments.path,
         words=tuple(arguments.words),
         inputs=tuple(arguments.input),
+        variables=tuple(arguments.env),
         database=arguments.database,
         queries=tuple(arguments.query),
         name=arguments.name,
@@ -118,5 +124,5 @@ def _plan_unless_reported(arguments: Namespace, out: Stream) -> "Plan | None":
 
 
 def _problems_as_json(error: SpecError, out: Stream) -> int:
-    out.write(as_json(report_of(RunResult(problems=error.problems))))
+    out.write(as_json(report_of(RunResult(problems=error.problems, warnings=error.warnings))))
     return 2

@@ -135,6 +135,15 @@ def _loading(parser: argparse.ArgumentParser, forms: tuple[str, ...] = ("human",
     _color(parser)
 
 
+def _strictness(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--strict", action="store_true", help="fail on a warning")
+
+
+def _validate(parser: argparse.ArgumentParser) -> None:
+    _loading(parser)
+    _strictness(parser)
+
+
 def _selecting(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("selection").add_argument
     many = functools.partial(add, action="append", default=[])
@@ -176,6 +185,7 @@ def _scheduling(parser: argparse.ArgumentParser) -> Callable[..., object]:
 def _run(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s [PATH ...] [FLAG ...]"
     _loading(parser, tuple(FORMATS))
+    _strictness(parser)
     add: Callable[..., object] = parser.add_argument_group("reports").add_argument
     add(
         "--report",
@@ -230,10 +240,11 @@ def _up(parser: argparse.ArgumentParser) -> None:
 
 
 def _record(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s PATH [--input FILE]... [--database URL] [--query SQL]... [--name NAME] -- CMD ..."
+    parser.usage = "%(prog)s PATH [FLAG ...] -- CMD ..."
     add = parser.add_argument
     add("path", metavar="PATH", help="the spec to write, or to add a test to")
     add("--input", action="append", default=[], metavar="FILE", help="a file or folder that the command needs")
+    add("--env", action="append", default=[], metavar="NAME[=VALUE]", help="a variable; with no value, the host's")
     add("--database", metavar="URL", help="'sqlite' or 'postgres' for an empty one, or a URL to copy")
     add("--query", action="append", default=[], metavar="SQL", help="a query whose rows to pin")
     add("--name", help="the test's name (default: the command)")
@@ -259,7 +270,7 @@ _FLAGS: dict[str, Callable[[argparse.ArgumentParser], None]] = {
     "run": _run,
     "record": _record,
     "init": _init,
-    "validate": _loading,
+    "validate": _validate,
     "list": _list,
     "audit": _audit,
     "up": _up,

@@ -5,17 +5,19 @@ from argparse import Namespace
 
 from bintest.api import execute
 from bintest.cli.shared import interruptible, sandbox_options, selected_plan
-from bintest.cli.streams import Stream
+from bintest.cli.streams import Stream, write_to_device
 from bintest.engine.loader import Plan
 from bintest.engine.options import Options
-from bintest.errors import SpecError, describe, usage_error
+from bintest.errors import RunError, SpecError, describe, usage_error
 from bintest.files import why_unwritable, write_atomically
 from bintest.report import human
 from bintest.report.formats import render
 from bintest.report.progress import Progress
 from bintest.report.style import Style
 from bintest.results import RunResult
-from bintest.sandbox.interrupts import Stop
+from bintest.sandbox.interrupts import Patience, Stop
+
+_READER_WAIT = 10
 
 
 def run_command(arguments: Namespace, out: Stream, err: Stream) -> int:
@@ -39,7 +41,7 @@ def run_command(arguments: Namespace, out: Stream, err: Stream) -> int:
 
 def plan_or_problems(arguments: Namespace) -> Plan | SpecError:
     try:
-        return selected_plan(arguments)
+        return selected_plan(arguments, arguments.strict)
     except SpecError as error:
         return error
 
@@ -51,7 +53,7 @@ def _run_once(arguments: Namespace, plan: Plan | SpecError, stop: Stop, out: Str
     has_status = out.is_terminal and not (arguments.quiet or arguments.passthrough or arguments.debug)
     progress = Progress(out.write, shown, (os.get_terminal_size(out.descriptor).columns or 80) if has_status else None)
     if isinstance(plan, SpecError):
-        result = RunResult(problems=plan.problems)
+        result = RunResult(problems=plan.problems, warnings=plan.warnings)
     else:
         _refuse_reports_over_specs(arguments, plan)
         options = _options(arguments, err)
@@ -67,12 +69,12 @@ def _run_once(arguments: Namespace, plan: Plan | SpecError, stop: Stop, out: Str
         finally:
             progress.close()
     # The files first: they must not depend on whoever reads stdout.
-    faults = [
-        fault for form, path in arguments.report if (fault := _write_report(path, render(form, result, style), out))
-    ]
+    patience = Patience(timeout=_READER_WAIT * arguments.timeout_scale, stop=stop)
+    written = (_write_report(path, render(form, result, style), out, patience) for form, path in arguments.report)
+    faults = list(filter(None, written))
     out.write(human.render(result, shown, progress.listed) if is_human else render(arguments.output, result))
     err.say(*faults)
-    return result.exit_code or int(bool(faults))
+    return 128 + stop.signal if stop.signal else result.exit_code or int(bool(faults))
 
 
 def _options(arguments: Namespace, err: Stream) -> Options:
@@ -83,6 +85,7 @@ def _options(arguments: Namespace, err: Stream) -> Options:
         jobs=arguments.jobs,
         serial=arguments.serial,
         fail_fast=arguments.fail_fast,
+        strict=arguments.strict,
         repeat=arguments.repeat,
         seed=seed,
         run_skipped=arguments.run_skipped and not arguments.run_skipped_reason,
@@ -104,15 +107,14 @@ def _is_device(path: str) -> bool:
     )
 
 
-def _write_report(path: str, text: str, out: Stream) -> str | None:
+def _write_report(path: str, text: str, out: Stream, patience: Patience) -> str | None:
     try:
         if path in ("/dev/stdout", "/dev/stderr"):
             (out if path == "/dev/stdout" else Stream(2)).write(text)
         elif _is_device(path):
-            with open(path, "wb") as file:
-                file.write(text.encode())
+            write_to_device(path, text.encode(), patience)
         else:
             write_atomically(path, text.encode())
-    except OSError as error:
-        return f"error: cannot write the report {path}: {error.strerror or describe(error)}"
+    except (OSError, RunError) as error:
+        return f"error: cannot write the report {path}: {getattr(error, 'strerror', None) or describe(error)}"
     return None

@@ -13,7 +13,7 @@ from bintest.sandbox.interrupts import Stop, stopping_on_signals
 from bintest.text.display import visible
 
 
-def selected_plan(arguments: Namespace) -> Plan:
+def selected_plan(arguments: Namespace, is_strict: bool = False) -> Plan:
     selection = Selection(
         filters=tuple(arguments.filter),
         matches=tuple(arguments.match),
@@ -24,7 +24,7 @@ def selected_plan(arguments: Namespace) -> Plan:
         shard=arguments.shard,
         last_failed=arguments.last_failed,
     )
-    return select_tests(load_plan(arguments.paths, not arguments.no_plugins), selection)
+    return select_tests(load_plan(arguments.paths, not arguments.no_plugins, is_strict), selection)
 
 
 def sandbox_options(arguments: Namespace, err: Stream) -> Options:

@@ -1,9 +1,19 @@
-"""bintest's own stdout and stderr, which may be closed or full without ending a run."""
+"""bintest's own stdout and stderr, and devices that take a report. They may be closed or full."""
 
+import errno
 import os
 import select
+import time
+from typing import TYPE_CHECKING
 
-from bintest.text.display import visible
+from bintest.errors import RunError
+from bintest.text.display import seconds, visible
+
+if TYPE_CHECKING:
+    from bintest.sandbox.interrupts import Patience
+
+_READER_CHECK = 0.02
+_AFTER_A_SIGNAL = 0.5
 
 
 class Stream:
@@ -36,6 +46,31 @@ class Stream:
 
     def has_color(self, choice: str) -> bool:
         return choice == "always" or (choice == "auto" and self.is_terminal and not os.environ.get("NO_COLOR"))
+
+
+def write_to_device(path: str, content: bytes, patience: "Patience") -> None:
+    """A FIFO may have no reader, or one that stops reading. Neither may keep the run from ending."""
+    if patience.is_interrupted:
+        patience = patience.replace(stop=None, timeout=_AFTER_A_SIGNAL)
+    deadline, unread = patience.deadline(), RunError(f"nothing read it for {seconds(patience.timeout)}")
+    while (descriptor := _open_if_read(path)) is None:
+        if time.monotonic() >= deadline:
+            raise unread
+        patience.wait(time.monotonic() + _READER_CHECK)
+    with open(descriptor, "wb", buffering=0) as device:
+        unsent = memoryview(content)
+        while unsent := unsent[device.write(unsent) or 0 :]:
+            if not patience.wait(patience.deadline(), descriptor, select.POLLOUT):
+                raise unread
+
+
+def _open_if_read(path: str) -> int | None:
+    try:
+        return os.open(path, os.O_WRONLY | os.O_NONBLOCK | os.O_TRUNC)
+    except OSError as error:
+        if error.errno != errno.ENXIO:
+            raise
+    return None
 
 
 def claim_standard_streams() -> tuple[Stream, Stream]:

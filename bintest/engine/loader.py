@@ -37,11 +37,15 @@ class Plan(Record):
         return {layer.source.path for layer in layers}
 
 
-def load_plan(paths: Sequence[str], uses_plugins: bool = True) -> Plan:
+def load_plan(paths: Sequence[str], uses_plugins: bool = True, is_strict: bool = False) -> Plan:
+    """With `is_strict`, a warning is a problem too."""
     loader = Loader(uses_plugins)
     plan = loader.load(paths or DEFAULT_PATHS)
-    if loader.findings.problems:
-        raise SpecError(loader.findings.sorted())
+    findings = loader.findings
+    if is_strict:
+        findings.problems += [each.replace(message=f"{each.message} (--strict)") for each in findings.warnings]
+    if findings.problems:
+        raise SpecError(findings.sorted(), plan.warnings)
     if not plan.files:
         raise usage_error(f"no spec was found in {listed(paths or DEFAULT_PATHS)}")
     return plan
@@ -63,7 +67,7 @@ def select_tests(plan: Plan, selection: Selection) -> Plan:
         if failed := only_last_failed(files):
             chosen = {file.name for file in plan.files}
             return plan.replace(files=[file for file in failed if file.name in chosen])
-        return plan.replace(warnings=("none of these tests failed last time, so all of them ran",))
+        return plan.replace(warnings=(*plan.warnings, "none of these tests failed last time, so all of them ran"))
     return plan
 
 
@@ -93,7 +97,8 @@ class Loader:
         for chain in chains:
             self._suite(chain)
         files = [file for each in found if (file := self._file(each))]
-        return Plan(files=files, plugins=self._registry, folders=self._discovery.folders)
+        warnings = tuple(dict.fromkeys(each.as_warning for each in self.findings.sorted_warnings()))
+        return Plan(files=files, plugins=self._registry, folders=self._discovery.folders, warnings=warnings)
 
     def _open_registry(self, uses_installed: bool) -> "Registry":
         from bintest.plugins.registry import Registry

@@ -45,6 +45,7 @@ class Options(Record):
     keep: bool = False
     sandbox_dir: str | None = None
     fail_fast: bool = False
+    strict: bool = False
     timeout_scale: float = 1
     repeat: int = 1
     # The order of the files is random if there is one.

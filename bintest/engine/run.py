@@ -83,7 +83,8 @@ class Run:
         return RunResult(
             files=tuple(by_file.values()),
             duration=time.perf_counter() - self._began,
-            warnings=tuple(dict.fromkeys((*self._plan.warnings, *self.session.warnings))),
+            warnings=tuple(dict.fromkeys((*self._plan.warnings, *sorted(self.session.warnings)))),
+            fails_on_warnings=self._options.strict and bool(self.session.warnings),
             kept_suites=tuple(sorted(self.session.kept_suites.items())),
             seed=self._options.seed,
             signal=self.session.stop.signal,

@@ -1,5 +1,9 @@
 """Annotations for GitHub Actions. Every line but the last is one command of ours, with users' text escaped."""
 
+import os
+import re
+
+from bintest.files import is_within, repository_top
 from bintest.report.failures import failure_text
 from bintest.report.style import Style
 from bintest.results import RunResult
@@ -26,11 +30,26 @@ def render(result: RunResult, _: Style) -> str:
                     title=test.id,
                 )
             )
-    lines += [_command("warning", warning) for warning in result.warnings]
+    for warning in result.warnings:
+        place = re.match(r"(.+?):(\d+): ", warning)
+        file, line = place.groups() if place else ("", "")
+        lines.append(_command("error" if result.fails_on_warnings else "warning", warning, file=file, line=line))
     return "\n".join([*lines, result.summary]) + "\n"
 
 
-def _command(name: str, message: str, **properties: str | int) -> str:
+def _from_top(file: str) -> str:
+    """GitHub counts a relative path from the top of the checkout, wherever the step ran."""
+    path = os.path.abspath(file)
+    top = repository_top(os.getcwd()) or os.path.realpath(os.environ.get("GITHUB_WORKSPACE") or ".")
+    # A submodule has a .git of its own, inside the checkout.
+    workspace = os.path.realpath(os.environ.get("GITHUB_WORKSPACE") or top)
+    if is_within(top, workspace) and repository_top(workspace) == workspace:
+        top = workspace
+    return os.path.relpath(path, top) if is_within(path, top) else file
+
+
+def _command(name: str, message: str, file: str, **properties: str | int) -> str:
+    properties = {"file": file and _from_top(file), **properties}
     pairs = ",".join(
         f"{key}={_escaped(visible(str(value))).replace(':', '%3A').replace(',', '%2C')}"
         for key, value in properties.items()

@@ -1,9 +1,10 @@
 """The report for people."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
+from bintest.errors import Problem
 from bintest.report.style import Style
-from bintest.results import FileResult, RunResult, TestResult
+from bintest.results import STRICT_FAILURE, FileResult, RunResult, TestResult
 from bintest.text.display import counted, visible
 
 _MARKS = {
@@ -97,7 +98,17 @@ def _notes(result: RunResult, style: Style) -> list[str]:
     return [
         *(visible(change) for change in result.updated),
         *(f"Kept the sandbox of {visible(name)} in {visible(folder)}" for name, folder in kept),
-        *(f"{style.paint('warning:', 'yellow', 'bold')} {visible(warning)}" for warning in result.warnings),
+        *warning_lines(result.warnings, style, result.problems),
+    ]
+
+
+def warning_lines(warnings: Iterable[str], style: Style, problems: Iterable[Problem] = ()) -> list[str]:
+    """Without those that --strict has made into problems, which are shown as such."""
+    shown = tuple(problem.as_warning for problem in problems)
+    return [
+        f"{style.paint('warning:', 'yellow', 'bold')} {visible(warning)}"
+        for warning in warnings
+        if not any(problem.startswith(warning) for problem in shown)
     ]
 
 
@@ -113,4 +124,6 @@ def _ending(result: RunResult, style: Style) -> list[str]:
     ending = (
         " (nothing ran)" if result.problems else f" in {result.duration:.2f}s{' (interrupted)' * bool(result.signal)}"
     )
+    if result.fails_on_warnings:
+        ending += f" ({STRICT_FAILURE})"
     return [*lines, style.paint(result.summary, "green" if result.ok else "red", "bold") + ending]

@@ -1,5 +1,6 @@
 """The JUnit report. junit-xml drops control characters silently, so all text is escaped visibly first."""
 
+import re
 from typing import Any
 
 from junit_xml import TestCase, TestSuite, to_xml_report_string
@@ -8,9 +9,10 @@ from bintest.errors import Problem
 from bintest.report.excerpts import problem_lines
 from bintest.report.failures import failure_text
 from bintest.report.style import PLAIN, Style
-from bintest.results import RunResult, TestResult
+from bintest.results import STRICT_FAILURE, RunResult, TestResult
 from bintest.text.display import cut, visible
 
+_TOTAL_TIME = r'(<testsuites?(?: \w+="[^"]*")*? time=")([^"]*)'
 _BODY_CHARACTERS = 50_000
 _MESSAGE_CHARACTERS = 1_000
 
@@ -21,7 +23,20 @@ def render(result: RunResult, _: Style) -> str:
         invalid.setdefault(problem.file or "bintest", []).append(problem)
     suites = [TestSuite(visible(file), [_load_case(file, problems)]) for file, problems in invalid.items()]
     suites += [TestSuite(visible(file.file), list(map(_case, file.tests))) for file in result.files]
-    return str(to_xml_report_string(suites, encoding="utf-8"))
+    if result.warnings:
+        said = _body("".join(f"warning: {visible(warning)}\n" for warning in result.warnings))
+        if result.fails_on_warnings:
+            case = TestCase("<warnings>", "bintest")
+            case.add_error_info(STRICT_FAILURE, said, "warning")
+            suites.append(TestSuite("bintest", [case]))
+        suites = suites or [TestSuite("bintest", [])]
+        suites[-1].stderr = said
+    return re.sub(_TOTAL_TIME, _as_decimal, str(to_xml_report_string(suites, encoding="utf-8")))
+
+
+def _as_decimal(found: re.Match[str]) -> str:
+    """The library writes a small total as 1e-06, which CI servers do not read."""
+    return f"{found[1]}{float(found[2]):f}"
 
 
 def _load_case(file: str, problems: list[Problem]) -> Any:

@@ -2,12 +2,12 @@
 
 from bintest.report.failures import failure_text
 from bintest.report.style import Style
-from bintest.results import RunResult
+from bintest.results import STRICT_FAILURE, RunResult
 from bintest.text.display import visible
 
 
 def render(result: RunResult, _: Style) -> str:
-    count = len(result.problems) + len(result.tests)
+    count = len(result.problems) + len(result.tests) + result.fails_on_warnings
     lines = ["TAP version 13", f"1..{count}{'' if count else ' # SKIP no test is in this shard'}"]
     lines += [f"not ok {number} - {_escaped(str(problem))}" for number, problem in enumerate(result.problems, 1)]
     for number, test in enumerate(result.tests, len(result.problems) + 1):
@@ -18,6 +18,8 @@ def render(result: RunResult, _: Style) -> str:
         )
         if test.is_red:
             lines += [f"#   {line}" for line in failure_text(test).split("\n")]
+    if result.fails_on_warnings:
+        lines.append(f"not ok {count} - {STRICT_FAILURE}")
     lines += [f"# warning: {visible(warning)}" for warning in result.warnings]
     lines.append("Bail out! interrupted" if result.signal else f"# {result.summary}")
     return "\n".join(lines) + "\n"
