@@ -1,4 +1,4 @@
-"""--purge: deleting the snapshots that no spec refers to. Which tests were selected or ran plays no part."""
+"""--purge: deleting the snapshots that nothing refers to. Which tests were selected or ran plays no part."""
 
 import contextlib
 import glob
@@ -8,9 +8,11 @@ import stat
 from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
 
+from bintest.authoring.snapshot_uses import Mentions
 from bintest.engine.loader import DEFAULT_PATHS, Loader, Plan
 from bintest.errors import describe
-from bintest.files import shown_path
+from bintest.files import repository_top, shown_path
+from bintest.plan.model import PlannedFile
 from bintest.plan.snapshots import snapshot_path
 from bintest.sandbox.trees import walk
 from bintest.spec.discovery import SNAPSHOT_FOLDER
@@ -20,7 +22,6 @@ from bintest.spec.source import format_of
 def purge_snapshots(paths: Sequence[str]) -> tuple[list[str], list[str]]:
     """What was deleted, and warnings."""
     asked = Loader(uses_plugins=False).load([path.partition("::")[0] for path in paths or DEFAULT_PATHS])
-    # A spec outside the given paths may name a file in them.
     tops = {file.chain()[0].suite.source.folder if file.suite else file.spec.source.folder for file in asked.files}
     known = [asked, Loader(uses_plugins=False).load(sorted(tops))]
     loaded = {file.spec.source.path for plan in known for file in plan.files}
@@ -31,10 +32,12 @@ def purge_snapshots(paths: Sequence[str]) -> tuple[list[str], list[str]]:
         exact.add(os.path.realpath(path).casefold())
     folders = [f"{folder}/{SNAPSHOT_FOLDER}" for folder in asked.folders]
     folders += [f"{f.spec.source.folder}/{SNAPSHOT_FOLDER}/{os.path.basename(f.spec.source.path)}" for f in asked.files]
+    explained = {file.spec.source.path: _written_paths(file) for plan in known for file in plan.files}
+    mentions = Mentions(repository_top(os.getcwd()) or os.getcwd(), tops, explained)
     deleted, warnings = [], []
     for path in sorted({path for folder in folders for path in _files_in(folder)}):
         is_referred = os.path.realpath(path).casefold() in exact or any(fnmatchcase(path, each) for each in patterns)
-        if is_referred or not _is_ours_to_judge(path, loaded):
+        if is_referred or not _is_ours_to_judge(path, loaded) or mentions.cover(path):
             continue
         try:
             os.unlink(path)
@@ -51,8 +54,11 @@ def _referred(plan: Plan) -> Iterator[str]:
             values = {"SPEC_DIR": file.spec.source.folder, **test.settings.vars, **test.values}
             for step in test.test.steps:
                 yield from (snapshot_path(test, snapshot, values) for snapshot in step.expect.snapshots())
-                folder = file.spec.source.folder
-                yield from (os.path.join(folder, rows.path) for rows in step.expect.row_sets() if rows.path)
+
+
+def _written_paths(file: PlannedFile) -> set[str]:
+    snapshots = (snapshot for test in file.spec.tests for step in test.steps for snapshot in step.expect.snapshots())
+    return {snapshot.path for snapshot in snapshots if snapshot.path}
 
 
 def _files_in(folder: str) -> list[str]:

@@ -28,10 +28,14 @@ class Updates:
         self.changes: list[str] = []
         self._lock = threading.Lock()
         self._snapshots: dict[str, bytes] = {}
+        self._written: set[str] = set()
         self._specs: dict[str, _SpecUpdate] = {}
 
     def note_snapshot(self, path: str, content: bytes) -> None:
         self._snapshots.setdefault(_identity(path), content)
+
+    def has_written(self, path: str) -> bool:
+        return _identity(path) in self._written
 
     def apply(self, fix: Fix, test: PlannedTest) -> str | None:
         source = fix.where.source
@@ -65,6 +69,7 @@ class Updates:
         if self._snapshots.get(_identity(path), content) != content:
             return "another assertion needs this same file to hold something else"
         verb = "Updated" if os.path.exists(path) else "Wrote"
+        self._written.add(_identity(path))
         write_atomically(path, content)
         self.note_snapshot(path, content)
         self.changes.append(f"{verb} {shown_path(path)}")

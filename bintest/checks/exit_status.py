@@ -35,3 +35,19 @@ def check_exit(expect: Expect, status: int, values: Mapping[str, str]) -> Mismat
         return None
     actual = str(status) if status >= 0 else describe_status(status)
     return Mismatch(where=expect.where / "exit", assertion="exit", expected=wanted, actual=actual)
+
+
+def doubt_about_nonzero(expect: Expect, status: int, values: Mapping[str, str]) -> str | None:
+    """For a status that a shell gave: it reports a program that did not run, or crashed, as an exit code."""
+    if not any(isinstance(code, str) and fill(code, values) == "nonzero" for code in expect.exit):
+        return None
+    # git's 129 for wrong usage is far more common than a hang-up.
+    if 130 <= status < 160:
+        meaning = describe_status(128 - status)
+    elif status in (126, 127):
+        meaning = f"a program that {'is not executable' if status == 126 else 'was not found'}"
+    else:
+        return None
+    return (
+        f"the exit code is {status}, which is a shell's way to report {meaning}; if that is meant, write exit: {status}"
+    )

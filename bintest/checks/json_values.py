@@ -1,11 +1,11 @@
 """`json`, `json_contains` and `json_path`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
 from bintest.checks.assignment import assign
-from bintest.checks.mismatch import Data, Mismatch
+from bintest.checks.mismatch import Data, Judge, Mismatch
 from bintest.errors import InputError
 from bintest.rows.values import json_key
 from bintest.spec.expectations import Clause
@@ -26,7 +26,8 @@ def read_json(actual: Data) -> Any:
         raise InputError(f"{error}{place}") from None
 
 
-def check_json(clause: Clause, label: str, actual: Data, values: Mapping[str, str]) -> Mismatch | None:
+def check_json(clause: Clause, label: str, actual: Data, judge: Judge) -> Mismatch | None:
+    values = judge.values
     try:
         tree = read_json(actual)
     except InputError as error:
@@ -36,7 +37,7 @@ def check_json(clause: Clause, label: str, actual: Data, values: Mapping[str, st
         from bintest.text.json_paths import is_singular, select
 
         path, wanted = fill(clause.value[0], values), clause.value[1]
-        selected = select(path, tree)
+        selected = select(path, tree, judge.timeout)
         if not selected:
             return Mismatch(where=clause.where, assertion=label, note=f"{path} selects nothing", actual=actual)
         # A wildcard that happens to select one value may still be compared with a list.
@@ -45,9 +46,32 @@ def check_json(clause: Clause, label: str, actual: Data, values: Mapping[str, st
     differences = _differences(fill_tree(wanted, values), tree, path, clause.kind == "json_contains")
     lines = list(islice(differences, _LISTED + 1))
     if not lines:
+        if clause.kind == "json_contains" and (
+            place := next(_empty_against_full(fill_tree(wanted, values), tree, path), None)
+        ):
+            judge.warn(
+                clause.where,
+                f"{place} is not empty, but within json_contains [] and {{}} fit any list and any object; to demand "
+                "an empty one use 'json_path', and to accept any, name an item of it or leave it out",
+            )
         return None
     note = "\n".join(lines[:_LISTED] + ["... (cut: there are more)"] * (len(lines) > _LISTED))
     return Mismatch(where=clause.where, assertion=label, note=note, actual=actual)
+
+
+def _empty_against_full(expected: Any, actual: Any, path: str) -> Iterator[str]:
+    """The places where only `json_contains` takes an empty list or object to fit. `expected` does fit."""
+    if expected in ([], {}) and actual:
+        yield path
+    elif isinstance(expected, dict):
+        for key, value in expected.items():
+            yield from _empty_against_full(value, actual[key], _below(path, key))
+    elif isinstance(expected, list):
+        for item in (item for item in expected if isinstance(item, dict | list)):
+            fitting = ((index, other) for index, other in enumerate(actual) if _same(item, other, True))
+            places = (next(_empty_against_full(item, other, f"{path}[{index}]"), None) for index, other in fitting)
+            if (first := next(places)) and all(places):
+                yield first
 
 
 def _same(expected: Any, actual: Any, loosely: bool) -> bool:

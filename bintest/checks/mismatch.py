@@ -51,9 +51,20 @@ class Mismatch(Record):
 class Judge(Protocol):
     """The test's settings, and the reading of expected data, which checks leave to the engine."""
 
-    values: Mapping[str, str]
     timeout: float
     redactions: tuple[tuple[str, str], ...]
+
+    @property
+    def values(self) -> Mapping[str, str]: ...
+
+    def warn(self, where: Where, message: str) -> None:
+        """The check holds, but probably not for the reason that its author had in mind."""
+
+    def seen_by_command(self, name: str) -> str | None:
+        """The value that a variable has for the command, which need not be a named value."""
+
+    def note_secrets(self, where: Where, label: str, actual: Data) -> None:
+        """Warn if this text, which is about to be masked, holds a declared secret."""
 
     def expected_rows(self, rows: RowSet, columns: Collection[str]) -> "Table": ...
 

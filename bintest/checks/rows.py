@@ -36,12 +36,27 @@ def check_printed_rows(rows: Rows, label: str, actual: Data, judge: Judge) -> li
 
 def check_rows(rows: Rows, label: str, actual: Table, judge: Judge) -> list[Mismatch]:
     expected = judge.expected_rows(rows.expected, actual.columns)
+    if note := _other_header(expected, actual, rows.options):
+        return [Mismatch(where=rows.expected.where, assertion=label, note=note, table=actual)]
     difference = compare_tables(expected, actual, rows.options)
     if difference is None:
         return []
     note, diff = difference
     fix = rows_fix(rows, diff.columns, expected, actual, judge)
     return [Mismatch(where=rows.expected.where, assertion=label, note=note, rows=diff, table=actual, fix=fix)]
+
+
+def _other_header(expected: Table, actual: Table, options: RowOptions) -> str | None:
+    """With no rows to compare, a header is all that is checked. JSON has none."""
+    if expected.rows or actual.rows or not expected.columns or actual.origin == "tree":
+        return None
+    if not actual.columns:
+        return f"expected the header {listed(expected.columns)}, got no output"
+    named = set(map(folded, expected.columns))
+    others = [name for name in actual.columns if folded(name) not in named and not options.ignores(name)]
+    if others and not options.partial:
+        return f"the expected header leaves out {listed(others)}; add that, or 'partial: true'"
+    return None
 
 
 def compare_tables(expected: Table, actual: Table, options: RowOptions) -> tuple[str, RowDiff] | None:

@@ -24,7 +24,9 @@ _SHAPES = {
 }
 
 
-def check_result(sql: SqlAssertion, label: str, text: str, result: Table, judge: Judge) -> list[Mismatch]:
+def check_result(
+    sql: SqlAssertion, label: str, text: str, has_order: bool, result: Table, judge: Judge
+) -> list[Mismatch]:
     mismatches = []
     if sql.returns:
         mismatches += check_matcher(sql.returns, label, to_bytes(as_client_text(result)), judge)
@@ -34,7 +36,16 @@ def check_result(sql: SqlAssertion, label: str, text: str, result: Table, judge:
     if sql.rows:
         mismatches += check_rows(sql.rows, label, result, judge)
     if sql.snapshot:
-        mismatches += check_snapshot(sql.snapshot, label, to_bytes(snapshot_text(sql.row_options, text, result)), judge)
+
+        def stored(is_ordered: bool) -> bytes:
+            return to_bytes(
+                snapshot_text(sql.row_options.replace(ordered=sql.row_options.ordered or is_ordered), result)
+            )
+
+        # 1.0.0 went by these words, wherever they stood.
+        had_order = bool(re.search(r"(?i)\border\s+by\b", text))
+        earlier = None if had_order == has_order else stored(had_order)
+        mismatches += check_snapshot(sql.snapshot, label, stored(has_order), judge, earlier)
     return [mismatch.replace(table=result) for mismatch in mismatches]
 
 
@@ -85,8 +96,8 @@ def _shape_mismatch(sql: SqlAssertion, label: str, shape: str, wanted: bool, res
     )
 
 
-def snapshot_text(options: RowOptions, query: str, result: Table) -> str:
-    """Sorted, unless the query or the spec asks for an order: without one, a database may choose any."""
+def snapshot_text(options: RowOptions, result: Table) -> str:
+    """Sorted, unless `ordered`: without an ORDER BY, a database may choose any."""
     kept = [index for index, name in enumerate(result.columns) if not options.ignores(name)]
     if not kept:
         raise RunError("no column is left for the snapshot")
@@ -95,4 +106,4 @@ def snapshot_text(options: RowOptions, query: str, result: Table) -> str:
         kinds=tuple(result.kind(index) if result.origin == "postgres" else "" for index in kept),
         rows=[tuple(row[index] for index in kept) for row in result.rows],
     )
-    return as_csv(table, sort=not (options.ordered or re.search(r"(?i)\border\s+by\b", query)))
+    return as_csv(table, sort=not options.ordered)

@@ -1,6 +1,6 @@
 """`changes.tables`: the listed changes happened, and no others."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from bintest.checks.mismatch import Judge, Mismatch, resolve_count
 from bintest.checks.rows import compare_tables
@@ -32,11 +32,19 @@ def check_table_changes(changes: Changes, deltas: Mapping[str, TableDelta], judg
     return mismatches
 
 
+def _telling(alterations: Sequence[str]) -> list[str]:
+    """SQLite's whole CREATE TABLE adds little once the columns that differ are shown."""
+    has_columns = any(line[2:].startswith("column ") for line in alterations)
+    return [" ".join(line.split()) for line in alterations if not (has_columns and line[2:].startswith("CREATE TABLE"))]
+
+
 def _check_table(name: str, change: TableChange, delta: TableDelta, judge: Judge) -> list[Mismatch]:
     label = f"changes.tables.{name}"
     mismatches = []
     for flag in sorted({*change.flags} ^ {*delta.flags}):
         note = f"the table was {flag}, which is not listed" if flag in delta.flags else f"the table was not {flag}"
+        if flag == "altered" and flag in delta.flags:
+            note += ":\n" + ("\n".join(_telling(delta.alterations)) or "its columns are in another order")
         mismatches.append(Mismatch(where=change.where / flag, assertion=label, note=note))
     for kind, actual in delta.rows.items():
         wanted = change.rows.get(kind)

@@ -2,6 +2,7 @@
 
 import abc
 import contextlib
+import re
 import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
@@ -25,6 +26,13 @@ class Rejected(RunError):
         super().__init__(f"{code}: {message}")
         self.code = code
         self.statement: Statement | None = None
+        self.is_for_being_in_a_transaction = code in ("25001", "2D000") or bool(
+            code == "SQLITE_ERROR" and re.search(r"within (a )?transaction|inside a transaction", message)
+        )
+
+
+class NotKept(RunError):
+    """A copy of a database could not be saved, which says nothing about the tests."""
 
 
 def quote_name(name: str) -> str:
@@ -50,6 +58,7 @@ class Driver(abc.ABC):
         self.patience = Patience(timeout=0)
         self._lock = threading.RLock()
         self._snapshots: dict[str, str] = {}
+        self._tentative_depth = 0
 
     @property
     def is_missing(self) -> bool:
@@ -60,6 +69,9 @@ class Driver(abc.ABC):
     def use(self, patience: Patience, creates: bool = False) -> Iterator[None]:
         """Hold the connection, opened at need. No transaction, and so no lock, outlasts the block."""
         with self._lock:
+            if self._tentative_depth:
+                yield
+                return
             self.patience = patience
             self._connect(creates)
             try:
@@ -69,6 +81,25 @@ class Driver(abc.ABC):
                     self._release(commits=False)
                 raise
             self._release(commits=True)
+
+    @contextlib.contextmanager
+    def tentatively(self) -> Iterator[None]:
+        """Within `use`: a transaction that is rolled back, unless the block calls `keep`."""
+        if not self._tentative_depth:
+            self._begin()
+        self._tentative_depth += 1
+        try:
+            yield
+        finally:
+            self._tentative_depth -= 1
+            if not self._tentative_depth:
+                with contextlib.suppress(RunError):
+                    self._end_transaction(commits=False)
+
+    def keep(self) -> None:
+        """Only the outermost block decides."""
+        if self._tentative_depth == 1:
+            self._end_transaction(commits=True)
 
     def query(self, text: str, params: Params = None, is_typed: bool = False) -> Table:
         """With `is_typed`, the result has its columns' kinds even where that takes extra work."""
@@ -109,6 +140,21 @@ class Driver(abc.ABC):
         """Run a file of SQL. Settings that it makes do not last."""
 
     @abc.abstractmethod
+    def has_written(self) -> bool:
+        """Within `tentatively`."""
+
+    @abc.abstractmethod
+    def check_deferred(self) -> None:
+        """Within `tentatively`: raise what a commit would."""
+
+    @abc.abstractmethod
+    def hides_rows(self, table: str) -> bool:
+        """Whether a policy keeps rows of this table, which is quoted, from the connection."""
+
+    def count(self, table: str) -> int:
+        return int(self.query(f"SELECT count(*) FROM {table}").rows[0][0])
+
+    @abc.abstractmethod
     def find_table(self, name: str) -> str | None:
         """The quoted name of a table or view, if there is one."""
 
@@ -120,7 +166,8 @@ class Driver(abc.ABC):
     def table_names(self) -> list[str]: ...
 
     @abc.abstractmethod
-    def states(self) -> dict[str, TableState]: ...
+    def states(self) -> dict[str, TableState]:
+        """Every table as it is now. It is an error if rows may be hidden."""
 
     @abc.abstractmethod
     def insert(self, table: str, columns: Sequence[str], kinds: Sequence[str], rows: Sequence[Row]) -> None:
@@ -133,8 +180,14 @@ class Driver(abc.ABC):
     @abc.abstractmethod
     def _connect(self, creates: bool) -> None: ...
 
+    def _release(self, commits: bool) -> None:
+        self._end_transaction(commits)
+
     @abc.abstractmethod
-    def _release(self, commits: bool) -> None: ...
+    def _begin(self) -> None: ...
+
+    @abc.abstractmethod
+    def _end_transaction(self, commits: bool) -> None: ...
 
     @abc.abstractmethod
     def _run(self, statement: Statement, params: Params, is_typed: bool) -> Table:

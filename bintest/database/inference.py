@@ -1,6 +1,7 @@
 """The SQL type for a column that `load` has to create, from all of its values."""
 
 import re
+from collections.abc import Callable
 from typing import Any
 
 from bintest.database.sql_text import Dialect
@@ -24,15 +25,36 @@ _TYPES = {
     "bytes": ("bytea", "BLOB"),
 }
 _WIDEST_LAST = (("integer", "number", "exact"), ("date", "timestamp"))
+_GROUPED = r"-?[1-9]\d{0,2}(?:(?:,\d{3})+(?:\.\d+)?|(?:\.\d{3})+,\d+)"
 _MOMENT = r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?(Z|[-+]\d\d(?::?\d\d)?)?)?"
 
 
-def infer_type(table: Table, index: int, dialect: Dialect) -> str:
+def infer_type(table: Table, index: int, dialect: Dialect, warn: Callable[[str], None]) -> str:
     kind = table.kind(index) if table.origin == "postgres" else _common_kind(table, index)
+    if dialect == "sqlite" and table.origin != "postgres":
+        kind = _for_sqlite(kind, table, index, warn)
     element = kind.removeprefix(ARRAY_OF)
     if dialect == "sqlite":
         return _TYPES.get(kind, ("", "TEXT"))[1]
     return _TYPES.get(element, ("text",))[0] + ("[]" if element != kind else "")
+
+
+def _for_sqlite(kind: str, table: Table, index: int, warn: Callable[[str], None]) -> str:
+    """SQLite calculates with any text, and keeps no trailing zero, so a wrong type would go unnoticed there."""
+    if kind != "number" and not (kind == "text" and table.origin == "csv"):
+        return kind
+    texts = {text for row in table.rows if (text := cell_text(row[index])) is not None}
+    if kind == "number":
+        decimals = [text for text in texts if re.fullmatch(r"-?\d+\.\d+", text)]
+        return "text" if len(set(map(number_key, decimals))) < len(decimals) else kind
+    others = [text for text in texts if not is_json_number(text)]
+    if not others or not all(re.fullmatch(_GROUPED, text) for text in others):
+        return kind
+    if any("." in text for text in texts):
+        return "number"
+    column = table.columns[index]
+    warn(f"the column '{column}' is loaded as text, since {min(others)} may be no number; give its type in 'columns'")
+    return kind
 
 
 def _common_kind(table: Table, index: int) -> str:

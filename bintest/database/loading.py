@@ -38,6 +38,7 @@ def load_rows(
     types: Mapping[str, str],
     defaults: Mapping[str, Any],
     now: float | None,
+    warn: Callable[[str], None],
 ) -> None:
     """`read` gives the rows, and is told the table's columns so that it can find a header."""
     quoted = driver.find_table(name)
@@ -45,7 +46,12 @@ def load_rows(
     rows = read(target.columns if target else list(types))
     if quoted is None or target is None:
         quoted = driver.quote_table(name)
-        rows = _create(driver, quoted, rows, types, defaults)
+        if "." in name.strip(".") and quoted == quote_name(name):
+            warn(
+                f"no schema '{name.partition('.')[0]}' is attached, so the table's name has a dot in it; "
+                "ATTACH the schema first, or create the table if that name is meant"
+            )
+        rows = _create(driver, quoted, rows, types, defaults, warn)
         target = _columns_of(driver, quoted)
     owner = f"the table '{name}'"
     written, rows = rows.columns, rows.named_like(target.columns, owner)
@@ -74,7 +80,14 @@ def _columns_of(driver: Driver, quoted: str) -> Table:
     return driver.query(f"SELECT * FROM {quoted} LIMIT 0", is_typed=True)
 
 
-def _create(driver: Driver, quoted: str, rows: Table, types: Mapping[str, str], defaults: Mapping[str, Any]) -> Table:
+def _create(
+    driver: Driver,
+    quoted: str,
+    rows: Table,
+    types: Mapping[str, str],
+    defaults: Mapping[str, Any],
+    warn: Callable[[str], None],
+) -> Table:
     """Gives the rows under the names that their columns got."""
     if rows.origin == "csv":
         given = {folded(name): name for name in (*defaults, *types)}
@@ -85,12 +98,12 @@ def _create(driver: Driver, quoted: str, rows: Table, types: Mapping[str, str], 
         if name in types:
             columns[name] = types[name]
         elif name in rows.columns:
-            columns[name] = infer_type(rows, rows.columns.index(name), driver.dialect)
+            columns[name] = infer_type(rows, rows.columns.index(name), driver.dialect, warn)
         elif generator := _generator(default):
             columns[name] = _GENERATED_TYPES[driver.dialect][generator]
         else:
             single = Table(columns=(name,), rows=[(None if is_null(default) else default,)], origin="tree")
-            columns[name] = infer_type(single, 0, driver.dialect)
+            columns[name] = infer_type(single, 0, driver.dialect, warn)
     if not columns:
         raise InputError("the table is missing, and there are no columns to create it from; add 'columns'")
     driver.query(f"CREATE TABLE {quoted} ({', '.join(f'{quote_name(n)} {kind}' for n, kind in columns.items())})")

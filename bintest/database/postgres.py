@@ -4,47 +4,39 @@ import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
+from bintest.database import postgres_catalog
 from bintest.database.driver import Driver, Params, Rejected, quote_name
 from bintest.database.postgres_connection import Connection, Result
-from bintest.database.postgres_values import KINDS, copy_data, parameter_text, parameter_type
+from bintest.database.postgres_values import KINDS, copy_data, parameter_text, parameter_type, values_list
 from bintest.database.sql_text import Statement, bind
 from bintest.errors import RunError
 from bintest.rows.changes import TableState
 from bintest.rows.table import Row, Table
 from bintest.rows.values import ARRAY_OF
 from bintest.sandbox.interrupts import Patience
-from bintest.text.display import suggestion
+from bintest.text.display import listed, suggestion
 
 _TYPE_UNCLEAR = ("42P18", "42725")
 _UNKNOWN_NAME = ("42704", "22023")
 # A dump names the roles and settings of the server that it came from.
-_NEEDS_ITS_SERVER = r"(?is)set\s|grant\s|revoke\s|alter\s+default\s+privileges\s|alter\s.*\sowner\s+to\s"
-_NAME = "CASE WHEN pg_table_is_visible(c.oid) THEN c.relname::text ELSE n.nspname || '.' || c.relname END"
-_USERS_TABLES = """
-    FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
-    WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f') AND NOT c.relispartition
-      AND n.nspname !~ '^pg_' AND n.nspname <> 'information_schema'"""
-_STATES = f"""
-    SELECT {_NAME},
-      CASE WHEN c.relkind IN ('r', 'p', 'm') AND c.relispopulated
-        THEN format('%s%I.%I', CASE WHEN c.relkind = 'r' THEN 'ONLY ' END, n.nspname, c.relname) END,
-      concat_ws(' ', c.relkind, c.relpersistence, c.relrowsecurity,
-        CASE WHEN c.relkind IN ('v', 'm') THEN pg_get_viewdef(c.oid) END,
-        ARRAY(SELECT (attname, format_type(atttypid, atttypmod), attnotnull, attidentity, attcollation,
-                      pg_get_expr(adbin, adrelid))::text
-              FROM pg_attribute LEFT JOIN pg_attrdef ON (adrelid, adnum) = (attrelid, attnum)
-              WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped ORDER BY attnum),
-        ARRAY(SELECT conname || pg_get_constraintdef(oid) FROM pg_constraint WHERE conrelid = c.oid ORDER BY 1),
-        ARRAY(SELECT pg_get_indexdef(indexrelid) FROM pg_index
-              WHERE indrelid = c.oid OR indrelid IN (SELECT relid FROM pg_partition_tree(c.oid)) ORDER BY 1),
-        ARRAY(SELECT pg_get_triggerdef(oid) || tgenabled::text FROM pg_trigger
-              WHERE tgrelid = c.oid AND NOT tgisinternal ORDER BY 1),
-        ARRAY(SELECT (polname, pg_get_expr(polqual, polrelid), pg_get_expr(polwithcheck, polrelid))::text
-              FROM pg_policy WHERE polrelid = c.oid ORDER BY 1),
-        ARRAY(SELECT inhrelid::regclass::text FROM pg_inherits WHERE inhparent = c.oid ORDER BY 1)),
-      to_json(ARRAY(SELECT attname FROM pg_index JOIN pg_attribute ON attrelid = indrelid AND attnum = ANY (indkey)
-                    WHERE indrelid = c.oid AND indisprimary AND attnum = ANY (indkey[0:indnkeyatts - 1])))
-    {_USERS_TABLES}"""
+_NEEDS_ITS_SERVER = (
+    r"(?is)set\s|grant\s|revoke\s|alter\s+default\s+privileges\s|alter\s.*\sowner\s+to\s|create\s+user\s+mapping\s"
+)
+_PRINTING = {
+    "intervalstyle": "postgres",
+    "bytea_output": "hex",
+    "extra_float_digits": "1",
+    "xmlbinary": "base64",
+    "quote_all_identifiers": "off",
+    **dict.fromkeys(("lc_monetary", "lc_numeric", "lc_time"), "C"),
+}
+_SQL_NAME = r'(?:"[^"]*"|[^\s"])+'
+_POLICY_ROLES = (
+    rf"""(?is)(create\s+policy\s+{_SQL_NAME}\s+on\s+{_SQL_NAME}(?:\s+as\s+\w+)?(?:\s+for\s+\w+)?\s+to\s+)"""
+    r"""(.*?)(\s+using\s.*|\s+with\s+check\s.*|)"""
+)
+# Every server has this role, and no program connects as it.
+_NOBODY = "pg_signal_backend"
 
 
 class Postgres(Driver):
@@ -52,18 +44,21 @@ class Postgres(Driver):
 
     dialect = "postgres"
 
-    def __init__(self, options: Mapping[str, str]) -> None:
+    def __init__(self, options: Mapping[str, str], is_provided: bool = False) -> None:
         super().__init__()
+        self._is_provided = is_provided
         self._options = options
         self._connection: Connection | None = None
 
     def run_file(self, statements: Iterable[Statement], keeps_going: bool, is_pg_dump: bool) -> None:
-        shared, self._connection = self._connection, Connection(self._options, self.patience)
+        shared, self._connection = self._connection, self._new_connection(self.patience)
         try:
             for statement in statements:
                 # The file has been decoded already, and all text is sent as UTF-8.
                 if re.match(r"(?i)set\s+client_encoding\b", statement.text):
                     continue
+                if is_pg_dump and (policy := re.fullmatch(_POLICY_ROLES, statement.text)):
+                    statement = statement.replace(text=policy[1] + self._present_roles(policy[2]) + policy[3])
                 try:
                     self.execute([statement], None, keeps_going)
                 except Rejected as error:
@@ -73,6 +68,15 @@ class Postgres(Driver):
         finally:
             self._disconnect()
             self._connection = shared
+
+    def has_written(self) -> bool:
+        return self._ask("SELECT txid_current_if_assigned()").rows[0][0] is not None
+
+    def check_deferred(self) -> None:
+        self._ask("SET CONSTRAINTS ALL IMMEDIATE")
+
+    def hides_rows(self, table: str) -> bool:
+        return bool(self._ask("SELECT row_security_active($1::regclass)", table).rows[0][0] == "t")
 
     def find_table(self, name: str) -> str | None:
         query = "SELECT 1 FROM pg_class WHERE oid = to_regclass($1) AND relkind IN ('r', 'p', 'v', 'm', 'f')"
@@ -84,30 +88,44 @@ class Postgres(Driver):
         return ".".join(quote_name(part) for part in (name.split(".", 1) if "." in name.strip(".") else [name]))
 
     def table_names(self) -> list[str]:
-        return [name for (name,) in self._ask(f"SELECT {_NAME} {_USERS_TABLES} ORDER BY 1").rows]
+        return [name for (name,) in self._ask(postgres_catalog.TABLE_NAMES).rows]
 
     def states(self) -> dict[str, TableState]:
         no_rows = Table(columns=(), rows=[], origin="postgres")
+        tables = self._ask(postgres_catalog.STATES).rows
+        if hidden := [name for name, *_, has_policy in tables if has_policy == "t"]:
+            raise RunError(
+                f"row-level security may hide rows of {listed(hidden)} from this role, so a change could go unseen; "
+                "connect as a superuser, or as a role with BYPASSRLS"
+            )
         return {
             name: TableState(
-                definition=definition,
+                definition=tuple(json.loads(definition)),
                 primary_key=tuple(json.loads(key)),
                 content=self._as_table(self._ask(f"SELECT * FROM {source}")) if source else no_rows,
             )
-            for name, source, definition, key in self._ask(_STATES).rows
+            for name, source, definition, key, _ in tables
         }
 
     def insert(self, table: str, columns: Sequence[str], kinds: Sequence[str], rows: Sequence[Row]) -> None:
-        self._ask("BEGIN")
+        self._begin()
+        # A time without a zone is in UTC, as it is in expected rows.
+        self._ask("SET LOCAL TimeZone = 'UTC'")
+        names = ", ".join(map(quote_name, columns))
         if not columns:
             self._ask(f"INSERT INTO {table} SELECT FROM generate_series(1, {len(rows)})")
-            return
-        names = ", ".join(map(quote_name, columns))
-        self._open.run(f"COPY {table} ({names}) FROM STDIN", self.patience, data=copy_data(rows, kinds))
+        elif self._ask(postgres_catalog.REFUSES_COPY, table).rows[0][0] == "t":
+            self._ask(
+                f"INSERT INTO {table} ({names}) OVERRIDING SYSTEM VALUE {values_list(rows, kinds, self._open.literal)}"
+            )
+        else:
+            self._open.run(f"COPY {table} ({names}) FROM STDIN", self.patience, data=copy_data(rows, kinds))
         # The program's next insert must not be given an id that was loaded.
-        for column in (column for column, kind in zip(columns, kinds, strict=True) if kind == "integer"):
-            if sequence := self._ask("SELECT pg_get_serial_sequence($1, $2)", table, column).rows[0][0]:
-                highest = f"(SELECT max({quote_name(column)}) FROM {table})"
+        for sequence, owner, column, limit, is_direct in self._ask(postgres_catalog.SEQUENCES, table).rows:
+            if column in columns or is_direct == "f":
+                highest = (
+                    f"(SELECT max({quote_name(column)})::bigint FROM {owner} WHERE {quote_name(column)} <= {limit})"
+                )
                 self._ask(f"SELECT setval($1, {highest}) FROM {sequence} WHERE last_value <= {highest}", sequence)
 
     def close(self, keep_in: str | None) -> None:
@@ -121,15 +139,38 @@ class Postgres(Driver):
     def _connect(self, creates: bool) -> None:
         if self._connection is None or not self._connection.is_alive(self.patience):
             self._connection = None
-            self._connection = Connection(self._options, self.patience.replace(timeout=max(self.patience.timeout, 3)))
+            self._connection = self._new_connection(self.patience.replace(timeout=max(self.patience.timeout, 3)))
         self._connection.use_iso_dates(self.patience)
+
+    def _new_connection(self, patience: Patience) -> Connection:
+        """It prints values the same way on every server, unless the url asks for another."""
+        connection = Connection(self._options, patience, self._is_provided)
+        asked = self._options.get("options", "").lower()
+        # On the provided server, only the spec can have chosen a zone.
+        settings = {**_PRINTING, **({} if self._is_provided else {"timezone": "UTC"})}
+        calls = (f"set_config('{name}', '{value}', false)" for name, value in settings.items() if name not in asked)
+        try:
+            connection.run(f"SELECT {', '.join(calls)}", patience)
+        except BaseException:
+            connection.close()
+            raise
+        return connection
 
     def _disconnect(self) -> None:
         if self._connection:
             self._connection.close()
             self._connection = None
 
-    def _release(self, commits: bool) -> None:
+    def _present_roles(self, written: str) -> str:
+        """A policy for roles that this server lacks stays in place, and applies to nobody."""
+        roles = re.findall(r'(?:"[^"]*"|[^\s,"])+', written)
+        present = [r for r in roles if r.upper() == "PUBLIC" or self._ask("SELECT to_regrole($1)", r).rows[0][0]]
+        return ", ".join(present) or _NOBODY
+
+    def _begin(self) -> None:
+        self._ask("BEGIN")
+
+    def _end_transaction(self, commits: bool) -> None:
         if self._connection and self._connection.in_transaction:
             self._connection.run("COMMIT" if commits else "ROLLBACK", Patience(timeout=self.patience.timeout))
 
@@ -147,12 +188,17 @@ class Postgres(Driver):
 
         text = bind(statement.text, "postgres", placeholder) if params is not None else statement.text
         texts = list(map(parameter_text, values))
+        may_retry = bool(values) and (self._tentative_depth > 0 or not self._open.in_transaction)
+        if may_retry and self._tentative_depth:
+            self._ask("SAVEPOINT bintest_types")
         try:
             return self._as_table(self._open.run(text, self.patience, texts, data=statement.data))
         except Rejected as error:
             # These errors come from the parser, so the statement has not run.
-            if not values or error.code not in _TYPE_UNCLEAR or self._open.in_transaction:
+            if not may_retry or error.code not in _TYPE_UNCLEAR:
                 raise
+        if self._tentative_depth:
+            self._ask("ROLLBACK TO bintest_types")
         return self._as_table(self._open.run(text, self.patience, texts, list(map(parameter_type, values))))
 
     def _as_table(self, result: Result) -> Table:

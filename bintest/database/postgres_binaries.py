@@ -9,7 +9,7 @@ import shutil
 import subprocess
 from collections.abc import Iterator
 
-from bintest.errors import RunError, Unavailable
+from bintest.errors import Unavailable
 from bintest.files import find_program, is_executable
 
 _USUAL = (
@@ -37,14 +37,13 @@ def find_server_folder() -> str:
     raise Unavailable(f"no PostgreSQL server was found: {_INSTALL}")
 
 
-def find_client(name: str) -> str:
-    """The one that goes with the server, if there is one."""
+def find_clients(name: str) -> Iterator[str]:
+    """The one that goes with the server first, and then those of every other installation."""
     with contextlib.suppress(Unavailable):
         if is_executable(path := f"{find_server_folder()}/{name}"):
-            return path
-    if found := find_program(name):
-        return found
-    raise RunError(f"{name} was not found: {_INSTALL}")
+            yield path
+    yield from filter(None, [find_program(name)])
+    yield from filter(is_executable, (f"{folder}/{name}" for folder in _candidates()))
 
 
 def wheel_folder() -> str | None:

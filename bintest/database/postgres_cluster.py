@@ -28,9 +28,10 @@ _SETTINGS = """
 
 
 class Cluster:
-    """`options` are libpq's, for a role that may create databases."""
+    """`options` are libpq's, for a role that may create databases. Only the provided server has an `owner`."""
 
     def __init__(self, options: Mapping[str, str], patience: Patience, owner: str | None = None) -> None:
+        self.is_provided = owner is not None
         self._run = f"bintest_{os.urandom(4).hex()}"
         self._options = {**options, "application_name": self._run}
         self._owner = f" OWNER {quote_name(owner)}" if owner else ""
@@ -38,7 +39,7 @@ class Cluster:
         self._made: set[str] = set()
         self.ready_made: list[str] = []
         # These stay open, and so show other runs that this one is alive.
-        self._idle = [Connection(self._options, patience)]
+        self._idle = [Connection(self._options, patience, self.is_provided)]
         self._background = ThreadPoolExecutor(2, "bintest-postgres")
         raw = self._idle[0].raw
         # What libpq made of the URL, the host's variables and the password file.
@@ -113,7 +114,8 @@ class Cluster:
                 connection.close()
 
     def _new_name(self) -> str:
-        return f"{self._run}_{_HOST}_{os.getpid()}_{next(self._serials)}"
+        """All have one length, so that output which lines the name up in a table is the same on every run."""
+        return f"{self._run}_{_HOST}_{os.getpid():07}_{next(self._serials):07}"
 
     def _drop(self, name: str) -> None:
         with self._admin(_PATIENT.replace(timeout=10)) as admin:
@@ -137,7 +139,7 @@ class Cluster:
         with contextlib.suppress(IndexError):
             connection = self._idle.pop()
         if connection is None or not connection.is_alive(patience):
-            connection = Connection(self._options, patience)
+            connection = Connection(self._options, patience, self.is_provided)
         try:
             yield connection
         finally:

@@ -15,6 +15,7 @@ from psycopg.adapt import Transformer
 
 from bintest import limits
 from bintest.database.driver import Rejected, query_timed_out, too_many_rows
+from bintest.database.postgres_address import conninfo_of, effective_options, host_variables, one_line
 from bintest.errors import Interrupted, RunError, TimedOut
 from bintest.record import Record
 from bintest.rows.table import Row
@@ -29,33 +30,39 @@ _HAS_ROWS = (pq.ExecStatus.TUPLES_OK, pq.ExecStatus.TUPLES_CHUNK, pq.ExecStatus.
 _TROUBLE = ("08", "53", "57P", "58", "XX")
 
 
+class _NotConnected(RunError):
+    pass
+
+
 class Result(Record):
     columns: tuple[str, ...] = ()
     types: tuple[int, ...] = ()
     rows: Sequence[Row] = ()
 
 
-def parse_url(url: str) -> dict[str, str]:
-    scheme, separator, rest = url.partition("://")
-    try:
-        options = psycopg.conninfo.conninfo_to_dict(scheme.partition("+")[0] + separator + rest if separator else url)
-    except (psycopg.Error, ValueError) as error:
-        raise RunError(f"not a PostgreSQL url: {_one_line(str(error))}") from None
-    return {key: str(value) for key, value in options.items()}
-
-
-def _one_line(message: str) -> str:
-    return " ".join(message.split())
-
-
 class Connection:
-    def __init__(self, options: Mapping[str, str], patience: Patience) -> None:
-        conninfo = psycopg.conninfo.make_conninfo("", **{**options, "client_encoding": "UTF8"})
-        self.raw = pq.PGconn.connect_start(to_bytes(conninfo))
+    """To the provided server, `is_provided`, none of the host's libpq variables apply."""
+
+    def __init__(self, options: Mapping[str, str], patience: Patience, is_provided: bool = False) -> None:
+        *earlier, last = [(options, patience)] if is_provided else _attempts(options, patience)
+        for attempt in earlier:
+            with contextlib.suppress(_NotConnected):
+                self._open(*attempt, is_provided)
+                return
+        self._open(*last, is_provided)
+
+    def _open(self, options: Mapping[str, str], patience: Patience, is_provided: bool) -> None:
+        def poll() -> int:
+            # Looking up a host's name may take long, so only the provided server's polls hold the lock.
+            with host_variables(are_used=False) if is_provided else contextlib.nullcontext():
+                return self.raw.connect_poll()
+
+        with host_variables(are_used=not is_provided):
+            self.raw = pq.PGconn.connect_start(conninfo_of({**options, "client_encoding": "UTF8"}))
         try:
-            _complete(self.raw, self.raw.connect_poll, patience)
+            _complete(self.raw, poll, patience)
             if self.raw.status != pq.ConnStatus.OK:
-                raise RunError(f"cannot connect: {_one_line(to_text(self.raw.error_message))}")
+                raise _NotConnected(f"cannot connect: {one_line(to_text(self.raw.error_message))}")
             self.raw.nonblocking = 1
         except BaseException:
             self.close()
@@ -99,7 +106,7 @@ class Connection:
             return self._collect(patience, deadline, data)
         except psycopg.Error as error:
             self.close()
-            raise RunError(f"the connection was lost: {_one_line(str(error))}") from None
+            raise RunError(f"the connection was lost: {one_line(str(error))}") from None
         except BaseException:
             if self.raw.transaction_status == pq.TransactionStatus.ACTIVE:
                 self._abandon()
@@ -183,6 +190,19 @@ class Connection:
             self.close()
 
 
+def _attempts(options: Mapping[str, str], patience: Patience) -> list[tuple[Mapping[str, str], Patience]]:
+    """Driven asynchronously, libpq ignores connect_timeout, and so never leaves a silent host for the next."""
+    known = effective_options(options)
+    lists = {key: known[key].split(",") for key in ("host", "hostaddr", "port") if "," in known.get(key, "")}
+    limit = known.get("connect_timeout", "").strip()
+    if len({*map(len, lists.values())}) != 1 or not limit.isdecimal() or not int(limit):
+        return [(options, patience)]
+    hosts = [dict(zip(lists, values, strict=True)) for values in zip(*lists.values(), strict=True)]
+    prefers_standby = known.get("target_session_attrs") == "prefer-standby"
+    passes = [{"target_session_attrs": kind} for kind in ("standby", "any")] if prefers_standby else [{}]
+    return [({**options, **host, **each}, patience.replace(timeout=int(limit))) for each in passes for host in hosts]
+
+
 def _complete(connection: Any, poll: Any, patience: Patience) -> None:
     """Drive libpq's connection or cancel protocol to its end, good or bad."""
     deadline = patience.deadline()
@@ -193,7 +213,7 @@ def _complete(connection: Any, poll: Any, patience: Patience) -> None:
     ):
         events = select.POLLIN if state == pq.PollingStatus.READING else select.POLLOUT
         if not patience.wait(deadline, connection.socket, events):
-            raise RunError(f"cannot connect: the server did not answer within {seconds(patience.timeout)}")
+            raise _NotConnected(f"cannot connect: the server did not answer within {seconds(patience.timeout)}")
         state = poll()
 
 
@@ -210,7 +230,7 @@ def _failure(part: Any) -> RunError:
         )
     )
     if not code:
-        return RunError(f"the connection was lost: {_one_line(to_text(part.error_message))}")
+        return RunError(f"the connection was lost: {one_line(to_text(part.error_message))}")
     text = message + "".join(
         f"\n{label}: {t}" for label, t in zip(("DETAIL", "HINT", "CONTEXT"), more, strict=True) if t
     )

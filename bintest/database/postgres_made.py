@@ -4,17 +4,18 @@ import os
 import subprocess
 from collections.abc import Mapping
 from concurrent.futures import Future
-from urllib.parse import quote, urlencode
 
+from bintest.database.driver import NotKept
 from bintest.database.postgres import Postgres
-from bintest.database.postgres_binaries import find_client
+from bintest.database.postgres_address import one_line, url_of
+from bintest.database.postgres_binaries import find_clients
 from bintest.database.postgres_cluster import Cluster
-from bintest.errors import RunError
 from bintest.sandbox.interrupts import Patience
 from bintest.text.decoding import to_text
 
 _VARIABLES = {
     "host": "PGHOST",
+    "hostaddr": "PGHOSTADDR",
     "port": "PGPORT",
     "user": "PGUSER",
     "password": "PGPASSWORD",
@@ -26,7 +27,7 @@ class MadePostgres(Postgres):
     """`options` are libpq's for the server, as commands will reach it."""
 
     def __init__(self, cluster: Cluster, name: str, options: Mapping[str, str]) -> None:
-        super().__init__({**options, "dbname": name})
+        super().__init__({**options, "dbname": name}, cluster.is_provided)
         self.name = name
         self._cluster = cluster
         self._saved: list[str] = []
@@ -47,7 +48,7 @@ class MadePostgres(Postgres):
         self._disconnect()
         try:
             if keep_in:
-                dump(self._options, f"{keep_in}.sql")
+                dump(self._options, f"{keep_in}.sql", self._cluster.is_provided)
         finally:
             made = [spare.result() for spare in self._spares.values() if not spare.cancel() and not spare.exception()]
             for name in (self.name, *made, *self._saved):
@@ -66,31 +67,19 @@ class MadePostgres(Postgres):
         self._cluster.swap(self.name, spare, patience)
 
 
-def url_of(options: Mapping[str, str]) -> str:
-    """The spelling that libpq, SQLAlchemy, Node and Go all read."""
-    rest = {key: value for key, value in options.items() if value}
-    user, password, database = (quote(rest.pop(key, ""), safe="") for key in ("user", "password", "dbname"))
-    address = ""
-    if "host" in rest and not rest["host"].startswith(("/", "@")) and "," not in rest["host"]:
-        host = rest.pop("host")
-        address = (f"[{host}]" if ":" in host else host) + (f":{rest.pop('port')}" if "port" in rest else "")
-    login = f"{user}:{password}@" if password else f"{user}@" if user else ""
-    query = f"?{urlencode(rest, safe='/', quote_via=quote)}" if rest else ""
-    return f"postgresql://{login}{address}/{database}{query}"
-
-
-def dump(options: Mapping[str, str], path: str) -> None:
-    """The password goes by the environment, where other users cannot see it."""
-    words = [
-        find_client("pg_dump"),
-        "--no-owner",
-        "--no-acl",
-        "-w",
-        "-f",
-        path,
-        url_of({**options, "password": ""}),
-    ]
-    env = {**os.environ, **({"PGPASSWORD": options["password"]} if options.get("password") else {})}
-    done = subprocess.run(words, env=env, stdin=subprocess.DEVNULL, capture_output=True, check=False)
-    if done.returncode:
-        raise RunError(f"pg_dump failed: {to_text(done.stderr).strip()}")
+def dump(options: Mapping[str, str], path: str, is_provided: bool = False) -> None:
+    """By the first pg_dump that can, since one that is older than the server refuses."""
+    words = ["--no-owner", "--no-acl", "-w", "-f", path, url_of({**options, "password": ""})]
+    env = {name: value for name, value in os.environ.items() if not (is_provided and name.startswith("PG"))}
+    if options.get("password"):
+        # Other users can see a program's arguments, but not its environment.
+        env["PGPASSWORD"] = options["password"]
+    said = "none was found; install PostgreSQL's client programs"
+    for program in find_clients("pg_dump"):
+        done = subprocess.run([program, *words], env=env, stdin=subprocess.DEVNULL, capture_output=True, check=False)
+        if not done.returncode:
+            return
+        said = one_line(to_text(done.stderr))
+        if "version mismatch" not in said:
+            break
+    raise NotKept(f"pg_dump failed: {said}")

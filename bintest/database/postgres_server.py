@@ -21,7 +21,8 @@ from bintest.text.decoding import to_text
 
 ADMIN, USER = "bintest", "postgres"
 # An empty database that comes with the cluster, which spares the first file a CREATE DATABASE.
-READY_MADE = "bintest_first"
+# Its name is as long as those of all others.
+READY_MADE = "bintest_00000000_00000000_0000000_0000000"
 _ADDITIONS = f"CREATE ROLE {ADMIN} SUPERUSER LOGIN\nCREATE DATABASE {READY_MADE}\n"
 # A socket's path has about 100 bytes.
 _LONGEST_PARENT = 60

@@ -1,6 +1,6 @@
 """PostgreSQL's types as kinds, and cells as the text that COPY reads."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from bintest.errors import InputError
@@ -53,6 +53,15 @@ def parameter_type(value: Any) -> int:
 
 def copy_data(rows: Sequence[Row], kinds: Sequence[str]) -> str:
     return "".join("\t".join(map(_copy_cell, row, kinds)) + "\n" for row in rows)
+
+
+def values_list(rows: Sequence[Row], kinds: Sequence[str], literal: Callable[[str], str]) -> str:
+    def value(cell: Any, kind: str) -> str:
+        if cell is not None and "\0" in (text := _input_text(cell, kind)):
+            raise InputError("PostgreSQL takes no NUL character in a value")
+        return "NULL" if cell is None else literal(text)
+
+    return "VALUES " + ", ".join(f"({', '.join(map(value, row, kinds))})" for row in rows)
 
 
 def _copy_cell(cell: Any, kind: str) -> str:

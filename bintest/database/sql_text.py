@@ -1,5 +1,6 @@
 """Splitting SQL into statements, and rewriting parts of it outside its strings and comments."""
 
+import itertools
 import re
 from collections.abc import Callable, Iterator
 from typing import Literal
@@ -16,7 +17,6 @@ _QUOTES = {
 }
 _STRUCTURE = r"[;()]|(?<![\w$.])(?i:begin\s+atomic|case|end)(?![\w$])"
 _PARAMETER = r"[\[\]]|::|:[A-Za-z_]\w*"
-_NOW = r"(?i:(?<![\w$.])(?:current_(?:timestamp|date|time)\b(?:\s*\(\s*\d\s*\))?|(?:pg_catalog\.)?now\s*\(\s*\)))"
 # Commands of psql and sqlite3 that only steer the client.
 _HARMLESS = (
     r"\\(?:restrict|unrestrict|echo|timing|pset|encoding|set\s+ON_ERROR_STOP)\b"
@@ -63,37 +63,29 @@ def bind(text: str, dialect: Dialect, placeholder: Callable[[str], str]) -> str:
         is_slice = depth > 0 and re.search(r"[\w)\]]\Z", text[token.start() - 1])
         return token[0] if token[0] in ("[", "]", "::") or is_slice else placeholder(token[0][1:])
 
-    return _rewrite(text, dialect, _PARAMETER, replacement) if ":" in text else text
+    return rewrite(text, dialect, _PARAMETER, replacement) if ":" in text else text
 
 
-def freeze_time(text: str, dialect: Dialect, moment: float | None) -> str:
-    """Put a constant in place of CURRENT_TIMESTAMP, CURRENT_DATE, CURRENT_TIME and now()."""
-    if moment is None:
-        return text
-    from datetime import UTC, datetime
-
-    stamp = datetime.fromtimestamp(moment, UTC).strftime("%Y-%m-%d %H:%M:%S")
-    constants = {"date": (stamp[:10], "date"), "time": (stamp[11:] + "+00", "timetz")}
-
-    def replacement(token: re.Match[str]) -> str:
-        word = re.sub(r"[^a-z]|current", "", token[0].lower())
-        value, kind = constants.get(word, (stamp + "+00", "timestamptz"))
-        return f"CAST('{value}' AS {kind})" if dialect == "postgres" else f"'{value.removesuffix('+00')}'"
-
-    return _rewrite(text, dialect, _NOW, replacement)
+def has_order(text: str, dialect: Dialect = "postgres") -> bool:
+    """Whether a query's result has an order. An ORDER BY in a window or a subquery gives it none."""
+    tokens = [token[0].lower() for token in tokens_of(text, 0, dialect, r"[()]|[\w$.]+")]
+    depths = list(itertools.accumulate({"(": 1, ")": -1}.get(token, 0) for token in tokens))
+    # A whole query may stand in parentheses.
+    outermost = min((depth for token, depth in zip(tokens, depths, strict=True) if token not in "()"), default=0)
+    return ("order", "by", outermost) in zip(tokens, tokens[1:], depths, strict=False)
 
 
-def _rewrite(text: str, dialect: Dialect, wanted: str, replacement: Callable[[re.Match[str]], str]) -> str:
+def rewrite(text: str, dialect: Dialect, wanted: str, replacement: Callable[[re.Match[str]], str]) -> str:
     pieces = []
     position = 0
-    for token in _tokens(text, 0, dialect, wanted):
+    for token in tokens_of(text, 0, dialect, wanted):
         pieces += [text[position : token.start()], replacement(token)]
         position = token.end()
     return "".join(pieces) + text[position:]
 
 
-def _tokens(text: str, position: int, dialect: Dialect, wanted: str) -> Iterator[re.Match[str]]:
-    search = re.compile(f"(?s){_QUOTES[dialect]}|(?P<wanted>{wanted})").search
+def tokens_of(text: str, position: int, dialect: Dialect, wanted: str) -> Iterator[re.Match[str]]:
+    search = re.compile(f"(?s)(?P<wanted>{wanted})|{_QUOTES[dialect]}").search
     while token := search(text, position):
         position = token.end()
         if token.lastgroup == "wanted":
@@ -131,10 +123,10 @@ def _statement_end(text: str, start: int, dialect: Dialect) -> int:
     if dialect == "sqlite":
         from sqlite3 import complete_statement
 
-        ends = (token.start() for token in _tokens(text, start, dialect, ";"))
+        ends = (token.start() for token in tokens_of(text, start, dialect, ";"))
         return next((end for end in ends if complete_statement(text[start : end + 1].replace("\0", " "))), len(text))
     parentheses = blocks = 0
-    for token in _tokens(text, start, dialect, _STRUCTURE):
+    for token in tokens_of(text, start, dialect, _STRUCTURE):
         word = token[0][:5].lower()
         if word == ";" and parentheses <= 0 and not blocks:
             return token.start()

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import sqlite3
 import time
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,12 +12,14 @@ from urllib.parse import quote
 from bintest import limits
 from bintest.database.driver import Driver, Params, Rejected, query_timed_out, quote_name, too_many_rows
 from bintest.database.sql_text import Statement, bind
-from bintest.database.sqlite_values import kind_of, stored_value
+from bintest.database.sqlite_catalog import USERS_OWN, collations_assumed, table_states
+from bintest.database.sqlite_values import kind_of, stored_value, unistr
 from bintest.errors import RunError
-from bintest.files import shown_path
+from bintest.files import is_within, shown_path, signature
 from bintest.rows.changes import TableState
 from bintest.rows.table import Row, Table
 from bintest.sandbox.interrupts import Patience
+from bintest.sandbox.trees import FILE_MODE, make_folders
 from bintest.text.decoding import to_text
 
 _SETTINGS = (
@@ -34,7 +37,13 @@ _SETTINGS = (
 )
 # Errors about the file or the machine, which are no verdict on the statement.
 _TROUBLE = ("BUSY", "LOCKED", "IOERR", "FULL", "CANTOPEN", "NOTADB", "CORRUPT", "NOMEM")
-_USERS_OWN = r"type IN ('table', 'view') AND name NOT LIKE 'sqlite\_%' ESCAPE '\'"
+_WHOLE_TABLE = r'SELECT \* FROM "main"\."((?:[^"]|"")*)"'
+
+
+def written_state(path: str) -> object:
+    """What changes when a database is written to. An empty log of WAL mode shows only that it was read."""
+    log = signature(f"{path}-wal")
+    return signature(path), log if log and log[1] else None
 
 
 class Sqlite(Driver):
@@ -46,11 +55,17 @@ class Sqlite(Driver):
         super().__init__()
         self._mode = mode
         self.path = path
+        # For a database that is bintest's own to overwrite: the folder that no link may lead out of.
+        self.stays_within: str | None = None
         self._spare = spare
         self._connection: sqlite3.Connection | None = None
         self._identity: tuple[int, int] | None = None
         self._settings: list[str] = []
         self._saved_settings: dict[str, list[str]] = {}
+        # Attached databases by name, which outlast the connection as its settings do.
+        self._attached: dict[str, str] = {}
+        self._saved_attached: dict[str, dict[str, str]] = {}
+        self._changes_before = 0
         self._deadline = 0.0
 
     @property
@@ -82,29 +97,45 @@ class Sqlite(Driver):
         return None
 
     def quote_table(self, name: str) -> str:
-        return quote_name(name.removeprefix("main."))
+        schema, _, rest = name.partition(".")
+        schemas = ["temp", *(attached.lower() for _, attached, _ in self._rows("PRAGMA database_list"))]
+        return f"{quote_name(schema)}.{quote_name(rest)}" if rest and schema.lower() in schemas else quote_name(name)
+
+    def has_written(self) -> bool:
+        with self._statement() as connection:
+            return connection.total_changes > self._changes_before
+
+    def check_deferred(self) -> None:
+        """SQLite itself tells only at a commit, so the violations with and without the statement are compared."""
+        if self.has_written() and self._rows("PRAGMA foreign_keys") == [(1,)] and (after := self._violations()):
+            self._end_transaction(commits=False)
+            if after - self._violations():
+                raise Rejected("SQLITE_CONSTRAINT_FOREIGNKEY", "FOREIGN KEY constraint failed")
+
+    def hides_rows(self, table: str) -> bool:
+        return False
+
+    def count(self, table: str) -> int:
+        with self._comparing_nothing(f"SELECT * FROM {table}"):
+            return super().count(table)
 
     def table_names(self) -> list[str]:
-        return [name for (name,) in self._rows(f"SELECT name FROM sqlite_master WHERE {_USERS_OWN} ORDER BY 1")]
+        return [name for (name,) in self._rows(f"SELECT name FROM sqlite_master WHERE {USERS_OWN} ORDER BY 1")]
 
     def states(self) -> dict[str, TableState]:
-        states = {}
-        shadows = {row[1] for row in self._rows("PRAGMA table_list") if row[2] == "shadow"}
-        for name, kind in self._rows(f"SELECT name, type FROM sqlite_master WHERE {_USERS_OWN}"):
-            if name in shadows:
-                continue
-            parts = self._rows("SELECT sql FROM sqlite_master WHERE tbl_name = ? COLLATE NOCASE ORDER BY name", [name])
-            content, key = Table(columns=(), rows=[], origin="sqlite"), []
-            if kind == "table":
-                content = self.query(f"SELECT * FROM main.{quote_name(name)}", is_typed=True)
-                key = self._rows("SELECT name FROM pragma_table_info(?, 'main') WHERE pk ORDER BY pk", [name])
-            states[name] = TableState(definition=repr(parts), primary_key=tuple(n for (n,) in key), content=content)
-        return states
+        def select(text: str) -> Table:
+            with self._statement() as connection, collations_assumed(connection, self._rows):
+                result = self._fetch(Statement(text=text), None, is_typed=False)
+            return result.replace(kinds=self._declared_kinds(text))
+
+        return table_states(self._rows, select)
 
     def insert(self, table: str, columns: Sequence[str], kinds: Sequence[str], rows: Sequence[Row]) -> None:
         values = f"({', '.join(map(quote_name, columns))}) VALUES ({', '.join('?' * len(columns))})"
         with self._statement() as connection:
             connection.execute("BEGIN")
+            # A row may refer to a later one.
+            connection.execute("PRAGMA defer_foreign_keys = ON")
             bound = (tuple(map(stored_value, row, kinds)) for row in rows)
             connection.executemany(f"INSERT INTO {table} {values if columns else 'DEFAULT VALUES'}", bound)
 
@@ -129,6 +160,7 @@ class Sqlite(Driver):
 
     def _connect(self, creates: bool) -> None:
         if self.path is not None:
+            self._refuse_link()
             if self.is_missing and not creates:
                 self._disconnect()
                 raise RunError(f"the SQLite file {shown_path(self.path)} does not exist")
@@ -146,6 +178,10 @@ class Sqlite(Driver):
         ):
             self._rows(f"PRAGMA {pragma}")
 
+    def _refuse_link(self) -> None:
+        if self.path and self.stays_within and not is_within(os.path.realpath(self.path), self.stays_within):
+            raise RunError(f"a link leads from the isolated database {self.path} out of the sandbox; copy the file")
+
     def _open(self, creates: bool) -> None:
         target = ":memory:"
         if self.path is not None:
@@ -155,7 +191,9 @@ class Sqlite(Driver):
                 f"file:{quote(os.fsencode(self.path))}?mode={'rwc' if creates else self._mode}&immutable={is_at_rest:d}"
             )
             if creates:
-                os.makedirs(os.path.dirname(self.path), exist_ok=True)
+                make_folders(os.path.dirname(self.path))
+                with contextlib.suppress(FileExistsError), open(self.path, "xb") as file:
+                    os.fchmod(file.fileno(), FILE_MODE)
         try:
             self._connection = sqlite3.connect(target, uri=True, isolation_level=None, check_same_thread=False)
         except sqlite3.Error as error:
@@ -163,8 +201,13 @@ class Sqlite(Driver):
         self._connection.text_factory = to_text
         self._connection.set_progress_handler(self._is_overdue, 20_000)
         self._identity = self._identify()
+        if sqlite3.sqlite_version_info < (3, 50):
+            self._connection.create_function("unistr", 1, unistr, deterministic=True)
         for setting in self._settings:
             self._rows(setting)
+        for name, path in self._attached.items():
+            if os.path.exists(path):
+                self._rows(f"ATTACH ? AS {quote_name(name)}", [path])
 
     def _identify(self) -> tuple[int, int] | None:
         status = None if self.path is None or self.is_missing else os.stat(self.path)
@@ -173,12 +216,24 @@ class Sqlite(Driver):
     def _disconnect(self) -> None:
         if self._connection:
             with contextlib.suppress(RunError):
-                self._settings = self._current_settings()
+                self._settings, self._attached = self._current_settings(), self._current_attached()
             self._connection.close()
             self._connection = None
 
     def _current_settings(self) -> list[str]:
         return [f"PRAGMA {name} = {value}" for name in _SETTINGS for (value,) in self._rows(f"PRAGMA {name}")]
+
+    def _current_attached(self) -> dict[str, str]:
+        """One in memory has no path."""
+        return {name: path for number, name, path in self._rows("PRAGMA database_list") if number > 1}
+
+    def _violations(self) -> set[Any]:
+        return set(self._rows("PRAGMA foreign_key_check"))
+
+    def _begin(self) -> None:
+        with self._statement() as connection:
+            self._changes_before = connection.total_changes
+            connection.execute("BEGIN")
 
     def _release(self, commits: bool) -> None:
         if self._connection is None:
@@ -188,8 +243,11 @@ class Sqlite(Driver):
         finally:
             self._connection.rollback()
         # In WAL mode even an idle connection holds a lock, and keeps two more files in the sandbox.
-        if self._rows("PRAGMA journal_mode") == [("wal",)] and not self._rows("SELECT 1 FROM temp.sqlite_master"):
+        if self._rows("PRAGMA journal_mode") == [("wal",)] and not self._holds_more_than_files():
             self._disconnect()
+
+    def _holds_more_than_files(self) -> bool:
+        return bool(self._rows("SELECT 1 FROM temp.sqlite_master")) or "" in self._current_attached().values()
 
     def _end_transaction(self, commits: bool) -> None:
         with self._statement() as connection:
@@ -222,6 +280,23 @@ class Sqlite(Driver):
             return connection.execute(text, values).fetchall()
 
     def _run(self, statement: Statement, params: Params, is_typed: bool) -> Table:
+        if self._tentative_depth == 1 and re.match(
+            r"(?i)pragma\s+(?:\w+\.)?(?:journal_mode|wal_checkpoint)", statement.text
+        ):
+            # These have a result, but do not work in a transaction.
+            self._end_transaction(commits=False)
+        with self._comparing_nothing(statement.text):
+            return self._fetch(statement, params, is_typed)
+
+    def _comparing_nothing(self, text: str) -> contextlib.AbstractContextManager[None]:
+        """A view may compare, and then needs the real collation."""
+        whole = re.fullmatch(_WHOLE_TABLE, text)
+        query = "SELECT 1 FROM sqlite_master WHERE type = 'table' AND name = ? COLLATE NOCASE"
+        if self._connection and whole and self._rows(query, [whole[1].replace('""', '"')]):
+            return collations_assumed(self._connection, self._rows)
+        return contextlib.nullcontext()
+
+    def _fetch(self, statement: Statement, params: Params, is_typed: bool) -> Table:
         values = {name: stored_value(value) for name, value in (params or {}).items()}
         with self._statement() as connection, contextlib.closing(connection.cursor()) as cursor:
             cursor.execute(statement.text, values)
@@ -239,7 +314,8 @@ class Sqlite(Driver):
         except RunError:
             return ()
         try:
-            return tuple(kind_of(row[2]) for row in self._rows("PRAGMA temp.table_info(bintest_types)"))
+            with self._statement() as connection, collations_assumed(connection, self._rows):
+                return tuple(kind_of(row[2]) for row in self._rows("PRAGMA temp.table_info(bintest_types)"))
         finally:
             self._rows("DROP VIEW temp.bintest_types")
 
@@ -252,12 +328,18 @@ class Sqlite(Driver):
         if not self.is_missing:
             self.copy_to(saved, patience)
         self._saved_settings[saved] = self._current_settings() if self._connection else self._settings
+        self._saved_attached[saved] = self._current_attached() if self._connection else self._attached
         return saved
 
     def _put_back(self, saved: str, patience: Patience) -> None:
         if self.path is not None:
             self._disconnect()
-        self._settings = self._saved_settings.get(saved, [])
+            if self.stays_within and (
+                os.path.islink(self.path) or (not self.is_missing and os.stat(self.path).st_nlink > 1)
+            ):
+                self._remove_files()
+            self._refuse_link()
+        self._settings, self._attached = self._saved_settings.get(saved, []), self._saved_attached.get(saved, {})
         for setting in self._settings if self._connection else ():
             self._rows(setting)
         if os.path.exists(saved):
@@ -269,16 +351,23 @@ class Sqlite(Driver):
                 if self.path is None:
                     raise
         self._disconnect()
-        for suffix in ("", "-wal", "-shm", "-journal"):
-            with contextlib.suppress(FileNotFoundError):
-                os.unlink(f"{self.path}{suffix}")
+        self._remove_files()
         if os.path.exists(saved):
             self._read_back(saved, patience)
 
+    def _remove_files(self) -> None:
+        for suffix in ("", "-wal", "-shm", "-journal"):
+            with contextlib.suppress(FileNotFoundError):
+                os.unlink(f"{self.path}{suffix}")
+
     def _read_back(self, saved: str, patience: Patience) -> None:
         with self.use(patience, creates=True), contextlib.closing(sqlite3.connect(saved)) as source:
-            for kind, name in self._rows(f"SELECT type, name FROM temp.sqlite_master WHERE {_USERS_OWN}"):
+            for kind, name in self._rows(f"SELECT type, name FROM temp.sqlite_master WHERE {USERS_OWN}"):
                 self._rows(f"DROP {kind} IF EXISTS temp.{quote_name(name)}")
             self._rows("PRAGMA synchronous = OFF")
             with self._statement() as target:
                 source.backup(target, progress=self._check_progress, sleep=0.01)
+            # A backup leaves a file in WAL mode. It stays so while another client has it open.
+            if source.execute("PRAGMA journal_mode").fetchall() != [("wal",)] and self.path:
+                with contextlib.suppress(RunError):
+                    self._rows("PRAGMA main.journal_mode = DELETE")

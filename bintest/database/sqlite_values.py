@@ -4,7 +4,7 @@ import os
 import re
 from typing import Any
 
-from bintest.errors import RunError
+from bintest.errors import InputError, RunError
 from bintest.rows.table import cell_text
 from bintest.rows.values import NUMBERS, READERS
 from bintest.text.json_tree import format_json
@@ -25,7 +25,7 @@ _KINDS = (
 )
 
 
-def path_of(url: str, sandbox: str) -> str | None:
+def path_of(url: str, sandbox: str, home: str) -> str | None:
     """The file that a URL names, or None for a database in memory."""
     scheme = re.match(r"sqlite3?(?:\+\w+)?:", url)
     if not scheme:
@@ -34,6 +34,8 @@ def path_of(url: str, sandbox: str) -> str | None:
     name = rest.lstrip("/")
     if name in ("", ":memory:"):
         return None
+    if name.startswith("~/"):
+        return os.path.normpath(home + name[1:])
     slashes = len(rest) - len(name)
     is_absolute = slashes == 1 or slashes > 3 or (slashes == 3 and "/" in name and not name.startswith("./"))
     return os.path.normpath(os.path.join("/" if is_absolute else sandbox, name))
@@ -60,6 +62,10 @@ def stored_value(cell: Any, kind: str = "") -> Any:
     if (is_boolean or (kind in NUMBERS and text.lower() in ("true", "false"))) and READERS["boolean"](text):
         return int(READERS["boolean"](text) == "t")
     if number_key(text) in ("Infinity", "-Infinity", "NaN") and (kind in NUMBERS or type(cell) is Bare):
+        if number_key(text) == "NaN":
+            raise InputError(
+                f"SQLite would store {text} as NULL; write NULL if that is meant (in CSV: csv: {{null: {text}}})"
+            )
         return float(number_key(text) or "")
     if type(cell) is Bare and cell.is_number and isinstance(cell.value, float):
         return cell.value if number_key(repr(cell.value)) == number_key(text) else text
@@ -72,3 +78,9 @@ def _number(text: str) -> int | float | str:
         return int(text) if abs(int(text)) < 2**63 else text
     is_decimal = re.fullmatch(r"-?[0-9]+\.[0-9]+", text)
     return float(text) if is_decimal and repr(float(text)) == text else text
+
+
+def unistr(text: str | None) -> str | None:
+    """The function in which dumps from SQLite 3.50 on write text with a control character."""
+    escape = r"\\(?:(\\)|u?([0-9a-fA-F]{4})|\+([0-9a-fA-F]{6})|U([0-9a-fA-F]{8}))"
+    return text and re.sub(escape, lambda found: found[1] or chr(int(found[found.lastindex or 0], 16)), text)

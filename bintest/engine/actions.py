@@ -43,11 +43,15 @@ def label_of(action: Action) -> str:
 
 def run(scope: Scope, action: Action, patience: Patience) -> None:
     assert action.command is not None
-    require_success(*run_command(scope, action.command, patience), action.where, label_of(action))
+    words, outcome = run_command(scope, action.command, patience)
+    facts = (("Note", scope.guard.why_absent()),) if scope.guard and scope.guard.absent else ()
+    require_success(words, outcome, action.where, label_of(action), facts)
 
 
 def _perform(scope: Scope, action: Action, patience: Patience) -> None:
     patience.check()
     scope.debug(label_of(action))
     perform: Perform = getattr(importlib.import_module(f"bintest.engine.{_MODULES[action.kind]}"), action.kind)
-    perform(scope, action, patience)
+    facts = scope.databases.facts(action.database) if action.database and scope.databases else ()
+    with blame(action.where, label_of(action), facts):
+        perform(scope, action, patience)

@@ -23,11 +23,11 @@ def as_error(error: Exception, where: Where, label: str) -> Mismatch:
 
 
 @contextlib.contextmanager
-def blame(where: Where, label: str) -> Iterator[None]:
+def blame(where: Where, label: str, facts: tuple[tuple[str, str], ...] = ()) -> Iterator[None]:
     try:
         yield
     except TROUBLE as error:
-        raise Failed(as_error(error, where, label)) from None
+        raise Failed(as_error(error, where, label).replace(facts=facts)) from None
 
 
 @contextlib.contextmanager

@@ -19,7 +19,7 @@ def captured(scope: Scope, capture: Capture, outcome: Outcome) -> str | Mismatch
     if capture.query:
         return _from_query(scope, capture.query, missed)
     if capture.kind == "json_path":
-        return _from_json(fill(capture.value, scope.values), outcome.stdout, missed)
+        return _from_json(fill(capture.value, scope.values), outcome.stdout, scope.patience().timeout, missed)
     actual = outcome.stdout if capture.kind == "stdout" else outcome.stderr
     pattern = fill_pattern(capture.value, scope.values)
     found = search(pattern, to_text(actual), scope.patience().timeout)
@@ -30,14 +30,14 @@ def captured(scope: Scope, capture: Capture, outcome: Outcome) -> str | Mismatch
     return missed.replace(relation=f"{capture.kind} to match", expected=pattern, actual=actual)
 
 
-def _from_json(path: str, stdout: Data, missed: Mismatch) -> str | Mismatch:
+def _from_json(path: str, stdout: Data, timeout: float, missed: Mismatch) -> str | Mismatch:
     from bintest.text.json_paths import select
 
     try:
         tree = parse_json(to_text(stdout))
     except InputError as error:
         return missed.replace(note=f"stdout is {error}", actual=stdout)
-    selected = select(path, tree)
+    selected = select(path, tree, timeout)
     if not selected or is_null(selected[0]):
         return missed.replace(note=f"{path} selects {'null' if selected else 'nothing'}", actual=stdout)
     return str(selected[0]) if isinstance(selected[0], str) else format_json(selected[0])

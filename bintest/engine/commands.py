@@ -1,12 +1,13 @@
 """From a spec's `run` to a finished process."""
 
+import contextlib
 import os
 from collections.abc import Callable, Mapping, Sequence
 
 from bintest.checks.exit_status import describe_status
 from bintest.checks.mismatch import Mismatch
 from bintest.engine.blame import Failed
-from bintest.engine.scope import Scope
+from bintest.engine.scope import NAMES_AN_ORIGINAL, Scope
 from bintest.errors import RunError
 from bintest.files import find_program, read_bytes
 from bintest.sandbox.environment import DEFAULT_PATH
@@ -16,8 +17,7 @@ from bintest.sandbox.process import Launch
 from bintest.spec.model import Command
 from bintest.spec.source import Where
 from bintest.text.decoding import to_bytes, to_text
-from bintest.text.variables import fill
-from bintest.text.words import join_words, script_index
+from bintest.text.words import SHELLS, join_words, script_index
 
 
 def run_command(scope: Scope, command: Command, patience: Patience) -> tuple[Sequence[str], Outcome]:
@@ -38,7 +38,7 @@ def run_command(scope: Scope, command: Command, patience: Patience) -> tuple[Seq
         dialog = [
             turn.replace(
                 expect=turn.expect and fill_pattern(turn.expect, scope.values),
-                send=turn.send and fill(turn.send, scope.values),
+                send=turn.send and scope.handed(turn.send, turn.where),
             )
             for turn in command.dialog
         ]
@@ -54,7 +54,9 @@ def run_command(scope: Scope, command: Command, patience: Patience) -> tuple[Seq
     return words, outcome
 
 
-def require_success(words: Sequence[str], outcome: Outcome, where: Where, label: str) -> None:
+def require_success(
+    words: Sequence[str], outcome: Outcome, where: Where, label: str, facts: tuple[tuple[str, str], ...] = ()
+) -> None:
     if outcome.cause or outcome.status:
         note = outcome.cause or f"the command ended with {describe_status(outcome.status)}"
         raise Failed(
@@ -64,21 +66,36 @@ def require_success(words: Sequence[str], outcome: Outcome, where: Where, label:
                 note=note,
                 command=tuple(words),
                 output=outcome.output,
+                facts=facts,
                 is_error=True,
             )
         )
 
 
-def prepare(scope: Scope, command: Command) -> tuple[Sequence[str], Launch]:
+def prepare(scope: Scope, command: Command, first_on_path: str | None = None) -> tuple[Sequence[str], Launch]:
     env = scope.environment(command.env)
     expand = scope.variables(command.env).expand
     words = words_of(command, expand)
-    cwd = scope.sandbox.path(expand(command.cwd)) if command.cwd else scope.sandbox.work
+    cwd = scope.sandbox.path(scope.path(command.cwd, expand(command.cwd))) if command.cwd else scope.sandbox.work
+    if words[0].startswith("~/"):
+        words = (scope.path(command.words[0], words[0]), *words[1:])
+    if scope.guard:
+        words = guarded(scope, command, words, cwd)
     program, name = ("/bin/sh", "sh") if command.shell else _find(scope, words[0], env["PATH"], cwd)
     if scope.stubs or command.tty or scope.settings.clock is not None:
         env = {**env, **_surroundings(scope, command, env)}
+    if first_on_path:
+        env = {**env, "PATH": f"{first_on_path}:{env['PATH']}"}
     launch = Launch(program=program, words=(name, *words[1:]), env=env, cwd=cwd)
     return words, scope.sandbox.confinement.wrap(launch) if scope.sandbox.confinement else launch
+
+
+def guarded(scope: Scope, command: Command, words: Sequence[str], cwd: str) -> Sequence[str]:
+    assert scope.guard is not None
+    redirected = scope.guard.words(words, scope.guard.usable(cwd))
+    if list(redirected) != list(words):
+        scope.warn(command.where, NAMES_AN_ORIGINAL)
+    return redirected
 
 
 def words_of(command: Command, expand: Callable[[str], str]) -> Sequence[str]:
@@ -92,10 +109,22 @@ def words_of(command: Command, expand: Callable[[str], str]) -> Sequence[str]:
     return [word if index in (0, script) else expand(word) for index, word in enumerate(words)]
 
 
+def is_shell(scope: Scope, command: Command, words: Sequence[str]) -> bool:
+    """Whether the exit code is one that a shell, or a wrapper like it, passes on."""
+    if os.path.basename(words[0]) in (*SHELLS, "env", "timeout", "xargs", "nohup") or script_index(words):
+        return True
+    with contextlib.suppress(OSError, RunError):
+        cwd = scope.sandbox.path(scope.path(command.cwd or ""))
+        with open(_find(scope, words[0], scope.environment(command.env)["PATH"], cwd)[0], "rb") as program:
+            line = to_text(program.readline(200))
+        return line.startswith("#!") and any(os.path.basename(word) in SHELLS for word in line[2:].split())
+    return False
+
+
 def input_of(scope: Scope, command: Command) -> bytes | None:
     if command.stdin_file is not None:
-        return read_bytes(scope.sandbox.find_input(scope.expand(command.stdin_file), command.where.source.folder))
-    return None if command.stdin is None else to_bytes(fill(command.stdin, scope.values))
+        return read_bytes(scope.sandbox.find_input(scope.path(command.stdin_file), command.where.source.folder))
+    return None if command.stdin is None else to_bytes(scope.handed(command.stdin, command.where))
 
 
 def echo_for(scope: Scope) -> Echo:
@@ -138,7 +167,7 @@ def _find(scope: Scope, name: str, search_path: str, cwd: str) -> tuple[str, str
 def _surroundings(scope: Scope, command: Command, env: Mapping[str, str]) -> dict[str, str]:
     variables = {}
     if scope.stubs:
-        scope.stubs.install(scope.settings.stubs, scope.values)
+        scope.stubs.install(scope.settings.stubs, lambda text: scope.handed(text, command.where))
         variables["PATH"] = f"{scope.stubs.programs}:{env['PATH']}"
     if command.tty and "TERM" not in env:
         # Line editors redraw with escape codes, which would hide a prompt from a dialog.
@@ -147,7 +176,7 @@ def _surroundings(scope: Scope, command: Command, env: Mapping[str, str]) -> dic
         from bintest.sandbox.clock import Clock
 
         def start() -> Clock:
-            clock = Clock(scope.session.folder.key)
+            clock = Clock(scope.session.folder.key, scope.session.folder.path)
             scope.session.at_end(clock.close)
             return clock
 

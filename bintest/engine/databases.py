@@ -3,15 +3,16 @@
 import contextlib
 import os
 import threading
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from bintest.checks.mismatch import Mismatch
-from bintest.database.driver import Driver
+from bintest.database.driver import Driver, NotKept
 from bintest.engine.blame import blame, noting
 from bintest.engine.scope import Scope
 from bintest.errors import RunError
-from bintest.files import is_within
+from bintest.files import is_within, shown_path
+from bintest.sandbox.trees import FILE_MODE, copy_entry
 from bintest.spec.model import Database, value_prefix
 from bintest.text.masking import passwords_in
 
@@ -32,29 +33,39 @@ class Databases:
         self._drivers: dict[str, Driver] = {}
         self._lock = threading.Lock()
         self._is_used = False
+        self._urls: dict[str, str | None] = {}
+        # Files of the user's that were copied, each as it was then; and those that bintest put in a workdir.
+        self._copied: dict[str, tuple[str, object]] = {}
+        self._borrowed: dict[str, str] = {}
         for definition in self._definitions.values():
             # A command may print the URL of a database that bintest itself never opens.
             with contextlib.suppress(RunError):
                 self.url_of(definition)
 
     def url_of(self, definition: Database) -> str | None:
-        url = definition.url and self._scope.expand(definition.url)
-        for password in passwords_in(url or ""):
+        if definition.url is None or definition.name in self._urls:
+            return self._urls.get(definition.name)
+        guard = None if definition.is_isolated else self._scope.guard
+        url = self._scope.unguarded(guard.stand_ins() if guard else {}).expand(definition.url)
+        for password in passwords_in(url):
             self._scope.masker.add(password)
-        if url == "":
-            raise RunError(f"the url of the database '{definition.name}' is empty")
-        return url
+        if not url or "\0" in url:
+            raise RunError(f"the url of the database '{definition.name}' {'holds a NUL' if url else 'is empty'}")
+        return guard.usable(url) if guard else url
 
-    def make_isolated(self, names: Collection[str], initialise: Initialise) -> None:
+    def make_isolated(self, initialise: Initialise) -> None:
         """Commands need these from the start. Every url is read before any DATABASE_URL is set."""
-        urls = {}
-        for name in names:
-            with blame(self._definitions[name].where / "url", f"databases.{name}"):
-                urls[name] = self.url_of(self._definitions[name])
-        for name, url in urls.items():
+        scope = self._scope
+        for definition in scope.settings.isolated_databases:
+            with blame(definition.where / "url", f"databases.{definition.name}"):
+                self._urls[definition.name] = self.url_of(definition)
+        if scope.guard:
+            scope.guard.survey(scope.unguarded())
+            scope.guard.settle()
+        for name, url in self._urls.items():
             definition = self._definitions[name]
-            with blame(definition.where, f"databases.{name}"):
-                self.make(definition, url, initialise(self._scope, definition, url) if definition.init else None)
+            with blame(definition.where, f"databases.{name}", self.facts(name) if url else ()):
+                self.make(definition, url, initialise(scope, definition, url) if definition.init else None)
 
     def make(self, definition: Database, url: str | None, start: Driver | None) -> Driver:
         if definition.driver == "sqlite":
@@ -64,11 +75,9 @@ class Databases:
 
             driver = make_postgres(self._scope, definition, url, start)
         self._drivers[definition.name] = driver
-        if definition.name == "default":
-            self._scope.define(driver.values)
-        else:
-            prefix = value_prefix(definition.name)
-            self._scope.define({f"{prefix}_{k}": v for k, v in driver.values.items() if k.startswith("DATABASE_")})
+        assert self._scope.guard is not None
+        self._scope.guard.lead_to(definition.name, driver.values, is_in_place=definition.name in self._borrowed)
+        self._scope.define(definition.named(driver.values))
         return driver
 
     def driver(self, name: str) -> Driver:
@@ -80,14 +89,12 @@ class Databases:
                 self._drivers[name] = self._users_own(definition, self.url_of(definition) or "")
             return self._drivers[name]
 
-    def describe(self, name: str) -> str:
-        """By the url as it was written, which is the same on every run. A password in it is masked later."""
-        definition = self._definitions[name]
-        if definition.url is None:
-            return name
+    def facts(self, name: str) -> tuple[tuple[str, str], ...]:
+        """Which database a failure is about, by a url that is the same on every run. A password is masked later."""
         with contextlib.suppress(RunError):
-            return f"{name} ({(self.url_of(definition) or '').replace(self._scope.sandbox.work, '${SANDBOX}')})"
-        return name
+            if url := self.url_of(self._definitions[name]):
+                return (("Database", f"{name} ({url.replace(self._scope.sandbox.work, '${SANDBOX}')})"),)
+        return (("Database", name),)
 
     def provided_values(self) -> list[str]:
         drivers = (driver for name, driver in self._drivers.items() if self._definitions[name].url is None)
@@ -117,7 +124,18 @@ class Databases:
                 f"{scope.sandbox.root}/{value_prefix(name).lower()}" if scope.session.is_kept(scope.sandbox) else None
             )
             with noting(mismatches, self._definitions[name].where, f"databases.{name}"):
-                driver.close(keep_in)
+                try:
+                    driver.close(keep_in)
+                except NotKept as error:
+                    scope.warn(self._definitions[name].where, f"the database '{name}' was not kept: {error}")
+                if name in self._borrowed:
+                    _give_back(self._borrowed[name], keep_in)
+        for name, (path, before) in self._copied.items():
+            from bintest.database.sqlite import written_state
+
+            if written_state(path) != before:
+                message = f"the original, {shown_path(path)}, changed during the tests; if a command did that, "
+                scope.warn(self._definitions[name].where, message + "make it use ${DATABASE_PATH} or ${DATABASE_URL}")
         return mismatches
 
     def _resettable(self) -> list[Database]:
@@ -127,7 +145,7 @@ class Databases:
         if definition.driver == "sqlite":
             return self._sqlite(url)
         from bintest.database.postgres import Postgres
-        from bintest.database.postgres_connection import parse_url
+        from bintest.database.postgres_address import parse_url
 
         return Postgres(parse_url(url))
 
@@ -135,17 +153,19 @@ class Databases:
         from bintest.database.sqlite import Sqlite
         from bintest.database.sqlite_values import path_of
 
-        return Sqlite(path_of(url, self._scope.sandbox.work), self._scope.sandbox.new_folder("snapshots"), mode)
+        sandbox = self._scope.sandbox
+        return Sqlite(path_of(url, sandbox.work, sandbox.home), sandbox.new_folder("snapshots"), mode)
 
     def _make_sqlite(self, definition: Database, url: str | None, start: Driver | None) -> Driver:
-        from bintest.database.sqlite import Sqlite
+        from bintest.database.sqlite import Sqlite, written_state
 
         sandbox, patience = self._scope.sandbox, self._scope.action_patience()
         driver = self._sqlite(url) if url else None
         source = start if isinstance(start, Sqlite) else None
         with contextlib.ExitStack() as stack:
-            is_outside = driver and driver.path and not is_within(os.path.realpath(driver.path), sandbox.root)
-            if driver is None or (is_outside and not sandbox.holds(os.path.realpath(driver.path or ""))):
+            if driver is None or (driver.path and self._is_the_users(definition, driver.path)):
+                if driver and driver.path:
+                    self._copied[definition.name] = (driver.path, written_state(driver.path))
                 if url and source is None:
                     source = self._sqlite(url, "ro")
                     stack.callback(source.close, None)
@@ -153,8 +173,34 @@ class Databases:
                 folder = sandbox.new_folder("database")
                 driver = Sqlite(f"{folder}/{value_prefix(definition.name).lower()}.db", sandbox.new_folder("snapshots"))
                 open(driver.path or "", "xb").close()
+                os.chmod(driver.path or "", FILE_MODE)
+            driver.stays_within = sandbox.work if definition.name in self._borrowed else sandbox.root
             if source:
                 driver.start_from(source, patience)
         if driver.path:
             driver.values = {"DATABASE_URL": f"sqlite:///{driver.path}", "DATABASE_PATH": driver.path}
         return driver
+
+    def _is_the_users(self, definition: Database, path: str) -> bool:
+        """Whether the file has to be copied. A workdir is the user's too, but a free name in it can be borrowed."""
+        sandbox, real = self._scope.sandbox, os.path.realpath(path)
+        if is_within(real, sandbox.root):
+            return False
+        if is_within(real, sandbox.work) and not os.path.lexists(path):
+            self._borrowed[definition.name] = path
+            return False
+        is_beside_the_spec = "${SPEC_DIR}" in (definition.url or "") and os.path.dirname(real) != sandbox.work
+        if is_within(real, sandbox.work) and not is_beside_the_spec:
+            raise RunError(
+                f"{shown_path(path)} is a file of yours in sandbox.workdir, where commands would reach it and not a "
+                "copy; move it, or leave out 'workdir', or leave out 'isolation' to work on the file itself"
+            )
+        return True
+
+
+def _give_back(path: str, keep_in: str | None) -> None:
+    for suffix in ("", "-wal", "-shm", "-journal"):
+        if keep_in and os.path.isfile(path + suffix):
+            copy_entry(path + suffix, f"{keep_in}.db{suffix}", os.stat(path + suffix))
+        with contextlib.suppress(FileNotFoundError):
+            os.unlink(path + suffix)

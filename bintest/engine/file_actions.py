@@ -8,16 +8,16 @@ from bintest.engine.scope import Scope
 from bintest.errors import RunError
 from bintest.files import is_within
 from bintest.sandbox.interrupts import Patience
-from bintest.sandbox.trees import copy_entry, copy_tree, remove_tree
+from bintest.sandbox.trees import FILE_MODE, copy_entry, copy_tree, make_folders, remove_tree
 from bintest.spec.model import Action
 from bintest.text.decoding import to_bytes
-from bintest.text.variables import fill
 
 
 def write_file(scope: Scope, action: Action, _: Patience) -> None:
     path = _target(scope, action, "path")
-    os.makedirs(os.path.dirname(path), exist_ok=True)
-    mode = None
+    contents = to_bytes(scope.handed(action.fields["contents"], action.where))
+    make_folders(os.path.dirname(path))
+    mode = FILE_MODE
     with contextlib.suppress(FileNotFoundError):
         status = os.stat(path)
         mode = stat.S_IMODE(status.st_mode)
@@ -25,13 +25,12 @@ def write_file(scope: Scope, action: Action, _: Patience) -> None:
         if not stat.S_ISDIR(status.st_mode) and (status.st_nlink > 1 or not stat.S_ISREG(status.st_mode)):
             os.unlink(path)
     with open(path, "wb") as file:
-        file.write(to_bytes(fill(action.fields["contents"], scope.values)))
-    if action.fields.get("executable") or mode is not None:
-        os.chmod(path, 0o755 if action.fields.get("executable") else mode or 0)
+        file.write(contents)
+    os.chmod(path, 0o755 if action.fields.get("executable") else mode)
 
 
 def create_dir(scope: Scope, action: Action, _: Patience) -> None:
-    os.makedirs(_target(scope, action, "path"), exist_ok=True)
+    make_folders(_target(scope, action, "path"))
 
 
 def remove_file(scope: Scope, action: Action, _: Patience) -> None:
@@ -50,14 +49,14 @@ def remove_dir(scope: Scope, action: Action, _: Patience) -> None:
 
 def copy_file(scope: Scope, action: Action, _: Patience) -> None:
     target = _target(scope, action, "to")
-    given = scope.expand(action.fields["from"])
+    given = scope.path(action.fields["from"])
     if os.path.isdir(target) or action.fields["to"].endswith("/"):
         target = scope.sandbox.writable(os.path.join(target, os.path.basename(given)))
     source = scope.sandbox.find_input(given, action.where.source.folder, unless=target)
     if os.path.isdir(source):
         raise RunError(f"{given} is a folder; use copy_dir")
     status = os.lstat(source)
-    os.makedirs(os.path.dirname(target), exist_ok=True)
+    make_folders(os.path.dirname(target))
     # A link that would lead nowhere from its new place stands for its file.
     if os.path.islink(source) and os.path.exists(source):
         leads_to = os.path.join(os.path.dirname(target), os.readlink(source))
@@ -69,7 +68,7 @@ def copy_file(scope: Scope, action: Action, _: Patience) -> None:
 
 def copy_dir(scope: Scope, action: Action, _: Patience) -> None:
     target = _target(scope, action, "to")
-    given = scope.expand(action.fields["from"])
+    given = scope.path(action.fields["from"])
     source = os.path.realpath(scope.sandbox.find_input(given, action.where.source.folder, unless=target))
     if not os.path.isdir(source):
         raise RunError(f"{given} is not a folder; use copy_file")
@@ -82,4 +81,4 @@ def copy_dir(scope: Scope, action: Action, _: Patience) -> None:
 
 
 def _target(scope: Scope, action: Action, key: str, follows_link: bool = True) -> str:
-    return scope.sandbox.writable(scope.expand(action.fields[key]), follows_link)
+    return scope.sandbox.writable(scope.path(action.fields[key]), follows_link)

@@ -5,7 +5,7 @@ import os
 
 from bintest import limits
 from bintest.engine.blame import Failed, blame, noting
-from bintest.engine.layers import Entrance, Lifetime, enter, furnish, open_scope
+from bintest.engine.layers import Entrance, Lifetime, enter, furnish, make_databases, open_scope
 from bintest.engine.scope import Scope
 from bintest.engine.session import Session
 from bintest.engine.suites import SuiteRun, kept_in, teardown_result
@@ -13,7 +13,6 @@ from bintest.engine.tests import result_of, run_test
 from bintest.engine.workers import for_each
 from bintest.files import shown_path
 from bintest.plan.model import PlannedFile, PlannedTest
-from bintest.plan.needs import isolated_databases
 from bintest.results import FileResult, TestResult
 from bintest.sandbox.pipes import affordable
 from bintest.text.decoding import to_bytes
@@ -72,7 +71,7 @@ class FileRun:
             # If the suite's setup failed, its scope knows what to mask in the message.
             self.scope = self._suite.scope if self._suite else None
         kept = kept_in(session, file.suite)
-        scope = self.scope = open_scope(session, self._lifetime, spec, file.settings, outer, file.inputs, kept)
+        scope = self.scope = open_scope(session, self._lifetime, spec, file.settings, outer, file.inputs, (file,), kept)
         scope.plugins = session.plugins.for_suite(file.suite) if session.plugins else None
         if file.settings.workdir:
             with blame(spec.where / "sandbox" / "workdir", "sandbox.workdir"):
@@ -83,7 +82,7 @@ class FileRun:
             with blame(spec.where, "script"):
                 scope.define({"TEST_FILE": _write_script(scope, spec.script_body)})
         furnish(scope)
-        enter(scope, self._lifetime, isolated_databases(file.settings))
+        enter(scope, self._lifetime, make_databases)
         self._resets &= len(file.tests) > 1 or file.tests[0].settings.retry > 1
         if scope.databases and self._resets:
             scope.databases.save_baselines()

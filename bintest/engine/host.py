@@ -1,12 +1,13 @@
 """Commands that run on the host, and not in a sandbox: conditions, and the build of the binary."""
 
 import os
+import re
 import sys
 from collections.abc import Sequence
 
 from bintest.checks.matchers import check_matcher
 from bintest.engine.blame import blame
-from bintest.engine.commands import echo_for, input_of, require_success, run_command, words_of
+from bintest.engine.commands import echo_for, guarded, input_of, require_success, run_command, words_of
 from bintest.engine.scope import ACTION_TIMEOUT, Scope
 from bintest.engine.session import Session
 from bintest.errors import RunError
@@ -22,6 +23,7 @@ from bintest.text.display import quoted
 from bintest.text.variables import fill
 
 _BUILD_TIMEOUT = 3600
+_REFUSED_AS_READ_ONLY = rb"read.only|startup parameter"
 _WORDING = {
     "env": ("{} is set", "{} is not set"),
     "cmd": ("'{}' succeeds", "'{}' does not succeed"),
@@ -38,26 +40,35 @@ def skip_reason(session: Session, settings: Settings) -> str | None:
         return settings.skip
     for condition in settings.conditions:
         with blame(condition.where, "skip_if" if condition.skips_when else "require"):
-            if _holds(session, condition) == condition.skips_when:
+            if _holds(session, condition, settings) == condition.skips_when:
                 return _WORDING[condition.kind][not condition.skips_when].format(condition.value)
     return None
 
 
-def _holds(session: Session, condition: Condition) -> bool:
+def _holds(session: Session, condition: Condition, settings: Settings) -> bool:
     if condition.kind == "env":
         return bool(os.environ.get(condition.value))
     if condition.kind == "os":
         return sys.platform.startswith({"macos": "darwin"}.get(condition.value, condition.value))
 
+    # A condition asks about the host, so it may look at an original. It may not write to it.
+    only_reads = any(database.driver == "postgres" for database in settings.isolated_databases)
+
     def succeeds() -> bool:
-        launch = Launch(program="/bin/sh", words=("sh", "-c", condition.value), env=os.environ, cwd=os.getcwd())
+        env = dict(os.environ)
+        if only_reads:
+            env["PGOPTIONS"] = f"{env.get('PGOPTIONS', '')} -c default_transaction_read_only=on".lstrip()
+        words = ("sh", "-c", condition.value)
+        launch = Launch(program="/bin/sh", words=words, env=env, cwd=os.getcwd(), umask=-1)
         patience = Patience(timeout=ACTION_TIMEOUT * session.options.timeout_scale, stop=session.stop)
         outcome = run_piped(launch, session.host_family(), patience)
         if outcome.cause:
             raise RunError(f"the condition's command: {outcome.cause}", outcome.output)
+        if only_reads and outcome.status and re.search(_REFUSED_AS_READ_ONLY, outcome.stderr):
+            raise RunError("beside an isolated database, a condition gets only read-only connections", outcome.output)
         return outcome.status == 0
 
-    return session.once(("condition", condition.value), succeeds)
+    return session.once(("condition", condition.value, only_reads), succeeds)
 
 
 def prepare_binary(scope: Scope, binary: Binary) -> None:
@@ -76,16 +87,24 @@ def _build(scope: Scope, binary: Binary, command: Command) -> None:
     folder = binary.where.source.folder
     named = {"BINARY": binary.path, "SPEC_DIR": folder}
     own = {name: fill(value, named) for name, value in scope.settings.vars.items()}
-    variables = Variables([(os.environ, False), (own, False), (named, False), (command.env, True)])
-    env = variables.resolved()
+    layers = [(own, False), (named, False), (command.env, True)]
+    if guard := scope.surveyed_guard():
+        host = {**guard.host(), **{name: value for name, value in guard.stand_ins().items() if name in os.environ}}
+        variables = Variables([(guard.inheritable(host), False), *layers], host, guard.variable)
+        env = guard.environment(variables.resolved())
+    else:
+        variables = Variables([(os.environ, False), *layers])
+        env = variables.resolved()
     for name in scope.settings.secrets:
         scope.masker.add(env.get(name, ""))
     words: Sequence[str] = words_of(command, variables.expand)
     cwd = os.path.join(folder, variables.expand(command.cwd or ""))
+    if guard:
+        words = guarded(scope, command, words, cwd)
     program = os.path.join(cwd, words[0]) if "/" in words[0] else find_program(words[0], env.get("PATH"), cwd)
     if program is None:
         raise RunError(f"cannot start '{words[0]}': it was not found on PATH")
-    launch = Launch(program=program, words=words, env=env, cwd=cwd)
+    launch = Launch(program=program, words=words, env=env, cwd=cwd, umask=-1)
     patience = scope.patience(command.timeout or _BUILD_TIMEOUT)
     outcome = run_piped(launch, scope.session.host_family(), patience, input_of(scope, command), echo=echo_for(scope))
     require_success(words, outcome, command.where, "binary.build")

@@ -2,7 +2,7 @@
 
 import functools
 import threading
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from bintest.checks.mismatch import Mismatch
@@ -11,6 +11,7 @@ from bintest.engine.blame import Failed, blame, noting
 from bintest.engine.scope import Scope
 from bintest.engine.session import Session
 from bintest.errors import RunError
+from bintest.plan.model import PlannedFile
 from bintest.spec.model import Database, Layer, Settings
 from bintest.spec.source import Where
 
@@ -70,13 +71,20 @@ def open_scope(
     settings: Settings,
     outer: Scope | None,
     inputs: str | None,
+    files: Sequence[PlannedFile],
     kept_in: str | None = None,
 ) -> Scope:
-    """A new sandbox, with the built-in named values."""
+    """A new sandbox, with the built-in named values. It is guarded before anything can run in it."""
     with blame(layer.where, "sandbox"):
         sandbox = session.new_sandbox(layer.source.name, kept_in)
     lifetime.on_leaving(layer.where, "sandbox", lambda: session.close_sandbox(sandbox))
     scope = Scope(session, sandbox, layer, settings, outer)
+    scope.files = files
+    below = [database for file in files if file.spec is not layer for database in file.settings.databases.values()]
+    if settings.isolated_databases or any(database.is_isolated for database in below):
+        from bintest.engine.guard import Guard
+
+        scope.guard = Guard(sandbox, settings.databases, below)
     scope.define({"SANDBOX": sandbox.work, "SPEC_DIR": layer.source.folder})
     if inputs:
         scope.define({"INPUTS": inputs})
@@ -119,8 +127,8 @@ def give_stubs(scope: Scope) -> None:
             scope.stubs = Stubs(scope.sandbox.new_folder("stubs"))
 
 
-def enter(scope: Scope, lifetime: Lifetime, databases: Collection[str] | None = None) -> None:
-    """Ports, fixtures, databases, setup, services. `databases` names the isolated ones to make."""
+def enter(scope: Scope, lifetime: Lifetime, make_databases: Callable[[Scope, Lifetime], None] | None = None) -> None:
+    """Ports, fixtures, databases, setup, services."""
     layer = scope.layer
     services = []
     for definition in layer.services:
@@ -136,8 +144,8 @@ def enter(scope: Scope, lifetime: Lifetime, databases: Collection[str] | None = 
 
         with blame(use.where, label := f"fixtures.{use.name}"):
             start_fixture(scope, use, functools.partial(lifetime.on_leaving, use.where, label))
-    if databases is not None and scope.settings.databases:
-        attach_databases(scope, lifetime).make_isolated(databases, _initialise)
+    if make_databases and scope.settings.databases:
+        make_databases(scope, lifetime)
     if layer.teardown:
         lifetime.on_leaving(layer.where, "teardown", lambda: tear_down(scope, layer.teardown))
     for service in services:
@@ -156,13 +164,15 @@ def attach_databases(scope: Scope, lifetime: Lifetime) -> "Databases":
     return scope.databases
 
 
-def side_scope(origin: Scope, lifetime: Lifetime, databases: Collection[str] = ()) -> Scope:
-    """A sandbox for a layer's `template` or `init`, which run apart from that layer's own."""
-    from bintest.plan.needs import without_absent_databases
+def make_databases(scope: Scope, lifetime: Lifetime) -> None:
+    attach_databases(scope, lifetime).make_isolated(_initialise)
 
-    settings = without_absent_databases(origin.full_settings, databases)
-    scope = open_scope(origin.session, lifetime, origin.layer, settings, origin, origin.built_ins.get("INPUTS"))
-    furnish(scope)
+
+def side_scope(origin: Scope, lifetime: Lifetime, user: Scope) -> Scope:
+    """A sandbox for a layer's `template` or `init`, which run apart from that layer's own."""
+    inputs = origin.built_ins.get("INPUTS")
+    scope = open_scope(origin.session, lifetime, origin.layer, origin.settings, origin, inputs, origin.files)
+    scope.masker = user.masker
     return scope
 
 
@@ -171,15 +181,23 @@ def _initialise(user: Scope, definition: Database, url: str | None) -> "Driver":
     origin = user
     while origin.outer and origin.layer.source is not definition.where.source:
         origin = origin.outer
-    portable_url = url and url.replace(user.sandbox.work, "\0")
+    portable_url = url and url.replace(user.sandbox.root, "\0")
+    if portable_url and "${SANDBOX}" in (definition.url or ""):
+        portable_url = portable_url.replace(user.sandbox.work, "\0/work")
 
     def build() -> "Driver":
         lifetime = Lifetime()
         try:
-            scope = side_scope(origin, lifetime, [definition.name])
-            own_url = portable_url and portable_url.replace("\0", scope.sandbox.work)
-            scope.masker = user.masker
+            scope = side_scope(origin, lifetime, user)
+            assert scope.guard is not None
+            scope.guard.settle(like=user.guard)
+            furnish(scope)
+            own_url = portable_url and portable_url.replace("\0", scope.sandbox.root)
             driver = attach_databases(scope, lifetime).make(definition, own_url, None)
+            default = scope.settings.databases.get("default")
+            if default is None or default.is_isolated:
+                # As with SQL in `init`, the plain names mean the database that is being built.
+                scope.define(driver.values)
             set_up(scope, definition.init)
             driver.become_template(scope.action_patience())
         finally:

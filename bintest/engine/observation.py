@@ -1,50 +1,53 @@
 """The assertions of a step that look beyond its exit code and its output."""
 
+import contextlib
 import functools
-from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator
 
 from bintest.checks.matchers import check_matcher
 from bintest.checks.mismatch import Judge, Mismatch, from_error
 from bintest.engine.blame import TROUBLE, blame
+from bintest.engine.change_watch import ChangeWatch, Earlier
+from bintest.engine.judge import TestJudge
 from bintest.engine.scope import Scope
 from bintest.errors import RunError
 from bintest.sandbox.pipes import OVERFLOW
-from bintest.sandbox.trees import differences, fingerprints
-from bintest.spec.expectations import Changes, Expect
-from bintest.spec.source import Where
-
-if TYPE_CHECKING:
-    from bintest.rows.changes import TableState
+from bintest.spec.expectations import Expect
+from bintest.spec.source import KeyPath, Where
+from bintest.text.words import join_words
 
 Check = tuple[Where, str, Callable[[], list[Mismatch]]]
-
-
-def table_states(scope: Scope, database: str, may_be_missing: bool = False) -> "Mapping[str, TableState]":
-    from bintest.engine.queries import driver_of
-
-    driver = driver_of(scope, database)
-    if may_be_missing and driver.is_missing:
-        return {}
-    with driver.use(scope.patience()):
-        return driver.states()
+# By the place of each `changes` in a test.
+Unforgiven = dict[KeyPath, Earlier]
 
 
 class Observation:
     """Made before the step's command, to note what `changes` compares with."""
 
-    def __init__(self, scope: Scope, expect: Expect) -> None:
+    def __init__(self, scope: Scope, expect: Expect, unforgiven: Unforgiven) -> None:
         self._scope, self._expect = scope, expect
         self._earlier_calls: dict[str, list[int]] = {}
+        self._watch = None
         if changes := expect.changes:
-            with blame(changes.where, "changes"):
-                self._tables = {} if changes.tables is None else table_states(scope, changes.database, True)
-                self._files = {} if changes.files is None else fingerprints(scope.sandbox.work)
+            has_tables = changes.tables is not None
+            with blame(
+                changes.where,
+                "changes",
+                scope.databases.facts(changes.database) if scope.databases and has_tables else (),
+            ):
+                self._watch = ChangeWatch(scope, changes, unforgiven.setdefault(changes.where.path, {}))
+
+    def hold_against_later_attempts(self, judge: Judge) -> None:
+        """Also after a timeout, when nothing was checked."""
+        if watch := self._watch:
+            for section in watch.sections:
+                with contextlib.suppress(*TROUBLE):
+                    watch.hold_against_later_attempts(section, judge)
 
     def before_command(self) -> None:
         self._earlier_calls = {name: list(map(len, self._calls(name))) for name in self._expect.calls or ()}
 
-    def check(self, judge: Judge) -> list[Mismatch]:
+    def check(self, judge: TestJudge) -> list[Mismatch]:
         mismatches = []
         for where, label, check in self._checks(judge):
             try:
@@ -53,14 +56,12 @@ class Observation:
                 mismatches.append(from_error(error, where, label))
         return mismatches
 
-    def _checks(self, judge: Judge) -> Iterator[Check]:
+    def _checks(self, judge: TestJudge) -> Iterator[Check]:
         scope, expect = self._scope, self._expect
         # First, because a query of ours may itself change something.
-        if changes := expect.changes:
-            if changes.files is not None:
-                yield changes.where, "changes.files", functools.partial(self._file_changes, changes)
-            if changes.tables is not None:
-                yield changes.where, "changes.tables", functools.partial(self._table_changes, changes, judge)
+        if (changes := expect.changes) and self._watch:
+            for section in self._watch.sections:
+                yield changes.where, f"changes.{section}", functools.partial(self._watch.check, section, judge)
         if expect.files or expect.tree:
             from bintest.engine.file_checks import check_file, check_tree
 
@@ -89,31 +90,26 @@ class Observation:
             for name in getattr(expect, key) or ():
                 yield expect.where / key / name, f"{key}.{name}", functools.partial(check, name, judge)
 
-    def _file_changes(self, changes: Changes) -> list[Mismatch]:
-        from bintest.checks.trees import check_file_changes
-
-        diff = differences(self._files, fingerprints(self._scope.sandbox.work))
-        return check_file_changes(changes, diff, self._scope.values)
-
-    def _table_changes(self, changes: Changes, judge: Judge) -> list[Mismatch]:
-        from bintest.checks.table_changes import check_table_changes
-        from bintest.rows.changes import deltas
-
-        return check_table_changes(changes, deltas(self._tables, table_states(self._scope, changes.database)), judge)
-
     def _calls(self, name: str) -> list[list[list[str]]]:
-        """For each folder of stubs. A service calls those of its own layer."""
-        scope = self._scope
-        folders = [scope.stubs, *(service.stubs for service in scope.services.values())]
-        return [stubs.calls(name) for stubs in dict.fromkeys(folders) if stubs]
+        """For each folder of stubs. A service calls those of its own layer. Then, for each service, the real calls."""
+        services = self._scope.services.values()
+        folders = dict.fromkeys([self._scope.stubs, *(service.stubs for service in services)])
+        real = [service.relays.calls(name) if service.relays else [] for service in services]
+        return [*(stubs.calls(name) for stubs in folders if stubs), *real]
 
     def _check_calls(self, name: str, judge: Judge) -> list[Mismatch]:
         from bintest.checks.calls import check_calls
 
-        expected = (self._expect.calls or {})[name]
-        every = zip(self._calls(name), self._earlier_calls[name], strict=True)
-        calls = [call for calls, earlier in every for call in calls[earlier:]]
-        return check_calls(self._expect.where / "calls" / name, name, expected, calls, judge.values)
+        where, expected = self._expect.where / "calls" / name, (self._expect.calls or {})[name]
+        fresh = [calls[earlier:] for calls, earlier in zip(self._calls(name), self._earlier_calls[name], strict=True)]
+        for service, calls in zip(reversed(self._scope.services), reversed(fresh), strict=False):
+            if calls:
+                note = (
+                    f"the service '{service}' ran the real program, as {join_words([name, *calls[0]])}, because it "
+                    "started without this stub; define the stub beside the service"
+                )
+                return [Mismatch(where=where, assertion=f"calls.{name}", note=note)]
+        return check_calls(where, name, expected, [call for calls in fresh for call in calls], judge.values)
 
     def _check_log(self, name: str, judge: Judge) -> list[Mismatch]:
         log = self._scope.services[name].log

@@ -32,6 +32,9 @@ class Updater(Protocol):
     def note_snapshot(self, path: str, content: bytes) -> None:
         """An assertion found this snapshot right, so no other may rewrite it."""
 
+    def has_written(self, path: str) -> bool:
+        """Whether this run has rewritten that snapshot."""
+
     def apply(self, fix: Fix, test: PlannedTest) -> str | None:
         """Accept a fix, or say why not."""
 

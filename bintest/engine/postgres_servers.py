@@ -29,11 +29,15 @@ def make_postgres(scope: Scope, definition: Database, url: str | None, start: Dr
             "sslmode": "disable",
         }
     else:
-        from bintest.database.postgres_connection import parse_url
+        from bintest.database.postgres_address import effective_options, parse_url
 
         given = parse_url(url)
         cluster = session.once(("postgres", url, definition.template), lambda: _join(scope, given, definition.template))
-        options = {**cluster.address, **given}
+        # A command has neither the service file nor the host's variables, so it gets what they say.
+        known = effective_options(given)
+        is_indirect = "service" in known or "hostaddr" in known
+        options = {**cluster.address, **(known if is_indirect else given)}
+        options.pop("service", None)
     from bintest.database.postgres_made import MadePostgres
 
     scope.masker.add(options["password"])

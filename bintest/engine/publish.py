@@ -1,5 +1,6 @@
 """From a mismatch to what reports show. Text is masked before it is cut, so that no part of a secret is left."""
 
+import re
 from collections.abc import Sequence
 
 from bintest import limits
@@ -10,7 +11,7 @@ from bintest.errors import describe
 from bintest.results import Cell, Detail, RowDiff, TestResult
 from bintest.text.decoding import to_bytes, to_text
 from bintest.text.diffs import diff_lines, first_difference
-from bintest.text.display import cut, visible
+from bintest.text.display import cut, cut_mark, visible
 from bintest.text.masking import Masker, mask_urls
 from bintest.text.words import join_words
 
@@ -45,7 +46,7 @@ class _Publisher:
         if scope:
             scope.hide_secrets()
             root = scope.sandbox.root
-            names = {f"{root}/work": "SANDBOX", f"{root}/home": "HOME", f"{root}/tmp": "TMPDIR"}
+            names = {f"{root}/work": "SANDBOX", **{path: name for name, path in scope.sandbox.folder_values.items()}}
             names.update({value: name for name, value in built_ins.items() if name.endswith("DATABASE_PATH")})
             self._names = [(to_bytes(value), f"${{{name}}}".encode()) for value, name in names.items()]
 
@@ -58,6 +59,8 @@ class _Publisher:
         diff: tuple[str, ...] = ()
         if is_text and expected is not None and actual is not None and not mismatch.relation:
             focus = first_difference(expected, actual)
+            if (folder := re.search(rb"\$\{(HOME|TMPDIR)\}", expected)) and b"${SANDBOX_%s}" % folder[1] in actual:
+                note = note or f"{folder[1].decode()} is not a named value; write ${{SANDBOX_{folder[1].decode()}}}"
             if expected == actual:
                 note = note or "they differ only in a part that is masked"
             elif any(len(text) > _ONE_LINE or b"\n" in text[:-1] for text in (expected, actual)):
@@ -133,7 +136,7 @@ def _excerpt(data: Data, focus: int, limit: int = limits.REPORTED_CHARACTERS, up
     pieces, position = [], 0
     for start, end in spans:
         if start > position:
-            pieces.append(f"[... cut {start - position:,} bytes ...]")
+            pieces.append(cut_mark(start - position, data.count(b"\n", position, start)))
         pieces.append(to_text(data[start : min(end, focus) if upto_focus else end]))
         position = end
     return mask_urls("".join(pieces))

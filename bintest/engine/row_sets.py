@@ -37,7 +37,7 @@ def read_row_set(scope: Scope, rows: RowSet, columns: Collection[str], patience:
         if "${" not in rows.inline:
             return table
         return table.replace(rows=[tuple(cell and fill(cell, scope.values) for cell in row) for row in table.rows])
-    given, folder = scope.expand(rows.path or ""), rows.where.source.folder
+    given, folder = scope.path(rows.path or ""), rows.where.source.folder
     if is_expected:
         path = refuse_if_in_sandbox(scope, os.path.normpath(os.path.join(folder, given)))
     else:

@@ -42,6 +42,8 @@ class Run:
         for file in plan.files:
             if suite := self._suite_run(file.suite):
                 suite.users += 1
+            for planned in file.chain():
+                self._suites[id(planned)].files.append(file)
 
     def start(self) -> None:
         self._options.listener.run_started(self._plan.files)

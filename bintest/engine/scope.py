@@ -2,28 +2,35 @@
 
 import contextlib
 import os
-from collections.abc import Mapping
+from collections import ChainMap
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from bintest.engine.session import Session
 from bintest.errors import RunError
-from bintest.plan.model import PlannedTest
+from bintest.plan.model import PlannedFile, PlannedTest
 from bintest.sandbox.environment import Layer as VariableLayer
 from bintest.sandbox.environment import Variables, starting_variables
 from bintest.sandbox.folders import Sandbox
 from bintest.sandbox.interrupts import Patience
 from bintest.spec.model import EMPTY, Layer, Settings
+from bintest.spec.source import Where
 from bintest.text.masking import Masker, mask_urls
 from bintest.text.variables import fill
 
 if TYPE_CHECKING:
     from bintest.engine.databases import Databases
+    from bintest.engine.guard import Guard
     from bintest.engine.services import RunningService
     from bintest.plugins.fixtures import RunningFixture
     from bintest.plugins.registry import Plugins
     from bintest.sandbox.stubs import Stubs
 
 ACTION_TIMEOUT = 60
+NAMES_AN_ORIGINAL = (
+    "this names the original of an isolated database, and got the copy in its place; "
+    "write ${DATABASE_URL} or another of its named values, or leave out 'isolation' if the original is meant"
+)
 
 
 class Scope:
@@ -36,8 +43,9 @@ class Scope:
         self.sandbox = sandbox
         self.layer = layer
         self.settings = settings
-        # A suite's own sandbox does without part of what it hands down.
-        self.full_settings = settings
+        self.guard: Guard | None = None
+        # The files that share this layer.
+        self.files: Sequence[PlannedFile] = ()
         self.outer = outer
         self.masker: Masker = Masker(outer.masker if outer else None)
         self.plugins: Plugins | None = outer.plugins if outer else None
@@ -74,24 +82,40 @@ class Scope:
     @property
     def values(self) -> dict[str, str]:
         if "values" not in self._cache:
-            self._cache["values"] = {**self._layer_values(), **self._test_values}
-        values: dict[str, str] = self._cache["values"]
-        return values
+            values = {**self._layer_values(), **self._test_values}
+            if guard := self.surveyed_guard():
+                values = {name: value and guard.variable(name, value) for name, value in values.items()}
+            self._cache["values"] = {**self.sandbox.folder_values, **values}
+        cached: dict[str, str] = self._cache["values"]
+        return cached
 
     def variables(self, extra: Mapping[str, str] = EMPTY) -> Variables:
         """`extra` is a command's own `env`."""
-        if extra:
-            return Variables([*self._layers(), (extra, True)])
-        if "variables" not in self._cache:
-            self._cache["variables"] = Variables(self._layers())
-        variables: Variables = self._cache["variables"]
+        if not extra and "variables" in self._cache:
+            cached: Variables = self._cache["variables"]
+            return cached
+        if guard := self.surveyed_guard():
+            host = guard.host()
+            layers = self._layers(guard.inheritable(host), guard.stand_ins())
+            variables = Variables([*layers, (extra, True)], {**host, **self.sandbox.folder_values}, guard.variable)
+        else:
+            variables = self.unguarded(extra=extra)
+        if not extra:
+            self._cache["variables"] = variables
         return variables
+
+    def unguarded(self, stand_ins: Mapping[str, str] = EMPTY, extra: Mapping[str, str] = EMPTY) -> Variables:
+        """For the urls that bintest itself connects to. No command may get these."""
+        host = ChainMap(self.sandbox.folder_values, os.environ)
+        return Variables([*self._layers(os.environ, stand_ins), (extra, True)], host)
 
     def environment(self, extra: Mapping[str, str]) -> Mapping[str, str]:
         if not extra and "environment" in self._cache:
             cached: Mapping[str, str] = self._cache["environment"]
             return cached
         environment = self.variables(extra).resolved()
+        if self.guard:
+            environment = self.guard.environment(environment)
         self.hide_secrets()
         for name in self.settings.secrets:
             self.masker.add(environment.get(name, ""))
@@ -102,7 +126,35 @@ class Scope:
     def expand(self, text: str) -> str:
         if "\0" in (expanded := self.variables().expand(text) if "${" in text else text):
             raise RunError("a path cannot hold a NUL character")
-        return expanded
+        return self.guard.usable(expanded) if self.guard else expanded
+
+    def path(self, written: str, expanded: str | None = None) -> str:
+        """A path of the spec, with its variables and its ~/ replaced. It may still be relative."""
+        path = self.expand(written) if expanded is None else expanded
+        return self.home + path[1:] if written.startswith("~/") else path
+
+    @property
+    def home(self) -> str:
+        """The commands' HOME, if the spec has moved it within the sandbox, and else the sandbox's own."""
+        home = os.path.normpath(self.sandbox.path(self.variables().value_of("HOME")))
+        return home if self.sandbox.holds(home) else self.sandbox.home
+
+    def warn_if_home_is_elsewhere(self, where: Where) -> None:
+        if not self.sandbox.holds(os.path.normpath(self.sandbox.path(self.variables().value_of("HOME")))):
+            advice = "do not pass HOME on, or write ${SANDBOX_HOME}/ in a path"
+            self.warn(where, f"this looks at the sandbox's HOME, but commands were given another; {advice}")
+
+    def handed(self, text: str, where: Where) -> str:
+        """Text of the spec as a command gets it: with its named values, and with no way to an original."""
+        filled = fill(text, self.values)
+        guard = self.surveyed_guard()
+        if guard and (redirected := guard.text(filled, self.sandbox.work)) != filled:
+            self.warn(where, NAMES_AN_ORIGINAL)
+            return redirected
+        return filled
+
+    def warn(self, where: Where, message: str) -> None:
+        self.session.warnings.append(f"{where}: {self.masked(message)}")
 
     def patience(self, timeout: float | None = None) -> Patience:
         scaled = (timeout or self.settings.timeout) * self.session.options.timeout_scale
@@ -127,8 +179,15 @@ class Scope:
         given = self._given()
         return {**given, **{name: fill(value, given) for name, value in self.settings.vars.items()}}
 
-    def _layers(self) -> list[VariableLayer]:
-        start = starting_variables(self.sandbox.home, self.sandbox.tmp, self.settings.inherit_env)
+    def surveyed_guard(self) -> "Guard | None":
+        if self.guard and not self._is_test and "is_surveyed" not in self._cache:
+            self._cache["is_surveyed"] = True
+            self.guard.survey(self.unguarded())
+        return self.guard
+
+    def _layers(self, host: Mapping[str, str], stand_ins: Mapping[str, str]) -> list[VariableLayer]:
+        start = starting_variables(self.sandbox.home, self.sandbox.tmp, self.settings.inherit_env, host)
+        start.update(stand_ins)
         if self.settings.clock is not None:
             start["SOURCE_DATE_EPOCH"] = str(int(self.settings.clock))
         if self.session.options.coverage:

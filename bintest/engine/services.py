@@ -10,12 +10,14 @@ from bintest.checks.mismatch import Mismatch
 from bintest.engine.commands import echo_for, input_of, prepare, run_command
 from bintest.engine.scope import Scope
 from bintest.errors import RunError
+from bintest.files import find_program
 from bintest.sandbox import probes
 from bintest.sandbox.background import Background, Log
 from bintest.sandbox.interrupts import Patience
 from bintest.sandbox.pipes import OVERFLOW, run_piped
 from bintest.sandbox.ports import Port
 from bintest.sandbox.process import Launch
+from bintest.sandbox.stubs import Stubs
 from bintest.spec.model import Action, Service, value_prefix
 from bintest.text.decoding import to_text
 from bintest.text.display import seconds
@@ -47,6 +49,8 @@ class RunningService:
         self.lock = threading.RLock()
         self.log = Log(echo_for(scope) if scope.session.options.passthrough else None)
         self.stubs = scope.stubs
+        # They tell when it runs a program that only a later layer has a stub for, and counts the calls of.
+        self.relays: Stubs | None = None
         self._scope = scope
         self._claim = Port()
         self.port = self._claim.number
@@ -72,7 +76,7 @@ class RunningService:
         already_logged = len(self.log.read())
         if self.definition.ready == "file" and (changed := self._file_changed()):
             self._stale_file = (changed, time.monotonic() + _STALE_FILE_WAIT)
-        _, launch = prepare(scope, command)
+        _, launch = prepare(scope, command, self._relay_folder())
         with open(self._input_file(input_of(scope, command)), "rb") as stdin:
             self._process = Background(launch, scope.sandbox.family, self.log, stdin.fileno())
         scope.debug(f"started the service {self.definition.name} on port {self.port}")
@@ -122,6 +126,17 @@ class RunningService:
             return None
         return Mismatch(where=self.definition.where, assertion=self.label, note=note, output=self.output, is_error=True)
 
+    def _relay_folder(self) -> str | None:
+        scope = self._scope
+        steps = (step for file in scope.files for test in file.spec.tests for step in test.steps)
+        names = {name for step in steps for name in step.expect.calls or ()} - {*scope.settings.stubs}
+        if names and self.relays is None:
+            self.relays = Stubs(scope.sandbox.new_folder("relays"))
+            search_path = scope.environment(self.definition.run.env)["PATH"]
+            for name in names:
+                self.relays.relay(name, find_program(name, search_path, scope.sandbox.work))
+        return self.relays.programs if self.relays else None
+
     def _input_file(self, content: bytes | None) -> str:
         if content is None:
             return os.devnull
@@ -163,7 +178,7 @@ class RunningService:
         return ""
 
     def _file_changed(self) -> int | None:
-        path = self._scope.sandbox.path(self._scope.expand(self.definition.ready_value))
+        path = self._scope.sandbox.path(self._scope.path(self.definition.ready_value))
         return os.stat(path).st_ctime_ns if os.path.exists(path) else None
 
     def _probe(self, http_path: str, patience: Patience) -> str:

@@ -5,7 +5,7 @@ import itertools
 import os
 import threading
 import time
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from bintest.checks.mismatch import Mismatch
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from bintest.plugins.registry import Registry
 
 T = TypeVar("T")
+_NOT_DONE: Any = object()
 
 
 class Session:
@@ -55,17 +56,29 @@ class Session:
 
     def once(self, key: Hashable, make: Callable[[], T]) -> T:
         """Do something once in the run. Whoever asks later gets the same result, or the same error."""
-        if key not in self._done:
+        result: T = self._done.get(key, _NOT_DONE)
+        if result is _NOT_DONE:
             with self._locks.setdefault(key, threading.Lock()):
-                if key not in self._done:
+                if (result := self._done.get(key, _NOT_DONE)) is _NOT_DONE:
                     try:
-                        self._done[key] = make()
+                        result = self._done[key] = make()
                     except (Failed, *TROUBLE) as error:
                         self._done[key] = error
-        result: T = self._done[key]
+                        raise
         if isinstance(result, Exception):
             raise result.with_traceback(None)
         return result
+
+    @contextlib.contextmanager
+    def trying(self) -> Iterator[None]:
+        """What fails for the first time within this block is tried again by whoever asks next."""
+        known = set(self._done)
+        try:
+            yield
+        finally:
+            for key, result in self._done.copy().items():
+                if key not in known and isinstance(result, Exception):
+                    self._done.pop(key, None)
 
     def at_end(self, cleanup: Callable[[], object]) -> None:
         self._cleanups.append(cleanup)
@@ -85,7 +98,7 @@ class Session:
 
     def new_sandbox(self, name: str, kept_in: str | None = None) -> Sandbox:
         """`kept_in` is a folder, "local", or "" for the temporary folder. A kept sandbox has no marker."""
-        root = f"{self.folder.path}/{next(self._serials)}"
+        root = f"{self.folder.path}/{next(self._serials):05}"
         if kept_in is not None:
             parent = state_folder() if kept_in == "local" else kept_in or temporary_folder()
             run = self.once("kept", lambda: time.strftime(f"{KEPT_PREFIX}%Y%m%d-%H%M%S-{self.folder.key:08x}"))

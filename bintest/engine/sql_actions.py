@@ -1,11 +1,13 @@
 """Actions on databases."""
 
+import functools
 import re
 from collections.abc import Iterator
 
 from bintest.database.driver import Driver, Rejected
-from bintest.database.sql_text import Statement, freeze_time, split_statements
-from bintest.engine.queries import driver_of, read_sql_file
+from bintest.database.sql_clock import freeze_time
+from bintest.database.sql_text import Statement, split_statements
+from bintest.engine.queries import driver_of, read_sql_file, warn_of_references
 from bintest.engine.row_sets import read_row_set
 from bintest.engine.scope import Scope
 from bintest.errors import InputError, RunError
@@ -33,10 +35,13 @@ def sql_file(scope: Scope, action: Action, patience: Patience) -> None:
     driver = _driver(scope, action)
     name = action.fields["path"]
     text = read_sql_file(scope, name, action.where.source.folder)
+    is_pg_dump = "PostgreSQL database dump" in text[:500]
+    if not is_pg_dump:
+        warn_of_references(scope, action.where, text, name)
     statements = _statements(scope, driver, text)
     try:
         with driver.use(patience, creates=True):
-            driver.run_file(statements, _keeps_going(action), "PostgreSQL database dump" in text[:500])
+            driver.run_file(statements, _keeps_going(action), is_pg_dump)
     except InputError as error:
         raise RunError(error.within(name)) from None
     except Rejected as error:
@@ -66,6 +71,7 @@ def load(scope: Scope, action: Action, patience: Patience) -> None:
             action.fields.get("columns") or {},
             fill_tree(action.fields.get("defaults") or {}, scope.values),
             scope.settings.clock,
+            functools.partial(scope.warn, action.where),
         )
 
 
@@ -78,7 +84,8 @@ def _statements(scope: Scope, driver: Driver, text: str) -> Iterator[Statement]:
         frozen = freeze_time(statement.text, driver.dialect, scope.settings.clock)
         if driver.dialect == "sqlite" and (file := re.match(_NAMES_A_FILE, frozen)):
             # SQLite would count the path from bintest's own folder.
-            path = scope.sandbox.path(file[1].replace("''", "'")).replace("'", "''")
+            path = scope.sandbox.path(file[1].replace("''", "'"))
+            path = (scope.guard.text(path, scope.sandbox.work) if scope.guard else path).replace("'", "''")
             frozen = frozen[: file.start(1)] + path + frozen[file.end(1) :]
         yield statement.replace(text=frozen)
 

@@ -4,30 +4,32 @@ import time
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from bintest.checks.exit_status import check_exit
+from bintest.checks.exit_status import check_exit, doubt_about_nonzero
 from bintest.checks.matchers import check_matcher
 from bintest.checks.mismatch import Mismatch, from_error
 from bintest.engine.actions import set_up, tear_down
 from bintest.engine.blame import TROUBLE, Failed, as_error
-from bintest.engine.commands import run_command
+from bintest.engine.commands import is_shell, run_command
 from bintest.engine.judge import TestJudge
 from bintest.engine.scope import Scope
 from bintest.plan.model import PlannedTest
 from bintest.sandbox.pipes import Outcome
+from bintest.spec.expectations import Matcher
 from bintest.spec.model import Command, Step
 from bintest.text.display import seconds
 
 if TYPE_CHECKING:
-    from bintest.engine.observation import Observation
+    from bintest.engine.observation import Observation, Unforgiven
 
 _NO_OUTCOME = Outcome(status=0, stdout=b"")
 
 
-def run_step(scope: Scope, test: PlannedTest, step: Step, may_update: bool) -> list[Mismatch]:
+def run_step(scope: Scope, test: PlannedTest, step: Step, may_update: bool, unforgiven: "Unforgiven") -> list[Mismatch]:
+    """`unforgiven` is the same for all attempts at a test."""
     try:
         if step.setup:
             set_up(scope, step.setup)
-        mismatches = _until_it_holds(scope, test, step)
+        mismatches = _observed(scope, test, step, unforgiven)
         if mismatches and may_update:
             mismatches = _not_updated(scope, test, mismatches)
     except Failed as failure:
@@ -37,12 +39,19 @@ def run_step(scope: Scope, test: PlannedTest, step: Step, may_update: bool) -> l
     return mismatches + tear_down(scope, step.teardown) if step.teardown else mismatches
 
 
-def _until_it_holds(scope: Scope, test: PlannedTest, step: Step) -> list[Mismatch]:
-    observation = None
-    if not step.is_simple:
-        from bintest.engine.observation import Observation
+def _observed(scope: Scope, test: PlannedTest, step: Step, unforgiven: "Unforgiven") -> list[Mismatch]:
+    if step.is_simple:
+        return _until_it_holds(scope, test, step, None)
+    from bintest.engine.observation import Observation
 
-        observation = Observation(scope, step.expect)
+    observation = Observation(scope, step.expect, unforgiven)
+    mismatches = _until_it_holds(scope, test, step, observation)
+    if mismatches and test.settings.retry > 1:
+        observation.hold_against_later_attempts(TestJudge(scope, test, step))
+    return mismatches
+
+
+def _until_it_holds(scope: Scope, test: PlannedTest, step: Step, observation: "Observation | None") -> list[Mismatch]:
     if step.eventually is None:
         return _try_once(scope, test, step, observation)
     patience = scope.patience(step.eventually.timeout)
@@ -59,6 +68,7 @@ def _try_once(scope: Scope, test: PlannedTest, step: Step, observation: "Observa
     expect = step.expect
     words: Sequence[str] = ()
     outcome, wrong_exit = _NO_OUTCOME, None
+    judge = TestJudge(scope, test, step)
     if command := step.run:
         if observation:
             observation.before_command()
@@ -66,13 +76,15 @@ def _try_once(scope: Scope, test: PlannedTest, step: Step, observation: "Observa
             command = command.replace(words=("/bin/sh", "-c", ""), shell=False)
         words, outcome = run_command(scope, command, scope.patience())
         if outcome.cause:
-            return [_cut_short(command, outcome).replace(command=tuple(words))]
+            return [_cut_short(scope, command, outcome).replace(command=tuple(words))]
         wrong_exit = check_exit(expect, outcome.status, scope.values)
         if wrong_exit and expect.signal is None and "exit" not in vars(expect):
             wrong_exit = wrong_exit.replace(where=command.where)
     mismatches = _capture(scope, step, outcome) if step.captures else []
     is_sound = not (wrong_exit or mismatches)
-    judge = TestJudge(scope, test)
+    judge.mask_redacted_secrets()
+    if step.run and (outcome.status > 125 or scope.settings.secrets):
+        _warn_of_outcome(scope, step, step.run, words, outcome, judge)
     for label, matcher, actual in (
         ("stdout", expect.stdout, outcome.stdout),
         ("stderr", expect.stderr, outcome.stderr),
@@ -106,21 +118,32 @@ def _capture(scope: Scope, step: Step, outcome: Outcome) -> list[Mismatch]:
     return mismatches
 
 
-def _cut_short(command: Command, outcome: Outcome) -> Mismatch:
-    note = outcome.cause or ""
-    if outcome.turn is None:
-        label = "run" if outcome.is_error else "timeout"
-        return Mismatch(
-            where=command.where, assertion=label, note=note, output=outcome.output, is_error=outcome.is_error
-        )
-    turn = command.dialog[outcome.turn]
-    return Mismatch(
-        where=turn.where,
-        assertion=f"dialog[{outcome.turn}]",
-        note=f"{note}, while waiting for /{turn.expect}/" if turn.expect else note,
-        output=(("Transcript", outcome.stdout),),
-        is_error=outcome.is_error,
-    )
+def _warn_of_outcome(
+    scope: Scope, step: Step, command: Command, words: Sequence[str], outcome: Outcome, judge: TestJudge
+) -> None:
+    if (doubt := doubt_about_nonzero(step.expect, outcome.status, scope.values)) and is_shell(scope, command, words):
+        scope.warn(step.expect.where / "exit", doubt)
+    for label, actual in outcome.output:
+        matcher: Matcher | None = getattr(step.expect, label)
+        # A snapshot warns by itself, and a check that names a secret has it in view.
+        written = " ".join(str(clause.value) for clause in matcher.clauses) if matcher else ""
+        if not (matcher and matcher.snapshot):
+            judge.note_secrets(command.where, label, actual, unless_in=written)
+
+
+def _cut_short(scope: Scope, command: Command, outcome: Outcome) -> Mismatch:
+    turn = None if outcome.turn is None else command.dialog[outcome.turn]
+    lines = [f"{outcome.cause}, while waiting for /{turn.expect}/" if turn and turn.expect else outcome.cause or ""]
+    sent = [each.send for each in command.dialog[: outcome.turn] if each.send]
+    if sent and sent[-1][-1].isprintable() and not outcome.is_error:
+        lines.append('the last send does not press Enter; end it with a newline, as in send: "y\\n"')
+    if scope.settings.clock is not None and not outcome.is_error:
+        lines.append("under 'clock' the time of day stands still, so a wait for a later time may never end")
+    mismatch = Mismatch(where=command.where, assertion="run", note="\n".join(lines), is_error=outcome.is_error)
+    if turn is None:
+        return mismatch.replace(assertion="run" if outcome.is_error else "timeout", output=outcome.output)
+    transcript = (("Transcript", outcome.stdout),)
+    return mismatch.replace(where=turn.where, assertion=f"dialog[{outcome.turn}]", output=transcript)
 
 
 def _with_command(mismatches: list[Mismatch], words: Sequence[str], outcome: Outcome) -> list[Mismatch]:

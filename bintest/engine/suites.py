@@ -4,13 +4,21 @@ import threading
 
 from bintest.checks.mismatch import Mismatch
 from bintest.engine.actions import set_up
-from bintest.engine.blame import blame
-from bintest.engine.layers import Entrance, Lifetime, attach_databases, enter, furnish, open_scope, side_scope
+from bintest.engine.blame import Failed, blame
+from bintest.engine.layers import (
+    Entrance,
+    Lifetime,
+    attach_databases,
+    enter,
+    furnish,
+    make_databases,
+    open_scope,
+    side_scope,
+)
 from bintest.engine.scope import Scope
 from bintest.engine.session import Session
 from bintest.files import shown_path
-from bintest.plan.model import PlannedSuite
-from bintest.plan.needs import databases_used_by, without_absent_databases
+from bintest.plan.model import PlannedFile, PlannedSuite
 from bintest.results import TEARDOWN, FileResult, TestResult
 
 
@@ -33,6 +41,8 @@ class SuiteRun:
         self.outer = outer
         # The files and inner suites that have not finished yet.
         self.users = 0
+        self.files: list[PlannedFile] = []
+        self._unmade: Mismatch | None = None
         self.scope: Scope | None = None
         self._session, self._planned = session, planned
         self._lifetime = Lifetime()
@@ -60,12 +70,11 @@ class SuiteRun:
             outer = self.outer.enter() if self.outer else None
         finally:
             self.scope = self.outer.scope if self.outer else None
-        databases = databases_used_by(suite, planned.settings)
-        settings = without_absent_databases(planned.settings, databases)
         is_active = bool(suite.setup or suite.teardown or suite.services or suite.fixtures)
         kept = kept_in(session, planned) if is_active else None
-        scope = self.scope = open_scope(session, self._lifetime, suite, settings, outer, planned.inputs, kept)
-        scope.full_settings = planned.settings
+        scope = self.scope = open_scope(
+            session, self._lifetime, suite, planned.settings, outer, planned.inputs, self.files, kept
+        )
         if kept is not None:
             session.kept_suites[suite.source.name] = shown_path(scope.sandbox.root)
         if session.plugins:
@@ -77,14 +86,41 @@ class SuiteRun:
                 call_suite_hook(scope, "suite_start")
         if is_active:
             furnish(scope, uses_template=False)
-            enter(scope, self._lifetime, databases)
+            try:
+                enter(scope, self._lifetime, self._make_databases)
+            except Failed as failure:
+                raise Failed(self._explained(failure.mismatch)) from None
         if suite.template:
             scope.template = self._build_template(scope).sandbox
         return scope
 
+    def _make_databases(self, scope: Scope, lifetime: Lifetime) -> None:
+        """Any command may use them. But the setup may also be what they wait for, as when it starts their server."""
+        suite = self._planned.suite
+        actions = (*suite.setup, *suite.teardown)
+        named = {name for action in actions for name in action.databases}
+        if any(database.name in named for database in scope.settings.isolated_databases):
+            make_databases(scope, lifetime)
+        elif suite.services or any(action.command for action in actions):
+            try:
+                with self._session.trying():
+                    make_databases(scope, lifetime)
+            except Failed as failure:
+                self._unmade = failure.mismatch
+        else:
+            attach_databases(scope, lifetime)
+
+    def _explained(self, mismatch: Mismatch) -> Mismatch:
+        if self._unmade is None:
+            return mismatch
+        if self._unmade.is_unavailable:
+            return self._unmade
+        fact = (f"Before that, {self._unmade.assertion} failed", self._unmade.note)
+        return mismatch.replace(facts=(*mismatch.facts, fact), output=mismatch.output + self._unmade.output)
+
     def _build_template(self, origin: Scope) -> Scope:
-        scope = side_scope(origin, self._lifetime)
-        scope.masker = origin.masker
+        scope = side_scope(origin, self._lifetime, origin)
+        furnish(scope)
         connections = Lifetime()
         try:
             if scope.settings.databases:

@@ -3,7 +3,7 @@
 import contextlib
 import time
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bintest.checks.mismatch import Mismatch
 from bintest.engine.blame import Failed, blame, noting
@@ -15,6 +15,9 @@ from bintest.errors import describe_fault
 from bintest.plan.model import PlannedTest
 from bintest.results import FailedStep, FsDiff, Status, TestResult
 from bintest.sandbox.trees import differences, fingerprints
+
+if TYPE_CHECKING:
+    from bintest.engine.observation import Unforgiven
 
 
 def result_of(
@@ -38,8 +41,9 @@ def run_test(file_scope: Scope, test: PlannedTest, reset: Callable[[], None] | N
     """`reset` puts per_file databases back before each attempt."""
     began = time.perf_counter()
     session, xfail = file_scope.session, test.test.xfail
+    unforgiven: Unforgiven = {}
     for number in range(1, test.settings.retry + 1):
-        attempt = _Attempt(file_scope, test)
+        attempt = _Attempt(file_scope, test, unforgiven)
         is_last = number == test.settings.retry
         attempt.run(reset, number == 1, may_update=is_last and not xfail and session.options.updater is not None)
         if not attempt.mismatches or session.stop.signal or attempt.mismatches[0].is_unavailable:
@@ -83,7 +87,8 @@ def _after_hooks(
 
 
 class _Attempt:
-    def __init__(self, file_scope: Scope, test: PlannedTest) -> None:
+    def __init__(self, file_scope: Scope, test: PlannedTest, unforgiven: "Unforgiven") -> None:
+        self._unforgiven = unforgiven
         self.scope = file_scope.for_test(test)
         self.mismatches: list[Mismatch] = []
         self.fields: dict[str, FailedStep | FsDiff] = {}
@@ -131,7 +136,7 @@ class _Attempt:
             with contextlib.suppress(OSError):
                 before = fingerprints(scope.sandbox.work)
         for index, step in enumerate(test.steps):
-            if mismatches := run_step(scope, self._test, step, may_update):
+            if mismatches := run_step(scope, self._test, step, may_update, self._unforgiven):
                 self.mismatches += mismatches
                 if test.has_steps:
                     name = step.name or f"step {index + 1}"

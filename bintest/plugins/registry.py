@@ -6,7 +6,7 @@ import itertools
 import os
 import sys
 import types
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -70,18 +70,20 @@ class Registry:
         self._is_incomplete = False
         self._installed = self._load_installed() if uses_installed else []
 
-    def for_suites(self, suites: Iterable[Suite]) -> Plugins:
+    def for_suites(self, suites: Sequence[Suite]) -> Plugins:
         places = {path: suite.where / "plugins" / i for suite in suites for i, path in enumerate(suite.plugins)}
         if tuple(places) not in self._by_chain:
             for path in places:
                 if path not in self._by_path:
                     self._by_path[path] = self._load_file(path, places[path])
+            for suite in suites:
+                self._warn_of_twins(suite)
             modules = filter(None, [*self._installed, *map(self._by_path.get, places)])
             self._by_chain[tuple(places)] = Plugins(modules)
         return self._by_chain[tuple(places)]
 
     def for_suite(self, suite: PlannedSuite | None) -> Plugins:
-        return self.for_suites(each.suite for each in (suite.chain() if suite else ()))
+        return self.for_suites([each.suite for each in (suite.chain() if suite else ())])
 
     def everything(self) -> Plugins:
         return Plugins(filter(None, [*self._installed, *self._by_path.values()]))
@@ -97,6 +99,13 @@ class Registry:
             for name in step.expect.fixtures or ():
                 if name in fixtures and fixtures[name].check is None:
                     self._findings.add(step.expect.where / "fixtures" / name, f"the fixture '{name}' has no check")
+
+    def _warn_of_twins(self, suite: Suite) -> None:
+        """An inner suite may replace an outer one's fixture on purpose. Within one list, only the order decides."""
+        places = {path: suite.where / "plugins" / index for index, path in enumerate(suite.plugins)}
+        modules = {self._by_path[path]: place for path, place in places.items() if self._by_path.get(path)}
+        for module, message in _twins(modules):
+            self._findings.warn(modules[module], message)
 
     def _check_options(self, fixture: Fixture, where: Where, options: Any) -> None:
         try:
@@ -114,6 +123,8 @@ class Registry:
             except (Exception, SystemExit) as error:
                 file, line = place_of(error)
                 self._refuse(file or entry.value, line, f"cannot load the plugin '{entry.name}': {cause_of(error)}")
+        for module, message in _twins(filter(None, modules)):
+            self._findings.warnings.append(Source(module.__file__).problem_at(message, 1, 1))
         return modules
 
     def _load_file(self, path: str, where: Where) -> Any:
@@ -162,6 +173,24 @@ def unknown_fixture(name: str, known: Iterable[str]) -> str:
 
 def _functions(module: Any) -> list[tuple[str, Any]]:
     return [(name, member) for name, member in vars(module).items() if inspect.isfunction(member)]
+
+
+def _twins(modules: Iterable[Any]) -> Iterator[tuple[Any, str]]:
+    """Each plugin that defines a fixture or a runner which an earlier one has too, with what to say of it."""
+    first: dict[str, Any] = {}
+    for module in modules:
+        for name, member in _functions(module):
+            things = [f"the fixture '{name}'"] * hasattr(member, FIXTURE_MARK)
+            for thing in (*things, *(f"the runner for '{each}'" for each in getattr(member, RUNNER_MARK, ()))):
+                earlier, later = (
+                    inspect.unwrap(f).__code__.co_filename for f in (first.setdefault(thing, member), member)
+                )
+                if earlier != later:
+                    yield (
+                        module,
+                        f"{shown_path(later)} replaces {thing} of {shown_path(earlier)}; "
+                        "rename one, or list the later plugin in an inner suite if that is meant",
+                    )
 
 
 def _fault_in(name: str, function: Any) -> str | None:

@@ -8,7 +8,7 @@ from bintest.report.row_table import row_table
 from bintest.report.style import PLAIN, Style
 from bintest.results import Detail, TestResult
 from bintest.text.decoding import to_bytes
-from bintest.text.display import listed, visible
+from bintest.text.display import lines_in, listed, visible
 
 _OUTPUT_LINES = 40
 _LINE_WIDTH = 500
@@ -104,7 +104,8 @@ def _block(name: str, text: str, style: Style, focus: int | None = None) -> list
     shown = [f"{visible(name)}:"]
     for previous, index in zip([-1, *kept], kept, strict=False):
         if index > previous + 1:
-            shown.append(style.paint(f"  [... cut {index - previous - 1:,} lines; -v shows more ...]", "dim"))
+            hidden = sum(map(lines_in, lines[previous + 1 : index]))
+            shown.append(style.paint(f"  [... cut {hidden:,} lines; -v shows more ...]", "dim"))
         bar = style.paint(">", "red", "bold") if index == focus else style.paint("|", "dim")
         shown.append(f"  {bar} {visible(lines[index], keep=chr(9))}".rstrip(" "))
     return shown

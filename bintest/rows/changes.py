@@ -8,17 +8,21 @@ from bintest.rows.table import Row, Table
 
 
 class TableState(Record):
-    """`definition` is any text that changes when columns, constraints, indexes or triggers do."""
+    """`definition` has a line for each column, constraint, index and trigger."""
 
-    definition: str
+    definition: tuple[str, ...]
     primary_key: tuple[str, ...]
     content: Table
+    # Why the rows cannot be read, if no other table holds them either.
+    unwatched: str = ""
 
 
 class TableDelta(Record):
     flags: tuple[str, ...]
     # For added, modified and removed: the rows, which are the new ones except for removed.
     rows: Mapping[str, Table]
+    # For an altered table: the lines of its definition that went (-) and came (+).
+    alterations: tuple[str, ...] = ()
 
     @property
     def is_empty(self) -> bool:
@@ -57,6 +61,10 @@ def _delta(old: TableState | None, new: TableState | None) -> TableDelta:
         gone = [row for row, key in zip(gone, old_keys, strict=True) if key not in stayed]
     return TableDelta(
         flags=("altered",) if old.definition != new.definition else (),
+        alterations=(
+            *(f"- {line}" for line in old.definition if line not in new.definition),
+            *(f"+ {line}" for line in new.definition if line not in old.definition),
+        ),
         rows={
             "added": new.content.replace(rows=come),
             "modified": new.content.replace(rows=modified),
@@ -72,10 +80,21 @@ def _project(table: Table, rows: list[Row], names: list[str] | tuple[str, ...]) 
     return [tuple(row[place] for place in places) for row in rows]
 
 
+def _exact(table: Table, names: list[str]) -> list[Row]:
+    """To Python, SQLite's 1 and 1.0 are equal."""
+    rows = _project(table, list(table.rows), names)
+    if table.origin != "sqlite":
+        return rows
+    return [
+        tuple([(cell,) if type(cell) is float else cell for cell in row]) if float in map(type, row) else row
+        for row in rows
+    ]
+
+
 def _only_in(table: Table, other: Table, shared: list[str]) -> list[Row]:
-    available = Counter(_project(other, list(other.rows), shared))
+    available = Counter(_exact(other, shared))
     rows = []
-    for row, key in zip(table.rows, _project(table, list(table.rows), shared), strict=True):
+    for row, key in zip(table.rows, _exact(table, shared), strict=True):
         if available.get(key):
             available[key] -= 1
         else:

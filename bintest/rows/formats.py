@@ -70,6 +70,8 @@ def _json(text: str, form: str) -> Any:
     if form == "json":
         tree = parse_json(text)
         return [tree] if isinstance(tree, dict) else tree
+    if text.lstrip().startswith("["):
+        raise InputError("this is a JSON array, where JSON Lines has an object on each line; add 'format: json'")
     mappings = []
     for number, line in enumerate(text.split("\n"), 1):
         try:

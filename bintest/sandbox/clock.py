@@ -8,29 +8,40 @@ import struct
 import subprocess
 import sys
 from collections.abc import Mapping
+from typing import Literal
 
 from bintest.errors import Unavailable
-from bintest.files import find_program
+from bintest.files import find_program, read_bytes
 from bintest.sandbox.run_folder import SHARED_MEMORY, remove_shared_memory, shared_memory_prefix
 
 _INSTALL = "install libfaketime (Debian: apt-get install faketime; Homebrew: brew install libfaketime)"
 _PRELOAD = "DYLD_INSERT_LIBRARIES" if sys.platform == "darwin" else "LD_PRELOAD"
+_Way = Literal["restarting", "shared start", "plain"]
 _PROBE_TIME = 1_000_000_000
 _PROBE = "import time; t = time.monotonic(); time.sleep(0.002); print(time.time(), time.monotonic() - t >= 0.002)"
 
 
 class Clock:
-    def __init__(self, run_key: int) -> None:
+    """libfaketime 0.9.10 turns a deadline into a real one by the time at which it last "started".
+
+    Following a file's time, with no cache, it starts anew at each look at the clock, and no time zone comes into
+    it. That is right for semaphores. But it shifts sleeps on the monotonic clock too, though told to leave that
+    clock alone, and no setting stops it. So commands get a copy of the library that does not wrap those sleeps.
+    """
+
+    def __init__(self, run_key: int, run_folder: str) -> None:
         self._run_key = run_key
-        self._library = _find_library()
-        self._shares_start = False
+        installed = _find_library()
+        ways: list[tuple[str, _Way]] = [(installed, "plain")]
+        if os.access(SHARED_MEMORY, os.W_OK):
+            ways[:0] = [(_without_sleeps(installed, run_folder), "restarting"), (installed, "shared start")]
         # The dynamic loader only warns about a library that it cannot load, so the effect is what counts.
-        for shares_start in (True, False) if os.access(SHARED_MEMORY, os.W_OK) else (False,):
-            self._shares_start = shares_start
+        for library, way in ways:
+            self._library, self._way = library, way
             if self._works():
                 return
         self.close()
-        raise Unavailable(f"{self._library} does not freeze the clock here; {_INSTALL}")
+        raise Unavailable(f"{installed} does not freeze the clock here; {_INSTALL}")
 
     def variables(self, moment: float, preloaded: Mapping[str, str], root: str = "") -> dict[str, str]:
         """`root` is where the command's own / can be reached, if it is confined."""
@@ -40,31 +51,37 @@ class Clock:
             "FAKETIME_FMT": "%s",
             "FAKETIME_DONT_FAKE_MONOTONIC": "1",
             "DONT_FAKE_MONOTONIC": "1",
+            # That "fix" makes a timed wait on a monotonic condition return at once.
+            "FAKETIME_FORCE_MONOTONIC_FIX": "0",
             "NO_FAKE_STAT": "1",
+            # AddressSanitizer wants to be the first library, and works as the second too.
+            "ASAN_OPTIONS": ":".join(filter(None, ("verify_asan_link_order=0", preloaded.get("ASAN_OPTIONS")))),
         }
-        if self._shares_start:
-            variables["FAKETIME_SHARED"] = self._share_start(int(moment), root + SHARED_MEMORY)
+        if self._way != "plain":
+            name = self._share_start(int(moment), root + SHARED_MEMORY)
+            variables["FAKETIME_SHARED"] = f"/{name} /{name}"
+        if self._way == "restarting":
+            # The file's time, and then an increment of nothing for each call.
+            variables.update(FAKETIME="% i0", FAKETIME_NO_CACHE="1", FAKETIME_FOLLOW_FILE=f"{SHARED_MEMORY}/{name}-now")
         return variables
 
     def close(self) -> None:
         remove_shared_memory(self._run_key)
 
     def _share_start(self, moment: int, folder: str) -> str:
-        """Give libfaketime a start time equal to the frozen one.
-
-        Version 0.9.10 shifts each sleep to an absolute monotonic time by the difference of the two, even when
-        told to leave that clock alone. Python's time.sleep then fails.
-        """
+        """The files that a command's processes share. With a start equal to the frozen time, nothing is shifted."""
         name = f"{shared_memory_prefix(self._run_key)}{moment}"
         if not os.path.exists(f"{folder}/{name}"):
             # Two counters, then the start on four clocks.
             start = struct.pack("QQ", 0, 0) + struct.pack("ll", moment, 0) * 4
-            for file_name, content in ((f"sem.{name}", _semaphore()), (name, start.ljust(4096, b"\0"))):
+            contents = {f"sem.{name}": _semaphore(), f"{name}-now": b"", name: start.ljust(4096, b"\0")}
+            for file_name, content in contents.items():
                 temporary = f"{folder}/{name}-{os.urandom(4).hex()}"
                 with open(temporary, "wb") as file:
                     file.write(content)
+                os.utime(temporary, (moment, moment))
                 os.replace(temporary, f"{folder}/{file_name}")
-        return f"/{name} /{name}"
+        return name
 
     def _works(self) -> bool:
         with contextlib.suppress(OSError, AttributeError, subprocess.TimeoutExpired):
@@ -82,6 +99,13 @@ def _semaphore() -> bytes:
     memory = ctypes.create_string_buffer(256)
     ctypes.CDLL(None).sem_init(memory, 1, 30_000)
     return memory.raw
+
+
+def _without_sleeps(library: str, folder: str) -> str:
+    """A copy in which the first mention of the function, its exported name, is one that no program calls."""
+    with open(f"{folder}/{os.path.basename(library)}", "wb") as copy:
+        copy.write(read_bytes(library).replace(b"\0clock_nanosleep\0", b"\0Clock_nanosleep\0", 1))
+    return copy.name
 
 
 def _find_library() -> str:

@@ -8,6 +8,7 @@ could not be told from an exit code.
 import contextlib
 import errno
 import os
+import re
 from collections.abc import Iterable
 
 from bintest.errors import RunError, Unavailable
@@ -19,6 +20,10 @@ from bintest.sandbox.process import Launch, Process, why_not_started
 from bintest.text.decoding import to_text
 
 _INSTALL = "install bubblewrap (Debian: apt-get install bubblewrap util-linux); it exists only on Linux"
+_APPARMOR = (
+    "\nOn Ubuntu from 24.04, AppArmor stops it: give bwrap a profile that allows userns, or run "
+    "sudo sysctl kernel.apparmor_restrict_unprivileged_userns=0"
+)
 
 
 class Confinement:
@@ -55,12 +60,16 @@ class Confinement:
             finally:
                 os.close(writer)
             patience = Patience(timeout=30)
-            answer = os.read(reader, 4096).strip() if patience.wait(patience.deadline(), reader) else b""
-            if not answer.isdigit():
-                self.close()
-                answer += os.read(reader, 4096)
-                raise Unavailable(f"bubblewrap cannot make its namespaces here: {to_text(answer).strip()}")
-        self._pid = int(answer)
+            answer, deadline = b"", patience.deadline()
+            # A refusal comes in pieces, and ends when bwrap does.
+            while not re.search(rb"(?m)^\d+\n", answer):
+                if not patience.wait(deadline, reader) or not (chunk := os.read(reader, 4096)):
+                    self.close()
+                    said = to_text(answer).strip()
+                    hint = _APPARMOR if re.search("Permission denied|not permitted", said) else ""
+                    raise Unavailable(f"bubblewrap cannot make its namespaces here: {said}{hint}")
+                answer += chunk
+        self._pid = int(answer.split()[-1])
 
     def wrap(self, launch: Launch) -> Launch:
         if not is_executable(launch.program) or not os.path.isdir(launch.cwd):

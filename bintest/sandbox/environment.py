@@ -1,7 +1,7 @@
 """The explicit environment of a command."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from bintest.errors import RunError
 from bintest.text.variables import expand
@@ -10,24 +10,32 @@ DEFAULT_PATH = "/usr/local/bin:/usr/bin:/bin"
 
 # Variables, and whether ${NAME} in their values is replaced.
 Layer = tuple[Mapping[str, str], bool]
+Screen = Callable[[str, str], str]
 
 
-def starting_variables(home: str, tmp: str, inherit: bool | tuple[str, ...]) -> dict[str, str]:
+def starting_variables(
+    home: str, tmp: str, inherit: bool | tuple[str, ...], host: Mapping[str, str] = os.environ
+) -> dict[str, str]:
     variables = {"PATH": DEFAULT_PATH, "LANG": "C.UTF-8", "TZ": "UTC", "HOME": home, "TMPDIR": tmp}
     if inherit is True:
-        variables.update(os.environ)
+        variables.update(host)
     elif inherit:
         from fnmatch import fnmatchcase
 
-        variables.update(item for item in os.environ.items() if any(fnmatchcase(item[0], p) for p in inherit))
+        variables.update(item for item in host.items() if any(fnmatchcase(item[0], p) for p in inherit))
     return variables
 
 
 class Variables:
-    """Later layers win. ${NAME} takes what the command would see, or in NAME's own value, what lies below."""
+    """Later layers win. ${NAME} takes what the command would see, or in NAME's own value, what lies below.
 
-    def __init__(self, layers: Sequence[Layer]) -> None:
-        self._layers = layers
+    A name that no layer has is looked up in `host`. Every value goes through `screen`, with its name.
+    """
+
+    def __init__(
+        self, layers: Sequence[Layer], host: Mapping[str, str] = os.environ, screen: Screen | None = None
+    ) -> None:
+        self._layers, self._host, self._screen = layers, host, screen
         self._written: dict[str, str] = {}
         for variables, _ in layers:
             self._written.update(variables)
@@ -35,12 +43,30 @@ class Variables:
     def expand(self, text: str, in_progress: frozenset[tuple[str, int]] = frozenset()) -> str:
         return expand(text, lambda name: self._value(name, in_progress), self._written)
 
+    def __contains__(self, name: str) -> bool:
+        """Whether a command gets this variable."""
+        return name in self._written
+
+    def with_value(self, name: str, value: str) -> "Variables":
+        return Variables([*self._layers, ({name: value}, False)], self._host, self._screen)
+
+    def sources_of(self, text: str) -> dict[str, str]:
+        """Every variable that goes into a text, directly or through another."""
+        sources: dict[str, str] = {}
+
+        def note(name: str, value: str) -> str:
+            sources[name] = value
+            return value
+
+        Variables(self._layers, self._host, note).expand(text)
+        return sources
+
     def value_of(self, name: str) -> str:
         return self._value(name, frozenset()) or ""
 
     def resolved(self) -> dict[str, str]:
         variables = dict(self._written)
-        for name in [name for name, value in variables.items() if "${" in value]:
+        for name in [name for name, value in variables.items() if self._screen or "${" in value]:
             try:
                 variables[name] = self.value_of(name)
             except RunError as error:
@@ -48,8 +74,10 @@ class Variables:
         return variables
 
     def _value(self, name: str, in_progress: frozenset[tuple[str, int]]) -> str | None:
+        value = self._host.get(name)
         for index in reversed(range(len(self._layers))):
             variables, expands = self._layers[index]
             if name in variables and (name, index) not in in_progress:
-                return self.expand(variables[name], in_progress | {(name, index)}) if expands else variables[name]
-        return os.environ.get(name)
+                value = self.expand(variables[name], in_progress | {(name, index)}) if expands else variables[name]
+                break
+        return self._screen(name, value) if value and self._screen else value

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from bintest.errors import RunError
 from bintest.files import is_within, shown_path
 from bintest.sandbox.family import Family
-from bintest.sandbox.trees import copy_tree, remove_tree
+from bintest.sandbox.trees import copy_tree, make_folders, remove_tree
 
 if TYPE_CHECKING:
     from bintest.sandbox.confinement import Confinement
@@ -24,6 +24,8 @@ class Sandbox:
     def __init__(self, root: str, run_key: int, unused: "Sandbox | None" = None) -> None:
         self.root = root
         self.work, self.home, self.tmp = f"{root}/work", f"{root}/home", f"{root}/tmp"
+        # Named values that are not passed on as variables: commands have HOME and TMPDIR.
+        self.folder_values = {"SANDBOX_HOME": self.home, "SANDBOX_TMPDIR": self.tmp}
         self.family = Family(run_key, root)
         self.confinement: Confinement | None = None
         self._serials = itertools.count(1)
@@ -31,7 +33,7 @@ class Sandbox:
             os.rename(unused.root, root)
         else:
             for part in ("", *_PARTS):
-                os.mkdir(root + part)
+                make_folders(root + part)
         self._as_made: object = unused._as_made if unused else self._state()
 
     @property
@@ -48,12 +50,12 @@ class Sandbox:
 
     def use_workdir(self, path: str) -> None:
         """Work in a folder of the user's, which is never deleted."""
-        os.makedirs(path, exist_ok=True)
+        make_folders(path)
         self.work = os.path.realpath(path)
 
     def new_folder(self, purpose: str) -> str:
         folder = f"{self.root}/{purpose}-{next(self._serials)}"
-        os.mkdir(folder)
+        make_folders(folder)
         return folder
 
     def start_from(self, template: "Sandbox") -> None:

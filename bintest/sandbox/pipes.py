@@ -23,6 +23,8 @@ Start = Callable[[Launch, int | None, int, int], Process]
 _BRIEF_MS = 2
 # A signal that comes just before a wait has its handler run only after it.
 _LONGEST_MS = 1000
+# How long output may still come after the exit, as it does through tee.
+LAST_WORDS = 0.25
 _CHUNK = 65536
 _WIDE_PIPE = 1 << 20
 OVERFLOW = f"the output passed the limit of {limits.OUTPUT_BYTES // limits.MIB} MiB"
@@ -91,7 +93,7 @@ def _run(
             if cause:
                 family.end_command(process, tag)
             status = process.wait()
-        pipes.drain()
+        pipes.drain(0 if cause else LAST_WORDS, patience)
     finally:
         pipes.close()
     if pipes.size > limits.OUTPUT_BYTES:
@@ -164,15 +166,21 @@ class _Pipes:
             if time.monotonic() >= deadline:
                 return timed_out(patience)
 
-    def drain(self) -> None:
-        """Take what the pipes hold now, without waiting for a background child to close them."""
-        for descriptor in list(self._readers):
+    def drain(self, wait: float, patience: Patience) -> None:
+        """Take what the pipes hold. A child that still has them open gets `wait` to say its last."""
+        deadline = time.monotonic() + wait
+        # After the deadline, only as much as the pipes can have held.
+        late_reads = 2 * (_WIDE_PIPE // _CHUNK + 1)
+        while self._readers and late_reads and self.size <= limits.OUTPUT_BYTES:
             poller = select.poll()
-            poller.register(descriptor, select.POLLIN)
-            for _ in range(_WIDE_PIPE // _CHUNK + 1):
-                if descriptor not in self._readers or not (ready := poller.poll(0)):
-                    break
-                self._read(*ready[0])
+            for descriptor in self._readers:
+                poller.register(descriptor, select.POLLIN)
+            left = 0 if patience.is_interrupted else milliseconds_until(deadline)
+            if not (ready := poller.poll(left)):
+                return
+            late_reads -= not left
+            for descriptor, events in ready:
+                self._read(descriptor, events)
 
     def close(self) -> None:
         if self._feeder is not None:

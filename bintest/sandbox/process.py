@@ -9,6 +9,7 @@ from typing import Any
 
 from bintest.errors import RunError, describe
 from bintest.record import Record
+from bintest.sandbox.trees import UMASK
 
 
 class Launch(Record):
@@ -18,6 +19,8 @@ class Launch(Record):
     words: Sequence[str]
     env: Mapping[str, str]
     cwd: str
+    # -1 keeps the caller's, for what runs on the host.
+    umask: int = UMASK
 
 
 class Process:
@@ -62,6 +65,7 @@ def _start(launch: Launch, streams: tuple[int | None, ...], options: Mapping[str
                 stdin=stdin,
                 stdout=stdout,
                 stderr=stderr,
+                umask=launch.umask,
                 start_new_session=True,
                 **options,
             )

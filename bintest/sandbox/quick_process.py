@@ -48,7 +48,7 @@ class QuickProcess(Process):
             self.pid = _fork_exec(
                 launch.words, (os.fsencode(launch.program),), True, (writer,), launch.cwd, env,
                 nothing if stdin is None else stdin, -1, -1, stdout, -1, stderr, reader, writer,
-                True, True, -1, None, None, None, -1, None, True,
+                True, True, -1, None, None, None, launch.umask, None, True,
             )
             # fmt: on
         except (OSError, ValueError):

@@ -2,12 +2,11 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from bintest.files import read_bytes
 from bintest.spec.model import Stub
 from bintest.text.decoding import to_bytes, to_text
-from bintest.text.variables import fill
 
 
 class Stubs:
@@ -18,11 +17,16 @@ class Stubs:
         for name in ("bin", "scripts", "calls"):
             os.mkdir(f"{folder}/{name}")
 
-    def install(self, stubs: Mapping[str, Stub], values: Mapping[str, str]) -> None:
-        """Write the programs, or those whose named values have changed."""
+    def install(self, stubs: Mapping[str, Stub], fill: Callable[[str], str]) -> None:
+        """Write the programs, or those whose output has changed. `fill` puts the named values into it."""
         for name, stub in stubs.items():
             os.makedirs(f"{self.folder}/calls/{name}", exist_ok=True)
-            self._write(f"{self.programs}/{name}", self._program(name, stub, values))
+            self._write(f"{self.programs}/{name}", self._program(name, stub, fill))
+
+    def relay(self, name: str, program: str | None) -> None:
+        """Record the calls of a real program, and pass them on."""
+        script = f'exec {_quoted(program)} "$@"' if program else f"echo {_quoted(name)}: not found >&2; exit 127"
+        self.install({name: Stub(script=script)}, str)
 
     def calls(self, name: str) -> list[list[str]]:
         """The arguments of every call so far, in order."""
@@ -39,14 +43,14 @@ class Stubs:
             fields[pid] = rest[int(count) :]
         return calls
 
-    def _program(self, name: str, stub: Stub, values: Mapping[str, str]) -> bytes:
+    def _program(self, name: str, stub: Stub, fill: Callable[[str], str]) -> bytes:
         calls = _quoted(f"{self.folder}/calls/{name}")
         # A file for each process keeps long calls that overlap apart. One short append is atomic.
         lines = ["#!/bin/sh", f"""printf '%s\\0' "$#" "$@" >> {calls}/$$""", f"echo $$ >> {calls}/order"]
         if stub.script is None:
             lines += [
-                _printf(fill(stub.stdout, values)),
-                _printf(fill(stub.stderr, values)) + " >&2",
+                _printf(fill(stub.stdout)),
+                _printf(fill(stub.stderr)) + " >&2",
                 f"exit {stub.exit}",
             ]
         else:

@@ -3,24 +3,37 @@
 import contextlib
 import fcntl
 import os
+import re
 import selectors
 import struct
+import sys
 import termios
 import time
 from collections.abc import Sequence
 
 from bintest import limits
 from bintest.errors import TimedOut
+from bintest.sandbox.activity import activity_of
 from bintest.sandbox.family import Family
 from bintest.sandbox.interrupts import Patience
-from bintest.sandbox.pipes import OVERFLOW, Echo, Outcome, discard_in_background, timed_out
+from bintest.sandbox.pipes import LAST_WORDS, OVERFLOW, Echo, Outcome, discard_in_background, timed_out
 from bintest.sandbox.process import Launch, Process
 from bintest.sandbox.transcript import Transcript
 from bintest.spec.model import Turn
 from bintest.text.decoding import to_bytes, to_text
+from bintest.text.patterns import search
 
 COLUMNS, ROWS = 80, 24
 _END_OF_INPUT = b"\x04"
+# While a terminal collects whole lines, the kernel drops what is past this.
+_LONGEST_LINE = 4095 if sys.platform == "linux" else 1023
+_LOOK_AGAIN = 0.002
+_BLIND_WAIT = 0.05
+_LONGEST_WAIT = 1.0
+
+
+class _CutShort(Exception):
+    pass
 
 
 def run_on_terminal(
@@ -33,43 +46,52 @@ def run_on_terminal(
 ) -> Outcome:
     """The turns of `dialog` have their named values filled in."""
     master, slave = os.openpty()
-    try:
+    with contextlib.ExitStack() as held, contextlib.ExitStack() as slave_end:
+        held.callback(discard_in_background, master)
+        held.callback(os.set_blocking, master, True)
+        slave_end.callback(os.close, slave)
         fcntl.ioctl(slave, termios.TIOCSWINSZ, struct.pack("HHHH", ROWS, COLUMNS, 0, 0))
         os.set_blocking(master, False)
         process = Process(launch, slave, slave, slave, preexec_fn=lambda: fcntl.ioctl(0, termios.TIOCSCTTY, 0))
         tag = family.adopt(process)
-        talk = _Conversation(master, process, dialog, echo)
+        talk = _Conversation(master, slave, process, dialog, echo)
         cause: str | None = "interrupted"
+        is_error = False
         try:
             talk.send(stdin or b"")
             if not dialog:
                 talk.send(_END_OF_INPUT * (2 if stdin and not stdin.endswith(b"\n") else 1))
             cause = talk.hold(patience)
-        except TimedOut as error:
-            cause = str(error)
+        except (TimedOut, _CutShort) as error:
+            cause, is_error = str(error), isinstance(error, _CutShort)
         finally:
             if cause:
                 family.end_command(process, tag)
             status = process.wait()
         # Our end of the slave is still open, so what a quick exit left there can be read.
         talk.drain()
+        if cause is None:
+            slave_end.close()
+            talk.hear_last_words()
         turn = talk.finish(patience) if cause is None else talk.turn
-    finally:
-        os.close(slave)
-        os.set_blocking(master, True)
-        discard_in_background(master)
     if turn is not None and cause is None:
         cause = "the command ended before the dialog did"
-    is_error = cause in ("interrupted", OVERFLOW)
+    is_error |= cause in ("interrupted", OVERFLOW)
     return Outcome(status=status, stdout=talk.transcript.text(), cause=cause, is_error=is_error, turn=turn)
 
 
 class _Conversation:
-    def __init__(self, master: int, process: Process, dialog: Sequence[Turn], echo: Echo | None) -> None:
+    def __init__(self, master: int, slave: int, process: Process, dialog: Sequence[Turn], echo: Echo | None) -> None:
         self.transcript = Transcript()
         self._master, self._process, self._dialog, self._echo = master, process, dialog, echo
         self._next = 0
         self._unsent = b""
+        self._slave = slave
+        # What is left of a send that is typed line by line.
+        self._lines: list[bytes] = []
+        self._line_length = 0
+        # When the wait for the program to be ready began, and its processor time then.
+        self._waiting: tuple[float, int] | None = None
 
     @property
     def turn(self) -> int | None:
@@ -94,7 +116,8 @@ class _Conversation:
             while True:
                 self._advance(patience)
                 selector.modify(self._master, selectors.EVENT_READ | (selectors.EVENT_WRITE if self._unsent else 0))
-                ready = [key.fd for key, _ in selector.select(min(deadline - time.monotonic(), 3600))]
+                longest = _LOOK_AGAIN if self._waiting else 3600
+                ready = [key.fd for key, _ in selector.select(min(deadline - time.monotonic(), longest))]
                 self._read()
                 if patience.is_interrupted:
                     return "interrupted"
@@ -110,6 +133,12 @@ class _Conversation:
             if not self._read():
                 return
 
+    def hear_last_words(self) -> None:
+        """Until no process has the terminal open, or briefly."""
+        deadline = time.monotonic() + LAST_WORDS
+        while time.monotonic() < deadline and Patience(timeout=0).wait(deadline, self._master) and self._read():
+            pass
+
     def finish(self, patience: Patience) -> int | None:
         """After the exit, the last words may still meet an `expect`. Gives the turn that is left over."""
         for turn in self._dialog[self._next :]:
@@ -123,19 +152,63 @@ class _Conversation:
             turn = self._dialog[self._next]
             if turn.expect is not None and not self.transcript.take(turn.expect, patience.timeout):
                 return
-            if turn.send is not None:
-                self.send(to_bytes(turn.send))
+            if turn.send is not None and not self._type(turn.send, patience):
+                return
             if turn.signal is not None:
+                # Between its prompt and its read, a program may note a signal and then wait all the same.
+                if not self._is_ready(patience, to_read=False):
+                    return
                 with contextlib.suppress(OSError):
                     os.killpg(max(os.tcgetpgrp(self._master), 0) or self._process.pid, turn.signal)
-            self._next += 1
+            self._next += not self._lines
+
+    def _type(self, text: str, patience: Patience) -> bool:
+        """Whether it could go on. Typed ahead, a line is echoed twice, and the second echo looks like an answer."""
+        later = (turn.expect for turn in self._dialog[self._next :] if turn.expect)
+        if not self._lines and not any(search(pattern, text, patience.timeout) for pattern in later):
+            self.send(to_bytes(text))
+            return True
+        self._lines = self._lines or to_bytes(text).splitlines(keepends=True) or [b""]
+        if is_ready := self._is_ready(patience, to_read=True):
+            self.drain()
+            self.send(self._lines.pop(0))
+        return is_ready
+
+    def _is_ready(self, patience: Patience, to_read: bool) -> bool:
+        """Whether the program waits, or has had its time to come to that."""
+        activity = activity_of(self._process.pid, os.ttyname(self._slave))
+        began, ticks = self._waiting = self._waiting or (time.monotonic(), activity.ticks if activity else 0)
+        waited = time.monotonic() - began
+        if activity is None:
+            is_ready = waited > _BLIND_WAIT
+        elif to_read:
+            takes_keys = not termios.tcgetattr(self._master)[3] & termios.ICANON
+            # The kernel takes a moment to hand over what was typed last.
+            is_ready = waited > _LOOK_AGAIN and not activity.is_busy and (takes_keys or activity.reads_the_terminal)
+        else:
+            is_ready = not activity.is_busy or activity.ticks > ticks + 1
+        if is_ready := is_ready or waited > min(_LONGEST_WAIT, patience.timeout / 3):
+            self._waiting = None
+        return is_ready
 
     def _write(self) -> bool:
         """Whether all has been sent."""
         if self._unsent:
             with contextlib.suppress(OSError):
-                self._unsent = self._unsent[os.write(self._master, self._unsent[:1024]) :]
+                count = os.write(self._master, self._unsent[:1024])
+                written, self._unsent = self._unsent[:count], self._unsent[count:]
+                self._refuse_long_lines(written)
         return not self._unsent
+
+    def _refuse_long_lines(self, written: bytes) -> None:
+        lengths = list(map(len, re.split(rb"[\r\n\x04]", written)))
+        lengths[0] += self._line_length
+        collects_lines = termios.tcgetattr(self._master)[3] & termios.ICANON
+        self._line_length = lengths[-1] if collects_lines else 0
+        if collects_lines and max(lengths) > _LONGEST_LINE:
+            raise _CutShort(
+                f"the terminal cuts a line at {_LONGEST_LINE:,} bytes, so the command did not get all of it"
+            )
 
     def _read(self) -> bool:
         try:

@@ -1,9 +1,14 @@
 """What a terminal showed, and the part of it that a dialog may still search."""
 
 import codecs
+import os
 import re
 
-from bintest.text.patterns import search
+from bintest.text.decoding import to_text
+from bintest.text.patterns import REDACTIONS, search
+
+# So many characters tell the end of the sent text from any other part of it.
+_TELLING = 12
 
 
 class Transcript:
@@ -14,6 +19,7 @@ class Transcript:
         # Text that was sent, and whose echo has not come back yet; and whether that echo is certain.
         self._echoes: list[tuple[str, bool]] = []
         self._held = ""
+        self._prompt = ""
 
     def add(self, chunk: bytes) -> None:
         self.shown += chunk
@@ -31,6 +37,8 @@ class Transcript:
             sent = re.sub(
                 r"[\x00-\x03\x05-\x07\x0b\x0c\x0e\x10\x14\x18-\x1f]", lambda c: "^" + chr(ord(c[0]) + 64), sent
             )
+        if not self._echoes:
+            self._prompt = _plain(to_text(self.shown[-2000:]).rpartition("\n")[2]).rpartition("\r")[2]
         pieces = re.findall(r"[^\x00-\x08\x0a-\x1f\x7f]+\n?|\n", sent.replace("\r", "\n"))
         self._echoes += [(piece, is_certain) for piece in pieces]
 
@@ -58,5 +66,56 @@ class Transcript:
             start = next(i for i in range(max(0, len(tail) - len(echo)), len(tail) + 1) if echo.startswith(tail[i:]))
             self._unread, self._held = self._unread + held[:start], held[start:]
             return False
+        elif not self._drop_redrawn(echo):
+            return False
         del self._echoes[0]
         return True
+
+    def _drop_redrawn(self, echo: str) -> bool:
+        """Whether it is dealt with. An editor may wrap, scroll or colour the line, and draw it several times."""
+        sent, prompt = _letters(echo), _letters(self._prompt)
+        *lines, unfinished = self._held.split("\n")
+        has_begun, end = False, 0
+        for line in (*lines, unfinished):
+            pieces = [_letters(piece) for piece in _plain(line).split("\r")]
+            drawn = [piece.replace(prompt, "").strip("<>") for piece in pieces if not prompt.startswith(piece)]
+            # A line that has scrolled sideways starts with <.
+            has_begun |= any(_starts_alike(piece, sent) for piece in drawn[:1]) or any(
+                p[:1] == "<" and p[1:9] in sent for p in pieces
+            )
+            if drawn and not (has_begun and all(_is_made_of(piece, sent) for piece in drawn)):
+                break
+            if end + len(line) == len(self._held):
+                return False
+            end += len(line) + 1
+            if any(piece and sent.endswith(piece[-_TELLING:]) for piece in drawn):
+                break
+        self._held = self._held[end if has_begun else 0 :]
+        return True
+
+
+def _plain(text: str) -> str:
+    """Without escape codes, of which the last may have only begun to arrive."""
+    return re.sub(rf"{REDACTIONS['ansi'][0]}|\x1b[\[0-?]*\Z|[\x00-\x07]", "", text)
+
+
+def _letters(text: str) -> str:
+    """An editor pads with spaces, and steps back over what it will draw again."""
+    return re.sub(r"[\s\x08]", "", text)
+
+
+def _starts_alike(piece: str, sent: str) -> bool:
+    return bool(piece) and sent.startswith(piece[:2])
+
+
+def _is_made_of(piece: str, sent: str) -> bool:
+    """Whether it is the sent text's start, drawn again and again as it grew, or else a run of that text."""
+    position = 0
+    while position < len(piece):
+        run = len(os.path.commonprefix([piece[position:], sent]))
+        if piece[position:] in sent:
+            return True
+        if not run:
+            return False
+        position += run
+    return True

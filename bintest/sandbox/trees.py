@@ -5,12 +5,14 @@ import errno
 import fcntl
 import os
 import stat
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from bintest.results import FsDiff
 
 Fingerprints = Mapping[str, tuple[int, bytes]]
 
+UMASK = 0o022
+FILE_MODE, FOLDER_MODE = 0o666 & ~UMASK, 0o777 & ~UMASK
 _FICLONE = 0x40049409
 # Deeper folders are moved up before they are removed, which keeps paths and the recursion short.
 _DEEPEST = 12
@@ -33,6 +35,20 @@ def walk(root: str) -> Iterator[tuple[str, os.stat_result]]:
                 pending.append(f"{folder}{entry.name}/")
 
 
+def make_folders(path: str) -> None:
+    """As under the umask that commands get, whatever the caller's is."""
+    try:
+        os.mkdir(path)
+    except FileExistsError:
+        if os.path.isdir(path):
+            return
+        raise
+    except FileNotFoundError:
+        make_folders(os.path.dirname(path.rstrip("/")))
+        make_folders(path)
+    os.chmod(path, FOLDER_MODE)
+
+
 def digest(path: str) -> bytes:
     import hashlib
 
@@ -41,14 +57,19 @@ def digest(path: str) -> bytes:
 
 
 def fingerprints(root: str) -> Fingerprints:
-    """The mode and content of all but folders. Size and time can hide a change, so they are not trusted."""
+    """The mode and content of all but folders. Size and time can hide a change, so they are not trusted.
+
+    A folder is there under its name and a slash.
+    """
     found = {}
     for name, status in walk(root) if os.path.isdir(root) else ():
         path, mode = f"{root}/{name}", status.st_mode
         try:
             if stat.S_ISREG(mode):
                 found[name] = (mode, digest(path))
-            elif not stat.S_ISDIR(mode):
+            elif stat.S_ISDIR(mode):
+                found[f"{name}/"] = (0, b"")
+            else:
                 found[name] = (mode, os.fsencode(os.readlink(path)) if stat.S_ISLNK(mode) else b"")
         except PermissionError:
             found[name] = (mode, b"%d" % status.st_ctime_ns)
@@ -59,10 +80,42 @@ def fingerprints(root: str) -> Fingerprints:
 
 def differences(before: Fingerprints, after: Fingerprints) -> FsDiff:
     return FsDiff(
-        added=tuple(sorted(after.keys() - before.keys())),
-        removed=tuple(sorted(before.keys() - after.keys())),
+        added=tuple(sorted(name for name in after.keys() - before.keys() if name[-1] != "/")),
+        removed=tuple(sorted(name for name in before.keys() - after.keys() if name[-1] != "/")),
         modified=tuple(sorted(name for name in before.keys() & after.keys() if before[name] != after[name])),
     )
+
+
+def empty_folder_differences(before: Fingerprints, after: Fingerprints) -> FsDiff:
+    """The folders that came or went with nothing in them, which no changed file stands for."""
+
+    def only_in(one: Fingerprints, other: Fingerprints) -> tuple[str, ...]:
+        parents = {os.path.dirname(name.rstrip("/")) + "/" for name in one}
+        return tuple(sorted(name[:-1] for name in one.keys() - other.keys() - parents if name[-1] == "/"))
+
+    return FsDiff(added=only_in(after, before), removed=only_in(before, after), modified=())
+
+
+def paths_matching(pattern: str) -> list[str]:
+    """For an absolute glob. Unlike the glob module, this takes no folder that it may not enter for an empty one."""
+    from bintest.text.globs import is_glob, matches_path
+
+    def below(folder: str, parts: list[str]) -> list[str]:
+        if not parts:
+            return [folder] if os.path.lexists(folder) else []
+        if not os.path.isdir(f"{folder}/"):
+            return []
+        if "**" in parts[0]:
+            return [f"{folder}/{name}" for name, _ in walk(folder) if matches_path(name, "/".join(parts))]
+        names = (
+            [name for name in os.listdir(f"{folder}/") if matches_path(name, parts[0])]
+            if is_glob(parts[0])
+            else parts[:1]
+        )
+        return [path for name in names for path in below(f"{folder}/{name}", parts[1:])]
+
+    found = below("", [part for part in pattern.split("/") if part not in ("", ".")])
+    return sorted(filter(os.path.isdir, found) if pattern.endswith("/") else found)
 
 
 def copy_entry(source: str, target: str, status: os.stat_result, relink: Callable[[str], str] = str) -> None:
@@ -92,12 +145,19 @@ def _copy_content(source: str, target: str) -> None:
 
 
 def copy_tree(
-    source: str, target: str, checked: Callable[[str], str] = str, relink: Callable[[str], str] = str
+    source: str,
+    target: str,
+    checked: Callable[[str], str] = str,
+    relink: Callable[[str], str] = str,
+    entries: Iterable[tuple[str, os.stat_result]] | None = None,
 ) -> None:
-    """Merge a folder into another. `checked` sees each folder before anything is written in it."""
-    os.makedirs(target, exist_ok=True)
+    """Merge a folder into another. `checked` sees each folder before anything is written in it.
+
+    `entries` are those of a `walk`, if not all are wanted.
+    """
+    make_folders(target)
     modes = []
-    for name, status in list(walk(source)):
+    for name, status in list(walk(source) if entries is None else entries):
         if stat.S_ISDIR(status.st_mode):
             os.makedirs(checked(f"{target}/{name}"), exist_ok=True)
             modes.append((f"{target}/{name}", stat.S_IMODE(status.st_mode)))

@@ -217,15 +217,20 @@ def _sql(data: Data, where: Where, complaints: Complaints) -> SqlAssertion:
 
 def _changes(data: Data, where: Where, complaints: Complaints) -> Changes:
     database = data.get("database", "default")
-    files = tables = None
-    if "files" in data:
-        files = {kind: as_tuple((data["files"] or {}).get(kind)) for kind in CHANGE_KINDS}
+    files, home = (
+        {kind: as_tuple((data[key] or {}).get(kind)) for kind in CHANGE_KINDS} if key in data else None
+        for key in ("files", "home")
+    )
+    for kind, paths in (files or {}).items():
+        if any(path.startswith("~/") for path in paths):
+            complaints.append((where / "files" / kind, "'files' covers the working folder; list ~/ under 'home'"))
+    tables = None
     if "tables" in data:
         tables = {
             name: _table_change(change, where / "tables" / name, database, complaints)
             for name, change in (data["tables"] or {}).items()
         }
-    return Changes(where=where, files=files, tables=tables, database=database)
+    return Changes(where=where, files=files, home=home, tables=tables, database=database)
 
 
 def _table_change(data: Data, where: Where, database: str, complaints: Complaints) -> TableChange:

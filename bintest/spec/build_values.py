@@ -69,7 +69,7 @@ def build_pattern(pattern: str, where: Where, complaints: Complaints) -> str:
 
 def build_command(data: str | Data, where: Where, complaints: Complaints) -> Command:
     if isinstance(data, str):
-        return Command(where=where, words=_words(data, where, complaints))
+        return Command(where=where, words=_words(data, where, complaints), line=data)
     fields: dict[str, Any] = {"words": (data["cmd"], *as_tuple(data.get("args")))}
     for key, value in data.items():
         if value is None or key in ("cmd", "args"):

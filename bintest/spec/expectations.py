@@ -115,6 +115,7 @@ class TableChange(Record):
 class Changes(Record):
     where: Where
     files: Mapping[str, tuple[str, ...]] | None
+    home: Mapping[str, tuple[str, ...]] | None
     tables: Mapping[str, TableChange] | None
     database: str
 
@@ -146,6 +147,13 @@ class Expect(Record):
     @property
     def looks_beyond_command(self) -> bool:
         return bool(self.files or self.tree or self.sql or self.services or self.fixtures)
+
+    @property
+    def reads_files(self) -> bool:
+        """Whether it may have a snapshot or expected rows. Most steps have neither, and this tells so quickly."""
+        out, err = self.stdout, self.stderr
+        has_own = (out and (out.snapshot or out.rows)) or (err and (err.snapshot or err.rows))
+        return bool(has_own or self.changes or self.looks_beyond_command)
 
     def matchers(self) -> list[Matcher]:
         files = (*self.files, *(self.tree.contains if self.tree else ()))

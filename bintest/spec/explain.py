@@ -20,6 +20,16 @@ _TYPE_NAMES = {
     "object": "a mapping",
 }
 _ASSERTING = ("contains", "not_contains", "regex", "not_regex", "json_path", "calls", "services", "fixtures")
+# What other tools call a key, where the nearest spelling would mislead.
+_OTHER_NAMES = {
+    **dict.fromkeys(("matches", "pattern", "regexp", "re"), ("regex",)),
+    **dict.fromkeys(("not_matches", "not_match", "no_match", "does_not_match"), ("not_regex",)),
+    **dict.fromkeys(("includes", "has"), ("contains",)),
+    **dict.fromkeys(("excludes", "lacks", "does_not_contain"), ("not_contains",)),
+    **dict.fromkeys(("exit_code", "status", "code", "returncode"), ("exit",)),
+    "command": ("cmd", "run"),
+    "output": ("stdout",),
+}
 _NOT_A_SPEC = "; if this file is not a spec, list it under 'exclude' in bintest.yaml or move it to fixtures/"
 
 
@@ -52,7 +62,7 @@ def _unknown_keys(error: ValidationError) -> list[str]:
 def _has_misspelling(error: ValidationError) -> bool:
     schema: Any = error.schema
     return error.validator == "additionalProperties" and any(
-        closest(key, schema["properties"]) for key in _unknown_keys(error)
+        key in _OTHER_NAMES or closest(key, schema["properties"]) for key in _unknown_keys(error)
     )
 
 
@@ -74,7 +84,9 @@ def _messages(error: ValidationError, path: KeyPath, kind: str) -> Iterator[tupl
         yield (*path, value), f"bad name '{value}' in {_subject(path)}: {schema['errorMessage']}"
     elif "allOf" in steps:
         rule = _rule_at(steps, kind)
-        yield (*path, *_culprit(error, steps)), f"{_subject(path)}: {rule['errorMessage']}"
+        is_a_pattern = isinstance(value, dict) and value.get("match", "exact") not in ("exact", "subset")
+        hint = "; for a pattern, use 'regex'" * is_a_pattern
+        yield (*path, *_culprit(error, steps)), f"{_subject(path)}: {rule['errorMessage']}{hint}"
     elif error.validator == "required":
         for key in schema["required"]:
             if key not in value:
@@ -110,6 +122,8 @@ def _key_hint(key: str, schema: dict[str, Any], path: KeyPath, kind: str) -> str
         return "; it has a no-break space in it: use plain spaces"
     if ":" in key:
         return "; a space must follow the colon"
+    if meant := next((each for each in _OTHER_NAMES.get(key, ()) if each in known), None):
+        return f"; did you mean '{meant}'?"
     for parent in ("expect", "run", "sandbox"):
         if parent in known and key in resolve(known[parent])["properties"]:
             return f"; it belongs under '{parent}'"
@@ -122,6 +136,10 @@ def _complaint(error: ValidationError, path: KeyPath) -> str:
     schema: Any = error.schema
     value: Any = error.instance
     bound: Any = error.validator_value
+    if path[-2:] == ("ready", "port") and not isinstance(value, bool):
+        return "takes true, not a number: bintest picks a free port, which the command gets as ${<NAME>_PORT}"
+    if path[-1:] == ("run",) and isinstance(value, list):
+        return "is one command, not a list; give its words as {cmd: ..., args: [...]}, or several commands as 'steps'"
     if error.validator == "type":
         return _wrong_type(value, [bound] if isinstance(bound, str) else bound)
     if error.validator == "enum":

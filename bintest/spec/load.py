@@ -95,6 +95,12 @@ def _load(source: Source, kind: str, build: Build[T], findings: Findings) -> T |
 
 
 def build_checked(tree: Any, source: Source, kind: str, build: Build[T], findings: Findings) -> T | None:
+    # Most files have none of this, and are spared the walk.
+    if any(sign in source.text for sign in (" #", "skip", "xfail", "\\b", "\\P", "\\N")):
+        from bintest.spec.slips import slips_in
+
+        for where, message in slips_in(tree, source):
+            findings.warn(where, message)
     typed, faults = conform(tree, kind)
     if faults:
         from bintest.spec.explain import explain

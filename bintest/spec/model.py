@@ -37,6 +37,8 @@ class Command(Record):
     tty: bool = False
     dialog: tuple[Turn, ...] = ()
     merges_stderr: bool = False
+    # As it was written, if it was one line.
+    line: str = ""
 
 
 class Action(Record):
@@ -48,6 +50,11 @@ class Action(Record):
     database: str | None = None
     command: Command | None = None
     rows: RowSet | None = None
+
+    @property
+    def databases(self) -> list[str]:
+        query = self.rows.query if self.rows else None
+        return list(filter(None, (self.database, query.database if query else None)))
 
 
 class Eventually(Record):
@@ -117,6 +124,12 @@ class Database(Record):
     def is_isolated(self) -> bool:
         return self.url is None or self.isolation != "none"
 
+    def named(self, values: Mapping[str, str]) -> dict[str, str]:
+        """A driver's values under the names that commands know them by."""
+        if self.name == "default":
+            return dict(values)
+        return {f"{value_prefix(self.name)}_{k}": v for k, v in values.items() if k.startswith("DATABASE_")}
+
 
 class Service(Record):
     where: Where
@@ -151,6 +164,10 @@ class Settings(Record):
     stubs: Mapping[str, Stub] = EMPTY
     clock: float | None = None
     on_unavailable: str = "error"
+
+    @property
+    def isolated_databases(self) -> list[Database]:
+        return [database for database in self.databases.values() if database.is_isolated]
 
 
 NO_SETTINGS = Settings()

@@ -46,6 +46,25 @@ def second_key(text: str) -> Position | None:
     return None
 
 
+def plain_scalars(text: str) -> Iterator[tuple[KeyPath, str, int]]:
+    """Each unquoted value of a YAML text that has loaded, with its path and the index of its end."""
+    seen = set()
+
+    def below(node: Any, path: KeyPath) -> Iterator[tuple[KeyPath, str, int]]:
+        if id(node) in seen:
+            return
+        seen.add(id(node))
+        if isinstance(node, yaml.ScalarNode):
+            yield from [(path, node.value, node.end_mark.index)] if path and node.value and not node.style else []
+        else:
+            is_list = isinstance(node, yaml.SequenceNode)
+            for key, value in enumerate(node.value) if is_list else ((key.value, value) for key, value in node.value):
+                yield from below(value, (*path, key))
+
+    for document in list(yaml.compose_all(text, Loader)):
+        yield from below(document, ())
+
+
 def _index_yaml(node: Any, path: KeyPath, positions: Positions) -> None:
     if isinstance(node, yaml.MappingNode):
         # A mapping's own keys win over those that it merges in.

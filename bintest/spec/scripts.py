@@ -12,12 +12,16 @@ from bintest.spec.build_layers import build_layer
 from bintest.spec.expectations import Expect, Matcher, Snapshot
 from bintest.spec.load import Findings, build_checked, open_source
 from bintest.spec.model import Command, Spec, Step, Test
+from bintest.spec.schemas import load_schema
 from bintest.spec.source import Source, Where
 from bintest.spec.yaml_tree import parse_yaml
 from bintest.text.display import closest, listed, suggestion
-from bintest.text.scalars import Bare
+from bintest.text.scalars import Bare, is_null
+from bintest.text.words import SHELLS
 
 HEADER_KEYS = ("timeout", "error", "skip", "tags", "retry", "fixtures", "runner")
+# Keys of a spec that no sentence starts with.
+_NO_WORDS = ("xfail", "skip_if", "inherit_env", "on_unavailable", "capture_fs_diff")
 _COMMENT = r"\s*(?:#|//|--(?!-))\s?"
 
 # Gives the command for a runner's name and a script's path, if a suite or a plugin has that runner.
@@ -35,8 +39,9 @@ def load_script(path: str, find_runner: FindRunner, findings: Findings) -> Spec 
         findings.add(where / "error", "error must be true or false")
         return None
     stem, extension = os.path.splitext(path)
+    shebang = "" if "runner" in header or not body.startswith("#!") else body.partition("\n")[0][2:]
     runner = str(header.pop("runner", extension)).lower().lstrip(".")
-    command = find_runner(runner, path) or _built_in_runner(runner, where, body)
+    command = find_runner(runner, path) or _built_in_runner(runner, where, body, shebang)
     if command is None:
         message = f"no runner is named '{runner}'; add one under 'runners' in bintest.yaml, or narrow 'scripts'"
         findings.add(where / "runner", message)
@@ -63,9 +68,13 @@ def _needs_copy(source: Source, body: str) -> bool:
         return file.read() != body.encode()
 
 
-def _built_in_runner(name: str, where: Where, body: str) -> Command | None:
+def _built_in_runner(name: str, where: Where, body: str, shebang: str) -> Command | None:
     if name in ("sh", "shell"):
-        return Command(where=where, words=("sh", "-eu", "${TEST_FILE}"))
+        program, *options = re.sub(r"^\s*\S*/env\s+(?:-S\s*)?", "", shebang).split() or ["sh"]
+        if (shell := os.path.basename(program)) == "sh" or not os.path.exists(program):
+            program = shell
+        strictness = ["-eu"] if shell in (*SHELLS, "ksh") else []
+        return Command(where=where, words=(program, *strictness, *options, "${TEST_FILE}"))
     if name not in ("py", "python"):
         return None
     if re.search(r"(?m)^# /// script$(?:\n#.*)*?\n# dependencies\s*=\s*\[(?!\s*\])", body):
@@ -104,11 +113,15 @@ def _read_header(source: Source, findings: Findings) -> tuple[dict[str, Any], st
         if is_bare:
             lines[start : start + end + 1] = [""] * (end + 1)
     else:
+        _refuse_unapplied(texts, start, source, findings)
         texts = _settings_among(texts)
     header = _parse_header("\n" * start + "\n".join(texts), source, findings)
     for key in [key for key in header if key not in HEADER_KEYS]:
         hint = suggestion(key, HEADER_KEYS) or f"; the keys are {listed(HEADER_KEYS)}"
         findings.add(Where(source) / key, f"unknown key '{key}' in the script's header{hint}")
+        del header[key]
+    for key in [key for key, value in header.items() if is_null(value) or value in ("", [], {})]:
+        findings.add(Where(source) / key, f"'{key}' has no value in the script's header, and so would do nothing")
         del header[key]
     for key in ("tags", "fixtures"):
         if isinstance(header.get(key), str):
@@ -124,6 +137,33 @@ def _leading_comments(lines: list[str]) -> list[str]:
             break
         texts.append(line[marker.end() :] if marker else "")
     return texts
+
+
+def _refuse_unapplied(comments: list[str], start: int, source: Source, findings: Findings) -> None:
+    """Comments that read as settings, and would be passed over as prose."""
+    schema = load_schema("spec")
+    of_specs = {*schema["properties"], *schema["$defs"]["test"]["properties"], *schema["$defs"]["expect"]["properties"]}
+    unapplied = of_specs - {*HEADER_KEYS, "name", "description", "version", "tests"}
+    applied = _settings_among(comments)
+    for index, text in enumerate(comments):
+        found = None if applied[index] else re.fullmatch(r"\s*(\w+)\s*[:=]\s*(.*)", text.rstrip())
+        if found is None:
+            continue
+        key, value = found.groups()
+        has_more_lines = re.match(r"\s+\w+:|\s*- ", "".join(comments[index + 1 : index + 2]))
+        is_a_value = bool(re.fullmatch(r"[\[{].*|\S+|[\d:. T+-]+", value) or (not value and has_more_lines))
+        place = (start + index + 1, 1)
+        if key.lower() in HEADER_KEYS and is_a_value:
+            message = f"this setting is not applied; write it as '{key.lower()}: {value}', or reword the comment"
+            findings.problems.append(source.problem_at(message, *place))
+        elif key in unapplied:
+            message = (
+                f"'{key}' is not applied in a script's header, whose keys are {listed(HEADER_KEYS)}; "
+                "set it in bintest.yaml, or start the comment with a capital"
+            )
+            (findings.problems if is_a_value or key in _NO_WORDS else findings.warnings).append(
+                source.problem_at(message, *place)
+            )
 
 
 def _settings_among(comments: list[str]) -> list[str]:

@@ -30,6 +30,12 @@ def explain_yaml_error(error: Any, text: str) -> InputError:
     line = lines[number - 1]
     problem = str(error.problem)
     if tab := re.match(r"[ -]*\t", line):
+        above = next((each for each in reversed(lines[: number - 1]) if each.strip()), "")
+        if re.search(r"(?:^|\s)[|>][+-]?\s*(?:#.*)?$", above) and line.startswith(" "):
+            message = (
+                "a block that starts with a tab must state its indentation, as in |2 for two more spaces than its key"
+            )
+            return InputError(message, number, tab.end())
         return InputError("a tab indents this line, and YAML allows only spaces", number, tab.end())
     opened = error.context_mark.line + 1 if error.context_mark else 0
     if "unknown escape" in problem:

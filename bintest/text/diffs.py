@@ -46,7 +46,8 @@ def diff_lines(expected: Data, actual: Data) -> tuple[str, ...]:
             for sign, block in (("-", gone), ("+", come)):
                 lines += [shown for line in block[: _SHOWN_LINES // 3] for shown in _shown(sign, line, column)]
                 if len(block) > _SHOWN_LINES // 3:
-                    lines.append(f"{sign}[... cut {len(block) - _SHOWN_LINES // 3:,} lines ...]")
+                    more = "at least " * is_cut
+                    lines.append(f"{sign}[... cut {more}{len(block) - _SHOWN_LINES // 3:,} lines ...]")
     if is_cut or len(lines) > _SHOWN_LINES:
         return (*lines[:_SHOWN_LINES], "[... the diff is cut here; --artifacts saves the whole text ...]")
     return tuple(lines)

@@ -1,5 +1,6 @@
 """Showing users' text so that it stays text: no control character passes, and every cut is marked."""
 
+import re
 from collections.abc import Iterable
 
 _ESCAPES = {"\n": "\\n", "\r": "\\r", "\t": "\\t"}
@@ -39,6 +40,16 @@ def cut(text: str, limit: int) -> str:
         return text
     half = limit // 2
     return f"{text[:half]}[... cut {len(text) - 2 * half:,} characters ...]{text[-half:]}"
+
+
+def cut_mark(size: int, line_ends: int) -> str:
+    return f"[... cut {size:,} bytes{f', with {line_ends:,} line ends' * bool(line_ends)} ...]"
+
+
+def lines_in(shown: str) -> int:
+    """How many lines of the whole text one line of an excerpt stands for."""
+    marks = re.findall(r"\[\.\.\. cut [\d,]+ bytes, with (\d[\d,]{0,15}) line ends \.\.\.\]", shown)
+    return 1 + sum(int(number.replace(",", "")) for number in marks)
 
 
 def counted(number: int, noun: str) -> str:

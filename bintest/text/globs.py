@@ -1,6 +1,11 @@
-"""Globs on paths: * and ? stay within a folder, and ** crosses folders."""
+"""Globs on paths: * and ? stay within a folder, [abc] is one of these characters, and ** crosses folders."""
 
+import re
 from fnmatch import fnmatchcase
+
+
+def is_glob(text: str) -> bool:
+    return re.search(r"[*?]|\[.+\]", text) is not None
 
 
 def matches_path(path: str, pattern: str) -> bool:
@@ -17,6 +22,11 @@ def matches_at_any_depth(path: str, pattern: str) -> bool:
 def _matches(parts: list[str], patterns: list[str]) -> bool:
     if not patterns:
         return not parts
-    if patterns[0] == "**":
-        return any(_matches(parts[skip:], patterns[1:]) for skip in range(len(parts) + 1))
-    return bool(parts) and fnmatchcase(parts[0], patterns[0]) and _matches(parts[1:], patterns[1:])
+    first, *rest = patterns
+    if first == "**":
+        return any(_matches(parts[skip:], rest) for skip in range(len(parts) + 1))
+    if parts and fnmatchcase(parts[0], first) and _matches(parts[1:], rest):
+        return True
+    # Within a name, as in **.tmp, it crosses folders too.
+    start, stars, end = first.partition("**")
+    return bool(stars) and _matches(parts, [f"{start}*", "**", f"*{end}", *rest])

@@ -73,7 +73,7 @@ def number_from_text(text: str) -> Bare:
         return _CONSTANTS["NaN"]
     if word == "inf":
         return _CONSTANTS["-Infinity" if text.startswith("-") else "Infinity"]
-    return Bare(text.replace("_", ""))
+    return Bare(text.replace("_", "").removeprefix("+"))
 
 
 def format_json(tree: Any, indent: str | None = None, margin: str = "") -> str:

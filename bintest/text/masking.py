@@ -1,5 +1,6 @@
 """Keeping passwords and secrets out of everything that bintest shows or stores."""
 
+import functools
 import json
 import re
 
@@ -7,6 +8,8 @@ from bintest.text.decoding import to_bytes
 from bintest.text.display import quoted, visible
 
 MASK = "****"
+# In a snapshot, so that a program which prints the password cannot pass for one that masks it.
+STORED_PASSWORD = "${PASSWORD}"
 # The user part ends at the last @ of the word, since people paste passwords with @ and / unescaped.
 _URL_PASSWORD = r"""(\b[a-z][a-z0-9+.-]{0,30}://[^\s:/"']{0,200}:)(?!\d+[/?][^\s"']*=)([^\s"]{1,300})(@)"""
 _PASSWORD_OPTION = r"""([?&](?:ssl)?password=|(?<![\w?&-])password ?= ?)('(?:[^'\\]|\\.)*'|[^\s&"']+)()"""
@@ -25,12 +28,13 @@ def passwords_in(url: str) -> list[str]:
     return [spelling for password in found if password for spelling in (password, unquote(password))]
 
 
-def mask_urls(text: str) -> str:
+def mask_urls(text: str, mask: str = MASK) -> str:
     """Mask passwords by their place, for text that is shown before any URL has been resolved."""
+    masked = functools.partial(_mask_group, mask=mask)
     if "://" in text:
-        text = re.sub(_URL_PASSWORD, _mask_group, text)
+        text = re.sub(_URL_PASSWORD, masked, text)
     if "password" in text and ("://" in text or "host" in text):
-        text = re.sub(_PASSWORD_OPTION, _mask_group, text)
+        text = re.sub(_PASSWORD_OPTION, masked, text)
     return text
 
 
@@ -39,9 +43,9 @@ def mask_source_line(line: str) -> str:
     return mask_urls(re.sub(r"(\bpostgres(?:ql)?://[^\s:/]*:)(?!\d+/)([^@]{1,300})(@)", _mask_group, mask_urls(line)))
 
 
-def _mask_group(found: re.Match[str]) -> str:
+def _mask_group(found: re.Match[str], mask: str = MASK) -> str:
     is_reference = found[2].startswith("${") and found[2].endswith("}") and ":-" not in found[2]
-    return found[0] if is_reference else found[1] + MASK + found[3]
+    return found[0] if is_reference or set(found[2]) == {"*"} else found[1] + mask + found[3]
 
 
 class Masker:

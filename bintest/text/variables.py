@@ -1,5 +1,6 @@
 """Replacing ${NAME}. A replaced value is never scanned again."""
 
+import itertools
 import re
 from collections.abc import Callable, Mapping
 
@@ -9,6 +10,10 @@ from bintest.text.display import suggestion
 _NAME = r"[A-Za-z_][A-Za-z0-9_]*"
 _REFERENCE = rf"\$\$\{{|\$\{{({_NAME})(?::-((?:[^{{}}]|\{{[^{{}}]*\}})*))?\}}"
 _PLAIN_REFERENCE = rf"\$\$\{{|\$\{{({_NAME})\}}"
+_UNSET_BUILT_INS = {
+    "BINARY": "; it is the path of 'binary', which neither this spec nor its suite sets",
+    "INPUTS": "; there is no inputs/ folder at or above the spec",
+}
 
 
 def expand(text: str, lookup: Callable[[str], str | None], known: Mapping[str, object] | None = None) -> str:
@@ -24,7 +29,11 @@ def expand(text: str, lookup: Callable[[str], str | None], known: Mapping[str, o
         if default is not None and not value:
             return expand(default, lookup, known)
         if value is None:
-            hint = suggestion(name, known or ()) or f"; define it, or write ${{{name}:-default}}"
+            hint = (
+                _UNSET_BUILT_INS.get(name)
+                or suggestion(name, known or ())
+                or f"; define it, or write ${{{name}:-default}}"
+            )
             raise RunError(f"unknown variable ${{{name}}}{hint}")
         return value
 
@@ -47,6 +56,17 @@ def fill(text: str, values: Mapping[str, str], escape: Callable[[str], str] = st
 
 def names_in(text: str) -> list[str]:
     return [name for name in re.findall(_PLAIN_REFERENCE, text) if name]
+
+
+def names_used(text: str) -> list[str]:
+    """As `names_in`, but also those that have a default."""
+    return [name for name, _ in re.findall(_REFERENCE, text) if name]
+
+
+def split_at_references(text: str) -> list[str]:
+    """Plain text and references take turns, and plain text comes first."""
+    edges = [0, *(edge for found in re.finditer(_REFERENCE, text) for edge in found.span()), len(text)]
+    return [text[start:end] for start, end in itertools.pairwise(edges)]
 
 
 def sole_name(text: str) -> str | None:

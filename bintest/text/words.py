@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from bintest.errors import InputError
 
-_SHELLS = ("sh", "bash", "dash", "zsh")
+SHELLS = ("sh", "bash", "dash", "zsh")
 _SPECIAL = frozenset("'\"\\|&;<>`(\n\t{")
 _PIECE = r"""(?sx)
       (?P<space>[ \t]+|\\\n)
@@ -46,6 +46,20 @@ def split_words(line: str) -> list[str]:
     return words
 
 
+def unquoted_parts(line: str) -> list[tuple[str, str]]:
+    """For each word of a line that `split_words` takes: what stands outside all quotes, and outside single ones."""
+    parts = [("", "")]
+    for piece in re.finditer(_PIECE, line):
+        bare, unsingle = parts[-1]
+        if piece["space"]:
+            parts += [("", "")] if bare and piece["space"] != "\\\n" else []
+        else:
+            # A space stands for what is quoted, since no unquoted text has one.
+            double = re.sub(r"\\.", " ", piece["double"] or " ")
+            parts[-1] = (bare + (piece["plain"] or " "), unsingle + (piece["plain"] or double))
+    return parts
+
+
 def join_words(words: Iterable[str]) -> str:
     """A line that a shell, or `split_words`, reads as these words."""
     return " ".join(map(_quote, words))
@@ -62,7 +76,7 @@ def _quote(word: str) -> str:
 def script_index(words: Sequence[str]) -> int | None:
     """Which word is a shell's script, as in `sh -c SCRIPT` or `env A=1 bash -o pipefail -ec SCRIPT`."""
     for start, word in enumerate(words):
-        if os.path.basename(word) not in _SHELLS:
+        if os.path.basename(word) not in SHELLS:
             continue
         takes_script = False
         index = start + 1

@@ -3,7 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bintest.database.ctes import select_cte
-from bintest.database.sql_text import bind, freeze_time, split_statements
+from bintest.database.sql_clock import freeze_time
+from bintest.database.sql_text import bind, split_statements
 from bintest.database.sqlite_values import path_of
 from bintest.errors import InputError, RunError
 
@@ -71,4 +72,4 @@ def test_a_cte_is_cut_out_as_written():
     ],
 )
 def test_sqlite_urls(url, path):
-    assert path_of(url, "/s") == path
+    assert path_of(url, "/s", "/h") == path

@@ -1,4 +1,4 @@
-"""Adding a test, and the databases that it needs, to the text of a spec."""
+"""Adding a test, and the settings that it needs, to the text of a spec."""
 
 import textwrap
 from collections.abc import Mapping
@@ -13,22 +13,23 @@ from bintest.spec.source import Source
 from bintest.text.json_tree import format_json, from_python
 
 
-def additions(source: Source, test: Any, databases: Mapping[str, Any]) -> list[Edit]:
-    """Proved by reading the edited text back."""
-    tree, test, databases = parse_strictly(source), from_python(test), from_python(databases)
-    every = {**(tree.get("databases") or {}), **databases}
-    wanted = {
-        **{key: tree[key] for key in tree if key != "tests"},
-        **({"databases": every} if databases else {}),
-    }
+def additions(source: Source, test: Any, settings: Mapping[str, Any]) -> list[Edit]:
+    """`settings` has more entries for the spec's lists and mappings. Proved by reading the edited text back."""
+    tree, test, settings = parse_strictly(source), from_python(test), from_python(settings)
+    wanted = {key: tree[key] for key in tree if key != "tests"}
+    for key, more in settings.items():
+        wanted[key] = {**(tree.get(key) or {}), **more} if isinstance(more, dict) else [*(tree.get(key) or ()), *more]
     wanted["tests"] = [*tree["tests"], test]
     end = len(source.text)
     if source.syntax == "json":
         edits = [Edit(start=0, end=end, text=format_json(wanted, "  ") + "\n")]
     elif source.syntax == "toml":
-        edits = [Edit(start=end, end=end, text="\n" + _toml(test, databases))]
+        # A key of the top level must stand before every table.
+        lists = {key: more for key, more in settings.items() if isinstance(more, list)}
+        edits = [Edit(start=0, end=0, text=to_spec_text(lists, "toml"))]
+        edits.append(Edit(start=end, end=end, text="\n" + _toml(test, settings.get("databases"))))
     else:
-        edits = _yaml_edits(Document(source.text), test, databases)
+        edits = _yaml_edits(Document(source.text), test, settings)
     try:
         if same_tree(parse_strictly(Source(source.path, edited(source.text, edits))), wanted) is None:
             return edits
@@ -43,16 +44,15 @@ def _toml(test: Any, databases: Any) -> str:
     return text + ("\n" + to_spec_text({"databases": databases}, "toml") if databases else "")
 
 
-def _yaml_edits(document: Document, test: Any, databases: Any) -> list[Edit]:
+def _yaml_edits(document: Document, test: Any, settings: Any) -> list[Edit]:
     nodes = {key.value: (key, value) for key, value in document.root.value}
     if "tests" not in nodes:
         return []
     key, tests = nodes["tests"]
     edits = [_appended(document, tests, [test])]
-    if databases and "databases" in nodes and isinstance(nodes["databases"][1].value, list):
-        edits.append(_appended(document, nodes["databases"][1], databases))
-    elif databases:
-        entry = {"databases": databases}
+    present = [name for name in settings if name in nodes and isinstance(nodes[name][1].value, list)]
+    edits += [_appended(document, nodes[name][1], settings[name]) for name in present]
+    if entry := {name: more for name, more in settings.items() if name not in present}:
         start, margin = key.start_mark.index, " " * key.start_mark.column
         block = textwrap.indent(to_yaml(entry), margin).lstrip() + margin
         edits.append(

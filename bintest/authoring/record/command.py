@@ -2,45 +2,71 @@
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import Any
 
+from bintest import limits
+from bintest.authoring.record.database import RecordedDatabase
+from bintest.authoring.record.inputs import Inputs
 from bintest.authoring.record.new_files import NewFiles
+from bintest.authoring.record.references import reference, written, written_for_a_shell
 from bintest.authoring.record.request import Request
 from bintest.errors import InputError, usage_error
-from bintest.files import find_program, is_executable, is_within
-from bintest.sandbox.trees import walk
+from bintest.files import find_program, is_executable, is_within, read_bytes, shown_path
+from bintest.text.decoding import to_text
+from bintest.text.masking import mask_urls
 from bintest.text.words import join_words, script_index, split_words
 
 _SCRIPTS = (".py", ".sh", ".js", ".mjs", ".rb", ".pl", ".php", ".jar", ".lua", ".awk")
+_INTERPRETER = r"(?:python|pypy|(?:ba|da|z|k)?sh|node(?:js)?|deno|bun|ruby|perl|php|java|lua(?:jit)?|[gmn]?awk)[\d.]*"
 _SYSTEM = ("/bin", "/sbin", "/usr/bin", "/usr/sbin")
+_NOT_THE_USERS = ("/bin", "/sbin", "/lib", "/lib64", "/usr", "/etc", "/dev", "/proc", "/sys")
 # The user may write these in single quotes, for bintest to fill in.
-_OFFERED = r"\$\{(?!(?:DATABASE_URL|DATABASE_PATH|SANDBOX|PG(?:HOST|PORT|USER|PASSWORD|DATABASE))\})"
+_OFFERED = ("DATABASE_URL", "DATABASE_PATH", "SANDBOX", "PGHOST", "PGPORT", "PGUSER", "PGPASSWORD", "PGDATABASE")
+# An absolute path may follow an option's letter, or the slashes of a URL.
+_BEFORE_A_PATH = "^|[^\\w./}~\ue001-]|(?<![\\w-])-[A-Za-z]+|://+?"
+_SOUNDS_SECRET = r"(?i)token|secret|passw|pwd$|pass$|key|credential|auth"
 _INLINE_STDIN = 400
 
 
 class RecordedCommand:
-    """`rewrite` puts the named value of the recording's database in place of the real one."""
-
-    def __init__(self, request: Request, files: NewFiles, rewrite: Callable[[str], str]) -> None:
+    def __init__(self, request: Request, files: NewFiles, database: RecordedDatabase) -> None:
         self.notes: list[str] = []
-        self.setup: list[dict[str, Any]] = []
         # The program's path from the spec, if it is one of the user's own.
         self.binary: str | None = None
-        self._request, self._files = request, files
+        self.env: dict[str, str] = {}
+        self.secrets: list[str] = []
+        # The user's programs and scripts, which the spec uses where they are.
+        self.used_in_place: list[str] = []
+        self._request, self._files, self._database = request, files, database
         self._folder = os.path.realpath(os.path.dirname(os.path.abspath(request.path)))
-        self._inputs: dict[str, str] = {}
+        self.inputs = Inputs(files, self._folder, self.notes)
         for given in request.inputs:
-            self._copy_input(given)
-        script = script_index(request.words)
+            self.inputs.add(given)
+        words, script = database.redirected(request.words), script_index(request.words)
         self._arguments = []
-        for index, word in enumerate(request.words[1:], 1):
-            if index == script or rewrite(word) != word:
-                self._arguments.append(self._relocated(rewrite(word if index == script else _escaped(word))))
+        for index, word in enumerate(words[1:], 1):
+            if index == script:
+                self._arguments.append(written_for_a_shell(self._relocated(word)))
             else:
-                self._arguments.append(self._relocated(self._argument(word, index)))
+                plain = word == request.words[index]
+                self._arguments.append(
+                    written(self._relocated(self._argument(word, index) if plain else self._escaped(word)))
+                )
         self._program = self._find_program(request.words[0])
+        values = [self._add_variable(given) for given in request.variables]
+        database.refuse_doubtful([self._program, *self._arguments, *values])
+        database.refuse_mentions(self._texts_read())
+        if any(mask_urls(text) != text for text in (*self._arguments, *self.env.values(), to_text(request.stdin))):
+            raise usage_error(
+                "nothing was recorded: the spec would hold a password; put it in a variable of yours, "
+                "name that with --env NAME, and write '${NAME}' in the command"
+            )
         self._stdin = self._input_text(request.stdin)
+
+    @property
+    def words(self) -> list[str]:
+        return [self._program, *self._arguments]
 
     @property
     def name(self) -> str:
@@ -66,51 +92,51 @@ class RecordedCommand:
             **({"stdin": self._stdin} if self._stdin else {}),
         }
 
-    def _copy_input(self, given: str) -> None:
-        path = os.path.abspath(given)
-        if not (os.path.isfile(path) or os.path.isdir(path)):
-            raise usage_error(f"--input {given}: no such file or folder")
-        if is_within(self._folder, os.path.realpath(path)):
-            raise usage_error(f"--input {given} holds the spec itself; name the files in it that the command needs")
-        name = os.path.relpath(path) if is_within(path, os.getcwd()) else os.path.basename(path)
-        if self._inputs.setdefault(name, path) != path:
-            raise usage_error(f"two inputs are named {name}")
-        for link in (f"{path}/{entry}" for entry, _ in (walk(path) if os.path.isdir(path) else ())):
-            leads_out = not is_within(os.path.realpath(link), os.path.realpath(path))
-            if os.path.islink(link) and (leads_out or os.path.isabs(os.readlink(link))):
-                raise usage_error(
-                    f"--input {given}: through the link {os.path.relpath(link)}, a copy would reach your files"
-                )
-        copy = self._files.copy(path, f"{self._files.fixtures}/{name}")
-        if os.path.isdir(f"{path}/.git"):
-            self.notes.append(f"git cannot commit {copy}/.git; to share the spec, build that repository in its setup.")
-        kind = "copy_dir" if os.path.isdir(path) else "copy_file"
-        self.setup.append({kind: {"from": _escaped(copy), "to": _escaped(name)}})
+    def _add_variable(self, given: str) -> str:
+        """Gives what the command will see. A host's value stays out of the spec, since it may be a secret."""
+        name, is_given, value = given.partition("=")
+        if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name):
+            raise usage_error(f"--env takes NAME or NAME=VALUE, and '{name}' is not a variable's name")
+        if not is_given and name not in os.environ:
+            raise usage_error(f"--env {name}: you have no such variable; set it, or write --env {name}=VALUE")
+        value = value if is_given else os.environ[name]
+        redirected = self._database.redirected_variable(name, value)
+        if redirected is None:
+            return ""
+        is_search_path = name.endswith("PATH") and not is_given and not os.path.isfile(value)
+        portable = redirected if is_search_path else self._relocated(redirected, may_lead_out=True)
+        if is_given or portable != value:
+            self.env[name] = written(self._escaped(portable))
+        else:
+            self.env[name] = f"${{{name}}}"
+            self.notes.append(f"The spec takes {name} from the host, so it must be set wherever the spec runs.")
+            self.secrets += [name] if re.search(_SOUNDS_SECRET, name) and len(value) > 3 else []
+        return f"{name}={portable}"
 
-    def _in_sandbox(self, word: str) -> str | None:
-        path = os.path.abspath(word)
-        return next(
-            (name + path[len(top) :] for name, top in self._inputs.items() if word and is_within(path, top)),
-            None,
-        )
+    def _texts_read(self) -> Iterator[tuple[str, str]]:
+        yield "its input", to_text(self._request.stdin)
+        for path in (*self.inputs.copied_files, *self.used_in_place):
+            if os.path.getsize(path) <= limits.MIB and b"\0" not in (content := read_bytes(path)):
+                yield shown_path(path), to_text(content)
 
     def _from_spec(self, word: str) -> str:
+        self.used_in_place += filter(os.path.isfile, [os.path.abspath(word)])
         folder, name = os.path.split(os.path.abspath(word))
-        return _escaped(os.path.relpath(os.path.join(os.path.realpath(folder), name), self._folder))
+        return self._escaped(os.path.relpath(os.path.join(os.path.realpath(folder), name), self._folder))
 
     def _find_program(self, word: str) -> str:
         if "/" not in word:
-            return _escaped(word)
-        if inside := self._in_sandbox(word):
-            return f"./{_escaped(inside)}"
+            return self._escaped(word)
+        if inside := self.inputs.in_sandbox(word):
+            return f"./{self._escaped(inside)}"
         if not os.path.exists(word):
             raise usage_error(f"{word}: no such program")
         path = os.path.abspath(word)
         if not is_within(path, os.getcwd()):
             if (on_path := find_program(os.path.basename(path))) and os.path.samefile(on_path, path):
-                return _escaped(os.path.basename(path))
+                return self._escaped(os.path.basename(path))
             if os.path.dirname(path) in _SYSTEM:
-                return _escaped(path)
+                return self._escaped(path)
             self.notes.append(f"{word} lies outside this folder, so the spec finds it only where that stays so.")
         relative = self._from_spec(word)
         self.binary = relative if "/" in relative else f"./{relative}"
@@ -119,33 +145,51 @@ class RecordedCommand:
     def _argument(self, word: str, index: int) -> str:
         option, value = re.fullmatch(r"(?s)([\w-]+=)?(.*)", word).groups("")  # type: ignore[union-attr]
         is_far = value.startswith(("/", "../"))
-        if inside := self._in_sandbox(value):
-            return option + _escaped(inside + "/" * value.endswith("/") if is_far else value)
+        if inside := self.inputs.in_sandbox(value):
+            return option + self._escaped(inside + "/" * value.endswith("/") if is_far else value)
         is_ours = is_within(os.path.abspath(value), os.getcwd())
-        if (
-            os.path.isfile(value)
-            and value.endswith(_SCRIPTS)
-            and all(w.startswith("-") for w in self._request.words[1:index])
-        ):
-            return f"{option}${{SPEC_DIR}}/{self._from_spec(value)}"
+        is_first = all(each.startswith("-") for each in self._request.words[1:index])
+        if os.path.isfile(value) and value.endswith(_SCRIPTS) and is_first:
+            if re.fullmatch(_INTERPRETER, os.path.basename(self._request.words[0])):
+                return f"{option}${{SPEC_DIR}}/{self._from_spec(value)}"
+            # To any other program it may be a file to rewrite, as it is to a formatter.
+            self.inputs.add(value)
+            self.notes.append(f"The command gets a copy of {value}, as with --input.")
+            return self._argument(word, index)
         if is_ours and os.path.isfile(value):
             self.notes.append(
                 f"{value} is here, but was not in the sandbox; if the command reads it, add --input {value}"
             )
         # An output goes to the sandbox, and not into the user's folder.
-        return option + _escaped(os.path.relpath(value) if is_far and is_ours else value)
+        return option + self._escaped(os.path.relpath(value) if is_far and is_ours else value)
 
-    def _relocated(self, text: str) -> str:
+    def _relocated(self, text: str, may_lead_out: bool = False) -> str:
         """Within a longer word, the user's folder becomes the sandbox, except where it holds a program."""
 
         def replacement(found: re.Match[str]) -> str:
-            is_program = found[0].endswith(_SCRIPTS) or is_executable(found[0])
-            if is_program and os.path.isfile(found[0]) and not self._in_sandbox(found[0]):
-                return f"${{SPEC_DIR}}/{self._from_spec(found[0])}"
-            return "${SANDBOX}" + found[1]
+            before, path = found.groups()
+            if inside := self.inputs.in_sandbox(path):
+                return f"{before}{reference('SANDBOX')}/{inside}{'/' * path.endswith('/')}"
+            is_program = os.path.isfile(path) and (path.endswith(_SCRIPTS) or is_executable(path))
+            real = next((each for each in (path, os.path.realpath(path)) if is_within(each, here)), None)
+            if real and is_program:
+                return f"{before}{reference('SPEC_DIR')}/{self._from_spec(path)}"
+            if real:
+                return before + reference("SANDBOX") + real[len(here) :]
+            if is_program:
+                self.used_in_place.append(path)
+            elif not may_lead_out and _may_be_the_users(path):
+                raise usage_error(f"nothing was recorded: the command could change {path}; add --input {path}")
+            return found[0]
 
-        here = re.escape(os.getcwd().rstrip("/") or "\0")
-        return re.sub(rf"""(?<![\w./}}-]){here}(?![\w.-])([^\s"';&|<>():,]*)""", replacement, text)
+        here = os.getcwd().rstrip("/") or "\0"
+        # A known folder may have spaces in its name.
+        known = "|".join(map(re.escape, sorted([here, *self.inputs.tops.values()], key=len, reverse=True)))
+        return re.sub(rf"""({_BEFORE_A_PATH})((?:{known}|/(?!/))[^\s"';&|<>():,?]*)""", replacement, text)
+
+    def _escaped(self, text: str) -> str:
+        names = (*_OFFERED, *(given.partition("=")[0] for given in self._request.variables))
+        return re.sub(rf"\$\{{(?!(?:{'|'.join(map(re.escape, names))})\}})", "$${", text)
 
     def _input_text(self, data: bytes) -> Any:
         if not data:
@@ -155,5 +199,8 @@ class RecordedCommand:
         return {"file": self._files.write(f"{self._files.fixtures}/stdin.recorded", data)}
 
 
-def _escaped(text: str) -> str:
-    return re.sub(_OFFERED, "$${", text)
+def _may_be_the_users(path: str) -> bool:
+    """A folder at the top, such as /tmp, is the machine's."""
+    real = os.path.realpath(path)
+    is_the_machines = real.count("/") < 2 or any(is_within(real, folder) for folder in _NOT_THE_USERS)
+    return not is_the_machines and (os.path.isfile(real) or os.path.isdir(real))

@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import os
+from collections.abc import Iterable
 
 from bintest.authoring.writing import write_new
 from bintest.files import shown_path
@@ -35,9 +36,12 @@ class NewFiles:
         write_new(self.reserve(name), content)
         return name
 
-    def copy(self, source: str, name: str) -> str:
+    def copy(self, source: str, name: str, entries: Iterable[tuple[str, os.stat_result]]) -> str:
         target = self.reserve(name)
-        copy_tree(source, target) if os.path.isdir(source) else copy_entry(source, target, os.stat(source))
+        if os.path.isdir(source):
+            copy_tree(source, target, entries=entries)
+        else:
+            copy_entry(source, target, os.stat(source))
         return name
 
     def discard(self) -> None:

@@ -10,6 +10,7 @@ from bintest.authoring.record.trial import Trial
 from bintest.authoring.record.volatility import today
 from bintest.checks.row_updates import as_mappings
 from bintest.checks.sql import snapshot_text
+from bintest.database.sql_text import has_order
 from bintest.plan.snapshots import file_name_for
 from bintest.rows.changes import TableDelta
 from bintest.rows.table import Table
@@ -54,15 +55,15 @@ class TablePins:
         assertion: dict[str, Any] = {"query": text, **({"ignore_columns": list(ignored)} if ignored else {})}
         rows = as_mappings(one, names, self._pins.first.judge) if len(set(names)) == len(names) else None
         if rows is not None and _is_short(rows):
-            is_ordered = len(rows) > 1 and "order by" in " ".join(text.lower().split())
+            is_ordered = len(rows) > 1 and has_order(text)
             in_same_order = rows == as_mappings(other, names, self._pins.second.judge)
             return {
                 **assertion,
                 **({"ordered": True} if is_ordered and in_same_order else {}),
                 "rows": self._writable(rows),
             }
-        content = self._pins.first.judge.portable(snapshot_text(RowOptions(ignore_columns=ignored), text, one))
-        self._pins.snapshots["sql", index] = to_bytes(self._pins.redacted(content))
+        content = snapshot_text(RowOptions(ignore_columns=ignored, ordered=has_order(text)), one)
+        self._pins.snapshots["sql", index] = to_bytes(self._pins.stored(self._pins.first, content))
         return {**assertion, "snapshot": True}
 
     def _changed_rows(self, what: str, one: Table, other: Table) -> Any:

@@ -11,6 +11,7 @@ from bintest.authoring.record.trial import PRIVATE_FOLDERS, Trial
 from bintest.authoring.record.volatility import Redaction, find_redactions, rules_of
 from bintest.text.decoding import to_bytes
 from bintest.text.display import listed
+from bintest.text.masking import STORED_PASSWORD, mask_urls
 from bintest.text.patterns import redact
 
 _INLINE_CHARACTERS, _INLINE_LINES = 1200, 20
@@ -31,13 +32,15 @@ class Pins:
     def redacted(self, text: str) -> str:
         return redact(text, self.first.judge.redactions + rules_of(self.redactions), 30)
 
+    def stored(self, trial: Trial, text: str) -> str:
+        """As a snapshot holds it."""
+        return mask_urls(self.redacted(trial.judge.portable(text)), STORED_PASSWORD)
+
 
 def pin_texts(pins: Pins, given: str) -> dict[str, Any]:
     first, second = pins.first, pins.second
     names = [name for name in first.texts if name in second.texts]
-    pairs = [
-        tuple(pins.redacted(trial.judge.portable(trial.texts[name])) for trial in (first, second)) for name in names
-    ]
+    pairs = [tuple(pins.stored(trial, trial.texts[name]) for trial in (first, second)) for name in names]
     pins.redactions = find_redactions([(one, other) for one, other in pairs], given)
     if pins.redactions:
         words = (each if isinstance(each, str) else each[1].strip("[]").lower() for each in pins.redactions)
@@ -65,7 +68,7 @@ def pin_texts(pins: Pins, given: str) -> dict[str, Any]:
 def _exit(pins: Pins) -> dict[str, Any]:
     statuses = sorted({pins.first.status, pins.second.status})
     if statuses != [0]:
-        said = pins.first.judge.portable(pins.first.texts["stderr"])[:300].strip() or "nothing"
+        said = pins.stored(pins.first, pins.first.texts["stderr"])[:300].strip() or "nothing"
         pins.notes.append(f"The command did not succeed, and the spec pins that. It said: {said}")
     if len(statuses) > 1:
         pins.notes.append("Its exit code differs from run to run.")
@@ -77,7 +80,7 @@ def _exit(pins: Pins) -> dict[str, Any]:
 
 def _matcher(pins: Pins, name: str, path: tuple[str | int, ...]) -> Any:
     trials = (pins.first, pins.second)
-    stored = [pins.redacted(trial.judge.portable(trial.texts[name])) for trial in trials]
+    stored = [pins.stored(trial, trial.texts[name]) for trial in trials]
     inline = [trial.judge.inline(pins.redacted(trial.texts[name]), "") for trial in trials]
     if stored[0] != stored[1]:
         kept = _common_lines(inline[0] or "", inline[1] or "")
@@ -101,7 +104,7 @@ def _common_lines(one: str, other: str) -> list[str]:
 def _file_changes(pins: Pins) -> dict[str, list[str]] | None:
     changes = {}
     for kind in ("added", "modified", "removed"):
-        one, other = (_patterns(getattr(trial.files, kind)) for trial in (pins.first, pins.second))
+        one, other = (_patterns(_changed(trial, kind)) for trial in (pins.first, pins.second))
         lone, lone_too = sorted(one - other), sorted(other - one)
         if len(lone) != len(lone_too):
             pins.notes.append("Which files change differs from run to run, so that is left out.")
@@ -113,6 +116,10 @@ def _file_changes(pins: Pins) -> dict[str, list[str]] | None:
         if patterns := sorted(one & other | set(map(_glob_for, lone, lone_too))):
             changes[kind] = patterns
     return changes
+
+
+def _changed(trial: Trial, kind: str) -> list[str]:
+    return [*getattr(trial.files, kind), *(f"{folder}/" for folder in getattr(trial.empty_folders, kind))]
 
 
 def _patterns(paths: Sequence[str]) -> set[str]:

@@ -11,16 +11,19 @@ from typing import Any
 from bintest.authoring.record.appending import additions
 from bintest.authoring.record.command import RecordedCommand
 from bintest.authoring.record.database import RecordedDatabase
+from bintest.authoring.record.ignored import ignored_among
 from bintest.authoring.record.new_files import NewFiles
 from bintest.authoring.record.pin_tables import TablePins
 from bintest.authoring.record.pin_texts import Pins, pin_texts
 from bintest.authoring.record.request import Request
-from bintest.authoring.record.trial import run_trial
+from bintest.authoring.record.trial import Trial, run_trial
+from bintest.authoring.record.volatility import machine_facts
 from bintest.authoring.writing import syntax_for, to_spec_text, write_new
 from bintest.authoring.yaml_document import SavedFile, edited
 from bintest.engine.loader import Loader, Plan, load_plan
 from bintest.errors import SpecError, usage_error
-from bintest.files import read_bytes, shown_path, why_unwritable, write_atomically
+from bintest.files import read_bytes, shown_path, signature, why_unwritable, write_atomically
+from bintest.plan.model import PlannedFile
 from bintest.plan.snapshots import snapshot_path
 from bintest.sandbox.interrupts import Patience, Stop
 from bintest.spec.discovery import is_suite_name
@@ -50,22 +53,23 @@ class _Recording:
         self._request, self._path, self._files, self._stop = request, path, files, stop
         self._existing = load_plan([path]).files[0] if os.path.exists(path) else None
         self._database = RecordedDatabase(request.database, files, Patience(timeout=600, stop=stop))
-        self._command = RecordedCommand(request, files, self._database.rewrite)
+        self._command = RecordedCommand(request, files, self._database)
         self._databases = self._requested_database()
         self._binary = None if self._existing else self._command.binary
-        setup = {"setup": self._command.setup} if self._command.setup else {}
+        optional = {"env": self._command.env, "setup": self._command.inputs.setup}
         self._test: dict[str, Any] = {
             "name": self._name(),
-            **setup,
+            **{key: value for key, value in optional.items() if value},
             "run": self._command.run(self._binary_in_force()),
         }
 
     def finish(self) -> list[str]:
         draft = self._planned()
-        first = run_trial(draft, self._request.queries, self._stop)
+        self._refuse_harm(draft.files[0])
+        first = self._trial(draft)
         # A time of day in seconds, and so a commit's hash, differs only once the clock has moved on.
         Patience(timeout=0, stop=self._stop).wait(time.monotonic() + 1.05 - time.time() % 1)
-        pins = Pins(first, run_trial(draft, self._request.queries, self._stop))
+        pins = Pins(first, self._trial(draft))
         given = self._given_text()
         expect = pin_texts(pins, given)
         self._pin_tables(pins, TablePins(pins, self._files, given, syntax_for(self._path) != "toml"), expect)
@@ -81,13 +85,45 @@ class _Recording:
         self._test = {"name": self._test["name"], **settings, **self._test, "expect": expect}
         self._write(pins)
         shown = shown_path(self._path)
-        notes = [*self._database.notes, *self._command.notes, *pins.notes]
+        notes = [*self._database.notes, *self._command.notes, *pins.notes, *self._portability_notes(expect, pins)]
         return [
             f"{'Added a test to' if self._existing else 'Wrote'} {shown}",
             *([f"Beside it: {listed(self._files.shown)}"] if self._files.shown else []),
             *(f"note: {note}" for note in notes),
             f"Run it with: bintest run {join_words([shown])}",
         ]
+
+    def _refuse_harm(self, draft: PlannedFile) -> None:
+        settings = draft.settings
+        has_postgres = any(database.driver == "postgres" for database in settings.databases.values())
+        self._database.refuse_other_servers(self._command.words, has_postgres)
+        if settings.workdir and (self._command.inputs.setup or self._database.path):
+            raise usage_error(
+                "nothing was recorded: under sandbox.workdir the command works among your own files, "
+                "where a copy would overwrite them or be passed over; record into a spec without a workdir"
+            )
+
+    def _trial(self, draft: Plan) -> Trial:
+        """Whatever the command was given, the user's things are looked at afterwards too."""
+        before = {path: signature(path) for path in (*self._command.inputs.copied_files, *self._command.used_in_place)}
+        try:
+            return run_trial(draft, self._request.queries, self._stop)
+        finally:
+            if not self._stop.signal:
+                self._database.require_unchanged()
+            if changed := [shown_path(path) for path in before if signature(path) != before[path]]:
+                raise usage_error(f"nothing was recorded: your own {listed(changed)} changed while the command ran")
+
+    def _portability_notes(self, expect: dict[str, Any], pins: Pins) -> list[str]:
+        pinned = " ".join([format_json(from_python(expect)), *map(to_text, pins.snapshots.values())])
+        notes = [
+            f"The spec pins your {what}, '{value}', and will fail where that differs; 'redact' can hide it."
+            for what, value in machine_facts().items()
+            if re.search(rf"(?:(?<=\\[nt])|(?<![\w-])){re.escape(value)}(?![\w-])", pinned)
+        ]
+        if ignored := sorted(map(shown_path, ignored_among(list(map(os.path.abspath, self._files.shown))))):
+            notes.append(f"git ignores {listed(ignored)}, which the spec needs; commit that with git add -f.")
+        return notes
 
     def _name(self) -> str:
         taken = {test.name for test in self._existing.spec.tests} if self._existing else set()
@@ -140,6 +176,13 @@ class _Recording:
             self._databases[name] = {"driver": "sqlite", "url": url}
         return {} if name == "default" else {"database": name}
 
+    def _settings(self) -> dict[str, Any]:
+        """What the test needs at the top of the spec, and is not there yet."""
+        known = self._existing.settings.secrets if self._existing else ()
+        secrets = [name for name in self._command.secrets if name not in known]
+        optional = {"binary": self._binary, "databases": self._databases, "secrets": secrets}
+        return {key: value for key, value in optional.items() if value}
+
     def _text(self) -> str:
         if syntax_for(self._path) != "json" and re.search("[\ud800-\udfff]", format_json(from_python(self._test))):
             raise usage_error(
@@ -147,13 +190,8 @@ class _Recording:
             )
         if self._existing:
             source = self._existing.spec.source
-            return edited(source.text, additions(source, self._test, self._databases))
-        optional = {"binary": self._binary, "databases": self._databases}
-        spec = {
-            "version": 1,
-            **{key: value for key, value in optional.items() if value},
-            "tests": [self._test],
-        }
+            return edited(source.text, additions(source, self._test, self._settings()))
+        spec = {"version": 1, **self._settings(), "tests": [self._test]}
         return to_spec_text(spec, syntax_for(self._path))
 
     def _planned(self) -> Plan:
@@ -171,6 +209,6 @@ class _Recording:
             write_atomically(self._files.reserve(snapshot_path(test, snapshot, {})), content)
         if self._existing:
             source = self._existing.spec.source
-            SavedFile(source).write(additions(source, self._test, self._databases))
+            SavedFile(source).write(additions(source, self._test, self._settings()))
         else:
             write_new(self._path, self._text())

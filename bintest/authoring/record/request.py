@@ -13,6 +13,8 @@ class Request(Record):
     path: str
     words: tuple[str, ...]
     inputs: tuple[str, ...] = ()
+    # Each is NAME or NAME=VALUE.
+    variables: tuple[str, ...] = ()
     database: str | None = None
     queries: tuple[str, ...] = ()
     name: str | None = None

@@ -10,10 +10,10 @@ from bintest.database.driver import Driver
 from bintest.database.sqlite import Sqlite
 from bintest.engine.actions import set_up
 from bintest.engine.blame import Failed
+from bintest.engine.change_watch import table_states
 from bintest.engine.commands import run_command
 from bintest.engine.judge import BasicJudge
 from bintest.engine.loader import Plan
-from bintest.engine.observation import table_states
 from bintest.engine.options import Options
 from bintest.engine.queries import driver_of
 from bintest.engine.run import Run
@@ -26,7 +26,7 @@ from bintest.results import FsDiff
 from bintest.rows.changes import TableDelta, TableState, deltas
 from bintest.rows.table import Table
 from bintest.sandbox.interrupts import Stop
-from bintest.sandbox.trees import differences, fingerprints
+from bintest.sandbox.trees import differences, empty_folder_differences, fingerprints
 from bintest.text.decoding import to_text
 
 _TIMEOUT = 600
@@ -41,6 +41,7 @@ class Trial(Record):
     # By "stdout", "stderr", or "./" and a path.
     texts: Mapping[str, str]
     files: FsDiff
+    empty_folders: FsDiff
     # By the path of a SQLite file that the command wrote, or by None for the spec's default database.
     tables: Mapping[str | None, Mapping[str, TableDelta]]
     results: Sequence[Table]
@@ -88,7 +89,8 @@ def _observe(scope: Scope, test: PlannedTest, queries: Sequence[str]) -> Trial:
     duration = time.monotonic() - began
     if outcome.cause:
         raise RunError(f"the command: {outcome.cause}")
-    files = differences(files_before, fingerprints(work))
+    files_after = fingerprints(work)
+    files = differences(files_before, files_after)
     texts = {"stdout": to_text(outcome.stdout), "stderr": to_text(outcome.stderr)}
     tables: dict[str | None, Mapping[str, TableDelta]] = {}
     default = driver_of(scope, "default") if has_default else None
@@ -108,14 +110,17 @@ def _observe(scope: Scope, test: PlannedTest, queries: Sequence[str]) -> Trial:
         elif getattr(default, "path", None) != full:
             tables[path] = deltas(before.get(path, {}), _states(scope, path))
     results = _results(scope, queries, default, [path for path in tables if path] or list(before))
+    judge = BasicJudge(scope)
+    judge.mask_redacted_secrets()
     return Trial(
         status=outcome.status,
         duration=duration,
         texts=texts,
         files=files,
+        empty_folders=empty_folder_differences(files_before, files_after),
         tables=tables,
         results=results,
-        judge=BasicJudge(scope),
+        judge=judge,
     )
 
 
@@ -150,7 +155,8 @@ def _results(scope: Scope, queries: Sequence[str], default: Driver | None, sqlit
     for query in queries:
         with default.use(scope.patience(_TIMEOUT)) if default else _opened(scope, sqlite_files[0]) as opened:
             try:
-                results.append((default or opened).query(query, is_typed=True))  # type: ignore[union-attr]
+                with (driver := default or opened).tentatively():  # type: ignore[union-attr]
+                    results.append(driver.query(query, is_typed=True))  # type: ignore[union-attr]
             except RunError as error:
                 raise RunError(f"--query {query}: {error}") from None
         if not results[-1].columns:

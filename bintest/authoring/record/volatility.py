@@ -1,5 +1,8 @@
 """Finding the redactions that make two runs of a command read the same."""
 
+import contextlib
+import os
+import pwd
 import re
 import time
 from collections.abc import Iterator, Sequence
@@ -22,6 +25,14 @@ def rules_of(redactions: Sequence[Redaction]) -> tuple[tuple[str, str], ...]:
 
 def today() -> str:
     return time.strftime("%Y-%m-%d", time.gmtime())
+
+
+def machine_facts() -> dict[str, str]:
+    """What two runs agree on, and another machine would not."""
+    facts = {"machine's name": os.uname().nodename}
+    with contextlib.suppress(KeyError):
+        facts["user name"] = pwd.getpwuid(os.geteuid()).pw_name
+    return {what: value for what, value in facts.items() if value not in ("", "localhost")}
 
 
 def find_redactions(pairs: Sequence[tuple[str, str]], given: str) -> list[Redaction]:

@@ -1,0 +1,24 @@
+"""A database of the user's for which bintest has a copy, and the ways in which a text can name it."""
+
+import abc
+from collections.abc import Mapping
+
+# The named values of the copy: DATABASE_URL, and DATABASE_PATH or PGHOST and its fellows.
+Copy = Mapping[str, str]
+
+
+class Original(abc.ABC):
+    """A text is a script, a file's contents, or a command's words joined by NUL characters."""
+
+    @abc.abstractmethod
+    def redirect(self, text: str, copy: Copy, cwd: str) -> str:
+        """The text, with the copy wherever it names the original."""
+
+    @abc.abstractmethod
+    def doubt(self, text: str, cwd: str) -> str | None:
+        """A part of a redirected text that may still lead to the original."""
+
+    def redirect_variable(self, name: str, value: str, copy: Copy, cwd: str) -> str | None:
+        """None if the variable can lead nowhere but to the original."""
+        key, _, redirected = self.redirect(f"{name}={value}", copy, cwd).partition("=")
+        return redirected if key == name else None

@@ -1,0 +1,72 @@
+"""What bintest asks PostgreSQL's catalog."""
+
+_NAME = "CASE WHEN pg_table_is_visible(c.oid) THEN c.relname::text ELSE n.nspname || '.' || c.relname END"
+_USERS_TABLES = """
+    FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
+    WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f') AND NOT c.relispartition
+      AND n.nspname !~ '^pg_' AND n.nspname <> 'information_schema'"""
+# Of the table or partition p.
+_PARTS = """
+    SELECT 0, 0, concat_ws(', ',
+        CASE p.relkind WHEN 'v' THEN 'view' WHEN 'm' THEN 'materialized view' WHEN 'f' THEN 'foreign table'
+          ELSE 'table' END,
+        CASE p.relpersistence WHEN 'u' THEN 'unlogged' END,
+        CASE WHEN p.relrowsecurity THEN 'row security' END,
+        CASE WHEN p.relforcerowsecurity THEN 'forced on the owner' END,
+        'partitioned by ' || pg_get_partkeydef(p.oid),
+        pg_get_expr(p.relpartbound, p.oid),
+        CASE WHEN p.relkind IN ('v', 'm') THEN pg_get_viewdef(p.oid) END)
+    UNION ALL SELECT 1, attnum, concat_ws(' ', 'column', quote_ident(attname), format_type(atttypid, atttypmod),
+        'collate ' || (SELECT collname FROM pg_collation WHERE oid = attcollation AND collname <> 'default'),
+        CASE WHEN attnotnull THEN 'not null' END,
+        CASE attidentity WHEN 'a' THEN 'always an identity' WHEN 'd' THEN 'by default an identity' END,
+        CASE attgenerated WHEN '' THEN 'default ' ELSE 'generated as ' END || pg_get_expr(adbin, adrelid))
+      FROM pg_attribute LEFT JOIN pg_attrdef ON (adrelid, adnum) = (attrelid, attnum)
+      WHERE attrelid = p.oid AND attnum > 0 AND NOT attisdropped
+    UNION ALL SELECT 2, 0, format('constraint %I %s', conname, pg_get_constraintdef(oid))
+      FROM pg_constraint WHERE conrelid = p.oid
+    UNION ALL SELECT 3, 0, pg_get_indexdef(indexrelid) FROM pg_index WHERE indrelid = p.oid
+    UNION ALL SELECT 4, 0, pg_get_triggerdef(oid)
+        || CASE tgenabled WHEN 'D' THEN ', disabled' WHEN 'R' THEN ', on replicas' WHEN 'A' THEN ', always' ELSE '' END
+      FROM pg_trigger WHERE tgrelid = p.oid AND NOT tgisinternal
+    UNION ALL SELECT 5, 0, concat_ws(' ', 'policy', quote_ident(policyname), permissive, 'for', cmd, 'to', roles::text,
+        'using ' || qual, 'with check ' || with_check)
+      FROM pg_policies
+      WHERE (schemaname, tablename) = ((SELECT nspname FROM pg_namespace WHERE oid = p.relnamespace), p.relname)
+    UNION ALL SELECT 6, 0, 'child ' || inhrelid::regclass::text FROM pg_inherits WHERE inhparent = p.oid"""
+
+TABLE_NAMES = f"SELECT {_NAME} {_USERS_TABLES} ORDER BY 1"
+# The name, what to select the rows from, the definition, the primary key, and whether a policy applies.
+STATES = f"""
+    SELECT {_NAME},
+      CASE WHEN c.relkind IN ('r', 'p', 'm') AND c.relispopulated
+        THEN format('%s%I.%I', CASE WHEN c.relkind = 'r' THEN 'ONLY ' END, n.nspname, c.relname) END,
+      to_json(ARRAY(
+        SELECT CASE WHEN p.oid = c.oid THEN '' ELSE format('partition %s: ', p.oid::regclass) END || line
+        FROM pg_class p, LATERAL ({_PARTS}) AS parts (kind, place, line)
+        WHERE p.oid = ANY (c.oid || ARRAY(SELECT relid::oid FROM pg_partition_tree(c.oid)))
+        ORDER BY p.oid <> c.oid, p.oid::regclass::text, kind, place, line)),
+      to_json(ARRAY(SELECT attname FROM pg_index JOIN pg_attribute ON attrelid = indrelid AND attnum = ANY (indkey)
+                    WHERE indrelid = c.oid AND indisprimary AND attnum = ANY (indkey[0:indnkeyatts - 1]))),
+      row_security_active(c.oid)
+    {_USERS_TABLES}"""
+# COPY refuses a view, and a table under row security.
+REFUSES_COPY = "SELECT relkind = 'v' OR row_security_active(oid) FROM pg_class WHERE oid = $1::regclass"
+# The sequences that fill the columns of a table, or of the tables under a view, whoever owns them.
+SEQUENCES = """
+    WITH RECURSIVE targets (oid) AS (
+        SELECT $1::regclass::oid
+        UNION SELECT d.refobjid FROM targets t JOIN pg_rewrite r ON r.ev_class = t.oid
+          JOIN pg_depend d ON (d.classid, d.objid, d.refclassid) = ('pg_rewrite'::regclass, r.oid, 'pg_class'::regclass)
+    ), uses (sequence, owner, place) AS (
+        SELECT objid, refobjid, refobjsubid FROM pg_depend
+          WHERE classid = 'pg_class'::regclass AND refclassid = 'pg_class'::regclass AND deptype IN ('a', 'i')
+        UNION SELECT d.refobjid, adrelid, adnum FROM pg_attrdef a
+          JOIN pg_depend d ON (d.classid, d.objid, d.refclassid) = ('pg_attrdef'::regclass, a.oid, 'pg_class'::regclass)
+          WHERE adrelid IN (SELECT oid FROM targets)
+            AND pg_get_expr(adbin, adrelid) ~ '^\\(*nextval\\([^()]*\\)\\)*(::\\w+)?$'
+    )
+    SELECT seqrelid::regclass::text, owner::regclass::text, attname, seqmax, owner = $1::regclass
+    FROM uses JOIN targets ON targets.oid = owner JOIN pg_sequence ON seqrelid = sequence
+      JOIN pg_attribute ON (attrelid, attnum) = (owner, place)
+    WHERE seqincrement > 0 AND atttypid::regtype::text IN ('smallint', 'integer', 'bigint', 'numeric')"""

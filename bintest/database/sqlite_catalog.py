@@ -1,0 +1,72 @@
+"""Reading SQLite's tables, also those that need a collation, a function or a module of the program's own."""
+
+import contextlib
+import re
+import sqlite3
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from bintest.database.driver import Rejected, quote_name
+from bintest.rows.changes import TableState
+from bintest.rows.table import Table
+
+USERS_OWN = r"type IN ('table', 'view') AND name NOT LIKE 'sqlite\_%' ESCAPE '\'"
+_COLLATION = r"""(?i)\bcollate\s*(?:"([^"]+)"|'([^']+)'|`([^`]+)`|\[([^\]]+)\]|(\w+))"""
+_BUILT_IN = ("binary", "nocase", "rtrim")
+_COLUMNS = """SELECT name, type, "notnull", dflt_value, pk, hidden FROM pragma_table_xinfo(?, 'main')"""
+_COMPUTED_ON_READING = 2
+
+Ask = Callable[[str, Sequence[Any]], list[Any]]
+
+
+@contextlib.contextmanager
+def collations_assumed(connection: sqlite3.Connection, ask: Ask) -> Iterator[None]:
+    """Only around statements that compare nothing. SQLite wants a table's collations even for those."""
+    texts = ask("SELECT sql FROM sqlite_master WHERE sql LIKE '%collate%'", ())
+    names = {"".join(groups).lower() for (text,) in texts for groups in re.findall(_COLLATION, text)} - {*_BUILT_IN}
+    try:
+        for name in names:
+            connection.create_collation(name, lambda one, other: (one > other) - (one < other))
+        yield
+    finally:
+        for name in names:
+            connection.create_collation(name, None)
+
+
+def table_states(ask: Ask, select: Callable[[str], Table]) -> dict[str, TableState]:
+    shadows = {row[1] for row in ask("PRAGMA table_list", ()) if row[2] == "shadow"}
+    kinds = dict(ask(f"SELECT name, type FROM sqlite_master WHERE {USERS_OWN}", ()))
+    states = {}
+    for name in (name for name in kinds if name not in shadows):
+        texts = ask(
+            "SELECT sql FROM sqlite_master WHERE tbl_name = ? COLLATE NOCASE AND sql NOT NULL ORDER BY name", [name]
+        )
+        definition = tuple(text for (text,) in texts)
+        state = TableState(definition=definition, primary_key=(), content=Table(columns=(), rows=[], origin="sqlite"))
+        try:
+            states[name] = _with_content(state, name, ask, select) if kinds[name] == "table" else state
+        except Rejected as error:
+            if "no such module" not in str(error) and "no such tokenizer" not in str(error):
+                raise
+            # Most modules keep their rows in ordinary tables beside it, and those are watched.
+            has_own_tables = any(other.startswith(f"{name}_") for other in kinds)
+            states[name] = state.replace(unwatched="" if has_own_tables else str(error).partition(": ")[2])
+    return states
+
+
+def _with_content(state: TableState, name: str, ask: Ask, select: Callable[[str], Table]) -> TableState:
+    columns, table = ask(_COLUMNS, [name]), f"main.{quote_name(name)}"
+    try:
+        content = select(f"SELECT * FROM {table}")
+    except Rejected as error:
+        if "unknown function" not in str(error):
+            raise
+        stored = (quote_name(column) for column, *_, hidden in columns if hidden != _COMPUTED_ON_READING)
+        content = select(f"SELECT {', '.join(stored)} FROM {table}")
+    lines = (
+        " ".join(filter(None, ["column", column, kind, "not null" * is_required, default and f"default {default}"]))
+        for column, kind, is_required, default, _, hidden in columns
+        if hidden != 1
+    )
+    key = tuple(column[0] for column in sorted(columns, key=lambda column: column[4]) if column[4])
+    return TableState(definition=(*lines, *state.definition), primary_key=key, content=content)
