@@ -1,4 +1,6 @@
+import contextlib
 import os
+import sqlite3
 import subprocess
 import sys
 import tempfile
@@ -30,6 +32,7 @@ def project(tmp_path):
 
 class UsersServer:
     def __init__(self, port):
+        self.port = port
         self.url = f"postgresql://postgres@127.0.0.1:{port}/postgres"
 
     def sql(self, text, **options):
@@ -65,3 +68,44 @@ def users_server():
 def server(project, users_server):
     project.env["PG_URL"] = users_server.url
     return users_server
+
+
+class Shop:
+    """A database of the user's with two customers, and an owner who is no superuser."""
+
+    def __init__(self, server):
+        self.name = f"shop_{os.urandom(4).hex()}"
+        self.port, self._server = server.port, server
+        server.sql(f"CREATE ROLE {self.name}_owner LOGIN CREATEDB")
+        server.sql(f"CREATE DATABASE {self.name} OWNER {self.name}_owner")
+        self.user = f"{self.name}_owner"
+        self.url = f"postgresql://{self.user}@127.0.0.1:{self.port}/{self.name}"
+        self.sql("CREATE TABLE customers AS VALUES (1), (2)")
+
+    def sql(self, text):
+        return self._server.sql(text, dbname=self.name, user=self.user)
+
+    def spell(self, text):
+        for word, value in {"URL": self.url, "PORT": self.port, "USER": self.user, "NAME": self.name}.items():
+            text = text.replace(f"<{word}>", str(value))
+        return text
+
+    @property
+    def is_whole(self):
+        return self._server.sql("SELECT count(*) FROM customers", dbname=self.name) == [(2,)]
+
+
+@pytest.fixture
+def shop(users_server):
+    return Shop(users_server)
+
+
+@pytest.fixture
+def app_db(project):
+    """A SQLite file of the user's, which the test must leave as it is."""
+    path = project.root / "app.db"
+    with contextlib.closing(sqlite3.connect(path)) as database:
+        database.executescript("CREATE TABLE customers (name); INSERT INTO customers VALUES ('Ann')")
+    before = path.read_bytes()
+    yield path
+    assert path.read_bytes() == before

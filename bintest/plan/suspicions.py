@@ -179,7 +179,7 @@ class _Suspicions:
             else []
         )
         for where, path in paths:
-            if re.search(r"(?<!\$)\{[^{}]*,[^{}]*\}", path):
+            if re.search(r"(?<![$\[])\{[^{}]*,[^{}]*\}", path):
                 self._warn(
                     where, f"a glob has no {{a,b}}, so {path} matches nothing; list each, or write [{{] for a brace"
                 )

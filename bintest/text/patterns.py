@@ -31,13 +31,15 @@ REDACTIONS = {
 
 def check_pattern(pattern: str) -> None:
     """Refuse a bad regex at load, when the named values in it are not known yet."""
-    _compile(fill(pattern, dict.fromkeys(names_in(pattern), "x")))
+    _compile(fill_pattern(pattern, dict.fromkeys(names_in(pattern), "x")))
 
 
 def fill_pattern(pattern: str, values: Mapping[str, str]) -> str:
     import regex
 
-    return fill(pattern, values, regex.escape)
+    # After a backslash, a dollar sign is only that.
+    parts = re.split(r"(\\[\\$])", pattern) if "${" in pattern else [pattern]
+    return "".join(fill(part, values, regex.escape) for part in parts)
 
 
 def search(pattern: str, text: str, timeout: float, start: int = 0) -> "regex.Match[str] | None":

@@ -29,7 +29,11 @@ text = st.lists(st.sampled_from(FORGERIES) | st.text(max_size=5) | st.binary(max
     "".join
 )
 REPORT_SCHEMA = jsonschema.Draft202012Validator(load_schema("report"))
-JUNIT_CHILDREN = {"testsuites": {"testsuite"}, "testsuite": {"testcase"}, "testcase": {"failure", "error", "skipped"}}
+JUNIT_CHILDREN = {
+    "testsuites": {"testsuite"},
+    "testsuite": {"testcase", "system-err"},
+    "testcase": {"failure", "error", "skipped"},
+}
 
 
 def result_of(name, status, words):

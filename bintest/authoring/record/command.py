@@ -171,11 +171,13 @@ class RecordedCommand:
             if inside := self.inputs.in_sandbox(path):
                 return f"{before}{reference('SANDBOX')}/{inside}{'/' * path.endswith('/')}"
             is_program = os.path.isfile(path) and (path.endswith(_SCRIPTS) or is_executable(path))
-            real = next((each for each in (path, os.path.realpath(path)) if is_within(each, here)), None)
+            real = next(
+                (each for each in (os.path.normpath(path), os.path.realpath(path)) if is_within(each, here)), None
+            )
             if real and is_program:
                 return f"{before}{reference('SPEC_DIR')}/{self._from_spec(path)}"
             if real:
-                return before + reference("SANDBOX") + real[len(here) :]
+                return before + reference("SANDBOX") + real[len(here) :] + "/" * path.endswith("/")
             if is_program:
                 self.used_in_place.append(path)
             elif not may_lead_out and _may_be_the_users(path):
