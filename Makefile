@@ -1,17 +1,24 @@
 PYTHON ?= python3
 VENV := .venv
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
+WHEEL_SERVER := from bintest.database.postgres_binaries import wheel_folder; print(wheel_folder())
 
-.PHONY: demo test bench lint picture compiled
+.PHONY: demo test lowest bench lint picture compiled
 
 demo: $(VENV)/.demo compiled
-	$(VENV)/bin/bintest run examples/ -j auto
+	$(VENV)/bin/bintest run examples/ -j auto --strict
 
 test: $(VENV)/.dev compiled
-	sh .ci/system-packages bwrap:bubblewrap faketime:faketime curl:curl git:git prove:perl sqlite3:sqlite3 ps:procps
+	sh .ci/system-packages bwrap:bubblewrap faketime:faketime curl:curl git:git prove:perl sqlite3:sqlite3 ps:procps cc:gcc
 	$(MAKE) lint
 	$(VENV)/bin/pytest -q -n auto
-	$(VENV)/bin/bintest run specs/ -j auto
+	$(VENV)/bin/bintest run specs/ -j auto --strict
+	$(MAKE) lowest
+
+# The examples again, on the oldest version of each library that pyproject.toml allows.
+lowest: .venv-lowest/.ready
+	PATH="$(CURDIR)/.venv-lowest/bin:$$PATH" BINTEST_POSTGRES_BIN="$$(.venv-lowest/bin/python -c '$(WHEEL_SERVER)')" \
+		.venv-lowest/bin/bintest run examples/ -j auto --strict --report junit=/dev/null
 
 lint: $(VENV)/.dev
 	$(VENV)/bin/ruff check .
@@ -40,6 +47,12 @@ $(VENV)/.demo: pyproject.toml | $(VENV)/bin/pip
 $(VENV)/.dev: pyproject.toml | $(VENV)/bin/pip
 	$(VENV)/bin/pip install -q -e '.[dev]'
 	touch $@ $(VENV)/.demo
+
+.venv-lowest/.ready: pyproject.toml
+	$(PYTHON) -m venv --clear .venv-lowest
+	$(PYTHON) .ci/lowest-versions > .venv-lowest/constraints.txt
+	.venv-lowest/bin/pip install -q -c .venv-lowest/constraints.txt -e '.[all,examples]'
+	touch $@
 
 # prysk and import-linter need different versions of rich, so the peers have an environment of their own.
 .venv-peers/.ready:

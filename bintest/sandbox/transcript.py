@@ -1,14 +1,12 @@
 """What a terminal showed, and the part of it that a dialog may still search."""
 
 import codecs
-import os
 import re
 
 from bintest.text.decoding import to_text
 from bintest.text.patterns import REDACTIONS, search
 
-# So many characters tell the end of the sent text from any other part of it.
-_TELLING = 12
+_HALF_A_ROW = 40
 
 
 class Transcript:
@@ -74,23 +72,23 @@ class Transcript:
     def _drop_redrawn(self, echo: str) -> bool:
         """Whether it is dealt with. An editor may wrap, scroll or colour the line, and draw it several times."""
         sent, prompt = _letters(echo), _letters(self._prompt)
-        *lines, unfinished = self._held.split("\n")
-        has_begun, end = False, 0
-        for line in (*lines, unfinished):
-            pieces = [_letters(piece) for piece in _plain(line).split("\r")]
-            drawn = [piece.replace(prompt, "").strip("<>") for piece in pieces if not prompt.startswith(piece)]
-            # A line that has scrolled sideways starts with <.
-            has_begun |= any(_starts_alike(piece, sent) for piece in drawn[:1]) or any(
-                p[:1] == "<" and p[1:9] in sent for p in pieces
-            )
-            if drawn and not (has_begun and all(_is_made_of(piece, sent) for piece in drawn)):
-                break
+        # How much of the sent text has been drawn, and how much of the held text that took.
+        drawn, end = 0, 0
+        for line in self._held.split("\n"):
+            pieces = [piece for piece in _pieces(line) if not prompt.startswith(piece)]
+            for piece in pieces:
+                drawn = _drawn_after(piece.replace(prompt, "") if prompt else piece, sent, drawn)
+                if drawn < 0:
+                    self._held = self._held[end if self._held[:end].strip() else 0 :]
+                    return True
             if end + len(line) == len(self._held):
                 return False
+            if pieces and drawn < len(sent) and len(line) < _HALF_A_ROW:
+                return True  # it stopped short without having wrapped, so it was an answer that began alike
             end += len(line) + 1
-            if any(piece and sent.endswith(piece[-_TELLING:]) for piece in drawn):
+            if drawn == len(sent):
                 break
-        self._held = self._held[end if has_begun else 0 :]
+        self._held = self._held[end:]
         return True
 
 
@@ -100,22 +98,20 @@ def _plain(text: str) -> str:
 
 
 def _letters(text: str) -> str:
-    """An editor pads with spaces, and steps back over what it will draw again."""
-    return re.sub(r"[\s\x08]", "", text)
+    """An editor pads with spaces."""
+    return re.sub(r"\s", "", text)
 
 
-def _starts_alike(piece: str, sent: str) -> bool:
-    return bool(piece) and sent.startswith(piece[:2])
+def _pieces(line: str) -> list[str]:
+    """What was drawn between two moves of the cursor."""
+    return [_letters(_plain(piece)) for piece in re.split(r"[\r\x08]|\x1b\[[\d;]*[A-H]", line)]
 
 
-def _is_made_of(piece: str, sent: str) -> bool:
-    """Whether it is the sent text's start, drawn again and again as it grew, or else a run of that text."""
-    position = 0
-    while position < len(piece):
-        run = len(os.path.commonprefix([piece[position:], sent]))
-        if piece[position:] in sent:
-            return True
-        if not run:
-            return False
-        position += run
-    return True
+def _drawn_after(piece: str, sent: str, drawn: int) -> int:
+    """How far the sent text is drawn after this piece, or -1 if the piece is no part of it."""
+    for start in (drawn, 0):
+        if sent.startswith(piece, start):
+            return start + len(piece)
+    # A line that has scrolled sideways starts with <.
+    index = sent.rfind(inner := piece.strip("<>")) if drawn or piece.startswith("<") else -1
+    return index if index < 0 else index + len(inner)

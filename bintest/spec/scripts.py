@@ -3,7 +3,7 @@
 import os
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 from bintest.errors import InputError
@@ -22,6 +22,8 @@ from bintest.text.words import SHELLS
 HEADER_KEYS = ("timeout", "error", "skip", "tags", "retry", "fixtures", "runner")
 # Keys of a spec that no sentence starts with.
 _NO_WORDS = ("xfail", "skip_if", "inherit_env", "on_unavailable", "capture_fs_diff")
+_ONLY_PROSE = ("name", "description", "version", "tests")
+_MISSPELLED = {"retries": "retry", "requires": "require"}
 _COMMENT = r"\s*(?:#|//|--(?!-))\s?"
 
 # Gives the command for a runner's name and a script's path, if a suite or a plugin has that runner.
@@ -109,12 +111,13 @@ def _read_header(source: Source, findings: Findings) -> tuple[dict[str, Any], st
         if end is None:
             findings.problems.append(source.problem_at("the --- block is not closed", start + 1, 1))
             return {}, source.text
+        _refuse_unapplied(texts[end + 1 :] * (not is_bare), (), start + end + 1, source, findings)
         texts = ["", *texts[1:end]]
         if is_bare:
             lines[start : start + end + 1] = [""] * (end + 1)
     else:
-        _refuse_unapplied(texts, start, source, findings)
-        texts = _settings_among(texts)
+        comments, texts = texts, _settings_among(texts)
+        _refuse_unapplied(comments, [index for index, text in enumerate(texts) if text], start, source, findings)
     header = _parse_header("\n" * start + "\n".join(texts), source, findings)
     for key in [key for key in header if key not in HEADER_KEYS]:
         hint = suggestion(key, HEADER_KEYS) or f"; the keys are {listed(HEADER_KEYS)}"
@@ -139,30 +142,34 @@ def _leading_comments(lines: list[str]) -> list[str]:
     return texts
 
 
-def _refuse_unapplied(comments: list[str], start: int, source: Source, findings: Findings) -> None:
+def _refuse_unapplied(
+    comments: list[str], applied: Collection[int], start: int, source: Source, findings: Findings
+) -> None:
     """Comments that read as settings, and would be passed over as prose."""
     schema = load_schema("spec")
-    of_specs = {*schema["properties"], *schema["$defs"]["test"]["properties"], *schema["$defs"]["expect"]["properties"]}
-    unapplied = of_specs - {*HEADER_KEYS, "name", "description", "version", "tests"}
-    applied = _settings_among(comments)
+    holders = (schema, *(schema["$defs"][name] for name in ("test", "expect", "command")))
+    unapplied = {key for holder in holders for key in holder["properties"]} - {*HEADER_KEYS, *_ONLY_PROSE}
     for index, text in enumerate(comments):
-        found = None if applied[index] else re.fullmatch(r"\s*(\w+)\s*[:=]\s*(.*)", text.rstrip())
+        found = None if index in applied else re.fullmatch(r"\s*(\w+)\s*[:=]\s*(.*)", text.rstrip())
         if found is None:
             continue
         key, value = found.groups()
         has_more_lines = re.match(r"\s+\w+:|\s*- ", "".join(comments[index + 1 : index + 2]))
-        is_a_value = bool(re.fullmatch(r"[\[{].*|\S+|[\d:. T+-]+", value) or (not value and has_more_lines))
-        place = (start + index + 1, 1)
-        if key.lower() in HEADER_KEYS and is_a_value:
-            message = f"this setting is not applied; write it as '{key.lower()}: {value}', or reword the comment"
-            findings.problems.append(source.problem_at(message, *place))
-        elif key in unapplied:
+        is_a_value = re.fullmatch(r"[\[{].*|\d[\d:. T+-]*\w{0,7}|(?:\w+=\S* ?)+|true", value) or (
+            not value and has_more_lines
+        )
+        meant = _MISSPELLED.get(key, key.lower())
+        if meant in HEADER_KEYS and (is_a_value or (key == meant and value and " " not in value)):
+            message = f"this setting is not applied; write '{meant}: ...' with the others, or reword the comment"
+            findings.problems.append(source.problem_at(message, start + index + 1, 1))
+        elif _MISSPELLED.get(key, key) in unapplied:
             message = (
                 f"'{key}' is not applied in a script's header, whose keys are {listed(HEADER_KEYS)}; "
-                "set it in bintest.yaml, or start the comment with a capital"
+                "set it in bintest.yaml, or start the comment with a capital if it is prose"
             )
-            (findings.problems if is_a_value or key in _NO_WORDS else findings.warnings).append(
-                source.problem_at(message, *place)
+            is_certain = is_a_value or key in _NO_WORDS
+            (findings.problems if is_certain else findings.warnings).append(
+                source.problem_at(message, start + index + 1, 1)
             )
 
 
@@ -176,7 +183,7 @@ def _settings_among(comments: list[str]) -> list[str]:
             key = re.match(r"([a-z_]+|[A-Z][a-z]+):(?: |$)", text)
             is_prose = not key or (key[1] not in HEADER_KEYS and len(text.split()) != 2 and "[" not in text)
             in_setting = bool(key and not is_prose and closest(key[1], HEADER_KEYS))
-            if in_setting and (reason := re.match(r"""skip: +([^'"].*: .*)""", text)):
+            if in_setting and (reason := re.match(r"""skip: +(?![\[{].*[\]}]$)([^'"].*: .*)""", text)):
                 text = "skip: '" + reason[1].replace("'", "''") + "'"
         kept.append(text if in_setting else "")
     return kept

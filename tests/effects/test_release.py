@@ -17,7 +17,7 @@ def test_every_example_runs_and_none_of_our_tests_is_hollow(project, server):
     project.env["EXAMPLE_POSTGRES_URL"] = server.url
     for folder in ("examples", "specs"):
         shutil.copytree(REPOSITORY / folder, project.root / folder)
-    project.passes("examples", "-j", "4")
+    project.passes("examples", "-j", "4", "--strict")
     done = project.cli("audit", "examples", "specs", "-j", "2")
     assert done.code == 0 and not list(project.tmp.iterdir()), done.text
 

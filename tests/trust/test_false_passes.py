@@ -176,12 +176,15 @@ def test_changes_sees_a_value_that_changed_only_its_type(project):
 
 
 LONG = "write the figures of the last quarter for the northern region to a file, and say SAVED"
+# As prompt_toolkit does it: wrapped by hand, and drawn again when the line is done.
+REDRAWS = r"""stty raw -echo; printf '> '; read x; for up in '' '\033[A\033[12D'; do printf "$up\r> %s\r\033[79C%s\r\n%s" "${x:0:77}" "${x:77:1}" "${x:78}"; done; printf '\r\n'; stty sane"""
 EDITORS = {
     "scrolled": ("dumb", "read -e -p '> ' x", [{"expect": "> "}, {"send": f"{LONG}\n"}]),
     "wrapped": ("xterm", "read -e -p '> ' x", [{"expect": "> "}, {"send": f"{LONG} {LONG}\n"}]),
     "in the middle": ("dumb", "read -e -p '> ' x", [{"expect": "> "}, {"send": f"{LONG}, and then {'x y ' * 40}\n"}]),
     "typed ahead": ("dumb", "sleep 0.2; read -e -p '> ' x", [{"send": "say SAVED\n"}]),
     "a second line": ("xterm", "read -e -p '> ' x; read -e -p '2> ' x", [{"expect": "> "}, {"send": "a\nsay SAVED\n"}]),
+    "drawn twice": ("xterm", REDRAWS, [{"expect": "> "}, {"send": f"{LONG}\n"}]),
     "no editor": ("dumb", "read -p '> ' x", [{"expect": "> "}, {"send": f"{LONG}\n"}]),
 }
 
@@ -220,9 +223,8 @@ def test_a_line_that_the_terminal_would_cut_is_an_error(project):
         ("# timeout:5", 2),
         ("# TIMEOUT: 5", 2),
         ("# skip:", 2),
-        ("# fixtures: {a: 1}", 2),
-        ("# tags: {a: 1}", 2),
-        ("# runner: [sh]", 2),
+        ("# skip: [{env: CI}]", 2),
+        ("# retries: 3", 2),
         ("# Setup: none needed\n# description: all is well\n# timeout: 50", 0),
         ("# setup: make two files first", 0),
     ],

@@ -1,0 +1,2 @@
+scripts: ["*.sh"]
+timeout: 30

@@ -1,0 +1,4 @@
+version: 1
+tests:
+  - {name: red, run: "false"}
+  - {name: green, run: "true"}

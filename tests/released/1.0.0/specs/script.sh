@@ -1,0 +1,2 @@
+# tags: quick
+echo "in $PWD"
