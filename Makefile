@@ -18,7 +18,8 @@ test: $(VENV)/.dev compiled
 # The examples again, on the oldest version of each library that pyproject.toml allows.
 lowest: .venv-lowest/.ready
 	PATH="$(CURDIR)/.venv-lowest/bin:$$PATH" BINTEST_POSTGRES_BIN="$$(.venv-lowest/bin/python -c '$(WHEEL_SERVER)')" \
-		.venv-lowest/bin/bintest run examples/ -j auto --strict --report junit=/dev/null
+		.venv-lowest/bin/bintest run examples/ -j auto --strict --report junit=/dev/null --report tap=.venv-lowest/tap
+	@[ -z "$$CI" ] || ! grep SKIP .venv-lowest/tap | grep -v EXAMPLE_POSTGRES_URL
 
 lint: $(VENV)/.dev
 	$(VENV)/bin/ruff check .

@@ -1,6 +1,7 @@
 """--purge: deleting the snapshots that nothing refers to. Which tests were selected or ran plays no part."""
 
 import contextlib
+import functools
 import glob
 import os
 import re
@@ -33,11 +34,12 @@ def purge_snapshots(paths: Sequence[str]) -> tuple[list[str], list[str]]:
     folders = [f"{folder}/{SNAPSHOT_FOLDER}" for folder in asked.folders]
     folders += [f"{f.spec.source.folder}/{SNAPSHOT_FOLDER}/{os.path.basename(f.spec.source.path)}" for f in asked.files]
     explained = {file.spec.source.path: _written_paths(file) for plan in known for file in plan.files}
-    mentions = Mentions(repository_top(os.getcwd()) or os.getcwd(), tops, explained)
+    # Reading the whole project can wait until there is something to delete.
+    mentions = functools.cache(lambda: Mentions(repository_top(os.getcwd()) or os.getcwd(), tops, explained))
     deleted, warnings = [], []
     for path in sorted({path for folder in folders for path in _files_in(folder)}):
         is_referred = os.path.realpath(path).casefold() in exact or any(fnmatchcase(path, each) for each in patterns)
-        if is_referred or not _is_ours_to_judge(path, loaded) or mentions.cover(path):
+        if is_referred or not _is_ours_to_judge(path, loaded) or mentions().cover(path):
             continue
         try:
             os.unlink(path)

@@ -181,5 +181,8 @@ def _surroundings(scope: Scope, command: Command, env: Mapping[str, str]) -> dic
             return clock
 
         root = scope.sandbox.confinement.root if scope.sandbox.confinement else ""
-        variables.update(scope.session.once("clock", start).variables(scope.settings.clock, env, root))
+        clock = scope.session.once("clock", start)
+        variables.update(clock.variables(scope.settings.clock, env, root))
+        if clock.shortfall:
+            scope.warn(scope.layer.where / "clock", clock.shortfall)
     return variables

@@ -12,6 +12,7 @@ from bintest.engine.blame import blame, noting
 from bintest.engine.scope import Scope
 from bintest.errors import RunError
 from bintest.files import is_within, shown_path
+from bintest.sandbox.folders import Sandbox
 from bintest.sandbox.trees import FILE_MODE, copy_entry
 from bintest.spec.model import Database, value_prefix
 from bintest.text.masking import passwords_in
@@ -53,8 +54,11 @@ class Databases:
             raise RunError(f"the url of the database '{definition.name}' {'holds a NUL' if url else 'is empty'}")
         return guard.usable(url) if guard else url
 
-    def make_isolated(self, initialise: Initialise) -> None:
-        """Commands need these from the start. Every url is read before any DATABASE_URL is set."""
+    def make_isolated(self, initialise: Initialise | None) -> None:
+        """Commands need these from the start. Every url is read before any DATABASE_URL is set.
+
+        Without `initialise`, those that do not exist yet are made empty.
+        """
         scope = self._scope
         for definition in scope.settings.isolated_databases:
             with blame(definition.where / "url", f"databases.{definition.name}"):
@@ -63,9 +67,11 @@ class Databases:
             scope.guard.survey(scope.unguarded())
             scope.guard.settle()
         for name, url in self._urls.items():
-            definition = self._definitions[name]
-            with blame(definition.where, f"databases.{name}", self.facts(name) if url else ()):
-                self.make(definition, url, initialise(scope, definition, url) if definition.init else None)
+            definition = self._definitions[name] if initialise else self._definitions[name].replace(template=None)
+            if name not in self._drivers:
+                with blame(definition.where, f"databases.{name}", self.facts(name) if url else ()):
+                    start = initialise(scope, definition, url) if initialise and definition.init else None
+                    self.make(definition, url, start)
 
     def make(self, definition: Database, url: str | None, start: Driver | None) -> Driver:
         if definition.driver == "sqlite":
@@ -182,20 +188,42 @@ class Databases:
         return driver
 
     def _is_the_users(self, definition: Database, path: str) -> bool:
-        """Whether the file has to be copied. A workdir is the user's too, but a free name in it can be borrowed."""
-        sandbox, real = self._scope.sandbox, os.path.realpath(path)
-        if is_within(real, sandbox.root):
+        """Whether the file has to be copied."""
+        sandbox = self._scope.sandbox
+        if is_within(os.path.realpath(path), sandbox.root):
             return False
-        if is_within(real, sandbox.work) and not os.path.lexists(path):
+        if path in sandbox.free_names or _is_free_in_workdir(sandbox, definition, path):
             self._borrowed[definition.name] = path
             return False
-        is_beside_the_spec = "${SPEC_DIR}" in (definition.url or "") and os.path.dirname(real) != sandbox.work
-        if is_within(real, sandbox.work) and not is_beside_the_spec:
-            raise RunError(
-                f"{shown_path(path)} is a file of yours in sandbox.workdir, where commands would reach it and not a "
-                "copy; move it, or leave out 'workdir', or leave out 'isolation' to work on the file itself"
-            )
         return True
+
+
+def look_over_workdir(scope: Scope) -> None:
+    """Before a template is copied into it, which could overwrite a database or pass for one of the user's."""
+    from bintest.database.sqlite_values import path_of
+
+    sandbox = scope.sandbox
+    for definition in (each for each in scope.settings.isolated_databases if each.driver == "sqlite" and each.url):
+        try:
+            path = path_of(scope.unguarded().expand(definition.url or ""), sandbox.work, sandbox.home)
+        except RunError:
+            continue  # a fixture may yet give it a value
+        with blame(definition.where, f"databases.{definition.name}"):
+            if path and _is_free_in_workdir(sandbox, definition, path):
+                sandbox.free_names.add(path)
+
+
+def _is_free_in_workdir(sandbox: Sandbox, definition: Database, path: str) -> bool:
+    """A workdir is the user's, but a free name in it can be borrowed. A file that commands would find is refused."""
+    real = os.path.realpath(path)
+    if not is_within(real, sandbox.work) or not os.path.lexists(path):
+        return is_within(real, sandbox.work)
+    if "${SPEC_DIR}" in (definition.url or "") and os.path.dirname(real) != sandbox.work:
+        return False
+    raise RunError(
+        f"{shown_path(path)} is a file of yours in sandbox.workdir, where commands would reach it and not a "
+        "copy; move it, or leave out 'workdir', or leave out 'isolation' to work on the file itself"
+    )
 
 
 def _give_back(path: str, keep_in: str | None) -> None:

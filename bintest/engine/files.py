@@ -77,6 +77,10 @@ class FileRun:
             with blame(spec.where / "sandbox" / "workdir", "sandbox.workdir"):
                 scope.sandbox.use_workdir(os.path.join(spec.source.folder, scope.expand(file.settings.workdir)))
             scope.define({"SANDBOX": scope.sandbox.work})
+            if scope.guard:
+                from bintest.engine.databases import look_over_workdir
+
+                look_over_workdir(scope)
         scope.define(spec.values)
         if spec.script_body is not None:
             with blame(spec.where, "script"):

@@ -41,11 +41,12 @@ class Guard:
 
     def __init__(self, sandbox: Sandbox, databases: Mapping[str, Database], below: Sequence[Database] = ()) -> None:
         self._sandbox = sandbox
+        self._is_for_suite = bool(below)
         self._isolated = {name: database for name, database in databases.items() if database.is_isolated}
         self._shared = [each for each in (*databases.values(), *below) if not each.is_isolated]
         self._below = [each for each in below if each.name not in databases and not self._is_shared_too(each)]
         self._copies: dict[str, Copy] = {}
-        self._originals: dict[str, Original] = {}
+        self._originals: list[tuple[str, Original]] = []
         # Variables that hold a part of an original's url, each with its database: its name, or its folder.
         self._names: dict[str, str] = {}
         self._folders: dict[str, str] = {}
@@ -55,7 +56,7 @@ class Guard:
         """Find the originals. Until `settle`, a fixture may yet change a url."""
         if self._is_settled:
             return
-        self._originals, self._names, self._folders = {}, {}, {}
+        self._originals, self._names, self._folders = [], {}, {}
         for name, database in self._isolated.items():
             # A url that cannot be read is reported when its database is made.
             with contextlib.suppress(RunError):
@@ -67,14 +68,14 @@ class Guard:
         """The sandbox of an `init` takes over what the file that needs it has found."""
         self._is_settled = True
         if like:
-            self._originals, self._names, self._folders = dict(like._originals), like._names, like._folders
+            self._originals, self._names, self._folders = like._originals, like._names, like._folders
             self._isolated = {**self._isolated, **like._isolated}
 
     def lead_to(self, name: str, copy: Copy, is_in_place: bool = False) -> None:
         if copy:
             self._copies[name] = copy
         if is_in_place:
-            self._originals.pop(name, None)
+            self._originals = [each for each in self._originals if each[0] != name]
 
     @property
     def absent(self) -> list[str]:
@@ -84,8 +85,12 @@ class Guard:
         """The named values of the databases that do not exist here, so that none falls back to the host's."""
         values: dict[str, str] = {}
         for database in self._below:
-            names = ("DATABASE_URL", "DATABASE_PATH", *(_DEAD_ENDS if database.url is None else ()))
-            values.update(database.named({k: v for k, v in _nowhere(database).items() if k in names}))
+            # These are none of the suite's, so its commands get no variable that they would not have had.
+            for name, value in database.named(_nowhere(database)).items():
+                if "DATABASE_" in name:
+                    values[name] = value if name in os.environ else _UNSET
+                elif name == "PGHOST" and database.url is None:
+                    values[name] = value
         for name, database in self._isolated.items():
             values.update({} if name in self._copies else database.named(_nowhere(database)))
         return values
@@ -112,7 +117,7 @@ class Guard:
         if database := self._names.get(name):
             start, slash, _ = value.rpartition("/")
             return start + slash + self._copy(database)["PGDATABASE"]
-        for database, original in self._originals.items():
+        for database, original in self._originals:
             value = original.redirect_variable(name, value, self._copy(database), self._sandbox.work) or _UNSET
         return value
 
@@ -132,7 +137,7 @@ class Guard:
         return words if "\0" in "".join(words) else self.text("\0".join(words), cwd).split("\0")
 
     def text(self, text: str, cwd: str) -> str:
-        for database, original in self._originals.items():
+        for database, original in self._originals:
             text = original.redirect(text, self._copy(database), cwd)
         return self.usable(text)
 
@@ -165,7 +170,7 @@ class Guard:
         path = path_of(url, self._sandbox.work, self._sandbox.home)
         if path is None or is_within(os.path.realpath(path), self._sandbox.root):
             return
-        self._originals[name] = SqliteOriginal(path)
+        self._originals.append((name, SqliteOriginal(path)))
         for variable, value in unguarded.sources_of(written).items():
             if (
                 value == os.environ.get(variable)
@@ -179,7 +184,10 @@ class Guard:
         from bintest.database.postgres_original import PostgresOriginal
 
         options = parse_url(url)
-        self._originals[name] = PostgresOriginal(options)
+        self._originals.append((name, PostgresOriginal(options)))
+        # A suite may be what builds the template. To a file it is as much an original as the url's database.
+        if (template := self._isolated[name].template) and not self._is_for_suite:
+            self._originals.append((name, PostgresOriginal({**options, "dbname": unguarded.expand(template)})))
         for variable, value in unguarded.sources_of(written).items():
             with contextlib.suppress(RunError):
                 altered = parse_url(unguarded.with_value(variable, f"{value}x").expand(written))

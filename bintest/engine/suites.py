@@ -1,5 +1,6 @@
 """A suite's layer: entered before its first file, and left after its last."""
 
+import contextlib
 import threading
 
 from bintest.checks.mismatch import Mismatch
@@ -107,6 +108,10 @@ class SuiteRun:
                     make_databases(scope, lifetime)
             except Failed as failure:
                 self._unmade = failure.mismatch
+                # From an empty one, a command can still create the template.
+                with self._session.trying(), contextlib.suppress(Failed):
+                    assert scope.databases is not None
+                    scope.databases.make_isolated(None)
         else:
             attach_databases(scope, lifetime)
 

@@ -43,6 +43,15 @@ class Clock:
         self.close()
         raise Unavailable(f"{installed} does not freeze the clock here; {_INSTALL}")
 
+    @property
+    def shortfall(self) -> str | None:
+        if self._way != "shared start":
+            return None
+        return (
+            "under 'clock', timed waits on semaphores and programs that switch their zone go wrong here, "
+            "because no library can be loaded from the temporary folder; set TMPDIR to another"
+        )
+
     def variables(self, moment: float, preloaded: Mapping[str, str], root: str = "") -> dict[str, str]:
         """`root` is where the command's own / can be reached, if it is confined."""
         variables = {

@@ -117,6 +117,33 @@ def test_a_suites_setup_may_make_what_an_init_needs(project):
     project.judge("tests: [{name: t, expect: {sql: [{table_exists: t}]}}]")
 
 
+def test_a_suite_may_build_the_template_that_its_files_cannot_reach(project, shop):
+    model = shop.url + "_model"
+    project.env.update(APP_DB=shop.url, MODEL=model)
+    project.write(
+        "specs/bintest.yaml",
+        f"""
+        databases: {{default: {{driver: postgres, url: "${{APP_DB}}", isolation: private, template: {shop.name}_model}}}}
+        setup:
+          - run: psql ${{APP_DB}} -c "{DROP}" -c "CREATE DATABASE {shop.name}_model"
+          - run: psql ${{MODEL}} -c "CREATE TABLE t ()"
+        teardown: [{{run: 'psql ${{MODEL}} -c "SELECT FROM t"'}}]
+    """,
+    )
+    project.judge("""tests: [{name: t, run: 'psql ${MODEL} -c "DROP TABLE t"'}]""")
+    assert shop.is_whole
+
+
+def test_a_template_does_not_overwrite_a_database_in_a_workdir(project, app_db):
+    project.write("specs/bintest.yaml", "template: [{run: touch app.db}]")
+    for workdir, name in (("..", "t => error file of yours"), ("../scratch", "t"), ("../scratch", "again")):
+        project.judge(f"""
+            sandbox: {{workdir: {workdir}}}
+            databases: {{default: {{driver: sqlite, url: "sqlite:app.db", isolation: private}}}}
+            tests: [{{name: {name}, run: ls app.db}}]
+        """)
+
+
 @pytest.mark.parametrize(
     "variable",
     [

@@ -60,6 +60,14 @@ def test_timed_waits_last_their_time_under_a_frozen_clock(project, flags):
     """)
 
 
+def test_a_clock_that_falls_short_says_so(project):
+    need("faketime")
+    (folder := project.root / "no preloading").mkdir()
+    project.env["TMPDIR"] = str(folder)
+    done = project.judge("clock: 2020-01-01\ntests: [{name: t, run: date +%Y, expect: {stdout: {contains: 2020}}}]")
+    assert "semaphores" in done.report["warnings"][0]
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="it needs /proc")
 def test_a_dialogs_signal_waits_for_the_read_but_not_for_a_busy_program(project):
     ask = "import signal, sys, time; signal.signal(2, signal.SIG_IGN); print('Sure?', flush=True); began = time.process_time()\nwhile time.process_time() < began + 0.004: pass\nsignal.signal(2, signal.SIG_DFL); sys.stdin.read()"

@@ -19,7 +19,10 @@ from bintest.text.masking import Masker, mask_urls, passwords_in
 
 _POSTGRES_URL = r"""postgres(?:ql)?(?:\+\w+)?://[^\s\0"']*"""
 _CLIENT = r"(?<![\w.-])(?:psql|pg_restore|pgbench|pgcli|dropdb|createdb)(?![\w.-])(?![\0 ]+(?:--version|--help|-V))"
-_NAMES_A_SERVER = r"(?<![\w-])(?:-[hp]|--host|--port|host=|port=|service=|PGHOST=|PGPORT=)[=\0 '\"]*[\w/]"
+_NAMES_A_SERVER = (
+    r"""PG(?:HOST|PORT)=['"]?[\w/]|"""
+    rf"""{_CLIENT}[^;&|\n]*?(?<![\w-])(?:(?:-h|--host|host=|service=)[=\0 '"]*[\w/]|(?:-p|--port|port=)[=\0 '"]*\d)"""
+)
 _COPY = {
     name: reference(name)
     for name in ("DATABASE_URL", "DATABASE_PATH", "PGHOST", "PGPORT", "PGUSER", "PGPASSWORD", "PGDATABASE")
