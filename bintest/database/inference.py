@@ -25,7 +25,8 @@ _TYPES = {
     "bytes": ("bytea", "BLOB"),
 }
 _WIDEST_LAST = (("integer", "number", "exact"), ("date", "timestamp"))
-_GROUPED = r"-?[1-9]\d{0,2}(?:(?:,\d{3})+(?:\.\d+)?|(?:\.\d{3})+,\d+)"
+_GROUPED = r"-?[1-9]\d{0,2}(?:(?:[,'’ \xa0\u202f]\d{3})+(?:\.\d+)?|(?:[.'’ \xa0\u202f]\d{3})+,\d+)"
+_WITH_CURRENCY = r"-?[$€£¥] ?-?\d[\d.,]*|-?\d[\d.,]* ?[$€£¥]"
 _MOMENT = r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?(Z|[-+]\d\d(?::?\d\d)?)?)?"
 
 
@@ -47,10 +48,13 @@ def _for_sqlite(kind: str, table: Table, index: int, warn: Callable[[str], None]
     if kind == "number":
         decimals = [text for text in texts if re.fullmatch(r"-?\d+\.\d+", text)]
         return "text" if len(set(map(number_key, decimals))) < len(decimals) else kind
-    others = [text for text in texts if not is_json_number(text)]
-    if not others or not all(re.fullmatch(_GROUPED, text) for text in others):
+    if not all(re.fullmatch(r"[-\d.,'’\s$€£¥]+", text) for text in texts):
         return kind
-    if any("." in text for text in texts):
+    others = [text for text in texts if _kind(text, table) not in _WIDEST_LAST[0]]
+    if not others or not all(re.fullmatch(f"{_GROUPED}|{_WITH_CURRENCY}", text) for text in others):
+        return kind
+    has_decimals = any(re.search(r"\.\d|,(?!\d{3}\b)\d", text) for text in texts)
+    if has_decimals and all(re.fullmatch(_GROUPED, text) for text in others):
         return "number"
     column = table.columns[index]
     warn(f"the column '{column}' is loaded as text, since {min(others)} may be no number; give its type in 'columns'")

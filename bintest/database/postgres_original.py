@@ -16,6 +16,7 @@ _GAP = r"(?:=|[\0 \t]+)"
 # For each option: its letters as a short flag, and the last word of a long flag, a keyword or a variable.
 _SPELLINGS = {
     "dbname": ("dD", "dbname|database|db|db[-_]name|database[-_]name"),
+    "only a name": ("", "dbname|pgdatabase|db[-_]name|database[-_]name"),
     "host": ("hH", "host|hostaddr|hostname|server"),
     "port": ("pP", "port"),
     "user": ("Uu", "user|username"),
@@ -39,6 +40,8 @@ class PostgresOriginal(Original):
         self._ports = set(self._options["port"].split(","))
 
     def redirect(self, text: str, copy: Copy, cwd: str) -> str:
+        if not (self._is_loose or self.name in unquote(text) or "service" in self._options):
+            return text
         text = re.sub(_URL, lambda url: self._for_url(url[0], copy), text)
         if service := self._options.get("service"):
             for key, other in (("service", "dbname"), ("PGSERVICE", "PGDATABASE")):
@@ -52,7 +55,9 @@ class PostgresOriginal(Original):
             text = _replaced(_option(key), text, self._tester(key), copy[variable])
         # Elsewhere -d may mean anything.
         is_client = bool(self._is_loose or hosts or ports or re.search(_CLIENTS, text))
-        for pattern in (_option("dbname", has_short_flag=is_client), r"(?P<key>\\c(?:onnect)? +)(?P<value>[\w-]+)"):
+        # In `--db postgres`, the word more likely names the kind of database.
+        named = _option("dbname", is_client) if is_client or self.name != "postgres" else _option("only a name")
+        for pattern in (named, r"(?P<key>\\c(?:onnect)? +)(?P<value>[\w-]+)"):
             text = _replaced(pattern, text, self.name.__eq__, copy["PGDATABASE"])
         call = rf"{_CLIENTS}((?:\0[^\0]*)+|(?:[ \t]+{_SHELL_WORD})+)"
         return re.sub(call, lambda found: found[1] + self._in_arguments(found[1], found[2], copy["PGDATABASE"]), text)

@@ -4,73 +4,35 @@ import contextlib
 import os
 import re
 import sqlite3
-import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
-from urllib.parse import quote
 
 from bintest import limits
-from bintest.database.driver import Driver, Params, Rejected, query_timed_out, quote_name, too_many_rows
+from bintest.database.driver import Params, Rejected, quote_name, too_many_rows
 from bintest.database.sql_text import Statement, bind
 from bintest.database.sqlite_catalog import USERS_OWN, collations_assumed, table_states
-from bintest.database.sqlite_values import kind_of, stored_value, unistr
+from bintest.database.sqlite_connection import SqliteConnection
+from bintest.database.sqlite_files import remove_files
+from bintest.database.sqlite_values import kind_of, stored_value
 from bintest.errors import RunError
-from bintest.files import is_within, shown_path, signature
 from bintest.rows.changes import TableState
 from bintest.rows.table import Row, Table
 from bintest.sandbox.interrupts import Patience
-from bintest.sandbox.trees import FILE_MODE, make_folders
-from bintest.text.decoding import to_text
 
-_SETTINGS = (
-    "foreign_keys",
-    "recursive_triggers",
-    "ignore_check_constraints",
-    "legacy_alter_table",
-    "query_only",
-    "reverse_unordered_selects",
-    "locking_mode",
-    "trusted_schema",
-    "short_column_names",
-    "full_column_names",
-    "max_page_count",
-)
-# Errors about the file or the machine, which are no verdict on the statement.
-_TROUBLE = ("BUSY", "LOCKED", "IOERR", "FULL", "CANTOPEN", "NOTADB", "CORRUPT", "NOMEM")
 _WHOLE_TABLE = r'SELECT \* FROM "main"\."((?:[^"]|"")*)"'
 
 
-def written_state(path: str) -> object:
-    """What changes when a database is written to. An empty log of WAL mode shows only that it was read."""
-    log = signature(f"{path}-wal")
-    return signature(path), log if log and log[1] else None
-
-
-class Sqlite(Driver):
-    """`path` is None for a database in memory. Snapshots go in the folder `spare`."""
+class Sqlite(SqliteConnection):
+    """Snapshots go in the folder `spare`."""
 
     dialect = "sqlite"
 
     def __init__(self, path: str | None, spare: str, mode: str = "rw") -> None:
-        super().__init__()
-        self._mode = mode
-        self.path = path
-        # For a database that is bintest's own to overwrite: the folder that no link may lead out of.
-        self.stays_within: str | None = None
+        super().__init__(path, mode)
         self._spare = spare
-        self._connection: sqlite3.Connection | None = None
-        self._identity: tuple[int, int] | None = None
-        self._settings: list[str] = []
         self._saved_settings: dict[str, list[str]] = {}
-        # Attached databases by name, which outlast the connection as its settings do.
-        self._attached: dict[str, str] = {}
         self._saved_attached: dict[str, dict[str, str]] = {}
         self._changes_before = 0
-        self._deadline = 0.0
-
-    @property
-    def is_missing(self) -> bool:
-        return self.path is not None and not os.path.exists(self.path)
 
     def run_file(self, statements: Iterable[Statement], keeps_going: bool, is_pg_dump: bool) -> None:
         settings = self._current_settings()
@@ -158,75 +120,6 @@ class Sqlite(Driver):
             self.copy_to(f"{keep_in}.db", Patience(timeout=60))
         self._disconnect()
 
-    def _connect(self, creates: bool) -> None:
-        if self.path is not None:
-            self._refuse_link()
-            if self.is_missing and not creates:
-                self._disconnect()
-                raise RunError(f"the SQLite file {shown_path(self.path)} does not exist")
-            if not self.is_missing and not os.path.isfile(self.path):
-                raise RunError(f"{shown_path(self.path)} is not a regular file")
-            if self._identity != self._identify():
-                self._disconnect()
-        if self._connection is None:
-            self._open(creates)
-        # A file that was overwritten in place may look unchanged to SQLite, so its caches are dropped.
-        for pragma in (
-            "shrink_memory",
-            "writable_schema = RESET",
-            f"busy_timeout = {min(self.patience.timeout, 3600) * 1000:.0f}",
-        ):
-            self._rows(f"PRAGMA {pragma}")
-
-    def _refuse_link(self) -> None:
-        if self.path and self.stays_within and not is_within(os.path.realpath(self.path), self.stays_within):
-            raise RunError(f"a link leads from the isolated database {self.path} out of the sandbox; copy the file")
-
-    def _open(self, creates: bool) -> None:
-        target = ":memory:"
-        if self.path is not None:
-            # A reader would leave the files of WAL mode behind. If they are not there, nobody is writing.
-            is_at_rest = self._mode == "ro" and not any(os.path.exists(self.path + end) for end in ("-wal", "-journal"))
-            target = (
-                f"file:{quote(os.fsencode(self.path))}?mode={'rwc' if creates else self._mode}&immutable={is_at_rest:d}"
-            )
-            if creates:
-                make_folders(os.path.dirname(self.path))
-                with contextlib.suppress(FileExistsError), open(self.path, "xb") as file:
-                    os.fchmod(file.fileno(), FILE_MODE)
-        try:
-            self._connection = sqlite3.connect(target, uri=True, isolation_level=None, check_same_thread=False)
-        except sqlite3.Error as error:
-            raise RunError(f"cannot open {shown_path(self.path or '')}: {error}") from None
-        self._connection.text_factory = to_text
-        self._connection.set_progress_handler(self._is_overdue, 20_000)
-        self._identity = self._identify()
-        if sqlite3.sqlite_version_info < (3, 50):
-            self._connection.create_function("unistr", 1, unistr, deterministic=True)
-        for setting in self._settings:
-            self._rows(setting)
-        for name, path in self._attached.items():
-            if os.path.exists(path):
-                self._rows(f"ATTACH ? AS {quote_name(name)}", [path])
-
-    def _identify(self) -> tuple[int, int] | None:
-        status = None if self.path is None or self.is_missing else os.stat(self.path)
-        return status and (status.st_dev, status.st_ino)
-
-    def _disconnect(self) -> None:
-        if self._connection:
-            with contextlib.suppress(RunError):
-                self._settings, self._attached = self._current_settings(), self._current_attached()
-            self._connection.close()
-            self._connection = None
-
-    def _current_settings(self) -> list[str]:
-        return [f"PRAGMA {name} = {value}" for name in _SETTINGS for (value,) in self._rows(f"PRAGMA {name}")]
-
-    def _current_attached(self) -> dict[str, str]:
-        """One in memory has no path."""
-        return {name: path for number, name, path in self._rows("PRAGMA database_list") if number > 1}
-
     def _violations(self) -> set[Any]:
         return set(self._rows("PRAGMA foreign_key_check"))
 
@@ -235,49 +128,9 @@ class Sqlite(Driver):
             self._changes_before = connection.total_changes
             connection.execute("BEGIN")
 
-    def _release(self, commits: bool) -> None:
-        if self._connection is None:
-            return
-        try:
-            self._end_transaction(commits)
-        finally:
-            self._connection.rollback()
-        # In WAL mode even an idle connection holds a lock, and keeps two more files in the sandbox.
-        if self._rows("PRAGMA journal_mode") == [("wal",)] and not self._holds_more_than_files():
-            self._disconnect()
-
-    def _holds_more_than_files(self) -> bool:
-        return bool(self._rows("SELECT 1 FROM temp.sqlite_master")) or "" in self._current_attached().values()
-
-    def _end_transaction(self, commits: bool) -> None:
-        with self._statement() as connection:
-            connection.commit() if commits else connection.rollback()
-
-    def _is_overdue(self) -> bool:
-        return time.monotonic() > self._deadline or self.patience.is_interrupted
-
     def _check_progress(self, status: int, _remaining: int, _total: int) -> None:
         if status != sqlite3.SQLITE_DONE and self._is_overdue():
             raise RunError("another connection keeps the database locked")
-
-    @contextlib.contextmanager
-    def _statement(self) -> Iterator[sqlite3.Connection]:
-        assert self._connection is not None
-        self._deadline = self.patience.deadline()
-        try:
-            yield self._connection
-        except (sqlite3.Error, ValueError, OverflowError) as error:
-            code = getattr(error, "sqlite_errorname", "")
-            if code == "SQLITE_INTERRUPT":
-                self.patience.check()
-                raise query_timed_out(self.patience) from None
-            if not code or code.split("_")[1] in _TROUBLE:
-                raise RunError(f"{error} ({shown_path(self.path)})" if code and self.path else str(error)) from None
-            raise Rejected(code, str(error)) from None
-
-    def _rows(self, text: str, values: Sequence[Any] = ()) -> list[Any]:
-        with self._statement() as connection:
-            return connection.execute(text, values).fetchall()
 
     def _run(self, statement: Statement, params: Params, is_typed: bool) -> Table:
         if self._tentative_depth == 1 and re.match(
@@ -337,7 +190,7 @@ class Sqlite(Driver):
             if self.stays_within and (
                 os.path.islink(self.path) or (not self.is_missing and os.stat(self.path).st_nlink > 1)
             ):
-                self._remove_files()
+                remove_files(self.path or "")
             self._refuse_link()
         self._settings, self._attached = self._saved_settings.get(saved, []), self._saved_attached.get(saved, {})
         for setting in self._settings if self._connection else ():
@@ -351,14 +204,9 @@ class Sqlite(Driver):
                 if self.path is None:
                     raise
         self._disconnect()
-        self._remove_files()
+        remove_files(self.path or "")
         if os.path.exists(saved):
             self._read_back(saved, patience)
-
-    def _remove_files(self) -> None:
-        for suffix in ("", "-wal", "-shm", "-journal"):
-            with contextlib.suppress(FileNotFoundError):
-                os.unlink(f"{self.path}{suffix}")
 
     def _read_back(self, saved: str, patience: Patience) -> None:
         with self.use(patience, creates=True), contextlib.closing(sqlite3.connect(saved)) as source:

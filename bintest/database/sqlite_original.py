@@ -21,6 +21,9 @@ class SqliteOriginal(Original):
         self._spellings = {path, self.path}
 
     def redirect(self, text: str, copy: Copy, cwd: str) -> str:
+        # Asking the file system about each word of a long text would be slow, so there a link's name is missed.
+        if len(text) > _LONGEST_PATH and not any(os.path.basename(each) in text for each in self._spellings):
+            return text
         return "\0".join(self._in_word(word, copy, cwd) for word in text.split("\0"))
 
     def doubt(self, text: str, cwd: str) -> str | None:

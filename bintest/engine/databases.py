@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING
 
 from bintest.checks.mismatch import Mismatch
 from bintest.database.driver import Driver, NotKept
+from bintest.database.sqlite_files import written_state
 from bintest.engine.blame import blame, noting
 from bintest.engine.scope import Scope
+from bintest.engine.workdir import give_back, is_free_in_workdir
 from bintest.errors import RunError
 from bintest.files import is_within, shown_path
-from bintest.sandbox.folders import Sandbox
-from bintest.sandbox.trees import FILE_MODE, copy_entry
+from bintest.sandbox.trees import FILE_MODE
 from bintest.spec.model import Database, value_prefix
 from bintest.text.masking import passwords_in
 
@@ -63,9 +64,8 @@ class Databases:
         for definition in scope.settings.isolated_databases:
             with blame(definition.where / "url", f"databases.{definition.name}"):
                 self._urls[definition.name] = self.url_of(definition)
-        if scope.guard:
-            scope.guard.survey(scope.unguarded())
-            scope.guard.settle()
+        if guard := scope.surveyed_guard():
+            guard.settle()
         for name, url in self._urls.items():
             definition = self._definitions[name] if initialise else self._definitions[name].replace(template=None)
             if name not in self._drivers:
@@ -135,10 +135,8 @@ class Databases:
                 except NotKept as error:
                     scope.warn(self._definitions[name].where, f"the database '{name}' was not kept: {error}")
                 if name in self._borrowed:
-                    _give_back(self._borrowed[name], keep_in)
+                    give_back(self._borrowed[name], keep_in)
         for name, (path, before) in self._copied.items():
-            from bintest.database.sqlite import written_state
-
             if written_state(path) != before:
                 message = f"the original, {shown_path(path)}, changed during the tests; if a command did that, "
                 scope.warn(self._definitions[name].where, message + "make it use ${DATABASE_PATH} or ${DATABASE_URL}")
@@ -163,7 +161,7 @@ class Databases:
         return Sqlite(path_of(url, sandbox.work, sandbox.home), sandbox.new_folder("snapshots"), mode)
 
     def _make_sqlite(self, definition: Database, url: str | None, start: Driver | None) -> Driver:
-        from bintest.database.sqlite import Sqlite, written_state
+        from bintest.database.sqlite import Sqlite
 
         sandbox, patience = self._scope.sandbox, self._scope.action_patience()
         driver = self._sqlite(url) if url else None
@@ -192,43 +190,7 @@ class Databases:
         sandbox = self._scope.sandbox
         if is_within(os.path.realpath(path), sandbox.root):
             return False
-        if path in sandbox.free_names or _is_free_in_workdir(sandbox, definition, path):
+        if path in sandbox.free_names or is_free_in_workdir(sandbox, definition, path):
             self._borrowed[definition.name] = path
             return False
         return True
-
-
-def look_over_workdir(scope: Scope) -> None:
-    """Before a template is copied into it, which could overwrite a database or pass for one of the user's."""
-    from bintest.database.sqlite_values import path_of
-
-    sandbox = scope.sandbox
-    for definition in (each for each in scope.settings.isolated_databases if each.driver == "sqlite" and each.url):
-        try:
-            path = path_of(scope.unguarded().expand(definition.url or ""), sandbox.work, sandbox.home)
-        except RunError:
-            continue  # a fixture may yet give it a value
-        with blame(definition.where, f"databases.{definition.name}"):
-            if path and _is_free_in_workdir(sandbox, definition, path):
-                sandbox.free_names.add(path)
-
-
-def _is_free_in_workdir(sandbox: Sandbox, definition: Database, path: str) -> bool:
-    """A workdir is the user's, but a free name in it can be borrowed. A file that commands would find is refused."""
-    real = os.path.realpath(path)
-    if not is_within(real, sandbox.work) or not os.path.lexists(path):
-        return is_within(real, sandbox.work)
-    if "${SPEC_DIR}" in (definition.url or "") and os.path.dirname(real) != sandbox.work:
-        return False
-    raise RunError(
-        f"{shown_path(path)} is a file of yours in sandbox.workdir, where commands would reach it and not a "
-        "copy; move it, or leave out 'workdir', or leave out 'isolation' to work on the file itself"
-    )
-
-
-def _give_back(path: str, keep_in: str | None) -> None:
-    for suffix in ("", "-wal", "-shm", "-journal"):
-        if keep_in and os.path.isfile(path + suffix):
-            copy_entry(path + suffix, f"{keep_in}.db{suffix}", os.stat(path + suffix))
-        with contextlib.suppress(FileNotFoundError):
-            os.unlink(path + suffix)

@@ -78,7 +78,7 @@ class FileRun:
                 scope.sandbox.use_workdir(os.path.join(spec.source.folder, scope.expand(file.settings.workdir)))
             scope.define({"SANDBOX": scope.sandbox.work})
             if scope.guard:
-                from bintest.engine.databases import look_over_workdir
+                from bintest.engine.workdir import look_over_workdir
 
                 look_over_workdir(scope)
         scope.define(spec.values)

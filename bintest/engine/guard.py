@@ -12,7 +12,7 @@ It does not matter what the command is. Where the database does not exist, its n
 
 import contextlib
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from bintest.database.original import Copy, Original
 from bintest.errors import RunError
@@ -26,11 +26,7 @@ ABSENT = "bintest-has-no-database-here"
 # A variable with this in its value is left out of the environment.
 _UNSET = f"/dev/null/{ABSENT}"
 # Left unset, these would make a client of PostgreSQL try the machine's own server.
-_DEAD_ENDS = {
-    "DATABASE_URL": f"postgresql://bintest@127.0.0.1:1/{ABSENT}",
-    "PGHOST": f"/{ABSENT}",
-    "PGDATABASE": ABSENT,
-}
+_DEAD_ENDS = {"DATABASE_URL": f"postgresql://bintest@127.0.0.1:1/{ABSENT}", "PGHOST": f"/{ABSENT}"}
 # libpq lets these win over PGHOST, and even over a URL.
 _DETOURS = ("PGSERVICE", "PGHOSTADDR")
 _DEMANDS_ON_A_SERVER = ("PGSSL", "PGGSS", "PGREQUIRE", "PGCHANNELBINDING", "PGTARGETSESSIONATTRS")
@@ -52,15 +48,19 @@ class Guard:
         self._folders: dict[str, str] = {}
         self._is_settled = False
 
-    def survey(self, unguarded: Variables) -> None:
-        """Find the originals. Until `settle`, a fixture may yet change a url."""
+    def survey(self, unguarded: Variables, of_services: Collection[str]) -> None:
+        """Find the originals. Until `settle`, a fixture may yet change a url.
+
+        A server that is one of a suite's services is the suite's to prepare, and holds nothing of the user's.
+        """
         if self._is_settled:
             return
         self._originals, self._names, self._folders = [], {}, {}
         for name, database in self._isolated.items():
             # A url that cannot be read is reported when its database is made.
             with contextlib.suppress(RunError):
-                if database.url and (url := unguarded.expand(database.url)):
+                is_own_server = self._is_for_suite and unguarded.sources_of(database.url or "").keys() & of_services
+                if database.url and not is_own_server and (url := unguarded.expand(database.url)):
                     find = self._find_file if database.driver == "sqlite" else self._find_on_server
                     find(name, database.url, url, unguarded)
 
@@ -198,7 +198,7 @@ class Guard:
 def _nowhere(database: Database) -> Copy:
     if database.driver == "sqlite":
         return {"DATABASE_URL": f"sqlite:///{_UNSET}", "DATABASE_PATH": _UNSET}
-    return {**dict.fromkeys(("PGPORT", "PGUSER", "PGPASSWORD"), _UNSET), **_DEAD_ENDS}
+    return {**dict.fromkeys(("PGPORT", "PGUSER", "PGPASSWORD", "PGDATABASE"), _UNSET), **_DEAD_ENDS}
 
 
 def _mentions(texts: Iterable[str | None], variable: str) -> bool:

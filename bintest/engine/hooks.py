@@ -42,5 +42,5 @@ def _fields(scope: Scope) -> dict[str, Any]:
     return {
         "file": Path(scope.layer.source.path),
         "sandbox": Path(scope.sandbox.work),
-        "values": MappingProxyType(dict(scope.values)),
+        "values": MappingProxyType(scope.values_for_plugins),
     }

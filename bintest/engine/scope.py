@@ -89,6 +89,12 @@ class Scope:
         cached: dict[str, str] = self._cache["values"]
         return cached
 
+    @property
+    def values_for_plugins(self) -> dict[str, str]:
+        """Fixtures come before databases, and may be what prepares a server for them."""
+        is_early = self.guard is not None and self.guard.absent
+        return {**self.values, **self._layer_values(), **self._test_values} if is_early else dict(self.values)
+
     def variables(self, extra: Mapping[str, str] = EMPTY) -> Variables:
         """`extra` is a command's own `env`."""
         if not extra and "variables" in self._cache:
@@ -182,7 +188,7 @@ class Scope:
     def surveyed_guard(self) -> "Guard | None":
         if self.guard and not self._is_test and "is_surveyed" not in self._cache:
             self._cache["is_surveyed"] = True
-            self.guard.survey(self.unguarded())
+            self.guard.survey(self.unguarded(), [name for each in self.services.values() for name in each.values])
         return self.guard
 
     def _layers(self, host: Mapping[str, str], stand_ins: Mapping[str, str]) -> list[VariableLayer]:

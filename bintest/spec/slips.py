@@ -85,5 +85,5 @@ def _cut_values(source: Source) -> Iterator[tuple[Where, str]]:
             advice = "quote the value, or put a space after the # if it is a comment"
             yield (
                 Where(source, path),
-                f"YAML takes '{rest[0].strip()}' for a comment, so this value ends before it; {advice}",
+                f"YAML takes ' #' for the start of a comment, so this value ends there; {advice}",
             )

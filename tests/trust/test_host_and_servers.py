@@ -163,6 +163,7 @@ def test_sqlite_resets_and_attachments_in_wal_mode(project):
 
 def test_sqlite_loads(project):
     project.write("specs/fixtures/dump.sql", r"CREATE TABLE notes AS SELECT unistr('a\u000a\\\+01F600') AS body")
+    project.write("specs/fixtures/spaced.csv", "id;a\n1;1 234,50\n2;20,25\n")
     project.write("specs/fixtures/rows.jsonl", '[{"a": 1}]')
     project.judge(r"""
         databases: {default: {driver: sqlite}}
@@ -178,6 +179,9 @@ def test_sqlite_loads(project):
           - name: amounts
             setup: [{load: {table: s, rows: "id,a\n1,\"1,234.50\"\n2,20.25\n3,\"1,000\"\n"}}]
             expect: {sql: [{query: SELECT sum(a) FROM s, returns: 2254.75}]}
+          - name: amounts with spaces
+            setup: [{load: {table: sp, rows: {path: fixtures/spaced.csv}}}]
+            expect: {sql: [{query: SELECT sum(a) FROM sp, returns: 1254.75}]}
           - {name: an array => error JSON array, run: ls, setup: [{load: {table: j, rows: {path: fixtures/rows.jsonl}}}]}
     """)
 

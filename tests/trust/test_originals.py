@@ -134,6 +134,41 @@ def test_a_suite_may_build_the_template_that_its_files_cannot_reach(project, sho
     assert shop.is_whole
 
 
+def test_a_server_that_is_a_suites_service_is_the_suites_to_prepare(project):
+    project.write(
+        "specs/bintest.yaml",
+        """
+        services: {db: {run: sleep 600, ready: {cmd: 'test postgres://127.0.0.1:${DB_PORT}/app'}}}
+        databases: {default: {driver: postgres, url: "postgres://127.0.0.1:${DB_PORT}/app", isolation: private}}
+    """,
+    )
+    project.judge("databases: {default: {driver: sqlite}}\n" + PASSING)
+
+
+def test_a_later_fixture_gets_an_earlier_ones_url_and_commands_get_the_copy(project, server):
+    project.write("specs/bintest.yaml", "plugins: [p.py]")
+    project.write(
+        "specs/p.py",
+        f"""
+        import bintest
+        @bintest.fixture
+        def first():
+            yield {{"SERVER": "{server.url}"}}
+        @bintest.fixture
+        def second(context):
+            assert context.values["SERVER"] == "{server.url}"
+            yield {{}}
+    """,
+    )
+    project.judge("""
+        fixtures: [first, second]
+        databases: {default: {driver: postgres, url: "${SERVER}", isolation: private}}
+        tests:
+          - {name: t, run: "psql ${SERVER} -Atc 'SELECT current_database()'", expect: {stdout: "${PGDATABASE}\\n"}}
+          - {name: a kind of database, run: echo --db postgres, expect: {stdout: "--db postgres\\n"}}
+    """)
+
+
 def test_a_template_does_not_overwrite_a_database_in_a_workdir(project, app_db):
     project.write("specs/bintest.yaml", "template: [{run: touch app.db}]")
     for workdir, name in (("..", "t => error file of yours"), ("../scratch", "t"), ("../scratch", "again")):

@@ -44,6 +44,7 @@ def test_record_runs_on_the_copy_however_the_original_is_spelled(project, shop, 
     ("command", "cause"),
     [
         ("-- psql -h 127.0.0.1 -p <PORT> -U <USER> -d <NAME> -c SQL", "--database"),
+        ("-- ./tool postgres://app:walnut77@127.0.0.1:<PORT>/<NAME>", "--database"),
         ("--database postgres -- psql <URL> -c SQL", "--database"),
         ("--database <URL> -- ./tool 127.0.0.1:<PORT>/<NAME>", "may still reach"),
         ("--database <URL> -- ./tool <NAME>", "may still reach"),

@@ -32,7 +32,7 @@ AT_LOAD = [
     ("run: echo ~/x", "${HOME}/x", ("~/x", "'~/x'")),
     ('run: ls\n    expect: {stdout: {not_regex: "\\berror"}}', "single quotes", ('"', "'")),
     ('run: ls\n    redact: [{regex: "\\bx", as: y}]', "single quotes", ('"', "'")),
-    ("run: echo fixes #12", "'#12'", ("#12", "# 12")),
+    ("run: echo fixes #12", "quote the value", ("#12", "# 12")),
     ("run: ls\n    skip: no", "write false", ("no", "false")),
     ("run: 'false'\n    xfail: off", "write false", ("off", "a known bug")),
     ("expect: {files: [{path: '*.{a,b}', exists: false}]}", "list each", ("{a,b}", "[{]a,b}")),

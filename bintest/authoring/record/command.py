@@ -57,12 +57,15 @@ class RecordedCommand:
         values = [self._add_variable(given) for given in request.variables]
         database.refuse_doubtful([self._program, *self._arguments, *values])
         database.refuse_mentions(self._texts_read())
-        if any(mask_urls(text) != text for text in (*self._arguments, *self.env.values(), to_text(request.stdin))):
+        self._stdin = self._input_text(request.stdin)
+
+    def refuse_passwords(self) -> None:
+        texts = (*self._arguments, *self.env.values(), to_text(self._request.stdin))
+        if any(mask_urls(text) != text for text in texts):
             raise usage_error(
                 "nothing was recorded: the spec would hold a password; put it in a variable of yours, "
                 "name that with --env NAME, and write '${NAME}' in the command"
             )
-        self._stdin = self._input_text(request.stdin)
 
     @property
     def words(self) -> list[str]:

@@ -10,7 +10,8 @@ from typing import Any
 from bintest.authoring.record.new_files import NewFiles
 from bintest.authoring.record.references import reference, written
 from bintest.database.original import Original
-from bintest.database.sqlite import Sqlite, written_state
+from bintest.database.sqlite import Sqlite
+from bintest.database.sqlite_files import written_state
 from bintest.database.sqlite_original import SqliteOriginal
 from bintest.database.sqlite_values import path_of
 from bintest.errors import RunError, usage_error

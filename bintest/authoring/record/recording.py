@@ -97,6 +97,7 @@ class _Recording:
         settings = draft.settings
         has_postgres = any(database.driver == "postgres" for database in settings.databases.values())
         self._database.refuse_other_servers(self._command.words, has_postgres)
+        self._command.refuse_passwords()
         if settings.workdir and (self._command.inputs.setup or self._database.path):
             raise usage_error(
                 "nothing was recorded: under sandbox.workdir the command works among your own files, "
