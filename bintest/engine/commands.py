@@ -123,7 +123,9 @@ def is_shell(scope: Scope, command: Command, words: Sequence[str]) -> bool:
 
 def input_of(scope: Scope, command: Command) -> bytes | None:
     if command.stdin_file is not None:
-        return read_bytes(scope.sandbox.find_input(scope.path(command.stdin_file), command.where.source.folder))
+        data = read_bytes(scope.sandbox.find_input(scope.path(command.stdin_file), command.where.source.folder))
+        is_text = scope.guard is not None and b"\0" not in data
+        return to_bytes(scope.redirected(to_text(data), command.where)) if is_text else data
     return None if command.stdin is None else to_bytes(scope.handed(command.stdin, command.where))
 
 
@@ -167,7 +169,7 @@ def _find(scope: Scope, name: str, search_path: str, cwd: str) -> tuple[str, str
 def _surroundings(scope: Scope, command: Command, env: Mapping[str, str]) -> dict[str, str]:
     variables = {}
     if scope.stubs:
-        scope.stubs.install(scope.settings.stubs, lambda text: scope.handed(text, command.where))
+        scope.stubs.install(scope.settings.stubs, scope.values, lambda text: scope.redirected(text, command.where))
         variables["PATH"] = f"{scope.stubs.programs}:{env['PATH']}"
     if command.tty and "TERM" not in env:
         # Line editors redraw with escape codes, which would hide a prompt from a dialog.

@@ -152,12 +152,14 @@ class Scope:
 
     def handed(self, text: str, where: Where) -> str:
         """Text of the spec as a command gets it: with its named values, and with no way to an original."""
-        filled = fill(text, self.values)
+        return self.redirected(fill(text, self.values), where)
+
+    def redirected(self, text: str, where: Where) -> str:
         guard = self.surveyed_guard()
-        if guard and (redirected := guard.text(filled, self.sandbox.work)) != filled:
+        if guard and (redirected := guard.text(text, self.sandbox.work)) != text:
             self.warn(where, NAMES_AN_ORIGINAL)
             return redirected
-        return filled
+        return text
 
     def warn(self, where: Where, message: str) -> None:
         self.session.warnings.append(f"{where}: {self.masked(message)}")

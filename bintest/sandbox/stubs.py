@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from bintest.files import read_bytes
 from bintest.spec.model import Stub
 from bintest.text.decoding import to_bytes, to_text
+from bintest.text.variables import fill
 
 
 class Stubs:
@@ -17,16 +18,16 @@ class Stubs:
         for name in ("bin", "scripts", "calls"):
             os.mkdir(f"{folder}/{name}")
 
-    def install(self, stubs: Mapping[str, Stub], fill: Callable[[str], str]) -> None:
-        """Write the programs, or those whose output has changed. `fill` puts the named values into it."""
+    def install(self, stubs: Mapping[str, Stub], values: Mapping[str, str], screen: Callable[[str], str] = str) -> None:
+        """Write the programs, or those whose named values have changed. All their text goes through `screen`."""
         for name, stub in stubs.items():
             os.makedirs(f"{self.folder}/calls/{name}", exist_ok=True)
-            self._write(f"{self.programs}/{name}", self._program(name, stub, fill))
+            self._write(f"{self.programs}/{name}", self._program(name, stub, values, screen))
 
     def relay(self, name: str, program: str | None) -> None:
         """Record the calls of a real program, and pass them on."""
         script = f'exec {_quoted(program)} "$@"' if program else f"echo {_quoted(name)}: not found >&2; exit 127"
-        self.install({name: Stub(script=script)}, str)
+        self.install({name: Stub(script=script)}, {})
 
     def calls(self, name: str) -> list[list[str]]:
         """The arguments of every call so far, in order."""
@@ -43,19 +44,19 @@ class Stubs:
             fields[pid] = rest[int(count) :]
         return calls
 
-    def _program(self, name: str, stub: Stub, fill: Callable[[str], str]) -> bytes:
+    def _program(self, name: str, stub: Stub, values: Mapping[str, str], screen: Callable[[str], str]) -> bytes:
         calls = _quoted(f"{self.folder}/calls/{name}")
         # A file for each process keeps long calls that overlap apart. One short append is atomic.
         lines = ["#!/bin/sh", f"""printf '%s\\0' "$#" "$@" >> {calls}/$$""", f"echo $$ >> {calls}/order"]
         if stub.script is None:
             lines += [
-                _printf(fill(stub.stdout)),
-                _printf(fill(stub.stderr)) + " >&2",
+                _printf(screen(fill(stub.stdout, values))),
+                _printf(screen(fill(stub.stderr, values))) + " >&2",
                 f"exit {stub.exit}",
             ]
         else:
             script = f"{self.folder}/scripts/{name}"
-            self._write(script, to_bytes(stub.script))
+            self._write(script, to_bytes(screen(stub.script)))
             lines.append(f'{"exec" if stub.script.startswith("#!") else "."} {_quoted(script)} "$@"')
         return to_bytes("\n".join(lines) + "\n")
 

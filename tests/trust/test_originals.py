@@ -78,6 +78,7 @@ tests:
 
 
 def test_a_url_in_a_file_or_on_stdin_is_redirected_and_other_urls_are_not(project, shop):
+    project.write("specs/url.txt", shop.url)
     done = project.judge(
         shop.spell("""
         databases: {default: {driver: postgres, url: "<URL>", isolation: private}}
@@ -87,10 +88,12 @@ def test_a_url_in_a_file_or_on_stdin_is_redirected_and_other_urls_are_not(projec
             run: cat config
             expect: {stdout: {contains: "/${PGDATABASE}?application_name=a\\n"}}
           - {name: stdin, run: {cmd: cat, stdin: "<URL>"}, expect: {stdout: {contains: "/${PGDATABASE}"}}}
+          - {name: a file as stdin, run: {cmd: cat, stdin: {file: url.txt}}, expect: {stdout: {contains: "/${PGDATABASE}"}}}
+          - {name: a stub, stubs: {s: {script: "echo <URL>"}}, run: s, expect: {stdout: {contains: "/${PGDATABASE}"}}}
           - {name: elsewhere, run: "echo postgres://127.0.0.1:1/<NAME> <NAME>", expect: {stdout: "postgres://127.0.0.1:1/<NAME> <NAME>\\n"}}
     """)
     )
-    assert len(done.report["warnings"]) == 2
+    assert len(done.report["warnings"]) == 4
 
 
 def test_a_database_without_isolation_and_a_url_that_is_not_shadowed_stay_within_reach(project, shop):
