@@ -90,21 +90,23 @@ def check_tree(scope: Scope, tree: TreeAssertion, judge: TestJudge) -> list[Mism
         return [Mismatch(where=tree.where / "root", assertion="tree", note=note, facts=_neighbours(scope, root))]
 
     def relative(path: str) -> str:
-        return os.path.relpath(os.path.join(root, scope.path(path)), root)
+        return os.path.relpath(os.path.join(root, path), root)
 
     mismatches = []
     for index, file in enumerate(tree.contains):
         mismatches += check_file(scope, file, f"tree.contains[{index}]", judge, given)
     entries = dict(sorted(walk(root))) if tree.excludes or tree.exact or tree.snapshot else {}
     # A path that leads through a link or out of the root is not among the entries.
-    excluded = list(map(relative, tree.excludes))
+    excluded = [
+        relative(checked_path(scope, path, tree.where / "excludes" / i)) for i, path in enumerate(tree.excludes)
+    ]
     present = {*entries, *(path for path in excluded if _exists(f"{root}/{path}", follows_link=False))}
     for written in tree.excludes:
         present.update(os.path.relpath(path, root) for path in _matches(scope, written, given) or ())
     mismatches += check_excluded(tree, excluded, sorted(present), judge)
     if tree.exact:
         files = [name for name, status in entries.items() if not stat.S_ISDIR(status.st_mode)]
-        allowed = {relative(file.path) for file in tree.contains}
+        allowed = {relative(scope.path(file.path)) for file in tree.contains}
         allowed.update(
             os.path.relpath(path, root) for f in tree.contains for path in _matches(scope, f.path, given) or ()
         )

@@ -193,3 +193,19 @@ def test_validate_shows_warnings_and_strict_runs_nothing(project):
         done = project.cli(command, "--strict", "-o", "json")
         assert done.code == 2 and done.report["errors"][0]["line"] == 3 and done.report["warnings"]
     assert not (project.root / "specs/ran").exists()
+
+
+@pytest.mark.parametrize(
+    "check",
+    [
+        "files: [{path: ~/x, exists: false}]",
+        "tree: {excludes: [~/x]}",
+        "tree: {root: ~/, excludes: [x]}",
+        "changes: {home: {}}",
+    ],
+)
+def test_a_look_at_home_when_commands_were_given_another(project, check):
+    for env, count in (("{HOME: '${SPEC_DIR}'}", 1), ("{}", 0)):
+        project.spec(f"env: {env}\ntests: [{{name: t, run: 'true', expect: {{{check}}}}}]")
+        done = project.cli("run", "-o", "json")
+        assert done.code == 0 and ["given another" in each for each in done.report["warnings"]] == [True] * count
