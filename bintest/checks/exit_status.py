@@ -16,6 +16,10 @@ def describe_status(status: int) -> str:
     return f"death by signal {-status} ({name})"
 
 
+def _wants_nonzero(expect: Expect, values: Mapping[str, str]) -> bool:
+    return any(isinstance(code, str) and fill(code, values) == "nonzero" for code in expect.exit)
+
+
 def check_exit(expect: Expect, status: int, values: Mapping[str, str]) -> Mismatch | None:
     if expect.signal is not None:
         if status == -expect.signal:
@@ -26,7 +30,7 @@ def check_exit(expect: Expect, status: int, values: Mapping[str, str]) -> Mismat
         )
     if status in expect.exit:
         return None
-    if any(isinstance(code, str) and fill(code, values) == "nonzero" for code in expect.exit):
+    if _wants_nonzero(expect, values):
         holds, wanted = status > 0, "a nonzero exit code"
     else:
         codes = [resolve_count(code, values) for code in expect.exit]
@@ -39,7 +43,7 @@ def check_exit(expect: Expect, status: int, values: Mapping[str, str]) -> Mismat
 
 def doubt_about_nonzero(expect: Expect, status: int, values: Mapping[str, str]) -> str | None:
     """For a status that a shell gave: it reports a program that did not run, or crashed, as an exit code."""
-    if not any(isinstance(code, str) and fill(code, values) == "nonzero" for code in expect.exit):
+    if not _wants_nonzero(expect, values):
         return None
     # git's 129 for wrong usage is far more common than a hang-up.
     if 130 <= status < 160:

@@ -32,23 +32,22 @@ def check_json(clause: Clause, label: str, actual: Data, judge: Judge) -> Mismat
         tree = read_json(actual)
     except InputError as error:
         return Mismatch(where=clause.where, assertion=label, note=str(error), actual=actual)
-    path, wanted = "$", clause.value
+    path, written = clause.value if clause.kind == "json_path" else ("$", clause.value)
+    wanted = fill_tree(written, values)
     if clause.kind == "json_path":
         from bintest.text.json_paths import is_singular, select
 
-        path, wanted = fill(clause.value[0], values), clause.value[1]
+        path = fill(path, values)
         selected = select(path, tree, judge.timeout)
         if not selected:
             return Mismatch(where=clause.where, assertion=label, note=f"{path} selects nothing", actual=actual)
         # A wildcard that happens to select one value may still be compared with a list.
-        is_single = is_singular(path) or (len(selected) == 1 and not _same(fill_tree(wanted, values), selected, False))
+        is_single = is_singular(path) or (len(selected) == 1 and not _same(wanted, selected, False))
         tree = selected[0] if is_single else selected
-    differences = _differences(fill_tree(wanted, values), tree, path, clause.kind == "json_contains")
+    differences = _differences(wanted, tree, path, clause.kind == "json_contains")
     lines = list(islice(differences, _LISTED + 1))
     if not lines:
-        if clause.kind == "json_contains" and (
-            place := next(_empty_against_full(fill_tree(wanted, values), tree, path), None)
-        ):
+        if clause.kind == "json_contains" and (place := next(_empty_against_full(wanted, tree, path), None)):
             judge.warn(
                 clause.where,
                 f"{place} is not empty, but within json_contains [] and {{}} fit any list and any object; to demand "

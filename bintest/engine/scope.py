@@ -142,11 +142,10 @@ class Scope:
     @property
     def home(self) -> str:
         """The commands' HOME, if the spec has moved it within the sandbox, and else the sandbox's own."""
-        home = os.path.normpath(self.sandbox.path(self.variables().value_of("HOME")))
-        return home if self.sandbox.holds(home) else self.sandbox.home
+        return self._home_within_sandbox() or self.sandbox.home
 
     def warn_if_home_is_elsewhere(self, where: Where) -> None:
-        if not self.sandbox.holds(os.path.normpath(self.sandbox.path(self.variables().value_of("HOME")))):
+        if not self._home_within_sandbox():
             advice = "do not pass HOME on, or write ${SANDBOX_HOME}/ in a path"
             self.warn(where, f"this looks at the sandbox's HOME, but commands were given another; {advice}")
 
@@ -192,6 +191,10 @@ class Scope:
             self._cache["is_surveyed"] = True
             self.guard.survey(self.unguarded(), [name for each in self.services.values() for name in each.values])
         return self.guard
+
+    def _home_within_sandbox(self) -> str | None:
+        home = os.path.normpath(self.sandbox.path(self.variables().value_of("HOME")))
+        return home if self.sandbox.holds(home) else None
 
     def _layers(self, host: Mapping[str, str], stand_ins: Mapping[str, str]) -> list[VariableLayer]:
         start = starting_variables(self.sandbox.home, self.sandbox.tmp, self.settings.inherit_env, host)

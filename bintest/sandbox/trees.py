@@ -46,7 +46,8 @@ def make_folders(path: str) -> None:
     except FileNotFoundError:
         make_folders(os.path.dirname(path.rstrip("/")))
         make_folders(path)
-    os.chmod(path, FOLDER_MODE)
+    else:
+        os.chmod(path, FOLDER_MODE)
 
 
 def digest(path: str) -> bytes:
