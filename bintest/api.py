@@ -5,9 +5,9 @@ import os
 from collections.abc import Iterable, Sequence
 from typing import Literal
 
-from bintest.engine.last_failed import remember_failures
+from bintest.engine.context.options import Options
 from bintest.engine.loader import Plan, load_plan, select_tests
-from bintest.engine.options import Options
+from bintest.engine.outcome.last_failed import remember_failures
 from bintest.engine.run import run_plan
 from bintest.errors import usage_error
 from bintest.plan.select import Selection

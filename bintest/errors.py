@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable
 
-from bintest.record import Record
+from bintest.frozen import Frozen
 
 
-class Problem(Record):
+class Problem(Frozen):
     """Something that keeps a run from starting. `line` and `column` count from 1, and 0 means none."""
 
     message: str

@@ -3,7 +3,7 @@
 from typing import Literal
 
 from bintest.errors import Problem
-from bintest.record import Record
+from bintest.frozen import Frozen
 from bintest.text.display import cut, quoted, visible
 
 Status = Literal["passed", "failed", "error", "skipped", "xfailed"]
@@ -13,7 +13,7 @@ TEARDOWN = "<teardown>"
 STRICT_FAILURE = "a warning fails the run under --strict"
 
 
-class RowMismatch(Record):
+class RowMismatch(Frozen):
     """`expected` and `actual` have a cell for each column of the RowDiff, or are None for a lone row."""
 
     kind: Literal["missing_row", "extra_row", "value_mismatch"]
@@ -23,13 +23,13 @@ class RowMismatch(Record):
     note: str = ""
 
 
-class RowDiff(Record):
+class RowDiff(Frozen):
     columns: tuple[str, ...]
     mismatches: tuple[RowMismatch, ...]
     unlisted: int = 0
 
 
-class Detail(Record):
+class Detail(Frozen):
     """One assertion that did not hold, or one action that went wrong."""
 
     assertion: str
@@ -65,19 +65,19 @@ class Detail(Record):
         return quoted(text, limit) if self.is_text else visible(cut(text, limit))
 
 
-class FailedStep(Record):
+class FailedStep(Frozen):
     name: str
     index: int
     count: int
 
 
-class FsDiff(Record):
+class FsDiff(Frozen):
     added: tuple[str, ...]
     removed: tuple[str, ...]
     modified: tuple[str, ...]
 
 
-class TestResult(Record):
+class TestResult(Frozen):
     """How one test ended."""
 
     __test__ = False
@@ -115,7 +115,7 @@ class TestResult(Record):
         return [f"{detail.assertion}: {detail.message}" for detail in self.details]
 
 
-class FileResult(Record):
+class FileResult(Frozen):
     file: str
     tests: tuple[TestResult, ...]
     # The folder of the outermost suite file, or the file's own folder.
@@ -123,7 +123,7 @@ class FileResult(Record):
     kept: str | None = None
 
 
-class RunResult(Record):
+class RunResult(Frozen):
     """How a run ended. `failed` counts everything red: failed tests, errors and invalid files."""
 
     files: tuple[FileResult, ...] = ()

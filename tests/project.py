@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from bintest.sandbox.process_table import living
+from bintest.sandbox.processes.process_table import living
 
 REPOSITORY = Path(__file__).parent.parent
 BINTEST = [sys.executable, "-m", "bintest"]

@@ -3,12 +3,12 @@
 from collections.abc import Collection
 from typing import Any
 
+from bintest.engine.context.options import Options
 from bintest.engine.loader import Plan
-from bintest.engine.options import Options
 from bintest.engine.run import run_plan
+from bintest.frozen import Frozen
 from bintest.plan.model import PlannedFile, PlannedTest
 from bintest.plan.select import narrow
-from bintest.record import Record
 from bintest.results import TestResult
 from bintest.sandbox.interrupts import Stop
 from bintest.spec.expectations import Expect
@@ -18,7 +18,7 @@ _ABOUT_STATE = ("files", "tree", "sql", "services", "setup", "teardown")
 _ADD_OUTPUT = "check what it prints, as in stdout: {contains: ...}, or what it changes, with 'changes'"
 
 
-class Finding(Record):
+class Finding(Frozen):
     id: str
     file: str
     line: int
@@ -26,7 +26,7 @@ class Finding(Record):
     suggestion: str = ""
 
 
-class Audit(Record):
+class Audit(Frozen):
     checked: int
     hollow: tuple[Finding, ...]
     # Tests whose setup went wrong, so that their commands were never reached.

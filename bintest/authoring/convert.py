@@ -4,12 +4,13 @@ import os
 from typing import Any
 
 from bintest.authoring.writing import same_tree, syntax_for, to_spec_text, write_new
+from bintest.disk import SNAPSHOT_FOLDER, shown_path
 from bintest.errors import InputError, Problem, SpecError, usage_error
-from bintest.files import shown_path
+from bintest.load.conform import conform
+from bintest.load.discovery import is_suite_name
+from bintest.load.documents import load_spec, load_suite
 from bintest.sandbox.trees import copy_tree
-from bintest.spec.conform import conform
-from bintest.spec.discovery import SNAPSHOT_FOLDER, is_suite_name
-from bintest.spec.load import Findings, load_spec, load_suite
+from bintest.spec.findings import Findings
 from bintest.spec.parse import parse_strictly, read_source
 from bintest.spec.source import KeyPath, Source, Where, dotted
 from bintest.text.json_tree import from_python

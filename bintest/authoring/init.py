@@ -3,9 +3,9 @@
 import os
 
 from bintest.authoring.writing import syntax_for, to_spec_text, write_new
+from bintest.disk import shown_path
 from bintest.errors import usage_error
-from bintest.files import shown_path
-from bintest.spec.discovery import is_suite_name
+from bintest.load.discovery import is_suite_name
 
 # Hidden, because any other .json file among the specs would have to be a spec.
 SCHEMA_FILE = ".bintest.schema.json"

@@ -10,13 +10,12 @@ from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
 
 from bintest.authoring.snapshot_uses import Mentions
+from bintest.disk import SNAPSHOT_FOLDER, repository_top, shown_path
 from bintest.engine.loader import DEFAULT_PATHS, Loader, Plan
 from bintest.errors import describe
-from bintest.files import repository_top, shown_path
 from bintest.plan.model import PlannedFile
 from bintest.plan.snapshots import snapshot_path
 from bintest.sandbox.trees import walk
-from bintest.spec.discovery import SNAPSHOT_FOLDER
 from bintest.spec.source import format_of
 
 

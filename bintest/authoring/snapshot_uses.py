@@ -11,9 +11,8 @@ from collections.abc import Collection, Iterator, Mapping
 from fnmatch import fnmatchcase
 
 from bintest import limits
+from bintest.disk import KEPT_PREFIX, SNAPSHOT_FOLDER, is_within, read_bytes
 from bintest.errors import InputError
-from bintest.files import KEPT_PREFIX, is_within, read_bytes
-from bintest.spec.discovery import SNAPSHOT_FOLDER
 from bintest.spec.source import format_of
 from bintest.text.decoding import decode, to_text
 

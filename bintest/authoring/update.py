@@ -10,8 +10,8 @@ from bintest.authoring.inline_values import compared, row_edits, row_key, text_e
 from bintest.authoring.writing import same_tree
 from bintest.authoring.yaml_document import Document, Edit, SavedFile, edited
 from bintest.checks.mismatch import Fix
+from bintest.disk import shown_path, why_unwritable, write_atomically
 from bintest.errors import InputError, RunError, describe
-from bintest.files import shown_path, why_unwritable, write_atomically
 from bintest.plan.model import PlannedTest
 from bintest.spec.source import Source, dotted
 from bintest.spec.yaml_tree import parse_yaml

@@ -4,8 +4,8 @@ import os
 from decimal import Decimal
 from typing import Any
 
+from bintest.disk import shown_path
 from bintest.errors import InputError, usage_error
-from bintest.files import shown_path
 from bintest.spec.source import FORMATS, KeyPath, dotted, format_of
 from bintest.text.decoding import to_bytes
 from bintest.text.display import listed

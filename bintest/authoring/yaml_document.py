@@ -8,15 +8,15 @@ from typing import Any
 
 import yaml
 
+from bintest.disk import read_bytes, write_atomically
 from bintest.errors import InputError
-from bintest.files import read_bytes, write_atomically
-from bintest.record import Record
+from bintest.frozen import Frozen
 from bintest.spec.source import KeyPath, Source
 from bintest.spec.yaml_tree import Loader
 from bintest.text.decoding import decode, detect_encoding, unix_lines
 
 
-class Edit(Record):
+class Edit(Frozen):
     """The places count in the text with \\n line ends."""
 
     start: int

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Mapping
 
 from bintest.checks.mismatch import Data, Judge, Mismatch
-from bintest.plan.advice import never_defined, undefined_names
+from bintest.spec.advice import never_defined, undefined_names
 from bintest.spec.expectations import Clause
 from bintest.text.decoding import to_text
 from bintest.text.patterns import fill_pattern, search

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Mapping
 
 from bintest.checks.mismatch import Data, Fix, Judge, Mismatch, from_error
+from bintest.disk import shown_path
 from bintest.errors import InputError, Interrupted, RunError
-from bintest.files import shown_path
 from bintest.spec.expectations import Clause, Matcher, Snapshot
 from bintest.text.decoding import to_bytes, to_text
 from bintest.text.masking import STORED_PASSWORD, mask_urls

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any, Protocol
 
 from bintest.errors import RunError, TimedOut, Unavailable, describe
-from bintest.record import Record
+from bintest.frozen import Frozen
 from bintest.results import RowDiff
 from bintest.spec.expectations import Count, RowSet, Snapshot
 from bintest.spec.source import Where
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 Data = bytes | bytearray
 
 
-class Fix(Record):
+class Fix(Frozen):
     """What would make a stale expectation hold: a snapshot file's bytes, or an inline value."""
 
     where: Where
@@ -27,7 +27,7 @@ class Fix(Record):
     is_ordered: bool = False
 
 
-class Mismatch(Record):
+class Mismatch(Frozen):
     """An assertion that does not hold. Its text is whole, and not masked yet."""
 
     where: Where

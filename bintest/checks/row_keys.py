@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-from bintest.record import Record
+from bintest.frozen import Frozen
 from bintest.rows.spellings import may_group_by_points, respelled
 from bintest.rows.table import Table, cell_text
 from bintest.rows.values import NUMBERS, READERS, as_json_text, json_key, key_of
@@ -17,7 +17,7 @@ _OWN_KEYS = ("text", "integer", "boolean", "date", "timestamp", "uuid", "bytes")
 _NULL = type(None)
 
 
-class Column(Record):
+class Column(Frozen):
     """One compared column. The kind "typed" means that each value says for itself what it is."""
 
     name: str
@@ -40,17 +40,17 @@ def compare_column(expected: Table, actual: Table, name: str, has_tolerance: boo
         return Column(name=name, kind="typed", expected=wanted_keys, actual=found_keys, is_named=True)
     if is_named and expected.kind(own) == "boolean":
         wanted = [cell_text(cell, "boolean") for cell in wanted]
-    if kind == "json" and (expected.origin, actual.origin) == ("tree", "postgres"):
+    if kind == "json" and (expected.origin, actual.origin) == ("tree", "server_text"):
         wanted = list(map(as_json_text, wanted))
     if kind == "typed":
         found_keys = [_typed_key(cell) for cell in found]
         present = set(found_keys)
-        is_untyped = expected.origin in ("csv", "postgres")
+        is_untyped = expected.origin in ("csv", "server_text")
         wanted_keys = [_expected_typed_key(cell, is_untyped, present) for cell in wanted]
         return Column(name=name, kind=kind, expected=wanted_keys, actual=found_keys, is_named=is_named)
-    if actual.origin == "sqlite" and kind in NUMBERS:
+    if actual.origin == "dynamic" and kind in NUMBERS:
         found = [None if cell is None else repr(cell) for cell in found]
-        wanted = _booleans_as_numbers(wanted) if expected.origin != "sqlite" else wanted
+        wanted = _booleans_as_numbers(wanted) if expected.origin != "dynamic" else wanted
     if (
         expected.origin == "csv"
         and expected.delimiter != ";"
@@ -72,7 +72,7 @@ def _quick_keys(wanted: Cells, found: Cells, kind: str, origin: str) -> tuple[Ce
         if may_group_by_points(wanted):
             return None
         return None if wanted_keys is None or found_keys is None else (wanted_keys, found_keys)
-    if origin == "postgres" and kind in _OWN_KEYS and (kind == "text" or {*found}.issuperset(wanted)):
+    if origin == "server_text" and kind in _OWN_KEYS and (kind == "text" or {*found}.issuperset(wanted)):
         return wanted, found
     return None
 
@@ -81,13 +81,13 @@ def _kind(actual: Table, index: int, found: Cells, wanted: Cells, has_tolerance:
     if actual.origin == "tree":
         return "typed"
     declared = actual.kind(index)
-    if actual.origin == "postgres" and declared != "text":
+    if actual.origin == "server_text" and declared != "text":
         return declared
     wanted_types = set(map(type, wanted)) - {_NULL}
     found_types = set(map(type, found)) - {_NULL}
     if found_types <= {str} and wanted_types & {dict, list}:
         return "json"
-    if actual.origin == "postgres":
+    if actual.origin == "server_text":
         return "text"
     if actual.origin == "csv":
         # Printed text is compared as text, unless the spec clearly means numbers.
@@ -108,9 +108,9 @@ def _all_numbers(cells: Cells) -> bool:
 
 def _is_text_against_number(expected: Table, index: int, wanted: Cells, kind: str) -> bool:
     """Two queries both say what their values are, and there 1 is not '1'."""
-    if expected.origin == "postgres":
+    if expected.origin == "server_text":
         own = expected.kind(index)
-    elif expected.origin == "sqlite":
+    elif expected.origin == "dynamic":
         types = set(map(type, wanted)) - {_NULL}
         own = "text" if types == {str} else "number" if types and types <= {int, float} else ""
     else:
@@ -126,9 +126,9 @@ def _booleans_as_numbers(cells: Cells) -> list[Any]:
 
 def _known_keys(found: Cells, kind: str, origin: str) -> dict[Any, Hashable]:
     """The key of each distinct actual text. Expected values are mostly spelled the same, and reuse them."""
-    if kind == "text" or (origin == "sqlite" and kind not in NUMBERS):
+    if kind == "text" or (origin == "dynamic" and kind not in NUMBERS):
         return {}
-    if (origin == "postgres" and kind in _OWN_KEYS) or kind == "integer":
+    if (origin == "server_text" and kind in _OWN_KEYS) or kind == "integer":
         return dict(zip(found, found, strict=True))
     if kind == "number" and (keys := plain_number_keys(found)) is not None:
         return dict(zip(found, keys, strict=True))
@@ -138,7 +138,7 @@ def _known_keys(found: Cells, kind: str, origin: str) -> dict[Any, Hashable]:
 
 
 def _keys(cells: Cells, kind: str, known: dict[Any, Hashable], origin: str) -> list[Any]:
-    if origin in ("sqlite", "tree") and not set(map(type, cells)) <= {
+    if origin in ("dynamic", "tree") and not set(map(type, cells)) <= {
         str,
         _NULL,
         *[Bare] * (kind in READERS),

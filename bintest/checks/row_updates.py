@@ -45,7 +45,7 @@ def rows_fix(rows: Rows, columns: Sequence[str], expected: Table, actual: Table,
     if rows.options.tolerance:
         _keep_tolerated(mappings, expected, Decimal(str(rows.options.tolerance)))
     cells = [tuple(mapping.values()) for mapping in mappings]
-    survives_csv = actual.origin in ("postgres", "csv", "sqlite") and all(any(map(_is_solid, row)) for row in cells)
+    survives_csv = actual.origin in ("server_text", "csv", "dynamic") and all(any(map(_is_solid, row)) for row in cells)
     if isinstance(inline, str) and not (survives_csv and names):
         return refuse("these rows would not read back from CSV text; write them as a list")
     if isinstance(inline, str):
@@ -99,9 +99,9 @@ def _value(cell: Any, table: Table, kind: str, portable: Callable[[str], str]) -
         return [_value(item, table, "", portable) for item in cell]
     if isinstance(cell, int | float):
         return number_from_text(repr(cell))
-    text = cell_text(cell, kind if table.origin == "postgres" else "") or ""
-    is_number = (kind in NUMBERS or table.origin == "csv") and table.origin != "sqlite" and is_json_number(text)
+    text = cell_text(cell, kind if table.origin == "server_text" else "") or ""
+    is_number = (kind in NUMBERS or table.origin == "csv") and table.origin != "dynamic" and is_json_number(text)
     is_json_scalar = kind == "json" and (text in ("true", "false") or is_json_number(text))
-    if is_number or (table.origin == "postgres" and (kind == "boolean" or is_json_scalar)):
+    if is_number or (table.origin == "server_text" and (kind == "boolean" or is_json_scalar)):
         return Bare(text)
     return portable(text)

@@ -121,7 +121,7 @@ def _align(expected: Table, actual: Table, options: RowOptions) -> tuple[Table, 
 def _is_verbatim(expected: Table, actual: Table, names: list[str], options: RowOptions) -> bool:
     """Whether the rows agree letter for letter, which spares reading every value."""
     same_form = (expected.origin, expected.kinds) == (actual.origin, actual.kinds) and actual.origin != "tree"
-    is_text = expected.origin == "csv" and expected.delimiter != ";" and actual.origin == "postgres"
+    is_text = expected.origin == "csv" and expected.delimiter != ";" and actual.origin == "server_text"
     if not (same_form or is_text) or not expected.columns == actual.columns == tuple(names):
         return False
     if options.ordered or len(expected.rows) != len(actual.rows):

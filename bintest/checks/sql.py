@@ -103,7 +103,7 @@ def snapshot_text(options: RowOptions, result: Table) -> str:
         raise RunError("no column is left for the snapshot")
     table = result.replace(
         columns=tuple(result.columns[index] for index in kept),
-        kinds=tuple(result.kind(index) if result.origin == "postgres" else "" for index in kept),
+        kinds=tuple(result.kind(index) if result.origin == "server_text" else "" for index in kept),
         rows=[tuple(row[index] for index in kept) for row in result.rows],
     )
     return as_csv(table, sort=not options.ordered)

@@ -66,8 +66,8 @@ def audit_command(arguments: Namespace, out: Stream, err: Stream) -> int:
 
 
 def record_command(arguments: Namespace, out: Stream, err: Stream) -> int:
-    from bintest.authoring.record.recording import record
-    from bintest.authoring.record.request import Request, piped_input
+    from bintest.authoring.recorder.recording import record
+    from bintest.authoring.recorder.request import Request, piped_input
     from bintest.cli.shared import interruptible
 
     request = Request(
@@ -104,7 +104,7 @@ def convert_command(arguments: Namespace, out: Stream, _: Stream) -> int:
 
 
 def schema_command(arguments: Namespace, out: Stream, _: Stream) -> int:
-    from bintest.spec.schemas import load_schema
+    from bintest.load.schemas import load_schema
 
     out.write(json.dumps(load_schema(arguments.kind), indent=1) + "\n")
     return 0

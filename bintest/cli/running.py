@@ -6,10 +6,10 @@ from argparse import Namespace
 from bintest.api import execute
 from bintest.cli.shared import interruptible, sandbox_options, selected_plan
 from bintest.cli.streams import Stream, write_to_device
+from bintest.disk import why_unwritable, write_atomically
+from bintest.engine.context.options import Options
 from bintest.engine.loader import Plan
-from bintest.engine.options import Options
 from bintest.errors import RunError, SpecError, describe, usage_error
-from bintest.files import why_unwritable, write_atomically
 from bintest.report import human
 from bintest.report.formats import render
 from bintest.report.progress import Progress

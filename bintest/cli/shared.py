@@ -6,8 +6,8 @@ from argparse import Namespace
 from collections.abc import Iterator
 
 from bintest.cli.streams import Stream
+from bintest.engine.context.options import Options
 from bintest.engine.loader import Plan, load_plan, select_tests
-from bintest.engine.options import Options
 from bintest.plan.select import Selection
 from bintest.sandbox.interrupts import Stop, stopping_on_signals
 from bintest.text.display import visible

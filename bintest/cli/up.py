@@ -6,11 +6,11 @@ from argparse import Namespace
 
 from bintest.cli.shared import interruptible, sandbox_options
 from bintest.cli.streams import Stream
-from bintest.engine.blame import Failed
-from bintest.engine.files import FileRun
+from bintest.engine.context.blame import Failed
+from bintest.engine.context.scope import Scope
+from bintest.engine.file_runs import FileRun
 from bintest.engine.loader import load_plan
 from bintest.engine.run import Run
-from bintest.engine.scope import Scope
 from bintest.engine.suites import teardown_result
 from bintest.errors import Interrupted, RunError, usage_error
 from bintest.report.failures import failure_lines

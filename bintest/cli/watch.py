@@ -9,9 +9,9 @@ import watchfiles
 
 from bintest.cli.running import plan_or_problems
 from bintest.cli.streams import Stream
+from bintest.disk import is_within, shown_path
 from bintest.engine.loader import DEFAULT_PATHS, Loader, Plan
 from bintest.errors import SpecError
-from bintest.files import is_within, shown_path
 from bintest.plan.model import PlannedFile
 from bintest.sandbox.interrupts import Stop
 from bintest.spec.source import format_of

@@ -31,8 +31,8 @@ _MOMENT = r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?(Z|[-+]\d\d(?::
 
 
 def infer_type(table: Table, index: int, dialect: Dialect, warn: Callable[[str], None]) -> str:
-    kind = table.kind(index) if table.origin == "postgres" else _common_kind(table, index)
-    if dialect == "sqlite" and table.origin != "postgres":
+    kind = table.kind(index) if table.origin == "server_text" else _common_kind(table, index)
+    if dialect == "sqlite" and table.origin != "server_text":
         kind = _for_sqlite(kind, table, index, warn)
     element = kind.removeprefix(ARRAY_OF)
     if dialect == "sqlite":

@@ -112,7 +112,7 @@ def _create(
 
 def _cells(rows: Table, index: int, kind: str, dialect: str) -> Sequence[Any]:
     cells = respelled(rows, index, [row[index] for row in rows.rows], kind)
-    if rows.origin == "postgres" and rows.kind(index) == "boolean":
+    if rows.origin == "server_text" and rows.kind(index) == "boolean":
         return [cell and Bare(cell_text(cell, "boolean")) for cell in cells]
     if dialect == "postgres" and kind == "timestamp":
         # The server would drop a zone, where a comparison takes the time to UTC.

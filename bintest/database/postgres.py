@@ -91,7 +91,7 @@ class Postgres(Driver):
         return [name for (name,) in self._ask(postgres_catalog.TABLE_NAMES).rows]
 
     def states(self) -> dict[str, TableState]:
-        no_rows = Table(columns=(), rows=[], origin="postgres")
+        no_rows = Table(columns=(), rows=[], origin="server_text")
         tables = self._ask(postgres_catalog.STATES).rows
         if hidden := [name for name, *_, has_policy in tables if has_policy == "t"]:
             raise RunError(
@@ -203,7 +203,7 @@ class Postgres(Driver):
 
     def _as_table(self, result: Result) -> Table:
         kinds = tuple(KINDS.get(oid) or self._kind_from_catalog(oid) for oid in result.types)
-        return Table(columns=result.columns, rows=result.rows, origin="postgres", kinds=kinds)
+        return Table(columns=result.columns, rows=result.rows, origin="server_text", kinds=kinds)
 
     def _kind_from_catalog(self, oid: int) -> str:
         query = "SELECT coalesce(nullif(typbasetype, 0), oid) FROM pg_type WHERE typarray = $1"

@@ -9,8 +9,8 @@ import shutil
 import subprocess
 from collections.abc import Iterator
 
+from bintest.disk import find_program, is_executable
 from bintest.errors import Unavailable
-from bintest.files import find_program, is_executable
 
 _USUAL = (
     "/usr/lib/postgresql/*/bin",

@@ -17,7 +17,7 @@ from bintest import limits
 from bintest.database.driver import Rejected, query_timed_out, too_many_rows
 from bintest.database.postgres_address import conninfo_of, effective_options, host_variables, one_line
 from bintest.errors import Interrupted, RunError, TimedOut
-from bintest.record import Record
+from bintest.frozen import Frozen
 from bintest.rows.table import Row
 from bintest.sandbox.interrupts import Patience
 from bintest.text.decoding import to_bytes, to_text
@@ -34,7 +34,7 @@ class _NotConnected(RunError):
     pass
 
 
-class Result(Record):
+class Result(Frozen):
     columns: tuple[str, ...] = ()
     types: tuple[int, ...] = ()
     rows: Sequence[Row] = ()

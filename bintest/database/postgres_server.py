@@ -12,9 +12,9 @@ from typing import Any
 from bintest.database.postgres_binaries import anyone_can_enter, find_server_folder, mirror
 from bintest.errors import RunError, Unavailable
 from bintest.sandbox.interrupts import Patience
-from bintest.sandbox.pipes import discard_in_background
 from bintest.sandbox.ports import Port
-from bintest.sandbox.process import Launch, Process
+from bintest.sandbox.processes.pipes import discard_in_background
+from bintest.sandbox.processes.process import Launch, Process
 from bintest.sandbox.run_folder import RunFolder, sweep, temporary_folder
 from bintest.sandbox.trees import remove_tree
 from bintest.text.decoding import to_text

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Literal
 
 from bintest.errors import InputError
-from bintest.record import Record
+from bintest.frozen import Frozen
 
 Dialect = Literal["postgres", "sqlite"]
 
@@ -24,7 +24,7 @@ _HARMLESS = (
 )
 
 
-class Statement(Record):
+class Statement(Frozen):
     text: str
     line: int = 1
     # The lines that follow COPY ... FROM stdin.

@@ -158,7 +158,7 @@ class Sqlite(SqliteConnection):
         if len(rows) > limits.RESULT_ROWS:
             raise too_many_rows()
         kinds = self._declared_kinds(statement.text) if is_typed and columns else ()
-        return Table(columns=columns, rows=rows, origin="sqlite", kinds=kinds if len(kinds) == len(columns) else ())
+        return Table(columns=columns, rows=rows, origin="dynamic", kinds=kinds if len(kinds) == len(columns) else ())
 
     def _declared_kinds(self, query: str) -> tuple[str, ...]:
         """Python's sqlite3 does not give a result's declared types, but a view of the query has them."""

@@ -42,7 +42,7 @@ def table_states(ask: Ask, select: Callable[[str], Table]) -> dict[str, TableSta
             "SELECT sql FROM sqlite_master WHERE tbl_name = ? COLLATE NOCASE AND sql NOT NULL ORDER BY name", [name]
         )
         definition = tuple(text for (text,) in texts)
-        state = TableState(definition=definition, primary_key=(), content=Table(columns=(), rows=[], origin="sqlite"))
+        state = TableState(definition=definition, primary_key=(), content=Table(columns=(), rows=[], origin="dynamic"))
         try:
             states[name] = _with_content(state, name, ask, select) if kinds[name] == "table" else state
         except Rejected as error:

@@ -10,8 +10,8 @@ from urllib.parse import quote
 
 from bintest.database.driver import Driver, Rejected, query_timed_out, quote_name
 from bintest.database.sqlite_values import unistr
+from bintest.disk import is_within, shown_path
 from bintest.errors import RunError
-from bintest.files import is_within, shown_path
 from bintest.sandbox.trees import FILE_MODE, make_folders
 from bintest.text.decoding import to_text
 

@@ -3,7 +3,7 @@
 import contextlib
 import os
 
-from bintest.files import signature
+from bintest.disk import signature
 
 SUFFIXES = ("", "-wal", "-shm", "-journal")
 

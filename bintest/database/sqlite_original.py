@@ -6,7 +6,7 @@ import re
 from urllib.parse import quote, unquote
 
 from bintest.database.original import Copy, Original
-from bintest.files import is_within
+from bintest.disk import is_within
 
 _PIECE = r"""[^\s\0"'`=;,&|<>()]+"""
 _URL = r"((?:jdbc:)?sqlite3?(?:\+\w+)?:|file:)([^?#]*)(.*)"

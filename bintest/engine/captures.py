@@ -1,9 +1,9 @@
 """`capture`: named values from what a step printed, or from a query."""
 
 from bintest.checks.mismatch import Data, Mismatch
-from bintest.engine.scope import Scope
+from bintest.engine.context.scope import Scope
 from bintest.errors import InputError
-from bintest.sandbox.pipes import Outcome
+from bintest.sandbox.processes.pipes import Outcome
 from bintest.spec.expectations import Capture, Query
 from bintest.text.decoding import to_text
 from bintest.text.display import counted

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from bintest.checks.mismatch import Judge, Mismatch
-from bintest.engine.scope import Scope
+from bintest.engine.context.scope import Scope
 from bintest.sandbox.trees import differences, empty_folder_differences, fingerprints
 from bintest.spec.expectations import Changes
 from bintest.text.globs import matches_path

@@ -7,9 +7,9 @@ import stat
 from bintest.checks.matchers import check_matcher, check_snapshot
 from bintest.checks.mismatch import Mismatch
 from bintest.checks.trees import check_exact, check_excluded, warn_if_deeper
+from bintest.disk import read_bytes
+from bintest.engine.context.scope import Scope
 from bintest.engine.judge import TestJudge
-from bintest.engine.scope import Scope
-from bintest.files import read_bytes
 from bintest.sandbox.trees import digest, paths_matching, walk
 from bintest.spec.expectations import FileAssertion, TreeAssertion
 from bintest.spec.source import Where

@@ -8,9 +8,9 @@ from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING
 
 from bintest.checks.mismatch import Data
-from bintest.engine.scope import Scope
+from bintest.disk import read_bytes, shown_path, signature
+from bintest.engine.context.scope import Scope
 from bintest.errors import RunError
-from bintest.files import read_bytes, shown_path, signature
 from bintest.plan.model import PlannedTest
 from bintest.plan.snapshots import snapshot_path
 from bintest.spec.expectations import RowSet, Snapshot

@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from bintest.checks.mismatch import Mismatch
-from bintest.engine.actions import set_up, tear_down
-from bintest.engine.blame import Failed, blame, noting
-from bintest.engine.scope import Scope
-from bintest.engine.session import Session
+from bintest.engine.context.blame import Failed, blame, noting
+from bintest.engine.context.scope import Scope
+from bintest.engine.context.session import Session
+from bintest.engine.world.actions import set_up, tear_down
 from bintest.errors import RunError
 from bintest.plan.model import PlannedFile
 from bintest.spec.model import Database, Layer, Settings
@@ -17,7 +17,7 @@ from bintest.spec.source import Where
 
 if TYPE_CHECKING:
     from bintest.database.driver import Driver
-    from bintest.engine.databases import Databases
+    from bintest.engine.world.databases import Databases
 
 Undo = Callable[[], list[Mismatch] | None]
 
@@ -82,7 +82,7 @@ def open_scope(
     scope.files = files
     below = [database for file in files if file.spec is not layer for database in file.settings.databases.values()]
     if settings.isolated_databases or any(database.is_isolated for database in below):
-        from bintest.engine.guard import Guard
+        from bintest.engine.world.guard import Guard
 
         scope.guard = Guard(sandbox, settings.databases, below)
     scope.define({"SANDBOX": sandbox.work, "SPEC_DIR": layer.source.folder})
@@ -106,12 +106,12 @@ def furnish(scope: Scope, uses_template: bool = True) -> None:
         with blame(where / "sandbox", "sandbox"):
             writable = [sandbox.root, sandbox.work]
             if scope.session.options.coverage:
-                from bintest.engine.coverage import coverage_variables
+                from bintest.engine.context.coverage import coverage_variables
 
                 writable.append(coverage_variables(scope.session)["GOCOVERDIR"])
             sandbox.confinement = Confinement(writable if settings.confine else None, settings.network)
     if settings.binary and (settings.binary.build or settings.binary.version):
-        from bintest.engine.host import prepare_binary
+        from bintest.engine.world.host import prepare_binary
 
         prepare_binary(scope, settings.binary)
     give_stubs(scope)
@@ -132,7 +132,7 @@ def enter(scope: Scope, lifetime: Lifetime, make_databases: Callable[[Scope, Lif
     layer = scope.layer
     services = []
     for definition in layer.services:
-        from bintest.engine.services import RunningService
+        from bintest.engine.world.services import RunningService
 
         with blame(definition.where, f"services.{definition.name}"):
             service = scope.services[definition.name] = RunningService(scope, definition)
@@ -140,7 +140,7 @@ def enter(scope: Scope, lifetime: Lifetime, make_databases: Callable[[Scope, Lif
         lifetime.on_leaving(definition.where, service.label, service.close)
         scope.define(service.values, is_handed_down=True)
     for use in layer.fixtures:
-        from bintest.engine.hooks import start_fixture
+        from bintest.engine.world.hooks import start_fixture
 
         with blame(use.where, label := f"fixtures.{use.name}"):
             start_fixture(scope, use, functools.partial(lifetime.on_leaving, use.where, label))
@@ -157,7 +157,7 @@ def enter(scope: Scope, lifetime: Lifetime, make_databases: Callable[[Scope, Lif
 
 
 def attach_databases(scope: Scope, lifetime: Lifetime) -> "Databases":
-    from bintest.engine.databases import Databases
+    from bintest.engine.world.databases import Databases
 
     scope.databases = Databases(scope)
     lifetime.on_leaving(scope.layer.where, "databases", scope.databases.close)

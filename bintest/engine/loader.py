@@ -5,15 +5,16 @@ from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING
 
 from bintest.errors import Problem, RunError, SpecError, usage_error
+from bintest.frozen import Frozen
+from bintest.load.binaries import with_resolved_binary
+from bintest.load.discovery import Chain, Discovery, Found
+from bintest.load.documents import load_spec, spec_from
 from bintest.plan.build import plan_file, plan_suite
 from bintest.plan.model import PlannedFile, PlannedSuite
 from bintest.plan.rules import check_file, check_suite
 from bintest.plan.select import Selection, select, shard
 from bintest.plugins.installed import has_installed_plugins
-from bintest.record import Record
-from bintest.spec.binaries import with_resolved_binary
-from bintest.spec.discovery import Chain, Discovery, Found
-from bintest.spec.load import Findings, load_spec, spec_from
+from bintest.spec.findings import Findings
 from bintest.spec.model import Command, Spec
 from bintest.spec.source import Source
 from bintest.text.display import listed, suggestion
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 DEFAULT_PATHS = ("specs",)
 
 
-class Plan(Record):
+class Plan(Frozen):
     files: Sequence[PlannedFile]
     # None if the run has no plugin, which spares importing pluggy.
     plugins: "Registry | None" = None
@@ -62,7 +63,7 @@ def select_tests(plan: Plan, selection: Selection) -> Plan:
         raise usage_error(f"no test was selected, out of {sum(len(file.tests) for file in plan.files):,}")
     plan = plan.replace(files=shard(files, *selection.shard) if selection.shard else files)
     if selection.last_failed:
-        from bintest.engine.last_failed import only_last_failed
+        from bintest.engine.outcome.last_failed import only_last_failed
 
         if failed := only_last_failed(files):
             chosen = {file.name for file in plan.files}
@@ -148,7 +149,7 @@ class Loader:
         return file if found.names is None else self._named(file, found.names)
 
     def _script(self, found: Found) -> Spec | None:
-        from bintest.spec.scripts import load_script
+        from bintest.load.scripts import load_script
 
         try:
             return load_script(found.path, functools.partial(self._runner, found.suites), self.findings)

@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterator
 
 from bintest.checks.matchers import check_matcher
 from bintest.checks.mismatch import Judge, Mismatch, from_error
-from bintest.engine.blame import TROUBLE, blame
 from bintest.engine.change_watch import ChangeWatch, Earlier
+from bintest.engine.context.blame import TROUBLE, blame
+from bintest.engine.context.scope import Scope
 from bintest.engine.judge import TestJudge
-from bintest.engine.scope import Scope
 from bintest.errors import RunError
-from bintest.sandbox.pipes import OVERFLOW
+from bintest.sandbox.processes.pipes import OVERFLOW
 from bintest.spec.expectations import Expect
 from bintest.spec.source import KeyPath, Where
 from bintest.text.words import join_words
@@ -119,7 +119,7 @@ class Observation:
         return check_matcher((self._expect.services or {})[name], f"services.{name}", content, judge)
 
     def _check_fixture(self, name: str, _: Judge) -> list[Mismatch]:
-        from bintest.engine.hooks import sandbox_context
+        from bintest.engine.world.hooks import sandbox_context
 
         note = self._scope.fixtures[name].check((self._expect.fixtures or {})[name], sandbox_context(self._scope))
         where = self._expect.where / "fixtures" / name

@@ -8,13 +8,13 @@ from bintest.checks.sql import check_presence, check_rejection, check_result, ch
 from bintest.database.driver import Driver, Rejected
 from bintest.database.sql_clock import freeze_time
 from bintest.database.sql_text import has_order
-from bintest.engine.blame import TROUBLE
-from bintest.engine.scope import Scope
+from bintest.disk import read_bytes
+from bintest.engine.context.blame import TROUBLE
+from bintest.engine.context.scope import Scope
 from bintest.errors import InputError, RunError
-from bintest.files import read_bytes
-from bintest.plan.advice import in_sql_text
 from bintest.rows.table import Table
 from bintest.sandbox.interrupts import Patience
+from bintest.spec.advice import in_sql_text
 from bintest.spec.expectations import Query, SqlAssertion
 from bintest.spec.source import Where
 from bintest.text.decoding import decode, unix_lines

@@ -3,9 +3,9 @@
 import os
 from collections.abc import Collection
 
-from bintest.engine.scope import Scope
+from bintest.disk import is_within, read_bytes, shown_path
+from bintest.engine.context.scope import Scope
 from bintest.errors import InputError, RunError
-from bintest.files import is_within, read_bytes, shown_path
 from bintest.rows.csv_files import read_csv
 from bintest.rows.formats import read_file
 from bintest.rows.table import Table, from_mappings

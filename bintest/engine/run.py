@@ -6,18 +6,18 @@ import time
 from collections.abc import Sequence
 
 from bintest.checks.mismatch import Mismatch
-from bintest.engine.blame import noting
-from bintest.engine.files import FileRun
+from bintest.engine.context.blame import noting
+from bintest.engine.context.options import Options
+from bintest.engine.context.session import Session
+from bintest.engine.file_runs import FileRun
 from bintest.engine.loader import Plan
-from bintest.engine.options import Options
-from bintest.engine.session import Session
 from bintest.engine.suites import SuiteRun, teardown_result
 from bintest.engine.workers import for_each
 from bintest.plan.model import PlannedFile, PlannedSuite
 from bintest.plan.select import shuffled
 from bintest.results import FileResult, RunResult
 from bintest.sandbox.interrupts import Stop
-from bintest.sandbox.pipes import affordable
+from bintest.sandbox.processes.pipes import affordable
 
 
 def run_plan(plan: Plan, options: Options, stop: Stop) -> RunResult:

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 from bintest.checks.exit_status import check_exit, doubt_about_nonzero
 from bintest.checks.matchers import check_matcher
 from bintest.checks.mismatch import Mismatch, from_error
-from bintest.engine.actions import set_up, tear_down
-from bintest.engine.blame import TROUBLE, Failed, as_error
-from bintest.engine.commands import is_shell, run_command
+from bintest.engine.context.blame import TROUBLE, Failed, as_error
+from bintest.engine.context.scope import Scope
 from bintest.engine.judge import TestJudge
-from bintest.engine.scope import Scope
+from bintest.engine.world.actions import set_up, tear_down
+from bintest.engine.world.commands import is_shell, run_command
 from bintest.plan.model import PlannedTest
-from bintest.sandbox.pipes import Outcome
+from bintest.sandbox.processes.pipes import Outcome
 from bintest.spec.expectations import Matcher
 from bintest.spec.model import Command, Step
 from bintest.text.display import seconds

@@ -4,8 +4,10 @@ import contextlib
 import threading
 
 from bintest.checks.mismatch import Mismatch
-from bintest.engine.actions import set_up
-from bintest.engine.blame import Failed, blame
+from bintest.disk import shown_path
+from bintest.engine.context.blame import Failed, blame
+from bintest.engine.context.scope import Scope
+from bintest.engine.context.session import Session
 from bintest.engine.layers import (
     Entrance,
     Lifetime,
@@ -16,9 +18,7 @@ from bintest.engine.layers import (
     open_scope,
     side_scope,
 )
-from bintest.engine.scope import Scope
-from bintest.engine.session import Session
-from bintest.files import shown_path
+from bintest.engine.world.actions import set_up
 from bintest.plan.model import PlannedFile, PlannedSuite
 from bintest.results import TEARDOWN, FileResult, TestResult
 
@@ -30,7 +30,7 @@ def kept_in(session: Session, suite: PlannedSuite | None) -> str | None:
 
 
 def teardown_result(session: Session, scope: Scope | None, file: str, mismatches: list[Mismatch]) -> TestResult:
-    from bintest.engine.publish import with_details
+    from bintest.engine.outcome.publish import with_details
 
     session.has_failed = True
     result = TestResult(id=f"{file}::{TEARDOWN}", name=TEARDOWN, file=file, status="error")
@@ -79,7 +79,7 @@ class SuiteRun:
         if kept is not None:
             session.kept_suites[suite.source.name] = shown_path(scope.sandbox.root)
         if session.plugins:
-            from bintest.engine.hooks import call_suite_hook
+            from bintest.engine.world.hooks import call_suite_hook
 
             scope.plugins = session.plugins.for_suite(planned)
             self._lifetime.on_leaving(suite.where, "suite_finish", lambda: call_suite_hook(scope, "suite_finish"))

@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from bintest.checks.mismatch import Mismatch
-from bintest.engine.blame import Failed, blame, noting
+from bintest.engine.context.blame import Failed, blame, noting
+from bintest.engine.context.scope import Scope
+from bintest.engine.context.session import Session
 from bintest.engine.layers import Lifetime, enter, give_stubs
-from bintest.engine.scope import Scope
-from bintest.engine.session import Session
 from bintest.engine.steps import run_step
 from bintest.errors import describe_fault
 from bintest.plan.model import PlannedTest
@@ -27,7 +27,7 @@ def result_of(
     result = TestResult(id=test.id, name=test.name, file=test.test.where.source.name, status="passed", **fields)
     if not mismatches:
         return result
-    from bintest.engine.publish import with_details
+    from bintest.engine.outcome.publish import with_details
 
     if test.settings.on_unavailable == "skip" and all(mismatch.is_unavailable for mismatch in mismatches):
         return result.replace(
@@ -77,7 +77,7 @@ def _after_hooks(
     mismatches: list[Mismatch],
     verdict: Callable[[], TestResult],
 ) -> TestResult:
-    from bintest.engine.hooks import call_test_hook
+    from bintest.engine.world.hooks import call_test_hook
 
     known = len(mismatches)
     for hook in ("test_failure", "test_finish") if result.is_red else ("test_finish",):
@@ -101,7 +101,7 @@ class _Attempt:
             if reset:
                 reset()
             if scope.plugins and is_first:
-                from bintest.engine.hooks import call_test_hook
+                from bintest.engine.world.hooks import call_test_hook
 
                 with blame(test.where, "test_start"):
                     call_test_hook(scope, "test_start", self._test)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 
 from bintest import limits
 from bintest.plan.model import PlannedFile, PlannedSuite, PlannedTest
-from bintest.spec.load import Findings
+from bintest.spec.findings import Findings
 from bintest.spec.model import EMPTY, NO_SETTINGS, Settings, Spec, Suite, Test
 from bintest.text.masking import MASK
 

@@ -3,11 +3,11 @@
 import os
 from collections.abc import Mapping
 
-from bintest.record import Record
+from bintest.frozen import Frozen
 from bintest.spec.model import EMPTY, FixtureUse, Settings, Spec, Suite, Test
 
 
-class PlannedSuite(Record):
+class PlannedSuite(Frozen):
     suite: Suite
     settings: Settings
     outer: "PlannedSuite | None"
@@ -21,7 +21,7 @@ class PlannedSuite(Record):
         return os.path.dirname(self.chain()[0].suite.source.name) or "."
 
 
-class PlannedTest(Record):
+class PlannedTest(Frozen):
     id: str
     name: str
     test: Test
@@ -30,7 +30,7 @@ class PlannedTest(Record):
     values: Mapping[str, str] = EMPTY
 
 
-class PlannedFile(Record):
+class PlannedFile(Frozen):
     name: str
     spec: Spec
     settings: Settings

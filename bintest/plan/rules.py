@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable
 
 from bintest.plan.model import PlannedFile, PlannedSuite, PlannedTest
-from bintest.spec.load import Findings
+from bintest.spec.findings import Findings
 from bintest.spec.model import Action, Layer, Settings, Step, value_prefix
 from bintest.spec.source import Where
 from bintest.text.display import listed, suggestion

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Collection, Iterable
 
+from bintest.frozen import Frozen
 from bintest.plan.model import PlannedFile, PlannedTest
-from bintest.record import Record
 
 Keep = Callable[[PlannedFile, PlannedTest], bool]
 
 
-class Selection(Record):
+class Selection(Frozen):
     """A test must meet every field that is set, and within a field any one value will do."""
 
     filters: tuple[str, ...] = ()

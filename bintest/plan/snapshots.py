@@ -4,8 +4,8 @@ import os
 import re
 from collections.abc import Mapping
 
+from bintest.disk import SNAPSHOT_FOLDER
 from bintest.plan.model import PlannedTest
-from bintest.spec.discovery import SNAPSHOT_FOLDER
 from bintest.spec.expectations import Snapshot
 from bintest.text.decoding import to_bytes
 from bintest.text.variables import fill

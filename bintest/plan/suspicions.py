@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
 
-from bintest.plan.advice import in_sql_text, never_defined, undefined_names
 from bintest.plan.model import PlannedFile, PlannedSuite, PlannedTest
+from bintest.spec.advice import in_sql_text, never_defined, undefined_names
 from bintest.spec.build_values import as_tuple
 from bintest.spec.expectations import Clause, Expect, Query
-from bintest.spec.load import Findings
+from bintest.spec.findings import Findings
 from bintest.spec.model import Action, Command, Layer, Settings, Step, value_prefix
 from bintest.spec.source import Where
 from bintest.text.variables import names_in, names_used

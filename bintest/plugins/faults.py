@@ -5,8 +5,8 @@ import os
 import traceback
 from collections.abc import Iterator
 
+from bintest.disk import is_within, shown_path
 from bintest.errors import RunError
-from bintest.files import is_within, shown_path
 
 _OURS = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
 

@@ -12,14 +12,14 @@ from typing import Any
 
 import pluggy
 
+from bintest.disk import read_bytes, shown_path
 from bintest.errors import InputError, RunError
-from bintest.files import read_bytes, shown_path
 from bintest.plan.model import PlannedFile, PlannedSuite
 from bintest.plugins.declarations import FIXTURE_MARK, PROJECT, RUNNER_MARK, Fixture
 from bintest.plugins.faults import cause_of, place_of, plugin_code
 from bintest.plugins.fixtures import unknown_parameter
 from bintest.plugins.options import BadOption, read_options
-from bintest.spec.load import Findings
+from bintest.spec.findings import Findings
 from bintest.spec.model import Command, Suite
 from bintest.spec.source import Source, Where
 from bintest.text.decoding import decode

@@ -7,9 +7,9 @@ from typing import Any
 
 import pytest
 
-from bintest.engine.files import FileRun
+from bintest.engine.context.options import Options
+from bintest.engine.file_runs import FileRun
 from bintest.engine.loader import DEFAULT_PATHS, Loader, Plan
-from bintest.engine.options import Options
 from bintest.engine.run import Run
 from bintest.errors import Problem
 from bintest.plan.model import PlannedFile, PlannedTest

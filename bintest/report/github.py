@@ -3,7 +3,7 @@
 import os
 import re
 
-from bintest.files import is_within, repository_top
+from bintest.disk import is_within, repository_top
 from bintest.report.failures import failure_text
 from bintest.report.style import Style
 from bintest.results import RunResult

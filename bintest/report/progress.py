@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 
-from bintest.engine.options import Listener
+from bintest.engine.context.options import Listener
 from bintest.plan.model import PlannedFile, PlannedTest
 from bintest.report.human import file_lines
 from bintest.report.style import Style, width_of

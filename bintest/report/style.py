@@ -1,11 +1,11 @@
 """How text for people looks."""
 
-from bintest.record import Record
+from bintest.frozen import Frozen
 
 _CODES = {"bold": "1", "dim": "2", "red": "31", "green": "32", "yellow": "33", "cyan": "36"}
 
 
-class Style(Record):
+class Style(Frozen):
     has_color: bool = False
     has_diffs: bool = True
     # -1 for --quiet, 1 for --verbose.

@@ -3,11 +3,11 @@
 from collections import Counter
 from collections.abc import Mapping
 
-from bintest.record import Record
+from bintest.frozen import Frozen
 from bintest.rows.table import Row, Table
 
 
-class TableState(Record):
+class TableState(Frozen):
     """`definition` has a line for each column, constraint, index and trigger."""
 
     definition: tuple[str, ...]
@@ -17,7 +17,7 @@ class TableState(Record):
     unwatched: str = ""
 
 
-class TableDelta(Record):
+class TableDelta(Frozen):
     flags: tuple[str, ...]
     # For added, modified and removed: the rows, which are the new ones except for removed.
     rows: Mapping[str, Table]
@@ -83,7 +83,7 @@ def _project(table: Table, rows: list[Row], names: list[str] | tuple[str, ...]) 
 def _exact(table: Table, names: list[str]) -> list[Row]:
     """To Python, SQLite's 1 and 1.0 are equal."""
     rows = _project(table, list(table.rows), names)
-    if table.origin != "sqlite":
+    if table.origin != "dynamic":
         return rows
     return [
         tuple([(cell,) if type(cell) is float else cell for cell in row]) if float in map(type, row) else row

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, Literal
 
 from bintest.errors import InputError
-from bintest.record import Record
+from bintest.frozen import Frozen
 from bintest.text.decoding import to_text
 from bintest.text.display import listed, suggestion
 from bintest.text.json_tree import format_json
@@ -13,14 +13,14 @@ from bintest.text.scalars import is_null
 Row = tuple[Any, ...]
 
 # What the cells are, beside None for NULL:
-#   postgres  the server's text
-#   sqlite    int, float, str or bytes
-#   csv       text that does not say what it is
-#   tree      text, Bare scalars, lists and dicts, from a spec, JSON, YAML or Parquet
-Origin = Literal["postgres", "sqlite", "csv", "tree"]
+#   server_text  a database's own text for each value, in the spellings of values.py; every column has one kind
+#   dynamic      int, float, str or bytes, from a database in which each value has a type of its own
+#   csv          text that does not say what it is
+#   tree         text, Bare scalars, lists and dicts, from a spec, JSON, YAML or Parquet
+Origin = Literal["server_text", "dynamic", "csv", "tree"]
 
 
-class Table(Record):
+class Table(Frozen):
     columns: tuple[str, ...]
     rows: Sequence[Row]
     origin: Origin
@@ -97,7 +97,7 @@ def as_csv(table: Table, sort: bool = False) -> str:
 
 def as_client_text(table: Table) -> str:
     """The text that `returns` sees."""
-    is_boolean = [table.origin == "postgres" and kind == "boolean" for kind in table.kinds or table.columns]
+    is_boolean = [table.origin == "server_text" and kind == "boolean" for kind in table.kinds or table.columns]
     return "\n".join("\t".join(map(_client_text, row, is_boolean)) for row in table.rows)
 
 

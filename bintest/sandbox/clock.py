@@ -10,8 +10,8 @@ import sys
 from collections.abc import Mapping
 from typing import Literal
 
+from bintest.disk import find_program, read_bytes
 from bintest.errors import Unavailable
-from bintest.files import find_program, read_bytes
 from bintest.sandbox.run_folder import SHARED_MEMORY, remove_shared_memory, shared_memory_prefix
 
 _INSTALL = "install libfaketime (Debian: apt-get install faketime; Homebrew: brew install libfaketime)"

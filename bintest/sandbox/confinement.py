@@ -11,12 +11,12 @@ import os
 import re
 from collections.abc import Iterable
 
+from bintest.disk import find_program, is_executable
 from bintest.errors import RunError, Unavailable
-from bintest.files import find_program, is_executable
 from bintest.sandbox.environment import DEFAULT_PATH
 from bintest.sandbox.interrupts import Patience
-from bintest.sandbox.pipes import Outcome
-from bintest.sandbox.process import Launch, Process, why_not_started
+from bintest.sandbox.processes.pipes import Outcome
+from bintest.sandbox.processes.process import Launch, Process, why_not_started
 from bintest.text.decoding import to_text
 
 _INSTALL = "install bubblewrap (Debian: apt-get install bubblewrap util-linux); it exists only on Linux"

@@ -4,9 +4,9 @@ import itertools
 import os
 from typing import TYPE_CHECKING
 
+from bintest.disk import is_within, shown_path
 from bintest.errors import RunError
-from bintest.files import is_within, shown_path
-from bintest.sandbox.family import Family
+from bintest.sandbox.processes.family import Family
 from bintest.sandbox.trees import copy_tree, make_folders, remove_tree
 
 if TYPE_CHECKING:

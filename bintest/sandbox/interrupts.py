@@ -10,7 +10,7 @@ from types import FrameType
 from typing import Any
 
 from bintest.errors import Interrupted
-from bintest.record import Record
+from bintest.frozen import Frozen
 from bintest.text.patterns import redact, search
 
 # Tools such as `timeout` send one signal twice: to the process and to its group.
@@ -35,7 +35,7 @@ class Stop:
         os.close(self._writer)
 
 
-class Patience(Record):
+class Patience(Frozen):
     """How long one operation may take. Teardown has no `stop`, since it runs after an interrupt too."""
 
     timeout: float

@@ -9,7 +9,7 @@ import fcntl
 import os
 
 from bintest.errors import RunError, describe
-from bintest.sandbox.family import end_run
+from bintest.sandbox.processes.family import end_run
 from bintest.sandbox.trees import remove_tree
 
 SHARED_MEMORY = "/dev/shm"

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Callable, Mapping
 
-from bintest.files import read_bytes
+from bintest.disk import read_bytes
 from bintest.spec.model import Stub
 from bintest.text.decoding import to_bytes, to_text
 from bintest.text.variables import fill

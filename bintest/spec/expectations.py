@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
-from bintest.record import Record
+from bintest.frozen import Frozen
 from bintest.spec.source import Where
 
 # A number, or ${name} for a named value that holds one.
 Count = int | str
 
 
-class Query(Record):
+class Query(Frozen):
     """Exactly one of `text`, `file` and `table` is set."""
 
     where: Where
@@ -22,7 +22,7 @@ class Query(Record):
     params: Mapping[str, Any] | None = None
 
 
-class RowSet(Record):
+class RowSet(Frozen):
     """Exactly one of `inline`, `path` and `query` is set."""
 
     where: Where
@@ -33,7 +33,7 @@ class RowSet(Record):
     query: Query | None = None
 
 
-class RowOptions(Record):
+class RowOptions(Frozen):
     subset: bool = False
     ordered: bool = False
     partial: bool = False
@@ -47,20 +47,20 @@ class RowOptions(Record):
         return any(column == pattern or fnmatchcase(column, pattern) for pattern in self.ignore_columns)
 
 
-class Rows(Record):
+class Rows(Frozen):
     expected: RowSet
     options: RowOptions
     format: str | None = None
 
 
-class Snapshot(Record):
+class Snapshot(Frozen):
     where: Where
     path: str | None = None
     # A script that prints nothing needs no empty file beside it.
     is_empty_if_missing: bool = False
 
 
-class Clause(Record):
+class Clause(Frozen):
     """One key of a matcher, or one item of its list. `where` is the place of `value`."""
 
     where: Where
@@ -68,21 +68,21 @@ class Clause(Record):
     value: Any
 
 
-class Matcher(Record):
+class Matcher(Frozen):
     where: Where
     clauses: tuple[Clause, ...] = ()
     snapshot: Snapshot | None = None
     rows: Rows | None = None
 
 
-class FileAssertion(Record):
+class FileAssertion(Frozen):
     where: Where
     path: str
     exists: bool = True
     contents: Matcher | None = None
 
 
-class TreeAssertion(Record):
+class TreeAssertion(Frozen):
     where: Where
     root: str
     contains: tuple[FileAssertion, ...]
@@ -91,7 +91,7 @@ class TreeAssertion(Record):
     snapshot: Snapshot | None
 
 
-class SqlAssertion(Record):
+class SqlAssertion(Frozen):
     """`query` always has the database. `exists` and `bounds` are about its table."""
 
     where: Where
@@ -106,13 +106,13 @@ class SqlAssertion(Record):
     error: Matcher | None = None
 
 
-class TableChange(Record):
+class TableChange(Frozen):
     where: Where
     rows: Mapping[str, Count | RowSet]
     flags: tuple[str, ...]
 
 
-class Changes(Record):
+class Changes(Frozen):
     where: Where
     files: Mapping[str, tuple[str, ...]] | None
     home: Mapping[str, tuple[str, ...]] | None
@@ -120,7 +120,7 @@ class Changes(Record):
     database: str
 
 
-class Capture(Record):
+class Capture(Frozen):
     where: Where
     name: str
     kind: str
@@ -128,7 +128,7 @@ class Capture(Record):
     query: Query | None = None
 
 
-class Expect(Record):
+class Expect(Frozen):
     """`where` is the place of the `expect` key, which a step may leave out."""
 
     where: Where

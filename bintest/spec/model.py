@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from bintest.record import Record
+from bintest.frozen import Frozen
 from bintest.spec.expectations import Capture, Expect, Matcher, Query, RowSet
 from bintest.spec.source import Source, Where
 
@@ -16,7 +16,7 @@ def value_prefix(name: str) -> str:
     return "".join(char if char.isascii() and char.isalnum() else "_" for char in name.upper())
 
 
-class Turn(Record):
+class Turn(Frozen):
     """One item of a dialog; exactly one of the three is set."""
 
     where: Where
@@ -25,7 +25,7 @@ class Turn(Record):
     signal: int | None = None
 
 
-class Command(Record):
+class Command(Frozen):
     where: Where
     words: tuple[str, ...]
     shell: bool = False
@@ -41,7 +41,7 @@ class Command(Record):
     line: str = ""
 
 
-class Action(Record):
+class Action(Frozen):
     """One item of a setup, teardown, init or template list. `fields` holds the plain keys of its value."""
 
     where: Where
@@ -57,12 +57,12 @@ class Action(Record):
         return list(filter(None, (self.database, query.database if query else None)))
 
 
-class Eventually(Record):
+class Eventually(Frozen):
     timeout: float
     interval: float = 0.1
 
 
-class Step(Record):
+class Step(Frozen):
     where: Where
     expect: Expect
     name: str | None = None
@@ -84,34 +84,34 @@ class Step(Record):
         return self.expect.queries() + [capture.query for capture in self.captures if capture.query]
 
 
-class Condition(Record):
+class Condition(Frozen):
     where: Where
     kind: str
     value: str
     skips_when: bool
 
 
-class Stub(Record):
+class Stub(Frozen):
     stdout: str = ""
     stderr: str = ""
     exit: int = 0
     script: str | None = None
 
 
-class FixtureUse(Record):
+class FixtureUse(Frozen):
     where: Where
     name: str
     options: Mapping[str, Any] = EMPTY
 
 
-class Binary(Record):
+class Binary(Frozen):
     where: Where
     path: str
     build: Command | None = None
     version: Matcher | None = None
 
 
-class Database(Record):
+class Database(Frozen):
     where: Where
     name: str
     driver: str
@@ -131,7 +131,7 @@ class Database(Record):
         return {f"{value_prefix(self.name)}_{k}": v for k, v in values.items() if k.startswith("DATABASE_")}
 
 
-class Service(Record):
+class Service(Frozen):
     where: Where
     name: str
     run: Command
@@ -141,7 +141,7 @@ class Service(Record):
     timeout: float = 10
 
 
-class Settings(Record):
+class Settings(Frozen):
     """What layers hand down. A layer's own record holds only the fields that it sets."""
 
     binary: Binary | None = None
@@ -173,7 +173,7 @@ class Settings(Record):
 NO_SETTINGS = Settings()
 
 
-class Layer(Record):
+class Layer(Frozen):
     """What suites, files and tests have in common."""
 
     where: Where

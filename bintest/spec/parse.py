@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 from bintest import limits
+from bintest.disk import read_bytes
 from bintest.errors import InputError
-from bintest.files import read_bytes
 from bintest.spec.source import Source
 from bintest.spec.yaml_import import import_yaml
 from bintest.text.decoding import decode, unix_lines

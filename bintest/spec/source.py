@@ -7,8 +7,8 @@ never does.
 import os
 from typing import TYPE_CHECKING
 
+from bintest.disk import shown_path
 from bintest.errors import InputError, Problem
-from bintest.files import shown_path
 from bintest.text.masking import mask_source_line, mask_urls
 
 if TYPE_CHECKING:

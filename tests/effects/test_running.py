@@ -13,7 +13,7 @@ from project import REPOSITORY, need
 
 import bintest
 from bintest.cli.flags import COMMANDS
-from bintest.spec.schemas import load_schema
+from bintest.load.schemas import load_schema
 
 
 def logs(word):

@@ -6,11 +6,11 @@ import sys
 import pytest
 from project import is_alive, need, until
 
-from bintest.sandbox import process_table, quick_process
-from bintest.sandbox.family import Family
 from bintest.sandbox.interrupts import Patience
-from bintest.sandbox.pipes import run_piped
-from bintest.sandbox.process import Launch
+from bintest.sandbox.processes import process_table, quick_process
+from bintest.sandbox.processes.family import Family
+from bintest.sandbox.processes.pipes import run_piped
+from bintest.sandbox.processes.process import Launch
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="only Linux can follow a daemon")
 SLEEPER = """

@@ -11,13 +11,14 @@ from project import REPOSITORY
 from bintest.authoring.convert import convert
 from bintest.engine.loader import Loader, load_plan
 from bintest.errors import SpecError
+from bintest.load.conform import conform
+from bintest.load.discovery import is_suite_name
+from bintest.load.documents import spec_from
+from bintest.load.schemas import load_schema
 from bintest.plan.select import shard
 from bintest.plan.snapshots import file_name_for
-from bintest.spec.conform import conform
-from bintest.spec.discovery import is_suite_name
-from bintest.spec.load import Findings, spec_from
+from bintest.spec.findings import Findings
 from bintest.spec.parse import parse_strictly, read_source
-from bintest.spec.schemas import load_schema
 from bintest.spec.source import Source
 from bintest.text.json_tree import from_python
 from bintest.text.scalars import to_python

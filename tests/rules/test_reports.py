@@ -9,9 +9,9 @@ from junitparser import JUnitXml
 from project import need
 
 from bintest.errors import Problem
+from bintest.load.schemas import load_schema
 from bintest.report.formats import render
 from bintest.results import Detail, FileResult, RowDiff, RowMismatch, RunResult, TestResult
-from bintest.spec.schemas import load_schema
 from bintest.text.decoding import to_text
 
 FORGERIES = [

@@ -17,7 +17,7 @@ rows = st.lists(st.tuples(st.sampled_from([None, "1", "2", "3"]), st.sampled_fro
 
 
 def result(rows, kinds=("integer", "text")):
-    return Table(columns=("a", "b")[: len(kinds)], rows=rows, origin="postgres", kinds=kinds)
+    return Table(columns=("a", "b")[: len(kinds)], rows=rows, origin="server_text", kinds=kinds)
 
 
 def csv(text, known=("a", "b")):
@@ -34,11 +34,11 @@ def naive(expected, actual, subset, ordered, tolerance):
     return fits and (subset or len(expected) == len(actual))
 
 
-@given(st.data(), rows, st.booleans(), st.booleans(), st.sampled_from([0, 1]), st.sampled_from(["csv", "postgres"]))
+@given(st.data(), rows, st.booleans(), st.booleans(), st.sampled_from([0, 1]), st.sampled_from(["csv", "server_text"]))
 def test_the_verdict_is_that_of_a_naive_model(data, actual, subset, ordered, tolerance, origin):
     expected = data.draw(st.one_of(rows, st.permutations(actual), st.just(actual[1:])))
     subset &= bool(expected)
-    table = result(expected) if origin == "postgres" else Table(columns=("a", "b"), rows=expected, origin="csv")
+    table = result(expected) if origin == "server_text" else Table(columns=("a", "b"), rows=expected, origin="csv")
     difference = compare_tables(table, result(actual), RowOptions(subset=subset, ordered=ordered, tolerance=tolerance))
     assert (difference is None) == naive(expected, actual, subset, ordered, tolerance)
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from bintest.checks.matchers import _find_in_large
 from bintest.errors import InputError, RunError
 from bintest.sandbox.environment import Variables
-from bintest.sandbox.transcript import Transcript
+from bintest.sandbox.processes.transcript import Transcript
 from bintest.text.decoding import decode, to_bytes, to_text, unix_lines
 from bintest.text.diffs import diff_lines
 from bintest.text.display import visible

@@ -1,0 +1,68 @@
+"""How a plan is run, and who hears of it."""
+
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+from bintest.checks.mismatch import Fix
+from bintest.frozen import Frozen
+from bintest.plan.model import PlannedFile, PlannedTest
+from bintest.results import FileResult, TestResult
+from bintest.spec.source import Source
+
+
+class Listener:
+    """Hears of a run as it goes, possibly from several threads at once. All text is masked."""
+
+    def run_started(self, files: Sequence[PlannedFile]) -> None:
+        pass
+
+    def test_started(self, test: PlannedTest) -> None:
+        pass
+
+    def test_finished(self, result: TestResult) -> None:
+        pass
+
+    def file_finished(self, result: FileResult) -> None:
+        pass
+
+
+class Updater(Protocol):
+    """What --update needs of the engine's caller."""
+
+    def note_snapshot(self, path: str, content: bytes) -> None:
+        """An assertion found this snapshot right, so no other may rewrite it."""
+
+    def has_written(self, path: str) -> bool:
+        """Whether this run has rewritten that snapshot."""
+
+    def apply(self, fix: Fix, test: PlannedTest) -> str | None:
+        """Accept a fix, or say why not."""
+
+    def finish_file(self, source: Source) -> None:
+        """Write a spec's accepted fixes."""
+
+
+class Options(Frozen):
+    jobs: int | str | None = None
+    serial: bool = False
+    keep: bool = False
+    sandbox_dir: str | None = None
+    fail_fast: bool = False
+    strict: bool = False
+    timeout_scale: float = 1
+    repeat: int = 1
+    # The order of the files is random if there is one.
+    seed: int | None = None
+    run_skipped: bool = False
+    run_skipped_reasons: tuple[str, ...] = ()
+    artifacts: str | None = None
+    coverage: str | None = None
+    updater: Updater | None = None
+    # Whether the process does nothing but this run, so that all it starts may be ended with the run.
+    owns_process: bool = False
+    # For audit: the ids of the tests whose commands do nothing and exit 0.
+    hollow: frozenset[str] = frozenset()
+    # Each gets masked text: commands' output as it comes, and lines on what bintest does.
+    passthrough: Callable[[str], None] | None = None
+    debug: Callable[[str], None] | None = None
+    listener: Listener = Listener()

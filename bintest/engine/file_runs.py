@@ -1,0 +1,147 @@
+"""One spec file: its sandbox and layer, and its tests in their order."""
+
+import functools
+import os
+
+from bintest import limits
+from bintest.disk import shown_path
+from bintest.engine.context.blame import Failed, blame, noting
+from bintest.engine.context.scope import Scope
+from bintest.engine.context.session import Session
+from bintest.engine.layers import Entrance, Lifetime, enter, furnish, make_databases, open_scope
+from bintest.engine.suites import SuiteRun, kept_in, teardown_result
+from bintest.engine.tests import result_of, run_test
+from bintest.engine.workers import for_each
+from bintest.plan.model import PlannedFile, PlannedTest
+from bintest.results import FileResult, TestResult
+from bintest.sandbox.processes.pipes import affordable
+from bintest.text.decoding import to_bytes
+
+
+class FileRun:
+    """The layer is entered when the first test needs it, so a file of skipped tests costs nothing."""
+
+    def __init__(self, session: Session, file: PlannedFile, suite: SuiteRun | None) -> None:
+        self.file = file
+        self.scope: Scope | None = None
+        self._session, self._suite = session, suite
+        self._lifetime = Lifetime()
+        self.enter = Entrance(self._enter)
+        self._in_turn, self._together = file.in_order()
+        self._resets = any(database.isolation == "per_file" for database in file.settings.databases.values())
+        self._results: dict[str, TestResult] = {}
+
+    def run_all(self) -> None:
+        for test in (*self._in_turn, *self._together):
+            self.result_of(test)
+
+    def result_of(self, test: PlannedTest) -> TestResult:
+        """Run a test. The first parallel test that is asked for brings the others with it."""
+        if test.name not in self._results:
+            if test.test.parallel and not self._session.options.serial:
+                self._run_together()
+            else:
+                self._finish(self._unrun(test) or self._run(test))
+        return self._results[test.name]
+
+    def leave(self) -> FileResult:
+        file, session, scope = self.file, self._session, self.scope
+        mismatches = self._lifetime.leave()
+        if session.options.updater:
+            with noting(mismatches, file.spec.where, "update"):
+                session.options.updater.finish_file(file.spec.source)
+        tests = [self._results[test.name] for test in file.tests if test.name in self._results]
+        if mismatches:
+            tests.append(teardown_result(session, scope, file.name, mismatches))
+        is_kept = scope and scope.layer is file.spec and session.is_kept(scope.sandbox)
+        return FileResult(
+            file=file.name,
+            tests=tuple(tests),
+            suite=file.suite.top_folder() if file.suite else shown_path(file.spec.source.folder),
+            kept=shown_path(scope.sandbox.root) if scope and is_kept else None,
+        )
+
+    def _enter(self) -> Scope:
+        file, session, spec = self.file, self._session, self.file.spec
+        if session.startup_failure:
+            raise Failed(session.startup_failure)
+        try:
+            outer = self._suite.enter() if self._suite else None
+        finally:
+            # If the suite's setup failed, its scope knows what to mask in the message.
+            self.scope = self._suite.scope if self._suite else None
+        kept = kept_in(session, file.suite)
+        scope = self.scope = open_scope(session, self._lifetime, spec, file.settings, outer, file.inputs, (file,), kept)
+        scope.plugins = session.plugins.for_suite(file.suite) if session.plugins else None
+        if file.settings.workdir:
+            with blame(spec.where / "sandbox" / "workdir", "sandbox.workdir"):
+                scope.sandbox.use_workdir(os.path.join(spec.source.folder, scope.expand(file.settings.workdir)))
+            scope.define({"SANDBOX": scope.sandbox.work})
+            if scope.guard:
+                from bintest.engine.world.workdir import look_over_workdir
+
+                look_over_workdir(scope)
+        scope.define(spec.values)
+        if spec.script_body is not None:
+            with blame(spec.where, "script"):
+                scope.define({"TEST_FILE": _write_script(scope, spec.script_body)})
+        furnish(scope)
+        enter(scope, self._lifetime, make_databases)
+        self._resets &= len(file.tests) > 1 or file.tests[0].settings.retry > 1
+        if scope.databases and self._resets:
+            scope.databases.save_baselines()
+        return scope
+
+    def _unrun(self, test: PlannedTest) -> TestResult | None:
+        """The result of a test that will not run."""
+        session, reason = self._session, None
+        try:
+            if session.is_ending:
+                reason = f"not run: {'interrupted' if session.stop.signal else 'an earlier test failed'}"
+            elif test.settings.skip or test.settings.conditions:
+                from bintest.engine.world.host import skip_reason
+
+                reason = skip_reason(session, test.settings)
+            if reason is None:
+                self.enter()
+        except Failed as failure:
+            return result_of(session, self.scope, test, [failure.mismatch])
+        return None if reason is None else result_of(session, None, test, ()).replace(status="skipped", reason=reason)
+
+    def _run(self, test: PlannedTest) -> TestResult:
+        scope = self.enter()
+        self._session.options.listener.test_started(test)
+        if scope.databases is None or not self._resets:
+            return run_test(scope, test, None)
+        return run_test(scope, test, functools.partial(scope.databases.reset, test is self._in_turn[-1]))
+
+    def _run_together(self) -> None:
+        runnable = []
+        for test in self._together:
+            if result := self._unrun(test):
+                self._finish(result)
+            else:
+                runnable.append(test)
+
+        def run(test: PlannedTest) -> None:
+            self._finish(self._unrun(test) or self._run(test))
+
+        for_each(runnable, run, affordable(limits.PARALLEL_TESTS, self._session.files_at_once))
+
+    def _finish(self, result: TestResult) -> None:
+        self._results[result.name] = result
+        if result.is_red:
+            self._session.has_failed = True
+        self._session.options.listener.test_finished(result)
+
+
+def _write_script(scope: Scope, body: str) -> str:
+    """Among links to its neighbours, which a script may look for beside itself."""
+    original, folder = scope.layer.source.path, scope.sandbox.new_folder("script")
+    for entry in os.scandir(os.path.dirname(original)):
+        if entry.path != original:
+            os.symlink(entry.path, f"{folder}/{entry.name}")
+    with open(f"{folder}/{os.path.basename(original)}", "xb") as file:
+        file.write(to_bytes(body))
+    os.chmod(file.name, os.stat(original).st_mode | 0o400)
+    return file.name

@@ -1,0 +1,43 @@
+"""The ids of the tests that were red when they last ran, in .bintest/last-failed.json."""
+
+import contextlib
+import json
+import os
+from collections.abc import Sequence
+
+from bintest.disk import STATE_FOLDER, read_bytes, state_folder, write_atomically
+from bintest.plan.model import PlannedFile
+from bintest.plan.select import narrow
+from bintest.results import TEARDOWN, RunResult
+
+_PATH = f"{STATE_FOLDER}/last-failed.json"
+
+
+def only_last_failed(files: Sequence[PlannedFile]) -> list[PlannedFile]:
+    failed = _read()
+    return narrow(files, lambda file, test: test.id in failed or not failed.isdisjoint(_teardowns(file)))
+
+
+def remember_failures(files: Sequence[PlannedFile], result: RunResult) -> None:
+    """Tests that did not run keep their state. A checkout that cannot be written to simply has none."""
+    red = {test.id for test in result.tests if test.is_red}
+    if not red and not os.path.exists(_PATH):
+        return
+    import fcntl
+
+    ran = {test.id for test in result.tests if test.status != "skipped"}
+    ran.update(name for file in files for name in _teardowns(file))
+    with contextlib.suppress(OSError), open(f"{state_folder()}/.gitignore", "rb") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        write_atomically(_PATH, json.dumps({"version": 1, "failed": sorted(_read() - ran | red)}, indent=1).encode())
+
+
+def _teardowns(file: PlannedFile) -> list[str]:
+    return [f"{name}::{TEARDOWN}" for name in (file.name, *(each.suite.source.name for each in file.chain()))]
+
+
+def _read() -> set[str]:
+    try:
+        return set(map(str, json.loads(read_bytes(_PATH))["failed"]))
+    except (OSError, ValueError, LookupError, TypeError):
+        return set()

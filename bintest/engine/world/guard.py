@@ -1,0 +1,205 @@
+"""Keeping commands away from the user's own databases, once bintest makes ones to stand for them.
+
+A URL, a variable or a path can reach a command in these ways, and each goes through a layer's Guard:
+
+- as a variable of the host, inherited or written as ${NAME}: `host`, `inheritable` and `stand_ins`;
+- as any other variable or named value: `variable` and `environment`;
+- as an argument or in a shell's script: `words`;
+- as input, in a dialog, from a stub, or in a file that the spec writes: `text`.
+
+It does not matter what the command is. Where the database does not exist, its names lead nowhere.
+"""
+
+import contextlib
+import os
+from collections.abc import Collection, Iterable, Mapping, Sequence
+
+from bintest.database.original import Copy, Original
+from bintest.disk import is_within
+from bintest.errors import RunError
+from bintest.sandbox.environment import Variables
+from bintest.sandbox.folders import Sandbox
+from bintest.spec.model import Database
+from bintest.text.display import listed
+
+ABSENT = "bintest-has-no-database-here"
+# A variable with this in its value is left out of the environment.
+_UNSET = f"/dev/null/{ABSENT}"
+# Left unset, these would make a client of PostgreSQL try the machine's own server.
+_DEAD_ENDS = {"DATABASE_URL": f"postgresql://bintest@127.0.0.1:1/{ABSENT}", "PGHOST": f"/{ABSENT}"}
+# libpq lets these win over PGHOST, and even over a URL.
+_DETOURS = ("PGSERVICE", "PGHOSTADDR")
+_DEMANDS_ON_A_SERVER = ("PGSSL", "PGGSS", "PGREQUIRE", "PGCHANNELBINDING", "PGTARGETSESSIONATTRS")
+
+
+class Guard:
+    """`databases` are the layer's. Those `below` belong to a suite's files, and never exist in its own sandbox."""
+
+    def __init__(self, sandbox: Sandbox, databases: Mapping[str, Database], below: Sequence[Database] = ()) -> None:
+        self._sandbox = sandbox
+        self._is_for_suite = bool(below)
+        self._isolated = {name: database for name, database in databases.items() if database.is_isolated}
+        self._shared = [each for each in (*databases.values(), *below) if not each.is_isolated]
+        self._below = [each for each in below if each.name not in databases and not self._is_shared_too(each)]
+        self._copies: dict[str, Copy] = {}
+        self._originals: list[tuple[str, Original]] = []
+        # Variables that hold a part of an original's url, each with its database: its name, or its folder.
+        self._names: dict[str, str] = {}
+        self._folders: dict[str, str] = {}
+        self._is_settled = False
+
+    def survey(self, unguarded: Variables, of_services: Collection[str]) -> None:
+        """Find the originals. Until `settle`, a fixture may yet change a url.
+
+        A server that is one of a suite's services is the suite's to prepare, and holds nothing of the user's.
+        """
+        if self._is_settled:
+            return
+        self._originals, self._names, self._folders = [], {}, {}
+        for name, database in self._isolated.items():
+            # A url that cannot be read is reported when its database is made.
+            with contextlib.suppress(RunError):
+                is_own_server = self._is_for_suite and unguarded.sources_of(database.url or "").keys() & of_services
+                if database.url and not is_own_server and (url := unguarded.expand(database.url)):
+                    find = self._find_file if database.driver == "sqlite" else self._find_on_server
+                    find(name, database.url, url, unguarded)
+
+    def settle(self, like: "Guard | None" = None) -> None:
+        """The sandbox of an `init` takes over what the file that needs it has found."""
+        self._is_settled = True
+        if like:
+            self._originals, self._names, self._folders = like._originals, like._names, like._folders
+            self._isolated = {**self._isolated, **like._isolated}
+
+    def lead_to(self, name: str, copy: Copy, is_in_place: bool = False) -> None:
+        if copy:
+            self._copies[name] = copy
+        if is_in_place:
+            self._originals = [each for each in self._originals if each[0] != name]
+
+    @property
+    def absent(self) -> list[str]:
+        return sorted({each.name for each in (*self._isolated.values(), *self._below)} - {*self._copies})
+
+    def stand_ins(self) -> dict[str, str]:
+        """The named values of the databases that do not exist here, so that none falls back to the host's."""
+        values: dict[str, str] = {}
+        for database in self._below:
+            # These are none of the suite's, so its commands get no variable that they would not have had.
+            for name, value in database.named(_nowhere(database)).items():
+                if "DATABASE_" in name:
+                    values[name] = value if name in os.environ else _UNSET
+                elif name == "PGHOST" and database.url is None:
+                    values[name] = value
+        for name, database in self._isolated.items():
+            values.update({} if name in self._copies else database.named(_nowhere(database)))
+        return values
+
+    def host(self) -> dict[str, str]:
+        """The host's variables. A second name for the URL that a provided database replaces leads there too."""
+        host = dict(os.environ)
+        every = (*self._isolated.values(), *self._below)
+        for database in (each for each in every if each.url is None):
+            for name, value in database.named(self._copies.get(database.name) or _nowhere(database)).items():
+                if "DATABASE_" in name and os.environ.get(name):
+                    twins = [other for other in os.environ if os.environ[other] == os.environ[name]]
+                    host.update({other: value for other in twins if other == name or not self._is_read(other)})
+        if servers := [each for each in (*every, *self._shared) if each.driver == "postgres"]:
+            hidden = _DETOURS if any(each.is_isolated for each in servers) else ()
+            unmet = _DEMANDS_ON_A_SERVER if all(each.url is None for each in servers) else ()
+            host.update({name: _UNSET for name in host if name in hidden or name.startswith(unmet)})
+        return host
+
+    def inheritable(self, host: Mapping[str, str]) -> dict[str, str]:
+        return {name: value for name, value in host.items() if name not in self._folders}
+
+    def variable(self, name: str, value: str) -> str:
+        if database := self._names.get(name):
+            start, slash, _ = value.rpartition("/")
+            return start + slash + self._copy(database)["PGDATABASE"]
+        for database, original in self._originals:
+            value = original.redirect_variable(name, value, self._copy(database), self._sandbox.work) or _UNSET
+        return value
+
+    def environment(self, variables: Mapping[str, str]) -> dict[str, str]:
+        folders = self._folders.values()
+        return {
+            name: value
+            for name, value in variables.items()
+            if _UNSET not in value and (value not in folders or name in ("SPEC_DIR", "SANDBOX", "INPUTS"))
+        }
+
+    def words(self, words: Sequence[str], cwd: str) -> Sequence[str]:
+        for name, folder in self._folders.items():
+            if any(word.rpartition("=")[2].rstrip("/") == folder.rstrip("/") for word in words):
+                raise RunError(f"${{{name}}} is the folder of an isolated database's original; pass ${{DATABASE_PATH}}")
+        # A word with a NUL in it cannot be passed on at all.
+        return words if "\0" in "".join(words) else self.text("\0".join(words), cwd).split("\0")
+
+    def text(self, text: str, cwd: str) -> str:
+        for database, original in self._originals:
+            text = original.redirect(text, self._copy(database), cwd)
+        return self.usable(text)
+
+    def usable(self, text: str) -> str:
+        if ABSENT not in text:
+            return text
+        if not self.absent:
+            raise RunError("this uses a libpq variable of the host's, which would lead away from bintest's database")
+        raise RunError(f"{self.why_absent()}; use it in the database's 'init' or in a file's setup")
+
+    def why_absent(self) -> str:
+        names = listed(f"'{name}'" for name in self.absent)
+        return f"the database {names} is made for each file and does not exist here, and yours never stands in for it"
+
+    def _copy(self, name: str) -> Copy:
+        return {**_nowhere(self._isolated[name]), **self._copies.get(name, {})}
+
+    def _is_shared_too(self, database: Database) -> bool:
+        """Whether some file is meant to use the original, so that the suite may prepare it."""
+        names = database.named({"DATABASE_URL": "", "DATABASE_PATH": ""})
+        return any(map(self._is_read, names)) or any(each.name == database.name for each in self._shared)
+
+    def _is_read(self, variable: str) -> bool:
+        return _mentions((each.url for each in self._shared), variable)
+
+    def _find_file(self, name: str, written: str, url: str, unguarded: Variables) -> None:
+        from bintest.database.sqlite_original import SqliteOriginal
+        from bintest.database.sqlite_values import path_of
+
+        path = path_of(url, self._sandbox.work, self._sandbox.home)
+        if path is None or is_within(os.path.realpath(path), self._sandbox.root):
+            return
+        self._originals.append((name, SqliteOriginal(path)))
+        for variable, value in unguarded.sources_of(written).items():
+            if (
+                value == os.environ.get(variable)
+                and value.startswith("/")
+                and is_within(os.path.dirname(path), value.rstrip("/"))
+            ):
+                self._folders[variable] = value
+
+    def _find_on_server(self, name: str, written: str, url: str, unguarded: Variables) -> None:
+        from bintest.database.postgres_address import parse_url
+        from bintest.database.postgres_original import PostgresOriginal
+
+        options = parse_url(url)
+        self._originals.append((name, PostgresOriginal(options)))
+        # A suite may be what builds the template. To a file it is as much an original as the url's database.
+        if (template := self._isolated[name].template) and not self._is_for_suite:
+            self._originals.append((name, PostgresOriginal({**options, "dbname": unguarded.expand(template)})))
+        for variable, value in unguarded.sources_of(written).items():
+            with contextlib.suppress(RunError):
+                altered = parse_url(unguarded.with_value(variable, f"{value}x").expand(written))
+                if altered.get("dbname") != options.get("dbname") and "=" not in value:
+                    self._names[variable] = name
+
+
+def _nowhere(database: Database) -> Copy:
+    if database.driver == "sqlite":
+        return {"DATABASE_URL": f"sqlite:///{_UNSET}", "DATABASE_PATH": _UNSET}
+    return {**dict.fromkeys(("PGPORT", "PGUSER", "PGPASSWORD", "PGDATABASE"), _UNSET), **_DEAD_ENDS}
+
+
+def _mentions(texts: Iterable[str | None], variable: str) -> bool:
+    return any(f"${{{variable}{end}" in (text or "") for text in texts for end in "}:")

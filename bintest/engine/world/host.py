@@ -1,0 +1,122 @@
+"""Commands that run on the host, and not in a sandbox: conditions, and the build of the binary."""
+
+import os
+import re
+import sys
+from collections.abc import Sequence
+
+from bintest.checks.matchers import check_matcher
+from bintest.disk import find_program, is_executable, shown_path
+from bintest.engine.context.blame import blame
+from bintest.engine.context.scope import ACTION_TIMEOUT, Scope
+from bintest.engine.context.session import Session
+from bintest.engine.world.commands import echo_for, guarded, input_of, require_success, run_command, words_of
+from bintest.errors import RunError
+from bintest.load.binaries import why_not_executable
+from bintest.sandbox.environment import Variables
+from bintest.sandbox.interrupts import Patience
+from bintest.sandbox.processes.pipes import run_piped
+from bintest.sandbox.processes.process import Launch
+from bintest.spec.model import Binary, Command, Condition, Settings
+from bintest.text.decoding import to_text
+from bintest.text.display import quoted
+from bintest.text.variables import fill
+
+_BUILD_TIMEOUT = 3600
+_REFUSED_AS_READ_ONLY = rb"read.only|startup parameter"
+_WORDING = {
+    "env": ("{} is set", "{} is not set"),
+    "cmd": ("'{}' succeeds", "'{}' does not succeed"),
+    "os": ("the system is {}", "the system is not {}"),
+}
+
+
+def skip_reason(session: Session, settings: Settings) -> str | None:
+    """--run-skipped overrides `skip` alone: a test whose conditions are not met could not work."""
+    options = session.options
+    if settings.skip and not (
+        options.run_skipped or any(part in settings.skip for part in options.run_skipped_reasons)
+    ):
+        return settings.skip
+    for condition in settings.conditions:
+        with blame(condition.where, "skip_if" if condition.skips_when else "require"):
+            if _holds(session, condition, settings) == condition.skips_when:
+                return _WORDING[condition.kind][not condition.skips_when].format(condition.value)
+    return None
+
+
+def _holds(session: Session, condition: Condition, settings: Settings) -> bool:
+    if condition.kind == "env":
+        return bool(os.environ.get(condition.value))
+    if condition.kind == "os":
+        return sys.platform.startswith({"macos": "darwin"}.get(condition.value, condition.value))
+
+    # A condition asks about the host, so it may look at an original. It may not write to it.
+    only_reads = any(database.driver == "postgres" for database in settings.isolated_databases)
+
+    def succeeds() -> bool:
+        env = dict(os.environ)
+        if only_reads:
+            env["PGOPTIONS"] = f"{env.get('PGOPTIONS', '')} -c default_transaction_read_only=on".lstrip()
+        words = ("sh", "-c", condition.value)
+        launch = Launch(program="/bin/sh", words=words, env=env, cwd=os.getcwd(), umask=-1)
+        patience = Patience(timeout=ACTION_TIMEOUT * session.options.timeout_scale, stop=session.stop)
+        outcome = run_piped(launch, session.host_family(), patience)
+        if outcome.cause:
+            raise RunError(f"the condition's command: {outcome.cause}", outcome.output)
+        if only_reads and outcome.status and re.search(_REFUSED_AS_READ_ONLY, outcome.stderr):
+            raise RunError("beside an isolated database, a condition gets only read-only connections", outcome.output)
+        return outcome.status == 0
+
+    return session.once(("condition", condition.value, only_reads), succeeds)
+
+
+def prepare_binary(scope: Scope, binary: Binary) -> None:
+    if build := binary.build:
+        key = ("build", binary.where.source.folder, build.words, build.cwd, repr(build.env))
+        with blame(build.where, "binary.build"):
+            scope.session.once(key, lambda: _build(scope, binary, build))
+            if not is_executable(binary.path):
+                raise RunError(f"after the build, the binary {why_not_executable(binary.path)}")
+    if binary.version:
+        with blame(binary.version.where, "binary.version"):
+            scope.session.once(("version", binary.where.source.path), lambda: _check_version(scope, binary))
+
+
+def _build(scope: Scope, binary: Binary, command: Command) -> None:
+    folder = binary.where.source.folder
+    named = {"BINARY": binary.path, "SPEC_DIR": folder}
+    own = {name: fill(value, named) for name, value in scope.settings.vars.items()}
+    layers = [(own, False), (named, False), (command.env, True)]
+    if guard := scope.surveyed_guard():
+        host = {**guard.host(), **{name: value for name, value in guard.stand_ins().items() if name in os.environ}}
+        variables = Variables([(guard.inheritable(host), False), *layers], host, guard.variable)
+        env = guard.environment(variables.resolved())
+    else:
+        variables = Variables([(os.environ, False), *layers])
+        env = variables.resolved()
+    for name in scope.settings.secrets:
+        scope.masker.add(env.get(name, ""))
+    words: Sequence[str] = words_of(command, variables.expand)
+    cwd = os.path.join(folder, variables.expand(command.cwd or ""))
+    if guard:
+        words = guarded(scope, command, words, cwd)
+    program = os.path.join(cwd, words[0]) if "/" in words[0] else find_program(words[0], env.get("PATH"), cwd)
+    if program is None:
+        raise RunError(f"cannot start '{words[0]}': it was not found on PATH")
+    launch = Launch(program=program, words=words, env=env, cwd=cwd, umask=-1)
+    patience = scope.patience(command.timeout or _BUILD_TIMEOUT)
+    outcome = run_piped(launch, scope.session.host_family(), patience, input_of(scope, command), echo=echo_for(scope))
+    require_success(words, outcome, command.where, "binary.build")
+
+
+def _check_version(scope: Scope, binary: Binary) -> None:
+    from bintest.engine.judge import BasicJudge
+
+    assert binary.version is not None
+    command = Command(where=binary.where, words=("${BINARY}", "--version"), merges_stderr=True)
+    _, outcome = run_command(scope, command, scope.action_patience())
+    if outcome.cause or check_matcher(binary.version, "version", outcome.stdout, BasicJudge(scope)):
+        said = outcome.cause or f"printed {quoted(scope.masked(to_text(outcome.stdout).strip()))}"
+        warning = f"{binary.version.where}: the version does not match: {shown_path(binary.path)} --version {said}"
+        scope.session.warnings.append(warning)

@@ -1,0 +1,98 @@
+"""Actions on databases."""
+
+import functools
+import re
+from collections.abc import Iterator
+
+from bintest.database.driver import Driver, Rejected
+from bintest.database.sql_clock import freeze_time
+from bintest.database.sql_text import Statement, split_statements
+from bintest.engine.context.scope import Scope
+from bintest.engine.queries import driver_of, read_sql_file, warn_of_references
+from bintest.engine.row_sets import read_row_set
+from bintest.errors import InputError, RunError
+from bintest.sandbox.interrupts import Patience
+from bintest.spec.build_values import as_tuple
+from bintest.spec.model import Action
+from bintest.text.decoding import to_bytes
+from bintest.text.scalars import fill_tree
+
+_NAMES_A_FILE = r"(?i)(?:attach(?:\s+database)?|vacuum(?:\s+\w+)?\s+into)\s*'(?!:memory:|file:)((?:[^']|'')+)'"
+
+
+def sql(scope: Scope, action: Action, patience: Patience) -> None:
+    driver = _driver(scope, action)
+    statements = [each for text in as_tuple(action.fields["statements"]) for each in _statements(scope, driver, text)]
+    params = action.fields.get("params")
+    try:
+        with driver.use(patience, creates=True):
+            driver.execute(statements, params and fill_tree(params, scope.values), _keeps_going(action))
+    except Rejected as error:
+        raise _with_statement(error, "") from None
+
+
+def sql_file(scope: Scope, action: Action, patience: Patience) -> None:
+    driver = _driver(scope, action)
+    name = action.fields["path"]
+    text = read_sql_file(scope, name, action.where.source.folder)
+    is_pg_dump = "PostgreSQL database dump" in text[:500]
+    if not is_pg_dump:
+        warn_of_references(scope, action.where, text, name)
+    statements = _statements(scope, driver, text)
+    try:
+        with driver.use(patience, creates=True):
+            driver.run_file(statements, _keeps_going(action), is_pg_dump)
+    except InputError as error:
+        raise RunError(error.within(name)) from None
+    except Rejected as error:
+        raise _with_statement(error, f"{name}:{error.statement.line}: " if error.statement else f"{name}: ") from None
+
+
+def db_snapshot(scope: Scope, action: Action, patience: Patience) -> None:
+    _driver(scope, action).snapshot(action.fields["name"], patience)
+
+
+def db_restore(scope: Scope, action: Action, patience: Patience) -> None:
+    _driver(scope, action).restore(action.fields["name"], patience)
+
+
+def load(scope: Scope, action: Action, patience: Patience) -> None:
+    from bintest.database.loading import load_rows
+
+    rows, driver = action.rows, _driver(scope, action)
+    assert rows is not None
+    # Read first, so that two databases are never held at once.
+    selected = read_row_set(scope, rows, (), patience, is_expected=False) if rows.query else None
+    with driver.use(patience, creates=True):
+        load_rows(
+            driver,
+            scope.expand(action.fields["table"]),
+            lambda columns: selected or read_row_set(scope, rows, columns, patience, is_expected=False),
+            action.fields.get("columns") or {},
+            fill_tree(action.fields.get("defaults") or {}, scope.values),
+            scope.settings.clock,
+            functools.partial(scope.warn, action.where),
+        )
+
+
+def _driver(scope: Scope, action: Action) -> Driver:
+    return driver_of(scope, action.database or "default")
+
+
+def _statements(scope: Scope, driver: Driver, text: str) -> Iterator[Statement]:
+    for statement in split_statements(text, driver.dialect):
+        frozen = freeze_time(statement.text, driver.dialect, scope.settings.clock)
+        if driver.dialect == "sqlite" and (file := re.match(_NAMES_A_FILE, frozen)):
+            # SQLite would count the path from bintest's own folder.
+            path = scope.sandbox.path(file[1].replace("''", "'"))
+            path = (scope.guard.text(path, scope.sandbox.work) if scope.guard else path).replace("'", "''")
+            frozen = frozen[: file.start(1)] + path + frozen[file.end(1) :]
+        yield statement.replace(text=frozen)
+
+
+def _keeps_going(action: Action) -> bool:
+    return action.fields.get("on_error") == "continue"
+
+
+def _with_statement(error: Rejected, place: str) -> RunError:
+    return RunError(f"{place}{error}", [("Statement", to_bytes(error.statement.text))] if error.statement else [])

@@ -1,0 +1,1 @@
+"""From files to the model: discovery, parsing, the schema check, and building."""

@@ -1,0 +1,147 @@
+"""Reading a tree by the schema: each bare scalar becomes text or a value, as its place demands.
+
+The same walk notices whether the tree is valid, so a valid file never pays for importing jsonschema (0.1 s).
+What is wrong with an invalid one is for jsonschema to say, in explain.py. A property test holds the two to
+the same verdict.
+"""
+
+import functools
+import re
+from collections.abc import Callable
+from typing import Any
+
+from bintest.load.schemas import load_schema, resolve
+from bintest.spec.source import KeyPath
+from bintest.text.scalars import Bare
+
+_PYTHON_TYPES: dict[str, tuple[type, ...]] = {
+    "string": (str,),
+    "integer": (int,),
+    "number": (int, float),
+    "boolean": (bool,),
+    "null": (type(None),),
+    "array": (list,),
+    "object": (dict,),
+}
+_BOUNDS: dict[str, Callable[[Any, Any], bool]] = {
+    "enum": lambda value, choices: value in choices,
+    "pattern": lambda value, pattern: type(value) is not str or re.search(pattern, value) is not None,
+    "minLength": lambda value, least: type(value) is not str or len(value) >= least,
+    "maxLength": lambda value, most: type(value) is not str or len(value) <= most,
+    "minimum": lambda value, least: type(value) not in (int, float) or value >= least,
+    "maximum": lambda value, most: type(value) not in (int, float) or value <= most,
+    "exclusiveMinimum": lambda value, bound: type(value) not in (int, float) or value > bound,
+    "minItems": lambda value, least: type(value) is not list or len(value) >= least,
+    "minProperties": lambda value, least: type(value) is not dict or len(value) >= least,
+    "maxProperties": lambda value, most: type(value) is not dict or len(value) <= most,
+}
+Faults = list[KeyPath]
+
+
+def conform(tree: Any, kind: str) -> tuple[Any, Faults]:
+    """The typed tree, and the paths of the values that the schema refuses."""
+    faults: Faults = []
+    return _root(kind).read(tree, (), faults), faults
+
+
+@functools.cache
+def _root(kind: str) -> "_Shape":
+    return _Shape(load_schema(kind))
+
+
+def _keys_hold(rule: dict[str, Any], mapping: dict[str, Any]) -> bool:
+    """A rule on which keys stand together."""
+    for keyword, argument in rule.items():
+        if keyword == "required":
+            for key in argument:
+                if key not in mapping:
+                    return False
+        elif keyword == "anyOf":
+            for choice in argument:
+                if _keys_hold(choice, mapping):
+                    break
+            else:
+                return False
+        elif keyword == "dependentSchemas":
+            for key in argument:
+                if key in mapping and not _keys_hold(argument[key], mapping):
+                    return False
+        elif keyword == "not" and _keys_hold(argument, mapping):
+            return False
+    return True
+
+
+class _Shape:
+    """One subschema, prepared for speed. Those below it are prepared when a file first uses them."""
+
+    def __init__(self, schema: dict[str, Any]) -> None:
+        self._schema = schema = resolve(schema)
+        names = schema.get("type", ())
+        names = [names] if isinstance(names, str) else names
+        self._types = {python for name in names for python in _PYTHON_TYPES[name]}
+        self._is_text = {str, float, bool} <= self._types
+        self._bounds = [(test, schema[keyword]) for keyword, test in _BOUNDS.items() if keyword in schema]
+        self._rules = [*schema.get("allOf", ())]
+        if "required" in schema:
+            self._rules.append({"required": schema["required"]})
+        self._by_key: dict[str, _Shape] = {}
+        self._by_keyword: dict[str, _Shape] = {}
+
+    def read(self, value: Any, path: KeyPath, faults: Faults) -> Any:
+        if not self._types:
+            return value
+        if type(value) is Bare:
+            value = self._scalar(value)
+        kind = type(value)
+        if kind not in self._types:
+            faults.append(path)
+            return value
+        for test, argument in self._bounds:
+            if not test(value, argument):
+                faults.append(path)
+        if kind is dict:
+            return self._mapping(value, path, faults)
+        if kind is list:
+            shape = self._below("items")
+            return [shape.read(item, (*path, index), faults) for index, item in enumerate(value)]
+        return value
+
+    def _scalar(self, bare: Bare) -> Any:
+        value = bare.value
+        if value is None and type(None) in self._types:
+            return None
+        if self._is_text:
+            return str(bare)
+        if type(value) is float:
+            if value - value != 0:
+                return str(bare)  # no key takes NaN or infinity
+            if value.is_integer() and float not in self._types:
+                value = int(value)
+        return str(bare) if type(value) not in self._types and str in self._types else value
+
+    def _mapping(self, mapping: dict[str, Any], path: KeyPath, faults: Faults) -> dict[str, Any]:
+        typed = {}
+        for key, value in mapping.items():
+            shape = self._by_key.get(key) or self._shape_of(key, path, faults)
+            typed[key] = shape.read(value, (*path, key), faults) if shape else value
+        for rule in self._rules:
+            if not _keys_hold(rule, mapping):
+                faults.append(path)
+        return typed
+
+    def _shape_of(self, key: str, path: KeyPath, faults: Faults) -> "_Shape | None":
+        schema = self._schema
+        if key in schema.get("properties", ()):
+            return self._by_key.setdefault(key, _Shape(schema["properties"][key]))
+        if "propertyNames" in schema:
+            self._below("propertyNames").read(key, (*path, key), faults)
+        if schema["additionalProperties"] is not False:
+            return self._below("additionalProperties")
+        if not any(re.search(pattern, key) for pattern in schema.get("patternProperties", ())):
+            faults.append((*path, key))
+        return None
+
+    def _below(self, keyword: str) -> "_Shape":
+        if keyword not in self._by_keyword:
+            self._by_keyword[keyword] = _Shape(self._schema[keyword])
+        return self._by_keyword[keyword]

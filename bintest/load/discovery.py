@@ -1,0 +1,163 @@
+"""Finding specs and scripts, and the suite files that apply to each."""
+
+import os
+from collections.abc import Iterator
+
+from bintest.disk import KEPT_PREFIX, SNAPSHOT_FOLDER, is_within, shown_path
+from bintest.errors import Problem, describe
+from bintest.frozen import Frozen
+from bintest.load.documents import load_suite
+from bintest.spec.findings import Findings
+from bintest.spec.model import Suite
+from bintest.spec.source import Source, format_of
+from bintest.text.display import suggestion
+
+Chain = tuple[Suite, ...]
+
+SIDECARS = (".txt", ".stdin", ".input")
+_PASSED_OVER = ("node_modules", "fixtures", "inputs", SNAPSHOT_FOLDER, "__pycache__")
+_SUITE_EXTENSIONS = ("yaml", "yml", "toml")
+_SUITE_NAMES = tuple(f"bintest.{extension}" for extension in _SUITE_EXTENSIONS)
+
+
+class Found(Frozen):
+    path: str
+    suites: Chain
+    is_script: bool = False
+    # Its text, if that is not to be read from the path.
+    draft: Source | None = None
+    # The tests that `file::test` asked for, or None for all.
+    names: frozenset[str] | None = None
+
+
+class Discovery:
+    def __init__(self, findings: Findings) -> None:
+        self._findings = findings
+        self._chains: dict[str, Chain] = {}
+        self._inputs: dict[str, str | None] = {}
+        self.folders: list[str] = []
+
+    def find(self, arguments: list[str]) -> list[Found]:
+        by_path: dict[str, Found] = {}
+        for argument in arguments:
+            for found in self._from_argument(argument):
+                earlier = by_path.get(found.path, found)
+                both = None if earlier.names is None or found.names is None else earlier.names | found.names
+                by_path[found.path] = found.replace(names=both)
+        return sorted(by_path.values(), key=lambda found: shown_path(found.path))
+
+    def suites(self) -> list[Chain]:
+        """The chain of every suite file that was met."""
+        return list({chain[-1].source.path: chain for chain in self._chains.values() if chain}.values())
+
+    def chain(self, folder: str) -> Chain:
+        """The suite files for a folder, outermost first."""
+        if folder not in self._chains:
+            suite = self._suite_in(folder)
+            parent = os.path.dirname(folder)
+            is_top = parent == folder or (suite and suite.root) or os.path.lexists(f"{folder}/.git")
+            self._chains[folder] = (*(() if is_top else self.chain(parent)), *([suite] if suite else []))
+        return self._chains[folder]
+
+    def inputs(self, folder: str) -> str | None:
+        """The nearest inputs/ at or above a folder."""
+        if folder not in self._inputs:
+            candidate, parent = os.path.join(folder, "inputs"), os.path.dirname(folder)
+            if os.path.isdir(candidate):
+                self._inputs[folder] = candidate
+            else:
+                is_top = parent == folder or os.path.lexists(f"{folder}/.git")
+                self._inputs[folder] = None if is_top else self.inputs(parent)
+        return self._inputs[folder]
+
+    def _suite_in(self, folder: str) -> Suite | None:
+        paths = []
+        for extension in _SUITE_EXTENSIONS:
+            spellings = [f"{folder}/bintest.{extension}", f"{folder}/bintest.{extension.upper()}"]
+            paths += [path for path in spellings if os.access(path, os.F_OK)][:1]
+        for extra in paths[1:]:
+            message = f"a folder has one suite file, and {shown_path(paths[0])} is here too"
+            self._findings.problems.append(Source(extra).problem_at(message, 1, 1))
+        return load_suite(paths[0], self._findings) if paths else None
+
+    def _from_argument(self, argument: str) -> Iterator[Found]:
+        given, separator, name = (argument, "", "") if os.path.exists(argument) else argument.partition("::")
+        path = os.path.abspath(given)
+        folder, file_name = os.path.split(path)
+        if not os.path.exists(path):
+            siblings = os.listdir(folder) if os.access(folder, os.R_OK) and os.path.isdir(folder) else []
+            hint = suggestion(file_name, siblings) or ("; 'bintest init' starts one" * (given == "specs"))
+            self._refuse(given, f"no such file or folder{hint}")
+        elif os.path.isdir(path) or is_suite_name(file_name):
+            if separator:
+                self._refuse(given, "'::' goes after a spec file")
+            start = path if os.path.isdir(path) else folder
+            yield from self._walk(start, start, set())
+        elif found := self._classify(path, self.chain(folder)):
+            yield found.replace(names=frozenset([name])) if separator else found
+        else:
+            self._refuse(given, "not a spec (.yaml, .yml, .toml or .json), and no 'scripts' glob matches it")
+
+    def _refuse(self, path: str, message: str) -> None:
+        self._findings.problems.append(Problem(file=path, message=message))
+
+    def _walk(self, folder: str, start: str, visited: set[str]) -> Iterator[Found]:
+        real = os.path.realpath(folder)
+        if real in visited:
+            return
+        visited.add(real)
+        self.folders.append(folder)
+        chain = self.chain(folder)
+        try:
+            entries = sorted(os.scandir(folder), key=lambda entry: entry.name)
+        except OSError as error:
+            self._refuse(shown_path(folder), f"cannot read the folder: {describe(error)}")
+            return
+        for entry in entries:
+            if entry.name.startswith(".") or is_suite_name(entry.name) or _excluded(entry.path, chain, start):
+                continue
+            if os.path.isdir(entry.path):
+                if entry.name not in _PASSED_OVER and not entry.name.startswith(KEPT_PREFIX):
+                    yield from self._walk(entry.path, start, visited)
+            elif found := self._classify(entry.path, chain):
+                yield found
+
+    def _classify(self, path: str, chain: Chain) -> Found | None:
+        is_script = (
+            any(_matches(path, suite, pattern) for suite in chain for pattern in suite.scripts)
+            and not path.endswith(SIDECARS)
+            and not any(path in suite.plugins for suite in chain)
+        )
+        is_spec = format_of(path) is not None
+        if is_script and is_spec:
+            extension = path.rpartition(".")[2].lower()
+            is_script = any(extension in suite.runners for suite in chain)
+        return Found(path=path, suites=chain, is_script=is_script) if is_script or is_spec else None
+
+
+def is_suite_name(name: str) -> bool:
+    stem, _, extension = name.partition(".")
+    return stem == "bintest" and (name in _SUITE_NAMES or extension in map(str.upper, _SUITE_EXTENSIONS))
+
+
+def _matches(path: str, suite: Suite, pattern: str) -> bool:
+    from bintest.text.globs import matches_at_any_depth
+
+    return matches_at_any_depth(os.path.relpath(path, suite.source.folder), pattern)
+
+
+def _excluded(path: str, chain: Chain, start: str) -> bool:
+    """A pattern that covers the very folder that was asked for does not apply."""
+    return any(
+        _matches(path, suite, pattern) and not _covers(start, suite, pattern)
+        for suite in chain
+        for pattern in suite.exclude
+    )
+
+
+def _covers(folder: str, suite: Suite, pattern: str) -> bool:
+    while folder != suite.source.folder and is_within(folder, suite.source.folder):
+        if _matches(folder, suite, pattern):
+            return True
+        folder = os.path.dirname(folder)
+    return False

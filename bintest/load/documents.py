@@ -1,0 +1,100 @@
+"""Loading one spec or suite file, with every problem that it has."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from bintest.errors import InputError
+from bintest.load.build_layers import build_spec, build_suite
+from bintest.load.conform import conform
+from bintest.spec.build_values import Complaints, Data
+from bintest.spec.findings import Findings
+from bintest.spec.model import Spec, Suite
+from bintest.spec.parse import parse, read_source
+from bintest.spec.source import KeyPath, Source, Where
+from bintest.text.scalars import Bare
+
+T = TypeVar("T")
+Build = Callable[[Data, Where, Complaints], T]
+
+
+def load_spec(path: str, findings: Findings) -> Spec | None:
+    source = open_source(path, findings)
+    return spec_from(source, findings) if source else None
+
+
+def spec_from(source: Source, findings: Findings) -> Spec | None:
+    return _load(source, "spec", build_spec, findings)
+
+
+def load_suite(path: str, findings: Findings) -> Suite:
+    """A suite file that cannot be read gives an empty suite, so that the specs below it are still checked."""
+    source = open_source(path, findings)
+    suite = source and _load(source, "suite", build_suite, findings)
+    if suite is None:
+        findings.gaps[path] = {()}
+    return suite or Suite(where=Where(Source(path)))
+
+
+def open_source(path: str, findings: Findings, syntax: str | None = None) -> Source | None:
+    try:
+        return read_source(path, syntax)
+    except InputError as error:
+        findings.problems.append(Source(path).problem_from(error))
+        return None
+
+
+def _load(source: Source, kind: str, build: Build[T], findings: Findings) -> T | None:
+    try:
+        tree = parse(source, lambda error: findings.problems.append(source.problem_from(error)))
+    except InputError as error:
+        findings.problems.append(source.problem_from(error))
+        return None
+    version = tree.get("version", "1") if isinstance(tree, dict) else "1"
+    if isinstance(tree, dict) and type(tree.get("version")) is str and version == "1":
+        findings.problems.append((Where(source) / "version").problem("version is the number 1; remove the quotes"))
+        tree["version"] = Bare("1")
+    if version != "1" and type(version) is Bare and version.value != 1:
+        message = f"unsupported spec version {version}: this bintest reads version 1"
+        hint = "" if kind == "suite" or "tests" in tree else "; if this file is not a spec, use 'exclude'"
+        findings.problems.append((Where(source) / "version").problem(message + hint))
+        return None
+    return build_checked(tree, source, kind, build, findings)
+
+
+def build_checked(tree: Any, source: Source, kind: str, build: Build[T], findings: Findings) -> T | None:
+    # Most files have none of this, and are spared the walk.
+    if any(sign in source.text for sign in (" #", "skip", "xfail", "\\b", "\\P", "\\N")):
+        from bintest.load.slips import slips_in
+
+        for where, message in slips_in(tree, source):
+            findings.warn(where, message)
+    typed, faults = conform(tree, kind)
+    if faults:
+        from bintest.load.explain import explain
+
+        findings.problems += explain(typed, kind, source)
+        if not isinstance(typed, dict):
+            return None
+        findings.gaps[source.path] = _remove_faults(typed, faults, kind)
+    complaints: Complaints = []
+    model = build(typed or {}, Where(source), complaints)
+    for where, message in complaints:
+        findings.add(where, message)
+    return model
+
+
+def _remove_faults(tree: dict[str, Any], faults: list[KeyPath], kind: str) -> set[KeyPath]:
+    """Remove what is faulty, then what that leaves incomplete, until the rest can be built."""
+    gaps: set[KeyPath] = set()
+    while fresh := {path for path in faults if path} - gaps:
+        for path in sorted(fresh, key=len, reverse=True):
+            parent: Any = tree
+            for key in path[:-1]:
+                parent = parent[key]
+            if isinstance(parent, list):
+                parent[int(path[-1])] = None
+            else:
+                del parent[path[-1]]
+        gaps |= fresh
+        faults = conform(tree, kind)[1]
+    return gaps

@@ -1,0 +1,42 @@
+"""What the processes on a terminal are doing, as far as /proc tells."""
+
+import contextlib
+import os
+
+from bintest.frozen import Frozen
+
+# The number of read(2), and the state of a thread that is not waiting for anything.
+_READ = {"x86_64": "0", "aarch64": "63", "riscv64": "63"}.get(os.uname().machine)
+_BUSY = ("R", "D")
+
+
+class Activity(Frozen):
+    is_busy: bool = False
+    reads_the_terminal: bool = False
+    # Of processor time.
+    ticks: int = 0
+
+
+def activity_of(leader: int, terminal: str) -> Activity | None:
+    """Of a process and its descendants, or None where that cannot be known."""
+    if not os.path.exists(f"/proc/{leader}/task"):
+        return None
+    is_busy, reads, ticks, pids = False, False, 0, [str(leader)]
+    for pid in pids:
+        with contextlib.suppress(OSError):
+            for task in (f"/proc/{pid}/task/{name}" for name in os.listdir(f"/proc/{pid}/task")):
+                fields = _read(f"{task}/stat").rpartition(")")[2].split()
+                is_busy |= any(state in _BUSY for state in fields[:1])
+                ticks += sum(map(int, fields[11:13]))
+                pids += _read(f"{task}/children").split()
+                number, descriptor, *_ = [*_read(f"{task}/syscall").split(), "", ""]
+                reads |= number == _READ and os.readlink(f"{task}/fd/{int(descriptor, 16)}") in (terminal, "/dev/tty")
+    return Activity(is_busy=is_busy, reads_the_terminal=reads, ticks=ticks)
+
+
+def _read(path: str) -> str:
+    try:
+        with open(path, errors="replace") as file:
+            return file.read()
+    except OSError:
+        return ""

@@ -1,0 +1,120 @@
+"""A program that runs in the background, with its log."""
+
+import os
+import select
+import signal
+import threading
+import time
+
+from bintest import limits
+from bintest.sandbox.processes.family import Family
+from bintest.sandbox.processes.pipes import Echo
+from bintest.sandbox.processes.process import Launch, Process
+
+_STOP_GRACE = 2.0
+# A program that is seen alive this long after a signal has outlived it, and a later end is a death.
+_OUTLIVED = 5.0
+_ENDING = (signal.SIGTERM, signal.SIGINT, signal.SIGQUIT, signal.SIGKILL)
+_PAUSING = (signal.SIGSTOP, signal.SIGTSTP, signal.SIGCONT)
+
+
+class Log:
+    """All that a program wrote, over all its starts."""
+
+    def __init__(self, echo: Echo | None = None) -> None:
+        self.has_overflowed = False
+        self._content = bytearray()
+        self._readers: list[int] = []
+        self._lock = threading.Lock()
+        self._echo = echo
+
+    def open(self) -> int:
+        """A descriptor for a program to write to."""
+        reader, writer = os.pipe()
+        os.set_blocking(reader, False)
+        with self._lock:
+            self._readers.append(reader)
+        threading.Thread(target=self._follow, args=(reader,), daemon=True).start()
+        return writer
+
+    def read(self) -> bytes:
+        """Up to this very moment, however far behind the thread is."""
+        with self._lock:
+            for reader in self._readers:
+                self._take(reader)
+            return bytes(self._content)
+
+    def _follow(self, reader: int) -> None:
+        poller = select.poll()
+        poller.register(reader, select.POLLIN)
+        while poller.poll():
+            with self._lock:
+                if not self._take(reader):
+                    self._readers.remove(reader)
+                    os.close(reader)
+                    return
+
+    def _take(self, reader: int) -> bool:
+        """Whether more may come."""
+        try:
+            chunk = os.read(reader, 65536)
+        except BlockingIOError:
+            return True
+        self.has_overflowed |= len(self._content) + len(chunk) > limits.OUTPUT_BYTES
+        if not self.has_overflowed:
+            self._content += chunk
+        if self._echo:
+            self._echo(chunk, 0)
+        return bool(chunk)
+
+
+class Background:
+    """One start of a service."""
+
+    def __init__(self, launch: Launch, family: Family, log: Log, stdin: int | None) -> None:
+        writer = log.open()
+        try:
+            self._process = Process(launch, stdin, writer, writer)
+        finally:
+            os.close(writer)
+        self.exited = self._process.exited
+        self._family = family
+        self._tag = family.adopt(self._process)
+        self._sent: set[int] = set()
+        self._last_sent = 0.0
+        self._lock = threading.Lock()
+
+    def status(self) -> int | None:
+        """How it ended, or None while it runs."""
+        with self._lock:
+            poller = select.poll()
+            poller.register(self.exited, select.POLLIN)
+            return self._process.wait() if self._process.status is not None or poller.poll(0) else None
+
+    @property
+    def was_told_to_end(self) -> bool:
+        return not self._sent.isdisjoint(_ENDING)
+
+    def has_died(self) -> bool:
+        """Whether it ended without being asked to."""
+        status = self.status()
+        if status is None and time.monotonic() > self._last_sent + _OUTLIVED:
+            self._sent.clear()
+        return status is not None and -status not in self._sent and not self.was_told_to_end
+
+    def send(self, number: int) -> None:
+        """A signal that ends or pauses goes to the group. Others, such as HUP, are for the program alone."""
+        self._sent.add(number)
+        self._last_sent = time.monotonic()
+        if number in _ENDING or number in _PAUSING:
+            self._process.signal_group(number)
+        elif self._process.status is None:
+            os.kill(self._process.pid, number)
+        if number == signal.SIGKILL:
+            self.stop()
+
+    def stop(self) -> None:
+        self._sent.add(signal.SIGTERM)
+        with self._lock:
+            self._family.end_command(self._process, self._tag, _STOP_GRACE)
+            self._process.wait()

@@ -1,0 +1,230 @@
+"""Running a command to its end: feeding its input while draining both outputs."""
+
+import contextlib
+import fcntl
+import os
+import resource
+import select
+import time
+from collections.abc import Callable
+
+from bintest import limits
+from bintest.frozen import Frozen
+from bintest.sandbox.interrupts import Patience, milliseconds_until
+from bintest.sandbox.processes import quick_process
+from bintest.sandbox.processes.family import Family
+from bintest.sandbox.processes.process import Launch, Process
+from bintest.text.display import seconds
+
+# Gets a chunk of output, and a number that tells its stream from the other.
+Echo = Callable[[bytes, int], None]
+Start = Callable[[Launch, int | None, int, int], Process]
+
+_BRIEF_MS = 2
+# A signal that comes just before a wait has its handler run only after it.
+_LONGEST_MS = 1000
+# How long output may still come after the exit, as it does through tee.
+LAST_WORDS = 0.25
+_CHUNK = 65536
+_WIDE_PIPE = 1 << 20
+OVERFLOW = f"the output passed the limit of {limits.OUTPUT_BYTES // limits.MIB} MiB"
+
+
+class Outcome(Frozen):
+    """How a command ended. If it was cut short, `cause` says why and `status` means nothing."""
+
+    status: int
+    stdout: bytes | bytearray
+    stderr: bytes | bytearray = b""
+    cause: str | None = None
+    # Whether the cause makes the test an error, and not a failure.
+    is_error: bool = False
+    # For a dialog that did not finish: the index of the turn that it was at.
+    turn: int | None = None
+
+    @property
+    def output(self) -> tuple[tuple[str, bytes | bytearray], ...]:
+        return tuple(stream for stream in (("stdout", self.stdout), ("stderr", self.stderr)) if stream[1])
+
+
+def affordable(at_once: int, sharers: int = 1) -> int:
+    """How many commands can run at once, in each of `sharers` files, within the limit on open files."""
+    limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+    return at_once if limit < 0 else max(1, min(at_once, ((limit - 16) // sharers - 6) // 14))
+
+
+def timed_out(patience: Patience) -> str:
+    return f"timed out after {seconds(patience.timeout)}"
+
+
+def run_piped(
+    launch: Launch,
+    family: Family,
+    patience: Patience,
+    stdin: bytes | None = None,
+    merges_stderr: bool = False,
+    echo: Echo | None = None,
+) -> Outcome:
+    if quick_process.IS_AVAILABLE:
+        try:
+            return _run(quick_process.QuickProcess, launch, family, patience, stdin, merges_stderr, echo)
+        except quick_process.NotStarted:
+            pass
+    return _run(Process, launch, family, patience, stdin, merges_stderr, echo)
+
+
+def _run(
+    start: Start,
+    launch: Launch,
+    family: Family,
+    patience: Patience,
+    stdin: bytes | None,
+    merges_stderr: bool,
+    echo: Echo | None,
+) -> Outcome:
+    pipes = _Pipes(echo)
+    try:
+        process = pipes.start(start, launch, stdin, merges_stderr)
+        tag = family.adopt(process)
+        cause: str | None = "interrupted"
+        try:
+            cause = pipes.pump(process.exited, patience)
+        finally:
+            if cause:
+                family.end_command(process, tag)
+            status = process.wait()
+        pipes.drain(0 if cause else LAST_WORDS, patience)
+    finally:
+        pipes.close()
+    if pipes.size > limits.OUTPUT_BYTES:
+        cause = OVERFLOW
+    if cause:
+        is_error = cause != timed_out(patience)
+        return Outcome(status=status, stdout=pipes.stdout, stderr=pipes.stderr, cause=cause, is_error=is_error)
+    return Outcome(status=status, stdout=pipes.stdout, stderr=pipes.stderr)
+
+
+class _Pipes:
+    def __init__(self, echo: Echo | None) -> None:
+        self.stdout, self.stderr = bytearray(), bytearray()
+        self.size = 0
+        self._echo = echo
+        self._poller = select.poll()
+        self._readers: dict[int, bytearray] = {}
+        self._feeder: int | None = None
+        self._unsent = memoryview(b"")
+
+    def start(self, start: Start, launch: Launch, stdin: bytes | None, merges_stderr: bool) -> Process:
+        theirs = []
+        try:
+            for buffer in (self.stdout,) if merges_stderr else (self.stdout, self.stderr):
+                reader, writer = os.pipe()
+                theirs.append(writer)
+                self._readers[reader] = buffer
+                self._poller.register(reader, select.POLLIN)
+            stdout, stderr, source = theirs[0], theirs[-1], None
+            if stdin is not None:
+                source, self._feeder = os.pipe()
+                theirs.append(source)
+                self._unsent = memoryview(stdin)
+                os.set_blocking(self._feeder, False)
+                self._poller.register(self._feeder, select.POLLOUT)
+            return start(launch, source, stdout, stderr)
+        finally:
+            for descriptor in theirs:
+                os.close(descriptor)
+
+    def pump(self, exited: int, patience: Patience) -> str | None:
+        """Go on until the command exits, and return None, or until there is a cause to end it."""
+        deadline = time.monotonic() + patience.timeout
+        if self._feeder is None:
+            # Most commands are done by then, and bintest wakes once, not for each write and each close.
+            brief = select.poll()
+            brief.register(exited, select.POLLIN)
+            brief.poll(_BRIEF_MS)
+        poller = self._poller
+        poller.register(exited, select.POLLIN)
+        if patience.stop:
+            poller.register(patience.stop.descriptor, select.POLLIN)
+        if patience.ends_with is not None:
+            poller.register(patience.ends_with, select.POLLIN)
+        while True:
+            has_exited = False
+            for descriptor, events in poller.poll(min(milliseconds_until(deadline), _LONGEST_MS)):
+                if descriptor in self._readers:
+                    self._read(descriptor, events)
+                elif descriptor == exited:
+                    has_exited = True
+                elif descriptor == self._feeder:
+                    self._feed(descriptor)
+                else:
+                    return "interrupted"
+            if has_exited:
+                return None
+            if self.size > limits.OUTPUT_BYTES:
+                return OVERFLOW
+            if time.monotonic() >= deadline:
+                return timed_out(patience)
+
+    def drain(self, wait: float, patience: Patience) -> None:
+        """Take what the pipes hold. A child that still has them open gets `wait` to say its last."""
+        deadline = time.monotonic() + wait
+        # After the deadline, only as much as the pipes can have held.
+        late_reads = 2 * (_WIDE_PIPE // _CHUNK + 1)
+        while self._readers and late_reads and self.size <= limits.OUTPUT_BYTES:
+            poller = select.poll()
+            for descriptor in self._readers:
+                poller.register(descriptor, select.POLLIN)
+            left = 0 if patience.is_interrupted else milliseconds_until(deadline)
+            if not (ready := poller.poll(left)):
+                return
+            late_reads -= not left
+            for descriptor, events in ready:
+                self._read(descriptor, events)
+
+    def close(self) -> None:
+        if self._feeder is not None:
+            os.close(self._feeder)
+        for descriptor in self._readers:
+            discard_in_background(descriptor)
+
+    def _read(self, descriptor: int, events: int) -> None:
+        chunk = os.read(descriptor, _CHUNK) if events & select.POLLIN else b""
+        if chunk:
+            buffer = self._readers[descriptor]
+            if len(buffer) < _CHUNK <= len(buffer) + len(chunk):
+                with contextlib.suppress(AttributeError, OSError):
+                    fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, _WIDE_PIPE)
+            buffer += chunk
+            self.size += len(chunk)
+            if self._echo:
+                self._echo(chunk, descriptor)
+        if not chunk or (events & select.POLLHUP and len(chunk) < _CHUNK):
+            self._poller.unregister(descriptor)
+            del self._readers[descriptor]
+            os.close(descriptor)
+
+    def _feed(self, descriptor: int) -> None:
+        try:
+            self._unsent = self._unsent[os.write(descriptor, self._unsent[:_CHUNK]) :]
+        except BlockingIOError:
+            return
+        except BrokenPipeError:
+            self._unsent = memoryview(b"")
+        if not self._unsent:
+            self._poller.unregister(descriptor)
+            self._feeder = None
+            os.close(descriptor)
+
+
+def discard_in_background(descriptor: int) -> None:
+    """A child that lives on must neither block on a full pipe nor die of a closed one."""
+    import threading
+
+    def discard() -> None:
+        with contextlib.suppress(OSError):
+            while os.read(descriptor, _CHUNK):
+                pass
+        os.close(descriptor)
+
+    threading.Thread(target=discard, daemon=True).start()

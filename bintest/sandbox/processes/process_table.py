@@ -1,0 +1,91 @@
+"""The processes that are alive now, from /proc, or from ps where there is none."""
+
+import contextlib
+import os
+import resource
+from collections.abc import Iterator
+
+from bintest.frozen import Frozen
+
+# RLIMIT_LOCKS, which Linux has not enforced since 2.4. Children inherit it through setsid and a cleared
+# environment, so it can carry a tag.
+_TAG_LIMIT = 10
+HAS_PROC = os.path.exists(f"/proc/{os.getpid()}/stat") and hasattr(resource, "prlimit")
+
+
+class Entry(Frozen):
+    pid: int
+    parent: int
+    session: int
+    # Tells a process from a later one with the same pid.
+    started: int = 0
+    tag: int = -1
+    environment: bytes = b""
+    folder: str = ""
+
+
+def set_tag(pid: int, tag: int) -> None:
+    if HAS_PROC:
+        try:
+            resource.prlimit(pid, _TAG_LIMIT, (tag, resource.RLIM_INFINITY))
+        except (OSError, ValueError):
+            return
+
+
+def living(lowest_pid: int = 0) -> list[Entry]:
+    entries = _from_proc(lowest_pid) if HAS_PROC else _from_ps()
+    return [entry for entry in entries if entry.pid != os.getpid()]
+
+
+def latest_pid() -> int:
+    """The one that was given out last, or 0 if that cannot be known."""
+    try:
+        return int(_read("/proc/loadavg").split()[-1])
+    except (OSError, ValueError, IndexError):
+        return 0
+
+
+def _read(path: str) -> bytes:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        return os.read(descriptor, 65536)
+    finally:
+        os.close(descriptor)
+
+
+def _from_proc(lowest_pid: int) -> Iterator[Entry]:
+    for pid in map(int, filter(str.isdigit, os.listdir("/proc"))):
+        if pid < lowest_pid:
+            continue
+        try:
+            fields = _read(f"/proc/{pid}/stat").rpartition(b")")[2].split()
+        except (FileNotFoundError, ProcessLookupError, PermissionError):
+            continue
+        # A zombie with further threads still runs.
+        if not fields or (fields[0] in b"ZX" and int(fields[17]) <= 1):
+            continue
+        tag, environment, folder = -1, b"", ""
+        with contextlib.suppress(OSError):
+            tag = resource.prlimit(pid, _TAG_LIMIT)[0]
+            environment = _read(f"/proc/{pid}/environ")
+            folder = os.readlink(f"/proc/{pid}/cwd")
+        yield Entry(
+            pid=pid,
+            parent=int(fields[1]),
+            session=int(fields[3]),
+            started=int(fields[19]),
+            tag=tag,
+            environment=environment,
+            folder=folder,
+        )
+
+
+def _from_ps() -> Iterator[Entry]:
+    import subprocess
+
+    # The process group stands in for the session, which the ps of macOS does not show.
+    words = ["/bin/ps", "axeww", "-o", "pid=", "-o", "ppid=", "-o", "pgid=", "-o", "stat=", "-o", "command="]
+    for line in subprocess.run(words, capture_output=True, env={}, check=False).stdout.splitlines():
+        fields = line.split(None, 4)
+        if len(fields) == 5 and b"".join(fields[:3]).isdigit() and not fields[3].startswith(b"Z"):
+            yield Entry(pid=int(fields[0]), parent=int(fields[1]), session=int(fields[2]), environment=fields[4])

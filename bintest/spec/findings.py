@@ -1,0 +1,38 @@
+"""What loading and planning have found wrong."""
+
+from bintest.errors import Problem
+from bintest.spec.source import KeyPath, Source, Where
+
+
+class Findings:
+    """The problems of all files so far, and what is valid but very probably a mistake."""
+
+    def __init__(self) -> None:
+        self.problems: list[Problem] = []
+        self.warnings: list[Problem] = []
+        # For each file: what the schema refused, and the model therefore lacks.
+        self.gaps: dict[str, set[KeyPath]] = {}
+
+    def add(self, where: Where, message: str) -> None:
+        """Report a problem, unless it may only follow from a gap at or below its place."""
+        gaps = self.gaps.get(where.source.path, ())
+        if not any(gap[: len(where.path)] == where.path for gap in gaps):
+            self.problems.append(where.problem(message))
+
+    def warn(self, where: Where, message: str) -> None:
+        self.warnings.append(where.problem(message))
+
+    def lacks(self, source: Source, key: str) -> bool:
+        """Whether a definition under this key may be missing from the model because it was faulty."""
+        return any(not gap or key in gap or len(gap) == 1 for gap in self.gaps.get(source.path, ()))
+
+    def sorted(self) -> list[Problem]:
+        return _in_order(self.problems)
+
+    def sorted_warnings(self) -> list[Problem]:
+        return _in_order(self.warnings)
+
+
+def _in_order(problems: list[Problem]) -> list[Problem]:
+    distinct = {str(problem): problem for problem in problems}
+    return sorted(distinct.values(), key=lambda p: (p.file, p.line, p.column, p.message))
