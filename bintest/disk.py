@@ -93,6 +93,15 @@ def signature(path: str) -> tuple[int, ...] | None:
     return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
+def identity(path: str) -> tuple[int, int] | None:
+    """What is the same for all the names of a file, or None if there is no such file."""
+    try:
+        status = os.stat(path)
+    except OSError:
+        return None
+    return status.st_dev, status.st_ino
+
+
 def shown_path(path: str) -> str:
     """An absolute path as reports give it: from the current folder if it lies below that."""
     here = os.getcwd()

@@ -71,6 +71,10 @@ class Interrupted(RunError):
         super().__init__("interrupted", output)
 
 
+# What the world can do to a test. Any other exception is a fault in bintest.
+TROUBLE = (RunError, InputError, OSError, UnicodeError)
+
+
 def describe(error: Exception) -> str:
     """An error as a phrase, without Python's "[Errno 2]"."""
     if isinstance(error, OSError) and error.strerror:

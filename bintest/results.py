@@ -76,6 +76,9 @@ class FsDiff(Frozen):
     removed: tuple[str, ...]
     modified: tuple[str, ...]
 
+    def by_way(self) -> dict[str, tuple[str, ...]]:
+        return {"added": self.added, "removed": self.removed, "modified": self.modified}
+
 
 class TestResult(Frozen):
     """How one test ended."""

@@ -23,7 +23,16 @@ class Finding(Frozen):
     file: str
     line: int
     reason: str
-    suggestion: str = ""
+    suggestion: str
+
+    def as_tree(self) -> dict[str, Any]:
+        return {
+            "id": self.id,
+            "file": self.file,
+            "line": self.line,
+            "reason": self.reason,
+            "suggestion": self.suggestion,
+        }
 
 
 class Audit(Frozen):
@@ -38,7 +47,8 @@ class Audit(Frozen):
         return 128 + self.signal if self.signal else int(bool(self.hollow or self.unjudged))
 
     def as_tree(self) -> dict[str, Any]:
-        lists = {name: [vars(each) for each in getattr(self, name)] for name in ("hollow", "unjudged")}
+        groups = {"hollow": self.hollow, "unjudged": self.unjudged}
+        lists = {name: [each.as_tree() for each in findings] for name, findings in groups.items()}
         return {
             "schema_version": 1,
             "ok": self.exit_code == 0,
@@ -120,22 +130,23 @@ def _finding(test: PlannedTest, reason: str, suggestion: str = "") -> Finding:
 
 def _advice(test: PlannedTest) -> tuple[str, str]:
     expects: list[Expect] = [step.expect for step in test.test.steps]
-    if any(expect.sql for expect in expects):
+    keys = {assertion.key for expect in expects for assertion in expect.assertions}
+    if "sql" in keys:
         return (
             "its SQL holds without the command",
             "check rows that the command adds or alters, with 'rows' or changes.tables",
         )
-    if any(expect.files or expect.tree for expect in expects):
+    if keys & {"files", "tree"}:
         return (
             "its files are the same without the command",
             "check the 'contents' that it writes, or use changes.files",
         )
     matchers = [matcher for expect in expects for matcher in expect.matchers()]
-    if any(clause.kind.startswith("not_") for matcher in matchers for clause in matcher.clauses):
+    if any(clause.is_negative for matcher in matchers for clause in matcher.clauses):
         return (
             "it checks only what is absent from the output",
             "add what must be there, as in stdout: {contains: ...}",
         )
-    if matchers or any(expect.changes or expect.calls for expect in expects):
+    if keys - {"exit", "signal", "fixtures"}:
         return "all that it expects is true of a command that does nothing", _ADD_OUTPUT
     return "it checks only that the command exits 0", _ADD_OUTPUT

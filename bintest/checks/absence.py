@@ -4,27 +4,27 @@ Each is tried as it is written, then with the values that the command saw, and t
 """
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
-from bintest.checks.mismatch import Data, Judge, Mismatch
-from bintest.spec.advice import never_defined, undefined_names
+from bintest.checks.judge import Judge
+from bintest.checks.mismatch import Data, Mismatch
+from bintest.checks.texts import look_for, relation_of
+from bintest.spec.advice import never_defined
 from bintest.spec.expectations import Clause
-from bintest.text.decoding import to_text
+from bintest.text.decoding import to_bytes, to_text
 from bintest.text.patterns import fill_pattern, search
 
-# Looks for a clause in a text, with these named values.
-Find = Callable[[Clause, str, Data, Mapping[str, str], float], Mismatch | None]
 
-
-def check_absence(find: Find, clause: Clause, label: str, raw: Data, redacted: Data, judge: Judge) -> Mismatch | None:
-    names = undefined_names(clause, ())
-    seen = {name: value for name in names if (value := judge.seen_by_command(name))}
+def check_absence(clause: Clause, label: str, raw: Data, judge: Judge) -> Mismatch | None:
+    redacted = to_bytes(judge.redacted(to_text(raw))) if judge.redactions else raw
+    names = clause.names()
+    seen = {name: value for name in names if (value := judge.variables.get(name))}
     readings = [judge.values, {**judge.values, **seen}] if seen else [judge.values]
     for values in readings:
-        if mismatch := find(clause, label, redacted, values, judge.timeout):
+        if mismatch := _found(clause, label, redacted, values, judge):
             return mismatch
     for values in readings if raw != redacted else ():
-        if mismatch := find(clause, label, raw, values, judge.timeout):
+        if mismatch := _found(clause, label, raw, values, judge):
             if any(name in values for name in names):
                 return mismatch.replace(note="it is there, though 'redact' hides it from other checks")
             advice = "drop that redaction here, or expect its replacement with 'contains'"
@@ -32,10 +32,20 @@ def check_absence(find: Find, clause: Clause, label: str, raw: Data, redacted: D
             break
     for name in names:
         if name not in readings[-1]:
-            judge.warn(clause.where, never_defined(name, clause.kind))
-    if clause.kind == "not_regex":
+            judge.warn(clause.where, never_defined(name, clause))
+    if clause.is_regex:
         _warn_of_anchors(clause, fill_pattern(clause.value, readings[-1]), redacted, judge)
     return None
+
+
+def _found(clause: Clause, label: str, actual: Data, values: Mapping[str, str], judge: Judge) -> Mismatch | None:
+    unwanted, place = look_for(clause, actual, values, judge.timeout)
+    if place is None:
+        return None
+    relation = f"not {relation_of(clause)}"
+    return Mismatch(
+        where=clause.where, assertion=label, relation=relation, expected=unwanted, actual=actual, focus=place
+    )
 
 
 def _warn_of_anchors(clause: Clause, pattern: str, actual: Data, judge: Judge) -> None:

@@ -5,7 +5,8 @@ from itertools import islice
 from typing import Any
 
 from bintest.checks.assignment import assign
-from bintest.checks.mismatch import Data, Judge, Mismatch
+from bintest.checks.judge import Judge
+from bintest.checks.mismatch import Data, Mismatch
 from bintest.errors import InputError
 from bintest.rows.values import json_key
 from bintest.spec.expectations import Clause

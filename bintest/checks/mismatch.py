@@ -1,12 +1,12 @@
-"""What a check gives back, and what it may ask of its caller."""
+"""What a check gives back."""
 
-from collections.abc import Collection, Mapping
-from typing import TYPE_CHECKING, Any, Protocol
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 from bintest.errors import RunError, TimedOut, Unavailable, describe
 from bintest.frozen import Frozen
 from bintest.results import RowDiff
-from bintest.spec.expectations import Count, RowSet, Snapshot
+from bintest.spec.expectations import Count
 from bintest.spec.source import Where
 from bintest.text.variables import fill
 
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from bintest.rows.table import Table
 
 Data = bytes | bytearray
+Facts = tuple[tuple[str, str], ...]
 
 
 class Fix(Frozen):
@@ -40,42 +41,12 @@ class Mismatch(Frozen):
     focus: int = 0
     rows: RowDiff | None = None
     table: "Table | None" = None
-    facts: tuple[tuple[str, str], ...] = ()
+    facts: Facts = ()
     output: tuple[tuple[str, Data], ...] = ()
     command: tuple[str, ...] = ()
     is_error: bool = False
     is_unavailable: bool = False
     fix: Fix | None = None
-
-
-class Judge(Protocol):
-    """The test's settings, and the reading of expected data, which checks leave to the engine."""
-
-    timeout: float
-    redactions: tuple[tuple[str, str], ...]
-
-    @property
-    def values(self) -> Mapping[str, str]: ...
-
-    def warn(self, where: Where, message: str) -> None:
-        """The check holds, but probably not for the reason that its author had in mind."""
-
-    def seen_by_command(self, name: str) -> str | None:
-        """The value that a variable has for the command, which need not be a named value."""
-
-    def note_secrets(self, where: Where, label: str, actual: Data) -> None:
-        """Warn if this text, which is about to be masked, holds a declared secret."""
-
-    def expected_rows(self, rows: RowSet, columns: Collection[str]) -> "Table": ...
-
-    def stored_snapshot(self, snapshot: Snapshot, actual: bytes) -> tuple[str, bytes | None]:
-        """The file's path and its content, if it exists."""
-
-    def portable(self, text: str) -> str:
-        """Text as a snapshot stores it: without this run's paths and without secrets."""
-
-    def inline(self, text: str, old: str) -> str | None:
-        """Text as a spec would hold it, or None if it cannot."""
 
 
 def from_error(error: Exception, where: Where, assertion: str) -> Mismatch:

@@ -5,7 +5,8 @@ from decimal import Decimal
 from typing import Any
 
 from bintest import limits
-from bintest.checks.mismatch import Fix, Judge
+from bintest.checks.judge import Judge
+from bintest.checks.mismatch import Fix
 from bintest.rows.table import Table, as_csv, cell_text
 from bintest.rows.values import NUMBERS
 from bintest.spec.expectations import Rows
@@ -71,7 +72,7 @@ def as_mappings(table: Table, names: Sequence[str], judge: Judge, old: str = "")
     """None if a spec cannot hold one of the values. `old` is the text that these rows replace."""
 
     def portable(text: str) -> str:
-        if (written := judge.inline(text, old)) is None:
+        if (written := judge.portability.inline(text, old)) is None:
             raise _Unwritable
         return written
 

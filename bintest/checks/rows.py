@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from bintest import limits
-from bintest.checks.mismatch import Data, Judge, Mismatch
+from bintest.checks.judge import Judge
+from bintest.checks.mismatch import Data, Mismatch
 from bintest.checks.row_keys import Column, compare_column
 from bintest.checks.row_matching import Key, Nearness
 from bintest.checks.row_pairing import pair_by_key, pair_nearest

@@ -2,33 +2,43 @@
 
 from collections.abc import Mapping, Sequence
 
-from bintest.checks.mismatch import Judge, Mismatch, resolve_count
+from bintest.checks.judge import Judge
+from bintest.checks.mismatch import Mismatch, resolve_count
 from bintest.checks.rows import compare_tables
 from bintest.errors import RunError
-from bintest.rows.changes import TableDelta
+from bintest.rows.changes import TableDelta, TableState, deltas
 from bintest.rows.table import as_csv
-from bintest.spec.expectations import Changes, RowOptions, RowSet, TableChange
+from bintest.spec.expectations import RowOptions, RowSet, TableChange
+from bintest.spec.source import Where
 from bintest.text.decoding import to_bytes
 from bintest.text.display import counted, suggestion
 from bintest.text.variables import fill
 
 
-def check_table_changes(changes: Changes, deltas: Mapping[str, TableDelta], judge: Judge) -> list[Mismatch]:
-    written = {fill(name, judge.values): change for name, change in (changes.tables or {}).items()}
+def check_table_changes(
+    where: Where,
+    written: Mapping[str, TableChange],
+    before: Mapping[str, TableState],
+    after: Mapping[str, TableState],
+    judge: Judge,
+) -> dict[str, list[Mismatch]]:
+    """By the name of each table. `where` is the place of `tables`."""
+    by_name = deltas(before, after)
+    filled = {fill(name, judge.values): change for name, change in written.items()}
     listed = {
-        name if name in deltas else name.removeprefix("public.").removeprefix("main."): change
-        for name, change in written.items()
+        name if name in by_name else name.removeprefix("public.").removeprefix("main."): change
+        for name, change in filled.items()
     }
-    if len(listed) < len(changes.tables or ()):
+    if len(listed) < len(written):
         raise RunError("a table is listed twice, with and without its schema")
-    mismatches = []
+    mismatches = {}
     for name, change in listed.items():
-        if name not in deltas:
-            note = f"there is no table '{name}', before or after the command{suggestion(name, deltas)}"
-            mismatches.append(Mismatch(where=change.where, assertion=f"changes.tables.{name}", note=note))
-    for name, delta in deltas.items():
-        unchanged = TableChange(where=changes.where / "tables", rows={}, flags=())
-        mismatches += _check_table(name, listed.get(name, unchanged), delta, judge)
+        if name not in by_name:
+            note = f"there is no table '{name}', before or after the command{suggestion(name, by_name)}"
+            mismatches[name] = [Mismatch(where=change.where, assertion=f"changes.tables.{name}", note=note)]
+    unchanged = TableChange(where=where, rows={}, flags=())
+    for name, delta in by_name.items():
+        mismatches[name] = _check_table(name, listed.get(name, unchanged), delta, judge)
     return mismatches
 
 

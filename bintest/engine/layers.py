@@ -12,7 +12,8 @@ from bintest.engine.context.session import Session
 from bintest.engine.world.actions import set_up, tear_down
 from bintest.errors import RunError
 from bintest.plan.model import PlannedFile
-from bintest.spec.model import Database, Layer, Settings
+from bintest.plan.settings import Settings
+from bintest.spec.model import Database, Layer
 from bintest.spec.source import Where
 
 if TYPE_CHECKING:

@@ -13,6 +13,7 @@ from bintest.plan.build import plan_file, plan_suite
 from bintest.plan.model import PlannedFile, PlannedSuite
 from bintest.plan.rules import check_file, check_suite
 from bintest.plan.select import Selection, select, shard
+from bintest.plan.suspicions import suspect_file, suspect_suite
 from bintest.plugins.installed import has_installed_plugins
 from bintest.spec.findings import Findings
 from bintest.spec.model import Command, Spec
@@ -72,12 +73,6 @@ def select_tests(plan: Plan, selection: Selection) -> Plan:
     return plan
 
 
-def _may_be_suspect(source: Source) -> bool:
-    """Each suspicion is about one of these signs. A file with none is spared the search."""
-    text = source.text
-    return any(sign in text for sign in "$*?~%") or "]." in text or "excludes" in text or "exists" in text
-
-
 class Loader:
     """Gives what it could plan, and leaves the problems in `findings`."""
 
@@ -121,10 +116,7 @@ class Loader:
             suite = with_resolved_binary(chain[-1], chain[:-1], self.findings)
             planned = plan_suite(suite, self._suite(chain[:-1]), self._discovery.inputs(source.folder))
             check_suite(planned, self.findings)
-            if _may_be_suspect(source):
-                from bintest.plan.suspicions import suspect_suite
-
-                suspect_suite(planned, self.findings)
+            suspect_suite(planned, self.findings)
             if self._registry:
                 self._registry.for_suites(chain)
             self._suites[source.path] = planned
@@ -140,10 +132,7 @@ class Loader:
         spec = with_resolved_binary(spec, found.suites, self.findings)
         file = plan_file(spec, self._suite(found.suites), self._discovery.inputs(spec.source.folder), self.findings)
         check_file(file, self.findings)
-        if _may_be_suspect(spec.source):
-            from bintest.plan.suspicions import suspect_file
-
-            suspect_file(file, self.findings)
+        suspect_file(file, self.findings)
         if self._uses_plugins and any(layer.fixtures for layer in (*found.suites, spec, *spec.tests)):
             (self._registry or self._open_registry(uses_installed=False)).check_uses(file)
         return file if found.names is None else self._named(file, found.names)

@@ -1,126 +1,132 @@
-"""The assertions of a step that look beyond its exit code and its output."""
+"""Observing a step: its probes before and after its command, and all else that judging it takes."""
 
 import contextlib
-import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
-from bintest.checks.matchers import check_matcher
-from bintest.checks.mismatch import Judge, Mismatch, from_error
-from bintest.engine.change_watch import ChangeWatch, Earlier
-from bintest.engine.context.blame import TROUBLE, blame
+from bintest.assertions.assertion import Assertion
+from bintest.assertions.judging import judge_assertion
+from bintest.checks.judge import Expected, Judge, Remarks
+from bintest.effects.expected import ExpectedRows, StoredSnapshot
+from bintest.effects.probe import Change, ChangeProbe, Effects, Finished, Look, Probe
+from bintest.engine.context.blame import Failed, as_error
 from bintest.engine.context.scope import Scope
-from bintest.engine.judge import TestJudge
-from bintest.errors import RunError
-from bintest.sandbox.processes.pipes import OVERFLOW
-from bintest.spec.expectations import Expect
-from bintest.spec.source import KeyPath, Where
-from bintest.text.words import join_words
+from bintest.engine.world.judges import judge_for
+from bintest.errors import TROUBLE
+from bintest.plan.model import PlannedTest
+from bintest.spec.expectations import RowSet, Snapshot
+from bintest.spec.model import Command, Step
 
-Check = tuple[Where, str, Callable[[], list[Mismatch]]]
-# By the place of each `changes` in a test.
-Unforgiven = dict[KeyPath, Earlier]
+# How each file or table was before an earlier attempt changed it wrongly. None if it was not there.
+Forbidden = dict[ChangeProbe[Any], dict[str, Any]]
 
 
 class Observation:
-    """Made before the step's command, to note what `changes` compares with."""
+    """Made once for all the tries of a step. `also` are probes that none of its assertions asks for.
 
-    def __init__(self, scope: Scope, expect: Expect, unforgiven: Unforgiven) -> None:
-        self._scope, self._expect = scope, expect
-        self._earlier_calls: dict[str, list[int]] = {}
-        self._watch = None
-        if changes := expect.changes:
-            has_tables = changes.tables is not None
-            with blame(
-                changes.where,
-                "changes",
-                scope.databases.facts(changes.database) if scope.databases and has_tables else (),
-            ):
-                self._watch = ChangeWatch(scope, changes, unforgiven.setdefault(changes.where.path, {}))
+    What an earlier attempt changed wrongly still counts as changed, unless something has put it back.
+    """
 
-    def hold_against_later_attempts(self, judge: Judge) -> None:
-        """Also after a timeout, when nothing was checked."""
-        if watch := self._watch:
-            for section in watch.sections:
-                with contextlib.suppress(*TROUBLE):
-                    watch.hold_against_later_attempts(section, judge)
+    def __init__(
+        self, scope: Scope, test: PlannedTest, step: Step, forbidden: Forbidden, also: Sequence[Probe[Any]] = ()
+    ) -> None:
+        self._scope, self._test, self._step = scope, test, step
+        self._forbidden, self._also = forbidden, also
+        self._sources = {each: dict(_sources_of(each, test)) for each in step.expect.assertions}
+        self._before: dict[Probe[Any], Any] = {}
 
     def before_command(self) -> None:
-        self._earlier_calls = {name: list(map(len, self._calls(name))) for name in self._expect.calls or ()}
+        for assertion, sources in self._sources.items():
+            for probe in (*assertion.probes(), *sources.values()):
+                try:
+                    self._note(probe)
+                except TROUBLE as error:
+                    mismatch = as_error(error, assertion.where, assertion.key)
+                    raise Failed(mismatch.replace(facts=probe.facts(self._scope))) from None
+        for probe in self._also:
+            self._note(probe)
 
-    def check(self, judge: TestJudge) -> list[Mismatch]:
-        mismatches = []
-        for where, label, check in self._checks(judge):
-            try:
-                mismatches += check()
-            except TROUBLE as error:
-                mismatches.append(from_error(error, where, label))
-        return mismatches
+    def observe(self, finished: Finished | None) -> tuple[Effects, Judge]:
+        """After the command and the captures."""
+        found: dict[Probe[Any], Any] = {}
+        expected: dict[RowSet | Snapshot, Expected] = {}
+        effects, judge = Effects(finished=finished, found=found), self._judge(expected)
 
-    def _checks(self, judge: TestJudge) -> Iterator[Check]:
-        scope, expect = self._scope, self._expect
-        # First, because a query of ours may itself change something.
-        if (changes := expect.changes) and self._watch:
-            for section in self._watch.sections:
-                yield changes.where, f"changes.{section}", functools.partial(self._watch.check, section, judge)
-        if expect.files or expect.tree:
-            from bintest.engine.file_checks import check_file, check_tree
+        def observe_for(assertion: Assertion, probe: Probe[Any]) -> None:
+            def would_hold(value: Any) -> bool:
+                self._read_expected(assertion, effects, expected)
+                supposed = effects.replace(found={**found, probe: value})
+                return not judge_assertion(assertion, supposed, judge.replace(remarks=Remarks()))
 
-            for index, file in enumerate(expect.files):
-                yield (
-                    file.where,
-                    (label := f"files[{index}]"),
-                    functools.partial(check_file, scope, file, label, judge),
-                )
-            if expect.tree:
-                yield expect.tree.where, "tree", functools.partial(check_tree, scope, expect.tree, judge)
-        if expect.sql:
-            from bintest.engine.queries import check_sql
+            found[probe] = self._look(probe, effects, would_hold)
 
-            for index, sql in enumerate(expect.sql):
-                yield (
-                    sql.where,
-                    (label := f"sql[{index}]"),
-                    functools.partial(check_sql, scope, sql, label, judge),
-                )
-        for key, check in (
-            ("calls", self._check_calls),
-            ("services", self._check_log),
-            ("fixtures", self._check_fixture),
-        ):
-            for name in getattr(expect, key) or ():
-                yield expect.where / key / name, f"{key}.{name}", functools.partial(check, name, judge)
+        for assertion in self._sources:
+            for probe in assertion.probes():
+                if probe not in found:
+                    observe_for(assertion, probe)
+            self._read_expected(assertion, effects, expected)
+        for probe in self._also:
+            if probe not in found:
+                found[probe] = self._look(probe, effects)
+        return effects, judge
 
-    def _calls(self, name: str) -> list[list[list[str]]]:
-        """For each folder of stubs. A service calls those of its own layer. Then, for each service, the real calls."""
-        services = self._scope.services.values()
-        folders = dict.fromkeys([self._scope.stubs, *(service.stubs for service in services)])
-        real = [service.relays.calls(name) if service.relays else [] for service in services]
-        return [*(stubs.calls(name) for stubs in folders if stubs), *real]
+    def hold_against_later_attempts(self) -> None:
+        """It looks anew, since after a timeout nothing was observed, and a database may be gone."""
+        for assertion in self._sources:
+            if any(isinstance(probe, ChangeProbe) and probe in self._before for probe in assertion.probes()):
+                with contextlib.suppress(*TROUBLE):
+                    self._note_forbidden_changes(assertion)
 
-    def _check_calls(self, name: str, judge: Judge) -> list[Mismatch]:
-        from bintest.checks.calls import check_calls
+    def _note_forbidden_changes(self, assertion: Assertion) -> None:
+        found: dict[Probe[Any], Any] = {}
+        expected: dict[RowSet | Snapshot, Expected] = {}
+        effects = Effects(finished=None, found=found)
+        for probe in assertion.probes():
+            if isinstance(probe, ChangeProbe):
+                found[probe] = self._before[probe].replace(after=probe.state(self._scope, must_exist=False))
+            else:
+                found[probe] = self._look(probe, effects)
+        self._read_expected(assertion, effects, expected)
+        for probe, name in assertion.forbidden_changes(effects, self._judge(expected)):
+            self._forbidden.setdefault(probe, {})[name] = effects.of(probe).before.get(name)
 
-        where, expected = self._expect.where / "calls" / name, (self._expect.calls or {})[name]
-        fresh = [calls[earlier:] for calls, earlier in zip(self._calls(name), self._earlier_calls[name], strict=True)]
-        for service, calls in zip(reversed(self._scope.services), reversed(fresh), strict=False):
-            if calls:
-                note = (
-                    f"the service '{service}' ran the real program, as {join_words([name, *calls[0]])}, because it "
-                    "started without this stub; define the stub beside the service"
-                )
-                return [Mismatch(where=where, assertion=f"calls.{name}", note=note)]
-        return check_calls(where, name, expected, [call for calls in fresh for call in calls], judge.values)
+    def _note(self, probe: Probe[Any]) -> None:
+        if not isinstance(probe, ChangeProbe):
+            self._before[probe] = probe.before(self._scope)
+        elif probe not in self._before:
+            earlier = self._forbidden.get(probe, {})
+            state = {**probe.state(self._scope, must_exist=False), **earlier}
+            before = {name: entry for name, entry in state.items() if entry is not None}
+            self._before[probe] = Change(before=before, after={}, spans_attempts=bool(earlier))
 
-    def _check_log(self, name: str, judge: Judge) -> list[Mismatch]:
-        log = self._scope.services[name].log
-        content = log.read()
-        if log.has_overflowed:
-            raise RunError(OVERFLOW)
-        return check_matcher((self._expect.services or {})[name], f"services.{name}", content, judge)
+    def _look(self, probe: Probe[Any], effects: Effects, would_hold: Callable[[Any], bool] | None = None) -> Any:
+        look = Look(scope=self._scope, before=self._before.get(probe), so_far=effects, would_hold=would_hold)
+        try:
+            return probe.after(look)
+        except TROUBLE as error:
+            return error
 
-    def _check_fixture(self, name: str, _: Judge) -> list[Mismatch]:
-        from bintest.engine.world.hooks import sandbox_context
+    def _read_expected(self, of: Assertion, effects: Effects, expected: dict[RowSet | Snapshot, Expected]) -> None:
+        for source, probe in self._sources[of].items():
+            if source not in expected:
+                read = self._look(probe, effects)
+                expected[source] = Expected(trouble=read) if isinstance(read, Exception) else read
 
-        note = self._scope.fixtures[name].check((self._expect.fixtures or {})[name], sandbox_context(self._scope))
-        where = self._expect.where / "fixtures" / name
-        return [Mismatch(where=where, assertion=f"fixtures.{name}", note=note)] if note else []
+    def _judge(self, expected: dict[RowSet | Snapshot, Expected]) -> Judge:
+        return judge_for(self._scope, self._step.expect.matchers(), self._commands, expected)
+
+    def _commands(self) -> list[Command]:
+        """Those whose variables a check may mean, the nearest first."""
+        steps = self._test.test.steps
+        so_far = reversed(steps[: steps.index(self._step) + 1])
+        services = (service.definition.run for service in self._scope.services.values())
+        return [*(step.run for step in so_far if step.run), *services]
+
+
+def _sources_of(assertion: Assertion, test: PlannedTest) -> Iterator[tuple[RowSet | Snapshot, Probe[Expected]]]:
+    """Its expected data that is not in the spec, and how to read each."""
+    for snapshot in assertion.snapshots():
+        yield snapshot, StoredSnapshot(test=test, snapshot=snapshot)
+    for rows in assertion.row_sets():
+        if rows.inline is None:
+            yield rows, ExpectedRows(rows=rows)

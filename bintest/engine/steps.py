@@ -1,57 +1,54 @@
-"""One step: its command, and every assertion on what that did."""
+"""One step: run its command, observe what that did, and judge it."""
 
 import time
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
-from bintest.checks.exit_status import check_exit, doubt_about_nonzero
-from bintest.checks.matchers import check_matcher
-from bintest.checks.mismatch import Mismatch, from_error
-from bintest.engine.context.blame import TROUBLE, Failed, as_error
+from bintest.assertions.judging import judge_step
+from bintest.checks.mismatch import Mismatch
+from bintest.effects.probe import Finished
+from bintest.engine.context.blame import Failed, as_error
 from bintest.engine.context.scope import Scope
-from bintest.engine.judge import TestJudge
+from bintest.engine.observation import Forbidden, Observation
 from bintest.engine.world.actions import set_up, tear_down
-from bintest.engine.world.commands import is_shell, run_command
+from bintest.engine.world.captures import capture_all
+from bintest.engine.world.commands import run_to_end
+from bintest.engine.world.judges import pass_on
+from bintest.errors import TROUBLE
+from bintest.frozen import Frozen
 from bintest.plan.model import PlannedTest
-from bintest.sandbox.processes.pipes import Outcome
-from bintest.spec.expectations import Matcher
 from bintest.spec.model import Command, Step
 from bintest.text.display import seconds
 
-if TYPE_CHECKING:
-    from bintest.engine.observation import Observation, Unforgiven
 
-_NO_OUTCOME = Outcome(status=0, stdout=b"")
+class Attempt(Frozen):
+    """One go at a test, of those that `retry` allows."""
+
+    test: PlannedTest
+    number: int
+    # For each step. All attempts at a test share it.
+    forbidden: dict[Step, Forbidden]
+
+    @property
+    def is_last(self) -> bool:
+        return self.number == self.test.settings.retry
 
 
-def run_step(scope: Scope, test: PlannedTest, step: Step, may_update: bool, unforgiven: "Unforgiven") -> list[Mismatch]:
-    """`unforgiven` is the same for all attempts at a test."""
+def run_step(scope: Scope, attempt: Attempt, step: Step) -> list[Mismatch]:
     try:
-        if step.setup:
-            set_up(scope, step.setup)
-        mismatches = _observed(scope, test, step, unforgiven)
-        if mismatches and may_update:
-            mismatches = _not_updated(scope, test, mismatches)
+        set_up(scope, step.setup)
+        observation = Observation(scope, attempt.test, step, attempt.forbidden.setdefault(step, {}))
+        mismatches = _until_it_holds(scope, attempt.test, step, observation)
+        if mismatches and attempt.is_last:
+            mismatches = _not_updated(scope, attempt.test, mismatches)
+        elif mismatches:
+            observation.hold_against_later_attempts()
     except Failed as failure:
         mismatches = [failure.mismatch]
     except (*TROUBLE, MemoryError) as error:
         mismatches = [as_error(error, step.run.where if step.run else step.where, "run")]
-    return mismatches + tear_down(scope, step.teardown) if step.teardown else mismatches
+    return mismatches + tear_down(scope, step.teardown)
 
 
-def _observed(scope: Scope, test: PlannedTest, step: Step, unforgiven: "Unforgiven") -> list[Mismatch]:
-    if step.is_simple:
-        return _until_it_holds(scope, test, step, None)
-    from bintest.engine.observation import Observation
-
-    observation = Observation(scope, step.expect, unforgiven)
-    mismatches = _until_it_holds(scope, test, step, observation)
-    if mismatches and test.settings.retry > 1:
-        observation.hold_against_later_attempts(TestJudge(scope, test, step))
-    return mismatches
-
-
-def _until_it_holds(scope: Scope, test: PlannedTest, step: Step, observation: "Observation | None") -> list[Mismatch]:
+def _until_it_holds(scope: Scope, test: PlannedTest, step: Step, observation: Observation) -> list[Mismatch]:
     if step.eventually is None:
         return _try_once(scope, test, step, observation)
     patience = scope.patience(step.eventually.timeout)
@@ -64,74 +61,24 @@ def _until_it_holds(scope: Scope, test: PlannedTest, step: Step, observation: "O
     return [mismatch.replace(facts=(*mismatch.facts, waited)) for mismatch in mismatches]
 
 
-def _try_once(scope: Scope, test: PlannedTest, step: Step, observation: "Observation | None") -> list[Mismatch]:
-    expect = step.expect
-    words: Sequence[str] = ()
-    outcome, wrong_exit = _NO_OUTCOME, None
-    judge = TestJudge(scope, test, step)
+def _try_once(scope: Scope, test: PlannedTest, step: Step, observation: Observation) -> list[Mismatch]:
+    finished = None
     if command := step.run:
-        if observation:
-            observation.before_command()
         if test.id in scope.session.options.hollow:
             command = command.replace(words=("/bin/sh", "-c", ""), shell=False)
-        words, outcome = run_command(scope, command, scope.patience())
-        if outcome.cause:
-            return [_cut_short(scope, command, outcome).replace(command=tuple(words))]
-        wrong_exit = check_exit(expect, outcome.status, scope.values)
-        if wrong_exit and expect.signal is None and "exit" not in vars(expect):
-            wrong_exit = wrong_exit.replace(where=command.where)
-    mismatches = _capture(scope, step, outcome) if step.captures else []
-    is_sound = not (wrong_exit or mismatches)
-    judge.mask_redacted_secrets()
-    if step.run and (outcome.status > 125 or scope.settings.secrets):
-        _warn_of_outcome(scope, step, step.run, words, outcome, judge)
-    for label, matcher, actual in (
-        ("stdout", expect.stdout, outcome.stdout),
-        ("stderr", expect.stderr, outcome.stderr),
-    ):
-        try:
-            mismatches += check_matcher(matcher, label, actual, judge) if matcher else ()
-        except TROUBLE as error:
-            mismatches.append(from_error(error, expect.where / label, label))
-    if observation:
-        mismatches += observation.check(judge)
-    if not is_sound:
-        # What a command that went wrong has printed or written is nothing to update with.
-        mismatches = [*([wrong_exit] if wrong_exit else []), *(mismatch.replace(fix=None) for mismatch in mismatches)]
-    return _with_command(mismatches, words, outcome) if mismatches else mismatches
-
-
-def _capture(scope: Scope, step: Step, outcome: Outcome) -> list[Mismatch]:
-    """Before the assertions, which may then use the values."""
-    from bintest.engine.captures import captured
-
-    mismatches = []
-    for capture in step.captures:
-        try:
-            value = captured(scope, capture, outcome)
-        except TROUBLE as error:
-            value = from_error(error, capture.where, f"capture.{capture.name}")
-        if isinstance(value, str):
-            scope.define({capture.name: value})
-        else:
-            mismatches.append(value)
+        observation.before_command()
+        finished = run_to_end(scope, command, scope.patience())
+        if finished.outcome.cause:
+            return [_cut_short(scope, command, finished).replace(command=finished.words)]
+    missed_captures = capture_all(scope, step.captures, finished)
+    effects, judge = observation.observe(finished)
+    mismatches = judge_step(step.expect, effects, judge, missed_captures)
+    pass_on(judge.remarks, scope)
     return mismatches
 
 
-def _warn_of_outcome(
-    scope: Scope, step: Step, command: Command, words: Sequence[str], outcome: Outcome, judge: TestJudge
-) -> None:
-    if (doubt := doubt_about_nonzero(step.expect, outcome.status, scope.values)) and is_shell(scope, command, words):
-        scope.warn(step.expect.where / "exit", doubt)
-    for label, actual in outcome.output:
-        matcher: Matcher | None = getattr(step.expect, label)
-        # A snapshot warns by itself, and a check that names a secret has it in view.
-        written = " ".join(str(clause.value) for clause in matcher.clauses) if matcher else ""
-        if not (matcher and matcher.snapshot):
-            judge.note_secrets(command.where, label, actual, unless_in=written)
-
-
-def _cut_short(scope: Scope, command: Command, outcome: Outcome) -> Mismatch:
+def _cut_short(scope: Scope, command: Command, finished: Finished) -> Mismatch:
+    outcome = finished.outcome
     turn = None if outcome.turn is None else command.dialog[outcome.turn]
     lines = [f"{outcome.cause}, while waiting for /{turn.expect}/" if turn and turn.expect else outcome.cause or ""]
     sent = [each.send for each in command.dialog[: outcome.turn] if each.send]
@@ -146,17 +93,10 @@ def _cut_short(scope: Scope, command: Command, outcome: Outcome) -> Mismatch:
     return mismatch.replace(where=turn.where, assertion=f"dialog[{outcome.turn}]", output=transcript)
 
 
-def _with_command(mismatches: list[Mismatch], words: Sequence[str], outcome: Outcome) -> list[Mismatch]:
-    """The first mismatch also carries the streams that no mismatch shows."""
-    shown = {mismatch.assertion for mismatch in mismatches if mismatch.actual is not None}
-    unseen = tuple(stream for stream in outcome.output if stream[0] not in shown)
-    first, *rest = (mismatch.replace(command=tuple(words)) for mismatch in mismatches)
-    return [first.replace(output=first.output + unseen), *rest]
-
-
 def _not_updated(scope: Scope, test: PlannedTest, mismatches: list[Mismatch]) -> list[Mismatch]:
     updater = scope.session.options.updater
-    assert updater is not None
+    if updater is None or test.test.xfail:
+        return mismatches
     remaining = []
     for mismatch in mismatches:
         if mismatch.fix is None:

@@ -3,21 +3,20 @@
 import contextlib
 import time
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from bintest.checks.mismatch import Mismatch
 from bintest.engine.context.blame import Failed, blame, noting
 from bintest.engine.context.scope import Scope
 from bintest.engine.context.session import Session
 from bintest.engine.layers import Lifetime, enter, give_stubs
-from bintest.engine.steps import run_step
+from bintest.engine.observation import Forbidden
+from bintest.engine.steps import Attempt, run_step
 from bintest.errors import describe_fault
 from bintest.plan.model import PlannedTest
 from bintest.results import FailedStep, FsDiff, Status, TestResult
 from bintest.sandbox.trees import differences, fingerprints
-
-if TYPE_CHECKING:
-    from bintest.engine.observation import Unforgiven
+from bintest.spec.model import Step
 
 
 def result_of(
@@ -41,11 +40,10 @@ def run_test(file_scope: Scope, test: PlannedTest, reset: Callable[[], None] | N
     """`reset` puts per_file databases back before each attempt."""
     began = time.perf_counter()
     session, xfail = file_scope.session, test.test.xfail
-    unforgiven: Unforgiven = {}
+    forbidden: dict[Step, Forbidden] = {}
     for number in range(1, test.settings.retry + 1):
-        attempt = _Attempt(file_scope, test, unforgiven)
-        is_last = number == test.settings.retry
-        attempt.run(reset, number == 1, may_update=is_last and not xfail and session.options.updater is not None)
+        attempt = _AttemptRun(file_scope, Attempt(test=test, number=number, forbidden=forbidden))
+        attempt.run(reset)
         if not attempt.mismatches or session.stop.signal or attempt.mismatches[0].is_unavailable:
             break
     mismatches = attempt.mismatches
@@ -86,21 +84,20 @@ def _after_hooks(
     return verdict() if len(mismatches) > known else result
 
 
-class _Attempt:
-    def __init__(self, file_scope: Scope, test: PlannedTest, unforgiven: "Unforgiven") -> None:
-        self._unforgiven = unforgiven
-        self.scope = file_scope.for_test(test)
+class _AttemptRun:
+    def __init__(self, file_scope: Scope, attempt: Attempt) -> None:
+        self.scope = file_scope.for_test(attempt.test)
         self.mismatches: list[Mismatch] = []
         self.fields: dict[str, FailedStep | FsDiff] = {}
-        self._test = test
+        self._attempt, self._test = attempt, attempt.test
 
-    def run(self, reset: Callable[[], None] | None, is_first: bool, may_update: bool) -> None:
+    def run(self, reset: Callable[[], None] | None) -> None:
         scope, test = self.scope, self._test.test
         lifetime = Lifetime()
         try:
             if reset:
                 reset()
-            if scope.plugins and is_first:
+            if scope.plugins and self._attempt.number == 1:
                 from bintest.engine.world.hooks import call_test_hook
 
                 with blame(test.where, "test_start"):
@@ -110,7 +107,7 @@ class _Attempt:
                 give_stubs(scope)
             if test.setup or test.teardown or test.fixtures:
                 enter(scope, lifetime)
-            self._run_steps(may_update)
+            self._run_steps()
         except Failed as failure:
             self.mismatches.append(failure.mismatch)
         except Exception as fault:
@@ -128,7 +125,7 @@ class _Attempt:
             if scope.services:
                 self._check_services()
 
-    def _run_steps(self, may_update: bool) -> None:
+    def _run_steps(self) -> None:
         scope, test = self.scope, self._test.test
         before = None
         if scope.settings.capture_fs_diff:
@@ -136,7 +133,7 @@ class _Attempt:
             with contextlib.suppress(OSError):
                 before = fingerprints(scope.sandbox.work)
         for index, step in enumerate(test.steps):
-            if mismatches := run_step(scope, self._test, step, may_update, self._unforgiven):
+            if mismatches := run_step(scope, self._attempt, step):
                 self.mismatches += mismatches
                 if test.has_steps:
                     name = step.name or f"step {index + 1}"
@@ -145,7 +142,7 @@ class _Attempt:
         if before is not None:
             with contextlib.suppress(OSError):
                 diff = differences(before, fingerprints(scope.sandbox.work))
-                self.fields["fs_diff"] = FsDiff(**{k: tuple(map(scope.masked, v)) for k, v in vars(diff).items()})
+                self.fields["fs_diff"] = FsDiff(**{k: tuple(map(scope.masked, v)) for k, v in diff.by_way().items()})
 
     def _check_services(self) -> None:
         """A dead service is an error, and the logs of the others may explain a failure."""

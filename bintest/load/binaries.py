@@ -21,7 +21,7 @@ def with_resolved_binary(layer: L, outer: Iterable[Layer], findings: Findings) -
     known = {**os.environ, "SPEC_DIR": folder}
     try:
         for settings in [*(each.settings for each in outer), layer.settings]:
-            for variables in (settings.vars, *settings.env, *settings.sandbox_env):
+            for variables in (settings.vars, *settings.env):
                 known.update(_resolvable(variables.items(), known))
         given = expand(binary.path, known.get)
     except RunError as error:

@@ -1,39 +1,54 @@
 """Building the actions of setup, teardown, init and template."""
 
-from bintest.spec.build_expect import build_row_set, check_params
-from bintest.spec.build_values import (
-    Complaints,
-    Data,
-    build_command,
-    build_list,
-    build_signal,
-)
-from bintest.spec.model import (
-    Action,
-)
+import functools
+from typing import Any
+
+from bintest.assertions.building import build_params, build_row_set
+from bintest.spec.build_values import build_command, build_signal
+from bintest.spec.keys import Complaints, Data, Keys
+from bintest.spec.model import Action
 from bintest.spec.source import Where
 from bintest.text.scalars import is_null
 
-_DATABASE_ACTIONS = ("sql", "sql_file", "db_snapshot", "db_restore", "load")
+# The fields that each action's code reads. A plain value in place of a mapping is its `path`.
+_FIELDS = {
+    "write_file": ("path", "contents", "executable"),
+    "create_dir": ("path",),
+    "remove_file": ("path",),
+    "remove_dir": ("path",),
+    "copy_file": ("from", "to"),
+    "copy_dir": ("from", "to"),
+    "service": ("name", "do", "signal"),
+    "sql": ("database", "statements", "params", "on_error"),
+    "sql_file": ("database", "path", "on_error"),
+    "db_snapshot": ("database", "name"),
+    "db_restore": ("database", "name"),
+    "load": ("database", "table", "rows", "columns", "defaults"),
+}
 
 
-def build_actions(data: Data, key: str, where: Where, complaints: Complaints) -> tuple[Action, ...]:
-    return build_list(_action, data, key, where, complaints) if key in data else ()
+def build_action(data: Data, where: Where, complaints: Complaints) -> Action:
+    (kind,) = data
+    with Keys(data, where, complaints) as keys:
+        if kind in _FIELDS:
+            return _with_fields(kind, keys.take(kind), where, complaints)
+        return Action(where=where, kind=kind, command=keys.build("run", build_command))
 
 
-def _action(data: Data, where: Where, complaints: Complaints) -> Action:
-    ((kind, value),) = data.items()
-    place = where / kind
-    if kind == "run":
-        return Action(where=where, kind=kind, command=build_command(value, place, complaints))
-    fields = dict(value) if isinstance(value, dict) else {"path": value}
-    database = fields.get("database", "default") if kind in _DATABASE_ACTIONS else None
-    check_params(fields, place, complaints)
-    if "signal" in fields:
-        fields["signal"] = build_signal(fields["signal"], place / "signal", complaints)
-    for column, default in (fields.get("defaults") or {}).items():
+def _with_fields(kind: str, value: Any, where: Where, complaints: Complaints) -> Action:
+    with Keys(value if isinstance(value, dict) else {"path": value}, where / kind, complaints) as keys:
+        fields = {key: keys.take(key) for key in keys.among(*_FIELDS[kind])}
+        database = keys.take("database", "default") if "database" in _FIELDS[kind] else None
+        for key, build in (("params", build_params), ("signal", build_signal), ("defaults", _defaults)):
+            if key in fields:
+                fields[key] = keys.build(key, build)
+        rows = keys.build("rows", functools.partial(build_row_set, database=keys.take("database", "default")))
+        return Action(where=where, kind=kind, fields=fields, database=database, rows=rows)
+
+
+def _defaults(defaults: Data, where: Where, complaints: Complaints) -> Data:
+    for column, default in defaults.items():
         generator = default.get("generate") if isinstance(default, dict) else None
         if not is_null(generator) and generator not in ("uuid7", "now", "sequence"):
-            complaints.append((place / "defaults" / column, "generate must be uuid7, now or sequence"))
-    rows = build_row_set(fields["rows"], place / "rows", database or "", complaints) if kind == "load" else None
-    return Action(where=where, kind=kind, fields=fields, database=database, rows=rows)
+            complaints.append((where / column, "generate must be uuid7, now or sequence"))
+    return defaults

@@ -1,10 +1,7 @@
 """Building the definitions under `databases`."""
 
-from bintest.load.build_actions import build_actions
-from bintest.spec.build_values import (
-    Complaints,
-    Data,
-)
+from bintest.load.build_actions import build_action
+from bintest.spec.keys import Complaints, Data, Keys
 from bintest.spec.model import (
     Action,
     Database,
@@ -12,17 +9,17 @@ from bintest.spec.model import (
 from bintest.spec.source import Where
 
 
-def build_database(name: str, data: Data, parent: Where, complaints: Complaints) -> Database:
-    where = parent / name
-    database = Database(
-        where=where,
-        name=name,
-        driver=data["driver"],
-        url=data.get("url"),
-        isolation=data.get("isolation") or "none",
-        template=data.get("template"),
-        init=_init_actions(name, data, where, complaints),
-    )
+def build_database(data: Data, where: Where, complaints: Complaints) -> Database:
+    with Keys(data, where, complaints) as keys:
+        database = Database(
+            where=where,
+            name=where.key,
+            driver=keys.take("driver"),
+            url=keys.take("url"),
+            isolation=keys.take("isolation", "none"),
+            template=keys.take("template"),
+            init=_init_actions(where.key, keys),
+        )
     if database.template and not (database.driver == "postgres" and database.url and database.is_isolated):
         message = "'template' needs driver: postgres, a url, and isolation: private or per_file"
         complaints.append((where / "template", message))
@@ -36,10 +33,10 @@ def build_database(name: str, data: Data, parent: Where, complaints: Complaints)
     return database
 
 
-def _init_actions(name: str, data: Data, where: Where, complaints: Complaints) -> tuple[Action, ...]:
+def _init_actions(name: str, keys: Keys) -> tuple[Action, ...]:
     """SQL in `init` goes to the database that is being built, whatever that is called."""
-    actions = build_actions(data, "init", where, complaints)
+    actions = keys.build_each("init", build_action)
     for action in actions:
         if action.kind == "service" or action.fields.get("database", name) != name:
-            complaints.append((action.where, f"an action in init can reach only the database '{name}'"))
+            keys.complaints.append((action.where, f"an action in init can reach only the database '{name}'"))
     return tuple(action.replace(database=name) if action.database else action for action in actions)

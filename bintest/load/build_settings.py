@@ -1,89 +1,71 @@
 """Building the settings that one layer hands down."""
 
-from typing import Any
-
-from bintest.spec.build_expect import build_matcher
-from bintest.spec.build_values import (
-    Complaints,
-    Data,
-    as_tuple,
-    build_command,
-    build_duration,
-    build_pattern,
-    each,
-)
-from bintest.spec.model import NO_SETTINGS, Binary, Condition, Settings, Stub
+from bintest.assertions.building import build_matcher
+from bintest.load.build_databases import build_database
+from bintest.spec.build_values import as_tuple, build_command, build_duration, build_pattern
+from bintest.spec.keys import Complaints, Data, Keys
+from bintest.spec.model import EMPTY, Binary, Condition, OwnSettings, Stub
 from bintest.spec.source import Where
 from bintest.text.patterns import REDACTIONS
 
 BUILT_INS = ("BINARY", "SANDBOX", "SPEC_DIR", "INPUTS")
 
 
-def build_settings(data: Data, where: Where, complaints: Complaints) -> Settings:
-    fields: dict[str, Any] = {}
-    for key, value in data.items():
-        if value is None:
-            continue
-        place = where / key
-        if key in ("vars", "capture_fs_diff", "retry", "on_unavailable"):
-            fields[key] = value
-        elif key in ("tags", "secrets"):
-            fields[key] = as_tuple(value)
-        elif key == "env":
-            fields[key] = (value,)
-        elif key == "inherit_env":
-            fields[key] = _inherited(value)
-        elif key == "timeout":
-            fields[key] = build_duration(value, place, complaints)
-        elif key == "skip" and value:
-            fields[key] = "skipped" if value is True else value
-        elif key in ("skip_if", "require"):
-            fields["conditions"] = (*fields.get("conditions", ()), *_conditions(value, place, key))
-        elif key == "redact":
-            fields[key] = tuple(_redaction(*item, complaints) for item in each(value, place))
-        elif key == "stubs":
-            fields[key] = {name: Stub(**(stub or {})) for name, stub in value.items()}
-        elif key == "clock":
-            fields[key] = _clock(value, place, complaints)
-        elif key == "binary":
-            fields[key] = _binary(value, place, complaints)
-    if sandbox := data.get("sandbox"):
-        fields.update(_sandbox(sandbox, fields.get("inherit_env")))
+def take_settings(keys: Keys) -> OwnSettings:
+    variables, skip = keys.take("vars", EMPTY), keys.take("skip")
     for name in BUILT_INS:
-        if name in fields.get("vars", ()):
-            complaints.append((where / "vars" / name, f"{name} is built in; choose another name"))
-    return Settings(**fields) if fields else NO_SETTINGS
+        if name in variables:
+            keys.complaints.append((keys.where / "vars" / name, f"{name} is built in; choose another name"))
+    conditions = [each for key in keys.among("skip_if", "require") for each in keys.build_each(key, _condition)]
+    with Keys(keys.take("sandbox", EMPTY), keys.where / "sandbox", keys.complaints) as sandbox:
+        return OwnSettings(
+            binary=keys.build("binary", _binary),
+            env=tuple(filter(None, (keys.take("env"), sandbox.take("env")))),
+            vars=variables,
+            inherit_env=_inherited(keys.take("inherit_env"), sandbox.take("inherit_env")),
+            workdir=sandbox.take("workdir"),
+            confine=sandbox.take("confine"),
+            network=sandbox.take("network"),
+            timeout=keys.build("timeout", build_duration),
+            databases=keys.build_named("databases", build_database),
+            capture_fs_diff=keys.take("capture_fs_diff"),
+            tags=as_tuple(keys.take("tags")),
+            skip="skipped" if skip is True else skip or None,
+            conditions=tuple(conditions),
+            retry=keys.take("retry"),
+            redact=keys.build_each("redact", _redaction),
+            secrets=as_tuple(keys.take("secrets")),
+            stubs=keys.build_named("stubs", _stub),
+            clock=keys.build("clock", _clock),
+            on_unavailable=keys.take("on_unavailable"),
+        )
 
 
-def _inherited(value: bool | list[str]) -> bool | tuple[str, ...]:
-    return value if isinstance(value, bool) else as_tuple(value)
+def _inherited(plain: bool | list[str] | None, of_sandbox: bool | list[str] | None) -> bool | tuple[str, ...] | None:
+    """Two lists add up, and otherwise the one under `sandbox` decides."""
+    if isinstance(plain, list) and isinstance(of_sandbox, list):
+        return as_tuple(plain + of_sandbox)
+    value = plain if of_sandbox is None else of_sandbox
+    return as_tuple(value) if isinstance(value, list) else value
 
 
-def _sandbox(data: Data, inherited: bool | tuple[str, ...] | None) -> dict[str, Any]:
-    fields = {key: data[key] for key in ("confine", "network") if key in data}
-    if data.get("workdir"):
-        fields["workdir"] = None if data["workdir"] == "temp" else data["workdir"]
-    if data.get("env"):
-        fields["sandbox_env"] = (data["env"],)
-    if data.get("inherit_env") is not None:
-        own = _inherited(data["inherit_env"])
-        both_lists = isinstance(own, tuple) and isinstance(inherited, tuple)
-        fields["inherit_env"] = (*inherited, *own) if both_lists else own  # type: ignore[misc]
-    return fields
+def _condition(data: Data, where: Where, complaints: Complaints) -> Condition:
+    (kind,) = data
+    with Keys(data, where, complaints) as keys:
+        value = keys.take("env") or keys.take("cmd") or keys.take("os", "")
+        return Condition(where=where, kind=kind, value=value, skips_when=where.path[-2] == "skip_if")
 
 
-def _conditions(items: list[Data], where: Where, key: str) -> list[Condition]:
-    return [
-        Condition(where=place, kind=kind, value=value, skips_when=key == "skip_if")
-        for item, place in each(items, where)
-        for kind, value in item.items()
-    ]
+def _stub(data: Data | None, where: Where, complaints: Complaints) -> Stub:
+    with Keys(data or EMPTY, where, complaints) as keys:
+        return Stub(**{key: keys.take(key) for key in keys.among("stdout", "stderr", "exit", "script")})
 
 
 def _redaction(data: str | Data, where: Where, complaints: Complaints) -> tuple[str, str]:
     if isinstance(data, str):
         return REDACTIONS[data.strip()]
-    return build_pattern(data["regex"], where / "regex", complaints), data["as"]
+    with Keys(data, where, complaints) as keys:
+        return build_pattern(keys.take("regex"), where / "regex", complaints), keys.take("as")
 
 
 def _clock(text: str, where: Where, complaints: Complaints) -> float:
@@ -103,9 +85,6 @@ def _clock(text: str, where: Where, complaints: Complaints) -> float:
 def _binary(data: str | Data, where: Where, complaints: Complaints) -> Binary:
     if isinstance(data, str):
         return Binary(where=where, path=data)
-    return Binary(
-        where=where,
-        path=data["path"],
-        build=build_command(data["build"], where / "build", complaints) if "build" in data else None,
-        version=build_matcher(data["version"], where / "version", complaints) if "version" in data else None,
-    )
+    with Keys(data, where, complaints) as keys:
+        build, version = keys.build("build", build_command), keys.build("version", build_matcher)
+        return Binary(where=where, path=keys.take("path"), build=build, version=version)

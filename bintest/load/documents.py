@@ -1,20 +1,18 @@
 """Loading one spec or suite file, with every problem that it has."""
 
-from collections.abc import Callable
 from typing import Any, TypeVar
 
 from bintest.errors import InputError
 from bintest.load.build_layers import build_spec, build_suite
 from bintest.load.conform import conform
-from bintest.spec.build_values import Complaints, Data
 from bintest.spec.findings import Findings
+from bintest.spec.keys import Build, Complaints
 from bintest.spec.model import Spec, Suite
 from bintest.spec.parse import parse, read_source
 from bintest.spec.source import KeyPath, Source, Where
 from bintest.text.scalars import Bare
 
 T = TypeVar("T")
-Build = Callable[[Data, Where, Complaints], T]
 
 
 def load_spec(path: str, findings: Findings) -> Spec | None:

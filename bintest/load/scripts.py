@@ -6,6 +6,8 @@ import sys
 from collections.abc import Callable, Collection
 from typing import Any
 
+from bintest.assertions.ending import ExitCode
+from bintest.assertions.streams import Stream
 from bintest.disk import find_program
 from bintest.errors import InputError
 from bintest.load.build_layers import build_layer
@@ -54,11 +56,11 @@ def load_script(path: str, find_runner: FindRunner, findings: Findings) -> Spec 
         return None
     stdin = {"stdin_file": f"{stem}.stdin".replace("${", "$${")} if os.path.exists(f"{stem}.stdin") else {}
     snapshot = Snapshot(where=where, path=f"{stem}.txt".replace("${", "$${"), is_empty_if_missing=True)
-    expect = Expect(
-        where=where,
-        exit=("nonzero",) if must_fail.value else (0,),
-        stdout=Matcher(where=where, snapshot=snapshot),
+    assertions = (
+        ExitCode(where=where, label="exit", codes=("nonzero",) if must_fail.value else (0,)),
+        Stream(where=where, label="stdout", matcher=Matcher(where=where, snapshot=snapshot)),
     )
+    expect = Expect(where=where, assertions=assertions, keys=("exit", "stdout"))
     step = Step(where=where, run=command.replace(merges_stderr=True, **stdin), expect=expect)
     values = {"TEST_FILE": path, **({"INPUT": f"{stem}.input"} if os.path.exists(f"{stem}.input") else {})}
     test = Test(name=os.path.basename(path), steps=(step,), **layer)

@@ -6,40 +6,19 @@ from collections.abc import Iterator, Mapping
 
 from bintest import limits
 from bintest.plan.model import PlannedFile, PlannedSuite, PlannedTest
+from bintest.plan.settings import DEFAULTS, inherit
 from bintest.spec.findings import Findings
-from bintest.spec.model import EMPTY, NO_SETTINGS, Settings, Spec, Suite, Test
+from bintest.spec.model import EMPTY, Spec, Suite, Test
 from bintest.text.masking import MASK
-
-_ADDED_UP = ("env", "tags", "conditions", "redact", "secrets")
-_MERGED_BY_NAME = ("vars", "databases", "stubs")
-
-
-def inherit(outer: Settings, inner: Settings) -> Settings:
-    if inner is NO_SETTINGS:
-        return outer
-    changes = dict(vars(inner))
-    for name, value in changes.items():
-        if name in _ADDED_UP:
-            changes[name] = getattr(outer, name) + value
-        elif name in _MERGED_BY_NAME:
-            changes[name] = {**getattr(outer, name), **value}
-    return outer.replace(**changes)
-
-
-def _flattened(settings: Settings) -> Settings:
-    """Within a layer `sandbox.env` goes over `env`, and the next layer goes over both."""
-    if not settings.sandbox_env:
-        return settings
-    return settings.replace(env=settings.env + settings.sandbox_env, sandbox_env=())
 
 
 def plan_suite(suite: Suite, outer: PlannedSuite | None, inputs: str | None) -> PlannedSuite:
-    settings = inherit(outer.settings if outer else NO_SETTINGS, _flattened(suite.settings))
+    settings = inherit(outer.settings if outer else DEFAULTS, suite.settings)
     return PlannedSuite(suite=suite, settings=settings, outer=outer, inputs=inputs)
 
 
 def plan_file(spec: Spec, suite: PlannedSuite | None, inputs: str | None, findings: Findings) -> PlannedFile:
-    settings = inherit(suite.settings if suite else NO_SETTINGS, _flattened(spec.settings))
+    settings = inherit(suite.settings if suite else DEFAULTS, spec.settings)
     file_name = spec.source.name
     tests: dict[str, PlannedTest] = {}
     for test in spec.tests:

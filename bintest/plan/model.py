@@ -4,7 +4,8 @@ import os
 from collections.abc import Mapping
 
 from bintest.frozen import Frozen
-from bintest.spec.model import EMPTY, FixtureUse, Settings, Spec, Suite, Test
+from bintest.plan.settings import Settings
+from bintest.spec.model import EMPTY, FixtureUse, Spec, Suite, Test
 
 
 class PlannedSuite(Frozen):

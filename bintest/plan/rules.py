@@ -3,8 +3,9 @@
 from collections.abc import Collection, Iterable
 
 from bintest.plan.model import PlannedFile, PlannedSuite, PlannedTest
+from bintest.plan.settings import Settings
 from bintest.spec.findings import Findings
-from bintest.spec.model import Action, Layer, Settings, Step, value_prefix
+from bintest.spec.model import Action, Layer, Step, value_prefix
 from bintest.spec.source import Where
 from bintest.text.display import listed, suggestion
 
@@ -44,8 +45,7 @@ class _Rules:
         self.check_actions(test.setup + test.teardown)
         for step in test.steps:
             self.check_actions(step.setup + step.teardown)
-            if not step.is_simple:
-                self._check_step(step, planned, file)
+            self._check_step(step, planned, file)
         reset = test.parallel and [name for name, db in self._databases.items() if db.isolation == "per_file"]
         if reset:
             message = f"a parallel test cannot use the per_file database '{reset[0]}', which is reset for each test"
@@ -68,21 +68,20 @@ class _Rules:
                 self._findings.add(place, f"{action.kind} needs a database that bintest made: {hint}")
 
     def _check_step(self, step: Step, planned: PlannedTest, file: PlannedFile) -> None:
-        expect = step.expect
         for query in step.queries():
             self._require(query.where / "database", query.database, self._databases, "databases")
-        if changes := expect.changes:
-            if changes.tables is not None:
-                self._require(changes.where / "tables", changes.database, self._databases, "databases")
-            if planned.test.parallel:
-                self._findings.add(changes.where, "a parallel test cannot use 'changes': others change things too")
-        for name in expect.calls or ():
-            self._require(expect.where / "calls" / name, name, planned.settings.stubs, "stubs")
-        for name in expect.services or ():
-            self._require(expect.where / "services" / name, name, self._services, "services")
-        for name in expect.fixtures or ():
-            in_use = [use.name for use in file.fixtures_of(planned)]
-            self._require(expect.where / "fixtures" / name, name, in_use, "fixtures")
+        for need in step.expect.needs():
+            defined: dict[str, Collection[str]] = {
+                "databases": self._databases,
+                "services": self._services,
+                "stubs": planned.settings.stubs,
+                "fixtures": [use.name for use in file.fixtures_of(planned)],
+            }
+            self._require(need.where, need.name, defined[need.defined_under], need.defined_under)
+        for assertion in step.expect.assertions if planned.test.parallel else ():
+            if assertion.needs_sandbox_alone:
+                message = f"a parallel test cannot use '{assertion.key}': others change things too"
+                self._findings.add(step.expect.where / assertion.key, message)
 
     def _require(self, where: Where, name: str, defined: Collection[str], key: str) -> None:
         if name in defined or any(self._findings.lacks(layer.source, key) for layer in self._layers):

@@ -6,13 +6,14 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
 
 from bintest.plan.model import PlannedFile, PlannedSuite, PlannedTest
-from bintest.spec.advice import in_sql_text, never_defined, undefined_names
+from bintest.plan.settings import Settings
+from bintest.spec.advice import in_sql_text, never_defined
 from bintest.spec.build_values import as_tuple
-from bintest.spec.expectations import Clause, Expect, Query
+from bintest.spec.expectations import Clause, Query
 from bintest.spec.findings import Findings
-from bintest.spec.model import Action, Command, Layer, Settings, Step, value_prefix
+from bintest.spec.model import Action, Command, Layer, Step, value_prefix
 from bintest.spec.source import Where
-from bintest.text.variables import names_in, names_used
+from bintest.text.variables import names_in, names_used, unbraced_names
 from bintest.text.words import script_index, unquoted_parts
 
 _ALWAYS_SET = ("PATH", "LANG", "TZ", "HOME", "TMPDIR", "SANDBOX", "SPEC_DIR", "SANDBOX_HOME", "SANDBOX_TMPDIR")
@@ -20,7 +21,6 @@ _DATABASE_VALUES = {
     "sqlite": ("DATABASE_URL", "DATABASE_PATH"),
     "postgres": ("DATABASE_URL", "PGHOST", "PGPORT", "PGUSER", "PGPASSWORD", "PGDATABASE"),
 }
-_BARE_NAME = r"(?<!\$)\$([A-Za-z_]\w*)"
 # An option, a URL, a setting and a JSONPath have these characters for other reasons.
 _GLOB = r"(?!-|\$[.\[]|\.\w*\[)(?!.*(?:://|=|\[\*\]))(?:.*\*|[\w./-]*(?:\?|\[[\w!-]+\])[\w?-]*\.\w)"
 
@@ -101,9 +101,13 @@ class _Suspicions:
         for query in step.queries():
             self._of_sql(query.where / "query", query.text or "")
         for matcher in step.expect.matchers():
-            for clause in (clause for clause in matcher.clauses if clause.kind.startswith("not_")):
+            for clause in (clause for clause in matcher.clauses if clause.is_negative):
                 self._of_absence(clause)
-        self._of_absent_things(step.expect)
+        for assertion in step.expect.assertions:
+            for where, message in assertion.suspicions(self._names):
+                self._warn(where, message)
+            for query in assertion.queries() if self._knows_all_names else ():
+                self._of_params(query)
 
     def _of_actions(self, actions: Iterable[Action]) -> None:
         for action in actions:
@@ -121,7 +125,7 @@ class _Suspicions:
         for index, (bare, unsingle) in enumerate(unquoted_parts(command.line)):
             word = command.words[index] if index < len(command.words) else bare
             literal = "or put it in single quotes if the text is meant"
-            for name in () if index == script else re.findall(_BARE_NAME, unsingle):
+            for name in () if index == script else unbraced_names(unsingle):
                 if name in self._names:
                     self._warn(
                         command.where, f"no shell runs here, so ${name} stays as it is; write ${{{name}}}, {literal}"
@@ -156,9 +160,10 @@ class _Suspicions:
             self._warn(where, in_sql_text(name))
 
     def _of_absence(self, clause: Clause) -> None:
-        for name in undefined_names(clause, self._names) if self._knows_all_names else ():
-            self._warn(clause.where, never_defined(name, clause.kind))
-        text = re.sub(r"\\.", "", clause.value) if clause.kind == "not_regex" else clause.value
+        for name in clause.names() if self._knows_all_names else ():
+            if name not in self._names:
+                self._warn(clause.where, never_defined(name, clause))
+        text = clause.plain_text()
         for written, name in re.findall(r"(?<!\$)(\$\{?([A-Za-z_]\w*)(?::-[^}]*\})?)", text):
             if name in self._names and written != f"${{{name}":
                 literal = (
@@ -170,26 +175,6 @@ class _Suspicions:
                     clause.where,
                     f"{written} is not replaced in {clause.kind}; write ${{{name}}}, or {literal} if the text is meant",
                 )
-
-    def _of_absent_things(self, expect: Expect) -> None:
-        paths = [(file.where / "path", file.path) for file in expect.files if not file.exists]
-        paths += (
-            [(expect.tree.where / "excludes" / i, path) for i, path in enumerate(expect.tree.excludes)]
-            if expect.tree
-            else []
-        )
-        for where, path in paths:
-            if re.search(r"(?<![$\[])\{[^{}]*,[^{}]*\}", path):
-                self._warn(
-                    where, f"a glob has no {{a,b}}, so {path} matches nothing; list each, or write [{{] for a brace"
-                )
-            for name in (name for name in re.findall(_BARE_NAME, path) if name in self._names):
-                self._warn(where, f"${name} is not replaced in a path; write ${{{name}}}, or [$] for a dollar sign")
-        for sql in expect.sql:
-            if sql.exists is False and re.search(r"[*%]", sql.query.table or ""):
-                self._warn(sql.where, "table_not_exists takes one name and no pattern; for either, query the catalog")
-            if sql.exists is None and self._knows_all_names:
-                self._of_params(sql.query)
 
     def _of_params(self, query: Query) -> None:
         """Only named values are replaced there, so a variable of `env` stays text too."""

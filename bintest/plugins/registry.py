@@ -96,9 +96,9 @@ class Registry:
             elif not self._is_incomplete:
                 self._findings.add(use.where, unknown_fixture(use.name, fixtures))
         for step in (step for test in file.spec.tests for step in test.steps):
-            for name in step.expect.fixtures or ():
-                if name in fixtures and fixtures[name].check is None:
-                    self._findings.add(step.expect.where / "fixtures" / name, f"the fixture '{name}' has no check")
+            for need in (need for need in step.expect.needs() if need.defined_under == "fixtures"):
+                if need.name in fixtures and fixtures[need.name].check is None:
+                    self._findings.add(need.where, f"the fixture '{need.name}' has no check")
 
     def _warn_of_twins(self, suite: Suite) -> None:
         """An inner suite may replace an outer one's fixture on purpose. Within one list, only the order decides."""

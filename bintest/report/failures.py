@@ -40,7 +40,7 @@ def failure_lines(test: TestResult, style: Style) -> list[str]:
         shown.add(None if detail.diff else detail.actual)
         output += [line for name, text in detail.output for line in _block(name, text, style)]
     lines += output
-    for kind, paths in vars(test.fs_diff).items() if test.fs_diff else ():
+    for kind, paths in test.fs_diff.by_way().items() if test.fs_diff else ():
         lines += [f"Files {kind}: {visible(listed(paths, 30))}"] if paths else []
     if test.artifacts:
         lines.append(f"Artifacts: {visible(os.path.dirname(test.artifacts[0]))}")

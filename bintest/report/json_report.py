@@ -69,7 +69,7 @@ def _test(test: TestResult) -> dict[str, Any]:
         **({"skipped": True, "skip_reason": test.reason} if test.status == "skipped" else {}),
         **({"xfail_reason": test.reason} if test.status == "xfailed" else {}),
         **({"runs": test.runs, "failed_runs": test.failed_runs} if test.runs > 1 else {}),
-        **_present(fs_diff=test.fs_diff and vars(test.fs_diff), artifacts=test.artifacts or None),
+        **_present(fs_diff=test.fs_diff and test.fs_diff.by_way(), artifacts=test.artifacts or None),
     }
 
 

@@ -58,5 +58,5 @@ def _step(step: Step, masker: Masker) -> dict[str, Any]:
         "name": step.name,
         "run": step.run and [mask_urls(masker.text(word)) for word in step.run.words],
         "shell": bool(step.run and step.run.shell),
-        "expect": [key for key in vars(step.expect) if key != "where"],
+        "expect": list(step.expect.keys),
     }

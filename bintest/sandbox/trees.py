@@ -9,7 +9,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from bintest.results import FsDiff
 
-Fingerprints = Mapping[str, tuple[int, bytes]]
+Fingerprint = tuple[int, bytes]
+Fingerprints = Mapping[str, Fingerprint]
 
 UMASK = 0o022
 FILE_MODE, FOLDER_MODE = 0o666 & ~UMASK, 0o777 & ~UMASK

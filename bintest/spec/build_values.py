@@ -5,34 +5,17 @@ one pass can report the remaining problems too: a removed list item is None.
 """
 
 import signal
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, TypeVar
 
 from bintest.errors import InputError
-from bintest.spec.model import Command, Turn
+from bintest.spec.keys import Complaints, Data, Keys
+from bintest.spec.model import EMPTY, Command, Turn
 from bintest.spec.source import Where
 from bintest.text.display import suggestion
 from bintest.text.patterns import check_pattern
 from bintest.text.words import split_words
 
-T = TypeVar("T")
-Complaints = list[tuple[Where, str]]
-Data = Mapping[str, Any]
-
 _UNITS = (("ms", 0.001), ("s", 1), ("m", 60), ("h", 3600))
 _A_YEAR = 365 * 24 * 3600.0
-
-
-def each(items: list[Any] | None, where: Where) -> Iterator[tuple[Any, Where]]:
-    for index, item in enumerate(items or ()):
-        if item is not None:
-            yield item, where / index
-
-
-def build_list(
-    build: Callable[[Any, Where, Complaints], T], data: Data, key: str, where: Where, complaints: Complaints
-) -> tuple[T, ...]:
-    return tuple(build(item, place, complaints) for item, place in each(data.get(key), where / key))
 
 
 def as_tuple(value: str | list[str] | None) -> tuple[str, ...]:
@@ -67,26 +50,35 @@ def build_pattern(pattern: str, where: Where, complaints: Complaints) -> str:
     return pattern
 
 
+def build_json_path(path: str, where: Where, complaints: Complaints) -> str:
+    from bintest.text.json_paths import check_json_path
+
+    try:
+        check_json_path(path)
+    except InputError as error:
+        complaints.append((where, str(error)))
+    return path
+
+
 def build_command(data: str | Data, where: Where, complaints: Complaints) -> Command:
     if isinstance(data, str):
         return Command(where=where, words=_words(data, where, complaints), line=data)
-    fields: dict[str, Any] = {"words": (data["cmd"], *as_tuple(data.get("args")))}
-    for key, value in data.items():
-        if value is None or key in ("cmd", "args"):
-            continue
-        if key == "timeout":
-            fields[key] = build_duration(value, where / key, complaints)
-        elif key == "dialog":
-            fields[key] = build_list(_turn, data, key, where, complaints)
-        elif key == "stdin" and isinstance(value, dict):
-            fields["stdin_file"] = value["file"]
-        else:
-            fields[key] = value
-    if "dialog" in fields:
-        if data.get("tty") is False:
-            complaints.append((where / "tty", "a dialog needs a terminal; remove 'tty: false'"))
-        fields["tty"] = True
-    return Command(where=where, **fields)
+    with Keys(data, where, complaints) as keys:
+        stdin, dialog = keys.take("stdin"), keys.build_each("dialog", _turn)
+        if "dialog" in keys and keys.take("tty") is False:
+            keys.complain("a dialog needs a terminal; remove 'tty: false'", "tty")
+        return Command(
+            where=where,
+            words=(keys.take("cmd"), *as_tuple(keys.take("args"))),
+            shell=keys.take("shell", False),
+            stdin=None if isinstance(stdin, dict) else stdin,
+            stdin_file=stdin["file"] if isinstance(stdin, dict) else None,
+            env=keys.take("env", EMPTY),
+            cwd=keys.take("cwd"),
+            timeout=keys.build("timeout", build_duration),
+            tty=keys.take("tty", False) or "dialog" in keys,
+            dialog=dialog,
+        )
 
 
 def _words(line: str, where: Where, complaints: Complaints) -> tuple[str, ...]:
@@ -107,8 +99,10 @@ def _words(line: str, where: Where, complaints: Complaints) -> tuple[str, ...]:
 
 
 def _turn(data: Data, where: Where, complaints: Complaints) -> Turn:
-    if "signal" in data:
-        return Turn(where=where, signal=build_signal(data["signal"], where / "signal", complaints))
-    if "expect" in data:
-        return Turn(where=where, expect=build_pattern(data["expect"], where / "expect", complaints))
-    return Turn(where=where, send=data["send"])
+    with Keys(data, where, complaints) as keys:
+        return Turn(
+            where=where,
+            expect=keys.build("expect", build_pattern),
+            send=keys.take("send"),
+            signal=keys.build("signal", build_signal),
+        )

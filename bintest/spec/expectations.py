@@ -1,10 +1,15 @@
-"""The part of the model that says what must hold."""
+"""What assertions of several kinds are made of, and `expect`, which holds them."""
 
+import re
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from bintest.frozen import Frozen
 from bintest.spec.source import Where
+from bintest.text.variables import names_in
+
+if TYPE_CHECKING:
+    from bintest.assertions.assertion import Assertion
 
 # A number, or ${name} for a named value that holds one.
 Count = int | str
@@ -67,6 +72,21 @@ class Clause(Frozen):
     kind: str
     value: Any
 
+    @property
+    def is_negative(self) -> bool:
+        return self.kind.startswith("not_")
+
+    @property
+    def is_regex(self) -> bool:
+        return self.kind.endswith("regex")
+
+    def plain_text(self) -> str:
+        """Its text, without what a regex has escaped: there, \\${name} is spelled out on purpose."""
+        return re.sub(r"\\.", "", self.value) if self.is_regex else str(self.value)
+
+    def names(self) -> list[str]:
+        return names_in(self.plain_text())
+
 
 class Matcher(Frozen):
     where: Where
@@ -75,111 +95,50 @@ class Matcher(Frozen):
     rows: Rows | None = None
 
 
-class FileAssertion(Frozen):
-    where: Where
-    path: str
-    exists: bool = True
-    contents: Matcher | None = None
-
-
-class TreeAssertion(Frozen):
-    where: Where
-    root: str
-    contains: tuple[FileAssertion, ...]
-    excludes: tuple[str, ...]
-    exact: bool
-    snapshot: Snapshot | None
-
-
-class SqlAssertion(Frozen):
-    """`query` always has the database. `exists` and `bounds` are about its table."""
-
-    where: Where
-    query: Query
-    exists: bool | None = None
-    bounds: Mapping[str, Count] | None = None
-    returns: Matcher | None = None
-    shapes: tuple[tuple[str, bool], ...] = ()
-    rows: Rows | None = None
-    row_options: RowOptions = RowOptions()
-    snapshot: Snapshot | None = None
-    error: Matcher | None = None
-
-
 class TableChange(Frozen):
     where: Where
     rows: Mapping[str, Count | RowSet]
     flags: tuple[str, ...]
 
 
-class Changes(Frozen):
-    where: Where
-    files: Mapping[str, tuple[str, ...]] | None
-    home: Mapping[str, tuple[str, ...]] | None
-    tables: Mapping[str, TableChange] | None
-    database: str
-
-
 class Capture(Frozen):
     where: Where
     name: str
     kind: str
-    value: str
+    # A regex or a JSONPath.
+    value: str = ""
     query: Query | None = None
+
+
+class Need(Frozen):
+    """A name that an assertion uses, and the key of a spec or suite that has to define it."""
+
+    where: Where
+    name: str
+    defined_under: Literal["databases", "services", "stubs", "fixtures"]
 
 
 class Expect(Frozen):
     """`where` is the place of the `expect` key, which a step may leave out."""
 
     where: Where
-    exit: tuple[Count, ...] = (0,)
-    signal: int | None = None
-    stdout: Matcher | None = None
-    stderr: Matcher | None = None
-    files: tuple[FileAssertion, ...] = ()
-    tree: TreeAssertion | None = None
-    sql: tuple[SqlAssertion, ...] = ()
-    changes: Changes | None = None
-    calls: Mapping[str, Count | list[list[str]]] | None = None
-    services: Mapping[str, Matcher] | None = None
-    fixtures: Mapping[str, Any] | None = None
-
-    @property
-    def looks_beyond_command(self) -> bool:
-        return bool(self.files or self.tree or self.sql or self.services or self.fixtures)
-
-    @property
-    def reads_files(self) -> bool:
-        """Whether it may have a snapshot or expected rows. Most steps have neither, and this tells so quickly."""
-        out, err = self.stdout, self.stderr
-        has_own = (out and (out.snapshot or out.rows)) or (err and (err.snapshot or err.rows))
-        return bool(has_own or self.changes or self.looks_beyond_command)
+    # In the order in which they are judged. A command that is given no `exit` has one here all the same.
+    assertions: "tuple[Assertion, ...]"
+    # As they were written.
+    keys: tuple[str, ...] = ()
 
     def matchers(self) -> list[Matcher]:
-        files = (*self.files, *(self.tree.contains if self.tree else ()))
-        every = (
-            self.stdout,
-            self.stderr,
-            *(file.contents for file in files),
-            *(matcher for sql in self.sql for matcher in (sql.returns, sql.error)),
-            *(self.services or {}).values(),
-        )
-        return [matcher for matcher in every if matcher]
+        return [matcher for assertion in self.assertions for matcher in assertion.matchers()]
 
     def snapshots(self) -> list[Snapshot]:
-        holders: list[Matcher | SqlAssertion | TreeAssertion | None] = [
-            *self.matchers(),
-            *self.sql,
-            self.tree,
-        ]
-        return [holder.snapshot for holder in holders if holder and holder.snapshot]
+        return [snapshot for assertion in self.assertions for snapshot in assertion.snapshots()]
 
     def row_sets(self) -> list[RowSet]:
-        holders: list[Matcher | SqlAssertion] = [*self.matchers(), *self.sql]
-        found = [holder.rows.expected for holder in holders if holder.rows]
-        for change in ((self.changes and self.changes.tables) or {}).values():
-            found += [rows for rows in change.rows.values() if isinstance(rows, RowSet)]
-        return found
+        return [rows for assertion in self.assertions for rows in assertion.row_sets()]
+
+    def needs(self) -> list[Need]:
+        return [need for assertion in self.assertions for need in assertion.needs()]
 
     def queries(self) -> list[Query]:
-        return [sql.query for sql in self.sql] + [rows.query for rows in self.row_sets() if rows.query]
+        own = [query for assertion in self.assertions for query in assertion.queries()]
+        return own + [rows.query for rows in self.row_sets() if rows.query]

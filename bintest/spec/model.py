@@ -8,7 +8,6 @@ from bintest.spec.expectations import Capture, Expect, Matcher, Query, RowSet
 from bintest.spec.source import Source, Where
 
 EMPTY: Mapping[str, Any] = {}
-_SIMPLE_FIELDS = frozenset(("where", "exit", "signal", "stdout", "stderr"))
 
 
 def value_prefix(name: str) -> str:
@@ -72,13 +71,6 @@ class Step(Frozen):
     captures: tuple[Capture, ...] = ()
     eventually: Eventually | None = None
 
-    @property
-    def is_simple(self) -> bool:
-        """Whether it checks only how the command ended and text that it printed, as most steps do."""
-        expect = self.expect
-        has_rows = (expect.stdout and expect.stdout.rows) or (expect.stderr and expect.stderr.rows)
-        return not (self.captures or has_rows) and _SIMPLE_FIELDS.issuperset(vars(expect))
-
     def queries(self) -> list[Query]:
         """Every query that the step's assertions and captures run."""
         return self.expect.queries() + [capture.query for capture in self.captures if capture.query]
@@ -141,43 +133,39 @@ class Service(Frozen):
     timeout: float = 10
 
 
-class Settings(Frozen):
-    """What layers hand down. A layer's own record holds only the fields that it sets."""
+class OwnSettings(Frozen):
+    """What one layer sets, for itself and those within it. None means that it does not give the key."""
 
     binary: Binary | None = None
+    # Its `env`, and then `sandbox.env`.
     env: tuple[Mapping[str, str], ...] = ()
-    sandbox_env: tuple[Mapping[str, str], ...] = ()
     vars: Mapping[str, str] = EMPTY
-    inherit_env: bool | tuple[str, ...] = False
+    inherit_env: bool | tuple[str, ...] | None = None
     workdir: str | None = None
-    confine: bool = False
-    network: bool = True
-    timeout: float = 3
+    confine: bool | None = None
+    network: bool | None = None
+    timeout: float | None = None
     databases: Mapping[str, Database] = EMPTY
-    capture_fs_diff: bool = False
+    capture_fs_diff: bool | None = None
     tags: tuple[str, ...] = ()
     skip: str | None = None
     conditions: tuple[Condition, ...] = ()
-    retry: int = 1
+    retry: int | None = None
     redact: tuple[tuple[str, str], ...] = ()
     secrets: tuple[str, ...] = ()
     stubs: Mapping[str, Stub] = EMPTY
     clock: float | None = None
-    on_unavailable: str = "error"
-
-    @property
-    def isolated_databases(self) -> list[Database]:
-        return [database for database in self.databases.values() if database.is_isolated]
+    on_unavailable: str | None = None
 
 
-NO_SETTINGS = Settings()
+NOTHING_SET = OwnSettings()
 
 
 class Layer(Frozen):
     """What suites, files and tests have in common."""
 
     where: Where
-    settings: Settings = NO_SETTINGS
+    settings: OwnSettings = NOTHING_SET
     setup: tuple[Action, ...] = ()
     teardown: tuple[Action, ...] = ()
     fixtures: tuple[FixtureUse, ...] = ()

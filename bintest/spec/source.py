@@ -79,6 +79,15 @@ class Where:
     def __truediv__(self, key: str | int) -> "Where":
         return Where(self.source, (*self.path, key))
 
+    @property
+    def key(self) -> str:
+        return str(self.path[-1])
+
+    @property
+    def item_label(self) -> str:
+        """For an item of a list, as in files[0]."""
+        return dotted(self.path[-2:])
+
     def __repr__(self) -> str:
         return f"<{dotted(self.path)}>"
 

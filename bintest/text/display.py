@@ -1,6 +1,7 @@
 """Showing users' text so that it stays text: no control character passes, and every cut is marked."""
 
 import re
+import signal
 from collections.abc import Iterable
 
 _ESCAPES = {"\n": "\\n", "\r": "\\r", "\t": "\\t"}
@@ -80,3 +81,11 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     """The end of a message about a misspelled word, or nothing if no choice is near."""
     near = closest(word, choices)
     return f"; did you mean '{near}'?" if near else ""
+
+
+def describe_status(status: int) -> str:
+    """A status as subprocess gives it: an exit code, or minus the number of a signal."""
+    if status >= 0:
+        return f"exit code {status}"
+    name = next((each.name for each in signal.Signals if each == -status), "no name")
+    return f"death by signal {-status} ({name})"

@@ -63,6 +63,11 @@ def names_used(text: str) -> list[str]:
     return [name for name, _ in re.findall(_REFERENCE, text) if name]
 
 
+def unbraced_names(text: str) -> list[str]:
+    """Those written as a shell would take them, $NAME, which bintest does not replace."""
+    return re.findall(r"(?<!\$)\$([A-Za-z_]\w*)", text)
+
+
 def split_at_references(text: str) -> list[str]:
     """Plain text and references take turns, and plain text comes first."""
     edges = [0, *(edge for found in re.finditer(_REFERENCE, text) for edge in found.span()), len(text)]

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bintest.checks.matchers import _find_in_large
+from bintest.checks.texts import _find_in_large
 from bintest.errors import InputError, RunError
 from bintest.sandbox.environment import Variables
 from bintest.sandbox.processes.transcript import Transcript

@@ -8,8 +8,8 @@ from bintest.authoring.recorder.new_files import NewFiles
 from bintest.authoring.recorder.pin_texts import Pins
 from bintest.authoring.recorder.trial import Trial
 from bintest.authoring.recorder.volatility import today
+from bintest.checks.results import snapshot_text
 from bintest.checks.row_updates import as_mappings
-from bintest.checks.sql import snapshot_text
 from bintest.database.sql_text import has_order
 from bintest.plan.snapshots import file_name_for
 from bintest.rows.changes import TableDelta

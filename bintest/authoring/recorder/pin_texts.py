@@ -34,7 +34,7 @@ class Pins:
 
     def stored(self, trial: Trial, text: str) -> str:
         """As a snapshot holds it."""
-        return mask_urls(self.redacted(trial.judge.portable(text)), STORED_PASSWORD)
+        return mask_urls(self.redacted(trial.judge.portability.stored(text)), STORED_PASSWORD)
 
 
 def pin_texts(pins: Pins, given: str) -> dict[str, Any]:
@@ -81,7 +81,7 @@ def _exit(pins: Pins) -> dict[str, Any]:
 def _matcher(pins: Pins, name: str, path: tuple[str | int, ...]) -> Any:
     trials = (pins.first, pins.second)
     stored = [pins.stored(trial, trial.texts[name]) for trial in trials]
-    inline = [trial.judge.inline(pins.redacted(trial.texts[name]), "") for trial in trials]
+    inline = [trial.judge.portability.inline(pins.redacted(trial.texts[name]), "") for trial in trials]
     if stored[0] != stored[1]:
         kept = _common_lines(inline[0] or "", inline[1] or "")
         outcome = "only the lines that both runs had are checked" if kept else "it is left out"
@@ -119,7 +119,7 @@ def _file_changes(pins: Pins) -> dict[str, list[str]] | None:
 
 
 def _changed(trial: Trial, kind: str) -> list[str]:
-    return [*getattr(trial.files, kind), *(f"{folder}/" for folder in getattr(trial.empty_folders, kind))]
+    return [*trial.files.by_way()[kind], *(f"{folder}/" for folder in trial.empty_folders.by_way()[kind])]
 
 
 def _patterns(paths: Sequence[str]) -> set[str]:

@@ -6,19 +6,19 @@ import stat
 import time
 from collections.abc import Iterator, Mapping, Sequence
 
+from bintest.checks.judge import Judge
 from bintest.database.driver import Driver
 from bintest.database.sqlite import Sqlite
 from bintest.disk import read_bytes
-from bintest.engine.change_watch import table_states
+from bintest.effects.changes import TableChanges
 from bintest.engine.context.blame import Failed
 from bintest.engine.context.options import Options
 from bintest.engine.context.scope import Scope
-from bintest.engine.judge import BasicJudge
 from bintest.engine.loader import Plan
-from bintest.engine.queries import driver_of
 from bintest.engine.run import Run
 from bintest.engine.world.actions import set_up
 from bintest.engine.world.commands import run_command
+from bintest.engine.world.judges import judge_for
 from bintest.errors import RunError, usage_error
 from bintest.frozen import Frozen
 from bintest.plan.model import PlannedTest
@@ -46,7 +46,7 @@ class Trial(Frozen):
     tables: Mapping[str | None, Mapping[str, TableDelta]]
     results: Sequence[Table]
     # Still knows this run's paths and secrets.
-    judge: BasicJudge
+    judge: Judge
 
 
 def run_trial(plan: Plan, queries: Sequence[str], stop: Stop) -> Trial:
@@ -83,7 +83,7 @@ def _observe(scope: Scope, test: PlannedTest, queries: Sequence[str]) -> Trial:
     files_before = fingerprints(work)
     has_default = "default" in scope.settings.databases
     before = {path: _states(scope, path) for path in files_before if _is_sqlite(f"{work}/{path}")}
-    default_before = table_states(scope, "default", may_be_missing=True) if has_default else {}
+    default_before = TableChanges(database="default").state(scope, False) if has_default else {}
     began = time.monotonic()
     _, outcome = run_command(scope, command, scope.patience(_TIMEOUT))
     duration = time.monotonic() - began
@@ -93,9 +93,9 @@ def _observe(scope: Scope, test: PlannedTest, queries: Sequence[str]) -> Trial:
     files = differences(files_before, files_after)
     texts = {"stdout": to_text(outcome.stdout), "stderr": to_text(outcome.stderr)}
     tables: dict[str | None, Mapping[str, TableDelta]] = {}
-    default = driver_of(scope, "default") if has_default else None
+    default = scope.driver("default") if has_default else None
     if default and not default.is_missing:
-        tables[None] = deltas(default_before, table_states(scope, "default"))
+        tables[None] = deltas(default_before, TableChanges(database="default").state(scope, True))
     for path in (*files.added, *files.modified):
         full = f"{work}/{path}"
         is_companion = path.endswith(("-wal", "-shm", "-journal")) and _is_sqlite(full.rpartition("-")[0])
@@ -110,8 +110,7 @@ def _observe(scope: Scope, test: PlannedTest, queries: Sequence[str]) -> Trial:
         elif getattr(default, "path", None) != full:
             tables[path] = deltas(before.get(path, {}), _states(scope, path))
     results = _results(scope, queries, default, [path for path in tables if path] or list(before))
-    judge = BasicJudge(scope)
-    judge.mask_redacted_secrets()
+    judge = judge_for(scope, (), tuple, {})
     return Trial(
         status=outcome.status,
         duration=duration,

@@ -4,11 +4,8 @@ import contextlib
 from collections.abc import Iterator
 
 from bintest.checks.mismatch import Mismatch, from_error
-from bintest.errors import InputError, RunError
+from bintest.errors import TROUBLE
 from bintest.spec.source import Where
-
-# What the world can do to a test. Any other exception is a fault in bintest.
-TROUBLE = (RunError, InputError, OSError, UnicodeError)
 
 
 class Failed(Exception):

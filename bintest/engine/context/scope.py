@@ -4,24 +4,31 @@ import contextlib
 import os
 from collections import ChainMap
 from collections.abc import Mapping, Sequence
+from pathlib import Path
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
+from bintest.checks.mismatch import Facts
 from bintest.engine.context.session import Session
 from bintest.errors import RunError
 from bintest.plan.model import PlannedFile, PlannedTest
+from bintest.plan.settings import Settings
 from bintest.sandbox.environment import Layer as VariableLayer
 from bintest.sandbox.environment import Variables, starting_variables
 from bintest.sandbox.folders import Sandbox
 from bintest.sandbox.interrupts import Patience
-from bintest.spec.model import EMPTY, Layer, Settings
+from bintest.spec.model import EMPTY, Layer
 from bintest.spec.source import Where
 from bintest.text.masking import Masker, mask_urls
+from bintest.text.patterns import redact
 from bintest.text.variables import fill
 
 if TYPE_CHECKING:
+    from bintest.database.driver import Driver
     from bintest.engine.world.databases import Databases
     from bintest.engine.world.guard import Guard
     from bintest.engine.world.services import RunningService
+    from bintest.plugins.declarations import SandboxContext
     from bintest.plugins.fixtures import RunningFixture
     from bintest.plugins.registry import Plugins
     from bintest.sandbox.stubs import Stubs
@@ -159,6 +166,26 @@ class Scope:
             self.warn(where, NAMES_AN_ORIGINAL)
             return redirected
         return text
+
+    def driver(self, database: str) -> "Driver":
+        assert self.databases is not None
+        return self.databases.driver(database)
+
+    def database_facts(self, database: str) -> Facts:
+        return self.databases.facts(database) if self.databases else ()
+
+    def plugin_context(self) -> "SandboxContext":
+        from bintest.plugins.declarations import SandboxContext
+
+        values = MappingProxyType(self.values_for_plugins)
+        return SandboxContext(file=Path(self.layer.source.path), sandbox=Path(self.sandbox.work), values=values)
+
+    def hide_redacted_secrets(self, timeout: float) -> None:
+        """What a redaction leaves of a secret is still secret."""
+        redactions = self.settings.redact
+        for secret in self.masker.known() if redactions else ():
+            if len(redact(secret, [(pattern, "") for pattern, _ in redactions], timeout)) > 3:
+                self.masker.add_spelling(redact(secret, redactions, timeout))
 
     def warn(self, where: Where, message: str) -> None:
         self.session.warnings.append(f"{where}: {self.masked(message)}")

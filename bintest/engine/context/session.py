@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from bintest.checks.mismatch import Mismatch
 from bintest.disk import KEPT_PREFIX, find_program, is_within, state_folder
-from bintest.engine.context.blame import TROUBLE, Failed
+from bintest.engine.context.blame import Failed
 from bintest.engine.context.options import Options
-from bintest.errors import RunError, describe
+from bintest.errors import TROUBLE, RunError, describe
 from bintest.sandbox.environment import DEFAULT_PATH
 from bintest.sandbox.folders import Sandbox
 from bintest.sandbox.interrupts import Stop

@@ -2,11 +2,12 @@
 
 import contextlib
 import os
+import time
 from collections.abc import Callable, Mapping, Sequence
 
-from bintest.checks.exit_status import describe_status
 from bintest.checks.mismatch import Mismatch
 from bintest.disk import find_program, read_bytes
+from bintest.effects.probe import Finished
 from bintest.engine.context.blame import Failed
 from bintest.engine.context.scope import NAMES_AN_ORIGINAL, Scope
 from bintest.errors import RunError
@@ -17,6 +18,7 @@ from bintest.sandbox.processes.process import Launch
 from bintest.spec.model import Command
 from bintest.spec.source import Where
 from bintest.text.decoding import to_bytes, to_text
+from bintest.text.display import describe_status
 from bintest.text.words import SHELLS, join_words, script_index
 
 
@@ -52,6 +54,20 @@ def run_command(scope: Scope, command: Command, patience: Patience) -> tuple[Seq
     if sandbox.confinement:
         sandbox.confinement.check_started(outcome)
     return words, outcome
+
+
+def run_to_end(scope: Scope, command: Command, patience: Patience) -> Finished:
+    """For the command of a step."""
+    began = time.monotonic()
+    words, outcome = run_command(scope, command, patience)
+    return Finished(
+        where=command.where,
+        words=tuple(words),
+        outcome=outcome,
+        duration=time.monotonic() - began,
+        values=scope.values,
+        is_shells_code=outcome.status > 125 and _is_shell(scope, command, words),
+    )
 
 
 def require_success(
@@ -109,7 +125,7 @@ def words_of(command: Command, expand: Callable[[str], str]) -> Sequence[str]:
     return [word if index in (0, script) else expand(word) for index, word in enumerate(words)]
 
 
-def is_shell(scope: Scope, command: Command, words: Sequence[str]) -> bool:
+def _is_shell(scope: Scope, command: Command, words: Sequence[str]) -> bool:
     """Whether the exit code is one that a shell, or a wrapper like it, passes on."""
     if os.path.basename(words[0]) in (*SHELLS, "env", "timeout", "xargs", "nohup") or script_index(words):
         return True

@@ -5,19 +5,20 @@ import re
 import sys
 from collections.abc import Sequence
 
-from bintest.checks.matchers import check_matcher
 from bintest.disk import find_program, is_executable, shown_path
 from bintest.engine.context.blame import blame
 from bintest.engine.context.scope import ACTION_TIMEOUT, Scope
 from bintest.engine.context.session import Session
 from bintest.engine.world.commands import echo_for, guarded, input_of, require_success, run_command, words_of
+from bintest.engine.world.judges import holds_outside_a_test
 from bintest.errors import RunError
 from bintest.load.binaries import why_not_executable
+from bintest.plan.settings import Settings
 from bintest.sandbox.environment import Variables
 from bintest.sandbox.interrupts import Patience
 from bintest.sandbox.processes.pipes import run_piped
 from bintest.sandbox.processes.process import Launch
-from bintest.spec.model import Binary, Command, Condition, Settings
+from bintest.spec.model import Binary, Command, Condition
 from bintest.text.decoding import to_text
 from bintest.text.display import quoted
 from bintest.text.variables import fill
@@ -111,12 +112,10 @@ def _build(scope: Scope, binary: Binary, command: Command) -> None:
 
 
 def _check_version(scope: Scope, binary: Binary) -> None:
-    from bintest.engine.judge import BasicJudge
-
     assert binary.version is not None
     command = Command(where=binary.where, words=("${BINARY}", "--version"), merges_stderr=True)
     _, outcome = run_command(scope, command, scope.action_patience())
-    if outcome.cause or check_matcher(binary.version, "version", outcome.stdout, BasicJudge(scope)):
+    if outcome.cause or not holds_outside_a_test(scope, binary.version, outcome.stdout):
         said = outcome.cause or f"printed {quoted(scope.masked(to_text(outcome.stdout).strip()))}"
         warning = f"{binary.version.where}: the version does not match: {shown_path(binary.path)} --version {said}"
         scope.session.warnings.append(warning)

@@ -5,7 +5,6 @@ import sys
 import threading
 import time
 
-from bintest.checks.exit_status import describe_status
 from bintest.checks.mismatch import Mismatch
 from bintest.disk import find_program
 from bintest.engine.context.scope import Scope
@@ -20,7 +19,7 @@ from bintest.sandbox.processes.process import Launch
 from bintest.sandbox.stubs import Stubs
 from bintest.spec.model import Action, Service, value_prefix
 from bintest.text.decoding import to_text
-from bintest.text.display import seconds
+from bintest.text.display import describe_status, seconds
 from bintest.text.patterns import fill_pattern, search
 
 _LONGEST_PAUSE = 0.05
@@ -129,7 +128,8 @@ class RunningService:
     def _relay_folder(self) -> str | None:
         scope = self._scope
         steps = (step for file in scope.files for test in file.spec.tests for step in test.steps)
-        names = {name for step in steps for name in step.expect.calls or ()} - {*scope.settings.stubs}
+        needs = (need for step in steps for need in step.expect.needs())
+        names = {need.name for need in needs if need.defined_under == "stubs"} - {*scope.settings.stubs}
         if names and self.relays is None:
             self.relays = Stubs(scope.sandbox.new_folder("relays"))
             search_path = scope.environment(self.definition.run.env)["PATH"]

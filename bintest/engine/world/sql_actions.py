@@ -1,18 +1,22 @@
 """Actions on databases."""
 
 import functools
+import os
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from bintest.database.driver import Driver, Rejected
 from bintest.database.sql_clock import freeze_time
 from bintest.database.sql_text import Statement, split_statements
+from bintest.disk import is_within, read_bytes, shown_path
+from bintest.effects.queries import read_sql_file, run_query, warn_of_references
 from bintest.engine.context.scope import Scope
-from bintest.engine.queries import driver_of, read_sql_file, warn_of_references
-from bintest.engine.row_sets import read_row_set
 from bintest.errors import InputError, RunError
+from bintest.rows.row_sets import file_rows, inline_rows
+from bintest.rows.table import Table
 from bintest.sandbox.interrupts import Patience
 from bintest.spec.build_values import as_tuple
+from bintest.spec.expectations import RowSet
 from bintest.spec.model import Action
 from bintest.text.decoding import to_bytes
 from bintest.text.scalars import fill_tree
@@ -62,12 +66,12 @@ def load(scope: Scope, action: Action, patience: Patience) -> None:
     rows, driver = action.rows, _driver(scope, action)
     assert rows is not None
     # Read first, so that two databases are never held at once.
-    selected = read_row_set(scope, rows, (), patience, is_expected=False) if rows.query else None
+    selected = run_query(scope, rows.query, patience, is_typed=True) if rows.query else None
     with driver.use(patience, creates=True):
         load_rows(
             driver,
             scope.expand(action.fields["table"]),
-            lambda columns: selected or read_row_set(scope, rows, columns, patience, is_expected=False),
+            lambda columns: selected or _rows_to_load(scope, rows, columns),
             action.fields.get("columns") or {},
             fill_tree(action.fields.get("defaults") or {}, scope.values),
             scope.settings.clock,
@@ -75,8 +79,19 @@ def load(scope: Scope, action: Action, patience: Patience) -> None:
         )
 
 
+def _rows_to_load(scope: Scope, rows: RowSet, columns: Collection[str]) -> Table:
+    if rows.inline is not None:
+        return inline_rows(rows.inline, scope.values, columns)
+    given = scope.path(rows.path or "")
+    path = scope.sandbox.find_input(given, rows.where.source.folder)
+    name = given if is_within(path, scope.sandbox.root) else shown_path(os.path.normpath(path))
+    if not os.path.exists(path):
+        raise RunError(f"{name} is a link to nothing")
+    return file_rows(rows, name, read_bytes(path), columns)
+
+
 def _driver(scope: Scope, action: Action) -> Driver:
-    return driver_of(scope, action.database or "default")
+    return scope.driver(action.database or "default")
 
 
 def _statements(scope: Scope, driver: Driver, text: str) -> Iterator[Statement]:

@@ -1,9 +1,11 @@
 """`capture`: named values from what a step printed, or from a query."""
 
-from bintest.checks.mismatch import Data, Mismatch
+from collections.abc import Sequence
+
+from bintest.checks.mismatch import Data, Mismatch, from_error
+from bintest.effects.probe import Finished
 from bintest.engine.context.scope import Scope
-from bintest.errors import InputError
-from bintest.sandbox.processes.pipes import Outcome
+from bintest.errors import TROUBLE, InputError
 from bintest.spec.expectations import Capture, Query
 from bintest.text.decoding import to_text
 from bintest.text.display import counted
@@ -13,11 +15,28 @@ from bintest.text.scalars import is_null
 from bintest.text.variables import fill
 
 
-def captured(scope: Scope, capture: Capture, outcome: Outcome) -> str | Mismatch:
+def capture_all(scope: Scope, captures: Sequence[Capture], finished: Finished | None) -> list[Mismatch]:
+    """Before the assertions, which may then use the values. Gives those that found none."""
+    mismatches = []
+    for capture in captures:
+        try:
+            value = _captured(scope, capture, finished)
+        except TROUBLE as error:
+            value = from_error(error, capture.where, f"capture.{capture.name}")
+        if isinstance(value, str):
+            scope.define({capture.name: value})
+        else:
+            mismatches.append(value)
+    return mismatches
+
+
+def _captured(scope: Scope, capture: Capture, finished: Finished | None) -> str | Mismatch:
     """From the output as it was printed, since a later command needs the real value and not its redaction."""
     missed = Mismatch(where=capture.where, assertion=f"capture.{capture.name}")
     if capture.query:
         return _from_query(scope, capture.query, missed)
+    assert finished is not None
+    outcome = finished.outcome
     if capture.kind == "json_path":
         return _from_json(fill(capture.value, scope.values), outcome.stdout, scope.patience().timeout, missed)
     actual = outcome.stdout if capture.kind == "stdout" else outcome.stderr
@@ -44,7 +63,7 @@ def _from_json(path: str, stdout: Data, timeout: float, missed: Mismatch) -> str
 
 
 def _from_query(scope: Scope, query: Query, missed: Mismatch) -> str | Mismatch:
-    from bintest.engine.queries import run_query
+    from bintest.effects.queries import run_query
     from bintest.rows.table import as_client_text
 
     result = run_query(scope, query, scope.patience())

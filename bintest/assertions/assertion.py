@@ -1,0 +1,68 @@
+"""What the loader, the planner and the engine need from an assertion, whichever kind it is."""
+
+import abc
+from collections.abc import Container, Iterable
+from typing import Any, ClassVar
+
+from bintest.checks.judge import Judge
+from bintest.checks.mismatch import Facts, Mismatch
+from bintest.effects.probe import ChangeProbe, Effects, Probe
+from bintest.frozen import Frozen
+from bintest.spec.expectations import Matcher, Need, Query, RowSet, Snapshot
+from bintest.spec.source import Where
+
+
+class Assertion(Frozen, abc.ABC):
+    """One key of `expect`, or one item under it. What keeps it from being checked is reported at `where`."""
+
+    where: Where
+    # How a report names it, as in files[0]. It starts with the key.
+    label: str
+
+    # Whether it is invalid in a step without `run`.
+    needs_command: ClassVar[bool] = False
+    # Whether it is invalid in a parallel test.
+    needs_sandbox_alone: ClassVar[bool] = False
+    # Whether it says how the command ends. If that is wrong, --update takes nothing from the step.
+    is_ending: ClassVar[bool] = False
+
+    @property
+    def key(self) -> str:
+        return self.label.partition(".")[0].partition("[")[0]
+
+    def probes(self) -> Iterable[Probe[Any]]:
+        """What has to be observed for it, beyond how the command ended and what it printed."""
+        return ()
+
+    @abc.abstractmethod
+    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+        """It may be called any number of times, so it looks at nothing but its arguments."""
+
+    def facts(self, effects: Effects, judge: Judge, own: Facts) -> Facts:
+        """All that a report tells beside one of its mismatches or errors, which has the facts `own`."""
+        return own
+
+    def forbidden_changes(self, effects: Effects, judge: Judge) -> Iterable[tuple[ChangeProbe[Any], str]]:
+        """The files or tables that changed and were not to. Under `retry`, later attempts answer for them too."""
+        return ()
+
+    def matchers(self) -> Iterable[Matcher]:
+        return ()
+
+    def snapshots(self) -> Iterable[Snapshot]:
+        return [matcher.snapshot for matcher in self.matchers() if matcher.snapshot]
+
+    def row_sets(self) -> Iterable[RowSet]:
+        return [matcher.rows.expected for matcher in self.matchers() if matcher.rows]
+
+    def queries(self) -> Iterable[Query]:
+        """Its own, without those of its row sets."""
+        return ()
+
+    def needs(self) -> Iterable[Need]:
+        """The names that it uses, without the databases of its queries."""
+        return ()
+
+    def suspicions(self, names: Container[str]) -> Iterable[tuple[Where, str]]:
+        """Warnings at load. `names` are the variables that the step will have."""
+        return ()

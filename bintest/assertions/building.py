@@ -1,0 +1,91 @@
+"""Building the parts that several kinds of assertion have: matchers, snapshots, rows and queries."""
+
+from typing import Any
+
+from bintest.checks.matchers import CLAUSES
+from bintest.spec.build_values import as_tuple
+from bintest.spec.expectations import Clause, Matcher, Query, RowOptions, Rows, RowSet, Snapshot
+from bintest.spec.keys import Complaints, Data, Keys
+from bintest.spec.source import Where
+
+_ROW_FILES = (".csv", ".tsv", ".json", ".jsonl", ".yaml", ".parquet")
+
+
+def build_matcher(data: str | Data, where: Where, complaints: Complaints) -> Matcher:
+    if isinstance(data, str):
+        return Matcher(where=where, clauses=(Clause(where=where, kind="equals", value=data),))
+    with Keys(data, where, complaints) as keys:
+        clauses = tuple(
+            Clause(where=place, kind=key, value=value)
+            for key in keys.among(*CLAUSES)
+            for value, place in CLAUSES[key].read(keys.take(key), where / key, complaints)
+        )
+        snapshot, rows = take_snapshot(keys), take_rows(keys, "default")
+        if not (clauses or snapshot or rows):
+            keys.complain(f"{where.key} checks nothing")
+        return Matcher(where=where, clauses=clauses, snapshot=snapshot, rows=rows)
+
+
+def take_snapshot(keys: Keys) -> Snapshot | None:
+    value = keys.take("snapshot")
+    return Snapshot(where=keys.where / "snapshot", path=None if value is True else value) if value else None
+
+
+def take_row_options(keys: Keys) -> RowOptions:
+    return RowOptions(
+        subset=keys.take("match") == "subset",
+        ordered=keys.take("ordered", False),
+        partial=keys.take("partial", False),
+        ignore_columns=as_tuple(keys.take("ignore_columns")),
+        tolerance=keys.take("tolerance", 0),
+        key=as_tuple(keys.take("key")),
+    )
+
+
+def take_rows(keys: Keys, database: str) -> Rows | None:
+    """`database` is that of a query which names none."""
+    if "rows" not in keys:
+        return None
+    written, options = keys.take("rows"), take_row_options(keys)
+    if options.subset and written == []:
+        keys.complain("a subset of no rows checks nothing", "rows")
+    expected = build_row_set(written, keys.where / "rows", keys.complaints, database)
+    return Rows(expected=expected, options=options, format=keys.take("format"))
+
+
+def build_row_set(data: Any, where: Where, complaints: Complaints, database: str) -> RowSet:
+    if isinstance(data, list):
+        return RowSet(where=where, inline=[row for row in data if row is not None])
+    if isinstance(data, str):
+        if "\n" not in data and data.lower().endswith(_ROW_FILES):
+            complaints.append((where, f"this would be read as CSV text; for a file write {{path: {data}}}"))
+        return RowSet(where=where, inline=data)
+    with Keys(data, where, complaints) as keys:
+        if "query" in keys:
+            return RowSet(where=where, query=take_query(keys, database))
+        return RowSet(where=where, path=keys.take("path"), format=keys.take("format"), csv=keys.build("csv", _csv))
+
+
+def take_query(keys: Keys, database: str) -> Query:
+    return Query(
+        where=keys.where,
+        database=keys.take("database", database),
+        text=keys.take("query"),
+        file=keys.take("query_file"),
+        table=keys.take("table"),
+        cte=keys.take("cte"),
+        params=keys.build("params", build_params),
+    )
+
+
+def build_params(params: Data, where: Where, complaints: Complaints) -> Data:
+    for name, value in params.items():
+        if isinstance(value, dict | list):
+            hint = "write it as text, such as '{1,2}' for an array or '[1, 2]' for JSON"
+            complaints.append((where / name, f"a parameter is a single value; {hint}"))
+    return params
+
+
+def _csv(data: Data, where: Where, complaints: Complaints) -> Data:
+    with Keys(data, where, complaints) as keys:
+        return {key: keys.take(key) for key in keys.among("delimiter", "null", "encoding")}

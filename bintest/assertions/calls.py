@@ -1,0 +1,59 @@
+"""`calls`: how a stub was called."""
+
+from bintest.assertions.assertion import Assertion
+from bintest.checks.judge import Judge
+from bintest.checks.mismatch import Mismatch, resolve_count
+from bintest.effects.probe import Effects
+from bintest.effects.surroundings import Call, Calls
+from bintest.spec.expectations import Count, Need
+from bintest.spec.keys import Complaints, Data
+from bintest.spec.source import Where
+from bintest.text.decoding import to_bytes
+from bintest.text.display import counted
+from bintest.text.variables import fill
+from bintest.text.words import join_words
+
+
+def build(value: Data, where: Where, _: Complaints) -> list[Assertion]:
+    return [
+        Called(where=where / name, label=f"calls.{name}", calls=Calls(program=name), expected=expected)
+        for name, expected in value.items()
+    ]
+
+
+class Called(Assertion):
+    calls: Calls
+    expected: Count | list[Call]
+
+    needs_command = True
+
+    def needs(self) -> list[Need]:
+        return [Need(where=self.where, name=self.calls.program, defined_under="stubs")]
+
+    def probes(self) -> list[Calls]:
+        return [self.calls]
+
+    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+        made, mismatch = effects.of(self.calls), Mismatch(where=self.where, assertion=self.label)
+        for service, calls in reversed(made.to_real_program.items()):
+            if calls:
+                note = (
+                    f"the service '{service}' ran the real program, as {self._line(calls[0])}, because it "
+                    "started without this stub; define the stub beside the service"
+                )
+                return [mismatch.replace(note=note)]
+        calls = made.to_stub
+        if isinstance(self.expected, list):
+            wanted = [[fill(argument, judge.values) for argument in call] for call in self.expected]
+            return [] if wanted == calls else [mismatch.replace(expected=self._text(wanted), actual=self._text(calls))]
+        count = resolve_count(self.expected, judge.values)
+        if count == len(calls):
+            return []
+        shown = (("Calls", self._text(calls)),) if calls else ()
+        return [mismatch.replace(expected=counted(count, "call"), actual=counted(len(calls), "call"), output=shown)]
+
+    def _line(self, call: Call) -> str:
+        return join_words([self.calls.program, *call])
+
+    def _text(self, calls: list[Call]) -> bytes:
+        return to_bytes("".join(f"{self._line(call)}\n" for call in calls))

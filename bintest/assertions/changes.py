@@ -1,0 +1,160 @@
+"""`changes`: the listed files and tables changed as listed, and no others did."""
+
+import abc
+import functools
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from bintest import limits
+from bintest.assertions.assertion import Assertion
+from bintest.assertions.building import build_row_set
+from bintest.checks.judge import Judge
+from bintest.checks.mismatch import Mismatch
+from bintest.effects.changes import FolderChanges, FolderPath, TableChanges
+from bintest.effects.probe import ChangeProbe, Effects, Probe
+from bintest.sandbox.trees import differences, empty_folder_differences
+from bintest.spec.build_values import as_tuple
+from bintest.spec.expectations import Count, Need, RowSet, TableChange
+from bintest.spec.keys import Complaints, Data, Keys
+from bintest.spec.source import Where
+from bintest.text.display import listed
+from bintest.text.globs import matches_path
+from bintest.text.variables import fill, sole_name
+
+_WAYS = ("added", "modified", "removed")
+_FLAGS = ("created", "altered", "dropped")
+
+
+def build(value: Data, where: Where, complaints: Complaints) -> list[Assertion]:
+    """Here a key with no value says that nothing changed."""
+    with Keys(value, where, complaints) as keys:
+        sections: list[Assertion] = [_build_folder(keys, key) for key in ("files", "home") if key in keys]
+        if "tables" in keys:
+            database = keys.take("database", "default")
+            tables = keys.build_named("tables", functools.partial(_build_table, database=database))
+            probe = TableChanges(database=database)
+            sections.append(ChangedTables(where=where, label="changes.tables", probe=probe, tables=tables))
+        return sections
+
+
+def _build_folder(changes: Keys, key: str) -> Assertion:
+    with Keys(changes.take(key, {}), changes.where / key, changes.complaints) as keys:
+        patterns = {way: as_tuple(keys.take(way)) for way in _WAYS}
+        for way, paths in patterns.items():
+            if key == "files" and any(path.startswith("~/") for path in paths):
+                keys.complain("'files' covers the working folder; list ~/ under 'home'", way)
+    probe = FolderChanges(folder="home" if key == "home" else "work")
+    folder = FolderPath(where=keys.where, folder=probe.folder)
+    return ChangedFiles(where=changes.where, label=f"changes.{key}", probe=probe, folder=folder, patterns=patterns)
+
+
+def _build_table(data: Data, where: Where, complaints: Complaints, database: str) -> TableChange:
+    rows: dict[str, Count | RowSet] = {}
+    with Keys(data, where, complaints) as keys:
+        for way in _WAYS:
+            value = keys.take(way)
+            if isinstance(value, int) or (isinstance(value, str) and sole_name(value)):
+                rows[way] = value
+            elif isinstance(value, str) and value.isascii() and value.isdigit():
+                rows[way] = int(value)
+            elif value is not None:
+                rows[way] = build_row_set(value, where / way, complaints, database)
+        return TableChange(where=where, rows=rows, flags=tuple(flag for flag in _FLAGS if keys.take(flag)))
+
+
+class _Section(Assertion):
+    probe: ChangeProbe[Any]
+
+    needs_command = True
+    needs_sandbox_alone = True
+
+    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+        mismatches = self._compare(effects, judge)
+        if not effects.of(self.probe).spans_attempts:
+            return mismatches
+        fact = ("Note", "what an earlier attempt changed, and was not to, still counts")
+        return [mismatch.replace(facts=(*mismatch.facts, fact)) for mismatch in mismatches]
+
+    @abc.abstractmethod
+    def _compare(self, effects: Effects, judge: Judge) -> list[Mismatch]: ...
+
+
+class ChangedFiles(_Section):
+    probe: FolderChanges
+    folder: FolderPath
+    # The globs that are listed under added, modified and removed.
+    patterns: Mapping[str, tuple[str, ...]]
+
+    def probes(self) -> list[Probe[Any]]:
+        return [self.probe, self.folder]
+
+    def forbidden_changes(self, effects: Effects, judge: Judge) -> Iterator[tuple[FolderChanges, str]]:
+        for _, patterns, paths, _ in self._by_way(effects, judge):
+            for path in _unlisted(paths, patterns):
+                yield self.probe, path
+
+    def _compare(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+        where, lines = self.folder.where, []
+        for way, patterns, paths, empty_folders in self._by_way(effects, judge):
+            if unlisted := _unlisted(paths, patterns):
+                lines.append(f"{way}, but not listed: {listed(unlisted, limits.REPORTED_PATHS)}")
+            if idle := [each for each in patterns if not _is_met(each, paths, empty_folders)]:
+                lines.append(f"listed, but not {way}: {listed(idle, limits.REPORTED_PATHS)}")
+            if unseen := [f"{path}/" for path in _unlisted(empty_folders, patterns)]:
+                advice = f"if that is meant, list it under '{way}' with its final slash"
+                judge.warn(where, f"the empty folder {listed(unseen)} was {way}, which fails nothing; {advice}")
+        return [Mismatch(where=where, assertion=self.label, note="\n".join(lines))] if lines else []
+
+    def _by_way(
+        self, effects: Effects, judge: Judge
+    ) -> Iterator[tuple[str, list[str], tuple[str, ...], tuple[str, ...]]]:
+        """Each way, with its globs, and the files and empty folders that changed so. All count from the folder."""
+        change, folder = effects.of(self.probe), effects.of(self.folder)
+        files = differences(change.before, change.after).by_way()
+        empty_folders = empty_folder_differences(change.before, change.after).by_way()
+        for way, patterns in self.patterns.items():
+            if self.probe.folder == "home":
+                patterns = tuple(each.removeprefix("~/").removeprefix("${HOME}/") for each in patterns)
+            relative = [fill(each, judge.values).removeprefix(f"{folder}/") for each in patterns]
+            yield way, relative, files[way], empty_folders[way]
+
+
+def _unlisted(paths: Iterable[str], patterns: list[str]) -> list[str]:
+    return [path for path in paths if not any(matches_path(path, pattern) for pattern in patterns)]
+
+
+def _is_met(pattern: str, paths: tuple[str, ...], empty_folders: tuple[str, ...]) -> bool:
+    return any(matches_path(path, pattern) for path in (paths + empty_folders if pattern.endswith("/") else paths))
+
+
+class ChangedTables(_Section):
+    probe: TableChanges
+    tables: Mapping[str, TableChange]
+
+    def needs(self) -> list[Need]:
+        return [Need(where=self.where / "tables", name=self.probe.database, defined_under="databases")]
+
+    def row_sets(self) -> list[RowSet]:
+        return [rows for table in self.tables.values() for rows in table.rows.values() if isinstance(rows, RowSet)]
+
+    def probes(self) -> list[TableChanges]:
+        return [self.probe]
+
+    def forbidden_changes(self, effects: Effects, judge: Judge) -> list[tuple[TableChanges, str]]:
+        return [(self.probe, name) for name, mismatches in self._by_table(effects, judge).items() if mismatches]
+
+    def _compare(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+        for name, state in effects.of(self.probe).after.items():
+            if state.unwatched:
+                judge.warn(
+                    self.where / "tables",
+                    f"the rows of '{name}' are not watched, since bintest's SQLite says: {state.unwatched}",
+                )
+        return [mismatch for mismatches in self._by_table(effects, judge).values() for mismatch in mismatches]
+
+    def _by_table(self, effects: Effects, judge: Judge) -> dict[str, list[Mismatch]]:
+        # A spec that watches only files is spared the comparison of rows.
+        from bintest.checks.table_changes import check_table_changes
+
+        change = effects.of(self.probe)
+        return check_table_changes(self.where / "tables", self.tables, change.before, change.after, judge)

@@ -1,0 +1,84 @@
+"""`files`: a path exists or does not, and has these contents."""
+
+import os
+from collections.abc import Container, Iterable
+from typing import Any
+
+from bintest import limits
+from bintest.assertions.assertion import Assertion
+from bintest.assertions.building import build_matcher
+from bintest.checks.absent_paths import slips_in_path, warn_if_deeper
+from bintest.checks.judge import Judge
+from bintest.checks.matchers import check_matcher
+from bintest.checks.mismatch import Mismatch
+from bintest.effects.paths import AtPath, Entry, Sighting
+from bintest.effects.probe import Effects
+from bintest.spec.expectations import Matcher
+from bintest.spec.keys import Complaints, Data, Keys, each
+from bintest.spec.source import Where
+from bintest.text.display import listed
+
+_WHY_MISSING = {"nothing": "does not exist", "broken link": "is a link to nothing"}
+
+
+def build(value: list[Any], where: Where, complaints: Complaints) -> list[Assertion]:
+    return [build_file(data, place, complaints) for data, place in each(value, where)]
+
+
+def build_file(data: Data, where: Where, complaints: Complaints) -> "File":
+    with Keys(data, where, complaints) as keys:
+        exists, contents = keys.take("exists", True), keys.build("contents", build_matcher)
+        if contents and not exists:
+            keys.complain("a file that must not exist has no contents", "contents")
+        path = AtPath(where=where, written=keys.take("path"), is_to_exist=exists, reads_content=contents is not None)
+        return File(where=where, label=where.item_label, path=path, contents=contents)
+
+
+class File(Assertion):
+    path: AtPath
+    contents: Matcher | None
+
+    def matchers(self) -> list[Matcher]:
+        return [self.contents] if self.contents else []
+
+    def suspicions(self, names: Container[str]) -> Iterable[tuple[Where, str]]:
+        return () if self.path.is_to_exist else slips_in_path(self.where / "path", self.path.written, names)
+
+    def probes(self) -> list[AtPath]:
+        return [self.path]
+
+    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+        return self.judge_sighting(effects.of(self.path), judge)
+
+    def judge_sighting(self, sighting: Sighting, judge: Judge) -> list[Mismatch]:
+        if sighting.entry is None:
+            return self._judge_glob(sighting, judge)
+        entry = sighting.entry
+        if entry.kind in _WHY_MISSING:
+            note = f"{entry.name} {_WHY_MISSING[entry.kind]}"
+            return [self._mismatch(note).replace(facts=sighting.neighbours)] if self.path.is_to_exist else []
+        if not self.path.is_to_exist:
+            return [self._mismatch(f"{entry.name} exists, but should not")]
+        mismatches = self._judge_contents(entry, judge)
+        return [mismatch.replace(facts=(("File", entry.name), *mismatch.facts)) for mismatch in mismatches]
+
+    def _judge_glob(self, sighting: Sighting, judge: Judge) -> list[Mismatch]:
+        warn_if_deeper(self.where, self.path.written, sighting.given, sighting.all_paths, judge)
+        if bool(sighting.names) == self.path.is_to_exist and not self.contents:
+            return []
+        wanted = "at least one" if self.path.is_to_exist else "none"
+        names = listed(sighting.names, limits.REPORTED_PATHS) or "nothing"
+        note = f"{os.path.normpath(sighting.given)} matches {names}, but must match "
+        note += "exactly one, to check its contents" if self.contents else wanted
+        return [self._mismatch(note).replace(facts=sighting.neighbours)]
+
+    def _judge_contents(self, entry: Entry, judge: Judge) -> list[Mismatch]:
+        if self.contents is None:
+            return []
+        if entry.content is None:
+            kind = "a folder" if entry.kind == "folder" else "not a regular file"
+            return [self._mismatch(f"it is {kind}, and so has no contents")]
+        return check_matcher(self.contents, self.label, entry.content, judge.of_file(entry.identity))
+
+    def _mismatch(self, note: str) -> Mismatch:
+        return Mismatch(where=self.where, assertion=self.label, note=note)

@@ -1,0 +1,55 @@
+"""The verdict on a step: every assertion against what the step did."""
+
+from collections.abc import Sequence
+
+from bintest.assertions.assertion import Assertion
+from bintest.checks.judge import Judge
+from bintest.checks.mismatch import Mismatch, from_error
+from bintest.effects.probe import Effects, Finished
+from bintest.errors import TROUBLE
+from bintest.spec.expectations import Expect
+
+
+def judge_step(expect: Expect, effects: Effects, judge: Judge, missed_captures: Sequence[Mismatch]) -> list[Mismatch]:
+    wrong_start, others = [], []
+    if effects.finished and judge.secrets:
+        _warn_of_printed_secrets(expect, effects.finished, judge)
+    for assertion in expect.assertions:
+        mismatches = judge_assertion(assertion, effects, judge)
+        if assertion.is_ending:
+            wrong_start += mismatches
+        else:
+            others += mismatches
+    wrong_start += missed_captures
+    if wrong_start:
+        # What a command that went wrong has printed or written is nothing to update with.
+        others = [mismatch.replace(fix=None) for mismatch in others]
+    return _with_command(wrong_start + others, effects.finished)
+
+
+def judge_assertion(assertion: Assertion, effects: Effects, judge: Judge) -> list[Mismatch]:
+    """What keeps one assertion from being checked does not keep the others from it."""
+    try:
+        mismatches = assertion.judge(effects, judge)
+    except TROUBLE as error:
+        mismatches = [from_error(error, assertion.where, assertion.label)]
+    return [mismatch.replace(facts=assertion.facts(effects, judge, mismatch.facts)) for mismatch in mismatches]
+
+
+def _warn_of_printed_secrets(expect: Expect, command: Finished, judge: Judge) -> None:
+    for stream, actual in command.outcome.output:
+        matchers = [matcher for each in expect.assertions if each.label == stream for matcher in each.matchers()]
+        # A snapshot warns by itself, and a check that names a secret has it in view.
+        if not any(matcher.snapshot for matcher in matchers):
+            written = " ".join(str(clause.value) for matcher in matchers for clause in matcher.clauses)
+            judge.warn_of_secrets(command.where, stream, actual, unless_in=written)
+
+
+def _with_command(mismatches: list[Mismatch], command: Finished | None) -> list[Mismatch]:
+    """The first mismatch also carries the streams that no mismatch shows."""
+    if not (mismatches and command):
+        return mismatches
+    shown = {mismatch.assertion for mismatch in mismatches if mismatch.actual is not None}
+    unseen = tuple(stream for stream in command.outcome.output if stream[0] not in shown)
+    first, *rest = (mismatch.replace(command=command.words) for mismatch in mismatches)
+    return [first.replace(output=first.output + unseen), *rest]

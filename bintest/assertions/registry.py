@@ -1,0 +1,45 @@
+"""Which module has which key of `expect`. A module is imported when a spec first uses its key."""
+
+import functools
+import importlib
+from collections.abc import Iterable
+
+from bintest.assertions.assertion import Assertion
+from bintest.assertions.ending import ExitCode
+from bintest.spec.expectations import Expect
+from bintest.spec.keys import Build, Complaints, Data, Keys
+from bintest.spec.model import Command
+from bintest.spec.source import Where
+
+# They are observed and judged in this order. `changes` comes before `sql`, whose queries may change something.
+KINDS = {
+    "exit": "bintest.assertions.ending",
+    "signal": "bintest.assertions.ending",
+    "stdout": "bintest.assertions.streams",
+    "stderr": "bintest.assertions.streams",
+    "changes": "bintest.assertions.changes",
+    "files": "bintest.assertions.files",
+    "tree": "bintest.assertions.tree",
+    "sql": "bintest.assertions.sql",
+    "calls": "bintest.assertions.calls",
+    "services": "bintest.assertions.services",
+    "fixtures": "bintest.assertions.fixtures",
+}
+
+
+def build_expect(data: Data, where: Where, complaints: Complaints, command: Command | None) -> Expect:
+    assertions: list[Assertion] = []
+    with Keys(data, where, complaints) as keys:
+        for key in KINDS:
+            if key in data:
+                assertions += keys.build(key, _builder(KINDS[key])) or ()
+    if command and not any(assertion.is_ending for assertion in assertions):
+        assertions.insert(0, ExitCode(where=command.where, label="exit", codes=(0,)))
+    written = tuple(key for key, value in data.items() if value is not None)
+    return Expect(where=where, assertions=tuple(assertions), keys=written)
+
+
+@functools.cache
+def _builder(module: str) -> Build[Iterable[Assertion]]:
+    build: Build[Iterable[Assertion]] = importlib.import_module(module).build
+    return build

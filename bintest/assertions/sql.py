@@ -1,0 +1,166 @@
+"""`sql`: what a query gives or why it is rejected, whether a table exists, and how many rows it has."""
+
+import operator
+import re
+from collections.abc import Container, Iterator, Mapping
+from typing import Any
+
+from bintest.assertions.assertion import Assertion
+from bintest.assertions.building import build_matcher, take_query, take_row_options, take_rows, take_snapshot
+from bintest.checks.judge import Judge
+from bintest.checks.matchers import check_matcher
+from bintest.checks.mismatch import Facts, Mismatch, resolve_count
+from bintest.checks.results import SHAPES, check_result_snapshot, check_shape
+from bintest.checks.rows import check_rows
+from bintest.effects.probe import Effects, Probe
+from bintest.effects.queries import DatabaseFacts, QueryAnswer, Rejection, RowCount, TablePresence
+from bintest.rows.table import as_client_text
+from bintest.spec.expectations import Count, Matcher, Query, RowOptions, Rows, RowSet, Snapshot
+from bintest.spec.keys import Complaints, Data, Keys, each
+from bintest.spec.source import Where
+from bintest.text.decoding import to_bytes
+from bintest.text.display import counted, listed
+from bintest.text.json_tree import format_json
+from bintest.text.scalars import fill_tree
+
+_BOUNDS = {
+    "equals": (operator.eq, ""),
+    "greater_than": (operator.gt, "more than "),
+    "less_than": (operator.lt, "fewer than "),
+}
+_LISTED_TABLES = 40
+
+
+def build(value: list[Any], where: Where, complaints: Complaints) -> list[Assertion]:
+    return [_build_item(data, place, complaints) for data, place in each(value, where)]
+
+
+def _build_item(data: Data, where: Where, complaints: Complaints) -> Assertion:
+    with Keys(data, where, complaints) as keys:
+        query, label = take_query(keys, "default"), where.item_label
+        if table := keys.take("table_exists") or keys.take("table_not_exists"):
+            presence = TablePresence(query=query.replace(table=table), is_to_exist="table_exists" in keys)
+            return Exists(where=where, label=label, probe=presence)
+        if "row_count" in keys:
+            with Keys(keys.take("row_count"), where / "row_count", complaints) as count:
+                size = RowCount(query=query.replace(table=count.take("table")))
+                bounds = {key: count.take(key) for key in count.among(*_BOUNDS)}
+                return Counts(where=where, label=label, probe=size, bounds=bounds)
+        if error := keys.build("error", build_matcher):
+            return IsRejected(where=where, label=label, probe=Rejection(query=query), error=error)
+        rows = take_rows(keys, query.database)
+        gives = Gives(
+            where=where,
+            label=label,
+            probe=QueryAnswer(query=query, is_typed=rows is not None),
+            returns=keys.build("returns", build_matcher),
+            shapes={key: keys.take(key) for key in SHAPES if key in keys},
+            rows=rows,
+            snapshot=take_snapshot(keys),
+            snapshot_options=take_row_options(keys),
+        )
+        if not (gives.returns or gives.shapes or gives.rows or gives.snapshot):
+            keys.complain("this query checks nothing; add an expectation such as 'returns' or 'rows'")
+        return gives
+
+
+class _OfDatabase(Assertion):
+    probe: TablePresence | RowCount | Rejection | QueryAnswer
+
+    def queries(self) -> list[Query]:
+        return [self.probe.query]
+
+    def probes(self) -> list[Probe[Any]]:
+        return [DatabaseFacts(database=self.probe.query.database), self.probe]
+
+    def facts(self, effects: Effects, judge: Judge, own: Facts) -> Facts:
+        query = self.probe.query
+        described = {
+            "Query": query.text and query.text.strip(),
+            "Query file": query.file,
+            "CTE": query.cte,
+            # Whether a table exists is told with its name.
+            "Table": None if isinstance(self, Exists) else query.table,
+            "Params": format_json(fill_tree(dict(query.params), judge.values)) if query.params else None,
+        }
+        database = effects.of(DatabaseFacts(database=query.database))
+        return (*((name, value) for name, value in described.items() if value), *own, *database)
+
+
+class Exists(_OfDatabase):
+    probe: TablePresence
+
+    def suspicions(self, names: Container[str]) -> Iterator[tuple[Where, str]]:
+        if not self.probe.is_to_exist and re.search(r"[*%]", str(self.probe.query.table)):
+            yield self.where, "table_not_exists takes one name and no pattern; for either, query the catalog"
+
+    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+        table = effects.of(self.probe)
+        if table.exists == self.probe.is_to_exist:
+            return []
+        note = f"the table '{table.name}' {'exists, but should not' if table.exists else 'does not exist'}"
+        facts = () if table.exists else (("Tables", listed(table.others, _LISTED_TABLES) or "none"),)
+        return [Mismatch(where=self.where, assertion=self.label, note=note, facts=facts)]
+
+
+class Counts(_OfDatabase):
+    probe: RowCount
+    bounds: Mapping[str, Count]
+
+    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+        found, mismatches = effects.of(self.probe), []
+        for key, count in self.bounds.items():
+            holds, words = _BOUNDS[key]
+            bound = resolve_count(count, judge.values)
+            if not holds(found, bound):
+                wanted, actual = words + counted(bound, "row"), counted(found, "row")
+                where = self.where / "row_count" / key
+                mismatches.append(Mismatch(where=where, assertion=self.label, expected=wanted, actual=actual))
+        return mismatches
+
+
+class IsRejected(_OfDatabase):
+    probe: Rejection
+    error: Matcher
+
+    def matchers(self) -> list[Matcher]:
+        return [self.error]
+
+    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+        if (error := effects.of(self.probe)) is None:
+            note = "the database accepted the query, but should have rejected it"
+            return [Mismatch(where=self.error.where, assertion=self.label, note=note)]
+        return check_matcher(self.error, self.label, to_bytes(error), judge)
+
+
+class Gives(_OfDatabase):
+    probe: QueryAnswer
+    returns: Matcher | None
+    shapes: Mapping[str, bool]
+    rows: Rows | None
+    snapshot: Snapshot | None
+    snapshot_options: RowOptions
+
+    def matchers(self) -> list[Matcher]:
+        return [self.returns] if self.returns else []
+
+    def snapshots(self) -> list[Snapshot]:
+        return [*super().snapshots(), *filter(None, [self.snapshot])]
+
+    def row_sets(self) -> list[RowSet]:
+        return [*super().row_sets(), *([self.rows.expected] if self.rows else [])]
+
+    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+        answer, label = effects.of(self.probe), self.label
+        table, mismatches = answer.table, []
+        if self.returns:
+            mismatches += check_matcher(self.returns, label, to_bytes(as_client_text(table)), judge)
+        for shape, is_wanted in self.shapes.items():
+            mismatches += check_shape(self.where / shape, label, is_wanted, table)
+        if self.rows:
+            mismatches += check_rows(self.rows, label, table, judge)
+        if self.snapshot:
+            mismatches += check_result_snapshot(
+                self.snapshot, label, self.snapshot_options, table, answer.text, answer.is_ordered, judge
+            )
+        return [mismatch.replace(table=table) for mismatch in mismatches]

@@ -1,0 +1,31 @@
+"""`stdout` and `stderr`."""
+
+from typing import Any
+
+from bintest.assertions.assertion import Assertion
+from bintest.assertions.building import build_matcher
+from bintest.checks.judge import Judge
+from bintest.checks.matchers import check_matcher
+from bintest.checks.mismatch import Mismatch
+from bintest.effects.probe import Effects
+from bintest.spec.expectations import Matcher
+from bintest.spec.keys import Complaints
+from bintest.spec.source import Where
+
+
+def build(value: Any, where: Where, complaints: Complaints) -> list[Assertion]:
+    return [Stream(where=where, label=where.key, matcher=build_matcher(value, where, complaints))]
+
+
+class Stream(Assertion):
+    matcher: Matcher
+
+    needs_command = True
+
+    def matchers(self) -> list[Matcher]:
+        return [self.matcher]
+
+    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+        outcome = effects.command.outcome
+        actual = outcome.stdout if self.label == "stdout" else outcome.stderr
+        return check_matcher(self.matcher, self.label, actual, judge)

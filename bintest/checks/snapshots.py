@@ -1,0 +1,40 @@
+"""`snapshot`: text against the file in which an earlier run stored it."""
+
+from bintest.checks.judge import Judge
+from bintest.checks.mismatch import Data, Fix, Mismatch
+from bintest.disk import shown_path
+from bintest.spec.expectations import Snapshot
+from bintest.text.decoding import to_bytes, to_text
+from bintest.text.masking import STORED_PASSWORD, mask_urls
+
+
+def check_snapshot(
+    snapshot: Snapshot, label: str, actual: Data, judge: Judge, or_else: Data | None = None
+) -> list[Mismatch]:
+    """`or_else` is the same result as 1.0.0 would have stored it."""
+
+    def plain(data: Data) -> str:
+        return judge.redacted(judge.portability.stored(to_text(data)))
+
+    text = plain(actual)
+    content = to_bytes(mask_urls(text, STORED_PASSWORD))
+    file = judge.stored(snapshot)
+    stored = file.content
+    if (stored or b"") == content:
+        judge.remarks.right_snapshots[file.path] = content
+    judge.warn_of_secrets(snapshot.where, label, actual)
+    if stored == content or (stored is None and snapshot.is_empty_if_missing and not content):
+        return []
+    # 1.0.0 stored a URL with its password.
+    if stored == to_bytes(text) or (or_else is not None and stored == to_bytes(plain(or_else))):
+        return []
+    mismatch = Mismatch(
+        where=snapshot.where,
+        assertion=label,
+        expected=stored,
+        actual=content,
+        note="the snapshot is missing; run with --update to write it" if stored is None else "",
+        facts=(("Snapshot", shown_path(file.path) + (" (--update rewrites it)" if stored is not None else "")),),
+        fix=Fix(where=snapshot.where, value=content, snapshot_path=file.path),
+    )
+    return [mismatch]

@@ -1,0 +1,53 @@
+"""How a folder and the tables of a database were before a step, and how they are after it."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Literal
+
+from bintest.checks.mismatch import Facts
+from bintest.effects.probe import ChangeProbe, Look, Probe
+from bintest.sandbox.trees import Fingerprint, fingerprints
+from bintest.spec.source import Where
+
+if TYPE_CHECKING:
+    from bintest.engine.context.scope import Scope
+    from bintest.rows.changes import TableState
+
+
+Folder = Literal["work", "home"]
+
+
+class FolderChanges(ChangeProbe[Fingerprint]):
+    folder: Folder
+
+    def state(self, scope: "Scope", must_exist: bool) -> Mapping[str, Fingerprint]:
+        return fingerprints(_path_of(self.folder, scope))
+
+
+class FolderPath(Probe[str]):
+    """Where the folder is, for the assertion at `where`."""
+
+    where: Where
+    folder: Folder
+
+    def after(self, look: Look) -> str:
+        if self.folder == "home":
+            look.scope.warn_if_home_is_elsewhere(self.where)
+        return _path_of(self.folder, look.scope)
+
+
+def _path_of(folder: Folder, scope: "Scope") -> str:
+    return scope.home if folder == "home" else scope.sandbox.work
+
+
+class TableChanges(ChangeProbe["TableState"]):
+    database: str
+
+    def state(self, scope: "Scope", must_exist: bool) -> "Mapping[str, TableState]":
+        driver = scope.driver(self.database)
+        if driver.is_missing and not must_exist:
+            return {}
+        with driver.use(scope.patience()):
+            return driver.states()
+
+    def facts(self, scope: "Scope") -> Facts:
+        return scope.database_facts(self.database)

@@ -1,0 +1,83 @@
+"""Reading expected data that lies outside the spec. Nothing that the command wrote may pass for it."""
+
+import contextlib
+import os
+from typing import TYPE_CHECKING
+
+from bintest.checks.judge import Expected
+from bintest.disk import identity, is_within, read_bytes, shown_path, signature
+from bintest.effects.probe import Look, Probe
+from bintest.errors import TROUBLE, RunError
+from bintest.plan.model import PlannedTest
+from bintest.plan.snapshots import snapshot_path
+from bintest.spec.expectations import RowSet, Snapshot
+
+if TYPE_CHECKING:
+    from bintest.engine.context.scope import Scope
+
+# A path, and what changes whenever that file is written.
+Noted = dict[str, object]
+
+
+class StoredSnapshot(Probe[Expected]):
+    test: PlannedTest
+    snapshot: Snapshot
+
+    def before(self, scope: "Scope") -> Noted:
+        path = snapshot_path(self.test, self.snapshot, scope.values)
+        return {path: signature(path)}
+
+    def after(self, look: Look) -> Expected:
+        path = snapshot_path(self.test, self.snapshot, look.scope.values)
+        _refuse_if_in_sandbox(look.scope, path)
+        file, updater = Expected(path=path, identity=identity(path)), look.scope.session.options.updater
+        try:
+            if not (updater and updater.has_written(path)):
+                _refuse_if_written(look, path)
+            return file.replace(content=read_bytes(path)) if file.identity else file
+        except TROUBLE as error:
+            return file.replace(trouble=error)
+
+
+class ExpectedRows(Probe[Expected]):
+    """For rows from a file or a query."""
+
+    rows: RowSet
+
+    def before(self, scope: "Scope") -> Noted:
+        with contextlib.suppress(RunError):
+            if self.rows.path:
+                return {self._path(scope): signature(self._path(scope))}
+        return {}
+
+    def after(self, look: Look) -> Expected:
+        if self.rows.query:
+            from bintest.effects.queries import run_query
+
+            return Expected(table=run_query(look.scope, self.rows.query, look.scope.patience(), is_typed=True))
+        path = self._path(look.scope)
+        file = Expected(path=path, identity=identity(path))
+        try:
+            _refuse_if_written(look, path)
+            _refuse_if_in_sandbox(look.scope, path)
+            return file.replace(content=read_bytes(path))
+        except FileNotFoundError:
+            cause = f"{shown_path(path)} does not exist; expected data is read from beside the spec"
+            return file.replace(trouble=RunError(cause))
+        except TROUBLE as error:
+            return file.replace(trouble=error)
+
+    def _path(self, scope: "Scope") -> str:
+        return os.path.normpath(os.path.join(self.rows.where.source.folder, scope.path(self.rows.path or "")))
+
+
+def _refuse_if_in_sandbox(scope: "Scope", path: str) -> None:
+    if is_within(os.path.realpath(path), scope.sandbox.root):
+        raise RunError(
+            "expected data is read from beside the spec, never from the sandbox, where the command could write it"
+        )
+
+
+def _refuse_if_written(look: Look, path: str) -> None:
+    if look.before and path in look.before and signature(path) != look.before[path]:
+        raise RunError(f"the command itself wrote {shown_path(path)}, so that says nothing of what to expect")

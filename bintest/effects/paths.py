@@ -1,0 +1,122 @@
+"""What is at a path of the sandbox, or matches a glob there."""
+
+import glob
+import os
+import stat
+from typing import TYPE_CHECKING, Literal
+
+from bintest.checks.judge import Identity
+from bintest.checks.mismatch import Facts
+from bintest.disk import read_bytes
+from bintest.effects.probe import Look, Probe
+from bintest.frozen import Frozen
+from bintest.sandbox.trees import paths_matching, walk
+from bintest.spec.source import Where
+from bintest.text.display import listed
+from bintest.text.globs import is_glob
+from bintest.text.variables import split_at_references
+
+if TYPE_CHECKING:
+    from bintest.engine.context.scope import Scope
+
+_NEIGHBOURS = 20
+
+
+class Entry(Frozen):
+    # From the working folder, if it is in there.
+    name: str
+    kind: Literal["nothing", "broken link", "file", "folder", "other"]
+    identity: Identity | None = None
+    # Only of a file, and only if it was asked for.
+    content: bytes | None = None
+
+
+class Sighting(Frozen):
+    # The path with its variables replaced.
+    given: str
+    # The absolute paths that a glob matches, or None if the path is no glob.
+    matches: list[str] | None = None
+    # The same as a report names them.
+    names: tuple[str, ...] = ()
+    # What the path names, if that is one thing.
+    entry: Entry | None = None
+    # What the nearest folder holds, if something was to be there and is not.
+    neighbours: Facts = ()
+    # Every path below the root, if a glob that names no folder was to match nothing, and did.
+    all_paths: tuple[str, ...] = ()
+
+
+class AtPath(Probe[Sighting]):
+    where: Where
+    written: str
+    # If it is to be absent, a link counts as there wherever it leads.
+    is_to_exist: bool
+    reads_content: bool
+
+    def after(self, look: Look) -> Sighting:
+        return self.below("", look.scope)
+
+    def below(self, root: str, scope: "Scope") -> Sighting:
+        given = os.path.join(root, checked_path(scope, self.written, self.where))
+        matches = glob_matches(scope, self.written, root)
+        if matches is None:
+            return self._with_entry(Sighting(given=given), given, scope)
+        names = tuple(path.removeprefix(f"{scope.sandbox.work}/") for path in matches)
+        sighting = Sighting(given=given, matches=matches, names=names)
+        if matches:
+            return self._with_entry(sighting, names[0], scope) if self.reads_content and len(names) == 1 else sighting
+        if self.is_to_exist:
+            return sighting.replace(neighbours=neighbours(scope, scope.sandbox.path(given)))
+        if "/" in self.written:
+            return sighting
+        return sighting.replace(all_paths=tuple(name for name, _ in walk(scope.sandbox.path(root))))
+
+    def _with_entry(self, sighting: Sighting, given: str, scope: "Scope") -> Sighting:
+        path, name = scope.sandbox.path(given), os.path.normpath(given)
+        status = status_of(path, follows_link=self.is_to_exist)
+        if status is None:
+            entry = Entry(name=name, kind="broken link" if os.path.islink(path) else "nothing")
+            return sighting.replace(entry=entry, neighbours=neighbours(scope, path) if self.is_to_exist else ())
+        if stat.S_ISREG(status.st_mode):
+            content = read_bytes(path) if self.reads_content else None
+            entry = Entry(name=name, kind="file", identity=(status.st_dev, status.st_ino), content=content)
+        else:
+            entry = Entry(name=name, kind="folder" if stat.S_ISDIR(status.st_mode) else "other")
+        return sighting.replace(entry=entry)
+
+
+def checked_path(scope: "Scope", written: str, where: Where) -> str:
+    if written.startswith("~/"):
+        scope.warn_if_home_is_elsewhere(where)
+    return scope.path(written)
+
+
+def glob_matches(scope: "Scope", written: str, root: str) -> list[str] | None:
+    """None if the path is no glob. Only what the spec spells out can be one, and not a variable's value."""
+    pieces = split_at_references(written.removeprefix("~/"))
+    if not any(map(is_glob, pieces[::2])):
+        return None
+    if os.path.lexists(scope.sandbox.path(os.path.join(root, scope.path(written)))):
+        return None
+    pattern = "".join(glob.escape(scope.expand(piece)) if index % 2 else piece for index, piece in enumerate(pieces))
+    start = scope.home if written.startswith("~/") else scope.sandbox.path(root)
+    return paths_matching(os.path.join(glob.escape(start), pattern))
+
+
+def status_of(path: str, follows_link: bool) -> os.stat_result | None:
+    """Unlike os.path.exists, this does not take a folder that it may not enter for an empty one."""
+    try:
+        return os.stat(path, follow_symlinks=follows_link)
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+
+
+def neighbours(scope: "Scope", path: str) -> Facts:
+    folder = os.path.dirname(os.path.normpath(path))
+    while not os.path.isdir(folder):
+        folder = os.path.dirname(folder)
+    if not scope.sandbox.holds(folder) or not os.access(folder, os.R_OK):
+        return ()
+    name = os.path.relpath(folder, scope.sandbox.work)
+    names = listed(sorted(os.listdir(folder)), _NEIGHBOURS) or "nothing"
+    return (("The sandbox has" if name == "." else f"{name}/ has", names),)

@@ -1,0 +1,103 @@
+"""What a step did, and how each part of that is asked for."""
+
+import abc
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+from bintest.checks.mismatch import Facts
+from bintest.frozen import Frozen
+from bintest.sandbox.processes.pipes import Outcome
+from bintest.spec.source import Where
+
+if TYPE_CHECKING:
+    from bintest.engine.context.scope import Scope
+
+T = TypeVar("T")
+
+
+class Look(Frozen):
+    """What a probe has to go by once the command has ended."""
+
+    scope: "Scope"
+    # What the probe's `before` gave, or None if the step has no command.
+    before: Any = None
+    # What the probes before this one have found.
+    so_far: "Effects | None" = None
+    # For a probe that may itself write: whether its assertion holds, if the probe gives this value.
+    would_hold: Callable[[Any], bool] | None = None
+
+
+class Probe(Frozen, Generic[T], abc.ABC):
+    """One thing to find out about a step. Probes with equal fields are the same, and are run once."""
+
+    def before(self, scope: "Scope") -> Any:
+        """What to note just before the command."""
+        return None
+
+    @abc.abstractmethod
+    def after(self, look: Look) -> T:
+        """A value that holds on to no file, process or connection."""
+
+    def facts(self, scope: "Scope") -> Facts:
+        """What a report adds when `before` fails."""
+        return ()
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and vars(other) == vars(self)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(vars(self).items()))
+
+
+class Change(Frozen, Generic[T]):
+    """Files or tables by their names, at two moments."""
+
+    before: Mapping[str, T]
+    after: Mapping[str, T]
+    # Whether `before` has some as they were before an earlier attempt changed them wrongly.
+    spans_attempts: bool = False
+
+
+class ChangeProbe(Probe[Change[T]]):
+    """Its first `state` is taken once for all the tries of `eventually`, and stands in place of `before`."""
+
+    @abc.abstractmethod
+    def state(self, scope: "Scope", must_exist: bool) -> Mapping[str, T]: ...
+
+    def after(self, look: Look) -> Change[T]:
+        start: Change[T] = look.before
+        return start.replace(after=self.state(look.scope, must_exist=True))
+
+
+class Finished(Frozen):
+    """A step's command, and how it ended."""
+
+    where: Where
+    words: tuple[str, ...]
+    outcome: Outcome
+    duration: float
+    # The named values as they were before the step's captures.
+    values: Mapping[str, str]
+    # Whether the exit code is one of 126 and up that a shell passed on.
+    is_shells_code: bool
+
+
+class Effects(Frozen):
+    """What a step did. Assertions, `record`, `--update` and `audit` all go by this value."""
+
+    # None if the step has no `run`.
+    finished: Finished | None
+    # What each probe found, or the error that kept it from that.
+    found: Mapping[Probe[Any], Any]
+
+    @property
+    def command(self) -> Finished:
+        """For an assertion about a command, which does not load without one."""
+        assert self.finished is not None
+        return self.finished
+
+    def of(self, probe: Probe[T]) -> T:
+        value: T = self.found[probe]
+        if isinstance(value, Exception):
+            raise value
+        return value

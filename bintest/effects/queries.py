@@ -1,0 +1,176 @@
+"""Running a spec's queries, and what they give."""
+
+import re
+from typing import TYPE_CHECKING
+
+from bintest.checks.mismatch import Facts
+from bintest.database.driver import Driver, Rejected
+from bintest.database.sql_clock import freeze_time
+from bintest.database.sql_text import has_order
+from bintest.disk import read_bytes
+from bintest.effects.probe import Look, Probe
+from bintest.errors import InputError, RunError
+from bintest.frozen import Frozen
+from bintest.rows.table import Table
+from bintest.sandbox.interrupts import Patience
+from bintest.spec.advice import in_sql_text
+from bintest.spec.expectations import Query
+from bintest.spec.source import Where
+from bintest.text.decoding import decode, unix_lines
+from bintest.text.scalars import fill_tree
+from bintest.text.variables import names_in
+
+if TYPE_CHECKING:
+    from bintest.engine.context.scope import Scope
+
+
+class DatabaseFacts(Probe[Facts]):
+    """How a report names a database."""
+
+    database: str
+
+    def after(self, look: Look) -> Facts:
+        return look.scope.database_facts(self.database)
+
+
+class Presence(Frozen):
+    name: str
+    exists: bool
+    # The tables that there are, if one was to exist and does not.
+    others: list[str]
+
+
+class TablePresence(Probe[Presence]):
+    query: Query
+    is_to_exist: bool
+
+    def after(self, look: Look) -> Presence:
+        driver = look.scope.driver(self.query.database)
+        with driver.use(look.scope.patience()):
+            name = look.scope.expand(self.query.table or "")
+            exists = driver.find_table(name) is not None
+            others = driver.table_names() if self.is_to_exist and not exists else []
+            return Presence(name=name, exists=exists, others=others)
+
+
+class RowCount(Probe[int]):
+    query: Query
+
+    def after(self, look: Look) -> int:
+        driver = look.scope.driver(self.query.database)
+        with driver.use(look.scope.patience()):
+            count = driver.count(_table(look.scope, driver, self.query))
+            _warn_if_hidden(look.scope, driver, self.query, count)
+            return count
+
+
+class Rejection(Probe[str | None]):
+    """What the database has against a statement. If it has nothing, the statement is undone."""
+
+    query: Query
+
+    def after(self, look: Look) -> str | None:
+        driver = look.scope.driver(self.query.database)
+        with driver.use(look.scope.patience()):
+            text = _text(look.scope, driver, self.query)
+            try:
+                self._try(look.scope, driver, text)
+            except Rejected as error:
+                return str(error)
+        return None
+
+    def _try(self, scope: "Scope", driver: Driver, text: str) -> None:
+        try:
+            with driver.tentatively():
+                _result(scope, driver, self.query, text, is_typed=False, needs_rows=False)
+                driver.check_deferred()
+        except Rejected as error:
+            if not error.is_for_being_in_a_transaction:
+                raise
+            _result(scope, driver, self.query, text, is_typed=False, needs_rows=False)
+
+
+class Answer(Frozen):
+    # The statement as it was sent.
+    text: str
+    table: Table
+    is_ordered: bool
+
+
+class QueryAnswer(Probe[Answer]):
+    """What a query writes stays only if its assertion holds."""
+
+    query: Query
+    is_typed: bool
+
+    def after(self, look: Look) -> Answer:
+        scope, query = look.scope, self.query
+        driver = scope.driver(query.database)
+        with driver.use(scope.patience()):
+            text = _text(scope, driver, query)
+            with driver.tentatively():
+                table = _result(scope, driver, query, text, self.is_typed)
+                _warn_if_hidden(scope, driver, query, len(table.rows))
+                answer = Answer(text=text, table=table, is_ordered=has_order(text, driver.dialect))
+                # A server may run a CTE that nothing selects.
+                if not driver.has_written() or (look.would_hold and look.would_hold(answer) and not query.cte):
+                    driver.keep()
+        return answer
+
+
+def run_query(scope: "Scope", query: Query, patience: Patience, is_typed: bool = False) -> Table:
+    """What it writes stays, as with INSERT ... RETURNING, unless it turns out to have no result."""
+    driver = scope.driver(query.database)
+    with driver.use(patience), driver.tentatively():
+        result = _result(scope, driver, query, _text(scope, driver, query), is_typed)
+        driver.keep()
+    return result
+
+
+def read_sql_file(scope: "Scope", given: str, folder: str) -> str:
+    try:
+        data = read_bytes(scope.sandbox.find_input(scope.path(given), folder))
+        if data.startswith((b"PGDMP", b"\x1f\x8b", b"SQLite format 3")):
+            raise InputError("this is not SQL text; dump the database as plain SQL, or restore it with 'run'")
+        declared = re.search(rb"(?m)^SET client_encoding = '(LATIN[12]|WIN\d+)';", data[:2000])
+        return unix_lines(decode(data, declared[1].decode().replace("WIN", "cp") if declared else None))
+    except InputError as error:
+        raise RunError(error.within(given)) from None
+
+
+def warn_of_references(scope: "Scope", where: Where, text: str, file: str) -> None:
+    """A file may be a dump with any text in it, so only names that mean something here count."""
+    if name := next((name for name in names_in(text) if name in scope.values or name in scope.variables()), None):
+        scope.warn(where, f"in {file}, {in_sql_text(name)}")
+
+
+def _warn_if_hidden(scope: "Scope", driver: Driver, query: Query, count: int) -> None:
+    if query.table is not None and not count and driver.hides_rows(_table(scope, driver, query)):
+        message = f"'{query.table}' looks empty, but a policy may hide its rows; connect as a role that sees all"
+        scope.warn(query.where, f"{message}, or write a 'query' if the rows that this role sees are meant")
+
+
+def _table(scope: "Scope", driver: Driver, query: Query) -> str:
+    name = scope.expand(query.table or "")
+    return driver.find_table(name) or driver.quote_table(name)
+
+
+def _text(scope: "Scope", driver: Driver, query: Query) -> str:
+    if query.table is not None:
+        return f"SELECT * FROM {_table(scope, driver, query)}"
+    text = read_sql_file(scope, query.file, query.where.source.folder) if query.file else query.text or ""
+    if query.file:
+        warn_of_references(scope, query.where, text, query.file)
+    if query.cte:
+        from bintest.database.ctes import select_cte
+
+        text = select_cte(text, query.cte, driver.dialect)
+    return freeze_time(text, driver.dialect, scope.settings.clock)
+
+
+def _result(scope: "Scope", driver: Driver, query: Query, text: str, is_typed: bool, needs_rows: bool = True) -> Table:
+    scope.debug(f"query on {query.database}: {text}")
+    result = driver.query(text, query.params and fill_tree(dict(query.params), scope.values), is_typed)
+    if needs_rows and not result.columns and query.table is None:
+        raise RunError("this statement gives no result to check; use a 'sql' action for it, or add RETURNING")
+    return result

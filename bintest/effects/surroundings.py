@@ -1,0 +1,73 @@
+"""What a step did to the things around it: stubs, services and fixtures."""
+
+from typing import TYPE_CHECKING, Any
+
+from bintest.effects.probe import Look, Probe
+from bintest.errors import RunError
+from bintest.frozen import Frozen
+from bintest.sandbox.processes.pipes import OVERFLOW
+
+if TYPE_CHECKING:
+    from bintest.engine.context.scope import Scope
+    from bintest.sandbox.stubs import Stubs
+
+Call = list[str]
+
+
+class CallsMade(Frozen):
+    """The arguments of each call of a program during the command, in order."""
+
+    to_stub: list[Call]
+    # By the name of a service that started without the stub, and so ran the real program.
+    to_real_program: dict[str, list[Call]]
+
+
+class Calls(Probe[CallsMade]):
+    program: str
+
+    def before(self, scope: "Scope") -> "dict[Stubs, int]":
+        return {folder: len(folder.calls(self.program)) for folder in (*_stubs(scope), *_relays(scope).values())}
+
+    def after(self, look: Look) -> CallsMade:
+        def fresh(folder: "Stubs") -> list[Call]:
+            return folder.calls(self.program)[look.before.get(folder, 0) :]
+
+        return CallsMade(
+            to_stub=[call for folder in _stubs(look.scope) for call in fresh(folder)],
+            to_real_program={name: fresh(folder) for name, folder in _relays(look.scope).items()},
+        )
+
+
+def _stubs(scope: "Scope") -> "list[Stubs]":
+    """A service calls those of its own layer."""
+    return list(filter(None, dict.fromkeys([scope.stubs, *(service.stubs for service in scope.services.values())])))
+
+
+def _relays(scope: "Scope") -> "dict[str, Stubs]":
+    return {name: service.relays for name, service in scope.services.items() if service.relays}
+
+
+class ServiceLog(Probe[bytes]):
+    """All that a service has written so far."""
+
+    service: str
+
+    def after(self, look: Look) -> bytes:
+        log = look.scope.services[self.service].log
+        content = log.read()
+        if log.has_overflowed:
+            raise RunError(OVERFLOW)
+        return content
+
+
+class FixtureObjection(Probe[str | None]):
+    """Only its plugin can look at a fixture, so this is what the plugin's check has against an expectation."""
+
+    fixture: str
+    expected: Any
+
+    def after(self, look: Look) -> str | None:
+        return look.scope.fixtures[self.fixture].check(self.expected, look.scope.plugin_context())
+
+    def __hash__(self) -> int:
+        return hash(self.fixture)

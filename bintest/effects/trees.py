@@ -1,0 +1,107 @@
+"""What a folder of the sandbox holds."""
+
+import os
+import stat
+from typing import TYPE_CHECKING
+
+from bintest.checks.mismatch import Facts
+from bintest.disk import read_bytes
+from bintest.effects.paths import AtPath, Sighting, checked_path, glob_matches, neighbours, status_of
+from bintest.effects.probe import Look, Probe
+from bintest.frozen import Frozen
+from bintest.sandbox.trees import digest, walk
+from bintest.spec.source import Where
+from bintest.text.decoding import to_bytes, to_text
+from bintest.text.display import visible
+
+if TYPE_CHECKING:
+    from bintest.engine.context.scope import Scope
+
+_LARGEST_SHOWN = 1 << 20
+
+
+class NoTree(Frozen):
+    given: str
+    exists: bool
+    neighbours: Facts
+
+
+class Tree(Frozen):
+    """All its paths count from the root."""
+
+    # One for each of the probe's `wanted`, and the paths that those name or match.
+    sightings: tuple[Sighting, ...]
+    wanted_paths: frozenset[str]
+    # The probe's `unwanted`, with their variables replaced.
+    unwanted_paths: tuple[str, ...]
+    # What is there, sorted. That includes unwanted paths which lead through a link or out of the root.
+    paths: list[str]
+    # Those below the root that are no folders.
+    files: list[str]
+    listing: bytes
+
+
+class InTree(Probe[Tree | NoTree]):
+    """`where` is the place of the `tree` key."""
+
+    where: Where
+    root: str
+    wanted: tuple[AtPath, ...]
+    unwanted: tuple[str, ...]
+    walks: bool
+    makes_listing: bool
+
+    def after(self, look: Look) -> Tree | NoTree:
+        scope = look.scope
+        given = checked_path(scope, self.root, self.where / "root")
+        root = os.path.normpath(scope.sandbox.path(given))
+        if not os.path.isdir(root):
+            exists = status_of(root, follows_link=True) is not None
+            return NoTree(given=given, exists=exists, neighbours=neighbours(scope, root))
+        return self._tree(scope, given, root)
+
+    def _tree(self, scope: "Scope", given: str, root: str) -> Tree:
+        def relative(path: str) -> str:
+            return os.path.relpath(os.path.join(root, path), root)
+
+        sightings = tuple(probe.below(given, scope) for probe in self.wanted)
+        wanted = [scope.path(probe.written) for probe in self.wanted]
+        wanted += (path for sighting in sightings for path in sighting.matches or ())
+        entries = dict(sorted(walk(root))) if self.walks else {}
+        unwanted = tuple(
+            relative(checked_path(scope, path, self.where / "excludes" / index))
+            for index, path in enumerate(self.unwanted)
+        )
+        present = {*entries, *(path for path in unwanted if status_of(f"{root}/{path}", follows_link=False))}
+        for written in self.unwanted:
+            present.update(map(relative, glob_matches(scope, written, given) or ()))
+        described = (_described(root, name, status) for name, status in entries.items())
+        return Tree(
+            sightings=sightings,
+            wanted_paths=frozenset(map(relative, wanted)),
+            unwanted_paths=unwanted,
+            paths=sorted(present),
+            files=[name for name, status in entries.items() if not stat.S_ISDIR(status.st_mode)],
+            listing=to_bytes("".join(described)) if self.makes_listing else b"",
+        )
+
+
+def _described(root: str, name: str, status: os.stat_result) -> str:
+    """One entry of a tree's snapshot. This is a stored format."""
+    path, mode, shown = f"{root}/{name}", status.st_mode, visible(name)
+    if stat.S_ISDIR(mode):
+        return f"{shown}/\n"
+    if stat.S_ISLNK(mode):
+        return f"{shown} -> {visible(os.readlink(path))}\n"
+    if not stat.S_ISREG(mode):
+        return f"{shown} (special file)\n"
+    heading = f"{shown}{' (executable)' if mode & 0o100 else ''}\n"
+    content = read_bytes(path) if status.st_size <= _LARGEST_SHOWN else b"\0"
+    if b"\0" in content:
+        return f"{heading}  sha256 {digest(path).hex()}\n"
+    *lines, rest = to_text(content).split("\n")
+    return (
+        heading
+        + "".join(f"  | {line}\n" for line in lines)
+        + (f"  | {rest}\n  \\ no newline at the end\n" if rest else "")
+    )

@@ -1,0 +1,90 @@
+"""Filling a Judge with what is in force in a scope, and passing on what it remarked."""
+
+import contextlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+from bintest.checks.judge import Expected, Judge, Remarks
+from bintest.checks.matchers import check_matcher
+from bintest.checks.mismatch import Data
+from bintest.checks.portability import Portability
+from bintest.effects.expected import ExpectedRows
+from bintest.effects.probe import Look
+from bintest.engine.context.blame import blame
+from bintest.engine.context.scope import Scope
+from bintest.errors import RunError
+from bintest.spec.expectations import Matcher, RowSet, Snapshot
+from bintest.spec.model import Command
+from bintest.text.variables import names_used
+
+# Gives the commands whose variables a check may mean, the nearest first.
+Commands = Callable[[], Sequence[Command]]
+
+
+def judge_for(
+    scope: Scope, matchers: Iterable[Matcher], commands: Commands, expected: Mapping[RowSet | Snapshot, Expected]
+) -> Judge:
+    settings, sandbox, timeout = scope.settings, scope.sandbox, scope.patience().timeout
+    scope.hide_redacted_secrets(timeout)
+    portability = Portability(
+        values=scope.values,
+        given={**scope.handed_down, **scope.built_ins},
+        root=sandbox.root,
+        home=sandbox.home,
+        tmp=sandbox.tmp,
+        ports={f"{service.prefix}_PORT": service.port for service in scope.services.values()},
+        masker=scope.masker,
+    )
+    return Judge(
+        values=scope.values,
+        timeout=timeout,
+        redactions=settings.redact,
+        portability=portability,
+        remarks=Remarks(),
+        variables=_variables(scope, matchers, commands),
+        secrets=settings.secrets,
+        expected=expected,
+    )
+
+
+def holds_outside_a_test(scope: Scope, matcher: Matcher, actual: Data) -> bool:
+    if matcher.snapshot:
+        raise RunError("only a test can have a snapshot")
+    expected: dict[RowSet | Snapshot, Expected] = {}
+    if matcher.rows and (rows := matcher.rows.expected).inline is None:
+        expected[rows] = ExpectedRows(rows=rows).after(Look(scope=scope))
+    judge = judge_for(scope, [matcher], tuple, expected)
+    mismatches = check_matcher(matcher, matcher.where.key, actual, judge)
+    pass_on(judge.remarks, scope)
+    return not mismatches
+
+
+def pass_on(remarks: Remarks, scope: Scope) -> None:
+    for where, message in remarks.warnings:
+        scope.warn(where, message)
+    if updater := scope.session.options.updater:
+        for path, content in remarks.right_snapshots.items():
+            updater.note_snapshot(path, content)
+
+
+def _variables(scope: Scope, matchers: Iterable[Matcher], commands: Commands) -> dict[str, str]:
+    seen = {}
+    for name in scope.settings.secrets:
+        # A secret that cannot be worked out has reached no command.
+        with contextlib.suppress(RunError):
+            seen[name] = _seen_by(commands(), name, scope)
+    for clause in (clause for matcher in matchers for clause in matcher.clauses if clause.is_negative):
+        for name in clause.names():
+            with blame(clause.where, clause.kind):
+                seen[name] = _seen_by(commands(), name, scope)
+    return seen
+
+
+def _seen_by(commands: Sequence[Command], name: str, scope: Scope) -> str:
+    """The value that a variable has for the first of the commands that gets it or names it."""
+    for command in commands:
+        texts = (*command.words, *command.env.values(), *(v for env in scope.settings.env for v in env.values()))
+        variables = scope.variables(command.env)
+        if name in variables or any(name in names_used(text) for text in texts):
+            with contextlib.suppress(RunError):
+                return variables.value_of(name)
+    return scope.variables().value_of(name) if name in scope.variables() or name in scope.settings.secrets else ""

@@ -1,0 +1,66 @@
+"""Building a step: its command, its assertions and its captures."""
+
+from typing import Any
+
+from bintest.assertions.building import take_query
+from bintest.assertions.registry import build_expect
+from bintest.load.build_actions import build_action
+from bintest.spec.build_values import build_command, build_duration, build_json_path, build_pattern
+from bintest.spec.expectations import Capture
+from bintest.spec.keys import Complaints, Data, Keys
+from bintest.spec.model import EMPTY, Eventually, Step
+from bintest.spec.source import Where
+
+_CAPTURED_FROM_OUTPUT = {"stdout": build_pattern, "stderr": build_pattern, "json_path": build_json_path}
+
+
+def build_listed_step(data: Data, where: Where, complaints: Complaints) -> Step:
+    with Keys(data, where, complaints) as keys:
+        return take_step(keys).replace(
+            name=keys.take("name"),
+            setup=keys.build_each("setup", build_action),
+            teardown=keys.build_each("teardown", build_action),
+        )
+
+
+def take_step(keys: Keys) -> Step:
+    """The keys that a step has, and a test without `steps` too."""
+    command = keys.build("run", build_command)
+    step = Step(
+        where=keys.where,
+        run=command,
+        expect=build_expect(keys.take("expect", EMPTY), keys.where / "expect", keys.complaints, command),
+        captures=tuple(keys.build_named("capture", _capture).values()),
+        eventually=keys.build("eventually", _eventually),
+    )
+    if command is None:
+        keys.complaints += _without_a_command(step)
+    elif command.tty:
+        places = [each.where for each in step.expect.assertions if each.key == "stderr"]
+        places += [capture.where for capture in step.captures if capture.kind == "stderr"]
+        keys.complaints += [(place, "'stderr' is part of stdout on a terminal; check stdout") for place in places]
+    return step
+
+
+def _without_a_command(step: Step) -> Complaints:
+    """Refuse what would hold only because there is nothing to observe."""
+    places = [(step.expect.where / each.key, each.key) for each in step.expect.assertions if each.needs_command]
+    places += [(capture.where, capture.kind) for capture in step.captures if capture.query is None]
+    if not (places or step.expect.assertions):
+        return [(step.where, "this checks nothing: add 'run', or an 'expect' on files or SQL")]
+    return [(place, f"'{key}' is about a command, but there is no 'run'") for place, key in places]
+
+
+def _capture(data: Data, where: Where, complaints: Complaints) -> Capture:
+    with Keys(data, where, complaints) as keys:
+        for kind, build in _CAPTURED_FROM_OUTPUT.items():
+            if value := keys.build(kind, build):
+                return Capture(where=where, name=where.key, kind=kind, value=value)
+        return Capture(where=where, name=where.key, kind="query", query=take_query(keys, "default"))
+
+
+def _eventually(data: Any, where: Where, complaints: Complaints) -> Eventually:
+    with Keys(data if isinstance(data, dict) else {"timeout": data}, where, complaints) as keys:
+        eventually = Eventually(timeout=keys.build("timeout", build_duration) or 0)
+        interval = keys.build("interval", build_duration)
+        return eventually.replace(interval=interval) if interval else eventually
