@@ -8,7 +8,6 @@ from bintest import limits
 from bintest.disk import read_bytes
 from bintest.errors import InputError
 from bintest.spec.source import Source
-from bintest.spec.yaml_import import import_yaml
 from bintest.text.decoding import decode, unix_lines
 from bintest.text.json_tree import DuplicateKey, from_python, number_from_text, parse_json, too_deep
 
@@ -24,7 +23,6 @@ def read_source(path: str, syntax: str | None = None) -> Source:
 
 def parse(source: Source, complain: Callable[[InputError], None]) -> Any:
     if source.syntax == "yaml":
-        import_yaml()
         from bintest.spec.yaml_tree import parse_yaml
 
         return parse_yaml(source.text, complain)
