@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from bintest.cli.streams import Stream
 
 # Each command is the function `<name>_command` in this module of the package.
-_MODULES = {"run": "running", "up": "up"}
+_MODULES = {"run": "run_command", "up": "up"}
 
 
 def console_main() -> NoReturn:

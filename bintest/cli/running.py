@@ -1,12 +1,12 @@
-"""`bintest run`."""
+"""One run: from flags to a plan, and from the plan to its reports."""
 
 import os
 from argparse import Namespace
 
 from bintest.api import execute
-from bintest.cli.shared import interruptible, sandbox_options, selected_plan
+from bintest.cli.shared import sandbox_options, selected_plan
 from bintest.cli.streams import Stream, write_to_device
-from bintest.disk import why_unwritable, write_atomically
+from bintest.disk import write_atomically
 from bintest.engine.context.options import Options
 from bintest.engine.loader import Plan
 from bintest.errors import RunError, SpecError, describe, usage_error
@@ -20,25 +20,6 @@ from bintest.sandbox.interrupts import Patience, Stop
 _READER_WAIT = 10
 
 
-def run_command(arguments: Namespace, out: Stream, err: Stream) -> int:
-    if arguments.update and arguments.repeat > 1:
-        raise usage_error("--update and --repeat do not go together")
-    paths = [os.path.abspath(path) for _, path in arguments.report]
-    for _, path in arguments.report:
-        if paths.count(os.path.abspath(path)) > 1:
-            raise usage_error(f"two reports would go to {path}")
-        if reason := (None if _is_device(path) else why_unwritable(path)):
-            raise usage_error(f"cannot write the report {path}: {reason}")
-    if arguments.watch:
-        from bintest.cli.watch import watch
-
-        with interruptible() as stop:
-            return watch(arguments, lambda plan: _run_once(arguments, plan, stop, out, err), stop, err)
-    plan = plan_or_problems(arguments)
-    with interruptible() as stop:
-        return _run_once(arguments, plan, stop, out, err)
-
-
 def plan_or_problems(arguments: Namespace) -> Plan | SpecError:
     try:
         return selected_plan(arguments, arguments.strict)
@@ -46,7 +27,7 @@ def plan_or_problems(arguments: Namespace) -> Plan | SpecError:
         return error
 
 
-def _run_once(arguments: Namespace, plan: Plan | SpecError, stop: Stop, out: Stream, err: Stream) -> int:
+def run_once(arguments: Namespace, plan: Plan | SpecError, stop: Stop, out: Stream, err: Stream) -> int:
     style = Style(has_diffs=not arguments.no_diff, verbosity=arguments.verbose - arguments.quiet)
     shown = style.replace(has_color=out.has_color(arguments.color))
     is_human = arguments.output == "human"
@@ -101,7 +82,7 @@ def _refuse_reports_over_specs(arguments: Namespace, plan: Plan) -> None:
             raise usage_error(f"cannot write the report {path}: it would overwrite a spec")
 
 
-def _is_device(path: str) -> bool:
+def is_device(path: str) -> bool:
     return path.startswith("/dev/fd/") or (
         os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
     )
@@ -111,7 +92,7 @@ def _write_report(path: str, text: str, out: Stream, patience: Patience) -> str 
     try:
         if path in ("/dev/stdout", "/dev/stderr"):
             (out if path == "/dev/stdout" else Stream(2)).write(text)
-        elif _is_device(path):
+        elif is_device(path):
             write_to_device(path, text.encode(), patience)
         else:
             write_atomically(path, text.encode())

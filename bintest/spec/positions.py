@@ -1,19 +1,23 @@
 """Where each key and list item of a file stands: line, column and width, by path."""
 
+from __future__ import annotations
+
 import bisect
 import contextlib
 import json
 import re
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import yaml
 
-from bintest.spec.source import KeyPath
 from bintest.spec.yaml_tree import Loader
 
+if TYPE_CHECKING:
+    from bintest.spec.source import KeyPath
+
 Position = tuple[int, int, int]
-Positions = dict[KeyPath, Position]
+Positions = dict["KeyPath", Position]
 
 _TOKEN = r'''(?sx)
     \#[^\n]* | """(?:[^\\]|\\.)*?"{3,5} | \'\'\'.*?'{3,5} | "(?:[^"\\]|\\.)*" | '[^']*' | [\w+-]+ | \S | \n

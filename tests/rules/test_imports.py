@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+import grimp
+
 
 def test_pyyaml_is_whole_after_a_run(project):
     project.spec("tests: [{name: t, run: ls}]")
@@ -18,3 +20,10 @@ print(yaml.safe_load("[1.5, yes, 2024-02-29]"))
         [sys.executable, "-c", program], cwd=project.root, env=project.env, capture_output=True, text=True
     )
     assert done.stdout == "[1.5, True, datetime.date(2024, 2, 29)]\n", done.stderr
+
+
+def test_the_modules_and_subfolders_of_a_folder_import_in_no_circle():
+    graph = grimp.build_graph("bintest", exclude_type_checking_imports=True, cache_dir=None)
+    folders = [module for module in graph.modules if graph.find_children(module)]
+    assert "bintest.sandbox.processes" in folders
+    assert {edge for folder in folders for edge in graph.nominate_cycle_breakers(folder)} == set()
