@@ -6,12 +6,11 @@ import select
 import signal
 import time
 from collections.abc import Callable, Iterator
-from types import FrameType
 from typing import Any
 
 from bintest.errors import Interrupted
 from bintest.frozen import Frozen
-from bintest.text.patterns import redact, search
+from bintest.text.interruptible import raise_if_interruptible
 
 # Tools such as `timeout` send one signal twice: to the process and to its group.
 _SAME_KEYPRESS = 0.01
@@ -76,17 +75,15 @@ def raise_keyboard_interrupt() -> None:
 
 @contextlib.contextmanager
 def stopping_on_signals(stop: Stop, give_up: Callable[[], None] = raise_keyboard_interrupt) -> Iterator[None]:
-    """The first signal sets `stop`, and a further Ctrl-C calls `give_up`."""
+    """The first signal sets `stop` and ends an `Interruptible` block. A further Ctrl-C calls `give_up`."""
     first = 0.0
 
-    def handle(number: int, frame: FrameType | None) -> None:
+    def handle(number: int, _frame: object) -> None:
         nonlocal first
         if stop.signal is None:
             first = time.monotonic()
             stop.set(number)
-            # A regex waits on no descriptor, but it does let a handler raise.
-            if frame and frame.f_code in (search.__code__, redact.__code__):
-                raise Interrupted
+            raise_if_interruptible()
         elif number == signal.SIGINT and time.monotonic() - first > _SAME_KEYPRESS:
             give_up()
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from bintest import limits
 from bintest.errors import InputError, RunError, TimedOut
 from bintest.text.display import seconds
+from bintest.text.interruptible import Interruptible
 from bintest.text.variables import fill, names_in
 
 if TYPE_CHECKING:
@@ -44,7 +45,9 @@ def fill_pattern(pattern: str, values: Mapping[str, str]) -> str:
 
 def search(pattern: str, text: str, timeout: float, start: int = 0) -> "regex.Match[str] | None":
     try:
-        return _compile(pattern).search(text, start, timeout=timeout)
+        compiled = _compile(pattern)
+        with Interruptible():
+            return compiled.search(text, start, timeout=timeout)
     except (TimeoutError, MemoryError, InputError) as error:
         raise _run_error(error, pattern, timeout) from None
 
@@ -52,7 +55,9 @@ def search(pattern: str, text: str, timeout: float, start: int = 0) -> "regex.Ma
 def redact(text: str, redactions: Iterable[tuple[str, str]], timeout: float) -> str:
     for pattern, replacement in redactions:
         try:
-            text = _compile(pattern).sub(replacement.replace("\\", "\\\\"), text, timeout=timeout)
+            compiled = _compile(pattern)
+            with Interruptible():
+                text = compiled.sub(replacement.replace("\\", "\\\\"), text, timeout=timeout)
         except (TimeoutError, MemoryError, InputError) as error:
             raise _run_error(error, pattern, timeout) from None
     return text

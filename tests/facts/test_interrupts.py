@@ -1,0 +1,78 @@
+import contextlib
+import signal
+import sys
+import threading
+
+import pytest
+from project import until
+
+from bintest.errors import Interrupted, TimedOut
+from bintest.sandbox.interrupts import Stop, stopping_on_signals
+from bintest.sandbox.processes.activity import activity_of
+from bintest.text.interruptible import Interruptible
+from bintest.text.patterns import search
+
+RUNAWAY = r"^(0|00|\d)+$"
+
+
+@pytest.fixture
+def stop():
+    with contextlib.closing(Stop()) as stop, stopping_on_signals(stop):
+        yield stop
+
+
+def test_a_signal_ends_an_interruptible_block(stop):
+    with pytest.raises(Interrupted), Interruptible():
+        signal.raise_signal(signal.SIGINT)
+    assert stop.signal == signal.SIGINT
+
+
+def test_after_a_block_that_failed_a_signal_only_sets_the_stop(stop):
+    with pytest.raises(TimedOut):
+        search(RUNAWAY, "0" * 60 + "x", timeout=0.01)
+    signal.raise_signal(signal.SIGINT)
+    assert stop.signal == signal.SIGINT
+
+
+def test_the_block_of_a_worker_does_not_make_the_main_thread_raise(stop):
+    entered, may_leave = threading.Event(), threading.Event()
+
+    def work():
+        with Interruptible():
+            entered.set()
+            may_leave.wait()
+
+    worker = threading.Thread(target=work)
+    worker.start()
+    try:
+        entered.wait()
+        signal.raise_signal(signal.SIGINT)
+    finally:
+        may_leave.set()
+        worker.join()
+    assert stop.signal == signal.SIGINT
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux shows that the regex has begun")
+@pytest.mark.parametrize(
+    "keys",
+    [f"expect: {{stdout: {{regex: '{RUNAWAY}'}}}}", f"redact: [{{regex: '{RUNAWAY}', as: N}}], expect: {{stdout: x}}"],
+    ids=["search", "redact"],
+)
+def test_an_interrupt_ends_a_runaway_regex_tears_down_and_reports(project, keys):
+    project.spec(f"""
+        timeout: 3600
+        teardown: [{{run: 'touch ${{SPEC_DIR}}/down'}}]
+        tests:
+          - {{name: runs away, run: {{cmd: 'printf %060dx 0; echo yes > $SPEC_DIR/ran', shell: true}}, {keys}}}
+          - {{name: later, run: ls}}
+    """)
+    process = project.start("run", "-o", "json")
+    until(lambda: project.read("specs/ran"))
+    # Once the command has run, only the regex can use this much processor time.
+    ticks = activity_of(process.pid, "").ticks
+    until(lambda: activity_of(process.pid, "").ticks > ticks + 30)
+    process.send_signal(signal.SIGINT)
+    done = project.finish(process)
+    assert (done.code, done.statuses) == (130, ["error", "skipped"]) and "interrupted" in str(done.tests[0]["failures"])
+    assert (project.root / "specs/down").exists() and not list(project.tmp.iterdir())
