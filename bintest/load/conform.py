@@ -2,7 +2,7 @@
 
 The same walk notices whether the tree is valid, so a valid file never pays for importing jsonschema (0.1 s).
 What is wrong with an invalid one is for jsonschema to say, in explain.py. A property test holds the two to
-the same verdict.
+the same verdict. A keyword that the walk does not know is refused, since passing over it would let faults through.
 """
 
 import functools
@@ -35,6 +35,12 @@ _BOUNDS: dict[str, Callable[[Any, Any], bool]] = {
     "minProperties": lambda value, least: type(value) is not dict or len(value) >= least,
     "maxProperties": lambda value, most: type(value) is not dict or len(value) <= most,
 }
+# These say nothing on whether a value is valid.
+_NOTES = frozenset(("$schema", "$defs", "title", "description", "default", "examples", "errorMessage"))
+_BESIDE_REF = _NOTES | {"$ref"}
+_IN_RULE = _NOTES | {"required", "anyOf", "dependentSchemas", "not"}
+_FOR_MAPPINGS = {"properties", "patternProperties", "additionalProperties", "propertyNames", "required", "allOf"}
+_BESIDE_TYPE = _NOTES | {"type", "items", *_FOR_MAPPINGS, *_BOUNDS}
 Faults = list[KeyPath]
 
 
@@ -45,8 +51,37 @@ def conform(tree: Any, kind: str) -> tuple[Any, Faults]:
 
 
 @functools.cache
-def _root(kind: str) -> "_Shape":
-    return _Shape(load_schema(kind))
+def _root(kind: str) -> "Shape":
+    return Shape(load_schema(kind))
+
+
+def _refuse_unknown_keywords(schema: dict[str, Any], known: frozenset[str], place: str) -> None:
+    if not known.issuperset(schema):
+        raise NotImplementedError(f"the schema walker does not know {sorted(schema.keys() - known)} {place}")
+
+
+def _check_rule(rule: dict[str, Any]) -> None:
+    _refuse_unknown_keywords(rule, _IN_RULE, "in a rule of allOf")
+    for inner in (*rule.get("anyOf", ()), *rule.get("dependentSchemas", {}).values()):
+        _check_rule(inner)
+    if "not" in rule:
+        _check_rule(rule["not"])
+
+
+def _checked(schema: dict[str, Any]) -> dict[str, Any]:
+    """The subschema, or the one that it refers to, if the walk heeds all of it."""
+    if "$ref" in schema:
+        _refuse_unknown_keywords(schema, _BESIDE_REF, "beside $ref")
+        schema = resolve(schema)
+    if "type" in schema:
+        _refuse_unknown_keywords(schema, _BESIDE_TYPE, "beside type")
+    else:
+        _refuse_unknown_keywords(schema, _NOTES, "without type")
+    for rule in schema.get("allOf", ()):
+        _check_rule(rule)
+    for unread in schema.get("patternProperties", {}).values():
+        _refuse_unknown_keywords(unread, _NOTES, "under patternProperties")
+    return schema
 
 
 def _keys_hold(rule: dict[str, Any], mapping: dict[str, Any]) -> bool:
@@ -71,11 +106,11 @@ def _keys_hold(rule: dict[str, Any], mapping: dict[str, Any]) -> bool:
     return True
 
 
-class _Shape:
+class Shape:
     """One subschema, prepared for speed. Those below it are prepared when a file first uses them."""
 
     def __init__(self, schema: dict[str, Any]) -> None:
-        self._schema = schema = resolve(schema)
+        self._schema = schema = _checked(schema)
         names = schema.get("type", ())
         names = [names] if isinstance(names, str) else names
         self._types = {python for name in names for python in _PYTHON_TYPES[name]}
@@ -84,8 +119,8 @@ class _Shape:
         self._rules = [*schema.get("allOf", ())]
         if "required" in schema:
             self._rules.append({"required": schema["required"]})
-        self._by_key: dict[str, _Shape] = {}
-        self._by_keyword: dict[str, _Shape] = {}
+        self._by_key: dict[str, Shape] = {}
+        self._by_keyword: dict[str, Shape] = {}
 
     def read(self, value: Any, path: KeyPath, faults: Faults) -> Any:
         if not self._types:
@@ -129,10 +164,10 @@ class _Shape:
                 faults.append(path)
         return typed
 
-    def _shape_of(self, key: str, path: KeyPath, faults: Faults) -> "_Shape | None":
+    def _shape_of(self, key: str, path: KeyPath, faults: Faults) -> "Shape | None":
         schema = self._schema
         if key in schema.get("properties", ()):
-            return self._by_key.setdefault(key, _Shape(schema["properties"][key]))
+            return self._by_key.setdefault(key, Shape(schema["properties"][key]))
         if "propertyNames" in schema:
             self._below("propertyNames").read(key, (*path, key), faults)
         if schema["additionalProperties"] is not False:
@@ -141,7 +176,7 @@ class _Shape:
             faults.append((*path, key))
         return None
 
-    def _below(self, keyword: str) -> "_Shape":
+    def _below(self, keyword: str) -> "Shape":
         if keyword not in self._by_keyword:
-            self._by_keyword[keyword] = _Shape(self._schema[keyword])
+            self._by_keyword[keyword] = Shape(self._schema[keyword])
         return self._by_keyword[keyword]

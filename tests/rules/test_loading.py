@@ -11,7 +11,7 @@ from project import REPOSITORY
 from bintest.authoring.convert import convert
 from bintest.engine.loader import Loader, load_plan
 from bintest.errors import SpecError
-from bintest.load.conform import conform
+from bintest.load.conform import Shape, conform
 from bintest.load.discovery import is_suite_name
 from bintest.load.documents import spec_from
 from bintest.load.schemas import load_schema
@@ -43,7 +43,7 @@ def subschemas(schema):
                 value.values()
                 if key in ("properties", "$defs")
                 else [value]
-                if key in ("items", "additionalProperties")
+                if key in ("items", "additionalProperties", "propertyNames")
                 else []
             )
             for each in below:
@@ -117,6 +117,33 @@ def test_every_key_is_described_and_every_example_and_default_is_valid(kind):
 
 def describes(subschema, schema):
     return subschema.get("description") or schema["$defs"][subschema["$ref"].rpartition("/")[2]].get("description")
+
+
+@pytest.mark.parametrize("kind", ["spec", "suite"])
+def test_the_quick_check_knows_every_keyword_of_every_subschema(kind):
+    shapes = [Shape(subschema) for subschema in subschemas(load_schema(kind))]
+    assert len(shapes) > len(load_schema(kind)["$defs"])
+
+
+@pytest.mark.parametrize(
+    ("schema", "refusal"),
+    [
+        ({"type": "array", "maxItems": 1}, "['maxItems'] beside type"),
+        ({"type": "object", "anyOf": [{"required": ["a"]}]}, "['anyOf'] beside type"),
+        ({"enum": ["a"]}, "['enum'] without type"),
+        ({"$ref": "#/$defs/name", "maxLength": 3}, "['maxLength'] beside $ref"),
+        ({"type": "object", "patternProperties": {"^x-": {"type": "string"}}}, "['type'] under patternProperties"),
+        ({"type": "object", "allOf": [{"oneOf": []}]}, "['oneOf'] in a rule"),
+        (
+            {"type": "object", "allOf": [{"anyOf": [{"required": []}, {"minProperties": 1}]}]},
+            "['minProperties'] in a rule",
+        ),
+        ({"type": "object", "allOf": [{"dependentSchemas": {"a": {"not": {"const": 1}}}}]}, "['const'] in a rule"),
+    ],
+)
+def test_the_quick_check_refuses_a_keyword_that_it_would_pass_over(schema, refusal):
+    with pytest.raises(NotImplementedError, match=re.escape(refusal)):
+        Shape(schema)
 
 
 def shown_specs():
