@@ -87,6 +87,14 @@ def test_no_daemon_outlives_its_timeout_or_its_sandbox(project):
     assert not is_alive(project.read("specs/first"))
 
 
+@linux_only
+def test_a_file_of_proc_is_read_whole_and_is_empty_once_its_process_is_gone():
+    with subprocess.Popen(["/bin/cat"], stdin=subprocess.PIPE, env={"LONG": "x" * 100_000, "LAST": "1"}) as process:
+        path = f"/proc/{process.pid}/environ"
+        assert until(lambda: process_table.read_proc(path)).endswith(b"LAST=1\0")
+    assert process_table.read_proc(path) == b""
+
+
 def test_without_proc_or_pidfd_a_timeout_still_ends_the_tree(tmp_path, monkeypatch):
     need("ps")
     monkeypatch.setattr(process_table, "HAS_PROC", False)

@@ -4,10 +4,11 @@ import contextlib
 import os
 
 from bintest.frozen import Frozen
+from bintest.sandbox.processes.process_table import read_proc
 
 # The number of read(2), and the state of a thread that is not waiting for anything.
-_READ = {"x86_64": "0", "aarch64": "63", "riscv64": "63"}.get(os.uname().machine)
-_BUSY = ("R", "D")
+_READ = {"x86_64": b"0", "aarch64": b"63", "riscv64": b"63"}.get(os.uname().machine)
+_BUSY = (b"R", b"D")
 
 
 class Activity(Frozen):
@@ -21,22 +22,14 @@ def activity_of(leader: int, terminal: str) -> Activity | None:
     """Of a process and its descendants, or None where that cannot be known."""
     if not os.path.exists(f"/proc/{leader}/task"):
         return None
-    is_busy, reads, ticks, pids = False, False, 0, [str(leader)]
+    is_busy, reads, ticks, pids = False, False, 0, [leader]
     for pid in pids:
         with contextlib.suppress(OSError):
             for task in (f"/proc/{pid}/task/{name}" for name in os.listdir(f"/proc/{pid}/task")):
-                fields = _read(f"{task}/stat").rpartition(")")[2].split()
+                fields = read_proc(f"{task}/stat").rpartition(b")")[2].split()
                 is_busy |= any(state in _BUSY for state in fields[:1])
                 ticks += sum(map(int, fields[11:13]))
-                pids += _read(f"{task}/children").split()
-                number, descriptor, *_ = [*_read(f"{task}/syscall").split(), "", ""]
+                pids += map(int, read_proc(f"{task}/children").split())
+                number, descriptor, *_ = [*read_proc(f"{task}/syscall").split(), b"", b""]
                 reads |= number == _READ and os.readlink(f"{task}/fd/{int(descriptor, 16)}") in (terminal, "/dev/tty")
     return Activity(is_busy=is_busy, reads_the_terminal=reads, ticks=ticks)
-
-
-def _read(path: str) -> str:
-    try:
-        with open(path, errors="replace") as file:
-            return file.read()
-    except OSError:
-        return ""

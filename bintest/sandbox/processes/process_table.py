@@ -40,34 +40,32 @@ def living(lowest_pid: int = 0) -> list[Entry]:
 def latest_pid() -> int:
     """The one that was given out last, or 0 if that cannot be known."""
     try:
-        return int(_read("/proc/loadavg").split()[-1])
+        return int(read_proc("/proc/loadavg").split()[-1])
     except (OSError, ValueError, IndexError):
         return 0
 
 
-def _read(path: str) -> bytes:
-    descriptor = os.open(path, os.O_RDONLY)
+def read_proc(path: str) -> bytes:
+    """A whole file of /proc. It is empty if the process is gone or is not ours to look at."""
     try:
-        return os.read(descriptor, 65536)
-    finally:
-        os.close(descriptor)
+        with open(path, "rb", buffering=0) as file:
+            return file.read()
+    except (FileNotFoundError, ProcessLookupError, PermissionError):
+        return b""
 
 
 def _from_proc(lowest_pid: int) -> Iterator[Entry]:
     for pid in map(int, filter(str.isdigit, os.listdir("/proc"))):
         if pid < lowest_pid:
             continue
-        try:
-            fields = _read(f"/proc/{pid}/stat").rpartition(b")")[2].split()
-        except (FileNotFoundError, ProcessLookupError, PermissionError):
-            continue
+        fields = read_proc(f"/proc/{pid}/stat").rpartition(b")")[2].split()
         # A zombie with further threads still runs.
         if not fields or (fields[0] in b"ZX" and int(fields[17]) <= 1):
             continue
         tag, environment, folder = -1, b"", ""
         with contextlib.suppress(OSError):
             tag = resource.prlimit(pid, _TAG_LIMIT)[0]
-            environment = _read(f"/proc/{pid}/environ")
+            environment = read_proc(f"/proc/{pid}/environ")
             folder = os.readlink(f"/proc/{pid}/cwd")
         yield Entry(
             pid=pid,
