@@ -1,5 +1,7 @@
 """Every limit on input and output. docs/limits.md states them for users."""
 
+import sys
+
 MIB = 1024 * 1024
 
 SPEC_BYTES = 16 * MIB
@@ -10,6 +12,8 @@ REGEX_SIZE = 1_000_000
 OUTPUT_BYTES = 256 * MIB
 RESULT_ROWS = 5_000_000
 PARALLEL_TESTS = 32
+# While a terminal collects whole lines, the kernel drops what is past this.
+TERMINAL_LINE_BYTES = 4095 if sys.platform == "linux" else 1023
 
 REPORTED_ROWS = 1_000
 REPORTED_PATHS = 50

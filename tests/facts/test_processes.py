@@ -4,8 +4,9 @@ import subprocess
 import sys
 
 import pytest
-from project import is_alive, need, until
+from project import REPOSITORY, is_alive, need, until
 
+from bintest import limits
 from bintest.sandbox.interrupts import Patience
 from bintest.sandbox.processes import process_table, quick_process
 from bintest.sandbox.processes.family import Family
@@ -160,3 +161,13 @@ def test_a_daemon_that_forks_at_once_is_ended_too(project):
             run: {cmd: '(cd /; exec env -i setsid sleep 600) & echo $! >> $SPEC_DIR/pids', shell: true}
     """)
     assert not list(filter(is_alive, project.read("specs/pids").split()))
+
+
+def test_a_terminal_takes_a_line_up_to_the_documented_limit(project):
+    longest = limits.TERMINAL_LINE_BYTES
+    assert f"{longest:,}" in (REPOSITORY / "docs/limits.md").read_text()
+    project.judge(f"""
+        tests:
+          - {{name: fits, run: {{cmd: wc, args: [-c], tty: true, stdin: "{"x" * longest}\\n"}}, expect: {{stdout: {{contains: "{longest + 1}"}}}}}}
+          - {{name: "too long => error at {longest:,} bytes", run: {{cmd: wc, tty: true, stdin: "{"x" * (longest + 1)}\\n"}}}}
+    """)

@@ -6,7 +6,6 @@ import os
 import re
 import selectors
 import struct
-import sys
 import termios
 import time
 from collections.abc import Sequence
@@ -25,8 +24,6 @@ from bintest.text.patterns import search
 
 COLUMNS, ROWS = 80, 24
 _END_OF_INPUT = b"\x04"
-# While a terminal collects whole lines, the kernel drops what is past this.
-_LONGEST_LINE = 4095 if sys.platform == "linux" else 1023
 _LOOK_AGAIN = 0.002
 _BLIND_WAIT = 0.05
 _LONGEST_WAIT = 1.0
@@ -205,10 +202,9 @@ class _Conversation:
         lengths[0] += self._line_length
         collects_lines = termios.tcgetattr(self._master)[3] & termios.ICANON
         self._line_length = lengths[-1] if collects_lines else 0
-        if collects_lines and max(lengths) > _LONGEST_LINE:
-            raise _CutShort(
-                f"the terminal cuts a line at {_LONGEST_LINE:,} bytes, so the command did not get all of it"
-            )
+        if collects_lines and max(lengths) > limits.TERMINAL_LINE_BYTES:
+            limit = f"{limits.TERMINAL_LINE_BYTES:,} bytes"
+            raise _CutShort(f"the terminal cuts a line at {limit}, so the command did not get all of it")
 
     def _read(self) -> bool:
         try:
