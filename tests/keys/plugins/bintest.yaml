@@ -1,0 +1,1 @@
+plugins: [checked_fixtures.py]
