@@ -1,6 +1,8 @@
 """Each spec gives its verdicts, and its near misses report what is stored beside it.
 
-After a deliberate change, rewrite the reports and read their diff: REWRITE_REPORTS=1 pytest tests/keys
+After a deliberate change, rewrite the reports and read their diff:
+
+    REWRITE_REPORTS=1 pytest tests/keys/test_specs.py
 """
 
 import os

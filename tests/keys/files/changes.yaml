@@ -1,7 +1,11 @@
 version: 1
 description: All that a command changed in the working folder and in HOME.
+# By name, so that a bintest which runs this in the wrong folder cannot empty it.
 x-fresh: &fresh
-  - run: sh -c 'rm -rf ./* "$HOME"/*; echo one > old; echo one > "$HOME/old"'
+  - run: rm -rf old new more a.log b.log b.txt
+  - write_file: {path: old, contents: "one\n"}
+  - remove_file: ~/new
+  - write_file: {path: ~/old, contents: "one\n"}
 tests:
   - name: nothing changed
     setup: *fresh

@@ -1,6 +1,7 @@
 version: 1
 description: Single files.
-x-clean: &clean [{run: find . -mindepth 1 -delete}]
+# By name, so that a bintest which runs this in the wrong folder cannot empty it.
+x-clean: &clean [{run: rm -rf a.txt b.txt a.log b.log .a.log a.logs}]
 tests:
   - name: a file exists
     setup: *clean

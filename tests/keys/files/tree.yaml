@@ -1,6 +1,7 @@
 version: 1
 description: What a folder holds.
-x-clean: &clean [{run: find . -mindepth 1 -delete}]
+# By name, so that a bintest which runs this in the wrong folder cannot empty it.
+x-clean: &clean [{run: rm -rf a.txt b.txt .b a.log out other core sub sub.txt link}]
 tests:
   - name: contains
     setup: *clean
