@@ -264,7 +264,7 @@ def test_every_command_has_help_and_is_in_the_manual(project, command):
 
 def test_a_fault_of_our_own_costs_one_test_and_the_exit_code(project):
     project.write("specs/bintest.yaml", "plugins: [sabotage.py]")
-    project.write("specs/sabotage.py", "import bintest.checks.matchers as m\nm._CLAUSES['contains'] = None")
+    project.write("specs/sabotage.py", "import bintest.checks.matchers as m\nm.CLAUSES['contains'] = m.CLAUSES['contains'].replace(check=None)")
     project.spec("tests: [{name: a, run: ls, expect: {stdout: {contains: x}}}, {name: b, run: ls}]")
     with project.start("run") as process:
         out, err = process.communicate()
