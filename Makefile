@@ -3,7 +3,7 @@ VENV := .venv
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 WHEEL_SERVER := from bintest.database.postgres_binaries import wheel_folder; print(wheel_folder())
 
-.PHONY: demo test lowest bench lint picture compiled
+.PHONY: demo test lowest mutants bench lint picture compiled
 
 demo: $(VENV)/.demo compiled
 	$(VENV)/bin/bintest run examples/ -j auto --strict
@@ -27,6 +27,11 @@ lint: $(VENV)/.dev
 	$(VENV)/bin/mypy
 	$(VENV)/bin/lint-imports
 
+# ONLY='rows.values checks.rows:_align' narrows it, JOBS=1 spares a core, and SURVIVORS=1 tries only what is still open.
+mutants: $(VENV)/.mutants
+	sh .ci/system-packages bwrap:bubblewrap
+	set -f; $(VENV)/bin/python tests/mutants/run.py $(ONLY) $(if $(JOBS),--jobs $(JOBS)) $(if $(SURVIVORS),--survivors)
+
 bench: $(VENV)/.dev .venv-peers/.ready compiled
 	sh .ci/system-packages cc:gcc bats:bats shelltest:shelltestrunner bwrap:bubblewrap faketime:faketime
 	$(VENV)/bin/python benchmarks/run.py
@@ -48,6 +53,10 @@ $(VENV)/.demo: pyproject.toml | $(VENV)/bin/pip
 $(VENV)/.dev: pyproject.toml | $(VENV)/bin/pip
 	$(VENV)/bin/pip install -q -e '.[dev]'
 	touch $@ $(VENV)/.demo
+
+$(VENV)/.mutants: tests/mutants/requirements.txt $(VENV)/.dev
+	$(VENV)/bin/pip install -q -r $<
+	touch $@
 
 .venv-lowest/.ready: pyproject.toml
 	$(PYTHON) -m venv --clear .venv-lowest

@@ -1,0 +1,90 @@
+"""A work copy of the project, in which mutmut has put all mutants of a module behind one switch."""
+
+import ast
+import contextlib
+import difflib
+import hashlib
+import pickle
+import shutil
+from pathlib import Path
+from typing import NamedTuple
+
+from mutmut.mutation.file_mutation import mutate_file_contents
+from mutmut.utils.format_utils import orig_function_and_class_names_from_key
+
+NOT_COPIED = (".git", ".venv*", ".mutants", ".bintest", ".hypothesis", ".*_cache", "__pycache__", "dist")
+
+
+class Mutant(NamedTuple):
+    module: str
+    function: str
+    before: str
+    after: str
+    # mutmut's name for it, which has a running number.
+    switch: str
+
+    @property
+    def key(self):
+        return self.module, self.function, self.before, self.after
+
+
+def copy_project(repository, copy):
+    shutil.rmtree(copy, ignore_errors=True)
+    shutil.copytree(repository, copy, ignore=shutil.ignore_patterns(*NOT_COPIED), symlinks=True)
+    (copy / "setup.cfg").write_text("[mutmut]\nsource_paths = bintest\n")
+
+
+def mutate(copy, module, cache):
+    """Rewrite one module of the work copy, and return its mutants."""
+    path = copy.joinpath("bintest", *module.split(".")).with_suffix(".py")
+    source = path.read_text()
+    if "pragma: no mutate" in source:
+        raise SystemExit(f"{module} hides mutants with a pragma; list them in tests/mutants/equivalent/ instead")
+    digest = hashlib.sha256(f"{module}{source}{Path(__file__).read_text()}".encode()).hexdigest()
+    if not (cache / digest).exists():
+        with contextlib.chdir(copy):
+            mutated = mutate_file_contents(str(path), _without_decorators(source))
+        lines = mutated.code.split("\n")
+        mutants = [_describe(module, name, lines, mutated.line_span_by_function_name) for name in mutated.mutant_names]
+        cache.mkdir(exist_ok=True)
+        (cache / digest).write_bytes(pickle.dumps((mutated.code, mutants)))
+    code, mutants = pickle.loads((cache / digest).read_bytes())
+    path.write_text(code)
+    return mutants
+
+
+def _without_decorators(source):
+    """mutmut passes over a decorated function, so `@property def f` becomes `def f` and `f = property(f)`."""
+    lines, tree = source.split("\n"), ast.parse(source)
+    nodes = [node for top in tree.body for node in (top.body if isinstance(top, ast.ClassDef) else [top])]
+    for node in reversed(nodes):
+        decorators = list(map(ast.unparse, node.decorator_list)) if isinstance(node, ast.FunctionDef) else []
+        if decorators in ([], ["staticmethod"], ["classmethod"]) or decorators[0].startswith(f"{node.name}."):
+            continue
+        wrapped = "".join(f"{decorator}(" for decorator in decorators) + node.name + ")" * len(decorators)
+        lines.insert(node.end_lineno, f"{' ' * node.col_offset}{node.name} = {wrapped}")
+        del lines[node.decorator_list[0].lineno - 1 : node.lineno - 1]
+    return "\n".join(lines)
+
+
+def _describe(module, name, lines, spans):
+    function, owner = orig_function_and_class_names_from_key(name)
+
+    def text_of(generated):
+        span = spans[generated]
+        text = "\n".join(lines[span.start - 1 : span.end]).replace(generated, function, 1)
+        return [line.strip() for line in text[text.index(f"def {function}") :].split("\n")]
+
+    old, new = text_of(name.rpartition("_")[0] + "_orig"), text_of(name)
+    edits = [edit for edit in difflib.SequenceMatcher(None, old, new, False).get_opcodes() if edit[0] != "equal"]
+    (_, start, _, new_start, _), (_, _, end, _, new_end) = (edits[0], edits[-1]) if edits else [("", 0, 1, 0, 1)] * 2
+    before = " ".join(old[start:end])
+    if repeats := old[:start].count(before):
+        before += f"  (occurrence {repeats + 1})"
+    return Mutant(
+        module=module,
+        function=f"{owner}.{function}" if owner else function,
+        before=before,
+        after=" ".join(new[new_start:new_end]).strip() or "(nothing)",
+        switch=f"bintest.{module}.{name}".replace(".__init__.", "."),
+    )
