@@ -8,6 +8,7 @@ import contextlib
 import ctypes
 import gc
 import importlib
+import itertools
 import multiprocessing
 import os
 import pickle
@@ -100,19 +101,20 @@ def clean_run():
     yield measured, list(sys.modules)
 
 
-def attempt(switch, names):
+def attempt(switch, names, last_catcher, sound):
+    """A failure counts once it has happened twice, in a test that passes here without the mutant."""
     os.dup2(1, 2)
     for name in names:
         yield "running", name
         if failure_of(name, switch):
-            is_steady = not failure_of(name, "") and failure_of(name, switch)
-            yield "caught" if is_steady else "unsteady", name
+            is_sound = name in sound or not failure_of(name, "")
+            yield "caught" if is_sound and (name == last_catcher or failure_of(name, switch)) else "unsteady", name
             return
     yield "survived", None
 
 
-def outcome_of(switch, names):
-    with forked(attempt, switch, names) as messages:
+def outcome_of(switch, names, last_catcher, sound):
+    with forked(attempt, switch, names, last_catcher, sound) as messages:
         word, name = "running", names[0]
         while word == "running":
             if not messages.poll(GRACE_SECONDS + SLOWDOWN * seconds[name]):
@@ -126,20 +128,18 @@ def outcome_of(switch, names):
 
 def try_function(function, mutants):
     """Each mutant meets first the test that caught it last time, then those that caught its neighbours."""
-    order, outcomes = sorted(reaching[function], key=seconds.get), {}
+    order, sound, outcomes = sorted(reaching[function], key=seconds.get), set(), {}
+    totals = itertools.accumulate(map(seconds.get, order))
+    quickest = order[: max(1, sum(total < SECONDS_FOR_LISTED for total in totals))]
     for switch, is_listed, last_catcher in mutants:
-        names = sorted(order, key=lambda name: name != last_catcher)
-        if is_listed:
-            spent = 0
-            names = [
-                name for name in sorted(order, key=seconds.get) if (spent := spent + seconds[name]) < SECONDS_FOR_LISTED
-            ] or names[:1]
-        word, name = outcome_of(switch, names) if names else ("no tests", None)
+        names = quickest if is_listed else sorted(order, key=lambda name: name != last_catcher)
+        word, name = outcome_of(switch, names, last_catcher, sound) if names else ("no tests", None)
         if word in ("timeout", "crashed", "unsteady"):
-            word, name = outcome_of(switch, sorted(names, key=lambda other: other != name))
+            word, name = outcome_of(switch, sorted(names, key=lambda other: other != name), None, ())
         if word == "caught":
             order.insert(0, order.pop(order.index(name)))
-        outcomes[switch] = word, name
+            sound.add(name)
+        outcomes[switch] = word, name if word == "caught" else None
     return outcomes
 
 
