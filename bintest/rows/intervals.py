@@ -5,6 +5,9 @@ from decimal import Decimal
 
 # For each unit by its first letters: its place among months, days and seconds, and its size there.
 _UNITS = {
+    "millen": (0, "12000"),
+    "cent": (0, "1200"),
+    "dec": (0, "120"),
     "y": (0, "12"),
     "mon": (0, "1"),
     "w": (1, "7"),
