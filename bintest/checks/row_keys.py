@@ -35,7 +35,7 @@ def compare_column(expected: Table, actual: Table, name: str, has_tolerance: boo
     wanted = [row[own] for row in expected.rows] if is_named else [None] * len(expected.rows)
     kind = _kind(actual, index, found, wanted, has_tolerance)
     if is_named and _is_text_against_number(expected, own, wanted, kind):
-        wanted_keys = [_typed_key(cell, expected.kind(own) in NUMBERS) for cell in wanted]
+        wanted_keys = [_typed_key(cell, kind == "text") for cell in wanted]
         found_keys = [_typed_key(cell, kind in NUMBERS) for cell in found]
         return Column(name=name, kind="typed", expected=wanted_keys, actual=found_keys, is_named=True)
     if is_named and expected.kind(own) == "boolean":
