@@ -12,6 +12,8 @@ MASK = "****"
 STORED_PASSWORD = "${PASSWORD}"
 # The user part ends at the last @ of the word, since people paste passwords with @ and / unescaped.
 _URL_PASSWORD = r"""(\b[a-z][a-z0-9+.-]{0,30}://[^\s:/"']{0,200}:)(?!\d+[/?][^\s"']*=)([^\s"]{1,300})(@)"""
+# Not for the web's URLs: in `curl http://host:80 -d @file`, what lies before the @ is no password.
+_LOOSE_URL_PASSWORD = r"(\b(?!(?:http|ws)s?:)[a-z][a-z0-9+]{0,30}://[^\s:/]*:)(?!\d+/)([^@]{1,300})(@)"
 _PASSWORD_OPTION = r"""([?&](?:ssl)?password=|(?<![\w?&-])password ?= ?)('(?:[^'\\]|\\.)*'|[^\s&"']+)()"""
 
 
@@ -40,7 +42,7 @@ def mask_urls(text: str, mask: str = MASK) -> str:
 
 def mask_source_line(line: str) -> str:
     """A URL in a spec is one value, so there even a password with a space or a quote can be told."""
-    return mask_urls(re.sub(r"(\bpostgres(?:ql)?://[^\s:/]*:)(?!\d+/)([^@]{1,300})(@)", _mask_group, mask_urls(line)))
+    return mask_urls(re.sub(_LOOSE_URL_PASSWORD, _mask_group, mask_urls(line)))
 
 
 def _mask_group(found: re.Match[str], mask: str = MASK) -> str:
