@@ -1,11 +1,11 @@
 """The actions of setup, teardown, init and template."""
 
-import importlib
 from collections.abc import Callable, Sequence
 
 from bintest.checks.mismatch import Mismatch
-from bintest.engine.context.blame import blame, noting
+from bintest.engine.context.blame import TROUBLE, Failed, as_error, noting
 from bintest.engine.context.scope import Scope
+from bintest.engine.world import file_actions
 from bintest.engine.world.commands import require_success, run_command
 from bintest.sandbox.interrupts import Patience
 from bintest.spec.model import Action
@@ -13,20 +13,11 @@ from bintest.spec.source import dotted
 
 Perform = Callable[[Scope, Action, Patience], None]
 
-# Each action is the function of its name in this module of the engine, which is imported at need.
-_MODULES = {
-    "run": "actions",
-    "service": "services",
-    **dict.fromkeys(("write_file", "create_dir", "remove_file", "remove_dir", "copy_file", "copy_dir"), "file_actions"),
-    **dict.fromkeys(("sql", "sql_file", "db_snapshot", "db_restore", "load"), "sql_actions"),
-}
-
 
 def set_up(scope: Scope, actions: Sequence[Action]) -> None:
     """Stops at the first that fails."""
     for action in actions:
-        with blame(action.where, label_of(action)):
-            _perform(scope, action, scope.action_patience())
+        _perform(scope, action, scope.action_patience())
 
 
 def tear_down(scope: Scope, actions: Sequence[Action]) -> list[Mismatch]:
@@ -48,10 +39,35 @@ def run(scope: Scope, action: Action, patience: Patience) -> None:
     require_success(words, outcome, action.where, label_of(action), facts)
 
 
+_BASIC_ACTIONS: dict[str, Perform] = {
+    "run": run,
+    "write_file": file_actions.write_file,
+    "create_dir": file_actions.create_dir,
+    "remove_file": file_actions.remove_file,
+    "remove_dir": file_actions.remove_dir,
+    "copy_file": file_actions.copy_file,
+    "copy_dir": file_actions.copy_dir,
+}
+
+
+def handler_of(kind: str) -> Perform:
+    """The registry of actions. Only a run that has services or databases pays for importing them."""
+    if kind in _BASIC_ACTIONS:
+        return _BASIC_ACTIONS[kind]
+    if kind == "service":
+        from bintest.engine.world.services import service
+
+        return service
+    from bintest.engine.world.sql_actions import SQL_ACTIONS
+
+    return SQL_ACTIONS[kind]
+
+
 def _perform(scope: Scope, action: Action, patience: Patience) -> None:
-    patience.check()
-    scope.debug(label_of(action))
-    perform: Perform = getattr(importlib.import_module(f"bintest.engine.world.{_MODULES[action.kind]}"), action.kind)
-    facts = scope.databases.facts(action.database) if action.database and scope.databases else ()
-    with blame(action.where, label_of(action), facts):
-        perform(scope, action, patience)
+    try:
+        patience.check()
+        scope.debug(label_of(action))
+        handler_of(action.kind)(scope, action, patience)
+    except TROUBLE as error:
+        facts = scope.databases.facts(action.database) if action.database and scope.databases else ()
+        raise Failed(as_error(error, action.where, label_of(action)).replace(facts=facts)) from None

@@ -75,6 +75,9 @@ def load(scope: Scope, action: Action, patience: Patience) -> None:
         )
 
 
+SQL_ACTIONS = {"sql": sql, "sql_file": sql_file, "db_snapshot": db_snapshot, "db_restore": db_restore, "load": load}
+
+
 def _driver(scope: Scope, action: Action) -> Driver:
     return driver_of(scope, action.database or "default")
 
