@@ -16,7 +16,7 @@ from pathlib import Path
 import psycopg
 from measure import BINTEST, Scoreboard, run_once, write
 
-from bintest.database.postgres_binaries import anyone_can_enter, find_server_folder, mirror
+from bintest.database.postgres.binaries import anyone_can_enter, find_server_folder, mirror
 
 ROUNDS = 5
 RESETS = 20

@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable
 from typing import NoReturn
 
+from bintest.database.registry import DRIVERS
 from bintest.report.formats import FORMATS
 
 COMMANDS = {
@@ -245,7 +246,7 @@ def _record(parser: argparse.ArgumentParser) -> None:
     add("path", metavar="PATH", help="the spec to write, or to add a test to")
     add("--input", action="append", default=[], metavar="FILE", help="a file or folder that the command needs")
     add("--env", action="append", default=[], metavar="NAME[=VALUE]", help="a variable; with no value, the host's")
-    add("--database", metavar="URL", help="'sqlite' or 'postgres' for an empty one, or a URL to copy")
+    add("--database", metavar="URL", help=f"{' or '.join(map(repr, DRIVERS))} for an empty one, or a URL to copy")
     add("--query", action="append", default=[], metavar="SQL", help="a query whose rows to pin")
     add("--name", help="the test's name (default: the command)")
     _color(parser)

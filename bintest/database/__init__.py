@@ -1,1 +1,1 @@
-"""SQLite and PostgreSQL behind one small interface, and the databases that bintest makes."""
+"""Databases behind one interface. Each driver has a folder here and a line in the registry; the rest is shared."""

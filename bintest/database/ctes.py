@@ -4,7 +4,7 @@ from sqlglot import tokenize
 from sqlglot.errors import SqlglotError
 from sqlglot.tokenizer_core import Token, TokenType
 
-from bintest.database.sql_text import Dialect
+from bintest.database.dialect import Dialect
 from bintest.errors import RunError
 from bintest.text.display import listed, suggestion
 
@@ -12,7 +12,7 @@ from bintest.text.display import listed, suggestion
 def select_cte(text: str, name: str, dialect: Dialect) -> str:
     """Only sqlglot's tokens are used, and the text is cut. Generating it anew could change its meaning."""
     try:
-        tokens = tokenize(text, read=dialect)
+        tokens = tokenize(text, read=dialect.sqlglot_name)
     except SqlglotError as error:
         raise RunError(f"cannot read the query to find '{name}': {error}") from None
     start, definitions, end = _definitions(tokens)

@@ -2,13 +2,13 @@
 
 import abc
 import contextlib
-import re
 import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from bintest import limits
-from bintest.database.sql_text import Dialect, Statement, split_statements
+from bintest.database.dialect import Dialect
+from bintest.database.sql_text import Statement, split_statements
 from bintest.errors import RunError, TimedOut
 from bintest.rows.changes import TableState
 from bintest.rows.table import Row, Table
@@ -20,23 +20,17 @@ Params = Mapping[str, Any] | None
 
 
 class Rejected(RunError):
-    """The database refused a statement. `code` is its SQLSTATE, or SQLite's name for the error."""
+    """The database refused a statement. `code` is its SQLSTATE, or else the database's name for the error."""
 
-    def __init__(self, code: str, message: str) -> None:
+    def __init__(self, code: str, message: str, is_for_being_in_a_transaction: bool = False) -> None:
         super().__init__(f"{code}: {message}")
         self.code = code
         self.statement: Statement | None = None
-        self.is_for_being_in_a_transaction = code in ("25001", "2D000") or bool(
-            code == "SQLITE_ERROR" and re.search(r"within (a )?transaction|inside a transaction", message)
-        )
+        self.is_for_being_in_a_transaction = is_for_being_in_a_transaction
 
 
 class NotKept(RunError):
     """A copy of a database could not be saved, which says nothing about the tests."""
-
-
-def quote_name(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"'
 
 
 def query_timed_out(patience: Patience) -> TimedOut:
@@ -55,6 +49,8 @@ class Driver(abc.ABC):
     def __init__(self) -> None:
         # Named values that lead a command to a database that bintest made.
         self.values: dict[str, str] = {}
+        # Whether bintest made it at the very place that the url names, so that there is no original.
+        self.is_in_place = False
         self.patience = Patience(timeout=0)
         self._lock = threading.RLock()
         self._snapshots: dict[str, str] = {}
@@ -64,6 +60,10 @@ class Driver(abc.ABC):
     def is_missing(self) -> bool:
         """Whether the database is a file that nothing has made yet."""
         return False
+
+    def changed_original(self) -> str | None:
+        """The path of the file that this is a copy of, if that has been written to since."""
+        return None
 
     @contextlib.contextmanager
     def use(self, patience: Patience, creates: bool = False) -> Iterator[None]:
@@ -136,8 +136,8 @@ class Driver(abc.ABC):
         """From now on the database is only cloned."""
 
     @abc.abstractmethod
-    def run_file(self, statements: Iterable[Statement], keeps_going: bool, is_pg_dump: bool) -> None:
-        """Run a file of SQL. Settings that it makes do not last."""
+    def run_file(self, statements: Iterable[Statement], keeps_going: bool, is_own_dump: bool) -> None:
+        """Run a file of SQL, which may be a dump of this kind of database. Settings that it makes do not last."""
 
     @abc.abstractmethod
     def has_written(self) -> bool:

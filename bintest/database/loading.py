@@ -10,12 +10,13 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
-from bintest.database.driver import Driver, quote_name
+from bintest.database.dialect import Dialect
+from bintest.database.driver import Driver
 from bintest.database.inference import infer_type
 from bintest.errors import InputError
 from bintest.rows.spellings import respelled
 from bintest.rows.table import Table, cell_text, folded
-from bintest.rows.values import MOMENTS, NUMBERS, READERS, as_json_text
+from bintest.rows.values import MOMENTS, NUMBERS, READERS
 from bintest.text.numbers import number_key
 from bintest.text.scalars import Bare, Untyped, is_null
 
@@ -24,10 +25,6 @@ _WORDS = {
     **dict.fromkeys(MOMENTS, "a date, such as 2024-02-29"),
     "time": "a time, such as 15:00",
     "boolean": "true or false",
-}
-_GENERATED_TYPES = {
-    "postgres": {"uuid7": "uuid", "now": "timestamptz", "sequence": "bigint"},
-    "sqlite": {"uuid7": "TEXT", "now": "TIMESTAMP", "sequence": "INTEGER"},
 }
 
 
@@ -46,7 +43,7 @@ def load_rows(
     rows = read(target.columns if target else list(types))
     if quoted is None or target is None:
         quoted = driver.quote_table(name)
-        if "." in name.strip(".") and quoted == quote_name(name):
+        if "." in name.strip(".") and quoted == driver.dialect.quote_name(name):
             warn(
                 f"no schema '{name.partition('.')[0]}' is attached, so the table's name has a dot in it; "
                 "ATTACH the schema first, or create the table if that name is meant"
@@ -100,31 +97,29 @@ def _create(
         elif name in rows.columns:
             columns[name] = infer_type(rows, rows.columns.index(name), driver.dialect, warn)
         elif generator := _generator(default):
-            columns[name] = _GENERATED_TYPES[driver.dialect][generator]
+            columns[name] = driver.dialect.generated_types[generator]
         else:
             single = Table(columns=(name,), rows=[(None if is_null(default) else default,)], origin="tree")
             columns[name] = infer_type(single, 0, driver.dialect, warn)
     if not columns:
         raise InputError("the table is missing, and there are no columns to create it from; add 'columns'")
-    driver.query(f"CREATE TABLE {quoted} ({', '.join(f'{quote_name(n)} {kind}' for n, kind in columns.items())})")
+    definitions = (f"{driver.dialect.quote_name(name)} {sql_type}" for name, sql_type in columns.items())
+    driver.query(f"CREATE TABLE {quoted} ({', '.join(definitions)})")
     return rows
 
 
-def _cells(rows: Table, index: int, kind: str, dialect: str) -> Sequence[Any]:
+def _cells(rows: Table, index: int, kind: str, dialect: Dialect) -> Sequence[Any]:
     cells = respelled(rows, index, [row[index] for row in rows.rows], kind)
     if rows.origin == "server_text" and rows.kind(index) == "boolean":
         return [cell and Bare(cell_text(cell, "boolean")) for cell in cells]
-    if dialect == "postgres" and kind == "timestamp":
-        # The server would drop a zone, where a comparison takes the time to UTC.
-        cells = [(READERS[kind](cell) or cell) if isinstance(cell, str) else cell for cell in cells]
+    cells = dialect.cells_to_load(cells, kind, rows.origin)
     if rows.origin != "csv":
-        return list(map(as_json_text, cells)) if (kind, rows.origin, dialect) == ("json", "tree", "postgres") else cells
-    # SQLite would store what it cannot read as text, and PostgreSQL would guess the order of a date.
+        return cells
+    # A database might store what it cannot read as text, or guess at it.
     for text in set(cells) - {None} if kind in _WORDS else ():
-        is_servers_own = dialect == "postgres" and kind in MOMENTS and re.match(r"\d{4}-|\D", text)
         if (
             READERS[kind](text) is None
-            and not is_servers_own
+            and not dialect.judges_itself(text, kind)
             and (kind in MOMENTS or text.lower() not in ("true", "false"))
         ):
             raise InputError(f"{rows.place(cells.index(text), index)}: '{text}' is not {_WORDS[kind]}")
@@ -151,7 +146,7 @@ def _fillers(
 
 
 def _highest(driver: Driver, quoted: str, column: str) -> int:
-    highest = str(driver.query(f"SELECT max({quote_name(column)}) FROM {quoted}").rows[0][0])
+    highest = str(driver.query(f"SELECT max({driver.dialect.quote_name(column)}) FROM {quoted}").rows[0][0])
     return int(highest) if re.fullmatch(r"[0-9]+", highest) else 0
 
 

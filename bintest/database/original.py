@@ -3,7 +3,7 @@
 import abc
 from collections.abc import Mapping
 
-# The named values of the copy: DATABASE_URL, and DATABASE_PATH or PGHOST and its fellows.
+# The named values of the copy: DATABASE_URL, and the others of its kind.
 Copy = Mapping[str, str]
 
 
@@ -17,6 +17,10 @@ class Original(abc.ABC):
     @abc.abstractmethod
     def doubt(self, text: str, cwd: str) -> str | None:
         """A part of a redirected text that may still lead to the original."""
+
+    def lies_in(self, folder: str) -> bool:
+        """Whether it is a file at some depth in this folder."""
+        return False
 
     def redirect_variable(self, name: str, value: str, copy: Copy, cwd: str) -> str | None:
         """None if the variable can lead nowhere but to the original."""

@@ -1,5 +1,6 @@
 """Building the definitions under `databases`."""
 
+from bintest.database.registry import all_kinds, kind_named
 from bintest.load.build_actions import build_actions
 from bintest.spec.build_values import (
     Complaints,
@@ -23,15 +24,16 @@ def build_database(name: str, data: Data, parent: Where, complaints: Complaints)
         template=data.get("template"),
         init=_init_actions(name, data, where, complaints),
     )
-    if database.template and not (database.driver == "postgres" and database.url and database.is_isolated):
-        message = "'template' needs driver: postgres, a url, and isolation: private or per_file"
+    kind = kind_named(database.driver)
+    if database.template and not (kind.takes_template and database.url and database.is_isolated):
+        drivers = " or ".join(each.name for each in all_kinds() if each.takes_template)
+        message = f"'template' needs driver: {drivers}, a url, and isolation: private or per_file"
         complaints.append((where / "template", message))
     if database.init and not database.is_isolated:
         message = "'init' needs a database that bintest makes: leave out the url, or set isolation: private"
         complaints.append((where / "init", message))
-    scheme = (database.url or "").partition(":")[0]
-    is_other_kind = scheme.startswith("postgres" if database.driver == "sqlite" else "sqlite")
-    if is_other_kind and ":" in (database.url or ""):
+    scheme, colon, _ = (database.url or "").partition(":")
+    if colon and not scheme.startswith(kind.schemes) and any(scheme.startswith(each.schemes) for each in all_kinds()):
         complaints.append((where / "url", f"a {scheme}: URL does not go with driver: {database.driver}"))
     return database
 

@@ -26,8 +26,6 @@ class Sandbox:
         self.work, self.home, self.tmp = f"{root}/work", f"{root}/home", f"{root}/tmp"
         # Named values that are not passed on as variables: commands have HOME and TMPDIR.
         self.folder_values = {"SANDBOX_HOME": self.home, "SANDBOX_TMPDIR": self.tmp}
-        # Paths of databases in a workdir at which the user had no file.
-        self.free_names: set[str] = set()
         self.family = Family(run_key, root)
         self.confinement: Confinement | None = None
         self._serials = itertools.count(1)

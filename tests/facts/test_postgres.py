@@ -6,7 +6,7 @@ import subprocess
 import pytest
 from project import is_alive, until
 
-from bintest.database.postgres_binaries import mirror, wheel_folder
+from bintest.database.postgres.binaries import mirror, wheel_folder
 
 PRIVATE = 'databases: {default: {driver: postgres, url: "${PG_URL}", isolation: ISOLATION}}\n'
 WAITING = """

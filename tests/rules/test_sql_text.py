@@ -3,14 +3,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bintest.database.ctes import select_cte
+from bintest.database.postgres.dialect import PostgresDialect
+from bintest.database.registry import kind_named
 from bintest.database.sql_clock import freeze_time
 from bintest.database.sql_text import bind, split_statements
-from bintest.database.sqlite_values import path_of
+from bintest.database.sqlite.dialect import SqliteDialect
 from bintest.errors import InputError, RunError
 
+POSTGRES, SQLITE = PostgresDialect(), SqliteDialect()
 SHARED = ["a", "'x;''y'", '"q;"', "/* ; */ b", "-- ;\n c", "(1)", "CASE WHEN 1 THEN 2 END"]
 PIECES = {
-    "postgres": [
+    POSTGRES: [
         *SHARED,
         "$$;'$$",
         "$f$ $$; $f$",
@@ -19,7 +22,7 @@ PIECES = {
         "(a; b)",
         "BEGIN ATOMIC x; CASE y END; END",
     ],
-    "sqlite": [*SHARED, "[a;b]", "`a;b`", r"'\'"],
+    SQLITE: [*SHARED, "[a;b]", "`a;b`", r"'\'"],
 }
 
 
@@ -33,31 +36,31 @@ def test_statements_split_only_at_their_own_semicolons(data, dialect):
 
 def test_a_trigger_is_one_statement():
     text = "CREATE TRIGGER t AFTER INSERT ON a BEGIN DELETE FROM b; DELETE FROM c; END;\nSELECT 1"
-    assert [each.line for each in split_statements(text, "sqlite")] == [1, 2]
+    assert [each.line for each in split_statements(text, SQLITE)] == [1, 2]
 
 
 def test_copy_takes_its_data_and_psql_commands_are_told_apart():
-    copy, after = split_statements("\\restrict x\nCOPY t (a) FROM stdin;\n1;'\n\\.\nSELECT 1", "postgres")
+    copy, after = split_statements("\\restrict x\nCOPY t (a) FROM stdin;\n1;'\n\\.\nSELECT 1", POSTGRES)
     assert (copy.data, after.line) == ("1;'\n", 5)
     with pytest.raises(InputError, match="connect"):
-        list(split_statements("\\connect other\n", "postgres"))
+        list(split_statements("\\connect other\n", POSTGRES))
 
 
 def test_only_real_placeholders_are_bound():
     text = "SELECT :a::int, ':b', x[1:n], ARRAY[:c], j ? 'k' -- :d"
-    assert bind(text, "postgres", str.upper) == "SELECT A::int, ':b', x[1:n], ARRAY[C], j ? 'k' -- :d"
+    assert bind(text, POSTGRES, str.upper) == "SELECT A::int, ':b', x[1:n], ARRAY[C], j ? 'k' -- :d"
 
 
 def test_the_clock_is_frozen_outside_strings():
-    frozen = freeze_time("SELECT current_date, NOW(), 'now()', snow()", "sqlite", 0)
+    frozen = freeze_time("SELECT current_date, NOW(), 'now()', snow()", SQLITE, 0)
     assert frozen == "SELECT '1970-01-01', '1970-01-01 00:00:00', 'now()', snow()"
 
 
 def test_a_cte_is_cut_out_as_written():
     head = "WITH RECURSIVE a(n) AS (SELECT ')'), \"B\" AS MATERIALIZED (WITH c AS (SELECT 1) SELECT n::text FROM a)"
-    assert select_cte(f"-- model\n{head} SELECT (1);", "B", "postgres") == f'{head} SELECT * FROM "B"'
+    assert select_cte(f"-- model\n{head} SELECT (1);", "B", POSTGRES) == f'{head} SELECT * FROM "B"'
     with pytest.raises(RunError, match="it has a, B"):
-        select_cte(f"{head} SELECT 1", "c", "postgres")
+        select_cte(f"{head} SELECT 1", "c", POSTGRES)
 
 
 @pytest.mark.parametrize(
@@ -72,4 +75,4 @@ def test_a_cte_is_cut_out_as_written():
     ],
 )
 def test_sqlite_urls(url, path):
-    assert path_of(url, "/s", "/h") == path
+    assert kind_named("sqlite").path_of(url, "/s", "/h") == path

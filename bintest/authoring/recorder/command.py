@@ -21,8 +21,6 @@ _SCRIPTS = (".py", ".sh", ".js", ".mjs", ".rb", ".pl", ".php", ".jar", ".lua", "
 _INTERPRETER = r"(?:python|pypy|(?:ba|da|z|k)?sh|node(?:js)?|deno|bun|ruby|perl|php|java|lua(?:jit)?|[gmn]?awk)[\d.]*"
 _SYSTEM = ("/bin", "/sbin", "/usr/bin", "/usr/sbin")
 _NOT_THE_USERS = ("/bin", "/sbin", "/lib", "/lib64", "/usr", "/etc", "/dev", "/proc", "/sys")
-# The user may write these in single quotes, for bintest to fill in.
-_OFFERED = ("DATABASE_URL", "DATABASE_PATH", "SANDBOX", "PGHOST", "PGPORT", "PGUSER", "PGPASSWORD", "PGDATABASE")
 # An absolute path may follow an option's letter, or the slashes of a URL.
 _BEFORE_A_PATH = "^|[^\\w./}~\ue001-]|(?<![\\w-])-[A-Za-z]+|://+?"
 _SOUNDS_SECRET = r"(?i)token|secret|passw|pwd$|pass$|key|credential|auth"
@@ -193,7 +191,9 @@ class RecordedCommand:
         return re.sub(rf"""({_BEFORE_A_PATH})((?:{known}|/(?!/))[^\s"';&|<>():,?]*)""", replacement, text)
 
     def _escaped(self, text: str) -> str:
-        names = (*_OFFERED, *(given.partition("=")[0] for given in self._request.variables))
+        """The user may write some names in single quotes, for bintest to fill in."""
+        variables = (given.partition("=")[0] for given in self._request.variables)
+        names = ("SANDBOX", *self._database.value_names, *variables)
         return re.sub(rf"\$\{{(?!(?:{'|'.join(map(re.escape, names))})\}})", "$${", text)
 
     def _input_text(self, data: bytes) -> Any:

@@ -10,7 +10,6 @@ from bintest.authoring.recorder.trial import Trial
 from bintest.authoring.recorder.volatility import today
 from bintest.checks.row_updates import as_mappings
 from bintest.checks.sql import snapshot_text
-from bintest.database.sql_text import has_order
 from bintest.plan.snapshots import file_name_for
 from bintest.rows.changes import TableDelta
 from bintest.rows.table import Table
@@ -51,18 +50,19 @@ class TablePins:
                 f"The rows of '{text}' differ from run to run, so it checks only whether there are any."
             )
             return {"query": text, "returns_empty": not one.rows}
+        has_order = self._pins.first.has_order[index]
         ignored = tuple(name for name in one.columns if name not in names)
         assertion: dict[str, Any] = {"query": text, **({"ignore_columns": list(ignored)} if ignored else {})}
         rows = as_mappings(one, names, self._pins.first.judge) if len(set(names)) == len(names) else None
         if rows is not None and _is_short(rows):
-            is_ordered = len(rows) > 1 and has_order(text)
+            is_ordered = len(rows) > 1 and has_order
             in_same_order = rows == as_mappings(other, names, self._pins.second.judge)
             return {
                 **assertion,
                 **({"ordered": True} if is_ordered and in_same_order else {}),
                 "rows": self._writable(rows),
             }
-        content = snapshot_text(RowOptions(ignore_columns=ignored, ordered=has_order(text)), one)
+        content = snapshot_text(RowOptions(ignore_columns=ignored, ordered=has_order), one)
         self._pins.snapshots["sql", index] = to_bytes(self._pins.stored(self._pins.first, content))
         return {**assertion, "snapshot": True}
 

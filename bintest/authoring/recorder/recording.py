@@ -95,8 +95,8 @@ class _Recording:
 
     def _refuse_harm(self, draft: PlannedFile) -> None:
         settings = draft.settings
-        has_postgres = any(database.driver == "postgres" for database in settings.databases.values())
-        self._database.refuse_other_servers(self._command.words, has_postgres)
+        drivers = {database.driver for database in settings.databases.values()}
+        self._database.refuse_other_servers(self._command.words, drivers)
         self._command.refuse_passwords()
         if settings.workdir and (self._command.inputs.setup or self._database.path):
             raise usage_error(
@@ -152,29 +152,29 @@ class _Recording:
     def _pin_tables(self, pins: Pins, tables: TablePins, expect: dict[str, Any]) -> None:
         sql: list[dict[str, Any]] = []
         for text, one, other in zip(self._request.queries, pins.first.results, pins.second.results, strict=True):
-            sql.append({**self._reference(one.name or None), **tables.query(text, one, other, len(sql))})
+            sql.append({**self._reference(pins.first, one.name or None), **tables.query(text, one, other, len(sql))})
         keys = sorted(
             pins.first.tables,
             key=lambda key: all(delta.is_empty for delta in pins.first.tables[key].values()),
         )
         if keys and (changes := tables.changes(keys[0])) is not None:
-            expect["changes"] = {**expect.get("changes", {}), **self._reference(keys[0]), "tables": changes}
+            expect["changes"] = {**expect.get("changes", {}), **self._reference(pins.first, keys[0]), "tables": changes}
         if others := [key or "default" for key in keys[1:]]:
             pins.notes.append(f"A step pins the changes of one database, so those of {listed(others)} are left out.")
         if sql:
             expect["sql"] = sql
 
-    def _reference(self, sqlite_file: str | None) -> dict[str, str]:
-        """The `database` key for a SQLite file in the sandbox, which is defined if it is not yet."""
-        if sqlite_file is None:
+    def _reference(self, trial: Trial, file: str | None) -> dict[str, str]:
+        """The `database` key for a database file in the sandbox, which is defined if it is not yet."""
+        if file is None:
             return {}
-        url = f"sqlite:{sqlite_file}".replace("${", "$${")
+        definition = trial.file_kinds[file].definition_for(file.replace("${", "$${"))
         urls = {name: db.url for name, db in self._planned().files[0].settings.databases.items()}
-        name = next((name for name, each in urls.items() if each == url), None)
+        name = next((name for name, each in urls.items() if each == definition["url"]), None)
         if name is None:
             names = itertools.chain(["default"], (f"database{number}" for number in itertools.count(2)))
             name = next(each for each in names if each not in urls)
-            self._databases[name] = {"driver": "sqlite", "url": url}
+            self._databases[name] = definition
         return {} if name == "default" else {"database": name}
 
     def _settings(self) -> dict[str, Any]:

@@ -1,28 +1,23 @@
 """The databases of one sandbox: connecting to the user's, and making, starting and resetting bintest's own."""
 
 import contextlib
-import os
 import threading
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 from bintest.checks.mismatch import Mismatch
 from bintest.database.driver import Driver, NotKept
-from bintest.database.sqlite_files import written_state
-from bintest.disk import is_within, shown_path
+from bintest.database.registry import kind_named
+from bintest.database.site import Site
+from bintest.disk import shown_path
 from bintest.engine.context.blame import blame, noting
 from bintest.engine.context.scope import Scope
-from bintest.engine.world.workdir import give_back, is_free_in_workdir
 from bintest.errors import RunError
-from bintest.sandbox.trees import FILE_MODE
 from bintest.spec.model import Database, value_prefix
 from bintest.text.masking import passwords_in
 
-if TYPE_CHECKING:
-    from bintest.database.sqlite import Sqlite
-
 # The state after the file's setup. A user's snapshot cannot have this name.
 _BASELINE = ""
+_CONNECTING_TIMEOUT = 10
 
 # Runs a definition's `init`, with its url, and gives the database that it built.
 Initialise = Callable[[Scope, Database, str | None], Driver]
@@ -36,9 +31,6 @@ class Databases:
         self._lock = threading.Lock()
         self._is_used = False
         self._urls: dict[str, str | None] = {}
-        # Files of the user's that were copied, each as it was then; and those that bintest put in a workdir.
-        self._copied: dict[str, tuple[str, object]] = {}
-        self._borrowed: dict[str, str] = {}
         for definition in self._definitions.values():
             # A command may print the URL of a database that bintest itself never opens.
             with contextlib.suppress(RunError):
@@ -74,15 +66,10 @@ class Databases:
                     self.make(definition, url, start)
 
     def make(self, definition: Database, url: str | None, start: Driver | None) -> Driver:
-        if definition.driver == "sqlite":
-            driver: Driver = self._make_sqlite(definition, url, start)
-        else:
-            from bintest.engine.world.postgres_servers import make_postgres
-
-            driver = make_postgres(self._scope, definition, url, start)
+        driver = kind_named(definition.driver).make(definition, url, start, self._site())
         self._drivers[definition.name] = driver
         assert self._scope.guard is not None
-        self._scope.guard.lead_to(definition.name, driver.values, is_in_place=definition.name in self._borrowed)
+        self._scope.guard.lead_to(definition.name, driver.values, driver.is_in_place)
         self._scope.define(definition.named(driver.values))
         return driver
 
@@ -92,7 +79,7 @@ class Databases:
                 definition = self._definitions[name]
                 if definition.is_isolated:
                     raise RunError(f"the database '{name}' is made for each file, and does not exist here")
-                self._drivers[name] = self._users_own(definition, self.url_of(definition) or "")
+                self._drivers[name] = kind_named(definition.driver).connect(self.url_of(definition) or "", self._site())
             return self._drivers[name]
 
     def facts(self, name: str) -> tuple[tuple[str, str], ...]:
@@ -134,10 +121,8 @@ class Databases:
                     driver.close(keep_in)
                 except NotKept as error:
                     scope.warn(self._definitions[name].where, f"the database '{name}' was not kept: {error}")
-                if name in self._borrowed:
-                    give_back(self._borrowed[name], keep_in)
-        for name, (path, before) in self._copied.items():
-            if written_state(path) != before:
+        for name, driver in self._drivers.items():
+            if path := driver.changed_original():
                 message = f"the original, {shown_path(path)}, changed during the tests; if a command did that, "
                 scope.warn(self._definitions[name].where, message + "make it use ${DATABASE_PATH} or ${DATABASE_URL}")
         return mismatches
@@ -145,52 +130,16 @@ class Databases:
     def _resettable(self) -> list[Database]:
         return [definition for definition in self._definitions.values() if definition.isolation == "per_file"]
 
-    def _users_own(self, definition: Database, url: str) -> Driver:
-        if definition.driver == "sqlite":
-            return self._sqlite(url)
-        from bintest.database.postgres import Postgres
-        from bintest.database.postgres_address import parse_url
-
-        return Postgres(parse_url(url))
-
-    def _sqlite(self, url: str, mode: str = "rw") -> "Sqlite":
-        from bintest.database.sqlite import Sqlite
-        from bintest.database.sqlite_values import path_of
-
-        sandbox = self._scope.sandbox
-        return Sqlite(path_of(url, sandbox.work, sandbox.home), sandbox.new_folder("snapshots"), mode)
-
-    def _make_sqlite(self, definition: Database, url: str | None, start: Driver | None) -> Driver:
-        from bintest.database.sqlite import Sqlite
-
-        sandbox, patience = self._scope.sandbox, self._scope.action_patience()
-        driver = self._sqlite(url) if url else None
-        source = start if isinstance(start, Sqlite) else None
-        with contextlib.ExitStack() as stack:
-            if driver is None or (driver.path and self._is_the_users(definition, driver.path)):
-                if driver and driver.path:
-                    self._copied[definition.name] = (driver.path, written_state(driver.path))
-                if url and source is None:
-                    source = self._sqlite(url, "ro")
-                    stack.callback(source.close, None)
-                    stack.enter_context(source.use(patience))
-                folder = sandbox.new_folder("database")
-                driver = Sqlite(f"{folder}/{value_prefix(definition.name).lower()}.db", sandbox.new_folder("snapshots"))
-                open(driver.path or "", "xb").close()
-                os.chmod(driver.path or "", FILE_MODE)
-            driver.stays_within = sandbox.work if definition.name in self._borrowed else sandbox.root
-            if source:
-                driver.start_from(source, patience)
-        if driver.path:
-            driver.values = {"DATABASE_URL": f"sqlite:///{driver.path}", "DATABASE_PATH": driver.path}
-        return driver
-
-    def _is_the_users(self, definition: Database, path: str) -> bool:
-        """Whether the file has to be copied."""
-        sandbox = self._scope.sandbox
-        if is_within(os.path.realpath(path), sandbox.root):
-            return False
-        if path in sandbox.free_names or is_free_in_workdir(sandbox, definition, path):
-            self._borrowed[definition.name] = path
-            return False
-        return True
+    def _site(self) -> Site:
+        scope = self._scope
+        return Site(
+            run=scope.session,
+            sandbox=scope.sandbox,
+            free_names=scope.guard.free_names if scope.guard else (),
+            has_network=scope.settings.network,
+            patience=scope.action_patience(),
+            connecting_patience=scope.patience(max(scope.settings.timeout, _CONNECTING_TIMEOUT)),
+            masker=scope.masker,
+            expand=scope.expand,
+            debug=scope.debug,
+        )

@@ -14,22 +14,14 @@ import contextlib
 import os
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
+from bintest.database.kind import ABSENT, UNSET, Kind
 from bintest.database.original import Copy, Original
-from bintest.disk import is_within
+from bintest.database.registry import kind_named
 from bintest.errors import RunError
 from bintest.sandbox.environment import Variables
 from bintest.sandbox.folders import Sandbox
 from bintest.spec.model import Database
 from bintest.text.display import listed
-
-ABSENT = "bintest-has-no-database-here"
-# A variable with this in its value is left out of the environment.
-_UNSET = f"/dev/null/{ABSENT}"
-# Left unset, these would make a client of PostgreSQL try the machine's own server.
-_DEAD_ENDS = {"DATABASE_URL": f"postgresql://bintest@127.0.0.1:1/{ABSENT}", "PGHOST": f"/{ABSENT}"}
-# libpq lets these win over PGHOST, and even over a URL.
-_DETOURS = ("PGSERVICE", "PGHOSTADDR")
-_DEMANDS_ON_A_SERVER = ("PGSSL", "PGGSS", "PGREQUIRE", "PGCHANNELBINDING", "PGTARGETSESSIONATTRS")
 
 
 class Guard:
@@ -47,6 +39,8 @@ class Guard:
         self._names: dict[str, str] = {}
         self._folders: dict[str, str] = {}
         self._is_settled = False
+        # Paths of databases in a workdir at which the user had no file.
+        self.free_names: set[str] = set()
 
     def survey(self, unguarded: Variables, of_services: Collection[str]) -> None:
         """Find the originals. Until `settle`, a fixture may yet change a url.
@@ -56,13 +50,12 @@ class Guard:
         if self._is_settled:
             return
         self._originals, self._names, self._folders = [], {}, {}
-        for name, database in self._isolated.items():
+        for database in self._isolated.values():
             # A url that cannot be read is reported when its database is made.
             with contextlib.suppress(RunError):
                 is_own_server = self._is_for_suite and unguarded.sources_of(database.url or "").keys() & of_services
                 if database.url and not is_own_server and (url := unguarded.expand(database.url)):
-                    find = self._find_file if database.driver == "sqlite" else self._find_on_server
-                    find(name, database.url, url, unguarded)
+                    self._find(database, url, unguarded)
 
     def settle(self, like: "Guard | None" = None) -> None:
         """The sandbox of an `init` takes over what the file that needs it has found."""
@@ -88,8 +81,8 @@ class Guard:
             # These are none of the suite's, so its commands get no variable that they would not have had.
             for name, value in database.named(_nowhere(database)).items():
                 if "DATABASE_" in name:
-                    values[name] = value if name in os.environ else _UNSET
-                elif name == "PGHOST" and database.url is None:
+                    values[name] = value if name in os.environ else UNSET
+                elif name in kind_named(database.driver).dead_ends and database.url is None:
                     values[name] = value
         for name, database in self._isolated.items():
             values.update({} if name in self._copies else database.named(_nowhere(database)))
@@ -104,10 +97,8 @@ class Guard:
                 if "DATABASE_" in name and os.environ.get(name):
                     twins = [other for other in os.environ if os.environ[other] == os.environ[name]]
                     host.update({other: value for other in twins if other == name or not self._is_read(other)})
-        if servers := [each for each in (*every, *self._shared) if each.driver == "postgres"]:
-            hidden = _DETOURS if any(each.is_isolated for each in servers) else ()
-            unmet = _DEMANDS_ON_A_SERVER if all(each.url is None for each in servers) else ()
-            host.update({name: _UNSET for name in host if name in hidden or name.startswith(unmet)})
+        for kind, databases in self._by_kind().items():
+            host.update(dict.fromkeys(kind.misleading_variables(databases, host), UNSET))
         return host
 
     def inheritable(self, host: Mapping[str, str]) -> dict[str, str]:
@@ -116,9 +107,9 @@ class Guard:
     def variable(self, name: str, value: str) -> str:
         if database := self._names.get(name):
             start, slash, _ = value.rpartition("/")
-            return start + slash + self._copy(database)["PGDATABASE"]
+            return start + slash + self._copy(database)[kind_named(self._isolated[database].driver).locator]
         for database, original in self._originals:
-            value = original.redirect_variable(name, value, self._copy(database), self._sandbox.work) or _UNSET
+            value = original.redirect_variable(name, value, self._copy(database), self._sandbox.work) or UNSET
         return value
 
     def environment(self, variables: Mapping[str, str]) -> dict[str, str]:
@@ -126,7 +117,7 @@ class Guard:
         return {
             name: value
             for name, value in variables.items()
-            if _UNSET not in value and (value not in folders or name in ("SPEC_DIR", "SANDBOX", "INPUTS"))
+            if UNSET not in value and (value not in folders or name in ("SPEC_DIR", "SANDBOX", "INPUTS"))
         }
 
     def words(self, words: Sequence[str], cwd: str) -> Sequence[str]:
@@ -145,7 +136,8 @@ class Guard:
         if ABSENT not in text:
             return text
         if not self.absent:
-            raise RunError("this uses a libpq variable of the host's, which would lead away from bintest's database")
+            noun = " or ".join(kind.variable_noun for kind in self._by_kind() if kind.variable_noun) or "a variable"
+            raise RunError(f"this uses {noun} of the host's, which would lead away from bintest's database")
         raise RunError(f"{self.why_absent()}; use it in the database's 'init' or in a file's setup")
 
     def why_absent(self) -> str:
@@ -163,42 +155,33 @@ class Guard:
     def _is_read(self, variable: str) -> bool:
         return _mentions((each.url for each in self._shared), variable)
 
-    def _find_file(self, name: str, written: str, url: str, unguarded: Variables) -> None:
-        from bintest.database.sqlite_original import SqliteOriginal
-        from bintest.database.sqlite_values import path_of
-
-        path = path_of(url, self._sandbox.work, self._sandbox.home)
-        if path is None or is_within(os.path.realpath(path), self._sandbox.root):
+    def _find(self, database: Database, url: str, unguarded: Variables) -> None:
+        name, written, kind = database.name, database.url or "", kind_named(database.driver)
+        original = kind.original(url, self._sandbox)
+        if original is None:
             return
-        self._originals.append((name, SqliteOriginal(path)))
-        for variable, value in unguarded.sources_of(written).items():
-            if (
-                value == os.environ.get(variable)
-                and value.startswith("/")
-                and is_within(os.path.dirname(path), value.rstrip("/"))
-            ):
-                self._folders[variable] = value
-
-    def _find_on_server(self, name: str, written: str, url: str, unguarded: Variables) -> None:
-        from bintest.database.postgres_address import parse_url
-        from bintest.database.postgres_original import PostgresOriginal
-
-        options = parse_url(url)
-        self._originals.append((name, PostgresOriginal(options)))
+        self._originals.append((name, original))
         # A suite may be what builds the template. To a file it is as much an original as the url's database.
-        if (template := self._isolated[name].template) and not self._is_for_suite:
-            self._originals.append((name, PostgresOriginal({**options, "dbname": unguarded.expand(template)})))
+        template = None if self._is_for_suite else database.template
+        if template and (beside := kind.original(url, self._sandbox, unguarded.expand(template))):
+            self._originals.append((name, beside))
         for variable, value in unguarded.sources_of(written).items():
+            if value == os.environ.get(variable) and original.lies_in(value):
+                self._folders[variable] = value
             with contextlib.suppress(RunError):
-                altered = parse_url(unguarded.with_value(variable, f"{value}x").expand(written))
-                if altered.get("dbname") != options.get("dbname") and "=" not in value:
+                altered = unguarded.with_value(variable, f"{value}x").expand(written)
+                if kind.database_in(altered) != kind.database_in(url) and "=" not in value:
                     self._names[variable] = name
+
+    def _by_kind(self) -> dict[Kind, list[Database]]:
+        found: dict[Kind, list[Database]] = {}
+        for database in (*self._isolated.values(), *self._below, *self._shared):
+            found.setdefault(kind_named(database.driver), []).append(database)
+        return found
 
 
 def _nowhere(database: Database) -> Copy:
-    if database.driver == "sqlite":
-        return {"DATABASE_URL": f"sqlite:///{_UNSET}", "DATABASE_PATH": _UNSET}
-    return {**dict.fromkeys(("PGPORT", "PGUSER", "PGPASSWORD", "PGDATABASE"), _UNSET), **_DEAD_ENDS}
+    return kind_named(database.driver).nowhere()
 
 
 def _mentions(texts: Iterable[str | None], variable: str) -> bool:

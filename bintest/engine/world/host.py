@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 
 from bintest.checks.matchers import check_matcher
+from bintest.database.registry import kind_named
 from bintest.disk import find_program, is_executable, shown_path
 from bintest.engine.context.blame import blame
 from bintest.engine.context.scope import ACTION_TIMEOUT, Scope
@@ -23,7 +24,6 @@ from bintest.text.display import quoted
 from bintest.text.variables import fill
 
 _BUILD_TIMEOUT = 3600
-_REFUSED_AS_READ_ONLY = rb"read.only|startup parameter"
 _WORDING = {
     "env": ("{} is set", "{} is not set"),
     "cmd": ("'{}' succeeds", "'{}' does not succeed"),
@@ -52,23 +52,23 @@ def _holds(session: Session, condition: Condition, settings: Settings) -> bool:
         return sys.platform.startswith({"macos": "darwin"}.get(condition.value, condition.value))
 
     # A condition asks about the host, so it may look at an original. It may not write to it.
-    only_reads = any(database.driver == "postgres" for database in settings.isolated_databases)
+    kinds = [kind_named(driver) for driver in sorted({each.driver for each in settings.isolated_databases})]
+    read_only = {name: value for kind in kinds for name, value in kind.read_only_variables(os.environ).items()}
+    refusals = [kind.read_only_refusal for kind in kinds if kind.read_only_refusal]
 
     def succeeds() -> bool:
-        env = dict(os.environ)
-        if only_reads:
-            env["PGOPTIONS"] = f"{env.get('PGOPTIONS', '')} -c default_transaction_read_only=on".lstrip()
+        env = {**os.environ, **read_only}
         words = ("sh", "-c", condition.value)
         launch = Launch(program="/bin/sh", words=words, env=env, cwd=os.getcwd(), umask=-1)
         patience = Patience(timeout=ACTION_TIMEOUT * session.options.timeout_scale, stop=session.stop)
         outcome = run_piped(launch, session.host_family(), patience)
         if outcome.cause:
             raise RunError(f"the condition's command: {outcome.cause}", outcome.output)
-        if only_reads and outcome.status and re.search(_REFUSED_AS_READ_ONLY, outcome.stderr):
+        if outcome.status and any(re.search(refusal, outcome.stderr) for refusal in refusals):
             raise RunError("beside an isolated database, a condition gets only read-only connections", outcome.output)
         return outcome.status == 0
 
-    return session.once(("condition", condition.value, only_reads), succeeds)
+    return session.once(("condition", condition.value, *read_only), succeeds)
 
 
 def prepare_binary(scope: Scope, binary: Binary) -> None:

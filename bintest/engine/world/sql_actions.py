@@ -1,11 +1,12 @@
 """Actions on databases."""
 
 import functools
-import re
 from collections.abc import Iterator
 
 from bintest.database.driver import Driver, Rejected
+from bintest.database.registry import kind_named
 from bintest.database.sql_clock import freeze_time
+from bintest.database.sql_files import is_dump
 from bintest.database.sql_text import Statement, split_statements
 from bintest.engine.context.scope import Scope
 from bintest.engine.queries import driver_of, read_sql_file, warn_of_references
@@ -16,8 +17,6 @@ from bintest.spec.build_values import as_tuple
 from bintest.spec.model import Action
 from bintest.text.decoding import to_bytes
 from bintest.text.scalars import fill_tree
-
-_NAMES_A_FILE = r"(?i)(?:attach(?:\s+database)?|vacuum(?:\s+\w+)?\s+into)\s*'(?!:memory:|file:)((?:[^']|'')+)'"
 
 
 def sql(scope: Scope, action: Action, patience: Patience) -> None:
@@ -33,15 +32,15 @@ def sql(scope: Scope, action: Action, patience: Patience) -> None:
 
 def sql_file(scope: Scope, action: Action, patience: Patience) -> None:
     driver = _driver(scope, action)
+    kind = kind_named(scope.settings.databases[action.database or "default"].driver)
     name = action.fields["path"]
     text = read_sql_file(scope, name, action.where.source.folder)
-    is_pg_dump = "PostgreSQL database dump" in text[:500]
-    if not is_pg_dump:
+    if not is_dump(text):
         warn_of_references(scope, action.where, text, name)
     statements = _statements(scope, driver, text)
     try:
         with driver.use(patience, creates=True):
-            driver.run_file(statements, _keeps_going(action), is_pg_dump)
+            driver.run_file(statements, _keeps_going(action), kind.is_dump(text))
     except InputError as error:
         raise RunError(error.within(name)) from None
     except Rejected as error:
@@ -83,14 +82,13 @@ def _driver(scope: Scope, action: Action) -> Driver:
 
 
 def _statements(scope: Scope, driver: Driver, text: str) -> Iterator[Statement]:
+    def resolve(given: str) -> str:
+        path = scope.sandbox.path(given)
+        return scope.guard.text(path, scope.sandbox.work) if scope.guard else path
+
     for statement in split_statements(text, driver.dialect):
         frozen = freeze_time(statement.text, driver.dialect, scope.settings.clock)
-        if driver.dialect == "sqlite" and (file := re.match(_NAMES_A_FILE, frozen)):
-            # SQLite would count the path from bintest's own folder.
-            path = scope.sandbox.path(file[1].replace("''", "'"))
-            path = (scope.guard.text(path, scope.sandbox.work) if scope.guard else path).replace("'", "''")
-            frozen = frozen[: file.start(1)] + path + frozen[file.end(1) :]
-        yield statement.replace(text=frozen)
+        yield statement.replace(text=driver.dialect.with_paths(frozen, resolve))
 
 
 def _keeps_going(action: Action) -> bool:

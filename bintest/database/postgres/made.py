@@ -1,17 +1,16 @@
 """A PostgreSQL database that bintest made for one file."""
 
-import os
-import subprocess
 from collections.abc import Mapping
 from concurrent.futures import Future
 
-from bintest.database.driver import NotKept
-from bintest.database.postgres import Postgres
-from bintest.database.postgres_address import one_line, url_of
-from bintest.database.postgres_binaries import find_clients
-from bintest.database.postgres_cluster import Cluster
+from bintest.database.driver import Driver
+from bintest.database.postgres.address import url_of
+from bintest.database.postgres.cluster import Cluster
+from bintest.database.postgres.driver import Postgres
+from bintest.database.postgres.dumps import dump
+from bintest.database.site import Site
 from bintest.sandbox.interrupts import Patience
-from bintest.text.decoding import to_text
+from bintest.spec.model import Database
 
 _VARIABLES = {
     "host": "PGHOST",
@@ -67,19 +66,11 @@ class MadePostgres(Postgres):
         self._cluster.swap(self.name, spare, patience)
 
 
-def dump(options: Mapping[str, str], path: str, is_provided: bool = False) -> None:
-    """By the first pg_dump that can, since one that is older than the server refuses."""
-    words = ["--no-owner", "--no-acl", "-w", "-f", path, url_of({**options, "password": ""})]
-    env = {name: value for name, value in os.environ.items() if not (is_provided and name.startswith("PG"))}
-    if options.get("password"):
-        # Other users can see a program's arguments, but not its environment.
-        env["PGPASSWORD"] = options["password"]
-    said = "none was found; install PostgreSQL's client programs"
-    for program in find_clients("pg_dump"):
-        done = subprocess.run([program, *words], env=env, stdin=subprocess.DEVNULL, capture_output=True, check=False)
-        if not done.returncode:
-            return
-        said = one_line(to_text(done.stderr))
-        if "version mismatch" not in said:
-            break
-    raise NotKept(f"pg_dump failed: {said}")
+def make_on(
+    cluster: Cluster, options: Mapping[str, str], definition: Database, start: Driver | None, site: Site
+) -> MadePostgres:
+    site.masker.add(options["password"])
+    template = (
+        start.name if isinstance(start, MadePostgres) else definition.template and site.expand(definition.template)
+    )
+    return MadePostgres(cluster, cluster.create(template, site.patience), options)

@@ -8,12 +8,14 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from bintest import limits
-from bintest.database.driver import Params, Rejected, quote_name, too_many_rows
+from bintest.database.dialect import quote_name
+from bintest.database.driver import Params, Rejected, too_many_rows
+from bintest.database.file_based.layout import Layout
 from bintest.database.sql_text import Statement, bind
-from bintest.database.sqlite_catalog import USERS_OWN, collations_assumed, table_states
-from bintest.database.sqlite_connection import SqliteConnection
-from bintest.database.sqlite_files import remove_files
-from bintest.database.sqlite_values import kind_of, stored_value
+from bintest.database.sqlite.catalog import USERS_OWN, collations_assumed, table_states
+from bintest.database.sqlite.connection import SqliteConnection
+from bintest.database.sqlite.dialect import SqliteDialect
+from bintest.database.sqlite.values import kind_of, stored_value
 from bintest.errors import RunError
 from bintest.rows.changes import TableState
 from bintest.rows.table import Row, Table
@@ -25,16 +27,16 @@ _WHOLE_TABLE = r'SELECT \* FROM "main"\."((?:[^"]|"")*)"'
 class Sqlite(SqliteConnection):
     """Snapshots go in the folder `spare`."""
 
-    dialect = "sqlite"
+    dialect = SqliteDialect()
 
-    def __init__(self, path: str | None, spare: str, mode: str = "rw") -> None:
-        super().__init__(path, mode)
+    def __init__(self, path: str | None, layout: Layout, spare: str, mode: str) -> None:
+        super().__init__(path, layout, mode)
         self._spare = spare
         self._saved_settings: dict[str, list[str]] = {}
         self._saved_attached: dict[str, dict[str, str]] = {}
         self._changes_before = 0
 
-    def run_file(self, statements: Iterable[Statement], keeps_going: bool, is_pg_dump: bool) -> None:
+    def run_file(self, statements: Iterable[Statement], keeps_going: bool, is_own_dump: bool) -> None:
         settings = self._current_settings()
         self._rows("PRAGMA synchronous = OFF")
         try:
@@ -101,7 +103,27 @@ class Sqlite(SqliteConnection):
             bound = (tuple(map(stored_value, row, kinds)) for row in rows)
             connection.executemany(f"INSERT INTO {table} {values if columns else 'DEFAULT VALUES'}", bound)
 
-    def copy_to(self, path: str, patience: Patience) -> None:
+    def export(self, path: str, patience: Patience) -> None:
+        self._copy_to(path, patience)
+        copy = Sqlite(path, self._layout, "", "rw")
+        try:
+            # Reading a database in WAL mode would leave files beside it.
+            with copy.use(patience):
+                copy.query("PRAGMA journal_mode = DELETE")
+        finally:
+            copy.close(None)
+
+    def start_from(self, source: "Sqlite", patience: Patience) -> None:
+        if not source.is_missing:
+            source._copy_to(saved := self._new_snapshot(), patience)
+            self._put_back(saved, patience)
+
+    def _close(self, saved_as: str | None) -> None:
+        if saved_as and self._connection:
+            self._copy_to(saved_as, Patience(timeout=60))
+        self._disconnect()
+
+    def _copy_to(self, path: str, patience: Patience) -> None:
         with (
             self.use(patience),
             self._statement() as source,
@@ -109,16 +131,6 @@ class Sqlite(SqliteConnection):
         ):
             target.execute("PRAGMA synchronous = OFF")
             source.backup(target, progress=self._check_progress, sleep=0.01)
-
-    def start_from(self, source: "Sqlite", patience: Patience) -> None:
-        if not source.is_missing:
-            source.copy_to(saved := self._new_snapshot(), patience)
-            self._put_back(saved, patience)
-
-    def close(self, keep_in: str | None) -> None:
-        if keep_in and self.path is None and self._connection:
-            self.copy_to(f"{keep_in}.db", Patience(timeout=60))
-        self._disconnect()
 
     def _violations(self) -> set[Any]:
         return set(self._rows("PRAGMA foreign_key_check"))
@@ -163,7 +175,7 @@ class Sqlite(SqliteConnection):
     def _declared_kinds(self, query: str) -> tuple[str, ...]:
         """Python's sqlite3 does not give a result's declared types, but a view of the query has them."""
         try:
-            self._rows(f"CREATE TEMP VIEW bintest_types AS {bind(query, 'sqlite', lambda _: 'NULL')}")
+            self._rows(f"CREATE TEMP VIEW bintest_types AS {bind(query, self.dialect, lambda _: 'NULL')}")
         except RunError:
             return ()
         try:
@@ -179,7 +191,7 @@ class Sqlite(SqliteConnection):
         """A snapshot of a missing file is a missing file."""
         saved = self._new_snapshot()
         if not self.is_missing:
-            self.copy_to(saved, patience)
+            self._copy_to(saved, patience)
         self._saved_settings[saved] = self._current_settings() if self._connection else self._settings
         self._saved_attached[saved] = self._current_attached() if self._connection else self._attached
         return saved
@@ -190,7 +202,7 @@ class Sqlite(SqliteConnection):
             if self.stays_within and (
                 os.path.islink(self.path) or (not self.is_missing and os.stat(self.path).st_nlink > 1)
             ):
-                remove_files(self.path or "")
+                self._layout.remove(self.path or "")
             self._refuse_link()
         self._settings, self._attached = self._saved_settings.get(saved, []), self._saved_attached.get(saved, {})
         for setting in self._settings if self._connection else ():
@@ -204,7 +216,7 @@ class Sqlite(SqliteConnection):
                 if self.path is None:
                     raise
         self._disconnect()
-        remove_files(self.path or "")
+        self._layout.remove(self.path or "")
         if os.path.exists(saved):
             self._read_back(saved, patience)
 

@@ -1,10 +1,9 @@
-"""SQLite's URLs, declared types and values."""
+"""SQLite's declared types and values."""
 
-import os
 import re
 from typing import Any
 
-from bintest.errors import InputError, RunError
+from bintest.errors import InputError
 from bintest.rows.table import cell_text
 from bintest.rows.values import NUMBERS, READERS
 from bintest.text.json_tree import format_json
@@ -23,22 +22,6 @@ _KINDS = (
     ("BLOB", "bytes"),
     ("REAL|FLOA|DOUB|NUM|DEC", "number"),
 )
-
-
-def path_of(url: str, sandbox: str, home: str) -> str | None:
-    """The file that a URL names, or None for a database in memory."""
-    scheme = re.match(r"sqlite3?(?:\+\w+)?:", url)
-    if not scheme:
-        raise RunError(f"a SQLite url starts with sqlite:, as in sqlite:{url}")
-    rest = re.sub(r"\?\w+=.*", "", url[scheme.end() :])
-    name = rest.lstrip("/")
-    if name in ("", ":memory:"):
-        return None
-    if name.startswith("~/"):
-        return os.path.normpath(home + name[1:])
-    slashes = len(rest) - len(name)
-    is_absolute = slashes == 1 or slashes > 3 or (slashes == 3 and "/" in name and not name.startswith("./"))
-    return os.path.normpath(os.path.join("/" if is_absolute else sandbox, name))
 
 
 def kind_of(declared: str) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from urllib.parse import parse_qsl, unquote
 
 from bintest.database.original import Copy, Original
-from bintest.database.postgres_address import effective_options
+from bintest.database.postgres.address import effective_options
 
 _SCHEME = r"(?:jdbc:)?postgres(?:ql)?(?:\+\w+)?://"
 # A URL that is a whole word may have any character in its password.

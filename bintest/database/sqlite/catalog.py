@@ -6,7 +6,8 @@ import sqlite3
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from bintest.database.driver import Rejected, quote_name
+from bintest.database.dialect import quote_name
+from bintest.database.driver import Rejected
 from bintest.rows.changes import TableState
 from bintest.rows.table import Table
 
@@ -50,7 +51,8 @@ def table_states(ask: Ask, select: Callable[[str], Table]) -> dict[str, TableSta
                 raise
             # Most modules keep their rows in ordinary tables beside it, and those are watched.
             has_own_tables = any(other.startswith(f"{name}_") for other in kinds)
-            states[name] = state.replace(unwatched="" if has_own_tables else str(error).partition(": ")[2])
+            reason = f"bintest's SQLite says: {str(error).partition(': ')[2]}"
+            states[name] = state.replace(unwatched="" if has_own_tables else reason)
     return states
 
 

@@ -13,8 +13,9 @@ import zlib
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 
-from bintest.database.driver import Rejected, quote_name
-from bintest.database.postgres_connection import Connection
+from bintest.database.dialect import quote_name
+from bintest.database.driver import Rejected
+from bintest.database.postgres.connection import Connection
 from bintest.errors import RunError
 from bintest.sandbox.interrupts import Patience
 

@@ -1,4 +1,4 @@
-"""How a command can name a SQLite file: by a path, glued to an option or not, or by a URL."""
+"""How a command can name a database file: by a path, glued to an option or not, or by a URL."""
 
 import glob
 import os
@@ -9,14 +9,18 @@ from bintest.database.original import Copy, Original
 from bintest.disk import is_within
 
 _PIECE = r"""[^\s\0"'`=;,&|<>()]+"""
-_URL = r"((?:jdbc:)?sqlite3?(?:\+\w+)?:|file:)([^?#]*)(.*)"
 # What may stand before a path in one word: options, as in -xdapp.db, or a label, as in db:app.db.
 _GLUED = r"-[A-Za-z]{1,3}|[\w-]*[:@]"
 _LONGEST_PATH = 4096
 
 
-class SqliteOriginal(Original):
-    def __init__(self, path: str) -> None:
+class FileOriginal(Original):
+    """A URL that begins with `url_start` is one that bintest would write. Others are of some tool's spelling."""
+
+    def __init__(self, path: str, scheme_pattern: str, url_start: str) -> None:
+        self._url = rf"((?:jdbc:)?(?:{scheme_pattern})(?:\+\w+)?:|file:)([^?#]*)(.*)"
+        self._url_start = url_start
+        self._folder_as_given = os.path.dirname(path)
         self.path = os.path.realpath(path)
         self._spellings = {path, self.path}
 
@@ -38,6 +42,9 @@ class SqliteOriginal(Original):
                 return piece
         return None
 
+    def lies_in(self, folder: str) -> bool:
+        return folder.startswith("/") and is_within(self._folder_as_given, folder.rstrip("/"))
+
     def _in_word(self, word: str, copy: Copy, cwd: str) -> str:
         """A path with a space or a comma is a whole word, follows an =, or is spelled as the URL spelled it."""
         option = re.match(r"[\w-]+=|", word)[0]  # type: ignore[index]
@@ -55,13 +62,13 @@ class SqliteOriginal(Original):
             return None
         if self._is_at(os.path.join(cwd, piece)):
             return path
-        if url := re.fullmatch(_URL, piece):
+        if url := re.fullmatch(self._url, piece):
             scheme, written, rest = url.groups()
-            # Tools disagree on whether sqlite:///a/b.db is relative, so both readings count.
+            # Tools disagree on whether scheme:///a/b.db is relative, so both readings count.
             name = unquote(written).removeprefix("//localhost/").lstrip("/")
             if not (self._is_at(f"/{name}") or self._is_at(os.path.join(cwd, name))):
                 return None
-            if scheme == "sqlite:":
+            if scheme == self._url_start:
                 return copy["DATABASE_URL"] + rest
             is_uri = scheme == "file:" and path.startswith("/")
             return scheme + "///" * ("+" in scheme) + (quote(path) if is_uri else path) + rest

@@ -9,7 +9,7 @@ import pwd
 import subprocess
 from typing import Any
 
-from bintest.database.postgres_binaries import anyone_can_enter, find_server_folder, mirror
+from bintest.database.postgres.binaries import anyone_can_enter, find_server_folder, mirror
 from bintest.errors import RunError, Unavailable
 from bintest.sandbox.interrupts import Patience
 from bintest.sandbox.ports import Port

@@ -15,7 +15,7 @@ from psycopg.adapt import Transformer
 
 from bintest import limits
 from bintest.database.driver import Rejected, query_timed_out, too_many_rows
-from bintest.database.postgres_address import conninfo_of, effective_options, host_variables, one_line
+from bintest.database.postgres.address import conninfo_of, effective_options, host_variables, one_line
 from bintest.errors import Interrupted, RunError, TimedOut
 from bintest.frozen import Frozen
 from bintest.rows.table import Row
@@ -28,6 +28,7 @@ _CHUNK_ROWS = 20_000
 _HAS_ROWS = (pq.ExecStatus.TUPLES_OK, pq.ExecStatus.TUPLES_CHUNK, pq.ExecStatus.SINGLE_TUPLE)
 # Lost connections, exhausted resources, shutdowns and broken files say nothing about the statement.
 _TROUBLE = ("08", "53", "57P", "58", "XX")
+_IN_A_TRANSACTION = ("25001", "2D000")
 
 
 class _NotConnected(RunError):
@@ -234,4 +235,4 @@ def _failure(part: Any) -> RunError:
     text = message + "".join(
         f"\n{label}: {t}" for label, t in zip(("DETAIL", "HINT", "CONTEXT"), more, strict=True) if t
     )
-    return RunError(f"{code}: {text}") if code.startswith(_TROUBLE) else Rejected(code, text)
+    return RunError(f"{code}: {text}") if code.startswith(_TROUBLE) else Rejected(code, text, code in _IN_A_TRANSACTION)

@@ -4,10 +4,12 @@ import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
-from bintest.database import postgres_catalog
-from bintest.database.driver import Driver, Params, Rejected, quote_name
-from bintest.database.postgres_connection import Connection, Result
-from bintest.database.postgres_values import KINDS, copy_data, parameter_text, parameter_type, values_list
+from bintest.database.dialect import quote_name
+from bintest.database.driver import Driver, Params, Rejected
+from bintest.database.postgres import catalog
+from bintest.database.postgres.connection import Connection, Result
+from bintest.database.postgres.dialect import PostgresDialect
+from bintest.database.postgres.values import KINDS, copy_data, parameter_text, parameter_type, values_list
 from bintest.database.sql_text import Statement, bind
 from bintest.errors import RunError
 from bintest.rows.changes import TableState
@@ -42,7 +44,7 @@ _NOBODY = "pg_signal_backend"
 class Postgres(Driver):
     """A database of the user's, which bintest only connects to."""
 
-    dialect = "postgres"
+    dialect = PostgresDialect()
 
     def __init__(self, options: Mapping[str, str], is_provided: bool = False) -> None:
         super().__init__()
@@ -50,19 +52,21 @@ class Postgres(Driver):
         self._options = options
         self._connection: Connection | None = None
 
-    def run_file(self, statements: Iterable[Statement], keeps_going: bool, is_pg_dump: bool) -> None:
+    def run_file(self, statements: Iterable[Statement], keeps_going: bool, is_own_dump: bool) -> None:
         shared, self._connection = self._connection, self._new_connection(self.patience)
         try:
             for statement in statements:
                 # The file has been decoded already, and all text is sent as UTF-8.
                 if re.match(r"(?i)set\s+client_encoding\b", statement.text):
                     continue
-                if is_pg_dump and (policy := re.fullmatch(_POLICY_ROLES, statement.text)):
+                if is_own_dump and (policy := re.fullmatch(_POLICY_ROLES, statement.text)):
                     statement = statement.replace(text=policy[1] + self._present_roles(policy[2]) + policy[3])
                 try:
                     self.execute([statement], None, keeps_going)
                 except Rejected as error:
-                    if not (is_pg_dump and error.code in _UNKNOWN_NAME and re.match(_NEEDS_ITS_SERVER, statement.text)):
+                    if not (
+                        is_own_dump and error.code in _UNKNOWN_NAME and re.match(_NEEDS_ITS_SERVER, statement.text)
+                    ):
                         raise
             self._release(commits=True)
         finally:
@@ -88,11 +92,11 @@ class Postgres(Driver):
         return ".".join(quote_name(part) for part in (name.split(".", 1) if "." in name.strip(".") else [name]))
 
     def table_names(self) -> list[str]:
-        return [name for (name,) in self._ask(postgres_catalog.TABLE_NAMES).rows]
+        return [name for (name,) in self._ask(catalog.TABLE_NAMES).rows]
 
     def states(self) -> dict[str, TableState]:
         no_rows = Table(columns=(), rows=[], origin="server_text")
-        tables = self._ask(postgres_catalog.STATES).rows
+        tables = self._ask(catalog.STATES).rows
         if hidden := [name for name, *_, has_policy in tables if has_policy == "t"]:
             raise RunError(
                 f"row-level security may hide rows of {listed(hidden)} from this role, so a change could go unseen; "
@@ -114,14 +118,14 @@ class Postgres(Driver):
         names = ", ".join(map(quote_name, columns))
         if not columns:
             self._ask(f"INSERT INTO {table} SELECT FROM generate_series(1, {len(rows)})")
-        elif self._ask(postgres_catalog.REFUSES_COPY, table).rows[0][0] == "t":
+        elif self._ask(catalog.REFUSES_COPY, table).rows[0][0] == "t":
             self._ask(
                 f"INSERT INTO {table} ({names}) OVERRIDING SYSTEM VALUE {values_list(rows, kinds, self._open.literal)}"
             )
         else:
             self._open.run(f"COPY {table} ({names}) FROM STDIN", self.patience, data=copy_data(rows, kinds))
         # The program's next insert must not be given an id that was loaded.
-        for sequence, owner, column, limit, is_direct in self._ask(postgres_catalog.SEQUENCES, table).rows:
+        for sequence, owner, column, limit, is_direct in self._ask(catalog.SEQUENCES, table).rows:
             if column in columns or is_direct == "f":
                 highest = (
                     f"(SELECT max({quote_name(column)})::bigint FROM {owner} WHERE {quote_name(column)} <= {limit})"
@@ -186,7 +190,7 @@ class Postgres(Driver):
             values.append(params[name])
             return f"${len(values)}"
 
-        text = bind(statement.text, "postgres", placeholder) if params is not None else statement.text
+        text = bind(statement.text, self.dialect, placeholder) if params is not None else statement.text
         texts = list(map(parameter_text, values))
         may_retry = bool(values) and (self._tentative_depth > 0 or not self._open.in_transaction)
         if may_retry and self._tentative_depth:

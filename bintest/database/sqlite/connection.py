@@ -2,15 +2,19 @@
 
 import contextlib
 import os
+import re
 import sqlite3
 import time
 from collections.abc import Iterator, Sequence
 from typing import Any
 from urllib.parse import quote
 
-from bintest.database.driver import Driver, Rejected, query_timed_out, quote_name
-from bintest.database.sqlite_values import unistr
-from bintest.disk import is_within, shown_path
+from bintest.database.dialect import quote_name
+from bintest.database.driver import Rejected, query_timed_out
+from bintest.database.file_based.driver import FileDriver
+from bintest.database.file_based.layout import Layout
+from bintest.database.sqlite.values import unistr
+from bintest.disk import shown_path
 from bintest.errors import RunError
 from bintest.sandbox.trees import FILE_MODE, make_folders
 from bintest.text.decoding import to_text
@@ -30,17 +34,13 @@ _SETTINGS = (
 )
 # Errors about the file or the machine, which are no verdict on the statement.
 _TROUBLE = ("BUSY", "LOCKED", "IOERR", "FULL", "CANTOPEN", "NOTADB", "CORRUPT", "NOMEM")
+_IN_A_TRANSACTION = r"within (a )?transaction|inside a transaction"
 
 
-class SqliteConnection(Driver):
-    """`path` is None for a database in memory."""
-
-    def __init__(self, path: str | None, mode: str) -> None:
-        super().__init__()
+class SqliteConnection(FileDriver):
+    def __init__(self, path: str | None, layout: Layout, mode: str) -> None:
+        super().__init__(path, layout)
         self._mode = mode
-        self.path = path
-        # For a database that is bintest's own to overwrite: the folder that no link may lead out of.
-        self.stays_within: str | None = None
         self._connection: sqlite3.Connection | None = None
         self._identity: tuple[int, int] | None = None
         # These two outlast a connection, and are applied to the next.
@@ -48,9 +48,11 @@ class SqliteConnection(Driver):
         self._attached: dict[str, str] = {}
         self._deadline = 0.0
 
-    @property
-    def is_missing(self) -> bool:
-        return self.path is not None and not os.path.exists(self.path)
+    def create(self) -> None:
+        assert self.path is not None
+        make_folders(os.path.dirname(self.path))
+        with contextlib.suppress(FileExistsError), open(self.path, "xb") as file:
+            os.fchmod(file.fileno(), FILE_MODE)
 
     def _connect(self, creates: bool) -> None:
         if self.path is not None:
@@ -72,10 +74,6 @@ class SqliteConnection(Driver):
         ):
             self._rows(f"PRAGMA {pragma}")
 
-    def _refuse_link(self) -> None:
-        if self.path and self.stays_within and not is_within(os.path.realpath(self.path), self.stays_within):
-            raise RunError(f"a link leads from the isolated database {self.path} out of the sandbox; copy the file")
-
     def _open(self, creates: bool) -> None:
         target = ":memory:"
         if self.path is not None:
@@ -85,9 +83,7 @@ class SqliteConnection(Driver):
                 f"file:{quote(os.fsencode(self.path))}?mode={'rwc' if creates else self._mode}&immutable={is_at_rest:d}"
             )
             if creates:
-                make_folders(os.path.dirname(self.path))
-                with contextlib.suppress(FileExistsError), open(self.path, "xb") as file:
-                    os.fchmod(file.fileno(), FILE_MODE)
+                self.create()
         try:
             self._connection = sqlite3.connect(target, uri=True, isolation_level=None, check_same_thread=False)
         except sqlite3.Error as error:
@@ -155,7 +151,8 @@ class SqliteConnection(Driver):
                 raise query_timed_out(self.patience) from None
             if not code or code.split("_")[1] in _TROUBLE:
                 raise RunError(f"{error} ({shown_path(self.path)})" if code and self.path else str(error)) from None
-            raise Rejected(code, str(error)) from None
+            is_for_transaction = code == "SQLITE_ERROR" and bool(re.search(_IN_A_TRANSACTION, str(error)))
+            raise Rejected(code, str(error), is_for_transaction) from None
 
     def _rows(self, text: str, values: Sequence[Any] = ()) -> list[Any]:
         with self._statement() as connection:

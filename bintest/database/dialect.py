@@ -1,0 +1,74 @@
+"""How one database's SQL differs from another's. The defaults are the standard's."""
+
+import abc
+import re
+from collections.abc import Callable, Mapping, Sequence
+from datetime import datetime
+from typing import Any, Self
+
+from bintest.errors import InputError
+from bintest.rows.table import Table
+
+# Commands that only steer a client. Any database's are passed over, so that one file can serve several.
+_HARMLESS = (
+    r"\\(?:restrict|unrestrict|echo|timing|pset|encoding|set\s+ON_ERROR_STOP)\b"
+    r"|\.(?:bail|headers?|mode|echo|dbconfig)\b"
+)
+
+
+def quote_name(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+class Dialect(abc.ABC):
+    sqlglot_name: str
+    # Patterns: a string or a quoted name, closed or not; a comment to the line's end; the start of a client's command.
+    quoted = r"""'[^']*'?|"[^"]*"?"""
+    line_comment = r"--[^\n]*"
+    client_command = r"[\\.]"
+    nests_comments = False
+    may_leave_comment_open = False
+    # By a generator of `defaults`, the type of a column that `load` creates for it.
+    generated_types: Mapping[str, str]
+
+    def quote_name(self, name: str) -> str:
+        return quote_name(name)
+
+    def after_command(self, command: str, line: int) -> Self:
+        """The dialect of the text that follows a line for the database's client."""
+        if not re.match(_HARMLESS, command):
+            word = command.split()[0]
+            raise InputError(f"{word} is a command of the database's client, not SQL; use 'run' for it", line)
+        return self
+
+    @abc.abstractmethod
+    def statement_end(self, text: str, start: int) -> int:
+        """The place of the statement's delimiter, or else the text's length."""
+
+    def after_statement(self, statement: str, text: str, end: int) -> tuple[str | None, int]:
+        """The data that follows a statement and belongs to it, if any, and where SQL goes on."""
+        return None, end + 1
+
+    @abc.abstractmethod
+    def at_time(self, text: str, now: datetime) -> str:
+        """The text, with a constant in place of each spelling of now."""
+
+    def with_paths(self, statement: str, resolve: Callable[[str], str]) -> str:
+        """The statement, with each path resolved that the driver would count from bintest's own folder."""
+        return statement
+
+    @abc.abstractmethod
+    def column_type(self, kind: str) -> str:
+        """The type for a new column whose values are of this kind."""
+
+    def storable_kind(self, kind: str, table: Table, index: int, warn: Callable[[str], None]) -> str:
+        """A second look at the kind that was inferred for a column."""
+        return kind
+
+    def cells_to_load(self, cells: Sequence[Any], kind: str, origin: str) -> Sequence[Any]:
+        """A column of a Table, as the driver's `insert` needs it."""
+        return cells
+
+    def judges_itself(self, text: str, kind: str) -> bool:
+        """Whether a cell that bintest cannot read may go to the database, which will not misread it."""
+        return False

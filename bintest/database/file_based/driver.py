@@ -1,0 +1,68 @@
+"""A driver whose database is a file, or else in memory."""
+
+import abc
+import os
+from typing import Self
+
+from bintest.database.driver import Driver
+from bintest.database.file_based.layout import Layout
+from bintest.disk import is_within
+from bintest.errors import RunError
+from bintest.sandbox.interrupts import Patience
+from bintest.sandbox.trees import copy_entry
+
+
+class FileDriver(Driver):
+    """`path` is None for a database in memory."""
+
+    def __init__(self, path: str | None, layout: Layout) -> None:
+        super().__init__()
+        self.path = path
+        self._layout = layout
+        # For a database that is bintest's own to overwrite: the folder that no link may lead out of.
+        self.stays_within: str | None = None
+        # The file of the user's that this stands for, and its state when it was copied.
+        self.original: tuple[str, object] | None = None
+
+    @property
+    def is_missing(self) -> bool:
+        return self.path is not None and not os.path.exists(self.path)
+
+    def changed_original(self) -> str | None:
+        if self.original is None:
+            return None
+        path, before = self.original
+        return None if self._layout.written_state(path) == before else path
+
+    def close(self, keep_in: str | None) -> None:
+        kept = keep_in and keep_in + self._layout.extension
+        self._close(kept if self.path is None else None)
+        if self.path and self.is_in_place:
+            self._give_back(self.path, kept)
+
+    @abc.abstractmethod
+    def create(self) -> None:
+        """Make an empty database at the path, unless something is there."""
+
+    @abc.abstractmethod
+    def start_from(self, source: Self, patience: Patience) -> None:
+        """Take on all that another database holds."""
+
+    @abc.abstractmethod
+    def export(self, path: str, patience: Patience) -> None:
+        """Write a copy that is one file, and that gets no companions by being read."""
+
+    @abc.abstractmethod
+    def _close(self, saved_as: str | None) -> None:
+        """`saved_as` is where to leave a copy of a database in memory."""
+
+    def _refuse_link(self) -> None:
+        if self.path and self.stays_within and not is_within(os.path.realpath(self.path), self.stays_within):
+            raise RunError(f"a link leads from the isolated database {self.path} out of the sandbox; copy the file")
+
+    def _give_back(self, path: str, kept: str | None) -> None:
+        """The name was only borrowed, in a workdir of the user's."""
+        for suffix in self._layout.suffixes:
+            if kept and os.path.isfile(path + suffix):
+                copy_entry(path + suffix, kept + suffix, os.stat(path + suffix))
+        self._layout.remove(path)

@@ -1,0 +1,133 @@
+"""A kind of database that is a file: its URLs, and how bintest gets one of its own."""
+
+import abc
+import contextlib
+import os
+import re
+from typing import TYPE_CHECKING, cast
+
+from bintest.database.file_based.layout import Layout
+from bintest.database.file_based.original import FileOriginal
+from bintest.database.file_based.workdir import is_free_in_workdir
+from bintest.database.kind import UNSET, Kind
+from bintest.database.original import Copy, Original
+from bintest.database.seed import Seed, SeedRequest
+from bintest.disk import is_within
+from bintest.errors import RunError, usage_error
+from bintest.spec.model import Database, value_prefix
+
+if TYPE_CHECKING:
+    from bintest.database.driver import Driver
+    from bintest.database.file_based.driver import FileDriver
+    from bintest.database.site import Site
+    from bintest.sandbox.folders import Sandbox
+
+
+class FileKind(Kind):
+    values = ("DATABASE_URL", "DATABASE_PATH")
+    locator = "DATABASE_PATH"
+    snapshots_users_own = True
+    # A pattern for a URL's scheme, without a +library after it.
+    scheme_pattern: str
+    # A pattern for the first bytes of a database.
+    database_header: bytes
+    layout: Layout
+
+    @abc.abstractmethod
+    def open(self, path: str | None, spare: str = "", only_reads: bool = False) -> "FileDriver":
+        """Nothing is touched before its first use. Snapshots go in the folder `spare`."""
+
+    def connect(self, url: str, site: "Site") -> "Driver":
+        sandbox = site.sandbox
+        return self.open(self.path_of(url, sandbox.work, sandbox.home), sandbox.new_folder("snapshots"))
+
+    def make(self, definition: Database, url: str | None, start: "Driver | None", site: "Site") -> "Driver":
+        sandbox = site.sandbox
+        path = self.path_of(url, sandbox.work, sandbox.home) if url else None
+        original = None
+        is_borrowed = False
+        if path and not _is_in(sandbox, path):
+            is_borrowed = path in site.free_names or is_free_in_workdir(sandbox.work, definition, path)
+            original = None if is_borrowed else path
+        source = cast("FileDriver | None", start)
+        with contextlib.ExitStack() as stack:
+            state = (original, self.layout.written_state(original)) if original else None
+            if original and source is None:
+                source = self.open(original, only_reads=True)
+                stack.callback(source.close, None)
+                stack.enter_context(source.use(site.patience))
+            if original or not url:
+                driver = self._new(definition, sandbox)
+            else:
+                driver = self.open(path, sandbox.new_folder("snapshots"))
+            driver.original, driver.is_in_place = state, is_borrowed
+            driver.stays_within = sandbox.work if is_borrowed else sandbox.root
+            if source:
+                driver.start_from(source, site.patience)
+        if driver.path:
+            driver.values = self._values_for(driver.path)
+        return driver
+
+    def path_of(self, url: str, cwd: str, home: str) -> str | None:
+        """None for a database in memory."""
+        scheme = re.match(rf"(?:{self.scheme_pattern})(?:\+\w+)?:", url)
+        if not scheme:
+            raise RunError(f"a {self.title} url starts with {self.url_start}, as in {self.url_start}{url}")
+        rest = re.sub(r"\?\w+=.*", "", url[scheme.end() :])
+        name = rest.lstrip("/")
+        if name in ("", ":memory:"):
+            return None
+        if name.startswith("~/"):
+            return os.path.normpath(home + name[1:])
+        slashes = len(rest) - len(name)
+        is_absolute = slashes == 1 or slashes > 3 or (slashes == 3 and "/" in name and not name.startswith("./"))
+        return os.path.normpath(os.path.join("/" if is_absolute else cwd, name))
+
+    def original(self, url: str, sandbox: "Sandbox", template: str | None = None) -> Original | None:
+        path = self.path_of(url, sandbox.work, sandbox.home)
+        return None if path is None or _is_in(sandbox, path) else self._original_at(path)
+
+    def nowhere(self) -> Copy:
+        return self._values_for(UNSET)
+
+    def is_url(self, text: str) -> bool:
+        return text.startswith(self.schemes) and ":" in text
+
+    def seed(self, request: SeedRequest) -> Seed:
+        path = self.path_of(request.url, os.getcwd(), os.path.expanduser("~"))
+        if path is None:
+            raise usage_error(f"a command cannot reach a database in memory; use --database {self.name}")
+        name = request.stem + self.layout.extension
+        source = self.open(path, only_reads=True)
+        try:
+            source.export(request.reserve(name), request.patience)
+        finally:
+            source.close(None)
+        before = self.layout.written_state(path)
+        return Seed(
+            definition={**self.definition_for(f"${{SPEC_DIR}}/{name}"), "isolation": "private"},
+            description=f"a copy of your data, {name}",
+            original=self._original_at(path),
+            is_unchanged=lambda: self.layout.written_state(path) == before,
+            path=os.path.realpath(path),
+        )
+
+    def definition_for(self, path: str) -> dict[str, str]:
+        """The entry under `databases` for a path as a spec writes it."""
+        return {"driver": self.name, "url": self.url_start + path}
+
+    def _new(self, definition: Database, sandbox: "Sandbox") -> "FileDriver":
+        path = f"{sandbox.new_folder('database')}/{value_prefix(definition.name).lower()}{self.layout.extension}"
+        driver = self.open(path, sandbox.new_folder("snapshots"))
+        driver.create()
+        return driver
+
+    def _values_for(self, path: str) -> dict[str, str]:
+        return {"DATABASE_URL": f"{self.url_start}///{path}", "DATABASE_PATH": path}
+
+    def _original_at(self, path: str) -> Original:
+        return FileOriginal(path, self.scheme_pattern, self.url_start)
+
+
+def _is_in(sandbox: "Sandbox", path: str) -> bool:
+    return is_within(os.path.realpath(path), sandbox.root)

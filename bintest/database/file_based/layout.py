@@ -1,0 +1,29 @@
+"""The files that make up one database."""
+
+import contextlib
+import os
+
+from bintest.disk import signature
+from bintest.frozen import Frozen
+
+
+class Layout(Frozen):
+    # Of a database that bintest names.
+    extension: str
+    # What is added to the database's path for each file beside it, and for the one that is its write-ahead log.
+    companions: tuple[str, ...]
+    log: str
+
+    @property
+    def suffixes(self) -> tuple[str, ...]:
+        return ("", *self.companions)
+
+    def written_state(self, path: str) -> object:
+        """What changes when a database is written to. An empty log shows only that it was read."""
+        log = signature(path + self.log)
+        return signature(path), log if log and log[1] else None
+
+    def remove(self, path: str) -> None:
+        for suffix in self.suffixes:
+            with contextlib.suppress(FileNotFoundError):
+                os.unlink(path + suffix)

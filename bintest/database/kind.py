@@ -1,0 +1,96 @@
+"""A kind of database: all that bintest knows of a driver before it has a connection.
+
+Loading a spec imports every kind, so a kind imports its client library only in the methods that connect.
+"""
+
+import abc
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from bintest.database.original import Copy, Original
+from bintest.spec.model import EMPTY, Database
+
+if TYPE_CHECKING:
+    from bintest.database.driver import Driver
+    from bintest.database.seed import Seed, SeedRequest
+    from bintest.database.site import Site
+    from bintest.sandbox.folders import Sandbox
+
+ABSENT = "bintest-has-no-database-here"
+# A variable with this in its value is left out of the environment.
+UNSET = f"/dev/null/{ABSENT}"
+
+
+class Kind(abc.ABC):
+    # As a spec's `driver`, and as a message has it.
+    name: str
+    title: str
+    # What the scheme of each of its URLs starts with, and the usual start of a whole URL.
+    schemes: tuple[str, ...]
+    url_start: str
+    # The named values of a database that bintest made, and the one besides the URL that tells it from its neighbours.
+    values: tuple[str, ...]
+    locator: str
+    # Values that lead nowhere, for those variables that would, left unset, make a client try the machine's own server.
+    dead_ends: Mapping[str, str] = EMPTY
+    # What a message calls one of the `misleading_variables`.
+    variable_noun: str | None = None
+    takes_template = False
+    snapshots_users_own = False
+    # A pattern for what a client prints when `read_only_variables` stood in its way.
+    read_only_refusal: bytes | None = None
+    # A pattern for the start of its files that one might take for SQL: a database, or a dump that is no text.
+    binary_header: bytes | None = None
+
+    @abc.abstractmethod
+    def connect(self, url: str, site: "Site") -> "Driver":
+        """To a database of the user's, as it is."""
+
+    @abc.abstractmethod
+    def make(self, definition: Database, url: str | None, start: "Driver | None", site: "Site") -> "Driver":
+        """A database of bintest's own. `start` is one that this kind made, and that `init` has filled."""
+
+    def path_of(self, url: str, cwd: str, home: str) -> str | None:
+        """The file that a URL names, if the database is one."""
+        return None
+
+    def database_in(self, url: str) -> str | None:
+        """The name that a URL gives, if the database is one of a server's."""
+        return None
+
+    @abc.abstractmethod
+    def original(self, url: str, sandbox: "Sandbox", template: str | None = None) -> Original | None:
+        """What commands must be kept from, if anything: the url's database, or else the `template` beside it."""
+
+    def nowhere(self) -> Copy:
+        """The named values of a database that does not exist."""
+        return {**dict.fromkeys(self.values, UNSET), **self.dead_ends}
+
+    def misleading_variables(self, databases: Sequence[Database], names: Iterable[str]) -> list[str]:
+        """Those of the host's variables that would lead a command away from these databases, or keep it out."""
+        return []
+
+    def read_only_variables(self, host: Mapping[str, str]) -> Mapping[str, str]:
+        """What keeps a command that runs on the host from writing to an original."""
+        return EMPTY
+
+    def is_dump(self, text: str) -> bool:
+        """Whether SQL text is known to come from this kind's own dumping program."""
+        return False
+
+    def declared_encoding(self, sql: bytes) -> str | None:
+        return None
+
+    @abc.abstractmethod
+    def is_url(self, text: str) -> bool: ...
+
+    @abc.abstractmethod
+    def seed(self, request: "SeedRequest") -> "Seed":
+        """For `record`: save a database of the user's beside the spec."""
+
+    def server_in(self, command: str, is_defined: bool) -> str | None:
+        """For `record`: a server of the user's that these words, joined by NULs, would reach, as a message names it.
+
+        With `is_defined` the spec has a database of this kind, to which a client goes unless told otherwise.
+        """
+        return None

@@ -1,0 +1,1 @@
+"""PostgreSQL: the driver, the provided server, and the databases that bintest makes on a server."""

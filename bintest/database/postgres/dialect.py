@@ -1,0 +1,66 @@
+"""PostgreSQL's SQL."""
+
+import re
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+
+from bintest.database.dialect import Dialect
+from bintest.database.postgres import clock
+from bintest.database.sql_text import line_end, tokens_of
+from bintest.rows.values import ARRAY_OF, MOMENTS, READERS, as_json_text
+
+_ESCAPE_STRING = r"[eE]'(?:[^'\\]|\\.|'')*+'?"
+_DOLLAR_STRING = r"(?P<tag>\$(?:[^\W\d]\w*)?\$).*?(?:(?P=tag)|\Z)"
+_STRUCTURE = r"[;()]|(?<![\w$.])(?i:begin\s+atomic|case|end)(?![\w$])"
+_TYPES = {
+    **{kind: kind for kind in ("boolean", "date", "time", "timestamp", "timestamptz", "uuid")},
+    "integer": "bigint",
+    "number": "numeric",
+    "exact": "numeric",
+    "json": "jsonb",
+    "bytes": "bytea",
+}
+_GENERATED_TYPES = {"uuid7": "uuid", "now": "timestamptz", "sequence": "bigint"}
+
+
+class PostgresDialect(Dialect):
+    sqlglot_name = "postgres"
+    quoted = rf"{Dialect.quoted}|(?<![\w$])(?:{_ESCAPE_STRING}|{_DOLLAR_STRING})"
+    nests_comments = True
+    generated_types = _GENERATED_TYPES
+
+    def statement_end(self, text: str, start: int) -> int:
+        parentheses = blocks = 0
+        for token in tokens_of(text, start, self, _STRUCTURE):
+            word = token[0][:5].lower()
+            if word == ";" and parentheses <= 0 and not blocks:
+                return token.start()
+            parentheses += {"(": 1, ")": -1}.get(word, 0)
+            if word == "begin" or (blocks and word in ("case", "end")):
+                blocks += -1 if word == "end" else 1
+        return len(text)
+
+    def after_statement(self, statement: str, text: str, end: int) -> tuple[str | None, int]:
+        if not re.match(r"(?is)copy\s.*\sfrom\s+stdin\b", statement):
+            return super().after_statement(statement, text, end)
+        first = min(line_end(text, end) + 1, len(text))
+        marker = re.compile(r"(?m)^\\\.\r?$").search(text, first)
+        return (text[first : marker.start()], marker.end()) if marker else (text[first:], len(text))
+
+    def at_time(self, text: str, now: datetime) -> str:
+        return clock.at_time(text, self, now)
+
+    def column_type(self, kind: str) -> str:
+        element = kind.removeprefix(ARRAY_OF)
+        return _TYPES.get(element, "text") + ("[]" if element != kind else "")
+
+    def cells_to_load(self, cells: Sequence[Any], kind: str, origin: str) -> Sequence[Any]:
+        if kind == "timestamp":
+            # The server would drop a zone, where a comparison takes the time to UTC.
+            return [(READERS[kind](cell) or cell) if isinstance(cell, str) else cell for cell in cells]
+        return list(map(as_json_text, cells)) if (kind, origin) == ("json", "tree") else cells
+
+    def judges_itself(self, text: str, kind: str) -> bool:
+        """Not a date that starts with its day or its month, whose order it would guess."""
+        return kind in MOMENTS and bool(re.match(r"\d{4}-|\D", text))

@@ -1,0 +1,108 @@
+"""PostgreSQL, as the registry has it. What imports psycopg is imported only where it is needed."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from bintest.database.kind import ABSENT, Kind
+from bintest.database.original import Original
+from bintest.database.seed import Seed, SeedRequest
+from bintest.spec.model import Database
+from bintest.text.masking import mask_urls
+
+if TYPE_CHECKING:
+    from bintest.database.driver import Driver
+    from bintest.database.site import Site
+    from bintest.sandbox.folders import Sandbox
+
+_DEAD_ENDS = {"DATABASE_URL": f"postgresql://bintest@127.0.0.1:1/{ABSENT}", "PGHOST": f"/{ABSENT}"}
+# libpq lets these win over PGHOST, and even over a URL.
+_DETOURS = ("PGSERVICE", "PGHOSTADDR")
+_DEMANDS_ON_A_SERVER = ("PGSSL", "PGGSS", "PGREQUIRE", "PGCHANNELBINDING", "PGTARGETSESSIONATTRS")
+_URL = r"""postgres(?:ql)?(?:\+\w+)?://[^\s\0"']*"""
+_CLIENT = r"(?<![\w.-])(?:psql|pg_restore|pgbench|pgcli|dropdb|createdb)(?![\w.-])(?![\0 ]+(?:--version|--help|-V))"
+_NAMES_A_SERVER = (
+    r"""PG(?:HOST|PORT)=['"]?[\w/]|"""
+    rf"""{_CLIENT}[^;&|\n]*?(?<![\w-])(?:(?:-h|--host|host=|service=)[=\0 '"]*[\w/]|(?:-p|--port|port=)[=\0 '"]*\d)"""
+)
+
+
+class PostgresKind(Kind):
+    name = "postgres"
+    title = "PostgreSQL"
+    schemes = ("postgres",)
+    url_start = "postgres://"
+    values = ("DATABASE_URL", "PGHOST", "PGPORT", "PGUSER", "PGPASSWORD", "PGDATABASE")
+    locator = "PGDATABASE"
+    dead_ends = _DEAD_ENDS
+    variable_noun = "a libpq variable"
+    takes_template = True
+    read_only_refusal = rb"read.only|startup parameter"
+    binary_header = b"PGDMP"
+
+    def connect(self, url: str, site: "Site") -> "Driver":
+        from bintest.database.postgres.driver import Postgres
+
+        return Postgres(_options_of(url))
+
+    def make(self, definition: Database, url: str | None, start: "Driver | None", site: "Site") -> "Driver":
+        if url is None:
+            from bintest.database.postgres.provided import provided_cluster
+
+            cluster, options = provided_cluster(site)
+        else:
+            from bintest.database.postgres.joined import joined_cluster
+
+            cluster, options = joined_cluster(url, definition.template, site)
+        from bintest.database.postgres.made import make_on
+
+        return make_on(cluster, options, definition, start, site)
+
+    def database_in(self, url: str) -> str | None:
+        return _options_of(url).get("dbname")
+
+    def original(self, url: str, sandbox: "Sandbox", template: str | None = None) -> Original:
+        from bintest.database.postgres.original import PostgresOriginal
+
+        options = _options_of(url)
+        return PostgresOriginal(options if template is None else {**options, "dbname": template})
+
+    def misleading_variables(self, databases: Sequence[Database], names: Iterable[str]) -> list[str]:
+        hidden = _DETOURS if any(each.is_isolated for each in databases) else ()
+        unmet = _DEMANDS_ON_A_SERVER if all(each.url is None for each in databases) else ()
+        return [name for name in names if name in hidden or name.startswith(unmet)]
+
+    def read_only_variables(self, host: Mapping[str, str]) -> Mapping[str, str]:
+        return {"PGOPTIONS": f"{host.get('PGOPTIONS', '')} -c default_transaction_read_only=on".lstrip()}
+
+    def is_dump(self, text: str) -> bool:
+        return "PostgreSQL database dump" in text[:500]
+
+    def declared_encoding(self, sql: bytes) -> str | None:
+        declared = re.search(rb"(?m)^SET client_encoding = '(LATIN[12]|WIN\d+)';", sql[:2000])
+        return declared[1].decode().replace("WIN", "cp") if declared else None
+
+    def is_url(self, text: str) -> bool:
+        return bool(re.match(_URL, text))
+
+    def seed(self, request: SeedRequest) -> Seed:
+        from bintest.database.postgres.seed import seed_by_dump
+
+        return seed_by_dump(self.name, request)
+
+    def server_in(self, command: str, is_defined: bool) -> str | None:
+        url = re.search(_URL, command)
+        is_by_url = url and "${PGHOST}" not in url[0]
+        is_by_client = re.search(_CLIENT, command) and (not is_defined or re.search(_NAMES_A_SERVER, command))
+        if not (is_by_url or is_by_client):
+            return None
+        return mask_urls(url[0]) if url else "a database of yours"
+
+
+def _options_of(url: str) -> dict[str, str]:
+    from bintest.database.postgres.address import parse_url
+
+    return parse_url(url)
+
+
+KIND = PostgresKind()

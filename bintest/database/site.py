@@ -1,0 +1,34 @@
+"""What a driver is given of the file and the run for which it makes a database."""
+
+from collections.abc import Callable, Collection, Hashable
+from typing import Protocol, TypeVar
+
+from bintest.frozen import Frozen
+from bintest.sandbox.folders import Sandbox
+from bintest.sandbox.interrupts import Patience
+from bintest.text.masking import Masker
+
+T = TypeVar("T")
+
+
+class Run(Protocol):
+    def once(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Whoever asks later gets the same result, or the same error."""
+
+    def at_end(self, cleanup: Callable[[], object]) -> None: ...
+
+
+class Site(Frozen):
+    run: Run
+    sandbox: Sandbox
+    # Paths in a workdir at which the user had no file.
+    free_names: Collection[str]
+    # Without it, commands reach a server only through a socket file.
+    has_network: bool
+    # For work such as starting a server or cloning, and for a server that should answer at once.
+    patience: Patience
+    connecting_patience: Patience
+    masker: Masker
+    # Replaces the variables in a text of the spec.
+    expand: Callable[[str], str]
+    debug: Callable[[str], None]

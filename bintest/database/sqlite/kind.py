@@ -1,0 +1,28 @@
+"""SQLite, as the registry has it."""
+
+from typing import TYPE_CHECKING
+
+from bintest.database.file_based.kind import FileKind
+from bintest.database.file_based.layout import Layout
+
+if TYPE_CHECKING:
+    from bintest.database.file_based.driver import FileDriver
+
+
+class SqliteKind(FileKind):
+    name = "sqlite"
+    title = "SQLite"
+    schemes: tuple[str, ...] = ("sqlite",)
+    scheme_pattern = "sqlite3?"
+    url_start = "sqlite:"
+    binary_header = b"SQLite format 3"
+    database_header = b"SQLite format 3\0"
+    layout = Layout(extension=".db", companions=("-wal", "-shm", "-journal"), log="-wal")
+
+    def open(self, path: str | None, spare: str = "", only_reads: bool = False) -> "FileDriver":
+        from bintest.database.sqlite.driver import Sqlite
+
+        return Sqlite(path, self.layout, spare, "ro" if only_reads else "rw")
+
+
+KIND = SqliteKind()
