@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV := .venv
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
-WHEEL_SERVER := from bintest.database.postgres_binaries import wheel_folder; print(wheel_folder())
+WHEEL_SERVER := from bintest.database.postgres.binaries import wheel_folder; print(wheel_folder())
 
 .PHONY: demo test lowest mutants bench lint picture compiled
 

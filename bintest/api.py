@@ -12,7 +12,7 @@ from bintest.engine.run import run_plan
 from bintest.errors import usage_error
 from bintest.plan.select import Selection
 from bintest.results import RunResult
-from bintest.sandbox.interrupts import Stop, stopping_on_signals
+from bintest.sandbox.processes.interrupts import Stop, stopping_on_signals
 
 StrPath = str | os.PathLike[str]
 

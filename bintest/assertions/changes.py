@@ -10,6 +10,7 @@ from bintest.assertions.assertion import Assertion
 from bintest.assertions.building import build_row_set
 from bintest.checks.judge import Judge
 from bintest.checks.mismatch import Mismatch
+from bintest.database.registry import all_kinds
 from bintest.effects.changes import FolderChanges, FolderPath, TableChanges
 from bintest.effects.probe import ChangeProbe, Effects, Probe
 from bintest.sandbox.trees import differences, empty_folder_differences
@@ -148,13 +149,17 @@ class ChangedTables(_Section):
             if state.unwatched:
                 judge.warn(
                     self.where / "tables",
-                    f"the rows of '{name}' are not watched, since bintest's SQLite says: {state.unwatched}",
+                    f"the rows of '{name}' are not watched, since {state.unwatched}",
                 )
         return [mismatch for mismatches in self._by_table(effects, judge).values() for mismatch in mismatches]
 
     def _by_table(self, effects: Effects, judge: Judge) -> dict[str, list[Mismatch]]:
         # A spec that watches only files is spared the comparison of rows.
         from bintest.checks.table_changes import check_table_changes
+        from bintest.rows.changes import deltas
 
         change = effects.of(self.probe)
-        return check_table_changes(self.where / "tables", self.tables, change.before, change.after, judge)
+        schemas = [kind.default_schema for kind in all_kinds()]
+        return check_table_changes(
+            self.where / "tables", self.tables, deltas(change.before, change.after), schemas, judge
+        )

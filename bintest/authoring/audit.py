@@ -10,7 +10,7 @@ from bintest.frozen import Frozen
 from bintest.plan.model import PlannedFile, PlannedTest
 from bintest.plan.select import narrow
 from bintest.results import TestResult
-from bintest.sandbox.interrupts import Stop
+from bintest.sandbox.processes.interrupts import Stop
 from bintest.spec.expectations import Expect
 from bintest.text.display import counted, visible
 

@@ -1,12 +1,12 @@
 """`changes.tables`: the listed changes happened, and no others."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from bintest.checks.judge import Judge
 from bintest.checks.mismatch import Mismatch, resolve_count
 from bintest.checks.rows import compare_tables
 from bintest.errors import RunError
-from bintest.rows.changes import TableDelta, TableState, deltas
+from bintest.rows.changes import TableDelta
 from bintest.rows.table import as_csv
 from bintest.spec.expectations import RowOptions, RowSet, TableChange
 from bintest.spec.source import Where
@@ -18,17 +18,15 @@ from bintest.text.variables import fill
 def check_table_changes(
     where: Where,
     written: Mapping[str, TableChange],
-    before: Mapping[str, TableState],
-    after: Mapping[str, TableState],
+    by_name: Mapping[str, TableDelta],
+    default_schemas: Collection[str],
     judge: Judge,
 ) -> dict[str, list[Mismatch]]:
     """By the name of each table. `where` is the place of `tables`."""
-    by_name = deltas(before, after)
-    filled = {fill(name, judge.values): change for name, change in written.items()}
-    listed = {
-        name if name in by_name else name.removeprefix("public.").removeprefix("main."): change
-        for name, change in filled.items()
-    }
+    listed = {}
+    for name, change in written.items():
+        schema, _, table = (name := fill(name, judge.values)).partition(".")
+        listed[table if table and schema in default_schemas and name not in by_name else name] = change
     if len(listed) < len(written):
         raise RunError("a table is listed twice, with and without its schema")
     mismatches = {}

@@ -15,7 +15,7 @@ from bintest.report.formats import render
 from bintest.report.progress import Progress
 from bintest.report.style import Style
 from bintest.results import RunResult
-from bintest.sandbox.interrupts import Patience, Stop
+from bintest.sandbox.processes.interrupts import Patience, Stop
 
 _READER_WAIT = 10
 

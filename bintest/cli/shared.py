@@ -9,7 +9,7 @@ from bintest.cli.streams import Stream
 from bintest.engine.context.options import Options
 from bintest.engine.loader import Plan, load_plan, select_tests
 from bintest.plan.select import Selection
-from bintest.sandbox.interrupts import Stop, stopping_on_signals
+from bintest.sandbox.processes.interrupts import Stop, stopping_on_signals
 from bintest.text.display import visible
 
 

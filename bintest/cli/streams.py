@@ -10,7 +10,7 @@ from bintest.errors import RunError
 from bintest.text.display import seconds, visible
 
 if TYPE_CHECKING:
-    from bintest.sandbox.interrupts import Patience
+    from bintest.sandbox.processes.interrupts import Patience
 
 _READER_CHECK = 0.02
 _AFTER_A_SIGNAL = 0.5

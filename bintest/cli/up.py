@@ -64,8 +64,10 @@ def _variables(scope: Scope) -> dict[str, str]:
     variables = {}
     for name in names:
         try:
-            value = scope.variables().value_of(name)
+            value = scope.environment.variables().value_of(name)
         except RunError as error:
             value = f"({error})"
-        variables[name] = value if value in provided and name not in scope.settings.secrets else scope.masked(value)
+        variables[name] = (
+            value if value in provided and name not in scope.settings.secrets else scope.secrets.masked(value)
+        )
     return variables

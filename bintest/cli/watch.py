@@ -13,7 +13,7 @@ from bintest.disk import is_within, shown_path
 from bintest.engine.loader import DEFAULT_PATHS, Loader, Plan
 from bintest.errors import SpecError
 from bintest.plan.model import PlannedFile
-from bintest.sandbox.interrupts import Stop
+from bintest.sandbox.processes.interrupts import Stop
 from bintest.spec.source import format_of
 
 _QUIET_MS = 100

@@ -1,22 +1,21 @@
 """Running a spec's queries, and what they give."""
 
-import re
 from typing import TYPE_CHECKING
 
 from bintest.checks.mismatch import Facts
 from bintest.database.driver import Driver, Rejected
 from bintest.database.sql_clock import freeze_time
+from bintest.database.sql_files import decode_sql
 from bintest.database.sql_text import has_order
 from bintest.disk import read_bytes
 from bintest.effects.probe import Look, Probe
 from bintest.errors import InputError, RunError
 from bintest.frozen import Frozen
 from bintest.rows.table import Table
-from bintest.sandbox.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Patience
 from bintest.spec.advice import in_sql_text
 from bintest.spec.expectations import Query
 from bintest.spec.source import Where
-from bintest.text.decoding import decode, unix_lines
 from bintest.text.scalars import fill_tree
 from bintest.text.variables import names_in
 
@@ -129,18 +128,16 @@ def run_query(scope: "Scope", query: Query, patience: Patience, is_typed: bool =
 
 def read_sql_file(scope: "Scope", given: str, folder: str) -> str:
     try:
-        data = read_bytes(scope.sandbox.find_input(scope.path(given), folder))
-        if data.startswith((b"PGDMP", b"\x1f\x8b", b"SQLite format 3")):
-            raise InputError("this is not SQL text; dump the database as plain SQL, or restore it with 'run'")
-        declared = re.search(rb"(?m)^SET client_encoding = '(LATIN[12]|WIN\d+)';", data[:2000])
-        return unix_lines(decode(data, declared[1].decode().replace("WIN", "cp") if declared else None))
+        return decode_sql(read_bytes(scope.sandbox.find_input(scope.path(given), folder)))
     except InputError as error:
         raise RunError(error.within(given)) from None
 
 
 def warn_of_references(scope: "Scope", where: Where, text: str, file: str) -> None:
     """A file may be a dump with any text in it, so only names that mean something here count."""
-    if name := next((name for name in names_in(text) if name in scope.values or name in scope.variables()), None):
+    if name := next(
+        (name for name in names_in(text) if name in scope.values or name in scope.environment.variables()), None
+    ):
         scope.warn(where, f"in {file}, {in_sql_text(name)}")
 
 

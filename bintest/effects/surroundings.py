@@ -67,7 +67,7 @@ class FixtureObjection(Probe[str | None]):
     expected: Any
 
     def after(self, look: Look) -> str | None:
-        return look.scope.fixtures[self.fixture].check(self.expected, look.scope.plugin_context())
+        return look.scope.fixtures[self.fixture](look.scope, self.expected)
 
     def __hash__(self) -> int:
         return hash(self.fixture)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from bintest.checks.mismatch import Mismatch
 from bintest.engine.context.blame import Failed, blame, noting
+from bintest.engine.context.coverage import coverage_variables
 from bintest.engine.context.scope import Scope
 from bintest.engine.context.session import Session
 from bintest.engine.world.actions import set_up, tear_down
@@ -15,6 +16,7 @@ from bintest.plan.model import PlannedFile
 from bintest.plan.settings import Settings
 from bintest.spec.model import Database, Layer
 from bintest.spec.source import Where
+from bintest.text.masking import Masker
 
 if TYPE_CHECKING:
     from bintest.database.driver import Driver
@@ -74,18 +76,20 @@ def open_scope(
     inputs: str | None,
     files: Sequence[PlannedFile],
     kept_in: str | None = None,
+    masker: Masker | None = None,
 ) -> Scope:
     """A new sandbox, with the built-in named values. It is guarded before anything can run in it."""
     with blame(layer.where, "sandbox"):
         sandbox = session.new_sandbox(layer.source.name, kept_in)
     lifetime.on_leaving(layer.where, "sandbox", lambda: session.close_sandbox(sandbox))
-    scope = Scope(session, sandbox, layer, settings, outer)
-    scope.files = files
+    guard = None
     below = [database for file in files if file.spec is not layer for database in file.settings.databases.values()]
     if settings.isolated_databases or any(database.is_isolated for database in below):
-        from bintest.engine.world.guard import Guard
+        from bintest.engine.context.guard import Guard
 
-        scope.guard = Guard(sandbox, settings.databases, below)
+        guard = Guard(sandbox, settings.databases, below)
+    masker = masker or Masker(outer.secrets.masker if outer else None)
+    scope = Scope(session, sandbox, layer, settings, outer, files, guard, masker)
     scope.define({"SANDBOX": sandbox.work, "SPEC_DIR": layer.source.folder})
     if inputs:
         scope.define({"INPUTS": inputs})
@@ -107,8 +111,6 @@ def furnish(scope: Scope, uses_template: bool = True) -> None:
         with blame(where / "sandbox", "sandbox"):
             writable = [sandbox.root, sandbox.work]
             if scope.session.options.coverage:
-                from bintest.engine.context.coverage import coverage_variables
-
                 writable.append(coverage_variables(scope.session)["GOCOVERDIR"])
             sandbox.confinement = Confinement(writable if settings.confine else None, settings.network)
     if settings.binary and (settings.binary.build or settings.binary.version):
@@ -171,10 +173,10 @@ def make_databases(scope: Scope, lifetime: Lifetime) -> None:
 
 def side_scope(origin: Scope, lifetime: Lifetime, user: Scope) -> Scope:
     """A sandbox for a layer's `template` or `init`, which run apart from that layer's own."""
-    inputs = origin.built_ins.get("INPUTS")
-    scope = open_scope(origin.session, lifetime, origin.layer, origin.settings, origin, inputs, origin.files)
-    scope.masker = user.masker
-    return scope
+    inputs, masker = origin.environment.defined.built_ins.get("INPUTS"), user.secrets.masker
+    return open_scope(
+        origin.session, lifetime, origin.layer, origin.settings, origin, inputs, origin.files, masker=masker
+    )
 
 
 def _initialise(user: Scope, definition: Database, url: str | None) -> "Driver":

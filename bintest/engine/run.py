@@ -16,7 +16,7 @@ from bintest.engine.workers import for_each
 from bintest.plan.model import PlannedFile, PlannedSuite
 from bintest.plan.select import shuffled
 from bintest.results import FileResult, RunResult
-from bintest.sandbox.interrupts import Stop
+from bintest.sandbox.processes.interrupts import Stop
 from bintest.sandbox.processes.pipes import affordable
 
 

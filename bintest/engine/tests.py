@@ -30,7 +30,7 @@ def result_of(
 
     if test.settings.on_unavailable == "skip" and all(mismatch.is_unavailable for mismatch in mismatches):
         return result.replace(
-            status="skipped", reason=scope.masked(mismatches[0].note) if scope else mismatches[0].note
+            status="skipped", reason=scope.secrets.masked(mismatches[0].note) if scope else mismatches[0].note
         )
     status: Status = "error" if any(mismatch.is_error for mismatch in mismatches) else "failed"
     return with_details(result.replace(status=status), mismatches, session, scope)
@@ -142,7 +142,9 @@ class _AttemptRun:
         if before is not None:
             with contextlib.suppress(OSError):
                 diff = differences(before, fingerprints(scope.sandbox.work))
-                self.fields["fs_diff"] = FsDiff(**{k: tuple(map(scope.masked, v)) for k, v in diff.by_way().items()})
+                self.fields["fs_diff"] = FsDiff(
+                    **{k: tuple(map(scope.secrets.masked, v)) for k, v in diff.by_way().items()}
+                )
 
     def _check_services(self) -> None:
         """A dead service is an error, and the logs of the others may explain a failure."""

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
 
+from bintest.database.registry import kind_named
 from bintest.plan.model import PlannedFile, PlannedSuite, PlannedTest
 from bintest.plan.settings import Settings
 from bintest.spec.advice import in_sql_text, never_defined
@@ -17,10 +18,6 @@ from bintest.text.variables import names_in, names_used, unbraced_names
 from bintest.text.words import script_index, unquoted_parts
 
 _ALWAYS_SET = ("PATH", "LANG", "TZ", "HOME", "TMPDIR", "SANDBOX", "SPEC_DIR", "SANDBOX_HOME", "SANDBOX_TMPDIR")
-_DATABASE_VALUES = {
-    "sqlite": ("DATABASE_URL", "DATABASE_PATH"),
-    "postgres": ("DATABASE_URL", "PGHOST", "PGPORT", "PGUSER", "PGPASSWORD", "PGDATABASE"),
-}
 # An option, a URL, a setting and a JSONPath have these characters for other reasons.
 _GLOB = r"(?!-|\$[.\[]|\.\w*\[)(?!.*(?:://|=|\[\*\]))(?:.*\*|[\w./-]*(?:\?|\[[\w!-]+\])[\w?-]*\.\w)"
 
@@ -49,7 +46,7 @@ def _names_of(layers: Sequence[Layer], settings: Settings, inputs: str | None) -
     inherited = ("*",) if settings.inherit_env is True else settings.inherit_env or ()
     names.update(inherited, (name for pattern in inherited for name in os.environ if fnmatchcase(name, pattern)))
     for database in settings.isolated_databases:
-        names.update(database.named(dict.fromkeys(_DATABASE_VALUES[database.driver], "")))
+        names.update(database.named(dict.fromkeys(kind_named(database.driver).values, "")))
     for service in (service for layer in layers for service in layer.services):
         names.update((f"{value_prefix(service.name)}_{end}" for end in ("PORT", "URL")), _names_for(service.run))
     return names

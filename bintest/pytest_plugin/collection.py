@@ -17,7 +17,7 @@ from bintest.report.excerpts import problem_lines
 from bintest.report.failures import failure_text
 from bintest.report.style import PLAIN
 from bintest.results import TestResult
-from bintest.sandbox.interrupts import Stop
+from bintest.sandbox.processes.interrupts import Stop
 from bintest.text.display import visible
 
 

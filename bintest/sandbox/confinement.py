@@ -14,7 +14,7 @@ from collections.abc import Iterable
 from bintest.disk import find_program, is_executable
 from bintest.errors import RunError, Unavailable
 from bintest.sandbox.environment import DEFAULT_PATH
-from bintest.sandbox.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Patience
 from bintest.sandbox.processes.pipes import Outcome
 from bintest.sandbox.processes.process import Launch, Process, why_not_started
 from bintest.text.decoding import to_text

@@ -8,11 +8,11 @@ import stat
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from bintest.results import FsDiff
+from bintest.sandbox.processes.process import UMASK
 
 Fingerprint = tuple[int, bytes]
 Fingerprints = Mapping[str, Fingerprint]
 
-UMASK = 0o022
 FILE_MODE, FOLDER_MODE = 0o666 & ~UMASK, 0o777 & ~UMASK
 _FICLONE = 0x40049409
 # Deeper folders are moved up before they are removed, which keeps paths and the recursion short.

@@ -7,8 +7,8 @@ import pytest
 from project import until
 
 from bintest.errors import Interrupted, TimedOut
-from bintest.sandbox.interrupts import Stop, stopping_on_signals
 from bintest.sandbox.processes.activity import activity_of
+from bintest.sandbox.processes.interrupts import Stop, stopping_on_signals
 from bintest.text.interruptible import Interruptible
 from bintest.text.patterns import search
 

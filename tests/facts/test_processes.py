@@ -7,9 +7,9 @@ import pytest
 from project import REPOSITORY, is_alive, need, until
 
 from bintest import limits
-from bintest.sandbox.interrupts import Patience
 from bintest.sandbox.processes import process_table, quick_process
 from bintest.sandbox.processes.family import Family
+from bintest.sandbox.processes.interrupts import Patience
 from bintest.sandbox.processes.pipes import run_piped
 from bintest.sandbox.processes.process import Launch
 

@@ -11,9 +11,9 @@ import pytest
 from project import until
 
 from bintest.errors import RunError
-from bintest.sandbox.interrupts import Patience
 from bintest.sandbox.processes import quick_process
 from bintest.sandbox.processes.family import Family
+from bintest.sandbox.processes.interrupts import Patience
 from bintest.sandbox.processes.pipes import run_piped
 from bintest.sandbox.processes.process import Launch
 

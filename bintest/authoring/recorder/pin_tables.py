@@ -10,7 +10,7 @@ from bintest.authoring.recorder.trial import Trial
 from bintest.authoring.recorder.volatility import today
 from bintest.checks.results import snapshot_text
 from bintest.checks.row_updates import as_mappings
-from bintest.database.sql_text import has_order
+from bintest.effects.queries import Answer
 from bintest.plan.snapshots import file_name_for
 from bintest.rows.changes import TableDelta
 from bintest.rows.table import Table
@@ -45,7 +45,8 @@ class TablePins:
                 changes[name] = change
         return changes
 
-    def query(self, text: str, one: Table, other: Table, index: int) -> dict[str, Any]:
+    def query(self, answer: Answer, other: Table, index: int) -> dict[str, Any]:
+        text, one = answer.text, answer.table
         if len(one.rows) != len(other.rows) or not (names := self._steady_columns(text, one, other)):
             self._pins.notes.append(
                 f"The rows of '{text}' differ from run to run, so it checks only whether there are any."
@@ -55,14 +56,14 @@ class TablePins:
         assertion: dict[str, Any] = {"query": text, **({"ignore_columns": list(ignored)} if ignored else {})}
         rows = as_mappings(one, names, self._pins.first.judge) if len(set(names)) == len(names) else None
         if rows is not None and _is_short(rows):
-            is_ordered = len(rows) > 1 and has_order(text)
+            is_ordered = len(rows) > 1 and answer.is_ordered
             in_same_order = rows == as_mappings(other, names, self._pins.second.judge)
             return {
                 **assertion,
                 **({"ordered": True} if is_ordered and in_same_order else {}),
                 "rows": self._writable(rows),
             }
-        content = snapshot_text(RowOptions(ignore_columns=ignored, ordered=has_order(text)), one)
+        content = snapshot_text(RowOptions(ignore_columns=ignored, ordered=answer.is_ordered), one)
         self._pins.snapshots["sql", index] = to_bytes(self._pins.stored(self._pins.first, content))
         return {**assertion, "snapshot": True}
 

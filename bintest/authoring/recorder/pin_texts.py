@@ -7,8 +7,9 @@ import signal
 from collections.abc import Sequence
 from typing import Any
 
-from bintest.authoring.recorder.trial import PRIVATE_FOLDERS, Trial
+from bintest.authoring.recorder.trial import FOLDER, PRIVATE_FOLDERS, Trial
 from bintest.authoring.recorder.volatility import Redaction, find_redactions, rules_of
+from bintest.sandbox.trees import differences, empty_folder_differences
 from bintest.text.decoding import to_bytes
 from bintest.text.display import listed
 from bintest.text.masking import STORED_PASSWORD, mask_urls
@@ -66,7 +67,7 @@ def pin_texts(pins: Pins, given: str) -> dict[str, Any]:
 
 
 def _exit(pins: Pins) -> dict[str, Any]:
-    statuses = sorted({pins.first.status, pins.second.status})
+    statuses = sorted({trial.effects.command.outcome.status for trial in (pins.first, pins.second)})
     if statuses != [0]:
         said = pins.stored(pins.first, pins.first.texts["stderr"])[:300].strip() or "nothing"
         pins.notes.append(f"The command did not succeed, and the spec pins that. It said: {said}")
@@ -119,7 +120,9 @@ def _file_changes(pins: Pins) -> dict[str, list[str]] | None:
 
 
 def _changed(trial: Trial, kind: str) -> list[str]:
-    return [*trial.files.by_way()[kind], *(f"{folder}/" for folder in trial.empty_folders.by_way()[kind])]
+    change = trial.effects.of(FOLDER)
+    empty_folders = empty_folder_differences(change.before, change.after).by_way()[kind]
+    return [*differences(change.before, change.after).by_way()[kind], *(f"{folder}/" for folder in empty_folders)]
 
 
 def _patterns(paths: Sequence[str]) -> set[str]:

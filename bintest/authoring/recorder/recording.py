@@ -26,7 +26,7 @@ from bintest.errors import SpecError, usage_error
 from bintest.load.discovery import is_suite_name
 from bintest.plan.model import PlannedFile
 from bintest.plan.snapshots import snapshot_path
-from bintest.sandbox.interrupts import Patience, Stop
+from bintest.sandbox.processes.interrupts import Patience, Stop
 from bintest.spec.source import Source
 from bintest.text.decoding import to_text
 from bintest.text.display import listed
@@ -76,7 +76,9 @@ class _Recording:
         if "changes" in expect:
             expect["changes"] = expect.pop("changes")
         settings: dict[str, Any] = {}
-        if (longest := max(pins.first.duration, pins.second.duration)) > first.judge.timeout / 3:
+        if (
+            longest := max(first.effects.command.duration, pins.second.effects.command.duration)
+        ) > first.judge.timeout / 3:
             settings["timeout"] = math.ceil(longest * 5)
         if pins.redactions:
             settings["redact"] = [
@@ -95,8 +97,8 @@ class _Recording:
 
     def _refuse_harm(self, draft: PlannedFile) -> None:
         settings = draft.settings
-        has_postgres = any(database.driver == "postgres" for database in settings.databases.values())
-        self._database.refuse_other_servers(self._command.words, has_postgres)
+        drivers = {database.driver for database in settings.databases.values()}
+        self._database.refuse_other_servers(self._command.words, drivers)
         self._command.refuse_passwords()
         if settings.workdir and (self._command.inputs.setup or self._database.path):
             raise usage_error(
@@ -151,30 +153,31 @@ class _Recording:
 
     def _pin_tables(self, pins: Pins, tables: TablePins, expect: dict[str, Any]) -> None:
         sql: list[dict[str, Any]] = []
-        for text, one, other in zip(self._request.queries, pins.first.results, pins.second.results, strict=True):
-            sql.append({**self._reference(one.name or None), **tables.query(text, one, other, len(sql))})
+        for one, other in zip(pins.first.answers, pins.second.answers, strict=True):
+            database = self._reference(pins.first, pins.first.queried_file)
+            sql.append({**database, **tables.query(one, other.table, len(sql))})
         keys = sorted(
             pins.first.tables,
             key=lambda key: all(delta.is_empty for delta in pins.first.tables[key].values()),
         )
         if keys and (changes := tables.changes(keys[0])) is not None:
-            expect["changes"] = {**expect.get("changes", {}), **self._reference(keys[0]), "tables": changes}
+            expect["changes"] = {**expect.get("changes", {}), **self._reference(pins.first, keys[0]), "tables": changes}
         if others := [key or "default" for key in keys[1:]]:
             pins.notes.append(f"A step pins the changes of one database, so those of {listed(others)} are left out.")
         if sql:
             expect["sql"] = sql
 
-    def _reference(self, sqlite_file: str | None) -> dict[str, str]:
-        """The `database` key for a SQLite file in the sandbox, which is defined if it is not yet."""
-        if sqlite_file is None:
+    def _reference(self, trial: Trial, file: str | None) -> dict[str, str]:
+        """The `database` key for a database file in the sandbox, which is defined if it is not yet."""
+        if file is None:
             return {}
-        url = f"sqlite:{sqlite_file}".replace("${", "$${")
+        definition = trial.file_kinds[file].definition_for(file.replace("${", "$${"))
         urls = {name: db.url for name, db in self._planned().files[0].settings.databases.items()}
-        name = next((name for name, each in urls.items() if each == url), None)
+        name = next((name for name, each in urls.items() if each == definition["url"]), None)
         if name is None:
             names = itertools.chain(["default"], (f"database{number}" for number in itertools.count(2)))
             name = next(each for each in names if each not in urls)
-            self._databases[name] = {"driver": "sqlite", "url": url}
+            self._databases[name] = definition
         return {} if name == "default" else {"database": name}
 
     def _settings(self) -> dict[str, Any]:

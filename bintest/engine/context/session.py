@@ -15,8 +15,8 @@ from bintest.engine.context.options import Options
 from bintest.errors import TROUBLE, RunError, describe
 from bintest.sandbox.environment import DEFAULT_PATH
 from bintest.sandbox.folders import Sandbox
-from bintest.sandbox.interrupts import Stop
 from bintest.sandbox.processes.family import Family, end_run, lowest_pid_since, tag_own_process
+from bintest.sandbox.processes.interrupts import Stop
 from bintest.sandbox.processes.process_table import HAS_PROC
 from bintest.sandbox.processes.watchdog import Watchdog
 from bintest.sandbox.run_folder import RunFolder, sweep, temporary_folder

@@ -39,12 +39,11 @@ def with_details(
 
 class _Publisher:
     def __init__(self, scope: Scope | None) -> None:
-        self.masker = scope.masker if scope else Masker()
-        built_ins = scope.built_ins if scope else {}
+        self.masker = scope.secrets.masker if scope else Masker()
+        built_ins = scope.environment.defined.built_ins if scope else {}
         self._urls = {value: f"${{{name}}}" for name, value in built_ins.items() if name.endswith("DATABASE_URL")}
         self._names: list[tuple[bytes, bytes]] = []
         if scope:
-            scope.hide_secrets()
             root = scope.sandbox.root
             names = {f"{root}/work": "SANDBOX", **{path: name for name, path in scope.sandbox.folder_values.items()}}
             names.update({value: name for name, value in built_ins.items() if name.endswith("DATABASE_PATH")})

@@ -9,10 +9,10 @@ from bintest.checks.mismatch import Mismatch
 from bintest.disk import find_program, read_bytes
 from bintest.effects.probe import Finished
 from bintest.engine.context.blame import Failed
-from bintest.engine.context.scope import NAMES_AN_ORIGINAL, Scope
+from bintest.engine.context.scope import Scope
 from bintest.errors import RunError
 from bintest.sandbox.environment import DEFAULT_PATH
-from bintest.sandbox.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Patience
 from bintest.sandbox.processes.pipes import Echo, Outcome, run_piped
 from bintest.sandbox.processes.process import Launch
 from bintest.spec.model import Command
@@ -89,14 +89,14 @@ def require_success(
 
 
 def prepare(scope: Scope, command: Command, first_on_path: str | None = None) -> tuple[Sequence[str], Launch]:
-    env = scope.environment(command.env)
-    expand = scope.variables(command.env).expand
+    env = scope.environment.for_command(command.env)
+    scope.secrets.find_among(env)
+    expand = scope.environment.variables(command.env).expand
     words = words_of(command, expand)
     cwd = scope.sandbox.path(scope.path(command.cwd, expand(command.cwd))) if command.cwd else scope.sandbox.work
     if words[0].startswith("~/"):
         words = (scope.path(command.words[0], words[0]), *words[1:])
-    if scope.guard:
-        words = guarded(scope, command, words, cwd)
+    words = scope.redirected_words(words, cwd, command.where)
     program, name = ("/bin/sh", "sh") if command.shell else _find(scope, words[0], env["PATH"], cwd)
     if scope.stubs or command.tty or scope.settings.clock is not None:
         env = {**env, **_surroundings(scope, command, env)}
@@ -104,14 +104,6 @@ def prepare(scope: Scope, command: Command, first_on_path: str | None = None) ->
         env = {**env, "PATH": f"{first_on_path}:{env['PATH']}"}
     launch = Launch(program=program, words=(name, *words[1:]), env=env, cwd=cwd)
     return words, scope.sandbox.confinement.wrap(launch) if scope.sandbox.confinement else launch
-
-
-def guarded(scope: Scope, command: Command, words: Sequence[str], cwd: str) -> Sequence[str]:
-    assert scope.guard is not None
-    redirected = scope.guard.words(words, scope.guard.usable(cwd))
-    if list(redirected) != list(words):
-        scope.warn(command.where, NAMES_AN_ORIGINAL)
-    return redirected
 
 
 def words_of(command: Command, expand: Callable[[str], str]) -> Sequence[str]:
@@ -131,7 +123,7 @@ def _is_shell(scope: Scope, command: Command, words: Sequence[str]) -> bool:
         return True
     with contextlib.suppress(OSError, RunError):
         cwd = scope.sandbox.path(scope.path(command.cwd or ""))
-        with open(_find(scope, words[0], scope.environment(command.env)["PATH"], cwd)[0], "rb") as program:
+        with open(_find(scope, words[0], scope.environment.for_command(command.env)["PATH"], cwd)[0], "rb") as program:
             line = to_text(program.readline(200))
         return line.startswith("#!") and any(os.path.basename(word) in SHELLS for word in line[2:].split())
     return False
@@ -154,7 +146,7 @@ def echo_for(scope: Scope) -> Echo:
         for pending in [by_stream[stream]] if chunk else by_stream.values():
             end = pending.rfind(b"\n", -len(chunk)) + 1 if chunk else len(pending)
             if end and scope.session.options.passthrough:
-                scope.session.options.passthrough(scope.masked(to_text(pending[:end])))
+                scope.session.options.passthrough(scope.secrets.masked(to_text(pending[:end])))
                 del pending[:end]
 
     return echo

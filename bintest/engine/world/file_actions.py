@@ -7,7 +7,7 @@ import stat
 from bintest.disk import is_within
 from bintest.engine.context.scope import Scope
 from bintest.errors import RunError
-from bintest.sandbox.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Patience
 from bintest.sandbox.trees import FILE_MODE, copy_entry, copy_tree, make_folders, remove_tree
 from bintest.spec.model import Action
 from bintest.text.decoding import to_bytes

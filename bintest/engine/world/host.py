@@ -5,17 +5,18 @@ import re
 import sys
 from collections.abc import Sequence
 
+from bintest.database.registry import kind_named
 from bintest.disk import find_program, is_executable, shown_path
 from bintest.engine.context.blame import blame
 from bintest.engine.context.scope import ACTION_TIMEOUT, Scope
 from bintest.engine.context.session import Session
-from bintest.engine.world.commands import echo_for, guarded, input_of, require_success, run_command, words_of
+from bintest.engine.world.commands import echo_for, input_of, require_success, run_command, words_of
 from bintest.engine.world.judges import holds_outside_a_test
 from bintest.errors import RunError
 from bintest.load.binaries import why_not_executable
 from bintest.plan.settings import Settings
 from bintest.sandbox.environment import Variables
-from bintest.sandbox.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Patience
 from bintest.sandbox.processes.pipes import run_piped
 from bintest.sandbox.processes.process import Launch
 from bintest.spec.model import Binary, Command, Condition
@@ -24,7 +25,6 @@ from bintest.text.display import quoted
 from bintest.text.variables import fill
 
 _BUILD_TIMEOUT = 3600
-_REFUSED_AS_READ_ONLY = rb"read.only|startup parameter"
 _WORDING = {
     "env": ("{} is set", "{} is not set"),
     "cmd": ("'{}' succeeds", "'{}' does not succeed"),
@@ -53,23 +53,23 @@ def _holds(session: Session, condition: Condition, settings: Settings) -> bool:
         return sys.platform.startswith({"macos": "darwin"}.get(condition.value, condition.value))
 
     # A condition asks about the host, so it may look at an original. It may not write to it.
-    only_reads = any(database.driver == "postgres" for database in settings.isolated_databases)
+    kinds = [kind_named(driver) for driver in sorted({each.driver for each in settings.isolated_databases})]
+    read_only = {name: value for kind in kinds for name, value in kind.read_only_variables(os.environ).items()}
+    refusals = [kind.read_only_refusal for kind in kinds if kind.read_only_refusal]
 
     def succeeds() -> bool:
-        env = dict(os.environ)
-        if only_reads:
-            env["PGOPTIONS"] = f"{env.get('PGOPTIONS', '')} -c default_transaction_read_only=on".lstrip()
+        env = {**os.environ, **read_only}
         words = ("sh", "-c", condition.value)
         launch = Launch(program="/bin/sh", words=words, env=env, cwd=os.getcwd(), umask=-1)
         patience = Patience(timeout=ACTION_TIMEOUT * session.options.timeout_scale, stop=session.stop)
         outcome = run_piped(launch, session.host_family(), patience)
         if outcome.cause:
             raise RunError(f"the condition's command: {outcome.cause}", outcome.output)
-        if only_reads and outcome.status and re.search(_REFUSED_AS_READ_ONLY, outcome.stderr):
+        if outcome.status and any(re.search(refusal, outcome.stderr) for refusal in refusals):
             raise RunError("beside an isolated database, a condition gets only read-only connections", outcome.output)
         return outcome.status == 0
 
-    return session.once(("condition", condition.value, only_reads), succeeds)
+    return session.once(("condition", condition.value, *read_only), succeeds)
 
 
 def prepare_binary(scope: Scope, binary: Binary) -> None:
@@ -89,19 +89,17 @@ def _build(scope: Scope, binary: Binary, command: Command) -> None:
     named = {"BINARY": binary.path, "SPEC_DIR": folder}
     own = {name: fill(value, named) for name, value in scope.settings.vars.items()}
     layers = [(own, False), (named, False), (command.env, True)]
-    if guard := scope.surveyed_guard():
+    if guard := scope.guard:
         host = {**guard.host(), **{name: value for name, value in guard.stand_ins().items() if name in os.environ}}
         variables = Variables([(guard.inheritable(host), False), *layers], host, guard.variable)
         env = guard.environment(variables.resolved())
     else:
         variables = Variables([(os.environ, False), *layers])
         env = variables.resolved()
-    for name in scope.settings.secrets:
-        scope.masker.add(env.get(name, ""))
+    scope.secrets.find_among(env)
     words: Sequence[str] = words_of(command, variables.expand)
     cwd = os.path.join(folder, variables.expand(command.cwd or ""))
-    if guard:
-        words = guarded(scope, command, words, cwd)
+    words = scope.redirected_words(words, cwd, command.where)
     program = os.path.join(cwd, words[0]) if "/" in words[0] else find_program(words[0], env.get("PATH"), cwd)
     if program is None:
         raise RunError(f"cannot start '{words[0]}': it was not found on PATH")
@@ -116,6 +114,6 @@ def _check_version(scope: Scope, binary: Binary) -> None:
     command = Command(where=binary.where, words=("${BINARY}", "--version"), merges_stderr=True)
     _, outcome = run_command(scope, command, scope.action_patience())
     if outcome.cause or not holds_outside_a_test(scope, binary.version, outcome.stdout):
-        said = outcome.cause or f"printed {quoted(scope.masked(to_text(outcome.stdout).strip()))}"
+        said = outcome.cause or f"printed {quoted(scope.secrets.masked(to_text(outcome.stdout).strip()))}"
         warning = f"{binary.version.where}: the version does not match: {shown_path(binary.path)} --version {said}"
         scope.session.warnings.append(warning)

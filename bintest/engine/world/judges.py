@@ -7,6 +7,7 @@ from bintest.checks.judge import Expected, Judge, Remarks
 from bintest.checks.matchers import check_matcher
 from bintest.checks.mismatch import Data
 from bintest.checks.portability import Portability
+from bintest.database.registry import all_kinds
 from bintest.effects.expected import ExpectedRows
 from bintest.effects.probe import Look
 from bintest.engine.context.blame import blame
@@ -16,6 +17,8 @@ from bintest.spec.expectations import Matcher, RowSet, Snapshot
 from bintest.spec.model import Command
 from bintest.text.variables import names_used
 
+_PLACES = ("SANDBOX", "SPEC_DIR", "INPUTS", "BINARY", "TEST_FILE", "INPUT")
+
 # Gives the commands whose variables a check may mean, the nearest first.
 Commands = Callable[[], Sequence[Command]]
 
@@ -24,15 +27,15 @@ def judge_for(
     scope: Scope, matchers: Iterable[Matcher], commands: Commands, expected: Mapping[RowSet | Snapshot, Expected]
 ) -> Judge:
     settings, sandbox, timeout = scope.settings, scope.sandbox, scope.patience().timeout
-    scope.hide_redacted_secrets(timeout)
+    scope.secrets.add_redacted(settings.redact, timeout)
     portability = Portability(
         values=scope.values,
-        given={**scope.handed_down, **scope.built_ins},
+        changing=_changing_values(scope),
         root=sandbox.root,
         home=sandbox.home,
         tmp=sandbox.tmp,
         ports={f"{service.prefix}_PORT": service.port for service in scope.services.values()},
-        masker=scope.masker,
+        masker=scope.secrets.masker,
     )
     return Judge(
         values=scope.values,
@@ -66,6 +69,20 @@ def pass_on(remarks: Remarks, scope: Scope) -> None:
             updater.note_snapshot(path, content)
 
 
+def _changing_values(scope: Scope) -> dict[str, str]:
+    return {
+        name: value
+        for name, value in reversed(scope.environment.defined.given.items())
+        if len(value) > 3 and scope.values[name] == value and _names_a_place(name)
+    }
+
+
+def _names_a_place(name: str) -> bool:
+    if name in _PLACES or name.endswith(("_URL", "DATABASE_PATH")):
+        return True
+    return any(name == kind.locator for kind in all_kinds())
+
+
 def _variables(scope: Scope, matchers: Iterable[Matcher], commands: Commands) -> dict[str, str]:
     seen = {}
     for name in scope.settings.secrets:
@@ -83,8 +100,12 @@ def _seen_by(commands: Sequence[Command], name: str, scope: Scope) -> str:
     """The value that a variable has for the first of the commands that gets it or names it."""
     for command in commands:
         texts = (*command.words, *command.env.values(), *(v for env in scope.settings.env for v in env.values()))
-        variables = scope.variables(command.env)
+        variables = scope.environment.variables(command.env)
         if name in variables or any(name in names_used(text) for text in texts):
             with contextlib.suppress(RunError):
                 return variables.value_of(name)
-    return scope.variables().value_of(name) if name in scope.variables() or name in scope.settings.secrets else ""
+    return (
+        scope.environment.variables().value_of(name)
+        if name in scope.environment.variables() or name in scope.settings.secrets
+        else ""
+    )

@@ -11,9 +11,9 @@ from bintest.engine.context.scope import Scope
 from bintest.engine.world.commands import echo_for, input_of, prepare, run_command
 from bintest.errors import RunError
 from bintest.sandbox import probes
-from bintest.sandbox.interrupts import Patience
 from bintest.sandbox.ports import Port
 from bintest.sandbox.processes.background import Background, Log
+from bintest.sandbox.processes.interrupts import Patience
 from bintest.sandbox.processes.pipes import OVERFLOW, run_piped
 from bintest.sandbox.processes.process import Launch
 from bintest.sandbox.stubs import Stubs
@@ -132,7 +132,7 @@ class RunningService:
         names = {need.name for need in needs if need.defined_under == "stubs"} - {*scope.settings.stubs}
         if names and self.relays is None:
             self.relays = Stubs(scope.sandbox.new_folder("relays"))
-            search_path = scope.environment(self.definition.run.env)["PATH"]
+            search_path = scope.environment.for_command(self.definition.run.env)["PATH"]
             for name in names:
                 self.relays.relay(name, find_program(name, search_path, scope.sandbox.work))
         return self.relays.programs if self.relays else None
@@ -172,7 +172,7 @@ class RunningService:
             return "" if changed and not is_stale else f"{value} {'is an old one' if changed else 'does not exist'}"
         if self.definition.ready_command:
             _, outcome = run_command(scope, self.definition.ready_command, patience)
-            said = scope.masked(to_text(outcome.stderr))[-300:].strip()
+            said = scope.secrets.masked(to_text(outcome.stderr))[-300:].strip()
             why_not = outcome.cause or (outcome.status and describe_status(outcome.status))
             return f"its check gave {why_not}{f' ({said})' if said else ''}" if why_not else ""
         return ""

@@ -2,11 +2,12 @@
 
 import functools
 import os
-import re
 from collections.abc import Collection, Iterator
 
 from bintest.database.driver import Driver, Rejected
+from bintest.database.registry import kind_named
 from bintest.database.sql_clock import freeze_time
+from bintest.database.sql_files import is_dump
 from bintest.database.sql_text import Statement, split_statements
 from bintest.disk import is_within, read_bytes, shown_path
 from bintest.effects.queries import read_sql_file, run_query, warn_of_references
@@ -14,14 +15,12 @@ from bintest.engine.context.scope import Scope
 from bintest.errors import InputError, RunError
 from bintest.rows.row_sets import file_rows, inline_rows
 from bintest.rows.table import Table
-from bintest.sandbox.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Patience
 from bintest.spec.build_values import as_tuple
 from bintest.spec.expectations import RowSet
 from bintest.spec.model import Action
 from bintest.text.decoding import to_bytes
 from bintest.text.scalars import fill_tree
-
-_NAMES_A_FILE = r"(?i)(?:attach(?:\s+database)?|vacuum(?:\s+\w+)?\s+into)\s*'(?!:memory:|file:)((?:[^']|'')+)'"
 
 
 def sql(scope: Scope, action: Action, patience: Patience) -> None:
@@ -37,15 +36,15 @@ def sql(scope: Scope, action: Action, patience: Patience) -> None:
 
 def sql_file(scope: Scope, action: Action, patience: Patience) -> None:
     driver = _driver(scope, action)
+    kind = kind_named(scope.settings.databases[action.database or "default"].driver)
     name = action.fields["path"]
     text = read_sql_file(scope, name, action.where.source.folder)
-    is_pg_dump = "PostgreSQL database dump" in text[:500]
-    if not is_pg_dump:
+    if not is_dump(text):
         warn_of_references(scope, action.where, text, name)
     statements = _statements(scope, driver, text)
     try:
         with driver.use(patience, creates=True):
-            driver.run_file(statements, _keeps_going(action), is_pg_dump)
+            driver.run_file(statements, _keeps_going(action), kind.is_dump(text))
     except InputError as error:
         raise RunError(error.within(name)) from None
     except Rejected as error:
@@ -79,6 +78,9 @@ def load(scope: Scope, action: Action, patience: Patience) -> None:
         )
 
 
+SQL_ACTIONS = {"sql": sql, "sql_file": sql_file, "db_snapshot": db_snapshot, "db_restore": db_restore, "load": load}
+
+
 def _rows_to_load(scope: Scope, rows: RowSet, columns: Collection[str]) -> Table:
     if rows.inline is not None:
         return inline_rows(rows.inline, scope.values, columns)
@@ -95,14 +97,13 @@ def _driver(scope: Scope, action: Action) -> Driver:
 
 
 def _statements(scope: Scope, driver: Driver, text: str) -> Iterator[Statement]:
+    def resolve(given: str) -> str:
+        path = scope.sandbox.path(given)
+        return scope.guard.text(path, scope.sandbox.work) if scope.guard else path
+
     for statement in split_statements(text, driver.dialect):
         frozen = freeze_time(statement.text, driver.dialect, scope.settings.clock)
-        if driver.dialect == "sqlite" and (file := re.match(_NAMES_A_FILE, frozen)):
-            # SQLite would count the path from bintest's own folder.
-            path = scope.sandbox.path(file[1].replace("''", "'"))
-            path = (scope.guard.text(path, scope.sandbox.work) if scope.guard else path).replace("'", "''")
-            frozen = frozen[: file.start(1)] + path + frozen[file.end(1) :]
-        yield statement.replace(text=frozen)
+        yield statement.replace(text=driver.dialect.with_paths(frozen, resolve))
 
 
 def _keeps_going(action: Action) -> bool:

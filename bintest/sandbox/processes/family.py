@@ -15,8 +15,8 @@ import time
 from collections.abc import Callable, Iterable
 
 from bintest.disk import is_within
-from bintest.sandbox.interrupts import Patience
 from bintest.sandbox.processes import process_table
+from bintest.sandbox.processes.interrupts import Patience
 from bintest.sandbox.processes.process import Process
 from bintest.sandbox.processes.process_table import Entry
 

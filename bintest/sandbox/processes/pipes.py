@@ -10,9 +10,9 @@ from collections.abc import Callable
 
 from bintest import limits
 from bintest.frozen import Frozen
-from bintest.sandbox.interrupts import Patience, milliseconds_until
 from bintest.sandbox.processes import quick_process
 from bintest.sandbox.processes.family import Family
+from bintest.sandbox.processes.interrupts import Patience, milliseconds_until
 from bintest.sandbox.processes.process import Launch, Process
 from bintest.text.display import seconds
 

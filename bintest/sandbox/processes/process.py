@@ -9,7 +9,8 @@ from typing import Any
 
 from bintest.errors import RunError, describe
 from bintest.frozen import Frozen
-from bintest.sandbox.trees import UMASK
+
+UMASK = 0o022
 
 
 class Launch(Frozen):

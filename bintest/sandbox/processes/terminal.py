@@ -12,9 +12,9 @@ from collections.abc import Sequence
 
 from bintest import limits
 from bintest.errors import TimedOut
-from bintest.sandbox.interrupts import Patience
 from bintest.sandbox.processes.activity import activity_of
 from bintest.sandbox.processes.family import Family
+from bintest.sandbox.processes.interrupts import Patience
 from bintest.sandbox.processes.pipes import LAST_WORDS, OVERFLOW, Echo, Outcome, discard_in_background, timed_out
 from bintest.sandbox.processes.process import Launch, Process
 from bintest.sandbox.processes.transcript import Transcript

@@ -13,10 +13,11 @@ import zlib
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 
-from bintest.database.driver import Rejected, quote_name
-from bintest.database.postgres_connection import Connection
+from bintest.database.dialect import quote_name
+from bintest.database.driver import Rejected
+from bintest.database.postgres.connection import Connection
 from bintest.errors import RunError
-from bintest.sandbox.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Patience
 
 _MARK = 1_651_076_724
 _NAME = r"(bintest_[0-9a-f]{8})_([0-9a-f]{8})_(\d+)_\d+"

@@ -1,0 +1,117 @@
+"""The named values and the variables that commands get at one moment of a layer."""
+
+import os
+from collections import ChainMap
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING
+
+from bintest.engine.context.coverage import coverage_variables
+from bintest.engine.context.session import Session
+from bintest.engine.context.values import Values
+from bintest.plan.settings import Settings
+from bintest.sandbox.environment import Layer, Variables, starting_variables
+from bintest.sandbox.folders import Sandbox
+from bintest.spec.model import EMPTY
+
+if TYPE_CHECKING:
+    from bintest.engine.context.guard import Guard
+
+
+class Environment:
+    """It works each thing out once, so a new one takes its place whenever a value is defined.
+
+    A test's values go over the first `outer_envs` of the settings' `env`, and under the rest.
+    """
+
+    def __init__(
+        self,
+        session: Session,
+        sandbox: Sandbox,
+        settings: Settings,
+        defined: Values,
+        outer_envs: int,
+        guard: "Guard | None",
+        service_values: Collection[str],
+    ) -> None:
+        self.defined = defined
+        self._session, self._sandbox, self._settings, self._outer_envs = session, sandbox, settings, outer_envs
+        self._guard, self._service_values = guard, service_values
+        self._is_surveyed = False
+        self._values: Mapping[str, str] | None = None
+        self._variables: Variables | None = None
+        self._resolved: Mapping[str, str] | None = None
+
+    @property
+    def guard(self) -> "Guard | None":
+        """The layer's, once it knows the originals that these values name."""
+        if self._guard and not self._is_surveyed:
+            self._is_surveyed = True
+            self._guard.survey(self.unguarded(), self._service_values)
+        return self._guard
+
+    @property
+    def values(self) -> Mapping[str, str]:
+        if self._values is None:
+            values = self._unguarded_values()
+            if guard := self.guard:
+                values = {name: value and guard.variable(name, value) for name, value in values.items()}
+            self._values = {**self._sandbox.folder_values, **values}
+        return self._values
+
+    @property
+    def values_for_plugins(self) -> dict[str, str]:
+        """Fixtures come before databases, and may be what prepares a server for them."""
+        is_early = self._guard is not None and self._guard.absent
+        return {**self.values, **(self._unguarded_values() if is_early else EMPTY)}
+
+    def variables(self, extra: Mapping[str, str] = EMPTY) -> Variables:
+        """`extra` is a command's own `env`."""
+        if extra:
+            return self._guarded(extra)
+        self._variables = self._variables or self._guarded(EMPTY)
+        return self._variables
+
+    def for_command(self, extra: Mapping[str, str]) -> Mapping[str, str]:
+        if extra:
+            return self._resolve(extra)
+        self._resolved = self._resolved or self._resolve(EMPTY)
+        return self._resolved
+
+    def unguarded(self, stand_ins: Mapping[str, str] = EMPTY, extra: Mapping[str, str] = EMPTY) -> Variables:
+        """For the urls that bintest itself connects to. Beside a guard, no command may get these."""
+        host = ChainMap(self._sandbox.folder_values, os.environ)
+        return Variables([*self._layers(os.environ, stand_ins), (extra, True)], host)
+
+    def home_within_sandbox(self) -> str | None:
+        """The commands' HOME, unless the spec has given them one elsewhere."""
+        home = os.path.normpath(self._sandbox.path(self.variables().value_of("HOME")))
+        return home if self._sandbox.holds(home) else None
+
+    def _guarded(self, extra: Mapping[str, str]) -> Variables:
+        if not (guard := self.guard):
+            return self.unguarded(extra=extra)
+        host = guard.host()
+        layers = self._layers(guard.inheritable(host), guard.stand_ins())
+        return Variables([*layers, (extra, True)], {**host, **self._sandbox.folder_values}, guard.variable)
+
+    def _resolve(self, extra: Mapping[str, str]) -> Mapping[str, str]:
+        variables = self.variables(extra).resolved()
+        return self._guard.environment(variables) if self._guard else variables
+
+    def _layer_values(self) -> dict[str, str]:
+        return {**self.defined.given, **self.defined.filled(self._settings.vars)}
+
+    def _unguarded_values(self) -> dict[str, str]:
+        return {**self._layer_values(), **(self.defined.of_test or EMPTY)}
+
+    def _layers(self, host: Mapping[str, str], stand_ins: Mapping[str, str]) -> list[Layer]:
+        settings = self._settings
+        start = starting_variables(self._sandbox.home, self._sandbox.tmp, settings.inherit_env, host)
+        start.update(stand_ins)
+        if settings.clock is not None:
+            start["SOURCE_DATE_EPOCH"] = str(int(settings.clock))
+        if self._session.options.coverage:
+            start.update(coverage_variables(self._session))
+        written = [(variables, True) for variables in settings.env]
+        outer, own = written[: self._outer_envs], written[self._outer_envs :]
+        return [(start, False), (self._layer_values(), False), *outer, (self.defined.of_test or EMPTY, False), *own]

@@ -1,0 +1,32 @@
+"""The named values at a layer, by where they come from."""
+
+from collections.abc import Mapping
+
+from bintest.frozen import Frozen
+from bintest.spec.model import EMPTY
+from bintest.text.variables import fill
+
+
+class Values(Frozen):
+    # From services and fixtures. Inner suites and files get these too.
+    handed_down: Mapping[str, str] = EMPTY
+    # The sandbox's paths and its databases.
+    built_ins: Mapping[str, str] = EMPTY
+    # A test's vars, case, fixtures and captures. None at the layer of a suite or a file.
+    of_test: Mapping[str, str] | None = None
+
+    @property
+    def given(self) -> dict[str, str]:
+        return {**self.handed_down, **self.built_ins}
+
+    def adding(self, values: Mapping[str, str], is_handed_down: bool) -> "Values":
+        if self.of_test is not None:
+            return self.replace(of_test={**self.of_test, **values})
+        if is_handed_down:
+            return self.replace(handed_down={**self.handed_down, **values})
+        return self.replace(built_ins={**self.built_ins, **values})
+
+    def filled(self, variables: Mapping[str, str]) -> dict[str, str]:
+        """A spec's `vars` may use the values that are given, and not each other."""
+        given = self.given
+        return {name: fill(value, given) for name, value in variables.items()}
