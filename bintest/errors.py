@@ -1,5 +1,6 @@
 """What can go wrong, before a run and during it."""
 
+import os
 from collections.abc import Iterable
 
 from bintest.frozen import Frozen
@@ -88,7 +89,6 @@ def describe(error: Exception) -> str:
 
 def describe_fault(fault: Exception) -> str:
     """Without its message, which might hold a secret."""
-    import os
     import traceback
 
     frame = traceback.extract_tb(fault.__traceback__)[-1]

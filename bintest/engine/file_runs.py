@@ -12,6 +12,7 @@ from bintest.engine.layers import Entrance, Lifetime, enter, furnish, make_datab
 from bintest.engine.suites import SuiteRun, kept_in, teardown_result
 from bintest.engine.tests import result_of, run_test
 from bintest.engine.workers import for_each
+from bintest.engine.world.host import skip_reason
 from bintest.plan.model import PlannedFile, PlannedTest
 from bintest.results import FileResult, TestResult
 from bintest.sandbox.processes.pipes import affordable
@@ -99,8 +100,6 @@ class FileRun:
             if session.is_ending:
                 reason = f"not run: {'interrupted' if session.stop.signal else 'an earlier test failed'}"
             elif test.settings.skip or test.settings.conditions:
-                from bintest.engine.world.host import skip_reason
-
                 reason = skip_reason(session, test.settings)
             if reason is None:
                 self.enter()

@@ -11,6 +11,7 @@ from bintest.engine.context.coverage import coverage_variables
 from bintest.engine.context.scope import Scope
 from bintest.engine.context.session import Session
 from bintest.engine.world.actions import set_up, tear_down
+from bintest.engine.world.host import prepare_binary
 from bintest.errors import RunError
 from bintest.plan.model import PlannedFile
 from bintest.plan.settings import Settings
@@ -114,8 +115,6 @@ def furnish(scope: Scope, uses_template: bool = True) -> None:
                 writable.append(coverage_variables(scope.session)["GOCOVERDIR"])
             sandbox.confinement = Confinement(writable if settings.confine else None, settings.network)
     if settings.binary and (settings.binary.build or settings.binary.version):
-        from bintest.engine.world.host import prepare_binary
-
         prepare_binary(scope, settings.binary)
     give_stubs(scope)
 

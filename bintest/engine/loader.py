@@ -4,6 +4,7 @@ import functools
 from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING
 
+from bintest.engine.outcome.last_failed import only_last_failed
 from bintest.errors import Problem, RunError, SpecError, usage_error
 from bintest.frozen import Frozen
 from bintest.load.binaries import with_resolved_binary
@@ -64,8 +65,6 @@ def select_tests(plan: Plan, selection: Selection) -> Plan:
         raise usage_error(f"no test was selected, out of {sum(len(file.tests) for file in plan.files):,}")
     plan = plan.replace(files=shard(files, *selection.shard) if selection.shard else files)
     if selection.last_failed:
-        from bintest.engine.outcome.last_failed import only_last_failed
-
         if failed := only_last_failed(files):
             chosen = {file.name for file in plan.files}
             return plan.replace(files=[file for file in failed if file.name in chosen])

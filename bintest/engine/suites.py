@@ -18,6 +18,7 @@ from bintest.engine.layers import (
     open_scope,
     side_scope,
 )
+from bintest.engine.outcome.publish import with_details
 from bintest.engine.world.actions import set_up
 from bintest.plan.model import PlannedFile, PlannedSuite
 from bintest.results import TEARDOWN, FileResult, TestResult
@@ -30,8 +31,6 @@ def kept_in(session: Session, suite: PlannedSuite | None) -> str | None:
 
 
 def teardown_result(session: Session, scope: Scope | None, file: str, mismatches: list[Mismatch]) -> TestResult:
-    from bintest.engine.outcome.publish import with_details
-
     session.has_failed = True
     result = TestResult(id=f"{file}::{TEARDOWN}", name=TEARDOWN, file=file, status="error")
     return with_details(result, mismatches, session, scope)

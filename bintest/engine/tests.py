@@ -11,6 +11,7 @@ from bintest.engine.context.scope import Scope
 from bintest.engine.context.session import Session
 from bintest.engine.layers import Lifetime, enter, give_stubs
 from bintest.engine.observation import Forbidden
+from bintest.engine.outcome.publish import with_details
 from bintest.engine.steps import Attempt, run_step
 from bintest.errors import describe_fault
 from bintest.plan.model import PlannedTest
@@ -26,8 +27,6 @@ def result_of(
     result = TestResult(id=test.id, name=test.name, file=test.test.where.source.name, status="passed", **fields)
     if not mismatches:
         return result
-    from bintest.engine.outcome.publish import with_details
-
     if test.settings.on_unavailable == "skip" and all(mismatch.is_unavailable for mismatch in mismatches):
         return result.replace(
             status="skipped", reason=scope.secrets.masked(mismatches[0].note) if scope else mismatches[0].note

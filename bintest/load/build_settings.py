@@ -1,5 +1,7 @@
 """Building the settings that one layer hands down."""
 
+from datetime import UTC, datetime
+
 from bintest.assertions.building import build_matcher
 from bintest.load.build_databases import build_database
 from bintest.spec.build_values import as_tuple, build_command, build_duration, build_pattern
@@ -69,8 +71,6 @@ def _redaction(data: str | Data, where: Where, complaints: Complaints) -> tuple[
 
 
 def _clock(text: str, where: Where, complaints: Complaints) -> float:
-    from datetime import UTC, datetime
-
     try:
         moment = datetime.fromisoformat(text.removesuffix(" UTC").replace(" +", "+").replace(" -", "-"))
     except ValueError as error:

@@ -11,6 +11,7 @@ from bintest.spec.findings import Findings
 from bintest.spec.model import Suite
 from bintest.spec.source import Source, format_of
 from bintest.text.display import suggestion
+from bintest.text.globs import matches_at_any_depth
 
 Chain = tuple[Suite, ...]
 
@@ -141,8 +142,6 @@ def is_suite_name(name: str) -> bool:
 
 
 def _matches(path: str, suite: Suite, pattern: str) -> bool:
-    from bintest.text.globs import matches_at_any_depth
-
     return matches_at_any_depth(os.path.relpath(path, suite.source.folder), pattern)
 
 

@@ -1,9 +1,11 @@
 """Choosing which tests run, and in which order the files do."""
 
 from collections.abc import Callable, Collection, Iterable
+from fnmatch import fnmatchcase
 
 from bintest.frozen import Frozen
 from bintest.plan.model import PlannedFile, PlannedTest
+from bintest.text.globs import matches_path
 
 Keep = Callable[[PlannedFile, PlannedTest], bool]
 
@@ -52,10 +54,6 @@ def select(
 
 
 def _path_matches(path: str, text: str) -> bool:
-    from fnmatch import fnmatchcase
-
-    from bintest.text.globs import matches_path
-
     return text in path or fnmatchcase(path, text) or matches_path(path, "**/" + text)
 
 

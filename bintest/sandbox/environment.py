@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from fnmatch import fnmatchcase
 
 from bintest.errors import RunError
 from bintest.text.variables import expand
@@ -20,8 +21,6 @@ def starting_variables(
     if inherit is True:
         variables.update(host)
     elif inherit:
-        from fnmatch import fnmatchcase
-
         variables.update(item for item in host.items() if any(fnmatchcase(item[0], p) for p in inherit))
     return variables
 

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from bintest.results import FsDiff
 from bintest.sandbox.processes.process import UMASK
+from bintest.text.globs import is_glob, matches_path
 
 Fingerprint = tuple[int, bytes]
 Fingerprints = Mapping[str, Fingerprint]
@@ -100,7 +101,6 @@ def empty_folder_differences(before: Fingerprints, after: Fingerprints) -> FsDif
 
 def paths_matching(pattern: str) -> list[str]:
     """For an absolute glob. Unlike the glob module, this takes no folder that it may not enter for an empty one."""
-    from bintest.text.globs import is_glob, matches_path
 
     def below(folder: str, parts: list[str]) -> list[str]:
         if not parts:

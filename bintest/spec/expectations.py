@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from fnmatch import fnmatchcase
 from typing import TYPE_CHECKING, Any, Literal
 
 from bintest.frozen import Frozen
@@ -47,8 +48,6 @@ class RowOptions(Frozen):
     key: tuple[str, ...] = ()
 
     def ignores(self, column: str) -> bool:
-        from fnmatch import fnmatchcase
-
         return any(column == pattern or fnmatchcase(column, pattern) for pattern in self.ignore_columns)
 
 

@@ -1,6 +1,7 @@
 """The ids of the tests that were red when they last ran, in .bintest/last-failed.json."""
 
 import contextlib
+import fcntl
 import json
 import os
 from collections.abc import Sequence
@@ -23,8 +24,6 @@ def remember_failures(files: Sequence[PlannedFile], result: RunResult) -> None:
     red = {test.id for test in result.tests if test.is_red}
     if not red and not os.path.exists(_PATH):
         return
-    import fcntl
-
     ran = {test.id for test in result.tests if test.status != "skipped"}
     ran.update(name for file in files for name in _teardowns(file))
     with contextlib.suppress(OSError), open(f"{state_folder()}/.gitignore", "rb") as lock:

@@ -19,6 +19,7 @@ from bintest.spec.model import Command
 from bintest.spec.source import Where
 from bintest.text.decoding import to_bytes, to_text
 from bintest.text.display import describe_status
+from bintest.text.patterns import fill_pattern
 from bintest.text.words import SHELLS, join_words, script_index
 
 
@@ -35,7 +36,6 @@ def run_command(scope: Scope, command: Command, patience: Patience) -> tuple[Seq
         scope.debug(f"run {join_words(words)} (program {launch.program}, in {launch.cwd}, for {patience.timeout:g}s)")
     if command.tty:
         from bintest.sandbox.processes.terminal import run_on_terminal
-        from bintest.text.patterns import fill_pattern
 
         dialog = [
             turn.replace(

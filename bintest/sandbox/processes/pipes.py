@@ -5,6 +5,7 @@ import fcntl
 import os
 import resource
 import select
+import threading
 import time
 from collections.abc import Callable
 
@@ -219,7 +220,6 @@ class _Pipes:
 
 def discard_in_background(descriptor: int) -> None:
     """A child that lives on must neither block on a full pipe nor die of a closed one."""
-    import threading
 
     def discard() -> None:
         with contextlib.suppress(OSError):

@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import os
+import threading
 import time
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -98,8 +99,6 @@ def why_not_started(launch: Launch, error: Exception) -> str:
 def _exit_descriptor(popen: Any) -> int:
     with contextlib.suppress(AttributeError, OSError):
         return os.pidfd_open(popen.pid)
-    import threading
-
     # macOS and old kernels have no pidfd: a thread waits, and then closes a pipe.
     reader, writer = os.pipe()
 
