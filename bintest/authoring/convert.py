@@ -42,8 +42,7 @@ def convert(origin: str, target: str) -> list[str]:
         raise usage_error("a suite file is named bintest.yaml or bintest.toml, and a spec is not")
     findings = Findings()
     (load_suite if kind == "suite" else load_spec)(origin, findings)
-    if findings.problems:
-        raise SpecError(findings.sorted())
+    findings.raise_problems()
     source = read_source(origin)
     tree = _typed(source, kind)
     if syntax == "toml":

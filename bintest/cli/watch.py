@@ -3,10 +3,9 @@
 import os
 import time
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
-import watchfiles
-
+from bintest.cli.folder_watchers import FolderWatchers
 from bintest.cli.running import plan_or_problems
 from bintest.cli.streams import Stream
 from bintest.disk import is_within, shown_path
@@ -15,8 +14,6 @@ from bintest.errors import SpecError
 from bintest.plan.model import PlannedFile
 from bintest.sandbox.processes.interrupts import Stop
 from bintest.spec.source import format_of
-
-_QUIET_MS = 100
 
 
 def watch(arguments: Namespace, run: Callable[[Plan | SpecError], int], stop: Stop, err: Stream) -> int:
@@ -51,16 +48,12 @@ class _Watched:
         self._ignored = [os.path.realpath(path) for path in ours if path]
         # Single files, each with whether the run itself builds it.
         self._files: dict[str, bool] = {}
-        self._identities: dict[tuple[str, bool], int | None] = {}
-        self._watchers: dict[tuple[str, bool], Iterator[set[tuple[watchfiles.Change, str]]]] = {}
-
-    def is_set(self) -> bool:
-        return self._stop.signal is not None
+        self._watchers = FolderWatchers(stop)
 
     def follow(self, plan: Plan) -> None:
         """Before the run, so that an edit during it is not missed."""
         for file in plan.files:
-            suites = [each.suite for each in file.chain()]
+            suites = file.suites
             self.folders.update(map(os.path.realpath, filter(None, [file.inputs])))
             sources = [
                 file.spec.source.path,
@@ -73,43 +66,23 @@ class _Watched:
                 self._files[os.path.realpath(binary.path)] = binary.build is not None
             for folder in (os.path.realpath(f"{suite.source.folder}/fixtures") for suite in suites):
                 self.folders.update([folder] if os.path.isdir(folder) else [])
+        for folder in self.folders:
+            self._watchers.add(folder, is_recursive=True)
         # A file is watched through its folder, since editors and compilers replace it.
-        lone = {
-            os.path.dirname(path) for path in self._files if not any(is_within(path, each) for each in self.folders)
-        }
-        for key in {*((folder, True) for folder in self.folders), *((folder, False) for folder in lone)} - {
-            *self._watchers
-        }:
-            if os.path.isdir(key[0]):
-                self._identities[key] = _identity(key[0])
-                self._watchers[key] = watchfiles.watch(
-                    key[0],
-                    recursive=key[1],
-                    stop_event=self,
-                    step=20,
-                    rust_timeout=20,
-                    yield_on_timeout=True,
-                    debounce=_QUIET_MS,
-                )
-                next(self._watchers[key], None)
+        for path in self._files:
+            if not any(is_within(path, folder) for folder in self.folders):
+                self._watchers.add(os.path.dirname(path), is_recursive=False)
 
     def next_change(self) -> str | None:
-        run_ended = time.time_ns()
-        is_backlog = True
-        while not self.is_set():
-            # A folder that was removed and made again, as by a checkout, needs a new watcher.
-            for key, identity in self._identities.items():
-                if (current := _identity(key[0])) != identity:
-                    self._identities[key] = current
-                    self._watchers.pop(key, None)
-                    return key[0]
-            if not self._watchers:
-                time.sleep(_QUIET_MS / 1000)
-            paths = {path for watcher in self._watchers.values() for _, path in next(watcher, ())}
-            if changed := [path for path in sorted(paths) if self._counts(path, run_ended, is_backlog)]:
-                while any(next(watcher, None) for watcher in self._watchers.values()):
-                    pass
-                return changed[0]
+        """The first changes that it hears of are a backlog, from while the tests ran."""
+        run_ended, is_backlog = time.time_ns(), True
+        while self._stop.signal is None:
+            if folder := self._watchers.replaced_folder():
+                return folder
+            for path in self._watchers.changed_paths():
+                if self._counts(path, run_ended, is_backlog):
+                    self._watchers.wait_until_quiet()
+                    return path
             is_backlog = False
         return None
 
@@ -124,10 +97,6 @@ class _Watched:
         if is_source or (format_of(path) == "yaml" and path not in self._files):
             return True
         return os.stat(path).st_ctime_ns > run_ended if os.path.exists(path) else not is_backlog
-
-
-def _identity(folder: str) -> int | None:
-    return os.stat(folder).st_ino if os.path.isdir(folder) else None
 
 
 def _data_paths(file: PlannedFile) -> list[str]:

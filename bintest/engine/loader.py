@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING
 
 from bintest.engine.outcome.last_failed import only_last_failed
-from bintest.errors import Problem, RunError, SpecError, usage_error
+from bintest.errors import Problem, RunError, usage_error
 from bintest.frozen import Frozen
 from bintest.load.binaries import with_resolved_binary
 from bintest.load.discovery import Chain, Discovery, Found
@@ -36,8 +36,7 @@ class Plan(Frozen):
     warnings: tuple[str, ...] = ()
 
     def source_paths(self) -> set[str]:
-        layers = (layer for file in self.files for layer in (file.spec, *(each.suite for each in file.chain())))
-        return {layer.source.path for layer in layers}
+        return {layer.source.path for file in self.files for layer in file.layers}
 
 
 def load_plan(paths: Sequence[str], uses_plugins: bool = True, is_strict: bool = False) -> Plan:
@@ -47,8 +46,7 @@ def load_plan(paths: Sequence[str], uses_plugins: bool = True, is_strict: bool =
     findings = loader.findings
     if is_strict:
         findings.problems += [each.replace(message=f"{each.message} (--strict)") for each in findings.warnings]
-    if findings.problems:
-        raise SpecError(findings.sorted(), plan.warnings)
+    findings.raise_problems(plan.warnings)
     if not plan.files:
         raise usage_error(f"no spec was found in {listed(paths or DEFAULT_PATHS)}")
     return plan

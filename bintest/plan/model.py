@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from bintest.frozen import Frozen
 from bintest.plan.settings import Settings
-from bintest.spec.model import EMPTY, FixtureUse, Spec, Suite, Test
+from bintest.spec.model import EMPTY, FixtureUse, Layer, Spec, Suite, Test
 
 
 class PlannedSuite(Frozen):
@@ -18,8 +18,12 @@ class PlannedSuite(Frozen):
         """Outermost first."""
         return [*(self.outer.chain() if self.outer else ()), self]
 
+    @property
+    def suites(self) -> list[Suite]:
+        return [each.suite for each in self.chain()]
+
     def top_folder(self) -> str:
-        return os.path.dirname(self.chain()[0].suite.source.name) or "."
+        return os.path.dirname(self.suites[0].source.name) or "."
 
 
 class PlannedTest(Frozen):
@@ -42,9 +46,17 @@ class PlannedFile(Frozen):
     def chain(self) -> list[PlannedSuite]:
         return self.suite.chain() if self.suite else []
 
+    @property
+    def suites(self) -> list[Suite]:
+        return self.suite.suites if self.suite else []
+
+    @property
+    def layers(self) -> list[Layer]:
+        """Its suites, outermost first, and its spec."""
+        return [*self.suites, self.spec]
+
     def fixtures_of(self, test: PlannedTest) -> list[FixtureUse]:
-        layers = [*(each.suite for each in self.chain()), self.spec, test.test]
-        return [use for layer in layers for use in layer.fixtures]
+        return [use for layer in (*self.layers, test.test) for use in layer.fixtures]
 
     def in_order(self) -> tuple[list[PlannedTest], list[PlannedTest]]:
         """The tests that run one at a time, in their order, and those that then run together."""

@@ -1,6 +1,6 @@
 """Rules that need more than one layer to judge, such as whether a named database is defined."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 
 from bintest.database.registry import kind_named
 from bintest.plan.model import PlannedFile, PlannedSuite, PlannedTest
@@ -15,12 +15,12 @@ _NOUNS = {"databases": "database", "services": "service", "stubs": "stub", "fixt
 
 def check_suite(planned: PlannedSuite, findings: Findings) -> None:
     suite = planned.suite
-    rules = _Rules([each.suite for each in planned.chain()], planned.settings, findings)
+    rules = _Rules(planned.suites, planned.settings, findings)
     rules.check_actions((*suite.setup, *suite.teardown, *suite.template))
 
 
 def check_file(file: PlannedFile, findings: Findings) -> None:
-    rules = _Rules([*(each.suite for each in file.chain()), file.spec], file.settings, findings)
+    rules = _Rules(file.layers, file.settings, findings)
     rules.check_actions((*file.spec.setup, *file.spec.teardown))
     previous = None
     for test in file.tests:
@@ -30,7 +30,7 @@ def check_file(file: PlannedFile, findings: Findings) -> None:
 
 
 class _Rules:
-    def __init__(self, layers: list[Layer], settings: Settings, findings: Findings) -> None:
+    def __init__(self, layers: Sequence[Layer], settings: Settings, findings: Findings) -> None:
         self._layers = layers
         self._databases = settings.databases
         self._services = [service.name for layer in layers for service in layer.services]

@@ -23,13 +23,13 @@ _GLOB = r"(?!-|\$[.\[]|\.\w*\[)(?!.*(?:://|=|\[\*\]))(?:.*\*|[\w./-]*(?:\?|\[[\w
 
 
 def suspect_suite(planned: PlannedSuite, findings: Findings) -> None:
-    layers = [each.suite for each in planned.chain()]
+    layers = planned.suites
     suspicions = _Suspicions(layers, planned.settings, _names_of(layers, planned.settings, planned.inputs), findings)
     suspicions.of_layer(planned.suite, planned.suite.template)
 
 
 def suspect_file(file: PlannedFile, findings: Findings) -> None:
-    layers = [*(each.suite for each in file.chain()), file.spec]
+    layers = file.layers
     names = _names_of(layers, file.settings, file.inputs) | {*file.spec.values}
     _Suspicions(layers, file.settings, names, findings).of_layer(file.spec)
     # One test for each set of names that its cases define.

@@ -83,7 +83,7 @@ class Registry:
         return self._by_chain[tuple(places)]
 
     def for_suite(self, suite: PlannedSuite | None) -> Plugins:
-        return self.for_suites([each.suite for each in (suite.chain() if suite else ())])
+        return self.for_suites(suite.suites if suite else [])
 
     def everything(self) -> Plugins:
         return Plugins(filter(None, [*self._installed, *self._by_path.values()]))

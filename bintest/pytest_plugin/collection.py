@@ -1,6 +1,8 @@
 """Specs as pytest items. pytest chooses what runs and where, and the engine runs it."""
 
+import functools
 import os
+from collections import defaultdict
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -37,9 +39,18 @@ class SpecCollection:
             self._run.start()
         return self._run
 
+    @functools.cached_property
+    def chosen_tests(self) -> dict[object, list[PlannedTest]]:
+        """By their SpecFile. It is first asked for once pytest has made its selection."""
+        chosen: dict[object, list[PlannedTest]] = defaultdict(list)
+        for item in self._session.items:
+            if isinstance(item, SpecItem):
+                chosen[item.parent].append(item.test)
+        return chosen
+
     @pytest.hookimpl(tryfirst=True)
-    def pytest_collection(self) -> None:
-        config = self._config
+    def pytest_collection(self, session: pytest.Session) -> None:
+        config, self._session = self._config, session
         paths = [argument.partition("::")[0] for argument in config.args]
         if config.args_source != config.ArgsSource.ARGS or all(map(_is_project_top, paths)):
             paths = list(DEFAULT_PATHS)
@@ -120,7 +131,7 @@ class SpecFile(pytest.File):
         return (SpecItem.from_parent(self, name=visible(test.name), test=test) for test in in_turn + together)
 
     def setup(self) -> None:
-        chosen = tuple(item.test for item in self.session.items if isinstance(item, SpecItem) and item.parent is self)
+        chosen = tuple(self._collection.chosen_tests[self])
         self.file_run = self._collection.run.file_run(self._file.replace(tests=chosen))
 
     def teardown(self) -> None:

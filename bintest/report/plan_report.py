@@ -18,13 +18,11 @@ def _file(file: PlannedFile) -> dict[str, Any]:
     return {
         "file": file.name,
         "description": file.spec.description,
-        "suites": [each.suite.source.name for each in file.chain()],
+        "suites": [suite.source.name for suite in file.suites],
         "databases": {
             name: {"driver": db.driver, "isolation": db.isolation} for name, db in file.settings.databases.items()
         },
-        "services": [
-            service.name for layer in (*(s.suite for s in file.chain()), file.spec) for service in layer.services
-        ],
+        "services": [service.name for layer in file.layers for service in layer.services],
         "tests": [_test(file, test, order[test.name]) for test in file.tests],
     }
 

@@ -99,19 +99,30 @@ def _detect_delimiter(text: str, usual: str, wanted: set[str]) -> str:
 
 def _header_index(sample: list[tuple[int, Cells]], wanted: set[str]) -> int:
     """Skip a title, but only on evidence: taking data for the header would lose a row silently."""
-    if wanted.intersection(_names(sample[0][1])) and len(_names(sample[0][1])) >= _usual_width(sample):
+    width, first_names = _usual_width(sample), _names(sample[0][1])
+    if wanted.intersection(first_names) and len(first_names) >= width:
         return 0
-    width = _usual_width(sample)
     matches = [len(wanted.intersection(_names(cells))) for _, cells in sample[:10]]
     best = matches.index(max(matches))
     if any(matches) and (width > 1 or best == 0 or _looks_like_title(sample)):
         return best
-    is_set_apart = len(sample) > 2 and sample[1][0] > sample[0][0] + 1
-    first, second = (" ".join(filter(None, cells)) for _, cells in (sample * 2)[:2])
-    if width == 1:
-        return int(len(sample) > 1 and sample[1][0] > sample[0][0] + 1 and " " in first and second.islower())
-    if is_set_apart and re.search(r"\b\d{2,}\b", first) and re.fullmatch(r"[a-z_ ]+", second):
+    if _is_title_set_apart(sample, width):
         return 1
+    return _first_full_row(sample, width) if width != 1 else 0
+
+
+def _is_title_set_apart(sample: list[tuple[int, Cells]], width: int) -> bool:
+    """Whether the first line is a title, with a blank line and then names in lower case below it."""
+    if len(sample) < 2 or sample[1][0] == sample[0][0] + 1:
+        return False
+    first, second = (" ".join(filter(None, cells)) for _, cells in sample[:2])
+    if width == 1:
+        return " " in first and second.islower()
+    return len(sample) > 2 and bool(re.search(r"\b\d{2,}\b", first) and re.fullmatch(r"[a-z_ ]+", second))
+
+
+def _first_full_row(sample: list[tuple[int, Cells]], width: int) -> int:
+    """If only prose and labels stand above it, and it holds no data. Otherwise the first row is the header."""
     for index, (_, cells) in enumerate(sample[:10]):
         names = _names(cells)
         if len(names) >= width:

@@ -1,6 +1,8 @@
 """What loading and planning have found wrong."""
 
-from bintest.errors import Problem
+from collections.abc import Iterable
+
+from bintest.errors import Problem, SpecError
 from bintest.spec.source import KeyPath, Source, Where
 
 
@@ -25,6 +27,10 @@ class Findings:
     def lacks(self, source: Source, key: str) -> bool:
         """Whether a definition under this key may be missing from the model because it was faulty."""
         return any(not gap or key in gap or len(gap) == 1 for gap in self.gaps.get(source.path, ()))
+
+    def raise_problems(self, warnings: Iterable[str] = ()) -> None:
+        if self.problems:
+            raise SpecError(self.sorted(), warnings)
 
     def sorted(self) -> list[Problem]:
         return _in_order(self.problems)

@@ -5,6 +5,8 @@ import re
 
 from bintest.errors import InputError
 
+Data = bytes | bytearray
+
 # UTF-32 comes first because its little-endian mark starts like that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -15,7 +17,7 @@ _MARKS = (
 )
 
 
-def to_text(data: bytes | bytearray) -> str:
+def to_text(data: Data) -> str:
     """Output as text. Each invalid byte stays distinct, and `to_bytes` gives it back."""
     return data.decode("utf-8", "surrogateescape")
 

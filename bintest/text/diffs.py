@@ -3,10 +3,8 @@
 import difflib
 import os
 
-from bintest.text.decoding import to_text
+from bintest.text.decoding import Data, to_text
 from bintest.text.display import visible
-
-Data = bytes | bytearray
 
 _CONTEXT = 3
 _WINDOW_BYTES = 400_000

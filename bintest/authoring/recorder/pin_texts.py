@@ -4,6 +4,7 @@ import glob
 import os
 import re
 import signal
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -127,14 +128,11 @@ def _changed(trial: Trial, kind: str) -> list[str]:
 
 def _patterns(paths: Sequence[str]) -> set[str]:
     patterns = set()
+    below = Counter(path.partition("/")[0] for path in paths if "/" in path)
     for path in paths:
         parts = [glob.escape(part).replace("${", "$${") for part in path.split("/")]
         depth = next((index + 1 for index, part in enumerate(parts[:-1]) if part in PRIVATE_FOLDERS), None)
-        if (
-            depth is None
-            and len(paths) > _LISTED_PATHS
-            and sum(p.startswith(f"{parts[0]}/") for p in paths) > _LISTED_PATHS
-        ):
+        if depth is None and below[parts[0]] > _LISTED_PATHS:
             depth = 1
         patterns.add("/".join(parts) if depth is None else "/".join([*parts[:depth], "**"]))
     return patterns

@@ -22,7 +22,7 @@ from bintest.authoring.writing import syntax_for, to_spec_text, write_new
 from bintest.authoring.yaml_document import SavedFile, edited
 from bintest.disk import read_bytes, shown_path, signature, why_unwritable, write_atomically
 from bintest.engine.loader import Loader, Plan, load_plan
-from bintest.errors import SpecError, usage_error
+from bintest.errors import usage_error
 from bintest.load.discovery import is_suite_name
 from bintest.plan.model import PlannedFile
 from bintest.plan.snapshots import snapshot_path
@@ -201,8 +201,7 @@ class _Recording:
     def _planned(self) -> Plan:
         loader = Loader(uses_plugins=True)
         plan = loader.load_draft(Source(self._path, self._text()))
-        if loader.findings.problems:
-            raise SpecError(loader.findings.sorted())
+        loader.findings.raise_problems()
         return plan
 
     def _write(self, pins: Pins) -> None:

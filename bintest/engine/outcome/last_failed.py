@@ -32,7 +32,7 @@ def remember_failures(files: Sequence[PlannedFile], result: RunResult) -> None:
 
 
 def _teardowns(file: PlannedFile) -> list[str]:
-    return [f"{name}::{TEARDOWN}" for name in (file.name, *(each.suite.source.name for each in file.chain()))]
+    return [f"{layer.source.name}::{TEARDOWN}" for layer in file.layers]
 
 
 def _read() -> set[str]:
