@@ -81,7 +81,7 @@ class FileRun:
             if scope.guard:
                 from bintest.engine.world.workdir import look_over_workdir
 
-                look_over_workdir(scope)
+                look_over_workdir(scope, functools.partial(self._lifetime.on_leaving, spec.where, "sandbox.workdir"))
         scope.define(spec.values)
         if spec.script_body is not None:
             with blame(spec.where, "script"):

@@ -230,6 +230,20 @@ def test_a_free_name_in_a_workdir_is_borrowed_and_given_back(project):
     assert not list((project.root / "scratch").iterdir())
 
 
+def test_files_that_borrow_the_same_name_take_turns(project):
+    need("sqlite3")
+    for name in "ab":
+        project.spec(
+            """
+            sandbox: {workdir: ../scratch}
+            databases: {default: {driver: sqlite, url: "sqlite:app.db", isolation: private}}
+            tests: [{name: t, run: 'sh -c "sqlite3 app.db \\"CREATE TABLE t (a)\\" && sleep 0.5"', expect: {sql: [{table_exists: t}]}}]
+            """,
+            name,
+        )
+    project.passes("-j", "2")
+
+
 @pytest.mark.parametrize(
     ("url", "run", "status"),
     [
