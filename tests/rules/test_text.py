@@ -85,6 +85,13 @@ def test_the_search_in_large_output_is_find(text, wanted, padding):
     assert _find_in_large(data, wanted.encode()) == data.find(wanted.encode())
 
 
+@pytest.mark.parametrize("false_starts", [0, 1, 2, 999, 1000, 1001, 1002])
+@pytest.mark.parametrize(("wanted", "end"), [(b"b.", b"b."), (b".b.", b".b."), (b"..b.", b"b..b."), (b"b.", b"")])
+def test_the_search_in_large_output_goes_on_after_false_starts(false_starts, wanted, end):
+    data = b"b" * false_starts + end + b"x" + b"." * 2000
+    assert _find_in_large(data, wanted) == data.find(wanted)
+
+
 @given(st.binary(max_size=40), st.binary(max_size=40), st.integers(0, 3000))
 def test_a_diff_shows_any_difference(one, other, shared_lines):
     start = b"line\n" * shared_lines

@@ -1,0 +1,63 @@
+"""A Judge and a matcher made of plain values, and mismatches in a form that is easy to compare."""
+
+from bintest.assertions.building import build_matcher
+from bintest.checks.judge import Judge, Remarks
+from bintest.checks.matchers import check_matcher
+from bintest.checks.portability import Portability
+from bintest.spec.source import Source, Where, dotted
+from bintest.text.masking import Masker
+
+EXPECT = Where(Source("/specs/a.yaml"))
+PLACES = {"SANDBOX": "/run/1/work", "SPEC_DIR": "/specs"}
+FOLDERS = {"SANDBOX_HOME": "/run/1/home", "SANDBOX_TMPDIR": "/run/1/tmp"}
+
+
+def judge_with(values=None, secrets=None, variables=None, **fields):
+    """In the sandbox /run/1, beside a service `api` on port 8080. `secrets` has the value of each."""
+    values, secrets, masker = {**PLACES, **FOLDERS, **(values or {})}, secrets or {}, Masker()
+    for secret in secrets.values():
+        masker.add(secret)
+    portability = Portability(
+        values=values,
+        changing=PLACES,
+        root="/run/1",
+        home="/run/1/home",
+        tmp="/run/1/tmp",
+        ports={"API_PORT": 8080},
+        masker=masker,
+    )
+    judge = Judge(
+        values=values,
+        timeout=30,
+        redactions=(),
+        portability=portability,
+        remarks=Remarks(),
+        variables={**secrets, **(variables or {})},
+        secrets=tuple(secrets),
+        expected={},
+    )
+    return judge.replace(**fields)
+
+
+def matcher_of(written):
+    complaints = []
+    matcher = build_matcher(written, EXPECT / "stdout", complaints)
+    assert not complaints
+    return matcher
+
+
+def check_stdout(written, printed, judge=None):
+    data = printed.encode() if isinstance(printed, str) else printed
+    return check_matcher(matcher_of(written), "stdout", data, judge or judge_with())
+
+
+def told(record):
+    """The fields of a mismatch or a fix that differ from their defaults, with the place as `stdout.contains[0]`."""
+    fields = {name: value for name, value in vars(record).items() if value != getattr(type(record), name, ...)}
+    if fix := fields.get("fix"):
+        fields["fix"] = told(fix)
+    return {**fields, "where": dotted(record.where.path)}
+
+
+def warnings_of(judge):
+    return [f"{dotted(where.path)}: {message}" for where, message in judge.remarks.warnings]
