@@ -11,12 +11,12 @@ from bintest.checks.mismatch import Data, Mismatch
 from bintest.checks.texts import look_for, relation_of
 from bintest.spec.advice import never_defined
 from bintest.spec.expectations import Clause
-from bintest.text.decoding import to_bytes, to_text
+from bintest.text.decoding import to_text
 from bintest.text.patterns import fill_pattern, search
 
 
-def check_absence(clause: Clause, label: str, raw: Data, judge: Judge) -> Mismatch | None:
-    redacted = to_bytes(judge.redacted(to_text(raw))) if judge.redactions else raw
+def check_absence(clause: Clause, label: str, redacted: Data, judge: Judge) -> Mismatch | None:
+    raw = redacted if judge.unredacted is None else judge.unredacted
     names = clause.names()
     seen = {name: value for name in names if (value := judge.variables.get(name))}
     readings = [judge.values, {**judge.values, **seen}] if seen else [judge.values]

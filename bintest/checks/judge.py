@@ -54,6 +54,8 @@ class Judge(Frozen):
     expected: Mapping[RowSet | Snapshot, Expected]
     # The file whose contents are being judged.
     subject: Identity | None = None
+    # The text that is being judged, as it was before `redact`. None if there are no redactions.
+    unredacted: Data | None = None
 
     def of_file(self, identity: Identity | None) -> Self:
         """For the contents of a file, which must not be the very file that they are compared with."""

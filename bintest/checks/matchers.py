@@ -23,19 +23,16 @@ Items = Iterator[tuple[Any, Where]]
 class ClauseKind(Frozen):
     read: Build[Items]
     check: Callable[[Clause, str, Data, Judge], Mismatch | None]
-    # Whether the check gets the text as it was before `redact`.
-    sees_raw_text: bool = False
 
 
 def check_matcher(matcher: Matcher, label: str, actual: Data, judge: Judge) -> list[Mismatch]:
     mismatches = check_snapshot(matcher.snapshot, label, actual, judge) if matcher.snapshot else []
-    redacted = actual
     if judge.redactions and (matcher.clauses or matcher.rows):
-        redacted = to_bytes(judge.redacted(to_text(actual)))
+        judge = judge.replace(unredacted=actual)
+        actual = to_bytes(judge.redacted(to_text(actual)))
     for clause in matcher.clauses:
-        kind = CLAUSES[clause.kind]
         try:
-            if mismatch := kind.check(clause, label, actual if kind.sees_raw_text else redacted, judge):
+            if mismatch := CLAUSES[clause.kind].check(clause, label, actual, judge):
                 mismatches.append(mismatch)
         except Interrupted:
             raise
@@ -44,7 +41,7 @@ def check_matcher(matcher: Matcher, label: str, actual: Data, judge: Judge) -> l
     if matcher.rows:
         from bintest.checks.rows import check_printed_rows
 
-        mismatches += check_printed_rows(matcher.rows, label, redacted, judge)
+        mismatches += check_printed_rows(matcher.rows, label, actual, judge)
     return mismatches
 
 
@@ -81,9 +78,9 @@ def _check_json(clause: Clause, label: str, actual: Data, judge: Judge) -> Misma
 CLAUSES = {
     "equals": ClauseKind(read=_whole, check=check_equals),
     "contains": ClauseKind(read=_texts, check=check_presence),
-    "not_contains": ClauseKind(read=_texts, check=check_absence, sees_raw_text=True),
+    "not_contains": ClauseKind(read=_texts, check=check_absence),
     "regex": ClauseKind(read=_patterns, check=check_presence),
-    "not_regex": ClauseKind(read=_patterns, check=check_absence, sees_raw_text=True),
+    "not_regex": ClauseKind(read=_patterns, check=check_absence),
     "json": ClauseKind(read=_whole, check=_check_json),
     "json_contains": ClauseKind(read=_part_of_json, check=_check_json),
     "json_path": ClauseKind(read=_json_paths, check=_check_json),

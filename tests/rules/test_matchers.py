@@ -59,6 +59,13 @@ def test_matchers_see_the_redacted_text(written):
     assert not check_stdout(written, "pid 12\n", judge_with(redactions=PID))
 
 
+def test_the_text_is_redacted_once_for_all_keys(monkeypatch):
+    redacted = []
+    monkeypatch.setattr("bintest.checks.judge.redact", lambda text, *_: redacted.append(text) or text)
+    assert not check_stdout({"contains": "a", "not_contains": ["x", "y"]}, "a", judge_with(redactions=PID))
+    assert redacted == ["a"]
+
+
 @pytest.mark.parametrize("key", ["contains", "not_contains", "regex", "not_regex"])
 def test_looking_for_an_empty_value_is_an_error_and_the_other_keys_are_still_checked(key):
     error, other = check_stdout({key: "${id}", "equals": "b"}, "a", judge_with({"id": ""}))
