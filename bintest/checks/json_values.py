@@ -114,8 +114,6 @@ def _missing_items(expected: list[Any], actual: list[Any], path: str) -> Iterato
 
 
 def _same_scalar(expected: Any, actual: Any) -> bool:
-    if isinstance(expected, dict | list) or isinstance(actual, dict | list):
-        return False
     if type(expected) is Untyped and (actual is None or type(actual) is Bare):
         expected = read_plain(expected) or expected
     return json_key(expected) == json_key(actual)
