@@ -22,6 +22,17 @@ def test_text_as_a_snapshot_stores_it(printed, stored):
     assert PORTABILITY.stored(printed) == stored
 
 
+def test_a_snapshot_of_the_whole_environment_names_every_place():
+    words = "${SANDBOX} ${SPEC_DIR} ${HOME} ${TMPDIR}"
+    printed = f"/run/1/work /specs /run/1/home /run/1/tmp :8080 {words}"
+    assert PORTABILITY.stored(printed) == f"{words} :${{API_PORT}} {words.replace('$', '$$')}"
+
+
+def test_only_a_place_that_ends_in_a_word_must_end_with_that_word():
+    portability = PORTABILITY.replace(changing={"SPEC_DIR": "/.specs", "API_URL": "http://api/"})
+    assert portability.stored("/.specs2 http://api/users") == "/.specs2 ${API_URL}users"
+
+
 @pytest.mark.parametrize("order", [list, reversed])
 def test_a_snapshot_names_the_longest_place(order):
     changing = dict(order([("SPEC_DIR", "/c++"), ("BINARY", "/c++/tool")]))

@@ -11,7 +11,7 @@ from bintest.limits import REPORTED_ROWS
 from bintest.spec.yaml_tree import parse_yaml
 from bintest.text.json_tree import format_json
 
-JUDGE = judge_with({"id": "7"}, secrets={"TOKEN": "hunter2", "PIN": "4711"})
+JUDGE = judge_with({"id": "7", "mode": "None"}, secrets={"TOKEN": "hunter2", "PIN": "4711"})
 STALE = "[{a: 0}]"
 UNWRITABLE = "a value is binary, secret or different in every run; use 'ignore_columns'"
 NOT_AS_CSV = "these rows would not read back from CSV text; write them as a list"
@@ -81,6 +81,13 @@ def test_a_number_keeps_the_name_that_the_old_rows_used(actual):
         ("b,a\n0,${id}\n", sqlite(",", (7, "x,y"), (None, "z")), {}, 'b,a\n"x,y",${id}\nz,\n'),
         ("a\n0\n", postgres("boolean", "t"), {}, "a\ntrue\n"),
         ("a\n0\n", printed("a\n1\n"), {}, "a\n1\n"),
+        ("a,b\n0,${mode}\n", printed("a,b\n1,\n2,None\n"), {}, "a,b\n1,\n2,${mode}\n"),
+        (
+            "a,b\n0,smb://DOM\\me:pw@host\n",
+            sqlite(",", (1, "smb://DOM\\me:pw@host")),
+            {},
+            "a,b\n1,smb://DOM\\me:pw@host\n",
+        ),
     ],
 )
 def test_rows_are_rewritten_in_the_authors_form_and_order_of_columns(old, actual, options, new):

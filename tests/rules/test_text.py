@@ -92,6 +92,11 @@ def test_the_search_in_large_output_goes_on_after_false_starts(false_starts, wan
     assert _find_in_large(data, wanted) == data.find(wanted)
 
 
+def test_the_search_in_large_output_finds_a_text_whose_rarest_byte_comes_late():
+    wanted = b"." * 1500 + b"b"
+    assert _find_in_large(b"b" * 1100 + wanted, wanted) == 1100
+
+
 @given(st.binary(max_size=40), st.binary(max_size=40), st.integers(0, 3000))
 def test_a_diff_shows_any_difference(one, other, shared_lines):
     start = b"line\n" * shared_lines
