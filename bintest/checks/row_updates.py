@@ -1,7 +1,7 @@
 """Actual rows in the form that a spec would hold them, for --update and record."""
 
 from collections.abc import Callable, Sequence
-from decimal import Decimal
+from decimal import Context, Decimal, localcontext
 from typing import Any
 
 from bintest import limits
@@ -44,7 +44,9 @@ def rows_fix(rows: Rows, columns: Sequence[str], expected: Table, actual: Table,
     if (mappings := as_mappings(actual, names, judge, old)) is None:
         return refuse("a value is binary, secret or different in every run; use 'ignore_columns'")
     if rows.options.tolerance:
-        _keep_tolerated(mappings, expected, Decimal(str(rows.options.tolerance)))
+        # A number that is too large to calculate with is simply not near.
+        with localcontext(Context(traps=[])):
+            _keep_tolerated(mappings, expected, Decimal(str(rows.options.tolerance)))
     cells = [tuple(mapping.values()) for mapping in mappings]
     survives_csv = actual.origin in ("server_text", "csv", "dynamic") and all(any(map(_is_solid, row)) for row in cells)
     if isinstance(inline, str) and not (survives_csv and names):

@@ -106,6 +106,11 @@ def test_the_order_is_rewritten_only_where_it_counts(ordered):
         ("[{a: 1.0}, {a: x}, {a: null}]", sqlite("", 1.05, "1.05", None), '[{"a": 1.0}, {"a": "1.05"}, {"a": null}]'),
         ("[{a: 1.0}]", printed('[{"a": true}, {"a": 1.05}]'), '[{"a": true}, {"a": 1.0}]'),
         ("[{a: x, b: 1.0}]", sqlite(",", (5, 1.05)), '[{"a": 5, "b": 1.0}]'),
+        (
+            "a\n1.0\n",
+            printed("a\n1.05\n1e9999999\n1e99999999999999999999\n"),
+            "a\n1.0\n1e9999999\n1e99999999999999999999\n",
+        ),
         ("a\n1.0\n", sqlite("", 1.05, 3), "a\n1.0\n3\n"),
     ],
 )
