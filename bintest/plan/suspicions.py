@@ -18,6 +18,8 @@ from bintest.text.variables import names_in, names_used, unbraced_names
 from bintest.text.words import script_index, unquoted_parts
 
 _ALWAYS_SET = ("PATH", "LANG", "TZ", "HOME", "TMPDIR", "SANDBOX", "SPEC_DIR", "SANDBOX_HOME", "SANDBOX_TMPDIR")
+# What only a shell would act on in a line.
+_SHELL_SIGNS = frozenset("$*?[~")
 # An option, a URL, a setting and a JSONPath have these characters for other reasons.
 _GLOB = r"(?!-|\$[.\[]|\.\w*\[)(?!.*(?:://|=|\[\*\]))(?:.*\*|[\w./-]*(?:\?|\[[\w!-]+\])[\w?-]*\.\w)"
 
@@ -93,7 +95,7 @@ class _Suspicions:
         self._named_values.update(capture.name for capture in step.captures)
         self._of_actions((*step.setup, *step.teardown))
         self._of_command(step.run)
-        if step.run:
+        if step.run and self._settings.databases:
             self._of_database_url(step.run)
         for query in step.queries():
             self._of_sql(query.where / "query", query.text or "")
@@ -116,7 +118,7 @@ class _Suspicions:
                 self._of_sql(action.rows.where / "query", action.rows.query.text or "")
 
     def _of_command(self, command: Command | None) -> None:
-        if command is None or not command.line:
+        if command is None or _SHELL_SIGNS.isdisjoint(command.line):
             return
         script = script_index(command.words)
         for index, (bare, unsingle) in enumerate(unquoted_parts(command.line)):

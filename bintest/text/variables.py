@@ -60,7 +60,7 @@ def names_in(text: str) -> list[str]:
 
 def names_used(text: str) -> list[str]:
     """As `names_in`, but also those that have a default."""
-    return [name for name, _ in re.findall(_REFERENCE, text) if name]
+    return [name for name, _ in re.findall(_REFERENCE, text) if name] if "${" in text else []
 
 
 def unbraced_names(text: str) -> list[str]:

@@ -5,6 +5,7 @@ from collections import ChainMap
 from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING
 
+from bintest.database.registry import all_kinds
 from bintest.engine.context.coverage import coverage_variables
 from bintest.engine.context.session import Session
 from bintest.engine.context.values import Values
@@ -15,6 +16,8 @@ from bintest.spec.model import EMPTY
 
 if TYPE_CHECKING:
     from bintest.engine.context.guard import Guard
+
+_PLACES = ("SANDBOX", "SPEC_DIR", "INPUTS", "BINARY", "TEST_FILE", "INPUT")
 
 
 class Environment:
@@ -38,6 +41,7 @@ class Environment:
         self._guard, self._service_values = guard, service_values
         self._is_surveyed = False
         self._values: Mapping[str, str] | None = None
+        self._changing_values: Mapping[str, str] | None = None
         self._variables: Variables | None = None
         self._resolved: Mapping[str, str] | None = None
 
@@ -57,6 +61,17 @@ class Environment:
                 values = {name: value and guard.variable(name, value) for name, value in values.items()}
             self._values = {**self._sandbox.folder_values, **values}
         return self._values
+
+    @property
+    def changing_values(self) -> Mapping[str, str]:
+        """The named values that differ between runs or between machines, the one defined first coming last."""
+        if self._changing_values is None:
+            self._changing_values = {
+                name: value
+                for name, value in reversed(self.defined.given.items())
+                if len(value) > 3 and self.values[name] == value and _names_a_place(name)
+            }
+        return self._changing_values
 
     @property
     def values_for_plugins(self) -> dict[str, str]:
@@ -115,3 +130,9 @@ class Environment:
         written = [(variables, True) for variables in settings.env]
         outer, own = written[: self._outer_envs], written[self._outer_envs :]
         return [(start, False), (self._layer_values(), False), *outer, (self.defined.of_test or EMPTY, False), *own]
+
+
+def _names_a_place(name: str) -> bool:
+    if name in _PLACES or name.endswith(("_URL", "DATABASE_PATH")):
+        return True
+    return any(name == kind.locator for kind in all_kinds())

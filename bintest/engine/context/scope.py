@@ -128,9 +128,11 @@ class Scope:
     def database_facts(self, database: str) -> Facts:
         return self.databases.facts(database) if self.databases else ()
 
+    def timeout(self, given: float | None = None) -> float:
+        return (given or self.settings.timeout) * self.session.options.timeout_scale
+
     def patience(self, timeout: float | None = None) -> Patience:
-        scaled = (timeout or self.settings.timeout) * self.session.options.timeout_scale
-        return Patience(timeout=scaled, stop=self.session.stop)
+        return Patience(timeout=self.timeout(timeout), stop=self.session.stop)
 
     def action_patience(self, is_teardown: bool = False) -> Patience:
         patience = self.patience(max(ACTION_TIMEOUT, self.settings.timeout))

@@ -38,10 +38,10 @@ def _captured(scope: Scope, capture: Capture, finished: Finished | None) -> str 
     assert finished is not None
     outcome = finished.outcome
     if capture.kind == "json_path":
-        return _from_json(fill(capture.value, scope.values), outcome.stdout, scope.patience().timeout, missed)
+        return _from_json(fill(capture.value, scope.values), outcome.stdout, scope.timeout(), missed)
     actual = outcome.stdout if capture.kind == "stdout" else outcome.stderr
     pattern = fill_pattern(capture.value, scope.values)
-    found = search(pattern, to_text(actual), scope.patience().timeout)
+    found = search(pattern, to_text(actual), scope.timeout())
     if found:
         groups = [found.groupdict().get(capture.name), *found.groups()] if found.groups() else [found[0]]
         if (value := next((group for group in groups if group is not None), None)) is not None:

@@ -26,7 +26,7 @@ from bintest.text.words import SHELLS, join_words, script_index
 def run_command(scope: Scope, command: Command, patience: Patience) -> tuple[Sequence[str], Outcome]:
     """The words that ran, and how that ended. The command's own timeout goes over that of `patience`."""
     if command.timeout:
-        patience = patience.replace(timeout=scope.patience(command.timeout).timeout)
+        patience = patience.replace(timeout=scope.timeout(command.timeout))
     patience.check()
     words, launch = prepare(scope, command)
     sandbox, options = scope.sandbox, scope.session.options

@@ -7,7 +7,6 @@ from bintest.checks.judge import Expected, Judge, Remarks
 from bintest.checks.matchers import check_matcher
 from bintest.checks.mismatch import Data
 from bintest.checks.portability import Portability
-from bintest.database.registry import all_kinds
 from bintest.effects.expected import ExpectedRows
 from bintest.effects.probe import Look
 from bintest.engine.context.blame import blame
@@ -17,8 +16,6 @@ from bintest.spec.expectations import Matcher, RowSet, Snapshot
 from bintest.spec.model import Command
 from bintest.text.variables import names_used
 
-_PLACES = ("SANDBOX", "SPEC_DIR", "INPUTS", "BINARY", "TEST_FILE", "INPUT")
-
 # Gives the commands whose variables a check may mean, the nearest first.
 Commands = Callable[[], Sequence[Command]]
 
@@ -26,11 +23,11 @@ Commands = Callable[[], Sequence[Command]]
 def judge_for(
     scope: Scope, matchers: Iterable[Matcher], commands: Commands, expected: Mapping[RowSet | Snapshot, Expected]
 ) -> Judge:
-    settings, sandbox, timeout = scope.settings, scope.sandbox, scope.patience().timeout
+    settings, sandbox, timeout = scope.settings, scope.sandbox, scope.timeout()
     scope.secrets.add_redacted(settings.redact, timeout)
     portability = Portability(
         values=scope.values,
-        changing=_changing_values(scope),
+        changing=scope.environment.changing_values,
         root=sandbox.root,
         home=sandbox.home,
         tmp=sandbox.tmp,
@@ -67,20 +64,6 @@ def pass_on(remarks: Remarks, scope: Scope) -> None:
     if updater := scope.session.options.updater:
         for path, content in remarks.right_snapshots.items():
             updater.note_snapshot(path, content)
-
-
-def _changing_values(scope: Scope) -> dict[str, str]:
-    return {
-        name: value
-        for name, value in reversed(scope.environment.defined.given.items())
-        if len(value) > 3 and scope.values[name] == value and _names_a_place(name)
-    }
-
-
-def _names_a_place(name: str) -> bool:
-    if name in _PLACES or name.endswith(("_URL", "DATABASE_PATH")):
-        return True
-    return any(name == kind.locator for kind in all_kinds())
 
 
 def _variables(scope: Scope, matchers: Iterable[Matcher], commands: Commands) -> dict[str, str]:
