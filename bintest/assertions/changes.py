@@ -142,7 +142,10 @@ class ChangedTables(_Section):
         return [self.probe]
 
     def forbidden_changes(self, effects: Effects, judge: Judge) -> list[tuple[TableChanges, str]]:
-        return [(self.probe, name) for name, mismatches in self._by_table(effects, judge).items() if mismatches]
+        change = effects.of(self.probe)
+        wrong = (name for name, mismatches in self._by_table(effects, judge).items() if mismatches)
+        # A listed table that was never there is wrong, but has not changed.
+        return [(self.probe, name) for name in wrong if name in change.before or name in change.after]
 
     def _compare(self, effects: Effects, judge: Judge) -> list[Mismatch]:
         for name, state in effects.of(self.probe).after.items():
