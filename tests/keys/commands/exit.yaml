@@ -89,6 +89,18 @@ tests:
     expect:
       exit: [0, "${code}"]
 
+  - name: nonzero as a named value
+    vars: {code: nonzero}
+    run: sh -c 'exit 3'
+    expect:
+      exit: ${code}
+  - name: zero for a named nonzero
+    xfail: the command succeeded
+    vars: {code: nonzero}
+    run: sh -c 'exit 0'
+    expect:
+      exit: ${code}
+
   - name: the code that a shell gives for a signal
     run: sh -c 'exit 143'
     expect:

@@ -78,6 +78,32 @@ tests:
     expect:
       changes: {files: {added: ["*.log"]}}
 
+  - name: added by a named value
+    vars: {name: new}
+    setup: *fresh
+    run: touch new
+    expect:
+      changes: {files: {added: ["${name}"]}}
+  - name: added by another named value
+    xfail: new was added
+    vars: {name: more}
+    setup: *fresh
+    run: touch new
+    expect:
+      changes: {files: {added: ["${name}"]}}
+
+  - name: added by its full path
+    setup: *fresh
+    run: touch new
+    expect:
+      changes: {files: {added: ["${SANDBOX}/new"]}}
+  - name: added by the full path of another
+    xfail: more was added
+    setup: *fresh
+    run: touch more
+    expect:
+      changes: {files: {added: ["${SANDBOX}/new"]}}
+
   - name: an added empty folder
     setup: *fresh
     run: mkdir new
@@ -89,6 +115,18 @@ tests:
     run: cat old
     expect:
       changes: {files: {added: [new/]}}
+
+  - name: an empty folder beside a file
+    setup: *fresh
+    run: sh -c 'mkdir new; touch more'
+    expect:
+      changes: {files: {added: [more, new/]}}
+  - name: an empty folder without its slash
+    xfail: a name without a slash means a file
+    setup: *fresh
+    run: sh -c 'mkdir new; touch more'
+    expect:
+      changes: {files: {added: [more, new]}}
 
   - name: modified
     setup: *fresh
@@ -137,6 +175,18 @@ tests:
     run: touch ${HOME}/new
     expect:
       changes: {home: {}}
+
+  - name: HOME by its variable
+    setup: *fresh
+    run: touch ${HOME}/new
+    expect:
+      changes: {home: {added: ["${HOME}/new"]}}
+  - name: another file under HOME's variable
+    xfail: new was added
+    setup: *fresh
+    run: touch ${HOME}/new
+    expect:
+      changes: {home: {added: ["${HOME}/more"]}}
 
   - name: changes in HOME
     setup: *fresh

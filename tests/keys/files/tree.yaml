@@ -117,6 +117,30 @@ tests:
     expect:
       tree: {contains: [{path: sub}, {path: "*.log"}], exact: true}
 
+  - name: exact with the root itself
+    setup: *clean
+    run: sh -c 'mkdir sub; touch a.txt'
+    expect:
+      tree: {contains: [{path: .}], exact: true}
+  - name: exact with only a subfolder
+    xfail: a.txt is outside it
+    setup: *clean
+    run: sh -c 'mkdir sub; touch a.txt'
+    expect:
+      tree: {contains: [{path: sub}], exact: true}
+
+  - name: exact with a nested folder
+    setup: *clean
+    run: sh -c 'mkdir -p sub/in; touch sub/in/a.txt'
+    expect:
+      tree: {contains: [{path: sub/in}], exact: true}
+  - name: exact with a file above the nested folder
+    xfail: sub/in does not cover sub
+    setup: *clean
+    run: sh -c 'mkdir -p sub/in; touch sub/a.txt'
+    expect:
+      tree: {contains: [{path: sub/in}], exact: true}
+
   - name: exact with nothing listed
     setup: *clean
     run: "true"

@@ -81,6 +81,32 @@ tests:
     expect:
       changes: {tables: {people: {added: [{name: Di}]}}}
 
+  - name: added, as a named count
+    vars: {n: 1}
+    setup: *fresh
+    run: sql "INSERT INTO people VALUES (3, 'Cy')"
+    expect:
+      changes: {tables: {people: {added: "${n}"}}}
+  - name: added, as another named count
+    xfail: one was added
+    vars: {n: 2}
+    setup: *fresh
+    run: sql "INSERT INTO people VALUES (3, 'Cy')"
+    expect:
+      changes: {tables: {people: {added: "${n}"}}}
+
+  - name: added, as a count in quotes
+    setup: *fresh
+    run: sql "INSERT INTO people VALUES (3, 'Cy')"
+    expect:
+      changes: {tables: {people: {added: "1"}}}
+  - name: added, as another count in quotes
+    xfail: one was added
+    setup: *fresh
+    run: sql "INSERT INTO people VALUES (3, 'Cy')"
+    expect:
+      changes: {tables: {people: {added: "2"}}}
+
   - name: modified, as a count
     setup: *fresh
     run: sql "UPDATE people SET name = 'Bob' WHERE id = 2"
