@@ -11,7 +11,7 @@ from bintest.checks.judge import Judge
 from bintest.checks.mismatch import Mismatch
 from bintest.checks.snapshots import check_snapshot
 from bintest.effects.probe import Effects
-from bintest.effects.trees import InTree, NoTree, Tree
+from bintest.effects.trees import InTree, NoTree, PartOfTree, Tree
 from bintest.spec.build_values import as_tuple
 from bintest.spec.expectations import Matcher, Snapshot
 from bintest.spec.keys import Complaints, Data, Keys
@@ -64,8 +64,10 @@ class Holdings(Assertion):
             note = f"the root {tree.given} {'is not a folder' if tree.exists else 'does not exist'}"
             return [Mismatch(where=self.where / "root", assertion=self.label, note=note, facts=tree.neighbours)]
         mismatches = []
-        for file, sighting in zip(self.contains, tree.sightings, strict=True):
-            mismatches += file.judge_sighting(sighting, judge)
+        for index, sighting in enumerate(tree.sightings):
+            mismatches += self.contains[index].judge_sighting(sighting, judge)
+        if isinstance(tree, PartOfTree):
+            raise tree.trouble
         mismatches += self._excluded(tree, judge)
         if self.is_exact and (others := [path for path in tree.files if not _is_covered(path, tree.wanted_paths)]):
             note = f"files that are not listed: {listed(others, limits.REPORTED_PATHS)}"

@@ -8,6 +8,7 @@ from bintest.checks.mismatch import Facts
 from bintest.disk import read_bytes
 from bintest.effects.paths import AtPath, Sighting, checked_path, glob_matches, neighbours, status_of
 from bintest.effects.probe import Look, Probe
+from bintest.errors import TROUBLE
 from bintest.frozen import Frozen
 from bintest.sandbox.trees import digest, walk
 from bintest.spec.source import Where
@@ -26,6 +27,13 @@ class NoTree(Frozen):
     neighbours: Facts
 
 
+class PartOfTree(Frozen):
+    """The sightings of the first of the probe's `wanted`, and what kept it from looking further."""
+
+    sightings: tuple[Sighting, ...]
+    trouble: Exception
+
+
 class Tree(Frozen):
     """All its paths count from the root."""
 
@@ -41,7 +49,7 @@ class Tree(Frozen):
     listing: bytes
 
 
-class InTree(Probe[Tree | NoTree]):
+class InTree(Probe[Tree | PartOfTree | NoTree]):
     """`where` is the place of the `tree` key."""
 
     where: Where
@@ -51,20 +59,25 @@ class InTree(Probe[Tree | NoTree]):
     walks: bool
     makes_listing: bool
 
-    def after(self, look: Look) -> Tree | NoTree:
+    def after(self, look: Look) -> Tree | PartOfTree | NoTree:
         scope = look.scope
         given = checked_path(scope, self.root, self.where / "root")
         root = os.path.normpath(scope.sandbox.path(given))
         if not os.path.isdir(root):
             exists = status_of(root, follows_link=True) is not None
             return NoTree(given=given, exists=exists, neighbours=neighbours(scope, root))
-        return self._tree(scope, given, root)
+        sightings: list[Sighting] = []
+        try:
+            for probe in self.wanted:
+                sightings.append(probe.below(given, scope))
+            return self._tree(scope, given, root, tuple(sightings))
+        except TROUBLE as error:
+            return PartOfTree(sightings=tuple(sightings), trouble=error)
 
-    def _tree(self, scope: "Scope", given: str, root: str) -> Tree:
+    def _tree(self, scope: "Scope", given: str, root: str, sightings: tuple[Sighting, ...]) -> Tree:
         def relative(path: str) -> str:
             return os.path.relpath(os.path.join(root, path), root)
 
-        sightings = tuple(probe.below(given, scope) for probe in self.wanted)
         wanted = [scope.path(probe.written) for probe in self.wanted]
         wanted += (path for sighting in sightings for path in sighting.matches or ())
         entries = dict(sorted(walk(root))) if self.walks else {}

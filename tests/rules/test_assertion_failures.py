@@ -17,15 +17,22 @@ FIRST_50 = ", ".join(NAMES[:50]) + " and 2 more"
         ("sql: [{«query: SELECT nobody, returns: 1}]", "sql[0]: SQLITE_ERROR: no such column: nobody"),
         ("«changes: {tables: {people: {added: '${n}'}}}", "changes.tables: ${n} is not a named value here"),
         ("«changes: {tables: {people: {}, main.people: {}}}", "changes.tables: a table is listed twice"),
-        ("«stdout: {rows: {path: none.csv}}", "stdout: "),
-        ("files: [{«path: '${nowhere}', exists: false}]", "files[0]: "),
-        ("«tree: {excludes: ['${nowhere}']}", "tree: "),
+        ("«stdout: {rows: {query: SELECT nobody}}", "stdout: SQLITE_ERROR: no such column: nobody"),
+        ("files: [{«path: '${nowhere}', exists: false}]", "files[0]: unknown variable ${nowhere}"),
+        ("«tree: {excludes: ['${nowhere}']}", "tree: unknown variable ${nowhere}"),
     ],
 )
 def test_what_cannot_be_checked_is_an_error(tmp_path, expect, failure):
     spec = MarkedSpec(tmp_path, f"run: echo\nexpect: {{{expect}}}", SQLITE + "stubs: {gh: {}}\nvars: {word: many}")
     [found] = told(spec.ends_as("error"))
     assert found.startswith(failure)
+
+
+@pytest.mark.parametrize("rest", [", {path: '${nowhere}'}]", "], excludes: ['${nowhere}']"])
+def test_of_two_errors_in_a_tree_the_first_is_told(tmp_path, rest):
+    first = "{path: a, contents: {rows: {path: none.csv}}}"
+    [detail] = MarkedSpec(tmp_path, f"run: touch a\nexpect: {{«tree: {{contains: [{first}{rest}}}}}").ends_as("error")
+    assert "none.csv does not exist" in detail.message
 
 
 def test_a_database_that_cannot_be_read_before_the_command(tmp_path):

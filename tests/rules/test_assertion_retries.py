@@ -73,3 +73,13 @@ def test_a_listed_change_of_a_table_is_not_counted_twice(tmp_path):
 def test_a_table_that_never_was_has_not_been_changed(tmp_path):
     [detail] = on_tables(tmp_path, "SELECT 1", "SELECT 1", "tables: {«notes: {}}").ends_as("failed")
     assert (detail.message, detail.facts) == ("there is no table 'notes', before or after the command", ())
+
+
+def test_a_table_that_came_between_the_attempts_was_not_created_by_the_command(tmp_path):
+    test = """
+        retry: 2
+        run: echo
+        expect: {changes: {tables: {notes: {}}}}
+        teardown: [{sql: {statements: CREATE TABLE IF NOT EXISTS notes (a)}}]
+    """
+    assert MarkedSpec(tmp_path, test, SQLITE).ends_as("passed") == ()
