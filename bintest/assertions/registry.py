@@ -1,6 +1,5 @@
 """Which module has which key of `expect`. A module is imported when a spec first uses its key."""
 
-import functools
 import importlib
 from collections.abc import Iterable
 
@@ -39,7 +38,6 @@ def build_expect(data: Data, where: Where, complaints: Complaints, command: Comm
     return Expect(where=where, assertions=tuple(assertions), keys=written)
 
 
-@functools.cache
 def _builder(module: str) -> Build[Iterable[Assertion]]:
     build: Build[Iterable[Assertion]] = importlib.import_module(module).build
     return build

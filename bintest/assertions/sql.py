@@ -151,10 +151,9 @@ class Gives(_OfDatabase):
         return [*super().row_sets(), *([self.rows.expected] if self.rows else [])]
 
     def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
-        answer, label = effects.of(self.probe), self.label
-        table, mismatches = answer.table, []
-        if self.returns:
-            mismatches += check_matcher(self.returns, label, to_bytes(as_client_text(table)), judge)
+        answer = effects.of(self.probe)
+        table, label = answer.table, self.label
+        mismatches = check_matcher(self.returns, label, to_bytes(as_client_text(table)), judge) if self.returns else []
         for shape, is_wanted in self.shapes.items():
             mismatches += check_shape(self.where / shape, label, is_wanted, table)
         if self.rows:
