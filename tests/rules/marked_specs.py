@@ -34,7 +34,9 @@ class MarkedSpec:
         (folder / "bintest.yaml").write_text("root: true\n")
 
     def run(self, **options):
-        return bintest.run(self.path, **options)
+        result = bintest.run(self.path, **options)
+        assert not result.has_fault
+        return result
 
     def ends_as(self, status, **options):
         """The test's details, which must point at the marks."""

@@ -15,6 +15,7 @@ FIRST_50 = ", ".join(NAMES[:50]) + " and 2 more"
         ("calls: {«gh: '${n}'}", "calls.gh: ${n} is not a named value here"),
         ("sql: [{«row_count: {table: people, equals: '${n}'}}]", "sql[0]: ${n} is not a named value here"),
         ("sql: [{«query: SELECT nobody, returns: 1}]", "sql[0]: SQLITE_ERROR: no such column: nobody"),
+        ("sql: [{«query_file: none.sql, error: x}]", "sql[0]: "),
         ("«changes: {tables: {people: {added: '${n}'}}}", "changes.tables: ${n} is not a named value here"),
         ("«changes: {tables: {people: {}, main.people: {}}}", "changes.tables: a table is listed twice"),
         ("«stdout: {rows: {query: SELECT nobody}}", "stdout: SQLITE_ERROR: no such column: nobody"),
@@ -54,6 +55,27 @@ def test_an_error_hides_no_other_assertion(tmp_path):
     found = [(detail.assertion, detail.is_error) for detail in details]
     assert found == [("exit", False), ("stdout", False), ("files[0]", False), ("sql[0]", True)]
     assert dict(details[-1].facts)["Query"] == "SELECT nobody"
+
+
+@pytest.mark.parametrize(
+    ("expect", "labels"),
+    [
+        (
+            "tree: {contains: [{«path: a}, {«path: b}], excludes: [«c], «exact: true, «snapshot: true}",
+            ["tree.contains[0]", "tree.contains[1]", "tree.excludes[0]", "tree.exact", "tree"],
+        ),
+        ("sql: [{table: people, «returns: x, «returns_null: true, «rows: [], «snapshot: true}]", ["sql[0]"] * 4),
+    ],
+)
+def test_every_part_of_an_assertion_is_told(tmp_path, expect, labels):
+    details = MarkedSpec(tmp_path, f"run: touch c\nexpect: {{{expect}}}", SQLITE).ends_as("failed")
+    assert [detail.assertion for detail in details] == labels
+
+
+def test_a_path_that_is_too_long_to_watch_is_an_error(tmp_path):
+    spec = MarkedSpec(tmp_path, f"run: mkdir -p {'/'.join(['a' * 200] * 21)}\nexpect: {{«changes: {{files: {{}}}}}}")
+    [found] = told(spec.ends_as("error"))
+    assert found.startswith("changes.files: File name too long")
 
 
 def test_a_wrong_exit_comes_first_and_then_a_missed_capture(tmp_path):

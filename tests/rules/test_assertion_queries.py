@@ -30,6 +30,7 @@ def test_expected_rows_come_from_the_database_that_is_checked(tmp_path, expect):
         ("rows: {query: SELECT 'Bo' AS name}", 2),
         ("«returns: Cy", 1),
         ("«error: {contains: UNIQUE}", 1),
+        ("«error: the whole message", 1),
     ],
 )
 def test_what_a_query_wrote_stays_only_if_it_holds(tmp_path, check, count):

@@ -39,6 +39,11 @@ def test_a_forbidden_change_of_a_file_still_counts(tmp_path, first, changes, fai
     assert (told(details), details[0].facts) == ([failure], (NOTE,))
 
 
+def test_only_the_change_that_was_not_listed_still_counts(tmp_path):
+    spec = twice(tmp_path, "touch a.log stray", "touch b.log", "«files: {added: ['*.log']}")
+    assert told(spec.ends_as("failed")) == ["changes.files: added, but not listed: stray"]
+
+
 def test_a_file_that_was_put_back_does_not_count(tmp_path):
     assert twice(tmp_path, "touch stray", "rm stray", "files: {}").ends_as("passed") == ()
 

@@ -70,6 +70,11 @@ tests:
     run: sh -c 'gh'
     expect:
       calls: {gh: 2}
+  - name: no call
+    xfail: there is none
+    run: sh -c 'git'
+    expect:
+      calls: {gh: 2}
   - name: one call more
     xfail: there are three
     run: sh -c 'gh; gh; gh'
