@@ -91,7 +91,7 @@ def _array_key(cell: Any, kind: str) -> Hashable:
     if not isinstance(cell, list):
         return (cell_text(cell),)
     return (
-        "list",
+        list,  # no word, or that word would equal an empty array
         *(
             _array_key(item, kind)
             if isinstance(item, list) and kind != "json"
