@@ -32,11 +32,11 @@ def compare_column(expected: Table, actual: Table, name: str, has_tolerance: boo
     found = [row[index] for row in actual.rows]
     is_named = name in expected.columns
     own = expected.columns.index(name) if is_named else 0
-    wanted = [row[own] for row in expected.rows] if is_named else [None] * len(expected.rows)
+    wanted: Cells = [row[own] for row in expected.rows] if is_named else [None] * len(expected.rows)
     kind = _kind(actual, index, found, wanted, has_tolerance)
     if is_named and _is_text_against_number(expected, own, wanted, kind):
-        wanted_keys = [_typed_key(cell, kind == "text") for cell in wanted]
-        found_keys = [_typed_key(cell, kind in NUMBERS) for cell in found]
+        wanted_keys: Cells = [_typed_key(cell, kind == "text") for cell in wanted]
+        found_keys: Cells = [_typed_key(cell, kind in NUMBERS) for cell in found]
         return Column(name=name, kind="typed", expected=wanted_keys, actual=found_keys, is_named=True)
     if is_named and expected.kind(own) == "boolean":
         wanted = [cell_text(cell, "boolean") for cell in wanted]
@@ -51,15 +51,11 @@ def compare_column(expected: Table, actual: Table, name: str, has_tolerance: boo
     if actual.origin == "dynamic" and kind in NUMBERS:
         found = [None if cell is None else repr(cell) for cell in found]
         wanted = _booleans_as_numbers(wanted) if expected.origin != "dynamic" else wanted
-    if (
-        expected.origin == "csv"
-        and expected.delimiter != ";"
-        and (keys := _quick_keys(wanted, found, kind, actual.origin))
-    ):
+    if expected.origin == "csv" and (keys := _quick_keys(wanted, found, kind, actual.origin)):
         return Column(name=name, kind=kind, expected=keys[0], actual=keys[1], is_named=is_named)
     known = _known_keys(found, kind, actual.origin)
     if is_named and actual.origin != "csv":
-        wanted = list(respelled(expected, own, wanted, kind, known.keys() or {*found}))
+        wanted = respelled(expected, own, wanted, kind, known.keys() or {*found})
     found_keys = _keys(found, kind, known, actual.origin)
     wanted_keys = _keys(wanted, kind, known, expected.origin)
     return Column(name=name, kind=kind, expected=wanted_keys, actual=found_keys, is_named=is_named)
@@ -87,8 +83,6 @@ def _kind(actual: Table, index: int, found: Cells, wanted: Cells, has_tolerance:
     found_types = set(map(type, found)) - {_NULL}
     if found_types <= {str} and wanted_types & {dict, list}:
         return "json"
-    if actual.origin == "server_text":
-        return "text"
     if actual.origin == "csv":
         # Printed text is compared as text, unless the spec clearly means numbers.
         means_numbers = has_tolerance or (wanted_types == {Bare} and _all_numbers(wanted))
@@ -137,15 +131,11 @@ def _known_keys(found: Cells, kind: str, origin: str) -> dict[Any, Hashable]:
     return {text: key_of(text, kind) for text in set(found)}
 
 
-def _keys(cells: Cells, kind: str, known: dict[Any, Hashable], origin: str) -> list[Any]:
-    if origin in ("dynamic", "tree") and not set(map(type, cells)) <= {
-        str,
-        _NULL,
-        *[Bare] * (kind in READERS),
-    }:
+def _keys(cells: Cells, kind: str, known: dict[Any, Hashable], origin: str) -> Cells:
+    if origin in ("dynamic", "tree") and not set(map(type, cells)) <= {str, _NULL, *[Bare] * (kind in READERS)}:
         return [key_of(cell, kind) for cell in cells]
     if kind == "text":
-        return cells if isinstance(cells, list) else list(cells)
+        return cells
     try:
         return list(map(known.__getitem__, cells))
     except KeyError:
@@ -163,7 +153,7 @@ def _typed_key(cell: Any, is_number: bool = False) -> Hashable:
 
 def _expected_typed_key(cell: Any, is_untyped: bool, present: set[Hashable]) -> Hashable:
     """Text that does not say what it is counts as text if the column has that text."""
-    if not isinstance(cell, str) or (cell in present and type(cell) is not Bare):
+    if not isinstance(cell, str) or cell in present:
         return _typed_key(cell)
     if cell.startswith("\\x") and (blob := READERS["bytes"](cell)) == cell.lower():
         return bytes.fromhex(blob[2:])

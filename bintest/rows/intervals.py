@@ -36,4 +36,4 @@ def interval_key(text: str) -> str | None:
             totals[unit[0]] += Decimal(sign + number) * Decimal(unit[1])
         else:
             return None
-    return " ".join(format(total.normalize(), "f") for total in totals)
+    return " ".join(str(total.normalize()) for total in totals)
