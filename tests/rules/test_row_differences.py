@@ -113,6 +113,11 @@ def test_a_row_is_paired_however_many_rows_share_its_values(count):
     assert (first.expected, first.actual) == (("x", "-1"), ("x", "0"))
 
 
+def test_the_search_for_a_likely_row_looks_at_only_so_many():
+    listed = shown("ab " * 30, "ax " * 15 + "xb " * 15).split()
+    assert sum(len(pair) == len("ab>ax") for pair in listed) == 24
+
+
 def test_a_rare_value_finds_the_row_among_many_that_share_a_common_one():
     actual = postgres("text,text,text", *(("x", str(number), "z") for number in range(100)))
     assert difference(written("[{a: x, b: 99, c: y}]"), actual)[1].mismatches[0].actual == ("x", "99", "z")
@@ -146,6 +151,7 @@ def test_rows_past_the_limit_are_only_counted(monkeypatch, expected, actual, opt
         (cells("'1'"), printed('{"a": 1}'), "a differs in type: expected text, got a number"),
         (cells("true"), printed('{"a": [1]}'), "a differs in type: expected a boolean, got a list"),
         (cells("{b: 1}"), printed('{"a": "x"}'), "a differs in type: expected an object, got text"),
+        (saved("null"), printed('{"a": 1}'), "a differs in type: expected a null, got a number"),
         (cells("x"), sqlite("bytes", 1), "a differs in type: expected text, got a number"),
         (cells("'\\x00'"), sqlite("bytes", "x"), "a differs in type: expected bytes, got text"),
         (postgres("integer", "1"), postgres("text", "1"), "a differs in type: expected a number, got text"),

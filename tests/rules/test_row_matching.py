@@ -6,8 +6,10 @@ import random
 import pytest
 from rules.tables import agree, cells, difference, postgres, printed, saved, sqlite, written
 
+from bintest.checks import row_matching
 from bintest.checks.assignment import assign
 from bintest.errors import InputError
+from bintest.text.numbers import around
 
 PEOPLE = postgres("integer,text", ("1", "Ann"), ("2", "Bo"), columns="id name")
 NOBODY = PEOPLE.replace(rows=[])
@@ -152,6 +154,30 @@ def test_rows_without_numbers_still_cancel_under_a_tolerance():
     expected, actual = cells("null", "null", "null", "1"), postgres("number", None, None, "1.5", "7")
     _, diff = difference(expected, actual, tolerance=1)
     assert [(row.expected, row.actual) for row in diff.mismatches] == [((None,), ("7",))]
+
+
+def test_under_a_tolerance_every_row_without_a_partner_is_reported():
+    actual = postgres("text,number", ("x", "5"), ("y", "5"), ("z", "1.5"))
+    _, diff = difference(written("[{a: z, b: 1}]"), actual, tolerance=1)
+    assert [row.actual for row in diff.mismatches] == [("x", "5"), ("y", "5")]
+
+
+def test_the_order_of_the_result_does_not_decide_which_row_is_left_over():
+    left_over = {
+        difference(sqlite(",", (0, 0), (9, 0)), sqlite(",", *rows), tolerance=1)[1].mismatches[0].actual
+        for rows in itertools.permutations([(0, 0.5), (0, 0.25), (9, 0.5)])
+    }
+    assert len(left_over) == 1
+
+
+@pytest.mark.parametrize("row", [lambda n: (n * 9, 0), lambda n: (0, n * 9), lambda n: (0, 0)], ids=["a", "b", "none"])
+def test_a_tolerance_does_not_compare_each_row_with_each_whichever_column_varies(monkeypatch, row):
+    looks = []
+    monkeypatch.setattr(row_matching, "around", lambda *pair: looks.append(pair) or around(*pair))
+    rows = list(map(row, range(100)))
+    actual = sqlite(",", *((a + 0.5, b + 0.5) for a, b in rows), (-9, -9))
+    assert not agree(sqlite(",", *rows, (-5, -5)), actual, tolerance=1)
+    assert len(looks) < 10 * len(rows)
 
 
 def test_a_number_is_only_near_one_in_the_same_column():

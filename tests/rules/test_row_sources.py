@@ -139,3 +139,27 @@ def test_a_column_that_the_rows_leave_out_is_null():
     for kind in ("integer", "text", "boolean", "date", "json"):
         check(postgres(f"text,{kind}", ("x", None)), [cells("x"), saved("x"), postgres("text", "x")], [cells("y")])
     check(postgres("text,integer", ("1", "1")), [], [cells("1"), saved("1"), postgres("text", "1")])
+
+
+def test_each_value_is_read_though_another_row_has_the_expected_spelling():
+    check(sqlite("date", "2024-02-29", "2024-02-29T00:00"), [saved("2024-02-29", "2024-02-29")], [])
+    check(postgres("json", "1", "1.0"), [saved("1", "1")], [])
+
+
+def test_values_that_look_alike_are_each_read_for_themselves():
+    check(sqlite("json", "true", '"True"'), [cells("True", "'True'")], [cells("True", "True")])
+    check(sqlite("boolean", 1, 1.0), [cells("1", "1.0")], [cells("0", "1.0")])
+
+
+def test_whole_numbers_and_fractions_of_sqlite_make_a_column_of_numbers():
+    check(sqlite("", 1, 1234.5), [saved("1", "1,234.5")], [])
+    check(postgres("text", "1", "2.5"), [], [sqlite("", 1, 2.5)])
+    check(sqlite("", 2.0**60), [sqlite("", 2**60)], [sqlite("", 2**60 + 1)])
+
+
+def test_bytes_of_sqlite_equal_their_spelling_in_a_text_column():
+    check(postgres("text", "\\xff"), [sqlite("", b"\xff")], [sqlite("", b"\xfe")])
+
+
+def test_an_empty_named_value_is_the_empty_string():
+    check(postgres("text", ""), [cells("${NONE}", NONE="")], [cells("null")])

@@ -3,7 +3,7 @@
 import pytest
 
 from bintest.spec.yaml_tree import parse_yaml
-from bintest.text.numbers import plain_number_keys
+from bintest.text.numbers import number_key, plain_number_keys
 from bintest.text.scalars import Bare, Untyped, fill_tree, is_null, read_plain, to_python
 
 
@@ -12,7 +12,9 @@ from bintest.text.scalars import Bare, Untyped, fill_tree, is_null, read_plain, 
     [
         *[("true", True), ("False", False), ("NULL", None), ("~", None), ("-.inf", float("-inf"))],
         *[("7", 7), ("007", 7), ("-7", -7), ("+7", 7), ("9007199254740993", 9007199254740993)],
-        *[("7.0", 7.0), (".5", 0.5), ("1e3", 1000.0), pytest.param("9" * 5000, float("inf"), id="5000 digits")],
+        *[("7.0", 7.0), (".5", 0.5), ("1e3", 1000.0)],
+        pytest.param("9" * 3999, 10**3999 - 1, id="the longest integer"),
+        pytest.param("9" * 4000, float("inf"), id="one digit more"),
     ],
 )
 def test_an_unquoted_scalar_keeps_its_text_beside_its_value(text, value):
@@ -34,6 +36,14 @@ def test_nothing_is_null_and_the_quoted_word_is_not():
 def test_a_plugin_gets_ordinary_values_but_no_number_that_would_lose_its_spelling():
     tree = parse_yaml("{a: [1, 1.5, true, null, .inf, '1', 007, +1, .5], b: }")
     assert repr(to_python(tree)) == "{'a': [1, 1.5, True, None, inf, '1', '007', '+1', '.5'], 'b': None}"
+
+
+def test_a_plugin_gets_a_named_value_as_ordinary_text():
+    assert type(to_python(Untyped("7"))) is str
+
+
+def test_an_exponent_is_written_out_up_to_a_thousand_digits():
+    assert (number_key("1e999"), number_key("1e1000")) == ("1" + "0" * 999, "1E+1000")
 
 
 def test_named_values_are_filled_into_keys_and_texts():

@@ -51,7 +51,7 @@ def test_a_time_on_the_twelve_hour_clock(text, meant):
         ("date", ["30 Feb 2024", "13/13/2024", "4 Ma 2024", "March 2024", "4 March April 2024", "March April 2024", "1 2 3 4", "x 4 2024", "٤ March 2024", "X4 March 2024", "4 March 2024X", "202403041", "15:30", "1/99999999999999999999/2024", " soon "]),
         ("time", ["4 March 2024 15:30", "noon", "3", "4.3.24"]),
         ("uuid", ["4 March 2024", " x "]),
-        ("number", ["1,23,4", "12,34.5", "1.2.3", "$", "-", "e5", "5 apples", " x ", "5+", "0,123.5"]),
+        ("number", ["1,23,4", "12,34.5", "1.2.3", "$", "-", "e5", "5 apples", "1X234", " x ", "5+", "0,123.5"]),
         ("text", ["4 March 2024", "1,234.5", " x "]),
     ],
 )  # fmt: skip
@@ -110,6 +110,9 @@ def test_a_number_with_one_reading(meant, texts, delimiter):
         ([], "2,5", ",", ["1.234", "1234", "1.234", "1234"]),
         (["7"], "2,5", ",", ["1.234", "1234", "1.234", "1234"]),
         (["2.5"], "2,5", ",", ["1234", "1.234", "1234", "1.234"]),
+        (["2.5"], "2,5", ";", ["1234", "1.234", "1234", "1.234"]),
+        (["2X5", "1X000X000"], None, ",", [None, "1.234", "1234", "1.234"]),
+        (["2X5", "1X000X000"], None, ";", ["1.234", None, None, "1234"]),
         ([], "room 2,5", ",", [None, "1.234", "1234", "1.234"]),
         (["2.5", "2,5"], None, ",", ["1.234", None, "1234", None]),
         (["2.5", "2,5"], None, ";", ["1.234", None, "1234", None]),
@@ -146,7 +149,9 @@ def test_with_semicolons_a_doubtful_point_is_refused_even_if_the_result_has_that
 
 
 def test_text_that_the_result_has_too_is_not_respelled():
-    assert agree(cells("03/04/2024", "4 March 2024"), sqlite("date", "2024-03-04", "03/04/2024"))
+    actual = sqlite("date", "2024-03-04", "03/04/2024")
+    assert agree(cells("03/04/2024", "4 March 2024"), actual)
+    assert agree(saved("03/04/2024", "4 March 2024", delimiter=";"), actual)
 
 
 def test_only_a_csv_file_has_its_numbers_and_ids_respelled():
@@ -159,3 +164,21 @@ def test_a_list_among_dates_is_left_alone():
     assert not agree(cells("[1]", "4 March 2024"), postgres("date", "2024-03-04", "2024-03-04"))
     with pytest.raises(InputError, match=r"^rows: row 2, column 'a': '3/4/2024' is ambiguous"):
         agree(cells("[1]", "3/4/2024"), postgres("date", "2024-03-04"))
+
+
+def test_without_semicolons_a_point_is_decimal_unless_the_file_shows_otherwise():
+    assert read("number", "$1.234") == ["1.234"]
+    assert read("integer", "1.000", "5,678") == ["1.000", "5678"]
+
+
+def test_a_usual_number_is_loaded_as_it_is_written():
+    assert read("number", ".5", "+1.50") == [".5", "+1.50"]
+
+
+def test_a_file_that_is_letter_for_letter_the_result_agrees_with_it():
+    row = ("1.234", "2,5")
+    assert agree(saved(row), postgres("number,text", row))
+
+
+def test_a_column_of_nulls_is_not_taken_for_numbers():
+    assert not agree(saved("1,234"), sqlite("", None))

@@ -27,6 +27,10 @@ def test_what_is_no_list_of_mappings_is_refused(text, message):
     assert str(raised.value) == message
 
 
+def test_mappings_declare_no_kind():
+    assert written("[{a: 1}]").kind(0) == ""
+
+
 def test_a_cell_is_placed_by_line_only_in_a_file_that_has_lines():
     assert from_mappings([{"a": "x"}], "t.json").place(0, 0) == "t.json: row 1, column 'a'"
     assert from_mappings([{"a": "x"}]).replace(lines=[7]).place(0, 0) == "rows: row 1, column 'a'"

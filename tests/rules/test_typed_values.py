@@ -64,7 +64,7 @@ VALUES = [
     ("interval", "00:00:00.001", ["1 ms", "1 millisecond", "1000 microseconds"], ["1 m", "1 microsecond", "1 millennium"]),
     ("interval", "1 day", ["1 d"], ["24 hours", "1 decade"]),
     ("interval", "1000 years", ["1 millennium", "10 centuries", "100 decades"], ["1 millisecond", "100 days"]),
-    ("interval", "00:00:00", ["0 s", "0 days", "PT0S"], ["1 s", "never", ""]),
+    ("interval", "00:00:00", ["0 s", "0 days", "PT0S"], ["1 s", f"{1e-30:.30f} s", "never", ""]),
     ("inet", "10.0.0.1", ["10.0.0.1/32"], ["10.0.0.1/24", "10.0.0.1/128"]),
     ("inet", "fe80::1", ["FE80::1/128"], ["fe80::1/32"]),
     ("uuid", UUID, [UUID.upper(), f"{{{UUID}}}", UUID.replace("-", ""), f"urn:uuid:{UUID}"], [UUID[:-1] + "2", UUID[:-1], UUID + "0", f"X{UUID}X"]),
@@ -77,8 +77,9 @@ VALUES = [
     ("jsonb", "[]", ["[ ]"], ["{}", "null", "[null]"]),
     ("int8[]", "{1,NULL,3}", ["{ 1, null, 3.0 }", "[1, null, 3]"], ["{1,3}", "{3,NULL,1}", "{1,0,3}", "{{1,NULL,3}}", "1", "{1,NULL,3}}", "{{1,NULL,3}"]),
     ("int8[]", "{{1,2},{3,4}}", ["[[1, 2.0], [3, 4]]"], ["{1,2,3,4}", "{{1,2},{3,5}}", "{{1,2},{3,4}},{5}"]),
-    ("int8[]", "{}", ["[]", "{ }"], ["{NULL}", "", "}"]),
+    ("int8[]", "{}", ["[]", "{ }"], ["{NULL}", "", "}", "list"]),
     ("text[]", '{"a b","NULL",NULL,"","q\\"\\\\"}', ['["a b", "NULL", null, "", "q\\"\\\\"]'], ['["a b", null, null, "", "q\\"\\\\"]', '["a b", "NULL", "NULL", "", "q\\"\\\\"]']),
+    ("text[]", '{{"a b"},{c}}', ['[["a b"], ["c"]]'], ['["a b", [], ["c"]]']),
     ("date[]", "{2024-02-29}", ['["2024-02-29T00:00"]'], ["{2024-02-28}"]),
     ("jsonb[]", '{"[1, 2]","{\\"a\\": 1}"}', ['[[1, 2], {"a": 1.0}]'], ['[[1, 3], {"a": 1}]']),
     ("jsonb[]", "{[null]}", ["[[null]]"], ["[null]"]),
@@ -130,6 +131,7 @@ def test_postgresql_prints_the_values_so_and_reads_the_same_texts_alike(users_se
         ("text", "1.50", ["1.50"], ["1.5"]),
         ("text", "true", ["true"], ["True"]),
         ("integer", "1", ["1.0", "'1'"], ["true", "[1]", "{a: 1}"]),
+        ("timestamptz", "2024-02-29 12:00:00+02", ["2024-02-29 10:00"], ["2024-02-29 12:00"]),
         ("date", "2024-02-29", ["29 Feb 2024"], ["[2024-02-29]"]),
     ],
 )  # fmt: skip
@@ -140,7 +142,7 @@ def test_which_values_of_a_spec_equal_a_stored_value(kind, stored, same, differe
 @pytest.mark.parametrize(
     ("kind", "stored", "same", "different"),
     [
-        ("integer", 1, ["1", "1.0", "'1'", "true", "True", "TRUE"], ["2", "false", "yes"]),
+        ("integer", 1, ["1", "1.0", "'1'", "true", "True", "TRUE"], ["2", "false", "yes", "[1]"]),
         ("integer", 0, ["0", "false", "False", "FALSE"], ["true", "null", "''"]),
         ("integer", "n/a", ["n/a"], ["0"]),
         ("integer", 2.0, ["2"], ["2.1"]),
