@@ -6,6 +6,7 @@ import difflib
 import hashlib
 import pickle
 import shutil
+from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
@@ -40,7 +41,7 @@ def mutate(copy, module, cache):
     source = path.read_text()
     if "pragma: no mutate" in source:
         raise SystemExit(f"{module} hides mutants with a pragma; list them in tests/mutants/equivalent/ instead")
-    digest = hashlib.sha256(f"{module}{source}{Path(__file__).read_text()}".encode()).hexdigest()
+    digest = hashlib.sha256(f"{module}{source}{version('mutmut')}{Path(__file__).read_text()}".encode()).hexdigest()
     if not (cache / digest).exists():
         with contextlib.chdir(copy):
             mutated = mutate_file_contents(str(path), _without_decorators(source))

@@ -77,7 +77,7 @@ def try_confined(mutants, jobs):
     EXCHANGE.write_bytes(pickle.dumps((mutants, jobs)))
     words = ["bwrap", "--unshare-pid", "--unshare-net", "--unshare-ipc", "--die-with-parent", "--new-session"]
     words += ["--ro-bind", "/", "/", "--dev", "/dev", "--proc", "/proc", "--chmod", "1777", "/dev/shm"]
-    words += ["--perms", "1777", "--tmpfs", "/tmp", "--dir", "/tmp/home"]
+    words += ["--perms", "1777", "--tmpfs", "/tmp", "--dir", "/tmp/home", "--tmpfs", "/run"]
     # These may lie under /tmp.
     for folder in (sys.base_prefix, sys.prefix, REPOSITORY):
         words += ["--ro-bind", folder, folder]

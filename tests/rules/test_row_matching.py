@@ -175,7 +175,7 @@ def test_a_tolerance_does_not_compare_each_row_with_each_whichever_column_varies
     looks = []
     monkeypatch.setattr(row_matching, "around", lambda *pair: looks.append(pair) or around(*pair))
     rows = list(map(row, range(100)))
-    actual = sqlite(",", *((a + 0.5, b + 0.5) for a, b in rows), (-9, -9))
+    actual = sqlite(",", *((a + 0.5, b + 0.5) for a, b in (row(n + n % 2 / 2) for n in range(100))), (-9, -9))
     assert not agree(sqlite(",", *rows, (-5, -5)), actual, tolerance=1)
     assert len(looks) < 10 * len(rows)
 
