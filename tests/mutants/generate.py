@@ -23,6 +23,9 @@ class Mutant(NamedTuple):
     after: str
     # mutmut's name for it, which has a running number.
     switch: str
+    # The statement that it changes: the file and the lines of the unchanged one in the work copy.
+    file: str
+    lines: range
 
     @property
     def key(self):
@@ -45,8 +48,8 @@ def mutate(copy, module, cache):
     if not (cache / digest).exists():
         with contextlib.chdir(copy):
             mutated = mutate_file_contents(str(path), _without_decorators(source))
-        lines = mutated.code.split("\n")
-        mutants = [_describe(module, name, lines, mutated.line_span_by_function_name) for name in mutated.mutant_names]
+        generated = _Generated(module, str(path.relative_to(copy)), mutated)
+        mutants = list(map(generated.describe, mutated.mutant_names))
         cache.mkdir(exist_ok=True)
         (cache / digest).write_bytes(pickle.dumps((mutated.code, mutants)))
     code, mutants = pickle.loads((cache / digest).read_bytes())
@@ -68,24 +71,38 @@ def _without_decorators(source):
     return "\n".join(lines)
 
 
-def _describe(module, name, lines, spans):
-    function, owner = orig_function_and_class_names_from_key(name)
+class _Generated:
+    """mutmut's version of a module, which has a copy of each function for each of its mutants."""
 
-    def text_of(generated):
-        span = spans[generated]
-        text = "\n".join(lines[span.start - 1 : span.end]).replace(generated, function, 1)
-        return [line.strip() for line in text[text.index(f"def {function}") :].split("\n")]
+    def __init__(self, module, file, mutated):
+        self._module, self._file = module, file
+        self._lines, self._spans = mutated.code.split("\n"), mutated.line_span_by_function_name
+        statements = (node for node in ast.walk(ast.parse(mutated.code)) if isinstance(node, ast.stmt))
+        self._statements = sorted({range(node.lineno, node.end_lineno + 1) for node in statements}, key=len)
 
-    old, new = text_of(name.rpartition("_")[0] + "_orig"), text_of(name)
-    edits = [edit for edit in difflib.SequenceMatcher(None, old, new, False).get_opcodes() if edit[0] != "equal"]
-    (_, start, _, new_start, _), (_, _, end, _, new_end) = (edits[0], edits[-1]) if edits else [("", 0, 1, 0, 1)] * 2
-    before = " ".join(old[start:end])
-    if repeats := old[:start].count(before):
-        before += f"  (occurrence {repeats + 1})"
-    return Mutant(
-        module=module,
-        function=f"{owner}.{function}" if owner else function,
-        before=before,
-        after=" ".join(new[new_start:new_end]).strip() or "(nothing)",
-        switch=f"bintest.{module}.{name}".replace(".__init__.", "."),
-    )
+    def describe(self, name):
+        function, owner = orig_function_and_class_names_from_key(name)
+        first_line, old = self._source(name.rpartition("_")[0] + "_orig", function)
+        _, new = self._source(name, function)
+        edits = [edit for edit in difflib.SequenceMatcher(None, old, new, False).get_opcodes() if edit[0] != "equal"]
+        edits = edits or [("replace", 0, 1, 0, 1)]
+        (_, start, _, new_start, _), (_, _, end, _, new_end) = edits[0], edits[-1]
+        before = " ".join(old[start:end])
+        if repeats := old[:start].count(before):
+            before += f"  (occurrence {repeats + 1})"
+        first, last = first_line + start, first_line + end - 1
+        return Mutant(
+            module=self._module,
+            function=f"{owner}.{function}" if owner else function,
+            before=before,
+            after=" ".join(new[new_start:new_end]).strip() or "(nothing)",
+            switch=f"bintest.{self._module}.{name}".replace(".__init__.", "."),
+            file=self._file,
+            lines=next(lines for lines in self._statements if first in lines and last in lines),
+        )
+
+    def _source(self, name, function):
+        """The number of its `def` line, and its lines from there on under the function's own name."""
+        span = self._spans[name]
+        start = next(index for index in range(span.start - 1, span.end) if f"def {name}" in self._lines[index])
+        return start + 1, [line.strip().replace(name, function) for line in self._lines[start : span.end]]

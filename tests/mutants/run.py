@@ -13,7 +13,9 @@ import subprocess
 import sys
 import time
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
 from fnmatch import fnmatchcase
+from itertools import chain, repeat
 from pathlib import Path
 
 from generate import copy_project, mutate
@@ -54,17 +56,14 @@ def is_chosen(only, module, function=None):
     )
 
 
-def make_mutants(only):
+def make_mutants(only, jobs):
     copy_project(REPOSITORY, COPY)
     package = COPY / "bintest"
     modules = sorted(".".join(path.relative_to(package).with_suffix("").parts) for path in package.rglob("*.py"))
-    mutants = [
-        mutant
-        for module in modules
-        if is_chosen(MUTATED, module) and is_chosen(only, module)
-        for mutant in mutate(COPY, module, WORK / "generated")
-        if is_chosen(only, module, mutant.function)
-    ]
+    chosen = [module for module in modules if is_chosen(MUTATED, module) and is_chosen(only, module)]
+    with ProcessPoolExecutor(jobs) as pool:
+        made = chain.from_iterable(pool.map(mutate, repeat(COPY), chosen, repeat(WORK / "generated")))
+        mutants = [mutant for mutant in made if is_chosen(only, mutant.module, mutant.function)]
     for word in only:
         if not any(is_chosen([word], mutant.module, mutant.function) for mutant in mutants):
             sys.exit(f"'{word}' has no mutants. The mutated modules are {', '.join(MUTATED)}.")
@@ -98,7 +97,8 @@ def judge(mutants, listed, arguments):
         return outcomes[mutant][0] in (("survived",) if mutant.key in listed else CAUGHT)
 
     open_ones = [mutant for mutant in mutants if not (arguments.survivors and is_settled(mutant))]
-    tried = try_confined([(m.switch, m.key in listed, outcomes[m][1]) for m in open_ones], arguments.jobs)
+    orders = [(each, each.key in listed, outcomes[each][1]) for each in open_ones]
+    tried = try_confined(orders, arguments.jobs) if orders else {}
     outcomes.update({mutant: tried[mutant.switch] for mutant in open_ones})
     HISTORY.write_bytes(pickle.dumps(history | {mutant.key: outcome for mutant, outcome in outcomes.items()}))
     return {mutant: word for mutant, (word, _) in outcomes.items()}
@@ -141,7 +141,7 @@ def main():
     WORK.mkdir(exist_ok=True)
     with open(WORK / "lock", "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        is_well = report(judge(make_mutants(arguments.only), listed, arguments), listed)
+        is_well = report(judge(make_mutants(arguments.only, arguments.jobs), listed, arguments), listed)
     print(f"It took {time.monotonic() - start:.0f} s.")
     return 0 if is_well else 1
 

@@ -23,12 +23,11 @@ from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
 
+import coverage
 import hypothesis
 import pytest
 from _pytest.runner import runtestprotocol
-from mutmut.configuration import config
 from mutmut.mutation.trampoline import set_mutant_under_test
-from mutmut.state import state
 
 from bintest.sandbox.processes.process_table import living
 
@@ -40,7 +39,7 @@ SECONDS_FOR_LISTED = 1
 MEMORY_BYTES = 4 * 2**30
 PR_SET_CHILD_SUBREAPER = 36
 
-tests, seconds, reaching = {}, {}, defaultdict(list)
+tests, seconds, reaching = {}, {}, {}
 
 
 def failure_of(name, switch):
@@ -89,16 +88,21 @@ def _end_children():
                 time.sleep(0.001)
 
 
-def clean_run():
-    measured = {}
+def clean_run(files):
+    """How long each test takes, and which tests run each line of these files."""
+    measured = coverage.Coverage(data_file=None, config_file=False, include=files)
+    measured.set_option("run:core", "ctrace")
+    measured.start()
     for name in tests:
-        state()._stats.clear()
+        measured.switch_context(name)
         start = time.monotonic()
-        if report := failure_of(name, "stats"):
+        if report := failure_of(name, ""):
             print(f"{name} fails with no mutant:\n{report.longreprtext}", file=sys.stderr, flush=True)
             return
-        measured[name] = time.monotonic() - start, set(state()._stats)
-    yield measured, list(sys.modules)
+        seconds[name] = time.monotonic() - start
+    measured.stop()
+    data = measured.get_data()
+    yield seconds, {file: data.contexts_by_lineno(os.path.abspath(file)) for file in files}, list(sys.modules)
 
 
 def attempt(switch, names, last_catcher, sound):
@@ -126,19 +130,21 @@ def outcome_of(switch, names, last_catcher, sound):
         return word, name
 
 
-def try_function(function, mutants):
+def try_function(mutants):
     """Each mutant meets first the test that caught it last time, then those that caught its neighbours."""
-    order, sound, outcomes = sorted(reaching[function], key=seconds.get), set(), {}
-    totals = itertools.accumulate(map(seconds.get, order))
-    quickest = order[: max(1, sum(total < SECONDS_FOR_LISTED for total in totals))]
-    for switch, is_listed, last_catcher in mutants:
-        names = quickest if is_listed else sorted(order, key=lambda name: name != last_catcher)
+    sound, outcomes = {}, {}
+    for mutant, is_listed, last_catcher in mutants:
+        switch = mutant.switch
+        names = sorted({name for line in mutant.lines for name in reaching[mutant.file].get(line, ())}, key=seconds.get)
+        if is_listed:
+            totals = itertools.accumulate(map(seconds.get, names))
+            names = names[: max(1, sum(total < SECONDS_FOR_LISTED for total in totals))]
+        names.sort(key=lambda name: (name != last_catcher, -sound.get(name, 0)))
         word, name = outcome_of(switch, names, last_catcher, sound) if names else ("no tests", None)
         if word in ("timeout", "crashed", "unsteady"):
             word, name = outcome_of(switch, sorted(names, key=lambda other: other != name), None, ())
         if word == "caught":
-            order.insert(0, order.pop(order.index(name)))
-            sound.add(name)
+            sound[name] = len(outcomes) + 1
         outcomes[switch] = word, name if word == "caught" else None
     return outcomes
 
@@ -164,14 +170,13 @@ class Trial:
         return True
 
     def _measure(self):
-        with forked(clean_run) as messages:
+        with forked(clean_run, sorted({mutant.file for mutant, *_ in self.mutants})) as messages:
             try:
-                measured, modules = messages.recv()
+                durations, tests_by_line, modules = messages.recv()
             except EOFError:
                 return False
-        for name, (seconds[name], functions) in measured.items():
-            for function in functions:
-                reaching[function].append(name)
+        seconds.update(durations)
+        reaching.update(tests_by_line)
         # What bintest imports late would be imported again in every fork.
         for module in modules:
             with contextlib.suppress(ImportError):
@@ -182,9 +187,9 @@ class Trial:
     def _try_all(self):
         by_function, outcomes = defaultdict(list), {}
         for mutant in self.mutants:
-            by_function[mutant[0].partition("__mutmut_")[0]].append(mutant)
+            by_function[mutant[0].switch.partition("__mutmut_")[0]].append(mutant)
         with ProcessPoolExecutor(self.jobs, multiprocessing.get_context("fork")) as pool:
-            for done in as_completed([pool.submit(try_function, *each) for each in by_function.items()]):
+            for done in as_completed([pool.submit(try_function, each) for each in by_function.values()]):
                 before = len(outcomes)
                 outcomes.update(done.result())
                 if len(outcomes) // 250 > before // 250:
@@ -195,7 +200,6 @@ class Trial:
 if __name__ == "__main__":
     exchange = Path(sys.argv[1])
     trial = Trial(*pickle.loads(exchange.read_bytes()))
-    config()  # mutmut looks for it in the working folder, which a test may leave
     options = ["-qq", "-s", "-p", "no:cacheprovider", "--assert=plain", "--disable-warnings"]
     pytest.main([*options, *filter(os.path.isdir, FOLDERS)], plugins=[trial])
     if trial.outcomes is None:
