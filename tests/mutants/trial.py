@@ -40,10 +40,14 @@ MEMORY_BYTES = 4 * 2**30
 PR_SET_CHILD_SUBREAPER = 36
 
 tests, seconds, reaching = {}, {}, {}
+# Mutated functions that remember their results, which would hide a mutant.
+cached = []
 
 
 def failure_of(name, switch):
     set_mutant_under_test(switch)
+    for function in cached:
+        function.cache_clear()
     # With the session as the next item, its fixtures stay and all others end with the test.
     reports = runtestprotocol(tests[name], log=False, nextitem=tests[name].session)
     return next((report for report in reports if report.failed), None)
@@ -130,6 +134,12 @@ def outcome_of(switch, names, last_catcher, sound):
         return word, name
 
 
+def fails_only_with(switch, name):
+    """A mutant may leave a process in a state that spoils the repeats, so here each has a process of its own."""
+    words = [outcome_of(each, [name], name, [name])[0] for each in ("", switch, "", switch)]
+    return words == ["survived", "caught"] * 2
+
+
 def try_function(mutants):
     """Each mutant meets first the test that caught it last time, then those that caught its neighbours."""
     sound, outcomes = {}, {}
@@ -141,7 +151,9 @@ def try_function(mutants):
             names = names[: max(1, sum(total < SECONDS_FOR_LISTED for total in totals))]
         names.sort(key=lambda name: (name != last_catcher, -sound.get(name, 0)))
         word, name = outcome_of(switch, names, last_catcher, sound) if names else ("no tests", None)
-        if word in ("timeout", "crashed", "unsteady"):
+        if word == "unsteady" and fails_only_with(switch, name):
+            word = "caught"
+        elif word in ("timeout", "crashed", "unsteady"):
             word, name = outcome_of(switch, sorted(names, key=lambda other: other != name), None, ())
         if word == "caught":
             sound[name] = len(outcomes) + 1
@@ -163,6 +175,9 @@ class Trial:
     @pytest.hookimpl(tryfirst=True)
     def pytest_runtestloop(self, session):
         tests.update({item.nodeid: item for item in session.items})
+        for module in {mutant.module for mutant, *_ in self.mutants}:
+            members = vars(importlib.import_module(f"bintest.{module}".removesuffix(".__init__"))).values()
+            cached.extend(member for member in members if hasattr(member, "cache_clear"))
         if not session.testsfailed and self._measure():
             session.config.option.tbstyle = "no"
             gc.freeze()
