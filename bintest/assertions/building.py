@@ -5,13 +5,13 @@ from typing import Any
 from bintest.checks.matchers import CLAUSES
 from bintest.spec.build_values import as_tuple
 from bintest.spec.expectations import Clause, Matcher, Query, RowOptions, Rows, RowSet, Snapshot
-from bintest.spec.keys import Complaints, Data, Keys
+from bintest.spec.keys import Complaints, Given, Keys
 from bintest.spec.source import Where
 
 _ROW_FILES = (".csv", ".tsv", ".json", ".jsonl", ".yaml", ".parquet")
 
 
-def build_matcher(data: str | Data, where: Where, complaints: Complaints) -> Matcher:
+def build_matcher(data: str | Given, where: Where, complaints: Complaints) -> Matcher:
     if isinstance(data, str):
         return Matcher(where=where, clauses=(Clause(where=where, kind="equals", value=data),))
     with Keys(data, where, complaints) as keys:
@@ -78,7 +78,7 @@ def take_query(keys: Keys, database: str) -> Query:
     )
 
 
-def build_params(params: Data, where: Where, complaints: Complaints) -> Data:
+def build_params(params: Given, where: Where, complaints: Complaints) -> Given:
     for name, value in params.items():
         if isinstance(value, dict | list):
             hint = "write it as text, such as '{1,2}' for an array or '[1, 2]' for JSON"
@@ -86,6 +86,6 @@ def build_params(params: Data, where: Where, complaints: Complaints) -> Data:
     return params
 
 
-def _csv(data: Data, where: Where, complaints: Complaints) -> Data:
+def _csv(data: Given, where: Where, complaints: Complaints) -> Given:
     with Keys(data, where, complaints) as keys:
         return {key: keys.take(key) for key in keys.among("delimiter", "null", "encoding")}

@@ -6,7 +6,7 @@ from bintest.checks.mismatch import Mismatch, resolve_count
 from bintest.effects.probe import Effects
 from bintest.effects.surroundings import Call, Calls
 from bintest.spec.expectations import Count, Need
-from bintest.spec.keys import Complaints, Data
+from bintest.spec.keys import Complaints, Given
 from bintest.spec.source import Where
 from bintest.text.decoding import to_bytes
 from bintest.text.display import counted
@@ -14,7 +14,7 @@ from bintest.text.variables import fill
 from bintest.text.words import join_words
 
 
-def build(value: Data, where: Where, _: Complaints) -> list[Assertion]:
+def build(value: Given, where: Where, _: Complaints) -> list[Assertion]:
     return [
         Called(where=where / name, label=f"calls.{name}", calls=Calls(program=name), expected=expected)
         for name, expected in value.items()

@@ -16,7 +16,7 @@ from bintest.effects.probe import ChangeProbe, Effects, Probe
 from bintest.sandbox.trees import differences, empty_folder_differences
 from bintest.spec.build_values import as_tuple
 from bintest.spec.expectations import Count, Need, RowSet, TableChange
-from bintest.spec.keys import Complaints, Data, Keys
+from bintest.spec.keys import Complaints, Given, Keys
 from bintest.spec.source import Where
 from bintest.text.display import listed
 from bintest.text.globs import matches_path
@@ -26,7 +26,7 @@ _WAYS = ("added", "modified", "removed")
 _FLAGS = ("created", "altered", "dropped")
 
 
-def build(value: Data, where: Where, complaints: Complaints) -> list[Assertion]:
+def build(value: Given, where: Where, complaints: Complaints) -> list[Assertion]:
     """Here a key with no value says that nothing changed."""
     with Keys(value, where, complaints) as keys:
         sections: list[Assertion] = [_build_folder(keys, key) for key in ("files", "home") if key in keys]
@@ -49,7 +49,7 @@ def _build_folder(changes: Keys, key: str) -> Assertion:
     return ChangedFiles(where=changes.where, label=f"changes.{key}", probe=probe, folder=folder, patterns=patterns)
 
 
-def _build_table(data: Data, where: Where, complaints: Complaints, database: str) -> TableChange:
+def _build_table(data: Given, where: Where, complaints: Complaints, database: str) -> TableChange:
     rows: dict[str, Count | RowSet] = {}
     with Keys(data, where, complaints) as keys:
         for way in _WAYS:

@@ -14,7 +14,7 @@ from bintest.checks.mismatch import Mismatch
 from bintest.effects.paths import AtPath, Entry, Sighting
 from bintest.effects.probe import Effects
 from bintest.spec.expectations import Matcher
-from bintest.spec.keys import Complaints, Data, Keys, each
+from bintest.spec.keys import Complaints, Given, Keys, each
 from bintest.spec.source import Where
 from bintest.text.display import listed
 
@@ -25,7 +25,7 @@ def build(value: list[Any], where: Where, complaints: Complaints) -> list[Assert
     return [build_file(data, place, complaints) for data, place in each(value, where)]
 
 
-def build_file(data: Data, where: Where, complaints: Complaints) -> "File":
+def build_file(data: Given, where: Where, complaints: Complaints) -> "File":
     with Keys(data, where, complaints) as keys:
         exists, contents = keys.take("exists", True), keys.build("contents", build_matcher)
         if contents and not exists:

@@ -6,11 +6,11 @@ from bintest.checks.mismatch import Mismatch
 from bintest.effects.probe import Effects
 from bintest.effects.surroundings import FixtureObjection
 from bintest.spec.expectations import Need
-from bintest.spec.keys import Complaints, Data
+from bintest.spec.keys import Complaints, Given
 from bintest.spec.source import Where
 
 
-def build(value: Data, where: Where, _: Complaints) -> list[Assertion]:
+def build(value: Given, where: Where, _: Complaints) -> list[Assertion]:
     return [
         FixtureCheck(
             where=where / name, label=f"fixtures.{name}", objection=FixtureObjection(fixture=name, expected=expected)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from bintest.assertions.assertion import Assertion
 from bintest.assertions.ending import ExitCode
 from bintest.spec.expectations import Expect
-from bintest.spec.keys import Build, Complaints, Data, Keys
+from bintest.spec.keys import Build, Complaints, Given, Keys
 from bintest.spec.model import Command
 from bintest.spec.source import Where
 
@@ -26,7 +26,7 @@ KINDS = {
 }
 
 
-def build_expect(data: Data, where: Where, complaints: Complaints, command: Command | None) -> Expect:
+def build_expect(data: Given, where: Where, complaints: Complaints, command: Command | None) -> Expect:
     assertions: list[Assertion] = []
     with Keys(data, where, complaints) as keys:
         for key in KINDS:

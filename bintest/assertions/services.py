@@ -8,11 +8,11 @@ from bintest.checks.mismatch import Mismatch
 from bintest.effects.probe import Effects
 from bintest.effects.surroundings import ServiceLog
 from bintest.spec.expectations import Matcher, Need
-from bintest.spec.keys import Complaints, Data
+from bintest.spec.keys import Complaints, Given
 from bintest.spec.source import Where
 
 
-def build(value: Data, where: Where, complaints: Complaints) -> list[Assertion]:
+def build(value: Given, where: Where, complaints: Complaints) -> list[Assertion]:
     return [
         Logged(
             where=where / name,

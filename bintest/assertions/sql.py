@@ -16,7 +16,7 @@ from bintest.effects.probe import Effects, Probe
 from bintest.effects.queries import DatabaseFacts, QueryAnswer, Rejection, RowCount, TablePresence
 from bintest.rows.table import as_client_text
 from bintest.spec.expectations import Count, Matcher, Query, RowOptions, Rows, RowSet, Snapshot
-from bintest.spec.keys import Complaints, Data, Keys, each
+from bintest.spec.keys import Complaints, Given, Keys, each
 from bintest.spec.source import Where
 from bintest.text.decoding import to_bytes
 from bintest.text.display import counted, listed
@@ -35,7 +35,7 @@ def build(value: list[Any], where: Where, complaints: Complaints) -> list[Assert
     return [_build_item(data, place, complaints) for data, place in each(value, where)]
 
 
-def _build_item(data: Data, where: Where, complaints: Complaints) -> Assertion:
+def _build_item(data: Given, where: Where, complaints: Complaints) -> Assertion:
     with Keys(data, where, complaints) as keys:
         query, label = take_query(keys, "default"), where.item_label
         if table := keys.take("table_exists") or keys.take("table_not_exists"):

@@ -11,16 +11,16 @@ from bintest.checks.judge import Judge
 from bintest.checks.mismatch import Mismatch
 from bintest.checks.snapshots import check_snapshot
 from bintest.effects.probe import Effects
-from bintest.effects.trees import InTree, NoTree, PartOfTree, Tree
+from bintest.effects.trees import InTree, NoTree, Tree
 from bintest.spec.build_values import as_tuple
 from bintest.spec.expectations import Matcher, Snapshot
-from bintest.spec.keys import Complaints, Data, Keys
+from bintest.spec.keys import Complaints, Given, Keys
 from bintest.spec.source import Where
 from bintest.text.display import listed
 from bintest.text.globs import is_glob, matches_path
 
 
-def build(value: Data, where: Where, complaints: Complaints) -> list[Assertion]:
+def build(value: Given, where: Where, complaints: Complaints) -> list[Assertion]:
     with Keys(value, where, complaints) as keys:
         contains, excludes = keys.build_each("contains", build_file), as_tuple(keys.take("excludes"))
         is_exact, snapshot = keys.take("exact", False), take_snapshot(keys)
@@ -64,10 +64,8 @@ class Holdings(Assertion):
             note = f"the root {tree.given} {'is not a folder' if tree.exists else 'does not exist'}"
             return [Mismatch(where=self.where / "root", assertion=self.label, note=note, facts=tree.neighbours)]
         mismatches = []
-        for index, sighting in enumerate(tree.sightings):
-            mismatches += self.contains[index].judge_sighting(sighting, judge)
-        if isinstance(tree, PartOfTree):
-            raise tree.trouble
+        for file, sighting in zip(self.contains, tree.sightings, strict=True):
+            mismatches += file.judge_sighting(sighting, judge)
         mismatches += self._excluded(tree, judge)
         if self.is_exact and (others := [path for path in tree.files if not _is_covered(path, tree.wanted_paths)]):
             note = f"files that are not listed: {listed(others, limits.REPORTED_PATHS)}"

@@ -7,18 +7,18 @@ import re
 from collections.abc import Mapping
 
 from bintest.checks.judge import Judge
-from bintest.checks.mismatch import Data, Mismatch
+from bintest.checks.mismatch import Mismatch
 from bintest.checks.texts import look_for, relation_of
 from bintest.spec.advice import never_defined
 from bintest.spec.expectations import Clause
-from bintest.text.decoding import to_text
+from bintest.text.decoding import Data, to_text
 from bintest.text.patterns import fill_pattern, search
 
 
 def check_absence(clause: Clause, label: str, redacted: Data, judge: Judge) -> Mismatch | None:
     raw = redacted if judge.unredacted is None else judge.unredacted
     names = clause.names()
-    seen = {name: value for name in names if (value := judge.variables.get(name))}
+    seen = {name: value for name in names if (value := judge.variable(name))}
     readings = [judge.values, {**judge.values, **seen}] if seen else [judge.values]
     for values in readings:
         if mismatch := _found(clause, label, redacted, values, judge):

@@ -6,10 +6,11 @@ from typing import Any
 
 from bintest.checks.assignment import assign
 from bintest.checks.judge import Judge
-from bintest.checks.mismatch import Data, Mismatch
+from bintest.checks.mismatch import Mismatch
 from bintest.errors import InputError
 from bintest.rows.values import json_key
 from bintest.spec.expectations import Clause
+from bintest.text.decoding import Data
 from bintest.text.json_tree import format_json, parse_json
 from bintest.text.scalars import Bare, Untyped, fill_tree, read_plain
 from bintest.text.variables import fill

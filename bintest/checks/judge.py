@@ -3,14 +3,14 @@
 from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Self
 
-from bintest.checks.mismatch import Data
 from bintest.checks.portability import Portability
 from bintest.disk import shown_path
 from bintest.errors import RunError
 from bintest.frozen import Frozen
 from bintest.spec.expectations import RowSet, Snapshot
+from bintest.spec.model import EMPTY
 from bintest.spec.source import Where
-from bintest.text.decoding import to_bytes, to_text
+from bintest.text.decoding import Data, to_bytes, to_text
 from bintest.text.patterns import redact
 from bintest.text.variables import names_in
 
@@ -50,8 +50,12 @@ class Judge(Frozen):
     remarks: Remarks
     # What the command saw in the secrets, and in the variables that negative checks name. Few are named values.
     variables: Mapping[str, str]
+    # Why some of those could not be worked out.
+    unresolved: Mapping[str, Exception] = EMPTY
     secrets: tuple[str, ...]
     expected: Mapping[RowSet | Snapshot, Expected]
+    # Whether a mismatch should come with what would make it hold, for --update.
+    makes_fixes: bool
     # The file whose contents are being judged.
     subject: Identity | None = None
     # The text that is being judged, as it was before `redact`. None if there are no redactions.
@@ -64,6 +68,11 @@ class Judge(Frozen):
     def warn(self, where: Where, message: str) -> None:
         """The check holds, but probably not for the reason that its author had in mind."""
         self.remarks.warnings.append((where, message))
+
+    def variable(self, name: str) -> str | None:
+        if name in self.unresolved:
+            raise self.unresolved[name]
+        return self.variables.get(name)
 
     def redacted(self, text: str) -> str:
         return redact(text, self.redactions, self.timeout)

@@ -5,7 +5,7 @@ from typing import Any
 
 from bintest.checks.absence import check_absence
 from bintest.checks.judge import Judge
-from bintest.checks.mismatch import Data, Mismatch, from_error
+from bintest.checks.mismatch import Mismatch, from_error
 from bintest.checks.snapshots import check_snapshot
 from bintest.checks.texts import check_equals, check_presence
 from bintest.errors import InputError, Interrupted, RunError
@@ -14,7 +14,7 @@ from bintest.spec.build_values import build_json_path, build_pattern
 from bintest.spec.expectations import Clause, Matcher
 from bintest.spec.keys import Build, Complaints, each
 from bintest.spec.source import Where
-from bintest.text.decoding import to_bytes, to_text
+from bintest.text.decoding import Data, to_bytes, to_text
 
 # The value of each clause that a key makes, and its place.
 Items = Iterator[tuple[Any, Where]]

@@ -8,12 +8,12 @@ from bintest.frozen import Frozen
 from bintest.results import RowDiff
 from bintest.spec.expectations import Count
 from bintest.spec.source import Where
+from bintest.text.decoding import Data
 from bintest.text.variables import fill
 
 if TYPE_CHECKING:
     from bintest.rows.table import Table
 
-Data = bytes | bytearray
 Facts = tuple[tuple[str, str], ...]
 
 

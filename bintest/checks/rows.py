@@ -5,7 +5,7 @@ from typing import Any
 
 from bintest import limits
 from bintest.checks.judge import Judge
-from bintest.checks.mismatch import Data, Mismatch
+from bintest.checks.mismatch import Mismatch
 from bintest.checks.row_keys import Column, compare_column
 from bintest.checks.row_matching import Key, Nearness
 from bintest.checks.row_pairing import pair_by_key, pair_nearest
@@ -15,7 +15,7 @@ from bintest.results import Cell, RowDiff, RowMismatch
 from bintest.rows.formats import read_output
 from bintest.rows.table import Table, cell_text, folded
 from bintest.spec.expectations import RowOptions, Rows
-from bintest.text.decoding import to_text
+from bintest.text.decoding import Data, to_text
 from bintest.text.display import counted, listed, suggestion
 from bintest.text.scalars import is_json_number
 
@@ -43,7 +43,7 @@ def check_rows(rows: Rows, label: str, actual: Table, judge: Judge) -> list[Mism
     if difference is None:
         return []
     note, diff = difference
-    fix = rows_fix(rows, diff.columns, expected, actual, judge)
+    fix = rows_fix(rows, diff.columns, expected, actual, judge) if judge.makes_fixes else None
     return [Mismatch(where=rows.expected.where, assertion=label, note=note, rows=diff, table=actual, fix=fix)]
 
 

@@ -1,10 +1,10 @@
 """`snapshot`: text against the file in which an earlier run stored it."""
 
 from bintest.checks.judge import Judge
-from bintest.checks.mismatch import Data, Fix, Mismatch
+from bintest.checks.mismatch import Fix, Mismatch
 from bintest.disk import shown_path
 from bintest.spec.expectations import Snapshot
-from bintest.text.decoding import to_bytes, to_text
+from bintest.text.decoding import Data, to_bytes, to_text
 from bintest.text.masking import STORED_PASSWORD, mask_urls
 
 

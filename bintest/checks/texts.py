@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 
 from bintest.checks.judge import Judge
-from bintest.checks.mismatch import Data, Fix, Mismatch
+from bintest.checks.mismatch import Fix, Mismatch
 from bintest.errors import RunError
 from bintest.spec.expectations import Clause
-from bintest.text.decoding import to_bytes, to_text
+from bintest.text.decoding import Data, to_bytes, to_text
 from bintest.text.patterns import fill_pattern, search
 from bintest.text.variables import fill
 
@@ -23,10 +23,14 @@ def check_equals(clause: Clause, label: str, actual: Data, judge: Judge) -> Mism
     expected = to_bytes(fill(clause.value, judge.values))
     if actual == expected:
         return None
+    fix = _fix(clause, actual, judge) if judge.makes_fixes else None
+    return Mismatch(where=clause.where, assertion=label, expected=expected, actual=actual, fix=fix)
+
+
+def _fix(clause: Clause, actual: Data, judge: Judge) -> Fix:
     value = judge.portability.inline(to_text(actual), clause.value) if len(actual) <= _LONGEST_INLINE else None
     refusal = "it is long, binary, secret or different in every run; use 'snapshot: true' or 'redact'"
-    fix = Fix(where=clause.where, value=value, refusal=refusal if value is None else None)
-    return Mismatch(where=clause.where, assertion=label, expected=expected, actual=actual, fix=fix)
+    return Fix(where=clause.where, value=value, refusal=refusal if value is None else None)
 
 
 def check_presence(clause: Clause, label: str, actual: Data, judge: Judge) -> Mismatch | None:

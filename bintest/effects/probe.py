@@ -1,7 +1,7 @@
 """What a step did, and how each part of that is asked for."""
 
 import abc
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from bintest.checks.mismatch import Facts
@@ -95,6 +95,9 @@ class Effects(Frozen):
         """For an assertion about a command, which does not load without one."""
         assert self.finished is not None
         return self.finished
+
+    def first_trouble(self, probes: Iterable[Probe[Any]]) -> Exception | None:
+        return next((value for probe in probes if isinstance(value := self.found.get(probe), Exception)), None)
 
     def of(self, probe: Probe[T]) -> T:
         value: T = self.found[probe]

@@ -8,7 +8,6 @@ from bintest.checks.mismatch import Facts
 from bintest.disk import read_bytes
 from bintest.effects.paths import AtPath, Sighting, checked_path, glob_matches, neighbours, status_of
 from bintest.effects.probe import Look, Probe
-from bintest.errors import TROUBLE
 from bintest.frozen import Frozen
 from bintest.sandbox.trees import digest, walk
 from bintest.spec.source import Where
@@ -27,13 +26,6 @@ class NoTree(Frozen):
     neighbours: Facts
 
 
-class PartOfTree(Frozen):
-    """The sightings of the first of the probe's `wanted`, and what kept it from looking further."""
-
-    sightings: tuple[Sighting, ...]
-    trouble: Exception
-
-
 class Tree(Frozen):
     """All its paths count from the root."""
 
@@ -49,7 +41,7 @@ class Tree(Frozen):
     listing: bytes
 
 
-class InTree(Probe[Tree | PartOfTree | NoTree]):
+class InTree(Probe[Tree | NoTree]):
     """`where` is the place of the `tree` key."""
 
     where: Where
@@ -59,25 +51,20 @@ class InTree(Probe[Tree | PartOfTree | NoTree]):
     walks: bool
     makes_listing: bool
 
-    def after(self, look: Look) -> Tree | PartOfTree | NoTree:
+    def after(self, look: Look) -> Tree | NoTree:
         scope = look.scope
         given = checked_path(scope, self.root, self.where / "root")
         root = os.path.normpath(scope.sandbox.path(given))
         if not os.path.isdir(root):
             exists = status_of(root, follows_link=True) is not None
             return NoTree(given=given, exists=exists, neighbours=neighbours(scope, root))
-        sightings: list[Sighting] = []
-        try:
-            for probe in self.wanted:
-                sightings.append(probe.below(given, scope))
-            return self._tree(scope, given, root, tuple(sightings))
-        except TROUBLE as error:
-            return PartOfTree(sightings=tuple(sightings), trouble=error)
+        return self._tree(scope, given, root)
 
-    def _tree(self, scope: "Scope", given: str, root: str, sightings: tuple[Sighting, ...]) -> Tree:
+    def _tree(self, scope: "Scope", given: str, root: str) -> Tree:
         def relative(path: str) -> str:
             return os.path.relpath(os.path.join(root, path), root)
 
+        sightings = tuple(probe.below(given, scope) for probe in self.wanted)
         wanted = [scope.path(probe.written) for probe in self.wanted]
         wanted += (path for sighting in sightings for path in sighting.matches or ())
         entries = dict(sorted(walk(root))) if self.walks else {}

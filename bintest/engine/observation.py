@@ -107,9 +107,10 @@ class Observation:
             return error
 
     def _read_expected(self, of: Assertion, effects: Effects, expected: dict[RowSet | Snapshot, Expected]) -> None:
+        """Not for an assertion that cannot be checked anyway, since a query for expected rows may write."""
         for source, probe in self._sources[of].items():
             if source not in expected:
-                read = self._look(probe, effects)
+                read = effects.first_trouble(of.probes()) or self._look(probe, effects)
                 expected[source] = Expected(trouble=read) if isinstance(read, Exception) else read
 
     def _judge(self, expected: dict[RowSet | Snapshot, Expected]) -> Judge:

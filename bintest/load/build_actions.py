@@ -1,11 +1,10 @@
 """Building the actions of setup, teardown, init and template."""
 
-import functools
 from typing import Any
 
 from bintest.assertions.building import build_params, build_row_set
 from bintest.spec.build_values import build_command, build_signal
-from bintest.spec.keys import Complaints, Data, Keys
+from bintest.spec.keys import Complaints, Given, Keys
 from bintest.spec.model import Action
 from bintest.spec.source import Where
 from bintest.text.scalars import is_null
@@ -27,7 +26,7 @@ _FIELDS = {
 }
 
 
-def build_action(data: Data, where: Where, complaints: Complaints) -> Action:
+def build_action(data: Given, where: Where, complaints: Complaints) -> Action:
     (kind,) = data
     with Keys(data, where, complaints) as keys:
         if kind in _FIELDS:
@@ -42,11 +41,13 @@ def _with_fields(kind: str, value: Any, where: Where, complaints: Complaints) ->
         for key, build in (("params", build_params), ("signal", build_signal), ("defaults", _defaults)):
             if key in fields:
                 fields[key] = keys.build(key, build)
-        rows = keys.build("rows", functools.partial(build_row_set, database=keys.take("database", "default")))
+        rows = (
+            build_row_set(fields["rows"], keys.where / "rows", complaints, database or "") if "rows" in fields else None
+        )
         return Action(where=where, kind=kind, fields=fields, database=database, rows=rows)
 
 
-def _defaults(defaults: Data, where: Where, complaints: Complaints) -> Data:
+def _defaults(defaults: Given, where: Where, complaints: Complaints) -> Given:
     for column, default in defaults.items():
         generator = default.get("generate") if isinstance(default, dict) else None
         if not is_null(generator) and generator not in ("uuid7", "now", "sequence"):

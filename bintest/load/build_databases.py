@@ -2,7 +2,7 @@
 
 from bintest.database.registry import all_kinds, kind_named
 from bintest.load.build_actions import build_action
-from bintest.spec.keys import Complaints, Data, Keys
+from bintest.spec.keys import Complaints, Given, Keys
 from bintest.spec.model import (
     Action,
     Database,
@@ -10,7 +10,7 @@ from bintest.spec.model import (
 from bintest.spec.source import Where
 
 
-def build_database(data: Data, where: Where, complaints: Complaints) -> Database:
+def build_database(data: Given, where: Where, complaints: Complaints) -> Database:
     with Keys(data, where, complaints) as keys:
         database = Database(
             where=where,

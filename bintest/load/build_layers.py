@@ -7,7 +7,7 @@ from bintest.load.build_actions import build_action
 from bintest.load.build_settings import take_settings
 from bintest.load.build_steps import build_listed_step, take_step
 from bintest.spec.build_values import as_tuple, build_command, build_duration, build_pattern
-from bintest.spec.keys import Complaints, Data, Keys
+from bintest.spec.keys import Complaints, Given, Keys
 from bintest.spec.model import EMPTY, FixtureUse, Service, Spec, Suite, Test
 from bintest.spec.source import Where
 
@@ -15,13 +15,13 @@ from bintest.spec.source import Where
 _PLAIN_TEST = frozenset(("name", "run", "expect"))
 
 
-def build_spec(data: Data, where: Where, complaints: Complaints) -> Spec:
+def build_spec(data: Given, where: Where, complaints: Complaints) -> Spec:
     with Keys(data, where, complaints) as keys:
         _take_heading(keys)
         return Spec(tests=keys.build_each("tests", _test), description=keys.take("description"), **_take_layer(keys))
 
 
-def build_suite(data: Data, where: Where, complaints: Complaints) -> Suite:
+def build_suite(data: Given, where: Where, complaints: Complaints) -> Suite:
     def from_here(path: str) -> str:
         return os.path.normpath(os.path.join(where.source.folder, path))
 
@@ -42,7 +42,7 @@ def build_suite(data: Data, where: Where, complaints: Complaints) -> Suite:
         )
 
 
-def build_layer(data: Data, where: Where, complaints: Complaints) -> dict[str, Any]:
+def build_layer(data: Given, where: Where, complaints: Complaints) -> dict[str, Any]:
     """The fields of a Layer."""
     with Keys(data, where, complaints) as keys:
         return _take_layer(keys)
@@ -65,7 +65,7 @@ def _take_layer(keys: Keys) -> dict[str, Any]:
     }
 
 
-def _test(data: Data, where: Where, complaints: Complaints) -> Test:
+def _test(data: Given, where: Where, complaints: Complaints) -> Test:
     with Keys(data, where, complaints) as keys:
         name = keys.take("name")
         steps = keys.build_each("steps", build_listed_step) if "steps" in keys else (take_step(keys),)
@@ -89,7 +89,7 @@ def _test(data: Data, where: Where, complaints: Complaints) -> Test:
         return test
 
 
-def _service(data: Data, where: Where, complaints: Complaints) -> Service:
+def _service(data: Given, where: Where, complaints: Complaints) -> Service:
     with Keys(data, where, complaints) as keys, Keys(keys.take("ready", EMPTY), where / "ready", complaints) as ready:
         service = Service(
             where=where,
@@ -105,7 +105,7 @@ def _service(data: Data, where: Where, complaints: Complaints) -> Service:
         return service.replace(timeout=timeout) if timeout else service
 
 
-def _fixture(data: str | Data, where: Where, _: Complaints) -> FixtureUse:
+def _fixture(data: str | Given, where: Where, _: Complaints) -> FixtureUse:
     if isinstance(data, str):
         return FixtureUse(where=where, name=data)
     ((name, options),) = data.items()

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from bintest.assertions.building import build_matcher
 from bintest.load.build_databases import build_database
 from bintest.spec.build_values import as_tuple, build_command, build_duration, build_pattern
-from bintest.spec.keys import Complaints, Data, Keys
+from bintest.spec.keys import Complaints, Given, Keys
 from bintest.spec.model import EMPTY, Binary, Condition, OwnSettings, Stub
 from bintest.spec.source import Where
 from bintest.text.patterns import REDACTIONS
@@ -51,19 +51,19 @@ def _inherited(plain: bool | list[str] | None, of_sandbox: bool | list[str] | No
     return as_tuple(value) if isinstance(value, list) else value
 
 
-def _condition(data: Data, where: Where, complaints: Complaints) -> Condition:
+def _condition(data: Given, where: Where, complaints: Complaints) -> Condition:
     (kind,) = data
     with Keys(data, where, complaints) as keys:
         value = keys.take("env") or keys.take("cmd") or keys.take("os", "")
         return Condition(where=where, kind=kind, value=value, skips_when=where.path[-2] == "skip_if")
 
 
-def _stub(data: Data | None, where: Where, complaints: Complaints) -> Stub:
+def _stub(data: Given | None, where: Where, complaints: Complaints) -> Stub:
     with Keys(data or EMPTY, where, complaints) as keys:
         return Stub(**{key: keys.take(key) for key in keys.among("stdout", "stderr", "exit", "script")})
 
 
-def _redaction(data: str | Data, where: Where, complaints: Complaints) -> tuple[str, str]:
+def _redaction(data: str | Given, where: Where, complaints: Complaints) -> tuple[str, str]:
     if isinstance(data, str):
         return REDACTIONS[data.strip()]
     with Keys(data, where, complaints) as keys:
@@ -82,9 +82,11 @@ def _clock(text: str, where: Where, complaints: Complaints) -> float:
     return timestamp
 
 
-def _binary(data: str | Data, where: Where, complaints: Complaints) -> Binary:
+def _binary(data: str | Given, where: Where, complaints: Complaints) -> Binary:
     if isinstance(data, str):
         return Binary(where=where, path=data)
     with Keys(data, where, complaints) as keys:
         build, version = keys.build("build", build_command), keys.build("version", build_matcher)
+        if version and version.rows and version.rows.expected.query:
+            complaints.append((version.rows.expected.where, "the version is checked before there is any database"))
         return Binary(where=where, path=keys.take("path"), build=build, version=version)

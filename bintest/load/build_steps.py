@@ -7,14 +7,14 @@ from bintest.assertions.registry import build_expect
 from bintest.load.build_actions import build_action
 from bintest.spec.build_values import build_command, build_duration, build_json_path, build_pattern
 from bintest.spec.expectations import Capture
-from bintest.spec.keys import Complaints, Data, Keys
+from bintest.spec.keys import Complaints, Given, Keys
 from bintest.spec.model import EMPTY, Eventually, Step
 from bintest.spec.source import Where
 
 _CAPTURED_FROM_OUTPUT = {"stdout": build_pattern, "stderr": build_pattern, "json_path": build_json_path}
 
 
-def build_listed_step(data: Data, where: Where, complaints: Complaints) -> Step:
+def build_listed_step(data: Given, where: Where, complaints: Complaints) -> Step:
     with Keys(data, where, complaints) as keys:
         return take_step(keys).replace(
             name=keys.take("name"),
@@ -51,7 +51,7 @@ def _without_a_command(step: Step) -> Complaints:
     return [(place, f"'{key}' is about a command, but there is no 'run'") for place, key in places]
 
 
-def _capture(data: Data, where: Where, complaints: Complaints) -> Capture:
+def _capture(data: Given, where: Where, complaints: Complaints) -> Capture:
     with Keys(data, where, complaints) as keys:
         for kind, build in _CAPTURED_FROM_OUTPUT.items():
             if value := keys.build(kind, build):

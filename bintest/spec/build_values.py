@@ -7,7 +7,7 @@ one pass can report the remaining problems too: a removed list item is None.
 import signal
 
 from bintest.errors import InputError
-from bintest.spec.keys import Complaints, Data, Keys
+from bintest.spec.keys import Complaints, Given, Keys
 from bintest.spec.model import EMPTY, Command, Turn
 from bintest.spec.source import Where
 from bintest.text.display import suggestion
@@ -60,7 +60,7 @@ def build_json_path(path: str, where: Where, complaints: Complaints) -> str:
     return path
 
 
-def build_command(data: str | Data, where: Where, complaints: Complaints) -> Command:
+def build_command(data: str | Given, where: Where, complaints: Complaints) -> Command:
     if isinstance(data, str):
         return Command(where=where, words=_words(data, where, complaints), line=data)
     with Keys(data, where, complaints) as keys:
@@ -72,13 +72,18 @@ def build_command(data: str | Data, where: Where, complaints: Complaints) -> Com
             words=(keys.take("cmd"), *as_tuple(keys.take("args"))),
             shell=keys.take("shell", False),
             stdin=None if isinstance(stdin, dict) else stdin,
-            stdin_file=stdin["file"] if isinstance(stdin, dict) else None,
+            stdin_file=keys.build("stdin", _stdin_file) if isinstance(stdin, dict) else None,
             env=keys.take("env", EMPTY),
             cwd=keys.take("cwd"),
             timeout=keys.build("timeout", build_duration),
             tty=keys.take("tty", False) or "dialog" in keys,
             dialog=dialog,
         )
+
+
+def _stdin_file(data: Given, where: Where, complaints: Complaints) -> str:
+    with Keys(data, where, complaints) as keys:
+        return str(keys.take("file"))
 
 
 def _words(line: str, where: Where, complaints: Complaints) -> tuple[str, ...]:
@@ -98,7 +103,7 @@ def _words(line: str, where: Where, complaints: Complaints) -> tuple[str, ...]:
     return tuple(words)
 
 
-def _turn(data: Data, where: Where, complaints: Complaints) -> Turn:
+def _turn(data: Given, where: Where, complaints: Complaints) -> Turn:
     with Keys(data, where, complaints) as keys:
         return Turn(
             where=where,

@@ -7,7 +7,7 @@ from bintest.spec.source import Where
 
 T = TypeVar("T")
 Complaints = list[tuple[Where, str]]
-Data = Mapping[str, Any]
+Given = Mapping[str, Any]
 Build = Callable[[Any, Where, Complaints], T]
 
 
@@ -24,7 +24,7 @@ class Keys:
     A key that the schema allows and no builder reads would otherwise load, and check nothing.
     """
 
-    def __init__(self, data: Data, where: Where, complaints: Complaints) -> None:
+    def __init__(self, data: Given, where: Where, complaints: Complaints) -> None:
         self.where, self.complaints = where, complaints
         self._data = data
         self._taken: set[str] = set()

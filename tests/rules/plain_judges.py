@@ -35,6 +35,7 @@ def judge_with(values=None, secrets=None, variables=None, **fields):
         variables={**secrets, **(variables or {})},
         secrets=tuple(secrets),
         expected={},
+        makes_fixes=True,
     )
     return judge.replace(**fields)
 

@@ -29,13 +29,6 @@ def test_what_cannot_be_checked_is_an_error(tmp_path, expect, failure):
     assert found.startswith(failure)
 
 
-@pytest.mark.parametrize("rest", [", {path: '${nowhere}'}]", "], excludes: ['${nowhere}']"])
-def test_of_two_errors_in_a_tree_the_first_is_told(tmp_path, rest):
-    first = "{path: a, contents: {rows: {path: none.csv}}}"
-    [detail] = MarkedSpec(tmp_path, f"run: touch a\nexpect: {{«tree: {{contains: [{first}{rest}}}}}").ends_as("error")
-    assert "none.csv does not exist" in detail.message
-
-
 def test_a_database_that_cannot_be_read_before_the_command(tmp_path):
     above = "databases: {default: {driver: sqlite, url: 'sqlite:a.db'}}\nsetup: [{write_file: {path: a.db, contents: plain text}}]"
     [detail] = MarkedSpec(tmp_path, "run: echo\nexpect: {«changes: {tables: {}}}", above).ends_as("error")
@@ -175,3 +168,13 @@ def test_the_result_of_a_failed_query_is_an_artifact(tmp_path):
     spec = MarkedSpec(tmp_path, "expect: {sql: [{table: people, «returns_empty: true}]}", SQLITE)
     spec.ends_as("failed", artifacts=tmp_path / "out")
     assert [path.read_text() for path in tmp_path.glob("out/**/*.csv")] == ["id,name\n1,Ann\n"]
+
+
+def test_a_variable_that_cannot_be_worked_out_is_an_error_of_the_check_that_names_it(tmp_path):
+    test = """
+        env: {BAD: "${NOPE}"}
+        setup: [{write_file: {path: a, contents: x}}]
+        expect: {files: [{path: a, contents: {«not_contains: "${BAD}"}}, «{path: b, exists: true}]}
+    """
+    first, second = told(MarkedSpec(tmp_path, test).ends_as("error"))
+    assert first.startswith("files[0]: unknown variable ${NOPE}") and second == "files[1]: b does not exist"

@@ -122,3 +122,10 @@ def test_an_item_that_the_schema_refuses_hides_no_other_problem(tmp_path):
 )
 def test_what_only_looks_like_a_problem(tmp_path, command, expect):
     assert MarkedSpec(tmp_path, f"run: {command}\nexpect: {{{expect}}}", SQLITE).warnings() == []
+
+
+def test_a_version_cannot_be_compared_with_a_query(tmp_path):
+    above = "binary: {path: /bin/echo, version: {«rows: {query: SELECT 1}}}"
+    assert MarkedSpec(tmp_path, "run: echo", above).problems() == [
+        "the version is checked before there is any database"
+    ]

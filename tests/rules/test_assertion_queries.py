@@ -59,3 +59,13 @@ def test_returns_takes_rows_from_a_file(tmp_path):
     (tmp_path / "one.csv").write_text("a\n1\n")
     test = """expect: {sql: [{query: "SELECT json_object('a', 1)", returns: {rows: {path: one.csv}}}]}"""
     assert MarkedSpec(tmp_path, test, SQLITE).ends_as("passed") == ()
+
+
+def test_expected_rows_are_not_queried_for_a_query_that_was_rejected(tmp_path):
+    test = """
+        expect:
+          sql:
+            - «{query: SELECT nobody, rows: {query: DELETE FROM people RETURNING id}}
+            - row_count: {table: people, equals: 1}
+    """
+    assert len(MarkedSpec(tmp_path, test, SQLITE).ends_as("error")) == 1

@@ -88,7 +88,6 @@ def fixed_mappings_of(schema, pointer):
 
 
 USES = [(kind, *use) for kind, sample in SAMPLES.items() for use in mappings_in(sample, load_schema(kind))]
-UNGUARDED = pytest.mark.xfail(strict=True, reason="build_command reads the mapping of stdin without Keys")
 
 
 def load(folder, documents):
@@ -109,10 +108,7 @@ def test_the_samples_have_every_mapping_of_the_schemas():
 
 @pytest.mark.parametrize(
     ("kind", "path", "schema"),
-    [
-        pytest.param(kind, path, schema, id=dotted((kind, *path)), marks=[UNGUARDED] if "stdin" in path else [])
-        for kind, path, schema in USES
-    ],
+    [pytest.param(kind, path, schema, id=dotted((kind, *path))) for kind, path, schema in USES],
 )
 def test_a_key_that_no_builder_takes_is_refused(tmp_path, monkeypatch, kind, path, schema):
     monkeypatch.setitem(schema["properties"], "brand_new", {"type": "boolean"})

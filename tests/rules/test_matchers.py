@@ -113,3 +113,10 @@ def test_an_update_says_why_it_leaves_text_alone(printed):
     [mismatch] = check_stdout("old", printed, judge_with(secrets={"TOKEN": "hunter2"}))
     refusal = "it is long, binary, secret or different in every run; use 'snapshot: true' or 'redact'"
     assert told(mismatch.fix) == {"where": "stdout", "value": None, "refusal": refusal}
+
+
+@pytest.mark.parametrize("written", ["a\n1\n", {"rows": "a\n1\n"}])
+@pytest.mark.parametrize("makes_fixes", [True, False])
+def test_a_fix_is_worked_out_only_for_an_update(written, makes_fixes):
+    [mismatch] = check_stdout(written, "a\n2\n", judge_with(makes_fixes=makes_fixes))
+    assert (mismatch.fix is not None) == makes_fixes

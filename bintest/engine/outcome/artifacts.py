@@ -4,12 +4,12 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 
-from bintest.checks.mismatch import Data, Mismatch
+from bintest.checks.mismatch import Mismatch
 from bintest.disk import shown_path, write_atomically
 from bintest.plan.snapshots import file_name_for
 from bintest.results import TestResult
 from bintest.rows.table import as_csv
-from bintest.text.decoding import to_bytes, to_text
+from bintest.text.decoding import Data, to_bytes, to_text
 from bintest.text.masking import Masker, mask_urls
 
 

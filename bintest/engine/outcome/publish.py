@@ -4,12 +4,12 @@ import re
 from collections.abc import Sequence
 
 from bintest import limits
-from bintest.checks.mismatch import Data, Mismatch
+from bintest.checks.mismatch import Mismatch
 from bintest.engine.context.scope import Scope
 from bintest.engine.context.session import Session
 from bintest.errors import describe
 from bintest.results import Cell, Detail, RowDiff, TestResult
-from bintest.text.decoding import to_bytes, to_text
+from bintest.text.decoding import Data, to_bytes, to_text
 from bintest.text.diffs import diff_lines, first_difference
 from bintest.text.display import cut, cut_mark, visible
 from bintest.text.masking import Masker, mask_urls

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from bintest.checks.mismatch import Data, Mismatch, from_error
+from bintest.checks.mismatch import Mismatch, from_error
 from bintest.effects.probe import Finished
 from bintest.engine.context.scope import Scope
 from bintest.errors import TROUBLE, InputError
 from bintest.spec.expectations import Capture, Query
-from bintest.text.decoding import to_text
+from bintest.text.decoding import Data, to_text
 from bintest.text.display import counted
 from bintest.text.json_tree import format_json, parse_json
 from bintest.text.patterns import fill_pattern, search

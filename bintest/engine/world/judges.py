@@ -5,15 +5,14 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from bintest.checks.judge import Expected, Judge, Remarks
 from bintest.checks.matchers import check_matcher
-from bintest.checks.mismatch import Data
 from bintest.checks.portability import Portability
 from bintest.effects.expected import ExpectedRows
 from bintest.effects.probe import Look
-from bintest.engine.context.blame import blame
 from bintest.engine.context.scope import Scope
 from bintest.errors import RunError
 from bintest.spec.expectations import Matcher, RowSet, Snapshot
 from bintest.spec.model import Command
+from bintest.text.decoding import Data
 from bintest.text.variables import names_used
 
 # Gives the commands whose variables a check may mean, the nearest first.
@@ -25,6 +24,13 @@ def judge_for(
 ) -> Judge:
     settings, sandbox, timeout = scope.settings, scope.sandbox, scope.timeout()
     scope.secrets.add_redacted(settings.redact, timeout)
+    negatives = (clause for matcher in matchers for clause in matcher.clauses if clause.is_negative)
+    variables, unresolved = {}, {}
+    for name in {*settings.secrets, *(name for clause in negatives for name in clause.names())}:
+        try:
+            variables[name] = _seen_by(commands(), name, scope)
+        except RunError as error:
+            unresolved[name] = error
     portability = Portability(
         values=scope.values,
         changing=scope.environment.changing_values,
@@ -40,9 +46,11 @@ def judge_for(
         redactions=settings.redact,
         portability=portability,
         remarks=Remarks(),
-        variables=_variables(scope, matchers, commands),
+        variables=variables,
+        unresolved=unresolved,
         secrets=settings.secrets,
         expected=expected,
+        makes_fixes=scope.session.options.updater is not None,
     )
 
 
@@ -64,19 +72,6 @@ def pass_on(remarks: Remarks, scope: Scope) -> None:
     if updater := scope.session.options.updater:
         for path, content in remarks.right_snapshots.items():
             updater.note_snapshot(path, content)
-
-
-def _variables(scope: Scope, matchers: Iterable[Matcher], commands: Commands) -> dict[str, str]:
-    seen = {}
-    for name in scope.settings.secrets:
-        # A secret that cannot be worked out has reached no command.
-        with contextlib.suppress(RunError):
-            seen[name] = _seen_by(commands(), name, scope)
-    for clause in (clause for matcher in matchers for clause in matcher.clauses if clause.is_negative):
-        for name in clause.names():
-            with blame(clause.where, clause.kind):
-                seen[name] = _seen_by(commands(), name, scope)
-    return seen
 
 
 def _seen_by(commands: Sequence[Command], name: str, scope: Scope) -> str:
