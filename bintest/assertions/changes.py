@@ -16,7 +16,7 @@ from bintest.effects.probe import ChangeProbe, Effects, Probe
 from bintest.sandbox.trees import differences, empty_folder_differences
 from bintest.spec.build_values import as_tuple
 from bintest.spec.expectations import Count, Need, RowSet, TableChange
-from bintest.spec.keys import Complaints, Data, Keys
+from bintest.spec.keys import Complaints, Given, Keys
 from bintest.spec.source import Where
 from bintest.text.display import listed
 from bintest.text.globs import matches_path
@@ -26,7 +26,7 @@ _WAYS = ("added", "modified", "removed")
 _FLAGS = ("created", "altered", "dropped")
 
 
-def build(value: Data, where: Where, complaints: Complaints) -> list[Assertion]:
+def build(value: Given, where: Where, complaints: Complaints) -> list[Assertion]:
     """Here a key with no value says that nothing changed."""
     with Keys(value, where, complaints) as keys:
         sections: list[Assertion] = [_build_folder(keys, key) for key in ("files", "home") if key in keys]
@@ -49,7 +49,7 @@ def _build_folder(changes: Keys, key: str) -> Assertion:
     return ChangedFiles(where=changes.where, label=f"changes.{key}", probe=probe, folder=folder, patterns=patterns)
 
 
-def _build_table(data: Data, where: Where, complaints: Complaints, database: str) -> TableChange:
+def _build_table(data: Given, where: Where, complaints: Complaints, database: str) -> TableChange:
     rows: dict[str, Count | RowSet] = {}
     with Keys(data, where, complaints) as keys:
         for way in _WAYS:
@@ -142,7 +142,10 @@ class ChangedTables(_Section):
         return [self.probe]
 
     def forbidden_changes(self, effects: Effects, judge: Judge) -> list[tuple[TableChanges, str]]:
-        return [(self.probe, name) for name, mismatches in self._by_table(effects, judge).items() if mismatches]
+        change = effects.of(self.probe)
+        wrong = (name for name, mismatches in self._by_table(effects, judge).items() if mismatches)
+        # A listed table that was never there is wrong, but has not changed.
+        return [(self.probe, name) for name in wrong if name in change.before or name in change.after]
 
     def _compare(self, effects: Effects, judge: Judge) -> list[Mismatch]:
         for name, state in effects.of(self.probe).after.items():

@@ -1,13 +1,12 @@
 """Which module has which key of `expect`. A module is imported when a spec first uses its key."""
 
-import functools
 import importlib
 from collections.abc import Iterable
 
 from bintest.assertions.assertion import Assertion
 from bintest.assertions.ending import ExitCode
 from bintest.spec.expectations import Expect
-from bintest.spec.keys import Build, Complaints, Data, Keys
+from bintest.spec.keys import Build, Complaints, Given, Keys
 from bintest.spec.model import Command
 from bintest.spec.source import Where
 
@@ -27,7 +26,7 @@ KINDS = {
 }
 
 
-def build_expect(data: Data, where: Where, complaints: Complaints, command: Command | None) -> Expect:
+def build_expect(data: Given, where: Where, complaints: Complaints, command: Command | None) -> Expect:
     assertions: list[Assertion] = []
     with Keys(data, where, complaints) as keys:
         for key in KINDS:
@@ -39,7 +38,6 @@ def build_expect(data: Data, where: Where, complaints: Complaints, command: Comm
     return Expect(where=where, assertions=tuple(assertions), keys=written)
 
 
-@functools.cache
 def _builder(module: str) -> Build[Iterable[Assertion]]:
     build: Build[Iterable[Assertion]] = importlib.import_module(module).build
     return build

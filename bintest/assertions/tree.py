@@ -14,13 +14,13 @@ from bintest.effects.probe import Effects
 from bintest.effects.trees import InTree, NoTree, Tree
 from bintest.spec.build_values import as_tuple
 from bintest.spec.expectations import Matcher, Snapshot
-from bintest.spec.keys import Complaints, Data, Keys
+from bintest.spec.keys import Complaints, Given, Keys
 from bintest.spec.source import Where
 from bintest.text.display import listed
 from bintest.text.globs import is_glob, matches_path
 
 
-def build(value: Data, where: Where, complaints: Complaints) -> list[Assertion]:
+def build(value: Given, where: Where, complaints: Complaints) -> list[Assertion]:
     with Keys(value, where, complaints) as keys:
         contains, excludes = keys.build_each("contains", build_file), as_tuple(keys.take("excludes"))
         is_exact, snapshot = keys.take("exact", False), take_snapshot(keys)

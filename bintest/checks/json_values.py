@@ -6,10 +6,11 @@ from typing import Any
 
 from bintest.checks.assignment import assign
 from bintest.checks.judge import Judge
-from bintest.checks.mismatch import Data, Mismatch
+from bintest.checks.mismatch import Mismatch
 from bintest.errors import InputError
 from bintest.rows.values import json_key
 from bintest.spec.expectations import Clause
+from bintest.text.decoding import Data
 from bintest.text.json_tree import format_json, parse_json
 from bintest.text.scalars import Bare, Untyped, fill_tree, read_plain
 from bintest.text.variables import fill
@@ -114,8 +115,6 @@ def _missing_items(expected: list[Any], actual: list[Any], path: str) -> Iterato
 
 
 def _same_scalar(expected: Any, actual: Any) -> bool:
-    if isinstance(expected, dict | list) or isinstance(actual, dict | list):
-        return False
     if type(expected) is Untyped and (actual is None or type(actual) is Bare):
         expected = read_plain(expected) or expected
     return json_key(expected) == json_key(actual)
