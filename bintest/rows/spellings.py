@@ -18,6 +18,11 @@ _DECIMAL = r" ?-?(?:\d+|\d{1,3}(?:[.,' ]\d{3})+)[.,]\d+"
 _SAMPLE = 2000
 _CURRENCY = r"^[$€£¥] ?| ?[$€£¥]$"
 
+# A column's decimal mark is "." or ",", or one of these. They differ in how they read 1,234:
+_NO_HINT = "no hint"  # as thousands in an integer column, and otherwise not at all
+_PROBABLY_COMMA = "probably a comma"  # as thousands in an integer column, and otherwise as a fraction
+_IN_DOUBT = "in doubt"  # not at all
+
 
 class _Ambiguous(Exception):
     pass
@@ -29,9 +34,9 @@ def respelled(table: Table, index: int, cells: Sequence[Any], kind: str, usual: 
         return cells
     texts = set(cells) if table.origin == "csv" else {cell for cell in cells if isinstance(cell, str)}
     texts.discard(None)
-    mark = _decimal_mark(texts, table, kind) if kind in NUMBERS else ""
+    mark = _decimal_mark(texts, table, kind) if kind in NUMBERS else _NO_HINT
     changes, ambiguous = {}, {}
-    for text in texts if mark in (",", "?") else texts - usual:
+    for text in texts if mark in (",", _PROBABLY_COMMA) else texts - usual:
         try:
             if (spelled := _respell(text, kind, mark)) != text:
                 changes[text] = spelled
@@ -62,7 +67,7 @@ def _respell(text: str, kind: str, mark: str) -> str:
 
 
 def _decimal_mark(texts: set[str], table: Table, kind: str) -> str:
-    """The mark that the column, or else the file, clearly uses; or "?", "!" or "" as the delimiter hints at it."""
+    """The mark that the column, or else the file, clearly uses. Failing that, what the delimiter hints at."""
     every, has_semicolons = "\n".join(texts), table.delimiter == ";"
     marks = _clear_marks(every) if "," in every or "." in every else ""
     if not marks and re.search(r"(?m)\d[.,]\d{3}\D*$", every):
@@ -70,9 +75,15 @@ def _decimal_mark(texts: set[str], table: Table, kind: str) -> str:
         marks = _clear_marks("\n".join(cells))
     if len(marks) == 1:
         return marks
+    has_commas, uses_both = "," in every, bool(marks)
+    if not has_semicolons and not has_commas:
+        return "."
     if not has_semicolons:
-        return "." if "," not in every else "?" if marks else ""
-    return "?" if marks or kind != "integer" else "!" if "," in every else ","
+        return _PROBABLY_COMMA if uses_both else _NO_HINT
+    # Semicolons are there because commas are decimal, which in a whole number they cannot be.
+    if kind == "integer" and not uses_both:
+        return _IN_DOUBT if has_commas else ","
+    return _PROBABLY_COMMA
 
 
 def _clear_marks(lines: str) -> str:
@@ -91,7 +102,7 @@ def _clear_marks(lines: str) -> str:
 
 
 def _number(text: str, kind: str, mark: str) -> str | None:
-    if (mark in (".", "") or "." not in text) and number_key(text) is not None:
+    if (mark in (".", _NO_HINT) or "." not in text) and number_key(text) is not None:
         return text
     text = re.sub("[\xa0\u202f\u2009]", " ", text).replace("\u2212", "-")
     signed = re.fullmatch(r"\((.*)\)|-(.*)|(.*)-", text)
@@ -107,12 +118,12 @@ def _number(text: str, kind: str, mark: str) -> str | None:
                 readings[decimal] = f"{sign}{digits or 0}{'.' + found[2] if found[2] else ''}{found[3] or ''}"
     if len(set(readings.values())) < 2:
         return next(iter(readings.values()), None)
-    if kind == "integer" and "," in body and mark not in (",", "!"):
+    if kind == "integer" and "," in body and mark not in (",", _IN_DOUBT):
         return readings["."]
     if mark in readings:
         return readings[mark]
-    if mark == "?" and "," in body:
-        return readings[","]  # semicolons are there because commas are decimal
+    if mark == _PROBABLY_COMMA and "," in body:
+        return readings[","]
     raise _Ambiguous(f"it may mean {' or '.join(readings.values())}; write it without a thousands separator")
 
 
