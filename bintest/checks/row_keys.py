@@ -33,8 +33,9 @@ def compare_column(expected: Table, actual: Table, name: str, has_tolerance: boo
     is_named = name in expected.columns
     own = expected.columns.index(name) if is_named else 0
     wanted: Cells = [row[own] for row in expected.rows] if is_named else [None] * len(expected.rows)
-    kind = _kind(actual, index, found, wanted, has_tolerance)
-    if is_named and _is_text_against_number(expected, own, wanted, kind):
+    queried = _queried_kind(expected, own, wanted) if is_named else None
+    kind = _kind(actual, index, found, wanted, has_tolerance or queried in NUMBERS)
+    if actual.origin != "csv" and _is_text_against_number(queried, kind):
         wanted_keys: Cells = [_typed_key(cell, kind == "text") for cell in wanted]
         found_keys: Cells = [_typed_key(cell, kind in NUMBERS) for cell in found]
         return Column(name=name, kind="typed", expected=wanted_keys, actual=found_keys, is_named=True)
@@ -73,7 +74,7 @@ def _quick_keys(wanted: Cells, found: Cells, kind: str, origin: str) -> tuple[Ce
     return None
 
 
-def _kind(actual: Table, index: int, found: Cells, wanted: Cells, has_tolerance: bool) -> str:
+def _kind(actual: Table, index: int, found: Cells, wanted: Cells, asks_for_numbers: bool) -> str:
     if actual.origin == "tree":
         return "typed"
     declared = actual.kind(index)
@@ -85,7 +86,7 @@ def _kind(actual: Table, index: int, found: Cells, wanted: Cells, has_tolerance:
         return "json"
     if actual.origin == "csv":
         # Printed text is compared as text, unless the spec clearly means numbers.
-        means_numbers = has_tolerance or (wanted_types == {Bare} and _all_numbers(wanted))
+        means_numbers = asks_for_numbers or (wanted_types == {Bare} and _all_numbers(wanted))
         return "number" if means_numbers and _all_numbers(found) else "text"
     if declared == "bytes":
         return declared if found_types <= {bytes} else "typed"
@@ -100,16 +101,17 @@ def _all_numbers(cells: Cells) -> bool:
     return all(cell is None or is_json_number(cell) for cell in set(cells))
 
 
-def _is_text_against_number(expected: Table, index: int, wanted: Cells, kind: str) -> bool:
-    """Two queries both say what their values are, and there 1 is not '1'."""
+def _queried_kind(expected: Table, index: int, wanted: Cells) -> str | None:
+    """What an expected column says it holds, if a query gave it."""
     if expected.origin == "server_text":
-        own = expected.kind(index)
-    elif expected.origin == "dynamic":
-        types = set(map(type, wanted)) - {_NULL}
-        own = "text" if types == {str} else "number" if types and types <= {int, float} else ""
-    else:
-        return False
-    return (own == "text" and kind in NUMBERS) or (own in NUMBERS and kind == "text")
+        return expected.kind(index)
+    types = set(map(type, wanted)) - {_NULL} if expected.origin == "dynamic" else set()
+    return "text" if types == {str} else "number" if types and types <= {int, float} else None
+
+
+def _is_text_against_number(one: str | None, other: str) -> bool:
+    """Two queries both say what their values are, and there 1 is not '1'."""
+    return (one == "text" and other in NUMBERS) or (one in NUMBERS and other == "text")
 
 
 def _booleans_as_numbers(cells: Cells) -> list[Any]:

@@ -72,7 +72,7 @@ def json_key(tree: Any) -> Hashable:
         if isinstance(tree.value, bool):
             return ("boolean", tree.value)
         if tree.is_number or tree.lstrip("+-.").isalpha():
-            return ("number", number_key(tree))
+            return ("number", number_key(tree) or str(tree))
     return tree  # type: ignore[no-any-return]
 
 

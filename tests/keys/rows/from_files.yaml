@@ -14,12 +14,12 @@ tests:
   - name: csv by its format
     run: printf 'id,name\n1,Ann\n2,Bo\n'
     expect:
-      stdout: {rows: {path: ../fixtures/csv.data, format: csv}}
+      stdout: {rows: {path: ../fixtures/unlabelled/csv.data, format: csv}}
   - name: csv by its format, with another cell
     xfail: the file has Bo
     run: printf 'id,name\n1,Ann\n2,Bob\n'
     expect:
-      stdout: {rows: {path: ../fixtures/csv.data, format: csv}}
+      stdout: {rows: {path: ../fixtures/unlabelled/csv.data, format: csv}}
 
   - name: tsv by its extension
     run: printf 'id,name\n1,Ann\n2,Bo\n'
@@ -34,12 +34,12 @@ tests:
   - name: tsv by its format
     run: printf 'id,name\n1,Ann\n2,Bo\n'
     expect:
-      stdout: {rows: {path: ../fixtures/tsv.data, format: tsv}}
+      stdout: {rows: {path: ../fixtures/unlabelled/tsv.data, format: tsv}}
   - name: tsv by its format, with another cell
     xfail: the file has Bo
     run: printf 'id,name\n1,Ann\n2,Bob\n'
     expect:
-      stdout: {rows: {path: ../fixtures/tsv.data, format: tsv}}
+      stdout: {rows: {path: ../fixtures/unlabelled/tsv.data, format: tsv}}
 
   - name: json by its extension
     run: printf 'id,name\n1,Ann\n2,Bo\n'
@@ -54,12 +54,12 @@ tests:
   - name: json by its format
     run: printf 'id,name\n1,Ann\n2,Bo\n'
     expect:
-      stdout: {rows: {path: ../fixtures/json.data, format: json}}
+      stdout: {rows: {path: ../fixtures/unlabelled/json.data, format: json}}
   - name: json by its format, with another cell
     xfail: the file has Bo
     run: printf 'id,name\n1,Ann\n2,Bob\n'
     expect:
-      stdout: {rows: {path: ../fixtures/json.data, format: json}}
+      stdout: {rows: {path: ../fixtures/unlabelled/json.data, format: json}}
 
   - name: jsonl by its extension
     run: printf 'id,name\n1,Ann\n2,Bo\n'
@@ -74,12 +74,12 @@ tests:
   - name: jsonl by its format
     run: printf 'id,name\n1,Ann\n2,Bo\n'
     expect:
-      stdout: {rows: {path: ../fixtures/jsonl.data, format: jsonl}}
+      stdout: {rows: {path: ../fixtures/unlabelled/jsonl.data, format: jsonl}}
   - name: jsonl by its format, with another cell
     xfail: the file has Bo
     run: printf 'id,name\n1,Ann\n2,Bob\n'
     expect:
-      stdout: {rows: {path: ../fixtures/jsonl.data, format: jsonl}}
+      stdout: {rows: {path: ../fixtures/unlabelled/jsonl.data, format: jsonl}}
 
   - name: yaml by its extension
     run: printf 'id,name\n1,Ann\n2,Bo\n'
@@ -94,12 +94,12 @@ tests:
   - name: yaml by its format
     run: printf 'id,name\n1,Ann\n2,Bo\n'
     expect:
-      stdout: {rows: {path: ../fixtures/yaml.data, format: yaml}}
+      stdout: {rows: {path: ../fixtures/unlabelled/yaml.data, format: yaml}}
   - name: yaml by its format, with another cell
     xfail: the file has Bo
     run: printf 'id,name\n1,Ann\n2,Bob\n'
     expect:
-      stdout: {rows: {path: ../fixtures/yaml.data, format: yaml}}
+      stdout: {rows: {path: ../fixtures/unlabelled/yaml.data, format: yaml}}
 
   - name: a delimiter
     run: printf 'id,name\n1,Ann\n2,Bo\n'

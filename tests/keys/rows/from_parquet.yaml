@@ -14,9 +14,9 @@ tests:
   - name: parquet by its format
     run: printf 'id,name\n1,Ann\n2,Bo\n'
     expect:
-      stdout: {rows: {path: ../fixtures/parquet.data, format: parquet}}
+      stdout: {rows: {path: ../fixtures/unlabelled/parquet.data, format: parquet}}
   - name: parquet by its format, with another cell
     xfail: the file has Bo
     run: printf 'id,name\n1,Ann\n2,Bob\n'
     expect:
-      stdout: {rows: {path: ../fixtures/parquet.data, format: parquet}}
+      stdout: {rows: {path: ../fixtures/unlabelled/parquet.data, format: parquet}}

@@ -16,73 +16,73 @@ tests:
     setup: *empty
     run: sql "INSERT INTO people VALUES (1, 'Ann'), (2, 'Bo')"
     expect:
-      changes: {tables: {people: {added: {path: ../../fixtures/csv.data, format: csv}}}}
+      changes: {tables: {people: {added: {path: ../../fixtures/unlabelled/csv.data, format: csv}}}}
   - name: a csv file with another cell
     xfail: the file has Bo
     setup: *empty
     run: sql "INSERT INTO people VALUES (1, 'Ann'), (2, 'Bob')"
     expect:
-      changes: {tables: {people: {added: {path: ../../fixtures/csv.data, format: csv}}}}
+      changes: {tables: {people: {added: {path: ../../fixtures/unlabelled/csv.data, format: csv}}}}
 
   - name: a tsv file
     setup: *empty
     run: sql "INSERT INTO people VALUES (1, 'Ann'), (2, 'Bo')"
     expect:
-      changes: {tables: {people: {added: {path: ../../fixtures/tsv.data, format: tsv}}}}
+      changes: {tables: {people: {added: {path: ../../fixtures/unlabelled/tsv.data, format: tsv}}}}
   - name: a tsv file with another cell
     xfail: the file has Bo
     setup: *empty
     run: sql "INSERT INTO people VALUES (1, 'Ann'), (2, 'Bob')"
     expect:
-      changes: {tables: {people: {added: {path: ../../fixtures/tsv.data, format: tsv}}}}
+      changes: {tables: {people: {added: {path: ../../fixtures/unlabelled/tsv.data, format: tsv}}}}
 
   - name: a json file
     setup: *empty
     run: sql "INSERT INTO people VALUES (1, 'Ann'), (2, 'Bo')"
     expect:
-      changes: {tables: {people: {added: {path: ../../fixtures/json.data, format: json}}}}
+      changes: {tables: {people: {added: {path: ../../fixtures/unlabelled/json.data, format: json}}}}
   - name: a json file with another cell
     xfail: the file has Bo
     setup: *empty
     run: sql "INSERT INTO people VALUES (1, 'Ann'), (2, 'Bob')"
     expect:
-      changes: {tables: {people: {added: {path: ../../fixtures/json.data, format: json}}}}
+      changes: {tables: {people: {added: {path: ../../fixtures/unlabelled/json.data, format: json}}}}
 
   - name: a jsonl file
     setup: *empty
     run: sql "INSERT INTO people VALUES (1, 'Ann'), (2, 'Bo')"
     expect:
-      changes: {tables: {people: {added: {path: ../../fixtures/jsonl.data, format: jsonl}}}}
+      changes: {tables: {people: {added: {path: ../../fixtures/unlabelled/jsonl.data, format: jsonl}}}}
   - name: a jsonl file with another cell
     xfail: the file has Bo
     setup: *empty
     run: sql "INSERT INTO people VALUES (1, 'Ann'), (2, 'Bob')"
     expect:
-      changes: {tables: {people: {added: {path: ../../fixtures/jsonl.data, format: jsonl}}}}
+      changes: {tables: {people: {added: {path: ../../fixtures/unlabelled/jsonl.data, format: jsonl}}}}
 
   - name: a yaml file
     setup: *empty
     run: sql "INSERT INTO people VALUES (1, 'Ann'), (2, 'Bo')"
     expect:
-      changes: {tables: {people: {added: {path: ../../fixtures/yaml.data, format: yaml}}}}
+      changes: {tables: {people: {added: {path: ../../fixtures/unlabelled/yaml.data, format: yaml}}}}
   - name: a yaml file with another cell
     xfail: the file has Bo
     setup: *empty
     run: sql "INSERT INTO people VALUES (1, 'Ann'), (2, 'Bob')"
     expect:
-      changes: {tables: {people: {added: {path: ../../fixtures/yaml.data, format: yaml}}}}
+      changes: {tables: {people: {added: {path: ../../fixtures/unlabelled/yaml.data, format: yaml}}}}
 
   - name: a parquet file
     setup: *empty
     run: sql "INSERT INTO people VALUES (1, 'Ann'), (2, 'Bo')"
     expect:
-      changes: {tables: {people: {added: {path: ../../fixtures/parquet.data, format: parquet}}}}
+      changes: {tables: {people: {added: {path: ../../fixtures/unlabelled/parquet.data, format: parquet}}}}
   - name: a parquet file with another cell
     xfail: the file has Bo
     setup: *empty
     run: sql "INSERT INTO people VALUES (1, 'Ann'), (2, 'Bob')"
     expect:
-      changes: {tables: {people: {added: {path: ../../fixtures/parquet.data, format: parquet}}}}
+      changes: {tables: {people: {added: {path: ../../fixtures/unlabelled/parquet.data, format: parquet}}}}
 
   - name: a delimiter
     setup: *empty

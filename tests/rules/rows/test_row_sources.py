@@ -37,6 +37,27 @@ def test_a_tolerance_makes_printed_csv_numbers():
     check(csv_lines("1.50", "x"), [saved("1.50", "x")], [saved("1.5", "x")], tolerance=0.1)
 
 
+@pytest.mark.parametrize("tolerance", [0, 0.1])
+def test_printed_csv_against_a_query(tolerance):
+    check(
+        csv_lines("1.50", "2"),
+        [postgres("number", "1.5", "2.0"), sqlite("", 1.5, 2), postgres("text", "1.50", "2"), sqlite("", "1.50", "2")],
+        [postgres("number", "1.5", "3"), sqlite("", 1.5, 3), sqlite("", "1.50", "3")],
+        tolerance=tolerance,
+    )
+    check(csv_lines("7", "x"), [sqlite("", 7, "x")], [postgres("integer", "7", "8")], tolerance=tolerance)
+    check(csv_lines("007"), [sqlite("", "007")], [postgres("integer", "7"), sqlite("", 7)], tolerance=tolerance)
+
+
+def test_printed_csv_is_text_against_a_text_column():
+    check(csv_lines("1.50"), [], [postgres("text", "1.5"), sqlite("", "1.5")])
+
+
+def test_a_number_too_large_to_read_equals_only_itself():
+    check(json_lines("[1e9999999999]"), [saved("[1e9999999999]")], [saved("[2e9999999999]")])
+    check(json_lines("1e9999999999"), [cells("1e9999999999")], [cells("2e9999999999"), cells("'1e9999999999'")])
+
+
 def test_printed_csv_may_hold_json():
     check(csv_lines('"[1, 2]"'), [cells("[1, 2.0]")], [cells("[1]")])
 
