@@ -59,6 +59,11 @@ def test_the_summary_names_a_differing_column_that_was_left_out(expected, actual
     assert difference(expected, actual)[0] == f"expected 1 row, got 1: 1 with differing cells; {hint}"
 
 
+def test_a_query_that_leaves_out_a_column_of_another_type_gets_that_hint():
+    note, _ = difference(postgres("text", "x"), postgres("text,integer", ("x", "1")))
+    assert "the expected rows leave out b" in note
+
+
 @pytest.mark.parametrize(
     ("expected", "actual"),
     [(saved("1"), postgres("integer", "2")), (cells("1"), printed('{"a": 2}')), (sqlite("", "1"), sqlite("", 1))],
