@@ -6,7 +6,6 @@ import os
 from collections.abc import Callable
 from typing import NoReturn
 
-from bintest.database.registry import DRIVERS
 from bintest.report.formats import FORMATS
 
 COMMANDS = {
@@ -241,6 +240,8 @@ def _up(parser: argparse.ArgumentParser) -> None:
 
 
 def _record(parser: argparse.ArgumentParser) -> None:
+    from bintest.database.registry import DRIVERS
+
     parser.usage = "%(prog)s PATH [FLAG ...] -- CMD ..."
     add = parser.add_argument
     add("path", metavar="PATH", help="the spec to write, or to add a test to")

@@ -1,6 +1,6 @@
 """A kind of database: all that bintest knows of a driver before it has a connection.
 
-Loading a spec imports every kind, so a kind imports its client library only in the methods that connect.
+A spec with one database may import every kind, so a kind imports its client library only in the methods that connect.
 """
 
 import abc

@@ -3,10 +3,7 @@
 from bintest.database.registry import all_kinds, kind_named
 from bintest.load.build_actions import build_action
 from bintest.spec.keys import Complaints, Given, Keys
-from bintest.spec.model import (
-    Action,
-    Database,
-)
+from bintest.spec.model import Action, Database
 from bintest.spec.source import Where
 
 
@@ -15,13 +12,13 @@ def build_database(data: Given, where: Where, complaints: Complaints) -> Databas
         database = Database(
             where=where,
             name=where.key,
-            driver=keys.take("driver"),
+            kind=kind_named(keys.take("driver")),
             url=keys.take("url"),
             isolation=keys.take("isolation", "none"),
             template=keys.take("template"),
             init=_init_actions(where.key, keys),
         )
-    kind = kind_named(database.driver)
+    kind = database.kind
     if database.template and not (kind.takes_template and database.url and database.is_isolated):
         drivers = " or ".join(each.name for each in all_kinds() if each.takes_template)
         message = f"'template' needs driver: {drivers}, a url, and isolation: private or per_file"

@@ -3,10 +3,9 @@
 from datetime import UTC, datetime
 
 from bintest.assertions.building import build_matcher
-from bintest.load.build_databases import build_database
 from bintest.spec.build_values import as_tuple, build_command, build_duration, build_pattern
 from bintest.spec.keys import Complaints, Given, Keys
-from bintest.spec.model import EMPTY, Binary, Condition, OwnSettings, Stub
+from bintest.spec.model import EMPTY, Binary, Condition, Database, OwnSettings, Stub
 from bintest.spec.source import Where
 from bintest.text.patterns import REDACTIONS
 
@@ -29,7 +28,7 @@ def take_settings(keys: Keys) -> OwnSettings:
             confine=sandbox.take("confine"),
             network=sandbox.take("network"),
             timeout=keys.build("timeout", build_duration),
-            databases=keys.build_named("databases", build_database),
+            databases=keys.build_named("databases", _database),
             capture_fs_diff=keys.take("capture_fs_diff"),
             tags=as_tuple(keys.take("tags")),
             skip="skipped" if skip is True else skip or None,
@@ -41,6 +40,12 @@ def take_settings(keys: Keys) -> OwnSettings:
             clock=keys.build("clock", _clock),
             on_unavailable=keys.take("on_unavailable"),
         )
+
+
+def _database(data: Given, where: Where, complaints: Complaints) -> Database:
+    from bintest.load.build_databases import build_database
+
+    return build_database(data, where, complaints)
 
 
 def _inherited(plain: bool | list[str] | None, of_sandbox: bool | list[str] | None) -> bool | tuple[str, ...] | None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Iterable, Sequence
 
-from bintest.database.registry import kind_named
 from bintest.plan.model import PlannedFile, PlannedSuite, PlannedTest
 from bintest.plan.settings import Settings
 from bintest.spec.findings import Findings
@@ -63,7 +62,7 @@ class _Rules:
                 continue
             self._require(place / "database", action.database, self._databases, "databases")
             database = self._databases.get(action.database)
-            is_users_own = database and not (database.is_isolated or kind_named(database.driver).snapshots_users_own)
+            is_users_own = database and not (database.is_isolated or database.kind.snapshots_users_own)
             if is_users_own and action.kind in ("db_snapshot", "db_restore"):
                 hint = "leave out its url, or set isolation: private"
                 self._findings.add(place, f"{action.kind} needs a database that bintest made: {hint}")

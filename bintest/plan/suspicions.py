@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
 
-from bintest.database.registry import kind_named
 from bintest.plan.model import PlannedFile, PlannedSuite, PlannedTest
 from bintest.plan.settings import Settings
 from bintest.spec.advice import in_sql_text, never_defined
@@ -48,7 +47,7 @@ def _names_of(layers: Sequence[Layer], settings: Settings, inputs: str | None) -
     inherited = ("*",) if settings.inherit_env is True else settings.inherit_env or ()
     names.update(inherited, (name for pattern in inherited for name in os.environ if fnmatchcase(name, pattern)))
     for database in settings.isolated_databases:
-        names.update(database.named(dict.fromkeys(kind_named(database.driver).values, "")))
+        names.update(database.named(dict.fromkeys(database.kind.values, "")))
     for service in (service for layer in layers for service in layer.services):
         names.update((f"{value_prefix(service.name)}_{end}" for end in ("PORT", "URL")), _names_for(service.run))
     return names

@@ -1,11 +1,14 @@
 """What a spec or suite file says, frozen and typed. Variables in it are not replaced yet."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bintest.frozen import Frozen
 from bintest.spec.expectations import Capture, Expect, Matcher, Query, RowSet
 from bintest.spec.source import Source, Where
+
+if TYPE_CHECKING:
+    from bintest.database.kind import Kind
 
 EMPTY: Mapping[str, Any] = {}
 
@@ -106,11 +109,15 @@ class Binary(Frozen):
 class Database(Frozen):
     where: Where
     name: str
-    driver: str
+    kind: "Kind"
     url: str | None = None
     isolation: str = "none"
     template: str | None = None
     init: tuple[Action, ...] = ()
+
+    @property
+    def driver(self) -> str:
+        return self.kind.name
 
     @property
     def is_isolated(self) -> bool:

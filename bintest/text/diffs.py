@@ -1,6 +1,5 @@
 """A diff of two texts of any size, in which nothing is invisible."""
 
-import difflib
 import os
 
 from bintest.text.decoding import Data, to_text
@@ -22,6 +21,8 @@ def first_difference(one: Data, other: Data) -> int:
 
 def diff_lines(expected: Data, actual: Data) -> tuple[str, ...]:
     """Unified, from a little before the first difference."""
+    import difflib  # a green run never needs it
+
     difference = start = first_difference(expected, actual)
     for _ in range(_CONTEXT + 1):
         start = max(expected.rfind(b"\n", 0, start), 0)

@@ -272,3 +272,11 @@ def test_a_fault_of_our_own_costs_one_test_and_the_exit_code(project):
     with project.start("run") as process:
         out, err = process.communicate()
     assert (process.returncode, err) == (3, "") and "a fault of its own" in out and "1 passed, 1 failed" in out
+
+
+def test_a_plain_green_run_imports_no_optional_part(project):
+    project.spec("tests: [{name: a, run: echo hi, expect: {stdout: {contains: hi}}}]")
+    project.env["PYTHONPROFILEIMPORTTIME"] = "1"
+    imported = set(re.split(r"[ .\n]", project.passes().err))
+    assert "engine" in imported
+    assert not imported & {"database", "rows", "authoring", "services", "stubs", "terminal", "jsonschema", "difflib"}

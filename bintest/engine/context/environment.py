@@ -5,7 +5,6 @@ from collections import ChainMap
 from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING
 
-from bintest.database.registry import all_kinds
 from bintest.engine.context.coverage import coverage_variables
 from bintest.engine.context.session import Session
 from bintest.engine.context.values import Values
@@ -135,4 +134,6 @@ class Environment:
 def _names_a_place(name: str) -> bool:
     if name in _PLACES or name.endswith(("_URL", "DATABASE_PATH")):
         return True
+    from bintest.database.registry import all_kinds
+
     return any(name == kind.locator for kind in all_kinds())

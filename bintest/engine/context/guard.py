@@ -16,7 +16,6 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from bintest.database.kind import ABSENT, UNSET, Kind
 from bintest.database.original import Copy, Original
-from bintest.database.registry import kind_named
 from bintest.errors import RunError
 from bintest.sandbox.environment import Variables
 from bintest.sandbox.folders import Sandbox
@@ -82,7 +81,7 @@ class Guard:
             for name, value in database.named(_nowhere(database)).items():
                 if "DATABASE_" in name:
                     values[name] = value if name in os.environ else UNSET
-                elif name in kind_named(database.driver).dead_ends and database.url is None:
+                elif name in database.kind.dead_ends and database.url is None:
                     values[name] = value
         for name, database in self._isolated.items():
             values.update({} if name in self._copies else database.named(_nowhere(database)))
@@ -107,7 +106,7 @@ class Guard:
     def variable(self, name: str, value: str) -> str:
         if database := self._names.get(name):
             start, slash, _ = value.rpartition("/")
-            return start + slash + self._copy(database)[kind_named(self._isolated[database].driver).locator]
+            return start + slash + self._copy(database)[self._isolated[database].kind.locator]
         for database, original in self._originals:
             value = original.redirect_variable(name, value, self._copy(database), self._sandbox.work) or UNSET
         return value
@@ -156,7 +155,7 @@ class Guard:
         return _mentions((each.url for each in self._shared), variable)
 
     def _find(self, database: Database, url: str, unguarded: Variables) -> None:
-        name, written, kind = database.name, database.url or "", kind_named(database.driver)
+        name, written, kind = database.name, database.url or "", database.kind
         original = kind.original(url, self._sandbox)
         if original is None:
             return
@@ -176,12 +175,12 @@ class Guard:
     def _by_kind(self) -> dict[Kind, list[Database]]:
         found: dict[Kind, list[Database]] = {}
         for database in (*self._isolated.values(), *self._below, *self._shared):
-            found.setdefault(kind_named(database.driver), []).append(database)
+            found.setdefault(database.kind, []).append(database)
         return found
 
 
 def _nowhere(database: Database) -> Copy:
-    return kind_named(database.driver).nowhere()
+    return database.kind.nowhere()
 
 
 def _mentions(texts: Iterable[str | None], variable: str) -> bool:

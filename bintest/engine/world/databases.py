@@ -6,7 +6,6 @@ from collections.abc import Callable
 
 from bintest.checks.mismatch import Mismatch
 from bintest.database.driver import Driver, NotKept
-from bintest.database.registry import kind_named
 from bintest.database.site import Site
 from bintest.disk import shown_path
 from bintest.engine.context.blame import blame, noting
@@ -66,7 +65,7 @@ class Databases:
                     self.make(definition, url, start)
 
     def make(self, definition: Database, url: str | None, start: Driver | None) -> Driver:
-        driver = kind_named(definition.driver).make(definition, url, start, self._site())
+        driver = definition.kind.make(definition, url, start, self._site())
         self._drivers[definition.name] = driver
         assert self._scope.guard is not None
         self._scope.guard.lead_to(definition.name, driver.values, driver.is_in_place)
@@ -79,7 +78,7 @@ class Databases:
                 definition = self._definitions[name]
                 if definition.is_isolated:
                     raise RunError(f"the database '{name}' is made for each file, and does not exist here")
-                self._drivers[name] = kind_named(definition.driver).connect(self.url_of(definition) or "", self._site())
+                self._drivers[name] = definition.kind.connect(self.url_of(definition) or "", self._site())
             return self._drivers[name]
 
     def facts(self, name: str) -> tuple[tuple[str, str], ...]:

@@ -5,7 +5,6 @@ import re
 import sys
 from collections.abc import Sequence
 
-from bintest.database.registry import kind_named
 from bintest.disk import find_program, is_executable, shown_path
 from bintest.engine.context.blame import blame
 from bintest.engine.context.scope import ACTION_TIMEOUT, Scope
@@ -53,7 +52,7 @@ def _holds(session: Session, condition: Condition, settings: Settings) -> bool:
         return sys.platform.startswith({"macos": "darwin"}.get(condition.value, condition.value))
 
     # A condition asks about the host, so it may look at an original. It may not write to it.
-    kinds = [kind_named(driver) for driver in sorted({each.driver for each in settings.isolated_databases})]
+    kinds = sorted({each.kind for each in settings.isolated_databases}, key=lambda kind: kind.name)
     read_only = {name: value for kind in kinds for name, value in kind.read_only_variables(os.environ).items()}
     refusals = [kind.read_only_refusal for kind in kinds if kind.read_only_refusal]
 

@@ -5,7 +5,6 @@ import os
 from collections.abc import Collection, Iterator
 
 from bintest.database.driver import Driver, Rejected
-from bintest.database.registry import kind_named
 from bintest.database.sql_clock import freeze_time
 from bintest.database.sql_files import is_dump
 from bintest.database.sql_text import Statement, split_statements
@@ -36,7 +35,7 @@ def sql(scope: Scope, action: Action, patience: Patience) -> None:
 
 def sql_file(scope: Scope, action: Action, patience: Patience) -> None:
     driver = _driver(scope, action)
-    kind = kind_named(scope.settings.databases[action.database or "default"].driver)
+    kind = scope.settings.databases[action.database or "default"].kind
     name = action.fields["path"]
     text = read_sql_file(scope, name, action.where.source.folder)
     if not is_dump(text):

@@ -5,7 +5,6 @@ import threading
 from collections.abc import Callable, Iterator
 
 from bintest.database.file_based.workdir import is_free_in_workdir
-from bintest.database.registry import kind_named
 from bintest.disk import is_within
 from bintest.engine.context.blame import blame
 from bintest.engine.context.scope import Scope
@@ -34,7 +33,7 @@ def _paths(scope: Scope) -> Iterator[tuple[Database, str]]:
     for definition in (each for each in scope.settings.isolated_databases if each.url):
         try:
             url = scope.environment.unguarded().expand(definition.url or "")
-            path = kind_named(definition.driver).path_of(url, sandbox.work, sandbox.home)
+            path = definition.kind.path_of(url, sandbox.work, sandbox.home)
         except RunError:
             continue  # a fixture may yet give it a value
         if path:
