@@ -1,11 +1,12 @@
 """Which module has which key of `expect`. A module is imported when a spec first uses its key."""
 
+import functools
 import importlib
 from collections.abc import Iterable
 
 from bintest.assertions.assertion import Assertion
 from bintest.assertions.ending import ExitCode
-from bintest.spec.expectations import Expect
+from bintest.spec.expectations import Expect, expect_of
 from bintest.spec.keys import Build, Complaints, Given, Keys
 from bintest.spec.model import Command
 from bintest.spec.source import Where
@@ -29,15 +30,14 @@ KINDS = {
 def build_expect(data: Given, where: Where, complaints: Complaints, command: Command | None) -> Expect:
     assertions: list[Assertion] = []
     with Keys(data, where, complaints) as keys:
-        for key in KINDS:
-            if key in data:
-                assertions += keys.build(key, _builder(KINDS[key])) or ()
+        for key in filter(data.__contains__, KINDS):
+            assertions += keys.build(key, _builder(KINDS[key])) or ()
     if command and not any(assertion.is_ending for assertion in assertions):
         assertions.insert(0, ExitCode(where=command.where, label="exit", codes=(0,)))
-    written = tuple(key for key, value in data.items() if value is not None)
-    return Expect(where=where, assertions=tuple(assertions), keys=written)
+    return expect_of(where, assertions, [key for key, value in data.items() if value is not None])
 
 
+@functools.cache
 def _builder(module: str) -> Build[Iterable[Assertion]]:
     build: Build[Iterable[Assertion]] = importlib.import_module(module).build
     return build

@@ -141,7 +141,7 @@ def _advice(test: PlannedTest) -> tuple[str, str]:
             "its files are the same without the command",
             "check the 'contents' that it writes, or use changes.files",
         )
-    matchers = [matcher for expect in expects for matcher in expect.matchers()]
+    matchers = [matcher for expect in expects for matcher in expect.matchers]
     if any(clause.is_negative for matcher in matchers for clause in matcher.clauses):
         return (
             "it checks only what is absent from the output",

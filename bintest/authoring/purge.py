@@ -54,11 +54,11 @@ def _referred(plan: Plan) -> Iterator[str]:
         for test in file.tests:
             values = {"SPEC_DIR": file.spec.source.folder, **test.settings.vars, **test.values}
             for step in test.test.steps:
-                yield from (snapshot_path(test, snapshot, values) for snapshot in step.expect.snapshots())
+                yield from (snapshot_path(test, snapshot, values) for snapshot in step.expect.snapshots)
 
 
 def _written_paths(file: PlannedFile) -> set[str]:
-    snapshots = (snapshot for test in file.spec.tests for step in test.steps for snapshot in step.expect.snapshots())
+    snapshots = (snapshot for test in file.spec.tests for step in test.steps for snapshot in step.expect.snapshots)
     return {snapshot.path for snapshot in snapshots if snapshot.path}
 
 

@@ -32,7 +32,10 @@ class Observation:
     ) -> None:
         self._scope, self._test, self._step = scope, test, step
         self._forbidden, self._also = forbidden, also
-        self._sources = {each: dict(_sources_of(each, test)) for each in step.expect.assertions}
+        # Most assertions go by the command's output alone, and need nothing else observed.
+        reads_more = step.expect.snapshots or step.expect.row_sets
+        watched = [each for each in step.expect.assertions if reads_more or each.probes()]
+        self._sources = {each: dict(_sources_of(each, test)) for each in watched}
         self._before: dict[Probe[Any], Any] = {}
 
     def before_command(self) -> None:
@@ -114,7 +117,7 @@ class Observation:
                 expected[source] = Expected(trouble=read) if isinstance(read, Exception) else read
 
     def _judge(self, expected: dict[RowSet | Snapshot, Expected]) -> Judge:
-        return judge_for(self._scope, self._step.expect.matchers(), self._commands, expected)
+        return judge_for(self._scope, self._step.expect.matchers, self._commands, expected)
 
     def _commands(self) -> list[Command]:
         """Those whose variables a check may mean, the nearest first."""

@@ -13,7 +13,7 @@ from bintest.errors import InputError
 from bintest.load.build_layers import build_layer
 from bintest.load.documents import build_checked, open_source
 from bintest.load.schemas import load_schema
-from bintest.spec.expectations import Expect, Matcher, Snapshot
+from bintest.spec.expectations import Matcher, Snapshot, expect_of
 from bintest.spec.findings import Findings
 from bintest.spec.model import Command, Spec, Step, Test
 from bintest.spec.source import Source, Where
@@ -60,7 +60,7 @@ def load_script(path: str, find_runner: FindRunner, findings: Findings) -> Spec 
         ExitCode(where=where, label="exit", codes=("nonzero",) if must_fail.value else (0,)),
         Stream(where=where, label="stdout", matcher=Matcher(where=where, snapshot=snapshot)),
     )
-    expect = Expect(where=where, assertions=assertions, keys=("exit", "stdout"))
+    expect = expect_of(where, assertions, ("exit", "stdout"))
     step = Step(where=where, run=command.replace(merges_stderr=True, **stdin), expect=expect)
     values = {"TEST_FILE": path, **({"INPUT": f"{stem}.input"} if os.path.exists(f"{stem}.input") else {})}
     test = Test(name=os.path.basename(path), steps=(step,), **layer)

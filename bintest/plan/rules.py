@@ -70,7 +70,7 @@ class _Rules:
     def _check_step(self, step: Step, planned: PlannedTest, file: PlannedFile) -> None:
         for query in step.queries():
             self._require(query.where / "database", query.database, self._databases, "databases")
-        for need in step.expect.needs():
+        for need in step.expect.needs:
             defined: dict[str, Collection[str]] = {
                 "databases": self._databases,
                 "services": self._services,

@@ -98,7 +98,7 @@ class _Suspicions:
             self._of_database_url(step.run)
         for query in step.queries():
             self._of_sql(query.where / "query", query.text or "")
-        for matcher in step.expect.matchers():
+        for matcher in step.expect.matchers:
             for clause in (clause for clause in matcher.clauses if clause.is_negative):
                 self._of_absence(clause)
         for assertion in step.expect.assertions:

@@ -96,7 +96,7 @@ class Registry:
             elif not self._is_incomplete:
                 self._findings.add(use.where, unknown_fixture(use.name, fixtures))
         for step in (step for test in file.spec.tests for step in test.steps):
-            for need in (need for need in step.expect.needs() if need.defined_under == "fixtures"):
+            for need in (need for need in step.expect.needs if need.defined_under == "fixtures"):
                 if need.name in fixtures and fixtures[need.name].check is None:
                     self._findings.add(need.where, f"the fixture '{need.name}' has no check")
 

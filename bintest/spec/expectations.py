@@ -1,7 +1,7 @@
 """What assertions of several kinds are made of, and `expect`, which holds them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from fnmatch import fnmatchcase
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -124,20 +124,34 @@ class Expect(Frozen):
     # In the order in which they are judged. A command that is given no `exit` has one here all the same.
     assertions: "tuple[Assertion, ...]"
     # As they were written.
-    keys: tuple[str, ...] = ()
+    keys: tuple[str, ...]
+    # Those of all its assertions. Planning and running ask every step for them, so `expect_of` gathers them once.
+    matchers: tuple[Matcher, ...]
+    snapshots: tuple[Snapshot, ...]
+    row_sets: tuple[RowSet, ...]
+    needs: tuple[Need, ...]
+    queries: tuple[Query, ...]
 
-    def matchers(self) -> list[Matcher]:
-        return [matcher for assertion in self.assertions for matcher in assertion.matchers()]
 
-    def snapshots(self) -> list[Snapshot]:
-        return [snapshot for assertion in self.assertions for snapshot in assertion.snapshots()]
-
-    def row_sets(self) -> list[RowSet]:
-        return [rows for assertion in self.assertions for rows in assertion.row_sets()]
-
-    def needs(self) -> list[Need]:
-        return [need for assertion in self.assertions for need in assertion.needs()]
-
-    def queries(self) -> list[Query]:
-        own = [query for assertion in self.assertions for query in assertion.queries()]
-        return own + [rows.query for rows in self.row_sets() if rows.query]
+def expect_of(where: Where, assertions: "Sequence[Assertion]", keys: Sequence[str]) -> Expect:
+    matchers: list[Matcher] = []
+    snapshots: list[Snapshot] = []
+    row_sets: list[RowSet] = []
+    needs: list[Need] = []
+    queries: list[Query] = []
+    for assertion in assertions:
+        matchers += assertion.matchers()
+        snapshots += assertion.snapshots()
+        row_sets += assertion.row_sets()
+        needs += assertion.needs()
+        queries += assertion.queries()
+    return Expect(
+        where=where,
+        assertions=tuple(assertions),
+        keys=tuple(keys),
+        matchers=tuple(matchers),
+        snapshots=tuple(snapshots),
+        row_sets=tuple(row_sets),
+        needs=tuple(needs),
+        queries=(*queries, *[rows.query for rows in row_sets if rows.query]),
+    )

@@ -76,7 +76,7 @@ class Step(Frozen):
 
     def queries(self) -> list[Query]:
         """Every query that the step's assertions and captures run."""
-        return self.expect.queries() + [capture.query for capture in self.captures if capture.query]
+        return [*self.expect.queries, *[capture.query for capture in self.captures if capture.query]]
 
 
 class Condition(Frozen):

@@ -207,7 +207,7 @@ class _Recording:
     def _write(self, pins: Pins) -> None:
         test = self._planned().files[0].tests[-1]
         expect = test.test.steps[0].expect
-        for snapshot in expect.snapshots():
+        for snapshot in expect.snapshots:
             content = pins.snapshots[snapshot.where.path[len(expect.where.path) : -1]]
             write_atomically(self._files.reserve(snapshot_path(test, snapshot, {})), content)
         if self._existing:

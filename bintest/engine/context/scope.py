@@ -54,6 +54,7 @@ class Scope:
         files: Sequence[PlannedFile],
         guard: "Guard | None",
         masker: Masker,
+        environment: Environment | None = None,
     ) -> None:
         self.session, self.sandbox, self.layer, self.settings = session, sandbox, layer, settings
         self.outer, self.files = outer, files
@@ -66,19 +67,17 @@ class Scope:
         self.stubs: Stubs | None = None
         self._guard = guard
         self._outer_envs = len(settings.env)
-        self._defined: Values = Values(handed_down=outer._defined.handed_down if outer else EMPTY)
-        self.environment = self._new_environment()
+        handed_down = outer._defined.handed_down if outer else EMPTY
+        self._defined: Values = environment.defined if environment else Values(handed_down=handed_down)
+        self.environment = environment or self._new_environment()
 
     def for_test(self, test: PlannedTest) -> "Scope":
-        scope = Scope(
-            self.session, self.sandbox, test.test, test.settings, self, self.files, self._guard, self.secrets.masker
-        )
+        """It shares the environment that its file has worked out, until it defines a value."""
+        shared = (self.files, self._guard, self.secrets.masker, self.environment)
+        scope = Scope(self.session, self.sandbox, test.test, test.settings, self, *shared)
         scope.databases, scope.stubs, scope._outer_envs = self.databases, self.stubs, self._outer_envs
         scope._defined = self._defined.replace(of_test=EMPTY)
-        if test.settings is self.settings and not test.values:
-            # It shares what its file has worked out, until it defines a value.
-            scope.environment = self.environment
-        else:
+        if test.settings is not self.settings or test.values:
             scope.define(self._defined.filled(test.values))
         return scope
 

@@ -128,7 +128,7 @@ class RunningService:
     def _relay_folder(self) -> str | None:
         scope = self._scope
         steps = (step for file in scope.files for test in file.spec.tests for step in test.steps)
-        needs = (need for step in steps for need in step.expect.needs())
+        needs = (need for step in steps for need in step.expect.needs)
         names = {need.name for need in needs if need.defined_under == "stubs"} - {*scope.settings.stubs}
         if names and self.relays is None:
             self.relays = Stubs(scope.sandbox.new_folder("relays"))
