@@ -171,3 +171,18 @@ def test_a_terminal_takes_a_line_up_to_the_documented_limit(project):
           - {{name: fits, run: {{cmd: wc, args: [-c], tty: true, stdin: "{"x" * longest}\\n"}}, expect: {{stdout: {{contains: "{longest + 1}"}}}}}}
           - {{name: "too long => error at {longest:,} bytes", run: {{cmd: wc, tty: true, stdin: "{"x" * (longest + 1)}\\n"}}}}
     """)
+
+
+def test_output_arrives_whole_at_the_edges_of_each_size_of_read(project):
+    edges = (1 << 16, (1 << 16) + (1 << 18), 1 << 20, 3 << 20)
+    sizes = [edge + step for edge in edges for step in (-1, 0, 1)]
+    project.spec(f"""
+        tests:
+          - name: both streams
+            matrix: {{SIZE: {sizes}}}
+            run: sh -c 'seq 999999 | head -c $SIZE > sent && cat sent && cat sent >&2'
+            capture: {{OUT: {{stdout: '(?s)(.*)'}}, ERR: {{stderr: '(?s)(.*)'}}}}
+            expect:
+              files: [{{path: sent, contents: "${{OUT}}"}}, {{path: sent, contents: "${{ERR}}"}}]
+    """)
+    assert len(project.passes().tests) == len(sizes)

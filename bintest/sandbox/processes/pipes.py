@@ -27,7 +27,8 @@ _LONGEST_MS = 1000
 # How long output may still come after the exit, as it does through tee.
 LAST_WORDS = 0.25
 _CHUNK = 65536
-_WIDE_PIPE = 1 << 20
+# A stream that has filled one chunk gets a wider pipe and is read in larger ones.
+_WIDE_PIPE, _WIDE_CHUNK = 1 << 20, 1 << 18
 OVERFLOW = f"the output passed the limit of {limits.OUTPUT_BYTES // limits.MIB} MiB"
 
 
@@ -171,7 +172,7 @@ class _Pipes:
         """Take what the pipes hold. A child that still has them open gets `wait` to say its last."""
         deadline = time.monotonic() + wait
         # After the deadline, only as much as the pipes can have held.
-        late_reads = 2 * (_WIDE_PIPE // _CHUNK + 1)
+        late_reads = 2 * (_WIDE_PIPE // _WIDE_CHUNK + 1)
         while self._readers and late_reads and self.size <= limits.OUTPUT_BYTES:
             poller = select.poll()
             for descriptor in self._readers:
@@ -190,9 +191,10 @@ class _Pipes:
             discard_in_background(descriptor)
 
     def _read(self, descriptor: int, events: int) -> None:
-        chunk = os.read(descriptor, _CHUNK) if events & select.POLLIN else b""
+        buffer = self._readers[descriptor]
+        most = _CHUNK if len(buffer) < _CHUNK else _WIDE_CHUNK
+        chunk = os.read(descriptor, most) if events & select.POLLIN else b""
         if chunk:
-            buffer = self._readers[descriptor]
             if len(buffer) < _CHUNK <= len(buffer) + len(chunk):
                 with contextlib.suppress(AttributeError, OSError):
                     fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, _WIDE_PIPE)
@@ -200,7 +202,7 @@ class _Pipes:
             self.size += len(chunk)
             if self._echo:
                 self._echo(chunk, descriptor)
-        if not chunk or (events & select.POLLHUP and len(chunk) < _CHUNK):
+        if not chunk or (events & select.POLLHUP and len(chunk) < most):
             self._poller.unregister(descriptor)
             del self._readers[descriptor]
             os.close(descriptor)
