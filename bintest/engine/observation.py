@@ -1,6 +1,7 @@
 """Observing a step: its probes before and after its command, and all else that judging it takes."""
 
 import contextlib
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -55,18 +56,11 @@ class Observation:
         expected: dict[RowSet | Snapshot, Expected] = {}
         effects, judge = Effects(finished=finished, found=found), self._judge(expected)
 
-        def observe_for(assertion: Assertion, probe: Probe[Any]) -> None:
-            def would_hold(value: Any) -> bool:
-                self._read_expected(assertion, effects, expected)
-                supposed = effects.replace(found={**found, probe: value})
-                return not judge_assertion(assertion, supposed, judge.replace(remarks=Remarks()))
-
-            found[probe] = self._look(probe, effects, would_hold)
-
         for assertion in self._sources:
             for probe in assertion.probes():
                 if probe not in found:
-                    observe_for(assertion, probe)
+                    would_hold = functools.partial(self._would_hold, assertion, probe, effects, judge, expected)
+                    found[probe] = self._look(probe, effects, would_hold)
             self._read_expected(assertion, effects, expected)
         for probe in self._also:
             if probe not in found:
@@ -79,6 +73,19 @@ class Observation:
             if any(isinstance(probe, ChangeProbe) and probe in self._before for probe in assertion.probes()):
                 with contextlib.suppress(*TROUBLE):
                     self._note_forbidden_changes(assertion)
+
+    def _would_hold(
+        self,
+        assertion: Assertion,
+        probe: Probe[Any],
+        effects: Effects,
+        judge: Judge,
+        expected: dict[RowSet | Snapshot, Expected],
+        value: Any,
+    ) -> bool:
+        self._read_expected(assertion, effects, expected)
+        supposed = effects.replace(found={**effects.found, probe: value})
+        return not judge_assertion(assertion, supposed, judge.replace(remarks=Remarks()))
 
     def _note_forbidden_changes(self, assertion: Assertion) -> None:
         found: dict[Probe[Any], Any] = {}

@@ -5,6 +5,7 @@ from collections import ChainMap
 from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING
 
+from bintest.checks.portability import Portability
 from bintest.engine.context.coverage import coverage_variables
 from bintest.engine.context.session import Session
 from bintest.engine.context.values import Values
@@ -12,6 +13,7 @@ from bintest.plan.settings import Settings
 from bintest.sandbox.environment import Layer, Variables, starting_variables
 from bintest.sandbox.folders import Sandbox
 from bintest.spec.model import EMPTY
+from bintest.text.masking import Masker
 
 if TYPE_CHECKING:
     from bintest.engine.context.guard import Guard
@@ -34,13 +36,16 @@ class Environment:
         outer_envs: int,
         guard: "Guard | None",
         service_values: Collection[str],
+        ports: Mapping[str, int],
+        masker: Masker,
     ) -> None:
         self.defined = defined
         self._session, self._sandbox, self._settings, self._outer_envs = session, sandbox, settings, outer_envs
         self._guard, self._service_values = guard, service_values
+        self._ports, self._masker = ports, masker
         self._is_surveyed = False
         self._values: Mapping[str, str] | None = None
-        self._changing_values: Mapping[str, str] | None = None
+        self._portability: Portability | None = None
         self._variables: Variables | None = None
         self._resolved: Mapping[str, str] | None = None
 
@@ -62,15 +67,23 @@ class Environment:
         return self._values
 
     @property
-    def changing_values(self) -> Mapping[str, str]:
-        """The named values that differ between runs or between machines, the one defined first coming last."""
-        if self._changing_values is None:
-            self._changing_values = {
+    def portability(self) -> Portability:
+        if self._portability is None:
+            changing = {
                 name: value
                 for name, value in reversed(self.defined.given.items())
                 if len(value) > 3 and self.values[name] == value and _names_a_place(name)
             }
-        return self._changing_values
+            self._portability = Portability(
+                values=self.values,
+                changing=changing,
+                root=self._sandbox.root,
+                home=self._sandbox.home,
+                tmp=self._sandbox.tmp,
+                ports=self._ports,
+                masker=self._masker,
+            )
+        return self._portability
 
     @property
     def values_for_plugins(self) -> dict[str, str]:
@@ -116,7 +129,7 @@ class Environment:
         return {**self.defined.given, **self.defined.filled(self._settings.vars)}
 
     def _unguarded_values(self) -> dict[str, str]:
-        return {**self._layer_values(), **(self.defined.of_test or EMPTY)}
+        return {**self._layer_values(), **self.defined.of_test}
 
     def _layers(self, host: Mapping[str, str], stand_ins: Mapping[str, str]) -> list[Layer]:
         settings = self._settings
@@ -128,7 +141,7 @@ class Environment:
             start.update(coverage_variables(self._session))
         written = [(variables, True) for variables in settings.env]
         outer, own = written[: self._outer_envs], written[self._outer_envs :]
-        return [(start, False), (self._layer_values(), False), *outer, (self.defined.of_test or EMPTY, False), *own]
+        return [(start, False), (self._layer_values(), False), *outer, (self.defined.of_test, False), *own]
 
 
 def _names_a_place(name: str) -> bool:

@@ -13,7 +13,7 @@ from bintest.plan.model import PlannedFile, PlannedTest
 from bintest.plan.settings import Settings
 from bintest.sandbox.folders import Sandbox
 from bintest.sandbox.processes.interrupts import Patience
-from bintest.spec.model import EMPTY, Layer
+from bintest.spec.model import EMPTY, Layer, Test
 from bintest.spec.source import Where
 from bintest.text.masking import Masker
 from bintest.text.variables import fill
@@ -76,13 +76,12 @@ class Scope:
         shared = (self.files, self._guard, self.secrets.masker, self.environment)
         scope = Scope(self.session, self.sandbox, test.test, test.settings, self, *shared)
         scope.databases, scope.stubs, scope._outer_envs = self.databases, self.stubs, self._outer_envs
-        scope._defined = self._defined.replace(of_test=EMPTY)
         if test.settings is not self.settings or test.values:
             scope.define(self._defined.filled(test.values))
         return scope
 
     def define(self, values: Mapping[str, str], is_handed_down: bool = False) -> None:
-        self._defined = self._defined.adding(values, is_handed_down)
+        self._defined = self._defined.adding(values, isinstance(self.layer, Test), is_handed_down)
         self.environment = self._new_environment()
         self.secrets.find_in(self.environment)
 
@@ -151,8 +150,17 @@ class Scope:
 
     def _new_environment(self) -> Environment:
         of_services = [name for service in self.services.values() for name in service.values]
+        ports = {f"{service.prefix}_PORT": service.port for service in self.services.values()}
         return Environment(
-            self.session, self.sandbox, self.settings, self._defined, self._outer_envs, self._guard, of_services
+            self.session,
+            self.sandbox,
+            self.settings,
+            self._defined,
+            self._outer_envs,
+            self._guard,
+            of_services,
+            ports,
+            self.secrets.masker,
         )
 
     def _noting(self, given: T, redirected: T, where: Where) -> T:

@@ -12,15 +12,15 @@ class Values(Frozen):
     handed_down: Mapping[str, str] = EMPTY
     # The sandbox's paths and its databases.
     built_ins: Mapping[str, str] = EMPTY
-    # A test's vars, case, fixtures and captures. None at the layer of a suite or a file.
-    of_test: Mapping[str, str] | None = None
+    # A test's vars, case, fixtures and captures.
+    of_test: Mapping[str, str] = EMPTY
 
     @property
     def given(self) -> dict[str, str]:
         return {**self.handed_down, **self.built_ins}
 
-    def adding(self, values: Mapping[str, str], is_handed_down: bool) -> "Values":
-        if self.of_test is not None:
+    def adding(self, values: Mapping[str, str], is_of_test: bool, is_handed_down: bool) -> "Values":
+        if is_of_test:
             return self.replace(of_test={**self.of_test, **values})
         if is_handed_down:
             return self.replace(handed_down={**self.handed_down, **values})

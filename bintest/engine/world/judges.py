@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from bintest.checks.judge import Expected, Judge, Remarks
 from bintest.checks.matchers import check_matcher
-from bintest.checks.portability import Portability
 from bintest.effects.expected import ExpectedRows
 from bintest.effects.probe import Look
 from bintest.engine.context.scope import Scope
@@ -22,29 +21,20 @@ Commands = Callable[[], Sequence[Command]]
 def judge_for(
     scope: Scope, matchers: Iterable[Matcher], commands: Commands, expected: Mapping[RowSet | Snapshot, Expected]
 ) -> Judge:
-    settings, sandbox, timeout = scope.settings, scope.sandbox, scope.timeout()
+    settings, timeout = scope.settings, scope.timeout()
     scope.secrets.add_redacted(settings.redact, timeout)
-    negatives = (clause for matcher in matchers for clause in matcher.clauses if clause.is_negative)
+    negatives = [name for each in matchers for clause in each.clauses if clause.is_negative for name in clause.names()]
     variables, unresolved = {}, {}
-    for name in {*settings.secrets, *(name for clause in negatives for name in clause.names())}:
+    for name in {*settings.secrets, *negatives}:
         try:
             variables[name] = _seen_by(commands(), name, scope)
         except RunError as error:
             unresolved[name] = error
-    portability = Portability(
-        values=scope.values,
-        changing=scope.environment.changing_values,
-        root=sandbox.root,
-        home=sandbox.home,
-        tmp=sandbox.tmp,
-        ports={f"{service.prefix}_PORT": service.port for service in scope.services.values()},
-        masker=scope.secrets.masker,
-    )
     return Judge(
         values=scope.values,
         timeout=timeout,
         redactions=settings.redact,
-        portability=portability,
+        portability=scope.environment.portability,
         remarks=Remarks(),
         variables=variables,
         unresolved=unresolved,

@@ -123,7 +123,6 @@ class _Pipes:
                 reader, writer = os.pipe()
                 theirs.append(writer)
                 self._readers[reader] = buffer
-                self._poller.register(reader, select.POLLIN)
             stdout, stderr, source = theirs[0], theirs[-1], None
             if stdin is not None:
                 source, self._feeder = os.pipe()
@@ -139,17 +138,18 @@ class _Pipes:
     def pump(self, exited: int, patience: Patience) -> str | None:
         """Go on until the command exits, and return None, or until there is a cause to end it."""
         deadline = time.monotonic() + patience.timeout
+        poller = self._poller
+        for descriptor in (*self._readers, exited):
+            poller.register(descriptor, select.POLLIN)
+        if patience.stop:
+            poller.register(patience.stop.descriptor, select.POLLIN)
+        if patience.ends_with is not None:
+            poller.register(patience.ends_with, select.POLLIN)
         if self._feeder is None:
             # Most commands are done by then, and bintest wakes once, not for each write and each close.
             brief = select.poll()
             brief.register(exited, select.POLLIN)
             brief.poll(_BRIEF_MS)
-        poller = self._poller
-        poller.register(exited, select.POLLIN)
-        if patience.stop:
-            poller.register(patience.stop.descriptor, select.POLLIN)
-        if patience.ends_with is not None:
-            poller.register(patience.ends_with, select.POLLIN)
         while True:
             has_exited = False
             for descriptor, events in poller.poll(min(milliseconds_until(deadline), _LONGEST_MS)):

@@ -4,7 +4,6 @@ This calls the C function underneath Popen, which is private. Popen is the way w
 expected, and it explains a program that does not start. A child must not be able to tell which way it came.
 """
 
-import contextlib
 import os
 import signal
 import sys
@@ -57,13 +56,20 @@ class QuickProcess(Process):
             self.status = os.waitstatus_to_exitcode(os.waitpid(self.pid, 0)[1])
             os.close(self.exited)
             try:
-                # Another thread's child may have the pipe open for a moment.
-                with contextlib.suppress(BlockingIOError):
-                    if os.read(self._failure, 1):
-                        raise NotStarted
+                # A child that did not get as far as the program never ends with 0.
+                if self.status and _has_report(self._failure):
+                    raise NotStarted
             finally:
                 os.close(self._failure)
         return self.status
+
+
+def _has_report(failure: int) -> bool:
+    try:
+        return bool(os.read(failure, 1))
+    except BlockingIOError:
+        # Another thread's child may have the pipe open for a moment.
+        return False
 
 
 def _start(launch: Launch, stdin: int | None, stdout: int, stderr: int, failure: tuple[int, int]) -> int:
