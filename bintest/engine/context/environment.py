@@ -17,6 +17,7 @@ from bintest.text.masking import Masker
 
 if TYPE_CHECKING:
     from bintest.engine.context.guard import Guard
+    from bintest.engine.world.services import RunningService
 
 _PLACES = ("SANDBOX", "SPEC_DIR", "INPUTS", "BINARY", "TEST_FILE", "INPUT")
 
@@ -35,14 +36,12 @@ class Environment:
         defined: Values,
         outer_envs: int,
         guard: "Guard | None",
-        service_values: Collection[str],
-        ports: Mapping[str, int],
+        services: "Collection[RunningService]",
         masker: Masker,
     ) -> None:
         self.defined = defined
         self._session, self._sandbox, self._settings, self._outer_envs = session, sandbox, settings, outer_envs
-        self._guard, self._service_values = guard, service_values
-        self._ports, self._masker = ports, masker
+        self._guard, self._services, self._masker = guard, services, masker
         self._is_surveyed = False
         self._values: Mapping[str, str] | None = None
         self._portability: Portability | None = None
@@ -54,7 +53,7 @@ class Environment:
         """The layer's, once it knows the originals that these values name."""
         if self._guard and not self._is_surveyed:
             self._is_surveyed = True
-            self._guard.survey(self.unguarded(), self._service_values)
+            self._guard.survey(self.unguarded(), [name for service in self._services for name in service.values])
         return self._guard
 
     @property
@@ -69,6 +68,7 @@ class Environment:
     @property
     def portability(self) -> Portability:
         if self._portability is None:
+            # Reversed, so that of two equal values the one defined first is written.
             changing = {
                 name: value
                 for name, value in reversed(self.defined.given.items())
@@ -80,7 +80,7 @@ class Environment:
                 root=self._sandbox.root,
                 home=self._sandbox.home,
                 tmp=self._sandbox.tmp,
-                ports=self._ports,
+                ports={f"{service.prefix}_PORT": service.port for service in self._services},
                 masker=self._masker,
             )
         return self._portability

@@ -149,18 +149,9 @@ class Scope:
             self.session.options.debug(self.secrets.masked(f"{self.layer.source.name}: {text}"))
 
     def _new_environment(self) -> Environment:
-        of_services = [name for service in self.services.values() for name in service.values]
-        ports = {f"{service.prefix}_PORT": service.port for service in self.services.values()}
+        services, masker = tuple(self.services.values()), self.secrets.masker
         return Environment(
-            self.session,
-            self.sandbox,
-            self.settings,
-            self._defined,
-            self._outer_envs,
-            self._guard,
-            of_services,
-            ports,
-            self.secrets.masker,
+            self.session, self.sandbox, self.settings, self._defined, self._outer_envs, self._guard, services, masker
         )
 
     def _noting(self, given: T, redirected: T, where: Where) -> T:

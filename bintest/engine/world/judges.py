@@ -23,9 +23,9 @@ def judge_for(
 ) -> Judge:
     settings, timeout = scope.settings, scope.timeout()
     scope.secrets.add_redacted(settings.redact, timeout)
-    negatives = [name for each in matchers for clause in each.clauses if clause.is_negative for name in clause.names()]
+    negated = [name for each in matchers for clause in each.clauses if clause.is_negative for name in clause.names()]
     variables, unresolved = {}, {}
-    for name in {*settings.secrets, *negatives}:
+    for name in {*settings.secrets, *negated}:
         try:
             variables[name] = _seen_by(commands(), name, scope)
         except RunError as error:

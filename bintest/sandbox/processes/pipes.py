@@ -139,6 +139,7 @@ class _Pipes:
         """Go on until the command exits, and return None, or until there is a cause to end it."""
         deadline = time.monotonic() + patience.timeout
         poller = self._poller
+        # Here, and not before the start or after the brief wait, this is done while the command runs.
         for descriptor in (*self._readers, exited):
             poller.register(descriptor, select.POLLIN)
         if patience.stop:
