@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV := .venv
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
-WHEEL_SERVER := from bintest.database.postgres.binaries import wheel_folder; print(wheel_folder())
+WHEEL_SERVER := from bintest.database.postgres.installations import wheel_folder; print(wheel_folder())
 
 .PHONY: demo test lowest mutants bench lint picture compiled
 
@@ -33,7 +33,7 @@ mutants: $(VENV)/.mutants
 	set -f; $(VENV)/bin/python tests/mutants/run.py $(ONLY) $(if $(JOBS),--jobs $(JOBS)) $(if $(SURVIVORS),--survivors)
 
 bench: $(VENV)/.dev .venv-peers/.ready compiled
-	sh .ci/system-packages cc:gcc bats:bats shelltest:shelltestrunner bwrap:bubblewrap faketime:faketime
+	sh .ci/system-packages cc:gcc sqlite3:sqlite3 bats:bats shelltest:shelltestrunner bwrap:bubblewrap faketime:faketime
 	$(VENV)/bin/python benchmarks/run.py
 
 picture: $(VENV)/.dev
@@ -65,7 +65,8 @@ $(VENV)/.mutants: tests/mutants/requirements.txt $(VENV)/.dev
 	touch $@
 
 # prysk and import-linter need different versions of rich, so the peers have an environment of their own.
-.venv-peers/.ready:
+.venv-peers/.ready: Makefile
 	$(PYTHON) -m venv .venv-peers
 	-.venv-peers/bin/pip install -q cram prysk lit
+	.venv-peers/bin/pip install -q pytest-postgresql pytest-xdist 'psycopg[binary]'
 	touch $@

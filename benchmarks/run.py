@@ -9,7 +9,7 @@ from pathlib import Path
 
 from measure import Scoreboard
 
-AREAS = ("overhead", "databases", "confinement")
+AREAS = ("overhead", "databases", "resets", "bulk", "confinement")
 
 
 def main() -> int:

@@ -63,6 +63,10 @@ class TimedOut(RunError):
     """A query or a regex ran past the timeout, which fails an assertion."""
 
 
+class Missing(RunError):
+    """There is no such database."""
+
+
 class Unavailable(RunError):
     """Something that the test needs cannot be had here. Say what to install."""
 

@@ -124,6 +124,8 @@ class FileResult(Frozen):
     # The folder of the outermost suite file, or the file's own folder.
     suite: str = ""
     kept: str | None = None
+    # Each database on a server that bintest provided, and which that was, as in "PostgreSQL 16.4".
+    servers: tuple[tuple[str, str], ...] = ()
 
 
 class RunResult(Frozen):
@@ -147,6 +149,10 @@ class RunResult(Frozen):
     @property
     def tests(self) -> list[TestResult]:
         return [test for file in self.files for test in file.tests]
+
+    @property
+    def servers(self) -> list[str]:
+        return sorted({server for file in self.files for _, server in file.servers})
 
     def count(self, status: Status) -> int:
         return [test.status for file in self.files for test in file.tests].count(status)

@@ -14,7 +14,8 @@ pytest.register_assert_rewrite("project")
 
 from project import Project, until  # noqa: E402
 
-from bintest.database.postgres.binaries import mirror, wheel_folder  # noqa: E402
+from bintest.database.postgres.installations import wheel_folder  # noqa: E402
+from bintest.database.postgres.provided.mirror import mirror  # noqa: E402
 from bintest.sandbox.ports import Port  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=150, database=None)

@@ -106,7 +106,7 @@ def _data_paths(file: PlannedFile) -> list[str]:
     actions += [action for step in steps for action in step.setup]
     actions += [action for database in file.settings.databases.values() for action in database.init]
     named = [(action.where, action.fields.get("path" if action.kind == "sql_file" else "from")) for action in actions]
-    named += [(action.where, action.rows.path) for action in actions if action.rows]
+    named += [(action.where, rows.path) for action in actions for rows in action.row_sets]
     named += [(step.where, step.run.stdin_file) for step in steps if step.run]
     named += [(rows.where, rows.path) for step in steps for rows in step.expect.row_sets]
     named += [(query.where, query.file) for step in steps for query in step.queries()]

@@ -7,7 +7,7 @@ from datetime import datetime
 from typing import Any, Self
 
 from bintest.errors import InputError
-from bintest.rows.table import Table
+from bintest.rows.table import Batches
 
 # Commands that only steer a client. Any database's are passed over, so that one file can serve several.
 _HARMLESS = (
@@ -61,7 +61,7 @@ class Dialect(abc.ABC):
     def column_type(self, kind: str) -> str:
         """The type for a new column whose values are of this kind."""
 
-    def storable_kind(self, kind: str, table: Table, index: int, warn: Callable[[str], None]) -> str:
+    def storable_kind(self, kind: str, batches: Batches, index: int, warn: Callable[[str], None]) -> str:
         """A second look at the kind that was inferred for a column."""
         return kind
 

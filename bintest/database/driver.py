@@ -4,9 +4,8 @@ import abc
 import contextlib
 import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, Protocol
 
-from bintest import limits
 from bintest.database.dialect import Dialect
 from bintest.database.sql_text import Statement, split_statements
 from bintest.errors import RunError, TimedOut
@@ -17,6 +16,8 @@ from bintest.text.display import listed, seconds, suggestion
 
 # Text, Bare scalars and None.
 Params = Mapping[str, Any] | None
+# The snapshot of the state after the file's setup. A user's cannot have this name.
+BASELINE = ""
 
 
 class Rejected(RunError):
@@ -33,16 +34,23 @@ class NotKept(RunError):
     """A copy of a database could not be saved, which says nothing about the tests."""
 
 
+class Resettable(Protocol):
+    """What goes back before each test: a database, or a whole server."""
+
+    def save_baseline(self, patience: Patience) -> None: ...
+
+    def reset(self, patience: Patience) -> None: ...
+
+    def prepare_reset(self) -> None:
+        """A hint that there will be one soon."""
+
+
 def query_timed_out(patience: Patience) -> TimedOut:
     return TimedOut(f"the query timed out after {seconds(patience.timeout)}")
 
 
-def too_many_rows() -> RunError:
-    return RunError(f"the result has more rows than the limit of {limits.RESULT_ROWS:,}")
-
-
 class Driver(abc.ABC):
-    """One file's connection. Everything but `snapshot`, `restore` and `close` is called within `use`."""
+    """One file's connection. Whatever reads or writes through it is called within `use`."""
 
     dialect: Dialect
 
@@ -51,6 +59,9 @@ class Driver(abc.ABC):
         self.values: dict[str, str] = {}
         # Whether bintest made it at the very place that the url names, so that there is no original.
         self.is_in_place = False
+        # As a report names the server, if bintest provides it.
+        self.server_title: str | None = None
+        self.resettable: Resettable = self
         self.patience = Patience(timeout=0)
         self._lock = threading.RLock()
         self._snapshots: dict[str, str] = {}
@@ -129,8 +140,20 @@ class Driver(abc.ABC):
         with self._lock:
             self._put_back(self._snapshots[name], patience)
 
-    def prepare_restore(self, name: str) -> None:  # noqa: B027
-        """A hint that this snapshot will be restored soon."""
+    def save_baseline(self, patience: Patience) -> None:
+        self.snapshot(BASELINE, patience)
+
+    def reset(self, patience: Patience) -> None:
+        self.restore(BASELINE, patience)
+
+    def prepare_reset(self) -> None:  # noqa: B027
+        """A hint that there will be one soon."""
+
+    def step_aside(self, patience: Patience) -> None:  # noqa: B027
+        """A command is about to start."""
+
+    def hand_down(self, patience: Patience) -> None:  # noqa: B027
+        """A suite's setup has ended, and its files are to start from the server as it is now."""
 
     def become_template(self, patience: Patience) -> None:  # noqa: B027
         """From now on the database is only cloned."""
@@ -167,11 +190,24 @@ class Driver(abc.ABC):
 
     @abc.abstractmethod
     def states(self) -> dict[str, TableState]:
-        """Every table as it is now. It is an error if rows may be hidden."""
+        """Every table as it is now. It is an error if rows may be hidden.
+
+        The timeout is for a wait with no progress, however long the whole takes.
+        """
 
     @abc.abstractmethod
-    def insert(self, table: str, columns: Sequence[str], kinds: Sequence[str], rows: Sequence[Row]) -> None:
-        """Insert all rows or none. `table` is quoted, and the cells are those of a Table."""
+    def insert(
+        self, table: str, columns: Sequence[str], kinds: Sequence[str], batches: Iterable[Sequence[Row]]
+    ) -> None:
+        """Within `tentatively`. `table` is quoted, and the cells are those of a Table."""
+
+    def room_for_table(self, name: str) -> str:
+        """The quoted name for a new table. Its schema is created, if that is missing and can be."""
+        return self.quote_table(name)
+
+    def deferring(self, tables: Sequence[str]) -> contextlib.AbstractContextManager[None]:
+        """Within `tentatively`, around inserts into these tables in this order: a row may refer to a later one."""
+        return contextlib.nullcontext()
 
     @abc.abstractmethod
     def close(self, keep_in: str | None) -> None:

@@ -1,11 +1,12 @@
 """The SQL type for a column that `load` has to create, from all of its values."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 from bintest.database.dialect import Dialect
-from bintest.rows.table import Table, cell_text
+from bintest.rows.table import Batches, Table, cell_text
+from bintest.rows.usual import all_match, are_usual
 from bintest.rows.values import READERS
 from bintest.text.numbers import number_key
 from bintest.text.scalars import Bare, is_json_number
@@ -14,16 +15,39 @@ from bintest.text.scalars import Bare, is_json_number
 NUMBER_KINDS = ("integer", "number", "exact")
 _WIDEST_LAST = (NUMBER_KINDS, ("date", "timestamp"))
 _MOMENT = r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?(Z|[-+]\d\d(?::?\d\d)?)?)?"
+_SHORT_INTEGER, _DECIMAL = r"-?(?:0|[1-9]\d{0,17}+)", r"-?(?:0|[1-9]\d*+)(?:\.\d++)?"
+_DIGITS_OF_A_FLOAT = 15
+_ALL_ONES = str.maketrans("0123456789", "1" * 10)
 
 
-def infer_type(table: Table, index: int, dialect: Dialect, warn: Callable[[str], None]) -> str:
-    if table.origin == "server_text":
-        return dialect.column_type(table.kind(index))
-    return dialect.column_type(dialect.storable_kind(_common_kind(table, index), table, index, warn))
+def infer_types(batches: Batches, indexes: Collection[int], dialect: Dialect, warn: Callable[[str], None]) -> list[str]:
+    """For the columns at these places."""
+    seen: dict[int, set[str]] = {index: set() for index in indexes}
+    for batch in batches if indexes else ():
+        if batch.origin == "server_text":
+            return [dialect.column_type(batch.kind(index)) for index in indexes]
+        for index, kinds in seen.items():
+            # In CSV nothing is wider than text.
+            if not (batch.origin == "csv" and "text" in kinds):
+                kinds.update(_kinds_in(batch, index))
+    return [dialect.column_type(dialect.storable_kind(_widest(seen[i]), batches, i, warn)) for i in indexes]
 
 
-def _common_kind(table: Table, index: int) -> str:
-    kinds = {cell_kind(row[index], table) for row in table.rows if row[index] is not None}
+def _kinds_in(table: Table, index: int) -> set[str]:
+    cells = [cell for cell in table.column(index) if cell is not None]
+    if table.origin == "csv" and cells:
+        if all_match(_SHORT_INTEGER, cells):
+            return {"integer"}
+        if max(map(len, cells)) <= _DIGITS_OF_A_FLOAT and all_match(_DECIMAL, cells):
+            return {"number"}
+        if are_usual(cells, "timestamp"):
+            # Only the shape counts, and a moment of nothing but ones exists.
+            cells = "\n".join(cells).translate(_ALL_ONES).split("\n")
+        cells = list(set(cells))
+    return {cell_kind(cell, table) for cell in cells}
+
+
+def _widest(kinds: set[str]) -> str:
     for family in _WIDEST_LAST:
         if kinds and kinds <= set(family):
             return max(kinds, key=family.index)

@@ -4,7 +4,7 @@ A spec with one database may import every kind, so a kind imports its client lib
 """
 
 import abc
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from bintest.database.original import Copy, Original
@@ -38,6 +38,11 @@ class Kind(abc.ABC):
     # What a message calls one of the `misleading_variables`.
     variable_noun: str | None = None
     takes_template = False
+    takes_extensions = False
+    # Whether a database with no url is on a server, which has a `version` and `settings`.
+    provides_a_server = False
+    # The settings of that server which a spec may not give.
+    reserved_settings: Collection[str] = ()
     snapshots_users_own = False
     # A pattern for what a client prints when `read_only_variables` stood in its way.
     read_only_refusal: bytes | None = None
@@ -51,6 +56,13 @@ class Kind(abc.ABC):
     @abc.abstractmethod
     def make(self, definition: Database, url: str | None, start: "Driver | None", site: "Site") -> "Driver":
         """A database of bintest's own. `start` is one that this kind made, and that `init` has filled."""
+
+    def start_for(self, definition: Database, site: "Site", initialise: "Callable[[Hashable], Driver]") -> "Driver":
+        """The `start` of a definition that has `init`. It is asked for all of a layer's before any is made.
+
+        `initialise` runs `init` once for each value that it is given, and passes that on as the `ground` of its site.
+        """
+        return initialise(None)
 
     def path_of(self, url: str, cwd: str, home: str) -> str | None:
         """The file that a URL names, if the database is one."""

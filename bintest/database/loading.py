@@ -12,10 +12,12 @@ from typing import Any
 
 from bintest.database.dialect import Dialect
 from bintest.database.driver import Driver
-from bintest.database.inference import infer_type
+from bintest.database.inference import infer_types
 from bintest.errors import InputError
-from bintest.rows.spellings import respelled
-from bintest.rows.table import Table, cell_text, folded
+from bintest.frozen import Frozen
+from bintest.rows.spellings import decimal_mark, points_are_decimal, respelled
+from bintest.rows.table import Batches, ByColumn, Row, Table, cell_text, folded
+from bintest.rows.usual import are_usual
 from bintest.rows.values import MOMENTS, NUMBERS, READERS
 from bintest.text.numbers import number_key
 from bintest.text.scalars import Bare, Untyped, is_null
@@ -28,97 +30,117 @@ _WORDS = {
 }
 
 
-def load_rows(
-    driver: Driver,
-    name: str,
-    read: Callable[[Collection[str]], Table],
-    types: Mapping[str, str],
-    defaults: Mapping[str, Any],
-    now: float | None,
-    warn: Callable[[str], None],
-) -> None:
-    """`read` gives the rows, and is told the table's columns so that it can find a header."""
+class Load(Frozen):
+    table: str
+    # Gives the rows, and is told the table's columns so that it can find a header.
+    read: Callable[[Collection[str]], Batches]
+    types: Mapping[str, str]
+    defaults: Mapping[str, Any]
+    now: float | None
+    warn: Callable[[str], None]
+
+
+def load_rows(driver: Driver, load: Load) -> None:
+    """Within `tentatively`."""
+    name, defaults = load.table, load.defaults
     quoted = driver.find_table(name)
     target = _columns_of(driver, quoted) if quoted else None
-    rows = read(target.columns if target else list(types))
+    batches = load.read(target.columns if target else list(load.types))
+    first = next(iter(batches))
     if quoted is None or target is None:
-        quoted = driver.quote_table(name)
+        quoted = driver.room_for_table(name)
         if "." in name.strip(".") and quoted == driver.dialect.quote_name(name):
-            warn(
+            load.warn(
                 f"no schema '{name.partition('.')[0]}' is attached, so the table's name has a dot in it; "
                 "ATTACH the schema first, or create the table if that name is meant"
             )
-        rows = _create(driver, quoted, rows, types, defaults, warn)
+        first = first.replace(columns=_create(driver, quoted, first, batches, load))
         target = _columns_of(driver, quoted)
     owner = f"the table '{name}'"
-    written, rows = rows.columns, rows.named_like(target.columns, owner)
+    written = first.named_like(target.columns, owner).columns
     Table(columns=tuple(defaults), rows=[], origin="tree").named_like(target.columns, owner)
-    names = list({**dict.fromkeys(rows.columns), **defaults})
+    names = list({**dict.fromkeys(written), **defaults})
     kinds = [target.kind(target.columns.index(column)) for column in names]
-    columns = []
-    for index, (column, kind) in enumerate(zip(names, kinds, strict=True)):
-        cells = _cells(rows, index, kind, driver.dialect) if index < len(written) else [None] * len(rows.rows)
-        if column in defaults:
-            is_named = [column in mapping for mapping in rows.mappings] or [index < len(written)] * len(cells)
-            fillers = _fillers(
-                defaults[column],
-                now,
-                "+00" * (kind == "timestamptz"),
-                cells,
-                functools.partial(_highest, driver, quoted, column),
-            )
-            cells = [cell if named else next(fillers) for cell, named in zip(cells, is_named, strict=True)]
-        columns.append(cells)
-    if rows.rows:
-        driver.insert(quoted, names, kinds, list(zip(*columns, strict=True)) or rows.rows)
+    readers = [_cell_reader(batches, index, kind, driver.dialect) for index, kind in enumerate(kinds[: len(written)])]
+    fillers = {
+        column: _fillers(
+            default,
+            load.now,
+            "+00" * (kinds[names.index(column)] == "timestamptz"),
+            first.column(written.index(column)) if column in written else (),
+            functools.partial(_highest, driver, quoted, column),
+        )
+        for column, default in defaults.items()
+    }
+
+    def filled(batch: Table) -> Sequence[Row]:
+        batch, count = batch.replace(columns=written), len(batch.rows)
+        columns = [read(batch) for read in readers]
+        for index, column in enumerate(written):
+            if column in fillers and batch.mappings:
+                pairs = zip(columns[index], batch.mappings, strict=True)
+                columns[index] = [cell if column in mapping else next(fillers[column]) for cell, mapping in pairs]
+        columns += [list(itertools.islice(fillers[column], count)) for column in names[len(written) :]]
+        return ByColumn(columns) if columns else batch.rows
+
+    parts = (filled(batch) for batch in batches if batch.rows)
+    if part := next(parts, None):
+        driver.insert(quoted, names, kinds, itertools.chain([part], parts))
 
 
 def _columns_of(driver: Driver, quoted: str) -> Table:
     return driver.query(f"SELECT * FROM {quoted} LIMIT 0", is_typed=True)
 
 
-def _create(
-    driver: Driver,
-    quoted: str,
-    rows: Table,
-    types: Mapping[str, str],
-    defaults: Mapping[str, Any],
-    warn: Callable[[str], None],
-) -> Table:
-    """Gives the rows under the names that their columns got."""
-    if rows.origin == "csv":
-        given = {folded(name): name for name in (*defaults, *types)}
-        rows = rows.replace(columns=tuple(given.get(folded(name), name) for name in rows.columns))
-    columns = {}
-    for name in {**dict.fromkeys(rows.columns), **types, **defaults}:
-        default = defaults.get(name)
-        if name in types:
-            columns[name] = types[name]
-        elif name in rows.columns:
-            columns[name] = infer_type(rows, rows.columns.index(name), driver.dialect, warn)
-        elif generator := _generator(default):
-            columns[name] = driver.dialect.generated_types[generator]
-        else:
+def _create(driver: Driver, quoted: str, first: Table, batches: Batches, load: Load) -> tuple[str, ...]:
+    """Gives the names that the columns of the rows got."""
+    types, defaults, dialect = load.types, load.defaults, driver.dialect
+    given = {folded(name): name for name in (*defaults, *types)} if first.origin == "csv" else {}
+    written = tuple(given.get(folded(name), name) for name in first.columns)
+    untyped = {name: written.index(name) for name in written if name not in types}
+    columns = {**dict.fromkeys(written, ""), **types}
+    columns.update(zip(untyped, infer_types(batches, untyped.values(), dialect, load.warn), strict=True))
+    for name, default in defaults.items():
+        if name not in columns and (generator := _generator(default)):
+            columns[name] = dialect.generated_types[generator]
+        elif name not in columns:
             single = Table(columns=(name,), rows=[(None if is_null(default) else default,)], origin="tree")
-            columns[name] = infer_type(single, 0, driver.dialect, warn)
+            (columns[name],) = infer_types([single], [0], dialect, load.warn)
     if not columns:
         raise InputError("the table is missing, and there are no columns to create it from; add 'columns'")
-    definitions = (f"{driver.dialect.quote_name(name)} {sql_type}" for name, sql_type in columns.items())
+    definitions = (f"{dialect.quote_name(name)} {sql_type}" for name, sql_type in columns.items())
     driver.query(f"CREATE TABLE {quoted} ({', '.join(definitions)})")
-    return rows
+    return written
 
 
-def _cells(rows: Table, index: int, kind: str, dialect: Dialect) -> Sequence[Any]:
-    cells = respelled(rows, index, [row[index] for row in rows.rows], kind)
+def _cell_reader(batches: Batches, index: int, kind: str, dialect: Dialect) -> Callable[[Table], Sequence[Any]]:
+    """What gives one column of each batch, as `insert` takes it."""
+
+    @functools.cache
+    def mark() -> str:
+        rows = (row for batch in batches for row in batch.rows)
+        return decimal_mark((batch.column(index) for batch in batches), rows, next(iter(batches)).delimiter, kind)
+
+    def read(batch: Table) -> Sequence[Any]:
+        cells = batch.column(index)
+        if batch.origin == "csv" and are_usual(cells, kind) and (kind != "number" or points_are_decimal(cells, mark)):
+            return dialect.cells_to_load(cells, kind, batch.origin)
+        return _checked(batch, index, respelled(batch, index, cells, kind, known_mark=mark), kind, dialect)
+
+    return read
+
+
+def _checked(rows: Table, index: int, cells: Sequence[Any], kind: str, dialect: Dialect) -> Sequence[Any]:
     if rows.origin == "server_text" and rows.kind(index) == "boolean":
         return [cell and Bare(cell_text(cell, "boolean")) for cell in cells]
     cells = dialect.cells_to_load(cells, kind, rows.origin)
     if rows.origin != "csv":
         return cells
     # A database might store what it cannot read as text, or guess at it.
-    for text in set(cells) - {None} if kind in _WORDS else ():
+    for text in dict.fromkeys(cells) if kind in _WORDS else ():
         if (
-            READERS[kind](text) is None
+            text is not None
+            and READERS[kind](text) is None
             and not dialect.judges_itself(text, kind)
             and (kind in MOMENTS or text.lower() not in ("true", "false"))
         ):

@@ -1,6 +1,6 @@
 """What a driver is given of the file and the run for which it makes a database."""
 
-from collections.abc import Callable, Collection, Hashable
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from typing import Protocol, TypeVar
 
 from bintest.frozen import Frozen
@@ -32,3 +32,10 @@ class Site(Frozen):
     # Replaces the variables in a text of the spec.
     expand: Callable[[str], str]
     debug: Callable[[str], None]
+    # About the definition in hand.
+    warn: Callable[[str], None]
+    # What drivers keep for this layer, such as its server, and for the suites around it, the nearest first.
+    holdings: dict[Hashable, object]
+    outer_holdings: Sequence[Mapping[Hashable, object]]
+    # For an `init`: what `Kind.start_for` said that it builds on.
+    ground: Hashable

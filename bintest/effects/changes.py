@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Literal
 
 from bintest.checks.mismatch import Facts
 from bintest.effects.probe import ChangeProbe, Look, Probe
+from bintest.errors import Missing
 from bintest.sandbox.trees import Fingerprint, fingerprints
 from bintest.spec.source import Where
 
@@ -42,12 +43,15 @@ def _path_of(folder: Folder, scope: "Scope") -> str:
 class TableChanges(ChangeProbe["TableState"]):
     database: str
 
-    def state(self, scope: "Scope", must_exist: bool) -> "Mapping[str, TableState]":
+    def state(self, scope: "Scope", must_exist: bool) -> "Mapping[str, TableState] | None":
         driver = scope.driver(self.database)
-        if driver.is_missing and not must_exist:
-            return {}
-        with driver.use(scope.patience()):
-            return driver.states()
+        try:
+            with driver.use(scope.patience()):
+                return driver.states()
+        except Missing:
+            if must_exist:
+                raise
+            return None
 
     def facts(self, scope: "Scope") -> Facts:
         return scope.database_facts(self.database)

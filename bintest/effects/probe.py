@@ -56,17 +56,21 @@ class Change(Frozen, Generic[T]):
     after: Mapping[str, T]
     # Whether `before` has some as they were before an earlier attempt changed them wrongly.
     spans_attempts: bool = False
+    # Whether what holds them, such as a database, was not there before.
+    was_absent: bool = False
 
 
 class ChangeProbe(Probe[Change[T]]):
     """Its first `state` is taken once for all the tries of `eventually`, and stands in place of `before`."""
 
     @abc.abstractmethod
-    def state(self, scope: "Scope", must_exist: bool) -> Mapping[str, T]: ...
+    def state(self, scope: "Scope", must_exist: bool) -> Mapping[str, T] | None:
+        """None if what holds them is not there."""
 
     def after(self, look: Look) -> Change[T]:
         start: Change[T] = look.before
-        return start.replace(after=self.state(look.scope, must_exist=True))
+        # One that was never there is more likely misnamed than unchanged.
+        return start.replace(after=self.state(look.scope, must_exist=start.was_absent) or {})
 
 
 class Finished(Frozen):

@@ -29,7 +29,7 @@ class FileRun:
         self._lifetime = Lifetime()
         self.enter = Entrance(self._enter)
         self._in_turn, self._together = file.in_order()
-        self._resets = any(database.isolation == "per_file" for database in file.settings.databases.values())
+        self._resets = any(database.is_reset for database in file.settings.databases.values())
         self._results: dict[str, TestResult] = {}
 
     def run_all(self) -> None:
@@ -54,12 +54,13 @@ class FileRun:
         tests = [self._results[test.name] for test in file.tests if test.name in self._results]
         if mismatches:
             tests.append(teardown_result(session, scope, file.name, mismatches))
-        is_kept = scope and scope.layer is file.spec and session.is_kept(scope.sandbox)
+        own = scope if scope and scope.layer is file.spec else None
         return FileResult(
             file=file.name,
             tests=tuple(tests),
             suite=file.suite.top_folder() if file.suite else shown_path(file.spec.source.folder),
-            kept=shown_path(scope.sandbox.root) if scope and is_kept else None,
+            kept=shown_path(own.sandbox.root) if own and session.is_kept(own.sandbox) else None,
+            servers=own.databases.servers() if own and own.databases else (),
         )
 
     def _enter(self) -> Scope:

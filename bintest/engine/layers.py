@@ -2,7 +2,7 @@
 
 import functools
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import TYPE_CHECKING
 
 from bintest.checks.mismatch import Mismatch
@@ -15,7 +15,7 @@ from bintest.engine.world.host import prepare_binary
 from bintest.errors import RunError
 from bintest.plan.model import PlannedFile
 from bintest.plan.settings import Settings
-from bintest.spec.model import Database, Layer
+from bintest.spec.model import Database, Layer, Suite
 from bintest.spec.source import Where
 from bintest.text.masking import Masker
 
@@ -153,15 +153,17 @@ def enter(scope: Scope, lifetime: Lifetime, make_databases: Callable[[Scope, Lif
     for service in services:
         lifetime.on_leaving(service.definition.where, service.label, service.stop)
     set_up(scope, layer.setup)
+    if scope.databases and isinstance(layer, Suite):
+        scope.databases.hand_down()
     for service in services:
         with blame(service.definition.where, service.label):
             service.start(scope.patience())
 
 
-def attach_databases(scope: Scope, lifetime: Lifetime) -> "Databases":
+def attach_databases(scope: Scope, lifetime: Lifetime, ground: Hashable = None) -> "Databases":
     from bintest.engine.world.databases import Databases
 
-    scope.databases = Databases(scope)
+    scope.databases = Databases(scope, ground)
     lifetime.on_leaving(scope.layer.where, "databases", scope.databases.close)
     return scope.databases
 
@@ -178,7 +180,7 @@ def side_scope(origin: Scope, lifetime: Lifetime, user: Scope) -> Scope:
     )
 
 
-def _initialise(user: Scope, definition: Database, url: str | None) -> "Driver":
+def _initialise(user: Scope, definition: Database, url: str | None, ground: Hashable) -> "Driver":
     """Run `init` once, with the settings of the layer that defines the database."""
     origin = user
     while origin.outer and origin.layer.source is not definition.where.source:
@@ -195,7 +197,7 @@ def _initialise(user: Scope, definition: Database, url: str | None) -> "Driver":
             scope.guard.settle(like=user.guard)
             furnish(scope)
             own_url = portable_url and portable_url.replace("\0", scope.sandbox.root)
-            driver = attach_databases(scope, lifetime).make(definition, own_url, None)
+            driver = attach_databases(scope, lifetime, ground).make(definition, own_url, None)
             default = scope.settings.databases.get("default")
             if default is None or default.is_isolated:
                 # As with SQL in `init`, the plain names mean the database that is being built.
@@ -206,4 +208,4 @@ def _initialise(user: Scope, definition: Database, url: str | None) -> "Driver":
             user.session.at_end(lifetime.leave)
         return driver
 
-    return user.session.once(("init", id(definition), portable_url), build)
+    return user.session.once(("init", id(definition), portable_url, ground), build)

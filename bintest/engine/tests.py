@@ -36,7 +36,7 @@ def result_of(
 
 
 def run_test(file_scope: Scope, test: PlannedTest, reset: Callable[[], None] | None) -> TestResult:
-    """`reset` puts per_file databases back before each attempt."""
+    """`reset` puts databases back before each attempt."""
     began = time.perf_counter()
     session, xfail = file_scope.session, test.test.xfail
     forbidden: dict[Step, Forbidden] = {}

@@ -1,5 +1,6 @@
 """Building the actions of setup, teardown, init and template."""
 
+import functools
 from typing import Any
 
 from bintest.assertions.building import build_params, build_row_set
@@ -29,13 +30,27 @@ _FIELDS = {
 def build_action(data: Given, where: Where, complaints: Complaints) -> Action:
     (kind,) = data
     with Keys(data, where, complaints) as keys:
+        if isinstance(data[kind], list) and kind == "load":
+            return _list_of_loads(keys)
         if kind in _FIELDS:
-            return _with_fields(kind, keys.take(kind), where, complaints)
+            return _with_fields(kind, keys.take(kind), where / kind, complaints).replace(where=where)
         return Action(where=where, kind=kind, command=keys.build("run", build_command))
 
 
+def _list_of_loads(keys: Keys) -> Action:
+    parts = keys.build_each("load", functools.partial(_with_fields, "load"))
+    database = parts[0].database if parts else "default"
+    for part in parts:
+        if part.database != database:
+            message = (
+                f"a list of loads is one transaction, so all go to one database, and the first goes to '{database}'"
+            )
+            keys.complaints.append((part.where / "database", message))
+    return Action(where=keys.where, kind="load", database=database, parts=parts)
+
+
 def _with_fields(kind: str, value: Any, where: Where, complaints: Complaints) -> Action:
-    with Keys(value if isinstance(value, dict) else {"path": value}, where / kind, complaints) as keys:
+    with Keys(value if isinstance(value, dict) else {"path": value}, where, complaints) as keys:
         fields = {key: keys.take(key) for key in keys.among(*_FIELDS[kind])}
         database = keys.take("database", "default") if "database" in _FIELDS[kind] else None
         for key, build in (("params", build_params), ("signal", build_signal), ("defaults", _defaults)):

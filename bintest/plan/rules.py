@@ -46,9 +46,9 @@ class _Rules:
         for step in test.steps:
             self.check_actions(step.setup + step.teardown)
             self._check_step(step, planned, file)
-        reset = test.parallel and [name for name, db in self._databases.items() if db.isolation == "per_file"]
-        if reset:
-            message = f"a parallel test cannot use the per_file database '{reset[0]}', which is reset for each test"
+        if reset := test.parallel and next((each for each in self._databases.values() if each.is_reset), None):
+            what = f"the {reset.isolation} database '{reset.name}'"
+            message = f"a parallel test cannot use {what}, which is reset for each test"
             self._findings.add(test.where / "parallel", message)
 
     def check_actions(self, actions: Iterable[Action]) -> None:
@@ -56,11 +56,17 @@ class _Rules:
             place = action.where / action.kind
             if action.kind == "service":
                 self._require(place / "name", action.fields["name"], self._services, "services")
-            if action.rows and action.rows.query:
-                self._require(action.rows.where, action.rows.query.database, self._databases, "databases")
+            for rows in action.row_sets:
+                if rows.query:
+                    self._require(rows.where, rows.query.database, self._databases, "databases")
             if action.database is None:
                 continue
-            self._require(place / "database", action.database, self._databases, "databases")
+            self._require(
+                (action.parts[0].where if action.parts else place) / "database",
+                action.database,
+                self._databases,
+                "databases",
+            )
             database = self._databases.get(action.database)
             is_users_own = database and not (database.is_isolated or database.kind.snapshots_users_own)
             if is_users_own and action.kind in ("db_snapshot", "db_restore"):

@@ -113,8 +113,9 @@ class _Suspicions:
             statements, place = action.fields.get("statements"), action.where / action.kind / "statements"
             for index, text in enumerate(as_tuple(statements)):
                 self._of_sql(place / index, text)
-            if action.rows and action.rows.query:
-                self._of_sql(action.rows.where / "query", action.rows.query.text or "")
+            for rows in action.row_sets:
+                if rows.query:
+                    self._of_sql(rows.where / "query", rows.query.text or "")
 
     def _of_command(self, command: Command | None) -> None:
         if command is None or _SHELL_SIGNS.isdisjoint(command.line):

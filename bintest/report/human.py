@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 from bintest.errors import Problem
 from bintest.report.style import Style
 from bintest.results import STRICT_FAILURE, FileResult, RunResult, TestResult
-from bintest.text.display import counted, visible
+from bintest.text.display import counted, listed, visible
 
 _MARKS = {
     "passed": ("ok", "green"),
@@ -112,6 +112,16 @@ def warning_lines(warnings: Iterable[str], style: Style, problems: Iterable[Prob
     ]
 
 
+def _servers(result: RunResult) -> list[str]:
+    if len(result.servers) == 1:
+        return [f"Ran on {result.servers[0]}"]
+    users = {
+        server: [visible(file.file) for file in result.files if server in dict(file.servers).values()]
+        for server in result.servers
+    }
+    return [f"Ran on {server}: {listed(files, 3)}" for server, files in users.items()]
+
+
 def _ending(result: RunResult, style: Style) -> list[str]:
     lines = []
     suites: dict[str, list[FileResult]] = {}
@@ -119,6 +129,8 @@ def _ending(result: RunResult, style: Style) -> list[str]:
         suites.setdefault(file.suite, []).append(file)
     if len(suites) > 1:
         lines += [f"{visible(name)}: {RunResult(files=tuple(files)).summary}" for name, files in suites.items()]
+    if style.verbosity >= 0 or not result.ok:
+        lines += _servers(result)
     if result.seed is not None:
         lines.append(f"Files were shuffled; the same order again: --seed {result.seed}")
     ending = (

@@ -44,7 +44,11 @@ def report_of(result: RunResult) -> dict[str, Any]:
         "warnings": result.warnings,
         **_present(updated=result.updated or None, seed=result.seed),
         "results": [
-            {"file": file.file, **_present(kept=file.kept), "tests": list(map(_test, file.tests))}
+            {
+                "file": file.file,
+                **_present(kept=file.kept, servers=dict(file.servers) or None),
+                "tests": list(map(_test, file.tests)),
+            }
             for file in result.files
         ],
     }

@@ -22,7 +22,9 @@ def render(result: RunResult, _: Style) -> str:
     for problem in result.problems:
         invalid.setdefault(problem.file or "bintest", []).append(problem)
     suites = [TestSuite(visible(file), [_load_case(file, problems)]) for file, problems in invalid.items()]
-    suites += [TestSuite(visible(file.file), list(map(_case, file.tests))) for file in result.files]
+    for file in result.files:
+        servers = {f"server.{name}": server for name, server in file.servers}
+        suites.append(TestSuite(visible(file.file), list(map(_case, file.tests)), properties=servers))
     if result.warnings:
         said = _body("".join(f"warning: {visible(warning)}\n" for warning in result.warnings))
         if result.fails_on_warnings:

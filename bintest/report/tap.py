@@ -20,6 +20,7 @@ def render(result: RunResult, _: Style) -> str:
             lines += [f"#   {line}" for line in failure_text(test).split("\n")]
     if result.fails_on_warnings:
         lines.append(f"not ok {count} - {STRICT_FAILURE}")
+    lines += [f"# ran on {server}" for server in result.servers]
     lines += [f"# warning: {visible(warning)}" for warning in result.warnings]
     lines.append("Bail out! interrupted" if result.signal else f"# {result.summary}")
     return "\n".join(lines) + "\n"

@@ -1,9 +1,9 @@
 """How a database's tables differ between two moments."""
 
-from collections import Counter
 from collections.abc import Mapping
 
 from bintest.frozen import Frozen
+from bintest.rows.surplus import projected, surpluses
 from bintest.rows.table import Row, Table
 
 
@@ -48,12 +48,12 @@ def _delta(old: TableState | None, new: TableState | None) -> TableDelta:
         old = old.replace(content=old.content.replace(columns=new.content.columns))
     # A new or dropped column alters the table, and does not modify each of its rows.
     shared = [name for name in new.content.columns if name in old.content.columns]
-    gone, come = _only_in(old.content, new.content, shared), _only_in(new.content, old.content, shared)
+    gone, come = surpluses(old.content, new.content, shared)
     modified: list[Row] = []
-    if new.primary_key and set(new.primary_key) <= set(shared):
+    if gone and come and new.primary_key and set(new.primary_key) <= set(shared):
         old_keys, new_keys = (
-            _project(old.content, gone, new.primary_key),
-            _project(new.content, come, new.primary_key),
+            projected(old.content, gone, new.primary_key),
+            projected(new.content, come, new.primary_key),
         )
         stayed = set(old_keys) & set(new_keys)
         modified = [row for row, key in zip(come, new_keys, strict=True) if key in stayed]
@@ -71,32 +71,3 @@ def _delta(old: TableState | None, new: TableState | None) -> TableDelta:
             "removed": old.content.replace(rows=gone),
         },
     )
-
-
-def _project(table: Table, rows: list[Row], names: list[str] | tuple[str, ...]) -> list[Row]:
-    if tuple(names) == table.columns:
-        return rows
-    places = [table.columns.index(name) for name in names]
-    return [tuple(row[place] for place in places) for row in rows]
-
-
-def _exact(table: Table, names: list[str]) -> list[Row]:
-    """To Python, SQLite's 1 and 1.0 are equal."""
-    rows = _project(table, list(table.rows), names)
-    if table.origin != "dynamic":
-        return rows
-    return [
-        tuple([(cell,) if type(cell) is float else cell for cell in row]) if float in map(type, row) else row
-        for row in rows
-    ]
-
-
-def _only_in(table: Table, other: Table, shared: list[str]) -> list[Row]:
-    available = Counter(_exact(other, shared))
-    rows = []
-    for row, key in zip(table.rows, _exact(table, shared), strict=True):
-        if available.get(key):
-            available[key] -= 1
-        else:
-            rows.append(row)
-    return rows

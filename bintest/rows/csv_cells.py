@@ -1,14 +1,23 @@
 """Splitting CSV into cells. The csv module of Python 3.11 cannot tell an empty cell from ""."""
 
+import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from bintest.errors import InputError
 
 Cells = list[str | None]
 
 
-def split_rows(text: str, delimiter: str, null: str = "", spaced: bool = False) -> Iterator[tuple[int, Cells]]:
+class Unclosed(InputError):
+    """The text ends within a quoted cell. The row with that cell starts at `offset`, on `row_line`."""
+
+    offset = row_line = 0
+
+
+def split_rows(
+    text: str, delimiter: str, null: str = "", spaced: bool = False, first_line: int = 1
+) -> Iterator[tuple[int, Cells]]:
     """Each row with its line. With `spaced`, a space after a delimiter belongs to the delimiter."""
     lines = text.split("\n")
     if not lines[-1]:
@@ -22,7 +31,7 @@ def split_rows(text: str, delimiter: str, null: str = "", spaced: bool = False) 
         line = lines[number]
         if '"' not in line and not spaced:
             cells: Cells = line.removesuffix("\r").split(delimiter)  # type: ignore[assignment]
-            yield number + 1, [None if each == null else each for each in cells] if null in cells else cells
+            yield number + first_line, [None if each == null else each for each in cells] if null in cells else cells
             number += 1
             offset += len(line) + 1
             continue
@@ -31,14 +40,54 @@ def split_rows(text: str, delimiter: str, null: str = "", spaced: bool = False) 
             found = cell.match(text, offset)
             if found is None:
                 message = 'a quoted cell is not closed, or text follows its closing quote; write a quote in it as ""'
-                raise InputError(message, number + 1 + text.count("\n", start, offset))
+                place = number + first_line + text.count("\n", start, offset)
+                if not re.compile(r' ?"[^"]*+(?:""[^"]*+)*+\Z').match(text, offset):
+                    raise InputError(message, place)
+                error = Unclosed(message, place)
+                error.offset, error.row_line = start, number + first_line
+                raise error
             in_quotes, plain, end = found.groups()
             cells.append(in_quotes.replace('""', '"') if plain is None else None if plain == null else plain)
             offset = found.end()
             if end != delimiter:
                 break
-        yield number + 1, cells
+        yield number + first_line, cells
         number += text.count("\n", start, offset - 1) + 1
+
+
+def split_columns(text: str, delimiter: str, null: str, width: int) -> list[Sequence[str | None]] | None:
+    """What `split_rows` gives, many times sooner, if each line is one row of that width and none is blank."""
+    if "\r" in text or not text.endswith("\n"):
+        return None
+    columns = _quoted_columns(text, delimiter, null, width) if '"' in text else _plain_columns(text, delimiter, width)
+    if columns is None:
+        return None
+    may_be_blank = not all(map(str.strip, columns[0]))
+    if may_be_blank and not all("".join(row).strip() for row in zip(*columns, strict=True)):
+        return None
+    return [[None if cell == null else cell for cell in column] if null in column else column for column in columns]
+
+
+def _plain_columns(text: str, delimiter: str, width: int) -> Sequence[Sequence[str]] | None:
+    count = text.count("\n")
+    # Each line's end becomes a cell, and must then be in its place.
+    cells = text.replace("\n", f"{delimiter}\n{delimiter}").split(delimiter)
+    cells.pop()
+    if len(cells) != count * (width + 1) or cells[width :: width + 1].count("\n") != count:
+        return None
+    return [cells[index :: width + 1] for index in range(width)]
+
+
+def _quoted_columns(text: str, delimiter: str, null: str, width: int) -> Sequence[Sequence[str]] | None:
+    ends = (delimiter, "\n")
+    if '"' in null + delimiter or any(f'{one}"{null}"{other}' in f"\n{text}" for one in ends for other in ends):
+        return None
+    lines = text.split("\n")[:-1]
+    try:
+        rows = list(csv.reader(lines, delimiter=delimiter, strict=True))
+    except (csv.Error, TypeError, ValueError):
+        return None
+    return list(zip(*rows, strict=True)) if len(rows) == len(lines) and {*map(len, rows)} == {width} else None
 
 
 def ragged(line: int, found: int, wanted: int, delimiter: str) -> InputError:

@@ -2,50 +2,127 @@
 
 import itertools
 import re
-from collections.abc import Collection, Mapping
+from collections import deque
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
+from bintest import limits
 from bintest.errors import InputError
-from bintest.rows.csv_cells import Cells, ragged, split_rows
-from bintest.rows.table import Table, folded
+from bintest.rows.csv_cells import Cells, Unclosed, ragged, split_columns, split_rows
+from bintest.rows.table import ByColumn, Row, Table, folded
 from bintest.text.decoding import unix_lines
 
 _DELIMITERS = ",;\t|"
 _SAMPLE = 30
+# The characters within which the delimiter and the header are looked for.
+_HEAD = 200_000
 
 
 def read_csv(text: str, name: str, usual: str, options: Mapping[str, str], known: Collection[str]) -> Table:
-    """`known` holds the columns that the rows are meant for, which helps to find the header."""
-    text = unix_lines(text).removesuffix("\x1a")
-    delimiter = options.get("delimiter")
-    if announced := re.match(r'(?i)"?sep=(.)"?[,;\t ]*\r?(?=\n)', text):
-        delimiter, text = delimiter or announced[1], text[announced.end() :]
-    wanted = {folded(column) for column in known}
-    delimiter = delimiter or _detect_delimiter(text, usual, wanted)
-    null = options.get("null", "")
-    sample = _sample(text, delimiter)
-    if not sample:
-        raise InputError("there is no header; the first row names the columns")
-    header_line, header = sample[_header_index(sample, wanted)]
-    body = "".join(text.split("\n", header_line - 1)[header_line - 1 :])
-    spaced = _is_spaced(header, body, delimiter)
-    numbered = split_rows("\n" * (header_line - 1) + body, delimiter, null, spaced)
-    header = next(cells for line, cells in numbered if line == header_line)
-    columns = [(null if cell is None else cell).strip() for cell in header]
-    while len(columns) > 1 and not columns[-1]:
-        columns.pop()
-    rows, lines, width = [], [], len(columns)
-    for line, cells in numbered:
-        first = cells[0]
-        if (not first or first.isspace()) and _is_blank(cells, null):
-            continue
-        if len(cells) != width:
-            if len(cells) < width or any(cell and not cell.isspace() for cell in cells[width:]):
-                raise ragged(line, len(cells), width, delimiter)
-            del cells[width:]
-        rows.append(tuple(cells))
-        lines.append(line)
-    table = Table(columns=tuple(columns), rows=rows, origin="csv", name=name, lines=lines, delimiter=delimiter)
-    return _without_empty_columns(table, header_line) if "" in columns else table
+    return CsvFile([unix_lines(text)], name, usual, options, known).whole()
+
+
+class CsvFile:
+    """Going through it gives the rows in batches. `blocks` are whole lines of the text, and can be gone through again.
+
+    `known` holds the columns that the rows are meant for, which helps to find the header.
+    """
+
+    def __init__(
+        self, blocks: Iterable[str], name: str, usual: str, options: Mapping[str, str], known: Collection[str]
+    ) -> None:
+        self._blocks, self._null = blocks, options.get("null", "")
+        whole_head = head = next(_after(blocks, 0, _HEAD))
+        delimiter = options.get("delimiter")
+        if announced := re.match(r'(?i)"?sep=(.)"?[,;\t ]*\r?(?=\n)', head):
+            delimiter, head = delimiter or announced[1], head[announced.end() :]
+        wanted = {folded(column) for column in known}
+        delimiter = delimiter or _detect_delimiter(head, usual, wanted)
+        sample = _sample(head, delimiter)
+        if not sample:
+            raise InputError("there is no header; the first row names the columns")
+        self._header_line, header = sample[_header_index(sample, wanted)]
+        head = head.split("\n", self._header_line - 1)[-1]
+        self._spaced = _is_spaced(header, _after(blocks, len(whole_head) - len(head)), delimiter)
+        _, header = next(split_rows(head, delimiter, self._null, self._spaced, self._header_line))
+        height = 1 + sum(cell.count("\n") for cell in header if cell)
+        self._body = len(whole_head) - len("".join(head.split("\n", height)[height:]))
+        self._body_line = self._header_line + height
+        columns = [(self._null if cell is None else cell).strip() for cell in header]
+        while len(columns) > 1 and not columns[-1]:
+            columns.pop()
+        self._empty = Table(columns=tuple(columns), rows=[], origin="csv", name=name, delimiter=delimiter)
+
+    def __iter__(self) -> Iterator[Table]:
+        count = 0
+        for batch in self._batches():
+            batch, count = batch.replace(rows_before=count), count + len(batch.rows)
+            if count > limits.RESULT_ROWS:
+                raise past_the_limit()
+            yield _without_empty_columns(batch, self._header_line) if "" in batch.columns else batch
+
+    def whole(self) -> Table:
+        if sum(block.count("\n") for block in self._blocks) > limits.RESULT_ROWS:
+            # Only to count them, since there may be more than the memory holds.
+            deque(self, maxlen=0)
+        rows: list[Row] = []
+        lines: list[int] = []
+        for batch in self:
+            rows += batch.rows
+            lines += batch.lines
+        return batch.replace(rows=rows, lines=lines, rows_before=0)
+
+    def _batches(self) -> Iterator[Table]:
+        line, unclosed, text = self._body_line, None, ""
+        for block in _after(self._blocks, self._body):
+            text += block
+            if unclosed and '"' not in block:
+                continue
+            width = len(self._empty.columns)
+            if columns := not self._spaced and split_columns(text, self._empty.delimiter, self._null, width):
+                batch = self._empty.replace(rows=ByColumn(columns), lines=range(line, line + len(columns[0])))
+                unclosed = None
+            else:
+                batch, unclosed = self._row_by_row(text, line)
+            yield batch
+            line, text = (unclosed.row_line, text[unclosed.offset :]) if unclosed else (line + text.count("\n"), "")
+        if unclosed:
+            raise unclosed
+
+    def _row_by_row(self, text: str, first_line: int) -> tuple[Table, Unclosed | None]:
+        rows: list[Row] = []
+        lines: list[int] = []
+        batch, width = self._empty.replace(rows=rows, lines=lines), len(self._empty.columns)
+        try:
+            for line, cells in split_rows(text, batch.delimiter, self._null, self._spaced, first_line):
+                first = cells[0]
+                if (not first or first.isspace()) and _is_blank(cells, self._null):
+                    continue
+                if len(cells) != width:
+                    if len(cells) < width or any(cell and not cell.isspace() for cell in cells[width:]):
+                        raise ragged(line, len(cells), width, batch.delimiter)
+                    del cells[width:]
+                rows.append(tuple(cells))
+                lines.append(line)
+        except Unclosed as error:
+            return batch, error
+        return batch, None
+
+
+def past_the_limit() -> InputError:
+    return InputError(f"there are more rows than the limit of {limits.RESULT_ROWS:,}")
+
+
+def _after(blocks: Iterable[str], offset: int, least: int = 0) -> Iterator[str]:
+    """The text from an offset on, in one block or more. Only the last may have fewer than `least` characters."""
+    held = ""
+    for block in blocks:
+        if len(held) > least:
+            yield held
+            held = ""
+        held += block[offset:]
+        offset = max(0, offset - len(block))
+    # Old Windows programs end a file with Ctrl-Z.
+    yield held.removesuffix("\x1a")
 
 
 def _without_empty_columns(table: Table, header_line: int) -> Table:
@@ -65,7 +142,7 @@ def _is_blank(cells: Cells, null: str) -> bool:
 
 
 def _sample(text: str, delimiter: str) -> list[tuple[int, Cells]]:
-    rows = (row for row in split_rows(text[:200_000], delimiter) if not _is_blank(row[1], "") and any(row[1]))
+    rows = (row for row in split_rows(text[:_HEAD], delimiter) if not _is_blank(row[1], "") and any(row[1]))
     sample = []
     try:
         for row in itertools.islice(rows, _SAMPLE):
@@ -149,8 +226,9 @@ def _usual_width(sample: list[tuple[int, Cells]]) -> int:
     return max(len(_names(cells)) for _, cells in sample[:10])
 
 
-def _is_spaced(header: Cells, body: str, delimiter: str) -> bool:
+def _is_spaced(header: Cells, blocks: Iterable[str], delimiter: str) -> bool:
     """Whether a person typed a space after every delimiter."""
     if len(header) < 2 or not all(cell and cell[0] == " " for cell in header[1:]):
         return False
-    return not re.search(rf"{re.escape(delimiter)}[^ \r\n{re.escape(delimiter)}]", re.sub(r'"[^"]*"', " x", body))
+    body = re.sub(r'"[^"]*"', " x", "".join(blocks))
+    return not re.search(rf"{re.escape(delimiter)}[^ \r\n{re.escape(delimiter)}]", body)

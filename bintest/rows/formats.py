@@ -7,9 +7,9 @@ from typing import Any
 from bintest import limits
 from bintest.errors import InputError, Unavailable
 from bintest.rows.csv_cells import ragged, split_rows
-from bintest.rows.csv_files import read_csv
+from bintest.rows.csv_files import CsvFile, past_the_limit
 from bintest.rows.table import Table, from_mappings
-from bintest.text.decoding import decode, unix_lines
+from bintest.text.blocks import TextBlocks
 from bintest.text.json_tree import from_python, parse_json
 
 _BY_EXTENSION = {
@@ -27,6 +27,14 @@ _DELIMITERS = {"csv": ",", "tsv": "\t"}
 
 
 def read_file(data: bytes, name: str, form: str | None, csv: Mapping[str, str], known: Collection[str]) -> Table:
+    opened = open_file(data, name, form, csv, known)
+    return opened if isinstance(opened, Table) else opened.whole()
+
+
+def open_file(
+    data: bytes, name: str, form: str | None, csv: Mapping[str, str], known: Collection[str]
+) -> Table | CsvFile:
+    """CSV and TSV are not read yet."""
     form = form or _BY_EXTENSION.get(os.path.splitext(name)[1].lower()) or ("csv" if csv else None)
     if form is None:
         raise InputError("the extension does not tell the format; add 'format' beside 'path'")
@@ -35,13 +43,13 @@ def read_file(data: bytes, name: str, form: str | None, csv: Mapping[str, str], 
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise InputError(f"this is a spreadsheet or an archive, not {form.upper()} text; export it as CSV")
     try:
-        text = decode(data, csv.get("encoding"))
+        blocks = TextBlocks(data, csv.get("encoding"))
     except InputError as error:
         hint = ", or name it with csv: {encoding: ...}" if form in _DELIMITERS and "ambiguous" in str(error) else ""
         raise InputError(f"{error}{hint}", error.line) from None
     if form in _DELIMITERS:
-        return _within_limit(read_csv(text, name, _DELIMITERS[form], csv, known))
-    text = unix_lines(text)
+        return CsvFile(blocks, name, _DELIMITERS[form], csv, known)
+    text = "".join(blocks)
     return _within_limit(from_mappings(_yaml(text) if form == "yaml" else _json(text, form), name))
 
 
@@ -50,6 +58,9 @@ def read_output(text: str, form: str | None) -> Table:
     form = form or {"{": "jsonl", "[": "json"}.get(text[:1000].lstrip()[:1], "csv")
     if form not in _DELIMITERS:
         return _within_limit(from_mappings(_json(text, form)))
+    # Without quotes each line is a row, so too many are refused before they fill the memory.
+    if text.count("\n") > limits.RESULT_ROWS + 1 and '"' not in text:
+        raise past_the_limit()
     numbered = split_rows(text, _DELIMITERS[form])
     _, header = next(numbered, (0, []))
     rows = []
@@ -62,7 +73,7 @@ def read_output(text: str, form: str | None) -> Table:
 
 def _within_limit(table: Table) -> Table:
     if len(table.rows) > limits.RESULT_ROWS:
-        raise InputError(f"there are more rows than the limit of {limits.RESULT_ROWS:,}")
+        raise past_the_limit()
     return table
 
 
@@ -72,6 +83,8 @@ def _json(text: str, form: str) -> Any:
         return [tree] if isinstance(tree, dict) else tree
     if text.lstrip().startswith("["):
         raise InputError("this is a JSON array, where JSON Lines has an object on each line; add 'format: json'")
+    if text.count("}\n") > limits.RESULT_ROWS:
+        raise past_the_limit()
     mappings = []
     for number, line in enumerate(text.split("\n"), 1):
         try:
@@ -98,7 +111,7 @@ def _parquet(data: bytes) -> Any:
     try:
         file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(data))
         if file.metadata.num_rows > limits.RESULT_ROWS:
-            raise InputError(f"there are more rows than the limit of {limits.RESULT_ROWS:,}")
+            raise past_the_limit()
         table = file.read()
         if len(set(table.column_names)) < len(table.column_names):
             raise InputError("two columns have the same name")

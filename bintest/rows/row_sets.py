@@ -1,11 +1,12 @@
 """A spec's row set as a table. `columns` are those that the rows should have, which help to find a header."""
 
-from collections.abc import Collection, Mapping
+import contextlib
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from bintest.errors import InputError, RunError
 from bintest.rows.csv_files import read_csv
-from bintest.rows.formats import read_file
+from bintest.rows.formats import open_file, read_file
 from bintest.rows.table import Table, from_mappings
 from bintest.spec.expectations import RowSet
 from bintest.text.scalars import fill_tree
@@ -23,7 +24,26 @@ def inline_rows(written: list[dict[str, Any]] | str, values: Mapping[str, str], 
 
 
 def file_rows(rows: RowSet, name: str, content: bytes, columns: Collection[str]) -> Table:
-    try:
+    with _reading(name):
         return read_file(content, name, rows.format, rows.csv or {}, columns)
+
+
+class FileBatches:
+    """A file's rows. Those of CSV and TSV are never all in memory at once."""
+
+    def __init__(self, rows: RowSet, name: str, content: bytes, columns: Collection[str]) -> None:
+        self._name = name
+        with _reading(name):
+            self._opened = open_file(content, name, rows.format, rows.csv or {}, columns)
+
+    def __iter__(self) -> Iterator[Table]:
+        with _reading(self._name):
+            yield from [self._opened] if isinstance(self._opened, Table) else self._opened
+
+
+@contextlib.contextmanager
+def _reading(name: str) -> Iterator[None]:
+    try:
+        yield
     except InputError as error:
         raise RunError(error.within(name)) from None

@@ -2,12 +2,12 @@
 
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 from typing import Any
 
 from bintest.errors import InputError
-from bintest.rows.table import Table
+from bintest.rows.table import Row, Table
 from bintest.rows.values import MOMENTS, NUMBERS, READERS
 from bintest.text.numbers import number_key
 
@@ -28,13 +28,25 @@ class _Ambiguous(Exception):
     pass
 
 
-def respelled(table: Table, index: int, cells: Sequence[Any], kind: str, usual: Any = frozenset()) -> Sequence[Any]:
-    """The cells of one column in the usual spelling. Those in `usual` are known to have it."""
+def respelled(
+    table: Table,
+    index: int,
+    cells: Sequence[Any],
+    kind: str,
+    usual: Any = frozenset(),
+    known_mark: Callable[[], str] | None = None,
+) -> Sequence[Any]:
+    """The cells of one column in the usual spelling. Those in `usual` are known to have it.
+
+    If the table is one batch of several, `known_mark` gives the `decimal_mark` of them all.
+    """
     if not (kind in (*MOMENTS, "time") or (table.origin == "csv" and kind in (*NUMBERS, "uuid"))):
         return cells
     texts = set(cells) if table.origin == "csv" else {cell for cell in cells if isinstance(cell, str)}
     texts.discard(None)
-    mark = _decimal_mark(texts, table, kind) if kind in NUMBERS else _NO_HINT
+    mark = _NO_HINT
+    if kind in NUMBERS:
+        mark = known_mark() if known_mark else decimal_mark([texts], table.rows, table.delimiter, kind)
     changes, ambiguous = {}, {}
     for text in texts if mark in (",", _PROBABLY_COMMA) else texts - usual:
         try:
@@ -55,6 +67,11 @@ def may_group_by_points(texts: Sequence[str | None]) -> bool:
     return first is not None and all(text[-4:-3] == "." for text in (first, *itertools.islice(with_points, _SAMPLE)))
 
 
+def points_are_decimal(cells: Sequence[str | None], known_mark: Callable[[], str]) -> bool:
+    """For cells of nothing but digits and at most one point. Only before exactly three digits can that be in doubt."""
+    return not re.search(r"\.\d{3}\b", "\n".join(filter(None, cells))) or known_mark() in (".", _NO_HINT)
+
+
 def _respell(text: str, kind: str, mark: str) -> str:
     trimmed = text.strip()
     if kind in NUMBERS:
@@ -66,16 +83,22 @@ def _respell(text: str, kind: str, mark: str) -> str:
     return (None if kind == "uuid" else _moment(trimmed, kind)) or text
 
 
-def _decimal_mark(texts: set[str], table: Table, kind: str) -> str:
+def decimal_mark(parts: Iterable[Iterable[str | None]], rows: Iterable[Row], delimiter: str, kind: str) -> str:
     """The mark that the column, or else the file, clearly uses. Failing that, what the delimiter hints at."""
-    every, has_semicolons = "\n".join(texts), table.delimiter == ";"
-    marks = _clear_marks(every) if "," in every or "." in every else ""
-    if not marks and re.search(r"(?m)\d[.,]\d{3}\D*$", every):
-        cells = (cell for row in table.rows[:_SAMPLE] for cell in row if cell and re.fullmatch(_DECIMAL, cell))
-        marks = _clear_marks("\n".join(cells))
+    marks: set[str] = set()
+    has_commas = may_be_grouped = False
+    for lines in ("\n".join(filter(None, cells)) for cells in parts):
+        marks.update(_clear_marks(lines))
+        has_commas = has_commas or "," in lines
+        may_be_grouped = may_be_grouped or bool(re.search(r"(?m)\d[.,]\d{3}\D*$", lines))
+    if not marks and may_be_grouped:
+        cells = (
+            cell for row in itertools.islice(rows, _SAMPLE) for cell in row if cell and re.fullmatch(_DECIMAL, cell)
+        )
+        marks.update(_clear_marks("\n".join(cells)))
     if len(marks) == 1:
-        return marks
-    has_commas, uses_both = "," in every, bool(marks)
+        return marks.pop()
+    has_semicolons, uses_both = delimiter == ";", bool(marks)
     if not has_semicolons and not has_commas:
         return "."
     if not has_semicolons:
@@ -90,11 +113,14 @@ def _clear_marks(lines: str) -> str:
     """The marks that are, in some line, decimal beyond doubt."""
 
     def is_decimal(mark: str, other: str) -> bool:
+        groups = rf"(?:[{other}]\d{{3}}){{2}}"
+        if mark not in lines and not re.search(groups, lines):
+            return False
         shapes = (
             rf"[{mark}](?!\d{{3}}\D*$)\d+\D*$",
             rf"[{other}' ]\d{{3}}[{mark}]\d",
             rf"(?<!\d)0[{mark}]\d",
-            rf"(?:[{other}]\d{{3}}){{2}}",
+            groups,
         )
         return re.search(rf"(?m)^[^{mark}\n]*(?:{'|'.join(shapes)})", lines) is not None
 

@@ -1,7 +1,7 @@
 """A table of values, wherever it came from."""
 
-from collections.abc import Sequence
-from typing import Any, Literal
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, Literal, overload
 
 from bintest.errors import InputError
 from bintest.frozen import Frozen
@@ -20,6 +20,29 @@ Row = tuple[Any, ...]
 Origin = Literal["server_text", "dynamic", "csv", "tree"]
 
 
+class ByColumn(Sequence[Row]):
+    """Rows that are held as their columns, of which there is at least one."""
+
+    def __init__(self, columns: Sequence[Sequence[Any]]) -> None:
+        self.columns = columns
+
+    def __len__(self) -> int:
+        return len(self.columns[0])
+
+    def __iter__(self) -> Iterator[Row]:
+        return zip(*self.columns, strict=True)
+
+    @overload
+    def __getitem__(self, index: int) -> Row: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Row]: ...
+
+    def __getitem__(self, index: int | slice) -> Row | Sequence[Row]:
+        cells = tuple(column[index] for column in self.columns)
+        return ByColumn(cells) if isinstance(index, slice) else cells
+
+
 class Table(Frozen):
     columns: tuple[str, ...]
     rows: Sequence[Row]
@@ -30,15 +53,20 @@ class Table(Frozen):
     name: str = "rows"
     lines: Sequence[int] = ()
     delimiter: str = ","
+    # For one batch of a file: how many rows come before it.
+    rows_before: int = 0
     # For a tree: the mappings as they were written, which tell a NULL from a column that was left out.
     mappings: Sequence[dict[str, Any]] = ()
 
     def kind(self, index: int) -> str:
         return self.kinds[index] if self.kinds else ""
 
+    def column(self, index: int) -> Sequence[Any]:
+        return self.rows.columns[index] if isinstance(self.rows, ByColumn) else [row[index] for row in self.rows]
+
     def place(self, row: int, column: int) -> str:
         line = f":{self.lines[row]}" if self.lines and self.name != "rows" else ""
-        return f"{self.name}{line}: row {row + 1}, column '{self.columns[column]}'"
+        return f"{self.name}{line}: row {self.rows_before + row + 1}, column '{self.columns[column]}'"
 
     def named_like(self, columns: Sequence[str], owner: str) -> "Table":
         """Give the columns the names that they have in `columns`. A CSV header may differ in case and spacing."""
@@ -51,6 +79,19 @@ class Table(Frozen):
             if names.count(name) > 1:
                 raise InputError(f"{self.name} has the column '{name}' twice")
         return self.replace(columns=names)
+
+
+# The parts of a row set, of which there is at least one. They can be gone through more than once.
+Batches = Iterable[Table]
+
+
+def columns_of(rows: Sequence[Row]) -> Sequence[Sequence[Any]]:
+    return rows.columns if isinstance(rows, ByColumn) else list(zip(*rows, strict=True))
+
+
+def is_plain_text(cells: Sequence[Any]) -> bool:
+    """Whether each is NULL, or text that does not say what it is."""
+    return {*map(type, cells)} <= {str, type(None)}
 
 
 def folded(name: str) -> str:

@@ -28,6 +28,8 @@ class Sandbox:
         self.folder_values = {"SANDBOX_HOME": self.home, "SANDBOX_TMPDIR": self.tmp}
         self.family = Family(run_key, root)
         self.confinement: Confinement | None = None
+        # Programs that come first on the commands' PATH, each with its rank.
+        self.lent: dict[str, int] = {}
         self._serials = itertools.count(1)
         if unused:
             os.rename(unused.root, root)
@@ -57,6 +59,17 @@ class Sandbox:
         folder = f"{self.root}/{purpose}-{next(self._serials)}"
         make_folders(folder)
         return folder
+
+    def lend_program(self, name: str, path: str, rank: int) -> None:
+        """Of two with one name, the higher rank stays."""
+        if rank > self.lent.get(name, 0) and ":" not in self.root:
+            make_folders(f"{self.root}/bin")
+            remove_tree(f"{self.root}/bin/{name}")
+            os.symlink(path, f"{self.root}/bin/{name}")
+            self.lent[name] = rank
+
+    def search_path(self, usual: str) -> str:
+        return f"{self.root}/bin:{usual}" if self.lent else usual
 
     def start_from(self, template: "Sandbox") -> None:
         """Copy a template. A link into it would let one copy alter the rest, so it is turned to this one."""

@@ -7,6 +7,7 @@ marker that can be locked has a dead owner, whatever became of its pid.
 import contextlib
 import fcntl
 import os
+from collections.abc import Iterator
 
 from bintest.errors import RunError, describe
 from bintest.sandbox.processes.family import end_run
@@ -21,6 +22,22 @@ def temporary_folder() -> str:
     """Its real path, so that `pwd` in a sandbox equals ${SANDBOX}."""
     given = os.environ.get("TMPDIR", "")
     return os.path.realpath(given if os.path.isdir(given) else "/tmp")
+
+
+def cache_folder() -> str:
+    return os.path.abspath(f"{os.environ.get('XDG_CACHE_HOME') or os.path.expanduser('~/.cache')}/bintest")
+
+
+@contextlib.contextmanager
+def staging_in(parent: str) -> Iterator[str]:
+    """A folder in which to make something, before it is renamed into `parent` whole."""
+    os.makedirs(parent, 0o700, exist_ok=True)
+    sweep(parent)
+    staging = RunFolder(parent)
+    try:
+        yield staging.path
+    finally:
+        staging.remove()
 
 
 def shared_memory_prefix(key: int) -> str:

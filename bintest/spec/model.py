@@ -52,11 +52,16 @@ class Action(Frozen):
     database: str | None = None
     command: Command | None = None
     rows: RowSet | None = None
+    # For a `load` that is a list: an action for each item.
+    parts: tuple["Action", ...] = ()
+
+    @property
+    def row_sets(self) -> list[RowSet]:
+        return [each.rows for each in (self, *self.parts) if each.rows]
 
     @property
     def databases(self) -> list[str]:
-        query = self.rows.query if self.rows else None
-        return list(filter(None, (self.database, query.database if query else None)))
+        return list(filter(None, (self.database, *(rows.query.database for rows in self.row_sets if rows.query))))
 
 
 class Eventually(Frozen):
@@ -114,6 +119,10 @@ class Database(Frozen):
     isolation: str = "none"
     template: str | None = None
     init: tuple[Action, ...] = ()
+    version: int | str | None = None
+    extensions: tuple[str, ...] = ()
+    # By their names in lower case.
+    settings: Mapping[str, str] = EMPTY
 
     @property
     def driver(self) -> str:
@@ -122,6 +131,10 @@ class Database(Frozen):
     @property
     def is_isolated(self) -> bool:
         return self.url is None or self.isolation != "none"
+
+    @property
+    def is_reset(self) -> bool:
+        return self.isolation in ("per_file", "per_test")
 
     def named(self, values: Mapping[str, str]) -> dict[str, str]:
         """A driver's values under the names that commands know them by."""

@@ -7,6 +7,7 @@ from bintest.errors import InputError
 
 Data = bytes | bytearray
 
+_PIECE = 1 << 20
 # UTF-32 comes first because its little-endian mark starts like that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -40,13 +41,23 @@ def detect_encoding(data: bytes) -> tuple[bytes, str]:
         even, odd = data[0:200:2].count(0), data[1:200:2].count(0)
         if max(even, odd) > len(data[:200]) // 6 and min(even, odd) * 4 <= max(even, odd):
             return b"", "utf-16-le" if odd > even else "utf-16-be"
-    try:
-        data.decode()
-    except UnicodeDecodeError as error:
+    if (invalid := first_invalid_byte(data)) is not None:
         from bintest.text.code_pages import only_code_page
 
-        return b"", only_code_page(data, error.start)
+        return b"", only_code_page(data, invalid)
     return b"", "utf-8"
+
+
+def first_invalid_byte(data: bytes) -> int | None:
+    """The place of the first that is not UTF-8. A large file is never decoded whole for that."""
+    start = len(data) if data.isascii() else 0
+    while start < len(data):
+        end = start + _PIECE
+        try:
+            start += codecs.utf_8_decode(data[start:end], None, end >= len(data))[1]
+        except UnicodeDecodeError as error:
+            return start + error.start
+    return None
 
 
 def decode(data: bytes, encoding: str | None = None) -> str:

@@ -6,7 +6,8 @@ import subprocess
 import pytest
 from project import is_alive, until
 
-from bintest.database.postgres.binaries import mirror, wheel_folder
+from bintest.database.postgres.installations import wheel_folder
+from bintest.database.postgres.provided.mirror import mirror
 
 PRIVATE = 'databases: {default: {driver: postgres, url: "${PG_URL}", isolation: ISOLATION}}\n'
 WAITING = """

@@ -70,3 +70,13 @@ SEQUENCES = """
     FROM uses JOIN targets ON targets.oid = owner JOIN pg_sequence ON seqrelid = sequence
       JOIN pg_attribute ON (attrelid, attnum) = (owner, place)
     WHERE seqincrement > 0 AND atttypid::regtype::text IN ('smallint', 'integer', 'bigint', 'numeric')"""
+HAS_SCHEMA = "SELECT 1 FROM pg_namespace WHERE nspname = $1"
+# The foreign keys that cannot be deferred, and that lead from one of these tables to a later one.
+FORWARD_KEYS = """
+    WITH listed (oid, place) AS (
+        SELECT name::regclass::oid, place FROM json_array_elements_text($1) WITH ORDINALITY AS t (name, place))
+    SELECT DISTINCT conrelid::regclass::text, quote_ident(conname)
+    FROM pg_constraint JOIN listed child ON child.oid = conrelid JOIN listed parent ON parent.oid = confrelid
+      JOIN pg_class c ON c.oid = conrelid
+    WHERE contype = 'f' AND NOT condeferrable AND conparentid = 0 AND child.place < parent.place
+      AND pg_has_role(relowner, 'USAGE')"""

@@ -4,20 +4,23 @@ Values stay the server's own text: nothing is lost to a Python type, and `%` and
 """
 
 import contextlib
+import re
 import select
+import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import psycopg
 from psycopg import pq
 from psycopg.adapt import Transformer
 
-from bintest import limits
-from bintest.database.driver import Rejected, query_timed_out, too_many_rows
+from bintest.database.driver import Rejected, query_timed_out
 from bintest.database.postgres.address import conninfo_of, effective_options, host_variables, one_line
+from bintest.database.postgres.courtesy import watch
 from bintest.errors import Interrupted, RunError, TimedOut
 from bintest.frozen import Frozen
+from bintest.rows.spool import ResultRows
 from bintest.rows.table import Row
 from bintest.sandbox.processes.interrupts import Patience
 from bintest.text.decoding import to_bytes, to_text
@@ -25,13 +28,17 @@ from bintest.text.display import seconds
 
 _TEXT = 25
 _CHUNK_ROWS = 20_000
+_COPY_BYTES = 1 << 18
 _HAS_ROWS = (pq.ExecStatus.TUPLES_OK, pq.ExecStatus.TUPLES_CHUNK, pq.ExecStatus.SINGLE_TUPLE)
 # Lost connections, exhausted resources, shutdowns and broken files say nothing about the statement.
 _TROUBLE = ("08", "53", "57P", "58", "XX")
 _IN_A_TRANSACTION = ("25001", "2D000")
 
+# For COPY FROM STDIN, the data. For COPY TO STDOUT, what takes each block of it, with the number of its rows.
+Copy = Iterable[str] | Callable[[bytes, int], None]
 
-class _NotConnected(RunError):
+
+class NotConnected(RunError):
     pass
 
 
@@ -45,9 +52,15 @@ class Connection:
     """To the provided server, `is_provided`, none of the host's libpq variables apply."""
 
     def __init__(self, options: Mapping[str, str], patience: Patience, is_provided: bool = False) -> None:
+        self.is_provided = is_provided
+        self.is_local = True
+        # Whether the spec's own SQL has run on it, and whether that is known to have left something in the session.
+        self.has_served_spec = self.has_state = False
+        self._is_closed = threading.Event()
+        self._prepared: dict[str, bytes] = {}
         *earlier, last = [(options, patience)] if is_provided else _attempts(options, patience)
         for attempt in earlier:
-            with contextlib.suppress(_NotConnected):
+            with contextlib.suppress(NotConnected):
                 self._open(*attempt, is_provided)
                 return
         self._open(*last, is_provided)
@@ -63,11 +76,24 @@ class Connection:
         try:
             _complete(self.raw, poll, patience)
             if self.raw.status != pq.ConnStatus.OK:
-                raise _NotConnected(f"cannot connect: {one_line(to_text(self.raw.error_message))}")
+                raise NotConnected(f"cannot connect: {one_line(to_text(self.raw.error_message))}")
             self.raw.nonblocking = 1
+            self.is_local = re.match(rb"$|127\.|::1$", self.raw.hostaddr) is not None
         except BaseException:
-            self.close()
+            self.raw.finish()
             raise
+
+    @property
+    def server_version(self) -> str:
+        return to_text(self.raw.parameter_status(b"server_version") or b"").partition(" ")[0]
+
+    @property
+    def major(self) -> int:
+        return self.raw.server_version // 10_000
+
+    def leave_when_in_the_way(self, lock: threading.RLock) -> None:
+        """From now on it is used, and closed, only under the lock."""
+        threading.Thread(target=watch, args=(self, lock, self._is_closed), daemon=True).start()
 
     @property
     def in_transaction(self) -> bool:
@@ -94,17 +120,25 @@ class Connection:
         patience: Patience,
         values: Sequence[str | None] = (),
         types: Sequence[int] | None = None,
-        data: str | None = None,
+        copy: Copy | None = None,
+        is_repeated: bool = False,
     ) -> Result:
-        """One statement. A value without a type is read as a quoted literal would be. `data` is for COPY."""
+        """One statement. A value without a type is read as a quoted literal would be.
+
+        One that `is_repeated` is prepared at its first use.
+        """
         if "\0" in text or any(value and "\0" in value for value in values):
             raise RunError("PostgreSQL takes no NUL character in SQL or in a parameter")
         deadline = patience.deadline()
         try:
-            self.raw.send_query_params(to_bytes(text), [v if v is None else to_bytes(v) for v in values], types)
+            sent = [value if value is None else to_bytes(value) for value in values]
+            if is_repeated:
+                self.raw.send_query_prepared(self._name_of(text, patience, deadline), sent)
+            else:
+                self.raw.send_query_params(to_bytes(text), sent, types)
             with contextlib.suppress(psycopg.NotSupportedError):
                 self.raw.set_chunked_rows_mode(_CHUNK_ROWS)
-            return self._collect(patience, deadline, data)
+            return self._collect(patience, deadline, copy)
         except psycopg.Error as error:
             self.close()
             raise RunError(f"the connection was lost: {one_line(str(error))}") from None
@@ -117,32 +151,41 @@ class Connection:
         return to_text(pq.Escaping(self.raw).escape_literal(to_bytes(text)))
 
     def close(self) -> None:
+        self._is_closed.set()
         self.raw.finish()
 
-    def _collect(self, patience: Patience, deadline: float, data: str | None) -> Result:
-        rows: list[Row] = []
+    def _name_of(self, text: str, patience: Patience, deadline: float) -> bytes:
+        if text not in self._prepared:
+            name = b"s%d" % len(self._prepared)
+            self.raw.send_prepare(name, to_bytes(text))
+            self._collect(patience, deadline, None)
+            self._prepared[text] = name
+        return self._prepared[text]
+
+    def _collect(self, patience: Patience, deadline: float, copy: Copy | None) -> Result:
+        rows = ResultRows()
         result, failure = Result(), None
         while part := self._next_part(patience, deadline):
             if part.status in _HAS_ROWS:
                 reader = Transformer()
                 reader.set_pgresult(part, set_loaders=False)
                 reader.set_loader_types([_TEXT] * part.nfields, pq.Format.TEXT)
-                rows += reader.load_rows(0, part.ntuples, tuple)
+                rows.add(reader.load_rows(0, part.ntuples, tuple))
                 fields = range(part.nfields)
                 columns = tuple(to_text(part.fname(index) or b"") for index in fields)
-                result = Result(columns=columns, types=tuple(map(part.ftype, fields)), rows=rows)
-                if len(rows) > limits.RESULT_ROWS:
-                    raise too_many_rows()
+                result = Result(columns=columns, types=tuple(map(part.ftype, fields)))
                 self._wait(patience, deadline, None)
             elif part.status == pq.ExecStatus.COPY_IN:
-                self._copy_in(to_bytes(data or ""), patience, deadline)
+                deadline = self._copy_in(copy if isinstance(copy, Iterable) else (), patience)
+            elif part.status == pq.ExecStatus.COPY_OUT and callable(copy):
+                deadline = self._copy_out(copy, patience)
             elif part.status in (pq.ExecStatus.COPY_OUT, pq.ExecStatus.COPY_BOTH):
                 raise RunError("COPY TO STDOUT has nowhere to go here; use SELECT, or psql in 'run'")
             elif part.status == pq.ExecStatus.FATAL_ERROR:
                 failure = failure or _failure(part)
         if failure:
             raise failure
-        return result
+        return result.replace(rows=rows.all())
 
     def _flush(self, patience: Patience, deadline: float) -> None:
         while self.raw.flush():
@@ -156,13 +199,39 @@ class Connection:
             self.raw.consume_input()
         return self.raw.get_result()
 
-    def _copy_in(self, data: bytes, patience: Patience, deadline: float) -> None:
-        for start in range(0, len(data), 1 << 17):
-            while not self.raw.put_copy_data(data[start : start + (1 << 17)]):
-                self._wait(patience, deadline, select.POLLOUT)
-            self._flush(patience, deadline)
+    def _copy_in(self, texts: Iterable[str], patience: Patience) -> float:
+        """Both ways, the timeout is for a wait with no progress. Gives the new deadline."""
+        try:
+            for data in map(to_bytes, texts):
+                for start in range(0, len(data), _COPY_BYTES):
+                    deadline = patience.deadline()
+                    self._wait(patience, deadline, None)
+                    while not self.raw.put_copy_data(data[start : start + _COPY_BYTES]):
+                        self._wait(patience, deadline, select.POLLOUT)
+                    self._flush(patience, deadline)
+        except BaseException:
+            with contextlib.suppress(psycopg.Error):
+                self.raw.put_copy_end(b"bintest gave up")
+            raise
+        deadline = patience.deadline()
         while not self.raw.put_copy_end():
             self._wait(patience, deadline, select.POLLOUT)
+        return deadline
+
+    def _copy_out(self, take: Callable[[bytes, int], None], patience: Patience) -> float:
+        block, next_row = bytearray(), self.raw.get_copy_data
+        while True:
+            size, row = next_row(1)
+            while size > 0:
+                block += row
+                size, row = next_row(1)
+            if block and (size < 0 or len(block) > _COPY_BYTES):
+                take(bytes(block), block.count(b"\n"))
+                block.clear()
+            if size < 0:
+                return patience.deadline()
+            self._wait(patience, patience.deadline(), select.POLLIN)
+            self.raw.consume_input()
 
     def _wait(self, patience: Patience, deadline: float, events: int | None) -> None:
         """With no events, only check the time: a server that never pauses would otherwise have no limit."""
@@ -214,7 +283,7 @@ def _complete(connection: Any, poll: Any, patience: Patience) -> None:
     ):
         events = select.POLLIN if state == pq.PollingStatus.READING else select.POLLOUT
         if not patience.wait(deadline, connection.socket, events):
-            raise _NotConnected(f"cannot connect: the server did not answer within {seconds(patience.timeout)}")
+            raise NotConnected(f"cannot connect: the server did not answer within {seconds(patience.timeout)}")
         state = poll()
 
 

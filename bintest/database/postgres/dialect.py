@@ -8,6 +8,7 @@ from typing import Any
 from bintest.database.dialect import Dialect
 from bintest.database.postgres import clock
 from bintest.database.sql_text import line_end, tokens_of
+from bintest.rows.usual import all_match
 from bintest.rows.values import ARRAY_OF, MOMENTS, READERS, as_json_text
 
 _ESCAPE_STRING = r"[eE]'(?:[^'\\]|\\.|'')*+'?"
@@ -56,7 +57,7 @@ class PostgresDialect(Dialect):
         return _TYPES.get(element, "text") + ("[]" if element != kind else "")
 
     def cells_to_load(self, cells: Sequence[Any], kind: str, origin: str) -> Sequence[Any]:
-        if kind == "timestamp":
+        if kind == "timestamp" and not (origin == "csv" and all_match(r"[-\d]{10}(?:[T ][\d:.]++)?", cells)):
             # The server would drop a zone, where a comparison takes the time to UTC.
             return [(READERS[kind](cell) or cell) if isinstance(cell, str) else cell for cell in cells]
         return list(map(as_json_text, cells)) if (kind, origin) == ("json", "tree") else cells

@@ -1,18 +1,22 @@
 """The PostgreSQL driver."""
 
+import contextlib
 import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
 from bintest.database.dialect import quote_name
 from bintest.database.driver import Driver, Params, Rejected
-from bintest.database.postgres import catalog
-from bintest.database.postgres.connection import Connection, Result
+from bintest.database.postgres import catalog, inserting
+from bintest.database.postgres.administration import id_of
+from bintest.database.postgres.connection import Connection, NotConnected, Result
+from bintest.database.postgres.courtesy import can_leave, note_statement
 from bintest.database.postgres.dialect import PostgresDialect
-from bintest.database.postgres.values import KINDS, copy_data, parameter_text, parameter_type, values_list
+from bintest.database.postgres.values import KINDS, CopyLines, parameter_text, parameter_type
 from bintest.database.sql_text import Statement, bind
-from bintest.errors import RunError
+from bintest.errors import Missing, RunError
 from bintest.rows.changes import TableState
+from bintest.rows.spool import Spool, StoredRows
 from bintest.rows.table import Row, Table
 from bintest.rows.values import ARRAY_OF
 from bintest.sandbox.processes.interrupts import Patience
@@ -30,6 +34,8 @@ _PRINTING = {
     "extra_float_digits": "1",
     "xmlbinary": "base64",
     "quote_all_identifiers": "off",
+    # Or else a large table is read from wherever another scan left off.
+    "synchronize_seqscans": "off",
     **dict.fromkeys(("lc_monetary", "lc_numeric", "lc_time"), "C"),
 }
 _SQL_NAME = r'(?:"[^"]*"|[^\s"])+'
@@ -70,7 +76,7 @@ class Postgres(Driver):
                         raise
             self._release(commits=True)
         finally:
-            self._disconnect()
+            self.disconnect()
             self._connection = shared
 
     def has_written(self) -> bool:
@@ -96,7 +102,7 @@ class Postgres(Driver):
 
     def states(self) -> dict[str, TableState]:
         no_rows = Table(columns=(), rows=[], origin="server_text")
-        tables = self._ask(catalog.STATES).rows
+        tables, spool = self._ask(catalog.STATES).rows, Spool()
         if hidden := [name for name, *_, has_policy in tables if has_policy == "t"]:
             raise RunError(
                 f"row-level security may hide rows of {listed(hidden)} from this role, so a change could go unseen; "
@@ -106,34 +112,45 @@ class Postgres(Driver):
             name: TableState(
                 definition=tuple(json.loads(definition)),
                 primary_key=tuple(json.loads(key)),
-                content=self._as_table(self._ask(f"SELECT * FROM {source}")) if source else no_rows,
+                content=self._stored(source, spool) if source else no_rows,
             )
             for name, source, definition, key, _ in tables
         }
 
-    def insert(self, table: str, columns: Sequence[str], kinds: Sequence[str], rows: Sequence[Row]) -> None:
-        self._begin()
-        # A time without a zone is in UTC, as it is in expected rows.
-        self._ask("SET LOCAL TimeZone = 'UTC'")
-        names = ", ".join(map(quote_name, columns))
-        if not columns:
-            self._ask(f"INSERT INTO {table} SELECT FROM generate_series(1, {len(rows)})")
-        elif self._ask(catalog.REFUSES_COPY, table).rows[0][0] == "t":
-            self._ask(
-                f"INSERT INTO {table} ({names}) OVERRIDING SYSTEM VALUE {values_list(rows, kinds, self._open.literal)}"
-            )
-        else:
-            self._open.run(f"COPY {table} ({names}) FROM STDIN", self.patience, data=copy_data(rows, kinds))
-        # The program's next insert must not be given an id that was loaded.
-        for sequence, owner, column, limit, is_direct in self._ask(catalog.SEQUENCES, table).rows:
-            if column in columns or is_direct == "f":
-                highest = (
-                    f"(SELECT max({quote_name(column)})::bigint FROM {owner} WHERE {quote_name(column)} <= {limit})"
-                )
-                self._ask(f"SELECT setval($1, {highest}) FROM {sequence} WHERE last_value <= {highest}", sequence)
+    def insert(
+        self, table: str, columns: Sequence[str], kinds: Sequence[str], batches: Iterable[Sequence[Row]]
+    ) -> None:
+        inserting.insert(self._open, self.patience, table, columns, kinds, batches)
+
+    def room_for_table(self, name: str) -> str:
+        schema, _, table = name.partition(".")
+        if "." not in name.strip("."):
+            return self.quote_table(name)
+        present = [each for each in (schema, schema.lower()) if self._ask(catalog.HAS_SCHEMA, each).rows]
+        if not present:
+            self._ask(f"CREATE SCHEMA {quote_name(schema)}")
+        return self.quote_table(f"{next(iter(present), schema)}.{table}")
+
+    def deferring(self, tables: Sequence[str]) -> contextlib.AbstractContextManager[None]:
+        present = [quoted for name in tables if (quoted := self.find_table(name))]
+        return inserting.deferring(self._open, self.patience, present)
+
+    def step_aside(self, patience: Patience) -> None:
+        if self._connection and self._lock.acquire(blocking=False):
+            try:
+                if self._connection and can_leave(self._connection, patience):
+                    self.disconnect()
+            finally:
+                self._lock.release()
+
+    def disconnect(self) -> None:
+        with self._lock:
+            if self._connection:
+                self._connection.close()
+                self._connection = None
 
     def close(self, keep_in: str | None) -> None:
-        self._disconnect()
+        self.disconnect()
 
     @property
     def _open(self) -> Connection:
@@ -143,8 +160,26 @@ class Postgres(Driver):
     def _connect(self, creates: bool) -> None:
         if self._connection is None or not self._connection.is_alive(self.patience):
             self._connection = None
-            self._connection = self._new_connection(self.patience.replace(timeout=max(self.patience.timeout, 3)))
+            patience = self.patience.replace(timeout=max(self.patience.timeout, 3))
+            try:
+                self._connection = self._new_connection(patience)
+            except NotConnected as error:
+                raise Missing(str(error)) if self._is_missing(error, patience) else error from None
+            self._connection.leave_when_in_the_way(self._lock)
         self._connection.use_iso_dates(self.patience)
+
+    def _is_missing(self, refusal: NotConnected, patience: Patience) -> bool:
+        """libpq gives no code for a refused connection, and the server's words depend on its language."""
+        name = self._options.get("dbname")
+        if not name or name not in str(refusal):
+            return False
+        if f'database "{name}" does not exist' in str(refusal):
+            return True
+        with contextlib.suppress(NotConnected):
+            neutral = Connection({**self._options, "dbname": "postgres"}, patience, self._is_provided)
+            with contextlib.closing(neutral):
+                return id_of(neutral, name, patience) is None
+        return False
 
     def _new_connection(self, patience: Patience) -> Connection:
         """It prints values the same way on every server, unless the url asks for another."""
@@ -159,11 +194,6 @@ class Postgres(Driver):
             connection.close()
             raise
         return connection
-
-    def _disconnect(self) -> None:
-        if self._connection:
-            self._connection.close()
-            self._connection = None
 
     def _present_roles(self, written: str) -> str:
         """A policy for roles that this server lacks stays in place, and applies to nobody."""
@@ -182,6 +212,7 @@ class Postgres(Driver):
         return self._open.run(text, self.patience, values)
 
     def _run(self, statement: Statement, params: Params, is_typed: bool) -> Table:
+        note_statement(self._open, statement.text)
         values = []
 
         def placeholder(name: str) -> str:
@@ -196,7 +227,7 @@ class Postgres(Driver):
         if may_retry and self._tentative_depth:
             self._ask("SAVEPOINT bintest_types")
         try:
-            return self._as_table(self._open.run(text, self.patience, texts, data=statement.data))
+            return self._as_table(self._open.run(text, self.patience, texts, copy=[statement.data or ""]))
         except Rejected as error:
             # These errors come from the parser, so the statement has not run.
             if not may_retry or error.code not in _TYPE_UNCLEAR:
@@ -204,6 +235,12 @@ class Postgres(Driver):
         if self._tentative_depth:
             self._ask("ROLLBACK TO bintest_types")
         return self._as_table(self._open.run(text, self.patience, texts, list(map(parameter_type, values))))
+
+    def _stored(self, source: str, spool: Spool) -> Table:
+        table = self._as_table(self._ask(f"SELECT * FROM {source} LIMIT 0"))
+        rows = StoredRows(spool, CopyLines(bool(table.columns)))
+        self._open.run(f"COPY (SELECT * FROM {source}) TO STDOUT", self.patience, copy=rows.add)
+        return table.replace(rows=rows)
 
     def _as_table(self, result: Result) -> Table:
         kinds = tuple(KINDS.get(oid) or self._kind_from_catalog(oid) for oid in result.types)

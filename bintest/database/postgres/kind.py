@@ -1,11 +1,12 @@
 """PostgreSQL, as the registry has it. What imports psycopg is imported only where it is needed."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from bintest.database.kind import ABSENT, Kind
 from bintest.database.original import Original
+from bintest.database.postgres.settings import RESERVED
 from bintest.database.seed import Seed, SeedRequest
 from bintest.spec.model import Database
 from bintest.text.masking import mask_urls
@@ -37,7 +38,8 @@ class PostgresKind(Kind):
     locator = "PGDATABASE"
     dead_ends = _DEAD_ENDS
     variable_noun = "a libpq variable"
-    takes_template = True
+    takes_template = takes_extensions = provides_a_server = True
+    reserved_settings = RESERVED
     read_only_refusal = rb"read.only|startup parameter"
     binary_header = b"PGDMP"
 
@@ -48,16 +50,24 @@ class PostgresKind(Kind):
 
     def make(self, definition: Database, url: str | None, start: "Driver | None", site: "Site") -> "Driver":
         if url is None:
-            from bintest.database.postgres.provided import provided_cluster
+            from bintest.database.postgres.provided.lease import lease_for
 
-            cluster, options = provided_cluster(site)
-        else:
-            from bintest.database.postgres.joined import joined_cluster
+            # psycopg is imported while the server starts, so what needs it comes after.
+            (lease := lease_for(definition, site)).open(site)
+            from bintest.database.postgres.provided.database import provide
 
-            cluster, options = joined_cluster(url, definition.template, site)
-        from bintest.database.postgres.made import make_on
+            return provide(lease, definition, start, site)
+        from bintest.database.postgres.cloned import clone_on
+        from bintest.database.postgres.joined import joined_cluster
 
-        return make_on(cluster, options, definition, start, site)
+        return clone_on(*joined_cluster(url, definition.template, site), definition, start, site)
+
+    def start_for(self, definition: Database, site: "Site", initialise: "Callable[[Hashable], Driver]") -> "Driver":
+        if definition.url is not None:
+            return initialise(None)
+        from bintest.database.postgres.provided.lease import lease_for
+
+        return lease_for(definition, site).start_of(definition, initialise)
 
     def database_in(self, url: str) -> str | None:
         return _options_of(url).get("dbname")

@@ -1,11 +1,14 @@
-"""PostgreSQL's types as kinds, and cells as the text that COPY reads."""
+"""PostgreSQL's types as kinds, and cells as the text that COPY reads and writes."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from bintest.errors import InputError
-from bintest.rows.table import Row, cell_text
+from bintest.rows.spool import Encoding
+from bintest.rows.table import Row, cell_text, columns_of, is_plain_text
 from bintest.rows.values import ARRAY_OF, NUMBERS, READERS
+from bintest.text.decoding import to_text
 from bintest.text.json_tree import format_json, parse_json
 from bintest.text.numbers import number_key
 from bintest.text.scalars import Bare, is_null
@@ -28,6 +31,26 @@ KINDS = {
     2950: "uuid",
 }
 _COPY_ESCAPES = str.maketrans({"\\": "\\\\", "\t": "\\t", "\n": "\\n", "\r": "\\r"})
+_ESCAPED = {"b": "\b", "f": "\f", "n": "\n", "r": "\r", "t": "\t", "v": "\v"}
+_WITHOUT_DIGITS = str.maketrans("", "", "-0123456789")
+
+
+class CopyLines(Encoding):
+    """Rows as COPY writes them."""
+
+    def __init__(self, has_columns: bool) -> None:
+        self._has_columns = has_columns
+
+    def entries(self, block: bytes) -> list[bytes]:
+        return block.split(b"\n")[:-1]
+
+    def row(self, entry: bytes) -> Row:
+        cells = to_text(entry).split("\t") if self._has_columns else []
+        return tuple(map(_unescaped, cells) if b"\\" in entry else cells)
+
+
+def _unescaped(cell: str) -> str | None:
+    return None if cell == "\\N" else re.sub(r"(?s)\\(.)", lambda found: _ESCAPED.get(found[1], found[1]), cell)
 
 
 def parameter_text(value: Any) -> str | None:
@@ -52,7 +75,7 @@ def parameter_type(value: Any) -> int:
 
 
 def copy_data(rows: Sequence[Row], kinds: Sequence[str]) -> str:
-    return "".join("\t".join(map(_copy_cell, row, kinds)) + "\n" for row in rows)
+    return "\n".join(map("\t".join, zip(*map(_copy_column, columns_of(rows), kinds), strict=True))) + "\n"
 
 
 def values_list(rows: Sequence[Row], kinds: Sequence[str], literal: Callable[[str], str]) -> str:
@@ -61,11 +84,25 @@ def values_list(rows: Sequence[Row], kinds: Sequence[str], literal: Callable[[st
             raise InputError("PostgreSQL takes no NUL character in a value")
         return "NULL" if cell is None else literal(text)
 
-    return "VALUES " + ", ".join(f"({', '.join(map(value, row, kinds))})" for row in rows)
+    return ", ".join(f"({', '.join(map(value, row, kinds))})" for row in rows)
 
 
-def _copy_cell(cell: Any, kind: str) -> str:
-    return "\\N" if cell is None else _input_text(cell, kind).translate(_COPY_ESCAPES)
+def _copy_column(cells: Sequence[Any], kind: str) -> Sequence[str]:
+    if not (is_plain_text(cells) and _are_input_texts(cells, kind)):
+        cells = [None if cell is None else _input_text(cell, kind) for cell in cells]
+    joined = "".join(filter(None, cells))
+    if any(special in joined for special in "\\\t\n\r"):
+        cells = [cell and cell.translate(_COPY_ESCAPES) for cell in cells]
+    return ["\\N" if cell is None else cell for cell in cells] if None in cells else cells
+
+
+def _are_input_texts(cells: Sequence[str | None], kind: str) -> bool:
+    """Whether `_input_text` would change nothing that matters, as with most columns of a CSV file."""
+    if kind == "json":
+        return all(cell is None or cell.startswith(("{", "[")) for cell in cells)
+    if kind in NUMBERS:
+        return not "".join(filter(None, cells)).translate(_WITHOUT_DIGITS).strip("." if kind == "number" else "")
+    return kind != "bytes" and not kind.startswith(ARRAY_OF)
 
 
 def _input_text(cell: Any, kind: str) -> str:

@@ -1,7 +1,7 @@
 """SQLite's SQL."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from datetime import datetime
 from sqlite3 import complete_statement
 
@@ -9,8 +9,7 @@ from bintest.database.dialect import Dialect
 from bintest.database.inference import NUMBER_KINDS, cell_kind
 from bintest.database.sql_text import tokens_of
 from bintest.database.sqlite import clock
-from bintest.rows.table import Table, cell_text
-from bintest.text.numbers import number_key
+from bintest.rows.table import Batches, Table, cell_text
 
 _TYPES = {
     "boolean": "BOOLEAN",
@@ -49,24 +48,53 @@ class SqliteDialect(Dialect):
     def column_type(self, kind: str) -> str:
         return _TYPES.get(kind, "TEXT")
 
-    def storable_kind(self, kind: str, table: Table, index: int, warn: Callable[[str], None]) -> str:
+    def storable_kind(self, kind: str, batches: Batches, index: int, warn: Callable[[str], None]) -> str:
         """SQLite calculates with any text, and keeps no trailing zero, so a wrong type would go unnoticed there."""
-        if kind != "number" and not (kind == "text" and table.origin == "csv"):
-            return kind
-        texts = {text for row in table.rows if (text := cell_text(row[index])) is not None}
         if kind == "number":
-            decimals = [text for text in texts if re.fullmatch(r"-?\d+\.\d+", text)]
-            return "text" if len(set(map(number_key, decimals))) < len(decimals) else kind
+            return "text" if _would_merge(batches, index) else kind
+        return _kind_of_texts(batches, index, warn) if kind == "text" else kind
+
+
+def _texts(batch: Table, index: int) -> set[str]:
+    cells = batch.column(index)
+    return {text for text in (cells if batch.origin == "csv" else map(cell_text, cells)) if text is not None}
+
+
+def _would_merge(batches: Batches, index: int) -> bool:
+    """Whether one number is spelled in two ways, as 1.1 and 1.10. At least one of the two ends in a zero."""
+
+    def decimals(pattern: str) -> Iterator[str]:
+        for batch in batches:
+            yield from re.findall(rf"(?m)^-?\d+\.{pattern}$", "\n".join(_texts(batch, index)))
+
+    padded: dict[str, str] = {}
+    for text in decimals(r"\d*0"):
+        if padded.setdefault(_shortest(text), text) != text:
+            return True
+    return bool(padded) and any(_shortest(text) in padded for text in decimals(r"\d*[1-9]"))
+
+
+def _shortest(decimal: str) -> str:
+    digits = decimal.lstrip("-").strip("0")
+    return "-" * (decimal.startswith("-") and digits != ".") + digits
+
+
+def _kind_of_texts(batches: Batches, index: int, warn: Callable[[str], None]) -> str:
+    """A CSV column of text may be one of numbers with thousands separators."""
+    example, has_decimals, are_grouped = None, False, True
+    for batch in batches:
+        texts = _texts(batch, index) if batch.origin == "csv" else {""}
         if not all(re.fullmatch(r"[-\d.,'’\s$€£¥]+", text) for text in texts):
-            return kind
-        others = [text for text in texts if cell_kind(text, table) not in NUMBER_KINDS]
-        if not others or not all(re.fullmatch(f"{_GROUPED}|{_WITH_CURRENCY}", text) for text in others):
-            return kind
-        has_decimals = any(re.search(r"\.\d|,(?!\d{3}\b)\d", text) for text in texts)
-        if has_decimals and all(re.fullmatch(_GROUPED, text) for text in others):
-            return "number"
-        column = table.columns[index]
-        warn(
-            f"the column '{column}' is loaded as text, since {min(others)} may be no number; give its type in 'columns'"
-        )
-        return kind
+            return "text"
+        others = [text for text in texts if cell_kind(text, batch) not in NUMBER_KINDS]
+        if not all(re.fullmatch(f"{_GROUPED}|{_WITH_CURRENCY}", text) for text in others):
+            return "text"
+        example = min(filter(None, [example, *others]), default=None)
+        has_decimals = has_decimals or any(re.search(r"\.\d|,(?!\d{3}\b)\d", text) for text in texts)
+        are_grouped = are_grouped and all(re.fullmatch(_GROUPED, text) for text in others)
+    if example and has_decimals and are_grouped:
+        return "number"
+    if example:
+        column = batch.columns[index]
+        warn(f"the column '{column}' is loaded as text, since {example} may be no number; give its type in 'columns'")
+    return "text"

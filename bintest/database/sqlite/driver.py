@@ -7,20 +7,21 @@ import sqlite3
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from bintest import limits
 from bintest.database.dialect import quote_name
-from bintest.database.driver import Params, Rejected, too_many_rows
+from bintest.database.driver import Params, Rejected
 from bintest.database.file_based.layout import Layout
 from bintest.database.sql_text import Statement, bind
 from bintest.database.sqlite.catalog import USERS_OWN, collations_assumed, table_states
 from bintest.database.sqlite.connection import SqliteConnection
 from bintest.database.sqlite.dialect import SqliteDialect
-from bintest.database.sqlite.values import kind_of, stored_value
+from bintest.database.sqlite.values import kind_of, stored_value, stored_values
 from bintest.errors import RunError
 from bintest.rows.changes import TableState
-from bintest.rows.table import Row, Table
+from bintest.rows.spool import Marshalled, ResultRows, Spool, StoredRows
+from bintest.rows.table import Row, Table, columns_of
 from bintest.sandbox.processes.interrupts import Patience
 
+_BATCH_ROWS = 5_000
 _WHOLE_TABLE = r'SELECT \* FROM "main"\."((?:[^"]|"")*)"'
 
 
@@ -87,21 +88,33 @@ class Sqlite(SqliteConnection):
         return [name for (name,) in self._rows(f"SELECT name FROM sqlite_master WHERE {USERS_OWN} ORDER BY 1")]
 
     def states(self) -> dict[str, TableState]:
+        spool, encoding = Spool(), Marshalled()
+
         def select(text: str) -> Table:
-            with self._statement() as connection, collations_assumed(connection, self._rows):
-                result = self._fetch(Statement(text=text), None, is_typed=False)
-            return result.replace(kinds=self._declared_kinds(text))
+            rows = StoredRows(spool, encoding)
+            with (
+                self._statement() as connection,
+                collations_assumed(connection, self._rows),
+                contextlib.closing(connection.execute(text)) as cursor,
+            ):
+                while batch := cursor.fetchmany(_BATCH_ROWS):
+                    rows.add(encoding.block(batch), len(batch))
+                    self._deadline = self.patience.deadline()
+                columns = tuple(column[0] for column in cursor.description)
+            return Table(columns=columns, rows=rows, origin="dynamic", kinds=self._declared_kinds(text))
 
         return table_states(self._rows, select)
 
-    def insert(self, table: str, columns: Sequence[str], kinds: Sequence[str], rows: Sequence[Row]) -> None:
+    def insert(
+        self, table: str, columns: Sequence[str], kinds: Sequence[str], batches: Iterable[Sequence[Row]]
+    ) -> None:
         values = f"({', '.join(map(quote_name, columns))}) VALUES ({', '.join('?' * len(columns))})"
-        with self._statement() as connection:
-            connection.execute("BEGIN")
-            # A row may refer to a later one.
-            connection.execute("PRAGMA defer_foreign_keys = ON")
-            bound = (tuple(map(stored_value, row, kinds)) for row in rows)
-            connection.executemany(f"INSERT INTO {table} {values if columns else 'DEFAULT VALUES'}", bound)
+        # A row may refer to a later one. This lasts until the transaction ends.
+        self._rows("PRAGMA defer_foreign_keys = ON")
+        for rows in batches:
+            with self._statement() as connection:
+                bound = zip(*map(stored_values, columns_of(rows), kinds), strict=True) if columns else rows
+                connection.executemany(f"INSERT INTO {table} {values if columns else 'DEFAULT VALUES'}", bound)
 
     def export(self, path: str, patience: Patience) -> None:
         self._copy_to(path, patience)
@@ -166,9 +179,10 @@ class Sqlite(SqliteConnection):
         with self._statement() as connection, contextlib.closing(connection.cursor()) as cursor:
             cursor.execute(statement.text, values)
             columns = tuple(column[0] for column in cursor.description or ())
-            rows = cursor.fetchmany(limits.RESULT_ROWS + 1)
-        if len(rows) > limits.RESULT_ROWS:
-            raise too_many_rows()
+            result = ResultRows()
+            while batch := cursor.fetchmany(_BATCH_ROWS):
+                result.add(batch)
+        rows = result.all()
         kinds = self._declared_kinds(statement.text) if is_typed and columns else ()
         return Table(columns=columns, rows=rows, origin="dynamic", kinds=kinds if len(kinds) == len(columns) else ())
 

@@ -1,10 +1,12 @@
 """SQLite's declared types and values."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 from bintest.errors import InputError
-from bintest.rows.table import cell_text
+from bintest.rows.table import cell_text, is_plain_text
+from bintest.rows.usual import all_match
 from bintest.rows.values import NUMBERS, READERS
 from bintest.text.json_tree import format_json
 from bintest.text.numbers import number_key
@@ -26,6 +28,19 @@ _KINDS = (
 
 def kind_of(declared: str) -> str:
     return next((kind for pattern, kind in _KINDS if re.search(pattern, declared.upper())), "")
+
+
+def stored_values(cells: Sequence[Any], kind: str) -> Sequence[Any]:
+    """`stored_value` of each. Most columns of a CSV file are bound as they are."""
+    if kind in NUMBERS:
+        is_ready = is_plain_text(cells) and all_match(r"[-.\d]++", cells)
+    else:
+        is_ready = kind not in ("bytes", "boolean") and is_plain_text(cells)
+    if is_ready:
+        return cells
+    if kind == "boolean" and is_plain_text(cells):
+        return list(map({cell: stored_value(cell, kind) for cell in set(cells)}.__getitem__, cells))
+    return [stored_value(cell, kind) for cell in cells]
 
 
 def stored_value(cell: Any, kind: str = "") -> Any:

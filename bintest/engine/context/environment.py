@@ -134,7 +134,7 @@ class Environment:
     def _layers(self, host: Mapping[str, str], stand_ins: Mapping[str, str]) -> list[Layer]:
         settings = self._settings
         start = starting_variables(self._sandbox.home, self._sandbox.tmp, settings.inherit_env, host)
-        start.update(stand_ins)
+        start.update(stand_ins, PATH=self._sandbox.search_path(start["PATH"]))
         if settings.clock is not None:
             start["SOURCE_DATE_EPOCH"] = str(int(settings.clock))
         if self._session.options.coverage:

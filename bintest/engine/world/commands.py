@@ -102,6 +102,8 @@ def prepare(scope: Scope, command: Command, first_on_path: str | None = None) ->
         env = {**env, **_surroundings(scope, command, env)}
     if first_on_path:
         env = {**env, "PATH": f"{first_on_path}:{env['PATH']}"}
+    if scope.databases:
+        scope.databases.step_aside()
     launch = Launch(program=program, words=(name, *words[1:]), env=env, cwd=cwd)
     return words, scope.sandbox.confinement.wrap(launch) if scope.sandbox.confinement else launch
 
@@ -160,8 +162,9 @@ def _find(scope: Scope, name: str, search_path: str, cwd: str) -> tuple[str, str
         return os.path.join(cwd, name), name
     if scope.stubs and name in scope.settings.stubs:
         return f"{scope.stubs.programs}/{name}", name
-    is_own = search_path != DEFAULT_PATH or any("PATH" in variables for variables in scope.settings.env)
-    if is_own and (program := find_program(name, search_path, cwd)):
+    is_usual = search_path == scope.sandbox.search_path(DEFAULT_PATH)
+    is_own = not is_usual or any("PATH" in variables for variables in scope.settings.env)
+    if (is_own or name in scope.sandbox.lent) and (program := find_program(name, search_path, cwd)):
         return program, name
     if not is_own and (found := scope.session.host_program(name)):
         return found

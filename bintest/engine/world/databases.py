@@ -1,11 +1,12 @@
 """The databases of one sandbox: connecting to the user's, and making, starting and resetting bintest's own."""
 
 import contextlib
+import functools
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 
 from bintest.checks.mismatch import Mismatch
-from bintest.database.driver import Driver, NotKept
+from bintest.database.driver import Driver, NotKept, Resettable
 from bintest.database.site import Site
 from bintest.disk import shown_path
 from bintest.engine.context.blame import blame, noting
@@ -14,17 +15,19 @@ from bintest.errors import RunError
 from bintest.spec.model import Database, value_prefix
 from bintest.text.masking import passwords_in
 
-# The state after the file's setup. A user's snapshot cannot have this name.
-_BASELINE = ""
 _CONNECTING_TIMEOUT = 10
 
-# Runs a definition's `init`, with its url, and gives the database that it built.
-Initialise = Callable[[Scope, Database, str | None], Driver]
+# Runs a definition's `init`, with its url and what it builds on, and gives the database that it built.
+Initialise = Callable[[Scope, Database, str | None, Hashable], Driver]
 
 
 class Databases:
-    def __init__(self, scope: Scope) -> None:
-        self._scope = scope
+    """`ground` is for the sandbox of an `init`, as `Site` has it."""
+
+    def __init__(self, scope: Scope, ground: Hashable = None) -> None:
+        self._scope, self._ground = scope, ground
+        self._holdings: dict[Hashable, object] = {}
+        self._starts: dict[str, Driver] = {}
         self._definitions = scope.settings.databases
         self._drivers: dict[str, Driver] = {}
         self._lock = threading.Lock()
@@ -57,15 +60,20 @@ class Databases:
                 self._urls[definition.name] = self.url_of(definition)
         if guard := scope.guard:
             guard.settle()
-        for name, url in self._urls.items():
-            definition = self._definitions[name] if initialise else self._definitions[name].replace(template=None)
-            if name not in self._drivers:
-                with blame(definition.where, f"databases.{name}", self.facts(name) if url else ()):
-                    start = initialise(scope, definition, url) if initialise and definition.init else None
-                    self.make(definition, url, start)
+        # What one `init` does to a server the next builds on, so those that several files share come first.
+        for definition in sorted(scope.settings.isolated_databases, key=self._depth_of):
+            if initialise and definition.init:
+                with self._blaming(definition):
+                    run = functools.partial(initialise, scope, definition, self._urls[definition.name])
+                    self._starts[definition.name] = definition.kind.start_for(definition, self._site(definition), run)
+        for definition in scope.settings.isolated_databases:
+            if definition.name not in self._drivers:
+                with self._blaming(definition):
+                    made = definition if initialise else definition.replace(template=None)
+                    self.make(made, self._urls[definition.name], self._starts.get(definition.name))
 
     def make(self, definition: Database, url: str | None, start: Driver | None) -> Driver:
-        driver = definition.kind.make(definition, url, start, self._site())
+        driver = definition.kind.make(definition, url, start, self._site(definition))
         self._drivers[definition.name] = driver
         assert self._scope.guard is not None
         self._scope.guard.lead_to(definition.name, driver.values, driver.is_in_place)
@@ -78,7 +86,7 @@ class Databases:
                 definition = self._definitions[name]
                 if definition.is_isolated:
                     raise RunError(f"the database '{name}' is made for each file, and does not exist here")
-                self._drivers[name] = definition.kind.connect(self.url_of(definition) or "", self._site())
+                self._drivers[name] = definition.kind.connect(self.url_of(definition) or "", self._site(definition))
             return self._drivers[name]
 
     def facts(self, name: str) -> tuple[tuple[str, str], ...]:
@@ -92,20 +100,34 @@ class Databases:
         drivers = (driver for name, driver in self._drivers.items() if self._definitions[name].url is None)
         return [value for driver in drivers for value in driver.values.values()]
 
+    def servers(self) -> tuple[tuple[str, str], ...]:
+        """By the name of each database on a provided server, what that is."""
+        return tuple((name, driver.server_title) for name, driver in self._drivers.items() if driver.server_title)
+
+    def step_aside(self) -> None:
+        """Before a command."""
+        for driver in list(self._drivers.values()):
+            driver.step_aside(self._scope.patience())
+
+    def hand_down(self) -> None:
+        """After a suite's setup."""
+        for name, driver in self._drivers.items():
+            with self._blaming(self._definitions[name]):
+                driver.hand_down(self._scope.action_patience())
+
     def save_baselines(self) -> None:
-        for definition in self._resettable():
+        for resettable, definition in self._resettable().items():
             with blame(definition.where / "isolation", f"databases.{definition.name}"):
-                self._drivers[definition.name].snapshot(_BASELINE, self._scope.action_patience())
+                resettable.save_baseline(self._scope.action_patience())
 
     def reset(self, is_last: bool) -> None:
-        """Before a test. The next copy is made while that test runs."""
-        for definition in self._resettable():
-            driver = self._drivers[definition.name]
+        """Before a test."""
+        for resettable, definition in self._resettable().items():
             with blame(definition.where / "isolation", f"databases.{definition.name}"):
                 if self._is_used:
-                    driver.restore(_BASELINE, self._scope.action_patience())
+                    resettable.reset(self._scope.action_patience())
                 if not is_last:
-                    driver.prepare_restore(_BASELINE)
+                    resettable.prepare_reset()
         self._is_used = True
 
     def close(self) -> list[Mismatch]:
@@ -126,10 +148,25 @@ class Databases:
                 scope.warn(self._definitions[name].where, message + "make it use ${DATABASE_PATH} or ${DATABASE_URL}")
         return mismatches
 
-    def _resettable(self) -> list[Database]:
-        return [definition for definition in self._definitions.values() if definition.isolation == "per_file"]
+    def _resettable(self) -> dict[Resettable, Database]:
+        return {self._drivers[name].resettable: each for name, each in self._definitions.items() if each.is_reset}
 
-    def _site(self) -> Site:
+    def _blaming(self, definition: Database) -> contextlib.AbstractContextManager[None]:
+        facts = self.facts(definition.name) if definition.url else ()
+        return blame(definition.where, f"databases.{definition.name}", facts)
+
+    def _outer_scopes(self) -> list[Scope]:
+        """The nearest first."""
+        scopes = [self._scope]
+        while outer := scopes[-1].outer:
+            scopes.append(outer)
+        return scopes[1:]
+
+    def _depth_of(self, definition: Database) -> int:
+        sources = [scope.layer.source for scope in (*reversed(self._outer_scopes()), self._scope)]
+        return next((depth for depth, source in enumerate(sources) if source is definition.where.source), len(sources))
+
+    def _site(self, definition: Database) -> Site:
         scope = self._scope
         return Site(
             run=scope.session,
@@ -141,4 +178,8 @@ class Databases:
             masker=scope.secrets.masker,
             expand=scope.expand,
             debug=scope.debug,
+            warn=functools.partial(scope.warn, definition.where),
+            holdings=self._holdings,
+            outer_holdings=[outer.databases._holdings for outer in self._outer_scopes() if outer.databases],
+            ground=self._ground,
         )

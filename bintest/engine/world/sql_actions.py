@@ -1,5 +1,6 @@
 """Actions on databases."""
 
+import contextlib
 import functools
 import os
 from collections.abc import Collection, Iterator
@@ -12,8 +13,8 @@ from bintest.disk import is_within, read_bytes, shown_path
 from bintest.effects.queries import read_sql_file, run_query, warn_of_references
 from bintest.engine.context.scope import Scope
 from bintest.errors import InputError, RunError
-from bintest.rows.row_sets import file_rows, inline_rows
-from bintest.rows.table import Table
+from bintest.rows.row_sets import FileBatches, inline_rows
+from bintest.rows.table import Batches
 from bintest.sandbox.processes.interrupts import Patience
 from bintest.spec.build_values import as_tuple
 from bintest.spec.expectations import RowSet
@@ -59,36 +60,50 @@ def db_restore(scope: Scope, action: Action, patience: Patience) -> None:
 
 
 def load(scope: Scope, action: Action, patience: Patience) -> None:
-    from bintest.database.loading import load_rows
+    from bintest.database.loading import Load, load_rows
 
-    rows, driver = action.rows, _driver(scope, action)
-    assert rows is not None
-    # Read first, so that two databases are never held at once.
-    selected = run_query(scope, rows.query, patience, is_typed=True) if rows.query else None
-    with driver.use(patience, creates=True):
-        load_rows(
-            driver,
-            scope.expand(action.fields["table"]),
-            lambda columns: selected or _rows_to_load(scope, rows, columns),
-            action.fields.get("columns") or {},
-            fill_tree(action.fields.get("defaults") or {}, scope.values),
-            scope.settings.clock,
-            functools.partial(scope.warn, action.where),
+    def as_load(part: Action) -> Load:
+        rows = part.rows
+        assert rows is not None
+        # Another database is read first, so that two are never held at once.
+        is_foreign = rows.query and rows.query.database != action.database
+        selected = _rows_to_load(scope, rows, patience, ()) if is_foreign else None
+        return Load(
+            table=scope.expand(part.fields["table"]),
+            read=lambda columns: selected or _rows_to_load(scope, rows, patience, columns),
+            types=part.fields.get("columns") or {},
+            defaults=fill_tree(part.fields.get("defaults") or {}, scope.values),
+            now=scope.settings.clock,
+            warn=functools.partial(scope.warn, part.where),
         )
+
+    driver, loads = _driver(scope, action), [as_load(part) for part in action.parts or [action]]
+    with driver.use(patience, creates=True), driver.tentatively():
+        with driver.deferring([each.table for each in loads]) if action.parts else contextlib.nullcontext():
+            for index, each in enumerate(loads):
+                try:
+                    load_rows(driver, each)
+                except (RunError, InputError) as error:
+                    if action.parts:
+                        error.args = (f"load[{index}], into '{each.table}': {error}",)
+                    raise
+        driver.keep()
 
 
 SQL_ACTIONS = {"sql": sql, "sql_file": sql_file, "db_snapshot": db_snapshot, "db_restore": db_restore, "load": load}
 
 
-def _rows_to_load(scope: Scope, rows: RowSet, columns: Collection[str]) -> Table:
+def _rows_to_load(scope: Scope, rows: RowSet, patience: Patience, columns: Collection[str]) -> Batches:
+    if rows.query:
+        return [run_query(scope, rows.query, patience, is_typed=True)]
     if rows.inline is not None:
-        return inline_rows(rows.inline, scope.values, columns)
+        return [inline_rows(rows.inline, scope.values, columns)]
     given = scope.path(rows.path or "")
     path = scope.sandbox.find_input(given, rows.where.source.folder)
     name = given if is_within(path, scope.sandbox.root) else shown_path(os.path.normpath(path))
     if not os.path.exists(path):
         raise RunError(f"{name} is a link to nothing")
-    return file_rows(rows, name, read_bytes(path), columns)
+    return FileBatches(rows, name, read_bytes(path), columns)
 
 
 def _driver(scope: Scope, action: Action) -> Driver:

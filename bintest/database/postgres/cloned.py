@@ -1,0 +1,63 @@
+"""A database that bintest made on a server of the user's. Its snapshots are clones."""
+
+from collections.abc import Mapping
+from concurrent.futures import Future
+
+from bintest.database.driver import BASELINE, Driver
+from bintest.database.postgres.cluster import Cluster
+from bintest.database.postgres.made import MadePostgres
+from bintest.database.site import Site
+from bintest.sandbox.processes.interrupts import Patience
+from bintest.spec.model import Database
+
+# The snapshot of a database that a command had dropped.
+_ABSENT = ""
+
+
+class ClonedPostgres(MadePostgres):
+    def __init__(self, cluster: Cluster, name: str, options: Mapping[str, str], site: Site) -> None:
+        super().__init__(name, options, site, is_provided=False)
+        self._cluster = cluster
+        self._saved: list[str] = []
+        self._spares: dict[str, Future[str]] = {}
+
+    def prepare_reset(self) -> None:
+        saved = self._snapshots[BASELINE]
+        if saved != _ABSENT and saved not in self._spares:
+            self._spares[saved] = self._cluster.create_ahead(saved)
+
+    def become_template(self, patience: Patience) -> None:
+        self.disconnect()
+        self._cluster.seal(self.name, patience)
+
+    def _discard(self) -> None:
+        made = [spare.result() for spare in self._spares.values() if not spare.cancel() and not spare.exception()]
+        for name in (self.name, *made, *self._saved):
+            self._cluster.drop_later(name)
+
+    def _save(self, patience: Patience) -> str:
+        self.disconnect()
+        if not self._cluster.has(self.name, patience):
+            return _ABSENT
+        self._saved.append(self._cluster.copy(self.name, patience))
+        return self._saved[-1]
+
+    def _put_back(self, saved: str, patience: Patience) -> None:
+        self.disconnect()
+        spare = None
+        if saved != _ABSENT:
+            ahead = self._spares.pop(saved, None)
+            is_ready = ahead is not None and not ahead.cancel() and not ahead.exception()
+            spare = ahead.result() if ahead and is_ready else self._cluster.create(saved, patience)
+        self._cluster.swap(self.name, spare, patience)
+
+
+def clone_on(
+    cluster: Cluster, options: Mapping[str, str], definition: Database, start: Driver | None, site: Site
+) -> ClonedPostgres:
+    template = (
+        start.name if isinstance(start, ClonedPostgres) else definition.template and site.expand(definition.template)
+    )
+    database = ClonedPostgres(cluster, cluster.create(template, site.patience), options, site)
+    database.create_extensions(() if start else definition.extensions, site.patience)
+    return database

@@ -1,0 +1,59 @@
+"""Loading rows into PostgreSQL's tables, within a transaction."""
+
+import contextlib
+import json
+from collections.abc import Iterable, Iterator, Sequence
+
+from bintest.database.dialect import quote_name
+from bintest.database.postgres import catalog
+from bintest.database.postgres.connection import Connection
+from bintest.database.postgres.values import copy_data, values_list
+from bintest.rows.table import Row
+from bintest.sandbox.processes.interrupts import Patience
+
+
+def insert(
+    connection: Connection,
+    patience: Patience,
+    table: str,
+    columns: Sequence[str],
+    kinds: Sequence[str],
+    batches: Iterable[Sequence[Row]],
+) -> None:
+    """In one statement, so that a row may refer to a later one."""
+
+    def ask(text: str, *values: str) -> Sequence[Row]:
+        return connection.run(text, patience, values).rows
+
+    ((zone,),) = ask("SHOW TimeZone")
+    # A time without a zone is in UTC, as it is in expected rows.
+    ask("SET LOCAL TimeZone = 'UTC'")
+    names = ", ".join(map(quote_name, columns))
+    if not columns:
+        ask(f"INSERT INTO {table} SELECT FROM generate_series(1, {sum(map(len, batches))})")
+    elif ask(catalog.REFUSES_COPY, table)[0][0] == "t":
+        rows = ", ".join(values_list(rows, kinds, connection.literal) for rows in batches)
+        ask(f"INSERT INTO {table} ({names}) OVERRIDING SYSTEM VALUE VALUES {rows}")
+    else:
+        connection.run(
+            f"COPY {table} ({names}) FROM STDIN", patience, copy=(copy_data(rows, kinds) for rows in batches)
+        )
+    ask("SELECT set_config('TimeZone', $1, true)", zone)
+    # The program's next insert must not be given an id that was loaded.
+    for sequence, owner, column, limit, is_direct in ask(catalog.SEQUENCES, table):
+        if column in columns or is_direct == "f":
+            highest = f"(SELECT max({quote_name(column)})::bigint FROM {owner} WHERE {quote_name(column)} <= {limit})"
+            ask(f"SELECT setval($1, {highest}) FROM {sequence} WHERE last_value <= {highest}", sequence)
+
+
+@contextlib.contextmanager
+def deferring(connection: Connection, patience: Patience, tables: Sequence[str]) -> Iterator[None]:
+    """Few foreign keys are declared deferrable. One that stands in the way is made so until the rows are in."""
+    keys = connection.run(catalog.FORWARD_KEYS, patience, [json.dumps(tables)]).rows
+    for table, key in keys:
+        connection.run(f"ALTER TABLE {table} ALTER CONSTRAINT {key} DEFERRABLE", patience)
+    connection.run("SET CONSTRAINTS ALL DEFERRED", patience)
+    yield
+    connection.run("SET CONSTRAINTS ALL IMMEDIATE", patience)
+    for table, key in keys:
+        connection.run(f"ALTER TABLE {table} ALTER CONSTRAINT {key} NOT DEFERRABLE", patience)

@@ -1,0 +1,87 @@
+"""A database on a provided server."""
+
+import os
+
+from bintest.database.driver import Driver
+from bintest.database.postgres.made import MadePostgres
+from bintest.database.postgres.provided.build import USER
+from bintest.database.postgres.provided.clients import lend_clients
+from bintest.database.postgres.provided.lease import Lease
+from bintest.database.postgres.provided.snapshots import Snapshot
+from bintest.database.site import Site
+from bintest.errors import RunError
+from bintest.sandbox.processes.interrupts import Patience
+from bintest.spec.model import Database
+
+
+class ProvidedPostgres(MadePostgres):
+    def __init__(self, lease: Lease, definition: Database, site: Site) -> None:
+        server = lease.server
+        host = "127.0.0.1" if site.has_network else server.home
+        options = {"host": host, "port": str(server.port), "user": USER, "password": server.password}
+        super().__init__(lease.pool.names.new(), {**options, "sslmode": "disable"}, site, is_provided=True)
+        self.lease, self._definition = lease, definition
+        self.server_title = f"PostgreSQL {server.version}"
+        if definition.isolation == "per_test":
+            self.resettable = lease
+        # By the definition's name, so that the next file's database finds the folder of this one.
+        self._spare = server.spares[self.name] = f"{server.home}/spare-{definition.name}"
+        # Each with the era in which it was taken.
+        self._saved: list[tuple[Snapshot, int]] = []
+        self._latest = Snapshot()
+        self._programs = server.build.installation.folder
+        lease.databases.append(self)
+        lend_clients(server, site)
+
+    def begin(self, start: Driver | None, patience: Patience) -> None:
+        if isinstance(start, ProvidedPostgres):
+            self._become(start._latest, patience)
+            return
+        with self.lease.server.databases(patience) as databases:
+            databases.create(self.name, f"OWNER {USER}")
+        self.create_extensions(self._definition.extensions, patience)
+
+    def become_template(self, patience: Patience) -> None:
+        self._save(patience)
+        self.lease.keep_start(self._definition, self, patience)
+        self.lease.leave(self)
+
+    def hand_down(self, patience: Patience) -> None:
+        self.lease.hand_down(patience)
+
+    def _discard(self) -> None:
+        self.lease.leave(self)
+
+    def _dump_program(self) -> str | None:
+        return path if os.path.exists(path := f"{self._programs}/pg_dump") else None
+
+    def _save(self, patience: Patience) -> str:
+        self.disconnect()
+        with self.lease.server.databases(patience) as databases:
+            self._latest = databases.save(self.name, self.lease.store, self._latest)
+        self.lease.has_young_snapshots = True
+        self._saved.append((self._latest, self.lease.era))
+        return str(len(self._saved) - 1)
+
+    def _put_back(self, saved: str, patience: Patience) -> None:
+        snapshot, era = self._saved[int(saved)]
+        if era not in (0, self.lease.era):
+            raise RunError("where the file's setup makes a replication slot, a test's db_snapshot ends with that test")
+        self._become(snapshot, patience)
+
+    def _become(self, snapshot: Snapshot, patience: Patience) -> None:
+        self.disconnect()
+        with self.lease.server.databases(patience) as databases:
+            databases.drop(self.name, self._spare)
+            databases.put_back(self.name, snapshot, self._spare)
+        self._latest = snapshot
+
+
+def provide(lease: Lease, definition: Database, start: Driver | None, site: Site) -> ProvidedPostgres:
+    database = ProvidedPostgres(lease, definition, site)
+    try:
+        database.begin(start, site.patience)
+    except BaseException:
+        database.close(None)
+        raise
+    return database

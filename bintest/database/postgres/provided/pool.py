@@ -1,0 +1,83 @@
+"""The servers of a run. Each is lent to one layer at a time, and then to the next."""
+
+import itertools
+import os
+import threading
+from collections.abc import Mapping
+
+from bintest.database.postgres.administration import Names
+from bintest.database.postgres.installations import Installation, Installations
+from bintest.database.postgres.provided.build import Build, server_owner
+from bintest.database.postgres.provided.image import Image
+from bintest.database.postgres.provided.mirror import anyone_can_enter
+from bintest.database.postgres.provided.server import Server
+from bintest.database.site import Site
+from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.run_folder import RunFolder, temporary_folder
+
+# A socket's path has about 100 bytes.
+_LONGEST_PARENT = 55
+
+
+def pool_of(site: Site) -> "Pool":
+    def make() -> Pool:
+        site.run.at_end((pool := Pool()).close)
+        return pool
+
+    return site.run.once("postgres", make)
+
+
+class Pool:
+    def __init__(self) -> None:
+        self.installations, self.names = Installations(), Names()
+        self._password = os.urandom(16).hex()
+        self._owner = server_owner()
+        self._folder = RunFolder(_parent_for(self._owner is not None))
+        if self._owner:
+            os.chmod(self._folder.path, 0o711)
+        self._serials = itertools.count(1)
+        self._servers: list[Server] = []
+        self._idle: list[Server] = []
+        self._lock = threading.Lock()
+
+    def new_path(self) -> str:
+        return f"{self._folder.path}/{next(self._serials):05}"
+
+    def fresh_image(self, installation: Installation, site: Site) -> Image:
+        def make() -> Image:
+            return Image(build=Build(installation, self.new_path(), self._owner, site.patience))
+
+        return site.run.once(("postgres", installation), make)
+
+    def lend(self, image: Image, settings: Mapping[str, str], patience: Patience) -> Server:
+        with self._lock:
+            fitting = [server for server in self._idle if server.build is image.build]
+            if server := max(fitting, key=lambda each: each.image is image, default=None):
+                self._idle.remove(server)
+            else:
+                self._servers.append(server := Server(image.build, self.new_path(), self._password))
+        try:
+            server.become(image, settings, patience, keeps_history=False)
+        except BaseException:
+            self.take_back(server)
+            raise
+        server.spares.clear()
+        return server
+
+    def take_back(self, server: Server) -> None:
+        """It is cleaned only when it is lent again, which the last one never is."""
+        with self._lock:
+            self._idle.append(server)
+
+    def close(self) -> None:
+        try:
+            for server in self._servers:
+                server.close()
+        finally:
+            self._folder.remove()
+
+
+def _parent_for(is_another_user: bool) -> str:
+    parent = temporary_folder()
+    is_usable = len(os.fsencode(parent)) <= _LONGEST_PARENT and not set(parent) & set(",'\"")
+    return parent if is_usable and (not is_another_user or anyone_can_enter(parent)) else os.path.realpath("/tmp")

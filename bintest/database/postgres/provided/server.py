@@ -1,0 +1,219 @@
+"""One provided server: bringing it to an image, and making images of it."""
+
+import base64
+import contextlib
+import hashlib
+import hmac
+import importlib
+import os
+import threading
+from collections.abc import Collection, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import TYPE_CHECKING
+
+from bintest.database.postgres.provided import folders
+from bintest.database.postgres.provided.build import ADMIN, USER, Build, make_owned_folder
+from bintest.database.postgres.provided.image import Image
+from bintest.database.postgres.provided.process import Postmaster
+from bintest.database.postgres.provided.surroundings import Surroundings
+from bintest.errors import Interrupted, RunError
+from bintest.sandbox.ports import Port
+from bintest.sandbox.processes.interrupts import Patience
+
+if TYPE_CHECKING:
+    from bintest.database.postgres.connection import Connection
+    from bintest.database.postgres.provided.snapshots import Databases
+
+# What the server knows of past transactions. A snapshot can be read only where this covers it.
+_HISTORY = ("global/pg_control", "pg_wal", "pg_xact", "pg_multixact", "pg_subtrans", "pg_commit_ts")
+# Whatever a spec sets for the whole server, bintest's own work goes on as usual.
+_SESSION = (
+    "-c search_path=pg_catalog -c statement_timeout=0 -c lock_timeout=0 -c idle_in_transaction_session_timeout=0 "
+    r"-c default_transaction_read_only=off -c default_transaction_isolation=read\ committed -c synchronous_commit=off "
+    "-c DateStyle=ISO -c TimeZone=UTC -c array_nulls=on -c standard_conforming_strings=on"
+)
+# Each reset leaves dead rows in these, and autovacuum is off.
+_USES_BETWEEN_VACUUMS = 500
+_VACUUM = "VACUUM pg_database, pg_shdepend, pg_db_role_setting, pg_shdescription"
+
+
+class Server:
+    """`home` does not exist yet. The port and the socket's folder stay the same for as long as this does."""
+
+    def __init__(self, build: Build, home: str, password: str) -> None:
+        self.build, self.password = build, password
+        self.home = make_owned_folder(home, build.owner)
+        self._data = f"{home}/data"
+        self._port = Port()
+        self.port = self._port.number
+        self.version, self.major = "", 0
+        # What it was last started in and with. It has no image while it is out of order.
+        self.image: Image | None = None
+        self._settings: Mapping[str, str] = {}
+        # By the name of each database of bintest's on it, where its folder goes when it is dropped.
+        self.spares: dict[str, str] = {}
+        self._postmaster: Postmaster | None = None
+        self._admin: Connection | None = None
+        self._surroundings: Surroundings | None = None
+        self._lock = threading.RLock()
+        self._uses = 0
+
+    def become(self, image: Image, settings: Mapping[str, str], patience: Patience, keeps_history: bool) -> None:
+        """Drop bintest's databases, and be as in the image. It restarts only if anything else has changed.
+
+        With `keeps_history`, snapshots that were taken here since the image was made stay readable.
+        """
+        if self.image is not None and not image.has_databases:
+            with _passing_over_trouble(), self.databases(patience) as databases:
+                for name, spare in self.spares.items():
+                    databases.drop(name, spare)
+                if image is self.image and settings == self._settings and self.is_as_started(patience):
+                    return
+        if keeps_history:
+            self._shut_down(patience)
+        self._kill()
+        self.image, self._settings = None, settings
+        if image.contents is None and not self.build.is_proven:
+            self._start_first(image, patience)
+        else:
+            is_new = not os.path.isdir(self._data)
+            if is_new:
+                self.build.fill(self._data)
+            if image.contents or not is_new:
+                skipped = (*folders.OF_THE_PROCESS, *(_HISTORY if keeps_history else ()))
+                folders.put_back(self._data, image.files(), self.build.owner, skipped)
+            self._start(image, patience)
+        with self.databases(patience) as databases:
+            for name in image.hollow:
+                databases.drop(name)
+            if image.contents is None:
+                verifier = databases.admin.literal(_verifier_of(self.password))
+                databases.admin.run(f"ALTER ROLE {USER} PASSWORD {verifier}", patience)
+        self._settle_in(image, patience)
+
+    def is_as_started(self, patience: Patience) -> bool:
+        """Apart from bintest's own databases."""
+        with _passing_over_trouble(), self.databases(patience) as databases:
+            return bool(self._surroundings and self._surroundings.are_unchanged(databases.admin, self.spares, patience))
+        return False
+
+    def make_image(self, store: str, patience: Patience, has_databases: bool = False) -> Image:
+        """It restarts for that, and goes on with its databases."""
+        assert self.image is not None
+        with self.databases(patience) as databases:
+            ids = {} if has_databases else databases.ids_of(self.spares)
+        image, self.image = self.image, None
+        self._shut_down(patience)
+        skipped = (*folders.OF_THE_PROCESS, *(f"base/{oid}" for oid in ids.values()))
+        contents = folders.save(self._data, store, image.files(), skipped)
+        image = image.replace(contents=contents, hollow=tuple(ids), has_databases=has_databases)
+        self._start(image, patience, ids.values())
+        self._settle_in(image, patience)
+        return image
+
+    @contextlib.contextmanager
+    def databases(self, patience: Patience) -> "Iterator[Databases]":
+        from bintest.database.postgres.provided.snapshots import Databases
+
+        with self._lock:
+            if self._admin is None or not self._admin.is_alive(patience):
+                self._admin = self._connect(patience)
+            self._uses += 1
+            if self._uses % _USES_BETWEEN_VACUUMS == 0:
+                self._admin.run(_VACUUM, patience)
+            yield Databases(admin=self._admin, data=self._data, owner=self.build.owner, patience=patience)
+
+    def close(self) -> None:
+        self._kill()
+        self._port.release()
+
+    def _settle_in(self, image: Image, patience: Patience) -> None:
+        assert self._surroundings is not None
+        with self.databases(patience) as databases:
+            self._surroundings.note_catalogs(databases.admin, self.spares, patience)
+            self.version, self.major = databases.admin.server_version, databases.admin.major
+        self.image = image
+
+    def _start_first(self, image: Image, patience: Patience) -> None:
+        def start() -> None:
+            try:
+                self.build.fill(self._data)
+                self._start(image, patience)
+            except RunError as error:
+                if isinstance(error, Interrupted) or self._starts_without_settings(patience):
+                    raise
+                self.build.renew(patience)
+                self.build.fill(self._data)
+                self._start(image, patience)
+            self.build.is_proven = True
+
+        with ThreadPoolExecutor(1) as pool:
+            starting = pool.submit(start)
+            # This brings in psycopg, which is slow, so it is done while the server starts.
+            importlib.import_module("bintest.database.postgres.provided.database")
+        starting.result()
+
+    def _starts_without_settings(self, patience: Patience) -> bool:
+        """If so, the cache is not to blame."""
+        with _passing_over_trouble():
+            Postmaster(self.build, self.home, self.port, {}, patience).kill()
+            return True
+        return False
+
+    def _start(self, image: Image, patience: Patience, ids_of_ours: Collection[str] = ()) -> None:
+        surroundings = Surroundings(self._data, image, ids_of_ours)
+        self._postmaster = Postmaster(self.build, self.home, self.port, self._settings, patience)
+        self._surroundings = surroundings
+
+    def _shut_down(self, patience: Patience) -> None:
+        self._disconnect()
+        postmaster, self._postmaster = self._postmaster, None
+        if postmaster and postmaster.shut_down(patience):
+            return
+        # After a crash its files are whole only once it has run again.
+        if not Postmaster(self.build, self.home, self.port, self._settings, patience).shut_down(patience):
+            raise RunError("the PostgreSQL server does not shut down")
+
+    def _kill(self) -> None:
+        self._disconnect()
+        postmaster, self._postmaster = self._postmaster, None
+        if postmaster:
+            postmaster.kill()
+
+    def _connect(self, patience: Patience) -> "Connection":
+        from bintest.database.postgres.connection import Connection, NotConnected
+
+        options = {"host": self.home, "port": str(self.port), "user": ADMIN, "sslmode": "disable", "options": _SESSION}
+        try:
+            admin = Connection({**options, "dbname": "postgres"}, patience, is_provided=True)
+        except NotConnected:
+            # A command may have dropped it.
+            admin = Connection({**options, "dbname": "template1"}, patience, is_provided=True)
+        admin.leave_when_in_the_way(self._lock)
+        return admin
+
+    def _disconnect(self) -> None:
+        with self._lock:
+            if self._admin:
+                self._admin.close()
+            self._admin = self._surroundings = None
+
+
+@contextlib.contextmanager
+def _passing_over_trouble() -> Iterator[None]:
+    """Around the quick way of doing something, when there is a sure one to follow."""
+    try:
+        yield
+    except Interrupted:
+        raise
+    except (RunError, OSError):
+        pass
+
+
+def _verifier_of(password: str) -> str:
+    """SCRAM with one round: the password is random, and 4,096 rounds would slow every connection."""
+    salt = os.urandom(16)
+    salted = hashlib.pbkdf2_hmac("sha256", password.encode(), salt, 1)
+    stored = hashlib.sha256(hmac.digest(salted, b"Client Key", "sha256")).digest()
+    parts = (salt, stored, hmac.digest(salted, b"Server Key", "sha256"))
+    return "SCRAM-SHA-256$1:{}${}:{}".format(*(base64.b64encode(part).decode() for part in parts))

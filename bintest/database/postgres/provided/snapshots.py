@@ -1,0 +1,167 @@
+"""Saving one database of a provided server, and putting it back.
+
+A database is its folder, and a few rows in the catalogs that all databases share. A snapshot holds both, and is nothing
+that the server knows of, so it never keeps a role from being dropped.
+
+To put one back, the database is dropped, which makes the server forget every page of it that it has in memory. Its
+folder is spared that, gets the files that were written put back, and is entered in the catalogs under a new id. The
+result is byte for byte what CREATE DATABASE would have copied, whatever was done to the database in between.
+"""
+
+import contextlib
+import glob
+import json
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from bintest.database.dialect import quote_name
+from bintest.database.postgres.administration import end_sessions, evict, id_of
+from bintest.database.postgres.connection import Connection
+from bintest.database.postgres.provided import folders
+from bintest.database.postgres.provided.shared_rows import OWN_ROWS
+from bintest.errors import RunError
+from bintest.frozen import Frozen
+from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.trees import remove_tree
+from bintest.spec.model import EMPTY
+
+_READ = "SELECT " + ", ".join(
+    f"(SELECT json_agg(t) FROM {catalog} t WHERE {column} = $1::oid AND {condition})"
+    for catalog, column, condition in OWN_ROWS
+)
+_NEEDED_ROLES = """
+    SELECT oid, rolname FROM pg_authid WHERE oid IN (
+        SELECT refobjid FROM pg_shdepend WHERE refclassid = 'pg_authid'::regclass AND $1::oid IN (dbid, objid))"""
+# Neither a template nor a database with subscriptions can be dropped.
+_CLOSE = """
+    WITH closed AS (
+        UPDATE pg_database SET datallowconn = false, datistemplate = false WHERE datname = $1 RETURNING oid),
+      unsubscribed AS (DELETE FROM pg_subscription WHERE subdbid = (TABLE closed))
+    TABLE closed"""
+_NEXT_ID = "SELECT pg_nextoid('pg_database', 'oid', 'pg_database_oid_index'), ARRAY(SELECT oid FROM pg_authid)"
+
+
+class Snapshot(Frozen):
+    """With no `rows`, it is of a database that did not exist."""
+
+    # In the order of OWN_ROWS.
+    rows: tuple[list[dict[str, Any]], ...] = ()
+    # By the folder of each tablespace that it uses, from the data folder.
+    files: Mapping[str, folders.Contents] = EMPTY
+    # The names of the roles that own or may use something in it, by their ids.
+    roles: Mapping[str, str] = EMPTY
+
+
+class Databases(Frozen):
+    """The databases in the folder `data`, for the time of one piece of work."""
+
+    admin: Connection
+    data: str
+    owner: folders.Owner
+    patience: Patience
+
+    def ids_of(self, names: Iterable[str]) -> dict[str, str]:
+        """Of those that exist."""
+        return {name: oid for name in names if (oid := id_of(self.admin, name, self.patience))}
+
+    def save(self, name: str, store: str, earlier: Snapshot) -> Snapshot:
+        if (oid := id_of(self.admin, name, self.patience)) is None:
+            return Snapshot()
+        rows = tuple(json.loads(text or "[]") for text in self._ask(_READ, oid)[0])
+        spaces = [os.path.dirname(path) for path in self._folders_of(oid)]
+        with self._at_rest(name, rows[0][0]["datallowconn"], oid):
+            files = {
+                space: folders.save(f"{self.data}/{space}/{oid}", store, earlier.files.get(space, {}))
+                for space in spaces
+            }
+        return Snapshot(rows=rows, files=files, roles=dict(self._ask(_NEEDED_ROLES, oid)))
+
+    def drop(self, name: str, spare: str | None = None) -> None:
+        """With `spare`, its folder is left at that path."""
+        if not (found := self._ask(_CLOSE, name)):
+            return
+        ((oid,),) = found
+        end_sessions(self.admin, name, self.patience)
+        folder = f"{self.data}/base/{oid}"
+        if spare is None or not os.path.isdir(folder):
+            self._ask(f"DROP DATABASE {name}")
+            return
+        remove_tree(spare)
+        os.rename(folder, spare)
+        # The server can still write through a link, and does not delete through one.
+        os.symlink(spare, folder)
+        try:
+            self._ask(f"DROP DATABASE {name}")
+        except BaseException:
+            os.unlink(folder)
+            os.rename(spare, folder)
+            raise
+        os.unlink(folder)
+
+    def put_back(self, name: str, snapshot: Snapshot, spare: str) -> None:
+        """There is no database of that name. `spare` may be a folder that `drop` left, of any database."""
+        if not snapshot.rows:
+            return
+        ((oid, roles),) = self._ask(_NEXT_ID)
+        if gone := sorted(snapshot.roles[role] for role in snapshot.roles.keys() - {*roles.strip("{}").split(",")}):
+            raise RunError(
+                f"the database cannot be put back: it needs the role '{gone[0]}', which has been dropped since; "
+                "only the reset of isolation: per_test brings roles back"
+            )
+        for space, contents in snapshot.files.items():
+            folder = f"{self.data}/{space}/{oid}"
+            if space == "base" and os.path.isdir(spare):
+                os.rename(spare, folder)
+            folders.put_back(folder, contents, self.owner)
+        self._enter(name, oid, snapshot)
+
+    def _enter(self, name: str, oid: str, snapshot: Snapshot) -> None:
+        """In one statement, so that no client finds the database without its grants and settings."""
+        inserts, values = [], []
+        # As text, a list of no grants reads as an array of no dimension, which the server refuses.
+        has_no_grants = snapshot.rows[0][0]["datacl"] == []
+        for (catalog, column, _), rows in zip(OWN_ROWS, snapshot.rows, strict=True):
+            changed = {column: oid, "datname": name, **({"datacl": None} if has_no_grants else {})}
+            if rows:
+                values.append(json.dumps([{**row, **changed} for row in rows]))
+                inserts.append(
+                    f"i{len(values)} AS (INSERT INTO {catalog} "
+                    f"SELECT * FROM json_populate_recordset(NULL::{catalog}, ${len(values)}))"
+                )
+        self._ask(f"WITH {', '.join(inserts)} SELECT 1", *values)
+        if has_no_grants:
+            ((owner,),) = self._ask("SELECT pg_get_userbyid($1)", snapshot.rows[0][0]["datdba"])
+            self._ask(f"REVOKE ALL ON DATABASE {name} FROM PUBLIC, {quote_name(owner)}")
+
+    @contextlib.contextmanager
+    def _at_rest(self, name: str, is_open: bool, oid: str) -> Iterator[None]:
+        """Its files hold all of it, and nothing writes to them."""
+        try:
+            evict(self.admin, name, self.patience)
+            if any(glob.glob("*_init", root_dir=f"{self.data}/{folder}") for folder in self._folders_of(oid)):
+                # A checkpoint leaves out unlogged tables, unless it is the one that comes before a copy.
+                self.create(f"{name}_flush", "TEMPLATE template0")
+                self.drop(f"{name}_flush")
+            self._ask("BEGIN")
+            # For its lock, which keeps out even autovacuum.
+            self._ask(f"ALTER DATABASE {name} RENAME TO {name}_saving")
+            self._ask("CHECKPOINT")
+            yield
+        finally:
+            patience = self.patience.replace(stop=None)
+            if self.admin.in_transaction:
+                self.admin.run("ROLLBACK", patience)
+            self.admin.run(f"ALTER DATABASE {name} ALLOW_CONNECTIONS {is_open}", patience)
+
+    def create(self, name: str, options: str) -> None:
+        # Before version 15 there is only this way, which is the quicker one where nothing is synced.
+        self._ask(f"CREATE DATABASE {name} {options}{' STRATEGY FILE_COPY' * (self.admin.major >= 15)}")
+
+    def _folders_of(self, oid: str) -> list[str]:
+        return [
+            path for pattern in ("base", "pg_tblspc/*/*") for path in glob.glob(f"{pattern}/{oid}", root_dir=self.data)
+        ]
+
+    def _ask(self, text: str, *values: str) -> list[Any]:
+        return list(self.admin.run(text, self.patience, values).rows)

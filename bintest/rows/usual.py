@@ -1,0 +1,32 @@
+"""Telling at one go that all of a column's CSV cells are spelled the usual way, and so need no look each."""
+
+import re
+from collections.abc import Collection
+from datetime import datetime
+
+MOMENT = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?(?:Z|[-+]\d\d(?::?\d\d)?)?)?"
+_SHAPES = {
+    "integer": r"-?\d++",
+    "number": r"-?\d++(?:\.\d++)?",
+    "uuid": r"[\da-f]{8}-[\da-f]{4}-[\da-f]{4}-[\da-f]{4}-[\da-f]{12}",
+}
+
+
+def all_match(shape: str, cells: Collection[str | None]) -> bool:
+    """Whether each cell is NULL or has this shape, which matches no line break."""
+    texts = [cell for cell in cells if cell is not None] if None in cells else cells
+    lines = "\n".join(texts) + "\n"  # type: ignore[arg-type]
+    return not texts or (lines.count("\n") == len(texts) and bool(re.fullmatch(rf"(?a)(?:{shape}\n)*+", lines)))
+
+
+def are_usual(cells: Collection[str | None], kind: str) -> bool:
+    if kind in _SHAPES:
+        return all_match(_SHAPES[kind], cells)
+    return kind in ("date", "timestamp", "timestamptz") and _are_moments(set(cells))
+
+
+def _are_moments(cells: set[str | None]) -> bool:
+    try:
+        return all_match(MOMENT, cells) and all(map(datetime.fromisoformat, filter(None, cells)))
+    except ValueError:
+        return False
