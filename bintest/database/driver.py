@@ -37,7 +37,8 @@ class NotKept(RunError):
 class Resettable(Protocol):
     """What goes back before each test: a database, or a whole server."""
 
-    def save_baseline(self, patience: Patience) -> None: ...
+    def save_baseline(self, patience: Patience, is_as_made: bool) -> None:
+        """With `is_as_made`, nothing has run since it was made."""
 
     def reset(self, patience: Patience) -> None: ...
 
@@ -140,7 +141,7 @@ class Driver(abc.ABC):
         with self._lock:
             self._put_back(self._snapshots[name], patience)
 
-    def save_baseline(self, patience: Patience) -> None:
+    def save_baseline(self, patience: Patience, is_as_made: bool) -> None:
         self.snapshot(BASELINE, patience)
 
     def reset(self, patience: Patience) -> None:

@@ -11,6 +11,7 @@ from bintest.rows.spool import LazyRows, StoredRows
 from bintest.rows.table import Row, Table
 
 Key = TypeVar("Key", bound=Hashable)
+_MOST_HELD_OVER = 50_000
 
 
 def surpluses(old: Table, new: Table, shared: Sequence[str]) -> tuple[Sequence[Row], Sequence[Row]]:
@@ -43,12 +44,9 @@ def _stored_surpluses(old: StoredRows, new: StoredRows) -> tuple[LazyRows, LazyR
 
 
 def _balance(pairs: Iterable[tuple[Sequence[Key], Sequence[Key]]]) -> dict[Key, int]:
-    """How many more times each key is among the second batches than among the first, where that is not 0.
-
-    Two states list the rows that stayed in much the same order, so most cancel out within a pair or the next.
-    """
+    """How many more times each key is among the second batches than among the first, where that is not 0."""
     balance: dict[Key, int] = {}
-    for olds, news in pairs:
+    for olds, news in _unaligned(pairs):
         old_set, new_set = set(olds), set(news)
         has_duplicates = len(old_set) < len(olds) or len(new_set) < len(news)
         for keys, others, step in ((olds, new_set, -1), (news, old_set, 1)):
@@ -60,6 +58,30 @@ def _balance(pairs: Iterable[tuple[Sequence[Key], Sequence[Key]]]) -> dict[Key, 
         if len(balance) > 2 * limits.RESULT_ROWS:
             raise RunError(f"more rows of a table changed than the limit of {limits.RESULT_ROWS:,}")
     return balance
+
+
+def _unaligned(pairs: Iterable[tuple[Sequence[Key], Sequence[Key]]]) -> Iterator[tuple[list[Key], list[Key]]]:
+    """The pairs, without the stretches that are the same in both.
+
+    The rows that stayed are mostly in the same order, but each row that came or went shifts them. So what follows the
+    last key that two batches share is held over, and the next two begin in step.
+    """
+    olds: list[Key] = []
+    news: list[Key] = []
+    for one, other in pairs:
+        olds += one
+        news += other
+        old_end = new_end = min(len(olds), len(news))
+        if olds[:old_end] != news[:new_end]:
+            places = dict(zip(news, itertools.count(1), strict=False))
+            ends = ((end, places[olds[end - 1]]) for end in range(len(olds), 0, -1) if olds[end - 1] in places)
+            old_end, new_end = next(ends, (len(olds), len(news)))
+            yield olds[:old_end], news[:new_end]
+        del olds[:old_end], news[:new_end]
+        if max(len(olds), len(news)) > _MOST_HELD_OVER:
+            yield olds, news
+            olds, news = [], []
+    yield olds, news
 
 
 def _batches(table: Table) -> Iterator[Sequence[Row]]:

@@ -167,13 +167,12 @@ class Connection:
         result, failure = Result(), None
         while part := self._next_part(patience, deadline):
             if part.status in _HAS_ROWS:
-                reader = Transformer()
-                reader.set_pgresult(part, set_loaders=False)
-                reader.set_loader_types([_TEXT] * part.nfields, pq.Format.TEXT)
-                rows.add(reader.load_rows(0, part.ntuples, tuple))
-                fields = range(part.nfields)
-                columns = tuple(to_text(part.fname(index) or b"") for index in fields)
-                result = Result(columns=columns, types=tuple(map(part.ftype, fields)))
+                if part.ntuples:
+                    rows.add(_rows_of(part))
+                if not result.columns:
+                    fields = range(part.nfields)
+                    columns = tuple(to_text(part.fname(index) or b"") for index in fields)
+                    result = Result(columns=columns, types=tuple(map(part.ftype, fields)))
                 self._wait(patience, deadline, None)
             elif part.status == pq.ExecStatus.COPY_IN:
                 deadline = self._copy_in(copy if isinstance(copy, Iterable) else (), patience)
@@ -258,6 +257,17 @@ class Connection:
                     raise TimedOut("a COPY does not end by itself")
         except (psycopg.Error, RunError):
             self.close()
+
+
+def _rows_of(part: Any) -> list[Row]:
+    if part.ntuples == 1:
+        # Most results are one row, and setting up a reader takes longer than the query.
+        cells = (part.get_value(0, index) for index in range(part.nfields))
+        return [tuple([None if cell is None else cell.decode() for cell in cells])]
+    reader = Transformer()
+    reader.set_pgresult(part, set_loaders=False)
+    reader.set_loader_types([_TEXT] * part.nfields, pq.Format.TEXT)
+    return reader.load_rows(0, part.ntuples, tuple)
 
 
 def _attempts(options: Mapping[str, str], patience: Patience) -> list[tuple[Mapping[str, str], Patience]]:

@@ -112,9 +112,9 @@ class Postgres(Driver):
             name: TableState(
                 definition=tuple(json.loads(definition)),
                 primary_key=tuple(json.loads(key)),
-                content=self._stored(source, spool) if source else no_rows,
+                content=self._stored(source, plain, spool) if source else no_rows,
             )
-            for name, source, definition, key, _ in tables
+            for name, source, plain, definition, key, _ in tables
         }
 
     def insert(
@@ -236,10 +236,10 @@ class Postgres(Driver):
             self._ask("ROLLBACK TO bintest_types")
         return self._as_table(self._open.run(text, self.patience, texts, list(map(parameter_type, values))))
 
-    def _stored(self, source: str, spool: Spool) -> Table:
+    def _stored(self, source: str, plain: str | None, spool: Spool) -> Table:
         table = self._as_table(self._ask(f"SELECT * FROM {source} LIMIT 0"))
         rows = StoredRows(spool, CopyLines(bool(table.columns)))
-        self._open.run(f"COPY (SELECT * FROM {source}) TO STDOUT", self.patience, copy=rows.add)
+        self._open.run(f"COPY {plain or f'(SELECT * FROM {source})'} TO STDOUT", self.patience, copy=rows.add)
         return table.replace(rows=rows)
 
     def _as_table(self, result: Result) -> Table:

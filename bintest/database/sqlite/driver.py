@@ -20,6 +20,7 @@ from bintest.rows.changes import TableState
 from bintest.rows.spool import Marshalled, ResultRows, Spool, StoredRows
 from bintest.rows.table import Row, Table, columns_of
 from bintest.sandbox.processes.interrupts import Patience
+from bintest.text.decoding import to_text
 
 _BATCH_ROWS = 5_000
 _WHOLE_TABLE = r'SELECT \* FROM "main"\."((?:[^"]|"")*)"'
@@ -88,20 +89,22 @@ class Sqlite(SqliteConnection):
         return [name for (name,) in self._rows(f"SELECT name FROM sqlite_master WHERE {USERS_OWN} ORDER BY 1")]
 
     def states(self) -> dict[str, TableState]:
-        spool, encoding = Spool(), Marshalled()
+        spool = Spool()
 
         def select(text: str) -> Table:
-            rows = StoredRows(spool, encoding)
-            with (
-                self._statement() as connection,
-                collations_assumed(connection, self._rows),
-                contextlib.closing(connection.execute(text)) as cursor,
-            ):
-                while batch := cursor.fetchmany(_BATCH_ROWS):
-                    rows.add(encoding.block(batch), len(batch))
-                    self._deadline = self.patience.deadline()
-                columns = tuple(column[0] for column in cursor.description)
-            return Table(columns=columns, rows=rows, origin="dynamic", kinds=self._declared_kinds(text))
+            with self._statement() as connection, collations_assumed(connection, self._rows):
+                try:
+                    # Twice as quick as our own decoder, which only text that is not UTF-8 needs.
+                    connection.text_factory = str
+                    table = self._stored(connection, text, spool)
+                except sqlite3.OperationalError as error:
+                    if "Could not decode" not in str(error):
+                        raise
+                    connection.text_factory = to_text
+                    table = self._stored(connection, text, spool)
+                finally:
+                    connection.text_factory = to_text
+            return table.replace(kinds=self._declared_kinds(text))
 
         return table_states(self._rows, select)
 
@@ -185,6 +188,14 @@ class Sqlite(SqliteConnection):
         rows = result.all()
         kinds = self._declared_kinds(statement.text) if is_typed and columns else ()
         return Table(columns=columns, rows=rows, origin="dynamic", kinds=kinds if len(kinds) == len(columns) else ())
+
+    def _stored(self, connection: sqlite3.Connection, query: str, spool: Spool) -> Table:
+        rows = StoredRows(spool, encoding := Marshalled())
+        with contextlib.closing(connection.execute(query)) as cursor:
+            while batch := cursor.fetchmany(_BATCH_ROWS):
+                rows.add(encoding.block(batch), len(batch))
+                self._deadline = self.patience.deadline()
+            return Table(columns=tuple(column[0] for column in cursor.description), rows=rows, origin="dynamic")
 
     def _declared_kinds(self, query: str) -> tuple[str, ...]:
         """Python's sqlite3 does not give a result's declared types, but a view of the query has them."""

@@ -116,9 +116,10 @@ class Databases:
                 driver.hand_down(self._scope.action_patience())
 
     def save_baselines(self) -> None:
+        is_as_made = not (self._scope.layer.setup or self._scope.layer.services)
         for resettable, definition in self._resettable().items():
             with blame(definition.where / "isolation", f"databases.{definition.name}"):
-                resettable.save_baseline(self._scope.action_patience())
+                resettable.save_baseline(self._scope.action_patience(), is_as_made)
 
     def reset(self, is_last: bool) -> None:
         """Before a test."""

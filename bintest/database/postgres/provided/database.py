@@ -1,15 +1,17 @@
 """A database on a provided server."""
 
+import contextlib
 import os
 
-from bintest.database.driver import Driver
+from bintest.database.driver import BASELINE, Driver
+from bintest.database.postgres.connection import NotConnected
 from bintest.database.postgres.made import MadePostgres
 from bintest.database.postgres.provided.build import USER
 from bintest.database.postgres.provided.clients import lend_clients
 from bintest.database.postgres.provided.lease import Lease
 from bintest.database.postgres.provided.snapshots import Snapshot
 from bintest.database.site import Site
-from bintest.errors import RunError
+from bintest.errors import Missing, RunError
 from bintest.sandbox.processes.interrupts import Patience
 from bintest.spec.model import Database
 
@@ -35,7 +37,7 @@ class ProvidedPostgres(MadePostgres):
 
     def begin(self, start: Driver | None, patience: Patience) -> None:
         if isinstance(start, ProvidedPostgres):
-            self._become(start._latest, patience)
+            self._become(start._latest, patience, is_dropped=True)
             return
         with self.lease.server.databases(patience) as databases:
             databases.create(self.name, f"OWNER {USER}")
@@ -45,6 +47,16 @@ class ProvidedPostgres(MadePostgres):
         self._save(patience)
         self.lease.keep_start(self._definition, self, patience)
         self.lease.leave(self)
+
+    def save_baseline(self, patience: Patience, is_as_made: bool) -> None:
+        if is_as_made and self._latest.rows:
+            self._snapshots[BASELINE] = self._remember(self._latest)
+        else:
+            super().save_baseline(patience, is_as_made)
+
+    def come_back(self, patience: Patience) -> None:
+        """A reset, after the server has dropped it."""
+        self._become(self._saved[int(self._snapshots[BASELINE])][0], patience, is_dropped=True)
 
     def hand_down(self, patience: Patience) -> None:
         self.lease.hand_down(patience)
@@ -56,11 +68,17 @@ class ProvidedPostgres(MadePostgres):
         return path if os.path.exists(path := f"{self._programs}/pg_dump") else None
 
     def _save(self, patience: Patience) -> str:
+        # The first session writes a cache file, which each test would otherwise pay for.
+        with contextlib.suppress(NotConnected, Missing), self.use(patience):
+            pass
         self.disconnect()
         with self.lease.server.databases(patience) as databases:
             self._latest = databases.save(self.name, self.lease.store, self._latest)
         self.lease.has_young_snapshots = True
-        self._saved.append((self._latest, self.lease.era))
+        return self._remember(self._latest)
+
+    def _remember(self, snapshot: Snapshot) -> str:
+        self._saved.append((snapshot, self.lease.era))
         return str(len(self._saved) - 1)
 
     def _put_back(self, saved: str, patience: Patience) -> None:
@@ -69,10 +87,11 @@ class ProvidedPostgres(MadePostgres):
             raise RunError("where the file's setup makes a replication slot, a test's db_snapshot ends with that test")
         self._become(snapshot, patience)
 
-    def _become(self, snapshot: Snapshot, patience: Patience) -> None:
+    def _become(self, snapshot: Snapshot, patience: Patience, is_dropped: bool = False) -> None:
         self.disconnect()
         with self.lease.server.databases(patience) as databases:
-            databases.drop(self.name, self._spare)
+            if not is_dropped:
+                databases.drop(self.name, self._spare)
             databases.put_back(self.name, snapshot, self._spare)
         self._latest = snapshot
 

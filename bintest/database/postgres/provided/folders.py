@@ -4,11 +4,11 @@ A file that is saved or put back gets a modification time long past, which no ot
 that time with the present, however coarse the clock is. So a file that still has it still has the saved content.
 """
 
-import contextlib
 import itertools
+import operator
 import os
 import shutil
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from bintest.sandbox.trees import remove_tree
@@ -20,6 +20,8 @@ _stamps = itertools.count(FIRST_STAMP + 2 * 10**9, 2 * 10**9)
 # Files in a data folder that are about one run of the server.
 OF_THE_PROCESS = ("postmaster.pid", "postmaster.opts")
 
+_TIME_AND_SIZE = operator.attrgetter("st_mtime_ns", "st_size")
+
 Owner = tuple[int, int] | None
 
 
@@ -29,22 +31,22 @@ class Saved(NamedTuple):
     path: str
 
 
-# By their paths within the folder: the files, and None for each folder. A folder comes before what is in it.
-Contents = Mapping[str, Saved | None]
+# A folder's files and folders, by their names.
+Contents = Mapping[str, "Saved | Contents"]
 
 
 def contents_of(folder: str) -> Contents:
     """For a folder that nothing writes to, and so is its own saved copy."""
     return {
-        name: status and Saved(status.st_mtime_ns, status.st_size, f"{folder}/{name}")
-        for name, status in _walk(folder, (), follows_links=True)
+        name: contents_of(f"{folder}/{name}") if state is None else Saved(*state, f"{folder}/{name}")
+        for name, state in _listing(folder).items()
     }
 
 
 def stamp_as_first(folder: str) -> None:
-    for name, status in _walk(folder, (), follows_links=True):
-        if status:
-            os.utime(f"{folder}/{name}", ns=(FIRST_STAMP, FIRST_STAMP))
+    for parent, _, names in os.walk(folder):
+        for name in names:
+            os.utime(f"{parent}/{name}", ns=(FIRST_STAMP, FIRST_STAMP))
 
 
 def save(folder: str, store: str, earlier: Contents, skipped: Collection[str] = ()) -> Contents:
@@ -52,71 +54,66 @@ def save(folder: str, store: str, earlier: Contents, skipped: Collection[str] = 
 
     A link to a tablespace is saved as a folder, so that no two servers share its files.
     """
-    stamp = next(_stamps)
-    contents: dict[str, Saved | None] = {}
+    stamp, serials = next(_stamps), itertools.count()
     os.makedirs(store, 0o700, exist_ok=True)
-    for name, status in _walk(folder, skipped, follows_links=True):
-        if status is None or _is_same(status, earlier.get(name)):
-            contents[name] = status and earlier[name]
-            continue
-        saved = contents[name] = Saved(stamp, status.st_size, f"{store}/{stamp}-{len(contents)}")
-        shutil.copyfile(f"{folder}/{name}", saved.path)
-        os.utime(f"{folder}/{name}", ns=(stamp, stamp))
-    return contents
+
+    def saved(within: str, known: Contents) -> Contents:
+        contents: dict[str, Saved | Contents] = {}
+        for name, state in _listing(f"{folder}/{within}", follows_links=True).items():
+            path, old = f"{folder}/{within}{name}", known.get(name, {})
+            if within + name in skipped:
+                continue
+            if state is None:
+                contents[name] = saved(f"{within}{name}/", {} if isinstance(old, Saved) else old)
+            elif isinstance(old, Saved) and state == old[:2]:
+                contents[name] = old
+            else:
+                contents[name] = new = Saved(stamp, state[1], f"{store}/{stamp}-{next(serials)}")
+                shutil.copyfile(path, new.path)
+                os.utime(path, ns=(stamp, stamp))
+        return contents
+
+    return saved("", earlier)
 
 
-def put_back(folder: str, contents: Contents, owner: Owner, skipped: Collection[str] = ()) -> None:
+def put_back(folder: str, contents: Contents, owner: Owner, skipped: Collection[str] = (), within: str = "") -> None:
     """Make the folder equal to the contents, apart from the `skipped` paths and all below them."""
     if not os.path.isdir(folder):
         _make_folder(folder, owner)
-    present = {}
-    for name, status in _walk(folder, skipped, follows_links=False):
-        if name in contents and (status is None) == (contents[name] is None):
-            present[name] = status
-        else:
+    present = _listing(folder)
+    for name in present.keys() - contents.keys():
+        if within + name not in skipped:
             remove_tree(f"{folder}/{name}")
-    below = tuple(f"{name}/" for name in skipped)
-    for name, saved in contents.items():
-        if name in skipped or name.startswith(below):
+    for name, wanted in contents.items():
+        if (isinstance(wanted, Saved) and present.get(name) == wanted[:2]) or within + name in skipped:
             continue
-        if saved is None and name not in present:
-            _make_folder(f"{folder}/{name}", owner)
-        elif saved and not _is_same(present.get(name), saved):
-            _overwrite(f"{folder}/{name}", saved, owner)
-
-
-def is_unwritten(root: str, within: str, contents: Contents, skipped: Collection[str]) -> bool:
-    """Whether the files directly in one folder, given as "" or with a final slash, are those of the contents."""
-    wanted = {
-        name: saved
-        for path, saved in contents.items()
-        if saved and path.startswith(within) and "/" not in (name := path[len(within) :]) and name not in skipped
-    }
-    with os.scandir(f"{root}/{within}") as entries:
-        files = [entry for entry in entries if entry.name not in skipped and not entry.is_dir()]
-    return len(files) == len(wanted) and all(_is_same(entry.stat(), wanted.get(entry.name)) for entry in files)
-
-
-def _is_same(status: os.stat_result | None, saved: Saved | None) -> bool:
-    return bool(status and saved and status.st_mtime_ns == saved.stamp and status.st_size == saved.size)
-
-
-def _walk(
-    folder: str, skipped: Collection[str], follows_links: bool, within: str = ""
-) -> Iterator[tuple[str, os.stat_result | None]]:
-    """The caller may remove what it is given."""
-    entries: list[os.DirEntry[str]] = []
-    with contextlib.suppress(FileNotFoundError):
-        entries = list(os.scandir(f"{folder}/{within}"))
-    for entry in entries:
-        name = within + entry.name
-        if name in skipped:
-            continue
-        if entry.is_dir(follow_symlinks=follows_links):
-            yield name, None
-            yield from _walk(folder, skipped, follows_links, f"{name}/")
+        if name in present and isinstance(wanted, Saved) == (present[name] is None):
+            remove_tree(f"{folder}/{name}")
+        if isinstance(wanted, Saved):
+            _overwrite(f"{folder}/{name}", wanted, owner)
         else:
-            yield name, entry.stat(follow_symlinks=follows_links)
+            put_back(f"{folder}/{name}", wanted, owner, skipped, f"{within}{name}/")
+
+
+def is_unwritten(folder: str, contents: Contents, skipped: Collection[str]) -> bool:
+    """Whether the files directly in the folder are those of the contents."""
+    wanted = {name: each[:2] for name, each in contents.items() if isinstance(each, Saved) and name not in skipped}
+    return wanted == {name: state for name, state in _listing(folder).items() if state and name not in skipped}
+
+
+def _listing(folder: str, follows_links: bool = False) -> dict[str, tuple[int, int] | None]:
+    """Each file's time and size, and None for each folder."""
+    descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        with os.scandir(descriptor) as entries:
+            return {
+                entry.name: None
+                if entry.is_dir(follow_symlinks=follows_links)
+                else _TIME_AND_SIZE(entry.stat(follow_symlinks=follows_links))
+                for entry in entries
+            }
+    finally:
+        os.close(descriptor)
 
 
 def _make_folder(path: str, owner: Owner) -> None:

@@ -106,13 +106,13 @@ class Lease:
             self.image = self.server.make_image(self.store, patience)
             self.was_changed = self._is_store_shared = True
 
-    def save_baseline(self, patience: Patience) -> None:
+    def save_baseline(self, patience: Patience, is_as_made: bool) -> None:
         for database in self.databases:
-            database.save_baseline(patience)
+            database.save_baseline(patience, is_as_made)
         self._baseline = self.image
-        if not self.server.is_as_started(patience):
+        if not is_as_made and not self.server.is_as_started(patience):
             with self.server.databases(patience) as databases:
-                has_slots = bool(databases.admin.run(_SLOTS, patience, [" ".join(self.server.spares)]).rows)
+                has_slots = bool(databases.ask(_SLOTS, " ".join(self.server.spares)))
             self._baseline = self.server.make_image(self.store, patience, has_databases=has_slots)
             self.has_young_snapshots = False
         self.era = 1
@@ -126,7 +126,7 @@ class Lease:
         self.era += self._baseline.has_databases
         self.server.become(self._baseline, self._settings, patience, keeps_history)
         for database in () if self._baseline.has_databases else self.databases:
-            database.reset(patience)
+            database.come_back(patience)
 
     def prepare_reset(self) -> None:
         pass

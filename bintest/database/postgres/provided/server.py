@@ -56,18 +56,18 @@ class Server:
         self._admin: Connection | None = None
         self._surroundings: Surroundings | None = None
         self._lock = threading.RLock()
-        self._uses = 0
+        self._uses, self._is_in_use = 0, False
 
     def become(self, image: Image, settings: Mapping[str, str], patience: Patience, keeps_history: bool) -> None:
-        """Drop bintest's databases, and be as in the image. It restarts only if anything else has changed.
+        """Drop bintest's databases, and be as in the image. It restarts only if that cannot be had otherwise.
 
         With `keeps_history`, snapshots that were taken here since the image was made stay readable.
         """
-        if self.image is not None and not image.has_databases:
+        if self.image and self._surroundings and not image.has_databases:
             with _passing_over_trouble(), self.databases(patience) as databases:
                 for name, spare in self.spares.items():
                     databases.drop(name, spare)
-                if image is self.image and settings == self._settings and self.is_as_started(patience):
+                if image is self.image and settings == self._settings and self._surroundings.undo_additions(databases):
                     return
         if keeps_history:
             self._shut_down(patience)
@@ -94,7 +94,7 @@ class Server:
     def is_as_started(self, patience: Patience) -> bool:
         """Apart from bintest's own databases."""
         with _passing_over_trouble(), self.databases(patience) as databases:
-            return bool(self._surroundings and self._surroundings.are_unchanged(databases.admin, self.spares, patience))
+            return bool(self._surroundings and self._surroundings.are_unchanged(databases, self.spares))
         return False
 
     def make_image(self, store: str, patience: Patience, has_databases: bool = False) -> Image:
@@ -116,12 +116,16 @@ class Server:
         from bintest.database.postgres.provided.snapshots import Databases
 
         with self._lock:
-            if self._admin is None or not self._admin.is_alive(patience):
+            if self._admin is None or not (self._is_in_use or self._admin.is_alive(patience)):
                 self._admin = self._connect(patience)
-            self._uses += 1
-            if self._uses % _USES_BETWEEN_VACUUMS == 0:
-                self._admin.run(_VACUUM, patience)
-            yield Databases(admin=self._admin, data=self._data, owner=self.build.owner, patience=patience)
+            was_in_use, self._is_in_use = self._is_in_use, True
+            try:
+                self._uses += not was_in_use
+                if not was_in_use and self._uses % _USES_BETWEEN_VACUUMS == 0:
+                    self._admin.run(_VACUUM, patience)
+                yield Databases(admin=self._admin, data=self._data, owner=self.build.owner, patience=patience)
+            finally:
+                self._is_in_use = was_in_use
 
     def close(self) -> None:
         self._kill()
@@ -130,7 +134,7 @@ class Server:
     def _settle_in(self, image: Image, patience: Patience) -> None:
         assert self._surroundings is not None
         with self.databases(patience) as databases:
-            self._surroundings.note_catalogs(databases.admin, self.spares, patience)
+            self._surroundings.note_catalogs(databases, self.spares)
             self.version, self.major = databases.admin.server_version, databases.admin.major
         self.image = image
 

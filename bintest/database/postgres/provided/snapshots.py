@@ -22,6 +22,7 @@ from bintest.database.postgres.provided import folders
 from bintest.database.postgres.provided.shared_rows import OWN_ROWS
 from bintest.errors import RunError
 from bintest.frozen import Frozen
+from bintest.rows.table import Row
 from bintest.sandbox.processes.interrupts import Patience
 from bintest.sandbox.trees import remove_tree
 from bintest.spec.model import EMPTY
@@ -38,7 +39,9 @@ _CLOSE = """
     WITH closed AS (
         UPDATE pg_database SET datallowconn = false, datistemplate = false WHERE datname = $1 RETURNING oid),
       unsubscribed AS (DELETE FROM pg_subscription WHERE subdbid = (TABLE closed))
-    TABLE closed"""
+    SELECT oid, ARRAY(SELECT pg_terminate_backend(pid) FROM pg_stat_get_activity(NULL) WHERE datid = closed.oid)
+    FROM closed"""
+_FIRST_WITH_FORCE = 13
 _NEXT_ID = "SELECT pg_nextoid('pg_database', 'oid', 'pg_database_oid_index'), ARRAY(SELECT oid FROM pg_authid)"
 
 
@@ -68,31 +71,34 @@ class Databases(Frozen):
     def save(self, name: str, store: str, earlier: Snapshot) -> Snapshot:
         if (oid := id_of(self.admin, name, self.patience)) is None:
             return Snapshot()
-        rows = tuple(json.loads(text or "[]") for text in self._ask(_READ, oid)[0])
+        rows = tuple(json.loads(text or "[]") for text in self.ask(_READ, oid)[0])
         spaces = [os.path.dirname(path) for path in self._folders_of(oid)]
         with self._at_rest(name, rows[0][0]["datallowconn"], oid):
             files = {
                 space: folders.save(f"{self.data}/{space}/{oid}", store, earlier.files.get(space, {}))
                 for space in spaces
             }
-        return Snapshot(rows=rows, files=files, roles=dict(self._ask(_NEEDED_ROLES, oid)))
+        return Snapshot(rows=rows, files=files, roles=dict(self.ask(_NEEDED_ROLES, oid)))
 
     def drop(self, name: str, spare: str | None = None) -> None:
         """With `spare`, its folder is left at that path."""
-        if not (found := self._ask(_CLOSE, name)):
+        if not (found := self.ask(_CLOSE, name)):
             return
-        ((oid,),) = found
-        end_sessions(self.admin, name, self.patience)
+        ((oid, ended),) = found
+        # A session may also have slipped in just now, which only FORCE sees to.
+        if ended != "{}" or self.admin.major < _FIRST_WITH_FORCE:
+            end_sessions(self.admin, name, self.patience)
+        statement = f"DROP DATABASE {quote_name(name)}{' (FORCE)' * (self.admin.major >= _FIRST_WITH_FORCE)}"
         folder = f"{self.data}/base/{oid}"
         if spare is None or not os.path.isdir(folder):
-            self._ask(f"DROP DATABASE {name}")
+            self.ask(statement)
             return
         remove_tree(spare)
         os.rename(folder, spare)
         # The server can still write through a link, and does not delete through one.
         os.symlink(spare, folder)
         try:
-            self._ask(f"DROP DATABASE {name}")
+            self.ask(statement)
         except BaseException:
             os.unlink(folder)
             os.rename(spare, folder)
@@ -103,7 +109,7 @@ class Databases(Frozen):
         """There is no database of that name. `spare` may be a folder that `drop` left, of any database."""
         if not snapshot.rows:
             return
-        ((oid, roles),) = self._ask(_NEXT_ID)
+        ((oid, roles),) = self.ask(_NEXT_ID)
         if gone := sorted(snapshot.roles[role] for role in snapshot.roles.keys() - {*roles.strip("{}").split(",")}):
             raise RunError(
                 f"the database cannot be put back: it needs the role '{gone[0]}', which has been dropped since; "
@@ -129,10 +135,10 @@ class Databases(Frozen):
                     f"i{len(values)} AS (INSERT INTO {catalog} "
                     f"SELECT * FROM json_populate_recordset(NULL::{catalog}, ${len(values)}))"
                 )
-        self._ask(f"WITH {', '.join(inserts)} SELECT 1", *values)
+        self.ask(f"WITH {', '.join(inserts)} SELECT 1", *values)
         if has_no_grants:
-            ((owner,),) = self._ask("SELECT pg_get_userbyid($1)", snapshot.rows[0][0]["datdba"])
-            self._ask(f"REVOKE ALL ON DATABASE {name} FROM PUBLIC, {quote_name(owner)}")
+            ((owner,),) = self.ask("SELECT pg_get_userbyid($1)", snapshot.rows[0][0]["datdba"])
+            self.ask(f"REVOKE ALL ON DATABASE {name} FROM PUBLIC, {quote_name(owner)}")
 
     @contextlib.contextmanager
     def _at_rest(self, name: str, is_open: bool, oid: str) -> Iterator[None]:
@@ -143,10 +149,10 @@ class Databases(Frozen):
                 # A checkpoint leaves out unlogged tables, unless it is the one that comes before a copy.
                 self.create(f"{name}_flush", "TEMPLATE template0")
                 self.drop(f"{name}_flush")
-            self._ask("BEGIN")
+            self.ask("BEGIN")
             # For its lock, which keeps out even autovacuum.
-            self._ask(f"ALTER DATABASE {name} RENAME TO {name}_saving")
-            self._ask("CHECKPOINT")
+            self.ask(f"ALTER DATABASE {name} RENAME TO {name}_saving")
+            self.ask("CHECKPOINT")
             yield
         finally:
             patience = self.patience.replace(stop=None)
@@ -156,12 +162,14 @@ class Databases(Frozen):
 
     def create(self, name: str, options: str) -> None:
         # Before version 15 there is only this way, which is the quicker one where nothing is synced.
-        self._ask(f"CREATE DATABASE {name} {options}{' STRATEGY FILE_COPY' * (self.admin.major >= 15)}")
+        self.ask(f"CREATE DATABASE {name} {options}{' STRATEGY FILE_COPY' * (self.admin.major >= 15)}")
 
     def _folders_of(self, oid: str) -> list[str]:
         return [
             path for pattern in ("base", "pg_tblspc/*/*") for path in glob.glob(f"{pattern}/{oid}", root_dir=self.data)
         ]
 
-    def _ask(self, text: str, *values: str) -> list[Any]:
-        return list(self.admin.run(text, self.patience, values).rows)
+    def ask(self, text: str, *values: str) -> list[Row]:
+        return list(
+            self.admin.run(text, self.patience, values, is_repeated=text.lstrip().startswith(("SELECT", "WITH"))).rows
+        )

@@ -7,17 +7,17 @@ switch off.
 import contextlib
 import functools
 import os
-from collections.abc import Collection
-from typing import TYPE_CHECKING
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING, cast
 
 from bintest.database.postgres.administration import await_leaving
 from bintest.database.postgres.provided.folders import FIRST_STAMP, OF_THE_PROCESS, Contents, is_unwritten
 from bintest.database.postgres.provided.image import Image
 from bintest.database.postgres.provided.shared_rows import OWN_ROWS
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.rows.table import Row
 
 if TYPE_CHECKING:
-    from bintest.database.postgres.connection import Connection
+    from bintest.database.postgres.provided.snapshots import Databases
 
 _CATALOGS = "SELECT relname FROM pg_class WHERE relisshared AND relkind = 'r'"
 _OURS = "ARRAY(SELECT oid FROM pg_database WHERE datname = ANY ($1::name[]))"
@@ -30,6 +30,9 @@ _UNSURE = """
 _VISITORS = """
     SELECT pid FROM pg_stat_activity WHERE datid = ANY ($1::oid[]) AND usesysid IS NOT NULL AND pid <> pg_backend_pid()
     UNION SELECT pid FROM pg_locks WHERE classid = 'pg_database'::regclass AND objid = ANY ($1::oid[])"""
+_NEW_DATABASES = "SELECT datname FROM pg_database WHERE oid <> ALL ($1::oid[])"
+# Nothing but its rows here makes up a role, a membership, or a role's settings.
+_ABOUT_ROLES = ("pg_authid", "pg_auth_members", "pg_db_role_setting", "pg_shdepend", "pg_shdescription")
 _CACHE = "pg_internal.init"
 
 
@@ -44,49 +47,64 @@ class Surroundings:
         self._data, self._image = data, image
         self._others = [oid for oid in os.listdir(f"{data}/base") if oid.isdigit() and oid not in ids_of_ours]
         self._query = ""
-        self._rows: object = None
+        self._catalogs: list[str] = []
+        # Whether nothing can be told for sure, and then the rows of each catalog.
+        self._rows: Row = ()
         for oid in self._others:
             self._mark_unvisited(oid)
 
-    def note_catalogs(self, admin: "Connection", ours: Collection[str], patience: Patience) -> None:
+    def note_catalogs(self, databases: "Databases", ours: Collection[str]) -> None:
+        self._catalogs = [catalog for (catalog,) in databases.ask(_CATALOGS)]
         parts = (
-            f"ARRAY(SELECT t::text FROM {catalog} t WHERE {_is_not_ours(catalog)} ORDER BY 1)"
-            for (catalog,) in admin.run(_CATALOGS, patience).rows
+            f"ARRAY(SELECT t::text FROM {each} t WHERE {_is_not_ours(each)} ORDER BY 1)" for each in self._catalogs
         )
         self._query = f"SELECT {_UNSURE}, {', '.join(parts)}"
-        self._rows = admin.run(self._query, patience, [_as_array(ours)]).rows[0]
+        self._rows = self._read(databases, ours)
 
-    def are_unchanged(self, admin: "Connection", ours: Collection[str], patience: Patience) -> bool:
+    def are_unchanged(self, databases: "Databases", ours: Collection[str]) -> bool:
         """Sessions in the other databases are ended."""
+        return self._files_are_unwritten(databases) and self._is_as_noted(self._read(databases, ours))
+
+    def undo_additions(self, databases: "Databases") -> bool:
+        """Once none of ours is there: remove new roles and databases, and tell whether that was all that changed."""
+        if not self._files_are_unwritten(databases):
+            return False
+        if not self._is_as_noted(rows := self._read(databases, ())) and rows[0] == "f":
+            noted = dict(zip(self._catalogs, self._rows[1:], strict=True))
+            for (name,) in databases.ask(_NEW_DATABASES, _as_array(self._others)):
+                databases.drop(name)
+            for catalog, now in zip(self._catalogs, rows[1:], strict=True):
+                if catalog in _ABOUT_ROLES and now != noted[catalog]:
+                    databases.ask(f"DELETE FROM {catalog} t WHERE t::text <> ALL ($1::text[])", noted[catalog])
+            rows = self._read(databases, ())
+        return self._is_as_noted(rows)
+
+    def _read(self, databases: "Databases", ours: Collection[str]) -> Row:
+        return databases.ask(self._query, _as_array(ours))[0]
+
+    def _is_as_noted(self, rows: Row) -> bool:
+        return rows == self._rows and rows[0] == "f"
+
+    def _files_are_unwritten(self, databases: "Databases") -> bool:
         if visited := [oid for oid in self._others if os.stat(f"{self._data}/base/{oid}").st_mtime_ns != FIRST_STAMP]:
             for oid in visited:
                 self._mark_unvisited(oid)
-            await_leaving(admin, _VISITORS, _as_array(visited), patience)
-            admin.run("CHECKPOINT", patience)
-        rows = admin.run(self._query, patience, [_as_array(ours)], is_repeated=True).rows[0]
-        return (
-            rows == self._rows
-            and rows[0] == "f"
-            and is_unwritten(self._data, "", self._configuration, OF_THE_PROCESS)
-            and all(map(self._is_unwritten, visited))
-        )
+            await_leaving(databases.admin, _VISITORS, _as_array(visited), databases.patience)
+            databases.ask("CHECKPOINT")
+        return is_unwritten(self._data, self._files, OF_THE_PROCESS) and all(map(self._is_unwritten, visited))
 
     @functools.cached_property
     def _files(self) -> Contents:
         return self._image.files()
 
-    @functools.cached_property
-    def _configuration(self) -> Contents:
-        return {name: saved for name, saved in self._files.items() if "/" not in name}
-
     def _is_unwritten(self, oid: str) -> bool:
         """A checkpoint does not write out an unlogged table, which has a file that ends in _init."""
-        folder = f"base/{oid}/"
-        has_unlogged = any(name.endswith("_init") and name.startswith(folder) for name in self._files)
-        return not has_unlogged and is_unwritten(self._data, folder, self._files, [_CACHE])
+        files = cast("Mapping[str, Mapping[str, Contents]]", self._files)["base"][oid]
+        has_unlogged = any(name.endswith("_init") for name in files)
+        return not has_unlogged and is_unwritten(f"{self._data}/base/{oid}", files, [_CACHE])
 
     def _mark_unvisited(self, oid: str) -> None:
-        """The time comes first, so that no session can slip in between the two."""
+        """The file is looked for after the time is set, so that no session can slip in between the two."""
         folder = f"{self._data}/base/{oid}"
         while True:
             os.utime(folder, ns=(FIRST_STAMP, FIRST_STAMP))
