@@ -190,10 +190,11 @@ class Driver(abc.ABC):
     def table_names(self) -> list[str]: ...
 
     @abc.abstractmethod
-    def states(self) -> dict[str, TableState]:
+    def states(self, earlier: Mapping[str, TableState] | None = None) -> dict[str, TableState]:
         """Every table as it is now. It is an error if rows may be hidden.
 
-        The timeout is for a wait with no progress, however long the whole takes.
+        The timeout is for a wait with no progress, however long the whole takes. `earlier` is what the result will be
+        compared with.
         """
 
     @abc.abstractmethod

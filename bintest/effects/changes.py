@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Literal
 
 from bintest.checks.mismatch import Facts
-from bintest.effects.probe import ChangeProbe, Look, Probe
+from bintest.effects.probe import Change, ChangeProbe, Look, Probe
 from bintest.errors import Missing
 from bintest.sandbox.trees import Fingerprint, fingerprints
 from bintest.spec.source import Where
@@ -20,7 +20,7 @@ Folder = Literal["work", "home"]
 class FolderChanges(ChangeProbe[Fingerprint]):
     folder: Folder
 
-    def state(self, scope: "Scope", must_exist: bool) -> Mapping[str, Fingerprint]:
+    def state(self, scope: "Scope", start: Change[Fingerprint] | None = None) -> Mapping[str, Fingerprint]:
         return fingerprints(_path_of(self.folder, scope))
 
 
@@ -43,13 +43,14 @@ def _path_of(folder: Folder, scope: "Scope") -> str:
 class TableChanges(ChangeProbe["TableState"]):
     database: str
 
-    def state(self, scope: "Scope", must_exist: bool) -> "Mapping[str, TableState] | None":
+    def state(self, scope: "Scope", start: "Change[TableState] | None" = None) -> "Mapping[str, TableState] | None":
         driver = scope.driver(self.database)
         try:
             with driver.use(scope.patience()):
-                return driver.states()
+                return driver.states(start.before if start else None)
         except Missing:
-            if must_exist:
+            # One that is there neither before nor after is more likely misnamed than unchanged.
+            if start and start.was_absent:
                 raise
             return None
 

@@ -64,13 +64,12 @@ class ChangeProbe(Probe[Change[T]]):
     """Its first `state` is taken once for all the tries of `eventually`, and stands in place of `before`."""
 
     @abc.abstractmethod
-    def state(self, scope: "Scope", must_exist: bool) -> Mapping[str, T] | None:
-        """None if what holds them is not there."""
+    def state(self, scope: "Scope", start: "Change[T] | None" = None) -> Mapping[str, T] | None:
+        """None if what holds them is not there. A second look is given the `start`."""
 
     def after(self, look: Look) -> Change[T]:
         start: Change[T] = look.before
-        # One that was never there is more likely misnamed than unchanged.
-        return start.replace(after=self.state(look.scope, must_exist=start.was_absent) or {})
+        return start.replace(after=self.state(look.scope, start) or {})
 
 
 class Finished(Frozen):

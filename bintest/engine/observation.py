@@ -93,7 +93,7 @@ class Observation:
         effects = Effects(finished=None, found=found)
         for probe in assertion.probes():
             if isinstance(probe, ChangeProbe):
-                found[probe] = self._before[probe].replace(after=probe.state(self._scope, must_exist=False) or {})
+                found[probe] = self._before[probe].replace(after=probe.state(self._scope, self._before[probe]) or {})
             else:
                 found[probe] = self._look(probe, effects)
         self._read_expected(assertion, effects, expected)
@@ -104,7 +104,7 @@ class Observation:
         if not isinstance(probe, ChangeProbe):
             self._before[probe] = probe.before(self._scope)
         elif probe not in self._before:
-            earlier, state = self._forbidden.get(probe, {}), probe.state(self._scope, must_exist=False)
+            earlier, state = self._forbidden.get(probe, {}), probe.state(self._scope)
             before = {name: entry for name, entry in {**(state or {}), **earlier}.items() if entry is not None}
             self._before[probe] = Change(
                 before=before, after={}, spans_attempts=bool(earlier), was_absent=state is None

@@ -134,5 +134,9 @@ class StoredRows(LazyRows):
         self._blocks.append(self._spool.add(block))
         self._count += count
 
+    def extend(self, other: "StoredRows") -> None:
+        self._blocks += other._blocks
+        self._count += len(other)
+
     def blocks(self) -> Iterator[bytes]:
         return (read() for read in self._blocks)

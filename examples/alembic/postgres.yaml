@@ -3,7 +3,7 @@ description: With no url, bintest provides the server. Each test starts from the
 databases:
   default:
     driver: postgres
-    isolation: per_file
+    isolation: per_test
     init:
       - run: alembic upgrade users
 setup:

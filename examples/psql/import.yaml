@@ -1,9 +1,8 @@
 version: 1
-require: [{cmd: psql --version}]
 databases:
   default:
     driver: postgres
-    isolation: per_file
+    isolation: per_test
     init:
       - sql:
           statements:

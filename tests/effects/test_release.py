@@ -62,6 +62,7 @@ def test_sandboxes_and_servers_work_without_privileges():
             "no:cacheprovider",
             f"--basetemp={home}/t",
             REPOSITORY / "tests/facts",
+            REPOSITORY / "tests/servers/test_own_servers.py",
         ]
         env = {name: os.environ[name] for name in ("PATH", "CI", "LD_LIBRARY_PATH") if name in os.environ}
         words = ["bwrap", "--dev-bind", "/", "/", *view, "--cap-add", "ALL", *nobody, *tests]

@@ -27,6 +27,7 @@ MUTATED = (
     "rows.changes",
     "rows.intervals",
     "rows.spellings",
+    "rows.surplus",
     "rows.table",
     "rows.values",
     "text.numbers",

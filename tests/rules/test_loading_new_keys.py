@@ -36,6 +36,7 @@ SAMPLES = {
           - db_snapshot: {name: a}
           - db_restore: {name: a}
           - load: {table: a, rows: {path: a.csv, csv: {delimiter: ;}}}
+          - load: [{table: a, rows: {path: a.csv}}]
         tests:
           - name: with only the plainest keys
             run: {cmd: cat, dialog: [{send: a}]}

@@ -36,14 +36,14 @@ _PARTS = """
     UNION ALL SELECT 6, 0, 'child ' || inhrelid::regclass::text FROM pg_inherits WHERE inhparent = p.oid"""
 
 TABLE_NAMES = f"SELECT {_NAME} {_USERS_TABLES} ORDER BY 1"
-# The name, what to select the rows from, what COPY can read them from without a query (which is quicker),
-# the definition, the primary key, and whether a policy applies.
+# The name, three fields of a reading.Source, the definition, the primary key, and whether a policy applies.
 STATES = f"""
     SELECT {_NAME},
       CASE WHEN c.relkind IN ('r', 'p', 'm') AND c.relispopulated
         THEN format('%s%I.%I', CASE WHEN c.relkind = 'r' THEN 'ONLY ' END, n.nspname, c.relname) END,
       CASE WHEN c.relkind = 'r' AND NOT EXISTS (SELECT FROM pg_attribute WHERE attrelid = c.oid AND attgenerated <> '')
         THEN format('%I.%I', n.nspname, c.relname) END,
+      CASE WHEN c.relkind = 'r' THEN pg_relation_size(c.oid) END / current_setting('block_size')::int,
       to_json(ARRAY(
         SELECT CASE WHEN p.oid = c.oid THEN '' ELSE format('partition %s: ', p.oid::regclass) END || line
         FROM pg_class p, LATERAL ({_PARTS}) AS parts (kind, place, line)

@@ -4,7 +4,6 @@ Values stay the server's own text: nothing is lost to a Python type, and `%` and
 """
 
 import contextlib
-import re
 import select
 import threading
 import time
@@ -53,7 +52,6 @@ class Connection:
 
     def __init__(self, options: Mapping[str, str], patience: Patience, is_provided: bool = False) -> None:
         self.is_provided = is_provided
-        self.is_local = True
         # Whether the spec's own SQL has run on it, and whether that is known to have left something in the session.
         self.has_served_spec = self.has_state = False
         self._is_closed = threading.Event()
@@ -78,7 +76,6 @@ class Connection:
             if self.raw.status != pq.ConnStatus.OK:
                 raise NotConnected(f"cannot connect: {one_line(to_text(self.raw.error_message))}")
             self.raw.nonblocking = 1
-            self.is_local = re.match(rb"$|127\.|::1$", self.raw.hostaddr) is not None
         except BaseException:
             self.raw.finish()
             raise

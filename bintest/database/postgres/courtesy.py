@@ -34,10 +34,10 @@ def note_statement(connection: "Connection", text: str) -> None:
 
 
 def can_leave(connection: "Connection", patience: Patience) -> bool:
-    """Not if later SQL might miss something, or if it would be slow to open again. In doubt, it stays."""
-    if connection.is_local and connection.has_served_spec and not connection.has_state:
+    """Not if later SQL might miss something that is in the session. In doubt, it stays."""
+    if connection.has_served_spec and not connection.has_state:
         connection.has_state = _has_state(connection, patience)
-    return connection.is_local and not connection.has_state
+    return not connection.has_state
 
 
 def _has_state(connection: "Connection", patience: Patience) -> bool:

@@ -10,13 +10,14 @@ from bintest.database.driver import Driver, Params, Rejected
 from bintest.database.postgres import catalog, inserting
 from bintest.database.postgres.administration import id_of
 from bintest.database.postgres.connection import Connection, NotConnected, Result
-from bintest.database.postgres.courtesy import can_leave, note_statement
+from bintest.database.postgres.courtesy import note_statement
 from bintest.database.postgres.dialect import PostgresDialect
-from bintest.database.postgres.values import KINDS, CopyLines, parameter_text, parameter_type
+from bintest.database.postgres.reading import Source, read_rows
+from bintest.database.postgres.values import KINDS, parameter_text, parameter_type
 from bintest.database.sql_text import Statement, bind
 from bintest.errors import Missing, RunError
 from bintest.rows.changes import TableState
-from bintest.rows.spool import Spool, StoredRows
+from bintest.rows.spool import Spool
 from bintest.rows.table import Row, Table
 from bintest.rows.values import ARRAY_OF
 from bintest.sandbox.processes.interrupts import Patience
@@ -38,6 +39,7 @@ _PRINTING = {
     "synchronize_seqscans": "off",
     **dict.fromkeys(("lc_monetary", "lc_numeric", "lc_time"), "C"),
 }
+_SET_SPELLING = "SELECT set_config('search_path', $1, false), set_config('TimeZone', $2, false)"
 _SQL_NAME = r'(?:"[^"]*"|[^\s"])+'
 _POLICY_ROLES = (
     rf"""(?is)(create\s+policy\s+{_SQL_NAME}\s+on\s+{_SQL_NAME}(?:\s+as\s+\w+)?(?:\s+for\s+\w+)?\s+to\s+)"""
@@ -57,6 +59,7 @@ class Postgres(Driver):
         self._is_provided = is_provided
         self._options = options
         self._connection: Connection | None = None
+        self._spelling: Row | None = None
 
     def run_file(self, statements: Iterable[Statement], keeps_going: bool, is_own_dump: bool) -> None:
         shared, self._connection = self._connection, self._new_connection(self.patience)
@@ -100,22 +103,18 @@ class Postgres(Driver):
     def table_names(self) -> list[str]:
         return [name for (name,) in self._ask(catalog.TABLE_NAMES).rows]
 
-    def states(self) -> dict[str, TableState]:
-        no_rows = Table(columns=(), rows=[], origin="server_text")
-        tables, spool = self._ask(catalog.STATES).rows, Spool()
-        if hidden := [name for name, *_, has_policy in tables if has_policy == "t"]:
-            raise RunError(
-                f"row-level security may hide rows of {listed(hidden)} from this role, so a change could go unseen; "
-                "connect as a superuser, or as a role with BYPASSRLS"
-            )
-        return {
-            name: TableState(
-                definition=tuple(json.loads(definition)),
-                primary_key=tuple(json.loads(key)),
-                content=self._stored(source, plain, spool) if source else no_rows,
-            )
-            for name, source, plain, definition, key, _ in tables
-        }
+    def states(self, earlier: Mapping[str, TableState] | None = None) -> dict[str, TableState]:
+        """A command may change the database's settings, so names and times are spelled as they were `earlier`."""
+        spelling = self._ask("SELECT current_setting('search_path'), current_setting('TimeZone')").rows[0]
+        if earlier is None or self._spelling in (None, spelling):
+            self._spelling = spelling
+            return self._states(earlier or {})
+        self._ask(_SET_SPELLING, *self._spelling or ())
+        try:
+            return self._states(earlier)
+        finally:
+            self._end_transaction(commits=False)
+            self._ask(_SET_SPELLING, *spelling)
 
     def insert(
         self, table: str, columns: Sequence[str], kinds: Sequence[str], batches: Iterable[Sequence[Row]]
@@ -134,14 +133,6 @@ class Postgres(Driver):
     def deferring(self, tables: Sequence[str]) -> contextlib.AbstractContextManager[None]:
         present = [quoted for name in tables if (quoted := self.find_table(name))]
         return inserting.deferring(self._open, self.patience, present)
-
-    def step_aside(self, patience: Patience) -> None:
-        if self._connection and self._lock.acquire(blocking=False):
-            try:
-                if self._connection and can_leave(self._connection, patience):
-                    self.disconnect()
-            finally:
-                self._lock.release()
 
     def disconnect(self) -> None:
         with self._lock:
@@ -181,9 +172,12 @@ class Postgres(Driver):
                 return id_of(neutral, name, patience) is None
         return False
 
+    def _log_in(self, patience: Patience) -> Connection:
+        return Connection(self._options, patience, self._is_provided)
+
     def _new_connection(self, patience: Patience) -> Connection:
         """It prints values the same way on every server, unless the url asks for another."""
-        connection = Connection(self._options, patience, self._is_provided)
+        connection = self._log_in(patience)
         asked = self._options.get("options", "").lower()
         # On the provided server, only the spec can have chosen a zone.
         settings = {**_PRINTING, **({} if self._is_provided else {"timezone": "UTC"})}
@@ -236,11 +230,24 @@ class Postgres(Driver):
             self._ask("ROLLBACK TO bintest_types")
         return self._as_table(self._open.run(text, self.patience, texts, list(map(parameter_type, values))))
 
-    def _stored(self, source: str, plain: str | None, spool: Spool) -> Table:
-        table = self._as_table(self._ask(f"SELECT * FROM {source} LIMIT 0"))
-        rows = StoredRows(spool, CopyLines(bool(table.columns)))
-        self._open.run(f"COPY {plain or f'(SELECT * FROM {source})'} TO STDOUT", self.patience, copy=rows.add)
-        return table.replace(rows=rows)
+    def _states(self, earlier: Mapping[str, TableState]) -> dict[str, TableState]:
+        tables, spool, states = self._ask(catalog.STATES).rows, Spool(), {}
+        if hidden := [name for name, *_, has_policy in tables if has_policy == "t"]:
+            raise RunError(
+                f"row-level security may hide rows of {listed(hidden)} from this role, so a change could go unseen; "
+                "connect as a superuser, or as a role with BYPASSRLS"
+            )
+        for name, relation, plain, pages, definition, key, _ in tables:
+            content = Table(columns=(), rows=[], origin="server_text")
+            if relation:
+                content = self._as_table(self._ask(f"SELECT * FROM {relation} LIMIT 0"))
+                source = Source(name=relation, plain=plain, pages=int(pages or 0), has_columns=bool(content.columns))
+                known = earlier[name].content.rows if name in earlier else None
+                content = content.replace(rows=read_rows(self._open, self.patience, source, spool, known))
+            states[name] = TableState(
+                definition=tuple(json.loads(definition)), primary_key=tuple(json.loads(key)), content=content
+            )
+        return states
 
     def _as_table(self, result: Result) -> Table:
         kinds = tuple(KINDS.get(oid) or self._kind_from_catalog(oid) for oid in result.types)

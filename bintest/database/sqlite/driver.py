@@ -4,7 +4,7 @@ import contextlib
 import os
 import re
 import sqlite3
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from bintest.database.dialect import quote_name
@@ -88,7 +88,7 @@ class Sqlite(SqliteConnection):
     def table_names(self) -> list[str]:
         return [name for (name,) in self._rows(f"SELECT name FROM sqlite_master WHERE {USERS_OWN} ORDER BY 1")]
 
-    def states(self) -> dict[str, TableState]:
+    def states(self, earlier: Mapping[str, TableState] | None = None) -> dict[str, TableState]:
         spool = Spool()
 
         def select(text: str) -> Table:

@@ -4,9 +4,10 @@ import contextlib
 import os
 
 from bintest.database.driver import BASELINE, Driver
-from bintest.database.postgres.connection import NotConnected
+from bintest.database.postgres.connection import Connection, NotConnected
+from bintest.database.postgres.courtesy import can_leave
 from bintest.database.postgres.made import MadePostgres
-from bintest.database.postgres.provided.build import USER
+from bintest.database.postgres.provided.build import ADMIN, USER
 from bintest.database.postgres.provided.clients import lend_clients
 from bintest.database.postgres.provided.lease import Lease
 from bintest.database.postgres.provided.snapshots import Snapshot
@@ -31,7 +32,7 @@ class ProvidedPostgres(MadePostgres):
         # Each with the era in which it was taken.
         self._saved: list[tuple[Snapshot, int]] = []
         self._latest = Snapshot()
-        self._programs = server.build.installation.folder
+        self._home, self._programs = server.home, server.build.installation.folder
         lease.databases.append(self)
         lend_clients(server, site)
 
@@ -58,8 +59,28 @@ class ProvidedPostgres(MadePostgres):
         """A reset, after the server has dropped it."""
         self._become(self._saved[int(self._snapshots[BASELINE])][0], patience, is_dropped=True)
 
+    def step_aside(self, patience: Patience) -> None:
+        """Here a new connection is cheap and cannot be refused, so the command does not even see this one."""
+        if self._connection and self._lock.acquire(blocking=False):
+            try:
+                if self._connection and can_leave(self._connection, patience):
+                    self.disconnect()
+            finally:
+                self._lock.release()
+
     def hand_down(self, patience: Patience) -> None:
         self.lease.hand_down(patience)
+
+    def _log_in(self, patience: Patience) -> Connection:
+        try:
+            return super()._log_in(patience)
+        except NotConnected as refusal:
+            if f'"{USER}"' not in str(refusal):
+                raise
+        # A command has changed the role's password, or taken its right to log in.
+        connection = Connection({**self._options, "host": self._home, "user": ADMIN}, patience, is_provided=True)
+        connection.run(f"SET SESSION AUTHORIZATION {USER}", patience)
+        return connection
 
     def _discard(self) -> None:
         self.lease.leave(self)

@@ -97,8 +97,8 @@ class Lease:
         return self._server
 
     def keep_start(self, definition: Database, start: "Driver", patience: Patience) -> None:
-        image = self.server.make_image(self.store, patience)
-        self.image = self.server.image = image.replace(starts={**image.starts, definition: start})
+        image = self.server.end_as_image(self.store, patience)
+        self.image = image.replace(starts={**image.starts, definition: start})
         self._is_store_shared = True
 
     def hand_down(self, patience: Patience) -> None:
@@ -137,8 +137,9 @@ class Lease:
         self.databases.remove(database)
         patience = Patience(timeout=10)
         # A query that a command left behind must not slow the files that follow.
-        with contextlib.suppress(RunError), self.server.databases(patience) as databases:
-            end_sessions(databases.admin, database.name, patience)
+        if self.server.image:
+            with contextlib.suppress(RunError), self.server.databases(patience) as databases:
+                end_sessions(databases.admin, database.name, patience)
         if not self.databases:
             server, self._server = self.server, None
             self.pool.take_back(server)

@@ -4,6 +4,7 @@ import itertools
 import os
 import threading
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 
 from bintest.database.postgres.administration import Names
 from bintest.database.postgres.installations import Installation, Installations
@@ -71,8 +72,8 @@ class Pool:
 
     def close(self) -> None:
         try:
-            for server in self._servers:
-                server.close()
+            with ThreadPoolExecutor() as threads:
+                list(threads.map(Server.close, self._servers))
         finally:
             self._folder.remove()
 

@@ -19,6 +19,7 @@ from bintest.database.postgres.provided.surroundings import Surroundings
 from bintest.errors import Interrupted, RunError
 from bintest.sandbox.ports import Port
 from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.trees import remove_tree
 
 if TYPE_CHECKING:
     from bintest.database.postgres.connection import Connection
@@ -99,17 +100,19 @@ class Server:
 
     def make_image(self, store: str, patience: Patience, has_databases: bool = False) -> Image:
         """It restarts for that, and goes on with its databases."""
-        assert self.image is not None
         with self.databases(patience) as databases:
             ids = {} if has_databases else databases.ids_of(self.spares)
-        image, self.image = self.image, None
-        self._shut_down(patience)
-        skipped = (*folders.OF_THE_PROCESS, *(f"base/{oid}" for oid in ids.values()))
-        contents = folders.save(self._data, store, image.files(), skipped)
-        image = image.replace(contents=contents, hollow=tuple(ids), has_databases=has_databases)
+        image = self._stop_as_image(store, patience, ids).replace(has_databases=has_databases)
         self._start(image, patience, ids.values())
         self._settle_in(image, patience)
         return image
+
+    def end_as_image(self, store: str, patience: Patience) -> Image:
+        """It drops its databases, and stays stopped."""
+        with self.databases(patience) as databases:
+            for name, spare in self.spares.items():
+                databases.drop(name, spare)
+        return self._stop_as_image(store, patience, {})
 
     @contextlib.contextmanager
     def databases(self, patience: Patience) -> "Iterator[Databases]":
@@ -130,6 +133,14 @@ class Server:
     def close(self) -> None:
         self._kill()
         self._port.release()
+        remove_tree(self.home)
+
+    def _stop_as_image(self, store: str, patience: Patience, ids: Mapping[str, str]) -> Image:
+        assert self.image is not None
+        image, self.image = self.image, None
+        self._shut_down(patience)
+        skipped = (*folders.OF_THE_PROCESS, *(f"base/{oid}" for oid in ids.values()))
+        return image.replace(contents=folders.save(self._data, store, image.files(), skipped), hollow=tuple(ids))
 
     def _settle_in(self, image: Image, patience: Patience) -> None:
         assert self._surroundings is not None

@@ -1,0 +1,84 @@
+"""Reading all of a table's rows, for `changes`. A second reading of a large one fetches only what differs."""
+
+from collections.abc import Sequence
+
+from bintest.database.postgres.connection import Connection
+from bintest.database.postgres.values import CopyLines
+from bintest.frozen import Frozen
+from bintest.rows.spool import Spool, StoredRows
+from bintest.rows.table import Row
+from bintest.sandbox.processes.interrupts import Patience
+
+_PAGES_OF_A_STRETCH = 256
+_FIRST_WITH_RANGE_SCANS = 14
+# Its pages, the oldest transaction that may yet write, and all that can change a row's text without a write to it.
+# The last is NULL for a column of a type such as regclass, which prints what some catalog says.
+_FACTS = """
+    SELECT pg_relation_size(c.oid) / current_setting('block_size')::int, xid(pg_snapshot_xmin(pg_current_snapshot())),
+      CASE WHEN bool_and(e.typtype IN ('b', 'e') AND e.typname !~ '^(reg|aclitem)') THEN concat_ws(' ',
+        pg_postmaster_start_time(), (SELECT oid FROM pg_database WHERE datname = current_database()),
+        c.oid, c.relfilenode, string_agg(attnum || ':' || a.xmin, ' ' ORDER BY attnum),
+        (SELECT string_agg(oid || ':' || xmin, ' ' ORDER BY oid) FROM pg_enum), current_setting('TimeZone')) END
+    FROM pg_class c JOIN pg_attribute a ON attrelid = c.oid AND attnum > 0 AND NOT attisdropped
+      JOIN pg_type t ON t.oid = atttypid JOIN pg_type e ON e.oid = coalesce(nullif(t.typelem, 0), t.oid)
+    WHERE c.oid = $1::regclass AND c.relam = (SELECT oid FROM pg_am WHERE amname = 'heap') GROUP BY c.oid"""
+
+
+class Source(Frozen):
+    """Where a table's rows are."""
+
+    # As FROM takes it.
+    name: str
+    # As COPY takes it without a query, which is quicker. Only an ordinary table with no generated column has one.
+    plain: str | None
+    pages: int
+    has_columns: bool
+
+
+class _Stretches(StoredRows):
+    """`stretches` has the rows of each run of pages, as they were when no transaction before `horizon` was open."""
+
+    identity: str
+    horizon: str
+    stretches: list[StoredRows]
+
+
+def read_rows(
+    connection: Connection, patience: Patience, source: Source, spool: Spool, earlier: Sequence[Row] | None
+) -> StoredRows:
+    if source.plain and source.pages > 2 * _PAGES_OF_A_STRETCH and connection.major >= _FIRST_WITH_RANGE_SCANS:
+        connection.run("BEGIN ISOLATION LEVEL REPEATABLE READ", patience)
+        # Before the transaction's view is fixed, so that no rewrite of the table comes after that.
+        connection.run(f"LOCK ONLY {source.plain} IN ACCESS SHARE MODE", patience)
+        rows = _in_stretches(connection, patience, source.plain, spool, earlier)
+        connection.run("COMMIT", patience)
+        if rows is not None:
+            return rows
+    whole = StoredRows(spool, CopyLines(source.has_columns))
+    connection.run(f"COPY {source.plain or f'(SELECT * FROM {source.name})'} TO STDOUT", patience, copy=whole.add)
+    return whole
+
+
+def _in_stretches(
+    connection: Connection, patience: Patience, table: str, spool: Spool, earlier: Sequence[Row] | None
+) -> _Stretches | None:
+    """PostgreSQL never changes a row in place. So a stretch is as it was if it has as many rows, and no new one."""
+    pages, horizon, identity = next(iter(connection.run(_FACTS, patience, [table]).rows), (0, "", None))
+    if identity is None:
+        return None
+    rows = _Stretches(spool, CopyLines(has_columns=True))
+    rows.identity, rows.horizon, rows.stretches = identity, horizon, []
+    known = earlier if isinstance(earlier, _Stretches) and earlier.identity == identity else None
+    for number, first in enumerate(range(0, int(pages), _PAGES_OF_A_STRETCH)):
+        within = f"ONLY {table} WHERE ctid >= '({first},0)' AND ctid < '({first + _PAGES_OF_A_STRETCH},0)'"
+        stretch = known.stretches[number] if known is not None and number < len(known.stretches) else None
+        if known is not None and stretch is not None:
+            query = f"SELECT count(*), count(*) FILTER (WHERE age(xmin) <= (SELECT age($1::xid))) FROM {within}"
+            if connection.run(query, patience, [known.horizon]).rows[0] != (str(len(stretch)), "0"):
+                stretch = None
+        if stretch is None:
+            stretch = StoredRows(spool, rows.encoding)
+            connection.run(f"COPY (SELECT * FROM {within}) TO STDOUT", patience, copy=stretch.add)
+        rows.stretches.append(stretch)
+        rows.extend(stretch)
+    return rows

@@ -1,0 +1,37 @@
+version: 1
+description: A migration that creates a role. Roles belong to the server, and per_test takes them back too.
+databases:
+  default:
+    driver: postgres
+    isolation: per_test
+    extensions: [vector]
+tests:
+  - name: up creates the role
+    run: &up psql -v ON_ERROR_STOP=1 -f ${SPEC_DIR}/fixtures/up.sql
+    expect:
+      changes: {tables: {documents: {created: true}}}
+      sql: [{query: SELECT rolsuper FROM pg_roles WHERE rolname = 'search', returns: false}]
+
+  - name: the role can search, and cannot read the secret
+    setup:
+      - run: *up
+      - load:
+          table: documents
+          rows:
+            - {body: cats, secret: one, embedding: "[1,0,0]"}
+            - {body: dogs, secret: two, embedding: "[0,1,0]"}
+    steps:
+      - run:
+          cmd: psql
+          args: [-Atc, "SELECT body FROM documents ORDER BY embedding <-> '[0,0.9,0.1]' LIMIT 1"]
+          env: &as_search {PGUSER: search, PGPASSWORD: search}
+        expect: {stdout: "dogs\n"}
+      - run: {cmd: psql, args: [-c, SELECT secret FROM documents], env: *as_search}
+        expect: {exit: 1, stderr: {contains: permission denied}}
+
+  - name: down leaves no role behind
+    setup: [{run: *up}]
+    run: psql -v ON_ERROR_STOP=1 -f ${SPEC_DIR}/fixtures/down.sql
+    expect:
+      changes: {tables: {documents: {dropped: true}}}
+      sql: [{query: SELECT 1 FROM pg_roles WHERE rolname = 'search', returns_empty: true}]
