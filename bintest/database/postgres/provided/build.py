@@ -120,5 +120,6 @@ def _cache_path(binaries: str) -> str:
 
 
 def _copy(source: str, target: str) -> bool:
-    """cp keeps owners and times, and runs beside the import of psycopg."""
-    return subprocess.run(["/bin/cp", "-Rp", source, target], capture_output=True, check=False).returncode == 0
+    """cp keeps owners and times, and runs beside the import of psycopg. Ctrl-C must not look like a full disk."""
+    words = ["/bin/cp", "-Rp", source, target]
+    return subprocess.run(words, capture_output=True, check=False, start_new_session=True).returncode == 0

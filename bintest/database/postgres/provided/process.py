@@ -16,8 +16,12 @@ from bintest.sandbox.processes.pipes import discard_in_background
 from bintest.sandbox.processes.process import Launch, Process
 from bintest.text.decoding import to_bytes, to_text
 
-# The shell outlives any end of bintest, sees its input close, and stops the server.
-_SUPERVISOR = 'trap "" TERM HUP QUIT; "$@" & exec >/dev/null 2>&1; read how; kill -${how:-QUIT} $!; wait'
+# The shell outlives any end of bintest, sees its input close, and stops the server. A server that is just starting
+# ignores QUIT, so that is sent until it has gone.
+_SUPERVISOR = (
+    'trap "" TERM HUP QUIT; "$@" & exec >/dev/null 2>&1; '
+    "if read signal; then kill -$signal $!; else while kill -QUIT $!; do sleep 0.1; done; fi; wait"
+)
 # Settings may send the log elsewhere, and then only the server's pid file tells that it is ready.
 _QUIET = 0.02
 # In global/pg_control, after the cluster's id and two version numbers.
@@ -58,18 +62,23 @@ class Postmaster:
     def shut_down(self, patience: Patience) -> bool:
         """Whether its files now hold all that it knew. They do not if it had crashed."""
         try:
-            with contextlib.suppress(BrokenPipeError):
-                os.write(self._lifeline, b"INT\n")
+            self._tell(b"INT\n")
             patience.wait(patience.deadline(), self._supervisor.exited)
         finally:
-            self._supervisor.signal_group(signal.SIGQUIT)
             self.kill()
         with open(f"{self._data}/global/pg_control", "rb") as control:
             return int.from_bytes(control.read(_STATE.stop)[_STATE], sys.byteorder) == _SHUT_DOWN
 
     def kill(self) -> None:
+        self._tell(b"QUIT\n")
         os.close(self._lifeline)
+        while not Patience(timeout=0).wait(time.monotonic() + _QUIET, self._supervisor.exited):
+            self._supervisor.signal_group(signal.SIGQUIT)
         self._supervisor.wait()
+
+    def _tell(self, line: bytes) -> None:
+        with contextlib.suppress(BrokenPipeError):
+            os.write(self._lifeline, line)
 
     def _await_ready(self, log: int, patience: Patience, has_settings: bool) -> None:
         said = b""
