@@ -1,6 +1,5 @@
 """Splitting CSV into cells. The csv module of Python 3.11 cannot tell an empty cell from ""."""
 
-import csv
 import re
 from collections.abc import Iterator, Sequence
 
@@ -59,7 +58,8 @@ def split_columns(text: str, delimiter: str, null: str, width: int) -> list[Sequ
     """What `split_rows` gives, many times sooner, if each line is one row of that width and none is blank."""
     if "\r" in text or not text.endswith("\n"):
         return None
-    columns = _quoted_columns(text, delimiter, null, width) if '"' in text else _plain_columns(text, delimiter, width)
+    plain, mark = (_unquoted(text, delimiter, null), "\0") if '"' in text else (text, delimiter)
+    columns = None if plain is None else _plain_columns(plain, mark, width)
     if columns is None:
         return None
     may_be_blank = not all(map(str.strip, columns[0]))
@@ -78,16 +78,22 @@ def _plain_columns(text: str, delimiter: str, width: int) -> Sequence[Sequence[s
     return [cells[index :: width + 1] for index in range(width)]
 
 
-def _quoted_columns(text: str, delimiter: str, null: str, width: int) -> Sequence[Sequence[str]] | None:
+def _unquoted(text: str, delimiter: str, null: str) -> str | None:
+    """The text without its quoting, and with a NUL for each delimiter. None if a quoted cell needs a closer look."""
+    parts = text.split('"')
+    inside = parts[1::2]
+    if len(parts) % 2 == 0 or "\0" in text or "\1" in text or '"' in null or "\n" in "".join(inside):
+        return None
+    # A \1 stands for each quoted stretch. It has to fill its cell, or else meet another at a doubled quote.
+    outside = "\1".join(parts[::2]).replace(delimiter, "\0")
+    if re.search("\1(?:[^\0\n\1]|(?<=[^\0\n\1]\1))", outside):
+        return None
     ends = (delimiter, "\n")
-    if '"' in null + delimiter or any(f'{one}"{null}"{other}' in f"\n{text}" for one in ends for other in ends):
+    if null in inside and any(f'{one}"{null}"{other}' in f"\n{text}" for one in ends for other in ends):
         return None
-    lines = text.split("\n")[:-1]
-    try:
-        rows = list(csv.reader(lines, delimiter=delimiter, strict=True))
-    except (csv.Error, TypeError, ValueError):
-        return None
-    return list(zip(*rows, strict=True)) if len(rows) == len(lines) and {*map(len, rows)} == {width} else None
+    first, *between = outside.split("\1")
+    parts[::2] = [first, *([part or '"' for part in between] if "\1\1" in outside else between)]
+    return "".join(parts)
 
 
 def ragged(line: int, found: int, wanted: int, delimiter: str) -> InputError:

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from datetime import date
 from typing import Any
 
@@ -88,7 +88,7 @@ def decimal_mark(parts: Iterable[Iterable[str | None]], rows: Iterable[Row], del
     marks: set[str] = set()
     has_commas = may_be_grouped = False
     for lines in ("\n".join(filter(None, cells)) for cells in parts):
-        marks.update(_clear_marks(lines))
+        marks.update(_clear_marks(lines, marks))
         has_commas = has_commas or "," in lines
         may_be_grouped = may_be_grouped or bool(re.search(r"(?m)\d[.,]\d{3}\D*$", lines))
     if not marks and may_be_grouped:
@@ -109,12 +109,12 @@ def decimal_mark(parts: Iterable[Iterable[str | None]], rows: Iterable[Row], del
     return _PROBABLY_COMMA
 
 
-def _clear_marks(lines: str) -> str:
-    """The marks that are, in some line, decimal beyond doubt."""
+def _clear_marks(lines: str, known: Container[str] = ()) -> str:
+    """The marks that are, in some line, decimal beyond doubt, apart from those that are known to be."""
 
     def is_decimal(mark: str, other: str) -> bool:
-        groups = rf"(?:[{other}]\d{{3}}){{2}}"
-        if mark not in lines and not re.search(groups, lines):
+        groups = rf"[{other}]\d{{3}}[{other}]\d{{3}}"
+        if mark in known or (mark not in lines and not re.search(groups, lines)):
             return False
         shapes = (
             rf"[{mark}](?!\d{{3}}\D*$)\d+\D*$",

@@ -31,4 +31,6 @@ class TextBlocks:
 
 
 def _is_utf8(data: bytes) -> bool:
-    return detect_encoding(data)[1] == "utf-8" and first_invalid_byte(data) is None
+    mark, encoding = detect_encoding(data)
+    # A mark is taken at its word, and without one the text has been checked.
+    return encoding == "utf-8" and (not mark or first_invalid_byte(data) is None)

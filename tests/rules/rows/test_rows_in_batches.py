@@ -3,7 +3,7 @@
 from collections import Counter
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bintest import limits
@@ -33,7 +33,8 @@ def outcome(work):
         return str(error), error.line
 
 
-@given(BODIES, st.sampled_from(["", "NA"]))
+@settings(max_examples=600)
+@given(BODIES | st.lists(st.text('a",\0\1', max_size=7), max_size=3), st.sampled_from(["", "NA", "a"]))
 def test_the_quick_splitter_agrees_with_the_full_one_or_declines(lines, null):
     for text in ("".join(f"{line}\n" for line in some) for some in (lines, *([line] for line in lines)) if some):
         if (columns := split_columns(text, ",", null, 2)) is not None:
