@@ -125,7 +125,7 @@ def _key_hint(key: str, schema: dict[str, Any], path: KeyPath, kind: str) -> str
     if meant := next((each for each in _OTHER_NAMES.get(key, ()) if each in known), None):
         return f"; did you mean '{meant}'?"
     for parent in ("expect", "run", "sandbox"):
-        if parent in known and key in resolve(known[parent])["properties"]:
+        if parent in known and key in resolve(known[parent]).get("properties", ()):
             return f"; it belongs under '{parent}'"
     if not path and key in load_schema("suite" if kind == "spec" else "spec")["properties"]:
         return f"; it belongs in {'a suite file (bintest.yaml)' if kind == 'spec' else 'a spec file'}"

@@ -224,3 +224,9 @@ def test_different_tests_never_share_a_snapshot_name(names):
 
 def test_snapshot_names_are_a_stored_format():
     assert [file_name_for(name) for name in ("adds a note", "A/B")] == ["adds-a-note", "a-b.998d3ed8"]
+
+
+def test_a_key_of_expect_within_a_dialog_is_explained():
+    tree = {"version": 1, "tests": [{"name": "t", "run": {"cmd": "cat", "dialog": [{"exit": 1}]}}]}
+    spec_from(Source("/a.json", json.dumps(tree)), findings := Findings())
+    assert "unknown key 'exit'" in findings.problems[0].message

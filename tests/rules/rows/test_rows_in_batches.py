@@ -13,6 +13,7 @@ from bintest.rows import csv_files, spool, surplus
 from bintest.rows.csv_cells import split_columns, split_rows
 from bintest.rows.csv_files import CsvFile
 from bintest.rows.formats import read_file, read_output
+from bintest.rows.spellings import decimal_mark, points_are_decimal, respelled
 from bintest.rows.spool import Marshalled, ResultRows, Spool, StoredRows
 from bintest.rows.table import ByColumn, Table, columns_of, is_plain_text
 from bintest.text import blocks, decoding
@@ -149,3 +150,25 @@ def test_row_sets_and_changes_are_held_to_the_limit(monkeypatch):
     assert list(map(len, surplus.surpluses(stored(numbers[:3], 2), stored(numbers[3:6], 2), "ab"))) == [3, 3]
     with pytest.raises(RunError, match=r"^more rows of a table changed than the limit of 3$"):
         surplus.surpluses(stored(numbers[:3], 2), stored(numbers[3:], 2), "ab")
+
+
+def test_the_mark_of_the_whole_file_decides_for_a_batch():
+    batch = Table(columns=("a",), rows=[("1.500",)], origin="csv")
+    assert respelled(batch, 0, ["1.500"], "number", known_mark=lambda: ",") == ["1500"]
+    marks = [
+        decimal_mark(parts, [], ",", "number")
+        for parts in ([["1.5"], ["2"]], [["1.5"], ["1,500"]], [["1,500"]], [["2,5"]])
+    ]
+    assert [points_are_decimal([None, "1.500", "2"], lambda mark=mark: mark) for mark in marks] == [
+        True,
+        True,
+        True,
+        False,
+    ]
+    assert points_are_decimal(["1.50", None, "1.5000"], lambda: ",")
+
+
+def test_only_the_first_rows_of_other_columns_can_tell_the_mark():
+    rows = [("x",)] * 2000
+    assert decimal_mark([["1.500"]], [*rows[1:], ("2,5",)], ",", "number") == ","
+    assert decimal_mark([["1.500"]], [*rows, ("2,5",)], ",", "number") == "."
