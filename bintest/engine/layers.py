@@ -204,8 +204,11 @@ def _initialise(user: Scope, definition: Database, url: str | None, ground: Hash
                 scope.define(driver.values)
             set_up(scope, definition.init)
             driver.become_template(scope.action_patience())
-        finally:
-            user.session.at_end(lifetime.leave)
+        except BaseException:
+            # Or else each init that fails would keep a server until the run ends.
+            lifetime.leave()
+            raise
+        user.session.at_end(lifetime.leave)
         return driver
 
     return user.session.once(("init", id(definition), portable_url, ground), build)

@@ -224,3 +224,10 @@ def test_sqlite_takes_per_test_and_a_parallel_test_does_not(project):
     project.judge(body)
     project.spec(body.replace("run: ls", "run: ls, parallel: true"))
     assert "cannot use the per_test database 'default'" in project.cli("validate").text
+
+
+def test_an_init_that_fails_gives_its_server_back(project):
+    init = "[{run: {cmd: 'echo $PGPORT >> $SPEC_DIR/ports; exit 1', shell: true}}]"
+    for name in "abc":
+        project.spec(f"databases: {{default: {{driver: postgres, init: {init}}}}}\ntests: [{{name: t, run: ls}}]", name)
+    assert project.run().statuses == ["error"] * 3 and len(set(project.read("specs/ports").split())) == 1
