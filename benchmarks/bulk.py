@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from measure import BINTEST, Scoreboard, Timing, run_once, write
+from measure import BINTEST, Scoreboard, Timing, in_turns, run_once, write
 from plain_postgres import PSQL, plain_server
 
 ROUNDS = 5
@@ -30,18 +30,10 @@ def timed_test(folder: Path, database: dict[str, str], test: dict[str, Any]) -> 
     )
 
 
-def one_changed(client: list[str], key: int) -> dict[str, Any]:
+def one_changed(client: list[str], key: int = 500_000) -> dict[str, Any]:
     update = f"UPDATE items SET name = name || 'x' WHERE id = {key}"
     expect = {"changes": {"tables": {"items": {"modified": [{"id": key}]}}}}
     return {"name": "t", "run": {"cmd": client[0], "args": [*client[1:], update]}, "expect": expect}
-
-
-def in_turns(work: dict[str, Callable[[int], Timing]]) -> dict[str, Timing]:
-    rounds = [{name: run(number) for name, run in work.items()} for number in range(ROUNDS + 1)][1:]
-    return {
-        name: Timing(tuple(each[name].seconds for each in rounds), max(each[name].megabytes for each in rounds))
-        for name in work
-    }
 
 
 def report(board: Scoreboard, timings: dict[str, Timing]) -> None:
@@ -61,8 +53,8 @@ def measure(folder: Path, board: Scoreboard) -> None:
         postgres, sqlite = {"driver": "postgres", "url": url}, {"driver": "sqlite", "url": f"sqlite:{sqlite3[1]}"}
         subprocess.run([*psql, f"\\copy ({' '.join(ROWS.split())}) TO items.csv CSV HEADER"], cwd=folder, check=True)
 
-        def emptied(client: list[str], then: Callable[[], Timing]) -> Callable[[int], Timing]:
-            def run(_: int) -> Timing:
+        def emptied(client: list[str], then: Callable[[], Timing]) -> Callable[[], Timing]:
+            def run() -> Timing:
                 subprocess.run([*client, f"DROP TABLE IF EXISTS items; {TABLE}"], check=True, capture_output=True)
                 return then()
 
@@ -77,13 +69,13 @@ def measure(folder: Path, board: Scoreboard) -> None:
                 sqlite3, lambda: run_once([*sqlite3, ".import --csv --skip 1 items.csv items"], folder)
             ),
         }
-        report(board, in_turns(loads))
+        report(board, in_turns(loads, ROUNDS))
         subprocess.run([*psql, "VACUUM ANALYZE items"], check=True)
         board.heading("changes, when one of those rows has changed")
         changes = {
-            "PostgreSQL": lambda number: timed_test(folder, postgres, one_changed(psql, 500_000 + number)),
-            "one scan that hashes the table": lambda _: run_once([*psql, HASHING], folder),
-            "SQLite": lambda number: timed_test(folder, sqlite, one_changed(sqlite3, 500_000 + number)),
-            "sqlite3's .sha3sum": lambda _: run_once([*sqlite3, ".sha3sum items"], folder),
+            "PostgreSQL": lambda: timed_test(folder, postgres, one_changed(psql)),
+            "one scan that hashes the table": lambda: run_once([*psql, HASHING], folder),
+            "SQLite": lambda: timed_test(folder, sqlite, one_changed(sqlite3)),
+            "sqlite3's .sha3sum": lambda: run_once([*sqlite3, ".sha3sum items"], folder),
         }
-        report(board, in_turns(changes))
+        report(board, in_turns(changes, ROUNDS))

@@ -1,10 +1,12 @@
 """Timing whole processes side by side, and printing each figure beside its target."""
 
+import functools
 import os
 import statistics
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -36,13 +38,16 @@ def run_once(words: list[str], folder: Path) -> Timing:
     return Timing((seconds,), usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
 
 
-def side_by_side(commands: dict[str, list[str]], folder: Path, rounds: int) -> dict[str, Timing]:
-    """The commands take turns, so that a slow minute costs them all alike. The first round only warms up."""
-    samples = [{name: run_once(words, folder) for name, words in commands.items()} for _ in range(rounds + 1)][1:]
+def in_turns(work: dict[str, Callable[[], Timing]], rounds: int) -> dict[str, Timing]:
+    """They take turns, so that a slow minute costs them all alike. The first round only warms up."""
+    samples = [{name: run() for name, run in work.items()} for _ in range(rounds + 1)][1:]
     return {
-        name: Timing(tuple(s[name].seconds for s in samples), max(s[name].megabytes for s in samples))
-        for name in commands
+        name: Timing(tuple(s[name].seconds for s in samples), max(s[name].megabytes for s in samples)) for name in work
     }
+
+
+def side_by_side(commands: dict[str, list[str]], folder: Path, rounds: int) -> dict[str, Timing]:
+    return in_turns({name: functools.partial(run_once, words, folder) for name, words in commands.items()}, rounds)
 
 
 def write(path: Path, text: str) -> Path:

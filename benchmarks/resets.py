@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from measure import BINTEST, Scoreboard, Timing, run_once, write
+from measure import BINTEST, Scoreboard, Timing, in_turns, run_once, write
 from plain_postgres import PSQL, plain_server
 
 ROUNDS = 5
@@ -101,8 +101,7 @@ def measure(folder: Path, board: Scoreboard) -> None:
         "1.1.1, each alters a table": suite("per_file", ALTER, cloning_bintest(folder)),
         "per_test, each creates a role": suite("per_test", CREATE_ROLE, [BINTEST]),
     }
-    rounds = [{name: run().seconds for name, run in work.items()} for _ in range(ROUNDS + 1)][1:]
-    timings = {name: Timing(tuple(each[name] for each in rounds), 0) for name in work}
+    timings = in_turns(work, ROUNDS)
     board.heading(f"{FILES * TESTS} tests of one psql statement, each on a fresh 20 tables and 10,000 rows, two jobs")
     for name, timing in timings.items():
         board.time(name, timing.seconds)

@@ -9,7 +9,8 @@ from pathlib import Path
 
 from measure import Scoreboard
 
-AREAS = ("overhead", "databases", "resets", "bulk", "confinement")
+# Those that measure memory come first: a child's peak counts from the size that this process has by then.
+AREAS = ("overhead", "bulk", "databases", "resets", "confinement")
 
 
 def main() -> int:
