@@ -13,7 +13,7 @@ from bintest.database.postgres.provided.mirror import anyone_can_enter, mirror
 from bintest.sandbox.ports import Port
 
 BINARIES = Installations().choose().folder
-# Not the one on PATH, which on Debian is a Perl script that takes twice as long as psql itself.
+# Not the one on PATH, which on Debian is a Perl script that takes three times as long as psql itself.
 PSQL = f"{BINARIES}/psql"
 
 

@@ -1,7 +1,5 @@
 """`load`, `changes` and queries on more rows than one batch, and `load` as a list."""
 
-import os
-import subprocess
 import time
 
 import pytest
@@ -179,13 +177,13 @@ def test_reading_for_changes_may_take_longer_than_the_timeout(shop, monkeypatch,
 @EITHER
 def test_a_result_past_the_limit_does_not_fill_the_memory(project, driver):
     endless = "WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n) SELECT i FROM n"
-    project.spec(f"""
+    project.judge(f"""
         timeout: 120
         databases: {{default: {{driver: {driver}}}}}
-        tests: [{{name: t, expect: {{sql: [{{query: "{endless}", returns_empty: false}}]}}}}]
+        tests:
+          - name: t => error more rows than the limit of 5,000,000
+            expect: {{sql: [{{query: "{endless}", returns_empty: false}}]}}
+          - name: its peak is below 200 MB
+            run: {{cmd: grep VmHWM /proc/$PPID/status, shell: true}}
+            expect: {{stdout: {{regex: '\\s1?\\d{{5}} kB'}}}}
     """)
-    process = project.start("run", stderr=subprocess.DEVNULL)
-    with process.stdout:
-        said = process.stdout.read()
-    _, process.returncode, usage = os.wait4(process.pid, 0)
-    assert "more rows than the limit of 5,000,000" in said and usage.ru_maxrss < 250_000
