@@ -1,6 +1,12 @@
 """To all appearances each file has a server of its own, which starts as its suites and its init left it."""
 
+import os
+import tempfile
+from pathlib import Path
+
 import pytest
+
+from bintest.disk import signature
 
 PSQL = "psql -XAtq -v ON_ERROR_STOP=1"
 PROVIDED = "databases: {default: {driver: postgres}}\n"
@@ -231,3 +237,25 @@ def test_an_init_that_fails_gives_its_server_back(project):
     for name in "abc":
         project.spec(f"databases: {{default: {{driver: postgres, init: {init}}}}}\ntests: [{{name: t, run: ls}}]", name)
     assert project.run().statuses == ["error"] * 3 and len(set(project.read("specs/ports").split())) == 1
+
+
+def test_what_else_is_in_a_tablespaces_folder_is_left_alone(project):
+    """It may hold files of the user's, and the tablespace of a cluster of another version."""
+    with tempfile.TemporaryDirectory(dir="/tmp") as folder:
+        theirs = [Path(folder, "notes"), *(Path(folder, f"PG_9.6_1/{oid}/1") for oid in range(16384, 16420))]
+        for path in theirs:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(str(path))
+        if os.geteuid() == 0:
+            os.chown(folder, 65534, 65534)
+        before = [signature(str(path)) for path in theirs]
+        project.judge(f"""
+            databases: {{default: {{driver: postgres, isolation: per_test}}}}
+            setup: [{{sql: {{statements: ["CREATE TABLESPACE far LOCATION '{folder}'", CREATE TABLE t TABLESPACE far AS SELECT 1 AS n]}}}}]
+            tests:
+              - name: t
+                matrix: {{round: [1, 2, 3]}}
+                run: {PSQL} -c "UPDATE t SET n = n + 1 RETURNING n" -c CHECKPOINT
+                expect: {{stdout: "2\\n"}}
+        """)
+        assert [signature(str(path)) for path in theirs] == before

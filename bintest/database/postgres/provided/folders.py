@@ -52,28 +52,31 @@ def stamp_as_first(folder: str) -> None:
 def save(folder: str, store: str, earlier: Contents, skipped: Collection[str] = ()) -> Contents:
     """Copy to `store` what `earlier` does not hold. Nothing may write meanwhile.
 
-    A link to a tablespace is saved as a folder, so that no two servers share its files.
+    A link to a tablespace is saved as a folder, so that no two servers share its files. Where it leads the user may
+    have files too, so nothing there is stamped.
     """
     stamp, serials = next(_stamps), itertools.count()
     os.makedirs(store, 0o700, exist_ok=True)
 
-    def saved(within: str, known: Contents) -> Contents:
+    def saved(within: str, known: Contents, is_linked: bool) -> Contents:
+        is_linked = is_linked or os.path.islink(f"{folder}/{within}".rstrip("/"))
         contents: dict[str, Saved | Contents] = {}
         for name, state in _listing(f"{folder}/{within}", follows_links=True).items():
             path, old = f"{folder}/{within}{name}", known.get(name, {})
             if within + name in skipped:
                 continue
             if state is None:
-                contents[name] = saved(f"{within}{name}/", {} if isinstance(old, Saved) else old)
+                contents[name] = saved(f"{within}{name}/", {} if isinstance(old, Saved) else old, is_linked)
             elif isinstance(old, Saved) and state == old[:2]:
                 contents[name] = old
             else:
                 contents[name] = new = Saved(stamp, state[1], f"{store}/{stamp}-{next(serials)}")
                 shutil.copyfile(path, new.path)
-                os.utime(path, ns=(stamp, stamp))
+                if not (is_linked or os.path.islink(path)):
+                    os.utime(path, ns=(stamp, stamp))
         return contents
 
-    return saved("", earlier)
+    return saved("", earlier, False)
 
 
 def put_back(folder: str, contents: Contents, owner: Owner, skipped: Collection[str] = (), within: str = "") -> None:

@@ -165,9 +165,9 @@ class Databases(Frozen):
         self.ask(f"CREATE DATABASE {name} {options}{' STRATEGY FILE_COPY' * (self.admin.major >= 15)}")
 
     def _folders_of(self, oid: str) -> list[str]:
-        return [
-            path for pattern in ("base", "pg_tblspc/*/*") for path in glob.glob(f"{pattern}/{oid}", root_dir=self.data)
-        ]
+        """A cluster of another version may have a tablespace in the same place, and a database with the same id."""
+        parents = ("base", f"pg_tblspc/*/PG_{self.admin.major}_*")
+        return [path for parent in parents for path in glob.glob(f"{parent}/{oid}", root_dir=self.data)]
 
     def ask(self, text: str, *values: str) -> list[Row]:
         return list(
