@@ -6,7 +6,7 @@ from typing import Any
 
 from bintest.database.dialect import Dialect
 from bintest.rows.table import Batches, Table, cell_text
-from bintest.rows.usual import all_match, are_usual
+from bintest.rows.usual import DAY, TIME, ZONE, all_match, are_usual
 from bintest.rows.values import READERS
 from bintest.text.numbers import number_key
 from bintest.text.scalars import Bare, is_json_number
@@ -14,7 +14,7 @@ from bintest.text.scalars import Bare, is_json_number
 # An exact number is one that a float would change.
 NUMBER_KINDS = ("integer", "number", "exact")
 _WIDEST_LAST = (NUMBER_KINDS, ("date", "timestamp"))
-_MOMENT = r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?(Z|[-+]\d\d(?::?\d\d)?)?)?"
+_MOMENT = f"{DAY}({TIME}({ZONE})?)?"
 _SHORT_INTEGER, _DECIMAL = r"-?(?:0|[1-9]\d{0,17}+)", r"-?(?:0|[1-9]\d*+)(?:\.\d++)?"
 _DIGITS_OF_A_FLOAT = 15
 _ALL_ONES = str.maketrans("0123456789", "1" * 10)

@@ -4,7 +4,8 @@ import re
 from collections.abc import Collection
 from datetime import datetime
 
-MOMENT = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?(?:Z|[-+]\d\d(?::?\d\d)?)?)?"
+DAY, TIME, ZONE = r"\d{4}-\d\d-\d\d", r"[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?", r"Z|[-+]\d\d(?::?\d\d)?"
+_MOMENT = f"{DAY}(?:{TIME}(?:{ZONE})?)?"
 _SHAPES = {
     "integer": r"-?\d++",
     "number": r"-?\d++(?:\.\d++)?",
@@ -27,6 +28,6 @@ def are_usual(cells: Collection[str | None], kind: str) -> bool:
 
 def _are_moments(cells: set[str | None]) -> bool:
     try:
-        return all_match(MOMENT, cells) and all(map(datetime.fromisoformat, filter(None, cells)))
+        return all_match(_MOMENT, cells) and all(map(datetime.fromisoformat, filter(None, cells)))
     except ValueError:
         return False
