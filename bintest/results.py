@@ -71,6 +71,26 @@ class FailedStep(Frozen):
     count: int
 
 
+class Crashes(Frozen):
+    """What the `crash` of one step tried."""
+
+    # From 0.
+    step: int
+    commits: int
+    tried: int
+    # The commits, from 1, after which the command did not survive.
+    failed: tuple[int, ...]
+
+    @property
+    def is_limited(self) -> bool:
+        return self.tried < self.commits
+
+    def __str__(self) -> str:
+        if self.is_limited:
+            return f"crashed after {self.tried:,} of {self.commits:,} commits, as 'limit' allows no more"
+        return f"crashed after {'its one commit' if self.commits == 1 else f'each of {self.commits:,} commits'}"
+
+
 class FsDiff(Frozen):
     added: tuple[str, ...]
     removed: tuple[str, ...]
@@ -99,6 +119,7 @@ class TestResult(Frozen):
     runs: int = 1
     failed_runs: int = 0
     artifacts: tuple[str, ...] = ()
+    crashes: tuple[Crashes, ...] = ()
 
     @property
     def passed(self) -> bool:

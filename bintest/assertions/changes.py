@@ -1,6 +1,5 @@
 """`changes`: the listed files and tables changed as listed, and no others did."""
 
-import abc
 import functools
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
@@ -8,11 +7,12 @@ from typing import Any
 from bintest import limits
 from bintest.assertions.assertion import Assertion
 from bintest.assertions.building import build_row_set
+from bintest.assertions.sections import Section
 from bintest.checks.judge import Judge
 from bintest.checks.mismatch import Mismatch
 from bintest.database.registry import all_kinds
 from bintest.effects.changes import FolderChanges, FolderPath, TableChanges
-from bintest.effects.probe import ChangeProbe, Effects, Probe
+from bintest.effects.probe import Effects, Probe
 from bintest.sandbox.trees import differences, empty_folder_differences
 from bintest.spec.build_values import as_tuple
 from bintest.spec.expectations import Count, Need, RowSet, TableChange
@@ -30,8 +30,12 @@ def build(value: Given, where: Where, complaints: Complaints) -> list[Assertion]
     """Here a key with no value says that nothing changed."""
     with Keys(value, where, complaints) as keys:
         sections: list[Assertion] = [_build_folder(keys, key) for key in ("files", "home") if key in keys]
+        database = keys.take("database", "default")
+        if "schema" in keys:
+            from bintest.assertions.schemas import take_section
+
+            sections.append(take_section(keys, database))
         if "tables" in keys:
-            database = keys.take("database", "default")
             tables = keys.build_named("tables", functools.partial(_build_table, database=database))
             probe = TableChanges(database=database)
             sections.append(ChangedTables(where=where, label="changes.tables", probe=probe, tables=tables))
@@ -63,24 +67,7 @@ def _build_table(data: Given, where: Where, complaints: Complaints, database: st
         return TableChange(where=where, rows=rows, flags=tuple(flag for flag in _FLAGS if keys.take(flag)))
 
 
-class _Section(Assertion):
-    probe: ChangeProbe[Any]
-
-    needs_command = True
-    needs_sandbox_alone = True
-
-    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
-        mismatches = self._compare(effects, judge)
-        if not effects.of(self.probe).spans_attempts:
-            return mismatches
-        fact = ("Note", "what an earlier attempt changed, and was not to, still counts")
-        return [mismatch.replace(facts=(*mismatch.facts, fact)) for mismatch in mismatches]
-
-    @abc.abstractmethod
-    def _compare(self, effects: Effects, judge: Judge) -> list[Mismatch]: ...
-
-
-class ChangedFiles(_Section):
+class ChangedFiles(Section):
     probe: FolderChanges
     folder: FolderPath
     # The globs that are listed under added, modified and removed.
@@ -128,7 +115,7 @@ def _is_met(pattern: str, paths: tuple[str, ...], empty_folders: tuple[str, ...]
     return any(matches_path(path, pattern) for path in (paths + empty_folders if pattern.endswith("/") else paths))
 
 
-class ChangedTables(_Section):
+class ChangedTables(Section):
     probe: TableChanges
     tables: Mapping[str, TableChange]
 

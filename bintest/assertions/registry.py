@@ -17,6 +17,7 @@ KINDS = {
     "signal": "bintest.assertions.ending",
     "stdout": "bintest.assertions.streams",
     "stderr": "bintest.assertions.streams",
+    "statements": "bintest.assertions.statements",
     "changes": "bintest.assertions.changes",
     "files": "bintest.assertions.files",
     "tree": "bintest.assertions.tree",

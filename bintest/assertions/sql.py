@@ -37,6 +37,10 @@ def build(value: list[Any], where: Where, complaints: Complaints) -> list[Assert
 
 def _build_item(data: Given, where: Where, complaints: Complaints) -> Assertion:
     with Keys(data, where, complaints) as keys:
+        if "schema" in keys or "same_as" in keys:
+            from bintest.assertions.schemas import take_item
+
+            return take_item(keys)
         query, label = take_query(keys, "default"), where.item_label
         if table := keys.take("table_exists") or keys.take("table_not_exists"):
             presence = TablePresence(query=query.replace(table=table), is_to_exist="table_exists" in keys)

@@ -53,13 +53,13 @@ def _referred(plan: Plan) -> Iterator[str]:
     for file in plan.files:
         for test in file.tests:
             values = {"SPEC_DIR": file.spec.source.folder, **test.settings.vars, **test.values}
-            for step in test.test.steps:
-                yield from (snapshot_path(test, snapshot, values) for snapshot in step.expect.snapshots)
+            for expect in (expect for step in test.test.steps for expect in step.expects):
+                yield from (snapshot_path(test, snapshot, values) for snapshot in expect.snapshots)
 
 
 def _written_paths(file: PlannedFile) -> set[str]:
-    snapshots = (snapshot for test in file.spec.tests for step in test.steps for snapshot in step.expect.snapshots)
-    return {snapshot.path for snapshot in snapshots if snapshot.path}
+    expects = (expect for test in file.spec.tests for step in test.steps for expect in step.expects)
+    return {snapshot.path for expect in expects for snapshot in expect.snapshots if snapshot.path}
 
 
 def _files_in(folder: str) -> list[str]:

@@ -39,6 +39,9 @@ class Mismatch(Frozen):
     actual: str | Data | None = None
     # The place in `actual` that a report should show if it cannot show all.
     focus: int = 0
+    # In place of `expected` and `actual`: just the lines that differ, each after - or +, and the text that they are of.
+    diff: tuple[str, ...] = ()
+    whole: Data | None = None
     rows: RowDiff | None = None
     table: "Table | None" = None
     facts: Facts = ()

@@ -108,7 +108,7 @@ def _data_paths(file: PlannedFile) -> list[str]:
     named = [(action.where, action.fields.get("path" if action.kind == "sql_file" else "from")) for action in actions]
     named += [(action.where, rows.path) for action in actions for rows in action.row_sets]
     named += [(step.where, step.run.stdin_file) for step in steps if step.run]
-    named += [(rows.where, rows.path) for step in steps for rows in step.expect.row_sets]
+    named += [(rows.where, rows.path) for step in steps for expect in step.expects for rows in expect.row_sets]
     named += [(query.where, query.file) for step in steps for query in step.queries()]
     paths = [os.path.join(where.source.folder, path.removeprefix("${SPEC_DIR}/")) for where, path in named if path]
     return list(filter(os.path.exists, paths))

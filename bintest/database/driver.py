@@ -4,7 +4,7 @@ import abc
 import contextlib
 import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from bintest.database.dialect import Dialect
 from bintest.database.sql_text import Statement, split_statements
@@ -13,6 +13,12 @@ from bintest.rows.changes import TableState
 from bintest.rows.table import Row, Table
 from bintest.sandbox.processes.interrupts import Patience
 from bintest.text.display import listed, seconds, suggestion
+
+if TYPE_CHECKING:
+    from bintest.database.site import Site
+    from bintest.database.traffic import Relay
+    from bintest.rows.schema import Schema
+    from bintest.rows.state import State
 
 # Text, Bare scalars and None.
 Params = Mapping[str, Any] | None
@@ -67,6 +73,8 @@ class Driver(abc.ABC):
         self._lock = threading.RLock()
         self._snapshots: dict[str, str] = {}
         self._tentative_depth = 0
+        # For the snapshots that are compared with later: what the database held, or why that could not be read.
+        self.snapshot_states: dict[str, State | Exception] = {}
 
     @property
     def is_missing(self) -> bool:
@@ -133,13 +141,35 @@ class Driver(abc.ABC):
         with self._lock:
             self._snapshots[name] = self._save(patience)
 
-    def restore(self, name: str, patience: Patience) -> None:
+    def require_snapshot(self, name: str) -> None:
         if name not in self._snapshots:
             taken = [each for each in self._snapshots if each]
             hint = suggestion(name, taken) or (f"; there is {listed(taken)}" if taken else "")
             raise RunError(f"no db_snapshot named '{name}' has been taken in this file{hint}")
+
+    def restore(self, name: str, patience: Patience) -> None:
+        self.require_snapshot(name)
         with self._lock:
             self._put_back(self._snapshots[name], patience)
+
+    def mark(self, patience: Patience) -> str:
+        """A snapshot for bintest's own use within one step."""
+        with self._lock:
+            return self._save(patience)
+
+    def go_back(self, mark: str, patience: Patience) -> None:
+        with self._lock:
+            self._put_back(mark, patience)
+
+    def forget(self, mark: str) -> None:  # noqa: B027
+        """A hint that there will be no more going back to it."""
+
+    def lead_through_relay(self, site: "Site") -> None:
+        """For a kind that `has_relay`, and a database that bintest made. It changes the `values`."""
+        raise NotImplementedError
+
+    def relay(self) -> "Relay":
+        raise NotImplementedError
 
     def save_baseline(self, patience: Patience, is_as_made: bool) -> None:
         self.snapshot(BASELINE, patience)
@@ -196,6 +226,17 @@ class Driver(abc.ABC):
         The timeout is for a wait with no progress, however long the whole takes. `earlier` is what the result will be
         compared with.
         """
+
+    @abc.abstractmethod
+    def schema(self) -> "Schema": ...
+
+    def state(self, has_rows: bool, has_counts: bool, earlier: "State | None" = None) -> "State":
+        """The schema, and what else is asked for. `earlier` is what the result will be compared with."""
+        from bintest.rows.state import State
+
+        tables = self.states(earlier.tables if earlier else None) if has_rows or has_counts else {}
+        counts = {name: len(table.content.rows) for name, table in tables.items()}
+        return State(schema=self.schema(), tables=tables if has_rows else {}, counts=counts)
 
     @abc.abstractmethod
     def insert(

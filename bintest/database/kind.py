@@ -44,6 +44,8 @@ class Kind(abc.ABC):
     # The settings of that server which a spec may not give.
     reserved_settings: Collection[str] = ()
     snapshots_users_own = False
+    # Whether commands can be led through a relay, which `statements` and `crash` need.
+    has_relay = False
     # A pattern for what a client prints when `read_only_variables` stood in its way.
     read_only_refusal: bytes | None = None
     # A pattern for the start of its files that one might take for SQL: a database, or a dump that is no text.

@@ -75,6 +75,18 @@ def tokens_of(text: str, position: int, dialect: Dialect, wanted: str) -> Iterat
             position = _comment_end(text, position, dialect)
 
 
+def without_comments(text: str, dialect: Dialect) -> str:
+    """A space stands for each."""
+    search = re.compile(rf"(?s)(?P<line>{dialect.line_comment})|(?P<block>/\*)|{dialect.quoted}").search
+    pieces, kept, position = [], 0, 0
+    while token := search(text, position):
+        position = _comment_end(text, token.end(), dialect) if token.lastgroup == "block" else token.end()
+        if token.lastgroup in ("line", "block"):
+            pieces.append(text[kept : token.start()])
+            kept = position
+    return " ".join([*pieces, text[kept:]])
+
+
 def line_end(text: str, position: int) -> int:
     end = text.find("\n", position)
     return len(text) if end < 0 else end

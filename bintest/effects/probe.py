@@ -10,6 +10,7 @@ from bintest.sandbox.processes.pipes import Outcome
 from bintest.spec.source import Where
 
 if TYPE_CHECKING:
+    from bintest.database.traffic import Traffic
     from bintest.engine.context.scope import Scope
 
 T = TypeVar("T")
@@ -83,6 +84,8 @@ class Finished(Frozen):
     values: Mapping[str, str]
     # Whether the exit code is one of 126 and up that a shell passed on.
     is_shells_code: bool
+    # What it sent to the default database, if the step asks for that.
+    traffic: "Traffic | None" = None
 
 
 class Effects(Frozen):

@@ -15,7 +15,7 @@ from bintest.engine.context.scope import Scope
 from bintest.engine.world.judges import judge_for
 from bintest.errors import TROUBLE
 from bintest.plan.model import PlannedTest
-from bintest.spec.expectations import RowSet, Snapshot
+from bintest.spec.expectations import Expect, RowSet, Snapshot
 from bintest.spec.model import Command, Step
 
 # How each file or table was before an earlier attempt changed it wrongly. None if it was not there.
@@ -25,17 +25,26 @@ Forbidden = dict[ChangeProbe[Any], dict[str, Any]]
 class Observation:
     """Made once for all the tries of a step. `also` are probes that none of its assertions asks for.
 
+    With `expect`, those assertions stand in place of the step's own.
+
     What an earlier attempt changed wrongly still counts as changed, unless something has put it back.
     """
 
     def __init__(
-        self, scope: Scope, test: PlannedTest, step: Step, forbidden: Forbidden, also: Sequence[Probe[Any]] = ()
+        self,
+        scope: Scope,
+        test: PlannedTest,
+        step: Step,
+        forbidden: Forbidden,
+        also: Sequence[Probe[Any]] = (),
+        expect: Expect | None = None,
     ) -> None:
         self._scope, self._test, self._step = scope, test, step
         self._forbidden, self._also = forbidden, also
+        self._expect = expect = expect or step.expect
         # Most assertions go by the command's output alone, and need nothing else observed.
-        reads_more = step.expect.snapshots or step.expect.row_sets
-        watched = [each for each in step.expect.assertions if reads_more or each.probes()]
+        reads_more = expect.snapshots or expect.row_sets
+        watched = [each for each in expect.assertions if reads_more or each.probes()]
         self._sources = {each: dict(_sources_of(each, test)) for each in watched}
         self._before: dict[Probe[Any], Any] = {}
 
@@ -125,7 +134,7 @@ class Observation:
                 expected[source] = Expected(trouble=read) if isinstance(read, Exception) else read
 
     def _judge(self, expected: dict[RowSet | Snapshot, Expected]) -> Judge:
-        return judge_for(self._scope, self._step.expect.matchers, self._commands, expected)
+        return judge_for(self._scope, self._expect.matchers, self._commands, expected)
 
     def _commands(self) -> list[Command]:
         """Those whose variables a check may mean, the nearest first."""

@@ -1,6 +1,8 @@
 """One step: run its command, observe what that did, and judge it."""
 
+import functools
 import time
+from collections.abc import Callable
 
 from bintest.assertions.judging import judge_step
 from bintest.checks.mismatch import Mismatch
@@ -15,7 +17,8 @@ from bintest.engine.world.judges import pass_on
 from bintest.errors import TROUBLE
 from bintest.frozen import Frozen
 from bintest.plan.model import PlannedTest
-from bintest.spec.model import Command, Step
+from bintest.results import Crashes
+from bintest.spec.model import Command, Crash, Step
 from bintest.text.display import seconds
 
 
@@ -26,6 +29,8 @@ class Attempt(Frozen):
     number: int
     # For each step. All attempts at a test share it.
     forbidden: dict[Step, Forbidden]
+    # Those of its steps so far.
+    crashes: list[Crashes]
 
     @property
     def is_last(self) -> bool:
@@ -36,16 +41,36 @@ def run_step(scope: Scope, attempt: Attempt, step: Step) -> list[Mismatch]:
     try:
         set_up(scope, step.setup)
         observation = Observation(scope, attempt.test, step, attempt.forbidden.setdefault(step, {}))
-        mismatches = _until_it_holds(scope, attempt.test, step, observation)
-        if mismatches and attempt.is_last:
-            mismatches = _not_updated(scope, attempt.test, mismatches)
-        elif mismatches:
-            observation.hold_against_later_attempts()
+        if step.crash:
+            mismatches = _with_crashes(scope, attempt, step, step.crash, observation)
+        elif mismatches := _until_it_holds(scope, attempt.test, step, observation):
+            mismatches = _settled(scope, attempt, observation, mismatches)
     except Failed as failure:
         mismatches = [failure.mismatch]
     except (*TROUBLE, MemoryError) as error:
         mismatches = [as_error(error, step.run.where if step.run else step.where, "run")]
     return mismatches + tear_down(scope, step.teardown)
+
+
+def _settled(scope: Scope, attempt: Attempt, observation: Observation, mismatches: list[Mismatch]) -> list[Mismatch]:
+    if attempt.is_last:
+        return _not_updated(scope, attempt.test, mismatches)
+    if mismatches:
+        observation.hold_against_later_attempts()
+    return mismatches
+
+
+def _with_crashes(scope: Scope, attempt: Attempt, step: Step, crash: Crash, observation: Observation) -> list[Mismatch]:
+    from bintest.engine.crashes.trials import trials_of
+
+    with trials_of(scope, attempt.test, step, crash) as trials:
+        found = _try_once(scope, attempt.test, step, observation, trials.note_usual_run)
+        if mismatches := _settled(scope, attempt, observation, found):
+            return mismatches
+        update = functools.partial(_not_updated, scope, attempt.test) if attempt.is_last else list
+        crashes, mismatches = trials.run({mismatch.assertion for mismatch in found}, update)
+    attempt.crashes.append(crashes)
+    return mismatches
 
 
 def _until_it_holds(scope: Scope, test: PlannedTest, step: Step, observation: Observation) -> list[Mismatch]:
@@ -61,15 +86,28 @@ def _until_it_holds(scope: Scope, test: PlannedTest, step: Step, observation: Ob
     return [mismatch.replace(facts=(*mismatch.facts, waited)) for mismatch in mismatches]
 
 
-def _try_once(scope: Scope, test: PlannedTest, step: Step, observation: Observation) -> list[Mismatch]:
+def _try_once(
+    scope: Scope,
+    test: PlannedTest,
+    step: Step,
+    observation: Observation,
+    after_command: Callable[[Finished], None] | None = None,
+) -> list[Mismatch]:
     finished = None
     if command := step.run:
         if test.id in scope.session.options.hollow:
             command = command.replace(words=("/bin/sh", "-c", ""), shell=False)
         observation.before_command()
-        finished = run_to_end(scope, command, scope.patience())
+        if step.relay:
+            from bintest.engine.world.relaying import run_overheard
+
+            finished = run_overheard(scope, command, step.relay)
+        else:
+            finished = run_to_end(scope, command, scope.patience())
         if finished.outcome.cause:
             return [_cut_short(scope, command, finished).replace(command=finished.words)]
+        if after_command:
+            after_command(finished)
     missed_captures = capture_all(scope, step.captures, finished)
     effects, judge = observation.observe(finished)
     mismatches = judge_step(step.expect, effects, judge, missed_captures)

@@ -15,7 +15,7 @@ from bintest.engine.outcome.publish import with_details
 from bintest.engine.steps import Attempt, run_step
 from bintest.errors import describe_fault
 from bintest.plan.model import PlannedTest
-from bintest.results import FailedStep, FsDiff, Status, TestResult
+from bintest.results import Crashes, FailedStep, FsDiff, Status, TestResult
 from bintest.sandbox.trees import differences, fingerprints
 from bintest.spec.model import Step
 
@@ -41,7 +41,7 @@ def run_test(file_scope: Scope, test: PlannedTest, reset: Callable[[], None] | N
     session, xfail = file_scope.session, test.test.xfail
     forbidden: dict[Step, Forbidden] = {}
     for number in range(1, test.settings.retry + 1):
-        attempt = _AttemptRun(file_scope, Attempt(test=test, number=number, forbidden=forbidden))
+        attempt = _AttemptRun(file_scope, Attempt(test=test, number=number, forbidden=forbidden, crashes=[]))
         attempt.run(reset)
         if not attempt.mismatches or session.stop.signal or attempt.mismatches[0].is_unavailable:
             break
@@ -87,7 +87,7 @@ class _AttemptRun:
     def __init__(self, file_scope: Scope, attempt: Attempt) -> None:
         self.scope = file_scope.for_test(attempt.test)
         self.mismatches: list[Mismatch] = []
-        self.fields: dict[str, FailedStep | FsDiff] = {}
+        self.fields: dict[str, FailedStep | FsDiff | tuple[Crashes, ...]] = {}
         self._attempt, self._test = attempt, attempt.test
 
     def run(self, reset: Callable[[], None] | None) -> None:
@@ -138,6 +138,8 @@ class _AttemptRun:
                     name = step.name or f"step {index + 1}"
                     self.fields["failed_step"] = FailedStep(name=name, index=index, count=len(test.steps))
                 break
+        if self._attempt.crashes:
+            self.fields["crashes"] = tuple(self._attempt.crashes)
         if before is not None:
             with contextlib.suppress(OSError):
                 diff = differences(before, fingerprints(scope.sandbox.work))

@@ -33,6 +33,10 @@ def take_step(keys: Keys) -> Step:
         captures=tuple(keys.build_named("capture", _capture).values()),
         eventually=keys.build("eventually", _eventually),
     )
+    if "crash" in keys or "statements" in step.expect.keys:
+        from bintest.load.build_crash import with_relay
+
+        step = with_relay(step, keys)
     if command is None:
         keys.complaints += _without_a_command(step)
     elif command.tty:
@@ -46,6 +50,7 @@ def _without_a_command(step: Step) -> Complaints:
     """Refuse what would hold only because there is nothing to observe."""
     places = [(step.expect.where / each.key, each.key) for each in step.expect.assertions if each.needs_command]
     places += [(capture.where, capture.kind) for capture in step.captures if capture.query is None]
+    places += [(step.crash.where, "crash")] if step.crash else []
     if not (places or step.expect.assertions):
         return [(step.where, "this checks nothing: add 'run', or an 'expect' on files or SQL")]
     return [(place, f"'{key}' is about a command, but there is no 'run'") for place, key in places]

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Sequence
 
 from bintest.plan.model import PlannedFile, PlannedSuite, PlannedTest
 from bintest.plan.settings import Settings
+from bintest.spec.expectations import Need
 from bintest.spec.findings import Findings
 from bintest.spec.model import Action, Layer, Step, value_prefix
 from bintest.spec.source import Where
@@ -76,7 +77,9 @@ class _Rules:
     def _check_step(self, step: Step, planned: PlannedTest, file: PlannedFile) -> None:
         for query in step.queries():
             self._require(query.where / "database", query.database, self._databases, "databases")
-        for need in step.expect.needs:
+        if step.relay:
+            self._check_relay(step.relay, planned)
+        for need in (need for expect in step.expects for need in expect.needs if not need.relayed_by):
             defined: dict[str, Collection[str]] = {
                 "databases": self._databases,
                 "services": self._services,
@@ -88,6 +91,20 @@ class _Rules:
             if assertion.needs_sandbox_alone:
                 message = f"a parallel test cannot use '{assertion.key}': others change things too"
                 self._findings.add(step.expect.where / assertion.key, message)
+
+    def _check_relay(self, need: Need, planned: PlannedTest) -> None:
+        database, key, drivers = self._databases.get(need.name), need.where.key, dict(need.relayed_by)
+        if database is None:
+            advice = f"add databases: {{{need.name}: {{driver: {next(iter(drivers))}}}}}"
+        elif database.driver not in drivers:
+            advice = f"it has driver: {database.driver}"
+        else:
+            advice = "" if database.is_isolated else "leave out its url, or set isolation: private"
+        if advice and not any(self._findings.lacks(layer.source, "databases") for layer in self._layers):
+            what = f"a {' or '.join(drivers.values())} database that bintest made"
+            self._findings.add(need.where, f"'{key}' needs the database '{need.name}' to be {what}; {advice}")
+        if planned.test.parallel and key == "crash":
+            self._findings.add(need.where, "a parallel test cannot use 'crash': others change things too")
 
     def _require(self, where: Where, name: str, defined: Collection[str], key: str) -> None:
         if name in defined or any(self._findings.lacks(layer.source, key) for layer in self._layers):

@@ -98,10 +98,10 @@ class _Suspicions:
             self._of_database_url(step.run)
         for query in step.queries():
             self._of_sql(query.where / "query", query.text or "")
-        for matcher in step.expect.matchers:
+        for matcher in (matcher for expect in step.expects for matcher in expect.matchers):
             for clause in (clause for clause in matcher.clauses if clause.is_negative):
                 self._of_absence(clause)
-        for assertion in step.expect.assertions:
+        for assertion in (assertion for expect in step.expects for assertion in expect.assertions):
             for where, message in assertion.suspicions(self._names):
                 self._warn(where, message)
             for query in assertion.queries() if self._knows_all_names else ():

@@ -13,6 +13,8 @@ from bintest.text.display import lines_in, listed, visible
 _OUTPUT_LINES = 40
 _LINE_WIDTH = 500
 _BEFORE_THE_VALUES = ("Query", "Query file", "CTE", "Table", "Params", "File")
+# A detail that has this fact starts the account of another crash.
+_OF_A_CRASH = "Last committed"
 _DIFF_COLOURS = {"-": "red", "+": "green", "@": "cyan", "\\": "yellow", "[": "dim"}
 
 
@@ -36,6 +38,8 @@ def failure_lines(test: TestResult, style: Style) -> list[str]:
         if detail.command != command:
             lines += output + (_labelled("Command", detail.command, style) if detail.command else [])
             command, output = detail.command, []
+        if _OF_A_CRASH in dict(detail.facts):
+            lines, output, shown = [*lines, *output, ""], [], set()
         lines += _detail_lines(detail, style, is_repeat=detail.focus_line is None and detail.actual in shown)
         shown.add(None if detail.diff else detail.actual)
         output += [line for name, text in detail.output for line in _block(name, text, style)]

@@ -39,7 +39,8 @@ def file_lines(file: FileResult, style: Style) -> list[str]:
     ]
     for test in file.tests:
         is_unrun = (test.reason or "").startswith("not run: ")
-        if style.verbosity > 0 or (test.status != "passed" and not is_unrun) or test.attempts > 1:
+        has_remark = test.attempts > 1 or any(each.is_limited for each in test.crashes)
+        if style.verbosity > 0 or (test.status != "passed" and not is_unrun) or has_remark:
             lines += _test_lines(test, style)
     return lines
 
@@ -53,6 +54,7 @@ def _test_lines(test: TestResult, style: Style) -> list[str]:
     remarks = [
         test.reason and visible(test.reason),
         test.attempts > 1 and f"{test.attempts} attempts",
+        *(str(each) for each in test.crashes if each.is_limited or style.verbosity > 0),
         style.verbosity > 0 and test.status != "skipped" and f"{test.duration:.2f}s",
     ]
     remark = ", ".join(text for text in remarks if isinstance(text, str))

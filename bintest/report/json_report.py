@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from bintest.report.style import Style
-from bintest.results import Detail, RowMismatch, RunResult, TestResult
+from bintest.results import Crashes, Detail, RowMismatch, RunResult, TestResult
 from bintest.text.display import well_formed
 
 
@@ -74,7 +74,13 @@ def _test(test: TestResult) -> dict[str, Any]:
         **({"xfail_reason": test.reason} if test.status == "xfailed" else {}),
         **({"runs": test.runs, "failed_runs": test.failed_runs} if test.runs > 1 else {}),
         **_present(fs_diff=test.fs_diff and test.fs_diff.by_way(), artifacts=test.artifacts or None),
+        **({"crashes": list(map(_crashes, test.crashes))} if test.crashes else {}),
     }
+
+
+def _crashes(crashes: Crashes) -> dict[str, Any]:
+    numbers = {name: getattr(crashes, name) for name in ("step", "commits", "tried", "failed")}
+    return {**numbers, "summary": str(crashes)}
 
 
 def _detail(detail: Detail) -> dict[str, Any]:

@@ -51,6 +51,7 @@ def _load_case(file: str, problems: list[Problem]) -> Any:
 def _case(test: TestResult) -> Any:
     # The library leaves out a time of zero, which some readers need.
     case = TestCase(visible(test.name), visible(test.file), max(test.duration, 1e-6), file=visible(test.file))
+    case.stdout = "".join(f"{each}\n" for each in test.crashes) or None
     if test.is_red:
         add = case.add_failure_info if test.status == "failed" else case.add_error_info
         add(_message("; ".join(test.failures)), _body(failure_text(test)), visible(test.details[0].assertion))

@@ -57,4 +57,5 @@ def _step(step: Step, masker: Masker) -> dict[str, Any]:
         "run": step.run and [mask_urls(masker.text(word)) for word in step.run.words],
         "shell": bool(step.run and step.run.shell),
         "expect": list(step.expect.keys),
+        **({"crash": True} if step.crash else {}),
     }

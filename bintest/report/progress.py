@@ -25,6 +25,7 @@ class Progress(Listener):
         self._unlisted: list[str] = []
         self._finished: dict[str, FileResult] = {}
         self._running: dict[str, float] = {}
+        self._stages: dict[str, str] = {}
         self._total = self._done = self._red = 0
         self._has_status = False
         self._has_ended = threading.Event()
@@ -37,6 +38,9 @@ class Progress(Listener):
 
     def test_started(self, test: PlannedTest) -> None:
         self._running[test.id] = time.monotonic()
+
+    def test_progressed(self, test: PlannedTest, stage: str) -> None:
+        self._stages[test.id] = stage
 
     def test_finished(self, result: TestResult) -> None:
         self._running.pop(result.id, None)
@@ -72,9 +76,10 @@ class Progress(Listener):
 
     def _status(self) -> str:
         text = f"[{self._done}/{self._total}{f', {self._red} failed' * bool(self._red)}]"
-        for name, began in list(self._running.items())[:1]:
-            waited = time.monotonic() - began
-            text += f"{f' {waited:.0f}s' * (waited >= 1)} {visible(name)}"
+        # The oldest of those that have a stage to tell, or else of all.
+        for name, began in sorted(self._running.copy().items(), key=lambda test: not self._stages.get(test[0]))[:1]:
+            waited, stage = time.monotonic() - began, self._stages.get(name)
+            text += f"{f' {waited:.0f}s' * (waited >= 1)}{f' {stage}:' * bool(stage)} {visible(name)}"
         text = text[: self._columns]
         while width_of(text) >= (self._columns or 1) and text:
             text = text[:-1]

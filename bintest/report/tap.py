@@ -16,6 +16,7 @@ def render(result: RunResult, _: Style) -> str:
         lines.append(
             f"{verdict} {number} - {_escaped(test.id)}{directive + _escaped(test.reason or '') if directive else ''}"
         )
+        lines += [f"#   {each}" for each in test.crashes if each.is_limited]
         if test.is_red:
             lines += [f"#   {line}" for line in failure_text(test).split("\n")]
     if result.fails_on_warnings:

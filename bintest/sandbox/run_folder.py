@@ -16,12 +16,21 @@ from bintest.sandbox.trees import remove_tree
 SHARED_MEMORY = "/dev/shm"
 _PREFIX = "bintest-"
 _MARKER = ".bintest-run"
+# A socket's path has about 100 bytes.
+_LONGEST_FOR_SOCKETS = 55
 
 
 def temporary_folder() -> str:
     """Its real path, so that `pwd` in a sandbox equals ${SANDBOX}."""
     given = os.environ.get("TMPDIR", "")
     return os.path.realpath(given if os.path.isdir(given) else "/tmp")
+
+
+def folder_for_sockets() -> str:
+    """The temporary folder, unless a socket's path would be too long there or could not stand in a list of hosts."""
+    parent = temporary_folder()
+    is_usable = len(os.fsencode(parent)) <= _LONGEST_FOR_SOCKETS and not set(parent) & set(",'\"")
+    return parent if is_usable else os.path.realpath("/tmp")
 
 
 def cache_folder() -> str:

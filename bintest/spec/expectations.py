@@ -115,6 +115,11 @@ class Need(Frozen):
     where: Where
     name: str
     defined_under: Literal["databases", "services", "stubs", "fixtures"]
+    # For a database: the db_snapshot that it is compared with, and whether its rows are.
+    snapshot: str | None = None
+    reads_rows: bool = False
+    # For a database that commands have to reach through a relay: the drivers that have one, each with its title.
+    relayed_by: tuple[tuple[str, str], ...] = ()
 
 
 class Expect(Frozen):

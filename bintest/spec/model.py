@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from bintest.frozen import Frozen
-from bintest.spec.expectations import Capture, Expect, Matcher, Query, RowSet
+from bintest.spec.expectations import Capture, Expect, Matcher, Need, Query, RowSet
 from bintest.spec.source import Source, Where
 
 if TYPE_CHECKING:
@@ -69,6 +69,16 @@ class Eventually(Frozen):
     interval: float = 0.1
 
 
+class Crash(Frozen):
+    where: Where
+    is_atomic: bool
+    is_resumable: bool
+    # Its `sql`.
+    expect: Expect
+    ignore_tables: tuple[str, ...]
+    limit: int
+
+
 class Step(Frozen):
     where: Where
     expect: Expect
@@ -78,10 +88,18 @@ class Step(Frozen):
     teardown: tuple[Action, ...] = ()
     captures: tuple[Capture, ...] = ()
     eventually: Eventually | None = None
+    crash: Crash | None = None
+    # That of its `crash` or its `statements`.
+    relay: Need | None = None
+
+    @property
+    def expects(self) -> tuple[Expect, ...]:
+        return (self.expect, self.crash.expect) if self.crash else (self.expect,)
 
     def queries(self) -> list[Query]:
         """Every query that the step's assertions and captures run."""
-        return [*self.expect.queries, *[capture.query for capture in self.captures if capture.query]]
+        queries = [query for expect in self.expects for query in expect.queries]
+        return queries + [capture.query for capture in self.captures if capture.query]
 
 
 class Condition(Frozen):

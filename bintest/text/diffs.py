@@ -1,6 +1,7 @@
 """A diff of two texts of any size, in which nothing is invisible."""
 
 import os
+from collections.abc import Sequence
 
 from bintest.text.decoding import Data, to_text
 from bintest.text.display import visible
@@ -50,6 +51,17 @@ def diff_lines(expected: Data, actual: Data) -> tuple[str, ...]:
     if is_cut or len(lines) > _SHOWN_LINES:
         return (*lines[:_SHOWN_LINES], "[... the diff is cut here; --artifacts saves the whole text ...]")
     return tuple(lines)
+
+
+def shown_lines(changed: Sequence[str]) -> tuple[str, ...]:
+    """For lines that each start with - or +. A long one is cut to where it differs from its counterpart."""
+    lines = []
+    for index, line in enumerate(changed[:_SHOWN_LINES]):
+        neighbour = changed[index + 1 : index + 2] if line[0] == "-" else changed[max(index - 1, 0) : index]
+        column = len(os.path.commonprefix([line[1:], *(each[1:] for each in neighbour if each[0] != line[0])]))
+        lines += _shown(line[0], f"{line[1:]}\n", column if column < len(line) - 1 else 0)
+    more = len(changed) - _SHOWN_LINES
+    return (*lines, f"[... cut {more:,} more lines ...]") if more > 0 else tuple(lines)
 
 
 def _window(data: Data, start: int) -> tuple[list[str], bool]:

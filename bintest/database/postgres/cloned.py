@@ -2,9 +2,12 @@
 
 from collections.abc import Mapping
 from concurrent.futures import Future
+from contextlib import AbstractContextManager
 
 from bintest.database.driver import BASELINE, Driver
+from bintest.database.postgres.address import effective_options
 from bintest.database.postgres.cluster import Cluster
+from bintest.database.postgres.connection import Connection
 from bintest.database.postgres.made import MadePostgres
 from bintest.database.site import Site
 from bintest.sandbox.processes.interrupts import Patience
@@ -29,6 +32,17 @@ class ClonedPostgres(MadePostgres):
     def become_template(self, patience: Patience) -> None:
         self.disconnect()
         self._cluster.seal(self.name, patience)
+
+    def forget(self, mark: str) -> None:
+        if mark != _ABSENT:
+            self._saved.remove(mark)
+            self._cluster.drop_later(mark)
+
+    def from_outside(self, patience: Patience) -> AbstractContextManager[Connection]:
+        return self._cluster.admin(patience)
+
+    def _server_options(self) -> Mapping[str, str]:
+        return {**effective_options(self._options), **self._cluster.address, "hostaddr": self._cluster.numeric_host}
 
     def _discard(self) -> None:
         made = [spare.result() for spare in self._spares.values() if not spare.cancel() and not spare.exception()]

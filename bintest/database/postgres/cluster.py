@@ -35,16 +35,17 @@ class Cluster:
         raw = self._idle[0].raw
         # What libpq made of the URL, the host's variables and the password file.
         self.address = {key: os.fsdecode(getattr(raw, key)) for key in ("host", "port", "user", "password")}
+        self.numeric_host = os.fsdecode(raw.hostaddr)
 
     def has(self, name: str, patience: Patience) -> bool:
-        with self._admin(patience) as admin:
+        with self.admin(patience) as admin:
             return id_of(admin, name, patience) is not None
 
     def create(self, template: str | None, patience: Patience = _PATIENT) -> str:
         name = self._names.new()
         source = f" TEMPLATE {quote_name(template)}" if template else ""
         self._made.add(name)
-        with self._admin(patience) as admin:
+        with self.admin(patience) as admin:
             try:
                 admin.run(f"CREATE DATABASE {name}{source} CONNECTION LIMIT {_MARK}", patience)
             except Rejected as error:
@@ -63,14 +64,14 @@ class Cluster:
 
     def seal(self, name: str, patience: Patience) -> None:
         """Keep clients out for good, so that the database can always be cloned."""
-        with self._admin(patience) as admin:
+        with self.admin(patience) as admin:
             evict(admin, name, patience)
 
     def swap(self, name: str, spare: str | None, patience: Patience) -> None:
         """Drop a database, and give its name to `spare`."""
         retired = self._names.new()
         self._made.add(retired)
-        with self._admin(patience) as admin:
+        with self.admin(patience) as admin:
             if id_of(admin, name, patience):
                 evict(admin, name, patience)
                 admin.run(f"ALTER DATABASE {name} RENAME TO {retired}", patience)
@@ -84,7 +85,7 @@ class Cluster:
 
     def sweep(self) -> None:
         """Drop what dead runs left. A run is dead if it has no connection and, on this machine, no process."""
-        with self._admin(_PATIENT) as admin:
+        with self.admin(_PATIENT) as admin:
             marked = admin.run(f"SELECT datname FROM pg_database WHERE datconnlimit = {_MARK}", _PATIENT).rows
             alive = {run for (run,) in admin.run("SELECT application_name FROM pg_stat_activity", _PATIENT).rows}
         for (name,) in marked:
@@ -103,7 +104,7 @@ class Cluster:
                 connection.close()
 
     def _drop(self, name: str) -> None:
-        with self._admin(_PATIENT.replace(timeout=10)) as admin:
+        with self.admin(_PATIENT.replace(timeout=10)) as admin:
             if id_of(admin, name, _PATIENT):
                 evict(admin, name, _PATIENT)
                 admin.run(f"DROP DATABASE IF EXISTS {name}", _PATIENT)
@@ -115,11 +116,11 @@ class Cluster:
             self.seal(name, patience)
             yield
         finally:
-            with self._admin(_PATIENT) as admin:
+            with self.admin(_PATIENT) as admin:
                 admin.run(f"ALTER DATABASE {name} ALLOW_CONNECTIONS true", _PATIENT)
 
     @contextlib.contextmanager
-    def _admin(self, patience: Patience) -> Iterator[Connection]:
+    def admin(self, patience: Patience) -> Iterator[Connection]:
         connection = None
         with contextlib.suppress(IndexError):
             connection = self._idle.pop()

@@ -3,7 +3,8 @@
 import contextlib
 import json
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 from bintest.database.dialect import quote_name
 from bintest.database.driver import Driver, Params, Rejected
@@ -23,6 +24,10 @@ from bintest.rows.values import ARRAY_OF
 from bintest.sandbox.processes.interrupts import Patience
 from bintest.text.display import listed, suggestion
 
+if TYPE_CHECKING:
+    from bintest.rows.schema import Schema
+    from bintest.rows.state import State
+
 _TYPE_UNCLEAR = ("42P18", "42725")
 _UNKNOWN_NAME = ("42704", "22023")
 # A dump names the roles and settings of the server that it came from.
@@ -39,7 +44,20 @@ _PRINTING = {
     "synchronize_seqscans": "off",
     **dict.fromkeys(("lc_monetary", "lc_numeric", "lc_time"), "C"),
 }
+_SPELLING = "SELECT current_setting('search_path'), current_setting('TimeZone')"
 _SET_SPELLING = "SELECT set_config('search_path', $1, false), set_config('TimeZone', $2, false)"
+# How the schema is spelled, whatever the spec or a command has set. A policy that would hide rows is an error.
+_PLAIN = {
+    **_PRINTING,
+    "search_path": "public",
+    "timezone": "UTC",
+    "standard_conforming_strings": "on",
+    "row_security": "off",
+    "jit": "off",
+}
+_SET_PLAIN = "SELECT " + ", ".join(
+    f"pg_catalog.set_config('{name}', '{value}', true)" for name, value in _PLAIN.items()
+)
 _SQL_NAME = r'(?:"[^"]*"|[^\s"])+'
 _POLICY_ROLES = (
     rf"""(?is)(create\s+policy\s+{_SQL_NAME}\s+on\s+{_SQL_NAME}(?:\s+as\s+\w+)?(?:\s+for\s+\w+)?\s+to\s+)"""
@@ -105,16 +123,35 @@ class Postgres(Driver):
 
     def states(self, earlier: Mapping[str, TableState] | None = None) -> dict[str, TableState]:
         """A command may change the database's settings, so names and times are spelled as they were `earlier`."""
-        spelling = self._ask("SELECT current_setting('search_path'), current_setting('TimeZone')").rows[0]
+        spelling = self._ask(_SPELLING).rows[0]
         if earlier is None or self._spelling in (None, spelling):
             self._spelling = spelling
             return self._states(earlier or {})
-        self._ask(_SET_SPELLING, *self._spelling or ())
-        try:
+        with self._spelling_as(self._spelling or (), spelling):
             return self._states(earlier)
-        finally:
-            self._end_transaction(commits=False)
-            self._ask(_SET_SPELLING, *spelling)
+
+    def schema(self) -> "Schema":
+        return self.state(has_rows=False, has_counts=False).schema
+
+    def state(self, has_rows: bool, has_counts: bool, earlier: "State | None" = None) -> "State":
+        from bintest.database.postgres.schema.reading import read_schema
+        from bintest.rows.state import State
+
+        tables = {}
+        if has_rows:
+            with self._spelling_as((_PLAIN["search_path"], _PLAIN["timezone"]), self._ask(_SPELLING).rows[0]):
+                tables = self._states(earlier.tables if earlier else {})
+        self._ask("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
+        self._ask(_SET_PLAIN)
+        schema = read_schema(lambda text, *values: self._ask(text, *values).rows, self._open.major)
+        counts = self._counts() if has_counts else {}
+        self._ask("ROLLBACK")
+        return State(schema=schema, tables=tables, counts=counts)
+
+    def rows_of(self, query: str, patience: Patience) -> Sequence[Row]:
+        """For a query of bintest's own."""
+        with self.use(patience):
+            return self._ask(query).rows
 
     def insert(
         self, table: str, columns: Sequence[str], kinds: Sequence[str], batches: Iterable[Sequence[Row]]
@@ -229,6 +266,21 @@ class Postgres(Driver):
         if self._tentative_depth:
             self._ask("ROLLBACK TO bintest_types")
         return self._as_table(self._open.run(text, self.patience, texts, list(map(parameter_type, values))))
+
+    @contextlib.contextmanager
+    def _spelling_as(self, wanted: Row, usual: Row) -> Iterator[None]:
+        self._ask(_SET_SPELLING, *wanted)
+        try:
+            yield
+        finally:
+            self._end_transaction(commits=False)
+            self._ask(_SET_SPELLING, *usual)
+
+    def _counts(self) -> dict[str, int]:
+        tables = self._ask(catalog.WITH_ROWS).rows
+        each = ", ".join(f"(SELECT count(*) FROM {relation})" for _, relation in tables)
+        counts = json.loads(self._ask(f"SELECT to_json(ARRAY[{each}]::bigint[])").rows[0][0])
+        return {name: count for (name, _), count in zip(tables, counts, strict=True)}
 
     def _states(self, earlier: Mapping[str, TableState]) -> dict[str, TableState]:
         tables, spool, states = self._ask(catalog.STATES).rows, Spool(), {}

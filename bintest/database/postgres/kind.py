@@ -38,7 +38,7 @@ class PostgresKind(Kind):
     locator = "PGDATABASE"
     dead_ends = _DEAD_ENDS
     variable_noun = "a libpq variable"
-    takes_template = takes_extensions = provides_a_server = True
+    takes_template = takes_extensions = provides_a_server = has_relay = True
     reserved_settings = RESERVED
     read_only_refusal = rb"read.only|startup parameter"
     binary_header = b"PGDMP"

@@ -2,15 +2,21 @@
 
 import abc
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING
 
 from bintest.database.dialect import quote_name
 from bintest.database.driver import Rejected
 from bintest.database.postgres.address import url_of
+from bintest.database.postgres.connection import Connection
 from bintest.database.postgres.driver import Postgres
 from bintest.database.postgres.dumps import dump
 from bintest.database.site import Site
 from bintest.errors import RunError
 from bintest.sandbox.processes.interrupts import Patience
+
+if TYPE_CHECKING:
+    from bintest.database.postgres.relay.watching import PostgresRelay
 
 _VARIABLES = {
     "host": "PGHOST",
@@ -29,8 +35,29 @@ class MadePostgres(Postgres):
         super().__init__({**options, "dbname": name}, is_provided)
         site.masker.add(options["password"])
         self.name = name
-        self.values = {variable: self._options[key] for key, variable in _VARIABLES.items() if self._options.get(key)}
-        self.values["DATABASE_URL"] = url_of(self._options)
+        self.values = _values_for(self._options)
+        self._relay: PostgresRelay | None = None
+        self._why_no_relay: str | None = None
+
+    def lead_through_relay(self, site: Site) -> None:
+        """Where there can be none, only the steps that need it are errors."""
+        from bintest.database.postgres.relay.listener import Listener
+        from bintest.database.postgres.relay.watching import PostgresRelay, why_no_relay
+
+        self._why_no_relay = why_no_relay(server := self._server_options())
+        if self._why_no_relay is None:
+            self._relay = PostgresRelay(self, listener := Listener(server, self.name, site.has_network))
+            address = {"host": listener.host, "hostaddr": "", "port": listener.port, "sslmode": "disable"}
+            self.values = _values_for({**self._options, **address})
+
+    def relay(self) -> "PostgresRelay":
+        if self._relay is None:
+            raise RunError(self._why_no_relay or "there is no relay to this database")
+        return self._relay
+
+    @abc.abstractmethod
+    def from_outside(self, patience: Patience) -> AbstractContextManager[Connection]:
+        """A connection to another database of its server."""
 
     def create_extensions(self, names: Sequence[str], patience: Patience) -> None:
         for name in names:
@@ -45,10 +72,16 @@ class MadePostgres(Postgres):
     def close(self, keep_in: str | None) -> None:
         self.disconnect()
         try:
+            if self._relay:
+                self._relay.listener.close()
             if keep_in:
                 dump(self._options, f"{keep_in}.sql", self._is_provided, self._dump_program())
         finally:
             self._discard()
+
+    def _server_options(self) -> Mapping[str, str]:
+        """All that libpq goes by, with the one host and port that answered."""
+        return self._options
 
     def _dump_program(self) -> str | None:
         """The pg_dump that is known to suit the server."""
@@ -56,3 +89,8 @@ class MadePostgres(Postgres):
 
     @abc.abstractmethod
     def _discard(self) -> None: ...
+
+
+def _values_for(options: Mapping[str, str]) -> dict[str, str]:
+    variables = {variable: options[key] for key, variable in _VARIABLES.items() if options.get(key)}
+    return {**variables, "DATABASE_URL": url_of(options)}

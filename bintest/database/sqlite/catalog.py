@@ -34,8 +34,13 @@ def collations_assumed(connection: sqlite3.Connection, ask: Ask) -> Iterator[Non
             connection.create_collation(name, None)
 
 
+def shadow_tables(ask: Ask) -> set[str]:
+    """Those in which a virtual table keeps its rows."""
+    return {row[1] for row in ask("PRAGMA table_list", ()) if row[2] == "shadow"}
+
+
 def table_states(ask: Ask, select: Callable[[str], Table]) -> dict[str, TableState]:
-    shadows = {row[1] for row in ask("PRAGMA table_list", ()) if row[2] == "shadow"}
+    shadows = shadow_tables(ask)
     kinds = dict(ask(f"SELECT name, type FROM sqlite_master WHERE {USERS_OWN}", ()))
     states = {}
     for name in (name for name in kinds if name not in shadows):

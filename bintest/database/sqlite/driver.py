@@ -5,7 +5,7 @@ import os
 import re
 import sqlite3
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bintest.database.dialect import quote_name
 from bintest.database.driver import Params, Rejected
@@ -21,6 +21,9 @@ from bintest.rows.spool import Marshalled, ResultRows, Spool, StoredRows
 from bintest.rows.table import Row, Table, columns_of
 from bintest.sandbox.processes.interrupts import Patience
 from bintest.text.decoding import to_text
+
+if TYPE_CHECKING:
+    from bintest.rows.schema import Schema
 
 _BATCH_ROWS = 5_000
 _WHOLE_TABLE = r'SELECT \* FROM "main"\."((?:[^"]|"")*)"'
@@ -108,6 +111,11 @@ class Sqlite(SqliteConnection):
 
         return table_states(self._rows, select)
 
+    def schema(self) -> "Schema":
+        from bintest.database.sqlite.schema import read_schema
+
+        return read_schema(self._rows)
+
     def insert(
         self, table: str, columns: Sequence[str], kinds: Sequence[str], batches: Iterable[Sequence[Row]]
     ) -> None:
@@ -118,6 +126,9 @@ class Sqlite(SqliteConnection):
             with self._statement() as connection:
                 bound = zip(*map(stored_values, columns_of(rows), kinds), strict=True) if columns else rows
                 connection.executemany(f"INSERT INTO {table} {values if columns else 'DEFAULT VALUES'}", bound)
+
+    def forget(self, mark: str) -> None:
+        self._layout.remove(mark)
 
     def export(self, path: str, patience: Patience) -> None:
         self._copy_to(path, patience)

@@ -19,6 +19,9 @@ class Listener:
     def test_started(self, test: PlannedTest) -> None:
         pass
 
+    def test_progressed(self, test: PlannedTest, stage: str) -> None:
+        """`stage` is such as "crash 3 of 8", or empty once that is over."""
+
     def test_finished(self, result: TestResult) -> None:
         pass
 

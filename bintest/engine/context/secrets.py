@@ -34,6 +34,14 @@ class Secrets:
         for name in self._names:
             self.masker.add(variables.get(name, ""))
 
+    def add_as_in_sql(self, passwords: Sequence[str]) -> None:
+        """Statements have a secret with its quotes doubled and its white space collapsed. `passwords` have quotes."""
+        for secret in self.masker.known():
+            for spelling in (secret, secret.replace("'", "''"), secret.replace("\\", "\\\\").replace("'", "''")):
+                self.masker.add_spelling(" ".join(spelling.split()))
+        for password in passwords:
+            self.masker.add_spelling(password)
+
     def add_redacted(self, redactions: Sequence[tuple[str, str]], timeout: float) -> None:
         """What a redaction leaves of a secret is still secret."""
         for secret in self.masker.known() if redactions else ():

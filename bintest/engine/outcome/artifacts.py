@@ -23,8 +23,8 @@ def save_artifacts(root: str, result: TestResult, mismatches: Sequence[Mismatch]
 
 def _contents(mismatches: Sequence[Mismatch]) -> Iterator[tuple[str, Data]]:
     for mismatch in mismatches:
-        if isinstance(mismatch.actual, bytes | bytearray):
-            yield f"{mismatch.assertion}.actual", mismatch.actual
+        if isinstance(actual := mismatch.whole or mismatch.actual, bytes | bytearray):
+            yield f"{mismatch.assertion}.actual", actual
         if mismatch.table and mismatch.table.columns:
             yield f"{mismatch.assertion}.csv", to_bytes(as_csv(mismatch.table))
         yield from ((name.lower(), data) for name, data in mismatch.output)

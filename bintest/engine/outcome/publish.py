@@ -10,7 +10,7 @@ from bintest.engine.context.session import Session
 from bintest.errors import describe
 from bintest.results import Cell, Detail, RowDiff, TestResult
 from bintest.text.decoding import Data, to_bytes, to_text
-from bintest.text.diffs import diff_lines, first_difference
+from bintest.text.diffs import diff_lines, first_difference, shown_lines
 from bintest.text.display import cut, cut_mark, visible
 from bintest.text.masking import Masker, mask_urls
 from bintest.text.words import join_words
@@ -55,7 +55,7 @@ class _Publisher:
         is_text = isinstance(mismatch.actual, bytes | bytearray)
         expected, actual = self._data(mismatch.expected), self._data(mismatch.actual)
         focus, note = mismatch.focus, self._text(mismatch.note)
-        diff: tuple[str, ...] = ()
+        diff = shown_lines([mask_urls(to_text(self._data(line) or b"")) for line in mismatch.diff])
         if is_text and expected is not None and actual is not None and not mismatch.relation:
             focus = first_difference(expected, actual)
             if (folder := re.search(rb"\$\{(HOME|TMPDIR)\}", expected)) and b"${SANDBOX_%s}" % folder[1] in actual:

@@ -12,7 +12,7 @@ from bintest.disk import shown_path
 from bintest.engine.context.blame import blame, noting
 from bintest.engine.context.scope import Scope
 from bintest.errors import RunError
-from bintest.spec.model import Database, value_prefix
+from bintest.spec.model import Database, Spec, value_prefix
 from bintest.text.masking import passwords_in
 
 _CONNECTING_TIMEOUT = 10
@@ -66,15 +66,18 @@ class Databases:
                 with self._blaming(definition):
                     run = functools.partial(initialise, scope, definition, self._urls[definition.name])
                     self._starts[definition.name] = definition.kind.start_for(definition, self._site(definition), run)
+        is_for_tests = isinstance(scope.layer, Spec)
         for definition in scope.settings.isolated_databases:
             if definition.name not in self._drivers:
                 with self._blaming(definition):
                     made = definition if initialise else definition.replace(template=None)
-                    self.make(made, self._urls[definition.name], self._starts.get(definition.name))
+                    self.make(made, self._urls[definition.name], self._starts.get(definition.name), is_for_tests)
 
-    def make(self, definition: Database, url: str | None, start: Driver | None) -> Driver:
+    def make(self, definition: Database, url: str | None, start: Driver | None, is_for_tests: bool = False) -> Driver:
         driver = definition.kind.make(definition, url, start, self._site(definition))
         self._drivers[definition.name] = driver
+        if is_for_tests and self._is_relayed(definition):
+            driver.lead_through_relay(self._site(definition))
         assert self._scope.guard is not None
         self._scope.guard.lead_to(definition.name, driver.values, driver.is_in_place)
         self._scope.define(definition.named(driver.values))
@@ -88,6 +91,9 @@ class Databases:
                     raise RunError(f"the database '{name}' is made for each file, and does not exist here")
                 self._drivers[name] = definition.kind.connect(self.url_of(definition) or "", self._site(definition))
             return self._drivers[name]
+
+    def made(self) -> list[Driver]:
+        return [driver for name, driver in self._drivers.items() if self._definitions[name].is_isolated]
 
     def facts(self, name: str) -> tuple[tuple[str, str], ...]:
         """Which database a failure is about, by a url that is the same on every run. A password is masked later."""
@@ -148,6 +154,11 @@ class Databases:
                 message = f"the original, {shown_path(path)}, changed during the tests; if a command did that, "
                 scope.warn(self._definitions[name].where, message + "make it use ${DATABASE_PATH} or ${DATABASE_URL}")
         return mismatches
+
+    def _is_relayed(self, definition: Database) -> bool:
+        """Then it is for the whole file, so that an address which setup writes down leads through the relay too."""
+        steps = (step for file in self._scope.files for test in file.tests for step in test.test.steps)
+        return any(step.relay and step.relay.name == definition.name for step in steps)
 
     def _resettable(self) -> dict[Resettable, Database]:
         return {self._drivers[name].resettable: each for name, each in self._definitions.items() if each.is_reset}

@@ -52,7 +52,19 @@ def sql_file(scope: Scope, action: Action, patience: Patience) -> None:
 
 
 def db_snapshot(scope: Scope, action: Action, patience: Patience) -> None:
-    _driver(scope, action).snapshot(action.fields["name"], patience)
+    driver, name = _driver(scope, action), action.fields["name"]
+    steps = (step for file in scope.files for test in file.tests for step in test.test.steps)
+    needs = (need for step in steps for expect in step.expects for need in expect.needs)
+    if compared := [need for need in needs if (need.name, need.snapshot) == (action.database or "default", name)]:
+        from bintest.effects.schemas import state_of
+
+        try:
+            driver.snapshot_states[name] = state_of(driver, patience, any(need.reads_rows for need in compared))
+        except RunError as error:
+            # It costs only the assertions that compare with it.
+            patience.check()
+            driver.snapshot_states[name] = error
+    driver.snapshot(name, patience)
 
 
 def db_restore(scope: Scope, action: Action, patience: Patience) -> None:

@@ -12,9 +12,10 @@ import itertools
 import os
 import signal
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 from bintest.disk import is_within
+from bintest.frozen import Frozen
 from bintest.sandbox.processes import process_table
 from bintest.sandbox.processes.interrupts import Patience
 from bintest.sandbox.processes.process import Process
@@ -25,6 +26,15 @@ _KILL_ROUNDS = 20
 # No machine goes once round its pids in this time.
 _BRIEF = 1.0
 _serials = itertools.count(1)
+
+
+class Mark(Frozen):
+    """A moment in the life of a family."""
+
+    commands: int
+    time: float
+    # As an entry has it.
+    ticks: int
 
 
 class Family:
@@ -53,6 +63,23 @@ class Family:
         finally:
             # This works even with no descriptor left to read /proc with.
             process.signal_group(signal.SIGKILL)
+
+    def mark(self) -> Mark:
+        return Mark(commands=len(self._tags), time=time.monotonic(), ticks=process_table.ticks_now())
+
+    def living_from_before(self, mark: Mark) -> set[int]:
+        """The services, and what earlier commands have left running."""
+        tags = dict(itertools.islice(self._tags.copy().items(), mark.commands))
+        entries, leaders = process_table.living() if tags else [], set(tags.values())
+        return _with_descendants({e.pid for e in entries if e.tag in tags or e.session in leaders}, entries)
+
+    def kill_since(self, mark: Mark) -> None:
+        """As a power cut would: nothing gets to clean up, and nothing sees another process die. For any thread."""
+        # The thread that started the command may not have come to adopt it yet.
+        deadline = time.monotonic() + _BRIEF
+        while len(self._tags) == mark.commands and time.monotonic() < deadline:
+            time.sleep(0.001)
+        _kill_at_once(dict(itertools.islice(self._tags.copy().items(), mark.commands, None)), mark, self._strays)
 
     def end_all(self) -> None:
         leaders = set(self._tags.values())
@@ -92,18 +119,37 @@ def lowest_pid_since(pid: int, began: float) -> int:
     return pid if is_brief else 0
 
 
-def end_processes(belongs: Callable[[Entry], bool], lowest_pid: int = 0, grace: float = GRACE) -> None:
-    """TERM, a grace, then KILL for as long as any are found."""
+def _kill_at_once(tags: Mapping[int, int], mark: Mark, strays: Callable[[Entry], bool]) -> None:
+    leaders = set(tags.values())
+
+    def belongs(entry: Entry) -> bool:
+        return entry.tag in tags or entry.session in leaders or (entry.started >= mark.ticks and strays(entry))
+
+    try:
+        for leader in leaders:
+            _send(-leader, signal.SIGSTOP)
+        end_processes(belongs, lowest_pid_since(min(leaders, default=0), mark.time), first=signal.SIGSTOP)
+    finally:
+        for leader in leaders:
+            _send(-leader, signal.SIGKILL)
+
+
+def end_processes(
+    belongs: Callable[[Entry], bool], lowest_pid: int = 0, grace: float = GRACE, first: int = signal.SIGTERM
+) -> None:
+    """TERM and a grace, or else STOP, and then KILL for as long as any are found."""
     known: set[tuple[int, int]] = set()
-    for number in (signal.SIGTERM, *[signal.SIGKILL] * _KILL_ROUNDS):
+    for number in (first, *[signal.SIGKILL] * _KILL_ROUNDS):
         entries = process_table.living(lowest_pid)
         pids = _with_descendants({e.pid for e in entries if belongs(e) or (e.pid, e.started) in known}, entries)
         known.update((entry.pid, entry.started) for entry in entries if entry.pid in pids)
         # Parents first, so that no shell goes on to its next command.
-        signalled = [pid for pid in sorted(pids) if _send(pid, number) and _send(pid, signal.SIGCONT)]
+        wakes = number == signal.SIGTERM
+        signalled = [pid for pid in sorted(pids) if _send(pid, number) and (not wakes or _send(pid, signal.SIGCONT))]
         if not signalled:
             return
-        _wait_for_exit(signalled, time.monotonic() + (grace if number == signal.SIGTERM else GRACE))
+        if number != signal.SIGSTOP:
+            _wait_for_exit(signalled, time.monotonic() + (grace if wakes else GRACE))
 
 
 def _has_marker(entry: Entry, folder: str) -> bool:

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import resource
+import time
 from collections.abc import Iterator
 
 from bintest.frozen import Frozen
@@ -43,6 +44,11 @@ def latest_pid() -> int:
         return int(read_proc("/proc/loadavg").split()[-1])
     except (OSError, ValueError, IndexError):
         return 0
+
+
+def ticks_now() -> int:
+    """What `started` is for a process that starts now."""
+    return int(time.clock_gettime(time.CLOCK_BOOTTIME) * os.sysconf("SC_CLK_TCK")) if HAS_PROC else 0
 
 
 def read_proc(path: str) -> bytes:

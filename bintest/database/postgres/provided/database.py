@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+from collections.abc import Iterator
 
 from bintest.database.driver import BASELINE, Driver
 from bintest.database.postgres.connection import Connection, NotConnected
@@ -10,9 +11,11 @@ from bintest.database.postgres.made import MadePostgres
 from bintest.database.postgres.provided.build import ADMIN, USER
 from bintest.database.postgres.provided.clients import lend_clients
 from bintest.database.postgres.provided.lease import Lease
+from bintest.database.postgres.provided.roles import put_back_roles, save_roles
 from bintest.database.postgres.provided.snapshots import Snapshot
 from bintest.database.site import Site
 from bintest.errors import Missing, RunError
+from bintest.rows.table import Row
 from bintest.sandbox.processes.interrupts import Patience
 from bintest.spec.model import Database
 
@@ -32,6 +35,7 @@ class ProvidedPostgres(MadePostgres):
         # Each with the era in which it was taken.
         self._saved: list[tuple[Snapshot, int]] = []
         self._latest = Snapshot()
+        self._roles_at: dict[str, Row] = {}
         self._home, self._programs = server.home, server.build.installation.folder
         lease.databases.append(self)
         lend_clients(server, site)
@@ -58,6 +62,23 @@ class ProvidedPostgres(MadePostgres):
     def come_back(self, patience: Patience) -> None:
         """A reset, after the server has dropped it."""
         self._become(self._saved[int(self._snapshots[BASELINE])][0], patience, is_dropped=True)
+
+    def mark(self, patience: Patience) -> str:
+        """With the roles, since a migration that makes one could not run again otherwise."""
+        mark = super().mark(patience)
+        with self.lease.server.databases(patience) as databases:
+            self._roles_at[mark] = save_roles(databases)
+        return mark
+
+    def go_back(self, mark: str, patience: Patience) -> None:
+        with self.lease.server.databases(patience) as databases:
+            put_back_roles(databases, self._roles_at[mark])
+            super().go_back(mark, patience)
+
+    @contextlib.contextmanager
+    def from_outside(self, patience: Patience) -> Iterator[Connection]:
+        with self.lease.server.databases(patience) as databases:
+            yield databases.admin
 
     def step_aside(self, patience: Patience) -> None:
         """Here a new connection is cheap and cannot be refused, so the command does not even see this one."""

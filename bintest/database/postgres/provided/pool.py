@@ -14,10 +14,7 @@ from bintest.database.postgres.provided.mirror import anyone_can_enter
 from bintest.database.postgres.provided.server import Server
 from bintest.database.site import Site
 from bintest.sandbox.processes.interrupts import Patience
-from bintest.sandbox.run_folder import RunFolder, temporary_folder
-
-# A socket's path has about 100 bytes.
-_LONGEST_PARENT = 55
+from bintest.sandbox.run_folder import RunFolder, folder_for_sockets
 
 
 def pool_of(site: Site) -> "Pool":
@@ -79,6 +76,5 @@ class Pool:
 
 
 def _parent_for(is_another_user: bool) -> str:
-    parent = temporary_folder()
-    is_usable = len(os.fsencode(parent)) <= _LONGEST_PARENT and not set(parent) & set(",'\"")
-    return parent if is_usable and (not is_another_user or anyone_can_enter(parent)) else os.path.realpath("/tmp")
+    parent = folder_for_sockets()
+    return parent if not is_another_user or anyone_can_enter(parent) else os.path.realpath("/tmp")

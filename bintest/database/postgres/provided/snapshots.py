@@ -160,6 +160,16 @@ class Databases(Frozen):
                 self.admin.run("ROLLBACK", patience)
             self.admin.run(f"ALTER DATABASE {name} ALLOW_CONNECTIONS {is_open}", patience)
 
+    @contextlib.contextmanager
+    def transaction(self) -> Iterator[None]:
+        try:
+            self.ask("BEGIN")
+            yield
+            self.ask("COMMIT")
+        finally:
+            if self.admin.in_transaction:
+                self.admin.run("ROLLBACK", self.patience.replace(stop=None))
+
     def create(self, name: str, options: str) -> None:
         # Before version 15 there is only this way, which is the quicker one where nothing is synced.
         self.ask(f"CREATE DATABASE {name} {options}{' STRATEGY FILE_COPY' * (self.admin.major >= 15)}")

@@ -1,0 +1,128 @@
+"""`schema` and `same_as` under `sql`, and `schema` under `changes`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from bintest.assertions.assertion import Assertion
+from bintest.assertions.building import build_matcher
+from bintest.assertions.sections import Section
+from bintest.checks.judge import Judge
+from bintest.checks.mismatch import Facts, Mismatch
+from bintest.checks.schemas import check_schema_text, describe_wrong_changes, wrong_changes
+from bintest.checks.states import differences
+from bintest.database.registry import all_kinds
+from bintest.effects.probe import Effects, Probe
+from bintest.effects.queries import DatabaseFacts
+from bintest.effects.schemas import SchemaChanges, SchemaNow, SinceSnapshot
+from bintest.rows.schema import schema_changes
+from bintest.spec.build_values import as_tuple
+from bintest.spec.expectations import Matcher, Need
+from bintest.spec.keys import Keys
+from bintest.text.variables import fill
+
+
+def take_item(keys: Keys) -> Assertion:
+    """An item of `sql` that has one of the two keys."""
+    where, database = keys.where, keys.take("database", "default")
+    if matcher := keys.build("schema", build_matcher):
+        return HasSchema(where=where, label=where.item_label, probe=SchemaNow(database=database), matcher=matcher)
+    ignored_rows = keys.take("ignore_rows", False)
+    return IsSameAs(
+        where=where,
+        label=where.item_label,
+        probe=SinceSnapshot(database=database, snapshot=keys.take("same_as"), has_rows=ignored_rows is not True),
+        ignored_tables=as_tuple(keys.take("ignore_tables")),
+        ignored_rows=() if isinstance(ignored_rows, bool) else as_tuple(ignored_rows),
+    )
+
+
+def take_section(changes: Keys, database: str) -> Assertion:
+    with Keys(changes.take("schema", {}), changes.where / "schema", changes.complaints) as keys:
+        patterns = {way: as_tuple(keys.take(way)) for way in ("added", "removed", "altered")}
+    probe = SchemaChanges(database=database)
+    return ChangedSchema(where=changes.where, label="changes.schema", probe=probe, patterns=patterns)
+
+
+def table_patterns(written: Sequence[str], values: Mapping[str, str]) -> list[str]:
+    """A table of the default schema goes by its name alone, but may be written with that."""
+    patterns = [fill(pattern, values) for pattern in written]
+    parts = (pattern.partition(".") for pattern in patterns)
+    return patterns + [rest for schema, _, rest in parts if rest not in ("", "*") and schema in _default_schemas()]
+
+
+def _default_schemas() -> list[str]:
+    return [kind.default_schema for kind in all_kinds()]
+
+
+class _OfWholeDatabase(Assertion):
+    probe: SchemaNow | SinceSnapshot
+
+    def needs(self) -> list[Need]:
+        return [Need(where=self.where / "database", name=self.probe.database, defined_under="databases")]
+
+    def probes(self) -> list[Probe[Any]]:
+        return [DatabaseFacts(database=self.probe.database), self.probe]
+
+    def facts(self, effects: Effects, judge: Judge, own: Facts) -> Facts:
+        return (*own, *effects.of(DatabaseFacts(database=self.probe.database)))
+
+
+class HasSchema(_OfWholeDatabase):
+    probe: SchemaNow
+    matcher: Matcher
+
+    def matchers(self) -> list[Matcher]:
+        return [self.matcher]
+
+    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+        return check_schema_text(self.matcher, self.label, effects.of(self.probe), judge)
+
+
+class IsSameAs(_OfWholeDatabase):
+    probe: SinceSnapshot
+    ignored_tables: tuple[str, ...]
+    ignored_rows: tuple[str, ...]
+
+    def needs(self) -> list[Need]:
+        (need,) = super().needs()
+        return [need.replace(snapshot=self.probe.snapshot, reads_rows=self.probe.has_rows)]
+
+    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+        found = effects.of(self.probe)
+        tables, rows = (table_patterns(each, judge.values) for each in (self.ignored_tables, self.ignored_rows))
+        then, now = (state.without(tables).without_rows_of(rows) for state in (found.then, found.now))
+        for name, table in now.tables.items():
+            if table.unwatched:
+                advice = "list it under 'ignore_rows' if that is meant"
+                judge.warn(self.where, f"the rows of '{name}' are not compared, since {table.unwatched}; {advice}")
+        blank = Mismatch(where=self.where / "same_as", assertion=self.label)
+        return differences(then, now, blank, f"in the db_snapshot '{self.probe.snapshot}'")
+
+
+class ChangedSchema(Section):
+    probe: SchemaChanges
+    # What is listed under added, removed and altered.
+    patterns: Mapping[str, tuple[str, ...]]
+
+    def needs(self) -> list[Need]:
+        return [Need(where=self.where / "schema", name=self.probe.database, defined_under="databases")]
+
+    def probes(self) -> list[SchemaChanges]:
+        return [self.probe]
+
+    def forbidden_changes(self, effects: Effects, judge: Judge) -> list[tuple[SchemaChanges, str]]:
+        """With their parts, which a later attempt would otherwise be charged for by themselves."""
+        change = effects.of(self.probe)
+        objects = {**change.before, **change.after}
+        unlisted = {title for titles, _ in self._wrong(effects, judge).values() for title in titles}
+        tables = {objects[title].name for title in unlisted if objects[title].has_parts}
+        changed = (title for titles in schema_changes(change.before, change.after).values() for title in titles)
+        return [(self.probe, title) for title in changed if title in unlisted or tables & {*objects[title].tables}]
+
+    def _compare(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+        change = effects.of(self.probe)
+        return describe_wrong_changes(self.where / "schema", self._wrong(effects, judge), change.before, change.after)
+
+    def _wrong(self, effects: Effects, judge: Judge) -> dict[str, tuple[list[str], list[str]]]:
+        change = effects.of(self.probe)
+        return wrong_changes(self.patterns, change.before, change.after, _default_schemas(), judge)

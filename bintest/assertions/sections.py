@@ -1,0 +1,26 @@
+"""What the sections of `changes` have in common."""
+
+import abc
+from typing import Any
+
+from bintest.assertions.assertion import Assertion
+from bintest.checks.judge import Judge
+from bintest.checks.mismatch import Mismatch
+from bintest.effects.probe import ChangeProbe, Effects
+
+
+class Section(Assertion):
+    probe: ChangeProbe[Any]
+
+    needs_command = True
+    needs_sandbox_alone = True
+
+    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+        mismatches = self._compare(effects, judge)
+        if not effects.of(self.probe).spans_attempts:
+            return mismatches
+        fact = ("Note", "what an earlier attempt changed, and was not to, still counts")
+        return [mismatch.replace(facts=(*mismatch.facts, fact)) for mismatch in mismatches]
+
+    @abc.abstractmethod
+    def _compare(self, effects: Effects, judge: Judge) -> list[Mismatch]: ...

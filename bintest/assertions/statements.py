@@ -1,0 +1,45 @@
+"""`statements`: the SQL that the command sent."""
+
+from typing import Any
+
+from bintest.assertions.assertion import Assertion
+from bintest.assertions.building import build_matcher
+from bintest.checks.judge import Judge
+from bintest.checks.matchers import check_matcher
+from bintest.checks.mismatch import Mismatch
+from bintest.database.registry import all_kinds
+from bintest.effects.probe import Effects
+from bintest.spec.expectations import Matcher, Need
+from bintest.spec.keys import Complaints
+from bintest.spec.source import Where
+from bintest.text.decoding import to_bytes
+
+
+def build(value: Any, where: Where, complaints: Complaints) -> list[Assertion]:
+    matcher = build_matcher(value, where, complaints)
+    return [Statements(where=where, label="statements", matcher=matcher, relay=relay_for(where))]
+
+
+def relay_for(where: Where) -> Need:
+    drivers = tuple((kind.name, kind.title) for kind in all_kinds() if kind.has_relay)
+    return Need(where=where, name="default", defined_under="databases", relayed_by=drivers)
+
+
+class Statements(Assertion):
+    matcher: Matcher
+    relay: Need
+
+    needs_command = True
+    needs_sandbox_alone = True
+
+    def needs(self) -> list[Need]:
+        return [self.relay]
+
+    def matchers(self) -> list[Matcher]:
+        return [self.matcher]
+
+    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+        traffic = effects.command.traffic
+        assert traffic is not None
+        text = "".join(f"{statement}\n" for statement in traffic.statements)
+        return check_matcher(self.matcher, self.label, to_bytes(text), judge)

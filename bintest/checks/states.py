@@ -1,0 +1,72 @@
+"""How a database differs from what it was at another moment: for `same_as` and for `crash`."""
+
+import itertools
+from collections.abc import Sequence
+
+from bintest import limits
+from bintest.checks.mismatch import Mismatch
+from bintest.checks.schemas import summary_of
+from bintest.results import Cell, RowDiff, RowMismatch
+from bintest.rows.changes import TableState
+from bintest.rows.state import State
+from bintest.rows.surplus import projected, surpluses
+from bintest.rows.table import Row, Table, cell_text
+from bintest.text.display import counted, listed
+
+
+def differences(then: State, now: State, blank: Mismatch, than: str) -> list[Mismatch]:
+    """Each is `blank` with more in it. `than` names the other moment, as in "before the step"."""
+    mismatches = []
+    summary, diff = summary_of(then.schema, now.schema)
+    if diff:
+        mismatches.append(blank.replace(note=f"the schema is not as {than}: {summary}", diff=diff))
+    for name in sorted(then.tables.keys() & now.tables.keys()):
+        if found := _row_differences(then.tables[name], now.tables[name]):
+            mismatches.append(blank.replace(note=f"the rows of {name} are not as {than}: {found[0]}", rows=found[1]))
+    counts = [
+        f"{name} has {counted(now.counts[name], 'row')} instead of {then.counts[name]:,}"
+        for name in sorted(then.counts.keys() & now.counts.keys())
+        if then.counts[name] != now.counts[name] and name not in now.tables.keys() & then.tables.keys()
+    ]
+    if counts:
+        mismatches.append(blank.replace(note=f"the number of rows is not as {than}: {listed(counts)}"))
+    return mismatches
+
+
+def _row_differences(then: TableState, now: TableState) -> tuple[str, RowDiff] | None:
+    """Values count as they are stored, so 1.0 is not 1.00. Columns that only one side has are the schema's matter."""
+    old, new = then.content, now.content
+    shared = [name for name in new.columns if name in old.columns]
+    gone, come = surpluses(old, new, shared)
+    if not (gone or come):
+        return None
+    key = now.primary_key if set(now.primary_key) <= set(shared) else ()
+    by_key = dict(zip(projected(new, come, key), come, strict=True)) if key and gone else {}
+    partners = [by_key.pop(each, None) for each in projected(old, gone, key)] if by_key else [None] * len(gone)
+    paired = len(partners) - partners.count(None)
+    extra = by_key.values() if key and gone else come
+    pairs = itertools.chain(zip(gone, partners, strict=True), ((None, row) for row in extra))
+    shown = [
+        _mismatch(_cells(old, row, shared), _cells(new, other, shared))
+        for row, other in itertools.islice(pairs, limits.REPORTED_ROWS)
+    ]
+    numbers = ((paired, "with differing cells"), (len(gone) - paired, "missing"), (len(come) - paired, "extra"))
+    summary = ", ".join(f"{number:,} {words}" for number, words in numbers if number)
+    unlisted = len(gone) + len(come) - paired - len(shown)
+    return summary, RowDiff(columns=tuple(shared), mismatches=tuple(shown), unlisted=unlisted)
+
+
+def _cells(table: Table, row: Row | None, names: Sequence[str]) -> tuple[Cell, ...] | None:
+    places = map(table.columns.index, names)
+    return None if row is None else tuple(cell_text(row[place], table.kind(place)) for place in places)
+
+
+def _mismatch(expected: tuple[Cell, ...] | None, actual: tuple[Cell, ...] | None) -> RowMismatch:
+    if expected is None or actual is None:
+        return RowMismatch(kind="extra_row" if expected is None else "missing_row", expected=expected, actual=actual)
+    differing = tuple(index for index, cell in enumerate(expected) if cell != actual[index])
+    if differing:
+        return RowMismatch(kind="value_mismatch", expected=expected, actual=actual, differing=differing)
+    every = tuple(range(len(expected)))
+    note = "a value has another type"
+    return RowMismatch(kind="value_mismatch", expected=expected, actual=actual, differing=every, note=note)

@@ -1,0 +1,1 @@
+"""The relay through which commands reach a PostgreSQL database, for `statements` and `crash`."""

@@ -1,0 +1,89 @@
+"""The framing of PostgreSQL's protocol, version 3."""
+
+import socket
+import struct
+
+# From the client.
+QUERY, PARSE, BIND, EXECUTE, SYNC, CALL, COPY_DATA, COPY_DONE, COPY_FAIL = b"QPBESFdcf"
+# From the server.
+COMPLETE, EMPTY, SUSPENDED, ERROR, NOTICE, READY, COPY_IN, KEY, PARAMETER = b"CIsENZGKS"
+HEADER = 5
+FLUSH = b"H\0\0\0\4"
+
+_LENGTH = struct.Struct("!I")
+_ASKS_FOR_ENCRYPTION = (80877103, 80877104)
+_LONGEST_OPENING = 10_004
+
+# A message's kind, and where it starts and ends.
+Span = tuple[int, int, int]
+
+
+class Framer:
+    """Makes whole messages of a stream. Neither side can act on a part of one, so a part is held back."""
+
+    def __init__(self, wanted: bytes) -> None:
+        self._wanted = frozenset(wanted)
+        self._rest = bytearray()
+        self._needed = 0
+
+    @property
+    def rest(self) -> bytes:
+        return bytes(self._rest)
+
+    def add(self, chunk: bytes) -> tuple[bytes, list[Span]]:
+        """The messages that are now whole, and the wanted ones among them."""
+        if self._rest:
+            self._rest += chunk
+            if len(self._rest) < self._needed:
+                return b"", []
+            chunk = bytes(self._rest)
+            self._rest.clear()
+        spans, start, size, wanted = [], 0, len(chunk), self._wanted
+        self._needed = HEADER
+        while start + HEADER <= size:
+            # A length below 4 is no message, and the other side will say so.
+            end = start + 1 + max(_LENGTH.unpack_from(chunk, start + 1)[0], 4)
+            if end > size:
+                self._needed = end - start
+                break
+            if chunk[start] in wanted:
+                spans.append((chunk[start], start, end))
+            start = end
+        if start < size:
+            self._rest += chunk[start:]
+        return chunk[:start], spans
+
+
+def read_opening(client: socket.socket) -> bytes:
+    """A client's first packet for the server: a start or a cancel request. It is told that there is no encryption."""
+    while True:
+        head = _read(client, 8)
+        length, code = struct.unpack("!II", head)
+        if not 8 <= length <= _LONGEST_OPENING:
+            raise ConnectionError
+        if code not in _ASKS_FOR_ENCRYPTION:
+            return head + _read(client, length - 8)
+        client.sendall(b"N")
+
+
+def parameters_of(opening: bytes) -> dict[bytes, bytes]:
+    """A cancel request has none."""
+    fields = opening[8:].split(b"\0") if opening[4:6] == b"\0\3" else []
+    return dict(zip(fields[::2], fields[1::2], strict=False))
+
+
+def message(kind: int, body: bytes) -> bytes:
+    return bytes([kind]) + _LENGTH.pack(len(body) + 4) + body
+
+
+def refusal(text: str) -> bytes:
+    return message(ERROR, b"SFATAL\0VFATAL\0C08001\0M" + text.encode(errors="replace") + b"\0\0")
+
+
+def _read(source: socket.socket, size: int) -> bytes:
+    data = b""
+    while len(data) < size:
+        if not (chunk := source.recv(size - len(data))):
+            raise ConnectionError
+        data += chunk
+    return data

@@ -1,0 +1,130 @@
+"""What the connections of one command have sent and committed, and holding them all at a halt."""
+
+import re
+import threading
+import time
+from typing import TYPE_CHECKING
+
+from bintest import limits
+from bintest.database.postgres.relay.conversation import Request, Transaction
+from bintest.database.postgres.relay.sent import Sent
+from bintest.database.traffic import Halt, Traffic
+from bintest.errors import RunError, TimedOut
+from bintest.rows.commits import Commit
+from bintest.sandbox.processes.interrupts import Patience
+from bintest.text.display import seconds
+
+if TYPE_CHECKING:
+    from bintest.database.postgres.relay.link import Link
+
+# After this long, a request is taken to wait for a lock that another connection has to give up first.
+_LONGEST_TURN = 0.2
+_LOOKS_FOR_AN_INTERRUPT = 0.05
+# About what the relay holds for a statement, beside its text.
+_BYTES_OF_A_STATEMENT = 200
+_PASSWORD = r"(?i)\b\w*password ?=? ?(e'(?:[^'\\]|\\.|'')*'|'(?:[^']|'')+'|(\$\w*\$).+?\2)"
+
+
+class Recording:
+    """All but the last three methods are called with `changed` held."""
+
+    def __init__(self, halt: Halt | None) -> None:
+        self.halt = halt
+        self.changed = threading.Condition(threading.Lock())
+        self.log: list[Sent | None] = []
+        self.links: list[Link] = []
+        self.commits: list[Commit] = []
+        self.is_reached = self.was_busy = False
+        # Once frozen nothing passes, and once it is over all passes unread.
+        self.is_frozen = self.is_over = False
+        self._transactions: list[Transaction] = []
+        self._size = 0
+        self._cut_link: Link | None = None
+        self._trouble: BaseException | None = None
+
+    @property
+    def is_on(self) -> bool:
+        return not (self.is_frozen or self.is_over)
+
+    def count(self, request: Request) -> None:
+        self._size += len(request.sent.data) + _BYTES_OF_A_STATEMENT
+        if self._size > limits.OUTPUT_BYTES:
+            self._trouble = RunError(f"the statements passed the limit of {limits.OUTPUT_BYTES // limits.MIB} MiB")
+            self.is_over = True
+
+    def note(self, transaction: Transaction) -> None:
+        if self.halt is None:
+            self._transactions.append(transaction)
+        elif not self.is_reached:
+            self.commits += self.halt.reader.commits_in([transaction])
+
+    def await_room(self, link: "Link") -> None:
+        """Close to the halt, connections take turns, so that no further commit slips in beside it."""
+        while self.halt and self.is_on and not self.is_reached:
+            now = time.monotonic()
+            ends = [each + _LONGEST_TURN for each in self._busy_since(link) if each + _LONGEST_TURN > now]
+            if not ends or len(self.commits) + len(ends) < self.halt.number:
+                return
+            self.changed.wait(min(ends) - now)
+
+    def cut_of(self, link: "Link", sent: Sent) -> int | None:
+        """How many statements of this message the server is to get, if the halt lies within it."""
+        cut = self.halt and self.halt.cut
+        if not cut or (len(self.commits), len(sent.lines)) != (cut.commits_before, cut.statements):
+            return None
+        if not re.match(r"(?i)(?:commit|end)\b", sent.lines[cut.kept - 1]):
+            return None
+        self._cut_link = link
+        return int(cut.kept)
+
+    def halt_if_due(self, link: "Link") -> None:
+        """A command whose message was cut can never go on."""
+        assert self.halt is not None
+        is_due = len(self.commits) >= self.halt.number or (link is self._cut_link and link.busy_since is None)
+        if is_due and self.is_on and not self.is_reached:
+            self.is_reached, self.was_busy = True, bool(self._busy_since(link))
+            self.is_frozen = True
+            try:
+                self.is_frozen = not self.halt.act()
+            except Exception as error:
+                self._trouble, self.is_frozen = error, False
+        self.changed.notify_all()
+
+    def _busy_since(self, besides: "Link") -> list[float]:
+        others = (link for link in self.links if link is not besides and link.has_server)
+        return [link.busy_since for link in others if link.busy_since is not None]
+
+    def await_the_rest(self, patience: Patience) -> None:
+        """A command may exit before the relay has read its last statement, or before the server has run it."""
+
+        def is_at_work(link: "Link") -> bool:
+            return link.has_server and (
+                link.is_unfinished or (not link.has_client and bool(link.conversation.unanswered))
+            )
+
+        deadline = patience.deadline()
+        with self.changed:
+            while self.is_on and any(map(is_at_work, self.links)):
+                patience.check()
+                if time.monotonic() > deadline:
+                    raise TimedOut(
+                        f"{seconds(patience.timeout)} after the command ended, the server still runs its SQL"
+                    )
+                self.changed.wait(_LOOKS_FOR_AN_INTERRUPT)
+        if self._trouble:
+            raise self._trouble
+
+    def traffic(self) -> Traffic:
+        with self.changed:
+            log, transactions = list(self.log), list(self._transactions)
+        statements = [line for sent in log if sent for line in sent.lines]
+        passwords = {found[1] for line in set(statements) for found in re.finditer(_PASSWORD, line)}
+        return Traffic(statements=statements, transactions=transactions, passwords=sorted(passwords))
+
+    def end(self) -> None:
+        """A connection that outlives a command's usual run goes on. One of a run that is to be undone does not."""
+        with self.changed:
+            self.is_frozen, self.is_over = (True, False) if self.halt else (False, True)
+            self.changed.notify_all()
+        for link in self.links if self.halt else ():
+            link.cut_off()

@@ -1,0 +1,193 @@
+"""Telling which transactions wrote, from their statements and the server's answers alone.
+
+The server could be asked, but all its databases share its transaction ids and its log, so the answer would depend on
+what else runs. Here a transaction counts if it may have written. That is the same on every run, and costs at worst a
+crash too many.
+"""
+
+import enum
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from bintest.database.postgres.relay.conversation import FUNCTION_CALL, Done, Transaction
+from bintest.database.postgres.relay.sent import DIALECT, Sent
+from bintest.database.sql_text import tokens_of
+from bintest.database.traffic import CommitReader
+from bintest.rows.commits import Commit
+
+# The kind, the name and the code of all that a statement can set to work by naming it, and the names of the tables.
+SURVEY = """
+    SELECT 'routine', proname::text, CASE WHEN prolang NOT IN (12, 13) AND prosrc <> '' THEN prosrc
+        WHEN prolang NOT IN (12, 13) THEN pg_get_functiondef(oid) WHEN provolatile = 'v' THEN 'execute' ELSE '' END
+      FROM pg_catalog.pg_proc WHERE oid >= 16384 AND prokind <> 'a'
+    UNION ALL SELECT CASE WHEN relkind = 'v' THEN 'routine' ELSE 'table' END, relname::text,
+        CASE WHEN relkind = 'v' THEN pg_get_viewdef(oid) ELSE '' END
+      FROM pg_catalog.pg_class WHERE oid >= 16384 AND relkind IN ('r', 'p', 'v', 'm', 'f') AND relpersistence <> 't'
+    UNION ALL SELECT 'triggers', relname::text, '' FROM pg_catalog.pg_class c WHERE oid >= 16384 AND (
+        relhasrules OR relhastriggers AND EXISTS (
+          SELECT FROM pg_catalog.pg_trigger WHERE tgrelid = c.oid AND NOT tgisinternal))"""
+
+_NEVER_WRITE = (
+    *("BEGIN", "START", "COMMIT", "ROLLBACK", "SAVEPOINT", "RELEASE", "SET", "RESET", "SHOW", "LOCK", "LOAD"),
+    *("LISTEN", "UNLISTEN", "NOTIFY", "PREPARE", "DEALLOCATE", "DISCARD", "CLOSE", "FETCH", "MOVE"),
+    *("CHECKPOINT", "VACUUM", "ANALYZE"),
+)
+_CHANGE_ROWS = ("INSERT", "UPDATE", "DELETE", "MERGE")
+_QUERIES = ("SELECT", "EXPLAIN", "DECLARE", "COPY")
+_UNSEEN_FUNCTIONS = r"setval|lowrite|lo_(?:creat|create|import|from_bytea|put|unlink|truncate|truncate64)"
+_UNSEEN = rf"(?i)\b(?:{_UNSEEN_FUNCTIONS})\s*\(|\b(?:create|alter|drop)\s+(?:role|user|database|system|tablespace)\b"
+_WRITING_CODE = (
+    rf"(?i)\b(?:insert|delete|merge|truncate|create|alter|drop|execute|call|grant|revoke|refresh|comment|copy"
+    rf"|(?<!for )(?<!key )update|plpy|spi_\w+|{_UNSEEN_FUNCTIONS})\b"
+)
+_WRITING_QUERY = rf"\b(?:into|delete|(?<!for )(?<!key )update|{_UNSEEN_FUNCTIONS})\b"
+_NAME = r'"(?:[^"]|"")*"|\w[\w$]*'
+_DEFINES = rf"(?is)(?:prepare|create(?: \w+){{0,4}}? (?:function|procedure|view)) (?:(?:{_NAME})\.)?({_NAME})(.*)"
+# The tables that a statement is about are named near its start, and its values may be megabytes.
+_START = 300
+
+
+class _Effect(enum.IntEnum):
+    NONE = 0
+    POSSIBLE = 1
+    CERTAIN = 2
+
+
+class Cut(NamedTuple):
+    """A message of several statements, and where in it a commit is."""
+
+    commits_before: int
+    statements: int
+    kept: int
+
+
+class Writes(CommitReader):
+    """`surveyed` are rows of SURVEY."""
+
+    def __init__(self, surveyed: Iterable[tuple[str, ...]]) -> None:
+        self.surveyed = sorted(set(surveyed))
+        self._tables = {_steady(name) for kind, name, _ in self.surveyed if kind == "table"}
+        self._with_triggers = {name.lower() for kind, name, _ in self.surveyed if kind == "triggers"}
+        self._writers = self._routines_with(_WRITING_CODE)
+        self._committers = self._routines_with(r"(?i)\bcommit\b")
+        self._unseen_writers = self._routines_with(_UNSEEN)
+        self._effects: dict[tuple[str, bytes, bool], _Effect] = {}
+
+    def commits_in(self, transactions: Sequence[Transaction]) -> list[Commit]:
+        commits: list[Commit] = []
+        before_message: dict[Sent, int] = {}
+        for transaction in transactions:
+            last = transaction.done[-1]
+            commits_before = before_message.setdefault(last.sent, len(commits))
+            if commit := self._commit_of(transaction):
+                is_followed = last.tag == b"COMMIT" and last.place + 1 < len(last.sent.lines)
+                cut = Cut(commits_before, len(last.sent.lines), last.place + 1) if is_followed else None
+                commits.append(commit.replace(cut=cut) if cut else commit)
+        return commits
+
+    def _commit_of(self, transaction: Transaction) -> Commit | None:
+        effects = [(done, effect) for done in transaction.done if (effect := self._effect_of(done))]
+        if not effects:
+            return None
+        writes = [done for done, _ in effects]
+        code = [done.text for done in writes if _verb(done) not in _CHANGE_ROWS]
+        # A savepoint may have undone all of it.
+        is_whole = not any(done.tag == b"ROLLBACK" for done in transaction.done)
+        called = [text for text in code if re.match(r"(?i)(?:do|call)\b", text)]
+        return Commit(
+            statements=tuple(map(_shown, transaction.done)),
+            writes=tuple(map(_shown, writes)),
+            shape=frozenset(Counter(map(self._shape_of, writes)).items()),
+            is_certain=is_whole and any(effect is _Effect.CERTAIN for _, effect in effects),
+            has_unseen_effects=any(done.tag == FUNCTION_CALL or _is_unseen(done.tag) for done in writes)
+            or any(re.search(_UNSEEN, text) or self._unseen_writers & _words(text) for text in code),
+            commits_within=any(
+                re.search(r"(?i)\bcommit\s*;", text) or self._committers & _words(text) for text in called
+            ),
+            connection=transaction.connection,
+        )
+
+    def _effect_of(self, done: Done) -> _Effect:
+        verb = _verb(done)
+        if verb in _NEVER_WRITE:
+            return _Effect.CERTAIN if done.tag == b"COMMIT PREPARED" else _Effect.NONE
+        if verb in _CHANGE_ROWS and not done.tag.endswith(b" 0"):
+            return _Effect.CERTAIN
+        key = (done.text, done.tag, done.was_skipped)
+        if key not in self._effects:
+            is_query = verb in (*_CHANGE_ROWS, *_QUERIES)
+            self._effects[key] = self._effect_of_query(done, verb) if is_query else _effect_of_command(done, verb)
+        return self._effects[key]
+
+    def _effect_of_query(self, done: Done, verb: str) -> _Effect:
+        names = _names_in(done.text)
+        first, rest = "".join(names[:1]), " ".join(names[1:])
+        is_copy_in = verb == "COPY" and "from" in names and not re.match(r"(?i)copy ?\(", done.text)
+        if first == "create" or (is_copy_in and not done.tag.endswith(b" 0")):
+            return _Effect.CERTAIN
+        if verb == "EXPLAIN" and {"analyze", "analyse"}.isdisjoint(names):
+            return _Effect.NONE
+        if verb in _CHANGE_ROWS or is_copy_in:
+            # A trigger may have taken the rows elsewhere, and a WITH may have written others.
+            may_write = first in ("with", "execute") or not self._with_triggers.isdisjoint(names)
+        else:
+            may_write = re.search(_WRITING_QUERY, rest) is not None
+        return _Effect.POSSIBLE if may_write or not self._writers.isdisjoint(names) else _Effect.NONE
+
+    def _shape_of(self, done: Done) -> tuple[str, frozenset[str]]:
+        names = map(_steady, _names_in(done.text[:_START]))
+        return done.tag.decode(errors="replace").rstrip("0123456789 "), frozenset(self._tables.intersection(names))
+
+    def _routines_with(self, pattern: str) -> set[str]:
+        """Those whose code has it, and those that name such a one."""
+        routines = [(name.lower(), code) for kind, name, code in self.surveyed if kind == "routine"]
+        found = {name for name, code in routines if re.search(pattern, code)}
+        mentions = [(name, _words(code)) for name, code in routines] if found else []
+        while more := {name for name, words in mentions if name not in found and not found.isdisjoint(words)}:
+            found |= more
+        return found
+
+
+def defined_in(statements: Iterable[str]) -> list[tuple[str, ...]]:
+    """As rows of SURVEY. A command may drop again what it has defined."""
+    definitions = filter(None, (re.match(_DEFINES, text) for text in statements))
+    return [("routine", found[1].strip('"'), found[2]) for found in definitions]
+
+
+def _effect_of_command(done: Done, verb: str) -> _Effect:
+    # Where it names several things, one may have been skipped and another not.
+    if done.was_skipped and (verb == "CREATE" or (verb in ("ALTER", "DROP") and "," not in done.text)):
+        return _Effect.NONE
+    is_doubtful = (
+        verb in ("DO", "CALL") or done.tag == FUNCTION_CALL or re.search(r"(?i)\bif (?:not )?exists", done.text)
+    )
+    return _Effect.POSSIBLE if is_doubtful else _Effect.CERTAIN
+
+
+def _is_unseen(tag: bytes) -> bool:
+    return tag.endswith(b" ROLE") or tag == b"ALTER SEQUENCE"
+
+
+def _verb(done: Done) -> str:
+    return done.tag.partition(b" ")[0].decode(errors="replace")
+
+
+def _shown(done: Done) -> str:
+    return "(a call on a large object)" if done.tag == FUNCTION_CALL else done.text
+
+
+def _names_in(text: str) -> list[str]:
+    """Its words outside strings, in lower case."""
+    return [token[0].strip('"').lower() for token in tokens_of(text, 0, DIALECT, rf"(?![eE]')(?:{_NAME})")]
+
+
+def _words(code: str) -> set[str]:
+    """Those in strings too, since code may run them."""
+    return set(re.findall(r"[\w$]+", code.lower()))
+
+
+def _steady(name: str) -> str:
+    """A table may be named after the time or a process."""
+    return re.sub(r"\d{3,}", "0", name.lower())

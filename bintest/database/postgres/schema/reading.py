@@ -1,0 +1,147 @@
+"""Asking the catalogs for their objects, and making the schema's lines from the answers."""
+
+import functools
+import json
+import re
+import string
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from bintest.database.postgres.dialect import PostgresDialect
+from bintest.database.postgres.schema import definitions, rarities, tables
+from bintest.database.postgres.schema.grants import describe_grants
+from bintest.database.postgres.schema.source import FIRST_ID, Source
+from bintest.database.sql_text import rewrite
+from bintest.rows.schema import Schema, SchemaObject, index_definition, schema_of
+from bintest.rows.table import Row
+
+# Runs a query with its parameters.
+Ask = Callable[..., Sequence[Row]]
+# As pg_description has it: the catalog's id, the object's, and a column's number or 0.
+Address = tuple[str, str, str]
+
+_DEFAULT_SCHEMA = "public"
+_LOWER = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)
+# They share one set of names, so a comment or a grant need not say the kind.
+_RELATIONS = ("table", "view", "sequence", "index")
+# The second group is such as a table's row type, or the functions that come with a range type.
+_NOT_THEIR_OWN = f"""
+    SELECT objid FROM pg_depend WHERE objid >= {FIRST_ID} AND (deptype = 'e' OR deptype = 'i'
+      AND classid IN ('pg_type'::regclass, 'pg_proc'::regclass, 'pg_cast'::regclass))"""
+_SURVEY = f"""
+    SELECT session_user, ARRAY({_NOT_THEIR_OWN}),
+      (SELECT json_object_agg(oid, nspname) FROM pg_namespace WHERE nspname !~ '^pg_'),
+      (SELECT json_agg(json_build_array(classoid::text, objoid::text, objsubid::text, description))
+         FROM pg_description WHERE objoid >= {FIRST_ID} OR objoid = 2200 AND classoid = 'pg_namespace'::regclass)"""
+_FIRST_PUBLIC, _ITS_COMMENT = ("2615", "2200", "0"), "standard public schema"
+_EXTENSIONS_COMMENTS = "SELECT name, comment FROM pg_available_extensions()"
+
+
+class _Found(NamedTuple):
+    """A row of a Source's query, after its address."""
+
+    kind: str
+    name: str
+    definition: str | None
+    schema: str | None
+    relation: str | None
+    origin: str | None
+    owner: str | None
+    grants: str | None
+    usual_grants: str | None
+
+
+def read_schema(ask: Ask, major: int) -> Schema:
+    """Within one transaction, whose search path is the default schema."""
+    sources = _sources(major)
+    ((user, left_out, schemas, comments),) = ask(_SURVEY)
+    # Planning takes most of the time, so a catalog with nothing of the user's is not asked.
+    (has_some,) = ask(_looking_into(major), left_out)
+    queries = [source.query for source, answer in zip(sources, has_some, strict=True) if answer == "t"]
+    found = {row[:3]: _Found(*row[3:]) for row in ask(" UNION ALL ".join(queries), left_out)} if queries else {}
+    catalog = _Catalog(found, json.loads(schemas or "{}"), user)
+    remarks = {tuple(address): text for *address, text in json.loads(comments or "[]")}
+    usual: dict[Address, str | None] = {_FIRST_PUBLIC: _ITS_COMMENT}
+    if extensions := {address: each.name for address, each in found.items() if each.kind == "extension"}:
+        by_name = {row[0]: row[1] for row in ask(_EXTENSIONS_COMMENTS)}
+        usual.update({address: by_name.get(name) for address, name in extensions.items()})
+    return schema_of(
+        each for address in found for each in catalog.objects_at(address, remarks.get(address), usual.get(address))
+    )
+
+
+@functools.cache
+def _sources(major: int) -> list[Source]:
+    return [*tables.sources(major), *definitions.sources(), *rarities.sources(major)]
+
+
+@functools.cache
+def _looking_into(major: int) -> str:
+    def has_some(source: Source) -> str:
+        return f"EXISTS (SELECT FROM {source.catalog} o WHERE {source.is_wanted} AND {source.address[1]} <> ALL ($1))"
+
+    return f"SELECT {', '.join(map(has_some, _sources(major)))}"
+
+
+class _Catalog:
+    def __init__(self, found: Mapping[Address, _Found], schemas: Mapping[str, str], user: str) -> None:
+        self._found, self._schemas, self._user = found, schemas, user
+        self._relations = {
+            address[1]: each for address, each in found.items() if each.kind in (*_RELATIONS, "type") and each.schema
+        }
+        self._columns = {(each.relation, each.name): each for each in found.values() if each.kind == "column"}
+
+    def objects_at(self, address: Address, comment: str | None, usual_comment: str | None) -> Iterator[SchemaObject]:
+        """The object, if it has a line, and its grants and its comment."""
+        found = self._found[address]
+        if (name := self._name_of(found)) is None:
+            return
+        relation = self._relations.get(found.relation or "")
+        within = self._tables_of(found)
+        if found.definition is not None and not self._is_inherited(found):
+            text = self._index(found, name, within[0]) if found.kind == "index" else _plain(found.definition)
+            owner = found.owner and f"owner {found.owner}"
+            yield SchemaObject(found.kind, name, ", ".join(filter(None, (text, owner))), within)
+        subject = name if found.kind in (*_RELATIONS, "column") else f"{found.kind} {name}"
+        owner = (relation.owner if relation and found.kind == "column" else found.owner) or self._user
+        if grants := found.grants and describe_grants(found.grants, found.usual_grants, owner):
+            yield SchemaObject("grant", subject, grants, within)
+        if comment != usual_comment:
+            yield SchemaObject("comment", subject, comment or "", within)
+
+    def _name_of(self, found: _Found) -> str | None:
+        """None for what is temporary, the server's own, or part of an extension's table."""
+        relation = self._relations.get(found.relation or "")
+        whole = relation and self._name_of(relation)
+        if found.relation and whole is None and found.kind != "table":
+            return None
+        if found.schema is None:
+            is_servers = found.kind == "schema" and found.name.startswith("pg_")
+            return None if is_servers else f"{whole}.{found.name}" if whole else found.name
+        schema = self._schemas.get(found.schema)
+        return schema and (found.name if schema == _DEFAULT_SCHEMA else f"{schema}.{found.name}")
+
+    def _tables_of(self, found: _Found | None) -> tuple[str, ...]:
+        if found is None:
+            return ()
+        own = (self._name_of(found) or "",) if found.kind in ("table", "view") else ()
+        return (*own, *self._tables_of(self._relations.get(found.relation or "")))
+
+    def _is_inherited(self, found: _Found) -> bool:
+        parents = self._columns.get((found.origin, found.name)) if found.origin else None
+        return parents is not None and parents.definition == found.definition
+
+    def _index(self, found: _Found, name: str, table: str) -> str:
+        is_unique, *texts = json.loads(found.definition or "")
+        keys, condition, extras = map(_plain, texts)
+        text = index_definition(name, table, is_unique, keys.removeprefix("using btree "), condition)
+        return f"{text}, {extras}" if extras else text
+
+
+def _plain(definition: str) -> str:
+    """The server quotes every name that has a capital, so nothing is lost by lower case."""
+
+    def replacement(found: re.Match[str]) -> str:
+        return " " if found[0].isspace() else found[0].translate(_LOWER)
+
+    return rewrite(definition, PostgresDialect(), r"[ \n\t]{2,}|[\n\t]|[A-Z]+", replacement).strip()

@@ -1,0 +1,79 @@
+"""A database's schema, and all that it holds beside what a db_snapshot held."""
+
+from typing import TYPE_CHECKING
+
+from bintest.checks.mismatch import Facts
+from bintest.effects.probe import Change, ChangeProbe, Look, Probe
+from bintest.errors import Missing
+from bintest.frozen import Frozen
+from bintest.rows.schema import Schema, SchemaObject
+from bintest.rows.state import NOTHING, State
+from bintest.sandbox.processes.interrupts import Patience
+
+if TYPE_CHECKING:
+    from bintest.database.driver import Driver
+    from bintest.engine.context.scope import Scope
+
+
+class SchemaNow(Probe[Schema]):
+    database: str
+
+    def after(self, look: Look) -> Schema:
+        return _schema_of(look.scope, self.database)
+
+
+class SchemaChanges(ChangeProbe[SchemaObject]):
+    database: str
+
+    def state(self, scope: "Scope", start: Change[SchemaObject] | None = None) -> Schema | None:
+        try:
+            return _schema_of(scope, self.database)
+        except Missing:
+            if start and start.was_absent:
+                raise
+            return None
+
+    def facts(self, scope: "Scope") -> Facts:
+        return scope.database_facts(self.database)
+
+
+class ThenAndNow(Frozen):
+    then: State
+    now: State
+
+
+class SinceSnapshot(Probe[ThenAndNow]):
+    database: str
+    snapshot: str
+    has_rows: bool
+
+    def after(self, look: Look) -> ThenAndNow:
+        driver = look.scope.driver(self.database)
+        driver.require_snapshot(self.snapshot)
+        if isinstance(then := driver.snapshot_states[self.snapshot], Exception):
+            raise then.with_traceback(None)
+        try:
+            with driver.use(look.scope.patience()):
+                now = driver.state(self.has_rows, has_counts=False, earlier=then)
+        except Missing:
+            # One that was never there is more likely misnamed than unchanged.
+            if then is NOTHING:
+                raise
+            now = NOTHING
+        return ThenAndNow(then=then if self.has_rows else then.replace(tables={}), now=now)
+
+
+def state_of(
+    driver: "Driver", patience: Patience, has_rows: bool = False, has_counts: bool = False, earlier: State | None = None
+) -> State:
+    try:
+        with driver.use(patience):
+            return driver.state(has_rows, has_counts, earlier)
+    except Missing:
+        return NOTHING
+
+
+def _schema_of(scope: "Scope", database: str) -> Schema:
+    driver = scope.driver(database)
+    with driver.use(scope.patience()):
+        return driver.schema()

@@ -1,0 +1,124 @@
+"""Running a step's command again: from the start up to one of its commits, or once more from where a crash left it."""
+
+import contextlib
+import copy
+import time
+from collections.abc import Callable, Iterator
+
+from bintest.checks.crashes import how_they_differ
+from bintest.checks.mismatch import Mismatch
+from bintest.database.traffic import Halt, Halted, IsBystander, Traffic
+from bintest.effects.probe import Finished
+from bintest.effects.schemas import state_of
+from bintest.engine.context.blame import Failed
+from bintest.engine.context.scope import Scope
+from bintest.engine.crashes.rewinding import Rewinder
+from bintest.engine.world.commands import run_to_end
+from bintest.engine.world.relaying import bystanders_of, run_to_halt
+from bintest.rows.commits import Commit
+from bintest.rows.state import State
+from bintest.sandbox.processes.family import Mark
+from bintest.spec.model import Command
+from bintest.spec.source import Where
+from bintest.text.display import describe_status
+
+
+class Reruns:
+    """Made before the step's usual run. `where` is the place of `crash`."""
+
+    def __init__(self, scope: Scope, command: Command, where: Where) -> None:
+        # With the named values that the command had, whatever the step then captures.
+        self._scope, self._command, self._where = copy.copy(scope), command, where
+        self._driver = scope.driver("default")
+        self._reader = self._driver.relay().reader(scope.patience())
+        self._rewinder = Rewinder(scope)
+        self._is_bystander: IsBystander | None = None
+        self._slowest_reading = 0.0
+        # Those of the usual run.
+        self.commits: list[Commit] = []
+
+    def save_start(self) -> None:
+        self._start = self._rewinder.save(self._scope.action_patience())
+
+    def go_to_start(self) -> None:
+        self._rewinder.go_back(self._start, self._scope.action_patience())
+
+    def close(self) -> None:
+        self._rewinder.close()
+
+    def note_usual_run(self, traffic: Traffic) -> None:
+        self._reader = self._driver.relay().reader(self._scope.patience(), self._reader, traffic)
+        self.commits = self._reader.commits_in(traffic.transactions)
+
+    @contextlib.contextmanager
+    def undone_afterwards(self) -> Iterator[None]:
+        """Around all further runs, so that later steps go on from the usual one."""
+        self._rewinder.require_same_workdir()
+        self._is_bystander = bystanders_of(self._scope)
+        end = self._rewinder.save(self._scope.action_patience())
+        try:
+            yield
+        finally:
+            self._rewinder.go_back(end, self._scope.action_patience(is_teardown=True))
+
+    def state(self, has_rows: bool = False, has_counts: bool = False, earlier: State | None = None) -> State:
+        began = time.monotonic()
+        state = state_of(self._driver, self._scope.patience(), has_rows, has_counts, earlier)
+        self._slowest_reading = max(self._slowest_reading, time.monotonic() - began)
+        return state
+
+    def crash_after(self, number: int) -> Halted:
+        family = self._scope.sandbox.family
+
+        def kill(mark: Mark) -> bool:
+            family.kill_since(mark)
+            return False
+
+        return self._run_to(number, self._command, kill, self.commits[number - 1].cut)[1]
+
+    def state_on_the_way(self, number: int) -> State | None:
+        """The command is held after that commit, and then goes on. None if it does not come to its end."""
+        seen = []
+
+        def look(_: Mark) -> bool:
+            seen.append(self.state(has_rows=True))
+            return True
+
+        timeout = (self._command.timeout or self._scope.settings.timeout) + 3 * self._slowest_reading
+        finished, _ = self._run_to(number, self._command.replace(timeout=timeout), look, None)
+        return None if finished.outcome.cause else seen[0]
+
+    def new_scope(self) -> Scope:
+        return copy.copy(self._scope)
+
+    @contextlib.contextmanager
+    def once_more(self) -> Iterator[Finished]:
+        """What the command leaves running lasts as long as the block."""
+        with self._ending_all():
+            finished = run_to_end(self._scope, self._command, self._scope.patience())
+            self._scope.patience().check()
+            yield finished
+
+    def _run_to(
+        self, number: int, command: Command, act: Callable[[Mark], bool], cut: object
+    ) -> tuple[Finished, Halted]:
+        self.go_to_start()
+        with self._ending_all() as mark:
+            halt = Halt(reader=self._reader, number=number, cut=cut, act=lambda: act(mark))
+            finished, halted = run_to_halt(self._scope, command, halt, self._is_bystander)
+        blank = Mismatch(where=self._where, assertion="crash", is_error=True)
+        ending = finished.outcome.cause or f"ended with {describe_status(finished.outcome.status)}"
+        if unlike := how_they_differ(self.commits, number, halted.commits, ending, blank, self._scope.secrets.masked):
+            raise Failed(unlike.replace(command=finished.words, output=finished.outcome.output))
+        return finished, halted
+
+    @contextlib.contextmanager
+    def _ending_all(self) -> Iterator[Mark]:
+        family = self._scope.sandbox.family
+        mark = family.mark()
+        try:
+            yield mark
+        finally:
+            if family.mark().commands > mark.commands:
+                family.kill_since(mark)
+        self._rewinder.require_same_workdir()

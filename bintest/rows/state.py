@@ -1,0 +1,37 @@
+"""All of a database at one moment."""
+
+from collections.abc import Mapping, Sequence
+from fnmatch import fnmatchcase
+
+from bintest.frozen import Frozen
+from bintest.rows.changes import TableState
+from bintest.rows.schema import Schema
+
+
+class State(Frozen):
+    """A database that does not exist has nothing in it. Tables have the names that the schema gives them."""
+
+    schema: Schema
+    # Each of these two is empty if it was not asked for.
+    tables: Mapping[str, TableState]
+    counts: Mapping[str, int]
+
+    def without(self, tables: Sequence[str]) -> "State":
+        """Names or globs. All that is a part of such a table goes too."""
+        schema = {
+            title: each for title, each in self.schema.items() if not any(is_among(t, tables) for t in each.tables)
+        }
+        return self.without_rows_of(tables).replace(schema=schema)
+
+    def without_rows_of(self, tables: Sequence[str]) -> "State":
+        return self.replace(
+            tables={name: state for name, state in self.tables.items() if not is_among(name, tables)},
+            counts={name: count for name, count in self.counts.items() if not is_among(name, tables)},
+        )
+
+
+NOTHING = State(schema={}, tables={}, counts={})
+
+
+def is_among(name: str, patterns: Sequence[str]) -> bool:
+    return any(name == pattern or fnmatchcase(name, pattern) for pattern in patterns)

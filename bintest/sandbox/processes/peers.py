@@ -1,0 +1,34 @@
+"""Which process is at the other end of a connection on this machine. It takes Linux's /proc to tell."""
+
+import contextlib
+import os
+import socket
+import struct
+from collections.abc import Collection
+
+from bintest.sandbox.processes.process_table import HAS_PROC, read_proc
+
+_CREDENTIALS = struct.Struct("3i")
+
+
+def is_held_by(connection: socket.socket, pids: Collection[int]) -> bool:
+    """For one that was accepted on a socket file or on 127.0.0.1."""
+    if not HAS_PROC:
+        return False
+    if connection.family == socket.AF_UNIX:
+        credentials = connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, _CREDENTIALS.size)
+        return _CREDENTIALS.unpack(credentials)[0] in pids
+    ports = [b"%04X" % address[1] for address in (connection.getpeername(), connection.getsockname())]
+    # Java, for one, reaches 127.0.0.1 from a socket for IPv6.
+    rows = (line.split() for name in ("tcp", "tcp6") for line in read_proc(f"/proc/net/{name}").splitlines())
+    names = {f"socket:[{int(row[9])}]" for row in rows if [end[-4:] for end in row[1:3]] == ports}
+    return any(not names.isdisjoint(_open_files(pid)) for pid in pids)
+
+
+def _open_files(pid: int) -> set[str]:
+    found = set()
+    with contextlib.suppress(OSError):
+        for descriptor in os.listdir(f"/proc/{pid}/fd"):
+            with contextlib.suppress(OSError):
+                found.add(os.readlink(f"/proc/{pid}/fd/{descriptor}"))
+    return found
