@@ -10,7 +10,7 @@ demo: $(VENV)/.demo compiled
 
 test: $(VENV)/.dev compiled
 	sh .ci/system-packages bwrap:bubblewrap faketime:faketime curl:curl git:git prove:perl sqlite3:sqlite3 ps:procps cc:gcc
-	$(MAKE) lint
+	$(MAKE) $(VENV)/.node lint
 	$(VENV)/bin/pytest -q -n auto
 	$(VENV)/bin/bintest run specs/ -j auto --strict
 	$(MAKE) lowest
@@ -53,6 +53,11 @@ $(VENV)/.demo: pyproject.toml | $(VENV)/bin/pip
 $(VENV)/.dev: pyproject.toml | $(VENV)/bin/pip
 	$(VENV)/bin/pip install -q -e '.[dev]'
 	touch $@ $(VENV)/.demo
+
+# Node's PostgreSQL client, one of the real ones that the relay is tested with.
+$(VENV)/.node: | $(VENV)/bin/pip
+	sh .ci/system-packages node:nodejs npm:npm
+	! command -v npm > /dev/null || { npm install --silent --no-package-lock --prefix $(VENV)/node pg@8 && touch $@; }
 
 $(VENV)/.mutants: tests/mutants/requirements.txt $(VENV)/.dev
 	$(VENV)/bin/pip install -q -r $<

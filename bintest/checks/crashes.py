@@ -122,7 +122,7 @@ class CrashReport:
     def _explained(self, crash: _Crash, *alike: _Crash) -> list[Mismatch]:
         facts: Facts = (("Last committed", _statements(crash.commit, self._mask)),)
         if crash.number < len(self._commits):
-            facts += (("Never sent", _headline(self._commits[crash.number], self._mask)),)
+            facts += (("Next commit", _headline(self._commits[crash.number], self._mask)),)
         first, *rest = crash.mismatches
         also: Facts = (("Likewise", f"after {_numbers(alike)}"),) if alike else ()
         return [first.replace(facts=(*facts, *first.facts, *also)), *rest]
@@ -134,14 +134,14 @@ def _led_by(words: str, mismatch: Mismatch) -> Mismatch:
 
 def _of_second_run(killed: str, mismatch: Mismatch) -> Mismatch:
     """The same assertion held after the usual run, so even one that cannot be checked now is the command's failure."""
-    verdicts = {
-        "resumable": mismatch.note,
-        "run": f"it {mismatch.note}",
-        **dict.fromkeys(("exit", "signal"), "it does not end as the step expects"),
-    }
-    verdict = verdicts.get(mismatch.assertion) or ": ".join(
-        filter(None, (f"{mismatch.assertion} does not hold", mismatch.note))
-    )
+    if mismatch.assertion in ("exit", "signal") and mismatch.expected is not None:
+        ending = f"exit code {mismatch.actual!s}" if str(mismatch.actual).isdigit() else str(mismatch.actual)
+        verdict = f"it ends with {ending}, where the step expects {mismatch.expected!s}"
+        mismatch = mismatch.replace(expected=None, actual=None)
+    elif mismatch.assertion in ("run", "resumable"):
+        verdict = "it " * (mismatch.assertion == "run") + mismatch.note
+    else:
+        verdict = f"{mismatch.assertion} does not hold{': ' * bool(mismatch.note)}{mismatch.note}"
     return mismatch.replace(
         assertion="crash.resumable",
         note=f"{killed} and run again, {verdict}",

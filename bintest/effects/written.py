@@ -11,9 +11,9 @@ from bintest.database.file_based.kind import FileKind
 from bintest.database.file_based.recognition import is_companion, kind_of_file
 from bintest.disk import read_bytes
 from bintest.effects.changes import FolderChanges
-from bintest.effects.probe import Change, Look, Probe
+from bintest.effects.probe import Look, Probe
 from bintest.frozen import Frozen
-from bintest.rows.changes import TableState
+from bintest.rows.state import NOTHING, State
 from bintest.sandbox.processes.interrupts import Patience
 from bintest.sandbox.trees import differences, walk
 
@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 
 class DatabaseFile(Frozen):
     kind: FileKind
-    tables: Change[TableState]
+    before: State
+    after: State
 
 
 class Written(Frozen):
@@ -46,7 +47,7 @@ class WrittenFiles(Probe[Written]):
     def before(self, scope: "Scope") -> dict[str, DatabaseFile]:
         paths = (path for path, _ in walk(scope.sandbox.work))
         return {
-            path: DatabaseFile(kind=kind, tables=Change(before=self._states(scope, path, kind), after={}))
+            path: DatabaseFile(kind=kind, before=self._state(scope, path, kind), after=NOTHING)
             for path in paths
             if (kind := kind_of_file(scope.sandbox.path(path)))
         }
@@ -62,17 +63,16 @@ class WrittenFiles(Probe[Written]):
             if is_companion(full) or not self.skipped_folders.isdisjoint(path.split("/")):
                 continue
             if kind := kind_of_file(full):
-                before = earlier[path].tables.before if path in earlier else {}
-                tables = Change(before=before, after=self._states(scope, path, kind))
-                databases[path] = DatabaseFile(kind=kind, tables=tables)
+                before = earlier[path].before if path in earlier else NOTHING
+                databases[path] = DatabaseFile(kind=kind, before=before, after=self._state(scope, path, kind))
             elif stat.S_ISREG(os.lstat(full).st_mode):
                 contents[path] = read_bytes(full)
         kinds = {path: file.kind for path, file in earlier.items()}
         return Written(contents=contents, databases=databases, earlier_databases=kinds)
 
-    def _states(self, scope: "Scope", path: str, kind: FileKind) -> Mapping[str, TableState]:
+    def _state(self, scope: "Scope", path: str, kind: FileKind) -> State:
         with opened(scope.sandbox.path(path), kind, scope.patience(self.timeout)) as driver:
-            return driver.states()
+            return driver.state(has_rows=True, has_counts=False)
 
 
 @contextlib.contextmanager

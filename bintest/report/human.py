@@ -91,7 +91,7 @@ def _failures(result: RunResult, style: Style) -> list[list[str]]:
             f"{style.paint(word, 'red', 'bold')} {style.paint(visible(t.id), 'bold')}" for t in (first, *others[:9])
         ]
         more = [f"  and {counted(len(others) - 9, 'more test')}"] if len(others) > 9 else []
-        sections.append([*headings, *more, *(f"  {line}" for line in failure_lines(first, style))])
+        sections.append([*headings, *more, *(line and f"  {line}" for line in failure_lines(first, style))])
     return sections
 
 

@@ -13,6 +13,7 @@ from bintest.authoring.recorder.command import RecordedCommand
 from bintest.authoring.recorder.database import RecordedDatabase
 from bintest.authoring.recorder.ignored import ignored_among
 from bintest.authoring.recorder.new_files import NewFiles
+from bintest.authoring.recorder.pin_schema import pin_definitions, pin_schema_changes
 from bintest.authoring.recorder.pin_tables import TablePins
 from bintest.authoring.recorder.pin_texts import Pins, pin_texts
 from bintest.authoring.recorder.request import Request
@@ -72,7 +73,7 @@ class _Recording:
         pins = Pins(first, self._trial(draft))
         given = self._given_text()
         expect = pin_texts(pins, given)
-        self._pin_tables(pins, TablePins(pins, self._files, given, syntax_for(self._path) != "toml"), expect)
+        self._pin_databases(pins, given, expect)
         if "changes" in expect:
             expect["changes"] = expect.pop("changes")
         settings: dict[str, Any] = {}
@@ -151,17 +152,20 @@ class _Recording:
         inputs = (read_bytes(path) for path in self._request.inputs if os.path.isfile(path))
         return " ".join([*self._request.words, *map(to_text, (self._request.stdin, *inputs))])
 
-    def _pin_tables(self, pins: Pins, tables: TablePins, expect: dict[str, Any]) -> None:
+    def _pin_databases(self, pins: Pins, given: str, expect: dict[str, Any]) -> None:
+        tables = TablePins(pins, self._files, given, syntax_for(self._path) != "toml")
         sql: list[dict[str, Any]] = []
         for one, other in zip(pins.first.answers, pins.second.answers, strict=True):
             database = self._reference(pins.first, pins.first.queried_file)
             sql.append({**database, **tables.query(one, other.table, len(sql))})
-        keys = sorted(
-            pins.first.tables,
-            key=lambda key: all(delta.is_empty for delta in pins.first.tables[key].values()),
-        )
-        if keys and (changes := tables.changes(keys[0])) is not None:
-            expect["changes"] = {**expect.get("changes", {}), **self._reference(pins.first, keys[0]), "tables": changes}
+        keys = sorted(pins.first.tables, key=pins.first.is_unchanged)
+        for key in keys[:1]:
+            schema = pin_schema_changes(pins, key, given)
+            sections = {"schema": schema, "tables": tables.changes(key)}
+            if changes := {name: section for name, section in sections.items() if section is not None}:
+                expect["changes"] = {**expect.get("changes", {}), **self._reference(pins.first, key), **changes}
+            if schema and schema.keys() - {"removed"} and (item := pin_definitions(pins, key, given, len(sql))):
+                sql.append({**self._reference(pins.first, key), **item})
         if others := [key or "default" for key in keys[1:]]:
             pins.notes.append(f"A step pins the changes of one database, so those of {listed(others)} are left out.")
         if sql:

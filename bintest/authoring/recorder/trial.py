@@ -11,8 +11,9 @@ from bintest.database.file_based.kind import FileKind
 from bintest.database.file_based.recognition import file_kinds
 from bintest.database.sql_text import has_order
 from bintest.effects.changes import FolderChanges, TableChanges
-from bintest.effects.probe import Effects, Probe
+from bintest.effects.probe import Change, Effects, Probe
 from bintest.effects.queries import Answer
+from bintest.effects.schemas import SchemaChanges
 from bintest.effects.written import WrittenFiles, opened
 from bintest.engine.context.blame import Failed
 from bintest.engine.context.options import Options
@@ -26,6 +27,7 @@ from bintest.errors import RunError, usage_error
 from bintest.frozen import Frozen
 from bintest.plan.model import PlannedTest
 from bintest.rows.changes import TableDelta, deltas
+from bintest.rows.schema import SchemaObject
 from bintest.sandbox.processes.interrupts import Stop
 from bintest.text.decoding import to_text
 
@@ -36,6 +38,7 @@ PRIVATE_FOLDERS = frozenset((".git", ".hg", ".svn", "__pycache__"))
 FOLDER = FolderChanges(folder="work")
 _WRITTEN = WrittenFiles(folder=FOLDER, skipped_folders=PRIVATE_FOLDERS, timeout=_TIMEOUT)
 _DEFAULT_TABLES = TableChanges(database="default")
+_DEFAULT_SCHEMA = SchemaChanges(database="default")
 
 
 class Trial(Frozen):
@@ -46,11 +49,17 @@ class Trial(Frozen):
     texts: Mapping[str, str]
     # The effects on tables, by the path of a database file that the command wrote, or by None for the default database.
     tables: Mapping[str | None, Mapping[str, TableDelta]]
+    # By the same keys.
+    schemas: Mapping[str | None, Change[SchemaObject]]
     # One for each --query, and the file that gave them if the default database did not.
     answers: Sequence[Answer]
     queried_file: str | None
     # By its path, the kind of each of those files.
     file_kinds: Mapping[str, FileKind]
+
+    def is_unchanged(self, key: str | None) -> bool:
+        schema = self.schemas[key]
+        return schema.before == schema.after and all(delta.is_empty for delta in self.tables[key].values())
 
 
 def run_trial(plan: Plan, queries: Sequence[str], stop: Stop) -> Trial:
@@ -87,7 +96,8 @@ def _observe(scope: Scope, test: PlannedTest) -> tuple[Effects, Judge]:
     if any(scope.secrets.masker.text(word) != word for word in step.run.words):
         raise RunError("the command holds one of the spec's secrets; pass it as a variable")
     set_up(scope, test.test.setup)
-    probes: list[Probe[Any]] = [FOLDER, _WRITTEN, *([_DEFAULT_TABLES] if "default" in scope.settings.databases else [])]
+    probes: list[Probe[Any]] = [FOLDER, _WRITTEN]
+    probes += [_DEFAULT_TABLES, _DEFAULT_SCHEMA] if "default" in scope.settings.databases else []
     observation = Observation(scope, test, step, {}, probes)
     observation.before_command()
     finished = run_to_end(scope, step.run, scope.patience(_TIMEOUT))
@@ -103,14 +113,21 @@ def _trial_of(scope: Scope, effects: Effects, judge: Judge, queries: Sequence[st
     default = scope.driver("default") if _DEFAULT_TABLES in effects.found else None
     own_path = default.path if isinstance(default, FileDriver) else None
     files = {path: file for path, file in written.databases.items() if scope.sandbox.path(path) != own_path}
-    changes = {None: effects.of(_DEFAULT_TABLES)} if default and not default.is_missing else {}
-    every = (*changes.items(), *((path, file.tables) for path, file in files.items()))
+    tables: dict[str | None, Mapping[str, TableDelta]] = {}
+    schemas: dict[str | None, Change[SchemaObject]] = {}
+    if default and not default.is_missing:
+        change = effects.of(_DEFAULT_TABLES)
+        tables[None], schemas[None] = deltas(change.before, change.after), effects.of(_DEFAULT_SCHEMA)
+    for path, file in files.items():
+        tables[path] = deltas(file.before.tables, file.after.tables)
+        schemas[path] = Change(before=file.before.schema, after=file.after.schema)
     kinds = {path: file.kind for path, file in files.items()} or written.earlier_databases
     return Trial(
         effects=effects,
         judge=judge,
         texts={name: to_text(text) for name, text in texts.items()},
-        tables={key: deltas(change.before, change.after) for key, change in every},
+        tables=tables,
+        schemas=schemas,
         answers=[_answer(scope, query, default, kinds) for query in queries],
         queried_file=None if default else next(iter(kinds), None),
         file_kinds=kinds,

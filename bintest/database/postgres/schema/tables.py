@@ -144,7 +144,8 @@ def sequences() -> Source:
 def indexes() -> Source:
     """One that a constraint made is told with that. The definition is a JSON list of its four parts."""
     condition = "pg_get_expr(o.indpred, o.indrelid, true)"
-    whole = f"regexp_replace(pg_get_indexdef(c.oid, 0, true), '^.*? INDEX {_A_NAME} ON (ONLY )?{_A_NAME} ', '')"
+    start = f"^CREATE (UNIQUE )?INDEX {_A_NAME} ON (ONLY )?{_A_NAME} "
+    whole = f"regexp_replace(pg_get_indexdef(c.oid, 0, true), '{start}', '')"
     keys = f"left({whole}, coalesce(-length(' WHERE ' || {condition}), 2147483647))"
     extras = phrases(
         *_storage("c"),

@@ -1,0 +1,128 @@
+"""What the relay adds to a statement, what `crash: resumable` costs, and that other specs pay for neither."""
+
+import functools
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+from measure import BINTEST, Scoreboard, Timing, in_turns, write
+from plain_postgres import PSQL
+
+STATEMENTS, MIGRATIONS, RESETS = 5_000, 10, 20
+TOOLS = Path(sys.executable).parent
+PARTS = ("relay", "crashes", "traffic", "schema", "schemas", "moments", "statements")
+IMPORTER = f"""
+import psycopg
+with psycopg.connect(autocommit=True) as connection:
+    for number in range({STATEMENTS}):
+        connection.execute("INSERT INTO items VALUES (%s, %s)", [number, "a name"])
+"""
+TABLE = "CREATE TABLE IF NOT EXISTS t{0} (id serial PRIMARY KEY, name text NOT NULL, made timestamptz DEFAULT now())"
+ENV = """
+import os
+from alembic import context
+from sqlalchemy import create_engine
+
+with create_engine(os.environ["DATABASE_URL"].replace("postgresql:", "postgresql+psycopg:")).connect() as connection:
+    context.configure(connection=connection, transaction_per_migration=True)
+    context.run_migrations()
+"""
+REVISION = "from alembic import op\nrevision, down_revision = 'r{0}', {1!r}\ndef upgrade():\n    op.execute({2!r})\n"
+
+
+def measure(folder: Path, board: Scoreboard) -> None:
+    _relay(folder, board)
+    _resumable(folder, board)
+    plain = _spec(folder, "plain", {"run": _psql("-c", "SELECT 1"), "expect": {"changes": {"tables": {}}}})
+    env = {**os.environ, "PYTHONPROFILEIMPORTTIME": "1"}
+    imports = subprocess.run([BINTEST, "run", plain], env=env, capture_output=True, text=True, check=True).stderr
+    modules = (line.rpartition(" ")[2].split(".") for line in imports.splitlines())
+    loaded = {part for module in modules if module[0] == "bintest" for part in module}
+    board.target("of all this, parts that another spec loads", len(loaded.intersection(PARTS)), 0, "")
+
+
+def _relay(folder: Path, board: Scoreboard) -> None:
+    board.heading(f"{STATEMENTS:,} INSERTs, each a commit, directly and through the relay")
+    script = write(
+        folder / "inserts.sql", "".join(f"INSERT INTO items VALUES ({n}, 'a name');\n" for n in range(STATEMENTS))
+    )
+    clients = {"psql": _psql("-f", str(script)), "psycopg": {"cmd": sys.executable, "args": ["-c", IMPORTER]}}
+    for name, command in clients.items():
+        heard = {"statements": {"not_contains": "DROP"}}
+        specs = {"direct": {"run": command}, "relayed": {"run": command, "expect": heard}}
+        times = in_turns({way: functools.partial(_timed, _spec(folder, way, test)) for way, test in specs.items()}, 7)
+        for way, timing in times.items():
+            board.time(f"{name}, {way}", timing.seconds)
+        added = (times["relayed"].seconds - times["direct"].seconds) / STATEMENTS
+        board.target(f"{name}, added to a statement", added * 1000, 0.2, "ms")
+
+
+def _resumable(folder: Path, board: Scoreboard) -> None:
+    board.heading(f"crash: resumable on {MIGRATIONS} migrations, against 2N+1 whole runs and N resets")
+    restores = [{"db_restore": {"name": "start"}}] * RESETS
+    resets = _spec(folder, "resets", {"setup": restores, "run": "true"}, [{"db_snapshot": {"name": "start"}}])
+    for name, command in _migration_tools(folder).items():
+        alone = _spec(folder, "alone", {"run": command})
+        crashing = _spec(folder, "crashing", {"run": command, "crash": "resumable"})
+        commits = _result_of(crashing)["crashes"][0]["commits"]
+        work = {"alone": alone, "crashing": crashing, "resets": resets}
+        times = in_turns(
+            {way: functools.partial(_timed, spec) for way, spec in work.items()}, 3 if name == "Alembic" else 9
+        )
+        rounds = list(zip(*(times[way].samples for way in work), strict=True))
+        beside_resets = Timing(tuple(crash - commits * reset / RESETS for _, crash, reset in rounds), 0)
+        runs = Timing(tuple((2 * commits + 1) * once for once, _, _ in rounds), 0)
+        board.time(f"{name}, one run", times["alone"].seconds)
+        board.time(f"{name}, with its {commits} crashes", times["crashing"].seconds)
+        board.time("one reset", times["resets"].seconds / RESETS)
+        board.target(f"{name}, less the resets, to its runs", beside_resets.against(runs), 1.3)
+
+
+def _migration_tools(folder: Path) -> dict[str, Any]:
+    for number in range(MIGRATIONS):
+        table = TABLE.format(number)
+        write(folder / f"dbmate/{number + 1:03}_t.sql", f"-- migrate:up\n{table};\n-- migrate:down\n")
+        write(
+            folder / f"alembic/versions/r{number}.py",
+            REVISION.format(number, f"r{number - 1}" if number else None, table),
+        )
+    write(folder / "alembic/env.py", ENV)
+    settings = write(folder / "alembic.ini", "[alembic]\nscript_location = %(here)s/alembic\n")
+    script = write(folder / "tables.sql", "".join(f"{TABLE.format(number)};\n" for number in range(MIGRATIONS)))
+    return {
+        "psql": _psql("-f", str(script)),
+        "dbmate": {"cmd": str(TOOLS / "dbmate"), "args": ["-d", str(folder / "dbmate"), "--no-dump-schema", "up"]},
+        "Alembic": {"cmd": str(TOOLS / "alembic"), "args": ["-c", str(settings), "upgrade", "head"]},
+    }
+
+
+def _psql(*words: str) -> dict[str, Any]:
+    return {"cmd": PSQL, "args": ["-Xq", "-v", "ON_ERROR_STOP=1", *words]}
+
+
+def _spec(folder: Path, name: str, test: dict[str, Any], setup: list[Any] | None = None) -> Path:
+    table = {"sql": {"statements": ["CREATE TABLE items (id int PRIMARY KEY, name text)"]}}
+    databases = {"default": {"driver": "postgres", "init": [table]}}
+    spec = {
+        "version": 1,
+        "timeout": 60,
+        "databases": databases,
+        "setup": setup or [],
+        "tests": [{"name": name, **test}],
+    }
+    return write(folder / f"{name}.json", json.dumps(spec))
+
+
+def _result_of(spec: Path) -> dict[str, Any]:
+    done = subprocess.run([BINTEST, "run", spec, "-o", "json"], cwd=spec.parent, capture_output=True, text=True)
+    if done.returncode:
+        raise SystemExit(f"{spec.name} failed: {done.stdout[:2000]}")
+    return json.loads(done.stdout)["results"][0]["tests"][0]
+
+
+def _timed(spec: Path) -> Timing:
+    """The test's own duration, without the start of bintest and of its server."""
+    return Timing((_result_of(spec)["duration"],), 0)
