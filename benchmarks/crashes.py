@@ -13,7 +13,7 @@ from plain_postgres import PSQL
 
 STATEMENTS, MIGRATIONS, RESETS = 5_000, 10, 20
 TOOLS = Path(sys.executable).parent
-PARTS = ("relay", "crashes", "traffic", "schema", "schemas", "moments", "statements")
+PARTS = ("relay", "crashes", "traffic", "schema", "state", "moments", "statements")
 IMPORTER = f"""
 import psycopg
 with psycopg.connect(autocommit=True) as connection:

@@ -141,7 +141,7 @@ def test_resumable_holds_the_second_run_to_the_step(project):
             "run": shell(f"{unless_done} {{ {once}; touch report; }}"),
             "expect": {"files": [{"path": "report", "exists": True}]},
         },
-        "tree does not hold": {
+        "tree.exact does not hold": {
             "run": shell(f"mktemp -p . > $TMPDIR/name; {once}; mv $(cat $TMPDIR/name) report"),
             "expect": {"tree": {"exact": True, "contains": [{"path": "report"}]}},
         },

@@ -53,7 +53,10 @@ _PLAIN = {
     "timezone": "UTC",
     "standard_conforming_strings": "on",
     "row_security": "off",
+    # These shorten the planning.
     "jit": "off",
+    "join_collapse_limit": "1",
+    "enable_mergejoin": "off",
 }
 _SET_PLAIN = "SELECT " + ", ".join(
     f"pg_catalog.set_config('{name}', '{value}', true)" for name, value in _PLAIN.items()

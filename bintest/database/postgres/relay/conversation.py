@@ -70,7 +70,7 @@ class Conversation:
         self._fresh_portals: set[bytes] = set()
         self._never_run: dict[Sent, int] = {}
         self._open: list[Done] = []
-        self._has_failed = self._was_skipped = self._is_copying = False
+        self._has_failed = self._was_skipped = self.is_copying = False
 
     def read(self, kind: int, body: bytes) -> Request | None:
         """A message of the client's. What it gives is to be put among the `unanswered` before it is passed on."""
@@ -89,10 +89,10 @@ class Conversation:
         elif kind == m.EXECUTE:
             return self._execute(body.partition(b"\0")[0])
         elif kind in ENDS_A_COPY:
-            was_copying, self._is_copying = self._is_copying, False
+            was_copying, self.is_copying = self.is_copying, False
             # A client may send its data before the server has asked for it.
             return None if was_copying else Request(kind)
-        elif kind == m.CALL or (kind == m.SYNC and not self._is_copying):
+        elif kind == m.CALL or (kind == m.SYNC and not self.is_copying):
             return Request(kind)
         return None
 
@@ -105,7 +105,7 @@ class Conversation:
         if kind in (m.EMPTY, m.SUSPENDED):
             return self._complete(b"SELECT" if kind == m.SUSPENDED else b"")
         if kind == m.ERROR:
-            self._has_failed, self._is_copying = True, False
+            self._has_failed, self.is_copying = True, False
         elif kind == m.NOTICE:
             self._was_skipped |= b", skipping\0" in body
         elif kind == m.COPY_IN:
@@ -163,8 +163,8 @@ class Conversation:
         self._drop_copy_ends()
         while len(self.unanswered) > 1 and self.unanswered[1].kind == m.SYNC:
             del self.unanswered[1]
-        self._is_copying = len(self.unanswered) < 2
-        if not self._is_copying and self.unanswered[1].kind in ENDS_A_COPY:
+        self.is_copying = len(self.unanswered) < 2
+        if not self.is_copying and self.unanswered[1].kind in ENDS_A_COPY:
             del self.unanswered[1]
 
     def _drop_copy_ends(self) -> None:

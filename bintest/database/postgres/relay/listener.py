@@ -1,7 +1,6 @@
 """The relay's own address, and a link to the server for each client that comes to it."""
 
 import contextlib
-import itertools
 import os
 import select
 import socket
@@ -10,6 +9,7 @@ from collections.abc import Mapping
 
 from bintest.database.postgres.relay import messages
 from bintest.database.postgres.relay.link import Link
+from bintest.database.postgres.relay.links import Counted, Haltable, Overheard
 from bintest.database.postgres.relay.recording import Recording
 from bintest.database.traffic import IsBystander
 from bintest.errors import describe
@@ -29,10 +29,9 @@ class Listener:
         self._server, self._database = server, database.encode()
         self._lock = threading.Lock()
         self._sockets: set[socket.socket] = set()
-        self._serials = itertools.count(1)
         # To the database: the sessions that have ended, and the links that have not.
         self._past_sessions = 0
-        self._links: set[Link] = set()
+        self._links: set[Counted] = set()
         self._recording: Recording | None = None
         self._is_bystander: IsBystander | None = None
         self._folder = None
@@ -96,25 +95,25 @@ class Listener:
             link.run(opening)
 
     def _link(self, client: socket.socket, server: socket.socket, parameters: Mapping[bytes, bytes]) -> Link:
-        is_ours = (parameters.get(b"database") or parameters.get(b"user")) == self._database
+        if (parameters.get(b"database") or parameters.get(b"user")) != self._database:
+            return Link(client, server)
         with self._lock:
             recording, is_bystander = self._recording, self._is_bystander
-        if not is_ours or (is_bystander and is_bystander(client)):
-            recording = None
-        link = Link(client, server, next(self._serials), recording)
-        if recording:
-            with recording.changed:
-                recording.links.append(link)
+        if recording is None or (is_bystander and is_bystander(client)):
+            link = Counted(client, server)
+        else:
+            link = (Haltable if recording.halt else Overheard)(client, server, recording)
         # The server counts no session for replication.
-        if is_ours and parameters.get(b"replication", b"").lower() in _NO_REPLICATION:
+        if parameters.get(b"replication", b"").lower() in _NO_REPLICATION:
             with self._lock:
                 self._links.add(link)
         return link
 
     def _forget(self, link: Link) -> None:
         with self._lock:
-            self._past_sessions += link in self._links and link.conversation.is_established
-            self._links.discard(link)
+            if isinstance(link, Counted) and link in self._links:
+                self._past_sessions += link.conversation.is_established
+                self._links.remove(link)
 
     def _connect(self) -> socket.socket:
         host, port = self._server["host"], self._server["port"]

@@ -19,16 +19,12 @@ Span = tuple[int, int, int]
 
 
 class Framer:
-    """Makes whole messages of a stream. Neither side can act on a part of one, so a part is held back."""
+    """Makes whole messages of a stream."""
 
     def __init__(self, wanted: bytes) -> None:
         self._wanted = frozenset(wanted)
         self._rest = bytearray()
         self._needed = 0
-
-    @property
-    def rest(self) -> bytes:
-        return bytes(self._rest)
 
     def add(self, chunk: bytes) -> tuple[bytes, list[Span]]:
         """The messages that are now whole, and the wanted ones among them."""

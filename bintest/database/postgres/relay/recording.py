@@ -15,7 +15,7 @@ from bintest.sandbox.processes.interrupts import Patience
 from bintest.text.display import seconds
 
 if TYPE_CHECKING:
-    from bintest.database.postgres.relay.link import Link
+    from bintest.database.postgres.relay.links import Overheard
 
 # After this long, a request is taken to wait for a lock that another connection has to give up first.
 _LONGEST_TURN = 0.2
@@ -26,31 +26,28 @@ _PASSWORD = r"(?i)\b\w*password ?=? ?(e'(?:[^'\\]|\\.|'')*'|'(?:[^']|'')+'|(\$\w
 
 
 class Recording:
-    """All but the last three methods are called with `changed` held."""
+    """All but the last three methods are called with the lock held."""
 
     def __init__(self, halt: Halt | None) -> None:
         self.halt = halt
-        self.changed = threading.Condition(threading.Lock())
+        self.lock = threading.Lock()
+        self.changed = threading.Condition(self.lock)
         self.log: list[Sent | None] = []
-        self.links: list[Link] = []
+        self.links: list[Overheard] = []
         self.commits: list[Commit] = []
         self.is_reached = self.was_busy = False
-        # Once frozen nothing passes, and once it is over all passes unread.
-        self.is_frozen = self.is_over = False
+        # Afterwards all passes unread or, if there is a halt, nothing passes at all.
+        self.is_on = True
         self._transactions: list[Transaction] = []
         self._size = 0
-        self._cut_link: Link | None = None
+        self._cut_link: Overheard | None = None
         self._trouble: BaseException | None = None
-
-    @property
-    def is_on(self) -> bool:
-        return not (self.is_frozen or self.is_over)
 
     def count(self, request: Request) -> None:
         self._size += len(request.sent.data) + _BYTES_OF_A_STATEMENT
         if self._size > limits.OUTPUT_BYTES:
             self._trouble = RunError(f"the statements passed the limit of {limits.OUTPUT_BYTES // limits.MIB} MiB")
-            self.is_over = True
+            self.is_on = False
 
     def note(self, transaction: Transaction) -> None:
         if self.halt is None:
@@ -58,16 +55,16 @@ class Recording:
         elif not self.is_reached:
             self.commits += self.halt.reader.commits_in([transaction])
 
-    def await_room(self, link: "Link") -> None:
+    def await_room(self) -> None:
         """Close to the halt, connections take turns, so that no further commit slips in beside it."""
         while self.halt and self.is_on and not self.is_reached:
             now = time.monotonic()
-            ends = [each + _LONGEST_TURN for each in self._busy_since(link) if each + _LONGEST_TURN > now]
+            ends = [each + _LONGEST_TURN for each in self._busy_since() if each + _LONGEST_TURN > now]
             if not ends or len(self.commits) + len(ends) < self.halt.number:
                 return
             self.changed.wait(min(ends) - now)
 
-    def cut_of(self, link: "Link", sent: Sent) -> int | None:
+    def cut_of(self, link: "Overheard", sent: Sent) -> int | None:
         """How many statements of this message the server is to get, if the halt lies within it."""
         cut = self.halt and self.halt.cut
         if not cut or (len(self.commits), len(sent.lines)) != (cut.commits_before, cut.statements):
@@ -77,34 +74,26 @@ class Recording:
         self._cut_link = link
         return int(cut.kept)
 
-    def halt_if_due(self, link: "Link") -> None:
+    def halt_if_due(self, link: "Overheard") -> None:
         """A command whose message was cut can never go on."""
         assert self.halt is not None
         is_due = len(self.commits) >= self.halt.number or (link is self._cut_link and link.busy_since is None)
         if is_due and self.is_on and not self.is_reached:
-            self.is_reached, self.was_busy = True, bool(self._busy_since(link))
-            self.is_frozen = True
+            self.is_reached, self.was_busy = True, bool(self._busy_since(besides=link))
             try:
-                self.is_frozen = not self.halt.act()
+                self.is_on = self.halt.act()
             except Exception as error:
-                self._trouble, self.is_frozen = error, False
+                self._trouble = error
         self.changed.notify_all()
 
-    def _busy_since(self, besides: "Link") -> list[float]:
-        others = (link for link in self.links if link is not besides and link.has_server)
-        return [link.busy_since for link in others if link.busy_since is not None]
+    def _busy_since(self, besides: "Overheard | None" = None) -> list[float]:
+        return [link.busy_since for link in self.links if link.busy_since is not None and link is not besides]
 
     def await_the_rest(self, patience: Patience) -> None:
         """A command may exit before the relay has read its last statement, or before the server has run it."""
-
-        def is_at_work(link: "Link") -> bool:
-            return link.has_server and (
-                link.is_unfinished or (not link.has_client and bool(link.conversation.unanswered))
-            )
-
         deadline = patience.deadline()
         with self.changed:
-            while self.is_on and any(map(is_at_work, self.links)):
+            while self.is_on and any(link.has_lost_its_client for link in self.links):
                 patience.check()
                 if time.monotonic() > deadline:
                     raise TimedOut(
@@ -118,13 +107,14 @@ class Recording:
         with self.changed:
             log, transactions = list(self.log), list(self._transactions)
         statements = [line for sent in log if sent for line in sent.lines]
-        passwords = {found[1] for line in set(statements) for found in re.finditer(_PASSWORD, line)}
+        suspects = {line for line in statements if "password" in line.lower()}
+        passwords = {found[1] for line in suspects for found in re.finditer(_PASSWORD, line)}
         return Traffic(statements=statements, transactions=transactions, passwords=sorted(passwords))
 
     def end(self) -> None:
         """A connection that outlives a command's usual run goes on. One of a run that is to be undone does not."""
         with self.changed:
-            self.is_frozen, self.is_over = (True, False) if self.halt else (False, True)
+            self.is_on = False
             self.changed.notify_all()
         for link in self.links if self.halt else ():
             link.cut_off()

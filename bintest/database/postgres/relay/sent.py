@@ -1,7 +1,6 @@
 """The SQL of one message. It is decoded and split only when that is asked for, which keeps the relay quick."""
 
 import codecs
-import functools
 
 from bintest.database.dialect import Dialect
 from bintest.database.postgres.dialect import PostgresDialect
@@ -30,13 +29,21 @@ def codec_for(encoding: str) -> str:
 
 
 class Sent:
+    __slots__ = ("_codec", "_lines", "data")
+
     def __init__(self, data: bytes, codec: str) -> None:
         self.data, self._codec = data, codec
+        self._lines: list[str] | None = None
 
-    @functools.cached_property
+    @property
     def lines(self) -> list[str]:
         """Its statements, without comments and with their white space collapsed."""
-        return [" ".join(without_comments(text, DIALECT).split()) for text in self._statements()]
+        if self._lines is None:
+            text = self._text().rstrip("; \t\r\n")
+            is_plain = ";" not in text and "--" not in text and "/*" not in text
+            statements = [text] if is_plain else [without_comments(each, DIALECT) for each in self._statements()]
+            self._lines = [line for each in statements if (line := " ".join(each.split()))]
+        return self._lines
 
     def line(self, index: int) -> str:
         """The server has the last word on how many statements there are."""
@@ -46,9 +53,11 @@ class Sent:
         """Only so many of its statements."""
         return "\n;".join(self._statements()[:count]).encode(self._codec, "surrogateescape")
 
-    def _statements(self) -> list[str]:
+    def _text(self) -> str:
         try:
-            text = self.data.decode(self._codec, "surrogateescape")
+            return self.data.decode(self._codec, "surrogateescape")
         except UnicodeError:
-            text = self.data.decode(self._codec, "replace")
-        return [statement.text for statement in split_statements(text, DIALECT)]
+            return self.data.decode(self._codec, "replace")
+
+    def _statements(self) -> list[str]:
+        return [statement.text for statement in split_statements(self._text(), DIALECT)]

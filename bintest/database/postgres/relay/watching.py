@@ -106,7 +106,7 @@ class _Watch(Watch):
     def halted(self) -> Halted:
         recording = self.recording
         recording.await_the_rest(self._patience)
-        pids = [str(link.conversation.pid) for link in recording.links if link.has_server and link.conversation.pid]
+        pids = [str(link.conversation.pid) for link in recording.links if link.conversation.pid and not link.is_over]
         recording.end()
         if pids:
             with self._relay.database.from_outside(self._patience) as admin:

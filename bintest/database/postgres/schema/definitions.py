@@ -23,6 +23,7 @@ def schemas() -> Source:
     return Source(
         catalog="pg_namespace",
         has_old_ids=True,
+        may_stand_alone=True,
         where=f"(o.oid = {_FIRST_PUBLIC} OR o.oid >= {FIRST_ID})",
         kind="'schema'",
         name="o.nspname",
@@ -36,7 +37,9 @@ def schemas() -> Source:
 def extensions() -> Source:
     """With no version, as in a dump: that depends on the machine."""
     place = "'in ' || nullif(o.extnamespace::regnamespace::text, 'public')"
-    return Source(catalog="pg_extension", kind="'extension'", name="o.extname", definition=words(place))
+    return Source(
+        catalog="pg_extension", kind="'extension'", name="o.extname", definition=words(place), may_stand_alone=True
+    )
 
 
 def types() -> Source:
@@ -136,7 +139,7 @@ def default_grants() -> Source:
         WHEN 'T' THEN 'types' WHEN 'n' THEN 'schemas' ELSE 'large objects' END"""
     name = words(
         things,
-        f"'in ' || {name_in('pg_namespace', 'nspname', 'o.defaclnamespace')}",
+        f"'in ' || {name_in('pg_namespace', 'o.defaclnamespace')}",
         "'of ' || nullif(pg_get_userbyid(o.defaclrole), session_user)",
     )
     usual = """acldefault(translate(o.defaclobjtype::text, 'S', 's')::"char", o.defaclrole)"""
@@ -145,6 +148,7 @@ def default_grants() -> Source:
         kind="'future'",
         name=name,
         definition="NULL",
+        may_stand_alone=True,
         owner="o.defaclrole",
         grants="o.defaclacl",
         usual_grants=when("o.defaclnamespace = 0", usual),

@@ -2,11 +2,11 @@
 
 from bintest.database.postgres.schema.source import (
     Source,
+    foreign_options,
     function,
     listing,
     name_in,
     operator,
-    options,
     phrases,
     when,
     words,
@@ -33,7 +33,7 @@ def _placed(catalog: str, prefix: str, kind: str, definition: str, has_owner: bo
 
 
 def _global(catalog: str, prefix: str, kind: str, definition: str, grant_letter: str = "") -> Source:
-    source = _placed(catalog, prefix, kind, definition).replace(schema="NULL")
+    source = _placed(catalog, prefix, kind, definition).replace(schema="NULL", may_stand_alone=True)
     if not grant_letter:
         return source
     return source.replace(grants=f"o.{prefix}acl", usual_grants=f"acldefault('{grant_letter}', o.{prefix}owner)")
@@ -57,12 +57,12 @@ def _operators() -> list[Source]:
     of_class = phrases(
         "'for ' || o.opcintype::regtype",
         when("o.opcdefault", "'default'"),
-        f"'family ' || {name_in('pg_opfamily', 'opfname', 'o.opcfamily')}",
+        f"'family ' || {name_in('pg_opfamily', 'o.opcfamily')}",
         "'storage ' || nullif(o.opckeytype, 0)::regtype",
     )
 
     def with_method(source: Source, prefix: str) -> Source:
-        return source.replace(name=f"{source.name} || ' using ' || {name_in('pg_am', 'amname', f'o.{prefix}method')}")
+        return source.replace(name=f"{source.name} || ' using ' || {name_in('pg_am', f'o.{prefix}method')}")
 
     return [
         _placed("pg_operator", "opr", "operator", own).replace(name=f"o.oprname || '(' || {operands} || ')'"),
@@ -88,12 +88,14 @@ def _conversions() -> list[Source]:
             kind="'cast'",
             name="o.castsource::regtype || ' as ' || o.casttarget::regtype",
             definition=cast,
+            may_stand_alone=True,
         ),
         Source(
             catalog="pg_transform",
             kind="'transform'",
-            name=f"o.trftype::regtype || ' for ' || {name_in('pg_language', 'lanname', 'o.trflang')}",
+            name=f"o.trftype::regtype || ' for ' || {name_in('pg_language', 'o.trflang')}",
             definition=phrases(function("from sql", "o.trffromsql"), function("to sql", "o.trftosql")),
+            may_stand_alone=True,
         ),
         _placed("pg_conversion", "con", "conversion", conversion),
     ]
@@ -104,8 +106,8 @@ def _text_search() -> list[Source]:
         "alias || ' with ' || string_agg(mapdict::regdictionary::text, ' then ' ORDER BY mapseqno)",
         "pg_ts_config_map JOIN ts_token_type(o.cfgparser) ON tokid = maptokentype WHERE mapcfg = o.oid GROUP BY alias",
     )
-    configuration = phrases(f"'parser ' || {name_in('pg_ts_parser', 'prsname', 'o.cfgparser')}", mappings)
-    template = name_in("pg_ts_template", "tmplname", "o.dicttemplate")
+    configuration = phrases(f"'parser ' || {name_in('pg_ts_parser', 'o.cfgparser')}", mappings)
+    template = name_in("pg_ts_template", "o.dicttemplate")
     parser = phrases(*(function(role, f"o.prs{role}") for role in ("start", "token", "end", "headline", "lextype")))
     return [
         _placed("pg_ts_config", "cfg", "text search configuration", configuration),
@@ -125,17 +127,17 @@ def _text_search() -> list[Source]:
 
 def _foreign_data() -> list[Source]:
     wrapper = phrases(
-        function("handler", "o.fdwhandler"), function("validator", "o.fdwvalidator"), options("options", "o.fdwoptions")
+        function("handler", "o.fdwhandler"), function("validator", "o.fdwvalidator"), foreign_options("o.fdwoptions")
     )
     mappings = listing(
-        words("'mapping for ' || quote_ident(usename)", options("options", "umoptions")),
+        words("'mapping for ' || quote_ident(usename)", foreign_options("umoptions")),
         "pg_user_mappings WHERE srvid = o.oid",
     )
     server = phrases(
-        f"'wrapper ' || {name_in('pg_foreign_data_wrapper', 'fdwname', 'o.srvfdw')}",
+        f"'wrapper ' || {name_in('pg_foreign_data_wrapper', 'o.srvfdw')}",
         "'type ' || quote_literal(o.srvtype)",
         "'version ' || quote_literal(o.srvversion)",
-        options("options", "o.srvoptions"),
+        foreign_options("o.srvoptions"),
         mappings,
     )
     return [
@@ -158,15 +160,13 @@ def _replication(major: int) -> list[Source]:
         "'to ' || quote_literal(o.subpublications)",
         "'slot ' || quote_literal(o.subslotname)",
         "'synchronous commit ' || o.subsynccommit",
-        *([when("o.subbinary", "'binary'"), "'streaming ' || o.substream::text"] if major >= 14 else []),
+        when("o.subbinary", "'binary'"),
+        "'streaming ' || o.substream::text",
     )
     here = "o.subdbid = (SELECT oid FROM pg_database WHERE datname = current_database())"
-    return [
-        _global("pg_publication", "pub", "publication", publication),
-        _global("pg_subscription", "sub", "subscription", subscription).replace(
-            where=here, address=("'pg_subscription'::regclass", "o.oid", "0")
-        ),
-    ]
+    subscriptions = _global("pg_subscription", "sub", "subscription", subscription).replace(where=here)
+    # Before 14, only a superuser may read even their ids.
+    return [_global("pg_publication", "pub", "publication", publication), *([subscriptions] if major >= 14 else [])]
 
 
 def sources(major: int) -> list[Source]:
@@ -180,6 +180,12 @@ def sources(major: int) -> list[Source]:
     return [
         _placed("pg_collation", "coll", "collation", collation),
         _global("pg_language", "lan", "language", language, "l"),
-        Source(catalog="pg_am", kind="'access method'", name="o.amname", definition=function("handler", "o.amhandler")),
+        Source(
+            catalog="pg_am",
+            kind="'access method'",
+            name="o.amname",
+            definition=function("handler", "o.amhandler"),
+            may_stand_alone=True,
+        ),
         *(*_operators(), *_conversions(), *_text_search(), *_foreign_data(), *_replication(major)),
     ]

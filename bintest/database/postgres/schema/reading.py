@@ -28,11 +28,17 @@ _RELATIONS = ("table", "view", "sequence", "index")
 _NOT_THEIR_OWN = f"""
     SELECT objid FROM pg_depend WHERE objid >= {FIRST_ID} AND (deptype = 'e' OR deptype = 'i'
       AND classid IN ('pg_type'::regclass, 'pg_proc'::regclass, 'pg_cast'::regclass))"""
+# The last column has the catalogs that hold something of the user's.
 _SURVEY = f"""
-    SELECT session_user, ARRAY({_NOT_THEIR_OWN}),
+    SELECT session_user, ids,
       (SELECT json_object_agg(oid, nspname) FROM pg_namespace WHERE nspname !~ '^pg_'),
       (SELECT json_agg(json_build_array(classoid::text, objoid::text, objsubid::text, description))
-         FROM pg_description WHERE objoid >= {FIRST_ID} OR objoid = 2200 AND classoid = 'pg_namespace'::regclass)"""
+         FROM pg_description WHERE objoid >= {FIRST_ID} OR objoid = 2200 AND classoid = 'pg_namespace'::regclass),
+      to_json(ARRAY(
+        SELECT DISTINCT classid::regclass::text FROM pg_depend
+          WHERE objid >= {FIRST_ID} AND objid NOT IN (SELECT unnest(ids))
+        UNION ALL {{}}))
+    FROM (SELECT ARRAY({_NOT_THEIR_OWN}) AS ids OFFSET 0) AS left_out"""
 _FIRST_PUBLIC, _ITS_COMMENT = ("2615", "2200", "0"), "standard public schema"
 _EXTENSIONS_COMMENTS = "SELECT name, comment FROM pg_available_extensions()"
 
@@ -53,12 +59,10 @@ class _Found(NamedTuple):
 
 def read_schema(ask: Ask, major: int) -> Schema:
     """Within one transaction, whose search path is the default schema."""
-    sources = _sources(major)
-    ((user, left_out, schemas, comments),) = ask(_SURVEY)
+    ((user, left_out, schemas, comments, in_use),) = ask(_survey(major))
     # Planning takes most of the time, so a catalog with nothing of the user's is not asked.
-    (has_some,) = ask(_looking_into(major), left_out)
-    queries = [source.query for source, answer in zip(sources, has_some, strict=True) if answer == "t"]
-    found = {row[:3]: _Found(*row[3:]) for row in ask(" UNION ALL ".join(queries), left_out)} if queries else {}
+    queries = [source.query for source in _sources(major) if source.home in json.loads(in_use)]
+    found = {row[:3]: _Found(*row[3:]) for row in ask(" UNION ALL ".join(queries), left_out)}
     catalog = _Catalog(found, json.loads(schemas or "{}"), user)
     remarks = {tuple(address): text for *address, text in json.loads(comments or "[]")}
     usual: dict[Address, str | None] = {_FIRST_PUBLIC: _ITS_COMMENT}
@@ -76,11 +80,13 @@ def _sources(major: int) -> list[Source]:
 
 
 @functools.cache
-def _looking_into(major: int) -> str:
-    def has_some(source: Source) -> str:
-        return f"EXISTS (SELECT FROM {source.catalog} o WHERE {source.is_wanted} AND {source.address[1]} <> ALL ($1))"
-
-    return f"SELECT {', '.join(map(has_some, _sources(major)))}"
+def _survey(major: int) -> str:
+    alone = (
+        f"SELECT '{each.home}' WHERE EXISTS (SELECT FROM {each.catalog} o WHERE {each.is_wanted})"
+        for each in _sources(major)
+        if each.may_stand_alone
+    )
+    return _SURVEY.format(" UNION ALL ".join(alone))
 
 
 class _Catalog:

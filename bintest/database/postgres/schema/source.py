@@ -26,28 +26,36 @@ class Source(Frozen):
     usual_grants: str = "NULL"
     # The relation from which it may be inherited unchanged.
     origin: str = "NULL"
-    # As pg_description has them.
-    address: tuple[str, str, str] = ("o.tableoid", "o.oid", "0")
+    # As pg_description has them: the catalog, if it is not that one, the id, and a column's number.
+    listed_in: str | None = None
+    own_id: str = "o.oid"
+    column: str = "0"
     joins: str = ""
     where: str = "true"
     # Whether some of initdb's own are wanted too.
     has_old_ids: bool = False
+    # Whether one may depend on nothing, so that pg_depend does not tell of it.
+    may_stand_alone: bool = False
+
+    @property
+    def home(self) -> str:
+        return self.listed_in or self.catalog
 
     @property
     def is_wanted(self) -> str:
-        return "true" if self.has_old_ids else f"{self.address[1]} >= {FIRST_ID}"
+        return "true" if self.has_old_ids else f"{self.own_id} >= {FIRST_ID}"
 
     @property
     def query(self) -> str:
         """$1 has the ids of what belongs to an extension or to another object."""
-        catalog, own_id, column = self.address
         return f"""
-            SELECT ({catalog})::oid, {own_id}, ({column})::int, ({self.kind})::text, ({self.name})::text,
-              ({self.definition})::text, ({self.schema})::oid, ({self.relation})::oid, ({self.origin})::oid,
+            SELECT '{self.home}'::regclass::oid, {self.own_id}, ({self.column})::int,
+              ({self.kind})::text, ({self.name})::text, ({self.definition})::text,
+              ({self.schema})::oid, ({self.relation})::oid, ({self.origin})::oid,
               {_unless_null(self.owner, "nullif(pg_get_userbyid({}), session_user)")}::text,
               {_unless_null(self.grants, "to_json({})")}::text, {_unless_null(self.usual_grants, "to_json({})")}::text
             FROM {self.catalog} o {self.joins}
-            WHERE {self.is_wanted} AND {own_id} <> ALL ($1::oid[]) AND {self.where}"""
+            WHERE {self.is_wanted} AND {self.own_id} <> ALL ($1::oid[]) AND {self.where}"""
 
 
 def _unless_null(value: str, template: str) -> str:
@@ -73,22 +81,24 @@ def listing(item: str, rest: str, order: str = "1") -> str:
 
 
 def options(label: str, array: str) -> str:
-    """For an array of name=value. No password is shown."""
-    item = r"regexp_replace(option, '^(\w*password)=.*', '\1=****', 'i')"
-    shown = f"CASE WHEN option ~ '^[a-z0-9_.=]*$' AND option !~ 'password' THEN option ELSE quote_literal({item}) END"
-    return when(f"{array} IS NOT NULL", f"'{label} (' || {listing(shown, f'unnest({array}) AS option')} || ')'")
+    """For the server's own, as name=value."""
+    return f"'{label} (' || array_to_string({array}, ', ') || ')'"
 
 
-def name_in(catalog: str, column: str, oid: str) -> str:
-    return f"(SELECT quote_ident({column}) FROM {catalog} named WHERE named.oid = {oid})"
+def foreign_options(array: str) -> str:
+    """These may be any text. No password is shown."""
+    item = r"quote_literal(regexp_replace(option, '^(\w*password)=.*', '\1=****', 'i'))"
+    return f"'options (' || {listing(item, f'unnest({array}) AS option')} || ')'"
+
+
+def name_in(catalog: str, oid: str) -> str:
+    """Quoted, and with its schema unless that is on the search path. A subquery would take longer to plan."""
+    identity = f"(pg_identify_object('{catalog}'::regclass, nullif({oid}, 0), 0)).identity"
+    return rf"regexp_replace({identity}, '^(pg_catalog|public)\.', '')"
 
 
 def collation(oid: str, unless: str) -> str:
-    name = "(pg_identify_object('pg_collation'::regclass, {}, 0)).identity"
-    return when(
-        f"{oid} NOT IN (0, {unless})",
-        rf"'collate ' || regexp_replace({name.format(oid)}, '^(pg_catalog|public)\.', '')",
-    )
+    return when(f"{oid} NOT IN (0, {unless})", f"'collate ' || {name_in('pg_collation', oid)}")
 
 
 def function(label: str, oid: str) -> str:

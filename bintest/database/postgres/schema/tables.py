@@ -1,8 +1,17 @@
 """Tables, views and sequences, with their parts."""
 
-from bintest.database.postgres.schema.source import Source, collation, listing, name_in, options, phrases, when, words
+from bintest.database.postgres.schema.source import (
+    Source,
+    collation,
+    foreign_options,
+    listing,
+    name_in,
+    options,
+    phrases,
+    when,
+    words,
+)
 
-_IN_PG_CLASS = "'pg_class'::regclass"
 _UNLOGGED = when("o.relpersistence = 'u'", "'unlogged'")
 _USUAL_GRANTS = """acldefault(CASE o.relkind WHEN 'S' THEN 's' ELSE 'r' END::"char", o.relowner)"""
 _ENABLED = "CASE {} WHEN 'D' THEN 'disabled' WHEN 'R' THEN 'on replicas' WHEN 'A' THEN 'always' END"
@@ -12,7 +21,7 @@ _A_NAME = r'(?:"[^"]*"|[^ "])+'
 
 
 def _storage(row: str) -> list[str]:
-    tablespace = name_in("pg_tablespace", "spcname", f"{row}.reltablespace")
+    tablespace = name_in("pg_tablespace", f"{row}.reltablespace")
     return [when(f"{row}.reltablespace <> 0", f"'tablespace ' || {tablespace}")]
 
 
@@ -25,9 +34,7 @@ def _roles_of_index(index: str) -> list[str]:
 
 
 def relations() -> Source:
-    foreign = words(
-        f"'foreign, on ' || {name_in('pg_foreign_server', 'srvname', 'ftserver')}", options("options", "ftoptions")
-    )
+    foreign = words(f"'foreign, on ' || {name_in('pg_foreign_server', 'ftserver')}", foreign_options("ftoptions"))
     definition = phrases(
         when("o.relkind = 'm'", "'materialized'"),
         _UNLOGGED,
@@ -36,7 +43,7 @@ def relations() -> Source:
         f"""CASE WHEN o.relispartition THEN 'partition of ' ELSE 'inherits ' END || {_PARENTS}
             || coalesce(' ' || pg_get_expr(o.relpartbound, o.oid), '')""",
         when("o.relkind = 'p'", "'partitioned by ' || pg_get_partkeydef(o.oid)"),
-        when("o.relam NOT IN (0, 2)", f"'using ' || {name_in('pg_am', 'amname', 'o.relam')}"),
+        when("o.relam NOT IN (0, 2)", f"'using ' || {name_in('pg_am', 'o.relam')}"),
         options("with", "o.reloptions"),
         options("toast", "toast.reloptions"),
         *_storage("o"),
@@ -92,11 +99,13 @@ def columns(major: int) -> Source:
         when("c.relkind NOT IN ('i', 'I')", compression if major >= 14 else "NULL"),
         "'statistics ' || nullif(o.attstattarget, -1)",
         options("with", "o.attoptions"),
-        options("options", "o.attfdwoptions"),
+        "'options ' || quote_literal(o.attfdwoptions)",
     )
     return Source(
         catalog="pg_attribute",
-        address=(_IN_PG_CLASS, "o.attrelid", "o.attnum"),
+        listed_in="pg_class",
+        own_id="o.attrelid",
+        column="o.attnum",
         joins="""JOIN pg_class c ON c.oid = o.attrelid JOIN pg_type t ON t.oid = o.atttypid
             LEFT JOIN pg_attrdef d ON (d.adrelid, d.adnum) = (o.attrelid, o.attnum)""",
         where="o.attnum > 0 AND NOT o.attisdropped AND c.relkind NOT IN ('S', 't')",
@@ -128,8 +137,8 @@ def sequences() -> Source:
     )
     return Source(
         catalog="pg_class",
-        joins=f"""JOIN pg_sequence s ON s.seqrelid = o.oid LEFT JOIN pg_depend d
-            ON (d.classid, d.objid, d.refclassid) = (o.tableoid, o.oid, {_IN_PG_CLASS}) AND d.deptype IN ('a', 'i')""",
+        joins="""JOIN pg_sequence s ON s.seqrelid = o.oid LEFT JOIN pg_depend d
+            ON (d.classid, d.objid, d.refclassid) = (o.tableoid, o.oid, o.tableoid) AND d.deptype IN ('a', 'i')""",
         kind="'sequence'",
         name="o.relname",
         definition=definition,
@@ -154,7 +163,8 @@ def indexes() -> Source:
     )
     return Source(
         catalog="pg_index",
-        address=(_IN_PG_CLASS, "o.indexrelid", "0"),
+        listed_in="pg_class",
+        own_id="o.indexrelid",
         joins="""JOIN pg_class c ON c.oid = o.indexrelid
             LEFT JOIN pg_constraint k ON k.conindid = c.oid AND k.conrelid = o.indrelid AND k.contype <> 'f'""",
         kind="'index'",
