@@ -165,4 +165,6 @@ def _statements(commit: Commit, mask: Mask) -> str:
 
 def _headline(commit: Commit, mask: Mask) -> str:
     text, more = mask(commit.writes[0]), len(commit.writes) - 1
-    return (text if len(text) <= _HEADLINE else f"{text[: _HEADLINE - 3]}...") + f"  (and {more:,} more)" * (more > 0)
+    return (
+        text if len(text) <= _HEADLINE else f"{text[: _HEADLINE - 3]}..."
+    ) + f"  (and {counted(more, 'more write')})" * (more > 0)

@@ -20,7 +20,7 @@ tests:
       changes:
         tables:
           users: {altered: true}
-          alembic_version: {added: [{version_num: handles}], removed: 1}
+          alembic_version: {added: [{version_num: unique}], removed: 1}
 
   - name: the downgrade removes the table
     run: alembic downgrade base
