@@ -15,7 +15,7 @@ from bintest.text.display import counted, cut, listed
 # Statements are cut here, so they are masked here first.
 Mask = Callable[[str], str]
 
-_EXPLAINED = 3
+_EXPLAINED, _NUMBERS = 3, 20
 _HEADLINE, _STATEMENT = 80, 600
 _WHY_DIFFERENT = (
     "Between runs bintest puts back the sandbox and the databases that it made. The command may go by something else, "
@@ -153,9 +153,9 @@ def _of_second_run(killed: str, mismatch: Mismatch) -> Mismatch:
 
 def _numbers(crashes: Sequence[_Crash]) -> str:
     numbers = [str(crash.number) for crash in crashes]
-    if len(numbers) == 1:
-        return f"commit {numbers[0]}"
-    return f"commits {listed(numbers[:-1], 20)} and {numbers[-1]}"
+    if len(numbers) > _NUMBERS:
+        return f"commits {listed(numbers, _NUMBERS)}"
+    return f"commits {', '.join(numbers[:-1])} and {numbers[-1]}" if numbers[1:] else f"commit {numbers[0]}"
 
 
 def _statements(commit: Commit, mask: Mask) -> str:

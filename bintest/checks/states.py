@@ -1,6 +1,5 @@
 """How a database differs from what it was at another moment: for `same_as` and for `crash`."""
 
-import itertools
 from collections.abc import Sequence
 
 from bintest import limits
@@ -40,20 +39,24 @@ def _row_differences(then: TableState, now: TableState) -> tuple[str, RowDiff] |
     gone, come = surpluses(old, new, shared)
     if not (gone or come):
         return None
-    key = now.primary_key if set(now.primary_key) <= set(shared) else ()
-    by_key = dict(zip(projected(new, come, key), come, strict=True)) if key and gone else {}
-    partners = [by_key.pop(each, None) for each in projected(old, gone, key)] if by_key else [None] * len(gone)
-    paired = len(partners) - partners.count(None)
-    extra = by_key.values() if key and gone else come
-    pairs = itertools.chain(zip(gone, partners, strict=True), ((None, row) for row in extra))
+    pairs = _paired(old, gone, new, come, now.primary_key if set(now.primary_key) <= set(shared) else ())
     shown = [
-        _mismatch(_cells(old, row, shared), _cells(new, other, shared))
-        for row, other in itertools.islice(pairs, limits.REPORTED_ROWS)
+        _mismatch(_cells(old, row, shared), _cells(new, other, shared)) for row, other in pairs[: limits.REPORTED_ROWS]
     ]
+    paired = len(gone) + len(come) - len(pairs)
     numbers = ((paired, "with differing cells"), (len(gone) - paired, "missing"), (len(come) - paired, "extra"))
     summary = ", ".join(f"{number:,} {words}" for number, words in numbers if number)
-    unlisted = len(gone) + len(come) - paired - len(shown)
-    return summary, RowDiff(columns=tuple(shared), mismatches=tuple(shown), unlisted=unlisted)
+    return summary, RowDiff(columns=tuple(shared), mismatches=tuple(shown), unlisted=len(pairs) - len(shown))
+
+
+def _paired(
+    old: Table, gone: Sequence[Row], new: Table, come: Sequence[Row], key: Sequence[str]
+) -> list[tuple[Row | None, Row | None]]:
+    """Each row that went, with the one that came under its key, and then the others that came."""
+    lone = dict(enumerate(come))
+    places = {each: place for place, each in enumerate(projected(new, come, key))} if key else {}
+    partners = [lone.pop(places.pop(each)) if each in places else None for each in projected(old, gone, key)]
+    return [*zip(gone, partners, strict=True), *((None, row) for row in lone.values())]
 
 
 def _cells(table: Table, row: Row | None, names: Sequence[str]) -> tuple[Cell, ...] | None:

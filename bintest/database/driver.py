@@ -73,8 +73,8 @@ class Driver(abc.ABC):
         self._lock = threading.RLock()
         self._snapshots: dict[str, str] = {}
         self._tentative_depth = 0
-        # For the snapshots that are compared with later: what the database held, or why that could not be read.
-        self.snapshot_states: dict[str, State | Exception] = {}
+        # For the snapshots that are compared with later, with rows or without: what the database held, or the error.
+        self.snapshot_states: dict[tuple[str, bool], State | Exception] = {}
 
     @property
     def is_missing(self) -> bool:

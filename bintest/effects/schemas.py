@@ -50,7 +50,7 @@ class SinceSnapshot(Probe[ThenAndNow]):
     def after(self, look: Look) -> ThenAndNow:
         driver = look.scope.driver(self.database)
         driver.require_snapshot(self.snapshot)
-        if isinstance(then := driver.snapshot_states[self.snapshot], Exception):
+        if isinstance(then := driver.snapshot_states[self.snapshot, self.has_rows], Exception):
             raise then.with_traceback(None)
         try:
             with driver.use(look.scope.patience()):
@@ -60,7 +60,7 @@ class SinceSnapshot(Probe[ThenAndNow]):
             if then is NOTHING:
                 raise
             now = NOTHING
-        return ThenAndNow(then=then if self.has_rows else then.replace(tables={}), now=now)
+        return ThenAndNow(then=then, now=now)
 
 
 def state_of(

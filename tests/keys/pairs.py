@@ -20,8 +20,11 @@ from keys.stored_reports import failing_keys
 from keys.written_tests import dotted, read_tests
 
 import bintest
+from bintest.database.registry import all_kinds
 
 _NO_HOLDING_TEST = "has no test in which it holds"
+_NEED_A_RELAY = ("step.crash", "crash", "expect.statements")
+_WITH_A_RELAY = [kind.name for kind in all_kinds() if kind.has_relay]
 
 
 class Pairs:
@@ -79,13 +82,14 @@ class Pairs:
 def gaps(schema, drivers, specs):
     """A line for each key that is not proved. `specs` has the Pairs of each spec, with its driver or None.
 
-    A key that no spec can prove without a database must be proved on every driver.
+    A key that no spec can prove without a database must be proved on every driver that has it.
     """
     lines = []
     for key in sorted(required_keys(schema)):
         if not (without_database := _lack(key, [pairs for on, pairs in specs if on is None])):
             continue
-        lacks = {driver: _lack(key, [pairs for on, pairs in specs if on == driver]) for driver in drivers}
+        having = [driver for driver in drivers if driver in _WITH_A_RELAY or not key.startswith(_NEED_A_RELAY)]
+        lacks = {driver: _lack(key, [pairs for on, pairs in specs if on == driver]) for driver in having}
         if {*lacks.values()} == {_NO_HOLDING_TEST}:
             lines.append(f"{key} {without_database}")
         else:

@@ -13,7 +13,7 @@ import yaml
 from keys.written_tests import children
 
 # What each root leads to is derived. These say only where asserting begins.
-_ROOTS = {"step": ("expect", "capture", "eventually"), "test": ("redact",), "dialogTurn": ("expect",)}
+_ROOTS = {"step": ("expect", "capture", "eventually", "crash"), "test": ("redact",), "dialogTurn": ("expect",)}
 _SHAPES = {"object": "mapping", "array": "list", **dict.fromkeys(("string", "number", "integer", "boolean"), "scalar")}
 _NODE_SHAPES = {yaml.MappingNode: "mapping", yaml.SequenceNode: "list", yaml.ScalarNode: "scalar"}
 

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 import pytest
-from project import need
+from project import REPOSITORY, need
 
 DDL = Path(__file__).parent / "ddl"
 # For the server with the extension that the list uses, each in a version that every machine has.
@@ -84,3 +84,91 @@ def test_it_changes_when_sqlites_own_schema_does(project):
         return account.replace("email TEXT, age INT", "age INT, email TEXT")
 
     assert_they_agree(statements, [(plain(account), text) for account, text in pairs])
+
+
+def test_the_docs_example_is_the_real_text(project):
+    statements = [
+        "CREATE ROLE reader",
+        "CREATE TYPE mood AS ENUM ('sad', 'ok')",
+        "CREATE TABLE users (id serial PRIMARY KEY, email TEXT NOT NULL)",
+        "CREATE UNIQUE INDEX users_email ON users (email)",
+        "CREATE INDEX by_domain ON users (split_part(email, '@', 2))",
+        "CREATE FUNCTION one() RETURNS int LANGUAGE sql AS 'SELECT 1'",
+        "COMMENT ON COLUMN users.email IS 'Where we write to'",
+        "GRANT SELECT ON users TO reader",
+    ]
+    text = re.search(r"(?s)```text\n(.*?)```", (REPOSITORY / "docs/migrations.md").read_text())[1]
+    test = {"name": "t", "setup": [{"sql": {"statements": statements}}], "expect": {"sql": [{"schema": text}]}}
+    project.spec(f"databases: {{default: {{driver: postgres}}}}\ntests: [{json.dumps(test)}]")
+    project.passes()
+
+
+def test_an_index_on_only_a_parent_and_one_that_failed_are_marked(project):
+    project.judge("""
+        databases: {default: {driver: postgres}}
+        setup:
+          - sql:
+              on_error: continue
+              statements:
+                - CREATE TABLE p (a int) PARTITION BY LIST (a)
+                - CREATE TABLE one PARTITION OF p DEFAULT
+                - INSERT INTO p VALUES (1), (1)
+                - CREATE INDEX whole ON ONLY p (a) WHERE a > 0
+                - CREATE UNIQUE INDEX CONCURRENTLY broken ON one (a)
+        tests:
+          - name: t
+            expect:
+              sql:
+                - schema: |
+                    column p.a: integer
+                    index broken: unique (a) on one, invalid
+                    index whole: (a) on p where a > 0, invalid
+                    table one: partition of p default
+                    table p: partitioned by list (a)
+    """)
+
+
+def test_a_role_that_is_no_superuser_reads_it_and_changes_nothing(project, shop):
+    shop.sql(f"ALTER DATABASE {shop.name} SET search_path = elsewhere")
+    shop.sql(f"ALTER DATABASE {shop.name} SET default_transaction_read_only = on")
+    project.judge(f"""
+        databases: {{default: {{driver: postgres, url: "{shop.url}"}}}}
+        tests:
+          - name: t
+            expect:
+              sql:
+                - schema: "column customers.column1: integer\\ntable customers\\n"
+                - {{query: SHOW search_path, returns: elsewhere}}
+    """)
+
+
+def test_sqlite_goes_by_what_a_statement_means(project):
+    project.judge("""
+        databases: {default: {driver: sqlite}}
+        setup:
+          - sql:
+              statements:
+                - CREATE TABLE t (a INT NOT NULL DEFAULT -1, "order" TEXT COLLATE NOCASE, CHECK (a - 1 <> length("order")), UNIQUE (a))
+                - CREATE INDEX t_a ON t (a)
+          - db_snapshot: {name: before}
+          - sql:
+              statements:
+                - DROP TABLE t
+                - |
+                  create table "t" ( -- a comment
+                    [order] text collate nocase, `a` int not/**/null default - 1,
+                    unique("a"), check(a-1<>length( `order` )))
+                - create index if not exists "t_a" on T("a")
+        tests:
+          - name: t
+            expect:
+              sql:
+                - same_as: before
+                - schema: |
+                    column t.a: int not null default -1
+                    column t.order: text collate nocase
+                    constraint t.check: check (a - 1 <> length("order"))
+                    constraint t.unique (a): unique (a)
+                    index t_a: (a)
+                    table t
+    """)

@@ -22,7 +22,7 @@ SAMPLES = {
         version: 1
         binary: {path: sh, build: {cmd: make}, version: {contains: "1"}}
         sandbox: {confine: false}
-        databases: {default: {driver: sqlite, init: [{sql_file: {path: a.sql}}]}}
+        databases: {default: {driver: postgres, init: [{sql_file: {path: a.sql}}]}}
         services: {web: {run: {cmd: serve}, ready: {port: true}}}
         stubs: {gh: {exit: 1}}
         redact: [{regex: a, as: b}]
@@ -40,6 +40,10 @@ SAMPLES = {
         tests:
           - name: with only the plainest keys
             run: {cmd: cat, dialog: [{send: a}]}
+          - name: with a crash
+            run: cat
+            expect: {statements: {contains: a}}
+            crash: {sql: [{schema: {contains: a}}, {same_as: a}]}
           - name: with steps
             steps:
               - setup: [{service: {name: web, do: restart}}]
@@ -60,6 +64,7 @@ SAMPLES = {
                   changes:
                     files: {}
                     home: {}
+                    schema: {}
                     tables: {a: {added: {path: a.csv, csv: {delimiter: ;}}, removed: {query: SELECT 1}}}
     """),
 }
@@ -98,7 +103,7 @@ def load(folder, documents):
 
 
 def test_the_samples_load(tmp_path):
-    assert [len(file.tests) for file in load(tmp_path, SAMPLES).files] == [2]
+    assert [len(file.tests) for file in load(tmp_path, SAMPLES).files] == [3]
 
 
 def test_the_samples_have_every_mapping_of_the_schemas():

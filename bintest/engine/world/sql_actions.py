@@ -55,15 +55,16 @@ def db_snapshot(scope: Scope, action: Action, patience: Patience) -> None:
     driver, name = _driver(scope, action), action.fields["name"]
     steps = (step for file in scope.files for test in file.tests for step in test.test.steps)
     needs = (need for step in steps for expect in step.expects for need in expect.needs)
-    if compared := [need for need in needs if (need.name, need.snapshot) == (action.database or "default", name)]:
+    compared = (action.database or "default", name)
+    for has_rows in {need.reads_rows for need in needs if (need.name, need.snapshot) == compared}:
         from bintest.effects.schemas import state_of
 
         try:
-            driver.snapshot_states[name] = state_of(driver, patience, any(need.reads_rows for need in compared))
+            driver.snapshot_states[name, has_rows] = state_of(driver, patience, has_rows)
         except RunError as error:
             # It costs only the assertions that compare with it.
             patience.check()
-            driver.snapshot_states[name] = error
+            driver.snapshot_states[name, has_rows] = error
     driver.snapshot(name, patience)
 
 

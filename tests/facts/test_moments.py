@@ -1,0 +1,94 @@
+"""A folder goes back to a saved moment, whatever was done to it, and nothing outside it is touched."""
+
+import contextlib
+import os
+import stat
+import tempfile
+import time
+from pathlib import Path
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bintest.sandbox.moments import Moments
+from bintest.sandbox.trees import remove_tree, walk
+
+PATHS = st.sampled_from(["", "a", "b", "a/a", "a/b", "a/a/a"])
+KINDS = ["write", "write again", "folder", "remove", "link out", "hard link", "fifo", "read-only"]
+DEEDS = st.lists(st.tuples(st.sampled_from(KINDS), PATHS, st.sampled_from([b"1", b"2", b"33"])), max_size=8)
+
+
+def do(root, outside, kind, name, content):
+    path = root / name
+    if any(each.is_symlink() for each in path.parents if each.is_relative_to(root)):
+        return
+    is_own_file = path.is_file() and not path.is_symlink() and path.stat().st_nlink == 1
+    with contextlib.suppress(OSError):
+        if kind == "write again" and is_own_file:
+            before = path.stat()
+            path.write_bytes(content)
+            os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+        elif kind == "read-only" and (is_own_file or (path.is_dir() and not path.is_symlink())):
+            path.chmod(0o500)
+        elif kind in ("write", "folder", "remove", "link out", "hard link", "fifo"):
+            remove_tree(str(path))
+            makers = {
+                "write": lambda: path.write_bytes(content),
+                "folder": path.mkdir,
+                "link out": lambda: path.symlink_to(outside),
+                "hard link": lambda: path.hardlink_to(outside / "a"),
+                "fifo": lambda: os.mkfifo(path),
+            }
+            makers.get(kind, lambda: None)()
+
+
+def picture(root):
+    if not root.is_dir() or root.is_symlink():
+        return os.path.lexists(root) and root.lstat().st_mode
+    return {
+        name: (
+            status.st_mode,
+            os.readlink(root / name) if stat.S_ISLNK(status.st_mode) else None,
+            stat.S_ISREG(status.st_mode) and ((root / name).read_bytes(), status.st_mtime_ns),
+        )
+        for name, status in [(".", root.lstat()), *walk(str(root))]
+    }
+
+
+@given(DEEDS, DEEDS, DEEDS)
+def test_it_goes_back_to_either_of_two_moments(first, second, later):
+    home = Path(tempfile.mkdtemp())
+    try:
+        root, outside, store = (home / name for name in ("root", "outside", "store"))
+        for folder in (root, outside, store):
+            folder.mkdir()
+        (outside / "a").write_bytes(b"1")
+        untouched, moments, saved = picture(outside), Moments([str(root)], str(store)), []
+        for deeds in (first, second):
+            for deed in deeds:
+                do(root, outside, *deed)
+            saved.append((moments.save(), picture(root)))
+        for moment, expected in (saved[0], saved[0], saved[1]):
+            for deed in later:
+                do(root, outside, *deed)
+            moments.go_back(moment)
+            assert picture(root) == expected
+        assert picture(outside) == untouched
+    finally:
+        remove_tree(str(home))
+
+
+def test_only_what_changed_is_copied_and_an_open_file_stays_the_same_file(tmp_path):
+    root, store = tmp_path / "root", tmp_path / "store"
+    root.mkdir(), store.mkdir()
+    for name in ("kept", "log"):
+        (root / name).write_text("old")
+    time.sleep(0.06)
+    moments = Moments([str(root)], str(store))
+    start, kept = moments.save(), (root / "kept").stat()
+    with open(root / "log", "r+") as log:
+        log.write("new"), log.flush()
+        moments.save()
+        moments.go_back(start)
+        assert os.pread(log.fileno(), 9, 0) == b"old"
+    assert (len(list(store.iterdir())), (root / "kept").stat().st_ctime_ns) == (3, kept.st_ctime_ns)
