@@ -162,7 +162,7 @@ class Driver(abc.ABC):
             self._put_back(mark, patience)
 
     def forget(self, mark: str) -> None:  # noqa: B027
-        """A hint that there will be no more going back to it."""
+        """There will be no more going back to it. The latest mark is forgotten first."""
 
     def lead_through_relay(self, site: "Site") -> None:
         """For a kind that `has_relay`, and a database that bintest made. It changes the `values`."""

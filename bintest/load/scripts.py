@@ -26,6 +26,8 @@ HEADER_KEYS = ("timeout", "error", "skip", "tags", "retry", "fixtures", "runner"
 # Keys of a spec that no sentence starts with.
 _NO_WORDS = ("xfail", "skip_if", "inherit_env", "on_unavailable", "capture_fs_diff")
 _ONLY_PROSE = ("name", "description", "version", "tests")
+# Earlier releases took these for prose whatever followed them, so they only warn.
+_ONCE_PROSE = ("crash", "statements")
 _MISSPELLED = {"retries": "retry", "requires": "require"}
 _COMMENT = r"\s*(?:#|//|--(?!-))\s?"
 
@@ -170,7 +172,7 @@ def _refuse_unapplied(
                 f"'{key}' is not applied in a script's header, whose keys are {listed(HEADER_KEYS)}; "
                 "set it in bintest.yaml, or start the comment with a capital if it is prose"
             )
-            is_certain = is_a_value or key in _NO_WORDS
+            is_certain = (is_a_value or key in _NO_WORDS) and key not in _ONCE_PROSE
             (findings.problems if is_certain else findings.warnings).append(
                 source.problem_at(message, start + index + 1, 1)
             )

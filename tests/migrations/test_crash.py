@@ -6,6 +6,7 @@ import pty
 import re
 import signal
 import subprocess
+import tempfile
 
 import jsonschema
 import pytest
@@ -68,6 +69,25 @@ def test_every_run_starts_from_the_same_sandbox_and_databases(project):
     assert "./folder/inner" in project.read("specs/seen0")
     assert project.read("specs/seen0") == project.read("specs/seen1") == project.read("specs/seen2")
     assert not (project.root / "specs/inner").exists()
+
+
+def test_what_was_saved_for_the_crashes_is_freed_and_later_snapshots_do_without_it(project):
+    fill = "INSERT INTO log SELECT generate_series(1, 200000)"
+    steps = [
+        {"run": psql(fill), "crash": "atomic"},
+        {
+            "run": shell('find "$SANDBOX/../../.." -size +5M | grep -v "/data/\\|/install/\\|/spare-"; true'),
+            "expect": {"stdout": ""},
+        },
+        {
+            "setup": [{"db_snapshot": {"name": "a"}}, {"run": psql("DROP TABLE log")}, {"db_restore": {"name": "a"}}],
+            "expect": {"sql": [{"row_count": {"table": "log", "equals": 200000}}]},
+        },
+    ]
+    with tempfile.TemporaryDirectory(dir="/tmp") as short:
+        os.chmod(short, 0o755)
+        project.env["TMPDIR"] = short
+        assert outcome(run(project, {"steps": steps})[0]) == ("passed", 1, [])
 
 
 def test_roles_go_back_too_on_a_provided_server(project):
@@ -330,3 +350,10 @@ def test_it_is_invalid_where_it_cannot_work(project, words):
     )
     done = project.cli("validate", "-o", "json")
     assert done.code == 2 and [words in error["message"] for error in done.report["errors"]] == [True], done.text
+
+
+@pytest.mark.parametrize("comment", ["crash: atomic", "statements: 3"])
+def test_a_scripts_comment_that_reads_as_a_new_key_only_warns(project, comment):
+    project.write("specs/bintest.yaml", "scripts: ['*.sh']")
+    project.write("specs/a.sh", f"# {comment}\ntrue\n")
+    assert "is not applied in a script's header" in project.passes().report["warnings"][0]

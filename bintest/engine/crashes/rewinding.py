@@ -56,7 +56,7 @@ class Rewinder:
             )
 
     def close(self) -> None:
-        for driver, mark in self._marks:
+        for driver, mark in reversed(self._marks):
             driver.forget(mark)
         remove_tree(self._store)
 

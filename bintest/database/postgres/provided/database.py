@@ -15,9 +15,18 @@ from bintest.database.postgres.provided.roles import put_back_roles, save_roles
 from bintest.database.postgres.provided.snapshots import Snapshot
 from bintest.database.site import Site
 from bintest.errors import Missing, RunError
+from bintest.frozen import Frozen
 from bintest.rows.table import Row
 from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.trees import remove_tree
 from bintest.spec.model import Database
+
+
+class _Mark(Frozen):
+    roles: Row
+    # The folder of the files that only it and later marks have.
+    store: str
+    earlier: Snapshot
 
 
 class ProvidedPostgres(MadePostgres):
@@ -35,7 +44,7 @@ class ProvidedPostgres(MadePostgres):
         # Each with the era in which it was taken.
         self._saved: list[tuple[Snapshot, int]] = []
         self._latest = Snapshot()
-        self._roles_at: dict[str, Row] = {}
+        self._marks: dict[str, _Mark] = {}
         self._home, self._programs = server.home, server.build.installation.folder
         lease.databases.append(self)
         lend_clients(server, site)
@@ -65,15 +74,23 @@ class ProvidedPostgres(MadePostgres):
 
     def mark(self, patience: Patience) -> str:
         """With the roles, since a migration that makes one could not run again otherwise."""
-        mark = super().mark(patience)
+        earlier, store = self._latest, self.lease.pool.new_path()
+        with self._lock:
+            mark = self._save_in(store, patience)
         with self.lease.server.databases(patience) as databases:
-            self._roles_at[mark] = save_roles(databases)
+            self._marks[mark] = _Mark(roles=save_roles(databases), store=store, earlier=earlier)
         return mark
 
     def go_back(self, mark: str, patience: Patience) -> None:
         with self.lease.server.databases(patience) as databases:
-            put_back_roles(databases, self._roles_at[mark])
+            put_back_roles(databases, self._marks[mark].roles)
             super().go_back(mark, patience)
+
+    def forget(self, mark: str) -> None:
+        """A snapshot shares files with the latest one, so that has to be one whose files stay."""
+        forgotten = self._marks.pop(mark)
+        self._latest, self._saved[int(mark)] = forgotten.earlier, (Snapshot(), 0)
+        remove_tree(forgotten.store)
 
     @contextlib.contextmanager
     def from_outside(self, patience: Patience) -> Iterator[Connection]:
@@ -110,12 +127,15 @@ class ProvidedPostgres(MadePostgres):
         return path if os.path.exists(path := f"{self._programs}/pg_dump") else None
 
     def _save(self, patience: Patience) -> str:
+        return self._save_in(self.lease.store, patience)
+
+    def _save_in(self, store: str, patience: Patience) -> str:
         # The first session writes a cache file, which each test would otherwise pay for.
         with contextlib.suppress(NotConnected, Missing), self.use(patience):
             pass
         self.disconnect()
         with self.lease.server.databases(patience) as databases:
-            self._latest = databases.save(self.name, self.lease.store, self._latest)
+            self._latest = databases.save(self.name, store, self._latest)
         self.lease.has_young_snapshots = True
         return self._remember(self._latest)
 

@@ -5,6 +5,7 @@ import os
 import select
 import socket
 import threading
+import time
 from collections.abc import Mapping
 
 from bintest.database.postgres.relay import messages
@@ -76,8 +77,12 @@ class Listener:
         for descriptor in (self._socket.fileno(), self._is_closed):
             poller.register(descriptor, select.POLLIN)
         while self._is_closed not in dict(poller.poll()):
-            with contextlib.suppress(OSError):
+            try:
                 client = self._kept(self._socket.accept()[0])
+            except OSError:
+                # Descriptors have run out, and the client waits until one is free.
+                time.sleep(0.01)
+            else:
                 threading.Thread(target=self._serve, args=(client,), daemon=True).start()
 
     def _serve(self, client: socket.socket) -> None:
