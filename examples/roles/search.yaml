@@ -4,7 +4,7 @@ databases:
   default:
     driver: postgres
     isolation: per_test
-    extensions: [vector]
+    extensions: [pg_trgm]
 tests:
   - name: up creates the role
     run: &up psql -v ON_ERROR_STOP=1 -f ${SPEC_DIR}/fixtures/up.sql
@@ -18,12 +18,12 @@ tests:
       - load:
           table: documents
           rows:
-            - {body: cats, secret: one, embedding: "[1,0,0]"}
-            - {body: dogs, secret: two, embedding: "[0,1,0]"}
+            - {body: cats, secret: one}
+            - {body: dogs, secret: two}
     steps:
       - run:
           cmd: psql
-          args: [-Atc, "SELECT body FROM documents ORDER BY embedding <-> '[0,0.9,0.1]' LIMIT 1"]
+          args: [-Atc, "SELECT body FROM documents ORDER BY body <-> 'doggs' LIMIT 1"]
           env: &as_search {PGUSER: search, PGPASSWORD: search}
         expect: {stdout: "dogs\n"}
       - run: {cmd: psql, args: [-c, SELECT secret FROM documents], env: *as_search}

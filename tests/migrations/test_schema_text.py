@@ -8,8 +8,8 @@ import pytest
 from project import REPOSITORY, need
 
 DDL = Path(__file__).parent / "ddl"
-# For the server with the extension that the list uses, each in a version that every machine has.
-VERSIONS = [16, 18]
+# The versions that every machine has. Asking for an extension picks the installation that the list needs.
+SERVERS = {16: [], 18: ["cube"]}
 
 
 def statements_of(name, version=0):
@@ -57,10 +57,10 @@ def in_any_column_order(dump):
     return re.sub(r"(?m)^(CREATE (?:\w+ )?TABLE .*\(\n)((?:    .*\n)+)", ordered, dump)
 
 
-@pytest.mark.parametrize("version", VERSIONS)
+@pytest.mark.parametrize("version", SERVERS)
 def test_it_changes_when_pg_dump_does(project, version):
-    statements = ["SELECT 1", *statements_of("postgres.sql", version)]
-    database = {"driver": "postgres", "version": version, "extensions": []}
+    statements = ["DROP EXTENSION IF EXISTS cube", *statements_of("postgres.sql", version)]
+    database = {"driver": "postgres", "version": version, "extensions": SERVERS[version]}
     # A role's settings would otherwise reach the dump.
     plain = "-c timezone=UTC -c quote_all_identifiers=off"
     script = f'psql -Xq -v ON_ERROR_STOP=1 -c "$STATEMENT" > /dev/null && PGOPTIONS="{plain}" pg_dump --schema-only'

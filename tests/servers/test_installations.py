@@ -116,9 +116,21 @@ def test_extensions_choose_the_installation_and_come_before_init(project):
 
 
 def test_extensions_are_created_in_an_isolated_database_and_not_in_the_original(project, server):
-    test = "{name: t, expect: {sql: [{query: \"SELECT '[1]'::vector\", returns: '[1]'}]}}"
-    project.judge(asking('url: "${PG_URL}", isolation: private, extensions: [vector]', test))
-    assert server.sql("SELECT extname FROM pg_extension") == [("plpgsql",)]
+    server.sql("DROP EXTENSION plpgsql")
+    test = "{name: t, expect: {sql: [{query: SELECT extname FROM pg_extension, returns: plpgsql}]}}"
+    project.judge(asking('url: "${PG_URL}", isolation: private, extensions: [plpgsql]', test))
+    assert server.sql("SELECT extname FROM pg_extension") == []
+
+
+def test_an_extension_that_brings_the_server_down_is_named(project):
+    with tempfile.TemporaryDirectory(dir="/tmp") as share:
+        os.chmod(share, 0o755)
+        os.mkdir(f"{share}/extension")
+        Path(f"{share}/extension/vector.control").write_text("default_version = '1'\n")
+        Path(f"{share}/extension/vector--1.sql").write_text("COPY (SELECT) TO PROGRAM 'kill -ILL $PPID';")
+        project.spec(asking(f"version: 18, extensions: [vector], settings: {{extension_control_path: {share}}}"))
+        done = project.run()
+    assert done.code == 1 and "the extension 'vector', which may be built for another processor" in done.text
 
 
 def test_settings_stay_text_and_let_alter_system_win(project):

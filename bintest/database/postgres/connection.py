@@ -41,6 +41,11 @@ class NotConnected(RunError):
     pass
 
 
+class Lost(RunError):
+    def __init__(self, cause: str) -> None:
+        super().__init__(f"the connection was lost: {one_line(cause)}")
+
+
 class Result(Frozen):
     columns: tuple[str, ...] = ()
     types: tuple[int, ...] = ()
@@ -138,7 +143,7 @@ class Connection:
             return self._collect(patience, deadline, copy)
         except psycopg.Error as error:
             self.close()
-            raise RunError(f"the connection was lost: {one_line(str(error))}") from None
+            raise Lost(str(error)) from None
         except BaseException:
             if self.raw.transaction_status == pq.TransactionStatus.ACTIVE:
                 self._abandon()
@@ -307,7 +312,7 @@ def _failure(part: Any) -> RunError:
         )
     )
     if not code:
-        return RunError(f"the connection was lost: {one_line(to_text(part.error_message))}")
+        return Lost(to_text(part.error_message))
     text = message + "".join(
         f"\n{label}: {t}" for label, t in zip(("DETAIL", "HINT", "CONTEXT"), more, strict=True) if t
     )

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from bintest.database.dialect import quote_name
 from bintest.database.driver import Rejected
 from bintest.database.postgres.address import url_of
-from bintest.database.postgres.connection import Connection
+from bintest.database.postgres.connection import Connection, Lost
 from bintest.database.postgres.driver import Postgres
 from bintest.database.postgres.dumps import dump
 from bintest.database.site import Site
@@ -67,6 +67,11 @@ class MadePostgres(Postgres):
                     self._ask(f"CREATE EXTENSION IF NOT EXISTS {quote_name(name)} CASCADE")
             except Rejected as error:
                 raise RunError(f"cannot create the extension '{name}': {error}") from None
+            except Lost:
+                raise RunError(
+                    f"the server went down while it created the extension '{name}', which may be built for another "
+                    "processor; try another installation of PostgreSQL"
+                ) from None
         self.disconnect()
 
     def close(self, keep_in: str | None) -> None:
