@@ -248,6 +248,20 @@ def test_commits_on_the_server_are_warned_of(project):
     assert "commit 1 runs code on the server that itself commits" in project.passes().report["warnings"][0]
 
 
+@pytest.mark.parametrize(("seconds", "warned"), [(60, [True]), (0, [])])
+def test_a_process_that_outlives_the_command_is_warned_of(project, seconds, warned):
+    earlier = {"run": shell("sleep 60 > /dev/null 2>&1 &")}
+    step = {"run": shell(f"{sql(TAKE)}; sleep {seconds} > /dev/null 2>&1 &"), "crash": "atomic"}
+    write(project, {"steps": [earlier, step]})
+    assert ["left a process running" in each for each in project.passes().report["warnings"]] == warned
+
+
+@pytest.mark.parametrize(("ignored", "warned"), [("*", [True]), ("log", [])])
+def test_ignoring_all_that_changed_is_warned_of(project, ignored, warned):
+    write(project, {"run": psql(LOG, TAKE), "crash": {"atomic": True, "ignore_tables": [ignored]}})
+    assert ["has nothing to compare" in each for each in project.passes().report["warnings"]] == warned
+
+
 def test_a_usual_run_that_fails_is_not_crashed(project):
     (test,) = run(project, {"run": shell(NUMBERED + sql(TAKE)), "expect": {"stdout": "other"}, "crash": "atomic"})
     assert (test["status"], project.read("specs/runs"), "crashes" in test) == ("failed", "\n", False)

@@ -187,6 +187,8 @@ WRITES = [
     "EXPLAIN ANALYZE DELETE FROM accounts",
     "DO $$ BEGIN DELETE FROM accounts; END $$",
     "CALL tidy()",
+    "SELECT adding_up(1)",
+    "SELECT * FROM audited",
     "INSERT INTO routed VALUES (1)",
     "PREPARE p AS SELECT add_one(); EXECUTE p",
     "COPY (DELETE FROM accounts RETURNING id) TO STDOUT",
@@ -221,6 +223,10 @@ def test_a_commit_counts_if_it_wrote(project):
         "CREATE FUNCTION through_another() RETURNS int STABLE LANGUAGE sql RETURN add_one()",
         "CREATE VIEW adding AS SELECT add_one()",
         "CREATE PROCEDURE tidy() LANGUAGE sql AS 'DELETE FROM accounts'",
+        "CREATE FUNCTION add_to(int, int) RETURNS int LANGUAGE sql AS 'SELECT add_one()'",
+        "CREATE AGGREGATE adding_up(int) (sfunc = add_to, stype = int)",
+        "CREATE TABLE audited (n int)",
+        "CREATE POLICY audit ON audited USING (add_one() = 1)",
         "CREATE SEQUENCE numbers",
         "CREATE TABLE routed (n int)",
         "CREATE FUNCTION route() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN PERFORM add_one(); RETURN NULL; END'",
@@ -232,6 +238,32 @@ def test_a_commit_counts_if_it_wrote(project):
     *results, last = run(project, *tests, sql=routines)
     assert [each for each, test in zip((*WRITES, *READS), results, strict=True) if outcome(test)[1] == 2] == WRITES
     assert outcome(last) == ("passed", 3, [])
+
+
+@pytest.mark.parametrize(("body", "failed"), [("INSERT INTO log VALUES (1) RETURNING n", [1]), ("SELECT 1", [])])
+def test_a_write_behind_an_operator_counts(project, body, failed):
+    operator = [
+        f"CREATE FUNCTION behind(int, int) RETURNS int LANGUAGE sql AS '{body}'",
+        "CREATE OPERATOR @@@ (leftarg = int, rightarg = int, function = behind)",
+    ]
+    (test,) = run(project, {"run": psql("SELECT 1 @@@ 2", "DELETE FROM accounts"), "crash": "atomic"}, sql=operator)
+    assert outcome(test)[2] == failed
+
+
+def test_a_statement_that_fails_counts_if_it_leaves_something(project):
+    index = "CREATE UNIQUE INDEX CONCURRENTLY one ON accounts ((1))"
+    block = "DO $$ BEGIN DELETE FROM accounts; COMMIT; PERFORM 1 / 0; END $$"
+    codes = [
+        f"c.execute({index!r})",
+        f"c.execute({index!r}, prepare=True)",
+        f"c.execute({block!r})",
+        f"with c.transaction(): c.execute({index!r})",
+        "c.execute('INSERT INTO accounts VALUES (3, 0), (1, 0)')",
+    ]
+    frame = "c = psycopg.connect(autocommit=True)\ntry:\n {}\nexcept psycopg.Error:\n c.execute('TRUNCATE accounts CASCADE; DROP TABLE log')"
+    tests = run(project, *({"run": python(frame.format(code)), "crash": "atomic"} for code in codes))
+    assert [outcome(test)[1:] for test in tests] == [(2, [1])] * 3 + [(1, [])] * 2
+    assert f"{index}  (failed)" in said(tests[0])
 
 
 def heard(project, command, **keys):

@@ -82,6 +82,11 @@ class Demands:
         mismatches += self._unlike(self._outline, state, "resumable", "after the usual run")
         return [each.replace(output=() if index else outcome.output) for index, each in enumerate(mismatches)]
 
+    def ignores_all_changes(self) -> bool:
+        if not (self._crash.is_atomic and self._ignored) or self._unlike(self._before, self._usual):
+            return False
+        return bool(differences(self._before, self._usual, Mismatch(where=self._crash.where, assertion=""), ""))
+
     def _is_as_good_as_last(self, number: int, state: State) -> bool:
         """Whether the later commits change nothing that is compared."""
         if not self._unlike(self._usual, state):

@@ -22,6 +22,8 @@ from bintest.spec.model import Command
 from bintest.spec.source import Where
 from bintest.text.display import describe_status
 
+_TO_END = 0.2
+
 
 class Reruns:
     """Made before the step's usual run. `where` is the place of `crash`."""
@@ -34,6 +36,7 @@ class Reruns:
         self._rewinder = Rewinder(scope)
         self._is_bystander: IsBystander | None = None
         self._slowest_reading = 0.0
+        self._before_usual_run = scope.sandbox.family.mark()
         # Those of the usual run.
         self.commits: list[Commit] = []
 
@@ -49,6 +52,15 @@ class Reruns:
     def note_usual_run(self, traffic: Traffic) -> None:
         self._reader = self._driver.relay().reader(self._scope.patience(), self._reader, traffic)
         self.commits = self._reader.commits_in(traffic.transactions)
+
+    def has_left_a_process(self) -> bool:
+        """Whether the usual run has. A helper that is just ending with its parent is given a moment."""
+        family, deadline = self._scope.sandbox.family, time.monotonic() + _TO_END
+        while family.living_from_before(family.mark()) - family.living_from_before(self._before_usual_run):
+            if time.monotonic() > deadline:
+                return True
+            self._scope.patience().wait(time.monotonic() + _TO_END / 10)
+        return False
 
     @contextlib.contextmanager
     def undone_afterwards(self) -> Iterator[None]:

@@ -22,6 +22,11 @@ _COMMITS_WITHIN = (
     "commit {} runs code on the server that itself commits, and no crash is tried in between; "
     "to have each tried, let the command send them one by one"
 )
+_LEFT_RUNNING = (
+    "the command left a process running, and no crash is tried after what that commits later; "
+    "have the command wait for it, or start it as a service"
+)
+_ALL_IGNORED = "'ignore_tables' leaves out all that the command changed, so 'atomic' has nothing to compare"
 
 # Gives the mismatches that are left once --update has taken what it can.
 Update = Callable[[list[Mismatch]], list[Mismatch]]
@@ -65,12 +70,16 @@ class Trials:
         with blame(crash.where, "crash"):
             if not reruns.commits:
                 raise RunError(_NOTHING_COMMITTED)
+            if reruns.has_left_a_process():
+                scope.warn(crash.where, _LEFT_RUNNING)
             with reruns.undone_afterwards():
                 self._require_a_change()
                 self._try_all(demands, report, update)
         if within := next((n for n, commit in enumerate(reruns.commits, 1) if commit.commits_within), None):
             scope.warn(crash.where, _COMMITS_WITHIN.format(within))
         mismatches = [each.replace(command=self._words) for each in report.mismatches()]
+        if not mismatches and demands.ignores_all_changes():
+            scope.warn(crash.where / "ignore_tables", _ALL_IGNORED)
         return report.summary(self._test.test.steps.index(self._step)), mismatches
 
     @property

@@ -12,6 +12,8 @@ FROM_SERVER = bytes([m.COMPLETE, m.EMPTY, m.SUSPENDED, m.ERROR, m.NOTICE, m.READ
 ENDS_A_COPY = (m.COPY_DONE, m.COPY_FAIL)
 # The protocol's own way to call a function, which libpq uses for large objects.
 FUNCTION_CALL = b"FUNCTION CALL"
+# The tag of a statement that failed outside a transaction. Some have committed a part of their work by then.
+FAILED = b"FAILED"
 
 _ENDS_WITH_READY = (m.QUERY, m.SYNC, m.CALL)
 _IS_COMMIT = r"(?i)(?:commit|end)\b"
@@ -20,7 +22,7 @@ _NO_TEXT = Sent(b"", "utf-8")
 
 
 class Done(NamedTuple):
-    """A statement that the server carried out."""
+    """A statement that the server has answered."""
 
     sent: Sent
     place: int
@@ -70,6 +72,7 @@ class Conversation:
         self._fresh_portals: set[bytes] = set()
         self._never_run: dict[Sent, int] = {}
         self._open: list[Done] = []
+        self._failed_alone: list[Done] = []
         self._has_failed = self._was_skipped = self.is_copying = False
 
     def read(self, kind: int, body: bytes) -> Request | None:
@@ -105,7 +108,7 @@ class Conversation:
         if kind in (m.EMPTY, m.SUSPENDED):
             return self._complete(b"SELECT" if kind == m.SUSPENDED else b"")
         if kind == m.ERROR:
-            self._has_failed, self.is_copying = True, False
+            self._fail()
         elif kind == m.NOTICE:
             self._was_skipped |= b", skipping\0" in body
         elif kind == m.COPY_IN:
@@ -140,6 +143,11 @@ class Conversation:
             self._open.append(done)
         return self._commit() if tag == b"COMMIT" else None
 
+    def _fail(self) -> None:
+        self._has_failed, self.is_copying = True, False
+        request = self.unanswered[0] if self.unanswered and not self._open else Request(m.QUERY)
+        self._failed_alone = [Done(request.sent, request.answered, FAILED, False)] if request.sent.data else []
+
     def _ready(self, is_idle: bool) -> Transaction | None:
         """After an error, the server has passed over all before the next Sync."""
         has_failed, self._has_failed, self._was_skipped = self._has_failed, False, False
@@ -151,7 +159,7 @@ class Conversation:
         if kind == m.CALL and not has_failed:
             self._open.append(Done(_NO_TEXT, 0, FUNCTION_CALL, False))
         if is_idle and has_failed:
-            self._open = []
+            self._open = self._failed_alone
         return self._commit() if is_idle and self._open else None
 
     def _commit(self) -> Transaction:

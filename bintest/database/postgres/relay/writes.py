@@ -11,17 +11,24 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from bintest.database.postgres.relay.conversation import FUNCTION_CALL, Done, Transaction
+from bintest.database.postgres.relay.conversation import FAILED, FUNCTION_CALL, Done, Transaction
 from bintest.database.postgres.relay.sent import DIALECT, Sent
 from bintest.database.sql_text import tokens_of
 from bintest.database.traffic import CommitReader
 from bintest.rows.commits import Commit
 
 # The kind, the name and the code of all that a statement can set to work by naming it, and the names of the tables.
+# What is behind an operator or a cast is `unnamed`.
 SURVEY = """
     SELECT 'routine', proname::text, CASE WHEN prolang NOT IN (12, 13) AND prosrc <> '' THEN prosrc
         WHEN prolang NOT IN (12, 13) THEN pg_get_functiondef(oid) WHEN provolatile = 'v' THEN 'execute' ELSE '' END
       FROM pg_catalog.pg_proc WHERE oid >= 16384 AND prokind <> 'a'
+    UNION ALL SELECT 'routine', proname::text, concat_ws(' ', aggtransfn, aggfinalfn)
+      FROM pg_catalog.pg_aggregate JOIN pg_catalog.pg_proc p ON p.oid = aggfnoid WHERE p.oid >= 16384
+    UNION ALL SELECT 'routine', relname::text, pg_get_expr(polqual, polrelid)
+      FROM pg_catalog.pg_policy JOIN pg_catalog.pg_class c ON c.oid = polrelid WHERE polqual IS NOT NULL
+    UNION ALL SELECT 'unnamed', proname::text, '' FROM pg_catalog.pg_proc WHERE oid >= 16384 AND prolang NOT IN (12, 13)
+        AND oid IN (SELECT oprcode FROM pg_catalog.pg_operator UNION ALL SELECT castfunc FROM pg_catalog.pg_cast)
     UNION ALL SELECT CASE WHEN relkind = 'v' THEN 'routine' ELSE 'table' END, relname::text,
         CASE WHEN relkind = 'v' THEN pg_get_viewdef(oid) ELSE '' END
       FROM pg_catalog.pg_class WHERE oid >= 16384 AND relkind IN ('r', 'p', 'v', 'm', 'f') AND relpersistence <> 't'
@@ -43,6 +50,9 @@ _WRITING_CODE = (
     rf"|(?<!for )(?<!key )update|plpy|spi_\w+|{_UNSEEN_FUNCTIONS})\b"
 )
 _WRITING_QUERY = rf"\b(?:into|delete|(?<!for )(?<!key )update|{_UNSEEN_FUNCTIONS})\b"
+_IN_SEVERAL_COMMITS = (
+    r"(?i)(?:create (?:unique )?index|drop index|reindex\b.*|alter table .* detach .*) ?\bconcurrently"
+)
 _NAME = r'"(?:[^"]|"")*"|\w[\w$]*'
 _DEFINES = rf"(?is)(?:prepare|create(?: \w+){{0,4}}? (?:function|procedure|view)) (?:(?:{_NAME})\.)?({_NAME})(.*)"
 # The tables that a statement is about are named near its start, and its values may be megabytes.
@@ -71,6 +81,8 @@ class Writes(CommitReader):
         self._tables = {_steady(name) for kind, name, _ in self.surveyed if kind == "table"}
         self._with_triggers = {name.lower() for kind, name, _ in self.surveyed if kind == "triggers"}
         self._writers = self._routines_with(_WRITING_CODE)
+        unnamed = {name.lower() for kind, name, _ in self.surveyed if kind == "unnamed"}
+        self._may_any_query_write = not unnamed.isdisjoint(self._writers)
         self._committers = self._routines_with(r"(?i)\bcommit\b")
         self._unseen_writers = self._routines_with(_UNSEEN)
         self._effects: dict[tuple[str, bytes, bool], _Effect] = {}
@@ -95,7 +107,6 @@ class Writes(CommitReader):
         code = [done.text for done in writes if _verb(done) not in _CHANGE_ROWS]
         # A savepoint may have undone all of it.
         is_whole = not any(done.tag == b"ROLLBACK" for done in transaction.done)
-        called = [text for text in code if re.match(r"(?i)(?:do|call)\b", text)]
         return Commit(
             statements=tuple(map(_shown, transaction.done)),
             writes=tuple(map(_shown, writes)),
@@ -103,14 +114,19 @@ class Writes(CommitReader):
             is_certain=is_whole and any(effect is _Effect.CERTAIN for _, effect in effects),
             has_unseen_effects=any(done.tag == FUNCTION_CALL or _is_unseen(done.tag) for done in writes)
             or any(re.search(_UNSEEN, text) or self._unseen_writers & _words(text) for text in code),
-            commits_within=any(
-                re.search(r"(?i)\bcommit\s*;", text) or self._committers & _words(text) for text in called
-            ),
+            commits_within=any(map(self._commits_within, code)),
             connection=transaction.connection,
         )
 
+    def _commits_within(self, text: str) -> bool:
+        is_called = re.match(r"(?i)(?:do|call)\b", text)
+        return bool(is_called and (re.search(r"(?i)\bcommit\s*;", text) or self._committers & _words(text)))
+
     def _effect_of(self, done: Done) -> _Effect:
         verb = _verb(done)
+        if done.tag == FAILED:
+            is_half_done = re.match(_IN_SEVERAL_COMMITS, done.text) or self._commits_within(done.text)
+            return _Effect.POSSIBLE if is_half_done else _Effect.NONE
         if verb in _NEVER_WRITE:
             return _Effect.CERTAIN if done.tag == b"COMMIT PREPARED" else _Effect.NONE
         if verb in _CHANGE_ROWS and not done.tag.endswith(b" 0"):
@@ -134,7 +150,8 @@ class Writes(CommitReader):
             may_write = first in ("with", "execute") or not self._with_triggers.isdisjoint(names)
         else:
             may_write = re.search(_WRITING_QUERY, rest) is not None
-        return _Effect.POSSIBLE if may_write or not self._writers.isdisjoint(names) else _Effect.NONE
+        may_call_a_writer = self._may_any_query_write or not self._writers.isdisjoint(names)
+        return _Effect.POSSIBLE if may_write or may_call_a_writer else _Effect.NONE
 
     def _shape_of(self, done: Done) -> tuple[str, frozenset[str]]:
         names = map(_steady, _names_in(done.text[:_START]))
@@ -175,7 +192,9 @@ def _verb(done: Done) -> str:
 
 
 def _shown(done: Done) -> str:
-    return "(a call on a large object)" if done.tag == FUNCTION_CALL else done.text
+    return (
+        "(a call on a large object)" if done.tag == FUNCTION_CALL else done.text + "  (failed)" * (done.tag == FAILED)
+    )
 
 
 def _names_in(text: str) -> list[str]:
