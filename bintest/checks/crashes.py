@@ -86,7 +86,7 @@ class CrashReport:
             *(_of_second_run(killed, each) for each in of_resumable),
         ]
         said = (f"{each.assertion} {each.where.path} {each.note} {each.output}" for each in mismatches)
-        self._crashes.append(_Crash(number, commit, mismatches, tuple(re.sub(r"\d+", "", text) for text in said)))
+        self._crashes.append(_Crash(number, commit, mismatches, tuple(re.sub(r"\d+", "0", text) for text in said)))
 
     def summary(self, step: int) -> Crashes:
         failed = tuple(crash.number for crash in self._crashes if crash.mismatches)

@@ -5,6 +5,9 @@ from project import need
 from rules.assertions.test_retries import NOTE, on_tables
 from rules.marked_specs import SQLITE, MarkedSpec, told
 
+from bintest.assertions.schemas import table_patterns
+from bintest.errors import RunError
+
 SNAPSHOT = SQLITE + "  - db_snapshot: {name: before}\n"
 
 
@@ -30,6 +33,15 @@ def test_statements_needs_a_relay(tmp_path):
 def test_a_matcher_that_checks_nothing_is_invalid(tmp_path, expect):
     spec = MarkedSpec(tmp_path, f"run: 'true'\nexpect: {{{expect}}}", "databases: {default: {driver: postgres}}")
     assert spec.problems() == ["json_contains is empty, so it checks nothing"]
+
+
+def test_statements_that_cannot_be_judged_are_an_error_at_their_key(tmp_path, monkeypatch):
+    def give_up(*_):
+        raise RunError("no verdict")
+
+    monkeypatch.setattr("bintest.assertions.statements.check_matcher", give_up)
+    spec = MarkedSpec(tmp_path, "run: 'true'\nexpect: {«statements: ''}", "databases: {default: {driver: postgres}}")
+    assert told(spec.ends_as("error")) == ["statements: no verdict"]
 
 
 @pytest.mark.parametrize(
@@ -64,6 +76,10 @@ def test_the_ways_to_name_an_ignored_table(tmp_path, key, ignored, status):
         expect: {{sql: [{{{key}: ["{ignored}"], {"«" * (status == "failed")}same_as: before}}]}}
     """
     MarkedSpec(tmp_path, test, SNAPSHOT).ends_as(status)
+
+
+def test_only_what_stands_before_the_first_point_is_a_schema():
+    assert table_patterns(["public.v1.users", "public"], {}) == ["public.v1.users", "public", "v1.users"]
 
 
 def test_rows_that_cannot_be_read_are_warned_of(tmp_path):

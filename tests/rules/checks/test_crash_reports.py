@@ -145,6 +145,11 @@ def test_crashes_that_went_wrong_alike_are_explained_once():
     assert len(report_of([A] * 3, *((n, [miss("atomic", notes[n])]) for n in (1, 2, 3))).mismatches()[0].facts) == 1
 
 
+def test_twenty_numbers_are_all_given():
+    overview, _ = report_of([A] * 20, *((n, [miss("atomic")]) for n in range(1, 21))).mismatches()
+    assert overview.note.endswith("18, 19 and 20 of 20")
+
+
 def test_many_numbers_and_long_statements_are_cut():
     commits = [commit("x" * 80), commit("y" * 81, "z" * 700), *[A] * 28]
     overview, explained = report_of(commits, *((n, [miss("atomic")] * (n > 1)) for n in range(1, 31))).mismatches()

@@ -94,6 +94,7 @@ def test_the_ways_to_name_an_object(items):
     ("item", "hint"),
     [
         ("column email", ""),
+        ("function add(integer)", ""),
         ("table *.users", ""),
         ("table other.users", ""),
         ("users", "; write the kind first, as in 'table users'"),
