@@ -1,15 +1,17 @@
 """How a folder and the tables of a database were before a step, and how they are after it."""
 
+import abc
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Literal
 
 from bintest.checks.mismatch import Facts
-from bintest.effects.probe import Change, ChangeProbe, Look, Probe
+from bintest.effects.probe import Change, ChangeProbe, Look, Probe, T
 from bintest.errors import Missing
 from bintest.sandbox.trees import Fingerprint, fingerprints
 from bintest.spec.source import Where
 
 if TYPE_CHECKING:
+    from bintest.database.driver import Driver
     from bintest.engine.context.scope import Scope
     from bintest.rows.changes import TableState
 
@@ -40,14 +42,17 @@ def _path_of(folder: Folder, scope: "Scope") -> str:
     return scope.home if folder == "home" else scope.sandbox.work
 
 
-class TableChanges(ChangeProbe["TableState"]):
+class DatabaseChanges(ChangeProbe[T]):
     database: str
 
-    def state(self, scope: "Scope", start: "Change[TableState] | None" = None) -> "Mapping[str, TableState] | None":
+    @abc.abstractmethod
+    def read(self, driver: "Driver", earlier: Mapping[str, T] | None) -> Mapping[str, T]: ...
+
+    def state(self, scope: "Scope", start: "Change[T] | None" = None) -> Mapping[str, T] | None:
         driver = scope.driver(self.database)
         try:
             with driver.use(scope.patience()):
-                return driver.states(start.before if start else None)
+                return self.read(driver, start.before if start else None)
         except Missing:
             # One that is there neither before nor after is more likely misnamed than unchanged.
             if start and start.was_absent:
@@ -56,3 +61,8 @@ class TableChanges(ChangeProbe["TableState"]):
 
     def facts(self, scope: "Scope") -> Facts:
         return scope.database_facts(self.database)
+
+
+class TableChanges(DatabaseChanges["TableState"]):
+    def read(self, driver: "Driver", earlier: "Mapping[str, TableState] | None") -> "Mapping[str, TableState]":
+        return driver.states(earlier)

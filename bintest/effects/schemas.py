@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from bintest.checks.mismatch import Facts
-from bintest.effects.probe import Change, ChangeProbe, Look, Probe
+from bintest.effects.changes import DatabaseChanges
+from bintest.effects.probe import Look, Probe
 from bintest.errors import Missing
 from bintest.frozen import Frozen
 from bintest.rows.schema import Schema, SchemaObject
@@ -12,29 +12,20 @@ from bintest.sandbox.processes.interrupts import Patience
 
 if TYPE_CHECKING:
     from bintest.database.driver import Driver
-    from bintest.engine.context.scope import Scope
 
 
 class SchemaNow(Probe[Schema]):
     database: str
 
     def after(self, look: Look) -> Schema:
-        return _schema_of(look.scope, self.database)
+        driver = look.scope.driver(self.database)
+        with driver.use(look.scope.patience()):
+            return driver.schema()
 
 
-class SchemaChanges(ChangeProbe[SchemaObject]):
-    database: str
-
-    def state(self, scope: "Scope", start: Change[SchemaObject] | None = None) -> Schema | None:
-        try:
-            return _schema_of(scope, self.database)
-        except Missing:
-            if start and start.was_absent:
-                raise
-            return None
-
-    def facts(self, scope: "Scope") -> Facts:
-        return scope.database_facts(self.database)
+class SchemaChanges(DatabaseChanges[SchemaObject]):
+    def read(self, driver: "Driver", earlier: Schema | None) -> Schema:
+        return driver.schema()
 
 
 class ThenAndNow(Frozen):
@@ -71,9 +62,3 @@ def state_of(
             return driver.state(has_rows, has_counts, earlier)
     except Missing:
         return NOTHING
-
-
-def _schema_of(scope: "Scope", database: str) -> Schema:
-    driver = scope.driver(database)
-    with driver.use(scope.patience()):
-        return driver.schema()
