@@ -1,5 +1,6 @@
 import contextlib
 import signal
+import subprocess
 import sys
 import threading
 
@@ -13,6 +14,19 @@ from bintest.text.interruptible import Interruptible
 from bintest.text.patterns import search
 
 RUNAWAY = r"^(0|00|\d)+$"
+SIGNALS_ANOTHER_THREAD = """
+import os, signal, threading, time
+from bintest.cli.main import console_main
+
+def interrupt():
+    while not os.path.exists("specs/begun"):
+        time.sleep(0.01)
+    time.sleep(0.3)
+    signal.pthread_kill(threading.get_ident(), signal.SIGINT)
+
+threading.Thread(target=interrupt, daemon=True).start()
+console_main()
+"""
 
 
 @pytest.fixture
@@ -76,3 +90,20 @@ def test_an_interrupt_ends_a_runaway_regex_tears_down_and_reports(project, keys)
     done = project.finish(process)
     assert (done.code, done.statuses) == (130, ["error", "skipped"]) and "interrupted" in str(done.tests[0]["failures"])
     assert (project.root / "specs/down").exists() and not list(project.tmp.iterdir())
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        "run: {cmd: 'touch $SPEC_DIR/begun; sleep 3600', shell: true}",
+        "run: {cmd: 'touch $SPEC_DIR/begun; sleep 3600', shell: true, tty: true}",
+        "run: {cmd: 'touch $SPEC_DIR/begun; false', shell: true}, eventually: {timeout: 7200, interval: 3600}",
+    ],
+    ids=["command", "terminal", "pause"],
+)
+def test_a_signal_that_does_not_wake_the_main_thread_still_ends_its_wait(project, step):
+    """As when it comes just before the wait begins, which a test cannot arrange."""
+    project.spec(f"timeout: 3600\ntests: [{{name: t, {step}}}]")
+    command = [sys.executable, "-c", SIGNALS_ANOTHER_THREAD, "run"]
+    done = project.finish(subprocess.Popen(command, cwd=project.root, env=project.env, stdin=subprocess.DEVNULL))
+    assert done.code == 130

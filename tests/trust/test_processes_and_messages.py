@@ -11,6 +11,9 @@ import xml.etree.ElementTree as ET
 import pytest
 from project import need, until
 
+import bintest
+from bintest.sandbox.processes import terminal
+
 WAITS = """
 #include <pthread.h>
 #include <semaphore.h>
@@ -77,6 +80,17 @@ def test_a_dialogs_signal_waits_for_the_read_but_not_for_a_busy_program(project)
           - {{name: busy, run: {{cmd: 'echo go; while :; do :; done', shell: true, dialog: [{{expect: go}}, {{signal: INT}}]}}, expect: {{signal: INT}}}}
           - {{name: no Enter => failed newline, timeout: 0.5, run: {{cmd: cat, dialog: [{{send: y}}, {{expect: done}}]}}}}
     """)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it needs /proc")
+def test_two_ticks_that_come_of_rounding_do_not_make_a_program_busy(project, monkeypatch):
+    real, ticks = terminal.activity_of, iter([0])
+    monkeypatch.setattr(terminal, "activity_of", lambda *given: real(*given).replace(ticks=next(ticks, 2)))
+    ask = "import signal, sys, time; signal.signal(2, signal.SIG_IGN); print('Sure?', flush=True); began = time.process_time()\nwhile time.process_time() < began + 0.03: pass\nsignal.signal(2, signal.SIG_DFL); sys.stdin.read()"
+    run = {"cmd": sys.executable, "args": ["-c", ask], "dialog": [{"expect": "Sure"}, {"signal": "INT"}]}
+    spec = project.spec(f"tests: [{{name: asks, run: {json.dumps(run)}, expect: {{signal: INT}}}}]")
+    monkeypatch.chdir(project.root)
+    assert bintest.run(spec).exit_code == 0
 
 
 def test_a_regex_in_a_json_path_obeys_the_timeout(project):

@@ -14,7 +14,8 @@ from bintest.text.interruptible import raise_if_interruptible
 
 # Tools such as `timeout` send one signal twice: to the process and to its group.
 _SAME_KEYPRESS = 0.01
-_LONGEST_POLL_MS = 2**31 - 1
+# A signal that comes just before a wait, or to another thread, has its handler run only after that wait.
+LONGEST_WAIT = 0.5
 
 
 class Stop:
@@ -60,13 +61,16 @@ class Patience(Frozen):
             poller.register(descriptor, events)
         if self.stop:
             poller.register(self.stop.descriptor, select.POLLIN)
-        is_ready = bool(poller.poll(milliseconds_until(until)))
-        self.check()
-        return is_ready
+        while True:
+            is_ready = bool(poller.poll(milliseconds_to_wait(until)))
+            self.check()
+            if is_ready or time.monotonic() >= until:
+                return is_ready
 
 
-def milliseconds_until(moment: float) -> float:
-    return min(max(0.0, moment - time.monotonic()) * 1000, _LONGEST_POLL_MS)
+def milliseconds_to_wait(until: float) -> float:
+    """For one wait, which may end well before that moment."""
+    return min(max(0.0, until - time.monotonic()), LONGEST_WAIT) * 1000
 
 
 def raise_keyboard_interrupt() -> None:

@@ -13,7 +13,7 @@ from bintest import limits
 from bintest.frozen import Frozen
 from bintest.sandbox.processes import quick_process
 from bintest.sandbox.processes.family import Family
-from bintest.sandbox.processes.interrupts import Patience, milliseconds_until
+from bintest.sandbox.processes.interrupts import Patience, milliseconds_to_wait
 from bintest.sandbox.processes.process import Launch, Process
 from bintest.text.display import seconds
 
@@ -22,8 +22,6 @@ Echo = Callable[[bytes, int], None]
 Start = Callable[[Launch, int | None, int, int], Process]
 
 _BRIEF_MS = 2
-# A signal that comes just before a wait has its handler run only after it.
-_LONGEST_MS = 1000
 # How long output may still come after the exit, as it does through tee.
 LAST_WORDS = 0.25
 _CHUNK = 65536
@@ -153,7 +151,7 @@ class _Pipes:
             brief.poll(_BRIEF_MS)
         while True:
             has_exited = False
-            for descriptor, events in poller.poll(min(milliseconds_until(deadline), _LONGEST_MS)):
+            for descriptor, events in poller.poll(milliseconds_to_wait(deadline)):
                 if descriptor in self._readers:
                     self._read(descriptor, events)
                 elif descriptor == exited:
@@ -178,8 +176,8 @@ class _Pipes:
             poller = select.poll()
             for descriptor in self._readers:
                 poller.register(descriptor, select.POLLIN)
-            left = 0 if patience.is_interrupted else milliseconds_until(deadline)
-            if not (ready := poller.poll(left)):
+            left = 0 if patience.is_interrupted else milliseconds_to_wait(deadline)
+            if not (ready := poller.poll(left)) and not left:
                 return
             late_reads -= not left
             for descriptor, events in ready:

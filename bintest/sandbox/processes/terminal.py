@@ -14,7 +14,7 @@ from bintest import limits
 from bintest.errors import TimedOut
 from bintest.sandbox.processes.activity import activity_of
 from bintest.sandbox.processes.family import Family
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import LONGEST_WAIT, Patience
 from bintest.sandbox.processes.pipes import LAST_WORDS, OVERFLOW, Echo, Outcome, discard_in_background, timed_out
 from bintest.sandbox.processes.process import Launch, Process
 from bintest.sandbox.processes.transcript import Transcript
@@ -113,7 +113,7 @@ class _Conversation:
             while True:
                 self._advance(patience)
                 selector.modify(self._master, selectors.EVENT_READ | (selectors.EVENT_WRITE if self._unsent else 0))
-                longest = _LOOK_AGAIN if self._waiting else 3600
+                longest = _LOOK_AGAIN if self._waiting else LONGEST_WAIT
                 ready = [key.fd for key, _ in selector.select(min(deadline - time.monotonic(), longest))]
                 self._read()
                 if patience.is_interrupted:
@@ -183,7 +183,8 @@ class _Conversation:
             # The kernel takes a moment to hand over what was typed last.
             is_ready = waited > _LOOK_AGAIN and not activity.is_busy and (takes_keys or activity.reads_the_terminal)
         else:
-            is_ready = not activity.is_busy or activity.ticks > ticks + 1
+            # User and system time are rounded apart, so a moment's work can add two ticks.
+            is_ready = not activity.is_busy or activity.ticks > ticks + 2
         if is_ready := is_ready or waited > min(_LONGEST_WAIT, patience.timeout / 3):
             self._waiting = None
         return is_ready
