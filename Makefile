@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 WHEEL_SERVER := from bintest.database.postgres.installations import wheel_folder; print(wheel_folder())
+MARIADB := /usr/sbin/mariadbd:mariadb-server-core mariadb:mariadb-client-core
 
 .PHONY: demo test lowest mutants bench lint picture compiled
 
@@ -9,7 +10,8 @@ demo: $(VENV)/.demo compiled
 	$(VENV)/bin/bintest run examples/ -j auto --strict
 
 test: $(VENV)/.dev compiled
-	sh .ci/system-packages bwrap:bubblewrap faketime:faketime curl:curl git:git prove:perl sqlite3:sqlite3 ps:procps cc:gcc
+	sh .ci/system-packages bwrap:bubblewrap faketime:faketime curl:curl git:git prove:perl sqlite3:sqlite3 ps:procps cc:gcc \
+		$(MARIADB)
 	$(MAKE) $(VENV)/.node lint
 	$(VENV)/bin/pytest -q -n auto
 	$(VENV)/bin/bintest run specs/ -j auto --strict
@@ -33,7 +35,8 @@ mutants: $(VENV)/.mutants
 	set -f; $(VENV)/bin/python tests/mutants/run.py $(ONLY) $(if $(JOBS),--jobs $(JOBS)) $(if $(SURVIVORS),--survivors)
 
 bench: $(VENV)/.dev .venv-peers/.ready compiled
-	sh .ci/system-packages cc:gcc sqlite3:sqlite3 bats:bats shelltest:shelltestrunner bwrap:bubblewrap faketime:faketime
+	sh .ci/system-packages cc:gcc sqlite3:sqlite3 bats:bats shelltest:shelltestrunner bwrap:bubblewrap faketime:faketime \
+		$(MARIADB)
 	$(VENV)/bin/python benchmarks/run.py
 
 picture: $(VENV)/.dev
@@ -47,7 +50,7 @@ $(VENV)/bin/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.demo: pyproject.toml | $(VENV)/bin/pip
-	$(VENV)/bin/pip install -q -e '.[postgres,examples]'
+	$(VENV)/bin/pip install -q -e '.[postgres,mysql,duckdb,examples]'
 	touch $@
 
 $(VENV)/.dev: pyproject.toml | $(VENV)/bin/pip

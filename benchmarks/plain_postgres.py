@@ -9,7 +9,8 @@ import time
 from collections.abc import Iterator
 
 from bintest.database.postgres.installations import Installations
-from bintest.database.postgres.provided.mirror import anyone_can_enter, mirror
+from bintest.database.postgres.provided.mirror import mirror
+from bintest.database.server_based.owner import anyone_can_enter
 from bintest.sandbox.ports import Port
 
 BINARIES = Installations().choose().folder

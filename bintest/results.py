@@ -13,6 +13,13 @@ TEARDOWN = "<teardown>"
 STRICT_FAILURE = "a warning fails the run under --strict"
 
 
+def qualified(name: str, driver: str | None, case: str = "") -> str:
+    """A name with the driver of a list and the case that it is for, as in name[driver=x,a=1]."""
+    if driver:
+        return f"{name}[driver={driver}{case and ','}{case}]"
+    return f"{name}[{case}]" if case else name
+
+
 class RowMismatch(Frozen):
     """`expected` and `actual` have a cell for each column of the RowDiff, or are None for a lone row."""
 
@@ -132,14 +139,24 @@ class TestResult(Frozen):
     @property
     def is_teardown(self) -> bool:
         """Whether it stands for the failed teardown of a file or a suite."""
-        return self.name == TEARDOWN
+        return self.name == TEARDOWN or self.name.startswith(f"{TEARDOWN}[driver=")
 
     @property
     def failures(self) -> list[str]:
         return [f"{detail.assertion}: {detail.message}" for detail in self.details]
 
 
+class DriverResult(Frozen):
+    """A file's run on one driver of a list. `kept` and `servers` are as a FileResult has them."""
+
+    driver: str
+    kept: str | None = None
+    servers: tuple[tuple[str, str], ...] = ()
+
+
 class FileResult(Frozen):
+    """With a list of drivers, `kept` and each of `servers` are of the first driver that has one."""
+
     file: str
     tests: tuple[TestResult, ...]
     # The folder of the outermost suite file, or the file's own folder.
@@ -147,6 +164,11 @@ class FileResult(Frozen):
     kept: str | None = None
     # Each database on a server that bintest provided, and which that was, as in "PostgreSQL 16.4".
     servers: tuple[tuple[str, str], ...] = ()
+    drivers: tuple[DriverResult, ...] = ()
+
+    @property
+    def server_titles(self) -> set[str]:
+        return {title for servers in (self.servers, *(each.servers for each in self.drivers)) for _, title in servers}
 
 
 class RunResult(Frozen):
@@ -173,7 +195,7 @@ class RunResult(Frozen):
 
     @property
     def servers(self) -> list[str]:
-        return sorted({server for file in self.files for _, server in file.servers})
+        return sorted({server for file in self.files for server in file.server_titles})
 
     def count(self, status: Status) -> int:
         return [test.status for file in self.files for test in file.tests].count(status)

@@ -10,8 +10,9 @@ import psycopg
 import pytest
 from hypothesis import settings
 
-pytest.register_assert_rewrite("project")
+pytest.register_assert_rewrite("engines", "project")
 
+from engines import MysqlShop, running_mysql  # noqa: E402
 from project import Project, until  # noqa: E402
 
 from bintest.database.postgres.installations import wheel_folder  # noqa: E402
@@ -99,6 +100,17 @@ class Shop:
 @pytest.fixture
 def shop(users_server):
     return Shop(users_server)
+
+
+@pytest.fixture(scope="session")
+def users_mysql():
+    with running_mysql() as admin:
+        yield admin
+
+
+@pytest.fixture
+def mysql_shop(users_mysql):
+    return MysqlShop(users_mysql)
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from bintest.assertions.building import build_row_set
 from bintest.assertions.sections import Section
 from bintest.checks.judge import Judge
 from bintest.checks.mismatch import Mismatch
-from bintest.database.registry import all_kinds
+from bintest.database.registry import default_schemas
 from bintest.effects.changes import FolderChanges, FolderPath, TableChanges
 from bintest.effects.probe import Effects, Probe
 from bintest.sandbox.trees import differences, empty_folder_differences
@@ -149,7 +149,7 @@ class ChangedTables(Section):
         from bintest.rows.changes import deltas
 
         change = effects.of(self.probe)
-        schemas = [kind.default_schema for kind in all_kinds()]
+        schemas = default_schemas(fill(name, judge.values) for name in self.tables)
         return check_table_changes(
             self.where / "tables", self.tables, deltas(change.before, change.after), schemas, judge
         )

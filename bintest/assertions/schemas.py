@@ -10,7 +10,7 @@ from bintest.checks.judge import Judge
 from bintest.checks.mismatch import Facts, Mismatch
 from bintest.checks.schemas import check_schema_text, describe_wrong_changes, wrong_changes
 from bintest.checks.states import differences
-from bintest.database.registry import all_kinds
+from bintest.database.registry import default_schemas
 from bintest.effects.probe import Effects, Probe
 from bintest.effects.queries import DatabaseFacts
 from bintest.effects.schemas import SchemaChanges, SchemaNow, SinceSnapshot
@@ -46,12 +46,9 @@ def take_section(changes: Keys, database: str) -> Assertion:
 def table_patterns(written: Sequence[str], values: Mapping[str, str]) -> list[str]:
     """A table of the default schema goes by its name alone, but may be written with that."""
     patterns = [fill(pattern, values) for pattern in written]
+    schemas = default_schemas(patterns)
     parts = (pattern.partition(".") for pattern in patterns)
-    return patterns + [rest for schema, _, rest in parts if rest not in ("", "*") and schema in _default_schemas()]
-
-
-def _default_schemas() -> list[str]:
-    return [kind.default_schema for kind in all_kinds()]
+    return patterns + [rest for schema, _, rest in parts if rest not in ("", "*") and schema in schemas]
 
 
 class _OfWholeDatabase(Assertion):
@@ -125,4 +122,5 @@ class ChangedSchema(Section):
 
     def _wrong(self, effects: Effects, judge: Judge) -> dict[str, tuple[list[str], list[str]]]:
         change = effects.of(self.probe)
-        return wrong_changes(self.patterns, change.before, change.after, _default_schemas(), judge)
+        schemas = default_schemas(fill(each, judge.values) for written in self.patterns.values() for each in written)
+        return wrong_changes(self.patterns, change.before, change.after, schemas, judge)

@@ -3,7 +3,7 @@
 import os
 import threading
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from bintest.authoring.inline_values import compared, row_edits, row_key, text_edits
@@ -13,7 +13,7 @@ from bintest.checks.mismatch import Fix
 from bintest.disk import shown_path, why_unwritable, write_atomically
 from bintest.errors import InputError, RunError, describe
 from bintest.plan.model import PlannedTest
-from bintest.spec.source import Source, dotted
+from bintest.spec.source import KeyPath, Source, dotted
 from bintest.spec.yaml_tree import parse_yaml
 
 # Up to this size each edit is proved by reading the whole text back. Beyond it, all are proved together.
@@ -30,6 +30,8 @@ class Updates:
         self._snapshots: dict[str, bytes] = {}
         self._written: set[str] = set()
         self._specs: dict[str, _SpecUpdate] = {}
+        # For a spec with a list of drivers: at each place, what each driver's test would have there.
+        self._proposals: dict[str, dict[KeyPath, list[tuple[PlannedTest, Fix]]]] = {}
 
     def note_snapshot(self, path: str, content: bytes) -> None:
         self._snapshots.setdefault(_identity(path), content)
@@ -47,11 +49,20 @@ class Updates:
                     return f"only YAML specs are rewritten, and this is {source.syntax.upper()}; use 'snapshot: true'"
                 if len(test.test.cases) > 1 or test.test.matrix:
                     return "the value is shared by the test's cases"
-                if source.path not in self._specs:
-                    self._specs[source.path] = _SpecUpdate(source)
-                return fix.refusal or why_unwritable(source.path) or self._specs[source.path].stage(fix)
+                if test.settings.driver and not fix.refusal:
+                    self._proposals.setdefault(source.path, {}).setdefault(fix.where.path, []).append((test, fix))
+                    return None
             except (OSError, InputError) as error:
                 return describe(error)
+            return self._stage(fix)
+
+    def agree(self, source: Source, ran: Sequence[PlannedTest]) -> Mapping[Fix, str]:
+        refusals: dict[Fix, str] = {}
+        with self._lock:
+            for proposals in self._proposals.pop(source.path, {}).values():
+                if refusal := _disagreement(proposals, ran) or self._stage(proposals[0][1]):
+                    refusals.update((fix, refusal) for _, fix in proposals)
+        return refusals
 
     def finish_file(self, source: Source) -> None:
         with self._lock:
@@ -62,6 +73,15 @@ class Updates:
             except (OSError, InputError) as error:
                 raise RunError(f"{source.name} was not updated, and is as it was: {describe(error)}") from None
             self.changes += [f"Updated {fix.where} ({_label(fix)})" for fix in update.fixes]
+
+    def _stage(self, fix: Fix) -> str | None:
+        source = fix.where.source
+        try:
+            if source.path not in self._specs:
+                self._specs[source.path] = _SpecUpdate(source)
+            return fix.refusal or why_unwritable(source.path) or self._specs[source.path].stage(fix)
+        except (OSError, InputError) as error:
+            return describe(error)
 
     def _write_snapshot(self, path: str, content: bytes) -> str | None:
         if _identity(path) in self._sources:
@@ -74,6 +94,15 @@ class Updates:
         self.note_snapshot(path, content)
         self.changes.append(f"{verb} {shown_path(path)}")
         return None
+
+
+def _disagreement(proposals: Sequence[tuple[PlannedTest, Fix]], ran: Sequence[PlannedTest]) -> str | None:
+    first, wanted = proposals[0]
+    alike = {test.id for test, fix in proposals if _is_value_of(fix, wanted.value) and _is_value_of(wanted, fix.value)}
+    if others := [test.settings.driver or "" for test in ran if test.test is first.test and test.id not in alike]:
+        cause = f"{' and '.join(others)} did not give what {first.settings.driver} did"
+        return f"the value is shared by the drivers, and {cause}; 'snapshot: true' keeps one for each"
+    return None
 
 
 def _identity(path: str) -> str:

@@ -12,7 +12,7 @@ from bintest.text.scalars import Bare, Untyped, is_json_number, read_plain
 
 Cells = Sequence[Any]
 
-# What PostgreSQL prints for these kinds is a key already.
+# What a server prints for these kinds is a key already, unless it pads a second's fraction.
 _OWN_KEYS = ("text", "integer", "boolean", "date", "timestamp", "uuid", "bytes")
 _NULL = type(None)
 
@@ -51,7 +51,9 @@ def compare_column(expected: Table, actual: Table, name: str, has_tolerance: boo
         return Column(name=name, kind=kind, expected=wanted_keys, actual=found_keys, is_named=is_named)
     if actual.origin == "dynamic" and kind in NUMBERS:
         found = [None if cell is None else repr(cell) for cell in found]
-        wanted = _booleans_as_numbers(wanted) if expected.origin != "dynamic" else wanted
+    has_numeric_booleans = actual.has_numeric_booleans or actual.origin == "dynamic"
+    if has_numeric_booleans and kind in NUMBERS and expected.origin != "dynamic":
+        wanted = _booleans_as_numbers(wanted)
     if expected.origin == "csv" and (keys := _quick_keys(wanted, found, kind, actual.origin)):
         return Column(name=name, kind=kind, expected=keys[0], actual=keys[1], is_named=is_named)
     known = _known_keys(found, kind, actual.origin)
@@ -115,7 +117,6 @@ def _is_text_against_number(one: str | None, other: str) -> bool:
 
 
 def _booleans_as_numbers(cells: Cells) -> list[Any]:
-    """SQLite stores true and false as 1 and 0."""
     words = {"true": "1", "false": "0", "True": "1", "False": "0", "TRUE": "1", "FALSE": "0"}
     return [words.get(cell, cell) if isinstance(cell, str) else cell for cell in cells]
 
@@ -124,6 +125,8 @@ def _known_keys(found: Cells, kind: str, origin: str) -> dict[Any, Hashable]:
     """The key of each distinct actual text. Expected values are mostly spelled the same, and reuse them."""
     if kind == "text" or (origin == "dynamic" and kind not in NUMBERS):
         return {}
+    if origin == "server_text" and kind == "timestamp":
+        return {text: key_of(text, kind) if text and "." in text and text[-1] == "0" else text for text in set(found)}
     if (origin == "server_text" and kind in _OWN_KEYS) or kind == "integer":
         return dict(zip(found, found, strict=True))
     if kind == "number" and (keys := plain_number_keys(found)) is not None:

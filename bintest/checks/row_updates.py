@@ -7,10 +7,11 @@ from typing import Any
 from bintest import limits
 from bintest.checks.judge import Judge
 from bintest.checks.mismatch import Fix
+from bintest.rows.nested import ARRAY_OF, NESTED
 from bintest.rows.table import Table, as_csv, cell_text
 from bintest.rows.values import NUMBERS
 from bintest.spec.expectations import Rows
-from bintest.text.json_tree import format_json, number_from_text
+from bintest.text.json_tree import format_json, number_from_text, parse_json
 from bintest.text.scalars import Bare, is_json_number
 
 
@@ -94,6 +95,8 @@ def _value(cell: Any, table: Table, kind: str, portable: Callable[[str], str]) -
     )
     if is_spelled_bare and (written := portable(str(cell))) != str(cell):
         return written
+    if kind.startswith(NESTED) and cell and cell[0] + cell[-1] == ("[]" if kind.startswith(ARRAY_OF) else "{}"):
+        cell = parse_json(cell)
     if cell is None or type(cell) is Bare:
         return cell
     if isinstance(cell, dict):

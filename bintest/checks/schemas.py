@@ -32,7 +32,8 @@ def _narrowed(mismatch: Mismatch, schema: Schema) -> Mismatch:
         return mismatch.replace(actual=actual[start:].partition(b"\n")[0], focus=mismatch.focus - start, whole=actual)
     wanted, found = _lines(expected), _lines(actual)
     if mismatch.relation == "to contain":
-        titles = {closest(_title(line), schema) for line in wanted}
+        headings = [each.heading for each in schema.values()]
+        titles = {closest(_title(line), headings) for line in wanted}
         near = [line for line in found if _title(line) in titles]
         return mismatch.replace(actual=to_bytes("\n".join(near)), whole=actual) if near else mismatch
     changed = [*(f"-{line}" for line in {*wanted} - {*found}), *(f"+{line}" for line in {*found} - {*wanted})]
@@ -67,7 +68,8 @@ def wrong_changes(
         if each.kind in _NAMED_WITHIN_A_TABLE and each.tables:
             spellings.append(f"{each.kind} {each.name.removeprefix(f'{each.tables[0]}.')}")
         # With a schema in front, a glob such as *.id would fit what it was not meant to.
-        return is_among(_tight(title), [_tight(pattern)]) or _tight(pattern) in map(_tight, spellings)
+        is_matched = any(is_among(_tight(name), [_tight(pattern)]) for name in (title, each.heading))
+        return is_matched or _tight(pattern) in map(_tight, spellings)
 
     wrong = {}
     for way, written in listed_as.items():

@@ -30,7 +30,7 @@ def validate_command(arguments: Namespace, out: Stream, _: Stream) -> int:
         out.write("".join(f"{line}\n" for line in warning_lines(error.warnings, style, error.problems)))
         out.say(counted(len(error.problems), "problem"))
         return 2
-    files, tests = len(plan.files), sum(len(file.tests) for file in plan.files)
+    files, tests = len({file.name for file in plan.files}), sum(len(file.tests) for file in plan.files)
     if arguments.output == "json":
         out.write(
             as_json({**report_of(RunResult(warnings=plan.warnings)), "planned": {"files": files, "tests": tests}})

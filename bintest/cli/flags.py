@@ -234,6 +234,7 @@ def _audit(parser: argparse.ArgumentParser) -> None:
 
 def _up(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("spec", metavar="SPEC", help="a spec file")
+    parser.add_argument("--driver", metavar="NAME", help="which one of a list of drivers (default: the first)")
     parser.add_argument("--no-plugins", action="store_true", help="load no plugin")
     _color(parser)
     _sandboxing(parser)

@@ -3,6 +3,7 @@
 import shlex
 import time
 from argparse import Namespace
+from collections.abc import Sequence
 
 from bintest.cli.shared import interruptible, sandbox_options
 from bintest.cli.streams import Stream
@@ -13,6 +14,7 @@ from bintest.engine.loader import load_plan
 from bintest.engine.run import Run
 from bintest.engine.suites import teardown_result
 from bintest.errors import Interrupted, RunError, usage_error
+from bintest.plan.model import PlannedFile, by_name
 from bintest.report.failures import failure_lines
 from bintest.report.style import Style
 from bintest.results import TestResult
@@ -20,8 +22,9 @@ from bintest.results import TestResult
 
 def up_command(arguments: Namespace, out: Stream, err: Stream) -> int:
     plan = load_plan([arguments.spec], not arguments.no_plugins)
-    if len(plan.files) > 1:
-        raise usage_error(f"'up' takes one spec file, and {arguments.spec} has {len(plan.files)}")
+    if (count := len(by_name(plan.files))) > 1:
+        raise usage_error(f"'up' takes one spec file, and {arguments.spec} has {count}")
+    plan = plan.replace(files=[_chosen(plan.files, arguments.driver)])
     red: list[TestResult] = []
     with interruptible() as stop:
         run = Run(plan, sandbox_options(arguments, err), stop)
@@ -43,10 +46,20 @@ def up_command(arguments: Namespace, out: Stream, err: Stream) -> int:
     return 128 + stop.signal if stop.signal else int(bool(red))
 
 
+def _chosen(runs: Sequence[PlannedFile], driver: str | None) -> PlannedFile:
+    for file in runs:
+        if driver in (None, file.settings.driver):
+            return file
+    drivers = " or ".join(filter(None, (file.settings.driver for file in runs)))
+    cause = f"must be {drivers}, not '{driver}'" if drivers else f"needs a list of drivers, and {runs[0].name} has none"
+    raise usage_error(f"--driver {cause}")
+
+
 def _stay_up(file: FileRun, out: Stream, err: Stream) -> None:
     scope = file.enter()
     out.say(*(f"{name}={_quoted(value)}" for name, value in _variables(scope).items()))
-    err.say(f"{file.file.name} is up; Ctrl-C takes it down.")
+    on_driver = f" on {driver} (--driver chooses)" if (driver := file.file.settings.driver) else ""
+    err.say(f"{file.file.name} is up{on_driver}; Ctrl-C takes it down.")
     while not (troubles := [trouble for service in scope.services.values() if (trouble := service.trouble())]):
         scope.patience().wait(time.monotonic() + 0.5)
     raise Failed(troubles[0])

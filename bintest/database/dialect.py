@@ -22,9 +22,11 @@ def quote_name(name: str) -> str:
 
 class Dialect(abc.ABC):
     sqlglot_name: str
-    # Patterns: a string or a quoted name, closed or not; a comment to the line's end; the start of a client's command.
+    # Patterns: a string or a quoted name, closed or not; a comment to the line's end; the start of a longer comment;
+    # the start of a client's command.
     quoted = r"""'[^']*'?|"[^"]*"?"""
     line_comment = r"--[^\n]*"
+    block_comment = r"/\*"
     client_command = r"[\\.]"
     nests_comments = False
     may_leave_comment_open = False

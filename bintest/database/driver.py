@@ -244,6 +244,18 @@ class Driver(abc.ABC):
     ) -> None:
         """Within `tentatively`. `table` is quoted, and the cells are those of a Table."""
 
+    def columns_of(self, table: str) -> Table:
+        """Without rows, and with the kinds that `insert` goes by."""
+        return self.query(f"SELECT * FROM {table} LIMIT 0", is_typed=True)
+
+    def create_table(self, table: str, columns: str) -> None:
+        """Within `tentatively`, which undoes this too."""
+        self.query(f"CREATE TABLE {table} ({columns})")
+
+    def load_order(self, tables: Sequence[str]) -> Sequence[int]:
+        """The places in a list of loads, for a database that cannot do without a row that another refers to."""
+        return range(len(tables))
+
     def room_for_table(self, name: str) -> str:
         """The quoted name for a new table. Its schema is created, if that is missing and can be."""
         return self.quote_table(name)

@@ -7,7 +7,7 @@ from typing import Any
 from bintest.database.dialect import Dialect
 from bintest.rows.table import Batches, Table, cell_text
 from bintest.rows.usual import DAY, TIME, ZONE, all_match, are_usual
-from bintest.rows.values import READERS
+from bintest.rows.values import NUMBERS, READERS
 from bintest.text.numbers import number_key
 from bintest.text.scalars import Bare, is_json_number
 
@@ -25,12 +25,39 @@ def infer_types(batches: Batches, indexes: Collection[int], dialect: Dialect, wa
     seen: dict[int, set[str]] = {index: set() for index in indexes}
     for batch in batches if indexes else ():
         if batch.origin == "server_text":
-            return [dialect.column_type(batch.kind(index)) for index in indexes]
+            seen = {index: {batch.kind(index)} for index in indexes}
+            break
         for index, kinds in seen.items():
             # In CSV nothing is wider than text.
             if not (batch.origin == "csv" and "text" in kinds):
                 kinds.update(_kinds_in(batch, index))
     return [dialect.column_type(dialect.storable_kind(_widest(seen[i]), batches, i, warn)) for i in indexes]
+
+
+def _decimal_places(batches: Batches, index: int, most_digits: int) -> int | None:
+    """How many digits follow the point, if all the numbers fit with that many."""
+    texts = [text for batch in batches for cell in batch.column(index) if (text := cell_text(cell))]
+    keys = [number_key(text) or "" for text in texts]
+    if not all(re.fullmatch(_DECIMAL, key) for key in keys):
+        return None
+    parts = [key.lstrip("-").partition(".") for key in keys]
+    places = max((len(fraction) for _, _, fraction in parts), default=0)
+    return places if all(len(whole) + places <= most_digits for whole, _, _ in parts) else None
+
+
+def exact_kind(kind: str, batches: Batches, index: int, most_digits: int) -> str:
+    """For a database whose exact numbers have a fixed scale: a DECIMAL type where a float or an integer will not do."""
+    if kind in NUMBERS and (first := next(iter(batches))).origin == "server_text":
+        cells = filter(None, first.column(index))
+        kind = kind if all(_is_held(cell, kind) for cell in cells) else "exact"
+    if kind != "exact":
+        return kind
+    places = _decimal_places(batches, index, most_digits)
+    return "text" if places is None else f"DECIMAL({most_digits}, {places})"
+
+
+def _is_held(number: str, kind: str) -> bool:
+    return abs(int(number)) < 2**63 if kind == "integer" else number_key(repr(float(number))) == number_key(number)
 
 
 def _kinds_in(table: Table, index: int) -> set[str]:

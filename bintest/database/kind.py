@@ -4,7 +4,7 @@ A spec with one database may import every kind, so a kind imports its client lib
 """
 
 import abc
-from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from bintest.database.original import Copy, Original
@@ -32,7 +32,7 @@ class Kind(abc.ABC):
     values: tuple[str, ...]
     locator: str
     # A table in this schema goes by its name alone.
-    default_schema: str
+    default_schema: str | None = None
     # Values that lead nowhere, for those variables that would, left unset, make a client try the machine's own server.
     dead_ends: Mapping[str, str] = EMPTY
     # What a message calls one of the `misleading_variables`.
@@ -41,8 +41,6 @@ class Kind(abc.ABC):
     takes_extensions = False
     # Whether a database with no url is on a server, which has a `version` and `settings`.
     provides_a_server = False
-    # The settings of that server which a spec may not give.
-    reserved_settings: Collection[str] = ()
     snapshots_users_own = False
     # Whether commands can be led through a relay, which `statements` and `crash` need.
     has_relay = False
@@ -65,6 +63,10 @@ class Kind(abc.ABC):
         `initialise` runs `init` once for each value that it is given, and passes that on as the `ground` of its site.
         """
         return initialise(None)
+
+    def refuses_setting(self, name: str) -> bool:
+        """Whether a spec may not give this setting, in lower case, to a provided server."""
+        return False
 
     def path_of(self, url: str, cwd: str, home: str) -> str | None:
         """The file that a URL names, if the database is one."""
@@ -96,6 +98,10 @@ class Kind(abc.ABC):
 
     def declared_encoding(self, sql: bytes) -> str | None:
         return None
+
+    def decodes_itself(self, sql: bytes) -> bool:
+        """Whether a file tells the server its encoding, and so goes there byte for byte. It may hold raw blobs."""
+        return False
 
     @abc.abstractmethod
     def is_url(self, text: str) -> bool: ...

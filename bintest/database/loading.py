@@ -44,7 +44,7 @@ def load_rows(driver: Driver, load: Load) -> None:
     """Within `tentatively`."""
     name, defaults = load.table, load.defaults
     quoted = driver.find_table(name)
-    target = _columns_of(driver, quoted) if quoted else None
+    target = driver.columns_of(quoted) if quoted else None
     batches = load.read(target.columns if target else list(load.types))
     first = next(iter(batches))
     if quoted is None or target is None:
@@ -55,7 +55,7 @@ def load_rows(driver: Driver, load: Load) -> None:
                 "ATTACH the schema first, or create the table if that name is meant"
             )
         first = first.replace(columns=_create(driver, quoted, first, batches, load))
-        target = _columns_of(driver, quoted)
+        target = driver.columns_of(quoted)
     owner = f"the table '{name}'"
     written = first.named_like(target.columns, owner).columns
     Table(columns=tuple(defaults), rows=[], origin="tree").named_like(target.columns, owner)
@@ -88,10 +88,6 @@ def load_rows(driver: Driver, load: Load) -> None:
         driver.insert(quoted, names, kinds, itertools.chain([part], parts))
 
 
-def _columns_of(driver: Driver, quoted: str) -> Table:
-    return driver.query(f"SELECT * FROM {quoted} LIMIT 0", is_typed=True)
-
-
 def _create(driver: Driver, quoted: str, first: Table, batches: Batches, load: Load) -> tuple[str, ...]:
     """Gives the names that the columns of the rows got."""
     types, defaults, dialect = load.types, load.defaults, driver.dialect
@@ -109,7 +105,7 @@ def _create(driver: Driver, quoted: str, first: Table, batches: Batches, load: L
     if not columns:
         raise InputError("the table is missing, and there are no columns to create it from; add 'columns'")
     definitions = (f"{dialect.quote_name(name)} {sql_type}" for name, sql_type in columns.items())
-    driver.query(f"CREATE TABLE {quoted} ({', '.join(definitions)})")
+    driver.create_table(quoted, ", ".join(definitions))
     return written
 
 

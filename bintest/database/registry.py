@@ -1,6 +1,7 @@
 """The drivers that there are. Outside its own folder, a driver is named only here."""
 
 import importlib
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -10,6 +11,8 @@ if TYPE_CHECKING:
 DRIVERS = {
     "sqlite": "bintest.database.sqlite.kind",
     "postgres": "bintest.database.postgres.kind",
+    "mysql": "bintest.database.mysql.kind",
+    "duckdb": "bintest.database.duckdb.kind",
 }
 
 
@@ -20,3 +23,9 @@ def kind_named(driver: str) -> "Kind":
 
 def all_kinds() -> "list[Kind]":
     return [kind_named(driver) for driver in DRIVERS]
+
+
+def default_schemas(names: Iterable[str]) -> list[str]:
+    """What may stand before any of these names and be left out. Without a dot in them, no kind is imported."""
+    kinds = all_kinds() if any("." in name for name in names) else []
+    return [kind.default_schema for kind in kinds if kind.default_schema]

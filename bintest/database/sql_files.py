@@ -2,19 +2,23 @@
 
 import re
 
+from bintest.database.kind import Kind
 from bintest.database.registry import all_kinds
 from bintest.errors import InputError
-from bintest.text.decoding import decode, unix_lines
+from bintest.text.decoding import decode, to_text, unix_lines
 
 _GZIP = b"\x1f\x8b"
+_HEADER_BYTES = 32
 
 
-def decode_sql(data: bytes) -> str:
-    kinds = all_kinds()
+def decode_sql(data: bytes, target: Kind) -> str:
+    """For a database of the `target` kind. The other kinds are imported only to recognise their binary files."""
+    kinds = all_kinds() if b"\0" in data[:_HEADER_BYTES] else [target]
     if data.startswith(_GZIP) or any(kind.binary_header and re.match(kind.binary_header, data) for kind in kinds):
         raise InputError("this is not SQL text; dump the database as plain SQL, or restore it with 'run'")
-    declared = next(filter(None, (kind.declared_encoding(data) for kind in kinds)), None)
-    return unix_lines(decode(data, declared))
+    if target.decodes_itself(data):
+        return unix_lines(to_text(data))
+    return unix_lines(decode(data, target.declared_encoding(data)))
 
 
 def is_dump(text: str) -> bool:

@@ -31,7 +31,8 @@ def split_statements(text: str, dialect: Dialect) -> Iterator[Statement]:
         end = dialect.statement_end(text, start)
         statement = text[start:end].rstrip()
         data, position = dialect.after_statement(statement, text, end)
-        yield Statement(text=statement, line=line, data=data)
+        if statement:
+            yield Statement(text=statement, line=line, data=data)
 
 
 def bind(text: str, dialect: Dialect, placeholder: Callable[[str], str]) -> str:
@@ -66,7 +67,9 @@ def rewrite(text: str, dialect: Dialect, wanted: str, replacement: Callable[[re.
 
 
 def tokens_of(text: str, position: int, dialect: Dialect, wanted: str) -> Iterator[re.Match[str]]:
-    search = re.compile(rf"(?s)(?P<wanted>{wanted})|{dialect.line_comment}|(?P<comment>/\*)|{dialect.quoted}").search
+    search = re.compile(
+        rf"(?s)(?P<wanted>{wanted})|{dialect.line_comment}|(?P<comment>{dialect.block_comment})|{dialect.quoted}"
+    ).search
     while token := search(text, position):
         position = token.end()
         if token.lastgroup == "wanted":
@@ -77,7 +80,9 @@ def tokens_of(text: str, position: int, dialect: Dialect, wanted: str) -> Iterat
 
 def without_comments(text: str, dialect: Dialect) -> str:
     """A space stands for each."""
-    search = re.compile(rf"(?s)(?P<line>{dialect.line_comment})|(?P<block>/\*)|{dialect.quoted}").search
+    search = re.compile(
+        rf"(?s)(?P<line>{dialect.line_comment})|(?P<block>{dialect.block_comment})|{dialect.quoted}"
+    ).search
     pieces, kept, position = [], 0, 0
     while token := search(text, position):
         position = _comment_end(text, token.end(), dialect) if token.lastgroup == "block" else token.end()
@@ -85,6 +90,20 @@ def without_comments(text: str, dialect: Dialect) -> str:
             pieces.append(text[kept : token.start()])
             kept = position
     return " ".join([*pieces, text[kept:]])
+
+
+def first_group(text: str, dialect: Dialect) -> tuple[list[str], str]:
+    """The items between the commas in the first parentheses, and the text after those."""
+    items, depth, start = [], 0, 0
+    for token in tokens_of(text, 0, dialect, r"[][(){},]"):
+        depth += (token[0] in "([{") - (token[0] in ")]}")
+        if not depth or (depth == 1 and token[0] == ","):
+            items.append(text[start : token.start()].strip())
+        if not depth:
+            return items, text[token.end() :]
+        if depth == 1 and token[0] in "(,":
+            start = token.end()
+    return items, ""
 
 
 def line_end(text: str, position: int) -> int:
@@ -104,7 +123,7 @@ def _comment_end(text: str, position: int, dialect: Dialect) -> int:
 
 
 def _skip_blank(text: str, position: int, dialect: Dialect) -> int:
-    match = re.compile(rf"(?:[\s;\ufeff]|{dialect.line_comment})++|/\*").match
+    match = re.compile(rf"(?:[\s;\ufeff]|{dialect.line_comment})++|(?P<block>{dialect.block_comment})").match
     while blank := match(text, position):
-        position = _comment_end(text, blank.end(), dialect) if blank[0] == "/*" else blank.end()
+        position = _comment_end(text, blank.end(), dialect) if blank["block"] else blank.end()
     return position

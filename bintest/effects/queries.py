@@ -126,9 +126,20 @@ def run_query(scope: "Scope", query: Query, patience: Patience, is_typed: bool =
     return result
 
 
-def read_sql_file(scope: "Scope", given: str, folder: str) -> str:
+def as_sent(scope: "Scope", driver: Driver, statement: str) -> str:
+    """At the time of the `clock`, and with its paths in the sandbox."""
+
+    def resolve(given: str) -> str:
+        path = scope.sandbox.path(given)
+        return scope.guard.text(path, scope.sandbox.work) if scope.guard else path
+
+    return driver.dialect.with_paths(freeze_time(statement, driver.dialect, scope.settings.clock), resolve)
+
+
+def read_sql_file(scope: "Scope", database: str, given: str, folder: str) -> str:
+    kind = scope.settings.databases[database].kind
     try:
-        return decode_sql(read_bytes(scope.sandbox.find_input(scope.path(given), folder)))
+        return decode_sql(read_bytes(scope.sandbox.find_input(scope.path(given), folder)), kind)
     except InputError as error:
         raise RunError(error.within(given)) from None
 
@@ -155,14 +166,15 @@ def _table(scope: "Scope", driver: Driver, query: Query) -> str:
 def _text(scope: "Scope", driver: Driver, query: Query) -> str:
     if query.table is not None:
         return f"SELECT * FROM {_table(scope, driver, query)}"
-    text = read_sql_file(scope, query.file, query.where.source.folder) if query.file else query.text or ""
+    text = query.text or ""
     if query.file:
+        text = read_sql_file(scope, query.database, query.file, query.where.source.folder)
         warn_of_references(scope, query.where, text, query.file)
     if query.cte:
         from bintest.database.ctes import select_cte
 
         text = select_cte(text, query.cte, driver.dialect)
-    return freeze_time(text, driver.dialect, scope.settings.clock)
+    return as_sent(scope, driver, text)
 
 
 def _result(scope: "Scope", driver: Driver, query: Query, text: str, is_typed: bool, needs_rows: bool = True) -> Table:

@@ -14,7 +14,7 @@ from bintest.engine.tests import result_of, run_test
 from bintest.engine.workers import for_each
 from bintest.engine.world.host import skip_reason
 from bintest.plan.model import PlannedFile, PlannedTest
-from bintest.results import FileResult, TestResult
+from bintest.results import DriverResult, FileResult, TestResult
 from bintest.sandbox.processes.pipes import affordable
 from bintest.text.decoding import to_bytes
 
@@ -47,20 +47,24 @@ class FileRun:
 
     def leave(self) -> FileResult:
         file, session, scope = self.file, self._session, self.scope
-        mismatches = self._lifetime.leave()
-        if session.options.updater:
+        mismatches, driver = self._lifetime.leave(), file.settings.driver
+        # With a list of drivers, the spec is written after the last of them.
+        if session.options.updater and not driver:
             with noting(mismatches, file.spec.where, "update"):
                 session.options.updater.finish_file(file.spec.source)
         tests = [self._results[test.name] for test in file.tests if test.name in self._results]
         if mismatches:
-            tests.append(teardown_result(session, scope, file.name, mismatches))
+            tests.append(teardown_result(session, scope, file.name, mismatches, driver))
         own = scope if scope and scope.layer is file.spec else None
+        kept = shown_path(own.sandbox.root) if own and session.is_kept(own.sandbox) else None
+        servers = own.databases.servers() if own and own.databases else ()
         return FileResult(
             file=file.name,
             tests=tuple(tests),
             suite=file.suite.top_folder() if file.suite else shown_path(file.spec.source.folder),
-            kept=shown_path(own.sandbox.root) if own and session.is_kept(own.sandbox) else None,
-            servers=own.databases.servers() if own and own.databases else (),
+            kept=kept,
+            servers=servers,
+            drivers=(DriverResult(driver=driver, kept=kept, servers=servers),) if driver else (),
         )
 
     def _enter(self) -> Scope:

@@ -15,7 +15,8 @@ from bintest.engine.world.host import prepare_binary
 from bintest.errors import RunError
 from bintest.plan.model import PlannedFile
 from bintest.plan.settings import Settings
-from bintest.spec.model import Database, Layer, Suite
+from bintest.results import qualified
+from bintest.spec.model import DRIVER, Database, Layer, Suite
 from bintest.spec.source import Where
 from bintest.text.masking import Masker
 
@@ -81,7 +82,7 @@ def open_scope(
 ) -> Scope:
     """A new sandbox, with the built-in named values. It is guarded before anything can run in it."""
     with blame(layer.where, "sandbox"):
-        sandbox = session.new_sandbox(layer.source.name, kept_in)
+        sandbox = session.new_sandbox(qualified(layer.source.name, settings.driver), kept_in)
     lifetime.on_leaving(layer.where, "sandbox", lambda: session.close_sandbox(sandbox))
     guard = None
     below = [database for file in files if file.spec is not layer for database in file.settings.databases.values()]
@@ -92,6 +93,8 @@ def open_scope(
     masker = masker or Masker(outer.secrets.masker if outer else None)
     scope = Scope(session, sandbox, layer, settings, outer, files, guard, masker)
     scope.define({"SANDBOX": sandbox.work, "SPEC_DIR": layer.source.folder})
+    if settings.driver:
+        scope.define({DRIVER: settings.driver})
     if inputs:
         scope.define({"INPUTS": inputs})
     if settings.binary:
@@ -211,4 +214,4 @@ def _initialise(user: Scope, definition: Database, url: str | None, ground: Hash
         user.session.at_end(lifetime.leave)
         return driver
 
-    return user.session.once(("init", id(definition), portable_url, ground), build)
+    return user.session.once(("init", id(definition), origin.settings.driver, portable_url, ground), build)

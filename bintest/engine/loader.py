@@ -11,13 +11,14 @@ from bintest.load.binaries import with_resolved_binary
 from bintest.load.discovery import Chain, Discovery, Found
 from bintest.load.documents import load_spec, spec_from
 from bintest.plan.build import plan_file, plan_suite
-from bintest.plan.model import PlannedFile, PlannedSuite
+from bintest.plan.model import PlannedFile, PlannedSuite, PlannedTest
 from bintest.plan.rules import check_file, check_suite
-from bintest.plan.select import Selection, select, shard
+from bintest.plan.select import Selection, narrow, select, shard
 from bintest.plan.suspicions import suspect_file, suspect_suite
 from bintest.plugins.installed import has_installed_plugins
+from bintest.results import qualified
 from bintest.spec.findings import Findings
-from bintest.spec.model import Command, Spec
+from bintest.spec.model import Command, Layer, Spec, Test, listed_databases
 from bintest.spec.source import Source
 from bintest.text.display import listed, suggestion
 
@@ -77,7 +78,7 @@ class Loader:
         self.findings = Findings()
         self._discovery = Discovery(self.findings)
         self._uses_plugins = uses_plugins
-        self._suites: dict[str, PlannedSuite] = {}
+        self._suites: dict[tuple[str, str | None], PlannedSuite] = {}
         self._registry: Registry | None = None
 
     def load(self, paths: Sequence[str]) -> Plan:
@@ -94,8 +95,9 @@ class Loader:
             if installed or any(chain[-1].plugins for chain in chains):
                 self._open_registry(installed)
         for chain in chains:
-            self._suite(chain)
-        files = [file for each in found if (file := self._file(each))]
+            for driver in self._drivers(chain):
+                self._suite(chain, driver)
+        files = [file for each in found for file in self._runs(each)]
         warnings = tuple(dict.fromkeys(each.as_warning for each in self.findings.sorted_warnings()))
         return Plan(files=files, plugins=self._registry, folders=self._discovery.folders, warnings=warnings)
 
@@ -105,34 +107,54 @@ class Loader:
         self._registry = Registry(self.findings, uses_installed)
         return self._registry
 
-    def _suite(self, chain: Chain) -> PlannedSuite | None:
-        if not chain:
-            return None
+    def _drivers(self, layers: Sequence[Layer], tests: Sequence[Test] = ()) -> Sequence[str | None]:
+        """The last layer is planned once for each. Without a list of drivers, that is None alone."""
+        if not (databases := listed_databases(layers)):
+            return (None,)
+        from bintest.plan.drivers import check_lists
+
+        check_lists(layers, tests, self.findings)
+        return databases[0].drivers
+
+    def _suite_around(self, chain: Chain, layer: Layer, driver: str | None) -> PlannedSuite | None:
+        if not listed_databases(chain):
+            return self._suite(chain, None) if chain else None
+        from bintest.plan.drivers import outer_driver
+
+        return self._suite(chain, outer_driver([*chain, layer], driver))
+
+    def _suite(self, chain: Chain, driver: str | None) -> PlannedSuite:
         source = chain[-1].source
-        if source.path not in self._suites:
-            suite = with_resolved_binary(chain[-1], chain[:-1], self.findings)
-            planned = plan_suite(suite, self._suite(chain[:-1]), self._discovery.inputs(source.folder))
+        if (source.path, driver) not in self._suites:
+            suite = with_resolved_binary(chain[-1], chain[:-1], driver, self.findings)
+            outer = self._suite_around(chain[:-1], suite, driver)
+            planned = plan_suite(suite, outer, self._discovery.inputs(source.folder), driver)
             check_suite(planned, self.findings)
             suspect_suite(planned, self.findings)
             if self._registry:
                 self._registry.for_suites(chain)
-            self._suites[source.path] = planned
-        return self._suites[source.path]
+            self._suites[source.path, driver] = planned
+        return self._suites[source.path, driver]
 
-    def _file(self, found: Found) -> PlannedFile | None:
+    def _runs(self, found: Found) -> list[PlannedFile]:
         if found.draft:
             spec = spec_from(found.draft, self.findings)
         else:
             spec = self._script(found) if found.is_script else load_spec(found.path, self.findings)
         if spec is None:
-            return None
-        spec = with_resolved_binary(spec, found.suites, self.findings)
-        file = plan_file(spec, self._suite(found.suites), self._discovery.inputs(spec.source.folder), self.findings)
+            return []
+        runs = [self._file(spec, found.suites, driver) for driver in self._drivers([*found.suites, spec], spec.tests)]
+        return runs if found.names is None else self._named(runs, found.names)
+
+    def _file(self, spec: Spec, chain: Chain, driver: str | None) -> PlannedFile:
+        spec = with_resolved_binary(spec, chain, driver, self.findings)
+        suite = self._suite_around(chain, spec, driver)
+        file = plan_file(spec, suite, self._discovery.inputs(spec.source.folder), driver, self.findings)
         check_file(file, self.findings)
         suspect_file(file, self.findings)
-        if self._uses_plugins and any(layer.fixtures for layer in (*found.suites, spec, *spec.tests)):
+        if self._uses_plugins and any(layer.fixtures for layer in (*chain, spec, *spec.tests)):
             (self._registry or self._open_registry(uses_installed=False)).check_uses(file)
-        return file if found.names is None else self._named(file, found.names)
+        return file
 
     def _script(self, found: Found) -> Spec | None:
         from bintest.load.scripts import load_script
@@ -147,11 +169,17 @@ class Loader:
         own = next((suite.runners[name] for suite in reversed(chain) if name in suite.runners), None)
         return own or (self._registry.for_suites(chain).command_for(name, script) if self._registry else None)
 
-    def _named(self, file: PlannedFile, names: Collection[str]) -> PlannedFile:
-        """A test's own name selects all of its cases."""
-        known = {name for test in file.tests for name in (test.name, test.test.name)}
+    def _named(self, runs: list[PlannedFile], names: Collection[str]) -> list[PlannedFile]:
+        known = {name for file in runs for test in file.tests for name in _names_of(test)}
         for name in sorted({*names} - known):
-            if file.spec.source.path not in self.findings.gaps:
+            if runs[0].spec.source.path not in self.findings.gaps:
                 message = f"no test is named '{name}'{suggestion(name, known)}"
-                self.findings.problems.append(Problem(file=file.name, message=message))
-        return file.replace(tests=tuple(test for test in file.tests if test.name in names or test.test.name in names))
+                self.findings.problems.append(Problem(file=runs[0].name, message=message))
+        return narrow(runs, lambda _, test: not _names_of(test).isdisjoint(names)) or [runs[0].replace(tests=())]
+
+
+def _names_of(test: PlannedTest) -> set[str]:
+    """A name that leaves out the case or the driver selects all of them."""
+    return {
+        qualified(test.test.name, driver, case) for driver in (test.settings.driver, None) for case in (test.case, "")
+    }

@@ -1,9 +1,12 @@
 """A whole run: which files go at once, the suites around them, and the result."""
 
+import functools
 import itertools
+import math
 import os
+import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 from bintest.checks.mismatch import Mismatch
 from bintest.engine.context.blame import noting
@@ -13,7 +16,7 @@ from bintest.engine.file_runs import FileRun
 from bintest.engine.loader import Plan
 from bintest.engine.suites import SuiteRun, teardown_result
 from bintest.engine.workers import for_each
-from bintest.plan.model import PlannedFile, PlannedSuite
+from bintest.plan.model import PlannedFile, PlannedSuite, by_name
 from bintest.plan.select import shuffled
 from bintest.results import FileResult, RunResult
 from bintest.sandbox.processes.interrupts import Stop
@@ -39,6 +42,12 @@ class Run:
         self._began = time.perf_counter()
         self._suites: dict[int, SuiteRun] = {}
         self._results: list[FileResult] = []
+        self._runs = by_name(plan.files)
+        # The results of a file that has yet to finish on another driver.
+        self._waiting: dict[str, list[FileResult]] = {}
+        self._lock = threading.Lock()
+        # For each spec or suite file, the drivers in the order in which their results are joined.
+        self._drivers = {name: [file.settings.driver for file in runs] for name, runs in self._runs.items()}
         for file in plan.files:
             if suite := self._suite_run(file.suite):
                 suite.users += 1
@@ -61,6 +70,10 @@ class Run:
         files = list(self._plan.files)
         if self._options.seed is not None:
             files = shuffled(files, self._options.seed)
+        if any(self._drivers[suite.source.name] != [None] for file in files for suite in file.suites):
+            from bintest.plan.drivers import one_driver_at_a_time
+
+            files = one_driver_at_a_time(files)
         for (jobs, _), group in itertools.groupby(files, self._jobs_for):
             self._run_group(list(group), jobs)
 
@@ -80,7 +93,7 @@ class Run:
 
     def result(self) -> RunResult:
         by_file: dict[str, FileResult] = {}
-        for result in sorted(self._results, key=lambda result: result.file):
+        for result in sorted(self._results, key=self._place_of):
             by_file[result.file] = _joined(by_file[result.file], result) if result.file in by_file else result
         return RunResult(
             files=tuple(by_file.values()),
@@ -93,30 +106,39 @@ class Run:
             has_fault=self.session.has_fault,
         )
 
+    def _place_of(self, result: FileResult) -> tuple[str, float]:
+        """A failed shutdown hook has no driver, and comes last."""
+        return result.file, self._drivers[result.file].index(result.drivers[0].driver) if result.drivers else math.inf
+
     def _suite_run(self, planned: PlannedSuite | None) -> SuiteRun | None:
         if planned and id(planned) not in self._suites:
             if outer := self._suite_run(planned.outer):
                 outer.users += 1
             self._suites[id(planned)] = SuiteRun(self.session, planned, outer)
+            self._drivers.setdefault(planned.suite.source.name, []).append(planned.settings.driver)
         return self._suites[id(planned)] if planned else None
 
-    def _jobs_for(self, file: PlannedFile) -> tuple[int, int]:
+    def _jobs_for(self, file: PlannedFile) -> tuple[int, str]:
         """How many files may run at once, and which suite says so."""
-        jobs, owner = self._options.jobs, 0
+        jobs, owner = self._options.jobs, ""
         for planned in file.chain() if jobs is None else ():
-            jobs, owner = (planned.suite.jobs, id(planned)) if planned.suite.jobs else (jobs, owner)
+            jobs, owner = (planned.suite.jobs, planned.suite.source.path) if planned.suite.jobs else (jobs, owner)
         if self._options.serial or jobs is None:
-            return 1, 0
+            return 1, ""
         return _cores() if jobs == "auto" else int(jobs), owner
 
     def _run_group(self, files: list[PlannedFile], jobs: int) -> None:
-        # The files below a serial suite form one lane, which one worker takes.
-        lanes: dict[int, list[PlannedFile]] = {}
+        lanes: dict[Hashable, list[PlannedFile]] = {}
         for file in files:
-            serial = next((each for each in file.chain() if each.suite.serial), None) if jobs > 1 else None
-            lanes.setdefault(id(serial or file), []).append(file)
+            lanes.setdefault(self._lane_of(file) if jobs > 1 else id(file), []).append(file)
         self.session.files_at_once = min(affordable(jobs), len(lanes))
         for_each(list(lanes.values()), self._run_lane, self.session.files_at_once)
+
+    def _lane_of(self, file: PlannedFile) -> Hashable:
+        """One worker takes a lane: the files below a serial suite, or a file's drivers if they write to one place."""
+        if serial := next((suite for suite in file.suites if suite.serial), None):
+            return serial.source.path
+        return file.name if file.settings.workdir or self._options.updater else id(file)
 
     def _run_lane(self, files: list[PlannedFile]) -> None:
         for file in files:
@@ -131,9 +153,27 @@ class Run:
             finally:
                 rounds.append(run.leave())
         suite = self._suite_run(file.suite)
-        for result in (_worst_of(rounds), *(suite.release() if suite else ())):
+        for result in (*self._completed(file, _worst_of(rounds)), *(suite.release() if suite else ())):
             self._results.append(result)
             self._options.listener.file_finished(result)
+
+    def _completed(self, file: PlannedFile, result: FileResult) -> list[FileResult]:
+        """The result of the whole file, if this was the last of its drivers."""
+        if not file.settings.driver:
+            return [result]
+        runs = self._runs[file.name]
+        with self._lock:
+            (results := self._waiting.setdefault(file.name, [])).append(result)
+            if len(results) < len(runs):
+                return []
+        whole = functools.reduce(_joined, sorted(results, key=self._place_of))
+        if updater := self._options.updater:
+            from bintest.engine.outcome.shared_fixes import settle_fixes
+
+            whole, troubles = settle_fixes(self.session, updater, runs, whole)
+            if troubles:
+                whole = whole.replace(tests=(*whole.tests, teardown_result(self.session, None, file.name, troubles)))
+        return [whole]
 
     def _call_hook(self, hook: str, result: RunResult | None = None) -> list[Mismatch]:
         mismatches: list[Mismatch] = []
@@ -152,10 +192,15 @@ def _cores() -> int:
 
 
 def _joined(one: FileResult, other: FileResult) -> FileResult:
-    """A failed shutdown hook joins the failed teardown of its file, so that ids stay unique."""
+    """Two drivers' results for a file. A failed shutdown hook joins a failed teardown, so that ids stay unique."""
+    if not (one.tests and other.tests and one.tests[-1].id == other.tests[0].id):
+        return one.replace(
+            tests=one.tests + other.tests,
+            kept=one.kept or other.kept,
+            servers=(*one.servers, *(each for each in other.servers if each[0] not in dict(one.servers))),
+            drivers=one.drivers + other.drivers,
+        )
     *tests, last = one.tests
-    if last.id != other.tests[0].id:
-        return one.replace(tests=one.tests + other.tests)
     return one.replace(tests=(*tests, last.replace(details=last.details + other.tests[0].details)))
 
 

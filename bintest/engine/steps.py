@@ -141,4 +141,6 @@ def _not_updated(scope: Scope, test: PlannedTest, mismatches: list[Mismatch]) ->
             remaining.append(mismatch)
         elif refusal := updater.apply(mismatch.fix, test):
             remaining.append(mismatch.replace(facts=(*mismatch.facts, ("Not updated", refusal))))
+        elif test.settings.driver and not mismatch.fix.snapshot_path:
+            scope.session.pending_fixes.setdefault(test.id, []).append((scope, mismatch))
     return remaining

@@ -21,7 +21,7 @@ from bintest.engine.layers import (
 from bintest.engine.outcome.publish import with_details
 from bintest.engine.world.actions import set_up
 from bintest.plan.model import PlannedFile, PlannedSuite
-from bintest.results import TEARDOWN, FileResult, TestResult
+from bintest.results import TEARDOWN, DriverResult, FileResult, TestResult, qualified
 
 
 def kept_in(session: Session, suite: PlannedSuite | None) -> str | None:
@@ -30,9 +30,12 @@ def kept_in(session: Session, suite: PlannedSuite | None) -> str | None:
     return session.options.sandbox_dir or next(filter(None, folders), "" if session.options.keep else None)
 
 
-def teardown_result(session: Session, scope: Scope | None, file: str, mismatches: list[Mismatch]) -> TestResult:
+def teardown_result(
+    session: Session, scope: Scope | None, file: str, mismatches: list[Mismatch], driver: str | None = None
+) -> TestResult:
     session.has_failed = True
-    result = TestResult(id=f"{file}::{TEARDOWN}", name=TEARDOWN, file=file, status="error")
+    name = qualified(TEARDOWN, driver)
+    result = TestResult(id=f"{file}::{name}", name=name, file=file, status="error")
     return with_details(result, mismatches, session, scope)
 
 
@@ -60,9 +63,10 @@ class SuiteRun:
     def leave(self) -> list[FileResult]:
         if not (mismatches := self._lifetime.leave()):
             return []
-        name = self._planned.suite.source.name
-        result = teardown_result(self._session, self.scope, name, mismatches)
-        return [FileResult(file=name, tests=(result,), suite=self._planned.top_folder())]
+        name, driver = self._planned.suite.source.name, self._planned.settings.driver
+        result = teardown_result(self._session, self.scope, name, mismatches, driver)
+        drivers = (DriverResult(driver=driver),) if driver else ()
+        return [FileResult(file=name, tests=(result,), suite=self._planned.top_folder(), drivers=drivers)]
 
     def _enter(self) -> Scope:
         session, planned, suite = self._session, self._planned, self._planned.suite
@@ -76,7 +80,7 @@ class SuiteRun:
             session, self._lifetime, suite, planned.settings, outer, planned.inputs, self.files, kept
         )
         if kept is not None:
-            session.kept_suites[suite.source.name] = shown_path(scope.sandbox.root)
+            session.kept_suites[qualified(suite.source.name, planned.settings.driver)] = shown_path(scope.sandbox.root)
         if session.plugins:
             from bintest.engine.world.hooks import call_suite_hook
 

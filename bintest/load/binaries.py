@@ -1,29 +1,27 @@
 """Making `binary` absolute at load."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
 from bintest.disk import find_program, is_executable, shown_path
 from bintest.errors import RunError
 from bintest.spec.findings import Findings
-from bintest.spec.model import Layer
+from bintest.spec.model import DRIVER, Layer
 from bintest.text.variables import expand
 
 L = TypeVar("L", bound=Layer)
 
 
-def with_resolved_binary(layer: L, outer: Iterable[Layer], findings: Findings) -> L:
+def with_resolved_binary(layer: L, outer: Sequence[Layer], driver: str | None, findings: Findings) -> L:
     binary = layer.settings.binary
     if binary is None:
         return layer
     folder = layer.source.folder
-    known = {**os.environ, "SPEC_DIR": folder}
     try:
-        for settings in [*(each.settings for each in outer), layer.settings]:
-            for variables in (settings.vars, *settings.env):
-                known.update(_resolvable(variables.items(), known))
-        given = expand(binary.path, known.get)
+        given = _expanded(binary.path, [*outer, layer], driver)
+        if driver and given != _expanded(binary.path, [*outer, layer], f"not {driver}"):
+            binary = binary.replace(driver=driver)
     except RunError as error:
         findings.add(binary.where, f"binary: {error}")
         return layer
@@ -44,6 +42,14 @@ def why_not_executable(path: str, also_on_path: bool = False) -> str:
     if os.path.exists(path):
         return f"is not executable; try: chmod +x {shown_path(path)}"
     return f"was not found: there is no {shown_path(path)}{', and it is not on PATH' * also_on_path}"
+
+
+def _expanded(path: str, layers: Sequence[Layer], driver: str | None) -> str:
+    known = {**os.environ, "SPEC_DIR": layers[-1].source.folder, **({DRIVER: driver} if driver else {})}
+    for layer in layers:
+        for variables in (layer.settings.vars, *layer.settings.env):
+            known.update(_resolvable(variables.items(), known))
+    return expand(path, known.get)
 
 
 def _resolvable(variables: Iterable[tuple[str, str]], known: dict[str, str]) -> dict[str, str]:

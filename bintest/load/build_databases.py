@@ -7,16 +7,22 @@ from bintest.database.registry import all_kinds, kind_named
 from bintest.load.build_actions import build_action
 from bintest.spec.build_values import as_tuple
 from bintest.spec.keys import Complaints, Given, Keys
-from bintest.spec.model import Action, Database
+from bintest.spec.model import EMPTY, Action, Database
 from bintest.spec.source import Where
 
 
-def build_database(data: Given, where: Where, complaints: Complaints) -> Database:
+def build_database(data: Given, where: Where, complaints: Complaints) -> Database | None:
+    """None if the schema refused one of its drivers."""
+    names = data["driver"] if (is_listed := isinstance(data["driver"], list)) else [data["driver"]]
+    if None in names:
+        return None
+    kinds = [kind_named(name) for name in dict.fromkeys(names)]
     with Keys(data, where, complaints) as keys:
+        keys.take("driver")
         database = Database(
             where=where,
             name=where.key,
-            kind=kind_named(keys.take("driver")),
+            kind=kinds[0],
             url=keys.take("url"),
             isolation=keys.take("isolation", "none"),
             template=keys.take("template"),
@@ -25,7 +31,32 @@ def build_database(data: Given, where: Where, complaints: Complaints) -> Databas
             extensions=as_tuple(keys.take("extensions")),
             settings={name.lower(): value for name, value in keys.take("settings", {}).items()},
         )
-    kind = database.kind
+    if is_listed:
+        _check_list(names, database, complaints)
+        database = database.replace(url=None, template=None if database.url else database.template)
+    _check_keys(data, database, kinds, complaints)
+    if not is_listed:
+        return database
+    return database.replace(variants=tuple(_variant(database.replace(listed_kinds=tuple(kinds)), k) for k in kinds))
+
+
+def _variant(database: Database, kind: Kind) -> Database:
+    """With only those keys that this driver takes."""
+    variant = database.replace(kind=kind, extensions=database.extensions if kind.takes_extensions else ())
+    return variant if kind.provides_a_server else variant.replace(version=None, settings=EMPTY)
+
+
+def _check_list(names: list[str], database: Database, complaints: Complaints) -> None:
+    for index, name in enumerate(names):
+        if names[:index].count(name) == 1:
+            complaints.append((database.where / "driver" / index, f"the driver '{name}' is listed twice"))
+    if database.url:
+        message = "a list of drivers is for a database that bintest provides: leave out the url, or give one driver"
+        complaints.append((database.where / "url", message))
+
+
+def _check_keys(data: Given, database: Database, kinds: list[Kind], complaints: Complaints) -> None:
+    where, kind = database.where, database.kind
     if database.template and not (kind.takes_template and database.url and database.is_isolated):
         drivers = _drivers(lambda each: each.takes_template)
         complaints.append(
@@ -35,20 +66,23 @@ def build_database(data: Given, where: Where, complaints: Complaints) -> Databas
         if data.get(key) and not database.is_isolated:
             message = f"'{key}' needs a database that bintest makes: leave out the url, or set isolation: private"
             complaints.append((where / key, message))
-    if database.extensions and not kind.takes_extensions:
+    if database.extensions and not any(each.takes_extensions for each in kinds):
         complaints.append((where / "extensions", f"'extensions' needs {_drivers(lambda each: each.takes_extensions)}"))
+    servers = [each.name for each in kinds if each.provides_a_server]
     for key in ("version", "settings"):
-        if data.get(key) and (database.url or not kind.provides_a_server):
+        if data.get(key) and (database.url or not servers):
             drivers = _drivers(lambda each: each.provides_a_server)
             complaints.append((where / key, f"'{key}' is for a server that bintest provides: {drivers}, and no url"))
+        elif data.get(key) and len(servers) > 1:
+            message = f"'{key}' is for one server, and {' and '.join(servers)} each have one; list only one of them"
+            complaints.append((where / key, message))
     for name in data.get("settings") or ():
-        if name.lower() in kind.reserved_settings:
+        if any(each.refuses_setting(name.lower()) for each in kinds):
             message = f"bintest sets '{name}' itself, so that the server stays apart from yours"
             complaints.append((where / "settings" / name, message))
     scheme, colon, _ = (database.url or "").partition(":")
     if colon and not scheme.startswith(kind.schemes) and any(scheme.startswith(each.schemes) for each in all_kinds()):
         complaints.append((where / "url", f"a {scheme}: URL does not go with driver: {database.driver}"))
-    return database
 
 
 def _drivers(has_it: Callable[[Kind], bool]) -> str:

@@ -28,7 +28,7 @@ def take_settings(keys: Keys) -> OwnSettings:
             confine=sandbox.take("confine"),
             network=sandbox.take("network"),
             timeout=keys.build("timeout", build_duration),
-            databases=keys.build_named("databases", _database),
+            databases={name: each for name, each in keys.build_named("databases", _database).items() if each},
             capture_fs_diff=keys.take("capture_fs_diff"),
             tags=as_tuple(keys.take("tags")),
             skip="skipped" if skip is True else skip or None,
@@ -42,7 +42,7 @@ def take_settings(keys: Keys) -> OwnSettings:
         )
 
 
-def _database(data: Given, where: Where, complaints: Complaints) -> Database:
+def _database(data: Given, where: Where, complaints: Complaints) -> Database | None:
     from bintest.load.build_databases import build_database
 
     return build_database(data, where, complaints)

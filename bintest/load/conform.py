@@ -40,7 +40,7 @@ _NOTES = frozenset(("$schema", "$defs", "title", "description", "default", "exam
 _BESIDE_REF = _NOTES | {"$ref"}
 _IN_RULE = _NOTES | {"required", "anyOf", "dependentSchemas", "not"}
 _FOR_MAPPINGS = {"properties", "patternProperties", "additionalProperties", "propertyNames", "required", "allOf"}
-_BESIDE_TYPE = _NOTES | {"type", "items", *_FOR_MAPPINGS, *_BOUNDS}
+_BESIDE_TYPE = _NOTES | {"type", "items", "if", "then", *_FOR_MAPPINGS, *_BOUNDS}
 Faults = list[KeyPath]
 
 
@@ -77,6 +77,8 @@ def _checked(schema: dict[str, Any]) -> dict[str, Any]:
         _refuse_unknown_keywords(schema, _BESIDE_TYPE, "beside type")
     else:
         _refuse_unknown_keywords(schema, _NOTES, "without type")
+    if ("if" in schema or "then" in schema) and not ("then" in schema and schema.get("if") == {"type": "string"}):
+        raise NotImplementedError("the schema walker knows 'if' only for a string, and with 'then'")
     for rule in schema.get("allOf", ()):
         _check_rule(rule)
     for unread in schema.get("patternProperties", {}).values():
@@ -106,6 +108,13 @@ def _keys_hold(rule: dict[str, Any], mapping: dict[str, Any]) -> bool:
     return True
 
 
+def _holds_if_text(value: Any, shape: "Shape") -> bool:
+    faults: Faults = []
+    if type(value) is str:
+        shape.read(value, (), faults)
+    return not faults
+
+
 class Shape:
     """One subschema, prepared for speed. Those below it are prepared when a file first uses them."""
 
@@ -116,6 +125,8 @@ class Shape:
         self._types = {python for name in names for python in _PYTHON_TYPES[name]}
         self._is_text = {str, float, bool} <= self._types
         self._bounds = [(test, schema[keyword]) for keyword, test in _BOUNDS.items() if keyword in schema]
+        if "then" in schema:
+            self._bounds.append((_holds_if_text, Shape(schema["then"])))
         self._rules = [*schema.get("allOf", ())]
         if "required" in schema:
             self._rules.append({"required": schema["required"]})

@@ -6,38 +6,52 @@ from collections.abc import Iterator, Mapping
 
 from bintest import limits
 from bintest.plan.model import PlannedFile, PlannedSuite, PlannedTest
-from bintest.plan.settings import DEFAULTS, inherit
+from bintest.plan.settings import DEFAULTS, Settings, inherit
+from bintest.results import qualified
 from bintest.spec.findings import Findings
-from bintest.spec.model import EMPTY, Spec, Suite, Test
+from bintest.spec.model import EMPTY, Layer, Spec, Suite, Test
 from bintest.text.masking import MASK
 
 
-def plan_suite(suite: Suite, outer: PlannedSuite | None, inputs: str | None) -> PlannedSuite:
-    settings = inherit(outer.settings if outer else DEFAULTS, suite.settings)
-    return PlannedSuite(suite=suite, settings=settings, outer=outer, inputs=inputs)
+def plan_suite(suite: Suite, outer: PlannedSuite | None, inputs: str | None, driver: str | None) -> PlannedSuite:
+    return PlannedSuite(suite=suite, settings=_settings_of(suite, outer, driver), outer=outer, inputs=inputs)
 
 
-def plan_file(spec: Spec, suite: PlannedSuite | None, inputs: str | None, findings: Findings) -> PlannedFile:
-    settings = inherit(suite.settings if suite else DEFAULTS, spec.settings)
+def plan_file(
+    spec: Spec, suite: PlannedSuite | None, inputs: str | None, driver: str | None, findings: Findings
+) -> PlannedFile:
+    settings = _settings_of(spec, suite, driver)
     file_name = spec.source.name
     tests: dict[str, PlannedTest] = {}
     for test in spec.tests:
         own = inherit(settings, test.settings)
         for number, case in enumerate(_cases(test, findings), 1):
-            name = test.name
+            label = ""
             if case:
                 shown = {**case, **{key: f"{MASK}{number}" for key in own.secrets if key in case}}
-                name += "[" + ",".join(f"{key}={value}" for key, value in shown.items()) + "]"
+                label = ",".join(f"{key}={value}" for key, value in shown.items())
+            name = qualified(test.name, driver, label)
             if name in tests:
                 earlier = tests[name].test
                 cause = "two of its cases are the same" if earlier is test else f"first used at {earlier.where}"
-                findings.add(test.where / "name", f"duplicate test name '{name}': {cause}")
+                findings.add(test.where / "name", f"duplicate test name '{qualified(test.name, None, label)}': {cause}")
                 break
             values = {**test.settings.vars, **case} if case else test.settings.vars
-            tests[name] = PlannedTest(id=f"{file_name}::{name}", name=name, test=test, settings=own, values=values)
+            tests[name] = PlannedTest(
+                id=f"{file_name}::{name}", name=name, test=test, settings=own, case=label, values=values
+            )
     return PlannedFile(
         name=file_name, spec=spec, settings=settings, suite=suite, inputs=inputs, tests=tuple(tests.values())
     )
+
+
+def _settings_of(layer: Layer, outer: PlannedSuite | None, driver: str | None) -> Settings:
+    settings = inherit(outer.settings if outer else DEFAULTS, layer.settings)
+    if driver or settings.driver:
+        from bintest.plan.drivers import with_driver
+
+        return with_driver(settings, [*(outer.suites if outer else ()), layer], driver)
+    return settings
 
 
 def _cases(test: Test, findings: Findings) -> Iterator[Mapping[str, str]]:

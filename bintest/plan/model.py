@@ -1,7 +1,7 @@
 """The plan: every test with its settings worked out."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from bintest.frozen import Frozen
 from bintest.plan.settings import Settings
@@ -31,11 +31,15 @@ class PlannedTest(Frozen):
     name: str
     test: Test
     settings: Settings
+    # Its case as the name shows it, as in a=1,b=2.
+    case: str = ""
     # The test's own vars and its case.
     values: Mapping[str, str] = EMPTY
 
 
 class PlannedFile(Frozen):
+    """One run of a spec file. With a list of drivers there is one for each, all of the same name."""
+
     name: str
     spec: Spec
     settings: Settings
@@ -63,3 +67,11 @@ class PlannedFile(Frozen):
         first = [test for test in self.tests if test.test.serial]
         then = [test for test in self.tests if not test.test.serial and not test.test.parallel]
         return first + then, [test for test in self.tests if test.test.parallel]
+
+
+def by_name(files: Iterable[PlannedFile]) -> dict[str, list[PlannedFile]]:
+    """The runs of each spec file."""
+    runs: dict[str, list[PlannedFile]] = {}
+    for file in files:
+        runs.setdefault(file.name, []).append(file)
+    return runs

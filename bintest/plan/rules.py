@@ -6,7 +6,7 @@ from bintest.plan.model import PlannedFile, PlannedSuite, PlannedTest
 from bintest.plan.settings import Settings
 from bintest.spec.expectations import Need
 from bintest.spec.findings import Findings
-from bintest.spec.model import Action, Layer, Step, value_prefix
+from bintest.spec.model import Action, Layer, Step, listed_databases, value_prefix
 from bintest.spec.source import Where
 from bintest.text.display import listed, suggestion
 
@@ -94,8 +94,11 @@ class _Rules:
 
     def _check_relay(self, need: Need, planned: PlannedTest) -> None:
         database, key, drivers = self._databases.get(need.name), need.where.key, dict(need.relayed_by)
+        lists = [each.drivers for each in listed_databases(self._layers) if each.name == need.name]
         if database is None:
             advice = f"add databases: {{{need.name}: {{driver: {next(iter(drivers))}}}}}"
+        elif lacking := [name for names in lists for name in names if name not in drivers]:
+            advice = f"its list of drivers has {' and '.join(lacking)}"
         elif database.driver not in drivers:
             advice = f"it has driver: {database.driver}"
         else:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterable
 from fnmatch import fnmatchcase
 
 from bintest.frozen import Frozen
-from bintest.plan.model import PlannedFile, PlannedTest
+from bintest.plan.model import PlannedFile, PlannedTest, by_name
 from bintest.text.globs import matches_path
 
 Keep = Callable[[PlannedFile, PlannedTest], bool]
@@ -59,17 +59,19 @@ def _path_matches(path: str, text: str) -> bool:
 
 def shard(files: list[PlannedFile], number: int, total: int) -> list[PlannedFile]:
     """Whole files, largest first, each to the lightest shard. Only names and test counts decide."""
-    loads = [0] * min(total, len(files))
+    sizes = {name: sum(len(file.tests) for file in runs) for name, runs in by_name(files).items()}
+    loads = [0] * min(total, len(sizes))
     chosen = set()
-    for file in sorted(files, key=lambda file: (-len(file.tests), file.name)):
+    for name in sorted(sizes, key=lambda name: (-sizes[name], name)):
         lightest = loads.index(min(loads))
-        loads[lightest] += len(file.tests)
+        loads[lightest] += sizes[name]
         if lightest == number - 1:
-            chosen.add(file.name)
+            chosen.add(name)
     return [file for file in files if file.name in chosen]
 
 
 def shuffled(files: list[PlannedFile], seed: int) -> list[PlannedFile]:
     import random
 
-    return random.Random(seed).sample(files, len(files))
+    groups = list(by_name(files).values())
+    return [file for runs in random.Random(seed).sample(groups, len(groups)) for file in runs]

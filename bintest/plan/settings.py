@@ -30,6 +30,8 @@ class Settings(Frozen):
     stubs: Mapping[str, Stub]
     clock: float | None
     on_unavailable: str
+    # If a database has a list of drivers: the one that the layer runs on this time.
+    driver: str | None = None
 
     @property
     def isolated_databases(self) -> list[Database]:
@@ -82,6 +84,7 @@ def inherit(outer: Settings, own: OwnSettings) -> Settings:
         stubs={**outer.stubs, **own.stubs},
         clock=_nearest(own.clock, outer.clock),
         on_unavailable=_nearest(own.on_unavailable, outer.on_unavailable),
+        driver=outer.driver,
     )
 
 

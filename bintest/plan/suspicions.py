@@ -11,7 +11,7 @@ from bintest.spec.advice import in_sql_text, never_defined
 from bintest.spec.build_values import as_tuple
 from bintest.spec.expectations import Clause, Query
 from bintest.spec.findings import Findings
-from bintest.spec.model import Action, Command, Layer, Step, value_prefix
+from bintest.spec.model import DRIVER, Action, Command, Layer, Step, value_prefix
 from bintest.spec.source import Where
 from bintest.text.variables import names_in, names_used, unbraced_names
 from bintest.text.words import script_index, unquoted_parts
@@ -43,6 +43,7 @@ def suspect_file(file: PlannedFile, findings: Findings) -> None:
 def _names_of(layers: Sequence[Layer], settings: Settings, inputs: str | None) -> set[str]:
     names = {*_ALWAYS_SET, *settings.vars, *settings.secrets, *(["INPUTS"] if inputs else ())}
     names.update(["BINARY"] if settings.binary else [], ["SOURCE_DATE_EPOCH"] if settings.clock is not None else [])
+    names.update([DRIVER] if settings.driver else [])
     names.update(name for env in settings.env for name in _names_with(env))
     inherited = ("*",) if settings.inherit_env is True else settings.inherit_env or ()
     names.update(inherited, (name for pattern in inherited for name in os.environ if fnmatchcase(name, pattern)))

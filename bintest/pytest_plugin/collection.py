@@ -14,7 +14,7 @@ from bintest.engine.file_runs import FileRun
 from bintest.engine.loader import DEFAULT_PATHS, Loader, Plan
 from bintest.engine.run import Run
 from bintest.errors import Problem
-from bintest.plan.model import PlannedFile, PlannedTest
+from bintest.plan.model import PlannedFile, PlannedTest, by_name
 from bintest.report.excerpts import problem_lines
 from bintest.report.failures import failure_text
 from bintest.report.style import PLAIN
@@ -27,7 +27,7 @@ class SpecCollection:
     def __init__(self, config: pytest.Config) -> None:
         self._config = config
         self._plan = Plan(files=())
-        self._files: dict[str, PlannedFile] = {}
+        self._files: dict[str, list[PlannedFile]] = {}
         self._problems: Sequence[Problem] = ()
         self._run: Run | None = None
 
@@ -59,7 +59,7 @@ class SpecCollection:
         self._plan = loader.load(paths)
         # pytest's own test files may be among the paths.
         self._problems = [each for each in loader.findings.sorted() if each.line or not each.file.endswith(".py")]
-        self._files = {file.spec.source.path: file for file in self._plan.files}
+        self._files = {runs[0].spec.source.path: runs for runs in by_name(self._plan.files).values()}
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_ignore_collect(self, collection_path: Path) -> bool | None:
@@ -75,8 +75,8 @@ class SpecCollection:
         if self._problems:
             problems, self._problems, self._files = self._problems, (), {}
             return [InvalidSpecs.from_parent(parent, path=file_path, problems=problems)]
-        file = self._files.get(str(file_path))
-        return [SpecFile.from_parent(parent, path=file_path, collection=self, file=file)] if file else others
+        runs = self._files.get(str(file_path), ())
+        return [SpecFile.from_parent(parent, path=file_path, collection=self, file=file) for file in runs] or others
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_xdist_make_scheduler(self, config: pytest.Config, log: Any) -> Any:
@@ -120,6 +120,8 @@ class InvalidSpecs(pytest.File):
 
 
 class SpecFile(pytest.File):
+    """A file with a list of drivers is one of these for each."""
+
     file_run: FileRun
 
     def __init__(self, *, collection: SpecCollection, file: PlannedFile, **arguments: Any) -> None:
@@ -128,7 +130,10 @@ class SpecFile(pytest.File):
 
     def collect(self) -> Iterator[pytest.Item]:
         in_turn, together = self._file.in_order()
-        return (SpecItem.from_parent(self, name=visible(test.name), test=test) for test in in_turn + together)
+        for test in in_turn + together:
+            # Left to make the id itself, pytest 9.2 does not know a name with brackets again under --lf.
+            name = visible(test.name)
+            yield SpecItem.from_parent(self, name=name, nodeid=f"{self.nodeid}::{name}", test=test)
 
     def setup(self) -> None:
         chosen = tuple(self._collection.chosen_tests[self])

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 
 from bintest.errors import Problem
 from bintest.report.style import Style
-from bintest.results import STRICT_FAILURE, FileResult, RunResult, TestResult
+from bintest.results import STRICT_FAILURE, FileResult, RunResult, TestResult, qualified
 from bintest.text.display import counted, listed, visible
 
 _MARKS = {
@@ -96,7 +96,10 @@ def _failures(result: RunResult, style: Style) -> list[list[str]]:
 
 
 def _notes(result: RunResult, style: Style) -> list[str]:
-    kept = [*result.kept_suites, *((file.file, file.kept) for file in result.files if file.kept)]
+    kept = list(result.kept_suites)
+    for file in result.files:
+        folders = {each.driver: each.kept for each in file.drivers} or {"": file.kept}
+        kept += [(qualified(file.file, driver), folder) for driver, folder in folders.items() if folder]
     return [
         *(visible(change) for change in result.updated),
         *(f"Kept the sandbox of {visible(name)} in {visible(folder)}" for name, folder in kept),
@@ -118,7 +121,7 @@ def _servers(result: RunResult) -> list[str]:
     if len(result.servers) == 1:
         return [f"Ran on {result.servers[0]}"]
     users = {
-        server: [visible(file.file) for file in result.files if server in dict(file.servers).values()]
+        server: [visible(file.file) for file in result.files if server in file.server_titles]
         for server in result.servers
     }
     return [f"Ran on {server}: {listed(files, 3)}" for server, files in users.items()]

@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from bintest.report.style import Style
-from bintest.results import Crashes, Detail, RowMismatch, RunResult, TestResult
+from bintest.results import Crashes, Detail, DriverResult, RowMismatch, RunResult, TestResult
 from bintest.text.display import well_formed
 
 
@@ -47,6 +47,7 @@ def report_of(result: RunResult) -> dict[str, Any]:
             {
                 "file": file.file,
                 **_present(kept=file.kept, servers=dict(file.servers) or None),
+                **_present(drivers=list(map(_driver, file.drivers)) or None),
                 "tests": list(map(_test, file.tests)),
             }
             for file in result.files
@@ -56,6 +57,10 @@ def report_of(result: RunResult) -> dict[str, Any]:
 
 def _present(**fields: Any) -> dict[str, Any]:
     return {name: value for name, value in fields.items() if value is not None}
+
+
+def _driver(run: DriverResult) -> dict[str, Any]:
+    return {"driver": run.driver, **_present(kept=run.kept, servers=dict(run.servers) or None)}
 
 
 def _test(test: TestResult) -> dict[str, Any]:

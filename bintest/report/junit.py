@@ -9,7 +9,7 @@ from bintest.errors import Problem
 from bintest.report.excerpts import problem_lines
 from bintest.report.failures import failure_text
 from bintest.report.style import PLAIN, Style
-from bintest.results import STRICT_FAILURE, RunResult, TestResult
+from bintest.results import STRICT_FAILURE, RunResult, TestResult, qualified
 from bintest.text.display import cut, visible
 
 _TOTAL_TIME = r'(<testsuites?(?: \w+="[^"]*")*? time=")([^"]*)'
@@ -24,6 +24,8 @@ def render(result: RunResult, _: Style) -> str:
     suites = [TestSuite(visible(file), [_load_case(file, problems)]) for file, problems in invalid.items()]
     for file in result.files:
         servers = {f"server.{name}": server for name, server in file.servers}
+        for run in file.drivers:
+            servers.update((qualified(f"server.{name}", run.driver), server) for name, server in run.servers)
         suites.append(TestSuite(visible(file.file), list(map(_case, file.tests)), properties=servers))
     if result.warnings:
         said = _body("".join(f"warning: {visible(warning)}\n" for warning in result.warnings))

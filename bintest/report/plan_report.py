@@ -3,18 +3,20 @@
 from collections.abc import Sequence
 from typing import Any
 
-from bintest.plan.model import PlannedFile, PlannedTest
+from bintest.plan.model import PlannedFile, PlannedTest, by_name
 from bintest.spec.model import Step
 from bintest.text.masking import Masker, mask_urls
 
 
 def plan_report(files: Sequence[PlannedFile]) -> dict[str, Any]:
-    return {"schema_version": 1, "files": list(map(_file, files))}
+    return {"schema_version": 1, "files": list(map(_file, by_name(files).values()))}
 
 
-def _file(file: PlannedFile) -> dict[str, Any]:
-    in_turn, together = file.in_order()
-    order = {test.name: index for index, test in enumerate(in_turn + together)}
+def _file(runs: Sequence[PlannedFile]) -> dict[str, Any]:
+    """With a list of drivers, `databases` is as the first of them has it."""
+    file = runs[0]
+    in_order = (test for run in runs for group in run.in_order() for test in group)
+    order = {test.name: index for index, test in enumerate(in_order)}
     return {
         "file": file.name,
         "description": file.spec.description,
@@ -22,8 +24,9 @@ def _file(file: PlannedFile) -> dict[str, Any]:
         "databases": {
             name: {"driver": db.driver, "isolation": db.isolation} for name, db in file.settings.databases.items()
         },
+        **({"drivers": [run.settings.driver for run in runs]} if file.settings.driver else {}),
         "services": [service.name for layer in file.layers for service in layer.services],
-        "tests": [_test(file, test, order[test.name]) for test in file.tests],
+        "tests": [_test(run, test, order[test.name]) for run in runs for test in run.tests],
     }
 
 
@@ -36,6 +39,7 @@ def _test(file: PlannedFile, planned: PlannedTest, order: int) -> dict[str, Any]
     return {
         "id": planned.id,
         "name": planned.name,
+        **({"driver": settings.driver} if settings.driver else {}),
         "line": test.source.position(test.where.path)[0],
         "description": test.description,
         "order": order,

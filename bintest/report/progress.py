@@ -31,7 +31,7 @@ class Progress(Listener):
         self._has_ended = threading.Event()
 
     def run_started(self, files: Sequence[PlannedFile]) -> None:
-        self._unlisted = sorted((file.name for file in files), reverse=True)
+        self._unlisted = sorted({file.name for file in files}, reverse=True)
         self._total = sum(len(file.tests) for file in files)
         if self._columns:
             threading.Thread(target=self._keep_status, daemon=True).start()

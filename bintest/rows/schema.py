@@ -15,14 +15,20 @@ class SchemaObject(NamedTuple):
     definition: str = ""
     # The table or view that it is, or is a part of, and then those that this is a partition of.
     tables: tuple[str, ...] = ()
+    # Whether another table may have an object of this kind and name too.
+    is_local: bool = False
 
     @property
-    def title(self) -> str:
+    def heading(self) -> str:
         return f"{self.kind} {self.name}"
 
     @property
+    def title(self) -> str:
+        return f"{self.kind} {self.tables[0]}.{self.name}" if self.is_local else self.heading
+
+    @property
     def line(self) -> str:
-        return f"{self.title}: {self.definition}" if self.definition else self.title
+        return f"{self.heading}: {self.definition}" if self.definition else self.heading
 
     @property
     def has_parts(self) -> bool:
@@ -36,8 +42,8 @@ Schema = Mapping[str, SchemaObject]
 def schema_of(objects: Iterable[SchemaObject]) -> dict[str, SchemaObject]:
     """Objects that have one title, such as a table's checks without a name, share a line."""
     schema: dict[str, SchemaObject] = {}
-    for kind, name, definition, tables in sorted(objects):
-        each = SchemaObject(kind, one_line(name), one_line(definition), tuple(map(one_line, tables)))
+    for kind, name, definition, tables, is_local in sorted(objects):
+        each = SchemaObject(kind, one_line(name), one_line(definition), tuple(map(one_line, tables)), is_local)
         if namesake := schema.get(each.title):
             each = each._replace(definition=f"{namesake.definition}; {each.definition}")
         schema[each.title] = each

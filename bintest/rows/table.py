@@ -57,6 +57,8 @@ class Table(Frozen):
     rows_before: int = 0
     # For a tree: the mappings as they were written, which tell a NULL from a column that was left out.
     mappings: Sequence[dict[str, Any]] = ()
+    # Whether the database that it came from has only 1 and 0 for true and false.
+    has_numeric_booleans: bool = False
 
     def kind(self, index: int) -> str:
         return self.kinds[index] if self.kinds else ""
@@ -110,7 +112,7 @@ def from_mappings(mappings: Any, name: str = "rows") -> Table:
 
 
 def cell_text(cell: Any, kind: str = "") -> str | None:
-    """A cell as plain text, the same on both drivers."""
+    """A cell as plain text, the same on every driver."""
     if cell is None:
         return None
     if isinstance(cell, str):

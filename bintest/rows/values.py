@@ -1,25 +1,24 @@
 """Reading a value by its column's kind, into a key that equals the keys of the same value only.
 
-The kinds are those of READERS, json, and "array of" any of them. Keys are mostly spelled as PostgreSQL prints
+The kinds are those of READERS, json, and those of nested.py. Keys are mostly spelled as PostgreSQL prints
 them in UTC, so most of what it sends is a key already. Nothing is rounded or cut to fit.
 """
 
 import contextlib
 import re
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from datetime import date, datetime, timedelta
 from typing import Any
 
-from bintest import limits
 from bintest.errors import InputError
 from bintest.rows.intervals import interval_key
+from bintest.rows.nested import ARRAY_OF, MAP_OF, RECORD_OF, kinds_within, parse_array, parse_record
 from bintest.rows.table import cell_text
 from bintest.text.decoding import to_bytes
-from bintest.text.json_tree import format_json, parse_json, too_deep
+from bintest.text.json_tree import format_json, parse_json
 from bintest.text.numbers import number_key
 from bintest.text.scalars import Bare, is_null
 
-ARRAY_OF = "array of "
 NUMBERS = ("integer", "number")
 MOMENTS = ("date", "timestamp", "timestamptz")
 
@@ -27,10 +26,10 @@ _BOOLEANS = {
     **dict.fromkeys(("t", "true", "y", "yes", "on", "1"), "t"),
     **dict.fromkeys(("f", "false", "n", "no", "off", "0"), "f"),
 }
-_CLOCK = r"(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?([Zz]|UTC|GMT|[-+]\d\d(?::?\d\d){0,2})?"
-_TIME = re.compile(_CLOCK).fullmatch
-_MOMENT = re.compile(rf"(\d{{4}}-\d\d-\d\d)(?:[Tt ]{_CLOCK})?").fullmatch
-_ARRAY_PIECE = re.compile(r'(?s)[{}]|"((?:[^"\\]|\\.)*)"|([^{},"]+)')
+_PAST_THE_HOUR = r":(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?([Zz]|UTC|GMT|[-+]\d\d(?::?\d\d){0,2})?"
+# Where a time may be a duration, it can be negative or longer than a day.
+_TIME = re.compile(rf"(-?)(\d{{1,3}}){_PAST_THE_HOUR}").fullmatch
+_MOMENT = re.compile(rf"(\d{{4}}-\d\d-\d\d)(?:[Tt ](\d\d?){_PAST_THE_HOUR})?").fullmatch
 
 
 def key_of(cell: Any, kind: str) -> Hashable:
@@ -41,6 +40,10 @@ def key_of(cell: Any, kind: str) -> Hashable:
         return json_key(_as_json(cell))
     if kind.startswith(ARRAY_OF):
         return _array_key(cell, kind.removeprefix(ARRAY_OF))
+    if kind.startswith(RECORD_OF):
+        return _record_key(cell, kinds_within(kind))
+    if kind.startswith(MAP_OF):
+        return _map_key(cell, kinds_within(kind))
     text = cell if type(cell) is str else cell_text(cell) or ""
     key = READERS[kind](text)
     return (text,) if key is None else key
@@ -90,34 +93,34 @@ def _array_key(cell: Any, kind: str) -> Hashable:
         cell = parse_array(cell) if cell.endswith("}") else _as_json(cell)
     if not isinstance(cell, list):
         return (cell_text(cell),)
+    # The kind of a PostgreSQL array does not tell how many dimensions it has.
+    may_go_deeper = kind != "json" and not kind.startswith(ARRAY_OF)
     return (
         list,  # no word, or that word would equal an empty array
         *(
-            _array_key(item, kind)
-            if isinstance(item, list) and kind != "json"
-            else key_of(None if is_null(item) else item, kind)
+            _array_key(item, kind) if may_go_deeper and isinstance(item, list) else _key_within(item, kind)
             for item in cell
         ),
     )
 
 
-def parse_array(text: str) -> list[Any] | str:
-    """PostgreSQL's {1,"a b",NULL} as a list, or the text itself if it is not of that form."""
-    stack: list[list[Any]] = [[]]
-    for piece in _ARRAY_PIECE.finditer(text, max(0, text.find("{"))):
-        if piece[0] == "{":
-            if len(stack) > limits.NESTING:
-                raise too_deep()
-            stack.append([])
-        elif piece[0] == "}" and len(stack) > 1:
-            done = stack.pop()
-            stack[-1].append(done)
-        elif piece[1] is not None:
-            stack[-1].append(re.sub(r"(?s)\\(.)", r"\1", piece[1]))
-        elif item := piece[0].strip():
-            stack[-1].append(None if item.upper() == "NULL" else item)
-    is_whole = len(stack) == 1 and len(stack[0]) == 1 and isinstance(stack[0][0], list)
-    return stack[0][0] if is_whole else text
+def _record_key(cell: Any, kinds: Mapping[str, str]) -> Hashable:
+    """A field that a mapping leaves out is NULL."""
+    if isinstance(cell, str):
+        cell = parse_record(cell, list(kinds)) if cell.startswith("(") else _as_json(cell)
+    if not isinstance(cell, dict) or not cell.keys() <= kinds.keys():
+        return (cell_text(cell),)
+    return (dict, *(_key_within(cell.get(name), kind) for name, kind in kinds.items()))
+
+
+def _map_key(cell: Any, kinds: Mapping[str, str]) -> Hashable:
+    if not isinstance(cell := _as_json(cell), dict):
+        return (cell_text(cell),)
+    return frozenset((key_of(key, kinds["keys"]), _key_within(item, kinds["values"])) for key, item in cell.items())
+
+
+def _key_within(item: Any, kind: str) -> Hashable:
+    return None if is_null(item) else key_of(item, kind)
 
 
 def _offset(zone: str | None) -> timedelta:
@@ -169,9 +172,9 @@ def _time(text: str) -> str | None:
     found = _TIME(text)
     if found is None:
         return None
-    hour, minute, second, fraction, zone = found.groups()
+    sign, hour, minute, second, fraction, zone = found.groups()
     in_zone = f" {_offset(zone).total_seconds():+.0f}" if zone else ""
-    return f"{hour:0>2}:{minute}:{second or '00'}{_fraction(fraction)}{in_zone}"
+    return f"{sign}{hour:0>2}:{minute}:{second or '00'}{_fraction(fraction)}{in_zone}"
 
 
 def _uuid(text: str) -> str | None:

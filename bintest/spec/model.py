@@ -1,6 +1,6 @@
 """What a spec or suite file says, frozen and typed. Variables in it are not replaced yet."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from bintest.frozen import Frozen
@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from bintest.database.kind import Kind
 
 EMPTY: Mapping[str, Any] = {}
+# The named value that a list of drivers gives.
+DRIVER = "DRIVER"
 
 
 def value_prefix(name: str) -> str:
@@ -127,6 +129,8 @@ class Binary(Frozen):
     path: str
     build: Command | None = None
     version: Matcher | None = None
+    # If its path depends on DRIVER: the driver that this one is for.
+    driver: str | None = None
 
 
 class Database(Frozen):
@@ -141,10 +145,18 @@ class Database(Frozen):
     extensions: tuple[str, ...] = ()
     # By their names in lower case.
     settings: Mapping[str, str] = EMPTY
+    # If `driver` is a list: the definition for each. The plan puts one of them in this one's place.
+    variants: tuple["Database", ...] = ()
+    # For one of those: all the kinds of the list.
+    listed_kinds: tuple["Kind", ...] = ()
 
     @property
     def driver(self) -> str:
         return self.kind.name
+
+    @property
+    def drivers(self) -> list[str]:
+        return [each.driver for each in self.variants or (self,)]
 
     @property
     def is_isolated(self) -> bool:
@@ -212,6 +224,12 @@ class Layer(Frozen):
     @property
     def source(self) -> Source:
         return self.where.source
+
+
+def listed_databases(layers: Iterable[Layer]) -> list[Database]:
+    """Those with a list of drivers that are in force at the last of these layers."""
+    databases = {name: database for layer in layers for name, database in layer.settings.databases.items()}
+    return [database for database in databases.values() if database.variants]
 
 
 class Test(Layer):

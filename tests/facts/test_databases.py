@@ -1,26 +1,24 @@
-"""What holds on both drivers."""
+"""What holds on every driver, in a database that bintest provides."""
 
 import sqlite3
 import subprocess
 
 import pyarrow
 import pyarrow.parquet
-import pytest
+from engines import every_driver, spelled
 from project import need
 
-both = pytest.mark.parametrize("driver", ["sqlite", "postgres"])
 
-
-@both
+@every_driver
 def test_assertions(project, driver):
-    project.judge(
-        f"\n        databases: {{default: {{driver: {driver}}}}}"
-        + r"""
+    spec = r"""
+        databases: {default: {driver: DRIVER}}
         setup:
           - sql:
               statements:
-                - CREATE TABLE "a ""b" (id integer PRIMARY KEY, v text); CREATE VIEW one AS SELECT 1 AS n
-                - INSERT INTO "a ""b" VALUES (1, :v), (2, :nothing), (3, '')
+                - CREATE TABLE «a ‹quote›b» (id integer PRIMARY KEY, v text); CREATE VIEW one AS SELECT 1 AS n
+                - CREATE TABLE many AS WITH RECURSIVE r(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM r WHERE n < 500) SELECT n FROM r
+                - INSERT INTO «a ‹quote›b» VALUES (1, :v), (2, :nothing), (3, '')
               params: {v: "it's 100% :x", nothing: null}
         tests:
           - name: names are quoted and values are bound
@@ -40,27 +38,24 @@ def test_assertions(project, driver):
           - {name: a missing column => error nmae, expect: {sql: [{table: one, rows: [{nmae: 1}]}]}}
           - name: endless => failed timed out
             timeout: 0.3
-            expect: {sql: [{query: "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i FROM n) SELECT count(*) FROM n", returns: 1}]}
+            expect: {sql: [{query: "SELECT sum(a.n * b.n % (c.n + 1) + d.n * e.n) FROM many a, many b, many c, many d, many e", returns: 1}]}
           - name: too many rows => error limit
             timeout: 120
-            expect: {sql: [{query: "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i FROM n) SELECT NULL FROM n", returns: 1}]}
+            expect: {sql: [{query: "SELECT NULL FROM many a, many b, many c", returns: 1}]}
           - name: a failed transaction => error nope
-            setup: [{sql: {statements: [BEGIN, 'DELETE FROM "a ""b"', SELECT nope]}}]
+            setup: [{sql: {statements: [BEGIN, 'DELETE FROM «a ‹quote›b»', SELECT nope]}}]
             run: ls
           - {name: is rolled back, expect: {sql: [{row_count: {table: a "b, equals: 3}}]}}
           - name: the clock
             clock: 2024-02-29 23:30:00-01:00
             expect: {sql: [{query: SELECT CURRENT_DATE, returns: 2024-03-01}]}
     """
-    )
+    project.judge(spelled(spec, driver))
 
 
-@both
+@every_driver
 def test_reset_snapshots_and_changes(project, driver):
-    need("sqlite3")
-    client = {"sqlite": "sqlite3 ${DATABASE_PATH}", "postgres": "psql ${DATABASE_URL} -qc"}[driver]
-    project.judge(
-        """
+    spec = """
         databases:
           default:
             driver: DRIVER
@@ -72,7 +67,7 @@ def test_reset_snapshots_and_changes(project, driver):
             run: CLIENT "UPDATE t SET v = 'z' WHERE id = 1; DELETE FROM t WHERE id = 2; DROP TABLE log; CREATE TABLE n (a int)"
             expect: {changes: {tables: {t: {modified: [{v: z}], removed: 1}, log: {dropped: true}, n: {created: true}}}}
           - name: an index => failed altered
-            run: CLIENT "CREATE INDEX i ON t (v)"
+            run: CLIENT "CREATE INDEX i ON t (id)"
             expect: {changes: {tables: {}}}
           - name: a row => failed log.added
             run: CLIENT "INSERT INTO log VALUES ('x')"
@@ -88,11 +83,11 @@ def test_reset_snapshots_and_changes(project, driver):
               - {run: 'CLIENT "DROP TABLE t"', teardown: [{db_restore: {name: s}}]}
               - expect: {sql: [{row_count: {table: t, equals: 2}}]}
           - {name: an unknown one => error has been taken, setup: [{db_restore: {name: ss}}], run: ls}
-    """.replace("DRIVER", driver).replace("CLIENT", client)
-    )
+    """
+    project.judge(spelled(spec, driver))
 
 
-@both
+@every_driver
 def test_load_takes_every_format(project, driver):
     rows = [{"id": 1, "name": "Zoë", "price": 10.5}, {"id": 2, "name": "007", "price": None}]
     files = {
@@ -105,9 +100,8 @@ def test_load_takes_every_format(project, driver):
     for extension, content in files.items():
         project.write(f"specs/fixtures/t.{extension}", content)
     pyarrow.parquet.write_table(pyarrow.Table.from_pylist(rows), project.root / "specs/fixtures/t.parquet")
-    project.judge(
-        f"\n        databases: {{default: {{driver: {driver}}}}}"
-        + """
+    spec = """
+        databases: {default: {driver: DRIVER}}
         tests:
           - name: format
             matrix: {kind: [csv, TSV, json, jsonl, yaml, parquet]}
@@ -128,7 +122,7 @@ def test_load_takes_every_format(project, driver):
             setup: [{write_file: {path: own.csv, contents: "n\\n1\\n"}}]
             expect: {sql: [{query: SELECT 1 AS n, rows: {path: own.csv}}]}
     """
-    )
+    project.judge(spelled(spec, driver))
 
 
 def test_sqlite_files_as_commands_treat_them(project):

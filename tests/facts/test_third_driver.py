@@ -22,7 +22,7 @@ REGISTRATION = """
     from bintest.load.schemas import load_schema
 
     DRIVERS["pebble"] = "pebble"
-    load_schema("spec")["$defs"]["database"]["properties"]["driver"]["enum"].append("pebble")
+    load_schema("spec")["$defs"]["driver"]["enum"].append("pebble")
 """
 
 

@@ -14,6 +14,11 @@ FOLDER = Path(__file__).parent
 SCHEMA = json.loads((REPOSITORY / "schema/v1/spec.json").read_text())
 _EVERY_DRIVER = FOLDER / "databases/every_driver"
 _DRIVER = r"(?<=\{driver: )\w+"
+# Where an engine has its own SQL, or its own name for a type: the usual text, and the engine's.
+_SPELLINGS = {
+    "mysql": {"DROP INDEX people_id": "DROP INDEX people_id ON people"},
+    "duckdb": {"people.name: text": "people.name: varchar"},
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,7 +34,20 @@ class Run:
 
     @property
     def text(self):
-        return re.sub(_DRIVER, self.driver or "", self.spec.read_text())
+        text = re.sub(_DRIVER, self.driver or "", self.spec.read_text())
+        for usual, own in self._spellings.items():
+            text = text.replace(usual, own)
+        return text
+
+    def as_usual(self, report):
+        for usual, own in self._spellings.items():
+            report = report.replace(own, usual)
+        # MySQL's indexes go by their tables too.
+        return re.sub(r"\bindex \w+\.", "index ", report) if self.driver == "mysql" else report
+
+    @property
+    def _spellings(self):
+        return _SPELLINGS.get(self.driver, {}) if self.spec.parent == _EVERY_DRIVER else {}
 
     @property
     def stored_report(self):
@@ -37,7 +55,7 @@ class Run:
 
 
 def drivers(schema):
-    return schema["$defs"]["database"]["properties"]["driver"]["enum"]
+    return schema["$defs"]["driver"]["enum"]
 
 
 def all_runs():

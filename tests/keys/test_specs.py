@@ -8,17 +8,16 @@ After a deliberate change, rewrite the reports and read their diff:
 import os
 
 import pytest
+from engines import need_engine
 from keys.runs import all_runs, run_copy
 from keys.stored_reports import render
 from keys.written_tests import read_tests
-from project import need
-
-_CLIENTS = {"sqlite": ["sqlite3"], "postgres": ["psql"]}
 
 
 @pytest.mark.parametrize("run", list(all_runs()), ids=str)
 def test_verdicts_and_reports(run, tmp_path):
-    need(*_CLIENTS.get(run.driver, ()))
+    if run.driver:
+        need_engine(run.driver)
     tests = read_tests(run.text)
     result = run_copy(run.spec, run.text, tmp_path)
 
@@ -28,7 +27,7 @@ def test_verdicts_and_reports(run, tmp_path):
     assert not any(detail.is_error for test in result.tests for detail in test.details)
     assert result.ok
 
-    report = render(result, tests, run.text, tmp_path)
+    report = run.as_usual(render(result, tests, run.text, tmp_path))
     # Only the spec as it is written rewrites its report, so that other drivers are still held to that.
     if os.environ.get("REWRITE_REPORTS") and run.text == run.spec.read_text():
         run.stored_report.write_text(report)

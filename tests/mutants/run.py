@@ -26,6 +26,7 @@ MUTATED = (
     "checks.*",
     "rows.changes",
     "rows.intervals",
+    "rows.nested",
     "rows.spellings",
     "rows.surplus",
     "rows.table",

@@ -13,7 +13,7 @@ from bintest.load.schemas import load_schema
 DEFINITIONS = load_schema("spec")["$defs"]
 PACKAGE = REPOSITORY / "bintest"
 # Libraries, programs and variables that give a driver away, beyond what its kind declares.
-TELLTALES = {"postgres": r"(?i:psycopg|libpq|psql|(?<![a-z])pg_)|\bPG[A-Z]"}
+TELLTALES = {"postgres": r"(?i:psycopg|libpq|psql|(?<![a-z])pg_)|\bPG[A-Z]", "mysql": "(?i:innodb|myisam)"}
 
 
 def words_of(source):
@@ -64,7 +64,7 @@ def test_a_name_counts_in_code_and_not_in_prose(source, is_found):
 
 
 def test_the_schema_and_the_registry_have_the_same_drivers():
-    assert DEFINITIONS["database"]["properties"]["driver"]["enum"] == [*DRIVERS] == [kind.name for kind in all_kinds()]
+    assert DEFINITIONS["driver"]["enum"] == [*DRIVERS] == [kind.name for kind in all_kinds()]
 
 
 @pytest.mark.parametrize("action", DEFINITIONS["action"]["properties"])
@@ -81,11 +81,21 @@ def test_every_action_of_the_schema_has_its_handler(action):
             "{a: {driver: sqlite, url: 'sqlite:a.db'}, b: {driver: postgres}}",
             r".*\.driver$|psycopg|sqlite3",
         ),
-        ("run", "{default: {driver: sqlite}}", "psycopg"),
+        (
+            "validate",
+            "{a: {driver: mysql, settings: {sql_mode: x}}, b: {driver: duckdb}}",
+            r".*\.driver$|pymysql|_?duckdb",
+        ),
+        ("run", "{default: {driver: sqlite}}", r"psycopg|pymysql|_?duckdb|bintest\.database\.(mysql|duckdb)"),
+        ("run", "{default: {driver: postgres}}", r"pymysql|_?duckdb|bintest\.database\.(mysql|duckdb)"),
     ],
 )
 def test_a_driver_is_imported_only_at_need(project, command, databases, unwanted):
-    project.spec(f"databases: {databases}\ntests: [{{name: t, run: 'true'}}]")
+    project.write("specs/t.sql", "CREATE TABLE t (n int);")
+    uses = ", setup: [{sql_file: {path: t.sql}}], expect: {changes: {tables: {}, schema: {}}}" * (
+        "default" in databases
+    )
+    project.spec(f"databases: {databases}\ntests: [{{name: t, run: 'true'{uses}}}]")
     project.env["PYTHONVERBOSE"] = "1"
     done = project.cli(command)
     imported = re.findall(r"(?m)^import '([\w.]+)'", done.err)

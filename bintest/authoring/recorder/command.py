@@ -13,6 +13,7 @@ from bintest.authoring.recorder.references import reference, written, written_fo
 from bintest.authoring.recorder.request import Request
 from bintest.disk import find_program, is_executable, is_within, read_bytes, shown_path
 from bintest.errors import InputError, usage_error
+from bintest.spec.model import DRIVER
 from bintest.text.decoding import to_text
 from bintest.text.masking import mask_urls
 from bintest.text.words import join_words, script_index, split_words
@@ -28,7 +29,7 @@ _INLINE_STDIN = 400
 
 
 class RecordedCommand:
-    def __init__(self, request: Request, files: NewFiles, database: RecordedDatabase) -> None:
+    def __init__(self, request: Request, files: NewFiles, database: RecordedDatabase, has_drivers: bool) -> None:
         self.notes: list[str] = []
         # The program's path from the spec, if it is one of the user's own.
         self.binary: str | None = None
@@ -37,6 +38,7 @@ class RecordedCommand:
         # The user's programs and scripts, which the spec uses where they are.
         self.used_in_place: list[str] = []
         self._request, self._files, self._database = request, files, database
+        self._built_ins = ("SANDBOX", DRIVER) if has_drivers else ("SANDBOX",)
         self._folder = os.path.realpath(os.path.dirname(os.path.abspath(request.path)))
         self.inputs = Inputs(files, self._folder, self.notes)
         for given in request.inputs:
@@ -193,7 +195,7 @@ class RecordedCommand:
     def _escaped(self, text: str) -> str:
         """The user may write some names in single quotes, for bintest to fill in."""
         variables = (given.partition("=")[0] for given in self._request.variables)
-        names = ("SANDBOX", *self._database.value_names, *variables)
+        names = (*self._built_ins, *self._database.value_names, *variables)
         return re.sub(rf"\$\{{(?!(?:{'|'.join(map(re.escape, names))})\}})", "$${", text)
 
     def _input_text(self, data: bytes) -> Any:

@@ -6,6 +6,7 @@ import math
 import os
 import re
 import time
+from collections.abc import Sequence
 from typing import Any
 
 from bintest.authoring.recorder.appending import additions
@@ -24,10 +25,12 @@ from bintest.authoring.yaml_document import SavedFile, edited
 from bintest.disk import read_bytes, shown_path, signature, why_unwritable, write_atomically
 from bintest.engine.loader import Loader, Plan, load_plan
 from bintest.errors import usage_error
-from bintest.load.discovery import is_suite_name
+from bintest.load.discovery import Discovery, is_suite_name
 from bintest.plan.model import PlannedFile
 from bintest.plan.snapshots import snapshot_path
 from bintest.sandbox.processes.interrupts import Patience, Stop
+from bintest.spec.findings import Findings
+from bintest.spec.model import listed_databases
 from bintest.spec.source import Source
 from bintest.text.decoding import to_text
 from bintest.text.display import listed
@@ -52,9 +55,9 @@ def record(request: Request, stop: Stop) -> list[str]:
 class _Recording:
     def __init__(self, request: Request, path: str, files: NewFiles, stop: Stop) -> None:
         self._request, self._path, self._files, self._stop = request, path, files, stop
-        self._existing = load_plan([path]).files[0] if os.path.exists(path) else None
+        self._existing = self._run_among(load_plan([path]).files) if os.path.exists(path) else None
         self._database = RecordedDatabase(request.database, files, Patience(timeout=600, stop=stop))
-        self._command = RecordedCommand(request, files, self._database)
+        self._command = RecordedCommand(request, files, self._database, self._has_drivers())
         self._databases = self._requested_database()
         self._binary = None if self._existing else self._command.binary
         optional = {"env": self._command.env, "setup": self._command.inputs.setup}
@@ -66,6 +69,8 @@ class _Recording:
 
     def finish(self) -> list[str]:
         draft = self._planned()
+        drivers = [file.settings.driver for file in draft.files]
+        draft = draft.replace(files=[self._run_among(draft.files)])
         self._refuse_harm(draft.files[0])
         first = self._trial(draft)
         # A time of day in seconds, and so a commit's hash, differs only once the clock has moved on.
@@ -89,12 +94,25 @@ class _Recording:
         self._write(pins)
         shown = shown_path(self._path)
         notes = [*self._database.notes, *self._command.notes, *pins.notes, *self._portability_notes(expect, pins)]
+        own = draft.files[0].settings.driver
+        if others := [driver for driver in drivers if driver and driver != own]:
+            notes.append(f"It was recorded on {own} alone, and expects the same of {' and '.join(others)}.")
         return [
             f"{'Added a test to' if self._existing else 'Wrote'} {shown}",
             *([f"Beside it: {listed(self._files.shown)}"] if self._files.shown else []),
             *(f"note: {note}" for note in notes),
             f"Run it with: bintest run {join_words([shown])}",
         ]
+
+    def _run_among(self, runs: Sequence[PlannedFile]) -> PlannedFile:
+        """Of a list of drivers, the one that --database names, or else the first."""
+        return next((file for file in runs if file.settings.driver == self._request.database), runs[0])
+
+    def _has_drivers(self) -> bool:
+        if self._existing:
+            return self._existing.settings.driver is not None
+        databases = listed_databases(Discovery(Findings()).chain(os.path.dirname(self._path)))
+        return any(database.name != "default" or not self._request.database for database in databases)
 
     def _refuse_harm(self, draft: PlannedFile) -> None:
         settings = draft.settings
@@ -209,11 +227,11 @@ class _Recording:
         return plan
 
     def _write(self, pins: Pins) -> None:
-        test = self._planned().files[0].tests[-1]
-        expect = test.test.steps[0].expect
-        for snapshot in expect.snapshots:
-            content = pins.snapshots[snapshot.where.path[len(expect.where.path) : -1]]
-            write_atomically(self._files.reserve(snapshot_path(test, snapshot, {})), content)
+        for test in (file.tests[-1] for file in self._planned().files):
+            expect = test.test.steps[0].expect
+            for snapshot in expect.snapshots:
+                content = pins.snapshots[snapshot.where.path[len(expect.where.path) : -1]]
+                write_atomically(self._files.reserve(snapshot_path(test, snapshot, {})), content)
         if self._existing:
             source = self._existing.spec.source
             SavedFile(source).write(additions(source, self._test, self._settings()))

@@ -19,6 +19,8 @@ class FileDriver(Driver):
         super().__init__()
         self.path = path
         self._layout = layout
+        # Where a relative path in a statement counts from, if it belongs to a sandbox.
+        self.folder = ""
         # For a database that is bintest's own to overwrite: the folder that no link may lead out of.
         self.stays_within: str | None = None
         # The file of the user's that this stands for, and its state when it was copied.

@@ -32,6 +32,8 @@ class FileKind(Kind):
     # A pattern for the first bytes of a database.
     database_header: bytes
     layout: Layout
+    # Whether SQL names the database by its file's name, which a copy then has to keep.
+    goes_by_file_name = False
 
     @abc.abstractmethod
     def open(self, path: str | None, spare: str = "", only_reads: bool = False) -> "FileDriver":
@@ -39,7 +41,7 @@ class FileKind(Kind):
 
     def connect(self, url: str, site: "Site") -> "Driver":
         sandbox = site.sandbox
-        return self.open(self.path_of(url, sandbox.work, sandbox.home), sandbox.new_folder("snapshots"))
+        return self._open_in(sandbox, self.path_of(url, sandbox.work, sandbox.home))
 
     def make(self, definition: Database, url: str | None, start: "Driver | None", site: "Site") -> "Driver":
         sandbox = site.sandbox
@@ -57,9 +59,11 @@ class FileKind(Kind):
                 stack.callback(source.close, None)
                 stack.enter_context(source.use(site.patience))
             if original or not url:
-                driver = self._new(definition, sandbox)
+                driver = self._open_in(sandbox, self._new_path(definition, original, sandbox))
+                if source is None or source.is_missing:
+                    driver.create()
             else:
-                driver = self.open(path, sandbox.new_folder("snapshots"))
+                driver = self._open_in(sandbox, path)
             driver.original, driver.is_in_place = state, is_borrowed
             driver.stays_within = sandbox.work if is_borrowed else sandbox.root
             if source:
@@ -98,6 +102,8 @@ class FileKind(Kind):
         if path is None:
             raise usage_error(f"a command cannot reach a database in memory; use --database {self.name}")
         name = request.stem + self.layout.extension
+        if self.goes_by_file_name:
+            name = f"{request.stem}/{os.path.basename(path)}"
         source = self.open(path, only_reads=True)
         try:
             source.export(request.reserve(name), request.patience)
@@ -116,11 +122,16 @@ class FileKind(Kind):
         """The entry under `databases` for a path as a spec writes it."""
         return {"driver": self.name, "url": self.url_start + path}
 
-    def _new(self, definition: Database, sandbox: "Sandbox") -> "FileDriver":
-        path = f"{sandbox.new_folder('database')}/{value_prefix(definition.name).lower()}{self.layout.extension}"
+    def _open_in(self, sandbox: "Sandbox", path: str | None) -> "FileDriver":
         driver = self.open(path, sandbox.new_folder("snapshots"))
-        driver.create()
+        driver.folder = sandbox.work
         return driver
+
+    def _new_path(self, definition: Database, original: str | None, sandbox: "Sandbox") -> str:
+        name = value_prefix(definition.name).lower() + self.layout.extension
+        if original and self.goes_by_file_name:
+            name = os.path.basename(original)
+        return f"{sandbox.new_folder('database')}/{name}"
 
     def _values_for(self, path: str) -> dict[str, str]:
         return {"DATABASE_URL": f"{self.url_start}///{path}", "DATABASE_PATH": path}

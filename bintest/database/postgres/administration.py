@@ -1,9 +1,6 @@
 """What bintest does to its databases from outside them, on any server."""
 
-import itertools
-import os
 import time
-import zlib
 from typing import TYPE_CHECKING
 
 from bintest.sandbox.processes.interrupts import Patience
@@ -11,22 +8,8 @@ from bintest.sandbox.processes.interrupts import Patience
 if TYPE_CHECKING:
     from bintest.database.postgres.connection import Connection
 
-HOST = f"{zlib.crc32(os.fsencode(os.uname().nodename)):08x}"
-# The run, the host and the pid.
-NAME = r"(bintest_[0-9a-f]{8})_([0-9a-f]{8})_(\d+)_\d+"
 _CLIENTS = "SELECT pid FROM pg_stat_activity WHERE datname = $1 AND usesysid IS NOT NULL"
 _LONGEST_LEAVING = 5
-
-
-class Names:
-    """All have one length, so that output which lines a name up in a table is the same on every run."""
-
-    def __init__(self) -> None:
-        self.run = f"bintest_{os.urandom(4).hex()}"
-        self._serials = itertools.count(1)
-
-    def new(self) -> str:
-        return f"{self.run}_{HOST}_{os.getpid():07}_{next(self._serials):07}"
 
 
 def id_of(admin: "Connection", name: str, patience: Patience) -> str | None:

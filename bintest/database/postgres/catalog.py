@@ -77,6 +77,14 @@ SEQUENCES = """
     FROM uses JOIN targets ON targets.oid = owner JOIN pg_sequence ON seqrelid = sequence
       JOIN pg_attribute ON (attrelid, attnum) = (owner, place)
     WHERE seqincrement > 0 AND atttypid::regtype::text IN ('smallint', 'integer', 'bigint', 'numeric')"""
+# What an array, a domain or a composite type is made of.
+TYPES_WITHIN = """
+    SELECT role, name, within FROM (
+        SELECT 'element', '', oid, 0 FROM pg_type WHERE typarray = $1
+        UNION ALL SELECT 'base', '', typbasetype, 0 FROM pg_type WHERE oid = $1 AND typtype = 'd'
+        UNION ALL SELECT 'field', attname, atttypid, attnum FROM pg_type t JOIN pg_attribute ON attrelid = typrelid
+          WHERE t.oid = $1 AND attnum > 0 AND NOT attisdropped
+    ) AS types (role, name, within, place) ORDER BY place"""
 HAS_SCHEMA = "SELECT 1 FROM pg_namespace WHERE nspname = $1"
 # The foreign keys that cannot be deferred, and that lead from one of these tables to a later one.
 FORWARD_KEYS = """

@@ -6,15 +6,15 @@ comment, the limit is set by CREATE DATABASE itself, so no kill can leave one un
 
 import contextlib
 import os
-import re
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from bintest.database.dialect import quote_name
 from bintest.database.driver import Rejected
-from bintest.database.postgres.administration import HOST, NAME, Names, evict, id_of
+from bintest.database.postgres.administration import evict, id_of
 from bintest.database.postgres.connection import Connection
 from bintest.database.postgres.properties import copy_properties
+from bintest.database.server_based.names import Names, is_abandoned
 from bintest.errors import RunError
 from bintest.sandbox.processes.interrupts import Patience
 
@@ -84,13 +84,12 @@ class Cluster:
         self._background.submit(self._drop, name)
 
     def sweep(self) -> None:
-        """Drop what dead runs left. A run is dead if it has no connection and, on this machine, no process."""
+        """Drop what dead runs left."""
         with self.admin(_PATIENT) as admin:
             marked = admin.run(f"SELECT datname FROM pg_database WHERE datconnlimit = {_MARK}", _PATIENT).rows
             alive = {run for (run,) in admin.run("SELECT application_name FROM pg_stat_activity", _PATIENT).rows}
         for (name,) in marked:
-            parts = re.fullmatch(NAME, name)
-            if parts and parts[1] not in alive and not (parts[2] == HOST and _is_running(int(parts[3]))):
+            if is_abandoned(name, alive):
                 with contextlib.suppress(RunError):
                     self._drop(name)
 
@@ -138,13 +137,3 @@ class Cluster:
         if error.code == "55006":
             return RunError(f"the template '{template or 'template1'}' cannot be cloned while others are connected")
         return RunError(f"cannot create a database: {error}")
-
-
-def _is_running(pid: int) -> bool:
-    try:
-        os.kill(pid, 0)
-    except (ProcessLookupError, OverflowError):
-        return False
-    except PermissionError:
-        return True
-    return True

@@ -8,8 +8,9 @@ from typing import Any
 from bintest.database.dialect import Dialect
 from bintest.database.postgres import clock
 from bintest.database.sql_text import line_end, tokens_of
+from bintest.rows.nested import ARRAY_OF
 from bintest.rows.usual import all_match
-from bintest.rows.values import ARRAY_OF, MOMENTS, READERS, as_json_text
+from bintest.rows.values import MOMENTS, READERS, as_json_text
 
 _ESCAPE_STRING = r"[eE]'(?:[^'\\]|\\.|'')*+'?"
 _DOLLAR_STRING = r"(?P<tag>\$(?:[^\W\d]\w*)?\$).*?(?:(?P=tag)|\Z)"

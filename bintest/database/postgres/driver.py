@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from bintest.database.dialect import quote_name
 from bintest.database.driver import Driver, Params, Rejected
+from bintest.database.literals import parameter
 from bintest.database.postgres import catalog, inserting
 from bintest.database.postgres.administration import id_of
 from bintest.database.postgres.connection import Connection, NotConnected, Result
@@ -18,11 +19,11 @@ from bintest.database.postgres.values import KINDS, parameter_text, parameter_ty
 from bintest.database.sql_text import Statement, bind
 from bintest.errors import Missing, RunError
 from bintest.rows.changes import TableState
+from bintest.rows.nested import ARRAY_OF, record_kind
 from bintest.rows.spool import Spool
 from bintest.rows.table import Row, Table
-from bintest.rows.values import ARRAY_OF
 from bintest.sandbox.processes.interrupts import Patience
-from bintest.text.display import listed, suggestion
+from bintest.text.display import listed
 
 if TYPE_CHECKING:
     from bintest.rows.schema import Schema
@@ -250,9 +251,7 @@ class Postgres(Driver):
         values = []
 
         def placeholder(name: str) -> str:
-            if not params or name not in params:
-                raise RunError(f"the SQL uses :{name}, which is not in 'params'{suggestion(name, params or ())}")
-            values.append(params[name])
+            values.append(parameter(params, name))
             return f"${len(values)}"
 
         text = bind(statement.text, self.dialect, placeholder) if params is not None else statement.text
@@ -305,13 +304,18 @@ class Postgres(Driver):
         return states
 
     def _as_table(self, result: Result) -> Table:
-        kinds = tuple(KINDS.get(oid) or self._kind_from_catalog(oid) for oid in result.types)
+        kinds = tuple(map(self._kind_of, result.types))
         return Table(columns=result.columns, rows=result.rows, origin="server_text", kinds=kinds)
 
-    def _kind_from_catalog(self, oid: int) -> str:
-        query = "SELECT coalesce(nullif(typbasetype, 0), oid) FROM pg_type WHERE typarray = $1"
-        elements = self._ask(query, str(oid)).rows
-        return ARRAY_OF + KINDS.get(int(elements[0][0]), "text") if elements else "text"
+    def _kind_of(self, oid: int) -> str:
+        if oid in KINDS:
+            return KINDS[oid]
+        rows = self._ask(catalog.TYPES_WITHIN, str(oid)).rows
+        kinds = {name: self._kind_of(int(within)) for _, name, within in rows}
+        role = rows[0][0] if rows else None
+        if role == "element":
+            return ARRAY_OF + kinds[""]
+        return record_kind(kinds) if role == "field" else kinds.get("", "text")
 
     def _save(self, patience: Patience) -> str:
         raise RunError("a snapshot needs a database that bintest made")

@@ -39,9 +39,11 @@ class PostgresKind(Kind):
     dead_ends = _DEAD_ENDS
     variable_noun = "a libpq variable"
     takes_template = takes_extensions = provides_a_server = has_relay = True
-    reserved_settings = RESERVED
     read_only_refusal = rb"read.only|startup parameter"
     binary_header = b"PGDMP"
+
+    def refuses_setting(self, name: str) -> bool:
+        return name in RESERVED
 
     def connect(self, url: str, site: "Site") -> "Driver":
         from bintest.database.postgres.driver import Postgres

@@ -1,15 +1,17 @@
 """PostgreSQL's types as kinds, and cells as the text that COPY reads and writes."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+from bintest.database.literals import as_tree, fields_of, json_text
 from bintest.errors import InputError
+from bintest.rows.nested import ARRAY_OF, NESTED, RECORD_OF, kinds_within
 from bintest.rows.spool import Encoding
 from bintest.rows.table import Row, cell_text, columns_of, is_plain_text
-from bintest.rows.values import ARRAY_OF, NUMBERS, READERS
+from bintest.rows.values import NUMBERS, READERS
 from bintest.text.decoding import to_text
-from bintest.text.json_tree import format_json, parse_json
+from bintest.text.json_tree import parse_json
 from bintest.text.numbers import number_key
 from bintest.text.scalars import Bare, is_null
 
@@ -102,34 +104,24 @@ def _are_input_texts(cells: Sequence[str | None], kind: str) -> bool:
         return all(cell is None or cell.startswith(("{", "[")) for cell in cells)
     if kind in NUMBERS:
         return not "".join(filter(None, cells)).translate(_WITHOUT_DIGITS).strip("." if kind == "number" else "")
-    return kind != "bytes" and not kind.startswith(ARRAY_OF)
+    return kind != "bytes" and not kind.startswith(NESTED)
 
 
 def _input_text(cell: Any, kind: str) -> str:
     if kind == "json":
-        return _json_text(cell)
+        return json_text(cell)
     if kind.startswith(ARRAY_OF):
         if isinstance(cell, str) and cell.startswith("[") and cell.endswith("]"):
             cell = parse_json(cell)
         if isinstance(cell, list):
             return _array_text(cell, kind.removeprefix(ARRAY_OF))
+    if kind.startswith(RECORD_OF) and isinstance(fields := as_tree(cell), dict):
+        return _record_text(fields_of(fields, kind), kinds_within(kind).values())
     text = cell_text(cell) or ""
     if kind == "bytes":
         return READERS[kind](text) or ""
     is_respelled = kind == "integer" or (kind in NUMBERS and text[-1:].isalpha())
     return (number_key(text) or text) if is_respelled and not text.isdigit() else text
-
-
-def _json_text(cell: Any) -> str:
-    if isinstance(cell, dict | list | Bare):
-        return format_json(cell)
-    text = cell_text(cell) or ""
-    try:
-        parse_json(text)
-    except InputError:
-        # Broken JSON is for the server to refuse. Other text is a JSON string.
-        return text if text.lstrip().startswith(("{", "[")) else format_json(text)
-    return text
 
 
 def _array_text(items: list[Any], kind: str) -> str:
@@ -138,6 +130,15 @@ def _array_text(items: list[Any], kind: str) -> str:
             return "NULL"
         if isinstance(item, list) and kind != "json":
             return _array_text(item, kind)
-        return '"' + _input_text(item, kind).replace("\\", "\\\\").replace('"', '\\"') + '"'
+        return _quoted(item, kind)
 
     return "{" + ",".join(map(element, items)) + "}"
+
+
+def _record_text(fields: Iterable[Any], kinds: Iterable[str]) -> str:
+    texts = ("" if is_null(field) else _quoted(field, kind) for field, kind in zip(fields, kinds, strict=True))
+    return f"({','.join(texts)})"
+
+
+def _quoted(item: Any, kind: str) -> str:
+    return '"' + _input_text(item, kind).replace("\\", "\\\\").replace('"', '\\"') + '"'

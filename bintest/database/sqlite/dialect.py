@@ -50,6 +50,8 @@ class SqliteDialect(Dialect):
 
     def storable_kind(self, kind: str, batches: Batches, index: int, warn: Callable[[str], None]) -> str:
         """SQLite calculates with any text, and keeps no trailing zero, so a wrong type would go unnoticed there."""
+        if next(iter(batches)).origin == "server_text":
+            return kind
         if kind == "number":
             return "text" if _would_merge(batches, index) else kind
         return _kind_of_texts(batches, index, warn) if kind == "text" else kind

@@ -72,7 +72,7 @@ class Environment:
             changing = {
                 name: value
                 for name, value in reversed(self.defined.given.items())
-                if len(value) > 3 and self.values[name] == value and _names_a_place(name)
+                if len(value) > 3 and self.values[name] == value and self._names_a_place(name)
             }
             self._portability = Portability(
                 values=self.values,
@@ -143,10 +143,7 @@ class Environment:
         outer, own = written[: self._outer_envs], written[self._outer_envs :]
         return [(start, False), (self._layer_values(), False), *outer, (self.defined.of_test, False), *own]
 
-
-def _names_a_place(name: str) -> bool:
-    if name in _PLACES or name.endswith(("_URL", "DATABASE_PATH")):
-        return True
-    from bintest.database.registry import all_kinds
-
-    return any(name == kind.locator for kind in all_kinds())
+    def _names_a_place(self, name: str) -> bool:
+        if name in _PLACES or name.endswith(("_URL", "DATABASE_PATH")):
+            return True
+        return any(name == database.kind.locator for database in self._settings.databases.values())

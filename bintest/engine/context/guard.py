@@ -113,9 +113,12 @@ class Guard:
 
     def environment(self, variables: Mapping[str, str]) -> dict[str, str]:
         folders = self._folders.values()
+        unchosen = {
+            name: end for name, end in self._dead_ends().items() if variables.get(name) in (None, os.environ.get(name))
+        }
         return {
             name: value
-            for name, value in variables.items()
+            for name, value in {**variables, **unchosen}.items()
             if UNSET not in value and (value not in folders or name in ("SPEC_DIR", "SANDBOX", "INPUTS"))
         }
 
@@ -145,6 +148,11 @@ class Guard:
 
     def _copy(self, name: str) -> Copy:
         return {**_nowhere(self._isolated[name]), **self._copies.get(name, {})}
+
+    def _dead_ends(self) -> dict[str, str]:
+        """In a run for one driver of a list, the clients of the others must not find the machine's own server."""
+        others = {kind for each in self._isolated.values() for kind in each.listed_kinds} - self._by_kind().keys()
+        return {name: end for kind in others for name, end in kind.dead_ends.items() if "DATABASE_" not in name}
 
     def _is_shared_too(self, database: Database) -> bool:
         """Whether some file is meant to use the original, so that the suite may prepare it."""

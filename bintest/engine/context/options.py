@@ -1,6 +1,6 @@
 """How a plan is run, and who hears of it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Protocol
 
 from bintest.checks.mismatch import Fix
@@ -39,7 +39,10 @@ class Updater(Protocol):
         """Whether this run has rewritten that snapshot."""
 
     def apply(self, fix: Fix, test: PlannedTest) -> str | None:
-        """Accept a fix, or say why not."""
+        """Accept a fix, or say why not. With a list of drivers, `agree` has the last word on an inline value."""
+
+    def agree(self, source: Source, ran: Sequence[PlannedTest]) -> Mapping[Fix, str]:
+        """Keep the fixes that are right for every driver on which their test ran. Gives the others, each with why."""
 
     def finish_file(self, source: Source) -> None:
         """Write a spec's accepted fixes."""

@@ -11,6 +11,7 @@ from bintest.engine.context.values import Values
 from bintest.errors import RunError
 from bintest.plan.model import PlannedFile, PlannedTest
 from bintest.plan.settings import Settings
+from bintest.results import qualified
 from bintest.sandbox.folders import Sandbox
 from bintest.sandbox.processes.interrupts import Patience
 from bintest.spec.model import EMPTY, Layer, Test
@@ -146,7 +147,8 @@ class Scope:
 
     def debug(self, text: str) -> None:
         if self.session.options.debug:
-            self.session.options.debug(self.secrets.masked(f"{self.layer.source.name}: {text}"))
+            name = qualified(self.layer.source.name, self.settings.driver)
+            self.session.options.debug(self.secrets.masked(f"{name}: {text}"))
 
     def _new_environment(self) -> Environment:
         services, masker = tuple(self.services.values()), self.secrets.masker

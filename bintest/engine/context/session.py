@@ -22,6 +22,7 @@ from bintest.sandbox.processes.watchdog import Watchdog
 from bintest.sandbox.run_folder import RunFolder, sweep, temporary_folder
 
 if TYPE_CHECKING:
+    from bintest.engine.context.scope import Scope
     from bintest.plugins.registry import Registry
 
 T = TypeVar("T")
@@ -37,6 +38,8 @@ class Session:
         self.has_failed = False
         self.has_fault = False
         self.kept_suites: dict[str, str] = {}
+        # By a test's id: the stale values that --update may rewrite once the file has run on all its drivers.
+        self.pending_fixes: dict[str, list[tuple[Scope, Mismatch]]] = {}
         self.files_at_once = 1
         self.startup_failure: Mismatch | None = None
         self._cleanups: list[Callable[[], object]] = []

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from bintest.disk import STATE_FOLDER, read_bytes, state_folder, write_atomically
 from bintest.plan.model import PlannedFile
 from bintest.plan.select import narrow
-from bintest.results import TEARDOWN, RunResult
+from bintest.results import TEARDOWN, RunResult, qualified
 
 _PATH = f"{STATE_FOLDER}/last-failed.json"
 
@@ -32,7 +32,13 @@ def remember_failures(files: Sequence[PlannedFile], result: RunResult) -> None:
 
 
 def _teardowns(file: PlannedFile) -> list[str]:
-    return [f"{layer.source.name}::{TEARDOWN}" for layer in file.layers]
+    """Also without the driver, since a failed shutdown hook or update has none."""
+    drivers = [*(suite.settings.driver for suite in file.chain()), file.settings.driver]
+    return [
+        f"{layer.source.name}::{qualified(TEARDOWN, each)}"
+        for layer, driver in zip(file.layers, drivers, strict=True)
+        for each in {driver, None}
+    ]
 
 
 def _read() -> set[str]:

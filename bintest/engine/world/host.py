@@ -18,7 +18,7 @@ from bintest.sandbox.environment import Variables
 from bintest.sandbox.processes.interrupts import Patience
 from bintest.sandbox.processes.pipes import run_piped
 from bintest.sandbox.processes.process import Launch
-from bintest.spec.model import Binary, Command, Condition
+from bintest.spec.model import DRIVER, Binary, Command, Condition
 from bintest.text.decoding import to_text
 from bintest.text.display import quoted
 from bintest.text.variables import fill
@@ -55,9 +55,10 @@ def _holds(session: Session, condition: Condition, settings: Settings) -> bool:
     kinds = sorted({each.kind for each in settings.isolated_databases}, key=lambda kind: kind.name)
     read_only = {name: value for kind in kinds for name, value in kind.read_only_variables(os.environ).items()}
     refusals = [kind.read_only_refusal for kind in kinds if kind.read_only_refusal]
+    named = {DRIVER: settings.driver} if settings.driver else {}
 
     def succeeds() -> bool:
-        env = {**os.environ, **read_only}
+        env = {**os.environ, **read_only, **named}
         words = ("sh", "-c", condition.value)
         launch = Launch(program="/bin/sh", words=words, env=env, cwd=os.getcwd(), umask=-1)
         patience = Patience(timeout=ACTION_TIMEOUT * session.options.timeout_scale, stop=session.stop)
@@ -68,24 +69,26 @@ def _holds(session: Session, condition: Condition, settings: Settings) -> bool:
             raise RunError("beside an isolated database, a condition gets only read-only connections", outcome.output)
         return outcome.status == 0
 
-    return session.once(("condition", condition.value, *read_only), succeeds)
+    return session.once(("condition", condition.value, settings.driver, *read_only), succeeds)
 
 
 def prepare_binary(scope: Scope, binary: Binary) -> None:
     if build := binary.build:
-        key = ("build", binary.where.source.folder, build.words, build.cwd, repr(build.env))
+        key = ("build", binary.where.source.folder, build.words, build.cwd, repr(build.env), binary.driver)
         with blame(build.where, "binary.build"):
             scope.session.once(key, lambda: _build(scope, binary, build))
             if not is_executable(binary.path):
                 raise RunError(f"after the build, the binary {why_not_executable(binary.path)}")
     if binary.version:
         with blame(binary.version.where, "binary.version"):
-            scope.session.once(("version", binary.where.source.path), lambda: _check_version(scope, binary))
+            scope.session.once(
+                ("version", binary.where.source.path, binary.driver), lambda: _check_version(scope, binary)
+            )
 
 
 def _build(scope: Scope, binary: Binary, command: Command) -> None:
     folder = binary.where.source.folder
-    named = {"BINARY": binary.path, "SPEC_DIR": folder}
+    named = {"BINARY": binary.path, "SPEC_DIR": folder, **({DRIVER: binary.driver} if binary.driver else {})}
     own = {name: fill(value, named) for name, value in scope.settings.vars.items()}
     layers = [(own, False), (named, False), (command.env, True)]
     if guard := scope.guard:

@@ -6,11 +6,10 @@ import os
 from collections.abc import Collection, Iterator
 
 from bintest.database.driver import Driver, Rejected
-from bintest.database.sql_clock import freeze_time
 from bintest.database.sql_files import is_dump
 from bintest.database.sql_text import Statement, split_statements
 from bintest.disk import is_within, read_bytes, shown_path
-from bintest.effects.queries import read_sql_file, run_query, warn_of_references
+from bintest.effects.queries import as_sent, read_sql_file, run_query, warn_of_references
 from bintest.engine.context.scope import Scope
 from bintest.errors import InputError, RunError
 from bintest.rows.row_sets import FileBatches, inline_rows
@@ -36,10 +35,10 @@ def sql(scope: Scope, action: Action, patience: Patience) -> None:
 
 def sql_file(scope: Scope, action: Action, patience: Patience) -> None:
     driver = _driver(scope, action)
-    kind = scope.settings.databases[action.database or "default"].kind
-    name = action.fields["path"]
-    text = read_sql_file(scope, name, action.where.source.folder)
-    if not is_dump(text):
+    database, name = action.database or "default", action.fields["path"]
+    kind = scope.settings.databases[database].kind
+    text = read_sql_file(scope, database, name, action.where.source.folder)
+    if "${" in text and not is_dump(text):
         warn_of_references(scope, action.where, text, name)
     statements = _statements(scope, driver, text)
     try:
@@ -91,14 +90,15 @@ def load(scope: Scope, action: Action, patience: Patience) -> None:
         )
 
     driver, loads = _driver(scope, action), [as_load(part) for part in action.parts or [action]]
+    tables = [each.table for each in loads]
     with driver.use(patience, creates=True), driver.tentatively():
-        with driver.deferring([each.table for each in loads]) if action.parts else contextlib.nullcontext():
-            for index, each in enumerate(loads):
+        with driver.deferring(tables) if action.parts else contextlib.nullcontext():
+            for index in driver.load_order(tables):
                 try:
-                    load_rows(driver, each)
+                    load_rows(driver, loads[index])
                 except (RunError, InputError) as error:
                     if action.parts:
-                        error.args = (f"load[{index}], into '{each.table}': {error}",)
+                        error.args = (f"load[{index}], into '{tables[index]}': {error}",)
                     raise
         driver.keep()
 
@@ -124,13 +124,7 @@ def _driver(scope: Scope, action: Action) -> Driver:
 
 
 def _statements(scope: Scope, driver: Driver, text: str) -> Iterator[Statement]:
-    def resolve(given: str) -> str:
-        path = scope.sandbox.path(given)
-        return scope.guard.text(path, scope.sandbox.work) if scope.guard else path
-
-    for statement in split_statements(text, driver.dialect):
-        frozen = freeze_time(statement.text, driver.dialect, scope.settings.clock)
-        yield statement.replace(text=driver.dialect.with_paths(frozen, resolve))
+    return (each.replace(text=as_sent(scope, driver, each.text)) for each in split_statements(text, driver.dialect))
 
 
 def _keeps_going(action: Action) -> bool:

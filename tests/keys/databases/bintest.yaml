@@ -7,5 +7,7 @@ stubs:
       case $url in
         sqlite:*) exec sqlite3 "${url#sqlite:}" "$1" ;;
         postgres*) exec psql -Xq -d "$url" -c "$1" ;;
+        mysql:*) exec mariadb "${url##*/}" -e "$1" ;;
+        duckdb:*) exec duckdb "${url#duckdb:}" -c "$1" ;;
         *) echo "add this driver's client to databases/bintest.yaml" >&2; exit 1 ;;
       esac

@@ -7,6 +7,8 @@ setup:
       statements:
         - CREATE SCHEMA shop
         - CREATE TABLE shop.orders (id integer PRIMARY KEY)
+        - CREATE TYPE place AS (street text, number numeric)
+        - CREATE TYPE visit AS (at place, days date[], is_paid boolean)
 tests:
   - name: the SQLSTATE of an error
     expect:
@@ -174,3 +176,77 @@ tests:
     run: sql "ALTER TABLE notes ADD COLUMN body text"
     expect:
       changes: {tables: {notes: {altered: false}}}
+
+  - name: a mapping for a composite
+    expect:
+      sql:
+        - query: SELECT ROW('Elm "St", (rear)', 1.50)::place AS v
+          rows: [{v: {number: 1.5, street: 'Elm "St", (rear)'}}]
+  - name: a mapping with another field
+    xfail: the number is 1.5
+    expect:
+      sql:
+        - query: SELECT ROW('Elm "St", (rear)', 1.50)::place AS v
+          rows: [{v: {number: 15, street: 'Elm "St", (rear)'}}]
+
+  - name: a field that is NULL
+    expect:
+      sql:
+        - query: SELECT ROW('', NULL)::place AS v
+          rows: [{v: {street: ''}}]
+  - name: NULL for an empty field
+    xfail: the street is the empty string
+    expect:
+      sql:
+        - query: SELECT ROW('', NULL)::place AS v
+          rows: [{v: {street: null}}]
+
+  - name: composites within an array and each other
+    expect:
+      sql:
+        - query: SELECT ARRAY[ROW(ROW('a\b', 1), '{2024-02-29}', true)::visit, NULL] AS v
+          rows: [{v: [{at: {street: 'a\b', number: 1}, days: [2024-02-29], is_paid: true}, null]}]
+  - name: an empty composite for NULL in an array
+    xfail: the second is NULL itself
+    expect:
+      sql:
+        - query: SELECT ARRAY[ROW(ROW('a\b', 1), '{2024-02-29}', true)::visit, NULL] AS v
+          rows: [{v: [{at: {street: 'a\b', number: 1}, days: [2024-02-29], is_paid: true}, {}]}]
+
+  - name: a loaded composite
+    setup:
+      - sql: {statements: DROP TABLE IF EXISTS visits}
+      - load:
+          table: visits
+          columns: {v: "visit[]"}
+          rows: [{v: [{at: {street: 'a\b "c", (d)'}, days: [2024-02-29], is_paid: false}]}]
+    expect:
+      sql:
+        - query: SELECT (v[1]).at AS v FROM visits WHERE (v[1]).days[1] = '2024-02-29' AND NOT (v[1]).is_paid
+          rows: [{v: {street: 'a\b "c", (d)'}}]
+  - name: a loaded composite with another field
+    xfail: a field that was left out is NULL
+    setup:
+      - sql: {statements: DROP TABLE IF EXISTS visits}
+      - load:
+          table: visits
+          columns: {v: "visit[]"}
+          rows: [{v: [{at: {street: 'a\b "c", (d)'}, days: [2024-02-29], is_paid: false}]}]
+    expect:
+      sql:
+        - query: SELECT (v[1]).at AS v FROM visits WHERE (v[1]).days[1] = '2024-02-29' AND NOT (v[1]).is_paid
+          rows: [{v: {street: 'a\b "c", (d)', number: 0}}]
+
+  - name: a table with its schema, from a named value
+    vars: {table: public.tags}
+    setup: [{sql: {statements: [DROP TABLE IF EXISTS tags, DROP TABLE IF EXISTS labels]}}]
+    run: sql "CREATE TABLE tags (id integer)"
+    expect:
+      changes: {tables: {"${table}": {created: true}}, schema: {added: ["table ${table}"]}}
+  - name: another table with its schema, from a named value
+    xfail: tags was created, and not labels
+    vars: {table: public.labels}
+    setup: [{sql: {statements: [DROP TABLE IF EXISTS tags, DROP TABLE IF EXISTS labels]}}]
+    run: sql "CREATE TABLE tags (id integer)"
+    expect:
+      changes: {tables: {"${table}": {created: true}}, schema: {added: ["table ${table}"]}}

@@ -6,7 +6,8 @@ from rules.tables import agree, cells, postgres, saved, sqlite
 
 from bintest import limits
 from bintest.errors import InputError
-from bintest.rows.values import READERS, parse_array
+from bintest.rows.nested import parse_array
+from bintest.rows.values import READERS
 
 UUID = "a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11"
 KINDS = {

@@ -11,6 +11,7 @@ import shutil
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
+from bintest.database.server_based.owner import Owner, make_owned_folder
 from bintest.sandbox.trees import remove_tree
 
 # In nanoseconds. Some file systems keep only even seconds. The cached cluster has the first.
@@ -21,8 +22,6 @@ _stamps = itertools.count(FIRST_STAMP + 2 * 10**9, 2 * 10**9)
 OF_THE_PROCESS = ("postmaster.pid", "postmaster.opts")
 
 _TIME_AND_SIZE = operator.attrgetter("st_mtime_ns", "st_size")
-
-Owner = tuple[int, int] | None
 
 
 class Saved(NamedTuple):
@@ -82,7 +81,7 @@ def save(folder: str, store: str, earlier: Contents, skipped: Collection[str] = 
 def put_back(folder: str, contents: Contents, owner: Owner, skipped: Collection[str] = (), within: str = "") -> None:
     """Make the folder equal to the contents, apart from the `skipped` paths and all below them."""
     if not os.path.isdir(folder):
-        _make_folder(folder, owner)
+        make_owned_folder(folder, owner)
     present = _listing(folder)
     for name in present.keys() - contents.keys():
         if within + name not in skipped:
@@ -117,12 +116,6 @@ def _listing(folder: str, follows_links: bool = False) -> dict[str, tuple[int, i
             }
     finally:
         os.close(descriptor)
-
-
-def _make_folder(path: str, owner: Owner) -> None:
-    os.mkdir(path, 0o700)
-    if owner:
-        os.chown(path, *owner, follow_symlinks=False)
 
 
 def _overwrite(path: str, saved: Saved, owner: Owner) -> None:

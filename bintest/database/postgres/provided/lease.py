@@ -1,13 +1,15 @@
 """The server that a suite, a file or an `init` has to itself: what it starts from, and what it goes back to."""
 
 import contextlib
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING, cast
 
 from bintest.database.postgres.administration import end_sessions
 from bintest.database.postgres.provided.image import Image
 from bintest.database.postgres.provided.pool import Pool, pool_of
 from bintest.database.postgres.provided.server import Server
+from bintest.database.server_based.leases import Leasing, outer_leases
+from bintest.database.server_based.programs import wanted_version
 from bintest.database.site import Site
 from bintest.errors import RunError
 from bintest.sandbox.processes.interrupts import Patience
@@ -35,8 +37,8 @@ def lease_for(definition: Database, site: Site) -> "Lease":
 
 def _image_for(definition: Database, pool: Pool, site: Site) -> Image:
     """That which the nearest suite left, on an installation that will do."""
-    version = _version_of(definition, site)
-    for lease in _outer_leases(definition, site):
+    version = wanted_version(definition, site)
+    for lease in outer_leases(Lease, definition, site):
         if lease.image.build.installation.offers(version, definition.extensions):
             return lease.image
         if lease.was_changed:
@@ -47,29 +49,14 @@ def _image_for(definition: Database, pool: Pool, site: Site) -> Image:
     return pool.fresh_image(pool.installations.choose(version, definition.extensions), site)
 
 
-def _version_of(definition: Database, site: Site) -> int | None:
-    text = site.expand(str(definition.version or ""))
-    if text and not (text.isascii() and text.isdigit()):
-        raise RunError(f"'version' is a major version, such as 16, and {definition.version} is '{text}'")
-    return int(text) if text else None
-
-
-def _outer_leases(definition: Database, site: Site) -> Iterator["Lease"]:
-    for holdings in site.outer_holdings:
-        leases = [each for each in holdings.values() if isinstance(each, Lease)]
-        yield from sorted(leases, key=lambda lease: (definition.name not in lease.names, not lease.was_changed))
-
-
-class Lease:
+class Lease(Leasing):
     """It has a server from its first database to its last."""
 
     def __init__(self, pool: Pool, image: Image, settings: dict[str, str]) -> None:
+        super().__init__()
         self.pool, self._settings = pool, settings
         # What its server starts from. Once a suite is set up, it is what the files start from.
         self.image = image
-        self.was_changed = False
-        # Those of its definitions.
-        self.names: set[str] = set()
         self.databases: list[ProvidedPostgres] = []
         self.store = pool.new_path()
         # Snapshots can be read only within the era in which they were taken, or if they are older than the baseline.

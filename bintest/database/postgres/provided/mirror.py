@@ -6,14 +6,6 @@ import os
 import shutil
 
 
-def anyone_can_enter(path: str) -> bool:
-    while os.stat(path).st_mode & 0o001:
-        if path == "/":
-            return True
-        path = os.path.dirname(path)
-    return False
-
-
 def mirror(binaries: str, target: str) -> tuple[str, str]:
     """Link or copy an installation to a folder of ours. Gives its bin folder and its library path."""
     prefix = os.path.dirname(binaries)

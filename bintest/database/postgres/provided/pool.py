@@ -6,15 +6,14 @@ import threading
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 
-from bintest.database.postgres.administration import Names
 from bintest.database.postgres.installations import Installation, Installations
-from bintest.database.postgres.provided.build import Build, server_owner
+from bintest.database.postgres.provided.build import Build
 from bintest.database.postgres.provided.image import Image
-from bintest.database.postgres.provided.mirror import anyone_can_enter
 from bintest.database.postgres.provided.server import Server
+from bintest.database.server_based.names import Names
+from bintest.database.server_based.owner import folder_for_servers, server_owner
 from bintest.database.site import Site
 from bintest.sandbox.processes.interrupts import Patience
-from bintest.sandbox.run_folder import RunFolder, folder_for_sockets
 
 
 def pool_of(site: Site) -> "Pool":
@@ -29,10 +28,8 @@ class Pool:
     def __init__(self) -> None:
         self.installations, self.names = Installations(), Names()
         self._password = os.urandom(16).hex()
-        self._owner = server_owner()
-        self._folder = RunFolder(_parent_for(self._owner is not None))
-        if self._owner:
-            os.chmod(self._folder.path, 0o711)
+        self._owner = server_owner("PostgreSQL")
+        self._folder = folder_for_servers(self._owner)
         self._serials = itertools.count(1)
         self._servers: list[Server] = []
         self._idle: list[Server] = []
@@ -73,8 +70,3 @@ class Pool:
                 list(threads.map(Server.close, self._servers))
         finally:
             self._folder.remove()
-
-
-def _parent_for(is_another_user: bool) -> str:
-    parent = folder_for_sockets()
-    return parent if not is_another_user or anyone_can_enter(parent) else os.path.realpath("/tmp")

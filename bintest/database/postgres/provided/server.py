@@ -12,10 +12,11 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING
 
 from bintest.database.postgres.provided import folders
-from bintest.database.postgres.provided.build import ADMIN, USER, Build, make_owned_folder
+from bintest.database.postgres.provided.build import ADMIN, USER, Build
 from bintest.database.postgres.provided.image import Image
 from bintest.database.postgres.provided.process import Postmaster
 from bintest.database.postgres.provided.surroundings import Surroundings
+from bintest.database.server_based.owner import make_owned_folder
 from bintest.errors import Interrupted, RunError
 from bintest.sandbox.ports import Port
 from bintest.sandbox.processes.interrupts import Patience

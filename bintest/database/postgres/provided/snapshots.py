@@ -20,6 +20,7 @@ from bintest.database.postgres.administration import end_sessions, evict, id_of
 from bintest.database.postgres.connection import Connection
 from bintest.database.postgres.provided import folders
 from bintest.database.postgres.provided.shared_rows import OWN_ROWS
+from bintest.database.server_based.owner import Owner
 from bintest.errors import RunError
 from bintest.frozen import Frozen
 from bintest.rows.table import Row
@@ -61,7 +62,7 @@ class Databases(Frozen):
 
     admin: Connection
     data: str
-    owner: folders.Owner
+    owner: Owner
     patience: Patience
 
     def ids_of(self, names: Iterable[str]) -> dict[str, str]:

@@ -168,7 +168,7 @@ tests:
 
   - name: altered
     setup: *fresh
-    run: sql "CREATE INDEX by_name ON people (name)"
+    run: sql "CREATE INDEX by_key ON people (id)"
     expect:
       changes: {tables: {people: {altered: true}}}
   - name: altered, but not really

@@ -399,13 +399,13 @@ tests:
     expect:
       sql:
         - query: INSERT INTO people VALUES (1, 'Cy')
-          error: {regex: (?i)unique}
+          error: {regex: (?i)unique|duplicate}
   - name: an accepted query
     xfail: the id 3 is free
     expect:
       sql:
         - query: INSERT INTO people VALUES (3, 'Cy')
-          error: {regex: (?i)unique}
+          error: {regex: (?i)unique|duplicate}
 
   - name: a captured value
     run: printf Ann

@@ -7,7 +7,7 @@ setup:
       statements:
         - CREATE TABLE people (id integer PRIMARY KEY, name text)
         - INSERT INTO people VALUES (1, 'Ann'), (2, 'Bo')
-        - CREATE TABLE accounts (credit numeric, born date, seen timestamp, code text, note text)
+        - CREATE TABLE accounts (credit decimal(5, 1), born date, seen timestamp, code text, note text)
         - INSERT INTO accounts VALUES (1234.5, '2024-02-29', '2024-02-29 12:00:00', '007', NULL)
 tests:
   - name: a list of mappings

@@ -76,29 +76,29 @@ tests:
   - name: an unlisted index
     xfail: an index was added
     setup: *fresh
-    run: sql "CREATE UNIQUE INDEX by_name ON people (name)"
+    run: sql "CREATE UNIQUE INDEX by_key ON people (id)"
     expect:
       changes: {schema: {}}
   - name: an added table covers its parts
     setup: *fresh
-    run: sql "CREATE TABLE notes (body text); CREATE INDEX by_body ON notes (body)"
+    run: sql "CREATE TABLE notes (body date); CREATE INDEX by_body ON notes (body)"
     expect:
       changes: {schema: {added: [table notes]}}
   - name: another table is added
     xfail: it is named notes
     setup: *fresh
-    run: sql "CREATE TABLE notes (body text); CREATE INDEX by_body ON notes (body)"
+    run: sql "CREATE TABLE notes (body date); CREATE INDEX by_body ON notes (body)"
     expect:
       changes: {schema: {added: [table note]}}
   - name: a removed column
     setup: *fresh
-    run: sql "ALTER TABLE people DROP COLUMN name"
+    run: sql "DROP INDEX people_id; ALTER TABLE people DROP COLUMN name; CREATE INDEX people_id ON people (id)"
     expect:
       changes: {schema: {removed: [column people.n*]}}
   - name: another column is removed
     xfail: it is the name
     setup: *fresh
-    run: sql "ALTER TABLE people DROP COLUMN name"
+    run: sql "DROP INDEX people_id; ALTER TABLE people DROP COLUMN name; CREATE INDEX people_id ON people (id)"
     expect:
       changes: {schema: {removed: [column people.i*]}}
   - name: an altered index
@@ -114,13 +114,13 @@ tests:
       changes: {schema: {altered: [index people_id]}}
   - name: a down that undoes its up
     setup: *fresh
-    run: sql "ALTER TABLE people ADD nick text; ALTER TABLE people ADD age integer; ALTER TABLE people DROP nick; ALTER TABLE people DROP age"
+    run: sql "ALTER TABLE versions ADD nick text; ALTER TABLE versions ADD age integer; ALTER TABLE versions DROP nick; ALTER TABLE versions DROP age"
     expect:
       sql: [{same_as: before}]
   - name: a down that forgets a column
     xfail: the column is left
     setup: *fresh
-    run: sql "ALTER TABLE people ADD nick text; ALTER TABLE people ADD age integer; ALTER TABLE people DROP nick"
+    run: sql "ALTER TABLE versions ADD nick text; ALTER TABLE versions ADD age integer; ALTER TABLE versions DROP nick"
     expect:
       sql: [{same_as: before}]
   - name: as in a snapshot
@@ -145,13 +145,13 @@ tests:
       sql: [{same_as: before}]
   - name: an ignored table
     setup: *fresh
-    run: sql "ALTER TABLE versions ADD note text"
+    run: sql "ALTER TABLE versions ADD day date"
     expect:
       sql: [{same_as: before, ignore_tables: [vers*]}]
   - name: another table is ignored
     xfail: versions has changed
     setup: *fresh
-    run: sql "ALTER TABLE versions ADD note text"
+    run: sql "ALTER TABLE versions ADD day date"
     expect:
       sql: [{same_as: before, ignore_tables: [people]}]
   - name: ignored rows

@@ -1,0 +1,261 @@
+"""The DuckDB driver."""
+
+import contextlib
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import duckdb
+
+from bintest.database.driver import Params, Rejected
+from bintest.database.duckdb.catalog import Place, find_place, foreign_keys, needed_first, new_place
+from bintest.database.duckdb.connection import DuckdbConnection, Habits
+from bintest.database.duckdb.dialect import DIALECT
+from bintest.database.duckdb.downloads import is_needless_or_refused
+from bintest.database.duckdb.dumps import imported_folder, imported_statements, loadable
+from bintest.database.duckdb.files import copy_database, replace_database
+from bintest.database.duckdb.inserting import insert_rows, waves
+from bintest.database.duckdb.names import QUOTED_NAME, folded, qualified, quote_text, unquoted
+from bintest.database.duckdb.reading import BATCH_ROWS, Marked, Reading, read_result
+from bintest.database.duckdb.schema import SchemaReader
+from bintest.database.duckdb.sequences import advance_sequences
+from bintest.database.duckdb.session import UNHURRIED, Connection
+from bintest.database.duckdb.shapes import shape_of
+from bintest.database.duckdb.views import refuse_wrong_files
+from bintest.database.file_based.layout import Layout
+from bintest.database.literals import with_parameters
+from bintest.database.sql_text import Statement, rewrite, tokens_of
+from bintest.errors import RunError
+from bintest.rows.changes import TableState
+from bintest.rows.schema import schema_of
+from bintest.rows.spool import Spool, StoredRows
+from bintest.rows.table import Row, Table
+from bintest.sandbox.processes.interrupts import Patience
+
+if TYPE_CHECKING:
+    from bintest.rows.schema import Schema
+
+_NO_RESULT = Table(columns=(), rows=[], origin="server_text")
+_ONLY_ASKS = r"(?i)(?:select|from|values|describe|show|summarize)\b"
+# The colon of {a:b}, of lambda x:x and of alias:column starts no parameter.
+_GLUED_COLON = r"""(?<=[\w'"]):(?=[A-Za-z_])"""
+_INSTALLED = "SELECT unnest([extension_name] || aliases) FROM duckdb_extensions() WHERE installed OR loaded"
+_SETTINGS = "SELECT name, value FROM duckdb_settings() WHERE name NOT IN ('search_path', 'schema')"
+
+
+class Duckdb(DuckdbConnection):
+    dialect = DIALECT
+
+    def __init__(self, path: str | None, layout: Layout, spare: str, only_reads: bool) -> None:
+        super().__init__(path, layout, spare, only_reads)
+        self._saved_habits: dict[str, Habits] = {}
+        self._has_only_asked = True
+
+    def query(self, text: str, params: Params = None, is_typed: bool = False) -> Table:
+        if self.folder:
+            refuse_wrong_files(self._rows, text, self.folder)
+        return super().query(text, params, is_typed)
+
+    def run_file(self, statements: Iterable[Statement], keeps_going: bool, is_own_dump: bool) -> None:
+        habits, settings = self._habits, dict(self._do(_SETTINGS))
+        try:
+            self.execute(loadable(statements) if is_own_dump else statements, None, keeps_going)
+            self._end_transaction(commits=True)
+        finally:
+            with contextlib.suppress(RunError):
+                self._end_transaction(commits=False)
+                if self._habits != habits:
+                    self._habits = habits.replace(attached=self._habits.attached)
+                    self._follow_search_path()
+                    self._set_back(settings)
+
+    def has_written(self) -> bool:
+        return self._is_writable or not self._has_only_asked
+
+    def check_deferred(self) -> None:
+        """DuckDB defers no constraint."""
+
+    def hides_rows(self, table: str) -> bool:
+        return False
+
+    def find_table(self, name: str) -> str | None:
+        place = find_place(self._rows, name)
+        return place.quoted if place else None
+
+    def quote_table(self, name: str) -> str:
+        return new_place(self._rows, name).quoted
+
+    def room_for_table(self, name: str) -> str:
+        place = new_place(self._rows, name)
+        if place.schema != "main":
+            self._rows(f"CREATE SCHEMA IF NOT EXISTS {qualified(place.catalog, place.schema)}")
+        return place.quoted
+
+    def table_names(self) -> list[str]:
+        return sorted(SchemaReader(self._rows, self._catalog).relations())
+
+    def schema(self) -> "Schema":
+        return schema_of(SchemaReader(self._rows, self._catalog).everything())
+
+    def states(self, earlier: Mapping[str, TableState] | None = None) -> dict[str, TableState]:
+        reader, spool = SchemaReader(self._rows, self._catalog), Spool()
+        keys = reader.primary_keys()
+        lines: dict[str, list[str]] = {}
+        for part in reader.tables_and_parts():
+            if part.kind != "comment":
+                lines.setdefault(part.tables[0], []).append(part.line)
+        with self._in_utc():
+            return {
+                name: TableState(
+                    # Only the columns have an order.
+                    definition=tuple(sorted(lines[name], key=lambda line: "" if line.startswith("column ") else line)),
+                    primary_key=keys.get(name, ()),
+                    content=self._content(place, spool) if kind == "table" else _NO_RESULT,
+                )
+                for name, (kind, place) in reader.relations().items()
+            }
+
+    def load_order(self, tables: Sequence[str]) -> Sequence[int]:
+        places = [find_place(self._rows, name) for name in tables]
+        names = [place and folded(place.quoted) for place in places]
+        needs = {}
+        for index, place in enumerate(places):
+            referred = {folded(key.table.quoted) for key in foreign_keys(self._rows, place)} if place else set()
+            needs[index] = [i for i, name in enumerate(names) if name in referred and name != names[index]]
+        return needed_first(needs)
+
+    def insert(
+        self, table: str, columns: Sequence[str], kinds: Sequence[str], batches: Iterable[Sequence[Row]]
+    ) -> None:
+        place = Place(*map(unquoted, re.findall(QUOTED_NAME, table)))
+        declared = self._call(lambda connection: _declared_types(connection, table))
+        shapes = [shape_of(declared[name]) for name in columns]
+        numbers = {folded(name): number for number, name in enumerate(columns)}
+        references = [
+            ([numbers[folded(name)] for name in key.columns], [numbers[folded(name)] for name in key.referenced])
+            for key in foreign_keys(self._rows, place)
+            if folded(key.table.name) == folded(place.name)
+            and numbers.keys() >= set(map(folded, key.columns + key.referenced))
+        ]
+        if references:
+            batches = waves([row for rows in batches for row in rows], references, kinds)
+        for rows in batches:
+            insert_rows(self._rows, table, columns, shapes, rows)
+        whole = [name for name, kind in zip(columns, kinds, strict=True) if kind == "integer"]
+        advance_sequences(self._rows, place, whole, has_setval=not duckdb.__version__.startswith("1."))
+
+    def forget(self, mark: str) -> None:
+        self._layout.remove(mark)
+
+    def become_template(self, patience: Patience) -> None:
+        self._end_session()
+
+    def export(self, path: str, patience: Patience) -> None:
+        with self.use(patience):
+            self._layout.remove(path)
+            copy_database(self._file, path, self._layout, patience)
+        if os.path.exists(path + self._layout.log):
+            copy = Duckdb(path, self._layout, "", only_reads=False)
+            try:
+                with copy.use(patience, creates=True):
+                    copy.query("CHECKPOINT")
+            finally:
+                copy.close(None)
+
+    def start_from(self, source: "Duckdb", patience: Patience) -> None:
+        if os.path.exists(source._file):
+            copy_database(source._file, saved := self._new_snapshot(), self._layout, patience)
+            self._put_back(saved, patience)
+            self.forget(saved)
+
+    def _close(self, saved_as: str | None) -> None:
+        self._end_session()
+        if saved_as and os.path.exists(self._file):
+            copy_database(self._file, saved_as, self._layout, UNHURRIED)
+
+    def _begin(self) -> None:
+        super()._begin()
+        self._has_only_asked = True
+
+    def _run(self, statement: Statement, params: Params, is_typed: bool) -> Table:
+        text = statement.text
+        if params is not None:
+            text = with_parameters(rewrite(text, DIALECT, _GLUED_COLON, lambda _: ": "), params, DIALECT, quote_text)
+            # A parameter may have been a path.
+            text = DIALECT.with_paths(text, lambda path: os.path.join(self.folder, path))
+        if re.search("[\0\ud800-\udfff]", text):
+            raise RunError("DuckDB takes only valid UTF-8 without NUL in a statement; write chr(0) for a NUL")
+        if is_needless_or_refused(text, lambda: [name for (name,) in self._do(_INSTALLED)]):
+            return _NO_RESULT
+        if folder := imported_folder(text):
+            self.execute(imported_statements(folder), None, keeps_going=False)
+            return _NO_RESULT
+        self._has_only_asked &= bool(re.match(_ONLY_ASKS, text))
+        return self._call_for_spec(text, lambda connection: _result(connection, text))
+
+    def _set_back(self, settings: Mapping[str, str | None]) -> None:
+        for name, value in self._do(_SETTINGS):
+            if value != (earlier := settings.get(name)):
+                with contextlib.suppress(Rejected):
+                    self._do(
+                        f"SET {qualified(name)} = {quote_text(earlier)}" if earlier else f"RESET {qualified(name)}"
+                    )
+
+    @contextlib.contextmanager
+    def _in_utc(self) -> Iterator[None]:
+        """Or a SET between two moments would make every instant look changed."""
+        ((zone,),) = self._do("SELECT current_setting('TimeZone')")
+        if zone != "UTC":
+            self._do("SET TimeZone = 'UTC'")
+        try:
+            yield
+        finally:
+            if zone != "UTC":
+                self._do(f"SET TimeZone = {quote_text(zone)}")
+
+    def _content(self, table: Place, spool: Spool) -> Table:
+        reading = self._call(lambda connection: Reading(connection.sql(f"SELECT * FROM {table.quoted}")))
+        rows = StoredRows(spool, encoding := Marked(len(reading.table([]).columns)))
+        query = f"SELECT {reading.selection()}{reading.marks()} FROM (SELECT * FROM {table.quoted})"
+        self._call(lambda connection: connection.execute(query))
+        while batch := self._call(lambda connection: connection.fetchmany(BATCH_ROWS)):
+            rows.add(encoding.block(reading.finished(batch)), len(batch))
+        return reading.table(rows)
+
+    def _new_snapshot(self) -> str:
+        return f"{self._spare}/{os.urandom(6).hex()}{self._layout.extension}"
+
+    def _save(self, patience: Patience) -> str:
+        """A snapshot of a missing file is a missing file."""
+        self._saved_habits[saved := self._new_snapshot()] = self._habits
+        self._refuse_link()
+        if os.path.exists(self._file):
+            copy_database(self._file, saved, self._layout, patience)
+        return saved
+
+    def _put_back(self, saved: str, patience: Patience) -> None:
+        if self.stays_within and os.path.islink(self._file):
+            self._layout.remove(self._file)
+        self._refuse_link()
+        self._take_on(self._saved_habits.get(saved, Habits()))
+        replace_database(saved, self._file, self._layout, patience)
+
+
+def _declared_types(connection: Connection, table: str) -> dict[str, Any]:
+    relation = connection.sql(f"SELECT * FROM {table}")
+    return dict(zip(relation.columns, relation.types, strict=True))
+
+
+def _result(connection: Connection, text: str) -> Table:
+    """A statement that is no query may still give a column, with a count of rows or the word that it succeeded."""
+    is_returning = "returning" in text.lower() and any(tokens_of(text, 0, DIALECT, r"(?i:\breturning\b)"))
+    if re.match(r"(?i)(?:insert|update|delete|create|alter|drop)\b", text) and not is_returning:
+        connection.execute(text)
+        return _NO_RESULT
+    relation = connection.sql(text)
+    if relation is None or (
+        relation.type == "MATERIALIZED_RELATION" and relation.columns in (["Count"], ["Success"]) and not is_returning
+    ):
+        return _NO_RESULT
+    return read_result(relation)

@@ -1,0 +1,32 @@
+"""Names and strings, as DuckDB reads and writes them."""
+
+import os
+
+from bintest.database.dialect import quote_name
+
+STRING, QUOTED_NAME = r"'(?:[^']|'')*+'", r'"(?:[^"]|"")*+"'
+NAME = rf"""(?:{QUOTED_NAME}|[^\s"'.,;()]++)"""
+
+
+def quote_text(text: str) -> str:
+    return "'" + text.replace("'", "''") + "'"
+
+
+def unquoted(token: str) -> str:
+    mark = token[:1]
+    return token[1:-1].replace(mark * 2, mark) if mark in ("'", '"') else token
+
+
+def qualified(*names: str) -> str:
+    return ".".join(map(quote_name, names))
+
+
+def folded(name: str) -> bytes:
+    """Names differ in the case of all but ASCII letters."""
+    return name.encode(errors="surrogateescape").lower()
+
+
+def catalog_name(path: str) -> str:
+    """What DuckDB calls the database in this file."""
+    name = next(filter(None, os.path.basename(path).split(".")), "memory")
+    return f"{name}_db" if name.lower() in ("main", "temp", "system") else name

@@ -1,0 +1,45 @@
+"""Moving a table's sequences past the numbers that were loaded, so that the program's next row gets a free one."""
+
+import re
+from collections.abc import Collection
+
+from bintest.database.dialect import quote_name
+from bintest.database.duckdb.catalog import Place
+from bintest.database.duckdb.names import NAME, STRING, folded, qualified, quote_text, unquoted
+from bintest.database.duckdb.session import Ask
+
+# Without setval, which came with DuckDB 2.0, a sequence moves one step at a time.
+_MOST_STEPS = 100_000_000
+
+
+def advance_sequences(ask: Ask, table: Place, columns: Collection[str], has_setval: bool) -> None:
+    """`columns` are of whole numbers."""
+    for column, default in ask(f"SELECT column_name, column_default FROM duckdb_columns() WHERE {table.condition}"):
+        call = re.match(rf"(?i)nextval\((?:CAST\()?({STRING})", default or "")
+        if call and column in columns:
+            _advance(ask, table, column, [unquoted(name) for name in re.findall(NAME, unquoted(call[1]))], has_setval)
+
+
+def _advance(ask: Ask, table: Place, column: str, names: list[str], has_setval: bool) -> None:
+    listed = ask(
+        "SELECT schema_name, sequence_name, increment_by, min_value, max_value, sql FROM duckdb_sequences() "
+        f"WHERE database_name = {quote_text(table.catalog)}"
+    )
+    sequences = {(folded(schema), folded(name)): (schema, name, *rest) for schema, name, *rest in listed}
+    keys = ((folded(schema), folded(names[-1])) for schema in (*names[-2:-1], table.schema, "main"))
+    if (found := next(filter(None, map(sequences.get, keys)), None)) is None:
+        return
+    schema, name, step, lowest, highest, sql = found
+    # Only its SQL tells the next value in every version.
+    upcoming = int(re.findall(r" START (-?\d+)", sql)[-1])
+    number = quote_name(column)
+    ((last,),) = ask(
+        f"SELECT CAST({'max' if step > 0 else 'min'}({number}) AS BIGINT) FROM {table.quoted} "
+        f"WHERE {number} BETWEEN {lowest} AND {highest}"
+    )
+    steps = 0 if last is None else (last - upcoming) // step + 1
+    sequence = quote_text(qualified(table.catalog, schema, name))
+    if steps > 0 and has_setval:
+        ask(f"SELECT setval({sequence}, {upcoming + (steps - 1) * step})")
+    elif 0 < steps <= _MOST_STEPS:
+        ask(f"SELECT max(nextval({sequence})) FROM range({steps})")

@@ -1,0 +1,76 @@
+"""A DuckDB in bintest's own process. It has no file of its own, so it can stay while a command runs."""
+
+import contextlib
+import time
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import duckdb
+
+from bintest.database.duckdb.downloads import NO_DOWNLOADS
+from bintest.database.duckdb.errors import Broken, translated
+from bintest.database.worker import Worker
+from bintest.errors import RunError
+from bintest.sandbox.processes.interrupts import Patience
+
+T = TypeVar("T")
+Connection = duckdb.DuckDBPyConnection
+Ask = Callable[..., list[Any]]
+
+# For bintest's own housekeeping, which neither a test's timeout nor Ctrl-C may cut short.
+UNHURRIED = Patience(timeout=600)
+_SECONDS_TO_STOP = 5
+
+
+class Session:
+    def __init__(self, spill_folder: str) -> None:
+        """Without a `spill_folder`, a query has only memory to work in."""
+        config: dict[str, Any] = {
+            **NO_DOWNLOADS,
+            # Or a table's name could mean one of bintest's variables.
+            "python_enable_replacements": False,
+            # They are kept in the user's home folder.
+            "allow_persistent_secrets": False,
+            "temp_directory": spill_folder,
+        }
+        try:
+            self._connection = duckdb.connect(":memory:", config=config)
+        except duckdb.Error as error:
+            raise translated(error) from None
+        self._worker = Worker()
+        self.is_open = True
+
+    def call(self, work: Callable[[Connection], T], patience: Patience) -> T:
+        if not self.is_open:
+            raise Broken("DuckDB had to be closed after an earlier error")
+        try:
+            return self._worker.call(lambda: work(self._connection), patience)
+        except (duckdb.Error, UnicodeError, RecursionError) as error:
+            problem = translated(error)
+            if isinstance(problem, Broken):
+                self.close()
+            raise problem from None
+        finally:
+            if self.is_open and self._worker.is_busy:
+                self._stop()
+
+    def rows(self, text: str, patience: Patience = UNHURRIED, values: Sequence[str] | None = None) -> list[Any]:
+        return self.call(lambda connection: connection.execute(text, values).fetchall(), patience)
+
+    def close(self) -> None:
+        if self.is_open:
+            if not self._worker.is_busy:
+                # Waited for, since DuckDB's threads must not be at work when Python ends.
+                with contextlib.suppress(RunError, duckdb.Error):
+                    self._worker.call(self._connection.close, UNHURRIED)
+            self.is_open = False
+            self._worker.close(self._connection.close)
+
+    def _stop(self) -> None:
+        """An interrupt that comes between two queries is lost, so it is repeated."""
+        give_up = time.monotonic() + _SECONDS_TO_STOP
+        while time.monotonic() < give_up:
+            self._connection.interrupt()
+            if self._worker.finishes(UNHURRIED, time.monotonic() + 0.05):
+                return
+        self.close()

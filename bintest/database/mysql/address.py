@@ -1,0 +1,81 @@
+"""A mysql:// URL. Tools disagree on its parameters, so several spellings are read, and the rest are left alone."""
+
+import os
+import re
+from collections.abc import Mapping
+from urllib.parse import parse_qsl, quote, unquote
+
+from bintest.database.mysql.patterns import SCHEME
+from bintest.errors import RunError
+from bintest.frozen import Frozen
+
+# Up to the parameters. The last @ ends the password, which may hold any character.
+_PARTS = (
+    rf"(?s)(?P<scheme>{SCHEME})(?:(?P<user>[^:/?]*?)(?::(?P<password>.*))?@)?"
+    r"(?:\[(?P<numeric>[^\]]*)\]|(?P<host>[^:/?@]*))(?::(?P<port>[^/?@]*))?(?:/(?P<database>[^?]*))?\??"
+)
+_USUAL_PORT = 3306
+
+
+class Address(Frozen):
+    host: str
+    port: int
+    user: str
+    password: str
+    database: str = ""
+    # If there is one, it is used, and not the host.
+    socket: str = ""
+    scheme: str = "mysql://"
+    # As it was written.
+    query: str = ""
+
+    @property
+    def parameters(self) -> Mapping[str, str]:
+        return _parameters(self.query)
+
+    @property
+    def place(self) -> str:
+        return self.socket or self._authority
+
+    @property
+    def url(self) -> str:
+        password = f":{quote(self.password, safe='')}" if self.password else ""
+        login = f"{quote(self.user, safe='')}{password}"
+        return f"{self.scheme}{login}@{self._authority}/{quote(self.database)}{'?' * bool(self.query)}{self.query}"
+
+    @property
+    def _authority(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+def parse_url(url: str) -> Address:
+    start, query = (*re.split(r"\?(?=[\w.-]+=)", url, maxsplit=1), "")[:2]
+    found = re.fullmatch(_PARTS, start)
+    if found is None:
+        raise RunError("a MySQL url has the form mysql://user:password@host:port/database")
+    parts = found.groupdict("")
+    given = _parameters(query)
+    port = parts["port"] or str(_USUAL_PORT)
+    if not (re.fullmatch("[0-9]{1,5}", port) and int(port) < 2**16):
+        raise RunError("the port in a MySQL url is a number below 65536")
+    if misplaced := sorted(given.keys() & {"database", "db", "dbname", "host", "port"}):
+        raise RunError(f"a MySQL url has no parameter '{misplaced[0]}'; write mysql://user:password@host:port/database")
+    host = unquote(parts["numeric"] or parts["host"])
+    socket = given.get("socket") or given.get("unixsocket") or given.get("socketpath") or ""
+    if host.startswith("/"):
+        host, socket, query = "", host, "&".join(filter(None, (query, f"socket={quote(host)}")))
+    return Address(
+        host=host or "localhost",
+        port=int(port),
+        user=unquote(parts["user"]) or given.get("user") or "root",
+        password=unquote(parts["password"]) or given.get("password") or os.environ.get("MYSQL_PWD", ""),
+        database=unquote(parts["database"]),
+        socket=socket,
+        scheme=parts["scheme"],
+        query=query,
+    )
+
+
+def _parameters(query: str) -> dict[str, str]:
+    """By their names in lower case, without - and _."""
+    return {re.sub("[-_]", "", name.lower()): value for name, value in parse_qsl(query)}

@@ -1,0 +1,200 @@
+"""The MySQL driver."""
+
+import contextlib
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+from bintest.database.driver import Driver, Params
+from bintest.database.literals import with_parameters
+from bintest.database.mysql import inserting
+from bintest.database.mysql.address import Address
+from bintest.database.mysql.catalog import PLAIN, Catalog, as_text, read_catalog
+from bintest.database.mysql.connection import NO_SUCH_DATABASE, Connection, Refused
+from bintest.database.mysql.dialect import DIALECT, quote_name
+from bintest.database.mysql.dumps import for_any_database, head_of
+from bintest.database.mysql.reading import as_table, table_states
+from bintest.database.mysql.schema import objects_of
+from bintest.database.mysql.values import is_boolean
+from bintest.database.sql_text import Statement
+from bintest.errors import RunError
+from bintest.rows.changes import TableState
+from bintest.rows.schema import Schema, SchemaObject, schema_of
+from bintest.rows.table import Row, Table
+from bintest.sandbox.processes.interrupts import Patience
+
+# No such table, or a name that none could have.
+_NO_SUCH_TABLE = (NO_SUCH_DATABASE, 1059, 1102, 1103, 1109, 1146, 1300)
+_BROKEN_VIEW, _NOT_ALLOWED, _NOT_ALL_UNDONE = 1356, 1142, 1196
+_COMMITS = (
+    r"(?i)\s*(?:set\s+statement\s.*?\sfor\s+)?"
+    r"(?:(?:create|drop)\b(?!\s+(?:or\s+replace\s+)?temporary\b)|alter|rename|truncate|grant|revoke|set\s+password)\b"
+)
+
+
+class Mysql(Driver):
+    """A database of the user's, which bintest only connects to.
+
+    The spec's SQL has one connection, and bintest's own reading has another, which no setting of the spec reaches.
+    `admin` is for the second, on a provided server.
+    """
+
+    dialect = DIALECT
+
+    def __init__(self, address: Address, warn: Callable[[str], None], admin: Address | None = None) -> None:
+        super().__init__()
+        self.name = address.database
+        self._address, self._admin, self._warn = address, admin, warn
+        self._connection = self._new_connection()
+        self._plain = Connection(admin or address, opening=PLAIN)
+        # What a rollback has to do itself, since the server commits each change of the schema.
+        self._undoings: list[Callable[[], object]] = []
+
+    def run_file(self, statements: Iterable[Statement], keeps_going: bool, is_own_dump: bool) -> None:
+        shared, self._connection = self._connection, self._new_connection()
+        try:
+            self._connect(creates=True)
+            self.execute(for_any_database(statements) if is_own_dump else statements, None, keeps_going)
+            self._end_transaction(commits=True)
+            ((last,),) = self._connection.rows("SELECT DATABASE()")
+            if self.name and last and last.lower() != self.name.lower():
+                self._warn(
+                    f"a sql_file goes on in the database '{last}', where neither commands nor assertions look; "
+                    "take out its CREATE DATABASE and USE"
+                )
+        finally:
+            self._connection.close()
+            self._connection = shared
+
+    def has_written(self) -> bool:
+        """The server does not tell."""
+        return True
+
+    def check_deferred(self) -> None:
+        """MySQL defers nothing."""
+
+    def hides_rows(self, table: str) -> bool:
+        return False
+
+    def find_table(self, name: str) -> str | None:
+        for quoted in dict.fromkeys((quote_name(name), self.quote_table(name))[not self.name :]):
+            try:
+                self._look_at(quoted)
+            except Refused as error:
+                if error.number in _NO_SUCH_TABLE:
+                    continue
+                if error.number != _BROKEN_VIEW:
+                    raise RunError(str(error)) from None
+            return quoted
+        return None
+
+    def quote_table(self, name: str) -> str:
+        database, _, table = name.partition(".")
+        if not (database and table):
+            return quote_name(name)
+        return quote_name(table) if database == self.name else f"{quote_name(database)}.{quote_name(table)}"
+
+    def table_names(self) -> list[str]:
+        return sorted(as_text(name) for (name,) in self._connection.rows("SHOW TABLES")) if self.name else []
+
+    def states(self, earlier: Mapping[str, TableState] | None = None) -> dict[str, TableState]:
+        return table_states(self._plain, *self._catalog())
+
+    def schema(self) -> Schema:
+        return schema_of(self._catalog()[1])
+
+    def insert(
+        self, table: str, columns: Sequence[str], kinds: Sequence[str], batches: Iterable[Sequence[Row]]
+    ) -> None:
+        inserting.insert(self._connection, table, columns, kinds, batches)
+
+    def columns_of(self, table: str) -> Table:
+        names = (quote_name(as_text(name)) for name, *_ in self._connection.rows(f"SHOW COLUMNS FROM {table}"))
+        result = self._connection.run(f"SELECT {', '.join(names)} FROM {table} LIMIT 0")
+        found = as_table(result, self._connection, is_typed=True)
+        pairs = zip(result.fields, found.kinds, strict=True)
+        return found.replace(kinds=tuple("boolean" if is_boolean(field) else kind for field, kind in pairs))
+
+    def create_table(self, table: str, columns: str) -> None:
+        self._plain.ready(self.patience, self.name).run(f"CREATE TABLE {table} ({columns})")
+        self._undoings.append(lambda: self._plain.ready(self._tidying, self.name).run(f"DROP TABLE {table}"))
+
+    def deferring(self, tables: Sequence[str]) -> contextlib.AbstractContextManager[None]:
+        return inserting.deferring(self._connection, [quoted for name in tables if (quoted := self.find_table(name))])
+
+    def disconnect(self) -> None:
+        """The spec's session ends, with all that it has set."""
+        self._connection.close()
+
+    def close(self, keep_in: str | None) -> None:
+        self._connection.close()
+        self._plain.close()
+
+    @property
+    def _tidying(self) -> Patience:
+        """It goes on after Ctrl-C."""
+        return Patience(timeout=self.patience.timeout)
+
+    def _look_at(self, table: str) -> None:
+        """Any other way, MySQL would lock even a missing table's name for the rest of the transaction."""
+        try:
+            self._connection.run(f"SHOW CREATE TABLE {table}")
+        except Refused as error:
+            if error.number != _NOT_ALLOWED:
+                raise
+            self._connection.run(f"SELECT 1 FROM {table} LIMIT 0")
+
+    def _new_connection(self) -> Connection:
+        """On a provided server only the spec can have chosen a zone, and a command may have locked root out."""
+        if self._admin:
+            return Connection(self._address, self._admin, sends_files=True)
+        sends_files = self._address.parameters.get("localinfile", "").lower() in ("1", "true")
+        return Connection(self._address, opening="SET time_zone = '+00:00'", sends_files=sends_files)
+
+    def _catalog(self) -> tuple[Catalog, list[SchemaObject]]:
+        catalog = read_catalog(self._plain.ready(self.patience, self.name))
+        ((charset, collation),) = self._plain.rows("SELECT @@global.character_set_server, @@global.collation_server")
+        return catalog, list(objects_of(catalog, (charset, collation), self.name))
+
+    def _connect(self, creates: bool) -> None:
+        self._connection.ready(self.patience, self.name)
+
+    def _release(self, commits: bool) -> None:
+        self._end_transaction(commits)
+        if self._connection.is_open:
+            self._connection.run("UNLOCK TABLES")
+
+    def _begin(self) -> None:
+        # Or else a table that `create_table` makes meanwhile would be too new to read.
+        self._connection.run("SET TRANSACTION ISOLATION LEVEL READ COMMITTED")
+        self._connection.run("START TRANSACTION")
+
+    def _end_transaction(self, commits: bool) -> None:
+        undoings, self._undoings = self._undoings, []
+        if self._connection.is_open:
+            self._connection.patience = self._tidying
+            self._connection.run(f"{'COMMIT' if commits else 'ROLLBACK'} AND NO CHAIN NO RELEASE")
+            if not commits and any(int(row[1]) == _NOT_ALL_UNDONE for row in self._connection.rows("SHOW WARNINGS")):
+                self._warn("a write was to be undone, but stays: its table's engine, such as MyISAM, has no rollback")
+            self._connection.patience = self.patience
+        for undo in () if commits else reversed(undoings):
+            undo()
+
+    def _run(self, statement: Statement, params: Params, is_typed: bool) -> Table:
+        text = with_parameters(statement.text, params, self.dialect, self._connection.quote)
+        undo = self._prepare_undoing() if self._tentative_depth and re.match(_COMMITS, head_of(text)) else None
+        result = self._connection.run(text)
+        if undo:
+            self._undoings.append(undo)
+        return as_table(result, self._connection, is_typed)
+
+    def _prepare_undoing(self) -> Callable[[], object]:
+        raise RunError(
+            "MySQL commits such a statement at once, so bintest could not undo it in your database; "
+            "give the database an 'isolation', or use a 'sql' action if it is meant to last"
+        )
+
+    def _save(self, patience: Patience) -> str:
+        raise RunError("a snapshot needs a database that bintest made")
+
+    def _put_back(self, saved: str, patience: Patience) -> None:
+        raise RunError("a restore needs a database that bintest made")

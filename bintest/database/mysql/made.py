@@ -1,0 +1,111 @@
+"""A MySQL database that bintest made for one file, on whichever server."""
+
+import abc
+from collections.abc import Callable
+
+from bintest.database.driver import BASELINE, NotKept
+from bintest.database.mysql.address import Address
+from bintest.database.mysql.copies import Copy, copy_if_any, take_copy
+from bintest.database.mysql.driver import Mysql
+from bintest.database.mysql.dumps import write_dump
+from bintest.database.mysql.restoring import restore
+from bintest.database.site import Site
+from bintest.errors import RunError
+from bintest.sandbox.processes.interrupts import Patience
+from bintest.text.decoding import to_bytes
+
+CLOSING = Patience(timeout=60)
+
+
+class MadeMysql(Mysql):
+    """`address` is as commands will reach it. `usual_socket` is for a client that is told to use localhost."""
+
+    def __init__(self, address: Address, site: Site, admin: Address | None = None, usual_socket: str = "") -> None:
+        super().__init__(address, site.warn, admin)
+        site.masker.add(address.password)
+        self.values = _values_for(address, address.socket or usual_socket, site.sandbox.new_folder("client"))
+        # What it held at first. Once it is a template, what it held at last.
+        self.start: Copy | None = None
+        self._saved: list[Copy | None] = []
+
+    def begin(self, start: Copy | None, patience: Patience) -> None:
+        self.start = start
+        try:
+            restore(self._plain, patience, self.name, start)
+        except BaseException:
+            self.close(None)
+            raise
+
+    def become_template(self, patience: Patience) -> None:
+        self.start = take_copy(self._plain, patience, self.name)
+
+    def save_baseline(self, patience: Patience, is_as_made: bool) -> None:
+        if is_as_made:
+            self._snapshots[BASELINE] = self._remember(self.start)
+        else:
+            super().save_baseline(patience, is_as_made)
+
+    def forget(self, mark: str) -> None:
+        self._saved[int(mark)] = None
+
+    def close(self, keep_in: str | None) -> None:
+        self.disconnect()
+        try:
+            if keep_in:
+                self._keep(f"{keep_in}.sql")
+        finally:
+            try:
+                self._discard()
+            finally:
+                self._plain.close()
+
+    def _keep(self, path: str) -> None:
+        try:
+            write_dump(take_copy(self._plain, CLOSING, self.name), path)
+        except RunError as error:
+            raise NotKept(str(error)) from None
+
+    @abc.abstractmethod
+    def _discard(self) -> None: ...
+
+    def _prepare_undoing(self) -> Callable[[], object]:
+        before = copy_if_any(self._plain, self.patience, self.name)
+        return lambda: self._become(before, self._tidying)
+
+    def _save(self, patience: Patience) -> str:
+        return self._remember(copy_if_any(self._plain, patience, self.name))
+
+    def _remember(self, copy: Copy | None) -> str:
+        self._saved.append(copy)
+        return str(len(self._saved) - 1)
+
+    def _put_back(self, saved: str, patience: Patience) -> None:
+        self._become(self._saved[int(saved)], patience)
+
+    def _become(self, copy: Copy | None, patience: Patience) -> None:
+        self.disconnect()
+        restore(self._plain, patience, self.name, copy)
+
+
+def _values_for(address: Address, socket: str, folder: str) -> dict[str, str]:
+    """A client lets the machine's option files win over its variables, and the one in MYSQL_HOME over those."""
+    # To a client, localhost means the machine's usual socket, whatever the port.
+    host = "localhost" if address.socket else "127.0.0.1" if address.host == "localhost" else address.host
+    options = {"user": address.user, "host": host, "port": str(address.port), "socket": socket}
+    lines = (f'{name} = "{_escaped(value)}"\n' for name, value in options.items() if value)
+    with open(f"{folder}/my.cnf", "wb") as file:
+        file.write(to_bytes(f"[client]\n{''.join(lines)}[mysql]\ndatabase =\n"))
+    return {
+        "DATABASE_URL": address.url,
+        "MYSQL_HOST": host,
+        "MYSQL_TCP_PORT": str(address.port),
+        "MYSQL_USER": address.user,
+        "MYSQL_PWD": address.password,
+        "MYSQL_DATABASE": address.database,
+        "MYSQL_HOME": folder,
+        **({"MYSQL_UNIX_PORT": socket} if socket else {}),
+    }
+
+
+def _escaped(value: str) -> str:
+    return value.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n")

@@ -1,0 +1,109 @@
+"""An installation as this run uses it: the data folder that its servers start from."""
+
+import glob
+import os
+import re
+import subprocess
+import threading
+from collections.abc import Sequence
+
+from bintest.database.mysql.provided.installations import Installation
+from bintest.database.server_based.cache import cache_path, copy_folder, store_in_cache
+from bintest.database.server_based.owner import Owner
+from bintest.database.server_based.programs import server_variables
+from bintest.errors import Unavailable
+from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.trees import remove_tree
+from bintest.text.decoding import to_text
+
+_MOSTLY_EMPTY = ("ibdata1", "ib_logfile*", "undo*", "mysql.ibd", "#innodb_redo/*")
+_BLOCK = 1 << 16
+
+
+class Build:
+    """`folder` does not exist yet, and is the build's own. `arguments` are those that shape a data folder."""
+
+    def __init__(
+        self, installation: Installation, arguments: Sequence[str], folder: str, owner: Owner, patience: Patience
+    ) -> None:
+        self.owner = owner
+        self.installation, self._arguments, self._folder = installation, arguments, folder
+        self._fresh = self._cache = cache_path("mysql", installation.server, arguments, owner)
+        self._lock = threading.Lock()
+        # Whether a server has started from it, so that a failure is not the cache's.
+        self.is_proven = False
+        if not os.path.isdir(self._cache):
+            self._initialise(patience, replaces_cache=False)
+
+    @property
+    def is_mariadb(self) -> bool:
+        """By a file that only it has, which is quicker than asking the program."""
+        return os.path.exists(f"{self._fresh}/aria_log_control")
+
+    def fill(self, data: str) -> None:
+        """Make a fresh data folder."""
+        if not copy_folder(self._fresh, data):
+            raise Unavailable(f"cannot copy a fresh data folder from {self._fresh} to {data}; is the disk full?")
+
+    def renew(self, patience: Patience) -> bool:
+        """For a cached folder that may be damaged. Whether there is a new one to try."""
+        with self._lock:
+            if self._fresh == self._cache and not self.is_proven:
+                self._initialise(patience, replaces_cache=True)
+                return True
+        return False
+
+    def _initialise(self, patience: Patience, replaces_cache: bool) -> None:
+        """Nothing listens meanwhile. With --user, MariaDB's script would change the owner of the machine's plugins."""
+        installation, data = self.installation, f"{self._folder}/fresh"
+        remove_tree(self._folder)
+        os.mkdir(self._folder, 0o700)
+        words = [installation.server, "--no-defaults", "--initialize-insecure"]
+        if installation.is_mariadb:
+            if (script := installation.program("mariadb-install-db", "mysql_install_db")) is None:
+                raise Unavailable(f"{installation.server} came without mariadb-install-db; install all of the server")
+            words = [script, "--no-defaults", "--auth-root-authentication-method=normal", "--skip-test-db", "--force"]
+        # The script splits its paths at spaces.
+        places = [
+            f"--basedir={installation.base}",
+            "--datadir=./fresh" if installation.is_mariadb else f"--datadir={data}",
+        ]
+        env = {**server_variables(), "TMPDIR": self._folder}
+        try:
+            done = subprocess.run(
+                [*words, *places, *self._arguments],
+                env=env,
+                cwd=self._folder,
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+            )
+        except OSError as error:
+            raise Unavailable(f"cannot run {words[0]}: {error.strerror}") from None
+        patience.check()
+        if done.returncode:
+            raise Unavailable(f"cannot make a data folder for MySQL: {errors_in(to_text(done.stderr or done.stdout))}")
+        for name in _MOSTLY_EMPTY:
+            for path in glob.glob(name, root_dir=data):
+                _make_sparse(f"{data}/{path}")
+        for parent, _, names in os.walk(data) if self.owner else ():
+            for path in (parent, *(f"{parent}/{name}" for name in names)):
+                os.chown(path, *self.owner or (), follow_symlinks=False)
+        self._fresh = data
+        store_in_cache(data, self._cache, replaces_cache)
+
+
+def _make_sparse(path: str) -> None:
+    """Then a copy writes only what is not zeros."""
+    with open(path, "rb") as source, open(f"{path}.sparse", "wb") as target:
+        while block := source.read(_BLOCK):
+            if block.count(0) < len(block):
+                target.seek(source.tell() - len(block))
+                target.write(block)
+        target.truncate(source.tell())
+    os.replace(target.name, path)
+
+
+def errors_in(log: str) -> str:
+    """Without the times, the notes, and the program's path."""
+    errors = re.findall(r"(?m)\[ERROR\] (?:\[[\w-]+\] )*(?:/\S+: )?(.*)", log)
+    return "; ".join(each for each in errors if not each.startswith("Aborting")) or log.strip()

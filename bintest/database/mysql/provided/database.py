@@ -1,0 +1,60 @@
+"""A database on a provided server."""
+
+from urllib.parse import quote
+
+from bintest.database.driver import Driver
+from bintest.database.mysql.copies import Copy
+from bintest.database.mysql.made import MadeMysql
+from bintest.database.mysql.provided.installations import Installation
+from bintest.database.mysql.provided.lease import Lease
+from bintest.database.mysql.provided.process import USER
+from bintest.database.site import Site
+from bintest.disk import find_program
+from bintest.sandbox.environment import DEFAULT_PATH
+from bintest.sandbox.processes.interrupts import Patience
+from bintest.spec.model import Database
+
+_CLIENTS = ("mysql", "mysqldump", "mysqladmin", "mysqlimport", "mariadb", "mariadb-dump", "mariadb-admin")
+
+
+class ProvidedMysql(MadeMysql):
+    def __init__(self, lease: Lease, definition: Database, site: Site) -> None:
+        admin = lease.server.admin
+        address = admin.replace(user=USER, database=lease.pool.name_for(definition.name))
+        if site.has_network:
+            address = address.replace(host="127.0.0.1", socket="")
+        else:
+            address = address.replace(query=f"socket={quote(admin.socket)}")
+        super().__init__(address, site, admin, usual_socket=admin.socket)
+        self.lease, self._definition = lease, definition
+        self.server_title = lease.server.title
+        if definition.isolation == "per_test":
+            self.resettable = lease
+        lease.databases.append(self)
+
+    def become_template(self, patience: Patience) -> None:
+        super().become_template(patience)
+        self.lease.keep_start(self._definition, self, patience)
+        self.close(None)
+
+    def hand_down(self, patience: Patience) -> None:
+        self.lease.hand_down(patience)
+
+    def _discard(self) -> None:
+        self._plain.close()
+        self.lease.leave(self)
+
+
+def provide(lease: Lease, definition: Database, start: Driver | None, site: Site) -> ProvidedMysql:
+    installation = lease.ground.installation
+    for name, path in site.run.once(("mysql clients", installation), lambda: _missing_clients(installation)).items():
+        site.sandbox.lend_program(name, path, rank=1)
+    database = ProvidedMysql(lease, definition, site)
+    database.begin(start.start if isinstance(start, ProvidedMysql) else Copy(), site.patience)
+    return database
+
+
+def _missing_clients(installation: Installation) -> dict[str, str]:
+    """bintest finds a command on the host's PATH, and what that starts is found on the commands' own."""
+    missing = (name for name in _CLIENTS if not (find_program(name) and find_program(name, DEFAULT_PATH)))
+    return {name: path for name in missing if (path := find_program(name) or installation.program(name))}

@@ -1,0 +1,76 @@
+"""One running server. This module does without PyMySQL, which is imported while the first one starts."""
+
+import os
+import signal
+import time
+from collections.abc import Mapping
+
+from bintest.database.mysql.provided.build import Build, errors_in
+from bintest.database.mysql.provided.settings import arguments_for
+from bintest.database.server_based.owner import UNPRIVILEGED
+from bintest.database.server_based.programs import server_variables
+from bintest.database.server_based.supervisor import Supervisor
+from bintest.errors import RunError, Unavailable
+from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.pipes import discard_in_background
+from bintest.text.decoding import to_text
+
+USER, ADMIN = "root", "bintest"
+# The server runs these before it lets anyone in. bintest's own account comes last, so it shows that all went well.
+_WITHOUT_OPEN_ACCOUNTS = f"""
+DELETE FROM mysql.global_priv WHERE User = '' OR User = '{USER}' AND Host <> 'localhost';
+DELETE FROM mysql.proxies_priv WHERE Host <> 'localhost';
+FLUSH PRIVILEGES;
+"""
+_ACCOUNTS = f"""
+ALTER USER '{USER}'@'localhost' IDENTIFIED BY '{{password}}';
+CREATE USER '{ADMIN}'@'localhost' IDENTIFIED BY '{{password}}';
+GRANT ALL ON *.* TO '{ADMIN}'@'localhost' WITH GRANT OPTION;
+"""
+
+
+class Daemon:
+    """It is only started here. `home` is made for the socket and the data."""
+
+    def __init__(self, build: Build, home: str, port: int, password: str, settings: Mapping[str, str]) -> None:
+        self._accounts, self._has_settings = f"{home}/accounts.sql", bool(settings)
+        owner = build.owner
+        os.mkdir(home, 0o700)
+        build.fill(f"{home}/data")
+        with open(self._accounts, "w") as file:
+            file.write(_WITHOUT_OPEN_ACCOUNTS * build.is_mariadb + _ACCOUNTS.format(password=password))
+        for path in (self._accounts, home) if owner else ():
+            os.chown(path, *owner or ())
+        places = {"datadir": "data", "socket": "socket", "pid-file": "pid", "tmpdir": "", "init-file": "accounts.sql"}
+        words = [
+            *(build.installation.server, "--no-defaults"),
+            # MariaDB takes the first user that it is given. Of all else, the last counts.
+            *([f"--user={UNPRIVILEGED}"] if owner else []),
+            *arguments_for(settings),
+            *(f"--{name}={home}/{place}" for name, place in places.items()),
+            *(f"--basedir={build.installation.base}", "--bind-address=127.0.0.1", f"--port={port}"),
+            "--loose-mysqlx=OFF",
+        ]
+        self._supervisor = Supervisor("mysql", words, server_variables(), signal.SIGKILL)
+        self._is_heard = False
+
+    def await_ready(self, patience: Patience) -> None:
+        said, log, deadline = b"", self._supervisor.log, patience.deadline()
+        while b": ready for connections" not in said:
+            if not (patience.wait(deadline, log) and (chunk := os.read(log, 65536))):
+                raise self._refusal(errors_in(to_text(said)) if time.monotonic() < deadline else "it took too long")
+            said += chunk
+        os.unlink(self._accounts)
+        discard_in_background(log)
+        self._is_heard = True
+
+    def kill(self) -> None:
+        self._supervisor.kill()
+        if not self._is_heard:
+            os.close(self._supervisor.log)
+
+    def _refusal(self, reason: str) -> RunError:
+        """A setting that the server refuses is the spec's fault, and so is never a reason to skip."""
+        if self._has_settings:
+            return RunError(f"MySQL does not start with these 'settings': {reason}")
+        return Unavailable(f"the MySQL server did not start: {reason}")

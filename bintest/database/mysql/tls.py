@@ -1,0 +1,41 @@
+"""What a URL's parameters ask of TLS, as PyMySQL's options."""
+
+import ssl
+from collections.abc import Mapping
+from typing import Any
+
+from bintest.errors import RunError, describe
+
+_MODES = {
+    **dict.fromkeys(("disabled", "disable", "false", "0"), "off"),
+    **dict.fromkeys(("preferred", "prefer"), "preferred"),
+    **dict.fromkeys(("required", "require", "skip_verify"), "required"),
+    "verify_ca": "verify_ca",
+    **dict.fromkeys(("verify_identity", "verify_full", "true", "1"), "verify_identity"),
+}
+
+
+def tls_options(parameters: Mapping[str, str], is_local: bool) -> dict[str, Any]:
+    """Unasked, it is used where the server has it, except on this machine, where it would only cost time."""
+    authority, certificate = parameters.get("sslca"), parameters.get("sslcert")
+    usual = "verify_ca" if authority else "required" if certificate else "disabled" if is_local else "preferred"
+    asked = parameters.get("sslmode") or parameters.get("tls") or parameters.get("ssl") or usual
+    mode = _MODES.get(asked.lower().replace("-", "_"))
+    if mode is None:
+        raise RunError(
+            f"the url's ssl-mode is disabled, preferred, required, verify_ca or verify_identity, not {asked}"
+        )
+    if mode in ("off", "preferred"):
+        return {"ssl_disabled": mode == "off"}
+    try:
+        context = ssl.create_default_context(cafile=authority)
+        if certificate:
+            context.load_cert_chain(certificate, parameters.get("sslkey"))
+    except OSError as error:
+        raise RunError(f"cannot read the url's ssl-ca, ssl-cert or ssl-key: {describe(error)}") from None
+    context.check_hostname = mode == "verify_identity"
+    # The certificates that a server makes for itself lack fields that the strict check wants.
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+    if mode == "required":
+        context.verify_mode = ssl.CERT_NONE
+    return {"ssl": context}

@@ -1,0 +1,29 @@
+"""Asking a server's programs about themselves, and which version a spec wants."""
+
+import os
+import subprocess
+
+from bintest.database.site import Site
+from bintest.errors import RunError
+from bintest.spec.model import Database
+
+
+def output_of(*words: str) -> str:
+    try:
+        done = subprocess.run(words, stdin=subprocess.DEVNULL, capture_output=True, timeout=10)
+    except (OSError, subprocess.SubprocessError):
+        return ""
+    return os.fsdecode(done.stdout).strip()
+
+
+def server_variables() -> dict[str, str]:
+    """All that a server's programs get of an environment."""
+    libraries = {name: os.environ[name] for name in ("LD_LIBRARY_PATH",) if name in os.environ}
+    return {"PATH": "/usr/bin:/bin", "TZ": "UTC", "LC_ALL": "C", **libraries}
+
+
+def wanted_version(definition: Database, site: Site) -> int | None:
+    text = site.expand(str(definition.version or ""))
+    if text and not (text.isascii() and text.isdigit()):
+        raise RunError(f"'version' is a major version, such as 16, and {definition.version} is '{text}'")
+    return int(text) if text else None

@@ -1,0 +1,39 @@
+"""--update with a list of drivers: an inline value is theirs together, so it is settled once all have run."""
+
+from collections.abc import Sequence
+
+from bintest.checks.mismatch import Mismatch
+from bintest.engine.context.blame import noting
+from bintest.engine.context.options import Updater
+from bintest.engine.context.session import Session
+from bintest.engine.outcome.publish import with_details
+from bintest.plan.model import PlannedFile
+from bintest.results import FileResult, TestResult
+
+
+def settle_fixes(
+    session: Session, updater: Updater, runs: Sequence[PlannedFile], result: FileResult
+) -> tuple[FileResult, list[Mismatch]]:
+    """The result, in which a test whose fix was refused has failed after all, and what kept the spec unwritten."""
+    ran = {test.id for test in result.tests if test.status != "skipped"}
+    spec = runs[0].spec
+    refusals = updater.agree(spec.source, [test for file in runs for test in file.tests if test.id in ran])
+
+    def settled(test: TestResult) -> TestResult:
+        pending = session.pending_fixes.pop(test.id, [])
+        refused = [
+            mismatch.replace(facts=(*mismatch.facts, ("Not updated", refusals[mismatch.fix])))
+            for _, mismatch in pending
+            if mismatch.fix and mismatch.fix in refusals
+        ]
+        if not refused:
+            return test
+        session.has_failed = True
+        failed = with_details(test if test.is_red else test.replace(status="failed"), refused, session, pending[0][0])
+        artifacts = tuple(dict.fromkeys(failed.artifacts + test.artifacts))
+        return failed.replace(details=failed.details + test.details, artifacts=artifacts)
+
+    troubles: list[Mismatch] = []
+    with noting(troubles, spec.where, "update"):
+        updater.finish_file(spec.source)
+    return result.replace(tests=tuple(map(settled, result.tests))), troubles

@@ -1,0 +1,70 @@
+"""A database with a list of drivers: which one each layer gets, and what may not stand beside it."""
+
+from collections.abc import Iterator, Sequence
+
+from bintest.plan.model import PlannedFile
+from bintest.plan.settings import Settings
+from bintest.spec.findings import Findings
+from bintest.spec.model import DRIVER, Layer, Test, listed_databases
+from bintest.spec.source import Where
+
+
+def with_driver(settings: Settings, layers: Sequence[Layer], driver: str | None) -> Settings:
+    """The settings of the last of these layers, in its run for one driver."""
+    variants = (each for listed in listed_databases(layers)[:1] for each in listed.variants)
+    chosen = {each.name: each for each in variants if each.driver == driver}
+    return settings.replace(databases={**settings.databases, **chosen}, driver=driver)
+
+
+def outer_driver(layers: Sequence[Layer], driver: str | None) -> str | None:
+    """That of the suite around the last layer. If the layer redefines the database, the suite follows where it can."""
+    for listed in listed_databases(layers[:-1])[:1]:
+        own = layers[-1].settings.databases.get(listed.name)
+        wanted = driver if own is None or own.variants else own.driver
+        return wanted if wanted in listed.drivers else listed.driver
+    return None
+
+
+def one_driver_at_a_time(files: Sequence[PlannedFile]) -> list[PlannedFile]:
+    """Below a suite with a list, all files run on one driver and then on the next, so its setups do not overlap."""
+    places: dict[str, list[int]] = {}
+    for index, file in enumerate(files):
+        if top := next((each for each in file.chain() if each.settings.driver), None):
+            places.setdefault(top.suite.source.path, []).append(index)
+    ordered = list(files)
+    for indexes in places.values():
+        for index, file in zip(indexes, sorted((files[index] for index in indexes), key=_turn_of), strict=True):
+            ordered[index] = file
+    return ordered
+
+
+def _turn_of(file: PlannedFile) -> list[int]:
+    return [
+        listed.drivers.index(planned.settings.driver or "")
+        for planned in file.chain()
+        for listed in listed_databases([planned.suite])
+    ]
+
+
+def check_lists(layers: Sequence[Layer], tests: Sequence[Test], findings: Findings) -> None:
+    first, *others = listed_databases(layers)
+    for other in others:
+        message = f"only one database of a file can have a list of drivers, and '{first.name}' has one at {first.where}"
+        findings.add(other.where / "driver", message)
+    for where in _definitions(layers, tests):
+        findings.add(where, f"{DRIVER} is built in beside the list of drivers at {first.where}; choose another name")
+    for layer in (*layers, *tests):
+        if any(env.get(DRIVER, f"${{{DRIVER}}}") != f"${{{DRIVER}}}" for env in layer.settings.env):
+            message = f"this hides the built-in {DRIVER}, so commands get the same value on every driver"
+            findings.warn(layer.where / "env" / DRIVER, message)
+
+
+def _definitions(layers: Sequence[Layer], tests: Sequence[Test]) -> Iterator[Where]:
+    """The places that give the name DRIVER a value of their own."""
+    yield from (layer.where / "vars" / DRIVER for layer in (*layers, *tests) if DRIVER in layer.settings.vars)
+    for test in tests:
+        cases = [test.where / "cases" / index / DRIVER for index, case in enumerate(test.cases) if DRIVER in case]
+        yield from cases[:1]
+        if DRIVER in test.matrix:
+            yield test.where / "matrix" / DRIVER
+        yield from (capture.where for step in test.steps for capture in step.captures if capture.name == DRIVER)
