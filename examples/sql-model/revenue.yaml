@@ -1,10 +1,11 @@
 version: 1
 description: A query is tested stage by stage, against rows loaded for the purpose.
 databases:
-  default: {driver: postgres}
+  default: {driver: [postgres, duckdb]}
 setup:
   - load:
       table: orders
+      columns: {amount: "decimal(10, 2)"}
       defaults: {id: {generate: sequence}}
       rows: |
         day,status,amount
