@@ -33,6 +33,8 @@ class Rejected(RunError):
         super().__init__(f"{code}: {message}")
         self.code = code
         self.statement: Statement | None = None
+        # From `insert`: how many rows came before the refused one, if the database tells.
+        self.row: int | None = None
         self.is_for_being_in_a_transaction = is_for_being_in_a_transaction
 
 

@@ -11,7 +11,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from bintest.database.dialect import Dialect
-from bintest.database.driver import Driver
+from bintest.database.driver import Driver, Rejected
 from bintest.database.inference import infer_types
 from bintest.errors import InputError
 from bintest.frozen import Frozen
@@ -85,7 +85,20 @@ def load_rows(driver: Driver, load: Load) -> None:
 
     parts = (filled(batch) for batch in batches if batch.rows)
     if part := next(parts, None):
-        driver.insert(quoted, names, kinds, itertools.chain([part], parts))
+        try:
+            driver.insert(quoted, names, kinds, itertools.chain([part], parts))
+        except Rejected as error:
+            if error.row is not None or first.is_from_a_file:
+                error.args = (f"{_place_of(error.row, batches) or first.name}: {error}",)
+            raise
+
+
+def _place_of(row: int | None, batches: Batches) -> str | None:
+    if row is not None:
+        for batch in batches:
+            if row < batch.rows_before + len(batch.rows):
+                return batch.place_of_row(row - batch.rows_before)
+    return None
 
 
 def _create(driver: Driver, quoted: str, first: Table, batches: Batches, load: Load) -> tuple[str, ...]:

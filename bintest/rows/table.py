@@ -66,9 +66,16 @@ class Table(Frozen):
     def column(self, index: int) -> Sequence[Any]:
         return self.rows.columns[index] if isinstance(self.rows, ByColumn) else [row[index] for row in self.rows]
 
+    @property
+    def is_from_a_file(self) -> bool:
+        return self.name != "rows"
+
+    def place_of_row(self, row: int) -> str:
+        line = f":{self.lines[row]}" if self.lines and self.is_from_a_file else ""
+        return f"{self.name}{line}: row {self.rows_before + row + 1}"
+
     def place(self, row: int, column: int) -> str:
-        line = f":{self.lines[row]}" if self.lines and self.name != "rows" else ""
-        return f"{self.name}{line}: row {self.rows_before + row + 1}, column '{self.columns[column]}'"
+        return f"{self.place_of_row(row)}, column '{self.columns[column]}'"
 
     def named_like(self, columns: Sequence[str], owner: str) -> "Table":
         """Give the columns the names that they have in `columns`. A CSV header may differ in case and spacing."""

@@ -200,3 +200,24 @@ def test_a_missing_extra_is_named(project, driver, library, url):
         databases: {{default: {{driver: {driver}{url.replace("DRIVER", driver)}}}}}
         tests: [{{name: "t => error bintest-runner[{driver}]", expect: {{sql: [{{table_exists: t}}]}}}}]
     """)
+
+
+@every_driver
+def test_a_row_that_the_database_refuses_is_traced_to_its_file_and_line(project, driver):
+    """The file is longer than a batch or a statement, within which a database counts afresh."""
+    rows = "".join(f"{number},{'x' * 90}\n" for number in range(25_000))
+    project.write("specs/long.csv", f'n,note\n1,"two\nlines"\n{rows}99999999999,big\n2,last\n')
+    spec = """
+        databases: {default: {driver: DRIVER}}
+        setup: [{sql: {statements: ["CREATE TABLE t (n integer CHECK (n < 30000), note text)"]}}]
+        tests:
+          - {name: a file, setup: [{load: {table: t, rows: {path: long.csv}}}], run: ls}
+          - {name: inline, setup: [{load: {table: t, rows: [{n: 1}, {n: 99999999999}, {n: 2}]}}], run: ls}
+    """
+    project.spec(spelled(spec, driver))
+    of_file, inline = (test["details"][0]["message"] for test in project.run().tests)
+    if driver == "duckdb":
+        assert of_file.startswith("specs/long.csv: Conversion Error") and inline.startswith("Conversion Error")
+    else:
+        assert of_file.startswith("specs/long.csv:25004: row 25002: ") and inline.startswith("rows: row 2: ")
+        assert " at row " not in of_file

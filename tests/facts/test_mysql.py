@@ -1,5 +1,7 @@
 """MySQL's own types, scripts and schema, on a provided server."""
 
+import re
+
 import pytest
 from engines import need_engine
 
@@ -101,6 +103,18 @@ tests:
 """
     )
     assert ["'app', where neither commands" in each for each in done.report["warnings"]] == [True]
+
+
+def test_a_triggers_count_of_rows_is_not_taken_for_the_loads(project):
+    spec = """setup:
+  - sql:
+      statements:
+        - CREATE TABLE t (word text)
+        - CREATE TABLE log (word varchar(3))
+        - CREATE TRIGGER logs AFTER INSERT ON t FOR EACH ROW INSERT INTO log VALUES (NEW.word)
+tests: [{name: t => error too long, setup: [{load: {table: t, rows: [{word: one}, {word: three}]}}], run: ls}]
+"""
+    assert not re.search(r"row \d", project.judge(PROVIDED + spec).tests[0]["details"][0]["message"])
 
 
 def test_load(project):

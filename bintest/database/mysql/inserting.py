@@ -23,6 +23,10 @@ _FOREIGN_KEYS = """
     FROM information_schema.key_column_usage
     WHERE table_schema = {} AND table_name = {} AND referenced_table_name IS NOT NULL ORDER BY ordinal_position"""
 
+_TRIGGERS = """
+    SELECT 1 FROM information_schema.triggers
+    WHERE event_object_schema = {} AND event_object_table = {} AND event_manipulation = 'INSERT'"""
+
 
 class _ForeignKey(NamedTuple):
     name: str
@@ -41,22 +45,43 @@ def insert(
 
     # A time without a zone is in UTC, as it is in expected rows.
     with connection.having(sql_mode=_STRICT, time_zone="'+00:00'"), deferring(connection, [table]):
-        for statement in inserts(table, columns, (row for rows in batches for row in tuples(rows))):
-            connection.run(statement)
+        sent = 0
+        for group in _groups(row for rows in batches for row in tuples(rows)):
+            try:
+                connection.run(_statement(table, columns, group))
+            except Rejected as error:
+                _trace(error, sent, connection, table)
+                raise
+            sent += len(group)
 
 
 def inserts(table: str, columns: Sequence[str], tuples: Iterable[bytes]) -> Iterator[bytes]:
-    head = to_bytes(f"INSERT INTO {table} ({', '.join(map(quote_name, columns))}) VALUES\n")
+    return (_statement(table, columns, group) for group in _groups(tuples))
+
+
+def _statement(table: str, columns: Sequence[str], tuples: Sequence[bytes]) -> bytes:
+    return to_bytes(f"INSERT INTO {table} ({', '.join(map(quote_name, columns))}) VALUES\n") + b",\n".join(tuples)
+
+
+def _groups(tuples: Iterable[bytes]) -> Iterator[list[bytes]]:
     held: list[bytes] = []
     size = 0
     for each in tuples:
         if held and size + len(each) > _STATEMENT_BYTES:
-            yield head + b",\n".join(held)
+            yield held
             held, size = [], 0
         held.append(each)
         size += len(each) + 2
     if held:
-        yield head + b",\n".join(held)
+        yield held
+
+
+def _trace(error: Rejected, sent: int, connection: Connection, table: str) -> None:
+    """The server counts rows within a statement, and that may be one of a trigger's."""
+    if found := re.fullmatch(r"(?s)(.*) at row (\d+)( \(error \d+\))", str(error)):
+        error.args = (found[1] + found[3],)
+        if not _about(connection, table, _TRIGGERS):
+            error.row = sent + int(found[2]) - 1
 
 
 @contextlib.contextmanager
@@ -78,11 +103,16 @@ def deferring(connection: Connection, tables: Sequence[str]) -> Iterator[None]:
             )
 
 
+def _about(connection: Connection, table: str, query: str) -> Sequence[Row]:
+    database, bare = _parts(table)
+    return connection.rows(
+        query.format(connection.quote(database) if database else "DATABASE()", connection.quote(bare))
+    )
+
+
 def _foreign_keys(connection: Connection, table: str) -> list[_ForeignKey]:
     keys: dict[str, _ForeignKey] = {}
-    database, bare = _parts(table)
-    query = _FOREIGN_KEYS.format(connection.quote(database) if database else "DATABASE()", connection.quote(bare))
-    for name, *parent, column, referred in (map(as_text, row) for row in connection.rows(query)):
+    for name, *parent, column, referred in (map(as_text, row) for row in _about(connection, table, _FOREIGN_KEYS)):
         key = keys.setdefault(name, _ForeignKey(name, table, ".".join(map(quote_name, filter(None, parent))), []))
         key.columns.append((quote_name(column), quote_name(referred)))
     return list(keys.values())

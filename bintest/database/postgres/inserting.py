@@ -2,9 +2,11 @@
 
 import contextlib
 import json
+import re
 from collections.abc import Iterable, Iterator, Sequence
 
 from bintest.database.dialect import quote_name
+from bintest.database.driver import Rejected
 from bintest.database.postgres import catalog
 from bintest.database.postgres.connection import Connection
 from bintest.database.postgres.values import copy_data, values_list
@@ -35,9 +37,14 @@ def insert(
         rows = ", ".join(values_list(rows, kinds, connection.literal) for rows in batches)
         ask(f"INSERT INTO {table} ({names}) OVERRIDING SYSTEM VALUE VALUES {rows}")
     else:
-        connection.run(
-            f"COPY {table} ({names}) FROM STDIN", patience, copy=(copy_data(rows, kinds) for rows in batches)
-        )
+        data = (copy_data(rows, kinds) for rows in batches)
+        try:
+            connection.run(f"COPY {table} ({names}) FROM STDIN", patience, copy=data)
+        except Rejected as error:
+            # Each row is sent as one line.
+            if line := re.search(r"(?m)^(?:CONTEXT: )?COPY .*?, line (\d+)", str(error)):
+                error.row = int(line[1]) - 1
+            raise
     ask("SELECT set_config('TimeZone', $1, true)", zone)
     # The program's next insert must not be given an id that was loaded.
     for sequence, owner, column, limit, is_direct in ask(catalog.SEQUENCES, table):

@@ -122,10 +122,18 @@ class Sqlite(SqliteConnection):
         values = f"({', '.join(map(quote_name, columns))}) VALUES ({', '.join('?' * len(columns))})"
         # A row may refer to a later one. This lasts until the transaction ends.
         self._rows("PRAGMA defer_foreign_keys = ON")
+        offered = 0
         for rows in batches:
-            with self._statement() as connection:
-                bound = zip(*map(stored_values, columns_of(rows), kinds), strict=True) if columns else rows
-                connection.executemany(f"INSERT INTO {table} {values if columns else 'DEFAULT VALUES'}", bound)
+            bound = zip(*map(stored_values, columns_of(rows), kinds), strict=True) if columns else iter(rows)
+            offered += len(rows)
+            try:
+                with self._statement() as connection:
+                    connection.executemany(f"INSERT INTO {table} {values if columns else 'DEFAULT VALUES'}", bound)
+            except Rejected as error:
+                # The last row that was taken is the refused one. With none taken, the statement itself is at fault.
+                untaken = sum(1 for _ in bound)
+                error.row = offered - untaken - 1 if untaken < len(rows) else None
+                raise
 
     def forget(self, mark: str) -> None:
         self._layout.remove(mark)
