@@ -13,7 +13,9 @@ from bintest.checks.row_updates import rows_fix
 from bintest.errors import InputError
 from bintest.results import Cell, RowDiff, RowMismatch
 from bintest.rows.formats import read_output
+from bintest.rows.nested import kind_in_words
 from bintest.rows.table import Table, cell_text, folded
+from bintest.rows.values import differing_fields
 from bintest.spec.expectations import RowOptions, Rows
 from bintest.text.decoding import Data, to_text
 from bintest.text.display import counted, listed, suggestion
@@ -206,8 +208,9 @@ def _subtlety(column: Column, row: int, other: int, wanted: Cell, found: Cell) -
     if wanted.split() == found.split():
         return f"{column.name} differs only in white space"
     if key == (wanted,):
-        return f"the expected {column.name} cannot be read as {column.kind}"
-    return ""
+        return f"the expected {column.name} cannot be read as {kind_in_words(column.kind)}"
+    fields = differing_fields(key, column.actual[other], column.kind)
+    return "; ".join(f"{column.name}.{field} differs" for field in fields)
 
 
 def _type_name(key: Any) -> str:

@@ -34,6 +34,12 @@ def kinds_within(kind: str) -> dict[str, str]:
     return within
 
 
+def kind_in_words(kind: str) -> str:
+    """A record is told by the names of its fields."""
+    outer, brace, _ = kind.partition("{")
+    return outer + ", ".join(kinds_within(kind)) if brace else kind
+
+
 def parse_array(text: str) -> list[Any] | str:
     """{1,"a b",NULL} as a list, or the text itself if it is not of that form."""
     stack: list[list[Any]] = [[]]

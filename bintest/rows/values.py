@@ -113,6 +113,13 @@ def _record_key(cell: Any, kinds: Mapping[str, str]) -> Hashable:
     return (dict, *(_key_within(cell.get(name), kind) for name, kind in kinds.items()))
 
 
+def differing_fields(one: Any, other: Any, kind: str) -> list[str]:
+    """Given two keys. Only what could be read as a record has fields."""
+    if not kind.startswith(RECORD_OF) or one[0] is not dict or other[0] is not dict:
+        return []
+    return [name for place, name in enumerate(kinds_within(kind), 1) if one[place] != other[place]]
+
+
 def _map_key(cell: Any, kinds: Mapping[str, str]) -> Hashable:
     if not isinstance(cell := _as_json(cell), dict):
         return (cell_text(cell),)

@@ -4,6 +4,11 @@ import pytest
 from rules.tables import cells, difference, postgres, printed, saved, sqlite, written
 
 from bintest import limits
+from bintest.rows.nested import record_kind
+
+
+def home(cell):
+    return postgres("text", cell).replace(kinds=(record_kind({"city": "text", "zip": "integer", "rent": "number"}),))
 
 
 def letters(rows):
@@ -166,10 +171,14 @@ def test_rows_past_the_limit_are_only_counted(monkeypatch, expected, actual, opt
         (cells("soon"), postgres("date", "2024-02-29"), "the expected a cannot be read as date"),
         (cells("soon"), postgres("interval", "1 day"), "the expected a cannot be read as interval"),
         (cells("x"), postgres("array of text", "{x}"), "the expected a cannot be read as array of text"),
+        (cells("{town: Oslo}"), home("(Oslo,150,1)"), "the expected a cannot be read as record of city, zip, rent"),
         (saved("x"), postgres("integer", "1"), "the expected a cannot be read as integer"),
         (cells("x"), sqlite("integer", 1), "the expected a cannot be read as integer"),
         (cells("x"), sqlite("integer", 1.5), "the expected a cannot be read as number"),
         (cells("x"), sqlite("", 1), "the expected a cannot be read as number"),
+        (cells("{zip: 151, city: Oslo, rent: 1.5}"), home("(Oslo,150,1.50)"), "a.zip differs"),
+        (cells("{zip: 150, city: Rome}"), home('{"city": "Oslo", "zip": 150, "rent": 2}'), "a.city differs; a.rent differs"),
+        (cells("{city: Oslo}"), home("(Oslo,150)"), ""),
         (cells("1"), printed('{"a": 2}'), ""),
         (cells("null"), printed('{"a": 2}'), ""),
         (cells("x"), postgres("date", None), ""),
