@@ -5,7 +5,7 @@ from rules.plain_judges import judge_with
 
 from bintest.checks.row_keys import compare_column
 from bintest.checks.row_updates import as_mappings
-from bintest.rows.nested import ARRAY_OF, kinds_within, map_kind, parse_record, record_kind
+from bintest.rows.nested import ARRAY_OF, kind_in_words, kinds_within, map_kind, parse_record, record_kind
 from bintest.rows.table import Table, from_mappings
 from bintest.rows.values import READERS, key_of
 from bintest.spec.yaml_tree import parse_yaml
@@ -142,3 +142,7 @@ def test_a_boolean_equals_a_number_only_where_the_database_has_no_other(word, nu
 def test_update_writes_json_as_lists_and_mappings(kind, cell, written):
     [mapping] = as_mappings(stored(kind, cell), ["a"], judge_with({}))
     assert format_json(mapping["a"]) == written
+
+
+def test_a_kind_in_words_names_only_the_outer_fields():
+    assert kind_in_words(ARRAY_OF + TEAM) == "array of record of lead, days"
