@@ -16,7 +16,7 @@ from bintest.errors import describe
 from bintest.plan.model import PlannedFile
 from bintest.plan.snapshots import snapshot_path
 from bintest.sandbox.trees import walk
-from bintest.spec.model import DRIVER
+from bintest.spec.model import driver_values
 from bintest.spec.source import format_of
 
 
@@ -54,7 +54,7 @@ def _referred(plan: Plan) -> Iterator[str]:
     for file in plan.files:
         for test in file.tests:
             values = {"SPEC_DIR": file.spec.source.folder, **test.settings.vars, **test.values}
-            values.update({DRIVER: file.settings.driver} if file.settings.driver else {})
+            values.update(driver_values(file.settings.driver))
             for expect in (expect for step in test.test.steps for expect in step.expects):
                 yield from (snapshot_path(test, snapshot, values) for snapshot in expect.snapshots)
 

@@ -13,7 +13,7 @@ from bintest.engine.loader import DEFAULT_PATHS, Loader, Plan
 from bintest.errors import SpecError
 from bintest.plan.model import PlannedFile
 from bintest.sandbox.processes.interrupts import Stop
-from bintest.spec.model import DRIVER
+from bintest.spec.model import driver_values
 from bintest.spec.source import format_of
 from bintest.text.variables import fill
 
@@ -112,7 +112,7 @@ def _data_paths(file: PlannedFile) -> list[str]:
     named += [(step.where, step.run.stdin_file) for step in steps if step.run]
     named += [(rows.where, rows.path) for step in steps for expect in step.expects for rows in expect.row_sets]
     named += [(query.where, query.file) for step in steps for query in step.queries()]
-    values = {DRIVER: file.settings.driver} if file.settings.driver else {}
+    values = driver_values(file.settings.driver)
     paths = [
         os.path.join(where.source.folder, fill(path, values).removeprefix("${SPEC_DIR}/"))
         for where, path in named

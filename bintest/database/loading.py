@@ -88,16 +88,18 @@ def load_rows(driver: Driver, load: Load) -> None:
         try:
             driver.insert(quoted, names, kinds, itertools.chain([part], parts))
         except Rejected as error:
-            if error.row is not None or first.is_from_a_file:
-                error.args = (f"{_place_of(error.row, batches) or first.name}: {error}",)
+            if place := _place_of(error.row, batches):
+                error.args = (f"{place}: {error}",)
             raise
 
 
 def _place_of(row: int | None, batches: Batches) -> str | None:
-    if row is not None:
-        for batch in batches:
-            if row < batch.rows_before + len(batch.rows):
-                return batch.place_of_row(row - batch.rows_before)
+    """Without a row, the file alone."""
+    for batch in batches:
+        if row is None:
+            return batch.name if batch.is_from_a_file else None
+        if row < batch.rows_before + len(batch.rows):
+            return batch.place_of_row(row - batch.rows_before)
     return None
 
 

@@ -27,10 +27,8 @@ class Worker:
         outcome: Future[T] = Future()
         self.is_busy = True
         self._calls.put((work, outcome))
-        deadline = patience.deadline()
-        while not self.finishes(patience, deadline):
-            if patience.replace(timeout=0).deadline() >= deadline:
-                raise query_timed_out(patience)
+        if not self.finishes(patience, patience.deadline()):
+            raise query_timed_out(patience)
         return outcome.result()
 
     def finishes(self, patience: Patience, deadline: float) -> bool:

@@ -16,7 +16,7 @@ from bintest.errors import RunError
 from bintest.plan.model import PlannedFile
 from bintest.plan.settings import Settings
 from bintest.results import qualified
-from bintest.spec.model import DRIVER, Database, Layer, Suite
+from bintest.spec.model import Database, Layer, Suite, driver_values
 from bintest.spec.source import Where
 from bintest.text.masking import Masker
 
@@ -92,9 +92,7 @@ def open_scope(
         guard = Guard(sandbox, settings.databases, below)
     masker = masker or Masker(outer.secrets.masker if outer else None)
     scope = Scope(session, sandbox, layer, settings, outer, files, guard, masker)
-    scope.define({"SANDBOX": sandbox.work, "SPEC_DIR": layer.source.folder})
-    if settings.driver:
-        scope.define({DRIVER: settings.driver})
+    scope.define({"SANDBOX": sandbox.work, "SPEC_DIR": layer.source.folder, **driver_values(settings.driver)})
     if inputs:
         scope.define({"INPUTS": inputs})
     if settings.binary:

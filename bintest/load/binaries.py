@@ -7,7 +7,7 @@ from typing import TypeVar
 from bintest.disk import find_program, is_executable, shown_path
 from bintest.errors import RunError
 from bintest.spec.findings import Findings
-from bintest.spec.model import DRIVER, Layer
+from bintest.spec.model import Layer, driver_values
 from bintest.text.variables import expand
 
 L = TypeVar("L", bound=Layer)
@@ -45,7 +45,7 @@ def why_not_executable(path: str, also_on_path: bool = False) -> str:
 
 
 def _expanded(path: str, layers: Sequence[Layer], driver: str | None) -> str:
-    known = {**os.environ, "SPEC_DIR": layers[-1].source.folder, **({DRIVER: driver} if driver else {})}
+    known = {**os.environ, "SPEC_DIR": layers[-1].source.folder, **driver_values(driver)}
     for layer in layers:
         for variables in (layer.settings.vars, *layer.settings.env):
             known.update(_resolvable(variables.items(), known))

@@ -226,6 +226,10 @@ class Layer(Frozen):
         return self.where.source
 
 
+def driver_values(driver: str | None) -> dict[str, str]:
+    return {DRIVER: driver} if driver else {}
+
+
 def listed_databases(layers: Iterable[Layer]) -> list[Database]:
     """Those with a list of drivers that are in force at the last of these layers."""
     databases = {name: database for layer in layers for name, database in layer.settings.databases.items()}

@@ -42,8 +42,8 @@ class DuckdbConnection(FileDriver):
     """A database in memory is a file in `spare` that no command knows of."""
 
     def __init__(self, path: str | None, layout: Layout, spare: str, only_reads: bool) -> None:
-        super().__init__(path, layout)
-        self._spare, self._only_reads = spare, only_reads
+        super().__init__(path, layout, spare)
+        self._only_reads = only_reads
         self._file = path or f"{spare}/memory{layout.extension}"
         self._catalog = catalog_name(self._file)
         self._session: Session | None = None
@@ -151,19 +151,21 @@ class DuckdbConnection(FileDriver):
             if "no transaction is active" not in str(error):
                 raise
 
-    def _do(self, text: str) -> list[Any]:
-        """A short statement of bintest's own."""
+    @property
+    def _open(self) -> Session:
         if self._session is None:
             raise RunError("DuckDB had to be closed after an earlier error")
-        return self._session.rows(text)
+        return self._session
+
+    def _do(self, text: str) -> list[Any]:
+        """A short statement of bintest's own."""
+        return self._open.rows(text)
 
     def _rows(self, text: str, values: Sequence[str] | None = None) -> list[Any]:
         return self._call(lambda connection: connection.execute(text, values).fetchall())
 
     def _call(self, work: Callable[[Connection], T]) -> T:
-        if self._session is None:
-            raise RunError("DuckDB had to be closed after an earlier error")
-        return self._session.call(work, self.patience)
+        return self._open.call(work, self.patience)
 
     def _call_for_spec(self, statement: str, work: Callable[[Connection], T]) -> T:
         """`statement` is what `work` runs, from its first word on."""

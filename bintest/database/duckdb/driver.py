@@ -145,9 +145,6 @@ class Duckdb(DuckdbConnection):
         whole = [name for name, kind in zip(columns, kinds, strict=True) if kind == "integer"]
         advance_sequences(self._rows, place, whole, has_setval=not duckdb.__version__.startswith("1."))
 
-    def forget(self, mark: str) -> None:
-        self._layout.remove(mark)
-
     def become_template(self, patience: Patience) -> None:
         self._end_session()
 
@@ -222,9 +219,6 @@ class Duckdb(DuckdbConnection):
         while batch := self._call(lambda connection: connection.fetchmany(BATCH_ROWS)):
             rows.add(encoding.block(reading.finished(batch)), len(batch))
         return reading.table(rows)
-
-    def _new_snapshot(self) -> str:
-        return f"{self._spare}/{os.urandom(6).hex()}{self._layout.extension}"
 
     def _save(self, patience: Patience) -> str:
         """A snapshot of a missing file is a missing file."""

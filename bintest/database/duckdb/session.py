@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import duckdb
@@ -54,8 +54,8 @@ class Session:
             if self.is_open and self._worker.is_busy:
                 self._stop()
 
-    def rows(self, text: str, patience: Patience = UNHURRIED, values: Sequence[str] | None = None) -> list[Any]:
-        return self.call(lambda connection: connection.execute(text, values).fetchall(), patience)
+    def rows(self, text: str) -> list[Any]:
+        return self.call(lambda connection: connection.execute(text).fetchall(), UNHURRIED)
 
     def close(self) -> None:
         if self.is_open:

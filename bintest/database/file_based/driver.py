@@ -13,12 +13,12 @@ from bintest.sandbox.trees import copy_entry
 
 
 class FileDriver(Driver):
-    """`path` is None for a database in memory."""
+    """`path` is None for a database in memory. `spare` is a folder for its snapshots."""
 
-    def __init__(self, path: str | None, layout: Layout) -> None:
+    def __init__(self, path: str | None, layout: Layout, spare: str) -> None:
         super().__init__()
         self.path = path
-        self._layout = layout
+        self._layout, self._spare = layout, spare
         # Where a relative path in a statement counts from, if it belongs to a sandbox.
         self.folder = ""
         # For a database that is bintest's own to overwrite: the folder that no link may lead out of.
@@ -35,6 +35,9 @@ class FileDriver(Driver):
             return None
         path, before = self.original
         return None if self._layout.written_state(path) == before else path
+
+    def forget(self, mark: str) -> None:
+        self._layout.remove(mark)
 
     def close(self, keep_in: str | None) -> None:
         kept = keep_in and keep_in + self._layout.extension
@@ -57,6 +60,9 @@ class FileDriver(Driver):
     @abc.abstractmethod
     def _close(self, saved_as: str | None) -> None:
         """`saved_as` is where to leave a copy of a database in memory."""
+
+    def _new_snapshot(self) -> str:
+        return f"{self._spare}/{os.urandom(6).hex()}{self._layout.extension}"
 
     def _refuse_link(self) -> None:
         if self.path and self.stays_within and not is_within(os.path.realpath(self.path), self.stays_within):

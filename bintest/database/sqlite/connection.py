@@ -38,8 +38,8 @@ _IN_A_TRANSACTION = r"within (a )?transaction|inside a transaction"
 
 
 class SqliteConnection(FileDriver):
-    def __init__(self, path: str | None, layout: Layout, mode: str) -> None:
-        super().__init__(path, layout)
+    def __init__(self, path: str | None, layout: Layout, spare: str, mode: str) -> None:
+        super().__init__(path, layout, spare)
         self._mode = mode
         self._connection: sqlite3.Connection | None = None
         self._identity: tuple[int, int] | None = None

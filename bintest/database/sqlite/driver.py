@@ -35,8 +35,7 @@ class Sqlite(SqliteConnection):
     dialect = SqliteDialect()
 
     def __init__(self, path: str | None, layout: Layout, spare: str, mode: str) -> None:
-        super().__init__(path, layout, mode)
-        self._spare = spare
+        super().__init__(path, layout, spare, mode)
         self._saved_settings: dict[str, list[str]] = {}
         self._saved_attached: dict[str, dict[str, str]] = {}
         self._changes_before = 0
@@ -135,9 +134,6 @@ class Sqlite(SqliteConnection):
                 error.row = offered - untaken - 1 if untaken < len(rows) else None
                 raise
 
-    def forget(self, mark: str) -> None:
-        self._layout.remove(mark)
-
     def export(self, path: str, patience: Patience) -> None:
         self._copy_to(path, patience)
         copy = Sqlite(path, self._layout, "", "rw")
@@ -227,9 +223,6 @@ class Sqlite(SqliteConnection):
                 return tuple(kind_of(row[2]) for row in self._rows("PRAGMA temp.table_info(bintest_types)"))
         finally:
             self._rows("DROP VIEW temp.bintest_types")
-
-    def _new_snapshot(self) -> str:
-        return f"{self._spare}/{os.urandom(6).hex()}.db"
 
     def _save(self, patience: Patience) -> str:
         """A snapshot of a missing file is a missing file."""

@@ -18,7 +18,7 @@ from bintest.sandbox.environment import Variables
 from bintest.sandbox.processes.interrupts import Patience
 from bintest.sandbox.processes.pipes import run_piped
 from bintest.sandbox.processes.process import Launch
-from bintest.spec.model import DRIVER, Binary, Command, Condition
+from bintest.spec.model import Binary, Command, Condition, driver_values
 from bintest.text.decoding import to_text
 from bintest.text.display import quoted
 from bintest.text.variables import fill
@@ -55,10 +55,9 @@ def _holds(session: Session, condition: Condition, settings: Settings) -> bool:
     kinds = sorted({each.kind for each in settings.isolated_databases}, key=lambda kind: kind.name)
     read_only = {name: value for kind in kinds for name, value in kind.read_only_variables(os.environ).items()}
     refusals = [kind.read_only_refusal for kind in kinds if kind.read_only_refusal]
-    named = {DRIVER: settings.driver} if settings.driver else {}
 
     def succeeds() -> bool:
-        env = {**os.environ, **read_only, **named}
+        env = {**os.environ, **read_only, **driver_values(settings.driver)}
         words = ("sh", "-c", condition.value)
         launch = Launch(program="/bin/sh", words=words, env=env, cwd=os.getcwd(), umask=-1)
         patience = Patience(timeout=ACTION_TIMEOUT * session.options.timeout_scale, stop=session.stop)
@@ -88,7 +87,7 @@ def prepare_binary(scope: Scope, binary: Binary) -> None:
 
 def _build(scope: Scope, binary: Binary, command: Command) -> None:
     folder = binary.where.source.folder
-    named = {"BINARY": binary.path, "SPEC_DIR": folder, **({DRIVER: binary.driver} if binary.driver else {})}
+    named = {"BINARY": binary.path, "SPEC_DIR": folder, **driver_values(binary.driver)}
     own = {name: fill(value, named) for name, value in scope.settings.vars.items()}
     layers = [(own, False), (named, False), (command.env, True)]
     if guard := scope.guard:
