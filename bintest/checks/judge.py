@@ -1,6 +1,6 @@
 """What a check knows beside the text or rows before it. All of it is plain values, read before judging begins."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import TYPE_CHECKING, Self
 
 from bintest.checks.portability import Portability
@@ -60,6 +60,8 @@ class Judge(Frozen):
     subject: Identity | None = None
     # The text that is being judged, as it was before `redact`. None if there are no redactions.
     unredacted: Data | None = None
+    # For the deep audit: asked about each value that `$is` accepts, and each line that fits a line with `[..]`.
+    may_vary: Callable[[str], bool] | None = None
 
     def of_file(self, identity: Identity | None) -> Self:
         """For the contents of a file, which must not be the very file that they are compared with."""
