@@ -1,4 +1,4 @@
-"""`files`: a path exists or does not, and has these contents."""
+"""`files`: a path exists or does not, and has this mode and these contents."""
 
 import os
 from collections.abc import Container, Iterable
@@ -13,10 +13,13 @@ from bintest.checks.matchers import check_matcher
 from bintest.checks.mismatch import Mismatch
 from bintest.effects.paths import AtPath, Entry, Sighting
 from bintest.effects.probe import Effects
+from bintest.errors import InputError
 from bintest.spec.expectations import Matcher
 from bintest.spec.keys import Complaints, Given, Keys, each
+from bintest.spec.modes import build_mode
 from bintest.spec.source import Where
 from bintest.text.display import listed
+from bintest.text.packing import packing_of, unpacked
 
 _WHY_MISSING = {"nothing": "does not exist", "broken link": "is a link to nothing"}
 
@@ -28,15 +31,27 @@ def build(value: list[Any], where: Where, complaints: Complaints) -> list[Assert
 def build_file(data: Given, where: Where, complaints: Complaints) -> "File":
     with Keys(data, where, complaints) as keys:
         exists, contents = keys.take("exists", True), keys.build("contents", build_matcher)
-        if contents and not exists:
-            keys.complain("a file that must not exist has no contents", "contents")
-        path = AtPath(where=where, written=keys.take("path"), is_to_exist=exists, reads_content=contents is not None)
-        return File(where=where, label=where.item_label, path=path, contents=contents)
+        mode, decompress = keys.build("mode", build_mode), keys.take("decompress")
+        for key in () if exists else keys.among("contents", "mode"):
+            keys.complain(f"a file that must not exist has no {key}", key)
+        if decompress is not None and contents is None:
+            keys.complain("'decompress' goes with 'contents'")
+        path = AtPath(
+            where=where,
+            written=keys.take("path"),
+            is_to_exist=exists,
+            reads_content=contents is not None,
+            reads_modes=mode is not None,
+        )
+        return File(where=where, label=where.item_label, path=path, contents=contents, mode=mode, decompress=decompress)
 
 
 class File(Assertion):
     path: AtPath
     contents: Matcher | None
+    mode: int | None = None
+    # None if the spec does not say.
+    decompress: bool | None = None
 
     def matchers(self) -> list[Matcher]:
         return [self.contents] if self.contents else []
@@ -60,17 +75,29 @@ class File(Assertion):
         if not self.path.is_to_exist:
             return [self._mismatch(f"{entry.name} exists, but should not")]
         mismatches = self._judge_contents(entry, judge)
-        return [mismatch.replace(facts=(("File", entry.name), *mismatch.facts)) for mismatch in mismatches]
+        mismatches = [mismatch.replace(facts=(("File", entry.name), *mismatch.facts)) for mismatch in mismatches]
+        return self._judge_modes([(entry.name, entry.mode)]) + mismatches
 
     def _judge_glob(self, sighting: Sighting, judge: Judge) -> list[Mismatch]:
         warn_if_deeper(self.where, self.path.written, sighting.given, sighting.all_paths, judge)
         if bool(sighting.names) == self.path.is_to_exist and not self.contents:
-            return []
+            return self._judge_modes(zip(sighting.names, map(sighting.modes.get, sighting.matches or ()), strict=True))
         wanted = "at least one" if self.path.is_to_exist else "none"
         names = listed(sighting.names, limits.REPORTED_PATHS) or "nothing"
         note = f"{os.path.normpath(sighting.given)} matches {names}, but must match "
         note += "exactly one, to check its contents" if self.contents else wanted
         return [self._mismatch(note).replace(facts=sighting.neighbours)]
+
+    def _judge_modes(self, modes: Iterable[tuple[str, int | None]]) -> list[Mismatch]:
+        if self.mode is None:
+            return []
+        others = [
+            f"{name} is a link to nothing" if mode is None else f"{name} has {mode:03o}"
+            for name, mode in modes
+            if mode != self.mode
+        ]
+        note = f"expected the mode {self.mode:03o}, but {listed(others, limits.REPORTED_PATHS)}"
+        return [self._mismatch(note).replace(where=self.where / "mode")] if others else []
 
     def _judge_contents(self, entry: Entry, judge: Judge) -> list[Mismatch]:
         if self.contents is None:
@@ -78,7 +105,17 @@ class File(Assertion):
         if entry.content is None:
             kind = "a folder" if entry.kind == "folder" else "not a regular file"
             return [self._mismatch(f"it is {kind}, and so has no contents")]
-        return check_matcher(self.contents, self.label, entry.content, judge.of_file(entry.identity))
+        try:
+            content = unpacked(entry.content) if self.decompress else entry.content
+        except InputError as error:
+            return [self._mismatch(str(error)).replace(where=self.where / "decompress")]
+        if self.decompress is None and (packing := packing_of(content)):
+            for clause in (clause for clause in self.contents.clauses if clause.is_negative):
+                advice = "add decompress: true to look inside, or decompress: false if the packed bytes are meant"
+                judge.warn(
+                    clause.where, f"{entry.name} is packed by {packing}, so {clause.kind} sees no text; {advice}"
+                )
+        return check_matcher(self.contents, self.label, content, judge.of_file(entry.identity))
 
     def _mismatch(self, note: str) -> Mismatch:
         return Mismatch(where=self.where, assertion=self.label, note=note)

@@ -24,6 +24,7 @@ KINDS = {
     "sql": "bintest.assertions.sql",
     "calls": "bintest.assertions.calls",
     "services": "bintest.assertions.services",
+    "logs": "bintest.assertions.logs",
     "fixtures": "bintest.assertions.fixtures",
 }
 

@@ -5,6 +5,8 @@ from typing import Any
 
 from bintest.checks.absence import check_absence
 from bintest.checks.judge import Judge
+from bintest.checks.like import check_like
+from bintest.checks.lines import check_line_count, check_lines
 from bintest.checks.mismatch import Mismatch, from_error
 from bintest.checks.snapshots import check_snapshot
 from bintest.checks.texts import check_equals, check_presence
@@ -12,9 +14,10 @@ from bintest.errors import InputError, Interrupted, RunError
 from bintest.frozen import Frozen
 from bintest.spec.build_values import build_json_path, build_pattern
 from bintest.spec.expectations import Clause, Matcher
-from bintest.spec.keys import Build, Complaints, each
+from bintest.spec.keys import Build, Complaints, Keys, each
 from bintest.spec.source import Where
 from bintest.text.decoding import Data, to_bytes, to_text
+from bintest.text.wildcards import fits_every_text
 
 # The value of each clause that a key makes, and its place.
 Items = Iterator[tuple[Any, Where]]
@@ -58,6 +61,33 @@ def _patterns(value: Any, where: Where, complaints: Complaints) -> Items:
         yield build_pattern(pattern, place, complaints), place
 
 
+def _wildcards(value: Any, where: Where, complaints: Complaints) -> Items:
+    if fits_every_text(value):
+        complaints.append((where, "every text fits this pattern, so it checks nothing"))
+    yield value, where
+
+
+def _lines(value: Any, where: Where, complaints: Complaints) -> Items:
+    for line, place in each(value, where) if isinstance(value, list) else ():
+        if "\n" in line:
+            complaints.append((place, "an item of 'lines' is one line, and has no newline"))
+    yield value, where
+
+
+def _bounds(value: Any, where: Where, complaints: Complaints) -> Items:
+    if not isinstance(value, dict):
+        yield {"equals": value}, where
+        return
+    with Keys(value, where, complaints) as keys:
+        bounds = {key: keys.take(key) for key in keys.among("greater_than", "less_than")}
+    above, below = bounds.get("greater_than"), bounds.get("less_than")
+    if not bounds:
+        keys.complain("line_count checks nothing; give a number, 'greater_than' or 'less_than'")
+    elif isinstance(below, int) and below <= (above + 1 if isinstance(above, int) else 0):
+        keys.complain("no number of lines is within these bounds")
+    yield bounds, where
+
+
 def _part_of_json(value: Any, where: Where, complaints: Complaints) -> Items:
     if value in ({}, []):
         complaints.append((where, "json_contains is empty, so it checks nothing"))
@@ -81,6 +111,9 @@ CLAUSES = {
     "not_contains": ClauseKind(read=_texts, check=check_absence),
     "regex": ClauseKind(read=_patterns, check=check_presence),
     "not_regex": ClauseKind(read=_patterns, check=check_absence),
+    "like": ClauseKind(read=_wildcards, check=check_like),
+    "lines": ClauseKind(read=_lines, check=check_lines),
+    "line_count": ClauseKind(read=_bounds, check=check_line_count),
     "json": ClauseKind(read=_whole, check=_check_json),
     "json_contains": ClauseKind(read=_part_of_json, check=_check_json),
     "json_path": ClauseKind(read=_json_paths, check=_check_json),

@@ -3,6 +3,7 @@
 import glob
 import os
 import stat
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Literal
 
 from bintest.checks.judge import Identity
@@ -11,6 +12,7 @@ from bintest.disk import read_bytes
 from bintest.effects.probe import Look, Probe
 from bintest.frozen import Frozen
 from bintest.sandbox.trees import paths_matching, walk
+from bintest.spec.model import EMPTY
 from bintest.spec.source import Where
 from bintest.text.display import listed
 from bintest.text.globs import is_glob
@@ -25,8 +27,12 @@ _NEIGHBOURS = 20
 class Entry(Frozen):
     # From the working folder, if it is in there.
     name: str
+    # Absolute and normalised.
+    path: str
     kind: Literal["nothing", "broken link", "file", "folder", "other"]
     identity: Identity | None = None
+    # Its permissions, if something is there.
+    mode: int | None = None
     # Only of a file, and only if it was asked for.
     content: bytes | None = None
 
@@ -34,10 +40,16 @@ class Entry(Frozen):
 class Sighting(Frozen):
     # The path with its variables replaced.
     given: str
+    # The same, absolute and normalised.
+    path: str
+    # The absolute glob that was matched, if the path is one.
+    pattern: str | None = None
     # The absolute paths that a glob matches, or None if the path is no glob.
     matches: list[str] | None = None
     # The same as a report names them.
     names: tuple[str, ...] = ()
+    # The permissions of each match but a link to nothing, if they were asked for.
+    modes: Mapping[str, int] = EMPTY
     # What the path names, if that is one thing.
     entry: Entry | None = None
     # What the nearest folder holds, if something was to be there and is not.
@@ -52,17 +64,21 @@ class AtPath(Probe[Sighting]):
     # If it is to be absent, a link counts as there wherever it leads.
     is_to_exist: bool
     reads_content: bool
+    reads_modes: bool = False
 
     def after(self, look: Look) -> Sighting:
         return self.below("", look.scope)
 
     def below(self, root: str, scope: "Scope") -> Sighting:
         given = os.path.join(root, checked_path(scope, self.written, self.where))
-        matches = glob_matches(scope, self.written, root)
-        if matches is None:
-            return self._with_entry(Sighting(given=given), given, scope)
+        sighting = Sighting(given=given, path=os.path.normpath(scope.sandbox.path(given)))
+        pattern = _glob_pattern(scope, self.written, root)
+        if pattern is None:
+            return self._with_entry(sighting, given, scope)
+        matches = paths_matching(pattern)
         names = tuple(path.removeprefix(f"{scope.sandbox.work}/") for path in matches)
-        sighting = Sighting(given=given, matches=matches, names=names)
+        modes = _modes_of(matches) if self.reads_modes else EMPTY
+        sighting = sighting.replace(pattern=pattern, matches=matches, names=names, modes=modes)
         if matches:
             return self._with_entry(sighting, names[0], scope) if self.reads_content and len(names) == 1 else sighting
         if self.is_to_exist:
@@ -72,17 +88,22 @@ class AtPath(Probe[Sighting]):
         return sighting.replace(all_paths=tuple(name for name, _ in walk(scope.sandbox.path(root))))
 
     def _with_entry(self, sighting: Sighting, given: str, scope: "Scope") -> Sighting:
-        path, name = scope.sandbox.path(given), os.path.normpath(given)
+        path = scope.sandbox.path(given)
+        entry = Entry(name=os.path.normpath(given), path=os.path.normpath(path), kind="nothing")
         status = status_of(path, follows_link=self.is_to_exist)
         if status is None:
-            entry = Entry(name=name, kind="broken link" if os.path.islink(path) else "nothing")
+            entry = entry.replace(kind="broken link") if os.path.islink(path) else entry
             return sighting.replace(entry=entry, neighbours=neighbours(scope, path) if self.is_to_exist else ())
         if stat.S_ISREG(status.st_mode):
             content = read_bytes(path) if self.reads_content else None
-            entry = Entry(name=name, kind="file", identity=(status.st_dev, status.st_ino), content=content)
+            entry = entry.replace(kind="file", identity=(status.st_dev, status.st_ino), content=content)
         else:
-            entry = Entry(name=name, kind="folder" if stat.S_ISDIR(status.st_mode) else "other")
-        return sighting.replace(entry=entry)
+            entry = entry.replace(kind="folder" if stat.S_ISDIR(status.st_mode) else "other")
+        return sighting.replace(entry=entry.replace(mode=stat.S_IMODE(status.st_mode)))
+
+
+def _modes_of(paths: list[str]) -> dict[str, int]:
+    return {path: stat.S_IMODE(status.st_mode) for path in paths if (status := status_of(path, follows_link=True))}
 
 
 def checked_path(scope: "Scope", written: str, where: Where) -> str:
@@ -92,6 +113,11 @@ def checked_path(scope: "Scope", written: str, where: Where) -> str:
 
 
 def glob_matches(scope: "Scope", written: str, root: str) -> list[str] | None:
+    pattern = _glob_pattern(scope, written, root)
+    return None if pattern is None else paths_matching(pattern)
+
+
+def _glob_pattern(scope: "Scope", written: str, root: str) -> str | None:
     """None if the path is no glob. Only what the spec spells out can be one, and not a variable's value."""
     pieces = split_at_references(written.removeprefix("~/"))
     if not any(map(is_glob, pieces[::2])):
@@ -100,7 +126,7 @@ def glob_matches(scope: "Scope", written: str, root: str) -> list[str] | None:
         return None
     pattern = "".join(glob.escape(scope.expand(piece)) if index % 2 else piece for index, piece in enumerate(pieces))
     start = scope.home if written.startswith("~/") else scope.sandbox.path(root)
-    return paths_matching(os.path.join(glob.escape(start), pattern))
+    return os.path.join(glob.escape(start), pattern)
 
 
 def status_of(path: str, follows_link: bool) -> os.stat_result | None:

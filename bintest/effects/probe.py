@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 from bintest.checks.mismatch import Facts
 from bintest.frozen import Frozen
@@ -30,6 +30,9 @@ class Look(Frozen):
 
 class Probe(Frozen, Generic[T], abc.ABC):
     """One thing to find out about a step. Probes with equal fields are the same, and are run once."""
+
+    # Whether `before` is asked once for all the tries of `eventually`, and before the setup of a step with no command.
+    spans_the_step: ClassVar[bool] = False
 
     def before(self, scope: "Scope") -> Any:
         """What to note just before the command."""

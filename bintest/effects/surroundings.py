@@ -53,11 +53,29 @@ class ServiceLog(Probe[bytes]):
     service: str
 
     def after(self, look: Look) -> bytes:
-        log = look.scope.services[self.service].log
-        content = log.read()
+        return self._read(look.scope, 0)
+
+    def _read(self, scope: "Scope", start: int) -> bytes:
+        log = scope.services[self.service].log
+        content = log.read(start)
         if log.has_overflowed:
             raise RunError(OVERFLOW)
         return content
+
+
+class StepLog(ServiceLog):
+    """What a service wrote during the step. Many log just after they answer, so both ends wait until it is idle."""
+
+    spans_the_step = True
+
+    def before(self, scope: "Scope") -> int:
+        service = scope.services[self.service]
+        service.await_idle()
+        return service.log.size()
+
+    def after(self, look: Look) -> bytes:
+        look.scope.services[self.service].await_idle()
+        return self._read(look.scope, look.before)
 
 
 class FixtureObjection(Probe[str | None]):

@@ -7,12 +7,13 @@ from bintest.assertions.building import build_params, build_row_set
 from bintest.spec.build_values import build_command, build_signal
 from bintest.spec.keys import Complaints, Given, Keys
 from bintest.spec.model import Action
+from bintest.spec.modes import build_mode
 from bintest.spec.source import Where
 from bintest.text.scalars import is_null
 
 # The fields that each action's code reads. A plain value in place of a mapping is its `path`.
 _FIELDS = {
-    "write_file": ("path", "contents", "executable"),
+    "write_file": ("path", "contents", "executable", "mode"),
     "create_dir": ("path",),
     "remove_file": ("path",),
     "remove_dir": ("path",),
@@ -53,7 +54,8 @@ def _with_fields(kind: str, value: Any, where: Where, complaints: Complaints) ->
     with Keys(value if isinstance(value, dict) else {"path": value}, where, complaints) as keys:
         fields = {key: keys.take(key) for key in keys.among(*_FIELDS[kind])}
         database = keys.take("database", "default") if "database" in _FIELDS[kind] else None
-        for key, build in (("params", build_params), ("signal", build_signal), ("defaults", _defaults)):
+        builders = (("params", build_params), ("signal", build_signal), ("defaults", _defaults), ("mode", build_mode))
+        for key, build in builders:
             if key in fields:
                 fields[key] = keys.build(key, build)
         rows = (

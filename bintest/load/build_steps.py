@@ -16,15 +16,15 @@ _CAPTURED_FROM_OUTPUT = {"stdout": build_pattern, "stderr": build_pattern, "json
 
 def build_listed_step(data: Given, where: Where, complaints: Complaints) -> Step:
     with Keys(data, where, complaints) as keys:
-        return take_step(keys).replace(
+        return take_step(keys, has_setup=bool(keys.take("setup"))).replace(
             name=keys.take("name"),
             setup=keys.build_each("setup", build_action),
             teardown=keys.build_each("teardown", build_action),
         )
 
 
-def take_step(keys: Keys) -> Step:
-    """The keys that a step has, and a test without `steps` too."""
+def take_step(keys: Keys, has_setup: bool = False) -> Step:
+    """The keys that a step has, and a test without `steps` too. A test's setup is not its step's."""
     command = keys.build("run", build_command)
     step = Step(
         where=keys.where,
@@ -39,6 +39,9 @@ def take_step(keys: Keys) -> Step:
         step = with_relay(step, keys)
     if command is None:
         keys.complaints += _without_a_command(step)
+        if "logs" in step.expect.keys and not (has_setup or step.eventually):
+            advice = "add 'run', or 'setup' in an item of 'steps'; 'services' has the whole log"
+            keys.complaints.append((step.expect.where / "logs", f"nothing happens during this step; {advice}"))
     elif command.tty:
         places = [each.where for each in step.expect.assertions if each.key == "stderr"]
         places += [capture.where for capture in step.captures if capture.kind == "stderr"]

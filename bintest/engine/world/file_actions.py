@@ -24,9 +24,11 @@ def write_file(scope: Scope, action: Action, _: Patience) -> None:
         # A FIFO would block, and a hard link may be to a file outside.
         if not stat.S_ISDIR(status.st_mode) and (status.st_nlink > 1 or not stat.S_ISREG(status.st_mode)):
             os.unlink(path)
+        elif stat.S_ISREG(status.st_mode) and not mode & stat.S_IWUSR:
+            os.chmod(path, mode | stat.S_IWUSR)
     with open(path, "wb") as file:
         file.write(contents)
-    os.chmod(path, 0o755 if action.fields.get("executable") else mode)
+    os.chmod(path, action.fields.get("mode", 0o755 if action.fields.get("executable") else mode))
 
 
 def create_dir(scope: Scope, action: Action, _: Patience) -> None:

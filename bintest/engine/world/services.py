@@ -72,7 +72,7 @@ class RunningService:
             return
         self.stop()
         scope, command = self._scope, self.definition.run
-        already_logged = len(self.log.read())
+        already_logged = self.log.size()
         if self.definition.ready == "file" and (changed := self._file_changed()):
             self._stale_file = (changed, time.monotonic() + _STALE_FILE_WAIT)
         _, launch = prepare(scope, command, self._relay_folder())
@@ -94,6 +94,10 @@ class RunningService:
         if self._process is None or self._process.status() is not None:
             raise RunError(f"the service '{self.definition.name}' is not running", self.output)
         self._process.send(number)
+
+    def await_idle(self) -> None:
+        if process := self._process:
+            process.await_idle()
 
     def stop(self) -> None:
         if self._process:
@@ -162,9 +166,7 @@ class RunningService:
         if kind in ("port", "http"):
             return self._probe(scope.expand(value), patience)
         if kind == "log":
-            found = search(
-                fill_pattern(value, scope.values), to_text(self.log.read()[already_logged:]), patience.timeout
-            )
+            found = search(fill_pattern(value, scope.values), to_text(self.log.read(already_logged)), patience.timeout)
             return "" if found else f"its log does not match {value}"
         if kind == "file":
             changed = self._file_changed()

@@ -1,7 +1,8 @@
-"""What the processes on a terminal are doing, as far as /proc tells."""
+"""What a program's processes are doing, as far as /proc tells."""
 
 import contextlib
 import os
+from collections.abc import Iterator
 
 from bintest.frozen import Frozen
 from bintest.sandbox.processes.process_table import read_proc
@@ -22,14 +23,27 @@ def activity_of(leader: int, terminal: str) -> Activity | None:
     """Of a process and its descendants, or None where that cannot be known."""
     if not os.path.exists(f"/proc/{leader}/task"):
         return None
-    is_busy, reads, ticks, pids = False, False, 0, [leader]
+    has_work, reads, ticks = False, False, 0
+    for task, fields in _threads(leader):
+        has_work |= fields[0] in _BUSY
+        ticks += sum(map(int, fields[11:13]))
+        with contextlib.suppress(OSError):
+            number, descriptor, *_ = [*read_proc(f"{task}/syscall").split(), b"", b""]
+            reads |= number == _READ and os.readlink(f"{task}/fd/{int(descriptor, 16)}") in (terminal, "/dev/tty")
+    return Activity(is_busy=has_work, reads_the_terminal=reads, ticks=ticks)
+
+
+def is_busy(leader: int) -> bool:
+    """Whether a thread of a process or of its descendants has work. False where that cannot be known."""
+    return any(fields[0] in _BUSY for _, fields in _threads(leader))
+
+
+def _threads(leader: int) -> Iterator[tuple[str, list[bytes]]]:
+    """The folder of each in /proc, and the fields of its stat from the state on."""
+    pids = [leader]
     for pid in pids:
         with contextlib.suppress(OSError):
             for task in (f"/proc/{pid}/task/{name}" for name in os.listdir(f"/proc/{pid}/task")):
-                fields = read_proc(f"{task}/stat").rpartition(b")")[2].split()
-                is_busy |= any(state in _BUSY for state in fields[:1])
-                ticks += sum(map(int, fields[11:13]))
+                if fields := read_proc(f"{task}/stat").rpartition(b")")[2].split():
+                    yield task, fields
                 pids += map(int, read_proc(f"{task}/children").split())
-                number, descriptor, *_ = [*read_proc(f"{task}/syscall").split(), b"", b""]
-                reads |= number == _READ and os.readlink(f"{task}/fd/{int(descriptor, 16)}") in (terminal, "/dev/tty")
-    return Activity(is_busy=is_busy, reads_the_terminal=reads, ticks=ticks)

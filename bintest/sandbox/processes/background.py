@@ -7,11 +7,13 @@ import threading
 import time
 
 from bintest import limits
+from bintest.sandbox.processes.activity import is_busy
 from bintest.sandbox.processes.family import Family
 from bintest.sandbox.processes.pipes import Echo
 from bintest.sandbox.processes.process import Launch, Process
 
 _STOP_GRACE = 2.0
+_LONGEST_WAIT_FOR_IDLE = 0.5
 # A program that is seen alive this long after a signal has outlived it, and a later end is a death.
 _OUTLIVED = 5.0
 _ENDING = (signal.SIGTERM, signal.SIGINT, signal.SIGQUIT, signal.SIGKILL)
@@ -37,12 +39,17 @@ class Log:
         threading.Thread(target=self._follow, args=(reader,), daemon=True).start()
         return writer
 
-    def read(self) -> bytes:
+    def read(self, start: int = 0) -> bytes:
+        end = self.size()
+        with self._lock, memoryview(self._content) as content:
+            return bytes(content[start:end])
+
+    def size(self) -> int:
         """Up to this very moment, however far behind the thread is."""
         with self._lock:
             for reader in self._readers:
                 self._take(reader)
-            return bytes(self._content)
+            return len(self._content)
 
     def _follow(self, reader: int) -> None:
         poller = select.poll()
@@ -78,7 +85,7 @@ class Background:
         finally:
             os.close(writer)
         self.exited = self._process.exited
-        self._family = family
+        self._family, self._log = family, log
         self._tag = family.adopt(self._process)
         self._sent: set[int] = set()
         self._last_sent = 0.0
@@ -101,6 +108,23 @@ class Background:
         if status is None and time.monotonic() > self._last_sent + _OUTLIVED:
             self._sent.clear()
         return status is not None and -status not in self._sent and not self.was_told_to_end
+
+    def await_idle(self) -> None:
+        """Until none of its threads has work, or for a short while if that never comes.
+
+        One look can miss work that passes between threads, or a write that waits for room in the pipe. So it takes
+        two in a row, with nothing logged between them.
+        """
+        deadline, pause, idle_at = time.monotonic() + _LONGEST_WAIT_FOR_IDLE, 0.0001, None
+        while self._process.status is None and time.monotonic() < deadline:
+            size = self._log.size()
+            if is_busy(self._process.pid):
+                time.sleep(pause)
+                pause, idle_at = min(pause * 1.5, 0.005), None
+            elif idle_at == size:
+                return
+            else:
+                idle_at = size
 
     def send(self, number: int) -> None:
         """A signal that ends or pauses goes to the group. Others, such as HUP, are for the program alone."""

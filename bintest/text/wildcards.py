@@ -1,0 +1,188 @@
+"""The patterns of `like`: `[..]` is any part of one line, and a line of `...` is any lines or none.
+
+A text and a pattern are both cut at each newline, so a final newline leaves an empty last line in either.
+"""
+
+import io
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from bintest.errors import TimedOut
+from bintest.text.decoding import Data, to_bytes, to_text
+from bintest.text.display import seconds
+from bintest.text.variables import fill
+
+ANY_PART = "[..]"
+ANY_LINES = "..."
+
+# What stands before, between and after the wildcards of a line.
+Parts = tuple[bytes, ...]
+
+
+class Line(NamedTuple):
+    # In the pattern as it was written, from 1.
+    number: int
+    parts: Parts
+
+    @property
+    def text(self) -> str:
+        return ANY_PART.join(map(to_text, self.parts))
+
+
+Block = Sequence[Line]
+
+
+class Misfit(NamedTuple):
+    # None if the pattern has ended.
+    wanted: Line | None
+    # The line of the text, from 1.
+    number: int
+    # None if the text has ended.
+    found: bytes | None
+    # Whether `wanted` follows a `...`, and was looked for in every line from `number` on.
+    is_nowhere: bool = False
+
+
+def blocks_of(pattern: str, values: Mapping[str, str]) -> list[list[Line]]:
+    """The lines before, between and after those of `...`. Nothing in a named value is a wildcard."""
+    written = pattern.split("\n")
+    if written[-2:] == [ANY_LINES, ""]:
+        written.pop()
+    blocks: list[list[Line]] = [[]]
+    for number, line in enumerate(written, 1):
+        if line == ANY_LINES:
+            blocks.append([])
+            continue
+        filled: list[list[bytes]] = [[]]
+        for part in line.split(ANY_PART):
+            first, *further = to_bytes(fill(part, values)).split(b"\n")
+            filled[-1].append(first)
+            filled += ([each] for each in further)
+        blocks[-1] += (Line(number, tuple(parts)) for parts in filled)
+    return blocks
+
+
+def fits_every_text(pattern: str) -> bool:
+    *earlier, last = blocks_of(pattern, {})
+    is_open = not last or (len(last) == 1 and len(last[0].parts) > 1 and not any(last[0].parts))
+    return bool(earlier) and not any(earlier) and is_open
+
+
+def line_fits(parts: Parts, line: bytes) -> bool:
+    """The leftmost place of a part leaves the most room for the rest, so no other is ever tried."""
+    if len(parts) == 1:
+        return line == parts[0]
+    position, end = len(parts[0]), len(line) - len(parts[-1])
+    if position > end or not line.startswith(parts[0]) or not line.endswith(parts[-1]):
+        return False
+    for part in parts[1:-1]:
+        position = line.find(part, position, end)
+        if position < 0:
+            return False
+        position += len(part)
+    return True
+
+
+def first_misfit(
+    blocks: Sequence[Block], text: Data, timeout: float, may_vary: Callable[[str], bool] | None
+) -> Misfit | None:
+    """`may_vary` has the last word on each line that fits a line with `[..]`."""
+    reader = _Reader(text, timeout, may_vary)
+    if misfit := reader.take(blocks[0]):
+        return misfit
+    if len(blocks) == 1:
+        return None if reader.is_at_end else reader.misfit(None)
+    for block in filter(None, blocks[1:-1]):
+        if misfit := reader.find(block):
+            return misfit
+    if blocks[-1]:
+        reader.skip_to_last(len(blocks[-1]))
+        return reader.take(blocks[-1])
+    # Before a final `...`, the last line that was matched has to end in a newline.
+    return reader.misfit([line for block in blocks for line in block][-1]) if reader.is_at_end else None
+
+
+class _Reader:
+    """Goes through a text once, and never holds it as a list of lines."""
+
+    def __init__(self, text: Data, timeout: float, may_vary: Callable[[str], bool] | None) -> None:
+        # Every line then has a newline on both sides.
+        self._data = b"".join((b"\n", text, b"\n"))
+        self._position = 1
+        self._timeout, self._deadline = timeout, time.monotonic() + timeout
+        self._may_vary = may_vary
+
+    @property
+    def is_at_end(self) -> bool:
+        return self._position == len(self._data)
+
+    def take(self, block: Block) -> Misfit | None:
+        """The block has to start here."""
+        for wanted in block:
+            if self.is_at_end or not self._fits(wanted.parts, line := self._line()):
+                return self.misfit(wanted)
+            self._position += len(line) + 1
+        return None
+
+    def find(self, block: Block) -> Misfit | None:
+        """Go past the first place at which the block fits."""
+        if all(len(line.parts) == 1 for line in block):
+            whole = b"\n".join((b"", *(line.parts[0] for line in block), b""))
+            if (start := self._data.find(whole, self._position - 1)) >= 0:
+                self._position = start + len(whole)
+                return None
+        length, self._position = self._longest_start(block)
+        if length == len(block):
+            return None
+        return self.misfit(block[length])._replace(is_nowhere=not length)
+
+    def skip_to_last(self, count: int) -> None:
+        """Or stay, if no more than that many lines are left."""
+        start = len(self._data)
+        for _ in range(count):
+            if start > self._position:
+                start = self._data.rindex(b"\n", 0, start - 1) + 1
+        self._position = start
+
+    def misfit(self, wanted: Line | None) -> Misfit:
+        # The empty line after a final newline is none that a person would count.
+        found = self._line() if self._position < len(self._data) - 1 else None
+        return Misfit(wanted, self._data.count(b"\n", 0, self._position), found)
+
+    def _line(self) -> bytes:
+        return self._data[self._position : self._data.index(b"\n", self._position)]
+
+    def _fits(self, parts: Parts, line: bytes) -> bool:
+        return line_fits(parts, line) and (self._may_vary is None or len(parts) == 1 or self._may_vary(to_text(line)))
+
+    def _longest_start(self, block: Block) -> tuple[int, int]:
+        """The most lines from the block's start that fit anywhere ahead, and where they first end.
+
+        This is Shift-And: bit n of `fitting` says that the block's first n + 1 lines fit up to the line just read.
+        """
+        bits: dict[Parts, int] = {}
+        for index, wanted in enumerate(block):
+            bits[wanted.parts] = bits.get(wanted.parts, 0) | 1 << index
+        literal = {parts[0]: mask for parts, mask in bits.items() if len(parts) == 1}
+        wild = sum(mask for parts, mask in bits.items() if len(parts) > 1)
+        alike = [(wanted.parts, bits[wanted.parts]) for wanted in block]
+        lines = io.BytesIO(self._data)
+        lines.seek(self._position)
+        fitting, longest, end = 0, 0, self._position
+        for ended in lines:
+            line, due = ended[:-1], fitting << 1 | 1
+            fitting, untried = due & literal.get(line, 0), due & wild
+            while untried:
+                parts, mask = alike[untried.bit_length() - 1]
+                untried ^= untried & mask
+                if self._fits(parts, line):
+                    fitting |= due & mask
+            if fitting.bit_length() > longest:
+                longest, end = fitting.bit_length(), lines.tell()
+                if longest == len(block):
+                    break
+            # Many different wildcard lines that all fit many lines can still take long.
+            if time.monotonic() > self._deadline:
+                raise TimedOut(f"like timed out at the test's limit of {seconds(self._timeout)}")
+        return longest, end
