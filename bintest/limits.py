@@ -18,3 +18,5 @@ TERMINAL_LINE_BYTES = 4095 if sys.platform == "linux" else 1023
 REPORTED_ROWS = 1_000
 REPORTED_PATHS = 50
 REPORTED_CHARACTERS = 16_000
+# Pairs of a $is and an actual cell that one comparison of rows may try.
+CONDITION_TRIALS = 20_000_000

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bintest.checks.assignment import assign
 from bintest.checks.judge import Judge
@@ -12,10 +12,21 @@ from bintest.rows.values import json_key
 from bintest.spec.expectations import Clause
 from bintest.text.decoding import Data
 from bintest.text.json_tree import format_json, parse_json
-from bintest.text.scalars import Bare, Untyped, fill_tree, read_plain
+from bintest.text.scalars import IS, Bare, Untyped, fill_tree, has_condition, read_plain
 from bintest.text.variables import fill
 
+if TYPE_CHECKING:
+    from bintest.checks.varying import Conditions
+
 _LISTED = 50
+
+
+class _Varying(dict[str, Any]):
+    """A mapping with `$is`. It is still written out as one."""
+
+    def __init__(self, written: dict[str, Any], conditions: "Conditions") -> None:
+        super().__init__(written)
+        self.condition = conditions.read(written)
 
 
 def read_json(actual: Data) -> Any:
@@ -35,7 +46,11 @@ def check_json(clause: Clause, label: str, actual: Data, judge: Judge) -> Mismat
     except InputError as error:
         return Mismatch(where=clause.where, assertion=label, note=str(error), actual=actual)
     path, written = clause.value if clause.kind == "json_path" else ("$", clause.value)
-    wanted = fill_tree(written, values)
+    wanted = fill_tree(written, values, is_expected=True)
+    if has_condition(wanted):
+        from bintest.checks.varying import Conditions
+
+        wanted = _with_conditions(wanted, Conditions(judge))
     if clause.kind == "json_path":
         from bintest.text.json_paths import is_singular, select
 
@@ -43,8 +58,12 @@ def check_json(clause: Clause, label: str, actual: Data, judge: Judge) -> Mismat
         selected = select(path, tree, judge.timeout)
         if not selected:
             return Mismatch(where=clause.where, assertion=label, note=f"{path} selects nothing", actual=actual)
+        if isinstance(wanted, _Varying) and len(selected) > 1:
+            # Each value has to meet it. The list of them would always be not null.
+            wanted = [wanted] * len(selected)
         # A wildcard that happens to select one value may still be compared with a list.
-        is_single = is_singular(path) or (len(selected) == 1 and not _same(wanted, selected, False))
+        may_be_list = isinstance(wanted, list) and not is_singular(path)
+        is_single = len(selected) == 1 and not (may_be_list and _same(wanted, selected, False))
         tree = selected[0] if is_single else selected
     differences = _differences(wanted, tree, path, clause.kind == "json_contains")
     lines = list(islice(differences, _LISTED + 1))
@@ -60,11 +79,19 @@ def check_json(clause: Clause, label: str, actual: Data, judge: Judge) -> Mismat
     return Mismatch(where=clause.where, assertion=label, note=note, actual=actual)
 
 
+def _with_conditions(tree: Any, conditions: "Conditions") -> Any:
+    if isinstance(tree, dict):
+        if IS in tree:
+            return _Varying(tree, conditions)
+        return {key: _with_conditions(value, conditions) for key, value in tree.items()}
+    return [_with_conditions(item, conditions) for item in tree] if isinstance(tree, list) else tree
+
+
 def _empty_against_full(expected: Any, actual: Any, path: str) -> Iterator[str]:
     """The places where only `json_contains` takes an empty list or object to fit. `expected` does fit."""
     if expected in ([], {}) and actual:
         yield path
-    elif isinstance(expected, dict):
+    elif type(expected) is dict:
         for key, value in expected.items():
             yield from _empty_against_full(value, actual[key], _below(path, key))
     elif isinstance(expected, list):
@@ -80,12 +107,15 @@ def _same(expected: Any, actual: Any, loosely: bool) -> bool:
 
 
 def _differences(expected: Any, actual: Any, path: str, loosely: bool) -> Iterator[str]:
-    if isinstance(expected, dict) and isinstance(actual, dict):
+    if isinstance(expected, _Varying):
+        if (why := expected.condition.objection(actual)) is not None:
+            yield f"{path}: expected {expected.condition}, got {format_json(actual)}{why and f', which {why}'}"
+    elif isinstance(expected, dict) and isinstance(actual, dict):
         for key, value in expected.items():
             if key in actual:
                 yield from _differences(value, actual[key], _below(path, key), loosely)
             else:
-                yield f"{_below(path, key)}: expected {format_json(value)}, but the key is missing"
+                yield f"{_below(path, key)}: expected {_shown(value)}, but the key is missing"
         for key in () if loosely else actual:
             if key not in expected:
                 yield f"{_below(path, key)}: unexpected key, with {format_json(actual[key])}"
@@ -111,13 +141,17 @@ def _missing_items(expected: list[Any], actual: list[Any], path: str) -> Iterato
     paired = set(assign(len(expected), candidates).values())
     for index, item in enumerate(expected):
         if index not in paired:
-            yield f"{path}: no {'further ' * any(True for _ in candidates(index))}item matches {format_json(item)}"
+            yield f"{path}: no {'further ' * any(True for _ in candidates(index))}item matches {_shown(item)}"
 
 
 def _same_scalar(expected: Any, actual: Any) -> bool:
     if type(expected) is Untyped and (actual is None or type(actual) is Bare):
         expected = read_plain(expected) or expected
     return json_key(expected) == json_key(actual)
+
+
+def _shown(expected: Any) -> str:
+    return str(expected.condition) if isinstance(expected, _Varying) else format_json(expected)
 
 
 def _below(path: str, key: str) -> str:

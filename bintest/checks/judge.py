@@ -7,7 +7,7 @@ from bintest.checks.portability import Portability
 from bintest.disk import shown_path
 from bintest.errors import RunError
 from bintest.frozen import Frozen
-from bintest.spec.expectations import RowSet, Snapshot
+from bintest.spec.expectations import Outside, RowSet
 from bintest.spec.model import EMPTY
 from bintest.spec.source import Where
 from bintest.text.decoding import Data, to_bytes, to_text
@@ -53,7 +53,7 @@ class Judge(Frozen):
     # Why some of those could not be worked out.
     unresolved: Mapping[str, Exception] = EMPTY
     secrets: tuple[str, ...]
-    expected: Mapping[RowSet | Snapshot, Expected]
+    expected: Mapping[Outside, Expected]
     # Whether a mismatch should come with what would make it hold, for --update.
     makes_fixes: bool
     # The file whose contents are being judged.
@@ -62,6 +62,10 @@ class Judge(Frozen):
     unredacted: Data | None = None
     # For the deep audit: asked about each value that `$is` accepts, and each line that fits a line with `[..]`.
     may_vary: Callable[[str], bool] | None = None
+    # In seconds since 1970: when this attempt at the test began, when its effects had been observed, and its `clock`.
+    began: float = 0
+    now: float = 0
+    clock: float | None = None
 
     def of_file(self, identity: Identity | None) -> Self:
         """For the contents of a file, which must not be the very file that they are compared with."""
@@ -91,7 +95,7 @@ class Judge(Frozen):
                     f"write not_contains: ${{{name}}}, and to allow it, hide it with 'redact'",
                 )
 
-    def stored(self, source: RowSet | Snapshot) -> Expected:
+    def stored(self, source: Outside) -> Expected:
         expected = self.expected[source]
         if self.subject and self.subject == expected.identity:
             name = shown_path(expected.path)
@@ -105,6 +109,6 @@ class Judge(Frozen):
         from bintest.rows.row_sets import file_rows, inline_rows
 
         if rows.inline is not None:
-            return inline_rows(rows.inline, self.values, columns)
+            return inline_rows(rows.inline, self.values, columns, is_expected=True)
         stored = self.stored(rows)
         return stored.table or file_rows(rows, shown_path(stored.path), stored.content or b"", columns)

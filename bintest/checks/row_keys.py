@@ -25,6 +25,23 @@ class Column(Frozen):
     expected: Cells
     actual: Cells
     is_named: bool
+    # Whether it has `$is` beside other cells, so that two keys may fit and yet not be equal.
+    is_mixed: bool = False
+
+    def varies(self, row: int) -> bool:
+        """Whether this expected cell has `$is`."""
+        return False
+
+    def shown(self, row: int) -> str | None:
+        """The expected cell in words, if it is a condition."""
+        return None
+
+    def objections(self, row: int, other: int) -> str:
+        """What the conditions of an expected cell have against an actual one."""
+        return ""
+
+    def fits(self, row: int, other: int) -> bool:
+        return bool(self.expected[row] == self.actual[other])
 
 
 def compare_column(expected: Table, actual: Table, name: str, has_tolerance: bool) -> Column:

@@ -36,7 +36,7 @@ def pair_nearest(columns: Sequence[Column], missing: list[int], extra: list[int]
         common = next((rows[:_CANDIDATES] for rows in lists if len(rows) > _CANDIDATES), [])
         votes = Counter(other for rows in rare or [common] for other in rows)
         for other, _ in votes.most_common(_CANDIDATES):
-            equal = sum(column.expected[row] == column.actual[other] for column in columns)
+            equal = sum(column.fits(row, other) for column in columns)
             is_only_one = len(rare) > 0 and rare[0] == [other]
             if equal * 2 >= len(columns) or is_only_one:
                 scored.append((-equal, not is_only_one, row, other))

@@ -7,16 +7,21 @@ from typing import Any
 from bintest import limits
 from bintest.checks.judge import Judge
 from bintest.checks.mismatch import Fix
+from bintest.checks.row_comparing import varying_names
 from bintest.rows.nested import ARRAY_OF, NESTED
-from bintest.rows.table import Table, as_csv, cell_text
+from bintest.rows.table import Kept, Table, as_csv, cell_text
 from bintest.rows.values import NUMBERS
 from bintest.spec.expectations import Rows
 from bintest.text.json_tree import format_json, number_from_text, parse_json
-from bintest.text.scalars import Bare, is_json_number
+from bintest.text.scalars import IS, Bare, is_json_number
 
 
 class _Unwritable(Exception):
     """A value that a spec cannot hold."""
+
+
+class _TakenForCondition(_Unwritable):
+    """Data with the key `$is`."""
 
 
 def rows_fix(rows: Rows, columns: Sequence[str], expected: Table, actual: Table, judge: Judge) -> Fix | None:
@@ -42,7 +47,15 @@ def rows_fix(rows: Rows, columns: Sequence[str], expected: Table, actual: Table,
     names = sorted(columns, key=lambda name: (*expected.columns, name).index(name))
     if len(set(names)) < len(names):
         return refuse("two columns of the result have the same name")
-    if (mappings := as_mappings(actual, names, judge, old)) is None:
+    if varying_names(expected, names):
+        from bintest.checks.kept_conditions import with_kept_conditions
+
+        actual = with_kept_conditions(expected, actual, names, rows.options, judge)
+    try:
+        mappings = _mappings(actual, names, judge, old)
+    except _TakenForCondition:
+        return refuse("the data has a key $is, which a spec would take for a condition; use 'snapshot: true'")
+    except _Unwritable:
         return refuse("a value is binary, secret or different in every run; use 'ignore_columns'")
     if rows.options.tolerance:
         # A number that is too large to calculate with is simply not near.
@@ -73,33 +86,46 @@ def _is_solid(cell: Any) -> bool:
 
 def as_mappings(table: Table, names: Sequence[str], judge: Judge, old: str = "") -> list[dict[str, Any]] | None:
     """None if a spec cannot hold one of the values. `old` is the text that these rows replace."""
+    try:
+        return _mappings(table, names, judge, old)
+    except _Unwritable:
+        return None
 
+
+def _mappings(table: Table, names: Sequence[str], judge: Judge, old: str) -> list[dict[str, Any]]:
     def portable(text: str) -> str:
         if (written := judge.portability.inline(text, old)) is None:
             raise _Unwritable
         return written
 
     places = [table.columns.index(name) for name in names if table.rows]
-    try:
-        return [
-            {name: _value(row[i], table, table.kind(i), portable) for name, i in zip(names, places, strict=True)}
-            for row in table.rows
-        ]
-    except _Unwritable:
-        return None
+    if places and IS in names:
+        raise _TakenForCondition
+    return [
+        {name: _value(row[i], table, table.kind(i), portable) for name, i in zip(names, places, strict=True)}
+        for row in table.rows
+    ]
 
 
 def _value(cell: Any, table: Table, kind: str, portable: Callable[[str], str]) -> Any:
+    if isinstance(cell, Kept):
+        return cell.written
     is_spelled_bare = isinstance(cell, Bare | int | float) or (
         (kind in NUMBERS or table.origin == "csv") and isinstance(cell, str)
     )
     if is_spelled_bare and (written := portable(str(cell))) != str(cell):
         return written
-    if kind.startswith(NESTED) and cell and cell[0] + cell[-1] == ("[]" if kind.startswith(ARRAY_OF) else "{}"):
+    brackets = "[]" if kind.startswith(ARRAY_OF) else "{}"
+    if kind.startswith(NESTED) and isinstance(cell, str) and cell[:1] + cell[-1:] == brackets:
         cell = parse_json(cell)
     if cell is None or type(cell) is Bare:
         return cell
+    if isinstance(cell, dict | list):
+        # What is inside says for itself what it is.
+        table = table.replace(origin="tree")
     if isinstance(cell, dict):
+        if IS in cell:
+            raise _TakenForCondition
         return {portable(key): _value(item, table, "", portable) for key, item in cell.items()}
     if isinstance(cell, list):
         return [_value(item, table, "", portable) for item in cell]

@@ -1,13 +1,12 @@
 """`rows`: comparing two tables, and saying which rows and cells differ."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from bintest import limits
 from bintest.checks.judge import Judge
 from bintest.checks.mismatch import Mismatch
-from bintest.checks.row_keys import Column, compare_column
-from bintest.checks.row_matching import Key, Nearness
+from bintest.checks.row_comparing import ComparedRows, compared_columns, compared_rows
+from bintest.checks.row_keys import Column
 from bintest.checks.row_pairing import pair_by_key, pair_nearest
 from bintest.checks.row_updates import rows_fix
 from bintest.errors import InputError
@@ -41,7 +40,7 @@ def check_rows(rows: Rows, label: str, actual: Table, judge: Judge) -> list[Mism
     expected = judge.expected_rows(rows.expected, actual.columns)
     if note := _other_header(expected, actual, rows.options):
         return [Mismatch(where=rows.expected.where, assertion=label, note=note, table=actual)]
-    difference = compare_tables(expected, actual, rows.options)
+    difference = compare_tables(expected, actual, rows.options, judge)
     if difference is None:
         return []
     note, diff = difference
@@ -62,24 +61,25 @@ def _other_header(expected: Table, actual: Table, options: RowOptions) -> str | 
     return None
 
 
-def compare_tables(expected: Table, actual: Table, options: RowOptions) -> tuple[str, RowDiff] | None:
-    """A summary and the rows that differ, or None if the tables agree."""
+def compare_tables(
+    expected: Table, actual: Table, options: RowOptions, judge: Judge | None = None
+) -> tuple[str, RowDiff] | None:
+    """A summary and the rows that differ, or None if the tables agree. Without a judge, `$is` is plain data."""
     if not actual.columns and not actual.rows:
         actual = actual.replace(columns=expected.columns)
     expected, names = _align(expected, actual, options)
     if _is_verbatim(expected, actual, names, options):
         return None
-    columns = [compare_column(expected, actual, name, bool(options.tolerance)) for name in names]
-    wanted = list(zip(*(column.expected for column in columns), strict=True)) or [()] * len(expected.rows)
-    found = list(zip(*(column.actual for column in columns), strict=True)) or [()] * len(actual.rows)
-    nearness = Nearness([column.kind for column in columns], options.tolerance)
-    out_of_place = _out_of_place(wanted, found, nearness, options.subset) if options.ordered else []
-    if options.ordered and not out_of_place and (options.subset or len(wanted) == len(found)):
+    columns = compared_columns(expected, actual, names, options, judge)
+    wanted, found = len(expected.rows), len(actual.rows)
+    compared = compared_rows(columns, wanted, found, options.tolerance)
+    out_of_place = _out_of_place(compared, wanted, found, options.subset) if options.ordered else []
+    if options.ordered and not out_of_place and (options.subset or wanted == found):
         return None
-    missing, extra = nearness.unmatched(wanted, found)
+    missing, extra = compared.left_over()
     if missing or (extra and not options.subset):
         pairs, unlisted = _pairs(columns, missing, extra, options)
-        note = _summary(pairs, unlisted, len(missing), len(extra), len(wanted), len(found))
+        note = _summary(pairs, unlisted, len(missing), len(extra), wanted, found)
     elif out_of_place:
         pairs, unlisted = (
             out_of_place[: limits.REPORTED_ROWS],
@@ -90,7 +90,7 @@ def compare_tables(expected: Table, actual: Table, options: RowOptions) -> tuple
         return None
     describe = _Describer(expected, actual, columns)
     mismatches = tuple(
-        describe(row, other, () if row is None or other is None else nearness.differing(wanted[row], found[other]))
+        describe(row, other, () if row is None or other is None else compared.differing_at(row, other))
         for row, other in pairs
     )
     unnamed = {columns[i].name: None for each in mismatches for i in each.differing if not columns[i].is_named}
@@ -136,13 +136,12 @@ def _is_verbatim(expected: Table, actual: Table, names: list[str], options: RowO
     return not distinct
 
 
-def _out_of_place(wanted: Sequence[Key], found: Sequence[Key], nearness: Nearness, subset: bool) -> list[Pair]:
+def _out_of_place(compared: ComparedRows, wanted: int, found: int, subset: bool) -> list[Pair]:
     if not subset:
-        both = enumerate(zip(wanted, found, strict=False))
-        return [(row, row) for row, (a, b) in both if a != b and nearness.differing(a, b)]
-    remaining = iter(found)
-    for row, key in enumerate(wanted):
-        if all(key != other and nearness.differing(key, other) for other in remaining):
+        return [(row, row) for row in compared.misplaced()]
+    remaining = iter(range(found))
+    for row in range(wanted):
+        if not compared.is_among(row, remaining):
             return [(row, None)]
     return []
 
@@ -152,7 +151,11 @@ def _pairs(columns: list[Column], missing: list[int], extra: list[int], options:
     listed_rows = missing[: limits.REPORTED_ROWS]
     key = [column for column in columns if column.name in options.key]
     if key:
-        partners = pair_by_key(key, listed_rows, extra)
+        # A key that varies names no row.
+        keyless = [row for row in listed_rows if any(column.varies(row) for column in key)]
+        partners = pair_by_key(key, [row for row in listed_rows if row not in keyless], extra)
+        if keyless:
+            partners |= pair_nearest(columns, keyless, sorted({*extra} - {*partners.values()}))
     elif options.subset and len(columns) == 1:
         partners = {}
     else:
@@ -183,13 +186,17 @@ class _Describer:
         self._expected, self._actual, self._columns = expected, actual, columns
 
     def __call__(self, row: int | None, other: int | None, differing: tuple[int, ...]) -> RowMismatch:
-        wanted = None if row is None else self._cells(self._expected, row)
+        wanted = None if row is None else self._expected_cells(row)
         found = None if other is None else self._cells(self._actual, other)
         if row is None or other is None or wanted is None or found is None:
             return RowMismatch(kind="extra_row" if row is None else "missing_row", expected=wanted, actual=found)
         notes = (_subtlety(self._columns[i], row, other, wanted[i], found[i]) for i in differing)
         note = "; ".join(filter(None, notes))
         return RowMismatch(kind="value_mismatch", expected=wanted, actual=found, differing=differing, note=note)
+
+    def _expected_cells(self, row: int) -> tuple[Cell, ...]:
+        cells = self._cells(self._expected, row)
+        return tuple(column.shown(row) or cell for column, cell in zip(self._columns, cells, strict=True))
 
     def _cells(self, table: Table, row: int) -> tuple[Cell, ...]:
         places = [table.columns.index(c.name) if c.name in table.columns else None for c in self._columns]
@@ -200,6 +207,8 @@ def _subtlety(column: Column, row: int, other: int, wanted: Cell, found: Cell) -
     """Words for a difference that the eye would miss."""
     if wanted is None or found is None:
         return ""
+    if column.varies(row):
+        return column.objections(row, other)
     key = column.expected[row]
     if column.kind == "typed" and _type_name(key) != _type_name(column.actual[other]):
         return f"{column.name} differs in type: expected {_type_name(key)}, got {_type_name(column.actual[other])}"

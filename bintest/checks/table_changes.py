@@ -60,7 +60,7 @@ def _check_table(name: str, change: TableChange, delta: TableDelta, judge: Judge
         if isinstance(wanted, RowSet):
             expected = judge.expected_rows(wanted, actual.columns)
             try:
-                difference = compare_tables(expected, actual, RowOptions(partial=True))
+                difference = compare_tables(expected, actual, RowOptions(partial=True), judge)
             except ValueError as error:
                 raise RunError(f"{name}.{kind}: {error}") from None
             if difference:

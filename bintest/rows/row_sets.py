@@ -13,9 +13,11 @@ from bintest.text.scalars import fill_tree
 from bintest.text.variables import fill
 
 
-def inline_rows(written: list[dict[str, Any]] | str, values: Mapping[str, str], columns: Collection[str]) -> Table:
+def inline_rows(
+    written: list[dict[str, Any]] | str, values: Mapping[str, str], columns: Collection[str], is_expected: bool = False
+) -> Table:
     if isinstance(written, list):
-        return from_mappings(fill_tree(written, values))
+        return from_mappings(fill_tree(written, values, is_expected))
     # Cell by cell, so that a comma or a quote in a value stays text.
     table = read_csv(written, "rows", ",", {}, columns)
     if "${" not in written:

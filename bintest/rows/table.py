@@ -43,6 +43,12 @@ class ByColumn(Sequence[Row]):
         return ByColumn(cells) if isinstance(index, slice) else cells
 
 
+class Kept(Frozen):
+    """In rows that are about to be written into a spec: what its author wrote, and is to stay as it is."""
+
+    written: Any
+
+
 class Table(Frozen):
     columns: tuple[str, ...]
     rows: Sequence[Row]

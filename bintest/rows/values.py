@@ -37,7 +37,7 @@ def key_of(cell: Any, kind: str) -> Hashable:
     if cell is None:
         return None
     if kind == "json":
-        return json_key(_as_json(cell))
+        return json_key(as_json(cell))
     if kind.startswith(ARRAY_OF):
         return _array_key(cell, kind.removeprefix(ARRAY_OF))
     if kind.startswith(RECORD_OF):
@@ -79,7 +79,8 @@ def json_key(tree: Any) -> Hashable:
     return tree  # type: ignore[no-any-return]
 
 
-def _as_json(cell: Any) -> Any:
+def as_json(cell: Any) -> Any:
+    """Text that is not JSON stays as it is."""
     if isinstance(cell, dict | list | Bare):
         return cell
     try:
@@ -90,7 +91,7 @@ def _as_json(cell: Any) -> Any:
 
 def _array_key(cell: Any, kind: str) -> Hashable:
     if isinstance(cell, str):
-        cell = parse_array(cell) if cell.endswith("}") else _as_json(cell)
+        cell = parse_array(cell) if cell.endswith("}") else as_json(cell)
     if not isinstance(cell, list):
         return (cell_text(cell),)
     # The kind of a PostgreSQL array does not tell how many dimensions it has.
@@ -107,7 +108,7 @@ def _array_key(cell: Any, kind: str) -> Hashable:
 def _record_key(cell: Any, kinds: Mapping[str, str]) -> Hashable:
     """A field that a mapping leaves out is NULL."""
     if isinstance(cell, str):
-        cell = parse_record(cell, list(kinds)) if cell.startswith("(") else _as_json(cell)
+        cell = parse_record(cell, list(kinds)) if cell.startswith("(") else as_json(cell)
     if not isinstance(cell, dict) or not cell.keys() <= kinds.keys():
         return (cell_text(cell),)
     return (dict, *(_key_within(cell.get(name), kind) for name, kind in kinds.items()))
@@ -121,7 +122,7 @@ def differing_fields(one: Any, other: Any, kind: str) -> list[str]:
 
 
 def _map_key(cell: Any, kinds: Mapping[str, str]) -> Hashable:
-    if not isinstance(cell := _as_json(cell), dict):
+    if not isinstance(cell := as_json(cell), dict):
         return (cell_text(cell),)
     return frozenset((key_of(key, kinds["keys"]), _key_within(item, kinds["values"])) for key, item in cell.items())
 

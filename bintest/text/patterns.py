@@ -1,7 +1,8 @@
 """Users' regexes. They run on the regex package, whose matches can time out."""
 
 import re
-from collections.abc import Iterable, Mapping
+import time
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING
 
 from bintest import limits
@@ -50,6 +51,30 @@ def search(pattern: str, text: str, timeout: float, start: int = 0) -> "regex.Ma
             return compiled.search(text, start, timeout=timeout)
     except (TimeoutError, MemoryError, InputError) as error:
         raise _run_error(error, pattern, timeout) from None
+
+
+class Searches:
+    """Many searches that share one timeout. Only the time that they take themselves counts."""
+
+    def __init__(self, timeout: float) -> None:
+        self._timeout = self._left = timeout
+
+    def for_pattern(self, pattern: str) -> Callable[[str], object]:
+        search_in, block = _compile(pattern).search, Interruptible()
+
+        def search(text: str) -> object:
+            began = time.perf_counter()
+            try:
+                if self._left <= 0:
+                    raise TimeoutError
+                with block:
+                    return search_in(text, None, None, None, False, self._left)
+            except (TimeoutError, MemoryError) as error:
+                raise _run_error(error, pattern, self._timeout) from None
+            finally:
+                self._left -= time.perf_counter() - began
+
+        return search
 
 
 def redact(text: str, redactions: Iterable[tuple[str, str]], timeout: float) -> str:

@@ -43,6 +43,8 @@ class Untyped(str):
 
 
 TRUE, FALSE = Bare("true"), Bare("false")
+# In what is expected, a mapping with this key is a condition on a value.
+IS = "$is"
 
 
 def is_json_number(text: str) -> bool:
@@ -76,12 +78,22 @@ def to_python(tree: Any) -> Any:
     return tree if tree is None else str(tree)
 
 
-def fill_tree(tree: Any, values: Mapping[str, str]) -> Any:
-    """Replace named values in every text of a tree."""
+def has_condition(tree: Any) -> bool:
     if isinstance(tree, dict):
-        return {fill(key, values): fill_tree(value, values) for key, value in tree.items()}
+        return IS in tree or has_condition(list(tree.values()))
+    if isinstance(tree, list) and not {dict, list}.isdisjoint(map(type, tree)):
+        return any(map(has_condition, tree))
+    return False
+
+
+def fill_tree(tree: Any, values: Mapping[str, str], is_expected: bool = False) -> Any:
+    """Replace named values in every text of a tree. In an expected one a condition does so itself, in its own way."""
+    if isinstance(tree, dict):
+        if is_expected and IS in tree:
+            return tree
+        return {fill(key, values): fill_tree(value, values, is_expected) for key, value in tree.items()}
     if isinstance(tree, list):
-        return [fill_tree(item, values) for item in tree]
+        return [fill_tree(item, values, is_expected) for item in tree]
     if tree is None or "${" not in tree:
         return tree
     text = fill(tree, values)

@@ -1,5 +1,6 @@
 """What is in force at one layer: its sandbox and settings, and what runs there."""
 
+import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -59,6 +60,8 @@ class Scope:
     ) -> None:
         self.session, self.sandbox, self.layer, self.settings = session, sandbox, layer, settings
         self.outer, self.files = outer, files
+        # Each attempt at a test has a scope of its own, which is made before its setup.
+        self.began = time.time()
         self.secrets = Secrets(settings.secrets, masker)
         self.plugins: Plugins | None = outer.plugins if outer else None
         self.template: Sandbox | None = outer.template if outer else None

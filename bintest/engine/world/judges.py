@@ -1,15 +1,16 @@
 """Filling a Judge with what is in force in a scope, and passing on what it remarked."""
 
 import contextlib
+import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from bintest.checks.judge import Expected, Judge, Remarks
 from bintest.checks.matchers import check_matcher
-from bintest.effects.expected import ExpectedRows
+from bintest.effects.expected import ExpectedData
 from bintest.effects.probe import Look
 from bintest.engine.context.scope import Scope
 from bintest.errors import RunError
-from bintest.spec.expectations import Matcher, RowSet, Snapshot
+from bintest.spec.expectations import Matcher, Outside
 from bintest.spec.model import Command
 from bintest.text.decoding import Data
 from bintest.text.variables import names_used
@@ -19,7 +20,7 @@ Commands = Callable[[], Sequence[Command]]
 
 
 def judge_for(
-    scope: Scope, matchers: Iterable[Matcher], commands: Commands, expected: Mapping[RowSet | Snapshot, Expected]
+    scope: Scope, matchers: Iterable[Matcher], commands: Commands, expected: Mapping[Outside, Expected]
 ) -> Judge:
     settings, timeout = scope.settings, scope.timeout()
     scope.secrets.add_redacted(settings.redact, timeout)
@@ -41,15 +42,20 @@ def judge_for(
         secrets=settings.secrets,
         expected=expected,
         makes_fixes=scope.session.options.updater is not None,
+        began=scope.began,
+        now=time.time(),
+        clock=settings.clock,
     )
 
 
 def holds_outside_a_test(scope: Scope, matcher: Matcher, actual: Data) -> bool:
     if matcher.snapshot:
         raise RunError("only a test can have a snapshot")
-    expected: dict[RowSet | Snapshot, Expected] = {}
+    expected: dict[Outside, Expected] = {}
     if matcher.rows and (rows := matcher.rows.expected).inline is None:
-        expected[rows] = ExpectedRows(rows=rows).after(Look(scope=scope))
+        expected[rows] = ExpectedData(source=rows).after(Look(scope=scope))
+    for file in matcher.schema_files:
+        expected[file] = ExpectedData(source=file).after(Look(scope=scope))
     judge = judge_for(scope, [matcher], tuple, expected)
     mismatches = check_matcher(matcher, matcher.where.key, actual, judge)
     pass_on(judge.remarks, scope)

@@ -1,0 +1,33 @@
+"""Whether a time lies within the test, for `$is: recent`."""
+
+from bintest.checks.judge import Judge
+from bintest.text.display import counted
+from bintest.text.times import moment_of
+
+# Clocks differ a little, and a time may be rounded.
+_LEEWAY = 1
+_YEAR = 365 * 86400
+_UNITS = ((86400, "day"), (3600, "hour"), (60, "minute"))
+
+
+def why_not_recent(text: str, judge: Judge) -> str | None:
+    if not (read := moment_of(text)):
+        return "it cannot be read as a time"
+    moment, precision = read
+    if judge.began - max(_LEEWAY, precision) <= moment <= judge.now + _LEEWAY:
+        return None
+    if judge.clock is None:
+        if moment < judge.began:
+            return f"it is {_roughly(judge.began - moment)} before the test began"
+        return f"it is {_roughly(moment - judge.now)} in the future"
+    # A clock often stands at midnight, and the day before is not recent then.
+    if abs(moment - judge.clock) <= _LEEWAY or moment < judge.clock < moment + precision:
+        return None
+    return f"it is {_roughly(abs(moment - judge.clock))} {'before' if moment < judge.clock else 'after'} the clock"
+
+
+def _roughly(seconds: float) -> str:
+    if seconds > _YEAR:
+        return "more than a year"
+    size, unit = next((each for each in _UNITS if round(seconds) >= each[0]), (1, "second"))
+    return counted(round(seconds / size), unit)

@@ -1,0 +1,188 @@
+"""`$is`: conditions that stand for values that vary, how they are written, and which values meet them."""
+
+import re
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from decimal import Decimal
+from typing import Any
+
+from bintest.checks.judge import Judge
+from bintest.checks.recency import why_not_recent
+from bintest.errors import InputError
+from bintest.spec.keys import Complaints
+from bintest.spec.source import KeyPath, Where
+from bintest.text.display import suggestion
+from bintest.text.json_tree import format_json
+from bintest.text.numbers import number_key
+from bintest.text.patterns import Searches, check_pattern, fill_pattern
+from bintest.text.scalars import IS, is_null
+from bintest.text.times import moment_of
+from bintest.text.variables import fill, names_in
+
+_WORDS = ("not_null", "uuid", "recent")
+_BOUNDS = ("greater_than", "less_than")
+_KEYS = ("regex", *_BOUNDS)
+_FORMS = "not_null, uuid, recent, or a mapping with regex, greater_than or less_than"
+_UUID = re.compile(r"[0-9a-fA-F]{8}(?:-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}").fullmatch
+
+# A number is a Decimal, and a time is a float.
+Bound = Decimal | float
+
+
+class _Faulty(InputError):
+    """`below` leads from the mapping that has `$is` to the fault."""
+
+    def __init__(self, message: str, *below: str) -> None:
+        super().__init__(message)
+        self.below = below
+
+
+def is_uuid(text: str) -> bool:
+    return _UUID(text) is not None
+
+
+def conditions_in(tree: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, dict[str, Any]]]:
+    """Each mapping that has `$is`, with the way to it."""
+    if isinstance(tree, dict) and IS in tree:
+        yield path, tree
+    elif isinstance(tree, dict | list):
+        for key, item in tree.items() if isinstance(tree, dict) else enumerate(tree):
+            if isinstance(item, dict | list):
+                yield from conditions_in(item, (*path, key))
+
+
+def check_written(tree: Any, where: Where, complaints: Complaints) -> None:
+    """At load, when the named values are not known yet."""
+    for path, written in conditions_in(tree):
+        try:
+            _check_form(written)
+            if isinstance(form := written[IS], dict):
+                _bounds({key: text for key, text in form.items() if not names_in(text)}, {})
+        except _Faulty as fault:
+            complaints.append((Where(where.source, (*where.path, *path, *fault.below)), str(fault)))
+
+
+def _check_form(written: dict[str, Any]) -> None:
+    form = written[IS]
+    if others := [key for key in written if key != IS]:
+        advice = "move it inside, as in {$is: {regex: ...}}" if others[0] in _KEYS else "remove one of the two"
+        raise _Faulty(f"$is stands for a whole value, so '{others[0]}' cannot be beside it; {advice}", others[0])
+    if isinstance(form, dict) and form:
+        for key, text in form.items():
+            _check_key(key, text)
+    elif form in _KEYS:
+        raise _Faulty(f"'{form}' needs a value; write {{$is: {{{form}: ...}}}}", IS)
+    elif is_null(form):
+        raise _Faulty(f"$is takes {_FORMS}; for NULL write null, without $is", IS)
+    elif not isinstance(form, str):
+        raise _Faulty(f"$is takes {_FORMS}", IS)
+    elif form not in _WORDS:
+        raise _Faulty(f"$is does not know '{form}'{suggestion(form, _WORDS) or f'; it takes {_FORMS}'}", IS)
+
+
+def _check_key(key: str, text: Any) -> None:
+    if key in _WORDS:
+        raise _Faulty(f"'{key}' takes no value; write {{$is: {key}}}", IS, key)
+    if key not in _KEYS:
+        raise _Faulty(f"$is does not know '{key}'{suggestion(key, _KEYS) or f'; it takes {_FORMS}'}", IS, key)
+    if is_null(text) or not isinstance(text, str) or not text:
+        raise _Faulty(f"'{key}' needs {'a pattern' if key == 'regex' else 'a number or a time'}", IS, key)
+    try:
+        if key == "regex":
+            check_pattern(text)
+    except InputError as error:
+        raise _Faulty(str(error), IS, key) from None
+
+
+def _bounds(form: Mapping[str, str], values: Mapping[str, str]) -> tuple[Bound | None, Bound | None]:
+    low, high = (_bound(key, form[key], values) if key in form else None for key in _BOUNDS)
+    if low is not None and high is not None:
+        if type(low) is not type(high):
+            raise _Faulty("one bound is a number and the other a time", IS)
+        if low >= high:
+            raise _Faulty("no value is between these bounds; 'greater_than' takes the lower one", IS)
+    return low, high
+
+
+def _bound(key: str, written: str, values: Mapping[str, str]) -> Bound:
+    text = fill(written, values).strip()
+    if (number := _number(text)) is not None and number.is_finite():
+        return number
+    if moment := moment_of(text):
+        return moment[0]
+    if unknown := [name for name in names_in(written) if name not in values]:
+        raise _Faulty(f"${{{unknown[0]}}} is not a named value here{suggestion(unknown[0], values)}", IS, key)
+    raise _Faulty(f"'{key}' needs a number, or a time such as 2024-02-29 12:00:00, but it is '{text}'", IS, key)
+
+
+def _number(text: str) -> Decimal | None:
+    key = number_key(text)
+    return None if key is None or key == "NaN" else Decimal(key)
+
+
+class Condition:
+    """One `$is`. It is asked about the values of a tree, where a plain str is no number, but an Untyped may be one."""
+
+    def __init__(self, written: dict[str, Any], judge: Judge, searches: Searches) -> None:
+        _check_form(written)
+        self.written, self._judge = written, judge
+        self._form = form = written[IS]
+        self._low, self._high = (None, None) if form in _WORDS else _bounds(form, judge.values)
+        self._search: Callable[[str], object] | None = None
+        if form not in _WORDS and "regex" in form:
+            self._search = searches.for_pattern(fill_pattern(form["regex"], judge.values))
+
+    def __str__(self) -> str:
+        """A regex is shown as it was written: once escaped, a secret in it would not be masked."""
+        if self._form in _WORDS:
+            return f"$is {self._form}"
+        shown = {key: text if key == "regex" else fill(text, self._judge.values) for key, text in self._form.items()}
+        return "$is " + ", ".join(f"{key} {text}" for key, text in shown.items())
+
+    def accepts(self, value: Any) -> bool:
+        return self.objection(value) is None
+
+    def objection(self, value: Any) -> str | None:
+        """None if the value meets it. Otherwise why not, or "" where a look at the two tells."""
+        if is_null(value):
+            return ""
+        text = value if isinstance(value, str) else format_json(value)
+        if self._form == "uuid" and not _UUID(text):
+            return ""
+        if self._form == "recent" and (why := why_not_recent(text, self._judge)):
+            return f"is not recent: {why}"
+        bound = self._high if self._low is None else self._low
+        if bound is not None and (why := self._beyond_bounds(text, isinstance(bound, float))) is not None:
+            return why
+        if self._search and not self._search(text):
+            return ""
+        return "" if self._judge.may_vary and not self._judge.may_vary(str(text)) else None
+
+    def _beyond_bounds(self, text: str, is_time: bool) -> str | None:
+        size: Bound | None
+        if is_time:
+            if not (moment := moment_of(text)):
+                return "cannot be read as a time"
+            size = moment[0]
+        elif (size := _number(text)) is None:
+            return "is not a number"
+        elif type(text) is str:
+            return "is text, and not a number"
+        return None if (self._low is None or size > self._low) and (self._high is None or size < self._high) else ""
+
+
+class Conditions:
+    """Those of one check. Their regexes share its timeout, and those that are written alike are one."""
+
+    def __init__(self, judge: Judge) -> None:
+        self._judge, self._searches = judge, Searches(judge.timeout)
+        self._known: dict[Hashable, Condition] = {}
+
+    def read(self, written: dict[str, Any]) -> Condition:
+        form = written[IS]
+        spelling = (len(written), tuple(form.items()) if isinstance(form, dict) else form)
+        try:
+            return self._known[spelling]
+        except (KeyError, TypeError):  # what cannot be hashed is faulty, which is told next
+            condition = Condition(written, self._judge, self._searches)
+        self._known[spelling] = condition
+        return condition
