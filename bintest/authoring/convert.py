@@ -11,6 +11,7 @@ from bintest.load.discovery import is_suite_name
 from bintest.load.documents import load_spec, load_suite
 from bintest.sandbox.trees import copy_tree
 from bintest.spec.findings import Findings
+from bintest.spec.modes import with_modes_as_written
 from bintest.spec.parse import parse_strictly, read_source
 from bintest.spec.source import KeyPath, Source, Where, dotted
 from bintest.text.json_tree import from_python
@@ -22,6 +23,7 @@ _HOLDS_VALUES = (
     "json",
     "json_contains",
     "json_path",
+    "json_schema",
     "params",
     "defaults",
     "added",
@@ -61,7 +63,7 @@ def convert(origin: str, target: str) -> list[str]:
 
 def _typed(source: Source, kind: str) -> Any:
     """Where text is expected a bare 010 is text, and is written as text."""
-    return from_python(conform(parse_strictly(source) or {}, kind)[0])
+    return from_python(with_modes_as_written(conform(parse_strictly(source) or {}, kind)[0], Where(source)))
 
 
 def _without_empty(tree: Any, path: KeyPath) -> Any:

@@ -13,7 +13,7 @@ from bintest.checks.texts import check_equals, check_presence
 from bintest.errors import InputError, Interrupted, RunError
 from bintest.frozen import Frozen
 from bintest.spec.build_values import build_json_path, build_pattern
-from bintest.spec.expectations import Clause, Matcher
+from bintest.spec.expectations import Clause, Matcher, SchemaFile
 from bintest.spec.keys import Build, Complaints, Keys, each
 from bintest.spec.source import Where
 from bintest.text.decoding import Data, to_bytes, to_text
@@ -46,6 +46,14 @@ def check_matcher(matcher: Matcher, label: str, actual: Data, judge: Judge) -> l
 
         mismatches += check_printed_rows(matcher.rows, label, actual, judge)
     return mismatches
+
+
+def check_conditions(tree: Any, where: Where, complaints: Complaints) -> None:
+    """For expected rows or JSON. Most files have no `$is`, and are spared the walk."""
+    if "$is" in where.source.text:
+        from bintest.checks.varying import check_written
+
+        check_written(tree, where, complaints)
 
 
 def _whole(value: Any, where: Where, _: Complaints) -> Items:
@@ -88,15 +96,45 @@ def _bounds(value: Any, where: Where, complaints: Complaints) -> Items:
     yield bounds, where
 
 
+def _json(value: Any, where: Where, complaints: Complaints) -> Items:
+    check_conditions(value, where, complaints)
+    yield value, where
+
+
 def _part_of_json(value: Any, where: Where, complaints: Complaints) -> Items:
     if value in ({}, []):
         complaints.append((where, "json_contains is empty, so it checks nothing"))
-    yield value, where
+    yield from _json(value, where, complaints)
 
 
 def _json_paths(value: Any, where: Where, complaints: Complaints) -> Items:
     for path, wanted in value.items():
+        check_conditions(wanted, where / path, complaints)
         yield (build_json_path(path, where / path, complaints), wanted), where / path
+
+
+def _schema(value: Any, where: Where, complaints: Complaints) -> Items:
+    if "path" in value:
+        if len(value) > 1:
+            complaints.append((where, "json_schema is a schema or {path: FILE}, not both"))
+        yield SchemaFile(where=where, path=value["path"]), where
+        return
+    from bintest.checks.json_schema_reading import read_schema
+
+    yield read_schema(value, where, complaints), where
+
+
+def doubts_about(matcher: Matcher) -> Iterator[tuple[Where, str]]:
+    """Warnings at load. Those about a schema in a file come when it is read."""
+    for clause in matcher.clauses:
+        if clause.kind == "json_schema" and clause.value and not isinstance(clause.value, SchemaFile):
+            yield from clause.value.doubts
+
+
+def _check_json_schema(clause: Clause, label: str, actual: Data, judge: Judge) -> Mismatch | None:
+    from bintest.checks.json_schemas import check_json_schema
+
+    return check_json_schema(clause, label, actual, judge)
 
 
 def _check_json(clause: Clause, label: str, actual: Data, judge: Judge) -> Mismatch | None:
@@ -114,7 +152,8 @@ CLAUSES = {
     "like": ClauseKind(read=_wildcards, check=check_like),
     "lines": ClauseKind(read=_lines, check=check_lines),
     "line_count": ClauseKind(read=_bounds, check=check_line_count),
-    "json": ClauseKind(read=_whole, check=_check_json),
+    "json": ClauseKind(read=_json, check=_check_json),
     "json_contains": ClauseKind(read=_part_of_json, check=_check_json),
     "json_path": ClauseKind(read=_json_paths, check=_check_json),
+    "json_schema": ClauseKind(read=_schema, check=_check_json_schema),
 }

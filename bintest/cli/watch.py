@@ -111,6 +111,7 @@ def _data_paths(file: PlannedFile) -> list[str]:
     named += [(action.where, rows.path) for action in actions for rows in action.row_sets]
     named += [(step.where, step.run.stdin_file) for step in steps if step.run]
     named += [(rows.where, rows.path) for step in steps for expect in step.expects for rows in expect.row_sets]
+    named += [(each.where, each.path) for step in steps for expect in step.expects for each in expect.schema_files]
     named += [(query.where, query.file) for step in steps for query in step.queries()]
     values = driver_values(file.settings.driver)
     paths = [

@@ -10,7 +10,7 @@ from bintest.effects.probe import Look, Probe
 from bintest.errors import TROUBLE, RunError
 from bintest.plan.model import PlannedTest
 from bintest.plan.snapshots import snapshot_path
-from bintest.spec.expectations import RowSet, Snapshot
+from bintest.spec.expectations import RowSet, SchemaFile, Snapshot
 
 if TYPE_CHECKING:
     from bintest.engine.context.scope import Scope
@@ -39,22 +39,22 @@ class StoredSnapshot(Probe[Expected]):
             return file.replace(trouble=error)
 
 
-class ExpectedRows(Probe[Expected]):
-    """For rows from a file or a query."""
+class ExpectedData(Probe[Expected]):
+    """For rows from a file or a query, and for a schema."""
 
-    rows: RowSet
+    source: RowSet | SchemaFile
 
     def before(self, scope: "Scope") -> Noted:
         with contextlib.suppress(RunError):
-            if self.rows.path:
+            if self.source.path:
                 return {self._path(scope): signature(self._path(scope))}
         return {}
 
     def after(self, look: Look) -> Expected:
-        if self.rows.query:
+        if isinstance(self.source, RowSet) and self.source.query:
             from bintest.effects.queries import run_query
 
-            return Expected(table=run_query(look.scope, self.rows.query, look.scope.patience(), is_typed=True))
+            return Expected(table=run_query(look.scope, self.source.query, look.scope.patience(), is_typed=True))
         path = self._path(look.scope)
         file = Expected(path=path, identity=identity(path))
         try:
@@ -68,7 +68,7 @@ class ExpectedRows(Probe[Expected]):
             return file.replace(trouble=error)
 
     def _path(self, scope: "Scope") -> str:
-        return os.path.normpath(os.path.join(self.rows.where.source.folder, scope.path(self.rows.path or "")))
+        return os.path.normpath(os.path.join(self.source.where.source.folder, scope.path(self.source.path or "")))
 
 
 def _refuse_if_in_sandbox(scope: "Scope", path: str) -> None:

@@ -2,20 +2,21 @@
 
 import contextlib
 import functools
+import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from bintest.assertions.assertion import Assertion
 from bintest.assertions.judging import judge_assertion
 from bintest.checks.judge import Expected, Judge, Remarks
-from bintest.effects.expected import ExpectedRows, StoredSnapshot
+from bintest.effects.expected import ExpectedData, StoredSnapshot
 from bintest.effects.probe import Change, ChangeProbe, Effects, Finished, Look, Probe
 from bintest.engine.context.blame import Failed, as_error
 from bintest.engine.context.scope import Scope
 from bintest.engine.world.judges import judge_for
 from bintest.errors import TROUBLE
 from bintest.plan.model import PlannedTest
-from bintest.spec.expectations import Expect, RowSet, Snapshot
+from bintest.spec.expectations import Expect, Outside
 from bintest.spec.model import Command, Step
 
 # How each file or table was before an earlier attempt changed it wrongly. None if it was not there.
@@ -23,7 +24,7 @@ Forbidden = dict[ChangeProbe[Any], dict[str, Any]]
 
 
 class Observation:
-    """Made once for all the tries of a step. `also` are probes that none of its assertions asks for.
+    """Made once for all the tries of a step. `also` are further probes, whose troubles do not fail the step.
 
     With `expect`, those assertions stand in place of the step's own.
 
@@ -43,10 +44,17 @@ class Observation:
         self._forbidden, self._also = forbidden, also
         self._expect = expect = expect or step.expect
         # Most assertions go by the command's output alone, and need nothing else observed.
-        reads_more = expect.snapshots or expect.row_sets
+        reads_more = expect.snapshots or expect.row_sets or expect.schema_files
         watched = [each for each in expect.assertions if reads_more or each.probes()]
         self._sources = {each: dict(_sources_of(each, test)) for each in watched}
         self._before: dict[Probe[Any], Any] = {}
+        self._troubles: dict[Probe[Any], Exception] = {}
+
+    def before_setup(self) -> None:
+        """For a step with no command, whose setup is all that it does."""
+        for probe in (*(probe for assertion in self._sources for probe in assertion.probes()), *self._also):
+            if probe.spans_the_step:
+                self._note(probe)
 
     def before_command(self) -> None:
         for assertion, sources in self._sources.items():
@@ -57,24 +65,28 @@ class Observation:
                     mismatch = as_error(error, assertion.where, assertion.key)
                     raise Failed(mismatch.replace(facts=probe.facts(self._scope))) from None
         for probe in self._also:
-            self._note(probe)
+            try:
+                self._note(probe)
+            except TROUBLE as error:
+                self._troubles[probe] = error
 
     def observe(self, finished: Finished | None) -> tuple[Effects, Judge]:
         """After the command and the captures."""
         found: dict[Probe[Any], Any] = {}
-        expected: dict[RowSet | Snapshot, Expected] = {}
+        expected: dict[Outside, Expected] = {}
         effects, judge = Effects(finished=finished, found=found), self._judge(expected)
 
+        # First, since an assertion's query may write.
+        for probe in self._also:
+            found[probe] = self._troubles.get(probe) or self._look(probe, effects)
         for assertion in self._sources:
             for probe in assertion.probes():
                 if probe not in found:
                     would_hold = functools.partial(self._would_hold, assertion, probe, effects, judge, expected)
                     found[probe] = self._look(probe, effects, would_hold)
             self._read_expected(assertion, effects, expected)
-        for probe in self._also:
-            if probe not in found:
-                found[probe] = self._look(probe, effects)
-        return effects, judge
+        # Looking takes time, and a query may give the time at which it ran.
+        return effects, judge.replace(now=time.time()) if found else judge
 
     def hold_against_later_attempts(self) -> None:
         """It looks anew, since after a timeout nothing was observed, and a database may be gone."""
@@ -89,16 +101,16 @@ class Observation:
         probe: Probe[Any],
         effects: Effects,
         judge: Judge,
-        expected: dict[RowSet | Snapshot, Expected],
+        expected: dict[Outside, Expected],
         value: Any,
     ) -> bool:
         self._read_expected(assertion, effects, expected)
         supposed = effects.replace(found={**effects.found, probe: value})
-        return not judge_assertion(assertion, supposed, judge.replace(remarks=Remarks()))
+        return not judge_assertion(assertion, supposed, judge.replace(remarks=Remarks(), now=time.time()))
 
     def _note_forbidden_changes(self, assertion: Assertion) -> None:
         found: dict[Probe[Any], Any] = {}
-        expected: dict[RowSet | Snapshot, Expected] = {}
+        expected: dict[Outside, Expected] = {}
         effects = Effects(finished=None, found=found)
         for probe in assertion.probes():
             if isinstance(probe, ChangeProbe):
@@ -110,6 +122,8 @@ class Observation:
             self._forbidden.setdefault(probe, {})[name] = effects.of(probe).before.get(name)
 
     def _note(self, probe: Probe[Any]) -> None:
+        if probe.spans_the_step and probe in self._before:
+            return
         if not isinstance(probe, ChangeProbe):
             self._before[probe] = probe.before(self._scope)
         elif probe not in self._before:
@@ -126,14 +140,14 @@ class Observation:
         except TROUBLE as error:
             return error
 
-    def _read_expected(self, of: Assertion, effects: Effects, expected: dict[RowSet | Snapshot, Expected]) -> None:
+    def _read_expected(self, of: Assertion, effects: Effects, expected: dict[Outside, Expected]) -> None:
         """Not for an assertion that cannot be checked anyway, since a query for expected rows may write."""
         for source, probe in self._sources[of].items():
             if source not in expected:
                 read = effects.first_trouble(of.probes()) or self._look(probe, effects)
                 expected[source] = Expected(trouble=read) if isinstance(read, Exception) else read
 
-    def _judge(self, expected: dict[RowSet | Snapshot, Expected]) -> Judge:
+    def _judge(self, expected: dict[Outside, Expected]) -> Judge:
         return judge_for(self._scope, self._expect.matchers, self._commands, expected)
 
     def _commands(self) -> list[Command]:
@@ -144,10 +158,12 @@ class Observation:
         return [*(step.run for step in so_far if step.run), *services]
 
 
-def _sources_of(assertion: Assertion, test: PlannedTest) -> Iterator[tuple[RowSet | Snapshot, Probe[Expected]]]:
+def _sources_of(assertion: Assertion, test: PlannedTest) -> Iterator[tuple[Outside, Probe[Expected]]]:
     """Its expected data that is not in the spec, and how to read each."""
     for snapshot in assertion.snapshots():
         yield snapshot, StoredSnapshot(test=test, snapshot=snapshot)
     for rows in assertion.row_sets():
         if rows.inline is None:
-            yield rows, ExpectedRows(rows=rows)
+            yield rows, ExpectedData(source=rows)
+    for file in (file for matcher in assertion.matchers() for file in matcher.schema_files):
+        yield file, ExpectedData(source=file)

@@ -39,8 +39,12 @@ class Attempt(Frozen):
 
 def run_step(scope: Scope, attempt: Attempt, step: Step) -> list[Mismatch]:
     try:
+        watcher = scope.session.options.watcher
+        also = watcher.probes(scope, attempt.test, step) if watcher else ()
+        observation = Observation(scope, attempt.test, step, attempt.forbidden.setdefault(step, {}), also)
+        if step.run is None:
+            observation.before_setup()
         set_up(scope, step.setup)
-        observation = Observation(scope, attempt.test, step, attempt.forbidden.setdefault(step, {}))
         if step.crash:
             mismatches = _with_crashes(scope, attempt, step, step.crash, observation)
         elif mismatches := _until_it_holds(scope, attempt.test, step, observation):
@@ -112,6 +116,8 @@ def _try_once(
     effects, judge = observation.observe(finished)
     mismatches = judge_step(step.expect, effects, judge, missed_captures)
     pass_on(judge.remarks, scope)
+    if watcher := scope.session.options.watcher:
+        watcher.judged(scope, test, step, effects, judge, holds=not mismatches)
     return mismatches
 
 

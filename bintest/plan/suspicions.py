@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
 
+from bintest.checks.matchers import doubts_about
 from bintest.plan.model import PlannedFile, PlannedSuite, PlannedTest
 from bintest.plan.settings import Settings
 from bintest.spec.advice import in_sql_text, never_defined
@@ -102,6 +103,8 @@ class _Suspicions:
         for matcher in (matcher for expect in step.expects for matcher in expect.matchers):
             for clause in (clause for clause in matcher.clauses if clause.is_negative):
                 self._of_absence(clause)
+            for where, message in doubts_about(matcher):
+                self._warn(where, message)
         for assertion in (assertion for expect in step.expects for assertion in expect.assertions):
             for where, message in assertion.suspicions(self._names):
                 self._warn(where, message)

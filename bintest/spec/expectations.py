@@ -64,6 +64,17 @@ class Snapshot(Frozen):
     is_empty_if_missing: bool = False
 
 
+class SchemaFile(Frozen):
+    """The file of a `json_schema`."""
+
+    where: Where
+    path: str
+
+
+# Expected data that may lie outside the spec.
+Outside = RowSet | Snapshot | SchemaFile
+
+
 class Clause(Frozen):
     """One key of a matcher, or one item of its list. `where` is the place of `value`."""
 
@@ -92,6 +103,10 @@ class Matcher(Frozen):
     clauses: tuple[Clause, ...] = ()
     snapshot: Snapshot | None = None
     rows: Rows | None = None
+
+    @property
+    def schema_files(self) -> list[SchemaFile]:
+        return [clause.value for clause in self.clauses if isinstance(clause.value, SchemaFile)]
 
 
 class TableChange(Frozen):
@@ -136,6 +151,7 @@ class Expect(Frozen):
     row_sets: tuple[RowSet, ...]
     needs: tuple[Need, ...]
     queries: tuple[Query, ...]
+    schema_files: tuple[SchemaFile, ...] = ()
 
 
 def expect_of(where: Where, assertions: "Sequence[Assertion]", keys: Sequence[str]) -> Expect:
@@ -159,4 +175,5 @@ def expect_of(where: Where, assertions: "Sequence[Assertion]", keys: Sequence[st
         row_sets=tuple(row_sets),
         needs=tuple(needs),
         queries=(*queries, *[rows.query for rows in row_sets if rows.query]),
+        schema_files=tuple(file for matcher in matchers for file in matcher.schema_files),
     )
