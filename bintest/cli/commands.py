@@ -54,15 +54,10 @@ def list_command(arguments: Namespace, out: Stream, _: Stream) -> int:
 
 
 def audit_command(arguments: Namespace, out: Stream, err: Stream) -> int:
-    from bintest.authoring.audit import audit
-    from bintest.cli.shared import interruptible, sandbox_options
+    from bintest.cli.audit_command import run_audit
 
-    if (plan := _plan_unless_reported(arguments, out)) is None:
-        return 2
-    with interruptible() as stop:
-        found = audit(plan, sandbox_options(arguments, err).replace(jobs=arguments.jobs, serial=arguments.serial), stop)
-    out.write(as_json(found.as_tree()) if arguments.output == "json" else found.as_text())
-    return found.exit_code
+    plan = _plan_unless_reported(arguments, out)
+    return 2 if plan is None else run_audit(arguments, plan, out, err)
 
 
 def record_command(arguments: Namespace, out: Stream, err: Stream) -> int:

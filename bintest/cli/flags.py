@@ -14,7 +14,7 @@ COMMANDS = {
     "init": "Write a first spec that passes.",
     "validate": "Load and plan specs, run nothing, and report every problem.",
     "list": "Print the ids of the selected tests.",
-    "audit": "Name the tests that still pass when their commands do nothing.",
+    "audit": "Name the tests that still pass when their commands do nothing, or with --deep, something wrong.",
     "up": "Bring up a spec's sandbox, databases, services and fixtures until Ctrl-C.",
     "convert": "Rewrite a spec as YAML, TOML or JSON.",
     "schema": "Print the JSON Schema of specs, suite files or reports.",
@@ -65,6 +65,8 @@ def parse(command: str, words: list[str]) -> argparse.Namespace:
         for w, n in zip(words, [*words[1:], ""], strict=False)
     ]
     arguments = parser.parse_intermixed_args(words)
+    if command == "audit" and arguments.fix and not arguments.deep:
+        parser.error("--fix goes with --deep")
     if command == "record":
         arguments.words = literal or parser.error("give the command after --, as in: bintest record specs/a.yaml -- ls")
     elif literal:
@@ -228,6 +230,8 @@ def _list(parser: argparse.ArgumentParser) -> None:
 
 def _audit(parser: argparse.ArgumentParser) -> None:
     _list(parser)
+    parser.add_argument("--deep", action="store_true", help="try wrong versions of all that each command does")
+    parser.add_argument("--fix", action="store_true", help="with --deep: add the missing assertions to YAML specs")
     _scheduling(parser)
     _sandboxing(parser)
 
@@ -266,7 +270,7 @@ def _convert(parser: argparse.ArgumentParser) -> None:
 
 
 def _schema(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--kind", choices=("spec", "suite", "report"), default="spec", help="default: spec")
+    parser.add_argument("--kind", choices=("spec", "suite", "report", "audit"), default="spec", help="default: spec")
 
 
 _FLAGS: dict[str, Callable[[argparse.ArgumentParser], None]] = {

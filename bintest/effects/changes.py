@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal
 from bintest.checks.mismatch import Facts
 from bintest.effects.probe import Change, ChangeProbe, Look, Probe, T
 from bintest.errors import Missing
-from bintest.sandbox.trees import Fingerprint, fingerprints
+from bintest.sandbox.trees import Digests, Fingerprint, fingerprints
 from bintest.spec.source import Where
 
 if TYPE_CHECKING:
@@ -21,9 +21,10 @@ Folder = Literal["work", "home"]
 
 class FolderChanges(ChangeProbe[Fingerprint]):
     folder: Folder
+    digests: Digests | None = None
 
     def state(self, scope: "Scope", start: Change[Fingerprint] | None = None) -> Mapping[str, Fingerprint]:
-        return fingerprints(_path_of(self.folder, scope))
+        return fingerprints(path_of(self.folder, scope), self.digests)
 
 
 class FolderPath(Probe[str]):
@@ -35,10 +36,10 @@ class FolderPath(Probe[str]):
     def after(self, look: Look) -> str:
         if self.folder == "home":
             look.scope.warn_if_home_is_elsewhere(self.where)
-        return _path_of(self.folder, look.scope)
+        return path_of(self.folder, look.scope)
 
 
-def _path_of(folder: Folder, scope: "Scope") -> str:
+def path_of(folder: Folder, scope: "Scope") -> str:
     return scope.home if folder == "home" else scope.sandbox.work
 
 

@@ -71,7 +71,7 @@ class Rejection(Probe[str | None]):
     def after(self, look: Look) -> str | None:
         driver = look.scope.driver(self.query.database)
         with driver.use(look.scope.patience()):
-            text = _text(look.scope, driver, self.query)
+            text = query_text(look.scope, driver, self.query)
             try:
                 self._try(look.scope, driver, text)
             except Rejected as error:
@@ -106,7 +106,7 @@ class QueryAnswer(Probe[Answer]):
         scope, query = look.scope, self.query
         driver = scope.driver(query.database)
         with driver.use(scope.patience()):
-            text = _text(scope, driver, query)
+            text = query_text(scope, driver, query)
             with driver.tentatively():
                 table = _result(scope, driver, query, text, self.is_typed)
                 _warn_if_hidden(scope, driver, query, len(table.rows))
@@ -121,7 +121,7 @@ def run_query(scope: "Scope", query: Query, patience: Patience, is_typed: bool =
     """What it writes stays, as with INSERT ... RETURNING, unless it turns out to have no result."""
     driver = scope.driver(query.database)
     with driver.use(patience), driver.tentatively():
-        result = _result(scope, driver, query, _text(scope, driver, query), is_typed)
+        result = _result(scope, driver, query, query_text(scope, driver, query), is_typed)
         driver.keep()
     return result
 
@@ -163,7 +163,7 @@ def _table(scope: "Scope", driver: Driver, query: Query) -> str:
     return driver.find_table(name) or driver.quote_table(name)
 
 
-def _text(scope: "Scope", driver: Driver, query: Query) -> str:
+def query_text(scope: "Scope", driver: Driver, query: Query) -> str:
     if query.table is not None:
         return f"SELECT * FROM {_table(scope, driver, query)}"
     text = query.text or ""

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from bintest.effects.changes import DatabaseChanges
-from bintest.effects.probe import Look, Probe
+from bintest.effects.probe import Change, Look, Probe
 from bintest.errors import Missing
 from bintest.frozen import Frozen
 from bintest.rows.schema import Schema, SchemaObject
@@ -12,6 +12,8 @@ from bintest.sandbox.processes.interrupts import Patience
 
 if TYPE_CHECKING:
     from bintest.database.driver import Driver
+    from bintest.engine.context.scope import Scope
+    from bintest.rows.changes import TableState
 
 
 class SchemaNow(Probe[Schema]):
@@ -26,6 +28,40 @@ class SchemaNow(Probe[Schema]):
 class SchemaChanges(DatabaseChanges[SchemaObject]):
     def read(self, driver: "Driver", earlier: Schema | None) -> Schema:
         return driver.schema()
+
+
+class Moves(Frozen):
+    """None stands for what was not asked for."""
+
+    tables: "Change[TableState] | None"
+    schema: Change[SchemaObject] | None
+
+
+class DatabaseMoves(Probe[Moves]):
+    """`TableChanges` and `SchemaChanges` in one look, since some databases are slow to open. It may be missing."""
+
+    database: str
+    has_tables: bool
+    has_schema: bool
+
+    def before(self, scope: "Scope") -> State:
+        return self._state(scope, None)
+
+    def after(self, look: Look) -> Moves:
+        then, now = look.before, self._state(look.scope, look.before)
+        return Moves(
+            tables=Change(before=then.tables, after=now.tables) if self.has_tables else None,
+            schema=Change(before=then.schema, after=now.schema) if self.has_schema else None,
+        )
+
+    def _state(self, scope: "Scope", earlier: State | None) -> State:
+        driver = scope.driver(self.database)
+        try:
+            with driver.use(scope.patience()):
+                tables = driver.states(earlier.tables if earlier else None) if self.has_tables else {}
+                return State(schema=driver.schema() if self.has_schema else {}, tables=tables, counts={})
+        except Missing:
+            return NOTHING
 
 
 class ThenAndNow(Frozen):

@@ -29,6 +29,7 @@ class NoTree(Frozen):
 class Tree(Frozen):
     """All its paths count from the root."""
 
+    root: str
     # One for each of the probe's `wanted`, and the paths that those name or match.
     sightings: tuple[Sighting, ...]
     wanted_paths: frozenset[str]
@@ -77,6 +78,7 @@ class InTree(Probe[Tree | NoTree]):
             present.update(map(relative, glob_matches(scope, written, given) or ()))
         described = (_described(root, name, status) for name, status in entries.items())
         return Tree(
+            root=root,
             sightings=sightings,
             wanted_paths=frozenset(map(relative, wanted)),
             unwanted_paths=unwanted,

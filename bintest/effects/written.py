@@ -1,4 +1,4 @@
-"""What a step left in the files that it added to the working folder, or changed there."""
+"""What a step left in the files that it added to a folder, or changed there."""
 
 import contextlib
 import os
@@ -10,8 +10,9 @@ from bintest.database.driver import Driver
 from bintest.database.file_based.kind import FileKind
 from bintest.database.file_based.recognition import is_companion, kind_of_file
 from bintest.disk import read_bytes
-from bintest.effects.changes import FolderChanges
+from bintest.effects.changes import FolderChanges, path_of
 from bintest.effects.probe import Look, Probe
+from bintest.errors import Interrupted, RunError
 from bintest.frozen import Frozen
 from bintest.rows.state import NOTHING, State
 from bintest.sandbox.processes.interrupts import Patience
@@ -19,6 +20,11 @@ from bintest.sandbox.trees import differences, walk
 
 if TYPE_CHECKING:
     from bintest.engine.context.scope import Scope
+
+# What a version control system or an interpreter keeps for itself differs in every run.
+PRIVATE_FOLDERS = frozenset((".git", ".hg", ".svn", "__pycache__"))
+# A database file consists of pages, so no file of another size has to be opened.
+_SMALLEST_PAGE = 512
 
 
 class DatabaseFile(Frozen):
@@ -28,8 +34,9 @@ class DatabaseFile(Frozen):
 
 
 class Written(Frozen):
-    """By their paths from the working folder."""
+    """By their paths from the folder."""
 
+    root: str
     contents: Mapping[str, bytes]
     databases: Mapping[str, DatabaseFile]
     # The databases that were there before the step, written to or not.
@@ -40,45 +47,58 @@ class WrittenFiles(Probe[Written]):
     """It comes after `folder` among the probes. A database is read as tables, and its companions not at all."""
 
     folder: FolderChanges
-    # Nothing is read below a folder that has one of these names.
-    skipped_folders: frozenset[str]
     timeout: float
+    # The files of databases that are watched in another way.
+    passed_over: frozenset[str] = frozenset()
+    opens_databases: bool = True
 
     def before(self, scope: "Scope") -> dict[str, DatabaseFile]:
-        paths = (path for path, _ in walk(scope.sandbox.work))
-        return {
-            path: DatabaseFile(kind=kind, before=self._state(scope, path, kind), after=NOTHING)
-            for path in paths
-            if (kind := kind_of_file(scope.sandbox.path(path)))
-        }
+        root = path_of(self.folder.folder, scope)
+        entries = walk(root) if self.opens_databases and os.path.isdir(root) else ()
+        paths = (path for path, status in entries if status.st_size % _SMALLEST_PAGE == 0)
+        found = {path: self._database(scope, f"{root}/{path}") for path in paths}
+        return {path: file.replace(before=file.after) for path, file in found.items() if file}
 
     def after(self, look: Look) -> Written:
         assert look.so_far is not None
         scope, change = look.scope, look.so_far.of(self.folder)
         earlier: dict[str, DatabaseFile] = look.before
         files = differences(change.before, change.after)
-        contents, databases = {}, {}
+        root, contents, databases = path_of(self.folder.folder, scope), {}, {}
         for path in (*files.added, *files.modified):
-            full = scope.sandbox.path(path)
-            if is_companion(full) or not self.skipped_folders.isdisjoint(path.split("/")):
+            full = f"{root}/{path}"
+            if full in self.passed_over or is_companion(full) or is_private(path):
                 continue
-            if kind := kind_of_file(full):
-                before = earlier[path].before if path in earlier else NOTHING
-                databases[path] = DatabaseFile(kind=kind, before=before, after=self._state(scope, path, kind))
-            elif stat.S_ISREG(os.lstat(full).st_mode):
-                contents[path] = read_bytes(full)
+            if database := self._database(scope, full):
+                databases[path] = database.replace(before=earlier[path].before) if path in earlier else database
+            elif stat.S_ISREG(change.after[path][0]):
+                # A service may have taken it away since, or it may be for nobody to read.
+                with contextlib.suppress(FileNotFoundError, PermissionError):
+                    contents[path] = read_bytes(full)
         kinds = {path: file.kind for path, file in earlier.items()}
-        return Written(contents=contents, databases=databases, earlier_databases=kinds)
+        return Written(root=root, contents=contents, databases=databases, earlier_databases=kinds)
 
-    def _state(self, scope: "Scope", path: str, kind: FileKind) -> State:
-        with opened(scope.sandbox.path(path), kind, scope.patience(self.timeout)) as driver:
-            return driver.state(has_rows=True, has_counts=False)
+    def _database(self, scope: "Scope", path: str) -> DatabaseFile | None:
+        """One that cannot be read is a file like any other."""
+        if not self.opens_databases or path in self.passed_over or not (kind := kind_of_file(path)):
+            return None
+        try:
+            with opened(path, kind, scope.patience(self.timeout), only_reads=True) as driver:
+                return DatabaseFile(kind=kind, before=NOTHING, after=driver.state(has_rows=True, has_counts=False))
+        except Interrupted:
+            raise
+        except RunError:
+            return None
+
+
+def is_private(path: str) -> bool:
+    return not PRIVATE_FOLDERS.isdisjoint(path.split("/"))
 
 
 @contextlib.contextmanager
-def opened(path: str, kind: FileKind, patience: Patience) -> Iterator[Driver]:
+def opened(path: str, kind: FileKind, patience: Patience, only_reads: bool = False) -> Iterator[Driver]:
     """A database file that no spec defines."""
-    driver = kind.open(path)
+    driver = kind.open(path, only_reads=only_reads)
     try:
         with driver.use(patience):
             yield driver

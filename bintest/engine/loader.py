@@ -84,9 +84,10 @@ class Loader:
     def load(self, paths: Sequence[str]) -> Plan:
         return self._plan(self._discovery.find(list(paths)))
 
-    def load_draft(self, source: Source) -> Plan:
-        """Plan a spec that is not on disk yet."""
-        return self._plan([Found(path=source.path, suites=self._discovery.chain(source.folder), draft=source)])
+    def load_draft(self, *sources: Source) -> Plan:
+        """Plan specs that are not on disk yet."""
+        chain = self._discovery.chain
+        return self._plan([Found(path=each.path, suites=chain(each.folder), draft=each) for each in sources])
 
     def _plan(self, found: Sequence[Found]) -> Plan:
         chains = self._discovery.suites()

@@ -8,6 +8,7 @@ from bintest.assertions.judging import judge_step
 from bintest.checks.mismatch import Mismatch
 from bintest.effects.probe import Finished
 from bintest.engine.context.blame import Failed, as_error
+from bintest.engine.context.options import Try
 from bintest.engine.context.scope import Scope
 from bintest.engine.observation import Forbidden, Observation
 from bintest.engine.world.actions import set_up, tear_down
@@ -117,7 +118,9 @@ def _try_once(
     mismatches = judge_step(step.expect, effects, judge, missed_captures)
     pass_on(judge.remarks, scope)
     if watcher := scope.session.options.watcher:
-        watcher.judged(scope, test, step, effects, judge, holds=not mismatches)
+        return watcher.judged(
+            Try(scope=scope, test=test, step=step, effects=effects, judge=judge, mismatches=mismatches)
+        )
     return mismatches
 
 

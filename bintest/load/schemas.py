@@ -5,7 +5,7 @@ import json
 import os
 from typing import Any
 
-KINDS = ("spec", "suite", "report")
+KINDS = ("spec", "suite", "report", "audit")
 _PACKAGE = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
 
 

@@ -15,25 +15,23 @@ _CLEAR_LINE = "\r\x1b[K"
 _REFRESH = 0.1
 
 
-class Progress(Listener):
-    """`columns` is the terminal's width, or None for no status line."""
+class Status(Listener):
+    """`columns` is the terminal's width, or None for no status line. It may hear of several runs in turn."""
 
     def __init__(self, write: Callable[[str], None], style: Style, columns: int | None) -> None:
-        self.listed: set[str] = set()
         self._write, self._style, self._columns = write, style, columns
         self._lock = threading.Lock()
-        self._unlisted: list[str] = []
-        self._finished: dict[str, FileResult] = {}
         self._running: dict[str, float] = {}
         self._stages: dict[str, str] = {}
-        self._total = self._done = self._red = 0
+        self._runs = self._total = self._done = self._red = 0
         self._has_status = False
         self._has_ended = threading.Event()
 
     def run_started(self, files: Sequence[PlannedFile]) -> None:
-        self._unlisted = sorted({file.name for file in files}, reverse=True)
+        self._runs += 1
+        self._done = self._red = 0
         self._total = sum(len(file.tests) for file in files)
-        if self._columns:
+        if self._columns and self._runs == 1:
             threading.Thread(target=self._keep_status, daemon=True).start()
 
     def test_started(self, test: PlannedTest) -> None:
@@ -46,15 +44,6 @@ class Progress(Listener):
         self._running.pop(result.id, None)
         self._done += 1
         self._red += result.is_red
-
-    def file_finished(self, result: FileResult) -> None:
-        with self._lock:
-            self._finished[result.file] = result
-            while self._unlisted and self._unlisted[-1] in self._finished:
-                name = self._unlisted.pop()
-                if lines := file_lines(self._finished.pop(name), self._style):
-                    self.listed.add(name)
-                    self._replace_status("\n".join(lines) + "\n")
 
     def close(self) -> None:
         with self._lock:
@@ -75,7 +64,8 @@ class Progress(Listener):
         self._has_status = False
 
     def _status(self) -> str:
-        text = f"[{self._done}/{self._total}{f', {self._red} failed' * bool(self._red)}]"
+        run = f"run {self._runs}: " * (self._runs > 1)
+        text = f"[{run}{self._done}/{self._total}{f', {self._red} failed' * bool(self._red)}]"
         # The oldest of those that have a stage to tell, or else of all.
         for name, began in sorted(self._running.copy().items(), key=lambda test: not self._stages.get(test[0]))[:1]:
             waited, stage = time.monotonic() - began, self._stages.get(name)
@@ -84,3 +74,24 @@ class Progress(Listener):
         while width_of(text) >= (self._columns or 1) and text:
             text = text[:-1]
         return self._style.paint(text, "dim")
+
+
+class Progress(Status):
+    def __init__(self, write: Callable[[str], None], style: Style, columns: int | None) -> None:
+        super().__init__(write, style, columns)
+        self.listed: set[str] = set()
+        self._unlisted: list[str] = []
+        self._finished: dict[str, FileResult] = {}
+
+    def run_started(self, files: Sequence[PlannedFile]) -> None:
+        self._unlisted = sorted({file.name for file in files}, reverse=True)
+        super().run_started(files)
+
+    def file_finished(self, result: FileResult) -> None:
+        with self._lock:
+            self._finished[result.file] = result
+            while self._unlisted and self._unlisted[-1] in self._finished:
+                name = self._unlisted.pop()
+                if lines := file_lines(self._finished.pop(name), self._style):
+                    self.listed.add(name)
+                    self._replace_status("\n".join(lines) + "\n")

@@ -1,6 +1,6 @@
 """How a database's tables differ between two moments."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from bintest.frozen import Frozen
 from bintest.rows.surplus import projected, surpluses
@@ -23,6 +23,8 @@ class TableDelta(Frozen):
     rows: Mapping[str, Table]
     # For an altered table: the lines of its definition that went (-) and came (+).
     alterations: tuple[str, ...] = ()
+    # The modified rows as they were.
+    replaced: Sequence[Row] = ()
 
     @property
     def is_empty(self) -> bool:
@@ -50,6 +52,7 @@ def _delta(old: TableState | None, new: TableState | None) -> TableDelta:
     shared = [name for name in new.content.columns if name in old.content.columns]
     gone, come = surpluses(old.content, new.content, shared)
     modified: list[Row] = []
+    replaced: list[Row] = []
     if gone and come and new.primary_key and set(new.primary_key) <= set(shared):
         old_keys, new_keys = (
             projected(old.content, gone, new.primary_key),
@@ -58,6 +61,7 @@ def _delta(old: TableState | None, new: TableState | None) -> TableDelta:
         stayed = set(old_keys) & set(new_keys)
         modified = [row for row, key in zip(come, new_keys, strict=True) if key in stayed]
         come = [row for row, key in zip(come, new_keys, strict=True) if key not in stayed]
+        replaced = [row for row, key in zip(gone, old_keys, strict=True) if key in stayed]
         gone = [row for row, key in zip(gone, old_keys, strict=True) if key not in stayed]
     return TableDelta(
         flags=("altered",) if old.definition != new.definition else (),
@@ -65,6 +69,7 @@ def _delta(old: TableState | None, new: TableState | None) -> TableDelta:
             *(f"- {line}" for line in old.definition if line not in new.definition),
             *(f"+ {line}" for line in new.definition if line not in old.definition),
         ),
+        replaced=replaced,
         rows={
             "added": new.content.replace(rows=come),
             "modified": new.content.replace(rows=modified),

@@ -18,7 +18,7 @@ def surpluses(old: Table, new: Table, shared: Sequence[str]) -> tuple[Sequence[R
     """Those that went and those that came, going by the `shared` columns. Duplicates count."""
     if isinstance(old.rows, StoredRows) and isinstance(new.rows, StoredRows) and old.columns == new.columns:
         return _stored_surpluses(old.rows, new.rows)
-    pairs = itertools.zip_longest(_batches(old), _batches(new), fillvalue=())
+    pairs = itertools.zip_longest(batches_of(old), batches_of(new), fillvalue=())
     balance = _balance((_keys(old, one, shared), _keys(new, other, shared)) for one, other in pairs)
     return _picked(old, shared, balance, -1), _picked(new, shared, balance, 1)
 
@@ -84,7 +84,7 @@ def _unaligned(pairs: Iterable[tuple[Sequence[Key], Sequence[Key]]]) -> Iterator
     yield olds, news
 
 
-def _batches(table: Table) -> Iterator[Sequence[Row]]:
+def batches_of(table: Table) -> Iterator[Sequence[Row]]:
     if not isinstance(rows := table.rows, StoredRows):
         return iter([rows])
     return (list(map(rows.encoding.row, rows.encoding.entries(block))) for block in rows.blocks())
@@ -106,7 +106,7 @@ def _picked(table: Table, shared: Sequence[str], balance: dict[Row, int], sign: 
     wanted = Counter({key: count * sign for key, count in balance.items() if count * sign > 0})
     candidates = [
         (key, row)
-        for rows in (_batches(table) if wanted else ())
+        for rows in (batches_of(table) if wanted else ())
         for key, row in zip(_keys(table, rows, shared), rows, strict=True)
         if key in wanted
     ]

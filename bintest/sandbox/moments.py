@@ -5,14 +5,10 @@ import itertools
 import os
 import shutil
 import stat
-import time
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from bintest.sandbox.trees import copy_entry, digest, remove_tree, walk
-
-# A file that was written this lately may be written again without a change to its times.
-_CLOCK_TICK_NS = 50_000_000
+from bintest.sandbox.trees import copy_entry, digest, is_settled, remove_tree, stamp_of, walk
 
 
 class _Saved(NamedTuple):
@@ -62,7 +58,7 @@ class Moments:
 
     def _saved(self, path: str, status: os.stat_result) -> _Saved:
         stamp, known = self._known.get(path, (None, None))
-        if known and stamp == _stamp(status):
+        if known and stamp == stamp_of(status):
             return known
         if not (stat.S_ISREG(status.st_mode) or stat.S_ISLNK(status.st_mode) or stat.S_ISFIFO(status.st_mode)):
             return _Saved(status, None)
@@ -72,12 +68,12 @@ class Moments:
         return saved
 
     def _is_as_saved(self, path: str, status: os.stat_result, saved: _Saved) -> bool:
-        if self._known.get(path) == (_stamp(status), saved) or stat.S_ISFIFO(status.st_mode):
+        if self._known.get(path) == (stamp_of(status), saved) or stat.S_ISFIFO(status.st_mode):
             return True
         assert saved.copy is not None
         if stat.S_ISLNK(status.st_mode):
             return os.readlink(path) == os.readlink(saved.copy)
-        if _stamp(status)[:3] != _stamp(saved.status)[:3]:
+        if stamp_of(status)[:3] != stamp_of(saved.status)[:3]:
             return False
         self._remember(path, status, saved)
         if digest(path) == digest(saved.copy):
@@ -87,12 +83,8 @@ class Moments:
 
     def _remember(self, path: str, status: os.stat_result, saved: _Saved) -> None:
         """Called before the file is read."""
-        if status.st_ctime_ns < time.time_ns() - _CLOCK_TICK_NS:
-            self._known[path] = (_stamp(status), saved)
-
-
-def _stamp(status: os.stat_result) -> tuple[int, ...]:
-    return status.st_mode, status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
+        if is_settled(status):
+            self._known[path] = (stamp_of(status), saved)
 
 
 def _status_if_of_kind(path: str, mode: int) -> os.stat_result | None:

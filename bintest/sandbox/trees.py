@@ -5,6 +5,7 @@ import errno
 import fcntl
 import os
 import stat
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from bintest.results import FsDiff
@@ -18,6 +19,7 @@ FILE_MODE, FOLDER_MODE = 0o666 & ~UMASK, 0o777 & ~UMASK
 _FICLONE = 0x40049409
 # Deeper folders are moved up before they are removed, which keeps paths and the recursion short.
 _DEEPEST = 12
+_CLOCK_TICK_NS = 50_000_000
 
 
 def walk(root: str) -> Iterator[tuple[str, os.stat_result]]:
@@ -59,7 +61,30 @@ def digest(path: str) -> bytes:
         return hashlib.file_digest(file, "sha256").digest()
 
 
-def fingerprints(root: str) -> Fingerprints:
+def stamp_of(status: os.stat_result) -> tuple[int, ...]:
+    return status.st_mode, status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
+
+
+def is_settled(status: os.stat_result) -> bool:
+    """A file that was written only just now may be written again without a change to its stamp."""
+    return status.st_ctime_ns < time.time_ns() - _CLOCK_TICK_NS
+
+
+class Digests:
+    """For one who looks at the same files again and again: each is read anew only once its stamp has changed."""
+
+    def __init__(self) -> None:
+        self._known: dict[str, tuple[object, bytes]] = {}
+
+    def of(self, path: str, status: os.stat_result) -> bytes:
+        stamp, found = self._known.get(path, (None, b""))
+        if stamp != stamp_of(status):
+            stamp = stamp_of(status) if is_settled(status) else None
+            self._known[path] = (stamp, found := digest(path))
+        return found
+
+
+def fingerprints(root: str, digests: Digests | None = None) -> Fingerprints:
     """The mode and content of all but folders. Size and time can hide a change, so they are not trusted.
 
     A folder is there under its name and a slash.
@@ -69,7 +94,7 @@ def fingerprints(root: str) -> Fingerprints:
         path, mode = f"{root}/{name}", status.st_mode
         try:
             if stat.S_ISREG(mode):
-                found[name] = (mode, digest(path))
+                found[name] = (mode, digests.of(path, status) if digests else digest(path))
             elif stat.S_ISDIR(mode):
                 found[f"{name}/"] = (0, b"")
             else:

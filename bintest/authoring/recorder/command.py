@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from bintest import limits
+from bintest.authoring.new_files import NewFiles
 from bintest.authoring.recorder.database import RecordedDatabase
 from bintest.authoring.recorder.inputs import Inputs
-from bintest.authoring.recorder.new_files import NewFiles
 from bintest.authoring.recorder.references import reference, written, written_for_a_shell
 from bintest.authoring.recorder.request import Request
 from bintest.disk import find_program, is_executable, is_within, read_bytes, shown_path

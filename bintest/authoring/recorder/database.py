@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
-from bintest.authoring.recorder.new_files import NewFiles
+from bintest.authoring.new_files import NewFiles
 from bintest.authoring.recorder.references import reference, written
 from bintest.database.original import Original
 from bintest.database.registry import DRIVERS, all_kinds

@@ -4,8 +4,8 @@ import os
 import stat
 from typing import Any
 
+from bintest.authoring.new_files import NewFiles
 from bintest.authoring.recorder.ignored import ignored_among
-from bintest.authoring.recorder.new_files import NewFiles
 from bintest.disk import is_within
 from bintest.errors import usage_error
 from bintest.sandbox.trees import walk

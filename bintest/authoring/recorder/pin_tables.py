@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from bintest.authoring.recorder.new_files import NewFiles
+from bintest.authoring.new_files import NewFiles
 from bintest.authoring.recorder.pin_texts import Pins
 from bintest.authoring.recorder.trial import Trial
 from bintest.authoring.recorder.volatility import today

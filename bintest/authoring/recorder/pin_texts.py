@@ -8,8 +8,9 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from bintest.authoring.recorder.trial import FOLDER, PRIVATE_FOLDERS, Trial
+from bintest.authoring.recorder.trial import FOLDER, Trial
 from bintest.authoring.recorder.volatility import Redaction, find_redactions, rules_of
+from bintest.effects.written import PRIVATE_FOLDERS
 from bintest.sandbox.trees import differences, empty_folder_differences
 from bintest.text.decoding import to_bytes
 from bintest.text.display import listed

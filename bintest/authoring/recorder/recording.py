@@ -9,11 +9,11 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
+from bintest.authoring.new_files import NewFiles
 from bintest.authoring.recorder.appending import additions
 from bintest.authoring.recorder.command import RecordedCommand
 from bintest.authoring.recorder.database import RecordedDatabase
 from bintest.authoring.recorder.ignored import ignored_among
-from bintest.authoring.recorder.new_files import NewFiles
 from bintest.authoring.recorder.pin_schema import pin_definitions, pin_schema_changes
 from bintest.authoring.recorder.pin_tables import TablePins
 from bintest.authoring.recorder.pin_texts import Pins, pin_texts

@@ -32,11 +32,9 @@ from bintest.sandbox.processes.interrupts import Stop
 from bintest.text.decoding import to_text
 
 _TIMEOUT = 600
-# What a version control system keeps for itself differs in every run.
-PRIVATE_FOLDERS = frozenset((".git", ".hg", ".svn", "__pycache__"))
 
 FOLDER = FolderChanges(folder="work")
-_WRITTEN = WrittenFiles(folder=FOLDER, skipped_folders=PRIVATE_FOLDERS, timeout=_TIMEOUT)
+_WRITTEN = WrittenFiles(folder=FOLDER, timeout=_TIMEOUT)
 _DEFAULT_TABLES = TableChanges(database="default")
 _DEFAULT_SCHEMA = SchemaChanges(database="default")
 

@@ -1,13 +1,19 @@
 """How a plan is run, and who hears of it."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
-from bintest.checks.mismatch import Fix
+from bintest.checks.judge import Judge
+from bintest.checks.mismatch import Fix, Mismatch
+from bintest.effects.probe import Effects, Probe
 from bintest.frozen import Frozen
 from bintest.plan.model import PlannedFile, PlannedTest
 from bintest.results import FileResult, TestResult
+from bintest.spec.model import Step
 from bintest.spec.source import Source
+
+if TYPE_CHECKING:
+    from bintest.engine.context.scope import Scope
 
 
 class Listener:
@@ -48,6 +54,25 @@ class Updater(Protocol):
         """Write a spec's accepted fixes."""
 
 
+class Watcher(Protocol):
+    """What an audit needs to see of each step. It may be called from several threads at once."""
+
+    def probes(self, scope: "Scope", test: PlannedTest, step: Step) -> Sequence[Probe[Any]]:
+        """What to observe beside what the assertions ask for."""
+
+    def judged(self, tried: "Try") -> list[Mismatch]:
+        """After each try, while the sandbox is as the step left it. Gives the mismatches that are to count."""
+
+
+class Try(Frozen):
+    scope: "Scope"
+    test: PlannedTest
+    step: Step
+    effects: Effects
+    judge: Judge
+    mismatches: list[Mismatch]
+
+
 class Options(Frozen):
     jobs: int | str | None = None
     serial: bool = False
@@ -68,6 +93,7 @@ class Options(Frozen):
     owns_process: bool = False
     # For audit: the ids of the tests whose commands do nothing and exit 0.
     hollow: frozenset[str] = frozenset()
+    watcher: Watcher | None = None
     # Each gets masked text: commands' output as it comes, and lines on what bintest does.
     passthrough: Callable[[str], None] | None = None
     debug: Callable[[str], None] | None = None

@@ -20,7 +20,7 @@ def capture_all(scope: Scope, captures: Sequence[Capture], finished: Finished | 
     mismatches = []
     for capture in captures:
         try:
-            value = _captured(scope, capture, finished)
+            value = captured(scope, capture, finished)
         except TROUBLE as error:
             value = from_error(error, capture.where, f"capture.{capture.name}")
         if isinstance(value, str):
@@ -30,7 +30,7 @@ def capture_all(scope: Scope, captures: Sequence[Capture], finished: Finished | 
     return mismatches
 
 
-def _captured(scope: Scope, capture: Capture, finished: Finished | None) -> str | Mismatch:
+def captured(scope: Scope, capture: Capture, finished: Finished | None) -> str | Mismatch:
     """From the output as it was printed, since a later command needs the real value and not its redaction."""
     missed = Mismatch(where=capture.where, assertion=f"capture.{capture.name}")
     if capture.query:

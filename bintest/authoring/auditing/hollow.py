@@ -1,103 +1,71 @@
 """`bintest audit`: which tests still pass when their commands do nothing and exit 0."""
 
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Collection, Iterable
 
+from bintest.authoring.auditing.findings import Audit, finding
+from bintest.authoring.auditing.repetitions import Repetitions
 from bintest.engine.context.options import Options
 from bintest.engine.loader import Plan
 from bintest.engine.run import run_plan
-from bintest.frozen import Frozen
 from bintest.plan.model import PlannedFile, PlannedTest
 from bintest.plan.select import narrow
 from bintest.results import TestResult
 from bintest.sandbox.processes.interrupts import Stop
 from bintest.spec.expectations import Expect
-from bintest.text.display import counted, visible
 
 _ABOUT_STATE = ("files", "tree", "sql", "services", "setup", "teardown")
 _ADD_OUTPUT = "check what it prints, as in stdout: {contains: ...}, or what it changes, with 'changes'"
 
 
-class Finding(Frozen):
-    id: str
-    file: str
-    line: int
-    reason: str
-    suggestion: str
-
-    def as_tree(self) -> dict[str, Any]:
-        return {
-            "id": self.id,
-            "file": self.file,
-            "line": self.line,
-            "reason": self.reason,
-            "suggestion": self.suggestion,
-        }
+def is_audited(test: PlannedTest) -> bool:
+    return any(step.run for step in test.test.steps) and not test.test.xfail
 
 
-class Audit(Frozen):
-    checked: int
-    hollow: tuple[Finding, ...]
-    # Tests whose setup went wrong, so that their commands were never reached.
-    unjudged: tuple[Finding, ...]
-    signal: int | None
-
-    @property
-    def exit_code(self) -> int:
-        return 128 + self.signal if self.signal else int(bool(self.hollow or self.unjudged))
-
-    def as_tree(self) -> dict[str, Any]:
-        groups = {"hollow": self.hollow, "unjudged": self.unjudged}
-        lists = {name: [each.as_tree() for each in findings] for name, findings in groups.items()}
-        return {
-            "schema_version": 1,
-            "ok": self.exit_code == 0,
-            "checked": self.checked,
-            "errors": [],
-            **lists,
-        }
-
-    def as_text(self) -> str:
-        lines = []
-        for word, findings in (("HOLLOW", self.hollow), ("NOT JUDGED", self.unjudged)):
-            for each in findings:
-                lines += [f"{word} {each.id}", f"  {each.file}:{each.line}: {each.reason}"]
-                lines += [f"  To make it bite, {each.suggestion}", ""] if each.suggestion else [""]
-        unjudged = f", {len(self.unjudged)} not judged" * bool(self.unjudged)
-        summary = f"{counted(self.checked, 'test')} audited, {len(self.hollow)} hollow{unjudged}"
-        return "".join(f"{visible(line)}\n" for line in (*lines, summary))
-
-
-def audit(plan: Plan, options: Options, stop: Stop) -> Audit:
+def audit(plan: Plan, options: Options, stop: Stop, only: Collection[str] | None = None) -> Audit:
     """First all commands are replaced at once. Setup and teardown run for real.
 
     A test that then fails only over the state of its sandbox may have missed what the tests before it would
-    have left. It is tried again, after those have run for real.
+    have left. It is tried again, after those have run for real. With `only`, just the tests with those ids are judged.
     """
-    candidates = narrow(plan.files, lambda _, test: any(step.run for step in test.test.steps) and not test.test.xfail)
+    candidates = narrow(plan.files, lambda _, test: is_audited(test) and (only is None or test.id in only))
     planned = {test.id: test for file in candidates for test in file.tests}
     files = [file for file in plan.files if any(test.id in planned for test in file.tests)]
     every = frozenset(test.id for file in files for test in file.tests)
-    outcomes = _outcomes(plan.replace(files=files), options.replace(hollow=every), stop)
+    outcomes = outcomes_of(plan.replace(files=files), options.replace(hollow=every), stop)
     while again := [retry for file in files if (retry := _last_in_doubt(file, planned, outcomes))]:
         doubted = frozenset(file.tests[-1].id for file in again)
-        second = _outcomes(plan.replace(files=again), options.replace(hollow=doubted), stop)
+        second = outcomes_of(plan.replace(files=again), options.replace(hollow=doubted), stop)
         outcomes.update({name: second[name] for name in doubted})
         files = [file.replace(tests=file.tests[:-1]) for file in again]
     ran = [(test, outcomes[name]) for name, test in planned.items() if outcomes[name].status != "skipped"]
+    passing = [test for test, outcome in ran if outcome.passed]
+    if repeating := {test.id for test in passing if any(Repetitions.sections_of(test))}:
+        watcher = Repetitions(repeating)
+        real = outcomes_of(plan.replace(files=_up_to(plan.files, repeating)), options.replace(watcher=watcher), stop)
+        passing = [test for test in passing if not (test.id in watcher.proved and real[test.id].passed)]
     return Audit(
         checked=len(ran),
-        hollow=tuple(_finding(test, *_advice(test)) for test, outcome in ran if outcome.passed),
-        unjudged=tuple(_finding(test, outcome.failures[0]) for test, outcome in ran if _never_began(outcome)),
+        hollow=[finding(test, *_advice(test)) for test in passing],
+        unjudged=[finding(test, outcome.failures[0]) for test, outcome in ran if _never_began(outcome)],
         signal=stop.signal,
     )
 
 
-def _outcomes(plan: Plan, options: Options, stop: Stop) -> dict[str, TestResult]:
+def outcomes_of(plan: Plan, options: Options, stop: Stop) -> dict[str, TestResult]:
     result = run_plan(plan, options, stop)
     if result.has_fault:
         raise RuntimeError(next(text for test in result.tests for text in test.failures if text.startswith("bintest:")))
     return {test.id: test for test in result.tests}
+
+
+def _up_to(files: Iterable[PlannedFile], ids: Collection[str]) -> list[PlannedFile]:
+    """The files that have one of these tests, without the tests that run after the last of them."""
+    shortened = []
+    for file in files:
+        tests = [test for group in file.in_order() for test in group]
+        if ends := [index + 1 for index, test in enumerate(tests) if test.id in ids]:
+            shortened.append(file.replace(tests=tuple(tests[: ends[-1]])))
+    return shortened
 
 
 def _last_in_doubt(file: PlannedFile, planned: Collection[str], outcomes: dict[str, TestResult]) -> PlannedFile | None:
@@ -120,12 +88,6 @@ def _never_began(outcome: TestResult) -> bool:
     is_at_start = outcome.failed_step is None or outcome.failed_step.index == 0
     is_of_setup = outcome.is_red and outcome.details[0].assertion.startswith(("setup", "fixtures", "test_start"))
     return outcome.status == "error" and (outcome.duration == 0 or (is_at_start and is_of_setup))
-
-
-def _finding(test: PlannedTest, reason: str, suggestion: str = "") -> Finding:
-    source = test.test.source
-    line = source.position(test.test.where.path)[0]
-    return Finding(id=test.id, file=source.name, line=line, reason=reason, suggestion=suggestion)
 
 
 def _advice(test: PlannedTest) -> tuple[str, str]:

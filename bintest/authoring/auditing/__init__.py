@@ -1,0 +1,1 @@
+"""`bintest audit`: what a command could have done differently, with its test still green."""

@@ -1,0 +1,217 @@
+"""All that one step did, whether or not an assertion looks at it."""
+
+import stat
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from bintest.checks.judge import Judge
+from bintest.database.file_based.driver import FileDriver
+from bintest.database.file_based.kind import FileKind
+from bintest.database.file_based.recognition import is_companion
+from bintest.disk import is_within
+from bintest.effects.changes import Folder, FolderChanges, TableChanges
+from bintest.effects.probe import Change, Effects, Probe
+from bintest.effects.schemas import DatabaseMoves, SchemaChanges
+from bintest.effects.surroundings import Call, Calls, ServiceLog, StepLog
+from bintest.effects.written import Written, WrittenFiles, is_private
+from bintest.engine.context.scope import Scope
+from bintest.errors import TROUBLE, describe
+from bintest.frozen import Frozen
+from bintest.plan.model import PlannedTest
+from bintest.rows.changes import TableDelta, TableState, deltas
+from bintest.rows.schema import SchemaObject
+from bintest.sandbox.trees import Digests, Fingerprint, differences
+from bintest.spec.model import EMPTY, Step
+
+
+class SeenFolder(Frozen):
+    key: Folder
+    change: Change[Fingerprint]
+    written: Written
+    # Whether it is a `workdir`.
+    is_users: bool
+    # Whether files may have come into it with the modes that they have in the user's checkout.
+    has_users_modes: bool
+
+    def path(self, name: str) -> str:
+        return f"{self.written.root}/{name}"
+
+    def spelled(self, name: str) -> str:
+        """As a spec names a file."""
+        return f"~/{name}" if self.key == "home" else name
+
+    def changed(self, way: str) -> list[str]:
+        """Without what a database or a version control system keeps for itself."""
+        names = differences(self.change.before, self.change.after).by_way()[way]
+        return [name for name in names if not (is_private(name) or is_companion(self.path(name)))]
+
+    def own_mode(self, name: str) -> int | None:
+        """The permissions of a file that was written, unless they are not the command's doing."""
+        mode, earlier = self.change.after[name][0], self.change.before.get(name)
+        is_inherited = self.has_users_modes and earlier is not None and earlier[0] == mode
+        return stat.S_IMODE(mode) if stat.S_ISREG(mode) and not is_inherited else None
+
+
+class SeenDatabase(Frozen):
+    # Its name under `databases`, or else the path of its file as a spec writes it.
+    name: str
+    tables: Change[TableState]
+    deltas: Mapping[str, TableDelta]
+    schema: Change[SchemaObject]
+    is_users: bool = False
+    # For a file that no spec defines as a database.
+    undefined_kind: FileKind | None = None
+
+
+class Seen(Frozen):
+    test: PlannedTest
+    step: Step
+    effects: Effects
+    judge: Judge
+    folders: Mapping[Folder, SeenFolder] = EMPTY  # type: ignore[assignment]
+    databases: Mapping[str, SeenDatabase] = EMPTY
+    calls: Mapping[str, list[Call]] = EMPTY
+    logs: Mapping[str, bytes] = EMPTY
+    # What could not be watched, each with why.
+    unseen: Sequence[tuple[str, str]] = ()
+
+    @property
+    def index(self) -> int:
+        return self.test.test.steps.index(self.step)
+
+    @property
+    def streams(self) -> dict[str, bytes]:
+        command, outcome = self.step.run, self.effects.command.outcome
+        is_merged = command is not None and (command.tty or command.merges_stderr)
+        return {"stdout": bytes(outcome.stdout), **({} if is_merged else {"stderr": bytes(outcome.stderr)})}
+
+
+class Lookout:
+    """The probes for all of one step's effects, and what they found."""
+
+    def __init__(self, scope: Scope, test: PlannedTest, step: Step, digests: Digests) -> None:
+        self._scope, self._test, self._step = scope, test, step
+        self._unseen: list[tuple[str, str]] = []
+        self._databases: list[DatabaseMoves] = []
+        self._database_files: dict[str, str] = {}
+        self._folders: list[WrittenFiles] = []
+        self._stubs: list[str] = []
+        self._services: list[str] = []
+        # A script has no way to say more than how it ends and what it prints.
+        if step.run and test.test.source.syntax != "script":
+            self._stubs = list(test.settings.stubs)
+            if test.test.parallel:
+                self._unseen.append(("files, tables and logs", "tests that run beside this one change them too"))
+            else:
+                self._look_at_databases()
+                self._look_at_folders(digests)
+                self._services = list(scope.services)
+
+    def probes(self) -> list[Probe[Any]]:
+        return [
+            *(probe(service=name) for name in self._services for probe in (StepLog, ServiceLog)),
+            *(Calls(program=name) for name in self._stubs),
+            *(probe for files in self._folders for probe in (files.folder, files)),
+            *(probe for probe in self._databases if probe.has_tables or probe.has_schema),
+        ]
+
+    def seen(self, effects: Effects, judge: Judge) -> Seen:
+        unseen = list(self._unseen)
+
+        def has(effect: str, *probes: Probe[Any]) -> bool:
+            if trouble := effects.first_trouble(probes):
+                unseen.append((effect, describe(trouble)))
+            return trouble is None
+
+        folders = [self._folder(each, effects) for each in self._folders if has("files", each.folder, each)]
+        databases = [self._database(each, effects) for each in self._databases if has(each.database, each)]
+        databases += (database for folder in folders for database in _undefined_databases(folder))
+        return Seen(
+            test=self._test,
+            step=self._step,
+            effects=effects,
+            judge=judge,
+            folders={folder.key: folder for folder in folders},
+            databases={database.name: database for database in databases if database},
+            calls={name: effects.of(Calls(program=name)).to_stub for name in self._stubs},
+            logs={
+                name: effects.of(log) for name in self._services if has(f"logs.{name}", log := StepLog(service=name))
+            },
+            unseen=unseen,
+        )
+
+    def _look_at_databases(self) -> None:
+        own = {probe for assertion in self._step.expect.assertions for probe in assertion.probes()}
+        for name in self._scope.settings.databases:
+            try:
+                driver = self._scope.driver(name)
+            except TROUBLE as error:
+                self._unseen.append((name, describe(error)))
+                continue
+            if isinstance(driver, FileDriver):
+                # No command reaches one that is in bintest's memory.
+                if driver.path is None:
+                    continue
+                self._database_files[name] = driver.path
+            has_tables, has_schema = (probe(database=name) not in own for probe in (TableChanges, SchemaChanges))
+            self._databases.append(DatabaseMoves(database=name, has_tables=has_tables, has_schema=has_schema))
+
+    def _look_at_folders(self, digests: Digests) -> None:
+        scope = self._scope
+        keys: list[Folder] = ["work", "home"] if scope.environment.home_within_sandbox() else ["work"]
+        if "home" not in keys:
+            self._unseen.append(("home", "the commands were given a HOME outside the sandbox"))
+        for key in keys:
+            self._folders.append(
+                WrittenFiles(
+                    folder=FolderChanges(folder=key, digests=digests),
+                    timeout=scope.settings.timeout,
+                    passed_over=frozenset(self._database_files.values()),
+                    # Even a reader may leave a file beside a database.
+                    opens_databases=key == "home" or not scope.settings.workdir,
+                )
+            )
+
+    def _folder(self, probe: WrittenFiles, effects: Effects) -> SeenFolder:
+        written = effects.of(probe)
+        is_users = not is_within(written.root, self._scope.sandbox.root)
+        return SeenFolder(
+            key=probe.folder.folder,
+            change=effects.of(probe.folder),
+            written=written,
+            is_users=is_users,
+            has_users_modes=is_users or self._copies_files(),
+        )
+
+    def _copies_files(self) -> bool:
+        file = self._scope.files[0]
+        lists = [layer.setup for layer in (file.spec, *file.spec.tests)] + [suite.template for suite in file.suites]
+        lists += (step.setup for test in file.spec.tests for step in test.steps)
+        return any(action.kind.startswith("copy_") for actions in lists for action in actions)
+
+    def _database(self, probe: DatabaseMoves, effects: Effects) -> SeenDatabase | None:
+        name, moves = probe.database, effects.found.get(probe)
+        own_tables, own_schema = TableChanges(database=name), SchemaChanges(database=name)
+        if effects.first_trouble([own_tables, own_schema]):
+            return None
+        tables = moves.tables if moves and moves.tables else effects.of(own_tables)
+        schema = moves.schema if moves and moves.schema else effects.of(own_schema)
+        path = self._database_files.get(name)
+        if path and not (schema.before or schema.after) and self._scope.driver(name).is_missing:
+            return None
+        is_ours = self._scope.settings.databases[name].is_isolated or is_within(path or "/", self._scope.sandbox.root)
+        changes = deltas(tables.before, tables.after)
+        return SeenDatabase(name=name, tables=tables, deltas=changes, schema=schema, is_users=not is_ours)
+
+
+def _undefined_databases(folder: SeenFolder) -> list[SeenDatabase]:
+    return [
+        SeenDatabase(
+            name=folder.spelled(name),
+            tables=Change(before=file.before.tables, after=file.after.tables),
+            deltas=deltas(file.before.tables, file.after.tables),
+            schema=Change(before=file.before.schema, after=file.after.schema),
+            undefined_kind=file.kind,
+        )
+        for name, file in folder.written.databases.items()
+    ]

@@ -1,0 +1,125 @@
+"""A run in which wrong versions of each step's effects are put before its assertions, and those of later steps."""
+
+import contextlib
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from bintest.authoring.auditing.hollow import is_audited
+from bintest.authoring.auditing.seen import Lookout, Seen, SeenDatabase
+from bintest.authoring.auditing.wrong import Gap, Hearing, Unknown, Wrong
+from bintest.authoring.auditing.wrong_files import wrong_files
+from bintest.authoring.auditing.wrong_output import wrong_output
+from bintest.authoring.auditing.wrong_rows import wrong_rows
+from bintest.authoring.auditing.wrong_schemas import wrong_schemas
+from bintest.checks.mismatch import Mismatch
+from bintest.effects.probe import Probe
+from bintest.engine.context.options import Try
+from bintest.engine.context.scope import Scope
+from bintest.engine.context.secrets import Secrets
+from bintest.errors import TROUBLE, Interrupted, describe
+from bintest.frozen import Frozen
+from bintest.plan.model import PlannedTest
+from bintest.sandbox.trees import Digests
+from bintest.spec.model import Step
+
+
+class Miss(Frozen):
+    """A wrong version that no assertion has noticed."""
+
+    gap: Gap
+    what: str
+    # Why that may be only because an assertion could not be asked.
+    doubt: str = ""
+    # What is left of it for a later step to notice.
+    lasting: Wrong | None = None
+
+
+class WatchedStep:
+    def __init__(self, seen: Seen, secrets: Secrets) -> None:
+        self.test, self.step, self.index, self.unseen = seen.test, seen.step, seen.index, seen.unseen
+        self.masked = secrets.masked
+        self.tried = 0
+        self.has_noticed_a_lack = False
+        self.misses: list[Miss] = []
+
+    @property
+    def gaps(self) -> list[Gap]:
+        return [miss.gap for miss in self.misses if not miss.doubt]
+
+
+class _WatchedTest:
+    def __init__(self) -> None:
+        self.steps: list[WatchedStep] = []
+        self.lookout: Lookout | None = None
+        self.databases: Mapping[str, SeenDatabase] = {}
+
+
+class DeepWatcher:
+    """For the tests that are audited. Each test is in one thread at a time."""
+
+    def __init__(self) -> None:
+        self._tests: dict[str, _WatchedTest] = {}
+        self._digests = Digests()
+
+    def steps_of(self, test: PlannedTest) -> list[WatchedStep]:
+        """Those with a command that held in the last attempt."""
+        return self._tests[test.id].steps if test.id in self._tests else []
+
+    def probes(self, scope: Scope, test: PlannedTest, step: Step) -> Sequence[Probe[Any]]:
+        if not is_audited(test):
+            return ()
+        if step is test.test.steps[0]:
+            self._tests[test.id] = _WatchedTest()
+        lookout = self._tests[test.id].lookout = Lookout(scope, test, step, self._digests)
+        return lookout.probes()
+
+    def judged(self, tried: Try) -> list[Mismatch]:
+        if not tried.mismatches and (seen := self._seen(tried)):
+            self._hear(seen, tried.scope)
+        return tried.mismatches
+
+    def _seen(self, tried: Try) -> Seen | None:
+        watched = self._tests.get(tried.test.id)
+        return watched.lookout.seen(tried.effects, tried.judge) if watched and watched.lookout else None
+
+    def _hear(self, seen: Seen, scope: Scope) -> None:
+        watched, is_last = self._tests[seen.test.id], seen.step is seen.test.test.steps[-1]
+        databases = seen.databases if seen.step.run else watched.databases
+        with contextlib.ExitStack() as stack:
+            hearing = Hearing(seen, scope, databases, stack)
+            for earlier in watched.steps:
+                left = (miss.replace(lasting=miss.lasting and miss.lasting.after(seen)) for miss in earlier.misses)
+                earlier.misses = [miss for each in left if (miss := _heard(each, hearing, is_last))]
+            if seen.step.run:
+                watched.steps.append(_with_wrong_versions(hearing, is_last))
+        # What a test has observed may be large.
+        watched.lookout, watched.databases = None, {} if is_last else databases
+
+
+def _with_wrong_versions(hearing: Hearing, is_last: bool) -> WatchedStep:
+    seen = hearing.seen
+    step = WatchedStep(seen, hearing.scope.secrets)
+    for wrong in itertools.chain(wrong_output(seen), wrong_files(seen), wrong_rows(seen), wrong_schemas(seen)):
+        step.tried += 1
+        if miss := _heard(Miss(gap=wrong.gap, what=wrong.what, lasting=wrong), hearing, is_last):
+            step.misses.append(miss)
+        else:
+            step.has_noticed_a_lack |= wrong.is_as_if_idle
+    return step
+
+
+def _heard(miss: Miss, hearing: Hearing, is_last: bool) -> Miss | None:
+    """None once it is noticed."""
+    try:
+        if miss.lasting and miss.lasting.is_noticed(hearing):
+            return None
+    except Interrupted:
+        raise
+    except (Unknown, *TROUBLE) as error:
+        database = hearing.databases.get(miss.gap.owner)
+        # In a database of bintest's own, `changes` would see it for certain. So there it counts as blind.
+        if database and database.is_users:
+            miss = miss.replace(doubt=describe(error))
+        hearing.scope.debug(f"audit of {miss.gap.effect}: {describe(error)}")
+    return miss.replace(lasting=None) if is_last else miss
