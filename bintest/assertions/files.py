@@ -35,7 +35,7 @@ def build_file(data: Given, where: Where, complaints: Complaints) -> "File":
         for key in () if exists else keys.among("contents", "mode"):
             keys.complain(f"a file that must not exist has no {key}", key)
         if decompress is not None and contents is None:
-            keys.complain("'decompress' goes with 'contents'")
+            keys.complain("'decompress' goes with 'contents'", "decompress")
         path = AtPath(
             where=where,
             written=keys.take("path"),

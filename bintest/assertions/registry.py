@@ -12,6 +12,7 @@ from bintest.spec.model import Command
 from bintest.spec.source import Where
 
 # They are observed and judged in this order. `changes` comes before `sql`, whose queries may change something.
+# `logs` waits for late lines, which `services` then sees too.
 KINDS = {
     "exit": "bintest.assertions.ending",
     "signal": "bintest.assertions.ending",
@@ -23,8 +24,8 @@ KINDS = {
     "tree": "bintest.assertions.tree",
     "sql": "bintest.assertions.sql",
     "calls": "bintest.assertions.calls",
-    "services": "bintest.assertions.services",
     "logs": "bintest.assertions.logs",
+    "services": "bintest.assertions.services",
     "fixtures": "bintest.assertions.fixtures",
 }
 

@@ -19,22 +19,20 @@ def check_like(clause: Clause, label: str, actual: Data, judge: Judge) -> Mismat
     note, mended = _with_ending_of(blocks[-1], actual)
     if note:
         misfit = first_misfit(blocks, mended, judge.timeout, judge.may_vary)
-    return Mismatch(
-        where=clause.where, assertion=label, note=_described(misfit, blocks[-1]) if misfit else note, actual=actual
-    )
+    return Mismatch(where=clause.where, assertion=label, note=_described(misfit) if misfit else note, actual=actual)
 
 
 def _with_ending_of(last: Block, text: Data) -> tuple[str, Data]:
-    wants_newline = not last or last[-1].parts == (b"",)
+    wants_newline = not last or last[-1].is_empty
     if text.endswith(b"\n"):
         return ("", text) if wants_newline else (_EXTRA_NEWLINE, text[:-1])
     return (_LACKS_NEWLINE, text + b"\n") if text and wants_newline else ("", text)
 
 
-def _described(misfit: Misfit, last: Block) -> str:
+def _described(misfit: Misfit) -> str:
     """The lines are whole and not escaped, so that a secret in one is still found and masked."""
     wanted, found = misfit.wanted, f'text:    "{to_text(misfit.found or b"")}"'
-    if wanted is None or (last and wanted is last[-1] and wanted.parts == (b"",)):
+    if wanted is None:
         return f"the pattern ends before line {misfit.number} of the text\n{found}"
     place, shown = f"line {wanted.number} of the pattern", f'pattern: "{wanted.text}"'
     if misfit.found is None:

@@ -26,6 +26,10 @@ class Line(NamedTuple):
     parts: Parts
 
     @property
+    def is_empty(self) -> bool:
+        return self.parts == (b"",)
+
+    @property
     def text(self) -> str:
         return ANY_PART.join(map(to_text, self.parts))
 
@@ -89,41 +93,47 @@ def first_misfit(
 ) -> Misfit | None:
     """`may_vary` has the last word on each line that fits a line with `[..]`."""
     reader = _Reader(text, timeout, may_vary)
-    if misfit := reader.take(blocks[0]):
-        return misfit
-    if len(blocks) == 1:
-        return None if reader.is_at_end else reader.misfit(None)
-    for block in filter(None, blocks[1:-1]):
-        if misfit := reader.find(block):
+    *earlier, last = blocks
+    for index, block in enumerate(earlier):
+        if misfit := reader.find(block) if index else reader.take(block):
             return misfit
-    if blocks[-1]:
-        reader.skip_to_last(len(blocks[-1]))
-        return reader.take(blocks[-1])
-    # Before a final `...`, the last line that was matched has to end in a newline.
-    return reader.misfit([line for block in blocks for line in block][-1]) if reader.is_at_end else None
+    if not last:
+        return None
+    if earlier:
+        reader.skip_to_last(len(last))
+    return reader.take(last[:-1]) or reader.take_rest(last[-1])
 
 
 class _Reader:
     """Goes through a text once, and never holds it as a list of lines."""
 
     def __init__(self, text: Data, timeout: float, may_vary: Callable[[str], bool] | None) -> None:
-        # Every line then has a newline on both sides.
-        self._data = b"".join((b"\n", text, b"\n"))
+        # Every line then follows a newline.
+        self._data = b"\n" + text
         self._position = 1
         self._timeout, self._deadline = timeout, time.monotonic() + timeout
         self._may_vary = may_vary
 
-    @property
-    def is_at_end(self) -> bool:
-        return self._position == len(self._data)
-
     def take(self, block: Block) -> Misfit | None:
-        """The block has to start here."""
+        """The block has to start here, and each of its lines to end in a newline."""
         for wanted in block:
-            if self.is_at_end or not self._fits(wanted.parts, line := self._line()):
-                return self.misfit(wanted)
+            line = self._line()
+            if self._is_last(line) or not self._fits(wanted.parts, line):
+                return self._misfit(wanted)
             self._position += len(line) + 1
         return None
+
+    def take_rest(self, wanted: Line) -> Misfit | None:
+        """For what follows the pattern's last newline."""
+        line = self._line()
+        if wanted.is_empty:
+            return None if self._position == len(self._data) else self._misfit(None)
+        if not self._fits(wanted.parts, line):
+            return self._misfit(wanted)
+        if self._is_last(line):
+            return None
+        self._position += len(line) + 1
+        return self._misfit(None)
 
     def find(self, block: Block) -> Misfit | None:
         """Go past the first place at which the block fits."""
@@ -135,23 +145,26 @@ class _Reader:
         length, self._position = self._longest_start(block)
         if length == len(block):
             return None
-        return self.misfit(block[length])._replace(is_nowhere=not length)
+        return self._misfit(block[length])._replace(is_nowhere=not length)
 
     def skip_to_last(self, count: int) -> None:
         """Or stay, if no more than that many lines are left."""
-        start = len(self._data)
+        newline = len(self._data)
         for _ in range(count):
-            if start > self._position:
-                start = self._data.rindex(b"\n", 0, start - 1) + 1
-        self._position = start
+            if newline >= self._position:
+                newline = self._data.rindex(b"\n", 0, newline)
+        self._position = newline + 1
 
-    def misfit(self, wanted: Line | None) -> Misfit:
-        # The empty line after a final newline is none that a person would count.
-        found = self._line() if self._position < len(self._data) - 1 else None
+    def _misfit(self, wanted: Line | None) -> Misfit:
+        found = self._line() if self._position < len(self._data) else None
         return Misfit(wanted, self._data.count(b"\n", 0, self._position), found)
 
     def _line(self) -> bytes:
-        return self._data[self._position : self._data.index(b"\n", self._position)]
+        end = self._data.find(b"\n", self._position)
+        return self._data[self._position : end if end >= 0 else None]
+
+    def _is_last(self, line: bytes) -> bool:
+        return self._position + len(line) == len(self._data)
 
     def _fits(self, parts: Parts, line: bytes) -> bool:
         return line_fits(parts, line) and (self._may_vary is None or len(parts) == 1 or self._may_vary(to_text(line)))
@@ -171,6 +184,8 @@ class _Reader:
         lines.seek(self._position)
         fitting, longest, end = 0, 0, self._position
         for ended in lines:
+            if not ended.endswith(b"\n"):
+                break
             line, due = ended[:-1], fitting << 1 | 1
             fitting, untried = due & literal.get(line, 0), due & wild
             while untried:
