@@ -228,6 +228,16 @@ def test_watch_runs_again_for_each_kind_of_change_but_not_for_its_own(project):
     assert project.finish(process).code == 130 and project.read("specs/log").split() == ["x1a", "x2a", "x2b"]
 
 
+def test_watch_follows_the_file_of_a_json_schema(project):
+    schema = project.write("data/schema.yaml", "type: integer")
+    project.spec("tests: [{name: t, run: echo 1, expect: {stdout: {json_schema: {path: ../data/schema.yaml}}}}]")
+    process = project.start("run", "--watch", stdout=subprocess.DEVNULL)
+    for edit in (lambda: schema.write_text("type: string"), lambda: process.send_signal(signal.SIGINT)):
+        assert any("Watching" in line for line in process.stderr)
+        edit()
+    assert project.finish(process).code == 130
+
+
 def test_coverage_is_collected_from_a_real_program(project):
     program = project.write(
         "specs/fixtures/tool.py", "import sys\nif sys.argv[1:]:\n    print(1)\nelse:\n    print(2)\n"

@@ -118,3 +118,15 @@ def test_nothing_of_one_files_sandbox_shows_in_the_next(project):
         )
     project.passes()
     assert len(set(project.read("specs/paths").split())) == 6 and len(set(project.read("specs/modes").split())) == 1
+
+
+def test_a_read_only_file_is_written_over_and_keeps_its_mode(project):
+    project.spec("""
+        tests:
+          - name: t
+            setup:
+              - write_file: {path: a, contents: old, mode: "400"}
+              - write_file: {path: a, contents: new}
+            expect: {files: [{path: a, contents: new, mode: "400"}]}
+    """)
+    project.passes()

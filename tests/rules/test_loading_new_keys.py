@@ -51,7 +51,7 @@ SAMPLES = {
                 eventually: {timeout: 1}
                 capture: {a: {stdout: a}, b: {query: SELECT 1}}
                 expect:
-                  stdout: {contains: a}
+                  stdout: {contains: a, line_count: {greater_than: 0}}
                   stderr: {rows: {query: SELECT 1}}
                   services: {web: {snapshot: true}}
                   files: [{path: a, contents: {regex: a}}]
@@ -71,6 +71,11 @@ SAMPLES = {
 FILES = {"suite": "bintest.yaml", "spec": "a.yaml"}
 
 
+def has_fixed_keys(schema):
+    """That of `json_schema` names `path`, and takes any other key too."""
+    return "properties" in schema and not schema["additionalProperties"]
+
+
 def mappings_in(value, schema, path=()):
     """The path and the subschema of each mapping with fixed keys."""
     schema = resolve(schema)
@@ -78,7 +83,7 @@ def mappings_in(value, schema, path=()):
         for index, item in enumerate(value):
             yield from mappings_in(item, schema["items"], (*path, index))
     elif isinstance(value, dict):
-        if "properties" in schema:
+        if has_fixed_keys(schema):
             yield path, schema
         for key, item in value.items():
             below = schema.get("properties", {}).get(key, schema["additionalProperties"])
@@ -86,7 +91,7 @@ def mappings_in(value, schema, path=()):
 
 
 def fixed_mappings_of(schema, pointer):
-    if "properties" in schema:
+    if has_fixed_keys(schema):
         yield pointer, schema
     below = {key: schema[key] for key in ("items", "additionalProperties") if isinstance(schema.get(key), dict)}
     for key, part in (below | schema.get("properties", {}) | schema.get("$defs", {})).items():
