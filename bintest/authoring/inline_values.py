@@ -7,7 +7,7 @@ from typing import Any
 from bintest.authoring.yaml_document import Document, Edit
 from bintest.authoring.yaml_text import double_quoted, fits_a_block, to_flow
 from bintest.rows.values import json_key
-from bintest.text.scalars import is_null, read_plain
+from bintest.text.scalars import IS, has_condition, is_null, read_plain
 
 
 def text_edits(document: Document, parent: Any, node: Any, new: str, is_ascii: bool) -> Iterator[list[Edit]]:
@@ -67,11 +67,16 @@ def row_edits(
     elif node.flow_style:
         edits += _flow_additions(document, node, rows)
     elif new:
-        lines = "".join(f"\n{' ' * (start - document.line_start(start))}- {row}" for row in rows)
-        edits.append(Edit(start=document.line_end(end), end=document.line_end(end), text=lines))
+        edits += _block_additions(document, node, rows)
     elif colon := re.compile(r":\s*(?:#.*\s*)*\Z").search(text, 0, start):
         edits.append(Edit(start=colon.start(), end=colon.start() + 1, text=": []"))
     yield edits
+
+
+def _block_additions(document: Document, node: Any, rows: list[str]) -> list[Edit]:
+    start, at = document.start(node), document.line_end(document.end(node))
+    lines = "".join(f"\n{' ' * (start - document.line_start(start))}- {row}" for row in rows)
+    return [Edit(start=at, end=at, text=lines)]
 
 
 def _flow_additions(document: Document, node: Any, rows: list[str]) -> list[Edit]:
@@ -130,10 +135,54 @@ def _cell_edits(document: Document, item: Any, old: dict[str, Any], new: dict[st
     edits = []
     for key, cell in item.value:
         if key.value in changed:
-            is_empty = cell.value == "" and not cell.style
-            value = " " * is_empty + to_flow(changed.pop(key.value), is_ascii)
-            edits.append(Edit(start=document.start(cell), end=document.end(cell), text=value))
-    pairs = [to_flow({name: cell}, is_ascii)[1:-1] for name, cell in changed.items()]
+            edits += _value_edits(document, cell, old[key.value], changed.pop(key.value), is_ascii)
+    return edits + _added_pairs(document, item, changed, is_ascii)
+
+
+def _value_edits(document: Document, node: Any, old: Any, new: Any, is_ascii: bool) -> list[Edit]:
+    """A value is written anew as a whole, unless it has a `$is` that stays. Then only what differs around that is."""
+    if json_key(old) == json_key(new):
+        return []
+    if not (type(old) is type(new) and has_condition(old) and has_condition(new)) or IS in old or IS in new:
+        is_empty = node.value == "" and not node.style
+        return [Edit(start=document.start(node), end=document.end(node), text=" " * is_empty + to_flow(new, is_ascii))]
+    return (_list_edits if isinstance(new, list) else _mapping_edits)(document, node, old, new, is_ascii)
+
+
+def _list_edits(document: Document, node: Any, old: Any, new: Any, is_ascii: bool) -> list[Edit]:
+    edits = []
+    for item, before, after in zip(node.value, old, new, strict=False):
+        edits += _value_edits(document, item, before, after, is_ascii)
+    if len(new) < len(old):
+        return [*edits, _removal_after(document, node, node.value[len(new) - 1], node.value[-1])]
+    additions = [to_flow(item, is_ascii) for item in new[len(old) :]]
+    return edits + (_flow_additions if node.flow_style else _block_additions)(document, node, additions)
+
+
+def _mapping_edits(document: Document, node: Any, old: Any, new: Any, is_ascii: bool) -> list[Edit]:
+    pairs, edits = node.value, []
+    first = next((place for place, (key, _) in enumerate(pairs) if key.value in new), None)
+    if first is None:
+        return [Edit(start=document.start(node), end=document.end(node), text=to_flow(new, is_ascii))]
+    edits.append(Edit(start=document.start(pairs[0][0]), end=document.start(pairs[first][0]), text=""))
+    for place, (key, item) in enumerate(pairs[first:], first):
+        if key.value in new:
+            edits += _value_edits(document, item, old[key.value], new[key.value], is_ascii)
+        else:
+            edits.append(_removal_after(document, node, pairs[place - 1][1], item))
+    return edits + _added_pairs(document, node, {key: new[key] for key in new if key not in old}, is_ascii)
+
+
+def _removal_after(document: Document, parent: Any, previous: Any, last: Any) -> Edit:
+    start, end = document.end(previous), document.end(last)
+    if not parent.flow_style:
+        start, end = document.line_end(start), document.line_end(end)
+    return Edit(start=start, end=end, text="")
+
+
+def _added_pairs(document: Document, item: Any, added: dict[str, Any], is_ascii: bool) -> list[Edit]:
+    edits = []
+    pairs = [to_flow({name: cell}, is_ascii)[1:-1] for name, cell in added.items()]
     if pairs and item.flow_style:
         at = document.end(item.value[-1][1]) if item.value else document.end(item) - 1
         edits.append(Edit(start=at, end=at, text=", " * bool(item.value) + ", ".join(pairs)))

@@ -5,21 +5,44 @@ from typing import Any
 
 import yaml
 
-from bintest.text.scalars import Bare, read_plain
+from bintest.text.scalars import IS, Bare, read_plain
 
+LINE_WIDTH = 120
 _NO_WRAPPING = 2**31 - 1
-_FLOW_WIDTH = 72
+_FLAT_WIDTH, _NESTED_WIDTH = 84, 72
 _CORE = "tag:yaml.org,2002:"
 
 
-def to_yaml(tree: Any) -> str:
-    return _serialised(_node(tree, is_top=True))
+def to_yaml(tree: Any, is_ascii: bool = False) -> str:
+    return _serialised(_node(tree, is_top=True), is_ascii)
 
 
 def to_flow(tree: Any, is_ascii: bool = False) -> str:
     """On one line, and safe inside brackets."""
     wrapper = yaml.SequenceNode(f"{_CORE}seq", [_node(tree, in_flow=True)], flow_style=True)
     return _serialised(wrapper, is_ascii).strip()[1:-1]
+
+
+def to_wrapped_flow(tree: Any, column: int, is_ascii: bool = False) -> str:
+    """For inside brackets, from that column on. What is too long for one line goes on in the next."""
+    line = to_flow(tree, is_ascii)
+    if column + len(line) <= LINE_WIDTH or not tree:
+        return line
+    if isinstance(tree, dict | list):
+        items = (",\n" + " " * (column + 1)).join(flow_items(tree, column + 1, is_ascii))
+        return line[0] + items + line[-1]
+    # In double quotes, a backslash at the end of a line joins it to the next, whose first spaces do not count.
+    first, *rest = (double_quoted(each, is_ascii)[1:-1] for each in re.findall(r".*\n|.+", tree))
+    return (
+        '"' + ("\\\n" + " " * (column + 1)).join([first, *("\\" * each.startswith(" ") + each for each in rest)]) + '"'
+    )
+
+
+def flow_items(tree: Any, column: int, is_ascii: bool = False) -> list[str]:
+    """The items of a list or the pairs of a mapping, each from that column on."""
+    keys = [f"{to_flow(key, is_ascii)}: " for key in tree] if isinstance(tree, dict) else [""] * len(tree)
+    values = tree.values() if isinstance(tree, dict) else tree
+    return [key + to_wrapped_flow(value, column + len(key), is_ascii) for key, value in zip(keys, values, strict=True)]
 
 
 def double_quoted(text: str, is_ascii: bool = False) -> str:
@@ -52,10 +75,13 @@ def _node(tree: Any, in_flow: bool = False, is_top: bool = False) -> yaml.Node:
 
 
 def _is_small(tree: Any) -> bool:
+    """A row may be longer than something with further levels."""
     values = list(tree.values()) if isinstance(tree, dict) else tree
-    is_flat = all(not isinstance(v, dict) and (not isinstance(v, list) or _is_small(v)) for v in values)
-    is_layer = isinstance(tree, dict) and not {"run", "stdout", "stderr", "tests"}.isdisjoint(tree)
-    return is_flat and not is_layer and len(repr(tree)) <= _FLOW_WIDTH + 2 * len(values)
+    is_layer = isinstance(tree, dict) and not {"run", "stdout", "stderr", "tests", "expect"}.isdisjoint(tree)
+    is_flat = not any(isinstance(value, dict | list) and value and IS not in value for value in values)
+    if is_layer or any(not _is_small(v) if isinstance(v, dict | list) else "\n" in str(v)[:-1] for v in values):
+        return False
+    return len(repr(tree)) <= (_FLAT_WIDTH + 4 * len(values) if is_flat else _NESTED_WIDTH)
 
 
 def _scalar(value: Any, in_flow: bool) -> yaml.ScalarNode:

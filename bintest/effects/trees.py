@@ -97,10 +97,14 @@ def _described(root: str, name: str, status: os.stat_result) -> str:
         return f"{shown} -> {visible(os.readlink(path))}\n"
     if not stat.S_ISREG(mode):
         return f"{shown} (special file)\n"
-    heading = f"{shown}{' (executable)' if mode & 0o100 else ''}\n"
     content = read_bytes(path) if status.st_size <= _LARGEST_SHOWN else b"\0"
-    if b"\0" in content:
-        return f"{heading}  sha256 {digest(path).hex()}\n"
+    return described_file(name, mode, content, digest(path) if b"\0" in content else b"")
+
+
+def described_file(name: str, mode: int, content: bytes, sha256: bytes) -> str:
+    heading = f"{visible(name)}{' (executable)' if mode & 0o100 else ''}\n"
+    if b"\0" in content or len(content) > _LARGEST_SHOWN:
+        return f"{heading}  sha256 {sha256.hex()}\n"
     *lines, rest = to_text(content).split("\n")
     return (
         heading

@@ -3,7 +3,7 @@
 from typing import Any
 
 from bintest.authoring.recorder.pin_texts import Pins
-from bintest.authoring.recorder.volatility import today
+from bintest.authoring.steady.volatile import today
 from bintest.rows.schema import main_changes, schema_text
 from bintest.text.decoding import to_bytes
 

@@ -7,7 +7,7 @@ from typing import Any
 from bintest.authoring.new_files import NewFiles
 from bintest.authoring.recorder.pin_texts import Pins
 from bintest.authoring.recorder.trial import Trial
-from bintest.authoring.recorder.volatility import today
+from bintest.authoring.steady.volatile import today
 from bintest.checks.results import snapshot_text
 from bintest.checks.row_updates import as_mappings
 from bintest.effects.queries import Answer

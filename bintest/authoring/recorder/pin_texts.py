@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from bintest.authoring.recorder.trial import FOLDER, Trial
-from bintest.authoring.recorder.volatility import Redaction, find_redactions, rules_of
+from bintest.authoring.steady.redactions import Redaction, find_redactions, rules_of
 from bintest.effects.written import PRIVATE_FOLDERS
 from bintest.sandbox.trees import differences, empty_folder_differences
 from bintest.text.decoding import to_bytes

@@ -19,7 +19,7 @@ from bintest.authoring.recorder.pin_tables import TablePins
 from bintest.authoring.recorder.pin_texts import Pins, pin_texts
 from bintest.authoring.recorder.request import Request
 from bintest.authoring.recorder.trial import Trial, run_trial
-from bintest.authoring.recorder.volatility import machine_facts
+from bintest.authoring.steady.volatile import machine_facts
 from bintest.authoring.writing import syntax_for, to_spec_text, write_new
 from bintest.authoring.yaml_document import SavedFile, edited
 from bintest.disk import read_bytes, shown_path, signature, why_unwritable, write_atomically

@@ -1,12 +1,10 @@
 """Finding the redactions that make two runs of a command read the same."""
 
-import contextlib
-import os
-import pwd
 import re
 import time
 from collections.abc import Iterator, Sequence
 
+from bintest.authoring.steady.volatile import today
 from bintest.text.patterns import REDACTIONS, redact
 
 # A built-in name, or a regex and its replacement.
@@ -23,16 +21,8 @@ def rules_of(redactions: Sequence[Redaction]) -> tuple[tuple[str, str], ...]:
     return tuple(REDACTIONS[each] if isinstance(each, str) else each for each in redactions)
 
 
-def today() -> str:
-    return time.strftime("%Y-%m-%d", time.gmtime())
-
-
-def machine_facts() -> dict[str, str]:
-    """What two runs agree on, and another machine would not."""
-    facts = {"machine's name": os.uname().nodename}
-    with contextlib.suppress(KeyError):
-        facts["user name"] = pwd.getpwuid(os.geteuid()).pw_name
-    return {what: value for what, value in facts.items() if value not in ("", "localhost")}
+def written_redaction(redaction: Redaction) -> str | dict[str, str]:
+    return redaction if isinstance(redaction, str) else {"regex": redaction[0], "as": redaction[1]}
 
 
 def find_redactions(pairs: Sequence[tuple[str, str]], given: str) -> list[Redaction]:

@@ -1,0 +1,1 @@
+"""`audit --deep --fix`: adding the assertions that a deep audit finds missing."""

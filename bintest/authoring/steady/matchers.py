@@ -1,0 +1,75 @@
+"""The narrowest matcher that a text meets in every run."""
+
+import contextlib
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from bintest.authoring.steady.runs import Runs, as_like, is_binary, merged
+from bintest.authoring.steady.values import Unsteady, steady_json
+from bintest.authoring.steady.volatile import WILD
+from bintest.checks.judge import Judge
+from bintest.errors import InputError
+from bintest.text.json_tree import parse_json
+from bintest.text.masking import STORED_PASSWORD, mask_urls
+
+_INLINE_CHARACTERS, _INLINE_LINES = 1200, 20
+# A snapshot cannot say what varies, so such a text may be this many times as long.
+_LONGER_IF_IT_VARIES = 3
+
+
+def is_short(text: str, times: int = 1) -> bool:
+    return len(text) <= _INLINE_CHARACTERS * times and text.count("\n") <= _INLINE_LINES * times
+
+
+def stored_text(judge: Judge, text: str) -> str:
+    """As a snapshot holds it."""
+    return mask_urls(judge.redacted(judge.portability.stored(text)), STORED_PASSWORD)
+
+
+def exact_text(runs: Runs, texts: Sequence[str]) -> str | None:
+    """If it is short, and the same in every run. The texts are redacted."""
+    if not all(is_short(text) and not is_binary(text) for text in texts):
+        return None
+    pattern = runs.pattern(texts)
+    return None if pattern is None or WILD in pattern else pattern
+
+
+def steady_snapshot(runs: Runs, stored: Sequence[str]) -> str | None:
+    """If these contents of a snapshot are the same, and would be on any day."""
+    text, judge = stored[0], runs.judges[0]
+    if len(set(stored)) > 1 or judge.portability.root in text:
+        return None
+    is_steady = is_binary(text) or runs.volatility.hidden(text, judge.now, judge.clock is not None) == text
+    return text if is_steady else None
+
+
+def varying_matcher(runs: Runs, texts: Sequence[str]) -> dict[str, Any] | None:
+    """For redacted texts that differ between runs, or may."""
+    if not all(is_short(text, _LONGER_IF_IT_VARIES) and not is_binary(text) for text in texts):
+        return None
+    if texts[0].lstrip().startswith(("{", "[")):
+        with contextlib.suppress(InputError, Unsteady):
+            return {"json": steady_json(runs, list(map(parse_json, texts)))}
+    portable = [runs.portable(run, text) for run, text in enumerate(texts)]
+    lines = [sorted(text.removesuffix("\n").split("\n")) for text in portable]
+    if len(set(portable)) > 1 and lines.count(lines[0]) == len(lines):
+        return None if WILD in portable[0] else {"lines": lines[0]}
+    if (pattern := merged(portable)) is None or WILD not in pattern:
+        return None
+    return {"like": as_like(pattern), **_shape_of_wild_lines(pattern, texts)}
+
+
+def _shape_of_wild_lines(pattern: str, texts: Sequence[str]) -> dict[str, str]:
+    """A line that is nothing but [..] would let any line pass."""
+    pieces, skipped = [], 0
+    for line, *versions in zip(pattern.split("\n"), *(text.split("\n") for text in texts), strict=False):
+        if line == WILD:
+            pieces.append({0: "", 1: r".*\n"}.get(skipped, rf"(?:.*\n){{{skipped}}}") + _shape(versions) + r"(?:\n|\Z)")
+        skipped = 0 if line == WILD else skipped + 1
+    return {"regex": r"\A" + "".join(pieces)} if pieces else {}
+
+
+def _shape(lines: Sequence[str]) -> str:
+    shapes = (r"\d+", "[0-9a-f]+", "[0-9a-f-]+", r"\S+", r".*\d.*", ".*")
+    return next(shape for shape in shapes if all(re.fullmatch(shape, line) for line in lines))
