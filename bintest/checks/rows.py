@@ -24,6 +24,10 @@ Pair = tuple[int | None, int | None]
 
 
 def check_printed_rows(rows: Rows, label: str, actual: Data, judge: Judge) -> list[Mismatch]:
+    whole = actual if judge.unredacted is None else judge.unredacted
+    # A header may start with these letters too, but no text has a NUL.
+    if rows.format == "parquet" or (rows.format is None and whole.startswith(b"PAR1") and b"\0" in whole):
+        return _check_parquet(rows, label, whole, judge)
     try:
         table = read_output(to_text(actual), rows.format)
     except InputError as error:
@@ -33,6 +37,16 @@ def check_printed_rows(rows: Rows, label: str, actual: Data, judge: Judge) -> li
     if table.columns and not table.rows and rows.expected.inline == [] and is_a_guess:
         note = "no rows were expected, and this line is not clearly a header; name the columns or the 'format'"
         return [Mismatch(where=rows.expected.where, assertion=label, note=note, actual=actual)]
+    return check_rows(rows, label, table, judge)
+
+
+def _check_parquet(rows: Rows, label: str, actual: Data, judge: Judge) -> list[Mismatch]:
+    from bintest.rows.parquet import written_table
+
+    try:
+        table = written_table(actual)
+    except InputError as error:
+        return [Mismatch(where=rows.expected.where, assertion=label, note=f"cannot be read as rows: {error}")]
     return check_rows(rows, label, table, judge)
 
 

@@ -5,12 +5,12 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from bintest import limits
-from bintest.errors import InputError, Unavailable
+from bintest.errors import InputError
 from bintest.rows.csv_cells import ragged, split_rows
 from bintest.rows.csv_files import CsvFile, past_the_limit
 from bintest.rows.table import Table, from_mappings
 from bintest.text.blocks import TextBlocks
-from bintest.text.json_tree import from_python, parse_json
+from bintest.text.json_tree import parse_json
 
 _BY_EXTENSION = {
     ".csv": "csv",
@@ -39,7 +39,9 @@ def open_file(
     if form is None:
         raise InputError("the extension does not tell the format; add 'format' beside 'path'")
     if form == "parquet":
-        return _within_limit(from_mappings(_parquet(data), name))
+        from bintest.rows.parquet import given_mappings
+
+        return _within_limit(from_mappings(given_mappings(data), name))
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise InputError(f"this is a spreadsheet or an archive, not {form.upper()} text; export it as CSV")
     try:
@@ -100,35 +102,3 @@ def _yaml(text: str) -> Any:
 
     # Without aliases, no file has more nodes than characters.
     return parse_yaml(text, nodes=max(limits.NODES, len(text)))
-
-
-def _parquet(data: bytes) -> Any:
-    try:
-        import pyarrow
-        import pyarrow.parquet
-    except ImportError:
-        raise Unavailable("reading Parquet needs pyarrow: install bintest with its extra 'parquet'") from None
-    try:
-        file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(data))
-        if file.metadata.num_rows > limits.RESULT_ROWS:
-            raise past_the_limit()
-        table = file.read()
-        if len(set(table.column_names)) < len(table.column_names):
-            raise InputError("two columns have the same name")
-        for index, field in enumerate(table.schema):
-            # Python's floats and datetimes would change the digits of these.
-            is_fine_time = getattr(field.type, "unit", "") == "ns" and not pyarrow.types.is_duration(field.type)
-            if is_fine_time or field.type in (pyarrow.float32(), pyarrow.list_(pyarrow.float32())):
-                table = table.set_column(index, field.name, _by_digits(table[index], pyarrow))
-        return from_python(table.to_pylist())
-    except InputError:
-        raise
-    except (pyarrow.ArrowException, OSError, OverflowError, ValueError) as error:
-        raise InputError(f"not a readable Parquet file: {error}") from None
-
-
-def _by_digits(column: Any, pyarrow: Any) -> Any:
-    if pyarrow.types.is_list(column.type):
-        return column.cast(pyarrow.list_(pyarrow.string())).cast(pyarrow.list_(pyarrow.float64()))
-    text = column.cast(pyarrow.string())
-    return text.cast(pyarrow.float64()) if column.type == pyarrow.float32() else text
