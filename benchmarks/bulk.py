@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import varying_rows
 from measure import BINTEST, Scoreboard, Timing, in_turns, run_once, write
 from plain_postgres import PSQL, plain_server
 
@@ -79,3 +80,4 @@ def measure(folder: Path, board: Scoreboard) -> None:
             "sqlite3's .sha3sum": lambda: run_once([*sqlite3, ".sha3sum items"], folder),
         }
         report(board, in_turns(changes, ROUNDS))
+    varying_rows.measure(folder, board)

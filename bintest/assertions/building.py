@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bintest.checks.matchers import CLAUSES
+from bintest.checks.matchers import CLAUSES, check_conditions
 from bintest.spec.build_values import as_tuple
 from bintest.spec.expectations import Clause, Matcher, Query, RowOptions, Rows, RowSet, Snapshot
 from bintest.spec.keys import Complaints, Given, Keys
@@ -49,6 +49,7 @@ def take_rows(keys: Keys, database: str) -> Rows | None:
     written, options = keys.take("rows"), take_row_options(keys)
     if options.subset and written == []:
         keys.complain("a subset of no rows checks nothing", "rows")
+    check_conditions(written, keys.where / "rows", keys.complaints)
     expected = build_row_set(written, keys.where / "rows", keys.complaints, database)
     return Rows(expected=expected, options=options, format=keys.take("format"))
 

@@ -9,6 +9,7 @@ from bintest.assertions.assertion import Assertion
 from bintest.assertions.building import build_row_set
 from bintest.assertions.sections import Section
 from bintest.checks.judge import Judge
+from bintest.checks.matchers import check_conditions
 from bintest.checks.mismatch import Mismatch
 from bintest.database.registry import default_schemas
 from bintest.effects.changes import FolderChanges, FolderPath, TableChanges
@@ -63,6 +64,7 @@ def _build_table(data: Given, where: Where, complaints: Complaints, database: st
             elif isinstance(value, str) and value.isascii() and value.isdigit():
                 rows[way] = int(value)
             elif value is not None:
+                check_conditions(value, where / way, complaints)
                 rows[way] = build_row_set(value, where / way, complaints, database)
         return TableChange(where=where, rows=rows, flags=tuple(flag for flag in _FLAGS if keys.take(flag)))
 

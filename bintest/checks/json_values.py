@@ -11,7 +11,7 @@ from bintest.errors import InputError
 from bintest.rows.values import json_key
 from bintest.spec.expectations import Clause
 from bintest.text.decoding import Data
-from bintest.text.json_tree import format_json, parse_json
+from bintest.text.json_tree import format_json, parse_json, tree_text
 from bintest.text.scalars import IS, Bare, Untyped, fill_tree, has_condition, read_plain
 from bintest.text.variables import fill
 
@@ -108,7 +108,8 @@ def _same(expected: Any, actual: Any, loosely: bool) -> bool:
 
 def _differences(expected: Any, actual: Any, path: str, loosely: bool) -> Iterator[str]:
     if isinstance(expected, _Varying):
-        if (why := expected.condition.objection(actual)) is not None:
+        if not expected.condition.accepts(text := tree_text(actual)):
+            why = expected.condition.objection(text)
             yield f"{path}: expected {expected.condition}, got {format_json(actual)}{why and f', which {why}'}"
     elif isinstance(expected, dict) and isinstance(actual, dict):
         for key, value in expected.items():

@@ -10,20 +10,25 @@ _YEAR = 365 * 86400
 _UNITS = ((86400, "day"), (3600, "hour"), (60, "minute"))
 
 
-def why_not_recent(text: str, judge: Judge) -> str | None:
+def is_recent(text: str, judge: Judge) -> bool:
+    if not (read := moment_of(text)):
+        return False
+    (moment, precision), clock = read, judge.clock
+    if judge.began - max(_LEEWAY, precision) <= moment <= judge.now + _LEEWAY:
+        return True
+    # A clock often stands at midnight, and the day before is not recent then.
+    return clock is not None and (abs(moment - clock) <= _LEEWAY or 0 < clock - moment < precision)
+
+
+def why_not_recent(text: str, judge: Judge) -> str:
     if not (read := moment_of(text)):
         return "it cannot be read as a time"
-    moment, precision = read
-    if judge.began - max(_LEEWAY, precision) <= moment <= judge.now + _LEEWAY:
-        return None
-    if judge.clock is None:
-        if moment < judge.began:
-            return f"it is {_roughly(judge.began - moment)} before the test began"
-        return f"it is {_roughly(moment - judge.now)} in the future"
-    # A clock often stands at midnight, and the day before is not recent then.
-    if abs(moment - judge.clock) <= _LEEWAY or moment < judge.clock < moment + precision:
-        return None
-    return f"it is {_roughly(abs(moment - judge.clock))} {'before' if moment < judge.clock else 'after'} the clock"
+    moment, clock = read[0], judge.clock
+    if clock is not None:
+        return f"it is {_roughly(abs(moment - clock))} {'before' if moment < clock else 'after'} the clock"
+    if moment < judge.began:
+        return f"it is {_roughly(judge.began - moment)} before the test began"
+    return f"it is {_roughly(moment - judge.now)} in the future"
 
 
 def _roughly(seconds: float) -> str:

@@ -56,18 +56,27 @@ class MixedRows(Nearness):
 
     def partners(self) -> dict[int, int]:
         """A largest matching, from expected row to actual row."""
+        if self._tolerance:
+            # Numbers are mostly equal after all, and then nothing is left for a tolerance to pair.
+            exact = MixedRows(self._columns, 0).partners()
+            if len(exact) == min(self._wanted, self._found):
+                return exact
         if (partners := self._only_partners()) is not None:
             for row in self._misfits(partners):
                 del partners[row]
             return partners
-        # Those with the least choice choose first, which leaves the least to put right.
-        classes = sorted(self._classes(), key=lambda each: len(each[1]))
+        classes = sorted(self._classes(), key=self._turn)
         return self._near_partners(classes) if self._tolerance else exact_partners(classes)
 
     def left_over(self) -> tuple[list[int], list[int]]:
         partners = self.partners()
         missing = filterfalse(partners.__contains__, range(self._wanted))
         return list(missing), list(filterfalse(set(partners.values()).__contains__, range(self._found)))
+
+    def _turn(self, row_class: RowClass) -> tuple[int, int]:
+        """Who chooses first: the plainest rows, as a reader would expect, and then those with the least choice."""
+        rows, fitting = row_class
+        return sum(column.varies(rows[0]) for column in self._mixed.values()), len(fitting)
 
     def _only_partners(self) -> dict[int, int] | None:
         """Mostly the other columns tell all rows apart, and leave each only one that could fit."""

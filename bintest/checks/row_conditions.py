@@ -7,10 +7,11 @@ from bintest.checks.row_keys import Cells, Column, compare_column
 from bintest.checks.varying import Condition, Conditions, conditions_in
 from bintest.errors import InputError
 from bintest.rows.nested import NESTED
-from bintest.rows.parts import exchanged, opened, whole_value
+from bintest.rows.parts import exchanged, opened, whole_texts
 from bintest.rows.table import ByColumn, Table
 from bintest.rows.values import as_json, json_key, key_of
 from bintest.spec.source import KeyPath, dotted
+from bintest.text.json_tree import tree_text
 from bintest.text.scalars import IS, has_condition
 
 # The places in a cell at which conditions stand.
@@ -28,7 +29,7 @@ class Pattern:
 
 
 class View(NamedTuple):
-    """The actual cells with some holes cut out: the key of what is left of each, and the values in each hole."""
+    """The actual cells with some holes cut out: the key of what is left of each, and the texts in each hole."""
 
     rests: Cells
     values: Sequence[Cells]
@@ -63,7 +64,7 @@ class ActualCells:
         if pattern.holes != WHOLE:
             rows = [row for row in rows if rests[row] == pattern.rest]
         for condition, cells in zip(pattern.conditions, values, strict=True):
-            rows = [row for row in rows if condition.objection(cells[row]) is None]
+            rows = condition.accepted(cells, rows)
         return rows
 
     def _opened(self, cell: Any) -> Any:
@@ -72,7 +73,7 @@ class ActualCells:
         return as_json(cell) if isinstance(cell, str) and not self._is_tree else cell
 
     def _whole(self) -> View:
-        values = self._cells if self._is_tree else [whole_value(cell, self._declared) for cell in self._cells]
+        values = list(map(tree_text, self._cells)) if self._is_tree else whole_texts(self._cells, self._declared)
         return View([None] * len(values), [values])
 
     def _cut(self, holes: Holes) -> View:
@@ -84,7 +85,7 @@ class ActualCells:
                     tree, value = exchanged(tree, self.kind, hole, None)
                 except LookupError:
                     value = None
-                found.append(value)
+                found.append(tree_text(value))
             rests.append(self.rest_key(tree))
         return View(rests, values)
 
@@ -112,16 +113,17 @@ class VaryingColumn(Column):
         notes = []
         for hole, condition, cells in zip(pattern.holes, pattern.conditions, values, strict=True):
             # Within a larger value, the eye needs to be told where to look.
-            if (why := condition.objection(cells[other])) or (hole and why is not None):
+            if not condition.accepts(cells[other]) and ((why := condition.objection(cells[other])) or hole):
                 notes.append(f"{dotted((self.name, *hole))} {why or f'does not meet {condition}'}")
         return "; ".join(notes)
 
 
 def varying_column(expected: Table, actual: Table, name: str, has_tolerance: bool, conditions: Conditions) -> Column:
     cells, written = ActualCells(actual, name), expected.column(expected.columns.index(name))
-    is_mixed = written.count(written[0]) < len(written)
-    patterns = _patterns(written if is_mixed else written[:1], expected, name, cells, conditions)
-    if not is_mixed and (only := patterns[0]):
+    # Cells that are more than a condition have to be read each, since to Python their 5 equals their "5".
+    are_alike = isinstance(written[0], dict) and IS in written[0] and written.count(written[0]) == len(written)
+    patterns = _patterns(written[:1] if are_alike else written, expected, name, cells, conditions)
+    if (only := patterns[0]) and patterns.count(only) == len(patterns):
         found: list[Pattern | None] = [None] * len(actual.rows)
         for row in cells.fitting(only, range(len(found))):
             found[row] = only

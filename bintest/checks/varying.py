@@ -1,18 +1,20 @@
 """`$is`: conditions that stand for values that vary, how they are written, and which values meet them."""
 
 import re
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
+from functools import partial
+from itertools import compress
+from types import NoneType
 from typing import Any
 
 from bintest.checks.judge import Judge
-from bintest.checks.recency import why_not_recent
+from bintest.checks.recency import is_recent, why_not_recent
 from bintest.errors import InputError
 from bintest.spec.keys import Complaints
 from bintest.spec.source import KeyPath, Where
 from bintest.text.display import suggestion
-from bintest.text.json_tree import format_json
-from bintest.text.numbers import number_key
+from bintest.text.numbers import finite, number_key
 from bintest.text.patterns import Searches, check_pattern, fill_pattern
 from bintest.text.scalars import IS, is_null
 from bintest.text.times import moment_of
@@ -115,21 +117,33 @@ def _bound(key: str, written: str, values: Mapping[str, str]) -> Bound:
 
 
 def _number(text: str) -> Decimal | None:
+    if (plain := finite(text)) is not None:
+        return plain
     key = number_key(text)
     return None if key is None or key == "NaN" else Decimal(key)
 
 
 class Condition:
-    """One `$is`. It is asked about the values of a tree, where a plain str is no number, but an Untyped may be one."""
+    """One `$is`. It is asked about a `tree_text`, where a plain str is no number, but a Bare or an Untyped may be."""
 
     def __init__(self, written: dict[str, Any], judge: Judge, searches: Searches) -> None:
         _check_form(written)
         self.written, self._judge = written, judge
         self._form = form = written[IS]
         self._low, self._high = (None, None) if form in _WORDS else _bounds(form, judge.values)
-        self._search: Callable[[str], object] | None = None
+        self._bound_type = type(self._high if self._low is None else self._low)
+        # Each says of many texts at once which of them pass.
+        self._tests: list[Callable[[Sequence[str]], Iterable[object]]] = []
+        if form == "uuid":
+            self._tests.append(partial(map, _UUID))
+        if form == "recent":
+            self._tests.append(lambda texts: [is_recent(text, judge) for text in texts])
+        if self._bound_type is not NoneType:
+            self._tests.append(partial(map, self._is_within_bounds))
         if form not in _WORDS and "regex" in form:
-            self._search = searches.for_pattern(fill_pattern(form["regex"], judge.values))
+            self._tests.append(searches.for_pattern(fill_pattern(form["regex"], judge.values)))
+        if may_vary := judge.may_vary:
+            self._tests.append(lambda texts: map(may_vary, map(str, texts)))
 
     def __str__(self) -> str:
         """A regex is shown as it was written: once escaped, a secret in it would not be masked."""
@@ -138,36 +152,36 @@ class Condition:
         shown = {key: text if key == "regex" else fill(text, self._judge.values) for key, text in self._form.items()}
         return "$is " + ", ".join(f"{key} {text}" for key, text in shown.items())
 
-    def accepts(self, value: Any) -> bool:
-        return self.objection(value) is None
+    def accepted(self, texts: Sequence[Any], places: Iterable[int]) -> list[int]:
+        """Those of the places at which the text meets it."""
+        left = [place for place in places if texts[place] is not None]
+        for test in self._tests:
+            left = list(compress(left, test([texts[place] for place in left])))
+        return left
 
-    def objection(self, value: Any) -> str | None:
-        """None if the value meets it. Otherwise why not, or "" where a look at the two tells."""
-        if is_null(value):
-            return ""
-        text = value if isinstance(value, str) else format_json(value)
-        if self._form == "uuid" and not _UUID(text):
-            return ""
-        if self._form == "recent" and (why := why_not_recent(text, self._judge)):
-            return f"is not recent: {why}"
-        bound = self._high if self._low is None else self._low
-        if bound is not None and (why := self._beyond_bounds(text, isinstance(bound, float))) is not None:
-            return why
-        if self._search and not self._search(text):
-            return ""
-        return "" if self._judge.may_vary and not self._judge.may_vary(str(text)) else None
+    def accepts(self, text: str | None) -> bool:
+        return bool(self.accepted([text], [0]))
 
-    def _beyond_bounds(self, text: str, is_time: bool) -> str | None:
-        size: Bound | None
-        if is_time:
-            if not (moment := moment_of(text)):
-                return "cannot be read as a time"
-            size = moment[0]
-        elif (size := _number(text)) is None:
-            return "is not a number"
-        elif type(text) is str:
-            return "is text, and not a number"
-        return None if (self._low is None or size > self._low) and (self._high is None or size < self._high) else ""
+    def objection(self, text: str | None) -> str:
+        """Why it does not accept the text, or "" where a look at the two tells."""
+        if text is None:
+            return ""
+        if self._form == "recent" and not is_recent(text, self._judge):
+            return f"is not recent: {why_not_recent(text, self._judge)}"
+        if self._bound_type is NoneType or self._size(text) is not None:
+            return ""
+        if self._bound_type is float:
+            return "cannot be read as a time"
+        return "is not a number" if _number(text) is None else "is text, and not a number"
+
+    def _size(self, text: str) -> Bound | None:
+        if self._bound_type is Decimal:
+            return None if type(text) is str else _number(text)
+        return moment[0] if (moment := moment_of(text)) else None
+
+    def _is_within_bounds(self, text: str) -> bool:
+        size, low, high = self._size(text), self._low, self._high
+        return size is not None and (low is None or size > low) and (high is None or size < high)
 
 
 class Conditions:

@@ -1,23 +1,28 @@
 """A cell as a tree, and the parts of one. Where a database's text may be a number, it is Untyped here."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from bintest.rows.nested import ARRAY_OF, MAP_OF, NESTED, RECORD_OF, kinds_within, parse_array, parse_record
 from bintest.rows.table import cell_text
 from bintest.rows.values import READERS, as_json
 from bintest.spec.source import KeyPath
+from bintest.text.json_tree import tree_text
 from bintest.text.scalars import FALSE, TRUE, Untyped, is_null
 
 _BOOLEANS: dict[str | None, str] = {"t": TRUE, "f": FALSE}
 
 
-def whole_value(cell: Any, kind: str) -> Any:
-    """For a cell of a database or of CSV. An array or a record stays the text that it is printed as."""
-    if cell is None:
-        return None
+def whole_texts(cells: Sequence[Any], kind: str) -> list[str | None]:
+    """The `tree_text` of each cell of a database or of CSV. An array or a record is the text that it is printed as."""
+    if kind in ("json", "boolean", "char") or bytes in map(type, cells):
+        return [None if cell is None else tree_text(_typed(cell_text(cell) or "", kind)) for cell in cells]
+    return [None if cell is None else Untyped(cell) for cell in cells]
+
+
+def _typed(text: str, kind: str) -> Any:
     if kind == "json":
-        return as_json(cell if isinstance(cell, str) else cell_text(cell))
-    text = cell if type(cell) is str else cell_text(cell) or ""
+        return as_json(text)
     if kind == "boolean":
         return _BOOLEANS.get(READERS[kind](text), text)
     return Untyped(text.rstrip(" ") if kind == "char" else text)
@@ -49,7 +54,7 @@ def exchanged(tree: Any, kind: str, path: KeyPath, new: Any) -> tuple[Any, Any]:
     if kind == "json":
         tree, kind = None if tree is None else as_json(tree), ""
     if not path:
-        return new, whole_value(tree, kind) if kind and isinstance(tree, str) and not is_null(tree) else tree
+        return new, _typed(tree, kind) if kind and isinstance(tree, str) and not is_null(tree) else tree
     key = path[0]
     if not isinstance(tree, list if isinstance(key, int) else dict):
         raise LookupError

@@ -37,7 +37,10 @@ _DECODER = json.JSONDecoder(
 
 def parse_json(text: str) -> Any:
     try:
-        return from_python(_DECODER.decode(text))
+        tree = _DECODER.decode(text)
+        # Only booleans are not Bare yet, so a small value without any, such as a line of JSON Lines, needs no walk.
+        is_shallow = text.count("{") + text.count("[") <= limits.NESTING
+        return tree if is_shallow and "true" not in text and "false" not in text else from_python(tree)
     except json.JSONDecodeError as error:
         cause = error.msg[0].lower() + error.msg[1:].removesuffix(" at")
         raise InputError(f"not valid JSON: {cause}", error.lineno, error.colno) from None
@@ -96,3 +99,8 @@ def format_json(tree: Any, indent: str | None = None, margin: str = "") -> str:
     if indent is None or not items:
         return opening + ", ".join(items) + closing
     return f"{opening}\n{inner}" + f",\n{inner}".join(items) + f"\n{margin}{closing}"
+
+
+def tree_text(tree: Any) -> str | None:
+    """A scalar as it is, None for any spelling of null, and JSON for the rest."""
+    return None if is_null(tree) else tree if isinstance(tree, str) else format_json(tree)

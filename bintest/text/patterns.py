@@ -59,22 +59,27 @@ class Searches:
     def __init__(self, timeout: float) -> None:
         self._timeout = self._left = timeout
 
-    def for_pattern(self, pattern: str) -> Callable[[str], object]:
-        search_in, block = _compile(pattern).search, Interruptible()
+    def for_pattern(self, pattern: str) -> Callable[[Iterable[str]], list[bool]]:
+        """A function that says of each of some texts whether it has a match."""
+        compiled = _compile(pattern)
+        # To be timed costs a search several times its own work. With no group and two repeats, a short text is safe.
+        is_tame = "(" not in pattern and len(re.findall(r"[*+?]|\{(?!\d+\})", pattern)) <= 2
 
-        def search(text: str) -> object:
-            began = time.perf_counter()
+        def search_each(texts: Iterable[str]) -> list[bool]:
+            deadline, found = time.monotonic() + self._left, []
             try:
-                if self._left <= 0:
-                    raise TimeoutError
-                with block:
-                    return search_in(text, None, None, None, False, self._left)
+                with Interruptible():
+                    for text in texts:
+                        if (left := deadline - time.monotonic()) <= 0:
+                            raise TimeoutError
+                        is_safe = is_tame and len(text) <= 100
+                        found.append(bool(compiled.search(text) if is_safe else compiled.search(text, timeout=left)))
             except (TimeoutError, MemoryError) as error:
                 raise _run_error(error, pattern, self._timeout) from None
-            finally:
-                self._left -= time.perf_counter() - began
+            self._left = deadline - time.monotonic()
+            return found
 
-        return search
+        return search_each
 
 
 def redact(text: str, redactions: Iterable[tuple[str, str]], timeout: float) -> str:

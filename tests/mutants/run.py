@@ -30,9 +30,11 @@ MUTATED = (
     "rows.spellings",
     "rows.surplus",
     "rows.table",
+    "rows.parts",
     "rows.values",
     "text.numbers",
     "text.scalars",
+    "text.times",
 )
 CAUGHT = ("caught", "timeout")
 
