@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import time
 import tomllib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -35,14 +36,14 @@ def measure(folder: Path, board: Scoreboard) -> None:
     before = [_is_caught(folder, bug) for bug in bugs]
     lines_before = _lines(folder)
     board.heading(f"Model-written suites as written: {sum(before)} of {len(bugs)} planted bugs caught")
-    _cost(folder, board, "before")
+    compare_with_a_run(folder, SUITES, board, "audit --deep against run, before mending")
 
     _bintest(folder, "audit", "--deep", "--fix", *SUITES, allowed=(0, 1))
     _bintest(folder, "run", "--strict", "--repeat", str(REPEATS), *SUITES)
     after = [_is_caught(folder, bug) for bug in bugs]
     lines_after = _lines(folder)
     board.heading(f"Mended, and green {REPEATS} times over: {sum(after)} of {len(bugs)} planted bugs caught")
-    _cost(folder, board, "after")
+    compare_with_a_run(folder, SUITES, board, "audit --deep against run, after mending")
 
     board.heading("The suites before and after audit --deep --fix")
     _row("", "before", "after")
@@ -68,18 +69,18 @@ def _is_caught(folder: Path, bug: Bug) -> bool:
         program.write_text(right)
 
 
-def _cost(folder: Path, board: Scoreboard, when: str) -> None:
-    run = functools.partial(_timed, folder, "run", allowed=(0,))
-    audit = functools.partial(_timed, folder, "audit", "--deep", allowed=(0, 1))
+def compare_with_a_run(folder: Path, paths: Sequence[str], board: Scoreboard, target: str) -> None:
+    run = functools.partial(_timed, folder, "run", *paths, allowed=(0,))
+    audit = functools.partial(_timed, folder, "audit", "--deep", *paths, allowed=(0, 1))
     times = in_turns({"run": run, "audit --deep": audit}, ROUNDS)
     for name, timing in times.items():
         board.time(f"bintest {name}", timing.seconds)
-    board.target(f"audit --deep against run, {when} mending", times["audit --deep"].against(times["run"]), 5)
+    board.target(target, times["audit --deep"].against(times["run"]), 5)
 
 
 def _timed(folder: Path, *words: str, allowed: tuple[int, ...]) -> Timing:
     began = time.perf_counter()
-    _bintest(folder, *words, *SUITES, allowed=allowed)
+    _bintest(folder, *words, allowed=allowed)
     return Timing((time.perf_counter() - began,), 0)
 
 

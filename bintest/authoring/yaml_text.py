@@ -9,7 +9,7 @@ from bintest.text.scalars import IS, Bare, read_plain
 
 LINE_WIDTH = 120
 _NO_WRAPPING = 2**31 - 1
-_FLAT_WIDTH, _NESTED_WIDTH = 84, 72
+_FLAT_WIDTH, _NESTED_WIDTH = 96, 72
 _CORE = "tag:yaml.org,2002:"
 
 

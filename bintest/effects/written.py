@@ -40,7 +40,7 @@ class Written(Frozen):
     contents: Mapping[str, bytes]
     databases: Mapping[str, DatabaseFile]
     # The databases that were there before the step, written to or not.
-    earlier_databases: Mapping[str, FileKind]
+    earlier_databases: Mapping[str, DatabaseFile]
 
 
 class WrittenFiles(Probe[Written]):
@@ -75,8 +75,7 @@ class WrittenFiles(Probe[Written]):
                 # A service may have taken it away since, or it may be for nobody to read.
                 with contextlib.suppress(FileNotFoundError, PermissionError):
                     contents[path] = read_bytes(full)
-        kinds = {path: file.kind for path, file in earlier.items()}
-        return Written(root=root, contents=contents, databases=databases, earlier_databases=kinds)
+        return Written(root=root, contents=contents, databases=databases, earlier_databases=earlier)
 
     def _database(self, scope: "Scope", path: str) -> DatabaseFile | None:
         """One that cannot be read is a file like any other."""

@@ -35,7 +35,7 @@ def test_a_commit_is_pinned_without_its_hash_and_bites(project):
     setup = "git init -q; git config user.name Example; git config user.email e@example.com; git add a.txt"
     subprocess.run(setup, shell=True, cwd=project.root / "repo", check=True)
     done = record(project, "specs/a.yaml", "--input", "repo", "--", "git", "-C", "repo", "commit", "-m", "One")
-    assert "Redacted" in done.out
+    assert "[..]" in done.out and "(root-commit) [..]] One" in project.read("specs/a.yaml")
     shadow(project, "git", 'REAL "$@" -m Two --allow-empty --only')
     assert project.run().statuses == ["failed"]
 

@@ -92,9 +92,9 @@ def test_record_pins_the_schemas_changes(project, driver, client):
     ("statement", "note", "pinned"),
     [
         ("CREATE TABLE t ($(seq -s , -f c%g 30))", "", {"schema": {"snapshot": True}}),
-        ("CREATE TABLE t (a DEFAULT $$)", "only their names are pinned", None),
-        ("CREATE TABLE t (a); CREATE VIEW v$$ AS SELECT 1", "What changes in the schema differs", None),
-        ("CREATE TABLE t (a); CREATE VIEW v$(date -u +%Y%m%d) AS SELECT 1", "What changes in the schema differs", None),
+        ("CREATE TABLE t (a DEFAULT $$)", "", {"schema": {"contains": ["column t.a: default "]}}),
+        ("CREATE TABLE t (a); CREATE VIEW v$$ AS SELECT 1", "", {"table": "t", "rows": []}),
+        ("CREATE TABLE t (a); CREATE VIEW v$(date -u +%Y%m%d) AS SELECT 1", "", {"table": "t", "rows": []}),
     ],
 )
 def test_record_of_a_schema_that_is_long_or_varies(project, statement, note, pinned):

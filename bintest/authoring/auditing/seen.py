@@ -13,7 +13,7 @@ from bintest.effects.changes import Folder, FolderChanges, TableChanges
 from bintest.effects.probe import Change, Effects, Probe
 from bintest.effects.schemas import DatabaseMoves, SchemaChanges
 from bintest.effects.surroundings import Call, Calls, ServiceLog, StepLog
-from bintest.effects.written import Written, WrittenFiles, is_private
+from bintest.effects.written import DatabaseFile, Written, WrittenFiles, is_private
 from bintest.engine.context.scope import Scope
 from bintest.errors import TROUBLE, describe
 from bintest.frozen import Frozen
@@ -125,7 +125,10 @@ class Lookout:
 
         folders = [self._folder(each, effects) for each in self._folders if has("files", each.folder, each)]
         databases = [self._database(each, effects) for each in self._databases if has(each.database, each)]
-        databases += (database for folder in folders for database in _undefined_databases(folder))
+        for folder in folders:
+            databases += (
+                undefined_database(folder.spelled(path), file) for path, file in folder.written.databases.items()
+            )
         return Seen(
             test=self._test,
             step=self._step,
@@ -204,14 +207,11 @@ class Lookout:
         return SeenDatabase(name=name, tables=tables, deltas=changes, schema=schema, is_users=not is_ours)
 
 
-def _undefined_databases(folder: SeenFolder) -> list[SeenDatabase]:
-    return [
-        SeenDatabase(
-            name=folder.spelled(name),
-            tables=Change(before=file.before.tables, after=file.after.tables),
-            deltas=deltas(file.before.tables, file.after.tables),
-            schema=Change(before=file.before.schema, after=file.after.schema),
-            undefined_kind=file.kind,
-        )
-        for name, file in folder.written.databases.items()
-    ]
+def undefined_database(path: str, file: DatabaseFile) -> SeenDatabase:
+    return SeenDatabase(
+        name=path,
+        tables=Change(before=file.before.tables, after=file.after.tables),
+        deltas=deltas(file.before.tables, file.after.tables),
+        schema=Change(before=file.before.schema, after=file.after.schema),
+        undefined_kind=file.kind,
+    )

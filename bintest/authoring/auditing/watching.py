@@ -2,7 +2,7 @@
 
 import contextlib
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from bintest.authoring.auditing.hollow import is_audited
@@ -97,10 +97,14 @@ class DeepWatcher:
         watched.lookout, watched.databases = None, {} if is_last else databases
 
 
+def wrong_versions(seen: Seen) -> Iterator[Wrong]:
+    return itertools.chain(wrong_output(seen), wrong_files(seen), wrong_rows(seen), wrong_schemas(seen))
+
+
 def _with_wrong_versions(hearing: Hearing, is_last: bool) -> WatchedStep:
     seen = hearing.seen
     step = WatchedStep(seen, hearing.scope.secrets)
-    for wrong in itertools.chain(wrong_output(seen), wrong_files(seen), wrong_rows(seen), wrong_schemas(seen)):
+    for wrong in wrong_versions(seen):
         step.tried += 1
         if miss := _heard(Miss(gap=wrong.gap, what=wrong.what, lasting=wrong), hearing, is_last):
             step.misses.append(miss)

@@ -89,6 +89,14 @@ class Hearing:
         effects = self.seen.effects.replace(found={**self.seen.effects.found, **found}) if concerned else None
         return effects is not None and self.any_fails(concerned, effects, is_a_value)
 
+    def with_outcome(self, **changes: Any) -> Effects:
+        finished = self.seen.effects.command
+        return self.seen.effects.replace(finished=finished.replace(outcome=finished.outcome.replace(**changes)))
+
+    def objects_to_output(self, stream: str, text: bytes, is_a_value: bool) -> bool:
+        concerned = [each for each in self.assertions if each.key == stream]
+        return self.any_fails(concerned, self.with_outcome(**{stream: text}), is_a_value)
+
     def any_fails(
         self, assertions: Collection[Assertion], effects: Effects, is_a_value: bool = False, judge: Judge | None = None
     ) -> bool:

@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator
 from typing import Any, Literal, Self
 
+from bintest.authoring.auditing.echoes import echo_of_file_notices
 from bintest.authoring.auditing.seen import Seen, SeenFolder
 from bintest.authoring.auditing.wrong import STRAY, Gap, Hearing, Wrong, spread
 from bintest.authoring.auditing.wrong_texts import WrongText, wrong_texts
@@ -62,14 +63,23 @@ class _File(Wrong):
     path: str
     # The right file, or None if there is none.
     fingerprint: Fingerprint | None
+    content: bytes = b""
     text: WrongText = WrongText("", STRAY.encode())
     mode: int = FILE_MODE
     is_of_this_step: bool = True
 
     @classmethod
     def of(cls, folder: SeenFolder, name: str, gap: Gap, what: str, way: Any) -> Self:
-        right = folder.change.after.get(name)
-        return cls(gap=gap, what=what, way=way, folder=folder.key, name=name, path=folder.path(name), fingerprint=right)
+        return cls(
+            gap=gap,
+            what=what,
+            way=way,
+            folder=folder.key,
+            name=name,
+            path=folder.path(name),
+            fingerprint=folder.change.after.get(name),
+            content=folder.written.contents.get(name, b""),
+        )
 
     def is_noticed(self, hearing: Hearing) -> bool:
         found: dict[Probe[Any], Any] = {}
@@ -85,7 +95,13 @@ class _File(Wrong):
                 if self.way == "extra":
                     after[self.name] = change.before.get(self.name, (FILE_MODE, b""))
                 found[changes] = change.replace(after=after)
-        return hearing.objects_to(found, self.text.is_a_value)
+        return hearing.objects_to(found, self.text.is_a_value) or self._is_echoed(hearing)
+
+    def _is_echoed(self, hearing: Hearing) -> bool:
+        if self.is_of_this_step or self.way not in ("contents", "missing"):
+            return False
+        wrong = self.text.text if self.way == "contents" else b""
+        return echo_of_file_notices(hearing, self.name, self.content, wrong, self.text.is_a_value)
 
     def after(self, later: Seen) -> Self | None:
         """It lasts until something writes that file again."""

@@ -7,7 +7,7 @@ from bintest.assertions.ending import ExitCode
 from bintest.authoring.auditing.seen import Seen
 from bintest.authoring.auditing.wrong import STRAY, Gap, Hearing, Wrong
 from bintest.authoring.auditing.wrong_texts import WrongText, wrong_texts
-from bintest.effects.probe import Finished, Probe
+from bintest.effects.probe import Probe
 from bintest.effects.surroundings import Call, Calls, ServiceLog, StepLog
 from bintest.engine.world.captures import captured
 
@@ -42,17 +42,12 @@ def _other_codes(seen: Seen) -> list[int]:
     return [code for code in dict.fromkeys(codes) if code != status]
 
 
-def _with_outcome(hearing: Hearing, **changes: Any) -> Finished:
-    finished = hearing.seen.effects.command
-    return finished.replace(outcome=finished.outcome.replace(**changes))
-
-
 class _Ending(Wrong):
     status: int
 
     def is_noticed(self, hearing: Hearing) -> bool:
-        effects = hearing.seen.effects.replace(finished=_with_outcome(hearing, status=self.status))
-        return hearing.any_fails([each for each in hearing.assertions if each.is_ending], effects)
+        endings = [each for each in hearing.assertions if each.is_ending]
+        return hearing.any_fails(endings, hearing.with_outcome(status=self.status))
 
 
 class _Printed(Wrong):
@@ -60,11 +55,10 @@ class _Printed(Wrong):
 
     def is_noticed(self, hearing: Hearing) -> bool:
         seen, stream = hearing.seen, self.gap.owner
-        finished = _with_outcome(hearing, **{stream: self.text.text})
-        concerned = [each for each in hearing.assertions if each.key == stream]
-        if hearing.any_fails(concerned, seen.effects.replace(finished=finished), self.text.is_a_value):
+        if hearing.objects_to_output(stream, self.text.text, self.text.is_a_value):
             return True
         # A capture fails, or hands the later steps another value.
+        finished = hearing.with_outcome(**{stream: self.text.text}).finished
         captures = (capture for capture in seen.step.captures if capture.query is None)
         return any(captured(hearing.scope, each, finished) != seen.judge.values[each.name] for each in captures)
 

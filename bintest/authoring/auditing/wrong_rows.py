@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Self
 
 from bintest.assertions.changes import ChangedTables
+from bintest.authoring.auditing.echoes import echo_of_row_notices
 from bintest.authoring.auditing.other_values import other_value
 from bintest.authoring.auditing.seen import Seen, SeenDatabase
 from bintest.authoring.auditing.shadows import Swap, names_table, queries_notice
@@ -99,7 +100,12 @@ class _Rows(Wrong):
     def is_noticed(self, hearing: Hearing) -> bool:
         if self.swap.right == self.swap.wrong:
             return True
-        return self._changes_notice(hearing) or self._snapshot_notices(hearing) or self._queries_notice(hearing)
+        return (
+            self._changes_notice(hearing)
+            or self._snapshot_notices(hearing)
+            or (not self.is_of_this_step and echo_of_row_notices(hearing, self.swap))
+            or queries_notice(hearing, self.gap.owner, self.swap)
+        )
 
     def after(self, later: Seen) -> Self | None:
         """It lasts until something writes that row again, or in the case of one value, that value."""
@@ -159,9 +165,6 @@ class _Rows(Wrong):
                 if probe.database == self.gap.owner and probe.has_rows
             }
         )
-
-    def _queries_notice(self, hearing: Hearing) -> bool:
-        return queries_notice(hearing, self.gap.owner, self.swap)
 
 
 def _successor(row: Row, state: TableState, delta: TableDelta) -> Row | None:

@@ -40,7 +40,7 @@ class Draft:
         for path, addition in additions:
             if addition.path and addition.way == "set" and self._holds_another(path, from_python(addition.value)):
                 raise Refused("another assertion needs the same key")
-        return [self._put(path, addition) if addition.path else () for path, addition in additions]
+        return [put(self._tree, path, addition) if addition.path else () for path, addition in additions]
 
     def text(self) -> str:
         """It is proved by reading it back."""
@@ -73,20 +73,6 @@ class Draft:
                 return False
             tree = tree[key]  # type: ignore[index]
         return not is_null(tree) and same_tree(tree, value) is not None
-
-    def _put(self, path: KeyPath, addition: Addition) -> KeyPath:
-        tree, value = self._tree, from_python(addition.value)
-        for key in path[:-1]:
-            if isinstance(tree, dict) and is_null(tree.get(key)):
-                tree[key] = {}
-            tree = tree[key]
-        if addition.way != "append":
-            tree[path[-1]] = value
-            return path
-        items = tree[path[-1]] = [] if is_null(tree.get(path[-1])) else tree[path[-1]]
-        if not any(same_tree(item, value) is None for item in items):
-            items.append(value)
-        return (*path, next(index for index, item in enumerate(items) if same_tree(item, value) is None))
 
     def _edits_of(self, node: Any, parent: Any, old: Any, new: Any) -> Iterator[Edit]:
         """The innermost first, since they may start at the same place as those around them."""
@@ -141,3 +127,19 @@ class Draft:
 
     def _block(self, tree: Any, margin: str) -> str:
         return textwrap.indent(to_yaml(tree, self._file.takes_only_ascii), margin)
+
+
+def put(tree: Any, path: KeyPath, addition: Addition) -> KeyPath:
+    """Gives the place at which it now stands."""
+    value = from_python(addition.value)
+    for key in path[:-1]:
+        if isinstance(tree, dict) and is_null(tree.get(key)):
+            tree[key] = {}
+        tree = tree[key]
+    if addition.way != "append":
+        tree[path[-1]] = value
+        return path
+    items = tree[path[-1]] = [] if is_null(tree.get(path[-1])) else tree[path[-1]]
+    if not any(same_tree(item, value) is None for item in items):
+        items.append(value)
+    return (*path, next(index for index, item in enumerate(items) if same_tree(item, value) is None))

@@ -22,7 +22,7 @@ from bintest.text.scalars import TRUE
 from bintest.text.times import moment_of
 
 _VARIES = "what changes differs from run to run"
-_MOST_TABLES, _MOST_DEFINITIONS = 20, 20
+_MOST_TABLES, _MOST_DEFINITIONS = 20, 8
 _MOST_PINNED_ROWS = 200_000
 
 
@@ -43,20 +43,24 @@ def for_schema(evidence: Evidence, name: str) -> list[Addition]:
         return additions
     has_the_rest = is_listed or all(gap.aspect == "definitions" for gap in evidence.gaps)
     texts = [schema_text(each.schema.after) for each in databases]
-    if evidence.manner is not Manner.STORED and has_the_rest and len(fresh) <= _MOST_DEFINITIONS:
+    is_inline = evidence.manner is not Manner.STORED
+    is_small = is_inline and texts[0].count("\n") <= _MOST_DEFINITIONS
+    if is_small and (whole := exact_text(runs, list(map(runs.judges[0].redacted, texts)))) is not None:
+        return [*additions, _item(name, {"schema": whole})]
+    if is_inline and has_the_rest and len(fresh) <= _MOST_DEFINITIONS:
         objects = [[each.schema.after.get(title) for title in fresh] for each in databases]
         lines = [sorted(each.line for each in found if each and each.definition) for found in objects]
         redacted = [judge.redacted("\n".join(each)) for judge, each in zip(runs.judges, lines, strict=True)]
-        if (text := runs.pattern(redacted)) is not None and WILD not in text:
-            return [*additions, *([_item(name, {"schema": {"contains": text.split("\n")}})] if text else [])]
-    if evidence.manner is not Manner.STORED and (text := exact_text(runs, list(map(runs.judges[0].redacted, texts)))):
-        return [*additions, _item(name, {"schema": text})]
+        pattern = runs.pattern(redacted)
+        # Of a definition that varies, its start still tells that the object is there.
+        starts = [line.partition(WILD)[0] for line in (pattern or "").split("\n")]
+        if pattern is not None:
+            told = [line for line in starts if ": " in line]
+            return [*additions, *([_item(name, {"schema": {"contains": told}})] if told else [])]
     stored = steady_snapshot(runs, [stored_text(*pair) for pair in zip(runs.judges, texts, strict=True)])
     if stored is not None:
         return [*additions, _item(name, {"schema": {"snapshot": TRUE}}).replace(snapshot=to_bytes(stored))]
-    if not additions:
-        raise Refused("the definitions differ from run to run")
-    return additions
+    return evidence.partly(additions, Refused("the definitions differ from run to run"))
 
 
 def _databases(evidence: Evidence, name: str) -> list[SeenDatabase]:
@@ -108,15 +112,16 @@ def _schema_changes(evidence: Evidence, databases: Sequence[SeenDatabase]) -> li
 class _Tables:
     def __init__(self, evidence: Evidence, databases: Sequence[SeenDatabase]) -> None:
         self._evidence, self._databases, self._first = evidence, databases, databases[0]
-        if any(each.tables.after.keys() != self._first.tables.after.keys() for each in databases):
-            raise Refused(_VARIES)
-        if any(evidence.runs.portable(0, name) != name for name in self._first.deltas):
-            raise Refused("the name of a table varies")
+        # Those that every run has, by a name that the next one will have too.
+        everywhere = (name for name in self._first.deltas if all(name in each.deltas for each in databases))
+        self._names = [name for name in everywhere if evidence.runs.portable(0, name) == name]
 
     def changes(self) -> list[Addition]:
         """All of changes.tables."""
         if any(state.unwatched for state in self._first.tables.after.values()):
             raise Refused("the rows of one of its tables cannot be watched")
+        if len(self._names) < len(self._first.deltas):
+            raise Refused("the name of a table varies")
         if len({self._outline(each) for each in self._databases}) > 1 or any(map(_may_not_modify, self._databases)):
             raise Refused(_VARIES)
         section: dict[str, Any] = {}
@@ -133,8 +138,8 @@ class _Tables:
     def beside_changes(self) -> list[Addition]:
         """What the spec's own changes.tables leaves open. That stays as it is."""
         additions = []
-        for table, delta in self._first.deltas.items():
-            if self._blind_columns(table) and (delta.rows["added"].rows or delta.rows["modified"].rows):
+        for table in self._names:
+            if self._blind_columns(table) and _written(self._first, table).rows:
                 tables = [_written(each, table) for each in self._databases]
                 if rows := self._steady(table, tables, self._columns(table, len(tables[0].rows))):
                     additions += self._of_table(table, rows, is_subset=True)
@@ -144,7 +149,7 @@ class _Tables:
 
     def whole(self) -> list[Addition]:
         """The rows that each table has afterwards."""
-        tables = sorted({gap.part for gap in self._evidence.gaps} & self._first.tables.after.keys())
+        tables = sorted({gap.part for gap in self._evidence.gaps}.intersection(self._lasting()))
         if len(tables) > _MOST_TABLES:
             raise Refused(f"changes.tables cannot say it here, and there are more than {_MOST_TABLES} tables to list")
         additions = []
@@ -156,6 +161,9 @@ class _Tables:
             raise Refused(_VARIES)
         return additions
 
+    def _lasting(self) -> list[str]:
+        return [name for name in self._names if all(name in each.tables.after for each in self._databases)]
+
     def _of_way(self, table: str, way: str) -> tuple[Any, list[Addition]]:
         """The rows where a count would not do, and what has to stand beside them."""
         tables = [each.deltas[table].rows[way] for each in self._databases]
@@ -163,11 +171,11 @@ class _Tables:
         if way == "removed":
             key = self._first.tables.before[table].primary_key
             rows = self._steady(table, tables, key or tables[0].columns) if count <= MOST_ROWS else None
-            return rows.rows if rows and not (rows.varying or rows.left_out) else count, []
+            return rows.rows if rows and self._fits(rows) and not (rows.varying or rows.left_out) else count, []
         rows = self._steady(table, tables, self._columns(table, count)) if self._blind_columns(table) else None
         if rows is None or not rows.rows[0]:
             return count, []
-        if rows.is_short:
+        if self._fits(rows):
             return rows.rows, []
         if snapshot := self._snapshot(table):
             return count, snapshot
@@ -176,7 +184,8 @@ class _Tables:
 
     def _backfills(self) -> list[Addition]:
         additions = []
-        for table, state in self._first.tables.after.items():
+        for table in self._lasting():
+            state = self._first.tables.after[table]
             if fresh := [name for name in new_columns(self._first, table) if name in self._blind_columns(table)]:
                 names = [name for name in state.content.columns if name in (*state.primary_key, *fresh)]
                 if rows := self._steady(table, [each.tables.after[table].content for each in self._databases], names):
@@ -185,7 +194,7 @@ class _Tables:
 
     def _of_table(self, table: str, rows: SteadyRows, is_subset: bool) -> list[Addition]:
         """An item of `sql`."""
-        is_inline = rows.is_short and (self._evidence.manner is not Manner.STORED or rows.varying or not rows.rows)
+        is_inline = self._fits(rows) and (self._evidence.manner is not Manner.STORED or rows.varying or not rows.rows)
         if not is_inline and (snapshot := self._snapshot(table)):
             return snapshot
         content = self._first.tables.after[table].content
@@ -194,7 +203,7 @@ class _Tables:
             item["match"] = "subset"
         if rows.rows and len(rows.rows[0]) < len(content.columns):
             item["partial"] = TRUE
-        if rows.is_short:
+        if self._fits(rows):
             return [_item(self._first.name, {**item, "rows": rows.rows})] if not rows.rows or rows.rows[0] else []
         file = self._rows_file(table, rows)
         return [_item(self._first.name, {**item, "rows": {"path": file[0]}}).replace(file=file)] if file else []
@@ -216,6 +225,10 @@ class _Tables:
         name = ".".join([file_name_for(test.name), *[f"step{seen.index + 1}"] * test.has_steps, file_name_for(what)])
         path = f"{SNAPSHOT_FOLDER}/{os.path.basename(test.source.path)}/{name}.jsonl"
         return None if "${" in text + path else (path, to_bytes(text))
+
+    def _fits(self, rows: SteadyRows) -> bool:
+        """Whether they can stand in the spec itself."""
+        return rows.is_short and self._evidence.can_hold(rows.rows)
 
     def _blind_columns(self, table: str) -> set[str]:
         return {gap.column for gap in self._evidence.gaps if gap.part == table and gap.column}

@@ -41,16 +41,12 @@ def for_written(evidence: Evidence, key: str) -> list[Addition]:
     if (paths := steady_paths(evidence.runs, [sorted({*each, *again}) for each in names])) is None:
         raise Refused(_OTHER_FILES)
     if len(paths) > MOST_FILES:
-        return [*_modes_by_extension(evidence, folders, paths), *_tree_snapshot(evidence, folders, paths)]
-    additions, refusal = [], Refused("its name varies, and fits other files too")
-    for path in paths:
+        modes = _modes_by_extension(evidence, folders, paths)
         try:
-            additions += _of_file(evidence, folders, path)
-        except Refused as refused:
-            refusal = refused
-    if not additions:
-        raise refusal
-    return additions
+            return [*modes, *_tree_snapshot(evidence, folders, paths)]
+        except Refused as refusal:
+            return evidence.partly(modes, refusal)
+    return [addition for path in paths for addition in _of_file(evidence, folders, path)]
 
 
 def _folders(evidence: Evidence, key: Any) -> list[SeenFolder]:
@@ -70,15 +66,12 @@ def _of_file(evidence: Evidence, folders: Sequence[SeenFolder], path: SteadyPath
         item["mode"] = mode
     matcher, redactions = None, []
     try:
-        if "contents" in aspects and (contents := _contents(folders, path)) is not None:
-            if all(map(packing_of, contents)):
-                with contextlib.suppress(InputError):
-                    contents, item["decompress"] = list(map(unpacked, contents)), TRUE
+        if "contents" in aspects:
+            contents, is_packed = _contents(folders, path)
             matcher, *redactions = matcher_for(evidence, contents)
-    except Refused:
-        item.pop("decompress", None)
-        if "mode" not in item:
-            raise
+            item.update({"decompress": TRUE} if is_packed else {})
+    except Refused as refusal:
+        evidence.shortfalls.append(f"{written}: {refusal}")
     if matcher is None and "mode" not in item:
         return []
     for index, entry in enumerate(evidence.at("files") or ()):
@@ -107,13 +100,19 @@ def _mode(folders: Sequence[SeenFolder], pattern: str, names: Sequence[str]) -> 
     return None if mode is None else f"{mode:03o}"
 
 
-def _contents(folders: Sequence[SeenFolder], path: SteadyPath) -> list[bytes] | None:
+def _contents(folders: Sequence[SeenFolder], path: SteadyPath) -> tuple[list[bytes], bool]:
+    """For each run, and whether they had to be unpacked."""
     pairs = list(zip(folders, path.names, strict=True))
     if any(len(_matches(folder, path.pattern, name)) != 1 for folder, name in pairs):
-        return None
+        raise Refused("its name varies, and other files have a name like it")
     # A run in which the file came out as it was has not read it.
-    read = [content for folder, name in pairs if (content := folder.written.contents.get(name)) is not None]
-    return [folder.written.contents.get(name, read[0]) for folder, name in pairs] if read else None
+    if not (read := [each for folder, name in pairs if (each := folder.written.contents.get(name)) is not None]):
+        raise Refused("it could not be read")
+    contents = [folder.written.contents.get(name, read[0]) for folder, name in pairs]
+    with contextlib.suppress(InputError):
+        if all(map(packing_of, contents)):
+            return list(map(unpacked, contents)), True
+    return contents, False
 
 
 def _top_of(paths: Sequence[SteadyPath]) -> str:

@@ -67,7 +67,7 @@ def matcher_for(evidence: Evidence, contents: Sequence[bytes]) -> list[Addition]
     if is_inline and (exact := exact_text(runs, texts)) is not None:
         return [Addition(path=(), value=exact)]
     stored = [stored_text(judge, text) for judge, text in zip(runs.judges, raw, strict=True)]
-    varying = varying_matcher(runs, texts) if is_inline else None
+    varying = varying_matcher(runs, texts, evidence.can_hold) if is_inline else None
     # A short text with a secret in it reads better as a pattern.
     if (snapshot := steady_snapshot(runs, stored)) is not None and not (varying and is_short(texts[0])):
         return [_snapshot(snapshot)]

@@ -9,6 +9,7 @@ from bintest.authoring.auditing.wrong import Gap
 from bintest.authoring.steady.runs import Runs
 from bintest.frozen import Frozen
 from bintest.spec.source import KeyPath
+from bintest.text.scalars import is_null
 
 
 class Manner(enum.Enum):
@@ -54,6 +55,14 @@ class Evidence(Frozen):
     manner: Manner
     # The services that files which may run at the same time share.
     shared_services: frozenset[str]
+    shortfalls: list[str]
+
+    def partly(self, additions: list[Addition], refusal: Refused) -> list[Addition]:
+        """For additions that leave a part of their gaps open."""
+        if not additions:
+            raise refusal
+        self.shortfalls.append(str(refusal))
+        return additions
 
     def at(self, *path: str | int) -> Any:
         """What is written there, or None."""
@@ -61,6 +70,13 @@ class Evidence(Frozen):
         for key in path:
             tree = tree.get(key) if isinstance(tree, dict) else tree[key] if isinstance(tree, list) else None  # type: ignore[index]
         return tree
+
+    def can_hold(self, tree: Any) -> bool:
+        """TOML has no null."""
+        if self.seen[0].test.test.source.syntax != "toml":
+            return True
+        values = tree.values() if isinstance(tree, dict) else tree
+        return all(map(self.can_hold, values)) if isinstance(tree, dict | list) else not is_null(tree)
 
     def has(self, section: str) -> bool:
         """Whether `changes` has it. There a key with no value says something too."""

@@ -182,6 +182,7 @@ class SpecMending:
                 if is_careful:
                     self.draft.text()
                 self._placed.append(_Placed(step, proposal, places))
+                step.refusals.update((subject, reason) for reason in proposal.shortfalls[:1])
                 return
             except Refused as refusal:
                 step.strike(proposal, str(refusal), is_final=True)

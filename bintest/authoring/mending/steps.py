@@ -38,6 +38,8 @@ class Proposal(Frozen):
     manner: Manner
     # By the id of each case or driver. They differ only in their snapshots.
     additions: Mapping[str, Sequence[Addition]]
+    # Why it leaves some of the subject's gaps open.
+    shortfalls: Sequence[str]
 
     @property
     def shared(self) -> Sequence[Addition]:
@@ -81,7 +83,8 @@ class GappyStep:
         for manner in Manner:
             if self._strikes[subject, manner] >= _STRIKES or (manner is Manner.BY_NAME and not has_cases):
                 continue
-            additions = {}
+            additions: dict[str, list[Addition]] = {}
+            shortfalls: list[str] = []
             try:
                 for test in self.variants:
                     seen = self.samples[test.id]
@@ -93,12 +96,15 @@ class GappyStep:
                         gaps=self.gaps[subject],
                         manner=manner,
                         shared_services=shared_services,
+                        shortfalls=shortfalls,
                     )
                     additions[test.id] = _PROPOSERS[subject[0]](evidence, subject[1])
+                if not all(additions.values()):
+                    raise Refused(next(iter(shortfalls), "it differs from run to run"))
                 if len({tuple(each.in_spec for each in own) for own in additions.values()}) > 1:
                     raise Refused("it differs between the test's cases or drivers")
             except Refused as refusal:
                 self.refusals.setdefault(subject, str(refusal))
                 continue
-            return Proposal(subject=subject, manner=manner, additions=additions)
+            return Proposal(subject=subject, manner=manner, additions=additions, shortfalls=shortfalls)
         return None

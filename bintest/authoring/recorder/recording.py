@@ -5,21 +5,21 @@ import itertools
 import math
 import os
 import re
-import time
 from collections.abc import Sequence
 from typing import Any
 
+from bintest.authoring.auditing.seen import Seen
+from bintest.authoring.mending.given import shared_services
+from bintest.authoring.mending.sampling import await_next_second
 from bintest.authoring.new_files import NewFiles
 from bintest.authoring.recorder.appending import additions
 from bintest.authoring.recorder.command import RecordedCommand
 from bintest.authoring.recorder.database import RecordedDatabase
 from bintest.authoring.recorder.ignored import ignored_among
-from bintest.authoring.recorder.pin_schema import pin_definitions, pin_schema_changes
-from bintest.authoring.recorder.pin_tables import TablePins
-from bintest.authoring.recorder.pin_texts import Pins, pin_texts
+from bintest.authoring.recorder.pins import Pins
 from bintest.authoring.recorder.request import Request
 from bintest.authoring.recorder.trial import Trial, run_trial
-from bintest.authoring.steady.volatile import machine_facts
+from bintest.authoring.steady.volatile import Volatility, machine_facts
 from bintest.authoring.writing import syntax_for, to_spec_text, write_new
 from bintest.authoring.yaml_document import SavedFile, edited
 from bintest.disk import read_bytes, shown_path, signature, why_unwritable, write_atomically
@@ -74,23 +74,18 @@ class _Recording:
         self._refuse_harm(draft.files[0])
         first = self._trial(draft)
         # A time of day in seconds, and so a commit's hash, differs only once the clock has moved on.
-        Patience(timeout=0, stop=self._stop).wait(time.monotonic() + 1.05 - time.time() % 1)
-        pins = Pins(first, self._trial(draft))
-        given = self._given_text()
-        expect = pin_texts(pins, given)
-        self._pin_databases(pins, given, expect)
-        if "changes" in expect:
-            expect["changes"] = expect.pop("changes")
-        settings: dict[str, Any] = {}
-        if (
-            longest := max(first.effects.command.duration, pins.second.effects.command.duration)
-        ) > first.judge.timeout / 3:
-            settings["timeout"] = math.ceil(longest * 5)
-        if pins.redactions:
-            settings["redact"] = [
-                each if isinstance(each, str) else {"regex": each[0], "as": each[1]} for each in pins.redactions
-            ]
-        self._test = {"name": self._test["name"], **settings, **self._test, "expect": expect}
+        await_next_second(Patience(timeout=0, stop=self._stop))
+        second = self._trial(draft)
+        seen = [self._with_defined_databases(trial.seen) for trial in (first, second)]
+        pins = Pins(seen, Volatility(self._given_text, hides_machine=False), shared_services(draft.files[0]))
+        for answers in zip(first.answers, second.answers, strict=True):
+            name = self._defined(first.queried_file, first.seen) if first.queried_file else "default"
+            pins.pin_query(answers, {} if name == "default" else {"database": name})
+        pins.pin_effects()
+        expect = pins.test.pop("expect")
+        if (longest := max(each.effects.command.duration for each in seen)) > first.seen.judge.timeout / 3:
+            pins.test["timeout"] = math.ceil(longest * 5)
+        self._test = {"name": self._test["name"], **pins.test, **self._test, "expect": _in_order(expect)}
         self._write(pins)
         shown = shown_path(self._path)
         notes = [*self._database.notes, *self._command.notes, *pins.notes, *self._portability_notes(expect, pins)]
@@ -141,7 +136,7 @@ class _Recording:
         notes = [
             f"The spec pins your {what}, '{value}', and will fail where that differs; 'redact' can hide it."
             for what, value in machine_facts().items()
-            if re.search(rf"(?:(?<=\\[nt])|(?<![\w-])){re.escape(value)}(?![\w-])", pinned)
+            if re.search(rf'(?:(?<=\\[nt])|(?<![\w-])){re.escape(value)}(?![\w-]|": )', pinned)
         ]
         if ignored := sorted(map(shown_path, ignored_among(list(map(os.path.abspath, self._files.shown))))):
             notes.append(f"git ignores {listed(ignored)}, which the spec needs; commit that with git add -f.")
@@ -170,37 +165,28 @@ class _Recording:
         inputs = (read_bytes(path) for path in self._request.inputs if os.path.isfile(path))
         return " ".join([*self._request.words, *map(to_text, (self._request.stdin, *inputs))])
 
-    def _pin_databases(self, pins: Pins, given: str, expect: dict[str, Any]) -> None:
-        tables = TablePins(pins, self._files, given, syntax_for(self._path) != "toml")
-        sql: list[dict[str, Any]] = []
-        for one, other in zip(pins.first.answers, pins.second.answers, strict=True):
-            database = self._reference(pins.first, pins.first.queried_file)
-            sql.append({**database, **tables.query(one, other.table, len(sql))})
-        keys = sorted(pins.first.tables, key=pins.first.is_unchanged)
-        for key in keys[:1]:
-            schema = pin_schema_changes(pins, key, given)
-            sections = {"schema": schema, "tables": tables.changes(key)}
-            if changes := {name: section for name, section in sections.items() if section is not None}:
-                expect["changes"] = {**expect.get("changes", {}), **self._reference(pins.first, key), **changes}
-            if schema and schema.keys() - {"removed"} and (item := pin_definitions(pins, key, given, len(sql))):
-                sql.append({**self._reference(pins.first, key), **item})
-        if others := [key or "default" for key in keys[1:]]:
-            pins.notes.append(f"A step pins the changes of one database, so those of {listed(others)} are left out.")
-        if sql:
-            expect["sql"] = sql
+    def _with_defined_databases(self, seen: Seen) -> Seen:
+        """What the user asked to have recorded is pinned, also in a workdir or a database of theirs."""
+        folders = {key: folder.replace(is_users=False) for key, folder in seen.folders.items()}
+        databases = {}
+        for path, database in seen.databases.items():
+            name = self._defined(path, seen) if database.undefined_kind else path
+            databases[name] = database.replace(name=name, undefined_kind=None, is_users=False)
+        return seen.replace(folders=folders, databases=databases)
 
-    def _reference(self, trial: Trial, file: str | None) -> dict[str, str]:
-        """The `database` key for a database file in the sandbox, which is defined if it is not yet."""
-        if file is None:
-            return {}
-        definition = trial.file_kinds[file].definition_for(file.replace("${", "$${"))
-        urls = {name: db.url for name, db in self._planned().files[0].settings.databases.items()}
-        name = next((name for name, each in urls.items() if each == definition["url"]), None)
+    def _defined(self, path: str, seen: Seen) -> str:
+        """The name for a database file in the sandbox, which is defined if it is not yet."""
+        databases = self._planned().files[0].settings.databases
+        kind = seen.databases[path].undefined_kind if path in seen.databases else None
+        if kind is None:
+            return next(name for name, each in databases.items() if (each.url or "").endswith(path))
+        definition = kind.definition_for(path.replace("${", "$${"))
+        name = next((name for name, each in databases.items() if each.url == definition["url"]), None)
         if name is None:
             names = itertools.chain(["default"], (f"database{number}" for number in itertools.count(2)))
-            name = next(each for each in names if each not in urls)
+            name = next(each for each in names if each not in databases)
             self._databases[name] = definition
-        return {} if name == "default" else {"database": name}
+        return name
 
     def _settings(self) -> dict[str, Any]:
         """What the test needs at the top of the spec, and is not there yet."""
@@ -228,12 +214,19 @@ class _Recording:
 
     def _write(self, pins: Pins) -> None:
         for test in (file.tests[-1] for file in self._planned().files):
-            expect = test.test.steps[0].expect
-            for snapshot in expect.snapshots:
-                content = pins.snapshots[snapshot.where.path[len(expect.where.path) : -1]]
+            for snapshot in test.test.steps[0].expect.snapshots:
+                path = snapshot.where.path[len(test.test.where.path) :]
+                content = next(content for place, content in pins.snapshots.items() if path[: len(place)] == place)
                 write_atomically(self._files.reserve(snapshot_path(test, snapshot, {})), content)
+        for name, content in pins.files.items():
+            write_atomically(self._files.reserve(name), content)
         if self._existing:
             source = self._existing.spec.source
             SavedFile(source).write(additions(source, self._test, self._settings()))
         else:
             write_new(self._path, self._text())
+
+
+def _in_order(expect: dict[str, Any]) -> dict[str, Any]:
+    """Queries were pinned first, and read best just before `changes`."""
+    return {key: expect[key] for key in sorted(expect, key=lambda key: (key == "changes", key == "sql"))}

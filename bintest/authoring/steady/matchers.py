@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from bintest.authoring.steady.runs import Runs, as_like, is_binary, merged
@@ -44,13 +44,14 @@ def steady_snapshot(runs: Runs, stored: Sequence[str]) -> str | None:
     return text if is_steady else None
 
 
-def varying_matcher(runs: Runs, texts: Sequence[str]) -> dict[str, Any] | None:
+def varying_matcher(runs: Runs, texts: Sequence[str], can_hold: Callable[[Any], bool]) -> dict[str, Any] | None:
     """For redacted texts that differ between runs, or may."""
     if not all(is_short(text, _LONGER_IF_IT_VARIES) and not is_binary(text) for text in texts):
         return None
     if texts[0].lstrip().startswith(("{", "[")):
         with contextlib.suppress(InputError, Unsteady):
-            return {"json": steady_json(runs, list(map(parse_json, texts)))}
+            if can_hold(tree := steady_json(runs, list(map(parse_json, texts)))):
+                return {"json": tree}
     portable = [runs.portable(run, text) for run, text in enumerate(texts)]
     lines = [sorted(text.removesuffix("\n").split("\n")) for text in portable]
     if len(set(portable)) > 1 and lines.count(lines[0]) == len(lines):

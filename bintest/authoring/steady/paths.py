@@ -34,7 +34,7 @@ def steady_paths(runs: Runs, names: Sequence[Sequence[str]]) -> list[SteadyPath]
         parts = [runs.portable(run, name).split("/") for run, name in enumerate(versions)]
         if len(set(map(len, parts))) > 1:
             return None
-        pattern = "/".join(merged(each) or WILD for each in zip(*parts, strict=True))
+        pattern = "/".join(WILD if (part := merged(each)) is None else part for each in zip(*parts, strict=True))
         paths.append(SteadyPath(_as_glob(pattern), versions, WILD in pattern))
     return sorted(paths)
 

@@ -60,9 +60,10 @@ class Volatility:
         for pattern in _BY_CHANCE:
             text = re.sub(pattern, lambda found: found[0] if found[0] in self._given() else found[1] + WILD, text)
         text = re.sub(_ABSOLUTE_PATH, lambda found: WILD if self._is_of_machine(found[0]) else found[0], text)
+        # A key of the spec, such as `root`, is no data.
         for value in self._of_machine:
             whole = rf"(?<![\w-]){re.escape(value)}(?![\w-])"
-            if value in text and not re.search(whole, self._given()):
+            if value in text and not re.search(f"{whole}(?!:)", self._given()):
                 text = re.sub(whole, WILD, text)
         return text
 

@@ -1,0 +1,131 @@
+"""The expectations on all that a recorded command did: what --fix would add to a step that has none."""
+
+import contextlib
+import signal
+from collections.abc import Sequence
+from typing import Any
+
+from bintest.authoring.auditing.seen import Seen
+from bintest.authoring.auditing.watching import wrong_versions
+from bintest.authoring.mending.draft import put
+from bintest.authoring.mending.proposal import Addition
+from bintest.authoring.mending.steps import GappyStep
+from bintest.authoring.steady.matchers import stored_text
+from bintest.authoring.steady.rows import steady_rows
+from bintest.authoring.steady.runs import Runs, is_binary
+from bintest.authoring.steady.volatile import WILD, Volatility
+from bintest.checks.results import snapshot_text
+from bintest.effects.queries import Answer
+from bintest.rows.table import Table
+from bintest.spec.expectations import RowOptions
+from bintest.spec.source import KeyPath
+from bintest.text.decoding import to_bytes, to_text
+from bintest.text.display import listed
+from bintest.text.json_tree import format_json
+from bintest.text.scalars import TRUE, is_null
+
+_KEPT_LINES = 8
+
+
+class Pins:
+    """`seen` has the two runs. `test` gets the keys for the recorded test."""
+
+    def __init__(self, seen: Sequence[Seen], volatility: Volatility, shared_services: frozenset[str]) -> None:
+        self._seen, self._volatility, self._shared_services = seen, volatility, shared_services
+        self._runs = Runs([each.judge for each in seen], volatility)
+        self.test: dict[str, Any] = {"expect": {}}
+        self.notes: list[str] = []
+        # By the path from the test to what has a snapshot, and by the path from the spec's folder.
+        self.snapshots: dict[KeyPath, bytes] = {}
+        self.files: dict[str, bytes] = {}
+        self._pin_exit()
+
+    def pin_query(self, answers: Sequence[Answer], database: dict[str, str]) -> None:
+        first, tables = answers[0], [answer.table for answer in answers]
+        item, names = {**database, "query": first.text}, first.table.columns
+        is_plain = len(set(names)) == len(names)
+        rows = steady_rows(self._runs, tables, names if is_plain else ())
+        ignored = [] if rows is None else [*rows.left_out, *(() if rows.is_short else rows.varying)]
+        if rows is None or len(ignored) == len(names):
+            self.notes.append(f"The rows of '{first.text}' vary, so it checks only whether there are any.")
+            self._add(Addition(path=("sql",), value={**item, "returns_empty": not first.table.rows}, way="append"))
+            return
+        options: dict[str, Any] = {"ignore_columns": ignored} if ignored else {}
+        if ignored:
+            self.notes.append(f"Left out of '{first.text}' what differs from run to run: {listed(ignored)}.")
+        if is_plain and rows.is_short:
+            steady = [_cells_but(rows.varying + ignored, table) for table in tables]
+            options.update(
+                {"ordered": TRUE} if first.is_ordered and len(rows.rows) > 1 and steady[0] == steady[1] else {}
+            )
+            # TOML has no null, so there a NULL is a column left out.
+            has_null = self._seen[0].test.test.source.syntax != "toml"
+            written = [{name: cell for name, cell in row.items() if has_null or not is_null(cell)} for row in rows.rows]
+            self._add(Addition(path=("sql",), value={**item, **options, "rows": written}, way="append"))
+            return
+        text = snapshot_text(RowOptions(ignore_columns=tuple(ignored), ordered=first.is_ordered), first.table)
+        content = to_bytes(stored_text(self._runs.judges[0], text))
+        self._add(Addition(path=("sql",), value={**item, **options, "snapshot": TRUE}, way="append", snapshot=content))
+
+    def pin_effects(self) -> None:
+        test = self._seen[0].test
+        step = GappyStep([test], 0, {})
+        step.samples[test.id] += self._seen
+        for seen in self._seen:
+            step.note_gaps(wrong.gap for wrong in wrong_versions(seen) if wrong.gap.aspect != "exit")
+        for subject in step.subjects():
+            if proposal := step.propose(subject, self._volatility, self._shared_services):
+                for addition in proposal.shared:
+                    self._add(addition)
+                self.notes += (f"Not pinned whole: {reason}." for reason in proposal.shortfalls)
+            else:
+                effects = listed(dict.fromkeys(gap.effect for gap in step.gaps[subject]))
+                self.notes.append(f"Not pinned whole: {effects}: {step.refusals[subject]}.")
+                if subject[0] == "stream":
+                    self._pin_common_lines(subject[1])
+        self.notes += (f"Not pinned: {effect}: {reason}." for effect, reason in self._seen[0].unseen)
+        written = format_json(self.test)
+        if marks := [mark for mark in ("[..]", "$is", '"redact"') if mark in written]:
+            self.notes.append(
+                f"What differs from run to run is written with {' and '.join(marks).replace(chr(34), '')}."
+            )
+
+    def _add(self, addition: Addition) -> None:
+        if addition.file:
+            self.files[addition.file[0]] = addition.file[1]
+        if addition.path:
+            place = put(self.test, (*["expect"] * (addition.start == "expect"), *addition.path), addition)
+            if addition.snapshot is not None:
+                self.snapshots[place] = addition.snapshot
+
+    def _pin_exit(self) -> None:
+        first = self._seen[0]
+        statuses = sorted({seen.effects.command.outcome.status for seen in self._seen})
+        if statuses != [0]:
+            said = stored_text(first.judge, to_text(first.effects.command.outcome.stderr))[:300].strip() or "nothing"
+            self.notes.append(f"The command did not succeed, and the spec pins that. It said: {said}")
+        if len(statuses) > 1:
+            self.notes.append("Its exit code differs from run to run.")
+        codes = [status for status in statuses if status >= 0]
+        if not codes:
+            name: str | int = -statuses[-1]
+            with contextlib.suppress(ValueError):
+                name = signal.Signals(-statuses[-1]).name
+            self._add(Addition(path=("signal",), value=name))
+        elif codes != [0]:
+            self._add(Addition(path=("exit",), value=codes if len(codes) > 1 else codes[0]))
+
+    def _pin_common_lines(self, stream: str) -> None:
+        texts = (seen.judge.redacted(to_text(seen.streams[stream])) for seen in self._seen)
+        one, other = ({*self._runs.portable(run, text).split("\n")} for run, text in enumerate(texts))
+        lines = [
+            line
+            for line in one & other
+            if line.strip() and WILD not in line and len(line) < 200 and not is_binary(line)
+        ]
+        if lines:
+            self._add(Addition(path=(stream,), value={"contains": sorted(lines)[:_KEPT_LINES]}))
+
+
+def _cells_but(left_out: Sequence[str], table: Table) -> list[list[Any]]:
+    return [[cell for name, cell in zip(table.columns, row, strict=True) if name not in left_out] for row in table.rows]
