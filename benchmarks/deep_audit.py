@@ -15,10 +15,7 @@ CLIENTS = {
     "mysql": ["mariadb", "-u", "${MYSQL_USER}", "${MYSQL_DATABASE}", "-e"],
     "duckdb": ["duckdb", "${DATABASE_PATH}", "-c"],
 }
-TABLES = [
-    f"CREATE TABLE {name} (id integer PRIMARY KEY, name text, email text, age integer, note text)"
-    for name in ("users", "orders", "items", "events")
-]
+COLUMNS = "id integer PRIMARY KEY, name text, email text, age integer, note text"
 
 
 def file_suite() -> dict[str, object]:
@@ -33,7 +30,7 @@ def file_suite() -> dict[str, object]:
     return {"tests": tests}
 
 
-def database_suite(driver: str) -> dict[str, object]:
+def database_suite(driver: str, tables: int = 4) -> dict[str, object]:
     program, *words = CLIENTS[driver]
     tests = [
         {
@@ -43,7 +40,9 @@ def database_suite(driver: str) -> dict[str, object]:
         }
         for number in range(TESTS)
     ]
-    return {"databases": {"default": {"driver": driver}}, "setup": [{"sql": {"statements": TABLES}}], "tests": tests}
+    statements = [f"CREATE TABLE users{number or ''} ({COLUMNS})" for number in range(tables)]
+    setup = [{"sql": {"statements": statements}}]
+    return {"databases": {"default": {"driver": driver}}, "setup": setup, "tests": tests}
 
 
 def import_suite(folder: Path) -> dict[str, object]:
@@ -60,6 +59,7 @@ def import_suite(folder: Path) -> dict[str, object]:
 def measure(root: Path, board: Scoreboard) -> None:
     suites = {f"{TESTS} commands that write a file": file_suite()}
     suites.update({f"{TESTS} inserts into {driver}": database_suite(driver) for driver in CLIENTS})
+    suites[f"{TESTS} inserts into sqlite, with 20 tables"] = database_suite("sqlite", 20)
     suites[f"An import of {MANY_ROWS:,} rows"] = import_suite(root)
     for title, suite in suites.items():
         write(root / "a.json", json.dumps({"version": 1, "timeout": 60, **suite}))

@@ -183,7 +183,8 @@ class Lookout:
             change=effects.of(probe.folder),
             written=written,
             is_users=is_users,
-            has_users_modes=is_users or self._copies_files(),
+            has_users_modes=is_users
+            or self._scope.session.once(("copies", self._test.test.source.path), self._copies_files),
         )
 
     def _copies_files(self) -> bool:

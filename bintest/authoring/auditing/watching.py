@@ -104,10 +104,15 @@ def wrong_versions(seen: Seen) -> Iterator[Wrong]:
 def _with_wrong_versions(hearing: Hearing, is_last: bool) -> WatchedStep:
     seen = hearing.seen
     step = WatchedStep(seen, hearing.scope.secrets)
+    passed: set[object] = set()
     for wrong in wrong_versions(seen):
+        # Another of a sort that has passed tells nothing new, unless a later step may yet notice the first.
+        if (sort := (*vars(wrong.gap).values(), wrong.what)) in passed and is_last and not wrong.is_as_if_idle:
+            continue
         step.tried += 1
         if miss := _heard(Miss(gap=wrong.gap, what=wrong.what, lasting=wrong), hearing, is_last):
             step.misses.append(miss)
+            passed.add(sort)
         else:
             step.has_noticed_a_lack |= wrong.is_as_if_idle
     return step
