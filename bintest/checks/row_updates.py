@@ -47,7 +47,7 @@ def rows_fix(rows: Rows, columns: Sequence[str], expected: Table, actual: Table,
     names = sorted(columns, key=lambda name: (*expected.columns, name).index(name))
     if len(set(names)) < len(names):
         return refuse("two columns of the result have the same name")
-    if varying_names(expected, names):
+    if actual.rows and varying_names(expected, names):
         from bintest.checks.kept_conditions import with_kept_conditions
 
         actual = with_kept_conditions(expected, actual, names, rows.options, judge)

@@ -80,7 +80,7 @@ def compare_tables(
 ) -> tuple[str, RowDiff] | None:
     """A summary and the rows that differ, or None if the tables agree. Without a judge, `$is` is plain data."""
     if not actual.columns and not actual.rows:
-        actual = actual.replace(columns=expected.columns)
+        actual = actual.replace(columns=expected.columns, origin="tree")
     expected, names = _align(expected, actual, options)
     if _is_verbatim(expected, actual, names, options):
         return None

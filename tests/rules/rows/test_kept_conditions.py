@@ -101,3 +101,8 @@ def test_data_with_the_key_is_never_written(line):
     assert fix_for("rows: [{a: 0}]", table).refusal == (
         "the data has a key $is, which a spec would take for a condition; use 'snapshot: true'"
     )
+
+
+@pytest.mark.parametrize("output", ["", "[]"])
+def test_output_without_rows_or_columns_leaves_no_condition(output):
+    assert updated(f"[{{a: {ODD}}}]", printed(output)) == "[]"

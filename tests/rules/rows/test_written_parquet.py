@@ -117,3 +117,9 @@ def test_without_pyarrow_it_is_unavailable(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     with pytest.raises(Unavailable, match="needs pyarrow: install bintest with its extra 'parquet'"):
         check("rows: []", PEOPLE)
+
+
+def test_a_file_without_columns_lacks_the_expected_rows():
+    assert [each.note for each in check("rows: [{a: x}]", parquet(pa.table({})))] == [
+        "expected 1 row, got 0: 1 missing"
+    ]
