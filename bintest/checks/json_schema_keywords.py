@@ -10,7 +10,7 @@ from collections.abc import Callable, Hashable, Iterator
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
-from jsonschema import ValidationError, validators
+from jsonschema import Draft4Validator, ValidationError, validators
 from referencing import Registry
 
 from bintest.errors import InputError, TimedOut
@@ -62,10 +62,10 @@ def validator_for(draft: Draft, schema: dict[str, Any], timeout: float) -> Valid
     for name in draft.VALIDATORS.keys() & REFERENCES:
         keywords[name] = functools.partial(timed.follow, draft.VALIDATORS[name])
     extend: Any = validators.extend
+    # Only since draft 6 is 1.0 an integer.
+    types = draft.TYPE_CHECKER if draft is Draft4Validator else draft.TYPE_CHECKER.redefine("integer", _is_integer)
     # Given a registry, jsonschema fetches nothing.
-    return extend(draft, keywords, type_checker=draft.TYPE_CHECKER.redefine("integer", _is_integer))(
-        schema, registry=Registry()
-    )
+    return extend(draft, keywords, type_checker=types)(schema, registry=Registry())
 
 
 class _Timed:

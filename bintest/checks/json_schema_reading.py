@@ -9,7 +9,7 @@ from referencing import Registry
 from referencing.exceptions import Unresolvable
 from referencing.jsonschema import specification_with
 
-from bintest.checks.json_schema_keywords import REFERENCES, Draft, exact
+from bintest.checks.json_schema_keywords import NOTHING, REFERENCES, Draft, exact
 from bintest.errors import InputError
 from bintest.frozen import Frozen
 from bintest.spec.keys import Complaints
@@ -110,14 +110,19 @@ class _Review:
         return error is None
 
     def _visit(self, schema: Any, resolver: Any) -> None:
-        where = self._places.pop(id(schema), None)
+        known, where = self._draft.VALIDATORS, self._places.pop(id(schema), None)
         if where is None:
             return
         if "$schema" in schema and _draft_named(schema.pop("$schema")) is not self._draft:
             self.faults.append((where / "$schema", "all of a schema has to be in one draft"))
         for key in schema:
             self._check_keyword(key, schema, where / key, resolver)
-        for inner in self._specification.subresources_of(schema):
+        if "additionalItems" in known and isinstance(schema.get("items"), bool):
+            # Up to 2019-09, jsonschema asks for the length of an `items` that is no mapping.
+            schema["items"] = {} if schema["items"] else dict(NOTHING)
+        # `referencing` passes over all dependencies if the first is a list of names.
+        dependent = schema.get("dependencies", {}).values() if "dependencies" in known else ()
+        for inner in (*self._specification.subresources_of(schema), *dependent):
             if isinstance(inner, dict):
                 self._visit(inner, resolver.in_subresource(self._specification.create_resource(inner)))
 
@@ -129,6 +134,8 @@ class _Review:
             self._references.append((resolver, value, where))
         elif "$ref" in schema and "unevaluatedItems" not in known:
             self.doubts.append((where, f"in this draft '{key}' checks nothing beside $ref; put both under allOf"))
+        elif key == "additionalItems" and not isinstance(schema.get("items"), list):
+            self.doubts.append((where, "'additionalItems' checks nothing unless 'items' is a list"))
         elif key == "pattern":
             self._check_pattern(value, where)
         elif key == "patternProperties":

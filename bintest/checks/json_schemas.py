@@ -104,7 +104,7 @@ def _cause(error: ValidationError) -> str:
         return "the key is missing"
     if error.schema is NOTHING:
         return f"unexpected key, with {found}"
-    if error.schema is False:
+    if error.schema in (False, NOTHING):
         return f"the schema does not allow {found}"
     if keyword in _WELL_WORDED:
         return error.message
