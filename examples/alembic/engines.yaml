@@ -17,8 +17,15 @@ tests:
       - name: upgrade
         run: alembic upgrade head
         expect:
+          stdout: ""
+          stderr: ""
           changes:
+            files: {}
+            home: {}
             schema: {added: [column users.handle, index users_handle]}
+            tables:
+              users: {altered: true}
+              alembic_version: {added: [{version_num: unique}], removed: 1}
           sql:
             - query: SELECT id, handle FROM users
               rows: [{id: 1, handle: ann}, {id: 2, handle: bo}]
@@ -27,13 +34,28 @@ tests:
       - name: downgrade
         run: alembic downgrade users
         expect:
+          stdout: ""
+          stderr: ""
           sql: [{same_as: before}]
+          changes: {files: {}, home: {}}
 
   - name: two users who would get one handle stop the upgrade
+    # The rest of the traceback differs between engines and versions.
+    redact: [{regex: '(?s)\ATraceback.*\.IntegrityError: .*', as: "[INTEGRITY ERROR]"}]
     setup:
       - load: {table: users, rows: [{id: 3, email: ann@example.com}]}
     run: alembic upgrade head
     expect:
       exit: 1
-      stderr: {contains: IntegrityError}
-      sql: [{table: alembic_version, returns: handles}]
+      stdout: ""
+      stderr: "[INTEGRITY ERROR]"
+      sql:
+        # Each driver has its own. PostgreSQL leaves an invalid index behind.
+        - schema: {snapshot: true}
+        - {table: users, partial: true, rows: [{id: 1, handle: ann}, {id: 2, handle: bo}, {id: 3, handle: ann}]}
+      changes:
+        files: {}
+        home: {}
+        tables:
+          users: {altered: true}
+          alembic_version: {added: [{version_num: handles}], removed: 1}

@@ -14,10 +14,15 @@ tests:
   - name: the upgrade gives existing users a handle
     run: alembic upgrade head
     expect:
+      stdout: ""
+      stderr: ""
       sql:
         - query: SELECT id, handle FROM users
           rows: [{id: 1, handle: ann}, {id: 2, handle: bo}]
       changes:
+        files: {}
+        home: {}
+        schema: {added: [column users.handle, index users_handle]}
         tables:
           users: {altered: true}
           alembic_version: {added: [{version_num: unique}], removed: 1}
@@ -25,7 +30,12 @@ tests:
   - name: the downgrade removes the table
     run: alembic downgrade base
     expect:
+      stdout: ""
+      stderr: ""
       changes:
+        files: {}
+        home: {}
+        schema: {removed: [table users]}
         tables:
           users: {dropped: true}
           alembic_version: {removed: 1}

@@ -15,19 +15,28 @@ tests:
   - name: the downgrade undoes the upgrade
     steps:
       - run: alembic upgrade head
-        expect:
-          changes:
-            schema: {added: [column users.handle, index users_handle]}
+        expect: &upgraded
+          stdout: ""
+          stderr: ""
           sql:
             - schema: {contains: ["column users.handle: text", "index users_handle: unique (handle)"]}
+            - query: SELECT id, handle FROM users
+              rows: [{id: 1, handle: ann}, {id: 2, handle: bo}]
+          changes:
+            files: {}
+            home: {}
+            schema: {added: [column users.handle, index users_handle]}
+            tables:
+              users: {altered: true}
+              alembic_version: {added: [{version_num: unique}], removed: 1}
       - run: alembic downgrade users
         expect:
+          stdout: ""
+          stderr: ""
           sql: [{same_as: before}]
+          changes: {files: {}, home: {}}
 
   - name: the upgrade can be run again, wherever it dies
     run: alembic upgrade head
-    expect:
-      sql:
-        - query: SELECT handle FROM users
-          rows: [{handle: ann}, {handle: bo}]
+    expect: *upgraded
     crash: resumable

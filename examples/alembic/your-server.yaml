@@ -7,6 +7,25 @@ tests:
   - name: up and down again
     steps:
       - run: alembic upgrade head
-        expect: {sql: [{table_exists: users}]}
+        expect:
+          stdout: ""
+          stderr: ""
+          sql:
+            - schema: {snapshot: true}
+          changes:
+            files: {}
+            home: {}
+            tables:
+              users: {created: true}
+              alembic_version: {created: true, added: [{version_num: unique}]}
       - run: alembic downgrade base
-        expect: {sql: [{table_not_exists: users}]}
+        expect:
+          stdout: ""
+          stderr: ""
+          changes:
+            files: {}
+            home: {}
+            schema: {removed: [table users]}
+            tables:
+              users: {dropped: true}
+              alembic_version: {removed: 1}

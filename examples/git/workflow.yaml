@@ -5,16 +5,28 @@ tests:
     run: git status --short
     expect:
       stdout: "?? notes.txt\n"
+      stderr: ""
+      changes: {files: {}, home: {}}
 
   - name: a commit holds the file
-    steps:
+    setup:
       - run: git add notes.txt
+    steps:
       - run: git commit -m "Add notes"
         capture:
           commit: {stdout: 'root-commit\) (\w+)'}
+        expect:
+          stdout: |
+            [main (root-commit) ${commit}] Add notes
+             1 file changed, 1 insertion(+)
+             create mode 100644 notes.txt
+          stderr: ""
+          changes: {files: {added: [.git/**], modified: [.git/**]}, home: {}}
       - run: git show ${commit}:notes.txt
         expect:
           stdout: "one\n"
+          stderr: ""
+          changes: {files: {}, home: {}}
 
   - name: a conflicting merge stops and marks the file
     setup:
@@ -27,9 +39,16 @@ tests:
     run: git merge side
     expect:
       exit: 1
-      stdout: {contains: CONFLICT}
+      stdout:
+        like: |
+          Auto-merging notes.txt
+          CONFLICT (content): Merge conflict in notes.txt
+          Automatic merge failed; [..]
+      stderr: ""
+      changes: {files: {added: [.git/**], modified: [.git/**, notes.txt]}, home: {}}
       files:
         - path: notes.txt
+          mode: "644"
           contents: |
             <<<<<<< HEAD
             main

@@ -16,12 +16,18 @@ tests:
     run: python3 ${SPEC_DIR}/fixtures/importer.py ${INPUTS}/orders.csv
     expect: &imported
       stdout: "5 orders imported\n"
+      stderr: ""
       statements: {not_contains: [DELETE, TRUNCATE]}
+      sql:
+        - query: SELECT min(imported) AS first, max(imported) AS last, count(imported) AS n FROM orders
+          rows: [{first: {$is: recent}, last: {$is: recent}, n: 5}]
       changes:
+        files: {}
+        home: {}
         schema: {}
         tables:
           orders: {added: {path: inputs/orders.csv}}
-          import_log: {added: [{event: started}, {event: finished}]}
+          import_log: {added: [{event: started, at: {$is: recent}}, {event: finished, at: {$is: recent}}]}
     crash: {atomic: true, ignore_tables: [import_log]}
 
   - name: its twin that commits in batches

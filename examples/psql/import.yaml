@@ -15,14 +15,17 @@ tests:
       args: [-c, "COPY products (sku, price, released) FROM STDIN CSV HEADER"]
       stdin: {file: inputs/products.csv}
     expect:
+      stdout: "COPY 2\n"
+      stderr: ""
       sql:
         - table: products
-          ignore_columns: [id]
           rows:
-            - {sku: A-1, price: 10.5, released: 2024-02-29}
-            - {sku: B-2, price: 0.33, released: null}
+            - {id: {$is: not_null}, sku: A-1, price: 10.5, released: 2024-02-29}
+            - {id: {$is: not_null}, sku: B-2, price: 0.33, released: null}
       changes:
         files: {}
+        home: {}
+        schema: {}
         tables: {products: {added: 2}}
 
   - name: one bad row keeps all rows out
@@ -32,5 +35,8 @@ tests:
       stdin: {file: inputs/broken.csv}
     expect:
       exit: 1
-      stderr: {contains: '"free"'}
-      changes: {tables: {}}
+      stdout: ""
+      stderr: |
+        ERROR:  invalid input syntax for type numeric: "free"
+        CONTEXT:  COPY products, line 3, column price: "free"
+      changes: {files: {}, home: {}, schema: {}, tables: {}}

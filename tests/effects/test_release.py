@@ -14,13 +14,15 @@ from project import REPOSITORY, need
 BROKEN_TWIN = "its twin that commits in batches"
 
 
-def test_every_example_runs_and_none_of_our_tests_is_hollow(project, server):
+def test_every_example_runs_and_none_is_blind_or_hollow(project, server):
     need("git", "curl", "sqlite3", "faketime")
     project.env["EXAMPLE_POSTGRES_URL"] = server.url
     for folder in ("examples", "specs"):
         shutil.copytree(REPOSITORY / folder, project.root / folder)
     done = project.run("examples", "-j", "4", "--strict")
     assert done.code == 0 and [test["name"] for test in done.tests if not test["passed"]] == [BROKEN_TWIN], done.text
+    done = project.cli("audit", "--deep", "examples", "-j", "2", "-o", "json")
+    assert done.code == 0 and not done.report["untried"], done.text
     done = project.cli("audit", "examples", "specs", "-j", "2")
     assert done.code == 0 and not list(project.tmp.iterdir()), done.text
 

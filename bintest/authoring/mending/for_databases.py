@@ -35,7 +35,8 @@ def for_rows(evidence: Evidence, name: str) -> list[Addition]:
 
 def for_schema(evidence: Evidence, name: str) -> list[Addition]:
     databases, runs = _databases(evidence, name), evidence.runs
-    is_listed = _database_of_changes(evidence) == name and not evidence.has("schema")
+    is_inline = evidence.manner is not Manner.STORED
+    is_listed = is_inline and _database_of_changes(evidence) == name and not evidence.has("schema")
     additions = _schema_changes(evidence, databases) if is_listed else []
     changes = schema_changes(databases[0].schema.before, databases[0].schema.after)
     fresh = [*changes["added"], *changes["altered"]]
@@ -43,7 +44,6 @@ def for_schema(evidence: Evidence, name: str) -> list[Addition]:
         return additions
     has_the_rest = is_listed or all(gap.aspect == "definitions" for gap in evidence.gaps)
     texts = [schema_text(each.schema.after) for each in databases]
-    is_inline = evidence.manner is not Manner.STORED
     is_small = is_inline and texts[0].count("\n") <= _MOST_DEFINITIONS
     if is_small and (whole := exact_text(runs, list(map(runs.judges[0].redacted, texts)))) is not None:
         return [*additions, _item(name, {"schema": whole})]
