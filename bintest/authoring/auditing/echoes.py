@@ -17,7 +17,8 @@ _TELLING = r"(?=.*[^\W\d])..|\d.?\d.?\d"
 
 def echo_of_file_notices(hearing: Hearing, name: str, right: bytes, wrong: bytes, is_a_value: bool) -> bool:
     """For a command that names the file, and prints all of it."""
-    if not (hearing.seen.step.run and right and name.rpartition("/")[2] in _given(hearing)):
+    named = rf"(?<![\w.-]){re.escape(name.rpartition('/')[2])}(?![\w.-])"
+    if not (hearing.seen.step.run and right and re.search(named, _given(hearing))):
         return False
     stdout = hearing.seen.streams["stdout"]
     return right in stdout and hearing.objects_to_output("stdout", stdout.replace(right, wrong), is_a_value)

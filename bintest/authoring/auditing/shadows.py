@@ -161,11 +161,13 @@ class _Readers:
         quote = driver.dialect.quote_name
         ctes = ", ".join(f"{quote(name.rpartition('.')[2])} AS ({body})" for name, body in bodies.items())
         text = _unqualified(text, list(bodies))
-        if re.match(r"(?i)with\b", text):
+        if re.match(r"(?i)with\s+recursive\b", text):
+            # In one list with these, the shadow would refer to itself.
             text = f"SELECT * FROM ({text}\n) AS bintest_result"
-        self._hearing.scope.debug(f"audit query on {self._database}: WITH {ctes} {text}")
+        text = f"WITH {ctes}" + (f", {text[4:]}" if re.match(r"(?i)with\b", text) else f" {text}")
+        self._hearing.scope.debug(f"audit query on {self._database}: {text}")
         with driver.tentatively():
-            return driver.query(f"WITH {ctes} {text}", params)
+            return driver.query(text, params)
 
     def _quoted(self) -> str:
         driver = self._hearing.driver(self._database)

@@ -10,7 +10,8 @@ from bintest.text.decoding import to_bytes, to_text
 
 ADDED, MISSING, CHANGED = "one more line", "a line missing", "a line changed"
 
-_STRAY_LINE = f"{STRAY} was here".encode()
+# It has no digit and many words, unlike an id or a time that is all of a line.
+_STRAY_LINE = " ".join([STRAY, *"qzqzqzqzqzq"]).encode()
 _WORD = rb"\d+(?:\.\d+)?|[A-Za-z]+"
 _OPPOSITES = {b"true": b"false", b"false": b"true", b"null": b"0"}
 _LINES, _WORDS = 8, 16

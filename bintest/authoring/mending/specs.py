@@ -31,6 +31,14 @@ class _Placed(NamedTuple):
     # For each of its additions.
     places: Sequence[KeyPath]
 
+    def paths(self) -> Iterator[KeyPath]:
+        """Of every key and item that it added."""
+        pending = [(place, each.value) for place, each in zip(self.places, self.proposal.shared, strict=True) if place]
+        for path, value in pending:
+            yield path
+            below = value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ()
+            pending += [((*path, key), item) for key, item in below]
+
     def has(self, path: KeyPath) -> bool:
         """Whether a mismatch there is about it."""
         return any(place and path[: len(place)] == place[: len(path)] for place in self.places)
@@ -200,18 +208,14 @@ class SpecMending:
             self._add(placed.step, placed.proposal)
 
     def _suspects(self, red: WatchedTest) -> list[_Placed]:
-        """For a failure that points at no addition, as in a `crash` or under a new `redact`."""
+        """For a failure that was not on trial, as in a `crash`, under `eventually` or through a new `redact`."""
         own = [placed for placed in self._placed if any(test.id == red.test.id for test in placed.step.variants)]
         index = red.result.failed_step.index if red.result.failed_step else 0
         of_step = [placed for placed in own if placed.step.index == index]
-        labels = tuple(detail.assertion.partition("[")[0] for detail in red.result.details)
-        if red.test.test.steps[index].crash:
-            labels += ("files", "tree", "sql")
-        named = [
-            placed for placed in of_step if any(dotted(each.path).startswith(labels) for each in placed.proposal.shared)
-        ]
+        spots, source = {(detail.line, detail.column) for detail in red.result.details}, red.test.test.source
+        named = [placed for placed in of_step if any(source.position(path)[:2] in spots for path in placed.paths())]
         redacting = [placed for placed in own if any(each.start == "test" for each in placed.proposal.shared)]
-        return redacting or named or of_step or own
+        return named or redacting or of_step or own
 
 
 def _files_of(placed: _Placed, tests: Mapping[str, PlannedTest]) -> Iterator[tuple[str, bytes]]:

@@ -65,12 +65,12 @@ def _shape_of_wild_lines(pattern: str, texts: Sequence[str]) -> dict[str, str]:
     """A line that is nothing but [..] would let any line pass."""
     pieces, skipped = [], 0
     for line, *versions in zip(pattern.split("\n"), *(text.split("\n") for text in texts), strict=False):
-        if line == WILD:
+        if is_wild := WILD in line and not line.replace(WILD, "").strip():
             pieces.append({0: "", 1: r".*\n"}.get(skipped, rf"(?:.*\n){{{skipped}}}") + _shape(versions) + r"(?:\n|\Z)")
-        skipped = 0 if line == WILD else skipped + 1
+        skipped = 0 if is_wild else skipped + 1
     return {"regex": r"\A" + "".join(pieces)} if pieces else {}
 
 
 def _shape(lines: Sequence[str]) -> str:
-    shapes = (r"\d+", "[0-9a-f]+", "[0-9a-f-]+", r"\S+", r".*\d.*", ".*")
+    shapes = (r"\d+", "[0-9a-f]+", "[0-9a-f-]+", r"\S+", r".*\d.*", rf"\S+(?: \S+){{{lines[0].count(' ')}}}", ".*")
     return next(shape for shape in shapes if all(re.fullmatch(shape, line) for line in lines))
