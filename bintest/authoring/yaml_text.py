@@ -1,6 +1,7 @@
 """Trees written as YAML that a person would write, and that reads back as the same tree."""
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import yaml
@@ -14,7 +15,7 @@ _CORE = "tag:yaml.org,2002:"
 
 
 def to_yaml(tree: Any, is_ascii: bool = False) -> str:
-    return _serialised(_node(tree, is_top=True), is_ascii)
+    return _serialised(_node(tree, is_block=True), is_ascii)
 
 
 def to_flow(tree: Any, is_ascii: bool = False) -> str:
@@ -64,12 +65,17 @@ def _serialised(node: yaml.Node, is_ascii: bool = False) -> str:
     return str(yaml.serialize(node, Dumper=_Dumper, width=_NO_WRAPPING, allow_unicode=not is_ascii))
 
 
-def _node(tree: Any, in_flow: bool = False, is_top: bool = False) -> yaml.Node:
+def _node(tree: Any, in_flow: bool = False, is_block: bool = False) -> yaml.Node:
     if not isinstance(tree, dict | list):
         return _scalar(tree, in_flow)
-    in_flow = in_flow or (not is_top and _is_small(tree))
+    in_flow = in_flow or (not is_block and _is_small(tree))
     if isinstance(tree, list):
-        return yaml.SequenceNode(f"{_CORE}seq", [_node(item, in_flow) for item in tree], flow_style=in_flow)
+        # An action has one key, and reads best without braces around that.
+        items = [
+            _node(item, in_flow, is_block=isinstance(item, dict) and len(item) == 1 and not _is_flat(item.values()))
+            for item in tree
+        ]
+        return yaml.SequenceNode(f"{_CORE}seq", items, flow_style=in_flow)
     pairs = [(_scalar(str(key), True), _node(value, in_flow)) for key, value in tree.items()]
     return yaml.MappingNode(f"{_CORE}map", pairs, flow_style=in_flow)
 
@@ -78,10 +84,18 @@ def _is_small(tree: Any) -> bool:
     """A row may be longer than something with further levels."""
     values = list(tree.values()) if isinstance(tree, dict) else tree
     is_layer = isinstance(tree, dict) and not {"run", "stdout", "stderr", "tests", "expect"}.isdisjoint(tree)
-    is_flat = not any(isinstance(value, dict | list) and value and IS not in value for value in values)
-    if is_layer or any(not _is_small(v) if isinstance(v, dict | list) else "\n" in str(v)[:-1] for v in values):
+    has_levels = isinstance(tree, list) and any(isinstance(item, dict) and not _is_flat(item.values()) for item in tree)
+    if (
+        is_layer
+        or has_levels
+        or any(not _is_small(v) if isinstance(v, dict | list) else "\n" in str(v)[:-1] for v in values)
+    ):
         return False
-    return len(repr(tree)) <= (_FLAT_WIDTH + 4 * len(values) if is_flat else _NESTED_WIDTH)
+    return len(repr(tree)) <= (_FLAT_WIDTH + 4 * len(values) if _is_flat(values) else _NESTED_WIDTH)
+
+
+def _is_flat(values: Iterable[Any]) -> bool:
+    return not any(isinstance(value, dict | list) and value and IS not in value for value in values)
 
 
 def _scalar(value: Any, in_flow: bool) -> yaml.ScalarNode:

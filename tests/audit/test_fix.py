@@ -122,6 +122,15 @@ def test_cases_get_what_holds_for_all_of_them(project):
     assert [expect_of(after, test)["stdout"] for test in (0, 1)] == ["hello ${who}\n", {"snapshot": True}]
 
 
+def test_a_file_that_only_one_case_writes_does_not_keep_the_others_open(project):
+    project.spec(
+        "tests: [{name: t, cases: [{n: 1}, {n: 2}], run: {shell: true, cmd: 'echo $n > a; [ $n = 1 ] || touch b'}}]"
+    )
+    assert reasons(project)["b"] == "it differs between the test's cases or drivers"
+    assert [each["path"] for each in expect_of(project.read("specs/a.yaml"))["files"]] == ["a"]
+    project.passes()
+
+
 def test_only_the_selected_tests_run_and_are_mended(project):
     project.spec(f"tests:\n  - {{name: mine, run: echo hi}}\n  - {{name: other, run: touch {project.root}/ran}}\n")
     report = deep(project, "--fix", "-f", "mine").report

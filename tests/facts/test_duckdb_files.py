@@ -280,5 +280,5 @@ def test_record_reads_a_file_that_the_command_made(project):
     done = project.cli(
         "record", "specs/a.yaml", "--", "duckdb", "new.duckdb", "-c", "CREATE TABLE t AS SELECT {a: [1]} AS s"
     )
-    assert "{s: {a: [1]}}" in project.read("specs/a.yaml"), done.text
+    assert "- s: {a: [1]}" in project.read("specs/a.yaml"), done.text
     project.passes()

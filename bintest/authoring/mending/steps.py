@@ -6,9 +6,10 @@ from typing import Any
 
 from bintest.authoring.auditing.seen import Seen
 from bintest.authoring.auditing.wrong import Gap
-from bintest.authoring.mending.for_databases import for_rows, for_schema
 from bintest.authoring.mending.for_files import for_paths, for_written
 from bintest.authoring.mending.for_output import for_calls, for_exit, for_logs, for_stream
+from bintest.authoring.mending.for_rows import for_rows
+from bintest.authoring.mending.for_schemas import for_schema
 from bintest.authoring.mending.proposal import Addition, Evidence, Manner, Refused, subject_of
 from bintest.authoring.steady.runs import Runs
 from bintest.authoring.steady.volatile import Volatility
@@ -31,6 +32,7 @@ _PROPOSERS: Mapping[str, Callable[[Evidence, str], list[Addition]]] = {
 }
 # A first failure may only show more of what varies. After a second, the manner is given up.
 _STRIKES = 2
+_BETWEEN_VARIANTS = "it differs between the test's cases or drivers"
 
 
 class Proposal(Frozen):
@@ -99,12 +101,26 @@ class GappyStep:
                         shortfalls=shortfalls,
                     )
                     additions[test.id] = _PROPOSERS[subject[0]](evidence, subject[1])
+                if subject[0] == "written" and manner is Manner.STORED:
+                    additions = _in_common(additions, shortfalls)
                 if not all(additions.values()):
                     raise Refused(next(iter(shortfalls), "it differs from run to run"))
                 if len({tuple(each.in_spec for each in own) for own in additions.values()}) > 1:
-                    raise Refused("it differs between the test's cases or drivers")
+                    raise Refused(_BETWEEN_VARIANTS)
             except Refused as refusal:
                 self.refusals.setdefault(subject, str(refusal))
                 continue
             return Proposal(subject=subject, manner=manner, additions=additions, shortfalls=shortfalls)
         return None
+
+
+def _in_common(additions: Mapping[str, list[Addition]], shortfalls: list[str]) -> dict[str, list[Addition]]:
+    """For additions that each stand alone, as those of files do."""
+    written = [[each.in_spec for each in own] for own in additions.values()]
+    kept = {
+        name: [each for each in own if all(each.in_spec in other for other in written)]
+        for name, own in additions.items()
+    }
+    if kept != additions:
+        shortfalls.append(_BETWEEN_VARIANTS)
+    return kept

@@ -1,4 +1,4 @@
-"""The assertions on what a command does to tables and schemas."""
+"""The assertions on what a command does to the rows of tables."""
 
 import os
 from collections.abc import Sequence
@@ -6,14 +6,13 @@ from typing import Any
 
 from bintest.authoring.auditing.seen import SeenDatabase
 from bintest.authoring.auditing.wrong_rows import MOST_ROWS, new_columns
+from bintest.authoring.mending.databases import VARIES, database_of_changes, databases_of, in_changes, in_sql
 from bintest.authoring.mending.proposal import Addition, Evidence, Manner, Refused
-from bintest.authoring.steady.matchers import exact_text, steady_snapshot, stored_text
+from bintest.authoring.steady.matchers import steady_snapshot, stored_text
 from bintest.authoring.steady.rows import SteadyRows, cells_of, steady_rows
-from bintest.authoring.steady.volatile import WILD
 from bintest.checks.results import snapshot_text
 from bintest.disk import SNAPSHOT_FOLDER
 from bintest.plan.snapshots import file_name_for
-from bintest.rows.schema import main_changes, schema_changes, schema_text
 from bintest.rows.table import Table
 from bintest.spec.expectations import RowOptions
 from bintest.text.decoding import to_bytes
@@ -21,92 +20,15 @@ from bintest.text.json_tree import format_json
 from bintest.text.scalars import TRUE
 from bintest.text.times import moment_of
 
-_VARIES = "what changes differs from run to run"
-_MOST_TABLES, _MOST_DEFINITIONS = 20, 8
+_MOST_TABLES = 20
 _MOST_PINNED_ROWS = 200_000
 
 
 def for_rows(evidence: Evidence, name: str) -> list[Addition]:
-    tables = _Tables(evidence, _databases(evidence, name))
-    if evidence.manner is Manner.STORED or _database_of_changes(evidence) != name:
+    tables = _Tables(evidence, databases_of(evidence, name))
+    if evidence.manner is Manner.STORED or database_of_changes(evidence) != name:
         return tables.whole()
     return tables.beside_changes() if evidence.has("tables") else tables.changes()
-
-
-def for_schema(evidence: Evidence, name: str) -> list[Addition]:
-    databases, runs = _databases(evidence, name), evidence.runs
-    is_inline = evidence.manner is not Manner.STORED
-    is_listed = is_inline and _database_of_changes(evidence) == name and not evidence.has("schema")
-    additions = _schema_changes(evidence, databases) if is_listed else []
-    changes = schema_changes(databases[0].schema.before, databases[0].schema.after)
-    fresh = [*changes["added"], *changes["altered"]]
-    if is_listed and not fresh:
-        return additions
-    has_the_rest = is_listed or all(gap.aspect == "definitions" for gap in evidence.gaps)
-    texts = [schema_text(each.schema.after) for each in databases]
-    is_small = is_inline and texts[0].count("\n") <= _MOST_DEFINITIONS
-    if is_small and (whole := exact_text(runs, list(map(runs.judges[0].redacted, texts)))) is not None:
-        return [*additions, _item(name, {"schema": whole})]
-    if is_inline and has_the_rest and len(fresh) <= _MOST_DEFINITIONS:
-        objects = [[each.schema.after.get(title) for title in fresh] for each in databases]
-        lines = [sorted(each.line for each in found if each and each.definition) for found in objects]
-        redacted = [judge.redacted("\n".join(each)) for judge, each in zip(runs.judges, lines, strict=True)]
-        pattern = runs.pattern(redacted)
-        # Of a definition that varies, its start still tells that the object is there.
-        starts = [line.partition(WILD)[0] for line in (pattern or "").split("\n")]
-        if pattern is not None:
-            told = [line for line in starts if ": " in line]
-            return [*additions, *([_item(name, {"schema": {"contains": told}})] if told else [])]
-    stored = steady_snapshot(runs, [stored_text(*pair) for pair in zip(runs.judges, texts, strict=True)])
-    if stored is not None:
-        return [*additions, _item(name, {"schema": {"snapshot": TRUE}}).replace(snapshot=to_bytes(stored))]
-    return evidence.partly(additions, Refused("the definitions differ from run to run"))
-
-
-def _databases(evidence: Evidence, name: str) -> list[SeenDatabase]:
-    if any(name not in seen.databases for seen in evidence.seen):
-        raise Refused("the database could not be read in every run")
-    databases = [seen.databases[name] for seen in evidence.seen]
-    if databases[0].is_users:
-        raise Refused("what changes in a database of yours depends on what it held; give it an 'isolation'")
-    if databases[0].undefined_kind:
-        raise Refused("the file is not defined under 'databases'")
-    return databases
-
-
-def _database_of_changes(evidence: Evidence) -> str:
-    """`changes` is about one database: the one that it names, or else the first that the step changed."""
-    if evidence.has("tables") or evidence.has("schema"):
-        return str(evidence.at("changes", "database") or "default")
-
-    def rank(database: SeenDatabase) -> tuple[bool, ...]:
-        is_same = database.schema.before == database.schema.after and all(d.is_empty for d in database.deltas.values())
-        return database.is_users or bool(database.undefined_kind), is_same, database.name != "default"
-
-    return min(evidence.seen[0].databases.values(), key=rank).name
-
-
-def _section(evidence: Evidence, database: str, key: str, value: Any) -> list[Addition]:
-    is_named = database == "default" or evidence.at("changes", "database") is not None
-    naming = [] if is_named else [Addition(path=("changes", "database"), value=database)]
-    return [*naming, Addition(path=("changes", key), value=value)]
-
-
-def _item(database: str, item: dict[str, Any]) -> Addition:
-    return Addition(
-        path=("sql",), value={**({} if database == "default" else {"database": database}), **item}, way="append"
-    )
-
-
-def _schema_changes(evidence: Evidence, databases: Sequence[SeenDatabase]) -> list[Addition]:
-    section = {}
-    for way in ("added", "removed", "altered"):
-        titles = ["\n".join(main_changes(each.schema.before, each.schema.after)[way]) for each in databases]
-        if (pattern := evidence.runs.pattern(titles)) is None:
-            raise Refused(_VARIES)
-        if pattern:
-            section[way] = pattern.replace(WILD, "*").split("\n")
-    return _section(evidence, databases[0].name, "schema", section)
 
 
 class _Tables:
@@ -123,7 +45,7 @@ class _Tables:
         if len(self._names) < len(self._first.deltas):
             raise Refused("the name of a table varies")
         if len({self._outline(each) for each in self._databases}) > 1 or any(map(_may_not_modify, self._databases)):
-            raise Refused(_VARIES)
+            raise Refused(VARIES)
         section: dict[str, Any] = {}
         beside: list[Addition] = []
         for table, delta in self._first.deltas.items():
@@ -133,7 +55,7 @@ class _Tables:
                 beside += more
             if change:
                 section[table] = change
-        return [*_section(self._evidence, self._first.name, "tables", section), *beside, *self._backfills()]
+        return [*in_changes(self._evidence, self._first.name, "tables", section), *beside, *self._backfills()]
 
     def beside_changes(self) -> list[Addition]:
         """What the spec's own changes.tables leaves open. That stays as it is."""
@@ -144,7 +66,7 @@ class _Tables:
                 if rows := self._steady(table, tables, self._columns(table, len(tables[0].rows))):
                     additions += self._of_table(table, rows, is_subset=True)
         if not (additions := additions + self._backfills()):
-            raise Refused(_VARIES)
+            raise Refused(VARIES)
         return additions
 
     def whole(self) -> list[Addition]:
@@ -158,7 +80,7 @@ class _Tables:
             if rows := self._steady(table, contents, contents[0].columns):
                 additions += self._of_table(table, rows, is_subset=False)
         if not additions:
-            raise Refused(_VARIES)
+            raise Refused(VARIES)
         return additions
 
     def _lasting(self) -> list[str]:
@@ -204,9 +126,9 @@ class _Tables:
         if rows.rows and len(rows.rows[0]) < len(content.columns):
             item["partial"] = TRUE
         if self._fits(rows):
-            return [_item(self._first.name, {**item, "rows": rows.rows})] if not rows.rows or rows.rows[0] else []
+            return [in_sql(self._first.name, {**item, "rows": rows.rows})] if not rows.rows or rows.rows[0] else []
         file = self._rows_file(table, rows)
-        return [_item(self._first.name, {**item, "rows": {"path": file[0]}}).replace(file=file)] if file else []
+        return [in_sql(self._first.name, {**item, "rows": {"path": file[0]}}).replace(file=file)] if file else []
 
     def _snapshot(self, table: str) -> list[Addition]:
         """Of the whole table, if none of it varies. Unlike a file of rows, --update can rewrite it."""
@@ -215,7 +137,7 @@ class _Tables:
             return []
         texts = (snapshot_text(RowOptions(), content) for content in contents)
         stored = steady_snapshot(runs, [stored_text(*pair) for pair in zip(runs.judges, texts, strict=True)])
-        item = _item(self._first.name, {"table": table, "snapshot": TRUE})
+        item = in_sql(self._first.name, {"table": table, "snapshot": TRUE})
         return [] if stored is None else [item.replace(snapshot=to_bytes(stored))]
 
     def _rows_file(self, what: str, rows: SteadyRows) -> tuple[str, bytes] | None:
