@@ -103,13 +103,13 @@ def test_what_a_migration_fills_in_is_an_effect_though_it_modifies_no_row(projec
 def test_a_column_that_refuses_other_values_of_its_kind_is_still_judged(project):
     project.spec(spelled("""
         databases: {default: {driver: postgres, isolation: per_test}}
-        setup: [{sql: {statements: ["CREATE TYPE mood AS ENUM ('ok')", "CREATE TABLE t (m mood, j json, a int[])"]}}]
+        setup: [{sql: {statements: ["CREATE TYPE mood AS ENUM ('ok')", "CREATE TABLE t (m mood, j json, a int[], b int[])"]}}]
         tests:
           - name: t
             run: CLIENT "INSERT INTO t VALUES ('ok', '[1]', '{1}')"
             expect: {sql: [{query: "SELECT m, a FROM public.t", rows: [{m: ok, a: [1]}]}]}
     """, "postgres"))  # fmt: skip
-    assert [effect for effect in blind(project)["t"] if effect.startswith("t.")] == ["t.j"]
+    assert [effect for effect in blind(project)["t"] if effect.startswith("t.")] == ["t.j", "t.b"]
 
 
 def test_a_query_that_a_shadow_would_upset_notices_nothing(project):

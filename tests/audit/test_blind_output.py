@@ -132,6 +132,14 @@ def test_a_later_step_counts_while_the_file_stays_as_it_was_written(project):
     ]
 
 
+def test_the_mode_of_a_copied_file_is_not_the_commands_doing(project):
+    project.write("specs/fixtures/copied", "")
+    setup = "[{copy_file: {from: fixtures/copied, to: copied}}, {write_file: {path: own, contents: x}}]"
+    spec_with(project, "", t=f"setup: {setup}, {sh('echo a | tee copied own')}")
+    found = blind(project)["t"]
+    assert ["another mode" in found[name] for name in ("copied", "own")] == [False, True]
+
+
 def test_a_capture_looks_at_what_it_takes(project):
     expect = f"expect: {{stdout: {{regex: '\\Aid \\d+\\n\\Z'}}, {NOTHING_ELSE}}}"
     spec_with(

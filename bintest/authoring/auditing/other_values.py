@@ -27,7 +27,7 @@ _TWO_OF_A_KIND = {
 
 
 def other_value(table: Table, column: int, cell: Any, is_key: bool = False) -> Any:
-    """NULL for a kind that has no simple other value, such as an array."""
+    """For a kind that has no simple other value, such as an array, NULL or else an empty one."""
     kind, step = table.kind(column), _KEY_STEP if is_key else 1
     if table.origin == "dynamic":
         if isinstance(cell, int | float) or (cell is None and kind in (*NUMBERS, "boolean")):
@@ -40,8 +40,9 @@ def other_value(table: Table, column: int, cell: Any, is_key: bool = False) -> A
             return format(_other_number(Decimal(cell or 0), step), "f")
         except InvalidOperation:
             return "0"
-    choices = _TWO_OF_A_KIND.get(kind, ())
-    return next((each for each in choices if key_of(each, kind) != key_of(cell, kind)), None)
+    if kind not in _TWO_OF_A_KIND:
+        return "{}" if cell is None else None
+    return next(each for each in _TWO_OF_A_KIND[kind] if key_of(each, kind) != key_of(cell, kind))
 
 
 def _other_number(number: Any, step: int) -> Any:

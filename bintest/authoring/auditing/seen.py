@@ -1,5 +1,6 @@
 """All that one step did, whether or not an assertion looks at it."""
 
+import os
 import stat
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -30,8 +31,8 @@ class SeenFolder(Frozen):
     written: Written
     # Whether it is a `workdir`.
     is_users: bool
-    # Whether files may have come into it with the modes that they have in the user's checkout.
-    has_users_modes: bool
+    # The paths to which actions copy files, which bring the modes that they have in the user's checkout.
+    copied: Sequence[str]
 
     def path(self, name: str) -> str:
         return f"{self.written.root}/{name}"
@@ -48,7 +49,9 @@ class SeenFolder(Frozen):
     def own_mode(self, name: str) -> int | None:
         """The permissions of a file that was written, unless they are not the command's doing."""
         mode, earlier = self.change.after[name][0], self.change.before.get(name)
-        is_inherited = self.has_users_modes and earlier is not None and earlier[0] == mode
+        path = self.spelled(name)
+        is_copy = any(each in (".", path) or path.startswith(f"{each}/") or "${" in each for each in self.copied)
+        is_inherited = (self.is_users or is_copy) and earlier is not None and earlier[0] == mode
         return stat.S_IMODE(mode) if stat.S_ISREG(mode) and not is_inherited else None
 
 
@@ -183,15 +186,16 @@ class Lookout:
             change=effects.of(probe.folder),
             written=written,
             is_users=is_users,
-            has_users_modes=is_users
-            or self._scope.session.once(("copies", self._test.test.source.path), self._copies_files),
+            copied=self._scope.session.once(("copied", self._test.test.source.path), self._targets_of_copies),
         )
 
-    def _copies_files(self) -> bool:
+    def _targets_of_copies(self) -> list[str]:
         file = self._scope.files[0]
         lists = [layer.setup for layer in (file.spec, *file.spec.tests)] + [suite.template for suite in file.suites]
         lists += (step.setup for test in file.spec.tests for step in test.steps)
-        return any(action.kind.startswith("copy_") for actions in lists for action in actions)
+        return [
+            os.path.normpath(action.fields["to"]) for actions in lists for action in actions if "to" in action.fields
+        ]
 
     def _database(self, probe: DatabaseMoves, effects: Effects) -> SeenDatabase | None:
         name, moves = probe.database, effects.found.get(probe)

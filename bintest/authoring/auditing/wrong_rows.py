@@ -98,8 +98,6 @@ class _Rows(Wrong):
     is_of_this_step: bool = True
 
     def is_noticed(self, hearing: Hearing) -> bool:
-        if self.swap.right == self.swap.wrong:
-            return True
         return (
             self._changes_notice(hearing)
             or self._snapshot_notices(hearing)

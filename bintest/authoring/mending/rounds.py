@@ -1,5 +1,6 @@
 """--fix from start to end: two runs, a draft of each spec, and runs of the drafts until they stand."""
 
+import contextlib
 from collections.abc import Mapping, Sequence
 
 from bintest.authoring.auditing.deep import WatchedTest, findings_of, watch
@@ -87,7 +88,7 @@ class _Rounds:
         first: Run = self.latest
         sources = {each: each.source for each in self.open}
         for mending in [each for each in self.open if each.define_databases(sampler)]:
-            sources[mending] = self._drafted(mending) or mending.source
+            sources[mending] = self._with_definitions(mending)
         if any(source is not mending.source for mending, source in sources.items()):
             first = self._watch(self._selected(list(sources.values())), sampler := Sampler())
         late = set()
@@ -99,17 +100,14 @@ class _Rounds:
         for mending in self.open:
             mending.take_runs([first, second], [sampler, again])
 
-    def _drafted(self, mending: SpecMending) -> Source | None:
-        try:
-            draft = mending.propose()
-            if draft:
+    def _with_definitions(self, mending: SpecMending) -> Source:
+        """The spec with its new databases, unless they cannot be added."""
+        with contextlib.suppress(Refused, SpecError):
+            if draft := mending.propose():
                 self._load([draft])
-        except (Refused, SpecError):
-            if not mending.definitions:
-                raise
-            mending.definitions = {}
-            return None
-        return draft
+                return draft
+        mending.definitions = {}
+        return mending.source
 
     def _round(self) -> None:
         drafts = {mending: draft for mending in list(self.open) if (draft := self._stored_draft(mending))}
