@@ -27,7 +27,7 @@ HEADER_KEYS = ("timeout", "error", "skip", "tags", "retry", "fixtures", "runner"
 _NO_WORDS = ("xfail", "skip_if", "inherit_env", "on_unavailable", "capture_fs_diff")
 _ONLY_PROSE = ("name", "description", "version", "tests")
 # Earlier releases took these for prose whatever followed them, so they only warn.
-_ONCE_PROSE = ("crash", "statements")
+_ONCE_PROSE = ("crash", "statements", "logs")
 _MISSPELLED = {"retries": "retry", "requires": "require"}
 _COMMENT = r"\s*(?:#|//|--(?!-))\s?"
 

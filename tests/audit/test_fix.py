@@ -224,6 +224,15 @@ def test_rows_are_pinned_with_is_for_what_varies(project, driver):
     assert catches(project, "'Al',", "'Al', age = 0,") and catches(project, "id = 3", "id = 2")
 
 
+def test_a_time_in_seconds_is_recent_and_one_of_long_ago_stays(project):
+    insert = "INSERT INTO users VALUES (4, 'Di', 1, '$(date +%s.%N)'), (5, 'Ed', 1, '1999-12-31')"
+    script(project, spelled(f'CLIENT "{insert}"', "sqlite"), spelled(TABLE, "sqlite"))
+    assert [row["seen"] for row in expect_of(fixed(project))["changes"]["tables"]["users"]["added"]] == [
+        {"$is": "recent"},
+        "1999-12-31",
+    ]
+
+
 def test_a_count_in_changes_stays_and_the_rows_come_beside_it(project):
     rest = "    expect:\n      changes: {tables: {users: {added: 1}}}\n"
     script(

@@ -104,7 +104,7 @@ def _blind(step: WatchedStep, refusals: Refusals | None) -> Iterator[Blind]:
             **place_of(step.test, step.index),
             effect=step.masked(effect),
             passes=tuple(dict.fromkeys(step.masked(miss.what) for miss in misses)),
-            suggestion=", and ".join(dict.fromkeys(_suggestion(step, miss.gap) for miss in misses)),
+            suggestion="; ".join(dict.fromkeys(_suggestion(step, miss.gap) for miss in misses)),
             not_fixed=next(filter(None, reasons), None),
         )
 

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from bintest.authoring.steady.runs import Runs, is_binary
+from bintest.authoring.steady.runs import Runs
 from bintest.authoring.steady.values import NOT_NULL, condition_for, condition_like, is_a_measure
 from bintest.authoring.steady.volatile import WILD
 from bintest.checks.row_updates import as_mappings
@@ -14,6 +14,7 @@ from bintest.text.json_tree import format_json
 from bintest.text.times import moment_of
 
 _INLINE_ROWS, _INLINE_CHARACTERS = 20, 3000
+_LONG_AGO = 400 * 86_400
 # A whole column is made portable at once, with these between its cells and for its NULLs.
 _BETWEEN, _NULL = "\x1f", "\x1e"
 
@@ -99,7 +100,8 @@ def _by_looks(runs: Runs, run: int, cells: Cells, portable: Cells, old: Collecti
     """Among times that vary, one of long ago is data."""
 
     def expected(cell: str, plain: str) -> Any:
-        is_data = plain == cell and not cell.isdigit() and not is_binary(cell) and moment_of(cell)
-        return cell if is_data else condition_for(cell, runs.judges[run], is_new=cell not in old)
+        judge, moment = runs.judges[run], moment_of(cell)
+        is_data = plain == cell and moment is not None and moment[0] < judge.now - _LONG_AGO and not cell.isdigit()
+        return cell if is_data else condition_for(cell, judge, is_new=cell not in old)
 
     return [None if cell is None else expected(cell, plain or "") for cell, plain in zip(cells, portable, strict=True)]
