@@ -366,7 +366,7 @@ def test_it_is_invalid_where_it_cannot_work(project, words):
     assert done.code == 2 and [words in error["message"] for error in done.report["errors"]] == [True], done.text
 
 
-@pytest.mark.parametrize("comment", ["crash: atomic", "statements: 3"])
+@pytest.mark.parametrize("comment", ["crash: atomic", "statements: 3", "logs: 3"])
 def test_a_scripts_comment_that_reads_as_a_new_key_only_warns(project, comment):
     project.write("specs/bintest.yaml", "scripts: ['*.sh']")
     project.write("specs/a.sh", f"# {comment}\ntrue\n")

@@ -34,9 +34,3 @@ def test_update_and_purge_find_nothing_to_change(released):
 def test_the_run_state_is_read(released):
     released.write(".bintest/last-failed.json", (RELEASED / "last-failed.json").read_bytes())
     assert [test["id"] for test in released.run("--last-failed").tests] == ["specs/red.yaml::red"]
-
-
-def test_a_scripts_comment_that_starts_with_a_newer_key_only_warns(project):
-    project.write("specs/bintest.yaml", "scripts: ['*.sh']\n")
-    project.write("specs/a.sh", "# logs: 3\ntrue\n")
-    assert "'logs' is not applied in a script's header" in project.passes().report["warnings"][0]
