@@ -37,8 +37,8 @@ class Column(Frozen):
         return None
 
     def objections(self, row: int, other: int) -> str:
-        """What the conditions of an expected cell have against an actual one."""
-        return ""
+        """What the conditions of an expected cell have against an actual one. Only for a cell that varies."""
+        raise NotImplementedError
 
     def fits(self, row: int, other: int) -> bool:
         return bool(self.expected[row] == self.actual[other])

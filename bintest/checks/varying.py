@@ -112,7 +112,7 @@ def _bound(key: str, written: str, values: Mapping[str, str]) -> Bound:
     if moment := moment_of(text):
         return moment[0]
     if unknown := [name for name in names_in(written) if name not in values]:
-        raise _Faulty(f"${{{unknown[0]}}} is not a named value here{suggestion(unknown[0], values)}", IS, key)
+        raise InputError(f"${{{unknown[0]}}} is not a named value here{suggestion(unknown[0], values)}")
     raise _Faulty(f"'{key}' needs a number, or a time such as 2024-02-29 12:00:00, but it is '{text}'", IS, key)
 
 

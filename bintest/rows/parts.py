@@ -52,7 +52,7 @@ def exchanged(tree: Any, kind: str, path: KeyPath, new: Any) -> tuple[Any, Any]:
     The kind "" is that of a tree whose values say what they are.
     """
     if kind == "json":
-        tree, kind = None if tree is None else as_json(tree), ""
+        tree, kind = as_json(tree), ""
     if not path:
         return new, _typed(tree, kind) if kind and isinstance(tree, str) and not is_null(tree) else tree
     key = path[0]

@@ -4,6 +4,7 @@ import calendar
 import ipaddress
 import re
 from collections.abc import Callable
+from functools import partial
 
 _HOUR, _MINUTE = "(?:[01][0-9]|2[0-3])", "[0-5][0-9]"
 _TIME = rf"{_HOUR}:{_MINUTE}:(?:{_MINUTE}|60)(?:\.[0-9]+)?(?:[Zz]|[+-]{_HOUR}:{_MINUTE})"
@@ -13,8 +14,8 @@ _MAILBOX = rf'(?:{_ATOM}(?:\.{_ATOM})*+|"(?:[ !#-\[\]-~]|\\[ -~])*+")@(?:{_LABEL
 _URI = r"[A-Za-z][A-Za-z0-9+.-]*+:(?:[A-Za-z0-9._~:/?#\[\]@!$&'()*+,;=-]|%[0-9A-Fa-f]{2})*+"
 
 
-def _fits(pattern: str) -> Callable[[str], bool]:
-    return lambda text: re.fullmatch(pattern, text) is not None
+def _fits(pattern: str, text: str) -> bool:
+    return re.fullmatch(pattern, text) is not None
 
 
 def _is_date(text: str) -> bool:
@@ -38,11 +39,11 @@ def _is_address(text: str, version: int) -> bool:
 FORMATS: dict[str, Callable[[str], bool]] = {
     "date": _is_date,
     "date-time": _is_date_time,
-    "email": _fits(_MAILBOX),
-    "hostname": _fits(rf"(?!.{{254}}){_LABEL}(?:\.{_LABEL})*+"),
+    "email": partial(_fits, _MAILBOX),
+    "hostname": partial(_fits, rf"(?!.{{254}}){_LABEL}(?:\.{_LABEL})*+"),
     "ipv4": lambda text: _is_address(text, 4),
     "ipv6": lambda text: _is_address(text, 6),
-    "time": _fits(_TIME),
-    "uri": _fits(_URI),
-    "uuid": _fits("[0-9A-Fa-f]{8}(?:-[0-9A-Fa-f]{4}){3}-[0-9A-Fa-f]{12}"),
+    "time": partial(_fits, _TIME),
+    "uri": partial(_fits, _URI),
+    "uuid": partial(_fits, "[0-9A-Fa-f]{8}(?:-[0-9A-Fa-f]{4}){3}-[0-9A-Fa-f]{12}"),
 }

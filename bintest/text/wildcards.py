@@ -69,7 +69,7 @@ def blocks_of(pattern: str, values: Mapping[str, str]) -> list[list[Line]]:
 
 def fits_every_text(pattern: str) -> bool:
     *earlier, last = blocks_of(pattern, {})
-    is_open = not last or (len(last) == 1 and len(last[0].parts) > 1 and not any(last[0].parts))
+    is_open = not last or (len(last) == 1 and not any(last[0].parts))
     return bool(earlier) and not any(earlier) and is_open
 
 

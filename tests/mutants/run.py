@@ -27,14 +27,18 @@ MUTATED = (
     "rows.changes",
     "rows.intervals",
     "rows.nested",
+    "rows.parquet",
     "rows.spellings",
     "rows.surplus",
     "rows.table",
     "rows.parts",
     "rows.values",
+    "text.json_formats",
     "text.numbers",
+    "text.packing",
     "text.scalars",
     "text.times",
+    "text.wildcards",
 )
 CAUGHT = ("caught", "timeout")
 

@@ -4,6 +4,8 @@ import bz2
 import gzip
 import lzma
 import random
+import tracemalloc
+import zlib
 
 import pytest
 from rules.marked_specs import MarkedSpec
@@ -42,6 +44,29 @@ def test_the_limit_covers_all_members(name, pack, monkeypatch):
     assert len(unpacked(half * 2)) == limits.MIB
     with pytest.raises(InputError, match=r"^unpacked, it passes the limit of 1 MiB$"):
         unpacked(half * 2 + pack(b"a"))
+
+
+def test_unpacking_stops_at_the_limit(monkeypatch):
+    monkeypatch.setattr(limits, "OUTPUT_BYTES", limits.MIB)
+    data = bz2.compress(bytes(16 * limits.MIB))
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match="passes the limit"):
+            unpacked(data)
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak < 12 * limits.MIB
+
+
+def test_zeros_within_a_member_are_no_padding():
+    assert unpacked(gzip.compress(bytes(40_000), compresslevel=0)) == bytes(40_000)
+
+
+@pytest.mark.parametrize("rest", [b"XX", zlib.compress(b"b")], ids=["letters", "zlib"])
+def test_only_zeros_and_gzip_may_follow_gzip(rest):
+    with pytest.raises(InputError, match=r"^its gzip data is corrupt$"):
+        unpacked(gzip.compress(b"a") + rest)
 
 
 @pytest.mark.parametrize("data", [b"", b"BZh9 is text", b"PK\x03\x04", b" " + gzip.compress(b"")])

@@ -4,10 +4,13 @@ import subprocess
 import sys
 
 import pytest
+from jsonschema import Draft202012Validator
+from referencing.exceptions import Unresolvable
 from rules.marked_specs import MarkedSpec
 from rules.plain_judges import EXPECT, check_stdout, judge_with, told, warnings_of
 
 from bintest.assertions.building import build_matcher
+from bintest.checks.json_schema_keywords import validator_for
 from bintest.checks.matchers import doubts_about
 from bintest.spec.source import dotted
 from bintest.spec.yaml_tree import parse_yaml, refuse
@@ -56,6 +59,10 @@ def at_load(keys):
         ("multipleOf: 3", "-6.00", "-7", "$: expected multipleOf: 3, got -7"),
         ("multipleOf: 3", "0.000", "0.3", "$: expected multipleOf: 3, got 0.3"),
         ("multipleOf: 3", "true", "4.0", "$: expected multipleOf: 3, got 4.0"),
+        ("multipleOf: 3", "3e40", "1e40", "$: expected multipleOf: 3, got 1E+40"),
+        ("uniqueItems: true", "[[1], [true]]", "[[1], [true], [1]]", "$: expected uniqueItems: true, got a list of 3 items"),
+        ("patternProperties: {^x$: false}", '{"x\\n": 1}', '{"x": 1}', "$.x: unexpected key, with 1"),
+        ("allOf: [{$ref: '#/x-a/items'}, {$ref: '#/x-a'}], x-a: {items: {minimum: 1}}", "[1]", "[0]", "$[0]: expected minimum: 1, got 0"),
         ("enum: [007, no, 1]", '"007"', "true", '$: expected enum: ["007", "no", 1], got true'),
         ("pattern: '^a[$]\\$$'", '"a$$"', '"a$$\\n"', '$: expected pattern: "^a[$]\\\\$$", got "a$$\\n"'),
         ("pattern: '(?m)a$'", '"a\\nb"', '"ab"', '$: expected pattern: "(?m)a$", got "ab"'),
@@ -189,6 +196,7 @@ def test_what_is_doubted(keys, warning):
     [
         ("required: [a], title: b", "[]", "the text is no object, and this schema says nothing of other values; add type: object, or list the types that are allowed"),
         ("minItems: 1", "null", "the text is no array, and this schema says nothing of other values; add type: array, or list the types that are allowed"),
+        ("contains: true, items: true, maxItems: 2, minItems: 1, prefixItems: [true], uniqueItems: true", "1", "the text is no array, and this schema says nothing of other values; add type: array, or list the types that are allowed"),
         ("required: [a]", '{"a": 1}', None),
         ("required: [a], type: [object, array]", "[]", None),
         ("not: {const: '${id} ${other}'}", "1", r"${id} is not replaced in a JSON Schema; check it with 'json_path', or write \$\{id\} in a 'pattern' if the text is meant"),
@@ -237,6 +245,8 @@ def spec_with_file(folder, name, text, run="echo 1", mark="«"):
     [
         ("s.json", "", "s.json:1: not valid JSON: expecting value"),
         ("s.json", '{\n"type": }', "s.json:2: not valid JSON: expecting value"),
+        ("s.yaml", "", "s.yaml:1: a JSON Schema must be a mapping"),
+        ("s.yaml", "title: a\nminimum: b\n", "s.yaml:2: not a valid JSON Schema: 'b' is not of type 'number'"),
         ("s.json", "true", "s.json:1: a JSON Schema must be a mapping"),
         ("s.json", b"\xff\xfe\x00\xd8", "s.json:1: the file is not valid in the encoding utf-16-le: unexpected end of data"),
         ("s.schema", "title: a\r$ref: b\r", f"s.schema:2: b {NOT_FETCHED}"),
@@ -263,6 +273,12 @@ def test_a_file_beside_the_schema_is_never_read(tmp_path):
     (tmp_path / "other.json").write_text("{}")
     [detail] = spec_with_file(tmp_path, "s.yaml", f"$ref: file://{tmp_path}/other.json").ends_as("error")
     assert detail.note.endswith(NOT_FETCHED)
+
+
+def test_a_reference_that_was_not_looked_over_is_not_fetched_either(tmp_path):
+    (other := tmp_path / "other.json").write_text("{}")
+    with pytest.raises(Unresolvable):
+        validator_for(Draft202012Validator, {"$ref": other.as_uri()}, 30).is_valid(1)
 
 
 def test_the_command_cannot_write_the_schema(tmp_path):

@@ -86,6 +86,10 @@ def test_it_agrees_with_a_model(may_vary):
         ("a\n...\n", "a\nb", None),
         ("a\n...", "a\n", None),
         (" ...\n", "a\n", 'line 1 of the text does not fit line 1 of the pattern\npattern: " ..."\ntext:    "a"'),
+        ("a[..]b[..]c", "a1b2c", None),
+        ("a\n...\n[..]", "a\n", None),
+        ("x\nab", "x\nab\nc\nd", 'the pattern ends before line 3 of the text\ntext:    "c"'),
+        ("...\na\n...\n", "\0bcd\n", 'no line of the text from line 1 on fits line 2 of the pattern\npattern: "a"'),
         ("", "", None),
         ("[..]é\n", b"\xff\xc3\xa9\n", None),
     ],
@@ -138,7 +142,12 @@ def test_a_search_ends_at_the_timeout(text):
     assert (mismatch.note, mismatch.is_error) == ("like timed out at the test's limit of -1000ms", False)
 
 
-@pytest.mark.parametrize("pattern", ["...", r"...\n", r"...\n...\n", r"...\n[..][..]"])
+@pytest.mark.parametrize("text", ["a\nb\n", "x\na\nb\n"])
+def test_lines_without_wildcards_are_found_in_one_step_that_needs_no_timeout(text):
+    assert note_of("...\na\nb\n...\n", text, timeout=-1) is None
+
+
+@pytest.mark.parametrize("pattern", ["...", r"...\n", r"...\n...\n", r"...\n[..]", r"...\n[..][..]"])
 def test_a_pattern_that_every_text_fits_is_invalid(tmp_path, pattern):
     spec = MarkedSpec(tmp_path, f'run: echo\nexpect: {{stdout: {{«like: "{pattern}"}}}}')
     assert spec.problems() == ["every text fits this pattern, so it checks nothing"]

@@ -6,6 +6,7 @@ from rules.tables import postgres, printed, sqlite
 
 from bintest.authoring.inline_values import row_edits
 from bintest.authoring.yaml_document import Document, edited
+from bintest.checks import kept_conditions
 from bintest.checks.row_updates import as_mappings
 from bintest.checks.rows import check_rows
 from bintest.rows.nested import record_kind
@@ -106,3 +107,26 @@ def test_data_with_the_key_is_never_written(line):
 @pytest.mark.parametrize("output", ["", "[]"])
 def test_output_without_rows_or_columns_leaves_no_condition(output):
     assert updated(f"[{{a: {ODD}}}]", printed(output)) == "[]"
+
+
+def kept_in(old, actual):
+    return [isinstance(row["a"], dict) for row in fix_for(f"rows: {old}", actual).value]
+
+
+def test_a_plain_cell_stays_plain_in_a_row_that_changed_all_over():
+    old = f"[{{a: 1, b: x, c: x}}, {{a: {ANY}, b: x, c: x}}]"
+    assert kept_in(old, sqlite(",,", (5, "y", "y"), (6, "y", "y"))) == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("old", "actual"),
+    [
+        (f"[{{a: {BIG}, b: x, c: x}}, {{a: 0, b: x, c: x}}]", sqlite(",,", (1, "y", "y"), (5, "y", "y"))),
+        (f"[{{a: {SMALL}}}, {{a: {SMALL}}}, {{a: {ANY}}}]", sqlite("", 1, 1, 10, 10)),
+    ],
+    ids=["rows", "conditions"],
+)
+def test_only_so_many_are_tried_for_a_row(monkeypatch, old, actual):
+    assert kept_in(old, actual)[-1]
+    monkeypatch.setattr(kept_conditions, "_TRIED", 1)
+    assert not kept_in(old, actual)[-1]

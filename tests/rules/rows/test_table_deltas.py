@@ -58,3 +58,10 @@ def test_on_postgresql_another_spelling_is_a_change():
 def test_every_table_of_either_moment_is_there_by_name():
     table = state("a")
     assert list(deltas({"c": table, "b": table}, {"b": table, "a": table})) == ["a", "b", "c"]
+
+
+def test_a_delta_has_the_modified_rows_as_they_were():
+    old = state("a b", (1, "x"), (2, "x"), (3, "x"), key="a")
+    new = state("a b", (1, "y"), (3, "x"), (4, "x"), key="a")
+    assert deltas({"t": old}, {"t": new})["t"].replaced == [(1, "x")]
+    assert deltas({"t": old}, {"t": old})["t"].replaced == []

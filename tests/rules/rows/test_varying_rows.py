@@ -18,6 +18,7 @@ from bintest.rows.nested import map_kind, record_kind
 from bintest.rows.row_sets import inline_rows
 from bintest.spec.expectations import RowOptions
 from bintest.spec.yaml_tree import parse_yaml
+from bintest.text.scalars import fill_tree
 
 UUID = "123e4567-e89b-12d3-a456-426614174000"
 JUDGE = judge_with({"dot": "a.b", "n": "5"}, began=1709208000, now=1709208000)
@@ -183,6 +184,11 @@ def test_shares_get_as_much_as_single_items_would():
         ("{$is: {regex: '^.x00ff$'}}", sqlite("", b"\0\xff"), sqlite("", b"\0")),
         ("{$is: {regex: '^${dot}$'}}", sqlite("text", "a.b"), sqlite("text", "axb")),
         (r"{$is: {regex: '^\{1,2}$'}}", postgres("array of integer", "{1,2}"), sqlite("", 1)),
+        ("{$is: {regex: '^$'}}", postgres("char", ""), postgres("char", None)),
+        (r"{$is: {regex: 'a\t$'}}", postgres("char", "a\t "), postgres("char", "a ")),
+        ("[{$is: {regex: 'a $'}}]", postgres("array of text", '{"a "}'), postgres("array of char", '{"a "}')),
+        (f"{{age: 3, ok: {ANY}}}", of_kind(PERSON, '{"age": 3, "ok": true}'), of_kind(PERSON, '{"age": 3}')),
+        (f"{{other: {BIG}}}", of_kind(PERSON, '{"other": 3}'), of_kind(PERSON, '{"other": "3"}')),
         ("{$is: uuid}", postgres("json", f'"{UUID}"'), postgres("text", f'"{UUID}"')),
         ("{$is: recent}", postgres("timestamptz", "2024-02-29 12:00:00+00"), postgres("date", "2024-02-28")),
         (f"{{k: {BIG}, n: 1}}", sqlite("text", '{"n": 1.0, "k": 3}'), sqlite("text", '{"n": "1", "k": 3}')),
@@ -276,6 +282,7 @@ def test_a_fault_in_a_file_is_told_with_its_place(name, content):
 
 def test_the_rows_to_load_have_no_conditions():
     assert inline_rows([{"a": {"$is": "${n}"}}], JUDGE.values, ()).rows == [({"$is": "5"},)]
+    assert fill_tree({"$is": "${n}"}, JUDGE.values) == {"$is": "5"}
 
 
 @pytest.mark.parametrize("text", [f"[{{a: {ANY}}}, {{a: {ANY}}}]", f"[{{a: {ANY}}}, {{a: 1}}]"])
@@ -297,3 +304,29 @@ def test_trials_have_a_limit_that_a_telling_column_spares(monkeypatch):
         "pairing these rows passes the limit of 6 trials of a $is; "
         "use fewer different conditions, or a plain column that tells the rows apart"
     )
+
+
+def test_the_trials_of_all_conditions_add_up_but_a_column_of_one_condition_needs_none(monkeypatch):
+    text = f"[{{a: {BIG}, b: {ANY}}}, {{a: {SMALL}, b: {ANY}}}]"
+    actual = sqlite(",", (1, 0), (3, 0), (5, 0))
+    monkeypatch.setattr(limits, "CONDITION_TRIALS", 6)
+    assert difference(text, actual, subset=True) is None
+    monkeypatch.setattr(limits, "CONDITION_TRIALS", 5)
+    with pytest.raises(InputError, match="passes the limit of 5 trials"):
+        difference(text, actual, subset=True)
+
+
+def test_a_tolerance_makes_numbers_of_the_text_beside_a_condition():
+    text, actual = f"[{{a: {ANY}}}, {{a: '1.0'}}]", printed("a\n5\n1.01\n")
+    assert difference(text, actual, tolerance=0.1) is None
+    assert difference(text, actual)
+
+
+def test_a_tolerance_pairs_negative_numbers_beside_a_condition():
+    assert difference(f"[{{a: {BIG}}}, {{a: -5}}]", sqlite("integer", 3, -4), tolerance=1) is None
+
+
+def test_a_condition_does_not_make_json_of_the_text_beside_it():
+    text = f"""[{{a: {ANY}}}, {{a: '[1]'}}]"""
+    assert difference(text, sqlite("text", "x", "[1]")) is None
+    assert difference(text, sqlite("text", "x", "[ 1 ]"))

@@ -11,8 +11,10 @@ import pytest
 from rules.plain_judges import check_stdout, judge_with, told
 
 from bintest import limits
-from bintest.errors import Unavailable
+from bintest.errors import InputError, Unavailable
+from bintest.rows.parquet import given_mappings, written_table
 from bintest.spec.yaml_tree import parse_yaml
+from bintest.text.json_tree import format_json
 
 UUID = uuid.UUID("123e4567-e89b-12d3-a456-426614174000")
 NOON = 1709208000  # of 2024-02-29
@@ -115,7 +117,7 @@ def test_what_cannot_be_read_fails_without_being_shown(monkeypatch, data, cause)
 
 def test_without_pyarrow_it_is_unavailable(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
-    with pytest.raises(Unavailable, match="needs pyarrow: install bintest with its extra 'parquet'"):
+    with pytest.raises(Unavailable, match=r"^reading Parquet needs pyarrow: install bintest with its extra 'parquet'$"):
         check("rows: []", PEOPLE)
 
 
@@ -123,3 +125,50 @@ def test_a_file_without_columns_lacks_the_expected_rows():
     assert [each.note for each in check("rows: [{a: x}]", parquet(pa.table({})))] == [
         "expected 1 row, got 0: 1 missing"
     ]
+
+
+@pytest.mark.parametrize(
+    ("form", "value", "kind", "text"),
+    [
+        (pa.int8(), 1, "integer", "1"),
+        (pa.string(), "x", "text", "x"),
+        (pa.timestamp("ms"), NOON * 1000, "timestamp", "2024-02-29 12:00:00"),
+        (pa.timestamp("ms", "Asia/Tokyo"), NOON * 1000, "timestamptz", "2024-02-29 12:00:00+00"),
+        (pa.list_(pa.bool_()), [True, False], "array of boolean", "[true, false]"),
+        (pa.list_(pa.int8()), [1], "array of integer", "[1]"),
+    ],
+)
+def test_kinds_and_texts_are_those_of_a_database(form, value, kind, text):
+    table = written_table(parquet(pa.table({"a": pa.array([value], form)})))
+    assert (table.kinds, table.rows) == ((kind,), [(text,)])
+
+
+@pytest.mark.skipif(not hasattr(pa, "opaque"), reason="this pyarrow lacks the type")
+def test_an_unknown_extension_type_is_read_as_what_it_is_stored_as():
+    array = pa.ExtensionArray.from_storage(pa.opaque(pa.int8(), "type", "vendor"), pa.array([1], pa.int8()))
+    assert written_table(parquet(pa.table({"a": array}))).kinds == ("integer",)
+
+
+def test_a_file_may_have_as_many_rows_as_the_limit(monkeypatch):
+    monkeypatch.setattr(limits, "RESULT_ROWS", 1)
+    assert written_table(PEOPLE).rows == [("1", "Ann")]
+
+
+def test_given_rows_may_not_have_a_name_twice():
+    with pytest.raises(InputError, match=r"^two columns have the same name$"):
+        given_mappings(parquet(pa.table([[1], [2]], names=["a", "a"])))
+
+
+@pytest.mark.parametrize(
+    ("form", "value", "text"),
+    [
+        (pa.int8(), 1, "1"),
+        (pa.float32(), 0.1, "0.1"),
+        (pa.list_(pa.float32()), [0.1], "[0.1]"),
+        (pa.timestamp("ns"), NOON * 10**9 + 1, '"2024-02-29 12:00:00.000000001"'),
+        (pa.duration("ns"), 10**9, '"0:00:01"'),
+    ],
+)
+def test_given_values_keep_their_digits(form, value, text):
+    data = parquet(pa.table({"n": [0], "a": pa.array([value], form)}))
+    assert format_json(given_mappings(data)) == f'[{{"n": 0, "a": {text}}}]'
