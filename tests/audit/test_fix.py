@@ -173,6 +173,12 @@ def test_what_cannot_be_pinned_is_reported_and_the_rest_is_added(project):
     assert reasons(project)["noise"] == "noise: it is binary, and differs from run to run"
 
 
+def test_an_assertion_that_would_warn_is_left_out(project):
+    project.env["TOKEN"] = "walnut77"
+    script(project, "(seq 500; echo $TOKEN) > long", "inherit_env: [TOKEN]\nsecrets: [TOKEN]")
+    assert "snapshot" not in fixed(project, left=["long"])
+
+
 def test_a_file_that_is_in_the_way_of_a_snapshot_stays(project):
     script(project, "seq 500")
     mine = project.write("specs/__snapshots__/a.yaml/t.stdout", "mine\n")

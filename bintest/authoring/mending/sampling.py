@@ -45,8 +45,10 @@ class Sampler(DeepWatcher):
             return tried.mismatches
         if tried.step.run:
             self.samples[tried.test.id, seen.index] = seen
-        if tried.mismatches:
-            self.on_trial[tried.test.id, seen.index] = tried.mismatches
+        # A new warning would fail a run with --strict.
+        warnings = (Mismatch(where=where, assertion="warning") for where, _ in tried.judge.remarks.warnings)
+        if failed := [*tried.mismatches, *(filter(self._is_on_trial, warnings) if self._is_on_trial else ())]:
+            self.on_trial[tried.test.id, seen.index] = failed
         else:
             self._hear(seen, tried.scope)
         return []

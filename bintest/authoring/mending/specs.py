@@ -22,7 +22,7 @@ from bintest.plan.model import PlannedFile, PlannedTest
 from bintest.plan.snapshots import snapshot_path
 from bintest.spec.source import KeyPath, Source, dotted
 
-_DID_NOT_HOLD = "what would close it did not hold in a further run"
+_DID_NOT_HOLD = "what would close it failed or gave a warning in a further run"
 
 
 class _Placed(NamedTuple):
