@@ -298,3 +298,9 @@ def test_other_matchers_do_not_import_jsonschema(tmp_path):
     spec = MarkedSpec(tmp_path, 'run: echo 1\nexpect: {stdout: {json: 1, like: "[..]\\n"}}')
     script = f"import bintest, sys; assert bintest.run({str(spec.path)!r}).ok and 'jsonschema' not in sys.modules"
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+
+
+def test_nothing_within_a_keyword_of_another_draft_is_looked_over():
+    problems, [warning] = at_load("type: object, dependencies: {a: {pattern: '('}}")
+    assert not problems
+    assert warning.startswith(f"dependencies: 'dependencies' {NO_KEYWORD}")
