@@ -22,7 +22,7 @@ class Runs:
         changing = (
             name
             for name, value in judges[0].values.items()
-            if (name.endswith(("_PORT", "PGPORT")) or any(judge.values.get(name) != value for judge in judges))
+            if ((name.endswith("PORT") and value.isdigit()) or any(judge.values.get(name) != value for judge in judges))
             and all(len(judge.values.get(name, "")) >= _TELLING_LENGTH for judge in judges)
         )
         self.names = [*(name for name in changing if name not in judges[0].secrets), *names]
