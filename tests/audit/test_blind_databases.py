@@ -84,6 +84,21 @@ def test_a_later_step_counts_while_the_value_stays_as_it_was_written(project, dr
     }
 
 
+def test_a_large_result_is_judged_by_the_columns_that_its_file_has(project):
+    project.write("specs/users.csv", "ID,name,age\n" + "".join(f"{n},n{n},{n}\n" for n in range(1, 2001)))
+    insert = "WITH n(i) AS (SELECT 1 UNION SELECT i + 1 FROM n WHERE i < 2000) INSERT INTO users SELECT i, 'n' || i, i, NULL FROM n"
+    options = {"all": "", "partial": ", partial: true", "ignored": ", ignore_columns: [name]", "near": ", tolerance: 1"}
+    test = f'run: CLIENT "{insert}"\n    expect: {{sql: [{{table: users, rows: {{path: users.csv}}%s}}]}}'
+    head = HEAD.replace("CREATE VIEW names AS SELECT name FROM users", "DELETE FROM users")
+    found = of_tables(project, "sqlite", {name: test % each for name, each in options.items()}, head)
+    assert {name: [*effects] for name, effects in found.items()} == {
+        "all": [],
+        "partial": ["users.born"],
+        "ignored": ["users.name"],
+        "near": ["users.age"],
+    }
+
+
 def test_same_as_sees_all_that_it_does_not_ignore(project):
     head = HEAD.replace("tests:", "  - db_snapshot: {name: start}\ntests:")
     run = 'run: CLIENT "SELECT 1"\n    expect: {sql: [{same_as: start%s}]}'

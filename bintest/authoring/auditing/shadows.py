@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from bintest.assertions.assertion import Assertion
+from bintest.authoring.auditing.large_results import may_shrink, shrunk_fails
 from bintest.authoring.auditing.wrong import Hearing, Unknown
 from bintest.checks.judge import Expected
 from bintest.database.driver import Driver
@@ -115,6 +116,8 @@ class _Readers:
             assert real is not None
             if (rows := self._rows(query, real, swap, is_swapped)) == real.rows:
                 continue
+            if may_shrink(self._hearing, self._assertion):
+                return shrunk_fails(self._hearing, self._assertion, rows)
             if isinstance(source, QueryAnswer):
                 found[source] = effects.of(source).replace(table=real.replace(rows=rows))
             else:

@@ -39,6 +39,7 @@ class Sqlite(SqliteConnection):
         self._saved_settings: dict[str, list[str]] = {}
         self._saved_attached: dict[str, dict[str, str]] = {}
         self._changes_before = 0
+        self._kinds_of_tables: tuple[list[Any], dict[str, tuple[str, ...]]] = ([], {})
 
     def run_file(self, statements: Iterable[Statement], keeps_going: bool, is_own_dump: bool) -> None:
         settings = self._current_settings()
@@ -92,6 +93,10 @@ class Sqlite(SqliteConnection):
 
     def states(self, earlier: Mapping[str, TableState] | None = None) -> dict[str, TableState]:
         spool = Spool()
+        # Asking for a table's kinds takes longer than reading a small one, and they follow from the statements.
+        if (statements := self._rows("SELECT sql FROM main.sqlite_master")) != self._kinds_of_tables[0]:
+            self._kinds_of_tables = (statements, {})
+        kinds = self._kinds_of_tables[1]
 
         def select(text: str) -> Table:
             with self._statement() as connection, collations_assumed(connection, self._rows):
@@ -106,7 +111,9 @@ class Sqlite(SqliteConnection):
                     table = self._stored(connection, text, spool)
                 finally:
                     connection.text_factory = to_text
-            return table.replace(kinds=self._declared_kinds(text))
+            if not kinds.get(text):
+                kinds[text] = self._declared_kinds(text)
+            return table.replace(kinds=kinds[text])
 
         return table_states(self._rows, select)
 

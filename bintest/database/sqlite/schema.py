@@ -1,5 +1,6 @@
 """A SQLite database's schema, from the statements that it has stored. No pragma tells a check or a collation."""
 
+import functools
 from collections.abc import Iterator, Sequence
 
 from bintest.database.sqlite.catalog import Ask, shadow_tables
@@ -21,7 +22,13 @@ _AFTER_THE_TYPE = (*_TABLE_CONSTRAINTS, "not", "null", "default", "collate", "re
 def read_schema(ask: Ask) -> Schema:
     shadows = shadow_tables(ask)
     stored = ask(_STORED, ())
-    return schema_of(each for row in stored if row[1] not in shadows for each in _objects(*row))
+    return schema_of(each for row in stored if row[1] not in shadows for each in _parsed(*row))
+
+
+@functools.lru_cache(maxsize=4096)
+def _parsed(kind: str, name: str, table: str, sql: str) -> tuple[SchemaObject, ...]:
+    """An audit reads the same statements before and after every command."""
+    return tuple(_objects(kind, name, table, sql))
 
 
 def _objects(kind: str, name: str, table: str, sql: str) -> Iterator[SchemaObject]:
