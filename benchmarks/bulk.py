@@ -7,7 +7,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import varying_rows
 from measure import BINTEST, Scoreboard, Timing, in_turns, run_once, write
 from plain_postgres import PSQL, plain_server
 
@@ -80,4 +79,3 @@ def measure(folder: Path, board: Scoreboard) -> None:
             "sqlite3's .sha3sum": lambda: run_once([*sqlite3, ".sha3sum items"], folder),
         }
         report(board, in_turns(changes, ROUNDS))
-    varying_rows.measure(folder, board)

@@ -10,7 +10,18 @@ from pathlib import Path
 from measure import Scoreboard
 
 # Those that measure memory come first: a child's peak counts from the size that this process has by then.
-AREAS = ("overhead", "bulk", "databases", "resets", "mysql", "crashes", "confinement", "deep_audit", "trial")
+AREAS = (
+    "overhead",
+    "bulk",
+    "databases",
+    "resets",
+    "mysql",
+    "crashes",
+    "confinement",
+    "varying_rows",
+    "deep_audit",
+    "trial",
+)
 
 
 def main() -> int:
