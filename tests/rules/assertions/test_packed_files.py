@@ -69,7 +69,7 @@ def test_only_zeros_and_gzip_may_follow_gzip(rest):
         unpacked(gzip.compress(b"a") + rest)
 
 
-@pytest.mark.parametrize("data", [b"", b"BZh9 is text", b"PK\x03\x04", b" " + gzip.compress(b"")])
+@pytest.mark.parametrize("data", [b"", b"BZh9 is text", b"PK\x03\x04", b" " + gzip.compress(b"", mtime=0)])
 def test_what_is_not_packed(data):
     assert packing_of(data) is None
 
