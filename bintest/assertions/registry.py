@@ -24,7 +24,7 @@ KINDS = {
     "tree": "bintest.assertions.tree",
     "sql": "bintest.assertions.sql",
     "calls": "bintest.assertions.calls",
-    "logs": "bintest.assertions.logs",
+    "logs": "bintest.assertions.services",
     "services": "bintest.assertions.services",
     "fixtures": "bintest.assertions.fixtures",
 }

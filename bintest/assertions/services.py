@@ -1,4 +1,4 @@
-"""`services`: what a service has logged so far."""
+"""`services` and `logs`: what a service has logged so far, and during this step."""
 
 from bintest.assertions.assertion import Assertion
 from bintest.assertions.building import build_matcher
@@ -6,18 +6,19 @@ from bintest.checks.judge import Judge
 from bintest.checks.matchers import check_matcher
 from bintest.checks.mismatch import Mismatch
 from bintest.effects.probe import Effects
-from bintest.effects.surroundings import ServiceLog
+from bintest.effects.surroundings import ServiceLog, StepLog
 from bintest.spec.expectations import Matcher, Need
 from bintest.spec.keys import Complaints, Given
 from bintest.spec.source import Where
 
 
 def build(value: Given, where: Where, complaints: Complaints) -> list[Assertion]:
+    kind, log = (LoggedInStep, StepLog) if where.key == "logs" else (Logged, ServiceLog)
     return [
-        Logged(
+        kind(
             where=where / name,
-            label=f"services.{name}",
-            log=ServiceLog(service=name),
+            label=f"{where.key}.{name}",
+            log=log(service=name),
             matcher=build_matcher(matcher, where / name, complaints),
         )
         for name, matcher in value.items()
@@ -39,3 +40,7 @@ class Logged(Assertion):
 
     def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
         return check_matcher(self.matcher, self.label, effects.of(self.log), judge)
+
+
+class LoggedInStep(Logged):
+    needs_sandbox_alone = True

@@ -1,11 +1,11 @@
 """`audit --deep`: which effects of a step could be wrong, with its test still green."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
-from bintest.authoring.auditing.findings import Audit, Blind, Depth, Finding, Untried, finding
+from bintest.authoring.auditing.findings import Audit, Blind, Depth, Finding, Untried, finding, grouped
 from bintest.authoring.auditing.hollow import audit, is_audited, outcomes_of
-from bintest.authoring.auditing.watching import DeepWatcher, Miss, WatchedStep
+from bintest.authoring.auditing.watching import DeepWatcher, WatchedStep
 from bintest.authoring.auditing.wrong import Gap
 from bintest.engine.context.options import Listener, Options
 from bintest.engine.loader import Plan
@@ -90,15 +90,9 @@ def place_of(test: PlannedTest, index: int) -> dict[str, Any]:
     return {"id": test.id, "file": where.source.name, "line": where.source.position(where.path)[0], "step": index + 1}
 
 
-def _by_effect(misses: Iterable[Miss]) -> Mapping[str, list[Miss]]:
-    groups: dict[str, list[Miss]] = {}
-    for miss in misses:
-        groups.setdefault(miss.gap.effect, []).append(miss)
-    return groups
-
-
 def _blind(step: WatchedStep, refusals: Refusals | None) -> Iterator[Blind]:
-    for effect, misses in _by_effect(miss for miss in step.misses if not miss.doubt).items():
+    certain = (miss for miss in step.misses if not miss.doubt)
+    for effect, misses in grouped(certain, lambda miss: miss.gap.effect).items():
         reasons = (refusals(step, miss.gap) for miss in misses) if refusals else ()
         yield Blind(
             **place_of(step.test, step.index),

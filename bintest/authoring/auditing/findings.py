@@ -1,10 +1,13 @@
 """What an audit found, and its JSON report."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeVar
 
 from bintest.frozen import Frozen
 from bintest.plan.model import PlannedTest
+
+T = TypeVar("T")
+K = TypeVar("K")
 
 
 class Finding(Frozen):
@@ -95,3 +98,10 @@ def finding(test: PlannedTest, reason: str, suggestion: str = "") -> Finding:
     source = test.test.source
     line = source.position(test.test.where.path)[0]
     return Finding(id=test.id, file=source.name, line=line, reason=reason, suggestion=suggestion)
+
+
+def grouped(items: Iterable[T], key_of: Callable[[T], K]) -> dict[K, list[T]]:
+    groups: dict[K, list[T]] = {}
+    for each in items:
+        groups.setdefault(key_of(each), []).append(each)
+    return groups

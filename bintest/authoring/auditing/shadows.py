@@ -13,6 +13,7 @@ from bintest.authoring.auditing.large_results import may_shrink, shrunk_fails
 from bintest.authoring.auditing.wrong import Hearing, Unknown
 from bintest.checks.judge import Expected
 from bintest.database.driver import Driver
+from bintest.database.registry import default_schemas
 from bintest.database.sql_text import split_statements, tokens_of
 from bintest.effects.probe import Probe
 from bintest.effects.queries import QueryAnswer, RowCount, query_text
@@ -25,7 +26,6 @@ from bintest.rows.values import MOMENTS, NUMBERS
 from bintest.spec.expectations import Query, RowSet
 from bintest.text.scalars import Bare, fill_tree
 
-_DEFAULT_SCHEMAS = ("main", "public")
 _WRITES = r"(?i:\b(?:insert|update|delete|merge|into|nextval|setval)\b)"
 # Any database can tell whether two values of these kinds are equal.
 _COMPARABLE = ("", "text", "char", "integer", "boolean", "uuid", *MOMENTS)
@@ -45,7 +45,9 @@ class Swap(Frozen):
 
 def names_table(written: str, table: str) -> bool:
     """Whether a name in a spec means this one of a database's tables."""
-    return written.casefold() in (each.casefold() for each in (table, *(f"{s}.{table}" for s in _DEFAULT_SCHEMAS)))
+    return written.casefold() in (
+        each.casefold() for each in (table, *(f"{s}.{table}" for s in default_schemas([written])))
+    )
 
 
 def mentions(text: str, name: str) -> bool:
@@ -257,6 +259,6 @@ def _unqualified(text: str, tables: Sequence[str]) -> str:
     """A name with its schema in front would lead past the shadow."""
     for table in tables:
         schema, _, name = table.rpartition(".")
-        schemas = "|".join(map(re.escape, [schema] if schema else _DEFAULT_SCHEMAS))
+        schemas = "|".join(map(re.escape, [schema] if schema else default_schemas([text])))
         text = re.sub(rf'(?i)(?<![\w"`])(?:"?\w+"?\.)?["`]?(?:{schemas})["`]?\.(?=["`]?{re.escape(name)}\b)', "", text)
     return text

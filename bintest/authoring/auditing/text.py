@@ -1,14 +1,10 @@
 """An audit's report for people."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import TypeVar
+from collections.abc import Iterator, Sequence
 
-from bintest.authoring.auditing.findings import Added, Audit, Blind, Depth, Untried
+from bintest.authoring.auditing.findings import Added, Audit, Blind, Depth, Untried, grouped
 from bintest.text.display import counted, listed, visible
-
-T = TypeVar("T")
-K = TypeVar("K")
 
 _LISTED_TESTS = 20
 _LISTED_EFFECTS = 4
@@ -61,27 +57,20 @@ def _added_lines(added: Sequence[Added]) -> Iterator[str]:
 
 
 def _blind_lines(blind: Sequence[Blind]) -> Iterator[str]:
-    for (line, reason), group in _grouped(blind, lambda each: (each.line, each.not_fixed)).items():
+    for (line, reason), group in grouped(blind, lambda each: (each.line, each.not_fixed)).items():
         effects = listed(each.effect for each in group)
         yield f"  {blind[0].file}:{line}: {effects}{f' (not fixed: {reason})' if reason else ''}"
 
 
 def _advice_lines(blind: Sequence[Blind]) -> Iterator[str]:
     """Once for all the tests."""
-    for suggestion, group in _grouped(blind, lambda each: each.suggestion).items():
+    for suggestion, group in grouped(blind, lambda each: each.suggestion).items():
         effects = listed(dict.fromkeys(each.effect for each in group), _LISTED_EFFECTS)
         passes = listed(dict.fromkeys(what for each in group for what in each.passes), _LISTED_EFFECTS)
         yield from (f"{effects}: a test passes with {passes}", f"  To notice that, {suggestion}.")
 
 
-def _grouped(items: Iterable[T], key_of: Callable[[T], K]) -> dict[K, list[T]]:
-    groups: dict[K, list[T]] = {}
-    for each in items:
-        groups.setdefault(key_of(each), []).append(each)
-    return groups
-
-
 def _untried_lines(untried: Sequence[Untried]) -> Iterator[str]:
-    for reason, group in _grouped(untried, lambda each: each.reason).items():
+    for reason, group in grouped(untried, lambda each: each.reason).items():
         yield f"NOT TRIED {listed(dict.fromkeys(each.effect for each in group), _LISTED_EFFECTS)}"
         yield from (f"  {listed(dict.fromkeys(f'{each.file}:{each.line}' for each in group), 3)}: {reason}", "")

@@ -37,7 +37,7 @@ class Miss(Frozen):
 
 class WatchedStep:
     def __init__(self, seen: Seen, secrets: Secrets) -> None:
-        self.test, self.step, self.index, self.unseen = seen.test, seen.step, seen.index, seen.unseen
+        self.test, self.index, self.unseen = seen.test, seen.index, seen.unseen
         self.masked = secrets.masked
         self.tried = 0
         self.has_noticed_a_lack = False

@@ -9,7 +9,7 @@ from bintest.authoring.auditing.seen import SeenFolder
 from bintest.authoring.auditing.wrong_files import MOST_FILES
 from bintest.authoring.mending.for_output import matcher_for
 from bintest.authoring.mending.proposal import Addition, Evidence, Manner, Refused, into
-from bintest.authoring.steady.matchers import steady_snapshot, stored_text
+from bintest.authoring.steady.matchers import steady_snapshot
 from bintest.authoring.steady.paths import SteadyPath, steady_changes, steady_paths
 from bintest.effects.trees import described_file
 from bintest.errors import InputError
@@ -139,8 +139,7 @@ def _tree_snapshot(evidence: Evidence, folders: Sequence[SeenFolder], paths: Seq
         raise Refused("there are too many files to list, and the step has a 'tree' already")
     top = _top_of(paths)
     listings = [_listing(folder, top) for folder in folders]
-    stored = [stored_text(judge, listing) for judge, listing in zip(evidence.runs.judges, listings, strict=True)]
-    if (snapshot := steady_snapshot(evidence.runs, stored)) is None:
+    if (snapshot := steady_snapshot(evidence.runs, listings)) is None:
         raise Refused("there are too many files to list, and they differ from run to run")
     root = folders[0].spelled(top)
     value = {**({"root": root} if root else {}), "snapshot": TRUE}

@@ -66,20 +66,19 @@ def matcher_for(evidence: Evidence, contents: Sequence[bytes]) -> list[Addition]
     is_inline = evidence.manner is not Manner.STORED
     if is_inline and (exact := exact_text(runs, texts)) is not None:
         return [Addition(path=(), value=exact)]
-    stored = [stored_text(judge, text) for judge, text in zip(runs.judges, raw, strict=True)]
     varying = varying_matcher(runs, texts, evidence.can_hold) if is_inline else None
     # A short text with a secret in it reads better as a pattern.
-    if (snapshot := steady_snapshot(runs, stored)) is not None and not (varying and is_short(texts[0])):
+    if (snapshot := steady_snapshot(runs, raw)) is not None and not (varying and is_short(texts[0])):
         return [_snapshot(snapshot)]
-    return [Addition(path=(), value=varying)] if varying else _redacted_snapshot(evidence, raw, stored)
+    return [Addition(path=(), value=varying)] if varying else _redacted_snapshot(evidence, raw)
 
 
-def _redacted_snapshot(evidence: Evidence, raw: Sequence[str], stored: Sequence[str]) -> list[Addition]:
+def _redacted_snapshot(evidence: Evidence, raw: Sequence[str]) -> list[Addition]:
+    stored = [stored_text(*pair) for pair in zip(evidence.runs.judges, raw, strict=True)]
     if is_binary(stored[0]):
         raise Refused("it is binary, and differs from run to run")
     redactions = find_redactions([(stored[0], other) for other in stored[1:]], "")
-    judges = [judge.replace(redactions=judge.redactions + rules_of(redactions)) for judge in evidence.runs.judges]
-    snapshot = steady_snapshot(evidence.runs, [stored_text(*pair) for pair in zip(judges, raw, strict=True)])
+    snapshot = steady_snapshot(evidence.runs, raw, rules_of(redactions))
     if snapshot is None:
         raise Refused(VARIES if is_short(raw[0]) else "it is long and varies; hide what varies with 'redact'")
     steps = evidence.seen[0].test.test.steps

@@ -8,7 +8,7 @@ from bintest.authoring.auditing.seen import SeenDatabase
 from bintest.authoring.auditing.wrong_rows import MOST_ROWS, new_columns
 from bintest.authoring.mending.databases import VARIES, database_of_changes, databases_of, in_changes, in_sql
 from bintest.authoring.mending.proposal import Addition, Evidence, Manner, Refused
-from bintest.authoring.steady.matchers import steady_snapshot, stored_text
+from bintest.authoring.steady.matchers import steady_snapshot
 from bintest.authoring.steady.rows import SteadyRows, cells_of, steady_rows
 from bintest.checks.results import snapshot_text
 from bintest.disk import SNAPSHOT_FOLDER
@@ -136,7 +136,7 @@ class _Tables:
         if len(contents[0].rows) > _MOST_PINNED_ROWS:
             return []
         texts = (snapshot_text(RowOptions(), content) for content in contents)
-        stored = steady_snapshot(runs, [stored_text(*pair) for pair in zip(runs.judges, texts, strict=True)])
+        stored = steady_snapshot(runs, texts)
         item = in_sql(self._first.name, {"table": table, "snapshot": TRUE})
         return [] if stored is None else [item.replace(snapshot=to_bytes(stored))]
 

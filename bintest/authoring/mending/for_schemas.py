@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from bintest.authoring.auditing.seen import SeenDatabase
 from bintest.authoring.mending.databases import VARIES, database_of_changes, databases_of, in_changes, in_sql
 from bintest.authoring.mending.proposal import Addition, Evidence, Manner, Refused
-from bintest.authoring.steady.matchers import exact_text, steady_snapshot, stored_text
+from bintest.authoring.steady.matchers import exact_text, steady_snapshot
 from bintest.authoring.steady.volatile import WILD
 from bintest.rows.schema import main_changes, schema_changes, schema_text
 from bintest.text.decoding import to_bytes
@@ -38,7 +38,7 @@ def for_schema(evidence: Evidence, name: str) -> list[Addition]:
         if pattern is not None:
             told = [line for line in starts if ": " in line]
             return [*additions, *([in_sql(name, {"schema": {"contains": told}})] if told else [])]
-    stored = steady_snapshot(runs, [stored_text(*pair) for pair in zip(runs.judges, texts, strict=True)])
+    stored = steady_snapshot(runs, texts)
     if stored is not None:
         return [*additions, in_sql(name, {"schema": {"snapshot": TRUE}}).replace(snapshot=to_bytes(stored))]
     return evidence.partly(additions, Refused("the definitions differ from run to run"))

@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from bintest.authoring.steady.runs import Runs, as_like, is_binary, merged
@@ -35,8 +35,10 @@ def exact_text(runs: Runs, texts: Sequence[str]) -> str | None:
     return None if pattern is None or WILD in pattern else pattern
 
 
-def steady_snapshot(runs: Runs, stored: Sequence[str]) -> str | None:
-    """If these contents of a snapshot are the same, and would be on any day."""
+def steady_snapshot(runs: Runs, texts: Iterable[str], redactions: tuple[tuple[str, str], ...] = ()) -> str | None:
+    """What a snapshot holds of these texts, under further `redactions`, if that is the same on any day."""
+    judges = (judge.replace(redactions=judge.redactions + redactions) for judge in runs.judges)
+    stored = [stored_text(*pair) for pair in zip(judges, texts, strict=True)]
     text, judge = stored[0], runs.judges[0]
     if len(set(stored)) > 1 or judge.portability.root in text:
         return None
