@@ -49,6 +49,8 @@ class Mismatch(Frozen):
     command: tuple[str, ...] = ()
     is_error: bool = False
     is_unavailable: bool = False
+    # Whether the test itself has asked to be skipped.
+    skips: bool = False
     fix: Fix | None = None
 
 

@@ -12,7 +12,7 @@ from bintest.engine.layers import Entrance, Lifetime, enter, furnish, make_datab
 from bintest.engine.suites import SuiteRun, kept_in, teardown_result
 from bintest.engine.tests import result_of, run_test
 from bintest.engine.workers import for_each
-from bintest.engine.world.host import skip_reason
+from bintest.engine.world.conditions import skip_reason
 from bintest.plan.model import PlannedFile, PlannedTest
 from bintest.results import DriverResult, FileResult, TestResult
 from bintest.sandbox.processes.pipes import affordable

@@ -11,7 +11,7 @@ from bintest.engine.context.coverage import coverage_variables
 from bintest.engine.context.scope import Scope
 from bintest.engine.context.session import Session
 from bintest.engine.world.actions import set_up, tear_down
-from bintest.engine.world.host import prepare_binary
+from bintest.engine.world.binaries import name_binary, prepare_binary
 from bintest.errors import RunError
 from bintest.plan.model import PlannedFile
 from bintest.plan.settings import Settings
@@ -96,7 +96,7 @@ def open_scope(
     if inputs:
         scope.define({"INPUTS": inputs})
     if settings.binary:
-        scope.define({"BINARY": settings.binary.path})
+        name_binary(scope, settings.binary)
     scope.debug(f"sandbox {sandbox.work}")
     return scope
 

@@ -155,7 +155,7 @@ class Observation:
         steps = self._test.test.steps
         so_far = reversed(steps[: steps.index(self._step) + 1])
         services = (service.definition.run for service in self._scope.services.values())
-        return [*(step.run for step in so_far if step.run), *services]
+        return [*(step.run for step in so_far if step.run), *filter(None, services)]
 
 
 def _sources_of(assertion: Assertion, test: PlannedTest) -> Iterator[tuple[Outside, Probe[Expected]]]:

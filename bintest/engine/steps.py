@@ -100,10 +100,15 @@ def _try_once(
 ) -> list[Mismatch]:
     finished = None
     if command := step.run:
-        if test.id in scope.session.options.hollow:
+        is_hollow = test.id in scope.session.options.hollow
+        if is_hollow:
             command = command.replace(words=("/bin/sh", "-c", ""), shell=False)
         observation.before_command()
-        if step.relay:
+        if step.transcript:
+            from bintest.engine.world.transcripts import run_transcript
+
+            finished = run_transcript(scope, step.transcript, is_hollow)
+        elif step.relay:
             from bintest.engine.world.relaying import run_overheard
 
             finished = run_overheard(scope, command, step.relay)
@@ -126,18 +131,21 @@ def _try_once(
 
 def _cut_short(scope: Scope, command: Command, finished: Finished) -> Mismatch:
     outcome = finished.outcome
-    turn = None if outcome.turn is None else command.dialog[outcome.turn]
-    lines = [f"{outcome.cause}, while waiting for /{turn.expect}/" if turn and turn.expect else outcome.cause or ""]
-    sent = [each.send for each in command.dialog[: outcome.turn] if each.send]
-    if sent and sent[-1][-1].isprintable() and not outcome.is_error:
-        lines.append('the last send does not press Enter; end it with a newline, as in send: "y\\n"')
+    mismatch = Mismatch(
+        where=command.where,
+        assertion="run" if outcome.is_error else "timeout",
+        note=outcome.cause or "",
+        output=outcome.output,
+        is_error=outcome.is_error,
+    )
+    if command.tty:
+        from bintest.engine.world.terminals import cut_short_on_terminal
+
+        mismatch = cut_short_on_terminal(mismatch, command, outcome)
     if scope.settings.clock is not None and not outcome.is_error:
-        lines.append("under 'clock' the time of day stands still, so a wait for a later time may never end")
-    mismatch = Mismatch(where=command.where, assertion="run", note="\n".join(lines), is_error=outcome.is_error)
-    if turn is None:
-        return mismatch.replace(assertion="run" if outcome.is_error else "timeout", output=outcome.output)
-    transcript = (("Transcript", outcome.stdout),)
-    return mismatch.replace(where=turn.where, assertion=f"dialog[{outcome.turn}]", output=transcript)
+        hint = "under 'clock' the time of day stands still, so a wait for a later time may never end"
+        return mismatch.replace(note=f"{mismatch.note}\n{hint}")
+    return mismatch
 
 
 def _not_updated(scope: Scope, test: PlannedTest, mismatches: list[Mismatch]) -> list[Mismatch]:

@@ -27,7 +27,8 @@ def result_of(
     result = TestResult(id=test.id, name=test.name, file=test.test.where.source.name, status="passed", **fields)
     if not mismatches:
         return result
-    if test.settings.on_unavailable == "skip" and all(mismatch.is_unavailable for mismatch in mismatches):
+    skips_unavailable = test.settings.on_unavailable == "skip"
+    if all(mismatch.skips or (skips_unavailable and mismatch.is_unavailable) for mismatch in mismatches):
         return result.replace(
             status="skipped", reason=scope.secrets.masked(mismatches[0].note) if scope else mismatches[0].note
         )
@@ -43,7 +44,8 @@ def run_test(file_scope: Scope, test: PlannedTest, reset: Callable[[], None] | N
     for number in range(1, test.settings.retry + 1):
         attempt = _AttemptRun(file_scope, Attempt(test=test, number=number, forbidden=forbidden, crashes=[]))
         attempt.run(reset)
-        if not attempt.mismatches or session.stop.signal or attempt.mismatches[0].is_unavailable:
+        first = attempt.mismatches[0] if attempt.mismatches else None
+        if first is None or session.stop.signal or first.is_unavailable or first.skips:
             break
     mismatches = attempt.mismatches
     if xfail and not mismatches:

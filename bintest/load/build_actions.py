@@ -4,7 +4,8 @@ import functools
 from typing import Any
 
 from bintest.assertions.building import build_params, build_row_set
-from bintest.spec.build_values import build_command, build_signal
+from bintest.load.build_commands import build_command
+from bintest.spec.build_values import build_signal
 from bintest.spec.keys import Complaints, Given, Keys
 from bintest.spec.model import Action
 from bintest.spec.modes import build_mode

@@ -4,9 +4,10 @@ import os
 from typing import Any
 
 from bintest.load.build_actions import build_action
+from bintest.load.build_commands import build_command
 from bintest.load.build_settings import take_settings
 from bintest.load.build_steps import build_listed_step, take_step
-from bintest.spec.build_values import as_tuple, build_command, build_duration, build_pattern
+from bintest.spec.build_values import as_tuple
 from bintest.spec.keys import Complaints, Given, Keys
 from bintest.spec.model import EMPTY, FixtureUse, Service, Spec, Suite, Test
 from bintest.spec.source import Where
@@ -36,6 +37,8 @@ def build_suite(data: Given, where: Where, complaints: Complaints) -> Suite:
             sandbox_dir=sandbox_dir if sandbox_dir in (None, "local") else from_here(sandbox_dir),
             template=keys.build_each("template", build_action),
             scripts=as_tuple(keys.take("scripts")),
+            transcripts=as_tuple(keys.take("transcripts")),
+            shell=keys.build("shell", build_command),
             runners={name.lower().lstrip("."): run for name, run in keys.build_named("runners", build_command).items()},
             plugins=tuple(map(from_here, as_tuple(keys.take("plugins")))),
             **_take_layer(keys),
@@ -90,19 +93,9 @@ def _test(data: Given, where: Where, complaints: Complaints) -> Test:
 
 
 def _service(data: Given, where: Where, complaints: Complaints) -> Service:
-    with Keys(data, where, complaints) as keys, Keys(keys.take("ready", EMPTY), where / "ready", complaints) as ready:
-        service = Service(
-            where=where,
-            name=where.key,
-            run=build_command(keys.take("run"), where / "run", complaints),
-            ready=next((kind for kind in ("port", "http", "log", "file", "cmd") if ready.take(kind)), None),
-            ready_value=ready.build("log", build_pattern) or ready.take("http") or ready.take("file", ""),
-            ready_command=ready.build("cmd", build_command),
-        )
-        if service.run.tty:
-            keys.complain("a service cannot have a terminal or a dialog", "run")
-        timeout = keys.build("timeout", build_duration)
-        return service.replace(timeout=timeout) if timeout else service
+    from bintest.load.build_services import build_service
+
+    return build_service(data, where, complaints)
 
 
 def _fixture(data: str | Given, where: Where, _: Complaints) -> FixtureUse:

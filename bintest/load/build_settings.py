@@ -3,7 +3,8 @@
 from datetime import UTC, datetime
 
 from bintest.assertions.building import build_matcher
-from bintest.spec.build_values import as_tuple, build_command, build_duration, build_pattern
+from bintest.load.build_commands import build_command
+from bintest.spec.build_values import as_tuple, build_duration, build_pattern
 from bintest.spec.keys import Complaints, Given, Keys
 from bintest.spec.model import EMPTY, Binary, Condition, Database, OwnSettings, Stub
 from bintest.spec.source import Where

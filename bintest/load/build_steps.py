@@ -5,7 +5,8 @@ from typing import Any
 from bintest.assertions.building import take_query
 from bintest.assertions.registry import build_expect
 from bintest.load.build_actions import build_action
-from bintest.spec.build_values import build_command, build_duration, build_json_path, build_pattern
+from bintest.load.build_commands import build_command
+from bintest.spec.build_values import build_duration, build_json_path, build_pattern
 from bintest.spec.expectations import Capture
 from bintest.spec.keys import Complaints, Given, Keys
 from bintest.spec.model import EMPTY, Eventually, Step

@@ -51,7 +51,8 @@ def _names_of(layers: Sequence[Layer], settings: Settings, inputs: str | None) -
     for database in settings.isolated_databases:
         names.update(database.named(dict.fromkeys(database.kind.values, "")))
     for service in (service for layer in layers for service in layer.services):
-        names.update((f"{value_prefix(service.name)}_{end}" for end in ("PORT", "URL")), _names_for(service.run))
+        names.update(f"{value_prefix(service.name)}_{end}" for end in ("PORT", "URL"))
+        names.update(_names_for(service.run) if service.run else ())
     return names
 
 

@@ -9,6 +9,8 @@ from bintest.spec.source import Source, Where
 
 if TYPE_CHECKING:
     from bintest.database.kind import Kind
+    from bintest.spec.routes import Route
+    from bintest.spec.transcripts import Transcript
 
 EMPTY: Mapping[str, Any] = {}
 # The named value that a list of drivers gives.
@@ -21,12 +23,15 @@ def value_prefix(name: str) -> str:
 
 
 class Turn(Frozen):
-    """One item of a dialog; exactly one of the three is set."""
+    """One item of a dialog; exactly one field beside `where` is set."""
 
     where: Where
     expect: str | None = None
     send: str | None = None
     signal: int | None = None
+    screen: Matcher | None = None
+    key: str | None = None
+    pause: float | None = None
 
 
 class Command(Frozen):
@@ -39,6 +44,10 @@ class Command(Frozen):
     cwd: str | None = None
     timeout: float | None = None
     tty: bool = False
+    # Rows and columns.
+    size: tuple[int, int] = (24, 80)
+    # Whether a turn or the step looks at what the terminal shows.
+    has_screen: bool = False
     dialog: tuple[Turn, ...] = ()
     merges_stderr: bool = False
     # As it was written, if it was one line.
@@ -93,6 +102,8 @@ class Step(Frozen):
     crash: Crash | None = None
     # That of its `crash` or its `statements`.
     relay: Need | None = None
+    # For the one step of a transcript, whose `run` is the shell.
+    transcript: "Transcript | None" = None
 
     @property
     def expects(self) -> tuple[Expect, ...]:
@@ -127,6 +138,8 @@ class FixtureUse(Frozen):
 class Binary(Frozen):
     where: Where
     path: str
+    # The words after the program, if it is given as a list.
+    arguments: tuple[str, ...] = ()
     build: Command | None = None
     version: Matcher | None = None
     # If its path depends on DRIVER: the driver that this one is for.
@@ -176,7 +189,9 @@ class Database(Frozen):
 class Service(Frozen):
     where: Where
     name: str
-    run: Command
+    # It has one of these two.
+    run: Command | None = None
+    routes: "tuple[Route, ...]" = ()
     ready: str | None = None
     ready_value: str = ""
     ready_command: Command | None = None
@@ -256,6 +271,8 @@ class Suite(Layer):
     sandbox_dir: str | None = None
     template: tuple[Action, ...] = ()
     scripts: tuple[str, ...] = ()
+    transcripts: tuple[str, ...] = ()
+    shell: Command | None = None
     runners: Mapping[str, Command] = EMPTY
     plugins: tuple[str, ...] = ()
 

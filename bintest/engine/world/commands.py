@@ -19,7 +19,6 @@ from bintest.spec.model import Command
 from bintest.spec.source import Where
 from bintest.text.decoding import to_bytes, to_text
 from bintest.text.display import describe_status
-from bintest.text.patterns import fill_pattern
 from bintest.text.words import SHELLS, join_words, script_index
 
 
@@ -35,16 +34,9 @@ def run_command(scope: Scope, command: Command, patience: Patience) -> tuple[Seq
     if options.debug:
         scope.debug(f"run {join_words(words)} (program {launch.program}, in {launch.cwd}, for {patience.timeout:g}s)")
     if command.tty:
-        from bintest.sandbox.processes.terminal import run_on_terminal
+        from bintest.engine.world.terminals import run_with_terminal
 
-        dialog = [
-            turn.replace(
-                expect=turn.expect and fill_pattern(turn.expect, scope.values),
-                send=turn.send and scope.handed(turn.send, turn.where),
-            )
-            for turn in command.dialog
-        ]
-        outcome = run_on_terminal(launch, sandbox.family, patience, stdin, dialog, echo)
+        outcome = run_with_terminal(scope, command, launch, patience, stdin, echo)
     else:
         outcome = run_piped(launch, sandbox.family, patience, stdin, command.merges_stderr, echo)
     if echo:
@@ -183,8 +175,9 @@ def _surroundings(scope: Scope, command: Command, env: Mapping[str, str]) -> dic
         scope.stubs.install(scope.settings.stubs, scope.values, lambda text: scope.redirected(text, command.where))
         variables["PATH"] = f"{scope.stubs.programs}:{env['PATH']}"
     if command.tty and "TERM" not in env:
-        # Line editors redraw with escape codes, which would hide a prompt from a dialog.
-        variables["TERM"] = "dumb" if command.dialog else "xterm"
+        from bintest.engine.world.terminals import terminal_type
+
+        variables["TERM"] = terminal_type(command)
     if scope.settings.clock is not None:
         from bintest.sandbox.clock import Clock
 

@@ -1,74 +1,28 @@
-"""Commands that run on the host, and not in a sandbox: conditions, and the build of the binary."""
+"""The program under test: its named value, its build on the host, and the check of its version."""
 
 import os
-import re
-import sys
 from collections.abc import Sequence
 
 from bintest.disk import find_program, is_executable, shown_path
 from bintest.engine.context.blame import blame
-from bintest.engine.context.scope import ACTION_TIMEOUT, Scope
-from bintest.engine.context.session import Session
+from bintest.engine.context.scope import Scope
 from bintest.engine.world.commands import echo_for, input_of, require_success, run_command, words_of
 from bintest.engine.world.judges import holds_outside_a_test
 from bintest.errors import RunError
 from bintest.load.binaries import why_not_executable
-from bintest.plan.settings import Settings
 from bintest.sandbox.environment import Variables
-from bintest.sandbox.processes.interrupts import Patience
 from bintest.sandbox.processes.pipes import run_piped
 from bintest.sandbox.processes.process import Launch
-from bintest.spec.model import Binary, Command, Condition, driver_values
+from bintest.spec.model import Binary, Command, driver_values
 from bintest.text.decoding import to_text
 from bintest.text.display import quoted
 from bintest.text.variables import fill
 
 _BUILD_TIMEOUT = 3600
-_WORDING = {
-    "env": ("{} is set", "{} is not set"),
-    "cmd": ("'{}' succeeds", "'{}' does not succeed"),
-    "os": ("the system is {}", "the system is not {}"),
-}
 
 
-def skip_reason(session: Session, settings: Settings) -> str | None:
-    """--run-skipped overrides `skip` alone: a test whose conditions are not met could not work."""
-    options = session.options
-    if settings.skip and not (
-        options.run_skipped or any(part in settings.skip for part in options.run_skipped_reasons)
-    ):
-        return settings.skip
-    for condition in settings.conditions:
-        with blame(condition.where, "skip_if" if condition.skips_when else "require"):
-            if _holds(session, condition, settings) == condition.skips_when:
-                return _WORDING[condition.kind][not condition.skips_when].format(condition.value)
-    return None
-
-
-def _holds(session: Session, condition: Condition, settings: Settings) -> bool:
-    if condition.kind == "env":
-        return bool(os.environ.get(condition.value))
-    if condition.kind == "os":
-        return sys.platform.startswith({"macos": "darwin"}.get(condition.value, condition.value))
-
-    # A condition asks about the host, so it may look at an original. It may not write to it.
-    kinds = sorted({each.kind for each in settings.isolated_databases}, key=lambda kind: kind.name)
-    read_only = {name: value for kind in kinds for name, value in kind.read_only_variables(os.environ).items()}
-    refusals = [kind.read_only_refusal for kind in kinds if kind.read_only_refusal]
-
-    def succeeds() -> bool:
-        env = {**os.environ, **read_only, **driver_values(settings.driver)}
-        words = ("sh", "-c", condition.value)
-        launch = Launch(program="/bin/sh", words=words, env=env, cwd=os.getcwd(), umask=-1)
-        patience = Patience(timeout=ACTION_TIMEOUT * session.options.timeout_scale, stop=session.stop)
-        outcome = run_piped(launch, session.host_family(), patience)
-        if outcome.cause:
-            raise RunError(f"the condition's command: {outcome.cause}", outcome.output)
-        if outcome.status and any(re.search(refusal, outcome.stderr) for refusal in refusals):
-            raise RunError("beside an isolated database, a condition gets only read-only connections", outcome.output)
-        return outcome.status == 0
-
-    return session.once(("condition", condition.value, settings.driver, *read_only), succeeds)
+def name_binary(scope: Scope, binary: Binary) -> None:
+    scope.define({"BINARY": binary.path})
 
 
 def prepare_binary(scope: Scope, binary: Binary) -> None:
