@@ -1,4 +1,4 @@
-"""--update: rewriting snapshots, and stale values in YAML specs."""
+"""--update: rewriting snapshots, stale values in YAML specs, and stale output in transcripts."""
 
 import os
 import threading
@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from bintest.authoring.inline_values import compared, row_edits, row_key, text_edits
+from bintest.authoring.transcript_update import TranscriptUpdate
 from bintest.authoring.writing import same_tree
 from bintest.authoring.yaml_document import Document, Edit, SavedFile, edited
 from bintest.checks.mismatch import Fix
@@ -14,6 +15,7 @@ from bintest.disk import shown_path, why_unwritable, write_atomically
 from bintest.errors import InputError, RunError, describe
 from bintest.plan.model import PlannedTest
 from bintest.spec.source import KeyPath, Source, dotted
+from bintest.spec.transcripts import SYNTAX as TRANSCRIPT
 from bintest.spec.yaml_tree import parse_yaml
 
 # Up to this size each edit is proved by reading the whole text back. Beyond it, all are proved together.
@@ -29,7 +31,7 @@ class Updates:
         self._lock = threading.Lock()
         self._snapshots: dict[str, bytes] = {}
         self._written: set[str] = set()
-        self._specs: dict[str, _SpecUpdate] = {}
+        self._specs: dict[str, _SpecUpdate | TranscriptUpdate] = {}
         # For a spec with a list of drivers: at each place, what each driver's test would have there.
         self._proposals: dict[str, dict[KeyPath, list[tuple[PlannedTest, Fix]]]] = {}
 
@@ -45,7 +47,7 @@ class Updates:
             try:
                 if fix.snapshot_path:
                     return self._write_snapshot(fix.snapshot_path, fix.value)
-                if source.syntax != "yaml":
+                if source.syntax not in ("yaml", TRANSCRIPT):
                     return f"only YAML specs are rewritten, and this is {source.syntax.upper()}; use 'snapshot: true'"
                 if len(test.test.cases) > 1 or test.test.matrix:
                     return "the value is shared by the test's cases"
@@ -78,7 +80,7 @@ class Updates:
         source = fix.where.source
         try:
             if source.path not in self._specs:
-                self._specs[source.path] = _SpecUpdate(source)
+                self._specs[source.path] = (TranscriptUpdate if source.syntax == TRANSCRIPT else _SpecUpdate)(source)
             return fix.refusal or why_unwritable(source.path) or self._specs[source.path].stage(fix)
         except (OSError, InputError) as error:
             return describe(error)
@@ -101,7 +103,8 @@ def _disagreement(proposals: Sequence[tuple[PlannedTest, Fix]], ran: Sequence[Pl
     alike = {test.id for test, fix in proposals if _is_value_of(fix, wanted.value) and _is_value_of(wanted, fix.value)}
     if others := [test.settings.driver or "" for test in ran if test.test is first.test and test.id not in alike]:
         cause = f"{' and '.join(others)} did not give what {first.settings.driver} did"
-        return f"the value is shared by the drivers, and {cause}; 'snapshot: true' keeps one for each"
+        advice = "write a pattern" if wanted.lines.start else "'snapshot: true' keeps one for each"
+        return f"the value is shared by the drivers, and {cause}; {advice}"
     return None
 
 
@@ -111,7 +114,7 @@ def _identity(path: str) -> str:
 
 def _label(fix: Fix) -> str:
     path = fix.where.path
-    return dotted(path[path.index("expect") + 1 :])
+    return "output" if fix.where.source.syntax == TRANSCRIPT else dotted(path[path.index("expect") + 1 :])
 
 
 class _SpecUpdate:

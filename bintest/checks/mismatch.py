@@ -26,6 +26,8 @@ class Fix(Frozen):
     # Why no fix can be written, if that is already known.
     refusal: str | None = None
     is_ordered: bool = False
+    # In a transcript: the numbers of the lines whose place the value takes.
+    lines: range = range(0)
 
 
 class Mismatch(Frozen):

@@ -87,6 +87,11 @@ class FileRun:
                 from bintest.engine.world.workdir import look_over_workdir
 
                 look_over_workdir(scope, functools.partial(self._lifetime.on_leaving, spec.where, "sandbox.workdir"))
+        if spec.cram_folder:
+            from bintest.engine.world.transcripts import lay_out_as_cram
+
+            with blame(spec.where, "sandbox"):
+                lay_out_as_cram(scope, spec.cram_folder)
         scope.define(spec.values)
         if spec.script_body is not None:
             with blame(spec.where, "script"):

@@ -49,7 +49,8 @@ def load_plan(paths: Sequence[str], uses_plugins: bool = True, is_strict: bool =
         findings.problems += [each.replace(message=f"{each.message} (--strict)") for each in findings.warnings]
     findings.raise_problems(plan.warnings)
     if not plan.files:
-        raise usage_error(f"no spec was found in {listed(paths or DEFAULT_PATHS)}")
+        hint = "; a cram file or a Markdown page runs if you name it, or if a bintest.yaml has it under 'transcripts'"
+        raise usage_error(f"no spec was found in {listed(paths or DEFAULT_PATHS)}{hint * loader.passed_a_transcript}")
     return plan
 
 
@@ -80,6 +81,10 @@ class Loader:
         self._uses_plugins = uses_plugins
         self._suites: dict[tuple[str, str | None], PlannedSuite] = {}
         self._registry: Registry | None = None
+
+    @property
+    def passed_a_transcript(self) -> bool:
+        return self._discovery.passed_a_transcript
 
     def load(self, paths: Sequence[str]) -> Plan:
         return self._plan(self._discovery.find(list(paths)))
@@ -140,6 +145,10 @@ class Loader:
     def _runs(self, found: Found) -> list[PlannedFile]:
         if found.draft:
             spec = spec_from(found.draft, self.findings)
+        elif found.is_transcript:
+            from bintest.load.transcripts.building import load_transcript
+
+            spec = load_transcript(found.path, found.suites, self.findings)
         else:
             spec = self._script(found) if found.is_script else load_spec(found.path, self.findings)
         if spec is None:

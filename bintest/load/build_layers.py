@@ -29,6 +29,9 @@ def build_suite(data: Given, where: Where, complaints: Complaints) -> Suite:
     with Keys(data, where, complaints) as keys:
         _take_heading(keys)
         sandbox_dir = keys.take("sandbox_dir")
+        if any(pattern.startswith("../") for pattern in as_tuple(keys.take("transcripts"))):
+            advice = "put a bintest.yaml beside that file, or name the file on the command line"
+            keys.complain(f"a suite covers only its own folder and those below; {advice}", "transcripts")
         return Suite(
             root=keys.take("root", False),
             exclude=as_tuple(keys.take("exclude")),

@@ -1,4 +1,4 @@
-"""Finding specs and scripts, and the suite files that apply to each."""
+"""Finding specs, scripts and transcripts, and the suite files that apply to each."""
 
 import os
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from bintest.frozen import Frozen
 from bintest.load.documents import load_suite
 from bintest.spec.findings import Findings
 from bintest.spec.model import Suite
-from bintest.spec.source import Source, format_of
+from bintest.spec.source import Source, format_of, is_markdown
 from bintest.text.display import suggestion
 from bintest.text.globs import matches_at_any_depth
 
@@ -25,6 +25,7 @@ class Found(Frozen):
     path: str
     suites: Chain
     is_script: bool = False
+    is_transcript: bool = False
     # Its text, if that is not to be read from the path.
     draft: Source | None = None
     # The tests that `file::test` asked for, or None for all.
@@ -37,6 +38,9 @@ class Discovery:
         self._chains: dict[str, Chain] = {}
         self._inputs: dict[str, str | None] = {}
         self.folders: list[str] = []
+        # Whether a folder had a file that would have run, had it been named.
+        self.passed_a_transcript = False
+        self._used_globs: set[tuple[str, str]] = set()
 
     def find(self, arguments: list[str]) -> list[Found]:
         by_path: dict[str, Found] = {}
@@ -94,10 +98,11 @@ class Discovery:
                 self._refuse(given, "'::' goes after a spec file")
             start = path if os.path.isdir(path) else folder
             yield from self._walk(start, start, set())
-        elif found := self._classify(path, self.chain(folder)):
+        elif found := self._classify(path, self.chain(folder), is_named=True):
             yield found.replace(names=frozenset([name])) if separator else found
         else:
-            self._refuse(given, "not a spec (.yaml, .yml, .toml or .json), and no 'scripts' glob matches it")
+            kinds = "a spec (.yaml, .yml, .toml or .json) or a transcript (.t or .md)"
+            self._refuse(given, f"not {kinds}, and no 'scripts' or 'transcripts' glob matches it")
 
     def _refuse(self, path: str, message: str) -> None:
         self._findings.problems.append(Problem(file=path, message=message))
@@ -122,18 +127,35 @@ class Discovery:
                     yield from self._walk(entry.path, start, visited)
             elif found := self._classify(entry.path, chain):
                 yield found
+        if chain and chain[-1].source.folder == folder:
+            self._warn_of_idle_globs(chain[-1])
 
-    def _classify(self, path: str, chain: Chain) -> Found | None:
+    def _warn_of_idle_globs(self, suite: Suite) -> None:
+        for index, pattern in enumerate(suite.transcripts):
+            if (suite.source.path, pattern) not in self._used_globs:
+                message = "this glob matches no file in or below this folder, so it runs nothing; mend or remove it"
+                self._findings.warn(suite.where / "transcripts" / index, message)
+
+    def _classify(self, path: str, chain: Chain, is_named: bool = False) -> Found | None:
+        is_spec = format_of(path) is not None
+        globs = [(each.source.path, glob) for each in chain for glob in each.transcripts if _matches(path, each, glob)]
+        if globs and not is_spec:
+            self._used_globs.update(globs)
+            return Found(path=path, suites=chain, is_transcript=True)
         is_script = (
             any(_matches(path, suite, pattern) for suite in chain for pattern in suite.scripts)
             and not path.endswith(SIDECARS)
             and not any(path in suite.plugins for suite in chain)
         )
-        is_spec = format_of(path) is not None
         if is_script and is_spec:
             extension = path.rpartition(".")[2].lower()
             is_script = any(extension in suite.runners for suite in chain)
-        return Found(path=path, suites=chain, is_script=is_script) if is_script or is_spec else None
+        if is_script or is_spec:
+            return Found(path=path, suites=chain, is_script=is_script)
+        if not (path.endswith(".t") or is_markdown(path)):
+            return None
+        self.passed_a_transcript = True
+        return Found(path=path, suites=chain, is_transcript=True) if is_named else None
 
 
 def is_suite_name(name: str) -> bool:

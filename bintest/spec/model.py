@@ -284,3 +284,5 @@ class Spec(Layer):
     values: Mapping[str, str] = EMPTY
     # For a script that no interpreter could read as it was saved: the text to run in its place.
     script_body: str | None = None
+    # For a transcript: the name of its working folder within CRAMTMP.
+    cram_folder: str | None = None

@@ -1,7 +1,83 @@
-"""A shell session as a transcript tells it."""
+"""A shell session as a cram file or a Markdown page tells it."""
 
+from bintest.disk import read_bytes
+from bintest.errors import InputError
 from bintest.frozen import Frozen
+from bintest.limits import SPEC_BYTES
+from bintest.spec.model import Command
+from bintest.spec.source import KeyPath, Source, Where
+from bintest.text.decoding import decode, detect_encoding, first_invalid_byte, to_text, unix_lines
+
+SYNTAX = "transcript"
+
+
+class Entry(Frozen):
+    """One command, and the lines under it. Neither has its prompt or its indentation."""
+
+    where: Where
+    command: tuple[str, ...]
+    expected: tuple[str, ...]
+    # What stands before the prompt, and so before each line of output.
+    margin: str
+
+    @property
+    def first_expected_line(self) -> int:
+        return int(self.where.path[0]) + len(self.command)
+
+
+class Stray(Frozen):
+    """A line that cram takes for output, but which no command could have printed there."""
+
+    where: Where
+    advice: str
 
 
 class Transcript(Frozen):
-    pass
+    shell: Command
+    entries: tuple[Entry, ...]
+    is_cram: bool
+    strays: tuple[Stray, ...] = ()
+
+
+class TranscriptSource(Source):
+    """A transcript has no keys, so a place in it is the number of a line."""
+
+    def __init__(self, path: str, text: str) -> None:
+        super().__init__(path, text, SYNTAX)
+
+    def at(self, number: int) -> Where:
+        return Where(self, (number,))
+
+    def position(self, path: KeyPath) -> tuple[int, int, int]:
+        number = path[0] if path and isinstance(path[0], int) else 1
+        line = self.line(number)
+        return number, len(line) - len(line.lstrip()) + 1, max(len(line.strip()), 1)
+
+
+class Saved(Frozen):
+    """A transcript's file. Bytes that are not UTF-8 stay as they are, since they go to a shell."""
+
+    data: bytes
+    # With \n line ends.
+    text: str
+    mark: bytes
+    encoding: str
+    line_end: str
+
+    def with_text(self, text: str) -> bytes:
+        return self.mark + text.replace("\n", self.line_end).encode(self.encoding, "surrogateescape")
+
+
+def read_saved(path: str) -> Saved:
+    try:
+        data = read_bytes(path, SPEC_BYTES)
+    except OSError as error:
+        cause = str(error.strerror)
+        raise InputError(f"cannot read the file: {cause[0].lower()}{cause[1:]}") from None
+    mark, encoding = b"", "utf-8"
+    if first_invalid_byte(data) is None or data.startswith((b"\xff\xfe", b"\xfe\xff", b"\0\0\xfe\xff")):
+        mark, encoding = detect_encoding(data)
+    text = to_text(data[len(mark) :]) if encoding == "utf-8" else decode(data)
+    unix = unix_lines(text)
+    line_end = "\n" if unix == text else "\r\n" if "\n" in text else "\r"
+    return Saved(data=data, text=unix, mark=mark, encoding=encoding, line_end=line_end)

@@ -53,6 +53,18 @@ def search(pattern: str, text: str, timeout: float, start: int = 0) -> "regex.Ma
         raise _run_error(error, pattern, timeout) from None
 
 
+def matches_from_start(pattern: str, text: str, timeout: float, to_the_end: bool) -> bool:
+    """A pattern that is no regex matches nothing."""
+    try:
+        compiled = _compile(pattern)
+        with Interruptible():
+            return (compiled.fullmatch if to_the_end else compiled.match)(text, timeout=timeout) is not None
+    except InputError:
+        return False
+    except (TimeoutError, MemoryError) as error:
+        raise _run_error(error, pattern, timeout) from None
+
+
 class Searches:
     """Many searches that share one timeout. Only the time that they take themselves counts."""
 

@@ -42,6 +42,8 @@ class Patience(Frozen):
     stop: Stop | None = None
     # A command is also ended when this descriptor becomes readable.
     ends_with: int | None = None
+    # For a shell that runs many commands: the moment from which the timeout counts anew.
+    renewed_at: Callable[[], float] | None = None
 
     @property
     def is_interrupted(self) -> bool:

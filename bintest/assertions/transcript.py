@@ -1,0 +1,71 @@
+"""A transcript's one assertion: each command ends, and prints what stands under it."""
+
+from bintest.assertions.assertion import Assertion
+from bintest.checks.judge import Judge
+from bintest.checks.mismatch import Mismatch, from_error
+from bintest.checks.transcripts.output import Comparison
+from bintest.checks.transcripts.replies import Reply
+from bintest.effects.probe import Effects
+from bintest.effects.transcripts import FinishedShell
+from bintest.errors import TimedOut
+from bintest.spec.transcripts import Entry, Transcript
+from bintest.text.display import counted, describe_status
+
+SKIP = 80
+_UNSEEN_END = (
+    "the end of this command was not seen; it may leave a quote, a block or a here-document open, "
+    "or redirect the shell's own output with exec"
+)
+
+
+class AsTranscribed(Assertion):
+    transcript: Transcript
+
+    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+        shell = effects.command
+        assert isinstance(shell, FinishedShell)
+        entries, replies = self.transcript.entries, list(shell.replies.whole)
+        at = entries[min(len(replies), len(entries) - 1)]
+        if shell.outcome.status == SKIP and not shell.cause:
+            note = f"the shell ended with exit code {SKIP} at {at.where}"
+            return [Mismatch(where=at.where, assertion="shell", note=note, skips=True)]
+        if self._ends_by_itself(shell):
+            replies.append(Reply(output=shell.replies.rest, status=0))
+        strays = [Mismatch(where=each.where, assertion="format", note=each.advice) for each in self.transcript.strays]
+        refusal = f"the line at {strays[0].where} is out of place" if strays else None
+        mismatches = []
+        for entry, reply in zip(entries, replies, strict=False):
+            judge.warn_of_secrets(entry.where, "the output", reply.output, unless_in="\n".join(entry.expected))
+            try:
+                comparison = Comparison(entry, reply, self.transcript.is_cram, judge)
+                if not comparison.holds():
+                    mismatches.append(comparison.mismatch(refusal))
+                    if not (refusal or comparison.has_right_code):
+                        refusal = f"it comes after the wrong exit code at {entry.where}"
+            except TimedOut as error:
+                mismatches.append(from_error(error, entry.where, self.label))
+        if shell.cause or len(replies) < len(entries):
+            mismatches.append(self._cut_short(shell, at))
+        return sorted(strays + mismatches, key=lambda mismatch: mismatch.where.path)
+
+    def _ends_by_itself(self, shell: FinishedShell) -> bool:
+        """A last `exit 0` leaves nothing out."""
+        entries = self.transcript.entries
+        is_at_last = len(shell.replies.whole) == len(entries) - 1
+        words = " ".join(entries[-1].command).replace(";", " ").split()
+        return is_at_last and not (shell.cause or shell.outcome.status) and not {"exit", "exec"}.isdisjoint(words)
+
+    def _cut_short(self, shell: FinishedShell, at: Entry) -> Mismatch:
+        entries, replies = self.transcript.entries, shell.replies
+        output = (("Output", replies.rest),) if replies.rest else ()
+        mismatch = Mismatch(where=at.where, assertion="shell", output=output, is_error=shell.is_error)
+        if replies.has_gap:
+            return mismatch.replace(note=_UNSEEN_END)
+        left = len(entries) - len(replies.whole) - 1
+        unchecked = f", so the {counted(left, 'command')} after it went unchecked" if left > 0 else ""
+        if shell.cause:
+            return mismatch.replace(assertion="run" if shell.is_error else "timeout", note=shell.cause + unchecked)
+        note = f"the shell ended with {describe_status(shell.outcome.status)} at this command{unchecked}"
+        if shell.outcome.status >= 0 and "exit" in " ".join(at.command).split():
+            note += "\nto keep the shell alive, write (exit N) in brackets"
+        return mismatch.replace(note=note)

@@ -1,0 +1,1 @@
+"""Comparing what the commands of a transcript printed with the lines under them."""

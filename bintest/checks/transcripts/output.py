@@ -1,0 +1,145 @@
+"""One command's output and exit code against the lines under it."""
+
+import difflib
+import re
+from collections.abc import Sequence
+
+from bintest.checks.judge import Judge
+from bintest.checks.mismatch import Facts, Fix, Mismatch
+from bintest.checks.transcripts.lines import ESC, RE, fits, is_pattern, lines_of, spelled
+from bintest.checks.transcripts.replies import Reply
+from bintest.checks.transcripts.writing import line_for
+from bintest.errors import InputError
+from bintest.spec.transcripts import Entry
+from bintest.text.decoding import to_bytes, to_text
+
+# With this many more lines than expected, they are not compared one by one.
+_FLOOD = 100_000
+_CODE = r"\[\d+\]"
+_NOT_FOUND = "the shell gives this code when it cannot find or start a program"
+
+
+class Comparison:
+    def __init__(self, entry: Entry, reply: Reply, is_cram: bool, judge: Judge) -> None:
+        self._entry, self._is_cram, self._judge, self._status = entry, is_cram, judge, reply.status
+        self._output = self._redacted(reply.output)
+        self._expected = list(entry.expected)
+        # On a page, empty lines may set a command apart from the next.
+        while not is_cram and self._expected and not self._expected[-1].strip():
+            self._expected.pop()
+        self._spacing = entry.expected[len(self._expected) :]
+        self._is_flood = self._output.count(b"\n") + self._output.count(b"\r") > len(entry.expected) + _FLOOD
+        self._late = lines_of(self._redacted(reply.late_output), 0)
+        self._lines = [] if self._is_flood else lines_of(self._output, reply.status) + self._late
+        spare = len(self._spacing)
+        while spare and self._lines and not self._lines[-1].strip():
+            self._lines.pop()
+            spare -= 1
+
+    def holds(self) -> bool:
+        expected, lines = self._expected, self._lines
+        if self._is_flood or len(expected) != len(lines) or not all(map(self._fits, expected, lines)):
+            return False
+        if self._status and not self._late and not self._is_about_a_code(expected[-1]):
+            if not self._is_cram:
+                return False
+            message = f"the last pattern under this command stands for its exit code; write [{self._status}] there"
+            self._judge.warn(self._entry.where, message)
+        return True
+
+    @property
+    def has_right_code(self) -> bool:
+        last = self._expected[-1] if self._expected else ""
+        if self._status:
+            return self._is_about_a_code(last) and self._fits(last, f"[{self._status}]")
+        return not re.fullmatch(_CODE, last) or any(re.fullmatch(_CODE, line) for line in self._lines[-1:])
+
+    def mismatch(self, refusal: str | None) -> Mismatch:
+        """`refusal` says why --update is to leave this command alone, if that is known."""
+        mismatch = Mismatch(where=self._entry.where, assertion="output" if self.has_right_code else "exit")
+        if self._is_flood:
+            return mismatch.replace(expected=_joined(self._expected), actual=self._output)
+        kept = self._kept()
+        masker = self._judge.portability.masker
+        # Masked first, since an escape would hide a secret from the mask.
+        shown = [spelled(masker.text(line), is_cram=False) for line in self._lines]
+        expected = list(self._expected)
+        for index, place in kept.items():
+            expected[place] = shown[index]
+        return mismatch.replace(
+            note=self._note(),
+            expected=_joined(expected),
+            actual=_joined(shown),
+            facts=self._bad_patterns(),
+            fix=self._fix(kept, refusal) if self._judge.makes_fixes else None,
+        )
+
+    def _redacted(self, output: bytes) -> bytes:
+        return to_bytes(self._judge.redacted(to_text(output))) if self._judge.redactions else output
+
+    def _fits(self, expected: str, line: str) -> bool:
+        return fits(expected, line, self._is_cram, self._judge.timeout)
+
+    def _is_about_a_code(self, expected: str) -> bool:
+        return expected.startswith(("[", "\\[", "(\\["))
+
+    def _kept(self) -> dict[int, int]:
+        """For each line of the output that still has its expected line: the index of that."""
+        count = len(self._lines) - bool(self._status and not self._late)
+        lines, expected = self._lines[:count], self._expected
+        kept = {count: len(expected) - 1} if count < len(self._lines) and self.has_right_code else {}
+        wanted = expected[: len(expected) - len(kept)]
+        for kind, start, end, first, last in difflib.SequenceMatcher(None, wanted, lines).get_opcodes():
+            for place in range(start, end):
+                is_plain = not (is_pattern(wanted[place]) or wanted[place].endswith(ESC))
+                tried = range(first, min(first + 1, last) if is_plain and kind != "equal" else last)
+                if (index := next((i for i in tried if self._fits(wanted[place], lines[i])), None)) is not None:
+                    kept[index], first = place, index + 1
+                elif end - place <= last - first:
+                    # That line has changed, so a loose pattern after it must not take its place.
+                    first += end - place == last - first
+        return kept
+
+    def _note(self) -> str:
+        if self.has_right_code:
+            return ""
+        if not self._status:
+            return f"the command ended with exit code 0, and not {self._expected[-1][1:-1]}"
+        note = f"the command ended with exit code {self._status}"
+        return f"{note}; {_NOT_FOUND}" if self._status in (126, 127) else note
+
+    def _bad_patterns(self) -> Facts:
+        from bintest.text.patterns import check_pattern
+
+        facts = []
+        for number, line in enumerate(self._expected, self._entry.first_expected_line):
+            try:
+                if line.endswith(RE) and line not in self._lines:
+                    check_pattern(line.removesuffix(RE))
+            except InputError as error:
+                facts.append((f"Line {number}", str(error)))
+        return tuple(facts)
+
+    def _fix(self, kept: dict[int, int], refusal: str | None) -> Fix:
+        if not self.has_right_code:
+            by_hand = f"end the output with the line [{self._status}]" if self._status else "remove its line"
+            refusal = f"--update changes no exit code; if this one is right, {by_hand} and update again"
+        if refusal:
+            return Fix(where=self._entry.where, value="", refusal=refusal)
+        portability = self._judge.portability
+        written = [
+            self._expected[kept[index]] if index in kept else line_for(line, self._is_cram, portability)
+            for index, line in enumerate(self._lines)
+        ]
+        margin, start = self._entry.margin, self._entry.first_expected_line
+        # Only cram needs the margin of an empty line.
+        text = "".join(f"{margin + line if line or self._is_cram else margin.rstrip()}\n" for line in written)
+        if portability.masker.text(text).count("*") > text.count("*") or not all(map(self._fits, written, self._lines)):
+            refusal = "the output cannot be written without a secret in it; hide that with 'redact'"
+        return Fix(
+            where=self._entry.where, value=text, refusal=refusal, lines=range(start, start + len(self._expected))
+        )
+
+
+def _joined(lines: Sequence[str]) -> bytes:
+    return to_bytes("".join(f"{line}\n" for line in lines))

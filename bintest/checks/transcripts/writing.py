@@ -1,0 +1,39 @@
+"""A line of output as --update writes it into a transcript."""
+
+import re
+
+from bintest.checks.portability import Portability
+from bintest.checks.transcripts.lines import ESC, GLOB, escape, escaped, is_pattern, needs_escapes
+from bintest.text.masking import MASK, mask_urls
+
+# What a reader would take for a command, its continuation, or the end of a Markdown block.
+_MARKUP_IN_CRAM = r"[$>] "
+_MARKUP_IN_MARKDOWN = r"\$ |>( |$)| *(```|~~~)"
+_VARIES = "\ud800"
+
+
+def line_for(line: str, is_cram: bool, portability: Portability) -> str:
+    """A path or a port of this run, and a secret, become the * of a glob."""
+    pieces = _steady_pieces(line, portability)
+    is_markup = re.match(_MARKUP_IN_CRAM if is_cram else _MARKUP_IN_MARKDOWN, line) is not None
+    if len(pieces) > 1:
+        if needs_escapes(line, is_cram):
+            pieces = [*(escaped(piece, is_cram) for piece in pieces[:-1]), escaped(pieces[-1], is_cram) + ESC]
+        glob = "*".join(re.sub(r"[*?\\]", r"\\\g<0>", piece) for piece in pieces)
+        return (f"?{glob[1:]}" if is_markup else glob) + GLOB
+    if is_markup:
+        return escape(line[0]) + escaped(line[1:], is_cram) + ESC
+    # Or else a line that only looks like a pattern would act as one.
+    if needs_escapes(line, is_cram) or is_pattern(line) or line.endswith(ESC):
+        return escaped(line, is_cram) + ESC
+    return line
+
+
+def _steady_pieces(line: str, portability: Portability) -> list[str]:
+    for value in sorted((portability.root, *portability.changing.values()), key=len, reverse=True):
+        line = line.replace(value, _VARIES)
+    for port in portability.ports.values():
+        line = re.sub(rf":{port}(?!\d)", f":{_VARIES}", line)
+    if (masked := mask_urls(portability.masker.text(line))) != line:
+        line = masked.replace(MASK, _VARIES)
+    return re.split(f"{_VARIES}+", line)

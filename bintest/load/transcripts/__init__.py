@@ -1,0 +1,1 @@
+"""Reading a cram file or a Markdown page as a spec with one test."""
