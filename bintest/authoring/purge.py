@@ -9,6 +9,7 @@ import stat
 from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
 
+from bintest.authoring.baselines import abandoned_baselines
 from bintest.authoring.snapshot_uses import Mentions
 from bintest.disk import SNAPSHOT_FOLDER, repository_top, shown_path
 from bintest.engine.loader import DEFAULT_PATHS, Loader, Plan
@@ -36,10 +37,15 @@ def purge_snapshots(paths: Sequence[str]) -> tuple[list[str], list[str]]:
     explained = {file.spec.source.path: _written_paths(file) for plan in known for file in plan.files}
     # Reading the whole project can wait until there is something to delete.
     mentions = functools.cache(lambda: Mentions(repository_top(os.getcwd()) or os.getcwd(), tops, explained))
-    deleted, warnings = [], []
+
+    def is_referred(path: str) -> bool:
+        return os.path.realpath(path).casefold() in exact or any(fnmatchcase(path, each) for each in patterns)
+
+    texts = {layer.source.text for plan in known for file in plan.files for layer in file.layers}
+    deleted, warnings = [], abandoned_baselines(asked.folders, texts, is_referred)
+    scripts = {file.spec.source.path for file in asked.files if _has_unnamed_snapshots(file)}
     for path in sorted({path for folder in folders for path in _files_in(folder)}):
-        is_referred = os.path.realpath(path).casefold() in exact or any(fnmatchcase(path, each) for each in patterns)
-        if is_referred or not _is_ours_to_judge(path, loaded) or mentions().cover(path):
+        if is_referred(path) or not _is_ours_to_judge(path, loaded, scripts) or mentions().cover(path):
             continue
         try:
             os.unlink(path)
@@ -64,6 +70,11 @@ def _written_paths(file: PlannedFile) -> set[str]:
     return {snapshot.path for expect in expects for snapshot in expect.snapshots if snapshot.path}
 
 
+def _has_unnamed_snapshots(file: PlannedFile) -> bool:
+    expects = (expect for test in file.spec.tests for step in test.steps for expect in step.expects)
+    return any(snapshot.path is None for expect in expects for snapshot in expect.snapshots)
+
+
 def _files_in(folder: str) -> list[str]:
     if not os.path.isdir(folder) or os.path.islink(folder) or os.path.islink(os.path.dirname(folder)):
         return []
@@ -71,12 +82,15 @@ def _files_in(folder: str) -> list[str]:
     return [f"{folder}/{name}" for name, status in entries if stat.S_ISREG(status.st_mode) and "/." not in f"/{name}"]
 
 
-def _is_ours_to_judge(path: str, loaded: set[str]) -> bool:
-    """Only a spec's own folder is. Other tools use __snapshots__ too, and an excluded spec was not read."""
+def _is_ours_to_judge(path: str, loaded: set[str], using: set[str]) -> bool:
+    """Only a spec's own folder is, or that of a script which is `using` it.
+
+    Other tools use __snapshots__ too, and an excluded spec was not read.
+    """
     folder, _, rest = path.rpartition(f"/{SNAPSHOT_FOLDER}/")
     name, _, within = rest.partition("/")
     spec = f"{folder}/{name}"
-    return bool(within and format_of(name)) and (spec in loaded or not os.path.exists(spec))
+    return bool(within and (format_of(name) or spec in using)) and (spec in loaded or not os.path.exists(spec))
 
 
 def _remove_empty_folders(folder: str) -> None:

@@ -3,7 +3,7 @@
 import os
 import time
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from bintest.cli.folder_watchers import FolderWatchers
 from bintest.cli.running import plan_or_problems
@@ -11,9 +11,10 @@ from bintest.cli.streams import Stream
 from bintest.disk import is_within, shown_path
 from bintest.engine.loader import DEFAULT_PATHS, Loader, Plan
 from bintest.errors import SpecError
+from bintest.load.binaries import SCRIPT_EXTENSIONS, files_of
 from bintest.plan.model import PlannedFile
 from bintest.sandbox.processes.interrupts import Stop
-from bintest.spec.model import driver_values
+from bintest.spec.model import Binary, driver_values
 from bintest.spec.source import format_of
 from bintest.text.variables import fill
 
@@ -48,7 +49,7 @@ class _Watched:
             arguments.sandbox_dir,
         )
         self._ignored = [os.path.realpath(path) for path in ours if path]
-        # Single files, each with whether the run itself builds it.
+        # Single files, each with whether the run itself may write it.
         self._files: dict[str, bool] = {}
         self._watchers = FolderWatchers(stop)
 
@@ -65,7 +66,7 @@ class _Watched:
             for path in map(os.path.realpath, _data_paths(file)):
                 self.folders.add(path) if os.path.isdir(path) else self._files.setdefault(path, False)
             if binary := file.settings.binary:
-                self._files[os.path.realpath(binary.path)] = binary.build is not None
+                self._follow_binary(binary, {**file.settings.vars, **driver_values(file.settings.driver)})
             for folder in (os.path.realpath(f"{suite.source.folder}/fixtures") for suite in suites):
                 self.folders.update([folder] if os.path.isdir(folder) else [])
         for folder in self.folders:
@@ -74,6 +75,14 @@ class _Watched:
         for path in self._files:
             if not any(is_within(path, folder) for folder in self.folders):
                 self._watchers.add(os.path.dirname(path), is_recursive=False)
+
+    def _follow_binary(self, binary: Binary, values: Mapping[str, str]) -> None:
+        program, *named = map(os.path.realpath, files_of(binary, values))
+        self._files[program] = binary.build is not None
+        for path in named:
+            # The program may as well write to such a file, and that must not start the next run.
+            if os.path.isfile(path) or (binary.build and not os.path.exists(path)):
+                self._files.setdefault(path, binary.build is not None or not path.endswith(SCRIPT_EXTENSIONS))
 
     def next_change(self) -> str | None:
         """The first changes that it hears of are a backlog, from while the tests ran."""

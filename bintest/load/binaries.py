@@ -1,16 +1,20 @@
-"""Making `binary` absolute at load."""
+"""Finding the program of `binary`, and the files that its further words name."""
 
 import os
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeVar
 
 from bintest.disk import find_program, is_executable, shown_path
 from bintest.errors import RunError
 from bintest.spec.findings import Findings
-from bintest.spec.model import Layer, driver_values
-from bintest.text.variables import expand
+from bintest.spec.model import DRIVER, Binary, Layer, driver_values
+from bintest.text.variables import expand, fill, names_used
+from bintest.text.words import script_index
 
 L = TypeVar("L", bound=Layer)
+
+SCRIPT_EXTENSIONS = (".py", ".sh", ".js", ".mjs", ".rb", ".pl", ".php", ".jar", ".lua", ".awk")
 
 
 def with_resolved_binary(layer: L, outer: Sequence[Layer], driver: str | None, findings: Findings) -> L:
@@ -33,7 +37,79 @@ def with_resolved_binary(layer: L, outer: Sequence[Layer], driver: str | None, f
             path = on_path
         else:
             findings.add(binary.where, f"binary '{given}' {why_not_executable(path, '/' not in given)}")
+    if binary.arguments:
+        if not binary.build:
+            _check_files(binary, findings)
+        elif "/" not in given:
+            # Only the build will tell whether it makes this program, or something for it to run.
+            path = given
+        if driver and any(DRIVER in names_used(word) for word in binary.arguments):
+            binary = binary.replace(driver=driver)
     return layer.replace(settings=layer.settings.replace(binary=binary.replace(path=path)))
+
+
+def program_of(binary: Binary) -> str:
+    if os.path.isabs(binary.path):
+        return binary.path
+    beside = os.path.join(os.path.realpath(binary.where.source.folder), binary.path)
+    return beside if is_executable(beside) else find_program(binary.path) or beside
+
+
+def located(words: Sequence[str], folder: str) -> list[str]:
+    """A binary's words, with the whole path for each that names a file from `folder`. Commands run elsewhere."""
+    script, found = script_index(words), [words[0]]
+    for index, word in enumerate(words[1:], 1):
+        option, value = _option_and_value(word)
+        path = os.path.join(folder, value)
+        # A bare word is more often a module or a subcommand than a folder, and `.` is the working folder.
+        is_there = os.path.exists(path) if "/" in value and value != "./" else os.path.isfile(path)
+        is_a_file = (is_there or _leads_out(value)) and not os.path.isabs(value)
+        if is_a_file and index != script and (words[index - 1] != "-m" or "/" in value):
+            head, name = os.path.split(path)
+            word = option + os.path.join(os.path.realpath(head), name)
+        found.append(word)
+    return found
+
+
+def files_of(binary: Binary, values: Mapping[str, str]) -> list[str]:
+    """Its program, and what its words name by a whole path once these values are in them."""
+    folder = binary.where.source.folder
+    words = [fill(word, {**values, "SPEC_DIR": folder}) for word in binary.arguments]
+    program, *arguments = located([program_of(binary), *words], folder)
+    paths = (_option_and_value(word)[1] for word in arguments if "${" not in word)
+    return [program, *filter(os.path.isabs, paths)]
+
+
+def missing_file(binary: Binary) -> str | None:
+    """What is wrong, if a word can only mean a file of the user's and there is none."""
+    for word in binary.arguments:
+        value = _option_and_value(word)[1]
+        path = os.path.join(binary.where.source.folder, value)
+        if _leads_out(value) and "${" not in value and not os.path.exists(path):
+            advice = "write ${SPEC_DIR}/ before a path that need not exist"
+            return f"'{value}' was not found: there is no {shown_path(os.path.normpath(path))}; {advice}"
+    return None
+
+
+def _check_files(binary: Binary, findings: Findings) -> None:
+    # An interpreter fails without its script, and a test that expects a failure would pass.
+    first = next((word for word in binary.arguments if not word.startswith("-")), "")
+    is_a_script = re.fullmatch(r"[\w.-][\w./-]*", first) and first.endswith(SCRIPT_EXTENSIONS)
+    if missing := missing_file(binary):
+        findings.add(binary.where, f"binary: {missing}")
+    elif is_a_script and not os.path.exists(os.path.join(binary.where.source.folder, first)):
+        advice = f"correct the path, or write ${{SANDBOX}}/{first} if it is in the sandbox"
+        findings.warn(binary.where, f"binary: there is no {first} beside this file; {advice}")
+
+
+def _option_and_value(word: str) -> tuple[str, str]:
+    """As in --config=../app.toml."""
+    option = re.match(r"-[\w.-]+=", word)
+    return (option[0], word[option.end() :]) if option else ("", word)
+
+
+def _leads_out(path: str) -> bool:
+    return path == ".." or path.startswith("../")
 
 
 def why_not_executable(path: str, also_on_path: bool = False) -> str:

@@ -9,6 +9,7 @@ from bintest.spec.keys import Complaints, Given, Keys
 from bintest.spec.model import EMPTY, Binary, Condition, Database, OwnSettings, Stub
 from bintest.spec.source import Where
 from bintest.text.patterns import REDACTIONS
+from bintest.text.variables import names_used
 
 BUILT_INS = ("BINARY", "SANDBOX", "SPEC_DIR", "INPUTS")
 
@@ -88,11 +89,22 @@ def _clock(text: str, where: Where, complaints: Complaints) -> float:
     return timestamp
 
 
-def _binary(data: str | Given, where: Where, complaints: Complaints) -> Binary:
+def _binary(data: str | list[str] | Given, where: Where, complaints: Complaints) -> Binary:
     if isinstance(data, str):
         return Binary(where=where, path=data)
+    if isinstance(data, list):
+        return _binary_of_words(data, where, complaints)
     with Keys(data, where, complaints) as keys:
         build, version = keys.build("build", build_command), keys.build("version", build_matcher)
         if version and version.rows and version.rows.expected.query:
             complaints.append((version.rows.expected.where, "the version is checked before there is any database"))
-        return Binary(where=where, path=keys.take("path"), build=build, version=version)
+        return _binary_of_words(keys.take("path"), where, complaints).replace(build=build, version=version)
+
+
+def _binary_of_words(data: str | list[str], where: Where, complaints: Complaints) -> Binary:
+    path, *arguments = [word or "" for word in data] if isinstance(data, list) else [data]
+    if any("BINARY" in names_used(word) for word in arguments):
+        complaints.append((where, "binary cannot use ${BINARY}, which stands for these very words"))
+    if any("\0" in word for word in arguments):
+        complaints.append((where, "a word of binary cannot hold a NUL character"))
+    return Binary(where=where, path=path, arguments=tuple(arguments))

@@ -26,15 +26,11 @@ _TOKEN = r'''(?sx)
 
 def index_positions(text: str, syntax: str) -> Positions:
     positions: Positions = {}
-    if syntax == "script":
-        for number, line in enumerate(text.split("\n"), 1):
-            if key := re.match(r"(?:#|//|--)?\s*(\w+):", line):
-                positions.setdefault((key[1],), (number, key.start(1) + 1, len(key[1])))
-    elif syntax == "yaml":
+    if syntax == "yaml":
         with contextlib.suppress(yaml.YAMLError):
             for document in yaml.compose_all(text, Loader):
                 _index_yaml(document, (), positions)
-    else:
+    elif syntax in ("json", "toml"):
         for path, position in _Scanner(text).keys(syntax):
             positions.setdefault(path, position)
     return positions

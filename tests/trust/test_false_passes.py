@@ -215,10 +215,10 @@ def test_a_line_that_the_terminal_would_cut_is_an_error(project):
 @pytest.mark.parametrize(
     ("header", "code"),
     [
-        ("# require: [{env: NOPE}]", 2),
-        ("# env:\n#   A: b", 2),
-        ("# clock: 2024-02-29 12:00:00", 2),
-        ("# xfail: a known bug", 2),
+        ("# require: [{nev: NOPE}]", 2),
+        ("# env:\n#   - A=b", 2),
+        ("# clock: 2024-02-30 12:00:00", 2),
+        ("# xfail: a known bug", 1),
         ("# exit: 3", 2),
         ("# timeout:5", 2),
         ("# TIMEOUT: 5", 2),
@@ -233,4 +233,4 @@ def test_a_script_header_is_applied_or_refused(project, header, code):
     project.write("specs/bintest.yaml", 'scripts: ["*.sh"]')
     project.write("specs/t.sh", f"{header}\ntrue\n")
     done = project.cli("run")
-    assert done.code == code and ("specs/t.sh:1:" in done.text or not code), done.text
+    assert done.code == code and ("specs/t.sh:1" in done.text or not code), done.text

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from bintest import limits
@@ -13,12 +13,13 @@ from bintest.authoring.recorder.references import reference, written, written_fo
 from bintest.authoring.recorder.request import Request
 from bintest.disk import find_program, is_executable, is_within, read_bytes, shown_path
 from bintest.errors import InputError, usage_error
-from bintest.spec.model import DRIVER
+from bintest.load.binaries import SCRIPT_EXTENSIONS, files_of, located, program_of
+from bintest.spec.model import DRIVER, Binary
 from bintest.text.decoding import to_text
 from bintest.text.masking import mask_urls
+from bintest.text.variables import fill
 from bintest.text.words import join_words, script_index, split_words
 
-_SCRIPTS = (".py", ".sh", ".js", ".mjs", ".rb", ".pl", ".php", ".jar", ".lua", ".awk")
 _INTERPRETER = r"(?:python|pypy|(?:ba|da|z|k)?sh|node(?:js)?|deno|bun|ruby|perl|php|java|lua(?:jit)?|[gmn]?awk)[\d.]*"
 _SYSTEM = ("/bin", "/sbin", "/usr/bin", "/usr/sbin")
 _NOT_THE_USERS = ("/bin", "/sbin", "/lib", "/lib64", "/usr", "/etc", "/dev", "/proc", "/sys")
@@ -29,7 +30,10 @@ _INLINE_STDIN = 400
 
 
 class RecordedCommand:
-    def __init__(self, request: Request, files: NewFiles, database: RecordedDatabase, has_drivers: bool) -> None:
+    def __init__(
+        self, request: Request, files: NewFiles, database: RecordedDatabase, has_drivers: bool, in_force: Binary | None
+    ) -> None:
+        """`in_force` is the binary of the spec that is added to."""
         self.notes: list[str] = []
         # The program's path from the spec, if it is one of the user's own.
         self.binary: str | None = None
@@ -44,8 +48,10 @@ class RecordedCommand:
         for given in request.inputs:
             self.inputs.add(given)
         words, script = database.redirected(request.words), script_index(request.words)
+        listed = in_force if in_force and in_force.arguments and _starts_with(request.words, in_force) else None
+        self._of_binary = len(listed.arguments) if listed else 0
         self._arguments = []
-        for index, word in enumerate(words[1:], 1):
+        for index, word in list(enumerate(words))[1 + self._of_binary :]:
             if index == script:
                 self._arguments.append(written_for_a_shell(self._relocated(word)))
             else:
@@ -53,7 +59,8 @@ class RecordedCommand:
                 self._arguments.append(
                     written(self._relocated(self._argument(word, index) if plain else self._escaped(word)))
                 )
-        self._program = self._find_program(request.words[0])
+        self._program = "${BINARY}" if listed else self._find_program(request.words[0])
+        self.used_in_place += filter(os.path.isfile, files_of(listed, {})[1:]) if listed else ()
         values = [self._add_variable(given) for given in request.variables]
         database.refuse_doubtful([self._program, *self._arguments, *values])
         database.refuse_mentions(self._texts_read())
@@ -74,7 +81,8 @@ class RecordedCommand:
     @property
     def name(self) -> str:
         words = [os.path.basename(word) if word.startswith("${SPEC_DIR}/") else word for word in self._arguments]
-        name = " ".join(" ".join([os.path.basename(self._request.words[0]), *words]).split())
+        program = map(os.path.basename, self._request.words[: 1 + self._of_binary])
+        name = " ".join(" ".join([*program, *words]).split())
         return name if len(name) <= 60 else name[:61].rpartition(" ")[0] or name[:60]
 
     def run(self, spec_binary: str | None) -> Any:
@@ -152,7 +160,7 @@ class RecordedCommand:
             return option + self._escaped(inside + "/" * value.endswith("/") if is_far else value)
         is_ours = is_within(os.path.abspath(value), os.getcwd())
         is_first = all(each.startswith("-") for each in self._request.words[1:index])
-        if os.path.isfile(value) and value.endswith(_SCRIPTS) and is_first:
+        if os.path.isfile(value) and value.endswith(SCRIPT_EXTENSIONS) and is_first:
             if re.fullmatch(_INTERPRETER, os.path.basename(self._request.words[0])):
                 return f"{option}${{SPEC_DIR}}/{self._from_spec(value)}"
             # To any other program it may be a file to rewrite, as it is to a formatter.
@@ -173,7 +181,7 @@ class RecordedCommand:
             before, path = found.groups()
             if inside := self.inputs.in_sandbox(path):
                 return f"{before}{reference('SANDBOX')}/{inside}{'/' * path.endswith('/')}"
-            is_program = os.path.isfile(path) and (path.endswith(_SCRIPTS) or is_executable(path))
+            is_program = os.path.isfile(path) and (path.endswith(SCRIPT_EXTENSIONS) or is_executable(path))
             real = next(
                 (each for each in (os.path.normpath(path), os.path.realpath(path)) if is_within(each, here)), None
             )
@@ -211,3 +219,21 @@ def _may_be_the_users(path: str) -> bool:
     real = os.path.realpath(path)
     is_the_machines = real.count("/") < 2 or any(is_within(real, folder) for folder in _NOT_THE_USERS)
     return not is_the_machines and (os.path.isfile(real) or os.path.isdir(real))
+
+
+def _starts_with(words: Sequence[str], binary: Binary) -> bool:
+    """Whether a command, typed in the current folder, is this list of words and perhaps more."""
+    folder = binary.where.source.folder
+    own = located([program_of(binary), *(fill(word, {"SPEC_DIR": folder}) for word in binary.arguments)], folder)
+    program = words[0] if "/" in words[0] else find_program(words[0]) or ""
+    typed = located([program, *words[1:]], os.getcwd())
+    return len(typed) >= len(own) and all(
+        first == second or (os.path.isabs(first) and _resolved(first) == _resolved(second))
+        for first, second in zip(own, typed, strict=False)
+    )
+
+
+def _resolved(path: str) -> str:
+    """Only the folder is resolved, since two virtual environments link to one Python."""
+    folder, name = os.path.split(path)
+    return os.path.join(os.path.realpath(folder), name) if folder else path

@@ -57,7 +57,8 @@ class _Recording:
         self._request, self._path, self._files, self._stop = request, path, files, stop
         self._existing = self._run_among(load_plan([path]).files) if os.path.exists(path) else None
         self._database = RecordedDatabase(request.database, files, Patience(timeout=600, stop=stop))
-        self._command = RecordedCommand(request, files, self._database, self._has_drivers())
+        binary = self._existing.settings.binary if self._existing else None
+        self._command = RecordedCommand(request, files, self._database, self._has_drivers(), binary)
         self._databases = self._requested_database()
         self._binary = None if self._existing else self._command.binary
         optional = {"env": self._command.env, "setup": self._command.inputs.setup}
@@ -149,7 +150,7 @@ class _Recording:
 
     def _binary_in_force(self) -> str | None:
         binary, own = self._existing and self._existing.settings.binary, self._command.binary
-        if binary and own:
+        if binary and own and not binary.arguments:
             with contextlib.suppress(OSError):
                 return own if os.path.samefile(binary.path, os.path.join(os.path.dirname(self._path), own)) else None
         return self._binary

@@ -9,7 +9,7 @@ from bintest.engine.context.scope import Scope
 from bintest.engine.world.commands import echo_for, input_of, require_success, run_command, words_of
 from bintest.engine.world.judges import holds_outside_a_test
 from bintest.errors import RunError
-from bintest.load.binaries import why_not_executable
+from bintest.load.binaries import missing_file, program_of, why_not_executable
 from bintest.sandbox.environment import Variables
 from bintest.sandbox.processes.pipes import run_piped
 from bintest.sandbox.processes.process import Launch
@@ -17,12 +17,23 @@ from bintest.spec.model import Binary, Command, driver_values
 from bintest.text.decoding import to_text
 from bintest.text.display import quoted
 from bintest.text.variables import fill
+from bintest.text.words import join_words
 
 _BUILD_TIMEOUT = 3600
 
 
 def name_binary(scope: Scope, binary: Binary) -> None:
-    scope.define({"BINARY": binary.path})
+    scope.define({"BINARY": _launcher(scope, binary) or binary.path})
+
+
+def _launcher(scope: Scope, binary: Binary) -> str | None:
+    """For a list of words: the program that stands for them, as they are now."""
+    if not binary.arguments:
+        return None
+    from bintest.engine.world.binary_words import launcher_of, write_launcher
+
+    write_launcher(scope, binary, launcher_of(scope), scope.environment.variables().expand)
+    return launcher_of(scope)
 
 
 def prepare_binary(scope: Scope, binary: Binary) -> None:
@@ -30,8 +41,11 @@ def prepare_binary(scope: Scope, binary: Binary) -> None:
         key = ("build", binary.where.source.folder, build.words, build.cwd, repr(build.env), binary.driver)
         with blame(build.where, "binary.build"):
             scope.session.once(key, lambda: _build(scope, binary, build))
-            if not is_executable(binary.path):
-                raise RunError(f"after the build, the binary {why_not_executable(binary.path)}")
+            if not is_executable(program := program_of(binary)):
+                raise RunError(f"after the build, the binary {why_not_executable(program, '/' not in binary.path)}")
+            if missing := missing_file(binary):
+                raise RunError(f"after the build, {missing}")
+            _launcher(scope, binary)
     if binary.version:
         with blame(binary.version.where, "binary.version"):
             scope.session.once(
@@ -41,7 +55,8 @@ def prepare_binary(scope: Scope, binary: Binary) -> None:
 
 def _build(scope: Scope, binary: Binary, command: Command) -> None:
     folder = binary.where.source.folder
-    named = {"BINARY": binary.path, "SPEC_DIR": folder, **driver_values(binary.driver)}
+    launcher = _launcher(scope, binary)
+    named = {"BINARY": launcher or binary.path, "SPEC_DIR": folder, **driver_values(binary.driver)}
     own = {name: fill(value, named) for name, value in scope.settings.vars.items()}
     layers = [(own, False), (named, False), (command.env, True)]
     if guard := scope.guard:
@@ -52,7 +67,7 @@ def _build(scope: Scope, binary: Binary, command: Command) -> None:
         variables = Variables([(os.environ, False), *layers])
         env = variables.resolved()
     scope.secrets.find_among(env)
-    words: Sequence[str] = words_of(command, variables.expand)
+    words: Sequence[str] = words_of(command, variables.expand, binary, launcher)
     cwd = os.path.join(folder, variables.expand(command.cwd or ""))
     words = scope.redirected_words(words, cwd, command.where)
     program = os.path.join(cwd, words[0]) if "/" in words[0] else find_program(words[0], env.get("PATH"), cwd)
@@ -67,8 +82,9 @@ def _build(scope: Scope, binary: Binary, command: Command) -> None:
 def _check_version(scope: Scope, binary: Binary) -> None:
     assert binary.version is not None
     command = Command(where=binary.where, words=("${BINARY}", "--version"), merges_stderr=True)
-    _, outcome = run_command(scope, command, scope.action_patience())
+    words, outcome = run_command(scope, command, scope.action_patience())
     if outcome.cause or not holds_outside_a_test(scope, binary.version, outcome.stdout):
         said = outcome.cause or f"printed {quoted(scope.secrets.masked(to_text(outcome.stdout).strip()))}"
-        warning = f"{binary.version.where}: the version does not match: {shown_path(binary.path)} --version {said}"
+        shown = scope.secrets.masked(join_words(words[:-1])) if binary.arguments else shown_path(binary.path)
+        warning = f"{binary.version.where}: the version does not match: {shown} --version {said}"
         scope.session.warnings.append(warning)

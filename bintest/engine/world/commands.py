@@ -15,7 +15,7 @@ from bintest.sandbox.environment import DEFAULT_PATH
 from bintest.sandbox.processes.interrupts import Patience
 from bintest.sandbox.processes.pipes import Echo, Outcome, run_piped
 from bintest.sandbox.processes.process import Launch
-from bintest.spec.model import Command
+from bintest.spec.model import Binary, Command
 from bintest.spec.source import Where
 from bintest.text.decoding import to_bytes, to_text
 from bintest.text.display import describe_status
@@ -81,10 +81,15 @@ def require_success(
 
 
 def prepare(scope: Scope, command: Command, first_on_path: str | None = None) -> tuple[Sequence[str], Launch]:
+    binary, launcher = scope.settings.binary, None
+    if binary and binary.arguments:
+        from bintest.engine.world.binary_words import with_launcher
+
+        command, launcher = with_launcher(scope, binary, command)
     env = scope.environment.for_command(command.env)
     scope.secrets.find_among(env)
     expand = scope.environment.variables(command.env).expand
-    words = words_of(command, expand)
+    words = words_of(command, expand, binary, launcher)
     cwd = scope.sandbox.path(scope.path(command.cwd, expand(command.cwd))) if command.cwd else scope.sandbox.work
     if words[0].startswith("~/"):
         words = (scope.path(command.words[0], words[0]), *words[1:])
@@ -100,12 +105,19 @@ def prepare(scope: Scope, command: Command, first_on_path: str | None = None) ->
     return words, scope.sandbox.confinement.wrap(launch) if scope.sandbox.confinement else launch
 
 
-def words_of(command: Command, expand: Callable[[str], str]) -> Sequence[str]:
+def words_of(
+    command: Command, expand: Callable[[str], str], binary: Binary | None = None, launcher: str | None = None
+) -> Sequence[str]:
+    """`launcher` is the value of BINARY, if `binary` is a list of words."""
     if command.shell:
         return ("sh", "-c", " ".join(command.words))
     words = command.words
     if "${" not in "".join(words):
         return words
+    if binary and launcher:
+        from bintest.engine.world.binary_words import spliced
+
+        return spliced(words, binary, launcher, expand)
     words = (expand(words[0]), *words[1:])
     script = script_index(words)
     return [word if index in (0, script) else expand(word) for index, word in enumerate(words)]

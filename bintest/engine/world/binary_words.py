@@ -1,0 +1,71 @@
+"""A `binary` that is a list of words.
+
+BINARY is then the path of a launcher: a script that runs those words. So it is one program to a shell, and to whatever
+else takes it from a variable or from a longer word. Where it is a whole word of a command, the words take its place.
+"""
+
+import os
+import shlex
+from collections.abc import Callable, Sequence
+
+from bintest.disk import read_bytes
+from bintest.engine.context.scope import Scope
+from bintest.errors import RunError
+from bintest.load.binaries import located, program_of
+from bintest.spec.model import Binary, Command, Test
+from bintest.text.decoding import to_bytes
+from bintest.text.words import script_index
+
+Expand = Callable[[str], str]
+
+
+def launcher_of(scope: Scope) -> str:
+    return f"{scope.sandbox.root}/binary/run"
+
+
+def own_words(binary: Binary, expand: Expand) -> list[str]:
+    written = (program_of(binary), *binary.arguments)
+    script = script_index(written)
+    words = [word if index in (0, script) else expand(word) for index, word in enumerate(written)]
+    return located(words, binary.where.source.folder)
+
+
+def spliced(written: Sequence[str], binary: Binary, launcher: str, expand: Expand) -> list[str]:
+    """A command's words. Those after a shell's script are its $0, $1 and so on, and keep their places."""
+    first = expand(written[0])
+    words = own_words(binary, expand) if first == launcher else [first]
+    script = script_index([*words, *written[1:]])
+    for index, word in enumerate(written[1:], len(words)):
+        expanded = word if index == script else expand(word)
+        is_binary = expanded == launcher and (script is None or index < script)
+        words += own_words(binary, expand) if is_binary else [expanded]
+    return words
+
+
+def with_launcher(scope: Scope, binary: Binary, command: Command) -> tuple[Command, str]:
+    """The command, and a launcher whose words have the values that this command has."""
+    launcher = launcher_of(scope)
+    if isinstance(scope.layer, Test) and scope.layer.parallel and "${" in "".join(binary.arguments):
+        # The tests beside this one may have other values.
+        shared, launcher = launcher, f"{scope.sandbox.new_folder('binary')}/run"
+        if scope.environment.variables(command.env).value_of("BINARY") == shared:
+            command = command.replace(env={**command.env, "BINARY": launcher.replace("${", "$${")})
+    write_launcher(scope, binary, launcher, scope.environment.variables(command.env).expand)
+    return command, launcher
+
+
+def write_launcher(scope: Scope, binary: Binary, path: str, expand: Expand) -> None:
+    try:
+        words = scope.redirected_words(own_words(binary, expand), scope.sandbox.work, binary.where)
+        line = f'exec {shlex.join(words)} "$@"'
+    except RunError as error:
+        # A value may be defined only later, and until then only a command that runs the binary is at fault.
+        line = f"printf '%s\\n' {shlex.quote(f'{binary.where}: binary: {error}')} >&2; exit 127"
+    content = to_bytes(f"#!/bin/sh\n{line}\n")
+    if not os.path.isfile(path) or read_bytes(path) != content:
+        os.makedirs(os.path.dirname(path), exist_ok=True)
+        # A service may be running the old one.
+        with open(new := f"{path}.{os.urandom(6).hex()}", "xb") as file:
+            file.write(content)
+            os.fchmod(file.fileno(), 0o700)
+        os.replace(new, path)

@@ -1,0 +1,190 @@
+"""Telling the settings among a script's leading comments from prose."""
+
+import functools
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from bintest.errors import InputError
+from bintest.load.conform import conform
+from bintest.load.schemas import load_schema
+from bintest.spec.yaml_tree import parse_yaml
+from bintest.text.display import closest, listed, suggestion
+
+# These are settings whatever follows them, and so is a near miss of one.
+SHORT_KEYS = ("timeout", "error", "skip", "tags", "retry", "fixtures", "runner")
+# The script is its test's one command.
+_NO_PLACE = ("run", "steps")
+_ONLY_PROSE = ("name", "description", "version", "tests")
+_MISSPELLED = {"retries": "retry", "requires": "require"}
+
+# What a comment means is a stored format, so these three lists never grow. A key that none of them has is prose, unless
+# the schema takes its value. No sentence starts with one of the first list,
+_NO_WORDS = frozenset(("xfail", "skip_if", "inherit_env", "on_unavailable", "capture_fs_diff"))
+# one of the second is no prose if something like a value follows it,
+_WORDS = frozenset(
+    {"args", "binary", "calls", "capture", "cases", "changes", "clock", "cmd", "cwd", "databases", "dialog", "env"}
+    | {"eventually", "exit", "expect", "files", "matrix", "parallel", "redact", "require", "run", "sandbox", "secrets"}
+    | {"serial", "services", "setup", "shell", "signal", "sql", "stderr", "stdin", "stdout", "steps", "stubs"}
+    | {"teardown", "tree", "tty", "vars"}
+)
+# and one of the third is always worth a warning.
+_ONCE_PROSE = frozenset(("crash", "statements", "logs"))
+
+_VALUE = r"[\[{].*|\d[\d:. T+-]*\w{0,7}|(?:\w+=\S* ?)+|true"
+_KEY = r"([a-z_]+|[A-Z][a-z]+):(?: |$)"
+_IF_PROSE = "or start the comment with a capital if it is prose"
+
+# A comment's index, what is wrong with it, and whether that is certain.
+Remark = tuple[int, str, bool]
+
+
+@functools.cache
+def header_keys() -> tuple[str, ...]:
+    return tuple(dict.fromkeys(key for key in (*SHORT_KEYS, *_keys_of("test")) if key not in _NO_PLACE))
+
+
+def as_spec(test: dict[str, Any]) -> dict[str, Any]:
+    """A header is checked and built as the one test of a spec."""
+    return {"version": 1, "tests": [{"name": "script", "run": "script", **test}]}
+
+
+def advice_on(key: str) -> str:
+    """Where a key belongs that a header does not take."""
+    if key in _NO_PLACE:
+        return "the script itself is the test's one command"
+    if key in _keys_of("expect"):
+        under = "put it under 'expect'"
+        return f"{under}, or in bintest.yaml to define them" if key in load_schema("suite")["properties"] else under
+    if key == "stdin":
+        return "put the input in a .stdin file beside the script"
+    if key in _keys_of("command"):
+        return "set it for the script's runner, under 'runners' in bintest.yaml"
+    if key in load_schema("suite")["properties"]:
+        return "set it in bintest.yaml"
+    return suggestion(key, header_keys()).removeprefix("; ") or f"the keys are {listed(header_keys(), 40)}"
+
+
+def settings_among(comments: Sequence[str]) -> list[str]:
+    """The comments as YAML, line for line, with prose blanked out."""
+    kept = _settings(comments, takes_doubtful=False)
+    # Whoever writes one of a test's longer settings knows that a header takes them all.
+    if any(re.match(_KEY, text) and text.partition(":")[0] not in SHORT_KEYS for text in kept):
+        return _settings(comments, takes_doubtful=True)
+    return kept
+
+
+def remarks_on(comments: Sequence[str], applied: Sequence[str], follows_block: bool) -> Iterator[Remark]:
+    """On the comments that read as settings, and are passed over as prose. `applied` is blank for those."""
+    for index, text in enumerate(comments):
+        found = None if applied[index] else re.fullmatch(r"\s*(\w+)\s*[:=]\s*(.*)", text.rstrip())
+        if found is None or found[1] in _ONLY_PROSE:
+            continue
+        written, value = found.groups()
+        key, meant = _MISSPELLED.get(written, written), _MISSPELLED.get(written, written.lower())
+        is_a_value = _has_a_value(value, comments, index)
+        is_certain = key in _NO_WORDS or (key in _WORDS and is_a_value)
+        is_short = meant in SHORT_KEYS and (is_a_value or (written == meant and value and " " not in value))
+        if is_short or (is_certain and key in header_keys()):
+            place = "in the --- block" if follows_block else "with the others"
+            yield index, f"this setting is not applied; write '{meant}: ...' {place}, or reword the comment", True
+        elif advice := _advice_on_prose(key, _value_at(comments, index)):
+            yield index, f"'{written}' is not applied in a script's header; {advice}, {_IF_PROSE}", is_certain
+
+
+def _advice_on_prose(key: str, value: Any) -> str | None:
+    """None if nothing suggests that a setting was meant."""
+    is_watched = key in _NO_WORDS or key in _WORDS or key in _ONCE_PROSE
+    if key in header_keys():
+        if _is_valid({key: value}):
+            return "to apply it, put the settings between two comment lines of ---"
+        return f"to apply it, give it a value as in a spec{_example_of(key)}" if is_watched else None
+    if is_watched or (isinstance(value, dict) and _is_valid({"expect": {key: value}})):
+        return advice_on(key)
+    if isinstance(value, dict | list) and key.islower() and (near := closest(key, header_keys())):
+        return f"write '{near}' if that is meant" if _is_valid({near: value}) else None
+    return None
+
+
+def _settings(comments: Sequence[str], takes_doubtful: bool) -> list[str]:
+    kept: list[str] = []
+    while (index := len(kept)) < len(comments):
+        if _starts_a_setting(comments, index, takes_doubtful):
+            first, *rest = _lines_at(comments, index)
+            if reason := re.match(r"""(skip|xfail): +(?![\[{].*[\]}]$)([^'"].*: .*)""", first):
+                first = f"{reason[1]}: '" + reason[2].replace("'", "''") + "'"
+            kept += [first, *rest]
+        else:
+            kept.append("")
+    return kept
+
+
+def _starts_a_setting(comments: Sequence[str], index: int, takes_doubtful: bool) -> bool:
+    text = comments[index].strip()
+    if not (found := re.match(_KEY, text)):
+        return False
+    key, written = found[1], text[found.end() :].strip()
+    if key in SHORT_KEYS:
+        return True
+    if key not in header_keys() or key in _ONLY_PROSE:
+        # A key that is nearly a known one stays, so that the typo is reported.
+        return (len(text.split()) == 2 or "[" in text) and closest(key, SHORT_KEYS) is not None
+    if key in _NO_WORDS or (key in _WORDS and _has_a_value(written, comments, index)):
+        return True
+    value = _value_at(comments, index)
+    if not _is_valid({key: value}):
+        return False
+    if isinstance(value, str):
+        return takes_doubtful or bool(re.fullmatch(f"{_VALUE}|false", value))
+    # Prose leaves a line free below a heading.
+    return takes_doubtful or bool(written or comments[index + 1].strip())
+
+
+def _has_a_value(written: str, comments: Sequence[str], index: int) -> bool:
+    if written:
+        return bool(re.fullmatch(_VALUE, written))
+    return bool(re.match(r"\s+\w+:|\s*- ", "".join(comments[index + 1 : index + 2])))
+
+
+def _lines_at(comments: Sequence[str], index: int) -> list[str]:
+    """A key's line, and those over which its value goes on."""
+    first, depth = comments[index].strip(), _depth(comments[index])
+    key, _, written = first.partition(":")
+    is_open = key not in SHORT_KEYS and re.fullmatch(r"\s*(?:#.*|[|>].*|[\[{].*(?<![\]}]))?", written)
+    end = index + 1
+    for number in range(index + 1, len(comments)):
+        text = comments[number]
+        is_next_key = _depth(text) <= depth and re.match(_KEY, text.strip())
+        if (re.match(r"\s+\S|- ", text) and not is_next_key) or (is_open and re.fullmatch(r"[\]}]+\s*", text)):
+            end = number + 1
+        elif text.strip() or not is_open:
+            break
+    return [first, *comments[index + 1 : end]]
+
+
+def _depth(text: str) -> int:
+    return len(text) - len(text.lstrip())
+
+
+def _value_at(comments: Sequence[str], index: int) -> Any:
+    """None if it is no YAML."""
+    try:
+        tree = parse_yaml("\n".join(_lines_at(comments, index)))
+    except InputError:
+        return None
+    return next(iter(tree.values()), None) if isinstance(tree, dict) else None
+
+
+def _is_valid(test: dict[str, Any]) -> bool:
+    return all(test.values()) and not conform(as_spec(test), "spec")[1]
+
+
+def _keys_of(definition: str) -> dict[str, Any]:
+    keys: dict[str, Any] = load_schema("spec")["$defs"][definition]["properties"]
+    return keys
+
+
+def _example_of(key: str) -> str:
+    examples = {"env": "{NAME: value}", "vars": "{name: value}", "expect": "{exit: 1}", "require": "[{env: NAME}]"}
+    examples |= dict.fromkeys(("setup", "teardown"), "[{run: COMMAND}]")
+    return f", such as {examples[key]}" if key in examples else ""

@@ -1,0 +1,63 @@
+"""What a script is held to: its header's `expect` and `error`, and the .txt file beside it."""
+
+import os
+
+from bintest.assertions.assertion import Assertion
+from bintest.assertions.ending import ExitCode
+from bintest.assertions.streams import Stream
+from bintest.checks.judge import Judge
+from bintest.checks.mismatch import Mismatch
+from bintest.effects.probe import Effects
+from bintest.spec.expectations import Clause, Expect, Matcher, Snapshot, expect_of
+from bintest.spec.findings import Findings
+from bintest.spec.source import Where
+
+
+def expectation_of_script(
+    written: Expect, must_fail: bool | None, baseline: str, where: Where, findings: Findings
+) -> tuple[Expect, bool]:
+    """All that is checked, and whether stderr goes into stdout. No output is left unchecked."""
+    keys = written.keys
+    (ending,) = [each for each in written.assertions if each.is_ending]
+    assertions = _endings(ending, "exit" in keys or "signal" in keys, must_fail, where / "error", findings)
+    path = baseline.replace("${", "$${")
+    is_named = any(each.path in (os.path.basename(path), path) for each in written.snapshots)
+    if not {"stdout", "screen"} & {*keys} or (os.path.lexists(baseline) and not is_named):
+        snapshot = Snapshot(where=where, path=path, is_empty_if_missing=True)
+        assertions.append(Stream(where=where, label="stdout", matcher=Matcher(where=where, snapshot=snapshot)))
+    assertions += [each for each in written.assertions if not each.is_ending]
+    if "stdout" in keys and "stderr" not in keys:
+        place = written.where / "stdout"
+        nothing = Matcher(where=place, clauses=(Clause(where=place, kind="equals", value=""),))
+        assertions.append(_Silence(where=place, label="stderr", matcher=nothing))
+    checked = dict.fromkeys((*(each.key for each in assertions), *keys))
+    return expect_of(written.where, assertions, list(checked)), not {"stdout", "stderr"} & {*keys}
+
+
+def _endings(
+    ending: Assertion, is_written: bool, must_fail: bool | None, where: Where, findings: Findings
+) -> list[Assertion]:
+    if must_fail is None:
+        return [ending]
+    of_error = ExitCode(where=where, label="exit", codes=("nonzero",) if must_fail else (0,))
+    if not is_written:
+        return [of_error]
+    if not isinstance(ending, ExitCode):
+        findings.add(
+            where, "'error' is about an exit code, and 'expect.signal' says that there is none; remove 'error'"
+        )
+    elif any(str(code).startswith("${") for code in ending.codes):
+        return [ending, of_error]
+    elif any((code != 0) != must_fail for code in ending.codes):
+        findings.add(where, "'error' and 'expect.exit' disagree; remove 'error'")
+    return [ending]
+
+
+class _Silence(Stream):
+    """Nothing in the header stands for this check, so its failure says where it comes from."""
+
+    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+        note = (
+            "a script whose header has 'expect.stdout' must print nothing on stderr, unless it has 'expect.stderr' too"
+        )
+        return [mismatch.replace(note=note, fix=None) for mismatch in super().judge(effects, judge)]

@@ -1,0 +1,133 @@
+"""Reading a script's header, and knowing where each of its keys stands."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from bintest.errors import InputError
+from bintest.frozen import Frozen
+from bintest.load.script_comments import SHORT_KEYS, Remark, advice_on, header_keys, remarks_on, settings_among
+from bintest.spec.findings import Findings
+from bintest.spec.source import KeyPath, Source, Where
+from bintest.spec.yaml_tree import parse_yaml
+from bintest.text.scalars import is_null
+
+# Where a header's keys lie in the spec that it becomes.
+TEST: KeyPath = ("tests", 0)
+_COMMENT = r"\s*(?:#|//|--(?!-))\s?"
+
+
+class Script(Source):
+    """`settings` is the header as YAML, with each key on the line that it has in the script."""
+
+    def __init__(self, source: Source, settings: str) -> None:
+        super().__init__(source.path, source.text, "script")
+        self.settings = Source(source.path, settings, "yaml")
+
+    def position(self, path: KeyPath) -> tuple[int, int, int]:
+        line, column, width = self.settings.position(path[len(TEST) :])
+        return line, self.column_of(line, column), width
+
+    def column_of(self, line: int, column: int) -> int:
+        """The script's column for one of the settings, which lack the comment's marker."""
+        text = self.settings.line(line).rstrip()
+        start = self.line(line).rfind(text) if text else 0
+        return column + max(0, start if start >= 0 else self.line(line).find(text.partition(":")[0]))
+
+
+class Header(Frozen):
+    where: Where
+    values: dict[str, Any]
+    # The script without a bare --- block.
+    body: str
+
+
+def read_header(source: Source, findings: Findings) -> Header:
+    settings, body = _split(source, findings)
+    script = Script(source, settings)
+    where = Where(script, TEST)
+    values = _parse(script, findings)
+    for key, value in list(values.items()):
+        if key not in header_keys():
+            findings.add(where / key, f"unknown key '{key}' in the script's header; {advice_on(key)}")
+            del values[key]
+        elif is_null(value) or value in ("", [], {}):
+            findings.add(where / key, f"'{key}' has no value in the script's header, and so would do nothing")
+            del values[key]
+        elif key in ("tags", "fixtures") and isinstance(value, str):
+            values[key] = value.replace(",", " ").split()
+    if values and " #" in settings:
+        from bintest.load.slips import slips_in
+
+        for place, message in slips_in({}, script.settings):
+            if place.path[0] not in SHORT_KEYS:
+                findings.warn(Where(script, (*TEST, *place.path)), message)
+    return Header(where=where, values=values, body=body)
+
+
+def _split(source: Source, findings: Findings) -> tuple[str, str]:
+    """The settings as YAML, and the text to run."""
+    lines = source.text.split("\n")
+    start = 1 if lines[0].startswith("#!") and len(lines) > 1 else 0
+    while start < len(lines) - 1 and not lines[start].strip():
+        start += 1
+
+    def report(remarks: Iterable[Remark], first: int) -> None:
+        for index, message, is_certain in remarks:
+            problem = source.problem_at(message, first + index + 1, 1)
+            (findings.problems if is_certain else findings.warnings).append(problem)
+
+    is_bare = lines[start].rstrip() == "---"
+    texts = lines[start:] if is_bare else _leading_comments(lines[start:])
+    # A banner of dashes around a title is no block of settings.
+    if not (len(texts) > 1 and texts[0].strip() == "---" and (is_bare or re.match(r"\s*\w+:", texts[1]))):
+        settings = settings_among(texts)
+        report(remarks_on(texts, settings, follows_block=False), start)
+        return "\n" * start + "\n".join([*settings, ""]), source.text
+    end = _end_of_block(texts)
+    if end is None:
+        findings.problems.append(source.problem_at("the --- block is not closed", start + 1, 1))
+        return "", source.text
+    after = _leading_comments(lines[start + end + 1 :])
+    remarks = remarks_on(after, [""] * len(after), follows_block=True)
+    if is_bare:
+        # Comments below a bare block are the script's own, so at most they warn.
+        remarks = ((index, message, False) for index, message, is_certain in remarks if is_certain)
+        lines[start : start + end + 1] = [""] * (end + 1)
+    report(remarks, start + end + 1)
+    return "\n" * (start + 1) + "\n".join([*texts[1:end], ""]), "\n".join(lines)
+
+
+def _end_of_block(texts: list[str]) -> int | None:
+    """Dashes that are indented under a `|` are a line of that text."""
+    for index, text in enumerate(texts[1:], 1):
+        is_in_a_text = text.startswith("  ") and any(re.search(r": [|>][\d+-]*$", above) for above in texts[:index])
+        if text.strip() == "---" and not is_in_a_text:
+            return index
+    return None
+
+
+def _leading_comments(lines: list[str]) -> list[str]:
+    texts = []
+    for line in lines:
+        marker = re.match(_COMMENT, line)
+        if not marker and line.strip():
+            break
+        texts.append(line[marker.end() :] if marker else "")
+    return texts
+
+
+def _parse(script: Script, findings: Findings) -> dict[str, Any]:
+    def complain(error: InputError) -> None:
+        line = error.line or 1
+        findings.problems.append(script.problem_at(str(error), line, script.column_of(line, error.column or 1)))
+
+    try:
+        values = parse_yaml(script.settings.text, complain)
+    except InputError as error:
+        complain(error)
+        return {}
+    if values is not None and not isinstance(values, dict):
+        findings.add(Where(script), "the script's header must hold 'key: value' lines")
+        return {}
+    return values or {}
