@@ -10,6 +10,7 @@ from bintest.sandbox.processes.pipes import OVERFLOW
 if TYPE_CHECKING:
     from bintest.engine.context.scope import Scope
     from bintest.sandbox.stubs import Stubs
+    from bintest.text.http_requests import Request
 
 Call = list[str]
 
@@ -76,6 +77,18 @@ class StepLog(ServiceLog):
     def after(self, look: Look) -> bytes:
         look.scope.services[self.service].await_idle()
         return self._read(look.scope, look.before)
+
+
+class Requests(Probe["list[Request]"]):
+    """Those that a service with routes got during the command, or since the step before if there is no command."""
+
+    service: str
+
+    def before(self, scope: "Scope") -> tuple[int, int]:
+        return scope.routes[self.service].counts()
+
+    def after(self, look: Look) -> "list[Request]":
+        return look.scope.routes[self.service].requests_since(look.before)
 
 
 class FixtureObjection(Probe[str | None]):

@@ -16,7 +16,7 @@ from bintest.errors import RunError
 from bintest.plan.model import PlannedFile
 from bintest.plan.settings import Settings
 from bintest.results import qualified
-from bintest.spec.model import Database, Layer, Suite, driver_values
+from bintest.spec.model import Database, Layer, Spec, Suite, Test, driver_values
 from bintest.spec.source import Where
 from bintest.text.masking import Masker
 
@@ -131,17 +131,20 @@ def give_stubs(scope: Scope) -> None:
 
 
 def enter(scope: Scope, lifetime: Lifetime, make_databases: Callable[[Scope, Lifetime], None] | None = None) -> None:
-    """Ports, fixtures, databases, setup, services."""
+    """Routes, ports, fixtures, databases, setup, services."""
     layer = scope.layer
+    if scope.routes or layer.services:
+        _enter_routes(scope, lifetime)
     services = []
     for definition in layer.services:
-        from bintest.engine.world.services import RunningService
+        if definition.run:
+            from bintest.engine.world.process_services import ProcessService
 
-        with blame(definition.where, f"services.{definition.name}"):
-            service = scope.services[definition.name] = RunningService(scope, definition)
-        services.append(service)
-        lifetime.on_leaving(definition.where, service.label, service.close)
-        scope.define(service.values, is_handed_down=True)
+            with blame(definition.where, f"services.{definition.name}"):
+                service = scope.services[definition.name] = ProcessService(scope, definition, definition.run)
+            services.append(service)
+            lifetime.on_leaving(definition.where, service.label, service.close)
+            scope.hand_down(service.values)
     for use in layer.fixtures:
         from bintest.engine.world.hooks import start_fixture
 
@@ -159,6 +162,41 @@ def enter(scope: Scope, lifetime: Lifetime, make_databases: Callable[[Scope, Lif
     for service in services:
         with blame(service.definition.where, service.label):
             service.start(scope.patience())
+    # What a test's setup has asked for goes to its first step.
+    if not isinstance(layer, Test):
+        require_answers(scope)
+
+
+def require_answers(scope: Scope) -> None:
+    """Outside a test, a request that no route answered is an error."""
+    if faults := scope.unanswered_requests():
+        more = (("Also", fault.note) for fault in faults[1:])
+        raise Failed(faults[0].replace(facts=(*faults[0].facts, *more), is_error=True))
+
+
+def reach_routes(scope: Scope, lifetime: Lifetime) -> None:
+    """For a furnished sandbox that uses the very servers of the layers around it."""
+    if scope.routes:
+        from bintest.engine.world.routes.sharing import open_to
+
+        open_to(scope.routes.values(), scope, lifetime.on_leaving)
+
+
+def _enter_routes(scope: Scope, lifetime: Lifetime) -> None:
+    layer = scope.layer
+    for definition in layer.services:
+        scope.routes.pop(definition.name, None)
+    if isinstance(layer, Suite):
+        reach_routes(scope, lifetime)
+    elif isinstance(layer, Spec) and scope.routes:
+        from bintest.engine.world.routes.sharing import serve_file
+
+        serve_file(scope, lifetime.on_leaving)
+    for definition in layer.services:
+        if definition.run is None:
+            from bintest.engine.world.routes.sharing import start_routes
+
+            start_routes(scope, definition, lifetime.on_leaving)
 
 
 def attach_databases(scope: Scope, lifetime: Lifetime, ground: Hashable = None) -> "Databases":
@@ -197,6 +235,7 @@ def _initialise(user: Scope, definition: Database, url: str | None, ground: Hash
             assert scope.guard is not None
             scope.guard.settle(like=user.guard)
             furnish(scope)
+            reach_routes(scope, lifetime)
             own_url = portable_url and portable_url.replace("\0", scope.sandbox.root)
             driver = attach_databases(scope, lifetime, ground).make(definition, own_url, None)
             default = scope.settings.databases.get("default")

@@ -3,6 +3,7 @@
 import functools
 import time
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from bintest.assertions.judging import judge_step
 from bintest.checks.mismatch import Mismatch
@@ -22,6 +23,9 @@ from bintest.results import Crashes
 from bintest.spec.model import Command, Crash, Step
 from bintest.text.display import seconds
 
+if TYPE_CHECKING:
+    from bintest.engine.world.routes.service import Uses
+
 
 class Attempt(Frozen):
     """One go at a test, of those that `retry` allows."""
@@ -32,6 +36,8 @@ class Attempt(Frozen):
     forbidden: dict[Step, Forbidden]
     # Those of its steps so far.
     crashes: list[Crashes]
+    # For each service with routes: how often each had answered before the first attempt. All attempts share it.
+    first_uses: "dict[str, Uses]"
 
     @property
     def is_last(self) -> bool:
@@ -54,7 +60,12 @@ def run_step(scope: Scope, attempt: Attempt, step: Step) -> list[Mismatch]:
         mismatches = [failure.mismatch]
     except (*TROUBLE, MemoryError) as error:
         mismatches = [as_error(error, step.run.where if step.run else step.where, "run")]
-    return mismatches + tear_down(scope, step.teardown)
+    mismatches = mismatches + tear_down(scope, step.teardown)
+    for service in scope.routes.values():
+        # They come first, since they may be why a command failed or ran out of time.
+        mismatches = service.take_faults() + mismatches
+        service.forget_requests()
+    return mismatches
 
 
 def _settled(scope: Scope, attempt: Attempt, observation: Observation, mismatches: list[Mismatch]) -> list[Mismatch]:
@@ -84,7 +95,8 @@ def _until_it_holds(scope: Scope, test: PlannedTest, step: Step, observation: Ob
     patience = scope.patience(step.eventually.timeout)
     deadline = patience.deadline()
     while (mismatches := _try_once(scope, test, step, observation)) and time.monotonic() < deadline:
-        if any(service.is_dead for service in scope.services.values()):
+        is_unanswered = any(mismatch.assertion.startswith("routes.") for mismatch in mismatches)
+        if is_unanswered or any(service.is_dead for service in scope.services.values()):
             return mismatches
         patience.wait(min(deadline, time.monotonic() + step.eventually.interval))
     waited = ("Tried for", seconds(patience.timeout))
@@ -98,7 +110,7 @@ def _try_once(
     observation: Observation,
     after_command: Callable[[Finished], None] | None = None,
 ) -> list[Mismatch]:
-    finished = None
+    finished: Finished | None = None
     if command := step.run:
         is_hollow = test.id in scope.session.options.hollow
         if is_hollow:
@@ -120,7 +132,8 @@ def _try_once(
             after_command(finished)
     missed_captures = capture_all(scope, step.captures, finished)
     effects, judge = observation.observe(finished)
-    mismatches = judge_step(step.expect, effects, judge, missed_captures)
+    unanswered = scope.unanswered_requests() if scope.routes else ()
+    mismatches = judge_step(step.expect, effects, judge, [*unanswered, *missed_captures])
     pass_on(judge.remarks, scope)
     if watcher := scope.session.options.watcher:
         return watcher.judged(

@@ -2,6 +2,8 @@
 
 import contextlib
 import threading
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from bintest.checks.mismatch import Mismatch
 from bintest.disk import shown_path
@@ -16,12 +18,17 @@ from bintest.engine.layers import (
     furnish,
     make_databases,
     open_scope,
+    reach_routes,
+    require_answers,
     side_scope,
 )
 from bintest.engine.outcome.publish import with_details
 from bintest.engine.world.actions import set_up
 from bintest.plan.model import PlannedFile, PlannedSuite
 from bintest.results import TEARDOWN, DriverResult, FileResult, TestResult, qualified
+
+if TYPE_CHECKING:
+    from bintest.engine.world.routes.service import RouteService
 
 
 def kept_in(session: Session, suite: PlannedSuite | None) -> str | None:
@@ -49,6 +56,7 @@ class SuiteRun:
         self.scope: Scope | None = None
         self._session, self._planned = session, planned
         self._lifetime = Lifetime()
+        self._outer_routes: list[RouteService] = []
         self._lock = threading.Lock()
         self.enter = Entrance(self._enter)
 
@@ -61,7 +69,11 @@ class SuiteRun:
         return self.leave() + (self.outer.release() if self.outer else [])
 
     def leave(self) -> list[FileResult]:
-        if not (mismatches := self._lifetime.leave()):
+        with self._using_outer_routes():
+            mismatches = self._lifetime.leave()
+            mismatches += (fault for service in self._outer_routes for fault in service.take_faults())
+        self._outer_routes = []
+        if not mismatches:
             return []
         name, driver = self._planned.suite.source.name, self._planned.settings.driver
         result = teardown_result(self._session, self.scope, name, mismatches, driver)
@@ -88,15 +100,28 @@ class SuiteRun:
             self._lifetime.on_leaving(suite.where, "suite_finish", lambda: call_suite_hook(scope, "suite_finish"))
             with blame(suite.where, "suite_start"):
                 call_suite_hook(scope, "suite_start")
-        if is_active:
-            furnish(scope, uses_template=False)
-            try:
-                enter(scope, self._lifetime, self._make_databases)
-            except Failed as failure:
-                raise Failed(self._explained(failure.mismatch)) from None
-        if suite.template:
-            scope.template = self._build_template(scope).sandbox
+        self._outer_routes = list(scope.routes.values()) if is_active or suite.template else []
+        with self._using_outer_routes():
+            if is_active:
+                furnish(scope, uses_template=False)
+                try:
+                    enter(scope, self._lifetime, self._make_databases)
+                except Failed as failure:
+                    raise Failed(self._explained(failure.mismatch)) from None
+            if suite.template:
+                scope.template = self._build_template(scope).sandbox
         return scope
+
+    @contextlib.contextmanager
+    def _using_outer_routes(self) -> Iterator[None]:
+        """Around its setup and its teardown, whose requests must not pass for those of a running test."""
+        if not (self._outer_routes and self.scope):
+            yield
+            return
+        from bintest.engine.world.routes.sharing import borrowing
+
+        with borrowing(self._outer_routes, self.scope):
+            yield
 
     def _make_databases(self, scope: Scope, lifetime: Lifetime) -> None:
         """Any command may use them. But the setup may also be what they wait for, as when it starts their server."""
@@ -131,9 +156,11 @@ class SuiteRun:
         furnish(scope)
         connections = Lifetime()
         try:
+            reach_routes(scope, connections)
             if scope.settings.databases:
                 attach_databases(scope, connections)
             set_up(scope, self._planned.suite.template)
+            require_answers(scope)
         finally:
             connections.leave()
             # Nothing may still be writing to it when it is copied.

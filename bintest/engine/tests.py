@@ -3,7 +3,7 @@
 import contextlib
 import time
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bintest.checks.mismatch import Mismatch
 from bintest.engine.context.blame import Failed, blame, noting
@@ -18,6 +18,9 @@ from bintest.plan.model import PlannedTest
 from bintest.results import Crashes, FailedStep, FsDiff, Status, TestResult
 from bintest.sandbox.trees import differences, fingerprints
 from bintest.spec.model import Step
+
+if TYPE_CHECKING:
+    from bintest.engine.world.routes.service import Uses
 
 
 def result_of(
@@ -41,8 +44,11 @@ def run_test(file_scope: Scope, test: PlannedTest, reset: Callable[[], None] | N
     began = time.perf_counter()
     session, xfail = file_scope.session, test.test.xfail
     forbidden: dict[Step, Forbidden] = {}
+    first_uses: dict[str, Uses] = {}
     for number in range(1, test.settings.retry + 1):
-        attempt = _AttemptRun(file_scope, Attempt(test=test, number=number, forbidden=forbidden, crashes=[]))
+        attempt = _AttemptRun(
+            file_scope, Attempt(test=test, number=number, forbidden=forbidden, crashes=[], first_uses=first_uses)
+        )
         attempt.run(reset)
         first = attempt.mismatches[0] if attempt.mismatches else None
         if first is None or session.stop.signal or first.is_unavailable or first.skips:
@@ -98,6 +104,10 @@ class _AttemptRun:
         try:
             if reset:
                 reset()
+            if scope.routes:
+                from bintest.engine.world.routes.sharing import serve_test
+
+                serve_test(scope, self._test, self._attempt.first_uses, lifetime.on_leaving)
             if scope.plugins and self._attempt.number == 1:
                 from bintest.engine.world.hooks import call_test_hook
 
@@ -159,6 +169,6 @@ class _AttemptRun:
 
 
 def _shows_log(mismatch: Mismatch, label: str) -> bool:
-    return mismatch.assertion == label or any(
-        name == f"Log of {label.partition('.')[2]}" for name, _ in mismatch.output
-    )
+    service = label.partition(".")[2]
+    titles = (f"Log of {service}", f"Requests to {service}")
+    return mismatch.assertion == label or any(name in titles for name, _ in mismatch.output)

@@ -6,7 +6,7 @@ from bintest.plan.model import PlannedFile, PlannedSuite, PlannedTest
 from bintest.plan.settings import Settings
 from bintest.spec.expectations import Need
 from bintest.spec.findings import Findings
-from bintest.spec.model import Action, Layer, Step, listed_databases, value_prefix
+from bintest.spec.model import Action, Layer, Service, Step, listed_databases, value_prefix
 from bintest.spec.source import Where
 from bintest.text.display import listed, suggestion
 
@@ -33,13 +33,16 @@ class _Rules:
     def __init__(self, layers: Sequence[Layer], settings: Settings, findings: Findings) -> None:
         self._layers = layers
         self._databases = settings.databases
-        self._services = [service.name for layer in layers for service in layer.services]
+        self._services = {service.name: service for layer in layers for service in layer.services}
         self._findings = findings
         for named in (layers[-1].services, tuple(self._databases.values())):
             prefixes: dict[str, str] = {}
             for each in named:
                 if (other := prefixes.setdefault(value_prefix(each.name), each.name)) != each.name:
                     findings.add(each.where, f"'{each.name}' and '{other}' would share their named values; rename one")
+        for service in layers[-1].services:
+            if service.run is None:
+                self._check_routes(service)
 
     def check_test(self, planned: PlannedTest, file: PlannedFile) -> None:
         test = planned.test
@@ -57,6 +60,10 @@ class _Rules:
             place = action.where / action.kind
             if action.kind == "service":
                 self._require(place / "name", action.fields["name"], self._services, "services")
+                service = self._services.get(action.fields["name"])
+                if service and service.run is None and "signal" in action.fields:
+                    message = f"the service '{service.name}' has routes, and no process to signal; use 'do'"
+                    self._findings.add(place / "signal", message)
             for rows in action.row_sets:
                 if rows.query:
                     self._require(rows.where, rows.query.database, self._databases, "databases")
@@ -87,10 +94,35 @@ class _Rules:
                 "fixtures": [use.name for use in file.fixtures_of(planned)],
             }
             self._require(need.where, need.name, defined[need.defined_under], need.defined_under)
+            if need.needs_routes:
+                self._check_requests(need, step, planned)
         for assertion in step.expect.assertions if planned.test.parallel else ():
             if assertion.needs_sandbox_alone:
                 message = f"a parallel test cannot use '{assertion.key}': others change things too"
                 self._findings.add(step.expect.where / assertion.key, message)
+
+    def _check_routes(self, service: Service) -> None:
+        from bintest.checks.routes import shadowed
+
+        if service.ready:
+            self._findings.warn(service.where / "ready", "routes are ready at once, so this does nothing; leave it out")
+        # A route that has lost a faulty key may seem to take more than it would.
+        for route, earlier in (
+            () if self._findings.lacks(service.where.source, "services") else shadowed(service.routes)
+        ):
+            self._findings.warn(
+                route.where,
+                f"this route never answers, because {earlier.where.item_label} takes all its requests; "
+                "put it before that one, or give that one 'times'",
+            )
+
+    def _check_requests(self, need: Need, step: Step, planned: PlannedTest) -> None:
+        if (service := self._services.get(need.name)) and service.run:
+            message = f"the service '{need.name}' has no routes, so bintest does not see its requests; use 'logs'"
+            self._findings.add(need.where, message)
+        has_setup = step.setup or (step is planned.test.steps[0] and planned.test.setup)
+        if not (step.run or has_setup or step.eventually):
+            self._findings.add(need.where, "nothing happens during this step; add 'run', 'setup' or 'eventually'")
 
     def _check_relay(self, need: Need, planned: PlannedTest) -> None:
         database, key, drivers = self._databases.get(need.name), need.where.key, dict(need.relayed_by)

@@ -9,7 +9,9 @@ import contextlib
 import errno
 import os
 import re
+import sys
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 from bintest.disk import find_program, is_executable
 from bintest.errors import RunError, Unavailable
@@ -19,11 +21,15 @@ from bintest.sandbox.processes.pipes import Outcome
 from bintest.sandbox.processes.process import Launch, Process, why_not_started
 from bintest.text.decoding import to_text
 
+if TYPE_CHECKING:
+    import socket
+
 _INSTALL = "install bubblewrap (Debian: apt-get install bubblewrap util-linux); it exists only on Linux"
 _APPARMOR = (
     "\nOn Ubuntu from 24.04, AppArmor stops it: give bwrap a profile that allows userns, or run "
     "sudo sysctl kernel.apparmor_restrict_unprivileged_userns=0"
 )
+_SEND_A_SOCKET = "import socket as s; new = s.socket(); s.send_fds(s.socket(fileno=0), [b'!'], [new.fileno()])"
 
 
 class Confinement:
@@ -88,6 +94,27 @@ class Confinement:
         shell = ["/bin/sh", "-c", 'exec "$0" "$@"'] if "=" in name or name.startswith("-") else []
         words = [*self._entry, self._env, "-C", launch.cwd, *preload, *shell, name, *launch.words[1:]]
         return Launch(program=self._nsenter, words=words, env=env, cwd="/")
+
+    def new_socket(self, patience: Patience) -> "socket.socket":
+        """For bintest to listen on the sandbox's loopback. A socket stays in the network in which it was made."""
+        import socket
+
+        words = [sys.executable, "-I", "-S", "-c", _SEND_A_SOCKET]
+        ours, theirs = socket.socketpair()
+        with ours:
+            with theirs:
+                launch = self.wrap(Launch(program=sys.executable, words=words, env=os.environ, cwd="/"))
+                helper = Process(launch, theirs.fileno(), theirs.fileno(), theirs.fileno())
+            try:
+                has_answered = patience.wait(patience.deadline(), ours.fileno())
+                said, descriptors, _, _ = socket.recv_fds(ours, 4096, 1) if has_answered else (b"no answer", [], 0, 0)
+            finally:
+                helper.signal_group(9)
+                helper.wait()
+        if not descriptors:
+            raise RunError(f"cannot open a socket in the sandbox's network: {to_text(said).strip()}")
+        os.set_inheritable(descriptors[0], False)
+        return socket.socket(fileno=descriptors[0])
 
     def check_started(self, outcome: Outcome) -> None:
         """A helper's own failure must not pass for the exit code of the command."""

@@ -133,6 +133,8 @@ class Need(Frozen):
     # For a database: the db_snapshot that it is compared with, and whether its rows are.
     snapshot: str | None = None
     reads_rows: bool = False
+    # For a service: whether it has to be one with routes.
+    needs_routes: bool = False
     # For a database that commands have to reach through a relay: the drivers that have one, each with its title.
     relayed_by: tuple[tuple[str, str], ...] = ()
 

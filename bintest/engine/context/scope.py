@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from bintest.checks.mismatch import Facts
+from bintest.checks.mismatch import Facts, Mismatch
 from bintest.engine.context.environment import Environment
 from bintest.engine.context.secrets import Secrets
 from bintest.engine.context.session import Session
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from bintest.database.driver import Driver
     from bintest.engine.context.guard import Guard
     from bintest.engine.world.databases import Databases
+    from bintest.engine.world.routes.service import RouteService
     from bintest.engine.world.services import RunningService
     from bintest.plugins.registry import Plugins
     from bintest.sandbox.stubs import Stubs
@@ -66,6 +67,8 @@ class Scope:
         self.plugins: Plugins | None = outer.plugins if outer else None
         self.template: Sandbox | None = outer.template if outer else None
         self.services: dict[str, RunningService] = dict(outer.services) if outer else {}
+        # Those of them that have routes.
+        self.routes: dict[str, RouteService] = dict(outer.routes) if outer else {}
         self.fixtures: dict[str, FixtureCheck] = dict(outer.fixtures) if outer else {}
         self.databases: Databases | None = None
         self.stubs: Stubs | None = None
@@ -81,13 +84,22 @@ class Scope:
         scope = Scope(self.session, self.sandbox, test.test, test.settings, self, *shared)
         scope.databases, scope.stubs, scope._outer_envs = self.databases, self.stubs, self._outer_envs
         if test.settings is not self.settings or test.values:
-            scope.define(self._defined.filled(test.values))
+            scope.define_own(test)
         return scope
 
+    def define_own(self, test: PlannedTest) -> None:
+        self.define(self._defined.filled(test.values))
+
+    def hand_down(self, values: Mapping[str, str]) -> None:
+        """A service's values. Even in a test's scope they go under the file's `env` and `vars`, which may use them."""
+        self._define(self._defined.adding(values, is_of_test=False, is_handed_down=True))
+
     def define(self, values: Mapping[str, str], is_handed_down: bool = False) -> None:
-        self._defined = self._defined.adding(values, isinstance(self.layer, Test), is_handed_down)
-        self.environment = self._new_environment()
-        self.secrets.find_in(self.environment)
+        self._define(self._defined.adding(values, isinstance(self.layer, Test), is_handed_down))
+
+    def unanswered_requests(self) -> list[Mismatch]:
+        """What no route has answered since the last call. Whoever asks has to report it."""
+        return [fault for service in self.routes.values() for fault in service.take_faults()]
 
     @property
     def values(self) -> Mapping[str, str]:
@@ -152,6 +164,11 @@ class Scope:
         if self.session.options.debug:
             name = qualified(self.layer.source.name, self.settings.driver)
             self.session.options.debug(self.secrets.masked(f"{name}: {text}"))
+
+    def _define(self, defined: Values) -> None:
+        self._defined = defined
+        self.environment = self._new_environment()
+        self.secrets.find_in(self.environment)
 
     def _new_environment(self) -> Environment:
         services, masker = tuple(self.services.values()), self.secrets.masker

@@ -1,0 +1,139 @@
+"""`requests`: what a service with routes was asked during this step."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from bintest.assertions.assertion import Assertion
+from bintest.assertions.building import build_matcher
+from bintest.checks.judge import Judge, Remarks
+from bintest.checks.matchers import check_matcher
+from bintest.checks.mismatch import Mismatch, resolve_count
+from bintest.checks.routes import described, differences
+from bintest.effects.probe import Effects
+from bintest.effects.surroundings import Requests
+from bintest.frozen import Frozen
+from bintest.spec.expectations import Count, Matcher, Need
+from bintest.spec.keys import Complaints, Given, Keys, each
+from bintest.spec.routes import RequestPattern, take_fields, take_pattern
+from bintest.spec.source import Where
+from bintest.text.decoding import to_bytes
+from bintest.text.display import counted
+from bintest.text.http_requests import Request
+
+# Lining up two lists tries each item of one with each of the other.
+_MOST_PAIRS = 10_000
+
+
+class ExpectedRequest(Frozen):
+    pattern: RequestPattern
+    body: Matcher | None
+
+
+def build(value: Given, where: Where, complaints: Complaints) -> list[Assertion]:
+    return [
+        Requested(
+            where=where / name,
+            label=f"requests.{name}",
+            requests=Requests(service=name),
+            expected=_expected(expected, where / name, complaints),
+        )
+        for name, expected in value.items()
+    ]
+
+
+def _expected(value: Any, where: Where, complaints: Complaints) -> Count | list[ExpectedRequest]:
+    return [_request(*item, complaints) for item in each(value, where)] if isinstance(value, list) else value
+
+
+def _request(data: Given, where: Where, complaints: Complaints) -> ExpectedRequest:
+    with Keys(data, where, complaints) as keys:
+        pattern = take_pattern(keys).replace(headers=take_fields(keys, "headers"))
+        return ExpectedRequest(pattern=pattern, body=keys.build("body", build_matcher))
+
+
+class Requested(Assertion):
+    requests: Requests
+    expected: Count | list[ExpectedRequest]
+
+    def needs(self) -> list[Need]:
+        return [Need(where=self.where, name=self.requests.service, defined_under="services", needs_routes=True)]
+
+    def matchers(self) -> list[Matcher]:
+        return [each.body for each in self.expected if each.body] if isinstance(self.expected, list) else []
+
+    def probes(self) -> list[Requests]:
+        return [self.requests]
+
+    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+        made, expected = effects.of(self.requests), self.expected
+        count = len(expected) if isinstance(expected, list) else resolve_count(expected, judge.values)
+        if count != len(made):
+            rows = (
+                _lined_up(expected, made, judge) if isinstance(expected, list) else [("", each.line) for each in made]
+            )
+            counts = {"expected": counted(count, "request"), "actual": counted(len(made), "request")}
+            return [Mismatch(where=self.where, assertion=self.label, output=self._listing(rows)).replace(**counts)]
+        if not isinstance(expected, list):
+            return []
+        found = [
+            _compare(wanted, request, f"{self.label}[{index}]", judge)
+            for index, (wanted, request) in enumerate(zip(expected, made, strict=True))
+        ]
+        mismatches = [mismatch for own in found for mismatch in own]
+        if any(not each.assertion.endswith("].body") for each in mismatches):
+            # The body of some other request is nothing to update with.
+            mismatches = [each.replace(fix=None) for each in mismatches]
+        rows = [("differs" if own else "", request.line) for own, request in zip(found, made, strict=True)]
+        return [each.replace(output=each.output + self._listing(rows)) for each in mismatches[:1]] + mismatches[1:]
+
+    def _listing(self, rows: Sequence[tuple[str, str]]) -> tuple[tuple[str, bytes], ...]:
+        text = "".join(f"{line}{f'  <- {mark}' if mark else ''}\n" for mark, line in rows)
+        return ((f"Requests to {self.requests.service}", to_bytes(text)),) if rows else ()
+
+
+def _compare(wanted: ExpectedRequest, request: Request, label: str, judge: Judge) -> list[Mismatch]:
+    mismatches = [
+        Mismatch(where=each.where, assertion=f"{label}.{each.part}", expected=each.expected, actual=each.actual)
+        for each in differences(wanted.pattern, request, judge.values)
+    ]
+    if wanted.body and not request.is_whole:
+        note = f"the client sent {counted(len(request.body), 'byte')} of the body, and not the rest"
+        mismatches.append(Mismatch(where=wanted.body.where, assertion=f"{label}.body", note=note))
+    elif wanted.body:
+        mismatches += check_matcher(wanted.body, f"{label}.body", request.body, judge)
+    return mismatches
+
+
+def _lined_up(expected: Sequence[ExpectedRequest], made: Sequence[Request], judge: Judge) -> list[tuple[str, str]]:
+    """The requests, with a mark on those that are too many and a line for each that is missing."""
+    if len(expected) * len(made) > _MOST_PAIRS:
+        return [("", request.line) for request in made]
+    quiet = judge.replace(remarks=Remarks(), makes_fixes=False)
+    fits = [[not _compare(wanted, request, "", quiet) for request in made] for wanted in expected]
+    return [
+        ("missing", described(expected[index].pattern, judge.values))
+        if place is None
+        else ("" if index < len(expected) else "not expected", made[place].line)
+        for index, place in _pairs(fits, len(made))
+    ]
+
+
+def _pairs(fits: Sequence[Sequence[bool]], made: int) -> Iterator[tuple[int, int | None]]:
+    """A longest common subsequence. A request that pairs with no item has an index past the last one."""
+    expected = len(fits)
+    longest = [[0] * (made + 1) for _ in range(expected + 1)]
+    for index in reversed(range(expected)):
+        for place in reversed(range(made)):
+            paired = fits[index][place] + longest[index + 1][place + 1]
+            longest[index][place] = max(paired, longest[index + 1][place], longest[index][place + 1])
+    index = place = 0
+    while index < expected or place < made:
+        if index < expected and place < made and fits[index][place]:
+            yield index, place
+            index, place = index + 1, place + 1
+        elif place == made or (index < expected and longest[index + 1][place] >= longest[index][place + 1]):
+            yield index, None
+            index += 1
+        else:
+            yield expected, place
+            place += 1

@@ -1,0 +1,1 @@
+"""The HTTP server behind a service with `routes`."""

@@ -1,0 +1,195 @@
+"""One client's connection. Nothing here waits, so a client that stalls holds up no other."""
+
+import contextlib
+import http
+import select
+import socket
+import time
+from collections import deque
+from collections.abc import Iterable
+from typing import Protocol
+from urllib.parse import quote_from_bytes
+
+import h11
+
+from bintest.frozen import Frozen
+from bintest.text.decoding import Data, to_bytes, to_text
+from bintest.text.http_requests import Pairs, Request
+
+_CHUNK = 256 * 1024
+_ASCII = bytes(range(128))
+_PHRASES = {status.value: status.phrase for status in http.HTTPStatus}
+
+
+class Answer(Frozen):
+    status: int
+    headers: Pairs = ()
+    body: bytes = b""
+    delay: float = 0
+
+
+def plain_answer(status: int, text: str) -> Answer:
+    return Answer(status=status, headers=(("Content-Type", "text/plain; charset=utf-8"),), body=to_bytes(f"{text}\n"))
+
+
+class Exchange:
+    """A request from the moment that its head has arrived, and the answer that it is to get."""
+
+    def __init__(self, head: Request, answer: Answer) -> None:
+        self.head = head.replace(status=answer.status)
+        self.answer: Answer | None = answer
+        self.body = bytearray()
+        self.is_whole = False
+
+
+class Desk(Protocol):
+    """Whoever decides the answers, and keeps the requests."""
+
+    def receive(self, head: Request) -> Exchange: ...
+
+    def keep(self, exchange: Exchange, data: Data) -> bool:
+        """More of its body. False if there is no room for it."""
+
+    def refuse(self, cause: str, start: bytes) -> None:
+        """For what is not valid HTTP."""
+
+
+class Connection:
+    def __init__(self, client: socket.socket, desk: Desk) -> None:
+        client.setblocking(False)
+        with contextlib.suppress(OSError):
+            client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.socket, self._desk = client, desk
+        self.is_done = False
+        # When the answer that is held back is to be sent, on the monotonic clock.
+        self.due: float | None = None
+        self._http = h11.Connection(h11.SERVER)
+        self._exchange: Exchange | None = None
+        self._unsent: deque[memoryview] = deque()
+        self._is_last = False
+        # Those of the request that is being read.
+        self._first_bytes = b""
+        self._has_first_line = False
+
+    @property
+    def events(self) -> int:
+        """What it waits for, unless it is `due` later."""
+        return select.POLLOUT if self._unsent else select.POLLIN
+
+    def advance(self) -> None:
+        """For when its socket is ready, or it is due."""
+        try:
+            if self.due is None and not self._unsent:
+                self._read()
+            while self._send() and not self._is_last and self._take_event():
+                pass
+            self.is_done = self._is_last and not self._unsent
+        except BlockingIOError:
+            pass
+        except OSError:
+            self.is_done = True
+
+    def _read(self) -> None:
+        data = self.socket.recv(_CHUNK)
+        if data and not self._has_first_line:
+            # Clients such as curl leave a URL's other letters unescaped. Common servers take that, and h11 does not.
+            line, newline, rest = (data if self._first_bytes else data.lstrip(b"\r\n")).partition(b"\n")
+            self._first_bytes = (self._first_bytes + line)[:200]
+            self._has_first_line = bool(newline)
+            if not (data := quote_from_bytes(line, _ASCII).encode() + newline + rest):
+                return
+        self._http.receive_data(data)
+
+    def _send(self) -> bool:
+        """Whether nothing is left to send, now or later."""
+        if self.due is not None:
+            if time.monotonic() < self.due:
+                return False
+            assert self._exchange is not None and self._exchange.answer is not None
+            # The exchange is kept for the assertions, and need not hold on to a large body.
+            answer, self._exchange.answer, self.due = self._exchange.answer, None, None
+            self._queue(answer)
+        while self._unsent:
+            self._unsent[0] = self._unsent[0][self.socket.send(self._unsent[0]) :]
+            if not self._unsent[0]:
+                self._unsent.popleft()
+        return True
+
+    def _take_event(self) -> bool:
+        """Whether there was one."""
+        try:
+            event = self._http.next_event()
+        except h11.RemoteProtocolError as error:
+            self._give_up(error)
+            return True
+        if isinstance(event, h11.Request):
+            head = Request(method=to_text(event.method), target=to_text(event.target), headers=_pairs(event.headers))
+            self._exchange = self._desk.receive(head)
+            if self._http.they_are_waiting_for_100_continue:
+                self._write(h11.InformationalResponse(status_code=100, headers=[], reason="Continue"))
+        elif isinstance(event, h11.Data) and self._exchange:
+            if not self._desk.keep(self._exchange, event.data):
+                self._end_with(plain_answer(413, "bintest: the requests passed the limit on output"))
+        elif isinstance(event, h11.EndOfMessage) and self._exchange and self._exchange.answer:
+            self._exchange.is_whole = True
+            self.due = time.monotonic() + self._exchange.answer.delay
+        elif isinstance(event, h11.ConnectionClosed):
+            self._is_last = True
+        else:
+            return False
+        return True
+
+    def _give_up(self, error: h11.RemoteProtocolError) -> None:
+        has_hung_up = self._http.trailing_data[1]
+        if has_hung_up:
+            self._is_last = True
+        else:
+            # What h11 adds after a colon is a Python spelling of the line, in which no secret could be masked.
+            cause = str(error).partition(": ")[0]
+            self._desk.refuse(cause, self._first_bytes.rstrip(b"\r"))
+            self._end_with(plain_answer(error.error_status_hint, f"bintest: this is not valid HTTP: {cause}"))
+
+    def _end_with(self, answer: Answer) -> None:
+        self._queue(answer.replace(headers=(*answer.headers, ("Connection", "close"))))
+
+    def _queue(self, answer: Answer) -> None:
+        method = self._exchange.head.method if self._exchange else ""
+        headers, body = list(answer.headers), answer.body
+        given = {name.lower(): value for name, value in headers}
+        has_no_body = answer.status in (204, 304)
+        if not (has_no_body or given.keys() & {"content-length", "transfer-encoding"}):
+            headers.append(("Content-Length", str(len(body))))
+        encoded = [(name.encode(), to_bytes(value)) for name, value in headers]
+        self._write(h11.Response(status_code=answer.status, headers=encoded, reason=_PHRASES.get(answer.status, "")))
+        if has_no_body or method == "HEAD":
+            body = b""
+        elif given.get("content-length", str(len(body))) != str(len(body)):
+            # A route may announce another length on purpose, to play a download that breaks off.
+            self._unsent.append(memoryview(body))
+            self._is_last = True
+            return
+        if self._http.our_state is h11.SEND_BODY:
+            self._write(*[h11.Data(data=body)] * bool(body), h11.EndOfMessage())
+        if (self._http.our_state, self._http.their_state) == (h11.DONE, h11.DONE):
+            self._http.start_next_cycle()
+            line, newline, _ = self._http.trailing_data[0].partition(b"\n")
+            self._exchange, self._first_bytes, self._has_first_line = None, line[:200], bool(newline)
+        else:
+            self._is_last = True
+
+    def _write(self, *events: h11.Event) -> None:
+        for event in events:
+            self._unsent += map(memoryview, self._http.send_with_data_passthrough(event) or ())
+
+
+def _pairs(headers: Iterable[tuple[bytes, bytes]]) -> Pairs:
+    return tuple((to_text(name), to_text(value)) for name, value in headers)
+
+
+def check_headers(headers: Pairs) -> str | None:
+    """Why an answer cannot have them."""
+    try:
+        h11.Response(status_code=200, headers=[(name.encode(), to_bytes(value)) for name, value in headers])
+    except h11.LocalProtocolError as error:
+        return str(error)
+    return None
