@@ -77,6 +77,10 @@ def settings_among(comments: Sequence[str]) -> list[str]:
 def remarks_on(comments: Sequence[str], applied: Sequence[str], follows_block: bool) -> Iterator[Remark]:
     """On the comments that read as settings, and are passed over as prose. `applied` is blank for those."""
     for index, text in enumerate(comments):
+        if not applied[index] and _is_cut_off(comments, applied, index):
+            advice = "start the prose with a second #, or move it"
+            yield index, f"this is not applied, because the prose above it has ended the setting; {advice}", False
+            continue
         found = None if applied[index] else re.fullmatch(r"\s*(\w+)\s*[:=]\s*(.*)", text.rstrip())
         if found is None or found[1] in _ONLY_PROSE:
             continue
@@ -90,6 +94,16 @@ def remarks_on(comments: Sequence[str], applied: Sequence[str], follows_block: b
             yield index, f"this setting is not applied; write '{meant}: ...' {place}, or reword the comment", True
         elif advice := _advice_on_prose(key, _value_at(comments, index)):
             yield index, f"'{written}' is not applied in a script's header; {advice}, {_IF_PROSE}", is_certain
+
+
+def _is_cut_off(comments: Sequence[str], applied: Sequence[str], index: int) -> bool:
+    """Whether this looks like the rest of a nested value, after a line of prose that is no heading."""
+    if index < 3 or applied[index - 1] or not re.match(r"\s+[\w-]+:|\s*- ", comments[index]):
+        return False
+    prose, above = comments[index - 1].strip(), applied[: index - 1]
+    key = next((found[1] for text in reversed(above) if (found := re.match(_KEY, text))), None)
+    is_nested = re.match(r"\s+\S|- ", above[-1]) and key not in SHORT_KEYS
+    return bool(is_nested and prose and not prose.endswith(":"))
 
 
 def _advice_on_prose(key: str, value: Any) -> str | None:
@@ -157,7 +171,7 @@ def _lines_at(comments: Sequence[str], index: int) -> list[str]:
         is_next_key = _depth(text) <= depth and re.match(_KEY, text.strip())
         if (re.match(r"\s+\S|- ", text) and not is_next_key) or (is_open and re.fullmatch(r"[\]}]+\s*", text)):
             end = number + 1
-        elif text.strip() or not is_open:
+        elif not is_open or text.strip()[:1] not in ("", "#"):
             break
     return [first, *comments[index + 1 : end]]
 

@@ -50,18 +50,20 @@ def test_a_failure_shows_the_words(project):
     assert "my tool.py' x" in project.cli("run").out
 
 
-def test_scripts_runners_and_services_get_it(project):
+def test_scripts_transcripts_runners_and_services_get_it(project):
     project.write(
         "specs/bintest.yaml",
         f"""
         binary: [{PYTHON}, -u, ../my tool.py]
         timeout: 30
         scripts: ['*.sh', '*.in']
+        transcripts: ['*.t']
         runners: {{.in: '${{BINARY}} run'}}
         """,
     )
     project.write("specs/s.sh", '"$BINARY" "a b" c')
     project.write("specs/s.txt", "a b|c\n")
+    project.write("specs/u.t", b'  $ $BINARY "a b" c\n  a b|c\n')
     project.write("specs/r.in", "")
     project.write("specs/r.txt", "run\n")
     project.write("specs/serve.py", "import sys, time; print('up', sys.argv[1], flush=True); time.sleep(600)")
@@ -70,7 +72,7 @@ def test_scripts_runners_and_services_get_it(project):
         services: {{web: {{run: '${{BINARY}} now', ready: {{log: up}}, timeout: 60}}}}
         tests: [{{name: a, expect: {{services: {{web: "up now\\n"}}}}}}]
     """)
-    assert len(project.passes().tests) == 3
+    assert len(project.passes().tests) == 4
 
 
 def test_only_words_that_name_files_are_taken_from_the_spec(project):
@@ -156,8 +158,8 @@ def test_record_writes_the_name_only_for_all_its_words(project):
     for words in (["--ini", "tool.ini", "add"], ["list"]):
         done = project.cli("record", "specs/a.yaml", "--", "./tool", *words)
         assert done.code == 0, done.text
-    assert "run: ${BINARY} add\n" in project.read("specs/a.yaml")
-    assert "run: ${SPEC_DIR}/../tool list\n" in project.read("specs/a.yaml")
+    assert "run: '${BINARY} add'" in project.read("specs/a.yaml")
+    assert "run: '${SPEC_DIR}/../tool list'" in project.read("specs/a.yaml")
     project.passes()
 
 

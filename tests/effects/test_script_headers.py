@@ -169,6 +169,13 @@ def test_a_setting_below_a_bare_block_is_not_passed_over_in_silence(project, scr
     assert warning.startswith("specs/t.sh:4:") and done.tests[0]["name"] == "mine"
 
 
+def test_prose_amid_a_nested_value_hides_nothing(project, script):
+    script("# env:\n#   A: a\n# and then\n#   B: b", "echo $A ${B:-}", "a\n")
+    assert project.passes().report["warnings"][0].startswith("specs/t.sh:4: this is not applied")
+    script("# env:\n#   A: a\n# # and then\n#   B: b", "echo $A $B", "a b\n")
+    project.passes("--strict")
+
+
 def test_a_value_that_a_comment_cuts_short_warns(project, script):
     script("# expect:\n#   stdout:\n#     contains: item #12", "echo item")
     assert project.passes().report["warnings"][0].startswith("specs/t.sh:3: YAML takes")
@@ -212,3 +219,12 @@ def test_purge_names_no_text_where_no_script_could_be(project):
     project.spec("tests: [{name: a, run: 'true'}]")
     project.write("specs/notes.txt", "x")
     assert not project.passes("--purge").report["warnings"]
+
+
+def test_purge_works_beside_transcripts(project):
+    project.write("specs/bintest.yaml", "scripts: ['*.sh']\ntranscripts: ['*.t', '*.md']\ntimeout: 30")
+    project.write("specs/a.t", b'  $ cat "$TESTDIR/data.txt"\n  x\n')
+    project.write("specs/b.md", "```console\n$ echo x\nx\n```\n")
+    project.write("specs/data.txt", "x\n")
+    stale = project.write("specs/__snapshots__/gone.yaml/a.stdout", "x")
+    assert len(project.passes("--purge", "--strict").tests) == 2 and not stale.exists()

@@ -23,7 +23,7 @@ SAMPLES = {
         binary: {path: sh, build: {cmd: make}, version: {contains: "1"}}
         sandbox: {confine: false}
         databases: {default: {driver: postgres, init: [{sql_file: {path: a.sql}}]}}
-        services: {web: {run: {cmd: serve}, ready: {port: true}}}
+        services: {web: {run: {cmd: serve}, ready: {port: true}}, api: {routes: [{path: /a}]}}
         stubs: {gh: {exit: 1}}
         redact: [{regex: a, as: b}]
         skip_if: [{env: NO_SUCH_VARIABLE}]
@@ -39,7 +39,8 @@ SAMPLES = {
           - load: [{table: a, rows: {path: a.csv}}]
         tests:
           - name: with only the plainest keys
-            run: {cmd: cat, dialog: [{send: a}]}
+            run: {cmd: cat, tty: {rows: 5}, dialog: [{send: a}]}
+            expect: {requests: {api: [{path: /a}]}}
           - name: with a crash
             run: cat
             expect: {statements: {contains: a}}
