@@ -78,8 +78,8 @@ def remarks_on(comments: Sequence[str], applied: Sequence[str], follows_block: b
     """On the comments that read as settings, and are passed over as prose. `applied` is blank for those."""
     for index, text in enumerate(comments):
         if not applied[index] and _is_cut_off(comments, applied, index):
-            advice = "start the prose with a second #, or move it"
-            yield index, f"this is not applied, because the prose above it has ended the setting; {advice}", False
+            cause = "this is not applied, because the prose above it has ended the setting"
+            yield index, f"{cause}; start the prose with a second #, or move it", False
             continue
         found = None if applied[index] else re.fullmatch(r"\s*(\w+)\s*[:=]\s*(.*)", text.rstrip())
         if found is None or found[1] in _ONLY_PROSE:
