@@ -137,6 +137,10 @@ def _loading(parser: argparse.ArgumentParser, forms: tuple[str, ...] = ("human",
     _color(parser)
 
 
+def _hooking(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--no-hooks", action="store_true", help="call no plugin's hooks; fixtures and runners stay")
+
+
 def _strictness(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--strict", action="store_true", help="fail on a warning")
 
@@ -187,6 +191,7 @@ def _scheduling(parser: argparse.ArgumentParser) -> Callable[..., object]:
 def _run(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s [PATH ...] [FLAG ...]"
     _loading(parser, tuple(FORMATS))
+    _hooking(parser)
     _strictness(parser)
     add: Callable[..., object] = parser.add_argument_group("reports").add_argument
     add(
@@ -199,7 +204,7 @@ def _run(parser: argparse.ArgumentParser) -> None:
     )
     add("-v", "--verbose", action="store_true", help="list every test, and cut less output")
     add("-q", "--quiet", action="store_true", help="show only failures and the totals")
-    add("--no-diff", action="store_true", help="leave out diffs and tables of rows")
+    add("--no-diff", action="store_true", help="count the lines and rows that differ, and do not show them")
     add("--artifacts", metavar="DIR", help="save each failure's whole output and rows")
     add("--coverage", metavar="DIR", help="collect LLVM, Go and coverage.py data")
     _selecting(parser)
@@ -213,8 +218,8 @@ def _run(parser: argparse.ArgumentParser) -> None:
         "--run-skipped-reason",
         action="append",
         default=[],
-        metavar="TEXT",
-        help="only those whose reason has this text",
+        metavar="GLOB",
+        help="only those whose reason has this text or matches this glob",
     )
     add("--watch", action="store_true", help="run again when a spec, its data or the binary changes")
     _sandboxing(parser)
@@ -230,6 +235,7 @@ def _list(parser: argparse.ArgumentParser) -> None:
 
 def _audit(parser: argparse.ArgumentParser) -> None:
     _list(parser)
+    _hooking(parser)
     parser.add_argument("--deep", action="store_true", help="try wrong versions of all that each command does")
     parser.add_argument("--fix", action="store_true", help="with --deep: add the missing assertions to YAML specs")
     _scheduling(parser)
@@ -240,6 +246,7 @@ def _up(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("spec", metavar="SPEC", help="a spec file")
     parser.add_argument("--driver", metavar="NAME", help="which one of a list of drivers (default: the first)")
     parser.add_argument("--no-plugins", action="store_true", help="load no plugin")
+    _hooking(parser)
     _color(parser)
     _sandboxing(parser)
 

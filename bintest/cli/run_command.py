@@ -1,24 +1,18 @@
 """`bintest run`: refusing flags that cannot work, and then running once or at every change."""
 
-import os
 from argparse import Namespace
 
-from bintest.cli.running import is_device, plan_or_problems, run_once
+from bintest.cli.running import plan_or_problems, run_once
 from bintest.cli.shared import interruptible
 from bintest.cli.streams import Stream
-from bintest.disk import why_unwritable
 from bintest.errors import usage_error
+from bintest.report.destinations import refuse_unwritable
 
 
 def run_command(arguments: Namespace, out: Stream, err: Stream) -> int:
     if arguments.update and arguments.repeat > 1:
         raise usage_error("--update and --repeat do not go together")
-    paths = [os.path.abspath(path) for _, path in arguments.report]
-    for _, path in arguments.report:
-        if paths.count(os.path.abspath(path)) > 1:
-            raise usage_error(f"two reports would go to {path}")
-        if reason := (None if is_device(path) else why_unwritable(path)):
-            raise usage_error(f"cannot write the report {path}: {reason}")
+    refuse_unwritable([path for _, path in arguments.report])
     if arguments.watch:
         from bintest.cli.watch import watch
 

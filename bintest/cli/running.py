@@ -3,14 +3,15 @@
 import os
 from argparse import Namespace
 
-from bintest.api import execute
+from bintest.api import execute, seed_for
 from bintest.cli.shared import sandbox_options, selected_plan
 from bintest.cli.streams import Stream, write_to_device
 from bintest.disk import write_atomically
 from bintest.engine.context.options import Options
 from bintest.engine.loader import Plan
-from bintest.errors import RunError, SpecError, describe, usage_error
+from bintest.errors import RunError, SpecError, describe
 from bintest.report import human
+from bintest.report.destinations import is_device, refuse_over_specs
 from bintest.report.formats import render
 from bintest.report.progress import Progress
 from bintest.report.style import Style
@@ -33,10 +34,12 @@ def run_once(arguments: Namespace, plan: Plan | SpecError, stop: Stop, out: Stre
     is_human = arguments.output == "human"
     has_status = out.is_terminal and not (arguments.quiet or arguments.passthrough or arguments.debug)
     progress = Progress(out.write, shown, (os.get_terminal_size(out.descriptor).columns or 80) if has_status else None)
+    destinations = [path for _, path in arguments.report]
     if isinstance(plan, SpecError):
+        refuse_over_specs(destinations, [problem.file for problem in plan.problems])
         result = RunResult(problems=plan.problems, warnings=plan.warnings)
     else:
-        _refuse_reports_over_specs(arguments, plan)
+        refuse_over_specs(destinations, plan.source_paths())
         options = _options(arguments, err)
         try:
             purge = arguments.paths if arguments.purge else None
@@ -59,32 +62,17 @@ def run_once(arguments: Namespace, plan: Plan | SpecError, stop: Stop, out: Stre
 
 
 def _options(arguments: Namespace, err: Stream) -> Options:
-    seed = arguments.seed
-    if seed is None and arguments.shuffle:
-        seed = int.from_bytes(os.urandom(3))
     return sandbox_options(arguments, err).replace(
         jobs=arguments.jobs,
         serial=arguments.serial,
         fail_fast=arguments.fail_fast,
         strict=arguments.strict,
         repeat=arguments.repeat,
-        seed=seed,
+        seed=seed_for(arguments.shuffle, arguments.seed),
         run_skipped=arguments.run_skipped and not arguments.run_skipped_reason,
         run_skipped_reasons=tuple(arguments.run_skipped_reason),
         artifacts=arguments.artifacts,
         coverage=arguments.coverage,
-    )
-
-
-def _refuse_reports_over_specs(arguments: Namespace, plan: Plan) -> None:
-    for _, path in arguments.report:
-        if os.path.exists(path) and any(os.path.samefile(path, source) for source in plan.source_paths()):
-            raise usage_error(f"cannot write the report {path}: it would overwrite a spec")
-
-
-def is_device(path: str) -> bool:
-    return path.startswith("/dev/fd/") or (
-        os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
     )
 
 

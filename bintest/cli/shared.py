@@ -30,6 +30,7 @@ def selected_plan(arguments: Namespace, is_strict: bool = False) -> Plan:
 def sandbox_options(arguments: Namespace, err: Stream) -> Options:
     return Options(
         owns_process=True,
+        calls_hooks=not arguments.no_hooks,
         keep=arguments.keep,
         sandbox_dir=arguments.sandbox_dir,
         timeout_scale=arguments.timeout_scale,

@@ -177,7 +177,7 @@ class Run:
 
     def _call_hook(self, hook: str, result: RunResult | None = None) -> list[Mismatch]:
         mismatches: list[Mismatch] = []
-        if self._plan.plugins and self._plan.files:
+        if self._plan.plugins and self._plan.files and self._options.calls_hooks:
             from bintest.plugins.declarations import RunContext
 
             first = self._plan.files[0]

@@ -1,10 +1,11 @@
 """Choosing which tests run, and in which order the files do."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from fnmatch import fnmatchcase
 
 from bintest.frozen import Frozen
 from bintest.plan.model import PlannedFile, PlannedTest, by_name
+from bintest.text.display import listed, quoted
 from bintest.text.globs import matches_path
 
 Keep = Callable[[PlannedFile, PlannedTest], bool]
@@ -55,6 +56,22 @@ def select(
 
 def _path_matches(path: str, text: str) -> bool:
     return text in path or fnmatchcase(path, text) or matches_path(path, "**/" + text)
+
+
+def reason_matches(reason: str, pattern: str) -> bool:
+    """For --run-skipped-reason: a part of the reason, or a glob for all of it."""
+    return pattern in reason or fnmatchcase(reason, pattern)
+
+
+def unmatched_reasons(files: Sequence[PlannedFile], patterns: Iterable[str]) -> list[str]:
+    """A warning for each pattern that makes no test run."""
+    warnings = []
+    for pattern in dict.fromkeys(patterns):
+        reasons = sorted({test.settings.skip for file in files for test in file.tests if test.settings.skip})
+        if not any(reason_matches(reason, pattern) for reason in reasons):
+            known = f"the reasons are {listed(map(quoted, reasons), 5)}" if reasons else "no selected test has 'skip'"
+            warnings.append(f"--run-skipped-reason {quoted(pattern)} matches no skipped test; {known}")
+    return warnings
 
 
 def shard(files: list[PlannedFile], number: int, total: int) -> list[PlannedFile]:

@@ -72,6 +72,7 @@ def fixture(
 ) -> Any:
     """Declare a fixture: a generator that yields named values once, and cleans up after the yield.
 
+    It may also be a function that returns a context manager, which gives the named values when it is entered.
     It may take `options` (an instance of the dataclass given here) and `context`. `check` judges
     `expect.fixtures.<name>`: it takes `expected`, may take `options` and `context`, and raises AssertionError.
     """

@@ -1,5 +1,6 @@
 """One use of a fixture: starting it, its check, and its end."""
 
+import contextlib
 import inspect
 import os
 import re
@@ -32,12 +33,15 @@ class RunningFixture:
         self._fixture = fixture
         self._what = f"the fixture '{use.name}'"
         self._generator = None
+        self._entered = contextlib.ExitStack()
         with plugin_code(self._what):
             self._options = read_options(fixture.options, fill_tree(dict(use.options), context.values))
             self._yielded = _call(fixture.function, {"options": self._options, "context": context})
             if inspect.isgenerator(self._yielded):
                 self._generator = self._yielded
                 self._yielded = next(self._generator, self)
+            elif isinstance(self._yielded, contextlib.AbstractContextManager):
+                self._yielded = self._entered.enter_context(self._yielded)
         if self._yielded is self:
             raise RunError(f"{self._what} ended without a yield")
 
@@ -70,6 +74,7 @@ class RunningFixture:
 
     def stop(self) -> None:
         with plugin_code(self._what):
+            self._entered.close()
             if self._generator is not None and next(self._generator, self) is not self:
                 self._generator.close()
                 raise RunError(f"{self._what} has a second yield")

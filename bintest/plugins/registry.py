@@ -6,7 +6,7 @@ import itertools
 import os
 import sys
 import types
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ import pluggy
 from bintest.disk import read_bytes, shown_path
 from bintest.errors import InputError, RunError
 from bintest.plan.model import PlannedFile, PlannedSuite
+from bintest.plugins.built_in import BUILT_IN, BuiltIn
 from bintest.plugins.declarations import FIXTURE_MARK, PROJECT, RUNNER_MARK, Fixture
 from bintest.plugins.faults import cause_of, place_of, plugin_code
 from bintest.plugins.fixtures import unknown_parameter
@@ -36,7 +37,8 @@ class Plugins:
         self._manager = pluggy.PluginManager(PROJECT)
         specs = {name: pluggy.HookspecMarker(PROJECT)(lambda context: None) for name in HOOKS}
         self._manager.add_hookspecs(types.SimpleNamespace(**specs))  # type: ignore[arg-type]
-        self.fixtures: dict[str, Fixture] = {}
+        # A plugin's fixture replaces a built-in one of the same name.
+        self.fixtures: dict[str, Fixture | BuiltIn] = dict(BUILT_IN)
         self.runners: dict[str, Callable[[Path], Sequence[str]]] = {}
         for module in dict.fromkeys(modules):
             self._manager.register(module, f"plugin-{id(module)}")
@@ -107,9 +109,11 @@ class Registry:
         for module, message in _twins(modules):
             self._findings.warn(modules[module], message)
 
-    def _check_options(self, fixture: Fixture, where: Where, options: Any) -> None:
+    def _check_options(self, fixture: Fixture | BuiltIn, where: Where, options: Any) -> None:
         try:
-            read_options(fixture.options, options)
+            read = read_options(fixture.options, options)
+            if isinstance(fixture, BuiltIn):
+                read.check(where.source.folder)
         except BadOption as error:
             self._findings.add(Where(where.source, where.path + error.path), str(error))
         except Exception as error:
@@ -165,9 +169,9 @@ class Registry:
         self._findings.problems.append(Source(file, text).problem_at(message, line, 1))
 
 
-def unknown_fixture(name: str, known: Iterable[str]) -> str:
-    names = sorted(known)
-    hint = suggestion(name, names) or (f"; there is {listed(names)}" if names else "; list its file under 'plugins'")
+def unknown_fixture(name: str, known: Collection[str]) -> str:
+    own = sorted({*known} - {*BUILT_IN})
+    hint = suggestion(name, known) or (f"; there is {listed(own)}" if own else "; list its file under 'plugins'")
     return f"no plugin has the fixture '{name}'{hint}"
 
 

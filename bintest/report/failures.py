@@ -3,6 +3,7 @@
 import os
 import shlex
 
+from bintest.report.counts import changed_lines, changed_rows
 from bintest.report.excerpts import excerpt
 from bintest.report.row_table import row_table
 from bintest.report.style import PLAIN, Style
@@ -66,7 +67,7 @@ def _detail_lines(detail: Detail, style: Style, is_repeat: bool) -> list[str]:
 
 def _values(detail: Detail, style: Style, is_repeat: bool) -> list[str]:
     if detail.rows:
-        return row_table(detail.rows, style) if style.has_diffs else []
+        return row_table(detail.rows, style) if style.has_diffs else [changed_rows(detail.rows)]
     if detail.diff and style.has_diffs:
         legend = f"Diff ({style.paint('- expected', 'red')}, {style.paint('+ actual', 'green')}):"
         colours = [[_DIFF_COLOURS[line[0]]] if line[0] in _DIFF_COLOURS else [] for line in detail.diff]
@@ -74,7 +75,7 @@ def _values(detail: Detail, style: Style, is_repeat: bool) -> list[str]:
             legend,
             *(f"  {style.paint(line, *looks)}" for line, looks in zip(detail.diff, colours, strict=True)),
         ]
-    lines = []
+    lines = [changed_lines(detail.diff)] if detail.diff else []
     if detail.expected is not None:
         lines.append(
             f"Expected{f' {detail.relation}' if detail.relation else ''}: {detail.shown('expected', _LINE_WIDTH)}"

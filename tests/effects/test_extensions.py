@@ -193,3 +193,40 @@ def test_without_the_flag_the_pytest_plugin_loads_nothing(project):
         "import sys\ndef test(): assert [m for m in sys.modules if m.startswith('bintest.')] == ['bintest.pytest_plugin']",
     )
     assert "1 passed" in run_pytest(project).out
+
+
+def test_a_fixture_may_return_a_context_manager(project):
+    project.write(
+        "specs/plugin.py",
+        PLUGIN
+        + """
+    import contextlib
+
+    class Managed:
+        def __init__(self, name, values): self.name, self.values = name, values
+        def __enter__(self): log(self.name); return self.values()
+        def __exit__(self, *error): log("/" + self.name)
+
+    @bintest.fixture
+    @contextlib.contextmanager
+    def decorated(context):
+        log("decorated")
+        yield {"WORD": context.file.name}
+        log("/decorated")
+
+    plain = bintest.fixture(lambda: Managed("plain", lambda: None))
+    wrong = bintest.fixture(lambda: Managed("wrong", lambda: 3))
+    unentered = bintest.fixture(lambda: Managed("unentered", lambda: 1 / 0))
+    """,
+    )
+    project.write("specs/bintest.yaml", "plugins: [plugin.py]")
+    project.judge(r"""
+        tests:
+          - {name: both, fixtures: [decorated, plain], run: printenv WORD, expect: {stdout: "a.yaml\n"}}
+          - {name: red => failed, fixtures: [plain], run: 'false'}
+          - {name: no mapping => error must yield a mapping, fixtures: [wrong], run: ls}
+          - {name: not entered => error ZeroDivisionError, fixtures: [unentered], run: ls}
+    """)
+    assert project.read("specs/log").replace("\n", " ") == (
+        "decorated plain /plain /decorated plain /plain wrong /wrong unentered "
+    )

@@ -86,6 +86,7 @@ class Options(Frozen):
     seed: int | None = None
     run_skipped: bool = False
     run_skipped_reasons: tuple[str, ...] = ()
+    calls_hooks: bool = True
     artifacts: str | None = None
     coverage: str | None = None
     updater: Updater | None = None

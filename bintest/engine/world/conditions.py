@@ -8,6 +8,7 @@ from bintest.engine.context.blame import blame
 from bintest.engine.context.scope import ACTION_TIMEOUT
 from bintest.engine.context.session import Session
 from bintest.errors import RunError
+from bintest.plan.select import reason_matches
 from bintest.plan.settings import Settings
 from bintest.sandbox.processes.interrupts import Patience
 from bintest.sandbox.processes.pipes import run_piped
@@ -25,7 +26,7 @@ def skip_reason(session: Session, settings: Settings) -> str | None:
     """--run-skipped overrides `skip` alone: a test whose conditions are not met could not work."""
     options = session.options
     if settings.skip and not (
-        options.run_skipped or any(part in settings.skip for part in options.run_skipped_reasons)
+        options.run_skipped or any(reason_matches(settings.skip, each) for each in options.run_skipped_reasons)
     ):
         return settings.skip
     for condition in settings.conditions:

@@ -1,0 +1,226 @@
+"""The built-in fixture `docker-compose`: bringing a project up, waiting for it, and taking it down."""
+
+import contextlib
+import math
+import os
+import re
+import time
+from collections.abc import Callable, Sequence
+
+from bintest.disk import find_program
+from bintest.engine.context.scope import ACTION_TIMEOUT, Scope
+from bintest.engine.world.commands import echo_for
+from bintest.errors import Interrupted, RunError, Unavailable
+from bintest.plugins.compose.containers import Container, named_values, read_containers
+from bintest.plugins.compose.options import ComposeOptions
+from bintest.plugins.compose.volumes import why_volumes_are_shared
+from bintest.plugins.options import read_options
+from bintest.sandbox.environment import Variables
+from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.pipes import Outcome, run_piped
+from bintest.sandbox.processes.process import Launch
+from bintest.spec.model import FixtureUse
+from bintest.text.decoding import Data, to_text
+from bintest.text.display import describe_status, listed, seconds
+from bintest.text.words import join_words
+
+OnLeaving = Callable[[Callable[[], None]], None]
+
+# However short the wait for the containers is, Compose gets this long to create them.
+_LEAST_FOR_UP = 10
+_LOG_LINES = 200
+_NO_ENGINE = r"(?i)(cannot|can't|couldn't|failed to|trying to) connect to (the )?docker|error during connect"
+
+
+class Stack:
+    """One use of the fixture."""
+
+    def __init__(self, scope: Scope, use: FixtureUse) -> None:
+        self._scope, self._where = scope, use.where
+        self._folder = use.where.source.folder
+        options: ComposeOptions = read_options(ComposeOptions, use.options)
+        self._options = options = options.expanded(scope.expand)
+        options.check(self._folder)
+        self._files = options.paths("file", self._folder)
+        self._name = options.project_name or _unique_name(use.where.source.path)
+        self._env = {**_host_variables(scope), **options.env, "COMPOSE_PROJECT_NAME": self._name}
+        scope.secrets.find_among(self._env)
+        self._docker = find_program("docker")
+        self._failure_of_up: RunError | None = None
+
+    def start(self, on_leaving: OnLeaving) -> dict[str, str]:
+        """Gives the named values."""
+        self._require_compose()
+        if self._options.project_name:
+            self._claim_name(on_leaving)
+        removes_volumes = self._removes_volumes()
+        # Before `up`, which may leave containers behind however it ends.
+        on_leaving(lambda: self._down(removes_volumes))
+        try:
+            self._up()
+            containers = self._wait()
+        except RunError as error:
+            # An engine that is lost later is an error, and no reason to skip.
+            if isinstance(error, Interrupted) or isinstance(self._failure_of_up, Unavailable):
+                raise
+            raise RunError(str(error), (*error.output, *self.logs())) from None
+        return {
+            "DOCKER_COMPOSE_PROVIDER": "docker",
+            "DOCKER_COMPOSE_PROJECT_NAME": self._name,
+            "DOCKER_COMPOSE_FILE": os.pathsep.join(self._files),
+            **named_values(containers, self._env.get("DOCKER_HOST", "")),
+        }
+
+    def logs(self) -> tuple[tuple[str, Data], ...]:
+        """For a failure's report, which must not be lost over them."""
+        if self._options.log_on_failure:
+            with contextlib.suppress(RunError):
+                outcome = self._compose(["logs", "--no-color", "--tail", str(_LOG_LINES)], self._patience())
+                if text := outcome.stdout + outcome.stderr:
+                    return (("Logs of the containers", text),)
+        return ()
+
+    def _require_compose(self) -> None:
+        if self._docker is None:
+            raise Unavailable("'docker compose' is needed, and docker is not on PATH; install Docker with Compose")
+        outcome = self._run(["version"], self._patience())
+        if outcome.cause or outcome.status:
+            cause = f"'docker compose version' {_ending(outcome)}; install Docker's Compose plugin"
+            raise Unavailable(cause, outcome.output)
+
+    def _claim_name(self, on_leaving: OnLeaving) -> None:
+        """`up` would recreate the containers that have this name already, and `down` would remove them."""
+        users: dict[str, Stack] = self._scope.session.once("compose projects", dict)
+        if (user := users.setdefault(self._name, self)) is not self:
+            raise RunError(
+                f"the project '{self._name}' is in use by the fixture at {user._where}; "
+                "leave out 'project_name', or list the fixture once, in a suite"
+            )
+
+        def release() -> None:
+            del users[self._name]
+
+        on_leaving(release)
+        if found := self._containers():
+            raise RunError(
+                f"the project '{self._name}' already has containers ({listed(each.name for each in found)}), "
+                f"and bintest leaves them alone; leave out 'project_name', or run: docker compose -p {self._name} down"
+            )
+
+    def _removes_volumes(self) -> bool:
+        if (asked := self._options.down.volumes) is not None:
+            return asked
+        # A project of that name may have been taken down with its data kept.
+        if self._options.project_name:
+            return False
+        if reason := why_volumes_are_shared(self._files):
+            advice = "write 'down: {volumes: false}' if that is meant, or 'true' to remove them"
+            self._scope.warn(self._where, f"the project's volumes are kept, because {reason}; {advice}")
+        return reason is None
+
+    def _up(self) -> None:
+        options = self._options
+        # Without the flag, a service's own pull_policy holds, which is `missing` by default.
+        pull = ["--pull", options.pull] * (options.pull != "missing")
+        words = ["up", "-d", *pull, *["--build"] * options.build, *options.each("services")]
+        patience = self._scope.patience(max(options.wait.timeout_seconds, _LEAST_FOR_UP))
+        try:
+            self._compose(words, patience, "; if it has much to pull or build, raise 'wait.timeout_seconds'")
+        except RunError as error:
+            self._failure_of_up = error
+            raise
+
+    def _wait(self) -> list[Container]:
+        wait = self._options.wait
+        patience = self._scope.patience(wait.timeout_seconds)
+        deadline = patience.deadline()
+        while awaited := self._awaited(containers := self._containers()):
+            if time.monotonic() >= deadline:
+                raise RunError(f"timed out after {seconds(patience.timeout)}, and not ready: {listed(awaited)}")
+            patience.wait(min(deadline, time.monotonic() + wait.poll_interval_seconds))
+        return containers
+
+    def _awaited(self, containers: Sequence[Container]) -> list[str]:
+        """What is not ready yet. Raises if waiting would not help."""
+        if failed := [str(each) for each in containers if each.has_failed]:
+            raise RunError(f"the container {listed(failed)}")
+        if not containers:
+            return ["the project has no container"]
+        present = {each.service for each in containers}
+        awaited = [f"{name} has no container" for name in self._options.each("services") if name not in present]
+        awaited += [str(each) for each in containers if not (each.is_ready or each.is_done)]
+        if not awaited and all(each.is_done for each in containers):
+            raise RunError(f"no container is left running: {listed(map(str, containers))}")
+        return awaited
+
+    def _containers(self) -> list[Container]:
+        return read_containers(to_text(self._compose(["ps", "--all", "--format", "json"], self._patience()).stdout))
+
+    def _down(self, removes_volumes: bool) -> None:
+        down = self._options.down
+        words = ["down", *["--volumes"] * removes_volumes, *["--remove-orphans"] * down.remove_orphans]
+        # Containers that depend on each other are stopped in turn, and each may take the whole timeout.
+        patience = self._scope.patience(ACTION_TIMEOUT + 5 * down.timeout_seconds).replace(stop=None)
+        try:
+            self._compose([*words, "--timeout", str(math.ceil(down.timeout_seconds))], patience)
+        except RunError as error:
+            if not _is_same_refusal(error, self._failure_of_up):
+                advice = f"to remove what is left, run: docker compose -p {self._name} down"
+                raise RunError(f"{error}; {advice}", error.output) from None
+
+    def _patience(self) -> Patience:
+        return self._scope.patience(ACTION_TIMEOUT)
+
+    def _compose(self, words: Sequence[str], patience: Patience, advice_on_time: str = "") -> Outcome:
+        """A command on the project, which has to succeed."""
+        flags = [
+            *(("-f", path) for path in self._files),
+            ("-p", self._name),
+            *(("--profile", name) for name in self._options.each("profiles")),
+            *(("--env-file", path) for path in self._options.paths("env_file", self._folder)),
+        ]
+        outcome = self._run([*(word for flag in flags for word in flag), *words], patience)
+        if not (outcome.cause or outcome.status):
+            return outcome
+        # Only Compose's own last word counts: the lines before it may be those of a build.
+        last_line = to_text(outcome.stderr or outcome.stdout).strip().rpartition("\n")[2]
+        if not outcome.cause and re.search(_NO_ENGINE, last_line):
+            raise Unavailable(f"'docker compose' cannot reach a container engine: {last_line}")
+        advice = advice_on_time if outcome.cause and not outcome.is_error else ""
+        raise RunError(f"'docker compose {words[0]}' {_ending(outcome)}{advice}", outcome.output)
+
+    def _run(self, words: Sequence[str], patience: Patience) -> Outcome:
+        assert self._docker is not None
+        patience.check()
+        command = ("docker", "compose", *words)
+        self._scope.debug(join_words(command))
+        launch = Launch(program=self._docker, words=command, env=self._env, cwd=self._folder, umask=-1)
+        echo = echo_for(self._scope)
+        outcome = run_piped(launch, self._scope.session.host_family(), patience, echo=echo)
+        echo(b"", 0)
+        patience.check()
+        return outcome
+
+
+def _host_variables(scope: Scope) -> dict[str, str]:
+    """A Compose file can hand any of them to a container, so none may lead to the original of an isolated database."""
+    if not (guard := scope.guard):
+        return dict(os.environ)
+    host = {**guard.host(), **{name: value for name, value in guard.stand_ins().items() if name in os.environ}}
+    return guard.environment(Variables([(guard.inheritable(host), False)], host, guard.variable).resolved())
+
+
+def _is_same_refusal(error: RunError, earlier: RunError | None) -> bool:
+    """What keeps both `up` and `down` from starting, such as an invalid file, has left nothing behind."""
+    if isinstance(error, Unavailable):
+        return isinstance(earlier, Unavailable)
+    return earlier is not None and bool(error.output) and error.output == earlier.output
+
+
+def _unique_name(path: str) -> str:
+    stem = re.sub("[^a-z0-9]+", "-", os.path.splitext(os.path.basename(path))[0].lower())[:20].strip("-")
+    return "-".join(filter(None, ["bintest", stem.removeprefix("bintest").strip("-"), os.urandom(6).hex()]))
+
+
+def _ending(outcome: Outcome) -> str:
+    return outcome.cause or f"failed with {describe_status(outcome.status)}"

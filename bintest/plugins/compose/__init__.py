@@ -1,0 +1,1 @@
+"""What the built-in fixture `docker-compose` reads: its options, Compose files, and what Compose prints."""
