@@ -24,6 +24,7 @@ class Request(Frozen):
     body: Data = b""
     # Whether its body has arrived to the end.
     is_whole: bool = True
+    has_route: bool = True
     # That of its answer.
     status: int = 0
 
@@ -56,7 +57,7 @@ def values_of(name: str, pairs: Pairs) -> list[str]:
 
 def encodings_in(request: Request, secrets: Iterable[str]) -> Iterator[str]:
     """The parts of a request that are one of these secrets in another spelling."""
-    text = "\n".join([request.target, *(value for _, value in request.headers)])
+    text = "\n".join([request.target, request.path, *(value for _, value in request.headers)])
     encoded = f"{text}\n{to_text(request.body[:_SEARCHED_BYTES])}"
     for secret in secrets:
         yield from set(re.findall("".join(map(_any_encoding, secret)), encoded))

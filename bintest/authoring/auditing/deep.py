@@ -24,6 +24,7 @@ _SUGGESTIONS = {
     "schema": "list every change under changes.schema",
     "definitions": "check the definitions with 'schema' under 'sql'",
     "calls": "list the calls under 'calls'",
+    "requests": "list the requests under 'requests'",
     "logs": "check the whole text under 'logs'",
 }
 

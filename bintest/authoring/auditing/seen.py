@@ -13,7 +13,7 @@ from bintest.disk import is_within
 from bintest.effects.changes import Folder, FolderChanges, TableChanges
 from bintest.effects.probe import Change, Effects, Probe
 from bintest.effects.schemas import DatabaseMoves, SchemaChanges
-from bintest.effects.surroundings import Call, Calls, ServiceLog, StepLog
+from bintest.effects.surroundings import Call, Calls, Requests, ServiceLog, StepLog
 from bintest.effects.written import DatabaseFile, Written, WrittenFiles, is_private
 from bintest.engine.context.scope import Scope
 from bintest.errors import TROUBLE, describe
@@ -23,6 +23,7 @@ from bintest.rows.changes import TableDelta, TableState, deltas
 from bintest.rows.schema import SchemaObject
 from bintest.sandbox.trees import Digests, Fingerprint, differences
 from bintest.spec.model import EMPTY, Step
+from bintest.text.http_requests import Request
 
 
 class SeenFolder(Frozen):
@@ -74,6 +75,8 @@ class Seen(Frozen):
     folders: Mapping[Folder, SeenFolder] = EMPTY  # type: ignore[assignment]
     databases: Mapping[str, SeenDatabase] = EMPTY
     calls: Mapping[str, list[Call]] = EMPTY
+    requests: Mapping[str, list[Request]] = EMPTY
+    # Of the services that are programs. The log of one with routes only repeats its requests.
     logs: Mapping[str, bytes] = EMPTY
     # What could not be watched, each with why.
     unseen: Sequence[tuple[str, str]] = ()
@@ -100,19 +103,21 @@ class Lookout:
         self._folders: list[WrittenFiles] = []
         self._stubs: list[str] = []
         self._services: list[str] = []
+        self._routes: list[str] = []
         # A script has no way to say more than how it ends and what it prints.
         if step.run and test.test.source.syntax != "script":
-            self._stubs = list(test.settings.stubs)
+            self._stubs, self._routes = list(test.settings.stubs), list(scope.routes)
             if test.test.parallel:
                 self._unseen.append(("files, tables and logs", "tests that run beside this one change them too"))
             else:
                 self._look_at_databases()
                 self._look_at_folders(digests)
-                self._services = list(scope.services)
+                self._services = [name for name in scope.services if name not in scope.routes]
 
     def probes(self) -> list[Probe[Any]]:
         return [
             *(probe(service=name) for name in self._services for probe in (StepLog, ServiceLog)),
+            *(probe(service=name) for name in self._routes for probe in (Requests, ServiceLog)),
             *(Calls(program=name) for name in self._stubs),
             *(probe for files in self._folders for probe in (files.folder, files)),
             *(probe for probe in self._databases if probe.has_tables or probe.has_schema),
@@ -140,6 +145,11 @@ class Lookout:
             folders={folder.key: folder for folder in folders},
             databases={database.name: database for database in databases if database},
             calls={name: effects.of(Calls(program=name)).to_stub for name in self._stubs},
+            requests={
+                name: effects.of(made)
+                for name in self._routes
+                if has(f"requests.{name}", made := Requests(service=name), ServiceLog(service=name))
+            },
             logs={
                 name: effects.of(log) for name in self._services if has(f"logs.{name}", log := StepLog(service=name))
             },

@@ -10,6 +10,7 @@ from bintest.authoring.auditing.seen import Lookout, Seen, SeenDatabase
 from bintest.authoring.auditing.wrong import Gap, Hearing, Unknown, Wrong
 from bintest.authoring.auditing.wrong_files import wrong_files
 from bintest.authoring.auditing.wrong_output import wrong_output
+from bintest.authoring.auditing.wrong_requests import wrong_requests
 from bintest.authoring.auditing.wrong_rows import wrong_rows
 from bintest.authoring.auditing.wrong_schemas import wrong_schemas
 from bintest.checks.mismatch import Mismatch
@@ -98,7 +99,9 @@ class DeepWatcher:
 
 
 def wrong_versions(seen: Seen) -> Iterator[Wrong]:
-    return itertools.chain(wrong_output(seen), wrong_files(seen), wrong_rows(seen), wrong_schemas(seen))
+    return itertools.chain(
+        wrong_output(seen), wrong_requests(seen), wrong_files(seen), wrong_rows(seen), wrong_schemas(seen)
+    )
 
 
 def _with_wrong_versions(hearing: Hearing, is_last: bool) -> WatchedStep:

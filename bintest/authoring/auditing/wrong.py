@@ -19,7 +19,18 @@ T = TypeVar("T")
 STRAY = "bintest-stray"
 
 Aspect = Literal[
-    "exit", "stream", "contents", "mode", "paths", "rows", "column", "schema", "definitions", "calls", "logs"
+    "exit",
+    "stream",
+    "contents",
+    "mode",
+    "paths",
+    "rows",
+    "column",
+    "schema",
+    "definitions",
+    "calls",
+    "requests",
+    "logs",
 ]
 
 

@@ -11,7 +11,7 @@ from bintest.text.decoding import to_bytes, to_text
 from bintest.text.scalars import TRUE
 
 VARIES = "it differs from run to run in a way that 'like' cannot say"
-_REPEATED = "under 'eventually' the command runs any number of times"
+REPEATED = "under 'eventually' the command runs any number of times"
 
 
 def for_exit(evidence: Evidence, _: str) -> list[Addition]:
@@ -30,7 +30,7 @@ def for_stream(evidence: Evidence, stream: str) -> list[Addition]:
 
 def for_logs(evidence: Evidence, service: str) -> list[Addition]:
     if evidence.seen[0].step.eventually:
-        raise Refused(_REPEATED)
+        raise Refused(REPEATED)
     if service in evidence.shared_services:
         raise Refused(
             "files that may run at once share the service; define it in the spec, or give its suite serial: true"
@@ -44,7 +44,7 @@ def for_logs(evidence: Evidence, service: str) -> list[Addition]:
 def for_calls(evidence: Evidence, stub: str) -> list[Addition]:
     """The arguments if they are steady, and else the number of calls."""
     if evidence.seen[0].step.eventually:
-        raise Refused(_REPEATED)
+        raise Refused(REPEATED)
     runs = [seen.calls[stub] for seen in evidence.seen]
     if len(set(map(len, runs))) > 1:
         raise Refused("the number of calls differs from run to run")

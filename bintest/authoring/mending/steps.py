@@ -8,6 +8,7 @@ from bintest.authoring.auditing.seen import Seen
 from bintest.authoring.auditing.wrong import Gap
 from bintest.authoring.mending.for_files import for_paths, for_written
 from bintest.authoring.mending.for_output import for_calls, for_exit, for_logs, for_stream
+from bintest.authoring.mending.for_requests import for_requests
 from bintest.authoring.mending.for_rows import for_rows
 from bintest.authoring.mending.for_schemas import for_schema
 from bintest.authoring.mending.proposal import Addition, Evidence, Manner, Refused, subject_of
@@ -25,6 +26,7 @@ _PROPOSERS: Mapping[str, Callable[[Evidence, str], list[Addition]]] = {
     "stream": for_stream,
     "written": for_written,
     "calls": for_calls,
+    "requests": for_requests,
     "logs": for_logs,
     "paths": for_paths,
     "schema": for_schema,

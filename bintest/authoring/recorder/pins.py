@@ -84,6 +84,10 @@ class Pins:
                 if subject[0] == "stream":
                     self._pin_common_lines(subject[1])
         self.notes += (f"Not pinned: {effect}: {reason}." for effect, reason in self._seen[0].unseen)
+        for service, requests in self._seen[0].requests.items():
+            if lines := dict.fromkeys(request.line for request in requests if not request.has_route):
+                shown = stored_text(self._seen[0].judge, listed(lines, 3))
+                self.notes.append(f"No route of '{service}' matches {shown}, so the test fails until one does.")
         written = format_json(self.test)
         if marks := [mark for mark in ("[..]", "$is", '"redact"') if mark in written]:
             self.notes.append(

@@ -67,8 +67,8 @@ class Connection:
         self._exchange: Exchange | None = None
         self._unsent: deque[memoryview] = deque()
         self._is_last = False
-        # Those of the request that is being read.
-        self._first_bytes = b""
+        # Of the request that is being read: its first line so far, and whether that has ended.
+        self._first_line = b""
         self._has_first_line = False
 
     @property
@@ -93,8 +93,8 @@ class Connection:
         data = self.socket.recv(_CHUNK)
         if data and not self._has_first_line:
             # Clients such as curl leave a URL's other letters unescaped. Common servers take that, and h11 does not.
-            line, newline, rest = (data if self._first_bytes else data.lstrip(b"\r\n")).partition(b"\n")
-            self._first_bytes = (self._first_bytes + line)[:200]
+            line, newline, rest = (data if self._first_line else data.lstrip(b"\r\n")).partition(b"\n")
+            self._first_line += line
             self._has_first_line = bool(newline)
             if not (data := quote_from_bytes(line, _ASCII).encode() + newline + rest):
                 return
@@ -146,7 +146,7 @@ class Connection:
         else:
             # What h11 adds after a colon is a Python spelling of the line, in which no secret could be masked.
             cause = str(error).partition(": ")[0]
-            self._desk.refuse(cause, self._first_bytes.rstrip(b"\r"))
+            self._desk.refuse(cause, self._first_line.rstrip(b"\r"))
             self._end_with(plain_answer(error.error_status_hint, f"bintest: this is not valid HTTP: {cause}"))
 
     def _end_with(self, answer: Answer) -> None:
@@ -173,7 +173,7 @@ class Connection:
         if (self._http.our_state, self._http.their_state) == (h11.DONE, h11.DONE):
             self._http.start_next_cycle()
             line, newline, _ = self._http.trailing_data[0].partition(b"\n")
-            self._exchange, self._first_bytes, self._has_first_line = None, line[:200], bool(newline)
+            self._exchange, self._first_line, self._has_first_line = None, line, bool(newline)
         else:
             self._is_last = True
 

@@ -45,11 +45,13 @@ class Server:
         listener.setblocking(False)
         with self.caught_up():
             self._listeners[network] = listener
+            self._wake()
 
     def stop_listening(self, network: Hashable) -> None:
         with self.caught_up():
             if listener := self._listeners.pop(network, None):
                 _close(listener)
+                self._wake()
 
     def hang_up(self) -> None:
         """On all listeners and connections."""
@@ -81,12 +83,12 @@ class Server:
             deadline, has_worked = time.monotonic() + _LONGEST_CATCHING_UP, False
             while time.monotonic() < deadline and self._work():
                 has_worked = True
-            known = len(self._listeners)
-            yield
-            if has_worked or len(self._listeners) != known:
+            if has_worked:
                 self._wake()
+            yield
 
     def _wake(self) -> None:
+        """The thread then looks anew at what there is to wait for."""
         with contextlib.suppress(BlockingIOError):
             if not self._is_closed:
                 os.write(self._bell, b"!")

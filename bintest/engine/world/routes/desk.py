@@ -52,6 +52,7 @@ class RouteDesk:
         self.uses: Counter[Route] = Counter()
         # How many requests have ever come.
         self.count = 0
+        self._not_found = plain_answer(404, f"bintest: no route of '{definition.name}' matches this request")
         self._kept: list[Exchange] = []
         self._size = 0
         self._faults: dict[object, Mismatch] = {}
@@ -59,7 +60,8 @@ class RouteDesk:
 
     def receive(self, head: Request) -> Exchange:
         self._mask(head)
-        exchange = Exchange(head, self._answer(head))
+        answer = self._answer(head)
+        exchange = Exchange(head.replace(has_route=answer is not None), answer or self._not_found)
         self.count += 1
         if self._has_room(_BYTES_PER_REQUEST + len(head.target) + sum(len(n) + len(v) for n, v in head.headers)):
             self._kept.append(exchange)
@@ -107,14 +109,15 @@ class RouteDesk:
         self._faults = {}
         return faults
 
-    def _answer(self, head: Request) -> Answer:
+    def _answer(self, head: Request) -> Answer | None:
+        """None if no route matches."""
         route = None
         try:
             unspent = (each for each in self._definition.routes if self.uses[each] != each.times)
             if (route := next((each for each in unspent if fits(each.pattern, head, self.scope.values)), None)) is None:
                 is_listed = self._is_listed(head.line)
                 self._note_fault(head.line, self._unmatched(head) if is_listed else self._blank(""))
-                return plain_answer(404, f"bintest: no route of '{self._definition.name}' matches this request")
+                return None
             self.uses[route] += 1
             return answer_of(route, self.scope)
         except TROUBLE as error:
