@@ -37,8 +37,9 @@ def judge_assertion(assertion: Assertion, effects: Effects, judge: Judge) -> lis
 
 
 def _warn_of_printed_secrets(expect: Expect, command: Finished, judge: Judge) -> None:
-    for stream, actual in command.outcome.output:
-        matchers = [matcher for each in expect.assertions if each.label == stream for matcher in each.matchers()]
+    for stream, actual in (("stdout", command.outcome.stdout), ("stderr", command.outcome.stderr)):
+        labels = (stream, "screen")
+        matchers = [matcher for each in expect.assertions if each.label in labels for matcher in each.matchers()]
         # A snapshot warns by itself, and a check that names a secret has it in view.
         if not any(matcher.snapshot for matcher in matchers):
             written = " ".join(str(clause.value) for matcher in matchers for clause in matcher.clauses)
@@ -49,7 +50,13 @@ def _with_command(mismatches: list[Mismatch], command: Finished | None) -> list[
     """The first mismatch also carries the streams that no mismatch shows."""
     if not (mismatches and command):
         return mismatches
-    shown = {mismatch.assertion for mismatch in mismatches if mismatch.actual is not None}
+    shown = {mismatch.assertion for mismatch in mismatches if _shows_all(mismatch)}
     unseen = tuple(stream for stream in command.outcome.output if stream[0] not in shown)
     first, *rest = (mismatch.replace(command=command.words) for mismatch in mismatches)
     return [first.replace(output=first.output + unseen), *rest]
+
+
+def _shows_all(mismatch: Mismatch) -> bool:
+    """A diff leaves rows out, and a failure is to draw the whole screen."""
+    is_diff = mismatch.expected is not None and not mismatch.relation
+    return mismatch.actual is not None and not (mismatch.assertion == "screen" and is_diff)

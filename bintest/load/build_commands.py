@@ -2,9 +2,11 @@
 
 from bintest.errors import InputError
 from bintest.spec.build_values import as_tuple, build_duration, build_pattern, build_signal
+from bintest.spec.expectations import Matcher
 from bintest.spec.keys import Complaints, Given, Keys
 from bintest.spec.model import EMPTY, Command, Turn
 from bintest.spec.source import Where
+from bintest.text.variables import names_in
 from bintest.text.words import split_words
 
 
@@ -13,7 +15,8 @@ def build_command(data: str | Given, where: Where, complaints: Complaints) -> Co
         return Command(where=where, words=_words(data, where, complaints), line=data)
     with Keys(data, where, complaints) as keys:
         stdin, dialog = keys.take("stdin"), keys.build_each("dialog", _turn)
-        if "dialog" in keys and keys.take("tty") is False:
+        tty = keys.take("tty")
+        if "dialog" in keys and tty is False:
             keys.complain("a dialog needs a terminal; remove 'tty: false'", "tty")
         return Command(
             where=where,
@@ -24,7 +27,9 @@ def build_command(data: str | Given, where: Where, complaints: Complaints) -> Co
             env=keys.take("env", EMPTY),
             cwd=keys.take("cwd"),
             timeout=keys.build("timeout", build_duration),
-            tty=keys.take("tty", False) or "dialog" in keys,
+            tty=tty not in (None, False) or "dialog" in keys,
+            size=_size(tty, where / "tty", complaints) if isinstance(tty, dict) else Command.size,
+            has_screen=any(turn.screen for turn in dialog),
             dialog=dialog,
         )
 
@@ -32,6 +37,11 @@ def build_command(data: str | Given, where: Where, complaints: Complaints) -> Co
 def _stdin_file(data: Given, where: Where, complaints: Complaints) -> str:
     with Keys(data, where, complaints) as keys:
         return str(keys.take("file"))
+
+
+def _size(data: Given, where: Where, complaints: Complaints) -> tuple[int, int]:
+    with Keys(data, where, complaints) as keys:
+        return keys.take("rows", Command.size[0]), keys.take("cols", Command.size[1])
 
 
 def _words(line: str, where: Where, complaints: Complaints) -> tuple[str, ...]:
@@ -58,4 +68,30 @@ def _turn(data: Given, where: Where, complaints: Complaints) -> Turn:
             expect=keys.build("expect", build_pattern),
             send=keys.take("send"),
             signal=keys.build("signal", build_signal),
+            screen=keys.build("screen", _awaited_screen),
+            key=keys.build("key", _key),
+            pause=keys.build("pause", build_duration),
         )
+
+
+def _awaited_screen(data: str | Given, where: Where, complaints: Complaints) -> Matcher:
+    from bintest.assertions.screen import build_screen_matcher
+
+    matcher = build_screen_matcher(data, where, complaints)
+    if matcher.snapshot:
+        advice = "wait for some text here, and put the snapshot under 'expect', as screen: {snapshot: true}"
+        complaints.append((matcher.snapshot.where, f"a turn cannot wait for a snapshot; {advice}"))
+    if matcher.rows and matcher.rows.expected.query:
+        complaints.append((matcher.rows.expected.where, "a turn cannot run a query; give the rows, or a file of them"))
+    return matcher
+
+
+def _key(name: str, where: Where, complaints: Complaints) -> str:
+    from bintest.text.keystrokes import keystroke
+
+    try:
+        if not names_in(name):
+            keystroke(name)
+    except InputError as error:
+        complaints.append((where, str(error)))
+    return name

@@ -27,10 +27,16 @@ def build_listed_step(data: Given, where: Where, complaints: Complaints) -> Step
 def take_step(keys: Keys, has_setup: bool = False) -> Step:
     """The keys that a step has, and a test without `steps` too. A test's setup is not its step's."""
     command = keys.build("run", build_command)
+    expect = build_expect(keys.take("expect", EMPTY), keys.where / "expect", keys.complaints, command)
+    if command and "screen" in expect.keys:
+        command = command.replace(has_screen=True)
+        if not command.tty:
+            advice = "give 'run' as a mapping, with tty: true or a 'dialog'"
+            keys.complaints.append((expect.where / "screen", f"'screen' needs a terminal; {advice}"))
     step = Step(
         where=keys.where,
         run=command,
-        expect=build_expect(keys.take("expect", EMPTY), keys.where / "expect", keys.complaints, command),
+        expect=expect,
         captures=tuple(keys.build_named("capture", _capture).values()),
         eventually=keys.build("eventually", _eventually),
     )

@@ -29,6 +29,10 @@ _OTHER_NAMES = {
     **dict.fromkeys(("exit_code", "status", "code", "returncode"), ("exit",)),
     "command": ("cmd", "run"),
     "output": ("stdout",),
+    **dict.fromkeys(("width", "columns"), ("cols",)),
+    "height": ("rows",),
+    **dict.fromkeys(("sleep", "wait"), ("pause",)),
+    "press": ("key",),
 }
 _NOT_A_SPEC = "; if this file is not a spec, list it under 'exclude' in bintest.yaml or move it to fixtures/"
 
@@ -150,7 +154,7 @@ def _complaint(error: ValidationError, path: KeyPath) -> str:
     if error.validator == "maxProperties":
         return f"takes only one key, but has {listed(value)}; give each a list item of its own"
     if error.validator in ("minLength", "minItems", "minProperties"):
-        if any(key in _ASSERTING for key in path[-2:]) and "expect" in path:
+        if any(key in _ASSERTING for key in path[-2:]) and ("expect" in path or "screen" in path):
             return "is empty, so it checks nothing"
         return "is empty" + (
             f"; give one of {listed(schema['properties'], 20)}" if value == {} and "properties" in schema else ""

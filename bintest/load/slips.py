@@ -77,6 +77,7 @@ def _cut_values(source: Source) -> Iterator[tuple[Where, str]]:
         is_text = type(read_plain(value)) is str or path[-1] in (
             "stdout",
             "stderr",
+            "screen",
             "contains",
             "not_contains",
             "equals",

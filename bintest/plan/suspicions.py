@@ -10,7 +10,7 @@ from bintest.plan.model import PlannedFile, PlannedSuite, PlannedTest
 from bintest.plan.settings import Settings
 from bintest.spec.advice import in_sql_text, never_defined
 from bintest.spec.build_values import as_tuple
-from bintest.spec.expectations import Clause, Query
+from bintest.spec.expectations import Clause, Matcher, Query
 from bintest.spec.findings import Findings
 from bintest.spec.model import DRIVER, Action, Command, Layer, Step, value_prefix
 from bintest.spec.source import Where
@@ -102,15 +102,18 @@ class _Suspicions:
         for query in step.queries():
             self._of_sql(query.where / "query", query.text or "")
         for matcher in (matcher for expect in step.expects for matcher in expect.matchers):
-            for clause in (clause for clause in matcher.clauses if clause.is_negative):
-                self._of_absence(clause)
-            for where, message in doubts_about(matcher):
-                self._warn(where, message)
+            self._of_matcher(matcher)
         for assertion in (assertion for expect in step.expects for assertion in expect.assertions):
             for where, message in assertion.suspicions(self._names):
                 self._warn(where, message)
             for query in assertion.queries() if self._knows_all_names else ():
                 self._of_params(query)
+
+    def _of_matcher(self, matcher: Matcher) -> None:
+        for clause in (clause for clause in matcher.clauses if clause.is_negative):
+            self._of_absence(clause)
+        for where, message in doubts_about(matcher):
+            self._warn(where, message)
 
     def _of_actions(self, actions: Iterable[Action]) -> None:
         for action in actions:
@@ -123,6 +126,9 @@ class _Suspicions:
                     self._of_sql(rows.where / "query", rows.query.text or "")
 
     def _of_command(self, command: Command | None) -> None:
+        for turn in command.dialog if command else ():
+            if turn.screen:
+                self._of_matcher(turn.screen)
         if command is None or _SHELL_SIGNS.isdisjoint(command.line):
             return
         script = script_index(command.words)

@@ -48,15 +48,21 @@ def judge_for(
     )
 
 
+def judge_outside_a_test(scope: Scope, matchers: Sequence[Matcher], commands: Commands) -> Judge:
+    """For matchers that are no assertion of a step. Their expected data is read at once."""
+    expected: dict[Outside, Expected] = {}
+    for matcher in matchers:
+        if matcher.rows and (rows := matcher.rows.expected).inline is None:
+            expected[rows] = ExpectedData(source=rows).after(Look(scope=scope))
+        for file in matcher.schema_files:
+            expected[file] = ExpectedData(source=file).after(Look(scope=scope))
+    return judge_for(scope, matchers, commands, expected)
+
+
 def holds_outside_a_test(scope: Scope, matcher: Matcher, actual: Data) -> bool:
     if matcher.snapshot:
         raise RunError("only a test can have a snapshot")
-    expected: dict[Outside, Expected] = {}
-    if matcher.rows and (rows := matcher.rows.expected).inline is None:
-        expected[rows] = ExpectedData(source=rows).after(Look(scope=scope))
-    for file in matcher.schema_files:
-        expected[file] = ExpectedData(source=file).after(Look(scope=scope))
-    judge = judge_for(scope, [matcher], tuple, expected)
+    judge = judge_outside_a_test(scope, [matcher], tuple)
     mismatches = check_matcher(matcher, matcher.where.key, actual, judge)
     pass_on(judge.remarks, scope)
     return not mismatches

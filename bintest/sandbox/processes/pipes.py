@@ -41,10 +41,19 @@ class Outcome(Frozen):
     is_error: bool = False
     # For a dialog that did not finish: the index of the turn that it was at.
     turn: int | None = None
+    # If the spec looks at the screen: the rows that it showed last, and the same with wrapped lines in one piece.
+    screen: bytes | None = None
+    unwrapped_screen: bytes = b""
 
     @property
     def output(self) -> tuple[tuple[str, bytes | bytearray], ...]:
-        return tuple(stream for stream in (("stdout", self.stdout), ("stderr", self.stderr)) if stream[1])
+        """For a report."""
+        streams = (("stdout", self.stdout), ("stderr", self.stderr))
+        if self.screen:
+            # What drew a screen is worth reading only if it is plain text, of which some has scrolled away.
+            says_more = b"\x1b" not in self.stdout and self.stdout.rstrip().count(b"\n") >= self.screen.count(b"\n")
+            streams = (("screen", self.screen), ("stdout", self.stdout if says_more else b""))
+        return tuple(stream for stream in streams if stream[1])
 
 
 def affordable(at_once: int, sharers: int = 1) -> int:

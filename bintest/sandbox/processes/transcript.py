@@ -4,14 +4,16 @@ import codecs
 import re
 
 from bintest.text.decoding import to_text
+from bintest.text.escapes import end_of_match
 from bintest.text.patterns import REDACTIONS, search
 
 _HALF_A_ROW = 40
 
 
 class Transcript:
-    def __init__(self) -> None:
+    def __init__(self, ignores_escapes: bool = False) -> None:
         self.shown = bytearray()
+        self._ignores_escapes = ignores_escapes
         self._decoder = codecs.getincrementaldecoder("utf-8")("surrogateescape")
         self._unread = ""
         # Text that was sent, and whose echo has not come back yet; and whether that echo is certain.
@@ -42,10 +44,18 @@ class Transcript:
 
     def take(self, pattern: str, timeout: float) -> bool:
         """Whether the pattern is there. If so, the next search starts after it."""
-        found = search(pattern, self._unread, timeout)
-        if found:
-            self._unread = self._unread[found.end() :]
-        return found is not None
+        if self._ignores_escapes:
+            end = end_of_match(pattern, self._unread, timeout)
+        else:
+            end = found.end() if (found := search(pattern, self._unread, timeout)) else None
+        self._unread = self._unread[end:]
+        return end is not None
+
+    def take_all(self) -> str:
+        """What has come since the last call, without the echo. Nothing of it is kept."""
+        text, self._unread = self._unread, ""
+        self.shown.clear()
+        return text
 
     def text(self) -> bytes:
         return re.sub(rb"\r+\n", b"\n", self.shown)

@@ -1,0 +1,43 @@
+"""`screen`: what the terminal showed last."""
+
+from typing import Any
+
+from bintest.assertions.assertion import Assertion
+from bintest.assertions.building import build_matcher
+from bintest.checks.judge import Judge
+from bintest.checks.mismatch import Mismatch
+from bintest.checks.screens import check_screen, with_advice
+from bintest.effects.probe import Effects
+from bintest.spec.expectations import Clause, Matcher
+from bintest.spec.keys import Complaints
+from bintest.spec.source import Where
+
+
+def build(value: Any, where: Where, complaints: Complaints) -> list[Assertion]:
+    return [LastScreen(where=where, label=where.key, matcher=build_screen_matcher(value, where, complaints))]
+
+
+def build_screen_matcher(value: Any, where: Where, complaints: Complaints) -> Matcher:
+    matcher = build_matcher(value, where, complaints)
+    return matcher.replace(clauses=tuple(map(_with_last_newline, matcher.clauses)))
+
+
+def _with_last_newline(clause: Clause) -> Clause:
+    """Every row ends with one, so a whole screen means the same with and without it."""
+    is_whole = clause.kind in ("equals", "like") and isinstance(clause.value, str)
+    return clause.replace(value=clause.value + "\n") if is_whole and clause.value[-1:] not in "\n" else clause
+
+
+class LastScreen(Assertion):
+    matcher: Matcher
+
+    needs_command = True
+
+    def matchers(self) -> list[Matcher]:
+        return [self.matcher]
+
+    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+        outcome = effects.command.outcome
+        assert outcome.screen is not None
+        mismatches = check_screen(self.matcher, self.label, outcome.screen, outcome.unwrapped_screen, judge)
+        return with_advice(mismatches, self.matcher, outcome.unwrapped_screen, judge)

@@ -1,0 +1,109 @@
+"""bintest's end of a terminal: the bytes that go to the program, and those that come from it."""
+
+import contextlib
+import os
+import re
+import termios
+import time
+from typing import TYPE_CHECKING
+
+from bintest import limits
+from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.pipes import LAST_WORDS, Echo
+from bintest.sandbox.processes.transcript import Transcript
+from bintest.text.decoding import to_text
+
+if TYPE_CHECKING:
+    from bintest.sandbox.processes.onlooker import Onlooker
+
+# Sets or resets the application cursor, alone or among other modes, or resets the terminal.
+_CURSOR_MODE = rb"\x1b\[\?(?:\d+;)*1(?:;\d+)*([hl])|\x1bc|\x1b\[!p"
+_LONGEST_MODE = 100
+# A program that asks and never reads gets no further answers.
+_MOST_UNSENT = 1 << 16
+
+
+class LineTooLong(Exception):
+    pass
+
+
+class TerminalLine:
+    def __init__(self, master: int, echo: Echo | None, onlooker: "Onlooker | None", ignores_escapes: bool) -> None:
+        self.master = master
+        self.transcript = Transcript(ignores_escapes)
+        # Whether a turn is left that may want to search the output.
+        self.is_searched = True
+        self._echo, self._onlooker = echo, onlooker
+        self._unsent = b""
+        self._line_length = 0
+        self._has_application_cursor, self._modes_read_to = False, 0
+
+    @property
+    def has_unsent(self) -> bool:
+        return bool(self._unsent)
+
+    def send(self, data: bytes, is_text: bool = True) -> None:
+        """A line editor draws text as it is typed, but not a key such as an arrow."""
+        flags = termios.tcgetattr(self.master)[3]
+        is_echoed = bool(flags & termios.ECHO)
+        if is_echoed or (is_text and not flags & termios.ICANON and (len(data) > 1 or data in b"\r\n")):
+            self.transcript.await_echo(to_text(data), is_certain=is_echoed)
+        if self._onlooker:
+            self._onlooker.note_input(to_text(data) if is_echoed else "")
+        self._unsent += data
+
+    def has_application_cursor(self) -> bool:
+        """Read from the output itself, so that a dialog needs no emulator to press keys."""
+        shown = self.transcript.shown
+        if changes := re.compile(_CURSOR_MODE).findall(shown, self._modes_read_to):
+            self._has_application_cursor = changes[-1] == b"h"
+        self._modes_read_to = max(0, len(shown) - _LONGEST_MODE)
+        return self._has_application_cursor
+
+    def write(self) -> bool:
+        """Whether all has been sent."""
+        if self._unsent:
+            with contextlib.suppress(OSError):
+                count = os.write(self.master, self._unsent[:1024])
+                written, self._unsent = self._unsent[:count], self._unsent[count:]
+                self._refuse_long_lines(written)
+        return not self._unsent
+
+    def read(self) -> bool:
+        try:
+            chunk = os.read(self.master, 65536)
+        except OSError:
+            return False
+        if self.is_searched:
+            self.transcript.add(chunk)
+        else:
+            self.transcript.shown += chunk
+        if self._onlooker:
+            answers = self._onlooker.see(chunk, self.is_searched)
+            self._unsent += answers if len(self._unsent) < _MOST_UNSENT else b""
+        if self._echo:
+            self._echo(chunk, 0)
+        return bool(chunk)
+
+    def drain(self) -> None:
+        for _ in range(256):
+            if not self.read():
+                return
+
+    def hear_last_words(self) -> None:
+        """Until no process has the terminal open, or briefly."""
+        deadline = time.monotonic() + LAST_WORDS
+        while time.monotonic() < deadline and Patience(timeout=0).wait(deadline, self.master) and self.read():
+            pass
+
+    def stop_drawing(self) -> None:
+        self._onlooker = None
+
+    def _refuse_long_lines(self, written: bytes) -> None:
+        lengths = list(map(len, re.split(rb"[\r\n\x04]", written)))
+        lengths[0] += self._line_length
+        collects_lines = termios.tcgetattr(self.master)[3] & termios.ICANON
+        self._line_length = lengths[-1] if collects_lines else 0
+        if collects_lines and max(lengths) > limits.TERMINAL_LINE_BYTES:
+            limit = f"{limits.TERMINAL_LINE_BYTES:,} bytes"
+            raise LineTooLong(f"the terminal cuts a line at {limit}, so the command did not get all of it")
