@@ -6,6 +6,7 @@ The folder in STAND_IN has scenario.json, a log of the calls, and a file for eac
 import argparse
 import json
 import os
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -60,6 +61,8 @@ def main():
         time.sleep(600)
     if message := SCENARIO.get("fails", {}).get(call.command):
         sys.exit(message)
+    if script := SCENARIO.get("scripts", {}).get(call.command):
+        subprocess.run(script, shell=True, check=True)
     if call.command == "version":
         print("Docker Compose version v2.29.7")
     elif call.command == "ps":

@@ -8,6 +8,7 @@ from containers.composing import COMPOSE_FILE, Docker, container, port
 from project import until
 
 NO_ENGINE = "Cannot connect to the Docker daemon at unix:///nowhere.sock. Is the docker daemon running?"
+OWNED = "SELECT datname FROM pg_database WHERE pg_get_userbyid(datdba) = current_user"
 LAST_WORDS = "the last words of db"
 
 
@@ -294,6 +295,20 @@ def test_a_database_url_can_name_a_container(project, docker, shop, layer):
     project.spec(f"{settings * (layer == 'file')}tests: [{test}]")
     project.passes("--strict")
     assert shop.sql("SELECT to_regclass('t')") == [(None,)]
+
+
+def test_bintests_own_databases_go_before_their_container_does(project, docker, shop):
+    """The second round finds a new container at the same port, which lacks what `init` made in the first."""
+    docker.plays(
+        [container(ports=[port(5432, shop.port)])],
+        scripts={"down": f"psql {shop.url} -Atc '{OWNED}' >> {project.root}/left"},
+    )
+    url = f"postgresql://{shop.user}@localhost:${{DOCKER_COMPOSE_SERVICE_DB_PORT}}/{shop.name}"
+    init = "[{sql: {statements: [CREATE TABLE t ()]}}]"
+    settings = f"databases: {{default: {{driver: postgres, url: '{url}', isolation: per_test, init: {init}}}}}"
+    use(project, settings=settings, test="expect: {sql: [{table_exists: t}]}")
+    project.passes("--strict", "--repeat", "2")
+    assert project.read("left").split() == [shop.name] * 2
 
 
 def test_docker_gets_no_way_to_the_original_of_an_isolated_database(project, docker, app_db):

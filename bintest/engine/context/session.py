@@ -42,7 +42,9 @@ class Session:
         self.pending_fixes: dict[str, list[tuple[Scope, Mismatch]]] = {}
         self.files_at_once = 1
         self.startup_failure: Mismatch | None = None
-        self._cleanups: list[Callable[[], object]] = []
+        # Each with the key of the `once` that asked for it, which a thread has in `_making` meanwhile.
+        self._cleanups: list[tuple[Hashable, Callable[[], object]]] = []
+        self._making = threading.local()
         self._locks: dict[Hashable, threading.Lock] = {}
         self._done: dict[Hashable, Any] = {}
         self._programs: dict[str, tuple[str, str]] = {}
@@ -63,11 +65,14 @@ class Session:
         if result is _NOT_DONE:
             with self._locks.setdefault(key, threading.Lock()):
                 if (result := self._done.get(key, _NOT_DONE)) is _NOT_DONE:
+                    outer, self._making.key = getattr(self._making, "key", None), key
                     try:
                         result = self._done[key] = make()
                     except (Failed, *TROUBLE) as error:
                         self._done[key] = error
                         raise
+                    finally:
+                        self._making.key = outer
         if isinstance(result, Exception):
             raise result.with_traceback(None)
         return result
@@ -84,7 +89,16 @@ class Session:
                     self._done.pop(key, None)
 
     def at_end(self, cleanup: Callable[[], object]) -> None:
-        self._cleanups.append(cleanup)
+        self._cleanups.append((getattr(self._making, "key", None), cleanup))
+
+    def forget(self, is_over: Callable[[Hashable], bool]) -> None:
+        """Clean up now after what was done `once` under these keys. Whoever asks next has it done again."""
+        for entry in reversed(self._cleanups.copy()):
+            if is_over(entry[0]):
+                self._cleanups.remove(entry)
+                self._clean_up(entry[1])
+        for key in filter(is_over, self._done.copy()):
+            self._done.pop(key, None)
 
     def host_program(self, name: str) -> tuple[str, str] | None:
         """A program on the host's PATH, and the name to call it by.
@@ -129,10 +143,13 @@ class Session:
 
     def close(self) -> None:
         while self._cleanups:
-            try:
-                self._cleanups.pop()()
-            except (RunError, OSError) as error:
-                self.warnings.append(f"could not clean up after the run: {describe(error)}")
+            self._clean_up(self._cleanups.pop()[1])
+
+    def _clean_up(self, cleanup: Callable[[], object]) -> None:
+        try:
+            cleanup()
+        except (RunError, OSError) as error:
+            self.warnings.append(f"could not clean up after the run: {describe(error)}")
 
     def _make_folder(self) -> RunFolder:
         # A database server's folder is in /tmp if TMPDIR cannot have it.

@@ -5,13 +5,13 @@ import math
 import os
 import re
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 from bintest.disk import find_program
 from bintest.engine.context.scope import ACTION_TIMEOUT, Scope
 from bintest.engine.world.commands import echo_for
 from bintest.errors import Interrupted, RunError, Unavailable
-from bintest.plugins.compose.containers import Container, named_values, read_containers
+from bintest.plugins.compose.containers import Container, addresses, named_values, read_containers
 from bintest.plugins.compose.options import ComposeOptions
 from bintest.plugins.compose.volumes import why_volumes_are_shared
 from bintest.plugins.options import read_options
@@ -64,11 +64,13 @@ class Stack:
             if isinstance(error, Interrupted) or isinstance(self._failure_of_up, Unavailable):
                 raise
             raise RunError(str(error), (*error.output, *self.logs())) from None
+        docker_host = self._env.get("DOCKER_HOST", "")
+        on_leaving(lambda: self._leave_servers(addresses(containers, docker_host)))
         return {
             "DOCKER_COMPOSE_PROVIDER": "docker",
             "DOCKER_COMPOSE_PROJECT_NAME": self._name,
             "DOCKER_COMPOSE_FILE": os.pathsep.join(self._files),
-            **named_values(containers, self._env.get("DOCKER_HOST", "")),
+            **named_values(containers, docker_host),
         }
 
     def logs(self) -> tuple[tuple[str, Data], ...]:
@@ -155,6 +157,16 @@ class Stack:
 
     def _containers(self) -> list[Container]:
         return read_containers(to_text(self._compose(["ps", "--all", "--format", "json"], self._patience()).stdout))
+
+    def _leave_servers(self, places: Collection[str]) -> None:
+        """A run keeps a connection and templates for each database URL, which must end before their server."""
+        url = re.compile(rf"://(?:.*@)?(?:{'|'.join(map(re.escape, places))})(?:[/?]|$)")
+
+        def has_url(key: object) -> bool:
+            return isinstance(key, tuple) and any(isinstance(part, str) and url.search(part) for part in key)
+
+        if places:
+            self._scope.session.forget(has_url)
 
     def _down(self, removes_volumes: bool) -> None:
         down = self._options.down

@@ -76,26 +76,38 @@ def named_values(containers: Sequence[Container], docker_host: str) -> dict[str,
     return values
 
 
+def addresses(containers: Sequence[Container], docker_host: str) -> set[str]:
+    """Each `host:port` by which a URL can name one of the containers."""
+    found = set()
+    for each in (port for container in containers for port in container.ports):
+        host = _host_for(each.address, docker_host)
+        found.add(f"[{host}]:{each.port}" if ":" in host else f"{host}:{each.port}")
+        if host in _LOOPBACK.values():
+            found.add(f"localhost:{each.port}")
+    return found
+
+
 def _values_of(container: Container, docker_host: str) -> dict[str, str]:
     ports: dict[str, Published] = {}
     # A port is listed for IPv4 and again for IPv6, not always with the same number.
     for each in sorted(container.ports, key=lambda each: ":" in each.address):
         ports.setdefault(f"PORT_{each.target}_{each.protocol.upper()}", each)
     first = next(iter(ports.values()), None)
-    address = first.address if first else ""
     return {
         "CONTAINER_ID": container.id,
-        "HOST": (_remote_host(docker_host) or _LOOPBACK[address]) if address in _LOOPBACK else address,
+        "HOST": _host_for(first.address if first else "", docker_host),
         **{name: str(each.port) for name, each in ports.items()},
         **({"PORT": str(first.port)} if first and len(ports) == 1 else {}),
     }
 
 
-def _remote_host(docker_host: str) -> str | None:
+def _host_for(address: str, docker_host: str) -> str:
+    if address not in _LOOPBACK:
+        return address
     with contextlib.suppress(ValueError):
-        if (url := urlsplit(docker_host)).scheme in ("tcp", "ssh"):
+        if (url := urlsplit(docker_host)).scheme in ("tcp", "ssh") and url.hostname:
             return url.hostname
-    return None
+    return _LOOPBACK[address]
 
 
 def _entries(output: str) -> Iterator[Mapping[str, Any]]:
