@@ -26,7 +26,9 @@ class AsTranscribed(Assertion):
         assert isinstance(shell, FinishedShell)
         entries, replies = self.transcript.entries, list(shell.replies.whole)
         at = entries[min(len(replies), len(entries) - 1)]
-        if shell.outcome.status == SKIP and not shell.cause:
+        # A page's shell that reaches the end exits with the code of the last command.
+        has_chosen_its_code = self.transcript.is_cram or len(replies) < len(entries)
+        if shell.outcome.status == SKIP and has_chosen_its_code and not shell.cause:
             note = f"the shell ended with exit code {SKIP} at {at.where}"
             return [Mismatch(where=at.where, assertion="shell", note=note, skips=True)]
         if self._ends_by_itself(shell):
@@ -62,10 +64,10 @@ class AsTranscribed(Assertion):
         if replies.has_gap:
             return mismatch.replace(note=_UNSEEN_END)
         left = len(entries) - len(replies.whole) - 1
-        unchecked = f", so the {counted(left, 'command')} after it went unchecked" if left > 0 else ""
+        unchecked = f", which leaves {counted(left, 'later command')} unchecked" if left > 0 else ""
         if shell.cause:
             return mismatch.replace(assertion="run" if shell.is_error else "timeout", note=shell.cause + unchecked)
         note = f"the shell ended with {describe_status(shell.outcome.status)} at this command{unchecked}"
         if shell.outcome.status >= 0 and "exit" in " ".join(at.command).split():
-            note += "\nto keep the shell alive, write (exit N) in brackets"
+            note += "\nto keep the shell alive, write (exit N) in parentheses"
         return mismatch.replace(note=note)

@@ -55,9 +55,11 @@ def fits(expected: str, line: str, is_cram: bool, timeout: float) -> bool:
         return any(fnmatchcase(text, _as_fnmatch(expected.removesuffix(GLOB))) for text in texts)
     from bintest.text.patterns import matches_from_start
 
-    # In cram, `a|b` ties only its last alternative to the end of the line.
-    pattern = expected.removesuffix(RE) + r"\Z" * is_cram
-    return any(matches_from_start(pattern, text, timeout, to_the_end=not is_cram) for text in texts)
+    pattern = expected.removesuffix(RE)
+    if is_cram:
+        # cram matches with the indentation, and ties only the last alternative of `a|b` to the end of the line.
+        return matches_from_start(rf"  {pattern}\Z", f"  {spelling}", timeout, to_the_end=False)
+    return any(matches_from_start(pattern, text, timeout, to_the_end=True) for text in texts)
 
 
 def _unescaped(line: str) -> bytes:

@@ -16,7 +16,6 @@ from bintest.text.decoding import to_bytes, to_text
 # With this many more lines than expected, they are not compared one by one.
 _FLOOD = 100_000
 _CODE = r"\[\d+\]"
-_NOT_FOUND = "the shell gives this code when it cannot find or start a program"
 
 
 class Comparison:
@@ -103,26 +102,29 @@ class Comparison:
     def _note(self) -> str:
         if self.has_right_code:
             return ""
-        if not self._status:
-            return f"the command ended with exit code 0, and not {self._expected[-1][1:-1]}"
         note = f"the command ended with exit code {self._status}"
-        return f"{note}; {_NOT_FOUND}" if self._status in (126, 127) else note
+        if self._expected and re.fullmatch(_CODE, self._expected[-1]):
+            return f"{note}, and not {self._expected[-1][1:-1]}"
+        return f"{note}; to expect that, end its output with the line [{self._status}]"
 
     def _bad_patterns(self) -> Facts:
         from bintest.text.patterns import check_pattern
 
         facts = []
         for number, line in enumerate(self._expected, self._entry.first_expected_line):
+            if not line.endswith(RE) or line in self._lines:
+                continue
+            if self._is_cram and line.startswith("^"):
+                facts.append((f"Line {number}", "as in cram, ^ matches nothing here; a pattern covers the line anyway"))
             try:
-                if line.endswith(RE) and line not in self._lines:
-                    check_pattern(line.removesuffix(RE))
+                check_pattern(line.removesuffix(RE))
             except InputError as error:
                 facts.append((f"Line {number}", str(error)))
         return tuple(facts)
 
     def _fix(self, kept: dict[int, int], refusal: str | None) -> Fix:
         if not self.has_right_code:
-            by_hand = f"end the output with the line [{self._status}]" if self._status else "remove its line"
+            by_hand = f"write the line [{self._status}]" if self._status else "remove its line"
             refusal = f"--update changes no exit code; if this one is right, {by_hand} and update again"
         if refusal:
             return Fix(where=self._entry.where, value="", refusal=refusal)
@@ -134,11 +136,11 @@ class Comparison:
         margin, start = self._entry.margin, self._entry.first_expected_line
         # Only cram needs the margin of an empty line.
         text = "".join(f"{margin + line if line or self._is_cram else margin.rstrip()}\n" for line in written)
-        if portability.masker.text(text).count("*") > text.count("*") or not all(map(self._fits, written, self._lines)):
-            refusal = "the output cannot be written without a secret in it; hide that with 'redact'"
-        return Fix(
-            where=self._entry.where, value=text, refusal=refusal, lines=range(start, start + len(self._expected))
-        )
+        # The lines of a secret may each be too short to be masked alone.
+        if any("\n" in each.strip() and to_bytes(each.strip()) in self._output for each in portability.masker.known()):
+            refusal = "the output has a secret of several lines; hide it with 'redact'"
+        lines = range(start, start + len(self._expected))
+        return Fix(where=self._entry.where, value=text, refusal=refusal, lines=lines)
 
 
 def _joined(lines: Sequence[str]) -> bytes:

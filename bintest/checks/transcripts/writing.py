@@ -30,7 +30,10 @@ def line_for(line: str, is_cram: bool, portability: Portability) -> str:
 
 
 def _steady_pieces(line: str, portability: Portability) -> list[str]:
-    for value in sorted((portability.root, *portability.changing.values()), key=len, reverse=True):
+    # Within CRAMTMP the names are the same on every run, and are worth keeping.
+    top = portability.values["CRAMTMP"]
+    changing = (value for value in portability.changing.values() if not value.startswith(top))
+    for value in sorted((portability.root, top, *changing), key=len, reverse=True):
         line = line.replace(value, _VARIES)
     for port in portability.ports.values():
         line = re.sub(rf":{port}(?!\d)", f":{_VARIES}", line)

@@ -46,6 +46,7 @@ class _Publisher:
         if scope:
             root = scope.sandbox.root
             names = {f"{root}/work": "SANDBOX", **{path: name for name, path in scope.sandbox.folder_values.items()}}
+            names.update({built_ins["CRAMTMP"]: "CRAMTMP"} if "CRAMTMP" in built_ins else {})
             names.update({value: name for name, value in built_ins.items() if name.endswith("DATABASE_PATH")})
             self._names = [(to_bytes(value), f"${{{name}}}".encode()) for value, name in names.items()]
 

@@ -173,6 +173,8 @@ class _Pipes:
                 return None
             if self.size > limits.OUTPUT_BYTES:
                 return OVERFLOW
+            if patience.renewed_at:
+                deadline = max(deadline, patience.renewed_at() + patience.timeout)
             if time.monotonic() >= deadline:
                 return timed_out(patience)
 
