@@ -91,6 +91,8 @@ def _never_began(outcome: TestResult) -> bool:
 
 
 def _advice(test: PlannedTest) -> tuple[str, str]:
+    if test.test.steps[0].transcript:
+        return "it expects no output and no exit code", "add a command that prints what the others did, with its output"
     expects: list[Expect] = [step.expect for step in test.test.steps]
     keys = {assertion.key for expect in expects for assertion in expect.assertions}
     if "sql" in keys:

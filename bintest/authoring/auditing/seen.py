@@ -87,7 +87,11 @@ class Seen(Frozen):
 
     @property
     def streams(self) -> dict[str, bytes]:
+        """The first is where most of the output goes. What draws a screen is judged by that screen."""
         command, outcome = self.step.run, self.effects.command.outcome
+        keys = {assertion.key for assertion in self.step.expect.assertions}
+        if outcome.screen is not None and ("screen" in keys or "stdout" not in keys):
+            return {"screen": outcome.screen}
         is_merged = command is not None and (command.tty or command.merges_stderr)
         return {"stdout": bytes(outcome.stdout), **({} if is_merged else {"stderr": bytes(outcome.stderr)})}
 
@@ -104,8 +108,8 @@ class Lookout:
         self._stubs: list[str] = []
         self._services: list[str] = []
         self._routes: list[str] = []
-        # A script has no way to say more than how it ends and what it prints.
-        if step.run and test.test.source.syntax != "script":
+        # A script is there for how it ends and what it prints, and a transcript can say nothing else.
+        if step.run and not step.transcript and test.test.source.syntax != "script":
             self._stubs, self._routes = list(test.settings.stubs), list(scope.routes)
             if test.test.parallel:
                 self._unseen.append(("files, tables and logs", "tests that run beside this one change them too"))

@@ -13,6 +13,9 @@ from bintest.engine.world.captures import captured
 
 
 def wrong_output(seen: Seen) -> Iterator[Wrong]:
+    if seen.step.transcript:
+        # It has every line and every exit code, and its patterns say what varies.
+        return
     for status in _other_codes(seen):
         gap = Gap(aspect="exit", effect="exit")
         yield _Ending(gap=gap, what=f"exit code {status}", status=status, is_as_if_idle=status == 0)
@@ -35,7 +38,7 @@ def wrong_output(seen: Seen) -> Iterator[Wrong]:
 def _other_codes(seen: Seen) -> list[int]:
     status = seen.effects.command.outcome.status
     if seen.test.test.source.syntax == "script":
-        # Its header can say only whether it fails.
+        # With `error: true`, any failure is the right one.
         return [int(status == 0)]
     listed = [code for each in seen.step.expect.assertions if isinstance(each, ExitCode) for code in each.codes]
     codes = (0, 1, 2, *(code for code in listed if isinstance(code, int)))
