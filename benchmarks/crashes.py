@@ -3,6 +3,7 @@
 import functools
 import json
 import os
+import statistics
 import subprocess
 import sys
 from pathlib import Path
@@ -11,7 +12,7 @@ from typing import Any
 from measure import BINTEST, Scoreboard, Timing, in_turns, write
 from plain_postgres import PSQL
 
-STATEMENTS, MIGRATIONS, RESETS = 5_000, 10, 20
+STATEMENTS, MIGRATIONS, RESETS = 5_000, 10, 3
 TOOLS = Path(sys.executable).parent
 PARTS = ("relay", "crashes", "traffic", "schema", "state", "moments", "statements")
 IMPORTER = f"""
@@ -62,22 +63,22 @@ def _relay(folder: Path, board: Scoreboard) -> None:
 
 def _resumable(folder: Path, board: Scoreboard) -> None:
     board.heading(f"crash: resumable on {MIGRATIONS} migrations, against 2N+1 whole runs and N resets")
-    restores = [{"db_restore": {"name": "start"}}] * RESETS
-    resets = _spec(folder, "resets", {"setup": restores, "run": "true"}, [{"db_snapshot": {"name": "start"}}])
     for name, command in _migration_tools(folder).items():
         alone = _spec(folder, "alone", {"run": command})
         crashing = _spec(folder, "crashing", {"run": command, "crash": "resumable"})
-        commits = _result_of(crashing)["crashes"][0]["commits"]
-        work = {"alone": alone, "crashing": crashing, "resets": resets}
-        times = in_turns(
-            {way: functools.partial(_timed, spec) for way, spec in work.items()}, 3 if name == "Alembic" else 9
-        )
+        commits = _results_of(crashing)[0]["crashes"][0]["commits"]
+        work = {
+            "alone": functools.partial(_timed, alone),
+            "crashing": functools.partial(_timed, crashing),
+            "reset": functools.partial(_timed_reset, _spec_of_resets(folder, command)),
+        }
+        times = in_turns(work, 3 if name == "Alembic" else 15)
         rounds = list(zip(*(times[way].samples for way in work), strict=True))
-        beside_resets = Timing(tuple(crash - commits * reset / RESETS for _, crash, reset in rounds), 0)
+        beside_resets = Timing(tuple(crash - commits * reset for _, crash, reset in rounds), 0)
         runs = Timing(tuple((2 * commits + 1) * once for once, _, _ in rounds), 0)
         board.time(f"{name}, one run", times["alone"].seconds)
         board.time(f"{name}, with its {commits} crashes", times["crashing"].seconds)
-        board.time("one reset", times["resets"].seconds / RESETS)
+        board.time("one reset", times["reset"].seconds)
         board.target(f"{name}, less the resets, to its runs", beside_resets.against(runs), 1.3)
 
 
@@ -103,7 +104,7 @@ def _psql(*words: str) -> dict[str, Any]:
     return {"cmd": PSQL, "args": ["-Xq", "-v", "ON_ERROR_STOP=1", *words]}
 
 
-def _spec(folder: Path, name: str, test: dict[str, Any], setup: list[Any] | None = None) -> Path:
+def _spec(folder: Path, name: str, *tests: dict[str, Any], setup: list[Any] | None = None) -> Path:
     table = {"sql": {"statements": ["CREATE TABLE items (id int PRIMARY KEY, name text)"]}}
     databases = {"default": {"driver": "postgres", "init": [table]}}
     spec = {
@@ -111,18 +112,29 @@ def _spec(folder: Path, name: str, test: dict[str, Any], setup: list[Any] | None
         "timeout": 60,
         "databases": databases,
         "setup": setup or [],
-        "tests": [{"name": name, **test}],
+        "tests": [{"name": f"{name} {number}", **test} for number, test in enumerate(tests)],
     }
     return write(folder / f"{name}.json", json.dumps(spec))
 
 
-def _result_of(spec: Path) -> dict[str, Any]:
+def _spec_of_resets(folder: Path, command: dict[str, Any]) -> Path:
+    """Each reset undoes the migrations, as those between two crashes do."""
+    tests = [{"run": command}, {"setup": [{"db_restore": {"name": "start"}}], "run": "true"}, {"run": "true"}]
+    return _spec(folder, "resets", *tests * RESETS, setup=[{"db_snapshot": {"name": "start"}}])
+
+
+def _results_of(spec: Path) -> list[dict[str, Any]]:
     done = subprocess.run([BINTEST, "run", spec, "-o", "json"], cwd=spec.parent, capture_output=True, text=True)
     if done.returncode:
         raise SystemExit(f"{spec.name} failed: {done.stdout[:2000]}")
-    return json.loads(done.stdout)["results"][0]["tests"][0]
+    return json.loads(done.stdout)["results"][0]["tests"]
 
 
 def _timed(spec: Path) -> Timing:
     """The test's own duration, without the start of bintest and of its server."""
-    return Timing((_result_of(spec)["duration"],), 0)
+    return Timing((_results_of(spec)[0]["duration"],), 0)
+
+
+def _timed_reset(spec: Path) -> Timing:
+    durations = [test["duration"] for test in _results_of(spec)]
+    return Timing((statistics.median(durations[1::3]) - statistics.median(durations[2::3]),), 0)

@@ -27,6 +27,9 @@ class CommitReader(abc.ABC):
     @abc.abstractmethod
     def commits_in(self, transactions: Sequence[Any]) -> list[Commit]: ...
 
+    @abc.abstractmethod
+    def knows_more_tables_than(self, earlier: "CommitReader") -> bool: ...
+
 
 class Halt(Frozen):
     """Where to hold a command: right after one of its commits, before it hears of that."""

@@ -7,7 +7,7 @@ import contextlib
 import select
 import threading
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import psycopg
@@ -132,7 +132,7 @@ class Connection:
         if "\0" in text or any(value and "\0" in value for value in values):
             raise RunError("PostgreSQL takes no NUL character in SQL or in a parameter")
         deadline = patience.deadline()
-        try:
+        with self._at_work():
             sent = [value if value is None else to_bytes(value) for value in values]
             if is_repeated:
                 self.raw.send_query_prepared(self._name_of(text, patience, deadline), sent)
@@ -141,13 +141,12 @@ class Connection:
             with contextlib.suppress(psycopg.NotSupportedError):
                 self.raw.set_chunked_rows_mode(_CHUNK_ROWS)
             return self._collect(patience, deadline, copy)
-        except psycopg.Error as error:
-            self.close()
-            raise Lost(str(error)) from None
-        except BaseException:
-            if self.raw.transaction_status == pq.TransactionStatus.ACTIVE:
-                self._abandon()
-            raise
+
+    def rows_of_all(self, queries: Sequence[str], patience: Patience) -> Sequence[Row]:
+        """As their UNION ALL would give, for queries of bintest's own. This way the server needs far less memory."""
+        with self._at_work():
+            self.raw.send_query(to_bytes(";".join(queries)))
+            return self._collect(patience, patience.deadline(), None).rows
 
     def literal(self, text: str) -> str:
         return to_text(pq.Escaping(self.raw).escape_literal(to_bytes(text)))
@@ -155,6 +154,18 @@ class Connection:
     def close(self) -> None:
         self._is_closed.set()
         self.raw.finish()
+
+    @contextlib.contextmanager
+    def _at_work(self) -> Iterator[None]:
+        try:
+            yield
+        except psycopg.Error as error:
+            self.close()
+            raise Lost(str(error)) from None
+        except BaseException:
+            if self.raw.transaction_status == pq.TransactionStatus.ACTIVE:
+                self._abandon()
+            raise
 
     def _name_of(self, text: str, patience: Patience, deadline: float) -> bytes:
         if text not in self._prepared:

@@ -147,7 +147,7 @@ class Postgres(Driver):
                 tables = self._states(earlier.tables if earlier else {})
         self._ask("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
         self._ask(_SET_PLAIN)
-        schema = read_schema(lambda text, *values: self._ask(text, *values).rows, self._open.major)
+        schema = read_schema(lambda queries: self._open.rows_of_all(queries, self.patience), self._open.major)
         counts = self._counts() if has_counts else {}
         self._ask("ROLLBACK")
         return State(schema=schema, tables=tables, counts=counts)

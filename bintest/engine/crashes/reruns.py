@@ -39,6 +39,7 @@ class Reruns:
         self._before_usual_run = scope.sandbox.family.mark()
         # Those of the usual run.
         self.commits: list[Commit] = []
+        self.has_made_a_table = False
 
     def save_start(self) -> None:
         self._start = self._rewinder.save(self._scope.action_patience())
@@ -50,7 +51,9 @@ class Reruns:
         self._rewinder.close()
 
     def note_usual_run(self, traffic: Traffic) -> None:
-        self._reader = self._driver.relay().reader(self._scope.patience(), self._reader, traffic)
+        earlier = self._reader
+        self._reader = self._driver.relay().reader(self._scope.patience(), earlier, traffic)
+        self.has_made_a_table = self._reader.knows_more_tables_than(earlier)
         self.commits = self._reader.commits_in(traffic.transactions)
 
     def has_left_a_process(self) -> bool:

@@ -85,6 +85,8 @@ class Trials:
     @property
     def _is_in_doubt(self) -> bool:
         """Whether all its commits may have been such as CREATE TABLE IF NOT EXISTS, with nothing to do."""
+        if self._reruns.has_made_a_table:
+            return False
         return not any(commit.is_certain or commit.has_unseen_effects for commit in self._reruns.commits)
 
     def _require_a_change(self) -> None:

@@ -70,7 +70,8 @@ class Family:
     def living_from_before(self, mark: Mark) -> set[int]:
         """The services, and what earlier commands have left running."""
         tags = dict(itertools.islice(self._tags.copy().items(), mark.commands))
-        entries, leaders = process_table.living() if tags else [], set(tags.values())
+        leaders = set(tags.values())
+        entries = process_table.living(self._lowest_pid()) if tags else []
         return _with_descendants({e.pid for e in entries if e.tag in tags or e.session in leaders}, entries)
 
     def kill_since(self, mark: Mark) -> None:
@@ -86,7 +87,7 @@ class Family:
         if not leaders or not (process_table.HAS_PROC or any(map(_group_exists, leaders))):
             return
 
-        lowest = lowest_pid_since(next(iter(self._tags.values())), self._began) and min(leaders)
+        lowest = self._lowest_pid()
         if lowest and process_table.latest_pid() - lowest + 1 == len(leaders):
             return  # every pid since went to a command of ours, so none of them forked
 
@@ -97,6 +98,11 @@ class Family:
             return entry.session in leaders and not _exists(entry.session)
 
         end_processes(belongs, lowest)
+
+    def _lowest_pid(self) -> int:
+        """Of all that its commands can have given rise to, or 0. There has been a command."""
+        leaders = list(self._tags.values())
+        return lowest_pid_since(leaders[0], self._began) and min(leaders)
 
     def _strays(self, entry: Entry) -> bool:
         is_here = is_within(entry.folder, self._folder) or _has_marker(entry, self._folder)

@@ -11,6 +11,8 @@ from bintest.frozen import Frozen
 # RLIMIT_LOCKS, which Linux has not enforced since 2.4. Children inherit it through setsid and a cleared
 # environment, so it can carry a tag.
 _TAG_LIMIT = 10
+# Among the flags of a process: it is a thread of the kernel, as most are on an idle machine.
+_OF_THE_KERNEL = 0x200000
 HAS_PROC = os.path.exists(f"/proc/{os.getpid()}/stat") and hasattr(resource, "prlimit")
 
 
@@ -67,6 +69,8 @@ def _from_proc(lowest_pid: int) -> Iterator[Entry]:
         fields = read_proc(f"/proc/{pid}/stat").rpartition(b")")[2].split()
         # A zombie with further threads still runs.
         if not fields or (fields[0] in b"ZX" and int(fields[17]) <= 1):
+            continue
+        if int(fields[6]) & _OF_THE_KERNEL:
             continue
         tag, environment, folder = -1, b"", ""
         with contextlib.suppress(OSError):

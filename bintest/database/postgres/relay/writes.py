@@ -99,6 +99,10 @@ class Writes(CommitReader):
                 commits.append(commit.replace(cut=cut) if cut else commit)
         return commits
 
+    def knows_more_tables_than(self, earlier: CommitReader) -> bool:
+        assert isinstance(earlier, Writes)
+        return any(kind == "table" for kind, *_ in {*self.surveyed} - {*earlier.surveyed})
+
     def _commit_of(self, transaction: Transaction) -> Commit | None:
         effects = [(done, effect) for done in transaction.done if (effect := self._effect_of(done))]
         if not effects:

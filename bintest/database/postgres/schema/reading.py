@@ -15,8 +15,8 @@ from bintest.database.sql_text import rewrite
 from bintest.rows.schema import Schema, SchemaObject, index_definition, schema_of
 from bintest.rows.table import Row
 
-# Runs a query with its parameters.
-Ask = Callable[..., Sequence[Row]]
+# Runs queries, and gives the rows of them all.
+Ask = Callable[[Sequence[str]], Sequence[Row]]
 # As pg_description has it: the catalog's id, the object's, and a column's number or 0.
 Address = tuple[str, str, str]
 
@@ -59,15 +59,16 @@ class _Found(NamedTuple):
 
 def read_schema(ask: Ask, major: int) -> Schema:
     """Within one transaction, whose search path is the default schema."""
-    ((user, left_out, schemas, comments, in_use),) = ask(_survey(major))
+    ((user, left_out, schemas, comments, in_use),) = ask([_survey(major)])
     # Planning takes most of the time, so a catalog with nothing of the user's is not asked.
-    queries = [source.query for source in _sources(major) if source.home in json.loads(in_use)]
-    found = {row[:3]: _Found(*row[3:]) for row in ask(" UNION ALL ".join(queries), left_out)}
+    homes = json.loads(in_use)
+    queries = [source.query(left_out) for source in _sources(major) if source.home in homes]
+    found = {row[:3]: _Found(*row[3:]) for row in ask(queries)}
     catalog = _Catalog(found, json.loads(schemas or "{}"), user)
     remarks = {tuple(address): text for *address, text in json.loads(comments or "[]")}
     usual: dict[Address, str | None] = {_FIRST_PUBLIC: _ITS_COMMENT}
     if extensions := {address: each.name for address, each in found.items() if each.kind == "extension"}:
-        by_name = {row[0]: row[1] for row in ask(_EXTENSIONS_COMMENTS)}
+        by_name = {row[0]: row[1] for row in ask([_EXTENSIONS_COMMENTS])}
         usual.update({address: by_name.get(name) for address, name in extensions.items()})
     return schema_of(
         each for address in found for each in catalog.objects_at(address, remarks.get(address), usual.get(address))
@@ -144,6 +145,7 @@ class _Catalog:
         return f"{text}, {extras}" if extras else text
 
 
+@functools.lru_cache(maxsize=4096)
 def _plain(definition: str) -> str:
     """The server quotes every name that has a capital, so nothing is lost by lower case."""
 

@@ -4,6 +4,8 @@ from bintest.frozen import Frozen
 
 # All that initdb makes has a lower id.
 FIRST_ID = 16384
+# Stands for the ids that a query is to leave out.
+LEFT_OUT = "<left out>"
 
 
 class Source(Frozen):
@@ -45,17 +47,17 @@ class Source(Frozen):
     def is_wanted(self) -> str:
         return "true" if self.has_old_ids else f"{self.own_id} >= {FIRST_ID}"
 
-    @property
-    def query(self) -> str:
-        """$1 has the ids of what belongs to an extension or to another object."""
-        return f"""
+    def query(self, left_out: str) -> str:
+        """`left_out` is an array with the ids of what belongs to an extension or to another object."""
+        text = f"""
             SELECT '{self.home}'::regclass::oid, {self.own_id}, ({self.column})::int,
               ({self.kind})::text, ({self.name})::text, ({self.definition})::text,
               ({self.schema})::oid, ({self.relation})::oid, ({self.origin})::oid,
               {_unless_null(self.owner, "nullif(pg_get_userbyid({}), session_user)")}::text,
               {_unless_null(self.grants, "to_json({})")}::text, {_unless_null(self.usual_grants, "to_json({})")}::text
             FROM {self.catalog} o {self.joins}
-            WHERE {self.is_wanted} AND {self.own_id} <> ALL ($1::oid[]) AND {self.where}"""
+            WHERE {self.is_wanted} AND {self.own_id} <> ALL ({LEFT_OUT}) AND {self.where}"""
+        return text.replace(LEFT_OUT, f"'{left_out}'::oid[]")
 
 
 def _unless_null(value: str, template: str) -> str:

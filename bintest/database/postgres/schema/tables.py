@@ -1,6 +1,7 @@
 """Tables, views and sequences, with their parts."""
 
 from bintest.database.postgres.schema.source import (
+    LEFT_OUT,
     Source,
     collation,
     foreign_options,
@@ -190,7 +191,7 @@ def constraints() -> Source:
         catalog="pg_constraint",
         joins="""LEFT JOIN pg_index i ON i.indexrelid = o.conindid AND o.contype <> 'f'
             LEFT JOIN pg_class c ON c.oid = i.indexrelid""",
-        where="o.contypid <> ALL ($1::oid[])",
+        where=f"o.contypid <> ALL ({LEFT_OUT})",
         kind="'constraint'",
         name=f"concat({when('o.contypid <> 0', '''o.contypid::regtype || '.' ''')}, o.conname)",
         definition=when(f"o.conrelid <> 0 AND {is_own}", definition),
