@@ -11,10 +11,11 @@ demo: $(VENV)/.demo compiled
 
 test: $(VENV)/.dev compiled
 	sh .ci/system-packages bwrap:bubblewrap faketime:faketime curl:curl git:git prove:perl sqlite3:sqlite3 ps:procps cc:gcc \
-		$(MARIADB)
+		less:less vim:vim nano:nano tput:ncurses-bin $(MARIADB)
 	$(MAKE) $(VENV)/.node lint
 	$(VENV)/bin/pytest -q -n auto
 	$(VENV)/bin/bintest run specs/ -j auto --strict
+	$(VENV)/bin/bintest run README.md docs/transcripts.md docs/tutorial -j auto --strict --timeout-scale 5
 	$(MAKE) lowest
 
 # The examples again, on the oldest version of each library that pyproject.toml allows.
@@ -50,7 +51,7 @@ $(VENV)/bin/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.demo: pyproject.toml | $(VENV)/bin/pip
-	$(VENV)/bin/pip install -q -e '.[postgres,mysql,duckdb,examples]'
+	$(VENV)/bin/pip install -q -e '.[postgres,mysql,duckdb,screen,examples]'
 	touch $@
 
 $(VENV)/.dev: pyproject.toml | $(VENV)/bin/pip

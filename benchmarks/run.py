@@ -13,6 +13,7 @@ from measure import Scoreboard
 AREAS = (
     "overhead",
     "bulk",
+    "transcripts",
     "databases",
     "resets",
     "mysql",

@@ -1,4 +1,4 @@
-"""The product as a whole: its examples, its wheel, and a user without privileges."""
+"""The product as a whole: its examples, its ways to be installed, and a user without privileges."""
 
 import os
 import shutil
@@ -9,39 +9,62 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from project import REPOSITORY, need
+from project import REPOSITORY, Finished, need
 
 BROKEN_TWIN = "its twin that commits in batches"
 
 
-def test_every_example_runs_and_none_is_blind_or_hollow(project, server):
-    need("git", "curl", "sqlite3", "faketime")
+@pytest.fixture
+def examples(project, server):
+    need("git", "curl", "sqlite3", "faketime", "less", "vim")
     project.env["EXAMPLE_POSTGRES_URL"] = server.url
-    for folder in ("examples", "specs"):
-        shutil.copytree(REPOSITORY / folder, project.root / folder)
-    done = project.run("examples", "-j", "4", "--strict")
-    assert done.code == 0 and [test["name"] for test in done.tests if not test["passed"]] == [BROKEN_TWIN], done.text
+    shutil.copytree(REPOSITORY / "examples", project.root / "examples")
+
+
+def run(folder, *words, env=None):
+    done = subprocess.run(words, cwd=folder, env=env, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def as_wheel(folder):
+    run(folder, sys.executable, "-m", "build", "--no-isolation", "--outdir", "dist", REPOSITORY)
+    (wheel,) = folder.glob("dist/*.whl")
+    return str(wheel)
+
+
+def as_git_url(folder):
+    """A repository of the files as they are now, committed or not."""
+    git = ["git", f"--git-dir={folder}/origin.git", "-c", "user.name=test", "-c", "user.email=test@example.com"]
+    run(folder, *git, "init", "--bare")
+    run(REPOSITORY, *git, "--work-tree=.", "add", "--all")
+    run(REPOSITORY, *git, "--work-tree=.", "commit", "--no-gpg-sign", "-m", "All files")
+    return f"bintest-runner @ git+file://{folder}/origin.git"
+
+
+def test_no_example_is_blind_or_hollow(project, examples):
+    shutil.copytree(REPOSITORY / "specs", project.root / "specs")
     done = project.cli("audit", "--deep", "examples", "-j", "2", "-o", "json")
     assert done.code == 0 and not done.report["untried"], done.text
     done = project.cli("audit", "examples", "specs", "-j", "2")
     assert done.code == 0 and not list(project.tmp.iterdir()), done.text
 
 
-def test_a_wheel_works_outside_the_checkout(tmp_path):
-    def run(*words):
-        return subprocess.run(words, cwd=tmp_path, check=True, capture_output=True, text=True).stdout
-
-    run(sys.executable, "-m", "build", "--no-isolation", "--outdir", "dist", REPOSITORY)
-    run(sys.executable, "-m", "venv", "--without-pip", "env")
-    (wheel,) = tmp_path.glob("dist/*.whl")
-    run(sys.executable, "-m", "pip", "--python", "env/bin/python", "install", "--no-index", "--no-deps", wheel)
+@pytest.mark.parametrize("package", [as_wheel, as_git_url])
+def test_an_installed_bintest_runs_the_examples_outside_the_checkout(project, examples, tmp_path, package):
+    python, bintest = (str(tmp_path / "env/bin" / name) for name in ("python", "bintest"))
+    run(tmp_path, sys.executable, "-m", "venv", "--without-pip", "env")
     # The dependencies come from this environment, so that the test needs no network.
     (packages,) = tmp_path.glob("env/lib/*/site-packages")
     (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
-    assert run("env/bin/python", "-c", "import bintest; print(bintest.__file__)").startswith(str(packages))
-    assert (packages / "bintest/py.typed").exists() and '"$defs"' in run("env/bin/bintest", "schema", "--kind", "suite")
-    run("env/bin/bintest", "init")
-    assert "2 passed, 0 failed" in run("env/bin/bintest", "run")
+    offline = ["--no-index", "--no-deps", "--no-build-isolation", "--ignore-installed"]
+    run(tmp_path, python, "-m", "pip", "install", *offline, package(tmp_path))
+    assert run(tmp_path, python, "-c", "import bintest; print(bintest.__file__)").startswith(str(packages))
+    assert (packages / "bintest/py.typed").exists() and '"$defs"' in run(tmp_path, bintest, "schema", "--kind", "suite")
+    run(project.root, bintest, "init")
+    assert "2 passed, 0 failed" in run(project.root, bintest, "run")
+    report = run(project.root, bintest, "run", "examples", "-j", "4", "--strict", "-o", "json", env=project.env)
+    assert [test["name"] for test in Finished(0, report, "").tests if not test["passed"]] == [BROKEN_TWIN]
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="the whole suite is unprivileged already")

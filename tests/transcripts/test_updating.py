@@ -29,7 +29,9 @@ def test_patterns_that_still_fit_are_kept(project):
 )
 def test_every_other_byte_stays(project, mark, encoding, end):
     text = "Prosé  \n\n1. Step\n\n   ```console\n   $ printf 'a\\n\\nb\\n'\n{}\n   $ true\n   ```\nNo line end"
-    before, after = (mark + text.format(out).replace("\n", end).encode(encoding) for out in ("   x\n", "   a\n\n   b\n"))
+    before, after = (
+        mark + text.format(out).replace("\n", end).encode(encoding) for out in ("   x\n", "   a\n\n   b\n")
+    )
     path = project.write("a.md", before)
     assert project.run("a.md", "--update").code == 0 and path.read_bytes() == after
 

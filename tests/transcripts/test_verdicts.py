@@ -82,7 +82,9 @@ def test_each_command_has_the_whole_timeout(project):
 
 def test_a_timeout_names_its_command_and_ends_what_it_started(project):
     suite(project, "timeout: 2")
-    cram_file(project, '$ true\n$ sleep 600 & echo $! > "$TESTDIR/pid"; while :; do echo so far; sleep 0.2; done\n$ true\n')
+    cram_file(
+        project, '$ true\n$ sleep 600 & echo $! > "$TESTDIR/pid"; while :; do echo so far; sleep 0.2; done\n$ true\n'
+    )
     done = project.run("a.t")
     (detail,) = done.tests[0]["details"]
     assert (detail["line"], detail["assertion"]) == (2, "timeout") and "1 later command unchecked" in detail["message"]
