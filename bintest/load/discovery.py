@@ -152,7 +152,7 @@ class Discovery:
             is_script = any(extension in suite.runners for suite in chain)
         if is_script or is_spec:
             return Found(path=path, suites=chain, is_script=is_script)
-        if not (path.endswith(".t") or is_markdown(path)):
+        if not (path.endswith((".t", ".T")) or is_markdown(path)):
             return None
         self.passed_a_transcript = True
         return Found(path=path, suites=chain, is_transcript=True) if is_named else None

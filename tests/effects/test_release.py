@@ -39,7 +39,7 @@ def as_git_url(folder):
     run(folder, *git, "init", "--bare")
     run(REPOSITORY, *git, "--work-tree=.", "add", "--all")
     run(REPOSITORY, *git, "--work-tree=.", "commit", "--no-gpg-sign", "-m", "All files")
-    return f"bintest-runner @ git+file://{folder}/origin.git"
+    return f"git+file://{folder}/origin.git"
 
 
 def test_no_example_is_blind_or_hollow(project, examples):

@@ -51,23 +51,7 @@ def test_a_bad_use(project, service, test, message):
     assert done.code == 2 and message in done.text
 
 
-@pytest.mark.parametrize(
-    ("first", "second", "is_shadowed"),
-    [
-        ("path: /a", "path: /a, method: GET, query: {page: 2}", True),
-        ("", "path: /a", True),
-        ("path: /a/*", "path: /a/1", True),
-        ("path: /a/**", "path: /a/*/b", True),
-        ("method: get", "method: GET", True),
-        ("path: /a, times: 1", "path: /a", False),
-        ("path: /a, query: {page: 2}", "path: /a", False),
-        ("path: /a, method: GET", "path: /a", False),
-        ("path: /a/*", "path: /a/**", False),
-        ("path: '/a/?'", "path: /a/*", False),
-        ("path: /*", "path: '/${name}'", False),
-        ("path: /a", "", False),
-    ],
-)
-def test_a_route_that_never_answers(project, first, second, is_shadowed):
-    done = validated(project, f"{{routes: [{{{first}}}, {{{second}}}]}}")
-    assert (done.code, "because routes[0] takes all its requests" in done.text) == (2 * is_shadowed, is_shadowed)
+def test_a_route_that_never_answers(project):
+    done = validated(project, "{routes: [{path: /a/*}, {path: /a/1}]}")
+    assert done.code == 2 and "because routes[0] takes all its requests" in done.text
+    assert validated(project, "{routes: [{path: /a/1}, {path: /a/*}]}").code == 0

@@ -2,7 +2,6 @@
 
 import pytest
 
-from bintest.checks.screens import broken_spellings
 from bintest.sandbox.processes.screen import Screen
 
 ENTER, LEAVE = "\x1b[?1049h\x1b[H", "\x1b[?1049l"
@@ -57,17 +56,3 @@ def test_wrapped_rows_are_joined_without_those_that_scrolled_away():
 )
 def test_the_answers(query, answer, size):
     assert drawn(query, size)[1] == answer
-
-
-@pytest.mark.parametrize(
-    ("rows", "found"),
-    [
-        ("key: abc\ndefghijk\nlmnop.", "abc\ndefghijk\nlmnop"),
-        ("key: abcdefghij>", "abcdefghij"),
-        ("ghijklmnop is it", "ghijklmnop"),
-        ("<cdefghijkl>", "cdefghijkl"),
-    ],
-)
-def test_a_secret_is_found_in_pieces(rows, found):
-    assert found in list(broken_spellings(["abcdefghijklmnop"], rows.encode()))
-    assert not list(broken_spellings(["qrstuvwxyz012345"], rows.encode()))

@@ -20,7 +20,7 @@ def test_a_folder_runs_only_what_a_glob_matches(project):
 @pytest.mark.parametrize(
     ("name", "text", "line", "cause"),
     [
-        ("a.t", "Only prose.\n", 1, "has no command"),
+        ("A.T", "Only prose.\n", 1, "has no command"),
         ("a.t", "  $ # a comment\n", 1, "has no command"),
         ("a.md", "```sh\n$ false\n```\n", 1, "has no command"),
         ("a.md", "```console ignore\n$ false\n```\n", 1, "has no command"),

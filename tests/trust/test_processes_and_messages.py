@@ -12,7 +12,7 @@ import pytest
 from project import need, until
 
 import bintest
-from bintest.sandbox.processes import terminal
+from bintest.sandbox.processes import readiness
 
 WAITS = """
 #include <pthread.h>
@@ -84,8 +84,8 @@ def test_a_dialogs_signal_waits_for_the_read_but_not_for_a_busy_program(project)
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it needs /proc")
 def test_two_ticks_that_come_of_rounding_do_not_make_a_program_busy(project, monkeypatch):
-    real, ticks = terminal.activity_of, iter([0])
-    monkeypatch.setattr(terminal, "activity_of", lambda *given: real(*given).replace(ticks=next(ticks, 2)))
+    real, ticks = readiness.activity_of, iter([0])
+    monkeypatch.setattr(readiness, "activity_of", lambda *given: real(*given).replace(ticks=next(ticks, 2)))
     ask = "import signal, sys, time; signal.signal(2, signal.SIG_IGN); print('Sure?', flush=True); began = time.process_time()\nwhile time.process_time() < began + 0.03: pass\nsignal.signal(2, signal.SIG_DFL); sys.stdin.read()"
     run = {"cmd": sys.executable, "args": ["-c", ask], "dialog": [{"expect": "Sure"}, {"signal": "INT"}]}
     spec = project.spec(f"tests: [{{name: asks, run: {json.dumps(run)}, expect: {{signal: INT}}}}]")
