@@ -13,6 +13,8 @@ from bintest.text.http_requests import Pairs, Request, decoded_path, values_of
 from bintest.text.variables import fill
 
 Values = Mapping[str, str]
+# So many characters of a request's path count in the search for the nearest route.
+_COMPARED = 500
 
 
 class Difference(NamedTuple):
@@ -54,7 +56,9 @@ def nearest(routes: Sequence[Route], request: Request, values: Values) -> Route 
     def distance(route: Route) -> tuple[float, int]:
         found = list(differences(route.pattern, request, values))
         paths = (
-            difflib.SequenceMatcher(None, each.expected, each.actual[:500]) for each in found if each.part == "path"
+            difflib.SequenceMatcher(None, each.expected, each.actual[:_COMPARED])
+            for each in found
+            if each.part == "path"
         )
         return sum(1 - each.ratio() for each in paths), len(found)
 
@@ -71,7 +75,7 @@ def shadowed(routes: Sequence[Route]) -> Iterator[tuple[Route, Route]]:
 
 def _covers(wide: RequestPattern, narrow: RequestPattern) -> bool:
     """It errs towards no."""
-    if wide.method is not None and wide.method.upper() != (narrow.method or "").upper():
+    if wide.method is not None and (narrow.method is None or wide.method.upper() != narrow.method.upper()):
         return False
     if any(narrow.query.get(name) != value for name, value in wide.query.items()):
         return False

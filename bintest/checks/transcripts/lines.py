@@ -75,4 +75,4 @@ def _unescaped(line: str) -> bytes:
 
 def _as_fnmatch(glob: str) -> str:
     """Only * and ? are special, and a backslash before one of them or before another backslash."""
-    return re.sub(r"\\([*?\\])|\[", lambda found: "\\" if found[1] == "\\" else f"[{found[1] or '['}]", glob)
+    return re.sub(r"\\[*?\\]|\[", lambda found: f"[{found[0][-1]}]", glob)

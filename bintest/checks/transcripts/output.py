@@ -90,13 +90,13 @@ class Comparison:
         wanted = expected[: len(expected) - len(kept)]
         for kind, start, end, first, last in difflib.SequenceMatcher(None, wanted, lines).get_opcodes():
             for place in range(start, end):
-                is_plain = not (is_pattern(wanted[place]) or wanted[place].endswith(ESC))
-                tried = range(first, min(first + 1, last) if is_plain and kind != "equal" else last)
-                if (index := next((i for i in tried if self._fits(wanted[place], lines[i])), None)) is not None:
+                may_fit = kind == "equal" or is_pattern(wanted[place]) or wanted[place].endswith(ESC)
+                fitting = (index for index in range(first, last) if self._fits(wanted[place], lines[index]))
+                if may_fit and (index := next(fitting, None)) is not None:
                     kept[index], first = place, index + 1
-                elif end - place <= last - first:
+                elif end - place == last - first:
                     # That line has changed, so a loose pattern after it must not take its place.
-                    first += end - place == last - first
+                    first += 1
         return kept
 
     def _note(self) -> str:

@@ -1,5 +1,7 @@
 """How `requests` tells what differs."""
 
+import itertools
+
 import pytest
 from rules.marked_specs import MarkedSpec
 from rules.plain_judges import EXPECT, judge_with, told
@@ -61,6 +63,13 @@ def test_two_lists_are_lined_up(expected, made, marks):
     assert listing(mismatch) == [f"GET /{each[0]}{words[each[1:]]}" for each in marks.split()]
 
 
+def test_as_many_requests_are_paired_as_can_be():
+    for expected, made in itertools.product(itertools.product("ab", repeat=3), itertools.product("abx", repeat=4)):
+        (mismatch,) = judged([{"path": f"/{each}"} for each in expected], *(get(f"/{each}") for each in made))
+        most = max(n for n in range(4) if {*itertools.combinations(expected, n)} & {*itertools.combinations(made, n)})
+        assert sum("<-" not in line for line in listing(mismatch)) == most, (expected, made)
+
+
 def test_long_lists_are_only_listed():
     assert listing(*judged([{"path": "/a"}] * 73, *[get("/b")] * 137)) == ["GET /b"] * 137
     assert len(listing(*judged([{"path": "/a"}] * 50, *[get("/b")] * 200))) == 250
@@ -75,6 +84,7 @@ def test_lining_up_gives_no_warning():
 def test_a_body_is_updated_only_if_its_request_is_the_right_one():
     (mismatch,) = judged([{"body": "old"}], get("/a", body=b"new"))
     assert (mismatch.assertion, mismatch.fix.value) == ("requests.api[0].body", "new")
+    assert len(judged([{"path": "/b", "body": "old"}], get("/a", body=b"new"))) == 2
     mismatches = judged([{"body": "old"}, {}, {"path": "/c"}], get("/a", body=b"new"), get("/b"), get("/d"))
     assert [(each.fix, bool(each.output)) for each in mismatches] == [(None, True), (None, False)]
     assert listing(mismatches[0]) == ["GET /a  <- differs", "GET /b", "GET /d  <- differs"]

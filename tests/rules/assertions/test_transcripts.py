@@ -4,6 +4,7 @@ import pytest
 from rules.plain_judges import judge_with, told, warnings_of
 
 from bintest.assertions.transcript import AsTranscribed
+from bintest.checks.transcripts.output import Comparison
 from bintest.checks.transcripts.replies import Replies, Reply
 from bintest.effects.probe import Effects
 from bintest.effects.transcripts import FinishedShell
@@ -11,7 +12,7 @@ from bintest.load.transcripts.cram import read_cram
 from bintest.sandbox.processes.pipes import Outcome
 from bintest.spec.findings import Findings
 from bintest.spec.model import Command
-from bintest.spec.transcripts import Transcript, TranscriptSource
+from bintest.spec.transcripts import Entry, Transcript, TranscriptSource
 
 FORMS = pytest.mark.parametrize("is_cram", [True, False])
 KEEPS_CODES = "--update changes no exit code; if this one is right, {} and update again"
@@ -112,6 +113,7 @@ def test_a_mismatch_shows_only_what_differs():
         ("$ a|x|y|[12]", ("x\n", 1), "1, and not 12", "write the line [1]"),
         ("$ a|x|y|[2]", "[2]\nx\ny\n", "0, and not 2", "remove its line"),
         ("$ a|[2]", "", "0, and not 2", "remove its line"),
+        ("$ a|[2]", "x\n[2]\ny\n", "0, and not 2", "remove its line"),
     ],
 )
 def test_a_wrong_exit_code(text, reply, note, by_hand):
@@ -162,6 +164,12 @@ def test_secrets_are_masked_and_never_written():
     assert not judged("$ a|ab|cd", "ab\ncd\n", judge=judge) and not warnings_of(judge)
 
 
+def test_an_empty_line_in_a_quote_keeps_its_mark():
+    entry = Entry(where=TranscriptSource("/specs/a.md", "").at(1), command=("a",), expected=(), margin="> ")
+    comparison = Comparison(entry, Reply(output=b"a\n\nb\n", status=0), False, a_judge())
+    assert comparison.mismatch(None).fix.value == "> a\n>\n> b\n"
+
+
 def test_redactions_apply():
     assert not judged("$ a|N|N", ("1\n", 0, "2\n"), judge=a_judge(redactions=((r"\d", "N"),)))
 
@@ -172,6 +180,7 @@ def test_a_pattern_that_cannot_match_is_named():
     assert mismatch.facts[0] == ("Line 4", "as in cram, ^ matches nothing here; a pattern covers the line anyway")
     assert [name for name, _ in mismatch.facts] == ["Line 4", "Line 5"] and "regex" in mismatch.facts[1][1]
     assert judged(text, reply, is_cram=False)[0].facts == mismatch.facts[1:]
+    assert judged("$ a|a\\ (re)", "")[0].facts
 
 
 def test_a_regex_that_takes_too_long_fails_its_command_alone():

@@ -79,6 +79,9 @@ def test_the_nearest_route():
     twin = exact.replace(times=1)
     assert nearest([near, far], request, {}) is near and nearest([exact, near, worse], request, {}) is exact
     assert nearest([exact, twin], request, {}) is twin and nearest([], request, {}) is None
+    # This path is spelled like the request's, so only the number of differences counts.
+    spelled_alike, further = route(path="/%61"), route(path="/*", method="PUT", query={"a": "1"})
+    assert nearest([spelled_alike, further], Request(method="GET", target="/%2561"), {}) is spelled_alike
     named = route(path="/${name}", method="PUT")
     assert nearest([named, near], request, {"name": "items"}) is named
 

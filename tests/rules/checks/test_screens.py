@@ -4,7 +4,7 @@ import pytest
 from rules.marked_specs import MarkedSpec
 from rules.plain_judges import EXPECT, judge_with, matcher_of
 
-from bintest.assertions.screen import build_screen_matcher
+from bintest.assertions.screen import build
 from bintest.checks.screens import broken_spellings, check_screen, with_advice
 
 ROWS, UNWRAPPED = b"a fatal er\nror\nname:\n", b"a fatal error\nname:\n"
@@ -23,6 +23,7 @@ SPACE = "a row of the screen has no space at its end; leave that out"
         ({"regex": "er+or"}, [BROKEN]),
         ({"contains": "name: "}, [SPACE]),
         ({"contains": " nam "}, [""]),
+        ({"contains": "name:X "}, [""]),
         ({"contains": "name:\t "}, [""]),
         ({"contains": "  "}, [""]),
         ({"line_count": 2}, ["expected 2 lines, got 3"]),
@@ -34,8 +35,9 @@ def test_what_a_failure_says(written, notes):
     assert [(each.assertion, each.note) for each in mismatches] == [("screen", note) for note in notes]
 
 
-def test_blank_rows_at_the_top_are_no_wrapped_line():
-    assert not check_screen(matcher_of({"not_regex": r"\A a"}), "screen", b"\n\n a\n", b" a\n", judge_with())
+@pytest.mark.parametrize("row", [b" a\n", b"X\n"])
+def test_blank_rows_at_the_top_are_no_wrapped_line(row):
+    assert not check_screen(matcher_of({"not_regex": r"\A[ X]"}), "screen", b"\n\n" + row, row, judge_with())
 
 
 def test_a_second_look_gives_no_second_warning():
@@ -49,7 +51,8 @@ def test_a_second_look_gives_no_second_warning():
     [("ab", "ab\n"), ("X", "X\n"), ("ab\n", "ab\n"), ("", ""), ({"like": "a"}, "a\n"), ({"contains": "a"}, "a")],
 )
 def test_a_whole_screen_ends_with_a_newline(written, value):
-    assert build_screen_matcher(written, EXPECT, []).clauses[0].value == value
+    (screen,) = build(written, EXPECT / "screen", [])
+    assert (screen.where.path, screen.matcher.clauses[0].value) == (("screen",), value)
 
 
 @pytest.mark.parametrize(
@@ -71,6 +74,15 @@ def test_a_whole_screen_ends_with_a_newline(written, value):
 )
 def test_a_secret_is_found_in_pieces(rows, found):
     assert set(broken_spellings(["abcdefghi jklmnop"], rows.encode())) == found
+
+
+def test_only_the_longest_piece_of_a_secret_is_given():
+    assert set(broken_spellings(["a" * 12], b"x " + b"a" * 10 + b"\n" + b"y\n" + b"a" * 10 + b" z")) == {"a" * 10}
+
+
+def test_a_check_that_names_a_secret_on_the_screen_gets_no_warning(tmp_path):
+    test = "run: {cmd: echo, args: ['${KEY}'], tty: true}\nexpect: {screen: {contains: '${KEY}'}}"
+    assert MarkedSpec(tmp_path, test, "vars: {KEY: hunter22}\nsecrets: [KEY]").warnings() == []
 
 
 def test_a_spec_gets_the_advice_and_the_problems(tmp_path):

@@ -88,7 +88,7 @@ def test_a_regex_has_a_timeout(is_cram):
         (f"{TOP}/a.t/x", "*/a.t/x (glob)", None),
         ("/run/1/home *?\\ /specs/x", r"*/home \*\?\\ */x (glob)", None),
         ("/specs/specs", "* (glob)", None),
-        ("at /specs/in/x", "at */x (glob)", None),
+        ("at /in/specs/x", "at */x (glob)", None),
         ("é/specs é /specs é", r"\\xc3\\xa9* \\xc3\\xa9 * \\xc3\\xa9 (esc) (glob)", "é* é * é (glob)"),
         ("$ /specs", "? * (glob)", None),
         ("on :8080, :80801, 8080", "on :*, :80801, 8080 (glob)", None),
@@ -98,7 +98,7 @@ def test_a_regex_has_a_timeout(is_cram):
 )
 def test_how_a_line_is_written(line, in_cram, on_a_page):
     portability = judge_with({"CRAMTMP": TOP}, secrets={"TOKEN": "hunter2"}).portability
-    changing = {"SPEC_DIR": "/specs", "SANDBOX": f"{TOP}/a.t", "INPUTS": "/specs/in"}
+    changing = {"SPEC_DIR": "/specs", "SANDBOX": f"{TOP}/a.t", "INPUTS": "/in/specs"}
     written = [line_for(line, is_cram, portability.replace(changing=changing)) for is_cram in (True, False)]
     assert written == [in_cram, on_a_page or in_cram]
     assert fits(written[0], line, True, 30) and fits(written[1], line, False, 30)
