@@ -16,7 +16,7 @@ from measure import BINTEST, Scoreboard, Timing, in_turns, run_once, write
 
 from bintest.database.mysql.provided.installations import find_installations
 
-START_ROUNDS, RESET_ROUNDS = 15, 5
+START_ROUNDS, RESET_ROUNDS = 15, 9
 TESTS = 40
 SCHEMA = "".join(
     f"CREATE TABLE t{n} (id int PRIMARY KEY, v text);\n"

@@ -124,6 +124,18 @@ def test_a_reset_undoes_everything(project, by):
     project.judge(definition * (by != "the suite's init") + setup + "tests:" + "".join(tests))
 
 
+def test_a_reset_finds_each_changed_table_among_many(project):
+    tables = (f"CREATE TABLE t{n:02} (n int{' PRIMARY KEY' * (n % 2)}) SELECT {n} AS n;" for n in range(60))
+    project.write("specs/start.sql", "\n".join(tables))
+    updates = "; ".join(f"UPDATE t{n:02} SET n = -1" for n in (0, 24, 25, 49, 50, 59))
+    project.judge(f"""databases: {{default: {{driver: mysql, isolation: per_test}}}}
+setup: [{{sql_file: {{path: start.sql}}}}, {{db_snapshot: {{name: start}}}}]
+tests:
+  - {{name: changes them => failed t59, run: '{SQL} "{updates}"', expect: {{sql: [{{same_as: start}}]}}}}
+  - {{name: finds them as they were, expect: {{sql: [{{same_as: start}}]}}}}
+""")
+
+
 def test_a_session_that_a_command_left_behind_is_ended(project):
     project.judge(f"""databases: {{default: {{driver: mysql, isolation: per_file}}}}
 setup:

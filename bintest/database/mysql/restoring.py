@@ -8,6 +8,7 @@ from bintest.database.mysql.catalog import Definition, read_catalog
 from bintest.database.mysql.connection import Connection, Refused
 from bintest.database.mysql.copies import Copy, unqualified
 from bintest.database.mysql.dialect import quote_name
+from bintest.database.mysql.stored_rows import changed_buckets_of
 from bintest.errors import RunError
 from bintest.sandbox.processes.interrupts import Patience
 
@@ -56,12 +57,9 @@ def end_sessions(connection: Connection, condition: str) -> None:
 def _make_equal(connection: Connection, copy: Copy, present: list[Definition], counters: Mapping[str, int]) -> None:
     # The history of a system-versioned table is not among its rows.
     kept = {each for each in {*present} & {*copy.definitions} if not each.is_versioned}
-    changes = {
-        each.name: copy.rows[each.name].changed_buckets(connection) if each in kept else None
-        for each in copy.definitions
-        if each.has_rows
-    }
-    changes = {table: buckets for table, buckets in changes.items() if buckets != set()}
+    tables = [each for each in copy.definitions if each.has_rows]
+    changed = changed_buckets_of(connection, [copy.rows[each.name] for each in tables if each in kept])
+    changes = {each.name: changed.get(each.name) for each in tables if changed.get(each.name) != set()}
     # No trigger may fire meanwhile, and those of one table are made in their order.
     disturbed = {*changes, *(each.table for each in (*present, *copy.definitions) if each not in kept)}
     kept -= {each for each in kept if each.kind == "TRIGGER" and each.table in disturbed}

@@ -20,6 +20,7 @@ from bintest.rows.table import Row
 _INTEGERS = ("tinyint", "smallint", "mediumint", "int", "bigint")
 _BINARY = ("binary", "blob", "vector", "geometry", "point", "linestring", "polygon", "collection")
 _ROWS_IN_A_BUCKET, _MOST_BUCKETS = 50, 1_000
+_TABLES_IN_A_QUERY = 25
 _BYTES_IN_HAND, _SMALL_TABLE = 8 << 20, 2 << 20
 # A plain number would be taken for a column's place.
 _ONE_BUCKET = "(0 + 0)"
@@ -46,16 +47,20 @@ class StoredTable:
         connection.stream(f"SELECT {self._bucket}, CAST({self._tuple} AS BINARY) FROM {self._table}", self._take)
         self._put_away()
 
+    @property
+    def is_small(self) -> bool:
+        return self._size < _SMALL_TABLE
+
+    @property
+    def is_unchanged_in_sql(self) -> str:
+        """An expression that is 1 if a small table has just these rows."""
+        whole = f"SHA2(IFNULL(GROUP_CONCAT({self._tuple} SEPARATOR ''), ''), 256)"
+        return f"(SELECT count(*) = {self._count} AND {whole} = '{self._whole.hexdigest()}' FROM {self._table})"
+
     def changed_buckets(self, connection: Connection) -> set[str]:
-        """For a table whose definition is as it was."""
-        if self._size < _SMALL_TABLE:
-            whole = f"SHA2(IFNULL(GROUP_CONCAT({self._tuple} SEPARATOR ''), ''), 256)"
-            if connection.rows(f"SELECT count(*), {whole} FROM {self._table}") == [
-                (str(self._count), self._whole.hexdigest())
-            ]:
-                return set()
-            if self._bucket == _ONE_BUCKET:
-                return {"0"}
+        """For a table that is large, or is known to differ as a whole."""
+        if self.is_small and self._bucket == _ONE_BUCKET:
+            return {"0"}
         each = f"CAST(CONV(LEFT(SHA2({self._tuple}, 256), 16), 16, 10) AS UNSIGNED)"
         rows = connection.rows(f"SELECT {self._bucket}, count(*), sum({each}) FROM {self._table} GROUP BY 1")
         now = {bucket: (int(count), int(total or 0)) for bucket, count, total in rows}
@@ -101,6 +106,17 @@ class StoredTable:
         for bucket, rows in self._in_hand.items():
             self._blocks.setdefault(bucket, []).append(self._spool.add(_BETWEEN_ROWS.join(rows)))
         self._in_hand, self._size_in_hand, self._size = {}, 0, self._size + self._size_in_hand
+
+
+def changed_buckets_of(connection: Connection, tables: Sequence[StoredTable]) -> dict[str, set[str]]:
+    """By the name of each table. Their definitions are as they were."""
+    small = [table for table in tables if table.is_small]
+    unchanged: set[StoredTable] = set()
+    for start in range(0, len(small), _TABLES_IN_A_QUERY):
+        asked = small[start : start + _TABLES_IN_A_QUERY]
+        (answers,) = connection.rows("SELECT " + ", ".join(f"{table.is_unchanged_in_sql} AS t" for table in asked))
+        unchanged.update(table for table, answer in zip(asked, answers, strict=True) if answer == "1")
+    return {table.name: set() if table in unchanged else table.changed_buckets(connection) for table in tables}
 
 
 def _tuple_of(columns: Sequence[Column]) -> str:

@@ -9,7 +9,7 @@ from bintest.database.mysql.copies import Copy, take_copy
 from bintest.database.mysql.dialect import quote_name
 from bintest.database.mysql.provided.process import ADMIN
 from bintest.database.mysql.restoring import drop, end_sessions, restore
-from bintest.database.mysql.stored_rows import StoredTable
+from bintest.database.mysql.stored_rows import StoredTable, changed_buckets_of
 from bintest.frozen import Frozen
 from bintest.rows.spool import Spool
 from bintest.spec.model import EMPTY
@@ -97,8 +97,8 @@ class Imager:
         if self._known[0] is wanted and self._checksums(self._tables) == self._known[1]:
             return
         connection.ready(connection.patience, "mysql")
-        for table in wanted.values():
-            table.put_back(connection, table.changed_buckets(connection))
+        for name, buckets in changed_buckets_of(connection, list(wanted.values())).items():
+            wanted[name].put_back(connection, buckets)
         connection.run("FLUSH PRIVILEGES")
         self._known = (wanted, self._checksums(self._tables))
 
