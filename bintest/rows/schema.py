@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 # A backslash is doubled only where it could be taken for the start of one of the two escapes.
-_ON_ONE_LINE = r"\\(?=[\\nr\n\r])|[\n\r]"
+_ON_ONE_LINE = re.compile(r"\\(?=[\\nr\n\r])|[\n\r]")
 _ESCAPES = {"\\": "\\\\", "\n": "\\n", "\r": "\\r"}
 
 
@@ -55,7 +55,7 @@ def schema_text(schema: Schema) -> str:
 
 
 def one_line(text: str) -> str:
-    return re.sub(_ON_ONE_LINE, lambda found: _ESCAPES[found[0]], text)
+    return _ON_ONE_LINE.sub(lambda found: _ESCAPES[found[0]], text)
 
 
 def index_definition(name: str, table: str, is_unique: bool, keys: str, condition: str) -> str:

@@ -18,6 +18,8 @@ class State(Frozen):
 
     def without(self, tables: Sequence[str]) -> "State":
         """Names or globs. All that is a part of such a table goes too."""
+        if not tables:
+            return self
         schema = {
             title: each for title, each in self.schema.items() if not any(is_among(t, tables) for t in each.tables)
         }

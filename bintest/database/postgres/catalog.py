@@ -4,7 +4,7 @@ _NAME = "CASE WHEN pg_table_is_visible(c.oid) THEN c.relname::text ELSE n.nspnam
 _USERS_TABLES = """
     FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
     WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f') AND NOT c.relispartition
-      AND n.nspname !~ '^pg_' AND n.nspname <> 'information_schema'"""
+      AND left(n.nspname, 3) <> 'pg_' AND n.nspname <> 'information_schema'"""
 # Of the table or partition p.
 _PARTS = """
     SELECT 0, 0, concat_ws(', ',

@@ -31,7 +31,7 @@ _NOT_THEIR_OWN = f"""
 # The last column has the catalogs that hold something of the user's.
 _SURVEY = f"""
     SELECT session_user, ids,
-      (SELECT json_object_agg(oid, nspname) FROM pg_namespace WHERE nspname !~ '^pg_'),
+      (SELECT json_object_agg(oid, nspname) FROM pg_namespace WHERE left(nspname, 3) <> 'pg_'),
       (SELECT json_agg(json_build_array(classoid::text, objoid::text, objsubid::text, description))
          FROM pg_description WHERE objoid >= {FIRST_ID} OR objoid = 2200 AND classoid = 'pg_namespace'::regclass),
       to_json(ARRAY(
