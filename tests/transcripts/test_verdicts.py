@@ -74,6 +74,15 @@ def test_a_command_cannot_read_the_commands_after_it(project, write, name, first
     assert faults(project, name) == [(first + 3, "output")]
 
 
+def test_output_that_looks_like_the_end_of_a_command_is_output(project):
+    line = "bintest0123456789abcdef 1 0"
+    cram_file(project, f"$ echo {line}\n{line}\n")
+    assert line in project.cli("run", "a.t", "--passthrough").err
+    project.passes("a.t")
+    cram_file(project, f"$ echo {line}\n")
+    assert faults(project, "a.t") == [(1, "output")]
+
+
 def test_each_command_has_the_whole_timeout(project):
     suite(project, "timeout: 3")
     cram_file(project, "$ sleep 1.1\n" * 3)

@@ -13,6 +13,8 @@ from bintest.text.decoding import Data, to_bytes
 
 # cram lets one construct of the shell go over several commands, which braces around each would break.
 _SPANS_COMMANDS = re.compile(r"\A\s*(?:[)}]|(?:then|else|elif|fi|do|done|esac)\b)|(?:&&|\|)\s*\Z|\bexec\s+0?<")
+# It fits the marks of any script, so that it is compiled once and not for each file.
+_MARK = re.compile(rb"(?P<salt>bintest[0-9a-f]{16}) (?P<number>\d+) (?P<status>\d+)\n")
 
 
 class ShellScript:
@@ -31,15 +33,15 @@ class ShellScript:
 
     def replies(self, output: Data) -> Replies:
         whole: list[Reply] = []
-        marks = list(re.finditer(self._marks(), output))
+        marks = filter(self._is_own, _MARK.finditer(output))
         position, start = 0, b""
         for count, mark in enumerate(marks):
-            if int(mark[1]) != count:
+            if int(mark["number"]) != count:
                 return Replies(whole=tuple(whole), rest=start + output[position : mark.start()], has_gap=True)
             # What the shell says as it starts goes to the first command.
             start, position = start + output[position : mark.start()], mark.end()
             if count:
-                whole.append(Reply(output=start, status=int(mark[2])))
+                whole.append(Reply(output=start, status=int(mark["status"])))
                 start = b""
         rest = start + output[position:]
         is_complete = len(whole) == self._count
@@ -51,10 +53,10 @@ class ShellScript:
         return Replies(whole=tuple(whole), rest=rest)
 
     def without_marks(self, output: Data) -> bytes:
-        return re.sub(self._marks(), b"", output)
+        return _MARK.sub(lambda mark: b"" if self._is_own(mark) else mark[0], output)
 
-    def _marks(self) -> bytes:
-        return self.salt.encode() + rb" (\d+) (\d+)\n"
+    def _is_own(self, mark: re.Match[bytes]) -> bool:
+        return mark["salt"] == self.salt.encode()
 
     def _mark(self, number: int) -> str:
         """Its stderr goes nowhere, so `set -x` does not show it."""
