@@ -105,6 +105,8 @@ class Comparison:
         note = f"the command ended with exit code {self._status}"
         if self._expected and re.fullmatch(_CODE, self._expected[-1]):
             return f"{note}, and not {self._expected[-1][1:-1]}"
+        if f"[{self._status}]" in self._expected:
+            return f"{note}, and [{self._status}] has to be the last line under it; remove what follows that line"
         return f"{note}; to expect that, end its output with the line [{self._status}]"
 
     def _bad_patterns(self) -> Facts:

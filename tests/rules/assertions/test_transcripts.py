@@ -110,6 +110,12 @@ def test_a_mismatch_shows_only_what_differs():
     [
         ("$ a", ("", 1), "1; to expect that, end its output with the line [1]", "write the line [1]"),
         ("$ a|[3]|x", ("", 1), "1; to expect that, end its output with the line [1]", "write the line [1]"),
+        (
+            "$ a|[1]|",
+            ("", 1),
+            "1, and [1] has to be the last line under it; remove what follows that line",
+            "write the line [1]",
+        ),
         ("$ a|x|y|[12]", ("x\n", 1), "1, and not 12", "write the line [1]"),
         ("$ a|x|y|[2]", "[2]\nx\ny\n", "0, and not 2", "remove its line"),
         ("$ a|[2]", "", "0, and not 2", "remove its line"),
