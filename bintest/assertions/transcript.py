@@ -16,6 +16,7 @@ _UNSEEN_END = (
     "the end of this command was not seen; it may leave a quote, a block or a here-document open, "
     "or redirect the shell's own output with exec"
 )
+_AGAINST_SECRETS = "expect lines with no pattern that it could hide behind"
 
 
 class AsTranscribed(Assertion):
@@ -37,7 +38,7 @@ class AsTranscribed(Assertion):
         refusal = f"the line at {strays[0].where} is out of place" if strays else None
         mismatches = []
         for entry, reply in zip(entries, replies, strict=False):
-            judge.warn_of_secrets(entry.where, "the output", reply.output, unless_in="\n".join(entry.expected))
+            judge.warn_of_secrets(entry.where, "the output", reply.output, "\n".join(entry.expected), _AGAINST_SECRETS)
             try:
                 comparison = Comparison(entry, reply, self.transcript.is_cram, judge)
                 if not comparison.holds():

@@ -83,16 +83,17 @@ class Judge(Frozen):
     def redacted(self, text: str) -> str:
         return redact(text, self.redactions, self.timeout)
 
-    def warn_of_secrets(self, where: Where, label: str, actual: Data, unless_in: str = "") -> None:
-        """For text that is about to be masked."""
+    def warn_of_secrets(self, where: Where, label: str, actual: Data, unless_in: str = "", remedy: str = "") -> None:
+        """For text that is about to be masked. `remedy` says how to forbid a secret where there are no matchers."""
         for name in self.secrets:
             value = self.variables.get(name, "").strip()
             is_in_view = value in unless_in or name in names_in(unless_in)
             if not is_in_view and to_bytes(value) in actual and value in self.redacted(to_text(actual)):
+                forbidding = remedy or f"write not_contains: ${{{name}}}"
                 self.warn(
                     where,
                     f"the secret {name} is in {label}, and reports and snapshots only mask it; to forbid that, "
-                    f"write not_contains: ${{{name}}}, and to allow it, hide it with 'redact'",
+                    f"{forbidding}, and to allow it, hide it with 'redact'",
                 )
 
     def stored(self, source: Outside) -> Expected:

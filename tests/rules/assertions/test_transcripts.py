@@ -164,6 +164,7 @@ def test_secrets_are_masked_and_never_written():
     (mismatch,) = judged("$ a", "is hun\x1bter2\n", judge=judge)
     assert (mismatch.actual, mismatch.fix.value) == (b"is ****\n", "  is * (esc) (glob)\n")
     assert warnings_of(judge)[0].startswith("[1]: the secret ONE is in the output,")
+    assert "; to forbid that, expect lines with no pattern that it could hide behind, and" in warnings_of(judge)[0]
     assert rewritten("$ a", "ab\ncd", judge=judge) == "the output has a secret of several lines; hide it with 'redact'"
     assert rewritten("$ a", "hunter3\n", judge=judge) == "* (glob)"
     judge = a_judge(secrets={"KEY": "ab\ncd"})
