@@ -114,5 +114,5 @@ def small_and_large(folder: Path, floor: str, board: Scoreboard) -> None:
     write(folder / "large.yaml", f"version: 1\ntests: [{test}]\n")
     pipe = ["sh", "-c", f"({LARGE}) | grep -c needle"]
     board.target(
-        "memory for 100 MB", compare("100 MB of output", "large.yaml", "a pipe into grep", pipe, 3, 11), 300, "MB"
+        "memory for 100 MB", compare("100 MB of output", "large.yaml", "a pipe into grep", pipe, 3, 40), 300, "MB"
     )
