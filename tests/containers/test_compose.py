@@ -208,7 +208,8 @@ def test_a_failed_down_is_red_and_says_what_is_left(project, docker):
 def test_an_interrupt_takes_it_down(project, docker, number, moment):
     docker.plays([container(health="starting" if moment == "ps" else "")], hangs=["up"] * (moment == "up"))
     use(project, test="run: sh -c 'echo > $SPEC_DIR/test; sleep 600'", wait="poll_interval_seconds: 600")
-    process = project.start("run")
+    # Under nohup the tests ignore SIGHUP, and bintest would rightly go on ignoring it.
+    process = project.start("run", preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL))
     until(lambda: docker.calls(moment) or project.read("specs/test"))
     process.send_signal(number)
     assert (project.finish(process).code, len(docker.calls("down")), docker.projects) == (128 + number, 1, [])
