@@ -84,7 +84,7 @@ def test_no_time_id_port_path_or_secret_is_written(project):
 def test_long_texts_go_to_snapshots_and_many_files_to_a_tree(project):
     script(
         project,
-        "seq 500; mkdir out; for n in $(seq 20); do echo $n > out/$n.txt; echo $(date -Ins) $n; done | tee /dev/stderr /dev/stderr /dev/stderr >&2",
+        'seq 500; mkdir out; for n in $(seq 20); do echo $n > out/$n.txt; done; seq 80 | sed "s/^/$(date -Ins) /" >&2',
     )
     after = fixed(project)
     assert len(after.splitlines()) < 16 and "redact: [timestamp]" in after
@@ -92,6 +92,13 @@ def test_long_texts_go_to_snapshots_and_many_files_to_a_tree(project):
     assert catches(project, "mkdir", "umask 077; mkdir")
     project.passes("--purge")
     project.passes()
+
+
+@pytest.mark.parametrize("start", ["row", "$(date -Ins)"])
+def test_values_are_not_hidden_because_a_long_texts_lines_change_places(project, start):
+    script(project, f'seq 80 | shuf | sed "s/^/{start} /"')
+    assert "redact" not in fixed(project, left=["stdout"])
+    assert "the order of its lines varies" in reasons(project)["stdout"]
 
 
 def test_json_keeps_its_shape_and_shuffled_lines_their_content(project):

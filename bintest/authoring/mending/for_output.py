@@ -3,8 +3,15 @@
 from collections.abc import Sequence
 
 from bintest.authoring.mending.proposal import Addition, Evidence, Manner, Refused, into
-from bintest.authoring.steady.matchers import exact_text, is_short, steady_snapshot, stored_text, varying_matcher
-from bintest.authoring.steady.redactions import find_redactions, rules_of, written_redaction
+from bintest.authoring.steady.matchers import (
+    differ_only_in_order,
+    exact_text,
+    is_short,
+    steady_snapshot,
+    stored_text,
+    varying_matcher,
+)
+from bintest.authoring.steady.redactions import find_redactions, redacted_by, rules_of, written_redaction
 from bintest.authoring.steady.runs import is_binary
 from bintest.authoring.steady.volatile import WILD
 from bintest.text.decoding import to_bytes, to_text
@@ -78,6 +85,8 @@ def _redacted_snapshot(evidence: Evidence, raw: Sequence[str]) -> list[Addition]
     if is_binary(stored[0]):
         raise Refused("it is binary, and differs from run to run")
     redactions = find_redactions([(stored[0], other) for other in stored[1:]], "")
+    if differ_only_in_order([redacted_by(redactions, text) for text in stored]):
+        raise Refused("the order of its lines varies; check it with 'lines', or have the command sort them")
     snapshot = steady_snapshot(evidence.runs, raw, rules_of(redactions))
     if snapshot is None:
         raise Refused(VARIES if is_short(raw[0]) else "it is long and varies; hide what varies with 'redact'")

@@ -55,12 +55,19 @@ def varying_matcher(runs: Runs, texts: Sequence[str], can_hold: Callable[[Any], 
             if can_hold(tree := steady_json(runs, list(map(parse_json, texts)))):
                 return {"json": tree}
     portable = [runs.portable(run, text) for run, text in enumerate(texts)]
-    lines = [sorted(text.removesuffix("\n").split("\n")) for text in portable]
-    if len(set(portable)) > 1 and lines.count(lines[0]) == len(lines):
-        return None if WILD in portable[0] else {"lines": lines[0]}
+    if differ_only_in_order(portable):
+        return None if WILD in portable[0] else {"lines": _sorted_lines(portable[0])}
     if (pattern := merged(portable)) is None or WILD not in pattern:
         return None
     return {"like": as_like(pattern), **_shape_of_wild_lines(pattern, texts)}
+
+
+def differ_only_in_order(texts: Sequence[str]) -> bool:
+    return len(set(texts)) > 1 and all(_sorted_lines(text) == _sorted_lines(texts[0]) for text in texts[1:])
+
+
+def _sorted_lines(text: str) -> list[str]:
+    return sorted(text.removesuffix("\n").split("\n"))
 
 
 def _shape_of_wild_lines(pattern: str, texts: Sequence[str]) -> dict[str, str]:

@@ -4,6 +4,7 @@ import re
 import time
 from collections.abc import Iterator, Sequence
 
+from bintest.authoring.steady.matchers import differ_only_in_order
 from bintest.authoring.steady.volatile import today
 from bintest.text.patterns import REDACTIONS, redact
 
@@ -21,6 +22,10 @@ def rules_of(redactions: Sequence[Redaction]) -> tuple[tuple[str, str], ...]:
     return tuple(REDACTIONS[each] if isinstance(each, str) else each for each in redactions)
 
 
+def redacted_by(redactions: Sequence[Redaction], text: str) -> str:
+    return redact(text, rules_of(redactions), _TIMEOUT)
+
+
 def written_redaction(redaction: Redaction) -> str | dict[str, str]:
     return redaction if isinstance(redaction, str) else {"regex": redaction[0], "as": redaction[1]}
 
@@ -31,8 +36,8 @@ def find_redactions(pairs: Sequence[tuple[str, str]], given: str) -> list[Redact
     chosen: list[Redaction] = []
 
     def redacted(*more: Redaction) -> list[tuple[str, str]]:
-        rules = rules_of([*chosen, *more])
-        return [(redact(one, rules, _TIMEOUT), redact(other, rules, _TIMEOUT)) for one, other in pairs]
+        rules = [*chosen, *more]
+        return [(redacted_by(rules, one), redacted_by(rules, other)) for one, other in pairs]
 
     def mentions_today(texts: Sequence[tuple[str, str]]) -> int:
         return 0 if today() in given else sum(one.count(today()) for one, _ in texts)
@@ -67,7 +72,7 @@ def _found(name: str, text: str) -> list[str]:
 def _candidates(one: str, other: str) -> Iterator[tuple[str, str]]:
     """A rule for the first word that differs, tied to the text before it so that it hides no more than that."""
     lines = next((pair for pair in zip(one.split("\n"), other.split("\n"), strict=False) if pair[0] != pair[1]), None)
-    if lines is None or one.count("\n") != other.count("\n"):
+    if lines is None or one.count("\n") != other.count("\n") or differ_only_in_order([one, other]):
         return
     ours, theirs = (re.findall(_TOKEN, line[:2000]) for line in lines)
     index = next((i for i, pair in enumerate(zip(ours, theirs, strict=False)) if pair[0] != pair[1]), None)
