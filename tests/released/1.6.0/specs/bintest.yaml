@@ -1,0 +1,2 @@
+transcripts: ["*.t", "*.md"]
+timeout: 30
