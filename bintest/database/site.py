@@ -23,6 +23,8 @@ class Site(Frozen):
     sandbox: Sandbox
     # Paths in a workdir at which the user had no file.
     free_names: Collection[str]
+    # The names of the originals that the fence guards on the server of the definition in hand.
+    originals: Collection[str]
     # Without it, commands reach a server only through a socket file.
     has_network: bool
     # For work such as starting a server or cloning, and for a server that should answer at once.

@@ -29,6 +29,7 @@ def take_settings(keys: Keys) -> OwnSettings:
             workdir=sandbox.take("workdir"),
             confine=sandbox.take("confine"),
             network=sandbox.take("network"),
+            fence=sandbox.take("fence"),
             timeout=keys.build("timeout", build_duration),
             databases={name: each for name, each in keys.build_named("databases", _database).items() if each},
             capture_fs_diff=keys.take("capture_fs_diff"),

@@ -18,6 +18,7 @@ class Settings(Frozen):
     workdir: str | None
     confine: bool
     network: bool
+    fence: bool
     timeout: float
     databases: Mapping[str, Database]
     capture_fs_diff: bool
@@ -46,6 +47,7 @@ DEFAULTS = Settings(
     workdir=None,
     confine=False,
     network=True,
+    fence=True,
     timeout=3,
     databases=EMPTY,
     capture_fs_diff=False,
@@ -72,6 +74,7 @@ def inherit(outer: Settings, own: OwnSettings) -> Settings:
         workdir=None if own.workdir == "temp" else _nearest(own.workdir, outer.workdir),
         confine=_nearest(own.confine, outer.confine),
         network=_nearest(own.network, outer.network),
+        fence=_nearest(own.fence, outer.fence),
         timeout=_nearest(own.timeout, outer.timeout),
         databases={**outer.databases, **own.databases},
         capture_fs_diff=_nearest(own.capture_fs_diff, outer.capture_fs_diff),

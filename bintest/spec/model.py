@@ -209,6 +209,7 @@ class OwnSettings(Frozen):
     workdir: str | None = None
     confine: bool | None = None
     network: bool | None = None
+    fence: bool | None = None
     timeout: float | None = None
     databases: Mapping[str, Database] = EMPTY
     capture_fs_diff: bool | None = None

@@ -178,12 +178,19 @@ class Databases:
         sources = [scope.layer.source for scope in (*reversed(self._outer_scopes()), self._scope)]
         return next((depth for depth, source in enumerate(sources) if source is definition.where.source), len(sources))
 
+    def _originals_beside(self, definition: Database) -> set[str]:
+        scope, url = self._scope, self._urls.get(definition.name)
+        if not (url and scope.settings.fence):
+            return set()
+        return {definition.kind.database_in(url) or "", scope.expand(definition.template or "")} - {""}
+
     def _site(self, definition: Database) -> Site:
         scope = self._scope
         return Site(
             run=scope.session,
             sandbox=scope.sandbox,
             free_names=scope.guard.free_names if scope.guard else (),
+            originals=self._originals_beside(definition),
             has_network=scope.settings.network,
             patience=scope.action_patience(),
             connecting_patience=scope.patience(max(scope.settings.timeout, _CONNECTING_TIMEOUT)),
