@@ -1,0 +1,103 @@
+"""Splits a message into statements and tokens, in each way in which a server may read it.
+
+A token is a word, a number, a variable, a quoted name, a string or one sign. Quotes stay on it.
+"""
+
+import re
+from collections.abc import Callable, Iterator
+
+Tokens = list[str]
+
+_LETTER = r"[0-9A-Za-z_$\x80-\U0010ffff]"
+_COMMENT = r"\#[^\n]*+|--(?![!-~\x80-\U0010ffff])[^\n]*+|/\*(?!M?!).*?(?:\*/|\Z)"
+_ESCAPING = r"{0}(?:[^{0}\\]++|\\.|{0}{0})*+{0}?"
+_LITERAL = "{0}(?:[^{0}]++|{0}{0})*+{0}?"
+_VERSION = re.compile(r"/\*(M?)!(\d{5,6})?")
+_SKIPPED = re.compile(r"(?s)(?:[^*/]++|/\*.*?(?:\*/|\Z)|/|\*(?!/))*+(?:\*/)?")
+# MariaDB passes over the comments that are meant for MySQL 5.7 and later.
+_FIRST_DISPUTED, _FIRST_OF_MARIADB, _NEVER = 50700, 100000, 999999
+_ESCAPES = {"n": "\n", "r": "\r", "t": "\t", "0": "\0", "_": "\\_", "%": "\\%"}
+
+
+def _pattern(single: str, double: str) -> re.Pattern[str]:
+    quoted = "|".join((single.format("'"), double.format('"'), _LITERAL.format("`")))
+    word = rf"[0-9]++\.[0-9]*+|{_LETTER}++|@(?:{_LETTER}|[.@])*+"
+    return re.compile(rf"(?s){_COMMENT}|({word}|{quoted}|[^\x00- ])")
+
+
+_USUAL = _pattern(_ESCAPING, _ESCAPING)
+# Under the modes ANSI_QUOTES and NO_BACKSLASH_ESCAPES.
+_UNUSUAL = (_pattern(_ESCAPING, _LITERAL), _pattern(_LITERAL, _LITERAL))
+# Whether a server runs a /*! */ comment, by its mark for MariaDB and its version.
+_SERVERS: tuple[Callable[[bool, int], bool], ...] = (
+    lambda _, version: version != _NEVER,
+    lambda is_marked, version: version != _NEVER and (is_marked or not _FIRST_DISPUTED <= version < _FIRST_OF_MARIADB),
+    lambda is_marked, version: not is_marked and version < _FIRST_OF_MARIADB,
+    lambda is_marked, version: not is_marked and version < _FIRST_DISPUTED,
+)
+
+
+def readings(text: str) -> Iterator[list[Tokens]]:
+    """Gives the statements by the usual reading, and then by those that another version or sql_mode would have.
+
+    Each semicolon ends a statement, also within a compound one.
+    """
+    servers = _SERVERS if "/*!" in text or "/*M!" in text else (None,)
+    seen = []
+    for pattern in (_USUAL, *_UNUSUAL) if "\\'" in text or '\\"' in text else (_USUAL,):
+        for runs in servers:
+            tokens = list(_tokens(text, pattern, runs) if runs else filter(None, pattern.findall(text)))
+            if tokens not in seen:
+                seen.append(tokens)
+                yield _statements(tokens) if pattern is _USUAL else list(_until_malformed(_statements(tokens)))
+
+
+def name_in(token: str) -> str:
+    """Takes the quotes off a name."""
+    quote = token[:1]
+    return token[1:-1].replace(quote * 2, quote) if quote in ("`", '"') else token
+
+
+def is_string(token: str) -> bool:
+    return token[0] in "'\""
+
+
+def text_in(string: str) -> str:
+    """Gives the value of a string."""
+    pattern = rf"(?s)\\(.)|{string[0] * 2}"
+    return re.sub(pattern, lambda found: _ESCAPES.get(found[1], found[1] or string[0]), string[1:-1])
+
+
+def _tokens(text: str, pattern: re.Pattern[str], runs: Callable[[bool, int], bool]) -> Iterator[str]:
+    position, is_within = 0, False
+    while found := pattern.search(text, position):
+        token, position = found[1], found.end()
+        if token == "/" and (mark := _VERSION.match(text, found.start())):
+            position = mark.end()
+            if runs(bool(mark[1]), int(mark[2] or 0)):
+                is_within = True
+            elif skipped := _SKIPPED.match(text, position):
+                position = skipped.end()
+        elif token == "*" and is_within and text.startswith("/", position):
+            position, is_within = position + 1, False
+        elif token:
+            yield token
+
+
+def _statements(tokens: Tokens) -> list[Tokens]:
+    statements, start = [], 0
+    for _ in range(tokens.count(";")):
+        end = tokens.index(";", start)
+        statements.append(tokens[start:end])
+        start = end + 1
+    return [each for each in (*statements, tokens[start:]) if each]
+
+
+def _until_malformed(statements: list[Tokens]) -> Iterator[Tokens]:
+    """The server stops at a syntax error, which is what the wrong reading of 'it\\'s' comes to."""
+    for tokens in statements:
+        last = tokens[-1]
+        is_open = is_string(last) and last.count(last[0]) % 2
+        if is_open or "\\" in tokens or tokens.count("(") != tokens.count(")"):
+            return
+        yield tokens
