@@ -1,18 +1,38 @@
 """JSONPath (RFC 9535) on trees of Bare scalars."""
 
+import importlib
 import re
+import sys
 import time
 from typing import Any
 
 import iregexp_check
 import jsonpath_rfc9535
-from jsonpath_rfc9535.function_extensions import ExpressionType, FilterFunction
 
 from bintest.errors import InputError, TimedOut
 from bintest.text.display import seconds
 from bintest.text.patterns import search
 from bintest.text.scalars import to_python
 from bintest.text.variables import fill, names_in
+
+# Version 2 of the library renamed its API for functions. It needs Python 3.12, so version 1 has to work too.
+_Function: Any
+_OPTIONS: dict[str, Any] = {}
+if hasattr(jsonpath_rfc9535, "FunctionExtension"):
+    _Function, _FUNCTIONS = jsonpath_rfc9535.FunctionExtension, "functions"
+    # Its default refuses a filter with 30 alternatives, which version 1 takes.
+    _OPTIONS["max_expression_depth"] = sys.getrecursionlimit()
+else:
+    _Function = importlib.import_module("jsonpath_rfc9535.function_extensions").FilterFunction
+    _FUNCTIONS = "function_extensions"
+
+_QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
+_BARE_CURRENT_NODE = (
+    _QUOTED
+    + r"|(?P<tested>[?!&|][\s(]*)@(?=[\s)]*[\],&|])"
+    + r"|(?P<counted>count\(\s*)@(?=\s*\))"
+    + r"|(?P<value>value\(\s*@\s*\))"
+)
 
 
 def check_json_path(path: str) -> None:
@@ -32,24 +52,24 @@ def select(path: str, tree: Any, timeout: float) -> list[Any]:
             for key in node.location:
                 value = value[key]
             selected.append(value)
-    except jsonpath_rfc9535.JSONPathError as error:
-        raise InputError(f"the JSONPath {path} cannot be evaluated: {error}") from None
+    except (jsonpath_rfc9535.JSONPathError, RecursionError) as error:
+        raise InputError(f"the JSONPath {path} cannot be evaluated: {_reason(error)}") from None
     return selected
 
 
 def is_singular(path: str) -> bool:
     """Whether the path can select at most one value."""
-    unquoted = re.sub(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\"""", "", path)
-    return not re.search(r"[*?:,]|\.\.", unquoted)
+    return not re.search(r"[*?:,]|\.\.", re.sub(_QUOTED, "", path))
 
 
-class _TimedRegex(FilterFunction):
+class _TimedRegex(_Function):  # type: ignore[misc]
     """`match` and `search`, in place of the library's own, which have no timeout."""
 
-    arg_types = [ExpressionType.VALUE, ExpressionType.VALUE]  # noqa: RUF012
-    return_type = ExpressionType.LOGICAL
+    # The base class has these two as abstract properties.
+    arg_types = return_type = None
 
-    def __init__(self, form: str, timeout: float) -> None:
+    def __init__(self, usual: Any, form: str, timeout: float) -> None:
+        self.arg_types, self.return_type = usual.arg_types, usual.return_type
         self._form, self._timeout = form, timeout
         self._deadline = time.monotonic() + timeout
 
@@ -64,10 +84,29 @@ class _TimedRegex(FilterFunction):
 
 
 def _compile(path: str, timeout: float = 0) -> jsonpath_rfc9535.JSONPathQuery:
-    environment = jsonpath_rfc9535.JSONPathEnvironment()
-    environment.function_extensions.update(match=_TimedRegex(r"\A(?:{})\Z", timeout), search=_TimedRegex("{}", timeout))
+    environment = jsonpath_rfc9535.JSONPathEnvironment(**_OPTIONS)
+    functions = getattr(environment, _FUNCTIONS)
+    for name, form in (("match", r"\A(?:{})\Z"), ("search", "{}")):
+        functions[name] = _TimedRegex(functions[name], form, timeout)
     try:
-        return environment.compile(path)
+        query = environment.compile(path)
+        respelled = re.sub(_BARE_CURRENT_NODE, _respell, path)
+        return query if respelled == path else environment.compile(respelled)
+    except (OverflowError, ValueError):
+        raise InputError(f"bad JSONPath '{path}': a number is out of range") from None
     except (jsonpath_rfc9535.JSONPathError, RecursionError) as error:
         hint = "" if path.startswith("$") else "; a path starts with $, as in $.id"
-        raise InputError(f"bad JSONPath '{path}': {str(error).partition(', line')[0]}{hint}") from None
+        raise InputError(f"bad JSONPath '{path}': {_reason(error)}{hint}") from None
+
+
+def _respell(found: re.Match[str]) -> str:
+    """An equivalent that needs no bare `@` as a node. Version 1 gives a scalar's value there, so 0 would not exist."""
+    if found["value"]:
+        return "@"
+    before = found["tested"] or found["counted"]
+    return f"{before}$" if before else found[0]
+
+
+def _reason(error: Exception) -> str:
+    """The message without the position, which version 2 draws over several lines."""
+    return str(error.args[0])
