@@ -1,8 +1,7 @@
 """Turning a query into one that selects one of its common table expressions."""
 
-from sqlglot import tokenize
+from sqlglot import Token, TokenType, tokenize
 from sqlglot.errors import SqlglotError
-from sqlglot.tokenizer_core import Token, TokenType
 
 from bintest.database.dialect import Dialect
 from bintest.errors import RunError

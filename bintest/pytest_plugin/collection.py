@@ -82,7 +82,16 @@ class SpecCollection:
     def pytest_xdist_make_scheduler(self, config: pytest.Config, log: Any) -> Any:
         from xdist.scheduler import LoadFileScheduling
 
-        return None if config.getvalue("dist") == "each" else LoadFileScheduling(config, log)
+        return None if config.getoption("dist") == "each" else LoadFileScheduling(config, log)
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtest_makereport(self, item: pytest.Item) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+        """Place a skip at its test in the spec, and not at the line of this module that raised it."""
+        report = yield
+        if isinstance(item, SpecItem) and report.skipped and isinstance(report.longrepr, tuple):
+            path, line, _ = item.reportinfo()
+            report.longrepr = (str(path), line + 1, report.longrepr[2])
+        return report
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_teardown(self, nextitem: pytest.Item | None) -> Generator[None]:
@@ -153,7 +162,7 @@ class SpecItem(pytest.Item):
         assert isinstance(self.parent, SpecFile)
         result = self.parent.file_run.result_of(self.test)
         if result.status == "skipped":
-            raise pytest.skip.Exception(result.reason, _use_item_location=True)
+            pytest.skip(result.reason or "")
         if result.status == "xfailed":
             pytest.xfail(result.reason or "")
         _fail_if_red([result])

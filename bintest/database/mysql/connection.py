@@ -122,7 +122,7 @@ class Connection:
 
     def quote(self, text: str) -> str:
         """As the session's sql_mode reads it."""
-        return self._open.client.escape(text)
+        return self._open.quote(text)
 
     @contextlib.contextmanager
     def having(self, **settings: str) -> Iterator[None]:
@@ -216,6 +216,9 @@ class _Session:
             for f in fields
         ]
 
+    def quote(self, text: str) -> str:
+        return self._cursor.mogrify("%s", (text,))
+
     def more(self) -> list[Row]:
         return list(self._cursor.fetchmany(_BATCH_ROWS))
 
@@ -241,6 +244,7 @@ class _Session:
 
     @property
     def _result(self) -> Any:
+        # PyMySQL has no public way to a column's details, or to drop a result unread. pyproject.toml bounds it.
         return self.client._result  # type: ignore[attr-defined]
 
     def _hang_up(self) -> None:

@@ -7,7 +7,7 @@ import threading
 from collections.abc import Iterator, Mapping
 from urllib.parse import quote, urlencode
 
-import psycopg
+import psycopg.conninfo
 from psycopg import pq
 
 from bintest.errors import RunError
