@@ -1,10 +1,12 @@
 """A diff of two texts of any size, in which nothing is invisible."""
 
-import os
 from collections.abc import Sequence
+from typing import TypeVar
 
 from bintest.text.decoding import Data, to_text
 from bintest.text.display import visible
+
+Text = TypeVar("Text", str, bytes, list[str])
 
 _CONTEXT = 3
 _WINDOW_BYTES = 400_000
@@ -13,11 +15,20 @@ _SHOWN_LINES = 120
 _LINE_WIDTH = 240
 
 
+def common_prefix(texts: Sequence[Text]) -> Text:
+    """Find the longest start that the texts, or lists of tokens, share. Python 3.15 deprecates os.path.commonprefix."""
+    first, last = min(texts), max(texts)
+    for index, item in enumerate(first):
+        if item != last[index]:
+            return first[:index]
+    return first
+
+
 def first_difference(one: Data, other: Data) -> int:
     start, size = 0, 65536
     while one[start : start + size] == other[start : start + size] and start < len(one):
         start += size
-    return start + len(os.path.commonprefix([bytes(each[start : start + size]) for each in (one, other)]))
+    return start + len(common_prefix([bytes(each[start : start + size]) for each in (one, other)]))
 
 
 def diff_lines(expected: Data, actual: Data) -> tuple[str, ...]:
@@ -42,7 +53,7 @@ def diff_lines(expected: Data, actual: Data) -> tuple[str, ...]:
             if kind == "equal":
                 lines += [shown for line in gone for shown in _shown(" ", line, 0)]
                 continue
-            column = len(os.path.commonprefix([gone[0], come[0]])) if gone and come else 0
+            column = len(common_prefix([gone[0], come[0]])) if gone and come else 0
             for sign, block in (("-", gone), ("+", come)):
                 lines += [shown for line in block[: _SHOWN_LINES // 3] for shown in _shown(sign, line, column)]
                 if len(block) > _SHOWN_LINES // 3:
@@ -58,7 +69,7 @@ def shown_lines(changed: Sequence[str]) -> tuple[str, ...]:
     lines = []
     for index, line in enumerate(changed[:_SHOWN_LINES]):
         neighbour = changed[index + 1 : index + 2] if line[0] == "-" else changed[max(index - 1, 0) : index]
-        column = len(os.path.commonprefix([line[1:], *(each[1:] for each in neighbour if each[0] != line[0])]))
+        column = len(common_prefix([line[1:], *(each[1:] for each in neighbour if each[0] != line[0])]))
         lines += _shown(line[0], f"{line[1:]}\n", column if column < len(line) - 1 else 0)
     more = len(changed) - _SHOWN_LINES
     return (*lines, f"[... cut {more:,} more lines ...]") if more > 0 else tuple(lines)

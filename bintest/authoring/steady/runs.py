@@ -1,11 +1,11 @@
 """Several runs of one step, and a text as all of them gave it."""
 
-import os
 import re
 from collections.abc import Iterable, Sequence
 
 from bintest.authoring.steady.volatile import WILD, Volatility
 from bintest.checks.judge import Judge
+from bintest.text.diffs import common_prefix
 from bintest.text.masking import MASK, mask_urls
 from bintest.text.variables import unfill
 
@@ -68,8 +68,8 @@ def _merged_line(versions: Sequence[str]) -> str:
     if len(set(map(len, tokens))) == 1:
         pieces = [_merged_word(words) for words in zip(*tokens, strict=True)]
     else:
-        start = os.path.commonprefix(tokens)
-        end = os.path.commonprefix([each[len(start) :][::-1] for each in tokens])[::-1]
+        start = common_prefix(tokens)
+        end = common_prefix([each[len(start) :][::-1] for each in tokens])[::-1]
         pieces = [*start, WILD, *end]
     # What lies between two parts of one random word, as in base64, is there by chance.
     return re.sub(rf"{WILD}(?:[/=]*{WILD})*", WILD, "".join(pieces))
@@ -79,8 +79,8 @@ def _merged_word(words: Sequence[str]) -> str:
     """Digits beside what differs will differ too one day, so only a plain start and an extension stay."""
     if len(set(words)) == 1:
         return words[0]
-    start = re.match(r"\.?(?:[A-Za-z]{2,}[-_.:#])*|", os.path.commonprefix(words))
+    start = re.match(r"\.?(?:[A-Za-z]{2,}[-_.:#])*|", common_prefix(words))
     assert start is not None
     rests = [word[start.end() :] for word in words]
-    end = re.search(r"(?:\.[a-z]+\d?)*[.:!?%]?\Z", os.path.commonprefix([rest[::-1] for rest in rests])[::-1])
+    end = re.search(r"(?:\.[a-z]+\d?)*[.:!?%]?\Z", common_prefix([rest[::-1] for rest in rests])[::-1])
     return start[0] + WILD + (end[0] if end else "")
