@@ -3,8 +3,16 @@ VENV := .venv
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 WHEEL_SERVER := from bintest.database.postgres.installations import wheel_folder; print(wheel_folder())
 MARIADB := /usr/sbin/mariadbd:mariadb-server-core mariadb:mariadb-client-core
+# The quick set, which also runs on the newest Python. Each word is a folder, a file or a test in tests/.
+QUICK := keys/test_specs.py rules/test_json_paths.py rules/test_frozen.py rules/test_reports.py dependencies \
+	transcripts/test_in_a_suite.py::test_pytest_collects_transcripts \
+	effects/test_extensions.py::test_xdist_keeps_files_whole \
+	effects/test_record.py::test_an_import_is_pinned_and_bites \
+	effects/test_running.py::test_watch_follows_the_file_of_a_json_schema
+# A Python such as 3.15 to stay on, while a library has no wheel for the newest.
+NEWEST :=
 
-.PHONY: demo test lowest mutants bench lint picture compiled
+.PHONY: demo test lowest newest mutants bench lint picture compiled
 
 demo: $(VENV)/.demo compiled
 	$(VENV)/bin/bintest run examples/ -j auto --strict
@@ -17,12 +25,18 @@ test: $(VENV)/.dev compiled
 	$(VENV)/bin/bintest run specs/ -j auto --strict
 	$(VENV)/bin/bintest run README.md docs/transcripts.md docs/tutorial -j auto --strict --timeout-scale 5
 	$(MAKE) lowest
+	$(MAKE) newest
 
-# The examples again, on the oldest version of each library that pyproject.toml allows.
+# The examples and JSONPath again, on the oldest version of each library that pyproject.toml allows.
 lowest: .venv-lowest/.ready
 	PATH="$(CURDIR)/.venv-lowest/bin:$$PATH" BINTEST_POSTGRES_BIN="$$(.venv-lowest/bin/python -c '$(WHEEL_SERVER)')" \
 		.venv-lowest/bin/bintest run examples/ -j auto --strict --report junit=/dev/null --report tap=.venv-lowest/tap
 	@[ -z "$$CI" ] || ! grep SKIP .venv-lowest/tap | grep -v EXAMPLE_POSTGRES_URL
+	.venv-lowest/bin/pytest -q --noconftest -p no:cacheprovider tests/rules/test_json_paths.py
+
+# The quick set on the newest stable Python, from a fresh install with the newest version of each library.
+newest:
+	$(PYTHON) tests/dependencies/newest.py --folder .venv-newest --series '$(NEWEST)' $(addprefix tests/,$(QUICK))
 
 lint: $(VENV)/.dev
 	$(VENV)/bin/ruff check .
