@@ -109,4 +109,5 @@ def _respell(found: re.Match[str]) -> str:
 
 def _reason(error: Exception) -> str:
     """The message without the position, which version 2 draws over several lines."""
-    return str(error.args[0])
+    # That is what version 2 calls a character that starts no token, such as the hyphen in $.a-b.
+    return str(error.args[0]).replace("internal error", "unexpected character")

@@ -14,6 +14,7 @@ from bintest.text.json_paths import check_json_path, select
         ("$[?match(@, 'a.')]", r'[ab, abc, "a\r", 1]', "[ab]"),
         ("$[?search(@, 'b.')]", "[ab, abc, 1]", "[abc]"),
         ("$[?search(@, '(?i)a')]", "[a]", "[]"),
+        ("$[?@ >= 0]", "[true, false, 1]", "[1]"),
         ("$[?@]", "[0, '', false, null, 1]", "[0, '', false, null, 1]"),
         ("$[?!(@)]", "[0, '', false, null, 1]", "[]"),
         ("$[?@ && @ != 1]", "[0, 1]", "[0]"),
@@ -47,6 +48,12 @@ def test_a_regex_ends_at_the_timeout(function):
 def test_a_bad_path_is_refused_in_one_line(path):
     with pytest.raises(InputError, match=r"\Abad JSONPath '.*': .+\Z"):
         check_json_path(path)
+
+
+def test_a_hyphen_in_a_name_is_the_fault_of_the_path():
+    with pytest.raises(InputError) as caught:
+        check_json_path("$.content-type")
+    assert "internal error" not in str(caught.value)
 
 
 def test_a_path_that_is_too_long_to_follow_is_an_error():
