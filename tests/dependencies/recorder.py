@@ -22,6 +22,8 @@ def start(package: str, folder: str) -> None:
                 pass
         return sys.monitoring.DISABLE
 
-    sys.monitoring.use_tool_id(_TOOL, "bintest-libraries")
+    # Some versions of Python run a virtual environment's .pth files twice.
+    if sys.monitoring.get_tool(_TOOL) is None:
+        sys.monitoring.use_tool_id(_TOOL, "bintest-libraries")
     sys.monitoring.register_callback(_TOOL, sys.monitoring.events.CALL, on_call)
     sys.monitoring.set_events(_TOOL, sys.monitoring.events.CALL)

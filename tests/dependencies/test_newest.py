@@ -65,10 +65,10 @@ def test_only_a_call_from_a_function_of_the_package_is_recorded(project):
     (project.root / "calls").mkdir()
     program = f"""
 import sys
-sys.monitoring.free_tool_id(4)
 sys.path += [{str(newest.HERE)!r}, {str(project.root)!r}]
 import recorder
-recorder.start({str(project.root / "package")!r}, {str(project.root / "calls")!r})
+for _ in range(2):
+    recorder.start({str(project.root / "package")!r}, {str(project.root / "calls")!r})
 from package import a
 a.f()
 (lambda: a.yaml.safe_load("1"))()
