@@ -73,6 +73,14 @@ def state_folder() -> str:
     return folder
 
 
+def expand_home(path: str) -> str | None:
+    """Replace a leading ~/ by the user's home. None if there is no HOME and no passwd entry to tell where that is."""
+    if path != "~" and not path.startswith("~/"):
+        return path
+    home = os.path.expanduser("~")
+    return home.rstrip("/") + (path[1:] or "/") if os.path.isabs(home) and os.environ.get("HOME") != "" else None
+
+
 def is_within(path: str, folder: str) -> bool:
     return path == folder or path.startswith(folder.rstrip("/") + "/")
 

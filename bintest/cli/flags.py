@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable
 from typing import NoReturn
 
+from bintest.disk import expand_home
 from bintest.report.formats import FORMATS
 
 COMMANDS = {
@@ -104,7 +105,14 @@ def _report(text: str) -> tuple[str, str]:
     form, _, path = text.partition("=")
     if form not in FORMATS or not path:
         raise argparse.ArgumentTypeError(f"'{text}' is not FORMAT=PATH with one of {', '.join(FORMATS)}")
-    return form, path
+    return form, _path(path)
+
+
+def _path(text: str) -> str:
+    """Expand a ~/, which a shell leaves as it is after an equals sign."""
+    if (path := expand_home(text)) is None:
+        raise argparse.ArgumentTypeError(f"'{text}' has a ~, and there is no home folder; set HOME")
+    return path
 
 
 def _is_set(name: str) -> bool:
@@ -172,7 +180,7 @@ def _sandboxing(parser: argparse.ArgumentParser) -> None:
         default=_is_set("BINTEST_KEEP"),
         help="keep sandboxes and databases (BINTEST_KEEP=1)",
     )
-    add("--sandbox-dir", metavar="local|PATH", help="keep them under .bintest/ or PATH")
+    add("--sandbox-dir", type=_path, metavar="local|PATH", help="keep them under .bintest/ or PATH")
     add("--passthrough", action="store_true", help="stream what commands print to stderr")
 
 
@@ -205,8 +213,8 @@ def _run(parser: argparse.ArgumentParser) -> None:
     add("-v", "--verbose", action="store_true", help="list every test, and cut less output")
     add("-q", "--quiet", action="store_true", help="show only failures and the totals")
     add("--no-diff", action="store_true", help="count the lines and rows that differ, and do not show them")
-    add("--artifacts", metavar="DIR", help="save each failure's whole output and rows")
-    add("--coverage", metavar="DIR", help="collect LLVM, Go and coverage.py data")
+    add("--artifacts", type=_path, metavar="DIR", help="save each failure's whole output and rows")
+    add("--coverage", type=_path, metavar="DIR", help="collect LLVM, Go and coverage.py data")
     _selecting(parser)
     add = _scheduling(parser)
     add("-x", "--fail-fast", action="store_true", help="start no test after one has failed")

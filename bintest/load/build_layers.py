@@ -3,6 +3,7 @@
 import os
 from typing import Any
 
+from bintest.disk import expand_home
 from bintest.load.build_actions import build_action
 from bintest.load.build_commands import build_command
 from bintest.load.build_settings import take_settings
@@ -29,6 +30,8 @@ def build_suite(data: Given, where: Where, complaints: Complaints) -> Suite:
     with Keys(data, where, complaints) as keys:
         _take_heading(keys)
         sandbox_dir = keys.take("sandbox_dir")
+        if sandbox_dir and (sandbox_dir := expand_home(sandbox_dir)) is None:
+            keys.complain("this has a ~, and there is no home folder; set HOME", "sandbox_dir")
         if any(pattern.startswith("../") for pattern in as_tuple(keys.take("transcripts"))):
             advice = "put a bintest.yaml beside that file, or name the file on the command line"
             keys.complain(f"a suite covers only its own folder and those below; {advice}", "transcripts")

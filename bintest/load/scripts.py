@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-from bintest.disk import find_program
+from bintest.disk import expand_home, find_program
 from bintest.load.build_layers import build_spec
 from bintest.load.documents import build_checked, open_source
 from bintest.load.script_comments import as_spec
@@ -99,7 +99,7 @@ def _built_in_runner(name: str, where: Where, body: str, shebang: str) -> Comman
         return None
     if re.search(r"(?m)^# /// script$(?:\n#.*)*?\n# dependencies\s*=\s*\[(?!\s*\])", body):
         # uv needs the host's cache, or it would download everything for each test.
-        cache = os.environ.get("UV_CACHE_DIR") or os.path.expanduser("~/.cache/uv")
+        cache = expand_home(os.environ.get("UV_CACHE_DIR") or "~/.cache/uv") or "${HOME}/.cache/uv"
         env = {name: value for name, value in os.environ.items() if name.startswith("UV_")}
         words = (
             find_program("uv") or "uv",

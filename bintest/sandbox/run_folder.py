@@ -4,11 +4,14 @@ The run holds a lock on a marker file in the folder. The kernel drops the lock h
 marker that can be locked has a dead owner, whatever became of its pid.
 """
 
+import atexit
 import contextlib
 import fcntl
+import functools
 import os
 from collections.abc import Iterator
 
+from bintest.disk import expand_home
 from bintest.errors import RunError, describe
 from bintest.sandbox.processes.family import end_run
 from bintest.sandbox.trees import remove_tree
@@ -34,7 +37,19 @@ def folder_for_sockets() -> str:
 
 
 def cache_folder() -> str:
-    return os.path.abspath(f"{os.environ.get('XDG_CACHE_HOME') or os.path.expanduser('~/.cache')}/bintest")
+    """Where to keep what later runs can use. As the XDG specification says, a relative path does not count."""
+    for given in (os.environ.get("XDG_CACHE_HOME", ""), "~/.cache"):
+        if os.path.isabs(folder := expand_home(given) or ""):
+            return os.path.normpath(f"{folder}/bintest")
+    return _temporary_cache()
+
+
+@functools.cache
+def _temporary_cache() -> str:
+    """For a user with no home. It lasts as long as this process."""
+    folder = RunFolder(temporary_folder())
+    atexit.register(folder.remove)
+    return f"{folder.path}/cache"
 
 
 @contextlib.contextmanager

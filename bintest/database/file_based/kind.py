@@ -12,7 +12,7 @@ from bintest.database.file_based.workdir import is_free_in_workdir
 from bintest.database.kind import UNSET, Kind
 from bintest.database.original import Copy, Original
 from bintest.database.seed import Seed, SeedRequest
-from bintest.disk import is_within
+from bintest.disk import expand_home, is_within
 from bintest.errors import RunError, usage_error
 from bintest.spec.model import Database, value_prefix
 
@@ -98,7 +98,10 @@ class FileKind(Kind):
         return text.startswith(self.schemes) and ":" in text
 
     def seed(self, request: SeedRequest) -> Seed:
-        path = self.path_of(request.url, os.getcwd(), os.path.expanduser("~"))
+        home = expand_home("~")
+        if home is None and re.match(r"[^:]*:/*~/", request.url):
+            raise usage_error(f"{request.url} has a ~, and there is no home folder; set HOME, or write the whole path")
+        path = self.path_of(request.url, os.getcwd(), home or "")
         if path is None:
             raise usage_error(f"a command cannot reach a database in memory; use --database {self.name}")
         name = request.stem + self.layout.extension
