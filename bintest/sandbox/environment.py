@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from fnmatch import fnmatchcase
 
 from bintest.errors import RunError
+from bintest.sandbox.git import REPOSITORY_VARIABLES
 from bintest.text.variables import expand
 
 DEFAULT_PATH = "/usr/local/bin:/usr/bin:/bin"
@@ -17,11 +18,15 @@ Screen = Callable[[str, str], str]
 def starting_variables(
     home: str, tmp: str, inherit: bool | tuple[str, ...], host: Mapping[str, str] = os.environ
 ) -> dict[str, str]:
+    """What a command gets before the spec adds to it. git's way to a repository is inherited only by its name."""
     variables = {"PATH": DEFAULT_PATH, "LANG": "C.UTF-8", "TZ": "UTC", "HOME": home, "TMPDIR": tmp}
     if inherit is True:
         variables.update(host)
     elif inherit:
         variables.update(item for item in host.items() if any(fnmatchcase(item[0], p) for p in inherit))
+    for name in REPOSITORY_VARIABLES:
+        if name in variables and (isinstance(inherit, bool) or name not in inherit):
+            del variables[name]
     return variables
 
 

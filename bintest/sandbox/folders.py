@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from bintest.disk import is_within, shown_path
 from bintest.errors import RunError
+from bintest.sandbox.git import end_search_at, lies_in_repository
 from bintest.sandbox.processes.family import Family
 from bintest.sandbox.trees import copy_tree, make_folders, remove_tree
 
@@ -31,11 +32,14 @@ class Sandbox:
         # Programs that come first on the commands' PATH, each with its rank.
         self.lent: dict[str, int] = {}
         self._serials = itertools.count(1)
+        self.is_in_repository: bool = unused.is_in_repository if unused else lies_in_repository(root)
         if unused:
             os.rename(unused.root, root)
         else:
             for part in ("", *_PARTS):
                 make_folders(root + part)
+            if self.is_in_repository:
+                end_search_at(root)
         self._as_made: object = unused._as_made if unused else self._state()
 
     @property

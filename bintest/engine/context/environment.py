@@ -12,6 +12,7 @@ from bintest.engine.context.values import Values
 from bintest.plan.settings import Settings
 from bintest.sandbox.environment import Layer, Variables, starting_variables
 from bintest.sandbox.folders import Sandbox
+from bintest.sandbox.git import ceiling_at
 from bintest.spec.model import EMPTY
 from bintest.text.masking import Masker
 
@@ -135,6 +136,8 @@ class Environment:
         settings = self._settings
         start = starting_variables(self._sandbox.home, self._sandbox.tmp, settings.inherit_env, host)
         start.update(stand_ins, PATH=self._sandbox.search_path(start["PATH"]))
+        if self._sandbox.is_in_repository:
+            start.update(ceiling_at(self._sandbox.root, start))
         if settings.clock is not None:
             start["SOURCE_DATE_EPOCH"] = str(int(settings.clock))
         if self._session.options.coverage:
