@@ -28,6 +28,9 @@ def check_snapshot(
     # 1.0.0 stored a URL with its password.
     if stored == to_bytes(text) or (or_else is not None and stored == to_bytes(plain(or_else))):
         return []
+    # Up to 1.6.0, a secret in a blob was stored as hex.
+    if stored is not None and judge.portability.masker.hex_masked(stored) == content:
+        return []
     mismatch = Mismatch(
         where=snapshot.where,
         assertion=label,

@@ -10,6 +10,8 @@ from bintest.text.display import quoted, visible
 MASK = "****"
 # In a snapshot, so that a program which prints the password cannot pass for one that masks it.
 STORED_PASSWORD = "${PASSWORD}"
+# Fewer hex digits than this would be found in numbers and hashes by chance.
+_TELLING_DIGITS = 8
 # The user part ends at the last @ of the word, since people paste passwords with @ and / unescaped.
 _URL_PASSWORD = r"""(\b[a-z][a-z0-9+.-]{0,30}://[^\s:/"']{0,200}:)(?!\d+[/?][^\s"']*=)([^\s"]{1,300})(@)"""
 # Not for the web's URLs: in `curl http://host:80 -d @file`, what lies before the @ is no password.
@@ -50,6 +52,12 @@ def _mask_group(found: re.Match[str], mask: str = MASK) -> str:
     return found[0] if is_reference or set(found[2]) == {"*"} else found[1] + mask + found[3]
 
 
+def _in_hex(text: str) -> tuple[str, ...]:
+    """Spell a text as the bytes of a blob are shown. A few digits count only at the start of one."""
+    digits = to_bytes(text).hex()
+    return (digits, digits.upper()) if len(digits) >= _TELLING_DIGITS else (f"\\x{digits}",)
+
+
 class Masker:
     """Known values to hide. Text is masked before it is cut, so that no part of one is left."""
 
@@ -73,7 +81,8 @@ class Masker:
             re.sub("//+", "/", secret),
             *(line for line in secret.splitlines() if len(line.strip()) >= 8),
         ]
-        self._values.update({**dict.fromkeys(spellings, False), secret: True})
+        in_hex = [each for spelling in set(spellings) for each in _in_hex(spelling)]
+        self._values.update({**dict.fromkeys((*in_hex, *spellings), False), secret: True})
 
     def known(self) -> list[str]:
         return [value for value, is_original in self._values.copy().items() if is_original]
@@ -88,6 +97,13 @@ class Masker:
         for value in self._longest_first():
             text = text.replace(value, MASK)
         return text
+
+    def hex_masked(self, data: bytes) -> bytes:
+        """Mask only the values that are spelled in hex."""
+        for value in self._longest_first():
+            if re.fullmatch(r"(?:\\x)?[0-9A-Fa-f]+", value) and not self._values[value]:
+                data = data.replace(value.encode(), MASK.encode())
+        return data
 
     def data(self, data: bytes | bytearray) -> bytes | bytearray:
         for value in map(to_bytes, self._longest_first()):
