@@ -21,7 +21,8 @@ def parse(words):
         parser.add_argument(flag, action="append", default=[])
     parser.add_argument("-p")
     commands = parser.add_subparsers(dest="command", required=True)
-    _, up, ps, logs, down = map(commands.add_parser, ("version", "up", "ps", "logs", "down"))
+    _, config, up, ps, logs, down = map(commands.add_parser, ("version", "config", "up", "ps", "logs", "down"))
+    config.add_argument("--format", choices=("json",), required=True)
     up.add_argument("-d", action="store_true", required=True)
     up.add_argument("--pull", choices=("always", "missing", "never"))
     up.add_argument("--build", action="store_true")
@@ -65,6 +66,9 @@ def main():
         subprocess.run(script, shell=True, check=True)
     if call.command == "version":
         print("Docker Compose version v2.29.7")
+    elif call.command == "config":
+        volumes = SCENARIO.get("volumes", {"data": {"name": f"{call.p}_data"}})
+        print(json.dumps({"name": call.p, "services": {"db": {"image": "postgres"}}, "volumes": volumes}, indent=2))
     elif call.command == "ps":
         print_containers(project, call.all)
     elif call.command == "logs" and project.exists():

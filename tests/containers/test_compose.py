@@ -38,7 +38,7 @@ def test_tests_start_once_all_is_ready_and_get_the_values(project, docker):
     )
     use(project, test="run: sh -c 'env | grep ^DOCKER_COMPOSE > $SPEC_DIR/seen'")
     assert project.passes("--strict").report["warnings"] == []
-    assert [call["command"] for call in docker.calls()] == ["version", "up", *["ps"] * 4, "down"]
+    assert [call["command"] for call in docker.calls()] == ["version", "config", "up", *["ps"] * 4, "down"]
     seen = dict(line.removeprefix("DOCKER_COMPOSE_").split("=") for line in project.read("specs/seen").split())
     assert seen == {
         "PROVIDER": "docker",
@@ -124,13 +124,27 @@ def test_two_uses_at_once_never_share_a_named_project(project, docker):
 
 
 def test_a_volume_with_a_fixed_name_is_kept(project, docker):
-    project.write("compose.yaml", COMPOSE_FILE + "volumes: {data: {name: shop-data}}")
+    project.write("compose.yaml", COMPOSE_FILE + "volumes: {data: {name: !override shop-data}}")
+    docker.plays(volumes={"data": {"name": "shop-data"}})
     use(project)
     [warning] = project.passes().report["warnings"]
     assert warning.startswith("specs/a.yaml:3: the project's volumes are kept, because the volume 'data'")
     use(project, "down: {volumes: false}")
     project.passes("--strict")
     assert [call["volumes"] for call in docker.calls("down")] == [False, False]
+
+
+def test_volumes_are_kept_if_compose_does_not_tell_their_names(project, docker):
+    docker.plays(fails={"config": "unknown flag: --format"})
+    use(project)
+    [warning] = project.passes().report["warnings"]
+    assert "did not say which volumes" in warning and not docker.calls("down")[0]["volumes"]
+
+
+def test_the_configuration_is_asked_for_with_every_profile_and_is_not_shown(project, docker):
+    use(project, "profiles: x")
+    assert "image" not in project.passes("--passthrough").err
+    assert docker.calls("config")[0]["profile"] == ["x", "*"]
 
 
 @pytest.mark.parametrize(

@@ -102,19 +102,19 @@ def test_two_services_never_share_a_name():
 @pytest.mark.parametrize(
     ("text", "reason"),
     [
-        ("volumes: {data: , more: {}}\nservices: {a: {ports: !override [80], user: !reset null}}", None),
-        ("volumes: {data: {name: mine, external: true}}", None),
-        ("volumes: {data: {name: '${COMPOSE_PROJECT_NAME}_data'}}", None),
-        ("include: [compose.yaml]", None),
-        ("volumes: {data: {name: mine}}", "the volume 'data'"),
-        ("x-v: &v {name: mine}\nvolumes: !override {data: {<<: *v}}", "the volume 'data'"),
-        ("include: [{path: [other.yaml]}]", "the volume 'theirs'"),
-        ("include: ['${ELSEWHERE}']", "cannot tell"),
-        ("volumes: [", "cannot tell"),
+        ('{"services": {}}', None),
+        ('{"volumes": {"data": null, "more": {}, "own": {"name": "bintest-1f_own"}}}', None),
+        ('{"volumes": {"data": {"name": "mine", "external": true}}}', None),
+        ('Emulating docker\n{"volumes": {"data": {"name": "cache-of-bintest-1f"}}}\nDone', None),
+        ('{"volumes": {"own": {}, "data": {"name": "mine"}}}', "the volume 'data' has the fixed name 'mine'"),
+        ('{"volumes": {"data": {"name": "COMPOSE_PROJECT_NAME", "external": false}}}', "the volume 'data'"),
+        ('{"volumes": ["data"]}', "did not say"),
+        ('{"volumes": {"data": {"name": 1}}}', "did not say"),
+        ('{"volumes": ', "did not say"),
+        ("volumes:\n  data: {}", "did not say"),
+        ("", "did not say"),
     ],
 )
-def test_which_volumes_may_be_the_users(tmp_path, text, reason):
-    (tmp_path / "other.yaml").write_text("volumes: {theirs: {name: mine}}")
-    (tmp_path / "compose.yaml").write_text(text)
-    found = why_volumes_are_shared([str(tmp_path / "compose.yaml")])
+def test_which_volumes_may_be_the_users(text, reason):
+    found = why_volumes_are_shared(text, "bintest-1f")
     assert reason in found if reason else found is None

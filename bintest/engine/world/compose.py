@@ -53,7 +53,7 @@ class Stack:
         self._require_compose()
         if self._options.project_name:
             self._claim_name(on_leaving)
-        removes_volumes = self._removes_volumes()
+        removes_volumes, doubt = self._removes_volumes()
         # Before `up`, which may leave containers behind however it ends.
         on_leaving(lambda: self._down(removes_volumes))
         try:
@@ -64,6 +64,9 @@ class Stack:
             if isinstance(error, Interrupted) or isinstance(self._failure_of_up, Unavailable):
                 raise
             raise RunError(str(error), (*error.output, *self.logs())) from None
+        if doubt:
+            advice = "write 'down: {volumes: false}' if that is meant, or 'true' to remove them"
+            self._scope.warn(self._where, f"the project's volumes are kept, because {doubt}; {advice}")
         docker_host = self._env.get("DOCKER_HOST", "")
         on_leaving(lambda: self._leave_servers(addresses(containers, docker_host)))
         return {
@@ -109,16 +112,18 @@ class Stack:
                 f"and bintest leaves them alone; leave out 'project_name', or run: docker compose -p {self._name} down"
             )
 
-    def _removes_volumes(self) -> bool:
+    def _removes_volumes(self) -> tuple[bool, str | None]:
+        """Decide whether `down` removes them. If they are kept although the spec did not ask for that, say why."""
         if (asked := self._options.down.volumes) is not None:
-            return asked
+            return asked, None
         # A project of that name may have been taken down with its data kept.
         if self._options.project_name:
-            return False
-        if reason := why_volumes_are_shared(self._files):
-            advice = "write 'down: {volumes: false}' if that is meant, or 'true' to remove them"
-            self._scope.warn(self._where, f"the project's volumes are kept, because {reason}; {advice}")
-        return reason is None
+            return False, None
+        # Compose leaves out the volumes of a profile that is off, and the name of a service can turn that on.
+        words = [*self._project_flags(), "--profile", "*", "config", "--format", "json"]
+        outcome = self._run(words, self._patience(), is_private=True)
+        doubt = why_volumes_are_shared("" if outcome.cause or outcome.status else to_text(outcome.stdout), self._name)
+        return doubt is None, doubt
 
     def _up(self) -> None:
         options = self._options
@@ -183,15 +188,18 @@ class Stack:
     def _patience(self) -> Patience:
         return self._scope.patience(ACTION_TIMEOUT)
 
-    def _compose(self, words: Sequence[str], patience: Patience, advice_on_time: str = "") -> Outcome:
-        """A command on the project, which has to succeed."""
+    def _project_flags(self) -> list[str]:
         flags = [
             *(("-f", path) for path in self._files),
             ("-p", self._name),
             *(("--profile", name) for name in self._options.each("profiles")),
             *(("--env-file", path) for path in self._options.paths("env_file", self._folder)),
         ]
-        outcome = self._run([*(word for flag in flags for word in flag), *words], patience)
+        return [word for flag in flags for word in flag]
+
+    def _compose(self, words: Sequence[str], patience: Patience, advice_on_time: str = "") -> Outcome:
+        """A command on the project, which has to succeed."""
+        outcome = self._run([*self._project_flags(), *words], patience)
         if not (outcome.cause or outcome.status):
             return outcome
         # Only Compose's own last word counts: the lines before it may be those of a build.
@@ -201,14 +209,15 @@ class Stack:
         advice = advice_on_time if outcome.cause and not outcome.is_error else ""
         raise RunError(f"'docker compose {words[0]}' {_ending(outcome)}{advice}", outcome.output)
 
-    def _run(self, words: Sequence[str], patience: Patience) -> Outcome:
+    def _run(self, words: Sequence[str], patience: Patience, is_private: bool = False) -> Outcome:
+        """Run `docker compose`. With `is_private` its output may have passwords, and is not passed through."""
         assert self._docker is not None
         patience.check()
         command = ("docker", "compose", *words)
         self._scope.debug(join_words(command))
         launch = Launch(program=self._docker, words=command, env=self._env, cwd=self._folder, umask=-1)
         echo = echo_for(self._scope)
-        outcome = run_piped(launch, self._scope.session.host_family(), patience, echo=echo)
+        outcome = run_piped(launch, self._scope.session.host_family(), patience, echo=None if is_private else echo)
         echo(b"", 0)
         patience.check()
         return outcome
