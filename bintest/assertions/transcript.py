@@ -45,6 +45,8 @@ class AsTranscribed(Assertion):
                     mismatches.append(comparison.mismatch(refusal))
                     if not (refusal or comparison.has_right_code):
                         refusal = f"it comes after the wrong exit code at {entry.where}"
+                    elif not refusal and (number := comparison.unrun_command):
+                        refusal = f"it comes after line {number}, which looks like a command and did not run"
             except TimedOut as error:
                 mismatches.append(from_error(error, entry.where, self.label))
         if shell.cause or len(replies) < len(entries):

@@ -1,12 +1,14 @@
 """One command's output and exit code against the lines under it."""
 
 import difflib
+import functools
 import re
 from collections.abc import Sequence
 
 from bintest.checks.judge import Judge
 from bintest.checks.mismatch import Facts, Fix, Mismatch
 from bintest.checks.transcripts.lines import ESC, RE, fits, is_pattern, lines_of, spelled
+from bintest.checks.transcripts.remarks import COMMAND, COMMENT, remarks_among
 from bintest.checks.transcripts.replies import Reply
 from bintest.checks.transcripts.writing import line_for
 from bintest.errors import InputError
@@ -16,6 +18,10 @@ from bintest.text.decoding import to_bytes, to_text
 # With this many more lines than expected, they are not compared one by one.
 _FLOOD = 100_000
 _CODE = r"\[\d+\]"
+_FOR_A_REMARK = {
+    COMMAND: "start the line with '$ ' if it is to run",
+    COMMENT: "move it out of the block, or to the end of a command",
+}
 
 
 class Comparison:
@@ -53,12 +59,17 @@ class Comparison:
             return self._is_about_a_code(last) and self._fits(last, f"[{self._status}]")
         return not re.fullmatch(_CODE, last) or any(re.fullmatch(_CODE, line) for line in self._lines[-1:])
 
+    @property
+    def unrun_command(self) -> int | None:
+        """The number of a line that looks like a command behind another prompt, and so has not run."""
+        return next((number for number, look in self._remarks.items() if look == COMMAND), None)
+
     def mismatch(self, refusal: str | None) -> Mismatch:
         """`refusal` says why --update is to leave this command alone, if that is known."""
         mismatch = Mismatch(where=self._entry.where, assertion="output" if self.has_right_code else "exit")
         if self._is_flood:
             return mismatch.replace(expected=_joined(self._expected), actual=self._output)
-        kept = self._kept()
+        kept = self._kept
         masker = self._judge.portability.masker
         # Masked first, since an escape would hide a secret from the mask.
         shown = [spelled(masker.text(line), is_cram=False) for line in self._lines]
@@ -69,7 +80,7 @@ class Comparison:
             note=self._note(),
             expected=_joined(expected),
             actual=_joined(shown),
-            facts=self._bad_patterns(),
+            facts=self._bad_patterns() + self._remark_facts(),
             fix=self._fix(kept, refusal) if self._judge.makes_fixes else None,
         )
 
@@ -82,6 +93,7 @@ class Comparison:
     def _is_about_a_code(self, expected: str) -> bool:
         return expected.startswith(("[", "\\[", "(\\["))
 
+    @functools.cached_property
     def _kept(self) -> dict[int, int]:
         """For each line of the output that still has its expected line: the index of that."""
         count = len(self._lines) - bool(self._status and not self._late)
@@ -98,6 +110,24 @@ class Comparison:
                     # That line has changed, so a loose pattern after it must not take its place.
                     first += 1
         return kept
+
+    @functools.cached_property
+    def _remarks(self) -> dict[int, str]:
+        """By their numbers, the lines of a page that look like a comment or a command, and were not printed."""
+        if self._is_cram or self._is_flood:
+            return {}
+        fitting, first = set(self._kept.values()), self._entry.first_expected_line
+        lost = {place: line for place, line in enumerate(self._expected) if place not in fitting}
+        new = {index: line for index, line in enumerate(self._lines) if index not in self._kept}
+        remarks = remarks_among(lost, new, are_aligned=len(self._expected) == len(self._lines))
+        return {first + place: look for place, look in remarks.items()}
+
+    def _remark_facts(self) -> Facts:
+        firsts = {look: number for number, look in reversed(self._remarks.items())}
+        return tuple(
+            (f"Line {number}", f"this looks like a {look}, but is read as output; {_FOR_A_REMARK[look]}")
+            for look, number in sorted(firsts.items(), key=lambda item: item[1])
+        )
 
     def _note(self) -> str:
         if self.has_right_code:
@@ -128,6 +158,9 @@ class Comparison:
         if not self.has_right_code:
             by_hand = f"write the line [{self._status}]" if self._status else "remove its line"
             refusal = f"--update changes no exit code; if this one is right, {by_hand} and update again"
+        elif self._remarks and not refusal:
+            number, look = next(iter(self._remarks.items()))
+            refusal = f"that would delete the {look} in line {number}; if it is old output, remove it and update again"
         if refusal:
             return Fix(where=self._entry.where, value="", refusal=refusal)
         portability = self._judge.portability
