@@ -48,6 +48,10 @@ def list_command(arguments: Namespace, out: Stream, _: Stream) -> int:
         return 2
     if arguments.output == "json":
         out.write(as_json(plan_report(plan.files)))
+    elif arguments.verbose:
+        from bintest.report.listing import lines_with_commands
+
+        out.say(*lines_with_commands(plan.files))
     else:
         out.say(*(visible(test.id) for file in plan.files for test in file.tests))
     return 0

@@ -238,11 +238,13 @@ def _run(parser: argparse.ArgumentParser) -> None:
 
 def _list(parser: argparse.ArgumentParser) -> None:
     _loading(parser)
+    parser.add_argument("-v", "--verbose", action="store_true", help="also show each test's commands, unrun")
     _selecting(parser)
 
 
 def _audit(parser: argparse.ArgumentParser) -> None:
-    _list(parser)
+    _loading(parser)
+    _selecting(parser)
     _hooking(parser)
     parser.add_argument("--deep", action="store_true", help="try wrong versions of all that each command does")
     parser.add_argument("--fix", action="store_true", help="with --deep: add the missing assertions to YAML specs")

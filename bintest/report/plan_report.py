@@ -30,12 +30,17 @@ def _file(runs: Sequence[PlannedFile]) -> dict[str, Any]:
     }
 
 
-def _test(file: PlannedFile, planned: PlannedTest, order: int) -> dict[str, Any]:
-    test, settings = planned.test, planned.settings
-    masker = Masker()
+def written_secrets(planned: PlannedTest) -> Masker:
+    """Find the secrets of a test that can be known without running it."""
+    masker, settings = Masker(), planned.settings
     for variables in (settings.vars, planned.values, *settings.env):
         for name in settings.secrets:
             masker.add(variables.get(name, ""))
+    return masker
+
+
+def _test(file: PlannedFile, planned: PlannedTest, order: int) -> dict[str, Any]:
+    test, settings, masker = planned.test, planned.settings, written_secrets(planned)
     return {
         "id": planned.id,
         "name": planned.name,
@@ -56,10 +61,13 @@ def _test(file: PlannedFile, planned: PlannedTest, order: int) -> dict[str, Any]
 
 
 def _step(step: Step, masker: Masker) -> dict[str, Any]:
+    entries = step.transcript.entries if step.transcript else ()
+    commands = [mask_urls(masker.text("\n".join(entry.command))) for entry in entries]
     return {
         "name": step.name,
         "run": step.run and [mask_urls(masker.text(word)) for word in step.run.words],
         "shell": bool(step.run and step.run.shell),
         "expect": list(step.expect.keys),
         **({"crash": True} if step.crash else {}),
+        **({"commands": commands} if commands else {}),
     }
