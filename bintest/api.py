@@ -112,15 +112,8 @@ def execute(
 ) -> RunResult:
     """`purge` has the paths that were asked for, under which stale snapshots are deleted."""
     plan = plan.replace(warnings=(*plan.warnings, *unmatched_reasons(plan.files, options.run_skipped_reasons)))
-    updates = None
-    if update:
-        from bintest.authoring.update import Updates
-
-        updates = Updates(plan.source_paths())
-    result = run_plan(plan, options.replace(updater=updates), stop)
+    result = _run_with_updates(plan, options, stop) if update else run_plan(plan, options, stop)
     remember_failures(plan.files, result)
-    if updates:
-        result = result.replace(updated=tuple(sorted(updates.changes)))
     if purge is not None and not result.signal:
         from bintest.authoring.purge import purge_snapshots
 
@@ -129,6 +122,16 @@ def execute(
         if warnings and options.strict:
             result = result.replace(fails_on_warnings=True)
     return result
+
+
+def _run_with_updates(plan: Plan, options: Options, stop: Stop) -> RunResult:
+    from bintest.authoring.selected_update import SelectedUpdates
+    from bintest.plan.earlier import with_earlier_tests
+
+    earlier = with_earlier_tests(plan.files, plan.skip_tags)
+    updates = SelectedUpdates(plan.source_paths(), earlier, options.listener)
+    result = run_plan(plan.replace(files=earlier.files), options.replace(updater=updates, listener=updates), stop)
+    return updates.reported(result).replace(updated=tuple(sorted(updates.changes)))
 
 
 def seed_for(shuffle: bool, seed: int | None) -> int | None:

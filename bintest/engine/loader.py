@@ -35,6 +35,8 @@ class Plan(Frozen):
     # The folders that were searched.
     folders: Sequence[str] = ()
     warnings: tuple[str, ...] = ()
+    # A test with one of these tags must not run, even for the sake of another.
+    skip_tags: tuple[str, ...] = ()
 
     def source_paths(self) -> set[str]:
         return {layer.source.path for file in self.files for layer in file.layers}
@@ -63,7 +65,9 @@ def select_tests(plan: Plan, selection: Selection) -> Plan:
     files = select(list(plan.files), selection, fixture_tags)
     if not files:
         raise usage_error(f"no test was selected, out of {sum(len(file.tests) for file in plan.files):,}")
-    plan = plan.replace(files=shard(files, *selection.shard) if selection.shard else files)
+    plan = plan.replace(
+        files=shard(files, *selection.shard) if selection.shard else files, skip_tags=selection.skip_tags
+    )
     if selection.last_failed:
         if failed := only_last_failed(files):
             chosen = {file.name for file in plan.files}

@@ -46,6 +46,8 @@ class PlannedFile(Frozen):
     suite: PlannedSuite | None
     inputs: str | None
     tests: tuple[PlannedTest, ...]
+    # Once a selection has narrowed `tests`: those that the file has.
+    all_tests: tuple[PlannedTest, ...] = ()
 
     def chain(self) -> list[PlannedSuite]:
         return self.suite.chain() if self.suite else []

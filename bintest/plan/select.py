@@ -25,7 +25,12 @@ class Selection(Frozen):
 
 
 def narrow(files: Iterable[PlannedFile], keep: Keep) -> list[PlannedFile]:
-    narrowed = (file.replace(tests=tuple(test for test in file.tests if keep(file, test))) for file in files)
+    narrowed = (
+        file.replace(
+            tests=tuple(test for test in file.tests if keep(file, test)), all_tests=file.all_tests or file.tests
+        )
+        for file in files
+    )
     return [file for file in narrowed if file.tests]
 
 

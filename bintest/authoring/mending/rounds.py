@@ -15,6 +15,7 @@ from bintest.disk import why_unwritable
 from bintest.engine.context.options import Options
 from bintest.engine.loader import Loader, Plan
 from bintest.errors import InputError, SpecError, describe
+from bintest.plan.earlier import why_lacking, with_earlier_tests
 from bintest.plan.select import narrow
 from bintest.sandbox.processes.interrupts import Patience, Stop
 from bintest.spec.source import Source
@@ -50,6 +51,8 @@ class _Rounds:
         self._mendings: dict[str, SpecMending] = {}
         # By the path of a spec: why it is not mended at all.
         self._refusals: dict[str, str] = {}
+        # By the id of a test: why what it did here may not be what it does in a whole run.
+        self._doubts: dict[str, str] = {}
 
     def run(self) -> None:
         self.latest.update(self._watch(self._plan, sampler := Sampler()))
@@ -98,7 +101,7 @@ class _Rounds:
         await_next_second(Patience(timeout=0, stop=self._stop))
         second = self._watch(self._selected(list(sources.values())), again := Sampler(late))
         for mending in self.open:
-            mending.take_runs([first, second], [sampler, again])
+            mending.take_runs([first, second], [sampler, again], self._doubts)
 
     def _with_definitions(self, mending: SpecMending) -> Source:
         """The spec with its new databases, unless they cannot be added."""
@@ -158,7 +161,12 @@ class _Rounds:
         return mending is not None and mending.is_on_trial(mismatch)
 
     def _watch(self, plan: Plan, sampler: Sampler) -> Run:
-        return {each.test.id: each for each in watch(plan, sampler, self._options, self._stop)}
+        """Run the tests after the earlier ones of their files, so that what is pinned holds in a whole run."""
+        earlier = with_earlier_tests(plan.files, self._plan.skip_tags)
+        sampler.unwatched = earlier.added
+        watched = watch(plan.replace(files=earlier.files), sampler, self._options, self._stop)
+        self._doubts.update({name: why_lacking(barred) for name, barred in earlier.lacking.items()})
+        return {each.test.id: each for each in watched if each.test.id not in earlier.added}
 
     def _load(self, sources: Sequence[Source]) -> Plan:
         loader = Loader(self._uses_plugins)

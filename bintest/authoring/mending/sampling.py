@@ -32,9 +32,13 @@ class Sampler(DeepWatcher):
         super().__init__()
         self.samples: dict[StepKey, Seen] = {}
         self.on_trial: dict[StepKey, list[Mismatch]] = {}
+        # The ids of the tests that run only for the sake of later ones.
+        self.unwatched: Collection[str] = ()
         self._late, self._is_on_trial = late, is_on_trial
 
     def probes(self, scope: Scope, test: PlannedTest, step: Step) -> Sequence[Probe[Any]]:
+        if test.id in self.unwatched:
+            return ()
         is_late = (test.id, test.test.steps.index(step)) in self._late
         return [*[_NextSecond()] * is_late, *super().probes(scope, test, step)]
 

@@ -73,11 +73,17 @@ class SpecMending:
                         self.definitions.setdefault(name, database.undefined_kind.definition_for(path))
         return bool(self.definitions)
 
-    def take_runs(self, runs: Sequence[Mapping[str, WatchedTest]], samplers: Sequence[Sampler]) -> None:
+    def take_runs(
+        self, runs: Sequence[Mapping[str, WatchedTest]], samplers: Sequence[Sampler], doubts: Mapping[str, str]
+    ) -> None:
+        """Note the gaps to close. `doubts` has, by a test's id, why these runs are no ground for that."""
         by_test: dict[KeyPath, list[PlannedTest]] = {}
         for test in (test for file in self._files for test in file.tests):
             by_test.setdefault(test.test.where.path, []).append(test)
         for place, variants in by_test.items():
+            if doubt := next((doubts[test.id] for test in variants if test.id in doubts), None):
+                self._refusals[place] = doubt
+                continue
             if not all(test.id in run and run[test.id].result.passed for run in runs for test in variants):
                 many = len(variants) > 1
                 self._refusals[place] = (

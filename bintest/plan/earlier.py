@@ -1,0 +1,47 @@
+"""The tests that a selection left out, although a selected test may build on what they leave in the sandbox."""
+
+from collections.abc import Collection, Sequence
+
+from bintest.frozen import Frozen
+from bintest.plan.model import PlannedFile, PlannedTest
+
+
+class WithEarlier(Frozen):
+    files: Sequence[PlannedFile]
+    # The ids of the tests that were put back.
+    added: frozenset[str]
+    # By the id of a selected test: an earlier one that must not run, and so stays out.
+    lacking: dict[str, PlannedTest]
+
+
+def with_earlier_tests(files: Sequence[PlannedFile], skip_tags: Collection[str]) -> WithEarlier:
+    """Put back the tests that come before a selected one of their file, unless they have one of `skip_tags`."""
+    widened = []
+    added: set[str] = set()
+    lacking: dict[str, PlannedTest] = {}
+    for file in files:
+        if len(file.all_tests) <= len(file.tests):
+            widened.append(file)
+            continue
+        selected = {test.id for test in file.tests}
+        in_turn, together = file.replace(tests=file.all_tests).in_order()
+        pending: list[str] = []
+        barred = None
+        for test in (*in_turn, *(each for each in together if each.id in selected)):
+            if test.id not in selected:
+                if {*skip_tags}.isdisjoint(test.settings.tags):
+                    pending.append(test.id)
+                elif not test.settings.skip:
+                    barred = barred or test
+            elif barred:
+                lacking[test.id] = barred
+            else:
+                added.update(pending)
+                pending.clear()
+        tests = tuple(test for test in file.all_tests if test.id in selected or test.id in added)
+        widened.append(file.replace(tests=tests))
+    return WithEarlier(files=widened, added=frozenset(added), lacking=lacking)
+
+
+def why_lacking(barred: PlannedTest) -> str:
+    return f"--skip-tag left out the earlier test '{barred.name}', on which this one may depend; let that run too"
