@@ -12,6 +12,7 @@ from bintest.spec.model import EMPTY, Database
 
 if TYPE_CHECKING:
     from bintest.database.driver import Driver
+    from bintest.database.option_files import OptionPlaces
     from bintest.database.seed import Seed, SeedRequest
     from bintest.database.site import Site
     from bintest.sandbox.folders import Sandbox
@@ -29,6 +30,7 @@ class Kind(abc.ABC):
     schemes: tuple[str, ...]
     url_start: str
     # The named values of a database that bintest made, and the one besides the URL that tells it from its neighbours.
+    # That one has DATABASE in its name.
     values: tuple[str, ...]
     locator: str
     # A table in this schema goes by its name alone.
@@ -37,6 +39,11 @@ class Kind(abc.ABC):
     dead_ends: Mapping[str, str] = EMPTY
     # What a message calls one of the `misleading_variables`.
     variable_noun: str | None = None
+    # What takes the place of the host's `locator` beside another driver, if a client would guess one in its absence.
+    dead_locator: str | None = None
+    # The variables by which a client finds its option files.
+    option_file_variables: tuple[str, ...] = ()
+    is_file = False
     takes_template = False
     takes_extensions = False
     # Whether a database with no url is on a server, which has a `version` and `settings`.
@@ -87,6 +94,10 @@ class Kind(abc.ABC):
     def misleading_variables(self, databases: Sequence[Database], names: Iterable[str]) -> list[str]:
         """Those of the host's variables that would lead a command away from these databases, or keep it out."""
         return []
+
+    def past_option_files(self, database: Database, places: "OptionPlaces") -> Mapping[str, str]:
+        """Give the variables that keep the user's option files from leading a client away from this database."""
+        return EMPTY
 
     def read_only_variables(self, host: Mapping[str, str]) -> Mapping[str, str]:
         """What keeps a command that runs on the host from writing to an original."""

@@ -34,25 +34,30 @@ class Variables:
     """Later layers win. ${NAME} takes what the command would see, or in NAME's own value, what lies below.
 
     A name that no layer has is looked up in `host`. Every value goes through `screen`, with its name.
+    `withheld` says, for a name whose value on the host must not be used, why ${NAME} is an error.
     """
 
     def __init__(
-        self, layers: Sequence[Layer], host: Mapping[str, str] = os.environ, screen: Screen | None = None
+        self,
+        layers: Sequence[Layer],
+        host: Mapping[str, str] = os.environ,
+        screen: Screen | None = None,
+        withheld: Mapping[str, str] | None = None,
     ) -> None:
-        self._layers, self._host, self._screen = layers, host, screen
+        self._layers, self._host, self._screen, self._withheld = layers, host, screen, withheld or {}
         self._written: dict[str, str] = {}
         for variables, _ in layers:
             self._written.update(variables)
 
     def expand(self, text: str, in_progress: frozenset[tuple[str, int]] = frozenset()) -> str:
-        return expand(text, lambda name: self._value(name, in_progress), self._written)
+        return expand(text, lambda name: self._referred(name, in_progress), self._written, self._withheld)
 
     def __contains__(self, name: str) -> bool:
         """Whether a command gets this variable."""
         return name in self._written
 
     def with_value(self, name: str, value: str) -> "Variables":
-        return Variables([*self._layers, ({name: value}, False)], self._host, self._screen)
+        return Variables([*self._layers, ({name: value}, False)], self._host, self._screen, self._withheld)
 
     def sources_of(self, text: str) -> dict[str, str]:
         """Every variable that goes into a text, directly or through another."""
@@ -76,6 +81,14 @@ class Variables:
             except RunError as error:
                 raise RunError(f"env.{name}: {error}") from None
         return variables
+
+    def _referred(self, name: str, in_progress: frozenset[tuple[str, int]]) -> str | None:
+        """The value for ${NAME}. What the first layer has in place of a withheld value is none."""
+        if name in self._withheld:
+            later = range(1, len(self._layers))
+            if not any(name in self._layers[index][0] and (name, index) not in in_progress for index in later):
+                return None
+        return self._value(name, in_progress)
 
     def _value(self, name: str, in_progress: frozenset[tuple[str, int]]) -> str | None:
         value = self._host.get(name)

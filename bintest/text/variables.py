@@ -16,8 +16,13 @@ _UNSET_BUILT_INS = {
 }
 
 
-def expand(text: str, lookup: Callable[[str], str | None], known: Mapping[str, object] | None = None) -> str:
-    """For commands and paths: every name must be known or have a default."""
+def expand(
+    text: str,
+    lookup: Callable[[str], str | None],
+    known: Mapping[str, object] | None = None,
+    reasons: Mapping[str, str] | None = None,
+) -> str:
+    """For commands and paths: every name must be known or have a default. `reasons` say why some have no value."""
     if "${" not in text:
         return text
 
@@ -27,7 +32,9 @@ def expand(text: str, lookup: Callable[[str], str | None], known: Mapping[str, o
             return "${"
         value = lookup(name)
         if default is not None and not value:
-            return expand(default, lookup, known)
+            return expand(default, lookup, known, reasons)
+        if value is None and reasons and name in reasons:
+            raise RunError(reasons[name])
         if value is None:
             hint = (
                 _UNSET_BUILT_INS.get(name)

@@ -1,14 +1,21 @@
 """DuckDB, as the registry has it."""
 
 import re
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from bintest.database.extras import require_extra
 from bintest.database.file_based.kind import FileKind
 from bintest.database.file_based.layout import Layout
+from bintest.spec.model import Database
 
 if TYPE_CHECKING:
     from bintest.database.file_based.driver import FileDriver
+    from bintest.database.option_files import OptionPlaces
+
+_STARTUP_FILE = ".duckdbrc"
+# The shell takes the start of a command's name for the whole.
+_OPENS_ANOTHER = rb"(?im)^\.(?:op|rea|con)|(?:^|;)\s*USE\s"
 
 
 class DuckdbKind(FileKind):
@@ -22,6 +29,11 @@ class DuckdbKind(FileKind):
     binary_header = database_header = rb"(?s).{8}DUCK"
     layout = Layout(extension=".duckdb", companions=(".wal",), log=".wal")
     goes_by_file_name = True
+    option_file_variables = ("HOME",)
+
+    def past_option_files(self, database: Database, places: "OptionPlaces") -> Mapping[str, str]:
+        opens_another = re.search(_OPENS_ANOTHER, b"".join(places.users_lines(_STARTUP_FILE)))
+        return places.home_with({_STARTUP_FILE: None}) if opens_another else {}
 
     def is_dump(self, text: str) -> bool:
         """By the doubled semicolon that ends its first definition."""

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 class FileKind(Kind):
     values = ("DATABASE_URL", "DATABASE_PATH")
     locator = "DATABASE_PATH"
-    snapshots_users_own = True
+    is_file = snapshots_users_own = True
     # A pattern for a URL's scheme, without a +library after it.
     scheme_pattern: str
     # A pattern for the first bytes of a database.

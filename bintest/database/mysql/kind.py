@@ -1,7 +1,7 @@
 """MySQL and MariaDB, as the registry has them. What imports PyMySQL is imported only where it is needed."""
 
 import re
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from bintest.database.extras import require_extra
@@ -14,6 +14,7 @@ from bintest.text.masking import mask_urls
 
 if TYPE_CHECKING:
     from bintest.database.driver import Driver
+    from bintest.database.option_files import OptionPlaces
     from bintest.database.site import Site
     from bintest.sandbox.folders import Sandbox
 
@@ -44,6 +45,7 @@ class MysqlKind(Kind):
     locator = "MYSQL_DATABASE"
     dead_ends = _DEAD_ENDS
     variable_noun = "a MySQL client's variable"
+    option_file_variables = ("HOME",)
     takes_template = provides_a_server = True
 
     def refuses_setting(self, name: str) -> bool:
@@ -95,6 +97,12 @@ class MysqlKind(Kind):
 
     def misleading_variables(self, databases: Sequence[Database], names: Iterable[str]) -> list[str]:
         return [name for name in names if name in _DETOURS] if any(each.is_isolated for each in databases) else []
+
+    def past_option_files(self, database: Database, places: "OptionPlaces") -> Mapping[str, str]:
+        from bintest.database.mysql.option_files import home_without_connections
+
+        # Only the default database is reached through the client's variables.
+        return home_without_connections(places, database.url is None) if database.name == "default" else {}
 
     def is_dump(self, text: str) -> bool:
         return bool(re.search(r"(?m)^-- (?:(?:MySQL|MariaDB) dump|phpMyAdmin SQL Dump)", text[:500]))

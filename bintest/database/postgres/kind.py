@@ -13,6 +13,7 @@ from bintest.text.masking import mask_urls
 
 if TYPE_CHECKING:
     from bintest.database.driver import Driver
+    from bintest.database.option_files import OptionPlaces
     from bintest.database.site import Site
     from bintest.sandbox.folders import Sandbox
 
@@ -38,6 +39,8 @@ class PostgresKind(Kind):
     locator = "PGDATABASE"
     dead_ends = _DEAD_ENDS
     variable_noun = "a libpq variable"
+    dead_locator = ABSENT
+    option_file_variables = ("HOME", "PSQLRC")
     takes_template = takes_extensions = provides_a_server = has_relay = True
     read_only_refusal = rb"read.only|startup parameter"
     binary_header = b"PGDMP"
@@ -84,6 +87,11 @@ class PostgresKind(Kind):
         hidden = _DETOURS if any(each.is_isolated for each in databases) else ()
         unmet = _DEMANDS_ON_A_SERVER if all(each.url is None for each in databases) else ()
         return [name for name in names if name in hidden or name.startswith(unmet)]
+
+    def past_option_files(self, database: Database, places: "OptionPlaces") -> Mapping[str, str]:
+        from bintest.database.postgres.option_files import psqlrc_without_connections
+
+        return psqlrc_without_connections(places)
 
     def read_only_variables(self, host: Mapping[str, str]) -> Mapping[str, str]:
         return {"PGOPTIONS": f"{host.get('PGOPTIONS', '')} -c default_transaction_read_only=on".lstrip()}

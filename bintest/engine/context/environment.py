@@ -118,13 +118,17 @@ class Environment:
     def _guarded(self, extra: Mapping[str, str]) -> Variables:
         if not (guard := self.guard):
             return self.unguarded(extra=extra)
-        host = guard.host()
-        layers = self._layers(guard.inheritable(host), guard.stand_ins())
-        return Variables([*layers, (extra, True)], {**host, **self._sandbox.folder_values}, guard.variable)
+        inherited = self._settings.inherit_env
+        withheld = guard.withheld(asked_for=inherited if isinstance(inherited, tuple) else ())
+        host = {name: value for name, value in guard.host().items() if name not in withheld}
+        dead_ends = {name: end for name, each in withheld.items() if (end := each.dead_end(name))}
+        layers = self._layers({**guard.inheritable(host), **dead_ends}, guard.stand_ins())
+        reasons = {name: each.why_withheld(name) for name, each in withheld.items()}
+        return Variables([*layers, (extra, True)], {**host, **self._sandbox.folder_values}, guard.variable, reasons)
 
     def _resolve(self, extra: Mapping[str, str]) -> Mapping[str, str]:
         variables = self.variables(extra).resolved()
-        return self._guard.environment(variables) if self._guard else variables
+        return self._guard.client_files.bypassed(self._guard.environment(variables)) if self._guard else variables
 
     def _layer_values(self) -> dict[str, str]:
         return {**self.defined.given, **self.defined.filled(self._settings.vars)}

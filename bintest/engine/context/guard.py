@@ -3,6 +3,8 @@
 A URL, a variable or a path can reach a command in these ways, and each goes through a layer's Guard:
 
 - as a variable of the host, inherited or written as ${NAME}: `host`, `inheritable` and `stand_ins`;
+- as the host's value for a name that only another driver gives: `withheld`;
+- in a client's option file under a HOME of the user's: `client_files`;
 - as any other variable or named value: `variable` and `environment`;
 - as an argument or in a shell's script: `words`;
 - as input, in a dialog, from a stub, or in a file that the spec writes: `text`.
@@ -12,15 +14,18 @@ It does not matter what the command is. Where the database does not exist, its n
 
 import contextlib
 import os
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Container, Iterable, Mapping, Sequence
 
 from bintest.database.kind import ABSENT, UNSET, Kind
 from bintest.database.original import Copy, Original
+from bintest.engine.context.client_files import ClientFiles
+from bintest.engine.context.foreign_values import Foreign, foreign_values
 from bintest.errors import RunError
 from bintest.sandbox.environment import Variables
 from bintest.sandbox.folders import Sandbox
 from bintest.spec.model import Database
 from bintest.text.display import listed
+from bintest.text.variables import names_used
 
 
 class Guard:
@@ -38,6 +43,9 @@ class Guard:
         self._names: dict[str, str] = {}
         self._folders: dict[str, str] = {}
         self._is_settled = False
+        # The variables that go into the url of any entry.
+        self._in_urls: set[str] = set()
+        self.client_files = ClientFiles(sandbox, [*self._isolated.values(), *self._below])
         # Paths of databases in a workdir at which the user had no file.
         self.free_names: set[str] = set()
 
@@ -49,6 +57,7 @@ class Guard:
         if self._is_settled:
             return
         self._originals, self._names, self._folders = [], {}, {}
+        self._in_urls = self._sources_of_urls(unguarded)
         for database in self._isolated.values():
             # A url that cannot be read is reported when its database is made.
             with contextlib.suppress(RunError):
@@ -61,7 +70,7 @@ class Guard:
         self._is_settled = True
         if like:
             self._originals, self._names, self._folders = like._originals, like._names, like._folders
-            self._isolated = {**self._isolated, **like._isolated}
+            self._isolated, self._in_urls = {**self._isolated, **like._isolated}, like._in_urls
 
     def lead_to(self, name: str, copy: Copy, is_in_place: bool = False) -> None:
         if copy:
@@ -98,7 +107,22 @@ class Guard:
                     host.update({other: value for other in twins if other == name or not self._is_read(other)})
         for kind, databases in self._by_kind().items():
             host.update(dict.fromkeys(kind.misleading_variables(databases, host), UNSET))
+        for name in self.withheld(asked_for=os.environ):
+            del host[name]
         return host
+
+    def withheld(self, asked_for: Container[str]) -> dict[str, Foreign]:
+        """Find the host's variables that would pass for a named value of a database whose driver has no such value.
+
+        One that an entry's url uses stays. So does one that is `asked_for` by name, unless a listed driver gives it.
+        """
+        return {
+            name: foreign
+            for name, foreign in foreign_values(self._isolated.values(), self._shared).items()
+            if (foreign.is_listed or name not in asked_for)
+            and name not in self._in_urls
+            and self.variable(name, os.environ[name]) == os.environ[name]
+        }
 
     def inheritable(self, host: Mapping[str, str]) -> dict[str, str]:
         return {name: value for name, value in host.items() if name not in self._folders}
@@ -153,6 +177,19 @@ class Guard:
         """In a run for one driver of a list, the clients of the others must not find the machine's own server."""
         others = {kind for each in self._isolated.values() for kind in each.listed_kinds} - self._by_kind().keys()
         return {name: end for kind in others for name, end in kind.dead_ends.items() if "DATABASE_" not in name}
+
+    def _sources_of_urls(self, unguarded: Variables) -> set[str]:
+        """Find the variables that the entries' urls use, and those that name the file of a shared entry."""
+        names: set[str] = set()
+        sandbox = self._sandbox
+        for database in (each for each in (*self._isolated.values(), *self._shared) if each.url):
+            names.update(names_used(written := database.url or ""))
+            with contextlib.suppress(RunError):
+                names.update(unguarded.sources_of(written))
+                path = database.kind.path_of(unguarded.expand(written), sandbox.work, sandbox.home)
+                if path and not database.is_isolated:
+                    names.update(name for name, value in os.environ.items() if os.path.normpath(value) == path)
+        return names
 
     def _is_shared_too(self, database: Database) -> bool:
         """Whether some file is meant to use the original, so that the suite may prepare it."""
