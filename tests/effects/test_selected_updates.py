@@ -70,6 +70,8 @@ def test_each_driver_runs_its_own_earlier_tests(project):
     """)
     assert len(project.passes("--update", "-f", "count").tests) == 2
     assert "stale" in spec.read_text() and "old" not in spec.read_text()
+    spec.write_text(spec.read_text().replace("stale", '"new\\n"'))
+    project.passes()
 
 
 def test_fix_pins_what_the_test_does_after_the_earlier_ones(project):

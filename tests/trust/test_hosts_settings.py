@@ -14,7 +14,7 @@ def provided(driver, rest):
 @pytest.fixture
 def home(project):
     project.env["XDG_CACHE_HOME"] = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    folder = project.write("../home/notes.txt", "mine").parent.resolve()
+    folder = project.write("../home/docs/notes.txt", "mine").parent.parent.resolve()
     project.env["HOME"] = str(folder)
     return folder
 
@@ -36,10 +36,10 @@ def test_the_users_my_cnf_does_not_lead_to_their_server(project, home, mysql_sho
             run: mariadb ${{MYSQL_DATABASE}} -e "INSERT INTO customers VALUES (7); SELECT 1"
             expect: {{stdout: {{contains: <resultset}}, sql: [{{query: SELECT id FROM customers, returns: "7"}}]}}
           - name: the rest of HOME is there
-            run: {{cmd: 'cat ~/notes.txt', shell: true}}
+            run: {{cmd: 'cat ~/docs/notes.txt', shell: true}}
             expect: {{stdout: mine}}
     """)
-    assert mysql_shop.is_whole and (home / "notes.txt").read_text() == "mine"
+    assert mysql_shop.is_whole and (home / "docs/notes.txt").read_text() == "mine"
 
 
 @pytest.mark.parametrize(("name", "is_replaced"), [(".my.cnf", False), (".mylogin.cnf", True)])
