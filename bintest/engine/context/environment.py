@@ -12,6 +12,7 @@ from bintest.engine.context.values import Values
 from bintest.plan.settings import Settings
 from bintest.sandbox.environment import Layer, Variables, starting_variables
 from bintest.sandbox.folders import Sandbox
+from bintest.sandbox.git import ceiling_at
 from bintest.spec.model import EMPTY
 from bintest.text.masking import Masker
 
@@ -117,13 +118,17 @@ class Environment:
     def _guarded(self, extra: Mapping[str, str]) -> Variables:
         if not (guard := self.guard):
             return self.unguarded(extra=extra)
-        host = guard.host()
-        layers = self._layers(guard.inheritable(host), guard.stand_ins())
-        return Variables([*layers, (extra, True)], {**host, **self._sandbox.folder_values}, guard.variable)
+        inherited = self._settings.inherit_env
+        withheld = guard.withheld(asked_for=inherited if isinstance(inherited, tuple) else ())
+        host = {name: value for name, value in guard.host().items() if name not in withheld}
+        dead_ends = {name: end for name, each in withheld.items() if (end := each.dead_end(name))}
+        layers = self._layers({**guard.inheritable(host), **dead_ends}, guard.stand_ins())
+        reasons = {name: each.why_withheld(name) for name, each in withheld.items()}
+        return Variables([*layers, (extra, True)], {**host, **self._sandbox.folder_values}, guard.variable, reasons)
 
     def _resolve(self, extra: Mapping[str, str]) -> Mapping[str, str]:
         variables = self.variables(extra).resolved()
-        return self._guard.environment(variables) if self._guard else variables
+        return self._guard.client_files.bypassed(self._guard.environment(variables)) if self._guard else variables
 
     def _layer_values(self) -> dict[str, str]:
         return {**self.defined.given, **self.defined.filled(self._settings.vars)}
@@ -135,6 +140,8 @@ class Environment:
         settings = self._settings
         start = starting_variables(self._sandbox.home, self._sandbox.tmp, settings.inherit_env, host)
         start.update(stand_ins, PATH=self._sandbox.search_path(start["PATH"]))
+        if self._sandbox.is_in_repository:
+            start.update(ceiling_at(self._sandbox.root, start))
         if settings.clock is not None:
             start["SOURCE_DATE_EPOCH"] = str(int(settings.clock))
         if self._session.options.coverage:
