@@ -46,6 +46,8 @@ def test_each_statement_gets_its_verdict(statements, database, expected):
         ("CREATE TABLE t (id int, FOREIGN KEY (id) REFERENCES shop.customers (id))", "shop"),
         ("CREATE TABLE shop (id int) ENGINE=MERGE UNION=(shop.a)", "shop"),
         ("CREATE EVENT e ON SCHEDULE EVERY 1 DAY DO TRUNCATE shop.customers", "shop"),
+        ("LOAD DATA INFILE 'a' REPLACE INTO TABLE shop.customers", "shop"),
+        ("CREATE OR REPLACE TEMPORARY TABLE shop.customers SELECT 1", "shop"),
         ("LOAD DATA INFILE 'a' INTO TABLE shop.customers", "shop"),
     ],
 )
@@ -69,12 +71,18 @@ def test_the_default_database_afterwards(text, before, after):
     assert access_of(text, ["shop"], before).database == after
 
 
+def test_a_triggers_rows_are_no_databases():
+    body = "IF new.a > old.a THEN SET new.a = old.a; ELSEIF new.a THEN INSERT INTO t VALUES (new.a); END IF"
+    access = access_of(f"CREATE TRIGGER t BEFORE UPDATE ON u FOR EACH ROW {body}", ["new", "old"], "copy")
+    assert (access.read, access.changed) == (None, None)
+
+
 def test_no_text_raises():
     chance = random.Random(0)
     known = [each for each in (*lists.CHANGE_FROM_THE_COPY, *lists.READ_FROM_THE_ORIGINAL) if isinstance(each, str)]
     pieces = [*" ".join(known).split(), *"'\"`\\().,;@", "/*!", "/*", "*/", "shop", "\udc80", "\0", "İ"]
     texts = [each[:end] for each in known for end in range(len(each))]
-    texts += [" ".join(chance.choices(pieces, k=chance.randrange(8))) for _ in range(5000)]
+    texts += [*pieces, *(" ".join(chance.choices(pieces, k=chance.randrange(8))) for _ in range(5000))]
     for text in texts:
         access_of(text, ["shop"], "shop")
 

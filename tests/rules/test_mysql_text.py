@@ -63,27 +63,29 @@ def test_a_delimiter_must_be_given():
 
 
 @pytest.mark.parametrize(
-    ("text", "objects", "wanted"),
+    ("text", "wanted"),
     [
         (
             "SELECT shop.t.a, 'shop.t' FROM a, `shop` . `t` -- shop.t",
-            ["t"],
             "SELECT `new`.t.a, 'shop.t' FROM a, `new`.`t` -- shop.t",
         ),
-        ("CREATE TABLE shop.u LIKE myshop.t", ["t"], "CREATE TABLE `new`.u LIKE myshop.t"),
+        ("CREATE TABLE shop.u LIKE myshop.t", "CREATE TABLE `new`.u LIKE myshop.t"),
         (
             "SELECT shop.id FROM shop.shop JOIN t ON x.shop.t",
-            ["shop", "t"],
             "SELECT shop.id FROM `new`.shop JOIN t ON x.shop.t",
         ),
-        ("SELECT shop.id FROM t AS shop", ["t"], "SELECT shop.id FROM t AS shop"),
-        ("DROP DATABASE IF EXISTS shop", [], "DROP DATABASE IF EXISTS `new`"),
-        ("/*!1 USE `shop`*/", [], "/*!1 USE `new`*/"),
-        ("USE shops", [], "USE shops"),
+        ("SELECT shop.id FROM t AS shop", "SELECT shop.id FROM t AS shop"),
+        ("DROP DATABASE IF EXISTS shop", "DROP DATABASE IF EXISTS `new`"),
+        ("/*!1 USE `shop`*/", "/*!1 USE `new`*/"),
+        ("DROP TABLE shop.a, shop.b", "DROP TABLE `new`.a, `new`.b"),
+        ("UPDATE IGNORE shop.a shop SET shop.a = 1", "UPDATE IGNORE `new`.a shop SET shop.a = 1"),
+        ("INSERT INTO shop.t VALUES (1, 'shop.t')", "INSERT INTO `new`.t VALUES (1, 'shop.t')"),
+        ("SET total = total + shop.price", "SET total = total + shop.price"),
+        ("USE shops", "USE shops"),
     ],
 )
-def test_a_database_in_sql(text, objects, wanted):
-    assert requalified(text, "shop", "new", objects) == wanted
+def test_a_database_in_sql(text, wanted):
+    assert requalified(text, "shop", "new") == wanted
 
 
 @pytest.mark.parametrize(

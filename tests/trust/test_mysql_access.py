@@ -1,11 +1,13 @@
 """The statements by which `access_of` is tested do on a real server what their lists say."""
 
 import contextlib
+import os
+import shutil
 
 import mysql_statements as lists
 import pymysql
 import pytest
-from engines import running_mysql
+from engines import output_of, running_mysql
 from pymysql.constants import CLIENT
 
 from bintest.database.mysql.access import access_of
@@ -30,7 +32,7 @@ OF_THE_ORIGINAL = (
 class Server:
     def __init__(self, admin):
         self._login = {"unix_socket": admin.socket, "user": admin.user, "password": admin.password}
-        self._admin = self.session(None)
+        self.admin, self._admin = admin, self.session(None)
         self.is_mariadb = "MariaDB" in self._admin.get_server_info()
 
     def session(self, database):
@@ -108,3 +110,29 @@ def test_what_is_let_through_runs_and_changes_nothing(server, statements, databa
     outcomes = [(each, *outcome(server, each, database)) for each in statements]
     assert [each for each, has_changed, is_foreseen, _ in outcomes if has_changed or is_foreseen] == []
     assert [(each, errors) for each, *_, errors in outcomes if errors and not is_for_the_other_kind(server, each)] == []
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "shop",
+        "--single-transaction --routines --events --flush-logs --hex-blob --databases shop",
+        "--lock-all-tables --order-by-primary --xml shop",
+    ],
+)
+def test_a_dump_only_reads(server, options):
+    program = shutil.which("mariadb-dump" if server.is_mariadb else "mysqldump", path=os.getenv("BINTEST_MYSQL_BIN"))
+    if not program:
+        pytest.skip("this server's program for dumps is not installed")
+    server.start_afresh()
+    with contextlib.closing(server.session("shop")) as session:
+        send(session, "CREATE TRIGGER t BEFORE INSERT ON orders FOR EACH ROW SET NEW.id = 1")
+        send(session, "CREATE EVENT e ON SCHEDULE EVERY 1 YEAR DISABLE DO DELETE FROM orders")
+        send(session, "TRUNCATE mysql.general_log; SET GLOBAL log_output = 'TABLE', GLOBAL general_log = ON")
+        words = [program, "--no-defaults", "-S", server.admin.socket, "-u", server.admin.user, *options.split()]
+        output_of(words, env={**os.environ, "MYSQL_PWD": server.admin.password})
+        send(session, "SET GLOBAL general_log = OFF")
+        sent = send(
+            session, "SELECT CONVERT(argument USING utf8mb4) FROM mysql.general_log WHERE command_type = 'Query'"
+        )
+    assert len(sent) > 20 and [text for (text,) in sent if access_of(text, ["shop"], "shop").changed] == []

@@ -8,7 +8,7 @@ import re
 from collections.abc import Collection, Iterator, Mapping
 
 from bintest.database.mysql import harmless
-from bintest.database.mysql.lexer import Tokens, is_string, name_in, readings, text_in
+from bintest.database.mysql.lexer import Tokens, is_string, name_in, readings, text_in, without_rows
 from bintest.database.mysql.mentions import mentions
 from bintest.frozen import Frozen
 
@@ -44,7 +44,7 @@ def access_of(text: str, originals: Collection[str], database: str) -> Access:
     if not (database.lower() in names or any(clue in lowered for clue in clues) or _USE.search(lowered)):
         return Access(database=database)
     judge = _Judge(names)
-    ends = [judge.message(statements, database, 0) for statements in readings(text)]
+    ends = [judge.message(statements, database, 0) for statements in readings(without_rows(text))]
     end = next((each for each in ends if each.lower() in names), ends[0])
     return Access(database=end, read=judge.read, changed=judge.changed)
 

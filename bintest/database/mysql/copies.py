@@ -79,8 +79,7 @@ def copy_if_any(connection: Connection, patience: Patience, name: str) -> Copy |
 
 def unqualified(definitions: Sequence[Definition], database: str) -> list[Definition]:
     """Or else a trigger of the copy would write to the original."""
-    names = {each.name for each in definitions}
-    return [each._replace(text=requalified(each.text, database, "", names)) for each in definitions]
+    return [each._replace(text=requalified(each.text, database, "")) for each in definitions]
 
 
 def _selects_from(view: Definition, other: Definition) -> bool:

@@ -50,7 +50,7 @@ def for_any_database(statements: Iterable[Statement]) -> Iterator[Statement]:
         elif not re.match(_OF_ITS_SERVER, head):
             text = without_definer(statement.text)
             is_data = re.match(r"(?i)insert|replace", text)
-            yield statement.replace(text=requalified(text, source, "", ()) if source and not is_data else text)
+            yield statement.replace(text=requalified(text, source, "") if source and not is_data else text)
 
 
 def write_dump(copy: "Copy", path: str) -> None:

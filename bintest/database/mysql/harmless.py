@@ -38,8 +38,8 @@ def only_reads(words: Tokens) -> bool:
 
 def is_about_the_server(words: Tokens) -> bool:
     """Whether it is about accounts or a database that it names, so that the default database plays no part."""
-    verb, *rest = (word for word in words[:6] if word not in ("or", "replace")) if words[0] != "replace" else ("",)
-    kind, name = (*rest, "", "")[:2]
+    verb = words[0]
+    kind, name = (*words[3 if words[1:3] == ["or", "replace"] else 1 :][:2], "", "")[:2]
     if verb in ("grant", "revoke"):
         start = words.index("on") if "on" in words else None
         return start is None or "proxy" in words[:start] or "." in words[start + 2 : start + 5]

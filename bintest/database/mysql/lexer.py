@@ -3,8 +3,10 @@
 A token is a word, a number, a variable, a quoted name, a string or one sign. Quotes stay on it.
 """
 
+import itertools
 import re
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 Tokens = list[str]
 
@@ -16,7 +18,20 @@ _VERSION = re.compile(r"/\*(M?)!(\d{5,6})?")
 _SKIPPED = re.compile(r"(?s)(?:[^*/]++|/\*.*?(?:\*/|\Z)|/|\*(?!/))*+(?:\*/)?")
 # MariaDB passes over the comments that are meant for MySQL 5.7 and later.
 _FIRST_DISPUTED, _FIRST_OF_MARIADB, _NEVER = 50700, 100000, 999999
+_DISPUTED = re.compile(r"/\*(?:M!|!(?:50[7-9]|5[1-9]|[6-9]|\d{6}))")
 _ESCAPES = {"n": "\n", "r": "\r", "t": "\t", "0": "\0", "_": "\\_", "%": "\\%"}
+_BEFORE_ROWS = re.compile(r"""(?i)\s*+(?:insert|replace)\s(?:[^'"`#/;-]|`[^`]*+`)*?\bvalues(?=\s*\()""")
+# A quote after a backslash may end the string under NO_BACKSLASH_ESCAPES.
+_ROWS = re.compile(r"(?is)(?:[\s\d(),.+]++|-(?!-)|null|'(?:[^'\\]++|\\[^']|\\'(?!\s*[,)]))*+')*+;?\s*")
+
+
+class Located(NamedTuple):
+    text: str
+    start: int
+
+    @property
+    def end(self) -> int:
+        return self.start + len(self.text)
 
 
 def _pattern(single: str, double: str) -> re.Pattern[str]:
@@ -42,14 +57,27 @@ def readings(text: str) -> Iterator[list[Tokens]]:
 
     Each semicolon ends a statement, also within a compound one.
     """
-    servers = _SERVERS if "/*!" in text or "/*M!" in text else (None,)
+    servers = _SERVERS if _DISPUTED.search(text) else _SERVERS[:1] if "/*!" in text else (None,)
     seen = []
     for pattern in (_USUAL, *_UNUSUAL) if "\\'" in text or '\\"' in text else (_USUAL,):
         for runs in servers:
-            tokens = list(_tokens(text, pattern, runs) if runs else filter(None, pattern.findall(text)))
+            found = (each.text for each in _tokens(text, pattern, runs)) if runs else pattern.findall(text)
+            tokens = list(filter(None, found))
             if tokens not in seen:
                 seen.append(tokens)
                 yield _statements(tokens) if pattern is _USUAL else list(_until_malformed(_statements(tokens)))
+
+
+def located_statements(text: str) -> Iterator[list[Located]]:
+    """Gives the statements by the usual reading, with the place of each token in the text."""
+    groups = itertools.groupby(_tokens(text, _USUAL, _SERVERS[0]), lambda token: token.text == ";")
+    return (list(tokens) for is_end, tokens in groups if not is_end)
+
+
+def without_rows(text: str) -> str:
+    """Cuts off an INSERT's rows if they are only literals, as those of a dump are, which saves reading them."""
+    head = _BEFORE_ROWS.match(text)
+    return head[0] if head and _ROWS.fullmatch(text, head.end()) else text
 
 
 def name_in(token: str) -> str:
@@ -68,7 +96,7 @@ def text_in(string: str) -> str:
     return re.sub(pattern, lambda found: _ESCAPES.get(found[1], found[1] or string[0]), string[1:-1])
 
 
-def _tokens(text: str, pattern: re.Pattern[str], runs: Callable[[bool, int], bool]) -> Iterator[str]:
+def _tokens(text: str, pattern: re.Pattern[str], runs: Callable[[bool, int], bool]) -> Iterator[Located]:
     position, is_within = 0, False
     while found := pattern.search(text, position):
         token, position = found[1], found.end()
@@ -81,7 +109,7 @@ def _tokens(text: str, pattern: re.Pattern[str], runs: Callable[[bool, int], boo
         elif token == "*" and is_within and text.startswith("/", position):
             position, is_within = position + 1, False
         elif token:
-            yield token
+            yield Located(token, found.start())
 
 
 def _statements(tokens: Tokens) -> list[Tokens]:

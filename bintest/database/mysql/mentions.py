@@ -9,12 +9,15 @@ from bintest.database.mysql.lexer import Tokens, name_in
 _TABLES, _VALUES, _CONDITION = range(3)
 _VERBS = frozenset(
     {"insert", "replace", "update", "delete", "truncate", "create", "alter", "drop", "rename", "call", "load", "lock"}
-    | {"optimize", "repair", "analyze", "references", "union", "grant", "revoke"}
+    | {"optimize", "analyze", "references", "union", "grant", "revoke"}
 )
 _ALSO_FUNCTIONS = ("insert", "replace", "truncate")
 _BEFORE_VALUES = frozenset(("where", "set", "having", "values", "returning", "order", "group", "window"))
 _BEFORE_A_QUERY = ("", "as", "(", "union", "except", "intersect", "all", "distinct")
-_STEERING = _VERBS | _BEFORE_VALUES | {"(", ")", ",", "select", "table", "view", "from", "join", "straight_join", "on"}
+# In the body of a routine or a trigger.
+_BEFORE_A_CONDITION = frozenset(("if", "elseif", "when", "while", "until", "return", "case"))
+_OF_A_QUERY = frozenset(("(", ")", ",", "select", "table", "view", "from", "join", "straight_join", "on", "row"))
+_STEERING = _VERBS | _BEFORE_VALUES | _BEFORE_A_CONDITION | _OF_A_QUERY
 _LISTS_OF_A_TABLE = ("columns", "fields", "index", "indexes", "keys")
 # So that looking a few tokens back or ahead needs no check.
 _MARGIN = [""] * 5
@@ -25,7 +28,8 @@ class Mention(NamedTuple):
     place: int
     # In lower case.
     database: str
-    # "read" is in a query, "run" is a routine or a sequence's next value, and "target" is anything else.
+    # "read" is in a query, and "run" is a routine or a sequence's next value. "unclear" stands where a column would, in
+    # a statement that has no table of that name. "target" is anything else.
     role: str
 
 
@@ -41,10 +45,10 @@ class _Clause:
 def mentions(tokens: Tokens, names: Container[str]) -> Iterator[Mention]:
     """Gives each place at which one of the names is that of a database. Both are in lower case."""
     words = [*tokens, *_MARGIN]
-    places = {index: name for index, word in enumerate(tokens) if (name := _database_in(word)) in names}
+    places = {index: name for index, word in enumerate(tokens) if (name := database_in(word)) in names}
     if not places:
         return
-    tables = {name for index, name in places.items() if words[index + 1] != "."}
+    tables = {name for index, name in places.items() if words[index + 1] != "." or name in ("new", "old")}
     scan = _Scan(words)
     for index, word in enumerate(tokens[: max(places) + 1]):
         if words[index - 1] == ".":
@@ -67,7 +71,7 @@ class _Scan:
         words, clause = self._words, self._clauses[-1]
         word, previous = words[index], words[index - 1]
         if word == "(":
-            has_values = clause.expects != _TABLES or previous in ("check", "as", "default")
+            has_values = clause.expects != _TABLES or previous in ("check", "as", "default", "json_table")
             self._clauses.append(_Clause(_VALUES if has_values else _TABLES, clause.is_query, has_values))
         elif word == ")":
             del self._clauses[max(len(self._clauses) - 1, 1) :]
@@ -78,6 +82,12 @@ class _Scan:
         elif word in _BEFORE_VALUES or (word == "update" and previous == "key"):
             # FOR ORDER BY is part of an index hint.
             clause.expects = clause.expects if previous in ("for", "character") else _VALUES
+        elif word in _BEFORE_A_CONDITION:
+            if not (self._verb or clause.is_query):
+                clause.expects = _VALUES
+        elif word == "row":
+            # A trigger's body starts here.
+            self._verb = "" if previous == "each" else self._verb
         elif word in _VERBS:
             if not (word in _ALSO_FUNCTIONS and words[index + 1] == "("):
                 clause.expects, clause.is_query, self._verb = _TABLES, False, word
@@ -97,10 +107,10 @@ class _Scan:
         if (after == "(" and (clause.expects != _TABLES or clause.is_query)) or _takes_a_value(words, index):
             return "run"
         if clause.expects != _TABLES:
-            if is_also_a_table and not has_three_parts:
-                return None
-            return "read" if has_three_parts or clause.is_query else "target"
-        if words[index + 2] == "*" and is_also_a_table:
+            is_a_sequence = words[index - 2] == "lastval" or words[index - 3] == "previous"
+            return "read" if has_three_parts or is_a_sequence else None if is_also_a_table else "unclear"
+        is_column_to_fill = self._verb in ("insert", "replace") and len(self._clauses) > 1 and not clause.is_query
+        if is_also_a_table and (words[index + 2] == "*" or is_column_to_fill):
             return None
         if after == "(":
             return "run"
@@ -111,10 +121,9 @@ class _Scan:
     def _take_within_tables(self, word: str, previous: str, clause: _Clause) -> None:
         if word == "table":
             clause.expects = _TABLES
-            clause.is_query = previous in _BEFORE_A_QUERY or (
-                previous != "replace" and self._verb in _ALSO_FUNCTIONS[:2]
-            )
-            self._verb = ""
+            is_a_source = self._verb in ("insert", "replace") and previous not in ("replace", "temporary", "into")
+            clause.is_query = is_a_source or previous in _BEFORE_A_QUERY
+            self._verb = word
         elif word == "view":
             self._is_view |= self._verb in ("create", "alter", "replace") and not clause.is_query
         elif word == "from":
@@ -126,8 +135,8 @@ class _Scan:
             clause.expects, clause.has_join = _TABLES, True
 
 
-def _database_in(word: str) -> str:
-    """In a GRANT, an underscore may be escaped."""
+def database_in(word: str) -> str:
+    """Gives the name of a database without quotes, and without the escapes that it may have in a GRANT."""
     return name_in(word).replace("\\_", "_") if word[0] in '`"' else word
 
 
