@@ -72,7 +72,7 @@ def read_catalog(connection: Connection) -> Catalog:
     definitions, counters = [], {}
     listed = sorted((int(order), kind, name, detail or "") for kind, name, detail, order in _listed(connection))
     for order, kind, name, detail in listed:
-        each = _definition(connection, "TABLE" if kind in ("BASE TABLE", "SYSTEM VERSIONED") else kind, name)
+        each = definition_of(connection, "TABLE" if kind in ("BASE TABLE", "SYSTEM VERSIONED") else kind, name)
         if each.kind == "TABLE":
             if counter := re.search(_COUNTER, each.text):
                 counters[name] = int(counter[2])
@@ -114,7 +114,7 @@ def _listed(connection: Connection) -> Iterator[tuple[str, ...]]:
     return (tuple(map(as_text, row)) for query in _OBJECTS for row in connection.rows(query))
 
 
-def _definition(connection: Connection, kind: str, name: str) -> Definition:
+def definition_of(connection: Connection, kind: str, name: str) -> Definition:
     result = connection.run(f"SHOW CREATE {kind} {quote_name(name)}")
     shown = {field.name.lower(): cell for field, cell in zip(result.fields, result.rows[0], strict=True)}
     text = next(cell for title, cell in shown.items() if title.startswith(("create ", "sql original")))

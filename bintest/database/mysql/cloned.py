@@ -2,83 +2,128 @@
 
 import contextlib
 import re
-import threading
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Sequence
 
-from bintest.database.driver import Driver, Params
+from bintest.database.driver import Driver
+from bintest.database.mysql.access import Access, access_of
+from bintest.database.mysql.account_names import ACCOUNT, is_own_account
+from bintest.database.mysql.accounts import revoke_all_on
 from bintest.database.mysql.address import Address, parse_url
-from bintest.database.mysql.catalog import PLAIN, as_text, default_collation
-from bintest.database.mysql.connection import Connection, Refused
-from bintest.database.mysql.copies import Copy, take_copy
+from bintest.database.mysql.connection import Connection, Refused, Result
+from bintest.database.mysql.copies import Copy
 from bintest.database.mysql.dialect import quote_name
+from bintest.database.mysql.dumps import head_of, without_definer
+from bintest.database.mysql.joined import JoinedServer
 from bintest.database.mysql.made import CLOSING, MadeMysql
 from bintest.database.mysql.qualifiers import requalified
+from bintest.database.mysql.references import kept_from_originals, warnings_about
 from bintest.database.mysql.restoring import drop
-from bintest.database.server_based.names import NAME, Names, is_abandoned
 from bintest.database.site import Site
-from bintest.database.sql_text import Statement
 from bintest.errors import RunError
-from bintest.rows.table import Table
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.rows.table import Row
 from bintest.spec.model import Database
+from bintest.text.decoding import to_bytes
 
 _NOT_ALLOWED = 1044
-_TABLES = "SELECT table_name FROM information_schema.tables WHERE table_schema = '{}'"
-_A_YEAR = 365 * 24 * 3600
-
-
-class JoinedServer:
-    """Joined once in a run. Its connection holds a lock, by which other runs see that this one is alive."""
-
-    def __init__(self, address: Address, patience: Patience) -> None:
-        self.names = Names()
-        opening = f"{PLAIN}, wait_timeout = {_A_YEAR}, @alive = GET_LOCK('{self.names.run}', 0)"
-        self._connection = Connection(address, opening=opening).ready(patience)
-        self._lock = threading.Lock()
-
-    def sweep(self) -> None:
-        """Drop what runs that were killed have left."""
-        connection = self._connection
-        for name in (as_text(name) for (name,) in connection.rows(r"SHOW DATABASES LIKE 'bintest\_%'")):
-            if parts := re.fullmatch(NAME, name):
-                is_connected = connection.rows(f"SELECT IS_USED_LOCK('{parts[1]}')")[0][0] is not None
-                if is_abandoned(name, [parts[1]] * is_connected):
-                    with contextlib.suppress(Refused):
-                        drop(connection, connection.patience, name)
-
-    def copy_of(self, name: str, patience: Patience) -> Copy:
-        with self._lock:
-            return take_copy(self._connection, patience, name, is_users=True)
-
-    def empty_like(self, name: str, patience: Patience) -> Copy:
-        """With the character set of that database, if there is one."""
-        with self._lock:
-            self._connection.ready(patience)
-            with contextlib.suppress(RunError):
-                return Copy(collation=default_collation(self._connection.ready(patience, name)))
-        return Copy()
-
-    def close(self) -> None:
-        self._connection.close()
+# For a database, for the whole server, for a table, for a column and for a routine.
+_DENIALS = (_NOT_ALLOWED, 1045, 1142, 1143, 1370)
+_FENCE_OFF = "sandbox: {fence: false}"
 
 
 class ClonedMysql(MadeMysql):
-    """`originals` are databases of the user's, for which it stands in the spec's own SQL too."""
+    """`stands_for` are databases of the user's, for which it stands in the spec's own SQL too.
 
-    def __init__(self, address: Address, site: Site, originals: Collection[str]) -> None:
+    `address` has bintest's account if there is one, and `owner` has the url's user.
+    """
+
+    def __init__(self, address: Address, owner: Address, site: Site, stands_for: Collection[str]) -> None:
         super().__init__(address, site)
-        self._originals = originals
+        self._owner = owner
+        self._stands_for, self._originals = stands_for, sorted(site.originals)
+        # The default database of the spec's session.
+        self._current = self.name
+
+    def start_as(self, user: str) -> Copy | None:
+        """Gives what an `init` built, to be defined by this user. Files with the fence and without may share it."""
+        if self.start is None or user == self._address.user:
+            return self.start
+        own = f"DEFINER={quote_name(self._address.user)}@"
+        definitions = [
+            each._replace(text=without_definer(each.text)) if own in each.text else each
+            for each in self.start.definitions
+        ]
+        return self.start.replace(definitions=definitions)
 
     def quote_table(self, name: str) -> str:
         database, _, table = name.partition(".")
-        return quote_name(table) if table and database in self._originals else super().quote_table(name)
+        return quote_name(table) if table and database in self._stands_for else super().quote_table(name)
 
-    def _run(self, statement: Statement, params: Params, is_typed: bool) -> Table:
-        text = statement.text
-        for original in (each for each in self._originals if each in text):
-            tables = {as_text(name) for (name,) in self._connection.rows(_TABLES.format(self.name))}
-            text = requalified(text, original, self.name, tables)
-        return super()._run(statement.replace(text=text), params, is_typed)
+    def create_table(self, table: str, columns: str) -> None:
+        self._judge(f"CREATE TABLE {table}")
+        super().create_table(table, columns)
+
+    def insert(
+        self, table: str, columns: Sequence[str], kinds: Sequence[str], batches: Iterable[Sequence[Row]]
+    ) -> None:
+        self._judge(statement := f"INSERT INTO {table}")
+        try:
+            super().insert(table, columns, kinds, batches)
+        except Refused as error:
+            raise self._explained(error, statement) from None
+
+    def _connect(self, creates: bool) -> None:
+        super()._connect(creates)
+        self._current = self.name
+
+    def _send(self, text: str) -> Result:
+        led = text
+        for original in self._stands_for:
+            led = requalified(led, original, self.name)
+        access = self._judge(led, text)
+        try:
+            result = super()._send(led)
+        except Refused as error:
+            if not (self._is_denial(error, text) and re.match(r"(?i)\s*(?:grant|revoke)\b", head_of(led))):
+                raise self._explained(error, text) from None
+            # An account can grant only what it has, and bintest's lacks ALL ON *.*.
+            with contextlib.closing(Connection(self._owner)) as connection:
+                result = connection.ready(self.patience, self._current).run(led)
+        self._current = access.database
+        return result
+
+    def _judge(self, text: str, as_written: str = "") -> Access:
+        """Raises an error if the statement could change an original."""
+        access = access_of(text, self._originals, self._current)
+        if name := access.changed:
+            raise RunError(
+                f"a statement could change '{name}', a database of yours, so it was not run; write the names of tables "
+                f"without '{name}.' and leave out any USE of it to reach the copy, or allow it with {_FENCE_OFF}",
+                [("Statement", to_bytes(as_written or text))],
+            )
+        if name := access.read:
+            self._warn(
+                f"the spec's SQL reads '{name}', a database of yours, and not the copy; "
+                "if that is meant, use a second entry with the same url and no 'isolation'"
+            )
+        return access
+
+    def _is_denial(self, error: Refused, text: str) -> bool:
+        """Whether it is one that bintest's account gets and the url's user would not."""
+        message, user = str(error), self._address.user
+        is_for_all = "information_schema" in message or "performance_schema" in message + text.lower()
+        return error.number in _DENIALS and is_own_account(user) and user in message and not is_for_all
+
+    def _explained(self, error: Refused, text: str) -> RunError:
+        """Turns such a denial into an error that no spec can expect."""
+        if not self._is_denial(error, text):
+            return error
+        names = " or ".join(f"'{name}'" for name in self._originals)
+        return RunError(
+            f"the server refused a statement, because bintest's account may not change {names}: "
+            f"{re.sub(ACCOUNT, 'bintest', str(error))}; write the names of tables without a database to reach "
+            f"the copy, or allow it with {_FENCE_OFF}",
+            [("Statement", to_bytes(text))],
+        )
 
     def _discard(self) -> None:
         try:
@@ -87,24 +132,42 @@ class ClonedMysql(MadeMysql):
             # Then it was never made either.
             if error.number != _NOT_ALLOWED:
                 raise
+        revoke_all_on(self._plain, self.name)
 
 
 def clone_on(url: str, definition: Database, start: Driver | None, site: Site) -> ClonedMysql:
     address, template = parse_url(url), site.expand(definition.template or "")
+    stands_for = {address.database, template} - {""}
     server = site.run.once(("mysql", url), lambda: _join(address, site))
+    user = server.user_for(site.originals, site.patience)
     if isinstance(start, ClonedMysql):
-        copy = start.start
+        copy = start.start_as(user)
     elif template:
-        copy = site.run.once(("mysql", url, template), lambda: server.copy_of(template, site.patience))
+        copy = _copy_of_template(server, url, template, stands_for, site)
     else:
         copy = server.empty_like(address.database, site.patience)
-    database = ClonedMysql(address.replace(database=server.names.new()), site, {address.database, template} - {""})
+    database = ClonedMysql(address.replace(database=server.names.new(), user=user), address, site, stands_for)
     try:
         database.begin(copy, site.patience)
     except Refused as error:
         hint = r"; isolation needs GRANT ALL ON `bintest\_%`.* for this user" * (error.number == _NOT_ALLOWED)
         raise RunError(f"cannot make a database at {address.place}: {error}{hint}") from None
     return database
+
+
+def _copy_of_template(server: JoinedServer, url: str, template: str, stands_for: set[str], site: Site) -> Copy:
+    taken = site.run.once(("mysql", url, template), lambda: server.copy_of(template, site.patience))
+    if not site.originals:
+        return taken
+
+    def fenced() -> tuple[Copy, list[str]]:
+        copy = kept_from_originals(taken, stands_for, site.originals)
+        return copy, list(warnings_about(copy, server.databases(site.patience)))
+
+    copy, warnings = site.run.once(("mysql", url, template, frozenset(site.originals)), fenced)
+    for warning in warnings:
+        site.warn(warning)
+    return copy
 
 
 def _join(address: Address, site: Site) -> JoinedServer:

@@ -9,7 +9,7 @@ from bintest.database.literals import with_parameters
 from bintest.database.mysql import inserting
 from bintest.database.mysql.address import Address
 from bintest.database.mysql.catalog import PLAIN, Catalog, as_text, read_catalog
-from bintest.database.mysql.connection import NO_SUCH_DATABASE, Connection, Refused
+from bintest.database.mysql.connection import NO_SUCH_DATABASE, Connection, Refused, Result
 from bintest.database.mysql.dialect import DIALECT, quote_name
 from bintest.database.mysql.dumps import for_any_database, head_of
 from bintest.database.mysql.reading import as_table, table_states
@@ -182,10 +182,14 @@ class Mysql(Driver):
     def _run(self, statement: Statement, params: Params, is_typed: bool) -> Table:
         text = with_parameters(statement.text, params, self.dialect, self._connection.quote)
         undo = self._prepare_undoing() if self._tentative_depth and re.match(_COMMITS, head_of(text)) else None
-        result = self._connection.run(text)
+        result = self._send(text)
         if undo:
             self._undoings.append(undo)
         return as_table(result, self._connection, is_typed)
+
+    def _send(self, text: str) -> Result:
+        """Runs a statement of the spec's, with its parameters filled in."""
+        return self._connection.run(text)
 
     def _prepare_undoing(self) -> Callable[[], object]:
         raise RunError(

@@ -70,7 +70,7 @@ def _make_equal(connection: Connection, copy: Copy, present: list[Definition], c
         connection.run(f"DROP {each.kind} IF EXISTS {quote_name(each.name)}")
     lacking = [each for each in copy.in_order() if each not in kept]
     for each in (each for each in lacking if each.kind not in ("TRIGGER", "EVENT")):
-        _create(connection, each)
+        create(connection, each)
     if changes:
         connection.run("START TRANSACTION")
         for table, buckets in changes.items():
@@ -79,10 +79,10 @@ def _make_equal(connection: Connection, copy: Copy, present: list[Definition], c
     for each in copy.definitions:
         _set_counter(connection, copy, each, counters.get(each.name) if each in kept else None)
     for each in (each for each in lacking if each.kind in ("TRIGGER", "EVENT")):
-        _create(connection, each)
+        create(connection, each)
 
 
-def _create(connection: Connection, each: Definition) -> None:
+def create(connection: Connection, each: Definition) -> None:
     settings = {name: connection.quote(value) for name, value in each.settings}
     try:
         with connection.having(**settings) if settings else contextlib.nullcontext():

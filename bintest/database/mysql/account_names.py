@@ -1,0 +1,25 @@
+"""The names of the accounts that bintest makes on a server of the user's."""
+
+import re
+
+from bintest.database.server_based.names import NAME
+
+# The run, the host, the pid and a serial number, within the 32 characters that MySQL allows.
+ACCOUNT = r"(bintest_[0-9a-f]{8})([0-9a-f]{8})([0-9a-f]{6})[0-9a-f]{2}"
+
+
+def is_own_account(user: str) -> bool:
+    """Tells whether bintest has named this user."""
+    return bool(re.fullmatch(ACCOUNT, user))
+
+
+def account_name(database: str, serial: int) -> str:
+    """Gives a name that tells the same run, host and process as that of one of bintest's databases."""
+    parts = re.fullmatch(NAME, database)
+    assert parts is not None
+    return f"{parts[1]}{parts[2]}{int(parts[3]):06x}{serial:02x}"
+
+
+def as_database_name(user: str) -> str:
+    """Gives a database's name of the same run, by which `is_abandoned` can judge the account."""
+    return re.sub(ACCOUNT, lambda parts: f"{parts[1]}_{parts[2]}_{int(parts[3], 16)}_0", user)
