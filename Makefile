@@ -5,6 +5,8 @@ WHEEL_SERVER := from bintest.database.postgres.installations import wheel_folder
 MARIADB := /usr/sbin/mariadbd:mariadb-server-core mariadb:mariadb-client-core
 # The quick set, which also runs on the newest Python. Each word is a folder, a file or a test in tests/.
 QUICK := keys/test_specs.py rules/test_json_paths.py rules/test_frozen.py rules/test_reports.py dependencies \
+	fence/test_supervisor.py fence/test_files.py::test_a_client_that_opens_it_for_writing_may_read_it_and_not_write \
+	fence/test_processes.py::test_bintest_within_bintest_guards_the_originals_of_both \
 	transcripts/test_in_a_suite.py::test_pytest_collects_transcripts \
 	effects/test_extensions.py::test_xdist_keeps_files_whole \
 	effects/test_record.py::test_an_import_is_pinned_and_bites \
@@ -19,7 +21,7 @@ demo: $(VENV)/.demo compiled
 
 test: $(VENV)/.dev compiled
 	sh .ci/system-packages bwrap:bubblewrap faketime:faketime curl:curl git:git prove:perl sqlite3:sqlite3 ps:procps cc:gcc \
-		less:less vim:vim nano:nano tput:ncurses-bin $(MARIADB)
+		less:less vim:vim nano:nano tput:ncurses-bin openssl:openssl pg_ctlcluster:postgresql $(MARIADB)
 	$(MAKE) $(VENV)/.node lint
 	$(VENV)/bin/pytest -q -n auto
 	$(VENV)/bin/bintest run specs/ -j auto --strict
@@ -72,10 +74,10 @@ $(VENV)/.dev: pyproject.toml | $(VENV)/bin/pip
 	$(VENV)/bin/pip install -q -e '.[dev]'
 	touch $@ $(VENV)/.demo
 
-# Node's PostgreSQL client, one of the real ones that the relay is tested with.
-$(VENV)/.node: | $(VENV)/bin/pip
+# Node's clients for PostgreSQL and MySQL, among the real ones that the relays are tested with.
+$(VENV)/.node: Makefile | $(VENV)/bin/pip
 	sh .ci/system-packages node:nodejs npm:npm
-	! command -v npm > /dev/null || { npm install --silent --no-package-lock --prefix $(VENV)/node pg@8 && touch $@; }
+	! command -v npm > /dev/null || { npm install --silent --no-package-lock --prefix $(VENV)/node pg@8 mysql2@3 && touch $@; }
 
 $(VENV)/.mutants: tests/mutants/requirements.txt $(VENV)/.dev
 	$(VENV)/bin/pip install -q -r $<

@@ -19,6 +19,7 @@ AREAS = (
     "mysql",
     "crashes",
     "confinement",
+    "fence",
     "varying_rows",
     "deep_audit",
     "trial",

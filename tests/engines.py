@@ -40,13 +40,13 @@ def spelled(text, driver):
 
 
 @contextlib.contextmanager
-def running_mysql():
+def running_mysql(settings=None):
     """A server on loopback that no run under test has started."""
     need_engine("mysql")
     owner, patience = server_owner("MySQL"), Patience(timeout=120)
     folder = folder_for_servers(owner)
     build = Build(find_installations()[0], of_the_folder({}), f"{folder.path}/build", owner, patience)
-    server = Server(build, {}, f"{folder.path}/home", "of-the-admin")
+    server = Server(build, settings or {}, f"{folder.path}/home", "of-the-admin")
     try:
         server.become(None, (), patience, is_new_use=True)
         yield server.admin

@@ -117,6 +117,10 @@ class Kind(abc.ABC):
     @abc.abstractmethod
     def is_url(self, text: str) -> bool: ...
 
+    def own_spelling(self, text: str) -> str | None:
+        """Give a url for what some tool takes as the address of a database on this kind of server, if it is that."""
+        return None
+
     @abc.abstractmethod
     def seed(self, request: "SeedRequest") -> "Seed":
         """For `record`: save a database of the user's beside the spec."""

@@ -2,6 +2,10 @@
 
 import abc
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from bintest.sandbox.fence.guarded import Guarded
 
 # The named values of the copy: DATABASE_URL, and the others of its kind.
 Copy = Mapping[str, str]
@@ -17,6 +21,10 @@ class Original(abc.ABC):
     @abc.abstractmethod
     def doubt(self, text: str, cwd: str) -> str | None:
         """A part of a redirected text that may still lead to the original."""
+
+    @abc.abstractmethod
+    def guarded(self, copy: Copy | None) -> "Guarded":
+        """What the fence needs to guard it. `copy` is given if that was made on the original's own server."""
 
     def lies_in(self, folder: str) -> bool:
         """Whether it is a file at some depth in this folder."""

@@ -1,7 +1,9 @@
 """One spec file: its sandbox and layer, and its tests in their order."""
 
+import contextlib
 import functools
 import os
+from collections.abc import Iterator
 
 from bintest import limits
 from bintest.disk import shown_path
@@ -110,12 +112,21 @@ class FileRun:
             if session.is_ending:
                 reason = f"not run: {'interrupted' if session.stop.signal else 'an earlier test failed'}"
             elif test.settings.skip or test.settings.conditions:
-                reason = skip_reason(session, test.settings)
+                reason = skip_reason(session, test.settings, self._bare_scope)
             if reason is None:
                 self.enter()
         except Failed as failure:
             return result_of(session, self.scope, test, [failure.mismatch])
         return None if reason is None else result_of(session, None, test, ()).replace(status="skipped", reason=reason)
+
+    @contextlib.contextmanager
+    def _bare_scope(self) -> Iterator[Scope]:
+        """A sandbox in which nothing is set up, since a condition comes before all that."""
+        file, lifetime = self.file, Lifetime()
+        try:
+            yield open_scope(self._session, lifetime, file.spec, file.settings, None, file.inputs, (file,))
+        finally:
+            lifetime.leave()
 
     def _run(self, test: PlannedTest) -> TestResult:
         scope = self.enter()

@@ -83,15 +83,21 @@ def open_scope(
     """A new sandbox, with the built-in named values. It is guarded before anything can run in it."""
     with blame(layer.where, "sandbox"):
         sandbox = session.new_sandbox(qualified(layer.source.name, settings.driver), kept_in)
+    guard = fence = None
+    # This comes after the sandbox's processes have ended.
+    lifetime.on_leaving(layer.where, "fence", lambda: fence.late_violations() if fence else None)
     lifetime.on_leaving(layer.where, "sandbox", lambda: session.close_sandbox(sandbox))
-    guard = None
     below = [database for file in files if file.spec is not layer for database in file.settings.databases.values()]
     if settings.isolated_databases or any(database.is_isolated for database in below):
+        from bintest.engine.context.fence import Fence
         from bintest.engine.context.guard import Guard
 
         guard = Guard(sandbox, settings.databases, below)
+        # What a suite runs, it runs for its files.
+        fence = Fence() if any(file.settings.fence for file in files) else None
     masker = masker or Masker(outer.secrets.masker if outer else None)
     scope = Scope(session, sandbox, layer, settings, outer, files, guard, masker)
+    scope.fence = fence
     scope.define({"SANDBOX": sandbox.work, "SPEC_DIR": layer.source.folder, **driver_values(settings.driver)})
     if inputs:
         scope.define({"INPUTS": inputs})
@@ -214,9 +220,13 @@ def make_databases(scope: Scope, lifetime: Lifetime) -> None:
 def side_scope(origin: Scope, lifetime: Lifetime, user: Scope) -> Scope:
     """A sandbox for a layer's `template` or `init`, which run apart from that layer's own."""
     inputs, masker = origin.environment.defined.built_ins.get("INPUTS"), user.secrets.masker
-    return open_scope(
+    scope = open_scope(
         origin.session, lifetime, origin.layer, origin.settings, origin, inputs, origin.files, masker=masker
     )
+    scope.fence_notes = user.fence_notes
+    if scope.fence and user.fence:
+        scope.fence.violations = user.fence.violations
+    return scope
 
 
 def _initialise(user: Scope, definition: Database, url: str | None, ground: Hashable) -> "Driver":

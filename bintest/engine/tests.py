@@ -53,6 +53,8 @@ def run_test(file_scope: Scope, test: PlannedTest, reset: Callable[[], None] | N
         first = attempt.mismatches[0] if attempt.mismatches else None
         if first is None or session.stop.signal or first.is_unavailable or first.skips:
             break
+        if any(mismatch.assertion == "fence" for mismatch in attempt.mismatches):
+            break
     mismatches = attempt.mismatches
     if xfail and not mismatches:
         note = f"it passes, but is marked as known to fail ({xfail}); remove 'xfail'"
@@ -135,6 +137,8 @@ class _AttemptRun:
             self.mismatches += lifetime.leave()
             if scope.services:
                 self._check_services()
+            # They come first, since they may be why the test failed.
+            self.mismatches[:0] = scope.late_violations()
 
     def _run_steps(self) -> None:
         scope, test = self.scope, self._test.test

@@ -90,6 +90,8 @@ def test_sandboxes_and_servers_work_without_privileges():
             "no:cacheprovider",
             f"--basetemp={home}/t",
             REPOSITORY / "tests/facts",
+            *(REPOSITORY / f"tests/fence/test_{name}.py" for name in ("supervisor", "files", "processes")),
+            REPOSITORY / "tests/fence/test_mysql.py::test_no_way_to_the_server_and_no_client_can_write",
             REPOSITORY / "tests/servers/test_own_servers.py",
         ]
         env = {name: os.environ[name] for name in ("PATH", "CI", "LD_LIBRARY_PATH") if name in os.environ}

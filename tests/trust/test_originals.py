@@ -282,6 +282,7 @@ def test_a_reset_does_not_write_through_a_link(project, app_db, flag):
 def test_an_original_that_changed_all_the_same_gives_a_warning(project):
     project.write("specs/fixtures/seed.db", b"")
     done = project.judge("""
+        sandbox: {fence: false}
         databases: {default: {driver: sqlite, url: "sqlite:${SPEC_DIR}/fixtures/seed.db", isolation: private}}
         tests: [{name: t, run: sh -c 'cd $SPEC_DIR/fixtures; touch *'}]
     """)

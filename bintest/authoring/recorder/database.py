@@ -24,7 +24,7 @@ class RecordedDatabase:
         self.value_names = [name for kind in all_kinds() for name in kind.values]
         self._copy = {name: reference(name) for name in self.value_names}
         self._leads = list(dict.fromkeys(["DATABASE_URL", *(kind.locator for kind in all_kinds())]))
-        self._original: Original | None = None
+        self.original: Original | None = None
         self._is_unchanged: Callable[[], bool] = lambda: True
         self._masker = Masker()
         if given in DRIVERS:
@@ -35,17 +35,15 @@ class RecordedDatabase:
     def redirected(self, words: Sequence[str]) -> list[str]:
         """The command must reach the copy, however it spells the original."""
         return (
-            self._original.redirect("\0".join(words), self._copy, os.getcwd()).split("\0")
-            if self._original
-            else [*words]
+            self.original.redirect("\0".join(words), self._copy, os.getcwd()).split("\0") if self.original else [*words]
         )
 
     def redirected_variable(self, name: str, value: str) -> str | None:
-        return self._original.redirect_variable(name, value, self._copy, os.getcwd()) if self._original else value
+        return self.original.redirect_variable(name, value, self._copy, os.getcwd()) if self.original else value
 
     def refuse_doubtful(self, words: Sequence[str]) -> None:
         """`words` are redirected, and the first is the program."""
-        if self._original and (doubt := self._original.doubt(written("\0".join(words)), os.getcwd())):
+        if self.original and (doubt := self.original.doubt(written("\0".join(words)), os.getcwd())):
             *others, last = (f"'${{{name}}}'" for name in self._leads)
             raise usage_error(
                 f"nothing was recorded: through {self._masker.text(doubt)}, the command may still reach your own "
@@ -64,9 +62,9 @@ class RecordedDatabase:
     def refuse_mentions(self, texts: Iterable[tuple[str, str]]) -> None:
         """What the command reads is not rewritten. Each text comes with its name."""
         leads = [self._copy[name] for name in self._leads]
-        for name, text in texts if self._original else ():
+        for name, text in texts if self.original else ():
             # In the sandbox, a relative path leads to no file of the user's.
-            redirected = self._original.redirect(text, self._copy, os.devnull) if self._original else text
+            redirected = self.original.redirect(text, self._copy, os.devnull) if self.original else text
             if any(lead in redirected for lead in leads):
                 raise usage_error(
                     f"nothing was recorded: {name} names your own database, so the command would run on that; "
@@ -90,5 +88,5 @@ class RecordedDatabase:
         stem = f"{files.fixtures}/database"
         seed = kind.seed(SeedRequest(url=url, stem=stem, reserve=files.reserve, patience=patience, masker=self._masker))
         self.definition, self.path = seed.definition, seed.path
-        self._original, self._is_unchanged = seed.original, seed.is_unchanged
+        self.original, self._is_unchanged = seed.original, seed.is_unchanged
         self.notes.append(f"The spec starts from {seed.description}; check it before you commit it.")

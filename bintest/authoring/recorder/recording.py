@@ -90,6 +90,7 @@ class _Recording:
         self._write(pins)
         shown = shown_path(self._path)
         notes = [*self._database.notes, *self._command.notes, *pins.notes, *self._portability_notes(expect, pins)]
+        notes += dict.fromkeys(first.fence_warnings)
         own = draft.files[0].settings.driver
         if others := [driver for driver in drivers if driver and driver != own]:
             notes.append(f"It was recorded on {own} alone, and expects the same of {' and '.join(others)}.")
@@ -125,7 +126,7 @@ class _Recording:
         """Whatever the command was given, the user's things are looked at afterwards too."""
         before = {path: signature(path) for path in (*self._command.inputs.copied_files, *self._command.used_in_place)}
         try:
-            return run_trial(draft, self._request.queries, self._stop)
+            return run_trial(draft, self._request.queries, self._stop, self._database.original)
         finally:
             if not self._stop.signal:
                 self._database.require_unchanged()

@@ -9,6 +9,7 @@ from bintest.database.driver import Driver
 from bintest.database.file_based.driver import FileDriver
 from bintest.database.file_based.kind import FileKind
 from bintest.database.file_based.recognition import file_kinds, kind_of_file
+from bintest.database.original import Original
 from bintest.database.sql_text import has_order
 from bintest.disk import is_within
 from bintest.effects.queries import Answer
@@ -36,12 +37,13 @@ class Trial(Frozen):
     # One for each --query, and the file that gave them if the default database did not.
     answers: Sequence[Answer]
     queried_file: str | None
+    fence_warnings: Sequence[str]
 
 
-def run_trial(plan: Plan, queries: Sequence[str], stop: Stop) -> Trial:
+def run_trial(plan: Plan, queries: Sequence[str], stop: Stop, original: Original | None) -> Trial:
     """The last test of the plan's one file is the recorded one."""
     (file,) = plan.files
-    run = Run(plan, Options(), stop)
+    run = Run(plan, Options(originals=(original,) if original else ()), stop)
     file_run = run.file_run(file)
 
     def masked(text: str) -> str:
@@ -92,7 +94,7 @@ def _trial_of(scope: Scope, seen: Seen, queries: Sequence[str]) -> Trial:
     queried = next(iter(kinds)) if answers and not default else None
     if queried and queried in files and queried not in seen.databases:
         seen = seen.replace(databases={**seen.databases, queried: undefined_database(queried, files[queried])})
-    return Trial(seen=seen, answers=answers, queried_file=queried)
+    return Trial(seen=seen, answers=answers, queried_file=queried, fence_warnings=scope.session.fence_warnings)
 
 
 def _defined_files(scope: Scope) -> dict[str, FileKind]:

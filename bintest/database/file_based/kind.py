@@ -140,7 +140,7 @@ class FileKind(Kind):
         return {"DATABASE_URL": f"{self.url_start}///{path}", "DATABASE_PATH": path}
 
     def _original_at(self, path: str) -> Original:
-        return FileOriginal(path, self.scheme_pattern, self.url_start)
+        return FileOriginal(path, self.scheme_pattern, self.url_start, self.layout)
 
 
 def _is_in(sandbox: "Sandbox", path: str) -> bool:

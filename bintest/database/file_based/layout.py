@@ -13,6 +13,8 @@ class Layout(Frozen):
     # What is added to the database's path for each file beside it, and for the one that is its write-ahead log.
     companions: tuple[str, ...]
     log: str
+    # The one of them that holds no data, but only memory that its users share.
+    shared_memory: str | None = None
 
     @property
     def suffixes(self) -> tuple[str, ...]:
@@ -21,7 +23,8 @@ class Layout(Frozen):
     def written_state(self, path: str) -> object:
         """What changes when a database is written to. An empty log shows only that it was read."""
         log = signature(path + self.log)
-        return signature(path), log if log and log[1] else None
+        # A reader may set the log's owner, so the time of its last change of status does not count.
+        return signature(path), log[:3] if log and log[1] else None
 
     def remove(self, path: str) -> None:
         for suffix in self.suffixes:

@@ -3,10 +3,15 @@
 import glob
 import os
 import re
+from typing import TYPE_CHECKING
 from urllib.parse import quote, unquote
 
+from bintest.database.file_based.layout import Layout
 from bintest.database.original import Copy, Original
-from bintest.disk import is_within
+from bintest.disk import is_within, shown_path
+
+if TYPE_CHECKING:
+    from bintest.sandbox.fence.guarded import Guarded
 
 _PIECE = r"""[^\s\0"'`=;,&|<>()]+"""
 # What may stand before a path in one word: options, as in -xdapp.db, or a label, as in db:app.db.
@@ -17,7 +22,8 @@ _LONGEST_PATH = 4096
 class FileOriginal(Original):
     """A URL that begins with `url_start` is one that bintest would write. Others are of some tool's spelling."""
 
-    def __init__(self, path: str, scheme_pattern: str, url_start: str) -> None:
+    def __init__(self, path: str, scheme_pattern: str, url_start: str, layout: Layout) -> None:
+        self._path_as_given, self._layout = path, layout
         self._url = rf"((?:jdbc:)?(?:{scheme_pattern})(?:\+\w+)?:|file:)([^?#]*)(.*)"
         self._url_start = url_start
         self._folder_as_given = os.path.dirname(path)
@@ -41,6 +47,19 @@ class FileOriginal(Original):
             if piece.startswith(("$", "~")) and piece.endswith(f"/{name}") and "${SANDBOX}" not in piece:
                 return piece
         return None
+
+    def guarded(self, copy: Copy | None) -> "Guarded":
+        from bintest.sandbox.fence.guarded import GuardedFile
+
+        layout = self._layout
+        return GuardedFile(
+            title=f"the file {shown_path(self._path_as_given)}",
+            key=self.path,
+            path=self._path_as_given,
+            suffixes=layout.suffixes,
+            log=layout.log,
+            shared_memory=layout.shared_memory,
+        )
 
     def lies_in(self, folder: str) -> bool:
         return folder.startswith("/") and is_within(self._folder_as_given, folder.rstrip("/"))

@@ -113,6 +113,14 @@ class MysqlKind(Kind):
     def is_url(self, text: str) -> bool:
         return bool(re.match(SCHEME, text))
 
+    def own_spelling(self, text: str) -> str | None:
+        if scheme := re.match(rf"(?i){SCHEME}|(?:mysqlgis|mysql-connector|trilogy)://", text):
+            text = text[scheme.end() :]
+        if dsn := re.fullmatch(r"(?s)(.*@)?(tcp|unix)\((.*?)\)(/[^?]*).*", text):
+            login, net, place, name = dsn.groups("")
+            return self.url_start + (f"{login}{place}{name}" if net == "tcp" else f"{login}{name}?socket={place}")
+        return self.url_start + text if scheme else None
+
     def seed(self, request: SeedRequest) -> Seed:
         require_extra(self, "pymysql")
         from bintest.database.mysql.seed import seed_by_dump

@@ -1,6 +1,7 @@
 """How a command can name a MySQL database: by a URL, by a Go DSN, by options, by a bare word, or within SQL."""
 
 import re
+from typing import TYPE_CHECKING
 from urllib.parse import unquote
 
 from bintest.database.mysql.address import Address, parse_url
@@ -9,6 +10,9 @@ from bintest.database.mysql.qualifiers import BEFORE_A_DATABASE, BEFORE_A_TABLE
 from bintest.database.original import Copy
 from bintest.database.server_based.original import GAP, ServerOriginal, option_pattern, replaced
 from bintest.errors import RunError
+
+if TYPE_CHECKING:
+    from bintest.sandbox.fence.guarded import Guarded
 
 # A URL that is a whole word may have any character in its password.
 _URL = rf"""(?<![^\0=]){SCHEME}[^\s\0/@]*@(?!tcp\()[^\s\0"';|<>()`]*|{SCHEME}(?![^\s\0/]*\()[^\s\0"';|<>()`]*"""
@@ -59,6 +63,25 @@ class MysqlOriginal(ServerOriginal):
         text = replaced(named, text, self.name.__eq__, name)
         text = self._in_arguments(text, name, lambda _, word: bool(re.fullmatch(_TAKES_A_VALUE, word)))
         return re.sub(self._in_sql(), lambda found: found[1] + name, text)
+
+    def guarded(self, copy: Copy | None) -> "Guarded":
+        from bintest.database.mysql.fence.endpoints import MysqlEndpoints
+        from bintest.database.mysql.fence.relaying import DEMANDS_TLS, relay
+        from bintest.database.server_based.endpoints import socket_address
+        from bintest.sandbox.fence.guarded import GuardedDatabase
+
+        host, port, socket = (self._options[key] for key in ("host", "port", "socket"))
+        return GuardedDatabase(
+            title=f"the database '{self.name}'",
+            key=(self.name, self._server_key),
+            server_key=self._server_key,
+            name=self.name,
+            server=MysqlEndpoints([(host, int(port)), *([socket_address(socket)] if socket else [])]),
+            host=host,
+            relay=relay,
+            copy_demands_tls=bool(copy and re.search(DEMANDS_TLS, copy["DATABASE_URL"])),
+            is_named_in=self._is_named_in,
+        )
 
     def _in_sql(self) -> str:
         """Any text may be SQL, so only what can hardly be anything else counts. Python has `from shop.x import`."""

@@ -4,14 +4,19 @@ from collections.abc import Mapping
 from concurrent.futures import Future
 from contextlib import AbstractContextManager
 
-from bintest.database.driver import BASELINE, Driver
+from bintest.database.driver import BASELINE, Driver, Params
 from bintest.database.postgres.address import effective_options
 from bintest.database.postgres.cluster import Cluster
 from bintest.database.postgres.connection import Connection
+from bintest.database.postgres.fence.statements import altered_by, may_name_a_database
 from bintest.database.postgres.made import MadePostgres
 from bintest.database.site import Site
+from bintest.database.sql_text import Statement, without_comments
+from bintest.errors import RunError
+from bintest.rows.table import Table
 from bintest.sandbox.processes.interrupts import Patience
 from bintest.spec.model import Database
+from bintest.text.decoding import to_bytes
 
 # The snapshot of a database that a command had dropped.
 _ABSENT = ""
@@ -20,7 +25,7 @@ _ABSENT = ""
 class ClonedPostgres(MadePostgres):
     def __init__(self, cluster: Cluster, name: str, options: Mapping[str, str], site: Site) -> None:
         super().__init__(name, options, site, is_provided=False)
-        self._cluster = cluster
+        self._cluster, self._originals = cluster, site.originals
         self._saved: list[str] = []
         self._spares: dict[str, Future[str]] = {}
 
@@ -40,6 +45,18 @@ class ClonedPostgres(MadePostgres):
 
     def from_outside(self, patience: Patience) -> AbstractContextManager[Connection]:
         return self._cluster.admin(patience)
+
+    def _run(self, statement: Statement, params: Params, is_typed: bool) -> Table:
+        """The spec's own SQL passes no fence, so it is held to the same rule here."""
+        if self._originals and may_name_a_database(to_bytes(statement.text)):
+            plain = without_comments(statement.text, self.dialect).strip()
+            if name := altered_by(plain, self._originals):
+                raise RunError(
+                    f"this would alter the database '{name}', which is an original of yours, and was not run; "
+                    "take the statement out, or write sandbox: {fence: false} if the original is meant",
+                    [("Statement", to_bytes(statement.text))],
+                )
+        return super()._run(statement, params, is_typed)
 
     def _server_options(self) -> Mapping[str, str]:
         return {**effective_options(self._options), **self._cluster.address, "hostaddr": self._cluster.numeric_host}

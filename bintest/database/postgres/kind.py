@@ -106,6 +106,11 @@ class PostgresKind(Kind):
     def is_url(self, text: str) -> bool:
         return bool(re.match(_URL, text))
 
+    def own_spelling(self, text: str) -> str | None:
+        if scheme := re.match(r"(?i)(?:postgres(?:ql)?|postgis|pgsql|psql|pg|ecto)(?:\+\w+)?://", text):
+            return self.url_start + text[scheme.end() :]
+        return text if re.match(r"(?:\w+ *= *\S+ +)*(?:dbname|service) *=[^;]*$", text) else None
+
     def seed(self, request: SeedRequest) -> Seed:
         from bintest.database.postgres.seed import seed_by_dump
 

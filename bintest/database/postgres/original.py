@@ -1,12 +1,17 @@
 """How a command can name a PostgreSQL database: by a URL, by keywords, by options, or by a bare word."""
 
+import getpass
 import re
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 from urllib.parse import parse_qsl, unquote
 
 from bintest.database.original import Copy
 from bintest.database.postgres.address import effective_options
 from bintest.database.server_based.original import GAP, ServerOriginal, option_pattern, replaced
+
+if TYPE_CHECKING:
+    from bintest.sandbox.fence.guarded import Guarded
 
 _SCHEME = r"(?:jdbc:)?postgres(?:ql)?(?:\+\w+)?://"
 # A URL that is a whole word may have any character in its password.
@@ -54,6 +59,27 @@ class PostgresOriginal(ServerOriginal):
         for pattern in (named, r"(?P<key>\\c(?:onnect)? +)(?P<value>[\w-]+)"):
             text = replaced(pattern, text, self.name.__eq__, copy["PGDATABASE"])
         return self._in_arguments(text, copy["PGDATABASE"], _takes_a_value)
+
+    def guarded(self, copy: Copy | None) -> "Guarded":
+        from bintest.database.postgres.fence.endpoints import PostgresEndpoints, addresses_in
+        from bintest.database.postgres.fence.relaying import DEMANDS_TLS, relay
+        from bintest.sandbox.fence.guarded import GuardedDatabase
+
+        options = self._options
+        # The copy's address may be that of the relay for `crash`, which leads to every database of the server.
+        beside = addresses_in({"host": copy["PGHOST"], "port": copy["PGPORT"]}) if copy else ()
+        name, host = self.name or options.get("user") or getpass.getuser(), options["host"].partition(",")[0]
+        return GuardedDatabase(
+            title=f"the database '{name}'",
+            key=(name, self._server_key),
+            server_key=self._server_key,
+            name=name,
+            server=PostgresEndpoints([*addresses_in(options), *beside]),
+            host="" if host.startswith(("/", "@")) else host,
+            relay=relay,
+            copy_demands_tls=bool(copy and re.search(DEMANDS_TLS, copy["DATABASE_URL"])),
+            is_named_in=self._is_named_in,
+        )
 
     def _for_url(self, url: str, copy: Copy) -> str:
         start, user, address, path, query = re.fullmatch(_URL_PARTS, url).groups("")  # type: ignore[union-attr]

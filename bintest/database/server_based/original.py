@@ -1,6 +1,7 @@
 """What is alike in how commands name a database on any server: options, keywords, variables and bare words."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 
 from bintest.database.original import Original
@@ -28,6 +29,7 @@ class ServerOriginal(Original):
         self.name = options.get("dbname", "")
         self._hosts = hosts_in(hosts)
         self._ports = set(options["port"].split(","))
+        self._server_key = (frozenset(self._hosts), frozenset(self._ports))
 
     def doubt(self, text: str, cwd: str) -> str | None:
         """The name as a word of its own, or two out of the name, the host and the port."""
@@ -38,6 +40,9 @@ class ServerOriginal(Original):
         words = re.findall(r"[\w.-]+", text)
         found = [next(filter(self._tester(key), words), None) for key in ("host", "port", "dbname")]
         return " and ".join(filter(None, found)) if found.count(None) < 2 else None
+
+    def _is_named_in(self, text: str) -> bool:
+        return "\1" in self.redirect(text, defaultdict(lambda: "\1"), "/") and "\1" not in text
 
     def _tester(self, key: str) -> Callable[[str], bool]:
         if key == "host":

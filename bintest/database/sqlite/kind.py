@@ -18,7 +18,7 @@ class SqliteKind(FileKind):
     default_schema = "main"
     binary_header = b"SQLite format 3"
     database_header = b"SQLite format 3\0"
-    layout = Layout(extension=".db", companions=("-wal", "-shm", "-journal"), log="-wal")
+    layout = Layout(extension=".db", companions=("-wal", "-shm", "-journal"), log="-wal", shared_memory="-shm")
 
     def open(self, path: str | None, spare: str = "", only_reads: bool = False) -> "FileDriver":
         from bintest.database.sqlite.driver import Sqlite

@@ -1,4 +1,4 @@
-"""Keeping commands away from the user's own databases, once bintest makes ones to stand for them.
+"""Leading commands to the databases that bintest makes, in place of the user's own.
 
 A URL, a variable or a path can reach a command in these ways, and each goes through a layer's Guard:
 
@@ -10,6 +10,7 @@ A URL, a variable or a path can reach a command in these ways, and each goes thr
 - as input, in a dialog, from a stub, or in a file that the spec writes: `text`.
 
 It does not matter what the command is. Where the database does not exist, its names lead nowhere.
+This is a convenience, and needs no further spellings: what it misses, the fence stops.
 """
 
 import contextlib
@@ -34,18 +35,18 @@ class Guard:
     def __init__(self, sandbox: Sandbox, databases: Mapping[str, Database], below: Sequence[Database] = ()) -> None:
         self._sandbox = sandbox
         self._is_for_suite = bool(below)
-        self._isolated = {name: database for name, database in databases.items() if database.is_isolated}
-        self._shared = [each for each in (*databases.values(), *below) if not each.is_isolated]
+        self.isolated = {name: database for name, database in databases.items() if database.is_isolated}
+        self.shared = [each for each in (*databases.values(), *below) if not each.is_isolated]
         self._below = [each for each in below if each.name not in databases and not self._is_shared_too(each)]
-        self._copies: dict[str, Copy] = {}
-        self._originals: list[tuple[str, Original]] = []
+        self.copies: dict[str, Copy] = {}
+        self.originals: list[tuple[str, Original]] = []
         # Variables that hold a part of an original's url, each with its database: its name, or its folder.
         self._names: dict[str, str] = {}
         self._folders: dict[str, str] = {}
         self._is_settled = False
         # The variables that go into the url of any entry.
         self._in_urls: set[str] = set()
-        self.client_files = ClientFiles(sandbox, [*self._isolated.values(), *self._below])
+        self.client_files = ClientFiles(sandbox, [*self.isolated.values(), *self._below])
         # Paths of databases in a workdir at which the user had no file.
         self.free_names: set[str] = set()
 
@@ -56,9 +57,9 @@ class Guard:
         """
         if self._is_settled:
             return
-        self._originals, self._names, self._folders = [], {}, {}
+        self.originals, self._names, self._folders = [], {}, {}
         self._in_urls = self._sources_of_urls(unguarded)
-        for database in self._isolated.values():
+        for database in self.isolated.values():
             # A url that cannot be read is reported when its database is made.
             with contextlib.suppress(RunError):
                 is_own_server = self._is_for_suite and unguarded.sources_of(database.url or "").keys() & of_services
@@ -69,18 +70,23 @@ class Guard:
         """The sandbox of an `init` takes over what the file that needs it has found."""
         self._is_settled = True
         if like:
-            self._originals, self._names, self._folders = like._originals, like._names, like._folders
-            self._isolated, self._in_urls = {**self._isolated, **like._isolated}, like._in_urls
+            self.originals, self._names, self._folders = like.originals, like._names, like._folders
+            self.isolated, self._in_urls = {**self.isolated, **like.isolated}, like._in_urls
 
     def lead_to(self, name: str, copy: Copy, is_in_place: bool = False) -> None:
         if copy:
-            self._copies[name] = copy
+            self.copies[name] = copy
         if is_in_place:
-            self._originals = [each for each in self._originals if each[0] != name]
+            self.originals = [each for each in self.originals if each[0] != name]
+
+    @property
+    def stood_in_for(self) -> list[Database]:
+        """The definitions whose named values replace the host's."""
+        return [*self.isolated.values(), *self._below]
 
     @property
     def absent(self) -> list[str]:
-        return sorted({each.name for each in (*self._isolated.values(), *self._below)} - {*self._copies})
+        return sorted({each.name for each in (*self.isolated.values(), *self._below)} - {*self.copies})
 
     def stand_ins(self) -> dict[str, str]:
         """The named values of the databases that do not exist here, so that none falls back to the host's."""
@@ -92,16 +98,16 @@ class Guard:
                     values[name] = value if name in os.environ else UNSET
                 elif name in database.kind.dead_ends and database.url is None:
                     values[name] = value
-        for name, database in self._isolated.items():
-            values.update({} if name in self._copies else database.named(_nowhere(database)))
+        for name, database in self.isolated.items():
+            values.update({} if name in self.copies else database.named(_nowhere(database)))
         return values
 
     def host(self) -> dict[str, str]:
         """The host's variables. A second name for the URL that a provided database replaces leads there too."""
         host = dict(os.environ)
-        every = (*self._isolated.values(), *self._below)
+        every = (*self.isolated.values(), *self._below)
         for database in (each for each in every if each.url is None):
-            for name, value in database.named(self._copies.get(database.name) or _nowhere(database)).items():
+            for name, value in database.named(self.copies.get(database.name) or _nowhere(database)).items():
                 if "DATABASE_" in name and os.environ.get(name):
                     twins = [other for other in os.environ if os.environ[other] == os.environ[name]]
                     host.update({other: value for other in twins if other == name or not self._is_read(other)})
@@ -118,7 +124,7 @@ class Guard:
         """
         return {
             name: foreign
-            for name, foreign in foreign_values(self._isolated.values(), self._shared).items()
+            for name, foreign in foreign_values(self.isolated.values(), self.shared).items()
             if (foreign.is_listed or name not in asked_for)
             and name not in self._in_urls
             and self.variable(name, os.environ[name]) == os.environ[name]
@@ -130,8 +136,8 @@ class Guard:
     def variable(self, name: str, value: str) -> str:
         if database := self._names.get(name):
             start, slash, _ = value.rpartition("/")
-            return start + slash + self._copy(database)[self._isolated[database].kind.locator]
-        for database, original in self._originals:
+            return start + slash + self._copy(database)[self.isolated[database].kind.locator]
+        for database, original in self.originals:
             value = original.redirect_variable(name, value, self._copy(database), self._sandbox.work) or UNSET
         return value
 
@@ -154,7 +160,7 @@ class Guard:
         return words if "\0" in "".join(words) else self.text("\0".join(words), cwd).split("\0")
 
     def text(self, text: str, cwd: str) -> str:
-        for database, original in self._originals:
+        for database, original in self.originals:
             text = original.redirect(text, self._copy(database), cwd)
         return self.usable(text)
 
@@ -171,18 +177,18 @@ class Guard:
         return f"the database {names} is made for each file and does not exist here, and yours never stands in for it"
 
     def _copy(self, name: str) -> Copy:
-        return {**_nowhere(self._isolated[name]), **self._copies.get(name, {})}
+        return {**_nowhere(self.isolated[name]), **self.copies.get(name, {})}
 
     def _dead_ends(self) -> dict[str, str]:
         """In a run for one driver of a list, the clients of the others must not find the machine's own server."""
-        others = {kind for each in self._isolated.values() for kind in each.listed_kinds} - self._by_kind().keys()
+        others = {kind for each in self.isolated.values() for kind in each.listed_kinds} - self._by_kind().keys()
         return {name: end for kind in others for name, end in kind.dead_ends.items() if "DATABASE_" not in name}
 
     def _sources_of_urls(self, unguarded: Variables) -> set[str]:
         """Find the variables that the entries' urls use, and those that name the file of a shared entry."""
         names: set[str] = set()
         sandbox = self._sandbox
-        for database in (each for each in (*self._isolated.values(), *self._shared) if each.url):
+        for database in (each for each in (*self.isolated.values(), *self.shared) if each.url):
             names.update(names_used(written := database.url or ""))
             with contextlib.suppress(RunError):
                 names.update(unguarded.sources_of(written))
@@ -194,21 +200,21 @@ class Guard:
     def _is_shared_too(self, database: Database) -> bool:
         """Whether some file is meant to use the original, so that the suite may prepare it."""
         names = database.named({"DATABASE_URL": "", "DATABASE_PATH": ""})
-        return any(map(self._is_read, names)) or any(each.name == database.name for each in self._shared)
+        return any(map(self._is_read, names)) or any(each.name == database.name for each in self.shared)
 
     def _is_read(self, variable: str) -> bool:
-        return _mentions((each.url for each in self._shared), variable)
+        return _mentions((each.url for each in self.shared), variable)
 
     def _find(self, database: Database, url: str, unguarded: Variables) -> None:
         name, written, kind = database.name, database.url or "", database.kind
         original = kind.original(url, self._sandbox)
         if original is None:
             return
-        self._originals.append((name, original))
+        self.originals.append((name, original))
         # A suite may be what builds the template. To a file it is as much an original as the url's database.
         template = None if self._is_for_suite else database.template
         if template and (beside := kind.original(url, self._sandbox, unguarded.expand(template))):
-            self._originals.append((name, beside))
+            self.originals.append((name, beside))
         for variable, value in unguarded.sources_of(written).items():
             if value == os.environ.get(variable) and original.lies_in(value):
                 self._folders[variable] = value
@@ -219,7 +225,7 @@ class Guard:
 
     def _by_kind(self) -> dict[Kind, list[Database]]:
         found: dict[Kind, list[Database]] = {}
-        for database in (*self._isolated.values(), *self._below, *self._shared):
+        for database in (*self.isolated.values(), *self._below, *self.shared):
             found.setdefault(database.kind, []).append(database)
         return found
 

@@ -13,6 +13,7 @@ from bintest.spec.model import Step
 from bintest.spec.source import Source
 
 if TYPE_CHECKING:
+    from bintest.database.original import Original
     from bintest.engine.context.scope import Scope
 
 
@@ -95,6 +96,8 @@ class Options(Frozen):
     # For audit: the ids of the tests whose commands do nothing and exit 0.
     hollow: frozenset[str] = frozenset()
     watcher: Watcher | None = None
+    # For record: the database of the user's that the default one is a copy of.
+    originals: "tuple[Original, ...]" = ()
     # Each gets masked text: commands' output as it comes, and lines on what bintest does.
     passthrough: Callable[[str], None] | None = None
     debug: Callable[[str], None] | None = None

@@ -22,6 +22,7 @@ from bintest.text.variables import fill
 
 if TYPE_CHECKING:
     from bintest.database.driver import Driver
+    from bintest.engine.context.fence import Fence
     from bintest.engine.context.guard import Guard
     from bintest.engine.world.databases import Databases
     from bintest.engine.world.routes.service import RouteService
@@ -72,6 +73,9 @@ class Scope:
         self.fixtures: dict[str, FixtureCheck] = dict(outer.fixtures) if outer else {}
         self.databases: Databases | None = None
         self.stubs: Stubs | None = None
+        self.fence: Fence | None = None
+        # How the fence has interfered with this layer's commands, which may explain a failure. The values mean nothing.
+        self.fence_notes: dict[str, None] = {}
         self._guard = guard
         self._outer_envs = len(settings.env)
         handed_down = outer._defined.handed_down if outer else EMPTY
@@ -83,6 +87,7 @@ class Scope:
         shared = (self.files, self._guard, self.secrets.masker, self.environment)
         scope = Scope(self.session, self.sandbox, test.test, test.settings, self, *shared)
         scope.databases, scope.stubs, scope._outer_envs = self.databases, self.stubs, self._outer_envs
+        scope.fence = self.fence
         if test.settings is not self.settings or test.values:
             scope.define_own(test)
         return scope
@@ -100,6 +105,12 @@ class Scope:
     def unanswered_requests(self) -> list[Mismatch]:
         """What no route has answered since the last call. Whoever asks has to report it."""
         return [fault for service in self.routes.values() for fault in service.take_faults()]
+
+    def late_violations(self) -> list[Mismatch]:
+        """Take what the fence has stopped in processes that nobody waits for, here and in the layers around."""
+        return (self.fence.late_violations() if self.fence else []) + (
+            self.outer.late_violations() if self.outer else []
+        )
 
     @property
     def values(self) -> Mapping[str, str]:

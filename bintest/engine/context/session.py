@@ -35,6 +35,8 @@ class Session:
         self.plugins = plugins
         self.stop = stop
         self.warnings: list[str] = []
+        # Those of the fence once more, without their places, for `record`.
+        self.fence_warnings: list[str] = []
         self.has_failed = False
         self.has_fault = False
         self.kept_suites: dict[str, str] = {}

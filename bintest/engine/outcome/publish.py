@@ -24,6 +24,9 @@ def with_details(
     result: TestResult, mismatches: Sequence[Mismatch], session: Session, scope: Scope | None
 ) -> TestResult:
     publisher = _Publisher(scope)
+    if scope and mismatches and (notes := _fence_notes(scope)) and all(m.assertion != "fence" for m in mismatches):
+        fact = ("Fence", f"{'; '.join(notes)}. If that is the cause, sandbox: {{fence: false}} turns the fence off.")
+        mismatches = [mismatches[0].replace(facts=(*mismatches[0].facts, fact)), *mismatches[1:]]
     result = result.replace(details=tuple(map(publisher.detail, mismatches)))
     if session.options.artifacts:
         from bintest.engine.outcome.artifacts import save_artifacts
@@ -35,6 +38,11 @@ def with_details(
         except OSError as error:
             session.warnings.append(f"cannot save the artifacts of {result.id}: {describe(error)}")
     return result
+
+
+def _fence_notes(scope: Scope) -> list[str]:
+    """Those of the layers around count too, since their services work for this one."""
+    return list(dict.fromkeys([*scope.fence_notes.copy(), *(_fence_notes(scope.outer) if scope.outer else ())]))
 
 
 class _Publisher:

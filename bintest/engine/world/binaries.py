@@ -74,8 +74,12 @@ def _build(scope: Scope, binary: Binary, command: Command) -> None:
     if program is None:
         raise RunError(f"cannot start '{words[0]}': it was not found on PATH")
     launch = Launch(program=program, words=words, env=env, cwd=cwd, umask=-1)
+    if scope.fence:
+        launch = scope.fence.around(scope, launch, words, command.where)
     patience = scope.patience(command.timeout or _BUILD_TIMEOUT)
     outcome = run_piped(launch, scope.session.host_family(), patience, input_of(scope, command), echo=echo_for(scope))
+    if scope.fence:
+        scope.fence.check(launch, outcome)
     require_success(words, outcome, command.where, "binary.build")
 
 

@@ -43,9 +43,16 @@ def run_command(scope: Scope, command: Command, patience: Patience) -> tuple[Seq
         echo(b"", 0)
     if options.debug:
         scope.debug(f"  {outcome.cause or describe_status(outcome.status)}")
-    if sandbox.confinement:
-        sandbox.confinement.check_started(outcome)
+    check_ending(scope, launch, outcome)
     return words, outcome
+
+
+def check_ending(scope: Scope, launch: Launch, outcome: Outcome) -> None:
+    """Raise if the fence stopped something, or if the command's confinement did not start it."""
+    if scope.fence:
+        scope.fence.check(launch, outcome)
+    if scope.sandbox.confinement:
+        scope.sandbox.confinement.check_started(outcome)
 
 
 def run_to_end(scope: Scope, command: Command, patience: Patience) -> Finished:
@@ -80,7 +87,9 @@ def require_success(
         )
 
 
-def prepare(scope: Scope, command: Command, first_on_path: str | None = None) -> tuple[Sequence[str], Launch]:
+def prepare(
+    scope: Scope, command: Command, first_on_path: str | None = None, is_awaited: bool = True
+) -> tuple[Sequence[str], Launch]:
     binary, launcher = scope.settings.binary, None
     if binary and binary.arguments:
         from bintest.engine.world.binary_words import with_launcher
@@ -102,7 +111,9 @@ def prepare(scope: Scope, command: Command, first_on_path: str | None = None) ->
     if scope.databases:
         scope.databases.step_aside()
     launch = Launch(program=program, words=(name, *words[1:]), env=env, cwd=cwd)
-    return words, scope.sandbox.confinement.wrap(launch) if scope.sandbox.confinement else launch
+    if scope.sandbox.confinement:
+        launch = scope.sandbox.confinement.wrap(launch)
+    return words, scope.fence.around(scope, launch, words, command.where, is_awaited) if scope.fence else launch
 
 
 def words_of(

@@ -3,9 +3,11 @@
 import os
 import re
 import sys
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 
 from bintest.engine.context.blame import blame
-from bintest.engine.context.scope import ACTION_TIMEOUT
+from bintest.engine.context.scope import ACTION_TIMEOUT, Scope
 from bintest.engine.context.session import Session
 from bintest.errors import RunError
 from bintest.plan.select import reason_matches
@@ -21,8 +23,11 @@ _WORDING = {
     "os": ("the system is {}", "the system is not {}"),
 }
 
+# Gives a scope of the file, which only has to know its originals.
+OpenScope = Callable[[], AbstractContextManager[Scope]]
 
-def skip_reason(session: Session, settings: Settings) -> str | None:
+
+def skip_reason(session: Session, settings: Settings, open_scope: OpenScope) -> str | None:
     """--run-skipped overrides `skip` alone: a test whose conditions are not met could not work."""
     options = session.options
     if settings.skip and not (
@@ -31,12 +36,12 @@ def skip_reason(session: Session, settings: Settings) -> str | None:
         return settings.skip
     for condition in settings.conditions:
         with blame(condition.where, "skip_if" if condition.skips_when else "require"):
-            if _holds(session, condition, settings) == condition.skips_when:
+            if _holds(session, condition, settings, open_scope) == condition.skips_when:
                 return _WORDING[condition.kind][not condition.skips_when].format(condition.value)
     return None
 
 
-def _holds(session: Session, condition: Condition, settings: Settings) -> bool:
+def _holds(session: Session, condition: Condition, settings: Settings, open_scope: OpenScope) -> bool:
     if condition.kind == "env":
         return bool(os.environ.get(condition.value))
     if condition.kind == "os":
@@ -52,7 +57,13 @@ def _holds(session: Session, condition: Condition, settings: Settings) -> bool:
         words = ("sh", "-c", condition.value)
         launch = Launch(program="/bin/sh", words=words, env=env, cwd=os.getcwd(), umask=-1)
         patience = Patience(timeout=ACTION_TIMEOUT * session.options.timeout_scale, stop=session.stop)
-        outcome = run_piped(launch, session.host_family(), patience)
+        if settings.fence and kinds:
+            with open_scope() as scope:
+                assert scope.fence is not None
+                launch = scope.fence.around(scope, launch, words, condition.where, may_read=True)
+                scope.fence.check(launch, outcome := run_piped(launch, session.host_family(), patience))
+        else:
+            outcome = run_piped(launch, session.host_family(), patience)
         if outcome.cause:
             raise RunError(f"the condition's command: {outcome.cause}", outcome.output)
         if outcome.status and any(re.search(refusal, outcome.stderr) for refusal in refusals):

@@ -74,7 +74,7 @@ class Databases:
                     self.make(made, self._urls[definition.name], self._starts.get(definition.name), is_for_tests)
 
     def make(self, definition: Database, url: str | None, start: Driver | None, is_for_tests: bool = False) -> Driver:
-        driver = definition.kind.make(definition, url, start, self._site(definition))
+        driver = definition.kind.make(definition, url, start, self._site(definition, url))
         self._drivers[definition.name] = driver
         if is_for_tests and self._is_relayed(definition):
             driver.lead_through_relay(self._site(definition))
@@ -178,19 +178,27 @@ class Databases:
         sources = [scope.layer.source for scope in (*reversed(self._outer_scopes()), self._scope)]
         return next((depth for depth, source in enumerate(sources) if source is definition.where.source), len(sources))
 
-    def _originals_beside(self, definition: Database) -> set[str]:
-        scope, url = self._scope, self._urls.get(definition.name)
-        if not (url and scope.settings.fence):
+    def _originals_beside(self, definition: Database, url: str | None) -> set[str]:
+        """The names of the originals on the server of a definition's url."""
+        scope = self._scope
+        if not (scope.fence and url and definition.kind.takes_template):
             return set()
-        return {definition.kind.database_in(url) or "", scope.expand(definition.template or "")} - {""}
+        from bintest.sandbox.fence.guarded import GuardedDatabase
 
-    def _site(self, definition: Database) -> Site:
+        # The url may name no database, so any name will do.
+        there = definition.kind.original(url, scope.sandbox, definition.name)
+        guarded = [*([there.guarded(None)] if there else ()), *scope.fence.originals_of(scope)]
+        own, *others = (each for each in guarded if isinstance(each, GuardedDatabase))
+        return {each.name for each in others if each.server_key == own.server_key}
+
+    def _site(self, definition: Database, url: str | None = None) -> Site:
+        """`url` is given to make a database."""
         scope = self._scope
         return Site(
             run=scope.session,
             sandbox=scope.sandbox,
             free_names=scope.guard.free_names if scope.guard else (),
-            originals=self._originals_beside(definition),
+            originals=self._originals_beside(definition, url),
             has_network=scope.settings.network,
             patience=scope.action_patience(),
             connecting_patience=scope.patience(max(scope.settings.timeout, _CONNECTING_TIMEOUT)),

@@ -48,7 +48,7 @@ class ProcessService(RunningService):
         already_logged = self.log.size()
         if self.definition.ready == "file" and (changed := self._file_changed()):
             self._stale_file = (changed, time.monotonic() + _STALE_FILE_WAIT)
-        _, launch = prepare(scope, command, self._relay_folder())
+        _, launch = prepare(scope, command, self._relay_folder(), is_awaited=False)
         with open(self._input_file(input_of(scope, command)), "rb") as stdin:
             self._process = Background(launch, scope.sandbox.family, self.log, stdin.fileno())
         scope.debug(f"started the service {self.definition.name} on port {self.port}")

@@ -8,7 +8,7 @@ from bintest.disk import find_program, is_executable
 from bintest.effects.transcripts import FinishedShell
 from bintest.engine.context.blame import Failed
 from bintest.engine.context.scope import Scope
-from bintest.engine.world.commands import echo_for, prepare
+from bintest.engine.world.commands import check_ending, echo_for, prepare
 from bintest.engine.world.shell_script import ShellScript
 from bintest.errors import Unavailable
 from bintest.sandbox.processes.pipes import Outcome, run_piped
@@ -53,8 +53,9 @@ def run_transcript(scope: Scope, transcript: Transcript, is_hollow: bool) -> Fin
         echo=progress.hear,
     )
     progress.pass_on(is_last=True)
-    if scope.sandbox.confinement:
-        scope.sandbox.confinement.check_started(outcome)
+    check_ending(
+        scope, launch, outcome.replace(stdout=script.without_marks(outcome.stdout)) if launch.starter else outcome
+    )
     return FinishedShell(
         where=transcript.shell.where,
         words=(),

@@ -4,17 +4,31 @@ import contextlib
 import os
 import socket
 import struct
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 from bintest.sandbox.processes.process_table import HAS_PROC, read_proc
 
 _CREDENTIALS = struct.Struct("3i")
+# By its own address, each connection that bintest has made for a process.
+_spoken_for: dict[object, int] = {}
+
+
+@contextlib.contextmanager
+def speaking_for(pid: int, connection: socket.socket) -> Iterator[None]:
+    """Let a connection of bintest's own count as held by a process."""
+    _spoken_for[address := connection.getsockname()] = pid
+    try:
+        yield
+    finally:
+        _spoken_for.pop(address, None)
 
 
 def is_held_by(connection: socket.socket, pids: Collection[int]) -> bool:
     """For one that was accepted on a socket file or on 127.0.0.1."""
     if not HAS_PROC:
         return False
+    if pid := _spoken_for.get(connection.getpeername()):
+        return pid in pids
     if connection.family == socket.AF_UNIX:
         credentials = connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, _CREDENTIALS.size)
         return _CREDENTIALS.unpack(credentials)[0] in pids
@@ -22,10 +36,10 @@ def is_held_by(connection: socket.socket, pids: Collection[int]) -> bool:
     # Java, for one, reaches 127.0.0.1 from a socket for IPv6.
     rows = (line.split() for name in ("tcp", "tcp6") for line in read_proc(f"/proc/net/{name}").splitlines())
     names = {f"socket:[{int(row[9])}]" for row in rows if [end[-4:] for end in row[1:3]] == ports}
-    return any(not names.isdisjoint(_open_files(pid)) for pid in pids)
+    return any(not names.isdisjoint(open_files(pid)) for pid in pids)
 
 
-def _open_files(pid: int) -> set[str]:
+def open_files(pid: int) -> set[str]:
     found = set()
     with contextlib.suppress(OSError):
         for descriptor in os.listdir(f"/proc/{pid}/fd"):

@@ -74,7 +74,7 @@ def run_piped(
     merges_stderr: bool = False,
     echo: Echo | None = None,
 ) -> Outcome:
-    if quick_process.IS_AVAILABLE:
+    if quick_process.IS_AVAILABLE and launch.starter is None:
         try:
             return _run(quick_process.QuickProcess, launch, family, patience, stdin, merges_stderr, echo)
         except quick_process.NotStarted:

@@ -2,16 +2,29 @@
 
 import contextlib
 import errno
+import functools
 import os
 import threading
 import time
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Protocol
 
 from bintest.errors import RunError, describe
 from bintest.frozen import Frozen
 
+if TYPE_CHECKING:
+    from subprocess import Popen
+
 UMASK = 0o022
+
+# Starts a process, which first calls what it is given, if anything.
+Spawn = Callable[[Callable[[], None] | None], "Popen[bytes]"]
+
+
+class Starter(Protocol):
+    """Starts a process in a way of its own, as the fence does."""
+
+    def start(self, spawn: Spawn) -> "Popen[bytes]": ...
 
 
 class Launch(Frozen):
@@ -23,13 +36,15 @@ class Launch(Frozen):
     cwd: str
     # -1 keeps the caller's, for what runs on the host.
     umask: int = UMASK
+    starter: Starter | None = None
 
 
 class Process:
     """`options` go to Popen."""
 
     def __init__(self, launch: Launch, stdin: int | None, stdout: int | None, stderr: int | None, **options: Any):
-        self._popen = _start(launch, (stdin, stdout, stderr), options)
+        spawn = functools.partial(_start, launch, (stdin, stdout, stderr), options)
+        self._popen = launch.starter.start(spawn) if launch.starter else spawn(None)
         self.pid: int = self._popen.pid
         self.status: int | None = None
         try:
@@ -52,9 +67,14 @@ class Process:
         return self.status
 
 
-def _start(launch: Launch, streams: tuple[int | None, ...], options: Mapping[str, Any]) -> Any:
+def _start(
+    launch: Launch, streams: tuple[int | None, ...], options: Mapping[str, Any], first: Callable[[], None] | None
+) -> "Popen[bytes]":
     import subprocess
 
+    if first:
+        then = options.get("preexec_fn")
+        options = {**options, "preexec_fn": lambda: (first(), then and then())}
     stdin, stdout, stderr = (subprocess.DEVNULL if stream is None else stream for stream in streams)
     attempts = 0
     while True:

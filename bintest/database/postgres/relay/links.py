@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from bintest.database.postgres.relay import messages as m
 from bintest.database.postgres.relay.conversation import ENDS_A_COPY, FROM_CLIENT, FROM_SERVER, Conversation, Request
-from bintest.database.postgres.relay.link import Link
+from bintest.database.server_based.link import Link
 
 if TYPE_CHECKING:
     from bintest.database.postgres.relay.recording import Recording

@@ -9,9 +9,9 @@ import time
 from collections.abc import Mapping
 
 from bintest.database.postgres.relay import messages
-from bintest.database.postgres.relay.link import Link
 from bintest.database.postgres.relay.links import Counted, Haltable, Overheard
 from bintest.database.postgres.relay.recording import Recording
+from bintest.database.server_based.link import Link
 from bintest.database.traffic import IsBystander
 from bintest.errors import describe
 from bintest.sandbox.run_folder import RunFolder, folder_for_sockets

@@ -3,16 +3,19 @@
 import socket
 import struct
 
+from bintest.database.server_based.link import read_exactly
+
 # From the client.
 QUERY, PARSE, BIND, EXECUTE, SYNC, CALL, COPY_DATA, COPY_DONE, COPY_FAIL = b"QPBESFdcf"
 # From the server.
 COMPLETE, EMPTY, SUSPENDED, ERROR, NOTICE, READY, COPY_IN, KEY, PARAMETER = b"CIsENZGKS"
 HEADER = 5
 FLUSH = b"H\0\0\0\4"
+# What a client's first packet may have in place of the protocol's version.
+CANCEL_REQUEST, TLS_REQUEST, GSS_REQUEST = 80877102, 80877103, 80877104
+LONGEST_OPENING = 10_004
 
 _LENGTH = struct.Struct("!I")
-_ASKS_FOR_ENCRYPTION = (80877103, 80877104)
-_LONGEST_OPENING = 10_004
 
 # A message's kind, and where it starts and ends.
 Span = tuple[int, int, int]
@@ -49,16 +52,21 @@ class Framer:
             self._rest += chunk[start:]
         return chunk[:start], spans
 
+    def take_rest(self) -> bytes:
+        """The start of a message that is not whole yet, for a caller that stops framing."""
+        rest, self._rest = bytes(self._rest), bytearray()
+        return rest
+
 
 def read_opening(client: socket.socket) -> bytes:
     """A client's first packet for the server: a start or a cancel request. It is told that there is no encryption."""
     while True:
-        head = _read(client, 8)
+        head = read_exactly(client, 8)
         length, code = struct.unpack("!II", head)
-        if not 8 <= length <= _LONGEST_OPENING:
+        if not 8 <= length <= LONGEST_OPENING:
             raise ConnectionError
-        if code not in _ASKS_FOR_ENCRYPTION:
-            return head + _read(client, length - 8)
+        if code not in (TLS_REQUEST, GSS_REQUEST):
+            return head + read_exactly(client, length - 8)
         client.sendall(b"N")
 
 
@@ -74,12 +82,3 @@ def message(kind: int, body: bytes) -> bytes:
 
 def refusal(text: str) -> bytes:
     return message(ERROR, b"SFATAL\0VFATAL\0C08001\0M" + text.encode(errors="replace") + b"\0\0")
-
-
-def _read(source: socket.socket, size: int) -> bytes:
-    data = b""
-    while len(data) < size:
-        if not (chunk := source.recv(size - len(data))):
-            raise ConnectionError
-        data += chunk
-    return data

@@ -1,10 +1,12 @@
-"""One connection through the relay. One thread serves both directions, since a second would double the waking."""
+"""One connection through a relay. One thread serves both directions, since a second would double the waking."""
 
 import contextlib
 import select
 import socket
+import ssl
 
 _CHUNK = 1 << 16
+_NOT_YET = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
 
 
 class Side:
@@ -24,7 +26,7 @@ class Side:
     def flush(self) -> None:
         try:
             del self.unsent[: self.socket.send(self.unsent) if self.is_listening else None]
-        except BlockingIOError:
+        except _NOT_YET:
             pass
         except OSError:
             self.is_listening = False
@@ -33,7 +35,7 @@ class Side:
     def receive(self) -> bytes:
         try:
             chunk = self.socket.recv(_CHUNK)
-        except BlockingIOError:
+        except _NOT_YET:
             return b""
         except OSError:
             chunk = b""
@@ -42,7 +44,8 @@ class Side:
 
     def shut(self, how: int) -> None:
         with contextlib.suppress(OSError):
-            self.socket.shutdown(how)
+            # A TLS socket's own method would stop decrypting what has yet to come.
+            socket.socket.shutdown(self.socket, how)
 
 
 class Link:
@@ -77,6 +80,11 @@ class Link:
                 if events != select.POLLOUT and side.is_talking:
                     self._read_client() if side is client else self._read_server()
 
+    def hang_up(self, farewell: bytes) -> None:
+        """End the link once the client has had these bytes. Only for the link's own thread."""
+        self.client.is_talking = self.server.is_talking = False
+        self.client.send(farewell)
+
     def cut_off(self) -> None:
         """For any thread."""
         for side in (self.client, self.server):
@@ -98,6 +106,16 @@ class Link:
     def _read_server(self) -> None:
         if chunk := self.server.receive():
             self.client.send(chunk)
+
+
+def read_exactly(source: socket.socket, size: int) -> bytes:
+    """From a socket that blocks, as each does before it is part of a link."""
+    data = b""
+    while len(data) < size:
+        if not (chunk := source.recv(size - len(data))):
+            raise ConnectionError
+        data += chunk
+    return data
 
 
 def _events(side: Side, is_blocked: bool) -> int:

@@ -1,0 +1,119 @@
+"""The fence's link to a guarded server. One connection reaches every database there, so each statement is judged."""
+
+import re
+import socket
+
+from bintest.database.mysql.access import access_of
+from bintest.database.mysql.account_names import is_own_account
+from bintest.database.mysql.fence import packets as p
+from bintest.database.server_based.link import Link
+from bintest.sandbox.fence.guarded import Connection, GuardedDatabase
+from bintest.text.decoding import to_text
+
+# The errors 1044, 1142, 1143 and 1370: the account may not use a database, a table, a column or a routine.
+_DENIED = re.compile(rb"(?s)\xff(?:\x14\x04|\x76\x04|\x77\x04|\x5a\x05)#42000(.*)")
+_LONGEST_ERROR = 600
+
+
+class Session(Link):
+    """`shift` is how far the server's numbers for packets are ahead of the client's during the login."""
+
+    def __init__(self, connection: Connection, server: socket.socket, capabilities: int, shift: int) -> None:
+        super().__init__(connection.client, server)
+        self._reporter, self._capabilities, self._shift = connection.reporter, capabilities, shift
+        self._originals = {each.name: each for each in connection.originals}
+        self._requests, self._login_answers = p.Framer(), p.Framer()
+        self.is_established = False
+        self._is_logging_in = True
+        self._user = self._database = ""
+        # The database for which the session has asked to leave an original. It has left once the server agrees.
+        self._leaving_for: str | None = None
+        # The packets of a command that is not whole yet, and whether the client's last packet was the 255th of a file.
+        self._parts: list[bytes] = []
+        self._is_wrapping = False
+
+    def log_in(self, login: p.Login) -> None:
+        self._user = to_text(login.user)
+        self._enter(to_text(login.database))
+
+    def _read_client(self) -> None:
+        going = []
+        for number, payload in self._requests.add(self.client.receive()):
+            is_command = bool(self._parts) or (number == 0 and not self._is_wrapping)
+            self._is_wrapping = number == 255 and bool(payload)
+            if not is_command:
+                going.append(p.packet(number + self._shift * self._is_logging_in, payload))
+                continue
+            self._parts.append(payload)
+            if len(payload) < p.FULL:
+                parts, self._parts = self._parts, []
+                if original := self._judge(b"".join(parts)):
+                    return self.hang_up(
+                        p.refusal(number + 1, f"bintest's fence lets no command change {original.title}")
+                    )
+                going += [p.packet(*each) for each in enumerate(parts)]
+        return self.server.send(b"".join(going)) if going else None
+
+    def _judge(self, command: bytes) -> GuardedDatabase | None:
+        """Give the original that a command would change, and report that."""
+        kind, self._leaving_for = command[0] if command else None, None
+        if kind in (p.QUERY, p.PREPARE):
+            return self._judge_sql(to_text(command[1:]), is_run=kind == p.QUERY)
+        if kind == p.DROP_DB:
+            return self._judge_sql(f"DROP DATABASE `{to_text(command[1:])}`", is_run=True)
+        if kind == p.INIT_DB:
+            self._enter(to_text(command[1:]))
+        elif kind == p.CHANGE_USER:
+            self.log_in(p.read_login(command[1:], self._capabilities & p.SECURE_LOGIN | p.WITH_DATABASE))
+        return None
+
+    def _judge_sql(self, text: str, is_run: bool) -> GuardedDatabase | None:
+        access = access_of(text, self._originals, self._database)
+        if access.changed:
+            self._reporter.refused(original := self._originals[access.changed], "change", text)
+            return original
+        if access.read:
+            self._reporter.read(self._originals[access.read])
+        if is_run and access.database != self._database:
+            self._enter(access.database)
+        return None
+
+    def _enter(self, database: str) -> None:
+        if self._is_original(database) or not self._is_original(self._database):
+            self._database = database
+        else:
+            self._leaving_for = database
+
+    def _is_original(self, database: str) -> bool:
+        return database.lower() in map(str.lower, self._originals)
+
+    def _read_server(self) -> None:
+        chunk = self.server.receive()
+        if self._is_logging_in:
+            chunk = self._renumbered(chunk)
+        elif self._leaving_for is not None and chunk:
+            if chunk[p.HEADER : p.HEADER + 1] == bytes([p.OK]):
+                self._database = self._leaving_for
+            self._leaving_for = None
+        if denied := _DENIED.search(chunk, max(0, len(chunk) - _LONGEST_ERROR)):
+            self._note_denial(to_text(denied[1]))
+        if chunk:
+            self.client.send(chunk)
+
+    def _renumbered(self, chunk: bytes) -> bytes:
+        going = b""
+        for number, payload in self._login_answers.add(chunk):
+            going += p.packet(number - self._shift * self._is_logging_in, payload)
+            if self._is_logging_in and payload[:1] in (bytes([p.OK]), bytes([p.ERROR])):
+                self._is_logging_in, self.is_established = False, payload[0] == p.OK
+        return going if self._is_logging_in else going + self._login_answers.rest
+
+    def _note_denial(self, said: str) -> None:
+        """The server has refused what no statement showed, as in a procedure that puts its SQL together."""
+        if not is_own_account(self._user):
+            return
+        named = (each for name, each in self._originals.items() if re.search(rf"['`]{re.escape(name)}['`.]", said))
+        if original := next(named, None):
+            self._reporter.refused(original, "change", f"(refused by the server: {said})")
+        else:
+            self._reporter.interfered("it gave the command an account that can only read the originals")

@@ -1,0 +1,80 @@
+"""The framing of MySQL's protocol, and the packets with which a session starts."""
+
+import socket
+
+from bintest.database.server_based.link import read_exactly
+from bintest.frozen import Frozen
+
+HEADER = 4
+# A payload of this length goes on in the next packet.
+FULL = 0xFFFFFF
+OK, ERROR = 0x00, 0xFF
+INIT_DB, QUERY, FIELD_LIST, DROP_DB, CHANGE_USER, PREPARE = 0x02, 0x03, 0x04, 0x06, 0x11, 0x16
+
+WITH_DATABASE, PROTOCOL_41, TLS, SECURE_LOGIN, LONG_PASSWORD_DATA = 1 << 3, 1 << 9, 1 << 11, 1 << 15, 1 << 21
+# Two kinds of compression, and attributes in front of a query's text.
+UNREADABLE = 1 << 5 | 1 << 26 | 1 << 27
+# A login starts with the capabilities, the largest packet, a character set and a filler. A request for TLS ends there.
+LOGIN_HEAD = 32
+
+
+class Login(Frozen):
+    user: bytes
+    database: bytes
+
+
+class Framer:
+    """Makes whole packets of a stream."""
+
+    def __init__(self) -> None:
+        self.rest = bytearray()
+
+    def add(self, chunk: bytes) -> list[tuple[int, bytes]]:
+        """The number and the payload of each packet that is now whole."""
+        rest, packets, start = self.rest, [], 0
+        rest += chunk
+        while (end := start + HEADER + int.from_bytes(rest[start : start + 3], "little")) <= len(rest):
+            packets.append((rest[start + 3], bytes(rest[start + HEADER : end])))
+            start = end
+        del rest[:start]
+        return packets
+
+
+def packet(number: int, payload: bytes) -> bytes:
+    return len(payload).to_bytes(3, "little") + bytes([number % 256]) + payload
+
+
+def read_payload(source: socket.socket) -> bytes:
+    return read_exactly(source, int.from_bytes(read_exactly(source, HEADER)[:3], "little"))
+
+
+def refusal(number: int, text: str) -> bytes:
+    return packet(number, b"\xff" + (1044).to_bytes(2, "little") + b"#42000" + text.encode(errors="replace"))
+
+
+def offered(greeting: bytes) -> int:
+    """The capabilities in a server's greeting. Their two halves lie apart."""
+    low = _capabilities_in(greeting)
+    return int.from_bytes(greeting[low : low + 2] + greeting[low + 5 : low + 7], "little")
+
+
+def offering(greeting: bytes, capabilities: int) -> bytes:
+    low, both = _capabilities_in(greeting), capabilities.to_bytes(4, "little")
+    return greeting[:low] + both[:2] + greeting[low + 2 : low + 5] + both[2:] + greeting[low + 7 :]
+
+
+def read_login(payload: bytes, capabilities: int) -> Login:
+    """`payload` starts at the user's name, in a login or in a change of user."""
+    user, _, rest = payload.partition(b"\0")
+    if not capabilities & (SECURE_LOGIN | LONG_PASSWORD_DATA):
+        rest = rest.partition(b"\0")[2]
+    elif capabilities & LONG_PASSWORD_DATA and rest[:1] == b"\xfc":
+        rest = rest[3 + int.from_bytes(rest[1:3], "little") :]
+    else:
+        rest = rest[1 + int.from_bytes(rest[:1]) :]
+    return Login(user=user, database=rest.partition(b"\0")[0] if capabilities & WITH_DATABASE else b"")
+
+
+def _capabilities_in(greeting: bytes) -> int:
+    """After the server's version come the connection's id, eight bytes of salt and a filler."""
+    return greeting.find(b"\0", 1) + 14

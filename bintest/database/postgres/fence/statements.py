@@ -1,0 +1,122 @@
+"""What a statement does to an original: from another database of its server, or in a session on the original itself.
+
+Each function takes one statement without its comments.
+"""
+
+import re
+from collections.abc import Collection
+
+from bintest.database.postgres.relay.sent import DIALECT
+from bintest.database.sql_text import rewrite, split_statements, without_comments
+
+_LONGEST_NAME = 63
+_NAME = r'(?:U&)?"(?:[^"]|"")*"|[\w$]+'
+_BEFORE_DATABASES = r"(?i)\b(?:drop|alter|on|in)\s+database\b\s*(?:if\s+exists\b\s*)?"
+_DATABASES = rf"{_BEFORE_DATABASES}((?:{_NAME})(?:\s*,\s*(?:{_NAME}))*)"
+_HOLDS_CODE = r"(?i)do\b|create\s+(?:or\s+replace\s+)?(?:function|procedure)\b"
+_WRITES_THE_CATALOG = r"(?i)\b(?:update|delete\s+from)\s+(?:only\s+)?(?:pg_catalog\.)?\"?pg_database\b"
+_PICKS_ONE = r"(?i)\bdatname\s*=\s*(?:'|current_database)"
+_LINKS = r"(?i)\bdblink\w*\s*\(|^(?:create|alter)\s+(?:server|subscription)\b|\bprogram\s*'"
+_WRITES = r"(?i)dblink_exec|\bdblink\s*\(.*\b(?:insert|update|delete|truncate|drop|alter|create|merge)\b"
+
+_SESSION = (
+    r"(?i)(?:set|reset|show|begin|start|end|abort|(?:commit|rollback)(?!\s+prepared)|savepoint|release|discard|lock"
+    r"|prepare(?!\s+transaction)|deallocate|close|listen|unlisten|identify_system|base_backup|start_replication)\b"
+)
+_QUERY = r"(?i)[\s(]*(?:select|with|table|values|explain|execute|declare|fetch|move|copy|do|call)\b"
+_OF_THE_SERVER = (
+    r"(?is)(?:create|alter|drop|comment\s+on)\s+(?:database|role|user(?!\s+mapping)|group|tablespace|system)\b"
+    r"|(?:grant|revoke)\b(?:(?!.*\bon\b)|[\w\s,]*\bon\s+(?:database|tablespace|parameter)\b)|checkpoint\b"
+)
+_SETTING = r"\btransaction_read_only|default_transaction_read_only"
+_ASKS_TO_WRITE = rf"""(?i:\bread\s+write\b|(?P<key>(?:{_SETTING})\s*(?:=|to\b)\s*)['"]?(?:off|false|no|0)\b['"]?)"""
+# What a read-only transaction would let through, or what would end it.
+_SLIPS_THROUGH = (
+    rf"""(?is)^(?:begin|start|set)\b[^']*\bread\s+write\b|^do\b.*\b(?:commit|rollback)\b"""
+    rf"""|(?:^(?:re)?set\b|\bset_config\b|\bpg_settings\s+set\b).*(?:{_SETTING})(?!\s*(?:=|to\b)\s*'?(?:on|true)\b)"""
+    r"""|\b(?:lo_(?:unlink|create?|import|put|from_bytea|truncate\w*)|lowrite)"?\s*\("""
+)
+_READS_NO_CATALOG = r"(?i)^(?:table|copy)\b|\b(?:from|join)\s+(?!(?:pg_|information_schema|\())"
+
+
+def statements_in(text: str) -> list[str]:
+    if not any(mark in text for mark in (";", "--", "/*")):
+        return [text.strip()] if text.strip() else []
+    return [without_comments(each.text, DIALECT).strip() for each in split_statements(text, DIALECT)]
+
+
+def may_name_a_database(sql: bytes) -> bool:
+    """A quick test, without which `altered_by` and `linked_by` find nothing."""
+    lower = sql.lower()
+    return any(word in lower for word in (b"database", b"dblink", b"dbname", b"program"))
+
+
+def altered_by(statement: str, names: Collection[str]) -> str | None:
+    """The first of these databases that it drops, renames, alters or writes to from outside."""
+    holds_code = re.match(_HOLDS_CODE, statement)
+    plain = statement if holds_code else rewrite(statement, DIALECT, r"'(?:[^']|'')*'|" + _NAME, _without_strings)
+    named = {_folded(name) for found in re.findall(_DATABASES, plain) for name in re.findall(_NAME, found)}
+    # The name may be filled in when the code runs.
+    is_computed = holds_code and re.search(rf"""{_BEFORE_DATABASES}"?[%'$]""", statement)
+    for name in names:
+        is_given = _literal(name) in statement
+        if (
+            not named.isdisjoint((as_the_server_has(name), None))
+            or (is_computed and "current_database" not in statement and (is_given or "pg_database" in statement))
+            or (re.search(_WRITES_THE_CATALOG, plain) and (is_given or not re.search(_PICKS_ONE, statement)))
+            or (linked_by(statement, [name]) and re.search(_WRITES, statement, re.S))
+        ):
+            return name
+    return None
+
+
+def linked_by(statement: str, names: Collection[str]) -> str | None:
+    """The first of these databases to which it may have the server itself connect."""
+    if not re.search(_LINKS, statement):
+        return None
+    before = r"dbname[\s=']+|://[^\s']*/|dblink\w*\s*\(\s*'|\s-d\s*"
+    return next((name for name in names if re.search(rf"(?i:{before}){re.escape(name)}(?![\w-])", statement)), None)
+
+
+def as_read_only(text: str) -> str:
+    """Turn each request for a writable transaction into one for a read-only one. Some clients send one unasked."""
+    return rewrite(text, DIALECT, _ASKS_TO_WRITE, lambda found: f"{found['key']}on" if found["key"] else "READ ONLY")
+
+
+def is_held_by_read_only(statement: str) -> bool:
+    """Whether the server would refuse it in a read-only session if it changed anything."""
+    is_known = re.match(_SESSION, statement) or re.match(_QUERY, statement)
+    return bool(is_known) and not re.search(_SLIPS_THROUGH, statement)
+
+
+def is_of_the_server(statement: str) -> bool:
+    """Whether it is about databases or roles, and so changes nothing in the database in which it runs."""
+    return bool(re.match(_OF_THE_SERVER, statement))
+
+
+def is_a_query(statement: str, counts_catalogs: bool) -> bool:
+    return bool(re.match(_QUERY, statement) and (counts_catalogs or re.search(_READS_NO_CATALOG, statement)))
+
+
+def as_the_server_has(name: str) -> str:
+    return name.encode(errors="surrogateescape")[:_LONGEST_NAME].decode(errors="ignore")
+
+
+def _without_strings(token: re.Match[str]) -> str:
+    return "''" if token[0].startswith("'") else token[0]
+
+
+def _literal(name: str) -> str:
+    return "'" + name.replace("'", "''") + "'"
+
+
+def _folded(name: str) -> str | None:
+    """None for a name with escapes, which could be any."""
+    if name[:2].upper() == "U&":
+        return None
+    is_quoted = name.startswith('"')
+    return as_the_server_has(name[1:-1].replace('""', '"') if is_quoted else re.sub("[A-Z]+", _lower, name))
+
+
+def _lower(found: re.Match[str]) -> str:
+    return found[0].lower()

@@ -1,0 +1,53 @@
+"""TLS on a connection that the fence relays.
+
+The relay has to read what a client sends, so it offers the client no TLS, and speaks TLS to the server itself. A client
+that insists then gives up. Where it is known beforehand that it will insist, the connection goes through unread.
+"""
+
+import re
+import socket
+import ssl
+
+from bintest.database.server_based.link import Link
+from bintest.sandbox.fence.guarded import Connection
+from bintest.sandbox.processes.process_table import read_proc
+from bintest.text.decoding import to_text
+
+HIDDEN = "use TLS, which hides from the fence what it does, on the server of"
+WITHHELD = "it offered no TLS to a client whose login then failed; it does if the database's url demands TLS"
+
+
+def is_demanded(connection: Connection, demand: str) -> bool:
+    """Whether the copy's url demands TLS, or the process's words or variables match the pattern `demand`."""
+    if any(each.copy_demands_tls for each in connection.originals):
+        return True
+    peer = connection.server.getpeername()
+    clues = [connection.originals[0].host or "\0\0", *([f":{peer[1]}"] if isinstance(peer, tuple) else [])]
+    # What the URL of some other server demands says nothing about this connection.
+    texts = (text for text in _texts_of(connection) if "://" not in text or any(clue in text for clue in clues))
+    return any(re.search(demand, text) for text in texts)
+
+
+def pass_unread(connection: Connection, opening: bytes) -> None:
+    """Let an encrypted connection through, unless its process can be seen to name an original."""
+    texts = _texts_of(connection)
+    for original in connection.originals:
+        if any(map(original.is_named_in, texts)):
+            return connection.reporter.refused(original, HIDDEN)
+    for original in connection.originals:
+        connection.reporter.unguarded(original, "TLS hides a connection to its server")
+    return Link(connection.client, connection.server).run(opening)
+
+
+def encrypted(connection: Connection) -> socket.socket:
+    """Start TLS with the server. As a client that merely prefers TLS would, it takes any certificate."""
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+    # Wrapping takes a socket over, and this one is for its owner to close.
+    return context.wrap_socket(connection.server.dup(), server_hostname=connection.originals[0].host or None)
+
+
+def _texts_of(connection: Connection) -> list[str]:
+    """The process's words, joined by NULs, and each of its variables."""
+    words, variables = (to_text(read_proc(f"/proc/{connection.thread}/{name}")) for name in ("cmdline", "environ"))
+    return [words.rstrip("\0"), *variables.split("\0")]

@@ -1,0 +1,93 @@
+"""Finding the originals that the fence has to guard in one sandbox. Nothing is connected to."""
+
+import contextlib
+import functools
+import os
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from bintest.database.original import Original
+from bintest.errors import RunError
+from bintest.sandbox.environment import Variables
+from bintest.spec.model import Database
+
+if TYPE_CHECKING:
+    from bintest.engine.context.guard import Guard
+    from bintest.engine.context.scope import Scope
+    from bintest.sandbox.fence.guarded import Guarded
+
+_OF_THE_HOST = {"DATABASE_URL": "", "DATABASE_PATH": ""}
+
+
+class Originals:
+    """It works them out again only when the guard has found other originals, or has made another copy."""
+
+    def __init__(self) -> None:
+        self._known: tuple[object, Sequence[Guarded]] = (None, ())
+
+    def of(self, scope: "Scope") -> "Sequence[Guarded]":
+        guard = scope.guard
+        assert guard is not None
+        known = self._known
+        if known[0] != (state := ([*guard.originals], [*guard.copies])):
+            known = self._known = state, _guarded_in(scope, guard)
+        return known[1]
+
+
+def _guarded_in(scope: "Scope", guard: "Guard") -> "list[Guarded]":
+    recorded = scope.session.options.originals if "default" in guard.isolated else ()
+    declared = [(guard.isolated[name], each, guard.copies.get(name)) for name, each in guard.originals]
+    declared += [(guard.isolated["default"], each, None) for each in recorded]
+    # These are no originals if an entry without isolation uses them on purpose.
+    implied = [
+        (database, each)
+        for database in guard.stood_in_for
+        for each in (*_of_the_host(scope, database), *_of_a_file_below(scope, guard, database))
+    ]
+    if not (declared or implied):
+        return []
+    shared = {original.guarded(None).key for original in _used_as_they_are(scope, guard)}
+    own = {os.path.realpath(copy["DATABASE_PATH"]) for copy in guard.copies.values() if "DATABASE_PATH" in copy}
+    pairs = [(database, original.guarded(copy)) for database, original, copy in declared]
+    pairs += [(database, each) for database, original in implied if (each := original.guarded(None)).key not in shared]
+    found: dict[object, Guarded] = {}
+    for database, guarded in (pair for pair in pairs if pair[1].key not in own):
+        values = database.named(dict.fromkeys(("DATABASE_URL", database.kind.locator), ""))
+        instead = " or ".join(f"${{{name}}}" for name in values)
+        found.setdefault(guarded.key, guarded.replace(instead=instead, is_meant_to_be_read=guarded.key in shared))
+    return list(found.values())
+
+
+def _of_a_file_below(scope: "Scope", guard: "Guard", database: Database) -> Iterator[Original]:
+    """In a suite: the database on a server that one of its files isolates. What files copy, the suite may build."""
+    if database.url and database.kind.takes_template and guard.isolated.get(database.name) is not database:
+        with contextlib.suppress(RunError):
+            # With a value of the suite's in it, the url is that of a server which the suite has started.
+            host = Variables([])
+            url = host.expand(database.url)
+            templates = {host.expand(each.template or "") for each in guard.stood_in_for}
+            if database.kind.database_in(url) not in templates and (each := database.kind.original(url, scope.sandbox)):
+                yield each
+
+
+def _of_the_host(scope: "Scope", database: Database) -> Iterator[Original]:
+    for variable in database.named(_OF_THE_HOST):
+        if value := os.environ.get(variable):
+            from bintest.database.host_urls import originals_named_by
+
+            try:
+                find = functools.partial(originals_named_by, value, scope.sandbox)
+                yield from scope.session.once(("host's database", value), find)
+            except RunError as error:
+                advice = "sandbox: {fence: false} accepts that"
+                message = f"the database in the host's {variable} is not guarded: {error}; {advice}"
+                scope.session.once(message, functools.partial(scope.warn, database.where, message))
+
+
+def _used_as_they_are(scope: "Scope", guard: "Guard") -> Iterator[Original]:
+    variables = scope.environment.unguarded(guard.stand_ins())
+    for database in guard.shared:
+        with contextlib.suppress(RunError):
+            url = variables.expand(database.url or "")
+            if url and (original := database.kind.original(url, scope.sandbox)):
+                yield original

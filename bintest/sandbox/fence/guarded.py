@@ -1,0 +1,75 @@
+"""What the fence guards, and how it tells of what it saw."""
+
+import socket
+from collections.abc import Callable, Container, Sequence
+from typing import Protocol
+
+from bintest.frozen import Frozen
+
+# An IP address with a port, or the path of a socket file. The name of an abstract socket starts with a NUL.
+Address = tuple[str, int] | str
+
+
+class Guarded(Frozen):
+    """An original."""
+
+    # As a message has it, and what is the same for two that stand for one database.
+    title: str
+    key: object
+    # The named values that lead to the copy, as a message has them.
+    instead: str = ""
+    # Whether the spec says that it looks at the original.
+    is_meant_to_be_read: bool = False
+
+
+class GuardedFile(Guarded):
+    path: str
+    # What is added to the path for each of its files, for its log, and for the one that only holds shared memory.
+    suffixes: tuple[str, ...]
+    log: str
+    shared_memory: str | None
+
+
+class GuardedDatabase(Guarded):
+    name: str
+    # What is the same for two on one server.
+    server_key: object
+    # Where its server can be reached, and the name to ask for in a TLS handshake.
+    server: Container[Address]
+    host: str
+    # Serves one connection to that server, to its end.
+    relay: Callable[["Connection"], None]
+    # Whether the copy is on that server, and its url demands TLS.
+    copy_demands_tls: bool
+    # Whether a process's words or one of its variables name it.
+    is_named_in: Callable[[str], bool]
+
+
+class Reporter(Protocol):
+    """Hears what the fence saw of one command and its descendants, from any thread."""
+
+    def refused(self, original: Guarded, action: str, statement: str = "") -> None:
+        """Make the test an error. `action` is such as "remove", and the original's title follows it."""
+
+    def read(self, original: Guarded) -> None: ...
+
+    def unguarded(self, original: Guarded, reason: str) -> None: ...
+
+    def interfered(self, how: str) -> None:
+        """Note something that may make a program fail, though it tried no change."""
+
+    def failed(self, fault: Exception) -> None:
+        """Make the test an error, since the fence could not judge a call."""
+
+
+class Connection(Frozen):
+    """A connection that a process meant for a guarded server. Both sockets are ours, and both block."""
+
+    client: socket.socket
+    server: socket.socket
+    is_loopback: bool
+    # The thread that connected.
+    thread: int
+    # All that are on this server.
+    originals: Sequence[GuardedDatabase]
+    reporter: Reporter

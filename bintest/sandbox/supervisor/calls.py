@@ -1,0 +1,70 @@
+"""A paused system call, and what its arguments point to in the process that made it."""
+
+import errno
+import os
+import re
+from collections.abc import Callable
+
+from bintest.sandbox.supervisor.seccomp import NOTIFICATION, Answer
+from bintest.sandbox.supervisor.tables import ARCHITECTURES, MACHINE, NUMBERS
+
+_NAMES = {number: name for name, number in NUMBERS.items()}
+_LONGEST_PATH = 4096
+_WORKING_FOLDER = -100
+# These mean something else to each process.
+_OWN_PATH = re.compile(r"/+(?:proc/+(?:thread-)?self|dev/+(?P<descriptors>fd)|dev/+(?P<stream>std(?:in|out|err)))\b")
+
+
+class Call:
+    """It stays paused until `answer` is called, which any thread may do."""
+
+    def __init__(self, notification: bytes, respond: Callable[[int, Answer], None]) -> None:
+        self.notification, self._respond = notification, respond
+        self.arguments: list[int]
+        self.id, self.thread, _, number, architecture, _, *self.arguments = NOTIFICATION.unpack(notification)
+        # None for a call of another interface, as a 32-bit program makes.
+        self.name = _NAMES.get(number) if architecture == ARCHITECTURES[MACHINE] else None
+        self.proc = f"/proc/{self.thread}"
+
+    def answer(self, answer: Answer) -> None:
+        self._respond(self.id, answer)
+
+    def integer(self, index: int) -> int:
+        """An argument of C's type int, whose upper half may hold anything."""
+        return (self.arguments[index] + 0x80000000 & 0xFFFFFFFF) - 0x80000000
+
+    def memory(self, index: int, size: int) -> bytes:
+        """Up to `size` bytes that an argument points to. Raises PermissionError if the process is closed to us."""
+        descriptor = os.open(f"{self.proc}/mem", os.O_RDONLY)
+        try:
+            return os.pread(descriptor, size, self.arguments[index])
+        except (OSError, OverflowError):
+            raise OSError(errno.EFAULT, os.strerror(errno.EFAULT)) from None
+        finally:
+            os.close(descriptor)
+
+    def path(self, index: int, folder: int | None = None) -> str:
+        """Our way to the path in an argument. `folder` is the argument with the descriptor that it starts from."""
+        written = os.fsdecode(self.memory(index, _LONGEST_PATH).partition(b"\0")[0])
+        return self.resolve(written, _WORKING_FOLDER if folder is None else self.integer(folder))
+
+    def resolve(self, written: str, folder: int = _WORKING_FOLDER) -> str:
+        """Lead a path through /proc, so that the kernel looks it up among the process's own mounts."""
+        if not written.startswith("/"):
+            start = f"{self.proc}/cwd" if folder == _WORKING_FOLDER else f"{self.proc}/fd/{folder}"
+            return f"{start}/{written}" if written else start
+        if not (own := _OWN_PATH.match(written)):
+            return f"{self.proc}/root{written}"
+        if own["stream"]:
+            return f"{self.proc}/fd/{('stdin', 'stdout', 'stderr').index(own['stream'])}"
+        return self.proc + ("/fd" if own["descriptors"] else "") + written[own.end() :]
+
+    def open_file(self, index: int) -> str:
+        """Our way to the file that the descriptor in an argument stands for."""
+        return f"{self.proc}/fd/{self.integer(index)}"
+
+    def shares_namespace(self, kind: str) -> bool:
+        return os.readlink(f"{self.proc}/ns/{kind}") == os.readlink(f"/proc/self/ns/{kind}")
+
+
+Handler = Callable[[Call], None]

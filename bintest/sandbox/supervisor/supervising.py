@@ -1,0 +1,119 @@
+"""Starting a process under a seccomp filter, and serving its calls for as long as it or a descendant lives.
+
+A filter belongs to a thread, and passes to whatever that starts. So a new thread installs it and starts the process as
+usual, with no helper program and no Python between fork and exec. A second thread, which has no filter, answers.
+"""
+
+import contextlib
+import errno
+import os
+import queue
+import select
+import subprocess
+import threading
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from bintest.errors import Unavailable
+from bintest.sandbox.processes.process import Spawn
+from bintest.sandbox.supervisor.calls import Call, Handler
+from bintest.sandbox.supervisor.filters import Rule, compile_filter
+from bintest.sandbox.supervisor.nesting import REQUEST_RULE, Dispatcher, Outer
+from bintest.sandbox.supervisor.seccomp import Answer, Listener
+from bintest.sandbox.supervisor.tables import IS_SUPPORTED, MACHINE
+
+# Any other error, such as a lack of descriptors, says nothing about the system.
+_WHY_NOT = {
+    errno.EBUSY: "another program already supervises bintest's system calls",
+    errno.EINVAL: "it needs Linux 5.9 or newer, with seccomp",
+    errno.ENOSYS: "it needs Linux 5.9 or newer, with seccomp",
+    errno.EPERM: "seccomp is forbidden here",
+    errno.EACCES: "seccomp is forbidden here",
+}
+
+_outer: Outer | None = None
+_outer_lock = threading.Lock()
+
+
+class Supervisor:
+    """Pauses the calls that `rules` choose. Raises Unavailable, here or in `start`, on a system that cannot."""
+
+    def __init__(self, rules: Iterable[Rule]) -> None:
+        if not IS_SUPPORTED:
+            raise Unavailable("it needs Linux on x86-64 or aarch64")
+        if os.path.realpath("/proc/self") != f"/proc/{os.getpid()}":
+            raise Unavailable("it needs /proc")
+        self._program = compile_filter([*rules, REQUEST_RULE], MACHINE)
+        # Whether setuid programs work in the processes that it has started.
+        self.keeps_privileges = True
+
+    def start(self, spawn: Spawn, handler: Handler) -> "subprocess.Popen[bytes]":
+        """Start a process. `handler` has to answer each call, at once or later, and must not wait for another."""
+        if _outer:
+            return spawn(_outer.enrol(handler))
+        results: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        _in_background(self._start_filtered, spawn, results)
+        if isinstance(listener := results.get(), OSError) and listener.errno in _WHY_NOT:
+            return spawn(_outer_bintest(listener).enrol(handler))
+        if isinstance(listener, Exception):
+            raise listener
+        try:
+            _in_background(_serve, listener, handler)
+        except RuntimeError:
+            listener.close()
+            raise
+        self.keeps_privileges = listener.keeps_privileges
+        if isinstance(process := results.get(), Exception):
+            raise process
+        assert isinstance(process, subprocess.Popen)
+        return process
+
+    def _start_filtered(self, spawn: Spawn, results: "queue.SimpleQueue[Any]") -> None:
+        try:
+            results.put(Listener(self._program))
+            results.put(process := spawn(None))
+        except Exception as error:
+            results.put(error)
+            return
+        # A program that asks to die with its parent, as bwrap does, would die with this thread.
+        with contextlib.suppress(ChildProcessError):
+            os.waitid(os.P_PID, process.pid, os.WEXITED | os.WNOWAIT)
+
+
+def _serve(listener: Listener, handler: Handler) -> None:
+    poller = select.poll()
+    poller.register(listener.descriptor, select.POLLIN)
+    dispatcher = Dispatcher(lambda call: _failing_closed(handler, call), lambda fd: poller.register(fd, select.POLLIN))
+    with contextlib.closing(listener), contextlib.closing(dispatcher):
+        while True:
+            for descriptor, events in poller.poll():
+                if descriptor != listener.descriptor:
+                    if not dispatcher.hear(descriptor):
+                        poller.unregister(descriptor)
+                elif not events & select.POLLIN:
+                    return  # no process has the filter any more
+                elif notification := listener.receive():
+                    _failing_closed(dispatcher.dispatch, Call(notification, listener.answer))
+
+
+def _failing_closed(handler: Handler, call: Call) -> None:
+    """A call that could not be judged neither proceeds nor waits for ever."""
+    try:
+        handler(call)
+    except OSError as error:
+        call.answer(Answer(error=error.errno or errno.EIO))
+
+
+def _outer_bintest(refusal: OSError) -> Outer:
+    global _outer
+    with _outer_lock:
+        if _outer is None and refusal.errno == errno.EBUSY:
+            with contextlib.suppress(OSError):
+                _outer = Outer(_failing_closed)
+    if _outer is None:
+        raise Unavailable(_WHY_NOT[refusal.errno or 0])
+    return _outer
+
+
+def _in_background(work: Callable[..., None], *arguments: object) -> None:
+    threading.Thread(target=work, args=arguments, daemon=True).start()
