@@ -33,7 +33,10 @@ def measure(folder: Path, board: Scoreboard) -> None:
     with plain_server() as (url, _):
         postgres = {"driver": "postgres", "url": url}
         compare("a statement by psql", postgres, [f"{PSQL} -Xqf {inserts}"], STATEMENTS, 0.2)
-        reads = write(folder / "reads.sql", "SELECT 1;\n" * STATEMENTS)
+        reads = write(
+            folder / "reads.sql",
+            "".join(f"SELECT datname FROM pg_database WHERE oid = {n};\n" for n in range(STATEMENTS)),
+        )
         reader = write(folder / "reader.sh", f"{PSQL} -Xqf {reads} '{url}'")
         compare("a query on the original", postgres, [f"sh {reader}"], STATEMENTS, 0.2)
         connections = write(folder / "connections.sql", "\\connect\n" * CONNECTIONS)

@@ -3,7 +3,7 @@
 import sys
 
 import pytest
-from fencing import DELETE, allows, isolated, node, python, refuses
+from fencing import DELETE, allows, isolated, judge_each, node, python, refuses
 from project import need
 
 TCP = "-h 127.0.0.1 -P <PORT>"
@@ -110,3 +110,15 @@ def test_the_copy_and_other_sockets_work_as_usual(project, mysql_shop):
         f"{sys.executable} {project.write('echo.py', echo)}",
     )
     assert warnings == [] and mysql_shop.is_whole
+
+
+def test_the_servers_privileges_stop_what_no_statement_shows_even_with_a_hard_coded_login(project, mysql_shop):
+    shop = mysql_shop
+    shop.sql(shop.spell("GRANT ALL ON *.* TO <USER>@localhost WITH GRANT OPTION"))
+    pieces = (
+        f"SET @s = CONCAT('DEL', 'ETE FROM {shop.name[:2]}', '{shop.name[2:]}.customers'); PREPARE s FROM @s; EXECUTE s"
+    )
+    refuses(project, isolated(shop.url), f'mariadb -e "{pieces}"', f'{client(shop)} -e "{pieces}"')
+    assert shop.is_whole
+    who = f"{client(shop)} -e 'SELECT current_user()' | grep {shop.user}"
+    assert "fence: false" in judge_each(project, isolated(shop.url), "failed", [who]).out

@@ -1,15 +1,18 @@
 """How a command can name a MySQL database: by a URL, by a Go DSN, by options, by a bare word, or within SQL."""
 
+import functools
 import re
 from typing import TYPE_CHECKING
 from urllib.parse import unquote
 
+from bintest.database.mysql.account_names import is_own_account
 from bintest.database.mysql.address import Address, parse_url
 from bintest.database.mysql.patterns import CLIENT, SCHEME
 from bintest.database.mysql.qualifiers import BEFORE_A_DATABASE, BEFORE_A_TABLE
 from bintest.database.original import Copy
 from bintest.database.server_based.original import GAP, ServerOriginal, option_pattern, replaced
 from bintest.errors import RunError
+from bintest.text.decoding import to_bytes
 
 if TYPE_CHECKING:
     from bintest.sandbox.fence.guarded import Guarded
@@ -66,11 +69,19 @@ class MysqlOriginal(ServerOriginal):
 
     def guarded(self, copy: Copy | None) -> "Guarded":
         from bintest.database.mysql.fence.endpoints import MysqlEndpoints
-        from bintest.database.mysql.fence.relaying import DEMANDS_TLS, relay
+        from bintest.database.mysql.fence.relaying import DEMANDS_TLS, Substitute, relay
         from bintest.database.server_based.endpoints import socket_address
         from bintest.sandbox.fence.guarded import GuardedDatabase
 
         host, port, socket = (self._options[key] for key in ("host", "port", "socket"))
+        substitute = None
+        if copy and is_own_account(copy["MYSQL_USER"]):
+            substitute = Substitute(
+                account=to_bytes(copy["MYSQL_USER"]),
+                user=to_bytes(self._options["user"]),
+                has_password=bool(self._options["password"]),
+                is_by_socket=bool(socket),
+            )
         return GuardedDatabase(
             title=f"the database '{self.name}'",
             key=(self.name, self._server_key),
@@ -78,7 +89,7 @@ class MysqlOriginal(ServerOriginal):
             name=self.name,
             server=MysqlEndpoints([(host, int(port)), *([socket_address(socket)] if socket else [])]),
             host=host,
-            relay=relay,
+            relay=functools.partial(relay, substitute=substitute),
             copy_demands_tls=bool(copy and re.search(DEMANDS_TLS, copy["DATABASE_URL"])),
             is_named_in=self._is_named_in,
         )

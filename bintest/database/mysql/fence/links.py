@@ -10,8 +10,8 @@ from bintest.database.server_based.link import Link
 from bintest.sandbox.fence.guarded import Connection, GuardedDatabase
 from bintest.text.decoding import to_text
 
-# The errors 1044, 1142, 1143 and 1370: the account may not use a database, a table, a column or a routine.
-_DENIED = re.compile(rb"(?s)\xff(?:\x14\x04|\x76\x04|\x77\x04|\x5a\x05)#42000(.*)")
+# The errors 1044, 1045, 1142, 1143 and 1370: the account lacks a privilege.
+_DENIED = re.compile(rb"(?s)\xff(?:[\x14\x15\x76\x77]\x04|\x5a\x05)#\d{5}(.*)")
 _LONGEST_ERROR = 600
 
 
@@ -25,7 +25,9 @@ class Session(Link):
         self._requests, self._login_answers = p.Framer(), p.Framer()
         self.is_established = False
         self._is_logging_in = True
-        self._user = self._database = ""
+        self._database = ""
+        # The session's user, if that is bintest's own account.
+        self._account = b""
         # The database for which the session has asked to leave an original. It has left once the server agrees.
         self._leaving_for: str | None = None
         # The packets of a command that is not whole yet, and whether the client's last packet was the 255th of a file.
@@ -33,7 +35,7 @@ class Session(Link):
         self._is_wrapping = False
 
     def log_in(self, login: p.Login) -> None:
-        self._user = to_text(login.user)
+        self._account = login.user if is_own_account(to_text(login.user)) else b""
         self._enter(to_text(login.database))
 
     def _read_client(self) -> None:
@@ -95,8 +97,8 @@ class Session(Link):
             if chunk[p.HEADER : p.HEADER + 1] == bytes([p.OK]):
                 self._database = self._leaving_for
             self._leaving_for = None
-        if denied := _DENIED.search(chunk, max(0, len(chunk) - _LONGEST_ERROR)):
-            self._note_denial(to_text(denied[1]))
+        if self._account and self._account in chunk:
+            self._note_account(chunk)
         if chunk:
             self.client.send(chunk)
 
@@ -108,12 +110,12 @@ class Session(Link):
                 self._is_logging_in, self.is_established = False, payload[0] == p.OK
         return going if self._is_logging_in else going + self._login_answers.rest
 
-    def _note_denial(self, said: str) -> None:
-        """The server has refused what no statement showed, as in a procedure that puts its SQL together."""
-        if not is_own_account(self._user):
-            return
+    def _note_account(self, answer: bytes) -> None:
+        """The server names the account as it refuses what no statement showed, such as SQL that a procedure built."""
+        denied = _DENIED.search(answer, max(0, len(answer) - _LONGEST_ERROR))
+        said = to_text(denied[1]) if denied else ""
         named = (each for name, each in self._originals.items() if re.search(rf"['`]{re.escape(name)}['`.]", said))
         if original := next(named, None):
             self._reporter.refused(original, "change", f"(refused by the server: {said})")
         else:
-            self._reporter.interfered("it gave the command an account that can only read the originals")
+            self._reporter.interfered("it logged the command in as bintest's own account, and not as the url's user")

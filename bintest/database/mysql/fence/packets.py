@@ -21,6 +21,7 @@ LOGIN_HEAD = 32
 class Login(Frozen):
     user: bytes
     database: bytes
+    has_password: bool
 
 
 class Framer:
@@ -66,13 +67,15 @@ def offering(greeting: bytes, capabilities: int) -> bytes:
 def read_login(payload: bytes, capabilities: int) -> Login:
     """`payload` starts at the user's name, in a login or in a change of user."""
     user, _, rest = payload.partition(b"\0")
+    has_password = rest[:1] != b"\0"
     if not capabilities & (SECURE_LOGIN | LONG_PASSWORD_DATA):
         rest = rest.partition(b"\0")[2]
     elif capabilities & LONG_PASSWORD_DATA and rest[:1] == b"\xfc":
         rest = rest[3 + int.from_bytes(rest[1:3], "little") :]
     else:
         rest = rest[1 + int.from_bytes(rest[:1]) :]
-    return Login(user=user, database=rest.partition(b"\0")[0] if capabilities & WITH_DATABASE else b"")
+    database = rest.partition(b"\0")[0] if capabilities & WITH_DATABASE else b""
+    return Login(user=user, database=database, has_password=has_password)
 
 
 def _capabilities_in(greeting: bytes) -> int:

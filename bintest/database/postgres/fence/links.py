@@ -35,6 +35,7 @@ class OtherSession(Link):
         self._requests = m.Framer(bytes([m.QUERY, m.PARSE]))
         self._answers = m.Framer(bytes([_AUTHENTICATION, m.PARAMETER, m.READY, m.ERROR]))
         self._parameters: dict[bytes, bytes] = {}
+        self._codec = "utf-8"
         self.is_established = False
 
     def _read_client(self) -> None:
@@ -78,12 +79,9 @@ class OtherSession(Link):
         if kind == m.PARAMETER:
             name, value, *_ = body.split(b"\0")
             self._parameters[name] = value
+            self._codec = codec_for(value.decode(errors="replace")) if name == b"client_encoding" else self._codec
         self.is_established |= kind == m.READY
         return whole
-
-    @property
-    def _codec(self) -> str:
-        return codec_for(self._parameters.get(b"client_encoding", b"UTF8").decode(errors="replace"))
 
     def _text(self, data: bytes) -> str:
         try:
@@ -189,9 +187,10 @@ class OriginalSession(OtherSession):
     @property
     def _is_read_only(self) -> bool:
         """As far as the server tells. A pooler may have dropped the setting, and a function may have changed it."""
+        if READ_ONLY in self._parameters:
+            return self._parameters[READ_ONLY] == b"on"
         major = self._parameters.get(b"server_version", b"").partition(b".")[0]
-        is_silent = major.isdigit() and int(major) < _FIRST_TO_REPORT_READ_ONLY
-        return self._parameters.get(READ_ONLY, b"on" if is_silent else b"") == b"on"
+        return major.isdigit() and int(major) < _FIRST_TO_REPORT_READ_ONLY
 
 
 def with_read_only(opening: bytes) -> bytes:
@@ -212,6 +211,8 @@ def _pieces(data: bytes, spans: list[m.Span]) -> list[tuple[int | None, bytes]]:
     pieces: list[tuple[int | None, bytes]] = []
     position = 0
     for kind, start, end in spans:
-        pieces += [(None, data[position:start]), (kind, data[start:end])]
+        if start > position:
+            pieces.append((None, data[position:start]))
+        pieces.append((kind, data[start:end]))
         position = end
-    return [*pieces, (None, data[position:])]
+    return [*pieces, (None, data[position:])] if position < len(data) else pieces

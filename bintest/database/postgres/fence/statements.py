@@ -20,11 +20,13 @@ _LINKS = r"(?i)\bdblink\w*\s*\(|^(?:create|alter)\s+(?:server|subscription)\b|\b
 _WRITES = r"(?i)dblink_exec|\bdblink\s*\(.*\b(?:insert|update|delete|truncate|drop|alter|create|merge)\b"
 
 _SESSION = (
-    r"(?i)(?:set|reset|show|begin|start|end|abort|(?:commit|rollback)(?!\s+prepared)|savepoint|release|discard|lock"
-    r"|prepare(?!\s+transaction)|deallocate|close|listen|unlisten|identify_system|base_backup|start_replication)\b"
+    r"set|reset|show|begin|start|end|abort|(?:commit|rollback)(?!\s+prepared)|savepoint|release|discard|lock"
+    r"|prepare(?!\s+transaction)|deallocate|close|listen|unlisten|identify_system|base_backup|start_replication"
 )
-_QUERY = r"(?i)[\s(]*(?:select|with|table|values|explain|execute|declare|fetch|move|copy|do|call)\b"
-_OF_THE_SERVER = (
+_QUERY = r"[\s(]*(?:select|with|table|values|explain|execute|declare|fetch|move|copy|do|call)"
+_IS_A_QUERY = re.compile(rf"(?i){_QUERY}\b").match
+_IS_KNOWN = re.compile(rf"(?i)(?:{_QUERY}|{_SESSION})\b").match
+_OF_THE_SERVER = re.compile(
     r"(?is)(?:create|alter|drop|comment\s+on)\s+(?:database|role|user(?!\s+mapping)|group|tablespace|system)\b"
     r"|(?:grant|revoke)\b(?:(?!.*\bon\b)|[\w\s,]*\bon\s+(?:database|tablespace|parameter)\b)|checkpoint\b"
 )
@@ -40,15 +42,16 @@ _READS_NO_CATALOG = r"(?i)^(?:table|copy)\b|\b(?:from|join)\s+(?!(?:pg_|informat
 
 
 def statements_in(text: str) -> list[str]:
-    if not any(mark in text for mark in (";", "--", "/*")):
-        return [text.strip()] if text.strip() else []
+    plain = text.strip().rstrip(";")
+    if not (";" in plain or "--" in plain or "/*" in plain):
+        return [plain] if plain else []
     return [without_comments(each.text, DIALECT).strip() for each in split_statements(text, DIALECT)]
 
 
 def may_name_a_database(sql: bytes) -> bool:
     """A quick test, without which `altered_by` and `linked_by` find nothing."""
     lower = sql.lower()
-    return any(word in lower for word in (b"database", b"dblink", b"dbname", b"program"))
+    return b"database" in lower or b"dblink" in lower or b"dbname" in lower or b"program" in lower
 
 
 def altered_by(statement: str, names: Collection[str]) -> str | None:
@@ -85,17 +88,18 @@ def as_read_only(text: str) -> str:
 
 def is_held_by_read_only(statement: str) -> bool:
     """Whether the server would refuse it in a read-only session if it changed anything."""
-    is_known = re.match(_SESSION, statement) or re.match(_QUERY, statement)
-    return bool(is_known) and not re.search(_SLIPS_THROUGH, statement)
+    lower = statement.lower()
+    may_slip = "read" in lower or "lo_" in lower or "lowrite" in lower or lower.startswith("do")
+    return bool(_IS_KNOWN(statement)) and not (may_slip and re.search(_SLIPS_THROUGH, statement))
 
 
 def is_of_the_server(statement: str) -> bool:
     """Whether it is about databases or roles, and so changes nothing in the database in which it runs."""
-    return bool(re.match(_OF_THE_SERVER, statement))
+    return bool(_OF_THE_SERVER.match(statement))
 
 
 def is_a_query(statement: str, counts_catalogs: bool) -> bool:
-    return bool(re.match(_QUERY, statement) and (counts_catalogs or re.search(_READS_NO_CATALOG, statement)))
+    return bool(_IS_A_QUERY(statement) and (counts_catalogs or re.search(_READS_NO_CATALOG, statement)))
 
 
 def as_the_server_has(name: str) -> str:
