@@ -6,6 +6,7 @@ MARIADB := /usr/sbin/mariadbd:mariadb-server-core mariadb:mariadb-client-core
 # The quick set, which also runs on the newest Python. Each word is a folder, a file or a test in tests/.
 QUICK := keys/test_specs.py rules/test_json_paths.py rules/test_frozen.py rules/test_reports.py dependencies \
 	fence/test_supervisor.py fence/test_files.py::test_a_client_that_opens_it_for_writing_may_read_it_and_not_write \
+	fence/test_tls.py::test_mysql_is_guarded_within_tls_unless_the_certificate_is_to_be_checked \
 	fence/test_processes.py::test_bintest_within_bintest_guards_the_originals_of_both \
 	transcripts/test_in_a_suite.py::test_pytest_collects_transcripts \
 	effects/test_extensions.py::test_xdist_keeps_files_whole \

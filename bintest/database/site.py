@@ -23,7 +23,7 @@ class Site(Frozen):
     sandbox: Sandbox
     # Paths in a workdir at which the user had no file.
     free_names: Collection[str]
-    # The names of the originals that the fence guards on the server of the definition in hand.
+    # The guarded originals that SQL on the database in hand could reach: names on its server, or paths of files.
     originals: Collection[str]
     # Without it, commands reach a server only through a socket file.
     has_network: bool

@@ -12,6 +12,7 @@ from bintest.engine.context.scope import Scope
 from bintest.engine.context.session import Session
 from bintest.engine.world.actions import set_up, tear_down
 from bintest.engine.world.binaries import name_binary, prepare_binary
+from bintest.engine.world.file_actions import spare_originals
 from bintest.errors import RunError
 from bintest.plan.model import PlannedFile
 from bintest.plan.settings import Settings
@@ -112,6 +113,7 @@ def furnish(scope: Scope, uses_template: bool = True) -> None:
     settings, sandbox, where = scope.settings, scope.sandbox, scope.layer.where
     if uses_template and scope.template:
         with blame(where, "template"):
+            spare_originals(scope, sandbox.work, scope.template.work)
             sandbox.start_from(scope.template)
     if settings.confine or not settings.network:
         from bintest.sandbox.confinement import Confinement
@@ -163,6 +165,8 @@ def enter(scope: Scope, lifetime: Lifetime, make_databases: Callable[[Scope, Lif
     for service in services:
         lifetime.on_leaving(service.definition.where, service.label, service.stop)
     set_up(scope, layer.setup)
+    if scope.fence and isinstance(layer, Suite):
+        scope.fence.stage = "later"
     if scope.databases and isinstance(layer, Suite):
         scope.databases.hand_down()
     for service in services:

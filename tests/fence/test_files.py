@@ -84,6 +84,8 @@ def test_what_does_not_change_it_goes_on_as_usual(project, data):
         f"echo > {data}/notes; mv {data}/notes {data}/app.db.bak; rm {data}/app.db.bak",
         f"rm -f {db}-journal {db}-wal",
         f"flock {db} true",
+        f"chmod -R u+rw {data}; cp -al {data} linked",
+        python(project, f"open('{db}', 'ab').close()", "append"),
         f"! ln -s /dev/null {db}",
         f"sqlite3 {db} '.backup mine.db' .dump; sqlite3 mine.db '{DELETE}'",
         python(
@@ -162,3 +164,54 @@ def test_the_fence_can_be_turned_off(project):
     db = project.write("app.db", b"")
     done = judge_each(project, isolated(f"sqlite:{db}") + "sandbox: {fence: false}", "passed", [f"rm {db}"])
     assert not db.exists() and "changed during the tests" in done.report["warnings"][0]
+
+
+@pytest.mark.parametrize("is_the_hosts", [False, True])
+@pytest.mark.parametrize("name", ["app.db", "app.duckdb"])
+def test_the_specs_own_sql_can_attach_it_only_for_reading(project, data, name, is_the_hosts):
+    driver, path = "duckdb" if "duck" in name else "sqlite", data / name
+    project.env["DATABASE_URL"] = f"{driver}:{path}" * is_the_hosts
+    head = f"databases: {{default: {{driver: {driver}}}}}\n" if is_the_hosts else isolated(f"{driver}:{path}")
+    overwriting = "COPY (SELECT 1) TO :p" if driver == "duckdb" else "DROP TABLE o.customers"
+    project.judge(
+        f"""{head}setup: [{{sql: {{statements: "ATTACH :p AS o", params: {{p: {path}}}}}}}]
+tests:
+  - {{name: reads, expect: {{sql: [{{query: SELECT count(*) FROM o.customers, returns: 2}}]}}}}
+  - {{name: a => error original of yours, setup: [{{sql: {{statements: DELETE FROM o.customers, on_error: continue}}}}], run: ls}}
+  - {{name: b => error original of yours, setup: [{{sql: {{statements: "{overwriting}", params: {{p: {path}}}}}}}], run: ls}}
+"""
+    )
+
+
+def test_attaching_the_path_that_stands_for_the_copy_is_refused_at_once(project, data):
+    test = f"{{name: t => error the database itself, setup: [{{sql: {{statements: ATTACH '{data}/app.duckdb' AS o}}}}], run: ls}}"
+    project.judge(isolated(f"duckdb:{data}/app.duckdb") + f"tests: [{test}]")
+
+
+@pytest.mark.parametrize(
+    "action",
+    [
+        "write_file: {path: data/app.db, contents: a}",
+        "write_file: {path: data/app.db-wal, contents: a}",
+        "copy_file: {from: fixtures/app.db, to: data/}",
+        "copy_dir: {from: fixtures, to: data}",
+        "remove_file: data/app.db",
+        "remove_dir: data",
+    ],
+)
+def test_an_action_in_a_workdir_does_not_change_it(project, data, action):
+    project.env["DATABASE_URL"] = "sqlite:///data/app.db"
+    project.write("specs/fixtures/app.db", "a")
+    project.judge(f"""
+        databases: {{default: {{driver: sqlite}}}}
+        sandbox: {{workdir: ..}}
+        tests: [{{name: t => error original of yours, setup: [{{{action}}}], run: ls}}]
+    """)
+
+
+def test_a_template_does_not_overwrite_it_in_a_workdir(project, data):
+    project.env["DATABASE_URL"] = "sqlite:///data/app.db"
+    project.write("specs/bintest.yaml", "template: [{write_file: {path: data/app.db, contents: a}}]")
+    project.judge(
+        "databases: {default: {driver: sqlite}}\nsandbox: {workdir: ..}\ntests: [{name: t => error original of yours, run: ls}]"
+    )

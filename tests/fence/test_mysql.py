@@ -6,6 +6,8 @@ import pytest
 from fencing import DELETE, allows, isolated, judge_each, node, python, refuses
 from project import need
 
+from bintest.database.mysql.fence import packets
+
 TCP = "-h 127.0.0.1 -P <PORT>"
 
 
@@ -56,7 +58,7 @@ def test_no_way_to_the_server_and_no_client_can_write(project, head, mysql_shop)
 
 def test_a_session_is_followed_from_database_to_database(project, mysql_shop):
     shop, other = mysql_shop, f"bintest_{mysql_shop.name}"
-    shop.sql(f"CREATE DATABASE {other}; CREATE TABLE {other}.customers (id int)")
+    shop.sql(f"CREATE DATABASE {other}; CREATE TABLE {other}.customers (id int, name text)")
     failing = (
         "c.select_db('<NAME>')\ntry:\n    {}\nexcept pymysql.Error:\n    c.cursor().execute('DELETE FROM customers')"
     )
@@ -72,7 +74,7 @@ def test_a_session_is_followed_from_database_to_database(project, mysql_shop):
             f"await c.query('USE {other}'); await c.changeUser({{database: '{shop.name}'}}); await c.query('{DELETE}')",
         ),
     )
-    rows = project.write("rows.txt", "1\n" * 3_000_000)
+    rows = project.write("rows.txt", ("1\t" + "a" * 200 + "\n") * 30_000)
     allows(
         project,
         isolated(shop.url),
@@ -83,7 +85,7 @@ def test_a_session_is_followed_from_database_to_database(project, mysql_shop):
         # The numbers of its packets go round past 255, and start again as those of a command do.
         f"{client(shop)} --local-infile {other} -e \"LOAD DATA LOCAL INFILE '{rows}' INTO TABLE customers\"",
     )
-    assert shop.is_whole and shop.sql(f"SELECT count(*) FROM {other}.customers; DROP DATABASE {other}") == "3000000"
+    assert shop.is_whole and shop.sql(f"SELECT count(*) FROM {other}.customers; DROP DATABASE {other}") == "30000"
 
 
 def test_reading_it_is_green_with_a_warning(project, head, mysql_shop):
@@ -107,6 +109,7 @@ def test_the_copy_and_other_sockets_work_as_usual(project, mysql_shop):
         project,
         isolated(mysql_shop.url, f", template: {mysql_shop.name}"),
         f"mariadb $MYSQL_DATABASE -e \"{DELETE}; SELECT '{mysql_shop.name}.customers'\"",
+        f"mariadb -e 'CREATE DATABASE IF NOT EXISTS {mysql_shop.name}'",
         f"{sys.executable} {project.write('echo.py', echo)}",
     )
     assert warnings == [] and mysql_shop.is_whole
@@ -122,3 +125,9 @@ def test_the_servers_privileges_stop_what_no_statement_shows_even_with_a_hard_co
     assert shop.is_whole
     who = f"{client(shop)} -e 'SELECT current_user()' | grep {shop.user}"
     assert "fence: false" in judge_each(project, isolated(shop.url), "failed", [who]).out
+
+
+@pytest.mark.parametrize(("proof", "has_password"), [(b"\0", False), (b"\1\0", False), (b"\2ab", True)])
+def test_each_way_to_send_no_password_is_known(proof, has_password):
+    login = packets.read_login(b"root\0" + proof + b"shop\0", packets.SECURE_LOGIN | packets.WITH_DATABASE)
+    assert (login.user, login.has_password, login.database) == (b"root", has_password, b"shop")

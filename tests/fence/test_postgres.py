@@ -62,6 +62,7 @@ def test_no_statement_makes_its_session_writable(project, shop):
     shop.sql(
         "CREATE FUNCTION unlock() RETURNS text LANGUAGE sql AS $$SELECT set_config('default_transaction_read_only', 'off', false)$$"
     )
+    shop.sql(f"CREATE PROCEDURE p() LANGUAGE plpgsql AS 'BEGIN COMMIT; SET TRANSACTION READ WRITE; {DELETE}; END'")
     ((large,),) = shop.sql("SELECT lo_from_bytea(0, 'a')")
     wipe = "SELECT wipe()"
     scripts = [
@@ -85,6 +86,8 @@ def test_no_statement_makes_its_session_writable(project, shop):
         [f"SELECT lo_unlink({large})"],
         [f"\\lo_unlink {large}"],
         ["VACUUM FULL customers"],
+        ["CALL p()"],
+        ["DO 'BEGIN CALL p(); END'"],
     ]
     paths = (
         project.write(
@@ -156,6 +159,28 @@ def test_a_statement_that_only_mentions_the_name_alters_nothing(text):
 )
 def test_a_statement_that_reaches_it_indirectly_alters_it(text):
     assert statements.altered_by(text, ["shop"]) == "shop"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "SELECT 1 WHERE 'a' LIKE '%lo_unlink(%'",
+        "SELECT set_config('request.user', 'a', true), current_setting('transaction_read_only')",
+        "SET default_transaction_read_only TO 'on'",
+        "SHOW transaction_read_only",
+    ],
+)
+def test_a_query_that_only_mentions_a_way_to_write_is_let_through(text):
+    assert statements.is_held_by_read_only(text)
+
+
+def test_a_templates_foreign_server_on_the_original_gives_a_warning(project, shop, users_server):
+    users_server.sql(
+        f"CREATE FOREIGN DATA WRAPPER w; CREATE SERVER back FOREIGN DATA WRAPPER w OPTIONS (dbname '{shop.name}')",
+        dbname=shop.name,
+    )
+    (warning,) = allows(project, isolated(shop.url, f", template: {shop.name}"), "true")
+    assert "foreign server 'back'" in warning
 
 
 def test_reading_it_is_green_with_a_warning(project, head, shop):

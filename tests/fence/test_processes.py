@@ -88,6 +88,39 @@ def test_a_suites_setup_may_build_what_its_files_copy_and_no_other_original(proj
     assert not shop.is_whole
 
 
+@pytest.mark.parametrize(
+    "key",
+    [
+        "teardown: [{run: WIPE}]",
+        "services: {s: {run: {cmd: sh, args: [-c, '$0; exec sleep 99', WIPE]}, ready: {log: done}}}",
+    ],
+)
+@pytest.mark.parametrize("is_file", [False, True])
+def test_a_suites_teardown_and_services_cannot_change_what_its_files_copy(project, shop, head, wipe, key, is_file):
+    if not is_file:
+        head, wipe = (
+            isolated(shop.url, f", template: {shop.name}"),
+            program(project, f"psql {shop.url} -c '{DELETE}'; echo done"),
+        )
+    project.write(
+        "specs/bintest.yaml", "setup: [{run: ls}]\n" * (is_file or "services" in key) + key.replace("WIPE", wipe)
+    )
+    project.spec(head + PASSING)
+    assert STOPPED in project.run().out and shop.is_whole
+
+
+def test_a_suites_teardown_may_remove_the_file_that_its_setup_has_built(project):
+    need("sqlite3")
+    seed = project.write("seed.db", b"")
+    build, remove = (
+        program(project, f"sqlite3 {seed} 'CREATE TABLE t (a)'", "build"),
+        program(project, f"rm {seed}", "remove"),
+    )
+    project.write("specs/bintest.yaml", f"setup: [{{run: {build}}}]\nteardown: [{{run: {remove}}}]")
+    allows(project, isolated("sqlite:${SPEC_DIR}/../seed.db"), "sqlite3 $DATABASE_PATH 'DROP TABLE t'")
+    assert not seed.exists()
+
+
 def test_a_daemon_is_guarded_after_its_command_has_ended(project, head, app_db):
     script = f"until test -e go; do sleep 0.01; done; rm {app_db}; touch tried"
     daemon = program(project, f"setsid -f env -i sh -c '{script}' > /dev/null 2>&1")

@@ -1,25 +1,17 @@
 """Servers that offer TLS, as Debian's do unasked. The fence reads what it can, and says what it cannot."""
 
-import contextlib
 import glob
 import os
-import socket
 import subprocess
 import tempfile
-import threading
 from pathlib import Path
-from types import SimpleNamespace
 
-import pymysql
 import pytest
 from conftest import Shop, UsersServer
 from engines import MysqlShop, output_of, running_mysql
 from fencing import DELETE, PROVIDED, allows, isolated, judge_each, python, refuses
 from project import need, until
 
-from bintest.database.mysql.address import parse_url
-from bintest.database.mysql.original import MysqlOriginal
-from bintest.sandbox.fence.guarded import Connection
 from bintest.sandbox.ports import Port
 
 NOT_GUARDED = "is not guarded against a command that finds it by itself: TLS hides"
@@ -170,47 +162,29 @@ def mysql_with_tls(home):
         yield admin
 
 
-def test_mysql_is_guarded_unless_the_url_demands_tls(project, mysql_with_tls):
+def test_mysql_is_guarded_within_tls_unless_the_certificate_is_to_be_checked(project, mysql_with_tls, home):
     shop = MysqlShop(mysql_with_tls)
     client = shop.spell(
-        "mariadb --no-defaults --default-character-set=utf8mb4 -h 127.0.0.1 -P <PORT> -u <USER> '-p<PASSWORD>'"
+        "mariadb --no-defaults --default-character-set=utf8mb4 --ssl -h 127.0.0.1 -P <PORT> -u <USER> '-p<PASSWORD>'"
+    )
+    shop.sql(shop.spell("ALTER USER <USER>@localhost REQUIRE SSL"))
+    head, has_tls = isolated(f"{shop.url}?ssl-mode=required"), "-Ne \"SHOW STATUS LIKE 'Ssl_version'\" | grep TLS"
+    assert (
+        allows(
+            project, head, f"{client} {has_tls}", f"{client} -Ne \"SELECT repeat('a', 3e6)\" | wc -c | grep -x 3000001"
+        )
+        == []
     )
     refuses(
         project,
-        isolated(shop.url),
+        head,
         f"echo '{DELETE}' | {client} {shop.name}",
-        f"{client} --ssl {shop.name} -e '{DELETE}'",
+        f"{client} --ssl-ca={home}/cert {shop.name} -e '{DELETE}'",
     )
-    judge_each(project, isolated(shop.url), "failed", [f"{client}x -e 'DO 1'"])
-    (warning,) = allows(
-        project,
-        isolated(f"{shop.url}?ssl-mode=required"),
-        f"{client} -Ne \"SHOW STATUS LIKE 'Ssl_version'\" | grep TLS",
-    )
+    (warning,) = allows(project, head, f"{client} --ssl-ca={home}/cert {has_tls}")
     assert NOT_GUARDED in warning and shop.is_whole
-
-
-def test_a_mysql_server_on_another_machine_still_gets_tls(mysql_with_tls):
-    """The relay is only told that the server is far away."""
-    shop, refusals = MysqlShop(mysql_with_tls), []
-    original = MysqlOriginal(parse_url(shop.url)).guarded(None)
-    reporter = SimpleNamespace(refused=lambda *why: refusals.append(why[2]), read=lambda _: None)
-    ours, theirs = socket.socketpair()
-    with ours, socket.create_connection(("127.0.0.1", shop.port)) as server:
-        connection = Connection(
-            client=ours, server=server, is_loopback=False, thread=1, originals=[original], reporter=reporter
-        )
-        (thread := threading.Thread(target=original.relay, args=(connection,))).start()
-        client = pymysql.Connection(
-            user=shop.user, password=shop.password.encode(), database=shop.name, defer_connect=True
-        )
-        client.connect(theirs)
-        cursor = client.cursor()
-        cursor.execute("SHOW STATUS LIKE 'Ssl_version'")
-        assert cursor.fetchone()[1].startswith("TLS")
-        with pytest.raises(pymysql.Error, match="fence"):
-            cursor.execute(DELETE)
-        with contextlib.suppress(pymysql.Error):
-            client.close()
-        thread.join()
-    assert refusals == [DELETE] and shop.is_whole
+    checking = python(
+        project,
+        f"import pymysql; pymysql.connect(host='127.0.0.1', port={shop.port}, ssl_ca='{home}/cert', ssl_verify_cert=True)",
+    )
+    assert "its own TLS certificate" in judge_each(project, head, "failed", [checking]).out

@@ -14,9 +14,11 @@ from bintest.database.duckdb.connection import DuckdbConnection, Habits
 from bintest.database.duckdb.dialect import DIALECT
 from bintest.database.duckdb.downloads import is_needless_or_refused
 from bintest.database.duckdb.dumps import imported_folder, imported_statements, loadable
+from bintest.database.duckdb.errors import NeedsToWrite
 from bintest.database.duckdb.files import copy_database, replace_database
 from bintest.database.duckdb.inserting import insert_rows, waves
 from bintest.database.duckdb.names import QUOTED_NAME, folded, qualified, quote_text, unquoted
+from bintest.database.duckdb.paths import paths_in
 from bintest.database.duckdb.reading import BATCH_ROWS, Marked, Reading, read_result
 from bintest.database.duckdb.schema import SchemaReader
 from bintest.database.duckdb.sequences import advance_sequences
@@ -189,7 +191,30 @@ class Duckdb(DuckdbConnection):
             self.execute(imported_statements(folder), None, keeps_going=False)
             return _NO_RESULT
         self._has_only_asked &= bool(re.match(_ONLY_ASKS, text))
-        return self._call_for_spec(text, lambda connection: _result(connection, text))
+        text = self._sparing_originals(text) if self.guarded else text
+        try:
+            return self._call_for_spec(text, lambda connection: _result(connection, text))
+        except NeedsToWrite:
+            if path := next(filter(self._is_guarded, (path for _, path, _ in self._habits.attached)), None):
+                raise self._refusal(path) from None
+            raise
+
+    def _sparing_originals(self, text: str) -> str:
+        """Refuse a statement that writes a file over an original, and attach an original only for reading."""
+        paths = [os.path.join(self.folder, path) for path in paths_in(text, DIALECT)]
+        is_attach = re.match(r"(?i)attach\b", text)
+        if is_attach and self._file in paths:
+            raise RunError("this attaches the database itself, for which the path of its original stands too")
+        original = next(filter(self._is_guarded, paths), None)
+        if original and is_attach:
+            start, bracket, options = re.fullmatch(r"(?s)(.*?)(?:(\()([^()]*)\))?\s*", text).groups("")  # type: ignore[union-attr]
+            kept = [
+                each for each in options.split(",") if bracket and not re.match(r"(?i)\s*read_?(?:only|write)", each)
+            ]
+            return f"{start}\n({','.join([*kept, 'READ_ONLY'])})"
+        if original and not re.match(_ONLY_ASKS, text):
+            raise self._refusal(original)
+        return text
 
     def _set_back(self, settings: Mapping[str, str | None]) -> None:
         for name, value in self._do(_SETTINGS):

@@ -44,17 +44,22 @@ def with_paths(statement: str, dialect: Dialect, resolve: Callable[[str], str]) 
     return statement
 
 
-def files_read_by(view: str, dialect: Dialect) -> list[str]:
-    """`view` is its query as DuckDB gives it back, where a file after FROM is in double quotes."""
+def paths_in(statement: str, dialect: Dialect) -> list[str]:
     paths: list[str] = []
 
     def noted(path: str) -> str:
         paths.append(path)
         return path
 
-    strings = re.sub(rf"(?<=FROM |JOIN ){QUOTED_NAME}", lambda name: quote_text(unquoted(name[0])), view)
-    with_paths(strings, dialect, noted)
+    with_paths(statement, dialect, noted)
     return paths
+
+
+def files_read_by(view: str, dialect: Dialect) -> list[str]:
+    """`view` is its query as DuckDB gives it back, where a file after FROM is in double quotes."""
+    return paths_in(
+        re.sub(rf"(?<=FROM |JOIN ){QUOTED_NAME}", lambda name: quote_text(unquoted(name[0])), view), dialect
+    )
 
 
 def _targets(words: Sequence[str]) -> Iterator[int]:

@@ -2,11 +2,12 @@
 
 import abc
 import os
+from collections.abc import Collection
 from typing import Self
 
 from bintest.database.driver import Driver
 from bintest.database.file_based.layout import Layout
-from bintest.disk import is_within
+from bintest.disk import identity, is_within, shown_path
 from bintest.errors import RunError
 from bintest.sandbox.processes.interrupts import Patience
 from bintest.sandbox.trees import copy_entry
@@ -25,6 +26,8 @@ class FileDriver(Driver):
         self.stays_within: str | None = None
         # The file of the user's that this stands for, and its state when it was copied.
         self.original: tuple[str, object] | None = None
+        # The paths of all originals, which the spec's SQL can attach only for reading.
+        self.guarded: Collection[str] = ()
 
     @property
     def is_missing(self) -> bool:
@@ -63,6 +66,16 @@ class FileDriver(Driver):
 
     def _new_snapshot(self) -> str:
         return f"{self._spare}/{os.urandom(6).hex()}{self._layout.extension}"
+
+    def _is_guarded(self, path: str | None) -> bool:
+        found = identity(path) if path and self.guarded else None
+        return found is not None and found in map(identity, self.guarded)
+
+    def _refusal(self, path: str) -> RunError:
+        return RunError(
+            f"this would change the file {shown_path(path)}, which is an original of yours, and was not run; "
+            "if the original is meant, write sandbox: {fence: false}"
+        )
 
     def _refuse_link(self) -> None:
         if self.path and self.stays_within and not is_within(os.path.realpath(self.path), self.stays_within):

@@ -64,7 +64,7 @@ class FileKind(Kind):
                     driver.create()
             else:
                 driver = self._open_in(sandbox, path)
-            driver.original, driver.is_in_place = state, is_borrowed
+            driver.original, driver.is_in_place, driver.guarded = state, is_borrowed, site.originals
             driver.stays_within = sandbox.work if is_borrowed else sandbox.root
             if source:
                 driver.start_from(source, site.patience)

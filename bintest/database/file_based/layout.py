@@ -22,9 +22,9 @@ class Layout(Frozen):
 
     def written_state(self, path: str) -> object:
         """What changes when a database is written to. An empty log shows only that it was read."""
-        log = signature(path + self.log)
-        # A reader may set the log's owner, so the time of its last change of status does not count.
-        return signature(path), log[:3] if log and log[1] else None
+        # A reader may set the log's owner or make a hard link, so the time of a change of status does not count.
+        main, log = ((signature(each) or ())[:3] for each in (path, path + self.log))
+        return main, log if log and log[1] else None
 
     def remove(self, path: str) -> None:
         for suffix in self.suffixes:

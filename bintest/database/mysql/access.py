@@ -84,6 +84,8 @@ class _Judge:
         return database if database.lower() in self._names else may_stay_in or database
 
     def _statement(self, words: Tokens, database: str) -> None:
+        if words[0] == "create" and words[1:2] in (["database"], ["schema"]):
+            return  # it fails, or does nothing, if the database exists
         found = list(mentions(words, self._names))
         if not (found or database in self._names):
             return

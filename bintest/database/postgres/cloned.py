@@ -90,5 +90,21 @@ def clone_on(
         start.name if isinstance(start, ClonedPostgres) else definition.template and site.expand(definition.template)
     )
     database = ClonedPostgres(cluster, cluster.create(template, site.patience), options, site)
+    if definition.template and not start and site.originals:
+        _warn_of_foreign_servers(database, site)
     database.create_extensions(() if start else definition.extensions, site.patience)
     return database
+
+
+def _warn_of_foreign_servers(database: ClonedPostgres, site: Site) -> None:
+    """Through one of the template's, the server itself would connect to an original."""
+    try:
+        rows = database.rows_of("SELECT srvname, unnest(srvoptions) FROM pg_catalog.pg_foreign_server", site.patience)
+    finally:
+        database.disconnect()
+    for server, option in rows:
+        if option.startswith("dbname=") and (name := option.removeprefix("dbname=")) in site.originals:
+            site.warn(
+                f"the database '{name}' is not guarded against writes through the template's foreign server "
+                f"'{server}'; take that out of the template, or accept it with sandbox: {{fence: false}}"
+            )

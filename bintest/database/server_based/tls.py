@@ -1,7 +1,7 @@
 """TLS on a connection that the fence relays.
 
-The relay has to read what a client sends, so it offers the client no TLS, and speaks TLS to the server itself. A client
-that insists then gives up. Where it is known beforehand that it will insist, the connection goes through unread.
+The relay has to read what a client sends, so the client's TLS cannot reach the server. Where it is known beforehand
+that the client will insist on that, the connection goes through unread.
 """
 
 import re
@@ -14,7 +14,6 @@ from bintest.sandbox.processes.process_table import read_proc
 from bintest.text.decoding import to_text
 
 HIDDEN = "use TLS, which hides from the fence what it does, on the server of"
-WITHHELD = "it offered no TLS to a client whose login then failed; it does if the database's url demands TLS"
 
 
 def is_demanded(connection: Connection, demand: str) -> bool:

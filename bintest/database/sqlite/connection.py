@@ -97,7 +97,28 @@ class SqliteConnection(FileDriver):
             self._rows(setting)
         for name, path in self._attached.items():
             if os.path.exists(path):
-                self._rows(f"ATTACH ? AS {quote_name(name)}", [path])
+                self._attach(name, path)
+
+    def _attach(self, name: str, path: str) -> None:
+        target = f"file:{quote(os.fsencode(path))}?mode=ro" if self._is_guarded(path) else path
+        self._rows(f"ATTACH ? AS {quote_name(name)}", [target])
+
+    @contextlib.contextmanager
+    def _sparing_originals(self, statement: str) -> Iterator[None]:
+        """Around a statement of the spec. However it names an original, that ends up attached only for reading."""
+        if not self.guarded:
+            yield
+            return
+        earlier = self._current_attached() if re.match(r"(?i)attach\b", statement) else None
+        try:
+            yield
+        except Rejected as error:
+            path = next(filter(self._is_guarded, self._current_attached().values()), None)
+            raise self._refusal(path) if path and error.code.startswith("SQLITE_READONLY") else error from None
+        for name, path in self._current_attached().items() if earlier is not None else ():
+            if name not in (earlier or ()) and self._is_guarded(path):
+                self._rows(f"DETACH {quote_name(name)}")
+                self._attach(name, path)
 
     def _identify(self) -> tuple[int, int] | None:
         status = None if self.path is None or self.is_missing else os.stat(self.path)

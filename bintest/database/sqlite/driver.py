@@ -188,7 +188,7 @@ class Sqlite(SqliteConnection):
         ):
             # These have a result, but do not work in a transaction.
             self._end_transaction(commits=False)
-        with self._comparing_nothing(statement.text):
+        with self._comparing_nothing(statement.text), self._sparing_originals(statement.text):
             return self._fetch(statement, params, is_typed)
 
     def _comparing_nothing(self, text: str) -> contextlib.AbstractContextManager[None]:

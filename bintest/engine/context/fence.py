@@ -7,7 +7,7 @@ import stat
 import subprocess
 import threading
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from bintest.checks.mismatch import Facts, Mismatch
 from bintest.engine.context.blame import Failed
@@ -21,7 +21,10 @@ from bintest.text.words import join_words
 if TYPE_CHECKING:
     from bintest.engine.context.originals import Originals
     from bintest.engine.context.scope import Scope
-    from bintest.sandbox.fence.guarded import Guarded
+    from bintest.sandbox.fence.guarded import Guarded, GuardedFile
+
+# When a command runs, which matters in a suite: up to the end of the setup, as a service, or otherwise after the setup.
+Stage = Literal["setup", "service", "later"]
 
 OFF = "sandbox: {fence: false}"
 _LONGEST_STATEMENT = 300
@@ -33,6 +36,7 @@ class Fence:
 
     def __init__(self) -> None:
         self.violations: list[tuple[FencedCommand, Mismatch]] = []
+        self.stage: Stage = "setup"
         self._originals: Originals | None = None
 
     def around(
@@ -45,15 +49,23 @@ class Fence:
         may_read: bool = False,
     ) -> Launch:
         """Put a command behind the fence, if there is an original. Whoever awaits it then calls `check`."""
-        if not (originals := self.originals_of(scope)):
+        if not (originals := self.originals_of(scope, is_service=not is_awaited)):
             return launch
         return launch.replace(starter=FencedCommand(self, scope, originals, words, where, is_awaited, may_read))
 
-    def originals_of(self, scope: "Scope") -> "Sequence[Guarded]":
+    def originals_of(self, scope: "Scope", is_service: bool = False) -> "Sequence[Guarded]":
         from bintest.engine.context.originals import Originals
 
         self._originals = self._originals or Originals()
-        return self._originals.of(scope)
+        return self._originals.of(scope, "service" if is_service else self.stage)
+
+    def files_of(self, scope: "Scope") -> "list[GuardedFile]":
+        """The originals that are files, for what bintest does itself on a spec's behalf."""
+        if not (originals := self.originals_of(scope)):
+            return []
+        from bintest.sandbox.fence.guarded import GuardedFile
+
+        return [each for each in originals if isinstance(each, GuardedFile) and os.path.exists(each.path)]
 
     def check(self, launch: Launch, outcome: Outcome) -> None:
         """Raise Failed if the command, which has ended, tried to change an original."""

@@ -12,10 +12,13 @@ from bintest.sandbox.environment import Variables
 from bintest.spec.model import Database
 
 if TYPE_CHECKING:
+    from bintest.engine.context.fence import Stage
     from bintest.engine.context.guard import Guard
     from bintest.engine.context.scope import Scope
     from bintest.sandbox.fence.guarded import Guarded
 
+# A file's times come from a coarser clock.
+_CLOCK_TICK = 0.01
 _OF_THE_HOST = {"DATABASE_URL": "", "DATABASE_PATH": ""}
 
 
@@ -25,16 +28,16 @@ class Originals:
     def __init__(self) -> None:
         self._known: tuple[object, Sequence[Guarded]] = (None, ())
 
-    def of(self, scope: "Scope") -> "Sequence[Guarded]":
+    def of(self, scope: "Scope", stage: "Stage") -> "Sequence[Guarded]":
         guard = scope.guard
         assert guard is not None
         known = self._known
-        if known[0] != (state := ([*guard.originals], [*guard.copies])):
-            known = self._known = state, _guarded_in(scope, guard)
+        if known[0] != (state := ([*guard.originals], [*guard.copies], stage)):
+            known = self._known = state, _guarded_in(scope, guard, stage)
         return known[1]
 
 
-def _guarded_in(scope: "Scope", guard: "Guard") -> "list[Guarded]":
+def _guarded_in(scope: "Scope", guard: "Guard", stage: "Stage") -> "list[Guarded]":
     recorded = scope.session.options.originals if "default" in guard.isolated else ()
     declared = [(guard.isolated[name], each, guard.copies.get(name)) for name, each in guard.originals]
     declared += [(guard.isolated["default"], each, None) for each in recorded]
@@ -42,7 +45,7 @@ def _guarded_in(scope: "Scope", guard: "Guard") -> "list[Guarded]":
     implied = [
         (database, each)
         for database in guard.stood_in_for
-        for each in (*_of_the_host(scope, database), *_of_a_file_below(scope, guard, database))
+        for each in (*_of_the_host(scope, database), *_of_a_file_below(scope, guard, database, stage))
     ]
     if not (declared or implied):
         return []
@@ -58,16 +61,22 @@ def _guarded_in(scope: "Scope", guard: "Guard") -> "list[Guarded]":
     return list(found.values())
 
 
-def _of_a_file_below(scope: "Scope", guard: "Guard", database: Database) -> Iterator[Original]:
-    """In a suite: the database on a server that one of its files isolates. What files copy, the suite may build."""
-    if database.url and database.kind.takes_template and guard.isolated.get(database.name) is not database:
-        with contextlib.suppress(RunError):
-            # With a value of the suite's in it, the url is that of a server which the suite has started.
-            host = Variables([])
-            url = host.expand(database.url)
-            templates = {host.expand(each.template or "") for each in guard.stood_in_for}
-            if database.kind.database_in(url) not in templates and (each := database.kind.original(url, scope.sandbox)):
-                yield each
+def _of_a_file_below(scope: "Scope", guard: "Guard", database: Database, stage: "Stage") -> Iterator[Original]:
+    """In a suite: the originals of a file. The setup may build what that copies, and the teardown remove it."""
+    if not database.url or guard.isolated.get(database.name) is database:
+        return
+    kind, may_have_built = database.kind, stage == "later" and bool(scope.layer.setup)
+    # A url with a value of the suite's cannot be expanded here. It is that of a server which the suite has started.
+    known = Variables([({"SPEC_DIR": database.where.source.folder}, False)])
+    with contextlib.suppress(RunError):
+        url, template = known.expand(database.url), known.expand(database.template or "")
+        if path := kind.path_of(url, scope.sandbox.work, scope.sandbox.home):
+            is_built = may_have_built and os.path.exists(path) and os.stat(path).st_ctime >= scope.began - _CLOCK_TICK
+            yield from filter(None, [None if stage == "setup" or is_built else kind.original(url, scope.sandbox)])
+            return
+        templates = {known.expand(each.template or "") for each in guard.stood_in_for}
+        for name in {kind.database_in(url), template} - (templates if stage == "setup" or may_have_built else set()):
+            yield from filter(None, [name and kind.original(url, scope.sandbox, name)])
 
 
 def _of_the_host(scope: "Scope", database: Database) -> Iterator[Original]:

@@ -179,8 +179,10 @@ class Databases:
         return next((depth for depth, source in enumerate(sources) if source is definition.where.source), len(sources))
 
     def _originals_beside(self, definition: Database, url: str | None) -> set[str]:
-        """The names of the originals on the server of a definition's url."""
+        """The originals that SQL on this database could reach: the files, or those on the server of its url."""
         scope = self._scope
+        if scope.fence and definition.is_isolated and definition.kind.is_file:
+            return {each.path for each in scope.fence.files_of(scope)}
         if not (scope.fence and url and definition.kind.takes_template):
             return set()
         from bintest.sandbox.fence.guarded import GuardedDatabase

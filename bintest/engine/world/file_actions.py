@@ -46,6 +46,7 @@ def remove_dir(scope: Scope, action: Action, _: Patience) -> None:
         raise RunError(f"'{action.fields['path']}' is the sandbox's own folder, which cannot be removed")
     if os.path.isfile(path) and not os.path.islink(path):
         raise RunError(f"{action.fields['path']} is a file; use remove_file")
+    spare_originals(scope, path, path)
     remove_tree(path)
 
 
@@ -53,7 +54,7 @@ def copy_file(scope: Scope, action: Action, _: Patience) -> None:
     target = _target(scope, action, "to")
     given = scope.path(action.fields["from"])
     if os.path.isdir(target) or action.fields["to"].endswith("/"):
-        target = scope.sandbox.writable(os.path.join(target, os.path.basename(given)))
+        target = _writable(scope, os.path.join(target, os.path.basename(given)))
     source = scope.sandbox.find_input(given, action.where.source.folder, unless=target)
     if os.path.isdir(source):
         raise RunError(f"{given} is a folder; use copy_dir")
@@ -77,10 +78,28 @@ def copy_dir(scope: Scope, action: Action, _: Patience) -> None:
     if is_within(target, source):
         raise RunError(f"cannot copy {given} into itself")
     is_new = not os.path.exists(target)
+    spare_originals(scope, target, source)
     copy_tree(source, target, scope.sandbox.writable)
     if is_new:
         os.chmod(target, stat.S_IMODE(os.stat(source).st_mode))
 
 
 def _target(scope: Scope, action: Action, key: str, follows_link: bool = True) -> str:
-    return scope.sandbox.writable(scope.path(action.fields[key]), follows_link)
+    return _writable(scope, scope.path(action.fields[key]), follows_link)
+
+
+def _writable(scope: Scope, given: str, follows_link: bool = True) -> str:
+    spare_originals(scope, path := scope.sandbox.writable(given, follows_link))
+    return path
+
+
+def spare_originals(scope: Scope, target: str, like: str | None = None) -> None:
+    """Refuse to change an original in a workdir: at `target`, or at any path below it that the folder `like` has."""
+    for original in scope.fence.files_of(scope) if scope.fence and scope.settings.workdir else ():
+        paths = [os.path.realpath(original.path) + suffix for suffix in original.suffixes]
+        below = [os.path.relpath(path, target) for path in paths if is_within(path, target)]
+        if target in paths or (like and any(os.path.lexists(f"{like}/{each}") for each in below)):
+            raise RunError(
+                f"this would change {original.title}, which is an original of yours; "
+                f"use {original.instead}, or write sandbox: {{fence: false}} if the original is meant"
+            )

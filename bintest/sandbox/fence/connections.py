@@ -78,22 +78,16 @@ def _relay(call: Call, family: int, address: Address, there: Sequence[GuardedDat
             stack.enter_context(speaking_for(process, server))
             client = stack.enter_context(_take_over(call, family, address, process))
         except OSError as error:
-            # The call was interrupted after we had connected its socket, and this is its restart.
+            if error.errno == errno.EMFILE:
+                reporter.interfered("its relay ran out of descriptors, of which each connection takes two")
+            # With EISCONN, the call was interrupted after we had connected its socket, and is now restarted.
             return call.answer(
                 Answer() if error.errno == errno.EISCONN else Answer(error=error.errno or errno.ETIMEDOUT)
             )
         if not isinstance(address, str):
             for each in (client, server):
                 each.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        is_loopback = isinstance(address, str) or _is_loopback(address[0])
-        connection = Connection(
-            client=client,
-            server=server,
-            is_loopback=is_loopback,
-            thread=call.thread,
-            originals=there,
-            reporter=reporter,
-        )
+        connection = Connection(client=client, server=server, thread=call.thread, originals=there, reporter=reporter)
         try:
             with contextlib.suppress(OSError):
                 there[0].relay(connection)

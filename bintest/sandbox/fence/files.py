@@ -37,6 +37,8 @@ _SETS_ATTRIBUTES = {
     "fchmodat2": (1, 0, 3),
     "fchownat": (1, 0, 4),
 }
+# For each call that sets a mode, the argument with that.
+_MODES = {"chmod": 1, "fchmod": 1, "fchmodat": 2, "fchmodat2": 2}
 # For each call, what it does to the names in its arguments.
 _Changes = list[tuple[str, int, int | None]]
 _CHANGES_NAMES: dict[str, _Changes] = {
@@ -118,7 +120,7 @@ class GuardedFiles:
             return call.answer(Answer(error=errno.ENOENT))
         if exists and flags & os.O_CREAT and flags & os.O_EXCL:
             return call.answer(Answer(error=errno.EEXIST))
-        if flags & (os.O_WRONLY | os.O_TRUNC | os.O_APPEND) or not (exists or part.suffix):
+        if flags & os.O_TRUNC or not (exists or part.suffix):
             return call.answer(self._refuse(part, "write to"))
         return self._lend(call, part, exists, Answer(closes_on_exec=bool(flags & os.O_CLOEXEC)))
 
@@ -185,6 +187,8 @@ class GuardedFiles:
             part = self._find(call.open_file(0))
         if part is None:
             return PROCEED
+        if call.name in _MODES and call.integer(_MODES[call.name]) == _mode_of(part.path):
+            return Answer()
         # SQLite gives its companions the mode and the owner of the database, whenever it opens them.
         return Answer() if part.suffix else self._refuse(part, "change the mode or owner of")
 
@@ -218,6 +222,11 @@ def _status(path: str, follows_links: bool) -> os.stat_result | None:
 
 def _is_same(status: os.stat_result, other: os.stat_result | None) -> bool:
     return other is not None and os.path.samestat(status, other)
+
+
+def _mode_of(path: str) -> int | None:
+    status = _status(path, follows_links=True)
+    return status and stat.S_IMODE(status.st_mode)
 
 
 def _size_of(path: str) -> int:

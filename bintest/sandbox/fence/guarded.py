@@ -67,7 +67,6 @@ class Connection(Frozen):
 
     client: socket.socket
     server: socket.socket
-    is_loopback: bool
     # The thread that connected.
     thread: int
     # All that are on this server.

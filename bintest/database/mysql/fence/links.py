@@ -1,7 +1,6 @@
 """The fence's link to a guarded server. One connection reaches every database there, so each statement is judged."""
 
 import re
-import socket
 
 from bintest.database.mysql.access import access_of
 from bintest.database.mysql.account_names import is_own_account
@@ -12,15 +11,15 @@ from bintest.text.decoding import to_text
 
 # The errors 1044, 1045, 1142, 1143 and 1370: the account lacks a privilege.
 _DENIED = re.compile(rb"(?s)\xff(?:[\x14\x15\x76\x77]\x04|\x5a\x05)#\d{5}(.*)")
+# Oracle's server names only the table. But there are none that the account may not change, apart from the originals'.
+_OF_SOME_TABLE = r"command denied .* (?:for|in) table '[^']*'$"
 _LONGEST_ERROR = 600
 
 
 class Session(Link):
-    """`shift` is how far the server's numbers for packets are ahead of the client's during the login."""
-
-    def __init__(self, connection: Connection, server: socket.socket, capabilities: int, shift: int) -> None:
-        super().__init__(connection.client, server)
-        self._reporter, self._capabilities, self._shift = connection.reporter, capabilities, shift
+    def __init__(self, connection: Connection, capabilities: int) -> None:
+        super().__init__(connection.client, connection.server)
+        self._reporter, self._capabilities = connection.reporter, capabilities
         self._originals = {each.name: each for each in connection.originals}
         self._requests, self._login_answers = p.Framer(), p.Framer()
         self.is_established = False
@@ -44,7 +43,7 @@ class Session(Link):
             is_command = bool(self._parts) or (number == 0 and not self._is_wrapping)
             self._is_wrapping = number == 255 and bool(payload)
             if not is_command:
-                going.append(p.packet(number + self._shift * self._is_logging_in, payload))
+                going.append(p.packet(number, payload))
                 continue
             self._parts.append(payload)
             if len(payload) < p.FULL:
@@ -92,7 +91,7 @@ class Session(Link):
     def _read_server(self) -> None:
         chunk = self.server.receive()
         if self._is_logging_in:
-            chunk = self._renumbered(chunk)
+            self._follow_login(chunk)
         elif self._leaving_for is not None and chunk:
             if chunk[p.HEADER : p.HEADER + 1] == bytes([p.OK]):
                 self._database = self._leaving_for
@@ -102,20 +101,18 @@ class Session(Link):
         if chunk:
             self.client.send(chunk)
 
-    def _renumbered(self, chunk: bytes) -> bytes:
-        going = b""
-        for number, payload in self._login_answers.add(chunk):
-            going += p.packet(number - self._shift * self._is_logging_in, payload)
+    def _follow_login(self, chunk: bytes) -> None:
+        for _, payload in self._login_answers.add(chunk):
             if self._is_logging_in and payload[:1] in (bytes([p.OK]), bytes([p.ERROR])):
                 self._is_logging_in, self.is_established = False, payload[0] == p.OK
-        return going if self._is_logging_in else going + self._login_answers.rest
 
     def _note_account(self, answer: bytes) -> None:
         """The server names the account as it refuses what no statement showed, such as SQL that a procedure built."""
         denied = _DENIED.search(answer, max(0, len(answer) - _LONGEST_ERROR))
         said = to_text(denied[1]) if denied else ""
         named = (each for name, each in self._originals.items() if re.search(rf"['`]{re.escape(name)}['`.]", said))
-        if original := next(named, None):
+        unnamed = next(iter(self._originals.values())) if re.search(_OF_SOME_TABLE, said) else None
+        if original := next(named, unnamed):
             self._reporter.refused(original, "change", f"(refused by the server: {said})")
         else:
             self._reporter.interfered("it logged the command in as bintest's own account, and not as the url's user")

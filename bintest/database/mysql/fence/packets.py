@@ -59,6 +59,11 @@ def offered(greeting: bytes) -> int:
     return int.from_bytes(greeting[low : low + 2] + greeting[low + 5 : low + 7], "little")
 
 
+def asked(login: bytes) -> int:
+    """The capabilities in a client's login."""
+    return int.from_bytes(login[:4], "little")
+
+
 def offering(greeting: bytes, capabilities: int) -> bytes:
     low, both = _capabilities_in(greeting), capabilities.to_bytes(4, "little")
     return greeting[:low] + both[:2] + greeting[low + 2 : low + 5] + both[2:] + greeting[low + 7 :]
@@ -67,7 +72,8 @@ def offering(greeting: bytes, capabilities: int) -> bytes:
 def read_login(payload: bytes, capabilities: int) -> Login:
     """`payload` starts at the user's name, in a login or in a change of user."""
     user, _, rest = payload.partition(b"\0")
-    has_password = rest[:1] != b"\0"
+    # For no password, some clients send one NUL.
+    has_password = not rest.startswith((b"\0", b"\1\0"))
     if not capabilities & (SECURE_LOGIN | LONG_PASSWORD_DATA):
         rest = rest.partition(b"\0")[2]
     elif capabilities & LONG_PASSWORD_DATA and rest[:1] == b"\xfc":

@@ -1,4 +1,7 @@
-"""The start of a connection to a guarded server: the greeting, encryption and the login."""
+"""The start of a connection to a guarded server: the greeting, encryption and the login.
+
+Many clients cannot log in without TLS. So the relay speaks it on both sides, to the client with its own certificate.
+"""
 
 import contextlib
 import socket
@@ -9,61 +12,70 @@ from bintest.database.server_based import tls
 from bintest.frozen import Frozen
 from bintest.sandbox.fence.guarded import Connection
 
+# A client that checks the server's certificate, or shows one of its own, has to speak to the server itself.
 DEMANDS_TLS = (
-    r"(?i)(?:ssl[-_]?mode|\btls|\bssl)\s*=\s*(?:require|verify|true|1|skip|\{)"
-    r"|ssl[-_]?(?:ca|cert)\s*[=\0]|--ssl(?:-verify-server-cert)?(?:\0|$)"
+    r"(?i)ssl[-_]?mode[\s=\0]+verify|\b(?:tls|ssl)=(?:true|1|\{)|sslaccept=strict|ssl[-_]?(?:ca|cert)\s*[=\0]"
+    r"|--ssl-verify-server-cert(?:\0|$)|verify_?(?:server_?)?(?:cert\w*|identity)=(?:true|1)"
 )
+_OWN_CERTIFICATE = "it showed its own TLS certificate to a client whose login then failed"
 _PROTOCOL = 10
 
 
 class Substitute(Frozen):
-    """bintest's account, and the login of the url's user that it may stand in for. The two have one password."""
+    """bintest's account, and the url's user for whom it may stand in. The two have one password."""
 
     account: bytes
     user: bytes
     has_password: bool
     is_by_socket: bool
 
+    def fits(self, login: p.Login, is_by_socket: bool) -> bool:
+        """At a socket file the user may also get in without the password, which the account cannot."""
+        is_same_way = is_by_socket == self.is_by_socket and (
+            not is_by_socket or login.has_password == self.has_password
+        )
+        return login.user == self.user and is_same_way
+
 
 def relay(connection: Connection, substitute: Substitute | None = None) -> None:
-    client, greeting = connection.client, p.read_payload(connection.server)
+    client, server = connection.client, connection.server
+    greeting = p.read_payload(server)
     if greeting[:1] != bytes([_PROTOCOL]):
         return client.sendall(p.packet(0, greeting))
-    offered = p.offered(greeting)
-    withholds_tls = bool(offered & p.TLS) and not tls.is_demanded(connection, DEMANDS_TLS)
-    client.sendall(p.packet(0, p.offering(greeting, offered & ~p.UNREADABLE & ~(p.TLS if withholds_tls else 0))))
-    session = None
-    try:
-        session = _log_in(connection, withholds_tls, substitute)
-    finally:
-        if withholds_tls and not (session and session.is_established):
-            connection.reporter.interfered(tls.WITHHELD)
-    return None
+    client.sendall(p.packet(0, p.offering(greeting, p.offered(greeting) & ~p.UNREADABLE)))
+    first = _readable(p.read_payload(client))
+    if not p.asked(first) & p.TLS or len(first) > p.LOGIN_HEAD:
+        _serve(connection, 1, first, substitute)
+        return None
+    if tls.is_demanded(connection, DEMANDS_TLS):
+        return tls.pass_unread(connection, p.packet(1, first))
+    from bintest.database.mysql.fence.certificate import server_context
+
+    is_established = False
+    with contextlib.ExitStack() as stack, contextlib.suppress(OSError):
+        # Wrapping takes a socket over, and this one is for its owner to close.
+        client = stack.enter_context(server_context().wrap_socket(client.dup(), server_side=True))
+        server.sendall(p.packet(1, first))
+        secured = connection.replace(client=client, server=stack.enter_context(tls.encrypted(connection)))
+        is_established = _serve(secured, 2, _readable(p.read_payload(client)), substitute)
+    return None if is_established else connection.reporter.interfered(_OWN_CERTIFICATE)
 
 
-def _log_in(connection: Connection, withholds_tls: bool, substitute: Substitute | None) -> Session | None:
-    """Pass the client's login on, and serve its session to the end."""
-    server, login = connection.server, p.read_payload(connection.client)
-    asked = int.from_bytes(login[:4], "little")
-    if asked & p.TLS and len(login) <= p.LOGIN_HEAD:
-        tls.pass_unread(connection, p.packet(1, login))
-        return None
-    if not asked & p.PROTOCOL_41:
-        return None
-    # Nothing crosses a network in the clear that the client might have encrypted.
-    adds_tls = withholds_tls and not connection.is_loopback
-    capabilities = asked & ~p.UNREADABLE & ~p.TLS | (p.TLS if adds_tls else 0)
-    head, rest = capabilities.to_bytes(4, "little") + login[4 : p.LOGIN_HEAD], login[p.LOGIN_HEAD :]
-    given = p.read_login(rest, capabilities)
-    way = (given.user, given.has_password, server.family == socket.AF_UNIX)
-    if substitute and way == (substitute.user, substitute.has_password, substitute.is_by_socket):
+def _serve(connection: Connection, number: int, login: bytes, substitute: Substitute | None) -> bool:
+    """Pass the client's login on, and serve its session to the end. Gives whether the server let it in."""
+    head, rest = login[: p.LOGIN_HEAD], login[p.LOGIN_HEAD :]
+    if not p.asked(head) & p.PROTOCOL_41:
+        return False
+    given = p.read_login(rest, p.asked(head))
+    if substitute and substitute.fits(given, connection.server.family == socket.AF_UNIX):
         # No proof of a password depends on the user's name.
         rest, given = substitute.account + rest[len(given.user) :], given.replace(user=substitute.account)
-    with contextlib.ExitStack() as stack:
-        if adds_tls:
-            server.sendall(p.packet(1, head))
-            server = stack.enter_context(tls.encrypted(connection))
-        session = Session(connection, server, capabilities, shift=int(adds_tls))
-        session.log_in(given)
-        session.run(p.packet(1 + adds_tls, head + rest))
-    return session
+    session = Session(connection, p.asked(head))
+    session.log_in(given)
+    session.run(p.packet(number, head + rest))
+    return session.is_established
+
+
+def _readable(login: bytes) -> bytes:
+    """Some clients ask for what the greeting did not offer."""
+    return (p.asked(login) & ~p.UNREADABLE).to_bytes(4, "little") + login[4:]

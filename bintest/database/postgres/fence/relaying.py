@@ -1,4 +1,7 @@
-"""The start of a connection to a guarded server: encryption, and which database the session is on."""
+"""The start of a connection to a guarded server: encryption, and which database the session is on.
+
+A client binds its login to the certificate that it sees, so the relay cannot show one of its own. It offers no TLS.
+"""
 
 import contextlib
 import struct
@@ -13,6 +16,7 @@ from bintest.sandbox.fence.guarded import Connection
 DEMANDS_TLS = (
     r"(?i)sslmode\s*=\s*'?(?:require|verify)|channel_?binding\s*=\s*'?require|sslcert\s*=\s*\S|sslrootcert=sys"
 )
+_WITHHELD = "it offered no TLS to a client whose login then failed; it does if the database's url demands TLS"
 _TLS_HANDSHAKE = 0x16
 
 
@@ -50,5 +54,5 @@ def relay(connection: Connection) -> None:
             return OriginalSession(connection, server, original).run(with_read_only(opening))
         (session := OtherSession(connection, server)).run(opening)
         if has_declined_tls and not session.is_established:
-            reporter.interfered(tls.WITHHELD)
+            reporter.interfered(_WITHHELD)
     return None

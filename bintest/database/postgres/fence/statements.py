@@ -23,7 +23,7 @@ _SESSION = (
     r"set|reset|show|begin|start|end|abort|(?:commit|rollback)(?!\s+prepared)|savepoint|release|discard|lock"
     r"|prepare(?!\s+transaction)|deallocate|close|listen|unlisten|identify_system|base_backup|start_replication"
 )
-_QUERY = r"[\s(]*(?:select|with|table|values|explain|execute|declare|fetch|move|copy|do|call)"
+_QUERY = r"[\s(]*(?:select|with|table|values|explain|execute|declare|fetch|move|copy|do)"
 _IS_A_QUERY = re.compile(rf"(?i){_QUERY}\b").match
 _IS_KNOWN = re.compile(rf"(?i)(?:{_QUERY}|{_SESSION})\b").match
 _OF_THE_SERVER = re.compile(
@@ -32,12 +32,14 @@ _OF_THE_SERVER = re.compile(
 )
 _SETTING = r"\btransaction_read_only|default_transaction_read_only"
 _ASKS_TO_WRITE = rf"""(?i:\bread\s+write\b|(?P<key>(?:{_SETTING})\s*(?:=|to\b)\s*)['"]?(?:off|false|no|0)\b['"]?)"""
-# What a read-only transaction would let through, or what would end it.
-_SLIPS_THROUGH = (
-    rf"""(?is)^(?:begin|start|set)\b[^']*\bread\s+write\b|^do\b.*\b(?:commit|rollback)\b"""
-    rf"""|(?:^(?:re)?set\b|\bset_config\b|\bpg_settings\s+set\b).*(?:{_SETTING})(?!\s*(?:=|to\b)\s*'?(?:on|true)\b)"""
-    r"""|\b(?:lo_(?:unlink|create?|import|put|from_bytea|truncate\w*)|lowrite)"?\s*\("""
+# What would end a read-only transaction or make the next one writable. A procedure can do that, so CALL is not known.
+_ENDS_READ_ONLY = (
+    rf"""(?is)^(?:begin|start|set)\b[^']*\bread\s+write\b|^do\b.*\b(?:commit|rollback|call)\b"""
+    rf"""|(?:^(?:re)?set\s+(?:\w+\s+)?"?|\bset_config\s*\(\s*'|\bpg_settings\s+set\b.*)(?:{_SETTING})"""
+    r"""(?!\s*(?:=|to\b|',)\s*'?(?:on|true)\b)"""
 )
+# Before version 16, a read-only transaction lets these through.
+_WRITES_A_LARGE_OBJECT = r"""(?i)\b(?:lo_(?:unlink|create?|import|put|from_bytea|truncate\w*)|lowrite)"?\s*\("""
 _READS_NO_CATALOG = r"(?i)^(?:table|copy)\b|\b(?:from|join)\s+(?!(?:pg_|information_schema|\())"
 
 
@@ -57,7 +59,7 @@ def may_name_a_database(sql: bytes) -> bool:
 def altered_by(statement: str, names: Collection[str]) -> str | None:
     """The first of these databases that it drops, renames, alters or writes to from outside."""
     holds_code = re.match(_HOLDS_CODE, statement)
-    plain = statement if holds_code else rewrite(statement, DIALECT, r"'(?:[^']|'')*'|" + _NAME, _without_strings)
+    plain = _code_of(statement)
     named = {_folded(name) for found in re.findall(_DATABASES, plain) for name in re.findall(_NAME, found)}
     # The name may be filled in when the code runs.
     is_computed = holds_code and re.search(rf"""{_BEFORE_DATABASES}"?[%'$]""", statement)
@@ -89,8 +91,12 @@ def as_read_only(text: str) -> str:
 def is_held_by_read_only(statement: str) -> bool:
     """Whether the server would refuse it in a read-only session if it changed anything."""
     lower = statement.lower()
-    may_slip = "read" in lower or "lo_" in lower or "lowrite" in lower or lower.startswith("do")
-    return bool(_IS_KNOWN(statement)) and not (may_slip and re.search(_SLIPS_THROUGH, statement))
+    is_code = lower.startswith("do")
+    if (is_code or "read" in lower) and re.search(_ENDS_READ_ONLY, statement):
+        return False
+    if ("lo_" in lower or "lowrite" in lower) and re.search(_WRITES_A_LARGE_OBJECT, _code_of(statement)):
+        return False
+    return bool(_IS_KNOWN(statement))
 
 
 def is_of_the_server(statement: str) -> bool:
@@ -104,6 +110,13 @@ def is_a_query(statement: str, counts_catalogs: bool) -> bool:
 
 def as_the_server_has(name: str) -> str:
     return name.encode(errors="surrogateescape")[:_LONGEST_NAME].decode(errors="ignore")
+
+
+def _code_of(statement: str) -> str:
+    """Without what is in its strings, unless those are code too."""
+    if re.match(_HOLDS_CODE, statement):
+        return statement
+    return rewrite(statement, DIALECT, r"'(?:[^']|'')*'|" + _NAME, _without_strings)
 
 
 def _without_strings(token: re.Match[str]) -> str:
