@@ -20,7 +20,7 @@ for _ in range({FILES}):
     open("new", "w").close(), os.rename("new", "old"), os.remove("old")
 """
 INSERTS = "".join(f"INSERT INTO items VALUES ({number}, 'a name');\n" for number in range(STATEMENTS))
-TABLE = [{"sql": {"statements": "CREATE TABLE items (id int PRIMARY KEY, name text)"}}]
+CREATE = "CREATE TABLE items (id int PRIMARY KEY, name text)"
 
 
 def measure(folder: Path, board: Scoreboard) -> None:
@@ -33,11 +33,12 @@ def measure(folder: Path, board: Scoreboard) -> None:
     with plain_server() as (url, _):
         postgres = {"driver": "postgres", "url": url}
         compare("a statement by psql", postgres, [f"{PSQL} -Xqf {inserts}"], STATEMENTS, 0.2)
+        subprocess.run([PSQL, "-Xq", url, "-c", CREATE, "-f", inserts], check=True)
         reads = write(
             folder / "reads.sql",
-            "".join(f"SELECT datname FROM pg_database WHERE oid = {n};\n" for n in range(STATEMENTS)),
+            "".join(f"SELECT name FROM items WHERE id = {n};\n" for n in range(STATEMENTS)),
         )
-        reader = write(folder / "reader.sh", f"{PSQL} -Xqf {reads} '{url}'")
+        reader = write(folder / "reader.sh", f"{PSQL} -Xqf {reads} -o /dev/null '{url}'")
         compare("a query on the original", postgres, [f"sh {reader}"], STATEMENTS, 0.2)
         connections = write(folder / "connections.sql", "\\connect\n" * CONNECTIONS)
         compare("a connection", postgres, [f"{PSQL} -Xqf {connections}"], CONNECTIONS, None)
@@ -66,7 +67,7 @@ def _compare(
     common = {"version": 1, "timeout": 60, "databases": {"default": {**database, "isolation": "private"}}}
     work = {}
     for way, is_on in (("on", True), ("off", False)):
-        spec = {**common, "sandbox": {"fence": is_on}, "setup": TABLE, "tests": tests}
+        spec = {**common, "sandbox": {"fence": is_on}, "setup": [{"sql": {"statements": CREATE}}], "tests": tests}
         work[way] = functools.partial(_timed, write(folder / f"{way}.json", json.dumps(spec)))
     times = in_turns(work, 9)
     added = (times["on"].seconds - times["off"].seconds) / count

@@ -158,7 +158,7 @@ def test_a_statement_that_only_mentions_the_name_alters_nothing(text):
     ],
 )
 def test_a_statement_that_reaches_it_indirectly_alters_it(text):
-    assert statements.altered_by(text, ["shop"]) == "shop"
+    assert statements.may_name_a_database(text.encode()) and statements.altered_by(text, ["shop"]) == "shop"
 
 
 @pytest.mark.parametrize(

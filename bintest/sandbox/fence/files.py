@@ -89,6 +89,8 @@ class GuardedFiles:
             for path in dict.fromkeys((os.path.realpath(original.path), original.path))
             for suffix in original.suffixes
         ]
+        self._names = {os.path.basename(part.path).lower() for part in self._parts}
+        self._inodes = {found[1] for part in self._parts if (found := identity(part.path))}
         # The empty files that were lent in place of companions that do not exist.
         self._empty: dict[tuple[int, int] | None, _Part] = {}
 
@@ -162,6 +164,8 @@ class GuardedFiles:
         return PROCEED
 
     def _change_name(self, action: str, path: str) -> Answer:
+        if self._is_plainly_another(path):
+            return PROCEED
         if action == "make" and os.path.lexists(path):
             # It fails by itself. mv and ln try that first, before they look whether the name is a folder's.
             return PROCEED
@@ -192,8 +196,19 @@ class GuardedFiles:
         # SQLite gives its companions the mode and the owner of the database, whenever it opens them.
         return Answer() if part.suffix else self._refuse(part, "change the mode or owner of")
 
+    def _is_plainly_another(self, path: str) -> bool:
+        """Settle most calls with one look: at a missing or an ordinary file that has just this one, other name."""
+        if path.rpartition("/")[2].lower() in self._names:
+            return False
+        status = _status(path, follows_links=False)
+        return not status or (
+            stat.S_ISREG(status.st_mode) and status.st_nlink == 1 and status.st_ino not in self._inodes
+        )
+
     def _find(self, path: str, follows_links: bool = True) -> _Part | None:
         """Know a file by its inode, and one that does not exist by its name in its folder."""
+        if follows_links and self._is_plainly_another(path):
+            return None
         status = _status(path, follows_links)
         # To remove a further hard link does the original no harm.
         if status and stat.S_ISREG(status.st_mode) and (follows_links or status.st_nlink == 1):

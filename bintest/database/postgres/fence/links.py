@@ -114,14 +114,17 @@ class OriginalSession(OtherSession):
         self._has_read = False
 
     def _screened(self, data: bytes, spans: list[m.Span]) -> bytes:
-        return b"".join(self._request(kind, whole) for kind, whole in _pieces(data, spans))
+        return b"".join([self._request(kind, whole) for kind, whole in _pieces(data, spans)])
 
     def _request(self, kind: int | None, whole: bytes) -> bytes:
+        if kind is None:
+            return whole
         body, before, after = whole[m.HEADER :], b"", b""
         if kind in (m.QUERY, m.PARSE):
-            name, text, rest = _parts_of(kind, body)
-            text, is_of_the_server = self._judged(text)
-            whole = m.message(kind, (name + b"\0" if kind == m.PARSE else b"") + text + b"\0" + rest)
+            name, sent, rest = _parts_of(kind, body)
+            text, is_of_the_server = self._judged(sent)
+            if text is not sent:
+                whole = m.message(kind, (name + b"\0" if kind == m.PARSE else b"") + text + b"\0" + rest)
             if kind == m.PARSE:
                 (self._of_the_server.add if is_of_the_server else self._of_the_server.discard)(name)
             before = self._entering(is_of_the_server)
@@ -166,14 +169,15 @@ class OriginalSession(OtherSession):
     def _read_server(self) -> None:
         try:
             pieces = _pieces(*self._answers.add(self.server.receive()))
-            if data := b"".join(self._answer(kind, whole) for kind, whole in pieces):
+            if data := b"".join([self._answer(kind, whole) for kind, whole in pieces]):
                 self.client.send(data)
         except _Refused as refusal:
             self._end(refusal)
 
     def _answer(self, kind: int | None, whole: bytes) -> bytes:
         is_ours, is_writable = self._turns[0] if self._turns else (False, False)
-        whole = self._heard(kind, whole)
+        if kind == m.PARAMETER or not self.is_established:
+            whole = self._heard(kind, whole)
         if kind == m.ERROR and _REFUSED_AS_READ_ONLY in whole:
             said = next((field[1:] for field in whole[m.HEADER :].split(b"\0") if field[:1] == b"M"), b"")
             self._reporter.refused(self._original, "change", f"(refused by the server: {self._text(said)})")

@@ -16,7 +16,7 @@ _DATABASES = rf"{_BEFORE_DATABASES}((?:{_NAME})(?:\s*,\s*(?:{_NAME}))*)"
 _HOLDS_CODE = r"(?i)do\b|create\s+(?:or\s+replace\s+)?(?:function|procedure)\b"
 _WRITES_THE_CATALOG = r"(?i)\b(?:update|delete\s+from)\s+(?:only\s+)?(?:pg_catalog\.)?\"?pg_database\b"
 _PICKS_ONE = r"(?i)\bdatname\s*=\s*(?:'|current_database)"
-_LINKS = r"(?i)\bdblink\w*\s*\(|^(?:create|alter)\s+(?:server|subscription)\b|\bprogram\s*'"
+_LINKS = re.compile(r"dblink\w*\s*\(|^(?:create|alter)\s+(?:server|subscription)\b|program\s*'").search
 _WRITES = r"(?i)dblink_exec|\bdblink\s*\(.*\b(?:insert|update|delete|truncate|drop|alter|create|merge)\b"
 
 _SESSION = (
@@ -53,6 +53,8 @@ def statements_in(text: str) -> list[str]:
 def may_name_a_database(sql: bytes) -> bool:
     """A quick test, without which `altered_by` and `linked_by` find nothing."""
     lower = sql.lower()
+    if not (b"update" in lower or b"delete" in lower):
+        lower = lower.replace(b"pg_database", b"")
     return b"database" in lower or b"dblink" in lower or b"dbname" in lower or b"program" in lower
 
 
@@ -77,7 +79,7 @@ def altered_by(statement: str, names: Collection[str]) -> str | None:
 
 def linked_by(statement: str, names: Collection[str]) -> str | None:
     """The first of these databases to which it may have the server itself connect."""
-    if not re.search(_LINKS, statement):
+    if not _LINKS(statement.lower()):
         return None
     before = r"dbname[\s=']+|://[^\s']*/|dblink\w*\s*\(\s*'|\s-d\s*"
     return next((name for name in names if re.search(rf"(?i:{before}){re.escape(name)}(?![\w-])", statement)), None)
