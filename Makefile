@@ -22,7 +22,8 @@ demo: $(VENV)/.demo compiled
 
 test: $(VENV)/.dev compiled
 	sh .ci/system-packages bwrap:bubblewrap faketime:faketime curl:curl git:git prove:perl sqlite3:sqlite3 ps:procps cc:gcc \
-		less:less vim:vim nano:nano tput:ncurses-bin openssl:openssl pg_ctlcluster:postgresql $(MARIADB)
+		less:less vim:vim nano:nano tput:ncurses-bin openssl:openssl pg_ctlcluster:postgresql \
+		mariadb-dump:mariadb-client $(MARIADB)
 	$(MAKE) $(VENV)/.node lint
 	$(VENV)/bin/pytest -q -n auto
 	$(VENV)/bin/bintest run specs/ -j auto --strict

@@ -11,6 +11,16 @@ from pathlib import Path
 import pytest
 from project import REPOSITORY, Finished, need
 
+FENCE_WITHOUT_ROOT = (
+    "test_supervisor.py",
+    "test_files.py::test_every_way_to_change_a_file_is_an_error",
+    "test_files.py::test_a_client_that_opens_it_for_writing_may_read_it_and_not_write",
+    "test_processes.py::test_a_daemon_is_guarded_after_its_command_has_ended",
+    "test_processes.py::test_a_server_is_guarded_under_confinement",
+    "test_processes.py::test_bintest_within_bintest_guards_the_originals_of_both",
+    "test_processes.py::test_if_bintest_dies_no_command_goes_on_unguarded_or_hangs",
+    "test_mysql.py::test_no_way_to_the_server_and_no_client_can_write[of the host]",
+)
 BROKEN_TWIN = "its twin that commits in batches"
 
 
@@ -90,8 +100,7 @@ def test_sandboxes_and_servers_work_without_privileges():
             "no:cacheprovider",
             f"--basetemp={home}/t",
             REPOSITORY / "tests/facts",
-            *(REPOSITORY / f"tests/fence/test_{name}.py" for name in ("supervisor", "files", "processes")),
-            REPOSITORY / "tests/fence/test_mysql.py::test_no_way_to_the_server_and_no_client_can_write",
+            *(f"{REPOSITORY}/tests/fence/{each}" for each in FENCE_WITHOUT_ROOT),
             REPOSITORY / "tests/servers/test_own_servers.py",
         ]
         env = {name: os.environ[name] for name in ("PATH", "CI", "LD_LIBRARY_PATH") if name in os.environ}

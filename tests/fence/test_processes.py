@@ -8,7 +8,7 @@ import subprocess
 import sys
 
 import pytest
-from fencing import DELETE, PROVIDED, allows, isolated, judge_each, program, python, refuses
+from fencing import DELETE, PROVIDED, allows, isolated, program, python, refuses
 from project import BINTEST, is_alive, need, until
 
 PASSING = "tests: [{name: t, run: ls}]"
@@ -167,7 +167,12 @@ def test_record_and_audit_are_behind_the_fence(project, shop, head, wipe):
     words = "$(sed 's/host:/-h/; s/port:/-p/; s/user:/-U/; s/database:/-d/' settings.yaml)"
     program(project, f"psql {words} -c '{DELETE}'")
     done = project.cli("record", "specs/r.yaml", "--database", shop.url, "--input", "settings.yaml", "--", "bin/app")
-    assert done.code == 2 and STOPPED in done.text and shop.is_whole and not project.read("specs/r.yaml")
+    assert (
+        done.code == 2
+        and f"{STOPPED}; give the program ${{DATABASE_URL}}" in done.text
+        and shop.is_whole
+        and not project.read("specs/r.yaml")
+    )
     project.spec(head + f'tests: [{{name: t, run: {wipe}, expect: {{stdout: "done\\n"}}}}]')
     assert project.cli("audit", "--deep", "--fix").code == 1
 
@@ -297,12 +302,19 @@ def test_a_32_bit_call_is_not_guarded_and_the_report_says_so(project, head):
     assert "'old' is a program for another processor" in warning
 
 
-def test_without_root_a_closed_process_gives_a_warning_and_a_setuid_one_a_note(project, head):
-    """As root, tests/effects/test_release.py runs this file a second time, as nobody."""
+def without(capability):
+    """The words that run a program as root would if it lacked this capability, and so as anyone else does."""
+    return ["setpriv", f"--bounding-set=-{capability}", f"--inh-caps=-{capability}"] * (os.geteuid() == 0)
+
+
+def test_a_process_that_hides_its_memory_gives_a_warning(project, head):
     closed = python(project, "import ctypes; ctypes.CDLL(None).prctl(4, 0, 0, 0, 0); open('a', 'w')")
-    warnings = allows(project, head, closed)
-    assert ["memory bintest may not read" in each for each in warnings] == [True] * (os.geteuid() != 0)
+    (warning,) = allows(project, head, closed, prefix=without("sys_ptrace"))
+    assert "memory bintest may not read" in warning
+
+
+def test_the_failure_of_a_setuid_program_names_the_key(project, head):
     os.chmod(shutil.copy(shutil.which("false"), project.root / "privileged"), 0o4755)
-    project.spec(f"{head}tests: [{{name: t, run: {project.root}/privileged}}]")
-    assert ("sandbox: {fence: false}" in project.cli("run").out) == (os.geteuid() != 0)
-    judge_each(project, head, "failed", ["false"])
+    project.spec(f"{head}tests: [{{name: a, run: {project.root}/privileged}}, {{name: b, run: 'false'}}]")
+    tests = project.run(prefix=without("sys_admin")).tests
+    assert ["fence: false" in json.dumps(test) for test in tests] == [True, False]

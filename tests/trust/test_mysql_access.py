@@ -123,7 +123,7 @@ def test_what_is_let_through_runs_and_changes_nothing(server, statements, databa
 def test_a_dump_only_reads(server, options):
     program = shutil.which("mariadb-dump" if server.is_mariadb else "mysqldump", path=os.getenv("BINTEST_MYSQL_BIN"))
     if not program:
-        pytest.skip("this server's program for dumps is not installed")
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("please install this server's program for dumps")
     server.start_afresh()
     with contextlib.closing(server.session("shop")) as session:
         send(session, "CREATE TRIGGER t BEFORE INSERT ON orders FOR EACH ROW SET NEW.id = 1")

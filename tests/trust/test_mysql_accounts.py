@@ -44,14 +44,19 @@ def test_a_name_tells_its_run():
 
 def test_the_server_refuses_what_no_text_shows(project, root):
     root.sql(f"DELIMITER //\nCREATE PROCEDURE wipe() BEGIN {HIDDEN}; END//")
+    root.sql(
+        root.spell(
+            "CREATE USER <USER>_third@localhost IDENTIFIED BY '<PASSWORD>'; GRANT ALL ON *.* TO <USER>_third@localhost"
+        )
+    )
     project.judge(
         root.spell(f"""{SPEC}tests:
-  - name: a command
+  - name: a command => error the fence stopped it
     run: mariadb ${{MYSQL_DATABASE}} -e "SET @name = '<NAME>'; {HIDDEN}"
-    expect: {{exit: 1, stderr: {{contains: denied}}}}
-  - name: a copied routine, whoever calls it
+  - name: a copied routine, whoever calls it => error the fence stopped it
     run: mariadb -u <USER> ${{MYSQL_DATABASE}} -e "SET @name = '<NAME>'; CALL wipe"
-    expect: {{exit: 1, stderr: {{contains: denied}}}}
+  - name: a copied routine that a third user calls => error the fence stopped it
+    run: mariadb -u <USER>_third ${{MYSQL_DATABASE}} -e "SET @name = '<NAME>'; CALL wipe"
   - name: "the spec's SQL => error fence: false"
     setup: [{{sql: {{statements: ["SET @name = '<NAME>'", CALL wipe], on_error: continue}}}}]
     run: ls

@@ -62,6 +62,7 @@ def test_record_refuses_what_it_cannot_lead_to_a_copy(project, shop, command, ca
 
 
 def test_record_says_so_and_stops_if_the_original_changed_all_the_same(project, shop):
+    project.write("specs/bintest.yaml", "sandbox: {fence: false}")
     project.write("config", shop.url)
     project.write("tool", f'#!/bin/sh\npsql $(cat {project.root}/config) -c "INSERT INTO customers VALUES (3)"', True)
     done = project.cli("record", "specs/a.yaml", "--database", shop.url, "--", "./tool")

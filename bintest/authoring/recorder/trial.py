@@ -60,7 +60,8 @@ def run_trial(plan: Plan, queries: Sequence[str], stop: Stop, original: Original
         return _trial_of(scope, _observe(scope, file.tests[-1]), queries)
     except Failed as failure:
         mismatch = failure.mismatch
-        raise usage_error(f"nothing was recorded: {mismatch.assertion}: {masked(mismatch.note)}") from None
+        note = "; ".join([mismatch.note, *(text for name, text in mismatch.facts if name == "Instead")])
+        raise usage_error(f"nothing was recorded: {mismatch.assertion}: {masked(note)}") from None
     except RunError as error:
         raise usage_error(f"nothing was recorded: {masked(str(error))}") from None
     finally:

@@ -13,6 +13,8 @@ from bintest.text.decoding import to_text
 _DENIED = re.compile(rb"(?s)\xff(?:[\x14\x15\x76\x77]\x04|\x5a\x05)#\d{5}(.*)")
 # Oracle's server names only the table. But there are none that the account may not change, apart from the originals'.
 _OF_SOME_TABLE = r"command denied .* (?:for|in) table '[^']*'$"
+# What was copied from a template runs as the account, whoever calls it.
+_AS_A_DEFINER = b"command denied to user 'bintest_"
 _LONGEST_ERROR = 600
 
 
@@ -96,7 +98,7 @@ class Session(Link):
             if chunk[p.HEADER : p.HEADER + 1] == bytes([p.OK]):
                 self._database = self._leaving_for
             self._leaving_for = None
-        if self._account and self._account in chunk:
+        if (self._account and self._account in chunk) or _AS_A_DEFINER in chunk[-_LONGEST_ERROR:]:
             self._note_account(chunk)
         if chunk:
             self.client.send(chunk)
