@@ -15,8 +15,10 @@ def start(package: str, folder: str) -> None:
         if code.co_flags & _IS_FUNCTION and code.co_filename.startswith(package + os.sep):
             try:
                 module = getattr(callee, "__module__", None) or type(getattr(callee, "__self__", callee)).__module__
-                # At once, since bintest leaves by os._exit.
-                os.close(os.open(os.path.join(folder, module.partition(".")[0]), os.O_CREAT | os.O_WRONLY, 0o666))
+                # A thread that has just installed a seccomp filter calls only these, and could not write a file yet.
+                if (top := module.partition(".")[0]) not in sys.stdlib_module_names and top != "bintest":
+                    # At once, since bintest leaves by os._exit.
+                    os.close(os.open(os.path.join(folder, top), os.O_CREAT | os.O_WRONLY, 0o666))
             except OSError:
                 # A confined or unprivileged process may not write there.
                 pass

@@ -84,6 +84,9 @@ def _relay(call: Call, family: int, address: Address, there: Sequence[GuardedDat
             return call.answer(
                 Answer() if error.errno == errno.EISCONN else Answer(error=error.errno or errno.ETIMEDOUT)
             )
+        except Exception as fault:
+            reporter.failed(fault)
+            return call.answer(Answer(error=errno.EIO))
         if not isinstance(address, str):
             for each in (client, server):
                 each.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -161,7 +164,7 @@ def _take_over(call: Call, family: int, address: Address, process: int) -> socke
 def _socket_of(process: int, number: int) -> socket.socket | None:
     """Docker's default profile, for one, forbids this."""
     with contextlib.suppress(OSError), contextlib.ExitStack() as stack:
-        stack.callback(os.close, handle := os.pidfd_open(process))
+        stack.callback(os.close, handle := system_call("pidfd_open", process, 0))
         # A default timeout would make Python change the flags that we share with the process.
         if socket.getdefaulttimeout() is None:
             return socket.socket(fileno=system_call("pidfd_getfd", handle, number, 0))

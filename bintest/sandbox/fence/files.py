@@ -18,7 +18,7 @@ from bintest.disk import identity
 from bintest.sandbox.fence.guarded import GuardedFile, Reporter
 from bintest.sandbox.supervisor.calls import Call
 from bintest.sandbox.supervisor.filters import Rule
-from bintest.sandbox.supervisor.seccomp import PROCEED, Answer
+from bintest.sandbox.supervisor.seccomp import PROCEED, Answer, memory_file
 
 # The highest under the usual limit on open files, which is also that of select().
 _LENT = range(960, 1024)
@@ -130,11 +130,11 @@ class GuardedFiles:
         with contextlib.ExitStack() as stack:
             if part.suffix == part.original.shared_memory:
                 # A reader has to write here, so it gets memory of its own.
-                stack.callback(os.close, private := os.memfd_create("shared memory"))
+                stack.callback(os.close, private := memory_file())
                 return call.answer(answer.replace(descriptor=private))
             path = part.path
             if not exists:
-                stack.callback(os.close, empty := os.memfd_create("empty"))
+                stack.callback(os.close, empty := memory_file())
                 self._empty[identity(path := f"/proc/self/fd/{empty}")] = part
             stack.callback(os.close, descriptor := os.open(path, os.O_RDONLY))
             number = next((n for n in reversed(_LENT) if not os.path.lexists(f"{call.proc}/fd/{n}")), None)

@@ -18,6 +18,7 @@ _RESPONSE, _ADDITION = struct.Struct("QqiI"), struct.Struct("QIIII")
 _RECEIVE, _SEND, _ADD_DESCRIPTOR, _SET_FLAGS = 0xC0502100, 0xC0182101, 0x40182103, 0x40082104
 _SET_MODE_FILTER, _SET_NO_NEW_PRIVS = 1, 38
 _SPEC_ALLOW, _NEW_LISTENER, _WAIT_KILLABLE = 4, 8, 32
+_MEMORY_FILE_CLOSES_ON_EXEC = 1
 
 _libc = ctypes.CDLL(None, use_errno=True)
 
@@ -44,6 +45,12 @@ def system_call(name: str, *arguments: int) -> int:
     return result
 
 
+def memory_file() -> int:
+    """Make an empty file in memory. A Python that was built for an old C library has no os.memfd_create."""
+    name = ctypes.create_string_buffer(b"bintest")
+    return system_call("memfd_create", ctypes.addressof(name), _MEMORY_FILE_CLOSES_ON_EXEC)
+
+
 class Listener:
     """Installs a filter on the calling thread alone, and hears from it and from all that it starts."""
 
@@ -57,6 +64,9 @@ class Listener:
             self.keeps_privileges = False
             _libc.prctl(*map(ctypes.c_ulong, (_SET_NO_NEW_PRIVS, 1, 0, 0, 0)))
             self.descriptor = _install(program)
+
+    def prepare(self) -> None:
+        """Finish the start, in another thread. The filtered one must do nothing until its calls can be answered."""
         try:
             # No call has this id. A kernel before 5.9 does not know the request at all.
             with contextlib.suppress(FileNotFoundError):

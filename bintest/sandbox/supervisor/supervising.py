@@ -52,25 +52,32 @@ class Supervisor:
         if _outer:
             return spawn(_outer.enrol(handler))
         results: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        _in_background(self._start_filtered, spawn, results)
-        if isinstance(listener := results.get(), OSError) and listener.errno in _WHY_NOT:
-            return spawn(_outer_bintest(listener).enrol(handler))
-        if isinstance(listener, Exception):
-            raise listener
+        is_served: queue.SimpleQueue[bool] = queue.SimpleQueue()
+        _in_background(self._start_filtered, spawn, results, is_served)
         try:
+            if isinstance(listener := results.get(), Exception):
+                raise listener
+            listener.prepare()
             _in_background(_serve, listener, handler)
-        except RuntimeError:
-            listener.close()
+        except BaseException as error:
+            is_served.put(False)
+            if isinstance(error, OSError) and error.errno in _WHY_NOT:
+                return spawn(_outer_bintest(error).enrol(handler))
             raise
+        is_served.put(True)
         self.keeps_privileges = listener.keeps_privileges
         if isinstance(process := results.get(), Exception):
             raise process
         assert isinstance(process, subprocess.Popen)
         return process
 
-    def _start_filtered(self, spawn: Spawn, results: "queue.SimpleQueue[Any]") -> None:
+    def _start_filtered(
+        self, spawn: Spawn, results: "queue.SimpleQueue[Any]", is_served: "queue.SimpleQueue[bool]"
+    ) -> None:
         try:
             results.put(Listener(self._program))
+            if not is_served.get():
+                return
             results.put(process := spawn(None))
         except Exception as error:
             results.put(error)

@@ -4,7 +4,7 @@ import os
 import sys
 
 # Calls from 424 on have one number on all machines.
-_COMMON = {"io_uring_setup": 425, "openat2": 437, "pidfd_getfd": 438, "fchmodat2": 452}
+_COMMON = {"io_uring_setup": 425, "pidfd_open": 434, "openat2": 437, "pidfd_getfd": 438, "fchmodat2": 452}
 
 # Each call with its number on x86-64 and on aarch64, which lacks the old calls that take no folder.
 _OWN = {
@@ -26,6 +26,7 @@ _OWN = {
     "lchown": (94, None),
     "link": (86, None),
     "linkat": (265, 37),
+    "memfd_create": (319, 279),
     "mmap": (9, 222),
     "open": (2, None),
     "openat": (257, 56),

@@ -2,12 +2,13 @@
 
 import datetime
 import functools
-import os
 import ssl
 
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
+
+from bintest.sandbox.supervisor.seccomp import memory_file
 
 
 @functools.cache
@@ -19,7 +20,7 @@ def server_context() -> ssl.SSLContext:
     pem = serialization.Encoding.PEM
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     # The ssl module reads a key only from a file.
-    with open(os.memfd_create("certificate"), "wb", buffering=0) as file:
+    with open(memory_file(), "wb", buffering=0) as file:
         file.write(builder.sign(key, hashes.SHA256()).public_bytes(pem))
         file.write(key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()))
         context.load_cert_chain(f"/proc/self/fd/{file.fileno()}")
