@@ -47,7 +47,7 @@ class ClonedPostgres(MadePostgres):
         return self._cluster.admin(patience)
 
     def _run(self, statement: Statement, params: Params, is_typed: bool) -> Table:
-        """The spec's own SQL passes no fence, so it is held to the same rule here."""
+        """Run a statement of the spec, unless it alters an original. Such SQL passes no fence."""
         if self._originals and may_name_a_database(to_bytes(statement.text)):
             plain = without_comments(statement.text, self.dialect).strip()
             if name := altered_by(plain, self._originals):
@@ -97,7 +97,7 @@ def clone_on(
 
 
 def _warn_of_foreign_servers(database: ClonedPostgres, site: Site) -> None:
-    """Through one of the template's, the server itself would connect to an original."""
+    """Warn of each foreign server through which the server itself would connect to an original."""
     try:
         rows = database.rows_of("SELECT srvname, unnest(srvoptions) FROM pg_catalog.pg_foreign_server", site.patience)
     finally:

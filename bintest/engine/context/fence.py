@@ -4,7 +4,6 @@ import contextlib
 import os
 import re
 import stat
-import subprocess
 import threading
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Literal
@@ -19,6 +18,8 @@ from bintest.text.display import cut
 from bintest.text.words import join_words
 
 if TYPE_CHECKING:
+    import subprocess
+
     from bintest.engine.context.originals import Originals
     from bintest.engine.context.scope import Scope
     from bintest.sandbox.fence.guarded import Guarded, GuardedFile
@@ -32,7 +33,7 @@ _MISSED_PRIVILEGES = rb"(?i)no.new.priv|set-?[ug]id|effective uid|\b(?:sudo|su|d
 
 
 class Fence:
-    """The sandbox of an `init` or a `template` shares the `violations` of the layer that it works for."""
+    """Guards the commands of one sandbox. That of an `init` or a `template` shares its layer's `violations`."""
 
     def __init__(self) -> None:
         self.violations: list[tuple[FencedCommand, Mismatch]] = []
@@ -82,14 +83,14 @@ class Fence:
         return self._take([command for command, _ in self.violations.copy() if not command.is_awaited])
 
     def _take(self, commands: "Sequence[FencedCommand]") -> list[Mismatch]:
-        """The first of each command."""
-        first: dict[FencedCommand, Mismatch] = {}
+        """Remove and give the violations of these commands. Each has at most one at a time."""
+        taken = []
         for entry in (entry for entry in self.violations.copy() if entry[0] in commands):
             # Another thread may have taken it.
             with contextlib.suppress(ValueError):
                 self.violations.remove(entry)
-                first.setdefault(*entry)
-        return list(first.values())
+                taken.append(entry[1])
+        return taken
 
 
 class FencedCommand:
@@ -139,7 +140,7 @@ class FencedCommand:
             )
 
     def unguarded(self, original: "Guarded", reason: str) -> None:
-        """One line for the run, however many files have this original."""
+        """Warn once in the run, however many files have this original."""
         message = (
             f"{original.title} is not guarded against a command that finds it by itself: {reason}; {OFF} accepts that"
         )

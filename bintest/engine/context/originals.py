@@ -23,7 +23,7 @@ _OF_THE_HOST = {"DATABASE_URL": "", "DATABASE_PATH": ""}
 
 
 class Originals:
-    """It works them out again only when the guard has found other originals, or has made another copy."""
+    """Caches a sandbox's originals until the guard finds others or makes a copy, or the stage changes."""
 
     def __init__(self) -> None:
         self._known: tuple[object, Sequence[Guarded]] = (None, ())

@@ -41,7 +41,7 @@ def with_details(
 
 
 def _fence_notes(scope: Scope) -> list[str]:
-    """Those of the layers around count too, since their services work for this one."""
+    """Collect how the fence interfered, also in the layers around, whose services work for this one."""
     return list(dict.fromkeys([*scope.fence_notes.copy(), *(_fence_notes(scope.outer) if scope.outer else ())]))
 
 

@@ -58,7 +58,7 @@ def _address_in(call: Call) -> tuple[int, Address | None]:
 
 
 def _is_stream(call: Call) -> bool:
-    """getaddrinfo, for one, connects a UDP socket to each address that it finds."""
+    """Whether the socket is not for UDP. getaddrinfo connects such a socket to each address that it finds."""
     with contextlib.suppress(OSError):
         return not os.getxattr(call.open_file(0), "system.sockprotoname").startswith(b"UDP")
     return True
@@ -120,7 +120,7 @@ def _connect(address: Address, user: int) -> socket.socket:
 
 @contextlib.contextmanager
 def _as_user(user: int) -> Iterator[None]:
-    """A server may let in whoever is at the other end of its socket file. The raw call changes only this thread."""
+    """Act as the process's user, in this thread alone, since a server may go by who is at its socket file."""
     is_other = os.geteuid() == 0 and user != 0
     if is_other:
         system_call("setresuid", -1, user, -1)
@@ -162,7 +162,7 @@ def _take_over(call: Call, family: int, address: Address, process: int) -> socke
 
 
 def _socket_of(process: int, number: int) -> socket.socket | None:
-    """Docker's default profile, for one, forbids this."""
+    """Borrow a process's socket, or give None where that is forbidden, as under Docker's default profile."""
     with contextlib.suppress(OSError), contextlib.ExitStack() as stack:
         stack.callback(os.close, handle := system_call("pidfd_open", process, 0))
         # A default timeout would make Python change the flags that we share with the process.
@@ -172,7 +172,7 @@ def _socket_of(process: int, number: int) -> socket.socket | None:
 
 
 def _accept_from(listener: socket.socket, theirs: socket.socket) -> socket.socket:
-    """A stranger who came first would get the server under our name."""
+    """Accept the connection of this socket only. A stranger who came first would get the server under our name."""
     while True:
         ours, peer = listener.accept()
         ours.settimeout(None)

@@ -82,7 +82,7 @@ class _Part(NamedTuple):
 
 class GuardedFiles:
     def __init__(self, originals: Sequence[GuardedFile], reporter: Reporter) -> None:
-        self._originals, self._reporter = originals, reporter
+        self._reporter = reporter
         self._parts = [
             _Part(original, suffix, path + suffix)
             for original in originals

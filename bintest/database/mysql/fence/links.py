@@ -109,7 +109,7 @@ class Session(Link):
                 self._is_logging_in, self.is_established = False, payload[0] == p.OK
 
     def _note_account(self, answer: bytes) -> None:
-        """The server names the account as it refuses what no statement showed, such as SQL that a procedure built."""
+        """Report an answer that names the account. It may refuse what no statement showed, such as dynamic SQL."""
         denied = _DENIED.search(answer, max(0, len(answer) - _LONGEST_ERROR))
         said = to_text(denied[1]) if denied else ""
         named = (each for name, each in self._originals.items() if re.search(rf"['`]{re.escape(name)}['`.]", said))

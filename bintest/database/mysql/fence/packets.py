@@ -9,7 +9,7 @@ HEADER = 4
 # A payload of this length goes on in the next packet.
 FULL = 0xFFFFFF
 OK, ERROR = 0x00, 0xFF
-INIT_DB, QUERY, FIELD_LIST, DROP_DB, CHANGE_USER, PREPARE = 0x02, 0x03, 0x04, 0x06, 0x11, 0x16
+INIT_DB, QUERY, DROP_DB, CHANGE_USER, PREPARE = 0x02, 0x03, 0x06, 0x11, 0x16
 
 WITH_DATABASE, PROTOCOL_41, TLS, SECURE_LOGIN, LONG_PASSWORD_DATA = 1 << 3, 1 << 9, 1 << 11, 1 << 15, 1 << 21
 # Two kinds of compression, and attributes in front of a query's text.
@@ -28,11 +28,11 @@ class Framer:
     """Makes whole packets of a stream."""
 
     def __init__(self) -> None:
-        self.rest = bytearray()
+        self._rest = bytearray()
 
     def add(self, chunk: bytes) -> list[tuple[int, bytes]]:
         """The number and the payload of each packet that is now whole."""
-        rest, packets, start = self.rest, [], 0
+        rest, packets, start = self._rest, [], 0
         rest += chunk
         while (end := start + HEADER + int.from_bytes(rest[start : start + 3], "little")) <= len(rest):
             packets.append((rest[start + 3], bytes(rest[start + HEADER : end])))

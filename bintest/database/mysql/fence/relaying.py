@@ -30,7 +30,7 @@ class Substitute(Frozen):
     is_by_socket: bool
 
     def fits(self, login: p.Login, is_by_socket: bool) -> bool:
-        """At a socket file the user may also get in without the password, which the account cannot."""
+        """Whether the account can take this login over. At a socket file the user may need no password."""
         is_same_way = is_by_socket == self.is_by_socket and (
             not is_by_socket or login.has_password == self.has_password
         )
@@ -77,5 +77,5 @@ def _serve(connection: Connection, number: int, login: bytes, substitute: Substi
 
 
 def _readable(login: bytes) -> bytes:
-    """Some clients ask for what the greeting did not offer."""
+    """Clear the capabilities that the greeting did not offer, for which some clients ask all the same."""
     return (p.asked(login) & ~p.UNREADABLE).to_bytes(4, "little") + login[4:]

@@ -6,7 +6,7 @@ from collections import deque
 
 from bintest.database.postgres.fence import statements as sql
 from bintest.database.postgres.relay import messages as m
-from bintest.database.postgres.relay.sent import codec_for
+from bintest.database.postgres.relay.sent import codec_for, decoded
 from bintest.database.server_based.link import Link
 from bintest.sandbox.fence.guarded import Connection, GuardedDatabase
 
@@ -84,13 +84,10 @@ class OtherSession(Link):
         return whole
 
     def _text(self, data: bytes) -> str:
-        try:
-            return data.decode(self._codec, "surrogateescape")
-        except UnicodeError:
-            return data.decode(self._codec, "replace")
+        return decoded(data, self._codec)
 
     def _end(self, refusal: _Refused) -> None:
-        """The server rolls back what the session has left open."""
+        """Report a refusal and hang up. The server rolls back what the session has left open."""
         self._reporter.refused(refusal.original, refusal.action, refusal.statement)
         self.hang_up(m.refusal(f"bintest's fence does not let a command {refusal.action} {refusal.original.title}"))
 
@@ -190,7 +187,7 @@ class OriginalSession(OtherSession):
 
     @property
     def _is_read_only(self) -> bool:
-        """As far as the server tells. A pooler may have dropped the setting, and a function may have changed it."""
+        """Whether the server says that it is. A pooler may have dropped the setting, or a function changed it."""
         if READ_ONLY in self._parameters:
             return self._parameters[READ_ONLY] == b"on"
         major = self._parameters.get(b"server_version", b"").partition(b".")[0]

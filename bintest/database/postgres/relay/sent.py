@@ -28,6 +28,13 @@ def codec_for(encoding: str) -> str:
         return "utf-8"
 
 
+def decoded(data: bytes, codec: str) -> str:
+    try:
+        return data.decode(codec, "surrogateescape")
+    except UnicodeError:
+        return data.decode(codec, "replace")
+
+
 class Sent:
     __slots__ = ("_codec", "_lines", "data")
 
@@ -54,10 +61,7 @@ class Sent:
         return "\n;".join(self._statements()[:count]).encode(self._codec, "surrogateescape")
 
     def _text(self) -> str:
-        try:
-            return self.data.decode(self._codec, "surrogateescape")
-        except UnicodeError:
-            return self.data.decode(self._codec, "replace")
+        return decoded(self.data, self._codec)
 
     def _statements(self) -> list[str]:
         return [statement.text for statement in split_statements(self._text(), DIALECT)]
