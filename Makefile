@@ -48,7 +48,7 @@ lint: $(VENV)/.dev
 	$(VENV)/bin/mypy
 	$(VENV)/bin/lint-imports
 
-# ONLY='rows.values checks.rows:_align' narrows it, JOBS=1 spares a core, and SURVIVORS=1 tries only what is still open.
+# ONLY='rows.values checks.rows.tables:_align' narrows it, JOBS=1 spares a core, and SURVIVORS=1 tries only what is still open.
 mutants: $(VENV)/.mutants
 	sh .ci/system-packages bwrap:bubblewrap
 	set -f; $(VENV)/bin/python tests/mutants/run.py $(ONLY) $(if $(JOBS),--jobs $(JOBS)) $(if $(SURVIVORS),--survivors)

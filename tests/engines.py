@@ -13,7 +13,7 @@ from bintest.database.mysql.provided.server import Server
 from bintest.database.mysql.provided.settings import of_the_folder
 from bintest.database.registry import DRIVERS
 from bintest.database.server_based.owner import folder_for_servers, server_owner
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 
 # In a spec, a statement follows each of these.
 CLIENTS = {
@@ -43,12 +43,12 @@ def spelled(text, driver):
 def running_mysql(settings=None):
     """A server on loopback that no run under test has started."""
     need_engine("mysql")
-    owner, patience = server_owner("MySQL"), Patience(timeout=120)
+    owner, deadline = server_owner("MySQL"), Deadline(timeout=120)
     folder = folder_for_servers(owner)
-    build = Build(find_installations()[0], of_the_folder({}), f"{folder.path}/build", owner, patience)
+    build = Build(find_installations()[0], of_the_folder({}), f"{folder.path}/build", owner, deadline)
     server = Server(build, settings or {}, f"{folder.path}/home", "of-the-admin")
     try:
-        server.become(None, (), patience, is_new_use=True)
+        server.become(None, (), deadline, is_new_use=True)
         yield server.admin
     finally:
         server.close()

@@ -4,7 +4,7 @@ import abc
 from collections.abc import Container, Iterable
 from typing import Any, ClassVar
 
-from bintest.checks.judge import Judge
+from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Facts, Mismatch
 from bintest.effects.probe import ChangeProbe, Effects, Probe
 from bintest.frozen import Frozen
@@ -35,14 +35,14 @@ class Assertion(Frozen, abc.ABC):
         return ()
 
     @abc.abstractmethod
-    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+    def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
         """It may be called any number of times, so it looks at nothing but its arguments."""
 
-    def facts(self, effects: Effects, judge: Judge, own: Facts) -> Facts:
+    def facts(self, effects: Effects, context: MatchContext, own: Facts) -> Facts:
         """All that a report tells beside one of its mismatches or errors, which has the facts `own`."""
         return own
 
-    def forbidden_changes(self, effects: Effects, judge: Judge) -> Iterable[tuple[ChangeProbe[Any], str]]:
+    def forbidden_changes(self, effects: Effects, context: MatchContext) -> Iterable[tuple[ChangeProbe[Any], str]]:
         """The files or tables that changed and were not to. Under `retry`, later attempts answer for them too."""
         return ()
 
@@ -63,6 +63,6 @@ class Assertion(Frozen, abc.ABC):
         """The names that it uses, without the databases of its queries."""
         return ()
 
-    def suspicions(self, names: Container[str]) -> Iterable[tuple[Where, str]]:
+    def lints(self, names: Container[str]) -> Iterable[tuple[Where, str]]:
         """Warnings at load. `names` are the variables that the step will have."""
         return ()

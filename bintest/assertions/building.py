@@ -5,24 +5,24 @@ from typing import Any
 from bintest.checks.matchers import CLAUSES, check_conditions
 from bintest.spec.build_values import as_tuple
 from bintest.spec.expectations import Clause, Matcher, Query, RowOptions, Rows, RowSet, Snapshot
-from bintest.spec.keys import Complaints, Given, Keys
+from bintest.spec.keys import Diagnostics, Given, Keys
 from bintest.spec.source import Where
 
 _ROW_FILES = (".csv", ".tsv", ".json", ".jsonl", ".yaml", ".parquet")
 
 
-def build_matcher(data: str | Given, where: Where, complaints: Complaints) -> Matcher:
+def build_matcher(data: str | Given, where: Where, diagnostics: Diagnostics) -> Matcher:
     if isinstance(data, str):
         return Matcher(where=where, clauses=(Clause(where=where, kind="equals", value=data),))
-    with Keys(data, where, complaints) as keys:
+    with Keys(data, where, diagnostics) as keys:
         clauses = tuple(
             Clause(where=place, kind=key, value=value)
             for key in keys.among(*CLAUSES)
-            for value, place in CLAUSES[key].read(keys.take(key), where / key, complaints)
+            for value, place in CLAUSES[key].read(keys.take(key), where / key, diagnostics)
         )
         snapshot, rows = take_snapshot(keys), take_rows(keys, "default")
         if not (clauses or snapshot or rows):
-            keys.complain(f"{where.key} checks nothing")
+            keys.report(f"{where.key} checks nothing")
         return Matcher(where=where, clauses=clauses, snapshot=snapshot, rows=rows)
 
 
@@ -48,20 +48,20 @@ def take_rows(keys: Keys, database: str) -> Rows | None:
         return None
     written, options = keys.take("rows"), take_row_options(keys)
     if options.subset and written == []:
-        keys.complain("a subset of no rows checks nothing", "rows")
-    check_conditions(written, keys.where / "rows", keys.complaints)
-    expected = build_row_set(written, keys.where / "rows", keys.complaints, database)
+        keys.report("a subset of no rows checks nothing", "rows")
+    check_conditions(written, keys.where / "rows", keys.diagnostics)
+    expected = build_row_set(written, keys.where / "rows", keys.diagnostics, database)
     return Rows(expected=expected, options=options, format=keys.take("format"))
 
 
-def build_row_set(data: Any, where: Where, complaints: Complaints, database: str) -> RowSet:
+def build_row_set(data: Any, where: Where, diagnostics: Diagnostics, database: str) -> RowSet:
     if isinstance(data, list):
         return RowSet(where=where, inline=[row for row in data if row is not None])
     if isinstance(data, str):
         if "\n" not in data and data.lower().endswith(_ROW_FILES):
-            complaints.append((where, f"this would be read as CSV text; for a file write {{path: {data}}}"))
+            diagnostics.append((where, f"this would be read as CSV text; for a file write {{path: {data}}}"))
         return RowSet(where=where, inline=data)
-    with Keys(data, where, complaints) as keys:
+    with Keys(data, where, diagnostics) as keys:
         if "query" in keys:
             return RowSet(where=where, query=take_query(keys, database))
         return RowSet(where=where, path=keys.take("path"), format=keys.take("format"), csv=keys.build("csv", _csv))
@@ -79,14 +79,14 @@ def take_query(keys: Keys, database: str) -> Query:
     )
 
 
-def build_params(params: Given, where: Where, complaints: Complaints) -> Given:
+def build_params(params: Given, where: Where, diagnostics: Diagnostics) -> Given:
     for name, value in params.items():
         if isinstance(value, dict | list):
             hint = "write it as text, such as '{1,2}' for an array or '[1, 2]' for JSON"
-            complaints.append((where / name, f"a parameter is a single value; {hint}"))
+            diagnostics.append((where / name, f"a parameter is a single value; {hint}"))
     return params
 
 
-def _csv(data: Given, where: Where, complaints: Complaints) -> Given:
-    with Keys(data, where, complaints) as keys:
+def _csv(data: Given, where: Where, diagnostics: Diagnostics) -> Given:
+    with Keys(data, where, diagnostics) as keys:
         return {key: keys.take(key) for key in keys.among("delimiter", "null", "encoding")}

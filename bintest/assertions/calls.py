@@ -1,12 +1,12 @@
 """`calls`: how a stub was called."""
 
 from bintest.assertions.assertion import Assertion
-from bintest.checks.judge import Judge
+from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Mismatch, resolve_count
 from bintest.effects.probe import Effects
-from bintest.effects.surroundings import Call, Calls
+from bintest.effects.services import Call, Calls
 from bintest.spec.expectations import Count, Need
-from bintest.spec.keys import Complaints, Given
+from bintest.spec.keys import Diagnostics, Given
 from bintest.spec.source import Where
 from bintest.text.decoding import to_bytes
 from bintest.text.display import counted
@@ -14,7 +14,7 @@ from bintest.text.variables import fill
 from bintest.text.words import join_words
 
 
-def build(value: Given, where: Where, _: Complaints) -> list[Assertion]:
+def build(value: Given, where: Where, _: Diagnostics) -> list[Assertion]:
     return [
         Called(where=where / name, label=f"calls.{name}", calls=Calls(program=name), expected=expected)
         for name, expected in value.items()
@@ -33,7 +33,7 @@ class Called(Assertion):
     def probes(self) -> list[Calls]:
         return [self.calls]
 
-    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+    def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
         made, mismatch = effects.of(self.calls), Mismatch(where=self.where, assertion=self.label)
         for service, calls in reversed(made.to_real_program.items()):
             if calls:
@@ -44,9 +44,9 @@ class Called(Assertion):
                 return [mismatch.replace(note=note)]
         calls = made.to_stub
         if isinstance(self.expected, list):
-            wanted = [[fill(argument, judge.values) for argument in call] for call in self.expected]
+            wanted = [[fill(argument, context.values) for argument in call] for call in self.expected]
             return [] if wanted == calls else [mismatch.replace(expected=self._text(wanted), actual=self._text(calls))]
-        count = resolve_count(self.expected, judge.values)
+        count = resolve_count(self.expected, context.values)
         if count == len(calls):
             return []
         shown = (("Calls", self._text(calls)),) if calls else ()

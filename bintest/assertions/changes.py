@@ -8,7 +8,7 @@ from bintest import limits
 from bintest.assertions.assertion import Assertion
 from bintest.assertions.building import build_row_set
 from bintest.assertions.sections import Section
-from bintest.checks.judge import Judge
+from bintest.checks.context import MatchContext
 from bintest.checks.matchers import check_conditions
 from bintest.checks.mismatch import Mismatch
 from bintest.database.registry import default_schemas
@@ -17,7 +17,7 @@ from bintest.effects.probe import Effects, Probe
 from bintest.sandbox.trees import differences, empty_folder_differences
 from bintest.spec.build_values import as_tuple
 from bintest.spec.expectations import Count, Need, RowSet, TableChange
-from bintest.spec.keys import Complaints, Given, Keys
+from bintest.spec.keys import Diagnostics, Given, Keys
 from bintest.spec.source import Where
 from bintest.text.display import listed
 from bintest.text.globs import matches_path
@@ -27,9 +27,9 @@ _WAYS = ("added", "modified", "removed")
 _FLAGS = ("created", "altered", "dropped")
 
 
-def build(value: Given, where: Where, complaints: Complaints) -> list[Assertion]:
+def build(value: Given, where: Where, diagnostics: Diagnostics) -> list[Assertion]:
     """Here a key with no value says that nothing changed."""
-    with Keys(value, where, complaints) as keys:
+    with Keys(value, where, diagnostics) as keys:
         sections: list[Assertion] = [_build_folder(keys, key) for key in ("files", "home") if key in keys]
         database = keys.take("database", "default")
         if "schema" in keys:
@@ -44,19 +44,19 @@ def build(value: Given, where: Where, complaints: Complaints) -> list[Assertion]
 
 
 def _build_folder(changes: Keys, key: str) -> Assertion:
-    with Keys(changes.take(key, {}), changes.where / key, changes.complaints) as keys:
+    with Keys(changes.take(key, {}), changes.where / key, changes.diagnostics) as keys:
         patterns = {way: as_tuple(keys.take(way)) for way in _WAYS}
         for way, paths in patterns.items():
             if key == "files" and any(path.startswith("~/") for path in paths):
-                keys.complain("'files' covers the working folder; list ~/ under 'home'", way)
+                keys.report("'files' covers the working folder; list ~/ under 'home'", way)
     probe = FolderChanges(folder="home" if key == "home" else "work")
     folder = FolderPath(where=keys.where, folder=probe.folder)
     return ChangedFiles(where=changes.where, label=f"changes.{key}", probe=probe, folder=folder, patterns=patterns)
 
 
-def _build_table(data: Given, where: Where, complaints: Complaints, database: str) -> TableChange:
+def _build_table(data: Given, where: Where, diagnostics: Diagnostics, database: str) -> TableChange:
     rows: dict[str, Count | RowSet] = {}
-    with Keys(data, where, complaints) as keys:
+    with Keys(data, where, diagnostics) as keys:
         for way in _WAYS:
             value = keys.take(way)
             if isinstance(value, int) or (isinstance(value, str) and sole_name(value)):
@@ -64,8 +64,8 @@ def _build_table(data: Given, where: Where, complaints: Complaints, database: st
             elif isinstance(value, str) and value.isascii() and value.isdigit():
                 rows[way] = int(value)
             elif value is not None:
-                check_conditions(value, where / way, complaints)
-                rows[way] = build_row_set(value, where / way, complaints, database)
+                check_conditions(value, where / way, diagnostics)
+                rows[way] = build_row_set(value, where / way, diagnostics, database)
         return TableChange(where=where, rows=rows, flags=tuple(flag for flag in _FLAGS if keys.take(flag)))
 
 
@@ -78,25 +78,25 @@ class ChangedFiles(Section):
     def probes(self) -> list[Probe[Any]]:
         return [self.probe, self.folder]
 
-    def forbidden_changes(self, effects: Effects, judge: Judge) -> Iterator[tuple[FolderChanges, str]]:
-        for _, patterns, paths, _ in self._by_way(effects, judge):
+    def forbidden_changes(self, effects: Effects, context: MatchContext) -> Iterator[tuple[FolderChanges, str]]:
+        for _, patterns, paths, _ in self._by_way(effects, context):
             for path in _unlisted(paths, patterns):
                 yield self.probe, path
 
-    def _compare(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+    def _compare(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
         where, lines = self.folder.where, []
-        for way, patterns, paths, empty_folders in self._by_way(effects, judge):
+        for way, patterns, paths, empty_folders in self._by_way(effects, context):
             if unlisted := _unlisted(paths, patterns):
                 lines.append(f"{way}, but not listed: {listed(unlisted, limits.REPORTED_PATHS)}")
             if idle := [each for each in patterns if not _is_met(each, paths, empty_folders)]:
                 lines.append(f"listed, but not {way}: {listed(idle, limits.REPORTED_PATHS)}")
             if unseen := [f"{path}/" for path in _unlisted(empty_folders, patterns)]:
                 advice = f"if that is meant, list it under '{way}' with its final slash"
-                judge.warn(where, f"the empty folder {listed(unseen)} was {way}, which fails nothing; {advice}")
+                context.warn(where, f"the empty folder {listed(unseen)} was {way}, which fails nothing; {advice}")
         return [Mismatch(where=where, assertion=self.label, note="\n".join(lines))] if lines else []
 
     def _by_way(
-        self, effects: Effects, judge: Judge
+        self, effects: Effects, context: MatchContext
     ) -> Iterator[tuple[str, list[str], tuple[str, ...], tuple[str, ...]]]:
         """Each way, with its globs, and the files and empty folders that changed so. All count from the folder."""
         change, folder = effects.of(self.probe), effects.of(self.folder)
@@ -105,7 +105,7 @@ class ChangedFiles(Section):
         for way, patterns in self.patterns.items():
             if self.probe.folder == "home":
                 patterns = tuple(each.removeprefix("~/").removeprefix("${HOME}/") for each in patterns)
-            relative = [fill(each, judge.values).removeprefix(f"{folder}/") for each in patterns]
+            relative = [fill(each, context.values).removeprefix(f"{folder}/") for each in patterns]
             yield way, relative, files[way], empty_folders[way]
 
 
@@ -130,28 +130,28 @@ class ChangedTables(Section):
     def probes(self) -> list[TableChanges]:
         return [self.probe]
 
-    def forbidden_changes(self, effects: Effects, judge: Judge) -> list[tuple[TableChanges, str]]:
+    def forbidden_changes(self, effects: Effects, context: MatchContext) -> list[tuple[TableChanges, str]]:
         change = effects.of(self.probe)
-        wrong = (name for name, mismatches in self._by_table(effects, judge).items() if mismatches)
+        wrong = (name for name, mismatches in self._by_table(effects, context).items() if mismatches)
         # A listed table that was never there is wrong, but has not changed.
         return [(self.probe, name) for name in wrong if name in change.before or name in change.after]
 
-    def _compare(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+    def _compare(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
         for name, state in effects.of(self.probe).after.items():
             if state.unwatched:
-                judge.warn(
+                context.warn(
                     self.where / "tables",
                     f"the rows of '{name}' are not watched, since {state.unwatched}",
                 )
-        return [mismatch for mismatches in self._by_table(effects, judge).values() for mismatch in mismatches]
+        return [mismatch for mismatches in self._by_table(effects, context).values() for mismatch in mismatches]
 
-    def _by_table(self, effects: Effects, judge: Judge) -> dict[str, list[Mismatch]]:
+    def _by_table(self, effects: Effects, context: MatchContext) -> dict[str, list[Mismatch]]:
         # A spec that watches only files is spared the comparison of rows.
-        from bintest.checks.table_changes import check_table_changes
+        from bintest.checks.rows.changes import check_table_changes
         from bintest.rows.changes import deltas
 
         change = effects.of(self.probe)
-        schemas = default_schemas(fill(name, judge.values) for name in self.tables)
+        schemas = default_schemas(fill(name, context.values) for name in self.tables)
         return check_table_changes(
-            self.where / "tables", self.tables, deltas(change.before, change.after), schemas, judge
+            self.where / "tables", self.tables, deltas(change.before, change.after), schemas, context
         )

@@ -4,20 +4,20 @@ from collections.abc import Mapping
 from typing import Any
 
 from bintest.assertions.assertion import Assertion
-from bintest.checks.judge import Judge
+from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Mismatch, resolve_count
 from bintest.effects.probe import Effects
 from bintest.spec.build_values import build_signal
 from bintest.spec.expectations import Count
-from bintest.spec.keys import Complaints
+from bintest.spec.keys import Diagnostics
 from bintest.spec.source import Where
 from bintest.text.display import describe_status
 from bintest.text.variables import fill
 
 
-def build(value: Any, where: Where, complaints: Complaints) -> list[Assertion]:
+def build(value: Any, where: Where, diagnostics: Diagnostics) -> list[Assertion]:
     if where.key == "signal":
-        return [Death(where=where, label="signal", signal=build_signal(value, where, complaints))]
+        return [Death(where=where, label="signal", signal=build_signal(value, where, diagnostics))]
     return [ExitCode(where=where, label="exit", codes=tuple(value) if isinstance(value, list) else (value,))]
 
 
@@ -27,7 +27,7 @@ class ExitCode(Assertion):
     needs_command = True
     is_ending = True
 
-    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+    def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
         command = effects.command
         status = command.outcome.status
         if status in self.codes:
@@ -36,7 +36,7 @@ class ExitCode(Assertion):
             holds, wanted = status > 0, "a nonzero exit code"
             if command.is_shells_code and (meaning := _meaning_to_a_shell(status)):
                 advice = f"if that is meant, write exit: {status}"
-                judge.warn(
+                context.warn(
                     self.where, f"the exit code is {status}, which is a shell's way to report {meaning}; {advice}"
                 )
         else:
@@ -57,7 +57,7 @@ class Death(Assertion):
     needs_command = True
     is_ending = True
 
-    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+    def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
         status = effects.command.outcome.status
         if status == -self.signal:
             return []

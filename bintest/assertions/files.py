@@ -8,14 +8,14 @@ from bintest import limits
 from bintest.assertions.assertion import Assertion
 from bintest.assertions.building import build_matcher
 from bintest.checks.absent_paths import slips_in_path, warn_if_deeper
-from bintest.checks.judge import Judge
+from bintest.checks.context import MatchContext
 from bintest.checks.matchers import check_matcher
 from bintest.checks.mismatch import Mismatch
 from bintest.effects.paths import AtPath, Entry, Sighting
 from bintest.effects.probe import Effects
 from bintest.errors import InputError
 from bintest.spec.expectations import Matcher
-from bintest.spec.keys import Complaints, Given, Keys, each
+from bintest.spec.keys import Diagnostics, Given, Keys, each
 from bintest.spec.modes import build_mode
 from bintest.spec.source import Where
 from bintest.text.display import listed
@@ -24,18 +24,18 @@ from bintest.text.packing import packing_of, unpacked
 _WHY_MISSING = {"nothing": "does not exist", "broken link": "is a link to nothing"}
 
 
-def build(value: list[Any], where: Where, complaints: Complaints) -> list[Assertion]:
-    return [build_file(data, place, complaints) for data, place in each(value, where)]
+def build(value: list[Any], where: Where, diagnostics: Diagnostics) -> list[Assertion]:
+    return [build_file(data, place, diagnostics) for data, place in each(value, where)]
 
 
-def build_file(data: Given, where: Where, complaints: Complaints) -> "File":
-    with Keys(data, where, complaints) as keys:
+def build_file(data: Given, where: Where, diagnostics: Diagnostics) -> "File":
+    with Keys(data, where, diagnostics) as keys:
         exists, contents = keys.take("exists", True), keys.build("contents", build_matcher)
         mode, decompress = keys.build("mode", build_mode), keys.take("decompress")
         for key in () if exists else keys.among("contents", "mode"):
-            keys.complain(f"a file that must not exist has no {key}", key)
+            keys.report(f"a file that must not exist has no {key}", key)
         if decompress is not None and contents is None:
-            keys.complain("'decompress' goes with 'contents'", "decompress")
+            keys.report("'decompress' goes with 'contents'", "decompress")
         path = AtPath(
             where=where,
             written=keys.take("path"),
@@ -56,30 +56,30 @@ class File(Assertion):
     def matchers(self) -> list[Matcher]:
         return [self.contents] if self.contents else []
 
-    def suspicions(self, names: Container[str]) -> Iterable[tuple[Where, str]]:
+    def lints(self, names: Container[str]) -> Iterable[tuple[Where, str]]:
         return () if self.path.is_to_exist else slips_in_path(self.where / "path", self.path.written, names)
 
     def probes(self) -> list[AtPath]:
         return [self.path]
 
-    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
-        return self.judge_sighting(effects.of(self.path), judge)
+    def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
+        return self.judge_sighting(effects.of(self.path), context)
 
-    def judge_sighting(self, sighting: Sighting, judge: Judge) -> list[Mismatch]:
+    def judge_sighting(self, sighting: Sighting, context: MatchContext) -> list[Mismatch]:
         if sighting.entry is None:
-            return self._judge_glob(sighting, judge)
+            return self._judge_glob(sighting, context)
         entry = sighting.entry
         if entry.kind in _WHY_MISSING:
             note = f"{entry.name} {_WHY_MISSING[entry.kind]}"
             return [self._mismatch(note).replace(facts=sighting.neighbours)] if self.path.is_to_exist else []
         if not self.path.is_to_exist:
             return [self._mismatch(f"{entry.name} exists, but should not")]
-        mismatches = self._judge_contents(entry, judge)
+        mismatches = self._judge_contents(entry, context)
         mismatches = [mismatch.replace(facts=(("File", entry.name), *mismatch.facts)) for mismatch in mismatches]
         return self._judge_modes([(entry.name, entry.mode)]) + mismatches
 
-    def _judge_glob(self, sighting: Sighting, judge: Judge) -> list[Mismatch]:
-        warn_if_deeper(self.where, self.path.written, sighting.given, sighting.all_paths, judge)
+    def _judge_glob(self, sighting: Sighting, context: MatchContext) -> list[Mismatch]:
+        warn_if_deeper(self.where, self.path.written, sighting.given, sighting.all_paths, context)
         if bool(sighting.names) == self.path.is_to_exist and not self.contents:
             return self._judge_modes(zip(sighting.names, map(sighting.modes.get, sighting.matches or ()), strict=True))
         wanted = "at least one" if self.path.is_to_exist else "none"
@@ -99,7 +99,7 @@ class File(Assertion):
         note = f"expected the mode {self.mode:03o}, but {listed(others, limits.REPORTED_PATHS)}"
         return [self._mismatch(note).replace(where=self.where / "mode")] if others else []
 
-    def _judge_contents(self, entry: Entry, judge: Judge) -> list[Mismatch]:
+    def _judge_contents(self, entry: Entry, context: MatchContext) -> list[Mismatch]:
         if self.contents is None:
             return []
         if entry.content is None:
@@ -112,10 +112,10 @@ class File(Assertion):
         if self.decompress is None and (packing := packing_of(content)):
             for clause in (clause for clause in self.contents.clauses if clause.is_negative):
                 advice = "add decompress: true to look inside, or decompress: false if the packed bytes are meant"
-                judge.warn(
+                context.warn(
                     clause.where, f"{entry.name} is packed by {packing}, so {clause.kind} sees no text; {advice}"
                 )
-        return check_matcher(self.contents, self.label, content, judge.of_file(entry.identity))
+        return check_matcher(self.contents, self.label, content, context.of_file(entry.identity))
 
     def _mismatch(self, note: str) -> Mismatch:
         return Mismatch(where=self.where, assertion=self.label, note=note)

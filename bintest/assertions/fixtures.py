@@ -1,16 +1,16 @@
 """`fixtures`: what a fixture's own check makes of an expectation."""
 
 from bintest.assertions.assertion import Assertion
-from bintest.checks.judge import Judge
+from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Mismatch
 from bintest.effects.probe import Effects
-from bintest.effects.surroundings import FixtureObjection
+from bintest.effects.services import FixtureObjection
 from bintest.spec.expectations import Need
-from bintest.spec.keys import Complaints, Given
+from bintest.spec.keys import Diagnostics, Given
 from bintest.spec.source import Where
 
 
-def build(value: Given, where: Where, _: Complaints) -> list[Assertion]:
+def build(value: Given, where: Where, _: Diagnostics) -> list[Assertion]:
     return [
         FixtureCheck(
             where=where / name, label=f"fixtures.{name}", objection=FixtureObjection(fixture=name, expected=expected)
@@ -28,6 +28,6 @@ class FixtureCheck(Assertion):
     def probes(self) -> list[FixtureObjection]:
         return [self.objection]
 
-    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+    def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
         note = effects.of(self.objection)
         return [Mismatch(where=self.where, assertion=self.label, note=note)] if note else []

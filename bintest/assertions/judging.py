@@ -3,19 +3,21 @@
 from collections.abc import Sequence
 
 from bintest.assertions.assertion import Assertion
-from bintest.checks.judge import Judge
+from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Mismatch, from_error
 from bintest.effects.probe import Effects, Finished
 from bintest.errors import TROUBLE
 from bintest.spec.expectations import Expect
 
 
-def judge_step(expect: Expect, effects: Effects, judge: Judge, missed_captures: Sequence[Mismatch]) -> list[Mismatch]:
+def judge_step(
+    expect: Expect, effects: Effects, context: MatchContext, missed_captures: Sequence[Mismatch]
+) -> list[Mismatch]:
     wrong_start, others = [], []
-    if effects.finished and judge.secrets:
-        _warn_of_printed_secrets(expect, effects.finished, judge)
+    if effects.finished and context.secrets:
+        _warn_of_printed_secrets(expect, effects.finished, context)
     for assertion in expect.assertions:
-        mismatches = judge_assertion(assertion, effects, judge)
+        mismatches = judge_assertion(assertion, effects, context)
         if assertion.is_ending:
             wrong_start += mismatches
         else:
@@ -27,23 +29,23 @@ def judge_step(expect: Expect, effects: Effects, judge: Judge, missed_captures: 
     return _with_command(wrong_start + others, effects.finished)
 
 
-def judge_assertion(assertion: Assertion, effects: Effects, judge: Judge) -> list[Mismatch]:
+def judge_assertion(assertion: Assertion, effects: Effects, context: MatchContext) -> list[Mismatch]:
     """What keeps one assertion from being checked does not keep the others from it."""
     try:
-        mismatches = assertion.judge(effects, judge)
+        mismatches = assertion.judge(effects, context)
     except TROUBLE as error:
         mismatches = [from_error(error, assertion.where, assertion.label)]
-    return [mismatch.replace(facts=assertion.facts(effects, judge, mismatch.facts)) for mismatch in mismatches]
+    return [mismatch.replace(facts=assertion.facts(effects, context, mismatch.facts)) for mismatch in mismatches]
 
 
-def _warn_of_printed_secrets(expect: Expect, command: Finished, judge: Judge) -> None:
+def _warn_of_printed_secrets(expect: Expect, command: Finished, context: MatchContext) -> None:
     for stream, actual in (("stdout", command.outcome.stdout), ("stderr", command.outcome.stderr)):
         labels = (stream, "screen")
         matchers = [matcher for each in expect.assertions if each.label in labels for matcher in each.matchers()]
         # A snapshot warns by itself, and a check that names a secret has it in view.
         if not any(matcher.snapshot for matcher in matchers):
             written = " ".join(str(clause.value) for matcher in matchers for clause in matcher.clauses)
-            judge.warn_of_secrets(command.where, stream, actual, unless_in=written)
+            context.warn_of_secrets(command.where, stream, actual, unless_in=written)
 
 
 def _with_command(mismatches: list[Mismatch], command: Finished | None) -> list[Mismatch]:

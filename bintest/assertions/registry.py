@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from bintest.assertions.assertion import Assertion
 from bintest.assertions.ending import ExitCode
 from bintest.spec.expectations import Expect, expect_of
-from bintest.spec.keys import Build, Complaints, Given, Keys
+from bintest.spec.keys import Build, Diagnostics, Given, Keys
 from bintest.spec.model import Command
 from bintest.spec.source import Where
 
@@ -32,9 +32,9 @@ KINDS = {
 }
 
 
-def build_expect(data: Given, where: Where, complaints: Complaints, command: Command | None) -> Expect:
+def build_expect(data: Given, where: Where, diagnostics: Diagnostics, command: Command | None) -> Expect:
     assertions: list[Assertion] = []
-    with Keys(data, where, complaints) as keys:
+    with Keys(data, where, diagnostics) as keys:
         for key in filter(data.__contains__, KINDS):
             assertions += keys.build(key, _builder(KINDS[key])) or ()
     if command and not any(assertion.is_ending for assertion in assertions):

@@ -5,15 +5,15 @@ from typing import Any
 
 from bintest.assertions.assertion import Assertion
 from bintest.assertions.building import build_matcher
-from bintest.checks.judge import Judge, Remarks
+from bintest.checks.context import CheckLog, MatchContext
 from bintest.checks.matchers import check_matcher
 from bintest.checks.mismatch import Mismatch, resolve_count
 from bintest.checks.routes import described, differences
 from bintest.effects.probe import Effects
-from bintest.effects.surroundings import Requests
+from bintest.effects.services import Requests
 from bintest.frozen import Frozen
 from bintest.spec.expectations import Count, Matcher, Need
-from bintest.spec.keys import Complaints, Given, Keys, each
+from bintest.spec.keys import Diagnostics, Given, Keys, each
 from bintest.spec.routes import RequestPattern, take_fields, take_pattern
 from bintest.spec.source import Where
 from bintest.text.decoding import to_bytes
@@ -29,24 +29,24 @@ class ExpectedRequest(Frozen):
     body: Matcher | None
 
 
-def build(value: Given, where: Where, complaints: Complaints) -> list[Assertion]:
+def build(value: Given, where: Where, diagnostics: Diagnostics) -> list[Assertion]:
     return [
         Requested(
             where=where / name,
             label=f"requests.{name}",
             requests=Requests(service=name),
-            expected=_expected(expected, where / name, complaints),
+            expected=_expected(expected, where / name, diagnostics),
         )
         for name, expected in value.items()
     ]
 
 
-def _expected(value: Any, where: Where, complaints: Complaints) -> Count | list[ExpectedRequest]:
-    return [_request(*item, complaints) for item in each(value, where)] if isinstance(value, list) else value
+def _expected(value: Any, where: Where, diagnostics: Diagnostics) -> Count | list[ExpectedRequest]:
+    return [_request(*item, diagnostics) for item in each(value, where)] if isinstance(value, list) else value
 
 
-def _request(data: Given, where: Where, complaints: Complaints) -> ExpectedRequest:
-    with Keys(data, where, complaints) as keys:
+def _request(data: Given, where: Where, diagnostics: Diagnostics) -> ExpectedRequest:
+    with Keys(data, where, diagnostics) as keys:
         pattern = take_pattern(keys).replace(headers=take_fields(keys, "headers"))
         return ExpectedRequest(pattern=pattern, body=keys.build("body", build_matcher))
 
@@ -64,19 +64,19 @@ class Requested(Assertion):
     def probes(self) -> list[Requests]:
         return [self.requests]
 
-    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+    def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
         made, expected = effects.of(self.requests), self.expected
-        count = len(expected) if isinstance(expected, list) else resolve_count(expected, judge.values)
+        count = len(expected) if isinstance(expected, list) else resolve_count(expected, context.values)
         if count != len(made):
             rows = (
-                _lined_up(expected, made, judge) if isinstance(expected, list) else [("", each.line) for each in made]
+                _lined_up(expected, made, context) if isinstance(expected, list) else [("", each.line) for each in made]
             )
             counts = {"expected": counted(count, "request"), "actual": counted(len(made), "request")}
             return [Mismatch(where=self.where, assertion=self.label, output=self._listing(rows)).replace(**counts)]
         if not isinstance(expected, list):
             return []
         found = [
-            _compare(wanted, request, f"{self.label}[{index}]", judge)
+            _compare(wanted, request, f"{self.label}[{index}]", context)
             for index, (wanted, request) in enumerate(zip(expected, made, strict=True))
         ]
         mismatches = [mismatch for own in found for mismatch in own]
@@ -91,27 +91,29 @@ class Requested(Assertion):
         return ((f"Requests to {self.requests.service}", to_bytes(text)),) if rows else ()
 
 
-def _compare(wanted: ExpectedRequest, request: Request, label: str, judge: Judge) -> list[Mismatch]:
+def _compare(wanted: ExpectedRequest, request: Request, label: str, context: MatchContext) -> list[Mismatch]:
     mismatches = [
         Mismatch(where=each.where, assertion=f"{label}.{each.part}", expected=each.expected, actual=each.actual)
-        for each in differences(wanted.pattern, request, judge.values)
+        for each in differences(wanted.pattern, request, context.values)
     ]
     if wanted.body and not request.is_whole:
         note = f"the client sent {counted(len(request.body), 'byte')} of the body, and not the rest"
         mismatches.append(Mismatch(where=wanted.body.where, assertion=f"{label}.body", note=note))
     elif wanted.body:
-        mismatches += check_matcher(wanted.body, f"{label}.body", request.body, judge)
+        mismatches += check_matcher(wanted.body, f"{label}.body", request.body, context)
     return mismatches
 
 
-def _lined_up(expected: Sequence[ExpectedRequest], made: Sequence[Request], judge: Judge) -> list[tuple[str, str]]:
+def _lined_up(
+    expected: Sequence[ExpectedRequest], made: Sequence[Request], context: MatchContext
+) -> list[tuple[str, str]]:
     """The requests, with a mark on those that are too many and a line for each that is missing."""
     if len(expected) * len(made) > _MOST_PAIRS:
         return [("", request.line) for request in made]
-    quiet = judge.replace(remarks=Remarks(), makes_fixes=False)
+    quiet = context.replace(log=CheckLog(), makes_fixes=False)
     fits = [[not _compare(wanted, request, "", quiet) for request in made] for wanted in expected]
     return [
-        ("missing", described(expected[index].pattern, judge.values))
+        ("missing", described(expected[index].pattern, context.values))
         if place is None
         else ("" if index < len(expected) else "not expected", made[place].line)
         for index, place in _pairs(fits, len(made))

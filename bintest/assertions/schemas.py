@@ -6,7 +6,7 @@ from typing import Any
 from bintest.assertions.assertion import Assertion
 from bintest.assertions.building import build_matcher
 from bintest.assertions.sections import Section
-from bintest.checks.judge import Judge
+from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Facts, Mismatch
 from bintest.checks.schemas import check_schema_text, describe_wrong_changes, wrong_changes
 from bintest.checks.states import differences
@@ -37,7 +37,7 @@ def take_item(keys: Keys) -> Assertion:
 
 
 def take_section(changes: Keys, database: str) -> Assertion:
-    with Keys(changes.take("schema", {}), changes.where / "schema", changes.complaints) as keys:
+    with Keys(changes.take("schema", {}), changes.where / "schema", changes.diagnostics) as keys:
         patterns = {way: as_tuple(keys.take(way)) for way in ("added", "removed", "altered")}
     probe = SchemaChanges(database=database)
     return ChangedSchema(where=changes.where, label="changes.schema", probe=probe, patterns=patterns)
@@ -60,7 +60,7 @@ class _OfWholeDatabase(Assertion):
     def probes(self) -> list[Probe[Any]]:
         return [DatabaseFacts(database=self.probe.database), self.probe]
 
-    def facts(self, effects: Effects, judge: Judge, own: Facts) -> Facts:
+    def facts(self, effects: Effects, context: MatchContext, own: Facts) -> Facts:
         return (*own, *effects.of(DatabaseFacts(database=self.probe.database)))
 
 
@@ -71,8 +71,8 @@ class HasSchema(_OfWholeDatabase):
     def matchers(self) -> list[Matcher]:
         return [self.matcher]
 
-    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
-        return check_schema_text(self.matcher, self.label, effects.of(self.probe), judge)
+    def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
+        return check_schema_text(self.matcher, self.label, effects.of(self.probe), context)
 
 
 class IsSameAs(_OfWholeDatabase):
@@ -84,14 +84,14 @@ class IsSameAs(_OfWholeDatabase):
         (need,) = super().needs()
         return [need.replace(snapshot=self.probe.snapshot, reads_rows=self.probe.has_rows)]
 
-    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+    def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
         found = effects.of(self.probe)
-        tables, rows = (table_patterns(each, judge.values) for each in (self.ignored_tables, self.ignored_rows))
+        tables, rows = (table_patterns(each, context.values) for each in (self.ignored_tables, self.ignored_rows))
         then, now = (state.without(tables).without_rows_of(rows) for state in (found.then, found.now))
         for name, table in now.tables.items():
             if table.unwatched:
                 advice = "list it under 'ignore_rows' if that is meant"
-                judge.warn(self.where, f"the rows of '{name}' are not compared, since {table.unwatched}; {advice}")
+                context.warn(self.where, f"the rows of '{name}' are not compared, since {table.unwatched}; {advice}")
         blank = Mismatch(where=self.where / "same_as", assertion=self.label)
         return differences(then, now, blank, f"in the db_snapshot '{self.probe.snapshot}'")
 
@@ -107,20 +107,20 @@ class ChangedSchema(Section):
     def probes(self) -> list[SchemaChanges]:
         return [self.probe]
 
-    def forbidden_changes(self, effects: Effects, judge: Judge) -> list[tuple[SchemaChanges, str]]:
+    def forbidden_changes(self, effects: Effects, context: MatchContext) -> list[tuple[SchemaChanges, str]]:
         """With their parts, which a later attempt would otherwise be charged for by themselves."""
         change = effects.of(self.probe)
         objects = {**change.before, **change.after}
-        unlisted = {title for titles, _ in self._wrong(effects, judge).values() for title in titles}
+        unlisted = {title for titles, _ in self._wrong(effects, context).values() for title in titles}
         tables = {objects[title].name for title in unlisted if objects[title].has_parts}
         changed = (title for titles in schema_changes(change.before, change.after).values() for title in titles)
         return [(self.probe, title) for title in changed if title in unlisted or tables & {*objects[title].tables}]
 
-    def _compare(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+    def _compare(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
         change = effects.of(self.probe)
-        return describe_wrong_changes(self.where / "schema", self._wrong(effects, judge), change.before, change.after)
+        return describe_wrong_changes(self.where / "schema", self._wrong(effects, context), change.before, change.after)
 
-    def _wrong(self, effects: Effects, judge: Judge) -> dict[str, tuple[list[str], list[str]]]:
+    def _wrong(self, effects: Effects, context: MatchContext) -> dict[str, tuple[list[str], list[str]]]:
         change = effects.of(self.probe)
-        schemas = default_schemas(fill(each, judge.values) for written in self.patterns.values() for each in written)
-        return wrong_changes(self.patterns, change.before, change.after, schemas, judge)
+        schemas = default_schemas(fill(each, context.values) for written in self.patterns.values() for each in written)
+        return wrong_changes(self.patterns, change.before, change.after, schemas, context)

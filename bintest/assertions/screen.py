@@ -4,21 +4,21 @@ from typing import Any
 
 from bintest.assertions.assertion import Assertion
 from bintest.assertions.building import build_matcher
-from bintest.checks.judge import Judge
+from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Mismatch
 from bintest.checks.screens import check_screen, with_advice
 from bintest.effects.probe import Effects
 from bintest.spec.expectations import Clause, Matcher
-from bintest.spec.keys import Complaints
+from bintest.spec.keys import Diagnostics
 from bintest.spec.source import Where
 
 
-def build(value: Any, where: Where, complaints: Complaints) -> list[Assertion]:
-    return [LastScreen(where=where, label=where.key, matcher=build_screen_matcher(value, where, complaints))]
+def build(value: Any, where: Where, diagnostics: Diagnostics) -> list[Assertion]:
+    return [LastScreen(where=where, label=where.key, matcher=build_screen_matcher(value, where, diagnostics))]
 
 
-def build_screen_matcher(value: Any, where: Where, complaints: Complaints) -> Matcher:
-    matcher = build_matcher(value, where, complaints)
+def build_screen_matcher(value: Any, where: Where, diagnostics: Diagnostics) -> Matcher:
+    matcher = build_matcher(value, where, diagnostics)
     return matcher.replace(clauses=tuple(map(_with_last_newline, matcher.clauses)))
 
 
@@ -36,8 +36,8 @@ class LastScreen(Assertion):
     def matchers(self) -> list[Matcher]:
         return [self.matcher]
 
-    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+    def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
         outcome = effects.command.outcome
         assert outcome.screen is not None
-        mismatches = check_screen(self.matcher, self.label, outcome.screen, outcome.unwrapped_screen, judge)
-        return with_advice(mismatches, self.matcher, outcome.unwrapped_screen, judge)
+        mismatches = check_screen(self.matcher, self.label, outcome.screen, outcome.unwrapped_screen, context)
+        return with_advice(mismatches, self.matcher, outcome.unwrapped_screen, context)

@@ -4,7 +4,7 @@ import abc
 from typing import Any
 
 from bintest.assertions.assertion import Assertion
-from bintest.checks.judge import Judge
+from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Mismatch
 from bintest.effects.probe import ChangeProbe, Effects
 
@@ -15,12 +15,12 @@ class Section(Assertion):
     needs_command = True
     needs_sandbox_alone = True
 
-    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
-        mismatches = self._compare(effects, judge)
+    def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
+        mismatches = self._compare(effects, context)
         if not effects.of(self.probe).spans_attempts:
             return mismatches
         fact = ("Note", "what an earlier attempt changed, and was not to, still counts")
         return [mismatch.replace(facts=(*mismatch.facts, fact)) for mismatch in mismatches]
 
     @abc.abstractmethod
-    def _compare(self, effects: Effects, judge: Judge) -> list[Mismatch]: ...
+    def _compare(self, effects: Effects, context: MatchContext) -> list[Mismatch]: ...

@@ -2,24 +2,24 @@
 
 from bintest.assertions.assertion import Assertion
 from bintest.assertions.building import build_matcher
-from bintest.checks.judge import Judge
+from bintest.checks.context import MatchContext
 from bintest.checks.matchers import check_matcher
 from bintest.checks.mismatch import Mismatch
 from bintest.effects.probe import Effects
-from bintest.effects.surroundings import ServiceLog, StepLog
+from bintest.effects.services import ServiceLog, StepLog
 from bintest.spec.expectations import Matcher, Need
-from bintest.spec.keys import Complaints, Given
+from bintest.spec.keys import Diagnostics, Given
 from bintest.spec.source import Where
 
 
-def build(value: Given, where: Where, complaints: Complaints) -> list[Assertion]:
+def build(value: Given, where: Where, diagnostics: Diagnostics) -> list[Assertion]:
     kind, log = (LoggedInStep, StepLog) if where.key == "logs" else (Logged, ServiceLog)
     return [
         kind(
             where=where / name,
             label=f"{where.key}.{name}",
             log=log(service=name),
-            matcher=build_matcher(matcher, where / name, complaints),
+            matcher=build_matcher(matcher, where / name, diagnostics),
         )
         for name, matcher in value.items()
     ]
@@ -38,8 +38,8 @@ class Logged(Assertion):
     def probes(self) -> list[ServiceLog]:
         return [self.log]
 
-    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
-        return check_matcher(self.matcher, self.label, effects.of(self.log), judge)
+    def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
+        return check_matcher(self.matcher, self.label, effects.of(self.log), context)
 
 
 class LoggedInStep(Logged):

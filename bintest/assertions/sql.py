@@ -7,20 +7,20 @@ from typing import Any
 
 from bintest.assertions.assertion import Assertion
 from bintest.assertions.building import build_matcher, take_query, take_row_options, take_rows, take_snapshot
-from bintest.checks.judge import Judge
+from bintest.checks.context import MatchContext
 from bintest.checks.matchers import check_matcher
 from bintest.checks.mismatch import Facts, Mismatch, resolve_count
-from bintest.checks.results import SHAPES, check_result_snapshot, check_shape
-from bintest.checks.rows import check_rows
+from bintest.checks.rows.results import SHAPES, check_result_snapshot, check_shape
+from bintest.checks.rows.tables import check_rows
 from bintest.effects.probe import Effects, Probe
 from bintest.effects.queries import DatabaseFacts, QueryAnswer, Rejection, RowCount, TablePresence
 from bintest.rows.table import as_client_text
 from bintest.spec.expectations import Count, Matcher, Query, RowOptions, Rows, RowSet, Snapshot
-from bintest.spec.keys import Complaints, Given, Keys, each
+from bintest.spec.keys import Diagnostics, Given, Keys, each
 from bintest.spec.source import Where
 from bintest.text.decoding import to_bytes
 from bintest.text.display import counted, listed
-from bintest.text.json_tree import format_json
+from bintest.text.json.tree import format_json
 from bintest.text.scalars import fill_tree
 
 _BOUNDS = {
@@ -31,12 +31,12 @@ _BOUNDS = {
 _LISTED_TABLES = 40
 
 
-def build(value: list[Any], where: Where, complaints: Complaints) -> list[Assertion]:
-    return [_build_item(data, place, complaints) for data, place in each(value, where)]
+def build(value: list[Any], where: Where, diagnostics: Diagnostics) -> list[Assertion]:
+    return [_build_item(data, place, diagnostics) for data, place in each(value, where)]
 
 
-def _build_item(data: Given, where: Where, complaints: Complaints) -> Assertion:
-    with Keys(data, where, complaints) as keys:
+def _build_item(data: Given, where: Where, diagnostics: Diagnostics) -> Assertion:
+    with Keys(data, where, diagnostics) as keys:
         if "schema" in keys or "same_as" in keys:
             from bintest.assertions.schemas import take_item
 
@@ -46,7 +46,7 @@ def _build_item(data: Given, where: Where, complaints: Complaints) -> Assertion:
             presence = TablePresence(query=query.replace(table=table), is_to_exist="table_exists" in keys)
             return Exists(where=where, label=label, probe=presence)
         if "row_count" in keys:
-            with Keys(keys.take("row_count"), where / "row_count", complaints) as count:
+            with Keys(keys.take("row_count"), where / "row_count", diagnostics) as count:
                 size = RowCount(query=query.replace(table=count.take("table")))
                 bounds = {key: count.take(key) for key in count.among(*_BOUNDS)}
                 return Counts(where=where, label=label, probe=size, bounds=bounds)
@@ -64,7 +64,7 @@ def _build_item(data: Given, where: Where, complaints: Complaints) -> Assertion:
             snapshot_options=take_row_options(keys),
         )
         if not (gives.returns or gives.shapes or gives.rows or gives.snapshot):
-            keys.complain("this query checks nothing; add an expectation such as 'returns' or 'rows'")
+            keys.report("this query checks nothing; add an expectation such as 'returns' or 'rows'")
         return gives
 
 
@@ -77,7 +77,7 @@ class _OfDatabase(Assertion):
     def probes(self) -> list[Probe[Any]]:
         return [DatabaseFacts(database=self.probe.query.database), self.probe]
 
-    def facts(self, effects: Effects, judge: Judge, own: Facts) -> Facts:
+    def facts(self, effects: Effects, context: MatchContext, own: Facts) -> Facts:
         query = self.probe.query
         described = {
             "Query": query.text and query.text.strip(),
@@ -85,7 +85,7 @@ class _OfDatabase(Assertion):
             "CTE": query.cte,
             # Whether a table exists is told with its name.
             "Table": None if isinstance(self, Exists) else query.table,
-            "Params": format_json(fill_tree(dict(query.params), judge.values)) if query.params else None,
+            "Params": format_json(fill_tree(dict(query.params), context.values)) if query.params else None,
         }
         database = effects.of(DatabaseFacts(database=query.database))
         return (*((name, value) for name, value in described.items() if value), *own, *database)
@@ -94,11 +94,11 @@ class _OfDatabase(Assertion):
 class Exists(_OfDatabase):
     probe: TablePresence
 
-    def suspicions(self, names: Container[str]) -> Iterator[tuple[Where, str]]:
+    def lints(self, names: Container[str]) -> Iterator[tuple[Where, str]]:
         if not self.probe.is_to_exist and re.search(r"[*%]", str(self.probe.query.table)):
             yield self.where, "table_not_exists takes one name and no pattern; for either, query the catalog"
 
-    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+    def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
         table = effects.of(self.probe)
         if table.exists == self.probe.is_to_exist:
             return []
@@ -111,11 +111,11 @@ class Counts(_OfDatabase):
     probe: RowCount
     bounds: Mapping[str, Count]
 
-    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+    def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
         found, mismatches = effects.of(self.probe), []
         for key, count in self.bounds.items():
             holds, words = _BOUNDS[key]
-            bound = resolve_count(count, judge.values)
+            bound = resolve_count(count, context.values)
             if not holds(found, bound):
                 wanted, actual = words + counted(bound, "row"), counted(found, "row")
                 where = self.where / "row_count" / key
@@ -130,11 +130,11 @@ class IsRejected(_OfDatabase):
     def matchers(self) -> list[Matcher]:
         return [self.error]
 
-    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+    def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
         if (error := effects.of(self.probe)) is None:
             note = "the database accepted the query, but should have rejected it"
             return [Mismatch(where=self.error.where, assertion=self.label, note=note)]
-        return check_matcher(self.error, self.label, to_bytes(error), judge)
+        return check_matcher(self.error, self.label, to_bytes(error), context)
 
 
 class Gives(_OfDatabase):
@@ -154,16 +154,18 @@ class Gives(_OfDatabase):
     def row_sets(self) -> list[RowSet]:
         return [*super().row_sets(), *([self.rows.expected] if self.rows else [])]
 
-    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+    def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
         answer = effects.of(self.probe)
         table, label = answer.table, self.label
-        mismatches = check_matcher(self.returns, label, to_bytes(as_client_text(table)), judge) if self.returns else []
+        mismatches = (
+            check_matcher(self.returns, label, to_bytes(as_client_text(table)), context) if self.returns else []
+        )
         for shape, is_wanted in self.shapes.items():
             mismatches += check_shape(self.where / shape, label, is_wanted, table)
         if self.rows:
-            mismatches += check_rows(self.rows, label, table, judge)
+            mismatches += check_rows(self.rows, label, table, context)
         if self.snapshot:
             mismatches += check_result_snapshot(
-                self.snapshot, label, self.snapshot_options, table, answer.text, answer.is_ordered, judge
+                self.snapshot, label, self.snapshot_options, table, answer.text, answer.is_ordered, context
             )
         return [mismatch.replace(table=table) for mismatch in mismatches]

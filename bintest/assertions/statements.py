@@ -4,19 +4,19 @@ from typing import Any
 
 from bintest.assertions.assertion import Assertion
 from bintest.assertions.building import build_matcher
-from bintest.checks.judge import Judge
+from bintest.checks.context import MatchContext
 from bintest.checks.matchers import check_matcher
 from bintest.checks.mismatch import Mismatch
 from bintest.database.registry import all_kinds
 from bintest.effects.probe import Effects
 from bintest.spec.expectations import Matcher, Need
-from bintest.spec.keys import Complaints
+from bintest.spec.keys import Diagnostics
 from bintest.spec.source import Where
 from bintest.text.decoding import to_bytes
 
 
-def build(value: Any, where: Where, complaints: Complaints) -> list[Assertion]:
-    matcher = build_matcher(value, where, complaints)
+def build(value: Any, where: Where, diagnostics: Diagnostics) -> list[Assertion]:
+    matcher = build_matcher(value, where, diagnostics)
     return [Statements(where=where, label="statements", matcher=matcher, relay=relay_for(where))]
 
 
@@ -38,8 +38,8 @@ class Statements(Assertion):
     def matchers(self) -> list[Matcher]:
         return [self.matcher]
 
-    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+    def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
         traffic = effects.command.traffic
         assert traffic is not None
         text = "".join(f"{statement}\n" for statement in traffic.statements)
-        return check_matcher(self.matcher, self.label, to_bytes(text), judge)
+        return check_matcher(self.matcher, self.label, to_bytes(text), context)

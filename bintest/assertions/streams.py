@@ -4,17 +4,17 @@ from typing import Any
 
 from bintest.assertions.assertion import Assertion
 from bintest.assertions.building import build_matcher
-from bintest.checks.judge import Judge
+from bintest.checks.context import MatchContext
 from bintest.checks.matchers import check_matcher
 from bintest.checks.mismatch import Mismatch
 from bintest.effects.probe import Effects
 from bintest.spec.expectations import Matcher
-from bintest.spec.keys import Complaints
+from bintest.spec.keys import Diagnostics
 from bintest.spec.source import Where
 
 
-def build(value: Any, where: Where, complaints: Complaints) -> list[Assertion]:
-    return [Stream(where=where, label=where.key, matcher=build_matcher(value, where, complaints))]
+def build(value: Any, where: Where, diagnostics: Diagnostics) -> list[Assertion]:
+    return [Stream(where=where, label=where.key, matcher=build_matcher(value, where, diagnostics))]
 
 
 class Stream(Assertion):
@@ -25,7 +25,7 @@ class Stream(Assertion):
     def matchers(self) -> list[Matcher]:
         return [self.matcher]
 
-    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+    def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
         outcome = effects.command.outcome
         actual = outcome.stdout if self.label == "stdout" else outcome.stderr
-        return check_matcher(self.matcher, self.label, actual, judge)
+        return check_matcher(self.matcher, self.label, actual, context)

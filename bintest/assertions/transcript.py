@@ -1,7 +1,7 @@
 """A transcript's one assertion: each command ends, and prints what stands under it."""
 
 from bintest.assertions.assertion import Assertion
-from bintest.checks.judge import Judge
+from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Mismatch, from_error
 from bintest.checks.transcripts.output import Comparison
 from bintest.checks.transcripts.replies import Reply
@@ -22,7 +22,7 @@ _AGAINST_SECRETS = "expect lines with no pattern that it could hide behind"
 class AsTranscribed(Assertion):
     transcript: Transcript
 
-    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+    def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
         shell = effects.command
         assert isinstance(shell, FinishedShell)
         entries, replies = self.transcript.entries, list(shell.replies.whole)
@@ -38,9 +38,11 @@ class AsTranscribed(Assertion):
         refusal = f"the line at {strays[0].where} is out of place" if strays else None
         mismatches = []
         for entry, reply in zip(entries, replies, strict=False):
-            judge.warn_of_secrets(entry.where, "the output", reply.output, "\n".join(entry.expected), _AGAINST_SECRETS)
+            context.warn_of_secrets(
+                entry.where, "the output", reply.output, "\n".join(entry.expected), _AGAINST_SECRETS
+            )
             try:
-                comparison = Comparison(entry, reply, self.transcript.is_cram, judge)
+                comparison = Comparison(entry, reply, self.transcript.is_cram, context)
                 if not comparison.holds():
                     mismatches.append(comparison.mismatch(refusal))
                     if not (refusal or comparison.has_right_code):

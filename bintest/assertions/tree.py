@@ -7,26 +7,26 @@ from bintest.assertions.assertion import Assertion
 from bintest.assertions.building import take_snapshot
 from bintest.assertions.files import File, build_file
 from bintest.checks.absent_paths import slips_in_path, warn_if_deeper
-from bintest.checks.judge import Judge
+from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Mismatch
 from bintest.checks.snapshots import check_snapshot
 from bintest.effects.probe import Effects
 from bintest.effects.trees import InTree, NoTree, Tree
 from bintest.spec.build_values import as_tuple
 from bintest.spec.expectations import Matcher, Snapshot
-from bintest.spec.keys import Complaints, Given, Keys
+from bintest.spec.keys import Diagnostics, Given, Keys
 from bintest.spec.source import Where
 from bintest.text.display import listed
 from bintest.text.globs import is_glob, matches_path
 
 
-def build(value: Given, where: Where, complaints: Complaints) -> list[Assertion]:
-    with Keys(value, where, complaints) as keys:
+def build(value: Given, where: Where, diagnostics: Diagnostics) -> list[Assertion]:
+    with Keys(value, where, diagnostics) as keys:
         contains, excludes = keys.build_each("contains", build_file), as_tuple(keys.take("excludes"))
         is_exact, snapshot = keys.take("exact", False), take_snapshot(keys)
         walks = bool(excludes or is_exact or snapshot)
         if not (contains or walks):
-            keys.complain("tree checks nothing")
+            keys.report("tree checks nothing")
         tree = InTree(
             where=where,
             root=keys.take("root") or ".",
@@ -51,37 +51,37 @@ class Holdings(Assertion):
     def snapshots(self) -> list[Snapshot]:
         return [*super().snapshots(), *filter(None, [self.snapshot])]
 
-    def suspicions(self, names: Container[str]) -> Iterator[tuple[Where, str]]:
+    def lints(self, names: Container[str]) -> Iterator[tuple[Where, str]]:
         for index, path in enumerate(self.tree.unwanted):
             yield from slips_in_path(self.where / "excludes" / index, path, names)
 
     def probes(self) -> list[InTree]:
         return [self.tree]
 
-    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+    def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
         tree = effects.of(self.tree)
         if isinstance(tree, NoTree):
             note = f"the root {tree.given} {'is not a folder' if tree.exists else 'does not exist'}"
             return [Mismatch(where=self.where / "root", assertion=self.label, note=note, facts=tree.neighbours)]
         mismatches = []
         for file, sighting in zip(self.contains, tree.sightings, strict=True):
-            mismatches += file.judge_sighting(sighting, judge)
-        mismatches += self._excluded(tree, judge)
+            mismatches += file.judge_sighting(sighting, context)
+        mismatches += self._excluded(tree, context)
         if self.is_exact and (others := [path for path in tree.files if not _is_covered(path, tree.wanted_paths)]):
             note = f"files that are not listed: {listed(others, limits.REPORTED_PATHS)}"
             mismatches.append(Mismatch(where=self.where / "exact", assertion="tree.exact", note=note))
         if self.snapshot:
-            mismatches += check_snapshot(self.snapshot, self.label, tree.listing, judge)
+            mismatches += check_snapshot(self.snapshot, self.label, tree.listing, context)
         return mismatches
 
-    def _excluded(self, tree: Tree, judge: Judge) -> Iterator[Mismatch]:
+    def _excluded(self, tree: Tree, context: MatchContext) -> Iterator[Mismatch]:
         for index, pattern in enumerate(tree.unwanted_paths):
             where = self.where / "excludes" / index
             if found := [path for path in tree.paths if matches_path(path, pattern)]:
                 note = f"should not exist: {listed(found, limits.REPORTED_PATHS)}"
                 yield Mismatch(where=where, assertion=f"tree.excludes[{index}]", note=note)
             elif is_glob(pattern):
-                warn_if_deeper(where, self.tree.unwanted[index], pattern, tree.paths, judge)
+                warn_if_deeper(where, self.tree.unwanted[index], pattern, tree.paths, context)
 
 
 def _is_covered(path: str, wanted: Container[str]) -> bool:

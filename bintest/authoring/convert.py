@@ -14,7 +14,7 @@ from bintest.spec.findings import Findings
 from bintest.spec.modes import with_modes_as_written
 from bintest.spec.parse import parse_strictly, read_source
 from bintest.spec.source import KeyPath, Source, Where, dotted
-from bintest.text.json_tree import from_python
+from bintest.text.json.tree import from_python
 from bintest.text.scalars import is_null
 
 # Below these keys a null is a value. Anywhere else it only means "empty".

@@ -4,20 +4,20 @@ from collections.abc import Iterable, Sequence
 
 from bintest.authoring.update import Updates
 from bintest.checks.mismatch import Fix
-from bintest.engine.context.options import Listener
+from bintest.engine.context.options import RunListener
 from bintest.plan.earlier import WithEarlier, why_lacking
 from bintest.plan.model import PlannedFile, PlannedTest
 from bintest.results import FileResult, RunResult, TestResult
 from bintest.spec.source import Source
 
 
-class SelectedUpdates(Updates, Listener):
+class SelectedUpdates(Updates, RunListener):
     """Rewrites only the selected tests, and stands before `listener` to keep the others out of the report.
 
     An earlier test that is red for more than a stale value is reported, and ends the updates of its file.
     """
 
-    def __init__(self, sources: Iterable[str], earlier: WithEarlier, listener: Listener) -> None:
+    def __init__(self, sources: Iterable[str], earlier: WithEarlier, listener: RunListener) -> None:
         super().__init__(sources)
         self._earlier, self._listener = earlier, listener
         self._added = {test.id: test for file in earlier.files for test in file.tests if test.id in earlier.added}

@@ -9,7 +9,7 @@ from bintest.errors import InputError, usage_error
 from bintest.spec.source import FORMATS, KeyPath, dotted, format_of
 from bintest.text.decoding import to_bytes
 from bintest.text.display import listed
-from bintest.text.json_tree import format_json, from_python
+from bintest.text.json.tree import format_json, from_python
 from bintest.text.scalars import Bare, is_null, to_python
 
 

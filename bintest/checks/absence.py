@@ -6,7 +6,7 @@ Each is tried as it is written, then with the values that the command saw, and t
 import re
 from collections.abc import Mapping
 
-from bintest.checks.judge import Judge
+from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Mismatch
 from bintest.checks.texts import look_for, relation_of
 from bintest.spec.advice import never_defined
@@ -15,31 +15,35 @@ from bintest.text.decoding import Data, to_text
 from bintest.text.patterns import fill_pattern, search
 
 
-def check_absence(clause: Clause, label: str, redacted: Data, judge: Judge) -> Mismatch | None:
-    raw = redacted if judge.unredacted is None else judge.unredacted
+def check_absence(clause: Clause, label: str, redacted: Data, context: MatchContext) -> Mismatch | None:
+    raw = redacted if context.unredacted is None else context.unredacted
     names = clause.names()
-    seen = {name: value for name in names if (value := judge.variable(name))}
-    readings = [judge.values, {**judge.values, **seen}] if seen else [judge.values]
+    seen = {name: value for name in names if (value := context.variable(name))}
+    readings = [context.values, {**context.values, **seen}] if seen else [context.values]
     for values in readings:
-        if mismatch := _found(clause, label, redacted, values, judge):
+        if mismatch := _found(clause, label, redacted, values, context):
             return mismatch
     for values in readings if raw != redacted else ():
-        if mismatch := _found(clause, label, raw, values, judge):
+        if mismatch := _found(clause, label, raw, values, context):
             if any(name in values for name in names):
                 return mismatch.replace(note="it is there, though 'redact' hides it from other checks")
             advice = "drop that redaction here, or expect its replacement with 'contains'"
-            judge.warn(clause.where, f"{clause.kind} holds only because 'redact' replaced what it looks for; {advice}")
+            context.warn(
+                clause.where, f"{clause.kind} holds only because 'redact' replaced what it looks for; {advice}"
+            )
             break
     for name in names:
         if name not in readings[-1]:
-            judge.warn(clause.where, never_defined(name, clause))
+            context.warn(clause.where, never_defined(name, clause))
     if clause.is_regex:
-        _warn_of_anchors(clause, fill_pattern(clause.value, readings[-1]), redacted, judge)
+        _warn_of_anchors(clause, fill_pattern(clause.value, readings[-1]), redacted, context)
     return None
 
 
-def _found(clause: Clause, label: str, actual: Data, values: Mapping[str, str], judge: Judge) -> Mismatch | None:
-    unwanted, place = look_for(clause, actual, values, judge.timeout)
+def _found(
+    clause: Clause, label: str, actual: Data, values: Mapping[str, str], context: MatchContext
+) -> Mismatch | None:
+    unwanted, place = look_for(clause, actual, values, context.timeout)
     if place is None:
         return None
     relation = f"not {relation_of(clause)}"
@@ -48,11 +52,11 @@ def _found(clause: Clause, label: str, actual: Data, values: Mapping[str, str], 
     )
 
 
-def _warn_of_anchors(clause: Clause, pattern: str, actual: Data, judge: Judge) -> None:
+def _warn_of_anchors(clause: Clause, pattern: str, actual: Data, context: MatchContext) -> None:
     if re.search(r"[$^]", pattern) and b"\n" in actual:
         text = to_text(actual).removesuffix("\n")
-        if found := search(f"(?m){pattern}", text, judge.timeout):
-            judge.warn(
+        if found := search(f"(?m){pattern}", text, context.timeout):
+            context.warn(
                 clause.where,
                 f"not_regex would match on line {text.count(chr(10), 0, found.start()) + 1}, but ^ and $ mean the ends "
                 r"of the whole text; start it with (?m) for lines, or write \A and \Z if the whole text is meant",

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Container, Iterable, Iterator
 
-from bintest.checks.judge import Judge
+from bintest.checks.context import MatchContext
 from bintest.spec.source import Where
 from bintest.text.globs import matches_at_any_depth
 from bintest.text.variables import unbraced_names
@@ -17,8 +17,8 @@ def slips_in_path(where: Where, path: str, names: Container[str]) -> Iterator[tu
             yield where, f"${name} is not replaced in a path; write ${{{name}}}, or [$] for a dollar sign"
 
 
-def warn_if_deeper(where: Where, written: str, pattern: str, paths: Iterable[str], judge: Judge) -> None:
+def warn_if_deeper(where: Where, written: str, pattern: str, paths: Iterable[str], context: MatchContext) -> None:
     """For a glob that matched nothing, and that names no folder."""
     if "/" not in written and (found := next((path for path in paths if matches_at_any_depth(path, pattern)), None)):
         advice = f"write **/{written} for every folder, or ./{written} for the top alone"
-        judge.warn(where, f"{written} does not look in subfolders, and so misses {found}; {advice}")
+        context.warn(where, f"{written} does not look in subfolders, and so misses {found}; {advice}")

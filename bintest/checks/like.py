@@ -1,6 +1,6 @@
 """`like`: the whole text against a pattern with wildcards."""
 
-from bintest.checks.judge import Judge
+from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Mismatch
 from bintest.spec.expectations import Clause
 from bintest.text.decoding import Data, to_text
@@ -10,15 +10,15 @@ _LACKS_NEWLINE = "the text fits, but lacks the pattern's final newline"
 _EXTRA_NEWLINE = "the text fits, but has a final newline, which the pattern lacks"
 
 
-def check_like(clause: Clause, label: str, actual: Data, judge: Judge) -> Mismatch | None:
-    blocks = blocks_of(clause.value, judge.values)
-    misfit = first_misfit(blocks, actual, judge.timeout, judge.may_vary)
+def check_like(clause: Clause, label: str, actual: Data, context: MatchContext) -> Mismatch | None:
+    blocks = blocks_of(clause.value, context.values)
+    misfit = first_misfit(blocks, actual, context.timeout, context.may_vary)
     if misfit is None:
         return None
     # With another ending than the pattern's, the last lines would be compared with the wrong ones.
     note, mended = _with_ending_of(blocks[-1], actual)
     if note:
-        misfit = first_misfit(blocks, mended, judge.timeout, judge.may_vary)
+        misfit = first_misfit(blocks, mended, context.timeout, context.may_vary)
     return Mismatch(where=clause.where, assertion=label, note=_described(misfit) if misfit else note, actual=actual)
 
 

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from itertools import islice
 
-from bintest.checks.judge import Judge
+from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Mismatch, resolve_count
 from bintest.errors import RunError
 from bintest.spec.expectations import Clause
@@ -17,8 +17,8 @@ _LISTED = 20
 _RELATIONS = {"equals": "", "greater_than": "more than ", "less_than": "fewer than "}
 
 
-def check_lines(clause: Clause, label: str, actual: Data, judge: Judge) -> Mismatch | None:
-    wanted, found = _tally(to_bytes(_as_text(clause.value, judge.values))), _tally(actual)
+def check_lines(clause: Clause, label: str, actual: Data, context: MatchContext) -> Mismatch | None:
+    wanted, found = _tally(to_bytes(_as_text(clause.value, context.values))), _tally(actual)
     if wanted == found:
         return None
     note = "\n".join([*_listed("missing", wanted - found), *_listed("extra", found - wanted)])
@@ -45,8 +45,8 @@ def _listed(kind: str, lines: Counter[bytes]) -> Iterator[str]:
         yield f"... and {counted(rest, f'more {kind} line')}"
 
 
-def check_line_count(clause: Clause, label: str, actual: Data, judge: Judge) -> Mismatch | None:
-    bounds = {key: resolve_count(count, judge.values) for key, count in clause.value.items()}
+def check_line_count(clause: Clause, label: str, actual: Data, context: MatchContext) -> Mismatch | None:
+    bounds = {key: resolve_count(count, context.values) for key, count in clause.value.items()}
     count = actual.count(b"\n") + (actual[-1:] not in (b"", b"\n"))
     if all(_meets(count, key, bound) for key, bound in bounds.items()):
         return None

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from bintest.checks.absence import check_absence
-from bintest.checks.judge import Judge
+from bintest.checks.context import MatchContext
 from bintest.checks.like import check_like
 from bintest.checks.lines import check_line_count, check_lines
 from bintest.checks.mismatch import Mismatch, from_error
@@ -14,7 +14,7 @@ from bintest.errors import InputError, Interrupted, RunError
 from bintest.frozen import Frozen
 from bintest.spec.build_values import build_json_path, build_pattern
 from bintest.spec.expectations import Clause, Matcher, SchemaFile
-from bintest.spec.keys import Build, Complaints, Keys, each
+from bintest.spec.keys import Build, Diagnostics, Keys, each
 from bintest.spec.source import Where
 from bintest.text.decoding import Data, to_bytes, to_text
 from bintest.text.wildcards import fits_every_text
@@ -25,103 +25,103 @@ Items = Iterator[tuple[Any, Where]]
 
 class ClauseKind(Frozen):
     read: Build[Items]
-    check: Callable[[Clause, str, Data, Judge], Mismatch | None]
+    check: Callable[[Clause, str, Data, MatchContext], Mismatch | None]
 
 
-def check_matcher(matcher: Matcher, label: str, actual: Data, judge: Judge) -> list[Mismatch]:
-    mismatches = check_snapshot(matcher.snapshot, label, actual, judge) if matcher.snapshot else []
-    if judge.redactions and (matcher.clauses or matcher.rows):
-        judge = judge.replace(unredacted=actual)
-        actual = to_bytes(judge.redacted(to_text(actual)))
+def check_matcher(matcher: Matcher, label: str, actual: Data, context: MatchContext) -> list[Mismatch]:
+    mismatches = check_snapshot(matcher.snapshot, label, actual, context) if matcher.snapshot else []
+    if context.redactions and (matcher.clauses or matcher.rows):
+        context = context.replace(unredacted=actual)
+        actual = to_bytes(context.redacted(to_text(actual)))
     for clause in matcher.clauses:
         try:
-            if mismatch := CLAUSES[clause.kind].check(clause, label, actual, judge):
+            if mismatch := CLAUSES[clause.kind].check(clause, label, actual, context):
                 mismatches.append(mismatch)
         except Interrupted:
             raise
         except (RunError, InputError) as error:
             mismatches.append(from_error(error, clause.where, label))
     if matcher.rows:
-        from bintest.checks.rows import check_printed_rows
+        from bintest.checks.rows.tables import check_printed_rows
 
-        mismatches += check_printed_rows(matcher.rows, label, actual, judge)
+        mismatches += check_printed_rows(matcher.rows, label, actual, context)
     return mismatches
 
 
-def check_conditions(tree: Any, where: Where, complaints: Complaints) -> None:
+def check_conditions(tree: Any, where: Where, diagnostics: Diagnostics) -> None:
     """For expected rows or JSON. Most files have no `$is`, and are spared the walk."""
     if "$is" in where.source.text:
         from bintest.checks.varying import check_written
 
-        check_written(tree, where, complaints)
+        check_written(tree, where, diagnostics)
 
 
-def _whole(value: Any, where: Where, _: Complaints) -> Items:
+def _whole(value: Any, where: Where, _: Diagnostics) -> Items:
     yield value, where
 
 
-def _texts(value: Any, where: Where, _: Complaints) -> Items:
+def _texts(value: Any, where: Where, _: Diagnostics) -> Items:
     yield from each(value, where) if isinstance(value, list) else [(value, where)]
 
 
-def _patterns(value: Any, where: Where, complaints: Complaints) -> Items:
-    for pattern, place in _texts(value, where, complaints):
-        yield build_pattern(pattern, place, complaints), place
+def _patterns(value: Any, where: Where, diagnostics: Diagnostics) -> Items:
+    for pattern, place in _texts(value, where, diagnostics):
+        yield build_pattern(pattern, place, diagnostics), place
 
 
-def _wildcards(value: Any, where: Where, complaints: Complaints) -> Items:
+def _wildcards(value: Any, where: Where, diagnostics: Diagnostics) -> Items:
     if fits_every_text(value):
-        complaints.append((where, "every text fits this pattern, so it checks nothing"))
+        diagnostics.append((where, "every text fits this pattern, so it checks nothing"))
     yield value, where
 
 
-def _lines(value: Any, where: Where, complaints: Complaints) -> Items:
+def _lines(value: Any, where: Where, diagnostics: Diagnostics) -> Items:
     for line, place in each(value, where) if isinstance(value, list) else ():
         if "\n" in line:
-            complaints.append((place, "an item of 'lines' is one line, and has no newline"))
+            diagnostics.append((place, "an item of 'lines' is one line, and has no newline"))
     yield value, where
 
 
-def _bounds(value: Any, where: Where, complaints: Complaints) -> Items:
+def _bounds(value: Any, where: Where, diagnostics: Diagnostics) -> Items:
     if not isinstance(value, dict):
         yield {"equals": value}, where
         return
-    with Keys(value, where, complaints) as keys:
+    with Keys(value, where, diagnostics) as keys:
         bounds = {key: keys.take(key) for key in keys.among("greater_than", "less_than")}
     above, below = bounds.get("greater_than"), bounds.get("less_than")
     if not bounds:
-        keys.complain("line_count checks nothing; give a number, 'greater_than' or 'less_than'")
+        keys.report("line_count checks nothing; give a number, 'greater_than' or 'less_than'")
     elif isinstance(below, int) and below <= (above + 1 if isinstance(above, int) else 0):
-        keys.complain("no number of lines is within these bounds")
+        keys.report("no number of lines is within these bounds")
     yield bounds, where
 
 
-def _json(value: Any, where: Where, complaints: Complaints) -> Items:
-    check_conditions(value, where, complaints)
+def _json(value: Any, where: Where, diagnostics: Diagnostics) -> Items:
+    check_conditions(value, where, diagnostics)
     yield value, where
 
 
-def _part_of_json(value: Any, where: Where, complaints: Complaints) -> Items:
+def _part_of_json(value: Any, where: Where, diagnostics: Diagnostics) -> Items:
     if value in ({}, []):
-        complaints.append((where, "json_contains is empty, so it checks nothing"))
-    yield from _json(value, where, complaints)
+        diagnostics.append((where, "json_contains is empty, so it checks nothing"))
+    yield from _json(value, where, diagnostics)
 
 
-def _json_paths(value: Any, where: Where, complaints: Complaints) -> Items:
+def _json_paths(value: Any, where: Where, diagnostics: Diagnostics) -> Items:
     for path, wanted in value.items():
-        check_conditions(wanted, where / path, complaints)
-        yield (build_json_path(path, where / path, complaints), wanted), where / path
+        check_conditions(wanted, where / path, diagnostics)
+        yield (build_json_path(path, where / path, diagnostics), wanted), where / path
 
 
-def _schema(value: Any, where: Where, complaints: Complaints) -> Items:
+def _schema(value: Any, where: Where, diagnostics: Diagnostics) -> Items:
     if "path" in value:
         if len(value) > 1:
-            complaints.append((where, "json_schema is a schema or {path: FILE}, not both"))
+            diagnostics.append((where, "json_schema is a schema or {path: FILE}, not both"))
         yield SchemaFile(where=where, path=value["path"]), where
         return
-    from bintest.checks.json_schema_reading import read_schema
+    from bintest.checks.json.schema_reading import read_schema
 
-    yield read_schema(value, where, complaints), where
+    yield read_schema(value, where, diagnostics), where
 
 
 def doubts_about(matcher: Matcher) -> Iterator[tuple[Where, str]]:
@@ -131,16 +131,16 @@ def doubts_about(matcher: Matcher) -> Iterator[tuple[Where, str]]:
             yield from clause.value.doubts
 
 
-def _check_json_schema(clause: Clause, label: str, actual: Data, judge: Judge) -> Mismatch | None:
-    from bintest.checks.json_schemas import check_json_schema
+def _check_json_schema(clause: Clause, label: str, actual: Data, context: MatchContext) -> Mismatch | None:
+    from bintest.checks.json.schemas import check_json_schema
 
-    return check_json_schema(clause, label, actual, judge)
+    return check_json_schema(clause, label, actual, context)
 
 
-def _check_json(clause: Clause, label: str, actual: Data, judge: Judge) -> Mismatch | None:
-    from bintest.checks.json_values import check_json
+def _check_json(clause: Clause, label: str, actual: Data, context: MatchContext) -> Mismatch | None:
+    from bintest.checks.json.values import check_json
 
-    return check_json(clause, label, actual, judge)
+    return check_json(clause, label, actual, context)
 
 
 CLAUSES = {

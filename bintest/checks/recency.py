@@ -1,6 +1,6 @@
 """Whether a time lies within the test, for `$is: recent`."""
 
-from bintest.checks.judge import Judge
+from bintest.checks.context import MatchContext
 from bintest.text.display import counted
 from bintest.text.times import moment_of
 
@@ -10,25 +10,25 @@ _YEAR = 365 * 86400
 _UNITS = ((86400, "day"), (3600, "hour"), (60, "minute"))
 
 
-def is_recent(text: str, judge: Judge) -> bool:
+def is_recent(text: str, context: MatchContext) -> bool:
     if not (read := moment_of(text)):
         return False
-    (moment, precision), clock = read, judge.clock
-    if judge.began - max(_LEEWAY, precision) <= moment <= judge.now + _LEEWAY:
+    (moment, precision), clock = read, context.clock
+    if context.began - max(_LEEWAY, precision) <= moment <= context.now + _LEEWAY:
         return True
     # A clock often stands at midnight, and the day before is not recent then.
     return clock is not None and (abs(moment - clock) <= _LEEWAY or 0 < clock - moment < precision)
 
 
-def why_not_recent(text: str, judge: Judge) -> str:
+def why_not_recent(text: str, context: MatchContext) -> str:
     if not (read := moment_of(text)):
         return "it cannot be read as a time"
-    moment, clock = read[0], judge.clock
+    moment, clock = read[0], context.clock
     if clock is not None:
         return f"it is {_roughly(abs(moment - clock))} {'before' if moment < clock else 'after'} the clock"
-    if moment < judge.began:
-        return f"it is {_roughly(judge.began - moment)} before the test began"
-    return f"it is {_roughly(moment - judge.now)} in the future"
+    if moment < context.began:
+        return f"it is {_roughly(context.began - moment)} before the test began"
+    return f"it is {_roughly(moment - context.now)} in the future"
 
 
 def _roughly(seconds: float) -> str:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 
 from bintest import limits
-from bintest.checks.judge import Judge
+from bintest.checks.context import MatchContext
 from bintest.checks.matchers import check_matcher
 from bintest.checks.mismatch import Mismatch
 from bintest.rows.schema import Schema, differing_lines, main_changes, schema_changes, schema_text
@@ -19,8 +19,8 @@ from bintest.text.variables import fill
 _NAMED_WITHIN_A_TABLE = ("constraint", "trigger", "rule", "policy")
 
 
-def check_schema_text(matcher: Matcher, label: str, schema: Schema, judge: Judge) -> list[Mismatch]:
-    return [_narrowed(each, schema) for each in check_matcher(matcher, label, to_bytes(schema_text(schema)), judge)]
+def check_schema_text(matcher: Matcher, label: str, schema: Schema, context: MatchContext) -> list[Mismatch]:
+    return [_narrowed(each, schema) for each in check_matcher(matcher, label, to_bytes(schema_text(schema)), context)]
 
 
 def _narrowed(mismatch: Mismatch, schema: Schema) -> Mismatch:
@@ -57,7 +57,7 @@ def wrong_changes(
     before: Schema,
     after: Schema,
     default_schemas: Collection[str],
-    judge: Judge,
+    context: MatchContext,
 ) -> dict[str, tuple[list[str], list[str]]]:
     """For each way: the titles that changed so and are not listed, and the patterns that fit no such change."""
     every, main, objects = schema_changes(before, after), main_changes(before, after), {**before, **after}
@@ -73,7 +73,7 @@ def wrong_changes(
 
     wrong = {}
     for way, written in listed_as.items():
-        patterns = [fill(pattern, judge.values) for pattern in written]
+        patterns = [fill(pattern, context.values) for pattern in written]
         unlisted = [title for title in main[way] if not any(fits(title, pattern) for pattern in patterns)]
         idle = [pattern for pattern in patterns if not any(fits(title, pattern) for title in every[way])]
         wrong[way] = (unlisted, idle)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 
-from bintest.checks.judge import Judge, Remarks
+from bintest.checks.context import CheckLog, MatchContext
 from bintest.checks.matchers import check_matcher
 from bintest.checks.mismatch import Mismatch
 from bintest.spec.expectations import Clause, Matcher
@@ -13,27 +13,29 @@ from bintest.text.decoding import to_text
 _SHORTEST_PIECE = 8
 
 
-def check_screen(matcher: Matcher, label: str, rows: bytes, unwrapped: bytes, judge: Judge) -> list[Mismatch]:
+def check_screen(matcher: Matcher, label: str, rows: bytes, unwrapped: bytes, context: MatchContext) -> list[Mismatch]:
     """What must not be there is also looked for across the edge, so that it cannot hide in a wrapped line."""
-    mismatches = check_matcher(matcher, label, rows, judge)
+    mismatches = check_matcher(matcher, label, rows, context)
     failed = {mismatch.where.path for mismatch in mismatches}
     for clause in matcher.clauses if unwrapped != rows.lstrip(b"\n") else ():
         if clause.is_negative and clause.where.path not in failed:
-            wrapped = _check_alone(clause, label, unwrapped, judge)
+            wrapped = _check_alone(clause, label, unwrapped, context)
             mismatches += [each.replace(note="it is there, in a line that runs over several rows") for each in wrapped]
     return mismatches
 
 
-def with_advice(mismatches: list[Mismatch], matcher: Matcher, unwrapped: bytes, judge: Judge) -> list[Mismatch]:
+def with_advice(
+    mismatches: list[Mismatch], matcher: Matcher, unwrapped: bytes, context: MatchContext
+) -> list[Mismatch]:
     """For text that a person would say is there."""
     sought = {clause.where.path: clause for clause in matcher.clauses if clause.kind in ("contains", "regex")}
     advised = []
     for mismatch in mismatches:
         clause, note = sought.get(mismatch.where.path), mismatch.note
-        if clause and not note and not _check_alone(clause, "", unwrapped, judge):
+        if clause and not note and not _check_alone(clause, "", unwrapped, context):
             note = "it is broken at the right edge; look for a part of it, or give 'tty' more 'cols'"
         elif clause and not note and clause.value.endswith(" ") and clause.value.strip():
-            is_there = not _check_alone(clause.replace(value=clause.value.rstrip(" ")), "", unwrapped, judge)
+            is_there = not _check_alone(clause.replace(value=clause.value.rstrip(" ")), "", unwrapped, context)
             note = "a row of the screen has no space at its end; leave that out" if is_there else ""
         advised.append(mismatch.replace(note=note))
     return advised
@@ -63,5 +65,5 @@ def _pieces(secret: str, line: str) -> Iterator[str]:
             yield from [secret[-size:] for size in sizes if row.startswith(secret[-size:])][:1]
 
 
-def _check_alone(clause: Clause, label: str, text: bytes, judge: Judge) -> list[Mismatch]:
-    return check_matcher(Matcher(where=clause.where, clauses=(clause,)), label, text, judge.replace(remarks=Remarks()))
+def _check_alone(clause: Clause, label: str, text: bytes, context: MatchContext) -> list[Mismatch]:
+    return check_matcher(Matcher(where=clause.where, clauses=(clause,)), label, text, context.replace(log=CheckLog()))

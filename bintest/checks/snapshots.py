@@ -1,6 +1,6 @@
 """`snapshot`: text against the file in which an earlier run stored it."""
 
-from bintest.checks.judge import Judge
+from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Fix, Mismatch
 from bintest.disk import shown_path
 from bintest.spec.expectations import Snapshot
@@ -9,27 +9,27 @@ from bintest.text.masking import STORED_PASSWORD, mask_urls
 
 
 def check_snapshot(
-    snapshot: Snapshot, label: str, actual: Data, judge: Judge, or_else: Data | None = None
+    snapshot: Snapshot, label: str, actual: Data, context: MatchContext, or_else: Data | None = None
 ) -> list[Mismatch]:
     """`or_else` is the same result as 1.0.0 would have stored it."""
 
     def plain(data: Data) -> str:
-        return judge.redacted(judge.portability.stored(to_text(data)))
+        return context.redacted(context.portability.stored(to_text(data)))
 
     text = plain(actual)
     content = to_bytes(mask_urls(text, STORED_PASSWORD))
-    file = judge.stored(snapshot)
+    file = context.stored(snapshot)
     stored = file.content
     if (stored or b"") == content:
-        judge.remarks.right_snapshots[file.path] = content
-    judge.warn_of_secrets(snapshot.where, label, actual)
+        context.log.right_snapshots[file.path] = content
+    context.warn_of_secrets(snapshot.where, label, actual)
     if stored == content or (stored is None and snapshot.is_empty_if_missing and not content):
         return []
     # 1.0.0 stored a URL with its password.
     if stored == to_bytes(text) or (or_else is not None and stored == to_bytes(plain(or_else))):
         return []
     # Up to 1.6.0, a secret in a blob was stored as hex.
-    if stored is not None and judge.portability.masker.hex_masked(stored) == content:
+    if stored is not None and context.portability.masker.hex_masked(stored) == content:
         return []
     mismatch = Mismatch(
         where=snapshot.where,

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from bintest.checks.judge import Judge
+from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Fix, Mismatch
 from bintest.errors import RunError
 from bintest.spec.expectations import Clause
@@ -19,22 +19,22 @@ _LONGEST_INLINE = 1_000_000
 Search = tuple[str | bytes, int | None]
 
 
-def check_equals(clause: Clause, label: str, actual: Data, judge: Judge) -> Mismatch | None:
-    expected = to_bytes(fill(clause.value, judge.values))
+def check_equals(clause: Clause, label: str, actual: Data, context: MatchContext) -> Mismatch | None:
+    expected = to_bytes(fill(clause.value, context.values))
     if actual == expected:
         return None
-    fix = _fix(clause, actual, judge) if judge.makes_fixes else None
+    fix = _fix(clause, actual, context) if context.makes_fixes else None
     return Mismatch(where=clause.where, assertion=label, expected=expected, actual=actual, fix=fix)
 
 
-def _fix(clause: Clause, actual: Data, judge: Judge) -> Fix:
-    value = judge.portability.inline(to_text(actual), clause.value) if len(actual) <= _LONGEST_INLINE else None
+def _fix(clause: Clause, actual: Data, context: MatchContext) -> Fix:
+    value = context.portability.inline(to_text(actual), clause.value) if len(actual) <= _LONGEST_INLINE else None
     refusal = "it is long, binary, secret or different in every run; use 'snapshot: true' or 'redact'"
     return Fix(where=clause.where, value=value, refusal=refusal if value is None else None)
 
 
-def check_presence(clause: Clause, label: str, actual: Data, judge: Judge) -> Mismatch | None:
-    wanted, place = look_for(clause, actual, judge.values, judge.timeout)
+def check_presence(clause: Clause, label: str, actual: Data, context: MatchContext) -> Mismatch | None:
+    wanted, place = look_for(clause, actual, context.values, context.timeout)
     if place is not None:
         return None
     return Mismatch(where=clause.where, assertion=label, relation=relation_of(clause), expected=wanted, actual=actual)

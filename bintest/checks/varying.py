@@ -8,10 +8,10 @@ from itertools import compress
 from types import NoneType
 from typing import Any
 
-from bintest.checks.judge import Judge
+from bintest.checks.context import MatchContext
 from bintest.checks.recency import is_recent, why_not_recent
 from bintest.errors import InputError
-from bintest.spec.keys import Complaints
+from bintest.spec.keys import Diagnostics
 from bintest.spec.source import KeyPath, Where
 from bintest.text.display import suggestion
 from bintest.text.numbers import finite, number_key
@@ -52,7 +52,7 @@ def conditions_in(tree: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, dict
                 yield from conditions_in(item, (*path, key))
 
 
-def check_written(tree: Any, where: Where, complaints: Complaints) -> None:
+def check_written(tree: Any, where: Where, diagnostics: Diagnostics) -> None:
     """At load, when the named values are not known yet."""
     for path, written in conditions_in(tree):
         try:
@@ -60,7 +60,7 @@ def check_written(tree: Any, where: Where, complaints: Complaints) -> None:
             if isinstance(form := written[IS], dict):
                 _bounds({key: text for key, text in form.items() if not names_in(text)}, {})
         except _Faulty as fault:
-            complaints.append((Where(where.source, (*where.path, *path, *fault.below)), str(fault)))
+            diagnostics.append((Where(where.source, (*where.path, *path, *fault.below)), str(fault)))
 
 
 def _check_form(written: dict[str, Any]) -> None:
@@ -126,30 +126,30 @@ def _number(text: str) -> Decimal | None:
 class Condition:
     """One `$is`. It is asked about a `tree_text`, where a plain str is no number, but a Bare or an Untyped may be."""
 
-    def __init__(self, written: dict[str, Any], judge: Judge, searches: Searches) -> None:
+    def __init__(self, written: dict[str, Any], context: MatchContext, searches: Searches) -> None:
         _check_form(written)
-        self.written, self._judge = written, judge
+        self.written, self._context = written, context
         self._form = form = written[IS]
-        self._low, self._high = (None, None) if form in _WORDS else _bounds(form, judge.values)
+        self._low, self._high = (None, None) if form in _WORDS else _bounds(form, context.values)
         self._bound_type = type(self._high if self._low is None else self._low)
         # Each says of many texts at once which of them pass.
         self._tests: list[Callable[[Sequence[str]], Iterable[object]]] = []
         if form == "uuid":
             self._tests.append(partial(map, _UUID))
         if form == "recent":
-            self._tests.append(lambda texts: [is_recent(text, judge) for text in texts])
+            self._tests.append(lambda texts: [is_recent(text, context) for text in texts])
         if self._bound_type is not NoneType:
             self._tests.append(partial(map, self._is_within_bounds))
         if form not in _WORDS and "regex" in form:
-            self._tests.append(searches.for_pattern(fill_pattern(form["regex"], judge.values)))
-        if may_vary := judge.may_vary:
+            self._tests.append(searches.for_pattern(fill_pattern(form["regex"], context.values)))
+        if may_vary := context.may_vary:
             self._tests.append(lambda texts: map(may_vary, map(str, texts)))
 
     def __str__(self) -> str:
         """A regex is shown as it was written: once escaped, a secret in it would not be masked."""
         if self._form in _WORDS:
             return f"$is {self._form}"
-        shown = {key: text if key == "regex" else fill(text, self._judge.values) for key, text in self._form.items()}
+        shown = {key: text if key == "regex" else fill(text, self._context.values) for key, text in self._form.items()}
         return "$is " + ", ".join(f"{key} {text}" for key, text in shown.items())
 
     def accepted(self, texts: Sequence[Any], places: Iterable[int]) -> list[int]:
@@ -166,8 +166,8 @@ class Condition:
         """Why it does not accept the text, or "" where a look at the two tells."""
         if text is None:
             return ""
-        if self._form == "recent" and not is_recent(text, self._judge):
-            return f"is not recent: {why_not_recent(text, self._judge)}"
+        if self._form == "recent" and not is_recent(text, self._context):
+            return f"is not recent: {why_not_recent(text, self._context)}"
         if self._bound_type is NoneType or self._size(text) is not None:
             return ""
         if self._bound_type is float:
@@ -187,8 +187,8 @@ class Condition:
 class Conditions:
     """Those of one check. Their regexes share its timeout, and those that are written alike are one."""
 
-    def __init__(self, judge: Judge) -> None:
-        self._judge, self._searches = judge, Searches(judge.timeout)
+    def __init__(self, context: MatchContext) -> None:
+        self._context, self._searches = context, Searches(context.timeout)
         self._known: dict[Hashable, Condition] = {}
 
     def read(self, written: dict[str, Any]) -> Condition:
@@ -197,6 +197,6 @@ class Conditions:
         try:
             return self._known[spelling]
         except (KeyError, TypeError):  # what cannot be hashed is faulty, which is told next
-            condition = Condition(written, self._judge, self._searches)
+            condition = Condition(written, self._context, self._searches)
         self._known[spelling] = condition
         return condition

@@ -8,7 +8,7 @@ from bintest.authoring.auditing.findings import Audit
 from bintest.authoring.auditing.text import audit_text
 from bintest.cli.shared import interruptible, sandbox_options
 from bintest.cli.streams import Stream
-from bintest.engine.context.options import Listener, Options
+from bintest.engine.context.options import Options, RunListener
 from bintest.engine.loader import Plan
 from bintest.plan.model import PlannedFile, by_name
 from bintest.report.json_report import as_json
@@ -39,7 +39,7 @@ def run_audit(arguments: Namespace, plan: Plan, out: Stream, err: Stream) -> int
 
 def _audit(arguments: Namespace, plan: Plan, options: Options, stop: Stop) -> Audit:
     if arguments.fix:
-        from bintest.authoring.mending.rounds import mend
+        from bintest.authoring.autofix.rounds import mend
 
         return mend(plan, options, stop, not arguments.no_plugins)
     if arguments.deep:
@@ -51,7 +51,7 @@ def _audit(arguments: Namespace, plan: Plan, options: Options, stop: Stop) -> Au
     return audit(plan, options, stop)
 
 
-class _FileCounter(Listener):
+class _FileCounter(RunListener):
     """Progress for a log, in which no line can be written over."""
 
     def __init__(self, err: Stream) -> None:

@@ -16,7 +16,7 @@ from bintest.report.formats import render
 from bintest.report.progress import Progress
 from bintest.report.style import Style
 from bintest.results import RunResult
-from bintest.sandbox.processes.interrupts import Patience, Stop
+from bintest.sandbox.processes.interrupts import Deadline, Stop
 
 _READER_WAIT = 10
 
@@ -53,8 +53,8 @@ def run_once(arguments: Namespace, plan: Plan | SpecError, stop: Stop, out: Stre
         finally:
             progress.close()
     # The files first: they must not depend on whoever reads stdout.
-    patience = Patience(timeout=_READER_WAIT * arguments.timeout_scale, stop=stop)
-    written = (_write_report(path, render(form, result, style), out, patience) for form, path in arguments.report)
+    deadline = Deadline(timeout=_READER_WAIT * arguments.timeout_scale, stop=stop)
+    written = (_write_report(path, render(form, result, style), out, deadline) for form, path in arguments.report)
     faults = list(filter(None, written))
     out.write(human.render(result, shown, progress.listed) if is_human else render(arguments.output, result))
     err.say(*faults)
@@ -76,12 +76,12 @@ def _options(arguments: Namespace, err: Stream) -> Options:
     )
 
 
-def _write_report(path: str, text: str, out: Stream, patience: Patience) -> str | None:
+def _write_report(path: str, text: str, out: Stream, deadline: Deadline) -> str | None:
     try:
         if path in ("/dev/stdout", "/dev/stderr"):
             (out if path == "/dev/stdout" else Stream(2)).write(text)
         elif is_device(path):
-            write_to_device(path, text.encode(), patience)
+            write_to_device(path, text.encode(), deadline)
         else:
             write_atomically(path, text.encode())
     except (OSError, RunError) as error:

@@ -10,7 +10,7 @@ from bintest.errors import RunError
 from bintest.text.display import seconds, visible
 
 if TYPE_CHECKING:
-    from bintest.sandbox.processes.interrupts import Patience
+    from bintest.sandbox.processes.interrupts import Deadline
 
 _READER_CHECK = 0.02
 _AFTER_A_SIGNAL = 0.5
@@ -48,19 +48,19 @@ class Stream:
         return choice == "always" or (choice == "auto" and self.is_terminal and not os.environ.get("NO_COLOR"))
 
 
-def write_to_device(path: str, content: bytes, patience: "Patience") -> None:
+def write_to_device(path: str, content: bytes, deadline: "Deadline") -> None:
     """A FIFO may have no reader, or one that stops reading. Neither may keep the run from ending."""
-    if patience.is_interrupted:
-        patience = patience.replace(stop=None, timeout=_AFTER_A_SIGNAL)
-    deadline, unread = patience.deadline(), RunError(f"nothing read it for {seconds(patience.timeout)}")
+    if deadline.is_interrupted:
+        deadline = deadline.replace(stop=None, timeout=_AFTER_A_SIGNAL)
+    expiry, unread = deadline.expiry(), RunError(f"nothing read it for {seconds(deadline.timeout)}")
     while (descriptor := _open_if_read(path)) is None:
-        if time.monotonic() >= deadline:
+        if time.monotonic() >= expiry:
             raise unread
-        patience.wait(time.monotonic() + _READER_CHECK)
+        deadline.wait(time.monotonic() + _READER_CHECK)
     with open(descriptor, "wb", buffering=0) as device:
         unsent = memoryview(content)
         while unsent := unsent[device.write(unsent) or 0 :]:
-            if not patience.wait(patience.deadline(), descriptor, select.POLLOUT):
+            if not deadline.wait(deadline.expiry(), descriptor, select.POLLOUT):
                 raise unread
 
 

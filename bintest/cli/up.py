@@ -61,7 +61,7 @@ def _stay_up(file: FileRun, out: Stream, err: Stream) -> None:
     on_driver = f" on {driver} (--driver chooses)" if (driver := file.file.settings.driver) else ""
     err.say(f"{file.file.name} is up{on_driver}; Ctrl-C takes it down.")
     while not (troubles := [trouble for service in scope.services.values() if (trouble := service.trouble())]):
-        scope.patience().wait(time.monotonic() + 0.5)
+        scope.deadline().wait(time.monotonic() + 0.5)
     raise Failed(troubles[0])
 
 

@@ -11,7 +11,7 @@ from bintest.database.sql_text import Statement, split_statements
 from bintest.errors import RunError, TimedOut
 from bintest.rows.changes import TableState
 from bintest.rows.table import Row, Table
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 from bintest.text.display import listed, seconds, suggestion
 
 if TYPE_CHECKING:
@@ -45,17 +45,17 @@ class NotKept(RunError):
 class Resettable(Protocol):
     """What goes back before each test: a database, or a whole server."""
 
-    def save_baseline(self, patience: Patience, is_as_made: bool) -> None:
+    def save_baseline(self, deadline: Deadline, is_as_made: bool) -> None:
         """With `is_as_made`, nothing has run since it was made."""
 
-    def reset(self, patience: Patience) -> None: ...
+    def reset(self, deadline: Deadline) -> None: ...
 
     def prepare_reset(self) -> None:
         """A hint that there will be one soon."""
 
 
-def query_timed_out(patience: Patience) -> TimedOut:
-    return TimedOut(f"the query timed out after {seconds(patience.timeout)}")
+def query_timed_out(deadline: Deadline) -> TimedOut:
+    return TimedOut(f"the query timed out after {seconds(deadline.timeout)}")
 
 
 class Driver(abc.ABC):
@@ -71,7 +71,7 @@ class Driver(abc.ABC):
         # As a report names the server, if bintest provides it.
         self.server_title: str | None = None
         self.resettable: Resettable = self
-        self.patience = Patience(timeout=0)
+        self.deadline = Deadline(timeout=0)
         self._lock = threading.RLock()
         self._snapshots: dict[str, str] = {}
         self._tentative_depth = 0
@@ -88,13 +88,13 @@ class Driver(abc.ABC):
         return None
 
     @contextlib.contextmanager
-    def use(self, patience: Patience, creates: bool = False) -> Iterator[None]:
+    def use(self, deadline: Deadline, creates: bool = False) -> Iterator[None]:
         """Hold the connection, opened at need. No transaction, and so no lock, outlasts the block."""
         with self._lock:
             if self._tentative_depth:
                 yield
                 return
-            self.patience = patience
+            self.deadline = deadline
             self._connect(creates)
             try:
                 yield
@@ -139,9 +139,9 @@ class Driver(abc.ABC):
                 if not keeps_going:
                     raise
 
-    def snapshot(self, name: str, patience: Patience) -> None:
+    def snapshot(self, name: str, deadline: Deadline) -> None:
         with self._lock:
-            self._snapshots[name] = self._save(patience)
+            self._snapshots[name] = self._save(deadline)
 
     def require_snapshot(self, name: str) -> None:
         if name not in self._snapshots:
@@ -149,19 +149,19 @@ class Driver(abc.ABC):
             hint = suggestion(name, taken) or (f"; there is {listed(taken)}" if taken else "")
             raise RunError(f"no db_snapshot named '{name}' has been taken in this file{hint}")
 
-    def restore(self, name: str, patience: Patience) -> None:
+    def restore(self, name: str, deadline: Deadline) -> None:
         self.require_snapshot(name)
         with self._lock:
-            self._put_back(self._snapshots[name], patience)
+            self._put_back(self._snapshots[name], deadline)
 
-    def mark(self, patience: Patience) -> str:
+    def mark(self, deadline: Deadline) -> str:
         """A snapshot for bintest's own use within one step."""
         with self._lock:
-            return self._save(patience)
+            return self._save(deadline)
 
-    def go_back(self, mark: str, patience: Patience) -> None:
+    def go_back(self, mark: str, deadline: Deadline) -> None:
         with self._lock:
-            self._put_back(mark, patience)
+            self._put_back(mark, deadline)
 
     def forget(self, mark: str) -> None:  # noqa: B027
         """There will be no more going back to it. The latest mark is forgotten first."""
@@ -173,22 +173,22 @@ class Driver(abc.ABC):
     def relay(self) -> "Relay":
         raise NotImplementedError
 
-    def save_baseline(self, patience: Patience, is_as_made: bool) -> None:
-        self.snapshot(BASELINE, patience)
+    def save_baseline(self, deadline: Deadline, is_as_made: bool) -> None:
+        self.snapshot(BASELINE, deadline)
 
-    def reset(self, patience: Patience) -> None:
-        self.restore(BASELINE, patience)
+    def reset(self, deadline: Deadline) -> None:
+        self.restore(BASELINE, deadline)
 
     def prepare_reset(self) -> None:  # noqa: B027
         """A hint that there will be one soon."""
 
-    def step_aside(self, patience: Patience) -> None:  # noqa: B027
+    def release_idle_connection(self, deadline: Deadline) -> None:  # noqa: B027
         """A command is about to start."""
 
-    def hand_down(self, patience: Patience) -> None:  # noqa: B027
+    def hand_down(self, deadline: Deadline) -> None:  # noqa: B027
         """A suite's setup has ended, and its files are to start from the server as it is now."""
 
-    def become_template(self, patience: Patience) -> None:  # noqa: B027
+    def become_template(self, deadline: Deadline) -> None:  # noqa: B027
         """From now on the database is only cloned."""
 
     @abc.abstractmethod
@@ -287,7 +287,7 @@ class Driver(abc.ABC):
         """A statement that returns no result gives a table without columns."""
 
     @abc.abstractmethod
-    def _save(self, patience: Patience) -> str: ...
+    def _save(self, deadline: Deadline) -> str: ...
 
     @abc.abstractmethod
-    def _put_back(self, saved: str, patience: Patience) -> None: ...
+    def _put_back(self, saved: str, deadline: Deadline) -> None: ...

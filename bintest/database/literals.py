@@ -13,7 +13,7 @@ from bintest.rows.table import cell_text, is_plain_text
 from bintest.rows.usual import all_match
 from bintest.rows.values import NUMBERS, READERS
 from bintest.text.display import listed, suggestion
-from bintest.text.json_tree import format_json, parse_json
+from bintest.text.json.tree import format_json, parse_json
 from bintest.text.numbers import number_key
 from bintest.text.scalars import Bare, is_null
 

@@ -7,7 +7,7 @@ from bintest.database.original import Original
 from bintest.frozen import Frozen
 
 if TYPE_CHECKING:
-    from bintest.sandbox.processes.interrupts import Patience
+    from bintest.sandbox.processes.interrupts import Deadline
     from bintest.text.masking import Masker
 
 
@@ -16,7 +16,7 @@ class SeedRequest(Frozen):
     # The copy's path from the spec's folder, without an extension, and what makes room for such a path.
     stem: str
     reserve: Callable[[str], str]
-    patience: "Patience"
+    deadline: "Deadline"
     masker: "Masker"
 
 

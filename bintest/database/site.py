@@ -5,7 +5,7 @@ from typing import Protocol, TypeVar
 
 from bintest.frozen import Frozen
 from bintest.sandbox.folders import Sandbox
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 from bintest.text.masking import Masker
 
 T = TypeVar("T")
@@ -28,8 +28,8 @@ class Site(Frozen):
     # Without it, commands reach a server only through a socket file.
     has_network: bool
     # For work such as starting a server or cloning, and for a server that should answer at once.
-    patience: Patience
-    connecting_patience: Patience
+    deadline: Deadline
+    connect_deadline: Deadline
     masker: Masker
     # Replaces the variables in a text of the spec.
     expand: Callable[[str], str]

@@ -8,7 +8,7 @@ from typing import Any
 
 from bintest.frozen import Frozen
 from bintest.rows.commits import Commit
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 
 
 class Traffic(Frozen):
@@ -31,7 +31,7 @@ class CommitReader(abc.ABC):
     def knows_more_tables_than(self, earlier: "CommitReader") -> bool: ...
 
 
-class Halt(Frozen):
+class Breakpoint(Frozen):
     """Where to hold a command: right after one of its commits, before it hears of that."""
 
     reader: CommitReader
@@ -43,7 +43,7 @@ class Halt(Frozen):
     act: Callable[[], bool]
 
 
-class Halted(Frozen):
+class Stopped(Frozen):
     # Up to the halt, or all of them if it never came.
     commits: Sequence[Commit]
     # Whether the server was still at work for another of the command's connections, which may have committed too.
@@ -51,7 +51,7 @@ class Halted(Frozen):
 
 
 # Whether a connection to the relay is that of a process which is not the command's, such as a service.
-IsBystander = Callable[[socket.socket], bool]
+IsOtherClient = Callable[[socket.socket], bool]
 
 
 class Watch(abc.ABC):
@@ -62,19 +62,19 @@ class Watch(abc.ABC):
         """It is an error if anything reached the database in another way."""
 
     @abc.abstractmethod
-    def halted(self) -> Halted:
+    def stopped(self) -> Stopped:
         """For a watch with a halt. From then on, the server does nothing more for the command."""
 
 
 class Relay(abc.ABC):
     @abc.abstractmethod
     def watching(
-        self, patience: Patience, is_bystander: IsBystander | None, halt: Halt | None = None
+        self, deadline: Deadline, is_other_client: IsOtherClient | None, stop_at: Breakpoint | None = None
     ) -> AbstractContextManager[Watch]:
         """Around one command. At other times the relay only passes bytes on."""
 
     @abc.abstractmethod
     def reader(
-        self, patience: Patience, earlier: CommitReader | None = None, traffic: Traffic | None = None
+        self, deadline: Deadline, earlier: CommitReader | None = None, traffic: Traffic | None = None
     ) -> CommitReader:
         """For the database as it is now, as it was `earlier`, and as the traffic between the two made it."""

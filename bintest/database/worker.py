@@ -8,7 +8,7 @@ from concurrent.futures import Future
 from typing import Any, TypeVar
 
 from bintest.database.driver import query_timed_out
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 
 T = TypeVar("T")
 
@@ -22,17 +22,17 @@ class Worker:
         self.is_busy = False
         threading.Thread(target=self._serve, daemon=True).start()
 
-    def call(self, work: Callable[[], T], patience: Patience) -> T:
+    def call(self, work: Callable[[], T], deadline: Deadline) -> T:
         """If the wait is cut short, the call goes on, and the worker `is_busy`."""
         outcome: Future[T] = Future()
         self.is_busy = True
         self._calls.put((work, outcome))
-        if not self.finishes(patience, patience.deadline()):
-            raise query_timed_out(patience)
+        if not self.finishes(deadline, deadline.expiry()):
+            raise query_timed_out(deadline)
         return outcome.result()
 
-    def finishes(self, patience: Patience, deadline: float) -> bool:
-        if self.is_busy and patience.wait(deadline, self._reader):
+    def finishes(self, deadline: Deadline, expiry: float) -> bool:
+        if self.is_busy and deadline.wait(expiry, self._reader):
             os.read(self._reader, 1)
             self.is_busy = False
         return not self.is_busy

@@ -52,7 +52,7 @@ class DatabaseChanges(ChangeProbe[T]):
     def state(self, scope: "Scope", start: "Change[T] | None" = None) -> Mapping[str, T] | None:
         driver = scope.driver(self.database)
         try:
-            with driver.use(scope.patience()):
+            with driver.use(scope.deadline()):
                 return self.read(driver, start.before if start else None)
         except Missing:
             # One that is there neither before nor after is more likely misnamed than unchanged.

@@ -4,7 +4,7 @@ import contextlib
 import os
 from typing import TYPE_CHECKING
 
-from bintest.checks.judge import Expected
+from bintest.checks.context import Expected
 from bintest.disk import identity, is_within, read_bytes, shown_path, signature
 from bintest.effects.probe import Look, Probe
 from bintest.errors import TROUBLE, RunError
@@ -54,7 +54,7 @@ class ExpectedData(Probe[Expected]):
         if isinstance(self.source, RowSet) and self.source.query:
             from bintest.effects.queries import run_query
 
-            return Expected(table=run_query(look.scope, self.source.query, look.scope.patience(), is_typed=True))
+            return Expected(table=run_query(look.scope, self.source.query, look.scope.deadline(), is_typed=True))
         path = self._path(look.scope)
         file = Expected(path=path, identity=identity(path))
         try:

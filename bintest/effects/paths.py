@@ -6,7 +6,7 @@ import stat
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Literal
 
-from bintest.checks.judge import Identity
+from bintest.checks.context import Identity
 from bintest.checks.mismatch import Facts
 from bintest.disk import read_bytes
 from bintest.effects.probe import Look, Probe

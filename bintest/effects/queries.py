@@ -12,7 +12,7 @@ from bintest.effects.probe import Look, Probe
 from bintest.errors import InputError, RunError
 from bintest.frozen import Frozen
 from bintest.rows.table import Table
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 from bintest.spec.advice import in_sql_text
 from bintest.spec.expectations import Query
 from bintest.spec.source import Where
@@ -45,7 +45,7 @@ class TablePresence(Probe[Presence]):
 
     def after(self, look: Look) -> Presence:
         driver = look.scope.driver(self.query.database)
-        with driver.use(look.scope.patience()):
+        with driver.use(look.scope.deadline()):
             name = look.scope.expand(self.query.table or "")
             exists = driver.find_table(name) is not None
             others = driver.table_names() if self.is_to_exist and not exists else []
@@ -57,7 +57,7 @@ class RowCount(Probe[int]):
 
     def after(self, look: Look) -> int:
         driver = look.scope.driver(self.query.database)
-        with driver.use(look.scope.patience()):
+        with driver.use(look.scope.deadline()):
             count = driver.count(_table(look.scope, driver, self.query))
             _warn_if_hidden(look.scope, driver, self.query, count)
             return count
@@ -70,7 +70,7 @@ class Rejection(Probe[str | None]):
 
     def after(self, look: Look) -> str | None:
         driver = look.scope.driver(self.query.database)
-        with driver.use(look.scope.patience()):
+        with driver.use(look.scope.deadline()):
             text = query_text(look.scope, driver, self.query)
             try:
                 self._try(look.scope, driver, text)
@@ -105,7 +105,7 @@ class QueryAnswer(Probe[Answer]):
     def after(self, look: Look) -> Answer:
         scope, query = look.scope, self.query
         driver = scope.driver(query.database)
-        with driver.use(scope.patience()):
+        with driver.use(scope.deadline()):
             text = query_text(scope, driver, query)
             with driver.tentatively():
                 table = _result(scope, driver, query, text, self.is_typed)
@@ -117,10 +117,10 @@ class QueryAnswer(Probe[Answer]):
         return answer
 
 
-def run_query(scope: "Scope", query: Query, patience: Patience, is_typed: bool = False) -> Table:
+def run_query(scope: "Scope", query: Query, deadline: Deadline, is_typed: bool = False) -> Table:
     """What it writes stays, as with INSERT ... RETURNING, unless it turns out to have no result."""
     driver = scope.driver(query.database)
-    with driver.use(patience), driver.tentatively():
+    with driver.use(deadline), driver.tentatively():
         result = _result(scope, driver, query, query_text(scope, driver, query), is_typed)
         driver.keep()
     return result
@@ -131,7 +131,7 @@ def as_sent(scope: "Scope", driver: Driver, statement: str) -> str:
 
     def resolve(given: str) -> str:
         path = scope.sandbox.path(given)
-        return scope.guard.text(path, scope.sandbox.work) if scope.guard else path
+        return scope.redirector.text(path, scope.sandbox.work) if scope.redirector else path
 
     return driver.dialect.with_paths(freeze_time(statement, driver.dialect, scope.settings.clock), resolve)
 

@@ -8,7 +8,7 @@ from bintest.errors import Missing
 from bintest.frozen import Frozen
 from bintest.rows.schema import Schema, SchemaObject
 from bintest.rows.state import NOTHING, State
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 
 if TYPE_CHECKING:
     from bintest.database.driver import Driver
@@ -21,7 +21,7 @@ class SchemaNow(Probe[Schema]):
 
     def after(self, look: Look) -> Schema:
         driver = look.scope.driver(self.database)
-        with driver.use(look.scope.patience()):
+        with driver.use(look.scope.deadline()):
             return driver.schema()
 
 
@@ -57,7 +57,7 @@ class DatabaseMoves(Probe[Moves]):
     def _state(self, scope: "Scope", earlier: State | None) -> State:
         driver = scope.driver(self.database)
         try:
-            with driver.use(scope.patience()):
+            with driver.use(scope.deadline()):
                 tables = driver.states(earlier.tables if earlier else None) if self.has_tables else {}
                 return State(schema=driver.schema() if self.has_schema else {}, tables=tables, counts={})
         except Missing:
@@ -80,7 +80,7 @@ class SinceSnapshot(Probe[ThenAndNow]):
         if isinstance(then := driver.snapshot_states[self.snapshot, self.has_rows], Exception):
             raise then.with_traceback(None)
         try:
-            with driver.use(look.scope.patience()):
+            with driver.use(look.scope.deadline()):
                 now = driver.state(self.has_rows, has_counts=False, earlier=then)
         except Missing:
             # One that was never there is more likely misnamed than unchanged.
@@ -91,10 +91,10 @@ class SinceSnapshot(Probe[ThenAndNow]):
 
 
 def state_of(
-    driver: "Driver", patience: Patience, has_rows: bool = False, has_counts: bool = False, earlier: State | None = None
+    driver: "Driver", deadline: Deadline, has_rows: bool = False, has_counts: bool = False, earlier: State | None = None
 ) -> State:
     try:
-        with driver.use(patience):
+        with driver.use(deadline):
             return driver.state(has_rows, has_counts, earlier)
     except Missing:
         return NOTHING

@@ -15,7 +15,7 @@ from bintest.effects.probe import Look, Probe
 from bintest.errors import Interrupted, RunError
 from bintest.frozen import Frozen
 from bintest.rows.state import NOTHING, State
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 from bintest.sandbox.trees import differences, walk
 
 if TYPE_CHECKING:
@@ -82,7 +82,7 @@ class WrittenFiles(Probe[Written]):
         if not self.opens_databases or path in self.passed_over or not (kind := kind_of_file(path)):
             return None
         try:
-            with opened(path, kind, scope.patience(self.timeout), only_reads=True) as driver:
+            with opened(path, kind, scope.deadline(self.timeout), only_reads=True) as driver:
                 return DatabaseFile(kind=kind, before=NOTHING, after=driver.state(has_rows=True, has_counts=False))
         except Interrupted:
             raise
@@ -95,11 +95,11 @@ def is_private(path: str) -> bool:
 
 
 @contextlib.contextmanager
-def opened(path: str, kind: FileKind, patience: Patience, only_reads: bool = False) -> Iterator[Driver]:
+def opened(path: str, kind: FileKind, deadline: Deadline, only_reads: bool = False) -> Iterator[Driver]:
     """A database file that no spec defines."""
     driver = kind.open(path, only_reads=only_reads)
     try:
-        with driver.use(patience):
+        with driver.use(deadline):
             yield driver
     finally:
         driver.close(None)

@@ -7,14 +7,14 @@ from collections.abc import Iterator
 
 from bintest import limits
 from bintest.disk import shown_path
+from bintest.engine.commands.conditions import skip_reason
 from bintest.engine.context.blame import Failed, blame, noting
 from bintest.engine.context.scope import Scope
 from bintest.engine.context.session import Session
-from bintest.engine.layers import Entrance, Lifetime, enter, furnish, make_databases, open_scope
+from bintest.engine.layers import Lifetime, Once, enter, make_databases, open_scope, provision
 from bintest.engine.suites import SuiteRun, kept_in, teardown_result
 from bintest.engine.tests import result_of, run_test
 from bintest.engine.workers import for_each
-from bintest.engine.world.conditions import skip_reason
 from bintest.plan.model import PlannedFile, PlannedTest
 from bintest.results import DriverResult, FileResult, TestResult
 from bintest.sandbox.processes.pipes import affordable
@@ -29,7 +29,7 @@ class FileRun:
         self.scope: Scope | None = None
         self._session, self._suite = session, suite
         self._lifetime = Lifetime()
-        self.enter = Entrance(self._enter)
+        self.enter = Once(self._enter)
         self._in_turn, self._together = file.in_order()
         self._resets = any(database.is_reset for database in file.settings.databases.values())
         self._results: dict[str, TestResult] = {}
@@ -85,12 +85,12 @@ class FileRun:
             with blame(spec.where / "sandbox" / "workdir", "sandbox.workdir"):
                 scope.sandbox.use_workdir(os.path.join(spec.source.folder, scope.expand(file.settings.workdir)))
             scope.define({"SANDBOX": scope.sandbox.work})
-            if scope.guard:
-                from bintest.engine.world.workdir import look_over_workdir
+            if scope.redirector:
+                from bintest.engine.workdir import look_over_workdir
 
                 look_over_workdir(scope, functools.partial(self._lifetime.on_leaving, spec.where, "sandbox.workdir"))
         if spec.cram_folder:
-            from bintest.engine.world.transcripts import lay_out_as_cram
+            from bintest.engine.commands.transcripts import lay_out_as_cram
 
             with blame(spec.where, "sandbox"):
                 lay_out_as_cram(scope, spec.cram_folder)
@@ -98,7 +98,7 @@ class FileRun:
         if spec.script_body is not None:
             with blame(spec.where, "script"):
                 scope.define({"TEST_FILE": _write_script(scope, spec.script_body)})
-        furnish(scope)
+        provision(scope)
         enter(scope, self._lifetime, make_databases)
         self._resets &= len(file.tests) > 1 or file.tests[0].settings.retry > 1
         if scope.databases and self._resets:

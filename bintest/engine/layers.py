@@ -6,13 +6,13 @@ from collections.abc import Callable, Hashable, Sequence
 from typing import TYPE_CHECKING
 
 from bintest.checks.mismatch import Mismatch
+from bintest.engine.actions.files import spare_originals
+from bintest.engine.actions.performing import set_up, tear_down
+from bintest.engine.commands.binaries import name_binary, prepare_binary
 from bintest.engine.context.blame import Failed, blame, noting
 from bintest.engine.context.coverage import coverage_variables
 from bintest.engine.context.scope import Scope
 from bintest.engine.context.session import Session
-from bintest.engine.world.actions import set_up, tear_down
-from bintest.engine.world.binaries import name_binary, prepare_binary
-from bintest.engine.world.file_actions import spare_originals
 from bintest.errors import RunError
 from bintest.plan.model import PlannedFile
 from bintest.plan.settings import Settings
@@ -23,7 +23,7 @@ from bintest.text.masking import Masker
 
 if TYPE_CHECKING:
     from bintest.database.driver import Driver
-    from bintest.engine.world.databases import Databases
+    from bintest.engine.databases import Databases
 
 Undo = Callable[[], list[Mismatch] | None]
 
@@ -50,7 +50,7 @@ class Lifetime:
         return mismatches
 
 
-class Entrance:
+class Once:
     """Enters a layer for the first that needs it. If that fails, it fails for all."""
 
     def __init__(self, enter: Callable[[], Scope]) -> None:
@@ -84,20 +84,20 @@ def open_scope(
     """A new sandbox, with the built-in named values. It is guarded before anything can run in it."""
     with blame(layer.where, "sandbox"):
         sandbox = session.new_sandbox(qualified(layer.source.name, settings.driver), kept_in)
-    guard = fence = None
+    redirector = fence = None
     # This comes after the sandbox's processes have ended.
     lifetime.on_leaving(layer.where, "fence", lambda: fence.late_violations() if fence else None)
     lifetime.on_leaving(layer.where, "sandbox", lambda: session.close_sandbox(sandbox))
     below = [database for file in files if file.spec is not layer for database in file.settings.databases.values()]
     if settings.isolated_databases or any(database.is_isolated for database in below):
         from bintest.engine.context.fence import Fence
-        from bintest.engine.context.guard import Guard
+        from bintest.resources.redirection import Redirector
 
-        guard = Guard(sandbox, settings.databases, below)
+        redirector = Redirector(sandbox, settings.databases, below)
         # What a suite runs, it runs for its files.
         fence = Fence() if any(file.settings.fence for file in files) else None
     masker = masker or Masker(outer.secrets.masker if outer else None)
-    scope = Scope(session, sandbox, layer, settings, outer, files, guard, masker)
+    scope = Scope(session, sandbox, layer, settings, outer, files, redirector, masker)
     scope.fence = fence
     scope.define({"SANDBOX": sandbox.work, "SPEC_DIR": layer.source.folder, **driver_values(settings.driver)})
     if inputs:
@@ -108,7 +108,7 @@ def open_scope(
     return scope
 
 
-def furnish(scope: Scope, uses_template: bool = True) -> None:
+def provision(scope: Scope, uses_template: bool = True) -> None:
     """Everything about a sandbox that comes before its first command."""
     settings, sandbox, where = scope.settings, scope.sandbox, scope.layer.where
     if uses_template and scope.template:
@@ -146,7 +146,7 @@ def enter(scope: Scope, lifetime: Lifetime, make_databases: Callable[[Scope, Lif
     services = []
     for definition in layer.services:
         if definition.run:
-            from bintest.engine.world.process_services import ProcessService
+            from bintest.engine.services.processes import ProcessService
 
             with blame(definition.where, f"services.{definition.name}"):
                 service = scope.services[definition.name] = ProcessService(scope, definition, definition.run)
@@ -154,7 +154,7 @@ def enter(scope: Scope, lifetime: Lifetime, make_databases: Callable[[Scope, Lif
             lifetime.on_leaving(definition.where, service.label, service.close)
             scope.hand_down(service.values)
     for use in layer.fixtures:
-        from bintest.engine.world.hooks import start_fixture
+        from bintest.engine.services.hooks import start_fixture
 
         with blame(use.where, label := f"fixtures.{use.name}"):
             start_fixture(scope, use, functools.partial(lifetime.on_leaving, use.where, label))
@@ -171,7 +171,7 @@ def enter(scope: Scope, lifetime: Lifetime, make_databases: Callable[[Scope, Lif
         scope.databases.hand_down()
     for service in services:
         with blame(service.definition.where, service.label):
-            service.start(scope.patience())
+            service.start(scope.deadline())
     # What a test's setup has asked for goes to its first step.
     if not isinstance(layer, Test):
         require_answers(scope)
@@ -187,7 +187,7 @@ def require_answers(scope: Scope) -> None:
 def reach_routes(scope: Scope, lifetime: Lifetime) -> None:
     """For a furnished sandbox that uses the very servers of the layers around it."""
     if scope.routes:
-        from bintest.engine.world.routes.sharing import open_to
+        from bintest.engine.services.routes.sharing import open_to
 
         open_to(scope.routes.values(), scope, lifetime.on_leaving)
 
@@ -199,18 +199,18 @@ def _enter_routes(scope: Scope, lifetime: Lifetime) -> None:
     if isinstance(layer, Suite):
         reach_routes(scope, lifetime)
     elif isinstance(layer, Spec) and scope.routes:
-        from bintest.engine.world.routes.sharing import serve_file
+        from bintest.engine.services.routes.sharing import serve_file
 
         serve_file(scope, lifetime.on_leaving)
     for definition in layer.services:
         if definition.run is None:
-            from bintest.engine.world.routes.sharing import start_routes
+            from bintest.engine.services.routes.sharing import start_routes
 
             start_routes(scope, definition, lifetime.on_leaving)
 
 
 def attach_databases(scope: Scope, lifetime: Lifetime, ground: Hashable = None) -> "Databases":
-    from bintest.engine.world.databases import Databases
+    from bintest.engine.databases import Databases
 
     scope.databases = Databases(scope, ground)
     lifetime.on_leaving(scope.layer.where, "databases", scope.databases.close)
@@ -246,9 +246,9 @@ def _initialise(user: Scope, definition: Database, url: str | None, ground: Hash
         lifetime = Lifetime()
         try:
             scope = side_scope(origin, lifetime, user)
-            assert scope.guard is not None
-            scope.guard.settle(like=user.guard)
-            furnish(scope)
+            assert scope.redirector is not None
+            scope.redirector.settle(like=user.redirector)
+            provision(scope)
             reach_routes(scope, lifetime)
             own_url = portable_url and portable_url.replace("\0", scope.sandbox.root)
             driver = attach_databases(scope, lifetime, ground).make(definition, own_url, None)
@@ -257,7 +257,7 @@ def _initialise(user: Scope, definition: Database, url: str | None, ground: Hash
                 # As with SQL in `init`, the plain names mean the database that is being built.
                 scope.define(driver.values)
             set_up(scope, definition.init)
-            driver.become_template(scope.action_patience())
+            driver.become_template(scope.action_deadline())
         except BaseException:
             # Or else each init that fails would keep a server until the run ends.
             lifetime.leave()

@@ -11,10 +11,10 @@ from bintest.load.binaries import with_resolved_binary
 from bintest.load.discovery import Chain, Discovery, Found
 from bintest.load.documents import load_spec, spec_from
 from bintest.plan.build import plan_file, plan_suite
+from bintest.plan.lints import lint_file, lint_suite
 from bintest.plan.model import PlannedFile, PlannedSuite, PlannedTest
 from bintest.plan.rules import check_file, check_suite
 from bintest.plan.select import Selection, narrow, select, shard
-from bintest.plan.suspicions import suspect_file, suspect_suite
 from bintest.plugins.installed import has_installed_plugins
 from bintest.results import qualified
 from bintest.spec.findings import Findings
@@ -140,7 +140,7 @@ class Loader:
             outer = self._suite_around(chain[:-1], suite, driver)
             planned = plan_suite(suite, outer, self._discovery.inputs(source.folder), driver)
             check_suite(planned, self.findings)
-            suspect_suite(planned, self.findings)
+            lint_suite(planned, self.findings)
             if self._registry:
                 self._registry.for_suites(chain)
             self._suites[source.path, driver] = planned
@@ -165,7 +165,7 @@ class Loader:
         suite = self._suite_around(chain, spec, driver)
         file = plan_file(spec, suite, self._discovery.inputs(spec.source.folder), driver, self.findings)
         check_file(file, self.findings)
-        suspect_file(file, self.findings)
+        lint_file(file, self.findings)
         if self._uses_plugins and any(layer.fixtures for layer in (*chain, spec, *spec.tests)):
             (self._registry or self._open_registry(uses_installed=False)).check_uses(file)
         return file

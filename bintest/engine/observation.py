@@ -8,12 +8,12 @@ from typing import Any
 
 from bintest.assertions.assertion import Assertion
 from bintest.assertions.judging import judge_assertion
-from bintest.checks.judge import Expected, Judge, Remarks
+from bintest.checks.context import CheckLog, Expected, MatchContext
 from bintest.effects.expected import ExpectedData, StoredSnapshot
 from bintest.effects.probe import Change, ChangeProbe, Effects, Finished, Look, Probe
 from bintest.engine.context.blame import Failed, as_error
+from bintest.engine.context.matching import context_for
 from bintest.engine.context.scope import Scope
-from bintest.engine.world.judges import judge_for
 from bintest.errors import TROUBLE
 from bintest.plan.model import PlannedTest
 from bintest.spec.expectations import Expect, Outside
@@ -70,11 +70,11 @@ class Observation:
             except TROUBLE as error:
                 self._troubles[probe] = error
 
-    def observe(self, finished: Finished | None) -> tuple[Effects, Judge]:
+    def observe(self, finished: Finished | None) -> tuple[Effects, MatchContext]:
         """After the command and the captures."""
         found: dict[Probe[Any], Any] = {}
         expected: dict[Outside, Expected] = {}
-        effects, judge = Effects(finished=finished, found=found), self._judge(expected)
+        effects, context = Effects(finished=finished, found=found), self._judge(expected)
 
         # First, since an assertion's query may write.
         for probe in self._also:
@@ -82,11 +82,11 @@ class Observation:
         for assertion in self._sources:
             for probe in assertion.probes():
                 if probe not in found:
-                    would_hold = functools.partial(self._would_hold, assertion, probe, effects, judge, expected)
+                    would_hold = functools.partial(self._would_hold, assertion, probe, effects, context, expected)
                     found[probe] = self._look(probe, effects, would_hold)
             self._read_expected(assertion, effects, expected)
         # Looking takes time, and a query may give the time at which it ran.
-        return effects, judge.replace(now=time.time()) if found else judge
+        return effects, context.replace(now=time.time()) if found else context
 
     def hold_against_later_attempts(self) -> None:
         """It looks anew, since after a timeout nothing was observed, and a database may be gone."""
@@ -100,13 +100,13 @@ class Observation:
         assertion: Assertion,
         probe: Probe[Any],
         effects: Effects,
-        judge: Judge,
+        context: MatchContext,
         expected: dict[Outside, Expected],
         value: Any,
     ) -> bool:
         self._read_expected(assertion, effects, expected)
         supposed = effects.replace(found={**effects.found, probe: value})
-        return not judge_assertion(assertion, supposed, judge.replace(remarks=Remarks(), now=time.time()))
+        return not judge_assertion(assertion, supposed, context.replace(log=CheckLog(), now=time.time()))
 
     def _note_forbidden_changes(self, assertion: Assertion) -> None:
         found: dict[Probe[Any], Any] = {}
@@ -147,8 +147,8 @@ class Observation:
                 read = effects.first_trouble(of.probes()) or self._look(probe, effects)
                 expected[source] = Expected(trouble=read) if isinstance(read, Exception) else read
 
-    def _judge(self, expected: dict[Outside, Expected]) -> Judge:
-        return judge_for(self._scope, self._expect.matchers, self._commands, expected)
+    def _judge(self, expected: dict[Outside, Expected]) -> MatchContext:
+        return context_for(self._scope, self._expect.matchers, self._commands, expected)
 
     def _commands(self) -> list[Command]:
         """Those whose variables a check may mean, the nearest first."""

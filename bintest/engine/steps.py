@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 from bintest.assertions.judging import judge_step
 from bintest.checks.mismatch import Mismatch
 from bintest.effects.probe import Finished
+from bintest.engine.actions.performing import set_up, tear_down
+from bintest.engine.commands.captures import capture_all
+from bintest.engine.commands.running import run_to_end
 from bintest.engine.context.blame import Failed, as_error
-from bintest.engine.context.options import Try
+from bintest.engine.context.matching import pass_on
+from bintest.engine.context.options import StepOutcome
 from bintest.engine.context.scope import Scope
 from bintest.engine.observation import Forbidden, Observation
-from bintest.engine.world.actions import set_up, tear_down
-from bintest.engine.world.captures import capture_all
-from bintest.engine.world.commands import run_to_end
-from bintest.engine.world.judges import pass_on
 from bintest.errors import TROUBLE
 from bintest.frozen import Frozen
 from bintest.plan.model import PlannedTest
@@ -24,7 +24,7 @@ from bintest.spec.model import Command, Crash, Step
 from bintest.text.display import seconds
 
 if TYPE_CHECKING:
-    from bintest.engine.world.routes.service import Uses
+    from bintest.engine.services.routes.service import Uses
 
 
 class Attempt(Frozen):
@@ -46,8 +46,8 @@ class Attempt(Frozen):
 
 def run_step(scope: Scope, attempt: Attempt, step: Step) -> list[Mismatch]:
     try:
-        watcher = scope.session.options.watcher
-        also = watcher.probes(scope, attempt.test, step) if watcher else ()
+        observer = scope.session.options.observer
+        also = observer.probes(scope, attempt.test, step) if observer else ()
         observation = Observation(scope, attempt.test, step, attempt.forbidden.setdefault(step, {}), also)
         if step.run is None:
             observation.before_setup()
@@ -92,14 +92,14 @@ def _with_crashes(scope: Scope, attempt: Attempt, step: Step, crash: Crash, obse
 def _until_it_holds(scope: Scope, test: PlannedTest, step: Step, observation: Observation) -> list[Mismatch]:
     if step.eventually is None:
         return _try_once(scope, test, step, observation)
-    patience = scope.patience(step.eventually.timeout)
-    deadline = patience.deadline()
-    while (mismatches := _try_once(scope, test, step, observation)) and time.monotonic() < deadline:
+    deadline = scope.deadline(step.eventually.timeout)
+    expiry = deadline.expiry()
+    while (mismatches := _try_once(scope, test, step, observation)) and time.monotonic() < expiry:
         is_unanswered = any(mismatch.assertion.startswith("routes.") for mismatch in mismatches)
         if is_unanswered or any(service.is_dead for service in scope.services.values()):
             return mismatches
-        patience.wait(min(deadline, time.monotonic() + step.eventually.interval))
-    waited = ("Tried for", seconds(patience.timeout))
+        deadline.wait(min(expiry, time.monotonic() + step.eventually.interval))
+    waited = ("Tried for", seconds(deadline.timeout))
     return [mismatch.replace(facts=(*mismatch.facts, waited)) for mismatch in mismatches]
 
 
@@ -117,27 +117,27 @@ def _try_once(
             command = command.replace(words=("/bin/sh", "-c", ""), shell=False)
         observation.before_command()
         if step.transcript:
-            from bintest.engine.world.transcripts import run_transcript
+            from bintest.engine.commands.transcripts import run_transcript
 
             finished = run_transcript(scope, step.transcript, is_hollow)
         elif step.relay:
-            from bintest.engine.world.relaying import run_overheard
+            from bintest.effects.traffic import run_overheard
 
             finished = run_overheard(scope, command, step.relay)
         else:
-            finished = run_to_end(scope, command, scope.patience())
+            finished = run_to_end(scope, command, scope.deadline())
         if finished.outcome.cause:
             return [_cut_short(scope, command, finished).replace(command=finished.words)]
         if after_command:
             after_command(finished)
     missed_captures = capture_all(scope, step.captures, finished)
-    effects, judge = observation.observe(finished)
+    effects, context = observation.observe(finished)
     unanswered = scope.unanswered_requests() if scope.routes else ()
-    mismatches = judge_step(step.expect, effects, judge, [*unanswered, *missed_captures])
-    pass_on(judge.remarks, scope)
-    if watcher := scope.session.options.watcher:
-        return watcher.judged(
-            Try(scope=scope, test=test, step=step, effects=effects, judge=judge, mismatches=mismatches)
+    mismatches = judge_step(step.expect, effects, context, [*unanswered, *missed_captures])
+    pass_on(context.log, scope)
+    if observer := scope.session.options.observer:
+        return observer.judged(
+            StepOutcome(scope=scope, test=test, step=step, effects=effects, context=context, mismatches=mismatches)
         )
     return mismatches
 
@@ -152,7 +152,7 @@ def _cut_short(scope: Scope, command: Command, finished: Finished) -> Mismatch:
         is_error=outcome.is_error,
     )
     if command.tty:
-        from bintest.engine.world.terminals import cut_short_on_terminal
+        from bintest.engine.commands.terminals import cut_short_on_terminal
 
         mismatch = cut_short_on_terminal(mismatch, command, outcome)
     if scope.settings.clock is not None and not outcome.is_error:

@@ -7,28 +7,28 @@ from typing import TYPE_CHECKING
 
 from bintest.checks.mismatch import Mismatch
 from bintest.disk import shown_path
+from bintest.engine.actions.performing import set_up
 from bintest.engine.context.blame import Failed, blame
 from bintest.engine.context.scope import Scope
 from bintest.engine.context.session import Session
 from bintest.engine.layers import (
-    Entrance,
     Lifetime,
+    Once,
     attach_databases,
     enter,
-    furnish,
     make_databases,
     open_scope,
+    provision,
     reach_routes,
     require_answers,
     side_scope,
 )
 from bintest.engine.outcome.publish import with_details
-from bintest.engine.world.actions import set_up
 from bintest.plan.model import PlannedFile, PlannedSuite
 from bintest.results import TEARDOWN, DriverResult, FileResult, TestResult, qualified
 
 if TYPE_CHECKING:
-    from bintest.engine.world.routes.service import RouteService
+    from bintest.engine.services.routes.service import RouteService
 
 
 def kept_in(session: Session, suite: PlannedSuite | None) -> str | None:
@@ -58,7 +58,7 @@ class SuiteRun:
         self._lifetime = Lifetime()
         self._outer_routes: list[RouteService] = []
         self._lock = threading.Lock()
-        self.enter = Entrance(self._enter)
+        self.enter = Once(self._enter)
 
     def release(self) -> list[FileResult]:
         """One user has finished. Gives the failed teardowns of the suites that end with it."""
@@ -94,7 +94,7 @@ class SuiteRun:
         if kept is not None:
             session.kept_suites[qualified(suite.source.name, planned.settings.driver)] = shown_path(scope.sandbox.root)
         if session.plugins:
-            from bintest.engine.world.hooks import call_suite_hook
+            from bintest.engine.services.hooks import call_suite_hook
 
             scope.plugins = session.plugins.for_suite(planned)
             self._lifetime.on_leaving(suite.where, "suite_finish", lambda: call_suite_hook(scope, "suite_finish"))
@@ -103,7 +103,7 @@ class SuiteRun:
         self._outer_routes = list(scope.routes.values()) if is_active or suite.template else []
         with self._using_outer_routes():
             if is_active:
-                furnish(scope, uses_template=False)
+                provision(scope, uses_template=False)
                 try:
                     enter(scope, self._lifetime, self._make_databases)
                 except Failed as failure:
@@ -118,7 +118,7 @@ class SuiteRun:
         if not (self._outer_routes and self.scope):
             yield
             return
-        from bintest.engine.world.routes.sharing import borrowing
+        from bintest.engine.services.routes.sharing import borrowing
 
         with borrowing(self._outer_routes, self.scope):
             yield
@@ -153,7 +153,7 @@ class SuiteRun:
 
     def _build_template(self, origin: Scope) -> Scope:
         scope = side_scope(origin, self._lifetime, origin)
-        furnish(scope)
+        provision(scope)
         connections = Lifetime()
         try:
             reach_routes(scope, connections)
@@ -164,5 +164,5 @@ class SuiteRun:
         finally:
             connections.leave()
             # Nothing may still be writing to it when it is copied.
-            scope.sandbox.family.end_all()
+            scope.sandbox.processes.end_all()
         return scope

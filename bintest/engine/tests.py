@@ -20,7 +20,7 @@ from bintest.sandbox.trees import differences, fingerprints
 from bintest.spec.model import Step
 
 if TYPE_CHECKING:
-    from bintest.engine.world.routes.service import Uses
+    from bintest.engine.services.routes.service import Uses
 
 
 def result_of(
@@ -84,7 +84,7 @@ def _after_hooks(
     mismatches: list[Mismatch],
     verdict: Callable[[], TestResult],
 ) -> TestResult:
-    from bintest.engine.world.hooks import call_test_hook
+    from bintest.engine.services.hooks import call_test_hook
 
     known = len(mismatches)
     for hook in ("test_failure", "test_finish") if result.is_red else ("test_finish",):
@@ -107,11 +107,11 @@ class _AttemptRun:
             if reset:
                 reset()
             if scope.routes:
-                from bintest.engine.world.routes.sharing import serve_test
+                from bintest.engine.services.routes.sharing import serve_test
 
                 serve_test(scope, self._test, self._attempt.first_uses, lifetime.on_leaving)
             if scope.plugins and self._attempt.number == 1:
-                from bintest.engine.world.hooks import call_test_hook
+                from bintest.engine.services.hooks import call_test_hook
 
                 with blame(test.where, "test_start"):
                     call_test_hook(scope, "test_start", self._test)

@@ -6,7 +6,7 @@ from typing import Any
 from bintest.assertions.building import build_params, build_row_set
 from bintest.load.build_commands import build_command
 from bintest.spec.build_values import build_signal
-from bintest.spec.keys import Complaints, Given, Keys
+from bintest.spec.keys import Diagnostics, Given, Keys
 from bintest.spec.model import Action
 from bintest.spec.modes import build_mode
 from bintest.spec.source import Where
@@ -29,13 +29,13 @@ _FIELDS = {
 }
 
 
-def build_action(data: Given, where: Where, complaints: Complaints) -> Action:
+def build_action(data: Given, where: Where, diagnostics: Diagnostics) -> Action:
     (kind,) = data
-    with Keys(data, where, complaints) as keys:
+    with Keys(data, where, diagnostics) as keys:
         if isinstance(data[kind], list) and kind == "load":
             return _list_of_loads(keys)
         if kind in _FIELDS:
-            return _with_fields(kind, keys.take(kind), where / kind, complaints).replace(where=where)
+            return _with_fields(kind, keys.take(kind), where / kind, diagnostics).replace(where=where)
         return Action(where=where, kind=kind, command=keys.build("run", build_command))
 
 
@@ -47,12 +47,12 @@ def _list_of_loads(keys: Keys) -> Action:
             message = (
                 f"a list of loads is one transaction, so all go to one database, and the first goes to '{database}'"
             )
-            keys.complaints.append((part.where / "database", message))
+            keys.diagnostics.append((part.where / "database", message))
     return Action(where=keys.where, kind="load", database=database, parts=parts)
 
 
-def _with_fields(kind: str, value: Any, where: Where, complaints: Complaints) -> Action:
-    with Keys(value if isinstance(value, dict) else {"path": value}, where, complaints) as keys:
+def _with_fields(kind: str, value: Any, where: Where, diagnostics: Diagnostics) -> Action:
+    with Keys(value if isinstance(value, dict) else {"path": value}, where, diagnostics) as keys:
         fields = {key: keys.take(key) for key in keys.among(*_FIELDS[kind])}
         database = keys.take("database", "default") if "database" in _FIELDS[kind] else None
         builders = (("params", build_params), ("signal", build_signal), ("defaults", _defaults), ("mode", build_mode))
@@ -60,14 +60,16 @@ def _with_fields(kind: str, value: Any, where: Where, complaints: Complaints) ->
             if key in fields:
                 fields[key] = keys.build(key, build)
         rows = (
-            build_row_set(fields["rows"], keys.where / "rows", complaints, database or "") if "rows" in fields else None
+            build_row_set(fields["rows"], keys.where / "rows", diagnostics, database or "")
+            if "rows" in fields
+            else None
         )
         return Action(where=where, kind=kind, fields=fields, database=database, rows=rows)
 
 
-def _defaults(defaults: Given, where: Where, complaints: Complaints) -> Given:
+def _defaults(defaults: Given, where: Where, diagnostics: Diagnostics) -> Given:
     for column, default in defaults.items():
         generator = default.get("generate") if isinstance(default, dict) else None
         if not is_null(generator) and generator not in ("uuid7", "now", "sequence"):
-            complaints.append((where / column, "generate must be uuid7, now or sequence"))
+            diagnostics.append((where / column, "generate must be uuid7, now or sequence"))
     return defaults

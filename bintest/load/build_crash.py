@@ -5,7 +5,7 @@ from typing import Any
 from bintest.assertions.statements import relay_for
 from bintest.spec.build_values import as_tuple
 from bintest.spec.expectations import expect_of
-from bintest.spec.keys import Complaints, Keys
+from bintest.spec.keys import Diagnostics, Keys
 from bintest.spec.model import Crash, Step
 from bintest.spec.source import Where
 
@@ -16,15 +16,15 @@ def with_relay(step: Step, keys: Keys) -> Step:
     """`keys` are the step's."""
     crash = keys.build("crash", _crash)
     if crash and step.eventually:
-        keys.complain("'crash' needs a command that does its work in one run, so not 'eventually'", "crash")
+        keys.report("'crash' needs a command that does its work in one run, so not 'eventually'", "crash")
     needs = (need for need in step.expect.needs if need.relayed_by)
     return step.replace(crash=crash, relay=relay_for(crash.where) if crash else next(needs, None))
 
 
-def _crash(data: Any, where: Where, complaints: Complaints) -> Crash:
+def _crash(data: Any, where: Where, diagnostics: Diagnostics) -> Crash:
     from bintest.assertions import sql
 
-    with Keys({data: True} if isinstance(data, str) else data, where, complaints) as keys:
+    with Keys({data: True} if isinstance(data, str) else data, where, diagnostics) as keys:
         crash = Crash(
             where=where,
             is_atomic=keys.take("atomic", False),
@@ -34,7 +34,7 @@ def _crash(data: Any, where: Where, complaints: Complaints) -> Crash:
             limit=keys.take("limit", _USUAL_LIMIT),
         )
         if not (crash.is_atomic or crash.is_resumable or keys.take("sql")):
-            keys.complain("this crash checks nothing; add 'atomic: true', 'resumable: true' or 'sql'")
+            keys.report("this crash checks nothing; add 'atomic: true', 'resumable: true' or 'sql'")
         elif crash.ignore_tables and not (crash.is_atomic or crash.is_resumable):
-            keys.complain("'ignore_tables' goes with 'atomic' or 'resumable'", "ignore_tables")
+            keys.report("'ignore_tables' goes with 'atomic' or 'resumable'", "ignore_tables")
         return crash

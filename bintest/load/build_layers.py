@@ -9,7 +9,7 @@ from bintest.load.build_commands import build_command
 from bintest.load.build_settings import take_settings
 from bintest.load.build_steps import build_listed_step, take_step
 from bintest.spec.build_values import as_tuple
-from bintest.spec.keys import Complaints, Given, Keys
+from bintest.spec.keys import Diagnostics, Given, Keys
 from bintest.spec.model import EMPTY, FixtureUse, Service, Spec, Suite, Test
 from bintest.spec.source import Where
 
@@ -17,24 +17,24 @@ from bintest.spec.source import Where
 _PLAIN_TEST = frozenset(("name", "run", "expect"))
 
 
-def build_spec(data: Given, where: Where, complaints: Complaints) -> Spec:
-    with Keys(data, where, complaints) as keys:
+def build_spec(data: Given, where: Where, diagnostics: Diagnostics) -> Spec:
+    with Keys(data, where, diagnostics) as keys:
         _take_heading(keys)
         return Spec(tests=keys.build_each("tests", _test), description=keys.take("description"), **_take_layer(keys))
 
 
-def build_suite(data: Given, where: Where, complaints: Complaints) -> Suite:
+def build_suite(data: Given, where: Where, diagnostics: Diagnostics) -> Suite:
     def from_here(path: str) -> str:
         return os.path.normpath(os.path.join(where.source.folder, path))
 
-    with Keys(data, where, complaints) as keys:
+    with Keys(data, where, diagnostics) as keys:
         _take_heading(keys)
         sandbox_dir = keys.take("sandbox_dir")
         if sandbox_dir and (sandbox_dir := expand_home(sandbox_dir)) is None:
-            keys.complain("this has a ~, and there is no home folder; set HOME", "sandbox_dir")
+            keys.report("this has a ~, and there is no home folder; set HOME", "sandbox_dir")
         if any(pattern.startswith("../") for pattern in as_tuple(keys.take("transcripts"))):
             advice = "put a bintest.yaml beside that file, or name the file on the command line"
-            keys.complain(f"a suite covers only its own folder and those below; {advice}", "transcripts")
+            keys.report(f"a suite covers only its own folder and those below; {advice}", "transcripts")
         return Suite(
             root=keys.take("root", False),
             exclude=as_tuple(keys.take("exclude")),
@@ -51,9 +51,9 @@ def build_suite(data: Given, where: Where, complaints: Complaints) -> Suite:
         )
 
 
-def build_layer(data: Given, where: Where, complaints: Complaints) -> dict[str, Any]:
+def build_layer(data: Given, where: Where, diagnostics: Diagnostics) -> dict[str, Any]:
     """The fields of a Layer."""
-    with Keys(data, where, complaints) as keys:
+    with Keys(data, where, diagnostics) as keys:
         return _take_layer(keys)
 
 
@@ -74,8 +74,8 @@ def _take_layer(keys: Keys) -> dict[str, Any]:
     }
 
 
-def _test(data: Given, where: Where, complaints: Complaints) -> Test:
-    with Keys(data, where, complaints) as keys:
+def _test(data: Given, where: Where, diagnostics: Diagnostics) -> Test:
+    with Keys(data, where, diagnostics) as keys:
         name = keys.take("name")
         steps = keys.build_each("steps", build_listed_step) if "steps" in keys else (take_step(keys),)
         if _PLAIN_TEST.issuperset(data):
@@ -94,17 +94,17 @@ def _test(data: Given, where: Where, complaints: Complaints) -> Test:
             **_take_layer(keys),
         )
         if test.serial and test.parallel:
-            keys.complain("a test is 'serial' or 'parallel', not both", "parallel")
+            keys.report("a test is 'serial' or 'parallel', not both", "parallel")
         return test
 
 
-def _service(data: Given, where: Where, complaints: Complaints) -> Service:
+def _service(data: Given, where: Where, diagnostics: Diagnostics) -> Service:
     from bintest.load.build_services import build_service
 
-    return build_service(data, where, complaints)
+    return build_service(data, where, diagnostics)
 
 
-def _fixture(data: str | Given, where: Where, _: Complaints) -> FixtureUse:
+def _fixture(data: str | Given, where: Where, _: Diagnostics) -> FixtureUse:
     if isinstance(data, str):
         return FixtureUse(where=where, name=data)
     ((name, options),) = data.items()

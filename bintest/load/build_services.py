@@ -2,7 +2,7 @@
 
 from bintest.load.build_commands import build_command
 from bintest.spec.build_values import build_duration, build_pattern
-from bintest.spec.keys import Complaints, Given, Keys
+from bintest.spec.keys import Diagnostics, Given, Keys
 from bintest.spec.model import EMPTY, Service
 from bintest.spec.routes import Route, each_value, fits_a_header, take_fields, take_pattern
 from bintest.spec.source import Where
@@ -10,8 +10,8 @@ from bintest.spec.source import Where
 _WITHOUT_A_BODY = (204, 304)
 
 
-def build_service(data: Given, where: Where, complaints: Complaints) -> Service:
-    with Keys(data, where, complaints) as keys, Keys(keys.take("ready", EMPTY), where / "ready", complaints) as ready:
+def build_service(data: Given, where: Where, diagnostics: Diagnostics) -> Service:
+    with Keys(data, where, diagnostics) as keys, Keys(keys.take("ready", EMPTY), where / "ready", diagnostics) as ready:
         service = Service(
             where=where,
             name=where.key,
@@ -22,13 +22,13 @@ def build_service(data: Given, where: Where, complaints: Complaints) -> Service:
             ready_command=ready.build("cmd", build_command),
         )
         if service.run and service.run.tty:
-            keys.complain("a service cannot have a terminal or a dialog", "run")
+            keys.report("a service cannot have a terminal or a dialog", "run")
         timeout = keys.build("timeout", build_duration)
         return service.replace(timeout=timeout) if timeout else service
 
 
-def _route(data: Given, where: Where, complaints: Complaints) -> Route:
-    with Keys(data, where, complaints) as keys:
+def _route(data: Given, where: Where, diagnostics: Diagnostics) -> Route:
+    with Keys(data, where, diagnostics) as keys:
         content_key = next(iter(keys.among("body", "json", "file")), None)
         route = Route(
             where=where,
@@ -41,11 +41,11 @@ def _route(data: Given, where: Where, complaints: Complaints) -> Route:
             times=keys.take("times"),
         )
     if route.status in _WITHOUT_A_BODY and content_key and route.content != "":
-        keys.complain(f"an answer with the status {route.status} has no body; leave out '{content_key}'", content_key)
+        keys.report(f"an answer with the status {route.status} has no body; leave out '{content_key}'", content_key)
     for name, value in route.headers.items():
         if not all(map(fits_a_header, each_value(value))):
             advice = "write it on one line, or give a list to send the header several times"
-            complaints.append(
+            diagnostics.append(
                 (where / "headers" / name, f"a header cannot hold a line break or a control character; {advice}")
             )
     return route

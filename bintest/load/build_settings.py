@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from bintest.assertions.building import build_matcher
 from bintest.load.build_commands import build_command
 from bintest.spec.build_values import as_tuple, build_duration, build_pattern
-from bintest.spec.keys import Complaints, Given, Keys
+from bintest.spec.keys import Diagnostics, Given, Keys
 from bintest.spec.model import EMPTY, Binary, Condition, Database, OwnSettings, Stub
 from bintest.spec.source import Where
 from bintest.text.patterns import REDACTIONS
@@ -18,9 +18,9 @@ def take_settings(keys: Keys) -> OwnSettings:
     variables, skip = keys.take("vars", EMPTY), keys.take("skip")
     for name in BUILT_INS:
         if name in variables:
-            keys.complaints.append((keys.where / "vars" / name, f"{name} is built in; choose another name"))
+            keys.diagnostics.append((keys.where / "vars" / name, f"{name} is built in; choose another name"))
     conditions = [each for key in keys.among("skip_if", "require") for each in keys.build_each(key, _condition)]
-    with Keys(keys.take("sandbox", EMPTY), keys.where / "sandbox", keys.complaints) as sandbox:
+    with Keys(keys.take("sandbox", EMPTY), keys.where / "sandbox", keys.diagnostics) as sandbox:
         return OwnSettings(
             binary=keys.build("binary", _binary),
             env=tuple(filter(None, (keys.take("env"), sandbox.take("env")))),
@@ -45,10 +45,10 @@ def take_settings(keys: Keys) -> OwnSettings:
         )
 
 
-def _database(data: Given, where: Where, complaints: Complaints) -> Database | None:
+def _database(data: Given, where: Where, diagnostics: Diagnostics) -> Database | None:
     from bintest.load.build_databases import build_database
 
-    return build_database(data, where, complaints)
+    return build_database(data, where, diagnostics)
 
 
 def _inherited(plain: bool | list[str] | None, of_sandbox: bool | list[str] | None) -> bool | tuple[str, ...] | None:
@@ -59,53 +59,53 @@ def _inherited(plain: bool | list[str] | None, of_sandbox: bool | list[str] | No
     return as_tuple(value) if isinstance(value, list) else value
 
 
-def _condition(data: Given, where: Where, complaints: Complaints) -> Condition:
+def _condition(data: Given, where: Where, diagnostics: Diagnostics) -> Condition:
     (kind,) = data
-    with Keys(data, where, complaints) as keys:
+    with Keys(data, where, diagnostics) as keys:
         value = keys.take("env") or keys.take("cmd") or keys.take("os", "")
         return Condition(where=where, kind=kind, value=value, skips_when=where.path[-2] == "skip_if")
 
 
-def _stub(data: Given | None, where: Where, complaints: Complaints) -> Stub:
-    with Keys(data or EMPTY, where, complaints) as keys:
+def _stub(data: Given | None, where: Where, diagnostics: Diagnostics) -> Stub:
+    with Keys(data or EMPTY, where, diagnostics) as keys:
         return Stub(**{key: keys.take(key) for key in keys.among("stdout", "stderr", "exit", "script")})
 
 
-def _redaction(data: str | Given, where: Where, complaints: Complaints) -> tuple[str, str]:
+def _redaction(data: str | Given, where: Where, diagnostics: Diagnostics) -> tuple[str, str]:
     if isinstance(data, str):
         return REDACTIONS[data.strip()]
-    with Keys(data, where, complaints) as keys:
-        return build_pattern(keys.take("regex"), where / "regex", complaints), keys.take("as")
+    with Keys(data, where, diagnostics) as keys:
+        return build_pattern(keys.take("regex"), where / "regex", diagnostics), keys.take("as")
 
 
-def _clock(text: str, where: Where, complaints: Complaints) -> float:
+def _clock(text: str, where: Where, diagnostics: Diagnostics) -> float:
     try:
         moment = datetime.fromisoformat(text.removesuffix(" UTC").replace(" +", "+").replace(" -", "-"))
     except ValueError as error:
-        complaints.append((where, f"bad clock '{text}': {error}; write it as 2024-02-29 12:00:00"))
+        diagnostics.append((where, f"bad clock '{text}': {error}; write it as 2024-02-29 12:00:00"))
         return 0
     timestamp = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
     if timestamp < 0 or moment.microsecond:
-        complaints.append((where, "a clock is a whole second, from 1970 on"))
+        diagnostics.append((where, "a clock is a whole second, from 1970 on"))
     return timestamp
 
 
-def _binary(data: str | list[str] | Given, where: Where, complaints: Complaints) -> Binary:
+def _binary(data: str | list[str] | Given, where: Where, diagnostics: Diagnostics) -> Binary:
     if isinstance(data, str):
         return Binary(where=where, path=data)
     if isinstance(data, list):
-        return _binary_of_words(data, where, complaints)
-    with Keys(data, where, complaints) as keys:
+        return _binary_of_words(data, where, diagnostics)
+    with Keys(data, where, diagnostics) as keys:
         build, version = keys.build("build", build_command), keys.build("version", build_matcher)
         if version and version.rows and version.rows.expected.query:
-            complaints.append((version.rows.expected.where, "the version is checked before there is any database"))
-        return _binary_of_words(keys.take("path"), where, complaints).replace(build=build, version=version)
+            diagnostics.append((version.rows.expected.where, "the version is checked before there is any database"))
+        return _binary_of_words(keys.take("path"), where, diagnostics).replace(build=build, version=version)
 
 
-def _binary_of_words(data: str | list[str], where: Where, complaints: Complaints) -> Binary:
+def _binary_of_words(data: str | list[str], where: Where, diagnostics: Diagnostics) -> Binary:
     path, *arguments = [word or "" for word in data] if isinstance(data, list) else [data]
     if any("BINARY" in names_used(word) for word in arguments):
-        complaints.append((where, "binary cannot use ${BINARY}, which stands for these very words"))
+        diagnostics.append((where, "binary cannot use ${BINARY}, which stands for these very words"))
     if any("\0" in word for word in arguments):
-        complaints.append((where, "a word of binary cannot hold a NUL character"))
+        diagnostics.append((where, "a word of binary cannot hold a NUL character"))
     return Binary(where=where, path=path, arguments=tuple(arguments))

@@ -8,15 +8,15 @@ from bintest.load.build_actions import build_action
 from bintest.load.build_commands import build_command
 from bintest.spec.build_values import build_duration, build_json_path, build_pattern
 from bintest.spec.expectations import Capture
-from bintest.spec.keys import Complaints, Given, Keys
+from bintest.spec.keys import Diagnostics, Given, Keys
 from bintest.spec.model import EMPTY, Eventually, Step
 from bintest.spec.source import Where
 
 _CAPTURED_FROM_OUTPUT = {"stdout": build_pattern, "stderr": build_pattern, "json_path": build_json_path}
 
 
-def build_listed_step(data: Given, where: Where, complaints: Complaints) -> Step:
-    with Keys(data, where, complaints) as keys:
+def build_listed_step(data: Given, where: Where, diagnostics: Diagnostics) -> Step:
+    with Keys(data, where, diagnostics) as keys:
         return take_step(keys, has_setup=bool(keys.take("setup"))).replace(
             name=keys.take("name"),
             setup=keys.build_each("setup", build_action),
@@ -27,12 +27,12 @@ def build_listed_step(data: Given, where: Where, complaints: Complaints) -> Step
 def take_step(keys: Keys, has_setup: bool = False) -> Step:
     """The keys that a step has, and a test without `steps` too. A test's setup is not its step's."""
     command = keys.build("run", build_command)
-    expect = build_expect(keys.take("expect", EMPTY), keys.where / "expect", keys.complaints, command)
+    expect = build_expect(keys.take("expect", EMPTY), keys.where / "expect", keys.diagnostics, command)
     if command and "screen" in expect.keys:
         command = command.replace(has_screen=True)
         if not command.tty:
             advice = "give 'run' as a mapping, with tty: true or a 'dialog'"
-            keys.complaints.append((expect.where / "screen", f"'screen' needs a terminal; {advice}"))
+            keys.diagnostics.append((expect.where / "screen", f"'screen' needs a terminal; {advice}"))
     step = Step(
         where=keys.where,
         run=command,
@@ -45,18 +45,18 @@ def take_step(keys: Keys, has_setup: bool = False) -> Step:
 
         step = with_relay(step, keys)
     if command is None:
-        keys.complaints += _without_a_command(step)
+        keys.diagnostics += _without_a_command(step)
         if "logs" in step.expect.keys and not (has_setup or step.eventually):
             advice = "add 'run', or 'setup' in an item of 'steps'; 'services' has the whole log"
-            keys.complaints.append((step.expect.where / "logs", f"nothing happens during this step; {advice}"))
+            keys.diagnostics.append((step.expect.where / "logs", f"nothing happens during this step; {advice}"))
     elif command.tty:
         places = [each.where for each in step.expect.assertions if each.key == "stderr"]
         places += [capture.where for capture in step.captures if capture.kind == "stderr"]
-        keys.complaints += [(place, "'stderr' is part of stdout on a terminal; check stdout") for place in places]
+        keys.diagnostics += [(place, "'stderr' is part of stdout on a terminal; check stdout") for place in places]
     return step
 
 
-def _without_a_command(step: Step) -> Complaints:
+def _without_a_command(step: Step) -> Diagnostics:
     """Refuse what would hold only because there is nothing to observe."""
     places = [(step.expect.where / each.key, each.key) for each in step.expect.assertions if each.needs_command]
     places += [(capture.where, capture.kind) for capture in step.captures if capture.query is None]
@@ -66,16 +66,16 @@ def _without_a_command(step: Step) -> Complaints:
     return [(place, f"'{key}' is about a command, but there is no 'run'") for place, key in places]
 
 
-def _capture(data: Given, where: Where, complaints: Complaints) -> Capture:
-    with Keys(data, where, complaints) as keys:
+def _capture(data: Given, where: Where, diagnostics: Diagnostics) -> Capture:
+    with Keys(data, where, diagnostics) as keys:
         for kind, build in _CAPTURED_FROM_OUTPUT.items():
             if value := keys.build(kind, build):
                 return Capture(where=where, name=where.key, kind=kind, value=value)
         return Capture(where=where, name=where.key, kind="query", query=take_query(keys, "default"))
 
 
-def _eventually(data: Any, where: Where, complaints: Complaints) -> Eventually:
-    with Keys(data if isinstance(data, dict) else {"timeout": data}, where, complaints) as keys:
+def _eventually(data: Any, where: Where, diagnostics: Diagnostics) -> Eventually:
+    with Keys(data if isinstance(data, dict) else {"timeout": data}, where, diagnostics) as keys:
         eventually = Eventually(timeout=keys.build("timeout", build_duration) or 0)
         interval = keys.build("interval", build_duration)
         return eventually.replace(interval=interval) if interval else eventually

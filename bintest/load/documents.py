@@ -6,7 +6,7 @@ from bintest.errors import InputError
 from bintest.load.build_layers import build_spec, build_suite
 from bintest.load.conform import conform
 from bintest.spec.findings import Findings
-from bintest.spec.keys import Build, Complaints
+from bintest.spec.keys import Build, Diagnostics
 from bintest.spec.model import Spec, Suite
 from bintest.spec.parse import parse, read_source
 from bintest.spec.source import KeyPath, Source, Where
@@ -74,9 +74,9 @@ def build_checked(tree: Any, source: Source, kind: str, build: Build[T], finding
         if not isinstance(typed, dict):
             return None
         findings.gaps[source.path] = _remove_faults(typed, faults, kind)
-    complaints: Complaints = []
-    model = build(typed or {}, Where(source), complaints)
-    for where, message in complaints:
+    diagnostics: Diagnostics = []
+    model = build(typed or {}, Where(source), diagnostics)
+    for where, message in diagnostics:
         findings.add(where, message)
     return model
 

@@ -5,7 +5,7 @@ import os
 from bintest.assertions.assertion import Assertion
 from bintest.assertions.ending import ExitCode
 from bintest.assertions.streams import Stream
-from bintest.checks.judge import Judge
+from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Mismatch
 from bintest.effects.probe import Effects
 from bintest.spec.expectations import Clause, Expect, Matcher, Snapshot, expect_of
@@ -56,8 +56,8 @@ def _endings(
 class _Silence(Stream):
     """Nothing in the header stands for this check, so its failure says where it comes from."""
 
-    def judge(self, effects: Effects, judge: Judge) -> list[Mismatch]:
+    def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
         note = (
             "a script whose header has 'expect.stdout' must print nothing on stderr, unless it has 'expect.stderr' too"
         )
-        return [mismatch.replace(note=note, fix=None) for mismatch in super().judge(effects, judge)]
+        return [mismatch.replace(note=note, fix=None) for mismatch in super().judge(effects, context)]

@@ -118,14 +118,14 @@ def _leading_comments(lines: list[str]) -> list[str]:
 
 
 def _parse(script: Script, findings: Findings) -> dict[str, Any]:
-    def complain(error: InputError) -> None:
+    def report(error: InputError) -> None:
         line = error.line or 1
         findings.problems.append(script.problem_at(str(error), line, script.column_of(line, error.column or 1)))
 
     try:
-        values = parse_yaml(script.settings.text, complain)
+        values = parse_yaml(script.settings.text, report)
     except InputError as error:
-        complain(error)
+        report(error)
         return {}
     if values is not None and not isinstance(values, dict):
         findings.add(Where(script), "the script's header must hold 'key: value' lines")

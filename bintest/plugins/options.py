@@ -10,7 +10,7 @@ from typing import Any
 
 from bintest.errors import InputError
 from bintest.text.display import listed, suggestion
-from bintest.text.json_tree import format_json
+from bintest.text.json.tree import format_json
 from bintest.text.scalars import Bare, is_null, to_python
 
 _WORDS = {str: "text", int: "a whole number", float: "a number", bool: "true or false", Path: "a path"}

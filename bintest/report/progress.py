@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 
-from bintest.engine.context.options import Listener
+from bintest.engine.context.options import RunListener
 from bintest.plan.model import PlannedFile, PlannedTest
 from bintest.report.human import file_lines
 from bintest.report.style import Style, width_of
@@ -15,7 +15,7 @@ _CLEAR_LINE = "\r\x1b[K"
 _REFRESH = 0.1
 
 
-class Status(Listener):
+class Status(RunListener):
     """`columns` is the terminal's width, or None for no status line. It may hear of several runs in turn."""
 
     def __init__(self, write: Callable[[str], None], style: Style, columns: int | None) -> None:

@@ -10,7 +10,7 @@ from bintest.rows.csv_cells import ragged, split_rows
 from bintest.rows.csv_files import CsvFile, past_the_limit
 from bintest.rows.table import Table, from_mappings
 from bintest.text.blocks import TextBlocks
-from bintest.text.json_tree import parse_json
+from bintest.text.json.tree import parse_json
 
 _BY_EXTENSION = {
     ".csv": "csv",

@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bintest import limits
-from bintest.text.json_tree import too_deep
+from bintest.text.json.tree import too_deep
 
 ARRAY_OF, RECORD_OF, MAP_OF = "array of ", "record of ", "map of "
 NESTED = (ARRAY_OF, RECORD_OF, MAP_OF)

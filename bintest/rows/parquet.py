@@ -13,7 +13,7 @@ from bintest.rows.nested import ARRAY_OF, NESTED, map_kind, record_kind
 from bintest.rows.table import Table, cell_text
 from bintest.rows.values import NUMBERS, READERS
 from bintest.text.decoding import Data
-from bintest.text.json_tree import format_json, from_python, number_from_text
+from bintest.text.json.tree import format_json, from_python, number_from_text
 from bintest.text.scalars import FALSE, TRUE
 
 # A column's kind, and its values: each a database's text for it, or a list or a mapping of such.

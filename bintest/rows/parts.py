@@ -7,7 +7,7 @@ from bintest.rows.nested import ARRAY_OF, MAP_OF, NESTED, RECORD_OF, kinds_withi
 from bintest.rows.table import cell_text
 from bintest.rows.values import READERS, as_json
 from bintest.spec.source import KeyPath
-from bintest.text.json_tree import tree_text
+from bintest.text.json.tree import tree_text
 from bintest.text.scalars import FALSE, TRUE, Untyped, is_null
 
 _BOOLEANS: dict[str | None, str] = {"t": TRUE, "f": FALSE}

@@ -7,7 +7,7 @@ from bintest.errors import InputError
 from bintest.frozen import Frozen
 from bintest.text.decoding import to_text
 from bintest.text.display import listed, suggestion
-from bintest.text.json_tree import format_json
+from bintest.text.json.tree import format_json
 from bintest.text.scalars import is_null
 
 Row = tuple[Any, ...]

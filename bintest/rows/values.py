@@ -15,7 +15,7 @@ from bintest.rows.intervals import interval_key
 from bintest.rows.nested import ARRAY_OF, MAP_OF, RECORD_OF, kinds_within, parse_array, parse_record
 from bintest.rows.table import cell_text
 from bintest.text.decoding import to_bytes
-from bintest.text.json_tree import format_json, parse_json
+from bintest.text.json.tree import format_json, parse_json
 from bintest.text.numbers import number_key
 from bintest.text.scalars import Bare, is_null
 

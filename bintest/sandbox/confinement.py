@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING
 from bintest.disk import find_program, is_executable
 from bintest.errors import RunError, Unavailable
 from bintest.sandbox.environment import DEFAULT_PATH
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 from bintest.sandbox.processes.pipes import Outcome
 from bintest.sandbox.processes.process import Launch, Process, why_not_started
 from bintest.text.decoding import to_text
@@ -65,11 +65,11 @@ class Confinement:
                 self._holder = Process(launch, source, writer, writer)
             finally:
                 os.close(writer)
-            patience = Patience(timeout=30)
-            answer, deadline = b"", patience.deadline()
+            deadline = Deadline(timeout=30)
+            answer, expiry = b"", deadline.expiry()
             # A refusal comes in pieces, and ends when bwrap does.
             while not re.search(rb"(?m)^\d+\n", answer):
-                if not patience.wait(deadline, reader) or not (chunk := os.read(reader, 4096)):
+                if not deadline.wait(expiry, reader) or not (chunk := os.read(reader, 4096)):
                     self.close()
                     said = to_text(answer).strip()
                     hint = _APPARMOR if re.search("Permission denied|not permitted", said) else ""
@@ -95,7 +95,7 @@ class Confinement:
         words = [*self._entry, self._env, "-C", launch.cwd, *preload, *shell, name, *launch.words[1:]]
         return Launch(program=self._nsenter, words=words, env=env, cwd="/")
 
-    def new_socket(self, patience: Patience) -> "socket.socket":
+    def new_socket(self, deadline: Deadline) -> "socket.socket":
         """For bintest to listen on the sandbox's loopback. A socket stays in the network in which it was made."""
         import socket
 
@@ -106,7 +106,7 @@ class Confinement:
                 launch = self.wrap(Launch(program=sys.executable, words=words, env=os.environ, cwd="/"))
                 helper = Process(launch, theirs.fileno(), theirs.fileno(), theirs.fileno())
             try:
-                has_answered = patience.wait(patience.deadline(), ours.fileno())
+                has_answered = deadline.wait(deadline.expiry(), ours.fileno())
                 said, descriptors, _, _ = socket.recv_fds(ours, 4096, 1) if has_answered else (b"no answer", [], 0, 0)
             finally:
                 helper.signal_group(9)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from bintest.disk import is_within, shown_path
 from bintest.errors import RunError
 from bintest.sandbox.git import end_search_at, lies_in_repository
-from bintest.sandbox.processes.family import Family
+from bintest.sandbox.processes.process_tree import ProcessTree
 from bintest.sandbox.trees import copy_tree, make_folders, remove_tree
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ class Sandbox:
         self.work, self.home, self.tmp = f"{root}/work", f"{root}/home", f"{root}/tmp"
         # Named values that are not passed on as variables: commands have HOME and TMPDIR.
         self.folder_values = {"SANDBOX_HOME": self.home, "SANDBOX_TMPDIR": self.tmp}
-        self.family = Family(run_key, root)
+        self.processes = ProcessTree(run_key, root)
         self.confinement: Confinement | None = None
         # Programs that come first on the commands' PATH, each with its rank.
         self.lent: dict[str, int] = {}
@@ -119,7 +119,7 @@ class Sandbox:
 
     def end_processes(self) -> None:
         try:
-            self.family.end_all()
+            self.processes.end_all()
         finally:
             if self.confinement:
                 self.confinement.close()

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 
 from bintest.disk import expand_home
 from bintest.errors import RunError, describe
-from bintest.sandbox.processes.family import end_run
+from bintest.sandbox.processes.process_tree import end_run
 from bintest.sandbox.trees import remove_tree
 
 SHARED_MEMORY = "/dev/shm"

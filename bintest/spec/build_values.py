@@ -7,7 +7,7 @@ one pass can report the remaining problems too: a removed list item is None.
 import signal
 
 from bintest.errors import InputError
-from bintest.spec.keys import Complaints
+from bintest.spec.keys import Diagnostics
 from bintest.spec.source import Where
 from bintest.text.display import suggestion
 from bintest.text.patterns import check_pattern
@@ -20,39 +20,39 @@ def as_tuple(value: str | list[str] | None) -> tuple[str, ...]:
     return (value,) if isinstance(value, str) else tuple(item for item in value or () if item is not None)
 
 
-def build_duration(value: float | str, where: Where, complaints: Complaints) -> float:
+def build_duration(value: float | str, where: Where, diagnostics: Diagnostics) -> float:
     if isinstance(value, str):
         unit, factor = next((pair for pair in _UNITS if value.strip().endswith(pair[0])), ("", 1))
         value = float(value.strip().removesuffix(unit)) * factor
     if value <= 0:
-        complaints.append((where, "a duration must be above zero"))
+        diagnostics.append((where, "a duration must be above zero"))
     return float(min(value, _A_YEAR))
 
 
-def build_signal(value: int | str, where: Where, complaints: Complaints) -> int:
+def build_signal(value: int | str, where: Where, diagnostics: Diagnostics) -> int:
     if isinstance(value, int) or (value.isascii() and value.isdigit()):
         if 0 < int(value) < signal.NSIG:
             return int(value)
     elif found := signal.Signals.__members__.get("SIG" + value.upper().removeprefix("SIG")):
         return int(found)
     names = [name.removeprefix("SIG") for name in signal.Signals.__members__]
-    complaints.append((where, f"unknown signal '{value}'{suggestion(str(value).removeprefix('SIG'), names)}"))
+    diagnostics.append((where, f"unknown signal '{value}'{suggestion(str(value).removeprefix('SIG'), names)}"))
     return 0
 
 
-def build_pattern(pattern: str, where: Where, complaints: Complaints) -> str:
+def build_pattern(pattern: str, where: Where, diagnostics: Diagnostics) -> str:
     try:
         check_pattern(pattern)
     except InputError as error:
-        complaints.append((where, str(error)))
+        diagnostics.append((where, str(error)))
     return pattern
 
 
-def build_json_path(path: str, where: Where, complaints: Complaints) -> str:
-    from bintest.text.json_paths import check_json_path
+def build_json_path(path: str, where: Where, diagnostics: Diagnostics) -> str:
+    from bintest.text.json.paths import check_json_path
 
     try:
         check_json_path(path)
     except InputError as error:
-        complaints.append((where, str(error)))
+        diagnostics.append((where, str(error)))
     return path

@@ -6,9 +6,9 @@ from typing import Any, Self, TypeVar
 from bintest.spec.source import Where
 
 T = TypeVar("T")
-Complaints = list[tuple[Where, str]]
+Diagnostics = list[tuple[Where, str]]
 Given = Mapping[str, Any]
-Build = Callable[[Any, Where, Complaints], T]
+Build = Callable[[Any, Where, Diagnostics], T]
 
 
 def each(items: list[Any] | None, where: Where) -> Iterator[tuple[Any, Where]]:
@@ -24,8 +24,8 @@ class Keys:
     A key that the schema allows and no builder reads would otherwise load, and check nothing.
     """
 
-    def __init__(self, data: Given, where: Where, complaints: Complaints) -> None:
-        self.where, self.complaints = where, complaints
+    def __init__(self, data: Given, where: Where, diagnostics: Diagnostics) -> None:
+        self.where, self.diagnostics = where, diagnostics
         self._data = data
         self._taken: set[str] = set()
 
@@ -35,7 +35,7 @@ class Keys:
     def __exit__(self, *_: object) -> None:
         for key in self._data.keys() - self._taken:
             if not key.startswith("x-"):
-                self.complain(f"the schema has '{key}', but nothing in bintest handles it; please report this", key)
+                self.report(f"the schema has '{key}', but nothing in bintest handles it; please report this", key)
 
     def __contains__(self, key: str) -> bool:
         return key in self._data
@@ -52,17 +52,17 @@ class Keys:
 
     def build(self, key: str, build: Build[T]) -> T | None:
         value = self.take(key)
-        return None if value is None else build(value, self.where / key, self.complaints)
+        return None if value is None else build(value, self.where / key, self.diagnostics)
 
     def build_each(self, key: str, build: Build[T]) -> tuple[T, ...]:
         """For a key that holds a list."""
         items = self.take(key)
-        return tuple(build(*item, self.complaints) for item in each(items, self.where / key)) if items else ()
+        return tuple(build(*item, self.diagnostics) for item in each(items, self.where / key)) if items else ()
 
     def build_named(self, key: str, build: Build[T]) -> dict[str, T]:
         """For a key that holds a mapping from names of the user's."""
         named = self.take(key, {})
-        return {name: build(value, self.where / key / name, self.complaints) for name, value in named.items()}
+        return {name: build(value, self.where / key / name, self.diagnostics) for name, value in named.items()}
 
-    def complain(self, message: str, key: str | None = None) -> None:
-        self.complaints.append((self.where if key is None else self.where / key, message))
+    def report(self, message: str, key: str | None = None) -> None:
+        self.diagnostics.append((self.where if key is None else self.where / key, message))

@@ -3,15 +3,15 @@
 import re
 from typing import Any
 
-from bintest.spec.keys import Complaints
+from bintest.spec.keys import Diagnostics
 from bintest.spec.source import Where, dotted
 
 
-def build_mode(value: str, where: Where, complaints: Complaints) -> int | None:
+def build_mode(value: str, where: Where, diagnostics: Diagnostics) -> int | None:
     written = _as_written_in_toml(where) or value
     if re.fullmatch("0?[0-7]{3,4}|0o[0-7]{1,4}", written):
         return int(written, 8)
-    complaints.append((where, f"a mode is three or four octal digits, such as \"644\", and not '{written}'"))
+    diagnostics.append((where, f"a mode is three or four octal digits, such as \"644\", and not '{written}'"))
     return None
 
 

@@ -9,7 +9,7 @@ from bintest.disk import read_bytes
 from bintest.errors import InputError
 from bintest.spec.source import Source
 from bintest.text.decoding import decode, unix_lines
-from bintest.text.json_tree import DuplicateKey, from_python, number_from_text, parse_json, too_deep
+from bintest.text.json.tree import DuplicateKey, from_python, number_from_text, parse_json, too_deep
 
 
 def read_source(path: str, syntax: str | None = None) -> Source:
@@ -21,11 +21,11 @@ def read_source(path: str, syntax: str | None = None) -> Source:
     return Source(path, unix_lines(decode(data)), syntax)
 
 
-def parse(source: Source, complain: Callable[[InputError], None]) -> Any:
+def parse(source: Source, report: Callable[[InputError], None]) -> Any:
     if source.syntax == "yaml":
         from bintest.spec.yaml_tree import parse_yaml
 
-        return parse_yaml(source.text, complain)
+        return parse_yaml(source.text, report)
     try:
         tree = _parse_toml(source.text) if source.syntax == "toml" else parse_json(source.text)
     except DuplicateKey as error:

@@ -40,9 +40,9 @@ def take_pattern(keys: Keys) -> RequestPattern:
     """Without `headers`, which in a route are those of the answer."""
     path = keys.take("path")
     if path is not None and not path.startswith(("/", "*", "${")):
-        keys.complain("a path starts with a slash, and has no scheme or host", "path")
+        keys.report("a path starts with a slash, and has no scheme or host", "path")
     elif path is not None and re.search(r"\?[^/]*=", path):
-        keys.complain("a path has no query; put that under 'query', as in query: {page: 2}", "path")
+        keys.report("a path has no query; put that under 'query', as in query: {page: 2}", "path")
     return RequestPattern(where=keys.where, method=keys.take("method"), path=path, query=take_fields(keys, "query"))
 
 

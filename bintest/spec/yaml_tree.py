@@ -11,7 +11,7 @@ from yaml import events
 
 from bintest import limits
 from bintest.errors import InputError
-from bintest.text.json_tree import too_deep
+from bintest.text.json.tree import too_deep
 from bintest.text.scalars import read_plain
 
 Loader: Any = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
@@ -22,10 +22,10 @@ def refuse(error: InputError) -> None:
     raise error
 
 
-def parse_yaml(text: str, complain: Callable[[InputError], None] = refuse, nodes: int = limits.NODES) -> Any:
-    """`complain` gets the faults that leave the rest readable, and any other is raised."""
+def parse_yaml(text: str, report: Callable[[InputError], None] = refuse, nodes: int = limits.NODES) -> Any:
+    """`report` gets the faults that leave the rest readable, and any other is raised."""
     try:
-        return _Builder(Loader(text).get_event, complain, nodes).document()
+        return _Builder(Loader(text).get_event, report, nodes).document()
     except yaml.YAMLError as error:
         # Newer versions of the C parser have a limit of their own, which they may meet while looking ahead.
         if isinstance(error, yaml.MarkedYAMLError) and error.problem_mark and "nesting depth" in str(error.problem):
@@ -40,9 +40,9 @@ def _at(event: Any, message: str) -> InputError:
 
 
 class _Builder:
-    def __init__(self, next_event: Callable[[], Any], complain: Callable[[InputError], None], nodes: int):
+    def __init__(self, next_event: Callable[[], Any], report: Callable[[InputError], None], nodes: int):
         self._next = next_event
-        self._complain = complain
+        self._complain = report
         self._limit = nodes
         self._nodes = 0
         self._deepest = 0

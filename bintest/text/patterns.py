@@ -78,17 +78,17 @@ class Searches:
         is_tame = "(" not in pattern and len(re.findall(r"[*+?]|\{(?!\d+\})", pattern)) <= 2
 
         def search_each(texts: Iterable[str]) -> list[bool]:
-            deadline, found = time.monotonic() + self._left, []
+            expiry, found = time.monotonic() + self._left, []
             try:
                 with Interruptible():
                     for text in texts:
-                        if (left := deadline - time.monotonic()) <= 0:
+                        if (left := expiry - time.monotonic()) <= 0:
                             raise TimeoutError
                         is_safe = is_tame and len(text) <= 100
                         found.append(bool(compiled.search(text) if is_safe else compiled.search(text, timeout=left)))
             except (TimeoutError, MemoryError) as error:
                 raise _run_error(error, pattern, self._timeout) from None
-            self._left = deadline - time.monotonic()
+            self._left = expiry - time.monotonic()
             return found
 
         return search_each

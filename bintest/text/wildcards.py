@@ -111,7 +111,7 @@ class _Reader:
         # Every line then follows a newline.
         self._data = b"\n" + text
         self._position = 1
-        self._timeout, self._deadline = timeout, time.monotonic() + timeout
+        self._timeout, self._expiry = timeout, time.monotonic() + timeout
         self._may_vary = may_vary
 
     def take(self, block: Block) -> Misfit | None:
@@ -198,6 +198,6 @@ class _Reader:
                 if longest == len(block):
                     break
             # Many different wildcard lines that all fit many lines can still take long.
-            if time.monotonic() > self._deadline:
+            if time.monotonic() > self._expiry:
                 raise TimedOut(f"like timed out at the test's limit of {seconds(self._timeout)}")
         return longest, end

@@ -10,7 +10,7 @@ from project import need, until
 from bintest.database.duckdb.files import copy_database, replace_database
 from bintest.database.duckdb.kind import KIND
 from bintest.errors import RunError
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 
 HEAD = "databases: {default: {driver: duckdb, isolation: per_test}}\n"
 # Its row is only in the log.
@@ -102,7 +102,7 @@ tests:
         for touch in (copy_database, replace_database):
             paths = [str(shop), str(project.root / "other")]
             with pytest.raises(RunError, match="still locked"):
-                touch(*(paths if touch is copy_database else paths[::-1]), KIND.layout, Patience(timeout=0))
+                touch(*(paths if touch is copy_database else paths[::-1]), KIND.layout, Deadline(timeout=0))
         project.spec(
             by_url() + "tests: [{name: t, run: 'touch ${SPEC_DIR}/ran', expect: {sql: [{table: t, returns: 1}]}}]"
         )

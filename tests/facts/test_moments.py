@@ -10,7 +10,7 @@ from pathlib import Path
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bintest.sandbox.moments import Moments
+from bintest.sandbox.folder_resource import Moments
 from bintest.sandbox.trees import remove_tree, walk
 
 PATHS = st.sampled_from(["", "a", "b", "a/a", "a/b", "a/a/a"])

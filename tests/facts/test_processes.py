@@ -8,10 +8,10 @@ from project import REPOSITORY, is_alive, need, until
 
 from bintest import limits
 from bintest.sandbox.processes import process_table, quick_process
-from bintest.sandbox.processes.family import Family
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 from bintest.sandbox.processes.pipes import run_piped
 from bintest.sandbox.processes.process import Launch
+from bintest.sandbox.processes.process_tree import ProcessTree
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="only Linux can follow a daemon")
 SLEEPER = """
@@ -102,7 +102,7 @@ def test_without_proc_or_pidfd_a_timeout_still_ends_the_tree(tmp_path, monkeypat
     monkeypatch.setattr(quick_process, "IS_AVAILABLE", False)
     monkeypatch.delattr(os, "pidfd_open", raising=False)
     launch = Launch(program="/bin/sh", words=["sh", "-c", "sleep 600 & echo $!; wait"], env=os.environ, cwd="/")
-    outcome = run_piped(launch, Family(1, str(tmp_path)), Patience(timeout=1))
+    outcome = run_piped(launch, ProcessTree(1, str(tmp_path)), Deadline(timeout=1))
     assert outcome.cause == "timed out after 1s" and not is_alive(outcome.stdout)
 
 

@@ -12,10 +12,10 @@ from project import until
 
 from bintest.errors import RunError
 from bintest.sandbox.processes import quick_process
-from bintest.sandbox.processes.family import Family
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 from bintest.sandbox.processes.pipes import run_piped
 from bintest.sandbox.processes.process import Launch
+from bintest.sandbox.processes.process_tree import ProcessTree
 
 pytestmark = pytest.mark.skipif(not quick_process.IS_AVAILABLE, reason="here every command starts through Popen")
 
@@ -39,7 +39,7 @@ def run(tmp_path):
     def run(script="", stdin=None, merges_stderr=False, **changes):
         launch = Launch(program="/bin/sh", words=["sh", "-c", script], env={"PATH": os.defpath}, cwd=str(tmp_path))
         return run_piped(
-            launch.replace(**changes), Family(1, str(tmp_path)), Patience(timeout=30), stdin, merges_stderr
+            launch.replace(**changes), ProcessTree(1, str(tmp_path)), Deadline(timeout=30), stdin, merges_stderr
         )
 
     return run

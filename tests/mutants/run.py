@@ -33,7 +33,7 @@ MUTATED = (
     "rows.table",
     "rows.parts",
     "rows.values",
-    "text.json_formats",
+    "text.json.formats",
     "text.numbers",
     "text.packing",
     "text.scalars",
@@ -50,7 +50,7 @@ COPY, EXCHANGE, HISTORY = WORK / "copy", WORK / "exchange", WORK / "history"
 
 def parse_arguments():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("only", nargs="*", help="such as checks, rows.values or checks.rows:_align; globs work")
+    parser.add_argument("only", nargs="*", help="such as checks, rows.values or checks.rows.tables:_align; globs work")
     parser.add_argument("--jobs", type=int, default=len(os.sched_getaffinity(0)))
     parser.add_argument("--survivors", action="store_true", help="take on trust what earlier runs settled")
     return parser.parse_args()

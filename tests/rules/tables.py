@@ -1,6 +1,6 @@
 """Tables from each place that bintest gets them, and short ways to compare two."""
 
-from bintest.checks.rows import compare_tables
+from bintest.checks.rows.tables import compare_tables
 from bintest.rows.formats import read_output
 from bintest.rows.table import Table, from_mappings
 from bintest.spec.expectations import RowOptions

@@ -4,7 +4,7 @@ import pytest
 
 from bintest.errors import InputError, TimedOut
 from bintest.spec.yaml_tree import parse_yaml
-from bintest.text.json_paths import check_json_path, select
+from bintest.text.json.paths import check_json_path, select
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ from bintest.plan.snapshots import file_name_for
 from bintest.spec.findings import Findings
 from bintest.spec.parse import parse_strictly, read_source
 from bintest.spec.source import Source
-from bintest.text.json_tree import from_python
+from bintest.text.json.tree import from_python
 from bintest.text.scalars import to_python
 
 SPECS = sorted(

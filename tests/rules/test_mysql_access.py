@@ -8,7 +8,7 @@ import time
 import mysql_statements as lists
 import pytest
 
-from bintest.database.mysql.access import access_of
+from bintest.database.mysql.sql.access import access_of
 
 
 def verdict(messages, database):
@@ -95,5 +95,5 @@ def test_time_is_linear(piece):
 
 
 def test_it_needs_no_client_library():
-    program = "import sys, bintest.database.mysql.access; sys.exit('pymysql' in sys.modules)"
+    program = "import sys, bintest.database.mysql.sql.access; sys.exit('pymysql' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0

@@ -3,9 +3,9 @@
 import pytest
 
 from bintest.database.mysql.address import parse_url
-from bintest.database.mysql.dialect import DIALECT
 from bintest.database.mysql.original import MysqlOriginal
-from bintest.database.mysql.qualifiers import requalified
+from bintest.database.mysql.sql.dialect import DIALECT
+from bintest.database.mysql.sql.qualifiers import requalified
 from bintest.database.sql_text import split_statements
 from bintest.errors import InputError
 

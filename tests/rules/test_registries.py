@@ -7,7 +7,7 @@ import pytest
 from project import REPOSITORY
 
 from bintest.database.registry import DRIVERS, all_kinds
-from bintest.engine.world.actions import handler_of
+from bintest.engine.actions.performing import handler_of
 from bintest.load.schemas import load_schema
 
 DEFINITIONS = load_schema("spec")["$defs"]

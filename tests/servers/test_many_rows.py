@@ -9,7 +9,7 @@ from bintest.database.postgres.address import parse_url
 from bintest.database.postgres.driver import Postgres
 from bintest.database.sqlite.kind import KIND as SQLITE
 from bintest.rows.spool import Spool
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 
 EITHER = pytest.mark.parametrize("driver", ["postgres", "sqlite"])
 COUNT = 30_000
@@ -166,7 +166,7 @@ def test_reading_for_changes_may_take_longer_than_the_timeout(shop, monkeypatch,
         "WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 100000) SELECT i, i + 1 AS j FROM n"
     )
     blocks, add, clock = [], Spool.add, time.monotonic
-    with database.use(Patience(timeout=100), creates=True):
+    with database.use(Deadline(timeout=100), creates=True):
         database.query(f"CREATE TABLE t AS {numbers}")
         monkeypatch.setattr(Spool, "add", lambda spool, block: blocks.append(block) or add(spool, block))
         monkeypatch.setattr(time, "monotonic", lambda: clock() + 60 * len(blocks))

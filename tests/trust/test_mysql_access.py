@@ -10,7 +10,7 @@ import pytest
 from engines import output_of, running_mysql
 from pymysql.constants import CLIENT
 
-from bintest.database.mysql.access import access_of
+from bintest.database.mysql.sql.access import access_of
 
 # What only the other kind of server takes.
 ONLY_MARIADB = (

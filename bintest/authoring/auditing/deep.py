@@ -5,9 +5,9 @@ from typing import Any
 
 from bintest.authoring.auditing.findings import Audit, Blind, Depth, Finding, Untried, finding, grouped
 from bintest.authoring.auditing.hollow import audit, is_audited, outcomes_of
-from bintest.authoring.auditing.watching import DeepWatcher, WatchedStep
-from bintest.authoring.auditing.wrong import Gap
-from bintest.engine.context.options import Listener, Options
+from bintest.authoring.auditing.mutants.mutant import Gap
+from bintest.authoring.auditing.watching import DeepObserver, WatchedStep
+from bintest.engine.context.options import Options, RunListener
 from bintest.engine.loader import Plan
 from bintest.frozen import Frozen
 from bintest.plan.model import PlannedTest
@@ -41,13 +41,15 @@ Refusals = Callable[[WatchedStep, Gap], str | None]
 
 
 def deep_audit(plan: Plan, options: Options, stop: Stop) -> Audit:
-    return findings_of(watch(plan, DeepWatcher(), options, stop), options, stop)
+    return findings_of(watch(plan, DeepObserver(), options, stop), options, stop)
 
 
-def watch(plan: Plan, watcher: DeepWatcher, options: Options, stop: Stop) -> list[WatchedTest]:
-    outcomes = outcomes_of(plan, options.replace(watcher=watcher), stop)
+def watch(plan: Plan, observer: DeepObserver, options: Options, stop: Stop) -> list[WatchedTest]:
+    outcomes = outcomes_of(plan, options.replace(observer=observer), stop)
     tests = (test for file in plan.files for test in file.tests)
-    return [WatchedTest(plan=plan, test=test, result=outcomes[test.id], steps=watcher.steps_of(test)) for test in tests]
+    return [
+        WatchedTest(plan=plan, test=test, result=outcomes[test.id], steps=observer.steps_of(test)) for test in tests
+    ]
 
 
 def findings_of(
@@ -59,7 +61,7 @@ def findings_of(
     tried = sum(step.tried - len(step.misses) + len(step.gaps) for step in steps)
     return Audit(
         checked=len(ran),
-        hollow=[] if stop.signal else _hollow(green, options.replace(listener=Listener()), stop),
+        hollow=[] if stop.signal else _hollow(green, options.replace(listener=RunListener()), stop),
         unjudged=[
             finding(each.test, f"it is red as it is: {each.result.failures[0]}")
             for each in ran

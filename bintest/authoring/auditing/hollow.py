@@ -40,9 +40,9 @@ def audit(plan: Plan, options: Options, stop: Stop, only: Collection[str] | None
     ran = [(test, outcomes[name]) for name, test in planned.items() if outcomes[name].status != "skipped"]
     passing = [test for test, outcome in ran if outcome.passed]
     if repeating := {test.id for test in passing if any(Repetitions.sections_of(test))}:
-        watcher = Repetitions(repeating)
-        real = outcomes_of(plan.replace(files=_up_to(plan.files, repeating)), options.replace(watcher=watcher), stop)
-        passing = [test for test in passing if not (test.id in watcher.proved and real[test.id].passed)]
+        observer = Repetitions(repeating)
+        real = outcomes_of(plan.replace(files=_up_to(plan.files, repeating)), options.replace(observer=observer), stop)
+        passing = [test for test in passing if not (test.id in observer.proved and real[test.id].passed)]
     return Audit(
         checked=len(ran),
         hollow=[finding(test, *_advice(test)) for test in passing],

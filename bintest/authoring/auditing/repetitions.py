@@ -8,10 +8,10 @@ from typing import Any
 
 from bintest.assertions.judging import judge_assertion
 from bintest.assertions.sections import Section
-from bintest.checks.judge import Remarks
+from bintest.checks.context import CheckLog
 from bintest.checks.mismatch import Mismatch
 from bintest.effects.probe import Probe
-from bintest.engine.context.options import Try
+from bintest.engine.context.options import StepOutcome
 from bintest.engine.context.scope import Scope
 from bintest.plan.model import PlannedTest
 from bintest.spec.model import Step
@@ -34,9 +34,9 @@ class Repetitions:
     def probes(self, scope: Scope, test: PlannedTest, step: Step) -> Sequence[Probe[Any]]:
         return [probe for section in self._later(test, step) for probe in section.probes()]
 
-    def judged(self, tried: Try) -> list[Mismatch]:
+    def judged(self, tried: StepOutcome) -> list[Mismatch]:
         for section in self._later(tried.test, tried.step):
-            mismatches = judge_assertion(section, tried.effects, tried.judge.replace(remarks=Remarks()))
+            mismatches = judge_assertion(section, tried.effects, tried.context.replace(log=CheckLog()))
             if any(not mismatch.is_error for mismatch in mismatches):
                 self.proved.add(tried.test.id)
         return tried.mismatches

@@ -5,7 +5,7 @@ import stat
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from bintest.checks.judge import Judge
+from bintest.checks.context import MatchContext
 from bintest.database.file_based.driver import FileDriver
 from bintest.database.file_based.kind import FileKind
 from bintest.database.file_based.recognition import is_companion
@@ -13,7 +13,7 @@ from bintest.disk import is_within
 from bintest.effects.changes import Folder, FolderChanges, TableChanges
 from bintest.effects.probe import Change, Effects, Probe
 from bintest.effects.schemas import DatabaseMoves, SchemaChanges
-from bintest.effects.surroundings import Call, Calls, Requests, ServiceLog, StepLog
+from bintest.effects.services import Call, Calls, Requests, ServiceLog, StepLog
 from bintest.effects.written import DatabaseFile, Written, WrittenFiles, is_private
 from bintest.engine.context.scope import Scope
 from bintest.errors import TROUBLE, describe
@@ -71,7 +71,7 @@ class Seen(Frozen):
     test: PlannedTest
     step: Step
     effects: Effects
-    judge: Judge
+    context: MatchContext
     folders: Mapping[Folder, SeenFolder] = EMPTY  # type: ignore[assignment]
     databases: Mapping[str, SeenDatabase] = EMPTY
     calls: Mapping[str, list[Call]] = EMPTY
@@ -127,7 +127,7 @@ class Lookout:
             *(probe for probe in self._databases if probe.has_tables or probe.has_schema),
         ]
 
-    def seen(self, effects: Effects, judge: Judge) -> Seen:
+    def seen(self, effects: Effects, context: MatchContext) -> Seen:
         unseen = list(self._unseen)
 
         def has(effect: str, *probes: Probe[Any]) -> bool:
@@ -145,7 +145,7 @@ class Lookout:
             test=self._test,
             step=self._step,
             effects=effects,
-            judge=judge,
+            context=context,
             folders={folder.key: folder for folder in folders},
             databases={database.name: database for database in databases if database},
             calls={name: effects.of(Calls(program=name)).to_stub for name in self._stubs},

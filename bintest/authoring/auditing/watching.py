@@ -6,26 +6,26 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from bintest.authoring.auditing.hollow import is_audited
+from bintest.authoring.auditing.mutants.files import wrong_files
+from bintest.authoring.auditing.mutants.mutant import Gap, Mutant, MutantRun, Unknown
+from bintest.authoring.auditing.mutants.output import wrong_output
+from bintest.authoring.auditing.mutants.requests import wrong_requests
+from bintest.authoring.auditing.mutants.rows import wrong_rows
+from bintest.authoring.auditing.mutants.schemas import wrong_schemas
 from bintest.authoring.auditing.seen import Lookout, Seen, SeenDatabase
-from bintest.authoring.auditing.wrong import Gap, Hearing, Unknown, Wrong
-from bintest.authoring.auditing.wrong_files import wrong_files
-from bintest.authoring.auditing.wrong_output import wrong_output
-from bintest.authoring.auditing.wrong_requests import wrong_requests
-from bintest.authoring.auditing.wrong_rows import wrong_rows
-from bintest.authoring.auditing.wrong_schemas import wrong_schemas
 from bintest.checks.mismatch import Mismatch
 from bintest.effects.probe import Probe
-from bintest.engine.context.options import Try
+from bintest.engine.context.options import StepOutcome
 from bintest.engine.context.scope import Scope
-from bintest.engine.context.secrets import Secrets
 from bintest.errors import TROUBLE, Interrupted, describe
 from bintest.frozen import Frozen
 from bintest.plan.model import PlannedTest
+from bintest.resources.secrets import Secrets
 from bintest.sandbox.trees import Digests
 from bintest.spec.model import Step
 
 
-class Miss(Frozen):
+class Survivor(Frozen):
     """A wrong version that no assertion has noticed."""
 
     gap: Gap
@@ -33,7 +33,7 @@ class Miss(Frozen):
     # Why that may be only because an assertion could not be asked.
     doubt: str = ""
     # What is left of it for a later step to notice.
-    lasting: Wrong | None = None
+    lasting: Mutant | None = None
 
 
 class WatchedStep:
@@ -42,7 +42,7 @@ class WatchedStep:
         self.masked = secrets.masked
         self.tried = 0
         self.has_noticed_a_lack = False
-        self.misses: list[Miss] = []
+        self.misses: list[Survivor] = []
 
     @property
     def gaps(self) -> list[Gap]:
@@ -56,7 +56,7 @@ class _WatchedTest:
         self.databases: Mapping[str, SeenDatabase] = {}
 
 
-class DeepWatcher:
+class DeepObserver:
     """For the tests that are audited. Each test is in one thread at a time."""
 
     def __init__(self) -> None:
@@ -75,45 +75,45 @@ class DeepWatcher:
         lookout = self._tests[test.id].lookout = Lookout(scope, test, step, self._digests)
         return lookout.probes()
 
-    def judged(self, tried: Try) -> list[Mismatch]:
+    def judged(self, tried: StepOutcome) -> list[Mismatch]:
         if not tried.mismatches and (seen := self._seen(tried)):
             self._hear(seen, tried.scope)
         return tried.mismatches
 
-    def _seen(self, tried: Try) -> Seen | None:
+    def _seen(self, tried: StepOutcome) -> Seen | None:
         watched = self._tests.get(tried.test.id)
-        return watched.lookout.seen(tried.effects, tried.judge) if watched and watched.lookout else None
+        return watched.lookout.seen(tried.effects, tried.context) if watched and watched.lookout else None
 
     def _hear(self, seen: Seen, scope: Scope) -> None:
         watched, is_last = self._tests[seen.test.id], seen.step is seen.test.test.steps[-1]
         databases = seen.databases if seen.step.run else watched.databases
         with contextlib.ExitStack() as stack:
-            hearing = Hearing(seen, scope, databases, stack)
+            mutant_run = MutantRun(seen, scope, databases, stack)
             for earlier in watched.steps:
                 left = (miss.replace(lasting=miss.lasting and miss.lasting.after(seen)) for miss in earlier.misses)
-                earlier.misses = [miss for each in left if (miss := _heard(each, hearing, is_last))]
+                earlier.misses = [miss for each in left if (miss := _heard(each, mutant_run, is_last))]
             if seen.step.run:
-                watched.steps.append(_with_wrong_versions(hearing, is_last))
+                watched.steps.append(_with_wrong_versions(mutant_run, is_last))
         # What a test has observed may be large.
         watched.lookout, watched.databases = None, {} if is_last else databases
 
 
-def wrong_versions(seen: Seen) -> Iterator[Wrong]:
+def wrong_versions(seen: Seen) -> Iterator[Mutant]:
     return itertools.chain(
         wrong_output(seen), wrong_requests(seen), wrong_files(seen), wrong_rows(seen), wrong_schemas(seen)
     )
 
 
-def _with_wrong_versions(hearing: Hearing, is_last: bool) -> WatchedStep:
-    seen = hearing.seen
-    step = WatchedStep(seen, hearing.scope.secrets)
+def _with_wrong_versions(mutant_run: MutantRun, is_last: bool) -> WatchedStep:
+    seen = mutant_run.seen
+    step = WatchedStep(seen, mutant_run.scope.secrets)
     passed: set[object] = set()
     for wrong in wrong_versions(seen):
         # Another of a sort that has passed tells nothing new, unless a later step may yet notice the first.
         if (sort := (*vars(wrong.gap).values(), wrong.what)) in passed and is_last and not wrong.is_as_if_idle:
             continue
         step.tried += 1
-        if miss := _heard(Miss(gap=wrong.gap, what=wrong.what, lasting=wrong), hearing, is_last):
+        if miss := _heard(Survivor(gap=wrong.gap, what=wrong.what, lasting=wrong), mutant_run, is_last):
             step.misses.append(miss)
             passed.add(sort)
         else:
@@ -121,17 +121,17 @@ def _with_wrong_versions(hearing: Hearing, is_last: bool) -> WatchedStep:
     return step
 
 
-def _heard(miss: Miss, hearing: Hearing, is_last: bool) -> Miss | None:
+def _heard(miss: Survivor, mutant_run: MutantRun, is_last: bool) -> Survivor | None:
     """None once it is noticed."""
     try:
-        if miss.lasting and miss.lasting.is_noticed(hearing):
+        if miss.lasting and miss.lasting.is_killed(mutant_run):
             return None
     except Interrupted:
         raise
     except (Unknown, *TROUBLE) as error:
-        database = hearing.databases.get(miss.gap.owner)
+        database = mutant_run.databases.get(miss.gap.owner)
         # In a database of bintest's own, `changes` would see it for certain. So there it counts as blind.
         if database and database.is_users:
             miss = miss.replace(doubt=describe(error))
-        hearing.scope.debug(f"audit of {miss.gap.effect}: {describe(error)}")
+        mutant_run.scope.debug(f"audit of {miss.gap.effect}: {describe(error)}")
     return miss.replace(lasting=None) if is_last else miss

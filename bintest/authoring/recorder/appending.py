@@ -10,7 +10,7 @@ from bintest.authoring.yaml_text import to_flow, to_yaml
 from bintest.errors import InputError, usage_error
 from bintest.spec.parse import parse_strictly
 from bintest.spec.source import Source
-from bintest.text.json_tree import format_json, from_python
+from bintest.text.json.tree import format_json, from_python
 
 
 def additions(source: Source, test: Any, settings: Mapping[str, Any]) -> list[Edit]:

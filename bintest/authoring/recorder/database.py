@@ -10,12 +10,12 @@ from bintest.database.original import Original
 from bintest.database.registry import DRIVERS, all_kinds
 from bintest.database.seed import SeedRequest
 from bintest.errors import usage_error
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 from bintest.text.masking import Masker, passwords_in
 
 
 class RecordedDatabase:
-    def __init__(self, given: str | None, files: NewFiles, patience: Patience) -> None:
+    def __init__(self, given: str | None, files: NewFiles, deadline: Deadline) -> None:
         self.definition: Mapping[str, Any] | None = None
         self.notes: list[str] = []
         # The original, if it is a file.
@@ -30,7 +30,7 @@ class RecordedDatabase:
         if given in DRIVERS:
             self.definition = {"driver": given}
         elif given is not None:
-            self._start_from(given, files, patience)
+            self._start_from(given, files, deadline)
 
     def redirected(self, words: Sequence[str]) -> list[str]:
         """The command must reach the copy, however it spells the original."""
@@ -78,7 +78,7 @@ class RecordedDatabase:
                 "to it, the command finds it in a way that bintest cannot see, and must be made to use DATABASE_URL"
             )
 
-    def _start_from(self, url: str, files: NewFiles, patience: Patience) -> None:
+    def _start_from(self, url: str, files: NewFiles, deadline: Deadline) -> None:
         kind = next((kind for kind in all_kinds() if kind.is_url(url)), None)
         if kind is None:
             starts = " or ".join(each.url_start for each in all_kinds())
@@ -86,7 +86,7 @@ class RecordedDatabase:
         for password in passwords_in(url):
             self._masker.add(password)
         stem = f"{files.fixtures}/database"
-        seed = kind.seed(SeedRequest(url=url, stem=stem, reserve=files.reserve, patience=patience, masker=self._masker))
+        seed = kind.seed(SeedRequest(url=url, stem=stem, reserve=files.reserve, deadline=deadline, masker=self._masker))
         self.definition, self.path = seed.definition, seed.path
         self.original, self._is_unchanged = seed.original, seed.is_unchanged
         self.notes.append(f"The spec starts from {seed.description}; check it before you commit it.")

@@ -7,21 +7,21 @@ from typing import Any
 
 from bintest.authoring.auditing.seen import Seen
 from bintest.authoring.auditing.watching import wrong_versions
-from bintest.authoring.mending.draft import put
-from bintest.authoring.mending.proposal import Addition
-from bintest.authoring.mending.steps import GappyStep
-from bintest.authoring.steady.matchers import stored_text
-from bintest.authoring.steady.rows import steady_rows
-from bintest.authoring.steady.runs import Runs, is_binary
-from bintest.authoring.steady.volatile import WILD, Volatility
-from bintest.checks.results import snapshot_text
+from bintest.authoring.autofix.draft import put
+from bintest.authoring.autofix.proposal import Addition
+from bintest.authoring.autofix.steps import GappyStep
+from bintest.authoring.normalize.matchers import stored_text
+from bintest.authoring.normalize.rows import steady_rows
+from bintest.authoring.normalize.runs import Runs, is_binary
+from bintest.authoring.normalize.volatile import WILD, Volatility
+from bintest.checks.rows.results import snapshot_text
 from bintest.effects.queries import Answer
 from bintest.rows.table import Table
 from bintest.spec.expectations import RowOptions
 from bintest.spec.source import KeyPath
 from bintest.text.decoding import to_bytes, to_text
 from bintest.text.display import listed
-from bintest.text.json_tree import format_json
+from bintest.text.json.tree import format_json
 from bintest.text.scalars import TRUE, is_null
 
 _KEPT_LINES = 8
@@ -32,7 +32,7 @@ class Pins:
 
     def __init__(self, seen: Sequence[Seen], volatility: Volatility, shared_services: frozenset[str]) -> None:
         self._seen, self._volatility, self._shared_services = seen, volatility, shared_services
-        self._runs = Runs([each.judge for each in seen], volatility)
+        self._runs = Runs([each.context for each in seen], volatility)
         self.test: dict[str, Any] = {"expect": {}}
         self.notes: list[str] = []
         # By the path from the test to what has a snapshot, and by the path from the spec's folder.
@@ -86,7 +86,7 @@ class Pins:
         self.notes += (f"Not pinned: {effect}: {reason}." for effect, reason in self._seen[0].unseen)
         for service, requests in self._seen[0].requests.items():
             if lines := dict.fromkeys(request.line for request in requests if not request.has_route):
-                shown = stored_text(self._seen[0].judge, listed(lines, 3))
+                shown = stored_text(self._seen[0].context, listed(lines, 3))
                 self.notes.append(f"No route of '{service}' matches {shown}, so the test fails until one does.")
         written = format_json(self.test)
         if marks := [mark for mark in ("[..]", "$is", '"redact"') if mark in written]:
@@ -106,7 +106,7 @@ class Pins:
         first = self._seen[0]
         statuses = sorted({seen.effects.command.outcome.status for seen in self._seen})
         if statuses != [0]:
-            said = stored_text(first.judge, to_text(first.effects.command.outcome.stderr))[:300].strip() or "nothing"
+            said = stored_text(first.context, to_text(first.effects.command.outcome.stderr))[:300].strip() or "nothing"
             self.notes.append(f"The command did not succeed, and the spec pins that. It said: {said}")
         if len(statuses) > 1:
             self.notes.append("Its exit code differs from run to run.")
@@ -120,7 +120,7 @@ class Pins:
             self._add(Addition(path=("exit",), value=codes if len(codes) > 1 else codes[0]))
 
     def _pin_common_lines(self, stream: str) -> None:
-        texts = (seen.judge.redacted(to_text(seen.streams[stream])) for seen in self._seen)
+        texts = (seen.context.redacted(to_text(seen.streams[stream])) for seen in self._seen)
         one, other = ({*self._runs.portable(run, text).split("\n")} for run, text in enumerate(texts))
         lines = [
             line

@@ -9,9 +9,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from bintest.authoring.auditing.seen import Seen
-from bintest.authoring.mending.given import shared_services
-from bintest.authoring.mending.sampling import await_next_second
+from bintest.authoring.autofix.given import shared_services
+from bintest.authoring.autofix.sampling import await_next_second
 from bintest.authoring.new_files import NewFiles
+from bintest.authoring.normalize.volatile import Volatility, machine_facts
 from bintest.authoring.recorder.appending import additions
 from bintest.authoring.recorder.command import RecordedCommand
 from bintest.authoring.recorder.database import RecordedDatabase
@@ -19,7 +20,6 @@ from bintest.authoring.recorder.ignored import ignored_among
 from bintest.authoring.recorder.pins import Pins
 from bintest.authoring.recorder.request import Request
 from bintest.authoring.recorder.trial import Trial, run_trial
-from bintest.authoring.steady.volatile import Volatility, machine_facts
 from bintest.authoring.writing import syntax_for, to_spec_text, write_new
 from bintest.authoring.yaml_document import SavedFile, edited
 from bintest.disk import read_bytes, shown_path, signature, why_unwritable, write_atomically
@@ -28,13 +28,13 @@ from bintest.errors import usage_error
 from bintest.load.discovery import Discovery, is_suite_name
 from bintest.plan.model import PlannedFile
 from bintest.plan.snapshots import snapshot_path
-from bintest.sandbox.processes.interrupts import Patience, Stop
+from bintest.sandbox.processes.interrupts import Deadline, Stop
 from bintest.spec.findings import Findings
 from bintest.spec.model import listed_databases
 from bintest.spec.source import Source
 from bintest.text.decoding import to_text
 from bintest.text.display import listed
-from bintest.text.json_tree import format_json, from_python
+from bintest.text.json.tree import format_json, from_python
 from bintest.text.words import join_words
 
 
@@ -56,7 +56,7 @@ class _Recording:
     def __init__(self, request: Request, path: str, files: NewFiles, stop: Stop) -> None:
         self._request, self._path, self._files, self._stop = request, path, files, stop
         self._existing = self._run_among(load_plan([path]).files) if os.path.exists(path) else None
-        self._database = RecordedDatabase(request.database, files, Patience(timeout=600, stop=stop))
+        self._database = RecordedDatabase(request.database, files, Deadline(timeout=600, stop=stop))
         binary = self._existing.settings.binary if self._existing else None
         self._command = RecordedCommand(request, files, self._database, self._has_drivers(), binary)
         self._databases = self._requested_database()
@@ -75,7 +75,7 @@ class _Recording:
         self._refuse_harm(draft.files[0])
         first = self._trial(draft)
         # A time of day in seconds, and so a commit's hash, differs only once the clock has moved on.
-        await_next_second(Patience(timeout=0, stop=self._stop))
+        await_next_second(Deadline(timeout=0, stop=self._stop))
         second = self._trial(draft)
         seen = [self._with_defined_databases(trial.seen) for trial in (first, second)]
         pins = Pins(seen, Volatility(self._given_text, hides_machine=False), shared_services(draft.files[0]))
@@ -84,7 +84,7 @@ class _Recording:
             pins.pin_query(answers, {} if name == "default" else {"database": name})
         pins.pin_effects()
         expect = pins.test.pop("expect")
-        if (longest := max(each.effects.command.duration for each in seen)) > first.seen.judge.timeout / 3:
+        if (longest := max(each.effects.command.duration for each in seen)) > first.seen.context.timeout / 3:
             pins.test["timeout"] = math.ceil(longest * 5)
         self._test = {"name": self._test["name"], **pins.test, **self._test, "expect": _in_order(expect)}
         self._write(pins)

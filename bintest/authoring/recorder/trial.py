@@ -14,14 +14,14 @@ from bintest.database.sql_text import has_order
 from bintest.disk import is_within
 from bintest.effects.queries import Answer
 from bintest.effects.written import opened
+from bintest.engine.actions.performing import set_up
+from bintest.engine.commands.running import run_to_end
 from bintest.engine.context.blame import Failed
 from bintest.engine.context.options import Options
 from bintest.engine.context.scope import Scope
 from bintest.engine.loader import Plan
 from bintest.engine.observation import Observation
 from bintest.engine.run import Run
-from bintest.engine.world.actions import set_up
-from bintest.engine.world.commands import run_to_end
 from bintest.errors import RunError, usage_error
 from bintest.frozen import Frozen
 from bintest.plan.model import PlannedTest
@@ -78,7 +78,7 @@ def _observe(scope: Scope, test: PlannedTest) -> Seen:
     lookout = Lookout(scope, test, step, Digests())
     observation = Observation(scope, test, step, {}, lookout.probes())
     observation.before_command()
-    finished = run_to_end(scope, step.run, scope.patience(_TIMEOUT))
+    finished = run_to_end(scope, step.run, scope.deadline(_TIMEOUT))
     if finished.outcome.cause:
         raise RunError(f"the command: {finished.outcome.cause}")
     return lookout.seen(*observation.observe(finished))
@@ -122,11 +122,11 @@ def _answer(scope: Scope, query: str, default: Driver | None, files: Mapping[str
 @contextlib.contextmanager
 def _queried(scope: Scope, default: Driver | None, files: Mapping[str, FileKind]) -> Iterator[Driver]:
     if default:
-        with default.use(scope.patience(_TIMEOUT)):
+        with default.use(scope.deadline(_TIMEOUT)):
             yield default
     elif len(files) == 1:
         ((path, kind),) = files.items()
-        with opened(scope.sandbox.path(path), kind, scope.patience(_TIMEOUT)) as driver:
+        with opened(scope.sandbox.path(path), kind, scope.deadline(_TIMEOUT)) as driver:
             yield driver
     else:
         titles = " or ".join(kind.title for kind in file_kinds())

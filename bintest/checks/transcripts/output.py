@@ -5,7 +5,7 @@ import functools
 import re
 from collections.abc import Sequence
 
-from bintest.checks.judge import Judge
+from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Facts, Fix, Mismatch
 from bintest.checks.transcripts.lines import ESC, RE, fits, is_pattern, lines_of, spelled
 from bintest.checks.transcripts.remarks import COMMAND, COMMENT, remarks_among
@@ -25,8 +25,8 @@ _FOR_A_REMARK = {
 
 
 class Comparison:
-    def __init__(self, entry: Entry, reply: Reply, is_cram: bool, judge: Judge) -> None:
-        self._entry, self._is_cram, self._judge, self._status = entry, is_cram, judge, reply.status
+    def __init__(self, entry: Entry, reply: Reply, is_cram: bool, context: MatchContext) -> None:
+        self._entry, self._is_cram, self._context, self._status = entry, is_cram, context, reply.status
         self._output = self._redacted(reply.output)
         self._expected = list(entry.expected)
         # On a page, empty lines may set a command apart from the next.
@@ -49,7 +49,7 @@ class Comparison:
             if not self._is_cram:
                 return False
             message = f"the last pattern under this command stands for its exit code; write [{self._status}] there"
-            self._judge.warn(self._entry.where, message)
+            self._context.warn(self._entry.where, message)
         return True
 
     @property
@@ -70,7 +70,7 @@ class Comparison:
         if self._is_flood:
             return mismatch.replace(expected=_joined(self._expected), actual=self._output)
         kept = self._kept
-        masker = self._judge.portability.masker
+        masker = self._context.portability.masker
         # Masked first, since an escape would hide a secret from the mask.
         shown = [spelled(masker.text(line), is_cram=False) for line in self._lines]
         expected = list(self._expected)
@@ -81,14 +81,14 @@ class Comparison:
             expected=_joined(expected),
             actual=_joined(shown),
             facts=self._bad_patterns() + self._remark_facts(),
-            fix=self._fix(kept, refusal) if self._judge.makes_fixes else None,
+            fix=self._fix(kept, refusal) if self._context.makes_fixes else None,
         )
 
     def _redacted(self, output: bytes) -> bytes:
-        return to_bytes(self._judge.redacted(to_text(output))) if self._judge.redactions else output
+        return to_bytes(self._context.redacted(to_text(output))) if self._context.redactions else output
 
     def _fits(self, expected: str, line: str) -> bool:
-        return fits(expected, line, self._is_cram, self._judge.timeout)
+        return fits(expected, line, self._is_cram, self._context.timeout)
 
     def _is_about_a_code(self, expected: str) -> bool:
         return expected.startswith(("[", "\\[", "(\\["))
@@ -163,7 +163,7 @@ class Comparison:
             refusal = f"that would delete the {look} in line {number}; if it is old output, remove it and update again"
         if refusal:
             return Fix(where=self._entry.where, value="", refusal=refusal)
-        portability = self._judge.portability
+        portability = self._context.portability
         written = [
             self._expected[kept[index]] if index in kept else line_for(line, self._is_cram, portability)
             for index, line in enumerate(self._lines)

@@ -68,7 +68,7 @@ class DuckdbConnection(FileDriver):
             make_folders(os.path.dirname(self._file))
         elif not os.path.isfile(self._file):
             raise RunError(f"{shown_path(self._file)} is not a regular file")
-        self._turn.enter_context(turn_at(self._file, self.patience))
+        self._turn.enter_context(turn_at(self._file, self.deadline))
         try:
             if self._session is None or not self._session.is_open:
                 self._start_session()
@@ -106,7 +106,7 @@ class DuckdbConnection(FileDriver):
         others = [statement for _, path, statement in self._habits.attached if path and os.path.exists(path)]
         try:
             for statement in (own, *others):
-                once_unlocked(lambda: self._do(statement), self.patience)  # noqa: B023
+                once_unlocked(lambda: self._do(statement), self.deadline)  # noqa: B023
             self._do(f"USE {qualified(self._catalog, 'main')}; DETACH {_IDLE}")
         except BaseException as error:
             self._end_session()
@@ -165,7 +165,7 @@ class DuckdbConnection(FileDriver):
         return self._call(lambda connection: connection.execute(text, values).fetchall())
 
     def _call(self, work: Callable[[Connection], T]) -> T:
-        return self._open.call(work, self.patience)
+        return self._open.call(work, self.deadline)
 
     def _call_for_spec(self, statement: str, work: Callable[[Connection], T]) -> T:
         """`statement` is what `work` runs, from its first word on."""
@@ -178,7 +178,7 @@ class DuckdbConnection(FileDriver):
             except Locked:
                 if was_in_transaction:
                     raise
-                return once_unlocked(lambda: self._call(work), self.patience)
+                return once_unlocked(lambda: self._call(work), self.deadline)
             except NeedsToWrite:
                 if self._is_writable or self._only_reads:
                     raise

@@ -33,7 +33,7 @@ from bintest.rows.changes import TableState
 from bintest.rows.schema import schema_of
 from bintest.rows.spool import Spool, StoredRows
 from bintest.rows.table import Row, Table
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 
 if TYPE_CHECKING:
     from bintest.rows.schema import Schema
@@ -147,25 +147,25 @@ class Duckdb(DuckdbConnection):
         whole = [name for name, kind in zip(columns, kinds, strict=True) if kind == "integer"]
         advance_sequences(self._rows, place, whole, has_setval=not duckdb.__version__.startswith("1."))
 
-    def become_template(self, patience: Patience) -> None:
+    def become_template(self, deadline: Deadline) -> None:
         self._end_session()
 
-    def export(self, path: str, patience: Patience) -> None:
-        with self.use(patience):
+    def export(self, path: str, deadline: Deadline) -> None:
+        with self.use(deadline):
             self._layout.remove(path)
-            copy_database(self._file, path, self._layout, patience)
+            copy_database(self._file, path, self._layout, deadline)
         if os.path.exists(path + self._layout.log):
             copy = Duckdb(path, self._layout, "", only_reads=False)
             try:
-                with copy.use(patience, creates=True):
+                with copy.use(deadline, creates=True):
                     copy.query("CHECKPOINT")
             finally:
                 copy.close(None)
 
-    def start_from(self, source: "Duckdb", patience: Patience) -> None:
+    def start_from(self, source: "Duckdb", deadline: Deadline) -> None:
         if os.path.exists(source._file):
-            copy_database(source._file, saved := self._new_snapshot(), self._layout, patience)
-            self._put_back(saved, patience)
+            copy_database(source._file, saved := self._new_snapshot(), self._layout, deadline)
+            self._put_back(saved, deadline)
             self.forget(saved)
 
     def _close(self, saved_as: str | None) -> None:
@@ -245,20 +245,20 @@ class Duckdb(DuckdbConnection):
             rows.add(encoding.block(reading.finished(batch)), len(batch))
         return reading.table(rows)
 
-    def _save(self, patience: Patience) -> str:
+    def _save(self, deadline: Deadline) -> str:
         """A snapshot of a missing file is a missing file."""
         self._saved_habits[saved := self._new_snapshot()] = self._habits
         self._refuse_link()
         if os.path.exists(self._file):
-            copy_database(self._file, saved, self._layout, patience)
+            copy_database(self._file, saved, self._layout, deadline)
         return saved
 
-    def _put_back(self, saved: str, patience: Patience) -> None:
+    def _put_back(self, saved: str, deadline: Deadline) -> None:
         if self.stays_within and os.path.islink(self._file):
             self._layout.remove(self._file)
         self._refuse_link()
         self._take_on(self._saved_habits.get(saved, Habits()))
-        replace_database(saved, self._file, self._layout, patience)
+        replace_database(saved, self._file, self._layout, deadline)
 
 
 def _declared_types(connection: Connection, table: str) -> dict[str, Any]:

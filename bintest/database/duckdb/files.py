@@ -13,7 +13,7 @@ from bintest.database.duckdb.errors import Locked
 from bintest.database.file_based.layout import Layout
 from bintest.disk import shown_path
 from bintest.errors import RunError
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 from bintest.sandbox.trees import FILE_MODE, make_folders
 from bintest.text.display import seconds
 
@@ -24,49 +24,49 @@ _PAUSE = 0.02
 _TURNS: dict[str, threading.RLock] = {}
 
 
-def once_unlocked(attempt: Callable[[], T], patience: Patience) -> T:
-    deadline = patience.deadline()
+def once_unlocked(attempt: Callable[[], T], deadline: Deadline) -> T:
+    expiry = deadline.expiry()
     while True:
         try:
             return attempt()
         except Locked as error:
-            if time.monotonic() >= deadline:
+            if time.monotonic() >= expiry:
                 raise RunError(
-                    f"the DuckDB file is still locked after {seconds(patience.timeout)}; a program that has it open, "
+                    f"the DuckDB file is still locked after {seconds(deadline.timeout)}; a program that has it open, "
                     f"such as a service, keeps all others out ({error})"
                 ) from None
-        patience.wait(time.monotonic() + _PAUSE)
+        deadline.wait(time.monotonic() + _PAUSE)
 
 
 @contextlib.contextmanager
-def turn_at(path: str, patience: Patience) -> Iterator[None]:
+def turn_at(path: str, deadline: Deadline) -> Iterator[None]:
     """Another thread's turn ends within its own timeout, so the wait for it counts against none."""
     turn = _TURNS.setdefault(os.path.realpath(path), threading.RLock())
     while not turn.acquire(timeout=_PAUSE):
-        patience.check()
+        deadline.check()
     try:
         yield
     finally:
         turn.release()
 
 
-def copy_database(source: str, target: str, layout: Layout, patience: Patience) -> None:
+def copy_database(source: str, target: str, layout: Layout, deadline: Deadline) -> None:
     """With its log, which holds what a program committed before it was killed. The target is new."""
     source = os.path.realpath(source)
-    with _locked(source, fcntl.LOCK_SH, patience) as database:
+    with _locked(source, fcntl.LOCK_SH, deadline) as database:
         _write(database, target, FILE_MODE)
         with contextlib.suppress(FileNotFoundError), open(source + layout.log, "rb") as log:
             _write(log, target + layout.log, FILE_MODE)
 
 
-def replace_database(saved: str, target: str, layout: Layout, patience: Patience) -> None:
+def replace_database(saved: str, target: str, layout: Layout, deadline: Deadline) -> None:
     """If `saved` is missing, so is the target afterwards. A link stays, and leads to the new file."""
     target = os.path.realpath(target)
     with contextlib.ExitStack() as stack:
         mode = FILE_MODE
         if os.path.exists(target):
             lock = fcntl.LOCK_EX if os.access(target, os.W_OK) else fcntl.LOCK_SH
-            mode = os.fstat(stack.enter_context(_locked(target, lock, patience)).fileno()).st_mode & 0o777
+            mode = os.fstat(stack.enter_context(_locked(target, lock, deadline)).fileno()).st_mode & 0o777
         if not os.path.exists(saved):
             layout.remove(target)
             return
@@ -86,11 +86,11 @@ def replace_database(saved: str, target: str, layout: Layout, patience: Patience
 
 
 @contextlib.contextmanager
-def _locked(path: str, lock: int, patience: Patience) -> Iterator[IO[bytes]]:
+def _locked(path: str, lock: int, deadline: Deadline) -> Iterator[IO[bytes]]:
     """By the same lock as DuckDB takes."""
     if not os.path.isfile(path):
         raise RunError(f"{shown_path(path)} is not a regular file")
-    with turn_at(path, patience), open(path, "r+b" if lock == fcntl.LOCK_EX else "rb") as file:
+    with turn_at(path, deadline), open(path, "r+b" if lock == fcntl.LOCK_EX else "rb") as file:
 
         def attempt() -> None:
             try:
@@ -98,7 +98,7 @@ def _locked(path: str, lock: int, patience: Patience) -> Iterator[IO[bytes]]:
             except (BlockingIOError, PermissionError):
                 raise Locked(shown_path(path)) from None
 
-        once_unlocked(attempt, patience)
+        once_unlocked(attempt, deadline)
         yield file
 
 

@@ -12,7 +12,7 @@ from bintest.database.duckdb.shapes import Shape, shape_of
 from bintest.rows.spool import Marshalled, ResultRows
 from bintest.rows.table import Row, Table
 from bintest.rows.values import NUMBERS
-from bintest.text.json_tree import parse_json
+from bintest.text.json.tree import parse_json
 from bintest.text.scalars import is_json_number
 
 BATCH_ROWS = 5_000

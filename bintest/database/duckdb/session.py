@@ -11,14 +11,14 @@ from bintest.database.duckdb.downloads import NO_DOWNLOADS
 from bintest.database.duckdb.errors import Broken, translated
 from bintest.database.worker import Worker
 from bintest.errors import RunError
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 
 T = TypeVar("T")
 Connection = duckdb.DuckDBPyConnection
 Ask = Callable[..., list[Any]]
 
 # For bintest's own housekeeping, which neither a test's timeout nor Ctrl-C may cut short.
-UNHURRIED = Patience(timeout=600)
+UNHURRIED = Deadline(timeout=600)
 _SECONDS_TO_STOP = 5
 
 
@@ -40,11 +40,11 @@ class Session:
         self._worker = Worker()
         self.is_open = True
 
-    def call(self, work: Callable[[Connection], T], patience: Patience) -> T:
+    def call(self, work: Callable[[Connection], T], deadline: Deadline) -> T:
         if not self.is_open:
             raise Broken("DuckDB had to be closed after an earlier error")
         try:
-            return self._worker.call(lambda: work(self._connection), patience)
+            return self._worker.call(lambda: work(self._connection), deadline)
         except (duckdb.Error, UnicodeError, RecursionError) as error:
             problem = translated(error)
             if isinstance(problem, Broken):

@@ -9,7 +9,7 @@ from bintest.database.driver import Driver
 from bintest.database.file_based.layout import Layout
 from bintest.disk import identity, is_within, shown_path
 from bintest.errors import RunError
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 from bintest.sandbox.trees import copy_entry
 
 
@@ -53,11 +53,11 @@ class FileDriver(Driver):
         """Make an empty database at the path, unless something is there."""
 
     @abc.abstractmethod
-    def start_from(self, source: Self, patience: Patience) -> None:
+    def start_from(self, source: Self, deadline: Deadline) -> None:
         """Take on all that another database holds."""
 
     @abc.abstractmethod
-    def export(self, path: str, patience: Patience) -> None:
+    def export(self, path: str, deadline: Deadline) -> None:
         """Write a copy that is one file, and that gets no companions by being read."""
 
     @abc.abstractmethod

@@ -57,7 +57,7 @@ class FileKind(Kind):
             if original and source is None:
                 source = self.open(original, only_reads=True)
                 stack.callback(source.close, None)
-                stack.enter_context(source.use(site.patience))
+                stack.enter_context(source.use(site.deadline))
             if original or not url:
                 driver = self._open_in(sandbox, self._new_path(definition, original, sandbox))
                 if source is None or source.is_missing:
@@ -67,7 +67,7 @@ class FileKind(Kind):
             driver.original, driver.is_in_place, driver.guarded = state, is_borrowed, site.originals
             driver.stays_within = sandbox.work if is_borrowed else sandbox.root
             if source:
-                driver.start_from(source, site.patience)
+                driver.start_from(source, site.deadline)
         if driver.path:
             driver.values = self._values_for(driver.path)
         return driver
@@ -109,7 +109,7 @@ class FileKind(Kind):
             name = f"{request.stem}/{os.path.basename(path)}"
         source = self.open(path, only_reads=True)
         try:
-            source.export(request.reserve(name), request.patience)
+            source.export(request.reserve(name), request.deadline)
         finally:
             source.close(None)
         before = self.layout.written_state(path)

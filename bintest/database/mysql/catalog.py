@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from bintest.database.mysql.connection import Connection
-from bintest.database.mysql.dialect import quote_name
+from bintest.database.mysql.sql.dialect import quote_name
 from bintest.errors import RunError
 
 # For a connection that reads these, so that nothing depends on what a spec or a command has set.

@@ -10,14 +10,14 @@ from pymysql.cursors import SSCursor
 
 from bintest.database.driver import Rejected
 from bintest.database.mysql.address import Address
-from bintest.database.mysql.dialect import quote_name
+from bintest.database.mysql.sql.dialect import quote_name
 from bintest.database.mysql.tls import tls_options
 from bintest.database.server_based.names import NAME, hosts_in
 from bintest.database.worker import Worker
 from bintest.errors import Interrupted, Missing, RunError, TimedOut
 from bintest.rows.spool import ResultRows
 from bintest.rows.table import Row
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 from bintest.text.decoding import to_bytes
 
 T = TypeVar("T")
@@ -60,7 +60,7 @@ class Connection:
     def __init__(self, *addresses: Address, opening: str = "", sends_files: bool = False) -> None:
         self._addresses, self._opening, self._sends_files = addresses, opening, sends_files
         self._session: _Session | None = None
-        self.patience = Patience(timeout=0)
+        self.deadline = Deadline(timeout=0)
 
     @property
     def is_open(self) -> bool:
@@ -74,9 +74,9 @@ class Connection:
     def is_mariadb(self) -> bool:
         return "MariaDB" in self.version
 
-    def ready(self, patience: Patience, database: str = "") -> "Connection":
+    def ready(self, deadline: Deadline, database: str = "") -> "Connection":
         """Open, also if the server has ended the session meanwhile, and in this database."""
-        self.patience = patience
+        self.deadline = deadline
         entering = f"USE {quote_name(database)}" if database else "DO 0"
         try:
             if self._session:
@@ -147,10 +147,10 @@ class Connection:
         return self._session
 
     def _log_in(self) -> None:
-        patience = self.patience.replace(timeout=max(self.patience.timeout, _LEAST_TO_CONNECT))
+        deadline = self.deadline.replace(timeout=max(self.deadline.timeout, _LEAST_TO_CONNECT))
         for address in self._addresses:
             try:
-                self._session = _Session(address, patience, self._opening, self._sends_files)
+                self._session = _Session(address, deadline, self._opening, self._sends_files)
                 return
             except pymysql.Error as error:
                 reason = _message(error)
@@ -161,7 +161,7 @@ class Connection:
     def _call(self, work: Callable[[], T]) -> T:
         session = self._open
         try:
-            return session.worker.call(work, self.patience)
+            return session.worker.call(work, self.deadline)
         except pymysql.Error as error:
             number, code = error.args[0], getattr(error, "sqlstate", None)
             if code and number not in _CLIENTS_OWN and number not in _TROUBLE:
@@ -181,7 +181,7 @@ class Connection:
 class _Session:
     """PyMySQL's connection, and the thread that alone uses it."""
 
-    def __init__(self, address: Address, patience: Patience, opening: str = "", sends_files: bool = False) -> None:
+    def __init__(self, address: Address, deadline: Deadline, opening: str = "", sends_files: bool = False) -> None:
         self._address = address
         self.client = pymysql.Connection(
             host=address.host,
@@ -202,7 +202,7 @@ class _Session:
         self._cursor = SSCursor(self.client)
         self.worker = Worker()
         try:
-            self.worker.call(self.client.connect, patience)
+            self.worker.call(self.client.connect, deadline)
         except BaseException:
             self.close()
             raise
@@ -228,12 +228,12 @@ class _Session:
                 pass
 
     def kill(self) -> None:
-        patience = Patience(timeout=_LEAST_TO_CONNECT)
+        deadline = Deadline(timeout=_LEAST_TO_CONNECT)
         number = self.client.thread_id()  # type: ignore[no-untyped-call]
         with contextlib.suppress(RunError, pymysql.Error):
-            other = _Session(self._address, patience)
+            other = _Session(self._address, deadline)
             with contextlib.closing(other):
-                other.worker.call(lambda: other.start(f"KILL {number}"), patience)
+                other.worker.call(lambda: other.start(f"KILL {number}"), deadline)
 
     def close(self) -> None:
         if self.worker.is_busy:

@@ -10,17 +10,17 @@ from bintest.database.mysql import inserting
 from bintest.database.mysql.address import Address
 from bintest.database.mysql.catalog import PLAIN, Catalog, as_text, read_catalog
 from bintest.database.mysql.connection import NO_SUCH_DATABASE, Connection, Refused, Result
-from bintest.database.mysql.dialect import DIALECT, quote_name
 from bintest.database.mysql.dumps import for_any_database, head_of
 from bintest.database.mysql.reading import as_table, table_states
 from bintest.database.mysql.schema import objects_of
+from bintest.database.mysql.sql.dialect import DIALECT, quote_name
 from bintest.database.mysql.values import is_boolean
 from bintest.database.sql_text import Statement
 from bintest.errors import RunError
 from bintest.rows.changes import TableState
 from bintest.rows.schema import Schema, SchemaObject, schema_of
 from bintest.rows.table import Row, Table
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 
 # No such table, or a name that none could have.
 _NO_SUCH_TABLE = (NO_SUCH_DATABASE, 1059, 1102, 1103, 1109, 1146, 1300)
@@ -115,7 +115,7 @@ class Mysql(Driver):
         return found.replace(kinds=tuple("boolean" if is_boolean(field) else kind for field, kind in pairs))
 
     def create_table(self, table: str, columns: str) -> None:
-        self._plain.ready(self.patience, self.name).run(f"CREATE TABLE {table} ({columns})")
+        self._plain.ready(self.deadline, self.name).run(f"CREATE TABLE {table} ({columns})")
         self._undoings.append(lambda: self._plain.ready(self._tidying, self.name).run(f"DROP TABLE {table}"))
 
     def deferring(self, tables: Sequence[str]) -> contextlib.AbstractContextManager[None]:
@@ -130,9 +130,9 @@ class Mysql(Driver):
         self._plain.close()
 
     @property
-    def _tidying(self) -> Patience:
+    def _tidying(self) -> Deadline:
         """It goes on after Ctrl-C."""
-        return Patience(timeout=self.patience.timeout)
+        return Deadline(timeout=self.deadline.timeout)
 
     def _look_at(self, table: str) -> None:
         """Any other way, MySQL would lock even a missing table's name for the rest of the transaction."""
@@ -151,12 +151,12 @@ class Mysql(Driver):
         return Connection(self._address, opening="SET time_zone = '+00:00'", sends_files=sends_files)
 
     def _catalog(self) -> tuple[Catalog, list[SchemaObject]]:
-        catalog = read_catalog(self._plain.ready(self.patience, self.name))
+        catalog = read_catalog(self._plain.ready(self.deadline, self.name))
         ((charset, collation),) = self._plain.rows("SELECT @@global.character_set_server, @@global.collation_server")
         return catalog, list(objects_of(catalog, (charset, collation), self.name))
 
     def _connect(self, creates: bool) -> None:
-        self._connection.ready(self.patience, self.name)
+        self._connection.ready(self.deadline, self.name)
 
     def _release(self, commits: bool) -> None:
         self._end_transaction(commits)
@@ -171,11 +171,11 @@ class Mysql(Driver):
     def _end_transaction(self, commits: bool) -> None:
         undoings, self._undoings = self._undoings, []
         if self._connection.is_open:
-            self._connection.patience = self._tidying
+            self._connection.deadline = self._tidying
             self._connection.run(f"{'COMMIT' if commits else 'ROLLBACK'} AND NO CHAIN NO RELEASE")
             if not commits and any(int(row[1]) == _NOT_ALL_UNDONE for row in self._connection.rows("SHOW WARNINGS")):
                 self._warn("a write was to be undone, but stays: its table's engine, such as MyISAM, has no rollback")
-            self._connection.patience = self.patience
+            self._connection.deadline = self.deadline
         for undo in () if commits else reversed(undoings):
             undo()
 
@@ -197,8 +197,8 @@ class Mysql(Driver):
             "give the database an 'isolation', or use a 'sql' action if it is meant to last"
         )
 
-    def _save(self, patience: Patience) -> str:
+    def _save(self, deadline: Deadline) -> str:
         raise RunError("a snapshot needs a database that bintest made")
 
-    def _put_back(self, saved: str, patience: Patience) -> None:
+    def _put_back(self, saved: str, deadline: Deadline) -> None:
         raise RunError("a restore needs a database that bintest made")

@@ -4,15 +4,15 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
-from bintest.database.mysql.dialect import unquoted
-from bintest.database.mysql.qualifiers import requalified
-from bintest.database.mysql.scripts import DEFINER, VERSION_MARK
+from bintest.database.mysql.sql.dialect import unquoted
+from bintest.database.mysql.sql.qualifiers import requalified
+from bintest.database.mysql.sql.scripts import DEFINER, VERSION_MARK
 from bintest.database.sql_text import Statement
 from bintest.errors import InputError
 from bintest.text.decoding import to_bytes
 
 if TYPE_CHECKING:
-    from bintest.database.mysql.copies import Copy
+    from bintest.database.mysql.copies.copy import Copy
 
 _HEAD = 500
 _OF_ITS_SERVER = (

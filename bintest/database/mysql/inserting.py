@@ -8,7 +8,7 @@ from typing import NamedTuple
 from bintest.database.driver import Rejected
 from bintest.database.mysql.catalog import as_text
 from bintest.database.mysql.connection import Connection
-from bintest.database.mysql.dialect import quote_name, unquoted
+from bintest.database.mysql.sql.dialect import quote_name, unquoted
 from bintest.database.mysql.values import literals
 from bintest.rows.table import Row, columns_of
 from bintest.text.decoding import to_bytes

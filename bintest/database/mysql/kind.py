@@ -70,7 +70,7 @@ class MysqlKind(Kind):
             from bintest.database.mysql.provided.database import provide
 
             return provide(lease, definition, start, site)
-        from bintest.database.mysql.cloned import clone_on
+        from bintest.database.mysql.cloned.database import clone_on
 
         return clone_on(url, definition, start, site)
 

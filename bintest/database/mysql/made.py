@@ -5,16 +5,16 @@ from collections.abc import Callable
 
 from bintest.database.driver import BASELINE, NotKept
 from bintest.database.mysql.address import Address
-from bintest.database.mysql.copies import Copy, copy_if_any, take_copy
+from bintest.database.mysql.copies.copy import Copy, copy_if_any, take_copy
+from bintest.database.mysql.copies.restoring import restore
 from bintest.database.mysql.driver import Mysql
 from bintest.database.mysql.dumps import write_dump
-from bintest.database.mysql.restoring import restore
 from bintest.database.site import Site
 from bintest.errors import RunError
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 from bintest.text.decoding import to_bytes
 
-CLOSING = Patience(timeout=60)
+CLOSING = Deadline(timeout=60)
 
 
 class MadeMysql(Mysql):
@@ -28,22 +28,22 @@ class MadeMysql(Mysql):
         self.start: Copy | None = None
         self._saved: list[Copy | None] = []
 
-    def begin(self, start: Copy | None, patience: Patience) -> None:
+    def begin(self, start: Copy | None, deadline: Deadline) -> None:
         self.start = start
         try:
-            restore(self._plain, patience, self.name, start)
+            restore(self._plain, deadline, self.name, start)
         except BaseException:
             self.close(None)
             raise
 
-    def become_template(self, patience: Patience) -> None:
-        self.start = take_copy(self._plain, patience, self.name)
+    def become_template(self, deadline: Deadline) -> None:
+        self.start = take_copy(self._plain, deadline, self.name)
 
-    def save_baseline(self, patience: Patience, is_as_made: bool) -> None:
+    def save_baseline(self, deadline: Deadline, is_as_made: bool) -> None:
         if is_as_made:
             self._snapshots[BASELINE] = self._remember(self.start)
         else:
-            super().save_baseline(patience, is_as_made)
+            super().save_baseline(deadline, is_as_made)
 
     def forget(self, mark: str) -> None:
         self._saved[int(mark)] = None
@@ -69,22 +69,22 @@ class MadeMysql(Mysql):
     def _discard(self) -> None: ...
 
     def _prepare_undoing(self) -> Callable[[], object]:
-        before = copy_if_any(self._plain, self.patience, self.name)
+        before = copy_if_any(self._plain, self.deadline, self.name)
         return lambda: self._become(before, self._tidying)
 
-    def _save(self, patience: Patience) -> str:
-        return self._remember(copy_if_any(self._plain, patience, self.name))
+    def _save(self, deadline: Deadline) -> str:
+        return self._remember(copy_if_any(self._plain, deadline, self.name))
 
     def _remember(self, copy: Copy | None) -> str:
         self._saved.append(copy)
         return str(len(self._saved) - 1)
 
-    def _put_back(self, saved: str, patience: Patience) -> None:
-        self._become(self._saved[int(saved)], patience)
+    def _put_back(self, saved: str, deadline: Deadline) -> None:
+        self._become(self._saved[int(saved)], deadline)
 
-    def _become(self, copy: Copy | None, patience: Patience) -> None:
+    def _become(self, copy: Copy | None, deadline: Deadline) -> None:
         self.disconnect()
-        restore(self._plain, patience, self.name, copy)
+        restore(self._plain, deadline, self.name, copy)
 
 
 def _values_for(address: Address, socket: str, folder: str) -> dict[str, str]:

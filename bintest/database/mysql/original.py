@@ -8,7 +8,7 @@ from urllib.parse import unquote
 from bintest.database.mysql.account_names import is_own_account
 from bintest.database.mysql.address import Address, parse_url
 from bintest.database.mysql.patterns import CLIENT, SCHEME
-from bintest.database.mysql.qualifiers import BEFORE_A_DATABASE, BEFORE_A_TABLE
+from bintest.database.mysql.sql.qualifiers import BEFORE_A_DATABASE, BEFORE_A_TABLE
 from bintest.database.original import Copy
 from bintest.database.server_based.original import GAP, ServerOriginal, option_pattern, replaced
 from bintest.errors import RunError

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from bintest.database.mysql import values
 from bintest.database.mysql.catalog import Catalog, as_text, columns_in, primary_keys
 from bintest.database.mysql.connection import Connection, Field, Refused, Result
-from bintest.database.mysql.dialect import quote_name
+from bintest.database.mysql.sql.dialect import quote_name
 from bintest.rows.changes import TableState
 from bintest.rows.schema import SchemaObject
 from bintest.rows.spool import Marshalled, Spool, StoredRows

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 
 from bintest.database.mysql.catalog import Catalog, Definition
-from bintest.database.mysql.dialect import DIALECT, unquoted
-from bintest.database.mysql.scripts import DEFINER, VERSION_MARK
+from bintest.database.mysql.sql.dialect import DIALECT, unquoted
+from bintest.database.mysql.sql.scripts import DEFINER, VERSION_MARK
 from bintest.database.sql_text import first_group, rewrite, without_comments
 from bintest.rows.schema import SchemaObject, index_definition
 

@@ -5,7 +5,7 @@ import contextlib
 from bintest.database.mysql.address import parse_url
 from bintest.database.mysql.catalog import PLAIN
 from bintest.database.mysql.connection import Connection
-from bintest.database.mysql.copies import take_copy
+from bintest.database.mysql.copies.copy import take_copy
 from bintest.database.mysql.dumps import write_dump
 from bintest.database.mysql.original import MysqlOriginal
 from bintest.database.seed import Seed, SeedRequest
@@ -23,6 +23,6 @@ def seed_by_dump(driver: str, request: SeedRequest) -> Seed:
 
     def dump(path: str) -> None:
         with contextlib.closing(Connection(address, opening=PLAIN)) as connection:
-            write_dump(take_copy(connection, request.patience, address.database, is_users=True), path)
+            write_dump(take_copy(connection, request.deadline, address.database, is_users=True), path)
 
     return seed_from_dumps(driver, request, dump, lambda: MysqlOriginal(address, is_loose=True))

@@ -16,12 +16,12 @@ from psycopg.adapt import Transformer
 
 from bintest.database.driver import Rejected, query_timed_out
 from bintest.database.postgres.address import conninfo_of, effective_options, host_variables, one_line
-from bintest.database.postgres.courtesy import watch
+from bintest.database.postgres.idle_connections import watch
 from bintest.errors import Interrupted, RunError, TimedOut
 from bintest.frozen import Frozen
 from bintest.rows.spool import ResultRows
 from bintest.rows.table import Row
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 from bintest.text.decoding import to_bytes, to_text
 from bintest.text.display import seconds
 
@@ -55,20 +55,20 @@ class Result(Frozen):
 class Connection:
     """To the provided server, `is_provided`, none of the host's libpq variables apply."""
 
-    def __init__(self, options: Mapping[str, str], patience: Patience, is_provided: bool = False) -> None:
+    def __init__(self, options: Mapping[str, str], deadline: Deadline, is_provided: bool = False) -> None:
         self.is_provided = is_provided
         # Whether the spec's own SQL has run on it, and whether that is known to have left something in the session.
         self.has_served_spec = self.has_state = False
         self._is_closed = threading.Event()
         self._prepared: dict[str, bytes] = {}
-        *earlier, last = [(options, patience)] if is_provided else _attempts(options, patience)
+        *earlier, last = [(options, deadline)] if is_provided else _attempts(options, deadline)
         for attempt in earlier:
             with contextlib.suppress(NotConnected):
                 self._open(*attempt, is_provided)
                 return
         self._open(*last, is_provided)
 
-    def _open(self, options: Mapping[str, str], patience: Patience, is_provided: bool) -> None:
+    def _open(self, options: Mapping[str, str], deadline: Deadline, is_provided: bool) -> None:
         def poll() -> int:
             # Looking up a host's name may take long, so only the provided server's polls hold the lock.
             with host_variables(are_used=False) if is_provided else contextlib.nullcontext():
@@ -77,7 +77,7 @@ class Connection:
         with host_variables(are_used=not is_provided):
             self.raw = pq.PGconn.connect_start(conninfo_of({**options, "client_encoding": "UTF8"}))
         try:
-            _complete(self.raw, poll, patience)
+            _complete(self.raw, poll, deadline)
             if self.raw.status != pq.ConnStatus.OK:
                 raise NotConnected(f"cannot connect: {one_line(to_text(self.raw.error_message))}")
             self.raw.nonblocking = 1
@@ -101,14 +101,14 @@ class Connection:
     def in_transaction(self) -> bool:
         return self.raw.transaction_status in (pq.TransactionStatus.INTRANS, pq.TransactionStatus.INERROR)
 
-    def use_iso_dates(self, patience: Patience) -> None:
+    def use_iso_dates(self, deadline: Deadline) -> None:
         if not (self.raw.parameter_status(b"DateStyle") or b"").startswith(b"ISO"):
-            self.run("SET DateStyle = ISO", patience)
+            self.run("SET DateStyle = ISO", deadline)
 
-    def is_alive(self, patience: Patience) -> bool:
+    def is_alive(self, deadline: Deadline) -> bool:
         """Asked before a statement, because one that may have run is never sent again."""
         try:
-            self.run("", patience)
+            self.run("", deadline)
         except Interrupted:
             raise
         except RunError:
@@ -119,7 +119,7 @@ class Connection:
     def run(
         self,
         text: str,
-        patience: Patience,
+        deadline: Deadline,
         values: Sequence[str | None] = (),
         types: Sequence[int] | None = None,
         copy: Copy | None = None,
@@ -131,22 +131,22 @@ class Connection:
         """
         if "\0" in text or any(value and "\0" in value for value in values):
             raise RunError("PostgreSQL takes no NUL character in SQL or in a parameter")
-        deadline = patience.deadline()
+        expiry = deadline.expiry()
         with self._at_work():
             sent = [value if value is None else to_bytes(value) for value in values]
             if is_repeated:
-                self.raw.send_query_prepared(self._name_of(text, patience, deadline), sent)
+                self.raw.send_query_prepared(self._name_of(text, deadline, expiry), sent)
             else:
                 self.raw.send_query_params(to_bytes(text), sent, types)
             with contextlib.suppress(psycopg.NotSupportedError):
                 self.raw.set_chunked_rows_mode(_CHUNK_ROWS)
-            return self._collect(patience, deadline, copy)
+            return self._collect(deadline, expiry, copy)
 
-    def rows_of_all(self, queries: Sequence[str], patience: Patience) -> Sequence[Row]:
+    def rows_of_all(self, queries: Sequence[str], deadline: Deadline) -> Sequence[Row]:
         """As their UNION ALL would give, for queries of bintest's own. This way the server needs far less memory."""
         with self._at_work():
             self.raw.send_query(to_bytes(";".join(queries)))
-            return self._collect(patience, patience.deadline(), None).rows
+            return self._collect(deadline, deadline.expiry(), None).rows
 
     def literal(self, text: str) -> str:
         return to_text(pq.Escaping(self.raw).escape_literal(to_bytes(text)))
@@ -167,18 +167,18 @@ class Connection:
                 self._abandon()
             raise
 
-    def _name_of(self, text: str, patience: Patience, deadline: float) -> bytes:
+    def _name_of(self, text: str, deadline: Deadline, expiry: float) -> bytes:
         if text not in self._prepared:
             name = b"s%d" % len(self._prepared)
             self.raw.send_prepare(name, to_bytes(text))
-            self._collect(patience, deadline, None)
+            self._collect(deadline, expiry, None)
             self._prepared[text] = name
         return self._prepared[text]
 
-    def _collect(self, patience: Patience, deadline: float, copy: Copy | None) -> Result:
+    def _collect(self, deadline: Deadline, expiry: float, copy: Copy | None) -> Result:
         rows = ResultRows()
         result, failure = Result(), None
-        while part := self._next_part(patience, deadline):
+        while part := self._next_part(deadline, expiry):
             if part.status in _HAS_ROWS:
                 if part.ntuples:
                     rows.add(_rows_of(part))
@@ -186,11 +186,11 @@ class Connection:
                     fields = range(part.nfields)
                     columns = tuple(to_text(part.fname(index) or b"") for index in fields)
                     result = Result(columns=columns, types=tuple(map(part.ftype, fields)))
-                self._wait(patience, deadline, None)
+                self._wait(deadline, expiry, None)
             elif part.status == pq.ExecStatus.COPY_IN:
-                deadline = self._copy_in(copy if isinstance(copy, Iterable) else (), patience)
+                expiry = self._copy_in(copy if isinstance(copy, Iterable) else (), deadline)
             elif part.status == pq.ExecStatus.COPY_OUT and callable(copy):
-                deadline = self._copy_out(copy, patience)
+                expiry = self._copy_out(copy, deadline)
             elif part.status in (pq.ExecStatus.COPY_OUT, pq.ExecStatus.COPY_BOTH):
                 raise RunError("COPY TO STDOUT has nowhere to go here; use SELECT, or psql in 'run'")
             elif part.status == pq.ExecStatus.FATAL_ERROR:
@@ -199,38 +199,38 @@ class Connection:
             raise failure
         return result.replace(rows=rows.all())
 
-    def _flush(self, patience: Patience, deadline: float) -> None:
+    def _flush(self, deadline: Deadline, expiry: float) -> None:
         while self.raw.flush():
-            self._wait(patience, deadline, select.POLLIN | select.POLLOUT)
+            self._wait(deadline, expiry, select.POLLIN | select.POLLOUT)
             self.raw.consume_input()
 
-    def _next_part(self, patience: Patience, deadline: float) -> Any:
-        self._flush(patience, deadline)
+    def _next_part(self, deadline: Deadline, expiry: float) -> Any:
+        self._flush(deadline, expiry)
         while self.raw.is_busy():
-            self._wait(patience, deadline, select.POLLIN)
+            self._wait(deadline, expiry, select.POLLIN)
             self.raw.consume_input()
         return self.raw.get_result()
 
-    def _copy_in(self, texts: Iterable[str], patience: Patience) -> float:
+    def _copy_in(self, texts: Iterable[str], deadline: Deadline) -> float:
         """Both ways, the timeout is for a wait with no progress. Gives the new deadline."""
         try:
             for data in map(to_bytes, texts):
                 for start in range(0, len(data), _COPY_BYTES):
-                    deadline = patience.deadline()
-                    self._wait(patience, deadline, None)
+                    expiry = deadline.expiry()
+                    self._wait(deadline, expiry, None)
                     while not self.raw.put_copy_data(data[start : start + _COPY_BYTES]):
-                        self._wait(patience, deadline, select.POLLOUT)
-                    self._flush(patience, deadline)
+                        self._wait(deadline, expiry, select.POLLOUT)
+                    self._flush(deadline, expiry)
         except BaseException:
             with contextlib.suppress(psycopg.Error):
                 self.raw.put_copy_end(b"bintest gave up")
             raise
-        deadline = patience.deadline()
+        expiry = deadline.expiry()
         while not self.raw.put_copy_end():
-            self._wait(patience, deadline, select.POLLOUT)
-        return deadline
+            self._wait(deadline, expiry, select.POLLOUT)
+        return expiry
 
-    def _copy_out(self, take: Callable[[bytes, int], None], patience: Patience) -> float:
+    def _copy_out(self, take: Callable[[bytes, int], None], deadline: Deadline) -> float:
         block, next_row = bytearray(), self.raw.get_copy_data
         while True:
             size, row = next_row(1)
@@ -241,31 +241,31 @@ class Connection:
                 take(bytes(block), block.count(b"\n"))
                 block.clear()
             if size < 0:
-                return patience.deadline()
-            self._wait(patience, patience.deadline(), select.POLLIN)
+                return deadline.expiry()
+            self._wait(deadline, deadline.expiry(), select.POLLIN)
             self.raw.consume_input()
 
-    def _wait(self, patience: Patience, deadline: float, events: int | None) -> None:
+    def _wait(self, deadline: Deadline, expiry: float, events: int | None) -> None:
         """With no events, only check the time: a server that never pauses would otherwise have no limit."""
-        patience.check()
-        is_late = time.monotonic() > deadline
-        if is_late or (events and not patience.wait(deadline, self.raw.socket, events)):
-            raise query_timed_out(patience)
+        deadline.check()
+        is_late = time.monotonic() > expiry
+        if is_late or (events and not deadline.wait(expiry, self.raw.socket, events)):
+            raise query_timed_out(deadline)
 
     def _abandon(self) -> None:
         """Cancel the running statement, so that it holds no lock. The connection stays if it recovers."""
-        patience = Patience(timeout=1)
+        deadline = Deadline(timeout=1)
         try:
             if psycopg.capabilities.has_cancel_safe():
                 cancel = self.raw.cancel_conn()
                 cancel.start()
-                _complete(cancel, cancel.poll, patience)
+                _complete(cancel, cancel.poll, deadline)
                 cancel.finish()
             else:
                 self.raw.get_cancel().cancel()
-            deadline = patience.deadline()
-            while part := self._next_part(patience, deadline):
-                self._wait(patience, deadline, None)
+            expiry = deadline.expiry()
+            while part := self._next_part(deadline, expiry):
+                self._wait(deadline, expiry, None)
                 if part.status in (pq.ExecStatus.COPY_IN, pq.ExecStatus.COPY_OUT, pq.ExecStatus.COPY_BOTH):
                     raise TimedOut("a COPY does not end by itself")
         except (psycopg.Error, RunError):
@@ -283,30 +283,30 @@ def _rows_of(part: Any) -> list[Row]:
     return reader.load_rows(0, part.ntuples, tuple)
 
 
-def _attempts(options: Mapping[str, str], patience: Patience) -> list[tuple[Mapping[str, str], Patience]]:
+def _attempts(options: Mapping[str, str], deadline: Deadline) -> list[tuple[Mapping[str, str], Deadline]]:
     """Driven asynchronously, libpq ignores connect_timeout, and so never leaves a silent host for the next."""
     known = effective_options(options)
     lists = {key: known[key].split(",") for key in ("host", "hostaddr", "port") if "," in known.get(key, "")}
     limit = known.get("connect_timeout", "").strip()
     if len({*map(len, lists.values())}) != 1 or not limit.isdecimal() or not int(limit):
-        return [(options, patience)]
+        return [(options, deadline)]
     hosts = [dict(zip(lists, values, strict=True)) for values in zip(*lists.values(), strict=True)]
     prefers_standby = known.get("target_session_attrs") == "prefer-standby"
     passes = [{"target_session_attrs": kind} for kind in ("standby", "any")] if prefers_standby else [{}]
-    return [({**options, **host, **each}, patience.replace(timeout=int(limit))) for each in passes for host in hosts]
+    return [({**options, **host, **each}, deadline.replace(timeout=int(limit))) for each in passes for host in hosts]
 
 
-def _complete(connection: Any, poll: Any, patience: Patience) -> None:
+def _complete(connection: Any, poll: Any, deadline: Deadline) -> None:
     """Drive libpq's connection or cancel protocol to its end, good or bad."""
-    deadline = patience.deadline()
+    expiry = deadline.expiry()
     state = pq.PollingStatus.WRITING
     while connection.status != pq.ConnStatus.BAD and state in (
         pq.PollingStatus.READING,
         pq.PollingStatus.WRITING,
     ):
         events = select.POLLIN if state == pq.PollingStatus.READING else select.POLLOUT
-        if not patience.wait(deadline, connection.socket, events):
-            raise NotConnected(f"cannot connect: the server did not answer within {seconds(patience.timeout)}")
+        if not deadline.wait(expiry, connection.socket, events):
+            raise NotConnected(f"cannot connect: the server did not answer within {seconds(deadline.timeout)}")
         state = poll()
 
 

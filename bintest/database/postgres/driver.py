@@ -12,8 +12,8 @@ from bintest.database.literals import parameter
 from bintest.database.postgres import catalog, inserting
 from bintest.database.postgres.administration import id_of
 from bintest.database.postgres.connection import Connection, NotConnected, Result
-from bintest.database.postgres.courtesy import note_statement
 from bintest.database.postgres.dialect import PostgresDialect
+from bintest.database.postgres.idle_connections import note_statement
 from bintest.database.postgres.reading import Source, read_rows
 from bintest.database.postgres.values import KINDS, parameter_text, parameter_type
 from bintest.database.sql_text import Statement, bind
@@ -22,7 +22,7 @@ from bintest.rows.changes import TableState
 from bintest.rows.nested import ARRAY_OF, record_kind
 from bintest.rows.spool import Spool
 from bintest.rows.table import Row, Table
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 from bintest.text.display import listed
 
 if TYPE_CHECKING:
@@ -84,7 +84,7 @@ class Postgres(Driver):
         self._spelling: Row | None = None
 
     def run_file(self, statements: Iterable[Statement], keeps_going: bool, is_own_dump: bool) -> None:
-        shared, self._connection = self._connection, self._new_connection(self.patience)
+        shared, self._connection = self._connection, self._new_connection(self.deadline)
         try:
             for statement in statements:
                 # The file has been decoded already, and all text is sent as UTF-8.
@@ -147,20 +147,20 @@ class Postgres(Driver):
                 tables = self._states(earlier.tables if earlier else {})
         self._ask("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
         self._ask(_SET_PLAIN)
-        schema = read_schema(lambda queries: self._open.rows_of_all(queries, self.patience), self._open.major)
+        schema = read_schema(lambda queries: self._open.rows_of_all(queries, self.deadline), self._open.major)
         counts = self._counts() if has_counts else {}
         self._ask("ROLLBACK")
         return State(schema=schema, tables=tables, counts=counts)
 
-    def rows_of(self, query: str, patience: Patience) -> Sequence[Row]:
+    def rows_of(self, query: str, deadline: Deadline) -> Sequence[Row]:
         """For a query of bintest's own."""
-        with self.use(patience):
+        with self.use(deadline):
             return self._ask(query).rows
 
     def insert(
         self, table: str, columns: Sequence[str], kinds: Sequence[str], batches: Iterable[Sequence[Row]]
     ) -> None:
-        inserting.insert(self._open, self.patience, table, columns, kinds, batches)
+        inserting.insert(self._open, self.deadline, table, columns, kinds, batches)
 
     def room_for_table(self, name: str) -> str:
         schema, _, table = name.partition(".")
@@ -173,7 +173,7 @@ class Postgres(Driver):
 
     def deferring(self, tables: Sequence[str]) -> contextlib.AbstractContextManager[None]:
         present = [quoted for name in tables if (quoted := self.find_table(name))]
-        return inserting.deferring(self._open, self.patience, present)
+        return inserting.deferring(self._open, self.deadline, present)
 
     def disconnect(self) -> None:
         with self._lock:
@@ -190,17 +190,17 @@ class Postgres(Driver):
         return self._connection
 
     def _connect(self, creates: bool) -> None:
-        if self._connection is None or not self._connection.is_alive(self.patience):
+        if self._connection is None or not self._connection.is_alive(self.deadline):
             self._connection = None
-            patience = self.patience.replace(timeout=max(self.patience.timeout, 3))
+            deadline = self.deadline.replace(timeout=max(self.deadline.timeout, 3))
             try:
-                self._connection = self._new_connection(patience)
+                self._connection = self._new_connection(deadline)
             except NotConnected as error:
-                raise Missing(str(error)) if self._is_missing(error, patience) else error from None
+                raise Missing(str(error)) if self._is_missing(error, deadline) else error from None
             self._connection.leave_when_in_the_way(self._lock)
-        self._connection.use_iso_dates(self.patience)
+        self._connection.use_iso_dates(self.deadline)
 
-    def _is_missing(self, refusal: NotConnected, patience: Patience) -> bool:
+    def _is_missing(self, refusal: NotConnected, deadline: Deadline) -> bool:
         """libpq gives no code for a refused connection, and the server's words depend on its language."""
         name = self._options.get("dbname")
         if not name or name not in str(refusal):
@@ -208,23 +208,23 @@ class Postgres(Driver):
         if f'database "{name}" does not exist' in str(refusal):
             return True
         with contextlib.suppress(NotConnected):
-            neutral = Connection({**self._options, "dbname": "postgres"}, patience, self._is_provided)
+            neutral = Connection({**self._options, "dbname": "postgres"}, deadline, self._is_provided)
             with contextlib.closing(neutral):
-                return id_of(neutral, name, patience) is None
+                return id_of(neutral, name, deadline) is None
         return False
 
-    def _log_in(self, patience: Patience) -> Connection:
-        return Connection(self._options, patience, self._is_provided)
+    def _log_in(self, deadline: Deadline) -> Connection:
+        return Connection(self._options, deadline, self._is_provided)
 
-    def _new_connection(self, patience: Patience) -> Connection:
+    def _new_connection(self, deadline: Deadline) -> Connection:
         """It prints values the same way on every server, unless the url asks for another."""
-        connection = self._log_in(patience)
+        connection = self._log_in(deadline)
         asked = self._options.get("options", "").lower()
         # On the provided server, only the spec can have chosen a zone.
         settings = {**_PRINTING, **({} if self._is_provided else {"timezone": "UTC"})}
         calls = (f"set_config('{name}', '{value}', false)" for name, value in settings.items() if name not in asked)
         try:
-            connection.run(f"SELECT {', '.join(calls)}", patience)
+            connection.run(f"SELECT {', '.join(calls)}", deadline)
         except BaseException:
             connection.close()
             raise
@@ -241,10 +241,10 @@ class Postgres(Driver):
 
     def _end_transaction(self, commits: bool) -> None:
         if self._connection and self._connection.in_transaction:
-            self._connection.run("COMMIT" if commits else "ROLLBACK", Patience(timeout=self.patience.timeout))
+            self._connection.run("COMMIT" if commits else "ROLLBACK", Deadline(timeout=self.deadline.timeout))
 
     def _ask(self, text: str, *values: str) -> Result:
-        return self._open.run(text, self.patience, values)
+        return self._open.run(text, self.deadline, values)
 
     def _run(self, statement: Statement, params: Params, is_typed: bool) -> Table:
         note_statement(self._open, statement.text)
@@ -260,14 +260,14 @@ class Postgres(Driver):
         if may_retry and self._tentative_depth:
             self._ask("SAVEPOINT bintest_types")
         try:
-            return self._as_table(self._open.run(text, self.patience, texts, copy=[statement.data or ""]))
+            return self._as_table(self._open.run(text, self.deadline, texts, copy=[statement.data or ""]))
         except Rejected as error:
             # These errors come from the parser, so the statement has not run.
             if not may_retry or error.code not in _TYPE_UNCLEAR:
                 raise
         if self._tentative_depth:
             self._ask("ROLLBACK TO bintest_types")
-        return self._as_table(self._open.run(text, self.patience, texts, list(map(parameter_type, values))))
+        return self._as_table(self._open.run(text, self.deadline, texts, list(map(parameter_type, values))))
 
     @contextlib.contextmanager
     def _spelling_as(self, wanted: Row, usual: Row) -> Iterator[None]:
@@ -297,7 +297,7 @@ class Postgres(Driver):
                 content = self._as_table(self._ask(f"SELECT * FROM {relation} LIMIT 0"))
                 source = Source(name=relation, plain=plain, pages=int(pages or 0), has_columns=bool(content.columns))
                 known = earlier[name].content.rows if name in earlier else None
-                content = content.replace(rows=read_rows(self._open, self.patience, source, spool, known))
+                content = content.replace(rows=read_rows(self._open, self.deadline, source, spool, known))
             states[name] = TableState(
                 definition=tuple(json.loads(definition)), primary_key=tuple(json.loads(key)), content=content
             )
@@ -317,8 +317,8 @@ class Postgres(Driver):
             return ARRAY_OF + kinds[""]
         return record_kind(kinds) if role == "field" else kinds.get("", "text")
 
-    def _save(self, patience: Patience) -> str:
+    def _save(self, deadline: Deadline) -> str:
         raise RunError("a snapshot needs a database that bintest made")
 
-    def _put_back(self, saved: str, patience: Patience) -> None:
+    def _put_back(self, saved: str, deadline: Deadline) -> None:
         raise RunError("a restore needs a database that bintest made")

@@ -11,12 +11,12 @@ from bintest.database.postgres import catalog
 from bintest.database.postgres.connection import Connection
 from bintest.database.postgres.values import copy_data, values_list
 from bintest.rows.table import Row
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 
 
 def insert(
     connection: Connection,
-    patience: Patience,
+    deadline: Deadline,
     table: str,
     columns: Sequence[str],
     kinds: Sequence[str],
@@ -25,7 +25,7 @@ def insert(
     """In one statement, so that a row may refer to a later one."""
 
     def ask(text: str, *values: str) -> Sequence[Row]:
-        return connection.run(text, patience, values).rows
+        return connection.run(text, deadline, values).rows
 
     ((zone,),) = ask("SHOW TimeZone")
     # A time without a zone is in UTC, as it is in expected rows.
@@ -39,7 +39,7 @@ def insert(
     else:
         data = (copy_data(rows, kinds) for rows in batches)
         try:
-            connection.run(f"COPY {table} ({names}) FROM STDIN", patience, copy=data)
+            connection.run(f"COPY {table} ({names}) FROM STDIN", deadline, copy=data)
         except Rejected as error:
             # Each row is sent as one line.
             if line := re.search(r"(?m)^(?:CONTEXT: )?COPY .*?, line (\d+)", str(error)):
@@ -54,13 +54,13 @@ def insert(
 
 
 @contextlib.contextmanager
-def deferring(connection: Connection, patience: Patience, tables: Sequence[str]) -> Iterator[None]:
+def deferring(connection: Connection, deadline: Deadline, tables: Sequence[str]) -> Iterator[None]:
     """Few foreign keys are declared deferrable. One that stands in the way is made so until the rows are in."""
-    keys = connection.run(catalog.FORWARD_KEYS, patience, [json.dumps(tables)]).rows
+    keys = connection.run(catalog.FORWARD_KEYS, deadline, [json.dumps(tables)]).rows
     for table, key in keys:
-        connection.run(f"ALTER TABLE {table} ALTER CONSTRAINT {key} DEFERRABLE", patience)
-    connection.run("SET CONSTRAINTS ALL DEFERRED", patience)
+        connection.run(f"ALTER TABLE {table} ALTER CONSTRAINT {key} DEFERRABLE", deadline)
+    connection.run("SET CONSTRAINTS ALL DEFERRED", deadline)
     yield
-    connection.run("SET CONSTRAINTS ALL IMMEDIATE", patience)
+    connection.run("SET CONSTRAINTS ALL IMMEDIATE", deadline)
     for table, key in keys:
-        connection.run(f"ALTER TABLE {table} ALTER CONSTRAINT {key} NOT DEFERRABLE", patience)
+        connection.run(f"ALTER TABLE {table} ALTER CONSTRAINT {key} NOT DEFERRABLE", deadline)

@@ -62,8 +62,8 @@ class PostgresKind(Kind):
             from bintest.database.postgres.provided.database import provide
 
             return provide(lease, definition, start, site)
-        from bintest.database.postgres.cloned import clone_on
-        from bintest.database.postgres.joined import joined_cluster
+        from bintest.database.postgres.cloned.database import clone_on
+        from bintest.database.postgres.cloned.joined import joined_cluster
 
         return clone_on(*joined_cluster(url, definition.template, site), definition, start, site)
 

@@ -13,7 +13,7 @@ from bintest.database.postgres.driver import Postgres
 from bintest.database.postgres.dumps import dump
 from bintest.database.site import Site
 from bintest.errors import RunError
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 
 if TYPE_CHECKING:
     from bintest.database.postgres.relay.watching import PostgresRelay
@@ -56,13 +56,13 @@ class MadePostgres(Postgres):
         return self._relay
 
     @abc.abstractmethod
-    def from_outside(self, patience: Patience) -> AbstractContextManager[Connection]:
+    def from_outside(self, deadline: Deadline) -> AbstractContextManager[Connection]:
         """A connection to another database of its server."""
 
-    def create_extensions(self, names: Sequence[str], patience: Patience) -> None:
+    def create_extensions(self, names: Sequence[str], deadline: Deadline) -> None:
         for name in names:
             try:
-                with self.use(patience):
+                with self.use(deadline):
                     self._ask("BEGIN READ WRITE")
                     self._ask(f"CREATE EXTENSION IF NOT EXISTS {quote_name(name)} CASCADE")
             except Rejected as error:

@@ -7,7 +7,7 @@ from bintest.database.postgres.values import CopyLines
 from bintest.frozen import Frozen
 from bintest.rows.spool import Spool, StoredRows
 from bintest.rows.table import Row
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 
 _PAGES_OF_A_STRETCH = 256
 _FIRST_WITH_RANGE_SCANS = 14
@@ -44,26 +44,26 @@ class _Stretches(StoredRows):
 
 
 def read_rows(
-    connection: Connection, patience: Patience, source: Source, spool: Spool, earlier: Sequence[Row] | None
+    connection: Connection, deadline: Deadline, source: Source, spool: Spool, earlier: Sequence[Row] | None
 ) -> StoredRows:
     if source.plain and source.pages > 2 * _PAGES_OF_A_STRETCH and connection.major >= _FIRST_WITH_RANGE_SCANS:
-        connection.run("BEGIN ISOLATION LEVEL REPEATABLE READ", patience)
+        connection.run("BEGIN ISOLATION LEVEL REPEATABLE READ", deadline)
         # Before the transaction's view is fixed, so that no rewrite of the table comes after that.
-        connection.run(f"LOCK ONLY {source.plain} IN ACCESS SHARE MODE", patience)
-        rows = _in_stretches(connection, patience, source.plain, spool, earlier)
-        connection.run("COMMIT", patience)
+        connection.run(f"LOCK ONLY {source.plain} IN ACCESS SHARE MODE", deadline)
+        rows = _in_stretches(connection, deadline, source.plain, spool, earlier)
+        connection.run("COMMIT", deadline)
         if rows is not None:
             return rows
     whole = StoredRows(spool, CopyLines(source.has_columns))
-    connection.run(f"COPY {source.plain or f'(SELECT * FROM {source.name})'} TO STDOUT", patience, copy=whole.add)
+    connection.run(f"COPY {source.plain or f'(SELECT * FROM {source.name})'} TO STDOUT", deadline, copy=whole.add)
     return whole
 
 
 def _in_stretches(
-    connection: Connection, patience: Patience, table: str, spool: Spool, earlier: Sequence[Row] | None
+    connection: Connection, deadline: Deadline, table: str, spool: Spool, earlier: Sequence[Row] | None
 ) -> _Stretches | None:
     """PostgreSQL never changes a row in place. So a stretch is as it was if it has as many rows, and no new one."""
-    pages, horizon, identity = next(iter(connection.run(_FACTS, patience, [table]).rows), (0, "", None))
+    pages, horizon, identity = next(iter(connection.run(_FACTS, deadline, [table]).rows), (0, "", None))
     if identity is None:
         return None
     rows = _Stretches(spool, CopyLines(has_columns=True))
@@ -74,11 +74,11 @@ def _in_stretches(
         stretch = known.stretches[number] if known is not None and number < len(known.stretches) else None
         if known is not None and stretch is not None:
             query = f"SELECT count(*), count(*) FILTER (WHERE age(xmin) <= (SELECT age($1::xid))) FROM {within}"
-            if connection.run(query, patience, [known.horizon]).rows[0] != (str(len(stretch)), "0"):
+            if connection.run(query, deadline, [known.horizon]).rows[0] != (str(len(stretch)), "0"):
                 stretch = None
         if stretch is None:
             stretch = StoredRows(spool, rows.encoding)
-            connection.run(f"COPY (SELECT * FROM {within}) TO STDOUT", patience, copy=stretch.add)
+            connection.run(f"COPY (SELECT * FROM {within}) TO STDOUT", deadline, copy=stretch.add)
         rows.stretches.append(stretch)
         rows.extend(stretch)
     return rows

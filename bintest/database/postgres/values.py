@@ -11,7 +11,7 @@ from bintest.rows.spool import Encoding
 from bintest.rows.table import Row, cell_text, columns_of, is_plain_text
 from bintest.rows.values import NUMBERS, READERS
 from bintest.text.decoding import to_text
-from bintest.text.json_tree import parse_json
+from bintest.text.json.tree import parse_json
 from bintest.text.numbers import number_key
 from bintest.text.scalars import Bare, is_null
 

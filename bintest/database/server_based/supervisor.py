@@ -7,7 +7,7 @@ import time
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 from bintest.sandbox.processes.process import Launch, Process
 
 # The shell outlives any end of bintest, sees its input close, and stops the server. A server that is just starting
@@ -40,17 +40,17 @@ class Supervisor:
             undo.pop_all()
         self.group = self._shell.pid
 
-    def stop(self, by: signal.Signals, patience: Patience) -> None:
+    def stop(self, by: signal.Signals, deadline: Deadline) -> None:
         try:
             self._tell(by)
-            patience.wait(patience.deadline(), self._shell.exited)
+            deadline.wait(deadline.expiry(), self._shell.exited)
         finally:
             self.kill()
 
     def kill(self) -> None:
         self._tell(self._fatal)
         os.close(self._lifeline)
-        while not Patience(timeout=0).wait(time.monotonic() + _BETWEEN_SIGNALS, self._shell.exited):
+        while not Deadline(timeout=0).wait(time.monotonic() + _BETWEEN_SIGNALS, self._shell.exited):
             # The shell has to see the server end, and would not survive a signal that cannot be ignored.
             if self._fatal != signal.SIGKILL:
                 self._shell.signal_group(self._fatal)

@@ -46,7 +46,7 @@ class SqliteConnection(FileDriver):
         # These two outlast a connection, and are applied to the next.
         self._settings: list[str] = []
         self._attached: dict[str, str] = {}
-        self._deadline = 0.0
+        self._expiry = 0.0
 
     def create(self) -> None:
         assert self.path is not None
@@ -70,7 +70,7 @@ class SqliteConnection(FileDriver):
         for pragma in (
             "shrink_memory",
             "writable_schema = RESET",
-            f"busy_timeout = {min(self.patience.timeout, 3600) * 1000:.0f}",
+            f"busy_timeout = {min(self.deadline.timeout, 3600) * 1000:.0f}",
         ):
             self._rows(f"PRAGMA {pragma}")
 
@@ -157,19 +157,19 @@ class SqliteConnection(FileDriver):
             connection.commit() if commits else connection.rollback()
 
     def _is_overdue(self) -> bool:
-        return time.monotonic() > self._deadline or self.patience.is_interrupted
+        return time.monotonic() > self._expiry or self.deadline.is_interrupted
 
     @contextlib.contextmanager
     def _statement(self) -> Iterator[sqlite3.Connection]:
         assert self._connection is not None
-        self._deadline = self.patience.deadline()
+        self._expiry = self.deadline.expiry()
         try:
             yield self._connection
         except (sqlite3.Error, ValueError, OverflowError) as error:
             code = getattr(error, "sqlite_errorname", "")
             if code == "SQLITE_INTERRUPT":
-                self.patience.check()
-                raise query_timed_out(self.patience) from None
+                self.deadline.check()
+                raise query_timed_out(self.deadline) from None
             if not code or code.split("_")[1] in _TROUBLE:
                 raise RunError(f"{error} ({shown_path(self.path)})" if code and self.path else str(error)) from None
             is_for_transaction = code == "SQLITE_ERROR" and bool(re.search(_IN_A_TRANSACTION, str(error)))

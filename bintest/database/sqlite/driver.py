@@ -19,7 +19,7 @@ from bintest.errors import RunError
 from bintest.rows.changes import TableState
 from bintest.rows.spool import Marshalled, ResultRows, Spool, StoredRows
 from bintest.rows.table import Row, Table, columns_of
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 from bintest.text.decoding import to_text
 
 if TYPE_CHECKING:
@@ -141,29 +141,29 @@ class Sqlite(SqliteConnection):
                 error.row = offered - untaken - 1 if untaken < len(rows) else None
                 raise
 
-    def export(self, path: str, patience: Patience) -> None:
-        self._copy_to(path, patience)
+    def export(self, path: str, deadline: Deadline) -> None:
+        self._copy_to(path, deadline)
         copy = Sqlite(path, self._layout, "", "rw")
         try:
             # Reading a database in WAL mode would leave files beside it.
-            with copy.use(patience):
+            with copy.use(deadline):
                 copy.query("PRAGMA journal_mode = DELETE")
         finally:
             copy.close(None)
 
-    def start_from(self, source: "Sqlite", patience: Patience) -> None:
+    def start_from(self, source: "Sqlite", deadline: Deadline) -> None:
         if not source.is_missing:
-            source._copy_to(saved := self._new_snapshot(), patience)
-            self._put_back(saved, patience)
+            source._copy_to(saved := self._new_snapshot(), deadline)
+            self._put_back(saved, deadline)
 
     def _close(self, saved_as: str | None) -> None:
         if saved_as and self._connection:
-            self._copy_to(saved_as, Patience(timeout=60))
+            self._copy_to(saved_as, Deadline(timeout=60))
         self._disconnect()
 
-    def _copy_to(self, path: str, patience: Patience) -> None:
+    def _copy_to(self, path: str, deadline: Deadline) -> None:
         with (
-            self.use(patience),
+            self.use(deadline),
             self._statement() as source,
             contextlib.closing(sqlite3.connect(path)) as target,
         ):
@@ -216,7 +216,7 @@ class Sqlite(SqliteConnection):
         with contextlib.closing(connection.execute(query)) as cursor:
             while batch := cursor.fetchmany(_BATCH_ROWS):
                 rows.add(encoding.block(batch), len(batch))
-                self._deadline = self.patience.deadline()
+                self._expiry = self.deadline.expiry()
             return Table(columns=tuple(column[0] for column in cursor.description), rows=rows, origin="dynamic")
 
     def _declared_kinds(self, query: str) -> tuple[str, ...]:
@@ -231,16 +231,16 @@ class Sqlite(SqliteConnection):
         finally:
             self._rows("DROP VIEW temp.bintest_types")
 
-    def _save(self, patience: Patience) -> str:
+    def _save(self, deadline: Deadline) -> str:
         """A snapshot of a missing file is a missing file."""
         saved = self._new_snapshot()
         if not self.is_missing:
-            self._copy_to(saved, patience)
+            self._copy_to(saved, deadline)
         self._saved_settings[saved] = self._current_settings() if self._connection else self._settings
         self._saved_attached[saved] = self._current_attached() if self._connection else self._attached
         return saved
 
-    def _put_back(self, saved: str, patience: Patience) -> None:
+    def _put_back(self, saved: str, deadline: Deadline) -> None:
         if self.path is not None:
             self._disconnect()
             if self.stays_within and (
@@ -254,7 +254,7 @@ class Sqlite(SqliteConnection):
         if os.path.exists(saved):
             # In place if it can be, so that a client that is connected sees the change.
             try:
-                self._read_back(saved, patience if self.path is None else patience.replace(timeout=0.2))
+                self._read_back(saved, deadline if self.path is None else deadline.replace(timeout=0.2))
                 return
             except RunError:
                 if self.path is None:
@@ -262,10 +262,10 @@ class Sqlite(SqliteConnection):
         self._disconnect()
         self._layout.remove(self.path or "")
         if os.path.exists(saved):
-            self._read_back(saved, patience)
+            self._read_back(saved, deadline)
 
-    def _read_back(self, saved: str, patience: Patience) -> None:
-        with self.use(patience, creates=True), contextlib.closing(sqlite3.connect(saved)) as source:
+    def _read_back(self, saved: str, deadline: Deadline) -> None:
+        with self.use(deadline, creates=True), contextlib.closing(sqlite3.connect(saved)) as source:
             for kind, name in self._rows(f"SELECT type, name FROM temp.sqlite_master WHERE {USERS_OWN}"):
                 self._rows(f"DROP {kind} IF EXISTS temp.{quote_name(name)}")
             self._rows("PRAGMA synchronous = OFF")

@@ -8,7 +8,7 @@ from bintest.errors import InputError
 from bintest.rows.table import cell_text, is_plain_text
 from bintest.rows.usual import all_match
 from bintest.rows.values import NUMBERS, READERS
-from bintest.text.json_tree import format_json
+from bintest.text.json.tree import format_json
 from bintest.text.numbers import number_key
 from bintest.text.scalars import Bare, Untyped, is_null
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol
 
-from bintest.checks.judge import Judge
+from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Fix, Mismatch
 from bintest.effects.probe import Effects, Probe
 from bintest.frozen import Frozen
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from bintest.engine.context.scope import Scope
 
 
-class Listener:
+class RunListener:
     """Hears of a run as it goes, possibly from several threads at once. All text is masked."""
 
     def run_started(self, files: Sequence[PlannedFile]) -> None:
@@ -55,22 +55,22 @@ class Updater(Protocol):
         """Write a spec's accepted fixes."""
 
 
-class Watcher(Protocol):
+class StepObserver(Protocol):
     """What an audit needs to see of each step. It may be called from several threads at once."""
 
     def probes(self, scope: "Scope", test: PlannedTest, step: Step) -> Sequence[Probe[Any]]:
         """What to observe beside what the assertions ask for."""
 
-    def judged(self, tried: "Try") -> list[Mismatch]:
+    def judged(self, tried: "StepOutcome") -> list[Mismatch]:
         """After each try, while the sandbox is as the step left it. Gives the mismatches that are to count."""
 
 
-class Try(Frozen):
+class StepOutcome(Frozen):
     scope: "Scope"
     test: PlannedTest
     step: Step
     effects: Effects
-    judge: Judge
+    context: MatchContext
     mismatches: list[Mismatch]
 
 
@@ -95,10 +95,10 @@ class Options(Frozen):
     owns_process: bool = False
     # For audit: the ids of the tests whose commands do nothing and exit 0.
     hollow: frozenset[str] = frozenset()
-    watcher: Watcher | None = None
+    observer: StepObserver | None = None
     # For record: the database of the user's that the default one is a copy of.
     originals: "tuple[Original, ...]" = ()
     # Each gets masked text: commands' output as it comes, and lines on what bintest does.
     passthrough: Callable[[str], None] | None = None
     debug: Callable[[str], None] | None = None
-    listener: Listener = Listener()
+    listener: RunListener = RunListener()

@@ -13,8 +13,8 @@ from bintest.spec.model import Database
 
 if TYPE_CHECKING:
     from bintest.engine.context.fence import Stage
-    from bintest.engine.context.guard import Guard
     from bintest.engine.context.scope import Scope
+    from bintest.resources.redirection import Redirector
     from bintest.sandbox.fence.guarded import Guarded
 
 # A file's times come from a coarser clock.
@@ -29,28 +29,28 @@ class Originals:
         self._known: tuple[object, Sequence[Guarded]] = (None, ())
 
     def of(self, scope: "Scope", stage: "Stage") -> "Sequence[Guarded]":
-        guard = scope.guard
-        assert guard is not None
+        redirector = scope.redirector
+        assert redirector is not None
         known = self._known
-        if known[0] != (state := ([*guard.originals], [*guard.copies], stage)):
-            known = self._known = state, _guarded_in(scope, guard, stage)
+        if known[0] != (state := ([*redirector.originals], [*redirector.copies], stage)):
+            known = self._known = state, _guarded_in(scope, redirector, stage)
         return known[1]
 
 
-def _guarded_in(scope: "Scope", guard: "Guard", stage: "Stage") -> "list[Guarded]":
-    recorded = scope.session.options.originals if "default" in guard.isolated else ()
-    declared = [(guard.isolated[name], each, guard.copies.get(name)) for name, each in guard.originals]
-    declared += [(guard.isolated["default"], each, None) for each in recorded]
+def _guarded_in(scope: "Scope", redirector: "Redirector", stage: "Stage") -> "list[Guarded]":
+    recorded = scope.session.options.originals if "default" in redirector.isolated else ()
+    declared = [(redirector.isolated[name], each, redirector.copies.get(name)) for name, each in redirector.originals]
+    declared += [(redirector.isolated["default"], each, None) for each in recorded]
     # These are no originals if an entry without isolation uses them on purpose.
     implied = [
         (database, each)
-        for database in guard.stood_in_for
-        for each in (*_of_the_host(scope, database), *_of_a_file_below(scope, guard, database, stage))
+        for database in redirector.stood_in_for
+        for each in (*_of_the_host(scope, database), *_of_a_file_below(scope, redirector, database, stage))
     ]
     if not (declared or implied):
         return []
-    shared = {original.guarded(None).key for original in _used_as_they_are(scope, guard)}
-    own = {os.path.realpath(copy["DATABASE_PATH"]) for copy in guard.copies.values() if "DATABASE_PATH" in copy}
+    shared = {original.guarded(None).key for original in _used_as_they_are(scope, redirector)}
+    own = {os.path.realpath(copy["DATABASE_PATH"]) for copy in redirector.copies.values() if "DATABASE_PATH" in copy}
     pairs = [(database, original.guarded(copy)) for database, original, copy in declared]
     pairs += [(database, each) for database, original in implied if (each := original.guarded(None)).key not in shared]
     found: dict[object, Guarded] = {}
@@ -61,9 +61,11 @@ def _guarded_in(scope: "Scope", guard: "Guard", stage: "Stage") -> "list[Guarded
     return list(found.values())
 
 
-def _of_a_file_below(scope: "Scope", guard: "Guard", database: Database, stage: "Stage") -> Iterator[Original]:
+def _of_a_file_below(
+    scope: "Scope", redirector: "Redirector", database: Database, stage: "Stage"
+) -> Iterator[Original]:
     """In a suite: the originals of a file. The setup may build what that copies, and the teardown remove it."""
-    if not database.url or guard.isolated.get(database.name) is database:
+    if not database.url or redirector.isolated.get(database.name) is database:
         return
     kind, may_have_built = database.kind, stage == "later" and bool(scope.layer.setup)
     # A url with a value of the suite's cannot be expanded here. It is that of a server which the suite has started.
@@ -74,7 +76,7 @@ def _of_a_file_below(scope: "Scope", guard: "Guard", database: Database, stage: 
             is_built = may_have_built and os.path.exists(path) and os.stat(path).st_ctime >= scope.began - _CLOCK_TICK
             yield from filter(None, [None if stage == "setup" or is_built else kind.original(url, scope.sandbox)])
             return
-        templates = {known.expand(each.template or "") for each in guard.stood_in_for}
+        templates = {known.expand(each.template or "") for each in redirector.stood_in_for}
         for name in {kind.database_in(url), template} - (templates if stage == "setup" or may_have_built else set()):
             yield from filter(None, [name and kind.original(url, scope.sandbox, name)])
 
@@ -93,9 +95,9 @@ def _of_the_host(scope: "Scope", database: Database) -> Iterator[Original]:
                 scope.session.once(message, functools.partial(scope.warn, database.where, message))
 
 
-def _used_as_they_are(scope: "Scope", guard: "Guard") -> Iterator[Original]:
-    variables = scope.environment.unguarded(guard.stand_ins())
-    for database in guard.shared:
+def _used_as_they_are(scope: "Scope", redirector: "Redirector") -> Iterator[Original]:
+    variables = scope.environment.unguarded(redirector.stand_ins())
+    for database in redirector.shared:
         with contextlib.suppress(RunError):
             url = variables.expand(database.url or "")
             if url and (original := database.kind.original(url, scope.sandbox)):

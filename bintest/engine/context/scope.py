@@ -5,16 +5,16 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from bintest.checks.mismatch import Facts, Mismatch
-from bintest.engine.context.environment import Environment
-from bintest.engine.context.secrets import Secrets
 from bintest.engine.context.session import Session
-from bintest.engine.context.values import Values
 from bintest.errors import RunError
 from bintest.plan.model import PlannedFile, PlannedTest
 from bintest.plan.settings import Settings
+from bintest.resources.environment import Environment
+from bintest.resources.secrets import Secrets
+from bintest.resources.values import Values
 from bintest.results import qualified
 from bintest.sandbox.folders import Sandbox
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 from bintest.spec.model import EMPTY, Layer, Test
 from bintest.spec.source import Where
 from bintest.text.masking import Masker
@@ -23,11 +23,11 @@ from bintest.text.variables import fill
 if TYPE_CHECKING:
     from bintest.database.driver import Driver
     from bintest.engine.context.fence import Fence
-    from bintest.engine.context.guard import Guard
-    from bintest.engine.world.databases import Databases
-    from bintest.engine.world.routes.service import RouteService
-    from bintest.engine.world.services import RunningService
+    from bintest.engine.databases import Databases
+    from bintest.engine.services.routes.service import RouteService
     from bintest.plugins.registry import Plugins
+    from bintest.resources.redirection import Redirector
+    from bintest.resources.services import RunningService
     from bintest.sandbox.stubs import Stubs
 
 T = TypeVar("T")
@@ -56,7 +56,7 @@ class Scope:
         settings: Settings,
         outer: "Scope | None",
         files: Sequence[PlannedFile],
-        guard: "Guard | None",
+        redirector: "Redirector | None",
         masker: Masker,
         environment: Environment | None = None,
     ) -> None:
@@ -76,7 +76,7 @@ class Scope:
         self.fence: Fence | None = None
         # How the fence has interfered with this layer's commands, which may explain a failure. The values mean nothing.
         self.fence_notes: dict[str, None] = {}
-        self._guard = guard
+        self._redirector = redirector
         self._outer_envs = len(settings.env)
         handed_down = outer._defined.handed_down if outer else EMPTY
         self._defined: Values = environment.defined if environment else Values(handed_down=handed_down)
@@ -84,7 +84,7 @@ class Scope:
 
     def for_test(self, test: PlannedTest) -> "Scope":
         """It shares the environment that its file has worked out, until it defines a value."""
-        shared = (self.files, self._guard, self.secrets.masker, self.environment)
+        shared = (self.files, self._redirector, self.secrets.masker, self.environment)
         scope = Scope(self.session, self.sandbox, test.test, test.settings, self, *shared)
         scope.databases, scope.stubs, scope._outer_envs = self.databases, self.stubs, self._outer_envs
         scope.fence = self.fence
@@ -117,8 +117,8 @@ class Scope:
         return self.environment.values
 
     @property
-    def guard(self) -> "Guard | None":
-        return self.environment.guard
+    def redirector(self) -> "Redirector | None":
+        return self.environment.redirector
 
     @property
     def home(self) -> str:
@@ -128,7 +128,7 @@ class Scope:
     def expand(self, text: str) -> str:
         if "\0" in (expanded := self.environment.variables().expand(text) if "${" in text else text):
             raise RunError("a path cannot hold a NUL character")
-        return self._guard.usable(expanded) if self._guard else expanded
+        return self._redirector.usable(expanded) if self._redirector else expanded
 
     def path(self, written: str, expanded: str | None = None) -> str:
         """A path of the spec, with its variables and its ~/ replaced. It may still be relative."""
@@ -140,11 +140,13 @@ class Scope:
         return self.redirected(fill(text, self.values), where)
 
     def redirected(self, text: str, where: Where) -> str:
-        return self._noting(text, self.guard.text(text, self.sandbox.work), where) if self.guard else text
+        return self._noting(text, self.redirector.text(text, self.sandbox.work), where) if self.redirector else text
 
     def redirected_words(self, words: Sequence[str], cwd: str, where: Where) -> tuple[str, ...]:
-        given, guard = tuple(words), self.guard
-        return self._noting(given, tuple(guard.words(given, guard.usable(cwd))), where) if guard else given
+        given, redirector = tuple(words), self.redirector
+        return (
+            self._noting(given, tuple(redirector.words(given, redirector.usable(cwd))), where) if redirector else given
+        )
 
     def driver(self, database: str) -> "Driver":
         assert self.databases is not None
@@ -156,12 +158,12 @@ class Scope:
     def timeout(self, given: float | None = None) -> float:
         return (given or self.settings.timeout) * self.session.options.timeout_scale
 
-    def patience(self, timeout: float | None = None) -> Patience:
-        return Patience(timeout=self.timeout(timeout), stop=self.session.stop)
+    def deadline(self, timeout: float | None = None) -> Deadline:
+        return Deadline(timeout=self.timeout(timeout), stop=self.session.stop)
 
-    def action_patience(self, is_teardown: bool = False) -> Patience:
-        patience = self.patience(max(ACTION_TIMEOUT, self.settings.timeout))
-        return patience.replace(stop=None) if is_teardown else patience
+    def action_deadline(self, is_teardown: bool = False) -> Deadline:
+        deadline = self.deadline(max(ACTION_TIMEOUT, self.settings.timeout))
+        return deadline.replace(stop=None) if is_teardown else deadline
 
     def warn(self, where: Where, message: str) -> None:
         self.session.warnings.append(f"{where}: {self.secrets.masked(message)}")
@@ -184,7 +186,14 @@ class Scope:
     def _new_environment(self) -> Environment:
         services, masker = tuple(self.services.values()), self.secrets.masker
         return Environment(
-            self.session, self.sandbox, self.settings, self._defined, self._outer_envs, self._guard, services, masker
+            self.session,
+            self.sandbox,
+            self.settings,
+            self._defined,
+            self._outer_envs,
+            self._redirector,
+            services,
+            masker,
         )
 
     def _noting(self, given: T, redirected: T, where: Where) -> T:

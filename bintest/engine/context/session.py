@@ -15,9 +15,9 @@ from bintest.engine.context.options import Options
 from bintest.errors import TROUBLE, RunError, describe
 from bintest.sandbox.environment import DEFAULT_PATH
 from bintest.sandbox.folders import Sandbox
-from bintest.sandbox.processes.family import Family, end_run, lowest_pid_since, tag_own_process
 from bintest.sandbox.processes.interrupts import Stop
 from bintest.sandbox.processes.process_table import HAS_PROC
+from bintest.sandbox.processes.process_tree import ProcessTree, end_run, lowest_pid_since, tag_own_process
 from bintest.sandbox.processes.watchdog import Watchdog
 from bintest.sandbox.run_folder import RunFolder, sweep, temporary_folder
 
@@ -111,9 +111,9 @@ class Session:
             self._programs[name] = (found, name if find_program(name, DEFAULT_PATH) == found else found)
         return self._programs.get(name)
 
-    def host_family(self) -> Family:
+    def host_processes(self) -> ProcessTree:
         """For commands that run on the host: conditions and builds."""
-        return Family(self.folder.key, f"{self.folder.path}/host")
+        return ProcessTree(self.folder.key, f"{self.folder.path}/host")
 
     def new_sandbox(self, name: str, kept_in: str | None = None) -> Sandbox:
         """`kept_in` is a folder, "local", or "" for the temporary folder. A kept sandbox has no marker."""

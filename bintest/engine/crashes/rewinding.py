@@ -9,8 +9,8 @@ from bintest.disk import STATE_FOLDER, is_within
 from bintest.engine.context.scope import Scope
 from bintest.errors import RunError
 from bintest.frozen import Frozen
-from bintest.sandbox.moments import Moment, Moments
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.folder_resource import Moment, Moments
+from bintest.sandbox.processes.interrupts import Deadline
 from bintest.sandbox.trees import remove_tree
 from bintest.text.display import listed
 
@@ -35,17 +35,17 @@ class Rewinder:
         self._marks: list[tuple[Driver, str]] = []
         self._users_files = self._stamps()
 
-    def save(self, patience: Patience) -> Point:
+    def save(self, deadline: Deadline) -> Point:
         assert self._scope.databases is not None
         known = len(self._marks)
         for driver in self._scope.databases.made():
-            self._marks.append((driver, driver.mark(patience)))
+            self._marks.append((driver, driver.mark(deadline)))
         return Point(folders=self._moments.save(), databases=dict(self._marks[known:]))
 
-    def go_back(self, point: Point, patience: Patience) -> None:
+    def go_back(self, point: Point, deadline: Deadline) -> None:
         self._moments.go_back(point.folders)
         for driver, mark in point.databases.items():
-            driver.go_back(mark, patience)
+            driver.go_back(mark, deadline)
 
     def require_same_workdir(self) -> None:
         before, now = self._users_files, self._stamps()

@@ -9,7 +9,7 @@ from bintest.checks.states import differences
 from bintest.effects.probe import Finished
 from bintest.engine.context.blame import blame
 from bintest.engine.context.scope import Scope
-from bintest.engine.crashes.demands import Demands
+from bintest.engine.crashes.invariants import Invariants
 from bintest.engine.crashes.reruns import Reruns
 from bintest.errors import RunError
 from bintest.plan.model import PlannedTest
@@ -65,7 +65,7 @@ class Trials:
     def run(self, updated: Collection[str], update: Update) -> tuple[Crashes, list[Mismatch]]:
         """Once the usual run has passed. `updated` has the labels of the assertions that --update has rewritten."""
         scope, crash, reruns = self._scope, self._crash, self._reruns
-        demands = Demands(scope, self._test, self._step, crash, reruns, self._before, self._usual, updated)
+        invariants = Invariants(scope, self._test, self._step, crash, reruns, self._before, self._usual, updated)
         report = CrashReport(crash.where, reruns.commits, scope.secrets.masked)
         with blame(crash.where, "crash"):
             if not reruns.commits:
@@ -74,11 +74,11 @@ class Trials:
                 scope.warn(crash.where, _LEFT_RUNNING)
             with reruns.undone_afterwards():
                 self._require_a_change()
-                self._try_all(demands, report, update)
+                self._try_all(invariants, report, update)
         if within := next((n for n, commit in enumerate(reruns.commits, 1) if commit.commits_within), None):
             scope.warn(crash.where, _COMMITS_WITHIN.format(within))
         mismatches = [each.replace(command=self._words) for each in report.mismatches()]
-        if not mismatches and demands.ignores_all_changes():
+        if not mismatches and invariants.ignores_all_changes():
             scope.warn(crash.where / "ignore_tables", _ALL_IGNORED)
         return report.summary(self._test.test.steps.index(self._step)), mismatches
 
@@ -96,23 +96,23 @@ class Trials:
             if not differences(self._reruns.state(has_rows=True), self._usual, blank, ""):
                 raise RunError(_NOTHING_COMMITTED)
 
-    def _try_all(self, demands: Demands, report: CrashReport, update: Update) -> None:
+    def _try_all(self, invariants: Invariants, report: CrashReport, update: Update) -> None:
         scope, crash, reruns = self._scope, self._crash, self._reruns
         listener, numbers = scope.session.options.listener, spread(len(reruns.commits), crash.limit)
         try:
             for place, number in enumerate(numbers, 1):
                 listener.test_progressed(self._test, f"crash {place} of {len(numbers)}")
                 scope.debug(f"crash after commit {number} of {len(reruns.commits)}")
-                halted = reruns.crash_after(number)
-                state = demands.state_for_atomic(number)
-                of_sql = demands.of_sql()
+                stopped = reruns.crash_after(number)
+                state = invariants.state_for_atomic(number)
+                of_sql = invariants.of_sql()
                 if place == 1:
                     # All crashes share a snapshot, so the first one writes it and the others are held to that.
                     of_sql = update([each if _is_of_snapshot(each) else each.replace(fix=None) for each in of_sql])
-                of_resumable = demands.of_resumable() if crash.is_resumable else []
-                of_atomic = demands.of_atomic(number, state, halted) if state else []
-                scope.patience().check()
-                report.add(number, halted.commits[-1], of_atomic, of_sql, of_resumable)
+                of_resumable = invariants.of_resumable() if crash.is_resumable else []
+                of_atomic = invariants.of_atomic(number, state, stopped) if state else []
+                scope.deadline().check()
+                report.add(number, stopped.commits[-1], of_atomic, of_sql, of_resumable)
         finally:
             listener.test_progressed(self._test, "")
 

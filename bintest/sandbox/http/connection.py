@@ -42,7 +42,7 @@ class Exchange:
         self.is_whole = False
 
 
-class Desk(Protocol):
+class Handler(Protocol):
     """Whoever decides the answers, and keeps the requests."""
 
     def receive(self, head: Request) -> Exchange: ...
@@ -55,11 +55,11 @@ class Desk(Protocol):
 
 
 class Connection:
-    def __init__(self, client: socket.socket, desk: Desk) -> None:
+    def __init__(self, client: socket.socket, handler: Handler) -> None:
         client.setblocking(False)
         with contextlib.suppress(OSError):
             client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self.socket, self._desk = client, desk
+        self.socket, self._handler = client, handler
         self.is_done = False
         # When the answer that is held back is to be sent, on the monotonic clock.
         self.due: float | None = None
@@ -124,11 +124,11 @@ class Connection:
             return True
         if isinstance(event, h11.Request):
             head = Request(method=to_text(event.method), target=to_text(event.target), headers=_pairs(event.headers))
-            self._exchange = self._desk.receive(head)
+            self._exchange = self._handler.receive(head)
             if self._http.they_are_waiting_for_100_continue:
                 self._write(h11.InformationalResponse(status_code=100, headers=[], reason="Continue"))
         elif isinstance(event, h11.Data) and self._exchange:
-            if not self._desk.keep(self._exchange, event.data):
+            if not self._handler.keep(self._exchange, event.data):
                 self._end_with(plain_answer(413, "bintest: the requests passed the limit on output"))
         elif isinstance(event, h11.EndOfMessage) and self._exchange and self._exchange.answer:
             self._exchange.is_whole = True
@@ -146,7 +146,7 @@ class Connection:
         else:
             # What h11 adds after a colon is a Python spelling of the line, in which no secret could be masked.
             cause = str(error).partition(": ")[0]
-            self._desk.refuse(cause, self._first_line.rstrip(b"\r"))
+            self._handler.refuse(cause, self._first_line.rstrip(b"\r"))
             self._end_with(plain_answer(error.error_status_hint, f"bintest: this is not valid HTTP: {cause}"))
 
     def _end_with(self, answer: Answer) -> None:

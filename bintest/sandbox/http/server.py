@@ -9,7 +9,7 @@ import time
 from collections.abc import Hashable, Iterator
 
 from bintest.errors import RunError, describe
-from bintest.sandbox.http.connection import Connection, Desk
+from bintest.sandbox.http.connection import Connection, Handler
 
 # A client that never stops sending must not keep a step from ending.
 _LONGEST_CATCHING_UP = 2.0
@@ -20,8 +20,8 @@ _LONGEST_WAIT = 3600
 class Server:
     """The desk is only ever called under the server's lock."""
 
-    def __init__(self, port: int, desk: Desk) -> None:
-        self._port, self._desk = port, desk
+    def __init__(self, port: int, handler: Handler) -> None:
+        self._port, self._handler = port, handler
         self._lock = threading.RLock()
         # By the network that each is in.
         self._listeners: dict[Hashable, socket.socket] = {}
@@ -80,8 +80,8 @@ class Server:
             if fault := self._fault:
                 self._fault = None
                 raise fault
-            deadline, has_worked = time.monotonic() + _LONGEST_CATCHING_UP, False
-            while time.monotonic() < deadline and self._work():
+            expiry, has_worked = time.monotonic() + _LONGEST_CATCHING_UP, False
+            while time.monotonic() < expiry and self._work():
                 has_worked = True
             if has_worked:
                 self._wake()
@@ -135,7 +135,7 @@ class Server:
 
     def _accept(self, listener: socket.socket) -> None:
         try:
-            self._connections.append(Connection(listener.accept()[0], self._desk))
+            self._connections.append(Connection(listener.accept()[0], self._handler))
         except (BlockingIOError, ConnectionError):
             pass
         except OSError:

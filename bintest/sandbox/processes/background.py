@@ -8,9 +8,9 @@ import time
 
 from bintest import limits
 from bintest.sandbox.processes.activity import is_busy
-from bintest.sandbox.processes.family import Family
 from bintest.sandbox.processes.pipes import Echo
 from bintest.sandbox.processes.process import Launch, Process
+from bintest.sandbox.processes.process_tree import ProcessTree
 
 _STOP_GRACE = 2.0
 _LONGEST_WAIT_FOR_IDLE = 0.5
@@ -78,15 +78,15 @@ class Log:
 class Background:
     """One start of a service."""
 
-    def __init__(self, launch: Launch, family: Family, log: Log, stdin: int | None) -> None:
+    def __init__(self, launch: Launch, processes: ProcessTree, log: Log, stdin: int | None) -> None:
         writer = log.open()
         try:
             self._process = Process(launch, stdin, writer, writer)
         finally:
             os.close(writer)
         self.exited = self._process.exited
-        self._family, self._log = family, log
-        self._tag = family.adopt(self._process)
+        self._processes, self._log = processes, log
+        self._tag = processes.adopt(self._process)
         self._sent: set[int] = set()
         self._last_sent = 0.0
         self._lock = threading.Lock()
@@ -115,8 +115,8 @@ class Background:
         One look can miss work that passes between threads, or a write that waits for room in the pipe. So it takes
         two in a row, with nothing logged between them.
         """
-        deadline, pause, idle_at = time.monotonic() + _LONGEST_WAIT_FOR_IDLE, 0.0001, None
-        while self._process.status is None and time.monotonic() < deadline:
+        expiry, pause, idle_at = time.monotonic() + _LONGEST_WAIT_FOR_IDLE, 0.0001, None
+        while self._process.status is None and time.monotonic() < expiry:
             size = self._log.size()
             if is_busy(self._process.pid):
                 time.sleep(pause)
@@ -140,5 +140,5 @@ class Background:
     def stop(self) -> None:
         self._sent.add(signal.SIGTERM)
         with self._lock:
-            self._family.end_command(self._process, self._tag, _STOP_GRACE)
+            self._processes.end_command(self._process, self._tag, _STOP_GRACE)
             self._process.wait()

@@ -16,7 +16,7 @@ from bintest.text.keystrokes import ESC, keystroke
 from bintest.text.patterns import search
 
 if TYPE_CHECKING:
-    from bintest.sandbox.processes.onlooker import Onlooker
+    from bintest.sandbox.processes.screen_matcher import ScreenMatcher
 
 _END_OF_INPUT = b"\x04"
 # Ctrl-C, Ctrl-Z and Ctrl-\ are meant for a program that is at work, and that may never read.
@@ -32,14 +32,14 @@ class Conversation:
         slave: int,
         leader: int,
         dialog: Sequence[Turn],
-        onlooker: "Onlooker | None",
+        screen_matcher: "ScreenMatcher | None",
         timeout: float,
     ) -> None:
         self._line, self._leader, self._dialog = line, leader, dialog
-        self._onlooker, self._timeout = onlooker, timeout
+        self._screen_matcher, self._timeout = screen_matcher, timeout
         self._readiness = Readiness(leader, slave, timeout)
         # Text that is typed ahead would be echoed onto the screen, or be read in one piece with a key.
-        self._never_types_ahead = onlooker is not None or any(turn.key for turn in dialog)
+        self._never_types_ahead = screen_matcher is not None or any(turn.key for turn in dialog)
         self._next = 0
         # What is left of a send that is typed line by line.
         self._lines: list[bytes] = []
@@ -65,7 +65,7 @@ class Conversation:
 
     def advance(self) -> None:
         # Sent at once, the end of input would come before the answers to the program's queries.
-        if self._end_of_input and (self._onlooker is None or self._readiness.for_the_end_of_input()):
+        if self._end_of_input and (self._screen_matcher is None or self._readiness.for_the_end_of_input()):
             self._line.send(self._end_of_input)
             self._end_of_input = b""
         while self._line.write() and self.turn is not None and self._take(self._dialog[self._next]):
@@ -77,8 +77,8 @@ class Conversation:
         for turn in self._dialog[self._next :]:
             if turn.expect is not None:
                 is_met = self._line.transcript.take(turn.expect, self._timeout)
-            elif turn.screen and self._onlooker:
-                is_met = self._onlooker.holds(turn.screen, has_ended=True)
+            elif turn.screen and self._screen_matcher:
+                is_met = self._screen_matcher.holds(turn.screen, has_ended=True)
             else:
                 is_met = turn.pause is not None
             if not is_met:
@@ -105,15 +105,15 @@ class Conversation:
         return True
 
     def _note_answer(self, has_come: bool) -> bool:
-        if has_come and self._onlooker:
-            self._onlooker.note_answer()
+        if has_come and self._screen_matcher:
+            self._screen_matcher.note_answer()
         return has_come
 
     def _shows(self, matcher: Matcher) -> bool:
-        onlooker, readiness = self._onlooker, self._readiness
-        assert onlooker is not None
-        holds = onlooker.holds(matcher)
-        if holds and onlooker.held_already(matcher):
+        screen_matcher, readiness = self._screen_matcher, self._readiness
+        assert screen_matcher is not None
+        holds = screen_matcher.holds(matcher)
+        if holds and screen_matcher.held_already(matcher):
             is_settled = readiness.has_answered()
         elif holds and any(clause.is_negative for clause in matcher.clauses):
             # A screen that is half drawn lacks many things.
@@ -123,7 +123,7 @@ class Conversation:
             return holds
         if is_settled:
             self._line.drain()
-        return is_settled and onlooker.holds(matcher)
+        return is_settled and screen_matcher.holds(matcher)
 
     def _has_paused(self, duration: float) -> bool:
         self._pause_ends = self._pause_ends or time.monotonic() + duration
@@ -136,8 +136,8 @@ class Conversation:
         # Between its prompt and its read, a program may note a signal and then wait all the same.
         if not self._readiness.has_a_moment():
             return False
-        if self._onlooker:
-            self._onlooker.note_input()
+        if self._screen_matcher:
+            self._screen_matcher.note_input()
         with contextlib.suppress(OSError):
             os.killpg(max(os.tcgetpgrp(self._line.master), 0) or self._leader, number)
         return True

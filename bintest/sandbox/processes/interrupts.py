@@ -35,7 +35,7 @@ class Stop:
         os.close(self._writer)
 
 
-class Patience(Frozen):
+class Deadline(Frozen):
     """How long one operation may take. Teardown has no `stop`, since it runs after an interrupt too."""
 
     timeout: float
@@ -53,7 +53,7 @@ class Patience(Frozen):
         if self.is_interrupted:
             raise Interrupted
 
-    def deadline(self) -> float:
+    def expiry(self) -> float:
         return time.monotonic() + self.timeout
 
     def wait(self, until: float, descriptor: int | None = None, events: int = select.POLLIN) -> bool:

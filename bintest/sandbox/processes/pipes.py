@@ -12,9 +12,9 @@ from collections.abc import Callable
 from bintest import limits
 from bintest.frozen import Frozen
 from bintest.sandbox.processes import quick_process
-from bintest.sandbox.processes.family import Family
-from bintest.sandbox.processes.interrupts import Patience, milliseconds_to_wait
+from bintest.sandbox.processes.interrupts import Deadline, milliseconds_to_wait
 from bintest.sandbox.processes.process import Launch, Process
+from bintest.sandbox.processes.process_tree import ProcessTree
 from bintest.text.display import seconds
 
 # Gets a chunk of output, and a number that tells its stream from the other.
@@ -62,31 +62,31 @@ def affordable(at_once: int, sharers: int = 1) -> int:
     return at_once if limit < 0 else max(1, min(at_once, ((limit - 16) // sharers - 6) // 14))
 
 
-def timed_out(patience: Patience) -> str:
-    return f"timed out after {seconds(patience.timeout)}"
+def timed_out(deadline: Deadline) -> str:
+    return f"timed out after {seconds(deadline.timeout)}"
 
 
 def run_piped(
     launch: Launch,
-    family: Family,
-    patience: Patience,
+    processes: ProcessTree,
+    deadline: Deadline,
     stdin: bytes | None = None,
     merges_stderr: bool = False,
     echo: Echo | None = None,
 ) -> Outcome:
     if quick_process.IS_AVAILABLE and launch.starter is None:
         try:
-            return _run(quick_process.QuickProcess, launch, family, patience, stdin, merges_stderr, echo)
+            return _run(quick_process.QuickProcess, launch, processes, deadline, stdin, merges_stderr, echo)
         except quick_process.NotStarted:
             pass
-    return _run(Process, launch, family, patience, stdin, merges_stderr, echo)
+    return _run(Process, launch, processes, deadline, stdin, merges_stderr, echo)
 
 
 def _run(
     start: Start,
     launch: Launch,
-    family: Family,
-    patience: Patience,
+    processes: ProcessTree,
+    deadline: Deadline,
     stdin: bytes | None,
     merges_stderr: bool,
     echo: Echo | None,
@@ -94,21 +94,21 @@ def _run(
     pipes = _Pipes(echo)
     try:
         process = pipes.start(start, launch, stdin, merges_stderr)
-        tag = family.adopt(process)
+        tag = processes.adopt(process)
         cause: str | None = "interrupted"
         try:
-            cause = pipes.pump(process.exited, patience)
+            cause = pipes.pump(process.exited, deadline)
         finally:
             if cause:
-                family.end_command(process, tag)
+                processes.end_command(process, tag)
             status = process.wait()
-        pipes.drain(0 if cause else LAST_WORDS, patience)
+        pipes.drain(0 if cause else LAST_WORDS, deadline)
     finally:
         pipes.close()
     if pipes.size > limits.OUTPUT_BYTES:
         cause = OVERFLOW
     if cause:
-        is_error = cause != timed_out(patience)
+        is_error = cause != timed_out(deadline)
         return Outcome(status=status, stdout=pipes.stdout, stderr=pipes.stderr, cause=cause, is_error=is_error)
     return Outcome(status=status, stdout=pipes.stdout, stderr=pipes.stderr)
 
@@ -142,17 +142,17 @@ class _Pipes:
             for descriptor in theirs:
                 os.close(descriptor)
 
-    def pump(self, exited: int, patience: Patience) -> str | None:
+    def pump(self, exited: int, deadline: Deadline) -> str | None:
         """Go on until the command exits, and return None, or until there is a cause to end it."""
-        deadline = time.monotonic() + patience.timeout
+        expiry = time.monotonic() + deadline.timeout
         poller = self._poller
         # Here, and not before the start or after the brief wait, this is done while the command runs.
         for descriptor in (*self._readers, exited):
             poller.register(descriptor, select.POLLIN)
-        if patience.stop:
-            poller.register(patience.stop.descriptor, select.POLLIN)
-        if patience.ends_with is not None:
-            poller.register(patience.ends_with, select.POLLIN)
+        if deadline.stop:
+            poller.register(deadline.stop.descriptor, select.POLLIN)
+        if deadline.ends_with is not None:
+            poller.register(deadline.ends_with, select.POLLIN)
         if self._feeder is None:
             # Most commands are done by then, and bintest wakes once, not for each write and each close.
             brief = select.poll()
@@ -160,7 +160,7 @@ class _Pipes:
             brief.poll(_BRIEF_MS)
         while True:
             has_exited = False
-            for descriptor, events in poller.poll(milliseconds_to_wait(deadline)):
+            for descriptor, events in poller.poll(milliseconds_to_wait(expiry)):
                 if descriptor in self._readers:
                     self._read(descriptor, events)
                 elif descriptor == exited:
@@ -173,21 +173,21 @@ class _Pipes:
                 return None
             if self.size > limits.OUTPUT_BYTES:
                 return OVERFLOW
-            if patience.renewed_at:
-                deadline = max(deadline, patience.renewed_at() + patience.timeout)
-            if time.monotonic() >= deadline:
-                return timed_out(patience)
+            if deadline.renewed_at:
+                expiry = max(expiry, deadline.renewed_at() + deadline.timeout)
+            if time.monotonic() >= expiry:
+                return timed_out(deadline)
 
-    def drain(self, wait: float, patience: Patience) -> None:
+    def drain(self, wait: float, deadline: Deadline) -> None:
         """Take what the pipes hold. A child that still has them open gets `wait` to say its last."""
-        deadline = time.monotonic() + wait
+        expiry = time.monotonic() + wait
         # After the deadline, only as much as the pipes can have held.
         late_reads = 2 * (_WIDE_PIPE // _WIDE_CHUNK + 1)
         while self._readers and late_reads and self.size <= limits.OUTPUT_BYTES:
             poller = select.poll()
             for descriptor in self._readers:
                 poller.register(descriptor, select.POLLIN)
-            left = 0 if patience.is_interrupted else milliseconds_to_wait(deadline)
+            left = 0 if deadline.is_interrupted else milliseconds_to_wait(expiry)
             if not (ready := poller.poll(left)) and not left:
                 return
             late_reads -= not left

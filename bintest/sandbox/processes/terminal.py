@@ -12,15 +12,15 @@ from typing import TYPE_CHECKING
 from bintest import limits
 from bintest.errors import TimedOut
 from bintest.sandbox.processes.conversation import Conversation
-from bintest.sandbox.processes.family import Family
-from bintest.sandbox.processes.interrupts import LONGEST_WAIT, Patience
+from bintest.sandbox.processes.interrupts import LONGEST_WAIT, Deadline
 from bintest.sandbox.processes.pipes import OVERFLOW, Echo, Outcome, discard_in_background, timed_out
 from bintest.sandbox.processes.process import Launch, Process
+from bintest.sandbox.processes.process_tree import ProcessTree
 from bintest.sandbox.processes.terminal_line import LineTooLong, TerminalLine
 from bintest.spec.model import Command
 
 if TYPE_CHECKING:
-    from bintest.sandbox.processes.onlooker import Onlooker
+    from bintest.sandbox.processes.screen_matcher import ScreenMatcher
 
 # Python names it only from 3.13. Linux and macOS agree on its value.
 _IUTF8 = 0x4000
@@ -28,12 +28,12 @@ _IUTF8 = 0x4000
 
 def run_on_terminal(
     launch: Launch,
-    family: Family,
-    patience: Patience,
+    processes: ProcessTree,
+    deadline: Deadline,
     stdin: bytes | None,
     command: Command,
     echo: Echo | None,
-    onlooker: "Onlooker | None",
+    screen_matcher: "ScreenMatcher | None",
     ignores_escapes: bool,
 ) -> Outcome:
     """The turns of the command's dialog have their named values filled in."""
@@ -45,19 +45,19 @@ def run_on_terminal(
         _set_up(slave, command)
         os.set_blocking(master, False)
         process = Process(launch, slave, slave, slave, preexec_fn=lambda: fcntl.ioctl(0, termios.TIOCSCTTY, 0))
-        tag = family.adopt(process)
-        line = TerminalLine(master, echo, onlooker, ignores_escapes)
-        talk = Conversation(line, slave, process.pid, command.dialog, onlooker, patience.timeout)
+        tag = processes.adopt(process)
+        line = TerminalLine(master, echo, screen_matcher, ignores_escapes)
+        talk = Conversation(line, slave, process.pid, command.dialog, screen_matcher, deadline.timeout)
         cause: str | None = "interrupted"
         is_error = False
         try:
             talk.begin(stdin or b"")
-            cause = _hold(talk, line, process, patience)
+            cause = _hold(talk, line, process, deadline)
         except (TimedOut, LineTooLong) as error:
             cause, is_error = str(error), isinstance(error, LineTooLong)
         finally:
             if cause:
-                family.end_command(process, tag)
+                processes.end_command(process, tag)
             status = process.wait()
         if cause:
             # The screen to show is the one that was waited on, and not what a program draws as it is ended.
@@ -83,23 +83,23 @@ def _set_up(slave: int, command: Command) -> None:
         termios.tcsetattr(slave, termios.TCSANOW, modes)
 
 
-def _hold(talk: Conversation, line: TerminalLine, process: Process, patience: Patience) -> str | None:
+def _hold(talk: Conversation, line: TerminalLine, process: Process, deadline: Deadline) -> str | None:
     """Go on until the command exits, and return None, or until there is a cause to end it."""
-    deadline = patience.deadline()
+    expiry = deadline.expiry()
     with selectors.DefaultSelector() as selector:
-        for descriptor in (line.master, process.exited, *([patience.stop.descriptor] if patience.stop else [])):
+        for descriptor in (line.master, process.exited, *([deadline.stop.descriptor] if deadline.stop else [])):
             selector.register(descriptor, selectors.EVENT_READ)
         while True:
             talk.advance()
             selector.modify(line.master, selectors.EVENT_READ | (selectors.EVENT_WRITE if line.has_unsent else 0))
-            longest = min(deadline - time.monotonic(), talk.next_look(), LONGEST_WAIT)
+            longest = min(expiry - time.monotonic(), talk.next_look(), LONGEST_WAIT)
             ready = [key.fd for key, _ in selector.select(longest)]
             line.read()
-            if patience.is_interrupted:
+            if deadline.is_interrupted:
                 return "interrupted"
             if process.exited in ready:
                 return None
             if len(line.transcript.shown) > limits.OUTPUT_BYTES:
                 return OVERFLOW
-            if time.monotonic() >= deadline:
-                return timed_out(patience)
+            if time.monotonic() >= expiry:
+                return timed_out(deadline)

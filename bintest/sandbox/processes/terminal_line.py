@@ -8,13 +8,13 @@ import time
 from typing import TYPE_CHECKING
 
 from bintest import limits
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 from bintest.sandbox.processes.pipes import LAST_WORDS, Echo
 from bintest.sandbox.processes.transcript import Transcript
 from bintest.text.decoding import to_text
 
 if TYPE_CHECKING:
-    from bintest.sandbox.processes.onlooker import Onlooker
+    from bintest.sandbox.processes.screen_matcher import ScreenMatcher
 
 # Sets or resets the application cursor, alone or among other modes, or resets the terminal.
 _CURSOR_MODE = rb"\x1b\[\?(?:\d+;)*1(?:;\d+)*([hl])|\x1bc|\x1b\[!p"
@@ -28,12 +28,14 @@ class LineTooLong(Exception):
 
 
 class TerminalLine:
-    def __init__(self, master: int, echo: Echo | None, onlooker: "Onlooker | None", ignores_escapes: bool) -> None:
+    def __init__(
+        self, master: int, echo: Echo | None, screen_matcher: "ScreenMatcher | None", ignores_escapes: bool
+    ) -> None:
         self.master = master
         self.transcript = Transcript(ignores_escapes)
         # Whether a turn is left that may want to search the output.
         self.is_searched = True
-        self._echo, self._onlooker = echo, onlooker
+        self._echo, self._screen_matcher = echo, screen_matcher
         self._unsent = b""
         self._line_length = 0
         self._has_application_cursor, self._modes_read_to = False, 0
@@ -48,8 +50,8 @@ class TerminalLine:
         is_echoed = bool(flags & termios.ECHO)
         if is_echoed or (is_text and not flags & termios.ICANON and (len(data) > 1 or data in b"\r\n")):
             self.transcript.await_echo(to_text(data), is_certain=is_echoed)
-        if self._onlooker:
-            self._onlooker.note_input(to_text(data) if is_echoed else "")
+        if self._screen_matcher:
+            self._screen_matcher.note_input(to_text(data) if is_echoed else "")
         self._unsent += data
 
     def has_application_cursor(self) -> bool:
@@ -78,8 +80,8 @@ class TerminalLine:
             self.transcript.add(chunk)
         else:
             self.transcript.shown += chunk
-        if self._onlooker:
-            answers = self._onlooker.see(chunk, self.is_searched)
+        if self._screen_matcher:
+            answers = self._screen_matcher.see(chunk, self.is_searched)
             self._unsent += answers if len(self._unsent) < _MOST_UNSENT else b""
         if self._echo:
             self._echo(chunk, 0)
@@ -92,12 +94,12 @@ class TerminalLine:
 
     def hear_last_words(self) -> None:
         """Until no process has the terminal open, or briefly."""
-        deadline = time.monotonic() + LAST_WORDS
-        while time.monotonic() < deadline and Patience(timeout=0).wait(deadline, self.master) and self.read():
+        expiry = time.monotonic() + LAST_WORDS
+        while time.monotonic() < expiry and Deadline(timeout=0).wait(expiry, self.master) and self.read():
             pass
 
     def stop_drawing(self) -> None:
-        self._onlooker = None
+        self._screen_matcher = None
 
     def _refuse_long_lines(self, written: bytes) -> None:
         lengths = list(map(len, re.split(rb"[\r\n\x04]", written)))

@@ -13,7 +13,7 @@ from bintest.sandbox.processes.process import Launch, Process
 
 _PACKAGE_PARENT = os.path.dirname(os.path.dirname(os.path.abspath(bintest.__file__)))
 _AFTERMATH = (
-    "import sys; sys.path.insert(0, sys.argv[1]); from bintest.sandbox.processes.family import end_run; "
+    "import sys; sys.path.insert(0, sys.argv[1]); from bintest.sandbox.processes.process_tree import end_run; "
     "end_run(int(sys.argv[2]), sys.argv[3])"
 )
 

@@ -4,7 +4,7 @@ import itertools
 
 import pytest
 from rules.marked_specs import MarkedSpec
-from rules.plain_judges import EXPECT, judge_with, told
+from rules.plain_contexts import EXPECT, context_with, told
 
 from bintest.assertions.requests import build
 from bintest.effects.probe import Effects
@@ -15,12 +15,12 @@ def get(target, **fields):
     return Request(method="GET", target=target, **fields)
 
 
-def judged(expected, *made, judge=None):
-    complaints = []
-    (assertion,) = build({"api": expected}, EXPECT / "requests", complaints)
-    assert not complaints
+def judged(expected, *made, context=None):
+    diagnostics = []
+    (assertion,) = build({"api": expected}, EXPECT / "requests", diagnostics)
+    assert not diagnostics
     return assertion.judge(
-        Effects(finished=None, found={assertion.requests: list(made)}), judge or judge_with({"n": "1"})
+        Effects(finished=None, found={assertion.requests: list(made)}), context or context_with({"n": "1"})
     )
 
 
@@ -76,9 +76,11 @@ def test_long_lists_are_only_listed():
 
 
 def test_lining_up_gives_no_warning():
-    judge = judge_with()
-    (mismatch,) = judged([{"path": "/${SANDBOX}"}, {"body": {"not_regex": "^b"}}], get("/a", body=b"a\nb"), judge=judge)
-    assert listing(mismatch) == ["(any method) //run/1/work  <- missing", "GET /a"] and not judge.remarks.warnings
+    context = context_with()
+    (mismatch,) = judged(
+        [{"path": "/${SANDBOX}"}, {"body": {"not_regex": "^b"}}], get("/a", body=b"a\nb"), context=context
+    )
+    assert listing(mismatch) == ["(any method) //run/1/work  <- missing", "GET /a"] and not context.log.warnings
 
 
 def test_a_body_is_updated_only_if_its_request_is_the_right_one():

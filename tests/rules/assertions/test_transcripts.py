@@ -1,7 +1,7 @@
 """The verdict on a transcript, given what its shell said."""
 
 import pytest
-from rules.plain_judges import judge_with, told, warnings_of
+from rules.plain_contexts import context_with, told, warnings_of
 
 from bintest.assertions.transcript import AsTranscribed
 from bintest.checks.transcripts.output import Comparison
@@ -18,11 +18,11 @@ FORMS = pytest.mark.parametrize("is_cram", [True, False])
 KEEPS_CODES = "--update changes no exit code; if this one is right, {} and update again"
 
 
-def a_judge(**fields):
-    return judge_with({"CRAMTMP": "/run/1/cramtests-0"}, **fields)
+def a_context(**fields):
+    return context_with({"CRAMTMP": "/run/1/cramtests-0"}, **fields)
 
 
-def judged(text, *replies, is_cram=True, judge=None, status=0, cause=None, is_error=False, **unfinished):
+def judged(text, *replies, is_cram=True, context=None, status=0, cause=None, is_error=False, **unfinished):
     """A reply is its output, or that with its exit code and its late output. `|` parts the lines of `text`."""
     source = TranscriptSource("/specs/a.t", "".join(f"  {line}\n" for line in text.split("|")).replace("  #", ""))
     entries, strays = read_cram(source, 2, Findings())
@@ -46,7 +46,7 @@ def judged(text, *replies, is_cram=True, judge=None, status=0, cause=None, is_er
         is_error=is_error,
     )
     assertion = AsTranscribed(where=shell.where, label="output", transcript=transcript)
-    return assertion.judge(Effects(finished=finished, found={}), judge or a_judge())
+    return assertion.judge(Effects(finished=finished, found={}), context or a_context())
 
 
 def rewritten(text, *replies, **options):
@@ -73,8 +73,8 @@ def rewritten(text, *replies, **options):
     ],
 )
 def test_the_verdict(text, reply, holds, is_cram):
-    judge = a_judge()
-    assert (not judged(text, reply, is_cram=is_cram, judge=judge), warnings_of(judge)) == (holds, [])
+    context = a_context()
+    assert (not judged(text, reply, is_cram=is_cram, context=context), warnings_of(context)) == (holds, [])
 
 
 @pytest.mark.parametrize(
@@ -85,9 +85,11 @@ def test_only_on_a_page_may_empty_lines_set_a_command_apart(text, output):
 
 
 def test_a_pattern_in_place_of_an_exit_code():
-    judge = a_judge()
-    assert not judged("$ a|[x]|* (glob)", ("[x]\n", 3), judge=judge)
-    assert warnings_of(judge) == ["[1]: the last pattern under this command stands for its exit code; write [3] there"]
+    context = a_context()
+    assert not judged("$ a|[x]|* (glob)", ("[x]\n", 3), context=context)
+    assert warnings_of(context) == [
+        "[1]: the last pattern under this command stands for its exit code; write [3] there"
+    ]
     assert [each.assertion for each in judged("$ a|* (glob)", ("", 3), is_cram=False)] == ["exit"]
 
 
@@ -100,7 +102,7 @@ def test_a_mismatch_shows_only_what_differs():
         "actual": "id é\n\nnew\\x1b (esc)\n[2]\n".encode(),
         "fix": {"where": "[1]", "value": "  id * (glob)\n  \n  new\\x1b (esc)\n  [2]\n", "lines": range(3, 6)},
     }
-    assert judged("$ a", "x\n", judge=a_judge(makes_fixes=False))[0].fix is None
+    assert judged("$ a", "x\n", context=a_context(makes_fixes=False))[0].fix is None
     assert judged("$ a", "é\n\nx\n", is_cram=False)[0].fix.value == "  é\n\n  x\n"
     assert rewritten("$ a", "é\n") == r"\xc3\xa9 (esc)"
 
@@ -160,25 +162,27 @@ def test_no_update_follows_a_wrong_exit_code_or_a_stray_line():
 
 
 def test_secrets_are_masked_and_never_written():
-    judge = a_judge(secrets={"ONE": "hun\x1bter2", "TWO": "ab\ncd\n", "THREE": "hunter3\n"})
-    (mismatch,) = judged("$ a", "is hun\x1bter2\n", judge=judge)
+    context = a_context(secrets={"ONE": "hun\x1bter2", "TWO": "ab\ncd\n", "THREE": "hunter3\n"})
+    (mismatch,) = judged("$ a", "is hun\x1bter2\n", context=context)
     assert (mismatch.actual, mismatch.fix.value) == (b"is ****\n", "  is * (esc) (glob)\n")
-    assert warnings_of(judge)[0].startswith("[1]: the secret ONE is in the output,")
-    assert "; to forbid that, expect lines with no pattern that it could hide behind, and" in warnings_of(judge)[0]
-    assert rewritten("$ a", "ab\ncd", judge=judge) == "the output has a secret of several lines; hide it with 'redact'"
-    assert rewritten("$ a", "hunter3\n", judge=judge) == "* (glob)"
-    judge = a_judge(secrets={"KEY": "ab\ncd"})
-    assert not judged("$ a|ab|cd", "ab\ncd\n", judge=judge) and not warnings_of(judge)
+    assert warnings_of(context)[0].startswith("[1]: the secret ONE is in the output,")
+    assert "; to forbid that, expect lines with no pattern that it could hide behind, and" in warnings_of(context)[0]
+    assert (
+        rewritten("$ a", "ab\ncd", context=context) == "the output has a secret of several lines; hide it with 'redact'"
+    )
+    assert rewritten("$ a", "hunter3\n", context=context) == "* (glob)"
+    context = a_context(secrets={"KEY": "ab\ncd"})
+    assert not judged("$ a|ab|cd", "ab\ncd\n", context=context) and not warnings_of(context)
 
 
 def test_an_empty_line_in_a_quote_keeps_its_mark():
     entry = Entry(where=TranscriptSource("/specs/a.md", "").at(1), command=("a",), expected=(), margin="> ")
-    comparison = Comparison(entry, Reply(output=b"a\n\nb\n", status=0), False, a_judge())
+    comparison = Comparison(entry, Reply(output=b"a\n\nb\n", status=0), False, a_context())
     assert comparison.mismatch(None).fix.value == "> a\n>\n> b\n"
 
 
 def test_redactions_apply():
-    assert not judged("$ a|N|N", ("1\n", 0, "2\n"), judge=a_judge(redactions=((r"\d", "N"),)))
+    assert not judged("$ a|N|N", ("1\n", 0, "2\n"), context=a_context(redactions=((r"\d", "N"),)))
 
 
 def test_a_pattern_that_cannot_match_is_named():
@@ -191,7 +195,7 @@ def test_a_pattern_that_cannot_match_is_named():
 
 
 def test_a_regex_that_takes_too_long_fails_its_command_alone():
-    slow, other = judged("$ a|(a*)*(a*)*(.)\\3x (re)|$ b", "a" * 5000 + "\n", "x\n", judge=a_judge(timeout=0.01))
+    slow, other = judged("$ a|(a*)*(a*)*(.)\\3x (re)|$ b", "a" * 5000 + "\n", "x\n", context=a_context(timeout=0.01))
     assert (slow.where.path, slow.assertion, other.where.path) == ((1,), "output", (3,)) and "timed out" in slow.note
 
 

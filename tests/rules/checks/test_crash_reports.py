@@ -3,7 +3,7 @@
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from rules.plain_judges import EXPECT, told
+from rules.plain_contexts import EXPECT, told
 
 from bintest.checks.crashes import CrashReport, how_they_differ, spread
 from bintest.checks.mismatch import Fix, Mismatch

@@ -7,14 +7,14 @@ import pytest
 from jsonschema import Draft202012Validator
 from referencing.exceptions import Unresolvable
 from rules.marked_specs import MarkedSpec
-from rules.plain_judges import EXPECT, check_stdout, judge_with, told, warnings_of
+from rules.plain_contexts import EXPECT, check_stdout, context_with, told, warnings_of
 
 from bintest.assertions.building import build_matcher
-from bintest.checks.json_schema_keywords import validator_for
+from bintest.checks.json.schema_keywords import validator_for
 from bintest.checks.matchers import doubts_about
 from bintest.spec.source import dotted
 from bintest.spec.yaml_tree import parse_yaml, refuse
-from bintest.text.json_formats import FORMATS
+from bintest.text.json.formats import FORMATS
 
 DRAFT_4 = "$schema: 'http://json-schema.org/draft-04/schema#'"
 DRAFT_7 = "$schema: 'http://json-schema.org/draft-07/schema#'"
@@ -28,18 +28,18 @@ def written(keys):
     return {"json_schema": parse_yaml(f"{{{keys}}}", refuse)}
 
 
-def note_of(keys, text, **judge):
-    mismatches = check_stdout(written(keys), text, judge_with(**judge))
+def note_of(keys, text, **context):
+    mismatches = check_stdout(written(keys), text, context_with(**context))
     return mismatches[0].note if mismatches else None
 
 
 def at_load(keys):
     """The problems, and the warnings."""
-    complaints = []
-    matcher = build_matcher(written(keys), EXPECT, complaints)
+    diagnostics = []
+    matcher = build_matcher(written(keys), EXPECT, diagnostics)
     return [
         [f"{dotted(where.path[1:])}: {message}" for where, message in found]
-        for found in (complaints, doubts_about(matcher))
+        for found in (diagnostics, doubts_about(matcher))
     ]
 
 
@@ -203,9 +203,9 @@ def test_what_is_doubted(keys, warning):
     ],
 )  # fmt: skip
 def test_a_doubtful_pass(keys, text, warning):
-    judge = judge_with({"id": "1"})
-    assert check_stdout(written(keys), text, judge) == []
-    assert warnings_of(judge) == ([f"stdout.json_schema: {warning}"] if warning else [])
+    context = context_with({"id": "1"})
+    assert check_stdout(written(keys), text, context) == []
+    assert warnings_of(context) == ([f"stdout.json_schema: {warning}"] if warning else [])
 
 
 def test_a_pattern_ends_at_the_timeout():

@@ -5,11 +5,11 @@ import time
 
 import pytest
 from rules.marked_specs import MarkedSpec
-from rules.plain_judges import check_stdout, judge_with, told
+from rules.plain_contexts import check_stdout, context_with, told
 
 
-def note_of(pattern, text, **judge):
-    mismatches = check_stdout({"like": pattern}, text, judge_with(**judge))
+def note_of(pattern, text, **context):
+    mismatches = check_stdout({"like": pattern}, text, context_with(**context))
     return mismatches[0].note if mismatches else None
 
 
@@ -36,7 +36,7 @@ def model_fits(pattern, lines, may_vary):
 
 @pytest.mark.parametrize("may_vary", [None, lambda line: line != "ab"])
 def test_it_agrees_with_a_model(may_vary):
-    chance, judge, fitted = random.Random(1), judge_with(may_vary=may_vary), 0
+    chance, context, fitted = random.Random(1), context_with(may_vary=may_vary), 0
     wanted = [
         "...",
         "...",
@@ -58,7 +58,7 @@ def test_it_agrees_with_a_model(may_vary):
         if set(pattern) <= {"...", "", "[..]"} and pattern[0] == "...":
             continue
         fits = model_fits(pattern, lines, may_vary or (lambda _: True))
-        assert (not check_stdout({"like": "\n".join(pattern)}, "\n".join(lines), judge)) == fits, (pattern, lines)
+        assert (not check_stdout({"like": "\n".join(pattern)}, "\n".join(lines), context)) == fits, (pattern, lines)
         fitted += fits
     assert fitted > 300
 
@@ -138,7 +138,7 @@ def test_a_near_fit_is_quick(pattern, text):
 
 @pytest.mark.parametrize("text", ["b\n", "b"])
 def test_a_search_ends_at_the_timeout(text):
-    [mismatch] = check_stdout({"like": "...\na[..]\n...\n"}, text, judge_with(timeout=-1))
+    [mismatch] = check_stdout({"like": "...\na[..]\n...\n"}, text, context_with(timeout=-1))
     assert (mismatch.note, mismatch.is_error) == ("like timed out at the test's limit of -1000ms", False)
 
 

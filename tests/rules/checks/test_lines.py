@@ -2,13 +2,13 @@
 
 import pytest
 from rules.marked_specs import MarkedSpec
-from rules.plain_judges import check_stdout, judge_with, told
+from rules.plain_contexts import check_stdout, context_with, told
 
 VALUES = {"one": "a", "two": "a\nb", "n": "2"}
 
 
 def note_of(matcher, text):
-    mismatches = check_stdout(matcher, text, judge_with(VALUES))
+    mismatches = check_stdout(matcher, text, context_with(VALUES))
     return mismatches[0].note if mismatches else None
 
 

@@ -1,7 +1,7 @@
 """What keeps an assertion from being checked."""
 
 import pytest
-from rules.plain_judges import EXPECT, told
+from rules.plain_contexts import EXPECT, told
 
 from bintest.checks.mismatch import from_error, resolve_count
 from bintest.errors import RunError, TimedOut, Unavailable

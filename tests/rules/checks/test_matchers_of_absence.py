@@ -1,7 +1,7 @@
 """Checks that something is not there, which must not hold by accident."""
 
 import pytest
-from rules.plain_judges import EXPECT, check_stdout, judge_with, told, warnings_of
+from rules.plain_contexts import EXPECT, check_stdout, context_with, told, warnings_of
 
 from bintest.checks.absent_paths import slips_in_path, warn_if_deeper
 
@@ -21,20 +21,20 @@ def test_the_failure_points_at_the_first_byte_that_should_not_be_there(key, rela
 @pytest.mark.parametrize("key", ["not_contains", "not_regex"])
 @pytest.mark.parametrize(("printed", "holds"), [("1 named", False), ("1 seen", False), ("1 other", True)])
 def test_a_name_means_both_its_named_value_and_what_the_command_saw(key, printed, holds):
-    judge = judge_with({"id": "1", "WORD": "named"}, variables={"WORD": "seen"})
-    assert (not check_stdout({key: "${id} ${WORD}"}, printed, judge)) is holds
-    assert not warnings_of(judge)
+    context = context_with({"id": "1", "WORD": "named"}, variables={"WORD": "seen"})
+    assert (not check_stdout({key: "${id} ${WORD}"}, printed, context)) is holds
+    assert not warnings_of(context)
 
 
 def test_a_variable_that_the_command_printed_unexpanded_is_found_too():
-    [mismatch] = check_stdout({"not_contains": "${KEY}"}, "${KEY}", judge_with(variables={"KEY": "k"}))
+    [mismatch] = check_stdout({"not_contains": "${KEY}"}, "${KEY}", context_with(variables={"KEY": "k"}))
     assert mismatch.expected == b"${KEY}"
 
 
 @pytest.mark.parametrize("source", ["values", "variables"])
 def test_redact_does_not_hide_a_value_that_is_named(source):
-    judge = judge_with(redactions=TOKEN, **{source: {"KEY": "tok-1"}})
-    assert list(map(told, check_stdout({"not_contains": "${KEY}"}, "a tok-1", judge))) == [
+    context = context_with(redactions=TOKEN, **{source: {"KEY": "tok-1"}})
+    assert list(map(told, check_stdout({"not_contains": "${KEY}"}, "a tok-1", context))) == [
         {
             "where": "stdout.not_contains",
             "assertion": "stdout",
@@ -48,31 +48,31 @@ def test_redact_does_not_hide_a_value_that_is_named(source):
 
 
 def test_a_replacement_of_redact_counts_as_text():
-    [mismatch] = check_stdout({"not_contains": "[TOKEN]"}, "tok-1", judge_with(redactions=TOKEN))
+    [mismatch] = check_stdout({"not_contains": "[TOKEN]"}, "tok-1", context_with(redactions=TOKEN))
     assert (mismatch.actual, mismatch.note) == (b"[TOKEN]", "")
 
 
 def test_holding_only_through_redact_gives_a_warning():
-    judge = judge_with(redactions=TOKEN)
-    assert not check_stdout({"not_contains": ["other", "tok-1"]}, "tok-1", judge)
-    assert warnings_of(judge) == [
+    context = context_with(redactions=TOKEN)
+    assert not check_stdout({"not_contains": ["other", "tok-1"]}, "tok-1", context)
+    assert warnings_of(context) == [
         "stdout.not_contains[1]: not_contains holds only because 'redact' replaced what it looks for; "
         "drop that redaction here, or expect its replacement with 'contains'"
     ]
 
 
 def test_the_warning_about_redact_does_not_silence_the_others():
-    judge = judge_with(redactions=TOKEN)
-    assert not check_stdout({"not_regex": "tok-1|^b"}, "tok-1\nb\n", judge)
-    assert [warning.split()[2] for warning in warnings_of(judge)] == ["holds", "would"]
+    context = context_with(redactions=TOKEN)
+    assert not check_stdout({"not_regex": "tok-1|^b"}, "tok-1\nb\n", context)
+    assert [warning.split()[2] for warning in warnings_of(context)] == ["holds", "would"]
 
 
 @pytest.mark.parametrize("variables", [{}, {"KEY": ""}])
 @pytest.mark.parametrize(("key", "literal"), [("not_contains", "$${KEY}"), ("not_regex", r"\$\{KEY\}")])
 def test_a_name_with_no_value_gives_a_warning(variables, key, literal):
-    judge = judge_with(variables=variables)
-    assert not check_stdout({key: ["${KEY}", literal]}, "a", judge)
-    assert warnings_of(judge) == [
+    context = context_with(variables=variables)
+    assert not check_stdout({key: ["${KEY}", literal]}, "a", context)
+    assert warnings_of(context) == [
         f"stdout.{key}[0]: the command has no value for ${{KEY}}, so {key} takes it as that very text; "
         f"define it, or write {literal} if the text is meant"
     ]
@@ -94,13 +94,13 @@ def test_a_name_with_no_value_gives_a_warning(variables, key, literal):
     ],
 )
 def test_an_anchor_that_would_match_at_another_line_gives_a_warning(written, printed, line):
-    judge = judge_with(variables={"WORD": "seen"})
-    assert not check_stdout(written, printed, judge)
+    context = context_with(variables={"WORD": "seen"})
+    assert not check_stdout(written, printed, context)
     warning = (
         f"stdout.not_regex: not_regex would match on line {line}, but ^ and $ mean the ends of the whole text; "
         r"start it with (?m) for lines, or write \A and \Z if the whole text is meant"
     )
-    assert warnings_of(judge) == ([warning] if line else [])
+    assert warnings_of(context) == ([warning] if line else [])
 
 
 @pytest.mark.parametrize(
@@ -123,9 +123,9 @@ def test_a_path_that_is_spelled_for_a_shell_gives_a_warning(path, slips):
     [("*.${x}", ["a.txt", "sub/b.tmp"], "sub/b.tmp"), ("*.${x}", ["sub/b.txt"], None), ("./*.${x}", ["a/b.tmp"], None)],
 )
 def test_a_glob_that_misses_a_file_in_a_subfolder_gives_a_warning(written, paths, missed):
-    warn_if_deeper(EXPECT / "path", written, "*.tmp", paths, judge := judge_with())
+    warn_if_deeper(EXPECT / "path", written, "*.tmp", paths, context := context_with())
     warning = (
         "path: *.${x} does not look in subfolders, and so misses sub/b.tmp; "
         "write **/*.${x} for every folder, or ./*.${x} for the top alone"
     )
-    assert warnings_of(judge) == ([warning] if missed else [])
+    assert warnings_of(context) == ([warning] if missed else [])

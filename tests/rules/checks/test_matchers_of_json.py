@@ -1,7 +1,7 @@
 """`json`, `json_contains` and `json_path`."""
 
 import pytest
-from rules.plain_judges import check_stdout, judge_with, told, warnings_of
+from rules.plain_contexts import check_stdout, context_with, told, warnings_of
 
 from bintest.spec.yaml_tree import parse_yaml
 
@@ -9,7 +9,7 @@ VALUES = {"id": "7", "key": "a", "none": "null", "yes": "true", "empty": ""}
 
 
 def differences(written, printed):
-    mismatches = check_stdout(parse_yaml(written), printed, judge_with(VALUES))
+    mismatches = check_stdout(parse_yaml(written), printed, context_with(VALUES))
     return [line for mismatch in mismatches for line in mismatch.note.split("\n")]
 
 
@@ -96,9 +96,9 @@ def test_fifty_differences_are_listed(count, rest):
     ],
 )
 def test_an_empty_part_that_met_a_full_one_gives_a_warning(written, printed, place):
-    assert not check_stdout({"json_contains": parse_yaml(written)}, printed, judge := judge_with())
+    assert not check_stdout({"json_contains": parse_yaml(written)}, printed, context := context_with())
     warning = (
         f"stdout.json_contains: {place} is not empty, but within json_contains [] and {{}} fit any list and any "
         "object; to demand an empty one use 'json_path', and to accept any, name an item of it or leave it out"
     )
-    assert warnings_of(judge) == ([warning] if place else [])
+    assert warnings_of(context) == ([warning] if place else [])

@@ -1,10 +1,10 @@
 """`rows` on what a command printed, and the expected rows that come from outside the spec."""
 
 import pytest
-from rules.plain_judges import check_stdout, judge_with, matcher_of, told
+from rules.plain_contexts import check_stdout, context_with, matcher_of, told
 from rules.tables import sqlite
 
-from bintest.checks.judge import Expected
+from bintest.checks.context import Expected
 from bintest.checks.matchers import check_matcher
 from bintest.errors import RunError
 
@@ -28,7 +28,7 @@ NO_HEADER = "no rows were expected, and this line is not clearly a header; name 
     ],
 )
 def test_printed_rows_that_fit(written, printed):
-    assert not check_stdout(written, printed, judge_with({"id": "7"}))
+    assert not check_stdout(written, printed, context_with({"id": "7"}))
 
 
 @pytest.mark.parametrize(
@@ -70,8 +70,8 @@ def test_rows_are_reported_beside_the_other_keys():
 
 def check_against(expected, printed, file=None):
     matcher = matcher_of({"rows": {"query": "SELECT"} if expected.table else {"path": "rows.csv"}})
-    judge = judge_with(expected={matcher.rows.expected: expected}).of_file(file)
-    return [mismatch.note for mismatch in check_matcher(matcher, "contents", printed, judge)]
+    context = context_with(expected={matcher.rows.expected: expected}).of_file(file)
+    return [mismatch.note for mismatch in check_matcher(matcher, "contents", printed, context)]
 
 
 def in_file(content, **more):

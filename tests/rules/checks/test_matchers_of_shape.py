@@ -1,10 +1,10 @@
 """`returns_empty`, `returns_null` and `returns_one_row`."""
 
 import pytest
-from rules.plain_judges import EXPECT, told
+from rules.plain_contexts import EXPECT, told
 from rules.tables import sqlite
 
-from bintest.checks.results import check_shape
+from bintest.checks.rows.results import check_shape
 
 RESULTS = {
     "no rows": sqlite("text"),

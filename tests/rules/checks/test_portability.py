@@ -1,9 +1,9 @@
 """What a snapshot or a spec holds in place of this run's paths, ports and secrets."""
 
 import pytest
-from rules.plain_judges import judge_with
+from rules.plain_contexts import context_with
 
-PORTABILITY = judge_with({"id": "7", "price": "$5"}, secrets={"TOKEN": "hunter2"}).portability
+PORTABILITY = context_with({"id": "7", "price": "$5"}, secrets={"TOKEN": "hunter2"}).portability
 
 
 @pytest.mark.parametrize(
@@ -72,5 +72,5 @@ def test_text_that_a_spec_must_not_hold(printed, old):
 
 
 def test_a_spec_gets_no_name_that_would_read_back_as_other_text():
-    shadowed = judge_with({"SANDBOX_HOME": "elsewhere"}).portability
+    shadowed = context_with({"SANDBOX_HOME": "elsewhere"}).portability
     assert shadowed.inline("/run/1/home", "") is None

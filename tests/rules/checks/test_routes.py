@@ -1,7 +1,7 @@
 """Which requests a route or an expectation takes."""
 
 import pytest
-from rules.plain_judges import EXPECT
+from rules.plain_contexts import EXPECT
 
 from bintest.checks.routes import described, differences, fits, nearest, shadowed
 from bintest.spec.routes import RequestPattern, Route

@@ -1,7 +1,7 @@
 """What `schema` and `changes.schema` show, on schemas that are made of plain values."""
 
 import pytest
-from rules.plain_judges import EXPECT, judge_with, matcher_of, told
+from rules.plain_contexts import EXPECT, context_with, matcher_of, told
 
 from bintest.checks.schemas import check_schema_text, describe_wrong_changes, summary_of, wrong_changes
 from bintest.rows.schema import SchemaObject, one_line, schema_of, schema_text
@@ -18,7 +18,7 @@ TEXT = schema_text(SCHEMA)
 
 
 def failure(written, schema=SCHEMA):
-    (mismatch,) = check_schema_text(matcher_of(written), "sql[0]", schema, judge_with(makes_fixes=False))
+    (mismatch,) = check_schema_text(matcher_of(written), "sql[0]", schema, context_with(makes_fixes=False))
     assert mismatch.assertion == "sql[0]"
     return {name: value for name, value in told(mismatch).items() if name not in ("where", "assertion")}
 
@@ -71,7 +71,7 @@ def test_a_failure_that_compares_no_texts_stays_as_it_is():
 
 def changes(listed, before, after):
     before, after = schema_of(before), schema_of(after)
-    wrong = wrong_changes(listed, before, after, ["public"], judge_with({"name": "users"}))
+    wrong = wrong_changes(listed, before, after, ["public"], context_with({"name": "users"}))
     return [told(each) for each in describe_wrong_changes(EXPECT / "schema", wrong, before, after)]
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 from rules.marked_specs import MarkedSpec
-from rules.plain_judges import EXPECT, judge_with, matcher_of
+from rules.plain_contexts import EXPECT, context_with, matcher_of
 
 from bintest.assertions.screen import build
 from bintest.checks.screens import broken_spellings, check_screen, with_advice
@@ -30,20 +30,20 @@ SPACE = "a row of the screen has no space at its end; leave that out"
     ],
 )
 def test_what_a_failure_says(written, notes):
-    matcher, judge = matcher_of(written), judge_with()
-    mismatches = with_advice(check_screen(matcher, "screen", ROWS, UNWRAPPED, judge), matcher, UNWRAPPED, judge)
+    matcher, context = matcher_of(written), context_with()
+    mismatches = with_advice(check_screen(matcher, "screen", ROWS, UNWRAPPED, context), matcher, UNWRAPPED, context)
     assert [(each.assertion, each.note) for each in mismatches] == [("screen", note) for note in notes]
 
 
 @pytest.mark.parametrize("row", [b" a\n", b"X\n"])
 def test_blank_rows_at_the_top_are_no_wrapped_line(row):
-    assert not check_screen(matcher_of({"not_regex": r"\A[ X]"}), "screen", b"\n\n" + row, row, judge_with())
+    assert not check_screen(matcher_of({"not_regex": r"\A[ X]"}), "screen", b"\n\n" + row, row, context_with())
 
 
 def test_a_second_look_gives_no_second_warning():
-    judge = judge_with()
-    assert not check_screen(matcher_of({"not_regex": "^name"}), "screen", ROWS, UNWRAPPED, judge)
-    assert len(judge.remarks.warnings) == 1
+    context = context_with()
+    assert not check_screen(matcher_of({"not_regex": "^name"}), "screen", ROWS, UNWRAPPED, context)
+    assert len(context.log.warnings) == 1
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,12 @@
 """Text and query results against the files that earlier runs stored."""
 
 import pytest
-from rules.plain_judges import EXPECT, judge_with, told, warnings_of
+from rules.plain_contexts import EXPECT, context_with, told, warnings_of
 from rules.tables import postgres, sqlite
 
-from bintest.checks.judge import Expected
+from bintest.checks.context import Expected
 from bintest.checks.matchers import check_matcher
-from bintest.checks.results import check_result_snapshot
+from bintest.checks.rows.results import check_result_snapshot
 from bintest.errors import RunError
 from bintest.spec.expectations import Matcher, RowOptions, Snapshot
 
@@ -19,13 +19,13 @@ SECRET = (
 
 
 def compare(stored, printed, snapshot=SNAPSHOT, **settings):
-    judge = judge_with(expected={snapshot: Expected(path=PATH, content=stored)}, **settings)
-    return check_matcher(Matcher(where=EXPECT, snapshot=snapshot), "stdout", printed, judge), judge
+    context = context_with(expected={snapshot: Expected(path=PATH, content=stored)}, **settings)
+    return check_matcher(Matcher(where=EXPECT, snapshot=snapshot), "stdout", printed, context), context
 
 
 def compare_result(stored, table, query="SELECT", has_order=False, **options):
-    judge = judge_with(expected={SNAPSHOT: Expected(path=PATH, content=stored)})
-    return check_result_snapshot(SNAPSHOT, "sql[0]", RowOptions(**options), table, query, has_order, judge)
+    context = context_with(expected={SNAPSHOT: Expected(path=PATH, content=stored)})
+    return check_result_snapshot(SNAPSHOT, "sql[0]", RowOptions(**options), table, query, has_order, context)
 
 
 @pytest.mark.parametrize(
@@ -40,9 +40,9 @@ def compare_result(stored, table, query="SELECT", has_order=False, **options):
 def test_what_an_update_stores_holds_afterwards_and_is_kept_from_other_updates(printed, stored):
     redactions = ((r"pid \d+", "pid N"), (r"/\d/", "/N/"))
     [mismatch], before = compare(b"old", printed, redactions=redactions)
-    assert (mismatch.fix.value, before.remarks.right_snapshots) == (stored, {})
+    assert (mismatch.fix.value, before.log.right_snapshots) == (stored, {})
     mismatches, after = compare(stored, printed, redactions=redactions)
-    assert (mismatches, after.remarks.right_snapshots) == ([], {PATH: stored})
+    assert (mismatches, after.log.right_snapshots) == ([], {PATH: stored})
 
 
 @pytest.mark.parametrize(
@@ -68,8 +68,8 @@ def test_only_a_script_that_prints_nothing_needs_no_snapshot(is_of_script, store
 
 
 def test_a_snapshot_that_is_rightly_missing_is_kept_from_other_updates():
-    _, judge = compare(None, b"", SNAPSHOT.replace(is_empty_if_missing=True))
-    assert judge.remarks.right_snapshots == {PATH: b""}
+    _, context = compare(None, b"", SNAPSHOT.replace(is_empty_if_missing=True))
+    assert context.log.right_snapshots == {PATH: b""}
 
 
 @pytest.mark.parametrize(
@@ -86,22 +86,22 @@ def test_a_url_as_version_1_0_0_stored_it_still_holds(stored, holds):
     [(b"key hunter2.", (), [SECRET]), (b"key", (), []), (b"key hunter2.", ((r"hunter\d", "[KEY]"),), [])],
 )
 def test_a_secret_that_a_snapshot_only_masks_gives_a_warning(printed, redactions, warnings):
-    _, judge = compare(b"", printed, secrets={"TOKEN": " hunter2\n"}, redactions=redactions)
-    assert warnings_of(judge) == warnings
+    _, context = compare(b"", printed, secrets={"TOKEN": " hunter2\n"}, redactions=redactions)
+    assert warnings_of(context) == warnings
 
 
 @pytest.mark.parametrize(("checked", "warnings"), [("${TOKEN}", []), ("key hunter2", []), ("TOKEN ${OTHER}", [SECRET])])
 def test_a_secret_that_a_check_has_in_view_gives_no_warning(checked, warnings):
-    judge = judge_with(secrets={"TOKEN": "hunter2"})
-    judge.warn_of_secrets(SNAPSHOT.where, "stdout", b"key hunter2", unless_in=checked)
-    assert warnings_of(judge) == warnings
+    context = context_with(secrets={"TOKEN": "hunter2"})
+    context.warn_of_secrets(SNAPSHOT.where, "stdout", b"key hunter2", unless_in=checked)
+    assert warnings_of(context) == warnings
 
 
 @pytest.mark.parametrize(("variables", "warnings"), [({}, []), ({"TOKEN": ""}, []), ({"TOKEN": "XX"}, [SECRET])])
 def test_only_a_secret_with_a_value_gives_a_warning(variables, warnings):
-    judge = judge_with().replace(secrets=("TOKEN",), variables=variables)
-    judge.warn_of_secrets(SNAPSHOT.where, "stdout", b"card XXXX")
-    assert warnings_of(judge) == warnings
+    context = context_with().replace(secrets=("TOKEN",), variables=variables)
+    context.warn_of_secrets(SNAPSHOT.where, "stdout", b"card XXXX")
+    assert warnings_of(context) == warnings
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 """How two states of a database are said to differ."""
 
-from rules.plain_judges import EXPECT
+from rules.plain_contexts import EXPECT
 
 from bintest import limits
 from bintest.checks.mismatch import Mismatch

@@ -1,10 +1,10 @@
 """`changes.tables`: what is listed, against what became of each table."""
 
 import pytest
-from rules.plain_judges import EXPECT, judge_with, told
+from rules.plain_contexts import EXPECT, context_with, told
 from rules.tables import sqlite
 
-from bintest.checks.table_changes import check_table_changes
+from bintest.checks.rows.changes import check_table_changes
 from bintest.errors import RunError
 from bintest.rows.changes import TableDelta
 from bintest.spec.expectations import RowSet, TableChange
@@ -31,7 +31,7 @@ def check(listed, deltas):
         return TableChange(where=TABLES / name, rows=rows, flags=flags)
 
     written = {name: change(name, **keys) for name, keys in listed.items()}
-    by_table = check_table_changes(TABLES, written, deltas, ["public", "main"], judge_with({"n": "1", "table": "t"}))
+    by_table = check_table_changes(TABLES, written, deltas, ["public", "main"], context_with({"n": "1", "table": "t"}))
     return [mismatch for mismatches in by_table.values() for mismatch in mismatches]
 
 

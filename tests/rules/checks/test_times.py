@@ -1,14 +1,14 @@
 """Reading a time, and whether it is recent."""
 
 import pytest
-from rules.plain_judges import judge_with
+from rules.plain_contexts import context_with
 
 from bintest.checks.recency import is_recent, why_not_recent
 from bintest.text.times import moment_of
 
 NOON = 1709208000  # of 2024-02-29
 MIDNIGHT = NOON - 12 * 3600
-DURING = judge_with(began=NOON, now=NOON + 10)
+DURING = context_with(began=NOON, now=NOON + 10)
 
 
 @pytest.mark.parametrize(
@@ -103,5 +103,5 @@ def test_why_a_time_is_not_recent(text, why):
     ],
 )
 def test_the_time_of_a_clock_is_recent_too(clock, text, why):
-    judge = judge_with(began=1800000000, now=1800000000, clock=clock)
-    assert (None if is_recent(text, judge) else why_not_recent(text, judge)) == why
+    context = context_with(began=1800000000, now=1800000000, clock=clock)
+    assert (None if is_recent(text, context) else why_not_recent(text, context)) == why

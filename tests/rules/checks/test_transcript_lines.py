@@ -1,7 +1,7 @@
 """One line of a transcript: what fits it, and how --update writes it."""
 
 import pytest
-from rules.plain_judges import judge_with
+from rules.plain_contexts import context_with
 
 from bintest.checks.transcripts.lines import fits, lines_of, spelled
 from bintest.checks.transcripts.writing import line_for
@@ -97,7 +97,7 @@ def test_a_regex_has_a_timeout(is_cram):
     ],
 )
 def test_how_a_line_is_written(line, in_cram, on_a_page):
-    portability = judge_with({"CRAMTMP": TOP}, secrets={"TOKEN": "hunter2"}).portability
+    portability = context_with({"CRAMTMP": TOP}, secrets={"TOKEN": "hunter2"}).portability
     changing = {"SPEC_DIR": "/specs", "SANDBOX": f"{TOP}/a.t", "INPUTS": "/in/specs"}
     written = [line_for(line, is_cram, portability.replace(changing=changing)) for is_cram in (True, False)]
     assert written == [in_cram, on_a_page or in_cram]

@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from rules.plain_judges import EXPECT, check_stdout, judge_with, warnings_of
+from rules.plain_contexts import EXPECT, check_stdout, context_with, warnings_of
 
 import bintest
 from bintest.checks.varying import check_written, is_uuid
@@ -15,17 +15,17 @@ from bintest.text import patterns
 UUID = "123e4567-e89b-12d3-a456-426614174000"
 FORMS = "not_null, uuid, recent, or a mapping with regex, greater_than or less_than"
 NO_BOUND = "needs a number, or a time such as 2024-02-29 12:00:00, but it is"
-JUDGE = judge_with({"n": "5", "dot": "a.b", "word": "many", "day": " 2024-02-29\n"}, began=1709208000, now=1709208000)
+JUDGE = context_with({"n": "5", "dot": "a.b", "word": "many", "day": " 2024-02-29\n"}, began=1709208000, now=1709208000)
 
 
-def complaints_about(text):
-    complaints = []
-    check_written(parse_yaml(text), EXPECT / "json", complaints)
-    return [(dotted(where.path), message) for where, message in complaints]
+def diagnostics_about(text):
+    diagnostics = []
+    check_written(parse_yaml(text), EXPECT / "json", diagnostics)
+    return [(dotted(where.path), message) for where, message in diagnostics]
 
 
-def notes(written, printed, judge=JUDGE):
-    return [mismatch.note for mismatch in check_stdout(parse_yaml(written), printed, judge)]
+def notes(written, printed, context=JUDGE):
+    return [mismatch.note for mismatch in check_stdout(parse_yaml(written), printed, context)]
 
 
 @pytest.mark.parametrize(
@@ -53,20 +53,20 @@ def notes(written, printed, judge=JUDGE):
     ],
 )
 def test_a_faulty_condition(form, below, message):
-    assert complaints_about(f"[1, {{a: {{$is: {form}}}}}]") == [(f"json[1].a.$is{below}", message)]
+    assert diagnostics_about(f"[1, {{a: {{$is: {form}}}}}]") == [(f"json[1].a.$is{below}", message)]
 
 
 def test_nothing_may_stand_beside_it():
     beside = "$is stands for a whole value, so '{}' cannot be beside it; {}"
-    assert complaints_about("[{$is: uuid, id: 1, regex: a}, {regex: a, $is: uuid}]") == [
+    assert diagnostics_about("[{$is: uuid, id: 1, regex: a}, {regex: a, $is: uuid}]") == [
         ("json[0].id", beside.format("id", "remove one of the two")),
         ("json[1].regex", beside.format("regex", "move it inside, as in {$is: {regex: ...}}")),
     ]
 
 
 def test_sound_conditions_and_other_data_load():
-    assert not complaints_about("[$is, {is: x}, {$is: recent}, {$is: {greater_than: '${n}', less_than: 1, regex: 1}}]")
-    assert not complaints_about("5")
+    assert not diagnostics_about("[$is, {is: x}, {$is: recent}, {$is: {greater_than: '${n}', less_than: 1, regex: 1}}]")
+    assert not diagnostics_about("5")
 
 
 @pytest.mark.parametrize(
@@ -174,9 +174,9 @@ def test_data_that_spells_the_condition_does_not_meet_it():
 
 
 def test_each_item_of_json_contains_needs_one_of_its_own():
-    judge = judge_with()
-    assert not notes("json_contains: [{$is: not_null}, {$is: uuid}]", f'["{UUID}", {{"a": 1}}]', judge)
-    assert not warnings_of(judge)
+    context = context_with()
+    assert not notes("json_contains: [{$is: not_null}, {$is: uuid}]", f'["{UUID}", {{"a": 1}}]', context)
+    assert not warnings_of(context)
     assert notes("json_contains: [{$is: not_null}, {$is: uuid}]", f'["{UUID}", null]') == [
         "$: no further item matches $is uuid"
     ]
@@ -198,9 +198,9 @@ def test_each_value_that_a_path_selects_has_to_meet_it(printed, told):
 
 def test_a_judge_is_asked_only_about_values_that_meet_the_condition():
     asked = []
-    judge = judge_with(may_vary=lambda text: asked.append(text) or text != "3")
+    context = context_with(may_vary=lambda text: asked.append(text) or text != "3")
     written = "json: [{$is: {less_than: 5}}, {$is: {less_than: 5}}, {$is: {less_than: 5}}, {$is: not_null}]"
-    assert notes(written, "[2, 3, 9, [1]]", judge) == [
+    assert notes(written, "[2, 3, 9, [1]]", context) == [
         "$[1]: expected $is less_than 5, got 3\n$[2]: expected $is less_than 5, got 9"
     ]
     assert asked == ["2", "3", "[1]"]
@@ -209,7 +209,7 @@ def test_a_judge_is_asked_only_about_values_that_meet_the_condition():
 @pytest.mark.parametrize(("pattern", "size"), [("^(a|aa)+$", 100), ("a*a*[bc]$", 10**5)])
 def test_a_regex_that_never_ends_times_out(pattern, size):
     text = json.dumps("a" * (size - 1) + "!")
-    [mismatch] = check_stdout({"json": {"$is": {"regex": pattern}}}, text, judge_with(timeout=0.05))
+    [mismatch] = check_stdout({"json": {"$is": {"regex": pattern}}}, text, context_with(timeout=0.05))
     assert (mismatch.note, mismatch.is_error) == (f"the regex {pattern} timed out at the test's limit of 50ms", False)
 
 
@@ -224,7 +224,7 @@ def test_searches_share_their_timeout(monkeypatch):
 
 def test_a_test_begins_before_its_own_setup_and_after_that_of_its_file(tmp_path, monkeypatch):
     seen = []
-    monkeypatch.setattr("bintest.checks.varying.is_recent", lambda text, judge: seen.append((float(text), judge)))
+    monkeypatch.setattr("bintest.checks.varying.is_recent", lambda text, context: seen.append((float(text), context)))
     (tmp_path / "a.yaml").write_text("""
         version: 1
         setup: [{run: {shell: true, cmd: 'date +a%n%s.%N > times'}}]
@@ -235,5 +235,5 @@ def test_a_test_begins_before_its_own_setup_and_after_that_of_its_file(tmp_path,
             expect: {stdout: {rows: [{a: {$is: recent}}]}}
     """)
     bintest.run(tmp_path / "a.yaml")
-    (of_file, judge), (of_test, _), *_ = seen
-    assert of_file < judge.began < of_test < judge.now
+    (of_file, context), (of_test, _), *_ = seen
+    assert of_file < context.began < of_test < context.now

@@ -1,18 +1,18 @@
 """--update keeps each `$is` that still holds, as it was written."""
 
 import pytest
-from rules.plain_judges import judge_with, matcher_of
+from rules.plain_contexts import context_with, matcher_of
 from rules.tables import postgres, printed, sqlite
 
 from bintest.authoring.inline_values import row_edits
 from bintest.authoring.yaml_document import Document, edited
-from bintest.checks import kept_conditions
-from bintest.checks.row_updates import as_mappings
-from bintest.checks.rows import check_rows
+from bintest.checks.rows import kept_conditions
+from bintest.checks.rows.tables import check_rows
+from bintest.checks.rows.updates import as_mappings
 from bintest.rows.nested import record_kind
 from bintest.spec.yaml_tree import parse_yaml
 
-JUDGE = judge_with({"n": "2"}, secrets={"TOKEN": "hunter2"})
+JUDGE = context_with({"n": "2"}, secrets={"TOKEN": "hunter2"})
 # Spelled as --update would never spell it, and as it does.
 ODD, ANY = '{ "$is":  not_null }', "{$is: not_null}"
 BIG, SMALL = "{$is: {greater_than: '${n}'}}", "{$is: {less_than: 9}}"

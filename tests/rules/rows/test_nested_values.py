@@ -1,15 +1,15 @@
 """Records, maps and arrays of them: which cells equal each other, and how --update writes them."""
 
 import pytest
-from rules.plain_judges import judge_with
+from rules.plain_contexts import context_with
 
-from bintest.checks.row_keys import compare_column
-from bintest.checks.row_updates import as_mappings
+from bintest.checks.rows.keys import compare_column
+from bintest.checks.rows.updates import as_mappings
 from bintest.rows.nested import ARRAY_OF, kind_in_words, kinds_within, map_kind, parse_record, record_kind
 from bintest.rows.table import Table, from_mappings
 from bintest.rows.values import READERS, key_of
 from bintest.spec.yaml_tree import parse_yaml
-from bintest.text.json_tree import format_json
+from bintest.text.json.tree import format_json
 
 PERSON = record_kind({"name": "text", "pay": "number"})
 TEAM = record_kind({"lead": PERSON, "days": ARRAY_OF + "date"})
@@ -140,7 +140,7 @@ def test_a_boolean_equals_a_number_only_where_the_database_has_no_other(word, nu
     ],
 )
 def test_update_writes_json_as_lists_and_mappings(kind, cell, written):
-    [mapping] = as_mappings(stored(kind, cell), ["a"], judge_with({}))
+    [mapping] = as_mappings(stored(kind, cell), ["a"], context_with({}))
     assert format_json(mapping["a"]) == written
 
 

@@ -6,8 +6,8 @@ import random
 import pytest
 from rules.tables import agree, cells, difference, postgres, printed, saved, sqlite, written
 
-from bintest.checks import row_matching
 from bintest.checks.assignment import assign
+from bintest.checks.rows import matching as row_matching
 from bintest.errors import InputError
 from bintest.text.numbers import around
 

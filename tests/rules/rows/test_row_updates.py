@@ -1,17 +1,17 @@
 """What --update writes in place of stale rows, and when it leaves them alone."""
 
 import pytest
-from rules.plain_judges import judge_with, matcher_of, told
+from rules.plain_contexts import context_with, matcher_of, told
 from rules.tables import postgres, printed, sqlite
 
-from bintest.checks.judge import Expected
-from bintest.checks.row_updates import as_mappings
-from bintest.checks.rows import check_rows
+from bintest.checks.context import Expected
+from bintest.checks.rows.tables import check_rows
+from bintest.checks.rows.updates import as_mappings
 from bintest.limits import REPORTED_ROWS
 from bintest.spec.yaml_tree import parse_yaml
-from bintest.text.json_tree import format_json
+from bintest.text.json.tree import format_json
 
-JUDGE = judge_with({"id": "7", "mode": "None"}, secrets={"TOKEN": "hunter2", "PIN": "4711"})
+JUDGE = context_with({"id": "7", "mode": "None"}, secrets={"TOKEN": "hunter2", "PIN": "4711"})
 STALE = "[{a: 0}]"
 UNWRITABLE = "a value is binary, secret or different in every run; use 'ignore_columns'"
 NOT_AS_CSV = "these rows would not read back from CSV text; write them as a list"
@@ -20,8 +20,8 @@ NOT_AS_CSV = "these rows would not read back from CSV text; write them as a list
 def fix_for(old, actual, **options):
     """`old` is CSV text if it has a line end, and otherwise YAML."""
     rows = matcher_of({"rows": old if "\n" in old else parse_yaml(old), **options}).rows
-    judge = JUDGE.replace(expected={rows.expected: Expected(table=sqlite("integer", 0))})
-    [mismatch] = check_rows(rows, "stdout", actual, judge)
+    context = JUDGE.replace(expected={rows.expected: Expected(table=sqlite("integer", 0))})
+    [mismatch] = check_rows(rows, "stdout", actual, context)
     return mismatch.fix
 
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bintest.checks.rows import compare_tables
+from bintest.checks.rows.tables import compare_tables
 from bintest.errors import InputError
 from bintest.rows.formats import read_file, read_output
 from bintest.rows.table import Table, as_csv, from_mappings

@@ -4,14 +4,14 @@ import itertools
 import random
 
 import pytest
-from rules.plain_judges import judge_with
+from rules.plain_contexts import context_with
 from rules.tables import postgres, printed, sqlite
 
 from bintest import limits
 from bintest.checks.assignment import assign, assign_shares
-from bintest.checks.row_classes import MixedRows
-from bintest.checks.row_comparing import compared_columns, compared_rows
-from bintest.checks.rows import compare_tables
+from bintest.checks.rows.classes import MixedRows
+from bintest.checks.rows.comparing import compared_columns, compared_rows
+from bintest.checks.rows.tables import compare_tables
 from bintest.errors import InputError
 from bintest.rows.formats import read_file
 from bintest.rows.nested import map_kind, record_kind
@@ -21,7 +21,7 @@ from bintest.spec.yaml_tree import parse_yaml
 from bintest.text.scalars import fill_tree
 
 UUID = "123e4567-e89b-12d3-a456-426614174000"
-JUDGE = judge_with({"dot": "a.b", "n": "5"}, began=1709208000, now=1709208000)
+JUDGE = context_with({"dot": "a.b", "n": "5"}, began=1709208000, now=1709208000)
 ANY, BIG, SMALL = "{$is: not_null}", "{$is: {greater_than: 2}}", "{$is: {less_than: 4}}"
 PERSON = record_kind({"age": "integer", "tags": "array of text", "doc": "json", "ok": "boolean"})
 
@@ -34,8 +34,8 @@ def of_kind(kind, cell):
     return postgres("", cell).replace(kinds=(kind,))
 
 
-def difference(text, actual, judge=JUDGE, **options):
-    return compare_tables(written(text), actual, RowOptions(**options), judge)
+def difference(text, actual, context=JUDGE, **options):
+    return compare_tables(written(text), actual, RowOptions(**options), context)
 
 
 def listed(text, actual, **options):
@@ -287,9 +287,9 @@ def test_the_rows_to_load_have_no_conditions():
 
 @pytest.mark.parametrize("text", [f"[{{a: {ANY}}}, {{a: {ANY}}}]", f"[{{a: {ANY}}}, {{a: 1}}]"])
 def test_a_judge_may_refuse_a_value(text):
-    judge = JUDGE.replace(may_vary=lambda value: value != "3")
-    assert difference(text, sqlite("", 1, 2), judge) is None
-    assert difference(text, sqlite("", 1, 3), judge)
+    context = JUDGE.replace(may_vary=lambda value: value != "3")
+    assert difference(text, sqlite("", 1, 2), context) is None
+    assert difference(text, sqlite("", 1, 3), context)
 
 
 def test_trials_have_a_limit_that_a_telling_column_spares(monkeypatch):

@@ -8,13 +8,13 @@ from decimal import Decimal
 import pyarrow as pa
 import pyarrow.parquet
 import pytest
-from rules.plain_judges import check_stdout, judge_with, told
+from rules.plain_contexts import check_stdout, context_with, told
 
 from bintest import limits
 from bintest.errors import InputError, Unavailable
 from bintest.rows.parquet import given_mappings, written_table
 from bintest.spec.yaml_tree import parse_yaml
-from bintest.text.json_tree import format_json
+from bintest.text.json.tree import format_json
 
 UUID = uuid.UUID("123e4567-e89b-12d3-a456-426614174000")
 NOON = 1709208000  # of 2024-02-29
@@ -26,8 +26,8 @@ def parquet(table):
     return file.getvalue()
 
 
-def check(written, data, judge=None):
-    return check_stdout(parse_yaml(written), data, judge)
+def check(written, data, context=None):
+    return check_stdout(parse_yaml(written), data, context)
 
 
 PEOPLE = parquet(pa.table({"id": [1], "name": ["Ann"]}))
@@ -79,7 +79,7 @@ def test_it_is_known_by_its_first_bytes_unless_a_format_is_named():
 
 
 def test_it_is_not_redacted():
-    assert not check("rows: [{id: 1, name: Ann}]", PEOPLE, judge_with(redactions=(("A", "BB"),)))
+    assert not check("rows: [{id: 1, name: Ann}]", PEOPLE, context_with(redactions=(("A", "BB"),)))
 
 
 def test_a_file_without_rows_keeps_its_columns():

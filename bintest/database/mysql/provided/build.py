@@ -12,7 +12,7 @@ from bintest.database.server_based.cache import cache_path, copy_folder, store_i
 from bintest.database.server_based.owner import Owner
 from bintest.database.server_based.programs import server_variables
 from bintest.errors import Unavailable
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 from bintest.sandbox.trees import remove_tree
 from bintest.text.decoding import to_text
 
@@ -24,7 +24,7 @@ class Build:
     """`folder` does not exist yet, and is the build's own. `arguments` are those that shape a data folder."""
 
     def __init__(
-        self, installation: Installation, arguments: Sequence[str], folder: str, owner: Owner, patience: Patience
+        self, installation: Installation, arguments: Sequence[str], folder: str, owner: Owner, deadline: Deadline
     ) -> None:
         self.owner = owner
         self.installation, self._arguments, self._folder = installation, arguments, folder
@@ -33,7 +33,7 @@ class Build:
         # Whether a server has started from it, so that a failure is not the cache's.
         self.is_proven = False
         if not os.path.isdir(self._cache):
-            self._initialise(patience, replaces_cache=False)
+            self._initialise(deadline, replaces_cache=False)
 
     @property
     def is_mariadb(self) -> bool:
@@ -45,15 +45,15 @@ class Build:
         if not copy_folder(self._fresh, data):
             raise Unavailable(f"cannot copy a fresh data folder from {self._fresh} to {data}; is the disk full?")
 
-    def renew(self, patience: Patience) -> bool:
+    def renew(self, deadline: Deadline) -> bool:
         """For a cached folder that may be damaged. Whether there is a new one to try."""
         with self._lock:
             if self._fresh == self._cache and not self.is_proven:
-                self._initialise(patience, replaces_cache=True)
+                self._initialise(deadline, replaces_cache=True)
                 return True
         return False
 
-    def _initialise(self, patience: Patience, replaces_cache: bool) -> None:
+    def _initialise(self, deadline: Deadline, replaces_cache: bool) -> None:
         """Nothing listens meanwhile. With --user, MariaDB's script would change the owner of the machine's plugins."""
         installation, data = self.installation, f"{self._folder}/fresh"
         remove_tree(self._folder)
@@ -79,7 +79,7 @@ class Build:
             )
         except OSError as error:
             raise Unavailable(f"cannot run {words[0]}: {error.strerror}") from None
-        patience.check()
+        deadline.check()
         if done.returncode:
             raise Unavailable(f"cannot make a data folder for MySQL: {errors_in(to_text(done.stderr or done.stdout))}")
         for name in _MOSTLY_EMPTY:

@@ -3,7 +3,7 @@
 from urllib.parse import quote
 
 from bintest.database.driver import Driver
-from bintest.database.mysql.copies import Copy
+from bintest.database.mysql.copies.copy import Copy
 from bintest.database.mysql.made import MadeMysql
 from bintest.database.mysql.provided.installations import Installation
 from bintest.database.mysql.provided.lease import Lease
@@ -11,7 +11,7 @@ from bintest.database.mysql.provided.process import USER
 from bintest.database.site import Site
 from bintest.disk import find_program
 from bintest.sandbox.environment import DEFAULT_PATH
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 from bintest.spec.model import Database
 
 _CLIENTS = ("mysql", "mysqldump", "mysqladmin", "mysqlimport", "mariadb", "mariadb-dump", "mariadb-admin")
@@ -32,13 +32,13 @@ class ProvidedMysql(MadeMysql):
             self.resettable = lease
         lease.databases.append(self)
 
-    def become_template(self, patience: Patience) -> None:
-        super().become_template(patience)
-        self.lease.keep_start(self._definition, self, patience)
+    def become_template(self, deadline: Deadline) -> None:
+        super().become_template(deadline)
+        self.lease.keep_start(self._definition, self, deadline)
         self.close(None)
 
-    def hand_down(self, patience: Patience) -> None:
-        self.lease.hand_down(patience)
+    def hand_down(self, deadline: Deadline) -> None:
+        self.lease.hand_down(deadline)
 
     def _discard(self) -> None:
         self._plain.close()
@@ -50,7 +50,7 @@ def provide(lease: Lease, definition: Database, start: Driver | None, site: Site
     for name, path in site.run.once(("mysql clients", installation), lambda: _missing_clients(installation)).items():
         site.sandbox.lend_program(name, path, rank=1)
     database = ProvidedMysql(lease, definition, site)
-    database.begin(start.start if isinstance(start, ProvidedMysql) else Copy(), site.patience)
+    database.begin(start.start if isinstance(start, ProvidedMysql) else Copy(), site.deadline)
     return database
 
 

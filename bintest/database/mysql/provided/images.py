@@ -5,11 +5,11 @@ from collections.abc import Collection, Mapping
 
 from bintest.database.mysql.catalog import as_text, columns_in
 from bintest.database.mysql.connection import Connection
-from bintest.database.mysql.copies import Copy, take_copy
-from bintest.database.mysql.dialect import quote_name
+from bintest.database.mysql.copies.copy import Copy, take_copy
+from bintest.database.mysql.copies.restoring import drop, end_sessions, restore
+from bintest.database.mysql.copies.stored_rows import StoredTable, changed_buckets_of
 from bintest.database.mysql.provided.process import ADMIN
-from bintest.database.mysql.restoring import drop, end_sessions, restore
-from bintest.database.mysql.stored_rows import StoredTable, changed_buckets_of
+from bintest.database.mysql.sql.dialect import quote_name
 from bintest.frozen import Frozen
 from bintest.rows.spool import Spool
 from bintest.spec.model import EMPTY
@@ -62,7 +62,7 @@ class Imager:
         return Image(
             accounts=None if checksums == self._first_checksums else self._known[0],
             variables={name: value for name, value in self._variables().items() if first.get(name, value) != value},
-            databases={name: take_copy(connection, connection.patience, name) for name in self._databases(spared)},
+            databases={name: take_copy(connection, connection.deadline, name) for name in self._databases(spared)},
         )
 
     def put_back(self, image: Image, spared: Collection[str]) -> None:
@@ -72,9 +72,9 @@ class Imager:
         self._put_back_accounts(image.accounts or self._first_accounts)
         for name in self._databases({*spared, *image.databases}):
             with connection.having(foreign_key_checks="0"):
-                drop(connection, connection.patience, name)
+                drop(connection, connection.deadline, name)
         for name, copy in image.databases.items():
-            restore(connection, connection.patience, name, copy)
+            restore(connection, connection.deadline, name, copy)
 
     def end_sessions(self) -> None:
         end_sessions(self._connection, _SESSIONS)
@@ -96,7 +96,7 @@ class Imager:
         connection = self._connection
         if self._known[0] is wanted and self._checksums(self._tables) == self._known[1]:
             return
-        connection.ready(connection.patience, "mysql")
+        connection.ready(connection.deadline, "mysql")
         for name, buckets in changed_buckets_of(connection, list(wanted.values())).items():
             wanted[name].put_back(connection, buckets)
         connection.run("FLUSH PRIVILEGES")
@@ -104,7 +104,7 @@ class Imager:
 
     def _accounts(self) -> Mapping[str, StoredTable]:
         connection, spool = self._connection, Spool()
-        connection.ready(connection.patience, "mysql")
+        connection.ready(connection.deadline, "mysql")
         return {name: StoredTable(connection, name, columns_in(connection, name), (), spool) for name in self._tables}
 
     def _checksums(self, tables: Collection[str]) -> object:

@@ -9,7 +9,7 @@ from bintest.database.mysql.provided.server import Server
 from bintest.database.server_based.leases import Leasing, outer_leases
 from bintest.database.server_based.programs import wanted_version
 from bintest.database.site import Site
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 from bintest.spec.model import Database
 
 if TYPE_CHECKING:
@@ -82,33 +82,33 @@ class Lease(Leasing):
         if self._server is None:
             server = self.pool.lend(self.ground.installation, self._settings, site)
             try:
-                server.become(self.ground.image, self._own_names, site.patience, is_new_use=True)
+                server.become(self.ground.image, self._own_names, site.deadline, is_new_use=True)
             except BaseException:
                 self.pool.take_back(server)
                 raise
             self._server = server
             site.debug(f"{server.title} is on port {server.admin.port}")
 
-    def keep_start(self, definition: Database, start: "Driver", patience: Patience) -> None:
-        image = self.server.take_image(self._own_names, patience)
+    def keep_start(self, definition: Database, start: "Driver", deadline: Deadline) -> None:
+        image = self.server.take_image(self._own_names, deadline)
         self.ground = Ground(self.ground.installation, image, {**self.ground.starts, definition: start})
 
-    def hand_down(self, patience: Patience) -> None:
-        if not self.was_changed and (image := self.server.take_image(self._own_names, patience)):
+    def hand_down(self, deadline: Deadline) -> None:
+        if not self.was_changed and (image := self.server.take_image(self._own_names, deadline)):
             self.ground, self.was_changed = Ground(self.ground.installation, image, self.ground.starts), True
 
-    def save_baseline(self, patience: Patience, is_as_made: bool) -> None:
+    def save_baseline(self, deadline: Deadline, is_as_made: bool) -> None:
         for database in self.databases:
-            database.save_baseline(patience, is_as_made)
-        self._baseline = self.ground.image if is_as_made else self.server.take_image(self._own_names, patience)
+            database.save_baseline(deadline, is_as_made)
+        self._baseline = self.ground.image if is_as_made else self.server.take_image(self._own_names, deadline)
 
-    def reset(self, patience: Patience) -> None:
+    def reset(self, deadline: Deadline) -> None:
         """Accounts, other databases and global variables too."""
         for database in self.databases:
             database.disconnect()
-        self.server.become(self._baseline, self._own_names, patience, is_new_use=False)
+        self.server.become(self._baseline, self._own_names, deadline, is_new_use=False)
         for database in self.databases:
-            database.reset(patience)
+            database.reset(deadline)
 
     def prepare_reset(self) -> None:
         pass
@@ -119,7 +119,7 @@ class Lease(Leasing):
             self.databases.remove(database)
             if not self.databases:
                 server, self._server = self.server, None
-                server.end_sessions(Patience(timeout=10))
+                server.end_sessions(Deadline(timeout=10))
                 self.pool.take_back(server)
 
     @property

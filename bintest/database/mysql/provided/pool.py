@@ -43,7 +43,7 @@ class Pool:
         arguments = of_the_folder(settings)
         build = site.run.once(
             ("mysql", installation, arguments),
-            lambda: Build(installation, arguments, self._new_path(), self._owner, site.patience),
+            lambda: Build(installation, arguments, self._new_path(), self._owner, site.deadline),
         )
         with self._lock:
             idle = (each for each, is_lent in self._servers.items() if not is_lent)

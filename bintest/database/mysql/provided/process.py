@@ -11,7 +11,7 @@ from bintest.database.server_based.owner import UNPRIVILEGED
 from bintest.database.server_based.programs import server_variables
 from bintest.database.server_based.supervisor import Supervisor
 from bintest.errors import RunError, Unavailable
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 from bintest.sandbox.processes.pipes import discard_in_background
 from bintest.text.decoding import to_text
 
@@ -54,11 +54,11 @@ class Daemon:
         self._supervisor = Supervisor("mysql", words, server_variables(), signal.SIGKILL)
         self._is_heard = False
 
-    def await_ready(self, patience: Patience) -> None:
-        said, log, deadline = b"", self._supervisor.log, patience.deadline()
+    def await_ready(self, deadline: Deadline) -> None:
+        said, log, expiry = b"", self._supervisor.log, deadline.expiry()
         while b": ready for connections" not in said:
-            if not (patience.wait(deadline, log) and (chunk := os.read(log, 65536))):
-                raise self._refusal(errors_in(to_text(said)) if time.monotonic() < deadline else "it took too long")
+            if not (deadline.wait(expiry, log) and (chunk := os.read(log, 65536))):
+                raise self._refusal(errors_in(to_text(said)) if time.monotonic() < expiry else "it took too long")
             said += chunk
         os.unlink(self._accounts)
         discard_in_background(log)

@@ -11,7 +11,7 @@ from bintest.database.mysql.provided.build import Build
 from bintest.database.mysql.provided.process import ADMIN, Daemon
 from bintest.errors import Interrupted, RunError
 from bintest.sandbox.ports import Port
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 from bintest.sandbox.trees import remove_tree
 
 if TYPE_CHECKING:
@@ -33,57 +33,57 @@ class Server:
         self._connection: Connection | None = None
         self._imager: Imager | None = None
 
-    def become(self, image: "Image | None", spared: Collection[str], patience: Patience, is_new_use: bool) -> None:
+    def become(self, image: "Image | None", spared: Collection[str], deadline: Deadline, is_new_use: bool) -> None:
         """What SQL cannot undo, a new start does. Within one use, a plugin stays, since setup may have added it."""
         if self._daemon:
             try:
-                imager = self._ready(patience)
+                imager = self._ready(deadline)
                 if not (imager.holds_prepared_transactions() or (is_new_use and imager.has_new_plugins())):
-                    self._put_back(image, spared, patience)
+                    self._put_back(image, spared, deadline)
                     return
             except Interrupted:
                 raise
             except RunError:
                 pass
-        self._start(patience)
+        self._start(deadline)
         if image:
-            self._put_back(image, spared, patience)
+            self._put_back(image, spared, deadline)
 
-    def take_image(self, spared: Collection[str], patience: Patience) -> "Image | None":
-        image = self._ready(patience).take(spared)
+    def take_image(self, spared: Collection[str], deadline: Deadline) -> "Image | None":
+        image = self._ready(deadline).take(spared)
         return None if image.is_fresh else image
 
-    def end_sessions(self, patience: Patience) -> None:
+    def end_sessions(self, deadline: Deadline) -> None:
         """A query that a command left behind must not slow the files that follow."""
         with contextlib.suppress(RunError):
-            self._ready(patience).end_sessions()
+            self._ready(deadline).end_sessions()
 
     def close(self) -> None:
         self._stop()
         self._port.release()
 
-    def _put_back(self, image: "Image | None", spared: Collection[str], patience: Patience) -> None:
+    def _put_back(self, image: "Image | None", spared: Collection[str], deadline: Deadline) -> None:
         from bintest.database.mysql.provided.images import Image
 
-        self._ready(patience).put_back(image or Image(), spared)
+        self._ready(deadline).put_back(image or Image(), spared)
 
-    def _ready(self, patience: Patience) -> "Imager":
+    def _ready(self, deadline: Deadline) -> "Imager":
         if self._connection is None or self._imager is None:
             raise RunError("the MySQL server is not running")
-        self._connection.ready(patience)
+        self._connection.ready(deadline)
         return self._imager
 
-    def _start(self, patience: Patience) -> None:
+    def _start(self, deadline: Deadline) -> None:
         try:
-            self._start_once(patience)
+            self._start_once(deadline)
         except RunError:
-            patience.check()
-            if not self.build.renew(patience):
+            deadline.check()
+            if not self.build.renew(deadline):
                 raise
-            self._start_once(patience)
+            self._start_once(deadline)
         self.build.is_proven = True
 
-    def _start_once(self, patience: Patience) -> None:
+    def _start_once(self, deadline: Deadline) -> None:
         self._stop()
         try:
             port, password = self.admin.port, self.admin.password
@@ -92,18 +92,18 @@ class Server:
                 for module in ("images", "database"):
                     beside.submit(importlib.import_module, f"bintest.database.mysql.provided.{module}")
                 self._daemon = Daemon(self.build, self._home, port, password, self.settings)
-                self._daemon.await_ready(patience)
-            self._log_in(patience)
+                self._daemon.await_ready(deadline)
+            self._log_in(deadline)
         except BaseException:
             self._stop()
             raise
 
-    def _log_in(self, patience: Patience) -> None:
+    def _log_in(self, deadline: Deadline) -> None:
         from bintest.database.mysql.catalog import PLAIN
         from bintest.database.mysql.connection import Connection
         from bintest.database.mysql.provided.images import Imager
 
-        self._connection = Connection(self.admin, opening=PLAIN).ready(patience)
+        self._connection = Connection(self.admin, opening=PLAIN).ready(deadline)
         make = "MariaDB" if self._connection.is_mariadb else "MySQL"
         self.title = f"{make} {self._connection.version.partition('-')[0]}"
         self._imager = Imager(self._connection)

@@ -12,7 +12,7 @@ from bintest.database.server_based.cache import cache_path, copy_folder, store_i
 from bintest.database.server_based.owner import Owner, anyone_can_enter, make_owned_folder
 from bintest.database.server_based.programs import server_variables
 from bintest.errors import Unavailable
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 from bintest.sandbox.trees import remove_tree
 from bintest.text.decoding import to_text
 
@@ -28,7 +28,7 @@ _ACCESS = f"local all {ADMIN} trust\n" + "".join(
 class Build:
     """`folder` does not exist yet, and is the build's own."""
 
-    def __init__(self, installation: Installation, folder: str, owner: Owner, patience: Patience) -> None:
+    def __init__(self, installation: Installation, folder: str, owner: Owner, deadline: Deadline) -> None:
         self.installation, self.owner = installation, owner
         self.binaries = installation.folder
         self.env = server_variables()
@@ -44,7 +44,7 @@ class Build:
         # Whether a server has started from it, so that a failure is not the cache's.
         self.is_proven = False
         if not os.path.isdir(self._cache):
-            self._initialise(patience, replaces_cache=False)
+            self._initialise(deadline, replaces_cache=False)
 
     def fill(self, data: str) -> None:
         """Make a data folder that is a fresh cluster."""
@@ -52,22 +52,22 @@ class Build:
         if not copy_folder(self.fresh, data):
             raise Unavailable(f"cannot copy a fresh cluster from {self.fresh} to {data}; is the disk full?")
 
-    def renew(self, patience: Patience) -> None:
+    def renew(self, deadline: Deadline) -> None:
         """For a cached cluster that turns out to be damaged."""
         with self._lock:
             if self.fresh == self._cache:
-                self._initialise(patience, replaces_cache=True)
+                self._initialise(deadline, replaces_cache=True)
 
-    def _initialise(self, patience: Patience, replaces_cache: bool) -> None:
+    def _initialise(self, deadline: Deadline, replaces_cache: bool) -> None:
         data = f"{self._folder}/fresh"
-        self._run_initdb(data, patience)
+        self._run_initdb(data, deadline)
         with open(f"{data}/pg_hba.conf", "w") as file:
             file.write(_ACCESS)
         stamp_as_first(data)
         self.fresh = data
         store_in_cache(data, self._cache, replaces_cache)
 
-    def _run_initdb(self, data: str, patience: Patience) -> None:
+    def _run_initdb(self, data: str, deadline: Deadline) -> None:
         initdb = [f"{self.binaries}/initdb", "-N", "-U", USER, "-A", "trust", "-E", "UTF8", "--wal-segsize=1", data]
         alone = [f"{self.binaries}/postgres", "--single", "-F", "-c", "exit_on_error=on", "-D", data, "postgres"]
         options: dict[str, Any] = {"env": self.env, "cwd": "/", "capture_output": True, **self.identity}
@@ -76,10 +76,10 @@ class Build:
                 if (done := subprocess.run([*initdb, locale, "--lc-messages=C"], **options)).returncode == 0:
                     break
             else:
-                patience.check()
+                deadline.check()
                 raise Unavailable(f"initdb failed: {to_text(done.stderr).strip()}")
             if (done := subprocess.run(alone, input=_ADDITIONS.encode(), **options)).returncode:
-                patience.check()
+                deadline.check()
                 raise Unavailable(f"the new cluster does not start: {to_text(done.stderr).strip()}")
         except OSError as error:
             raise Unavailable(f"cannot run {initdb[0]}: {error.strerror}") from None

@@ -12,7 +12,7 @@ from bintest.database.server_based.leases import Leasing, outer_leases
 from bintest.database.server_based.programs import wanted_version
 from bintest.database.site import Site
 from bintest.errors import RunError
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 from bintest.sandbox.trees import remove_tree
 from bintest.spec.model import Database
 
@@ -74,7 +74,7 @@ class Lease(Leasing):
 
     def open(self, site: Site) -> Server:
         if self._server is None:
-            self._server = self.pool.lend(self.image, self._settings, site.patience)
+            self._server = self.pool.lend(self.image, self._settings, site.deadline)
             site.debug(f"PostgreSQL {self._server.version} is on port {self._server.port}")
         return self._server
 
@@ -83,37 +83,37 @@ class Lease(Leasing):
         assert self._server is not None
         return self._server
 
-    def keep_start(self, definition: Database, start: "Driver", patience: Patience) -> None:
-        image = self.server.end_as_image(self.store, patience)
+    def keep_start(self, definition: Database, start: "Driver", deadline: Deadline) -> None:
+        image = self.server.end_as_image(self.store, deadline)
         self.image = image.replace(starts={**image.starts, definition: start})
         self._is_store_shared = True
 
-    def hand_down(self, patience: Patience) -> None:
-        if not self.was_changed and not self.server.is_as_started(patience):
-            self.image = self.server.make_image(self.store, patience)
+    def hand_down(self, deadline: Deadline) -> None:
+        if not self.was_changed and not self.server.is_as_started(deadline):
+            self.image = self.server.make_image(self.store, deadline)
             self.was_changed = self._is_store_shared = True
 
-    def save_baseline(self, patience: Patience, is_as_made: bool) -> None:
+    def save_baseline(self, deadline: Deadline, is_as_made: bool) -> None:
         for database in self.databases:
-            database.save_baseline(patience, is_as_made)
+            database.save_baseline(deadline, is_as_made)
         self._baseline = self.image
-        if not is_as_made and not self.server.is_as_started(patience):
-            with self.server.databases(patience) as databases:
+        if not is_as_made and not self.server.is_as_started(deadline):
+            with self.server.databases(deadline) as databases:
                 has_slots = bool(databases.ask(_SLOTS, " ".join(self.server.spares)))
-            self._baseline = self.server.make_image(self.store, patience, has_databases=has_slots)
+            self._baseline = self.server.make_image(self.store, deadline, has_databases=has_slots)
             self.has_young_snapshots = False
         self.era = 1
 
-    def reset(self, patience: Patience) -> None:
+    def reset(self, deadline: Deadline) -> None:
         """Roles, other databases and settings too."""
         for database in self.databases:
             database.disconnect()
         # A slot would hand out what earlier tests wrote, if that stayed in the server's history.
         keeps_history = self.has_young_snapshots and not self._baseline.has_databases
         self.era += self._baseline.has_databases
-        self.server.become(self._baseline, self._settings, patience, keeps_history)
+        self.server.become(self._baseline, self._settings, deadline, keeps_history)
         for database in () if self._baseline.has_databases else self.databases:
-            database.come_back(patience)
+            database.come_back(deadline)
 
     def prepare_reset(self) -> None:
         pass
@@ -122,11 +122,11 @@ class Lease(Leasing):
         if database not in self.databases:
             return
         self.databases.remove(database)
-        patience = Patience(timeout=10)
+        deadline = Deadline(timeout=10)
         # A query that a command left behind must not slow the files that follow.
         if self.server.image:
-            with contextlib.suppress(RunError), self.server.databases(patience) as databases:
-                end_sessions(databases.admin, database.name, patience)
+            with contextlib.suppress(RunError), self.server.databases(deadline) as databases:
+                end_sessions(databases.admin, database.name, deadline)
         if not self.databases:
             server, self._server = self.server, None
             self.pool.take_back(server)

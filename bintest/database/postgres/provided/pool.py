@@ -13,7 +13,7 @@ from bintest.database.postgres.provided.server import Server
 from bintest.database.server_based.names import Names
 from bintest.database.server_based.owner import folder_for_servers, server_owner
 from bintest.database.site import Site
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 
 
 def pool_of(site: Site) -> "Pool":
@@ -40,11 +40,11 @@ class Pool:
 
     def fresh_image(self, installation: Installation, site: Site) -> Image:
         def make() -> Image:
-            return Image(build=Build(installation, self.new_path(), self._owner, site.patience))
+            return Image(build=Build(installation, self.new_path(), self._owner, site.deadline))
 
         return site.run.once(("postgres", installation), make)
 
-    def lend(self, image: Image, settings: Mapping[str, str], patience: Patience) -> Server:
+    def lend(self, image: Image, settings: Mapping[str, str], deadline: Deadline) -> Server:
         with self._lock:
             fitting = [server for server in self._idle if server.build is image.build]
             if server := max(fitting, key=lambda each: each.image is image, default=None):
@@ -52,7 +52,7 @@ class Pool:
             else:
                 self._servers.append(server := Server(image.build, self.new_path(), self._password))
         try:
-            server.become(image, settings, patience, keeps_history=False)
+            server.become(image, settings, deadline, keeps_history=False)
         except BaseException:
             self.take_back(server)
             raise

@@ -12,7 +12,7 @@ from bintest.database.postgres.provided.build import Build
 from bintest.database.postgres.settings import arguments_for, configuration_for
 from bintest.database.server_based.supervisor import Supervisor
 from bintest.errors import RunError, Unavailable
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 from bintest.sandbox.processes.pipes import discard_in_background
 from bintest.text.decoding import to_bytes, to_text
 
@@ -25,7 +25,7 @@ _STATE, _SHUT_DOWN = slice(16, 20), 1
 class Postmaster:
     """`home` holds the socket and the folder `data`."""
 
-    def __init__(self, build: Build, home: str, port: int, settings: Mapping[str, str], patience: Patience) -> None:
+    def __init__(self, build: Build, home: str, port: int, settings: Mapping[str, str], deadline: Deadline) -> None:
         self._data = f"{home}/data"
         server = [f"{build.binaries}/postgres", "-D", self._data, "-p", str(port), "-k", home, *arguments_for(settings)]
         if settings:
@@ -35,33 +35,33 @@ class Postmaster:
             server += ["-c", f"config_file={file.name}"]
         self._supervisor = Supervisor("postgres", server, build.env, signal.SIGQUIT, **build.identity)
         try:
-            self._await_ready(self._supervisor.log, patience, bool(settings))
+            self._await_ready(self._supervisor.log, deadline, bool(settings))
         except BaseException:
             self.kill()
             raise
         finally:
             discard_in_background(self._supervisor.log)
 
-    def shut_down(self, patience: Patience) -> bool:
+    def shut_down(self, deadline: Deadline) -> bool:
         """Whether its files now hold all that it knew. They do not if it had crashed."""
-        self._supervisor.stop(signal.SIGINT, patience)
+        self._supervisor.stop(signal.SIGINT, deadline)
         with open(f"{self._data}/global/pg_control", "rb") as control:
             return int.from_bytes(control.read(_STATE.stop)[_STATE], sys.byteorder) == _SHUT_DOWN
 
     def kill(self) -> None:
         self._supervisor.kill()
 
-    def _await_ready(self, log: int, patience: Patience, has_settings: bool) -> None:
+    def _await_ready(self, log: int, deadline: Deadline, has_settings: bool) -> None:
         said = b""
-        deadline = patience.deadline()
+        expiry = deadline.expiry()
         while b"is ready to accept connections" not in said:
-            if patience.wait(time.monotonic() + _QUIET, log):
+            if deadline.wait(time.monotonic() + _QUIET, log):
                 if not (chunk := os.read(log, 65536)):
                     raise _refusal(to_text(said), has_settings)
                 said += chunk
             elif self._says_ready():
                 return
-            elif time.monotonic() > deadline:
+            elif time.monotonic() > expiry:
                 raise _refusal(to_text(said), has_settings)
 
     def _says_ready(self) -> bool:

@@ -13,13 +13,13 @@ from typing import TYPE_CHECKING
 
 from bintest.database.postgres.provided import folders
 from bintest.database.postgres.provided.build import ADMIN, USER, Build
+from bintest.database.postgres.provided.drift import ServerDrift
 from bintest.database.postgres.provided.image import Image
 from bintest.database.postgres.provided.process import Postmaster
-from bintest.database.postgres.provided.surroundings import Surroundings
 from bintest.database.server_based.owner import make_owned_folder
 from bintest.errors import Interrupted, RunError
 from bintest.sandbox.ports import Port
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 from bintest.sandbox.trees import remove_tree
 
 if TYPE_CHECKING:
@@ -56,27 +56,27 @@ class Server:
         self.spares: dict[str, str] = {}
         self._postmaster: Postmaster | None = None
         self._admin: Connection | None = None
-        self._surroundings: Surroundings | None = None
+        self._surroundings: ServerDrift | None = None
         self._lock = threading.RLock()
         self._uses, self._is_in_use = 0, False
 
-    def become(self, image: Image, settings: Mapping[str, str], patience: Patience, keeps_history: bool) -> None:
+    def become(self, image: Image, settings: Mapping[str, str], deadline: Deadline, keeps_history: bool) -> None:
         """Drop bintest's databases, and be as in the image. It restarts only if that cannot be had otherwise.
 
         With `keeps_history`, snapshots that were taken here since the image was made stay readable.
         """
         if self.image and self._surroundings and not image.has_databases:
-            with _passing_over_trouble(), self.databases(patience) as databases:
+            with _passing_over_trouble(), self.databases(deadline) as databases:
                 for name, spare in self.spares.items():
                     databases.drop(name, spare)
                 if image is self.image and settings == self._settings and self._surroundings.undo_additions(databases):
                     return
         if keeps_history:
-            self._shut_down(patience)
+            self._shut_down(deadline)
         self._kill()
         self.image, self._settings = None, settings
         if image.contents is None and not self.build.is_proven:
-            self._start_first(image, patience)
+            self._start_first(image, deadline)
         else:
             is_new = not os.path.isdir(self._data)
             if is_new:
@@ -84,50 +84,50 @@ class Server:
             if image.contents or not is_new:
                 skipped = (*folders.OF_THE_PROCESS, *(_HISTORY if keeps_history else ()))
                 folders.put_back(self._data, image.files(), self.build.owner, skipped)
-            self._start(image, patience)
-        with self.databases(patience) as databases:
+            self._start(image, deadline)
+        with self.databases(deadline) as databases:
             for name in image.hollow:
                 databases.drop(name)
             if image.contents is None:
                 verifier = databases.admin.literal(_verifier_of(self.password))
-                databases.admin.run(f"ALTER ROLE {USER} PASSWORD {verifier}", patience)
-        self._settle_in(image, patience)
+                databases.admin.run(f"ALTER ROLE {USER} PASSWORD {verifier}", deadline)
+        self._settle_in(image, deadline)
 
-    def is_as_started(self, patience: Patience) -> bool:
+    def is_as_started(self, deadline: Deadline) -> bool:
         """Apart from bintest's own databases."""
-        with _passing_over_trouble(), self.databases(patience) as databases:
+        with _passing_over_trouble(), self.databases(deadline) as databases:
             return bool(self._surroundings and self._surroundings.are_unchanged(databases, self.spares))
         return False
 
-    def make_image(self, store: str, patience: Patience, has_databases: bool = False) -> Image:
+    def make_image(self, store: str, deadline: Deadline, has_databases: bool = False) -> Image:
         """It restarts for that, and goes on with its databases."""
-        with self.databases(patience) as databases:
+        with self.databases(deadline) as databases:
             ids = {} if has_databases else databases.ids_of(self.spares)
-        image = self._stop_as_image(store, patience, ids).replace(has_databases=has_databases)
-        self._start(image, patience, ids.values())
-        self._settle_in(image, patience)
+        image = self._stop_as_image(store, deadline, ids).replace(has_databases=has_databases)
+        self._start(image, deadline, ids.values())
+        self._settle_in(image, deadline)
         return image
 
-    def end_as_image(self, store: str, patience: Patience) -> Image:
+    def end_as_image(self, store: str, deadline: Deadline) -> Image:
         """It drops its databases, and stays stopped."""
-        with self.databases(patience) as databases:
+        with self.databases(deadline) as databases:
             for name, spare in self.spares.items():
                 databases.drop(name, spare)
-        return self._stop_as_image(store, patience, {})
+        return self._stop_as_image(store, deadline, {})
 
     @contextlib.contextmanager
-    def databases(self, patience: Patience) -> "Iterator[Databases]":
+    def databases(self, deadline: Deadline) -> "Iterator[Databases]":
         from bintest.database.postgres.provided.snapshots import Databases
 
         with self._lock:
-            if self._admin is None or not (self._is_in_use or self._admin.is_alive(patience)):
-                self._admin = self._connect(patience)
+            if self._admin is None or not (self._is_in_use or self._admin.is_alive(deadline)):
+                self._admin = self._connect(deadline)
             was_in_use, self._is_in_use = self._is_in_use, True
             try:
                 self._uses += not was_in_use
                 if not was_in_use and self._uses % _USES_BETWEEN_VACUUMS == 0:
-                    self._admin.run(_VACUUM, patience)
-                yield Databases(admin=self._admin, data=self._data, owner=self.build.owner, patience=patience)
+                    self._admin.run(_VACUUM, deadline)
+                yield Databases(admin=self._admin, data=self._data, owner=self.build.owner, deadline=deadline)
             finally:
                 self._is_in_use = was_in_use
 
@@ -136,31 +136,31 @@ class Server:
         self._port.release()
         remove_tree(self.home)
 
-    def _stop_as_image(self, store: str, patience: Patience, ids: Mapping[str, str]) -> Image:
+    def _stop_as_image(self, store: str, deadline: Deadline, ids: Mapping[str, str]) -> Image:
         assert self.image is not None
         image, self.image = self.image, None
-        self._shut_down(patience)
+        self._shut_down(deadline)
         skipped = (*folders.OF_THE_PROCESS, *(f"base/{oid}" for oid in ids.values()))
         return image.replace(contents=folders.save(self._data, store, image.files(), skipped), hollow=tuple(ids))
 
-    def _settle_in(self, image: Image, patience: Patience) -> None:
+    def _settle_in(self, image: Image, deadline: Deadline) -> None:
         assert self._surroundings is not None
-        with self.databases(patience) as databases:
+        with self.databases(deadline) as databases:
             self._surroundings.note_catalogs(databases, self.spares)
             self.version, self.major = databases.admin.server_version, databases.admin.major
         self.image = image
 
-    def _start_first(self, image: Image, patience: Patience) -> None:
+    def _start_first(self, image: Image, deadline: Deadline) -> None:
         def start() -> None:
             try:
                 self.build.fill(self._data)
-                self._start(image, patience)
+                self._start(image, deadline)
             except RunError as error:
-                if isinstance(error, Interrupted) or self._starts_without_settings(patience):
+                if isinstance(error, Interrupted) or self._starts_without_settings(deadline):
                     raise
-                self.build.renew(patience)
+                self.build.renew(deadline)
                 self.build.fill(self._data)
-                self._start(image, patience)
+                self._start(image, deadline)
             self.build.is_proven = True
 
         with ThreadPoolExecutor(1) as pool:
@@ -169,25 +169,25 @@ class Server:
             importlib.import_module("bintest.database.postgres.provided.database")
         starting.result()
 
-    def _starts_without_settings(self, patience: Patience) -> bool:
+    def _starts_without_settings(self, deadline: Deadline) -> bool:
         """If so, the cache is not to blame."""
         with _passing_over_trouble():
-            Postmaster(self.build, self.home, self.port, {}, patience).kill()
+            Postmaster(self.build, self.home, self.port, {}, deadline).kill()
             return True
         return False
 
-    def _start(self, image: Image, patience: Patience, ids_of_ours: Collection[str] = ()) -> None:
-        surroundings = Surroundings(self._data, image, ids_of_ours)
-        self._postmaster = Postmaster(self.build, self.home, self.port, self._settings, patience)
+    def _start(self, image: Image, deadline: Deadline, ids_of_ours: Collection[str] = ()) -> None:
+        surroundings = ServerDrift(self._data, image, ids_of_ours)
+        self._postmaster = Postmaster(self.build, self.home, self.port, self._settings, deadline)
         self._surroundings = surroundings
 
-    def _shut_down(self, patience: Patience) -> None:
+    def _shut_down(self, deadline: Deadline) -> None:
         self._disconnect()
         postmaster, self._postmaster = self._postmaster, None
-        if postmaster and postmaster.shut_down(patience):
+        if postmaster and postmaster.shut_down(deadline):
             return
         # After a crash its files are whole only once it has run again.
-        if not Postmaster(self.build, self.home, self.port, self._settings, patience).shut_down(patience):
+        if not Postmaster(self.build, self.home, self.port, self._settings, deadline).shut_down(deadline):
             raise RunError("the PostgreSQL server does not shut down")
 
     def _kill(self) -> None:
@@ -196,15 +196,15 @@ class Server:
         if postmaster:
             postmaster.kill()
 
-    def _connect(self, patience: Patience) -> "Connection":
+    def _connect(self, deadline: Deadline) -> "Connection":
         from bintest.database.postgres.connection import Connection, NotConnected
 
         options = {"host": self.home, "port": str(self.port), "user": ADMIN, "sslmode": "disable", "options": _SESSION}
         try:
-            admin = Connection({**options, "dbname": "postgres"}, patience, is_provided=True)
+            admin = Connection({**options, "dbname": "postgres"}, deadline, is_provided=True)
         except NotConnected:
             # A command may have dropped it.
-            admin = Connection({**options, "dbname": "template1"}, patience, is_provided=True)
+            admin = Connection({**options, "dbname": "template1"}, deadline, is_provided=True)
         admin.leave_when_in_the_way(self._lock)
         return admin
 

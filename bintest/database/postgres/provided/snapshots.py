@@ -24,7 +24,7 @@ from bintest.database.server_based.owner import Owner
 from bintest.errors import RunError
 from bintest.frozen import Frozen
 from bintest.rows.table import Row
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 from bintest.sandbox.trees import remove_tree
 from bintest.spec.model import EMPTY
 
@@ -63,14 +63,14 @@ class Databases(Frozen):
     admin: Connection
     data: str
     owner: Owner
-    patience: Patience
+    deadline: Deadline
 
     def ids_of(self, names: Iterable[str]) -> dict[str, str]:
         """Of those that exist."""
-        return {name: oid for name in names if (oid := id_of(self.admin, name, self.patience))}
+        return {name: oid for name in names if (oid := id_of(self.admin, name, self.deadline))}
 
     def save(self, name: str, store: str, earlier: Snapshot) -> Snapshot:
-        if (oid := id_of(self.admin, name, self.patience)) is None:
+        if (oid := id_of(self.admin, name, self.deadline)) is None:
             return Snapshot()
         rows = tuple(json.loads(text or "[]") for text in self.ask(_READ, oid)[0])
         spaces = [os.path.dirname(path) for path in self._folders_of(oid)]
@@ -88,7 +88,7 @@ class Databases(Frozen):
         ((oid, ended),) = found
         # A session may also have slipped in just now, which only FORCE sees to.
         if ended != "{}" or self.admin.major < _FIRST_WITH_FORCE:
-            end_sessions(self.admin, name, self.patience)
+            end_sessions(self.admin, name, self.deadline)
         statement = f"DROP DATABASE {quote_name(name)}{' (FORCE)' * (self.admin.major >= _FIRST_WITH_FORCE)}"
         folder = f"{self.data}/base/{oid}"
         if spare is None or not os.path.isdir(folder):
@@ -145,7 +145,7 @@ class Databases(Frozen):
     def _at_rest(self, name: str, is_open: bool, oid: str) -> Iterator[None]:
         """Its files hold all of it, and nothing writes to them."""
         try:
-            evict(self.admin, name, self.patience)
+            evict(self.admin, name, self.deadline)
             if any(glob.glob("*_init", root_dir=f"{self.data}/{folder}") for folder in self._folders_of(oid)):
                 # A checkpoint leaves out unlogged tables, unless it is the one that comes before a copy.
                 self.create(f"{name}_flush", "TEMPLATE template0")
@@ -156,10 +156,10 @@ class Databases(Frozen):
             self.ask("CHECKPOINT")
             yield
         finally:
-            patience = self.patience.replace(stop=None)
+            deadline = self.deadline.replace(stop=None)
             if self.admin.in_transaction:
-                self.admin.run("ROLLBACK", patience)
-            self.admin.run(f"ALTER DATABASE {name} ALLOW_CONNECTIONS {is_open}", patience)
+                self.admin.run("ROLLBACK", deadline)
+            self.admin.run(f"ALTER DATABASE {name} ALLOW_CONNECTIONS {is_open}", deadline)
 
     @contextlib.contextmanager
     def transaction(self) -> Iterator[None]:
@@ -169,7 +169,7 @@ class Databases(Frozen):
             self.ask("COMMIT")
         finally:
             if self.admin.in_transaction:
-                self.admin.run("ROLLBACK", self.patience.replace(stop=None))
+                self.admin.run("ROLLBACK", self.deadline.replace(stop=None))
 
     def create(self, name: str, options: str) -> None:
         # Before version 15 there is only this way, which is the quicker one where nothing is synced.
@@ -182,5 +182,5 @@ class Databases(Frozen):
 
     def ask(self, text: str, *values: str) -> list[Row]:
         return list(
-            self.admin.run(text, self.patience, values, is_repeated=text.lstrip().startswith(("SELECT", "WITH"))).rows
+            self.admin.run(text, self.deadline, values, is_repeated=text.lstrip().startswith(("SELECT", "WITH"))).rows
         )

@@ -35,7 +35,7 @@ class Counted(Link):
             self.conversation.hear(kind, data[start + m.HEADER : end])
 
 
-class Overheard(Counted):
+class RecordedLink(Counted):
     """Bytes go on first and are read then, while the other side is at work. The lock keeps the commits in order."""
 
     def __init__(self, client: socket.socket, server: socket.socket, recording: "Recording") -> None:
@@ -95,7 +95,7 @@ class Overheard(Counted):
                 self._recording.note(transaction)
 
 
-class Haltable(Overheard):
+class PausableLink(RecordedLink):
     """Nothing follows a request that may commit until that is answered, so that even a pipeline can end right there."""
 
     def __init__(self, client: socket.socket, server: socket.socket, recording: "Recording") -> None:
@@ -125,7 +125,7 @@ class Haltable(Overheard):
             self._hear(data, spans)
             if self._awaited not in self.conversation.unanswered:
                 self._awaited = self.busy_since = None
-            recording.halt_if_due(self)
+            recording.stop_if_due(self)
             if recording.is_on and data:
                 self.client.send(data)
             self._send_what_may_go()

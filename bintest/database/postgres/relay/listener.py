@@ -9,10 +9,10 @@ import time
 from collections.abc import Mapping
 
 from bintest.database.postgres.relay import messages
-from bintest.database.postgres.relay.links import Counted, Haltable, Overheard
+from bintest.database.postgres.relay.links import Counted, PausableLink, RecordedLink
 from bintest.database.postgres.relay.recording import Recording
 from bintest.database.server_based.link import Link
-from bintest.database.traffic import IsBystander
+from bintest.database.traffic import IsOtherClient
 from bintest.errors import describe
 from bintest.sandbox.run_folder import RunFolder, folder_for_sockets
 
@@ -34,7 +34,7 @@ class Listener:
         self._past_sessions = 0
         self._links: set[Counted] = set()
         self._recording: Recording | None = None
-        self._is_bystander: IsBystander | None = None
+        self._is_other_client: IsOtherClient | None = None
         self._folder = None
         if has_network and not server["host"].startswith(("/", "@")):
             self._socket = socket.create_server(("127.0.0.1", 0), backlog=socket.SOMAXCONN)
@@ -49,10 +49,10 @@ class Listener:
         self._acceptor = threading.Thread(target=self._accept, daemon=True)
         self._acceptor.start()
 
-    def record(self, recording: Recording | None, is_bystander: IsBystander | None = None) -> None:
+    def record(self, recording: Recording | None, is_other_client: IsOtherClient | None = None) -> None:
         """It gets the connections that are opened from now on."""
         with self._lock:
-            self._recording, self._is_bystander = recording, is_bystander
+            self._recording, self._is_other_client = recording, is_other_client
 
     def sessions(self) -> tuple[int, int]:
         """The least and the most that the server can have had through the relay by now."""
@@ -103,11 +103,11 @@ class Listener:
         if (parameters.get(b"database") or parameters.get(b"user")) != self._database:
             return Link(client, server)
         with self._lock:
-            recording, is_bystander = self._recording, self._is_bystander
-        if recording is None or (is_bystander and is_bystander(client)):
+            recording, is_other_client = self._recording, self._is_other_client
+        if recording is None or (is_other_client and is_other_client(client)):
             link = Counted(client, server)
         else:
-            link = (Haltable if recording.halt else Overheard)(client, server, recording)
+            link = (PausableLink if recording.stop_at else RecordedLink)(client, server, recording)
         # The server counts no session for replication.
         if parameters.get(b"replication", b"").lower() in _NO_REPLICATION:
             with self._lock:

@@ -9,10 +9,10 @@ from bintest.database.postgres.administration import await_leaving
 from bintest.database.postgres.relay.listener import Listener
 from bintest.database.postgres.relay.recording import Recording
 from bintest.database.postgres.relay.writes import SURVEY, Writes, defined_in
-from bintest.database.traffic import CommitReader, Halt, Halted, IsBystander, Relay, Traffic, Watch
+from bintest.database.traffic import Breakpoint, CommitReader, IsOtherClient, Relay, Stopped, Traffic, Watch
 from bintest.errors import Missing, RunError
 from bintest.frozen import Frozen
-from bintest.sandbox.processes.interrupts import Patience
+from bintest.sandbox.processes.interrupts import Deadline
 from bintest.text.display import counted
 
 if TYPE_CHECKING:
@@ -58,10 +58,10 @@ class PostgresRelay(Relay):
 
     @contextlib.contextmanager
     def watching(
-        self, patience: Patience, is_bystander: IsBystander | None, halt: Halt | None = None
+        self, deadline: Deadline, is_other_client: IsOtherClient | None, stop_at: Breakpoint | None = None
     ) -> Iterator[Watch]:
-        watch = _Watch(self, Recording(halt), patience)
-        self.listener.record(watch.recording, is_bystander)
+        watch = _Watch(self, Recording(stop_at), deadline)
+        self.listener.record(watch.recording, is_other_client)
         try:
             yield watch
         finally:
@@ -69,46 +69,46 @@ class PostgresRelay(Relay):
             watch.recording.end()
 
     def reader(
-        self, patience: Patience, earlier: CommitReader | None = None, traffic: Traffic | None = None
+        self, deadline: Deadline, earlier: CommitReader | None = None, traffic: Traffic | None = None
     ) -> CommitReader:
         known = [*(earlier.surveyed if isinstance(earlier, Writes) else ())]
         known += defined_in(set(traffic.statements)) if traffic else ()
         with contextlib.suppress(Missing):
-            known += self.database.rows_of(SURVEY, patience)
+            known += self.database.rows_of(SURVEY, deadline)
         return Writes(known)
 
-    def sessions(self, patience: Patience) -> _Sessions:
-        with self.database.from_outside(patience) as admin:
+    def sessions(self, deadline: Deadline) -> _Sessions:
+        with self.database.from_outside(deadline) as admin:
             if admin.major < _FIRST_TO_COUNT_SESSIONS:
                 raise RunError(f"bintest's relay needs PostgreSQL {_FIRST_TO_COUNT_SESSIONS} or newer")
             if admin.major == _FIRST_TO_COUNT_SESSIONS:
-                patience.wait(time.monotonic() + _STALE)
-            rows = admin.run(_SESSIONS, patience, [self.database.name]).rows
+                deadline.wait(time.monotonic() + _STALE)
+            rows = admin.run(_SESSIONS, deadline, [self.database.name]).rows
         return _Sessions(database=rows[0][0], count=int(rows[0][1])) if rows else _Sessions()
 
 
 class _Watch(Watch):
-    def __init__(self, relay: PostgresRelay, recording: Recording, patience: Patience) -> None:
+    def __init__(self, relay: PostgresRelay, recording: Recording, deadline: Deadline) -> None:
         self.recording = recording
-        self._relay, self._patience = relay, patience
+        self._relay, self._deadline = relay, deadline
         # In this order and the reverse one later, a session that is just starting is never taken for a stranger's.
         self._relayed = relay.listener.sessions()[0]
-        self._before = _Sessions() if recording.halt else relay.sessions(patience)
+        self._before = _Sessions() if recording.stop_at else relay.sessions(deadline)
 
     def traffic(self) -> Traffic:
-        self.recording.await_the_rest(self._patience)
-        now = self._relay.sessions(self._patience)
+        self.recording.await_the_rest(self._deadline)
+        now = self._relay.sessions(self._deadline)
         opened = now.count - (self._before.count if now.database == self._before.database else 0)
         if (strangers := opened - (self._relay.listener.sessions()[1] - self._relayed)) > 0:
             raise RunError(_AROUND.format(counted(strangers, "connection")))
         return self.recording.traffic()
 
-    def halted(self) -> Halted:
+    def stopped(self) -> Stopped:
         recording = self.recording
-        recording.await_the_rest(self._patience)
+        recording.await_the_rest(self._deadline)
         pids = [str(link.conversation.pid) for link in recording.links if link.conversation.pid and not link.is_over]
         recording.end()
         if pids:
-            with self._relay.database.from_outside(self._patience) as admin:
-                await_leaving(admin, _STILL_THERE, "{" + ",".join(pids) + "}", self._patience)
-        return Halted(commits=recording.commits, was_busy=recording.was_busy)
+            with self._relay.database.from_outside(self._deadline) as admin:
+                await_leaving(admin, _STILL_THERE, "{" + ",".join(pids) + "}", self._deadline)
+        return Stopped(commits=recording.commits, was_busy=recording.was_busy)

@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from bintest.database.postgres.dialect import PostgresDialect
-from bintest.database.postgres.schema import definitions, rarities, tables
+from bintest.database.postgres.schema import definitions, tables
+from bintest.database.postgres.schema import other_objects as rarities
 from bintest.database.postgres.schema.grants import describe_grants
 from bintest.database.postgres.schema.source import FIRST_ID, Source
 from bintest.database.sql_text import rewrite

@@ -1,0 +1,264 @@
+"""What a step's queries would give if one row of a table were wrong.
+
+The row is never written. A query is asked again with a CTE in front that has the table's name, and so hides it. That
+fires no trigger, uses up no sequence and meets no constraint.
+"""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from bintest.assertions.assertion import Assertion
+from bintest.authoring.auditing.mutants.large_results import may_shrink, shrunk_fails
+from bintest.authoring.auditing.mutants.mutant import MutantRun, Unknown
+from bintest.checks.context import Expected
+from bintest.database.driver import Driver
+from bintest.database.registry import default_schemas
+from bintest.database.sql_text import split_statements, tokens_of
+from bintest.effects.probe import Probe
+from bintest.effects.queries import QueryAnswer, RowCount, query_text
+from bintest.errors import InputError, Interrupted, RunError
+from bintest.frozen import Frozen
+from bintest.rows.changes import TableState
+from bintest.rows.schema import Schema
+from bintest.rows.table import Row, Table
+from bintest.rows.values import MOMENTS, NUMBERS
+from bintest.spec.expectations import Query, RowSet
+from bintest.text.scalars import Bare, fill_tree
+
+_WRITES = r"(?i:\b(?:insert|update|delete|merge|into|nextval|setval)\b)"
+# Any database can tell whether two values of these kinds are equal.
+_COMPARABLE = ("", "text", "char", "integer", "boolean", "uuid", *MOMENTS)
+_NOT_OURS = "a query reads it, and the audit runs none again on a database of yours; give that an 'isolation'"
+
+
+class Swap(Frozen):
+    """`wrong` stands in place of `right`. Without the one a row is missing, and without the other it is one more."""
+
+    table: str
+    state: TableState
+    right: Row | None
+    wrong: Row | None
+    # If the two differ in one value: its place.
+    column: int | None = None
+
+
+def names_table(written: str, table: str) -> bool:
+    """Whether a name in a spec means this one of a database's tables."""
+    return written.casefold() in (
+        each.casefold() for each in (table, *(f"{s}.{table}" for s in default_schemas([written])))
+    )
+
+
+def mentions(text: str, name: str) -> bool:
+    return re.search(rf"(?i)(?<![\w$]){re.escape(name.rpartition('.')[2])}(?![\w$])", text) is not None
+
+
+def queries_notice(mutant_run: MutantRun, database: str, swap: Swap) -> bool:
+    doubt = None
+    for assertion in mutant_run.assertions:
+        key = (assertion, database, swap.table, "readers")
+        if key not in mutant_run.known:
+            mutant_run.known[key] = _Readers(mutant_run, assertion, database, swap.table)
+        try:
+            if mutant_run.known[key].notice(swap):
+                return True
+        except Unknown as unknown:
+            doubt = unknown
+    if doubt:
+        raise doubt
+    return False
+
+
+class _Readers:
+    """The queries of one assertion that read one table."""
+
+    def __init__(self, mutant_run: MutantRun, assertion: Assertion, database: str, table: str) -> None:
+        self._hearing, self._assertion, self._database, self._table = mutant_run, assertion, database, table
+        seen = mutant_run.databases.get(database)
+        self._is_users = seen is not None and seen.is_users
+        self._views = _views_over(table, seen.schema.after if seen else {})
+        # Whether the assertion holds if a shadow of this form changes nothing.
+        self._is_faithful: dict[object, bool] = {}
+        probes = [each for each in assertion.probes() if isinstance(each, QueryAnswer | RowCount)]
+        sources = [*((each, each.query) for each in probes), *((each, each.query) for each in assertion.row_sets())]
+        self._sources = [(source, query) for source, query in sources if query and self._reads_table(query)]
+
+    def notice(self, swap: Swap) -> bool:
+        if not self._sources:
+            return False
+        refusal = None
+        for version in _versions(swap):
+            try:
+                return self._fails(version, is_swapped=True) and self._can_be_trusted(version)
+            except Interrupted:
+                raise
+            except (RunError, InputError) as error:
+                refusal = error
+        raise Unknown(f"its query cannot be asked about a wrong row: {refusal}")
+
+    def _can_be_trusted(self, swap: Swap) -> bool:
+        """A shadow has no rowid, for one, and may have its rows in another order."""
+        form = (swap.right is None, swap.wrong is None, swap.column)
+        if form not in self._is_faithful:
+            self._is_faithful[form] = not self._fails(swap, is_swapped=False)
+        if not self._is_faithful[form]:
+            raise Unknown("its query gives other rows once it is asked about a copy of the table")
+        return True
+
+    def _fails(self, swap: Swap, is_swapped: bool) -> bool:
+        effects, context = self._hearing.seen.effects, self._hearing.context
+        found: dict[Probe[Any], Any] = {}
+        expected: dict[RowSet, Expected] = {}
+        for source, query in self._sources:
+            if isinstance(source, RowCount):
+                found[source] = self._count(query, effects.of(source), swap, is_swapped)
+                continue
+            real = effects.of(source).table if isinstance(source, QueryAnswer) else context.stored(source).table
+            assert real is not None
+            if (rows := self._rows(query, real, swap, is_swapped)) == real.rows:
+                continue
+            if may_shrink(self._hearing, self._assertion):
+                return shrunk_fails(self._hearing, self._assertion, rows)
+            if isinstance(source, QueryAnswer):
+                found[source] = effects.of(source).replace(table=real.replace(rows=rows))
+            else:
+                expected[source] = Expected(table=real.replace(rows=rows))
+        return bool(found or expected) and self._hearing.any_fails(
+            [self._assertion],
+            effects.replace(found={**effects.found, **found}),
+            is_swapped and swap.column is not None,
+            context.replace(expected={**context.expected, **expected}),
+        )
+
+    def _count(self, query: Query, real: int, swap: Swap, is_swapped: bool) -> int:
+        if self._is_whole_table(query):
+            return real + is_swapped * ((swap.right is None) - (swap.wrong is None))
+        return len(self._ask(query, swap, is_swapped).rows)
+
+    def _rows(self, query: Query, real: Table, swap: Swap, is_swapped: bool) -> Sequence[Row]:
+        is_copy = self._is_whole_table(query) and real.columns == swap.state.content.columns
+        if not (is_copy and (swap.right is None or swap.right in real.rows)):
+            return self._ask(query, swap, is_swapped).rows
+        if not is_swapped:
+            return real.rows
+        place = len(real.rows) if swap.right is None else real.rows.index(swap.right)
+        return [*real.rows[:place], *filter(None, [swap.wrong]), *real.rows[place + 1 :]]
+
+    def _ask(self, query: Query, swap: Swap, is_swapped: bool) -> Table:
+        if self._is_users:
+            raise Unknown(_NOT_OURS)
+        driver = self._hearing.driver(self._database)
+        params = fill_tree(dict(query.params or {}), self._hearing.context.values)
+
+        def bound(cell: Any, column: int) -> str:
+            is_number = isinstance(cell, str) and swap.state.content.kind(column) in NUMBERS
+            params[name := f"bintest_{len(params)}"] = Bare(cell) if is_number and Bare(cell).is_number else cell
+            return f":{name}"
+
+        text = self._text(query)
+        used = {name: body for name, body in self._views.items() if _leads_to(name, text, self._views)}
+        shadow = _shadow(driver, self._known((self._table, "quoted"), self._quoted), swap, is_swapped, bound)
+        bodies = {
+            self._table: shadow,
+            **{name: _unqualified(body, [self._table, *used]) for name, body in used.items()},
+        }
+        quote = driver.dialect.quote_name
+        ctes = ", ".join(f"{quote(name.rpartition('.')[2])} AS ({body})" for name, body in bodies.items())
+        text = _unqualified(text, list(bodies))
+        if re.match(r"(?i)with\s+recursive\b", text):
+            # In one list with these, the shadow would refer to itself.
+            text = f"SELECT * FROM ({text}\n) AS bintest_result"
+        text = f"WITH {ctes}" + (f", {text[4:]}" if re.match(r"(?i)with\b", text) else f" {text}")
+        self._hearing.scope.debug(f"audit query on {self._database}: {text}")
+        with driver.tentatively():
+            return driver.query(text, params)
+
+    def _quoted(self) -> str:
+        driver = self._hearing.driver(self._database)
+        return driver.find_table(self._table) or driver.quote_table(self._table)
+
+    def _reads_table(self, query: Query) -> bool:
+        if query.database != self._database:
+            return False
+        text = self._hearing.scope.expand(query.table) if query.table else self._text(query)
+        dialect = self._hearing.scope.driver(self._database).dialect
+        # One that writes is run once only.
+        writes = not query.table and any(tokens_of(text, 0, dialect, _WRITES))
+        return not writes and any(mentions(text, name) for name in (self._table, *self._views))
+
+    def _is_whole_table(self, query: Query) -> bool:
+        return query.table is not None and names_table(self._hearing.scope.expand(query.table), self._table)
+
+    def _text(self, query: Query) -> str:
+        def read() -> str:
+            scope = self._hearing.scope
+            driver = self._hearing.driver(self._database) if query.table else scope.driver(self._database)
+            return next(split_statements(query_text(scope, driver, query), driver.dialect)).text
+
+        return self._known(query, read)
+
+    def _known(self, key: object, make: Callable[[], str]) -> str:
+        if (known := self._hearing.known.get((self._database, key))) is None:
+            known = self._hearing.known[self._database, key] = make()
+        return str(known)
+
+
+def _versions(swap: Swap) -> Iterator[Swap]:
+    """A column may refuse a value of its kind, as an enum does. Then NULL has to do."""
+    yield swap
+    if swap.wrong and swap.right and swap.column is not None and swap.right[swap.column] is not None:
+        yield swap.replace(wrong=(*swap.wrong[: swap.column], None, *swap.wrong[swap.column + 1 :]))
+    elif swap.wrong and not swap.right:
+        content = swap.state.content
+        yield swap.replace(wrong=tuple(c if content.kind(i) in NUMBERS else None for i, c in enumerate(swap.wrong)))
+
+
+def _shadow(driver: Driver, quoted: str, swap: Swap, is_swapped: bool, bound: Callable[[Any, int], str]) -> str:
+    """A query for the table with the wrong row. Unless `is_swapped`, one of the same form for the table as it is."""
+    content = swap.state.content
+    names = list(map(driver.dialect.quote_name, content.columns))
+    whole = f"SELECT {', '.join(names)} FROM {quoted}"
+    if swap.right is None:
+        cells = ", ".join(bound(cell, place) for place, cell in enumerate(swap.wrong or ()))
+        return f"{whole} UNION ALL SELECT {cells} FROM (SELECT 1) AS one WHERE 1 = {is_swapped:d}"
+    key = [content.columns.index(name) for name in swap.state.primary_key if name in content.columns]
+    places = key or [place for place in range(len(names)) if content.kind(place) in _COMPARABLE]
+    tests = [
+        f"{names[i]} IS NULL" if swap.right[i] is None else f"{names[i]} = {bound(swap.right[i], i)}" for i in places
+    ]
+    is_the_row = " AND ".join([*tests, f"1 = {is_swapped:d}"])
+    if swap.wrong is None or swap.column is None:
+        return f"{whole} WHERE CASE WHEN {is_the_row} THEN 0 ELSE 1 END = 1"
+    name = names[swap.column]
+    names[swap.column] = (
+        f"CASE WHEN {is_the_row} THEN {bound(swap.wrong[swap.column], swap.column)} ELSE {name} END AS {name}"
+    )
+    return f"SELECT {', '.join(names)} FROM {quoted}"
+
+
+def _views_over(table: str, schema: Schema) -> dict[str, str]:
+    """The queries of the views that read a table, each after those that it reads."""
+    views = {each.name: each.definition.replace("\\n", "\n") for each in schema.values() if each.kind == "view"}
+    over: set[str] = set()
+    while more := {name for name in views.keys() - over if any(mentions(views[name], each) for each in (table, *over))}:
+        over |= more
+    depths = {name: sum(_leads_to(other, views[name], views) for other in over) for name in over}
+    return {name: views[name] for name in sorted(over, key=lambda name: (depths[name], name))}
+
+
+def _leads_to(name: str, text: str, views: dict[str, str]) -> bool:
+    """Whether a query reads a view, by itself or through others."""
+    texts, rest = [text], dict(views)
+    for each in texts:
+        texts += [rest.pop(other) for other in list(rest) if mentions(each, other)]
+    return name not in rest
+
+
+def _unqualified(text: str, tables: Sequence[str]) -> str:
+    """A name with its schema in front would lead past the shadow."""
+    for table in tables:
+        schema, _, name = table.rpartition(".")
+        schemas = "|".join(map(re.escape, [schema] if schema else default_schemas([text])))
+        text = re.sub(rf'(?i)(?<![\w"`])(?:"?\w+"?\.)?["`]?(?:{schemas})["`]?\.(?=["`]?{re.escape(name)}\b)', "", text)
+    return text

@@ -1,0 +1,89 @@
+"""Several runs of one step, and a text as all of them gave it."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+from bintest.authoring.normalize.volatile import WILD, Volatility
+from bintest.checks.context import MatchContext
+from bintest.text.diffs import common_prefix
+from bintest.text.masking import MASK, mask_urls
+from bintest.text.variables import unfill
+
+_TOKEN = r"""[^\s"'(),;=\[\]{}<>/|]+|(?s:.)"""
+# A shorter named value would be found in a text by chance.
+_TELLING_LENGTH = 4
+
+
+class Runs:
+    """One judge for each. Where a text has the value of one of `names`, it is written by that name."""
+
+    def __init__(self, judges: Sequence[MatchContext], volatility: Volatility, names: Iterable[str] = ()) -> None:
+        self.judges, self.volatility = judges, volatility
+        changing = (
+            name
+            for name, value in judges[0].values.items()
+            if (
+                (name.endswith("PORT") and value.isdigit())
+                or any(context.values.get(name) != value for context in judges)
+            )
+            and all(len(context.values.get(name, "")) >= _TELLING_LENGTH for context in judges)
+        )
+        self.names = [*(name for name in changing if name not in judges[0].secrets), *names]
+
+    def portable(self, run: int, text: str) -> str:
+        """As a spec would hold it, with WILD for all that a spec must not."""
+        context = self.judges[run]
+        places = context.portability
+        named = {name: context.values[name] for name in self.names}
+        folders = {"SANDBOX_HOME": places.home, "SANDBOX_TMPDIR": places.tmp}
+        # Of two names for one value the later is written, and a place has the name that a person would give it.
+        text = unfill(text, {**dict(reversed(named.items())), **places.changing, **folders})
+        if (masked := mask_urls(places.masker.text(text))) != text:
+            text = masked.replace(MASK, WILD)
+        text = re.sub(rf"{re.escape(places.root)}[\w./-]*", WILD, text)
+        return self.volatility.hidden(text, context.now, context.clock is not None)
+
+    def pattern(self, texts: Sequence[str]) -> str | None:
+        """One text for each run. None if they have other numbers of lines."""
+        return merged([self.portable(run, text) for run, text in enumerate(texts)])
+
+
+def merged(texts: Sequence[str]) -> str | None:
+    """With WILD where they differ."""
+    if len(set(texts)) == 1:
+        return re.sub(f"{WILD}+", WILD, texts[0])
+    lines = [text.split("\n") for text in texts]
+    if len(set(map(len, lines))) > 1:
+        return None
+    return "\n".join(_merged_line(versions) for versions in zip(*lines, strict=True))
+
+
+def is_binary(text: str) -> bool:
+    return re.search("[\0\ud800-\udfff]", text) is not None
+
+
+def as_like(pattern: str) -> str:
+    return pattern.replace(WILD, "[..]")
+
+
+def _merged_line(versions: Sequence[str]) -> str:
+    tokens = [re.findall(_TOKEN, version) for version in versions]
+    if len(set(map(len, tokens))) == 1:
+        pieces = [_merged_word(words) for words in zip(*tokens, strict=True)]
+    else:
+        start = common_prefix(tokens)
+        end = common_prefix([each[len(start) :][::-1] for each in tokens])[::-1]
+        pieces = [*start, WILD, *end]
+    # What lies between two parts of one random word, as in base64, is there by chance.
+    return re.sub(rf"{WILD}(?:[/=]*{WILD})*", WILD, "".join(pieces))
+
+
+def _merged_word(words: Sequence[str]) -> str:
+    """Digits beside what differs will differ too one day, so only a plain start and an extension stay."""
+    if len(set(words)) == 1:
+        return words[0]
+    start = re.match(r"\.?(?:[A-Za-z]{2,}[-_.:#])*|", common_prefix(words))
+    assert start is not None
+    rests = [word[start.end() :] for word in words]
+    end = re.search(r"(?:\.[a-z]+\d?)*[.:!?%]?\Z", common_prefix([rest[::-1] for rest in rests])[::-1])
+    return start[0] + WILD + (end[0] if end else "")

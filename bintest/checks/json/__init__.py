@@ -1,0 +1,1 @@
+"""Checks JSON against expected values and against JSON Schemas."""

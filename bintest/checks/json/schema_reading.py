@@ -1,0 +1,188 @@
+"""Reading a user's JSON Schema. A slip in one mostly makes it accept more, so all of it is looked over first."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import jsonschema
+from jsonschema.exceptions import best_match
+from referencing import Registry
+from referencing.exceptions import Unresolvable
+from referencing.jsonschema import specification_with
+
+from bintest.checks.json.schema_keywords import NOTHING, REFERENCES, Draft, exact
+from bintest.errors import InputError
+from bintest.frozen import Frozen
+from bintest.spec.keys import Diagnostics
+from bintest.spec.source import Where
+from bintest.text.display import listed, suggestion
+from bintest.text.json.formats import FORMATS
+from bintest.text.patterns import check_pattern
+
+_USUAL = "json-schema.org/draft/2020-12/schema"
+_DRAFTS: dict[str, Draft] = {
+    "json-schema.org/draft-04/schema": jsonschema.Draft4Validator,
+    "json-schema.org/draft-06/schema": jsonschema.Draft6Validator,
+    "json-schema.org/draft-07/schema": jsonschema.Draft7Validator,
+    "json-schema.org/draft/2019-09/schema": jsonschema.Draft201909Validator,
+    _USUAL: jsonschema.Draft202012Validator,
+}
+# Keywords that are meant to check nothing.
+_NOTES = (
+    *("$anchor", "$comment", "$defs", "$dynamicAnchor", "$id", "$recursiveAnchor", "$schema", "$vocabulary"),
+    *("contentEncoding", "contentMediaType", "contentSchema", "default", "definitions", "deprecated"),
+    *("description", "examples", "readOnly", "title", "writeOnly"),
+)
+# Keywords that count only beside another.
+_PARTNERS = {
+    "then": "if",
+    "else": "if",
+    "minContains": "contains",
+    "maxContains": "contains",
+    "exclusiveMinimum": "minimum",
+    "exclusiveMaximum": "maximum",
+}
+_TO_SILENCE = "start it with x- if it is meant as a note"
+
+
+class JsonSchema(Frozen):
+    draft: Draft
+    # Without any $schema, at which jsonschema would go back to its own keywords.
+    root: dict[str, Any]
+    # What is valid in it, but checks nothing.
+    doubts: tuple[tuple[Where, str], ...]
+
+
+def read_schema(tree: Any, where: Where, diagnostics: Diagnostics) -> JsonSchema | None:
+    """None if there are complaints."""
+    try:
+        root = exact(tree)
+    except InputError as error:
+        diagnostics.append((where, str(error)))
+        return None
+    if not isinstance(root, dict):
+        diagnostics.append((where, "a JSON Schema must be a mapping"))
+        return None
+    draft = _draft_named(root.get("$schema", _USUAL))
+    if draft is None:
+        diagnostics.append((where / "$schema", "unknown $schema; the drafts are 4, 6, 7, 2019-09 and 2020-12"))
+        return None
+    review = _Review(draft, root, where)
+    diagnostics += review.faults
+    return None if review.faults else JsonSchema(draft=draft, root=root, doubts=tuple(review.doubts))
+
+
+def _draft_named(address: Any) -> Draft | None:
+    return _DRAFTS.get(str(address).removeprefix("http://").removeprefix("https://").removesuffix("#"))
+
+
+class _Review:
+    """Of every subschema, and of all that references lead to."""
+
+    def __init__(self, draft: Draft, root: dict[str, Any], where: Where) -> None:
+        self.faults: Diagnostics = []
+        self.doubts: Diagnostics = []
+        self._draft, self._specification = draft, specification_with(draft.META_SCHEMA["$schema"])
+        # Of those that have not been visited yet.
+        self._places = dict(_places(root, where))
+        self._references: list[tuple[Any, str, Where]] = []
+        if self._is_valid(root, where):
+            try:
+                self._visit(root, Registry().resolver_with_root(self._specification.create_resource(root)))
+                # Following one may add more.
+                for reference in self._references:
+                    self._follow(*reference)
+            except ValueError:
+                self.faults.append((where, "an $id in this schema is not a valid address"))
+        if not self.faults and draft.VALIDATORS.keys().isdisjoint(root):
+            hint = next(filter(None, (suggestion(key, draft.VALIDATORS) for key in root if key not in _NOTES)), "")
+            self.faults.append((where, f"every value is valid under this schema, so it checks nothing{hint}"))
+
+    def _is_valid(self, schema: Any, where: Where) -> bool:
+        error = best_match(self._draft(self._draft.META_SCHEMA, registry=Registry()).iter_errors(schema))
+        if error:
+            hint = (
+                "; write the type as 'null', in quotes"
+                if error.instance is None and "type" in error.absolute_path
+                else ""
+            )
+            place = Where(where.source, (*where.path, *error.absolute_path))
+            self.faults.append((place, f"not a valid JSON Schema: {error.message}{hint}"))
+        return error is None
+
+    def _visit(self, schema: Any, resolver: Any) -> None:
+        known, where = self._draft.VALIDATORS, self._places.pop(id(schema), None)
+        if where is None:
+            return
+        if "$schema" in schema and _draft_named(schema.pop("$schema")) is not self._draft:
+            self.faults.append((where / "$schema", "all of a schema has to be in one draft"))
+        for key in schema:
+            self._check_keyword(key, schema, where / key, resolver)
+        if "additionalItems" in known and isinstance(schema.get("items"), bool):
+            # Up to 2019-09, jsonschema asks for the length of an `items` that is no mapping.
+            schema["items"] = {} if schema["items"] else dict(NOTHING)
+        # `referencing` passes over all dependencies if the first is a list of names.
+        dependent = schema.get("dependencies", {}).values() if "dependencies" in known else ()
+        for inner in (*self._specification.subresources_of(schema), *dependent):
+            if isinstance(inner, dict):
+                self._visit(inner, resolver.in_subresource(self._specification.create_resource(inner)))
+
+    def _check_keyword(self, key: str, schema: dict[str, Any], where: Where, resolver: Any) -> None:
+        known, value = self._draft.VALIDATORS, schema[key]
+        if key not in known:
+            self._doubt_unknown(key, schema, where)
+        elif key in REFERENCES:
+            self._references.append((resolver, value, where))
+        elif "$ref" in schema and "unevaluatedItems" not in known:
+            self.doubts.append((where, f"in this draft '{key}' checks nothing beside $ref; put both under allOf"))
+        elif key == "additionalItems" and not isinstance(schema.get("items"), list):
+            self.doubts.append((where, "'additionalItems' checks nothing unless 'items' is a list"))
+        elif key == "pattern":
+            self._check_pattern(value, where)
+        elif key == "patternProperties":
+            for pattern in value:
+                self._check_pattern(pattern, where / pattern)
+        elif key == "format" and value not in FORMATS:
+            advice = f"use 'pattern', or write x-format if it is meant as a note; the formats are {listed(FORMATS)}"
+            self.doubts.append((where, f"the format '{value}' is not checked; {advice}"))
+
+    def _doubt_unknown(self, key: str, schema: dict[str, Any], where: Where) -> None:
+        known = self._draft.VALIDATORS
+        if key in _NOTES or key.startswith("x-") or (key == "id" and "id" in self._draft.META_SCHEMA):
+            return
+        partner = _PARTNERS.get(key)
+        if partner in known and (partner != "contains" or "unevaluatedItems" in known):
+            if partner not in schema:
+                self.doubts.append((where, f"'{key}' checks nothing without '{partner}'"))
+            return
+        hint = suggestion(key, [*known, *_NOTES]) or f"; {_TO_SILENCE}"
+        self.doubts.append((where, f"'{key}' is no keyword of this draft of JSON Schema, so it checks nothing{hint}"))
+
+    def _check_pattern(self, pattern: str, where: Where) -> None:
+        try:
+            check_pattern(pattern)
+        except InputError as error:
+            self.faults.append((where, str(error)))
+
+    def _follow(self, resolver: Any, reference: str, where: Where) -> None:
+        try:
+            target = resolver.lookup(reference)
+        except (Unresolvable, ValueError, TypeError, AttributeError):
+            # The last three are for a pointer that leads into a text or a number, and for a malformed address.
+            message = f"{reference} is not in this schema, and nothing is ever fetched; put it under $defs"
+            self.faults.append((where, message))
+            return
+        if not isinstance(target.contents, dict | bool):
+            self.faults.append((where, f"{reference} is not a schema"))
+        elif (place := self._places.get(id(target.contents))) and self._is_valid(target.contents, place):
+            self._visit(target.contents, target.resolver)
+
+
+def _places(tree: Any, where: Where) -> Iterator[tuple[int, Where]]:
+    """Of each mapping, by its id."""
+    if isinstance(tree, dict):
+        yield id(tree), where
+        for key, value in tree.items():
+            yield from _places(value, where / key)
+    elif isinstance(tree, list):
+        for index, item in enumerate(tree):
+            yield from _places(item, where / index)

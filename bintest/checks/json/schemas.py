@@ -1,0 +1,125 @@
+"""`json_schema`: the text is JSON that a schema accepts."""
+
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import Any
+
+from jsonschema import ValidationError
+from referencing.exceptions import Unresolvable
+
+from bintest.checks.context import MatchContext
+from bintest.checks.json.schema_keywords import NOTHING, exact, validator_for
+from bintest.checks.json.schema_reading import JsonSchema, read_schema
+from bintest.checks.json.values import read_json
+from bintest.checks.mismatch import Mismatch
+from bintest.errors import InputError, RunError
+from bintest.spec.expectations import Clause, SchemaFile
+from bintest.spec.keys import Diagnostics
+from bintest.spec.parse import parse_strictly
+from bintest.spec.source import Source, Where, format_of
+from bintest.text.decoding import Data, decode, unix_lines
+from bintest.text.display import counted
+from bintest.text.json.tree import format_json, from_python
+from bintest.text.variables import names_in
+
+_LISTED = 50
+# For these, jsonschema's words name the keys or items at fault.
+_WELL_WORDED = ("dependencies", "dependentRequired", "unevaluatedProperties")
+_ONLY_FOR = {
+    "object": (
+        dict,
+        {"additionalProperties", "maxProperties", "minProperties", "patternProperties", "properties", "required"},
+    ),
+    "array": (list, {"contains", "items", "maxItems", "minItems", "prefixItems", "uniqueItems"}),
+}
+
+
+def check_json_schema(clause: Clause, label: str, actual: Data, context: MatchContext) -> Mismatch | None:
+    schema = _from_file(clause.value, context) if isinstance(clause.value, SchemaFile) else clause.value
+    for where, message in schema.doubts:
+        context.warn(where, message)
+    for name in sorted(context.values.keys() & names_in(_shown(schema.root))):
+        advice = rf"check it with 'json_path', or write \$\{{{name}\}} in a 'pattern' if the text is meant"
+        context.warn(clause.where, f"${{{name}}} is not replaced in a JSON Schema; {advice}")
+    try:
+        document = exact(read_json(actual))
+    except InputError as error:
+        return Mismatch(where=clause.where, assertion=label, note=str(error), actual=actual)
+    lines = _violations(schema, document, context.timeout)
+    if not lines:
+        _warn_if_about_another_type(schema, document, clause.where, context)
+        return None
+    note = "\n".join(lines[:_LISTED] + ["... (cut: there are more)"] * (len(lines) > _LISTED))
+    return Mismatch(where=clause.where, assertion=label, note=note, actual=actual)
+
+
+def _from_file(file: SchemaFile, context: MatchContext) -> JsonSchema:
+    stored = context.stored(file)
+    source = Source(stored.path)
+    try:
+        source = Source(stored.path, unix_lines(decode(stored.content or b"")), format_of(stored.path) or "yaml")
+        tree = parse_strictly(source)
+    except InputError as error:
+        raise RunError(error.within(source.name)) from None
+    diagnostics: Diagnostics = []
+    schema = read_schema(tree, Where(source), diagnostics)
+    if schema is None:
+        raise RunError("\n".join(f"{where}: {message}" for where, message in diagnostics))
+    return schema
+
+
+def _warn_if_about_another_type(schema: JsonSchema, document: Any, where: Where, context: MatchContext) -> None:
+    used = schema.root.keys() & schema.draft.VALIDATORS.keys()
+    for name, (python_type, keywords) in _ONLY_FOR.items():
+        if used <= keywords and not isinstance(document, python_type):
+            advice = f"add type: {name}, or list the types that are allowed"
+            context.warn(where, f"the text is no {name}, and this schema says nothing of other values; {advice}")
+
+
+def _violations(schema: JsonSchema, document: Any, timeout: float) -> list[str]:
+    errors = validator_for(schema.draft, schema.root, timeout).iter_errors(document)
+    try:
+        return list(islice(_lines(errors), _LISTED + 1))
+    except RecursionError:
+        raise RunError("the schema's references go round without end, or too deep for this text") from None
+    except (Unresolvable, re.error) as error:
+        raise RunError(f"the schema cannot be applied: {error}") from None
+
+
+def _lines(errors: Iterable[ValidationError], margin: str = "") -> Iterator[str]:
+    for error in errors:
+        yield f"{margin}{_path_of(error)}: {_cause(error)}"
+        yield from _lines(error.context or (), f"{margin}  ")
+
+
+def _path_of(error: ValidationError) -> str:
+    steps = (f".{key}" if str(key).isidentifier() else f"[{_shown(key)}]" for key in error.absolute_path)
+    return "$" + "".join(steps)
+
+
+def _cause(error: ValidationError) -> str:
+    keyword, found = str(error.validator), _summary(error.instance)
+    if keyword == "required":
+        return "the key is missing"
+    if error.schema is NOTHING:
+        return f"unexpected key, with {found}"
+    if error.schema in (False, NOTHING):
+        return f"the schema does not allow {found}"
+    if keyword in _WELL_WORDED:
+        return error.message
+    if error.context:
+        return f"{found} fits no choice of {keyword}"
+    if keyword == "oneOf":
+        return f"{found} fits more than one choice of oneOf"
+    return f"expected {keyword}: {_shown(error.validator_value)}, got {found}"
+
+
+def _summary(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"an object with {counted(len(value), 'key')}"
+    return f"a list of {counted(len(value), 'item')}" if isinstance(value, list) else _shown(value)
+
+
+def _shown(value: Any) -> str:
+    return format_json(from_python(value))

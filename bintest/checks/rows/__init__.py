@@ -1,0 +1,1 @@
+"""Compares tables of rows, and describes how they differ."""

@@ -1,0 +1,1 @@
+"""Makes MySQL databases on a server of the user's."""

@@ -1,0 +1,177 @@
+"""A database that bintest made on a server of the user's."""
+
+import contextlib
+import re
+from collections.abc import Collection, Iterable, Sequence
+
+from bintest.database.driver import Driver
+from bintest.database.mysql.account_names import ACCOUNT, is_own_account
+from bintest.database.mysql.address import Address, parse_url
+from bintest.database.mysql.cloned.accounts import revoke_all_on
+from bintest.database.mysql.cloned.joined import JoinedServer
+from bintest.database.mysql.cloned.references import kept_from_originals, warnings_about
+from bintest.database.mysql.connection import Connection, Refused, Result
+from bintest.database.mysql.copies.copy import Copy
+from bintest.database.mysql.copies.restoring import drop
+from bintest.database.mysql.dumps import head_of, without_definer
+from bintest.database.mysql.made import CLOSING, MadeMysql
+from bintest.database.mysql.sql.access import Access, access_of
+from bintest.database.mysql.sql.dialect import quote_name
+from bintest.database.mysql.sql.qualifiers import requalified
+from bintest.database.site import Site
+from bintest.errors import RunError
+from bintest.rows.table import Row
+from bintest.spec.model import Database
+from bintest.text.decoding import to_bytes
+
+_NOT_ALLOWED = 1044
+# For a database, for the whole server, for a table, for a column and for a routine.
+_DENIALS = (_NOT_ALLOWED, 1045, 1142, 1143, 1370)
+_FENCE_OFF = "sandbox: {fence: false}"
+
+
+class ClonedMysql(MadeMysql):
+    """`stands_for` are databases of the user's, for which it stands in the spec's own SQL too.
+
+    `address` has bintest's account if there is one, and `owner` has the url's user.
+    """
+
+    def __init__(self, address: Address, owner: Address, site: Site, stands_for: Collection[str]) -> None:
+        super().__init__(address, site)
+        self._owner = owner
+        self._stands_for, self._originals = stands_for, sorted(site.originals)
+        # The default database of the spec's session.
+        self._current = self.name
+
+    def start_as(self, user: str) -> Copy | None:
+        """Gives what an `init` built, to be defined by this user. Files with the fence and without may share it."""
+        if self.start is None or user == self._address.user:
+            return self.start
+        own = f"DEFINER={quote_name(self._address.user)}@"
+        definitions = [
+            each._replace(text=without_definer(each.text)) if own in each.text else each
+            for each in self.start.definitions
+        ]
+        return self.start.replace(definitions=definitions)
+
+    def quote_table(self, name: str) -> str:
+        database, _, table = name.partition(".")
+        return quote_name(table) if table and database in self._stands_for else super().quote_table(name)
+
+    def create_table(self, table: str, columns: str) -> None:
+        self._judge(f"CREATE TABLE {table}")
+        super().create_table(table, columns)
+
+    def insert(
+        self, table: str, columns: Sequence[str], kinds: Sequence[str], batches: Iterable[Sequence[Row]]
+    ) -> None:
+        self._judge(statement := f"INSERT INTO {table}")
+        try:
+            super().insert(table, columns, kinds, batches)
+        except Refused as error:
+            raise self._explained(error, statement) from None
+
+    def _connect(self, creates: bool) -> None:
+        super()._connect(creates)
+        self._current = self.name
+
+    def _send(self, text: str) -> Result:
+        led = text
+        for original in self._stands_for:
+            led = requalified(led, original, self.name)
+        access = self._judge(led, text)
+        try:
+            result = super()._send(led)
+        except Refused as error:
+            if not (self._is_denial(error, text) and re.match(r"(?i)\s*(?:grant|revoke)\b", head_of(led))):
+                raise self._explained(error, text) from None
+            # An account can grant only what it has, and bintest's lacks ALL ON *.*.
+            with contextlib.closing(Connection(self._owner)) as connection:
+                result = connection.ready(self.deadline, self._current).run(led)
+        self._current = access.database
+        return result
+
+    def _judge(self, text: str, as_written: str = "") -> Access:
+        """Raises an error if the statement could change an original."""
+        access = access_of(text, self._originals, self._current)
+        if name := access.changed:
+            raise RunError(
+                f"a statement could change '{name}', a database of yours, so it was not run; write the names of tables "
+                f"without '{name}.' and leave out any USE of it to reach the copy, or allow it with {_FENCE_OFF}",
+                [("Statement", to_bytes(as_written or text))],
+            )
+        if name := access.read:
+            self._warn(
+                f"the spec's SQL reads '{name}', a database of yours, and not the copy; "
+                "if that is meant, use a second entry with the same url and no 'isolation'"
+            )
+        return access
+
+    def _is_denial(self, error: Refused, text: str) -> bool:
+        """Whether it is one that bintest's account gets and the url's user would not."""
+        message, user = str(error), self._address.user
+        is_for_all = "information_schema" in message or "performance_schema" in message + text.lower()
+        return error.number in _DENIALS and is_own_account(user) and user in message and not is_for_all
+
+    def _explained(self, error: Refused, text: str) -> RunError:
+        """Turns such a denial into an error that no spec can expect."""
+        if not self._is_denial(error, text):
+            return error
+        names = " or ".join(f"'{name}'" for name in self._originals)
+        return RunError(
+            f"the server refused a statement, because bintest's account may not change {names}: "
+            f"{re.sub(ACCOUNT, 'bintest', str(error))}; write the names of tables without a database to reach "
+            f"the copy, or allow it with {_FENCE_OFF}",
+            [("Statement", to_bytes(text))],
+        )
+
+    def _discard(self) -> None:
+        try:
+            drop(self._plain, CLOSING, self.name)
+        except Refused as error:
+            # Then it was never made either.
+            if error.number != _NOT_ALLOWED:
+                raise
+        revoke_all_on(self._plain, self.name)
+
+
+def clone_on(url: str, definition: Database, start: Driver | None, site: Site) -> ClonedMysql:
+    address, template = parse_url(url), site.expand(definition.template or "")
+    stands_for = {address.database, template} - {""}
+    server = site.run.once(("mysql", url), lambda: _join(address, site))
+    user = server.user_for(site.originals, site.deadline)
+    if isinstance(start, ClonedMysql):
+        copy = start.start_as(user)
+    elif template:
+        copy = _copy_of_template(server, url, template, stands_for, site)
+    else:
+        copy = server.empty_like(address.database, site.deadline)
+    database = ClonedMysql(address.replace(database=server.names.new(), user=user), address, site, stands_for)
+    try:
+        database.begin(copy, site.deadline)
+    except Refused as error:
+        hint = r"; isolation needs GRANT ALL ON `bintest\_%`.* for this user" * (error.number == _NOT_ALLOWED)
+        raise RunError(f"cannot make a database at {address.place}: {error}{hint}") from None
+    return database
+
+
+def _copy_of_template(server: JoinedServer, url: str, template: str, stands_for: set[str], site: Site) -> Copy:
+    taken = site.run.once(("mysql", url, template), lambda: server.copy_of(template, site.deadline))
+    if not site.originals:
+        return taken
+
+    def fenced() -> tuple[Copy, list[str]]:
+        copy = kept_from_originals(taken, stands_for, site.originals)
+        return copy, list(warnings_about(copy, server.databases(site.deadline)))
+
+    copy, warnings = site.run.once(("mysql", url, template, frozenset(site.originals)), fenced)
+    for warning in warnings:
+        site.warn(warning)
+    return copy
+
+
+def _join(address: Address, site: Site) -> JoinedServer:
+    server = JoinedServer(address, site.connect_deadline)
+    site.run.at_end(server.close)
+    server.sweep()
+    return server

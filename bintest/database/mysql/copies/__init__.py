@@ -1,0 +1,1 @@
+"""Saves a MySQL database as a copy in memory, and restores it."""

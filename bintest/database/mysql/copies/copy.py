@@ -1,0 +1,96 @@
+"""A copy of a database, held by bintest. It is a snapshot, the start of each file's database, or what a dump is of."""
+
+import contextlib
+import graphlib
+from collections.abc import Mapping, Sequence
+
+from bintest.database.mysql.catalog import Definition, columns_in, primary_keys, read_catalog
+from bintest.database.mysql.connection import Connection, Refused
+from bintest.database.mysql.copies.stored_rows import StoredTable
+from bintest.database.mysql.dumps import without_definer
+from bintest.database.mysql.sql.dialect import quote_name
+from bintest.database.mysql.sql.qualifiers import requalified
+from bintest.errors import Missing
+from bintest.frozen import Frozen
+from bintest.rows.spool import Spool
+from bintest.sandbox.processes.interrupts import Deadline
+from bintest.spec.model import EMPTY
+
+_ORDER = ("SEQUENCE", "TABLE", "PACKAGE", "PACKAGE BODY", "FUNCTION", "PROCEDURE", "VIEW", "TRIGGER", "EVENT")
+
+
+class Copy(Frozen):
+    """Nothing in it names the database that it came from."""
+
+    # The default character set and collation, or None for the server's.
+    collation: tuple[str, str] | None = None
+    definitions: Sequence[Definition] = ()
+    rows: Mapping[str, StoredTable] = EMPTY
+    # The next value of each sequence, and of each AUTO_INCREMENT that is past 1.
+    counters: Mapping[str, int] = EMPTY
+
+    def in_order(self) -> list[Definition]:
+        """Each after those that it needs."""
+        views = [each for each in self.definitions if each.kind == "VIEW"]
+        needs = {view: [other for other in views if other != view and _selects_from(view, other)] for view in views}
+        with contextlib.suppress(graphlib.CycleError):
+            views = list(graphlib.TopologicalSorter(needs).static_order())
+        others = (each for each in self.definitions if each.kind != "VIEW")
+        return sorted([*others, *views], key=lambda each: _ORDER.index(each.kind))
+
+    def setting_counter(self, each: Definition) -> str | None:
+        if each.name not in self.counters:
+            return None
+        start = "RESTART WITH" if each.kind == "SEQUENCE" else "AUTO_INCREMENT ="
+        return f"ALTER {each.kind} {quote_name(each.name)} {start} {self.counters[each.name]}"
+
+
+def take_copy(connection: Connection, deadline: Deadline, name: str, is_users: bool = False) -> Copy:
+    """A database of the user's is only read, and its definers are left behind."""
+    catalog = read_catalog(connection.ready(deadline, name))
+    definitions = unqualified(catalog.definitions, name)
+    keys, spool = primary_keys(connection), Spool()
+    counters = dict(catalog.counters)
+    for sequence in (each.name for each in definitions if each.kind == "SEQUENCE"):
+        counters[sequence] = _next_value(connection, quote_name(sequence), is_users)
+    connection.run("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
+    connection.run("START TRANSACTION WITH CONSISTENT SNAPSHOT, READ ONLY")
+    try:
+        rows = {}
+        for table in (each for each in definitions if each.has_rows):
+            # Only InnoDB keeps its rows in the order of their key.
+            key = keys.get(table.name, ()) if table.engine == "innodb" else ()
+            rows[table.name] = StoredTable(connection, table.name, columns_in(connection, table.name), key, spool)
+    except BaseException:
+        connection.close()
+        raise
+    connection.run("COMMIT")
+    if is_users:
+        definitions = [each._replace(text=without_definer(each.text)) for each in definitions]
+    return Copy(collation=catalog.collation, definitions=definitions, rows=rows, counters=counters)
+
+
+def copy_if_any(connection: Connection, deadline: Deadline, name: str) -> Copy | None:
+    try:
+        return take_copy(connection, deadline, name)
+    except Missing:
+        return None
+
+
+def unqualified(definitions: Sequence[Definition], database: str) -> list[Definition]:
+    """Or else a trigger of the copy would write to the original."""
+    return [each._replace(text=requalified(each.text, database, "")) for each in definitions]
+
+
+def _selects_from(view: Definition, other: Definition) -> bool:
+    return any(f"{before}{quote_name(other.name)}" in view.text for before in ("from ", "join ", "("))
+
+
+def _next_value(connection: Connection, sequence: str, is_users: bool) -> int:
+    """The server tells only where its cache ends, unless a value is taken."""
+    if not is_users:
+        with contextlib.suppress(Refused):
+            value = int(connection.rows(f"SELECT NEXTVAL({sequence})")[0][0])
+            connection.run(f"ALTER SEQUENCE {sequence} RESTART WITH {value}")
+            return value
+    return int(connection.rows(f"SELECT next_not_cached_value FROM {sequence}")[0][0])

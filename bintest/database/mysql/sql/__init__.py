@@ -1,0 +1,1 @@
+"""Reads and writes MySQL's SQL. Nothing here connects to a server."""

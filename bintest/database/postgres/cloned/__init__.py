@@ -1,0 +1,1 @@
+"""Makes PostgreSQL databases on a server of the user's."""

@@ -1,0 +1,110 @@
+"""A database that bintest made on a server of the user's. Its snapshots are clones."""
+
+from collections.abc import Mapping
+from concurrent.futures import Future
+from contextlib import AbstractContextManager
+
+from bintest.database.driver import BASELINE, Driver, Params
+from bintest.database.postgres.address import effective_options
+from bintest.database.postgres.cloned.cluster import Cluster
+from bintest.database.postgres.connection import Connection
+from bintest.database.postgres.fence.statements import altered_by, may_name_a_database
+from bintest.database.postgres.made import MadePostgres
+from bintest.database.site import Site
+from bintest.database.sql_text import Statement, without_comments
+from bintest.errors import RunError
+from bintest.rows.table import Table
+from bintest.sandbox.processes.interrupts import Deadline
+from bintest.spec.model import Database
+from bintest.text.decoding import to_bytes
+
+# The snapshot of a database that a command had dropped.
+_ABSENT = ""
+
+
+class ClonedPostgres(MadePostgres):
+    def __init__(self, cluster: Cluster, name: str, options: Mapping[str, str], site: Site) -> None:
+        super().__init__(name, options, site, is_provided=False)
+        self._cluster, self._originals = cluster, site.originals
+        self._saved: list[str] = []
+        self._spares: dict[str, Future[str]] = {}
+
+    def prepare_reset(self) -> None:
+        saved = self._snapshots[BASELINE]
+        if saved != _ABSENT and saved not in self._spares:
+            self._spares[saved] = self._cluster.create_ahead(saved)
+
+    def become_template(self, deadline: Deadline) -> None:
+        self.disconnect()
+        self._cluster.seal(self.name, deadline)
+
+    def forget(self, mark: str) -> None:
+        if mark != _ABSENT:
+            self._saved.remove(mark)
+            self._cluster.drop_later(mark)
+
+    def from_outside(self, deadline: Deadline) -> AbstractContextManager[Connection]:
+        return self._cluster.admin(deadline)
+
+    def _run(self, statement: Statement, params: Params, is_typed: bool) -> Table:
+        """Run a statement of the spec, unless it alters an original. Such SQL passes no fence."""
+        if self._originals and may_name_a_database(to_bytes(statement.text)):
+            plain = without_comments(statement.text, self.dialect).strip()
+            if name := altered_by(plain, self._originals):
+                raise RunError(
+                    f"this would alter the database '{name}', which is an original of yours, and was not run; "
+                    "take the statement out, or write sandbox: {fence: false} if the original is meant",
+                    [("Statement", to_bytes(statement.text))],
+                )
+        return super()._run(statement, params, is_typed)
+
+    def _server_options(self) -> Mapping[str, str]:
+        return {**effective_options(self._options), **self._cluster.address, "hostaddr": self._cluster.numeric_host}
+
+    def _discard(self) -> None:
+        made = [spare.result() for spare in self._spares.values() if not spare.cancel() and not spare.exception()]
+        for name in (self.name, *made, *self._saved):
+            self._cluster.drop_later(name)
+
+    def _save(self, deadline: Deadline) -> str:
+        self.disconnect()
+        if not self._cluster.has(self.name, deadline):
+            return _ABSENT
+        self._saved.append(self._cluster.copy(self.name, deadline))
+        return self._saved[-1]
+
+    def _put_back(self, saved: str, deadline: Deadline) -> None:
+        self.disconnect()
+        spare = None
+        if saved != _ABSENT:
+            ahead = self._spares.pop(saved, None)
+            is_ready = ahead is not None and not ahead.cancel() and not ahead.exception()
+            spare = ahead.result() if ahead and is_ready else self._cluster.create(saved, deadline)
+        self._cluster.swap(self.name, spare, deadline)
+
+
+def clone_on(
+    cluster: Cluster, options: Mapping[str, str], definition: Database, start: Driver | None, site: Site
+) -> ClonedPostgres:
+    template = (
+        start.name if isinstance(start, ClonedPostgres) else definition.template and site.expand(definition.template)
+    )
+    database = ClonedPostgres(cluster, cluster.create(template, site.deadline), options, site)
+    if definition.template and not start and site.originals:
+        _warn_of_foreign_servers(database, site)
+    database.create_extensions(() if start else definition.extensions, site.deadline)
+    return database
+
+
+def _warn_of_foreign_servers(database: ClonedPostgres, site: Site) -> None:
+    """Warn of each foreign server through which the server itself would connect to an original."""
+    try:
+        rows = database.rows_of("SELECT srvname, unnest(srvoptions) FROM pg_catalog.pg_foreign_server", site.deadline)
+    finally:
+        database.disconnect()
+    for server, option in rows:
+        if option.startswith("dbname=") and (name := option.removeprefix("dbname=")) in site.originals:
+            site.warn(
+                f"the database '{name}' is not guarded against writes through the template's foreign server "
+                f"'{server}'; take that out of the template, or accept it with sandbox: {{fence: false}}"
+            )

@@ -1,0 +1,32 @@
+"""A server of the user's, joined once in a run, as a place to make databases."""
+
+from bintest.database.postgres.address import effective_options, parse_url
+from bintest.database.postgres.cloned.cluster import Cluster
+from bintest.database.site import Site
+from bintest.errors import RunError
+
+
+def joined_cluster(url: str, template: str | None, site: Site) -> tuple[Cluster, dict[str, str]]:
+    """With libpq's options by which commands reach it."""
+    given = parse_url(url)
+    cluster = site.run.once(("postgres", url, template), lambda: _join(given, template, site))
+    # A command has neither the service file nor the host's variables, so it gets what they say.
+    known = effective_options(given)
+    is_indirect = "service" in known or "hostaddr" in known
+    options = {**cluster.address, **(known if is_indirect else given)}
+    options.pop("service", None)
+    return cluster, options
+
+
+def _join(options: dict[str, str], template: str | None, site: Site) -> Cluster:
+    # A connection of ours to the url's database would keep that from being cloned, for this file or another.
+    neutral = "template1" if template and site.expand(template) == "postgres" else "postgres"
+    try:
+        cluster = Cluster({**options, "dbname": neutral}, site.connect_deadline)
+    except RunError as error:
+        if "FATAL" not in str(error):
+            raise
+        cluster = Cluster(options, site.connect_deadline)
+    site.run.at_end(cluster.close)
+    cluster.sweep()
+    return cluster

@@ -1,0 +1,1 @@
+"""Performs the actions of setup, teardown, init and template."""

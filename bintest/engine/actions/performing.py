@@ -1,0 +1,74 @@
+"""The actions of setup, teardown, init and template."""
+
+from collections.abc import Callable, Sequence
+
+from bintest.checks.mismatch import Mismatch
+from bintest.engine.actions import files as file_actions
+from bintest.engine.commands.running import require_success, run_command
+from bintest.engine.context.blame import Failed, as_error, noting
+from bintest.engine.context.scope import Scope
+from bintest.errors import TROUBLE
+from bintest.sandbox.processes.interrupts import Deadline
+from bintest.spec.model import Action
+from bintest.spec.source import dotted
+
+Perform = Callable[[Scope, Action, Deadline], None]
+
+
+def set_up(scope: Scope, actions: Sequence[Action]) -> None:
+    """Stops at the first that fails."""
+    for action in actions:
+        _perform(scope, action, scope.action_deadline())
+
+
+def tear_down(scope: Scope, actions: Sequence[Action]) -> list[Mismatch]:
+    mismatches: list[Mismatch] = []
+    for action in actions:
+        with noting(mismatches, action.where, label_of(action)):
+            _perform(scope, action, scope.action_deadline(is_teardown=True))
+    return mismatches
+
+
+def label_of(action: Action) -> str:
+    return dotted((*action.where.path[-2:], action.kind))
+
+
+def run(scope: Scope, action: Action, deadline: Deadline) -> None:
+    assert action.command is not None
+    words, outcome = run_command(scope, action.command, deadline)
+    facts = (("Note", scope.redirector.why_absent()),) if scope.redirector and scope.redirector.absent else ()
+    require_success(words, outcome, action.where, label_of(action), facts)
+
+
+_BASIC_ACTIONS: dict[str, Perform] = {
+    "run": run,
+    "write_file": file_actions.write_file,
+    "create_dir": file_actions.create_dir,
+    "remove_file": file_actions.remove_file,
+    "remove_dir": file_actions.remove_dir,
+    "copy_file": file_actions.copy_file,
+    "copy_dir": file_actions.copy_dir,
+}
+
+
+def handler_of(kind: str) -> Perform:
+    """The registry of actions. Only a run that has services or databases pays for importing them."""
+    if kind in _BASIC_ACTIONS:
+        return _BASIC_ACTIONS[kind]
+    if kind == "service":
+        from bintest.resources.services import service
+
+        return service
+    from bintest.engine.actions.sql import SQL_ACTIONS
+
+    return SQL_ACTIONS[kind]
+
+
+def _perform(scope: Scope, action: Action, deadline: Deadline) -> None:
+    try:
+        deadline.check()
+        scope.debug(label_of(action))
+        handler_of(action.kind)(scope, action, deadline)
+    except TROUBLE as error:
+        facts = scope.database_facts(action.database) if action.database else ()
+        raise Failed(as_error(error, action.where, label_of(action)).replace(facts=facts)) from None

@@ -1,0 +1,1 @@
+"""Runs commands: those of steps, transcripts, builds and conditions."""

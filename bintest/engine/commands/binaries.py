@@ -1,0 +1,99 @@
+"""The program under test: its named value, its build on the host, and the check of its version."""
+
+import os
+from collections.abc import Sequence
+
+from bintest.disk import find_program, is_executable, shown_path
+from bintest.engine.commands.running import echo_for, input_of, require_success, run_command, words_of
+from bintest.engine.context.blame import blame
+from bintest.engine.context.matching import holds_outside_a_test
+from bintest.engine.context.scope import Scope
+from bintest.errors import RunError
+from bintest.load.binaries import missing_file, program_of, why_not_executable
+from bintest.sandbox.environment import Variables
+from bintest.sandbox.processes.pipes import run_piped
+from bintest.sandbox.processes.process import Launch
+from bintest.spec.model import Binary, Command, driver_values
+from bintest.text.decoding import to_text
+from bintest.text.display import quoted
+from bintest.text.variables import fill
+from bintest.text.words import join_words
+
+_BUILD_TIMEOUT = 3600
+
+
+def name_binary(scope: Scope, binary: Binary) -> None:
+    scope.define({"BINARY": _launcher(scope, binary) or binary.path})
+
+
+def _launcher(scope: Scope, binary: Binary) -> str | None:
+    """For a list of words: the program that stands for them, as they are now."""
+    if not binary.arguments:
+        return None
+    from bintest.engine.commands.binary_words import launcher_of, write_launcher
+
+    write_launcher(scope, binary, launcher_of(scope), scope.environment.variables().expand)
+    return launcher_of(scope)
+
+
+def prepare_binary(scope: Scope, binary: Binary) -> None:
+    if build := binary.build:
+        key = ("build", binary.where.source.folder, build.words, build.cwd, repr(build.env), binary.driver)
+        with blame(build.where, "binary.build"):
+            scope.session.once(key, lambda: _build(scope, binary, build))
+            if not is_executable(program := program_of(binary)):
+                raise RunError(f"after the build, the binary {why_not_executable(program, '/' not in binary.path)}")
+            if missing := missing_file(binary):
+                raise RunError(f"after the build, {missing}")
+            _launcher(scope, binary)
+    if binary.version:
+        with blame(binary.version.where, "binary.version"):
+            scope.session.once(
+                ("version", binary.where.source.path, binary.driver), lambda: _check_version(scope, binary)
+            )
+
+
+def _build(scope: Scope, binary: Binary, command: Command) -> None:
+    folder = binary.where.source.folder
+    launcher = _launcher(scope, binary)
+    named = {"BINARY": launcher or binary.path, "SPEC_DIR": folder, **driver_values(binary.driver)}
+    own = {name: fill(value, named) for name, value in scope.settings.vars.items()}
+    layers = [(own, False), (named, False), (command.env, True)]
+    if redirector := scope.redirector:
+        host = {
+            **redirector.host(),
+            **{name: value for name, value in redirector.stand_ins().items() if name in os.environ},
+        }
+        variables = Variables([(redirector.inheritable(host), False), *layers], host, redirector.variable)
+        env = redirector.environment(variables.resolved())
+    else:
+        variables = Variables([(os.environ, False), *layers])
+        env = variables.resolved()
+    scope.secrets.find_among(env)
+    words: Sequence[str] = words_of(command, variables.expand, binary, launcher)
+    cwd = os.path.join(folder, variables.expand(command.cwd or ""))
+    words = scope.redirected_words(words, cwd, command.where)
+    program = os.path.join(cwd, words[0]) if "/" in words[0] else find_program(words[0], env.get("PATH"), cwd)
+    if program is None:
+        raise RunError(f"cannot start '{words[0]}': it was not found on PATH")
+    launch = Launch(program=program, words=words, env=env, cwd=cwd, umask=-1)
+    if scope.fence:
+        launch = scope.fence.around(scope, launch, words, command.where)
+    deadline = scope.deadline(command.timeout or _BUILD_TIMEOUT)
+    outcome = run_piped(
+        launch, scope.session.host_processes(), deadline, input_of(scope, command), echo=echo_for(scope)
+    )
+    if scope.fence:
+        scope.fence.check(launch, outcome)
+    require_success(words, outcome, command.where, "binary.build")
+
+
+def _check_version(scope: Scope, binary: Binary) -> None:
+    assert binary.version is not None
+    command = Command(where=binary.where, words=("${BINARY}", "--version"), merges_stderr=True)
+    words, outcome = run_command(scope, command, scope.action_deadline())
+    if outcome.cause or not holds_outside_a_test(scope, binary.version, outcome.stdout):
+        said = outcome.cause or f"printed {quoted(scope.secrets.masked(to_text(outcome.stdout).strip()))}"
+        shown = scope.secrets.masked(join_words(words[:-1])) if binary.arguments else shown_path(binary.path)
+        warning = f"{binary.version.where}: the version does not match: {shown} --version {said}"
+        scope.session.warnings.append(warning)

@@ -1,0 +1,74 @@
+"""`capture`: named values from what a step printed, or from a query."""
+
+from collections.abc import Sequence
+
+from bintest.checks.mismatch import Mismatch, from_error
+from bintest.effects.probe import Finished
+from bintest.engine.context.scope import Scope
+from bintest.errors import TROUBLE, InputError
+from bintest.spec.expectations import Capture, Query
+from bintest.text.decoding import Data, to_text
+from bintest.text.display import counted
+from bintest.text.json.tree import format_json, parse_json
+from bintest.text.patterns import fill_pattern, search
+from bintest.text.scalars import is_null
+from bintest.text.variables import fill
+
+
+def capture_all(scope: Scope, captures: Sequence[Capture], finished: Finished | None) -> list[Mismatch]:
+    """Before the assertions, which may then use the values. Gives those that found none."""
+    mismatches = []
+    for capture in captures:
+        try:
+            value = captured(scope, capture, finished)
+        except TROUBLE as error:
+            value = from_error(error, capture.where, f"capture.{capture.name}")
+        if isinstance(value, str):
+            scope.define({capture.name: value})
+        else:
+            mismatches.append(value)
+    return mismatches
+
+
+def captured(scope: Scope, capture: Capture, finished: Finished | None) -> str | Mismatch:
+    """From the output as it was printed, since a later command needs the real value and not its redaction."""
+    missed = Mismatch(where=capture.where, assertion=f"capture.{capture.name}")
+    if capture.query:
+        return _from_query(scope, capture.query, missed)
+    assert finished is not None
+    outcome = finished.outcome
+    if capture.kind == "json_path":
+        return _from_json(fill(capture.value, scope.values), outcome.stdout, scope.timeout(), missed)
+    actual = outcome.stdout if capture.kind == "stdout" else outcome.stderr
+    pattern = fill_pattern(capture.value, scope.values)
+    found = search(pattern, to_text(actual), scope.timeout())
+    if found:
+        groups = [found.groupdict().get(capture.name), *found.groups()] if found.groups() else [found[0]]
+        if (value := next((group for group in groups if group is not None), None)) is not None:
+            return value
+    return missed.replace(relation=f"{capture.kind} to match", expected=pattern, actual=actual)
+
+
+def _from_json(path: str, stdout: Data, timeout: float, missed: Mismatch) -> str | Mismatch:
+    from bintest.text.json.paths import select
+
+    try:
+        tree = parse_json(to_text(stdout))
+    except InputError as error:
+        return missed.replace(note=f"stdout is {error}", actual=stdout)
+    selected = select(path, tree, timeout)
+    if not selected or is_null(selected[0]):
+        return missed.replace(note=f"{path} selects {'null' if selected else 'nothing'}", actual=stdout)
+    return str(selected[0]) if isinstance(selected[0], str) else format_json(selected[0])
+
+
+def _from_query(scope: Scope, query: Query, missed: Mismatch) -> str | Mismatch:
+    from bintest.effects.queries import run_query
+    from bintest.rows.table import as_client_text
+
+    result = run_query(scope, query, scope.deadline())
+    if len(result.rows) == 1 and len(result.columns) == 1 and result.rows[0][0] is not None:
+        return as_client_text(result)
+    shape = f"{counted(len(result.rows), 'row')} of {counted(len(result.columns), 'column')}"
+    actual = "NULL" if len(result.rows) == len(result.columns) == 1 else shape
+    return missed.replace(expected="one value", actual=actual, facts=(("Query", query.text or ""),), table=result)

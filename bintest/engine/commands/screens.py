@@ -1,0 +1,88 @@
+"""Judging the screen while a command runs, and telling why a dialog's turn did not hold."""
+
+from bintest.checks.context import CheckLog
+from bintest.checks.mismatch import Mismatch
+from bintest.checks.screens import broken_spellings, check_screen, with_advice
+from bintest.engine.context.blame import Failed
+from bintest.engine.context.matching import context_outside_a_test, pass_on
+from bintest.engine.context.scope import Scope
+from bintest.sandbox.processes.pipes import Outcome
+from bintest.sandbox.processes.screen import Picture
+from bintest.sandbox.processes.screen_matcher import ScreenMatcher
+from bintest.spec.expectations import Matcher
+from bintest.spec.model import Command
+from bintest.text.decoding import to_text
+from bintest.text.display import quoted, visible
+
+
+class _Unmet(Outcome):
+    """Of a dialog that waited for a screen in vain."""
+
+    mismatch: Mismatch | None
+    advice: str
+
+
+def with_unmet_screen(mismatch: Mismatch, outcome: Outcome) -> Mismatch:
+    """The cause names a text that was sought. A whole screen is shown as a diff."""
+    notes = [mismatch.note, outcome.advice if isinstance(outcome, _Unmet) else ""]
+    unmet = outcome.mismatch if isinstance(outcome, _Unmet) else None
+    if unmet and not _is_a_search(unmet):
+        actual = None if unmet.expected is None else unmet.actual
+        mismatch = unmet.replace(actual=actual, fix=None, output=mismatch.output)
+    if not (outcome.screen or notes[-1]):
+        notes.append("the screen is blank")
+    return mismatch.replace(note="\n".join(filter(None, notes)))
+
+
+def _is_a_search(mismatch: Mismatch) -> bool:
+    return mismatch.relation.removeprefix("not ") in ("to contain", "to match")
+
+
+class ScreenChecks:
+    def __init__(self, scope: Scope, command: Command) -> None:
+        self._scope, self._command = scope, command
+        matchers = [turn.screen for turn in command.dialog if turn.screen]
+        self._context = context_outside_a_test(scope, matchers, lambda: [command])
+        # For each turn, from the last time that it held on what the screen showed.
+        self._logs: dict[Matcher, CheckLog] = {}
+        self.screen_matcher = ScreenMatcher(command.size, self._fits, has_turns=bool(matchers))
+
+    def with_screen(self, outcome: Outcome) -> Outcome:
+        picture = self.screen_matcher.screen.picture()
+        self._hide_secrets(picture)
+        for log in self._logs.values():
+            pass_on(log, self._scope)
+        outcome = outcome.replace(screen=picture.rows, unwrapped_screen=picture.unwrapped)
+        matcher = None if outcome.turn is None else self._command.dialog[outcome.turn].screen
+        if matcher is None or outcome.is_error:
+            return outcome
+        mismatches = check_screen(matcher, "screen", picture.rows, picture.unwrapped, self._context)
+        first = next(iter(with_advice(mismatches, matcher, picture.unwrapped, self._context)), None)
+        cause = f"{outcome.cause}, while waiting for the screen {self._wish(first)}"
+        advice = first.note if first else self.screen_matcher.objection
+        return _Unmet(**{**vars(outcome), "cause": cause}, mismatch=first, advice=advice)
+
+    def _fits(self, matcher: Matcher, picture: Picture, is_on_show: bool = False) -> bool:
+        context = self._context.replace(log=CheckLog())
+        mismatches = check_screen(matcher, "screen", picture.rows, picture.unwrapped, context)
+        if error := next((each for each in mismatches if each.is_error), None):
+            self._hide_secrets(picture)
+            raise Failed(error)
+        if is_on_show and not mismatches:
+            self._logs[matcher] = context.log
+        return not mismatches
+
+    def _hide_secrets(self, picture: Picture) -> None:
+        masker = self._scope.secrets.masker
+        for text in (picture.rows, picture.unwrapped):
+            for spelling in broken_spellings(masker.known(), text):
+                masker.add_spelling(spelling)
+
+    def _wish(self, mismatch: Mismatch | None) -> str:
+        if mismatch is None or mismatch.expected is None or not _is_a_search(mismatch):
+            return "to be as expected"
+        wanted = mismatch.expected if isinstance(mismatch.expected, str) else to_text(mismatch.expected)
+        wanted = self._scope.secrets.masked(wanted)
+        return (
+            f"{mismatch.relation} {f'/{visible(wanted)}/' if mismatch.relation.endswith('match') else quoted(wanted)}"
+        )

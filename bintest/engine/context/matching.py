@@ -1,0 +1,91 @@
+"""Filling a Judge with what is in force in a scope, and passing on what it remarked."""
+
+import contextlib
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+from bintest.checks.context import CheckLog, Expected, MatchContext
+from bintest.checks.matchers import check_matcher
+from bintest.effects.expected import ExpectedData
+from bintest.effects.probe import Look
+from bintest.engine.context.scope import Scope
+from bintest.errors import RunError
+from bintest.spec.expectations import Matcher, Outside
+from bintest.spec.model import Command
+from bintest.text.decoding import Data
+from bintest.text.variables import names_used
+
+# Gives the commands whose variables a check may mean, the nearest first.
+Commands = Callable[[], Sequence[Command]]
+
+
+def context_for(
+    scope: Scope, matchers: Iterable[Matcher], commands: Commands, expected: Mapping[Outside, Expected]
+) -> MatchContext:
+    settings, timeout = scope.settings, scope.timeout()
+    scope.secrets.add_redacted(settings.redact, timeout)
+    negated = [name for each in matchers for clause in each.clauses if clause.is_negative for name in clause.names()]
+    variables, unresolved = {}, {}
+    for name in {*settings.secrets, *negated}:
+        try:
+            variables[name] = _seen_by(commands(), name, scope)
+        except RunError as error:
+            unresolved[name] = error
+    return MatchContext(
+        values=scope.values,
+        timeout=timeout,
+        redactions=settings.redact,
+        portability=scope.environment.portability,
+        log=CheckLog(),
+        variables=variables,
+        unresolved=unresolved,
+        secrets=settings.secrets,
+        expected=expected,
+        makes_fixes=scope.session.options.updater is not None,
+        began=scope.began,
+        now=time.time(),
+        clock=settings.clock,
+    )
+
+
+def context_outside_a_test(scope: Scope, matchers: Sequence[Matcher], commands: Commands) -> MatchContext:
+    """For matchers that are no assertion of a step. Their expected data is read at once."""
+    expected: dict[Outside, Expected] = {}
+    for matcher in matchers:
+        if matcher.rows and (rows := matcher.rows.expected).inline is None:
+            expected[rows] = ExpectedData(source=rows).after(Look(scope=scope))
+        for file in matcher.schema_files:
+            expected[file] = ExpectedData(source=file).after(Look(scope=scope))
+    return context_for(scope, matchers, commands, expected)
+
+
+def holds_outside_a_test(scope: Scope, matcher: Matcher, actual: Data) -> bool:
+    if matcher.snapshot:
+        raise RunError("only a test can have a snapshot")
+    context = context_outside_a_test(scope, [matcher], tuple)
+    mismatches = check_matcher(matcher, matcher.where.key, actual, context)
+    pass_on(context.log, scope)
+    return not mismatches
+
+
+def pass_on(log: CheckLog, scope: Scope) -> None:
+    for where, message in log.warnings:
+        scope.warn(where, message)
+    if updater := scope.session.options.updater:
+        for path, content in log.right_snapshots.items():
+            updater.note_snapshot(path, content)
+
+
+def _seen_by(commands: Sequence[Command], name: str, scope: Scope) -> str:
+    """The value that a variable has for the first of the commands that gets it or names it."""
+    for command in commands:
+        texts = (*command.words, *command.env.values(), *(v for env in scope.settings.env for v in env.values()))
+        variables = scope.environment.variables(command.env)
+        if name in variables or any(name in names_used(text) for text in texts):
+            with contextlib.suppress(RunError):
+                return variables.value_of(name)
+    return (
+        scope.environment.variables().value_of(name)
+        if name in scope.environment.variables() or name in scope.settings.secrets
+        else ""
+    )

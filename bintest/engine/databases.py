@@ -1,0 +1,214 @@
+"""The databases of one sandbox: connecting to the user's, and making, starting and resetting bintest's own."""
+
+import contextlib
+import functools
+import threading
+from collections.abc import Callable, Hashable
+
+from bintest.checks.mismatch import Mismatch
+from bintest.database.driver import Driver, NotKept, Resettable
+from bintest.database.site import Site
+from bintest.disk import shown_path
+from bintest.engine.context.blame import blame, noting
+from bintest.engine.context.scope import Scope
+from bintest.errors import RunError
+from bintest.spec.model import Database, Spec, value_prefix
+from bintest.text.masking import passwords_in
+
+_CONNECTING_TIMEOUT = 10
+
+# Runs a definition's `init`, with its url and what it builds on, and gives the database that it built.
+Initialise = Callable[[Scope, Database, str | None, Hashable], Driver]
+
+
+class Databases:
+    """`ground` is for the sandbox of an `init`, as `Site` has it."""
+
+    def __init__(self, scope: Scope, ground: Hashable = None) -> None:
+        self._scope, self._ground = scope, ground
+        self._holdings: dict[Hashable, object] = {}
+        self._starts: dict[str, Driver] = {}
+        self._definitions = scope.settings.databases
+        self._drivers: dict[str, Driver] = {}
+        self._lock = threading.Lock()
+        self._is_used = False
+        self._urls: dict[str, str | None] = {}
+        for definition in self._definitions.values():
+            # A command may print the URL of a database that bintest itself never opens.
+            with contextlib.suppress(RunError):
+                self.url_of(definition)
+
+    def url_of(self, definition: Database) -> str | None:
+        if definition.url is None or definition.name in self._urls:
+            return self._urls.get(definition.name)
+        redirector = None if definition.is_isolated else self._scope.redirector
+        url = self._scope.environment.unguarded(redirector.stand_ins() if redirector else {}).expand(definition.url)
+        for password in passwords_in(url):
+            self._scope.secrets.masker.add(password)
+        if not url or "\0" in url:
+            raise RunError(f"the url of the database '{definition.name}' {'holds a NUL' if url else 'is empty'}")
+        return redirector.usable(url) if redirector else url
+
+    def make_isolated(self, initialise: Initialise | None) -> None:
+        """Commands need these from the start. Every url is read before any DATABASE_URL is set.
+
+        Without `initialise`, those that do not exist yet are made empty.
+        """
+        scope = self._scope
+        for definition in scope.settings.isolated_databases:
+            with blame(definition.where / "url", f"databases.{definition.name}"):
+                self._urls[definition.name] = self.url_of(definition)
+        if redirector := scope.redirector:
+            redirector.settle()
+        # What one `init` does to a server the next builds on, so those that several files share come first.
+        for definition in sorted(scope.settings.isolated_databases, key=self._depth_of):
+            if initialise and definition.init:
+                with self._blaming(definition):
+                    run = functools.partial(initialise, scope, definition, self._urls[definition.name])
+                    self._starts[definition.name] = definition.kind.start_for(definition, self._site(definition), run)
+        is_for_tests = isinstance(scope.layer, Spec)
+        for definition in scope.settings.isolated_databases:
+            if definition.name not in self._drivers:
+                with self._blaming(definition):
+                    made = definition if initialise else definition.replace(template=None)
+                    self.make(made, self._urls[definition.name], self._starts.get(definition.name), is_for_tests)
+
+    def make(self, definition: Database, url: str | None, start: Driver | None, is_for_tests: bool = False) -> Driver:
+        driver = definition.kind.make(definition, url, start, self._site(definition, url))
+        self._drivers[definition.name] = driver
+        if is_for_tests and self._is_relayed(definition):
+            driver.lead_through_relay(self._site(definition))
+        assert self._scope.redirector is not None
+        self._scope.redirector.lead_to(definition.name, driver.values, driver.is_in_place)
+        self._scope.define(definition.named(driver.values))
+        return driver
+
+    def driver(self, name: str) -> Driver:
+        with self._lock:
+            if name not in self._drivers:
+                definition = self._definitions[name]
+                if definition.is_isolated:
+                    raise RunError(f"the database '{name}' is made for each file, and does not exist here")
+                self._drivers[name] = definition.kind.connect(self.url_of(definition) or "", self._site(definition))
+            return self._drivers[name]
+
+    def made(self) -> list[Driver]:
+        return [driver for name, driver in self._drivers.items() if self._definitions[name].is_isolated]
+
+    def facts(self, name: str) -> tuple[tuple[str, str], ...]:
+        """Which database a failure is about, by a url that is the same on every run. A password is masked later."""
+        with contextlib.suppress(RunError):
+            if url := self.url_of(self._definitions[name]):
+                return (("Database", f"{name} ({url.replace(self._scope.sandbox.work, '${SANDBOX}')})"),)
+        return (("Database", name),)
+
+    def provided_values(self) -> list[str]:
+        drivers = (driver for name, driver in self._drivers.items() if self._definitions[name].url is None)
+        return [value for driver in drivers for value in driver.values.values()]
+
+    def servers(self) -> tuple[tuple[str, str], ...]:
+        """By the name of each database on a provided server, what that is."""
+        return tuple((name, driver.server_title) for name, driver in self._drivers.items() if driver.server_title)
+
+    def release_idle_connection(self) -> None:
+        """Before a command."""
+        for driver in list(self._drivers.values()):
+            driver.release_idle_connection(self._scope.deadline())
+
+    def hand_down(self) -> None:
+        """After a suite's setup."""
+        for name, driver in self._drivers.items():
+            with self._blaming(self._definitions[name]):
+                driver.hand_down(self._scope.action_deadline())
+
+    def save_baselines(self) -> None:
+        is_as_made = not (self._scope.layer.setup or self._scope.layer.services)
+        for resettable, definition in self._resettable().items():
+            with blame(definition.where / "isolation", f"databases.{definition.name}"):
+                resettable.save_baseline(self._scope.action_deadline(), is_as_made)
+
+    def reset(self, is_last: bool) -> None:
+        """Before a test."""
+        for resettable, definition in self._resettable().items():
+            with blame(definition.where / "isolation", f"databases.{definition.name}"):
+                if self._is_used:
+                    resettable.reset(self._scope.action_deadline())
+                if not is_last:
+                    resettable.prepare_reset()
+        self._is_used = True
+
+    def close(self) -> list[Mismatch]:
+        mismatches: list[Mismatch] = []
+        scope = self._scope
+        for name, driver in self._drivers.items():
+            keep_in = (
+                f"{scope.sandbox.root}/{value_prefix(name).lower()}" if scope.session.is_kept(scope.sandbox) else None
+            )
+            with noting(mismatches, self._definitions[name].where, f"databases.{name}"):
+                try:
+                    driver.close(keep_in)
+                except NotKept as error:
+                    scope.warn(self._definitions[name].where, f"the database '{name}' was not kept: {error}")
+        for name, driver in self._drivers.items():
+            if path := driver.changed_original():
+                message = f"the original, {shown_path(path)}, changed during the tests; if a command did that, "
+                scope.warn(self._definitions[name].where, message + "make it use ${DATABASE_PATH} or ${DATABASE_URL}")
+        return mismatches
+
+    def _is_relayed(self, definition: Database) -> bool:
+        """Then it is for the whole file, so that an address which setup writes down leads through the relay too."""
+        steps = (step for file in self._scope.files for test in file.tests for step in test.test.steps)
+        return any(step.relay and step.relay.name == definition.name for step in steps)
+
+    def _resettable(self) -> dict[Resettable, Database]:
+        return {self._drivers[name].resettable: each for name, each in self._definitions.items() if each.is_reset}
+
+    def _blaming(self, definition: Database) -> contextlib.AbstractContextManager[None]:
+        facts = self.facts(definition.name) if definition.url else ()
+        return blame(definition.where, f"databases.{definition.name}", facts)
+
+    def _outer_scopes(self) -> list[Scope]:
+        """The nearest first."""
+        scopes = [self._scope]
+        while outer := scopes[-1].outer:
+            scopes.append(outer)
+        return scopes[1:]
+
+    def _depth_of(self, definition: Database) -> int:
+        sources = [scope.layer.source for scope in (*reversed(self._outer_scopes()), self._scope)]
+        return next((depth for depth, source in enumerate(sources) if source is definition.where.source), len(sources))
+
+    def _originals_beside(self, definition: Database, url: str | None) -> set[str]:
+        """The originals that SQL on this database could reach: the files, or those on the server of its url."""
+        scope = self._scope
+        if scope.fence and definition.is_isolated and definition.kind.is_file:
+            return {each.path for each in scope.fence.files_of(scope)}
+        if not (scope.fence and url and definition.kind.takes_template):
+            return set()
+        from bintest.sandbox.fence.guarded import GuardedDatabase
+
+        # The url may name no database, so any name will do.
+        there = definition.kind.original(url, scope.sandbox, definition.name)
+        guarded = [*([there.guarded(None)] if there else ()), *scope.fence.originals_of(scope)]
+        own, *others = (each for each in guarded if isinstance(each, GuardedDatabase))
+        return {each.name for each in others if each.server_key == own.server_key}
+
+    def _site(self, definition: Database, url: str | None = None) -> Site:
+        """`url` is given to make a database."""
+        scope = self._scope
+        return Site(
+            run=scope.session,
+            sandbox=scope.sandbox,
+            free_names=scope.redirector.free_names if scope.redirector else (),
+            originals=self._originals_beside(definition, url),
+            has_network=scope.settings.network,
+            deadline=scope.action_deadline(),
+            connect_deadline=scope.deadline(max(scope.settings.timeout, _CONNECTING_TIMEOUT)),
+            masker=scope.secrets.masker,
+            expand=scope.expand,
+            debug=scope.debug,
+            warn=functools.partial(scope.warn, definition.where),
+            holdings=self._holdings,
+            outer_holdings=[outer.databases._holdings for outer in self._outer_scopes() if outer.databases],
+            ground=self._ground,
+        )

@@ -1,0 +1,1 @@
+"""Starts and stops what runs beside the commands: services, fixtures and hooks."""

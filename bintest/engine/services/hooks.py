@@ -1,0 +1,54 @@
+"""Where the engine meets plugins. Nothing here is imported in a run that has none."""
+
+from collections.abc import Callable
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+
+from bintest.engine.context.scope import Scope
+from bintest.errors import Unavailable
+from bintest.plan.model import PlannedTest
+from bintest.plugins.built_in import BuiltIn
+from bintest.plugins.declarations import SandboxContext, TestContext
+from bintest.plugins.fixtures import RunningFixture
+from bintest.results import TestResult
+from bintest.spec.model import FixtureUse
+
+
+def sandbox_context(scope: Scope) -> SandboxContext:
+    return SandboxContext(**_fields(scope))
+
+
+def call_suite_hook(scope: Scope, hook: str) -> None:
+    assert scope.plugins is not None
+    if scope.session.options.calls_hooks:
+        scope.plugins.call(hook, sandbox_context(scope))
+
+
+def call_test_hook(scope: Scope, hook: str, test: PlannedTest, result: TestResult | None = None) -> None:
+    assert scope.plugins is not None
+    if scope.session.options.calls_hooks:
+        context = TestContext(**_fields(scope), id=test.id, name=test.name, tags=test.settings.tags, result=result)
+        scope.plugins.call(hook, context)
+
+
+def start_fixture(scope: Scope, use: FixtureUse, on_leaving: Callable[[Callable[[], None]], None]) -> None:
+    if scope.plugins is None:
+        raise Unavailable(f"the fixture '{use.name}' comes from a plugin, and --no-plugins loads none")
+    if isinstance(fixture := scope.plugins.fixtures[use.name], BuiltIn):
+        from bintest.engine.services.compose import Stack
+
+        scope.define(Stack(scope, use).start(on_leaving), is_handed_down=True)
+        return
+    running = RunningFixture(fixture, use, sandbox_context(scope))
+    on_leaving(running.stop)
+    scope.fixtures[use.name] = lambda at, expected: running.check(expected, sandbox_context(at))
+    scope.define(running.values(), is_handed_down=True)
+
+
+def _fields(scope: Scope) -> dict[str, Any]:
+    return {
+        "file": Path(scope.layer.source.path),
+        "sandbox": Path(scope.sandbox.work),
+        "values": MappingProxyType(scope.environment.values_for_plugins),
+    }

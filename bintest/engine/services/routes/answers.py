@@ -1,0 +1,53 @@
+"""From a route to the answer that is sent."""
+
+import functools
+import os
+
+from bintest.disk import read_bytes
+from bintest.engine.context.scope import Scope
+from bintest.errors import RunError
+from bintest.sandbox.http.connection import Answer, check_headers
+from bintest.spec.routes import Route, each_value, fits_a_header
+from bintest.text.decoding import to_bytes, to_text
+from bintest.text.json.tree import format_json
+from bintest.text.scalars import fill_tree
+
+
+def answer_of(route: Route, scope: Scope) -> Answer:
+    headers = [
+        (name, scope.handed(value, route.where).strip(" \t"))
+        for name, written in route.headers.items()
+        for value in each_value(written)
+    ]
+    for name, value in headers:
+        if not fits_a_header(value):
+            raise RunError(f"a named value puts a line break or a control character into the header {name}")
+    body, content_type = _content_of(route, scope)
+    if content_type and not any(name.lower() == "content-type" for name in route.headers):
+        headers.append(("Content-Type", content_type))
+    if cause := check_headers(tuple(headers)):
+        raise RunError(f"its headers cannot be sent: {cause}")
+    return Answer(status=route.status, headers=tuple(headers), body=body, delay=route.delay)
+
+
+def _content_of(route: Route, scope: Scope) -> tuple[bytes, str | None]:
+    if route.content_key == "body":
+        return to_bytes(scope.handed(route.content, route.where)), "text/plain; charset=utf-8"
+    if route.content_key == "json":
+        text = format_json(fill_tree(route.content, scope.values))
+        return to_bytes(scope.redirected(text, route.where)), "application/json"
+    if route.content_key == "file":
+        path = scope.sandbox.find_input(scope.path(route.content), route.where.source.folder)
+        data = read_bytes(path)
+        if scope.redirector is not None and b"\0" not in data:
+            data = to_bytes(scope.redirected(to_text(data), route.where))
+        return data, _types().get(os.path.splitext(path)[1].lower(), "application/octet-stream")
+    return b"", None
+
+
+@functools.cache
+def _types() -> dict[str, str]:
+    """Python's own table and not the machine's, so that an answer is the same everywhere."""
+    import mimetypes
+
+    return mimetypes.MimeTypes().types_map[True]

@@ -1,0 +1,151 @@
+"""A service with `routes`: an HTTP server inside bintest."""
+
+import socket
+import threading
+from collections import Counter
+from typing import TYPE_CHECKING
+
+from bintest.checks.mismatch import Mismatch
+from bintest.engine.context.scope import Scope
+from bintest.engine.services.routes.router import Router
+from bintest.errors import RunError
+from bintest.resources.services import RunningService
+from bintest.sandbox.http.server import Server
+from bintest.sandbox.processes.interrupts import Deadline
+from bintest.spec.model import Service
+from bintest.spec.routes import Route
+from bintest.text.http_requests import Request
+
+if TYPE_CHECKING:
+    from bintest.sandbox.confinement import Confinement
+
+# How often each route has answered.
+Uses = Counter[Route]
+# How many requests a server has had, and how many its origin has.
+Counts = tuple[int, int]
+
+_AT_AN_OLDER_ADDRESS = (
+    "a request came to an address of '{name}' that others share, so it cannot be told whose it is; a parallel test has "
+    "a server of its own, so give the command ${{{prefix}_URL}} and not a stored address, or leave out 'parallel'"
+)
+
+
+class RouteService(RunningService):
+    """With `origin`, it stands in for that service of an outer layer, for one parallel test."""
+
+    def __init__(self, scope: Scope, definition: Service, origin: "RouteService | None" = None) -> None:
+        super().__init__(definition)
+        self.origin = origin
+        # Held by the one file or suite that uses it, of those that have to share it.
+        self.turn = threading.Lock()
+        self._router = Router(scope, definition)
+        self.log = self._router.log
+        self._server = Server(self.port, self._router)
+        # For each sandbox that uses it: its own network, or None for the machine's.
+        self._networks: list[Confinement | None] = [_network_of(scope)]
+        self._is_running = False
+        self._start_of_test = 0
+        self._counts_at_forgetting = self.counts()
+
+    @property
+    def scope(self) -> Scope:
+        """The one that it answers for."""
+        return self._router.scope
+
+    @property
+    def output(self) -> tuple[tuple[str, bytes], ...]:
+        """Only that of the running test, since an earlier request explains nothing."""
+        return ((f"Log of {self.definition.name}", log),) if (log := self.log.read(self._start_of_test)) else ()
+
+    def start(self, deadline: Deadline) -> None:
+        if not self._is_running:
+            self.set_uses(Counter())
+            for network in dict.fromkeys(self._networks):
+                self._listen(network, deadline)
+            self._is_running = True
+
+    def stop(self) -> None:
+        self._is_running = False
+        with self._server.caught_up():
+            self._server.hang_up()
+
+    def close(self) -> None:
+        try:
+            super().close()
+        finally:
+            self._server.close()
+
+    def send(self, number: int) -> None:
+        raise RunError(f"the service '{self.definition.name}' has routes, and no process to send a signal to")
+
+    def await_idle(self) -> None:
+        with self._server.caught_up():
+            pass
+
+    def trouble(self) -> Mismatch | None:
+        """It cannot die. What goes wrong with a request is for `take_faults`."""
+        return None
+
+    def open_to(self, scope: Scope) -> None:
+        """Under `network: false` a sandbox has a loopback of its own, where the same port has to answer."""
+        with self.lock:
+            if (network := _network_of(scope)) not in self._networks and self._is_running:
+                self._listen(network, scope.action_deadline())
+            self._networks.append(network)
+
+    def close_to(self, scope: Scope) -> None:
+        with self.lock:
+            self._networks.remove(network := _network_of(scope))
+            if network not in self._networks:
+                self._server.stop_listening(network)
+
+    def answer_for(self, scope: Scope) -> None:
+        """From now on with its named values and its files."""
+        with self._server.caught_up():
+            self._router.scope = scope
+
+    def begin_test(self) -> None:
+        self.forget_requests()
+        self._start_of_test = self.log.size()
+
+    def uses(self) -> Uses:
+        with self._server.caught_up():
+            return self._router.uses.copy()
+
+    def set_uses(self, uses: Uses) -> None:
+        with self._server.caught_up():
+            self._router.uses = uses.copy()
+
+    def counts(self) -> Counts:
+        with self._server.caught_up():
+            return self._router.count, self.origin.counts()[0] if self.origin else 0
+
+    def requests_since(self, counts: Counts | None) -> list[Request]:
+        """With None, all that have not been forgotten."""
+        own, elsewhere = counts or self._counts_at_forgetting
+        if self.counts()[1] != elsewhere:
+            raise RunError(_AT_AN_OLDER_ADDRESS.format(name=self.definition.name, prefix=self.prefix))
+        with self._server.caught_up():
+            requests = self._router.requests_since(own)
+        if requests is None:
+            raise RunError("there were too many requests to keep, or too large ones")
+        return requests
+
+    def forget_requests(self) -> None:
+        with self._server.caught_up():
+            self._router.forget_requests()
+            self._counts_at_forgetting = self._router.count, self.origin.counts()[0] if self.origin else 0
+
+    def take_faults(self) -> list[Mismatch]:
+        """What no route has answered since the last call."""
+        with self._server.caught_up():
+            faults = self._router.take_faults()
+        return faults + (self.origin.take_faults() if self.origin else [])
+
+    def _listen(self, network: "Confinement | None", deadline: Deadline) -> None:
+        self._server.listen(network, network.new_socket(deadline) if network else socket.socket())
+
+
+def _network_of(scope: Scope) -> "Confinement | None":
+    confinement = scope.sandbox.confinement
+    return confinement if confinement and not confinement.has_network else None

@@ -1,0 +1,95 @@
+"""Which server a layer talks to, so that no test sees the requests of another.
+
+A file gets a server of its own for its suite's routes, and a parallel test one for its file's. But whatever ran in the
+suite may have kept the suite's address, as in a configuration file. Then the files use that one server, in turns.
+"""
+
+import contextlib
+import functools
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator
+
+from bintest.checks.mismatch import Mismatch
+from bintest.engine.context.blame import blame
+from bintest.engine.context.scope import Scope
+from bintest.engine.services.routes.service import RouteService, Uses
+from bintest.plan.model import PlannedTest
+from bintest.spec.model import Service, Suite
+from bintest.spec.source import Where
+
+OnLeaving = Callable[[Where, str, Callable[[], list[Mismatch] | None]], None]
+
+
+def start_routes(scope: Scope, definition: Service, on_leaving: OnLeaving, origin: RouteService | None = None) -> None:
+    """They need nothing of their layer's setup, and so serve that and its teardown too."""
+    with blame(definition.where, f"services.{definition.name}"):
+        service = RouteService(scope, definition, origin)
+        scope.services[definition.name] = scope.routes[definition.name] = service
+        on_leaving(definition.where, service.label, service.close)
+        on_leaving(definition.where, service.label, service.take_faults)
+        scope.hand_down(service.values)
+        service.start(scope.action_deadline())
+
+
+def serve_file(scope: Scope, on_leaving: OnLeaving) -> None:
+    """With the routes of its suites."""
+    shared = [service for service in scope.routes.values() if _may_be_remembered(service.definition, scope)]
+    stack = contextlib.ExitStack()
+    on_leaving(scope.layer.where, "routes", stack.close)
+    stack.enter_context(borrowing(shared, scope))
+    open_to(shared, scope, on_leaving)
+    for service in list(scope.routes.values()):
+        if service in shared:
+            service.set_uses(Counter())
+            on_leaving(service.definition.where, service.label, service.take_faults)
+        else:
+            start_routes(scope, service.definition, on_leaving)
+
+
+def serve_test(scope: Scope, test: PlannedTest, first_uses: dict[str, Uses], on_leaving: OnLeaving) -> None:
+    """For one attempt. The first fills `first_uses`, so that each later one meets the same answers."""
+    for name, service in list(scope.routes.items()):
+        if test.test.parallel:
+            start_routes(scope, service.definition, on_leaving, origin=service)
+            continue
+        service.set_uses(first_uses.setdefault(name, service.uses()))
+        service.begin_test()
+        on_leaving(service.definition.where, service.label, functools.partial(service.answer_for, service.scope))
+        on_leaving(service.definition.where, service.label, service.take_faults)
+        service.answer_for(scope)
+    if test.test.parallel:
+        scope.define_own(test)
+
+
+def open_to(services: Collection[RouteService], scope: Scope, on_leaving: OnLeaving) -> None:
+    """For a sandbox that uses the servers of another."""
+    for service in services:
+        with blame(service.definition.where, service.label):
+            service.open_to(scope)
+        on_leaving(service.definition.where, service.label, functools.partial(service.close_to, scope))
+
+
+@contextlib.contextmanager
+def borrowing(services: Collection[RouteService], scope: Scope) -> Iterator[None]:
+    """For a file or an inner suite that uses a suite's own servers. It waits until no other does."""
+    with contextlib.ExitStack() as stack:
+        # Everyone takes them in one order, so that no two wait for each other.
+        for service in sorted(services, key=id):
+            if scope.session.files_at_once > 1:
+                stack.enter_context(service.turn)
+            stack.callback(service.answer_for, service.scope)
+            service.answer_for(scope)
+        yield
+
+
+def _may_be_remembered(definition: Service, scope: Scope) -> bool:
+    """Whether anything runs in the suite of this service, or in one between that and the file."""
+    suites = scope.files[0].suites
+    start = next(index for index, suite in enumerate(suites) if definition in suite.services)
+    return any(map(_runs_something, suites[start:]))
+
+
+def _runs_something(suite: Suite) -> bool:
+    programs = (service.run for service in suite.services)
+    inits = (database.init for database in suite.settings.databases.values())
+    return any((suite.setup, suite.template, suite.fixtures, *programs, *inits))

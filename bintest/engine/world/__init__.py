@@ -1,1 +1,0 @@
-"""What runs in a sandbox and beside it: commands, actions, services, fixtures and databases."""

@@ -1,0 +1,162 @@
+"""The named values and the variables that commands get at one moment of a layer."""
+
+import os
+from collections import ChainMap
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING
+
+from bintest.checks.portability import Portability
+from bintest.engine.context.coverage import coverage_variables
+from bintest.engine.context.session import Session
+from bintest.plan.settings import Settings
+from bintest.resources.values import Values
+from bintest.sandbox.environment import Layer, Variables, starting_variables
+from bintest.sandbox.folders import Sandbox
+from bintest.sandbox.git import ceiling_at
+from bintest.spec.model import EMPTY
+from bintest.text.masking import Masker
+
+if TYPE_CHECKING:
+    from bintest.resources.redirection import Redirector
+    from bintest.resources.services import RunningService
+
+_PLACES = ("SANDBOX", "SPEC_DIR", "INPUTS", "BINARY", "TEST_FILE", "INPUT")
+
+
+class Environment:
+    """It works each thing out once, so a new one takes its place whenever a value is defined.
+
+    A test's values go over the first `outer_envs` of the settings' `env`, and under the rest.
+    """
+
+    def __init__(
+        self,
+        session: Session,
+        sandbox: Sandbox,
+        settings: Settings,
+        defined: Values,
+        outer_envs: int,
+        redirector: "Redirector | None",
+        services: "Collection[RunningService]",
+        masker: Masker,
+    ) -> None:
+        self.defined = defined
+        self._session, self._sandbox, self._settings, self._outer_envs = session, sandbox, settings, outer_envs
+        self._redirector, self._services, self._masker = redirector, services, masker
+        self._is_surveyed = False
+        self._values: Mapping[str, str] | None = None
+        self._portability: Portability | None = None
+        self._variables: Variables | None = None
+        self._resolved: Mapping[str, str] | None = None
+
+    @property
+    def redirector(self) -> "Redirector | None":
+        """The layer's, once it knows the originals that these values name."""
+        if self._redirector and not self._is_surveyed:
+            self._is_surveyed = True
+            self._redirector.survey(self.unguarded(), [name for service in self._services for name in service.values])
+        return self._redirector
+
+    @property
+    def values(self) -> Mapping[str, str]:
+        if self._values is None:
+            values = self._unguarded_values()
+            if redirector := self.redirector:
+                values = {name: value and redirector.variable(name, value) for name, value in values.items()}
+            self._values = {**self._sandbox.folder_values, **values}
+        return self._values
+
+    @property
+    def portability(self) -> Portability:
+        if self._portability is None:
+            # Reversed, so that of two equal values the one defined first is written.
+            changing = {
+                name: value
+                for name, value in reversed(self.defined.given.items())
+                if len(value) > 3 and self.values[name] == value and self._names_a_place(name)
+            }
+            self._portability = Portability(
+                values=self.values,
+                changing=changing,
+                root=self._sandbox.root,
+                home=self._sandbox.home,
+                tmp=self._sandbox.tmp,
+                ports={f"{service.prefix}_PORT": service.port for service in self._services},
+                masker=self._masker,
+            )
+        return self._portability
+
+    @property
+    def values_for_plugins(self) -> dict[str, str]:
+        """Fixtures come before databases, and may be what prepares a server for them."""
+        is_early = self._redirector is not None and self._redirector.absent
+        return {**self.values, **(self._unguarded_values() if is_early else EMPTY)}
+
+    def variables(self, extra: Mapping[str, str] = EMPTY) -> Variables:
+        """`extra` is a command's own `env`."""
+        if extra:
+            return self._guarded(extra)
+        self._variables = self._variables or self._guarded(EMPTY)
+        return self._variables
+
+    def for_command(self, extra: Mapping[str, str]) -> Mapping[str, str]:
+        if extra:
+            return self._resolve(extra)
+        self._resolved = self._resolved or self._resolve(EMPTY)
+        return self._resolved
+
+    def unguarded(self, stand_ins: Mapping[str, str] = EMPTY, extra: Mapping[str, str] = EMPTY) -> Variables:
+        """For the urls that bintest itself connects to. Beside a guard, no command may get these."""
+        host = ChainMap(self._sandbox.folder_values, os.environ)
+        return Variables([*self._layers(os.environ, stand_ins), (extra, True)], host)
+
+    def home_within_sandbox(self) -> str | None:
+        """The commands' HOME, unless the spec has given them one elsewhere."""
+        home = os.path.normpath(self._sandbox.path(self.variables().value_of("HOME")))
+        return home if self._sandbox.holds(home) else None
+
+    def _guarded(self, extra: Mapping[str, str]) -> Variables:
+        if not (redirector := self.redirector):
+            return self.unguarded(extra=extra)
+        inherited = self._settings.inherit_env
+        withheld = redirector.withheld(asked_for=inherited if isinstance(inherited, tuple) else ())
+        host = {name: value for name, value in redirector.host().items() if name not in withheld}
+        dead_ends = {name: end for name, each in withheld.items() if (end := each.dead_end(name))}
+        layers = self._layers({**redirector.inheritable(host), **dead_ends}, redirector.stand_ins())
+        reasons = {name: each.why_withheld(name) for name, each in withheld.items()}
+        return Variables(
+            [*layers, (extra, True)], {**host, **self._sandbox.folder_values}, redirector.variable, reasons
+        )
+
+    def _resolve(self, extra: Mapping[str, str]) -> Mapping[str, str]:
+        variables = self.variables(extra).resolved()
+        return (
+            self._redirector.client_files.bypassed(self._redirector.environment(variables))
+            if self._redirector
+            else variables
+        )
+
+    def _layer_values(self) -> dict[str, str]:
+        return {**self.defined.given, **self.defined.filled(self._settings.vars)}
+
+    def _unguarded_values(self) -> dict[str, str]:
+        return {**self._layer_values(), **self.defined.of_test}
+
+    def _layers(self, host: Mapping[str, str], stand_ins: Mapping[str, str]) -> list[Layer]:
+        settings = self._settings
+        start = starting_variables(self._sandbox.home, self._sandbox.tmp, settings.inherit_env, host)
+        start.update(stand_ins, PATH=self._sandbox.search_path(start["PATH"]))
+        if self._sandbox.is_in_repository:
+            start.update(ceiling_at(self._sandbox.root, start))
+        if settings.clock is not None:
+            start["SOURCE_DATE_EPOCH"] = str(int(settings.clock))
+        if self._session.options.coverage:
+            start.update(coverage_variables(self._session))
+        written = [(variables, True) for variables in settings.env]
+        outer, own = written[: self._outer_envs], written[self._outer_envs :]
+        return [(start, False), (self._layer_values(), False), *outer, (self.defined.of_test, False), *own]
+
+    def _names_a_place(self, name: str) -> bool:
+        if name in _PLACES or name.endswith(("_URL", "DATABASE_PATH")):
+            return True
+        return any(name == database.kind.locator for database in self._settings.databases.values())

@@ -1,0 +1,1 @@
+"""Reads, writes and searches JSON without rounding any number."""
