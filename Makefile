@@ -49,9 +49,11 @@ lint: $(VENV)/.dev
 	$(VENV)/bin/lint-imports
 
 # ONLY='rows.values checks.rows.tables:_align' narrows it, JOBS=1 spares a core, and SURVIVORS=1 tries only what is still open.
+# PART=sample runs only the seeded sample, which SAMPLE=120 and SEED=1 choose. docs/tests.md has all the settings.
 mutants: $(VENV)/.mutants
 	sh .ci/system-packages bwrap:bubblewrap
-	set -f; $(VENV)/bin/python tests/mutants/run.py $(ONLY) $(if $(JOBS),--jobs $(JOBS)) $(if $(SURVIVORS),--survivors)
+	set -f; $(VENV)/bin/python tests/mutants/run.py $(ONLY) $(if $(JOBS),--jobs $(JOBS)) $(if $(SURVIVORS),--survivors) \
+		$(if $(PART),--part $(PART)) $(if $(SAMPLE),--sample $(SAMPLE)) $(if $(SEED),--seed $(SEED)) $(if $(TESTS),--tests $(TESTS))
 
 bench: $(VENV)/.dev .venv-peers/.ready compiled
 	sh .ci/system-packages cc:gcc sqlite3:sqlite3 bats:bats shelltest:shelltestrunner bwrap:bubblewrap faketime:faketime \

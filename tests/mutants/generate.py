@@ -47,7 +47,7 @@ def mutate(copy, module, cache):
     digest = hashlib.sha256(f"{module}{source}{version('mutmut')}{Path(__file__).read_text()}".encode()).hexdigest()
     if not (cache / digest).exists():
         with contextlib.chdir(copy):
-            mutated = mutate_file_contents(str(path), _without_decorators(source))
+            mutated = mutate_file_contents(str(path), without_decorators(source))
         generated = _Generated(module, str(path.relative_to(copy)), mutated)
         mutants = list(map(generated.describe, mutated.mutant_names))
         cache.mkdir(exist_ok=True)
@@ -57,7 +57,7 @@ def mutate(copy, module, cache):
     return mutants
 
 
-def _without_decorators(source):
+def without_decorators(source):
     """mutmut passes over a decorated function, so `@property def f` becomes `def f` and `f = property(f)`."""
     lines, tree = source.split("\n"), ast.parse(source)
     nodes = [node for top in tree.body for node in (top.body if isinstance(top, ast.ClassDef) else [top])]
@@ -69,6 +69,17 @@ def _without_decorators(source):
         lines.insert(node.end_lineno, f"{' ' * node.col_offset}{node.name} = {wrapped}")
         del lines[node.decorator_list[0].lineno - 1 : node.lineno - 1]
     return "\n".join(lines)
+
+
+def changed_lines(old, new):
+    """What differs between two versions of a function, before and after, and where that starts and ends in the old."""
+    edits = [edit for edit in difflib.SequenceMatcher(None, old, new, False).get_opcodes() if edit[0] != "equal"]
+    edits = edits or [("replace", 0, 1, 0, 1)]
+    (_, start, _, new_start, _), (_, _, end, _, new_end) = edits[0], edits[-1]
+    before = " ".join(old[start:end])
+    if repeats := old[:start].count(before):
+        before += f"  (occurrence {repeats + 1})"
+    return before, " ".join(new[new_start:new_end]).strip() or "(nothing)", start, end
 
 
 class _Generated:
@@ -84,18 +95,13 @@ class _Generated:
         function, owner = orig_function_and_class_names_from_key(name)
         first_line, old = self._source(name.rpartition("_")[0] + "_orig", function)
         _, new = self._source(name, function)
-        edits = [edit for edit in difflib.SequenceMatcher(None, old, new, False).get_opcodes() if edit[0] != "equal"]
-        edits = edits or [("replace", 0, 1, 0, 1)]
-        (_, start, _, new_start, _), (_, _, end, _, new_end) = edits[0], edits[-1]
-        before = " ".join(old[start:end])
-        if repeats := old[:start].count(before):
-            before += f"  (occurrence {repeats + 1})"
+        before, after, start, end = changed_lines(old, new)
         first, last = first_line + start, first_line + end - 1
         return Mutant(
             module=self._module,
             function=f"{owner}.{function}" if owner else function,
             before=before,
-            after=" ".join(new[new_start:new_end]).strip() or "(nothing)",
+            after=after,
             switch=f"bintest.{self._module}.{name}".replace(".__init__.", "."),
             file=self._file,
             lines=next(lines for lines in self._statements if first in lines and last in lines),
