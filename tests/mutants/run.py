@@ -43,6 +43,7 @@ def parse_arguments():
     parser.add_argument("--sample", type=int, default=120, help="how many mutants to draw")
     parser.add_argument("--seed", default="1", help="which sample to draw")
     parser.add_argument("--tests", nargs="+", default=TESTS_OF_SAMPLE, help="the tests that meet the sample")
+    parser.add_argument("--minutes", type=float, help="start no further test for the sample after this long")
     return parser.parse_args()
 
 
@@ -130,6 +131,7 @@ def judge_sample(sample, listed, arguments):
             "mutants": open_ones,
             "listed": {number for number in open_ones if sample[number] in listed},
             "paths": list(arguments.tests),
+            "minutes": arguments.minutes,
             "killers": {outcomes[number][1] for number in open_ones},
             "seconds": seconds,
         }

@@ -2,11 +2,10 @@
 
 These tests are too slow to run once for each mutant. So each test runs once, with all the mutants on that are still
 alive, and that run also tells which of them it reaches. If it fails, those that it reached are bisected. A mutant is
-killed if a test that passes without it fails twice with it alone.
+killed if a test fails again with it alone, and passes without it.
 """
 
 import gc
-import itertools
 import os
 import pickle
 import sys
@@ -37,6 +36,7 @@ class Order(NamedTuple):
     mutants: list[int]
     listed: set[int]
     paths: list[str]
+    minutes: float | None
     # From earlier runs: the tests that killed these mutants, and how long each test took.
     killers: set[str]
     seconds: dict[str, float]
@@ -93,7 +93,7 @@ class Search:
         self._order, self._tests = order, tests
         self._alive = set(order.mutants) - order.listed
         # For each mutant, how many tests have passed with it, and which tests reach it.
-        self._passes, self._reaching = Counter(), defaultdict(list)
+        self._passes, self._reaching = Counter(), defaultdict(set)
         self.killed, self.seconds, self.unsound = {}, {}, []
 
     def outcomes(self):
@@ -111,58 +111,70 @@ class Search:
         for count, test in enumerate(tests, 1):
             if not self._alive and all(len(self._reaching[each]) >= TESTS_FOR_LISTED for each in self._order.listed):
                 return
+            if self._order.minutes and time.monotonic() - start > self._order.minutes * 60:
+                print(f"The time is up after {count - 1} of {len(tests)} tests.", flush=True)
+                return
             self._try(test)
             if count % 50 == 0:
                 progress = f"{count} of {len(tests)} tests, {len(self._alive)} mutants alive"
                 print(f"{progress}, {time.monotonic() - start:.0f} s", flush=True)
 
     def _try(self, test):
+        """Takes out one culprit after another until the test passes, which also shows that it can."""
+        culprits = {}
         while True:
-            run = test.run(self._alive)
-            for mutant in run.reached:
-                self._reaching[mutant] += [test] * (test not in self._reaching[mutant][-1:])
-            suspects = sorted((each for each in run.reached if each in self._alive), key=self._passes.__getitem__)
+            run, had_forked = test.run(self._alive - culprits.keys()), test.forks_bintest
             self.seconds[test.name] = run.seconds
+            for mutant in run.reached:
+                self._reaching[mutant].add(test)
+            suspects = sorted(
+                (each for each in run.reached if each in self._alive - culprits.keys()), key=self._passes.__getitem__
+            )
             if run.has_passed:
                 self._passes.update(suspects)
-                return
-            had_forked = test.forks_bintest
-            if not test.is_sound():
+                break
+            # A mutant that no test has passed with yet is the likeliest culprit, and the latest reached above all.
+            fresh = [each for each in suspects if not self._passes[each]]
+            if found := {each: word for each in fresh if (word := self._failure(test, each))}:
+                culprits |= found
+            elif not test.is_sound():
                 self.unsound.append(test.name)
                 return
-            if had_forked == test.forks_bintest and not self._kill_among(test, suspects):
-                return
-
-    def _kill_among(self, test, suspects):
-        """Kills those that fail the test alone. A mutant that no test has passed with yet is the likeliest to."""
-        fresh = list(itertools.takewhile(lambda each: not self._passes[each], suspects))
-        if any([self._kills(test, each) for each in fresh]):  # noqa: C419
-            return True
-        return self._bisect(test, suspects[len(fresh) :])
+            elif had_forked != test.forks_bintest:
+                culprits = {}
+            elif found := self._bisect(test, suspects[len(fresh) :]):
+                culprits |= found
+            else:
+                break
+        self._alive -= culprits.keys()
+        self.killed |= {mutant: (word, test.name) for mutant, word in culprits.items()}
 
     def _bisect(self, test, suspects):
+        """The one that fails the test alone, twice, with the word for how."""
         if len(suspects) <= 1:
-            return bool(suspects) and self._kills(test, suspects[0])
+            return {
+                each: word for each in suspects if self._failure(test, each) and (word := self._failure(test, each))
+            }
         middle = max(1, len(suspects) // 3)
-        return any(
-            (len(part) == 1 or not test.run(part).has_passed) and self._bisect(test, part)
-            for part in (suspects[:middle], suspects[middle:])
-        )
+        for part in (suspects[:middle], suspects[middle:]):
+            if (len(part) == 1 or not test.run(part).has_passed) and (found := self._bisect(test, part)):
+                return found
+        return {}
 
-    def _kills(self, test, mutant):
+    def _failure(self, test, mutant):
+        """The word for how the test fails with this mutant alone, if it does."""
         run = test.run([mutant])
-        if run.has_passed or mutant not in run.reached or test.run([mutant]).has_passed:
+        if run.has_passed or mutant not in run.reached:
             self._passes[mutant] += 1
-            return False
-        self._alive.discard(mutant)
-        self.killed[mutant] = "timeout" if run.has_hung else "caught", test.name
-        return True
+            return None
+        return "timeout" if run.has_hung else "caught"
 
     def _try_listed(self):
         """They run alone, since one that switches a fast path off would hide the mutants on that path."""
         for mutant in sorted(self._order.listed):
             for test in sorted(self._reaching[mutant], key=lambda test: self.seconds[test.name])[:TESTS_FOR_LISTED]:
-                if not test.run([mutant]).has_passed and test.is_sound() and self._kills(test, mutant):
+                if self._failure(test, mutant) and test.is_sound() and (found := self._bisect(test, [mutant])):
+                    self.killed[mutant] = found[mutant], test.name
                     break
 
 
@@ -195,6 +207,7 @@ class Trial:
         try:
             search = Search(self._order, list(map(Test, items)))
             self._exchange.write_bytes(pickle.dumps((search.outcomes(), search.seconds, search.unsound)))
+            print(f"The tests used {sum(os.times()[:4]):.0f} s of CPU time.", flush=True)
             os._exit(0)
         except BaseException:
             traceback.print_exc()

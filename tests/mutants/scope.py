@@ -57,17 +57,38 @@ SAMPLED = (
     "engine.tests",
     "sandbox.folder_resource",
 )
-# The quickest come first. Leaving a test out can only lower the share of mutants that are killed.
+# The whole suite would take too long, and leaving a test out can only lower the share of mutants that are killed.
+# They run in this order until a run has timed them.
 TESTS_OF_SAMPLE = (
-    "tests/keys/test_specs.py",
     "tests/rules/assertions",
-    "tests/trust",
-    "tests/facts",
-    "tests/audit",
-    "tests/migrations",
-    "tests/servers",
-    "tests/effects",
-    "tests/routes",
+    "tests/trust/test_step_teardown.py",
+    "tests/trust/test_false_passes.py",
+    "tests/trust/test_warnings.py",
+    "tests/facts/test_moments.py",
+    "tests/facts/test_world.py",
+    "tests/facts/test_sandbox.py",
+    "tests/keys/test_specs.py",
+    "tests/facts/test_databases.py",
+    "tests/facts/test_driver_contract.py",
+    "tests/facts/test_duckdb_resets.py",
+    "tests/facts/test_duckdb_files.py",
+    "tests/audit/test_overlays.py",
+    "tests/audit/test_blind_databases.py",
+    "tests/migrations/test_crash_roles.py",
+    "tests/migrations/test_crash.py",
+    "tests/servers/test_mysql_character_sets.py",
+    "tests/servers/test_mysql_servers.py",
+    "tests/servers/test_own_servers.py",
+    "tests/facts/test_mysql.py",
+    "tests/facts/test_postgres.py",
+    "tests/servers/test_exact_resets.py",
+    "tests/effects/test_update.py",
+    "tests/effects/test_running.py",
+    "tests/effects/test_extensions.py",
+    "tests/routes/test_lifetimes.py",
+    "tests/facts/test_interrupts.py",
+    "tests/servers/test_out_of_the_way.py",
+    "tests/migrations/test_round_trips.py",
 )
 
 
