@@ -24,7 +24,7 @@ from trial import forked
 from bintest import _switches as switches
 
 # Once a test's time without mutants is known, it may take this long, and this many times that.
-GRACE_SECONDS, SLOWDOWN = 15, 5
+GRACE_SECONDS, SLOWDOWN = 20, 5
 SECONDS_IF_UNKNOWN, SECONDS_FOR_CONTROL = 45, 300
 # A listed mutant is expected to pass every test, so it gets only this many of the quickest.
 TESTS_FOR_LISTED = 2
@@ -54,11 +54,27 @@ class Test:
     def __init__(self, item):
         self.name, self._item = item.nodeid, item
         self.forks_bintest = True
+        self._has_run = False
         self._control = None
 
-    def run(self, mutants, limit=None):
-        """Runs it in a process of its own, with only these mutants on."""
-        limit = limit or (GRACE_SECONDS + SLOWDOWN * self._control.seconds if self._control else SECONDS_IF_UNKNOWN)
+    def run(self, mutants):
+        """Runs it with only these mutants on. It has hung only if it takes far longer than it does without them."""
+        if self._control is None:
+            run = self._run(mutants, SECONDS_IF_UNKNOWN)
+            if not (run.has_hung and self.is_sound()):
+                return run
+        return self._run(mutants, GRACE_SECONDS + SLOWDOWN * self._control.seconds)
+
+    def is_sound(self):
+        """Whether it passes with no mutant, if need be with bintest as a real new process."""
+        if self._control is None:
+            self._control = self._run((), SECONDS_FOR_CONTROL)
+            if not self._control.has_passed:
+                self.forks_bintest = False
+                self._control = self._run((), SECONDS_FOR_CONTROL)
+        return self._control.has_passed
+
+    def _run(self, mutants, limit):
         switches.turn_on_only(mutants)
         start = time.monotonic()
         with forked(self._passes) as messages:
@@ -67,21 +83,18 @@ class Test:
                 has_passed = not has_hung and messages.recv()
             except EOFError:
                 has_passed = False
+        self._has_run = True
         return Run(has_passed, has_hung, time.monotonic() - start, switches.reached())
 
-    def is_sound(self):
-        """Whether it passes with no mutant, if need be with bintest as a real new process."""
-        if self._control is None:
-            self._control = self.run((), SECONDS_FOR_CONTROL)
-            if not self._control.has_passed:
-                self.forks_bintest = False
-                self._control = self.run((), SECONDS_FOR_CONTROL)
-        return self._control.has_passed
-
     def _passes(self):
+        """Runs it, in a process of its own."""
         os.dup2(1, 2)
         if self.forks_bintest:
             forking.install()
+        if self._has_run:
+            # What it left on the shared servers could fail it now, so it starts servers of its own.
+            for definitions in self._item._fixtureinfo.name2fixturedefs.values():
+                definitions[-1].cached_result, definitions[-1]._finalizers = None, []
         # With the session as the next item, its fixtures stay and all others end with the test.
         yield not any(each.failed for each in runtestprotocol(self._item, log=False, nextitem=self._item.session))
 
