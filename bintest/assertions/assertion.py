@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Facts, Mismatch
 from bintest.effects.probe import ChangeProbe, Effects, Probe
+from bintest.effects.watcher import Watcher
 from bintest.frozen import Frozen
 from bintest.spec.expectations import Matcher, Need, Query, RowSet, Snapshot
 from bintest.spec.source import Where
@@ -32,6 +33,10 @@ class Assertion(Frozen, abc.ABC):
 
     def probes(self) -> Iterable[Probe[Any]]:
         """What has to be observed for it, beyond how the command ended and what it printed."""
+        return ()
+
+    def watchers(self) -> Iterable[Watcher[Any]]:
+        """What has to watch the command for it while that runs."""
         return ()
 
     @abc.abstractmethod

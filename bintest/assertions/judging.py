@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from bintest.assertions.assertion import Assertion
 from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Mismatch, from_error
-from bintest.effects.probe import Effects, Finished
+from bintest.effects.probe import Effects
+from bintest.effects.watcher import Finished
 from bintest.errors import TROUBLE
 from bintest.spec.expectations import Expect
 

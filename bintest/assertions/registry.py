@@ -1,42 +1,66 @@
-"""Which module has which key of `expect`. A module is imported when a spec first uses its key."""
+"""The kinds of assertion. Each declares how it behaves, and its module is imported when a spec first uses its key."""
 
 import functools
 import importlib
 from collections.abc import Iterable
+from typing import Literal
 
 from bintest.assertions.assertion import Assertion
 from bintest.assertions.ending import ExitCode
+from bintest.frozen import Frozen
 from bintest.spec.expectations import Expect, expect_of
 from bintest.spec.keys import Build, Diagnostics, Given, Keys
 from bintest.spec.model import Command
 from bintest.spec.source import Where
 
+
+class AssertionKind(Frozen):
+    """A key of `expect`. No field has a default, so `retry`, `crash` and `audit` cannot miss a new kind."""
+
+    # The module in this package whose `build` makes its assertions.
+    module: str
+    # Whether a later attempt starts afresh, or still answers for the `forbidden_changes` of earlier ones.
+    on_retry: Literal["afresh", "cumulative"]
+    # Whether it has to hold again when the command is rerun after a crash. What that prints and changes will differ.
+    after_crash: Literal["holds", "skipped"]
+    # What it tells an audit: nothing of the command's work, an effect of that, or a state that earlier tests share.
+    in_audit: Literal["nothing", "effect", "state"]
+
+
 # They are observed and judged in this order. `changes` comes before `sql`, whose queries may change something.
 # `logs` waits for late lines, which `services` then sees too.
 KINDS = {
-    "exit": "bintest.assertions.ending",
-    "signal": "bintest.assertions.ending",
-    "stdout": "bintest.assertions.streams",
-    "stderr": "bintest.assertions.streams",
-    "screen": "bintest.assertions.screen",
-    "statements": "bintest.assertions.statements",
-    "changes": "bintest.assertions.changes",
-    "files": "bintest.assertions.files",
-    "tree": "bintest.assertions.tree",
-    "sql": "bintest.assertions.sql",
-    "calls": "bintest.assertions.calls",
-    "requests": "bintest.assertions.requests",
-    "logs": "bintest.assertions.services",
-    "services": "bintest.assertions.services",
-    "fixtures": "bintest.assertions.fixtures",
+    "exit": AssertionKind(module="ending", on_retry="afresh", after_crash="holds", in_audit="nothing"),
+    "signal": AssertionKind(module="ending", on_retry="afresh", after_crash="holds", in_audit="nothing"),
+    "stdout": AssertionKind(module="streams", on_retry="afresh", after_crash="skipped", in_audit="effect"),
+    "stderr": AssertionKind(module="streams", on_retry="afresh", after_crash="skipped", in_audit="effect"),
+    "screen": AssertionKind(module="screen", on_retry="afresh", after_crash="skipped", in_audit="effect"),
+    "statements": AssertionKind(module="statements", on_retry="afresh", after_crash="skipped", in_audit="effect"),
+    "changes": AssertionKind(module="changes", on_retry="cumulative", after_crash="skipped", in_audit="effect"),
+    "files": AssertionKind(module="files", on_retry="afresh", after_crash="holds", in_audit="state"),
+    "tree": AssertionKind(module="tree", on_retry="afresh", after_crash="holds", in_audit="state"),
+    "sql": AssertionKind(module="sql", on_retry="afresh", after_crash="holds", in_audit="state"),
+    "calls": AssertionKind(module="calls", on_retry="afresh", after_crash="skipped", in_audit="effect"),
+    "requests": AssertionKind(module="requests", on_retry="afresh", after_crash="skipped", in_audit="effect"),
+    "logs": AssertionKind(module="services", on_retry="afresh", after_crash="skipped", in_audit="effect"),
+    "services": AssertionKind(module="services", on_retry="afresh", after_crash="skipped", in_audit="state"),
+    "fixtures": AssertionKind(module="fixtures", on_retry="afresh", after_crash="skipped", in_audit="nothing"),
 }
+# A transcript's one assertion, which no key of `expect` makes.
+_TRANSCRIPT = {
+    "output": AssertionKind(module="transcript", on_retry="afresh", after_crash="skipped", in_audit="effect")
+}
+
+
+def kind_of(assertion: Assertion) -> AssertionKind:
+    return KINDS.get(assertion.key) or _TRANSCRIPT[assertion.key]
 
 
 def build_expect(data: Given, where: Where, diagnostics: Diagnostics, command: Command | None) -> Expect:
     assertions: list[Assertion] = []
     with Keys(data, where, diagnostics) as keys:
         for key in filter(data.__contains__, KINDS):
-            assertions += keys.build(key, _builder(KINDS[key])) or ()
+            assertions += keys.build(key, _builder(KINDS[key].module)) or ()
     if command and not any(assertion.is_ending for assertion in assertions):
         assertions.insert(0, ExitCode(where=command.where, label="exit", codes=(0,)))
     return expect_of(where, assertions, [key for key, value in data.items() if value is not None])
@@ -44,5 +68,5 @@ def build_expect(data: Given, where: Where, diagnostics: Diagnostics, command: C
 
 @functools.cache
 def _builder(module: str) -> Build[Iterable[Assertion]]:
-    build: Build[Iterable[Assertion]] = importlib.import_module(module).build
+    build: Build[Iterable[Assertion]] = importlib.import_module(f"bintest.assertions.{module}").build
     return build

@@ -9,6 +9,7 @@ from bintest.checks.matchers import check_matcher
 from bintest.checks.mismatch import Mismatch
 from bintest.database.registry import all_kinds
 from bintest.effects.probe import Effects
+from bintest.effects.traffic import TrafficWatcher
 from bintest.spec.expectations import Matcher, Need
 from bintest.spec.keys import Diagnostics
 from bintest.spec.source import Where
@@ -35,11 +36,13 @@ class Statements(Assertion):
     def needs(self) -> list[Need]:
         return [self.relay]
 
+    def watchers(self) -> list[TrafficWatcher]:
+        return [TrafficWatcher(need=self.relay)]
+
     def matchers(self) -> list[Matcher]:
         return [self.matcher]
 
     def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
-        traffic = effects.command.traffic
-        assert traffic is not None
+        traffic = effects.command.events_of(TrafficWatcher)
         text = "".join(f"{statement}\n" for statement in traffic.statements)
         return check_matcher(self.matcher, self.label, to_bytes(text), context)

@@ -51,6 +51,9 @@ class Mismatch(Frozen):
     command: tuple[str, ...] = ()
     is_error: bool = False
     is_unavailable: bool = False
+    # Whether `retry` makes no further attempt after it, and whether `eventually` stops trying.
+    is_final: bool = False
+    stops_polling: bool = False
     # Whether the test itself has asked to be skipped.
     skips: bool = False
     fix: Fix | None = None

@@ -5,9 +5,9 @@ import time
 from argparse import Namespace
 from collections.abc import Sequence
 
+from bintest.checks.blame import Failed
 from bintest.cli.shared import interruptible, sandbox_options
 from bintest.cli.streams import Stream
-from bintest.engine.context.blame import Failed
 from bintest.engine.context.scope import Scope
 from bintest.engine.file_runs import FileRun
 from bintest.engine.loader import load_plan
@@ -61,7 +61,7 @@ def _stay_up(file: FileRun, out: Stream, err: Stream) -> None:
     on_driver = f" on {driver} (--driver chooses)" if (driver := file.file.settings.driver) else ""
     err.say(f"{file.file.name} is up{on_driver}; Ctrl-C takes it down.")
     while not (troubles := [trouble for service in scope.services.values() if (trouble := service.trouble())]):
-        scope.deadline().wait(time.monotonic() + 0.5)
+        scope.resources.deadline().wait(time.monotonic() + 0.5)
     raise Failed(troubles[0])
 
 
@@ -72,7 +72,7 @@ def _quoted(value: str) -> str:
 
 def _variables(scope: Scope) -> dict[str, str]:
     """The provided server's password is shown: it opens only this throwaway server, and is needed to connect."""
-    names = [*scope.values, "HOME", "TMPDIR", *(name for env in scope.settings.env for name in env)]
+    names = [*scope.environment.values, "HOME", "TMPDIR", *(name for env in scope.settings.env for name in env)]
     provided = scope.databases.provided_values() if scope.databases else ()
     variables = {}
     for name in names:

@@ -11,11 +11,14 @@ from bintest.database.original import Copy, Original
 from bintest.spec.model import EMPTY, Database
 
 if TYPE_CHECKING:
-    from bintest.database.driver import Driver
+    from bintest.database.driver import Driver, Template
     from bintest.database.option_files import OptionPlaces
     from bintest.database.seed import Seed, SeedRequest
     from bintest.database.site import Site
     from bintest.sandbox.folders import Sandbox
+
+# Runs an `init` on a server that starts from this image, or with None on the server that its url names.
+Initialise = Callable[[Hashable], "Template"]
 
 ABSENT = "bintest-has-no-database-here"
 # A variable with this in its value is left out of the environment.
@@ -61,14 +64,11 @@ class Kind(abc.ABC):
         """To a database of the user's, as it is."""
 
     @abc.abstractmethod
-    def make(self, definition: Database, url: str | None, start: "Driver | None", site: "Site") -> "Driver":
-        """A database of bintest's own. `start` is one that this kind made, and that `init` has filled."""
+    def make(self, definition: Database, url: str | None, start: "Template | None", site: "Site") -> "Driver":
+        """Make a database of bintest's own, which starts empty, from its `template`, or from what `init` built."""
 
-    def start_for(self, definition: Database, site: "Site", initialise: "Callable[[Hashable], Driver]") -> "Driver":
-        """The `start` of a definition that has `init`. It is asked for all of a layer's before any is made.
-
-        `initialise` runs `init` once for each value that it is given, and passes that on as the `ground` of its site.
-        """
+    def start_for(self, definition: Database, site: "Site", initialise: "Initialise") -> "Template":
+        """Return what the `init` of a definition builds. It is asked for all of a layer's before any is made."""
         return initialise(None)
 
     def refuses_setting(self, name: str) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from bintest.database.dialect import Dialect
-from bintest.database.driver import Params
+from bintest.database.interfaces.sql import Params
 from bintest.database.sql_text import bind, rewrite
 from bintest.errors import InputError, RunError
 from bintest.rows.nested import kinds_within

@@ -11,8 +11,9 @@ from datetime import UTC, datetime
 from typing import Any
 
 from bintest.database.dialect import Dialect
-from bintest.database.driver import Driver, Rejected
 from bintest.database.inference import infer_types
+from bintest.database.interfaces.loader import TableLoader
+from bintest.database.interfaces.sql import Rejected
 from bintest.errors import InputError
 from bintest.frozen import Frozen
 from bintest.rows.spellings import decimal_mark, points_are_decimal, respelled
@@ -40,8 +41,8 @@ class Load(Frozen):
     warn: Callable[[str], None]
 
 
-def load_rows(driver: Driver, load: Load) -> None:
-    """Within `tentatively`."""
+def load_rows(driver: TableLoader, load: Load) -> None:
+    """Load rows into a table, within `tentatively`."""
     name, defaults = load.table, load.defaults
     quoted = driver.find_table(name)
     target = driver.columns_of(quoted) if quoted else None
@@ -103,7 +104,7 @@ def _place_of(row: int | None, batches: Batches) -> str | None:
     return None
 
 
-def _create(driver: Driver, quoted: str, first: Table, batches: Batches, load: Load) -> tuple[str, ...]:
+def _create(driver: TableLoader, quoted: str, first: Table, batches: Batches, load: Load) -> tuple[str, ...]:
     """Gives the names that the columns of the rows got."""
     types, defaults, dialect = load.types, load.defaults, driver.dialect
     given = {folded(name): name for name in (*defaults, *types)} if first.origin == "csv" else {}
@@ -178,7 +179,7 @@ def _fillers(
     return itertools.repeat(None if is_null(default) else default)
 
 
-def _highest(driver: Driver, quoted: str, column: str) -> int:
+def _highest(driver: TableLoader, quoted: str, column: str) -> int:
     highest = str(driver.query(f"SELECT max({driver.dialect.quote_name(column)}) FROM {quoted}").rows[0][0])
     return int(highest) if re.fullmatch(r"[0-9]+", highest) else 0
 

@@ -39,5 +39,5 @@ class Site(Frozen):
     # What drivers keep for this layer, such as its server, and for the suites around it, the nearest first.
     holdings: dict[Hashable, object]
     outer_holdings: Sequence[Mapping[Hashable, object]]
-    # For an `init`: what `Kind.start_for` said that it builds on.
-    ground: Hashable
+    # For an `init`: the image that its server starts from, as `Kind.start_for` chose it.
+    image: Hashable

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any, TypeVar
 
-from bintest.database.driver import query_timed_out
+from bintest.database.interfaces.sql import query_timed_out
 from bintest.sandbox.processes.interrupts import Deadline
 
 T = TypeVar("T")

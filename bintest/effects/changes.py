@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Literal
 from bintest.checks.mismatch import Facts
 from bintest.effects.probe import Change, ChangeProbe, Look, Probe, T
 from bintest.errors import Missing
+from bintest.resources.view import Resources
 from bintest.sandbox.trees import Digests, Fingerprint, fingerprints
 from bintest.spec.source import Where
 
 if TYPE_CHECKING:
-    from bintest.database.driver import Driver
-    from bintest.engine.context.scope import Scope
+    from bintest.database.interfaces.catalog import CatalogReader
     from bintest.rows.changes import TableState
 
 
@@ -23,8 +23,8 @@ class FolderChanges(ChangeProbe[Fingerprint]):
     folder: Folder
     digests: Digests | None = None
 
-    def state(self, scope: "Scope", start: Change[Fingerprint] | None = None) -> Mapping[str, Fingerprint]:
-        return fingerprints(path_of(self.folder, scope), self.digests)
+    def state(self, resources: Resources, start: Change[Fingerprint] | None = None) -> Mapping[str, Fingerprint]:
+        return fingerprints(path_of(self.folder, resources), self.digests)
 
 
 class FolderPath(Probe[str]):
@@ -35,24 +35,24 @@ class FolderPath(Probe[str]):
 
     def after(self, look: Look) -> str:
         if self.folder == "home":
-            look.scope.warn_if_home_is_elsewhere(self.where)
-        return path_of(self.folder, look.scope)
+            look.resources.warn_if_home_is_elsewhere(self.where)
+        return path_of(self.folder, look.resources)
 
 
-def path_of(folder: Folder, scope: "Scope") -> str:
-    return scope.home if folder == "home" else scope.sandbox.work
+def path_of(folder: Folder, resources: Resources) -> str:
+    return resources.home if folder == "home" else resources.sandbox.work
 
 
 class DatabaseChanges(ChangeProbe[T]):
     database: str
 
     @abc.abstractmethod
-    def read(self, driver: "Driver", earlier: Mapping[str, T] | None) -> Mapping[str, T]: ...
+    def read(self, driver: "CatalogReader", earlier: Mapping[str, T] | None) -> Mapping[str, T]: ...
 
-    def state(self, scope: "Scope", start: "Change[T] | None" = None) -> Mapping[str, T] | None:
-        driver = scope.driver(self.database)
+    def state(self, resources: Resources, start: "Change[T] | None" = None) -> Mapping[str, T] | None:
+        driver = resources.driver(self.database)
         try:
-            with driver.use(scope.deadline()):
+            with driver.use(resources.deadline()):
                 return self.read(driver, start.before if start else None)
         except Missing:
             # One that is there neither before nor after is more likely misnamed than unchanged.
@@ -60,10 +60,10 @@ class DatabaseChanges(ChangeProbe[T]):
                 raise
             return None
 
-    def facts(self, scope: "Scope") -> Facts:
-        return scope.database_facts(self.database)
+    def facts(self, resources: Resources) -> Facts:
+        return resources.database_facts(self.database)
 
 
 class TableChanges(DatabaseChanges["TableState"]):
-    def read(self, driver: "Driver", earlier: "Mapping[str, TableState] | None") -> "Mapping[str, TableState]":
-        return driver.states(earlier)
+    def read(self, driver: "CatalogReader", earlier: "Mapping[str, TableState] | None") -> "Mapping[str, TableState]":
+        return driver.read_tables(earlier)

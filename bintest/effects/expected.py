@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 from bintest.checks.context import Expected
 from bintest.disk import identity, is_within, read_bytes, shown_path, signature
@@ -10,10 +10,8 @@ from bintest.effects.probe import Look, Probe
 from bintest.errors import TROUBLE, RunError
 from bintest.plan.model import PlannedTest
 from bintest.plan.snapshots import snapshot_path
+from bintest.resources.view import Resources
 from bintest.spec.expectations import RowSet, SchemaFile, Snapshot
-
-if TYPE_CHECKING:
-    from bintest.engine.context.scope import Scope
 
 # A path, and what changes whenever that file is written.
 Noted = dict[str, object]
@@ -22,17 +20,19 @@ Noted = dict[str, object]
 class StoredSnapshot(Probe[Expected]):
     test: PlannedTest
     snapshot: Snapshot
+    # Under --update: tells whether bintest itself has rewritten the file at a path.
+    was_updated: Callable[[str], bool] | None
 
-    def before(self, scope: "Scope") -> Noted:
-        path = snapshot_path(self.test, self.snapshot, scope.values)
+    def before(self, resources: Resources) -> Noted:
+        path = snapshot_path(self.test, self.snapshot, resources.values)
         return {path: signature(path)}
 
     def after(self, look: Look) -> Expected:
-        path = snapshot_path(self.test, self.snapshot, look.scope.values)
-        _refuse_if_in_sandbox(look.scope, path)
-        file, updater = Expected(path=path, identity=identity(path)), look.scope.session.options.updater
+        path = snapshot_path(self.test, self.snapshot, look.resources.values)
+        _refuse_if_in_sandbox(look.resources, path)
+        file = Expected(path=path, identity=identity(path))
         try:
-            if not (updater and updater.has_written(path)):
+            if not (self.was_updated and self.was_updated(path)):
                 _refuse_if_written(look, path)
             return file.replace(content=read_bytes(path)) if file.identity else file
         except TROUBLE as error:
@@ -44,22 +44,24 @@ class ExpectedData(Probe[Expected]):
 
     source: RowSet | SchemaFile
 
-    def before(self, scope: "Scope") -> Noted:
+    def before(self, resources: Resources) -> Noted:
         with contextlib.suppress(RunError):
             if self.source.path:
-                return {self._path(scope): signature(self._path(scope))}
+                return {self._path(resources): signature(self._path(resources))}
         return {}
 
     def after(self, look: Look) -> Expected:
         if isinstance(self.source, RowSet) and self.source.query:
             from bintest.effects.queries import run_query
 
-            return Expected(table=run_query(look.scope, self.source.query, look.scope.deadline(), is_typed=True))
-        path = self._path(look.scope)
+            return Expected(
+                table=run_query(look.resources, self.source.query, look.resources.deadline(), is_typed=True)
+            )
+        path = self._path(look.resources)
         file = Expected(path=path, identity=identity(path))
         try:
             _refuse_if_written(look, path)
-            _refuse_if_in_sandbox(look.scope, path)
+            _refuse_if_in_sandbox(look.resources, path)
             return file.replace(content=read_bytes(path))
         except FileNotFoundError:
             cause = f"{shown_path(path)} does not exist; expected data is read from beside the spec"
@@ -67,12 +69,12 @@ class ExpectedData(Probe[Expected]):
         except TROUBLE as error:
             return file.replace(trouble=error)
 
-    def _path(self, scope: "Scope") -> str:
-        return os.path.normpath(os.path.join(self.source.where.source.folder, scope.path(self.source.path or "")))
+    def _path(self, resources: Resources) -> str:
+        return os.path.normpath(os.path.join(self.source.where.source.folder, resources.path(self.source.path or "")))
 
 
-def _refuse_if_in_sandbox(scope: "Scope", path: str) -> None:
-    if is_within(os.path.realpath(path), scope.sandbox.root):
+def _refuse_if_in_sandbox(resources: Resources, path: str) -> None:
+    if is_within(os.path.realpath(path), resources.sandbox.root):
         raise RunError(
             "expected data is read from beside the spec, never from the sandbox, where the command could write it"
         )

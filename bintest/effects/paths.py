@@ -4,22 +4,20 @@ import glob
 import os
 import stat
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from bintest.checks.context import Identity
 from bintest.checks.mismatch import Facts
 from bintest.disk import read_bytes
 from bintest.effects.probe import Look, Probe
 from bintest.frozen import Frozen
+from bintest.resources.view import Resources
 from bintest.sandbox.trees import paths_matching, walk
 from bintest.spec.model import EMPTY
 from bintest.spec.source import Where
 from bintest.text.display import listed
 from bintest.text.globs import is_glob
 from bintest.text.variables import split_at_references
-
-if TYPE_CHECKING:
-    from bintest.engine.context.scope import Scope
 
 _NEIGHBOURS = 20
 
@@ -67,33 +65,35 @@ class AtPath(Probe[Sighting]):
     reads_modes: bool = False
 
     def after(self, look: Look) -> Sighting:
-        return self.below("", look.scope)
+        return self.below("", look.resources)
 
-    def below(self, root: str, scope: "Scope") -> Sighting:
-        given = os.path.join(root, checked_path(scope, self.written, self.where))
-        sighting = Sighting(given=given, path=os.path.normpath(scope.sandbox.path(given)))
-        pattern = _glob_pattern(scope, self.written, root)
+    def below(self, root: str, resources: Resources) -> Sighting:
+        given = os.path.join(root, checked_path(resources, self.written, self.where))
+        sighting = Sighting(given=given, path=os.path.normpath(resources.sandbox.path(given)))
+        pattern = _glob_pattern(resources, self.written, root)
         if pattern is None:
-            return self._with_entry(sighting, given, scope)
+            return self._with_entry(sighting, given, resources)
         matches = paths_matching(pattern)
-        names = tuple(path.removeprefix(f"{scope.sandbox.work}/") for path in matches)
+        names = tuple(path.removeprefix(f"{resources.sandbox.work}/") for path in matches)
         modes = _modes_of(matches) if self.reads_modes else EMPTY
         sighting = sighting.replace(pattern=pattern, matches=matches, names=names, modes=modes)
         if matches:
-            return self._with_entry(sighting, names[0], scope) if self.reads_content and len(names) == 1 else sighting
+            return (
+                self._with_entry(sighting, names[0], resources) if self.reads_content and len(names) == 1 else sighting
+            )
         if self.is_to_exist:
-            return sighting.replace(neighbours=neighbours(scope, scope.sandbox.path(given)))
+            return sighting.replace(neighbours=neighbours(resources, resources.sandbox.path(given)))
         if "/" in self.written:
             return sighting
-        return sighting.replace(all_paths=tuple(name for name, _ in walk(scope.sandbox.path(root))))
+        return sighting.replace(all_paths=tuple(name for name, _ in walk(resources.sandbox.path(root))))
 
-    def _with_entry(self, sighting: Sighting, given: str, scope: "Scope") -> Sighting:
-        path = scope.sandbox.path(given)
+    def _with_entry(self, sighting: Sighting, given: str, resources: Resources) -> Sighting:
+        path = resources.sandbox.path(given)
         entry = Entry(name=os.path.normpath(given), path=os.path.normpath(path), kind="nothing")
         status = status_of(path, follows_link=self.is_to_exist)
         if status is None:
             entry = entry.replace(kind="broken link") if os.path.islink(path) else entry
-            return sighting.replace(entry=entry, neighbours=neighbours(scope, path) if self.is_to_exist else ())
+            return sighting.replace(entry=entry, neighbours=neighbours(resources, path) if self.is_to_exist else ())
         if stat.S_ISREG(status.st_mode):
             content = read_bytes(path) if self.reads_content else None
             entry = entry.replace(kind="file", identity=(status.st_dev, status.st_ino), content=content)
@@ -106,26 +106,28 @@ def _modes_of(paths: list[str]) -> dict[str, int]:
     return {path: stat.S_IMODE(status.st_mode) for path in paths if (status := status_of(path, follows_link=True))}
 
 
-def checked_path(scope: "Scope", written: str, where: Where) -> str:
+def checked_path(resources: Resources, written: str, where: Where) -> str:
     if written.startswith("~/"):
-        scope.warn_if_home_is_elsewhere(where)
-    return scope.path(written)
+        resources.warn_if_home_is_elsewhere(where)
+    return resources.path(written)
 
 
-def glob_matches(scope: "Scope", written: str, root: str) -> list[str] | None:
-    pattern = _glob_pattern(scope, written, root)
+def glob_matches(resources: Resources, written: str, root: str) -> list[str] | None:
+    pattern = _glob_pattern(resources, written, root)
     return None if pattern is None else paths_matching(pattern)
 
 
-def _glob_pattern(scope: "Scope", written: str, root: str) -> str | None:
+def _glob_pattern(resources: Resources, written: str, root: str) -> str | None:
     """None if the path is no glob. Only what the spec spells out can be one, and not a variable's value."""
     pieces = split_at_references(written.removeprefix("~/"))
     if not any(map(is_glob, pieces[::2])):
         return None
-    if os.path.lexists(scope.sandbox.path(os.path.join(root, scope.path(written)))):
+    if os.path.lexists(resources.sandbox.path(os.path.join(root, resources.path(written)))):
         return None
-    pattern = "".join(glob.escape(scope.expand(piece)) if index % 2 else piece for index, piece in enumerate(pieces))
-    start = scope.home if written.startswith("~/") else scope.sandbox.path(root)
+    pattern = "".join(
+        glob.escape(resources.expand(piece)) if index % 2 else piece for index, piece in enumerate(pieces)
+    )
+    start = resources.home if written.startswith("~/") else resources.sandbox.path(root)
     return os.path.join(glob.escape(start), pattern)
 
 
@@ -137,12 +139,12 @@ def status_of(path: str, follows_link: bool) -> os.stat_result | None:
         return None
 
 
-def neighbours(scope: "Scope", path: str) -> Facts:
+def neighbours(resources: Resources, path: str) -> Facts:
     folder = os.path.dirname(os.path.normpath(path))
     while not os.path.isdir(folder):
         folder = os.path.dirname(folder)
-    if not scope.sandbox.holds(folder) or not os.access(folder, os.R_OK):
+    if not resources.sandbox.holds(folder) or not os.access(folder, os.R_OK):
         return ()
-    name = os.path.relpath(folder, scope.sandbox.work)
+    name = os.path.relpath(folder, resources.sandbox.work)
     names = listed(sorted(os.listdir(folder)), _NEIGHBOURS) or "nothing"
     return (("The sandbox has" if name == "." else f"{name}/ has", names),)

@@ -2,16 +2,12 @@
 
 import abc
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 from bintest.checks.mismatch import Facts
+from bintest.effects.watcher import Finished
 from bintest.frozen import Frozen
-from bintest.sandbox.processes.pipes import Outcome
-from bintest.spec.source import Where
-
-if TYPE_CHECKING:
-    from bintest.database.traffic import Traffic
-    from bintest.engine.context.scope import Scope
+from bintest.resources.view import Resources
 
 T = TypeVar("T")
 
@@ -19,7 +15,7 @@ T = TypeVar("T")
 class Look(Frozen):
     """What a probe has to go by once the command has ended."""
 
-    scope: "Scope"
+    resources: Resources
     # What the probe's `before` gave, or None if the step has no command.
     before: Any = None
     # What the probes before this one have found.
@@ -34,7 +30,7 @@ class Probe(Frozen, Generic[T], abc.ABC):
     # Whether `before` is asked once for all the tries of `eventually`, and before the setup of a step with no command.
     spans_the_step: ClassVar[bool] = False
 
-    def before(self, scope: "Scope") -> Any:
+    def before(self, resources: Resources) -> Any:
         """What to note just before the command."""
         return None
 
@@ -42,7 +38,7 @@ class Probe(Frozen, Generic[T], abc.ABC):
     def after(self, look: Look) -> T:
         """A value that holds on to no file, process or connection."""
 
-    def facts(self, scope: "Scope") -> Facts:
+    def facts(self, resources: Resources) -> Facts:
         """What a report adds when `before` fails."""
         return ()
 
@@ -68,27 +64,12 @@ class ChangeProbe(Probe[Change[T]]):
     """Its first `state` is taken once for all the tries of `eventually`, and stands in place of `before`."""
 
     @abc.abstractmethod
-    def state(self, scope: "Scope", start: "Change[T] | None" = None) -> Mapping[str, T] | None:
+    def state(self, resources: Resources, start: "Change[T] | None" = None) -> Mapping[str, T] | None:
         """None if what holds them is not there. A second look is given the `start`."""
 
     def after(self, look: Look) -> Change[T]:
         start: Change[T] = look.before
-        return start.replace(after=self.state(look.scope, start) or {})
-
-
-class Finished(Frozen):
-    """A step's command, and how it ended."""
-
-    where: Where
-    words: tuple[str, ...]
-    outcome: Outcome
-    duration: float
-    # The named values as they were before the step's captures.
-    values: Mapping[str, str]
-    # Whether the exit code is one of 126 and up that a shell passed on.
-    is_shells_code: bool
-    # What it sent to the default database, if the step asks for that.
-    traffic: "Traffic | None" = None
+        return start.replace(after=self.state(look.resources, start) or {})
 
 
 class Effects(Frozen):

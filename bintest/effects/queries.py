@@ -1,9 +1,8 @@
 """Running a spec's queries, and what they give."""
 
-from typing import TYPE_CHECKING
-
 from bintest.checks.mismatch import Facts
-from bintest.database.driver import Driver, Rejected
+from bintest.database.interfaces.catalog import CatalogReader
+from bintest.database.interfaces.sql import Rejected
 from bintest.database.sql_clock import freeze_time
 from bintest.database.sql_files import decode_sql
 from bintest.database.sql_text import has_order
@@ -11,6 +10,7 @@ from bintest.disk import read_bytes
 from bintest.effects.probe import Look, Probe
 from bintest.errors import InputError, RunError
 from bintest.frozen import Frozen
+from bintest.resources.view import Resources
 from bintest.rows.table import Table
 from bintest.sandbox.processes.interrupts import Deadline
 from bintest.spec.advice import in_sql_text
@@ -19,9 +19,6 @@ from bintest.spec.source import Where
 from bintest.text.scalars import fill_tree
 from bintest.text.variables import names_in
 
-if TYPE_CHECKING:
-    from bintest.engine.context.scope import Scope
-
 
 class DatabaseFacts(Probe[Facts]):
     """How a report names a database."""
@@ -29,7 +26,7 @@ class DatabaseFacts(Probe[Facts]):
     database: str
 
     def after(self, look: Look) -> Facts:
-        return look.scope.database_facts(self.database)
+        return look.resources.database_facts(self.database)
 
 
 class Presence(Frozen):
@@ -44,9 +41,9 @@ class TablePresence(Probe[Presence]):
     is_to_exist: bool
 
     def after(self, look: Look) -> Presence:
-        driver = look.scope.driver(self.query.database)
-        with driver.use(look.scope.deadline()):
-            name = look.scope.expand(self.query.table or "")
+        driver = look.resources.driver(self.query.database)
+        with driver.use(look.resources.deadline()):
+            name = look.resources.expand(self.query.table or "")
             exists = driver.find_table(name) is not None
             others = driver.table_names() if self.is_to_exist and not exists else []
             return Presence(name=name, exists=exists, others=others)
@@ -56,10 +53,10 @@ class RowCount(Probe[int]):
     query: Query
 
     def after(self, look: Look) -> int:
-        driver = look.scope.driver(self.query.database)
-        with driver.use(look.scope.deadline()):
-            count = driver.count(_table(look.scope, driver, self.query))
-            _warn_if_hidden(look.scope, driver, self.query, count)
+        driver = look.resources.driver(self.query.database)
+        with driver.use(look.resources.deadline()):
+            count = driver.count(_table(look.resources, driver, self.query))
+            _warn_if_hidden(look.resources, driver, self.query, count)
             return count
 
 
@@ -69,24 +66,24 @@ class Rejection(Probe[str | None]):
     query: Query
 
     def after(self, look: Look) -> str | None:
-        driver = look.scope.driver(self.query.database)
-        with driver.use(look.scope.deadline()):
-            text = query_text(look.scope, driver, self.query)
+        driver = look.resources.driver(self.query.database)
+        with driver.use(look.resources.deadline()):
+            text = query_text(look.resources, driver, self.query)
             try:
-                self._try(look.scope, driver, text)
+                self._try(look.resources, driver, text)
             except Rejected as error:
                 return str(error)
         return None
 
-    def _try(self, scope: "Scope", driver: Driver, text: str) -> None:
+    def _try(self, resources: Resources, driver: CatalogReader, text: str) -> None:
         try:
             with driver.tentatively():
-                _result(scope, driver, self.query, text, is_typed=False, needs_rows=False)
+                _result(resources, driver, self.query, text, is_typed=False, needs_rows=False)
                 driver.check_deferred()
         except Rejected as error:
             if not error.is_for_being_in_a_transaction:
                 raise
-            _result(scope, driver, self.query, text, is_typed=False, needs_rows=False)
+            _result(resources, driver, self.query, text, is_typed=False, needs_rows=False)
 
 
 class Answer(Frozen):
@@ -103,13 +100,13 @@ class QueryAnswer(Probe[Answer]):
     is_typed: bool
 
     def after(self, look: Look) -> Answer:
-        scope, query = look.scope, self.query
-        driver = scope.driver(query.database)
-        with driver.use(scope.deadline()):
-            text = query_text(scope, driver, query)
+        resources, query = look.resources, self.query
+        driver = resources.driver(query.database)
+        with driver.use(resources.deadline()):
+            text = query_text(resources, driver, query)
             with driver.tentatively():
-                table = _result(scope, driver, query, text, self.is_typed)
-                _warn_if_hidden(scope, driver, query, len(table.rows))
+                table = _result(resources, driver, query, text, self.is_typed)
+                _warn_if_hidden(resources, driver, query, len(table.rows))
                 answer = Answer(text=text, table=table, is_ordered=has_order(text, driver.dialect))
                 # A server may run a CTE that nothing selects.
                 if not driver.has_written() or (look.would_hold and look.would_hold(answer) and not query.cte):
@@ -117,69 +114,71 @@ class QueryAnswer(Probe[Answer]):
         return answer
 
 
-def run_query(scope: "Scope", query: Query, deadline: Deadline, is_typed: bool = False) -> Table:
+def run_query(resources: Resources, query: Query, deadline: Deadline, is_typed: bool = False) -> Table:
     """What it writes stays, as with INSERT ... RETURNING, unless it turns out to have no result."""
-    driver = scope.driver(query.database)
+    driver = resources.driver(query.database)
     with driver.use(deadline), driver.tentatively():
-        result = _result(scope, driver, query, query_text(scope, driver, query), is_typed)
+        result = _result(resources, driver, query, query_text(resources, driver, query), is_typed)
         driver.keep()
     return result
 
 
-def as_sent(scope: "Scope", driver: Driver, statement: str) -> str:
+def as_sent(resources: Resources, driver: CatalogReader, statement: str) -> str:
     """At the time of the `clock`, and with its paths in the sandbox."""
 
     def resolve(given: str) -> str:
-        path = scope.sandbox.path(given)
-        return scope.redirector.text(path, scope.sandbox.work) if scope.redirector else path
+        path = resources.sandbox.path(given)
+        return resources.redirector.text(path, resources.sandbox.work) if resources.redirector else path
 
-    return driver.dialect.with_paths(freeze_time(statement, driver.dialect, scope.settings.clock), resolve)
+    return driver.dialect.with_paths(freeze_time(statement, driver.dialect, resources.settings.clock), resolve)
 
 
-def read_sql_file(scope: "Scope", database: str, given: str, folder: str) -> str:
-    kind = scope.settings.databases[database].kind
+def read_sql_file(resources: Resources, database: str, given: str, folder: str) -> str:
+    kind = resources.settings.databases[database].kind
     try:
-        return decode_sql(read_bytes(scope.sandbox.find_input(scope.path(given), folder)), kind)
+        return decode_sql(read_bytes(resources.sandbox.find_input(resources.path(given), folder)), kind)
     except InputError as error:
         raise RunError(error.within(given)) from None
 
 
-def warn_of_references(scope: "Scope", where: Where, text: str, file: str) -> None:
+def warn_of_references(resources: Resources, where: Where, text: str, file: str) -> None:
     """A file may be a dump with any text in it, so only names that mean something here count."""
     if name := next(
-        (name for name in names_in(text) if name in scope.values or name in scope.environment.variables()), None
+        (name for name in names_in(text) if name in resources.values or name in resources.environment.variables()), None
     ):
-        scope.warn(where, f"in {file}, {in_sql_text(name)}")
+        resources.warn(where, f"in {file}, {in_sql_text(name)}")
 
 
-def _warn_if_hidden(scope: "Scope", driver: Driver, query: Query, count: int) -> None:
-    if query.table is not None and not count and driver.hides_rows(_table(scope, driver, query)):
+def _warn_if_hidden(resources: Resources, driver: CatalogReader, query: Query, count: int) -> None:
+    if query.table is not None and not count and driver.hides_rows(_table(resources, driver, query)):
         message = f"'{query.table}' looks empty, but a policy may hide its rows; connect as a role that sees all"
-        scope.warn(query.where, f"{message}, or write a 'query' if the rows that this role sees are meant")
+        resources.warn(query.where, f"{message}, or write a 'query' if the rows that this role sees are meant")
 
 
-def _table(scope: "Scope", driver: Driver, query: Query) -> str:
-    name = scope.expand(query.table or "")
+def _table(resources: Resources, driver: CatalogReader, query: Query) -> str:
+    name = resources.expand(query.table or "")
     return driver.find_table(name) or driver.quote_table(name)
 
 
-def query_text(scope: "Scope", driver: Driver, query: Query) -> str:
+def query_text(resources: Resources, driver: CatalogReader, query: Query) -> str:
     if query.table is not None:
-        return f"SELECT * FROM {_table(scope, driver, query)}"
+        return f"SELECT * FROM {_table(resources, driver, query)}"
     text = query.text or ""
     if query.file:
-        text = read_sql_file(scope, query.database, query.file, query.where.source.folder)
-        warn_of_references(scope, query.where, text, query.file)
+        text = read_sql_file(resources, query.database, query.file, query.where.source.folder)
+        warn_of_references(resources, query.where, text, query.file)
     if query.cte:
         from bintest.database.ctes import select_cte
 
         text = select_cte(text, query.cte, driver.dialect)
-    return as_sent(scope, driver, text)
+    return as_sent(resources, driver, text)
 
 
-def _result(scope: "Scope", driver: Driver, query: Query, text: str, is_typed: bool, needs_rows: bool = True) -> Table:
-    scope.debug(f"query on {query.database}: {text}")
-    result = driver.query(text, query.params and fill_tree(dict(query.params), scope.values), is_typed)
+def _result(
+    resources: Resources, driver: CatalogReader, query: Query, text: str, is_typed: bool, needs_rows: bool = True
+) -> Table:
+    resources.debug(f"query on {query.database}: {text}")
+    result = driver.query(text, query.params and fill_tree(dict(query.params), resources.values), is_typed)
     if needs_rows and not result.columns and query.table is None:
         raise RunError("this statement gives no result to check; use a 'sql' action for it, or add RETURNING")
     return result

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 from bintest.effects.probe import Look, Probe
 from bintest.errors import RunError
 from bintest.frozen import Frozen
+from bintest.resources.view import Resources
 from bintest.sandbox.processes.pipes import OVERFLOW
 
 if TYPE_CHECKING:
-    from bintest.engine.context.scope import Scope
     from bintest.sandbox.stubs import Stubs
     from bintest.text.http_requests import Request
 
@@ -26,26 +26,30 @@ class CallsMade(Frozen):
 class Calls(Probe[CallsMade]):
     program: str
 
-    def before(self, scope: "Scope") -> "dict[Stubs, int]":
-        return {folder: len(folder.calls(self.program)) for folder in (*_stubs(scope), *_relays(scope).values())}
+    def before(self, resources: Resources) -> "dict[Stubs, int]":
+        return {
+            folder: len(folder.calls(self.program)) for folder in (*_stubs(resources), *_wrappers(resources).values())
+        }
 
     def after(self, look: Look) -> CallsMade:
         def fresh(folder: "Stubs") -> list[Call]:
             return folder.calls(self.program)[look.before.get(folder, 0) :]
 
         return CallsMade(
-            to_stub=[call for folder in _stubs(look.scope) for call in fresh(folder)],
-            to_real_program={name: fresh(folder) for name, folder in _relays(look.scope).items()},
+            to_stub=[call for folder in _stubs(look.resources) for call in fresh(folder)],
+            to_real_program={name: fresh(folder) for name, folder in _wrappers(look.resources).items()},
         )
 
 
-def _stubs(scope: "Scope") -> "list[Stubs]":
+def _stubs(resources: Resources) -> "list[Stubs]":
     """A service calls those of its own layer."""
-    return list(filter(None, dict.fromkeys([scope.stubs, *(service.stubs for service in scope.services.values())])))
+    return list(
+        filter(None, dict.fromkeys([resources.stubs, *(service.stubs for service in resources.services.values())]))
+    )
 
 
-def _relays(scope: "Scope") -> "dict[str, Stubs]":
-    return {name: service.relays for name, service in scope.services.items() if service.relays}
+def _wrappers(resources: Resources) -> "dict[str, Stubs]":
+    return {name: service.wrappers for name, service in resources.services.items() if service.wrappers}
 
 
 class ServiceLog(Probe[bytes]):
@@ -54,10 +58,10 @@ class ServiceLog(Probe[bytes]):
     service: str
 
     def after(self, look: Look) -> bytes:
-        return self._read(look.scope, 0)
+        return self._read(look.resources, 0)
 
-    def _read(self, scope: "Scope", start: int) -> bytes:
-        log = scope.services[self.service].log
+    def _read(self, resources: Resources, start: int) -> bytes:
+        log = resources.services[self.service].log
         content = log.read(start)
         if log.has_overflowed:
             raise RunError(OVERFLOW)
@@ -69,14 +73,14 @@ class StepLog(ServiceLog):
 
     spans_the_step = True
 
-    def before(self, scope: "Scope") -> int:
-        service = scope.services[self.service]
+    def before(self, resources: Resources) -> int:
+        service = resources.services[self.service]
         service.await_idle()
         return service.log.size()
 
     def after(self, look: Look) -> bytes:
-        look.scope.services[self.service].await_idle()
-        return self._read(look.scope, look.before)
+        look.resources.services[self.service].await_idle()
+        return self._read(look.resources, look.before)
 
 
 class Requests(Probe["list[Request]"]):
@@ -84,11 +88,11 @@ class Requests(Probe["list[Request]"]):
 
     service: str
 
-    def before(self, scope: "Scope") -> tuple[int, int]:
-        return scope.routes[self.service].counts()
+    def before(self, resources: Resources) -> tuple[int, int]:
+        return resources.routes[self.service].counts()
 
     def after(self, look: Look) -> "list[Request]":
-        return look.scope.routes[self.service].requests_since(look.before)
+        return look.resources.routes[self.service].requests_since(look.before)
 
 
 class FixtureObjection(Probe[str | None]):
@@ -98,7 +102,7 @@ class FixtureObjection(Probe[str | None]):
     expected: Any
 
     def after(self, look: Look) -> str | None:
-        return look.scope.fixtures[self.fixture](look.scope, self.expected)
+        return look.resources.fixtures[self.fixture](look.resources, self.expected)
 
     def __hash__(self) -> int:
         return hash(self.fixture)

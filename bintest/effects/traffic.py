@@ -1,48 +1,52 @@
-"""Running a step's command while the default database's relay listens."""
+"""The watchers of a database's relay: one records the SQL that a command sends, and one pauses it at a commit."""
 
 import socket
 
+from bintest.checks.blame import Failed
 from bintest.checks.mismatch import from_error
-from bintest.database.traffic import Breakpoint, IsOtherClient, Stopped
-from bintest.effects.probe import Finished
-from bintest.engine.commands.running import run_to_end
-from bintest.engine.context.blame import Failed
-from bintest.engine.context.scope import Scope
+from bintest.database.traffic import Breakpoint, IsOtherClient, Stopped, Traffic
+from bintest.effects.watcher import Finished, Invocation, Run, Watcher
 from bintest.errors import RunError
+from bintest.resources.view import Resources
 from bintest.sandbox.processes.peers import is_held_by
+from bintest.sandbox.processes.process_tree import ProcessTree
 from bintest.spec.expectations import Need
-from bintest.spec.model import Command
 
 
-def run_overheard(scope: Scope, command: Command, need: Need) -> Finished:
-    """`need` is that of the key which asks for the traffic."""
-    deadline = scope.deadline()
-    with scope.driver(need.name).relay().watching(deadline, other_clients_of(scope)) as watch:
-        finished = run_to_end(scope, command, deadline)
-        if finished.outcome.cause:
-            return finished
-        try:
-            traffic = watch.traffic()
-        except RunError as error:
-            mismatch = from_error(error, need.where, need.where.key)
-            raise Failed(mismatch.replace(command=finished.words, output=finished.outcome.output)) from None
-    scope.secrets.add_as_in_sql(traffic.passwords)
-    return finished.replace(traffic=traffic)
+class TrafficWatcher(Watcher[Traffic]):
+    # That of the key which asks for the traffic.
+    need: Need
+
+    def watch(self, resources: Resources, invocation: Invocation, run: Run) -> Finished:
+        relay = resources.driver(self.need.name).relay()
+        with relay.watching(resources.deadline(), other_clients_of(resources.sandbox.processes)) as watch:
+            finished = run(invocation)
+            if finished.outcome.cause:
+                return finished
+            try:
+                traffic = watch.traffic()
+            except RunError as error:
+                mismatch = from_error(error, self.need.where, self.need.where.key)
+                raise Failed(mismatch.replace(command=finished.words, output=finished.outcome.output)) from None
+        resources.secrets.add_as_in_sql(traffic.passwords)
+        return self.recording(finished, traffic)
 
 
-def run_to_halt(
-    scope: Scope, command: Command, stop_at: Breakpoint, is_other_client: IsOtherClient | None
-) -> tuple[Finished, Stopped]:
-    deadline = scope.deadline()
-    with scope.driver("default").relay().watching(deadline, is_other_client, stop_at) as watch:
-        finished = run_to_end(scope, command, deadline)
-        deadline.check()
-        return finished, watch.stopped()
+class CommitPauser(Watcher[Stopped]):
+    database: str
+    breakpoint: Breakpoint
+    is_other_client: IsOtherClient | None
+
+    def watch(self, resources: Resources, invocation: Invocation, run: Run) -> Finished:
+        deadline = resources.deadline()
+        with resources.driver(self.database).relay().watching(deadline, self.is_other_client, self.breakpoint) as watch:
+            finished = run(invocation)
+            deadline.check()
+            return self.recording(finished, watch.stopped())
 
 
-def other_clients_of(scope: Scope) -> IsOtherClient | None:
-    """For the commands that start from now on. None if nothing else runs in the sandbox."""
-    processes = scope.sandbox.processes
+def other_clients_of(processes: ProcessTree) -> IsOtherClient | None:
+    """Return a test for the connections of processes that run already, such as services, if there are any."""
     mark = processes.mark()
 
     def is_other_client(connection: socket.socket) -> bool:

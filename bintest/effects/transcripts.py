@@ -1,7 +1,7 @@
 """How the shell of a transcript ended."""
 
 from bintest.checks.transcripts.replies import Replies
-from bintest.effects.probe import Finished
+from bintest.effects.watcher import Finished
 
 
 class FinishedShell(Finished):

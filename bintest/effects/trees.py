@@ -2,20 +2,17 @@
 
 import os
 import stat
-from typing import TYPE_CHECKING
 
 from bintest.checks.mismatch import Facts
 from bintest.disk import read_bytes
 from bintest.effects.paths import AtPath, Sighting, checked_path, glob_matches, neighbours, status_of
 from bintest.effects.probe import Look, Probe
 from bintest.frozen import Frozen
+from bintest.resources.view import Resources
 from bintest.sandbox.trees import digest, walk
 from bintest.spec.source import Where
 from bintest.text.decoding import to_bytes, to_text
 from bintest.text.display import visible
-
-if TYPE_CHECKING:
-    from bintest.engine.context.scope import Scope
 
 _LARGEST_SHOWN = 1 << 20
 
@@ -53,29 +50,29 @@ class InTree(Probe[Tree | NoTree]):
     makes_listing: bool
 
     def after(self, look: Look) -> Tree | NoTree:
-        scope = look.scope
-        given = checked_path(scope, self.root, self.where / "root")
-        root = os.path.normpath(scope.sandbox.path(given))
+        resources = look.resources
+        given = checked_path(resources, self.root, self.where / "root")
+        root = os.path.normpath(resources.sandbox.path(given))
         if not os.path.isdir(root):
             exists = status_of(root, follows_link=True) is not None
-            return NoTree(given=given, exists=exists, neighbours=neighbours(scope, root))
-        return self._tree(scope, given, root)
+            return NoTree(given=given, exists=exists, neighbours=neighbours(resources, root))
+        return self._tree(resources, given, root)
 
-    def _tree(self, scope: "Scope", given: str, root: str) -> Tree:
+    def _tree(self, resources: Resources, given: str, root: str) -> Tree:
         def relative(path: str) -> str:
             return os.path.relpath(os.path.join(root, path), root)
 
-        sightings = tuple(probe.below(given, scope) for probe in self.wanted)
-        wanted = [scope.path(probe.written) for probe in self.wanted]
+        sightings = tuple(probe.below(given, resources) for probe in self.wanted)
+        wanted = [resources.path(probe.written) for probe in self.wanted]
         wanted += (path for sighting in sightings for path in sighting.matches or ())
         entries = dict(sorted(walk(root))) if self.walks else {}
         unwanted = tuple(
-            relative(checked_path(scope, path, self.where / "excludes" / index))
+            relative(checked_path(resources, path, self.where / "excludes" / index))
             for index, path in enumerate(self.unwanted)
         )
         present = {*entries, *(path for path in unwanted if status_of(f"{root}/{path}", follows_link=False))}
         for written in self.unwanted:
-            present.update(map(relative, glob_matches(scope, written, given) or ()))
+            present.update(map(relative, glob_matches(resources, written, given) or ()))
         described = (_described(root, name, status) for name, status in entries.items())
         return Tree(
             root=root,

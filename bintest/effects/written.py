@@ -4,7 +4,6 @@ import contextlib
 import os
 import stat
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING
 
 from bintest.database.driver import Driver
 from bintest.database.file_based.kind import FileKind
@@ -14,12 +13,10 @@ from bintest.effects.changes import FolderChanges, path_of
 from bintest.effects.probe import Look, Probe
 from bintest.errors import Interrupted, RunError
 from bintest.frozen import Frozen
+from bintest.resources.view import Resources
 from bintest.rows.state import NOTHING, State
 from bintest.sandbox.processes.interrupts import Deadline
 from bintest.sandbox.trees import differences, walk
-
-if TYPE_CHECKING:
-    from bintest.engine.context.scope import Scope
 
 # What a version control system or an interpreter keeps for itself differs in every run.
 PRIVATE_FOLDERS = frozenset((".git", ".hg", ".svn", "__pycache__"))
@@ -52,24 +49,24 @@ class WrittenFiles(Probe[Written]):
     passed_over: frozenset[str] = frozenset()
     opens_databases: bool = True
 
-    def before(self, scope: "Scope") -> dict[str, DatabaseFile]:
-        root = path_of(self.folder.folder, scope)
+    def before(self, resources: Resources) -> dict[str, DatabaseFile]:
+        root = path_of(self.folder.folder, resources)
         entries = walk(root) if self.opens_databases and os.path.isdir(root) else ()
         paths = (path for path, status in entries if status.st_size % _SMALLEST_PAGE == 0)
-        found = {path: self._database(scope, f"{root}/{path}") for path in paths}
+        found = {path: self._database(resources, f"{root}/{path}") for path in paths}
         return {path: file.replace(before=file.after) for path, file in found.items() if file}
 
     def after(self, look: Look) -> Written:
         assert look.so_far is not None
-        scope, change = look.scope, look.so_far.of(self.folder)
+        resources, change = look.resources, look.so_far.of(self.folder)
         earlier: dict[str, DatabaseFile] = look.before
         files = differences(change.before, change.after)
-        root, contents, databases = path_of(self.folder.folder, scope), {}, {}
+        root, contents, databases = path_of(self.folder.folder, resources), {}, {}
         for path in (*files.added, *files.modified):
             full = f"{root}/{path}"
             if full in self.passed_over or is_companion(full) or is_private(path):
                 continue
-            if database := self._database(scope, full):
+            if database := self._database(resources, full):
                 databases[path] = database.replace(before=earlier[path].before) if path in earlier else database
             elif stat.S_ISREG(change.after[path][0]):
                 # A service may have taken it away since, or it may be for nobody to read.
@@ -77,13 +74,13 @@ class WrittenFiles(Probe[Written]):
                     contents[path] = read_bytes(full)
         return Written(root=root, contents=contents, databases=databases, earlier_databases=earlier)
 
-    def _database(self, scope: "Scope", path: str) -> DatabaseFile | None:
+    def _database(self, resources: Resources, path: str) -> DatabaseFile | None:
         """One that cannot be read is a file like any other."""
         if not self.opens_databases or path in self.passed_over or not (kind := kind_of_file(path)):
             return None
         try:
-            with opened(path, kind, scope.deadline(self.timeout), only_reads=True) as driver:
-                return DatabaseFile(kind=kind, before=NOTHING, after=driver.state(has_rows=True, has_counts=False))
+            with opened(path, kind, resources.deadline(self.timeout), only_reads=True) as driver:
+                return DatabaseFile(kind=kind, before=NOTHING, after=driver.read_state(has_rows=True, has_counts=False))
         except Interrupted:
             raise
         except RunError:

@@ -1,37 +1,34 @@
-"""The databases of one sandbox: connecting to the user's, and making, starting and resetting bintest's own."""
+"""Making the isolated databases of a layer, connecting to the user's, and closing them all."""
 
 import contextlib
 import functools
-import threading
 from collections.abc import Callable, Hashable
 
+from bintest.checks.blame import blame, noting
 from bintest.checks.mismatch import Mismatch
-from bintest.database.driver import Driver, NotKept, Resettable
+from bintest.database.driver import Driver, NotKept, Template
 from bintest.database.site import Site
 from bintest.disk import shown_path
-from bintest.engine.context.blame import blame, noting
 from bintest.engine.context.scope import Scope
 from bintest.errors import RunError
+from bintest.resources.databases import Databases
 from bintest.spec.model import Database, Spec, value_prefix
 from bintest.text.masking import passwords_in
 
 _CONNECTING_TIMEOUT = 10
 
-# Runs a definition's `init`, with its url and what it builds on, and gives the database that it built.
-Initialise = Callable[[Scope, Database, str | None, Hashable], Driver]
+# Runs a definition's `init`, with its url and the image that its server starts from.
+Initialise = Callable[[Scope, Database, str | None, Hashable], Template]
 
 
-class Databases:
-    """`ground` is for the sandbox of an `init`, as `Site` has it."""
+class LayerDatabases(Databases):
+    """Makes and closes the databases of a layer. For an `init`, `image` is what its server starts from."""
 
-    def __init__(self, scope: Scope, ground: Hashable = None) -> None:
-        self._scope, self._ground = scope, ground
+    def __init__(self, scope: Scope, image: Hashable = None) -> None:
+        super().__init__(scope.settings.databases)
+        self._scope, self._image = scope, image
         self._holdings: dict[Hashable, object] = {}
-        self._starts: dict[str, Driver] = {}
-        self._definitions = scope.settings.databases
-        self._drivers: dict[str, Driver] = {}
-        self._lock = threading.Lock()
-        self._is_used = False
+        self._starts: dict[str, Template] = {}
         self._urls: dict[str, str | None] = {}
         for definition in self._definitions.values():
             # A command may print the URL of a database that bintest itself never opens.
@@ -41,7 +38,7 @@ class Databases:
     def url_of(self, definition: Database) -> str | None:
         if definition.url is None or definition.name in self._urls:
             return self._urls.get(definition.name)
-        redirector = None if definition.is_isolated else self._scope.redirector
+        redirector = None if definition.is_isolated else self._scope.environment.redirector
         url = self._scope.environment.unguarded(redirector.stand_ins() if redirector else {}).expand(definition.url)
         for password in passwords_in(url):
             self._scope.secrets.masker.add(password)
@@ -58,7 +55,7 @@ class Databases:
         for definition in scope.settings.isolated_databases:
             with blame(definition.where / "url", f"databases.{definition.name}"):
                 self._urls[definition.name] = self.url_of(definition)
-        if redirector := scope.redirector:
+        if redirector := scope.environment.redirector:
             redirector.settle()
         # What one `init` does to a server the next builds on, so those that several files share come first.
         for definition in sorted(scope.settings.isolated_databases, key=self._depth_of):
@@ -73,73 +70,37 @@ class Databases:
                     made = definition if initialise else definition.replace(template=None)
                     self.make(made, self._urls[definition.name], self._starts.get(definition.name), is_for_tests)
 
-    def make(self, definition: Database, url: str | None, start: Driver | None, is_for_tests: bool = False) -> Driver:
+    def make(self, definition: Database, url: str | None, start: Template | None, is_for_tests: bool = False) -> Driver:
         driver = definition.kind.make(definition, url, start, self._site(definition, url))
         self._drivers[definition.name] = driver
         if is_for_tests and self._is_relayed(definition):
-            driver.lead_through_relay(self._site(definition))
-        assert self._scope.redirector is not None
-        self._scope.redirector.lead_to(definition.name, driver.values, driver.is_in_place)
+            driver.open_relay(self._site(definition))
+        assert self._scope.environment.redirector is not None
+        self._scope.environment.redirector.lead_to(definition.name, driver.values, driver.is_in_place)
         self._scope.define(definition.named(driver.values))
         return driver
 
-    def driver(self, name: str) -> Driver:
-        with self._lock:
-            if name not in self._drivers:
-                definition = self._definitions[name]
-                if definition.is_isolated:
-                    raise RunError(f"the database '{name}' is made for each file, and does not exist here")
-                self._drivers[name] = definition.kind.connect(self.url_of(definition) or "", self._site(definition))
-            return self._drivers[name]
-
-    def made(self) -> list[Driver]:
-        return [driver for name, driver in self._drivers.items() if self._definitions[name].is_isolated]
+    def _connect(self, definition: Database) -> Driver:
+        return definition.kind.connect(self.url_of(definition) or "", self._site(definition))
 
     def facts(self, name: str) -> tuple[tuple[str, str], ...]:
-        """Which database a failure is about, by a url that is the same on every run. A password is masked later."""
         with contextlib.suppress(RunError):
             if url := self.url_of(self._definitions[name]):
                 return (("Database", f"{name} ({url.replace(self._scope.sandbox.work, '${SANDBOX}')})"),)
         return (("Database", name),)
 
-    def provided_values(self) -> list[str]:
-        drivers = (driver for name, driver in self._drivers.items() if self._definitions[name].url is None)
-        return [value for driver in drivers for value in driver.values.values()]
-
-    def servers(self) -> tuple[tuple[str, str], ...]:
-        """By the name of each database on a provided server, what that is."""
-        return tuple((name, driver.server_title) for name, driver in self._drivers.items() if driver.server_title)
-
-    def release_idle_connection(self) -> None:
-        """Before a command."""
-        for driver in list(self._drivers.values()):
-            driver.release_idle_connection(self._scope.deadline())
-
     def hand_down(self) -> None:
-        """After a suite's setup."""
+        """Have a suite's files start from its servers as its setup has left them."""
         for name, driver in self._drivers.items():
-            with self._blaming(self._definitions[name]):
-                driver.hand_down(self._scope.action_deadline())
-
-    def save_baselines(self) -> None:
-        is_as_made = not (self._scope.layer.setup or self._scope.layer.services)
-        for resettable, definition in self._resettable().items():
-            with blame(definition.where / "isolation", f"databases.{definition.name}"):
-                resettable.save_baseline(self._scope.action_deadline(), is_as_made)
-
-    def reset(self, is_last: bool) -> None:
-        """Before a test."""
-        for resettable, definition in self._resettable().items():
-            with blame(definition.where / "isolation", f"databases.{definition.name}"):
-                if self._is_used:
-                    resettable.reset(self._scope.action_deadline())
-                if not is_last:
-                    resettable.prepare_reset()
-        self._is_used = True
+            if driver.lease:
+                with self._blaming(self._definitions[name]):
+                    driver.lease.hand_down(self._scope.resources.action_deadline())
 
     def close(self) -> list[Mismatch]:
         mismatches: list[Mismatch] = []
         scope = self._scope
+        with noting(mismatches, scope.layer.where, "databases"):
+            self._checkpoints.close()
         for name, driver in self._drivers.items():
             keep_in = (
                 f"{scope.sandbox.root}/{value_prefix(name).lower()}" if scope.session.is_kept(scope.sandbox) else None
@@ -158,10 +119,7 @@ class Databases:
     def _is_relayed(self, definition: Database) -> bool:
         """Then it is for the whole file, so that an address which setup writes down leads through the relay too."""
         steps = (step for file in self._scope.files for test in file.tests for step in test.test.steps)
-        return any(step.relay and step.relay.name == definition.name for step in steps)
-
-    def _resettable(self) -> dict[Resettable, Database]:
-        return {self._drivers[name].resettable: each for name, each in self._definitions.items() if each.is_reset}
+        return any(need.relayed_by and need.name == definition.name for step in steps for need in step.needs)
 
     def _blaming(self, definition: Database) -> contextlib.AbstractContextManager[None]:
         facts = self.facts(definition.name) if definition.url else ()
@@ -199,16 +157,16 @@ class Databases:
         return Site(
             run=scope.session,
             sandbox=scope.sandbox,
-            free_names=scope.redirector.free_names if scope.redirector else (),
+            free_names=scope.environment.redirector.free_names if scope.environment.redirector else (),
             originals=self._originals_beside(definition, url),
             has_network=scope.settings.network,
-            deadline=scope.action_deadline(),
-            connect_deadline=scope.deadline(max(scope.settings.timeout, _CONNECTING_TIMEOUT)),
+            deadline=scope.resources.action_deadline(),
+            connect_deadline=scope.resources.deadline(max(scope.settings.timeout, _CONNECTING_TIMEOUT)),
             masker=scope.secrets.masker,
-            expand=scope.expand,
+            expand=lambda text: scope.environment.expand(text),
             debug=scope.debug,
             warn=functools.partial(scope.warn, definition.where),
             holdings=self._holdings,
             outer_holdings=[outer.databases._holdings for outer in self._outer_scopes() if outer.databases],
-            ground=self._ground,
+            image=self._image,
         )

@@ -6,9 +6,9 @@ import os
 from collections.abc import Iterator
 
 from bintest import limits
+from bintest.checks.blame import Failed, blame, noting
 from bintest.disk import shown_path
 from bintest.engine.commands.conditions import skip_reason
-from bintest.engine.context.blame import Failed, blame, noting
 from bintest.engine.context.scope import Scope
 from bintest.engine.context.session import Session
 from bintest.engine.layers import Lifetime, Once, enter, make_databases, open_scope, provision
@@ -83,9 +83,11 @@ class FileRun:
         scope.plugins = session.plugins.for_suite(file.suite) if session.plugins else None
         if file.settings.workdir:
             with blame(spec.where / "sandbox" / "workdir", "sandbox.workdir"):
-                scope.sandbox.use_workdir(os.path.join(spec.source.folder, scope.expand(file.settings.workdir)))
+                scope.sandbox.use_workdir(
+                    os.path.join(spec.source.folder, scope.environment.expand(file.settings.workdir))
+                )
             scope.define({"SANDBOX": scope.sandbox.work})
-            if scope.redirector:
+            if scope.environment.redirector:
                 from bintest.engine.workdir import look_over_workdir
 
                 look_over_workdir(scope, functools.partial(self._lifetime.on_leaving, spec.where, "sandbox.workdir"))
@@ -102,7 +104,7 @@ class FileRun:
         enter(scope, self._lifetime, make_databases)
         self._resets &= len(file.tests) > 1 or file.tests[0].settings.retry > 1
         if scope.databases and self._resets:
-            scope.databases.save_baselines()
+            scope.databases.checkpoint_for_resets(scope.resources.action_deadline(), not (spec.setup or spec.services))
         return scope
 
     def _unrun(self, test: PlannedTest) -> TestResult | None:
@@ -133,7 +135,8 @@ class FileRun:
         self._session.options.listener.test_started(test)
         if scope.databases is None or not self._resets:
             return run_test(scope, test, None)
-        return run_test(scope, test, functools.partial(scope.databases.reset, test is self._in_turn[-1]))
+        reset = functools.partial(scope.databases.reset, scope.resources.action_deadline(), test is self._in_turn[-1])
+        return run_test(scope, test, reset)
 
     def _run_together(self) -> None:
         runnable = []

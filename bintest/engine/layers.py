@@ -5,11 +5,11 @@ import threading
 from collections.abc import Callable, Hashable, Sequence
 from typing import TYPE_CHECKING
 
+from bintest.checks.blame import Failed, blame, noting
 from bintest.checks.mismatch import Mismatch
 from bintest.engine.actions.files import spare_originals
 from bintest.engine.actions.performing import set_up, tear_down
 from bintest.engine.commands.binaries import name_binary, prepare_binary
-from bintest.engine.context.blame import Failed, blame, noting
 from bintest.engine.context.coverage import coverage_variables
 from bintest.engine.context.scope import Scope
 from bintest.engine.context.session import Session
@@ -22,8 +22,8 @@ from bintest.spec.source import Where
 from bintest.text.masking import Masker
 
 if TYPE_CHECKING:
-    from bintest.database.driver import Driver
-    from bintest.engine.databases import Databases
+    from bintest.database.driver import Template
+    from bintest.engine.databases import LayerDatabases
 
 Undo = Callable[[], list[Mismatch] | None]
 
@@ -171,7 +171,7 @@ def enter(scope: Scope, lifetime: Lifetime, make_databases: Callable[[Scope, Lif
         scope.databases.hand_down()
     for service in services:
         with blame(service.definition.where, service.label):
-            service.start(scope.deadline())
+            service.start(scope.resources.deadline())
     # What a test's setup has asked for goes to its first step.
     if not isinstance(layer, Test):
         require_answers(scope)
@@ -209,10 +209,10 @@ def _enter_routes(scope: Scope, lifetime: Lifetime) -> None:
             start_routes(scope, definition, lifetime.on_leaving)
 
 
-def attach_databases(scope: Scope, lifetime: Lifetime, ground: Hashable = None) -> "Databases":
-    from bintest.engine.databases import Databases
+def attach_databases(scope: Scope, lifetime: Lifetime, image: Hashable = None) -> "LayerDatabases":
+    from bintest.engine.databases import LayerDatabases
 
-    scope.databases = Databases(scope, ground)
+    scope.databases = LayerDatabases(scope, image)
     lifetime.on_leaving(scope.layer.where, "databases", scope.databases.close)
     return scope.databases
 
@@ -233,7 +233,7 @@ def side_scope(origin: Scope, lifetime: Lifetime, user: Scope) -> Scope:
     return scope
 
 
-def _initialise(user: Scope, definition: Database, url: str | None, ground: Hashable) -> "Driver":
+def _initialise(user: Scope, definition: Database, url: str | None, image: Hashable) -> "Template":
     """Run `init` once, with the settings of the layer that defines the database."""
     origin = user
     while origin.outer and origin.layer.source is not definition.where.source:
@@ -242,27 +242,27 @@ def _initialise(user: Scope, definition: Database, url: str | None, ground: Hash
     if portable_url and "${SANDBOX}" in (definition.url or ""):
         portable_url = portable_url.replace(user.sandbox.work, "\0/work")
 
-    def build() -> "Driver":
+    def build() -> "Template":
         lifetime = Lifetime()
         try:
             scope = side_scope(origin, lifetime, user)
-            assert scope.redirector is not None
-            scope.redirector.settle(like=user.redirector)
+            assert scope.environment.redirector is not None
+            scope.environment.redirector.settle(like=user.environment.redirector)
             provision(scope)
             reach_routes(scope, lifetime)
             own_url = portable_url and portable_url.replace("\0", scope.sandbox.root)
-            driver = attach_databases(scope, lifetime, ground).make(definition, own_url, None)
+            driver = attach_databases(scope, lifetime, image).make(definition, own_url, None)
             default = scope.settings.databases.get("default")
             if default is None or default.is_isolated:
                 # As with SQL in `init`, the plain names mean the database that is being built.
                 scope.define(driver.values)
             set_up(scope, definition.init)
-            driver.become_template(scope.action_deadline())
+            template = driver.into_template(scope.resources.action_deadline())
         except BaseException:
             # Or else each init that fails would keep a server until the run ends.
             lifetime.leave()
             raise
         user.session.at_end(lifetime.leave)
-        return driver
+        return template
 
-    return user.session.once(("init", id(definition), origin.settings.driver, portable_url, ground), build)
+    return user.session.once(("init", id(definition), origin.settings.driver, portable_url, image), build)

@@ -8,10 +8,12 @@ from typing import Any
 
 from bintest.assertions.assertion import Assertion
 from bintest.assertions.judging import judge_assertion
+from bintest.assertions.registry import kind_of
+from bintest.checks.blame import Failed, as_error
 from bintest.checks.context import CheckLog, Expected, MatchContext
 from bintest.effects.expected import ExpectedData, StoredSnapshot
-from bintest.effects.probe import Change, ChangeProbe, Effects, Finished, Look, Probe
-from bintest.engine.context.blame import Failed, as_error
+from bintest.effects.probe import Change, ChangeProbe, Effects, Look, Probe
+from bintest.effects.watcher import Finished
 from bintest.engine.context.matching import context_for
 from bintest.engine.context.scope import Scope
 from bintest.errors import TROUBLE
@@ -42,11 +44,11 @@ class Observation:
     ) -> None:
         self._scope, self._test, self._step = scope, test, step
         self._forbidden, self._also = forbidden, also
-        self._expect = expect = expect or step.expect
+        self.expect = expect = expect or step.expect
         # Most assertions go by the command's output alone, and need nothing else observed.
         reads_more = expect.snapshots or expect.row_sets or expect.schema_files
         watched = [each for each in expect.assertions if reads_more or each.probes()]
-        self._sources = {each: dict(_sources_of(each, test)) for each in watched}
+        self._sources = {each: dict(_sources_of(each, test, scope)) for each in watched}
         self._before: dict[Probe[Any], Any] = {}
         self._troubles: dict[Probe[Any], Exception] = {}
 
@@ -63,7 +65,7 @@ class Observation:
                     self._note(probe)
                 except TROUBLE as error:
                     mismatch = as_error(error, assertion.where, assertion.key)
-                    raise Failed(mismatch.replace(facts=probe.facts(self._scope))) from None
+                    raise Failed(mismatch.replace(facts=probe.facts(self._scope.resources))) from None
         for probe in self._also:
             try:
                 self._note(probe)
@@ -91,7 +93,8 @@ class Observation:
     def hold_against_later_attempts(self) -> None:
         """It looks anew, since after a timeout nothing was observed, and a database may be gone."""
         for assertion in self._sources:
-            if any(isinstance(probe, ChangeProbe) and probe in self._before for probe in assertion.probes()):
+            is_noted = any(isinstance(probe, ChangeProbe) and probe in self._before for probe in assertion.probes())
+            if kind_of(assertion).on_retry == "cumulative" and is_noted:
                 with contextlib.suppress(*TROUBLE):
                     self._note_forbidden_changes(assertion)
 
@@ -114,7 +117,9 @@ class Observation:
         effects = Effects(finished=None, found=found)
         for probe in assertion.probes():
             if isinstance(probe, ChangeProbe):
-                found[probe] = self._before[probe].replace(after=probe.state(self._scope, self._before[probe]) or {})
+                found[probe] = self._before[probe].replace(
+                    after=probe.state(self._scope.resources, self._before[probe]) or {}
+                )
             else:
                 found[probe] = self._look(probe, effects)
         self._read_expected(assertion, effects, expected)
@@ -125,16 +130,18 @@ class Observation:
         if probe.spans_the_step and probe in self._before:
             return
         if not isinstance(probe, ChangeProbe):
-            self._before[probe] = probe.before(self._scope)
+            self._before[probe] = probe.before(self._scope.resources)
         elif probe not in self._before:
-            earlier, state = self._forbidden.get(probe, {}), probe.state(self._scope)
+            earlier, state = self._forbidden.get(probe, {}), probe.state(self._scope.resources)
             before = {name: entry for name, entry in {**(state or {}), **earlier}.items() if entry is not None}
             self._before[probe] = Change(
                 before=before, after={}, spans_attempts=bool(earlier), was_absent=state is None
             )
 
     def _look(self, probe: Probe[Any], effects: Effects, would_hold: Callable[[Any], bool] | None = None) -> Any:
-        look = Look(scope=self._scope, before=self._before.get(probe), so_far=effects, would_hold=would_hold)
+        look = Look(
+            resources=self._scope.resources, before=self._before.get(probe), so_far=effects, would_hold=would_hold
+        )
         try:
             return probe.after(look)
         except TROUBLE as error:
@@ -148,7 +155,7 @@ class Observation:
                 expected[source] = Expected(trouble=read) if isinstance(read, Exception) else read
 
     def _judge(self, expected: dict[Outside, Expected]) -> MatchContext:
-        return context_for(self._scope, self._expect.matchers, self._commands, expected)
+        return context_for(self._scope, self.expect.matchers, self._commands, expected)
 
     def _commands(self) -> list[Command]:
         """Those whose variables a check may mean, the nearest first."""
@@ -158,10 +165,14 @@ class Observation:
         return [*(step.run for step in so_far if step.run), *filter(None, services)]
 
 
-def _sources_of(assertion: Assertion, test: PlannedTest) -> Iterator[tuple[Outside, Probe[Expected]]]:
+def _sources_of(assertion: Assertion, test: PlannedTest, scope: Scope) -> Iterator[tuple[Outside, Probe[Expected]]]:
     """Its expected data that is not in the spec, and how to read each."""
+    updater = scope.session.options.updater
     for snapshot in assertion.snapshots():
-        yield snapshot, StoredSnapshot(test=test, snapshot=snapshot)
+        yield (
+            snapshot,
+            StoredSnapshot(test=test, snapshot=snapshot, was_updated=updater.has_written if updater else None),
+        )
     for rows in assertion.row_sets():
         if rows.inline is None:
             yield rows, ExpectedData(source=rows)

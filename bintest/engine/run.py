@@ -8,8 +8,8 @@ import threading
 import time
 from collections.abc import Hashable, Sequence
 
+from bintest.checks.blame import noting
 from bintest.checks.mismatch import Mismatch
-from bintest.engine.context.blame import noting
 from bintest.engine.context.options import Options
 from bintest.engine.context.session import Session
 from bintest.engine.file_runs import FileRun

@@ -5,10 +5,10 @@ import threading
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from bintest.checks.blame import Failed, blame
 from bintest.checks.mismatch import Mismatch
 from bintest.disk import shown_path
 from bintest.engine.actions.performing import set_up
-from bintest.engine.context.blame import Failed, blame
 from bintest.engine.context.scope import Scope
 from bintest.engine.context.session import Session
 from bintest.engine.layers import (

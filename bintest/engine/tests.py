@@ -3,10 +3,10 @@
 import contextlib
 import time
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from bintest.checks.blame import Failed, blame, noting
 from bintest.checks.mismatch import Mismatch
-from bintest.engine.context.blame import Failed, blame, noting
 from bintest.engine.context.scope import Scope
 from bintest.engine.context.session import Session
 from bintest.engine.layers import Lifetime, enter, give_stubs
@@ -16,11 +16,9 @@ from bintest.engine.steps import Attempt, run_step
 from bintest.errors import describe_fault
 from bintest.plan.model import PlannedTest
 from bintest.results import Crashes, FailedStep, FsDiff, Status, TestResult
+from bintest.sandbox.checkpoints import Checkpoint, Checkpoints
 from bintest.sandbox.trees import differences, fingerprints
 from bintest.spec.model import Step
-
-if TYPE_CHECKING:
-    from bintest.engine.services.routes.service import Uses
 
 
 def result_of(
@@ -44,16 +42,17 @@ def run_test(file_scope: Scope, test: PlannedTest, reset: Callable[[], None] | N
     began = time.perf_counter()
     session, xfail = file_scope.session, test.test.xfail
     forbidden: dict[Step, Forbidden] = {}
-    first_uses: dict[str, Uses] = {}
+    routes = None
+    if test.settings.retry > 1 and not test.test.parallel:
+        # Every attempt is to meet the same answers. Such a checkpoint holds nothing that would have to be released.
+        routes = Checkpoints().take(list(file_scope.routes.values()), file_scope.resources.deadline())
     for number in range(1, test.settings.retry + 1):
-        attempt = _AttemptRun(
-            file_scope, Attempt(test=test, number=number, forbidden=forbidden, crashes=[], first_uses=first_uses)
-        )
-        attempt.run(reset)
+        attempt = _AttemptRun(file_scope, Attempt(test=test, number=number, forbidden=forbidden, crashes=[]))
+        attempt.run(reset, routes)
         first = attempt.mismatches[0] if attempt.mismatches else None
         if first is None or session.stop.signal or first.is_unavailable or first.skips:
             break
-        if any(mismatch.assertion == "fence" for mismatch in attempt.mismatches):
+        if any(mismatch.is_final for mismatch in attempt.mismatches):
             break
     mismatches = attempt.mismatches
     if xfail and not mismatches:
@@ -100,16 +99,18 @@ class _AttemptRun:
         self.fields: dict[str, FailedStep | FsDiff | tuple[Crashes, ...]] = {}
         self._attempt, self._test = attempt, attempt.test
 
-    def run(self, reset: Callable[[], None] | None) -> None:
+    def run(self, reset: Callable[[], None] | None, routes: Checkpoint | None) -> None:
         scope, test = self.scope, self._test.test
         lifetime = Lifetime()
         try:
             if reset:
                 reset()
+            if routes:
+                routes.restore(scope.resources.deadline())
             if scope.routes:
                 from bintest.engine.services.routes.sharing import serve_test
 
-                serve_test(scope, self._test, self._attempt.first_uses, lifetime.on_leaving)
+                serve_test(scope, self._test, lifetime.on_leaving)
             if scope.plugins and self._attempt.number == 1:
                 from bintest.engine.services.hooks import call_test_hook
 

@@ -4,9 +4,9 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 
+from bintest.checks.blame import blame
 from bintest.database.file_based.workdir import is_free_in_workdir
 from bintest.disk import is_within
-from bintest.engine.context.blame import blame
 from bintest.engine.context.scope import Scope
 from bintest.errors import RunError
 from bintest.spec.model import Database
@@ -14,7 +14,7 @@ from bintest.spec.model import Database
 
 def look_over_workdir(scope: Scope, on_leaving: Callable[[Callable[[], None]], None]) -> None:
     """Before a template is copied into it, which could overwrite a database or pass for one of the user's."""
-    assert scope.redirector is not None
+    assert scope.environment.redirector is not None
     paths = list(_paths(scope))
     # Files that borrow the same name take turns. All take their locks in one order, so no two wait for each other.
     for real in sorted({os.path.realpath(path) for _, path in paths}):
@@ -25,7 +25,7 @@ def look_over_workdir(scope: Scope, on_leaving: Callable[[Callable[[], None]], N
     for definition, path in paths:
         with blame(definition.where, f"databases.{definition.name}"):
             if is_free_in_workdir(scope.sandbox.work, definition, path):
-                scope.redirector.free_names.add(path)
+                scope.environment.redirector.free_names.add(path)
 
 
 def _paths(scope: Scope) -> Iterator[tuple[Database, str]]:

@@ -1,4 +1,4 @@
-"""Building a step's `crash`, and what it and `statements` need of the database."""
+"""Building a step's `crash`."""
 
 from typing import Any
 
@@ -6,27 +6,19 @@ from bintest.assertions.statements import relay_for
 from bintest.spec.build_values import as_tuple
 from bintest.spec.expectations import expect_of
 from bintest.spec.keys import Diagnostics, Keys
-from bintest.spec.model import Crash, Step
+from bintest.spec.model import Crash
 from bintest.spec.source import Where
 
 _USUAL_LIMIT = 50
 
 
-def with_relay(step: Step, keys: Keys) -> Step:
-    """`keys` are the step's."""
-    crash = keys.build("crash", _crash)
-    if crash and step.eventually:
-        keys.report("'crash' needs a command that does its work in one run, so not 'eventually'", "crash")
-    needs = (need for need in step.expect.needs if need.relayed_by)
-    return step.replace(crash=crash, relay=relay_for(crash.where) if crash else next(needs, None))
-
-
-def _crash(data: Any, where: Where, diagnostics: Diagnostics) -> Crash:
+def build_crash(data: Any, where: Where, diagnostics: Diagnostics) -> Crash:
     from bintest.assertions import sql
 
     with Keys({data: True} if isinstance(data, str) else data, where, diagnostics) as keys:
         crash = Crash(
             where=where,
+            relay=relay_for(where),
             is_atomic=keys.take("atomic", False),
             is_resumable=keys.take("resumable", False),
             expect=expect_of(where, keys.build("sql", sql.build) or (), ("sql",)),

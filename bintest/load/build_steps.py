@@ -40,10 +40,12 @@ def take_step(keys: Keys, has_setup: bool = False) -> Step:
         captures=tuple(keys.build_named("capture", _capture).values()),
         eventually=keys.build("eventually", _eventually),
     )
-    if "crash" in keys or "statements" in step.expect.keys:
-        from bintest.load.build_crash import with_relay
+    if "crash" in keys:
+        from bintest.load.build_crash import build_crash
 
-        step = with_relay(step, keys)
+        step = step.replace(crash=keys.build("crash", build_crash))
+        if step.crash and step.eventually:
+            keys.report("'crash' needs a command that does its work in one run, so not 'eventually'", "crash")
     if command is None:
         keys.diagnostics += _without_a_command(step)
         if "logs" in step.expect.keys and not (has_setup or step.eventually):

@@ -84,9 +84,9 @@ class _Rules:
     def _check_step(self, step: Step, planned: PlannedTest, file: PlannedFile) -> None:
         for query in step.queries():
             self._require(query.where / "database", query.database, self._databases, "databases")
-        if step.relay:
-            self._check_relay(step.relay, planned)
-        for need in (need for expect in step.expects for need in expect.needs if not need.relayed_by):
+        if relayed := [need for need in step.needs if need.relayed_by]:
+            self._check_relay(relayed[0], planned)
+        for need in (need for need in step.needs if not need.relayed_by):
             defined: dict[str, Collection[str]] = {
                 "databases": self._databases,
                 "services": self._services,

@@ -2,12 +2,11 @@
 
 import os
 from collections import ChainMap
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import TYPE_CHECKING
 
 from bintest.checks.portability import Portability
-from bintest.engine.context.coverage import coverage_variables
-from bintest.engine.context.session import Session
+from bintest.errors import RunError
 from bintest.plan.settings import Settings
 from bintest.resources.values import Values
 from bintest.sandbox.environment import Layer, Variables, starting_variables
@@ -31,7 +30,7 @@ class Environment:
 
     def __init__(
         self,
-        session: Session,
+        coverage: Callable[[], Mapping[str, str]],
         sandbox: Sandbox,
         settings: Settings,
         defined: Values,
@@ -41,7 +40,7 @@ class Environment:
         masker: Masker,
     ) -> None:
         self.defined = defined
-        self._session, self._sandbox, self._settings, self._outer_envs = session, sandbox, settings, outer_envs
+        self._coverage, self._sandbox, self._settings, self._outer_envs = coverage, sandbox, settings, outer_envs
         self._redirector, self._services, self._masker = redirector, services, masker
         self._is_surveyed = False
         self._values: Mapping[str, str] | None = None
@@ -91,6 +90,12 @@ class Environment:
         """Fixtures come before databases, and may be what prepares a server for them."""
         is_early = self._redirector is not None and self._redirector.absent
         return {**self.values, **(self._unguarded_values() if is_early else EMPTY)}
+
+    def expand(self, text: str) -> str:
+        """Replace the variables in a text that bintest itself uses, such as a path or the name of a table."""
+        if "\0" in (expanded := self.variables().expand(text) if "${" in text else text):
+            raise RunError("a path cannot hold a NUL character")
+        return self._redirector.usable(expanded) if self._redirector else expanded
 
     def variables(self, extra: Mapping[str, str] = EMPTY) -> Variables:
         """`extra` is a command's own `env`."""
@@ -150,8 +155,7 @@ class Environment:
             start.update(ceiling_at(self._sandbox.root, start))
         if settings.clock is not None:
             start["SOURCE_DATE_EPOCH"] = str(int(settings.clock))
-        if self._session.options.coverage:
-            start.update(coverage_variables(self._session))
+        start.update(self._coverage())
         written = [(variables, True) for variables in settings.env]
         outer, own = written[: self._outer_envs], written[self._outer_envs :]
         return [(start, False), (self._layer_values(), False), *outer, (self.defined.of_test, False), *own]

@@ -1,28 +1,26 @@
-"""What every service is to the engine, whether it is a program or has routes, and the `service` action."""
+"""What every service offers, whether it is a program or has routes."""
 
 import abc
 import threading
+from collections import Counter
 from typing import TYPE_CHECKING, Protocol
 
 from bintest.checks.mismatch import Mismatch
-from bintest.engine.context.scope import Scope
+from bintest.sandbox.checkpoints import Resource
 from bintest.sandbox.ports import Port
 from bintest.sandbox.processes.interrupts import Deadline
-from bintest.spec.model import Action, Service, value_prefix
+from bintest.spec.model import Service, value_prefix
+from bintest.spec.routes import Route
+from bintest.text.http_requests import Request
 
 if TYPE_CHECKING:
     from bintest.sandbox.stubs import Stubs
 
 
-def service(scope: Scope, action: Action, deadline: Deadline) -> None:
-    running, do = scope.services[action.fields["name"]], action.fields.get("do")
-    with running.lock:
-        if do in ("stop", "restart"):
-            running.stop()
-        if do in ("start", "restart"):
-            running.start(deadline)
-        if do is None:
-            running.send(action.fields["signal"])
+# How often each route has answered.
+Uses = Counter[Route]
+# How many requests a server has had, and how many the server of the outer layer has.
+Counts = tuple[int, int]
 
 
 class ReadableLog(Protocol):
@@ -34,7 +32,7 @@ class ReadableLog(Protocol):
 
 
 class RunningService(abc.ABC):
-    """It has its port from the start of its layer, so that setup can write it into a configuration."""
+    """A service. It has its port from the start of its layer, so that setup can write that into a configuration."""
 
     log: ReadableLog
 
@@ -44,8 +42,8 @@ class RunningService(abc.ABC):
         self.label = f"services.{definition.name}"
         self.lock = threading.RLock()
         self.stubs: Stubs | None = None
-        # They tell when it runs a program that only a later layer has a stub for, and counts the calls of.
-        self.relays: Stubs | None = None
+        # Wrappers that record its calls of the programs for which only an inner layer has a stub.
+        self.wrappers: Stubs | None = None
         self._claim = Port()
         self.port = self._claim.number
 
@@ -63,25 +61,42 @@ class RunningService(abc.ABC):
 
     @abc.abstractmethod
     def start(self, deadline: Deadline) -> None:
-        """Unless it runs."""
+        """Start it, unless it runs."""
 
     @abc.abstractmethod
     def stop(self) -> None: ...
 
     @abc.abstractmethod
     def send(self, number: int) -> None:
-        """A signal."""
+        """Send it a signal."""
 
     @abc.abstractmethod
     def await_idle(self) -> None:
-        """Until its log has all that it has been given to do."""
+        """Wait until its log shows all that it has been asked to do."""
 
     @abc.abstractmethod
     def trouble(self) -> Mismatch | None:
-        """What makes the running test an error."""
+        """Return what makes the running test an error, such as its death."""
 
     def close(self) -> None:
         try:
             self.stop()
         finally:
             self._claim.release()
+
+
+class HttpService(RunningService, Resource[Uses]):
+    """A service with `routes`. Its state is how often each route has answered, which `times` goes by."""
+
+    def checkpoint(self, deadline: Deadline) -> Uses:
+        return self.state(deadline)
+
+    @abc.abstractmethod
+    def state(self, deadline: Deadline) -> Uses: ...
+
+    @abc.abstractmethod
+    def counts(self) -> Counts: ...
+
+    @abc.abstractmethod
+    def requests_since(self, counts: Counts | None) -> list[Request]:
+        """Return the requests that came after those counts, or with None all that have not been forgotten."""

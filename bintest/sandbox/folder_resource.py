@@ -1,13 +1,15 @@
-"""Saving folders as they are at one moment, and going back to that. No link is followed."""
+"""Folders as a resource: saving all that they hold, and restoring it. No link is followed."""
 
 import contextlib
 import itertools
 import os
 import shutil
 import stat
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from bintest.sandbox.checkpoints import Resource
+from bintest.sandbox.processes.interrupts import Deadline
 from bintest.sandbox.trees import copy_entry, digest, is_settled, remove_tree, stamp_of, walk
 
 
@@ -17,12 +19,15 @@ class _Saved(NamedTuple):
     copy: str | None
 
 
-# By their paths, each folder before what it holds.
-Moment = Mapping[str, _Saved]
+class _SavedFolders(NamedTuple):
+    # By their paths, each folder before what it holds.
+    entries: Mapping[str, _Saved]
+    # The folder of the copies that no earlier checkpoint has.
+    store: str
 
 
-class Moments:
-    """Copies go to the folder `store`. Only what has changed is copied, either way."""
+class Folders(Resource[_SavedFolders]):
+    """Folders whose checkpoints are kept below `store`. Saving and restoring copy only the files that changed."""
 
     def __init__(self, folders: Sequence[str], store: str) -> None:
         self._folders, self._store = folders, store
@@ -30,39 +35,54 @@ class Moments:
         # Files that are known to equal a copy, for as long as their stamp stays.
         self._known: dict[str, tuple[object, _Saved]] = {}
 
-    def save(self) -> Moment:
-        moment = {}
-        for folder in filter(os.path.lexists, self._folders):
-            below = walk(folder) if stat.S_ISDIR((own := os.lstat(folder)).st_mode) else ()
-            for path, status in [(folder, own), *((f"{folder}/{name}", status) for name, status in below)]:
-                # A service may be at work here.
-                with contextlib.suppress(FileNotFoundError):
-                    moment[path] = self._saved(path, status)
-        return moment
+    def checkpoint(self, deadline: Deadline) -> _SavedFolders:
+        os.mkdir(store := f"{self._store}/{next(self._serials)}")
+        entries = {}
+        for path, status in self._entries():
+            # A service may be at work here.
+            with contextlib.suppress(FileNotFoundError):
+                entries[path] = self._saved(path, status, store)
+        return _SavedFolders(entries, store)
 
-    def go_back(self, moment: Moment) -> None:
-        for folder in set(self._folders) - moment.keys():
+    def restore(self, checkpoint: _SavedFolders, deadline: Deadline) -> None:
+        entries = checkpoint.entries
+        for folder in set(self._folders) - entries.keys():
             remove_tree(folder)
-        for path, saved in moment.items():
+        for path, saved in entries.items():
             status = _status_if_of_kind(path, saved.status.st_mode)
             if stat.S_ISDIR(saved.status.st_mode):
                 _open_folder(path, status)
                 for name in os.listdir(path):
-                    if f"{path}/{name}" not in moment:
+                    if f"{path}/{name}" not in entries:
                         remove_tree(f"{path}/{name}")
             elif saved.copy and not (status and self._is_as_saved(path, status, saved)):
                 _write_back(saved, path, status)
-        for path, saved in reversed(list(moment.items())):
+        for path, saved in reversed(list(entries.items())):
             if stat.S_ISDIR(saved.status.st_mode):
                 _set_mode_and_times(path, saved.status)
 
-    def _saved(self, path: str, status: os.stat_result) -> _Saved:
+    def release(self, checkpoint: _SavedFolders) -> None:
+        own = f"{checkpoint.store}/"
+        self._known = {path: each for path, each in self._known.items() if not (each[1].copy or "").startswith(own)}
+        remove_tree(checkpoint.store)
+
+    def state(self, deadline: Deadline) -> dict[str, tuple[int, object]]:
+        """Read each path's mode, with the digest of a file or the target of a link."""
+        return {path: (status.st_mode, _content(path, status.st_mode)) for path, status in self._entries()}
+
+    def _entries(self) -> Iterator[tuple[str, os.stat_result]]:
+        for folder in filter(os.path.lexists, self._folders):
+            yield folder, (own := os.lstat(folder))
+            if stat.S_ISDIR(own.st_mode):
+                yield from [(f"{folder}/{name}", status) for name, status in walk(folder)]
+
+    def _saved(self, path: str, status: os.stat_result, store: str) -> _Saved:
         stamp, known = self._known.get(path, (None, None))
         if known and stamp == stamp_of(status):
             return known
         if not (stat.S_ISREG(status.st_mode) or stat.S_ISLNK(status.st_mode) or stat.S_ISFIFO(status.st_mode)):
             return _Saved(status, None)
-        saved = _Saved(status, copy := f"{self._store}/{next(self._serials)}")
+        saved = _Saved(status, copy := f"{store}/{next(self._serials)}")
         self._remember(path, status, saved)
         copy_entry(path, copy, status)
         return saved
@@ -82,13 +102,17 @@ class Moments:
         return False
 
     def _remember(self, path: str, status: os.stat_result, saved: _Saved) -> None:
-        """Called before the file is read."""
+        """Note that a file equals its copy. This comes before the file is read, so that no later write is missed."""
         if is_settled(status):
             self._known[path] = (stamp_of(status), saved)
 
 
+def _content(path: str, mode: int) -> object:
+    return os.readlink(path) if stat.S_ISLNK(mode) else digest(path) if stat.S_ISREG(mode) else None
+
+
 def _status_if_of_kind(path: str, mode: int) -> os.stat_result | None:
-    """What is there and of another kind is removed."""
+    """Return the status of what is at a path, or remove that if it is another kind of file."""
     try:
         status = os.lstat(path)
     except FileNotFoundError:
@@ -107,7 +131,7 @@ def _open_folder(path: str, status: os.stat_result | None) -> None:
 
 
 def _write_back(saved: _Saved, path: str, status: os.stat_result | None) -> None:
-    """In place, since a service may have it open. But its other name, if it has one, may be a file of the user's."""
+    """Restore a file in place, since a service may have it open, unless it is a hard link, perhaps to a user's file."""
     assert saved.copy is not None
     if status and stat.S_ISREG(status.st_mode) and status.st_nlink == 1:
         with contextlib.suppress(OSError):

@@ -82,6 +82,8 @@ class Eventually(Frozen):
 
 class Crash(Frozen):
     where: Where
+    # The database whose commits it follows.
+    relay: Need
     is_atomic: bool
     is_resumable: bool
     # Its `sql`.
@@ -100,14 +102,17 @@ class Step(Frozen):
     captures: tuple[Capture, ...] = ()
     eventually: Eventually | None = None
     crash: Crash | None = None
-    # That of its `crash` or its `statements`.
-    relay: Need | None = None
     # For the one step of a transcript, whose `run` is the shell.
     transcript: "Transcript | None" = None
 
     @property
     def expects(self) -> tuple[Expect, ...]:
         return (self.expect, self.crash.expect) if self.crash else (self.expect,)
+
+    @property
+    def needs(self) -> tuple[Need, ...]:
+        """The names that its `crash` and its assertions use."""
+        return (self.crash.relay, *self.expect.needs, *self.crash.expect.needs) if self.crash else self.expect.needs
 
     def queries(self) -> list[Query]:
         """Every query that the step's assertions and captures run."""

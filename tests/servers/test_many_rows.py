@@ -170,7 +170,7 @@ def test_reading_for_changes_may_take_longer_than_the_timeout(shop, monkeypatch,
         database.query(f"CREATE TABLE t AS {numbers}")
         monkeypatch.setattr(Spool, "add", lambda spool, block: blocks.append(block) or add(spool, block))
         monkeypatch.setattr(time, "monotonic", lambda: clock() + 60 * len(blocks))
-        assert len(database.states()["t"].content.rows) == 100_000 and len(blocks) > 2
+        assert len(database.read_tables()["t"].content.rows) == 100_000 and len(blocks) > 2
     database.close(None)
 
 

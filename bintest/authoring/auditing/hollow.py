@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable
 
+from bintest.assertions.registry import KINDS, kind_of
 from bintest.authoring.auditing.findings import Audit, finding
 from bintest.authoring.auditing.repetitions import Repetitions
 from bintest.engine.context.options import Options
@@ -13,7 +14,7 @@ from bintest.results import TestResult
 from bintest.sandbox.processes.interrupts import Stop
 from bintest.spec.expectations import Expect
 
-_ABOUT_STATE = ("files", "tree", "sql", "services", "setup", "teardown")
+_ABOUT_STATE = (*(key for key, kind in KINDS.items() if kind.in_audit == "state"), "setup", "teardown")
 _ADD_OUTPUT = "check what it prints, as in stdout: {contains: ...}, or what it changes, with 'changes'"
 
 
@@ -111,6 +112,6 @@ def _advice(test: PlannedTest) -> tuple[str, str]:
             "it checks only what is absent from the output",
             "add what must be there, as in stdout: {contains: ...}",
         )
-    if keys - {"exit", "signal", "fixtures"}:
+    if any(kind_of(each).in_audit != "nothing" for expect in expects for each in expect.assertions):
         return "all that it expects is true of a command that does nothing", _ADD_OUTPUT
     return "it checks only that the command exits 0", _ADD_OUTPUT

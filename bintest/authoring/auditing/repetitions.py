@@ -12,8 +12,8 @@ from bintest.checks.context import CheckLog
 from bintest.checks.mismatch import Mismatch
 from bintest.effects.probe import Probe
 from bintest.engine.context.options import StepOutcome
-from bintest.engine.context.scope import Scope
-from bintest.plan.model import PlannedTest
+from bintest.plan.model import PlannedFile, PlannedTest
+from bintest.resources.view import Resources
 from bintest.spec.model import Step
 
 
@@ -31,7 +31,7 @@ class Repetitions:
         first = steps.index(after or next(step for step in steps if step.run))
         return (each for step in steps[first + 1 :] for each in step.expect.assertions if isinstance(each, Section))
 
-    def probes(self, scope: Scope, test: PlannedTest, step: Step) -> Sequence[Probe[Any]]:
+    def probes(self, resources: Resources, file: PlannedFile, test: PlannedTest, step: Step) -> Sequence[Probe[Any]]:
         return [probe for section in self._later(test, step) for probe in section.probes()]
 
     def judged(self, tried: StepOutcome) -> list[Mismatch]:

@@ -1,5 +1,6 @@
 """All that one step did, whether or not an assertion looks at it."""
 
+import functools
 import os
 import stat
 from collections.abc import Mapping, Sequence
@@ -15,10 +16,10 @@ from bintest.effects.probe import Change, Effects, Probe
 from bintest.effects.schemas import DatabaseMoves, SchemaChanges
 from bintest.effects.services import Call, Calls, Requests, ServiceLog, StepLog
 from bintest.effects.written import DatabaseFile, Written, WrittenFiles, is_private
-from bintest.engine.context.scope import Scope
 from bintest.errors import TROUBLE, describe
 from bintest.frozen import Frozen
-from bintest.plan.model import PlannedTest
+from bintest.plan.model import PlannedFile, PlannedTest
+from bintest.resources.view import Resources
 from bintest.rows.changes import TableDelta, TableState, deltas
 from bintest.rows.schema import SchemaObject
 from bintest.sandbox.trees import Digests, Fingerprint, differences
@@ -99,8 +100,10 @@ class Seen(Frozen):
 class Lookout:
     """The probes for all of one step's effects, and what they found."""
 
-    def __init__(self, scope: Scope, test: PlannedTest, step: Step, digests: Digests) -> None:
-        self._scope, self._test, self._step = scope, test, step
+    def __init__(
+        self, resources: Resources, file: PlannedFile, test: PlannedTest, step: Step, digests: Digests
+    ) -> None:
+        self._resources, self._file, self._test, self._step = resources, file, test, step
         self._unseen: list[tuple[str, str]] = []
         self._databases: list[DatabaseMoves] = []
         self._database_files: dict[str, str] = {}
@@ -110,13 +113,13 @@ class Lookout:
         self._routes: list[str] = []
         # A script is there for how it ends and what it prints, and a transcript can say nothing else.
         if step.run and not step.transcript and test.test.source.syntax != "script":
-            self._stubs, self._routes = list(test.settings.stubs), list(scope.routes)
+            self._stubs, self._routes = list(test.settings.stubs), list(resources.routes)
             if test.test.parallel:
                 self._unseen.append(("files, tables and logs", "tests that run beside this one change them too"))
             else:
                 self._look_at_databases()
                 self._look_at_folders(digests)
-                self._services = [name for name in scope.services if name not in scope.routes]
+                self._services = [name for name in resources.services if name not in resources.routes]
 
     def probes(self) -> list[Probe[Any]]:
         return [
@@ -162,9 +165,9 @@ class Lookout:
 
     def _look_at_databases(self) -> None:
         own = {probe for assertion in self._step.expect.assertions for probe in assertion.probes()}
-        for name in self._scope.settings.databases:
+        for name in self._resources.settings.databases:
             try:
-                driver = self._scope.driver(name)
+                driver = self._resources.driver(name)
             except TROUBLE as error:
                 self._unseen.append((name, describe(error)))
                 continue
@@ -177,39 +180,31 @@ class Lookout:
             self._databases.append(DatabaseMoves(database=name, has_tables=has_tables, has_schema=has_schema))
 
     def _look_at_folders(self, digests: Digests) -> None:
-        scope = self._scope
-        keys: list[Folder] = ["work", "home"] if scope.environment.home_within_sandbox() else ["work"]
+        resources = self._resources
+        keys: list[Folder] = ["work", "home"] if resources.environment.home_within_sandbox() else ["work"]
         if "home" not in keys:
             self._unseen.append(("home", "the commands were given a HOME outside the sandbox"))
         for key in keys:
             self._folders.append(
                 WrittenFiles(
                     folder=FolderChanges(folder=key, digests=digests),
-                    timeout=scope.settings.timeout,
+                    timeout=resources.settings.timeout,
                     passed_over=frozenset(self._database_files.values()),
                     # Even a reader may leave a file beside a database.
-                    opens_databases=key == "home" or not scope.settings.workdir,
+                    opens_databases=key == "home" or not resources.settings.workdir,
                 )
             )
 
     def _folder(self, probe: WrittenFiles, effects: Effects) -> SeenFolder:
         written = effects.of(probe)
-        is_users = not is_within(written.root, self._scope.sandbox.root)
+        is_users = not is_within(written.root, self._resources.sandbox.root)
         return SeenFolder(
             key=probe.folder.folder,
             change=effects.of(probe.folder),
             written=written,
             is_users=is_users,
-            copied=self._scope.session.once(("copied", self._test.test.source.path), self._targets_of_copies),
+            copied=_targets_of_copies(self._file),
         )
-
-    def _targets_of_copies(self) -> list[str]:
-        file = self._scope.files[0]
-        lists = [layer.setup for layer in (file.spec, *file.spec.tests)] + [suite.template for suite in file.suites]
-        lists += (step.setup for test in file.spec.tests for step in test.steps)
-        return [
-            os.path.normpath(action.fields["to"]) for actions in lists for action in actions if "to" in action.fields
-        ]
 
     def _database(self, probe: DatabaseMoves, effects: Effects) -> SeenDatabase | None:
         name, moves = probe.database, effects.found.get(probe)
@@ -219,11 +214,20 @@ class Lookout:
         tables = moves.tables if moves and moves.tables else effects.of(own_tables)
         schema = moves.schema if moves and moves.schema else effects.of(own_schema)
         path = self._database_files.get(name)
-        if path and not (schema.before or schema.after) and self._scope.driver(name).is_missing:
+        if path and not (schema.before or schema.after) and self._resources.driver(name).is_missing:
             return None
-        is_ours = self._scope.settings.databases[name].is_isolated or is_within(path or "/", self._scope.sandbox.root)
+        is_ours = self._resources.settings.databases[name].is_isolated or is_within(
+            path or "/", self._resources.sandbox.root
+        )
         changes = deltas(tables.before, tables.after)
         return SeenDatabase(name=name, tables=tables, deltas=changes, schema=schema, is_users=not is_ours)
+
+
+@functools.lru_cache(maxsize=64)
+def _targets_of_copies(file: PlannedFile) -> list[str]:
+    lists = [layer.setup for layer in (file.spec, *file.spec.tests)] + [suite.template for suite in file.suites]
+    lists += (step.setup for test in file.spec.tests for step in test.steps)
+    return [os.path.normpath(action.fields["to"]) for actions in lists for action in actions if "to" in action.fields]
 
 
 def undefined_database(path: str, file: DatabaseFile) -> SeenDatabase:

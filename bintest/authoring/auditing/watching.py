@@ -16,11 +16,11 @@ from bintest.authoring.auditing.seen import Lookout, Seen, SeenDatabase
 from bintest.checks.mismatch import Mismatch
 from bintest.effects.probe import Probe
 from bintest.engine.context.options import StepOutcome
-from bintest.engine.context.scope import Scope
 from bintest.errors import TROUBLE, Interrupted, describe
 from bintest.frozen import Frozen
-from bintest.plan.model import PlannedTest
+from bintest.plan.model import PlannedFile, PlannedTest
 from bintest.resources.secrets import Secrets
+from bintest.resources.view import Resources
 from bintest.sandbox.trees import Digests
 from bintest.spec.model import Step
 
@@ -67,28 +67,28 @@ class DeepObserver:
         """Those with a command that held in the last attempt."""
         return self._tests[test.id].steps if test.id in self._tests else []
 
-    def probes(self, scope: Scope, test: PlannedTest, step: Step) -> Sequence[Probe[Any]]:
+    def probes(self, resources: Resources, file: PlannedFile, test: PlannedTest, step: Step) -> Sequence[Probe[Any]]:
         if not is_audited(test):
             return ()
         if step is test.test.steps[0]:
             self._tests[test.id] = _WatchedTest()
-        lookout = self._tests[test.id].lookout = Lookout(scope, test, step, self._digests)
+        lookout = self._tests[test.id].lookout = Lookout(resources, file, test, step, self._digests)
         return lookout.probes()
 
     def judged(self, tried: StepOutcome) -> list[Mismatch]:
         if not tried.mismatches and (seen := self._seen(tried)):
-            self._hear(seen, tried.scope)
+            self._hear(seen, tried.resources)
         return tried.mismatches
 
     def _seen(self, tried: StepOutcome) -> Seen | None:
         watched = self._tests.get(tried.test.id)
         return watched.lookout.seen(tried.effects, tried.context) if watched and watched.lookout else None
 
-    def _hear(self, seen: Seen, scope: Scope) -> None:
+    def _hear(self, seen: Seen, resources: Resources) -> None:
         watched, is_last = self._tests[seen.test.id], seen.step is seen.test.test.steps[-1]
         databases = seen.databases if seen.step.run else watched.databases
         with contextlib.ExitStack() as stack:
-            mutant_run = MutantRun(seen, scope, databases, stack)
+            mutant_run = MutantRun(seen, resources, databases, stack)
             for earlier in watched.steps:
                 left = (miss.replace(lasting=miss.lasting and miss.lasting.after(seen)) for miss in earlier.misses)
                 earlier.misses = [miss for each in left if (miss := _heard(each, mutant_run, is_last))]
@@ -106,7 +106,7 @@ def wrong_versions(seen: Seen) -> Iterator[Mutant]:
 
 def _with_wrong_versions(mutant_run: MutantRun, is_last: bool) -> WatchedStep:
     seen = mutant_run.seen
-    step = WatchedStep(seen, mutant_run.scope.secrets)
+    step = WatchedStep(seen, mutant_run.resources.secrets)
     passed: set[object] = set()
     for wrong in wrong_versions(seen):
         # Another of a sort that has passed tells nothing new, unless a later step may yet notice the first.
@@ -133,5 +133,5 @@ def _heard(miss: Survivor, mutant_run: MutantRun, is_last: bool) -> Survivor | N
         # In a database of bintest's own, `changes` would see it for certain. So there it counts as blind.
         if database and database.is_users:
             miss = miss.replace(doubt=describe(error))
-        mutant_run.scope.debug(f"audit of {miss.gap.effect}: {describe(error)}")
+        mutant_run.resources.debug(f"audit of {miss.gap.effect}: {describe(error)}")
     return miss.replace(lasting=None) if is_last else miss

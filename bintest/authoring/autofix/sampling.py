@@ -10,8 +10,8 @@ from bintest.authoring.normalize.volatile import Volatility
 from bintest.checks.mismatch import Mismatch
 from bintest.effects.probe import Look, Probe
 from bintest.engine.context.options import StepOutcome
-from bintest.engine.context.scope import Scope
-from bintest.plan.model import PlannedTest
+from bintest.plan.model import PlannedFile, PlannedTest
+from bintest.resources.view import Resources
 from bintest.rows.surplus import batches_of
 from bintest.sandbox.processes.interrupts import Deadline
 from bintest.spec.model import Step
@@ -36,11 +36,11 @@ class Sampler(DeepObserver):
         self.unwatched: Collection[str] = ()
         self._late, self._is_on_trial = late, is_on_trial
 
-    def probes(self, scope: Scope, test: PlannedTest, step: Step) -> Sequence[Probe[Any]]:
+    def probes(self, resources: Resources, file: PlannedFile, test: PlannedTest, step: Step) -> Sequence[Probe[Any]]:
         if test.id in self.unwatched:
             return ()
         is_late = (test.id, test.test.steps.index(step)) in self._late
-        return [*[_NextSecond()] * is_late, *super().probes(scope, test, step)]
+        return [*[_NextSecond()] * is_late, *super().probes(resources, file, test, step)]
 
     def judged(self, tried: StepOutcome) -> list[Mismatch]:
         # Under `eventually`, a mismatch is what makes the step try again.
@@ -54,15 +54,15 @@ class Sampler(DeepObserver):
         if failed := [*tried.mismatches, *(filter(self._is_on_trial, warnings) if self._is_on_trial else ())]:
             self.on_trial[tried.test.id, seen.index] = failed
         else:
-            self._hear(seen, tried.scope)
+            self._hear(seen, tried.resources)
         return []
 
 
 class _NextSecond(Probe[None]):
     """A probe, since that comes after the step's setup, which may write the time too."""
 
-    def before(self, scope: Scope) -> None:
-        await_next_second(scope.deadline())
+    def before(self, resources: Resources) -> None:
+        await_next_second(resources.deadline())
 
     def after(self, look: Look) -> None:
         return None

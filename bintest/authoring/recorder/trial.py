@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 
 from bintest.authoring.auditing.seen import Lookout, Seen, undefined_database
+from bintest.checks.blame import Failed
 from bintest.database.driver import Driver
 from bintest.database.file_based.driver import FileDriver
 from bintest.database.file_based.kind import FileKind
@@ -15,8 +16,7 @@ from bintest.disk import is_within
 from bintest.effects.queries import Answer
 from bintest.effects.written import opened
 from bintest.engine.actions.performing import set_up
-from bintest.engine.commands.running import run_to_end
-from bintest.engine.context.blame import Failed
+from bintest.engine.commands.running import run_command
 from bintest.engine.context.options import Options
 from bintest.engine.context.scope import Scope
 from bintest.engine.loader import Plan
@@ -55,7 +55,7 @@ def run_trial(plan: Plan, queries: Sequence[str], stop: Stop, original: Original
         for test in file.in_order()[0][:-1]:
             file_run.result_of(test)
         if scope.databases and len(file.tests) > 1:
-            scope.databases.reset(is_last=True)
+            scope.databases.reset(scope.resources.action_deadline(), is_last=True)
         scope = scope.for_test(file.tests[-1])
         return _trial_of(scope, _observe(scope, file.tests[-1]), queries)
     except Failed as failure:
@@ -75,17 +75,17 @@ def _observe(scope: Scope, test: PlannedTest) -> Seen:
     if any(scope.secrets.masker.text(word) != word for word in step.run.words):
         raise RunError("the command holds one of the spec's secrets; pass it as a variable")
     set_up(scope, test.test.setup)
-    lookout = Lookout(scope, test, step, Digests())
+    lookout = Lookout(scope.resources, scope.files[0], test, step, Digests())
     observation = Observation(scope, test, step, {}, lookout.probes())
     observation.before_command()
-    finished = run_to_end(scope, step.run, scope.deadline(_TIMEOUT))
+    finished = run_command(scope, step.run, scope.resources.deadline(_TIMEOUT))
     if finished.outcome.cause:
         raise RunError(f"the command: {finished.outcome.cause}")
     return lookout.seen(*observation.observe(finished))
 
 
 def _trial_of(scope: Scope, seen: Seen, queries: Sequence[str]) -> Trial:
-    default = scope.driver("default") if "default" in scope.settings.databases else None
+    default = scope.resources.driver("default") if "default" in scope.settings.databases else None
     written = seen.folders["work"].written if "work" in seen.folders else None
     files = (written.databases or written.earlier_databases) if written else {}
     kinds = {path: file.kind for path, file in files.items()}
@@ -100,7 +100,7 @@ def _trial_of(scope: Scope, seen: Seen, queries: Sequence[str]) -> Trial:
 
 def _defined_files(scope: Scope) -> dict[str, FileKind]:
     """The spec's databases that are files in the working folder."""
-    drivers = (scope.driver(name) for name in scope.settings.databases)
+    drivers = (scope.resources.driver(name) for name in scope.settings.databases)
     paths = (each.path for each in drivers if isinstance(each, FileDriver) and each.path)
     inside = (path for path in paths if is_within(path, scope.sandbox.work))
     return {os.path.relpath(path, scope.sandbox.work): kind for path in inside if (kind := kind_of_file(path))}
@@ -122,11 +122,11 @@ def _answer(scope: Scope, query: str, default: Driver | None, files: Mapping[str
 @contextlib.contextmanager
 def _queried(scope: Scope, default: Driver | None, files: Mapping[str, FileKind]) -> Iterator[Driver]:
     if default:
-        with default.use(scope.deadline(_TIMEOUT)):
+        with default.use(scope.resources.deadline(_TIMEOUT)):
             yield default
     elif len(files) == 1:
         ((path, kind),) = files.items()
-        with opened(scope.sandbox.path(path), kind, scope.deadline(_TIMEOUT)) as driver:
+        with opened(scope.sandbox.path(path), kind, scope.resources.deadline(_TIMEOUT)) as driver:
             yield driver
     else:
         titles = " or ".join(kind.title for kind in file_kinds())

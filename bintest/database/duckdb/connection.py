@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from bintest.database.dialect import quote_name
-from bintest.database.driver import Rejected
 from bintest.database.duckdb.errors import Locked, NeedsToWrite
 from bintest.database.duckdb.files import once_unlocked, turn_at
 from bintest.database.duckdb.names import catalog_name, qualified, quote_text
 from bintest.database.duckdb.session import UNHURRIED, Connection, Session
 from bintest.database.file_based.driver import FileDriver
 from bintest.database.file_based.layout import Layout
+from bintest.database.interfaces.sql import Rejected
 from bintest.disk import shown_path
 from bintest.errors import Missing, RunError
 from bintest.frozen import Frozen

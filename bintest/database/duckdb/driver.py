@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import duckdb
 
-from bintest.database.driver import Params, Rejected
+from bintest.database.driver import Template
 from bintest.database.duckdb.catalog import Place, find_place, foreign_keys, needed_first, new_place
 from bintest.database.duckdb.connection import DuckdbConnection, Habits
 from bintest.database.duckdb.dialect import DIALECT
@@ -25,7 +25,9 @@ from bintest.database.duckdb.sequences import advance_sequences
 from bintest.database.duckdb.session import UNHURRIED, Connection
 from bintest.database.duckdb.shapes import shape_of
 from bintest.database.duckdb.views import refuse_wrong_files
+from bintest.database.file_based.driver import SavedFile
 from bintest.database.file_based.layout import Layout
+from bintest.database.interfaces.sql import Params, Rejected
 from bintest.database.literals import with_parameters
 from bintest.database.sql_text import Statement, rewrite, tokens_of
 from bintest.errors import RunError
@@ -51,7 +53,6 @@ class Duckdb(DuckdbConnection):
 
     def __init__(self, path: str | None, layout: Layout, spare: str, only_reads: bool) -> None:
         super().__init__(path, layout, spare, only_reads)
-        self._saved_habits: dict[str, Habits] = {}
         self._has_only_asked = True
 
     def query(self, text: str, params: Params = None, is_typed: bool = False) -> Table:
@@ -75,12 +76,6 @@ class Duckdb(DuckdbConnection):
     def has_written(self) -> bool:
         return self._is_writable or not self._has_only_asked
 
-    def check_deferred(self) -> None:
-        """DuckDB defers no constraint."""
-
-    def hides_rows(self, table: str) -> bool:
-        return False
-
     def find_table(self, name: str) -> str | None:
         place = find_place(self._rows, name)
         return place.quoted if place else None
@@ -100,7 +95,7 @@ class Duckdb(DuckdbConnection):
     def schema(self) -> "Schema":
         return schema_of(SchemaReader(self._rows, self._catalog).everything())
 
-    def states(self, earlier: Mapping[str, TableState] | None = None) -> dict[str, TableState]:
+    def read_tables(self, earlier: Mapping[str, TableState] | None = None) -> dict[str, TableState]:
         reader, spool = SchemaReader(self._rows, self._catalog), Spool()
         keys = reader.primary_keys()
         lines: dict[str, list[str]] = {}
@@ -147,8 +142,23 @@ class Duckdb(DuckdbConnection):
         whole = [name for name, kind in zip(columns, kinds, strict=True) if kind == "integer"]
         advance_sequences(self._rows, place, whole, has_setval=not duckdb.__version__.startswith("1."))
 
-    def become_template(self, deadline: Deadline) -> None:
+    def checkpoint(self, deadline: Deadline) -> SavedFile:
+        saved = SavedFile(path=self._new_copy(), session=self._habits)
+        self._refuse_link()
+        if os.path.exists(self._file):
+            copy_database(self._file, saved.path, self._layout, deadline)
+        return saved
+
+    def restore(self, saved: SavedFile, deadline: Deadline) -> None:
+        if self.stays_within and os.path.islink(self._file):
+            self._layout.remove(self._file)
+        self._refuse_link()
+        self._take_on(saved.session or Habits())
+        replace_database(saved.path, self._file, self._layout, deadline)
+
+    def into_template(self, deadline: Deadline) -> Template:
         self._end_session()
+        return super().into_template(deadline)
 
     def export(self, path: str, deadline: Deadline) -> None:
         with self.use(deadline):
@@ -161,12 +171,6 @@ class Duckdb(DuckdbConnection):
                     copy.query("CHECKPOINT")
             finally:
                 copy.close(None)
-
-    def start_from(self, source: "Duckdb", deadline: Deadline) -> None:
-        if os.path.exists(source._file):
-            copy_database(source._file, saved := self._new_snapshot(), self._layout, deadline)
-            self._put_back(saved, deadline)
-            self.forget(saved)
 
     def _close(self, saved_as: str | None) -> None:
         self._end_session()
@@ -244,21 +248,6 @@ class Duckdb(DuckdbConnection):
         while batch := self._call(lambda connection: connection.fetchmany(BATCH_ROWS)):
             rows.add(encoding.block(reading.finished(batch)), len(batch))
         return reading.table(rows)
-
-    def _save(self, deadline: Deadline) -> str:
-        """A snapshot of a missing file is a missing file."""
-        self._saved_habits[saved := self._new_snapshot()] = self._habits
-        self._refuse_link()
-        if os.path.exists(self._file):
-            copy_database(self._file, saved, self._layout, deadline)
-        return saved
-
-    def _put_back(self, saved: str, deadline: Deadline) -> None:
-        if self.stays_within and os.path.islink(self._file):
-            self._layout.remove(self._file)
-        self._refuse_link()
-        self._take_on(self._saved_habits.get(saved, Habits()))
-        replace_database(saved, self._file, self._layout, deadline)
 
 
 def _declared_types(connection: Connection, table: str) -> dict[str, Any]:

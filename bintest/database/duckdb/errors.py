@@ -4,8 +4,8 @@ import re
 
 import duckdb
 
-from bintest.database.driver import Rejected
 from bintest.database.duckdb.downloads import ADVICE
+from bintest.database.interfaces.sql import Rejected
 from bintest.errors import RunError
 
 _BROKEN = ("FATAL Error", "INTERNAL Error")

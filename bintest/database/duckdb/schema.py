@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from bintest.database.driver import Rejected
 from bintest.database.duckdb.catalog import Place
 from bintest.database.duckdb.dialect import DIALECT
 from bintest.database.duckdb.names import NAME, QUOTED_NAME, qualified, quote_text, unquoted
 from bintest.database.duckdb.session import Ask
+from bintest.database.interfaces.sql import Rejected
 from bintest.database.sql_text import first_group, rewrite
 from bintest.rows.schema import SchemaObject, index_definition
 

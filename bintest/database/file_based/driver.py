@@ -3,18 +3,27 @@
 import abc
 import os
 from collections.abc import Collection
-from typing import Self
+from typing import Any
 
 from bintest.database.driver import Driver
 from bintest.database.file_based.layout import Layout
 from bintest.disk import identity, is_within, shown_path
 from bintest.errors import RunError
+from bintest.frozen import Frozen
 from bintest.sandbox.processes.interrupts import Deadline
 from bintest.sandbox.trees import copy_entry
 
 
+class SavedFile(Frozen):
+    """A checkpoint of a database that is a file. If the database was missing, so is the copy at `path`."""
+
+    path: str
+    # What the spec's SQL had set on the connection, in the driver's own form.
+    session: Any = None
+
+
 class FileDriver(Driver):
-    """`path` is None for a database in memory. `spare` is a folder for its snapshots."""
+    """`path` is None for a database in memory. `spare` is a folder for its checkpoints."""
 
     def __init__(self, path: str | None, layout: Layout, spare: str) -> None:
         super().__init__()
@@ -39,8 +48,8 @@ class FileDriver(Driver):
         path, before = self.original
         return None if self._layout.written_state(path) == before else path
 
-    def forget(self, mark: str) -> None:
-        self._layout.remove(mark)
+    def release(self, saved: SavedFile) -> None:
+        self._layout.remove(saved.path)
 
     def close(self, keep_in: str | None) -> None:
         kept = keep_in and keep_in + self._layout.extension
@@ -53,10 +62,6 @@ class FileDriver(Driver):
         """Make an empty database at the path, unless something is there."""
 
     @abc.abstractmethod
-    def start_from(self, source: Self, deadline: Deadline) -> None:
-        """Take on all that another database holds."""
-
-    @abc.abstractmethod
     def export(self, path: str, deadline: Deadline) -> None:
         """Write a copy that is one file, and that gets no companions by being read."""
 
@@ -64,7 +69,7 @@ class FileDriver(Driver):
     def _close(self, saved_as: str | None) -> None:
         """`saved_as` is where to leave a copy of a database in memory."""
 
-    def _new_snapshot(self) -> str:
+    def _new_copy(self) -> str:
         return f"{self._spare}/{os.urandom(6).hex()}{self._layout.extension}"
 
     def _is_guarded(self, path: str | None) -> bool:

@@ -4,7 +4,7 @@ import abc
 import contextlib
 import os
 import re
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 from bintest.database.file_based.layout import Layout
 from bintest.database.file_based.original import FileOriginal
@@ -17,8 +17,8 @@ from bintest.errors import RunError, usage_error
 from bintest.spec.model import Database, value_prefix
 
 if TYPE_CHECKING:
-    from bintest.database.driver import Driver
-    from bintest.database.file_based.driver import FileDriver
+    from bintest.database.driver import Driver, Template
+    from bintest.database.file_based.driver import FileDriver, SavedFile
     from bintest.database.site import Site
     from bintest.sandbox.folders import Sandbox
 
@@ -43,7 +43,7 @@ class FileKind(Kind):
         sandbox = site.sandbox
         return self._open_in(sandbox, self.path_of(url, sandbox.work, sandbox.home))
 
-    def make(self, definition: Database, url: str | None, start: "Driver | None", site: "Site") -> "Driver":
+    def make(self, definition: Database, url: str | None, start: "Template | None", site: "Site") -> "Driver":
         sandbox = site.sandbox
         path = self.path_of(url, sandbox.work, sandbox.home) if url else None
         original = None
@@ -51,23 +51,25 @@ class FileKind(Kind):
         if path and not _is_in(sandbox, path):
             is_borrowed = path in site.free_names or is_free_in_workdir(sandbox.work, definition, path)
             original = None if is_borrowed else path
-        source = cast("FileDriver | None", start)
+        saved: SavedFile | None = start.checkpoint if start else None
         with contextlib.ExitStack() as stack:
             state = (original, self.layout.written_state(original)) if original else None
-            if original and source is None:
-                source = self.open(original, only_reads=True)
+            if original and saved is None:
+                source = self.open(original, sandbox.new_folder("snapshots"), only_reads=True)
                 stack.callback(source.close, None)
                 stack.enter_context(source.use(site.deadline))
+                stack.callback(source.release, saved := source.checkpoint(site.deadline))
+            saved = saved if saved and os.path.exists(saved.path) else None
             if original or not url:
                 driver = self._open_in(sandbox, self._new_path(definition, original, sandbox))
-                if source is None or source.is_missing:
+                if saved is None:
                     driver.create()
             else:
                 driver = self._open_in(sandbox, path)
             driver.original, driver.is_in_place, driver.guarded = state, is_borrowed, site.originals
             driver.stays_within = sandbox.work if is_borrowed else sandbox.root
-            if source:
-                driver.start_from(source, site.deadline)
+            if saved:
+                driver.restore(saved.replace(session=None), site.deadline)
         if driver.path:
             driver.values = self._values_for(driver.path)
         return driver

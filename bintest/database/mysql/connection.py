@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import pymysql
 from pymysql.cursors import SSCursor
 
-from bintest.database.driver import Rejected
+from bintest.database.interfaces.sql import Rejected
 from bintest.database.mysql.address import Address
 from bintest.database.mysql.sql.dialect import quote_name
 from bintest.database.mysql.tls import tls_options

@@ -4,7 +4,8 @@ import contextlib
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
-from bintest.database.driver import Driver, Params
+from bintest.database.driver import Driver
+from bintest.database.interfaces.sql import Params
 from bintest.database.literals import with_parameters
 from bintest.database.mysql import inserting
 from bintest.database.mysql.address import Address
@@ -65,16 +66,6 @@ class Mysql(Driver):
             self._connection.close()
             self._connection = shared
 
-    def has_written(self) -> bool:
-        """The server does not tell."""
-        return True
-
-    def check_deferred(self) -> None:
-        """MySQL defers nothing."""
-
-    def hides_rows(self, table: str) -> bool:
-        return False
-
     def find_table(self, name: str) -> str | None:
         for quoted in dict.fromkeys((quote_name(name), self.quote_table(name))[not self.name :]):
             try:
@@ -96,7 +87,7 @@ class Mysql(Driver):
     def table_names(self) -> list[str]:
         return sorted(as_text(name) for (name,) in self._connection.rows("SHOW TABLES")) if self.name else []
 
-    def states(self, earlier: Mapping[str, TableState] | None = None) -> dict[str, TableState]:
+    def read_tables(self, earlier: Mapping[str, TableState] | None = None) -> dict[str, TableState]:
         return table_states(self._plain, *self._catalog())
 
     def schema(self) -> Schema:
@@ -196,9 +187,3 @@ class Mysql(Driver):
             "MySQL commits such a statement at once, so bintest could not undo it in your database; "
             "give the database an 'isolation', or use a 'sql' action if it is meant to last"
         )
-
-    def _save(self, deadline: Deadline) -> str:
-        raise RunError("a snapshot needs a database that bintest made")
-
-    def _put_back(self, saved: str, deadline: Deadline) -> None:
-        raise RunError("a restore needs a database that bintest made")

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from bintest.database.driver import Rejected
+from bintest.database.interfaces.sql import Rejected
 from bintest.database.mysql.catalog import as_text
 from bintest.database.mysql.connection import Connection
 from bintest.database.mysql.sql.dialect import quote_name, unquoted

@@ -1,11 +1,11 @@
 """MySQL and MariaDB, as the registry has them. What imports PyMySQL is imported only where it is needed."""
 
 import re
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from bintest.database.extras import require_extra
-from bintest.database.kind import ABSENT, Kind
+from bintest.database.kind import ABSENT, Initialise, Kind
 from bintest.database.mysql.patterns import CLIENT, SCHEME
 from bintest.database.original import Original
 from bintest.database.seed import Seed, SeedRequest
@@ -13,7 +13,7 @@ from bintest.spec.model import Database
 from bintest.text.masking import mask_urls
 
 if TYPE_CHECKING:
-    from bintest.database.driver import Driver
+    from bintest.database.driver import Driver, Template
     from bintest.database.option_files import OptionPlaces
     from bintest.database.site import Site
     from bintest.sandbox.folders import Sandbox
@@ -60,7 +60,7 @@ class MysqlKind(Kind):
 
         return Mysql(parse_url(url), site.warn)
 
-    def make(self, definition: Database, url: str | None, start: "Driver | None", site: "Site") -> "Driver":
+    def make(self, definition: Database, url: str | None, start: "Template | None", site: "Site") -> "Driver":
         require_extra(self, "pymysql")
         if url is None:
             from bintest.database.mysql.provided.lease import lease_for
@@ -74,13 +74,13 @@ class MysqlKind(Kind):
 
         return clone_on(url, definition, start, site)
 
-    def start_for(self, definition: Database, site: "Site", initialise: "Callable[[Hashable], Driver]") -> "Driver":
+    def start_for(self, definition: Database, site: "Site", initialise: "Initialise") -> "Template":
         if definition.url is not None:
             return initialise(None)
         require_extra(self, "pymysql")
         from bintest.database.mysql.provided.lease import lease_for
 
-        return lease_for(definition, site).start_of(definition, initialise)
+        return lease_for(definition, site).template_for(definition, initialise)
 
     def database_in(self, url: str) -> str | None:
         from bintest.database.mysql.address import parse_url

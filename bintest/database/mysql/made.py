@@ -3,7 +3,7 @@
 import abc
 from collections.abc import Callable
 
-from bintest.database.driver import BASELINE, NotKept
+from bintest.database.driver import NotKept
 from bintest.database.mysql.address import Address
 from bintest.database.mysql.copies.copy import Copy, copy_if_any, take_copy
 from bintest.database.mysql.copies.restoring import restore
@@ -24,29 +24,25 @@ class MadeMysql(Mysql):
         super().__init__(address, site.warn, admin)
         site.masker.add(address.password)
         self.values = _values_for(address, address.socket or usual_socket, site.sandbox.new_folder("client"))
-        # What it held at first. Once it is a template, what it held at last.
-        self.start: Copy | None = None
-        self._saved: list[Copy | None] = []
+        self._first: Copy | None = None
 
-    def begin(self, start: Copy | None, deadline: Deadline) -> None:
-        self.start = start
+    def create(self, first: Copy | None, deadline: Deadline) -> None:
+        self._first = first
         try:
-            restore(self._plain, deadline, self.name, start)
+            restore(self._plain, deadline, self.name, first)
         except BaseException:
             self.close(None)
             raise
 
-    def become_template(self, deadline: Deadline) -> None:
-        self.start = take_copy(self._plain, deadline, self.name)
+    def first_checkpoint(self, deadline: Deadline) -> Copy | None:
+        return self._first
 
-    def save_baseline(self, deadline: Deadline, is_as_made: bool) -> None:
-        if is_as_made:
-            self._snapshots[BASELINE] = self._remember(self.start)
-        else:
-            super().save_baseline(deadline, is_as_made)
+    def checkpoint(self, deadline: Deadline) -> Copy | None:
+        return copy_if_any(self._plain, deadline, self.name)
 
-    def forget(self, mark: str) -> None:
-        self._saved[int(mark)] = None
+    def restore(self, saved: Copy | None, deadline: Deadline) -> None:
+        self.disconnect()
+        restore(self._plain, deadline, self.name, saved)
 
     def close(self, keep_in: str | None) -> None:
         self.disconnect()
@@ -69,22 +65,8 @@ class MadeMysql(Mysql):
     def _discard(self) -> None: ...
 
     def _prepare_undoing(self) -> Callable[[], object]:
-        before = copy_if_any(self._plain, self.deadline, self.name)
-        return lambda: self._become(before, self._tidying)
-
-    def _save(self, deadline: Deadline) -> str:
-        return self._remember(copy_if_any(self._plain, deadline, self.name))
-
-    def _remember(self, copy: Copy | None) -> str:
-        self._saved.append(copy)
-        return str(len(self._saved) - 1)
-
-    def _put_back(self, saved: str, deadline: Deadline) -> None:
-        self._become(self._saved[int(saved)], deadline)
-
-    def _become(self, copy: Copy | None, deadline: Deadline) -> None:
-        self.disconnect()
-        restore(self._plain, deadline, self.name, copy)
+        before = self.checkpoint(self.deadline)
+        return lambda: self.restore(before, self._tidying)
 
 
 def _values_for(address: Address, socket: str, folder: str) -> dict[str, str]:

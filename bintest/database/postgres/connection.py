@@ -14,7 +14,7 @@ import psycopg
 from psycopg import pq
 from psycopg.adapt import Transformer
 
-from bintest.database.driver import Rejected, query_timed_out
+from bintest.database.interfaces.sql import Rejected, query_timed_out
 from bintest.database.postgres.address import conninfo_of, effective_options, host_variables, one_line
 from bintest.database.postgres.idle_connections import watch
 from bintest.errors import Interrupted, RunError, TimedOut

@@ -7,7 +7,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from bintest.database.dialect import quote_name
-from bintest.database.driver import Driver, Params, Rejected
+from bintest.database.driver import Driver
+from bintest.database.interfaces.sql import Params, Rejected
 from bintest.database.literals import parameter
 from bintest.database.postgres import catalog, inserting
 from bintest.database.postgres.administration import id_of
@@ -125,7 +126,7 @@ class Postgres(Driver):
     def table_names(self) -> list[str]:
         return [name for (name,) in self._ask(catalog.TABLE_NAMES).rows]
 
-    def states(self, earlier: Mapping[str, TableState] | None = None) -> dict[str, TableState]:
+    def read_tables(self, earlier: Mapping[str, TableState] | None = None) -> dict[str, TableState]:
         """A command may change the database's settings, so names and times are spelled as they were `earlier`."""
         spelling = self._ask(_SPELLING).rows[0]
         if earlier is None or self._spelling in (None, spelling):
@@ -135,9 +136,9 @@ class Postgres(Driver):
             return self._states(earlier)
 
     def schema(self) -> "Schema":
-        return self.state(has_rows=False, has_counts=False).schema
+        return self.read_state(has_rows=False, has_counts=False).schema
 
-    def state(self, has_rows: bool, has_counts: bool, earlier: "State | None" = None) -> "State":
+    def read_state(self, has_rows: bool, has_counts: bool, earlier: "State | None" = None) -> "State":
         from bintest.database.postgres.schema.reading import read_schema
         from bintest.rows.state import State
 
@@ -176,7 +177,7 @@ class Postgres(Driver):
         return inserting.deferring(self._open, self.deadline, present)
 
     def disconnect(self) -> None:
-        with self._lock:
+        with self.lock:
             if self._connection:
                 self._connection.close()
                 self._connection = None
@@ -197,7 +198,7 @@ class Postgres(Driver):
                 self._connection = self._new_connection(deadline)
             except NotConnected as error:
                 raise Missing(str(error)) if self._is_missing(error, deadline) else error from None
-            self._connection.leave_when_in_the_way(self._lock)
+            self._connection.leave_when_in_the_way(self.lock)
         self._connection.use_iso_dates(self.deadline)
 
     def _is_missing(self, refusal: NotConnected, deadline: Deadline) -> bool:
@@ -316,9 +317,3 @@ class Postgres(Driver):
         if role == "element":
             return ARRAY_OF + kinds[""]
         return record_kind(kinds) if role == "field" else kinds.get("", "text")
-
-    def _save(self, deadline: Deadline) -> str:
-        raise RunError("a snapshot needs a database that bintest made")
-
-    def _put_back(self, saved: str, deadline: Deadline) -> None:
-        raise RunError("a restore needs a database that bintest made")

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 
 from bintest.database.dialect import quote_name
-from bintest.database.driver import Rejected
+from bintest.database.interfaces.sql import Rejected
 from bintest.database.postgres import catalog
 from bintest.database.postgres.connection import Connection
 from bintest.database.postgres.values import copy_data, values_list

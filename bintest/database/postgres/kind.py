@@ -1,10 +1,10 @@
 """PostgreSQL, as the registry has it. What imports psycopg is imported only where it is needed."""
 
 import re
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from bintest.database.kind import ABSENT, Kind
+from bintest.database.kind import ABSENT, Initialise, Kind
 from bintest.database.original import Original
 from bintest.database.postgres.settings import RESERVED
 from bintest.database.seed import Seed, SeedRequest
@@ -12,7 +12,7 @@ from bintest.spec.model import Database
 from bintest.text.masking import mask_urls
 
 if TYPE_CHECKING:
-    from bintest.database.driver import Driver
+    from bintest.database.driver import Driver, Template
     from bintest.database.option_files import OptionPlaces
     from bintest.database.site import Site
     from bintest.sandbox.folders import Sandbox
@@ -53,7 +53,7 @@ class PostgresKind(Kind):
 
         return Postgres(_options_of(url))
 
-    def make(self, definition: Database, url: str | None, start: "Driver | None", site: "Site") -> "Driver":
+    def make(self, definition: Database, url: str | None, start: "Template | None", site: "Site") -> "Driver":
         if url is None:
             from bintest.database.postgres.provided.lease import lease_for
 
@@ -67,12 +67,12 @@ class PostgresKind(Kind):
 
         return clone_on(*joined_cluster(url, definition.template, site), definition, start, site)
 
-    def start_for(self, definition: Database, site: "Site", initialise: "Callable[[Hashable], Driver]") -> "Driver":
+    def start_for(self, definition: Database, site: "Site", initialise: "Initialise") -> "Template":
         if definition.url is not None:
             return initialise(None)
         from bintest.database.postgres.provided.lease import lease_for
 
-        return lease_for(definition, site).start_of(definition, initialise)
+        return lease_for(definition, site).template_for(definition, initialise)
 
     def database_in(self, url: str) -> str | None:
         return _options_of(url).get("dbname")

@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING
 
 from bintest.database.dialect import quote_name
-from bintest.database.driver import Rejected
+from bintest.database.interfaces.sql import Rejected
 from bintest.database.postgres.address import url_of
 from bintest.database.postgres.connection import Connection, Lost
 from bintest.database.postgres.driver import Postgres
@@ -39,7 +39,7 @@ class MadePostgres(Postgres):
         self._relay: PostgresRelay | None = None
         self._why_no_relay: str | None = None
 
-    def lead_through_relay(self, site: Site) -> None:
+    def open_relay(self, site: Site) -> None:
         """Where there can be none, only the steps that need it are errors."""
         from bintest.database.postgres.relay.listener import Listener
         from bintest.database.postgres.relay.watching import PostgresRelay, why_no_relay

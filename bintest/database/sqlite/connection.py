@@ -10,9 +10,9 @@ from typing import Any
 from urllib.parse import quote
 
 from bintest.database.dialect import quote_name
-from bintest.database.driver import Rejected, query_timed_out
 from bintest.database.file_based.driver import FileDriver
 from bintest.database.file_based.layout import Layout
+from bintest.database.interfaces.sql import Rejected, query_timed_out
 from bintest.database.sqlite.values import unistr
 from bintest.disk import shown_path
 from bintest.errors import Missing, RunError

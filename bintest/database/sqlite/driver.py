@@ -8,8 +8,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from bintest.database.dialect import quote_name
-from bintest.database.driver import Params, Rejected
+from bintest.database.file_based.driver import SavedFile
 from bintest.database.file_based.layout import Layout
+from bintest.database.interfaces.sql import Params, Rejected
 from bintest.database.sql_text import Statement, bind
 from bintest.database.sqlite.catalog import USERS_OWN, collations_assumed, table_states
 from bintest.database.sqlite.connection import SqliteConnection
@@ -30,14 +31,10 @@ _WHOLE_TABLE = r'SELECT \* FROM "main"\."((?:[^"]|"")*)"'
 
 
 class Sqlite(SqliteConnection):
-    """Snapshots go in the folder `spare`."""
-
     dialect = SqliteDialect()
 
     def __init__(self, path: str | None, layout: Layout, spare: str, mode: str) -> None:
         super().__init__(path, layout, spare, mode)
-        self._saved_settings: dict[str, list[str]] = {}
-        self._saved_attached: dict[str, dict[str, str]] = {}
         self._changes_before = 0
         self._kinds_of_tables: tuple[list[Any], dict[str, tuple[str, ...]]] = ([], {})
 
@@ -81,9 +78,6 @@ class Sqlite(SqliteConnection):
             if after - self._violations():
                 raise Rejected("SQLITE_CONSTRAINT_FOREIGNKEY", "FOREIGN KEY constraint failed")
 
-    def hides_rows(self, table: str) -> bool:
-        return False
-
     def count(self, table: str) -> int:
         with self._comparing_nothing(f"SELECT * FROM {table}"):
             return super().count(table)
@@ -91,7 +85,7 @@ class Sqlite(SqliteConnection):
     def table_names(self) -> list[str]:
         return [name for (name,) in self._rows(f"SELECT name FROM sqlite_master WHERE {USERS_OWN} ORDER BY 1")]
 
-    def states(self, earlier: Mapping[str, TableState] | None = None) -> dict[str, TableState]:
+    def read_tables(self, earlier: Mapping[str, TableState] | None = None) -> dict[str, TableState]:
         spool = Spool()
         # Asking for a table's kinds takes longer than reading a small one, and they follow from the statements.
         if (statements := self._rows("SELECT sql FROM main.sqlite_master")) != self._kinds_of_tables[0]:
@@ -151,10 +145,37 @@ class Sqlite(SqliteConnection):
         finally:
             copy.close(None)
 
-    def start_from(self, source: "Sqlite", deadline: Deadline) -> None:
-        if not source.is_missing:
-            source._copy_to(saved := self._new_snapshot(), deadline)
-            self._put_back(saved, deadline)
+    def checkpoint(self, deadline: Deadline) -> SavedFile:
+        path = self._new_copy()
+        if not self.is_missing:
+            self._copy_to(path, deadline)
+        if self._connection:
+            return SavedFile(path=path, session=(self._current_settings(), self._current_attached()))
+        return SavedFile(path=path, session=(self._settings, self._attached))
+
+    def restore(self, saved: SavedFile, deadline: Deadline) -> None:
+        if self.path is not None:
+            self._disconnect()
+            if self.stays_within and (
+                os.path.islink(self.path) or (not self.is_missing and os.stat(self.path).st_nlink > 1)
+            ):
+                self._layout.remove(self.path or "")
+            self._refuse_link()
+        self._settings, self._attached = saved.session or ([], {})
+        for setting in self._settings if self._connection else ():
+            self._rows(setting)
+        if os.path.exists(saved.path):
+            # In place if it can be, so that a client that is connected sees the change.
+            try:
+                self._read_back(saved.path, deadline if self.path is None else deadline.replace(timeout=0.2))
+                return
+            except RunError:
+                if self.path is None:
+                    raise
+        self._disconnect()
+        self._layout.remove(self.path or "")
+        if os.path.exists(saved.path):
+            self._read_back(saved.path, deadline)
 
     def _close(self, saved_as: str | None) -> None:
         if saved_as and self._connection:
@@ -230,39 +251,6 @@ class Sqlite(SqliteConnection):
                 return tuple(kind_of(row[2]) for row in self._rows("PRAGMA temp.table_info(bintest_types)"))
         finally:
             self._rows("DROP VIEW temp.bintest_types")
-
-    def _save(self, deadline: Deadline) -> str:
-        """A snapshot of a missing file is a missing file."""
-        saved = self._new_snapshot()
-        if not self.is_missing:
-            self._copy_to(saved, deadline)
-        self._saved_settings[saved] = self._current_settings() if self._connection else self._settings
-        self._saved_attached[saved] = self._current_attached() if self._connection else self._attached
-        return saved
-
-    def _put_back(self, saved: str, deadline: Deadline) -> None:
-        if self.path is not None:
-            self._disconnect()
-            if self.stays_within and (
-                os.path.islink(self.path) or (not self.is_missing and os.stat(self.path).st_nlink > 1)
-            ):
-                self._layout.remove(self.path or "")
-            self._refuse_link()
-        self._settings, self._attached = self._saved_settings.get(saved, []), self._saved_attached.get(saved, {})
-        for setting in self._settings if self._connection else ():
-            self._rows(setting)
-        if os.path.exists(saved):
-            # In place if it can be, so that a client that is connected sees the change.
-            try:
-                self._read_back(saved, deadline if self.path is None else deadline.replace(timeout=0.2))
-                return
-            except RunError:
-                if self.path is None:
-                    raise
-        self._disconnect()
-        self._layout.remove(self.path or "")
-        if os.path.exists(saved):
-            self._read_back(saved, deadline)
 
     def _read_back(self, saved: str, deadline: Deadline) -> None:
         with self.use(deadline, creates=True), contextlib.closing(sqlite3.connect(saved)) as source:

@@ -15,7 +15,7 @@ from bintest.text.decoding import to_bytes
 
 def write_file(scope: Scope, action: Action, _: Deadline) -> None:
     path = _target(scope, action, "path")
-    contents = to_bytes(scope.handed(action.fields["contents"], action.where))
+    contents = to_bytes(scope.resources.for_command(action.fields["contents"], action.where))
     make_folders(os.path.dirname(path))
     mode = FILE_MODE
     with contextlib.suppress(FileNotFoundError):
@@ -52,7 +52,7 @@ def remove_dir(scope: Scope, action: Action, _: Deadline) -> None:
 
 def copy_file(scope: Scope, action: Action, _: Deadline) -> None:
     target = _target(scope, action, "to")
-    given = scope.path(action.fields["from"])
+    given = scope.resources.path(action.fields["from"])
     if os.path.isdir(target) or action.fields["to"].endswith("/"):
         target = _writable(scope, os.path.join(target, os.path.basename(given)))
     source = scope.sandbox.find_input(given, action.where.source.folder, unless=target)
@@ -71,7 +71,7 @@ def copy_file(scope: Scope, action: Action, _: Deadline) -> None:
 
 def copy_dir(scope: Scope, action: Action, _: Deadline) -> None:
     target = _target(scope, action, "to")
-    given = scope.path(action.fields["from"])
+    given = scope.resources.path(action.fields["from"])
     source = os.path.realpath(scope.sandbox.find_input(given, action.where.source.folder, unless=target))
     if not os.path.isdir(source):
         raise RunError(f"{given} is not a folder; use copy_file")
@@ -85,7 +85,7 @@ def copy_dir(scope: Scope, action: Action, _: Deadline) -> None:
 
 
 def _target(scope: Scope, action: Action, key: str, follows_link: bool = True) -> str:
-    return _writable(scope, scope.path(action.fields[key]), follows_link)
+    return _writable(scope, scope.resources.path(action.fields[key]), follows_link)
 
 
 def _writable(scope: Scope, given: str, follows_link: bool = True) -> str:

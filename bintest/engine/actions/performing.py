@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Sequence
 
+from bintest.checks.blame import Failed, as_error, noting
 from bintest.checks.mismatch import Mismatch
 from bintest.engine.actions import files as file_actions
 from bintest.engine.commands.running import require_success, run_command
-from bintest.engine.context.blame import Failed, as_error, noting
 from bintest.engine.context.scope import Scope
 from bintest.errors import TROUBLE
 from bintest.sandbox.processes.interrupts import Deadline
@@ -18,14 +18,14 @@ Perform = Callable[[Scope, Action, Deadline], None]
 def set_up(scope: Scope, actions: Sequence[Action]) -> None:
     """Stops at the first that fails."""
     for action in actions:
-        _perform(scope, action, scope.action_deadline())
+        _perform(scope, action, scope.resources.action_deadline())
 
 
 def tear_down(scope: Scope, actions: Sequence[Action]) -> list[Mismatch]:
     mismatches: list[Mismatch] = []
     for action in actions:
         with noting(mismatches, action.where, label_of(action)):
-            _perform(scope, action, scope.action_deadline(is_teardown=True))
+            _perform(scope, action, scope.resources.action_deadline(is_teardown=True))
     return mismatches
 
 
@@ -35,12 +35,28 @@ def label_of(action: Action) -> str:
 
 def run(scope: Scope, action: Action, deadline: Deadline) -> None:
     assert action.command is not None
-    words, outcome = run_command(scope, action.command, deadline)
-    facts = (("Note", scope.redirector.why_absent()),) if scope.redirector and scope.redirector.absent else ()
-    require_success(words, outcome, action.where, label_of(action), facts)
+    finished = run_command(scope, action.command, deadline)
+    facts = (
+        (("Note", scope.environment.redirector.why_absent()),)
+        if scope.environment.redirector and scope.environment.redirector.absent
+        else ()
+    )
+    require_success(finished.words, finished.outcome, action.where, label_of(action), facts)
+
+
+def service(scope: Scope, action: Action, deadline: Deadline) -> None:
+    running, do = scope.services[action.fields["name"]], action.fields.get("do")
+    with running.lock:
+        if do in ("stop", "restart"):
+            running.stop()
+        if do in ("start", "restart"):
+            running.start(deadline)
+        if do is None:
+            running.send(action.fields["signal"])
 
 
 _BASIC_ACTIONS: dict[str, Perform] = {
+    "service": service,
     "run": run,
     "write_file": file_actions.write_file,
     "create_dir": file_actions.create_dir,
@@ -52,13 +68,9 @@ _BASIC_ACTIONS: dict[str, Perform] = {
 
 
 def handler_of(kind: str) -> Perform:
-    """The registry of actions. Only a run that has services or databases pays for importing them."""
+    """The registry of actions. Only a run that has databases pays for importing them."""
     if kind in _BASIC_ACTIONS:
         return _BASIC_ACTIONS[kind]
-    if kind == "service":
-        from bintest.resources.services import service
-
-        return service
     from bintest.engine.actions.sql import SQL_ACTIONS
 
     return SQL_ACTIONS[kind]
@@ -70,5 +82,5 @@ def _perform(scope: Scope, action: Action, deadline: Deadline) -> None:
         scope.debug(label_of(action))
         handler_of(action.kind)(scope, action, deadline)
     except TROUBLE as error:
-        facts = scope.database_facts(action.database) if action.database else ()
+        facts = scope.resources.database_facts(action.database) if action.database else ()
         raise Failed(as_error(error, action.where, label_of(action)).replace(facts=facts)) from None

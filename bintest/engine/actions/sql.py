@@ -5,7 +5,8 @@ import functools
 import os
 from collections.abc import Collection, Iterator
 
-from bintest.database.driver import Driver, Rejected
+from bintest.database.driver import Driver
+from bintest.database.interfaces.sql import Rejected
 from bintest.database.sql_files import is_dump
 from bintest.database.sql_text import Statement, split_statements
 from bintest.disk import is_within, read_bytes, shown_path
@@ -28,7 +29,7 @@ def sql(scope: Scope, action: Action, deadline: Deadline) -> None:
     params = action.fields.get("params")
     try:
         with driver.use(deadline, creates=True):
-            driver.execute(statements, params and fill_tree(params, scope.values), _keeps_going(action))
+            driver.execute(statements, params and fill_tree(params, scope.environment.values), _keeps_going(action))
     except Rejected as error:
         raise _with_statement(error, "") from None
 
@@ -37,9 +38,9 @@ def sql_file(scope: Scope, action: Action, deadline: Deadline) -> None:
     driver = _driver(scope, action)
     database, name = action.database or "default", action.fields["path"]
     kind = scope.settings.databases[database].kind
-    text = read_sql_file(scope, database, name, action.where.source.folder)
+    text = read_sql_file(scope.resources, database, name, action.where.source.folder)
     if "${" in text and not is_dump(text):
-        warn_of_references(scope, action.where, text, name)
+        warn_of_references(scope.resources, action.where, text, name)
     statements = _statements(scope, driver, text)
     try:
         with driver.use(deadline, creates=True):
@@ -51,24 +52,16 @@ def sql_file(scope: Scope, action: Action, deadline: Deadline) -> None:
 
 
 def db_snapshot(scope: Scope, action: Action, deadline: Deadline) -> None:
-    driver, name = _driver(scope, action), action.fields["name"]
-    steps = (step for file in scope.files for test in file.tests for step in test.test.steps)
-    needs = (need for step in steps for expect in step.expects for need in expect.needs)
-    compared = (action.database or "default", name)
-    for has_rows in {need.reads_rows for need in needs if (need.name, need.snapshot) == compared}:
-        from bintest.effects.schemas import state_of
-
-        try:
-            driver.snapshot_states[name, has_rows] = state_of(driver, deadline, has_rows)
-        except RunError as error:
-            # It costs only the assertions that compare with it.
-            deadline.check()
-            driver.snapshot_states[name, has_rows] = error
-    driver.snapshot(name, deadline)
+    assert scope.databases is not None
+    database, name = action.database or "default", action.fields["name"]
+    needs = (need for file in scope.files for test in file.tests for step in test.test.steps for need in step.needs)
+    with_rows = {need.reads_rows for need in needs if (need.name, need.snapshot) == (database, name)}
+    scope.databases.take_named(database, name, with_rows, deadline)
 
 
 def db_restore(scope: Scope, action: Action, deadline: Deadline) -> None:
-    _driver(scope, action).restore(action.fields["name"], deadline)
+    assert scope.databases is not None
+    scope.databases.restore_named(action.database or "default", action.fields["name"], deadline)
 
 
 def load(scope: Scope, action: Action, deadline: Deadline) -> None:
@@ -81,10 +74,10 @@ def load(scope: Scope, action: Action, deadline: Deadline) -> None:
         is_foreign = rows.query and rows.query.database != action.database
         selected = _rows_to_load(scope, rows, deadline, ()) if is_foreign else None
         return Load(
-            table=scope.expand(part.fields["table"]),
+            table=scope.environment.expand(part.fields["table"]),
             read=lambda columns: selected or _rows_to_load(scope, rows, deadline, columns),
             types=part.fields.get("columns") or {},
-            defaults=fill_tree(part.fields.get("defaults") or {}, scope.values),
+            defaults=fill_tree(part.fields.get("defaults") or {}, scope.environment.values),
             now=scope.settings.clock,
             warn=functools.partial(scope.warn, part.where),
         )
@@ -108,10 +101,10 @@ SQL_ACTIONS = {"sql": sql, "sql_file": sql_file, "db_snapshot": db_snapshot, "db
 
 def _rows_to_load(scope: Scope, rows: RowSet, deadline: Deadline, columns: Collection[str]) -> Batches:
     if rows.query:
-        return [run_query(scope, rows.query, deadline, is_typed=True)]
+        return [run_query(scope.resources, rows.query, deadline, is_typed=True)]
     if rows.inline is not None:
-        return [inline_rows(rows.inline, scope.values, columns)]
-    given = scope.path(rows.path or "")
+        return [inline_rows(rows.inline, scope.environment.values, columns)]
+    given = scope.resources.path(rows.path or "")
     path = scope.sandbox.find_input(given, rows.where.source.folder)
     name = given if is_within(path, scope.sandbox.root) else shown_path(os.path.normpath(path))
     if not os.path.exists(path):
@@ -120,11 +113,14 @@ def _rows_to_load(scope: Scope, rows: RowSet, deadline: Deadline, columns: Colle
 
 
 def _driver(scope: Scope, action: Action) -> Driver:
-    return scope.driver(action.database or "default")
+    return scope.resources.driver(action.database or "default")
 
 
 def _statements(scope: Scope, driver: Driver, text: str) -> Iterator[Statement]:
-    return (each.replace(text=as_sent(scope, driver, each.text)) for each in split_statements(text, driver.dialect))
+    return (
+        each.replace(text=as_sent(scope.resources, driver, each.text))
+        for each in split_statements(text, driver.dialect)
+    )
 
 
 def _keeps_going(action: Action) -> bool:

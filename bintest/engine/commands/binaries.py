@@ -3,9 +3,10 @@
 import os
 from collections.abc import Sequence
 
+from bintest.checks.blame import blame
 from bintest.disk import find_program, is_executable, shown_path
-from bintest.engine.commands.running import echo_for, input_of, require_success, run_command, words_of
-from bintest.engine.context.blame import blame
+from bintest.engine.commands.launching import echo_for, input_of, words_of
+from bintest.engine.commands.running import require_success, run_command
 from bintest.engine.context.matching import holds_outside_a_test
 from bintest.engine.context.scope import Scope
 from bintest.errors import RunError
@@ -59,7 +60,7 @@ def _build(scope: Scope, binary: Binary, command: Command) -> None:
     named = {"BINARY": launcher or binary.path, "SPEC_DIR": folder, **driver_values(binary.driver)}
     own = {name: fill(value, named) for name, value in scope.settings.vars.items()}
     layers = [(own, False), (named, False), (command.env, True)]
-    if redirector := scope.redirector:
+    if redirector := scope.environment.redirector:
         host = {
             **redirector.host(),
             **{name: value for name, value in redirector.stand_ins().items() if name in os.environ},
@@ -72,14 +73,14 @@ def _build(scope: Scope, binary: Binary, command: Command) -> None:
     scope.secrets.find_among(env)
     words: Sequence[str] = words_of(command, variables.expand, binary, launcher)
     cwd = os.path.join(folder, variables.expand(command.cwd or ""))
-    words = scope.redirected_words(words, cwd, command.where)
+    words = scope.resources.redirected_words(words, cwd, command.where)
     program = os.path.join(cwd, words[0]) if "/" in words[0] else find_program(words[0], env.get("PATH"), cwd)
     if program is None:
         raise RunError(f"cannot start '{words[0]}': it was not found on PATH")
     launch = Launch(program=program, words=words, env=env, cwd=cwd, umask=-1)
     if scope.fence:
         launch = scope.fence.around(scope, launch, words, command.where)
-    deadline = scope.deadline(command.timeout or _BUILD_TIMEOUT)
+    deadline = scope.resources.deadline(command.timeout or _BUILD_TIMEOUT)
     outcome = run_piped(
         launch, scope.session.host_processes(), deadline, input_of(scope, command), echo=echo_for(scope)
     )
@@ -91,7 +92,8 @@ def _build(scope: Scope, binary: Binary, command: Command) -> None:
 def _check_version(scope: Scope, binary: Binary) -> None:
     assert binary.version is not None
     command = Command(where=binary.where, words=("${BINARY}", "--version"), merges_stderr=True)
-    words, outcome = run_command(scope, command, scope.action_deadline())
+    finished = run_command(scope, command, scope.resources.action_deadline())
+    words, outcome = finished.words, finished.outcome
     if outcome.cause or not holds_outside_a_test(scope, binary.version, outcome.stdout):
         said = outcome.cause or f"printed {quoted(scope.secrets.masked(to_text(outcome.stdout).strip()))}"
         shown = scope.secrets.masked(join_words(words[:-1])) if binary.arguments else shown_path(binary.path)

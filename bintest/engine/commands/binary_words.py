@@ -56,7 +56,7 @@ def with_launcher(scope: Scope, binary: Binary, command: Command) -> tuple[Comma
 
 def write_launcher(scope: Scope, binary: Binary, path: str, expand: Expand) -> None:
     try:
-        words = scope.redirected_words(own_words(binary, expand), scope.sandbox.work, binary.where)
+        words = scope.resources.redirected_words(own_words(binary, expand), scope.sandbox.work, binary.where)
         line = f'exec {shlex.join(words)} "$@"'
     except RunError as error:
         # A value may be defined only later, and until then only a command that runs the binary is at fault.

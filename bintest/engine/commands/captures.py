@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 from bintest.checks.mismatch import Mismatch, from_error
-from bintest.effects.probe import Finished
+from bintest.effects.watcher import Finished
 from bintest.engine.context.scope import Scope
 from bintest.errors import TROUBLE, InputError
+from bintest.resources.view import Resources
 from bintest.spec.expectations import Capture, Query
 from bintest.text.decoding import Data, to_text
 from bintest.text.display import counted
@@ -20,7 +21,7 @@ def capture_all(scope: Scope, captures: Sequence[Capture], finished: Finished | 
     mismatches = []
     for capture in captures:
         try:
-            value = captured(scope, capture, finished)
+            value = captured(scope.resources, capture, finished)
         except TROUBLE as error:
             value = from_error(error, capture.where, f"capture.{capture.name}")
         if isinstance(value, str):
@@ -30,18 +31,18 @@ def capture_all(scope: Scope, captures: Sequence[Capture], finished: Finished | 
     return mismatches
 
 
-def captured(scope: Scope, capture: Capture, finished: Finished | None) -> str | Mismatch:
+def captured(resources: Resources, capture: Capture, finished: Finished | None) -> str | Mismatch:
     """From the output as it was printed, since a later command needs the real value and not its redaction."""
     missed = Mismatch(where=capture.where, assertion=f"capture.{capture.name}")
     if capture.query:
-        return _from_query(scope, capture.query, missed)
+        return _from_query(resources, capture.query, missed)
     assert finished is not None
     outcome = finished.outcome
     if capture.kind == "json_path":
-        return _from_json(fill(capture.value, scope.values), outcome.stdout, scope.timeout(), missed)
+        return _from_json(fill(capture.value, resources.values), outcome.stdout, resources.timeout(), missed)
     actual = outcome.stdout if capture.kind == "stdout" else outcome.stderr
-    pattern = fill_pattern(capture.value, scope.values)
-    found = search(pattern, to_text(actual), scope.timeout())
+    pattern = fill_pattern(capture.value, resources.values)
+    found = search(pattern, to_text(actual), resources.timeout())
     if found:
         groups = [found.groupdict().get(capture.name), *found.groups()] if found.groups() else [found[0]]
         if (value := next((group for group in groups if group is not None), None)) is not None:
@@ -62,11 +63,11 @@ def _from_json(path: str, stdout: Data, timeout: float, missed: Mismatch) -> str
     return str(selected[0]) if isinstance(selected[0], str) else format_json(selected[0])
 
 
-def _from_query(scope: Scope, query: Query, missed: Mismatch) -> str | Mismatch:
+def _from_query(resources: Resources, query: Query, missed: Mismatch) -> str | Mismatch:
     from bintest.effects.queries import run_query
     from bintest.rows.table import as_client_text
 
-    result = run_query(scope, query, scope.deadline())
+    result = run_query(resources, query, resources.deadline())
     if len(result.rows) == 1 and len(result.columns) == 1 and result.rows[0][0] is not None:
         return as_client_text(result)
     shape = f"{counted(len(result.rows), 'row')} of {counted(len(result.columns), 'column')}"

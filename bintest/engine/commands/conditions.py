@@ -6,12 +6,13 @@ import sys
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 
-from bintest.engine.context.blame import blame
-from bintest.engine.context.scope import ACTION_TIMEOUT, Scope
+from bintest.checks.blame import blame
+from bintest.engine.context.scope import Scope
 from bintest.engine.context.session import Session
 from bintest.errors import RunError
 from bintest.plan.select import reason_matches
 from bintest.plan.settings import Settings
+from bintest.resources.view import ACTION_TIMEOUT
 from bintest.sandbox.processes.interrupts import Deadline
 from bintest.sandbox.processes.pipes import run_piped
 from bintest.sandbox.processes.process import Launch

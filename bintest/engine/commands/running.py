@@ -1,72 +1,75 @@
-"""From a spec's `run` to a finished process."""
+"""Running a command to its end, within its watchers."""
 
-import contextlib
-import os
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
+from typing import Any
 
+from bintest.checks.blame import Failed
 from bintest.checks.mismatch import Mismatch
-from bintest.disk import find_program, read_bytes
-from bintest.effects.probe import Finished
-from bintest.engine.context.blame import Failed
+from bintest.effects.watcher import Finished, Invocation, Run, Watcher, wrapped
+from bintest.engine.commands.launching import echo_for, input_of, is_shell, prepare
 from bintest.engine.context.scope import Scope
-from bintest.errors import RunError
-from bintest.sandbox.environment import DEFAULT_PATH
+from bintest.resources.view import Resources
 from bintest.sandbox.processes.interrupts import Deadline
-from bintest.sandbox.processes.pipes import Echo, Outcome, run_piped
-from bintest.sandbox.processes.process import Launch
-from bintest.spec.model import Binary, Command
+from bintest.sandbox.processes.pipes import Outcome, run_piped
+from bintest.spec.model import Command
 from bintest.spec.source import Where
-from bintest.text.decoding import to_bytes, to_text
 from bintest.text.display import describe_status
-from bintest.text.words import SHELLS, join_words, script_index
+from bintest.text.words import join_words
+
+_CLOCK_HINT = "under 'clock' the time of day stands still, so a wait for a later time may never end"
 
 
-def run_command(scope: Scope, command: Command, deadline: Deadline) -> tuple[Sequence[str], Outcome]:
-    """The words that ran, and how that ended. The command's own timeout goes over that of `deadline`."""
+def run_command(
+    scope: Scope,
+    command: Command,
+    deadline: Deadline,
+    watchers: Sequence[Watcher[Any]] = (),
+    innermost: Watcher[Any] | None = None,
+) -> Finished:
+    """Run a command within `watchers` and its layer's own. The command's timeout overrides that of `deadline`."""
+    resources, options = scope.resources, scope.session.options
     if command.timeout:
-        deadline = deadline.replace(timeout=scope.timeout(command.timeout))
+        deadline = deadline.replace(timeout=resources.timeout(command.timeout))
     deadline.check()
     words, launch = prepare(scope, command)
-    sandbox, options = scope.sandbox, scope.session.options
-    stdin = input_of(scope, command)
-    echo = echo_for(scope) if options.passthrough else None
+    processes = resources.sandbox.processes
+
+    def run(each: Invocation) -> Finished:
+        began, outcome = time.monotonic(), each.execute(each)
+        if each.echo:
+            each.echo(b"", 0)
+        if options.debug:
+            scope.debug(f"  {outcome.cause or describe_status(outcome.status)}")
+        return Finished(
+            where=each.where,
+            words=words,
+            outcome=outcome,
+            duration=time.monotonic() - began,
+            values=resources.values,
+            is_shells_code=outcome.status > 125 and is_shell(scope, command, words),
+            cut_short=_cut_short(each, outcome) if outcome.cause else None,
+        )
+
+    invocation = Invocation(
+        where=command.where,
+        words=words,
+        launch=launch,
+        deadline=deadline,
+        stdin=input_of(scope, command),
+        merges_stderr=command.merges_stderr,
+        echo=echo_for(scope) if options.passthrough else None,
+        execute=lambda each: run_piped(
+            each.launch, processes, each.deadline, each.stdin, each.merges_stderr, each.echo
+        ),
+    )
     if options.debug:
         scope.debug(f"run {join_words(words)} (program {launch.program}, in {launch.cwd}, for {deadline.timeout:g}s)")
-    if command.tty:
-        from bintest.engine.commands.terminals import run_with_terminal
-
-        outcome = run_with_terminal(scope, command, launch, deadline, stdin, echo)
-    else:
-        outcome = run_piped(launch, sandbox.processes, deadline, stdin, command.merges_stderr, echo)
-    if echo:
-        echo(b"", 0)
-    if options.debug:
-        scope.debug(f"  {outcome.cause or describe_status(outcome.status)}")
-    check_ending(scope, launch, outcome)
-    return words, outcome
-
-
-def check_ending(scope: Scope, launch: Launch, outcome: Outcome) -> None:
-    """Raise if the fence stopped something, or if the command's confinement did not start it."""
-    if scope.fence:
-        scope.fence.check(launch, outcome)
-    if scope.sandbox.confinement:
-        scope.sandbox.confinement.check_started(outcome)
-
-
-def run_to_end(scope: Scope, command: Command, deadline: Deadline) -> Finished:
-    """For the command of a step."""
-    began = time.monotonic()
-    words, outcome = run_command(scope, command, deadline)
-    return Finished(
-        where=command.where,
-        words=tuple(words),
-        outcome=outcome,
-        duration=time.monotonic() - began,
-        values=scope.values,
-        is_shells_code=outcome.status > 125 and _is_shell(scope, command, words),
-    )
+    every = [*watchers, *_watchers_of(scope, command), *filter(None, [innermost])]
+    finished = wrapped(run, every, resources)(invocation) if every else run(invocation)
+    if (failure := finished.cut_short) and scope.settings.clock is not None and not finished.outcome.is_error:
+        return finished.replace(cut_short=failure.replace(note=f"{failure.note}\n{_CLOCK_HINT}"))
+    return finished
 
 
 def require_success(
@@ -87,131 +90,34 @@ def require_success(
         )
 
 
-def prepare(
-    scope: Scope, command: Command, first_on_path: str | None = None, is_awaited: bool = True
-) -> tuple[Sequence[str], Launch]:
-    binary, launcher = scope.settings.binary, None
-    if binary and binary.arguments:
-        from bintest.engine.commands.binary_words import with_launcher
-
-        command, launcher = with_launcher(scope, binary, command)
-    env = scope.environment.for_command(command.env)
-    scope.secrets.find_among(env)
-    expand = scope.environment.variables(command.env).expand
-    words = words_of(command, expand, binary, launcher)
-    cwd = scope.sandbox.path(scope.path(command.cwd, expand(command.cwd))) if command.cwd else scope.sandbox.work
-    if words[0].startswith("~/"):
-        words = (scope.path(command.words[0], words[0]), *words[1:])
-    words = scope.redirected_words(words, cwd, command.where)
-    program, name = ("/bin/sh", "sh") if command.shell else _find(scope, words[0], env["PATH"], cwd)
-    if scope.stubs or command.tty or scope.settings.clock is not None:
-        env = {**env, **_surroundings(scope, command, env)}
-    if first_on_path:
-        env = {**env, "PATH": f"{first_on_path}:{env['PATH']}"}
-    if scope.databases:
-        scope.databases.release_idle_connection()
-    launch = Launch(program=program, words=(name, *words[1:]), env=env, cwd=cwd)
-    if scope.sandbox.confinement:
-        launch = scope.sandbox.confinement.wrap(launch)
-    return words, scope.fence.around(scope, launch, words, command.where, is_awaited) if scope.fence else launch
+def _cut_short(invocation: Invocation, outcome: Outcome) -> Mismatch:
+    return Mismatch(
+        where=invocation.where,
+        assertion="run" if outcome.is_error else "timeout",
+        note=outcome.cause or "",
+        output=outcome.output,
+        is_error=outcome.is_error,
+    )
 
 
-def words_of(
-    command: Command, expand: Callable[[str], str], binary: Binary | None = None, launcher: str | None = None
-) -> Sequence[str]:
-    """`launcher` is the value of BINARY, if `binary` is a list of words."""
-    if command.shell:
-        return ("sh", "-c", " ".join(command.words))
-    words = command.words
-    if "${" not in "".join(words):
-        return words
-    if binary and launcher:
-        from bintest.engine.commands.binary_words import spliced
+def _watchers_of(scope: Scope, command: Command) -> list[Watcher[Any]]:
+    """List the watchers that a command gets from its layer and its own keys, the outermost first."""
+    watchers: list[Watcher[Any]] = [_Confined()] if scope.sandbox.confinement else []
+    if scope.fence:
+        watchers.append(scope.fence.watcher(scope))
+    if command.tty:
+        from bintest.engine.commands.terminals import Terminal
 
-        return spliced(words, binary, launcher, expand)
-    words = (expand(words[0]), *words[1:])
-    script = script_index(words)
-    return [word if index in (0, script) else expand(word) for index, word in enumerate(words)]
+        watchers.append(Terminal(scope=scope, command=command))
+    return watchers
 
 
-def _is_shell(scope: Scope, command: Command, words: Sequence[str]) -> bool:
-    """Whether the exit code is one that a shell, or a wrapper like it, passes on."""
-    if os.path.basename(words[0]) in (*SHELLS, "env", "timeout", "xargs", "nohup") or script_index(words):
-        return True
-    with contextlib.suppress(OSError, RunError):
-        cwd = scope.sandbox.path(scope.path(command.cwd or ""))
-        with open(_find(scope, words[0], scope.environment.for_command(command.env)["PATH"], cwd)[0], "rb") as program:
-            line = to_text(program.readline(200))
-        return line.startswith("#!") and any(os.path.basename(word) in SHELLS for word in line[2:].split())
-    return False
+class _Confined(Watcher[None]):
+    """Starts the command within the sandbox's confinement, and raises if that did not start it."""
 
-
-def input_of(scope: Scope, command: Command) -> bytes | None:
-    if command.stdin_file is not None:
-        data = read_bytes(scope.sandbox.find_input(scope.path(command.stdin_file), command.where.source.folder))
-        is_text = scope.redirector is not None and b"\0" not in data
-        return to_bytes(scope.redirected(to_text(data), command.where)) if is_text else data
-    return None if command.stdin is None else to_bytes(scope.handed(command.stdin, command.where))
-
-
-def echo_for(scope: Scope) -> Echo:
-    """Whole lines only, so that no secret is split and so slips past the mask. An empty chunk flushes."""
-    by_stream: dict[int, bytearray] = {}
-
-    def echo(chunk: bytes, stream: int) -> None:
-        by_stream.setdefault(stream, bytearray()).extend(chunk)
-        for pending in [by_stream[stream]] if chunk else by_stream.values():
-            end = pending.rfind(b"\n", -len(chunk)) + 1 if chunk else len(pending)
-            if end and scope.session.options.passthrough:
-                scope.session.options.passthrough(scope.secrets.masked(to_text(pending[:end])))
-                del pending[:end]
-
-    return echo
-
-
-def _find(scope: Scope, name: str, search_path: str, cwd: str) -> tuple[str, str]:
-    """The program, and the name to call it by."""
-    if "\0" in name:
-        raise RunError("a program's name cannot hold a NUL character")
-    if "/" in name:
-        return os.path.join(cwd, name), name
-    if scope.stubs and name in scope.settings.stubs:
-        return f"{scope.stubs.programs}/{name}", name
-    is_usual = search_path == scope.sandbox.search_path(DEFAULT_PATH)
-    is_own = not is_usual or any("PATH" in variables for variables in scope.settings.env)
-    if (is_own or name in scope.sandbox.lent) and (program := find_program(name, search_path, cwd)):
-        return program, name
-    if not is_own and (found := scope.session.host_program(name)):
-        return found
-    hint = ""
-    if " " in name:
-        hint = "; 'cmd' is the program alone: put the rest in 'args', or write the line after 'run:'"
-    elif name and os.path.exists(os.path.join(cwd, name)):
-        hint = f"; for the file in the working folder, write ./{name}"
-    place = f"the spec's PATH ({search_path})" if is_own else "PATH"
-    raise RunError(f"cannot start '{name}': it was not found on {place}{hint}")
-
-
-def _surroundings(scope: Scope, command: Command, env: Mapping[str, str]) -> dict[str, str]:
-    variables = {}
-    if scope.stubs:
-        scope.stubs.install(scope.settings.stubs, scope.values, lambda text: scope.redirected(text, command.where))
-        variables["PATH"] = f"{scope.stubs.programs}:{env['PATH']}"
-    if command.tty and "TERM" not in env:
-        from bintest.engine.commands.terminals import terminal_type
-
-        variables["TERM"] = terminal_type(command)
-    if scope.settings.clock is not None:
-        from bintest.sandbox.clock import Clock
-
-        def start() -> Clock:
-            clock = Clock(scope.session.folder.key, scope.session.folder.path)
-            scope.session.at_end(clock.close)
-            return clock
-
-        root = scope.sandbox.confinement.root if scope.sandbox.confinement else ""
-        clock = scope.session.once("clock", start)
-        variables.update(clock.variables(scope.settings.clock, env, root))
-        if clock.shortfall:
-            scope.warn(scope.layer.where / "clock", clock.shortfall)
-    return variables
+    def watch(self, resources: Resources, invocation: Invocation, run: Run) -> Finished:
+        confinement = resources.sandbox.confinement
+        assert confinement is not None
+        finished = run(invocation.replace(launch=confinement.wrap(invocation.launch)))
+        confinement.check_started(finished.outcome)
+        return finished

@@ -1,9 +1,9 @@
 """Judging the screen while a command runs, and telling why a dialog's turn did not hold."""
 
+from bintest.checks.blame import Failed
 from bintest.checks.context import CheckLog
 from bintest.checks.mismatch import Mismatch
 from bintest.checks.screens import broken_spellings, check_screen, with_advice
-from bintest.engine.context.blame import Failed
 from bintest.engine.context.matching import context_outside_a_test, pass_on
 from bintest.engine.context.scope import Scope
 from bintest.sandbox.processes.pipes import Outcome

@@ -1,14 +1,14 @@
-"""A command on a terminal: its dialog with the named values in it, and what a report says if it was cut short."""
+"""The watcher that gives a command a terminal and holds its dialog, and what a report says if that is cut short."""
 
 import contextlib
 import functools
 
+from bintest.checks.blame import blame
 from bintest.checks.mismatch import Mismatch
-from bintest.engine.context.blame import blame
+from bintest.effects.watcher import Finished, Invocation, Run, Watcher
 from bintest.engine.context.scope import Scope
-from bintest.sandbox.processes.interrupts import Deadline
-from bintest.sandbox.processes.pipes import Echo, Outcome
-from bintest.sandbox.processes.process import Launch
+from bintest.resources.view import Resources
+from bintest.sandbox.processes.pipes import Outcome
 from bintest.sandbox.processes.terminal import run_on_terminal
 from bintest.spec.model import Command, Turn
 from bintest.text.keystrokes import keystroke
@@ -16,27 +16,32 @@ from bintest.text.patterns import REDACTIONS, fill_pattern
 from bintest.text.variables import fill
 
 
-def terminal_type(command: Command) -> str:
-    # Line editors redraw with escape codes, which would hide a prompt from a dialog that has no screen to look at.
-    return "dumb" if command.dialog and not command.has_screen else "xterm"
+class Terminal(Watcher[None]):
+    scope: Scope
+    command: Command
+
+    def watch(self, resources: Resources, invocation: Invocation, run: Run) -> Finished:
+        finished = run(invocation.replace(execute=functools.partial(self._execute, resources)))
+        if finished.cut_short is None:
+            return finished
+        return finished.replace(cut_short=_explained(finished.cut_short, self.command, finished.outcome))
+
+    def _execute(self, resources: Resources, invocation: Invocation) -> Outcome:
+        command, processes = self.command, resources.sandbox.processes
+        filled = command.replace(dialog=tuple(_filled(resources, turn) for turn in command.dialog))
+        launch, deadline = invocation.launch, invocation.deadline
+        run = functools.partial(run_on_terminal, launch, processes, deadline, invocation.stdin, filled, invocation.echo)
+        ignores_escapes = REDACTIONS["ansi"] in resources.settings.redact
+        if not command.has_screen:
+            return _with_what_it_awaited(run(None, ignores_escapes), command)
+        from bintest.engine.commands.screens import ScreenChecks
+
+        checks = ScreenChecks(self.scope, command)
+        with contextlib.closing(checks.screen_matcher):
+            return _with_what_it_awaited(checks.with_screen(run(checks.screen_matcher, ignores_escapes)), command)
 
 
-def run_with_terminal(
-    scope: Scope, command: Command, launch: Launch, deadline: Deadline, stdin: bytes | None, echo: Echo | None
-) -> Outcome:
-    filled = command.replace(dialog=tuple(_filled(scope, turn) for turn in command.dialog))
-    run = functools.partial(run_on_terminal, launch, scope.sandbox.processes, deadline, stdin, filled, echo)
-    ignores_escapes = REDACTIONS["ansi"] in scope.settings.redact
-    if not command.has_screen:
-        return _with_what_it_awaited(run(None, ignores_escapes), command)
-    from bintest.engine.commands.screens import ScreenChecks
-
-    context = ScreenChecks(scope, command)
-    with contextlib.closing(context.screen_matcher):
-        return _with_what_it_awaited(context.with_screen(run(context.screen_matcher, ignores_escapes)), command)
-
-
-def cut_short_on_terminal(mismatch: Mismatch, command: Command, outcome: Outcome) -> Mismatch:
+def _explained(mismatch: Mismatch, command: Command, outcome: Outcome) -> Mismatch:
     if outcome.screen is not None:
         from bintest.engine.commands.screens import with_unmet_screen
 
@@ -50,15 +55,15 @@ def cut_short_on_terminal(mismatch: Mismatch, command: Command, outcome: Outcome
     return mismatch.replace(where=where, assertion=f"dialog[{outcome.turn}]", output=output)
 
 
-def _filled(scope: Scope, turn: Turn) -> Turn:
+def _filled(resources: Resources, turn: Turn) -> Turn:
     if turn.key:
-        key = fill(turn.key, scope.values)
+        key = fill(turn.key, resources.values)
         with blame(turn.where / "key", "run"):
             keystroke(key)
         return turn.replace(key=key)
     return turn.replace(
-        expect=turn.expect and fill_pattern(turn.expect, scope.values),
-        send=turn.send and scope.handed(turn.send, turn.where),
+        expect=turn.expect and fill_pattern(turn.expect, resources.values),
+        send=turn.send and resources.for_command(turn.send, turn.where),
     )
 
 

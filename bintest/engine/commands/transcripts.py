@@ -3,15 +3,18 @@
 import os
 import time
 
+from bintest.checks.blame import Failed
 from bintest.checks.mismatch import from_error
+from bintest.checks.transcripts.replies import Replies
 from bintest.disk import find_program, is_executable
 from bintest.effects.transcripts import FinishedShell
-from bintest.engine.commands.running import check_ending, echo_for, prepare
+from bintest.effects.watcher import Finished, Invocation, Run, Watcher
+from bintest.engine.commands.running import run_command
 from bintest.engine.commands.shell_script import ShellScript
-from bintest.engine.context.blame import Failed
 from bintest.engine.context.scope import Scope
 from bintest.errors import Unavailable
-from bintest.sandbox.processes.pipes import Outcome, run_piped
+from bintest.resources.view import Resources
+from bintest.sandbox.processes.pipes import Echo, Outcome
 from bintest.sandbox.trees import make_folders
 from bintest.spec.model import Command
 from bintest.spec.transcripts import Transcript
@@ -37,42 +40,44 @@ def lay_out_as_cram(scope: Scope, name: str) -> None:
 
 
 def run_transcript(scope: Scope, transcript: Transcript, is_hollow: bool) -> FinishedShell:
-    began, deadline = time.monotonic(), scope.deadline()
-    deadline.check()
-    commands = [":" if is_hollow else scope.redirected("\n".join(e.command), e.where) for e in transcript.entries]
-    script = ShellScript(commands, transcript.is_cram)
-    words, launch = prepare(scope, _shell(scope, transcript))
-    scope.debug(f"run {len(commands)} commands in {words[0]} (in {launch.cwd}, each for {deadline.timeout:g}s)")
-    progress = _Progress(scope, script)
-    outcome = run_piped(
-        launch,
-        scope.sandbox.processes,
-        deadline.replace(renewed_at=lambda: progress.last_mark),
-        script.text,
-        merges_stderr=True,
-        echo=progress.hear,
-    )
-    progress.pass_on(is_last=True)
-    check_ending(
-        scope, launch, outcome.replace(stdout=script.without_marks(outcome.stdout)) if launch.starter else outcome
-    )
+    resources = scope.resources
+    commands = [":" if is_hollow else resources.redirected("\n".join(e.command), e.where) for e in transcript.entries]
+    scope.debug(f"run {len(commands)} commands in one shell, each with the whole timeout")
+    watcher = _ScriptWatcher(script=ShellScript(commands, transcript.is_cram))
+    finished = run_command(scope, _shell(scope, transcript), resources.deadline(), innermost=watcher)
+    outcome = finished.outcome
     return FinishedShell(
         where=transcript.shell.where,
         words=(),
         outcome=Outcome(status=outcome.status, stdout=b""),
-        duration=time.monotonic() - began,
-        values=scope.values,
-        is_shells_code=False,
-        replies=script.replies(outcome.stdout),
+        duration=finished.duration,
+        values=finished.values,
+        replies=finished.events_of(_ScriptWatcher),
         cause=outcome.cause,
         is_error=outcome.is_error,
     )
 
 
+class _ScriptWatcher(Watcher[Replies]):
+    """Feeds the shell its script, gives each command the whole timeout, and cuts the output into their replies."""
+
+    script: ShellScript
+
+    def watch(self, resources: Resources, invocation: Invocation, run: Run) -> Finished:
+        script, progress = self.script, _Progress(self.script, invocation.echo)
+        deadline = invocation.deadline.replace(renewed_at=lambda: progress.last_mark)
+        finished = run(invocation.replace(stdin=script.text, merges_stderr=True, echo=progress.hear, deadline=deadline))
+        progress.pass_on(is_last=True)
+        outcome = finished.outcome
+        # The fence's report shows this output.
+        shown = outcome.replace(stdout=script.without_marks(outcome.stdout)) if invocation.launch.starter else outcome
+        return self.recording(finished.replace(outcome=shown), script.replies(outcome.stdout))
+
+
 def _shell(scope: Scope, transcript: Transcript) -> Command:
     """What the suite's `env` sets goes over all that a transcript gets by itself."""
     shell = transcript.shell
-    name = scope.expand(shell.words[0])
+    name = scope.environment.expand(shell.words[0])
     if name == "sh":
         program: str | None = "/bin/sh"
     else:
@@ -82,7 +87,9 @@ def _shell(scope: Scope, transcript: Transcript) -> Command:
     folders = os.environ.get("PATH", os.defpath).split(":")
     env = {"TESTSHELL": program, "PATH": scope.sandbox.search_path(":".join(map(os.path.abspath, folders)))}
     if transcript.is_cram:
-        env.update(_CRAMS_VARIABLES, **dict.fromkeys(("TMPDIR", "TEMP", "TMP"), f"{scope.values['CRAMTMP']}/tmp"))
+        env.update(
+            _CRAMS_VARIABLES, **dict.fromkeys(("TMPDIR", "TEMP", "TMP"), f"{scope.environment.values['CRAMTMP']}/tmp")
+        )
     given = {name for variables in (scope.settings.vars, *scope.settings.env) for name in variables}
     # This would go over the suite's choice of a language.
     given.update(["LC_ALL"] if any(name == "LANG" or name.startswith("LC_") for name in given) else [])
@@ -97,10 +104,10 @@ def _shell(scope: Scope, transcript: Transcript) -> Command:
 class _Progress:
     """Hears the shell's output as it comes, for the timeout of each command and for --passthrough."""
 
-    def __init__(self, scope: Scope, script: ShellScript) -> None:
+    def __init__(self, script: ShellScript, echo: Echo | None) -> None:
         self.last_mark = 0.0
         self._script, self._salt = script, script.salt.encode()
-        self._echo = echo_for(scope) if scope.session.options.passthrough else None
+        self._echo = echo
         self._tail = b""
         self._unshown = bytearray()
 

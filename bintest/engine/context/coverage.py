@@ -6,7 +6,7 @@ from bintest.engine.context.session import Session
 
 
 def coverage_variables(session: Session) -> dict[str, str]:
-    return session.once("coverage", lambda: _prepare(session))
+    return session.once("coverage", lambda: _prepare(session)) if session.options.coverage else {}
 
 
 def _prepare(session: Session) -> dict[str, str]:

@@ -8,9 +8,11 @@ import threading
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Literal
 
+from bintest.checks.blame import Failed
 from bintest.checks.mismatch import Facts, Mismatch
-from bintest.engine.context.blame import Failed
+from bintest.effects.watcher import Finished, Invocation, Run, Watcher
 from bintest.errors import describe, describe_fault
+from bintest.resources.view import Resources
 from bintest.sandbox.processes.pipes import Outcome
 from bintest.sandbox.processes.process import Launch, Spawn
 from bintest.spec.source import Where
@@ -54,6 +56,9 @@ class Fence:
             return launch
         return launch.replace(starter=FencedCommand(self, scope, originals, words, where, is_awaited, may_read))
 
+    def watcher(self, scope: "Scope") -> Watcher[None]:
+        return _FenceWatcher(fence=self, scope=scope)
+
     def originals_of(self, scope: "Scope", is_service: bool = False) -> "Sequence[Guarded]":
         from bintest.engine.context.originals import Originals
 
@@ -91,6 +96,17 @@ class Fence:
                 self.violations.remove(entry)
                 taken.append(entry[1])
         return taken
+
+
+class _FenceWatcher(Watcher[None]):
+    fence: Fence
+    scope: "Scope"
+
+    def watch(self, resources: Resources, invocation: Invocation, run: Run) -> Finished:
+        launch = self.fence.around(self.scope, invocation.launch, invocation.words, invocation.where)
+        finished = run(invocation.replace(launch=launch))
+        self.fence.check(launch, finished.outcome)
+        return finished
 
 
 class FencedCommand:
@@ -159,6 +175,7 @@ class FencedCommand:
     def _report(self, note: str, facts: Facts) -> None:
         words = tuple(self._words)
         mismatch = Mismatch(where=self._where, assertion="fence", note=note, facts=facts, command=words, is_error=True)
+        mismatch = mismatch.replace(is_final=True)
         with self._lock:
             # A program may try again and again.
             if not any(command is self for command, _ in self._fence.violations.copy()):

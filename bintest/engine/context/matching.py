@@ -22,7 +22,7 @@ Commands = Callable[[], Sequence[Command]]
 def context_for(
     scope: Scope, matchers: Iterable[Matcher], commands: Commands, expected: Mapping[Outside, Expected]
 ) -> MatchContext:
-    settings, timeout = scope.settings, scope.timeout()
+    settings, timeout = scope.settings, scope.resources.timeout()
     scope.secrets.add_redacted(settings.redact, timeout)
     negated = [name for each in matchers for clause in each.clauses if clause.is_negative for name in clause.names()]
     variables, unresolved = {}, {}
@@ -32,7 +32,7 @@ def context_for(
         except RunError as error:
             unresolved[name] = error
     return MatchContext(
-        values=scope.values,
+        values=scope.environment.values,
         timeout=timeout,
         redactions=settings.redact,
         portability=scope.environment.portability,
@@ -53,9 +53,9 @@ def context_outside_a_test(scope: Scope, matchers: Sequence[Matcher], commands: 
     expected: dict[Outside, Expected] = {}
     for matcher in matchers:
         if matcher.rows and (rows := matcher.rows.expected).inline is None:
-            expected[rows] = ExpectedData(source=rows).after(Look(scope=scope))
+            expected[rows] = ExpectedData(source=rows).after(Look(resources=scope.resources))
         for file in matcher.schema_files:
-            expected[file] = ExpectedData(source=file).after(Look(scope=scope))
+            expected[file] = ExpectedData(source=file).after(Look(resources=scope.resources))
     return context_for(scope, matchers, commands, expected)
 
 

@@ -8,13 +8,13 @@ from bintest.checks.mismatch import Fix, Mismatch
 from bintest.effects.probe import Effects, Probe
 from bintest.frozen import Frozen
 from bintest.plan.model import PlannedFile, PlannedTest
+from bintest.resources.view import Resources
 from bintest.results import FileResult, TestResult
 from bintest.spec.model import Step
 from bintest.spec.source import Source
 
 if TYPE_CHECKING:
     from bintest.database.original import Original
-    from bintest.engine.context.scope import Scope
 
 
 class RunListener:
@@ -58,7 +58,7 @@ class Updater(Protocol):
 class StepObserver(Protocol):
     """What an audit needs to see of each step. It may be called from several threads at once."""
 
-    def probes(self, scope: "Scope", test: PlannedTest, step: Step) -> Sequence[Probe[Any]]:
+    def probes(self, resources: Resources, file: PlannedFile, test: PlannedTest, step: Step) -> Sequence[Probe[Any]]:
         """What to observe beside what the assertions ask for."""
 
     def judged(self, tried: "StepOutcome") -> list[Mismatch]:
@@ -66,7 +66,7 @@ class StepObserver(Protocol):
 
 
 class StepOutcome(Frozen):
-    scope: "Scope"
+    resources: Resources
     test: PlannedTest
     step: Step
     effects: Effects

@@ -29,7 +29,7 @@ class Originals:
         self._known: tuple[object, Sequence[Guarded]] = (None, ())
 
     def of(self, scope: "Scope", stage: "Stage") -> "Sequence[Guarded]":
-        redirector = scope.redirector
+        redirector = scope.environment.redirector
         assert redirector is not None
         known = self._known
         if known[0] != (state := ([*redirector.originals], [*redirector.copies], stage)):

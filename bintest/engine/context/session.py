@@ -8,9 +8,9 @@ import time
 from collections.abc import Callable, Hashable, Iterator
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from bintest.checks.blame import Failed
 from bintest.checks.mismatch import Mismatch
 from bintest.disk import KEPT_PREFIX, find_program, is_within, state_folder
-from bintest.engine.context.blame import Failed
 from bintest.engine.context.options import Options
 from bintest.errors import TROUBLE, RunError, describe
 from bintest.sandbox.environment import DEFAULT_PATH

@@ -3,19 +3,19 @@
 import contextlib
 from collections.abc import Callable, Collection, Iterator
 
+from bintest.checks.blame import blame
 from bintest.checks.crashes import CrashReport, spread
 from bintest.checks.mismatch import Mismatch
 from bintest.checks.states import differences
-from bintest.effects.probe import Finished
-from bintest.engine.context.blame import blame
-from bintest.engine.context.scope import Scope
+from bintest.effects.watcher import Finished
 from bintest.engine.crashes.invariants import Invariants
 from bintest.engine.crashes.reruns import Reruns
+from bintest.engine.step_runner import StepRunner
 from bintest.errors import RunError
-from bintest.plan.model import PlannedTest
 from bintest.results import Crashes
 from bintest.rows.state import NOTHING
-from bintest.spec.model import Crash, Step
+from bintest.sandbox.checkpoints import Checkpoints
+from bintest.spec.model import Crash
 
 _NOTHING_COMMITTED = "the command committed nothing to the default database, so there is nothing to crash after"
 _COMMITS_WITHIN = (
@@ -33,76 +33,68 @@ Update = Callable[[list[Mismatch]], list[Mismatch]]
 
 
 @contextlib.contextmanager
-def trials_of(scope: Scope, test: PlannedTest, step: Step, crash: Crash) -> Iterator["Trials"]:
-    """Around the step's usual run, and the crashes that follow it."""
-    assert step.run is not None
-    with blame(crash.where, "crash"):
-        reruns = Reruns(scope, step.run, crash.where)
-    with contextlib.closing(reruns):
+def trials_of(runner: StepRunner, crash: Crash) -> Iterator["Trials"]:
+    """Hold the checkpoints for a step's usual run and for the crashes that follow it."""
+    with contextlib.closing(Checkpoints()) as checkpoints:
         with blame(crash.where, "crash"):
-            trials = Trials(scope, test, step, crash, reruns)
-            reruns.save_start()
+            trials = Trials(runner, crash, reruns := Reruns(runner, crash, checkpoints))
+            reruns.checkpoint_start()
         yield trials
 
 
 class Trials:
-    def __init__(self, scope: Scope, test: PlannedTest, step: Step, crash: Crash, reruns: Reruns) -> None:
-        self._scope, self._test, self._step, self._crash, self._reruns = scope, test, step, crash, reruns
+    def __init__(self, runner: StepRunner, crash: Crash, reruns: Reruns) -> None:
+        self._runner, self._crash, self._reruns, self._source = runner, crash, reruns, reruns.source
+        # For the usual run.
+        self.watcher = reruns.source.watcher
         self._before = reruns.state(has_rows=True) if crash.is_atomic else NOTHING
         self._usual = NOTHING
         self._words: tuple[str, ...] = ()
 
     def note_usual_run(self, finished: Finished) -> None:
-        """Before the step's assertions, whose queries may write."""
-        assert finished.traffic is not None
-        crash, reruns, self._words = self._crash, self._reruns, finished.words
+        """Note what the usual run did. This comes before the step's assertions, whose queries may write."""
+        crash, source, self._words = self._crash, self._source, finished.words
         with blame(crash.where, "crash"):
-            reruns.note_usual_run(finished.traffic)
-            has_rows = crash.is_atomic or self._is_in_doubt
-            if reruns.commits and (has_rows or crash.is_resumable):
-                self._usual = reruns.state(has_rows, has_counts=True, earlier=self._before)
+            source.note_usual_run(finished)
+            has_rows = crash.is_atomic or source.may_have_changed_nothing
+            if source.commits and (has_rows or crash.is_resumable):
+                self._usual = self._reruns.state(has_rows, has_counts=True, earlier=self._before)
 
     def run(self, updated: Collection[str], update: Update) -> tuple[Crashes, list[Mismatch]]:
-        """Once the usual run has passed. `updated` has the labels of the assertions that --update has rewritten."""
-        scope, crash, reruns = self._scope, self._crash, self._reruns
-        invariants = Invariants(scope, self._test, self._step, crash, reruns, self._before, self._usual, updated)
-        report = CrashReport(crash.where, reruns.commits, scope.secrets.masked)
+        """Try the crashes, once the usual run has passed. `updated` are the labels that --update has rewritten."""
+        runner, crash, reruns, commits = self._runner, self._crash, self._reruns, self._source.commits
+        resources = runner.resources
+        invariants = Invariants(runner, crash, reruns, self._before, self._usual, updated)
+        report = CrashReport(crash.where, commits, resources.secrets.masked)
         with blame(crash.where, "crash"):
-            if not reruns.commits:
+            if not commits:
                 raise RunError(_NOTHING_COMMITTED)
             if reruns.has_left_a_process():
-                scope.warn(crash.where, _LEFT_RUNNING)
+                resources.warn(crash.where, _LEFT_RUNNING)
             with reruns.undone_afterwards():
                 self._require_a_change()
                 self._try_all(invariants, report, update)
-        if within := next((n for n, commit in enumerate(reruns.commits, 1) if commit.commits_within), None):
-            scope.warn(crash.where, _COMMITS_WITHIN.format(within))
+        if within := next((n for n, commit in enumerate(commits, 1) if commit.commits_within), None):
+            resources.warn(crash.where, _COMMITS_WITHIN.format(within))
         mismatches = [each.replace(command=self._words) for each in report.mismatches()]
         if not mismatches and invariants.ignores_all_changes():
-            scope.warn(crash.where / "ignore_tables", _ALL_IGNORED)
-        return report.summary(self._test.test.steps.index(self._step)), mismatches
-
-    @property
-    def _is_in_doubt(self) -> bool:
-        """Whether all its commits may have been such as CREATE TABLE IF NOT EXISTS, with nothing to do."""
-        if self._reruns.has_made_a_table:
-            return False
-        return not any(commit.is_certain or commit.has_unseen_effects for commit in self._reruns.commits)
+            resources.warn(crash.where / "ignore_tables", _ALL_IGNORED)
+        return report.summary(runner.test.test.steps.index(runner.step)), mismatches
 
     def _require_a_change(self) -> None:
-        if self._is_in_doubt:
-            self._reruns.go_to_start()
+        if self._source.may_have_changed_nothing:
+            self._reruns.restore_start()
             blank = Mismatch(where=self._crash.where, assertion="crash")
             if not differences(self._reruns.state(has_rows=True), self._usual, blank, ""):
                 raise RunError(_NOTHING_COMMITTED)
 
     def _try_all(self, invariants: Invariants, report: CrashReport, update: Update) -> None:
-        scope, crash, reruns = self._scope, self._crash, self._reruns
-        listener, numbers = scope.session.options.listener, spread(len(reruns.commits), crash.limit)
+        runner, crash, reruns, count = self._runner, self._crash, self._reruns, len(self._source.commits)
+        numbers = spread(count, crash.limit)
         try:
             for place, number in enumerate(numbers, 1):
-                listener.test_progressed(self._test, f"crash {place} of {len(numbers)}")
-                scope.debug(f"crash after commit {number} of {len(reruns.commits)}")
+                runner.show_progress(f"crash {place} of {len(numbers)}")
+                runner.resources.debug(f"crash after commit {number} of {count}")
                 stopped = reruns.crash_after(number)
                 state = invariants.state_for_atomic(number)
                 of_sql = invariants.of_sql()
@@ -111,10 +103,10 @@ class Trials:
                     of_sql = update([each if _is_of_snapshot(each) else each.replace(fix=None) for each in of_sql])
                 of_resumable = invariants.of_resumable() if crash.is_resumable else []
                 of_atomic = invariants.of_atomic(number, state, stopped) if state else []
-                scope.deadline().check()
+                runner.resources.deadline().check()
                 report.add(number, stopped.commits[-1], of_atomic, of_sql, of_resumable)
         finally:
-            listener.test_progressed(self._test, "")
+            runner.show_progress("")
 
 
 def _is_of_snapshot(mismatch: Mismatch) -> bool:

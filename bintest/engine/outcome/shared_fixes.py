@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from bintest.checks.blame import noting
 from bintest.checks.mismatch import Mismatch
-from bintest.engine.context.blame import noting
 from bintest.engine.context.options import Updater
 from bintest.engine.context.session import Session
 from bintest.engine.outcome.publish import with_details

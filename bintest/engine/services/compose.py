@@ -8,13 +8,14 @@ import time
 from collections.abc import Callable, Collection, Sequence
 
 from bintest.disk import find_program
-from bintest.engine.commands.running import echo_for
-from bintest.engine.context.scope import ACTION_TIMEOUT, Scope
+from bintest.engine.commands.launching import echo_for
+from bintest.engine.context.scope import Scope
 from bintest.errors import Interrupted, RunError, Unavailable
 from bintest.plugins.compose.containers import Container, addresses, named_values, read_containers
 from bintest.plugins.compose.options import ComposeOptions
 from bintest.plugins.compose.volumes import why_volumes_are_shared
 from bintest.plugins.options import read_options
+from bintest.resources.view import ACTION_TIMEOUT
 from bintest.sandbox.environment import Variables
 from bintest.sandbox.processes.interrupts import Deadline
 from bintest.sandbox.processes.pipes import Outcome, run_piped
@@ -39,7 +40,7 @@ class Stack:
         self._scope, self._where = scope, use.where
         self._folder = use.where.source.folder
         options: ComposeOptions = read_options(ComposeOptions, use.options)
-        self._options = options = options.expanded(scope.expand)
+        self._options = options = options.expanded(scope.environment.expand)
         options.check(self._folder)
         self._files = options.paths("file", self._folder)
         self._name = options.project_name or _unique_name(use.where.source.path)
@@ -130,7 +131,7 @@ class Stack:
         # Without the flag, a service's own pull_policy holds, which is `missing` by default.
         pull = ["--pull", options.pull] * (options.pull != "missing")
         words = ["up", "-d", *pull, *["--build"] * options.build, *options.each("services")]
-        deadline = self._scope.deadline(max(options.wait.timeout_seconds, _LEAST_FOR_UP))
+        deadline = self._scope.resources.deadline(max(options.wait.timeout_seconds, _LEAST_FOR_UP))
         try:
             self._compose(words, deadline, "; if it has much to pull or build, raise 'wait.timeout_seconds'")
         except RunError as error:
@@ -139,7 +140,7 @@ class Stack:
 
     def _wait(self) -> list[Container]:
         wait = self._options.wait
-        deadline = self._scope.deadline(wait.timeout_seconds)
+        deadline = self._scope.resources.deadline(wait.timeout_seconds)
         expiry = deadline.expiry()
         while awaited := self._awaited(containers := self._containers()):
             if time.monotonic() >= expiry:
@@ -177,7 +178,7 @@ class Stack:
         down = self._options.down
         words = ["down", *["--volumes"] * removes_volumes, *["--remove-orphans"] * down.remove_orphans]
         # Containers that depend on each other are stopped in turn, and each may take the whole timeout.
-        deadline = self._scope.deadline(ACTION_TIMEOUT + 5 * down.timeout_seconds).replace(stop=None)
+        deadline = self._scope.resources.deadline(ACTION_TIMEOUT + 5 * down.timeout_seconds).replace(stop=None)
         try:
             self._compose([*words, "--timeout", str(math.ceil(down.timeout_seconds))], deadline)
         except RunError as error:
@@ -186,7 +187,7 @@ class Stack:
                 raise RunError(f"{error}; {advice}", error.output) from None
 
     def _deadline(self) -> Deadline:
-        return self._scope.deadline(ACTION_TIMEOUT)
+        return self._scope.resources.deadline(ACTION_TIMEOUT)
 
     def _project_flags(self) -> list[str]:
         flags = [
@@ -225,7 +226,7 @@ class Stack:
 
 def _host_variables(scope: Scope) -> dict[str, str]:
     """A Compose file can hand any of them to a container, so none may lead to the original of an isolated database."""
-    if not (redirector := scope.redirector):
+    if not (redirector := scope.environment.redirector):
         return dict(os.environ)
     host = {
         **redirector.host(),

@@ -11,24 +11,27 @@ from bintest.plan.model import PlannedTest
 from bintest.plugins.built_in import BuiltIn
 from bintest.plugins.declarations import SandboxContext, TestContext
 from bintest.plugins.fixtures import RunningFixture
+from bintest.resources.view import Resources
 from bintest.results import TestResult
 from bintest.spec.model import FixtureUse
 
 
-def sandbox_context(scope: Scope) -> SandboxContext:
-    return SandboxContext(**_fields(scope))
+def sandbox_context(resources: Resources) -> SandboxContext:
+    return SandboxContext(**_fields(resources))
 
 
 def call_suite_hook(scope: Scope, hook: str) -> None:
     assert scope.plugins is not None
     if scope.session.options.calls_hooks:
-        scope.plugins.call(hook, sandbox_context(scope))
+        scope.plugins.call(hook, sandbox_context(scope.resources))
 
 
 def call_test_hook(scope: Scope, hook: str, test: PlannedTest, result: TestResult | None = None) -> None:
     assert scope.plugins is not None
     if scope.session.options.calls_hooks:
-        context = TestContext(**_fields(scope), id=test.id, name=test.name, tags=test.settings.tags, result=result)
+        context = TestContext(
+            **_fields(scope.resources), id=test.id, name=test.name, tags=test.settings.tags, result=result
+        )
         scope.plugins.call(hook, context)
 
 
@@ -40,15 +43,15 @@ def start_fixture(scope: Scope, use: FixtureUse, on_leaving: Callable[[Callable[
 
         scope.define(Stack(scope, use).start(on_leaving), is_handed_down=True)
         return
-    running = RunningFixture(fixture, use, sandbox_context(scope))
+    running = RunningFixture(fixture, use, sandbox_context(scope.resources))
     on_leaving(running.stop)
     scope.fixtures[use.name] = lambda at, expected: running.check(expected, sandbox_context(at))
     scope.define(running.values(), is_handed_down=True)
 
 
-def _fields(scope: Scope) -> dict[str, Any]:
+def _fields(resources: Resources) -> dict[str, Any]:
     return {
-        "file": Path(scope.layer.source.path),
-        "sandbox": Path(scope.sandbox.work),
-        "values": MappingProxyType(scope.environment.values_for_plugins),
+        "file": Path(resources.source.path),
+        "sandbox": Path(resources.sandbox.work),
+        "values": MappingProxyType(resources.environment.values_for_plugins),
     }

@@ -6,7 +6,8 @@ import time
 
 from bintest.checks.mismatch import Mismatch
 from bintest.disk import find_program
-from bintest.engine.commands.running import echo_for, input_of, prepare, run_command
+from bintest.engine.commands.launching import background_launch, echo_for, input_of
+from bintest.engine.commands.running import run_command
 from bintest.engine.context.scope import Scope
 from bintest.errors import RunError
 from bintest.resources.services import RunningService
@@ -48,14 +49,14 @@ class ProcessService(RunningService):
         already_logged = self.log.size()
         if self.definition.ready == "file" and (changed := self._file_changed()):
             self._stale_file = (changed, time.monotonic() + _STALE_FILE_WAIT)
-        _, launch = prepare(scope, command, self._relay_folder(), is_awaited=False)
+        launch = background_launch(scope, command, self._wrapper_folder())
         with open(self._input_file(input_of(scope, command)), "rb") as stdin:
             self._process = Background(launch, scope.sandbox.processes, self.log, stdin.fileno())
         scope.debug(f"started the service {self.definition.name} on port {self.port}")
         try:
             self._await_ready(
                 self._process,
-                scope.deadline(self.definition.timeout).replace(stop=deadline.stop),
+                scope.resources.deadline(self.definition.timeout).replace(stop=deadline.stop),
                 already_logged,
             )
         except BaseException:
@@ -95,17 +96,17 @@ class ProcessService(RunningService):
             return None
         return Mismatch(where=self.definition.where, assertion=self.label, note=note, output=self.output, is_error=True)
 
-    def _relay_folder(self) -> str | None:
+    def _wrapper_folder(self) -> str | None:
         scope = self._scope
         steps = (step for file in scope.files for test in file.spec.tests for step in test.steps)
         needs = (need for step in steps for need in step.expect.needs)
         names = {need.name for need in needs if need.defined_under == "stubs"} - {*scope.settings.stubs}
-        if names and self.relays is None:
-            self.relays = Stubs(scope.sandbox.new_folder("relays"))
+        if names and self.wrappers is None:
+            self.wrappers = Stubs(scope.sandbox.new_folder("relays"))
             search_path = scope.environment.for_command(self._command.env)["PATH"]
             for name in names:
-                self.relays.relay(name, find_program(name, search_path, scope.sandbox.work))
-        return self.relays.programs if self.relays else None
+                self.wrappers.relay(name, find_program(name, search_path, scope.sandbox.work))
+        return self.wrappers.programs if self.wrappers else None
 
     def _input_file(self, content: bytes | None) -> str:
         if content is None:
@@ -130,23 +131,25 @@ class ProcessService(RunningService):
     def _why_not_ready(self, deadline: Deadline, already_logged: int) -> str:
         scope, kind, value = self._scope, self.definition.ready, self.definition.ready_value
         if kind in ("port", "http"):
-            return self._probe(scope.expand(value), deadline)
+            return self._probe(scope.environment.expand(value), deadline)
         if kind == "log":
-            found = search(fill_pattern(value, scope.values), to_text(self.log.read(already_logged)), deadline.timeout)
+            found = search(
+                fill_pattern(value, scope.environment.values), to_text(self.log.read(already_logged)), deadline.timeout
+            )
             return "" if found else f"its log does not match {value}"
         if kind == "file":
             changed = self._file_changed()
             is_stale = self._stale_file and changed == self._stale_file[0] and time.monotonic() < self._stale_file[1]
             return "" if changed and not is_stale else f"{value} {'is an old one' if changed else 'does not exist'}"
         if self.definition.ready_command:
-            _, outcome = run_command(scope, self.definition.ready_command, deadline)
+            outcome = run_command(scope, self.definition.ready_command, deadline).outcome
             said = scope.secrets.masked(to_text(outcome.stderr))[-300:].strip()
             why_not = outcome.cause or (outcome.status and describe_status(outcome.status))
             return f"its check gave {why_not}{f' ({said})' if said else ''}" if why_not else ""
         return ""
 
     def _file_changed(self) -> int | None:
-        path = self._scope.sandbox.path(self._scope.path(self.definition.ready_value))
+        path = self._scope.sandbox.path(self._scope.resources.path(self.definition.ready_value))
         return os.stat(path).st_ctime_ns if os.path.exists(path) else None
 
     def _probe(self, http_path: str, deadline: Deadline) -> str:

@@ -11,8 +11,8 @@ from bintest.authoring.auditing.seen import Seen, SeenDatabase
 from bintest.checks.context import CheckLog, MatchContext
 from bintest.database.driver import Driver
 from bintest.effects.probe import Effects, Probe
-from bintest.engine.context.scope import Scope
 from bintest.frozen import Frozen
+from bintest.resources.view import Resources
 
 T = TypeVar("T")
 # Text that no program prints and no spec expects.
@@ -71,10 +71,10 @@ class MutantRun:
     """One step's assertions, ready to judge effects that it did not have. They hold for those that it had."""
 
     def __init__(
-        self, seen: Seen, scope: Scope, databases: Mapping[str, SeenDatabase], stack: contextlib.ExitStack
+        self, seen: Seen, resources: Resources, databases: Mapping[str, SeenDatabase], stack: contextlib.ExitStack
     ) -> None:
         """`databases` are as the latest step with a command left them."""
-        self.seen, self.scope, self.databases = seen, scope, databases
+        self.seen, self.resources, self.databases = seen, resources, databases
         self.assertions = seen.step.expect.assertions
         self.context = seen.context.replace(log=CheckLog(), makes_fixes=False)
         # For whoever has worked something out about this step.
@@ -89,9 +89,9 @@ class MutantRun:
 
     def driver(self, database: str) -> Driver:
         """It stays open to the end of the hearing, since some are slow to open."""
-        driver = self.scope.driver(database)
+        driver = self.resources.driver(database)
         if driver not in self.known:
-            self.known[driver] = self._stack.enter_context(driver.use(self.scope.deadline()))
+            self.known[driver] = self._stack.enter_context(driver.use(self.resources.deadline()))
         return driver
 
     def objects_to(self, found: Mapping[Probe[Any], Any], is_a_value: bool = False) -> bool:

@@ -63,7 +63,9 @@ class _Printed(Mutant):
         # A capture fails, or hands the later steps another value.
         finished = mutant_run.with_outcome(**{stream: self.text.text}).finished
         captures = (capture for capture in seen.step.captures if capture.query is None)
-        return any(captured(mutant_run.scope, each, finished) != seen.context.values[each.name] for each in captures)
+        return any(
+            captured(mutant_run.resources, each, finished) != seen.context.values[each.name] for each in captures
+        )
 
 
 class _Called(Mutant):

@@ -170,7 +170,7 @@ class _Readers:
             # In one list with these, the shadow would refer to itself.
             text = f"SELECT * FROM ({text}\n) AS bintest_result"
         text = f"WITH {ctes}" + (f", {text[4:]}" if re.match(r"(?i)with\b", text) else f" {text}")
-        self._hearing.scope.debug(f"audit query on {self._database}: {text}")
+        self._hearing.resources.debug(f"audit query on {self._database}: {text}")
         with driver.tentatively():
             return driver.query(text, params)
 
@@ -181,20 +181,20 @@ class _Readers:
     def _reads_table(self, query: Query) -> bool:
         if query.database != self._database:
             return False
-        text = self._hearing.scope.expand(query.table) if query.table else self._text(query)
-        dialect = self._hearing.scope.driver(self._database).dialect
+        text = self._hearing.resources.expand(query.table) if query.table else self._text(query)
+        dialect = self._hearing.resources.driver(self._database).dialect
         # One that writes is run once only.
         writes = not query.table and any(tokens_of(text, 0, dialect, _WRITES))
         return not writes and any(mentions(text, name) for name in (self._table, *self._views))
 
     def _is_whole_table(self, query: Query) -> bool:
-        return query.table is not None and names_table(self._hearing.scope.expand(query.table), self._table)
+        return query.table is not None and names_table(self._hearing.resources.expand(query.table), self._table)
 
     def _text(self, query: Query) -> str:
         def read() -> str:
-            scope = self._hearing.scope
-            driver = self._hearing.driver(self._database) if query.table else scope.driver(self._database)
-            return next(split_statements(query_text(scope, driver, query), driver.dialect)).text
+            resources = self._hearing.resources
+            driver = self._hearing.driver(self._database) if query.table else resources.driver(self._database)
+            return next(split_statements(query_text(resources, driver, query), driver.dialect)).text
 
         return self._known(query, read)
 

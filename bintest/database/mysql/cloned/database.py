@@ -4,14 +4,14 @@ import contextlib
 import re
 from collections.abc import Collection, Iterable, Sequence
 
-from bintest.database.driver import Driver
+from bintest.database.driver import Template
 from bintest.database.mysql.account_names import ACCOUNT, is_own_account
 from bintest.database.mysql.address import Address, parse_url
 from bintest.database.mysql.cloned.accounts import revoke_all_on
 from bintest.database.mysql.cloned.joined import JoinedServer
 from bintest.database.mysql.cloned.references import kept_from_originals, warnings_about
 from bintest.database.mysql.connection import Connection, Refused, Result
-from bintest.database.mysql.copies.copy import Copy
+from bintest.database.mysql.copies.copy import Copy, take_copy
 from bintest.database.mysql.copies.restoring import drop
 from bintest.database.mysql.dumps import head_of, without_definer
 from bintest.database.mysql.made import CLOSING, MadeMysql
@@ -21,6 +21,7 @@ from bintest.database.mysql.sql.qualifiers import requalified
 from bintest.database.site import Site
 from bintest.errors import RunError
 from bintest.rows.table import Row
+from bintest.sandbox.processes.interrupts import Deadline
 from bintest.spec.model import Database
 from bintest.text.decoding import to_bytes
 
@@ -28,6 +29,22 @@ _NOT_ALLOWED = 1044
 # For a database, for the whole server, for a table, for a column and for a routine.
 _DENIALS = (_NOT_ALLOWED, 1045, 1142, 1143, 1370)
 _FENCE_OFF = "sandbox: {fence: false}"
+
+
+class _Template(Template):
+    # The account that ran the `init`.
+    user: str
+
+    def defined_by(self, user: str) -> Copy:
+        """Return the copy with another definer. Files with the fence and without have different accounts."""
+        copy: Copy = self.checkpoint
+        if user == self.user:
+            return copy
+        own = f"DEFINER={quote_name(self.user)}@"
+        definitions = [
+            each._replace(text=without_definer(each.text)) if own in each.text else each for each in copy.definitions
+        ]
+        return copy.replace(definitions=definitions)
 
 
 class ClonedMysql(MadeMysql):
@@ -43,16 +60,8 @@ class ClonedMysql(MadeMysql):
         # The default database of the spec's session.
         self._current = self.name
 
-    def start_as(self, user: str) -> Copy | None:
-        """Gives what an `init` built, to be defined by this user. Files with the fence and without may share it."""
-        if self.start is None or user == self._address.user:
-            return self.start
-        own = f"DEFINER={quote_name(self._address.user)}@"
-        definitions = [
-            each._replace(text=without_definer(each.text)) if own in each.text else each
-            for each in self.start.definitions
-        ]
-        return self.start.replace(definitions=definitions)
+    def into_template(self, deadline: Deadline) -> Template:
+        return _Template(checkpoint=take_copy(self._plain, deadline, self.name), user=self._address.user)
 
     def quote_table(self, name: str) -> str:
         database, _, table = name.partition(".")
@@ -135,20 +144,20 @@ class ClonedMysql(MadeMysql):
         revoke_all_on(self._plain, self.name)
 
 
-def clone_on(url: str, definition: Database, start: Driver | None, site: Site) -> ClonedMysql:
+def clone_on(url: str, definition: Database, start: Template | None, site: Site) -> ClonedMysql:
     address, template = parse_url(url), site.expand(definition.template or "")
     stands_for = {address.database, template} - {""}
     server = site.run.once(("mysql", url), lambda: _join(address, site))
     user = server.user_for(site.originals, site.deadline)
-    if isinstance(start, ClonedMysql):
-        copy = start.start_as(user)
+    if isinstance(start, _Template):
+        copy = start.defined_by(user)
     elif template:
         copy = _copy_of_template(server, url, template, stands_for, site)
     else:
         copy = server.empty_like(address.database, site.deadline)
     database = ClonedMysql(address.replace(database=server.names.new(), user=user), address, site, stands_for)
     try:
-        database.begin(copy, site.deadline)
+        database.create(copy, site.deadline)
     except Refused as error:
         hint = r"; isolation needs GRANT ALL ON `bintest\_%`.* for this user" * (error.number == _NOT_ALLOWED)
         raise RunError(f"cannot make a database at {address.place}: {error}{hint}") from None

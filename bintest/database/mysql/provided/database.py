@@ -2,11 +2,11 @@
 
 from urllib.parse import quote
 
-from bintest.database.driver import Driver
-from bintest.database.mysql.copies.copy import Copy
+from bintest.database.driver import Template
+from bintest.database.mysql.copies.copy import Copy, take_copy
 from bintest.database.mysql.made import MadeMysql
 from bintest.database.mysql.provided.installations import Installation
-from bintest.database.mysql.provided.lease import Lease
+from bintest.database.mysql.provided.lease import MysqlLease
 from bintest.database.mysql.provided.process import USER
 from bintest.database.site import Site
 from bintest.disk import find_program
@@ -18,7 +18,9 @@ _CLIENTS = ("mysql", "mysqldump", "mysqladmin", "mysqlimport", "mariadb", "maria
 
 
 class ProvidedMysql(MadeMysql):
-    def __init__(self, lease: Lease, definition: Database, site: Site) -> None:
+    lease: MysqlLease
+
+    def __init__(self, lease: MysqlLease, definition: Database, site: Site) -> None:
         admin = lease.server.admin
         address = admin.replace(user=USER, database=lease.pool.name_for(definition.name))
         if site.has_network:
@@ -27,30 +29,24 @@ class ProvidedMysql(MadeMysql):
             address = address.replace(query=f"socket={quote(admin.socket)}")
         super().__init__(address, site, admin, usual_socket=admin.socket)
         self.lease, self._definition = lease, definition
-        self.server_title = lease.server.title
-        if definition.isolation == "per_test":
-            self.resettable = lease
         lease.databases.append(self)
 
-    def become_template(self, deadline: Deadline) -> None:
-        super().become_template(deadline)
-        self.lease.keep_start(self._definition, self, deadline)
+    def into_template(self, deadline: Deadline) -> Template:
+        template = self.lease.into_template(self._definition, take_copy(self._plain, deadline, self.name), deadline)
         self.close(None)
-
-    def hand_down(self, deadline: Deadline) -> None:
-        self.lease.hand_down(deadline)
+        return template
 
     def _discard(self) -> None:
         self._plain.close()
         self.lease.leave(self)
 
 
-def provide(lease: Lease, definition: Database, start: Driver | None, site: Site) -> ProvidedMysql:
-    installation = lease.ground.installation
+def provide(lease: MysqlLease, definition: Database, start: Template | None, site: Site) -> ProvidedMysql:
+    installation = lease.image.installation
     for name, path in site.run.once(("mysql clients", installation), lambda: _missing_clients(installation)).items():
         site.sandbox.lend_program(name, path, rank=1)
     database = ProvidedMysql(lease, definition, site)
-    database.begin(start.start if isinstance(start, ProvidedMysql) else Copy(), site.deadline)
+    database.create(start.checkpoint if start else Copy(), site.deadline)
     return database
 
 

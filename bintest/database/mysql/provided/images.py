@@ -76,6 +76,10 @@ class Imager:
         for name, copy in image.databases.items():
             restore(connection, connection.deadline, name, copy)
 
+    def state(self) -> object:
+        """Read the checksums of the accounts, the global variables, and the names of the databases."""
+        return self._checksums(self._tables), self._variables(), self._databases(())
+
     def end_sessions(self) -> None:
         end_sessions(self._connection, _SESSIONS)
 

@@ -53,6 +53,9 @@ class Server:
         image = self._ready(deadline).take(spared)
         return None if image.is_fresh else image
 
+    def state(self, deadline: Deadline) -> object:
+        return self._ready(deadline).state()
+
     def end_sessions(self, deadline: Deadline) -> None:
         """A query that a command left behind must not slow the files that follow."""
         with contextlib.suppress(RunError):

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from bintest.database.dialect import quote_name
-from bintest.database.driver import Rejected
+from bintest.database.interfaces.sql import Rejected
 from bintest.database.postgres.administration import evict, id_of
 from bintest.database.postgres.cloned.properties import copy_properties
 from bintest.database.postgres.connection import Connection

@@ -1,10 +1,11 @@
-"""A database that bintest made on a server of the user's. Its snapshots are clones."""
+"""A database that bintest made on a server of the user's. Its checkpoints are clones."""
 
 from collections.abc import Mapping
 from concurrent.futures import Future
 from contextlib import AbstractContextManager
 
-from bintest.database.driver import BASELINE, Driver, Params
+from bintest.database.driver import Template
+from bintest.database.interfaces.sql import Params
 from bintest.database.postgres.address import effective_options
 from bintest.database.postgres.cloned.cluster import Cluster
 from bintest.database.postgres.connection import Connection
@@ -18,30 +19,36 @@ from bintest.sandbox.processes.interrupts import Deadline
 from bintest.spec.model import Database
 from bintest.text.decoding import to_bytes
 
-# The snapshot of a database that a command had dropped.
-_ABSENT = ""
-
 
 class ClonedPostgres(MadePostgres):
     def __init__(self, cluster: Cluster, name: str, options: Mapping[str, str], site: Site) -> None:
         super().__init__(name, options, site, is_provided=False)
         self._cluster, self._originals = cluster, site.originals
-        self._saved: list[str] = []
+        # Clones of checkpoints, made ahead of a restore.
         self._spares: dict[str, Future[str]] = {}
 
-    def prepare_reset(self) -> None:
-        saved = self._snapshots[BASELINE]
-        if saved != _ABSENT and saved not in self._spares:
+    def checkpoint(self, deadline: Deadline) -> str | None:
+        """Clone the database, and return the clone's name. If a command has dropped the database, there is none."""
+        self.disconnect()
+        return self._cluster.copy(self.name, deadline) if self._cluster.has(self.name, deadline) else None
+
+    def prepare_restore(self, saved: str | None) -> None:
+        if saved and saved not in self._spares:
             self._spares[saved] = self._cluster.create_ahead(saved)
 
-    def become_template(self, deadline: Deadline) -> None:
+    def restore(self, saved: str | None, deadline: Deadline) -> None:
+        self.disconnect()
+        spare = saved and (self._take_spare(saved) or self._cluster.create(saved, deadline))
+        self._cluster.swap(self.name, spare, deadline)
+
+    def release(self, saved: str | None) -> None:
+        for name in filter(None, (saved and self._take_spare(saved), saved)):
+            self._cluster.drop_later(name)
+
+    def into_template(self, deadline: Deadline) -> Template:
         self.disconnect()
         self._cluster.seal(self.name, deadline)
-
-    def forget(self, mark: str) -> None:
-        if mark != _ABSENT:
-            self._saved.remove(mark)
-            self._cluster.drop_later(mark)
+        return Template(checkpoint=self.name)
 
     def from_outside(self, deadline: Deadline) -> AbstractContextManager[Connection]:
         return self._cluster.admin(deadline)
@@ -62,33 +69,17 @@ class ClonedPostgres(MadePostgres):
         return {**effective_options(self._options), **self._cluster.address, "hostaddr": self._cluster.numeric_host}
 
     def _discard(self) -> None:
-        made = [spare.result() for spare in self._spares.values() if not spare.cancel() and not spare.exception()]
-        for name in (self.name, *made, *self._saved):
-            self._cluster.drop_later(name)
+        self._cluster.drop_later(self.name)
 
-    def _save(self, deadline: Deadline) -> str:
-        self.disconnect()
-        if not self._cluster.has(self.name, deadline):
-            return _ABSENT
-        self._saved.append(self._cluster.copy(self.name, deadline))
-        return self._saved[-1]
-
-    def _put_back(self, saved: str, deadline: Deadline) -> None:
-        self.disconnect()
-        spare = None
-        if saved != _ABSENT:
-            ahead = self._spares.pop(saved, None)
-            is_ready = ahead is not None and not ahead.cancel() and not ahead.exception()
-            spare = ahead.result() if ahead and is_ready else self._cluster.create(saved, deadline)
-        self._cluster.swap(self.name, spare, deadline)
+    def _take_spare(self, saved: str) -> str | None:
+        ahead = self._spares.pop(saved, None)
+        return ahead.result() if ahead and not ahead.cancel() and not ahead.exception() else None
 
 
 def clone_on(
-    cluster: Cluster, options: Mapping[str, str], definition: Database, start: Driver | None, site: Site
+    cluster: Cluster, options: Mapping[str, str], definition: Database, start: Template | None, site: Site
 ) -> ClonedPostgres:
-    template = (
-        start.name if isinstance(start, ClonedPostgres) else definition.template and site.expand(definition.template)
-    )
+    template = start.checkpoint if start else definition.template and site.expand(definition.template)
     database = ClonedPostgres(cluster, cluster.create(template, site.deadline), options, site)
     if definition.template and not start and site.originals:
         _warn_of_foreign_servers(database, site)

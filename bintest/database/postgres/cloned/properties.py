@@ -4,7 +4,7 @@ import contextlib
 import re
 
 from bintest.database.dialect import quote_name
-from bintest.database.driver import Rejected
+from bintest.database.interfaces.sql import Rejected
 from bintest.database.postgres.connection import Connection
 from bintest.sandbox.processes.interrupts import Deadline
 

@@ -10,7 +10,7 @@ from bintest.frozen import Frozen
 from bintest.spec.model import Database
 
 if TYPE_CHECKING:
-    from bintest.database.driver import Driver
+    from bintest.database.driver import Template
 
 
 class Image(Frozen):
@@ -24,7 +24,7 @@ class Image(Frozen):
     # Whether it has their folders after all, for the sake of replication slots, which no snapshot holds.
     has_databases: bool = False
     # What the `init` of each of these definitions built, here or in an image before this one.
-    starts: Mapping[Database, "Driver"] = MappingProxyType({})
+    templates: Mapping[Database, "Template"] = MappingProxyType({})
 
     def files(self) -> Contents:
         return self.contents or contents_of(self.build.fresh)

@@ -1,14 +1,16 @@
-"""The server that a suite, a file or an `init` has to itself: what it starts from, and what it goes back to."""
+"""The PostgreSQL server that a layer has to itself: what it starts from, and its checkpoints."""
 
 import contextlib
-from collections.abc import Callable, Hashable
-from typing import TYPE_CHECKING, cast
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, cast
 
+from bintest.database.driver import Template
 from bintest.database.postgres.administration import end_sessions
 from bintest.database.postgres.provided.image import Image
-from bintest.database.postgres.provided.pool import Pool, pool_of
+from bintest.database.postgres.provided.pool import PostgresPool
+from bintest.database.postgres.provided.roles import Roles
 from bintest.database.postgres.provided.server import Server
-from bintest.database.server_based.leases import Leasing, outer_leases
+from bintest.database.server_based.leases import Lease, SavedServer, settings_of
 from bintest.database.server_based.programs import wanted_version
 from bintest.database.site import Site
 from bintest.errors import RunError
@@ -17,28 +19,25 @@ from bintest.sandbox.trees import remove_tree
 from bintest.spec.model import Database
 
 if TYPE_CHECKING:
-    from bintest.database.driver import Driver
     from bintest.database.postgres.provided.database import ProvidedPostgres
 
 _SLOTS = "SELECT 1 FROM pg_replication_slots WHERE database = ANY (string_to_array($1, ' '))"
+_STATE = """
+    SELECT ARRAY(SELECT datname FROM pg_database ORDER BY 1), ARRAY(SELECT spcname FROM pg_tablespace ORDER BY 1),
+        ARRAY(SELECT slot_name FROM pg_replication_slots ORDER BY 1),
+        ARRAY(SELECT name || '=' || setting FROM pg_file_settings ORDER BY 1)"""
 
 
-def lease_for(definition: Database, site: Site) -> "Lease":
-    """A layer's databases share a server if they agree on installation and settings, and on being per_test."""
-    pool = pool_of(site)
-    settings = {name: site.expand(value) for name, value in definition.settings.items()}
-    image = cast("Image | None", site.ground) or _image_for(definition, pool, site)
-    key = (image.build, frozenset(settings.items()), definition.isolation == "per_test")
-    lease = site.holdings.setdefault(key, Lease(pool, image, settings))
-    assert isinstance(lease, Lease)
-    lease.names.add(definition.name)
-    return lease
+def lease_for(definition: Database, site: Site) -> "PostgresLease":
+    pool, settings = PostgresPool.of_run(site), settings_of(definition, site)
+    image = cast("Image | None", site.image) or _image_for(definition, pool, site)
+    return PostgresLease(pool, image, settings).or_shared(image.build, definition, site)
 
 
-def _image_for(definition: Database, pool: Pool, site: Site) -> Image:
-    """That which the nearest suite left, on an installation that will do."""
+def _image_for(definition: Database, pool: PostgresPool, site: Site) -> Image:
+    """Find the image that the nearest suite left on a suitable installation, or else a fresh one."""
     version = wanted_version(definition, site)
-    for lease in outer_leases(Lease, definition, site):
+    for lease in PostgresLease.of_suites(definition, site):
         if lease.image.build.installation.offers(version, definition.extensions):
             return lease.image
         if lease.was_changed:
@@ -49,76 +48,71 @@ def _image_for(definition: Database, pool: Pool, site: Site) -> Image:
     return pool.fresh_image(pool.installations.choose(version, definition.extensions), site)
 
 
-class Lease(Leasing):
-    """It has a server from its first database to its last."""
-
-    def __init__(self, pool: Pool, image: Image, settings: dict[str, str]) -> None:
-        super().__init__()
-        self.pool, self._settings = pool, settings
-        # What its server starts from. Once a suite is set up, it is what the files start from.
-        self.image = image
-        self.databases: list[ProvidedPostgres] = []
-        self.store = pool.new_path()
-        # Snapshots can be read only within the era in which they were taken, or if they are older than the baseline.
+class PostgresLease(Lease[Image, Server]):
+    def __init__(self, pool: PostgresPool, image: Image, settings: Mapping[str, str]) -> None:
+        super().__init__(image, settings)
+        self.pool = pool
+        # A database's checkpoint can be read only within the era in which it was taken, or if that is era 0.
         self.era = 0
-        self.has_young_snapshots = False
-        self._server: Server | None = None
-        self._baseline = image
+        # Whether some checkpoint of a database has transactions that the image of the server lacks.
+        self.needs_history = False
+        # The folder of its images, which stays if other layers start from one of them.
+        self._store = pool.new_path()
         self._is_store_shared = False
 
-    def start_of(self, definition: Database, initialise: "Callable[[Hashable], Driver]") -> "Driver":
-        """What `init` built. Its roles are on the server too, so from now on the lease starts from there."""
-        if definition not in self.image.starts:
-            self.image = cast("ProvidedPostgres", initialise(self.image)).lease.image
-        return self.image.starts[definition]
-
-    def open(self, site: Site) -> Server:
+    def open(self, site: Site) -> None:
         if self._server is None:
             self._server = self.pool.lend(self.image, self._settings, site.deadline)
-            site.debug(f"PostgreSQL {self._server.version} is on port {self._server.port}")
-        return self._server
+            self.title, self.parts = f"PostgreSQL {self._server.version}", [Roles(self._server)]
+            site.debug(f"{self.title} is on port {self._server.port}")
 
-    @property
-    def server(self) -> Server:
-        assert self._server is not None
-        return self._server
-
-    def keep_start(self, definition: Database, start: "Driver", deadline: Deadline) -> None:
-        image = self.server.end_as_image(self.store, deadline)
-        self.image = image.replace(starts={**image.starts, definition: start})
+    def into_template(self, definition: Database, checkpoint: object, deadline: Deadline) -> Template:
+        """Stop the server, and keep it as an image that knows what this `init` built."""
+        image = self.server.end_as_image(self._store, deadline)
+        self.image = image.replace(templates={**image.templates, definition: Template(checkpoint=checkpoint)})
         self._is_store_shared = True
+        return Template(checkpoint=checkpoint, image=self.image)
 
     def hand_down(self, deadline: Deadline) -> None:
         if not self.was_changed and not self.server.is_as_started(deadline):
-            self.image = self.server.make_image(self.store, deadline)
+            self.image = self.server.make_image(self._store, deadline)
             self.was_changed = self._is_store_shared = True
 
-    def save_baseline(self, deadline: Deadline, is_as_made: bool) -> None:
-        for database in self.databases:
-            database.save_baseline(deadline, is_as_made)
-        self._baseline = self.image
-        if not is_as_made and not self.server.is_as_started(deadline):
-            with self.server.databases(deadline) as databases:
-                has_slots = bool(databases.ask(_SLOTS, " ".join(self.server.spares)))
-            self._baseline = self.server.make_image(self.store, deadline, has_databases=has_slots)
-            self.has_young_snapshots = False
+    def first_checkpoint(self, deadline: Deadline) -> SavedServer:
+        databases = {each: each.first_checkpoint(deadline) for each in self.databases}
         self.era = 1
+        return SavedServer(image=self.image, databases=databases)
 
-    def reset(self, deadline: Deadline) -> None:
-        """Roles, other databases and settings too."""
-        for database in self.databases:
+    def checkpoint(self, deadline: Deadline) -> SavedServer:
+        server, databases = self.server, {each: each.checkpoint(deadline) for each in self.databases}
+        image = server.image or self.image
+        if not server.is_as_started(deadline):
+            with server.databases(deadline) as admin:
+                has_slots = bool(admin.ask(_SLOTS, " ".join(server.spares)))
+            image = server.make_image(self._store, deadline, has_databases=has_slots)
+            # The new image has all the transactions so far. That of an earlier checkpoint does not.
+            self.needs_history = self.era > 0
+        self.era = max(self.era, 1)
+        return SavedServer(image=image, databases=databases)
+
+    def restore(self, saved: SavedServer, deadline: Deadline) -> None:
+        """Restore the databases, and also roles, other databases and settings."""
+        databases, has_databases = cast("Mapping[ProvidedPostgres, Any]", saved.databases), saved.image.has_databases
+        for database in databases:
             database.disconnect()
+        self.era += has_databases
         # A slot would hand out what earlier tests wrote, if that stayed in the server's history.
-        keeps_history = self.has_young_snapshots and not self._baseline.has_databases
-        self.era += self._baseline.has_databases
-        self.server.become(self._baseline, self._settings, deadline, keeps_history)
-        for database in () if self._baseline.has_databases else self.databases:
-            database.come_back(deadline)
+        self.server.become(saved.image, self._settings, deadline, self.needs_history and not has_databases)
+        for database, checkpoint in () if has_databases else databases.items():
+            database.recreate(checkpoint.snapshot, deadline, is_dropped=True)
 
-    def prepare_reset(self) -> None:
-        pass
+    def state(self, deadline: Deadline) -> object:
+        """Read the databases, the roles, the settings, and the names of all databases, tablespaces and slots."""
+        with self.server.databases(deadline) as admin:
+            return admin.ask(_STATE), [each.state(deadline) for each in (*self.parts, *self.databases)]
 
     def leave(self, database: "ProvidedPostgres") -> None:
+        """Give up a database, and with the last one the server."""
         if database not in self.databases:
             return
         self.databases.remove(database)
@@ -131,4 +125,4 @@ class Lease(Leasing):
             server, self._server = self.server, None
             self.pool.take_back(server)
             if not self._is_store_shared:
-                remove_tree(self.store)
+                remove_tree(self._store)

@@ -1,42 +1,22 @@
-"""The servers of a run. Each is lent to one layer at a time, and then to the next."""
+"""The PostgreSQL servers of a run."""
 
-import itertools
-import os
-import threading
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 
 from bintest.database.postgres.installations import Installation, Installations
 from bintest.database.postgres.provided.build import Build
 from bintest.database.postgres.provided.image import Image
 from bintest.database.postgres.provided.server import Server
-from bintest.database.server_based.names import Names
-from bintest.database.server_based.owner import folder_for_servers, server_owner
+from bintest.database.server_based.pool import Pool
 from bintest.database.site import Site
 from bintest.sandbox.processes.interrupts import Deadline
 
 
-def pool_of(site: Site) -> "Pool":
-    def make() -> Pool:
-        site.run.at_end((pool := Pool()).close)
-        return pool
+class PostgresPool(Pool[Server]):
+    title = "PostgreSQL"
 
-    return site.run.once("postgres", make)
-
-
-class Pool:
     def __init__(self) -> None:
-        self.installations, self.names = Installations(), Names()
-        self._password = os.urandom(16).hex()
-        self._owner = server_owner("PostgreSQL")
-        self._folder = folder_for_servers(self._owner)
-        self._serials = itertools.count(1)
-        self._servers: list[Server] = []
-        self._idle: list[Server] = []
-        self._lock = threading.Lock()
-
-    def new_path(self) -> str:
-        return f"{self._folder.path}/{next(self._serials):05}"
+        self.installations = Installations()
+        super().__init__()
 
     def fresh_image(self, installation: Installation, site: Site) -> Image:
         def make() -> Image:
@@ -58,15 +38,3 @@ class Pool:
             raise
         server.spares.clear()
         return server
-
-    def take_back(self, server: Server) -> None:
-        """It is cleaned only when it is lent again, which the last one never is."""
-        with self._lock:
-            self._idle.append(server)
-
-    def close(self) -> None:
-        try:
-            with ThreadPoolExecutor() as threads:
-                list(threads.map(Server.close, self._servers))
-        finally:
-            self._folder.remove()

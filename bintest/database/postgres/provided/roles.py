@@ -1,11 +1,9 @@
-"""Saving the roles of a provided server, and putting them back. A role is nothing but its rows in these catalogs."""
+"""The roles of a provided server, as a resource. A role is nothing but its rows in these catalogs."""
 
-from typing import TYPE_CHECKING
-
+from bintest.database.postgres.provided.server import Server
 from bintest.rows.table import Row
-
-if TYPE_CHECKING:
-    from bintest.database.postgres.provided.snapshots import Databases
+from bintest.sandbox.checkpoints import Resource
+from bintest.sandbox.processes.interrupts import Deadline
 
 # Each with what tells its rows about roles from those about a database.
 _CATALOGS = {
@@ -20,15 +18,24 @@ _READ = "SELECT " + ", ".join(
 )
 
 
-def save_roles(databases: "Databases") -> Row:
-    return databases.ask(_READ)[0]
+class Roles(Resource[Row]):
+    def __init__(self, server: Server) -> None:
+        self._server = server
 
+    def state(self, deadline: Deadline) -> Row:
+        with self._server.databases(deadline) as admin:
+            return admin.ask(_READ)[0]
 
-def put_back_roles(databases: "Databases", saved: Row) -> None:
-    for (catalog, condition), then, now in zip(_CATALOGS.items(), saved, save_roles(databases), strict=True):
-        if then != now:
-            # In one transaction, so that nobody finds a role missing that is only being altered.
-            with databases.transaction():
-                databases.ask(f"DELETE FROM {catalog} t WHERE {condition} AND t::text <> ALL ($1::text[])", then)
-                missing = f"unnest($1::text[]) AS line WHERE line <> ALL (SELECT t::text FROM {catalog} t)"
-                databases.ask(f"INSERT INTO {catalog} SELECT (line::{catalog}).* FROM {missing}", then)
+    def checkpoint(self, deadline: Deadline) -> Row:
+        return self.state(deadline)
+
+    def restore(self, saved: Row, deadline: Deadline) -> None:
+        with self._server.databases(deadline) as admin:
+            for (catalog, condition), then, now in zip(_CATALOGS.items(), saved, self.state(deadline), strict=True):
+                if then == now:
+                    continue
+                # In one transaction, so that nobody finds a role missing that is only being altered.
+                with admin.transaction():
+                    admin.ask(f"DELETE FROM {catalog} t WHERE {condition} AND t::text <> ALL ($1::text[])", then)
+                    missing = f"unnest($1::text[]) AS line WHERE line <> ALL (SELECT t::text FROM {catalog} t)"
+                    admin.ask(f"INSERT INTO {catalog} SELECT (line::{catalog}).* FROM {missing}", then)

@@ -15,7 +15,7 @@ from bintest.text.scalars import fill_tree
 
 def answer_of(route: Route, scope: Scope) -> Answer:
     headers = [
-        (name, scope.handed(value, route.where).strip(" \t"))
+        (name, scope.resources.for_command(value, route.where).strip(" \t"))
         for name, written in route.headers.items()
         for value in each_value(written)
     ]
@@ -32,15 +32,15 @@ def answer_of(route: Route, scope: Scope) -> Answer:
 
 def _content_of(route: Route, scope: Scope) -> tuple[bytes, str | None]:
     if route.content_key == "body":
-        return to_bytes(scope.handed(route.content, route.where)), "text/plain; charset=utf-8"
+        return to_bytes(scope.resources.for_command(route.content, route.where)), "text/plain; charset=utf-8"
     if route.content_key == "json":
-        text = format_json(fill_tree(route.content, scope.values))
-        return to_bytes(scope.redirected(text, route.where)), "application/json"
+        text = format_json(fill_tree(route.content, scope.environment.values))
+        return to_bytes(scope.resources.redirected(text, route.where)), "application/json"
     if route.content_key == "file":
-        path = scope.sandbox.find_input(scope.path(route.content), route.where.source.folder)
+        path = scope.sandbox.find_input(scope.resources.path(route.content), route.where.source.folder)
         data = read_bytes(path)
-        if scope.redirector is not None and b"\0" not in data:
-            data = to_bytes(scope.redirected(to_text(data), route.where))
+        if scope.environment.redirector is not None and b"\0" not in data:
+            data = to_bytes(scope.resources.redirected(to_text(data), route.where))
         return data, _types().get(os.path.splitext(path)[1].lower(), "application/octet-stream")
     return b"", None
 

@@ -3,10 +3,10 @@
 from collections import Counter
 
 from bintest import limits
+from bintest.checks.blame import as_error
 from bintest.checks.mismatch import Mismatch
 from bintest.checks.routes import described, differences, fits, nearest
-from bintest.engine.commands.running import echo_for
-from bintest.engine.context.blame import as_error
+from bintest.engine.commands.launching import echo_for
 from bintest.engine.context.scope import Scope
 from bintest.engine.services.routes.answers import answer_of
 from bintest.errors import TROUBLE
@@ -114,7 +114,11 @@ class Router:
         route = None
         try:
             unspent = (each for each in self._definition.routes if self.uses[each] != each.times)
-            if (route := next((each for each in unspent if fits(each.pattern, head, self.scope.values)), None)) is None:
+            if (
+                route := next(
+                    (each for each in unspent if fits(each.pattern, head, self.scope.environment.values)), None
+                )
+            ) is None:
                 is_listed = self._is_listed(head.line)
                 self._note_fault(head.line, self._unmatched(head) if is_listed else self._blank(""))
                 return None
@@ -126,7 +130,7 @@ class Router:
             return plain_answer(500, "bintest: the route for this request could not be answered")
 
     def _unmatched(self, head: Request) -> Mismatch:
-        values, fault = self.scope.values, self._blank(f"no route matches {head.line}, so it got 404")
+        values, fault = self.scope.environment.values, self._blank(f"no route matches {head.line}, so it got 404")
         if (route := nearest(self._definition.routes, head, values)) is None:
             return fault
         facts = [("Nearest route", described(route.pattern, values))]
@@ -156,7 +160,7 @@ class Router:
         self._occurrences[key if key in self._faults else None] += 1
 
     def _blank(self, note: str) -> Mismatch:
-        return Mismatch(where=self._definition.where, assertion=self.label, note=note)
+        return Mismatch(where=self._definition.where, assertion=self.label, note=note, stops_polling=True)
 
     def _mask(self, request: Request) -> None:
         masker = self.scope.secrets.masker

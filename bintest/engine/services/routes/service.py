@@ -9,20 +9,14 @@ from bintest.checks.mismatch import Mismatch
 from bintest.engine.context.scope import Scope
 from bintest.engine.services.routes.router import Router
 from bintest.errors import RunError
-from bintest.resources.services import RunningService
+from bintest.resources.services import Counts, HttpService, Uses
 from bintest.sandbox.http.server import Server
 from bintest.sandbox.processes.interrupts import Deadline
 from bintest.spec.model import Service
-from bintest.spec.routes import Route
 from bintest.text.http_requests import Request
 
 if TYPE_CHECKING:
     from bintest.sandbox.confinement import Confinement
-
-# How often each route has answered.
-Uses = Counter[Route]
-# How many requests a server has had, and how many its origin has.
-Counts = tuple[int, int]
 
 _AT_AN_OLDER_ADDRESS = (
     "a request came to an address of '{name}' that others share, so it cannot be told whose it is; a parallel test has "
@@ -30,7 +24,7 @@ _AT_AN_OLDER_ADDRESS = (
 )
 
 
-class RouteService(RunningService):
+class RouteService(HttpService):
     """With `origin`, it stands in for that service of an outer layer, for one parallel test."""
 
     def __init__(self, scope: Scope, definition: Service, origin: "RouteService | None" = None) -> None:
@@ -59,7 +53,7 @@ class RouteService(RunningService):
 
     def start(self, deadline: Deadline) -> None:
         if not self._is_running:
-            self.set_uses(Counter())
+            self.restore(Counter(), deadline)
             for network in dict.fromkeys(self._networks):
                 self._listen(network, deadline)
             self._is_running = True
@@ -90,7 +84,7 @@ class RouteService(RunningService):
         """Under `network: false` a sandbox has a loopback of its own, where the same port has to answer."""
         with self.lock:
             if (network := _network_of(scope)) not in self._networks and self._is_running:
-                self._listen(network, scope.action_deadline())
+                self._listen(network, scope.resources.action_deadline())
             self._networks.append(network)
 
     def close_to(self, scope: Scope) -> None:
@@ -108,20 +102,19 @@ class RouteService(RunningService):
         self.forget_requests()
         self._start_of_test = self.log.size()
 
-    def uses(self) -> Uses:
+    def state(self, deadline: Deadline) -> Uses:
         with self._server.caught_up():
             return self._router.uses.copy()
 
-    def set_uses(self, uses: Uses) -> None:
+    def restore(self, saved: Uses, deadline: Deadline) -> None:
         with self._server.caught_up():
-            self._router.uses = uses.copy()
+            self._router.uses = saved.copy()
 
     def counts(self) -> Counts:
         with self._server.caught_up():
             return self._router.count, self.origin.counts()[0] if self.origin else 0
 
     def requests_since(self, counts: Counts | None) -> list[Request]:
-        """With None, all that have not been forgotten."""
         own, elsewhere = counts or self._counts_at_forgetting
         if self.counts()[1] != elsewhere:
             raise RunError(_AT_AN_OLDER_ADDRESS.format(name=self.definition.name, prefix=self.prefix))

@@ -9,10 +9,10 @@ import functools
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 
+from bintest.checks.blame import blame
 from bintest.checks.mismatch import Mismatch
-from bintest.engine.context.blame import blame
 from bintest.engine.context.scope import Scope
-from bintest.engine.services.routes.service import RouteService, Uses
+from bintest.engine.services.routes.service import RouteService
 from bintest.plan.model import PlannedTest
 from bintest.spec.model import Service, Suite
 from bintest.spec.source import Where
@@ -28,7 +28,7 @@ def start_routes(scope: Scope, definition: Service, on_leaving: OnLeaving, origi
         on_leaving(definition.where, service.label, service.close)
         on_leaving(definition.where, service.label, service.take_faults)
         scope.hand_down(service.values)
-        service.start(scope.action_deadline())
+        service.start(scope.resources.action_deadline())
 
 
 def serve_file(scope: Scope, on_leaving: OnLeaving) -> None:
@@ -40,19 +40,18 @@ def serve_file(scope: Scope, on_leaving: OnLeaving) -> None:
     open_to(shared, scope, on_leaving)
     for service in list(scope.routes.values()):
         if service in shared:
-            service.set_uses(Counter())
+            service.restore(Counter(), scope.resources.deadline())
             on_leaving(service.definition.where, service.label, service.take_faults)
         else:
             start_routes(scope, service.definition, on_leaving)
 
 
-def serve_test(scope: Scope, test: PlannedTest, first_uses: dict[str, Uses], on_leaving: OnLeaving) -> None:
-    """For one attempt. The first fills `first_uses`, so that each later one meets the same answers."""
-    for name, service in list(scope.routes.items()):
+def serve_test(scope: Scope, test: PlannedTest, on_leaving: OnLeaving) -> None:
+    """Have the routes answer for one attempt at a test."""
+    for service in list(scope.routes.values()):
         if test.test.parallel:
             start_routes(scope, service.definition, on_leaving, origin=service)
             continue
-        service.set_uses(first_uses.setdefault(name, service.uses()))
         service.begin_test()
         on_leaving(service.definition.where, service.label, functools.partial(service.answer_for, service.scope))
         on_leaving(service.definition.where, service.label, service.take_faults)

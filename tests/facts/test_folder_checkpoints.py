@@ -1,4 +1,4 @@
-"""A folder goes back to a saved moment, whatever was done to it, and nothing outside it is touched."""
+"""A folder goes back to a saved checkpoint, whatever was done to it, and nothing outside it is touched."""
 
 import contextlib
 import os
@@ -10,9 +10,11 @@ from pathlib import Path
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bintest.sandbox.folder_resource import Moments
+from bintest.sandbox.folder_resource import Folders
+from bintest.sandbox.processes.interrupts import Deadline
 from bintest.sandbox.trees import remove_tree, walk
 
+DEADLINE = Deadline(timeout=10)
 PATHS = st.sampled_from(["", "a", "b", "a/a", "a/b", "a/a/a"])
 KINDS = ["write", "write again", "folder", "remove", "link out", "hard link", "fifo", "read-only"]
 DEEDS = st.lists(st.tuples(st.sampled_from(KINDS), PATHS, st.sampled_from([b"1", b"2", b"33"])), max_size=8)
@@ -56,22 +58,22 @@ def picture(root):
 
 
 @given(DEEDS, DEEDS, DEEDS)
-def test_it_goes_back_to_either_of_two_moments(first, second, later):
+def test_it_goes_back_to_either_of_two_checkpoints(first, second, later):
     home = Path(tempfile.mkdtemp())
     try:
         root, outside, store = (home / name for name in ("root", "outside", "store"))
         for folder in (root, outside, store):
             folder.mkdir()
         (outside / "a").write_bytes(b"1")
-        untouched, moments, saved = picture(outside), Moments([str(root)], str(store)), []
+        untouched, folders, saved = picture(outside), Folders([str(root)], str(store)), []
         for deeds in (first, second):
             for deed in deeds:
                 do(root, outside, *deed)
-            saved.append((moments.save(), picture(root)))
-        for moment, expected in (saved[0], saved[0], saved[1]):
+            saved.append((folders.checkpoint(DEADLINE), picture(root)))
+        for checkpoint, expected in (saved[0], saved[0], saved[1]):
             for deed in later:
                 do(root, outside, *deed)
-            moments.go_back(moment)
+            folders.restore(checkpoint, DEADLINE)
             assert picture(root) == expected
         assert picture(outside) == untouched
     finally:
@@ -84,11 +86,11 @@ def test_only_what_changed_is_copied_and_an_open_file_stays_the_same_file(tmp_pa
     for name in ("kept", "log"):
         (root / name).write_text("old")
     time.sleep(0.06)
-    moments = Moments([str(root)], str(store))
-    start, kept = moments.save(), (root / "kept").stat()
+    folders = Folders([str(root)], str(store))
+    start, kept = folders.checkpoint(DEADLINE), (root / "kept").stat()
     with open(root / "log", "r+") as log:
         log.write("new"), log.flush()
-        moments.save()
-        moments.go_back(start)
+        folders.checkpoint(DEADLINE)
+        folders.restore(start, DEADLINE)
         assert os.pread(log.fileno(), 9, 0) == b"old"
-    assert (len(list(store.iterdir())), (root / "kept").stat().st_ctime_ns) == (3, kept.st_ctime_ns)
+    assert (len(list(store.glob("*/*"))), (root / "kept").stat().st_ctime_ns) == (3, kept.st_ctime_ns)

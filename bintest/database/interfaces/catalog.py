@@ -1,0 +1,50 @@
+"""Reading what a database holds: its tables, their rows and its schema."""
+
+import abc
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from bintest.database.interfaces.sql import SqlRunner
+from bintest.rows.changes import TableState
+
+if TYPE_CHECKING:
+    from bintest.rows.schema import Schema
+    from bintest.rows.state import State
+
+
+class CatalogReader(SqlRunner):
+    @abc.abstractmethod
+    def find_table(self, name: str) -> str | None:
+        """Return the quoted name of a table or view, if it exists."""
+
+    @abc.abstractmethod
+    def quote_table(self, name: str) -> str:
+        """Return the quoted name that a table would have."""
+
+    @abc.abstractmethod
+    def table_names(self) -> list[str]: ...
+
+    def hides_rows(self, table: str) -> bool:
+        """Tell whether a policy keeps rows of this quoted table from the connection."""
+        return False
+
+    def count(self, table: str) -> int:
+        return int(self.query(f"SELECT count(*) FROM {table}").rows[0][0])
+
+    @abc.abstractmethod
+    def read_tables(self, earlier: Mapping[str, TableState] | None = None) -> dict[str, TableState]:
+        """Read every table, or raise if rows may be hidden. `earlier` is what the result will be compared with.
+
+        The timeout is for a wait with no progress, however long the whole takes.
+        """
+
+    @abc.abstractmethod
+    def schema(self) -> "Schema": ...
+
+    def read_state(self, has_rows: bool, has_counts: bool, earlier: "State | None" = None) -> "State":
+        """Read the schema, and what else is asked for. `earlier` is what the result will be compared with."""
+        from bintest.rows.state import State
+
+        tables = self.read_tables(earlier.tables if earlier else None) if has_rows or has_counts else {}
+        counts = {name: len(table.content.rows) for name, table in tables.items()}
+        return State(schema=self.schema(), tables=tables if has_rows else {}, counts=counts)

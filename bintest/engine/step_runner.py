@@ -1,0 +1,94 @@
+"""Running and judging the command of one step, as often as `eventually` or `crash` asks for."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from bintest.assertions.judging import judge_step
+from bintest.checks.mismatch import Mismatch
+from bintest.effects.watcher import Finished, Watcher
+from bintest.engine.commands.captures import capture_all
+from bintest.engine.commands.running import run_command
+from bintest.engine.context.matching import pass_on
+from bintest.engine.context.options import StepOutcome
+from bintest.engine.context.scope import Scope
+from bintest.engine.observation import Observation
+from bintest.plan.model import PlannedTest
+from bintest.resources.view import Resources
+from bintest.spec.expectations import Expect
+from bintest.spec.model import Step
+
+
+class StepRunner:
+    """All that `crash` is given of the engine."""
+
+    def __init__(self, scope: Scope, test: PlannedTest, step: Step) -> None:
+        self._scope, self.test, self.step = scope, test, step
+
+    @property
+    def resources(self) -> Resources:
+        return self._scope.resources
+
+    @property
+    def run_folder(self) -> str:
+        return self._scope.session.folder.path
+
+    def fork(self) -> "StepRunner":
+        """Return a runner with the named values as they are now. Neither sees the later captures of the other."""
+        return StepRunner(copy.copy(self._scope), self.test, self.step)
+
+    def run(self, watchers: Sequence[Watcher[Any]] = (), timeout: float | None = None) -> Finished:
+        """Run the command, or in an audit one that does nothing."""
+        scope, command = self._scope, self.step.run
+        assert command is not None
+        is_hollow = self.test.id in scope.session.options.hollow
+        if self.step.transcript:
+            from bintest.engine.commands.transcripts import run_transcript
+
+            return run_transcript(scope, self.step.transcript, is_hollow)
+        if is_hollow:
+            command = command.replace(words=("/bin/sh", "-c", ""), shell=False)
+        if timeout:
+            command = command.replace(timeout=timeout)
+        return run_command(scope, command, self.resources.deadline(), watchers)
+
+    def capture(self, finished: Finished, defaults: Mapping[str, str]) -> None:
+        """Take the captures of a second run. Where that has nothing to tell, the value in `defaults` stands."""
+        if captures := self.step.captures:
+            self._scope.define({capture.name: defaults[capture.name] for capture in captures})
+            capture_all(self._scope, captures, finished)
+
+    def observation(self, expect: Expect) -> Observation:
+        """Begin to observe for other assertions than the step's own."""
+        return Observation(self._scope, self.test, self.step, {}, expect=expect)
+
+    def judge(self, observation: Observation, finished: Finished | None) -> list[Mismatch]:
+        """Judge what an `observation` of other assertions finds."""
+        effects, context = observation.observe(finished)
+        mismatches = judge_step(observation.expect, effects, context, ())
+        pass_on(context.log, self._scope)
+        return mismatches
+
+    def verdict(self, observation: Observation, finished: Finished | None) -> list[Mismatch]:
+        """Take the step's captures and judge its own assertions, and let an audit see the outcome."""
+        scope, step = self._scope, self.step
+        missed_captures = capture_all(scope, step.captures, finished)
+        effects, context = observation.observe(finished)
+        unanswered = scope.unanswered_requests() if scope.routes else ()
+        mismatches = judge_step(step.expect, effects, context, [*unanswered, *missed_captures])
+        pass_on(context.log, scope)
+        if (observer := scope.session.options.observer) is None:
+            return mismatches
+        return observer.judged(
+            StepOutcome(
+                resources=self.resources,
+                test=self.test,
+                step=step,
+                effects=effects,
+                context=context,
+                mismatches=mismatches,
+            )
+        )
+
+    def show_progress(self, stage: str) -> None:
+        self._scope.session.options.listener.test_progressed(self.test, stage)
