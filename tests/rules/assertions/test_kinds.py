@@ -5,7 +5,7 @@ import json
 import pytest
 from rules.marked_specs import SQLITE, MarkedSpec
 
-from bintest.assertions.registry import KINDS
+from bintest.assertions.registry import KINDS, AssertionKind
 from bintest.cli.main import main
 from bintest.cli.streams import Stream
 from bintest.load.schemas import load_schema
@@ -13,6 +13,12 @@ from bintest.load.schemas import load_schema
 
 def test_the_schema_and_the_registry_have_the_same_keys():
     assert load_schema("spec")["$defs"]["expect"]["properties"].keys() == KINDS.keys()
+
+
+@pytest.mark.parametrize("left_out", ["on_retry", "after_crash", "in_audit"])
+def test_a_kind_that_does_not_say_how_it_behaves_cannot_be_registered(left_out):
+    with pytest.raises(TypeError, match=left_out):
+        AssertionKind(**{name: value for name, value in vars(KINDS["exit"]).items() if name != left_out})
 
 
 @pytest.mark.parametrize(
