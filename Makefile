@@ -53,10 +53,11 @@ mutants: $(VENV)/.mutants
 	sh .ci/system-packages bwrap:bubblewrap
 	set -f; $(VENV)/bin/python tests/mutants/run.py $(ONLY) $(if $(JOBS),--jobs $(JOBS)) $(if $(SURVIVORS),--survivors)
 
+# ONLY='imports crashes' runs only those areas.
 bench: $(VENV)/.dev .venv-peers/.ready compiled
 	sh .ci/system-packages cc:gcc sqlite3:sqlite3 bats:bats shelltest:shelltestrunner bwrap:bubblewrap faketime:faketime \
-		$(MARIADB)
-	$(VENV)/bin/python benchmarks/run.py
+		git:git pg_ctlcluster:postgresql $(MARIADB)
+	$(VENV)/bin/python benchmarks/run.py $(ONLY)
 
 picture: $(VENV)/.dev
 	$(VENV)/bin/python docs/picture/draw.py

@@ -1,7 +1,6 @@
 """How many planted bugs model-written suites catch before and after `bintest audit --deep --fix`, and at what cost."""
 
 import functools
-import os
 import shutil
 import subprocess
 import time
@@ -15,8 +14,6 @@ from measure import BINTEST, Scoreboard, Timing, in_turns
 TRIAL = Path(__file__).with_name("trial")
 SUITES = ("importer", "migrator", "backup")
 LEAST_CAUGHT, REPEATS, ROUNDS = 16, 10, 3
-# The programs run under the python3 on PATH, which must be this one for psycopg.
-ENV = {**os.environ, "PATH": os.pathsep.join([str(Path(BINTEST).parent), os.environ.get("PATH", os.defpath)])}
 
 
 @dataclass(frozen=True)
@@ -32,29 +29,23 @@ def measure(folder: Path, board: Scoreboard) -> None:
     for suite in SUITES:
         shutil.copytree(TRIAL / suite, folder / suite, ignore=shutil.ignore_patterns("__pycache__", ".bintest"))
 
+    board.heading("Planted bugs")
     _bintest(folder, "run", "--strict", *SUITES)
-    before = [_is_caught(folder, bug) for bug in bugs]
-    lines_before = _lines(folder)
-    board.heading(f"Model-written suites as written: {sum(before)} of {len(bugs)} planted bugs caught")
-    compare_with_a_run(folder, SUITES, board, "audit --deep against run, before mending")
+    _score(folder, bugs, board, "As written", None)
 
     _bintest(folder, "audit", "--deep", "--fix", *SUITES, allowed=(0, 1))
     _bintest(folder, "run", "--strict", "--repeat", str(REPEATS), *SUITES)
-    after = [_is_caught(folder, bug) for bug in bugs]
-    lines_after = _lines(folder)
-    board.heading(f"Mended, and green {REPEATS} times over: {sum(after)} of {len(bugs)} planted bugs caught")
-    compare_with_a_run(folder, SUITES, board, "audit --deep against run, after mending")
+    survivors = _score(folder, bugs, board, "After `--fix`", len(bugs) - LEAST_CAUGHT)
+    print(f"\nBugs that are still missed: {'; '.join(survivors) or 'none'}")
 
-    board.heading("The suites before and after audit --deep --fix")
-    _row("", "before", "after")
-    for bug, *caught in zip(bugs, before, after, strict=True):
-        _row(f"{Path(bug.file).parent}, {bug.name}", *("caught" if each else "missed" for each in caught))
-    _row("bugs caught", sum(before), sum(after))
-    for name, lines in lines_before.items():
-        _row(f"lines of {name}", lines, lines_after[name])
-    _row("lines in all", sum(lines_before.values()), sum(lines_after.values()))
-    missed = len(bugs) - sum(after)
-    board.target(f"bugs missed, to catch at least {LEAST_CAUGHT} of {len(bugs)}", missed, len(bugs) - LEAST_CAUGHT, "")
+
+def _score(folder: Path, bugs: list[Bug], board: Scoreboard, stage: str, most_missed: int | None) -> list[str]:
+    """Print the figures of the suites as they are now, and return the names of the bugs that they miss."""
+    survivors = [f"{Path(bug.file).parent}, {bug.name}" for bug in bugs if not _is_caught(folder, bug)]
+    board.row(f"{stage}, bugs missed of {len(bugs)}", len(survivors), most=most_missed)
+    board.row(f"{stage}, lines with snapshots", _lines(folder))
+    compare_with_a_run(folder, SUITES, board, f"{stage}, audit against run")
+    return survivors
 
 
 def _is_caught(folder: Path, bug: Bug) -> bool:
@@ -69,13 +60,11 @@ def _is_caught(folder: Path, bug: Bug) -> bool:
         program.write_text(right)
 
 
-def compare_with_a_run(folder: Path, paths: Sequence[str], board: Scoreboard, target: str) -> None:
+def compare_with_a_run(folder: Path, paths: Sequence[str], board: Scoreboard, work: str) -> None:
     run = functools.partial(_timed, folder, "run", *paths, allowed=(0,))
     audit = functools.partial(_timed, folder, "audit", "--deep", *paths, allowed=(0, 1))
     times = in_turns({"run": run, "audit --deep": audit}, ROUNDS)
-    for name, timing in times.items():
-        board.time(f"bintest {name}", timing.seconds)
-    board.target(target, times["audit --deep"].against(times["run"]), 5)
+    board.ratio(work, times["audit --deep"], times["run"], 5)
 
 
 def _timed(folder: Path, *words: str, allowed: tuple[int, ...]) -> Timing:
@@ -85,22 +74,15 @@ def _timed(folder: Path, *words: str, allowed: tuple[int, ...]) -> Timing:
 
 
 def _bintest(folder: Path, *words: str, allowed: tuple[int, ...] = (0,)) -> int:
-    done = subprocess.run(
-        [BINTEST, *words], cwd=folder, env=ENV, stdin=subprocess.DEVNULL, capture_output=True, text=True
-    )
+    done = subprocess.run([BINTEST, *words], cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, text=True)
     # A crash of Python exits 1 too, and must not pass for a caught bug or a finding.
     if done.returncode not in allowed or "Traceback (most recent call last)" in done.stderr:
         raise SystemExit(f"bintest {' '.join(words)} exited {done.returncode}:\n{(done.stdout + done.stderr)[-4000:]}")
     return done.returncode
 
 
-def _lines(folder: Path) -> dict[str, int]:
-    """Snapshots are counted too, since they are assertions that someone has to read."""
-    specs = {f"{suite}.yaml": [folder / suite / f"{suite}.yaml"] for suite in SUITES}
+def _lines(folder: Path) -> int:
+    """Count the lines of the specs and of their snapshots, which are assertions that someone has to read too."""
+    specs = [folder / suite / f"{suite}.yaml" for suite in SUITES]
     snapshots = [path for path in folder.glob("**/__snapshots__/**/*") if path.is_file()]
-    groups = {**specs, "snapshots": snapshots}
-    return {name: sum(len(path.read_bytes().splitlines()) for path in paths) for name, paths in groups.items()}
-
-
-def _row(name: str, *cells: object) -> None:
-    print(f"  {name:<64}{''.join(f'{cell:>8}' for cell in cells)}", flush=True)
+    return sum(len(path.read_bytes().splitlines()) for path in (*specs, *snapshots))

@@ -19,7 +19,7 @@ LOAD = {"name": "t", "setup": [{"load": {"table": "items", "rows": {"path": "ite
 
 
 def timed_test(folder: Path, database: dict[str, str], test: dict[str, Any]) -> Timing:
-    """The test's own duration, and the memory of the whole process."""
+    """Return the test's own duration, and the memory of the whole process."""
     connect = {"name": "connect", "expect": {"sql": [{"query": "SELECT 1", "returns": "1"}]}}
     write(
         folder / "bulk.json", json.dumps({"version": 1, "databases": {"default": database}, "tests": [connect, test]})
@@ -36,15 +36,12 @@ def one_changed(client: list[str], key: int = 500_000) -> dict[str, Any]:
     return {"name": "t", "run": {"cmd": client[0], "args": [*client[1:], update]}, "expect": expect}
 
 
-def report(board: Scoreboard, timings: dict[str, Timing]) -> None:
-    """They are bintest's and then the baseline's, on PostgreSQL and then on SQLite."""
-    for name, timing in timings.items():
-        board.time(name, timing.seconds)
-    postgres, baseline, sqlite, sqlites_baseline = timings.values()
-    board.target("on PostgreSQL, against the baseline", postgres.against(baseline), 3)
-    board.target("on PostgreSQL, memory", postgres.megabytes, 250, "MB")
-    board.target("on SQLite, memory", sqlite.megabytes, 250, "MB")
-    print(f"  {'on SQLite, against the baseline':<44}{sqlite.against(sqlites_baseline):>10.2f} x")
+def report(board: Scoreboard, feature: str, timings: dict[str, Timing]) -> None:
+    """Print four timings: bintest's and then the baseline's, on PostgreSQL and then on SQLite."""
+    names = list(timings)
+    for engine, baseline, most in zip(names[::2], names[1::2], (3, None), strict=True):
+        board.ratio(f"`{feature}`, {engine}, against {baseline}", timings[engine], timings[baseline], most)
+        board.memory(f"`{feature}`, {engine}", timings[engine], 250)
 
 
 def measure(folder: Path, board: Scoreboard) -> None:
@@ -60,22 +57,21 @@ def measure(folder: Path, board: Scoreboard) -> None:
 
             return run
 
-        board.heading("load of 1,000,000 CSV rows of 4 columns")
+        board.heading("Many rows")
         loads = {
             "PostgreSQL": emptied(psql, lambda: timed_test(folder, postgres, LOAD)),
-            "psql's \\copy": emptied(psql, lambda: run_once([*psql, "\\copy items FROM items.csv CSV HEADER"], folder)),
+            "`\\copy`": emptied(psql, lambda: run_once([*psql, "\\copy items FROM items.csv CSV HEADER"], folder)),
             "SQLite": emptied(sqlite3, lambda: timed_test(folder, sqlite, LOAD)),
-            "sqlite3's .import": emptied(
+            "`.import`": emptied(
                 sqlite3, lambda: run_once([*sqlite3, ".import --csv --skip 1 items.csv items"], folder)
             ),
         }
-        report(board, in_turns(loads, ROUNDS))
+        report(board, "load", in_turns(loads, ROUNDS))
         subprocess.run([*psql, "VACUUM ANALYZE items"], check=True)
-        board.heading("changes, when one of those rows has changed")
         changes = {
             "PostgreSQL": lambda: timed_test(folder, postgres, one_changed(psql)),
-            "one scan that hashes the table": lambda: run_once([*psql, HASHING], folder),
+            "one hashing scan": lambda: run_once([*psql, HASHING], folder),
             "SQLite": lambda: timed_test(folder, sqlite, one_changed(sqlite3)),
-            "sqlite3's .sha3sum": lambda: run_once([*sqlite3, ".sha3sum items"], folder),
+            "`.sha3sum`": lambda: run_once([*sqlite3, ".sha3sum items"], folder),
         }
-        report(board, in_turns(changes, ROUNDS))
+        report(board, "changes", in_turns(changes, ROUNDS))

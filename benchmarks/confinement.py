@@ -1,8 +1,6 @@
-"""What confinement, a stub and a frozen clock add to a command, and that a plain spec pays for none of them."""
+"""What confinement, a stub and a frozen clock add to a command."""
 
 import json
-import os
-import subprocess
 from pathlib import Path
 
 from measure import BINTEST, Scoreboard, side_by_side, write
@@ -14,18 +12,6 @@ FEATURES = {
     "stubbed": {"stubs": {"echo": {"stdout": "hello\n"}}},
     "frozen": {"clock": "2024-02-29 12:00:00"},
 }
-OPTIONAL = (
-    "confinement",
-    "clock",
-    "stubs",
-    "terminal",
-    "services",
-    "database",
-    "psycopg",
-    "pluggy",
-    "regex",
-    "jsonschema",
-)
 
 
 def measure(folder: Path, board: Scoreboard) -> None:
@@ -33,12 +19,7 @@ def measure(folder: Path, board: Scoreboard) -> None:
     for name, keys in FEATURES.items():
         write(folder / f"{name}.json", json.dumps({"version": 1, **keys, "tests": tests}))
     times = side_by_side({name: [BINTEST, "run", f"{name}.json"] for name in FEATURES}, folder, 7)
-    added = {name: (timing.seconds - times["plain"].seconds) / COMMANDS for name, timing in times.items()}
-    board.heading(f"The world around {COMMANDS} commands")
-    for name, timing in times.items():
-        board.time(name, timing.seconds, f"{added[name] * 1000:+.2f} ms a command")
-    board.target("confinement, added to a command", added["confined"] * 1000, 10, "ms")
-    env = {**os.environ, "PYTHONPROFILEIMPORTTIME": "1"}
-    imports = subprocess.run([BINTEST, "run", "plain.json"], cwd=folder, env=env, capture_output=True, text=True).stderr
-    loaded = {part for line in imports.splitlines() for part in line.rpartition(" ")[2].split(".")}
-    board.target("optional parts that the plain spec loads", len(loaded.intersection(OPTIONAL)), 0, "")
+    board.heading("The world around a command")
+    board.added("`confine` with `network: false`", times["confined"], times["plain"], COMMANDS, 10)
+    board.added("`clock`", times["frozen"], times["plain"], COMMANDS)
+    board.added("A stub in place of `echo`", times["stubbed"], times["plain"], COMMANDS)

@@ -1,8 +1,7 @@
-"""What the relay adds to a statement, what `crash: resumable` costs, and that other specs pay for neither."""
+"""What the relay adds to a statement, and what `crash: resumable` costs."""
 
 import functools
 import json
-import os
 import statistics
 import subprocess
 import sys
@@ -14,7 +13,6 @@ from plain_postgres import PSQL
 
 STATEMENTS, MIGRATIONS, RESETS = 5_000, 10, 3
 TOOLS = Path(sys.executable).parent
-PARTS = ("relay", "crashes", "traffic", "schema", "state", "moments", "statements")
 IMPORTER = f"""
 import psycopg
 with psycopg.connect(autocommit=True) as connection:
@@ -35,34 +33,24 @@ REVISION = "from alembic import op\nrevision, down_revision = 'r{0}', {1!r}\ndef
 
 
 def measure(folder: Path, board: Scoreboard) -> None:
+    board.heading("The relay and crashes")
     _relay(folder, board)
     _resumable(folder, board)
-    plain = _spec(folder, "plain", {"run": _psql("-c", "SELECT 1"), "expect": {"changes": {"tables": {}}}})
-    env = {**os.environ, "PYTHONPROFILEIMPORTTIME": "1"}
-    imports = subprocess.run([BINTEST, "run", plain], env=env, capture_output=True, text=True, check=True).stderr
-    modules = (line.rpartition(" ")[2].split(".") for line in imports.splitlines())
-    loaded = {part for module in modules if module[0] == "bintest" for part in module}
-    board.target("of all this, parts that another spec loads", len(loaded.intersection(PARTS)), 0, "")
 
 
 def _relay(folder: Path, board: Scoreboard) -> None:
-    board.heading(f"{STATEMENTS:,} INSERTs, each a commit, directly and through the relay")
     script = write(
         folder / "inserts.sql", "".join(f"INSERT INTO items VALUES ({n}, 'a name');\n" for n in range(STATEMENTS))
     )
     clients = {"psql": _psql("-f", str(script)), "psycopg": {"cmd": sys.executable, "args": ["-c", IMPORTER]}}
     for name, command in clients.items():
-        heard = {"statements": {"not_contains": "DROP"}}
-        specs = {"direct": {"run": command}, "relayed": {"run": command, "expect": heard}}
+        checked = {"statements": {"not_contains": "DROP"}}
+        specs = {"direct": {"run": command}, "relayed": {"run": command, "expect": checked}}
         times = in_turns({way: functools.partial(_timed, _spec(folder, way, test)) for way, test in specs.items()}, 7)
-        for way, timing in times.items():
-            board.time(f"{name}, {way}", timing.seconds)
-        added = (times["relayed"].seconds - times["direct"].seconds) / STATEMENTS
-        board.target(f"{name}, added to a statement", added * 1000, 0.2, "ms")
+        board.added(f"The relay, added to a statement by {name}", times["relayed"], times["direct"], STATEMENTS, 0.2)
 
 
 def _resumable(folder: Path, board: Scoreboard) -> None:
-    board.heading(f"crash: resumable on {MIGRATIONS} migrations, against 2N+1 whole runs and N resets")
     for name, command in _migration_tools(folder).items():
         alone = _spec(folder, "alone", {"run": command})
         crashing = _spec(folder, "crashing", {"run": command, "crash": "resumable"})
@@ -76,10 +64,15 @@ def _resumable(folder: Path, board: Scoreboard) -> None:
         rounds = list(zip(*(times[way].samples for way in work), strict=True))
         beside_resets = Timing(tuple(crash - commits * reset for _, crash, reset in rounds), 0)
         runs = Timing(tuple((2 * commits + 1) * once for once, _, _ in rounds), 0)
-        board.time(f"{name}, one run", times["alone"].seconds)
-        board.time(f"{name}, with its {commits} crashes", times["crashing"].seconds)
-        board.time("one reset", times["reset"].seconds)
-        board.target(f"{name}, less the resets, to its runs", beside_resets.against(runs), 1.3)
+        if name == "psql":
+            # Its runs are so short that a ratio to them would measure the speed of psql.
+            each = statistics.median(
+                (crash - (2 * commits + 1) * once) / commits - reset for once, crash, reset in rounds
+            )
+            board.row("psql, a crash beyond its runs and its reset", each * 1000, " ms", 50, beside_resets, runs)
+            board.row("One reset", None, ours=times["reset"])
+        else:
+            board.ratio(f"{name}, against its runs", beside_resets, runs, 1.3)
 
 
 def _migration_tools(folder: Path) -> dict[str, Any]:
@@ -118,7 +111,7 @@ def _spec(folder: Path, name: str, *tests: dict[str, Any], setup: list[Any] | No
 
 
 def _spec_of_resets(folder: Path, command: dict[str, Any]) -> Path:
-    """Each reset undoes the migrations, as those between two crashes do."""
+    """Write a spec whose resets undo the migrations, as the reset between two crashes does."""
     tests = [{"run": command}, {"setup": [{"db_restore": {"name": "start"}}], "run": "true"}, {"run": "true"}]
     return _spec(folder, "resets", *tests * RESETS, setup=[{"db_snapshot": {"name": "start"}}])
 
@@ -131,7 +124,7 @@ def _results_of(spec: Path) -> list[dict[str, Any]]:
 
 
 def _timed(spec: Path) -> Timing:
-    """The test's own duration, without the start of bintest and of its server."""
+    """Return the test's own duration, without the start of bintest and of its server."""
     return Timing((_results_of(spec)[0]["duration"],), 0)
 
 

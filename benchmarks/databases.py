@@ -8,7 +8,7 @@ import subprocess
 from pathlib import Path
 
 import psycopg
-from measure import BINTEST, Scoreboard, run_once, write
+from measure import BINTEST, Scoreboard, Timing, run_once, write
 from plain_postgres import plain_server
 
 ROUNDS = 5
@@ -17,6 +17,7 @@ ROWS = """SELECT i AS id, md5(i::text) AS name, (i / 100.0 + {shift})::numeric(1
 
 
 def measure(folder: Path, board: Scoreboard) -> None:
+    board.heading("Starting a server, and comparing rows")
     first_query(folder, board)
     with plain_server() as (url, _):
         comparison(folder, url, board)
@@ -33,15 +34,13 @@ def first_query(folder: Path, board: Scoreboard) -> None:
         ours.append(run_once([BINTEST, "run", "first.json"], folder).seconds)
         with plain_server() as (_, seconds):
             plain.append(seconds)
-    board.heading("First query on a provided PostgreSQL")
-    board.time("bintest, the whole process", statistics.median(ours[1:]))
-    board.time("plain initdb and start", statistics.median(plain[1:]))
-    board.target("against initdb and start", statistics.median(ours[1:]) / statistics.median(plain[1:]), 0.6)
+    run, start = Timing(tuple(ours[1:]), 0), Timing(tuple(plain[1:]), 0)
+    board.row("A run with one query, against `initdb` and start", run.seconds / start.seconds, "×", 0.6, run, start)
 
 
 def comparison(folder: Path, url: str, board: Scoreboard) -> None:
     def test_seconds(count: int, shift: int | None) -> float:
-        """With no shift the rows are only fetched."""
+        """Return the duration of a test that compares rows, or with no shift only fetches them."""
         query = ROWS.format(count=count, shift=0)
         check = {"returns_empty": False} if shift is None else {"rows": {"path": f"{count}-{shift}.csv"}}
         tests = [
@@ -63,12 +62,9 @@ def comparison(folder: Path, url: str, board: Scoreboard) -> None:
     cases = list(itertools.product((10_000, 100_000), (None, 0, 1)))
     samples = [{case: test_seconds(*case) for case in cases} for _ in range(ROUNDS)]
     times = {case: statistics.median(sample[case] for sample in samples) for case in cases}
-    fetching = times[100_000, None]
-    board.heading("A test of unordered rows of 4 columns, against a shuffled CSV file")
-    board.time("only fetching 100,000", fetching)
-    for label, shift in (("equal", 0), ("all differing", 1)):
+    fetching = Timing((times[100_000, None],), 0)
+    for label, shift in (("equal", 0), ("differing", 1)):
         small, large = times[10_000, shift], times[100_000, shift]
-        board.time(f"10,000, {label}", small)
-        board.time(f"100,000, {label}", large)
-        board.target(f"{label}: beyond the fetch, against it", (large - fetching) / fetching, 3)
-        board.target(f"{label}: ten times the rows", large / small, 12)
+        comparing = Timing((large - fetching.seconds,), 0)
+        board.ratio(f"Comparing 100,000 {label} rows, against fetching them", comparing, fetching, 3)
+        board.row(f"A test of 100,000 {label} rows, against 10,000", large / small, "×", 12)

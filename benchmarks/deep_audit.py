@@ -61,7 +61,7 @@ def measure(root: Path, board: Scoreboard) -> None:
     suites.update({f"{TESTS} inserts into {driver}": database_suite(driver) for driver in CLIENTS})
     suites[f"{TESTS} inserts into sqlite, with 20 tables"] = database_suite("sqlite", 20)
     suites[f"An import of {MANY_ROWS:,} rows"] = import_suite(root)
+    board.heading("The deep audit")
     for title, suite in suites.items():
         write(root / "a.json", json.dumps({"version": 1, "timeout": 60, **suite}))
-        board.heading(title)
-        compare_with_a_run(root, ["a.json"], board, f"audit --deep against run: {title.lower()}")
+        compare_with_a_run(root, ["a.json"], board, title)

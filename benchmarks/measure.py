@@ -1,6 +1,7 @@
-"""Timing whole processes side by side, and printing each figure beside its target."""
+"""Timing whole processes side by side, and printing each figure beside its bound."""
 
 import functools
+import math
 import os
 import statistics
 import subprocess
@@ -23,7 +24,7 @@ class Timing:
         return statistics.median(self.samples)
 
     def against(self, other: "Timing") -> float:
-        """The median of the ratios within each round, since a shared machine's speed drifts between rounds."""
+        """Return the median of the ratios within each round, since a shared machine's speed drifts between rounds."""
         return statistics.median(ours / theirs for ours, theirs in zip(self.samples, other.samples, strict=False))
 
 
@@ -39,7 +40,7 @@ def run_once(words: list[str], folder: Path) -> Timing:
 
 
 def in_turns(work: dict[str, Callable[[], Timing]], rounds: int) -> dict[str, Timing]:
-    """They take turns, so that a slow minute costs them all alike. The first round only warms up."""
+    """Time each piece of work once a round, so that a slow minute costs all alike. The first round only warms up."""
     samples = [{name: run() for name, run in work.items()} for _ in range(rounds + 1)][1:]
     return {
         name: Timing(tuple(s[name].seconds for s in samples), max(s[name].megabytes for s in samples)) for name in work
@@ -57,17 +58,47 @@ def write(path: Path, text: str) -> Path:
 
 
 class Scoreboard:
+    """Prints the tables of docs/benchmarks.md, and collects the bounds that are missed."""
+
     def __init__(self) -> None:
         self.missed: list[str] = []
+        self._heading = ""
+        self._printed: list[Timing] = []
 
     def heading(self, text: str) -> None:
-        print(f"\n{text}", flush=True)
+        self._heading = text
+        print(f"\n{text}\n\n| Work | bintest | Baseline | Result | Bound |\n{'| --- ' * 5}|", flush=True)
 
-    def time(self, name: str, seconds: float, remark: str = "") -> None:
-        print(f"  {name:<44}{seconds * 1000:>10.1f} ms  {remark}".rstrip(), flush=True)
+    def ratio(self, work: str, ours: Timing, baseline: Timing, most: float | None = None) -> None:
+        self.row(work, ours.against(baseline), "×", most, ours, baseline)
 
-    def target(self, name: str, value: float, most: float, unit: str = "x") -> None:
-        holds = value <= most
-        print(f"  {name:<44}{value:>10.2f} {unit:<3} at most {most:g}: {'met' if holds else 'MISSED'}", flush=True)
-        if not holds:
-            self.missed.append(name)
+    def memory(self, work: str, timing: Timing, most: float) -> None:
+        self.row(f"{work}, memory", math.ceil(timing.megabytes), " MB", most)
+
+    def added(self, work: str, ours: Timing, baseline: Timing, count: int, most: float | None = None) -> None:
+        """Print the milliseconds that bintest adds to each of `count` operations."""
+        self.row(work, (ours.seconds - baseline.seconds) / count * 1000, " ms", most, ours, baseline)
+
+    def row(
+        self,
+        work: str,
+        result: float | None,
+        unit: str = "",
+        most: float | None = None,
+        ours: Timing | None = None,
+        baseline: Timing | None = None,
+    ) -> None:
+        shown = "" if result is None else f"{result:,}{unit}" if isinstance(result, int) else f"{result:.2f}{unit}"
+        bound = "" if most is None else f"{most:g}{unit}"
+        if most is not None and result > most:
+            self.missed.append(f"{self._heading}: {work}: {shown}, above {bound}")
+            bound += ", MISSED"
+        cells = (work, self._time(ours), self._time(baseline), shown, bound)
+        print("".join(f"| {cell} " if cell else "| " for cell in cells) + "|", flush=True)
+
+    def _time(self, timing: Timing | None) -> str:
+        """Format a time, unless an earlier row has it."""
+        if timing is None or any(timing is each for each in self._printed):
+            return ""
+        self._printed.append(timing)
+        return f"{timing.seconds:.1f} s" if timing.seconds >= 2 else f"{timing.seconds * 1000:,.0f} ms"

@@ -3,10 +3,8 @@
 import contextlib
 import json
 import os
-import re
 import shutil
 import subprocess
-import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -24,11 +22,11 @@ SCHEMA = "".join(
     for n in range(20)
 )
 # Each of these fails on a database that an earlier test has had.
-STATEMENTS = {"inserts a row": "INSERT INTO t{} VALUES (0, 'new')", "adds a column": "ALTER TABLE t{} ADD added int"}
+STATEMENTS = {"Inserts a row": "INSERT INTO t{} VALUES (0, 'new')", "Adds a column": "ALTER TABLE t{} ADD added int"}
 
 
 class PlainServer:
-    """With the program's own settings, on a data folder that is there already."""
+    """A server with its default settings, on a data folder that is made in advance."""
 
     def __init__(self, folder: Path) -> None:
         installation = find_installations()[0]
@@ -45,7 +43,7 @@ class PlainServer:
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
-        """From the moment at which it has answered a query."""
+        """Start the server, and enter the block once it has answered a query."""
         places = (f"--datadir={self._data}", f"--socket={self._socket}", "--skip-networking", "--user=root")
         with subprocess.Popen([self._program, "--no-defaults", *places], stderr=subprocess.PIPE) as server:
             next(line for line in server.stderr if b": ready for connections" in line)
@@ -66,7 +64,7 @@ def reported(words: list[str], folder: Path) -> dict:
 
 
 def until_the_query(folder: Path) -> Timing:
-    """Between two lines of --debug. The second comes when the connection is open, as the query is sent."""
+    """Time the span between two lines of --debug: the making of the sandbox, and the sending of the query."""
     words = [BINTEST, "run", "one.json", "--debug"]
     with subprocess.Popen(words, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as run:
         began, ended = (time.perf_counter() for line in run.stderr if b": sandbox " in line or b": query on " in line)
@@ -85,14 +83,12 @@ def starting(folder: Path, board: Scoreboard) -> None:
     }
     timings = in_turns(work, START_ROUNDS)
     bare, first, whole = timings.values()
-    board.heading("The first query on a provided MySQL server, with its data folder cached")
-    for name, timing in timings.items():
-        board.time(name, timing.seconds, f"{whole.against(bare):.2f} bare starts" * (timing is whole))
-    board.target("the first MySQL query against a bare start", first.against(bare), 1.5)
+    board.ratio("The first query, against a bare start", first, bare, 1.5)
+    board.ratio("A whole run, against a bare start", whole, bare)
 
 
 def resetting(folder: Path, board: Scoreboard) -> None:
-    """Both ways run on a provided server. A test's duration holds its reset, or its setup, and one statement."""
+    """Time both ways on a provided server. A test's duration holds its reset, or its setup, and one statement."""
     dump = write(folder / "schema.sql", SCHEMA)
     anew = "DROP DATABASE $MYSQL_DATABASE; CREATE DATABASE $MYSQL_DATABASE; USE $MYSQL_DATABASE;"
     reload = f'echo "{anew}" | cat - "$0" | mariadb'
@@ -113,32 +109,15 @@ def resetting(folder: Path, board: Scoreboard) -> None:
 
         return mean_duration
 
-    board.heading("One test on a fresh 20 tables and 10,000 rows of MySQL")
     for title, statement in STATEMENTS.items():
-        ways = {"per_test": "per_test", "per_file": "per_file", "drop and load a dump": "private"}
-        timings = in_turns({name: suite(statement, isolation) for name, isolation in ways.items()}, RESET_ROUNDS)
-        for name, timing in timings.items():
-            board.time(f"{title}, {name}", timing.seconds)
-        board.target(
-            f"{title}, per_test against the dump", timings["per_test"].against(timings["drop and load a dump"]), 0.5
-        )
-
-
-def imports(folder: Path, board: Scoreboard) -> None:
-    spec = {"version": 1, "databases": {"default": {"driver": "sqlite"}}, "setup": [{"sql_file": {"path": "t.sql"}}]}
-    test = {"name": "t", "run": "true", "expect": {"changes": {"tables": {}, "schema": {}}}}
-    write(folder / "t.sql", "CREATE TABLE t (n integer);")
-    write(folder / "neither.json", json.dumps({**spec, "tests": [test]}))
-    words = [sys.executable, "-v", "-m", "bintest", "run", "neither.json"]
-    log = subprocess.run(words, cwd=folder, capture_output=True, text=True, check=True).stderr
-    found = re.findall(r"(?m)^import '(pymysql|_?duckdb|bintest\.database\.(?:mysql|duckdb))'", log)
-    board.heading("A spec on SQLite")
-    board.target("imports of MySQL's or DuckDB's drivers", len(found), 0, "")
+        timings = in_turns({way: suite(statement, way) for way in ("per_test", "per_file", "private")}, RESET_ROUNDS)
+        board.ratio(f"{title}, against loading a dump", timings["per_test"], timings["private"], 0.5)
+        board.row(f"{title}, `per_file`", None, ours=timings["per_file"])
 
 
 def measure(folder: Path, board: Scoreboard) -> None:
     if not (find_installations() and shutil.which("mariadb")):
         raise SystemExit("please install mariadb-server-core and mariadb-client-core")
+    board.heading("MySQL")
     starting(folder, board)
     resetting(folder, board)
-    imports(folder, board)

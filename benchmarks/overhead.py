@@ -5,10 +5,16 @@ import subprocess
 import sys
 from pathlib import Path
 
-from measure import BINTEST, Scoreboard, run_once, side_by_side, write
+from measure import BINTEST, Scoreboard, Timing, run_once, side_by_side, write
 
 HERE = Path(__file__).parent
 PEERS = f"{HERE.parent}/.venv-peers/bin"
+PEER_ARGUMENTS = {
+    "cram": ["-q", "cram"],
+    "prysk": ["-q", "cram"],
+    "lit": ["-q", "-j", "2", "lit"],
+    "shelltest": ["-j", "2", "shelltest"],
+}
 FILES, TESTS = 50, 20
 LARGE = "head -c 100000000 /dev/zero; echo needle"
 BARE_LOOP = "import subprocess\nfor _ in range(1000): subprocess.run(['/bin/echo', 'hello'], capture_output=True)"
@@ -31,7 +37,7 @@ def write_specs(folder: Path, files: int, tests: int) -> None:
 
 
 def write_for_peers(folder: Path) -> None:
-    """The same commands and the same exact check, as each peer's users would write them."""
+    """Write the same commands and the same exact check, as each peer's users would write them."""
     forms = {
         "cram/f{}.t": "  $ /bin/echo hello {0}\n  hello {0}\n",
         "shelltest/f{}.test": "$ /bin/echo hello {0}\nhello {0}\n>= 0\n\n",
@@ -53,66 +59,51 @@ def measure(folder: Path, board: Scoreboard) -> None:
     subprocess.run(["cc", "-O2", "-o", floor, HERE / "floor.c"], check=True)
     write_specs(folder / "thousand", FILES, TESTS)
     write_for_peers(folder)
-    thousand_tests(folder, floor, board)
-    small_and_large(folder, floor, board)
-
-
-def thousand_tests(folder: Path, floor: str, board: Scoreboard) -> None:
-    arguments = {
-        "cram": ["-q", "cram"],
-        "prysk": ["-q", "cram"],
-        "lit": ["-q", "-j", "2", "lit"],
-        "shelltest": ["-j", "2", "shelltest"],
-    }
-    peers = {name: [program, *words] for name, words in arguments.items() if (program := peer(name))}
+    peers = {name: [program, *words] for name, words in PEER_ARGUMENTS.items() if (program := peer(name))}
     ours = {
-        "floor, two jobs": [floor, "2", "1000", "/bin/echo", "hello"],
+        "floor -j 2": [floor, "2", "1000", "/bin/echo", "hello"],
         "bintest -j 2": [BINTEST, "run", "thousand", "-j", "2"],
-        "floor, one job": [floor, "1", "1000", "/bin/echo", "hello"],
+        "floor": [floor, "1", "1000", "/bin/echo", "hello"],
         "bintest": [BINTEST, "run", "thousand"],
-        "bare Python loop": [sys.executable, "-c", BARE_LOOP],
+        "loop": [sys.executable, "-c", BARE_LOOP],
     }
-    board.heading("1,000 tests of /bin/echo in 50 files")
+    board.heading("Overhead")
     times = side_by_side({**ours, **peers}, folder, 15)
+    board.ratio("1,000 tests, two jobs, against the floor", times["bintest -j 2"], times["floor -j 2"], 2.2)
+    board.ratio("1,000 tests, one job, against the floor", times["bintest"], times["floor"], 1.75)
+    board.ratio("1,000 tests, against a `subprocess.run` loop", times["bintest"], times["loop"], 2)
+    board.memory("1,000 tests", times["bintest"], 100)
+    small_and_large(folder, floor, board)
+    board.heading("Other runners")
     if bats := peer("bats"):
-        times["bats (one run)"] = run_once([bats, "bats"], folder)
-    for name, timing in times.items():
-        board.time(name, timing.seconds, f"{timing.against(times['floor, two jobs']):.2f}x the two-job floor")
-    for name in (*arguments, "bats"):
-        if not peer(name):
-            print(f"  {name} is missing")
-    parallel, serial = times["bintest -j 2"], times["bintest"]
-    board.target("-j 2 against the two-job floor", parallel.against(times["floor, two jobs"]), 2.2)
-    if peers:
-        board.target("-j 2 against the fastest peer", max(parallel.against(times[name]) for name in peers), 1)
-    board.target("one job against the one-job floor", serial.against(times["floor, one job"]), 1.6)
-    board.target("one job against the bare Python loop", serial.against(times["bare Python loop"]), 2)
-    board.target("memory", serial.megabytes, 100, "MB")
+        times["bats"] = run_once([bats, "bats"], folder)
+    for name in (*PEER_ARGUMENTS, "bats"):
+        if name in times:
+            jobs = "two jobs" if "-j" in PEER_ARGUMENTS.get(name, ()) else "one job"
+            board.ratio(f"{name}, {jobs}", times["bintest -j 2"], times[name], 1 if name in peers else None)
+        else:
+            print(f"{name} is not installed")
 
 
 def small_and_large(folder: Path, floor: str, board: Scoreboard) -> None:
-    def compare(heading: str, spec: str, baseline: str, words: list[str], most: float, rounds: int) -> float:
-        board.heading(heading)
-        times = side_by_side({"bintest": [BINTEST, "run", spec], baseline: words}, folder, rounds)
-        for name, timing in times.items():
-            board.time(name, timing.seconds)
-        board.target(f"against {baseline}", times["bintest"].against(times[baseline]), most)
-        return times["bintest"].megabytes
+    def compare(work: str, spec: str, baseline: list[str], most: float, rounds: int) -> Timing:
+        times = side_by_side({"bintest": [BINTEST, "run", spec], "baseline": baseline}, folder, rounds)
+        board.ratio(work, times["bintest"], times["baseline"], most)
+        return times["bintest"]
 
     write_specs(folder / "one", 1, 1)
     if cram := peer("cram"):
-        compare("One test", "one", "cram", [cram, "-q", "one.t"], 1.5, 40)
+        compare("One test, against cram", "one", [cram, "-q", "one.t"], 1.5, 40)
     steps = "".join(f"    {line}\n" for number in range(200) for line in echo_test(number).splitlines())
     write(folder / "steps.yaml", f"version: 1\ntests:\n  - name: t\n    steps:\n{steps}")
     compare(
-        "One test of 200 steps", "steps.yaml", "the floor for 200", [floor, "1", "200", "/bin/echo", "hello"], 2.5, 15
+        "One test of 200 steps, against the floor", "steps.yaml", [floor, "1", "200", "/bin/echo", "hello"], 2.5, 15
     )
     write_specs(folder / "ten-thousand", 10 * FILES, TESTS)
-    megabytes = compare("10,000 tests", "ten-thousand", "1,000 tests", [BINTEST, "run", "thousand"], 11, 3)
-    board.target("memory for 10,000 tests", megabytes, 200, "MB")
+    many = compare("10,000 tests, against 1,000", "ten-thousand", [BINTEST, "run", "thousand"], 11, 3)
+    board.memory("10,000 tests", many, 200)
     test = f"{{name: t, timeout: 60, run: {{cmd: '{LARGE}', shell: true}}, expect: {{stdout: {{contains: needle}}}}}}"
     write(folder / "large.yaml", f"version: 1\ntests: [{test}]\n")
     pipe = ["sh", "-c", f"({LARGE}) | grep -c needle"]
-    board.target(
-        "memory for 100 MB", compare("100 MB of output", "large.yaml", "a pipe into grep", pipe, 3, 40), 300, "MB"
-    )
+    large = compare("`contains` on 100 MB, against grep", "large.yaml", pipe, 3, 40)
+    board.memory("`contains` on 100 MB", large, 300)

@@ -1,4 +1,4 @@
-"""A PostgreSQL that bintest has no hand in, for the baselines."""
+"""A PostgreSQL that bintest does not manage, for the baselines."""
 
 import contextlib
 import os
@@ -20,7 +20,7 @@ PSQL = f"{BINARIES}/psql"
 
 @contextlib.contextmanager
 def plain_server() -> Iterator[tuple[str, float]]:
-    """initdb and pg_ctl with durability off. Gives the URL, and how long the two took."""
+    """Run initdb and pg_ctl with durability off, and yield the URL and how long the two took."""
     with tempfile.TemporaryDirectory() as home:
         binaries, options = BINARIES, {"cwd": home, "stdout": subprocess.DEVNULL, "check": True}
         if os.geteuid() == 0:

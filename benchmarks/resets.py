@@ -17,7 +17,7 @@ FILES, TESTS = 10, 20
 SHUFFLES = 20
 REPOSITORY = Path(__file__).resolve().parent.parent
 PYTEST = str(REPOSITORY / ".venv-peers/bin/pytest")
-# Version 1.1.1, which has the server clone the database for each test.
+# A baseline: at this commit, bintest has the server clone the database for each test.
 CLONING_COMMIT = "ddd3801"
 SCHEMA = "".join(
     f"CREATE TABLE t{n} (id int PRIMARY KEY, v text);\n"
@@ -59,7 +59,7 @@ def write_suite(folder: Path, isolation: str, statement: str) -> str:
 
 
 def commands_alone(folder: Path) -> Timing:
-    """Two at a time, on a server that is already running."""
+    """Time the commands two at a time, on a server that is already running."""
     with plain_server() as (url, _):
         subprocess.run([PSQL, "-q", url, "-f", folder / "schema.sql"], check=True)
         lines = (shlex.quote(INSERT.format(table=n % 5, key=-n)) + "\n" for n in range(FILES * TESTS))
@@ -68,7 +68,7 @@ def commands_alone(folder: Path) -> Timing:
 
 
 def with_pytest(folder: Path) -> Timing:
-    """The server is started for it, since pytest-postgresql cannot start one as root."""
+    """Time pytest-postgresql with the start of a server, which it cannot start itself as root."""
     write(folder / "conftest.py", CONFTEST)
     for number in range(FILES):
         write(folder / f"test_{number}.py", PYTEST_FILE.format(tests=TESTS, psql=PSQL, statement=INSERT))
@@ -97,22 +97,20 @@ def measure(folder: Path, board: Scoreboard) -> None:
         "per_test": suite("per_test", INSERT, [BINTEST]),
         "per_file": suite("per_file", INSERT, [BINTEST]),
         "pytest-postgresql": lambda: with_pytest(folder),
-        "per_test, each alters a table": suite("per_test", ALTER, [BINTEST]),
-        "1.1.1, each alters a table": suite("per_file", ALTER, cloning_bintest(folder)),
-        "per_test, each creates a role": suite("per_test", CREATE_ROLE, [BINTEST]),
+        "alters": suite("per_test", ALTER, [BINTEST]),
+        "cloning": suite("per_file", ALTER, cloning_bintest(folder)),
+        "creates a role": suite("per_test", CREATE_ROLE, [BINTEST]),
     }
     timings = in_turns(work, ROUNDS)
-    board.heading(f"{FILES * TESTS} tests of one psql statement, each on a fresh 20 tables and 10,000 rows, two jobs")
-    for name, timing in timings.items():
-        board.time(name, timing.seconds)
-    for name, baseline, most in (
-        ("per_test", "the commands alone", 2.5),
-        ("per_file", "the commands alone", 2.5),
-        ("per_test", "pytest-postgresql", 0.3),
+    board.heading("A fresh database for each test")
+    for title, name, baseline, most in (
+        ("Inserts a row, against the commands alone", "per_test", "the commands alone", 2.5),
+        ("Inserts a row, against pytest-postgresql", "per_test", "pytest-postgresql", 0.3),
+        ("Inserts a row, `per_file`, against the commands alone", "per_file", "the commands alone", 2.5),
+        ("Adds a column, against cloning", "alters", "cloning", 0.8),
     ):
-        board.target(f"{name} against {baseline}", timings[name].against(timings[baseline]), most)
-    altering = timings["per_test, each alters a table"].against(timings["1.1.1, each alters a table"])
-    board.target("altering, against 1.1.1", altering, 0.8)
+        board.ratio(title, timings[name], timings[baseline], most)
+    board.row("Creates a role", None, ours=timings["creates a role"])
     shuffled = ([BINTEST, "run", "per_test-INSERT", "-j", "4", "--seed", str(seed)] for seed in range(SHUFFLES))
     red = sum(subprocess.run(words, cwd=folder, stdout=subprocess.DEVNULL).returncode != 0 for words in shuffled)
-    board.target(f"red, of {SHUFFLES} shuffled runs with four jobs", red, 0, "")
+    board.row(f"Failed runs, of {SHUFFLES} shuffled with four jobs", red, most=0)

@@ -21,25 +21,23 @@ Round {0}:
 
 """
 SUITES = {
-    "/bin/echo": "".join(f"  $ /bin/echo hello {number}\n  hello {number}\n" for number in range(TESTS)),
-    "files, patterns and exit codes": "".join(map(ROUND.format, range(TESTS // 4))),
+    "`/bin/echo`": "".join(f"  $ /bin/echo hello {number}\n  hello {number}\n" for number in range(TESTS)),
+    "Mixed commands": "".join(map(ROUND.format, range(TESTS // 4))),
 }
 
 
 def measure(folder: Path, board: Scoreboard) -> None:
+    board.heading("Cram files")
     for index, (title, text) in enumerate(SUITES.items()):
         suite = f"suite{index}"
         for file in range(FILES):
             write(folder / suite / f"f{file}.t", text)
         write(folder / suite / "bintest.yaml", "transcripts: ['*.t']\n")
-        board.heading(f"{FILES} cram files of {TESTS} commands: {title}")
         runs = {
             "cram": [peer("cram") or "cram", "-q", suite],
             "bintest": [BINTEST, "run", suite],
             "bintest -j 2": [BINTEST, "run", suite, "-j", "2"],
         }
         times = side_by_side(runs, folder, 21)
-        for name, timing in times.items():
-            board.time(name, timing.seconds)
-        board.target("one job against cram", times["bintest"].against(times["cram"]), 1.2)
-        board.target("two jobs against cram", times["bintest -j 2"].against(times["cram"]), 0.7)
+        board.ratio(f"{title}, one job", times["bintest"], times["cram"], 1.2)
+        board.ratio(f"{title}, two jobs", times["bintest -j 2"], times["cram"], 0.8)

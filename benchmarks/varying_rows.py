@@ -30,13 +30,13 @@ def every_other(number: int) -> dict[str, Any]:
 
 
 CASES = {
-    "uuid and recent beside an id": Case(("id", "token", "made", "price"), lambda _: {"token": UUID, "made": RECENT}),
-    "no other column": Case(("token", "price"), lambda _: {"token": HEX, "price": POSITIVE}),
-    "mixed, beside an id": Case(("id", "token", "made", "price"), every_other),
-    "mixed, no other column": Case(("token",), every_other),
-    "three conditions, no other column": Case(("token",), lambda n: {"token": (UUID, HEX, NOT_NULL)[n % 3]}),
-    "mixed and ordered": Case(("id", "token", "made", "price"), every_other, (("ordered", True),)),
-    "mixed, with a tolerance": Case(("token", "price"), every_other, (("tolerance", 0.001),)),
+    "`uuid` and `recent`": Case(("id", "token", "made", "price"), lambda _: {"token": UUID, "made": RECENT}),
+    "Regex and bound, alone": Case(("token", "price"), lambda _: {"token": HEX, "price": POSITIVE}),
+    "Mixed": Case(("id", "token", "made", "price"), every_other),
+    "Mixed, alone": Case(("token",), every_other),
+    "Three conditions, alone": Case(("token",), lambda n: {"token": (UUID, HEX, NOT_NULL)[n % 3]}),
+    "Mixed, `ordered`": Case(("id", "token", "made", "price"), every_other, (("ordered", True),)),
+    "Mixed, `tolerance`": Case(("token", "price"), every_other, (("tolerance", 0.001),)),
 }
 
 
@@ -65,7 +65,7 @@ def measure(folder: Path, board: Scoreboard) -> None:
     rows = list(map(stored_row, range(ROWS)))
     write_database(folder / "right.db", rows)
     write_database(folder / "wrong.db", [{**row, "token": None} if row["id"] % 999 == 0 else row for row in rows])
-    board.heading("100,000 expected rows with $is, against plain ones; in a failing run, 101 rows differ")
+    board.heading("Rows that vary")
     for name, case in CASES.items():
         plain = [{column: row[column] for column in case.columns} for row in rows]
         varying = [row | case.conditions(number) for number, row in enumerate(plain)]
@@ -75,5 +75,4 @@ def measure(folder: Path, board: Scoreboard) -> None:
             commands = {form: command(folder, form, case, is_to_pass) for form in ("plain", "varying")}
             timings = in_turns({form: functools.partial(run_once, c, folder) for form, c in commands.items()}, ROUNDS)
             label = f"{name}, {'passing' if is_to_pass else 'failing'}"
-            board.time(label, timings["varying"].seconds, f"plain: {timings['plain'].seconds * 1000:.1f} ms")
-            board.target(label, timings["varying"].against(timings["plain"]), 2)
+            board.ratio(label, timings["varying"], timings["plain"], 2)
