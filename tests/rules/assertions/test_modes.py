@@ -66,7 +66,7 @@ def test_what_is_invalid(tmp_path, item, problem):
 def test_mode_stands_in_place_of_executable(tmp_path):
     keys = "run: echo\nsetup: [{write_file: {path: a, contents: '', «executable: true, mode: 644}}]"
     assert MarkedSpec(tmp_path, keys).problems() == [
-        "write_file: 'mode' stands in place of 'executable'; give only one"
+        "write_file: 'mode' cannot be combined with 'executable'; give only one"
     ]
 
 
