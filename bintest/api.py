@@ -99,7 +99,7 @@ def run(
         plan = select_tests(load_plan(given, plugins, strict), selection)
     except SpecError as error:
         refuse_over_specs(list(reports.values()), [problem.file for problem in error.problems])
-        # Or else an earlier run's green report would stay.
+        # Otherwise an earlier run's green report would stay.
         _with_reports_written(RunResult(problems=error.problems, warnings=error.warnings), reports)
         raise
     refuse_over_specs(list(reports.values()), plan.source_paths())
@@ -110,7 +110,7 @@ def run(
 def execute(
     plan: Plan, options: Options, stop: Stop, update: bool = False, purge: Sequence[str] | None = None
 ) -> RunResult:
-    """`purge` has the paths that were asked for, under which stale snapshots are deleted."""
+    """Run a loaded plan. With `purge`, also delete the stale snapshots under those paths."""
     plan = plan.replace(warnings=(*plan.warnings, *unmatched_reasons(plan.files, options.run_skipped_reasons)))
     result = _run_with_updates(plan, options, stop) if update else run_plan(plan, options, stop)
     remember_failures(plan.files, result)
@@ -180,14 +180,14 @@ def _reports(given: Mapping[str, StrPath] | None) -> dict[str, str]:
 
 
 def _with_reports_written(result: RunResult, reports: Mapping[str, str]) -> RunResult:
-    """One that cannot be written makes the run red, and does not cost the caller its result."""
-    faults = []
+    """Write the reports. A failed write makes the run red, but the caller still gets the result."""
+    failures = []
     for form, path in reports.items():
         try:
             write_atomically(path, render(form, result).encode())
         except OSError as error:
-            faults.append(f"cannot write the report {path}: {error.strerror or describe(error)}")
-    return result.replace(warnings=(*result.warnings, *faults), fails_on_warnings=True) if faults else result
+            failures.append(f"cannot write the report {path}: {error.strerror or describe(error)}")
+    return result.replace(warnings=(*result.warnings, *failures), fails_on_warnings=True) if failures else result
 
 
 def _pass_through(text: str) -> None:

@@ -29,7 +29,7 @@ def read_bytes(path: str, limit: int = limits.OUTPUT_BYTES) -> bytes:
 
 
 def write_atomically(path: str, content: bytes) -> None:
-    """Replace a file whole or not at all, keeping its mode and any link that leads to it."""
+    """Replace a file whole or not at all, keeping its mode and any symlink to it."""
     target = os.path.realpath(path)
     if reason := why_unwritable(target):
         raise OSError(errno.EACCES, reason, path)
@@ -93,7 +93,7 @@ def repository_top(folder: str) -> str | None:
 
 
 def signature(path: str) -> tuple[int, ...] | None:
-    """What changes whenever a file is written or replaced, or None if there is no such file."""
+    """Return a value that changes whenever the file is written or replaced, or None if there is no such file."""
     try:
         status = os.stat(path)
     except OSError:
@@ -102,7 +102,7 @@ def signature(path: str) -> tuple[int, ...] | None:
 
 
 def identity(path: str) -> tuple[int, int] | None:
-    """What is the same for all the names of a file, or None if there is no such file."""
+    """Return the device and inode, which all names of a file share, or None if there is no such file."""
     try:
         status = os.stat(path)
     except OSError:
@@ -111,7 +111,7 @@ def identity(path: str) -> tuple[int, int] | None:
 
 
 def shown_path(path: str) -> str:
-    """An absolute path as reports give it: from the current folder if it lies below that."""
+    """Return an absolute path as reports show it: relative to the current folder if it lies below that."""
     here = os.getcwd()
     return (path[len(here) :].lstrip("/") or ".") if is_within(path, here) else path
 
@@ -121,7 +121,7 @@ def is_executable(path: str) -> bool:
 
 
 def find_program(name: str, search_path: str | None = None, start: str = "") -> str | None:
-    """Look a name up in a PATH, the host's by default. Relative entries count from `start`."""
+    """Look a name up in a PATH, the host's by default. Relative entries are resolved against `start`."""
     if search_path is None:
         search_path = os.environ.get("PATH", os.defpath)
     for folder in search_path.split(":"):

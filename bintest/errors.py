@@ -1,4 +1,4 @@
-"""What can go wrong, before a run and during it."""
+"""The errors that can occur before a run and during it."""
 
 import os
 from collections.abc import Iterable
@@ -7,7 +7,7 @@ from bintest.frozen import Frozen
 
 
 class Problem(Frozen):
-    """Something that keeps a run from starting. `line` and `column` count from 1, and 0 means none."""
+    """An error or warning found before a run, with its place. `line` and `column` count from 1, and 0 means none."""
 
     message: str
     file: str = ""
@@ -27,7 +27,7 @@ class Problem(Frozen):
 
 
 class SpecError(Exception):
-    """The specs are invalid or the selection is empty, so nothing ran. `problems` lists the causes."""
+    """Raised when the specs are invalid or the selection is empty, so nothing ran. `problems` lists the causes."""
 
     def __init__(self, problems: Iterable[Problem], warnings: Iterable[str] = ()) -> None:
         self.problems = tuple(problems)
@@ -40,7 +40,7 @@ def usage_error(message: str) -> SpecError:
 
 
 class InputError(ValueError):
-    """A text cannot be read. Whoever knows which file it came from adds the name."""
+    """Raised when a text cannot be parsed. The caller that knows the file adds its name."""
 
     def __init__(self, message: str, line: int = 0, column: int = 0) -> None:
         super().__init__(message)
@@ -52,7 +52,7 @@ class InputError(ValueError):
 
 
 class RunError(Exception):
-    """Something could not be done or checked, which makes the test an error."""
+    """Raised when something could not be done or checked, which makes the test an error."""
 
     def __init__(self, message: str, output: Iterable[tuple[str, bytes | bytearray]] = ()) -> None:
         super().__init__(message)
@@ -60,15 +60,15 @@ class RunError(Exception):
 
 
 class TimedOut(RunError):
-    """A query or a regex ran past the timeout, which fails an assertion."""
+    """Raised when a query or a regex exceeds the timeout, which fails an assertion."""
 
 
 class Missing(RunError):
-    """There is no such database."""
+    """Raised when a database does not exist."""
 
 
 class Unavailable(RunError):
-    """Something that the test needs cannot be had here. Say what to install."""
+    """Raised when something that the test needs is not installed. The message says what to install."""
 
 
 class Interrupted(RunError):
@@ -76,25 +76,23 @@ class Interrupted(RunError):
         super().__init__("interrupted", output)
 
 
-# What the world can do to a test. Any other exception is a fault in bintest.
+# The errors that a spec, a program or the machine can cause. Any other exception is a bug in bintest.
 TROUBLE = (RunError, InputError, OSError, UnicodeError)
 
 
 def describe(error: Exception) -> str:
-    """An error as a phrase, without Python's "[Errno 2]"."""
+    """Return an error as a phrase, without Python's "[Errno 2]"."""
     if isinstance(error, OSError) and error.strerror:
         return f"{error.strerror}: {error.filename}" if error.filename else error.strerror
-    return (
-        "bintest ran out of memory, at the limit that this machine sets"
-        if isinstance(error, MemoryError)
-        else str(error)
-    )
+    if isinstance(error, MemoryError):
+        return "bintest ran out of memory, at the limit that this machine sets"
+    return str(error)
 
 
-def describe_fault(fault: Exception) -> str:
-    """Without its message, which might hold a secret."""
+def describe_fault(error: Exception) -> str:
+    """Describe a bug in bintest, leaving out the exception's message, which might hold a secret."""
     import traceback
 
-    frame = traceback.extract_tb(fault.__traceback__)[-1]
+    frame = traceback.extract_tb(error.__traceback__)[-1]
     place = f"{os.path.basename(frame.filename)}:{frame.lineno}"
-    return f"bintest has a fault of its own: {type(fault).__name__} at {place}. Please report it, with --debug."
+    return f"bintest has a fault of its own: {type(error).__name__} at {place}. Please report it, with --debug."

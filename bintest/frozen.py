@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Self, dataclass_transform, get_origin
 
 @dataclass_transform(kw_only_default=True, frozen_default=True)
 class Frozen:
-    """Fields are annotations and defaults are class attributes. Only mypy checks the types of the values."""
+    """An immutable record. Fields are annotations and defaults are class attributes. Only mypy checks their types."""
 
     _known_fields: ClassVar[frozenset[str]] = frozenset()
     _required_fields: ClassVar[frozenset[str]] = frozenset()
@@ -24,7 +24,7 @@ class Frozen:
 
     def __init__(self, /, **fields: Any) -> None:
         if not (self._known_fields.issuperset(fields) and fields.keys() >= self._required_fields):
-            raise self._refusal(fields.keys())
+            raise self._field_error(fields.keys())
         object.__setattr__(self, "__dict__", fields)
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -41,10 +41,10 @@ class Frozen:
         return type(self)(**{**vars(self), **changes})
 
     @classmethod
-    def _refusal(cls, given: Set[str]) -> TypeError:
-        faults = [f"has no field {name!r}" for name in sorted(given - cls._known_fields)]
-        faults += [f"needs the field {name!r}" for name in sorted(cls._required_fields - given)]
-        return TypeError(f"{cls.__name__} {' and '.join(faults)}")
+    def _field_error(cls, given: Set[str]) -> TypeError:
+        errors = [f"has no field {name!r}" for name in sorted(given - cls._known_fields)]
+        errors += [f"needs the field {name!r}" for name in sorted(cls._required_fields - given)]
+        return TypeError(f"{cls.__name__} {' and '.join(errors)}")
 
 
 def _own_annotations(cls: type) -> dict[str, Any]:

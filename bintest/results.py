@@ -14,14 +14,14 @@ STRICT_FAILURE = "a warning fails the run under --strict"
 
 
 def qualified(name: str, driver: str | None, case: str = "") -> str:
-    """A name with the driver of a list and the case that it is for, as in name[driver=x,a=1]."""
+    """Return a name with its driver and case, as in name[driver=x,a=1]."""
     if driver:
         return f"{name}[driver={driver}{case and ','}{case}]"
     return f"{name}[{case}]" if case else name
 
 
 class RowMismatch(Frozen):
-    """`expected` and `actual` have a cell for each column of the RowDiff, or are None for a lone row."""
+    """One row that differs. `expected` and `actual` have a cell for each column, or are None if that row is absent."""
 
     kind: Literal["missing_row", "extra_row", "value_mismatch"]
     expected: tuple[Cell, ...] | None = None
@@ -56,7 +56,7 @@ class Detail(Frozen):
     is_text: bool = False
     # The line of `actual`, from 0, that holds what should not be there.
     focus_line: int | None = None
-    # Whether this could not be done or checked, as against checked and found wrong.
+    # Whether this could not be done or checked, as opposed to checked and found wrong.
     is_error: bool = False
     diff: tuple[str, ...] = ()
     rows: RowDiff | None = None
@@ -65,7 +65,7 @@ class Detail(Frozen):
     output: tuple[tuple[str, str], ...] = ()
 
     def shown(self, side: Literal["expected", "actual"], limit: int = 200) -> str:
-        """One of the two values, on one line."""
+        """Return the expected or the actual value, on one line."""
         text: str = getattr(self, side) or ""
         if side == "expected" and self.relation.endswith("match"):
             return f"/{visible(text)}/"
@@ -79,7 +79,7 @@ class FailedStep(Frozen):
 
 
 class Crashes(Frozen):
-    """What the `crash` of one step tried."""
+    """The outcome of one step's `crash`."""
 
     # From 0.
     step: int
@@ -108,7 +108,7 @@ class FsDiff(Frozen):
 
 
 class TestResult(Frozen):
-    """How one test ended."""
+    """The outcome of one test."""
 
     __test__ = False
 
@@ -138,7 +138,7 @@ class TestResult(Frozen):
 
     @property
     def is_teardown(self) -> bool:
-        """Whether it stands for the failed teardown of a file or a suite."""
+        """Tell whether this result reports the failed teardown of a file or a suite."""
         return self.name == TEARDOWN or self.name.startswith(f"{TEARDOWN}[driver=")
 
     @property
@@ -147,7 +147,7 @@ class TestResult(Frozen):
 
 
 class DriverResult(Frozen):
-    """A file's run on one driver of a list. `kept` and `servers` are as a FileResult has them."""
+    """A file's run on one driver of a list. `kept` and `servers` mean the same as in FileResult."""
 
     driver: str
     kept: str | None = None
@@ -155,7 +155,7 @@ class DriverResult(Frozen):
 
 
 class FileResult(Frozen):
-    """With a list of drivers, `kept` and each of `servers` are of the first driver that has one."""
+    """The outcome of one file. With a list of drivers, `kept` and `servers` come from the first run that has each."""
 
     file: str
     tests: tuple[TestResult, ...]
@@ -172,7 +172,7 @@ class FileResult(Frozen):
 
 
 class RunResult(Frozen):
-    """How a run ended. `failed` counts everything red: failed tests, errors and invalid files."""
+    """The outcome of a run. `failed` counts everything red: failed tests, errors and invalid files."""
 
     files: tuple[FileResult, ...] = ()
     duration: float = 0.0
@@ -184,7 +184,7 @@ class RunResult(Frozen):
     seed: int | None = None
     # The signal that interrupted the run.
     signal: int | None = None
-    # Whether bintest itself went wrong in some test.
+    # Whether a bug in bintest itself showed in some test.
     has_fault: bool = False
     # Whether --strict makes the run red, over a warning that was found while running.
     fails_on_warnings: bool = False
@@ -246,13 +246,7 @@ class RunResult(Frozen):
             return "<tr>" + "".join(f"<{tag}>{escape(visible(cell))}</{tag}>" for cell in cells) + "</tr>"
 
         rows = (
-            row(
-                "td",
-                test.id,
-                test.status,
-                f"{test.duration:.3f}",
-                "; ".join(test.failures) or test.reason or "",
-            )
+            row("td", test.id, test.status, f"{test.duration:.3f}", "; ".join(test.failures) or test.reason or "")
             for test in self.tests
         )
         header = row("th", "test", "status", "seconds", "why")

@@ -56,7 +56,7 @@ def program_of(binary: Binary) -> str:
 
 
 def located(words: Sequence[str], folder: str) -> list[str]:
-    """A binary's words, with the whole path for each that names a file from `folder`. Commands run elsewhere."""
+    """Make each word that names a file relative to `folder` absolute, since commands run elsewhere."""
     script, found = script_index(words), [words[0]]
     for index, word in enumerate(words[1:], 1):
         option, value = _option_and_value(word)
@@ -72,7 +72,7 @@ def located(words: Sequence[str], folder: str) -> list[str]:
 
 
 def files_of(binary: Binary, values: Mapping[str, str]) -> list[str]:
-    """Its program, and what its words name by a whole path once these values are in them."""
+    """Return the binary's program, and the absolute paths among its arguments once `values` are filled in."""
     folder = binary.where.source.folder
     words = [fill(word, {**values, "SPEC_DIR": folder}) for word in binary.arguments]
     program, *arguments = located([program_of(binary), *words], folder)
@@ -81,7 +81,7 @@ def files_of(binary: Binary, values: Mapping[str, str]) -> list[str]:
 
 
 def missing_file(binary: Binary) -> str | None:
-    """What is wrong, if a word can only mean a file of the user's and there is none."""
+    """Return an error message if an argument can only mean a file of the user's, and that file does not exist."""
     for word in binary.arguments:
         value = _option_and_value(word)[1]
         path = os.path.join(binary.where.source.folder, value)
@@ -103,7 +103,7 @@ def _check_files(binary: Binary, findings: Findings) -> None:
 
 
 def _option_and_value(word: str) -> tuple[str, str]:
-    """As in --config=../app.toml."""
+    """Split a word such as --config=../app.toml after its equals sign."""
     option = re.match(r"-[\w.-]+=", word)
     return (option[0], word[option.end() :]) if option else ("", word)
 
@@ -129,7 +129,7 @@ def _expanded(path: str, layers: Sequence[Layer], driver: str | None) -> str:
 
 
 def _resolvable(variables: Iterable[tuple[str, str]], known: dict[str, str]) -> dict[str, str]:
-    """The variables that do not depend on a sandbox, which does not exist yet."""
+    """Expand the variables that do not depend on the sandbox, which does not exist yet."""
     found: dict[str, str] = {}
     for name, value in variables:
         try:

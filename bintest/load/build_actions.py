@@ -45,7 +45,7 @@ def _list_of_loads(keys: Keys) -> Action:
     for part in parts:
         if part.database != database:
             message = (
-                f"a list of loads is one transaction, so all go to one database, and the first goes to '{database}'"
+                f"a list of loads is one transaction, so all must use one database, and the first uses '{database}'"
             )
             keys.diagnostics.append((part.where / "database", message))
     return Action(where=keys.where, kind="load", database=database, parts=parts)
@@ -59,11 +59,7 @@ def _with_fields(kind: str, value: Any, where: Where, diagnostics: Diagnostics) 
         for key, build in builders:
             if key in fields:
                 fields[key] = keys.build(key, build)
-        rows = (
-            build_row_set(fields["rows"], keys.where / "rows", diagnostics, database or "")
-            if "rows" in fields
-            else None
-        )
+        rows = build_row_set(fields["rows"], where / "rows", diagnostics, database or "") if "rows" in fields else None
         return Action(where=where, kind=kind, fields=fields, database=database, rows=rows)
 
 

@@ -1,7 +1,7 @@
 """Building a command, with its terminal and its dialog."""
 
 from bintest.errors import InputError
-from bintest.spec.build_values import as_tuple, build_duration, build_pattern, build_signal
+from bintest.spec.build_values import as_tuple, build_duration, build_pattern, build_signal, checked
 from bintest.spec.expectations import Matcher
 from bintest.spec.keys import Diagnostics, Given, Keys
 from bintest.spec.model import EMPTY, Command, Turn
@@ -54,7 +54,7 @@ def _words(line: str, where: Where, diagnostics: Diagnostics) -> tuple[str, ...]
     if not words or not words[0]:
         diagnostics.append((where, "the command is empty"))
     elif from_editor and not any(quote in line for quote in "'\""):
-        hint = "use straight quotes, or put it inside them if it is meant as text"
+        hint = "use straight quotes, or put it inside straight quotes if it is meant as text"
         diagnostics.append((where, f"{from_editor[0]} is a smart quote, which groups no words; {hint}"))
     elif "=" in words[0] and words[0].partition("=")[0].isidentifier():
         diagnostics.append((where, f"'{words[0]}' would set a variable in a shell; use 'env', or shell: true"))
@@ -89,9 +89,4 @@ def _awaited_screen(data: str | Given, where: Where, diagnostics: Diagnostics) -
 def _key(name: str, where: Where, diagnostics: Diagnostics) -> str:
     from bintest.text.keystrokes import keystroke
 
-    try:
-        if not names_in(name):
-            keystroke(name)
-    except InputError as error:
-        diagnostics.append((where, str(error)))
-    return name
+    return name if names_in(name) else checked(name, keystroke, where, diagnostics)

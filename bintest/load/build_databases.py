@@ -12,7 +12,7 @@ from bintest.spec.source import Where
 
 
 def build_database(data: Given, where: Where, diagnostics: Diagnostics) -> Database | None:
-    """None if the schema refused one of its drivers."""
+    """Build a database, or return None if the schema refused one of its drivers."""
     names = data["driver"] if (is_listed := isinstance(data["driver"], list)) else [data["driver"]]
     if None in names:
         return None
@@ -41,7 +41,7 @@ def build_database(data: Given, where: Where, diagnostics: Diagnostics) -> Datab
 
 
 def _variant(database: Database, kind: Kind) -> Database:
-    """With only those keys that this driver takes."""
+    """Return the database for one driver of a list, without the keys that this driver does not take."""
     variant = database.replace(kind=kind, extensions=database.extensions if kind.takes_extensions else ())
     return variant if kind.provides_a_server else variant.replace(version=None, settings=EMPTY)
 
@@ -74,11 +74,13 @@ def _check_keys(data: Given, database: Database, kinds: list[Kind], diagnostics:
             drivers = _drivers(lambda each: each.provides_a_server)
             diagnostics.append((where / key, f"'{key}' is for a server that bintest provides: {drivers}, and no url"))
         elif data.get(key) and len(servers) > 1:
-            message = f"'{key}' is for one server, and {' and '.join(servers)} each have one; list only one of them"
+            message = (
+                f"'{key}' is for one server, and {' and '.join(servers)} each have a server; list only one of them"
+            )
             diagnostics.append((where / key, message))
     for name in data.get("settings") or ():
         if any(each.refuses_setting(name.lower()) for each in kinds):
-            message = f"bintest sets '{name}' itself, so that the server stays apart from yours"
+            message = f"bintest sets '{name}' itself, so that the server stays isolated from yours"
             diagnostics.append((where / "settings" / name, message))
     scheme, colon, _ = (database.url or "").partition(":")
     if colon and not scheme.startswith(kind.schemes) and any(scheme.startswith(each.schemes) for each in all_kinds()):
@@ -90,7 +92,7 @@ def _drivers(has_it: Callable[[Kind], bool]) -> str:
 
 
 def _init_actions(name: str, keys: Keys) -> tuple[Action, ...]:
-    """SQL in `init` goes to the database that is being built, whatever that is called."""
+    """Build the actions of `init`, whose SQL goes to the database that is being built, whatever its name."""
     actions = keys.build_each("init", build_action)
     for action in actions:
         if action.kind == "service" or any(

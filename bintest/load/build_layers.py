@@ -13,7 +13,7 @@ from bintest.spec.keys import Diagnostics, Given, Keys
 from bintest.spec.model import EMPTY, FixtureUse, Service, Spec, Suite, Test
 from bintest.spec.source import Where
 
-# Most tests have no other keys, and are spared the look for each setting.
+# Most tests have no other keys, so this skips looking up each setting.
 _PLAIN_TEST = frozenset(("name", "run", "expect"))
 
 
@@ -31,7 +31,7 @@ def build_suite(data: Given, where: Where, diagnostics: Diagnostics) -> Suite:
         _take_heading(keys)
         sandbox_dir = keys.take("sandbox_dir")
         if sandbox_dir and (sandbox_dir := expand_home(sandbox_dir)) is None:
-            keys.report("this has a ~, and there is no home folder; set HOME", "sandbox_dir")
+            keys.report("sandbox_dir starts with ~, but there is no home folder; set HOME", "sandbox_dir")
         if any(pattern.startswith("../") for pattern in as_tuple(keys.take("transcripts"))):
             advice = "put a bintest.yaml beside that file, or name the file on the command line"
             keys.report(f"a suite covers only its own folder and those below; {advice}", "transcripts")
@@ -51,14 +51,8 @@ def build_suite(data: Given, where: Where, diagnostics: Diagnostics) -> Suite:
         )
 
 
-def build_layer(data: Given, where: Where, diagnostics: Diagnostics) -> dict[str, Any]:
-    """The fields of a Layer."""
-    with Keys(data, where, diagnostics) as keys:
-        return _take_layer(keys)
-
-
 def _take_heading(keys: Keys) -> None:
-    """These are for editors, and for the check that comes before building."""
+    """Take the keys that only editors and the schema check read."""
     keys.take("$schema")
     keys.take("version")
 

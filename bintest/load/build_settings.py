@@ -1,4 +1,4 @@
-"""Building the settings that one layer hands down."""
+"""Building the settings that a layer passes to the layers inside it."""
 
 from datetime import UTC, datetime
 
@@ -52,7 +52,7 @@ def _database(data: Given, where: Where, diagnostics: Diagnostics) -> Database |
 
 
 def _inherited(plain: bool | list[str] | None, of_sandbox: bool | list[str] | None) -> bool | tuple[str, ...] | None:
-    """Two lists add up, and otherwise the one under `sandbox` decides."""
+    """Merge the two `inherit_env` keys: two lists add up, and otherwise the key under `sandbox` wins."""
     if isinstance(plain, list) and isinstance(of_sandbox, list):
         return as_tuple(plain + of_sandbox)
     value = plain if of_sandbox is None else of_sandbox
@@ -86,7 +86,7 @@ def _clock(text: str, where: Where, diagnostics: Diagnostics) -> float:
         return 0
     timestamp = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
     if timestamp < 0 or moment.microsecond:
-        diagnostics.append((where, "a clock is a whole second, from 1970 on"))
+        diagnostics.append((where, "a clock must be a whole second, from 1970 on"))
     return timestamp
 
 
@@ -105,7 +105,7 @@ def _binary(data: str | list[str] | Given, where: Where, diagnostics: Diagnostic
 def _binary_of_words(data: str | list[str], where: Where, diagnostics: Diagnostics) -> Binary:
     path, *arguments = [word or "" for word in data] if isinstance(data, list) else [data]
     if any("BINARY" in names_used(word) for word in arguments):
-        diagnostics.append((where, "binary cannot use ${BINARY}, which stands for these very words"))
+        diagnostics.append((where, "binary cannot use ${BINARY}, which would refer to itself"))
     if any("\0" in word for word in arguments):
         diagnostics.append((where, "a word of binary cannot hold a NUL character"))
     return Binary(where=where, path=path, arguments=tuple(arguments))

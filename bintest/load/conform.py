@@ -2,7 +2,7 @@
 
 The same walk notices whether the tree is valid, so a valid file never pays for importing jsonschema (0.1 s).
 What is wrong with an invalid one is for jsonschema to say, in explain.py. A property test holds the two to
-the same verdict. A keyword that the walk does not know is refused, since passing over it would let faults through.
+the same verdict. A keyword that the walk does not know is refused, since ignoring it would let invalid specs through.
 """
 
 import functools
@@ -36,23 +36,22 @@ _BOUNDS: dict[str, Callable[[Any, Any], bool]] = {
     "maxProperties": lambda value, most: type(value) is not dict or len(value) <= most,
 }
 # These say nothing on whether a value is valid.
-_NOTES = frozenset(("$schema", "$defs", "title", "description", "default", "examples", "errorMessage"))
-_BESIDE_REF = _NOTES | {"$ref"}
-_IN_RULE = _NOTES | {"required", "anyOf", "dependentSchemas", "not"}
+_ANNOTATIONS = frozenset(("$schema", "$defs", "title", "description", "default", "examples", "errorMessage"))
+_BESIDE_REF = _ANNOTATIONS | {"$ref"}
+_IN_RULE = _ANNOTATIONS | {"required", "anyOf", "dependentSchemas", "not"}
 _FOR_MAPPINGS = {"properties", "patternProperties", "additionalProperties", "propertyNames", "required", "allOf"}
-_BESIDE_TYPE = _NOTES | {"type", "items", "if", "then", *_FOR_MAPPINGS, *_BOUNDS}
-Faults = list[KeyPath]
+_BESIDE_TYPE = _ANNOTATIONS | {"type", "items", "if", "then", *_FOR_MAPPINGS, *_BOUNDS}
 
 
-def conform(tree: Any, kind: str) -> tuple[Any, Faults]:
-    """The typed tree, and the paths of the values that the schema refuses."""
-    faults: Faults = []
-    return _root(kind).read(tree, (), faults), faults
+def conform(tree: Any, kind: str) -> tuple[Any, list[KeyPath]]:
+    """Return the typed tree, and the paths of the values that the schema refuses."""
+    invalid: list[KeyPath] = []
+    return _root(kind).read(tree, (), invalid), invalid
 
 
 @functools.cache
-def _root(kind: str) -> "Shape":
-    return Shape(load_schema(kind))
+def _root(kind: str) -> "Subschema":
+    return Subschema(load_schema(kind))
 
 
 def _refuse_unknown_keywords(schema: dict[str, Any], known: frozenset[str], place: str) -> None:
@@ -69,25 +68,25 @@ def _check_rule(rule: dict[str, Any]) -> None:
 
 
 def _checked(schema: dict[str, Any]) -> dict[str, Any]:
-    """The subschema, or the one that it refers to, if the walk heeds all of it."""
+    """Resolve a subschema's reference, and raise if it has a keyword that the walk does not implement."""
     if "$ref" in schema:
         _refuse_unknown_keywords(schema, _BESIDE_REF, "beside $ref")
         schema = resolve(schema)
     if "type" in schema:
         _refuse_unknown_keywords(schema, _BESIDE_TYPE, "beside type")
     else:
-        _refuse_unknown_keywords(schema, _NOTES, "without type")
+        _refuse_unknown_keywords(schema, _ANNOTATIONS, "without type")
     if ("if" in schema or "then" in schema) and not ("then" in schema and schema.get("if") == {"type": "string"}):
         raise NotImplementedError("the schema walker knows 'if' only for a string, and with 'then'")
     for rule in schema.get("allOf", ()):
         _check_rule(rule)
     for unread in schema.get("patternProperties", {}).values():
-        _refuse_unknown_keywords(unread, _NOTES, "under patternProperties")
+        _refuse_unknown_keywords(unread, _ANNOTATIONS, "under patternProperties")
     return schema
 
 
 def _keys_hold(rule: dict[str, Any], mapping: dict[str, Any]) -> bool:
-    """A rule on which keys stand together."""
+    """Tell whether a mapping meets a rule on which keys may or must appear together."""
     for keyword, argument in rule.items():
         if keyword == "required":
             for key in argument:
@@ -108,15 +107,15 @@ def _keys_hold(rule: dict[str, Any], mapping: dict[str, Any]) -> bool:
     return True
 
 
-def _holds_if_text(value: Any, shape: "Shape") -> bool:
-    faults: Faults = []
+def _holds_if_text(value: Any, subschema: "Subschema") -> bool:
+    invalid: list[KeyPath] = []
     if type(value) is str:
-        shape.read(value, (), faults)
-    return not faults
+        subschema.read(value, (), invalid)
+    return not invalid
 
 
-class Shape:
-    """One subschema, prepared for speed. Those below it are prepared when a file first uses them."""
+class Subschema:
+    """One subschema, prepared for speed. Its children are prepared when a file first uses them."""
 
     def __init__(self, schema: dict[str, Any]) -> None:
         self._schema = schema = _checked(schema)
@@ -126,30 +125,30 @@ class Shape:
         self._is_text = {str, float, bool} <= self._types
         self._bounds = [(test, schema[keyword]) for keyword, test in _BOUNDS.items() if keyword in schema]
         if "then" in schema:
-            self._bounds.append((_holds_if_text, Shape(schema["then"])))
+            self._bounds.append((_holds_if_text, Subschema(schema["then"])))
         self._rules = [*schema.get("allOf", ())]
         if "required" in schema:
             self._rules.append({"required": schema["required"]})
-        self._by_key: dict[str, Shape] = {}
-        self._by_keyword: dict[str, Shape] = {}
+        self._by_key: dict[str, Subschema] = {}
+        self._by_keyword: dict[str, Subschema] = {}
 
-    def read(self, value: Any, path: KeyPath, faults: Faults) -> Any:
+    def read(self, value: Any, path: KeyPath, invalid: list[KeyPath]) -> Any:
         if not self._types:
             return value
         if type(value) is Bare:
             value = self._scalar(value)
         kind = type(value)
         if kind not in self._types:
-            faults.append(path)
+            invalid.append(path)
             return value
         for test, argument in self._bounds:
             if not test(value, argument):
-                faults.append(path)
+                invalid.append(path)
         if kind is dict:
-            return self._mapping(value, path, faults)
+            return self._mapping(value, path, invalid)
         if kind is list:
-            shape = self._below("items")
-            return [shape.read(item, (*path, index), faults) for index, item in enumerate(value)]
+            subschema = self._below("items")
+            return [subschema.read(item, (*path, index), invalid) for index, item in enumerate(value)]
         return value
 
     def _scalar(self, bare: Bare) -> Any:
@@ -165,29 +164,29 @@ class Shape:
                 value = int(value)
         return str(bare) if type(value) not in self._types and str in self._types else value
 
-    def _mapping(self, mapping: dict[str, Any], path: KeyPath, faults: Faults) -> dict[str, Any]:
+    def _mapping(self, mapping: dict[str, Any], path: KeyPath, invalid: list[KeyPath]) -> dict[str, Any]:
         typed = {}
         for key, value in mapping.items():
-            shape = self._by_key.get(key) or self._shape_of(key, path, faults)
-            typed[key] = shape.read(value, (*path, key), faults) if shape else value
+            subschema = self._by_key.get(key) or self._subschema_of(key, path, invalid)
+            typed[key] = subschema.read(value, (*path, key), invalid) if subschema else value
         for rule in self._rules:
             if not _keys_hold(rule, mapping):
-                faults.append(path)
+                invalid.append(path)
         return typed
 
-    def _shape_of(self, key: str, path: KeyPath, faults: Faults) -> "Shape | None":
+    def _subschema_of(self, key: str, path: KeyPath, invalid: list[KeyPath]) -> "Subschema | None":
         schema = self._schema
         if key in schema.get("properties", ()):
-            return self._by_key.setdefault(key, Shape(schema["properties"][key]))
+            return self._by_key.setdefault(key, Subschema(schema["properties"][key]))
         if "propertyNames" in schema:
-            self._below("propertyNames").read(key, (*path, key), faults)
+            self._below("propertyNames").read(key, (*path, key), invalid)
         if schema["additionalProperties"] is not False:
             return self._below("additionalProperties")
         if not any(re.search(pattern, key) for pattern in schema.get("patternProperties", ())):
-            faults.append((*path, key))
+            invalid.append((*path, key))
         return None
 
-    def _below(self, keyword: str) -> "Shape":
+    def _below(self, keyword: str) -> "Subschema":
         if keyword not in self._by_keyword:
-            self._by_keyword[keyword] = Shape(self._schema[keyword])
+            self._by_keyword[keyword] = Subschema(self._schema[keyword])
         return self._by_keyword[keyword]

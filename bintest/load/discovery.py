@@ -16,7 +16,7 @@ from bintest.text.globs import matches_at_any_depth
 Chain = tuple[Suite, ...]
 
 SIDECARS = (".txt", ".stdin", ".input")
-_PASSED_OVER = ("node_modules", "fixtures", "inputs", SNAPSHOT_FOLDER, "__pycache__")
+_SKIPPED_FOLDERS = ("node_modules", "fixtures", "inputs", SNAPSHOT_FOLDER, "__pycache__")
 _SUITE_EXTENSIONS = ("yaml", "yml", "toml")
 _SUITE_NAMES = tuple(f"bintest.{extension}" for extension in _SUITE_EXTENSIONS)
 
@@ -26,7 +26,7 @@ class Found(Frozen):
     suites: Chain
     is_script: bool = False
     is_transcript: bool = False
-    # Its text, if that is not to be read from the path.
+    # The file's text, if it is not to be read from `path`.
     draft: Source | None = None
     # The tests that `file::test` asked for, or None for all.
     names: frozenset[str] | None = None
@@ -38,7 +38,7 @@ class Discovery:
         self._chains: dict[str, Chain] = {}
         self._inputs: dict[str, str | None] = {}
         self.folders: list[str] = []
-        # Whether a folder had a file that would have run, had it been named.
+        # Whether the search skipped a transcript that would have run, had it been named.
         self.passed_a_transcript = False
         self._used_globs: set[tuple[str, str]] = set()
 
@@ -52,11 +52,11 @@ class Discovery:
         return sorted(by_path.values(), key=lambda found: shown_path(found.path))
 
     def suites(self) -> list[Chain]:
-        """The chain of every suite file that was met."""
+        """Return the chain of every suite file found so far."""
         return list({chain[-1].source.path: chain for chain in self._chains.values() if chain}.values())
 
     def chain(self, folder: str) -> Chain:
-        """The suite files for a folder, outermost first."""
+        """Return the suite files that apply to a folder, outermost first."""
         if folder not in self._chains:
             suite = self._suite_in(folder)
             parent = os.path.dirname(folder)
@@ -65,7 +65,7 @@ class Discovery:
         return self._chains[folder]
 
     def inputs(self, folder: str) -> str | None:
-        """The nearest inputs/ at or above a folder."""
+        """Return the nearest inputs/ at or above a folder."""
         if folder not in self._inputs:
             candidate, parent = os.path.join(folder, "inputs"), os.path.dirname(folder)
             if os.path.isdir(candidate):
@@ -123,17 +123,17 @@ class Discovery:
             if entry.name.startswith(".") or is_suite_name(entry.name) or _excluded(entry.path, chain, start):
                 continue
             if os.path.isdir(entry.path):
-                if entry.name not in _PASSED_OVER and not entry.name.startswith(KEPT_PREFIX):
+                if entry.name not in _SKIPPED_FOLDERS and not entry.name.startswith(KEPT_PREFIX):
                     yield from self._walk(entry.path, start, visited)
             elif found := self._classify(entry.path, chain):
                 yield found
         if chain and chain[-1].source.folder == folder:
-            self._warn_of_idle_globs(chain[-1])
+            self._warn_of_unused_globs(chain[-1])
 
-    def _warn_of_idle_globs(self, suite: Suite) -> None:
+    def _warn_of_unused_globs(self, suite: Suite) -> None:
         for index, pattern in enumerate(suite.transcripts):
             if (suite.source.path, pattern) not in self._used_globs:
-                message = "this glob matches no file in or below this folder, so it runs nothing; mend or remove it"
+                message = "this glob matches no file in or below this folder, so it runs nothing; correct or remove it"
                 self._findings.warn(suite.where / "transcripts" / index, message)
 
     def _classify(self, path: str, chain: Chain, is_named: bool = False) -> Found | None:
@@ -168,7 +168,7 @@ def _matches(path: str, suite: Suite, pattern: str) -> bool:
 
 
 def _excluded(path: str, chain: Chain, start: str) -> bool:
-    """A pattern that covers the very folder that was asked for does not apply."""
+    """Tell whether `exclude` matches a path, ignoring patterns that cover `start`, the folder that was asked for."""
     return any(
         _matches(path, suite, pattern) and not _covers(start, suite, pattern)
         for suite in chain

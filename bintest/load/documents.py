@@ -25,7 +25,7 @@ def spec_from(source: Source, findings: Findings) -> Spec | None:
 
 
 def load_suite(path: str, findings: Findings) -> Suite:
-    """A suite file that cannot be read gives an empty suite, so that the specs below it are still checked."""
+    """Load a suite file. An unreadable file gives an empty suite, so that the specs below it are still checked."""
     source = open_source(path, findings)
     suite = source and _load(source, "suite", build_suite, findings)
     if suite is None:
@@ -60,20 +60,20 @@ def _load(source: Source, kind: str, build: Build[T], findings: Findings) -> T |
 
 
 def build_checked(tree: Any, source: Source, kind: str, build: Build[T], findings: Findings) -> T | None:
-    # Most files have none of this, and are spared the walk.
+    # Most files have none of these, and skip the walk.
     if any(sign in source.text for sign in (" #", "skip", "xfail", "\\b", "\\P", "\\N")):
-        from bintest.load.slips import slips_in
+        from bintest.load.syntax_lints import lint_syntax
 
-        for where, message in slips_in(tree, source):
+        for where, message in lint_syntax(tree, source):
             findings.warn(where, message)
-    typed, faults = conform(tree, kind)
-    if faults:
+    typed, invalid = conform(tree, kind)
+    if invalid:
         from bintest.load.explain import explain
 
         findings.problems += explain(typed, kind, source)
         if not isinstance(typed, dict):
             return None
-        findings.gaps[source.path] = _remove_faults(typed, faults, kind)
+        findings.gaps[source.path] = _remove_invalid(typed, invalid, kind)
     diagnostics: Diagnostics = []
     model = build(typed or {}, Where(source), diagnostics)
     for where, message in diagnostics:
@@ -81,10 +81,10 @@ def build_checked(tree: Any, source: Source, kind: str, build: Build[T], finding
     return model
 
 
-def _remove_faults(tree: dict[str, Any], faults: list[KeyPath], kind: str) -> set[KeyPath]:
-    """Remove what is faulty, then what that leaves incomplete, until the rest can be built."""
+def _remove_invalid(tree: dict[str, Any], invalid: list[KeyPath], kind: str) -> set[KeyPath]:
+    """Remove what is invalid, then what that leaves incomplete, until the rest can be built."""
     gaps: set[KeyPath] = set()
-    while fresh := {path for path in faults if path} - gaps:
+    while fresh := {path for path in invalid if path} - gaps:
         for path in sorted(fresh, key=len, reverse=True):
             parent: Any = tree
             for key in path[:-1]:
@@ -94,5 +94,5 @@ def _remove_faults(tree: dict[str, Any], faults: list[KeyPath], kind: str) -> se
             else:
                 del parent[path[-1]]
         gaps |= fresh
-        faults = conform(tree, kind)[1]
+        invalid = conform(tree, kind)[1]
     return gaps

@@ -1,4 +1,4 @@
-"""Turning jsonschema's findings into messages that say what to change."""
+"""Turning jsonschema's errors into messages that say what to change."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -21,7 +21,7 @@ _TYPE_NAMES = {
 }
 _ASSERTING = ("contains", "not_contains", "regex", "not_regex", "json_path", "calls", "services", "fixtures")
 # What other tools call a key, where the nearest spelling would mislead.
-_OTHER_NAMES = {
+_SYNONYMS = {
     **dict.fromkeys(("matches", "pattern", "regexp", "re"), ("regex",)),
     **dict.fromkeys(("not_matches", "not_match", "no_match", "does_not_match"), ("not_regex",)),
     **dict.fromkeys(("includes", "has"), ("contains",)),
@@ -66,12 +66,12 @@ def _unknown_keys(error: ValidationError) -> list[str]:
 def _has_misspelling(error: ValidationError) -> bool:
     schema: Any = error.schema
     return error.validator == "additionalProperties" and any(
-        key in _OTHER_NAMES or closest(key, schema["properties"]) for key in _unknown_keys(error)
+        key in _SYNONYMS or closest(key, schema["properties"]) for key in _unknown_keys(error)
     )
 
 
 def _subject(path: KeyPath) -> str:
-    """The last key of a path, with the indexes after it."""
+    """Return the last key of a path, with the indexes after it."""
     start = max((index for index, key in enumerate(path) if isinstance(key, str)), default=0)
     return dotted(path[start:]) or "the file"
 
@@ -90,14 +90,14 @@ def _messages(error: ValidationError, path: KeyPath, kind: str) -> Iterator[tupl
         rule = _rule_at(steps, kind)
         is_a_pattern = isinstance(value, dict) and value.get("match", "exact") not in ("exact", "subset")
         hint = "; for a pattern, use 'regex'" * is_a_pattern
-        yield (*path, *_culprit(error, steps)), f"{_subject(path)}: {rule['errorMessage']}{hint}"
+        yield (*path, *_conflicting_key(error, steps)), f"{_subject(path)}: {rule['errorMessage']}{hint}"
     elif error.validator == "required":
         for key in schema["required"]:
             if key not in value:
                 hint = "; add 'version: 1'" if key == "version" else ""
                 yield path, f"{_subject(path)} needs the key '{key}'{hint}{'' if path else _NOT_A_SPEC}"
     else:
-        yield path, f"{_subject(path)} {_complaint(error, path)}"
+        yield path, f"{_subject(path)} {_what_is_wrong(error, path)}"
 
 
 def _rule_at(steps: list[Any], kind: str) -> Any:
@@ -107,8 +107,8 @@ def _rule_at(steps: list[Any], kind: str) -> Any:
     return schema
 
 
-def _culprit(error: ValidationError, steps: list[Any]) -> KeyPath:
-    """The key to point at when keys do not go together."""
+def _conflicting_key(error: ValidationError, steps: list[Any]) -> KeyPath:
+    """Return the key to point at when keys cannot be combined."""
     argument: Any = error.validator_value
     mapping: Any = error.instance
     if error.validator == "not":
@@ -126,7 +126,7 @@ def _key_hint(key: str, schema: dict[str, Any], path: KeyPath, kind: str) -> str
         return "; it has a no-break space in it: use plain spaces"
     if ":" in key:
         return "; a space must follow the colon"
-    if meant := next((each for each in _OTHER_NAMES.get(key, ()) if each in known), None):
+    if meant := next((each for each in _SYNONYMS.get(key, ()) if each in known), None):
         return f"; did you mean '{meant}'?"
     for parent in ("expect", "run", "sandbox"):
         if parent in known and key in resolve(known[parent]).get("properties", ()):
@@ -136,7 +136,7 @@ def _key_hint(key: str, schema: dict[str, Any], path: KeyPath, kind: str) -> str
     return suggestion(key, known) or f"; the keys here are {listed(sorted(set(known) - {'$schema'}), 40)}"
 
 
-def _complaint(error: ValidationError, path: KeyPath) -> str:
+def _what_is_wrong(error: ValidationError, path: KeyPath) -> str:
     schema: Any = error.schema
     value: Any = error.instance
     bound: Any = error.validator_value

@@ -11,7 +11,7 @@ _PACKAGE = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
 
 @functools.cache
 def load_schema(kind: str) -> dict[str, Any]:
-    """A schema that stands alone: the suite's gets the definitions that it borrows from the spec's."""
+    """Load a self-contained schema: the suite's gets the definitions that it borrows from the spec's."""
     folder = os.path.join(os.path.dirname(_PACKAGE), "schema", "v1")
     if os.path.isdir(packaged := os.path.join(_PACKAGE, "schema", "v1")):
         folder = packaged
@@ -23,7 +23,7 @@ def load_schema(kind: str) -> dict[str, Any]:
 
 
 def resolve(schema: dict[str, Any]) -> dict[str, Any]:
-    """A subschema with its reference replaced by the definition."""
+    """Return the definition that a subschema refers to, or the subschema itself."""
     if "$ref" not in schema:
         return schema
     definition: dict[str, Any] = load_schema("spec")["$defs"][schema["$ref"].removeprefix("#/$defs/")]

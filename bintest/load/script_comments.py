@@ -14,44 +14,45 @@ from bintest.text.display import closest, listed, suggestion
 # These are settings whatever follows them, and so is a near miss of one.
 SHORT_KEYS = ("timeout", "error", "skip", "tags", "retry", "fixtures", "runner")
 # The script is its test's one command.
-_NO_PLACE = ("run", "steps")
+_NOT_IN_HEADERS = ("run", "steps")
 _ONLY_PROSE = ("name", "description", "version", "tests")
 _MISSPELLED = {"retries": "retry", "requires": "require"}
 
 # What a comment means is a stored format, so these three lists never grow. A key that none of them has is prose, unless
-# the schema takes its value. No sentence starts with one of the first list,
-_NO_WORDS = frozenset(("xfail", "skip_if", "inherit_env", "on_unavailable", "capture_fs_diff"))
-# one of the second is no prose if something like a value follows it,
-_WORDS = frozenset(
+# the schema takes its value.
+# No sentence starts with these keys.
+_NEVER_PROSE = frozenset(("xfail", "skip_if", "inherit_env", "on_unavailable", "capture_fs_diff"))
+# These are not prose if something like a value follows them.
+_PLAIN_WORDS = frozenset(
     {"args", "binary", "calls", "capture", "cases", "changes", "clock", "cmd", "cwd", "databases", "dialog", "env"}
     | {"eventually", "exit", "expect", "files", "matrix", "parallel", "redact", "require", "run", "sandbox", "secrets"}
     | {"serial", "services", "setup", "shell", "signal", "sql", "stderr", "stdin", "stdout", "steps", "stubs"}
     | {"teardown", "tree", "tty", "vars"}
 )
-# and one of the third is always worth a warning.
-_ONCE_PROSE = frozenset(("crash", "statements", "logs"))
+# These are always worth a warning when they are read as prose.
+_ALWAYS_WARNED = frozenset(("crash", "statements", "logs"))
 
 _VALUE = r"[\[{].*|\d[\d:. T+-]*\w{0,7}|(?:\w+=\S* ?)+|true"
 _KEY = r"([a-z_]+|[A-Z][a-z]+):(?: |$)"
 _IF_PROSE = "or start the comment with a capital if it is prose"
 
 # A comment's index, what is wrong with it, and whether that is certain.
-Remark = tuple[int, str, bool]
+CommentProblem = tuple[int, str, bool]
 
 
 @functools.cache
 def header_keys() -> tuple[str, ...]:
-    return tuple(dict.fromkeys(key for key in (*SHORT_KEYS, *_keys_of("test")) if key not in _NO_PLACE))
+    return tuple(dict.fromkeys(key for key in (*SHORT_KEYS, *_keys_of("test")) if key not in _NOT_IN_HEADERS))
 
 
 def as_spec(test: dict[str, Any]) -> dict[str, Any]:
-    """A header is checked and built as the one test of a spec."""
+    """Wrap a header as the one test of a spec, so that it is checked and built like any other."""
     return {"version": 1, "tests": [{"name": "script", "run": "script", **test}]}
 
 
 def advice_on(key: str) -> str:
-    """Where a key belongs that a header does not take."""
-    if key in _NO_PLACE:
+    """Say where to put a key that a header does not take."""
+    if key in _NOT_IN_HEADERS:
         return "the script itself is the test's one command"
     if key in _keys_of("expect"):
         under = "put it under 'expect'"
@@ -66,16 +67,16 @@ def advice_on(key: str) -> str:
 
 
 def settings_among(comments: Sequence[str]) -> list[str]:
-    """The comments as YAML, line for line, with prose blanked out."""
-    kept = _settings(comments, takes_doubtful=False)
+    """Return the comments as YAML, line for line, with prose blanked out."""
+    kept = _settings(comments, takes_ambiguous=False)
     # Whoever writes one of a test's longer settings knows that a header takes them all.
     if any(re.match(_KEY, text) and text.partition(":")[0] not in SHORT_KEYS for text in kept):
-        return _settings(comments, takes_doubtful=True)
+        return _settings(comments, takes_ambiguous=True)
     return kept
 
 
-def remarks_on(comments: Sequence[str], applied: Sequence[str], follows_block: bool) -> Iterator[Remark]:
-    """On the comments that read as settings, and are passed over as prose. `applied` is blank for those."""
+def comment_problems(comments: Sequence[str], applied: Sequence[str], follows_block: bool) -> Iterator[CommentProblem]:
+    """Yield a problem for each comment that looks like a setting but is read as prose, and so is blank in `applied`."""
     for index, text in enumerate(comments):
         if not applied[index] and _is_cut_off(comments, applied, index):
             cause = "this is not applied, because the prose above it has ended the setting"
@@ -87,7 +88,7 @@ def remarks_on(comments: Sequence[str], applied: Sequence[str], follows_block: b
         written, value = found.groups()
         key, meant = _MISSPELLED.get(written, written), _MISSPELLED.get(written, written.lower())
         is_a_value = _has_a_value(value, comments, index)
-        is_certain = key in _NO_WORDS or (key in _WORDS and is_a_value)
+        is_certain = key in _NEVER_PROSE or (key in _PLAIN_WORDS and is_a_value)
         is_short = meant in SHORT_KEYS and (is_a_value or (written == meant and value and " " not in value))
         if is_short or (is_certain and key in header_keys()):
             place = "in the --- block" if follows_block else "with the others"
@@ -97,7 +98,7 @@ def remarks_on(comments: Sequence[str], applied: Sequence[str], follows_block: b
 
 
 def _is_cut_off(comments: Sequence[str], applied: Sequence[str], index: int) -> bool:
-    """Whether this looks like the rest of a nested value, after a line of prose that is no heading."""
+    """Tell whether a comment looks like the rest of a nested value, after a line of prose that is not a heading."""
     if index < 3 or applied[index - 1] or not re.match(r"\s+[\w-]+:|\s*- ", comments[index]):
         return False
     prose, above = comments[index - 1].strip(), applied[: index - 1]
@@ -107,8 +108,8 @@ def _is_cut_off(comments: Sequence[str], applied: Sequence[str], index: int) -> 
 
 
 def _advice_on_prose(key: str, value: Any) -> str | None:
-    """None if nothing suggests that a setting was meant."""
-    is_watched = key in _NO_WORDS or key in _WORDS or key in _ONCE_PROSE
+    """Say how to make a comment a setting, or return None if nothing suggests that a setting was meant."""
+    is_watched = key in _NEVER_PROSE or key in _PLAIN_WORDS or key in _ALWAYS_WARNED
     if key in header_keys():
         if _is_valid({key: value}):
             return "to apply it, put the settings between two comment lines of ---"
@@ -120,10 +121,10 @@ def _advice_on_prose(key: str, value: Any) -> str | None:
     return None
 
 
-def _settings(comments: Sequence[str], takes_doubtful: bool) -> list[str]:
+def _settings(comments: Sequence[str], takes_ambiguous: bool) -> list[str]:
     kept: list[str] = []
     while (index := len(kept)) < len(comments):
-        if _starts_a_setting(comments, index, takes_doubtful):
+        if _starts_a_setting(comments, index, takes_ambiguous):
             first, *rest = _lines_at(comments, index)
             if reason := re.match(r"""(skip|xfail): +(?![\[{].*[\]}]$)([^'"].*: .*)""", first):
                 first = f"{reason[1]}: '" + reason[2].replace("'", "''") + "'"
@@ -133,7 +134,7 @@ def _settings(comments: Sequence[str], takes_doubtful: bool) -> list[str]:
     return kept
 
 
-def _starts_a_setting(comments: Sequence[str], index: int, takes_doubtful: bool) -> bool:
+def _starts_a_setting(comments: Sequence[str], index: int, takes_ambiguous: bool) -> bool:
     text = comments[index].strip()
     if not (found := re.match(_KEY, text)):
         return False
@@ -143,15 +144,15 @@ def _starts_a_setting(comments: Sequence[str], index: int, takes_doubtful: bool)
     if key not in header_keys() or key in _ONLY_PROSE:
         # A key that is nearly a known one stays, so that the typo is reported.
         return (len(text.split()) == 2 or "[" in text) and closest(key, SHORT_KEYS) is not None
-    if key in _NO_WORDS or (key in _WORDS and _has_a_value(written, comments, index)):
+    if key in _NEVER_PROSE or (key in _PLAIN_WORDS and _has_a_value(written, comments, index)):
         return True
     value = _value_at(comments, index)
     if not _is_valid({key: value}):
         return False
     if isinstance(value, str):
-        return takes_doubtful or bool(re.fullmatch(f"{_VALUE}|false", value))
+        return takes_ambiguous or bool(re.fullmatch(f"{_VALUE}|false", value))
     # Prose leaves a line free below a heading.
-    return takes_doubtful or bool(written or comments[index + 1].strip())
+    return takes_ambiguous or bool(written or comments[index + 1].strip())
 
 
 def _has_a_value(written: str, comments: Sequence[str], index: int) -> bool:
@@ -161,7 +162,7 @@ def _has_a_value(written: str, comments: Sequence[str], index: int) -> bool:
 
 
 def _lines_at(comments: Sequence[str], index: int) -> list[str]:
-    """A key's line, and those over which its value goes on."""
+    """Return a key's line, and the lines on which its value continues."""
     first, depth = comments[index].strip(), _depth(comments[index])
     key, _, written = first.partition(":")
     is_open = key not in SHORT_KEYS and re.fullmatch(r"\s*(?:#.*|[|>].*|[\[{].*(?<![\]}]))?", written)
@@ -181,7 +182,7 @@ def _depth(text: str) -> int:
 
 
 def _value_at(comments: Sequence[str], index: int) -> Any:
-    """None if it is no YAML."""
+    """Parse the value of the key at `index`, or return None if it is not YAML."""
     try:
         tree = parse_yaml("\n".join(_lines_at(comments, index)))
     except InputError:

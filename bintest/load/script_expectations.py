@@ -1,4 +1,4 @@
-"""What a script is held to: its header's `expect` and `error`, and the .txt file beside it."""
+"""Building a script's assertions from its header's `expect` and `error`, and the .txt file beside it."""
 
 import os
 
@@ -16,7 +16,7 @@ from bintest.spec.source import Where
 def expectation_of_script(
     written: Expect, must_fail: bool | None, baseline: str, where: Where, findings: Findings
 ) -> tuple[Expect, bool]:
-    """All that is checked, and whether stderr goes into stdout. No output is left unchecked."""
+    """Return a script's assertions, which leave no output unchecked, and whether stderr is merged into stdout."""
     keys = written.keys
     (ending,) = [each for each in written.assertions if each.is_ending]
     assertions = _endings(ending, "exit" in keys or "signal" in keys, must_fail, where / "error", findings)
@@ -29,7 +29,7 @@ def expectation_of_script(
     if "stdout" in keys and "stderr" not in keys:
         place = written.where / "stdout"
         nothing = Matcher(where=place, clauses=(Clause(where=place, kind="equals", value=""),))
-        assertions.append(_Silence(where=place, label="stderr", matcher=nothing))
+        assertions.append(_EmptyStderr(where=place, label="stderr", matcher=nothing))
     checked = dict.fromkeys((*(each.key for each in assertions), *keys))
     return expect_of(written.where, assertions, list(checked)), not {"stdout", "stderr"} & {*keys}
 
@@ -53,8 +53,8 @@ def _endings(
     return [ending]
 
 
-class _Silence(Stream):
-    """Nothing in the header stands for this check, so its failure says where it comes from."""
+class _EmptyStderr(Stream):
+    """The implicit check that stderr is empty. The header does not show it, so its failure explains it."""
 
     def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
         note = (

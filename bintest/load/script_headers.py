@@ -6,7 +6,14 @@ from typing import Any
 
 from bintest.errors import InputError
 from bintest.frozen import Frozen
-from bintest.load.script_comments import SHORT_KEYS, Remark, advice_on, header_keys, remarks_on, settings_among
+from bintest.load.script_comments import (
+    SHORT_KEYS,
+    CommentProblem,
+    advice_on,
+    comment_problems,
+    header_keys,
+    settings_among,
+)
 from bintest.spec.findings import Findings
 from bintest.spec.source import KeyPath, Source, Where
 from bintest.spec.yaml_tree import parse_yaml
@@ -17,8 +24,8 @@ TEST: KeyPath = ("tests", 0)
 _COMMENT = r"\s*(?:#|//|--(?!-))\s?"
 
 
-class Script(Source):
-    """`settings` is the header as YAML, with each key on the line that it has in the script."""
+class ScriptSource(Source):
+    """A script's source. `settings` is its header as YAML, with each key on the line that it has in the script."""
 
     def __init__(self, source: Source, settings: str) -> None:
         super().__init__(source.path, source.text, "script")
@@ -29,7 +36,7 @@ class Script(Source):
         return line, self.column_of(line, column), width
 
     def column_of(self, line: int, column: int) -> int:
-        """The script's column for one of the settings, which lack the comment's marker."""
+        """Convert a column in the settings, which lack the comment markers, to a column in the script."""
         text = self.settings.line(line).rstrip()
         start = self.line(line).rfind(text) if text else 0
         return column + max(0, start if start >= 0 else self.line(line).find(text.partition(":")[0]))
@@ -44,7 +51,7 @@ class Header(Frozen):
 
 def read_header(source: Source, findings: Findings) -> Header:
     settings, body = _split(source, findings)
-    script = Script(source, settings)
+    script = ScriptSource(source, settings)
     where = Where(script, TEST)
     values = _parse(script, findings)
     for key, value in list(values.items()):
@@ -57,23 +64,23 @@ def read_header(source: Source, findings: Findings) -> Header:
         elif key in ("tags", "fixtures") and isinstance(value, str):
             values[key] = value.replace(",", " ").split()
     if values and " #" in settings:
-        from bintest.load.slips import slips_in
+        from bintest.load.syntax_lints import lint_syntax
 
-        for place, message in slips_in({}, script.settings):
+        for place, message in lint_syntax({}, script.settings):
             if place.path[0] not in SHORT_KEYS:
                 findings.warn(Where(script, (*TEST, *place.path)), message)
     return Header(where=where, values=values, body=body)
 
 
 def _split(source: Source, findings: Findings) -> tuple[str, str]:
-    """The settings as YAML, and the text to run."""
+    """Return the settings as YAML, and the text to run."""
     lines = source.text.split("\n")
     start = 1 if lines[0].startswith("#!") and len(lines) > 1 else 0
     while start < len(lines) - 1 and not lines[start].strip():
         start += 1
 
-    def report(remarks: Iterable[Remark], first: int) -> None:
-        for index, message, is_certain in remarks:
+    def report(problems: Iterable[CommentProblem], first: int) -> None:
+        for index, message, is_certain in problems:
             problem = source.problem_at(message, first + index + 1, 1)
             (findings.problems if is_certain else findings.warnings).append(problem)
 
@@ -82,24 +89,24 @@ def _split(source: Source, findings: Findings) -> tuple[str, str]:
     # A banner of dashes around a title is no block of settings.
     if not (len(texts) > 1 and texts[0].strip() == "---" and (is_bare or re.match(r"\s*\w+:", texts[1]))):
         settings = settings_among(texts)
-        report(remarks_on(texts, settings, follows_block=False), start)
+        report(comment_problems(texts, settings, follows_block=False), start)
         return "\n" * start + "\n".join([*settings, ""]), source.text
     end = _end_of_block(texts)
     if end is None:
         findings.problems.append(source.problem_at("the --- block is not closed", start + 1, 1))
         return "", source.text
     after = _leading_comments(lines[start + end + 1 :])
-    remarks = remarks_on(after, [""] * len(after), follows_block=True)
+    problems = comment_problems(after, [""] * len(after), follows_block=True)
     if is_bare:
         # Comments below a bare block are the script's own, so at most they warn.
-        remarks = ((index, message, False) for index, message, is_certain in remarks if is_certain)
+        problems = ((index, message, False) for index, message, is_certain in problems if is_certain)
         lines[start : start + end + 1] = [""] * (end + 1)
-    report(remarks, start + end + 1)
+    report(problems, start + end + 1)
     return "\n" * (start + 1) + "\n".join([*texts[1:end], ""]), "\n".join(lines)
 
 
 def _end_of_block(texts: list[str]) -> int | None:
-    """Dashes that are indented under a `|` are a line of that text."""
+    """Find the closing ---. Dashes that are indented under a `|` are a line of that text."""
     for index, text in enumerate(texts[1:], 1):
         is_in_a_text = text.startswith("  ") and any(re.search(r": [|>][\d+-]*$", above) for above in texts[:index])
         if text.strip() == "---" and not is_in_a_text:
@@ -117,7 +124,7 @@ def _leading_comments(lines: list[str]) -> list[str]:
     return texts
 
 
-def _parse(script: Script, findings: Findings) -> dict[str, Any]:
+def _parse(script: ScriptSource, findings: Findings) -> dict[str, Any]:
     def report(error: InputError) -> None:
         line = error.line or 1
         findings.problems.append(script.problem_at(str(error), line, script.column_of(line, error.column or 1)))

@@ -28,7 +28,7 @@ def load_script(path: str, find_runner: FindRunner, findings: Findings) -> Spec 
         return None
     first = len(findings.problems)
     spec = _spec_of(read_header(source, findings), find_runner, findings)
-    # Its author wrote no list of tests.
+    # The script's author wrote no list of tests, so paths in messages leave it out.
     findings.problems[first:] = [
         problem.replace(path=problem.path.removeprefix(f"{dotted(TEST)}.")) for problem in findings.problems[first:]
     ]
@@ -67,7 +67,7 @@ def _spec_of(header: Header, find_runner: FindRunner, findings: Findings) -> Spe
 
 
 def _test_of(settings: dict[str, Any], command: Command | None, where: Where, findings: Findings) -> Test | None:
-    """Its command is a stand-in, with the real one's terminal."""
+    """Build the script's test around a placeholder command, which has the real command's terminal."""
     tree = {"name": os.path.basename(where.source.path), **settings}
     if command and command.tty:
         tree["run"] = {"cmd": "script", "tty": {"rows": command.size[0], "cols": command.size[1]}}
@@ -83,7 +83,7 @@ def _test_of(settings: dict[str, Any], command: Command | None, where: Where, fi
 
 
 def _needs_copy(source: Source, body: str) -> bool:
-    """Interpreters choke on a bare --- block, a byte-order mark, UTF-16 or CRLF."""
+    """Tell whether to run a cleaned copy: interpreters choke on a bare --- block, a byte-order mark, UTF-16 or CRLF."""
     with open(source.path, "rb") as file:
         return file.read() != body.encode()
 
@@ -101,14 +101,6 @@ def _built_in_runner(name: str, where: Where, body: str, shebang: str) -> Comman
         # uv needs the host's cache, or it would download everything for each test.
         cache = expand_home(os.environ.get("UV_CACHE_DIR") or "~/.cache/uv") or "${HOME}/.cache/uv"
         env = {name: value for name, value in os.environ.items() if name.startswith("UV_")}
-        words = (
-            find_program("uv") or "uv",
-            "run",
-            "--quiet",
-            "--python",
-            sys.executable,
-            "--script",
-            "${TEST_FILE}",
-        )
+        words = (find_program("uv") or "uv", "run", "--quiet", "--python", sys.executable, "--script", "${TEST_FILE}")
         return Command(where=where, words=words, env={**env, "UV_CACHE_DIR": cache})
     return Command(where=where, words=(sys.executable, "-u", "-B", "${TEST_FILE}"))

@@ -1,4 +1,4 @@
-"""Handing settings down the layers, and multiplying out cases."""
+"""Applying inherited settings to each layer, and expanding cases into tests."""
 
 import itertools
 import math
@@ -61,7 +61,7 @@ def _cases(test: Test, findings: Findings) -> Iterator[Mapping[str, str]]:
     cases = test.cases or (EMPTY,)
     if len(cases) * math.prod(map(len, test.matrix.values())) > limits.MATRIX_TESTS:
         place = test.where / ("matrix" if test.matrix else "cases")
-        findings.add(place, f"this gives more tests than the limit of {limits.MATRIX_TESTS:,}")
+        findings.add(place, f"this test expands to more tests than the limit of {limits.MATRIX_TESTS:,}")
         return
     for name in test.matrix:
         if any(name in case for case in cases):

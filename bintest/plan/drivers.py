@@ -1,4 +1,4 @@
-"""A database with a list of drivers: which one each layer gets, and what may not stand beside it."""
+"""A database with a list of drivers: which driver each layer gets, and which definitions conflict with the list."""
 
 from collections.abc import Iterator, Sequence
 
@@ -10,14 +10,14 @@ from bintest.spec.source import Where
 
 
 def with_driver(settings: Settings, layers: Sequence[Layer], driver: str | None) -> Settings:
-    """The settings of the last of these layers, in its run for one driver."""
+    """Return the settings of the last layer, in its run for one driver."""
     variants = (each for listed in listed_databases(layers)[:1] for each in listed.variants)
     chosen = {each.name: each for each in variants if each.driver == driver}
     return settings.replace(databases={**settings.databases, **chosen}, driver=driver)
 
 
 def outer_driver(layers: Sequence[Layer], driver: str | None) -> str | None:
-    """That of the suite around the last layer. If the layer redefines the database, the suite follows where it can."""
+    """Return the driver of the suite around the last layer. It follows the layer's own database where it can."""
     for listed in listed_databases(layers[:-1])[:1]:
         own = layers[-1].settings.databases.get(listed.name)
         wanted = driver if own is None or own.variants else own.driver
@@ -26,7 +26,7 @@ def outer_driver(layers: Sequence[Layer], driver: str | None) -> str | None:
 
 
 def one_driver_at_a_time(files: Sequence[PlannedFile]) -> list[PlannedFile]:
-    """Below a suite with a list, all files run on one driver and then on the next, so its setups do not overlap."""
+    """Order the files below a suite with a list driver by driver, so that the suite's setups do not overlap."""
     places: dict[str, list[int]] = {}
     for index, file in enumerate(files):
         if top := next((each for each in file.chain() if each.settings.driver), None):
@@ -60,7 +60,7 @@ def check_lists(layers: Sequence[Layer], tests: Sequence[Test], findings: Findin
 
 
 def _definitions(layers: Sequence[Layer], tests: Sequence[Test]) -> Iterator[Where]:
-    """The places that give the name DRIVER a value of their own."""
+    """Yield the places that define the name DRIVER."""
     yield from (layer.where / "vars" / DRIVER for layer in (*layers, *tests) if DRIVER in layer.settings.vars)
     for test in tests:
         cases = [test.where / "cases" / index / DRIVER for index, case in enumerate(test.cases) if DRIVER in case]

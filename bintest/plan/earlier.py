@@ -10,7 +10,7 @@ class WithEarlier(Frozen):
     files: Sequence[PlannedFile]
     # The ids of the tests that were put back.
     added: frozenset[str]
-    # By the id of a selected test: an earlier one that must not run, and so stays out.
+    # By the id of a selected test: an earlier test that --skip-tag keeps from running.
     lacking: dict[str, PlannedTest]
 
 
@@ -26,15 +26,15 @@ def with_earlier_tests(files: Sequence[PlannedFile], skip_tags: Collection[str])
         selected = {test.id for test in file.tests}
         in_turn, together = file.replace(tests=file.all_tests).in_order()
         pending: list[str] = []
-        barred = None
+        blocker = None
         for test in (*in_turn, *(each for each in together if each.id in selected)):
             if test.id not in selected:
                 if {*skip_tags}.isdisjoint(test.settings.tags):
                     pending.append(test.id)
                 elif not test.settings.skip:
-                    barred = barred or test
-            elif barred:
-                lacking[test.id] = barred
+                    blocker = blocker or test
+            elif blocker:
+                lacking[test.id] = blocker
             else:
                 added.update(pending)
                 pending.clear()
@@ -43,5 +43,5 @@ def with_earlier_tests(files: Sequence[PlannedFile], skip_tags: Collection[str])
     return WithEarlier(files=widened, added=frozenset(added), lacking=lacking)
 
 
-def why_lacking(barred: PlannedTest) -> str:
-    return f"--skip-tag left out the earlier test '{barred.name}', on which this one may depend; let that run too"
+def why_lacking(blocker: PlannedTest) -> str:
+    return f"--skip-tag left out the earlier test '{blocker.name}', on which this one may depend; let that run too"

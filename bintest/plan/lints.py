@@ -26,17 +26,19 @@ _GLOB = r"(?!-|\$[.\[]|\.\w*\[)(?!.*(?:://|=|\[\*\]))(?:.*\*|[\w./-]*(?:\?|\[[\w
 
 def lint_suite(planned: PlannedSuite, findings: Findings) -> None:
     layers = planned.suites
-    lints = _Linter(layers, planned.settings, _names_of(layers, planned.settings, planned.inputs), findings)
-    lints.of_layer(planned.suite, planned.suite.template)
+    linter = _Linter(layers, planned.settings, _names_of(layers, planned.settings, planned.inputs), findings)
+    linter.check_layer(planned.suite, planned.suite.template)
 
 
 def lint_file(file: PlannedFile, findings: Findings) -> None:
     layers = file.layers
     names = _names_of(layers, file.settings, file.inputs) | {*file.spec.values}
-    _Linter(layers, file.settings, names, findings).of_layer(file.spec)
+    _Linter(layers, file.settings, names, findings).check_layer(file.spec)
     # One test for each set of names that its cases define.
     for planned in {(id(each.test), *each.values): each for each in file.tests}.values():
-        _Linter([*layers, planned.test], planned.settings, names | _names_of_test(planned), findings).of_test(planned)
+        _Linter([*layers, planned.test], planned.settings, names | _names_of_test(planned), findings).check_test(
+            planned
+        )
 
 
 def _names_of(layers: Sequence[Layer], settings: Settings, inputs: str | None) -> set[str]:
@@ -77,56 +79,56 @@ class _Linter:
         # What a fixture yields is known only once it runs.
         self._knows_all_names = not any(layer.fixtures for layer in layers)
 
-    def of_layer(self, layer: Layer, more: Iterable[Action] = ()) -> None:
+    def check_layer(self, layer: Layer, more: Iterable[Action] = ()) -> None:
         inits = (action for database in layer.settings.databases.values() for action in database.init)
-        self._of_actions((*layer.setup, *layer.teardown, *more, *inits))
+        self._check_actions((*layer.setup, *layer.teardown, *more, *inits))
         for service in layer.services:
-            self._of_command(service.run)
-            self._of_command(service.ready_command)
-        self._of_command(layer.settings.binary.build if layer.settings.binary else None)
+            self._check_command(service.run)
+            self._check_command(service.ready_command)
+        self._check_command(layer.settings.binary.build if layer.settings.binary else None)
 
-    def of_test(self, planned: PlannedTest) -> None:
+    def check_test(self, planned: PlannedTest) -> None:
         self._named_values.update(planned.values)
-        self.of_layer(planned.test)
+        self.check_layer(planned.test)
         for step in planned.test.steps:
-            self._of_step(step)
+            self._check_step(step)
 
-    def _of_step(self, step: Step) -> None:
+    def _check_step(self, step: Step) -> None:
         self._named_values.update(capture.name for capture in step.captures)
-        self._of_actions((*step.setup, *step.teardown))
-        self._of_command(step.run)
+        self._check_actions((*step.setup, *step.teardown))
+        self._check_command(step.run)
         if step.run and self._settings.databases:
-            self._of_database_url(step.run)
+            self._check_database_url(step.run)
         for query in step.queries():
-            self._of_sql(query.where / "query", query.text or "")
+            self._check_sql(query.where / "query", query.text or "")
         for matcher in (matcher for expect in step.expects for matcher in expect.matchers):
-            self._of_matcher(matcher)
+            self._check_matcher(matcher)
         for assertion in (assertion for expect in step.expects for assertion in expect.assertions):
             for where, message in assertion.lints(self._names):
                 self._warn(where, message)
             for query in assertion.queries() if self._knows_all_names else ():
-                self._of_params(query)
+                self._check_params(query)
 
-    def _of_matcher(self, matcher: Matcher) -> None:
+    def _check_matcher(self, matcher: Matcher) -> None:
         for clause in (clause for clause in matcher.clauses if clause.is_negative):
-            self._of_absence(clause)
+            self._check_absence(clause)
         for where, message in doubts_about(matcher):
             self._warn(where, message)
 
-    def _of_actions(self, actions: Iterable[Action]) -> None:
+    def _check_actions(self, actions: Iterable[Action]) -> None:
         for action in actions:
-            self._of_command(action.command)
+            self._check_command(action.command)
             statements, place = action.fields.get("statements"), action.where / action.kind / "statements"
             for index, text in enumerate(as_tuple(statements)):
-                self._of_sql(place / index, text)
+                self._check_sql(place / index, text)
             for rows in action.row_sets:
                 if rows.query:
-                    self._of_sql(rows.where / "query", rows.query.text or "")
+                    self._check_sql(rows.where / "query", rows.query.text or "")
 
-    def _of_command(self, command: Command | None) -> None:
+    def _check_command(self, command: Command | None) -> None:
         for turn in command.dialog if command else ():
             if turn.screen:
-                self._of_matcher(turn.screen)
+                self._check_matcher(turn.screen)
         if command is None or _SHELL_SIGNS.isdisjoint(command.line):
             return
         script = script_index(command.words)
@@ -145,7 +147,7 @@ class _Linter:
                     command.where, f"no shell runs here, so {word} keeps its ~; write ${{HOME}}{word[1:]}, {literal}"
                 )
 
-    def _of_database_url(self, command: Command) -> None:
+    def _check_database_url(self, command: Command) -> None:
         settings, used = self._settings, _names_for(command)
         others = [f"{value_prefix(database.name)}_DATABASE_URL" for database in settings.isolated_databases]
         is_own = "DATABASE_URL" in {*settings.vars, *command.env, *(name for env in settings.env for name in env)}
@@ -162,12 +164,12 @@ class _Linter:
                 "or list the host's under 'databases' if that is meant",
             )
 
-    def _of_sql(self, where: Where, text: str) -> None:
+    def _check_sql(self, where: Where, text: str) -> None:
         # $tag${a}$tag$ is PostgreSQL's way to quote an array.
         for name in names_in(re.sub(r"(\$\w+\$)\{\w+\}\1", "", text)):
             self._warn(where, in_sql_text(name))
 
-    def _of_absence(self, clause: Clause) -> None:
+    def _check_absence(self, clause: Clause) -> None:
         for name in clause.names() if self._knows_all_names else ():
             if name not in self._names:
                 self._warn(clause.where, never_defined(name, clause))
@@ -184,13 +186,12 @@ class _Linter:
                     f"{written} is not replaced in {clause.kind}; write ${{{name}}}, or {literal} if the text is meant",
                 )
 
-    def _of_params(self, query: Query) -> None:
-        """Only named values are replaced there, so a variable of `env` stays text too."""
+    def _check_params(self, query: Query) -> None:
+        """Warn of names in `params` that stay text. Only named values are replaced there, not variables of `env`."""
         variables = {name for env in self._settings.env for name in env} - self._named_values
         for key, value in (query.params or {}).items():
             for name in names_in(value) if isinstance(value, str) else ():
                 if name not in self._names or name in variables:
                     advice = f"define it under 'vars', or write $${{{name}}} if the text is meant"
-                    self._warn(
-                        query.where / "params" / key, f"${{{name}}} is no named value, so it stays as it is; {advice}"
-                    )
+                    place = query.where / "params" / key
+                    self._warn(place, f"${{{name}}} is not a named value, so it stays as it is; {advice}")

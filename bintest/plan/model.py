@@ -15,7 +15,7 @@ class PlannedSuite(Frozen):
     inputs: str | None
 
     def chain(self) -> list["PlannedSuite"]:
-        """Outermost first."""
+        """Return this suite and the suites around it, outermost first."""
         return [*(self.outer.chain() if self.outer else ()), self]
 
     @property
@@ -46,7 +46,7 @@ class PlannedFile(Frozen):
     suite: PlannedSuite | None
     inputs: str | None
     tests: tuple[PlannedTest, ...]
-    # Once a selection has narrowed `tests`: those that the file has.
+    # All of the file's tests, once a selection has narrowed `tests`.
     all_tests: tuple[PlannedTest, ...] = ()
 
     def chain(self) -> list[PlannedSuite]:
@@ -58,21 +58,21 @@ class PlannedFile(Frozen):
 
     @property
     def layers(self) -> list[Layer]:
-        """Its suites, outermost first, and its spec."""
+        """Return the file's suites, outermost first, and then its spec."""
         return [*self.suites, self.spec]
 
     def fixtures_of(self, test: PlannedTest) -> list[FixtureUse]:
         return [use for layer in (*self.layers, test.test) for use in layer.fixtures]
 
     def in_order(self) -> tuple[list[PlannedTest], list[PlannedTest]]:
-        """The tests that run one at a time, in their order, and those that then run together."""
+        """Return the tests that run one at a time, in order, and the tests that then run in parallel."""
         first = [test for test in self.tests if test.test.serial]
         then = [test for test in self.tests if not test.test.serial and not test.test.parallel]
         return first + then, [test for test in self.tests if test.test.parallel]
 
 
 def by_name(files: Iterable[PlannedFile]) -> dict[str, list[PlannedFile]]:
-    """The runs of each spec file."""
+    """Group the runs by the name of their spec file."""
     runs: dict[str, list[PlannedFile]] = {}
     for file in files:
         runs.setdefault(file.name, []).append(file)

@@ -8,11 +8,11 @@ from bintest.plan.model import PlannedFile, PlannedTest, by_name
 from bintest.text.display import listed, quoted
 from bintest.text.globs import matches_path
 
-Keep = Callable[[PlannedFile, PlannedTest], bool]
+TestFilter = Callable[[PlannedFile, PlannedTest], bool]
 
 
 class Selection(Frozen):
-    """A test must meet every field that is set, and within a field any one value will do."""
+    """The criteria that select tests. A test must meet every field that is set, by any one of its values."""
 
     filters: tuple[str, ...] = ()
     matches: tuple[str, ...] = ()
@@ -24,7 +24,7 @@ class Selection(Frozen):
     last_failed: bool = False
 
 
-def narrow(files: Iterable[PlannedFile], keep: Keep) -> list[PlannedFile]:
+def narrow(files: Iterable[PlannedFile], keep: TestFilter) -> list[PlannedFile]:
     narrowed = (
         file.replace(
             tests=tuple(test for test in file.tests if keep(file, test)), all_tests=file.all_tests or file.tests
@@ -64,12 +64,12 @@ def _path_matches(path: str, text: str) -> bool:
 
 
 def reason_matches(reason: str, pattern: str) -> bool:
-    """For --run-skipped-reason: a part of the reason, or a glob for all of it."""
+    """Tell whether a --run-skipped-reason pattern is a part of the reason, or a glob for all of it."""
     return pattern in reason or fnmatchcase(reason, pattern)
 
 
 def unmatched_reasons(files: Sequence[PlannedFile], patterns: Iterable[str]) -> list[str]:
-    """A warning for each pattern that makes no test run."""
+    """Return a warning for each pattern that makes no skipped test run."""
     warnings = []
     for pattern in dict.fromkeys(patterns):
         reasons = sorted({test.settings.skip for file in files for test in file.tests if test.settings.skip})
@@ -80,7 +80,7 @@ def unmatched_reasons(files: Sequence[PlannedFile], patterns: Iterable[str]) -> 
 
 
 def shard(files: list[PlannedFile], number: int, total: int) -> list[PlannedFile]:
-    """Whole files, largest first, each to the lightest shard. Only names and test counts decide."""
+    """Return one shard. Files go, largest first, to the lightest shard; only their names and test counts decide."""
     sizes = {name: sum(len(file.tests) for file in runs) for name, runs in by_name(files).items()}
     loads = [0] * min(total, len(sizes))
     chosen = set()

@@ -1,4 +1,4 @@
-"""The settings that are in force at a layer, and how a layer's own go over those around it."""
+"""The settings that are in force at a layer, and how a layer overrides those that it inherits."""
 
 from collections.abc import Mapping
 from typing import TypeVar
@@ -11,7 +11,7 @@ T = TypeVar("T")
 
 class Settings(Frozen):
     binary: Binary | None
-    # Later ones go over earlier ones.
+    # Later mappings override earlier ones.
     env: tuple[Mapping[str, str], ...]
     vars: Mapping[str, str]
     inherit_env: bool | tuple[str, ...]

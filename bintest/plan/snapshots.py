@@ -12,7 +12,7 @@ from bintest.text.variables import fill
 
 
 def file_name_for(name: str) -> str:
-    """Different for different names, also on a file system that ignores case."""
+    """Return a file name that is unique to `name`, even on a file system that ignores case."""
     slug = "-".join(re.findall(r"[a-z0-9_]+", name.lower()))[:80]
     if slug.replace("-", " ") == name:
         return slug

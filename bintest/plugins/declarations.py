@@ -17,7 +17,7 @@ FIXTURE_MARK, RUNNER_MARK = "_bintest_fixture", "_bintest_runner"
 
 @dataclasses.dataclass(frozen=True)
 class RunContext:
-    """For `startup`, and with `result` for `shutdown`. `tests` has the ids of the selected tests."""
+    """The context of `startup`, and with `result` of `shutdown`. `tests` has the ids of the selected tests."""
 
     tests: tuple[str, ...]
     result: RunResult | None = None
@@ -25,7 +25,7 @@ class RunContext:
 
 @dataclasses.dataclass(frozen=True)
 class SandboxContext:
-    """For fixtures, `suite_start` and `suite_finish`. `file` is the spec or suite file."""
+    """The context of fixtures, `suite_start` and `suite_finish`. `file` is the spec or suite file."""
 
     file: Path
     sandbox: Path
@@ -34,7 +34,7 @@ class SandboxContext:
 
 @dataclasses.dataclass(frozen=True)
 class TestContext(SandboxContext):
-    """For `test_start`, and with `result` for `test_failure` and `test_finish`."""
+    """The context of `test_start`, and with `result` of `test_failure` and `test_finish`."""
 
     __test__ = False
 
@@ -81,9 +81,7 @@ def fixture(
 
     def mark(target: F) -> F:
         setattr(
-            target,
-            FIXTURE_MARK,
-            Fixture(target, options, (tags,) if isinstance(tags, str) else tuple(tags), check),
+            target, FIXTURE_MARK, Fixture(target, options, (tags,) if isinstance(tags, str) else tuple(tags), check)
         )
         return target
 

@@ -9,14 +9,14 @@ from typing import Any
 
 from bintest.errors import RunError
 from bintest.plugins.declarations import Fixture, SandboxContext
-from bintest.plugins.faults import plugin_code
+from bintest.plugins.errors import plugin_code
 from bintest.plugins.options import read_options
 from bintest.spec.model import FixtureUse
 from bintest.text.scalars import fill_tree, to_python
 
 
 def unknown_parameter(function: Callable[..., Any], offered: tuple[str, ...]) -> str | None:
-    """The first parameter may have any name: it gets the first thing on offer."""
+    """Return a required parameter that is not offered. The first may have any name: it gets the first offer."""
     parameters = list(inspect.signature(function).parameters.values())
     needed = [each.name for each in parameters if each.default is each.empty and each.kind < each.VAR_POSITIONAL]
     return next((name for name in needed[1:] if name not in offered), None)
@@ -57,7 +57,7 @@ class RunningFixture:
         return {name: str(value) for name, value in yielded.items()}
 
     def check(self, expected: Any, context: SandboxContext) -> str | None:
-        """Why the expectation does not hold, if it does not."""
+        """Run the fixture's check, and return why it failed, or None if it passed."""
         assert self._fixture.check is not None
         offered = {
             "expected": to_python(fill_tree(expected, context.values)),

@@ -17,7 +17,7 @@ from bintest.errors import InputError, RunError
 from bintest.plan.model import PlannedFile, PlannedSuite
 from bintest.plugins.built_in import BUILT_IN, BuiltIn
 from bintest.plugins.declarations import FIXTURE_MARK, PROJECT, RUNNER_MARK, Fixture
-from bintest.plugins.faults import cause_of, place_of, plugin_code
+from bintest.plugins.errors import cause_of, place_of, plugin_code
 from bintest.plugins.fixtures import unknown_parameter
 from bintest.plugins.options import BadOption, read_options
 from bintest.spec.findings import Findings
@@ -31,7 +31,7 @@ _serials = itertools.count(1)
 
 
 class Plugins:
-    """Those of one suite, with the ones of the suites above it and the installed ones."""
+    """The plugins in force for one suite: its own, those of the suites above it, and the installed ones."""
 
     def __init__(self, modules: Iterable[Any]) -> None:
         self._manager = pluggy.PluginManager(PROJECT)
@@ -79,7 +79,7 @@ class Registry:
                 if path not in self._by_path:
                     self._by_path[path] = self._load_file(path, places[path])
             for suite in suites:
-                self._warn_of_twins(suite)
+                self._warn_of_duplicates(suite)
             modules = filter(None, [*self._installed, *map(self._by_path.get, places)])
             self._by_chain[tuple(places)] = Plugins(modules)
         return self._by_chain[tuple(places)]
@@ -102,11 +102,11 @@ class Registry:
                 if need.name in fixtures and fixtures[need.name].check is None:
                     self._findings.add(need.where, f"the fixture '{need.name}' has no check")
 
-    def _warn_of_twins(self, suite: Suite) -> None:
-        """An inner suite may replace an outer one's fixture on purpose. Within one list, only the order decides."""
+    def _warn_of_duplicates(self, suite: Suite) -> None:
+        """Warn of duplicates in one suite's list, where only order decides. An inner suite may override on purpose."""
         places = {path: suite.where / "plugins" / index for index, path in enumerate(suite.plugins)}
         modules = {self._by_path[path]: place for path, place in places.items() if self._by_path.get(path)}
-        for module, message in _twins(modules):
+        for module, message in _duplicates(modules):
             self._findings.warn(modules[module], message)
 
     def _check_options(self, fixture: Fixture | BuiltIn, where: Where, options: Any) -> None:
@@ -127,7 +127,7 @@ class Registry:
             except (Exception, SystemExit) as error:
                 file, line = place_of(error)
                 self._refuse(file or entry.value, line, f"cannot load the plugin '{entry.name}': {cause_of(error)}")
-        for module, message in _twins(filter(None, modules)):
+        for module, message in _duplicates(filter(None, modules)):
             self._findings.warnings.append(Source(module.__file__).problem_at(message, 1, 1))
         return modules
 
@@ -149,16 +149,16 @@ class Registry:
             return None
         finally:
             sys.path.remove(folder)
-            _forget_neighbours(folder, set(sys.modules) - known)
+            _unload_siblings(folder, set(sys.modules) - known)
         return self._checked(module)
 
     def _checked(self, module: Any) -> Any:
-        """The module, or None if one of its declarations is wrong."""
-        faults = [(member, fault) for name, member in _functions(module) if (fault := _fault_in(name, member))]
-        for member, fault in faults:
+        """Return the module, or report its invalid declarations and return None."""
+        errors = [(member, error) for name, member in _functions(module) if (error := _declaration_error(name, member))]
+        for member, error in errors:
             code = inspect.unwrap(member).__code__
-            self._refuse(code.co_filename, code.co_firstlineno, fault)
-        return None if faults else module
+            self._refuse(code.co_filename, code.co_firstlineno, error)
+        return None if errors else module
 
     def _refuse(self, file: str, line: int, message: str) -> None:
         self._is_incomplete = True
@@ -179,8 +179,8 @@ def _functions(module: Any) -> list[tuple[str, Any]]:
     return [(name, member) for name, member in vars(module).items() if inspect.isfunction(member)]
 
 
-def _twins(modules: Iterable[Any]) -> Iterator[tuple[Any, str]]:
-    """Each plugin that defines a fixture or a runner which an earlier one has too, with what to say of it."""
+def _duplicates(modules: Iterable[Any]) -> Iterator[tuple[Any, str]]:
+    """Yield each plugin that redefines an earlier plugin's fixture or runner, with a warning."""
     first: dict[str, Any] = {}
     for module in modules:
         for name, member in _functions(module):
@@ -197,7 +197,7 @@ def _twins(modules: Iterable[Any]) -> Iterator[tuple[Any, str]]:
                     )
 
 
-def _fault_in(name: str, function: Any) -> str | None:
+def _declaration_error(name: str, function: Any) -> str | None:
     is_hook, fixture = hasattr(function, f"{PROJECT}_impl"), getattr(function, FIXTURE_MARK, None)
     if (is_hook or fixture) and (inspect.iscoroutinefunction(function) or inspect.isasyncgenfunction(function)):
         return f"{name} is async, and bintest would never await it"
@@ -214,8 +214,8 @@ def _fault_in(name: str, function: Any) -> str | None:
     return None
 
 
-def _forget_neighbours(folder: str, imported: set[str]) -> None:
-    """A plugin may import the files beside it, and another suite's may have the same names."""
+def _unload_siblings(folder: str, imported: set[str]) -> None:
+    """Unload the modules that a plugin imported from beside it, since another suite's may have the same names."""
     for name in imported:
         file = getattr(sys.modules[name], "__file__", None) or ""
         top = os.path.join(folder, name.partition(".")[0])

@@ -1,4 +1,4 @@
-"""The words of warnings that are found at load where they can be, and otherwise while running."""
+"""The texts of warnings that are given at load where possible, and otherwise while running."""
 
 from bintest.spec.expectations import Clause
 

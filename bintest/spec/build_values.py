@@ -1,10 +1,11 @@
 """Building the model's small values, and refusing what a schema cannot see is wrong.
 
-The builders read trees that the schema has passed. Where it has not, the faulty values were removed, so that
+The builders read trees that the schema has passed. Where it has not, the invalid values were removed, so that
 one pass can report the remaining problems too: a removed list item is None.
 """
 
 import signal
+from collections.abc import Callable
 
 from bintest.errors import InputError
 from bintest.spec.keys import Diagnostics
@@ -40,19 +41,20 @@ def build_signal(value: int | str, where: Where, diagnostics: Diagnostics) -> in
     return 0
 
 
-def build_pattern(pattern: str, where: Where, diagnostics: Diagnostics) -> str:
+def checked(text: str, check: Callable[[str], object], where: Where, diagnostics: Diagnostics) -> str:
+    """Return `text`, and report the InputError that `check` raises on it, if any."""
     try:
-        check_pattern(pattern)
+        check(text)
     except InputError as error:
         diagnostics.append((where, str(error)))
-    return pattern
+    return text
+
+
+def build_pattern(pattern: str, where: Where, diagnostics: Diagnostics) -> str:
+    return checked(pattern, check_pattern, where, diagnostics)
 
 
 def build_json_path(path: str, where: Where, diagnostics: Diagnostics) -> str:
     from bintest.text.json.paths import check_json_path
 
-    try:
-        check_json_path(path)
-    except InputError as error:
-        diagnostics.append((where, str(error)))
-    return path
+    return checked(path, check_json_path, where, diagnostics)

@@ -1,4 +1,4 @@
-"""What loading and planning have found wrong."""
+"""Collecting the errors and warnings of loading and planning."""
 
 from collections.abc import Iterable
 
@@ -7,7 +7,7 @@ from bintest.spec.source import KeyPath, Source, Where
 
 
 class Findings:
-    """The problems of all files so far, and what is valid but very probably a mistake."""
+    """Collects the errors of all files, and warnings about what is valid but very probably a mistake."""
 
     def __init__(self) -> None:
         self.problems: list[Problem] = []
@@ -16,7 +16,7 @@ class Findings:
         self.gaps: dict[str, set[KeyPath]] = {}
 
     def add(self, where: Where, message: str) -> None:
-        """Report a problem, unless it may only follow from a gap at or below its place."""
+        """Report a problem, unless it may only result from a value that the schema refused at or below its place."""
         gaps = self.gaps.get(where.source.path, ())
         if not any(gap[: len(where.path)] == where.path for gap in gaps):
             self.problems.append(where.problem(message))
@@ -25,7 +25,7 @@ class Findings:
         self.warnings.append(where.problem(message))
 
     def lacks(self, source: Source, key: str) -> bool:
-        """Whether a definition under this key may be missing from the model because it was faulty."""
+        """Tell whether a definition under this key may be missing from the model because it was invalid."""
         return any(not gap or key in gap or len(gap) == 1 for gap in self.gaps.get(source.path, ()))
 
     def raise_problems(self, warnings: Iterable[str] = ()) -> None:

@@ -1,4 +1,4 @@
-"""Reading the keys of a mapping so that none can be passed over."""
+"""Reading the keys of a mapping so that none can be ignored."""
 
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Self, TypeVar
@@ -12,14 +12,14 @@ Build = Callable[[Any, Where, Diagnostics], T]
 
 
 def each(items: list[Any] | None, where: Where) -> Iterator[tuple[Any, Where]]:
-    """An item that the schema refused is None, and is left out."""
+    """Yield each item with its place, skipping those that the schema refused, which are None."""
     for index, item in enumerate(items or ()):
         if item is not None:
             yield item, where / index
 
 
 class Keys:
-    """A block in which every key of a mapping has to be taken.
+    """A context manager that reports each key of a mapping that was not taken.
 
     A key that the schema allows and no builder reads would otherwise load, and check nothing.
     """
@@ -41,11 +41,11 @@ class Keys:
         return key in self._data
 
     def among(self, *known: str) -> list[str]:
-        """Those of these keys that are given, in the order in which they are written."""
+        """Return the `known` keys that are present, in the order in which they are written."""
         return [key for key in self._data if key in known]
 
     def take(self, key: str, default: Any = None) -> Any:
-        """A key with no value counts as not given."""
+        """Mark a key as handled and return its value, or `default` if it is absent or null."""
         self._taken.add(key)
         value = self._data.get(key)
         return default if value is None else value
@@ -55,12 +55,12 @@ class Keys:
         return None if value is None else build(value, self.where / key, self.diagnostics)
 
     def build_each(self, key: str, build: Build[T]) -> tuple[T, ...]:
-        """For a key that holds a list."""
+        """Build each item of the list under a key."""
         items = self.take(key)
         return tuple(build(*item, self.diagnostics) for item in each(items, self.where / key)) if items else ()
 
     def build_named(self, key: str, build: Build[T]) -> dict[str, T]:
-        """For a key that holds a mapping from names of the user's."""
+        """Build each value of the mapping under a key, whose names the user chooses."""
         named = self.take(key, {})
         return {name: build(value, self.where / key / name, self.diagnostics) for name, value in named.items()}
 

@@ -16,7 +16,7 @@ def build_mode(value: str, where: Where, diagnostics: Diagnostics) -> int | None
 
 
 def with_modes_as_written(tree: Any, where: Where) -> Any:
-    """For writing a typed tree in another syntax, where the 420 that TOML makes of 0o644 would be read as octal."""
+    """Restore TOML's spelling of modes before converting a tree: elsewhere the 420 of 0o644 would be read as octal."""
     if isinstance(tree, list):
         return [with_modes_as_written(item, where / index) for index, item in enumerate(tree)]
     if isinstance(tree, dict):
@@ -27,7 +27,7 @@ def with_modes_as_written(tree: Any, where: Where) -> Any:
 
 
 def _as_written_in_toml(where: Where) -> str | None:
-    """For a number that is not decimal. TOML's parser gives 420 for 0o644, and keeps no source text."""
+    """Return the source text of a non-decimal TOML number. TOML's parser gives 420 for 0o644, and keeps no text."""
     source = where.source
     if source.syntax != "toml":
         return None

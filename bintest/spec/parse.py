@@ -12,13 +12,16 @@ from bintest.text.decoding import decode, unix_lines
 from bintest.text.json.tree import DuplicateKey, from_python, number_from_text, parse_json, too_deep
 
 
-def read_source(path: str, syntax: str | None = None) -> Source:
+def read_spec_bytes(path: str) -> bytes:
     try:
-        data = read_bytes(path, limits.SPEC_BYTES)
+        return read_bytes(path, limits.SPEC_BYTES)
     except OSError as error:
         cause = str(error.strerror)
         raise InputError(f"cannot read the file: {cause[0].lower()}{cause[1:]}") from None
-    return Source(path, unix_lines(decode(data)), syntax)
+
+
+def read_source(path: str, syntax: str | None = None) -> Source:
+    return Source(path, unix_lines(decode(read_spec_bytes(path))), syntax)
 
 
 def parse(source: Source, report: Callable[[InputError], None]) -> Any:

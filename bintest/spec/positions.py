@@ -37,7 +37,7 @@ def index_positions(text: str, syntax: str) -> Positions:
 
 
 def second_key(text: str) -> Position | None:
-    """Where a JSON text first repeats a key."""
+    """Return the position at which a JSON text first repeats a key."""
     seen = set()
     for path, position in _Scanner(text).keys("json"):
         if path in seen:
@@ -47,7 +47,7 @@ def second_key(text: str) -> Position | None:
 
 
 def plain_scalars(text: str) -> Iterator[tuple[KeyPath, str, int]]:
-    """Each unquoted value of a YAML text that has loaded, with its path and the index of its end."""
+    """Yield each unquoted value of a valid YAML text, with its path and the index of its end."""
     seen = set()
 
     def below(node: Any, path: KeyPath) -> Iterator[tuple[KeyPath, str, int]]:
@@ -84,11 +84,7 @@ def _index_yaml(node: Any, path: KeyPath, positions: Positions) -> None:
 
 def _span(node: Any) -> Position:
     start, end = node.start_mark, node.end_mark
-    return (
-        start.line + 1,
-        start.column + 1,
-        max(1, end.column - start.column if end.line == start.line else 1),
-    )
+    return (start.line + 1, start.column + 1, max(1, end.column - start.column if end.line == start.line else 1))
 
 
 class _Scanner:

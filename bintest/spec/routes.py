@@ -15,7 +15,7 @@ Fields = Mapping[str, str | tuple[str, ...]]
 
 
 class RequestPattern(Frozen):
-    """What it leaves out may be anything."""
+    """Describes the requests to match. A field that is not set matches anything."""
 
     where: Where
     method: str | None = None
@@ -37,7 +37,7 @@ class Route(Frozen):
 
 
 def take_pattern(keys: Keys) -> RequestPattern:
-    """Without `headers`, which in a route are those of the answer."""
+    """Take a request pattern's keys, except `headers`, which in a route belong to the response."""
     path = keys.take("path")
     if path is not None and not path.startswith(("/", "*", "${")):
         keys.report("a path starts with a slash, and has no scheme or host", "path")
@@ -55,5 +55,5 @@ def each_value(value: str | tuple[str, ...]) -> tuple[str, ...]:
 
 
 def fits_a_header(value: str) -> bool:
-    """With a line break, a value would go on as further headers."""
+    """Tell whether a value is free of control characters. A line break would start another header."""
     return re.search(r"[\x00-\x08\x0a-\x1f\x7f]", value) is None

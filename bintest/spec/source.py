@@ -42,7 +42,7 @@ class Source:
         self._lines: list[str] | None = None
 
     def position(self, path: KeyPath) -> tuple[int, int, int]:
-        """The line, column and width of a key, or of the nearest one above it that the text has."""
+        """Return the line, column and width of a key, or of its nearest ancestor that the text has."""
         if self._positions is None:
             from bintest.spec.positions import index_positions
 
@@ -89,7 +89,7 @@ class Where:
 
     @property
     def item_label(self) -> str:
-        """For an item of a list, as in files[0]."""
+        """Return the label of a list item, such as files[0]."""
         return dotted(self.path[-2:])
 
     def __repr__(self) -> str:

@@ -9,7 +9,7 @@ SMART_QUOTES = "“”‘’„"
 
 
 def with_cause(error: InputError, text: str, also_line: int = 0) -> InputError:
-    """Add what a person most likely did, judging by the line that the parser stopped at."""
+    """Add the most likely cause to a syntax error, judging by the line that the parser stopped at."""
     lines = text.split("\n")
     for number in (error.line, also_line):
         line = lines[number - 1] if 0 < number <= len(lines) else ""

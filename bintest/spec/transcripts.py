@@ -1,10 +1,8 @@
-"""A shell session as a cram file or a Markdown page tells it."""
+"""The model of a transcript: a shell session in a cram file or a Markdown page."""
 
-from bintest.disk import read_bytes
-from bintest.errors import InputError
 from bintest.frozen import Frozen
-from bintest.limits import SPEC_BYTES
 from bintest.spec.model import Command
+from bintest.spec.parse import read_spec_bytes
 from bintest.spec.source import KeyPath, Source, Where
 from bintest.text.decoding import decode, detect_encoding, first_invalid_byte, to_text, unix_lines
 
@@ -12,7 +10,7 @@ SYNTAX = "transcript"
 
 
 class Entry(Frozen):
-    """One command, and the lines under it. Neither has its prompt or its indentation."""
+    """One command and its expected output, without prompts or indentation."""
 
     where: Where
     command: tuple[str, ...]
@@ -40,7 +38,7 @@ class Transcript(Frozen):
 
 
 class TranscriptSource(Source):
-    """A transcript has no keys, so a place in it is the number of a line."""
+    """A transcript's source, in which a place is a line number and not a path of keys."""
 
     def __init__(self, path: str, text: str) -> None:
         super().__init__(path, text, SYNTAX)
@@ -54,7 +52,7 @@ class TranscriptSource(Source):
         return number, len(line) - len(line.lstrip()) + 1, max(len(line.strip()), 1)
 
 
-class Saved(Frozen):
+class TranscriptFile(Frozen):
     """A transcript's file. Bytes that are not UTF-8 stay as they are, since they go to a shell."""
 
     data: bytes
@@ -68,16 +66,12 @@ class Saved(Frozen):
         return self.mark + text.replace("\n", self.line_end).encode(self.encoding, "surrogateescape")
 
 
-def read_saved(path: str) -> Saved:
-    try:
-        data = read_bytes(path, SPEC_BYTES)
-    except OSError as error:
-        cause = str(error.strerror)
-        raise InputError(f"cannot read the file: {cause[0].lower()}{cause[1:]}") from None
+def read_saved(path: str) -> TranscriptFile:
+    data = read_spec_bytes(path)
     mark, encoding = b"", "utf-8"
     if first_invalid_byte(data) is None or data.startswith((b"\xff\xfe", b"\xfe\xff", b"\0\0\xfe\xff")):
         mark, encoding = detect_encoding(data)
     text = to_text(data[len(mark) :]) if encoding == "utf-8" else decode(data)
     unix = unix_lines(text)
     line_end = "\n" if unix == text else "\r\n" if "\n" in text else "\r"
-    return Saved(data=data, text=unix, mark=mark, encoding=encoding, line_end=line_end)
+    return TranscriptFile(data=data, text=unix, mark=mark, encoding=encoding, line_end=line_end)

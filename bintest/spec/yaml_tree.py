@@ -23,7 +23,7 @@ def refuse(error: InputError) -> None:
 
 
 def parse_yaml(text: str, report: Callable[[InputError], None] = refuse, nodes: int = limits.NODES) -> Any:
-    """`report` gets the faults that leave the rest readable, and any other is raised."""
+    """Parse YAML. Errors that leave the rest readable go to `report`, and all others are raised."""
     try:
         return _Builder(Loader(text).get_event, report, nodes).document()
     except yaml.YAMLError as error:
@@ -42,7 +42,7 @@ def _at(event: Any, message: str) -> InputError:
 class _Builder:
     def __init__(self, next_event: Callable[[], Any], report: Callable[[InputError], None], nodes: int):
         self._next = next_event
-        self._complain = report
+        self._report = report
         self._limit = nodes
         self._nodes = 0
         self._deepest = 0
@@ -102,7 +102,7 @@ class _Builder:
                         raise _at(event, "'<<' merges a mapping or a list of mappings")
                     merged = {**source, **merged}
             elif key in mapping:
-                self._complain(_at(event, f"duplicate key '{key}'"))
+                self._report(_at(event, f"duplicate key '{key}'"))
             else:
                 mapping[key] = value
         return {**merged, **mapping} if merged else mapping
@@ -118,7 +118,9 @@ class _Builder:
 
     def _alias(self, event: Any, depth: int) -> Any:
         if event.anchor not in self._anchors:
-            raise _at(event, f"*{event.anchor} names no finished anchor above it; quote text that starts with *")
+            raise _at(
+                event, f"*{event.anchor} names no anchor that is complete above it; quote text that starts with *"
+            )
         value, nodes, height = self._anchors[event.anchor]
         self._nodes += nodes
         if self._nodes > self._limit:

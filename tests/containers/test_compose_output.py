@@ -31,7 +31,7 @@ def test_no_containers(output):
 
 @pytest.mark.parametrize("output", ["NAME  STATE\n", LINES[:-9], '{"ID": 1}', '["a"]', '{"Service": "a", "State": 1}'])
 def test_other_output_is_an_error(output):
-    with pytest.raises(RunError, match="no list of containers"):
+    with pytest.raises(RunError, match="not a list of containers"):
         read_containers(output)
 
 

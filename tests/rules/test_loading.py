@@ -11,7 +11,7 @@ from project import REPOSITORY
 from bintest.authoring.convert import convert
 from bintest.engine.loader import Loader, load_plan
 from bintest.errors import SpecError
-from bintest.load.conform import Shape, conform
+from bintest.load.conform import Subschema, conform
 from bintest.load.discovery import is_suite_name
 from bintest.load.documents import spec_from
 from bintest.load.schemas import load_schema
@@ -90,11 +90,11 @@ def test_any_bytes_give_a_plan_or_a_located_error(tmp_path, data, extension):
 @settings(max_examples=400)
 @given(mutated())
 def test_the_quick_check_agrees_with_jsonschema_and_every_refusal_is_explained(tree):
-    typed, faults = conform(from_python(tree), "spec")
-    assert VALIDATORS["spec"].is_valid(typed) == (not faults)
+    typed, invalid = conform(from_python(tree), "spec")
+    assert VALIDATORS["spec"].is_valid(typed) == (not invalid)
     findings = Findings()
     spec_from(Source("/a.json", json.dumps(tree)), findings)
-    assert findings.problems or not faults
+    assert findings.problems or not invalid
 
 
 @pytest.mark.parametrize("path", SPECS, ids=lambda path: str(path.relative_to(REPOSITORY)))
@@ -121,8 +121,8 @@ def describes(subschema, schema):
 
 @pytest.mark.parametrize("kind", ["spec", "suite"])
 def test_the_quick_check_knows_every_keyword_of_every_subschema(kind):
-    shapes = [Shape(subschema) for subschema in subschemas(load_schema(kind))]
-    assert len(shapes) > len(load_schema(kind)["$defs"])
+    prepared = [Subschema(subschema) for subschema in subschemas(load_schema(kind))]
+    assert len(prepared) > len(load_schema(kind)["$defs"])
 
 
 @pytest.mark.parametrize(
@@ -143,7 +143,7 @@ def test_the_quick_check_knows_every_keyword_of_every_subschema(kind):
 )
 def test_the_quick_check_refuses_a_keyword_that_it_would_pass_over(schema, refusal):
     with pytest.raises(NotImplementedError, match=re.escape(refusal)):
-        Shape(schema)
+        Subschema(schema)
 
 
 def shown_specs():

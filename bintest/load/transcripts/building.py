@@ -25,7 +25,7 @@ def load_transcript(path: str, suites: Sequence[Suite], findings: Findings) -> S
     shell = Command(where=where, words=("sh",))
     strays: list[Stray] = []
     if is_cram:
-        indent, shell = _as_cram_is_set_up(source.folder, shell, findings)
+        indent, shell = _cram_settings(source.folder, shell, findings)
         entries, strays = read_cram(source, indent, findings)
         advice = f"one starts with {indent} spaces and '$ '"
     else:
@@ -51,10 +51,10 @@ def load_transcript(path: str, suites: Sequence[Suite], findings: Findings) -> S
     )
 
 
-def _as_cram_is_set_up(folder: str, usual: Command, findings: Findings) -> tuple[int, Command]:
-    """The indentation and the shell."""
+def _cram_settings(folder: str, default_shell: Command, findings: Findings) -> tuple[int, Command]:
+    """Return the indentation and the shell, from the nearest .cramrc if there is one."""
     if (path := nearest_cramrc(folder)) is None:
-        return CramOptions().indent, usual
+        return CramOptions().indent, default_shell
     source = Source(path)
     try:
         source = read_source(path)
@@ -62,5 +62,5 @@ def _as_cram_is_set_up(folder: str, usual: Command, findings: Findings) -> tuple
         words = (options.shell, *split_words(options.shell_options))
     except InputError as error:
         findings.problems.append(source.problem_from(error))
-        return CramOptions().indent, usual
+        return CramOptions().indent, default_shell
     return options.indent, Command(where=Where(source), words=words)

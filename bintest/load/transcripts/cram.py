@@ -19,7 +19,7 @@ _AFTER_OUTPUT = (
 
 
 class CramOptions(Frozen):
-    """What a .cramrc sets."""
+    """The options that a .cramrc sets."""
 
     indent: int = 2
     shell: str = "sh"
@@ -60,7 +60,7 @@ def read_cram(source: TranscriptSource, indent: int, findings: Findings) -> tupl
 
 
 def nearest_cramrc(folder: str) -> str | None:
-    """cram looks in the folder that it is started in, which may be any one up to the top of the checkout."""
+    """Search up to the top of the checkout, since cram reads the .cramrc of whichever folder it is started in."""
     while not os.path.isfile(path := os.path.join(folder, ".cramrc")):
         if os.path.lexists(f"{folder}/.git") or folder == (folder := os.path.dirname(folder)):
             return None

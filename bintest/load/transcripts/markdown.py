@@ -67,7 +67,7 @@ def _entries(fence: Token, lines: list[str], source: TranscriptSource, findings:
 
 
 def _unseen_blocks(tokens: list[Token], page: str) -> Iterator[int]:
-    """Where a block seems to start in what Markdown takes for a paragraph, indented code or HTML."""
+    """Yield the lines where a block seems to start inside what Markdown reads as a paragraph, indented code or HTML."""
     fenced = {index for token in tokens if token.type == "fence" for index in range(*_span(token))}
     lines = "\n".join("" if index in fenced else line for index, line in enumerate(page.split("\n")))
     uncommented = re.sub(r"(?ms)^\s*<!--.*?(?:-->|\Z)", lambda comment: "\n" * comment[0].count("\n"), lines)

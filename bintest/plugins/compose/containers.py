@@ -14,8 +14,8 @@ from bintest.text.display import quoted
 _LOOPBACK = {"": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
-class Published(Frozen):
-    """A port of a container, and where the engine's machine offers it."""
+class PublishedPort(Frozen):
+    """A container's port, and the address and port at which the Docker host publishes it."""
 
     target: int
     protocol: str
@@ -31,7 +31,7 @@ class Container(Frozen):
     # Empty without a health check.
     health: str
     exit_code: int | None
-    ports: tuple[Published, ...]
+    ports: tuple[PublishedPort, ...]
 
     @property
     def is_ready(self) -> bool:
@@ -39,12 +39,12 @@ class Container(Frozen):
 
     @property
     def is_done(self) -> bool:
-        """As a migration or another job that runs once is."""
+        """Tell whether it exited with 0, as a migration or another one-off job does."""
         return self.state == "exited" and self.exit_code == 0
 
     @property
     def has_failed(self) -> bool:
-        """One that is restarting may be waiting for another, and may yet come up."""
+        """Tell whether it failed for good. A restarting container may be waiting for another, and may yet come up."""
         return self.health == "unhealthy" or (self.state in ("exited", "dead") and not self.is_done)
 
     def __str__(self) -> str:
@@ -54,16 +54,16 @@ class Container(Frozen):
 
 
 def read_containers(output: str) -> list[Container]:
-    """Sorted so that a service's first replica comes before its others."""
+    """Parse the containers, sorted so that a service's first replica comes before its others."""
     try:
         containers = [_container(entry) for entry in _entries(output)]
     except (ValueError, KeyError, TypeError, AttributeError):
-        raise RunError(f"'docker compose ps' printed {quoted(output)}, which is no list of containers") from None
+        raise RunError(f"'docker compose ps' printed {quoted(output)}, which is not a list of containers") from None
     return sorted(containers, key=lambda each: (each.service, len(each.name), each.name))
 
 
 def named_values(containers: Sequence[Container], docker_host: str) -> dict[str, str]:
-    """`docker_host` is the value of DOCKER_HOST."""
+    """Return the named values of each service. `docker_host` is the value of DOCKER_HOST."""
     values: dict[str, str] = {}
     services: dict[str, str] = {}
     for container in sorted(containers, key=lambda each: not each.is_ready):
@@ -77,7 +77,7 @@ def named_values(containers: Sequence[Container], docker_host: str) -> dict[str,
 
 
 def addresses(containers: Sequence[Container], docker_host: str) -> set[str]:
-    """Each `host:port` by which a URL can name one of the containers."""
+    """Return each `host:port` by which a URL can name one of the containers."""
     found = set()
     for each in (port for container in containers for port in container.ports):
         host = _host_for(each.address, docker_host)
@@ -88,7 +88,7 @@ def addresses(containers: Sequence[Container], docker_host: str) -> set[str]:
 
 
 def _values_of(container: Container, docker_host: str) -> dict[str, str]:
-    ports: dict[str, Published] = {}
+    ports: dict[str, PublishedPort] = {}
     # A port is listed for IPv4 and again for IPv6, not always with the same number.
     for each in sorted(container.ports, key=lambda each: ":" in each.address):
         ports.setdefault(f"PORT_{each.target}_{each.protocol.upper()}", each)
@@ -111,7 +111,7 @@ def _host_for(address: str, docker_host: str) -> str:
 
 
 def _entries(output: str) -> Iterator[Mapping[str, Any]]:
-    """Compose prints one array before 2.21, and an object on each line since. A wrapper may add lines of its own."""
+    """Parse one array (before Compose 2.21) or an object on each line, skipping any lines that a wrapper adds."""
     decoder, start, position = json.JSONDecoder(), re.compile(r'^\s*(?=\{|\[\s*(?:[{\]"]|$)|null\b)', re.MULTILINE), 0
     while found := start.search(output, position):
         value, position = decoder.raw_decode(output, found.end())
@@ -137,10 +137,10 @@ def _container(entry: Mapping[str, Any]) -> Container:
     )
 
 
-def _published(entry: Mapping[str, Any]) -> Published:
+def _published(entry: Mapping[str, Any]) -> PublishedPort:
     port = int(entry["PublishedPort"])
     # Early versions of Compose 2 put the port after the address.
     address = (entry.get("URL") or "").removesuffix(f":{port}").strip("[]")
-    return Published(
+    return PublishedPort(
         target=int(entry["TargetPort"]), protocol=entry.get("Protocol") or "tcp", address=address, port=port
     )

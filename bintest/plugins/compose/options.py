@@ -12,13 +12,13 @@ from bintest.plugins.options import BadOption
 
 
 @dataclasses.dataclass(frozen=True)
-class Wait:
+class WaitOptions:
     timeout_seconds: float = 120
     poll_interval_seconds: float = 1
 
 
 @dataclasses.dataclass(frozen=True)
-class Down:
+class DownOptions:
     # None removes them only if none can be the user's.
     volumes: bool | None = None
     remove_orphans: bool = True
@@ -35,12 +35,12 @@ class ComposeOptions:
     env: dict[str, str] = dataclasses.field(default_factory=dict)
     pull: Literal["missing", "always", "never"] = "missing"
     build: bool = False
-    wait: Wait = Wait()
-    down: Down = Down()
+    wait: WaitOptions = WaitOptions()
+    down: DownOptions = DownOptions()
     log_on_failure: bool = True
 
     def each(self, option: str) -> list[str]:
-        """An option that takes one text or a list."""
+        """Return the values of an option that takes one text or a list."""
         value: list[str] | str | None = getattr(self, option)
         return [value] if isinstance(value, str) else value or []
 
@@ -59,7 +59,7 @@ class ComposeOptions:
         )
 
     def check(self, folder: str) -> None:
-        """Raises BadOption. A text with a variable in it is judged once that has been replaced."""
+        """Raise BadOption for an invalid option. A text with a variable is checked once that has been replaced."""
         if not self.file:
             raise BadOption("the option 'file' must name a Compose file", ("file",))
         for written, path in zip(self.each("file"), self.paths("file", folder), strict=True):

@@ -11,7 +11,7 @@ UNKNOWN = "'docker compose config' did not say which volumes it has"
 
 
 def why_volumes_are_shared(configuration: str, project: str) -> str | None:
-    """`configuration` is the output of `docker compose config --format json`. A wrapper may add lines of its own."""
+    """Say why the volumes may be the user's, from `docker compose config --format json` and any wrapper's lines."""
     if not (start := re.search(r"(?m)^\{", configuration)):
         return UNKNOWN
     try:

@@ -12,7 +12,7 @@ _OURS = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
 
 
 def place_of(error: BaseException, preferred: str = "") -> tuple[str, int]:
-    """The innermost line of the plugin itself, and not of a library that it called."""
+    """Return the file and line of the plugin's innermost frame, skipping the libraries that it called."""
     if isinstance(error, SyntaxError) and error.filename:
         return error.filename, error.lineno or 1
     frames = [

@@ -1,4 +1,4 @@
-"""Warnings about what the syntax of a file made of its author's words."""
+"""Warnings about values that the file's syntax reads differently from what their author probably meant."""
 
 import re
 from collections.abc import Iterator
@@ -10,38 +10,19 @@ from bintest.text.scalars import Bare, read_plain
 _NO = ("no", "n", "off", "never", "false", "0")
 # For each escape of double quotes that a regex has too: the character that it gives.
 _ESCAPES = {r"\b": "\b", r"\P{": "\u2029{", r"\N{": "\x85{"}
-_KEYS_OF_WORDS = (
-    "driver",
-    "isolation",
-    "timeout",
-    "format",
-    "match",
-    "os",
-    "on_error",
-    "on_unavailable",
-    "exit",
-    "signal",
-    "do",
-    "clock",
-    "jobs",
-    "description",
+# A ' #' after the value of one of these keys is surely a comment.
+_NEVER_CUT = frozenset(
+    {"driver", "isolation", "timeout", "format", "match", "os", "on_error", "on_unavailable", "exit", "signal", "do"}
+    | {"clock", "jobs", "description"}
 )
-_FREE_FORM = (
-    "env",
-    "vars",
-    "cases",
-    "matrix",
-    "rows",
-    "params",
-    "json",
-    "json_contains",
-    "json_path",
-    "defaults",
-    "fixtures",
+_ALWAYS_TEXT = ("stdout", "stderr", "screen", "contains", "not_contains", "equals")
+# Below these, the keys are the user's own.
+_FREE_FORM = frozenset(
+    {"env", "vars", "cases", "matrix", "rows", "params", "json", "json_contains", "json_path", "defaults", "fixtures"}
 )
 
 
-def slips_in(tree: Any, source: Source) -> Iterator[tuple[Where, str]]:
+def lint_syntax(tree: Any, source: Source) -> Iterator[tuple[Where, str]]:
     for path, text in _texts(tree, ()):
         where, keys = Where(source, path), [key for key in path if isinstance(key, str)]
         if not keys or keys[0].startswith("x-") or any(key in _FREE_FORM for key in keys[:-1]):
@@ -69,20 +50,13 @@ def _texts(tree: Any, path: KeyPath) -> Iterator[tuple[KeyPath, str]]:
 
 
 def _cut_values(source: Source) -> Iterator[tuple[Where, str]]:
-    """A comment has a space after its #, and mostly two before. `issue #12` has neither."""
+    """Warn of values cut short, as `issue #12` is. A comment has a space after its #, and mostly two before."""
     from bintest.spec.positions import plain_scalars
 
     for path, value, end in plain_scalars(source.text) if re.search(r"\S #\S", source.text) else ():
         rest = re.compile(r" #\S.*").match(source.text, end)
-        is_text = type(read_plain(value)) is str or path[-1] in (
-            "stdout",
-            "stderr",
-            "screen",
-            "contains",
-            "not_contains",
-            "equals",
-        )
-        if rest and is_text and path[-1] not in _KEYS_OF_WORDS:
+        is_text = type(read_plain(value)) is str or path[-1] in _ALWAYS_TEXT
+        if rest and is_text and path[-1] not in _NEVER_CUT:
             advice = "quote the value, or put a space after the # if it is a comment"
             yield (
                 Where(source, path),
