@@ -1,3 +1,4 @@
+import errno
 import os
 import signal
 import subprocess
@@ -7,7 +8,8 @@ import pytest
 from project import REPOSITORY, is_alive, need, until
 
 from bintest import limits
-from bintest.sandbox.processes import process_table, quick_process
+from bintest.errors import RunError
+from bintest.sandbox.processes import process_table
 from bintest.sandbox.processes.interrupts import Deadline
 from bintest.sandbox.processes.pipes import run_piped
 from bintest.sandbox.processes.process import Launch
@@ -20,6 +22,44 @@ SLEEPER = """
       - {name: waits, run: {cmd: 'echo $$ > "$SPEC_DIR/pid"; exec sleep 600', shell: true}}
       - {name: later, run: ls}
 """
+# The shell's own state is read by built-ins, since it changes its signals and descriptors around a fork.
+DESCRIBES_ITSELF = r"""
+while read -r key value; do case $key in SigIgn:|SigBlk:|Uid:|Gid:|Groups:) echo $key $value; esac; done < /proc/$$/status
+read -r pid _ _ parent group session _ < /proc/$$/stat
+echo leads $((group == pid)) $((session == pid)) parent $parent
+echo umask $(umask)
+echo folder $(pwd -P)
+ls /proc/self/fd
+grep flags /proc/self/fdinfo/0
+cat /proc/$$/cmdline /proc/$$/environ -
+echo to stderr >&2
+exit 255
+"""
+
+
+@pytest.fixture
+def run(tmp_path):
+    def run(script="", stdin=None, merges_stderr=False, **changes):
+        launch = Launch(program="/bin/sh", words=["sh", "-c", script], env={"PATH": os.defpath}, cwd=str(tmp_path))
+        return run_piped(
+            launch.replace(**changes), ProcessTree(1, str(tmp_path)), Deadline(timeout=30), stdin, merges_stderr
+        )
+
+    return run
+
+
+@pytest.fixture
+def untidy_parent():
+    """A descriptor that exec would pass on, an ignored signal, a blocked one, and an odd umask."""
+    with open(os.devnull) as stray:
+        os.set_inheritable(stray.fileno(), True)
+        handler = signal.signal(signal.SIGUSR1, signal.SIG_IGN)
+        blocked = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGUSR2])
+        umask = os.umask(0o007)
+        yield
+        os.umask(umask)
+        signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
+        signal.signal(signal.SIGUSR1, handler)
 
 
 def test_streams_and_endings(project):
@@ -99,7 +139,6 @@ def test_a_file_of_proc_is_read_whole_and_is_empty_once_its_process_is_gone():
 def test_without_proc_or_pidfd_a_timeout_still_ends_the_tree(tmp_path, monkeypatch):
     need("ps")
     monkeypatch.setattr(process_table, "HAS_PROC", False)
-    monkeypatch.setattr(quick_process, "IS_AVAILABLE", False)
     monkeypatch.delattr(os, "pidfd_open", raising=False)
     launch = Launch(program="/bin/sh", words=["sh", "-c", "sleep 600 & echo $!; wait"], env=os.environ, cwd="/")
     outcome = run_piped(launch, ProcessTree(1, str(tmp_path)), Deadline(timeout=1))
@@ -186,3 +225,66 @@ def test_output_arrives_whole_at_the_edges_of_each_size_of_read(project):
               files: [{{path: sent, contents: "${{OUT}}"}}, {{path: sent, contents: "${{ERR}}"}}]
     """)
     assert len(project.passes().tests) == len(sizes)
+
+
+@linux_only
+@pytest.mark.parametrize(("stdin", "merges_stderr", "umask"), [(None, False, 0o027), (b"input", True, -1)])
+def test_a_child_gets_what_its_launch_says_and_no_stray_descriptor(
+    run, untidy_parent, tmp_path, stdin, merges_stderr, umask
+):
+    env = {"PATH": os.defpath, "ODD": "é=\udcff", "EMPTY": ""}
+    outcome = run(DESCRIBES_ITSELF, stdin, merges_stderr, umask=umask, env=env)
+    said = os.fsdecode(bytes(outcome.stdout))
+    mask = "0007" if umask < 0 else "0027"
+    # Descriptor 3 is the one with which ls reads the folder.
+    assert f"leads 1 1 parent {os.getpid()}\numask {mask}\nfolder {tmp_path}\n0\n1\n2\n3\nflags" in said
+    assert not int(said.partition("SigIgn: ")[2].split()[0], 16) & 1 << signal.SIGPIPE - 1
+    given = ["sh", "-c", DESCRIBES_ITSELF, *map("=".join, env.items()), "inputto stderr\n" if merges_stderr else ""]
+    assert said.endswith("\0".join(given))
+    assert (outcome.status, outcome.stderr) == (255, b"" if merges_stderr else b"to stderr\n")
+
+
+def test_a_plain_command_runs_no_python_between_fork_and_exec(run, monkeypatch):
+    """With a preexec_fn, Popen would use fork, which costs far more than vfork."""
+    calls, popen = [], subprocess.Popen
+    monkeypatch.setattr(subprocess, "Popen", lambda words, **options: calls.append(options) or popen(words, **options))
+    run("exit 0")
+    assert [options.get("preexec_fn") for options in calls] == [None]
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"program": "/no/such/program"}, "No such file"),
+        ({"program": "/"}, "it is a folder"),
+        ({"program": "/etc/passwd"}, "not executable"),
+        ({"program": "only-in-the-working-folder"}, "No such file"),
+        ({"cwd": "/no/such/folder"}, "working folder"),
+        ({"words": ["sh", "a\0"]}, "NUL"),
+        ({"env": {"A=B": "c"}}, "cannot be passed on"),
+    ],
+)
+def test_what_cannot_start_is_explained(run, tmp_path, changes, cause):
+    (tmp_path / "only-in-the-working-folder").symlink_to("/bin/sh")
+    with pytest.raises(RunError, match=cause):
+        run(**changes)
+
+
+@pytest.mark.parametrize(("ending", "status"), [("exit 255", 255), ("kill -KILL $$", -9)])
+def test_without_a_pidfd_a_command_runs_once_and_keeps_its_status(run, monkeypatch, tmp_path, ending, status):
+    def out_of_descriptors(pid):
+        raise OSError(errno.EMFILE, "Too many open files")
+
+    monkeypatch.setattr(os, "pidfd_open", out_of_descriptors, raising=False)
+    assert run(f"echo ran >> log; {ending}").status == status
+    assert (tmp_path / "log").read_text() == "ran\n"
+
+
+@linux_only
+def test_no_descriptor_is_left_open(run):
+    before = set(os.listdir("/proc/self/fd"))
+    run("exit 0")
+    for changes in ({"program": "/no/such/program"}, {"words": ["sh", "a\0"]}):
+        with pytest.raises(RunError):
+            run(**changes)
+    assert until(lambda: len(os.listdir("/proc/self/fd")) <= len(before))

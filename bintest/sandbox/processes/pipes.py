@@ -11,7 +11,6 @@ from collections.abc import Callable
 
 from bintest import limits
 from bintest.frozen import Frozen
-from bintest.sandbox.processes import quick_process
 from bintest.sandbox.processes.interrupts import Deadline, milliseconds_to_wait
 from bintest.sandbox.processes.process import Launch, Process
 from bintest.sandbox.processes.process_tree import ProcessTree
@@ -19,7 +18,6 @@ from bintest.text.display import seconds
 
 # Gets a chunk of output, and a number that tells its stream from the other.
 Echo = Callable[[bytes, int], None]
-Start = Callable[[Launch, int | None, int, int], Process]
 
 _BRIEF_MS = 2
 # How long output may still come after the exit, as it does through tee.
@@ -74,26 +72,9 @@ def run_piped(
     merges_stderr: bool = False,
     echo: Echo | None = None,
 ) -> Outcome:
-    if quick_process.IS_AVAILABLE and launch.starter is None:
-        try:
-            return _run(quick_process.QuickProcess, launch, processes, deadline, stdin, merges_stderr, echo)
-        except quick_process.NotStarted:
-            pass
-    return _run(Process, launch, processes, deadline, stdin, merges_stderr, echo)
-
-
-def _run(
-    start: Start,
-    launch: Launch,
-    processes: ProcessTree,
-    deadline: Deadline,
-    stdin: bytes | None,
-    merges_stderr: bool,
-    echo: Echo | None,
-) -> Outcome:
     pipes = _Pipes(echo)
     try:
-        process = pipes.start(start, launch, stdin, merges_stderr)
+        process = pipes.start(launch, stdin, merges_stderr)
         tag = processes.adopt(process)
         cause: str | None = "interrupted"
         try:
@@ -107,10 +88,8 @@ def _run(
         pipes.close()
     if pipes.size > limits.OUTPUT_BYTES:
         cause = OVERFLOW
-    if cause:
-        is_error = cause != timed_out(deadline)
-        return Outcome(status=status, stdout=pipes.stdout, stderr=pipes.stderr, cause=cause, is_error=is_error)
-    return Outcome(status=status, stdout=pipes.stdout, stderr=pipes.stderr)
+    is_error = cause is not None and cause != timed_out(deadline)
+    return Outcome(status=status, stdout=pipes.stdout, stderr=pipes.stderr, cause=cause, is_error=is_error)
 
 
 class _Pipes:
@@ -123,7 +102,7 @@ class _Pipes:
         self._feeder: int | None = None
         self._unsent = memoryview(b"")
 
-    def start(self, start: Start, launch: Launch, stdin: bytes | None, merges_stderr: bool) -> Process:
+    def start(self, launch: Launch, stdin: bytes | None, merges_stderr: bool) -> Process:
         theirs = []
         try:
             for buffer in (self.stdout,) if merges_stderr else (self.stdout, self.stderr):
@@ -137,7 +116,7 @@ class _Pipes:
                 self._unsent = memoryview(stdin)
                 os.set_blocking(self._feeder, False)
                 self._poller.register(self._feeder, select.POLLOUT)
-            return start(launch, source, stdout, stderr)
+            return Process(launch, source, stdout, stderr)
         finally:
             for descriptor in theirs:
                 os.close(descriptor)
