@@ -1,4 +1,4 @@
-"""A relay between commands and a database, and what it hears."""
+"""The interface of a relay between commands and a database, and what it records."""
 
 import abc
 import socket
@@ -15,7 +15,7 @@ class Traffic(Frozen):
     """What one command sent. Every statement is on one line."""
 
     statements: Sequence[str]
-    # Those that were committed, as the relay's own CommitReader takes them.
+    # The committed transactions, as the relay's own CommitReader takes them.
     transactions: Sequence[Any]
     # The quoted texts in the statements that are passwords by their place.
     passwords: Sequence[str]
@@ -32,19 +32,21 @@ class CommitReader(abc.ABC):
 
 
 class Breakpoint(Frozen):
-    """Where to hold a command: right after one of its commits, before it hears of that."""
+    """Where to pause a command: right after one of its commits, before it gets the server's answer."""
 
     reader: CommitReader
-    # From 1.
+    # Which commit, counted from 1.
     number: int
-    # That of the Commit, for a command that is not to go on.
+    # The Commit's `cut`, if the command is not to go on.
     cut: Any
     # Called on another thread, while nothing passes the relay. It says whether the command goes on.
     act: Callable[[], bool]
 
 
 class Stopped(Frozen):
-    # Up to the halt, or all of them if it never came.
+    """What a command had committed when it was stopped at a breakpoint."""
+
+    # Up to the breakpoint, or all of them if it was never reached.
     commits: Sequence[Commit]
     # Whether the server was still at work for another of the command's connections, which may have committed too.
     was_busy: bool
@@ -55,15 +57,15 @@ IsOtherClient = Callable[[socket.socket], bool]
 
 
 class Watch(abc.ABC):
-    """Each method is for when the command has ended."""
+    """The recording of one command. Its methods are called after the command has ended."""
 
     @abc.abstractmethod
     def traffic(self) -> Traffic:
-        """It is an error if anything reached the database in another way."""
+        """Return what the command sent. Raise RunError if anything reached the database in another way."""
 
     @abc.abstractmethod
     def stopped(self) -> Stopped:
-        """For a watch with a halt. From then on, the server does nothing more for the command."""
+        """Return the commits up to the breakpoint. From then on, the server does nothing more for the command."""
 
 
 class Relay(abc.ABC):
@@ -71,10 +73,10 @@ class Relay(abc.ABC):
     def watching(
         self, deadline: Deadline, is_other_client: IsOtherClient | None, stop_at: Breakpoint | None = None
     ) -> AbstractContextManager[Watch]:
-        """Around one command. At other times the relay only passes bytes on."""
+        """Record one command, which runs within the block. At other times the relay only passes bytes on."""
 
     @abc.abstractmethod
     def reader(
         self, deadline: Deadline, earlier: CommitReader | None = None, traffic: Traffic | None = None
     ) -> CommitReader:
-        """For the database as it is now, as it was `earlier`, and as the traffic between the two made it."""
+        """Return a reader that knows the database as it is now, as it was `earlier`, and as `traffic` made it."""

@@ -1,5 +1,6 @@
-"""Real clients behind the relay: what it hears them send, and where it finds their commits."""
+"""Real clients behind the relay: what it records of them, and where it finds their commits."""
 
+import contextlib
 import os
 import socket
 import sys
@@ -15,7 +16,7 @@ from project import need
 
 from bintest.database.postgres.relay.listener import Listener
 from bintest.database.postgres.relay.messages import message
-from bintest.database.postgres.relay.recording import Recording
+from bintest.database.relay.recording import Recording
 
 NODE_MODULES = Path(sys.prefix, "node/node_modules")
 
@@ -421,9 +422,9 @@ def test_any_messages_in_any_pieces_pass_unchanged(sent, answered, piece, is_wat
 
     with socket.create_server(("127.0.0.1", 0)) as stand_in:
         listener = Listener({"host": "127.0.0.1", "port": str(stand_in.getsockname()[1])}, "ab", has_network=True)
-        listener.record(Recording(None) if is_watched else None)
+        recording = listener.recording(Recording(None)) if is_watched else contextlib.nullcontext()
         try:
-            with socket.create_connection((listener.host, int(listener.port)), timeout=20) as client:
+            with recording, socket.create_connection((listener.host, int(listener.port)), timeout=20) as client:
                 arrived = []
                 thread = threading.Thread(target=lambda: arrived.append(exchange(client, streams[0], len(streams[1]))))
                 thread.start()

@@ -8,7 +8,7 @@ import re
 import socket
 import ssl
 
-from bintest.database.server_based.link import Link
+from bintest.database.relay.link import Link
 from bintest.sandbox.fence.guarded import Connection
 from bintest.sandbox.processes.process_table import read_proc
 from bintest.text.decoding import to_text

@@ -5,7 +5,7 @@ import re
 from bintest.database.mysql.account_names import is_own_account
 from bintest.database.mysql.fence import packets as p
 from bintest.database.mysql.sql.access import access_of
-from bintest.database.server_based.link import Link
+from bintest.database.relay.link import Link
 from bintest.sandbox.fence.guarded import Connection, GuardedDatabase
 from bintest.text.decoding import to_text
 

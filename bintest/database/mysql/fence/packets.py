@@ -2,7 +2,7 @@
 
 import socket
 
-from bintest.database.server_based.link import read_exactly
+from bintest.database.relay.link import read_exactly
 from bintest.frozen import Frozen
 
 HEADER = 4

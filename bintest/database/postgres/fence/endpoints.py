@@ -17,7 +17,7 @@ class PostgresEndpoints(Endpoints):
 
 
 def addresses_in(options: Mapping[str, str]) -> Iterator[Address]:
-    """Each that libpq's options name. A server with a socket file counts as being at that port of this machine too."""
+    """Yield each address in libpq's options. A socket file also counts as that port of this machine."""
     ports = [int(port) for port in options.get("port", "").split(",") if port.strip().isdigit()] or [5432]
     for key in ("host", "hostaddr") if "host" in options or "hostaddr" not in options else ("hostaddr",):
         hosts = options.get(key, "").split(",") if key == "host" or options.get(key) else []

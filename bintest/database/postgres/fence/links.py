@@ -6,8 +6,8 @@ from collections import deque
 
 from bintest.database.postgres.fence import statements as sql
 from bintest.database.postgres.relay import messages as m
-from bintest.database.postgres.relay.sent import codec_for, decoded
-from bintest.database.server_based.link import Link
+from bintest.database.postgres.relay.sql import codec_for, decoded, statements_in
+from bintest.database.relay.link import Link
 from bintest.sandbox.fence.guarded import Connection, GuardedDatabase
 
 READ_ONLY = b"default_transaction_read_only"
@@ -40,19 +40,19 @@ class OtherSession(Link):
 
     def _read_client(self) -> None:
         try:
-            if data := self._screened(*self._requests.add(self.client.receive())):
+            if data := self._filtered(*self._requests.add(self.client.receive())):
                 self.server.send(data)
         except _Refused as refusal:
             self._end(refusal)
 
-    def _screened(self, data: bytes, spans: list[m.Span]) -> bytes:
-        """Give what the server is to get."""
+    def _filtered(self, data: bytes, spans: list[m.Span]) -> bytes:
+        """Return what the server is to get."""
         for kind, start, end in spans if spans and sql.may_name_a_database(data) else ():
             self._statements_of(self._text(_parts_of(kind, data[start + m.HEADER : end])[1]))
         return data
 
     def _statements_of(self, text: str) -> list[str]:
-        statements = sql.statements_in(text)
+        statements = statements_in(text)
         for statement in statements if sql.may_name_a_database(text.encode(errors="replace")) else ():
             if name := sql.altered_by(statement, self._originals):
                 raise _Refused(self._originals[name], "alter", statement)
@@ -65,13 +65,13 @@ class OtherSession(Link):
         if self.is_established:
             data = chunk
         else:
-            data = b"".join(self._heard(kind, whole) for kind, whole in _pieces(*self._answers.add(chunk)))
+            data = b"".join(self._follow(kind, whole) for kind, whole in m.pieces(*self._answers.add(chunk)))
             data += self._answers.take_rest() if self.is_established else b""
         if data:
             self.client.send(data)
 
-    def _heard(self, kind: int | None, whole: bytes) -> bytes:
-        """Give what the client is to get."""
+    def _follow(self, kind: int | None, whole: bytes) -> bytes:
+        """Return what the client is to get."""
         body = whole[m.HEADER :]
         if kind == _AUTHENTICATION and body[:4] == b"\0\0\0\x0a":
             # The client has no TLS to bind its login to.
@@ -110,8 +110,8 @@ class OriginalSession(OtherSession):
         self._is_writable: bool | None = None
         self._has_read = False
 
-    def _screened(self, data: bytes, spans: list[m.Span]) -> bytes:
-        return b"".join([self._request(kind, whole) for kind, whole in _pieces(data, spans)])
+    def _filtered(self, data: bytes, spans: list[m.Span]) -> bytes:
+        return b"".join([self._request(kind, whole) for kind, whole in m.pieces(data, spans)])
 
     def _request(self, kind: int | None, whole: bytes) -> bytes:
         if kind is None:
@@ -119,7 +119,7 @@ class OriginalSession(OtherSession):
         body, before, after = whole[m.HEADER :], b"", b""
         if kind in (m.QUERY, m.PARSE):
             name, sent, rest = _parts_of(kind, body)
-            text, is_of_the_server = self._judged(sent)
+            text, is_of_the_server = self._checked(sent)
             if text is not sent:
                 whole = m.message(kind, (name + b"\0" if kind == m.PARSE else b"") + text + b"\0" + rest)
             if kind == m.PARSE:
@@ -135,8 +135,8 @@ class OriginalSession(OtherSession):
             self._is_writable = None
         return before + whole + after
 
-    def _judged(self, data: bytes) -> tuple[bytes, bool]:
-        """Give the SQL that the server is to get, and whether all of it is about the server."""
+    def _checked(self, data: bytes) -> tuple[bytes, bool]:
+        """Return the SQL that the server is to get, and whether all of it is about the server."""
         text = self._text(data)
         if b"read" in data.lower() and (rewritten := sql.as_read_only(text)) != text:
             text, data = rewritten, rewritten.encode(self._codec, "surrogateescape")
@@ -165,7 +165,7 @@ class OriginalSession(OtherSession):
 
     def _read_server(self) -> None:
         try:
-            pieces = _pieces(*self._answers.add(self.server.receive()))
+            pieces = m.pieces(*self._answers.add(self.server.receive()))
             if data := b"".join([self._answer(kind, whole) for kind, whole in pieces]):
                 self.client.send(data)
         except _Refused as refusal:
@@ -174,7 +174,7 @@ class OriginalSession(OtherSession):
     def _answer(self, kind: int | None, whole: bytes) -> bytes:
         is_ours, is_writable = self._turns[0] if self._turns else (False, False)
         if kind == m.PARAMETER or not self.is_established:
-            whole = self._heard(kind, whole)
+            whole = self._follow(kind, whole)
         if kind == m.ERROR and _REFUSED_AS_READ_ONLY in whole:
             said = next((field[1:] for field in whole[m.HEADER :].split(b"\0") if field[:1] == b"M"), b"")
             self._reporter.refused(self._original, "change", f"(refused by the server: {self._text(said)})")
@@ -187,7 +187,7 @@ class OriginalSession(OtherSession):
 
     @property
     def _is_read_only(self) -> bool:
-        """Whether the server says that it is. A pooler may have dropped the setting, or a function changed it."""
+        """Whether the server says that it is read-only. A pooler or a function may have undone the setting."""
         if READ_ONLY in self._parameters:
             return self._parameters[READ_ONLY] == b"on"
         major = self._parameters.get(b"server_version", b"").partition(b".")[0]
@@ -201,19 +201,7 @@ def with_read_only(opening: bytes) -> bytes:
 
 
 def _parts_of(kind: int, body: bytes) -> tuple[bytes, bytes, bytes]:
-    """The name that a Query or a Parse gives its statement, the SQL, and what follows that."""
+    """Return the name that a Query or a Parse gives its statement, the SQL, and what follows that."""
     name, _, rest = body.partition(b"\0") if kind == m.PARSE else (b"", b"", body)
     text, _, rest = rest.partition(b"\0")
     return name, text, rest
-
-
-def _pieces(data: bytes, spans: list[m.Span]) -> list[tuple[int | None, bytes]]:
-    """Each wanted message with its kind, and what lies between them with None."""
-    pieces: list[tuple[int | None, bytes]] = []
-    position = 0
-    for kind, start, end in spans:
-        if start > position:
-            pieces.append((None, data[position:start]))
-        pieces.append((kind, data[start:end]))
-        position = end
-    return [*pieces, (None, data[position:])] if position < len(data) else pieces

@@ -9,8 +9,8 @@ import struct
 from bintest.database.postgres.fence.links import OriginalSession, OtherSession, with_read_only
 from bintest.database.postgres.fence.statements import as_the_server_has
 from bintest.database.postgres.relay import messages as m
+from bintest.database.relay.link import Link, read_exactly
 from bintest.database.server_based import tls
-from bintest.database.server_based.link import Link, read_exactly
 from bintest.sandbox.fence.guarded import Connection
 
 DEMANDS_TLS = (

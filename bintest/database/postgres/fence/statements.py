@@ -6,8 +6,8 @@ Each function takes one statement without its comments.
 import re
 from collections.abc import Collection
 
-from bintest.database.postgres.relay.sent import DIALECT
-from bintest.database.sql_text import rewrite, split_statements, without_comments
+from bintest.database.postgres.relay.sql import DIALECT
+from bintest.database.sql_text import rewrite
 
 _LONGEST_NAME = 63
 _NAME = r'(?:U&)?"(?:[^"]|"")*"|[\w$]+'
@@ -43,15 +43,8 @@ _WRITES_A_LARGE_OBJECT = r"""(?i)\b(?:lo_(?:unlink|create?|import|put|from_bytea
 _READS_NO_CATALOG = r"(?i)^(?:table|copy)\b|\b(?:from|join)\s+(?!(?:pg_|information_schema|\())"
 
 
-def statements_in(text: str) -> list[str]:
-    plain = text.strip().rstrip(";")
-    if not (";" in plain or "--" in plain or "/*" in plain):
-        return [plain] if plain else []
-    return [without_comments(each.text, DIALECT).strip() for each in split_statements(text, DIALECT)]
-
-
 def may_name_a_database(sql: bytes) -> bool:
-    """A quick test, without which `altered_by` and `linked_by` find nothing."""
+    """Check quickly whether `altered_by` or `linked_by` could find anything."""
     lower = sql.lower()
     if not (b"update" in lower or b"delete" in lower):
         lower = lower.replace(b"pg_database", b"")
@@ -59,7 +52,7 @@ def may_name_a_database(sql: bytes) -> bool:
 
 
 def altered_by(statement: str, names: Collection[str]) -> str | None:
-    """The first of these databases that it drops, renames, alters or writes to from outside."""
+    """Return the first of these databases that a statement drops, renames, alters or writes to from outside."""
     holds_code = re.match(_HOLDS_CODE, statement)
     plain = _code_of(statement)
     named = {_folded(name) for found in re.findall(_DATABASES, plain) for name in re.findall(_NAME, found)}
@@ -78,7 +71,7 @@ def altered_by(statement: str, names: Collection[str]) -> str | None:
 
 
 def linked_by(statement: str, names: Collection[str]) -> str | None:
-    """The first of these databases to which it may have the server itself connect."""
+    """Return the first of these databases to which a statement may have the server itself connect."""
     if not _LINKS(statement.lower()):
         return None
     before = r"dbname[\s=']+|://[^\s']*/|dblink\w*\s*\(\s*'|\s-d\s*"
@@ -91,7 +84,7 @@ def as_read_only(text: str) -> str:
 
 
 def is_held_by_read_only(statement: str) -> bool:
-    """Whether the server would refuse it in a read-only session if it changed anything."""
+    """Return whether a read-only session would refuse the statement if it changed anything."""
     lower = statement.lower()
     is_code = lower.startswith("do")
     if (is_code or "read" in lower) and re.search(_ENDS_READ_ONLY, statement):
@@ -102,7 +95,7 @@ def is_held_by_read_only(statement: str) -> bool:
 
 
 def is_of_the_server(statement: str) -> bool:
-    """Whether it is about databases or roles, and so changes nothing in the database in which it runs."""
+    """Return whether a statement is about databases or roles, and so leaves the session's own database alone."""
     return bool(_OF_THE_SERVER.match(statement))
 
 
@@ -115,7 +108,7 @@ def as_the_server_has(name: str) -> str:
 
 
 def _code_of(statement: str) -> str:
-    """Without what is in its strings, unless those are code too."""
+    """Return a statement with its strings emptied, unless those are code too."""
     if re.match(_HOLDS_CODE, statement):
         return statement
     return rewrite(statement, DIALECT, r"'(?:[^']|'')*'|" + _NAME, _without_strings)
@@ -130,7 +123,7 @@ def _literal(name: str) -> str:
 
 
 def _folded(name: str) -> str | None:
-    """None for a name with escapes, which could be any."""
+    """Return a name as the server stores it, or None for one with escapes, which could be any."""
     if name[:2].upper() == "U&":
         return None
     is_quoted = name.startswith('"')

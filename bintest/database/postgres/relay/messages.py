@@ -3,7 +3,8 @@
 import socket
 import struct
 
-from bintest.database.server_based.link import read_exactly
+from bintest.database.relay.decoder import Piece
+from bintest.database.relay.link import read_exactly
 
 # From the client.
 QUERY, PARSE, BIND, EXECUTE, SYNC, CALL, COPY_DATA, COPY_DONE, COPY_FAIL = b"QPBESFdcf"
@@ -22,7 +23,7 @@ Span = tuple[int, int, int]
 
 
 class Framer:
-    """Makes whole messages of a stream."""
+    """Splits a stream into whole messages."""
 
     def __init__(self, wanted: bytes) -> None:
         self._wanted = frozenset(wanted)
@@ -30,7 +31,7 @@ class Framer:
         self._needed = 0
 
     def add(self, chunk: bytes) -> tuple[bytes, list[Span]]:
-        """The messages that are now whole, and the wanted ones among them."""
+        """Take a chunk. Return the messages that are now whole, and the spans of the wanted ones among them."""
         if self._rest:
             self._rest += chunk
             if len(self._rest) < self._needed:
@@ -53,13 +54,13 @@ class Framer:
         return chunk[:start], spans
 
     def take_rest(self) -> bytes:
-        """The start of a message that is not whole yet, for a caller that stops framing."""
+        """Return the start of a message that is not whole yet, for a caller that stops framing."""
         rest, self._rest = bytes(self._rest), bytearray()
         return rest
 
 
 def read_opening(client: socket.socket) -> bytes:
-    """A client's first packet for the server: a start or a cancel request. It is told that there is no encryption."""
+    """Return a client's startup message or cancel request, after declining each request for encryption."""
     while True:
         head = read_exactly(client, 8)
         length, code = struct.unpack("!II", head)
@@ -71,7 +72,7 @@ def read_opening(client: socket.socket) -> bytes:
 
 
 def parameters_of(opening: bytes) -> dict[bytes, bytes]:
-    """A cancel request has none."""
+    """Return the parameters of a startup message. A cancel request has none."""
     fields = opening[8:].split(b"\0") if opening[4:6] == b"\0\3" else []
     return dict(zip(fields[::2], fields[1::2], strict=False))
 
@@ -82,3 +83,15 @@ def message(kind: int, body: bytes) -> bytes:
 
 def refusal(text: str) -> bytes:
     return message(ERROR, b"SFATAL\0VFATAL\0C08001\0M" + text.encode(errors="replace") + b"\0\0")
+
+
+def pieces(data: bytes, spans: list[Span]) -> list[Piece]:
+    """Return each wanted message with its kind, and what lies between them with None."""
+    found: list[Piece] = []
+    position = 0
+    for kind, start, end in spans:
+        if start > position:
+            found.append((None, data[position:start]))
+        found.append((kind, data[start:end]))
+        position = end
+    return [*found, (None, data[position:])] if position < len(data) else found

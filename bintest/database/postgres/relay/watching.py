@@ -1,14 +1,15 @@
 """The relay as the engine uses it, and the proof that no command went around it."""
 
 import contextlib
+import re
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING
 
 from bintest.database.postgres.administration import await_leaving
 from bintest.database.postgres.relay.listener import Listener
-from bintest.database.postgres.relay.recording import Recording
-from bintest.database.postgres.relay.writes import SURVEY, Writes, defined_in
+from bintest.database.postgres.relay.writes import CATALOG_QUERY, PostgresCommitReader, defined_in
+from bintest.database.relay.recording import Recording
 from bintest.database.traffic import Breakpoint, CommitReader, IsOtherClient, Relay, Stopped, Traffic, Watch
 from bintest.errors import Missing, RunError
 from bintest.frozen import Frozen
@@ -18,7 +19,7 @@ from bintest.text.display import counted
 if TYPE_CHECKING:
     from bintest.database.postgres.made import MadePostgres
 
-_DEMANDS_FOR_ENCRYPTION = {
+_REQUIRES_ENCRYPTION = {
     "sslmode": ("require", "verify-ca", "verify-full"),
     "gssencmode": ("require",),
     "channel_binding": ("require",),
@@ -28,15 +29,16 @@ _STILL_THERE = "SELECT pid FROM pg_catalog.pg_stat_get_activity(NULL) WHERE pid 
 _FIRST_TO_COUNT_SESSIONS = 14
 # In that version the statistics may be this old.
 _STALE = 0.55
-_AROUND = (
+_PASSWORD = r"(?i)\b\w*password ?=? ?(e'(?:[^'\\]|\\.|'')*'|'(?:[^']|'')+'|(\$\w*\$).+?\2)"
+_BYPASSED = (
     "the command went around bintest's relay, in {}, so not all of its SQL is known; "
     "it has to take the address from DATABASE_URL, or from PGHOST and PGPORT"
 )
 
 
 def why_no_relay(options: Mapping[str, str]) -> str | None:
-    """`options` are libpq's, with what the host's variables add."""
-    for key, values in _DEMANDS_FOR_ENCRYPTION.items():
+    """Return why there can be no relay under libpq's `options`, which include the host's variables, or None."""
+    for key, values in _REQUIRES_ENCRYPTION.items():
         if options.get(key) in values:
             return (
                 f"bintest's relay has to read the command's SQL, and so cannot have {key}={options[key]}; "
@@ -46,7 +48,7 @@ def why_no_relay(options: Mapping[str, str]) -> str | None:
 
 
 class _Sessions(Frozen):
-    """How many a database has had, as the server counts them. One that does not exist has no id."""
+    """The server's count of a database's sessions. `database` is its oid, or None if it does not exist."""
 
     database: str | None = None
     count: int = 0
@@ -61,21 +63,17 @@ class PostgresRelay(Relay):
         self, deadline: Deadline, is_other_client: IsOtherClient | None, stop_at: Breakpoint | None = None
     ) -> Iterator[Watch]:
         watch = _Watch(self, Recording(stop_at), deadline)
-        self.listener.record(watch.recording, is_other_client)
-        try:
+        with self.listener.recording(watch.recording, is_other_client):
             yield watch
-        finally:
-            self.listener.record(None)
-            watch.recording.end()
 
     def reader(
         self, deadline: Deadline, earlier: CommitReader | None = None, traffic: Traffic | None = None
     ) -> CommitReader:
-        known = [*(earlier.surveyed if isinstance(earlier, Writes) else ())]
+        known = [*(earlier.catalog if isinstance(earlier, PostgresCommitReader) else ())]
         known += defined_in(set(traffic.statements)) if traffic else ()
         with contextlib.suppress(Missing):
-            known += self.database.rows_of(SURVEY, deadline)
-        return Writes(known)
+            known += self.database.rows_of(CATALOG_QUERY, deadline)
+        return PostgresCommitReader(known)
 
     def sessions(self, deadline: Deadline) -> _Sessions:
         with self.database.from_outside(deadline) as admin:
@@ -91,24 +89,29 @@ class _Watch(Watch):
     def __init__(self, relay: PostgresRelay, recording: Recording, deadline: Deadline) -> None:
         self.recording = recording
         self._relay, self._deadline = relay, deadline
-        # In this order and the reverse one later, a session that is just starting is never taken for a stranger's.
+        # In this order and the reverse one later, a session that is just starting never seems to bypass the relay.
         self._relayed = relay.listener.sessions()[0]
         self._before = _Sessions() if recording.stop_at else relay.sessions(deadline)
 
     def traffic(self) -> Traffic:
-        self.recording.await_the_rest(self._deadline)
+        self.recording.drain(self._deadline)
         now = self._relay.sessions(self._deadline)
         opened = now.count - (self._before.count if now.database == self._before.database else 0)
-        if (strangers := opened - (self._relay.listener.sessions()[1] - self._relayed)) > 0:
-            raise RunError(_AROUND.format(counted(strangers, "connection")))
-        return self.recording.traffic()
+        if (bypassing := opened - (self._relay.listener.sessions()[1] - self._relayed)) > 0:
+            raise RunError(_BYPASSED.format(counted(bypassing, "connection")))
+        return self.recording.traffic(_passwords_in)
 
     def stopped(self) -> Stopped:
         recording = self.recording
-        recording.await_the_rest(self._deadline)
-        pids = [str(link.conversation.pid) for link in recording.links if link.conversation.pid and not link.is_over]
+        recording.drain(self._deadline)
+        pids = [str(pid) for link in recording.links if (pid := link.decoder.session_id) and not link.is_over]
         recording.end()
         if pids:
             with self._relay.database.from_outside(self._deadline) as admin:
                 await_leaving(admin, _STILL_THERE, "{" + ",".join(pids) + "}", self._deadline)
         return Stopped(commits=recording.commits, was_busy=recording.was_busy)
+
+
+def _passwords_in(statements: Iterable[str]) -> set[str]:
+    suspects = {line for line in statements if "password" in line.lower()}
+    return {found[1] for line in suspects for found in re.finditer(_PASSWORD, line)}

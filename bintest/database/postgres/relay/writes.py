@@ -9,17 +9,17 @@ import enum
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
 
-from bintest.database.postgres.relay.conversation import FAILED, FUNCTION_CALL, Done, Transaction
-from bintest.database.postgres.relay.sent import DIALECT, Sent
+from bintest.database.postgres.relay.decoder import FAILED, FUNCTION_CALL, Completed, Transaction
+from bintest.database.postgres.relay.sql import DIALECT, SqlText
+from bintest.database.relay.recording import Cut
 from bintest.database.sql_text import tokens_of
 from bintest.database.traffic import CommitReader
 from bintest.rows.commits import Commit
 
-# The kind, the name and the code of all that a statement can set to work by naming it, and the names of the tables.
+# The kind, the name and the code of all that a statement can run by naming it, and the names of the tables.
 # What is behind an operator or a cast is `unnamed`.
-SURVEY = """
+CATALOG_QUERY = """
     SELECT 'routine', proname::text, CASE WHEN prolang NOT IN (12, 13) AND prosrc <> '' THEN prosrc
         WHEN prolang NOT IN (12, 13) THEN pg_get_functiondef(oid) WHEN provolatile = 'v' THEN 'execute' ELSE '' END
       FROM pg_catalog.pg_proc WHERE oid >= 16384 AND prokind <> 'a'
@@ -65,23 +65,15 @@ class _Effect(enum.IntEnum):
     CERTAIN = 2
 
 
-class Cut(NamedTuple):
-    """A message of several statements, and where in it a commit is."""
+class PostgresCommitReader(CommitReader):
+    """Finds the transactions that may have written. `catalog` holds rows of CATALOG_QUERY."""
 
-    commits_before: int
-    statements: int
-    kept: int
-
-
-class Writes(CommitReader):
-    """`surveyed` are rows of SURVEY."""
-
-    def __init__(self, surveyed: Iterable[tuple[str, ...]]) -> None:
-        self.surveyed = sorted(set(surveyed))
-        self._tables = {_steady(name) for kind, name, _ in self.surveyed if kind == "table"}
-        self._with_triggers = {name.lower() for kind, name, _ in self.surveyed if kind == "triggers"}
+    def __init__(self, catalog: Iterable[tuple[str, ...]]) -> None:
+        self.catalog = sorted(set(catalog))
+        self._tables = {_normalized(name) for kind, name, _ in self.catalog if kind == "table"}
+        self._with_triggers = {name.lower() for kind, name, _ in self.catalog if kind == "triggers"}
         self._writers = self._routines_with(_WRITING_CODE)
-        unnamed = {name.lower() for kind, name, _ in self.surveyed if kind == "unnamed"}
+        unnamed = {name.lower() for kind, name, _ in self.catalog if kind == "unnamed"}
         self._may_any_query_write = not unnamed.isdisjoint(self._writers)
         self._committers = self._routines_with(r"(?i)\bcommit\b")
         self._unseen_writers = self._routines_with(_UNSEEN)
@@ -89,19 +81,19 @@ class Writes(CommitReader):
 
     def commits_in(self, transactions: Sequence[Transaction]) -> list[Commit]:
         commits: list[Commit] = []
-        before_message: dict[Sent, int] = {}
+        before_message: dict[SqlText, int] = {}
         for transaction in transactions:
             last = transaction.done[-1]
-            commits_before = before_message.setdefault(last.sent, len(commits))
+            commits_before = before_message.setdefault(last.sql, len(commits))
             if commit := self._commit_of(transaction):
-                is_followed = last.tag == b"COMMIT" and last.place + 1 < len(last.sent.lines)
-                cut = Cut(commits_before, len(last.sent.lines), last.place + 1) if is_followed else None
+                is_followed = last.tag == b"COMMIT" and last.place + 1 < len(last.sql.lines)
+                cut = Cut(commits_before, len(last.sql.lines), last.place + 1) if is_followed else None
                 commits.append(commit.replace(cut=cut) if cut else commit)
         return commits
 
     def knows_more_tables_than(self, earlier: CommitReader) -> bool:
-        assert isinstance(earlier, Writes)
-        return any(kind == "table" for kind, *_ in {*self.surveyed} - {*earlier.surveyed})
+        assert isinstance(earlier, PostgresCommitReader)
+        return any(kind == "table" for kind, *_ in {*self.catalog} - {*earlier.catalog})
 
     def _commit_of(self, transaction: Transaction) -> Commit | None:
         effects = [(done, effect) for done in transaction.done if (effect := self._effect_of(done))]
@@ -126,7 +118,7 @@ class Writes(CommitReader):
         is_called = re.match(r"(?i)(?:do|call)\b", text)
         return bool(is_called and (re.search(r"(?i)\bcommit\s*;", text) or self._committers & _words(text)))
 
-    def _effect_of(self, done: Done) -> _Effect:
+    def _effect_of(self, done: Completed) -> _Effect:
         verb = _verb(done)
         if done.tag == FAILED:
             is_half_done = re.match(_IN_SEVERAL_COMMITS, done.text) or self._commits_within(done.text)
@@ -141,7 +133,7 @@ class Writes(CommitReader):
             self._effects[key] = self._effect_of_query(done, verb) if is_query else _effect_of_command(done, verb)
         return self._effects[key]
 
-    def _effect_of_query(self, done: Done, verb: str) -> _Effect:
+    def _effect_of_query(self, done: Completed, verb: str) -> _Effect:
         names = _names_in(done.text)
         first, rest = "".join(names[:1]), " ".join(names[1:])
         is_copy_in = verb == "COPY" and "from" in names and not re.match(r"(?i)copy ?\(", done.text)
@@ -157,13 +149,13 @@ class Writes(CommitReader):
         may_call_a_writer = self._may_any_query_write or not self._writers.isdisjoint(names)
         return _Effect.POSSIBLE if may_write or may_call_a_writer else _Effect.NONE
 
-    def _shape_of(self, done: Done) -> tuple[str, frozenset[str]]:
-        names = map(_steady, _names_in(done.text[:_START]))
+    def _shape_of(self, done: Completed) -> tuple[str, frozenset[str]]:
+        names = map(_normalized, _names_in(done.text[:_START]))
         return done.tag.decode(errors="replace").rstrip("0123456789 "), frozenset(self._tables.intersection(names))
 
     def _routines_with(self, pattern: str) -> set[str]:
-        """Those whose code has it, and those that name such a one."""
-        routines = [(name.lower(), code) for kind, name, code in self.surveyed if kind == "routine"]
+        """Return the routines whose code matches a pattern, and those that name such a routine."""
+        routines = [(name.lower(), code) for kind, name, code in self.catalog if kind == "routine"]
         found = {name for name, code in routines if re.search(pattern, code)}
         mentions = [(name, _words(code)) for name, code in routines] if found else []
         while more := {name for name, words in mentions if name not in found and not found.isdisjoint(words)}:
@@ -172,12 +164,12 @@ class Writes(CommitReader):
 
 
 def defined_in(statements: Iterable[str]) -> list[tuple[str, ...]]:
-    """As rows of SURVEY. A command may drop again what it has defined."""
+    """Return the routines that statements define, as rows of CATALOG_QUERY. A command may have dropped them again."""
     definitions = filter(None, (re.match(_DEFINES, text) for text in statements))
     return [("routine", found[1].strip('"'), found[2]) for found in definitions]
 
 
-def _effect_of_command(done: Done, verb: str) -> _Effect:
+def _effect_of_command(done: Completed, verb: str) -> _Effect:
     # Where it names several things, one may have been skipped and another not.
     if done.was_skipped and (verb == "CREATE" or (verb in ("ALTER", "DROP") and "," not in done.text)):
         return _Effect.NONE
@@ -191,26 +183,26 @@ def _is_unseen(tag: bytes) -> bool:
     return tag.endswith(b" ROLE") or tag == b"ALTER SEQUENCE"
 
 
-def _verb(done: Done) -> str:
+def _verb(done: Completed) -> str:
     return done.tag.partition(b" ")[0].decode(errors="replace")
 
 
-def _shown(done: Done) -> str:
+def _shown(done: Completed) -> str:
     return (
         "(a call on a large object)" if done.tag == FUNCTION_CALL else done.text + "  (failed)" * (done.tag == FAILED)
     )
 
 
 def _names_in(text: str) -> list[str]:
-    """Its words outside strings, in lower case."""
+    """Return the words outside strings, in lower case."""
     return [token[0].strip('"').lower() for token in tokens_of(text, 0, DIALECT, rf"(?![eE]')(?:{_NAME})")]
 
 
 def _words(code: str) -> set[str]:
-    """Those in strings too, since code may run them."""
+    """Return all words in lower case, also those in strings, since code may run them."""
     return set(re.findall(r"[\w$]+", code.lower()))
 
 
-def _steady(name: str) -> str:
-    """A table may be named after the time or a process."""
+def _normalized(name: str) -> str:
+    """Return a name without its long numbers, since a table may be named after the time or a process."""
     return re.sub(r"\d{3,}", "0", name.lower())

@@ -10,14 +10,14 @@ _NOT_YET = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
 
 
 class Side:
-    """Sending never waits: what the socket does not take at once is kept."""
+    """One socket of a link. Sending never blocks: what the socket does not take at once is buffered."""
 
     def __init__(self, connection: socket.socket) -> None:
         connection.setblocking(False)
         self.socket = connection
         self.unsent = bytearray()
         # Whether it may yet send something, and whether it still takes what is sent to it.
-        self.is_talking = self.is_listening = True
+        self.is_sending = self.is_receiving = True
 
     def send(self, data: bytes) -> None:
         self.unsent += data
@@ -25,11 +25,11 @@ class Side:
 
     def flush(self) -> None:
         try:
-            del self.unsent[: self.socket.send(self.unsent) if self.is_listening else None]
+            del self.unsent[: self.socket.send(self.unsent) if self.is_receiving else None]
         except _NOT_YET:
             pass
         except OSError:
-            self.is_listening = False
+            self.is_receiving = False
             self.unsent.clear()
 
     def receive(self) -> bytes:
@@ -39,7 +39,7 @@ class Side:
             return b""
         except OSError:
             chunk = b""
-        self.is_talking = bool(chunk)
+        self.is_sending = bool(chunk)
         return chunk
 
     def shut(self, how: int) -> None:
@@ -49,21 +49,21 @@ class Side:
 
 
 class Link:
-    """It passes bytes on as they come. A subclass may look at them, or hold them back."""
+    """Passes bytes on as they come. A subclass may look at them, or hold them back."""
 
     def __init__(self, client: socket.socket, server: socket.socket) -> None:
         self.client, self.server = Side(client), Side(server)
 
     def run(self, opening: bytes) -> None:
-        """Until the server is done."""
+        """Send `opening` to the server, and then relay until the server is done."""
         client, server = self.client, self.server
         by_descriptor = {side.socket.fileno(): side for side in (client, server)}
         poller, awaited = select.poll(), (0, 0)
         server.send(opening)
-        while (server.is_talking and self._is_wanted) or client.unsent:
-            if not (client.is_talking or server.unsent or self._holds_back) and server.is_listening:
+        while (server.is_sending and self._is_wanted) or client.unsent:
+            if not (client.is_sending or server.unsent or self._holds_back) and server.is_receiving:
                 # The server still finishes what it has been sent.
-                server.is_listening = False
+                server.is_receiving = False
                 server.shut(socket.SHUT_WR)
             wanted = (_events(client, bool(server.unsent) or self._holds_back), _events(server, bool(client.unsent)))
             if wanted != awaited:
@@ -77,23 +77,23 @@ class Link:
                 side = by_descriptor[descriptor]
                 if side.unsent:
                     side.flush()
-                if events != select.POLLOUT and side.is_talking:
+                if events != select.POLLOUT and side.is_sending:
                     self._read_client() if side is client else self._read_server()
 
-    def hang_up(self, farewell: bytes) -> None:
-        """End the link once the client has had these bytes. Only for the link's own thread."""
-        self.client.is_talking = self.server.is_talking = False
-        self.client.send(farewell)
+    def hang_up(self, last_bytes: bytes) -> None:
+        """End the link once the client has had these bytes. Only the link's own thread may call this."""
+        self.client.is_sending = self.server.is_sending = False
+        self.client.send(last_bytes)
 
     def cut_off(self) -> None:
-        """For any thread."""
+        """Shut both sockets down at once. Any thread may call this."""
         for side in (self.client, self.server):
             side.shut(socket.SHUT_RDWR)
 
     @property
     def _is_wanted(self) -> bool:
         """Whether anybody needs what the server has yet to say."""
-        return self.client.is_listening
+        return self.client.is_receiving
 
     @property
     def _holds_back(self) -> bool:
@@ -109,7 +109,7 @@ class Link:
 
 
 def read_exactly(source: socket.socket, size: int) -> bytes:
-    """From a socket that blocks, as each does before it is part of a link."""
+    """Read `size` bytes from a blocking socket, which each socket is until it becomes part of a link."""
     data = b""
     while len(data) < size:
         if not (chunk := source.recv(size - len(data))):
@@ -119,5 +119,5 @@ def read_exactly(source: socket.socket, size: int) -> bytes:
 
 
 def _events(side: Side, is_blocked: bool) -> int:
-    """A side is not read while what it sent last cannot go on, so the relay holds little."""
-    return (select.POLLIN if side.is_talking and not is_blocked else 0) | (select.POLLOUT if side.unsent else 0)
+    """Return the events to poll for. A side is not read while its last bytes are stuck, so the relay holds little."""
+    return (select.POLLIN if side.is_sending and not is_blocked else 0) | (select.POLLOUT if side.unsent else 0)

@@ -1,6 +1,7 @@
 """The SQL of one message. It is decoded and split only when that is asked for, which keeps the relay quick."""
 
 import codecs
+import re
 
 from bintest.database.dialect import Dialect
 from bintest.database.postgres.dialect import PostgresDialect
@@ -10,15 +11,15 @@ from bintest.database.sql_text import split_statements, without_comments
 _CODECS = {"LATIN9": "iso8859-15", "KOI8R": "koi8-r", "KOI8U": "koi8-u", "SQL_ASCII": "utf-8"}
 
 
-class _AsTheServerReadsIt(PostgresDialect):
-    """There are no client's commands here, and COPY's data comes in messages of its own."""
+class _ServerDialect(PostgresDialect):
+    """SQL as the server reads it: with no psql commands, and with COPY's data in messages of its own."""
 
     client_command = "(?!)"
     may_leave_comment_open = True
     after_statement = Dialect.after_statement
 
 
-DIALECT = _AsTheServerReadsIt()
+DIALECT = _ServerDialect()
 
 
 def codec_for(encoding: str) -> str:
@@ -35,7 +36,15 @@ def decoded(data: bytes, codec: str) -> str:
         return data.decode(codec, "replace")
 
 
-class Sent:
+def statements_in(text: str) -> list[str]:
+    """Return the statements of a message, without their comments."""
+    plain = text.rstrip("; \t\r\n").strip()
+    if not (";" in plain or "--" in plain or "/*" in plain):
+        return [plain] if plain else []
+    return [without_comments(each.text, DIALECT).strip() for each in split_statements(text, DIALECT)]
+
+
+class SqlText:
     __slots__ = ("_codec", "_lines", "data")
 
     def __init__(self, data: bytes, codec: str) -> None:
@@ -46,22 +55,20 @@ class Sent:
     def lines(self) -> list[str]:
         """Its statements, without comments and with their white space collapsed."""
         if self._lines is None:
-            text = self._text().rstrip("; \t\r\n")
-            is_plain = ";" not in text and "--" not in text and "/*" not in text
-            statements = [text] if is_plain else [without_comments(each, DIALECT) for each in self._statements()]
-            self._lines = [line for each in statements if (line := " ".join(each.split()))]
+            self._lines = [line for each in statements_in(self._text()) if (line := " ".join(each.split()))]
         return self._lines
 
     def line(self, index: int) -> str:
-        """The server has the last word on how many statements there are."""
+        """Return one statement, or all of them if the server counted more than bintest did."""
         return self.lines[index] if index < len(self.lines) else "; ".join(self.lines)
 
     def first(self, count: int) -> bytes:
-        """Only so many of its statements."""
-        return "\n;".join(self._statements()[:count]).encode(self._codec, "surrogateescape")
+        """Return the SQL of only the first `count` statements."""
+        kept = [statement.text for statement in split_statements(self._text(), DIALECT)][:count]
+        return "\n;".join(kept).encode(self._codec, "surrogateescape")
+
+    def is_commit(self, index: int) -> bool:
+        return bool(re.match(r"(?i)(?:commit|end)\b", self.line(index)))
 
     def _text(self) -> str:
         return decoded(self.data, self._codec)
-
-    def _statements(self) -> list[str]:
-        return [statement.text for statement in split_statements(self._text(), DIALECT)]
