@@ -16,13 +16,15 @@ from bintest.sandbox.run_folder import SHARED_MEMORY, remove_shared_memory, shar
 
 _INSTALL = "install libfaketime (Debian: apt-get install faketime; Homebrew: brew install libfaketime)"
 _PRELOAD = "DYLD_INSERT_LIBRARIES" if sys.platform == "darwin" else "LD_PRELOAD"
-_Way = Literal["restarting", "shared start", "plain"]
+_Mode = Literal["restarting", "shared start", "plain"]
 _PROBE_TIME = 1_000_000_000
 _PROBE = "import time; t = time.monotonic(); time.sleep(0.002); print(time.time(), time.monotonic() - t >= 0.002)"
 
 
 class Clock:
-    """libfaketime 0.9.10 turns a deadline into a real one by the time at which it last "started".
+    """Gives commands the variables that freeze their clock, in the best mode that works on this machine.
+
+    libfaketime 0.9.10 turns a deadline into a real one by the time at which it last "started".
 
     Following a file's time, with no cache, it starts anew at each look at the clock, and no time zone comes into
     it. That is right for semaphores. But it shifts sleeps on the monotonic clock too, though told to leave that
@@ -32,12 +34,12 @@ class Clock:
     def __init__(self, run_key: int, run_folder: str) -> None:
         self._run_key = run_key
         installed = _find_library()
-        ways: list[tuple[str, _Way]] = [(installed, "plain")]
+        modes: list[tuple[str, _Mode]] = [(installed, "plain")]
         if os.access(SHARED_MEMORY, os.W_OK):
-            ways[:0] = [(_without_sleeps(installed, run_folder), "restarting"), (installed, "shared start")]
+            modes[:0] = [(_without_sleeps(installed, run_folder), "restarting"), (installed, "shared start")]
         # The dynamic loader only warns about a library that it cannot load, so the effect is what counts.
-        for library, way in ways:
-            self._library, self._way = library, way
+        for library, mode in modes:
+            self._library, self._mode = library, mode
             if self._works():
                 return
         self.close()
@@ -45,7 +47,7 @@ class Clock:
 
     @property
     def shortfall(self) -> str | None:
-        if self._way != "shared start":
+        if self._mode != "shared start":
             return None
         return (
             "under 'clock', timed waits on semaphores and programs that switch their zone go wrong here, "
@@ -53,7 +55,7 @@ class Clock:
         )
 
     def variables(self, moment: float, preloaded: Mapping[str, str], root: str = "") -> dict[str, str]:
-        """`root` is where the command's own / can be reached, if it is confined."""
+        """Return the variables that freeze the clock. `root` is where a confined command's own / can be reached."""
         variables = {
             _PRELOAD: ":".join(filter(None, (preloaded.get(_PRELOAD), self._library))),
             "FAKETIME": str(int(moment)),
@@ -66,10 +68,10 @@ class Clock:
             # AddressSanitizer wants to be the first library, and works as the second too.
             "ASAN_OPTIONS": ":".join(filter(None, ("verify_asan_link_order=0", preloaded.get("ASAN_OPTIONS")))),
         }
-        if self._way != "plain":
+        if self._mode != "plain":
             name = self._share_start(int(moment), root + SHARED_MEMORY)
             variables["FAKETIME_SHARED"] = f"/{name} /{name}"
-        if self._way == "restarting":
+        if self._mode == "restarting":
             # The file's time, and then an increment of nothing for each call.
             variables.update(FAKETIME="% i0", FAKETIME_NO_CACHE="1", FAKETIME_FOLLOW_FILE=f"{SHARED_MEMORY}/{name}-now")
         return variables
@@ -78,7 +80,7 @@ class Clock:
         remove_shared_memory(self._run_key)
 
     def _share_start(self, moment: int, folder: str) -> str:
-        """The files that a command's processes share. With a start equal to the frozen time, nothing is shifted."""
+        """Write the files that a command's processes share. With a start at the frozen time, nothing is shifted."""
         name = f"{shared_memory_prefix(self._run_key)}{moment}"
         if not os.path.exists(f"{folder}/{name}"):
             # Two counters, then the start on four clocks.
@@ -102,7 +104,7 @@ class Clock:
 
 @functools.cache
 def _semaphore() -> bytes:
-    """A named semaphore's file. Its count is high, so that a command killed inside it blocks no other."""
+    """Return a named semaphore's file. Its count is high, so that a command killed while holding it blocks no other."""
     import ctypes
 
     memory = ctypes.create_string_buffer(256)
@@ -111,7 +113,7 @@ def _semaphore() -> bytes:
 
 
 def _without_sleeps(library: str, folder: str) -> str:
-    """A copy in which the first mention of the function, its exported name, is one that no program calls."""
+    """Copy the library with the exported name of clock_nanosleep, its first mention, changed so that none calls it."""
     with open(f"{folder}/{os.path.basename(library)}", "wb") as copy:
         copy.write(read_bytes(library).replace(b"\0clock_nanosleep\0", b"\0Clock_nanosleep\0", 1))
     return copy.name

@@ -33,7 +33,7 @@ _SEND_A_SOCKET = "import socket as s; new = s.socket(); s.send_fds(s.socket(file
 
 
 class Confinement:
-    """`writable` is None to leave the file system as it is."""
+    """The namespaces of one sandbox. With None for `writable`, the file system stays as it is."""
 
     def __init__(self, writable: Iterable[str] | None, has_network: bool) -> None:
         self.has_network = has_network
@@ -96,7 +96,7 @@ class Confinement:
         return Launch(program=self._nsenter, words=words, env=env, cwd="/")
 
     def new_socket(self, deadline: Deadline) -> "socket.socket":
-        """For bintest to listen on the sandbox's loopback. A socket stays in the network in which it was made."""
+        """Return a socket in the sandbox's network, for bintest to listen on. A socket stays where it was made."""
         import socket
 
         words = [sys.executable, "-I", "-S", "-c", _SEND_A_SOCKET]
@@ -117,7 +117,7 @@ class Confinement:
         return socket.socket(fileno=descriptors[0])
 
     def check_started(self, outcome: Outcome) -> None:
-        """A helper's own failure must not pass for the exit code of the command."""
+        """Raise RunError if nsenter or env failed, whose exit code must not pass for the command's."""
         said = to_text((outcome.stderr or outcome.stdout)[:500]).strip()
         if (outcome.status == 1 and said.startswith("nsenter: ")) or (
             outcome.status in (125, 126, 127) and said.startswith(f"{self._env}: ")
@@ -131,7 +131,7 @@ class Confinement:
 
 
 def _is_bare_script(program: str) -> bool:
-    """env would hand it to sh, where unconfined it is an error."""
+    """Return whether a program is text with no #! line. env would hand it to sh, where unconfined it is an error."""
     with contextlib.suppress(OSError), open(program, "rb", buffering=0) as file:
         start = file.read(64)
         return not start.startswith(b"#!") and b"\0" not in start

@@ -12,13 +12,13 @@ DEFAULT_PATH = "/usr/local/bin:/usr/bin:/bin"
 
 # Variables, and whether ${NAME} in their values is replaced.
 Layer = tuple[Mapping[str, str], bool]
-Screen = Callable[[str, str], str]
+ValueFilter = Callable[[str, str], str]
 
 
 def starting_variables(
     home: str, tmp: str, inherit: bool | tuple[str, ...], host: Mapping[str, str] = os.environ
 ) -> dict[str, str]:
-    """What a command gets before the spec adds to it. git's way to a repository is inherited only by its name."""
+    """Return what a command gets before the spec adds to it. git's repository variables are inherited only by name."""
     variables = {"PATH": DEFAULT_PATH, "LANG": "C.UTF-8", "TZ": "UTC", "HOME": home, "TMPDIR": tmp}
     if inherit is True:
         variables.update(host)
@@ -31,9 +31,10 @@ def starting_variables(
 
 
 class Variables:
-    """Later layers win. ${NAME} takes what the command would see, or in NAME's own value, what lies below.
+    """A command's variables, in layers of which later ones win.
 
-    A name that no layer has is looked up in `host`. Every value goes through `screen`, with its name.
+    ${NAME} takes what the command would see or, in NAME's own value, what an earlier layer has.
+    A name that no layer has is looked up in `host`. Every value goes through `value_filter`, with its name.
     `withheld` says, for a name whose value on the host must not be used, why ${NAME} is an error.
     """
 
@@ -41,10 +42,10 @@ class Variables:
         self,
         layers: Sequence[Layer],
         host: Mapping[str, str] = os.environ,
-        screen: Screen | None = None,
+        value_filter: ValueFilter | None = None,
         withheld: Mapping[str, str] | None = None,
     ) -> None:
-        self._layers, self._host, self._screen, self._withheld = layers, host, screen, withheld or {}
+        self._layers, self._host, self._filter, self._withheld = layers, host, value_filter, withheld or {}
         self._written: dict[str, str] = {}
         for variables, _ in layers:
             self._written.update(variables)
@@ -53,14 +54,14 @@ class Variables:
         return expand(text, lambda name: self._referred(name, in_progress), self._written, self._withheld)
 
     def __contains__(self, name: str) -> bool:
-        """Whether a command gets this variable."""
+        """Return whether a command gets this variable."""
         return name in self._written
 
     def with_value(self, name: str, value: str) -> "Variables":
-        return Variables([*self._layers, ({name: value}, False)], self._host, self._screen, self._withheld)
+        return Variables([*self._layers, ({name: value}, False)], self._host, self._filter, self._withheld)
 
     def sources_of(self, text: str) -> dict[str, str]:
-        """Every variable that goes into a text, directly or through another."""
+        """Return every variable that goes into a text, directly or through another."""
         sources: dict[str, str] = {}
 
         def note(name: str, value: str) -> str:
@@ -75,7 +76,7 @@ class Variables:
 
     def resolved(self) -> dict[str, str]:
         variables = dict(self._written)
-        for name in [name for name, value in variables.items() if self._screen or "${" in value]:
+        for name in [name for name, value in variables.items() if self._filter or "${" in value]:
             try:
                 variables[name] = self.value_of(name)
             except RunError as error:
@@ -83,7 +84,7 @@ class Variables:
         return variables
 
     def _referred(self, name: str, in_progress: frozenset[tuple[str, int]]) -> str | None:
-        """The value for ${NAME}. What the first layer has in place of a withheld value is none."""
+        """Return the value for ${NAME}. The first layer's replacement for a withheld value does not count."""
         if name in self._withheld:
             later = range(1, len(self._layers))
             if not any(name in self._layers[index][0] and (name, index) not in in_progress for index in later):
@@ -97,4 +98,4 @@ class Variables:
             if name in variables and (name, index) not in in_progress:
                 value = self.expand(variables[name], in_progress | {(name, index)}) if expands else variables[name]
                 break
-        return self._screen(name, value) if value and self._screen else value
+        return self._filter(name, value) if value and self._filter else value

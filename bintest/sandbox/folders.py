@@ -17,7 +17,7 @@ _PARTS = ("/work", "/home", "/tmp")
 
 
 class Sandbox:
-    """`root` holds work/, home/ and tmp/, and beside them whatever bintest keeps for the file.
+    """The folder `root` with work/, home/ and tmp/, and beside them whatever bintest keeps for the file.
 
     The folders of an `unused` sandbox are taken over under the new name, which is quicker than making them.
     """
@@ -65,7 +65,7 @@ class Sandbox:
         return folder
 
     def lend_program(self, name: str, path: str, rank: int) -> None:
-        """Of two with one name, the higher rank stays."""
+        """Put a program first on the commands' PATH. Of two with one name, the higher rank stays."""
         if rank > self.lent.get(name, 0) and ":" not in self.root:
             make_folders(f"{self.root}/bin")
             remove_tree(f"{self.root}/bin/{name}")
@@ -76,7 +76,7 @@ class Sandbox:
         return f"{self.root}/bin:{usual}" if self.lent else usual
 
     def start_from(self, template: "Sandbox") -> None:
-        """Copy a template. A link into it would let one copy alter the rest, so it is turned to this one."""
+        """Copy a template. A link into it would let one copy alter the rest, so it is redirected into this sandbox."""
         pairs = ((template.work, self.work), (template.home, self.home), (template.tmp, self.tmp))
 
         def relink(target: str) -> str:
@@ -92,7 +92,7 @@ class Sandbox:
         return any(is_within(real_path, folder) for folder in (self.work, self.home, self.tmp))
 
     def writable(self, given: str, follows_link: bool = True) -> str:
-        """The real path for an action to write or remove. With `follows_link` off, a link means itself."""
+        """Return the real path for an action to write or remove. Without `follows_link`, a link means itself."""
         path = self.path(given)
         folder, name = os.path.split(path.rstrip("/"))
         if follows_link or name in ("", ".", ".."):
@@ -100,12 +100,12 @@ class Sandbox:
         else:
             real = os.path.join(os.path.realpath(folder), name)
         if not self.holds(real):
-            leads = "" if real == os.path.normpath(path) else f" (it leads to {shown_path(real)})"
-            raise RunError(f"{given} is outside the sandbox{leads}, and an action writes only inside it")
+            resolved = "" if real == os.path.normpath(path) else f" (it resolves to {shown_path(real)})"
+            raise RunError(f"{given} is outside the sandbox{resolved}, and an action writes only inside it")
         return real
 
     def find_input(self, given: str, spec_folder: str, unless: str | None = None) -> str:
-        """In the sandbox, else beside the spec. A copy passes its target as `unless`."""
+        """Find a file in the sandbox, or else beside the spec. A copy passes its target as `unless`."""
         for candidate in (self.path(given), os.path.join(spec_folder, given)):
             if os.path.lexists(candidate) and os.path.realpath(candidate) != unless:
                 return candidate

@@ -13,7 +13,7 @@ _CEILINGS = "GIT_CEILING_DIRECTORIES"
 
 
 def lies_in_repository(path: str) -> bool:
-    """Whether a folder above this path is a checkout, or looks like a bare repository."""
+    """Return whether a folder above this path is a checkout, or looks like a bare repository."""
     while path != (path := os.path.dirname(path)):
         if os.path.lexists(f"{path}/.git") or (os.path.lexists(f"{path}/HEAD") and os.path.isdir(f"{path}/refs")):
             return True
@@ -27,5 +27,5 @@ def end_search_at(folder: str) -> None:
 
 
 def ceiling_at(folder: str, variables: Mapping[str, str]) -> dict[str, str]:
-    """The variable that stops git short of that .git, so that what needs no repository works as anywhere else."""
+    """Return the variable that stops git's search short of that .git, so that git works as outside any repository."""
     return {_CEILINGS: ":".join(filter(None, [folder, variables.get(_CEILINGS)]))}

@@ -10,7 +10,7 @@ _FIRST, _COUNT = 20000, 6000
 
 
 class Port:
-    """The claim is a UDP socket on a port of its own: it leaves the port itself free, and dies with bintest."""
+    """A claimed port. The claim is a UDP socket on another port: it leaves this one free, and dies with bintest."""
 
     def __init__(self) -> None:
         start = int.from_bytes(os.urandom(2))

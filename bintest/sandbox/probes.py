@@ -9,7 +9,7 @@ from urllib.parse import quote
 
 
 def why_not_ready(port: int, http_path: str, timeout: float) -> str:
-    """Nothing, if the port accepts a connection and answers the path, where one is given, below 400."""
+    """Return why a service is not ready, or "" if it accepts a connection and answers any `http_path` below 400."""
     try:
         with socket.create_connection(("127.0.0.1", port), timeout) as connection:
             if not http_path:
@@ -28,7 +28,7 @@ def why_not_ready(port: int, http_path: str, timeout: float) -> str:
 
 
 def _read_to_end(connection: socket.socket) -> None:
-    """Hanging up early would put a broken pipe in the service's log."""
+    """Read the rest of the answer, since hanging up early would put a broken pipe in the service's log."""
     connection.settimeout(0.05)
     try:
         for _ in range(100):

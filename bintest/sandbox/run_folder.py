@@ -24,20 +24,20 @@ _LONGEST_FOR_SOCKETS = 55
 
 
 def temporary_folder() -> str:
-    """Its real path, so that `pwd` in a sandbox equals ${SANDBOX}."""
+    """Return the real path of the temporary folder, so that `pwd` in a sandbox equals ${SANDBOX}."""
     given = os.environ.get("TMPDIR", "")
     return os.path.realpath(given if os.path.isdir(given) else "/tmp")
 
 
 def folder_for_sockets() -> str:
-    """The temporary folder, unless a socket's path would be too long there or could not stand in a list of hosts."""
+    """Return the temporary folder, or /tmp if a socket's path there would be too long or unfit for a list of hosts."""
     parent = temporary_folder()
     is_usable = len(os.fsencode(parent)) <= _LONGEST_FOR_SOCKETS and not set(parent) & set(",'\"")
     return parent if is_usable else os.path.realpath("/tmp")
 
 
 def cache_folder() -> str:
-    """Where to keep what later runs can use. As the XDG specification says, a relative path does not count."""
+    """Return the folder for what later runs can use. As the XDG specification says, a relative path does not count."""
     for given in (os.environ.get("XDG_CACHE_HOME", ""), "~/.cache"):
         if os.path.isabs(folder := expand_home(given) or ""):
             return os.path.normpath(f"{folder}/bintest")
@@ -46,7 +46,7 @@ def cache_folder() -> str:
 
 @functools.cache
 def _temporary_cache() -> str:
-    """For a user with no home. It lasts as long as this process."""
+    """Return a cache that lasts as long as this process, for a user with no home."""
     folder = RunFolder(temporary_folder())
     atexit.register(folder.remove)
     return f"{folder.path}/cache"
@@ -54,7 +54,7 @@ def _temporary_cache() -> str:
 
 @contextlib.contextmanager
 def staging_in(parent: str) -> Iterator[str]:
-    """A folder in which to make something, before it is renamed into `parent` whole."""
+    """Yield a folder in which to make something, before it is renamed into `parent` whole."""
     os.makedirs(parent, 0o700, exist_ok=True)
     sweep(parent)
     staging = RunFolder(parent)
@@ -69,7 +69,7 @@ def shared_memory_prefix(key: int) -> str:
 
 
 class RunFolder:
-    """`key` is in the folder's name, and in the tag of every process of the run."""
+    """A locked temporary folder. `key` is in its name, and in the tag of every process of the run."""
 
     def __init__(self, parent: str) -> None:
         self.key = int.from_bytes(os.urandom(4)) >> 2 | 1 << 29
@@ -123,7 +123,7 @@ def remove_shared_memory(key: int) -> None:
 
 
 def _remove(folder: str) -> None:
-    """The marker goes last, so that a removal that is cut short is taken up again."""
+    """Remove a run's folder. The marker goes last, so that a removal that is cut short is taken up again."""
     with contextlib.suppress(FileNotFoundError):
         for name in os.listdir(folder):
             if name != _MARKER:

@@ -18,11 +18,13 @@ class Stubs:
         for name in ("bin", "scripts", "calls"):
             os.mkdir(f"{folder}/{name}")
 
-    def install(self, stubs: Mapping[str, Stub], values: Mapping[str, str], screen: Callable[[str], str] = str) -> None:
-        """Write the programs, or those whose named values have changed. All their text goes through `screen`."""
+    def install(
+        self, stubs: Mapping[str, Stub], values: Mapping[str, str], rewrite: Callable[[str], str] = str
+    ) -> None:
+        """Write the programs, or those whose named values have changed. `rewrite` is applied to all their text."""
         for name, stub in stubs.items():
             os.makedirs(f"{self.folder}/calls/{name}", exist_ok=True)
-            self._write(f"{self.programs}/{name}", self._program(name, stub, values, screen))
+            self._write(f"{self.programs}/{name}", self._program(name, stub, values, rewrite))
 
     def relay(self, name: str, program: str | None) -> None:
         """Record the calls of a real program, and pass them on."""
@@ -30,7 +32,7 @@ class Stubs:
         self.install({name: Stub(script=script)}, {})
 
     def calls(self, name: str) -> list[list[str]]:
-        """The arguments of every call so far, in order."""
+        """Return the arguments of every call so far, in order."""
         folder = f"{self.folder}/calls/{name}"
         if not os.path.exists(f"{folder}/order"):
             return []
@@ -44,19 +46,19 @@ class Stubs:
             fields[pid] = rest[int(count) :]
         return calls
 
-    def _program(self, name: str, stub: Stub, values: Mapping[str, str], screen: Callable[[str], str]) -> bytes:
+    def _program(self, name: str, stub: Stub, values: Mapping[str, str], rewrite: Callable[[str], str]) -> bytes:
         calls = _quoted(f"{self.folder}/calls/{name}")
         # A file for each process keeps long calls that overlap apart. One short append is atomic.
         lines = ["#!/bin/sh", f"""printf '%s\\0' "$#" "$@" >> {calls}/$$""", f"echo $$ >> {calls}/order"]
         if stub.script is None:
             lines += [
-                _printf(screen(fill(stub.stdout, values))),
-                _printf(screen(fill(stub.stderr, values))) + " >&2",
+                _printf(rewrite(fill(stub.stdout, values))),
+                _printf(rewrite(fill(stub.stderr, values))) + " >&2",
                 f"exit {stub.exit}",
             ]
         else:
             script = f"{self.folder}/scripts/{name}"
-            self._write(script, to_bytes(screen(stub.script)))
+            self._write(script, to_bytes(rewrite(stub.script)))
             lines.append(f'{"exec" if stub.script.startswith("#!") else "."} {_quoted(script)} "$@"')
         return to_bytes("\n".join(lines) + "\n")
 

@@ -23,7 +23,7 @@ _CLOCK_TICK_NS = 50_000_000
 
 
 def walk(root: str) -> Iterator[tuple[str, os.stat_result]]:
-    """Every entry below a folder by its relative path, each folder before what it holds."""
+    """Yield every entry below a folder by its relative path, each folder before what it holds."""
     pending = [""]
     while pending:
         folder = pending.pop()
@@ -40,7 +40,7 @@ def walk(root: str) -> Iterator[tuple[str, os.stat_result]]:
 
 
 def make_folders(path: str) -> None:
-    """As under the umask that commands get, whatever the caller's is."""
+    """Make a folder and its parents, with the mode that the commands' umask gives, whatever the caller's is."""
     try:
         os.mkdir(path)
     except FileExistsError:
@@ -66,12 +66,12 @@ def stamp_of(status: os.stat_result) -> tuple[int, ...]:
 
 
 def is_settled(status: os.stat_result) -> bool:
-    """A file that was written only just now may be written again without a change to its stamp."""
+    """Return whether a file's stamp can be trusted. One that was written just now may change and keep its stamp."""
     return status.st_ctime_ns < time.time_ns() - _CLOCK_TICK_NS
 
 
 class Digests:
-    """For one who looks at the same files again and again: each is read anew only once its stamp has changed."""
+    """A cache of files' digests, which reads a file anew only once its stamp has changed."""
 
     def __init__(self) -> None:
         self._known: dict[str, tuple[object, bytes]] = {}
@@ -85,9 +85,9 @@ class Digests:
 
 
 def fingerprints(root: str, digests: Digests | None = None) -> Fingerprints:
-    """The mode and content of all but folders. Size and time can hide a change, so they are not trusted.
+    """Return the mode and content of each file below a folder. Size and time can hide a change, so are not trusted.
 
-    A folder is there under its name and a slash.
+    A folder is there under its name and a slash, with neither.
     """
     found = {}
     for name, status in walk(root) if os.path.isdir(root) else ():
@@ -115,7 +115,7 @@ def differences(before: Fingerprints, after: Fingerprints) -> FsDiff:
 
 
 def empty_folder_differences(before: Fingerprints, after: Fingerprints) -> FsDiff:
-    """The folders that came or went with nothing in them, which no changed file stands for."""
+    """Return the empty folders that were added or removed, which no changed file would reveal."""
 
     def only_in(one: Fingerprints, other: Fingerprints) -> tuple[str, ...]:
         parents = {os.path.dirname(name.rstrip("/")) + "/" for name in one}
@@ -125,7 +125,7 @@ def empty_folder_differences(before: Fingerprints, after: Fingerprints) -> FsDif
 
 
 def paths_matching(pattern: str) -> list[str]:
-    """For an absolute glob. Unlike the glob module, this takes no folder that it may not enter for an empty one."""
+    """Expand an absolute glob. Unlike the glob module, this does not take an unreadable folder for an empty one."""
 
     def below(folder: str, parts: list[str]) -> list[str]:
         if not parts:

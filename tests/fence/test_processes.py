@@ -248,9 +248,9 @@ def under_filter(project, rules):
     code = f"""
         import errno, os, sys
         from bintest.sandbox.supervisor.filters import Rule, compile_filter
-        from bintest.sandbox.supervisor.seccomp import Listener
+        from bintest.sandbox.supervisor.seccomp import SeccompListener
         from bintest.sandbox.supervisor.tables import MACHINE
-        os.set_inheritable(Listener(compile_filter([{rules}], MACHINE)).descriptor, {"error" not in rules})
+        os.set_inheritable(SeccompListener(compile_filter([{rules}], MACHINE)).descriptor, {"error" not in rules})
         os.execv(sys.argv[1], sys.argv[1:])
     """
     return python(project, code, "filter").split()

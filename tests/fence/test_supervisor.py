@@ -15,15 +15,15 @@ from bintest.errors import Unavailable
 from bintest.sandbox.fence.enforcing import RULES
 from bintest.sandbox.supervisor import supervising
 from bintest.sandbox.supervisor.filters import INSTRUCTION, Rule, compile_filter
-from bintest.sandbox.supervisor.seccomp import PROCEED, Answer
-from bintest.sandbox.supervisor.supervising import Supervisor
+from bintest.sandbox.supervisor.seccomp import PROCEED, CallResult
+from bintest.sandbox.supervisor.supervising import SyscallSupervisor
 from bintest.sandbox.supervisor.tables import ARCHITECTURES, MACHINE, numbers_on
 
 ALLOW, NOTIFY, ERRNO = 0x7FFF0000, 0x7FC00000, 0x50000
 
 
 def supervised(words, handler, rules=(), **options):
-    return Supervisor(rules).start(lambda first: subprocess.Popen(words, preexec_fn=first, **options), handler)
+    return SyscallSupervisor(rules).start(lambda first: subprocess.Popen(words, preexec_fn=first, **options), handler)
 
 
 def test_a_handler_sees_the_calls_of_descendants_and_decides_them(tmp_path):
@@ -33,7 +33,7 @@ def test_a_handler_sees_the_calls_of_descendants_and_decides_them(tmp_path):
 
     def handler(call):
         seen.append(os.path.realpath(call.path(1, 0)))
-        call.answer(Answer(error=errno.EROFS) if seen[-1].endswith("kept") else PROCEED)
+        call.answer(CallResult(error=errno.EROFS) if seen[-1].endswith("kept") else PROCEED)
 
     script = "sh -c 'rm gone; rm ./kept'"
     process = supervised(["sh", "-c", script], handler, [Rule(call="unlinkat")], cwd=tmp_path, stderr=subprocess.PIPE)
@@ -81,7 +81,7 @@ def test_a_program_that_asks_to_die_with_its_parent_lives():
 def test_another_system_is_unavailable(monkeypatch):
     monkeypatch.setattr(supervising, "IS_SUPPORTED", False)
     with pytest.raises(Unavailable, match="needs Linux"):
-        Supervisor(())
+        SyscallSupervisor(())
 
 
 @pytest.mark.parametrize(("machine", "header"), [(MACHINE, "asm/unistd.h"), ("aarch64", "asm-generic/unistd.h")])

@@ -1,4 +1,4 @@
-"""Telling whether an address leads to a server, without connecting to it."""
+"""Telling whether an address is one of a server's, without connecting to it."""
 
 import contextlib
 import os
@@ -36,11 +36,11 @@ class Endpoints:
         return any(own == port and any(map(is_local, self._addresses_of(host))) for host, own in self._hosts)
 
     def _is_its_socket(self, path: str) -> bool:
-        """Whether a socket file that is not among the known ones leads to it too."""
+        """Return whether a socket file that is not among the known ones is the server's too."""
         return False
 
     def _is_its_local_port(self, port: int) -> bool:
-        """The same for a port of this machine."""
+        """Return whether a port of this machine that is not among the known ones is the server's too."""
         return False
 
     def _addresses_of(self, host: str, anew: bool = False) -> set[str]:
@@ -53,7 +53,7 @@ class Endpoints:
 
 
 def is_local(ip: str) -> bool:
-    """Whether this machine has the address, which shows in that a socket can be bound to it."""
+    """Return whether this machine has the address, by trying to bind a socket to it."""
     try:
         with socket.socket(socket.AF_INET6 if ":" in ip else socket.AF_INET, socket.SOCK_DGRAM) as probe:
             probe.bind((ip, 0))
@@ -63,5 +63,5 @@ def is_local(ip: str) -> bool:
 
 
 def socket_address(path: str) -> str:
-    """A client writes @ for the NUL that starts the name of an abstract socket."""
+    """Return the address of a socket file. A client writes @ for the NUL that starts an abstract socket's name."""
     return "\0" + path[1:] if path.startswith("@") else os.path.abspath(path)

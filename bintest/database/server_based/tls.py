@@ -9,15 +9,15 @@ import socket
 import ssl
 
 from bintest.database.relay.link import Link
-from bintest.sandbox.fence.guarded import Connection
+from bintest.sandbox.fence.guarded import InterceptedConnection
 from bintest.sandbox.processes.process_table import read_proc
 from bintest.text.decoding import to_text
 
 HIDDEN = "use TLS, which hides from the fence what it does, on the server of"
 
 
-def is_demanded(connection: Connection, demand: str) -> bool:
-    """Whether the copy's url demands TLS, or the process's words or variables match the pattern `demand`."""
+def is_demanded(connection: InterceptedConnection, demand: str) -> bool:
+    """Return whether the copy's url demands TLS, or the process's arguments or variables match the pattern `demand`."""
     if any(each.copy_demands_tls for each in connection.originals):
         return True
     peer = connection.server.getpeername()
@@ -27,7 +27,7 @@ def is_demanded(connection: Connection, demand: str) -> bool:
     return any(re.search(demand, text) for text in texts)
 
 
-def pass_unread(connection: Connection, opening: bytes) -> None:
+def pass_unread(connection: InterceptedConnection, opening: bytes) -> None:
     """Let an encrypted connection through, unless its process can be seen to name an original."""
     texts = _texts_of(connection)
     for original in connection.originals:
@@ -38,7 +38,7 @@ def pass_unread(connection: Connection, opening: bytes) -> None:
     return Link(connection.client, connection.server).run(opening)
 
 
-def encrypted(connection: Connection) -> socket.socket:
+def encrypted(connection: InterceptedConnection) -> socket.socket:
     """Start TLS with the server. As a client that merely prefers TLS would, it takes any certificate."""
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
@@ -46,7 +46,7 @@ def encrypted(connection: Connection) -> socket.socket:
     return context.wrap_socket(connection.server.dup(), server_hostname=connection.originals[0].host or None)
 
 
-def _texts_of(connection: Connection) -> list[str]:
-    """The process's words, joined by NULs, and each of its variables."""
+def _texts_of(connection: InterceptedConnection) -> list[str]:
+    """Return the process's arguments, joined by NULs, and each of its variables."""
     words, variables = (to_text(read_proc(f"/proc/{connection.thread}/{name}")) for name in ("cmdline", "environ"))
     return [words.rstrip("\0"), *variables.split("\0")]

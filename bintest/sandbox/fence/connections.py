@@ -1,4 +1,4 @@
-"""Leading each connection to a guarded server through a relay, behind the process's back."""
+"""Redirecting each connection to a guarded server through a relay, without the process noticing."""
 
 import contextlib
 import errno
@@ -11,12 +11,12 @@ import sys
 import threading
 from collections.abc import Iterator, Sequence
 
-from bintest.sandbox.fence.guarded import Address, Connection, GuardedDatabase, Reporter
+from bintest.sandbox.fence.guarded import Address, GuardedDatabase, InterceptedConnection, Reporter
 from bintest.sandbox.processes.peers import speaking_for
 from bintest.sandbox.processes.process_table import read_proc
 from bintest.sandbox.supervisor.calls import Call
 from bintest.sandbox.supervisor.filters import Rule
-from bintest.sandbox.supervisor.seccomp import PROCEED, Answer, system_call
+from bintest.sandbox.supervisor.seccomp import PROCEED, CallResult, system_call
 
 _FAST_OPEN = 0x20000000
 _LONGEST_ADDRESS = 128
@@ -41,7 +41,7 @@ def handle_connect(call: Call, originals: Sequence[GuardedDatabase], reporter: R
     if not (is_file or call.shares_namespace("net")):
         # In a network of its own, as under `network: false`, loopback leads to no server of the user's.
         is_own = isinstance(address, str) or _is_loopback(address[0])
-        return call.answer(PROCEED if is_own else Answer(error=errno.ENETUNREACH))
+        return call.answer(PROCEED if is_own else CallResult(error=errno.ENETUNREACH))
     return threading.Thread(target=_relay, args=(call, family, address, there, reporter), daemon=True).start()
 
 
@@ -58,7 +58,7 @@ def _address_in(call: Call) -> tuple[int, Address | None]:
 
 
 def _is_stream(call: Call) -> bool:
-    """Whether the socket is not for UDP. getaddrinfo connects such a socket to each address that it finds."""
+    """Return whether the socket is not for UDP. getaddrinfo connects a UDP socket to each address that it finds."""
     with contextlib.suppress(OSError):
         return not os.getxattr(call.open_file(0), "system.sockprotoname").startswith(b"UDP")
     return True
@@ -73,7 +73,7 @@ def _relay(call: Call, family: int, address: Address, there: Sequence[GuardedDat
         try:
             status = read_proc(f"{call.proc}/status")
             process, user = _number_after(rb"Tgid:", status), _number_after(rb"Uid:\s+\d+", status)
-            # The server comes first, so that the process hears of one that is down as it would without the fence.
+            # The server comes first, so that the process learns of one that is down as it would without the fence.
             server = stack.enter_context(_connect(address, user))
             stack.enter_context(speaking_for(process, server))
             client = stack.enter_context(_take_over(call, family, address, process))
@@ -82,15 +82,17 @@ def _relay(call: Call, family: int, address: Address, there: Sequence[GuardedDat
                 reporter.interfered("its relay ran out of descriptors, of which each connection takes two")
             # With EISCONN, the call was interrupted after we had connected its socket, and is now restarted.
             return call.answer(
-                Answer() if error.errno == errno.EISCONN else Answer(error=error.errno or errno.ETIMEDOUT)
+                CallResult() if error.errno == errno.EISCONN else CallResult(error=error.errno or errno.ETIMEDOUT)
             )
         except Exception as fault:
             reporter.failed(fault)
-            return call.answer(Answer(error=errno.EIO))
+            return call.answer(CallResult(error=errno.EIO))
         if not isinstance(address, str):
             for each in (client, server):
                 each.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        connection = Connection(client=client, server=server, thread=call.thread, originals=there, reporter=reporter)
+        connection = InterceptedConnection(
+            client=client, server=server, thread=call.thread, originals=there, reporter=reporter
+        )
         try:
             with contextlib.suppress(OSError):
                 there[0].relay(connection)
@@ -132,7 +134,7 @@ def _as_user(user: int) -> Iterator[None]:
 
 
 def _take_over(call: Call, family: int, address: Address, process: int) -> socket.socket:
-    """Connect the process's socket to us, answer its call, and give our end.
+    """Connect the process's socket to us, answer its call, and return our end.
 
     Its own socket keeps its options and its place in an epoll set. Where we cannot have that, a new one replaces it.
     """
@@ -150,19 +152,19 @@ def _take_over(call: Call, family: int, address: Address, process: int) -> socke
             theirs.connect(("::ffff:127.0.0.1", place[1]) if listener.family != family else place)
         ours = _accept_from(listener, theirs)
         if own:
-            call.answer(Answer())
+            call.answer(CallResult())
             return ours
         flags = _number_after(rb"flags:", read_proc(f"{call.proc}/fdinfo/{call.integer(0)}"), 8)
         fcntl.fcntl(theirs, fcntl.F_SETFL, flags & os.O_NONBLOCK)
         if family != socket.AF_UNIX:
             theirs.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         closes_on_exec = bool(flags & os.O_CLOEXEC)
-        call.answer(Answer(descriptor=theirs.fileno(), number=call.integer(0), closes_on_exec=closes_on_exec))
+        call.answer(CallResult(descriptor=theirs.fileno(), number=call.integer(0), closes_on_exec=closes_on_exec))
     return ours
 
 
 def _socket_of(process: int, number: int) -> socket.socket | None:
-    """Borrow a process's socket, or give None where that is forbidden, as under Docker's default profile."""
+    """Borrow a process's socket, or return None where that is forbidden, as under Docker's default profile."""
     with contextlib.suppress(OSError), contextlib.ExitStack() as stack:
         stack.callback(os.close, handle := system_call("pidfd_open", process, 0))
         # A default timeout would make Python change the flags that we share with the process.
@@ -172,7 +174,7 @@ def _socket_of(process: int, number: int) -> socket.socket | None:
 
 
 def _accept_from(listener: socket.socket, theirs: socket.socket) -> socket.socket:
-    """Accept the connection of this socket only. A stranger who came first would get the server under our name."""
+    """Accept the connection of this socket only. Another that came first would get the server under our name."""
     while True:
         ours, peer = listener.accept()
         ours.settimeout(None)

@@ -14,11 +14,11 @@ from bintest.sandbox.processes.process import Spawn
 from bintest.sandbox.processes.process_table import read_proc
 from bintest.sandbox.supervisor.calls import Call
 from bintest.sandbox.supervisor.filters import Rule
-from bintest.sandbox.supervisor.seccomp import PROCEED, Answer
-from bintest.sandbox.supervisor.supervising import Supervisor
+from bintest.sandbox.supervisor.seccomp import PROCEED, CallResult
+from bintest.sandbox.supervisor.supervising import SyscallSupervisor
 from bintest.text.decoding import to_text
 
-# The rules are the same whatever is guarded, since a bintest within the command hears only of what they pause.
+# The rules are the same whatever is guarded, since a bintest within the command sees only the calls that they pause.
 # io_uring would open and connect with no call at all, and programs that use it manage without.
 RULES = (*FILE_RULES, *CONNECTION_RULES, Rule(call="io_uring_setup", error=errno.ENOSYS))
 # The process has died, or the call would fail for its bad pointer.
@@ -26,8 +26,8 @@ _NOTHING_TO_JUDGE = (errno.ENOENT, errno.ESRCH, errno.EFAULT)
 
 
 @functools.cache
-def _supervisor() -> Supervisor:
-    return Supervisor(RULES)
+def _supervisor() -> SyscallSupervisor:
+    return SyscallSupervisor(RULES)
 
 
 class Enforcer:
@@ -66,10 +66,10 @@ class Enforcer:
             if isinstance(error, PermissionError) and (error.filename or "").startswith(f"{call.proc}/"):
                 self._let_pass(call, "is a process whose memory bintest may not read")
             elif isinstance(error, OSError) and error.errno in (*_NOTHING_TO_JUDGE, errno.EACCES):
-                call.answer(Answer(error=error.errno))
+                call.answer(CallResult(error=error.errno))
             else:
                 self._reporter.failed(error)
-                call.answer(Answer(error=errno.EIO))
+                call.answer(CallResult(error=errno.EIO))
 
     def _let_pass(self, call: Call, why: str) -> None:
         if call.thread not in self._unseen:

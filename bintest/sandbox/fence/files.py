@@ -18,10 +18,10 @@ from bintest.disk import identity
 from bintest.sandbox.fence.guarded import GuardedFile, Reporter
 from bintest.sandbox.supervisor.calls import Call
 from bintest.sandbox.supervisor.filters import Rule
-from bintest.sandbox.supervisor.seccomp import PROCEED, Answer, memory_file
+from bintest.sandbox.supervisor.seccomp import PROCEED, CallResult, memory_file
 
 # The highest under the usual limit on open files, which is also that of select().
-_LENT = range(960, 1024)
+_WATCHED_FDS = range(960, 1024)
 _MAY_CHANGE = os.O_WRONLY | os.O_RDWR | os.O_CREAT | os.O_TRUNC
 _NO_FOLLOW, _NO_REPLACE, _EXCHANGE = 0x100, 1, 2
 # F_SETLK and F_SETLKW, for a process and for an open file.
@@ -64,7 +64,7 @@ FILE_RULES = (
     Rule(call="openat", argument=2, bits=_MAY_CHANGE),
     *(Rule(call=name) for name in ("openat2", "creat", "truncate", "fchmod", "fchown")),
     *(Rule(call=name) for name in (*_SETS_ATTRIBUTES, *_CHANGES_NAMES)),
-    *(Rule(call=name, argument=index, values=_LENT) for name, index in _USES_A_DESCRIPTOR.items()),
+    *(Rule(call=name, argument=index, values=_WATCHED_FDS) for name, index in _USES_A_DESCRIPTOR.items()),
 )
 
 
@@ -91,7 +91,7 @@ class GuardedFiles:
         ]
         self._names = {os.path.basename(part.path).lower() for part in self._parts}
         self._inodes = {found[1] for part in self._parts if (found := identity(part.path))}
-        # The empty files that were lent in place of companions that do not exist.
+        # The empty files that were opened in place of companions that do not exist.
         self._empty: dict[tuple[int, int] | None, _Part] = {}
 
     def handle(self, call: Call) -> None:
@@ -119,14 +119,14 @@ class GuardedFiles:
             return call.answer(PROCEED)
         exists = os.path.exists(part.path)
         if not (exists or flags & os.O_CREAT):
-            return call.answer(Answer(error=errno.ENOENT))
+            return call.answer(CallResult(error=errno.ENOENT))
         if exists and flags & os.O_CREAT and flags & os.O_EXCL:
-            return call.answer(Answer(error=errno.EEXIST))
+            return call.answer(CallResult(error=errno.EEXIST))
         if flags & os.O_TRUNC or not (exists or part.suffix):
             return call.answer(self._refuse(part, "write to"))
-        return self._lend(call, part, exists, Answer(closes_on_exec=bool(flags & os.O_CLOEXEC)))
+        return self._open_read_only(call, part, exists, CallResult(closes_on_exec=bool(flags & os.O_CLOEXEC)))
 
-    def _lend(self, call: Call, part: _Part, exists: bool, answer: Answer) -> None:
+    def _open_read_only(self, call: Call, part: _Part, exists: bool, answer: CallResult) -> None:
         with contextlib.ExitStack() as stack:
             if part.suffix == part.original.shared_memory:
                 # A reader has to write here, so it gets memory of its own.
@@ -137,14 +137,14 @@ class GuardedFiles:
                 stack.callback(os.close, empty := memory_file())
                 self._empty[identity(path := f"/proc/self/fd/{empty}")] = part
             stack.callback(os.close, descriptor := os.open(path, os.O_RDONLY))
-            number = next((n for n in reversed(_LENT) if not os.path.lexists(f"{call.proc}/fd/{n}")), None)
+            number = next((n for n in reversed(_WATCHED_FDS) if not os.path.lexists(f"{call.proc}/fd/{n}")), None)
             return call.answer(answer.replace(descriptor=descriptor, number=number, value=number or 0))
 
-    def _use_descriptor(self, call: Call, part: _Part) -> Answer:
+    def _use_descriptor(self, call: Call, part: _Part) -> CallResult:
         if call.name == "mmap" and not (call.integer(2) & mmap.PROT_WRITE and call.integer(3) & mmap.MAP_SHARED):
             return PROCEED
         if call.name == "ftruncate" and call.arguments[1] == _size_of(part.path):
-            return Answer()
+            return CallResult()
         if call.name != "fcntl" or call.integer(1) in (fcntl.F_DUPFD, fcntl.F_DUPFD_CLOEXEC):
             return self._refuse(part, "write to")
         if call.integer(1) not in _LOCKS or int.from_bytes(call.memory(2, 2), sys.byteorder) != fcntl.F_WRLCK:
@@ -152,10 +152,10 @@ class GuardedFiles:
         if _size_of(part.path + part.original.log):
             # With the lock, even a reader would move the log into the database.
             self._reporter.interfered(f"it gave no write lock on {part.original.title}, whose log is not empty")
-            return Answer(error=errno.EAGAIN)
-        return Answer()
+            return CallResult(error=errno.EAGAIN)
+        return CallResult()
 
-    def _change_names(self, call: Call, changes: _Changes) -> Answer:
+    def _change_names(self, call: Call, changes: _Changes) -> CallResult:
         for action, path, folder in changes:
             if call.name == "renameat2" and action == "replace":
                 action = {_NO_REPLACE: "make", _EXCHANGE: "move"}.get(call.integer(4), action)
@@ -163,7 +163,7 @@ class GuardedFiles:
                 return answer
         return PROCEED
 
-    def _change_name(self, action: str, path: str) -> Answer:
+    def _change_name(self, action: str, path: str) -> CallResult:
         if self._is_plainly_another(path):
             return PROCEED
         if action == "make" and os.path.lexists(path):
@@ -173,7 +173,7 @@ class GuardedFiles:
             if action in ("make", "replace") or (part.holds_data and os.path.lexists(part.path)):
                 return self._refuse(part, action)
             # A reader tidies up as it leaves, but a program of the user's may still have these files open.
-            return Answer() if os.path.lexists(part.path) else PROCEED
+            return CallResult() if os.path.lexists(part.path) else PROCEED
         status = _status(path, follows_links=False)
         if status and (stat.S_ISLNK(status.st_mode) or (stat.S_ISDIR(status.st_mode) and action == "move")):
             for each in (each for each in self._parts if not each.suffix):
@@ -181,7 +181,7 @@ class GuardedFiles:
                     return self._refuse(each, f"{action} the folder of")
         return PROCEED
 
-    def _set_attributes(self, call: Call) -> Answer:
+    def _set_attributes(self, call: Call) -> CallResult:
         if call.name in _SETS_ATTRIBUTES:
             path, folder, flags = _SETS_ATTRIBUTES[call.name]
             follows_links = call.name != "lchown" and not (flags and call.integer(flags) & _NO_FOLLOW)
@@ -192,12 +192,12 @@ class GuardedFiles:
         if part is None:
             return PROCEED
         if call.name in _MODES and call.integer(_MODES[call.name]) == _mode_of(part.path):
-            return Answer()
+            return CallResult()
         # SQLite gives its companions the mode and the owner of the database, whenever it opens them.
-        return Answer() if part.suffix else self._refuse(part, "change the mode or owner of")
+        return CallResult() if part.suffix else self._refuse(part, "change the mode or owner of")
 
     def _is_plainly_another(self, path: str) -> bool:
-        """Settle most calls with one look: at a missing or an ordinary file that has just this one, other name."""
+        """Rule most paths out with one lstat: they have another name, and are missing or a plain file with one link."""
         if path.rpartition("/")[2].lower() in self._names:
             return False
         status = _status(path, follows_links=False)
@@ -206,7 +206,7 @@ class GuardedFiles:
         )
 
     def _find(self, path: str, follows_links: bool = True) -> _Part | None:
-        """Know a file by its inode, and one that does not exist by its name in its folder."""
+        """Return the part of an original at a path, found by its inode or, if it does not exist, by its name."""
         if follows_links and self._is_plainly_another(path):
             return None
         status = _status(path, follows_links)
@@ -222,13 +222,13 @@ class GuardedFiles:
                 return part
         return None
 
-    def _refuse(self, part: _Part, action: str) -> Answer:
+    def _refuse(self, part: _Part, action: str) -> CallResult:
         self._reporter.refused(part.original, action if not part.suffix or action == "write to" else "change")
-        return Answer(error=errno.EACCES)
+        return CallResult(error=errno.EACCES)
 
 
 def _status(path: str, follows_links: bool) -> os.stat_result | None:
-    """None where the call itself would fail on the path."""
+    """Return a path's status, or None where the paused call would itself fail on the path."""
     try:
         return os.stat(path, follow_symlinks=follows_links)
     except OSError:

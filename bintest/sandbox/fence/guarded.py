@@ -1,4 +1,4 @@
-"""What the fence guards, and how it tells of what it saw."""
+"""What the fence guards, and how it reports what it saw."""
 
 import socket
 from collections.abc import Callable, Container, Sequence
@@ -11,12 +11,12 @@ Address = tuple[str, int] | str
 
 
 class Guarded(Frozen):
-    """An original."""
+    """A database of the user's that commands must not change: an original."""
 
-    # As a message has it, and what is the same for two that stand for one database.
+    # Its name in messages, and a key that is equal for two that are the same database.
     title: str
     key: object
-    # The named values that lead to the copy, as a message has them.
+    # The named values that point at the copy, as a message lists them.
     instead: str = ""
     # Whether the spec says that it looks at the original.
     is_meant_to_be_read: bool = False
@@ -24,7 +24,7 @@ class Guarded(Frozen):
 
 class GuardedFile(Guarded):
     path: str
-    # What is added to the path for each of its files, for its log, and for the one that only holds shared memory.
+    # The suffixes of all its files, of its log, and of the file that only holds shared memory.
     suffixes: tuple[str, ...]
     log: str
     shared_memory: str | None
@@ -32,13 +32,13 @@ class GuardedFile(Guarded):
 
 class GuardedDatabase(Guarded):
     name: str
-    # What is the same for two on one server.
+    # Equal for two on one server.
     server_key: object
     # Where its server can be reached, and the name to ask for in a TLS handshake.
     server: Container[Address]
     host: str
     # Serves one connection to that server, to its end.
-    relay: Callable[["Connection"], None]
+    relay: Callable[["InterceptedConnection"], None]
     # Whether the copy is on that server, and its url demands TLS.
     copy_demands_tls: bool
     # Whether a process's words or one of its variables name it.
@@ -46,7 +46,7 @@ class GuardedDatabase(Guarded):
 
 
 class Reporter(Protocol):
-    """Hears what the fence saw of one command and its descendants, from any thread."""
+    """Receives what the fence saw of one command and its descendants, from any thread."""
 
     def refused(self, original: Guarded, action: str, statement: str = "") -> None:
         """Make the test an error. `action` is such as "remove", and the original's title follows it."""
@@ -62,13 +62,13 @@ class Reporter(Protocol):
         """Make the test an error, since the fence could not judge a call."""
 
 
-class Connection(Frozen):
+class InterceptedConnection(Frozen):
     """A connection that a process meant for a guarded server. Both sockets are ours, and both block."""
 
     client: socket.socket
     server: socket.socket
     # The thread that connected.
     thread: int
-    # All that are on this server.
+    # All the originals on this server.
     originals: Sequence[GuardedDatabase]
     reporter: Reporter

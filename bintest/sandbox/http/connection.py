@@ -42,20 +42,20 @@ class Exchange:
         self.is_whole = False
 
 
-class Handler(Protocol):
-    """Whoever decides the answers, and keeps the requests."""
+class RequestHandler(Protocol):
+    """Decides the answers, and keeps the requests."""
 
     def receive(self, head: Request) -> Exchange: ...
 
     def keep(self, exchange: Exchange, data: Data) -> bool:
-        """More of its body. False if there is no room for it."""
+        """Store more of a request's body. Return False if there is no room for it."""
 
     def refuse(self, cause: str, start: bytes) -> None:
-        """For what is not valid HTTP."""
+        """Record a request that is not valid HTTP."""
 
 
-class Connection:
-    def __init__(self, client: socket.socket, handler: Handler) -> None:
+class HttpConnection:
+    def __init__(self, client: socket.socket, handler: RequestHandler) -> None:
         client.setblocking(False)
         with contextlib.suppress(OSError):
             client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -67,17 +67,17 @@ class Connection:
         self._exchange: Exchange | None = None
         self._unsent: deque[memoryview] = deque()
         self._is_last = False
-        # Of the request that is being read: its first line so far, and whether that has ended.
+        # The first line so far of the request that is being read, and whether that line has ended.
         self._first_line = b""
         self._has_first_line = False
 
     @property
     def events(self) -> int:
-        """What it waits for, unless it is `due` later."""
+        """The poll events that the connection waits for, unless an answer is `due` later."""
         return select.POLLOUT if self._unsent else select.POLLIN
 
     def advance(self) -> None:
-        """For when its socket is ready, or it is due."""
+        """Do all that needs no waiting. Call it when the socket is ready or an answer is due."""
         try:
             if self.due is None and not self._unsent:
                 self._read()
@@ -101,7 +101,7 @@ class Connection:
         self._http.receive_data(data)
 
     def _send(self) -> bool:
-        """Whether nothing is left to send, now or later."""
+        """Send what is due, and return whether nothing is left to send, now or later."""
         if self.due is not None:
             if time.monotonic() < self.due:
                 return False
@@ -116,7 +116,7 @@ class Connection:
         return True
 
     def _take_event(self) -> bool:
-        """Whether there was one."""
+        """Handle h11's next event, and return whether there was one."""
         try:
             event = self._http.next_event()
         except h11.RemoteProtocolError as error:
@@ -187,7 +187,7 @@ def _pairs(headers: Iterable[tuple[bytes, bytes]]) -> Pairs:
 
 
 def check_headers(headers: Pairs) -> str | None:
-    """Why an answer cannot have them."""
+    """Return why an answer cannot have these headers, or None."""
     try:
         h11.Response(status_code=200, headers=[(name.encode(), to_bytes(value)) for name, value in headers])
     except h11.LocalProtocolError as error:

@@ -9,7 +9,7 @@ import time
 from collections.abc import Hashable, Iterator
 
 from bintest.errors import RunError, describe
-from bintest.sandbox.http.connection import Connection, Handler
+from bintest.sandbox.http.connection import HttpConnection, RequestHandler
 
 # A client that never stops sending must not keep a step from ending.
 _LONGEST_CATCHING_UP = 2.0
@@ -18,19 +18,19 @@ _LONGEST_WAIT = 3600
 
 
 class Server:
-    """The desk is only ever called under the server's lock."""
+    """An HTTP server on one port, in one or more networks. It calls the handler only under its lock."""
 
-    def __init__(self, port: int, handler: Handler) -> None:
+    def __init__(self, port: int, handler: RequestHandler) -> None:
         self._port, self._handler = port, handler
         self._lock = threading.RLock()
         # By the network that each is in.
         self._listeners: dict[Hashable, socket.socket] = {}
-        self._connections: list[Connection] = []
+        self._connections: list[HttpConnection] = []
         self._accepts_from = 0.0
         self._fault: Exception | None = None
         self._is_closed = False
-        self._alarm, self._bell = os.pipe()
-        os.set_blocking(self._bell, False)
+        self._wake_reader, self._wake_writer = os.pipe()
+        os.set_blocking(self._wake_writer, False)
         self._thread = threading.Thread(target=self._serve, daemon=True)
         self._thread.start()
 
@@ -54,7 +54,7 @@ class Server:
                 self._wake()
 
     def hang_up(self) -> None:
-        """On all listeners and connections."""
+        """Close all listeners and connections."""
         with self._lock:
             for each in (*self._listeners.values(), *(connection.socket for connection in self._connections)):
                 _close(each)
@@ -67,12 +67,12 @@ class Server:
             self.hang_up()
             self._is_closed = True
         self._thread.join()
-        os.close(self._alarm)
-        os.close(self._bell)
+        os.close(self._wake_reader)
+        os.close(self._wake_writer)
 
     @contextlib.contextmanager
     def caught_up(self) -> Iterator[None]:
-        """A block in which the desk is left alone, and has all that clients had sent when it began.
+        """Hand the handler all that clients have sent so far, and keep the thread away from it during the block.
 
         A command may exit as soon as it has written its request, long before the thread gets to that.
         """
@@ -88,10 +88,10 @@ class Server:
             yield
 
     def _wake(self) -> None:
-        """The thread then looks anew at what there is to wait for."""
+        """Make the thread work out anew what to wait for."""
         with contextlib.suppress(BlockingIOError):
             if not self._is_closed:
-                os.write(self._bell, b"!")
+                os.write(self._wake_writer, b"!")
 
     def _serve(self) -> None:
         while True:
@@ -106,9 +106,9 @@ class Server:
                 poller, now = self._poller(), time.monotonic()
                 moments = [each.due for each in self._connections if each.due is not None]
                 moments += [self._accepts_from] * (self._accepts_from > now)
-            poller.register(self._alarm, select.POLLIN)
-            if self._alarm in dict(poller.poll(max(0, min([*moments, now + _LONGEST_WAIT]) - now) * 1000)):
-                os.read(self._alarm, 4096)
+            poller.register(self._wake_reader, select.POLLIN)
+            if self._wake_reader in dict(poller.poll(max(0, min([*moments, now + _LONGEST_WAIT]) - now) * 1000)):
+                os.read(self._wake_reader, 4096)
 
     def _poller(self) -> select.poll:
         poller = select.poll()
@@ -120,7 +120,7 @@ class Server:
         return poller
 
     def _work(self) -> bool:
-        """Whether there was any. Connections go in the order in which they came, and so do their requests."""
+        """Serve what is ready, and return whether anything was. Connections and requests go in order of arrival."""
         ready, now = dict(self._poller().poll(0)), time.monotonic()
         for connection in self._connections:
             if connection.socket.fileno() in ready or (connection.due is not None and connection.due <= now):
@@ -135,7 +135,7 @@ class Server:
 
     def _accept(self, listener: socket.socket) -> None:
         try:
-            self._connections.append(Connection(listener.accept()[0], self._handler))
+            self._connections.append(HttpConnection(listener.accept()[0], self._handler))
         except (BlockingIOError, ConnectionError):
             pass
         except OSError:
@@ -143,7 +143,7 @@ class Server:
 
 
 def _close(each: socket.socket) -> None:
-    """Closing alone would leave it open for as long as a poll or a starting command holds it too."""
+    """Shut a socket down and close it. Closing alone leaves it open while a poll or a starting command holds it too."""
     with contextlib.suppress(OSError):
         each.shutdown(socket.SHUT_RDWR)
     each.close()

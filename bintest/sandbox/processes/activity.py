@@ -15,12 +15,12 @@ _BUSY = (b"R", b"D")
 class Activity(Frozen):
     is_busy: bool = False
     reads_the_terminal: bool = False
-    # Of processor time.
+    # Processor time, in clock ticks.
     ticks: int = 0
 
 
 def activity_of(leader: int, terminal: str) -> Activity | None:
-    """Of a process and its descendants, or None where that cannot be known."""
+    """Return what a process and its descendants are doing, or None where that cannot be known."""
     if not os.path.exists(f"/proc/{leader}/task"):
         return None
     has_work, reads, ticks = False, False, 0
@@ -34,12 +34,12 @@ def activity_of(leader: int, terminal: str) -> Activity | None:
 
 
 def is_busy(leader: int) -> bool:
-    """Whether a thread of a process or of its descendants has work. False where that cannot be known."""
+    """Return whether a thread of a process or of its descendants has work. False where that cannot be known."""
     return any(fields[0] in _BUSY for _, fields in _threads(leader))
 
 
 def _threads(leader: int) -> Iterator[tuple[str, list[bytes]]]:
-    """The folder of each in /proc, and the fields of its stat from the state on."""
+    """Yield each thread's folder in /proc, and the fields of its stat from the state on."""
     pids = [leader]
     for pid in pids:
         with contextlib.suppress(OSError):

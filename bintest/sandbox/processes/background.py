@@ -31,7 +31,7 @@ class Log:
         self._echo = echo
 
     def open(self) -> int:
-        """A descriptor for a program to write to."""
+        """Return a descriptor for a program to write to."""
         reader, writer = os.pipe()
         os.set_blocking(reader, False)
         with self._lock:
@@ -45,7 +45,7 @@ class Log:
             return bytes(content[start:end])
 
     def size(self) -> int:
-        """Up to this very moment, however far behind the thread is."""
+        """Return the size up to this very moment, however far behind the reading thread is."""
         with self._lock:
             for reader in self._readers:
                 self._take(reader)
@@ -62,7 +62,7 @@ class Log:
                     return
 
     def _take(self, reader: int) -> bool:
-        """Whether more may come."""
+        """Read one chunk, and return whether more may come."""
         try:
             chunk = os.read(reader, 65536)
         except BlockingIOError:
@@ -92,7 +92,7 @@ class Background:
         self._lock = threading.Lock()
 
     def status(self) -> int | None:
-        """How it ended, or None while it runs."""
+        """Return the exit status, or None while the program runs."""
         with self._lock:
             poller = select.poll()
             poller.register(self.exited, select.POLLIN)
@@ -103,14 +103,14 @@ class Background:
         return not self._sent.isdisjoint(_ENDING)
 
     def has_died(self) -> bool:
-        """Whether it ended without being asked to."""
+        """Return whether the program ended without being asked to."""
         status = self.status()
         if status is None and time.monotonic() > self._last_sent + _OUTLIVED:
             self._sent.clear()
         return status is not None and -status not in self._sent and not self.was_told_to_end
 
     def await_idle(self) -> None:
-        """Until none of its threads has work, or for a short while if that never comes.
+        """Wait until none of the program's threads has work, or for a short while if that never comes.
 
         One look can miss work that passes between threads, or a write that waits for room in the pipe. So it takes
         two in a row, with nothing logged between them.
@@ -127,7 +127,7 @@ class Background:
                 idle_at = size
 
     def send(self, number: int) -> None:
-        """A signal that ends or pauses goes to the group. Others, such as HUP, are for the program alone."""
+        """Send a signal: to the group if it ends or pauses, and otherwise, as for HUP, to the program alone."""
         self._sent.add(number)
         self._last_sent = time.monotonic()
         if number in _ENDING or number in _PAUSING:

@@ -19,7 +19,7 @@ LONGEST_WAIT = 0.5
 
 
 class Stop:
-    """Set once. From then on `descriptor` is readable."""
+    """A flag that the first interrupt sets. From then on `descriptor` is readable."""
 
     def __init__(self) -> None:
         self.signal: int | None = None
@@ -57,7 +57,7 @@ class Deadline(Frozen):
         return time.monotonic() + self.timeout
 
     def wait(self, until: float, descriptor: int | None = None, events: int = select.POLLIN) -> bool:
-        """Whether the descriptor became ready before a moment of the monotonic clock."""
+        """Wait until a moment of the monotonic clock, and return whether the descriptor became ready before it."""
         poller = select.poll()
         if descriptor is not None:
             poller.register(descriptor, events)
@@ -71,7 +71,7 @@ class Deadline(Frozen):
 
 
 def milliseconds_to_wait(until: float) -> float:
-    """For one wait, which may end well before that moment."""
+    """Return the timeout for one poll, which may end well before `until`."""
     return min(max(0.0, until - time.monotonic()), LONGEST_WAIT) * 1000
 
 
@@ -81,7 +81,7 @@ def raise_keyboard_interrupt() -> None:
 
 @contextlib.contextmanager
 def stopping_on_signals(stop: Stop, give_up: Callable[[], None] = raise_keyboard_interrupt) -> Iterator[None]:
-    """The first signal sets `stop` and ends an `Interruptible` block. A further Ctrl-C calls `give_up`."""
+    """Make the first signal set `stop` and end an `Interruptible` block, and a further Ctrl-C call `give_up`."""
     first = 0.0
 
     def handle(number: int, _frame: object) -> None:

@@ -24,7 +24,7 @@ def speaking_for(pid: int, connection: socket.socket) -> Iterator[None]:
 
 
 def is_held_by(connection: socket.socket, pids: Collection[int]) -> bool:
-    """For one that was accepted on a socket file or on 127.0.0.1."""
+    """Return whether one of these processes is the client of a connection to a socket file or to 127.0.0.1."""
     if not HAS_PROC:
         return False
     if pid := _spoken_for.get(connection.getpeername()):

@@ -21,7 +21,7 @@ Echo = Callable[[bytes, int], None]
 
 _BRIEF_MS = 2
 # How long output may still come after the exit, as it does through tee.
-LAST_WORDS = 0.25
+LATE_OUTPUT_WAIT = 0.25
 _CHUNK = 65536
 # A stream that has filled one chunk gets a wider pipe and is read in larger ones.
 _WIDE_PIPE, _WIDE_CHUNK = 1 << 20, 1 << 18
@@ -45,7 +45,7 @@ class Outcome(Frozen):
 
     @property
     def output(self) -> tuple[tuple[str, bytes | bytearray], ...]:
-        """For a report."""
+        """The streams that a report shows, by name."""
         streams = (("stdout", self.stdout), ("stderr", self.stderr))
         if self.screen:
             # What drew a screen is worth reading only if it is plain text, of which some has scrolled away.
@@ -55,7 +55,7 @@ class Outcome(Frozen):
 
 
 def affordable(at_once: int, sharers: int = 1) -> int:
-    """How many commands can run at once, in each of `sharers` files, within the limit on open files."""
+    """Return how many commands can run at once, in each of `sharers` files, within the limit on open files."""
     limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
     return at_once if limit < 0 else max(1, min(at_once, ((limit - 16) // sharers - 6) // 14))
 
@@ -83,7 +83,7 @@ def run_piped(
             if cause:
                 processes.end_command(process, tag)
             status = process.wait()
-        pipes.drain(0 if cause else LAST_WORDS, deadline)
+        pipes.drain(0 if cause else LATE_OUTPUT_WAIT, deadline)
     finally:
         pipes.close()
     if pipes.size > limits.OUTPUT_BYTES:
@@ -103,26 +103,26 @@ class _Pipes:
         self._unsent = memoryview(b"")
 
     def start(self, launch: Launch, stdin: bytes | None, merges_stderr: bool) -> Process:
-        theirs = []
+        child_ends = []
         try:
             for buffer in (self.stdout,) if merges_stderr else (self.stdout, self.stderr):
                 reader, writer = os.pipe()
-                theirs.append(writer)
+                child_ends.append(writer)
                 self._readers[reader] = buffer
-            stdout, stderr, source = theirs[0], theirs[-1], None
+            stdout, stderr, source = child_ends[0], child_ends[-1], None
             if stdin is not None:
                 source, self._feeder = os.pipe()
-                theirs.append(source)
+                child_ends.append(source)
                 self._unsent = memoryview(stdin)
                 os.set_blocking(self._feeder, False)
                 self._poller.register(self._feeder, select.POLLOUT)
             return Process(launch, source, stdout, stderr)
         finally:
-            for descriptor in theirs:
+            for descriptor in child_ends:
                 os.close(descriptor)
 
     def pump(self, exited: int, deadline: Deadline) -> str | None:
-        """Go on until the command exits, and return None, or until there is a cause to end it."""
+        """Feed and read the pipes until the command exits. Return None, or the cause for which it has to be ended."""
         expiry = time.monotonic() + deadline.timeout
         poller = self._poller
         # Here, and not before the start or after the brief wait, this is done while the command runs.
@@ -158,7 +158,7 @@ class _Pipes:
                 return timed_out(deadline)
 
     def drain(self, wait: float, deadline: Deadline) -> None:
-        """Take what the pipes hold. A child that still has them open gets `wait` to say its last."""
+        """Read what the pipes hold. A child that still has them open gets `wait` seconds to write more."""
         expiry = time.monotonic() + wait
         # After the deadline, only as much as the pipes can have held.
         late_reads = 2 * (_WIDE_PIPE // _WIDE_CHUNK + 1)
@@ -210,7 +210,7 @@ class _Pipes:
 
 
 def discard_in_background(descriptor: int) -> None:
-    """A child that lives on must neither block on a full pipe nor die of a closed one."""
+    """Read and drop a pipe's output, so that a child that lives on neither blocks on it nor dies of SIGPIPE."""
 
     def discard() -> None:
         with contextlib.suppress(OSError):

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 UMASK = 0o022
 
-# Starts a process, which first calls what it is given, if anything.
+# Starts a process. The function that it is given, if any, runs in the child before the program.
 Spawn = Callable[[Callable[[], None] | None], "Popen[bytes]"]
 
 
@@ -40,7 +40,7 @@ class Launch(Frozen):
 
 
 class Process:
-    """`options` go to Popen."""
+    """A started program. `exited` becomes readable when it exits, and `options` go to Popen."""
 
     def __init__(self, launch: Launch, stdin: int | None, stdout: int | None, stderr: int | None, **options: Any):
         spawn = functools.partial(_start, launch, (stdin, stdout, stderr), options)
@@ -60,7 +60,7 @@ class Process:
                 os.killpg(self.pid, number)
 
     def wait(self) -> int:
-        """The exit code, or minus the number of the signal that ended it."""
+        """Return the exit code, or minus the number of the signal that ended the program."""
         if self.status is None:
             self.status = self._popen.wait()
             os.close(self.exited)
@@ -72,6 +72,7 @@ def _start(
 ) -> "Popen[bytes]":
     import subprocess
 
+    # With a preexec_fn, Popen cannot use vfork, so a plain command gets none.
     if first:
         then = options.get("preexec_fn")
         options = {**options, "preexec_fn": lambda: (first(), then and then())}

@@ -16,7 +16,7 @@ _OF_THE_KERNEL = 0x200000
 HAS_PROC = os.path.exists(f"/proc/{os.getpid()}/stat") and hasattr(resource, "prlimit")
 
 
-class Entry(Frozen):
+class ProcessInfo(Frozen):
     pid: int
     parent: int
     session: int
@@ -35,13 +35,13 @@ def set_tag(pid: int, tag: int) -> None:
             return
 
 
-def living(lowest_pid: int = 0) -> list[Entry]:
+def living(lowest_pid: int = 0) -> list[ProcessInfo]:
     entries = _from_proc(lowest_pid) if HAS_PROC else _from_ps()
     return [entry for entry in entries if entry.pid != os.getpid()]
 
 
 def latest_pid() -> int:
-    """The one that was given out last, or 0 if that cannot be known."""
+    """Return the pid that was given out last, or 0 if that cannot be known."""
     try:
         return int(read_proc("/proc/loadavg").split()[-1])
     except (OSError, ValueError, IndexError):
@@ -49,12 +49,12 @@ def latest_pid() -> int:
 
 
 def ticks_now() -> int:
-    """What `started` is for a process that starts now."""
+    """Return the value that `started` has for a process that starts now."""
     return int(time.clock_gettime(time.CLOCK_BOOTTIME) * os.sysconf("SC_CLK_TCK")) if HAS_PROC else 0
 
 
 def read_proc(path: str) -> bytes:
-    """A whole file of /proc. It is empty if the process is gone or is not ours to look at."""
+    """Return a whole file of /proc, or nothing if the process is gone or may not be inspected."""
     try:
         with open(path, "rb", buffering=0) as file:
             return file.read()
@@ -62,7 +62,7 @@ def read_proc(path: str) -> bytes:
         return b""
 
 
-def _from_proc(lowest_pid: int) -> Iterator[Entry]:
+def _from_proc(lowest_pid: int) -> Iterator[ProcessInfo]:
     for pid in map(int, filter(str.isdigit, os.listdir("/proc"))):
         if pid < lowest_pid:
             continue
@@ -77,7 +77,7 @@ def _from_proc(lowest_pid: int) -> Iterator[Entry]:
             tag = resource.prlimit(pid, _TAG_LIMIT)[0]
             environment = read_proc(f"/proc/{pid}/environ")
             folder = os.readlink(f"/proc/{pid}/cwd")
-        yield Entry(
+        yield ProcessInfo(
             pid=pid,
             parent=int(fields[1]),
             session=int(fields[3]),
@@ -88,7 +88,7 @@ def _from_proc(lowest_pid: int) -> Iterator[Entry]:
         )
 
 
-def _from_ps() -> Iterator[Entry]:
+def _from_ps() -> Iterator[ProcessInfo]:
     import subprocess
 
     # The process group stands in for the session, which the ps of macOS does not show.
@@ -96,4 +96,4 @@ def _from_ps() -> Iterator[Entry]:
     for line in subprocess.run(words, capture_output=True, env={}, check=False).stdout.splitlines():
         fields = line.split(None, 4)
         if len(fields) == 5 and b"".join(fields[:3]).isdigit() and not fields[3].startswith(b"Z"):
-            yield Entry(pid=int(fields[0]), parent=int(fields[1]), session=int(fields[2]), environment=fields[4])
+            yield ProcessInfo(pid=int(fields[0]), parent=int(fields[1]), session=int(fields[2]), environment=fields[4])

@@ -19,7 +19,7 @@ from bintest.frozen import Frozen
 from bintest.sandbox.processes import process_table
 from bintest.sandbox.processes.interrupts import Deadline
 from bintest.sandbox.processes.process import Process
-from bintest.sandbox.processes.process_table import Entry
+from bintest.sandbox.processes.process_table import ProcessInfo
 
 GRACE = 0.5
 _KILL_ROUNDS = 20
@@ -29,11 +29,11 @@ _serials = itertools.count(1)
 
 
 class Mark(Frozen):
-    """A moment in the life of a family."""
+    """A point in a process tree's life, which tells the processes before it from those after it."""
 
     commands: int
     time: float
-    # As an entry has it.
+    # Comparable with ProcessInfo.started.
     ticks: int
 
 
@@ -53,8 +53,8 @@ class ProcessTree:
         return tag
 
     def end_command(self, process: Process, tag: int, grace: float = GRACE) -> None:
-        def belongs(entry: Entry) -> bool:
-            is_stray = any(entry.started >= moment for moment in began) and self._strays(entry)
+        def belongs(entry: ProcessInfo) -> bool:
+            is_stray = any(entry.started >= moment for moment in began) and self._is_stray(entry)
             return entry.tag == tag or entry.session == process.pid or is_stray
 
         try:
@@ -68,19 +68,19 @@ class ProcessTree:
         return Mark(commands=len(self._tags), time=time.monotonic(), ticks=process_table.ticks_now())
 
     def living_from_before(self, mark: Mark) -> set[int]:
-        """The services, and what earlier commands have left running."""
+        """Return the pids of the services, and of what the commands before the mark have left running."""
         tags = dict(itertools.islice(self._tags.copy().items(), mark.commands))
         leaders = set(tags.values())
         entries = process_table.living(self._lowest_pid()) if tags else []
         return _with_descendants({e.pid for e in entries if e.tag in tags or e.session in leaders}, entries)
 
     def kill_since(self, mark: Mark) -> None:
-        """As a power cut would: nothing gets to clean up, and nothing sees another process die. For any thread."""
+        """Kill all that started after the mark, from any thread. Nothing gets to clean up, or sees another die."""
         # The thread that started the command may not have come to adopt it yet.
         expiry = time.monotonic() + _BRIEF
         while len(self._tags) == mark.commands and time.monotonic() < expiry:
             time.sleep(0.001)
-        _kill_at_once(dict(itertools.islice(self._tags.copy().items(), mark.commands, None)), mark, self._strays)
+        _kill_at_once(dict(itertools.islice(self._tags.copy().items(), mark.commands, None)), mark, self._is_stray)
 
     def end_all(self) -> None:
         leaders = set(self._tags.values())
@@ -91,26 +91,26 @@ class ProcessTree:
         if lowest and process_table.latest_pid() - lowest + 1 == len(leaders):
             return  # every pid since went to a command of ours, so none of them forked
 
-        def belongs(entry: Entry) -> bool:
-            if entry.tag in self._tags or _has_marker(entry, self._folder) or self._strays(entry):
+        def belongs(entry: ProcessInfo) -> bool:
+            if entry.tag in self._tags or _has_marker(entry, self._folder) or self._is_stray(entry):
                 return True
-            # Our leaders have all been reaped, so a session with a live one is a stranger's that got the pid.
+            # Our leaders have all been reaped, so a session with a live one is another program's that reused the pid.
             return entry.session in leaders and not _exists(entry.session)
 
         end_processes(belongs, lowest)
 
     def _lowest_pid(self) -> int:
-        """Of all that its commands can have given rise to, or 0. There has been a command."""
+        """Return the lowest pid that a descendant of the commands can have, or 0. There must have been a command."""
         leaders = list(self._tags.values())
         return lowest_pid_since(leaders[0], self._began) and min(leaders)
 
-    def _strays(self, entry: Entry) -> bool:
+    def _is_stray(self, entry: ProcessInfo) -> bool:
         is_here = is_within(entry.folder, self._folder) or _has_marker(entry, self._folder)
         return entry.tag == self._run_key << 32 and entry.parent != os.getpid() and is_here
 
 
 def tag_own_process(run_key: int) -> None:
-    """Give all that bintest starts the run's general tag. Only for a process that does nothing but this run."""
+    """Return all that bintest starts the run's general tag. Only for a process that does nothing but this run."""
     process_table.set_tag(0, run_key << 32)
 
 
@@ -120,15 +120,15 @@ def end_run(run_key: int, folder: str, lowest_pid: int = 0) -> None:
 
 
 def lowest_pid_since(pid: int, began: float) -> int:
-    """Below this no process is younger than that one, which spares looking at most of them."""
+    """Return a pid below which no process is younger than `pid`, or 0. That spares looking at most processes."""
     is_brief = time.monotonic() - began < _BRIEF and process_table.latest_pid() >= pid
     return pid if is_brief else 0
 
 
-def _kill_at_once(tags: Mapping[int, int], mark: Mark, strays: Callable[[Entry], bool]) -> None:
+def _kill_at_once(tags: Mapping[int, int], mark: Mark, strays: Callable[[ProcessInfo], bool]) -> None:
     leaders = set(tags.values())
 
-    def belongs(entry: Entry) -> bool:
+    def belongs(entry: ProcessInfo) -> bool:
         return entry.tag in tags or entry.session in leaders or (entry.started >= mark.ticks and strays(entry))
 
     try:
@@ -141,9 +141,9 @@ def _kill_at_once(tags: Mapping[int, int], mark: Mark, strays: Callable[[Entry],
 
 
 def end_processes(
-    belongs: Callable[[Entry], bool], lowest_pid: int = 0, grace: float = GRACE, first: int = signal.SIGTERM
+    belongs: Callable[[ProcessInfo], bool], lowest_pid: int = 0, grace: float = GRACE, first: int = signal.SIGTERM
 ) -> None:
-    """TERM and a grace, or else STOP, and then KILL for as long as any are found."""
+    """Send TERM and wait for `grace`, or else send STOP, and then send KILL for as long as any process is found."""
     known: set[tuple[int, int]] = set()
     for number in (first, *[signal.SIGKILL] * _KILL_ROUNDS):
         entries = process_table.living(lowest_pid)
@@ -158,11 +158,11 @@ def end_processes(
             _wait_for_exit(signalled, time.monotonic() + (grace if wakes else GRACE))
 
 
-def _has_marker(entry: Entry, folder: str) -> bool:
+def _has_marker(entry: ProcessInfo, folder: str) -> bool:
     return any(os.fsencode(f"{name}={folder}/") in entry.environment for name in ("HOME", "TMPDIR", "SANDBOX"))
 
 
-def _with_descendants(pids: set[int], entries: list[Entry]) -> set[int]:
+def _with_descendants(pids: set[int], entries: list[ProcessInfo]) -> set[int]:
     while children := {entry.pid for entry in entries if entry.parent in pids} - pids:
         pids |= children
     return pids

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from bintest.frozen import Frozen
 from bintest.sandbox.processes.activity import activity_of
 
-_LOOK_AGAIN = 0.002
+_POLL_INTERVAL = 0.002
 _BLIND_WAIT = 0.05
 _LONGEST_WAIT = 1.0
 # For a program that is still at work, and has not been seen to do anything else.
@@ -31,7 +31,7 @@ class _State(Frozen):
 
 
 class Readiness:
-    """Each question is answered with yes once the program has had its time."""
+    """Answers whether a program is ready. Each answer becomes yes once the longest wait has passed."""
 
     def __init__(self, leader: int, slave: int, timeout: float) -> None:
         self._leader, self._slave, self._timeout = leader, slave, timeout
@@ -39,31 +39,31 @@ class Readiness:
         self._waiting: tuple[float, int] | None = None
         self._was_ready = False
         # Whether the last key waited in vain, as it does for a program that reads in a way which /proc does not show.
-        self._seems_deaf = False
+        self._reads_unseen = False
 
     @property
-    def next_look(self) -> float | None:
-        """In seconds from now. None if nothing is being waited for."""
-        return self._waiting and max(_LOOK_AGAIN, min((time.monotonic() - self._waiting[0]) / 10, _BLIND_WAIT))
+    def next_poll(self) -> float | None:
+        """The seconds until the next check, or None if nothing is being waited for."""
+        return self._waiting and max(_POLL_INTERVAL, min((time.monotonic() - self._waiting[0]) / 10, _BLIND_WAIT))
 
     def stop_waiting(self) -> None:
         self._waiting, self._was_ready = None, False
 
-    def has_a_moment(self) -> bool:
-        """Whether it is idle, or will not be for a while."""
+    def has_settled(self) -> bool:
+        """Return whether the program is idle, or is in the midst of long work."""
         return self._is(lambda state: not state.is_busy or state.has_worked)
 
     def for_a_line(self) -> bool:
         # The kernel takes a moment to hand over what was typed last.
-        return self._is(lambda state: state.waited > _LOOK_AGAIN and state.awaits_input)
+        return self._is(lambda state: state.waited > _POLL_INTERVAL and state.awaits_input)
 
     def for_a_key(self, is_starting: bool) -> bool:
         def is_ready(state: _State) -> bool:
-            has_a_moment = not state.is_busy or (state.has_worked and not is_starting)
-            listens = not state.has_unread_input and (state.awaits_input or (state.takes_keys and has_a_moment))
+            has_settled = not state.is_busy or (state.has_worked and not is_starting)
+            listens = not state.has_unread_input and (state.awaits_input or (state.takes_keys and has_settled))
             if listens or state.waited > self._longest(_LONGEST_WAIT):
-                self._seems_deaf = not listens
-            return listens or (self._seems_deaf and has_a_moment)
+                self._reads_unseen = not listens
+            return listens or (self._reads_unseen and has_settled)
 
         return self._is(is_ready, twice=True, is_starting=is_starting)
 
@@ -74,11 +74,11 @@ class Readiness:
         return self._is(lambda state: state.awaits_input and not state.has_unread_input, twice=True)
 
     def for_the_end_of_input(self) -> bool:
-        """A program that takes single keys may be reading the answer to a query."""
+        # A program that takes single keys may be reading the answer to a query.
         return self._is(lambda state: state.awaits_input and not state.takes_keys, twice=True, is_starting=True)
 
     def _is(self, is_ready: Callable[[_State], bool], twice: bool = False, is_starting: bool = False) -> bool:
-        """One look can find a parent still asleep and its child already gone, so some questions take two."""
+        """Test the program's state. One look can find a parent asleep and its child gone, so some tests take two."""
         has_unread_input = self._has_unread_input()
         activity = activity_of(self._leader, os.ttyname(self._slave))
         began, ticks = self._waiting = self._waiting or (time.monotonic(), activity.ticks if activity else 0)

@@ -20,6 +20,8 @@ _KITTYS_ANSWER = re.compile(rb"\x1b\[\?\d+u|\x1b_G")
 
 
 class Picture(Frozen):
+    """The text on a screen."""
+
     # Each row ends with a newline. There is no space at the end of a row, and no blank row at the bottom.
     rows: bytes = b""
     # The same, but a line that ran over the right edge is in one piece.
@@ -45,7 +47,7 @@ class Screen:
         self._full_screen = BLANK
 
     def draw(self, chunk: bytes) -> bytes:
-        """Gives the answers to the queries in it."""
+        """Draw output, and return the terminal's answers to the queries in it."""
         data = self._held + chunk
         unfinished = _START_OF_AN_OPEN_QUERY.search(data, max(0, len(data) - 4))
         self._held = unfinished[0] if unfinished else b""
@@ -64,7 +66,7 @@ class Screen:
         return answers
 
     def remember(self) -> None:
-        """Call it when a person would look. As it exits, a full-screen program wipes or scrolls what it drew."""
+        """Save the alternate screen whenever a person would look. A full-screen program wipes it as it exits."""
         if self._is_alternate:
             shown = self._shown()
             self._full_screen = shown if shown.rows else self._full_screen
@@ -72,7 +74,7 @@ class Screen:
             self._full_screen = BLANK
 
     def picture(self) -> Picture:
-        """A full-screen program that leaves a blank screen behind is remembered by what it drew last."""
+        """Return what the screen shows or, if a full-screen program left it blank, what that program drew last."""
         shown = self._shown()
         return shown if shown.rows or self._is_alternate else self._full_screen
 

@@ -1,4 +1,4 @@
-"""Watching the screen for a dialog, whose turns must not hold on what the program had no part in."""
+"""Matching the screen for a dialog. A turn must not match on the blank first screen, or on the echo of typed text."""
 
 import re
 from typing import Protocol
@@ -9,18 +9,18 @@ from bintest.spec.expectations import Matcher
 from bintest.text.decoding import to_bytes
 
 
-class Fits(Protocol):
+class ScreenCheck(Protocol):
     def __call__(self, matcher: Matcher, picture: Picture, is_on_show: bool = False) -> bool: ...
 
 
-_NOTHING_DRAWN = "the command has drawn nothing, and a turn does not hold on the blank screen that it starts with"
+_NOTHING_DRAWN = "the command has drawn nothing, and the blank screen that it starts with does not count as a match"
 _ONLY_THE_ECHO = "only the terminal's echo of what was typed fits, and that is no answer"
 
 
 class ScreenMatcher:
-    def __init__(self, size: tuple[int, int], fits: Fits, has_turns: bool) -> None:
+    def __init__(self, size: tuple[int, int], matches: ScreenCheck, has_turns: bool) -> None:
         self.screen = Screen(size)
-        self._fits = fits
+        self._matches = matches
         # The screen as it would be if the terminal echoed nothing.
         self._unechoed = Screen(size) if has_turns else None
         self._echo_filter = Transcript()
@@ -31,8 +31,8 @@ class ScreenMatcher:
         # Why the last turn did not hold although its matcher did.
         self.objection = ""
 
-    def see(self, chunk: bytes, has_turns_left: bool) -> bytes:
-        """Gives the answers to the program's queries."""
+    def feed(self, chunk: bytes, has_turns_left: bool) -> bytes:
+        """Draw output, and return the terminal's answers to the queries in it."""
         if self._unechoed and has_turns_left:
             self._echo_filter.add(chunk)
             self._unechoed.draw(to_bytes(self._echo_filter.take_all().replace("\n", "\r\n")))
@@ -51,28 +51,28 @@ class ScreenMatcher:
 
     def holds(self, matcher: Matcher, has_ended: bool = False) -> bool:
         self.objection = ""
-        if not self._fits(matcher, self.screen.picture(), is_on_show=True):
+        if not self._matches(matcher, self.screen.picture(), is_on_show=True):
             return False
-        if not (self._has_drawn or has_ended) and self._fits(matcher, BLANK):
+        if not (self._has_drawn or has_ended) and self._matches(matcher, BLANK):
             self.objection = _NOTHING_DRAWN
-        elif self._rests_on_the_echo(matcher):
+        elif self._matches_only_the_echo(matcher):
             self.objection = _ONLY_THE_ECHO
         return not self.objection
 
     def held_already(self, matcher: Matcher) -> bool:
-        """If so, it says nothing until the program has dealt with its input."""
-        return self._unanswered is not None and self._fits(matcher, self._unanswered)
+        """Return whether the screen matched before the last input too, and so proves nothing until that is handled."""
+        return self._unanswered is not None and self._matches(matcher, self._unanswered)
 
     def close(self) -> None:
         self.screen.close()
         if self._unechoed:
             self._unechoed.close()
 
-    def _rests_on_the_echo(self, matcher: Matcher) -> bool:
+    def _matches_only_the_echo(self, matcher: Matcher) -> bool:
         # A line that has not been entered cannot be answered, so a turn that waits for it means its echo.
         entered = to_bytes(re.sub(r"[^\n]+\Z", "", self._echoed[-100_000:]))
         if not (entered and self._unechoed):
             return False
         wanted = matcher.replace(clauses=tuple(clause for clause in matcher.clauses if not clause.is_negative))
-        is_in_echo = self._fits(wanted, Picture(rows=entered, unwrapped=entered))
-        return is_in_echo and not self._fits(wanted, self._unechoed.picture())
+        is_in_echo = self._matches(wanted, Picture(rows=entered, unwrapped=entered))
+        return is_in_echo and not self._matches(wanted, self._unechoed.picture())

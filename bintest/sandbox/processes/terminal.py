@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from bintest import limits
 from bintest.errors import TimedOut
-from bintest.sandbox.processes.conversation import Conversation
+from bintest.sandbox.processes.dialog import DialogRunner
 from bintest.sandbox.processes.interrupts import LONGEST_WAIT, Deadline
 from bintest.sandbox.processes.pipes import OVERFLOW, Echo, Outcome, discard_in_background, timed_out
 from bintest.sandbox.processes.process import Launch, Process
@@ -36,7 +36,7 @@ def run_on_terminal(
     screen_matcher: "ScreenMatcher | None",
     ignores_escapes: bool,
 ) -> Outcome:
-    """The turns of the command's dialog have their named values filled in."""
+    """Run a command on a new pseudo-terminal. The named values in its dialog must be filled in already."""
     master, slave = os.openpty()
     with contextlib.ExitStack() as held, contextlib.ExitStack() as slave_end:
         held.callback(discard_in_background, master)
@@ -47,12 +47,12 @@ def run_on_terminal(
         process = Process(launch, slave, slave, slave, preexec_fn=lambda: fcntl.ioctl(0, termios.TIOCSCTTY, 0))
         tag = processes.adopt(process)
         line = TerminalLine(master, echo, screen_matcher, ignores_escapes)
-        talk = Conversation(line, slave, process.pid, command.dialog, screen_matcher, deadline.timeout)
+        dialog = DialogRunner(line, slave, process.pid, command.dialog, screen_matcher, deadline.timeout)
         cause: str | None = "interrupted"
         is_error = False
         try:
-            talk.begin(stdin or b"")
-            cause = _hold(talk, line, process, deadline)
+            dialog.begin(stdin or b"")
+            cause = _pump(dialog, line, process, deadline)
         except (TimedOut, LineTooLong) as error:
             cause, is_error = str(error), isinstance(error, LineTooLong)
         finally:
@@ -66,12 +66,12 @@ def run_on_terminal(
         line.drain()
         if cause is None:
             slave_end.close()
-            line.hear_last_words()
-        turn = talk.finish() if cause is None else talk.turn
+            line.read_late_output()
+        turn = dialog.finish() if cause is None else dialog.turn
     if turn is not None and cause is None:
         cause = "the command ended before the dialog did"
     is_error |= cause in ("interrupted", OVERFLOW)
-    return Outcome(status=status, stdout=line.transcript.text(), cause=cause, is_error=is_error, turn=turn)
+    return Outcome(status=status, stdout=line.output.text(), cause=cause, is_error=is_error, turn=turn)
 
 
 def _set_up(slave: int, command: Command) -> None:
@@ -83,23 +83,23 @@ def _set_up(slave: int, command: Command) -> None:
         termios.tcsetattr(slave, termios.TCSANOW, modes)
 
 
-def _hold(talk: Conversation, line: TerminalLine, process: Process, deadline: Deadline) -> str | None:
-    """Go on until the command exits, and return None, or until there is a cause to end it."""
+def _pump(dialog: DialogRunner, line: TerminalLine, process: Process, deadline: Deadline) -> str | None:
+    """Run the dialog until the command exits. Return None, or the cause for which it has to be ended."""
     expiry = deadline.expiry()
     with selectors.DefaultSelector() as selector:
         for descriptor in (line.master, process.exited, *([deadline.stop.descriptor] if deadline.stop else [])):
             selector.register(descriptor, selectors.EVENT_READ)
         while True:
-            talk.advance()
+            dialog.advance()
             selector.modify(line.master, selectors.EVENT_READ | (selectors.EVENT_WRITE if line.has_unsent else 0))
-            longest = min(expiry - time.monotonic(), talk.next_look(), LONGEST_WAIT)
+            longest = min(expiry - time.monotonic(), dialog.next_poll(), LONGEST_WAIT)
             ready = [key.fd for key, _ in selector.select(longest)]
             line.read()
             if deadline.is_interrupted:
                 return "interrupted"
             if process.exited in ready:
                 return None
-            if len(line.transcript.shown) > limits.OUTPUT_BYTES:
+            if len(line.output.shown) > limits.OUTPUT_BYTES:
                 return OVERFLOW
             if time.monotonic() >= expiry:
                 return timed_out(deadline)

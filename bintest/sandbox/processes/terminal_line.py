@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from bintest import limits
 from bintest.sandbox.processes.interrupts import Deadline
-from bintest.sandbox.processes.pipes import LAST_WORDS, Echo
+from bintest.sandbox.processes.pipes import LATE_OUTPUT_WAIT, Echo
 from bintest.sandbox.processes.transcript import Transcript
 from bintest.text.decoding import to_text
 
@@ -32,7 +32,7 @@ class TerminalLine:
         self, master: int, echo: Echo | None, screen_matcher: "ScreenMatcher | None", ignores_escapes: bool
     ) -> None:
         self.master = master
-        self.transcript = Transcript(ignores_escapes)
+        self.output = Transcript(ignores_escapes)
         # Whether a turn is left that may want to search the output.
         self.is_searched = True
         self._echo, self._screen_matcher = echo, screen_matcher
@@ -45,25 +45,25 @@ class TerminalLine:
         return bool(self._unsent)
 
     def send(self, data: bytes, is_text: bool = True) -> None:
-        """A line editor draws text as it is typed, but not a key such as an arrow."""
+        """Queue input, and expect its echo. A line editor draws text as it is typed, but not a key such as an arrow."""
         flags = termios.tcgetattr(self.master)[3]
         is_echoed = bool(flags & termios.ECHO)
         if is_echoed or (is_text and not flags & termios.ICANON and (len(data) > 1 or data in b"\r\n")):
-            self.transcript.await_echo(to_text(data), is_certain=is_echoed)
+            self.output.await_echo(to_text(data), is_certain=is_echoed)
         if self._screen_matcher:
             self._screen_matcher.note_input(to_text(data) if is_echoed else "")
         self._unsent += data
 
     def has_application_cursor(self) -> bool:
-        """Read from the output itself, so that a dialog needs no emulator to press keys."""
-        shown = self.transcript.shown
+        """Return the cursor mode, read from the output itself so that a dialog needs no emulator to press keys."""
+        shown = self.output.shown
         if changes := re.compile(_CURSOR_MODE).findall(shown, self._modes_read_to):
             self._has_application_cursor = changes[-1] == b"h"
         self._modes_read_to = max(0, len(shown) - _LONGEST_MODE)
         return self._has_application_cursor
 
     def write(self) -> bool:
-        """Whether all has been sent."""
+        """Write some of the queued input, and return whether all has been sent."""
         if self._unsent:
             with contextlib.suppress(OSError):
                 count = os.write(self.master, self._unsent[:1024])
@@ -77,11 +77,11 @@ class TerminalLine:
         except OSError:
             return False
         if self.is_searched:
-            self.transcript.add(chunk)
+            self.output.add(chunk)
         else:
-            self.transcript.shown += chunk
+            self.output.shown += chunk
         if self._screen_matcher:
-            answers = self._screen_matcher.see(chunk, self.is_searched)
+            answers = self._screen_matcher.feed(chunk, self.is_searched)
             self._unsent += answers if len(self._unsent) < _MOST_UNSENT else b""
         if self._echo:
             self._echo(chunk, 0)
@@ -92,9 +92,9 @@ class TerminalLine:
             if not self.read():
                 return
 
-    def hear_last_words(self) -> None:
-        """Until no process has the terminal open, or briefly."""
-        expiry = time.monotonic() + LAST_WORDS
+    def read_late_output(self) -> None:
+        """Read until no process has the terminal open, but only briefly."""
+        expiry = time.monotonic() + LATE_OUTPUT_WAIT
         while time.monotonic() < expiry and Deadline(timeout=0).wait(expiry, self.master) and self.read():
             pass
 

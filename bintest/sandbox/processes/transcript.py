@@ -32,7 +32,7 @@ class Transcript:
             self._unread, self._held = self._unread + ready, self._held[len(ready) :]
 
     def await_echo(self, sent: str, is_certain: bool) -> None:
-        """The kernel's echo is certain. A line editor's is not, and counts only if it comes next."""
+        """Expect sent text to be echoed. The kernel's echo is certain; a line editor's counts only if it comes next."""
         if is_certain:
             sent = re.sub(
                 r"[\x00-\x03\x05-\x07\x0b\x0c\x0e\x10\x14\x18-\x1f]", lambda c: "^" + chr(ord(c[0]) + 64), sent
@@ -43,7 +43,7 @@ class Transcript:
         self._echoes += [(piece, is_certain) for piece in pieces]
 
     def take(self, pattern: str, timeout: float) -> bool:
-        """Whether the pattern is there. If so, the next search starts after it."""
+        """Return whether the unread output has the pattern. If so, the next search starts after it."""
         if self._ignores_escapes:
             end = end_of_match(pattern, self._unread, timeout)
         else:
@@ -52,7 +52,7 @@ class Transcript:
         return end is not None
 
     def take_all(self) -> str:
-        """What has come since the last call, without the echo. Nothing of it is kept."""
+        """Return and forget the output since the last call, without the echo."""
         text, self._unread = self._unread, ""
         self.shown.clear()
         return text
@@ -61,7 +61,7 @@ class Transcript:
         return re.sub(rb"\r+\n", b"\n", self.shown)
 
     def _drop_echo(self) -> bool:
-        """Whether the oldest echo is dealt with."""
+        """Remove the oldest expected echo from the held text, and return whether it is dealt with."""
         echo, is_certain = self._echoes[0]
         held = self._held
         index = held.find(echo)
@@ -80,7 +80,7 @@ class Transcript:
         return True
 
     def _drop_redrawn(self, echo: str) -> bool:
-        """Whether it is dealt with. An editor may wrap, scroll or colour the line, and draw it several times."""
+        """Remove an echo that an editor wrapped, scrolled, coloured or redrew. Return whether it is dealt with."""
         sent, prompt = _letters(echo), _letters(self._prompt)
         # How much of the sent text has been drawn, and how much of the held text that took.
         drawn, end = 0, 0
@@ -103,22 +103,22 @@ class Transcript:
 
 
 def _plain(text: str) -> str:
-    """Without escape codes, of which the last may have only begun to arrive."""
+    """Remove escape codes, of which the last may have only begun to arrive."""
     return re.sub(rf"{REDACTIONS['ansi'][0]}|\x1b[\[0-?]*\Z|[\x00-\x07]", "", text)
 
 
 def _letters(text: str) -> str:
-    """An editor pads with spaces."""
+    """Remove white space, with which an editor pads."""
     return re.sub(r"\s", "", text)
 
 
 def _pieces(line: str) -> list[str]:
-    """What was drawn between two moves of the cursor."""
+    """Split a line into what was drawn between moves of the cursor."""
     return [_letters(_plain(piece)) for piece in re.split(r"[\r\x08]|\x1b\[[\d;]*[A-H]", line)]
 
 
 def _drawn_after(piece: str, sent: str, drawn: int) -> int:
-    """How far the sent text is drawn after this piece, or -1 if the piece is no part of it."""
+    """Return how far the sent text is drawn after this piece, or -1 if the piece is no part of it."""
     for start in (drawn, 0):
         if sent.startswith(piece, start):
             return start + len(piece)

@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Callable
 
-from bintest.sandbox.supervisor.seccomp import NOTIFICATION, Answer
+from bintest.sandbox.supervisor.seccomp import NOTIFICATION, CallResult
 from bintest.sandbox.supervisor.tables import ARCHITECTURES, MACHINE, NUMBERS
 
 _NAMES = {number: name for name, number in NUMBERS.items()}
@@ -16,9 +16,9 @@ _OWN_PATH = re.compile(r"/+(?:proc/+(?:thread-)?self|dev/+(?P<descriptors>fd)|de
 
 
 class Call:
-    """It stays paused until `answer` is called, which any thread may do."""
+    """A system call that stays paused until `answer` is called, which any thread may do."""
 
-    def __init__(self, notification: bytes, respond: Callable[[int, Answer], None]) -> None:
+    def __init__(self, notification: bytes, respond: Callable[[int, CallResult], None]) -> None:
         self.notification, self._respond = notification, respond
         self.arguments: list[int]
         self.id, self.thread, _, number, architecture, _, *self.arguments = NOTIFICATION.unpack(notification)
@@ -26,15 +26,15 @@ class Call:
         self.name = _NAMES.get(number) if architecture == ARCHITECTURES[MACHINE] else None
         self.proc = f"/proc/{self.thread}"
 
-    def answer(self, answer: Answer) -> None:
+    def answer(self, answer: CallResult) -> None:
         self._respond(self.id, answer)
 
     def integer(self, index: int) -> int:
-        """An argument of C's type int, whose upper half may hold anything."""
+        """Return an argument of C's type int, ignoring its upper half, which may hold anything."""
         return (self.arguments[index] + 0x80000000 & 0xFFFFFFFF) - 0x80000000
 
     def memory(self, index: int, size: int) -> bytes:
-        """Up to `size` bytes that an argument points to. Raises PermissionError if the process is closed to us."""
+        """Read up to `size` bytes that an argument points to. Raise PermissionError if the process is closed to us."""
         descriptor = os.open(f"{self.proc}/mem", os.O_RDONLY)
         try:
             return os.pread(descriptor, size, self.arguments[index])
@@ -44,12 +44,12 @@ class Call:
             os.close(descriptor)
 
     def path(self, index: int, folder: int | None = None) -> str:
-        """Our way to the path in an argument. `folder` is the argument with the descriptor that it starts from."""
+        """Return the resolved path in an argument. `folder` is the argument with the descriptor that it starts from."""
         written = os.fsdecode(self.memory(index, _LONGEST_PATH).partition(b"\0")[0])
         return self.resolve(written, _WORKING_FOLDER if folder is None else self.integer(folder))
 
     def resolve(self, written: str, folder: int = _WORKING_FOLDER) -> str:
-        """Lead a path through /proc, so that the kernel looks it up among the process's own mounts."""
+        """Return a path under /proc, so that the kernel looks `written` up among the process's own mounts."""
         if not written.startswith("/"):
             start = f"{self.proc}/cwd" if folder == _WORKING_FOLDER else f"{self.proc}/fd/{folder}"
             return f"{start}/{written}" if written else start
@@ -60,7 +60,7 @@ class Call:
         return self.proc + ("/fd" if own["descriptors"] else "") + written[own.end() :]
 
     def open_file(self, index: int) -> str:
-        """Our way to the file that the descriptor in an argument stands for."""
+        """Return the path under /proc of the descriptor in an argument."""
         return f"{self.proc}/fd/{self.integer(index)}"
 
     def shares_namespace(self, kind: str) -> bool:

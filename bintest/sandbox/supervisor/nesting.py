@@ -2,7 +2,7 @@
 
 The inner bintest asks for a socket, by a seccomp operation that no kernel has. It marks each command with a tag,
 in a resource limit that descendants inherit. A tagged process's call goes to the inner bintest first, and only if that
-lets it proceed does the outer one judge it. So the inner one hears of just the calls that the outer filter pauses.
+lets it proceed does the outer one judge it. So the inner one gets just the calls that the outer filter pauses.
 """
 
 import contextlib
@@ -19,7 +19,7 @@ from collections.abc import Callable
 from bintest.sandbox.processes.process_table import read_proc
 from bintest.sandbox.supervisor.calls import Call, Handler
 from bintest.sandbox.supervisor.filters import Rule
-from bintest.sandbox.supervisor.seccomp import NOTIFICATION, PROCEED, Answer, system_call
+from bintest.sandbox.supervisor.seccomp import NOTIFICATION, PROCEED, CallResult, system_call
 
 # Change it whenever the messages or the rules change, so that two releases do not misread each other.
 _REQUEST = 0x62696E01
@@ -30,7 +30,7 @@ _TAG = struct.Struct("Q")
 _ANSWER = struct.Struct("Qqi?i?")
 
 
-class _Inner:
+class _InnerSupervisor:
     def __init__(self, channel: socket.socket, own_tag: int) -> None:
         self.channel = channel
         # It has one if it is itself a command of an inner bintest.
@@ -39,11 +39,11 @@ class _Inner:
 
 
 class Dispatcher:
-    """The outer side, for one command. `on_channel` is told of each descriptor that `hear` then has to serve."""
+    """The outer side, for one command. `on_channel` gets each descriptor that `receive_answer` has to serve."""
 
     def __init__(self, handler: Handler, on_channel: Callable[[int], None]) -> None:
         self._handler, self._on_channel = handler, on_channel
-        self._inners: list[_Inner] = []
+        self._inners: list[_InnerSupervisor] = []
 
     def dispatch(self, call: Call) -> None:
         tag = _tag_of(call) if self._inners else 0
@@ -52,8 +52,8 @@ class Dispatcher:
         else:
             self._ask(call, tag)
 
-    def hear(self, descriptor: int) -> bool:
-        """Take an answer from an inner bintest. Gives False once that has ended."""
+    def receive_answer(self, descriptor: int) -> bool:
+        """Take an answer from an inner bintest. Return False once that bintest has ended."""
         inner = next(each for each in self._inners if each.channel.fileno() == descriptor)
         message, descriptors = b"", list[int]()
         with contextlib.suppress(OSError):
@@ -61,14 +61,14 @@ class Dispatcher:
         if len(message) != _ANSWER.size:
             inner.channel.close()
             while inner.waiting:
-                inner.waiting.popitem()[1].answer(Answer(error=errno.ENOSYS))
+                inner.waiting.popitem()[1].answer(CallResult(error=errno.ENOSYS))
             return False
         number, value, error, proceeds, target, closes_on_exec = _ANSWER.unpack(message)
         call = inner.waiting.pop(number, None)
         if call and proceeds:
             self._ask(call, inner.own_tag)
         elif call:
-            answer = Answer(value=value, error=error, closes_on_exec=closes_on_exec)
+            answer = CallResult(value=value, error=error, closes_on_exec=closes_on_exec)
             call.answer(answer.replace(descriptor=next(iter(descriptors), None), number=None if target < 0 else target))
         for each in descriptors:
             socket.close(each)
@@ -86,9 +86,9 @@ class Dispatcher:
         with theirs:
             ours.send(_TAG.pack(_MARK | len(self._inners) << _INNER_SHIFT))
             ours.setblocking(False)
-            self._inners.append(_Inner(ours, tag))
+            self._inners.append(_InnerSupervisor(ours, tag))
             self._on_channel(ours.fileno())
-            return call.answer(Answer(descriptor=theirs.fileno(), closes_on_exec=True))
+            return call.answer(CallResult(descriptor=theirs.fileno(), closes_on_exec=True))
 
     def _ask(self, call: Call, tag: int) -> None:
         if not tag:
@@ -98,13 +98,13 @@ class Dispatcher:
             inner.channel.send(_TAG.pack(tag) + call.notification)
         except (OSError, IndexError):
             # Its bintest has died, and it must not go on unguarded.
-            return call.answer(Answer(error=errno.ENOSYS))
+            return call.answer(CallResult(error=errno.ENOSYS))
         inner.waiting[call.id] = call
         return None
 
 
-class Outer:
-    """The inner side, for the whole process. Raises OSError if no bintest is listening above it."""
+class OuterSupervisor:
+    """The inner bintest's channel to the outer one, for the whole process. Raises OSError if there is none above."""
 
     def __init__(self, guarded: Callable[[Handler, Call], None]) -> None:
         self._channel = socket.socket(fileno=system_call("seccomp", _REQUEST, 0, 0))
@@ -113,7 +113,7 @@ class Outer:
         threading.Thread(target=self._serve, args=(guarded,), daemon=True).start()
 
     def enrol(self, handler: Handler) -> Callable[[], None]:
-        """Give what a new process has to call before its program starts, so that `handler` hears of its calls."""
+        """Return what a new process has to call before its program starts, so that `handler` gets its calls."""
         self._handlers[tag := next(self._tags)] = handler
         return functools.partial(resource.setrlimit, resource.RLIMIT_RSS, (tag, resource.RLIM_INFINITY))
 
@@ -122,7 +122,7 @@ class Outer:
             while message := self._channel.recv(_TAG.size + NOTIFICATION.size):
                 guarded(self._handlers[_TAG.unpack_from(message)[0]], Call(message[_TAG.size :], self._answer))
 
-    def _answer(self, call: int, answer: Answer) -> None:
+    def _answer(self, call: int, answer: CallResult) -> None:
         target = -1 if answer.number is None else answer.number
         message = _ANSWER.pack(call, answer.value, answer.error, answer.proceeds, target, answer.closes_on_exec)
         with contextlib.suppress(OSError):

@@ -23,7 +23,7 @@ _MEMORY_FILE_CLOSES_ON_EXEC = 1
 _libc = ctypes.CDLL(None, use_errno=True)
 
 
-class Answer(Frozen):
+class CallResult(Frozen):
     """What a paused call returns, or else that the kernel `proceeds` with it."""
 
     value: int = 0
@@ -35,7 +35,7 @@ class Answer(Frozen):
     closes_on_exec: bool = False
 
 
-PROCEED = Answer(proceeds=True)
+PROCEED = CallResult(proceeds=True)
 
 
 def system_call(name: str, *arguments: int) -> int:
@@ -51,8 +51,8 @@ def memory_file() -> int:
     return system_call("memfd_create", ctypes.addressof(name), _MEMORY_FILE_CLOSES_ON_EXEC)
 
 
-class Listener:
-    """Installs a filter on the calling thread alone, and hears from it and from all that it starts."""
+class SeccompListener:
+    """Installs a filter on the calling thread alone, and receives the calls of that thread and all that it starts."""
 
     def __init__(self, program: bytes) -> None:
         self._lock = threading.Lock()
@@ -70,7 +70,7 @@ class Listener:
         try:
             # No call has this id. A kernel before 5.9 does not know the request at all.
             with contextlib.suppress(FileNotFoundError):
-                self._add(0, Answer(descriptor=self.descriptor))
+                self._add(0, CallResult(descriptor=self.descriptor))
         except OSError:
             self.close()
             raise
@@ -79,7 +79,7 @@ class Listener:
             fcntl.ioctl(self.descriptor, _SET_FLAGS, 1)
 
     def receive(self) -> bytes | None:
-        """The next notification, or None if its call was interrupted meanwhile."""
+        """Return the next notification, or None if its call was interrupted meanwhile."""
         notification = bytearray(NOTIFICATION.size)
         try:
             fcntl.ioctl(self.descriptor, _RECEIVE, notification)
@@ -87,7 +87,7 @@ class Listener:
             return None
         return bytes(notification)
 
-    def answer(self, call: int, answer: Answer) -> None:
+    def answer(self, call: int, answer: CallResult) -> None:
         """Let a call end. Any thread may do so, and a call whose process has died needs no answer."""
         value, error = answer.value, answer.error
         with self._lock:
@@ -108,7 +108,7 @@ class Listener:
             os.close(self.descriptor)
             self.descriptor = -1
 
-    def _add(self, call: int, answer: Answer) -> int:
+    def _add(self, call: int, answer: CallResult) -> int:
         flags = os.O_CLOEXEC if answer.closes_on_exec else 0
         request = _ADDITION.pack(call, answer.number is not None, answer.descriptor, answer.number or 0, flags)
         return int(fcntl.ioctl(self.descriptor, _ADD_DESCRIPTOR, bytearray(request)))

@@ -18,8 +18,8 @@ from bintest.errors import Unavailable
 from bintest.sandbox.processes.process import Spawn
 from bintest.sandbox.supervisor.calls import Call, Handler
 from bintest.sandbox.supervisor.filters import Rule, compile_filter
-from bintest.sandbox.supervisor.nesting import REQUEST_RULE, Dispatcher, Outer
-from bintest.sandbox.supervisor.seccomp import Answer, Listener
+from bintest.sandbox.supervisor.nesting import REQUEST_RULE, Dispatcher, OuterSupervisor
+from bintest.sandbox.supervisor.seccomp import CallResult, SeccompListener
 from bintest.sandbox.supervisor.tables import IS_SUPPORTED, MACHINE
 
 # Any other error, such as a lack of descriptors, says nothing about the system.
@@ -31,11 +31,11 @@ _WHY_NOT = {
     errno.EACCES: "seccomp is forbidden here",
 }
 
-_outer: Outer | None = None
+_outer: OuterSupervisor | None = None
 _outer_lock = threading.Lock()
 
 
-class Supervisor:
+class SyscallSupervisor:
     """Pauses the calls that `rules` choose. Raises Unavailable, here or in `start`, on a system that cannot."""
 
     def __init__(self, rules: Iterable[Rule]) -> None:
@@ -75,7 +75,7 @@ class Supervisor:
         self, spawn: Spawn, results: "queue.SimpleQueue[Any]", is_served: "queue.SimpleQueue[bool]"
     ) -> None:
         try:
-            results.put(Listener(self._program))
+            results.put(SeccompListener(self._program))
             if not is_served.get():
                 return
             results.put(process := spawn(None))
@@ -87,7 +87,7 @@ class Supervisor:
             os.waitid(os.P_PID, process.pid, os.WEXITED | os.WNOWAIT)
 
 
-def _serve(listener: Listener, handler: Handler) -> None:
+def _serve(listener: SeccompListener, handler: Handler) -> None:
     poller = select.poll()
     poller.register(listener.descriptor, select.POLLIN)
     dispatcher = Dispatcher(lambda call: _failing_closed(handler, call), lambda fd: poller.register(fd, select.POLLIN))
@@ -95,7 +95,7 @@ def _serve(listener: Listener, handler: Handler) -> None:
         while True:
             for descriptor, events in poller.poll():
                 if descriptor != listener.descriptor:
-                    if not dispatcher.hear(descriptor):
+                    if not dispatcher.receive_answer(descriptor):
                         poller.unregister(descriptor)
                 elif not events & select.POLLIN:
                     return  # no process has the filter any more
@@ -104,19 +104,19 @@ def _serve(listener: Listener, handler: Handler) -> None:
 
 
 def _failing_closed(handler: Handler, call: Call) -> None:
-    """A call that could not be judged neither proceeds nor waits for ever."""
+    """Run a handler, and fail the call if it raises, so that the call neither proceeds nor waits for ever."""
     try:
         handler(call)
     except OSError as error:
-        call.answer(Answer(error=error.errno or errno.EIO))
+        call.answer(CallResult(error=error.errno or errno.EIO))
 
 
-def _outer_bintest(refusal: OSError) -> Outer:
+def _outer_bintest(refusal: OSError) -> OuterSupervisor:
     global _outer
     with _outer_lock:
         if _outer is None and refusal.errno == errno.EBUSY:
             with contextlib.suppress(OSError):
-                _outer = Outer(_failing_closed)
+                _outer = OuterSupervisor(_failing_closed)
     if _outer is None:
         raise Unavailable(_WHY_NOT[refusal.errno or 0])
     return _outer

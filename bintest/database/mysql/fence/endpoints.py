@@ -44,7 +44,7 @@ class MysqlEndpoints(Endpoints):
 
 
 def _local_servers() -> Iterator[set[_Place]]:
-    """For each server on this machine, where it listens."""
+    """Yield for each server on this machine where it listens."""
     pids = [pid for pid in filter(str.isdigit, os.listdir("/proc")) if read_proc(f"/proc/{pid}/comm") in _PROGRAMS]
     listeners = list(_listeners()) if pids else []
     for pid in pids:
@@ -57,7 +57,7 @@ def _local_servers() -> Iterator[set[_Place]]:
 
 
 def _listeners() -> Iterator[tuple[_Place, int, int]]:
-    """Each listening socket, with its inode and its owner."""
+    """Yield each listening socket, with its inode and its owner."""
     for row in (line.split() for name in ("tcp", "tcp6") for line in read_proc(f"/proc/net/{name}").splitlines()):
         if row[3] == _LISTENING:
             yield int(row[1][-4:], 16), int(row[9]), int(row[7])

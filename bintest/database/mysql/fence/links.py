@@ -6,7 +6,7 @@ from bintest.database.mysql.account_names import is_own_account
 from bintest.database.mysql.fence import packets as p
 from bintest.database.mysql.sql.access import access_of
 from bintest.database.relay.link import Link
-from bintest.sandbox.fence.guarded import Connection, GuardedDatabase
+from bintest.sandbox.fence.guarded import GuardedDatabase, InterceptedConnection
 from bintest.text.decoding import to_text
 
 # The errors 1044, 1045, 1142, 1143 and 1370: the account lacks a privilege.
@@ -18,8 +18,8 @@ _AS_A_DEFINER = b"command denied to user 'bintest_"
 _LONGEST_ERROR = 600
 
 
-class Session(Link):
-    def __init__(self, connection: Connection, capabilities: int) -> None:
+class MysqlSession(Link):
+    def __init__(self, connection: InterceptedConnection, capabilities: int) -> None:
         super().__init__(connection.client, connection.server)
         self._reporter, self._capabilities = connection.reporter, capabilities
         self._originals = {each.name: each for each in connection.originals}
@@ -50,27 +50,27 @@ class Session(Link):
             self._parts.append(payload)
             if len(payload) < p.FULL:
                 parts, self._parts = self._parts, []
-                if original := self._judge(b"".join(parts)):
+                if original := self._check(b"".join(parts)):
                     return self.hang_up(
                         p.refusal(number + 1, f"bintest's fence lets no command change {original.title}")
                     )
                 going += [p.packet(*each) for each in enumerate(parts)]
         return self.server.send(b"".join(going)) if going else None
 
-    def _judge(self, command: bytes) -> GuardedDatabase | None:
-        """Give the original that a command would change, and report that."""
+    def _check(self, command: bytes) -> GuardedDatabase | None:
+        """Return the original that a command would change, and report that."""
         kind, self._leaving_for = command[0] if command else None, None
         if kind in (p.QUERY, p.PREPARE):
-            return self._judge_sql(to_text(command[1:]), is_run=kind == p.QUERY)
+            return self._check_sql(to_text(command[1:]), is_run=kind == p.QUERY)
         if kind == p.DROP_DB:
-            return self._judge_sql(f"DROP DATABASE `{to_text(command[1:])}`", is_run=True)
+            return self._check_sql(f"DROP DATABASE `{to_text(command[1:])}`", is_run=True)
         if kind == p.INIT_DB:
             self._enter(to_text(command[1:]))
         elif kind == p.CHANGE_USER:
             self.log_in(p.read_login(command[1:], self._capabilities & p.SECURE_LOGIN | p.WITH_DATABASE))
         return None
 
-    def _judge_sql(self, text: str, is_run: bool) -> GuardedDatabase | None:
+    def _check_sql(self, text: str, is_run: bool) -> GuardedDatabase | None:
         access = access_of(text, self._originals, self._database)
         if access.changed:
             self._reporter.refused(original := self._originals[access.changed], "change", text)

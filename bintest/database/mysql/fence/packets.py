@@ -25,13 +25,13 @@ class Login(Frozen):
 
 
 class Framer:
-    """Makes whole packets of a stream."""
+    """Splits a stream into whole packets."""
 
     def __init__(self) -> None:
         self._rest = bytearray()
 
     def add(self, chunk: bytes) -> list[tuple[int, bytes]]:
-        """The number and the payload of each packet that is now whole."""
+        """Take a chunk, and return the number and the payload of each packet that is now whole."""
         rest, packets, start = self._rest, [], 0
         rest += chunk
         while (end := start + HEADER + int.from_bytes(rest[start : start + 3], "little")) <= len(rest):
@@ -54,13 +54,13 @@ def refusal(number: int, text: str) -> bytes:
 
 
 def offered(greeting: bytes) -> int:
-    """The capabilities in a server's greeting. Their two halves lie apart."""
+    """Return the capabilities in a server's greeting. Their two halves lie apart."""
     low = _capabilities_in(greeting)
     return int.from_bytes(greeting[low : low + 2] + greeting[low + 5 : low + 7], "little")
 
 
 def asked(login: bytes) -> int:
-    """The capabilities in a client's login."""
+    """Return the capabilities in a client's login."""
     return int.from_bytes(login[:4], "little")
 
 
@@ -70,7 +70,7 @@ def offering(greeting: bytes, capabilities: int) -> bytes:
 
 
 def read_login(payload: bytes, capabilities: int) -> Login:
-    """`payload` starts at the user's name, in a login or in a change of user."""
+    """Parse a login or a change of user. `payload` starts at the user's name."""
     user, _, rest = payload.partition(b"\0")
     # For no password, some clients send one NUL.
     has_password = not rest.startswith((b"\0", b"\1\0"))
@@ -85,5 +85,5 @@ def read_login(payload: bytes, capabilities: int) -> Login:
 
 
 def _capabilities_in(greeting: bytes) -> int:
-    """After the server's version come the connection's id, eight bytes of salt and a filler."""
+    """Return the capabilities' offset: after the version, the connection's id, eight bytes of salt and a filler."""
     return greeting.find(b"\0", 1) + 14

@@ -7,10 +7,10 @@ import contextlib
 import socket
 
 from bintest.database.mysql.fence import packets as p
-from bintest.database.mysql.fence.links import Session
+from bintest.database.mysql.fence.links import MysqlSession
 from bintest.database.server_based import tls
 from bintest.frozen import Frozen
-from bintest.sandbox.fence.guarded import Connection
+from bintest.sandbox.fence.guarded import InterceptedConnection
 
 # A client that checks the server's certificate, or shows one of its own, has to speak to the server itself.
 DEMANDS_TLS = (
@@ -22,22 +22,22 @@ _PROTOCOL = 10
 
 
 class Substitute(Frozen):
-    """bintest's account, and the url's user for whom it may stand in. The two have one password."""
+    """bintest's account, and the url's user whose logins it may take over. The two have one password."""
 
     account: bytes
     user: bytes
     has_password: bool
     is_by_socket: bool
 
-    def fits(self, login: p.Login, is_by_socket: bool) -> bool:
-        """Whether the account can take this login over. At a socket file the user may need no password."""
+    def applies_to(self, login: p.Login, is_by_socket: bool) -> bool:
+        """Return whether the account can take this login over. At a socket file the user may need no password."""
         is_same_way = is_by_socket == self.is_by_socket and (
             not is_by_socket or login.has_password == self.has_password
         )
         return login.user == self.user and is_same_way
 
 
-def relay(connection: Connection, substitute: Substitute | None = None) -> None:
+def relay(connection: InterceptedConnection, substitute: Substitute | None = None) -> None:
     client, server = connection.client, connection.server
     greeting = p.read_payload(server)
     if greeting[:1] != bytes([_PROTOCOL]):
@@ -61,16 +61,16 @@ def relay(connection: Connection, substitute: Substitute | None = None) -> None:
     return None if is_established else connection.reporter.interfered(_OWN_CERTIFICATE)
 
 
-def _serve(connection: Connection, number: int, login: bytes, substitute: Substitute | None) -> bool:
-    """Pass the client's login on, and serve its session to the end. Gives whether the server let it in."""
+def _serve(connection: InterceptedConnection, number: int, login: bytes, substitute: Substitute | None) -> bool:
+    """Pass the client's login on, and serve its session to the end. Return whether the server let it in."""
     head, rest = login[: p.LOGIN_HEAD], login[p.LOGIN_HEAD :]
     if not p.asked(head) & p.PROTOCOL_41:
         return False
     given = p.read_login(rest, p.asked(head))
-    if substitute and substitute.fits(given, connection.server.family == socket.AF_UNIX):
+    if substitute and substitute.applies_to(given, connection.server.family == socket.AF_UNIX):
         # No proof of a password depends on the user's name.
         rest, given = substitute.account + rest[len(given.user) :], given.replace(user=substitute.account)
-    session = Session(connection, p.asked(head))
+    session = MysqlSession(connection, p.asked(head))
     session.log_in(given)
     session.run(p.packet(number, head + rest))
     return session.is_established

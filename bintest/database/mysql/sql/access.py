@@ -32,9 +32,9 @@ class Access(Frozen):
 
 
 def access_of(text: str, originals: Collection[str], database: str) -> Access:
-    """Judges one message, which a session with the default `database` sends.
+    """Judge one message, which a session with the default `database` sends.
 
-    A USE that starts the message is taken to succeed. A later one may never run, so it leads out of no original.
+    A USE that starts the message is taken to succeed. A later one may never run, so it never leaves an original.
     """
     names, clues = _spellings(tuple(originals))
     lowered = text.lower()
@@ -43,27 +43,27 @@ def access_of(text: str, originals: Collection[str], database: str) -> Access:
         lowered = lowered.replace("\\", "")
     if not (database.lower() in names or any(clue in lowered for clue in clues) or _USE.search(lowered)):
         return Access(database=database)
-    context = _Judge(names)
-    ends = [context.message(statements, database, 0) for statements in readings(without_rows(text))]
+    analyzer = _Analyzer(names)
+    ends = [analyzer.message(statements, database, 0) for statements in readings(without_rows(text))]
     end = next((each for each in ends if each.lower() in names), ends[0])
-    return Access(database=end, read=context.read, changed=context.changed)
+    return Access(database=end, read=analyzer.read, changed=analyzer.changed)
 
 
 @functools.lru_cache(maxsize=64)
 def _spellings(originals: tuple[str, ...]) -> tuple[Mapping[str, str], list[str]]:
-    """Gives the originals by their names in lower case, and of each name a part that no escaping alters."""
+    """Return the originals by their names in lower case, and of each name a part that no escaping alters."""
     names = {each.lower(): each for each in originals if each}
     return names, [max(re.split(r"""[`'"\\]""", name), key=len) for name in names]
 
 
-class _Judge:
+class _Analyzer:
     def __init__(self, names: Mapping[str, str]) -> None:
         self._names = names
         self.read: str | None = None
         self.changed: str | None = None
 
     def message(self, statements: list[Tokens], database: str, depth: int) -> str:
-        """Judges each statement, and gives the default database afterwards."""
+        """Judge each statement, and return the default database afterwards."""
         lowered = [list(map(str.lower, tokens)) for tokens in statements]
         is_dynamic = any("prepare" in words or "execute" in words for words in lowered)
         may_stay_in = None
@@ -97,7 +97,7 @@ class _Judge:
             self._note(database, is_elsewhere and not harmless.calls_a_routine(words))
 
     def _prepared(self, tokens: Tokens, words: Tokens, database: str, depth: int) -> None:
-        """Within an original, only text that is written out can be judged."""
+        """Judge the text of a PREPARE or an EXECUTE IMMEDIATE within an original. Only a literal can be harmless."""
         if database.lower() in self._names and (words[0] == "prepare" or words[1:2] == ["immediate"]):
             source = tokens[3 if words[0] == "prepare" else 2 : words.index("using") if "using" in words else None]
             if source and all(map(is_string, source)):
@@ -127,12 +127,12 @@ def _sets_a_variable(words: Tokens) -> bool:
 
 
 def _may_hold_sql(words: Tokens) -> bool:
-    """Beside a PREPARE or an EXECUTE, the strings of all but a plain write may be what it runs."""
+    """Return whether a PREPARE or an EXECUTE nearby may run this statement's strings: all but a plain write's."""
     return words[0] not in ("insert", "replace", "update", "delete")
 
 
 def _sql_in(tokens: Tokens) -> Iterator[str]:
-    """Gives each string that starts like a statement, and what a CONCAT may make of the first and all after it."""
+    """Yield each string that starts like a statement, and what a CONCAT may make of the first and all after it."""
     pieces: list[str] = []
     for token in tokens:
         if is_string(token):

@@ -16,7 +16,7 @@ _SPELLINGS = (
 
 
 def at_time(text: str, dialect: Dialect, now: datetime) -> str:
-    """ON UPDATE takes no constant, and stays."""
+    """Replace each spelling of now with a constant. ON UPDATE takes no constant, and stays."""
 
     def replacement(token: re.Match[str]) -> str:
         word, digits = token["word"].lower(), token["digits"]

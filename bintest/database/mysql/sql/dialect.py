@@ -81,7 +81,7 @@ class MysqlDialect(Dialect):
         return kind if kind.startswith("DECIMAL") else _TYPES.get(kind, "LONGTEXT")
 
     def storable_kind(self, kind: str, batches: Batches, index: int, warn: Callable[[str], None]) -> str:
-        """A DATETIME has whole seconds unless told otherwise, and a DOUBLE is always finite."""
+        # A DATETIME has whole seconds unless told otherwise, and a DOUBLE is always finite.
         cells = (str(cell) for batch in batches for cell in batch.column(index) if cell is not None)
         if kind in ("timestamp", "timestamptz"):
             return "precise" if any("." in cell for cell in cells) else kind
@@ -93,7 +93,7 @@ class MysqlDialect(Dialect):
         return list(map(as_json_text, cells)) if (kind, origin) == ("json", "tree") else cells
 
     def judges_itself(self, text: str, kind: str) -> bool:
-        """A date with a zero for its month or its day, and any number for a BOOLEAN, which is a TINYINT."""
+        # It takes a date with a zero for its month or its day, and any number for a BOOLEAN, which is a TINYINT.
         pattern = r"\d{4}-(?:00-\d\d|\d\d-00)(?: [\d:.]+)?" if kind in MOMENTS else r"-?\d+"
         return kind in (*MOMENTS, "boolean") and bool(re.fullmatch(pattern, text))
 

@@ -20,12 +20,12 @@ _BEFORE_NO_CALL = (".", ")", "as", "with", "recursive", "key", "index")
 
 
 def without_settings(words: Tokens) -> Tokens:
-    """Gives the statement that follows MariaDB's SET STATEMENT ... FOR."""
+    """Return the statement that follows MariaDB's SET STATEMENT ... FOR."""
     return words[words.index("for") + 1 :] if words[:2] == ["set", "statement"] and "for" in words[:-1] else words
 
 
 def only_reads(words: Tokens) -> bool:
-    """Whether the statement writes to no table, provided that the functions which it calls do not."""
+    """Return whether the statement writes to no table, provided that the functions which it calls do not."""
     verb = words[0]
     if verb in _BEFORE_ANY_STATEMENT:
         return not (_has_a_write(words) or (verb == "analyze" and not {"table", "tables"}.isdisjoint(words[1:3])))
@@ -37,7 +37,7 @@ def only_reads(words: Tokens) -> bool:
 
 
 def is_about_the_server(words: Tokens) -> bool:
-    """Whether it is about accounts or a database that it names, so that the default database plays no part."""
+    """Return whether a statement is about accounts or a named database, and so ignores the default database."""
     verb = words[0]
     kind, name = (*words[3 if words[1:3] == ["or", "replace"] else 1 :][:2], "", "")[:2]
     if verb in ("grant", "revoke"):
@@ -60,7 +60,7 @@ def is_about_the_server(words: Tokens) -> bool:
 
 
 def writes_only_to_qualified(words: Tokens) -> bool:
-    """Whether each table that the statement writes to is named with its database."""
+    """Return whether each table that the statement writes to is named with its database."""
     verb = words[0]
     start = next((index for index, word in enumerate(words) if index and word not in _MODIFIERS), len(words))
     is_of_a_table = words[start : start + 1] == ["table"]
@@ -82,7 +82,7 @@ def writes_only_to_qualified(words: Tokens) -> bool:
 
 
 def calls_a_routine(words: Tokens) -> bool:
-    """Whether the statement may call a stored function, or move a sequence, of the default database."""
+    """Return whether the statement may call a stored function, or move a sequence, of the default database."""
     for index in range(1, len(words)):
         word, previous = words[index], words[index - 1]
         if word == "(":
@@ -103,6 +103,6 @@ def _has_a_write(words: Tokens) -> bool:
 
 
 def _lists_columns(words: Tokens, start: int) -> bool:
-    """Whether the parenthesis is that of `name (a, b) AS (` in a WITH."""
+    """Return whether the parenthesis is that of `name (a, b) AS (` in a WITH."""
     end = next((index for index in range(start + 1, len(words)) if words[index] in ("(", ")")), start)
     return words[end : end + 3] == [")", "as", "("]

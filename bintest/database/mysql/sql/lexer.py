@@ -53,7 +53,7 @@ _SERVERS: tuple[Callable[[bool, int], bool], ...] = (
 
 
 def readings(text: str) -> Iterator[list[Tokens]]:
-    """Gives the statements by the usual reading, and then by those that another version or sql_mode would have.
+    """Yield the statements by the usual reading, and then by those that another version or sql_mode would have.
 
     Each semicolon ends a statement, also within a compound one.
     """
@@ -69,19 +69,19 @@ def readings(text: str) -> Iterator[list[Tokens]]:
 
 
 def located_statements(text: str) -> Iterator[list[Located]]:
-    """Gives the statements by the usual reading, with the place of each token in the text."""
+    """Yield the statements by the usual reading, with the place of each token in the text."""
     groups = itertools.groupby(_tokens(text, _USUAL, _SERVERS[0]), lambda token: token.text == ";")
     return (list(tokens) for is_end, tokens in groups if not is_end)
 
 
 def without_rows(text: str) -> str:
-    """Cuts off an INSERT's rows if they are only literals, as those of a dump are, which saves reading them."""
+    """Cut off an INSERT's rows if they are only literals, as those of a dump are, which saves reading them."""
     head = _BEFORE_ROWS.match(text)
     return head[0] if head and _ROWS.fullmatch(text, head.end()) else text
 
 
 def name_in(token: str) -> str:
-    """Takes the quotes off a name."""
+    """Take the quotes off a name."""
     quote = token[:1]
     return token[1:-1].replace(quote * 2, quote) if quote in ("`", '"') else token
 
@@ -91,7 +91,7 @@ def is_string(token: str) -> bool:
 
 
 def text_in(string: str) -> str:
-    """Gives the value of a string."""
+    """Return the value of a string."""
     pattern = rf"(?s)\\(.)|{string[0] * 2}"
     return re.sub(pattern, lambda found: _ESCAPES.get(found[1], found[1] or string[0]), string[1:-1])
 
@@ -122,7 +122,7 @@ def _statements(tokens: Tokens) -> list[Tokens]:
 
 
 def _until_malformed(statements: list[Tokens]) -> Iterator[Tokens]:
-    """The server stops at a syntax error, which is what the wrong reading of 'it\\'s' comes to."""
+    """Yield the statements before the first syntax error, where the server stops. A misread 'it\\'s' causes one."""
     for tokens in statements:
         last = tokens[-1]
         is_open = is_string(last) and last.count(last[0]) % 2

@@ -24,7 +24,7 @@ _MARGIN = [""] * 5
 
 
 class Mention(NamedTuple):
-    # Among the tokens.
+    # The token's index.
     place: int
     # In lower case.
     database: str
@@ -43,7 +43,7 @@ class _Clause:
 
 
 def mentions(tokens: Tokens, names: Container[str]) -> Iterator[Mention]:
-    """Gives each place at which one of the names is that of a database. Both are in lower case."""
+    """Yield each place at which one of the names is that of a database. Both are in lower case."""
     words = [*tokens, *_MARGIN]
     places = {index: name for index, word in enumerate(tokens) if (name := database_in(word)) in names}
     if not places:
@@ -67,7 +67,7 @@ class _Scan:
         self._is_view = self._is_grant = False
 
     def take(self, index: int) -> None:
-        """Moves past a keyword or a sign."""
+        """Move past a keyword or a sign."""
         words, clause = self._words, self._clauses[-1]
         word, previous = words[index], words[index - 1]
         if word == "(":
@@ -96,7 +96,7 @@ class _Scan:
             self._take_within_tables(word, previous, clause)
 
     def role_at(self, index: int, is_also_a_table: bool) -> str | None:
-        """Says what the name there is used for, or None if it is no database's."""
+        """Return the role of the name at an index, or None if it is not a database's name."""
         words, clause = self._words, self._clauses[-1]
         if words[index + 1] != ".":
             return "target" if _is_a_database(words, index) else None
@@ -136,12 +136,12 @@ class _Scan:
 
 
 def database_in(word: str) -> str:
-    """Gives the name of a database without quotes, and without the escapes that it may have in a GRANT."""
+    """Return the name of a database without quotes, and without the escapes that it may have in a GRANT."""
     return name_in(word).replace("\\_", "_") if word[0] in '`"' else word
 
 
 def _is_a_database(words: Tokens, index: int) -> bool:
-    """Whether a name that stands alone is that of a database."""
+    """Return whether a name that stands alone is that of a database."""
     previous = words[index - 1]
     if words[0] == "show" and previous in ("from", "in"):
         return words[index - 2] not in _LISTS_OF_A_TABLE or words[index - 3] in ("from", "in")
@@ -152,7 +152,7 @@ def _is_a_database(words: Tokens, index: int) -> bool:
 
 
 def _takes_a_value(words: Tokens, index: int) -> bool:
-    """Whether a sequence is moved on, in any of the ways to say so."""
+    """Return whether a sequence is moved on, in any of the ways to say so."""
     return (
         (words[index - 1] == "(" and name_in(words[index - 2]) in ("nextval", "setval"))
         or (words[index - 1] == "for" and words[index - 2] == "value" and words[index - 3] == "next")

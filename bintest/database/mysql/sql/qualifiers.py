@@ -11,9 +11,9 @@ BEFORE_A_DATABASE = r"(?i:use|(?:database|schema)(?:\s+if(?:\s+not)?\s+exists)?|
 
 
 def requalified(text: str, old: str, new: str, only: Container[str] | None = None) -> str:
-    """Puts `new` for the database `old`, or if that is empty, leaves tables with their names alone.
+    """Replace the database `old` with `new`. If `new` is empty, remove the qualifier from the names of tables.
 
-    With `only`, it does so just before those tables and routines.
+    With `only`, do so just before those tables and routines.
     """
     if old not in text.replace("\\_", "_"):
         return text

@@ -20,7 +20,7 @@ _EXPRESSION = "case as a value"
 
 
 def statement_end(text: str, start: int, dialect: Dialect, delimiter: str) -> int:
-    """Under another delimiter, the client would send several plain statements at once. Here each is one."""
+    """Return where a statement ends. Plain statements that a client would send at once under a DELIMITER are split."""
     has_a_body = bool(re.compile(_HAS_A_BODY).match(text, start))
     if has_a_body and delimiter == ";":
         return _end_of_body(text, start, dialect)
@@ -32,7 +32,8 @@ def statement_end(text: str, start: int, dialect: Dialect, delimiter: str) -> in
 
 
 def _end_of_body(text: str, start: int, dialect: Dialect) -> int:
-    """IF, REPEAT and END are also functions or names, so they count only where a statement can start."""
+    """Return where a compound statement ends."""
+    # IF, REPEAT and END are also functions or names, so they count only where a statement can start.
     blocks: list[str] = []
     previous, depth = "", 0
     for token in tokens_of(text, start, dialect, r"[;:()]|[\w$@.]+"):

@@ -8,7 +8,7 @@ from bintest.database.postgres.fence import statements as sql
 from bintest.database.postgres.relay import messages as m
 from bintest.database.postgres.relay.sql import codec_for, decoded, statements_in
 from bintest.database.relay.link import Link
-from bintest.sandbox.fence.guarded import Connection, GuardedDatabase
+from bintest.sandbox.fence.guarded import GuardedDatabase, InterceptedConnection
 
 READ_ONLY = b"default_transaction_read_only"
 _AUTHENTICATION = ord("R")
@@ -28,7 +28,7 @@ class _Refused(Exception):
 class OtherSession(Link):
     """A session on another database. It may send anything but a statement that alters an original."""
 
-    def __init__(self, connection: Connection, server: socket.socket) -> None:
+    def __init__(self, connection: InterceptedConnection, server: socket.socket) -> None:
         super().__init__(connection.client, server)
         self._reporter = connection.reporter
         self._originals = {each.name: each for each in connection.originals}
@@ -98,7 +98,7 @@ class OriginalSession(OtherSession):
     Tools connect to any database to create another. For such a statement alone, the link makes the session writable.
     """
 
-    def __init__(self, connection: Connection, server: socket.socket, original: GuardedDatabase) -> None:
+    def __init__(self, connection: InterceptedConnection, server: socket.socket, original: GuardedDatabase) -> None:
         super().__init__(connection, server)
         self._original = original
         self._requests = m.Framer(bytes([m.QUERY, m.PARSE, m.BIND, m.SYNC, m.CALL]))

@@ -11,7 +11,7 @@ from bintest.database.postgres.fence.statements import as_the_server_has
 from bintest.database.postgres.relay import messages as m
 from bintest.database.relay.link import Link, read_exactly
 from bintest.database.server_based import tls
-from bintest.sandbox.fence.guarded import Connection
+from bintest.sandbox.fence.guarded import InterceptedConnection
 
 DEMANDS_TLS = (
     r"(?i)sslmode\s*=\s*'?(?:require|verify)|channel_?binding\s*=\s*'?require|sslcert\s*=\s*\S|sslrootcert=sys"
@@ -20,7 +20,7 @@ _WITHHELD = "it offered no TLS to a client whose login then failed; it does if t
 _TLS_HANDSHAKE = 0x16
 
 
-def relay(connection: Connection) -> None:
+def relay(connection: InterceptedConnection) -> None:
     client, server, reporter = connection.client, connection.server, connection.reporter
     has_declined_tls = False
     with contextlib.ExitStack() as stack:

@@ -25,7 +25,7 @@ _INTERRUPTING = (b"\x03", b"\x1a", b"\x1c")
 _AFTER_ESC = 0.6
 
 
-class Conversation:
+class DialogRunner:
     def __init__(
         self,
         line: TerminalLine,
@@ -57,11 +57,11 @@ class Conversation:
         if not self._dialog:
             self._end_of_input = _END_OF_INPUT * (2 if stdin and not stdin.endswith(b"\n") else 1)
 
-    def next_look(self) -> float:
-        """In how many seconds there may be something to do even if the program prints nothing."""
+    def next_poll(self) -> float:
+        """Return in how many seconds there may be something to do even if the program prints nothing."""
         if self._pause_ends is not None and not self._line.has_unsent:
             return max(0, self._pause_ends - time.monotonic())
-        return self._readiness.next_look or math.inf
+        return self._readiness.next_poll or math.inf
 
     def advance(self) -> None:
         # Sent at once, the end of input would come before the answers to the program's queries.
@@ -73,10 +73,10 @@ class Conversation:
         self._line.is_searched = self.turn is not None
 
     def finish(self) -> int | None:
-        """After the exit, the last words may still meet a turn that waits. Gives the turn that is left over."""
+        """Match the waiting turns against the output of a program that has exited. Return the first turn left over."""
         for turn in self._dialog[self._next :]:
             if turn.expect is not None:
-                is_met = self._line.transcript.take(turn.expect, self._timeout)
+                is_met = self._line.output.take(turn.expect, self._timeout)
             elif turn.screen and self._screen_matcher:
                 is_met = self._screen_matcher.holds(turn.screen, has_ended=True)
             else:
@@ -87,12 +87,12 @@ class Conversation:
         return self.turn
 
     def _take(self, turn: Turn) -> bool:
-        """Whether it could go on."""
+        """Try to take a turn, and return whether the dialog could go on."""
         if self._follows_esc and not _waits(turn) and not self._has_paused(_AFTER_ESC):
             return False
         self._follows_esc = False
         if turn.expect is not None:
-            return self._note_answer(self._line.transcript.take(turn.expect, self._timeout))
+            return self._note_answer(self._line.output.take(turn.expect, self._timeout))
         if turn.screen:
             return self._note_answer(self._shows(turn.screen))
         if turn.pause is not None:
@@ -117,7 +117,7 @@ class Conversation:
             is_settled = readiness.has_answered()
         elif holds and any(clause.is_negative for clause in matcher.clauses):
             # A screen that is half drawn lacks many things.
-            is_settled = readiness.has_a_moment()
+            is_settled = readiness.has_settled()
         else:
             readiness.stop_waiting()
             return holds
@@ -134,7 +134,7 @@ class Conversation:
 
     def _signal(self, number: int) -> bool:
         # Between its prompt and its read, a program may note a signal and then wait all the same.
-        if not self._readiness.has_a_moment():
+        if not self._readiness.has_settled():
             return False
         if self._screen_matcher:
             self._screen_matcher.note_input()
@@ -147,7 +147,7 @@ class Conversation:
             is_ready = self._readiness.for_a_key(self._is_starting)
         elif self._next and _waits(self._dialog[self._next - 1]):
             # The dialog has said when.
-            is_ready = self._readiness.has_a_moment()
+            is_ready = self._readiness.has_settled()
         else:
             is_ready = self._readiness.is_at_rest(self._is_starting)
         if is_ready:
@@ -158,7 +158,7 @@ class Conversation:
         return is_ready
 
     def _type(self, text: str) -> bool:
-        """Typed ahead, a line is echoed twice, and the second echo looks like an answer."""
+        """Send text. Typed ahead, a line is echoed twice and the second echo looks like an answer, so it may wait."""
         later = (turn.expect for turn in self._dialog[self._next :] if turn.expect)
         if not (self._lines or self._never_types_ahead or any(search(each, text, self._timeout) for each in later)):
             self._line.send(to_bytes(text))
