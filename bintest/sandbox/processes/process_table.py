@@ -91,7 +91,7 @@ def _from_proc(lowest_pid: int) -> Iterator[ProcessInfo]:
 def _from_ps() -> Iterator[ProcessInfo]:
     import subprocess
 
-    # The process group stands in for the session, which the ps of macOS does not show.
+    # The process group is used as the session, which the ps of macOS does not show.
     words = ["/bin/ps", "axeww", "-o", "pid=", "-o", "ppid=", "-o", "pgid=", "-o", "stat=", "-o", "command="]
     for line in subprocess.run(words, capture_output=True, env={}, check=False).stdout.splitlines():
         fields = line.split(None, 4)

@@ -103,7 +103,7 @@ class SeccompListener:
                 fcntl.ioctl(self.descriptor, _SEND, bytearray(_RESPONSE.pack(call, value, -error, answer.proceeds)))
 
     def close(self) -> None:
-        """From now on each call that the filter would pause fails with ENOSYS. So it does if bintest dies."""
+        """Stop listening. Each call that the filter would pause then fails with ENOSYS, as it does if bintest dies."""
         with self._lock:
             os.close(self.descriptor)
             self.descriptor = -1
