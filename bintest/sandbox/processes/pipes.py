@@ -11,7 +11,6 @@ from collections.abc import Callable
 
 from bintest import limits
 from bintest.frozen import Frozen
-from bintest.sandbox.processes import quick_process
 from bintest.sandbox.processes.interrupts import Deadline, milliseconds_to_wait
 from bintest.sandbox.processes.process import Launch, Process
 from bintest.sandbox.processes.process_tree import ProcessTree
@@ -19,11 +18,10 @@ from bintest.text.display import seconds
 
 # Gets a chunk of output, and a number that tells its stream from the other.
 Echo = Callable[[bytes, int], None]
-Start = Callable[[Launch, int | None, int, int], Process]
 
 _BRIEF_MS = 2
 # How long output may still come after the exit, as it does through tee.
-LAST_WORDS = 0.25
+LATE_OUTPUT_WAIT = 0.25
 _CHUNK = 65536
 # A stream that has filled one chunk gets a wider pipe and is read in larger ones.
 _WIDE_PIPE, _WIDE_CHUNK = 1 << 20, 1 << 18
@@ -47,7 +45,7 @@ class Outcome(Frozen):
 
     @property
     def output(self) -> tuple[tuple[str, bytes | bytearray], ...]:
-        """For a report."""
+        """The streams that a report shows, by name."""
         streams = (("stdout", self.stdout), ("stderr", self.stderr))
         if self.screen:
             # What drew a screen is worth reading only if it is plain text, of which some has scrolled away.
@@ -57,7 +55,7 @@ class Outcome(Frozen):
 
 
 def affordable(at_once: int, sharers: int = 1) -> int:
-    """How many commands can run at once, in each of `sharers` files, within the limit on open files."""
+    """Return how many commands can run at once, in each of `sharers` files, within the limit on open files."""
     limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
     return at_once if limit < 0 else max(1, min(at_once, ((limit - 16) // sharers - 6) // 14))
 
@@ -74,26 +72,9 @@ def run_piped(
     merges_stderr: bool = False,
     echo: Echo | None = None,
 ) -> Outcome:
-    if quick_process.IS_AVAILABLE and launch.starter is None:
-        try:
-            return _run(quick_process.QuickProcess, launch, processes, deadline, stdin, merges_stderr, echo)
-        except quick_process.NotStarted:
-            pass
-    return _run(Process, launch, processes, deadline, stdin, merges_stderr, echo)
-
-
-def _run(
-    start: Start,
-    launch: Launch,
-    processes: ProcessTree,
-    deadline: Deadline,
-    stdin: bytes | None,
-    merges_stderr: bool,
-    echo: Echo | None,
-) -> Outcome:
     pipes = _Pipes(echo)
     try:
-        process = pipes.start(start, launch, stdin, merges_stderr)
+        process = pipes.start(launch, stdin, merges_stderr)
         tag = processes.adopt(process)
         cause: str | None = "interrupted"
         try:
@@ -102,15 +83,13 @@ def _run(
             if cause:
                 processes.end_command(process, tag)
             status = process.wait()
-        pipes.drain(0 if cause else LAST_WORDS, deadline)
+        pipes.drain(0 if cause else LATE_OUTPUT_WAIT, deadline)
     finally:
         pipes.close()
     if pipes.size > limits.OUTPUT_BYTES:
         cause = OVERFLOW
-    if cause:
-        is_error = cause != timed_out(deadline)
-        return Outcome(status=status, stdout=pipes.stdout, stderr=pipes.stderr, cause=cause, is_error=is_error)
-    return Outcome(status=status, stdout=pipes.stdout, stderr=pipes.stderr)
+    is_error = cause is not None and cause != timed_out(deadline)
+    return Outcome(status=status, stdout=pipes.stdout, stderr=pipes.stderr, cause=cause, is_error=is_error)
 
 
 class _Pipes:
@@ -123,27 +102,27 @@ class _Pipes:
         self._feeder: int | None = None
         self._unsent = memoryview(b"")
 
-    def start(self, start: Start, launch: Launch, stdin: bytes | None, merges_stderr: bool) -> Process:
-        theirs = []
+    def start(self, launch: Launch, stdin: bytes | None, merges_stderr: bool) -> Process:
+        child_ends = []
         try:
             for buffer in (self.stdout,) if merges_stderr else (self.stdout, self.stderr):
                 reader, writer = os.pipe()
-                theirs.append(writer)
+                child_ends.append(writer)
                 self._readers[reader] = buffer
-            stdout, stderr, source = theirs[0], theirs[-1], None
+            stdout, stderr, source = child_ends[0], child_ends[-1], None
             if stdin is not None:
                 source, self._feeder = os.pipe()
-                theirs.append(source)
+                child_ends.append(source)
                 self._unsent = memoryview(stdin)
                 os.set_blocking(self._feeder, False)
                 self._poller.register(self._feeder, select.POLLOUT)
-            return start(launch, source, stdout, stderr)
+            return Process(launch, source, stdout, stderr)
         finally:
-            for descriptor in theirs:
+            for descriptor in child_ends:
                 os.close(descriptor)
 
     def pump(self, exited: int, deadline: Deadline) -> str | None:
-        """Go on until the command exits, and return None, or until there is a cause to end it."""
+        """Feed and read the pipes until the command exits. Return None, or the cause for which it has to be ended."""
         expiry = time.monotonic() + deadline.timeout
         poller = self._poller
         # Here, and not before the start or after the brief wait, this is done while the command runs.
@@ -179,7 +158,7 @@ class _Pipes:
                 return timed_out(deadline)
 
     def drain(self, wait: float, deadline: Deadline) -> None:
-        """Take what the pipes hold. A child that still has them open gets `wait` to say its last."""
+        """Read what the pipes hold. A child that still has them open gets `wait` seconds to write more."""
         expiry = time.monotonic() + wait
         # After the deadline, only as much as the pipes can have held.
         late_reads = 2 * (_WIDE_PIPE // _WIDE_CHUNK + 1)
@@ -231,7 +210,7 @@ class _Pipes:
 
 
 def discard_in_background(descriptor: int) -> None:
-    """A child that lives on must neither block on a full pipe nor die of a closed one."""
+    """Read and drop a pipe's output, so that a child that lives on neither blocks on it nor dies of SIGPIPE."""
 
     def discard() -> None:
         with contextlib.suppress(OSError):
