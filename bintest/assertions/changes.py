@@ -139,10 +139,7 @@ class ChangedTables(Section):
     def _compare(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
         for name, state in effects.of(self.probe).after.items():
             if state.unwatched:
-                context.warn(
-                    self.where / "tables",
-                    f"the rows of '{name}' are not watched, since {state.unwatched}",
-                )
+                context.warn(self.where / "tables", f"the rows of '{name}' are not watched, since {state.unwatched}")
         return [mismatch for mismatches in self._by_table(effects, context).values() for mismatch in mismatches]
 
     def _by_table(self, effects: Effects, context: MatchContext) -> dict[str, list[Mismatch]]:

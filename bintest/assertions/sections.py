@@ -19,7 +19,7 @@ class Section(Assertion):
         mismatches = self._compare(effects, context)
         if not effects.of(self.probe).spans_attempts:
             return mismatches
-        fact = ("Note", "what an earlier attempt changed, and was not to, still counts")
+        fact = ("Note", "a forbidden change by an earlier attempt still counts")
         return [mismatch.replace(facts=(*mismatch.facts, fact)) for mismatch in mismatches]
 
     @abc.abstractmethod

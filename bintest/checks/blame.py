@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 
-from bintest.checks.mismatch import Mismatch, from_error
+from bintest.checks.mismatch import Facts, Mismatch, from_error
 from bintest.errors import TROUBLE
 from bintest.spec.source import Where
 
@@ -20,7 +20,7 @@ def as_error(error: Exception, where: Where, label: str) -> Mismatch:
 
 
 @contextlib.contextmanager
-def blame(where: Where, label: str, facts: tuple[tuple[str, str], ...] = ()) -> Iterator[None]:
+def blame(where: Where, label: str, facts: Facts = ()) -> Iterator[None]:
     try:
         yield
     except TROUBLE as error:

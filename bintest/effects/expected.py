@@ -51,17 +51,16 @@ class ExpectedData(Probe[Expected]):
         return {}
 
     def after(self, look: Look) -> Expected:
+        resources = look.resources
         if isinstance(self.source, RowSet) and self.source.query:
             from bintest.effects.queries import run_query
 
-            return Expected(
-                table=run_query(look.resources, self.source.query, look.resources.deadline(), is_typed=True)
-            )
-        path = self._path(look.resources)
+            return Expected(table=run_query(resources, self.source.query, resources.deadline(), is_typed=True))
+        path = self._path(resources)
         file = Expected(path=path, identity=identity(path))
         try:
             _refuse_if_written(look, path)
-            _refuse_if_in_sandbox(look.resources, path)
+            _refuse_if_in_sandbox(resources, path)
             return file.replace(content=read_bytes(path))
         except FileNotFoundError:
             cause = f"{shown_path(path)} does not exist; expected data is read from beside the spec"
@@ -82,4 +81,4 @@ def _refuse_if_in_sandbox(resources: Resources, path: str) -> None:
 
 def _refuse_if_written(look: Look, path: str) -> None:
     if look.before and path in look.before and signature(path) != look.before[path]:
-        raise RunError(f"the command itself wrote {shown_path(path)}, so that says nothing of what to expect")
+        raise RunError(f"the command itself wrote {shown_path(path)}, so it cannot serve as expected data")

@@ -78,9 +78,8 @@ class AtPath(Probe[Sighting]):
         modes = _modes_of(matches) if self.reads_modes else EMPTY
         sighting = sighting.replace(pattern=pattern, matches=matches, names=names, modes=modes)
         if matches:
-            return (
-                self._with_entry(sighting, names[0], resources) if self.reads_content and len(names) == 1 else sighting
-            )
+            is_read = self.reads_content and len(names) == 1
+            return self._with_entry(sighting, names[0], resources) if is_read else sighting
         if self.is_to_exist:
             return sighting.replace(neighbours=neighbours(resources, resources.sandbox.path(given)))
         if "/" in self.written:

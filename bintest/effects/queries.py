@@ -41,8 +41,7 @@ class TablePresence(Probe[Presence]):
     is_to_exist: bool
 
     def after(self, look: Look) -> Presence:
-        driver = look.resources.driver(self.query.database)
-        with driver.use(look.resources.deadline()):
+        with look.resources.connected(self.query.database) as driver:
             name = look.resources.expand(self.query.table or "")
             exists = driver.find_table(name) is not None
             others = driver.table_names() if self.is_to_exist and not exists else []
@@ -53,8 +52,7 @@ class RowCount(Probe[int]):
     query: Query
 
     def after(self, look: Look) -> int:
-        driver = look.resources.driver(self.query.database)
-        with driver.use(look.resources.deadline()):
+        with look.resources.connected(self.query.database) as driver:
             count = driver.count(_table(look.resources, driver, self.query))
             _warn_if_hidden(look.resources, driver, self.query, count)
             return count
@@ -66,8 +64,7 @@ class Rejection(Probe[str | None]):
     query: Query
 
     def after(self, look: Look) -> str | None:
-        driver = look.resources.driver(self.query.database)
-        with driver.use(look.resources.deadline()):
+        with look.resources.connected(self.query.database) as driver:
             text = query_text(look.resources, driver, self.query)
             try:
                 self._try(look.resources, driver, text)
@@ -101,8 +98,7 @@ class QueryAnswer(Probe[Answer]):
 
     def after(self, look: Look) -> Answer:
         resources, query = look.resources, self.query
-        driver = resources.driver(query.database)
-        with driver.use(resources.deadline()):
+        with resources.connected(query.database) as driver:
             text = query_text(resources, driver, query)
             with driver.tentatively():
                 table = _result(resources, driver, query, text, self.is_typed)
@@ -143,9 +139,8 @@ def read_sql_file(resources: Resources, database: str, given: str, folder: str) 
 
 def warn_of_references(resources: Resources, where: Where, text: str, file: str) -> None:
     """A file may be a dump with any text in it, so only names that mean something here count."""
-    if name := next(
-        (name for name in names_in(text) if name in resources.values or name in resources.environment.variables()), None
-    ):
+    known = (name for name in names_in(text) if name in resources.values or name in resources.environment.variables())
+    if name := next(known, None):
         resources.warn(where, f"in {file}, {in_sql_text(name)}")
 
 

@@ -19,8 +19,7 @@ class SchemaNow(Probe[Schema]):
     database: str
 
     def after(self, look: Look) -> Schema:
-        driver = look.resources.driver(self.database)
-        with driver.use(look.resources.deadline()):
+        with look.resources.connected(self.database) as driver:
             return driver.schema()
 
 
@@ -74,12 +73,12 @@ class SinceSnapshot(Probe[ThenAndNow]):
     has_rows: bool
 
     def after(self, look: Look) -> ThenAndNow:
-        driver, databases = look.resources.driver(self.database), look.resources.databases
+        databases = look.resources.databases
         assert databases is not None
         if isinstance(then := databases.named(self.database, self.snapshot).states[self.has_rows], Exception):
             raise then.with_traceback(None)
         try:
-            with driver.use(look.resources.deadline()):
+            with look.resources.connected(self.database) as driver:
                 now = driver.read_state(self.has_rows, has_counts=False, earlier=then)
         except Missing:
             # One that was never there is more likely misnamed than unchanged.

@@ -27,9 +27,8 @@ class Calls(Probe[CallsMade]):
     program: str
 
     def before(self, resources: Resources) -> "dict[Stubs, int]":
-        return {
-            folder: len(folder.calls(self.program)) for folder in (*_stubs(resources), *_wrappers(resources).values())
-        }
+        folders = (*_stubs(resources), *_wrappers(resources).values())
+        return {folder: len(folder.calls(self.program)) for folder in folders}
 
     def after(self, look: Look) -> CallsMade:
         def fresh(folder: "Stubs") -> list[Call]:
@@ -43,9 +42,8 @@ class Calls(Probe[CallsMade]):
 
 def _stubs(resources: Resources) -> "list[Stubs]":
     """A service calls those of its own layer."""
-    return list(
-        filter(None, dict.fromkeys([resources.stubs, *(service.stubs for service in resources.services.values())]))
-    )
+    folders = [resources.stubs, *(service.stubs for service in resources.services.values())]
+    return list(filter(None, dict.fromkeys(folders)))
 
 
 def _wrappers(resources: Resources) -> "dict[str, Stubs]":

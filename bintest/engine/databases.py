@@ -5,7 +5,7 @@ import functools
 from collections.abc import Callable, Hashable
 
 from bintest.checks.blame import blame, noting
-from bintest.checks.mismatch import Mismatch
+from bintest.checks.mismatch import Facts, Mismatch
 from bintest.database.driver import Driver, NotKept, Template
 from bintest.database.site import Site
 from bintest.disk import shown_path
@@ -75,15 +75,16 @@ class LayerDatabases(Databases):
         self._drivers[definition.name] = driver
         if is_for_tests and self._is_relayed(definition):
             driver.open_relay(self._site(definition))
-        assert self._scope.environment.redirector is not None
-        self._scope.environment.redirector.lead_to(definition.name, driver.values, driver.is_in_place)
+        redirector = self._scope.environment.redirector
+        assert redirector is not None
+        redirector.lead_to(definition.name, driver.values, driver.is_in_place)
         self._scope.define(definition.named(driver.values))
         return driver
 
     def _connect(self, definition: Database) -> Driver:
         return definition.kind.connect(self.url_of(definition) or "", self._site(definition))
 
-    def facts(self, name: str) -> tuple[tuple[str, str], ...]:
+    def facts(self, name: str) -> Facts:
         with contextlib.suppress(RunError):
             if url := self.url_of(self._definitions[name]):
                 return (("Database", f"{name} ({url.replace(self._scope.sandbox.work, '${SANDBOX}')})"),)
@@ -99,12 +100,11 @@ class LayerDatabases(Databases):
     def close(self) -> list[Mismatch]:
         mismatches: list[Mismatch] = []
         scope = self._scope
+        is_kept = scope.session.is_kept(scope.sandbox)
         with noting(mismatches, scope.layer.where, "databases"):
             self._checkpoints.close()
         for name, driver in self._drivers.items():
-            keep_in = (
-                f"{scope.sandbox.root}/{value_prefix(name).lower()}" if scope.session.is_kept(scope.sandbox) else None
-            )
+            keep_in = f"{scope.sandbox.root}/{value_prefix(name).lower()}" if is_kept else None
             with noting(mismatches, self._definitions[name].where, f"databases.{name}"):
                 try:
                     driver.close(keep_in)
@@ -125,15 +125,8 @@ class LayerDatabases(Databases):
         facts = self.facts(definition.name) if definition.url else ()
         return blame(definition.where, f"databases.{definition.name}", facts)
 
-    def _outer_scopes(self) -> list[Scope]:
-        """The nearest first."""
-        scopes = [self._scope]
-        while outer := scopes[-1].outer:
-            scopes.append(outer)
-        return scopes[1:]
-
     def _depth_of(self, definition: Database) -> int:
-        sources = [scope.layer.source for scope in (*reversed(self._outer_scopes()), self._scope)]
+        sources = [scope.layer.source for scope in (*reversed(self._scope.outer_scopes()), self._scope)]
         return next((depth for depth, source in enumerate(sources) if source is definition.where.source), len(sources))
 
     def _originals_beside(self, definition: Database, url: str | None) -> set[str]:
@@ -153,20 +146,20 @@ class LayerDatabases(Databases):
 
     def _site(self, definition: Database, url: str | None = None) -> Site:
         """`url` is given to make a database."""
-        scope = self._scope
+        scope, resources = self._scope, self._scope.resources
         return Site(
             run=scope.session,
             sandbox=scope.sandbox,
-            free_names=scope.environment.redirector.free_names if scope.environment.redirector else (),
+            free_names=resources.redirector.free_names if resources.redirector else (),
             originals=self._originals_beside(definition, url),
             has_network=scope.settings.network,
-            deadline=scope.resources.action_deadline(),
-            connect_deadline=scope.resources.deadline(max(scope.settings.timeout, _CONNECTING_TIMEOUT)),
+            deadline=resources.action_deadline(),
+            connect_deadline=resources.deadline(max(scope.settings.timeout, _CONNECTING_TIMEOUT)),
             masker=scope.secrets.masker,
             expand=lambda text: scope.environment.expand(text),
             debug=scope.debug,
             warn=functools.partial(scope.warn, definition.where),
             holdings=self._holdings,
-            outer_holdings=[outer.databases._holdings for outer in self._outer_scopes() if outer.databases],
+            outer_holdings=[outer.databases._holdings for outer in self._scope.outer_scopes() if outer.databases],
             image=self._image,
         )

@@ -16,6 +16,7 @@ from bintest.engine.suites import SuiteRun, kept_in, teardown_result
 from bintest.engine.tests import result_of, run_test
 from bintest.engine.workers import for_each
 from bintest.plan.model import PlannedFile, PlannedTest
+from bintest.resources.view import Resources
 from bintest.results import DriverResult, FileResult, TestResult
 from bintest.sandbox.processes.pipes import affordable
 from bintest.text.decoding import to_bytes
@@ -83,9 +84,8 @@ class FileRun:
         scope.plugins = session.plugins.for_suite(file.suite) if session.plugins else None
         if file.settings.workdir:
             with blame(spec.where / "sandbox" / "workdir", "sandbox.workdir"):
-                scope.sandbox.use_workdir(
-                    os.path.join(spec.source.folder, scope.environment.expand(file.settings.workdir))
-                )
+                workdir = scope.environment.expand(file.settings.workdir)
+                scope.sandbox.use_workdir(os.path.join(spec.source.folder, workdir))
             scope.define({"SANDBOX": scope.sandbox.work})
             if scope.environment.redirector:
                 from bintest.engine.workdir import look_over_workdir
@@ -99,7 +99,7 @@ class FileRun:
         scope.define(spec.values)
         if spec.script_body is not None:
             with blame(spec.where, "script"):
-                scope.define({"TEST_FILE": _write_script(scope, spec.script_body)})
+                scope.define({"TEST_FILE": _write_script(scope.resources, spec.script_body)})
         provision(scope)
         enter(scope, self._lifetime, make_databases)
         self._resets &= len(file.tests) > 1 or file.tests[0].settings.retry > 1
@@ -158,9 +158,9 @@ class FileRun:
         self._session.options.listener.test_finished(result)
 
 
-def _write_script(scope: Scope, body: str) -> str:
+def _write_script(resources: Resources, body: str) -> str:
     """Among links to its neighbours, which a script may look for beside itself."""
-    original, folder = scope.layer.source.path, scope.sandbox.new_folder("script")
+    original, folder = resources.source.path, resources.sandbox.new_folder("script")
     for entry in os.scandir(os.path.dirname(original)):
         if entry.path != original:
             os.symlink(entry.path, f"{folder}/{entry.name}")

@@ -189,7 +189,7 @@ def reach_routes(scope: Scope, lifetime: Lifetime) -> None:
     if scope.routes:
         from bintest.engine.services.routes.sharing import open_to
 
-        open_to(scope.routes.values(), scope, lifetime.on_leaving)
+        open_to(scope.routes.values(), scope.resources, lifetime.on_leaving)
 
 
 def _enter_routes(scope: Scope, lifetime: Lifetime) -> None:
@@ -224,9 +224,8 @@ def make_databases(scope: Scope, lifetime: Lifetime) -> None:
 def side_scope(origin: Scope, lifetime: Lifetime, user: Scope) -> Scope:
     """A sandbox for a layer's `template` or `init`, which run apart from that layer's own."""
     inputs, masker = origin.environment.defined.built_ins.get("INPUTS"), user.secrets.masker
-    scope = open_scope(
-        origin.session, lifetime, origin.layer, origin.settings, origin, inputs, origin.files, masker=masker
-    )
+    session, layer, settings = origin.session, origin.layer, origin.settings
+    scope = open_scope(session, lifetime, layer, settings, origin, inputs, origin.files, masker=masker)
     scope.fence_notes = user.fence_notes
     if scope.fence and user.fence:
         scope.fence.violations = user.fence.violations
@@ -246,8 +245,9 @@ def _initialise(user: Scope, definition: Database, url: str | None, image: Hasha
         lifetime = Lifetime()
         try:
             scope = side_scope(origin, lifetime, user)
-            assert scope.environment.redirector is not None
-            scope.environment.redirector.settle(like=user.environment.redirector)
+            redirector = scope.environment.redirector
+            assert redirector is not None
+            redirector.settle(like=user.environment.redirector)
             provision(scope)
             reach_routes(scope, lifetime)
             own_url = portable_url and portable_url.replace("\0", scope.sandbox.root)

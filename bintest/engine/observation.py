@@ -117,9 +117,7 @@ class Observation:
         effects = Effects(finished=None, found=found)
         for probe in assertion.probes():
             if isinstance(probe, ChangeProbe):
-                found[probe] = self._before[probe].replace(
-                    after=probe.state(self._scope.resources, self._before[probe]) or {}
-                )
+                found[probe] = probe.after(Look(resources=self._scope.resources, before=self._before[probe]))
             else:
                 found[probe] = self._look(probe, effects)
         self._read_expected(assertion, effects, expected)
@@ -139,11 +137,9 @@ class Observation:
             )
 
     def _look(self, probe: Probe[Any], effects: Effects, would_hold: Callable[[Any], bool] | None = None) -> Any:
-        look = Look(
-            resources=self._scope.resources, before=self._before.get(probe), so_far=effects, would_hold=would_hold
-        )
+        resources, before = self._scope.resources, self._before.get(probe)
         try:
-            return probe.after(look)
+            return probe.after(Look(resources=resources, before=before, so_far=effects, would_hold=would_hold))
         except TROUBLE as error:
             return error
 
@@ -168,11 +164,9 @@ class Observation:
 def _sources_of(assertion: Assertion, test: PlannedTest, scope: Scope) -> Iterator[tuple[Outside, Probe[Expected]]]:
     """Its expected data that is not in the spec, and how to read each."""
     updater = scope.session.options.updater
+    was_updated = updater.has_written if updater else None
     for snapshot in assertion.snapshots():
-        yield (
-            snapshot,
-            StoredSnapshot(test=test, snapshot=snapshot, was_updated=updater.has_written if updater else None),
-        )
+        yield snapshot, StoredSnapshot(test=test, snapshot=snapshot, was_updated=was_updated)
     for rows in assertion.row_sets():
         if rows.inline is None:
             yield rows, ExpectedData(source=rows)

@@ -84,9 +84,8 @@ class Run:
                 self._results += suite.leave()
             if mismatches := self._call_hook("shutdown", self.result()):
                 name = mismatches[0].where.source.name
-                self._results.append(
-                    FileResult(file=name, tests=(teardown_result(self.session, None, name, mismatches),))
-                )
+                failed = teardown_result(self.session, None, name, mismatches)
+                self._results.append(FileResult(file=name, tests=(failed,)))
         finally:
             self.session.close()
         return self.result()
@@ -212,10 +211,8 @@ def _worst_of(rounds: Sequence[FileResult]) -> FileResult:
     by_name = [{test.name: test for test in each.tests} for each in rounds]
     for name in dict.fromkeys(name for results in by_name for name in results):
         every = [results[name] for results in by_name if name in results]
-        ran, red = (
-            [test for test in every if test.status != "skipped"],
-            [test for test in every if test.is_red],
-        )
+        ran = [test for test in every if test.status != "skipped"]
+        red = [test for test in every if test.is_red]
         duration = sum(test.duration for test in every)
         tests.append((red or ran or every)[0].replace(runs=max(len(ran), 1), failed_runs=len(red), duration=duration))
     shown = next((each for each in rounds if any(test.is_red for test in each.tests)), rounds[-1])

@@ -104,9 +104,8 @@ def _try_once(
     if runner.step.run is None:
         return runner.verdict(observation, None)
     observation.before_command()
-    finished = runner.run(
-        [*watchers, *(watcher for each in runner.step.expect.assertions for watcher in each.watchers())]
-    )
+    asked_for = (watcher for each in runner.step.expect.assertions for watcher in each.watchers())
+    finished = runner.run([*watchers, *asked_for])
     if finished.cut_short:
         return [finished.cut_short.replace(command=finished.words)]
     if after_command:

@@ -30,9 +30,8 @@ def result_of(
         return result
     skips_unavailable = test.settings.on_unavailable == "skip"
     if all(mismatch.skips or (skips_unavailable and mismatch.is_unavailable) for mismatch in mismatches):
-        return result.replace(
-            status="skipped", reason=scope.secrets.masked(mismatches[0].note) if scope else mismatches[0].note
-        )
+        note = mismatches[0].note
+        return result.replace(status="skipped", reason=scope.secrets.masked(note) if scope else note)
     status: Status = "error" if any(mismatch.is_error for mismatch in mismatches) else "failed"
     return with_details(result.replace(status=status), mismatches, session, scope)
 
@@ -61,15 +60,8 @@ def run_test(file_scope: Scope, test: PlannedTest, reset: Callable[[], None] | N
         xfail = None
 
     def verdict() -> TestResult:
-        result = result_of(
-            session,
-            attempt.scope,
-            test,
-            mismatches,
-            duration=time.perf_counter() - began,
-            attempts=number,
-            **attempt.fields,
-        )
+        fields = {**attempt.fields, "duration": time.perf_counter() - began, "attempts": number}
+        result = result_of(session, attempt.scope, test, mismatches, **fields)
         return result.replace(status="xfailed", reason=xfail) if xfail and result.status == "failed" else result
 
     result = verdict()
@@ -77,11 +69,7 @@ def run_test(file_scope: Scope, test: PlannedTest, reset: Callable[[], None] | N
 
 
 def _after_hooks(
-    scope: Scope,
-    test: PlannedTest,
-    result: TestResult,
-    mismatches: list[Mismatch],
-    verdict: Callable[[], TestResult],
+    scope: Scope, test: PlannedTest, result: TestResult, mismatches: list[Mismatch], verdict: Callable[[], TestResult]
 ) -> TestResult:
     from bintest.engine.services.hooks import call_test_hook
 

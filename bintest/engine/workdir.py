@@ -9,13 +9,15 @@ from bintest.database.file_based.workdir import is_free_in_workdir
 from bintest.disk import is_within
 from bintest.engine.context.scope import Scope
 from bintest.errors import RunError
+from bintest.resources.view import Resources
 from bintest.spec.model import Database
 
 
 def look_over_workdir(scope: Scope, on_leaving: Callable[[Callable[[], None]], None]) -> None:
     """Before a template is copied into it, which could overwrite a database or pass for one of the user's."""
-    assert scope.environment.redirector is not None
-    paths = list(_paths(scope))
+    resources = scope.resources
+    assert resources.redirector is not None
+    paths = list(_paths(resources))
     # Files that borrow the same name take turns. All take their locks in one order, so no two wait for each other.
     for real in sorted({os.path.realpath(path) for _, path in paths}):
         if is_within(real, scope.sandbox.work):
@@ -25,14 +27,14 @@ def look_over_workdir(scope: Scope, on_leaving: Callable[[Callable[[], None]], N
     for definition, path in paths:
         with blame(definition.where, f"databases.{definition.name}"):
             if is_free_in_workdir(scope.sandbox.work, definition, path):
-                scope.environment.redirector.free_names.add(path)
+                resources.redirector.free_names.add(path)
 
 
-def _paths(scope: Scope) -> Iterator[tuple[Database, str]]:
-    sandbox = scope.sandbox
-    for definition in (each for each in scope.settings.isolated_databases if each.url):
+def _paths(resources: Resources) -> Iterator[tuple[Database, str]]:
+    sandbox = resources.sandbox
+    for definition in (each for each in resources.settings.isolated_databases if each.url):
         try:
-            url = scope.environment.unguarded().expand(definition.url or "")
+            url = resources.environment.unguarded().expand(definition.url or "")
             path = definition.kind.path_of(url, sandbox.work, sandbox.home)
         except RunError:
             continue  # a fixture may yet give it a value

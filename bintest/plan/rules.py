@@ -1,4 +1,4 @@
-"""Rules that need more than one layer to judge, such as whether a named database is defined."""
+"""Rules that involve more than one layer, such as whether a named database is defined."""
 
 from collections.abc import Collection, Iterable, Sequence
 
@@ -69,12 +69,8 @@ class _Rules:
                     self._require(rows.where, rows.query.database, self._databases, "databases")
             if action.database is None:
                 continue
-            self._require(
-                (action.parts[0].where if action.parts else place) / "database",
-                action.database,
-                self._databases,
-                "databases",
-            )
+            first = action.parts[0].where if action.parts else place
+            self._require(first / "database", action.database, self._databases, "databases")
             database = self._databases.get(action.database)
             is_users_own = database and not (database.is_isolated or database.kind.snapshots_users_own)
             if is_users_own and action.kind in ("db_snapshot", "db_restore"):
@@ -107,9 +103,9 @@ class _Rules:
         if service.ready:
             self._findings.warn(service.where / "ready", "routes are ready at once, so this does nothing; leave it out")
         # A route that has lost a faulty key may seem to take more than it would.
-        for route, earlier in (
-            () if self._findings.lacks(service.where.source, "services") else shadowed(service.routes)
-        ):
+        if self._findings.lacks(service.where.source, "services"):
+            return
+        for route, earlier in shadowed(service.routes):
             self._findings.warn(
                 route.where,
                 f"this route never answers, because {earlier.where.item_label} takes all its requests; "

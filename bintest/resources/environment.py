@@ -127,19 +127,14 @@ class Environment:
         withheld = redirector.withheld(asked_for=inherited if isinstance(inherited, tuple) else ())
         host = {name: value for name, value in redirector.host().items() if name not in withheld}
         dead_ends = {name: end for name, each in withheld.items() if (end := each.dead_end(name))}
-        layers = self._layers({**redirector.inheritable(host), **dead_ends}, redirector.stand_ins())
+        layers = [*self._layers({**redirector.inheritable(host), **dead_ends}, redirector.stand_ins()), (extra, True)]
         reasons = {name: each.why_withheld(name) for name, each in withheld.items()}
-        return Variables(
-            [*layers, (extra, True)], {**host, **self._sandbox.folder_values}, redirector.variable, reasons
-        )
+        return Variables(layers, {**host, **self._sandbox.folder_values}, redirector.variable, reasons)
 
     def _resolve(self, extra: Mapping[str, str]) -> Mapping[str, str]:
         variables = self.variables(extra).resolved()
-        return (
-            self._redirector.client_files.bypassed(self._redirector.environment(variables))
-            if self._redirector
-            else variables
-        )
+        redirector = self._redirector
+        return redirector.client_files.bypassed(redirector.environment(variables)) if redirector else variables
 
     def _layer_values(self) -> dict[str, str]:
         return {**self.defined.given, **self.defined.filled(self._settings.vars)}

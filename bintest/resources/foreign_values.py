@@ -34,7 +34,7 @@ class Foreign(Frozen):
             other_way = f"list {name} by name under 'inherit_env' if the host's is meant"
         return (
             f"the {self.database.kind.title} database '{self.database.name}' has no ${{{name}}}, and the host's "
-            f"would lead to a database of yours; write ${{{url}}}, or {other_way}"
+            f"would point to a database of yours; write ${{{url}}}, or {other_way}"
         )
 
 

@@ -1,6 +1,6 @@
-"""Leading commands to the databases that bintest makes, in place of the user's own.
+"""Redirecting commands to the databases that bintest makes, in place of the user's own.
 
-A URL, a variable or a path can reach a command in these ways, and each goes through a layer's Guard:
+A URL, a variable or a path can reach a command in these ways, and each goes through a layer's Redirector:
 
 - as a variable of the host, inherited or written as ${NAME}: `host`, `inheritable` and `stand_ins`;
 - as the host's value for a name that only another driver gives: `withheld`;
@@ -9,20 +9,20 @@ A URL, a variable or a path can reach a command in these ways, and each goes thr
 - as an argument or in a shell's script: `words`;
 - as input, in a dialog, from a stub, or in a file that the spec writes: `text`.
 
-It does not matter what the command is. Where the database does not exist, its names lead nowhere.
+It does not matter what the command is. Where the database does not exist, its names are dead ends.
 This is a convenience, and needs no further spellings: what it misses, the fence stops.
 """
 
 import contextlib
 import os
-from collections.abc import Collection, Container, Iterable, Mapping, Sequence
+from collections.abc import Collection, Container, Mapping, Sequence
 
 from bintest.database.kind import ABSENT, UNSET, Kind
 from bintest.database.original import Copy, Original
 from bintest.errors import RunError
 from bintest.resources.client_files import ClientFiles
 from bintest.resources.foreign_values import Foreign, foreign_values
-from bintest.sandbox.environment import Variables
+from bintest.sandbox.environment import Layer, Variables
 from bintest.sandbox.folders import Sandbox
 from bintest.spec.model import Database
 from bintest.text.display import listed
@@ -46,7 +46,7 @@ class Redirector:
         self._is_settled = False
         # The variables that go into the url of any entry.
         self._in_urls: set[str] = set()
-        self.client_files = ClientFiles(sandbox, [*self.isolated.values(), *self._below])
+        self.client_files = ClientFiles(sandbox, self.stood_in_for)
         # Paths of databases in a workdir at which the user had no file.
         self.free_names: set[str] = set()
 
@@ -86,28 +86,27 @@ class Redirector:
 
     @property
     def absent(self) -> list[str]:
-        return sorted({each.name for each in (*self.isolated.values(), *self._below)} - {*self.copies})
+        return sorted({each.name for each in self.stood_in_for} - {*self.copies})
 
     def stand_ins(self) -> dict[str, str]:
         """The named values of the databases that do not exist here, so that none falls back to the host's."""
         values: dict[str, str] = {}
         for database in self._below:
             # These are none of the suite's, so its commands get no variable that they would not have had.
-            for name, value in database.named(_nowhere(database)).items():
+            for name, value in database.named(database.kind.nowhere()).items():
                 if "DATABASE_" in name:
                     values[name] = value if name in os.environ else UNSET
                 elif name in database.kind.dead_ends and database.url is None:
                     values[name] = value
         for name, database in self.isolated.items():
-            values.update({} if name in self.copies else database.named(_nowhere(database)))
+            values.update({} if name in self.copies else database.named(database.kind.nowhere()))
         return values
 
     def host(self) -> dict[str, str]:
         """The host's variables. A second name for the URL that a provided database replaces leads there too."""
         host = dict(os.environ)
-        every = (*self.isolated.values(), *self._below)
-        for database in (each for each in every if each.url is None):
-            for name, value in database.named(self.copies.get(database.name) or _nowhere(database)).items():
+        for database in (each for each in self.stood_in_for if each.url is None):
+            for name, value in database.named(self.copies.get(database.name) or database.kind.nowhere()).items():
                 if "DATABASE_" in name and os.environ.get(name):
                     twins = [other for other in os.environ if os.environ[other] == os.environ[name]]
                     host.update({other: value for other in twins if other == name or not self._is_read(other)})
@@ -116,6 +115,11 @@ class Redirector:
         for name in self.withheld(asked_for=os.environ):
             del host[name]
         return host
+
+    def host_variables(self, *layers: Layer) -> Variables:
+        """Return the variables of a command that runs on the host, such as a build, with `layers` on top."""
+        host = {**self.host(), **{name: value for name, value in self.stand_ins().items() if name in os.environ}}
+        return Variables([(self.inheritable(host), False), *layers], host, self.variable)
 
     def withheld(self, asked_for: Container[str]) -> dict[str, Foreign]:
         """Find the host's variables that would pass for a named value of a database whose driver has no such value.
@@ -169,15 +173,15 @@ class Redirector:
             return text
         if not self.absent:
             noun = " or ".join(kind.variable_noun for kind in self._by_kind() if kind.variable_noun) or "a variable"
-            raise RunError(f"this uses {noun} of the host's, which would lead away from bintest's database")
+            raise RunError(f"this uses {noun} of the host's, which would bypass the database that bintest made")
         raise RunError(f"{self.why_absent()}; use it in the database's 'init' or in a file's setup")
 
     def why_absent(self) -> str:
         names = listed(f"'{name}'" for name in self.absent)
-        return f"the database {names} is made for each file and does not exist here, and yours never stands in for it"
+        return f"the database {names} is made for each file and does not exist here, and yours is never used instead"
 
     def _copy(self, name: str) -> Copy:
-        return {**_nowhere(self.isolated[name]), **self.copies.get(name, {})}
+        return {**self.isolated[name].kind.nowhere(), **self.copies.get(name, {})}
 
     def _dead_ends(self) -> dict[str, str]:
         """In a run for one driver of a list, the clients of the others must not find the machine's own server."""
@@ -203,7 +207,7 @@ class Redirector:
         return any(map(self._is_read, names)) or any(each.name == database.name for each in self.shared)
 
     def _is_read(self, variable: str) -> bool:
-        return _mentions((each.url for each in self.shared), variable)
+        return any(f"${{{variable}{end}" in (each.url or "") for each in self.shared for end in "}:")
 
     def _find(self, database: Database, url: str, unguarded: Variables) -> None:
         name, written, kind = database.name, database.url or "", database.kind
@@ -225,14 +229,6 @@ class Redirector:
 
     def _by_kind(self) -> dict[Kind, list[Database]]:
         found: dict[Kind, list[Database]] = {}
-        for database in (*self.isolated.values(), *self._below, *self.shared):
+        for database in (*self.stood_in_for, *self.shared):
             found.setdefault(database.kind, []).append(database)
         return found
-
-
-def _nowhere(database: Database) -> Copy:
-    return database.kind.nowhere()
-
-
-def _mentions(texts: Iterable[str | None], variable: str) -> bool:
-    return any(f"${{{variable}{end}" in (text or "") for text in texts for end in "}:")

@@ -44,6 +44,7 @@ class RunningService(abc.ABC):
         self.stubs: Stubs | None = None
         # Wrappers that record its calls of the programs for which only an inner layer has a stub.
         self.wrappers: Stubs | None = None
+        self._start_of_output = 0
         self._claim = Port()
         self.port = self._claim.number
 
@@ -53,7 +54,7 @@ class RunningService(abc.ABC):
 
     @property
     def output(self) -> tuple[tuple[str, bytes], ...]:
-        return ((f"Log of {self.definition.name}", log),) if (log := self.log.read()) else ()
+        return ((f"Log of {self.definition.name}", log),) if (log := self.log.read(self._start_of_output)) else ()
 
     @property
     def is_dead(self) -> bool:

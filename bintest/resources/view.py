@@ -1,9 +1,11 @@
 """What probes, watchers, `crash` and the audit are given: a sandbox's resources, and nothing of the engine."""
 
-from collections.abc import Callable, Mapping, Sequence
+import contextlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from bintest.checks.mismatch import Facts
+from bintest.disk import read_bytes
 from bintest.frozen import Frozen
 from bintest.plan.settings import Settings
 from bintest.resources.environment import Environment
@@ -11,6 +13,7 @@ from bintest.resources.secrets import Secrets
 from bintest.sandbox.folders import Sandbox
 from bintest.sandbox.processes.interrupts import Deadline, Stop
 from bintest.spec.source import Source, Where
+from bintest.text.decoding import to_bytes, to_text
 from bintest.text.variables import fill
 
 if TYPE_CHECKING:
@@ -82,6 +85,11 @@ class Resources(Frozen):
         redirector = self.redirector
         return self._warn_if_changed(text, redirector.text(text, self.sandbox.work), where) if redirector else text
 
+    def redirected_file(self, path: str, where: Where) -> bytes:
+        """Read a file that a command is to get, and redirect it if it is text."""
+        data = read_bytes(path)
+        return to_bytes(self.redirected(to_text(data), where)) if self.redirector and b"\0" not in data else data
+
     def redirected_words(self, words: Sequence[str], cwd: str, where: Where) -> tuple[str, ...]:
         if not (redirector := self.redirector):
             return tuple(words)
@@ -90,6 +98,13 @@ class Resources(Frozen):
     def driver(self, database: str) -> "Driver":
         assert self.databases is not None
         return self.databases.driver(database)
+
+    @contextlib.contextmanager
+    def connected(self, database: str) -> "Iterator[Driver]":
+        """Use a database's driver for the length of a block, under the layer's timeout."""
+        driver = self.driver(database)
+        with driver.use(self.deadline()):
+            yield driver
 
     def database_facts(self, database: str) -> Facts:
         return self.databases.facts(database) if self.databases else ()

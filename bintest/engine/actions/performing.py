@@ -36,11 +36,8 @@ def label_of(action: Action) -> str:
 def run(scope: Scope, action: Action, deadline: Deadline) -> None:
     assert action.command is not None
     finished = run_command(scope, action.command, deadline)
-    facts = (
-        (("Note", scope.environment.redirector.why_absent()),)
-        if scope.environment.redirector and scope.environment.redirector.absent
-        else ()
-    )
+    redirector = scope.environment.redirector
+    facts = (("Note", redirector.why_absent()),) if redirector and redirector.absent else ()
     require_success(finished.words, finished.outcome, action.where, label_of(action), facts)
 
 

@@ -13,6 +13,7 @@ from bintest.disk import is_within, read_bytes, shown_path
 from bintest.effects.queries import as_sent, read_sql_file, run_query, warn_of_references
 from bintest.engine.context.scope import Scope
 from bintest.errors import InputError, RunError
+from bintest.resources.view import Resources
 from bintest.rows.row_sets import FileBatches, inline_rows
 from bintest.rows.table import Batches
 from bintest.sandbox.processes.interrupts import Deadline
@@ -24,24 +25,23 @@ from bintest.text.scalars import fill_tree
 
 
 def sql(scope: Scope, action: Action, deadline: Deadline) -> None:
-    driver = _driver(scope, action)
-    statements = [each for text in as_tuple(action.fields["statements"]) for each in _statements(scope, driver, text)]
-    params = action.fields.get("params")
+    resources, params = scope.resources, action.fields.get("params")
+    driver, texts = resources.driver(action.database or "default"), as_tuple(action.fields["statements"])
+    statements = [each for text in texts for each in _statements(resources, driver, text)]
     try:
         with driver.use(deadline, creates=True):
-            driver.execute(statements, params and fill_tree(params, scope.environment.values), _keeps_going(action))
+            driver.execute(statements, params and fill_tree(params, resources.values), _keeps_going(action))
     except Rejected as error:
         raise _with_statement(error, "") from None
 
 
 def sql_file(scope: Scope, action: Action, deadline: Deadline) -> None:
-    driver = _driver(scope, action)
-    database, name = action.database or "default", action.fields["path"]
-    kind = scope.settings.databases[database].kind
-    text = read_sql_file(scope.resources, database, name, action.where.source.folder)
+    resources, database, name = scope.resources, action.database or "default", action.fields["path"]
+    driver, kind = resources.driver(database), resources.settings.databases[database].kind
+    text = read_sql_file(resources, database, name, action.where.source.folder)
     if "${" in text and not is_dump(text):
-        warn_of_references(scope.resources, action.where, text, name)
-    statements = _statements(scope, driver, text)
+        warn_of_references(resources, action.where, text, name)
+    statements = _statements(resources, driver, text)
     try:
         with driver.use(deadline, creates=True):
             driver.run_file(statements, _keeps_going(action), kind.is_dump(text))
@@ -67,22 +67,24 @@ def db_restore(scope: Scope, action: Action, deadline: Deadline) -> None:
 def load(scope: Scope, action: Action, deadline: Deadline) -> None:
     from bintest.database.loading import Load, load_rows
 
+    resources = scope.resources
+
     def as_load(part: Action) -> Load:
         rows = part.rows
         assert rows is not None
         # Another database is read first, so that two are never held at once.
         is_foreign = rows.query and rows.query.database != action.database
-        selected = _rows_to_load(scope, rows, deadline, ()) if is_foreign else None
+        selected = _rows_to_load(resources, rows, deadline, ()) if is_foreign else None
         return Load(
-            table=scope.environment.expand(part.fields["table"]),
-            read=lambda columns: selected or _rows_to_load(scope, rows, deadline, columns),
+            table=resources.expand(part.fields["table"]),
+            read=lambda columns: selected or _rows_to_load(resources, rows, deadline, columns),
             types=part.fields.get("columns") or {},
-            defaults=fill_tree(part.fields.get("defaults") or {}, scope.environment.values),
-            now=scope.settings.clock,
-            warn=functools.partial(scope.warn, part.where),
+            defaults=fill_tree(part.fields.get("defaults") or {}, resources.values),
+            now=resources.settings.clock,
+            warn=functools.partial(resources.warn, part.where),
         )
 
-    driver, loads = _driver(scope, action), [as_load(part) for part in action.parts or [action]]
+    driver, loads = resources.driver(action.database or "default"), [as_load(part) for part in action.parts or [action]]
     tables = [each.table for each in loads]
     with driver.use(deadline, creates=True), driver.tentatively():
         with driver.deferring(tables) if action.parts else contextlib.nullcontext():
@@ -99,28 +101,21 @@ def load(scope: Scope, action: Action, deadline: Deadline) -> None:
 SQL_ACTIONS = {"sql": sql, "sql_file": sql_file, "db_snapshot": db_snapshot, "db_restore": db_restore, "load": load}
 
 
-def _rows_to_load(scope: Scope, rows: RowSet, deadline: Deadline, columns: Collection[str]) -> Batches:
+def _rows_to_load(resources: Resources, rows: RowSet, deadline: Deadline, columns: Collection[str]) -> Batches:
     if rows.query:
-        return [run_query(scope.resources, rows.query, deadline, is_typed=True)]
+        return [run_query(resources, rows.query, deadline, is_typed=True)]
     if rows.inline is not None:
-        return [inline_rows(rows.inline, scope.environment.values, columns)]
-    given = scope.resources.path(rows.path or "")
-    path = scope.sandbox.find_input(given, rows.where.source.folder)
-    name = given if is_within(path, scope.sandbox.root) else shown_path(os.path.normpath(path))
+        return [inline_rows(rows.inline, resources.values, columns)]
+    given = resources.path(rows.path or "")
+    path = resources.sandbox.find_input(given, rows.where.source.folder)
+    name = given if is_within(path, resources.sandbox.root) else shown_path(os.path.normpath(path))
     if not os.path.exists(path):
         raise RunError(f"{name} is a link to nothing")
     return FileBatches(rows, name, read_bytes(path), columns)
 
 
-def _driver(scope: Scope, action: Action) -> Driver:
-    return scope.resources.driver(action.database or "default")
-
-
-def _statements(scope: Scope, driver: Driver, text: str) -> Iterator[Statement]:
-    return (
-        each.replace(text=as_sent(scope.resources, driver, each.text))
-        for each in split_statements(text, driver.dialect)
-    )
+def _statements(resources: Resources, driver: Driver, text: str) -> Iterator[Statement]:
+    return (each.replace(text=as_sent(resources, driver, each.text)) for each in split_statements(text, driver.dialect))
 
 
 def _keeps_going(action: Action) -> bool:

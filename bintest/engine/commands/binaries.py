@@ -11,6 +11,7 @@ from bintest.engine.context.matching import holds_outside_a_test
 from bintest.engine.context.scope import Scope
 from bintest.errors import RunError
 from bintest.load.binaries import missing_file, program_of, why_not_executable
+from bintest.resources.view import Resources
 from bintest.sandbox.environment import Variables
 from bintest.sandbox.processes.pipes import run_piped
 from bintest.sandbox.processes.process import Launch
@@ -24,48 +25,43 @@ _BUILD_TIMEOUT = 3600
 
 
 def name_binary(scope: Scope, binary: Binary) -> None:
-    scope.define({"BINARY": _launcher(scope, binary) or binary.path})
+    scope.define({"BINARY": _launcher(scope.resources, binary) or binary.path})
 
 
-def _launcher(scope: Scope, binary: Binary) -> str | None:
+def _launcher(resources: Resources, binary: Binary) -> str | None:
     """For a list of words: the program that stands for them, as they are now."""
     if not binary.arguments:
         return None
     from bintest.engine.commands.binary_words import launcher_of, write_launcher
 
-    write_launcher(scope, binary, launcher_of(scope), scope.environment.variables().expand)
-    return launcher_of(scope)
+    write_launcher(resources, binary, launcher_of(resources), resources.environment.variables().expand)
+    return launcher_of(resources)
 
 
 def prepare_binary(scope: Scope, binary: Binary) -> None:
+    source = binary.where.source
     if build := binary.build:
-        key = ("build", binary.where.source.folder, build.words, build.cwd, repr(build.env), binary.driver)
+        key = ("build", source.folder, build.words, build.cwd, repr(build.env), binary.driver)
         with blame(build.where, "binary.build"):
             scope.session.once(key, lambda: _build(scope, binary, build))
             if not is_executable(program := program_of(binary)):
                 raise RunError(f"after the build, the binary {why_not_executable(program, '/' not in binary.path)}")
             if missing := missing_file(binary):
                 raise RunError(f"after the build, {missing}")
-            _launcher(scope, binary)
+            _launcher(scope.resources, binary)
     if binary.version:
         with blame(binary.version.where, "binary.version"):
-            scope.session.once(
-                ("version", binary.where.source.path, binary.driver), lambda: _check_version(scope, binary)
-            )
+            scope.session.once(("version", source.path, binary.driver), lambda: _check_version(scope, binary))
 
 
 def _build(scope: Scope, binary: Binary, command: Command) -> None:
-    folder = binary.where.source.folder
-    launcher = _launcher(scope, binary)
+    resources, folder = scope.resources, binary.where.source.folder
+    launcher = _launcher(resources, binary)
     named = {"BINARY": launcher or binary.path, "SPEC_DIR": folder, **driver_values(binary.driver)}
     own = {name: fill(value, named) for name, value in scope.settings.vars.items()}
     layers = [(own, False), (named, False), (command.env, True)]
-    if redirector := scope.environment.redirector:
-        host = {
-            **redirector.host(),
-            **{name: value for name, value in redirector.stand_ins().items() if name in os.environ},
-        }
-        variables = Variables([(redirector.inheritable(host), False), *layers], host, redirector.variable)
+    if redirector := resources.redirector:
+        variables = redirector.host_variables(*layers)
         env = redirector.environment(variables.resolved())
     else:
         variables = Variables([(os.environ, False), *layers])
@@ -73,17 +69,16 @@ def _build(scope: Scope, binary: Binary, command: Command) -> None:
     scope.secrets.find_among(env)
     words: Sequence[str] = words_of(command, variables.expand, binary, launcher)
     cwd = os.path.join(folder, variables.expand(command.cwd or ""))
-    words = scope.resources.redirected_words(words, cwd, command.where)
+    words = resources.redirected_words(words, cwd, command.where)
     program = os.path.join(cwd, words[0]) if "/" in words[0] else find_program(words[0], env.get("PATH"), cwd)
     if program is None:
         raise RunError(f"cannot start '{words[0]}': it was not found on PATH")
     launch = Launch(program=program, words=words, env=env, cwd=cwd, umask=-1)
     if scope.fence:
         launch = scope.fence.around(scope, launch, words, command.where)
-    deadline = scope.resources.deadline(command.timeout or _BUILD_TIMEOUT)
-    outcome = run_piped(
-        launch, scope.session.host_processes(), deadline, input_of(scope, command), echo=echo_for(scope)
-    )
+    deadline = resources.deadline(command.timeout or _BUILD_TIMEOUT)
+    stdin = input_of(resources, command)
+    outcome = run_piped(launch, scope.session.host_processes(), deadline, stdin, echo=echo_for(scope))
     if scope.fence:
         scope.fence.check(launch, outcome)
     require_success(words, outcome, command.where, "binary.build")

@@ -12,6 +12,7 @@ from bintest.disk import read_bytes
 from bintest.engine.context.scope import Scope
 from bintest.errors import RunError
 from bintest.load.binaries import located, program_of
+from bintest.resources.view import Resources
 from bintest.spec.model import Binary, Command, Test
 from bintest.text.decoding import to_bytes
 from bintest.text.words import script_index
@@ -19,8 +20,8 @@ from bintest.text.words import script_index
 Expand = Callable[[str], str]
 
 
-def launcher_of(scope: Scope) -> str:
-    return f"{scope.sandbox.root}/binary/run"
+def launcher_of(resources: Resources) -> str:
+    return f"{resources.sandbox.root}/binary/run"
 
 
 def own_words(binary: Binary, expand: Expand) -> list[str]:
@@ -44,19 +45,20 @@ def spliced(written: Sequence[str], binary: Binary, launcher: str, expand: Expan
 
 def with_launcher(scope: Scope, binary: Binary, command: Command) -> tuple[Command, str]:
     """The command, and a launcher whose words have the values that this command has."""
-    launcher = launcher_of(scope)
+    resources = scope.resources
+    launcher = launcher_of(resources)
     if isinstance(scope.layer, Test) and scope.layer.parallel and "${" in "".join(binary.arguments):
         # The tests beside this one may have other values.
         shared, launcher = launcher, f"{scope.sandbox.new_folder('binary')}/run"
         if scope.environment.variables(command.env).value_of("BINARY") == shared:
             command = command.replace(env={**command.env, "BINARY": launcher.replace("${", "$${")})
-    write_launcher(scope, binary, launcher, scope.environment.variables(command.env).expand)
+    write_launcher(resources, binary, launcher, scope.environment.variables(command.env).expand)
     return command, launcher
 
 
-def write_launcher(scope: Scope, binary: Binary, path: str, expand: Expand) -> None:
+def write_launcher(resources: Resources, binary: Binary, path: str, expand: Expand) -> None:
     try:
-        words = scope.resources.redirected_words(own_words(binary, expand), scope.sandbox.work, binary.where)
+        words = resources.redirected_words(own_words(binary, expand), resources.sandbox.work, binary.where)
         line = f'exec {shlex.join(words)} "$@"'
     except RunError as error:
         # A value may be defined only later, and until then only a command that runs the binary is at fault.

@@ -4,9 +4,10 @@ import contextlib
 import os
 from collections.abc import Callable, Mapping, Sequence
 
-from bintest.disk import find_program, read_bytes
+from bintest.disk import find_program
 from bintest.engine.context.scope import Scope
 from bintest.errors import RunError
+from bintest.resources.view import Resources
 from bintest.sandbox.environment import DEFAULT_PATH
 from bintest.sandbox.processes.pipes import Echo
 from bintest.sandbox.processes.process import Launch
@@ -17,7 +18,7 @@ from bintest.text.words import SHELLS, script_index
 
 def prepare(scope: Scope, command: Command) -> tuple[tuple[str, ...], Launch]:
     """Return the words that a report shows, and the launch."""
-    binary, launcher = scope.settings.binary, None
+    resources, binary, launcher = scope.resources, scope.settings.binary, None
     if binary and binary.arguments:
         from bintest.engine.commands.binary_words import with_launcher
 
@@ -26,19 +27,15 @@ def prepare(scope: Scope, command: Command) -> tuple[tuple[str, ...], Launch]:
     scope.secrets.find_among(env)
     expand = scope.environment.variables(command.env).expand
     words = words_of(command, expand, binary, launcher)
-    cwd = (
-        scope.sandbox.path(scope.resources.path(command.cwd, expand(command.cwd)))
-        if command.cwd
-        else scope.sandbox.work
-    )
+    cwd = scope.sandbox.path(resources.path(command.cwd, expand(command.cwd))) if command.cwd else scope.sandbox.work
     if words[0].startswith("~/"):
-        words = (scope.resources.path(command.words[0], words[0]), *words[1:])
-    words = scope.resources.redirected_words(words, cwd, command.where)
+        words = (resources.path(command.words[0], words[0]), *words[1:])
+    words = resources.redirected_words(words, cwd, command.where)
     program, name = ("/bin/sh", "sh") if command.shell else _find(scope, words[0], env["PATH"], cwd)
     if scope.stubs or command.tty or scope.settings.clock is not None:
         env = {**env, **_added_variables(scope, command, env)}
     if scope.databases:
-        scope.databases.release_idle_connections(scope.resources.deadline())
+        scope.databases.release_idle_connections(resources.deadline())
     return words, Launch(program=program, words=(name, *words[1:]), env=env, cwd=cwd)
 
 
@@ -82,14 +79,11 @@ def is_shell(scope: Scope, command: Command, words: Sequence[str]) -> bool:
     return False
 
 
-def input_of(scope: Scope, command: Command) -> bytes | None:
+def input_of(resources: Resources, command: Command) -> bytes | None:
     if command.stdin_file is not None:
-        data = read_bytes(
-            scope.sandbox.find_input(scope.resources.path(command.stdin_file), command.where.source.folder)
-        )
-        is_text = scope.environment.redirector is not None and b"\0" not in data
-        return to_bytes(scope.resources.redirected(to_text(data), command.where)) if is_text else data
-    return None if command.stdin is None else to_bytes(scope.resources.for_command(command.stdin, command.where))
+        path = resources.sandbox.find_input(resources.path(command.stdin_file), command.where.source.folder)
+        return resources.redirected_file(path, command.where)
+    return None if command.stdin is None else to_bytes(resources.for_command(command.stdin, command.where))
 
 
 def echo_for(scope: Scope) -> Echo:
@@ -133,9 +127,8 @@ def _find(scope: Scope, name: str, search_path: str, cwd: str) -> tuple[str, str
 def _added_variables(scope: Scope, command: Command, env: Mapping[str, str]) -> dict[str, str]:
     variables = {}
     if scope.stubs:
-        scope.stubs.install(
-            scope.settings.stubs, scope.environment.values, lambda text: scope.resources.redirected(text, command.where)
-        )
+        resources = scope.resources
+        scope.stubs.install(scope.settings.stubs, resources.values, lambda t: resources.redirected(t, command.where))
         variables["PATH"] = f"{scope.stubs.programs}:{env['PATH']}"
     if command.tty and "TERM" not in env:
         # Line editors redraw with escape codes, which would hide a prompt from a dialog that has no screen to look at.

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from bintest.checks.blame import Failed
-from bintest.checks.mismatch import Mismatch
+from bintest.checks.mismatch import Facts, Mismatch
 from bintest.effects.watcher import Finished, Invocation, Run, Watcher, wrapped
 from bintest.engine.commands.launching import echo_for, input_of, is_shell, prepare
 from bintest.engine.context.scope import Scope
@@ -56,12 +56,10 @@ def run_command(
         words=words,
         launch=launch,
         deadline=deadline,
-        stdin=input_of(scope, command),
+        stdin=input_of(resources, command),
         merges_stderr=command.merges_stderr,
         echo=echo_for(scope) if options.passthrough else None,
-        execute=lambda each: run_piped(
-            each.launch, processes, each.deadline, each.stdin, each.merges_stderr, each.echo
-        ),
+        execute=lambda it: run_piped(it.launch, processes, it.deadline, it.stdin, it.merges_stderr, it.echo),
     )
     if options.debug:
         scope.debug(f"run {join_words(words)} (program {launch.program}, in {launch.cwd}, for {deadline.timeout:g}s)")
@@ -72,22 +70,11 @@ def run_command(
     return finished
 
 
-def require_success(
-    words: Sequence[str], outcome: Outcome, where: Where, label: str, facts: tuple[tuple[str, str], ...] = ()
-) -> None:
+def require_success(words: Sequence[str], outcome: Outcome, where: Where, label: str, facts: Facts = ()) -> None:
     if outcome.cause or outcome.status:
         note = outcome.cause or f"the command ended with {describe_status(outcome.status)}"
-        raise Failed(
-            Mismatch(
-                where=where,
-                assertion=label,
-                note=note,
-                command=tuple(words),
-                output=outcome.output,
-                facts=facts,
-                is_error=True,
-            )
-        )
+        error = Mismatch(where=where, assertion=label, note=note, facts=facts, is_error=True)
+        raise Failed(error.replace(command=tuple(words), output=outcome.output))
 
 
 def _cut_short(invocation: Invocation, outcome: Outcome) -> Mismatch:

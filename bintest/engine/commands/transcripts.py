@@ -44,7 +44,7 @@ def run_transcript(scope: Scope, transcript: Transcript, is_hollow: bool) -> Fin
     commands = [":" if is_hollow else resources.redirected("\n".join(e.command), e.where) for e in transcript.entries]
     scope.debug(f"run {len(commands)} commands in one shell, each with the whole timeout")
     watcher = _ScriptWatcher(script=ShellScript(commands, transcript.is_cram))
-    finished = run_command(scope, _shell(scope, transcript), resources.deadline(), innermost=watcher)
+    finished = run_command(scope, _shell(resources, transcript), resources.deadline(), innermost=watcher)
     outcome = finished.outcome
     return FinishedShell(
         where=transcript.shell.where,
@@ -74,10 +74,10 @@ class _ScriptWatcher(Watcher[Replies]):
         return self.recording(finished.replace(outcome=shown), script.replies(outcome.stdout))
 
 
-def _shell(scope: Scope, transcript: Transcript) -> Command:
+def _shell(resources: Resources, transcript: Transcript) -> Command:
     """What the suite's `env` sets goes over all that a transcript gets by itself."""
     shell = transcript.shell
-    name = scope.environment.expand(shell.words[0])
+    name = resources.expand(shell.words[0])
     if name == "sh":
         program: str | None = "/bin/sh"
     else:
@@ -85,12 +85,10 @@ def _shell(scope: Scope, transcript: Transcript) -> Command:
     if program is None or not is_executable(program):
         raise Failed(from_error(Unavailable(f"the shell '{name}' was not found"), shell.where, "shell"))
     folders = os.environ.get("PATH", os.defpath).split(":")
-    env = {"TESTSHELL": program, "PATH": scope.sandbox.search_path(":".join(map(os.path.abspath, folders)))}
+    env = {"TESTSHELL": program, "PATH": resources.sandbox.search_path(":".join(map(os.path.abspath, folders)))}
     if transcript.is_cram:
-        env.update(
-            _CRAMS_VARIABLES, **dict.fromkeys(("TMPDIR", "TEMP", "TMP"), f"{scope.environment.values['CRAMTMP']}/tmp")
-        )
-    given = {name for variables in (scope.settings.vars, *scope.settings.env) for name in variables}
+        env.update(_CRAMS_VARIABLES, **dict.fromkeys(("TMPDIR", "TEMP", "TMP"), f"{resources.values['CRAMTMP']}/tmp"))
+    given = {name for variables in (resources.settings.vars, *resources.settings.env) for name in variables}
     # This would go over the suite's choice of a language.
     given.update(["LC_ALL"] if any(name == "LANG" or name.startswith("LC_") for name in given) else [])
     # Only an interactive bash expands aliases unasked.

@@ -145,7 +145,9 @@ class FencedCommand:
     def failed(self, fault: Exception) -> None:
         self._scope.session.has_fault |= not isinstance(fault, OSError)
         cause = describe(fault) if isinstance(fault, OSError) else describe_fault(fault)
-        self._report(f"the fence could not judge what the command did, and stopped that: {cause}", (("Note", OFF),))
+        self._report(
+            f"the fence could not check an operation of the command, and so blocked it: {cause}", (("Note", OFF),)
+        )
 
     def read(self, original: "Guarded") -> None:
         if not (self._may_read or original.is_meant_to_be_read):
@@ -175,12 +177,11 @@ class FencedCommand:
     def _report(self, note: str, facts: Facts) -> None:
         words = tuple(self._words)
         mismatch = Mismatch(where=self._where, assertion="fence", note=note, facts=facts, command=words, is_error=True)
-        mismatch = mismatch.replace(is_final=True)
         with self._lock:
             # A program may try again and again.
             if not any(command is self for command, _ in self._fence.violations.copy()):
                 self._scope.debug(f"the fence stopped {join_words(words)}")
-                self._fence.violations.append((self, mismatch))
+                self._fence.violations.append((self, mismatch.replace(is_final=True)))
 
     def _warn(self, where: Where, message: str) -> None:
         if message not in self._warnings:

@@ -10,6 +10,7 @@ from bintest.effects.expected import ExpectedData
 from bintest.effects.probe import Look
 from bintest.engine.context.scope import Scope
 from bintest.errors import RunError
+from bintest.resources.view import Resources
 from bintest.spec.expectations import Matcher, Outside
 from bintest.spec.model import Command
 from bintest.text.decoding import Data
@@ -22,17 +23,18 @@ Commands = Callable[[], Sequence[Command]]
 def context_for(
     scope: Scope, matchers: Iterable[Matcher], commands: Commands, expected: Mapping[Outside, Expected]
 ) -> MatchContext:
-    settings, timeout = scope.settings, scope.resources.timeout()
+    resources = scope.resources
+    settings, timeout = resources.settings, resources.timeout()
     scope.secrets.add_redacted(settings.redact, timeout)
     negated = [name for each in matchers for clause in each.clauses if clause.is_negative for name in clause.names()]
     variables, unresolved = {}, {}
     for name in {*settings.secrets, *negated}:
         try:
-            variables[name] = _seen_by(commands(), name, scope)
+            variables[name] = _seen_by(commands(), name, resources)
         except RunError as error:
             unresolved[name] = error
     return MatchContext(
-        values=scope.environment.values,
+        values=resources.values,
         timeout=timeout,
         redactions=settings.redact,
         portability=scope.environment.portability,
@@ -52,10 +54,9 @@ def context_outside_a_test(scope: Scope, matchers: Sequence[Matcher], commands: 
     """For matchers that are no assertion of a step. Their expected data is read at once."""
     expected: dict[Outside, Expected] = {}
     for matcher in matchers:
-        if matcher.rows and (rows := matcher.rows.expected).inline is None:
-            expected[rows] = ExpectedData(source=rows).after(Look(resources=scope.resources))
-        for file in matcher.schema_files:
-            expected[file] = ExpectedData(source=file).after(Look(resources=scope.resources))
+        rows = [matcher.rows.expected] if matcher.rows and matcher.rows.expected.inline is None else []
+        for source in rows + matcher.schema_files:
+            expected[source] = ExpectedData(source=source).after(Look(resources=scope.resources))
     return context_for(scope, matchers, commands, expected)
 
 
@@ -76,16 +77,14 @@ def pass_on(log: CheckLog, scope: Scope) -> None:
             updater.note_snapshot(path, content)
 
 
-def _seen_by(commands: Sequence[Command], name: str, scope: Scope) -> str:
-    """The value that a variable has for the first of the commands that gets it or names it."""
+def _seen_by(commands: Sequence[Command], name: str, resources: Resources) -> str:
+    """Return the value that a variable has for the first of the commands that gets it or names it."""
+    settings, environment = resources.settings, resources.environment
     for command in commands:
-        texts = (*command.words, *command.env.values(), *(v for env in scope.settings.env for v in env.values()))
-        variables = scope.environment.variables(command.env)
+        texts = (*command.words, *command.env.values(), *(v for env in settings.env for v in env.values()))
+        variables = environment.variables(command.env)
         if name in variables or any(name in names_used(text) for text in texts):
             with contextlib.suppress(RunError):
                 return variables.value_of(name)
-    return (
-        scope.environment.variables().value_of(name)
-        if name in scope.environment.variables() or name in scope.settings.secrets
-        else ""
-    )
+    variables = environment.variables()
+    return variables.value_of(name) if name in variables or name in settings.secrets else ""

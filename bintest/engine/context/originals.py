@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from bintest.engine.context.fence import Stage
     from bintest.engine.context.scope import Scope
     from bintest.resources.redirection import Redirector
+    from bintest.resources.view import Resources
     from bintest.sandbox.fence.guarded import Guarded
 
 # A file's times come from a coarser clock.
@@ -23,7 +24,7 @@ _OF_THE_HOST = {"DATABASE_URL": "", "DATABASE_PATH": ""}
 
 
 class Originals:
-    """Caches a sandbox's originals until the guard finds others or makes a copy, or the stage changes."""
+    """Caches a sandbox's originals until the redirector finds others or makes a copy, or the stage changes."""
 
     def __init__(self) -> None:
         self._known: tuple[object, Sequence[Guarded]] = (None, ())
@@ -49,7 +50,7 @@ def _guarded_in(scope: "Scope", redirector: "Redirector", stage: "Stage") -> "li
     ]
     if not (declared or implied):
         return []
-    shared = {original.guarded(None).key for original in _used_as_they_are(scope, redirector)}
+    shared = {original.guarded(None).key for original in _used_as_they_are(scope.resources, redirector)}
     own = {os.path.realpath(copy["DATABASE_PATH"]) for copy in redirector.copies.values() if "DATABASE_PATH" in copy}
     pairs = [(database, original.guarded(copy)) for database, original, copy in declared]
     pairs += [(database, each) for database, original in implied if (each := original.guarded(None)).key not in shared]
@@ -64,21 +65,32 @@ def _guarded_in(scope: "Scope", redirector: "Redirector", stage: "Stage") -> "li
 def _of_a_file_below(
     scope: "Scope", redirector: "Redirector", database: Database, stage: "Stage"
 ) -> Iterator[Original]:
-    """In a suite: the originals of a file. The setup may build what that copies, and the teardown remove it."""
+    """Yield the originals of a database that one of a suite's files defines, apart from those that the suite builds.
+
+    The suite's setup may build the file or the template that is copied, and its teardown may remove that.
+    """
     if not database.url or redirector.isolated.get(database.name) is database:
         return
-    kind, may_have_built = database.kind, stage == "later" and bool(scope.layer.setup)
+    kind, sandbox = database.kind, scope.sandbox
+    is_in_setup, is_after_setup = stage == "setup", stage == "later" and bool(scope.layer.setup)
     # A url with a value of the suite's cannot be expanded here. It is that of a server which the suite has started.
     known = Variables([({"SPEC_DIR": database.where.source.folder}, False)])
     with contextlib.suppress(RunError):
         url, template = known.expand(database.url), known.expand(database.template or "")
-        if path := kind.path_of(url, scope.sandbox.work, scope.sandbox.home):
-            is_built = may_have_built and os.path.exists(path) and os.stat(path).st_ctime >= scope.began - _CLOCK_TICK
-            yield from filter(None, [None if stage == "setup" or is_built else kind.original(url, scope.sandbox)])
+        if path := kind.path_of(url, sandbox.work, sandbox.home):
+            is_built = is_in_setup or (is_after_setup and _has_changed_since(path, scope.began))
+            if not is_built and (original := kind.original(url, sandbox)):
+                yield original
             return
         templates = {known.expand(each.template or "") for each in redirector.stood_in_for}
-        for name in {kind.database_in(url), template} - (templates if stage == "setup" or may_have_built else set()):
-            yield from filter(None, [name and kind.original(url, scope.sandbox, name)])
+        built = templates if is_in_setup or is_after_setup else set()
+        for name in {kind.database_in(url), template} - built:
+            if name and (original := kind.original(url, sandbox, name)):
+                yield original
+
+
+def _has_changed_since(path: str, moment: float) -> bool:
+    return os.path.exists(path) and os.stat(path).st_ctime >= moment - _CLOCK_TICK
 
 
 def _of_the_host(scope: "Scope", database: Database) -> Iterator[Original]:
@@ -95,10 +107,10 @@ def _of_the_host(scope: "Scope", database: Database) -> Iterator[Original]:
                 scope.session.once(message, functools.partial(scope.warn, database.where, message))
 
 
-def _used_as_they_are(scope: "Scope", redirector: "Redirector") -> Iterator[Original]:
-    variables = scope.environment.unguarded(redirector.stand_ins())
+def _used_as_they_are(resources: "Resources", redirector: "Redirector") -> Iterator[Original]:
+    variables = resources.environment.unguarded(redirector.stand_ins())
     for database in redirector.shared:
         with contextlib.suppress(RunError):
             url = variables.expand(database.url or "")
-            if url and (original := database.kind.original(url, scope.sandbox)):
+            if url and (original := database.kind.original(url, resources.sandbox)):
                 yield original

@@ -96,9 +96,11 @@ class Scope:
 
     def late_violations(self) -> list[Mismatch]:
         """Take what the fence has stopped in processes that nobody waits for, here and in the layers around."""
-        return (self.fence.late_violations() if self.fence else []) + (
-            self.outer.late_violations() if self.outer else []
-        )
+        return [found for each in (self, *self.outer_scopes()) if each.fence for found in each.fence.late_violations()]
+
+    def outer_scopes(self) -> "list[Scope]":
+        """List the scopes of the layers around this one, the nearest first."""
+        return [self.outer, *self.outer.outer_scopes()] if self.outer else []
 
     @property
     def resources(self) -> Resources:

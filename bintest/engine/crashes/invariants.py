@@ -28,10 +28,8 @@ class Invariants:
         self._before, self._usual, self._outline = before, usual, usual.replace(tables={})
         self._ignored = table_patterns(crash.ignore_tables, runner.resources.values)
         expect = runner.step.expect
-        held = [
-            each for each in expect.assertions if kind_of(each).after_crash == "holds" and each.label not in updated
-        ]
-        self._of_second_run = expect_of(expect.where, held, ())
+        held = (each for each in expect.assertions if kind_of(each).after_crash == "holds")
+        self._of_second_run = expect_of(expect.where, [each for each in held if each.label not in updated], ())
 
     def of_sql(self) -> list[Mismatch]:
         return self._runner.judge(self._runner.observation(self._crash.expect), None)

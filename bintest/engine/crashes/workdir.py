@@ -24,7 +24,7 @@ class UnchangedWorkdir:
         if changed := sorted(name for name in {*before, *now} if before.get(name) != now.get(name)):
             raise RunError(
                 f"the command changed {listed(changed, 5)} in sandbox.workdir, which is yours, so bintest will not "
-                "put that back for the next run; leave out 'workdir', or have the command write elsewhere"
+                "restore it for the next run; leave out 'workdir', or have the command write elsewhere"
             )
 
     def _stamps(self) -> dict[str, object]:

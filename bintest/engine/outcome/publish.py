@@ -32,9 +32,8 @@ def with_details(
         from bintest.engine.outcome.artifacts import save_artifacts
 
         try:
-            return result.replace(
-                artifacts=save_artifacts(session.options.artifacts, result, mismatches, publisher.masker)
-            )
+            paths = save_artifacts(session.options.artifacts, result, mismatches, publisher.masker)
+            return result.replace(artifacts=paths)
         except OSError as error:
             session.warnings.append(f"cannot save the artifacts of {result.id}: {describe(error)}")
     return result
@@ -42,7 +41,7 @@ def with_details(
 
 def _fence_notes(scope: Scope) -> list[str]:
     """Collect how the fence interfered, also in the layers around, whose services work for this one."""
-    return list(dict.fromkeys([*scope.fence_notes.copy(), *(_fence_notes(scope.outer) if scope.outer else ())]))
+    return list(dict.fromkeys(note for each in (scope, *scope.outer_scopes()) for note in each.fence_notes.copy()))
 
 
 class _Publisher:

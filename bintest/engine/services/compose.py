@@ -15,8 +15,7 @@ from bintest.plugins.compose.containers import Container, addresses, named_value
 from bintest.plugins.compose.options import ComposeOptions
 from bintest.plugins.compose.volumes import why_volumes_are_shared
 from bintest.plugins.options import read_options
-from bintest.resources.view import ACTION_TIMEOUT
-from bintest.sandbox.environment import Variables
+from bintest.resources.view import ACTION_TIMEOUT, Resources
 from bintest.sandbox.processes.interrupts import Deadline
 from bintest.sandbox.processes.pipes import Outcome, run_piped
 from bintest.sandbox.processes.process import Launch
@@ -44,7 +43,7 @@ class Stack:
         options.check(self._folder)
         self._files = options.paths("file", self._folder)
         self._name = options.project_name or _unique_name(use.where.source.path)
-        self._env = {**_host_variables(scope), **options.env, "COMPOSE_PROJECT_NAME": self._name}
+        self._env = {**_host_variables(scope.resources), **options.env, "COMPOSE_PROJECT_NAME": self._name}
         scope.secrets.find_among(self._env)
         self._docker = find_program("docker")
         self._failure_of_up: RunError | None = None
@@ -131,7 +130,7 @@ class Stack:
         # Without the flag, a service's own pull_policy holds, which is `missing` by default.
         pull = ["--pull", options.pull] * (options.pull != "missing")
         words = ["up", "-d", *pull, *["--build"] * options.build, *options.each("services")]
-        deadline = self._scope.resources.deadline(max(options.wait.timeout_seconds, _LEAST_FOR_UP))
+        deadline = self._deadline(max(options.wait.timeout_seconds, _LEAST_FOR_UP))
         try:
             self._compose(words, deadline, "; if it has much to pull or build, raise 'wait.timeout_seconds'")
         except RunError as error:
@@ -140,7 +139,7 @@ class Stack:
 
     def _wait(self) -> list[Container]:
         wait = self._options.wait
-        deadline = self._scope.resources.deadline(wait.timeout_seconds)
+        deadline = self._deadline(wait.timeout_seconds)
         expiry = deadline.expiry()
         while awaited := self._awaited(containers := self._containers()):
             if time.monotonic() >= expiry:
@@ -178,7 +177,7 @@ class Stack:
         down = self._options.down
         words = ["down", *["--volumes"] * removes_volumes, *["--remove-orphans"] * down.remove_orphans]
         # Containers that depend on each other are stopped in turn, and each may take the whole timeout.
-        deadline = self._scope.resources.deadline(ACTION_TIMEOUT + 5 * down.timeout_seconds).replace(stop=None)
+        deadline = self._deadline(ACTION_TIMEOUT + 5 * down.timeout_seconds).replace(stop=None)
         try:
             self._compose([*words, "--timeout", str(math.ceil(down.timeout_seconds))], deadline)
         except RunError as error:
@@ -186,8 +185,8 @@ class Stack:
                 advice = f"to remove what is left, run: docker compose -p {self._name} down"
                 raise RunError(f"{error}; {advice}", error.output) from None
 
-    def _deadline(self) -> Deadline:
-        return self._scope.resources.deadline(ACTION_TIMEOUT)
+    def _deadline(self, timeout: float = ACTION_TIMEOUT) -> Deadline:
+        return self._scope.resources.deadline(timeout)
 
     def _project_flags(self) -> list[str]:
         flags = [
@@ -224,17 +223,10 @@ class Stack:
         return outcome
 
 
-def _host_variables(scope: Scope) -> dict[str, str]:
+def _host_variables(resources: Resources) -> dict[str, str]:
     """A Compose file can hand any of them to a container, so none may lead to the original of an isolated database."""
-    if not (redirector := scope.environment.redirector):
-        return dict(os.environ)
-    host = {
-        **redirector.host(),
-        **{name: value for name, value in redirector.stand_ins().items() if name in os.environ},
-    }
-    return redirector.environment(
-        Variables([(redirector.inheritable(host), False)], host, redirector.variable).resolved()
-    )
+    redirector = resources.redirector
+    return redirector.environment(redirector.host_variables().resolved()) if redirector else dict(os.environ)
 
 
 def _is_same_refusal(error: RunError, earlier: RunError | None) -> bool:

@@ -29,10 +29,8 @@ def call_suite_hook(scope: Scope, hook: str) -> None:
 def call_test_hook(scope: Scope, hook: str, test: PlannedTest, result: TestResult | None = None) -> None:
     assert scope.plugins is not None
     if scope.session.options.calls_hooks:
-        context = TestContext(
-            **_fields(scope.resources), id=test.id, name=test.name, tags=test.settings.tags, result=result
-        )
-        scope.plugins.call(hook, context)
+        fields, tags = _fields(scope.resources), test.settings.tags
+        scope.plugins.call(hook, TestContext(**fields, id=test.id, name=test.name, tags=tags, result=result))
 
 
 def start_fixture(scope: Scope, use: FixtureUse, on_leaving: Callable[[Callable[[], None]], None]) -> None:

@@ -50,15 +50,12 @@ class ProcessService(RunningService):
         if self.definition.ready == "file" and (changed := self._file_changed()):
             self._stale_file = (changed, time.monotonic() + _STALE_FILE_WAIT)
         launch = background_launch(scope, command, self._wrapper_folder())
-        with open(self._input_file(input_of(scope, command)), "rb") as stdin:
+        with open(self._input_file(input_of(scope.resources, command)), "rb") as stdin:
             self._process = Background(launch, scope.sandbox.processes, self.log, stdin.fileno())
         scope.debug(f"started the service {self.definition.name} on port {self.port}")
+        ready_by = scope.resources.deadline(self.definition.timeout).replace(stop=deadline.stop)
         try:
-            self._await_ready(
-                self._process,
-                scope.resources.deadline(self.definition.timeout).replace(stop=deadline.stop),
-                already_logged,
-            )
+            self._await_ready(self._process, ready_by, already_logged)
         except BaseException:
             self._is_reported = True
             self.stop()
@@ -133,9 +130,8 @@ class ProcessService(RunningService):
         if kind in ("port", "http"):
             return self._probe(scope.environment.expand(value), deadline)
         if kind == "log":
-            found = search(
-                fill_pattern(value, scope.environment.values), to_text(self.log.read(already_logged)), deadline.timeout
-            )
+            pattern = fill_pattern(value, scope.environment.values)
+            found = search(pattern, to_text(self.log.read(already_logged)), deadline.timeout)
             return "" if found else f"its log does not match {value}"
         if kind == "file":
             changed = self._file_changed()

@@ -4,7 +4,7 @@ import pytest
 from project import need
 from rules.marked_specs import SQLITE, MarkedSpec, told
 
-NOTE = ("Note", "what an earlier attempt changed, and was not to, still counts")
+NOTE = ("Note", "a forbidden change by an earlier attempt still counts")
 
 
 def twice(folder, first, second, changes, above=""):

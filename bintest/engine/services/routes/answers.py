@@ -3,26 +3,25 @@
 import functools
 import os
 
-from bintest.disk import read_bytes
-from bintest.engine.context.scope import Scope
 from bintest.errors import RunError
+from bintest.resources.view import Resources
 from bintest.sandbox.http.connection import Answer, check_headers
 from bintest.spec.routes import Route, each_value, fits_a_header
-from bintest.text.decoding import to_bytes, to_text
+from bintest.text.decoding import to_bytes
 from bintest.text.json.tree import format_json
 from bintest.text.scalars import fill_tree
 
 
-def answer_of(route: Route, scope: Scope) -> Answer:
+def answer_of(route: Route, resources: Resources) -> Answer:
     headers = [
-        (name, scope.resources.for_command(value, route.where).strip(" \t"))
+        (name, resources.for_command(value, route.where).strip(" \t"))
         for name, written in route.headers.items()
         for value in each_value(written)
     ]
     for name, value in headers:
         if not fits_a_header(value):
             raise RunError(f"a named value puts a line break or a control character into the header {name}")
-    body, content_type = _content_of(route, scope)
+    body, content_type = _content_of(route, resources)
     if content_type and not any(name.lower() == "content-type" for name in route.headers):
         headers.append(("Content-Type", content_type))
     if cause := check_headers(tuple(headers)):
@@ -30,17 +29,15 @@ def answer_of(route: Route, scope: Scope) -> Answer:
     return Answer(status=route.status, headers=tuple(headers), body=body, delay=route.delay)
 
 
-def _content_of(route: Route, scope: Scope) -> tuple[bytes, str | None]:
+def _content_of(route: Route, resources: Resources) -> tuple[bytes, str | None]:
     if route.content_key == "body":
-        return to_bytes(scope.resources.for_command(route.content, route.where)), "text/plain; charset=utf-8"
+        return to_bytes(resources.for_command(route.content, route.where)), "text/plain; charset=utf-8"
     if route.content_key == "json":
-        text = format_json(fill_tree(route.content, scope.environment.values))
-        return to_bytes(scope.resources.redirected(text, route.where)), "application/json"
+        text = format_json(fill_tree(route.content, resources.values))
+        return to_bytes(resources.redirected(text, route.where)), "application/json"
     if route.content_key == "file":
-        path = scope.sandbox.find_input(scope.resources.path(route.content), route.where.source.folder)
-        data = read_bytes(path)
-        if scope.environment.redirector is not None and b"\0" not in data:
-            data = to_bytes(scope.resources.redirected(to_text(data), route.where))
+        path = resources.sandbox.find_input(resources.path(route.content), route.where.source.folder)
+        data = resources.redirected_file(path, route.where)
         return data, _types().get(os.path.splitext(path)[1].lower(), "application/octet-stream")
     return b"", None
 

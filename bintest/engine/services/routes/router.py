@@ -113,20 +113,17 @@ class Router:
         """None if no route matches."""
         route = None
         try:
+            resources = self.scope.resources
             unspent = (each for each in self._definition.routes if self.uses[each] != each.times)
-            if (
-                route := next(
-                    (each for each in unspent if fits(each.pattern, head, self.scope.environment.values)), None
-                )
-            ) is None:
+            if (route := next((each for each in unspent if fits(each.pattern, head, resources.values)), None)) is None:
                 is_listed = self._is_listed(head.line)
                 self._note_fault(head.line, self._unmatched(head) if is_listed else self._blank(""))
                 return None
             self.uses[route] += 1
-            return answer_of(route, self.scope)
+            return answer_of(route, resources)
         except TROUBLE as error:
             fault = as_error(error, (route or self._definition).where, self.label)
-            self._note_fault(route or "error", fault.replace(facts=(("Request", head.line),)))
+            self._note_fault(route or "error", fault.replace(facts=(("Request", head.line),), stops_polling=True))
             return plain_answer(500, "bintest: the route for this request could not be answered")
 
     def _unmatched(self, head: Request) -> Mismatch:

@@ -10,6 +10,7 @@ from bintest.engine.context.scope import Scope
 from bintest.engine.services.routes.router import Router
 from bintest.errors import RunError
 from bintest.resources.services import Counts, HttpService, Uses
+from bintest.resources.view import Resources
 from bintest.sandbox.http.server import Server
 from bintest.sandbox.processes.interrupts import Deadline
 from bintest.spec.model import Service
@@ -36,20 +37,14 @@ class RouteService(HttpService):
         self.log = self._router.log
         self._server = Server(self.port, self._router)
         # For each sandbox that uses it: its own network, or None for the machine's.
-        self._networks: list[Confinement | None] = [_network_of(scope)]
+        self._networks: list[Confinement | None] = [_network_of(scope.resources)]
         self._is_running = False
-        self._start_of_test = 0
         self._counts_at_forgetting = self.counts()
 
     @property
     def scope(self) -> Scope:
         """The one that it answers for."""
         return self._router.scope
-
-    @property
-    def output(self) -> tuple[tuple[str, bytes], ...]:
-        """Only that of the running test, since an earlier request explains nothing."""
-        return ((f"Log of {self.definition.name}", log),) if (log := self.log.read(self._start_of_test)) else ()
 
     def start(self, deadline: Deadline) -> None:
         if not self._is_running:
@@ -80,16 +75,16 @@ class RouteService(HttpService):
         """It cannot die. What goes wrong with a request is for `take_faults`."""
         return None
 
-    def open_to(self, scope: Scope) -> None:
+    def open_to(self, resources: Resources) -> None:
         """Under `network: false` a sandbox has a loopback of its own, where the same port has to answer."""
         with self.lock:
-            if (network := _network_of(scope)) not in self._networks and self._is_running:
-                self._listen(network, scope.resources.action_deadline())
+            if (network := _network_of(resources)) not in self._networks and self._is_running:
+                self._listen(network, resources.action_deadline())
             self._networks.append(network)
 
-    def close_to(self, scope: Scope) -> None:
+    def close_to(self, resources: Resources) -> None:
         with self.lock:
-            self._networks.remove(network := _network_of(scope))
+            self._networks.remove(network := _network_of(resources))
             if network not in self._networks:
                 self._server.stop_listening(network)
 
@@ -100,7 +95,8 @@ class RouteService(HttpService):
 
     def begin_test(self) -> None:
         self.forget_requests()
-        self._start_of_test = self.log.size()
+        # An earlier request explains nothing in a report.
+        self._start_of_output = self.log.size()
 
     def state(self, deadline: Deadline) -> Uses:
         with self._server.caught_up():
@@ -139,6 +135,6 @@ class RouteService(HttpService):
         self._server.listen(network, network.new_socket(deadline) if network else socket.socket())
 
 
-def _network_of(scope: Scope) -> "Confinement | None":
-    confinement = scope.sandbox.confinement
+def _network_of(resources: Resources) -> "Confinement | None":
+    confinement = resources.sandbox.confinement
     return confinement if confinement and not confinement.has_network else None

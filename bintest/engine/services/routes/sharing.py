@@ -14,6 +14,7 @@ from bintest.checks.mismatch import Mismatch
 from bintest.engine.context.scope import Scope
 from bintest.engine.services.routes.service import RouteService
 from bintest.plan.model import PlannedTest
+from bintest.resources.view import Resources
 from bintest.spec.model import Service, Suite
 from bintest.spec.source import Where
 
@@ -37,7 +38,7 @@ def serve_file(scope: Scope, on_leaving: OnLeaving) -> None:
     stack = contextlib.ExitStack()
     on_leaving(scope.layer.where, "routes", stack.close)
     stack.enter_context(borrowing(shared, scope))
-    open_to(shared, scope, on_leaving)
+    open_to(shared, scope.resources, on_leaving)
     for service in list(scope.routes.values()):
         if service in shared:
             service.restore(Counter(), scope.resources.deadline())
@@ -60,12 +61,12 @@ def serve_test(scope: Scope, test: PlannedTest, on_leaving: OnLeaving) -> None:
         scope.define_own(test)
 
 
-def open_to(services: Collection[RouteService], scope: Scope, on_leaving: OnLeaving) -> None:
+def open_to(services: Collection[RouteService], resources: Resources, on_leaving: OnLeaving) -> None:
     """For a sandbox that uses the servers of another."""
     for service in services:
         with blame(service.definition.where, service.label):
-            service.open_to(scope)
-        on_leaving(service.definition.where, service.label, functools.partial(service.close_to, scope))
+            service.open_to(resources)
+        on_leaving(service.definition.where, service.label, functools.partial(service.close_to, resources))
 
 
 @contextlib.contextmanager
