@@ -1,1 +1,1 @@
-"""The keys of `expect`. Each kind says how it is read from a spec, what it has to see, and how that is judged."""
+"""The keys of `expect`. Each kind says how it is read from a spec, what it observes, and how that is checked."""

@@ -9,12 +9,12 @@ from bintest.checks.mismatch import Facts, Mismatch
 from bintest.effects.probe import ChangeProbe, Effects, Probe
 from bintest.effects.watcher import Watcher
 from bintest.frozen import Frozen
-from bintest.spec.expectations import Matcher, Need, Query, RowSet, Snapshot
+from bintest.spec.expectations import Dependency, Matcher, Query, RowSet, Snapshot
 from bintest.spec.source import Where
 
 
 class Assertion(Frozen, abc.ABC):
-    """One key of `expect`, or one item under it. What keeps it from being checked is reported at `where`."""
+    """One key of `expect`, or one item under it. An error in checking it is reported at `where`."""
 
     where: Where
     # How a report names it, as in files[0]. It starts with the key.
@@ -32,23 +32,23 @@ class Assertion(Frozen, abc.ABC):
         return self.label.partition(".")[0].partition("[")[0]
 
     def probes(self) -> Iterable[Probe[Any]]:
-        """What has to be observed for it, beyond how the command ended and what it printed."""
+        """List what has to be observed, beyond how the command ended and what it printed."""
         return ()
 
     def watchers(self) -> Iterable[Watcher[Any]]:
-        """What has to watch the command for it while that runs."""
+        """List the watchers that have to wrap the command's run."""
         return ()
 
     @abc.abstractmethod
     def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
-        """It may be called any number of times, so it looks at nothing but its arguments."""
+        """Return the mismatches. This may be called any number of times, so it reads nothing but its arguments."""
 
     def facts(self, effects: Effects, context: MatchContext, own: Facts) -> Facts:
-        """All that a report tells beside one of its mismatches or errors, which has the facts `own`."""
+        """Return all the facts to report with a mismatch or an error, given its `own`."""
         return own
 
     def forbidden_changes(self, effects: Effects, context: MatchContext) -> Iterable[tuple[ChangeProbe[Any], str]]:
-        """The files or tables that changed and were not to. Under `retry`, later attempts answer for them too."""
+        """List the files or tables that changed but must not. Under `retry`, they fail later attempts too."""
         return ()
 
     def matchers(self) -> Iterable[Matcher]:
@@ -61,13 +61,13 @@ class Assertion(Frozen, abc.ABC):
         return [matcher.rows.expected for matcher in self.matchers() if matcher.rows]
 
     def queries(self) -> Iterable[Query]:
-        """Its own, without those of its row sets."""
+        """List the assertion's own queries, without those of its row sets."""
         return ()
 
-    def needs(self) -> Iterable[Need]:
-        """The names that it uses, without the databases of its queries."""
+    def needs(self) -> Iterable[Dependency]:
+        """List the names that the spec has to define for it, without the databases of its queries."""
         return ()
 
     def lints(self, names: Container[str]) -> Iterable[tuple[Where, str]]:
-        """Warnings at load. `names` are the variables that the step will have."""
+        """List the warnings to give at load. `names` are the variables that the step will have."""
         return ()

@@ -43,7 +43,7 @@ def take_row_options(keys: Keys) -> RowOptions:
 
 
 def take_rows(keys: Keys, database: str) -> Rows | None:
-    """`database` is that of a query which names none."""
+    """Build `rows` and its options, if given. `database` is the default for a query that names none."""
     if "rows" not in keys:
         return None
     written, options = keys.take("rows"), take_row_options(keys)

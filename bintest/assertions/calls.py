@@ -5,7 +5,7 @@ from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Mismatch, resolve_count
 from bintest.effects.probe import Effects
 from bintest.effects.services import Call, Calls
-from bintest.spec.expectations import Count, Need
+from bintest.spec.expectations import Count, Dependency
 from bintest.spec.keys import Diagnostics, Given
 from bintest.spec.source import Where
 from bintest.text.decoding import to_bytes
@@ -27,8 +27,8 @@ class Called(Assertion):
 
     needs_command = True
 
-    def needs(self) -> list[Need]:
-        return [Need(where=self.where, name=self.calls.program, defined_under="stubs")]
+    def needs(self) -> list[Dependency]:
+        return [Dependency(where=self.where, name=self.calls.program, defined_under="stubs")]
 
     def probes(self) -> list[Calls]:
         return [self.calls]

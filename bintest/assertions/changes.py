@@ -16,7 +16,7 @@ from bintest.effects.changes import FolderChanges, FolderPath, TableChanges
 from bintest.effects.probe import Effects, Probe
 from bintest.sandbox.trees import differences, empty_folder_differences
 from bintest.spec.build_values import as_tuple
-from bintest.spec.expectations import Count, Need, RowSet, TableChange
+from bintest.spec.expectations import Count, Dependency, RowSet, TableChange
 from bintest.spec.keys import Diagnostics, Given, Keys
 from bintest.spec.source import Where
 from bintest.text.display import listed
@@ -28,7 +28,7 @@ _FLAGS = ("created", "altered", "dropped")
 
 
 def build(value: Given, where: Where, diagnostics: Diagnostics) -> list[Assertion]:
-    """Here a key with no value says that nothing changed."""
+    """Build the sections of `changes`. One with no value says that nothing changed."""
     with Keys(value, where, diagnostics) as keys:
         sections: list[Assertion] = [_build_folder(keys, key) for key in ("files", "home") if key in keys]
         database = keys.take("database", "default")
@@ -98,7 +98,7 @@ class ChangedFiles(Section):
     def _by_way(
         self, effects: Effects, context: MatchContext
     ) -> Iterator[tuple[str, list[str], tuple[str, ...], tuple[str, ...]]]:
-        """Each way, with its globs, and the files and empty folders that changed so. All count from the folder."""
+        """Yield each kind of change with its globs, files and empty folders, all relative to the folder."""
         change, folder = effects.of(self.probe), effects.of(self.folder)
         files = differences(change.before, change.after).by_way()
         empty_folders = empty_folder_differences(change.before, change.after).by_way()
@@ -121,8 +121,8 @@ class ChangedTables(Section):
     probe: TableChanges
     tables: Mapping[str, TableChange]
 
-    def needs(self) -> list[Need]:
-        return [Need(where=self.where / "tables", name=self.probe.database, defined_under="databases")]
+    def needs(self) -> list[Dependency]:
+        return [Dependency(where=self.where / "tables", name=self.probe.database, defined_under="databases")]
 
     def row_sets(self) -> list[RowSet]:
         return [rows for table in self.tables.values() for rows in table.rows.values() if isinstance(rows, RowSet)]

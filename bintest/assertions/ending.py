@@ -17,7 +17,7 @@ from bintest.text.variables import fill
 
 def build(value: Any, where: Where, diagnostics: Diagnostics) -> list[Assertion]:
     if where.key == "signal":
-        return [Death(where=where, label="signal", signal=build_signal(value, where, diagnostics))]
+        return [KilledBySignal(where=where, label="signal", signal=build_signal(value, where, diagnostics))]
     return [ExitCode(where=where, label="exit", codes=tuple(value) if isinstance(value, list) else (value,))]
 
 
@@ -51,7 +51,7 @@ class ExitCode(Assertion):
         return any(isinstance(code, str) and fill(code, values) == "nonzero" for code in self.codes)
 
 
-class Death(Assertion):
+class KilledBySignal(Assertion):
     signal: int
 
     needs_command = True
@@ -66,7 +66,7 @@ class Death(Assertion):
 
 
 def _meaning_to_a_shell(status: int) -> str | None:
-    """A shell reports a program that did not run, or crashed, as an exit code."""
+    """Describe an exit code by which a shell reports a program that did not run, or crashed."""
     # git's 129 for wrong usage is far more common than a hang-up.
     if 130 <= status < 160:
         return describe_status(128 - status)

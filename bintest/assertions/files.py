@@ -63,9 +63,9 @@ class File(Assertion):
         return [self.path]
 
     def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
-        return self.judge_sighting(effects.of(self.path), context)
+        return self.judge_lookup(effects.of(self.path), context)
 
-    def judge_sighting(self, sighting: Sighting, context: MatchContext) -> list[Mismatch]:
+    def judge_lookup(self, sighting: Sighting, context: MatchContext) -> list[Mismatch]:
         if sighting.entry is None:
             return self._judge_glob(sighting, context)
         entry = sighting.entry

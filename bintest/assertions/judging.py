@@ -31,7 +31,7 @@ def judge_step(
 
 
 def judge_assertion(assertion: Assertion, effects: Effects, context: MatchContext) -> list[Mismatch]:
-    """What keeps one assertion from being checked does not keep the others from it."""
+    """Check one assertion. An error becomes a mismatch, so that the others are still checked."""
     try:
         mismatches = assertion.judge(effects, context)
     except TROUBLE as error:
@@ -50,7 +50,7 @@ def _warn_of_printed_secrets(expect: Expect, command: Finished, context: MatchCo
 
 
 def _with_command(mismatches: list[Mismatch], command: Finished | None) -> list[Mismatch]:
-    """The first mismatch also carries the streams that no mismatch shows."""
+    """Add the command to each mismatch, and to the first the streams that no mismatch shows."""
     if not (mismatches and command):
         return mismatches
     shown = {mismatch.assertion for mismatch in mismatches if _shows_all(mismatch)}
@@ -60,6 +60,6 @@ def _with_command(mismatches: list[Mismatch], command: Finished | None) -> list[
 
 
 def _shows_all(mismatch: Mismatch) -> bool:
-    """A diff leaves rows out, and a failure is to draw the whole screen."""
+    """Tell whether a mismatch shows its whole stream. A diff of the screen does not, since it leaves rows out."""
     is_diff = mismatch.expected is not None and not mismatch.relation
     return mismatch.actual is not None and not (mismatch.assertion == "screen" and is_diff)

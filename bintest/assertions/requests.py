@@ -12,7 +12,7 @@ from bintest.checks.routes import described, differences
 from bintest.effects.probe import Effects
 from bintest.effects.services import Requests
 from bintest.frozen import Frozen
-from bintest.spec.expectations import Count, Matcher, Need
+from bintest.spec.expectations import Count, Dependency, Matcher
 from bintest.spec.keys import Diagnostics, Given, Keys, each
 from bintest.spec.routes import RequestPattern, take_fields, take_pattern
 from bintest.spec.source import Where
@@ -55,8 +55,8 @@ class Requested(Assertion):
     requests: Requests
     expected: Count | list[ExpectedRequest]
 
-    def needs(self) -> list[Need]:
-        return [Need(where=self.where, name=self.requests.service, defined_under="services", needs_routes=True)]
+    def needs(self) -> list[Dependency]:
+        return [Dependency(where=self.where, name=self.requests.service, defined_under="services", needs_routes=True)]
 
     def matchers(self) -> list[Matcher]:
         return [each.body for each in self.expected if each.body] if isinstance(self.expected, list) else []
@@ -68,9 +68,7 @@ class Requested(Assertion):
         made, expected = effects.of(self.requests), self.expected
         count = len(expected) if isinstance(expected, list) else resolve_count(expected, context.values)
         if count != len(made):
-            rows = (
-                _lined_up(expected, made, context) if isinstance(expected, list) else [("", each.line) for each in made]
-            )
+            rows = _lined_up(expected, made, context) if isinstance(expected, list) else [("", r.line) for r in made]
             counts = {"expected": counted(count, "request"), "actual": counted(len(made), "request")}
             return [Mismatch(where=self.where, assertion=self.label, output=self._listing(rows)).replace(**counts)]
         if not isinstance(expected, list):
@@ -107,7 +105,7 @@ def _compare(wanted: ExpectedRequest, request: Request, label: str, context: Mat
 def _lined_up(
     expected: Sequence[ExpectedRequest], made: Sequence[Request], context: MatchContext
 ) -> list[tuple[str, str]]:
-    """The requests, with a mark on those that are too many and a line for each that is missing."""
+    """List the requests, with a mark on those that are too many and a line for each that is missing."""
     if len(expected) * len(made) > _MOST_PAIRS:
         return [("", request.line) for request in made]
     quiet = context.replace(log=CheckLog(), makes_fixes=False)
@@ -121,7 +119,7 @@ def _lined_up(
 
 
 def _pairs(fits: Sequence[Sequence[bool]], made: int) -> Iterator[tuple[int, int | None]]:
-    """A longest common subsequence. A request that pairs with no item has an index past the last one."""
+    """Align items and requests by a longest common subsequence. An unpaired request gets an index past the end."""
     expected = len(fits)
     longest = [[0] * (made + 1) for _ in range(expected + 1)]
     for index in reversed(range(expected)):

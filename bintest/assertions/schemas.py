@@ -16,13 +16,13 @@ from bintest.effects.queries import DatabaseFacts
 from bintest.effects.schemas import SchemaChanges, SchemaNow, SinceSnapshot
 from bintest.rows.schema import schema_changes
 from bintest.spec.build_values import as_tuple
-from bintest.spec.expectations import Matcher, Need
+from bintest.spec.expectations import Dependency, Matcher
 from bintest.spec.keys import Keys
 from bintest.text.variables import fill
 
 
 def take_item(keys: Keys) -> Assertion:
-    """An item of `sql` that has one of the two keys."""
+    """Build an item of `sql` that has `schema` or `same_as`."""
     where, database = keys.where, keys.take("database", "default")
     if matcher := keys.build("schema", build_matcher):
         return HasSchema(where=where, label=where.item_label, probe=SchemaNow(database=database), matcher=matcher)
@@ -44,7 +44,7 @@ def take_section(changes: Keys, database: str) -> Assertion:
 
 
 def table_patterns(written: Sequence[str], values: Mapping[str, str]) -> list[str]:
-    """A table of the default schema goes by its name alone, but may be written with that."""
+    """Fill in table patterns. One that spells out the default schema is also listed without it."""
     patterns = [fill(pattern, values) for pattern in written]
     schemas = default_schemas(patterns)
     parts = (pattern.partition(".") for pattern in patterns)
@@ -54,8 +54,8 @@ def table_patterns(written: Sequence[str], values: Mapping[str, str]) -> list[st
 class _OfWholeDatabase(Assertion):
     probe: SchemaNow | SinceSnapshot
 
-    def needs(self) -> list[Need]:
-        return [Need(where=self.where / "database", name=self.probe.database, defined_under="databases")]
+    def needs(self) -> list[Dependency]:
+        return [Dependency(where=self.where / "database", name=self.probe.database, defined_under="databases")]
 
     def probes(self) -> list[Probe[Any]]:
         return [DatabaseFacts(database=self.probe.database), self.probe]
@@ -80,7 +80,7 @@ class IsSameAs(_OfWholeDatabase):
     ignored_tables: tuple[str, ...]
     ignored_rows: tuple[str, ...]
 
-    def needs(self) -> list[Need]:
+    def needs(self) -> list[Dependency]:
         (need,) = super().needs()
         return [need.replace(snapshot=self.probe.snapshot, reads_rows=self.probe.has_rows)]
 
@@ -101,14 +101,14 @@ class ChangedSchema(Section):
     # What is listed under added, removed and altered.
     patterns: Mapping[str, tuple[str, ...]]
 
-    def needs(self) -> list[Need]:
-        return [Need(where=self.where / "schema", name=self.probe.database, defined_under="databases")]
+    def needs(self) -> list[Dependency]:
+        return [Dependency(where=self.where / "schema", name=self.probe.database, defined_under="databases")]
 
     def probes(self) -> list[SchemaChanges]:
         return [self.probe]
 
     def forbidden_changes(self, effects: Effects, context: MatchContext) -> list[tuple[SchemaChanges, str]]:
-        """With their parts, which a later attempt would otherwise be charged for by themselves."""
+        """List the unlisted objects and their parts, which would otherwise fail a later attempt by themselves."""
         change = effects.of(self.probe)
         objects = {**change.before, **change.after}
         unlisted = {title for titles, _ in self._wrong(effects, context).values() for title in titles}

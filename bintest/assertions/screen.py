@@ -23,7 +23,7 @@ def build_screen_matcher(value: Any, where: Where, diagnostics: Diagnostics) -> 
 
 
 def _with_last_newline(clause: Clause) -> Clause:
-    """Every row ends with one, so a whole screen means the same with and without it."""
+    """End an expected whole screen with a newline, as every row does, so that it may be written without one."""
     is_whole = clause.kind in ("equals", "like") and isinstance(clause.value, str)
     return clause.replace(value=clause.value + "\n") if is_whole and clause.value[-1:] not in "\n" else clause
 

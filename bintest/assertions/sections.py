@@ -19,8 +19,7 @@ class Section(Assertion):
         mismatches = self._compare(effects, context)
         if not effects.of(self.probe).spans_attempts:
             return mismatches
-        fact = ("Note", "a forbidden change by an earlier attempt still counts")
-        return [mismatch.replace(facts=(*mismatch.facts, fact)) for mismatch in mismatches]
+        return [each.with_fact("Note", "a forbidden change by an earlier attempt still counts") for each in mismatches]
 
     @abc.abstractmethod
     def _compare(self, effects: Effects, context: MatchContext) -> list[Mismatch]: ...

@@ -7,7 +7,7 @@ from bintest.checks.matchers import check_matcher
 from bintest.checks.mismatch import Mismatch
 from bintest.effects.probe import Effects
 from bintest.effects.services import ServiceLog, StepLog
-from bintest.spec.expectations import Matcher, Need
+from bintest.spec.expectations import Dependency, Matcher
 from bintest.spec.keys import Diagnostics, Given
 from bintest.spec.source import Where
 
@@ -29,8 +29,8 @@ class Logged(Assertion):
     log: ServiceLog
     matcher: Matcher
 
-    def needs(self) -> list[Need]:
-        return [Need(where=self.where, name=self.log.service, defined_under="services")]
+    def needs(self) -> list[Dependency]:
+        return [Dependency(where=self.where, name=self.log.service, defined_under="services")]
 
     def matchers(self) -> list[Matcher]:
         return [self.matcher]

@@ -10,7 +10,7 @@ from bintest.checks.mismatch import Mismatch
 from bintest.database.registry import all_kinds
 from bintest.effects.probe import Effects
 from bintest.effects.traffic import TrafficWatcher
-from bintest.spec.expectations import Matcher, Need
+from bintest.spec.expectations import Dependency, Matcher
 from bintest.spec.keys import Diagnostics
 from bintest.spec.source import Where
 from bintest.text.decoding import to_bytes
@@ -21,19 +21,19 @@ def build(value: Any, where: Where, diagnostics: Diagnostics) -> list[Assertion]
     return [Statements(where=where, label="statements", matcher=matcher, relay=relay_for(where))]
 
 
-def relay_for(where: Where) -> Need:
+def relay_for(where: Where) -> Dependency:
     drivers = tuple((kind.name, kind.title) for kind in all_kinds() if kind.has_relay)
-    return Need(where=where, name="default", defined_under="databases", relayed_by=drivers)
+    return Dependency(where=where, name="default", defined_under="databases", relayed_by=drivers)
 
 
 class Statements(Assertion):
     matcher: Matcher
-    relay: Need
+    relay: Dependency
 
     needs_command = True
     needs_sandbox_alone = True
 
-    def needs(self) -> list[Need]:
+    def needs(self) -> list[Dependency]:
         return [self.relay]
 
     def watchers(self) -> list[TrafficWatcher]:

@@ -56,7 +56,7 @@ class AsTranscribed(Assertion):
         return sorted(strays + mismatches, key=lambda mismatch: mismatch.where.path)
 
     def _ends_by_itself(self, shell: FinishedShell) -> bool:
-        """A last `exit 0` leaves nothing out."""
+        """Tell whether the last command ended the shell, as `exit 0` does, which leaves nothing unchecked."""
         entries = self.transcript.entries
         is_at_last = len(shell.replies.whole) == len(entries) - 1
         words = " ".join(entries[-1].command).replace(";", " ").split()

@@ -11,7 +11,7 @@ from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Mismatch
 from bintest.checks.snapshots import check_snapshot
 from bintest.effects.probe import Effects
-from bintest.effects.trees import InTree, NoTree, Tree
+from bintest.effects.trees import InTree, MissingTree, Tree
 from bintest.spec.build_values import as_tuple
 from bintest.spec.expectations import Matcher, Snapshot
 from bintest.spec.keys import Diagnostics, Given, Keys
@@ -36,10 +36,10 @@ def build(value: Given, where: Where, diagnostics: Diagnostics) -> list[Assertio
             makes_listing=snapshot is not None,
         )
     contains = tuple(file.replace(label=f"tree.{file.label}") for file in contains)
-    return [Holdings(where=where, label="tree", tree=tree, contains=contains, is_exact=is_exact, snapshot=snapshot)]
+    return [TreeContents(where=where, label="tree", tree=tree, contains=contains, is_exact=is_exact, snapshot=snapshot)]
 
 
-class Holdings(Assertion):
+class TreeContents(Assertion):
     tree: InTree
     contains: tuple[File, ...]
     is_exact: bool
@@ -60,12 +60,12 @@ class Holdings(Assertion):
 
     def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
         tree = effects.of(self.tree)
-        if isinstance(tree, NoTree):
+        if isinstance(tree, MissingTree):
             note = f"the root {tree.given} {'is not a folder' if tree.exists else 'does not exist'}"
             return [Mismatch(where=self.where / "root", assertion=self.label, note=note, facts=tree.neighbours)]
         mismatches = []
         for file, sighting in zip(self.contains, tree.sightings, strict=True):
-            mismatches += file.judge_sighting(sighting, context)
+            mismatches += file.judge_lookup(sighting, context)
         mismatches += self._excluded(tree, context)
         if self.is_exact and (others := [path for path in tree.files if not _is_covered(path, tree.wanted_paths)]):
             note = f"files that are not listed: {listed(others, limits.REPORTED_PATHS)}"
@@ -85,6 +85,6 @@ class Holdings(Assertion):
 
 
 def _is_covered(path: str, wanted: Container[str]) -> bool:
-    """A folder that is listed covers all that it holds."""
+    """Tell whether a path is listed, or lies in a folder that is."""
     parts = path.split("/")
     return "." in wanted or any("/".join(parts[: end + 1]) in wanted for end in range(len(parts)))

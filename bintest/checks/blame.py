@@ -15,12 +15,13 @@ class Failed(Exception):
 
 
 def as_error(error: Exception, where: Where, label: str) -> Mismatch:
-    """Outside an assertion, even a timeout is an error."""
+    """Turn an error outside an assertion into a mismatch. There, even a timeout is an error."""
     return error.mismatch if isinstance(error, Failed) else from_error(error, where, label).replace(is_error=True)
 
 
 @contextlib.contextmanager
 def blame(where: Where, label: str, facts: Facts = ()) -> Iterator[None]:
+    """Raise an expected error within the block as Failed, at this place in the spec."""
     try:
         yield
     except TROUBLE as error:
@@ -28,8 +29,8 @@ def blame(where: Where, label: str, facts: Facts = ()) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def noting(mismatches: list[Mismatch], where: Where, label: str) -> Iterator[None]:
-    """Go on past an error, as a teardown does."""
+def collecting_errors(mismatches: list[Mismatch], where: Where, label: str) -> Iterator[None]:
+    """Add an error within the block to `mismatches` and go on, as a teardown does."""
     try:
         yield
     except (Failed, *TROUBLE) as error:

@@ -1,4 +1,4 @@
-"""What a check gives back."""
+"""The result of a failed check."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -58,9 +58,12 @@ class Mismatch(Frozen):
     skips: bool = False
     fix: Fix | None = None
 
+    def with_fact(self, name: str, value: str) -> "Mismatch":
+        return self.replace(facts=(*self.facts, (name, value)))
+
 
 def from_error(error: Exception, where: Where, assertion: str) -> Mismatch:
-    """A timeout fails an assertion, and anything else that keeps it from being checked is an error."""
+    """Turn an error into a mismatch. A timeout fails the assertion, and anything else makes it an error."""
     output = error.output if isinstance(error, RunError) else ()
     return Mismatch(
         where=where,

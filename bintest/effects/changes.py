@@ -28,15 +28,15 @@ class FolderChanges(ChangeProbe[Fingerprint]):
 
 
 class FolderPath(Probe[str]):
-    """Where the folder is, for the assertion at `where`."""
+    """Finds the folder's path, for the assertion at `where`."""
 
     where: Where
     folder: Folder
 
-    def after(self, look: Look) -> str:
+    def after(self, context: Look) -> str:
         if self.folder == "home":
-            look.resources.warn_if_home_is_elsewhere(self.where)
-        return path_of(self.folder, look.resources)
+            context.resources.warn_if_home_is_elsewhere(self.where)
+        return path_of(self.folder, context.resources)
 
 
 def path_of(folder: Folder, resources: Resources) -> str:

@@ -14,7 +14,7 @@ from bintest.resources.view import Resources
 from bintest.spec.expectations import RowSet, SchemaFile, Snapshot
 
 # A path, and what changes whenever that file is written.
-Noted = dict[str, object]
+Signatures = dict[str, object]
 
 
 class StoredSnapshot(Probe[Expected]):
@@ -23,35 +23,35 @@ class StoredSnapshot(Probe[Expected]):
     # Under --update: tells whether bintest itself has rewritten the file at a path.
     was_updated: Callable[[str], bool] | None
 
-    def before(self, resources: Resources) -> Noted:
+    def before(self, resources: Resources) -> Signatures:
         path = snapshot_path(self.test, self.snapshot, resources.values)
         return {path: signature(path)}
 
-    def after(self, look: Look) -> Expected:
-        path = snapshot_path(self.test, self.snapshot, look.resources.values)
-        _refuse_if_in_sandbox(look.resources, path)
+    def after(self, context: Look) -> Expected:
+        path = snapshot_path(self.test, self.snapshot, context.resources.values)
+        _refuse_if_in_sandbox(context.resources, path)
         file = Expected(path=path, identity=identity(path))
         try:
             if not (self.was_updated and self.was_updated(path)):
-                _refuse_if_written(look, path)
+                _refuse_if_written(context, path)
             return file.replace(content=read_bytes(path)) if file.identity else file
         except TROUBLE as error:
             return file.replace(trouble=error)
 
 
 class ExpectedData(Probe[Expected]):
-    """For rows from a file or a query, and for a schema."""
+    """Reads expected rows from a file or a query, or a JSON schema from its file."""
 
     source: RowSet | SchemaFile
 
-    def before(self, resources: Resources) -> Noted:
+    def before(self, resources: Resources) -> Signatures:
         with contextlib.suppress(RunError):
             if self.source.path:
                 return {self._path(resources): signature(self._path(resources))}
         return {}
 
-    def after(self, look: Look) -> Expected:
-        resources = look.resources
+    def after(self, context: Look) -> Expected:
+        resources = context.resources
         if isinstance(self.source, RowSet) and self.source.query:
             from bintest.effects.queries import run_query
 
@@ -59,7 +59,7 @@ class ExpectedData(Probe[Expected]):
         path = self._path(resources)
         file = Expected(path=path, identity=identity(path))
         try:
-            _refuse_if_written(look, path)
+            _refuse_if_written(context, path)
             _refuse_if_in_sandbox(resources, path)
             return file.replace(content=read_bytes(path))
         except FileNotFoundError:
@@ -79,6 +79,6 @@ def _refuse_if_in_sandbox(resources: Resources, path: str) -> None:
         )
 
 
-def _refuse_if_written(look: Look, path: str) -> None:
-    if look.before and path in look.before and signature(path) != look.before[path]:
+def _refuse_if_written(context: Look, path: str) -> None:
+    if context.before and path in context.before and signature(path) != context.before[path]:
         raise RunError(f"the command itself wrote {shown_path(path)}, so it cannot serve as expected data")

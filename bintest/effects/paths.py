@@ -59,13 +59,13 @@ class Sighting(Frozen):
 class AtPath(Probe[Sighting]):
     where: Where
     written: str
-    # If it is to be absent, a link counts as there wherever it leads.
+    # If it is to be absent, a link counts as there whatever it points to.
     is_to_exist: bool
     reads_content: bool
     reads_modes: bool = False
 
-    def after(self, look: Look) -> Sighting:
-        return self.below("", look.resources)
+    def after(self, context: Look) -> Sighting:
+        return self.below("", context.resources)
 
     def below(self, root: str, resources: Resources) -> Sighting:
         given = os.path.join(root, checked_path(resources, self.written, self.where))
@@ -117,7 +117,7 @@ def glob_matches(resources: Resources, written: str, root: str) -> list[str] | N
 
 
 def _glob_pattern(resources: Resources, written: str, root: str) -> str | None:
-    """None if the path is no glob. Only what the spec spells out can be one, and not a variable's value."""
+    """Return the absolute glob, if the path is one. Wildcards count only in the spec's text, not in a variable."""
     pieces = split_at_references(written.removeprefix("~/"))
     if not any(map(is_glob, pieces[::2])):
         return None
@@ -131,7 +131,7 @@ def _glob_pattern(resources: Resources, written: str, root: str) -> str | None:
 
 
 def status_of(path: str, follows_link: bool) -> os.stat_result | None:
-    """Unlike os.path.exists, this does not take a folder that it may not enter for an empty one."""
+    """Stat a path, or return None if it is absent. Unlike os.path.exists, raise if a folder may not be entered."""
     try:
         return os.stat(path, follow_symlinks=follows_link)
     except (FileNotFoundError, NotADirectoryError):

@@ -13,7 +13,7 @@ T = TypeVar("T")
 
 
 class Look(Frozen):
-    """What a probe has to go by once the command has ended."""
+    """What a probe is given once the command has ended."""
 
     resources: Resources
     # What the probe's `before` gave, or None if the step has no command.
@@ -31,15 +31,15 @@ class Probe(Frozen, Generic[T], abc.ABC):
     spans_the_step: ClassVar[bool] = False
 
     def before(self, resources: Resources) -> Any:
-        """What to note just before the command."""
+        """Read whatever `after` needs from just before the command."""
         return None
 
     @abc.abstractmethod
-    def after(self, look: Look) -> T:
-        """A value that holds on to no file, process or connection."""
+    def after(self, context: Look) -> T:
+        """Return the result, as a value that holds on to no file, process or connection."""
 
     def facts(self, resources: Resources) -> Facts:
-        """What a report adds when `before` fails."""
+        """Return the facts that a report adds when `before` fails."""
         return ()
 
     def __eq__(self, other: object) -> bool:
@@ -61,15 +61,15 @@ class Change(Frozen, Generic[T]):
 
 
 class ChangeProbe(Probe[Change[T]]):
-    """Its first `state` is taken once for all the tries of `eventually`, and stands in place of `before`."""
+    """A probe that compares two states. The first is read once for all tries of `eventually`, in place of `before`."""
 
     @abc.abstractmethod
     def state(self, resources: Resources, start: "Change[T] | None" = None) -> Mapping[str, T] | None:
-        """None if what holds them is not there. A second look is given the `start`."""
+        """Read the entries, or return None if their container is missing. The second call is given the `start`."""
 
-    def after(self, look: Look) -> Change[T]:
-        start: Change[T] = look.before
-        return start.replace(after=self.state(look.resources, start) or {})
+    def after(self, context: Look) -> Change[T]:
+        start: Change[T] = context.before
+        return start.replace(after=self.state(context.resources, start) or {})
 
 
 class Effects(Frozen):
@@ -82,7 +82,7 @@ class Effects(Frozen):
 
     @property
     def command(self) -> Finished:
-        """For an assertion about a command, which does not load without one."""
+        """Return the step's command. An assertion about a command does not load without one."""
         assert self.finished is not None
         return self.finished
 

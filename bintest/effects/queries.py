@@ -21,53 +21,53 @@ from bintest.text.variables import names_in
 
 
 class DatabaseFacts(Probe[Facts]):
-    """How a report names a database."""
+    """Finds the facts by which a report names a database."""
 
     database: str
 
-    def after(self, look: Look) -> Facts:
-        return look.resources.database_facts(self.database)
+    def after(self, context: Look) -> Facts:
+        return context.resources.database_facts(self.database)
 
 
-class Presence(Frozen):
+class TableLookup(Frozen):
     name: str
     exists: bool
     # The tables that there are, if one was to exist and does not.
     others: list[str]
 
 
-class TablePresence(Probe[Presence]):
+class TablePresence(Probe[TableLookup]):
     query: Query
     is_to_exist: bool
 
-    def after(self, look: Look) -> Presence:
-        with look.resources.connected(self.query.database) as driver:
-            name = look.resources.expand(self.query.table or "")
+    def after(self, context: Look) -> TableLookup:
+        with context.resources.connected(self.query.database) as driver:
+            name = context.resources.expand(self.query.table or "")
             exists = driver.find_table(name) is not None
             others = driver.table_names() if self.is_to_exist and not exists else []
-            return Presence(name=name, exists=exists, others=others)
+            return TableLookup(name=name, exists=exists, others=others)
 
 
 class RowCount(Probe[int]):
     query: Query
 
-    def after(self, look: Look) -> int:
-        with look.resources.connected(self.query.database) as driver:
-            count = driver.count(_table(look.resources, driver, self.query))
-            _warn_if_hidden(look.resources, driver, self.query, count)
+    def after(self, context: Look) -> int:
+        with context.resources.connected(self.query.database) as driver:
+            count = driver.count(_table(context.resources, driver, self.query))
+            _warn_if_hidden(context.resources, driver, self.query, count)
             return count
 
 
 class Rejection(Probe[str | None]):
-    """What the database has against a statement. If it has nothing, the statement is undone."""
+    """Runs a statement and returns the database's error. If there is none, the statement is undone."""
 
     query: Query
 
-    def after(self, look: Look) -> str | None:
-        with look.resources.connected(self.query.database) as driver:
-            text = query_text(look.resources, driver, self.query)
+    def after(self, context: Look) -> str | None:
+        with context.resources.connected(self.query.database) as driver:
+            text = query_text(context.resources, driver, self.query)
             try:
-                self._try(look.resources, driver, text)
+                self._try(context.resources, driver, text)
             except Rejected as error:
                 return str(error)
         return None
@@ -91,13 +91,13 @@ class Answer(Frozen):
 
 
 class QueryAnswer(Probe[Answer]):
-    """What a query writes stays only if its assertion holds."""
+    """Runs a query for its result. What it writes is kept only if its assertion holds."""
 
     query: Query
     is_typed: bool
 
-    def after(self, look: Look) -> Answer:
-        resources, query = look.resources, self.query
+    def after(self, context: Look) -> Answer:
+        resources, query = context.resources, self.query
         with resources.connected(query.database) as driver:
             text = query_text(resources, driver, query)
             with driver.tentatively():
@@ -105,13 +105,13 @@ class QueryAnswer(Probe[Answer]):
                 _warn_if_hidden(resources, driver, query, len(table.rows))
                 answer = Answer(text=text, table=table, is_ordered=has_order(text, driver.dialect))
                 # A server may run a CTE that nothing selects.
-                if not driver.has_written() or (look.would_hold and look.would_hold(answer) and not query.cte):
+                if not driver.has_written() or (context.would_hold and context.would_hold(answer) and not query.cte):
                     driver.keep()
         return answer
 
 
 def run_query(resources: Resources, query: Query, deadline: Deadline, is_typed: bool = False) -> Table:
-    """What it writes stays, as with INSERT ... RETURNING, unless it turns out to have no result."""
+    """Run a query and keep what it writes, as with INSERT ... RETURNING, unless it turns out to have no result."""
     driver = resources.driver(query.database)
     with driver.use(deadline), driver.tentatively():
         result = _result(resources, driver, query, query_text(resources, driver, query), is_typed)
@@ -120,7 +120,7 @@ def run_query(resources: Resources, query: Query, deadline: Deadline, is_typed: 
 
 
 def as_sent(resources: Resources, driver: CatalogReader, statement: str) -> str:
-    """At the time of the `clock`, and with its paths in the sandbox."""
+    """Rewrite a statement to use the time of the `clock`, and paths in the sandbox."""
 
     def resolve(given: str) -> str:
         path = resources.sandbox.path(given)
@@ -138,7 +138,7 @@ def read_sql_file(resources: Resources, database: str, given: str, folder: str) 
 
 
 def warn_of_references(resources: Resources, where: Where, text: str, file: str) -> None:
-    """A file may be a dump with any text in it, so only names that mean something here count."""
+    """Warn of a ${name} in an SQL file. It may be a dump with any text in it, so only defined names count."""
     known = (name for name in names_in(text) if name in resources.values or name in resources.environment.variables())
     if name := next(known, None):
         resources.warn(where, f"in {file}, {in_sql_text(name)}")

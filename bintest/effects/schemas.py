@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 class SchemaNow(Probe[Schema]):
     database: str
 
-    def after(self, look: Look) -> Schema:
-        with look.resources.connected(self.database) as driver:
+    def after(self, context: Look) -> Schema:
+        with context.resources.connected(self.database) as driver:
             return driver.schema()
 
 
@@ -28,15 +28,15 @@ class SchemaChanges(DatabaseChanges[SchemaObject]):
         return driver.schema()
 
 
-class Moves(Frozen):
-    """None stands for what was not asked for."""
+class DatabaseDiff(Frozen):
+    """The changes to a database's tables and schema, each None if it was not asked for."""
 
     tables: "Change[TableState] | None"
     schema: Change[SchemaObject] | None
 
 
-class DatabaseMoves(Probe[Moves]):
-    """`TableChanges` and `SchemaChanges` in one look, since some databases are slow to open. It may be missing."""
+class DatabaseMoves(Probe[DatabaseDiff]):
+    """`TableChanges` and `SchemaChanges` in one probe, since some databases are slow to open. It may be missing."""
 
     database: str
     has_tables: bool
@@ -45,9 +45,9 @@ class DatabaseMoves(Probe[Moves]):
     def before(self, resources: Resources) -> State:
         return self._state(resources, None)
 
-    def after(self, look: Look) -> Moves:
-        then, now = look.before, self._state(look.resources, look.before)
-        return Moves(
+    def after(self, context: Look) -> DatabaseDiff:
+        then, now = context.before, self._state(context.resources, context.before)
+        return DatabaseDiff(
             tables=Change(before=then.tables, after=now.tables) if self.has_tables else None,
             schema=Change(before=then.schema, after=now.schema) if self.has_schema else None,
         )
@@ -62,27 +62,27 @@ class DatabaseMoves(Probe[Moves]):
             return NOTHING
 
 
-class ThenAndNow(Frozen):
+class SnapshotComparison(Frozen):
     then: State
     now: State
 
 
-class SinceSnapshot(Probe[ThenAndNow]):
+class SinceSnapshot(Probe[SnapshotComparison]):
     database: str
     snapshot: str
     has_rows: bool
 
-    def after(self, look: Look) -> ThenAndNow:
-        databases = look.resources.databases
+    def after(self, context: Look) -> SnapshotComparison:
+        databases = context.resources.databases
         assert databases is not None
         if isinstance(then := databases.named(self.database, self.snapshot).states[self.has_rows], Exception):
             raise then.with_traceback(None)
         try:
-            with look.resources.connected(self.database) as driver:
+            with context.resources.connected(self.database) as driver:
                 now = driver.read_state(self.has_rows, has_counts=False, earlier=then)
         except Missing:
             # One that was never there is more likely misnamed than unchanged.
             if then is NOTHING:
                 raise
             now = NOTHING
-        return ThenAndNow(then=then, now=now)
+        return SnapshotComparison(then=then, now=now)

@@ -30,18 +30,18 @@ class Calls(Probe[CallsMade]):
         folders = (*_stubs(resources), *_wrappers(resources).values())
         return {folder: len(folder.calls(self.program)) for folder in folders}
 
-    def after(self, look: Look) -> CallsMade:
+    def after(self, context: Look) -> CallsMade:
         def fresh(folder: "Stubs") -> list[Call]:
-            return folder.calls(self.program)[look.before.get(folder, 0) :]
+            return folder.calls(self.program)[context.before.get(folder, 0) :]
 
         return CallsMade(
-            to_stub=[call for folder in _stubs(look.resources) for call in fresh(folder)],
-            to_real_program={name: fresh(folder) for name, folder in _wrappers(look.resources).items()},
+            to_stub=[call for folder in _stubs(context.resources) for call in fresh(folder)],
+            to_real_program={name: fresh(folder) for name, folder in _wrappers(context.resources).items()},
         )
 
 
 def _stubs(resources: Resources) -> "list[Stubs]":
-    """A service calls those of its own layer."""
+    """List the stub folders of the layer and of its services, since a service calls the stubs of its own layer."""
     folders = [resources.stubs, *(service.stubs for service in resources.services.values())]
     return list(filter(None, dict.fromkeys(folders)))
 
@@ -51,12 +51,12 @@ def _wrappers(resources: Resources) -> "dict[str, Stubs]":
 
 
 class ServiceLog(Probe[bytes]):
-    """All that a service has written so far."""
+    """Reads all that a service has logged so far."""
 
     service: str
 
-    def after(self, look: Look) -> bytes:
-        return self._read(look.resources, 0)
+    def after(self, context: Look) -> bytes:
+        return self._read(context.resources, 0)
 
     def _read(self, resources: Resources, start: int) -> bytes:
         log = resources.services[self.service].log
@@ -67,7 +67,7 @@ class ServiceLog(Probe[bytes]):
 
 
 class StepLog(ServiceLog):
-    """What a service wrote during the step. Many log just after they answer, so both ends wait until it is idle."""
+    """Reads what a service logged during the step. Many log just after answering, so both ends wait for idleness."""
 
     spans_the_step = True
 
@@ -76,31 +76,31 @@ class StepLog(ServiceLog):
         service.await_idle()
         return service.log.size()
 
-    def after(self, look: Look) -> bytes:
-        look.resources.services[self.service].await_idle()
-        return self._read(look.resources, look.before)
+    def after(self, context: Look) -> bytes:
+        context.resources.services[self.service].await_idle()
+        return self._read(context.resources, context.before)
 
 
 class Requests(Probe["list[Request]"]):
-    """Those that a service with routes got during the command, or since the step before if there is no command."""
+    """Lists the requests to a service during the command, or since the previous step if there is no command."""
 
     service: str
 
     def before(self, resources: Resources) -> tuple[int, int]:
         return resources.routes[self.service].counts()
 
-    def after(self, look: Look) -> "list[Request]":
-        return look.resources.routes[self.service].requests_since(look.before)
+    def after(self, context: Look) -> "list[Request]":
+        return context.resources.routes[self.service].requests_since(context.before)
 
 
-class FixtureObjection(Probe[str | None]):
-    """Only its plugin can look at a fixture, so this is what the plugin's check has against an expectation."""
+class FixtureFailure(Probe[str | None]):
+    """Asks a fixture's plugin why an expectation is not met, since only the plugin can inspect its fixture."""
 
     fixture: str
     expected: Any
 
-    def after(self, look: Look) -> str | None:
-        return look.resources.fixtures[self.fixture](look.resources, self.expected)
+    def after(self, context: Look) -> str | None:
+        return context.resources.fixtures[self.fixture](context.resources, self.expected)
 
     def __hash__(self) -> int:
         return hash(self.fixture)

@@ -10,12 +10,12 @@ from bintest.errors import RunError
 from bintest.resources.view import Resources
 from bintest.sandbox.processes.peers import is_held_by
 from bintest.sandbox.processes.process_tree import ProcessTree
-from bintest.spec.expectations import Need
+from bintest.spec.expectations import Dependency
 
 
 class TrafficWatcher(Watcher[Traffic]):
     # That of the key which asks for the traffic.
-    need: Need
+    need: Dependency
 
     def watch(self, resources: Resources, invocation: Invocation, run: Run) -> Finished:
         relay = resources.driver(self.need.name).relay()

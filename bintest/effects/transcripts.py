@@ -5,7 +5,7 @@ from bintest.effects.watcher import Finished
 
 
 class FinishedShell(Finished):
-    """Its outcome has no output and no cause: both belong to one of its commands."""
+    """A transcript's ended shell. Its outcome has no output and no cause: both belong to one of its commands."""
 
     replies: Replies
     # Why it was ended, if it was, and whether that makes the test an error.

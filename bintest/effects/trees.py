@@ -17,14 +17,14 @@ from bintest.text.display import visible
 _LARGEST_SHOWN = 1 << 20
 
 
-class NoTree(Frozen):
+class MissingTree(Frozen):
     given: str
     exists: bool
     neighbours: Facts
 
 
 class Tree(Frozen):
-    """All its paths count from the root."""
+    """A folder's contents, with all paths relative to its root."""
 
     root: str
     # One for each of the probe's `wanted`, and the paths that those name or match.
@@ -32,15 +32,15 @@ class Tree(Frozen):
     wanted_paths: frozenset[str]
     # The probe's `unwanted`, with their variables replaced.
     unwanted_paths: tuple[str, ...]
-    # What is there, sorted. That includes unwanted paths which lead through a link or out of the root.
+    # What is there, sorted. That includes unwanted paths behind a link or outside the root.
     paths: list[str]
     # Those below the root that are no folders.
     files: list[str]
     listing: bytes
 
 
-class InTree(Probe[Tree | NoTree]):
-    """`where` is the place of the `tree` key."""
+class InTree(Probe[Tree | MissingTree]):
+    """Reads a folder's contents for the `tree` key at `where`."""
 
     where: Where
     root: str
@@ -49,13 +49,13 @@ class InTree(Probe[Tree | NoTree]):
     walks: bool
     makes_listing: bool
 
-    def after(self, look: Look) -> Tree | NoTree:
-        resources = look.resources
+    def after(self, context: Look) -> Tree | MissingTree:
+        resources = context.resources
         given = checked_path(resources, self.root, self.where / "root")
         root = os.path.normpath(resources.sandbox.path(given))
         if not os.path.isdir(root):
             exists = status_of(root, follows_link=True) is not None
-            return NoTree(given=given, exists=exists, neighbours=neighbours(resources, root))
+            return MissingTree(given=given, exists=exists, neighbours=neighbours(resources, root))
         return self._tree(resources, given, root)
 
     def _tree(self, resources: Resources, given: str, root: str) -> Tree:
@@ -86,7 +86,7 @@ class InTree(Probe[Tree | NoTree]):
 
 
 def _described(root: str, name: str, status: os.stat_result) -> str:
-    """One entry of a tree's snapshot. This is a stored format."""
+    """Format one entry of a tree's snapshot. This is a stored format."""
     path, mode, shown = f"{root}/{name}", status.st_mode, visible(name)
     if stat.S_ISDIR(mode):
         return f"{shown}/\n"
@@ -103,8 +103,5 @@ def described_file(name: str, mode: int, content: bytes, sha256: bytes) -> str:
     if b"\0" in content or len(content) > _LARGEST_SHOWN:
         return f"{heading}  sha256 {sha256.hex()}\n"
     *lines, rest = to_text(content).split("\n")
-    return (
-        heading
-        + "".join(f"  | {line}\n" for line in lines)
-        + (f"  | {rest}\n  \\ no newline at the end\n" if rest else "")
-    )
+    unended = f"  | {rest}\n  \\ no newline at the end\n" if rest else ""
+    return heading + "".join(f"  | {line}\n" for line in lines) + unended

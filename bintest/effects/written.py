@@ -31,7 +31,7 @@ class DatabaseFile(Frozen):
 
 
 class Written(Frozen):
-    """By their paths from the folder."""
+    """The written files and databases, by their paths relative to `root`."""
 
     root: str
     contents: Mapping[str, bytes]
@@ -41,7 +41,7 @@ class Written(Frozen):
 
 
 class WrittenFiles(Probe[Written]):
-    """It comes after `folder` among the probes. A database is read as tables, and its companions not at all."""
+    """Reads the written files, and has to run after `folder`. A database is read as tables, without its companions."""
 
     folder: FolderChanges
     timeout: float
@@ -56,10 +56,10 @@ class WrittenFiles(Probe[Written]):
         found = {path: self._database(resources, f"{root}/{path}") for path in paths}
         return {path: file.replace(before=file.after) for path, file in found.items() if file}
 
-    def after(self, look: Look) -> Written:
-        assert look.so_far is not None
-        resources, change = look.resources, look.so_far.of(self.folder)
-        earlier: dict[str, DatabaseFile] = look.before
+    def after(self, context: Look) -> Written:
+        assert context.so_far is not None
+        resources, change = context.resources, context.so_far.of(self.folder)
+        earlier: dict[str, DatabaseFile] = context.before
         files = differences(change.before, change.after)
         root, contents, databases = path_of(self.folder.folder, resources), {}, {}
         for path in (*files.added, *files.modified):
@@ -75,7 +75,7 @@ class WrittenFiles(Probe[Written]):
         return Written(root=root, contents=contents, databases=databases, earlier_databases=earlier)
 
     def _database(self, resources: Resources, path: str) -> DatabaseFile | None:
-        """One that cannot be read is a file like any other."""
+        """Read a database file. One that cannot be read gives None, and is treated as a plain file."""
         if not self.opens_databases or path in self.passed_over or not (kind := kind_of_file(path)):
             return None
         try:
@@ -93,7 +93,7 @@ def is_private(path: str) -> bool:
 
 @contextlib.contextmanager
 def opened(path: str, kind: FileKind, deadline: Deadline, only_reads: bool = False) -> Iterator[Driver]:
-    """A database file that no spec defines."""
+    """Open a database file that no spec defines."""
     driver = kind.open(path, only_reads=only_reads)
     try:
         with driver.use(deadline):

@@ -4,7 +4,7 @@ import contextlib
 import functools
 from collections.abc import Callable, Hashable
 
-from bintest.checks.blame import blame, noting
+from bintest.checks.blame import blame, collecting_errors
 from bintest.checks.mismatch import Facts, Mismatch
 from bintest.database.driver import Driver, NotKept, Template
 from bintest.database.site import Site
@@ -39,7 +39,9 @@ class LayerDatabases(Databases):
         if definition.url is None or definition.name in self._urls:
             return self._urls.get(definition.name)
         redirector = None if definition.is_isolated else self._scope.environment.redirector
-        url = self._scope.environment.unguarded(redirector.stand_ins() if redirector else {}).expand(definition.url)
+        url = self._scope.environment.unredirected(redirector.placeholders() if redirector else {}).expand(
+            definition.url
+        )
         for password in passwords_in(url):
             self._scope.secrets.masker.add(password)
         if not url or "\0" in url:
@@ -47,7 +49,7 @@ class LayerDatabases(Databases):
         return redirector.usable(url) if redirector else url
 
     def make_isolated(self, initialise: Initialise | None) -> None:
-        """Commands need these from the start. Every url is read before any DATABASE_URL is set.
+        """Make the isolated databases, which commands need from the start. Every url is read before any is replaced.
 
         Without `initialise`, those that do not exist yet are made empty.
         """
@@ -56,17 +58,17 @@ class LayerDatabases(Databases):
             with blame(definition.where / "url", f"databases.{definition.name}"):
                 self._urls[definition.name] = self.url_of(definition)
         if redirector := scope.environment.redirector:
-            redirector.settle()
+            redirector.freeze()
         # What one `init` does to a server the next builds on, so those that several files share come first.
         for definition in sorted(scope.settings.isolated_databases, key=self._depth_of):
             if initialise and definition.init:
-                with self._blaming(definition):
+                with self._errors_of(definition):
                     run = functools.partial(initialise, scope, definition, self._urls[definition.name])
                     self._starts[definition.name] = definition.kind.start_for(definition, self._site(definition), run)
         is_for_tests = isinstance(scope.layer, Spec)
         for definition in scope.settings.isolated_databases:
             if definition.name not in self._drivers:
-                with self._blaming(definition):
+                with self._errors_of(definition):
                     made = definition if initialise else definition.replace(template=None)
                     self.make(made, self._urls[definition.name], self._starts.get(definition.name), is_for_tests)
 
@@ -77,7 +79,7 @@ class LayerDatabases(Databases):
             driver.open_relay(self._site(definition))
         redirector = self._scope.environment.redirector
         assert redirector is not None
-        redirector.lead_to(definition.name, driver.values, driver.is_in_place)
+        redirector.redirect_to(definition.name, driver.values, driver.is_in_place)
         self._scope.define(definition.named(driver.values))
         return driver
 
@@ -90,22 +92,22 @@ class LayerDatabases(Databases):
                 return (("Database", f"{name} ({url.replace(self._scope.sandbox.work, '${SANDBOX}')})"),)
         return (("Database", name),)
 
-    def hand_down(self) -> None:
+    def checkpoint_for_files(self) -> None:
         """Have a suite's files start from its servers as its setup has left them."""
         for name, driver in self._drivers.items():
             if driver.lease:
-                with self._blaming(self._definitions[name]):
+                with self._errors_of(self._definitions[name]):
                     driver.lease.hand_down(self._scope.resources.action_deadline())
 
     def close(self) -> list[Mismatch]:
         mismatches: list[Mismatch] = []
         scope = self._scope
         is_kept = scope.session.is_kept(scope.sandbox)
-        with noting(mismatches, scope.layer.where, "databases"):
+        with collecting_errors(mismatches, scope.layer.where, "databases"):
             self._checkpoints.close()
         for name, driver in self._drivers.items():
             keep_in = f"{scope.sandbox.root}/{value_prefix(name).lower()}" if is_kept else None
-            with noting(mismatches, self._definitions[name].where, f"databases.{name}"):
+            with collecting_errors(mismatches, self._definitions[name].where, f"databases.{name}"):
                 try:
                     driver.close(keep_in)
                 except NotKept as error:
@@ -117,11 +119,11 @@ class LayerDatabases(Databases):
         return mismatches
 
     def _is_relayed(self, definition: Database) -> bool:
-        """Then it is for the whole file, so that an address which setup writes down leads through the relay too."""
+        """Tell whether any step needs the relay. It serves the whole file, since setup may store the address."""
         steps = (step for file in self._scope.files for test in file.tests for step in test.test.steps)
         return any(need.relayed_by and need.name == definition.name for step in steps for need in step.needs)
 
-    def _blaming(self, definition: Database) -> contextlib.AbstractContextManager[None]:
+    def _errors_of(self, definition: Database) -> contextlib.AbstractContextManager[None]:
         facts = self.facts(definition.name) if definition.url else ()
         return blame(definition.where, f"databases.{definition.name}", facts)
 
@@ -130,7 +132,7 @@ class LayerDatabases(Databases):
         return next((depth for depth, source in enumerate(sources) if source is definition.where.source), len(sources))
 
     def _originals_beside(self, definition: Database, url: str | None) -> set[str]:
-        """The originals that SQL on this database could reach: the files, or those on the server of its url."""
+        """Find the originals that SQL on this database could reach: the files, or those on the server of its url."""
         scope = self._scope
         if scope.fence and definition.is_isolated and definition.kind.is_file:
             return {each.path for each in scope.fence.files_of(scope)}
@@ -145,7 +147,7 @@ class LayerDatabases(Databases):
         return {each.name for each in others if each.server_key == own.server_key}
 
     def _site(self, definition: Database, url: str | None = None) -> Site:
-        """`url` is given to make a database."""
+        """Collect what a driver needs of its layer. `url` is given only to make a database."""
         scope, resources = self._scope, self._scope.resources
         return Site(
             run=scope.session,

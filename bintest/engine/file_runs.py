@@ -6,12 +6,12 @@ import os
 from collections.abc import Iterator
 
 from bintest import limits
-from bintest.checks.blame import Failed, blame, noting
+from bintest.checks.blame import Failed, blame, collecting_errors
 from bintest.disk import shown_path
 from bintest.engine.commands.conditions import skip_reason
 from bintest.engine.context.scope import Scope
 from bintest.engine.context.session import Session
-from bintest.engine.layers import Lifetime, Once, enter, make_databases, open_scope, provision
+from bintest.engine.layers import CleanupStack, Once, enter, make_databases, open_scope, provision
 from bintest.engine.suites import SuiteRun, kept_in, teardown_result
 from bintest.engine.tests import result_of, run_test
 from bintest.engine.workers import for_each
@@ -23,13 +23,13 @@ from bintest.text.decoding import to_bytes
 
 
 class FileRun:
-    """The layer is entered when the first test needs it, so a file of skipped tests costs nothing."""
+    """Runs one file. Its layer is entered when the first test needs it, so a file of skipped tests costs nothing."""
 
     def __init__(self, session: Session, file: PlannedFile, suite: SuiteRun | None) -> None:
         self.file = file
         self.scope: Scope | None = None
         self._session, self._suite = session, suite
-        self._lifetime = Lifetime()
+        self._cleanups = CleanupStack()
         self.enter = Once(self._enter)
         self._in_turn, self._together = file.in_order()
         self._resets = any(database.is_reset for database in file.settings.databases.values())
@@ -45,15 +45,15 @@ class FileRun:
             if test.test.parallel and not self._session.options.serial:
                 self._run_together()
             else:
-                self._finish(self._unrun(test) or self._run(test))
+                self._finish(self._result_if_not_run(test) or self._run(test))
         return self._results[test.name]
 
     def leave(self) -> FileResult:
         file, session, scope = self.file, self._session, self.scope
-        mismatches, driver = self._lifetime.leave(), file.settings.driver
+        mismatches, driver = self._cleanups.close(), file.settings.driver
         # With a list of drivers, the spec is written after the last of them.
         if session.options.updater and not driver:
-            with noting(mismatches, file.spec.where, "update"):
+            with collecting_errors(mismatches, file.spec.where, "update"):
                 session.options.updater.finish_file(file.spec.source)
         tests = [self._results[test.name] for test in file.tests if test.name in self._results]
         if mismatches:
@@ -80,7 +80,7 @@ class FileRun:
             # If the suite's setup failed, its scope knows what to mask in the message.
             self.scope = self._suite.scope if self._suite else None
         kept = kept_in(session, file.suite)
-        scope = self.scope = open_scope(session, self._lifetime, spec, file.settings, outer, file.inputs, (file,), kept)
+        scope = self.scope = open_scope(session, self._cleanups, spec, file.settings, outer, file.inputs, (file,), kept)
         scope.plugins = session.plugins.for_suite(file.suite) if session.plugins else None
         if file.settings.workdir:
             with blame(spec.where / "sandbox" / "workdir", "sandbox.workdir"):
@@ -88,9 +88,9 @@ class FileRun:
                 scope.sandbox.use_workdir(os.path.join(spec.source.folder, workdir))
             scope.define({"SANDBOX": scope.sandbox.work})
             if scope.environment.redirector:
-                from bintest.engine.workdir import look_over_workdir
+                from bintest.engine.workdir import claim_free_names
 
-                look_over_workdir(scope, functools.partial(self._lifetime.on_leaving, spec.where, "sandbox.workdir"))
+                claim_free_names(scope, functools.partial(self._cleanups.add, spec.where, "sandbox.workdir"))
         if spec.cram_folder:
             from bintest.engine.commands.transcripts import lay_out_as_cram
 
@@ -101,14 +101,14 @@ class FileRun:
             with blame(spec.where, "script"):
                 scope.define({"TEST_FILE": _write_script(scope.resources, spec.script_body)})
         provision(scope)
-        enter(scope, self._lifetime, make_databases)
+        enter(scope, self._cleanups, make_databases)
         self._resets &= len(file.tests) > 1 or file.tests[0].settings.retry > 1
         if scope.databases and self._resets:
             scope.databases.checkpoint_for_resets(scope.resources.action_deadline(), not (spec.setup or spec.services))
         return scope
 
-    def _unrun(self, test: PlannedTest) -> TestResult | None:
-        """The result of a test that will not run."""
+    def _result_if_not_run(self, test: PlannedTest) -> TestResult | None:
+        """Return the result of a test that will not run, or else enter the file's layer and return None."""
         session, reason = self._session, None
         try:
             if session.is_ending:
@@ -123,12 +123,12 @@ class FileRun:
 
     @contextlib.contextmanager
     def _bare_scope(self) -> Iterator[Scope]:
-        """A sandbox in which nothing is set up, since a condition comes before all that."""
-        file, lifetime = self.file, Lifetime()
+        """Open a sandbox with nothing set up in it, since conditions are evaluated before any setup."""
+        file, cleanups = self.file, CleanupStack()
         try:
-            yield open_scope(self._session, lifetime, file.spec, file.settings, None, file.inputs, (file,))
+            yield open_scope(self._session, cleanups, file.spec, file.settings, None, file.inputs, (file,))
         finally:
-            lifetime.leave()
+            cleanups.close()
 
     def _run(self, test: PlannedTest) -> TestResult:
         scope = self.enter()
@@ -141,13 +141,13 @@ class FileRun:
     def _run_together(self) -> None:
         runnable = []
         for test in self._together:
-            if result := self._unrun(test):
+            if result := self._result_if_not_run(test):
                 self._finish(result)
             else:
                 runnable.append(test)
 
         def run(test: PlannedTest) -> None:
-            self._finish(self._unrun(test) or self._run(test))
+            self._finish(self._result_if_not_run(test) or self._run(test))
 
         for_each(runnable, run, affordable(limits.PARALLEL_TESTS, self._session.files_at_once))
 
@@ -159,7 +159,7 @@ class FileRun:
 
 
 def _write_script(resources: Resources, body: str) -> str:
-    """Among links to its neighbours, which a script may look for beside itself."""
+    """Write a script's body among links to its neighbours, which it may look for beside itself."""
     original, folder = resources.source.path, resources.sandbox.new_folder("script")
     for entry in os.scandir(os.path.dirname(original)):
         if entry.path != original:

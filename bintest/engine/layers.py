@@ -5,9 +5,9 @@ import threading
 from collections.abc import Callable, Hashable, Sequence
 from typing import TYPE_CHECKING
 
-from bintest.checks.blame import Failed, blame, noting
+from bintest.checks.blame import Failed, blame, collecting_errors
 from bintest.checks.mismatch import Mismatch
-from bintest.engine.actions.files import spare_originals
+from bintest.engine.actions.files import protect_originals
 from bintest.engine.actions.performing import set_up, tear_down
 from bintest.engine.commands.binaries import name_binary, prepare_binary
 from bintest.engine.context.coverage import coverage_variables
@@ -25,27 +25,27 @@ if TYPE_CHECKING:
     from bintest.database.driver import Template
     from bintest.engine.databases import LayerDatabases
 
-Undo = Callable[[], list[Mismatch] | None]
+Cleanup = Callable[[], list[Mismatch] | None]
 
 
-class Lifetime:
-    """What has to be undone when a layer ends."""
+class CleanupStack:
+    """The cleanups of a layer, which run in reverse order when it ends."""
 
     def __init__(self) -> None:
-        self._undos: list[tuple[Where, str, Undo]] = []
+        self._stack: list[tuple[Where, str, Cleanup]] = []
 
-    def on_leaving(self, where: Where, label: str, undo: Undo) -> None:
-        self._undos.append((where, label, undo))
+    def add(self, where: Where, label: str, cleanup: Cleanup) -> None:
+        self._stack.append((where, label, cleanup))
 
-    def leave(self) -> list[Mismatch]:
+    def close(self) -> list[Mismatch]:
         mismatches: list[Mismatch] = []
-        while self._undos:
-            where, label, undo = self._undos.pop()
+        while self._stack:
+            where, label, cleanup = self._stack.pop()
             try:
-                with noting(mismatches, where, label):
-                    mismatches += undo() or ()
+                with collecting_errors(mismatches, where, label):
+                    mismatches += cleanup() or ()
             except Exception:
-                self.leave()
+                self.close()
                 raise
         return mismatches
 
@@ -72,7 +72,7 @@ class Once:
 
 def open_scope(
     session: Session,
-    lifetime: Lifetime,
+    cleanups: CleanupStack,
     layer: Layer,
     settings: Settings,
     outer: Scope | None,
@@ -81,13 +81,13 @@ def open_scope(
     kept_in: str | None = None,
     masker: Masker | None = None,
 ) -> Scope:
-    """A new sandbox, with the built-in named values. It is guarded before anything can run in it."""
+    """Open a new sandbox with the built-in named values. Redirection is in place before anything can run in it."""
     with blame(layer.where, "sandbox"):
         sandbox = session.new_sandbox(qualified(layer.source.name, settings.driver), kept_in)
     redirector = fence = None
     # This comes after the sandbox's processes have ended.
-    lifetime.on_leaving(layer.where, "fence", lambda: fence.late_violations() if fence else None)
-    lifetime.on_leaving(layer.where, "sandbox", lambda: session.close_sandbox(sandbox))
+    cleanups.add(layer.where, "fence", lambda: fence.late_violations() if fence else None)
+    cleanups.add(layer.where, "sandbox", lambda: session.close_sandbox(sandbox))
     below = [database for file in files if file.spec is not layer for database in file.settings.databases.values()]
     if settings.isolated_databases or any(database.is_isolated for database in below):
         from bintest.engine.context.fence import Fence
@@ -109,11 +109,11 @@ def open_scope(
 
 
 def provision(scope: Scope, uses_template: bool = True) -> None:
-    """Everything about a sandbox that comes before its first command."""
+    """Prepare a sandbox for its first command: its template, confinement, binary and stubs."""
     settings, sandbox, where = scope.settings, scope.sandbox, scope.layer.where
     if uses_template and scope.template:
         with blame(where, "template"):
-            spare_originals(scope, sandbox.work, scope.template.work)
+            protect_originals(scope, sandbox.work, scope.template.work)
             sandbox.start_from(scope.template)
     if settings.confine or not settings.network:
         from bintest.sandbox.confinement import Confinement
@@ -138,11 +138,13 @@ def give_stubs(scope: Scope) -> None:
             scope.stubs = Stubs(scope.sandbox.new_folder("stubs"))
 
 
-def enter(scope: Scope, lifetime: Lifetime, make_databases: Callable[[Scope, Lifetime], None] | None = None) -> None:
-    """Routes, ports, fixtures, databases, setup, services."""
+def enter(
+    scope: Scope, cleanups: CleanupStack, make_databases: Callable[[Scope, CleanupStack], None] | None = None
+) -> None:
+    """Start a layer's routes, ports, fixtures, databases, setup and services, in that order."""
     layer = scope.layer
     if scope.routes or layer.services:
-        _enter_routes(scope, lifetime)
+        _enter_routes(scope, cleanups)
     services = []
     for definition in layer.services:
         if definition.run:
@@ -151,24 +153,24 @@ def enter(scope: Scope, lifetime: Lifetime, make_databases: Callable[[Scope, Lif
             with blame(definition.where, f"services.{definition.name}"):
                 service = scope.services[definition.name] = ProcessService(scope, definition, definition.run)
             services.append(service)
-            lifetime.on_leaving(definition.where, service.label, service.close)
+            cleanups.add(definition.where, service.label, service.close)
             scope.hand_down(service.values)
     for use in layer.fixtures:
         from bintest.engine.services.hooks import start_fixture
 
         with blame(use.where, label := f"fixtures.{use.name}"):
-            start_fixture(scope, use, functools.partial(lifetime.on_leaving, use.where, label))
+            start_fixture(scope, use, functools.partial(cleanups.add, use.where, label))
     if make_databases and scope.settings.databases:
-        make_databases(scope, lifetime)
+        make_databases(scope, cleanups)
     if layer.teardown:
-        lifetime.on_leaving(layer.where, "teardown", lambda: tear_down(scope, layer.teardown))
+        cleanups.add(layer.where, "teardown", lambda: tear_down(scope, layer.teardown))
     for service in services:
-        lifetime.on_leaving(service.definition.where, service.label, service.stop)
+        cleanups.add(service.definition.where, service.label, service.stop)
     set_up(scope, layer.setup)
     if scope.fence and isinstance(layer, Suite):
         scope.fence.stage = "later"
     if scope.databases and isinstance(layer, Suite):
-        scope.databases.hand_down()
+        scope.databases.checkpoint_for_files()
     for service in services:
         with blame(service.definition.where, service.label):
             service.start(scope.resources.deadline())
@@ -178,54 +180,54 @@ def enter(scope: Scope, lifetime: Lifetime, make_databases: Callable[[Scope, Lif
 
 
 def require_answers(scope: Scope) -> None:
-    """Outside a test, a request that no route answered is an error."""
+    """Raise if a request found no route. Outside a test, that is an error."""
     if faults := scope.unanswered_requests():
         more = (("Also", fault.note) for fault in faults[1:])
         raise Failed(faults[0].replace(facts=(*faults[0].facts, *more), is_error=True))
 
 
-def reach_routes(scope: Scope, lifetime: Lifetime) -> None:
-    """For a furnished sandbox that uses the very servers of the layers around it."""
+def reach_routes(scope: Scope, cleanups: CleanupStack) -> None:
+    """Let a provisioned sandbox reach the route servers of the layers around it."""
     if scope.routes:
         from bintest.engine.services.routes.sharing import open_to
 
-        open_to(scope.routes.values(), scope.resources, lifetime.on_leaving)
+        open_to(scope.routes.values(), scope.resources, cleanups.add)
 
 
-def _enter_routes(scope: Scope, lifetime: Lifetime) -> None:
+def _enter_routes(scope: Scope, cleanups: CleanupStack) -> None:
     layer = scope.layer
     for definition in layer.services:
         scope.routes.pop(definition.name, None)
     if isinstance(layer, Suite):
-        reach_routes(scope, lifetime)
+        reach_routes(scope, cleanups)
     elif isinstance(layer, Spec) and scope.routes:
         from bintest.engine.services.routes.sharing import serve_file
 
-        serve_file(scope, lifetime.on_leaving)
+        serve_file(scope, cleanups.add)
     for definition in layer.services:
         if definition.run is None:
             from bintest.engine.services.routes.sharing import start_routes
 
-            start_routes(scope, definition, lifetime.on_leaving)
+            start_routes(scope, definition, cleanups.add)
 
 
-def attach_databases(scope: Scope, lifetime: Lifetime, image: Hashable = None) -> "LayerDatabases":
+def attach_databases(scope: Scope, cleanups: CleanupStack, image: Hashable = None) -> "LayerDatabases":
     from bintest.engine.databases import LayerDatabases
 
     scope.databases = LayerDatabases(scope, image)
-    lifetime.on_leaving(scope.layer.where, "databases", scope.databases.close)
+    cleanups.add(scope.layer.where, "databases", scope.databases.close)
     return scope.databases
 
 
-def make_databases(scope: Scope, lifetime: Lifetime) -> None:
-    attach_databases(scope, lifetime).make_isolated(_initialise)
+def make_databases(scope: Scope, cleanups: CleanupStack) -> None:
+    attach_databases(scope, cleanups).make_isolated(_initialise)
 
 
-def side_scope(origin: Scope, lifetime: Lifetime, user: Scope) -> Scope:
-    """A sandbox for a layer's `template` or `init`, which run apart from that layer's own."""
+def scratch_scope(origin: Scope, cleanups: CleanupStack, user: Scope) -> Scope:
+    """Open a separate sandbox for a layer's `template` or `init`."""
     inputs, masker = origin.environment.defined.built_ins.get("INPUTS"), user.secrets.masker
     session, layer, settings = origin.session, origin.layer, origin.settings
-    scope = open_scope(session, lifetime, layer, settings, origin, inputs, origin.files, masker=masker)
+    scope = open_scope(session, cleanups, layer, settings, origin, inputs, origin.files, masker=masker)
     scope.fence_notes = user.fence_notes
     if scope.fence and user.fence:
         scope.fence.violations = user.fence.violations
@@ -242,16 +244,16 @@ def _initialise(user: Scope, definition: Database, url: str | None, image: Hasha
         portable_url = portable_url.replace(user.sandbox.work, "\0/work")
 
     def build() -> "Template":
-        lifetime = Lifetime()
+        cleanups = CleanupStack()
         try:
-            scope = side_scope(origin, lifetime, user)
+            scope = scratch_scope(origin, cleanups, user)
             redirector = scope.environment.redirector
             assert redirector is not None
-            redirector.settle(like=user.environment.redirector)
+            redirector.freeze(like=user.environment.redirector)
             provision(scope)
-            reach_routes(scope, lifetime)
+            reach_routes(scope, cleanups)
             own_url = portable_url and portable_url.replace("\0", scope.sandbox.root)
-            driver = attach_databases(scope, lifetime, image).make(definition, own_url, None)
+            driver = attach_databases(scope, cleanups, image).make(definition, own_url, None)
             default = scope.settings.databases.get("default")
             if default is None or default.is_isolated:
                 # As with SQL in `init`, the plain names mean the database that is being built.
@@ -260,9 +262,9 @@ def _initialise(user: Scope, definition: Database, url: str | None, image: Hasha
             template = driver.into_template(scope.resources.action_deadline())
         except BaseException:
             # Or else each init that fails would keep a server until the run ends.
-            lifetime.leave()
+            cleanups.close()
             raise
-        user.session.at_end(lifetime.leave)
+        user.session.at_end(cleanups.close)
         return template
 
     return user.session.once(("init", id(definition), origin.settings.driver, portable_url, image), build)

@@ -43,7 +43,7 @@ class Plan(Frozen):
 
 
 def load_plan(paths: Sequence[str], uses_plugins: bool = True, is_strict: bool = False) -> Plan:
-    """With `is_strict`, a warning is a problem too."""
+    """Load and check the specs at these paths. With `is_strict`, a warning is a problem too."""
     loader = Loader(uses_plugins)
     plan = loader.load(paths or DEFAULT_PATHS)
     findings = loader.findings
@@ -57,7 +57,7 @@ def load_plan(paths: Sequence[str], uses_plugins: bool = True, is_strict: bool =
 
 
 def select_tests(plan: Plan, selection: Selection) -> Plan:
-    """Only a shard may come out empty, since it cannot know how many there are of its kind."""
+    """Narrow a plan to the selected tests. Only a shard may come out empty, as it cannot know of the others."""
 
     def fixture_tags(file: PlannedFile, name: str) -> Collection[str]:
         return plan.plugins.for_suite(file.suite).fixtures[name].tags if plan.plugins else ()
@@ -77,7 +77,7 @@ def select_tests(plan: Plan, selection: Selection) -> Plan:
 
 
 class Loader:
-    """Gives what it could plan, and leaves the problems in `findings`."""
+    """Plans what it can, and leaves the problems in `findings`."""
 
     def __init__(self, uses_plugins: bool) -> None:
         self.findings = Findings()
@@ -118,7 +118,7 @@ class Loader:
         return self._registry
 
     def _drivers(self, layers: Sequence[Layer], tests: Sequence[Test] = ()) -> Sequence[str | None]:
-        """The last layer is planned once for each. Without a list of drivers, that is None alone."""
+        """List the drivers for which the last layer is planned. Without a list of drivers, that is None alone."""
         if not (databases := listed_databases(layers)):
             return (None,)
         from bintest.plan.drivers import check_lists
@@ -193,7 +193,7 @@ class Loader:
 
 
 def _names_of(test: PlannedTest) -> set[str]:
-    """A name that leaves out the case or the driver selects all of them."""
+    """List the names that select a test. One that leaves out the case or the driver selects all of them."""
     return {
         qualified(test.test.name, driver, case) for driver in (test.settings.driver, None) for case in (test.case, "")
     }

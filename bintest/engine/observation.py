@@ -1,4 +1,4 @@
-"""Observing a step: its probes before and after its command, and all else that judging it takes."""
+"""Observing a step: running its probes before and after its command, and reading its expected data."""
 
 import contextlib
 import functools
@@ -22,15 +22,13 @@ from bintest.spec.expectations import Expect, Outside
 from bintest.spec.model import Command, Step
 
 # How each file or table was before an earlier attempt changed it wrongly. None if it was not there.
-Forbidden = dict[ChangeProbe[Any], dict[str, Any]]
+ForbiddenChanges = dict[ChangeProbe[Any], dict[str, Any]]
 
 
 class Observation:
-    """Made once for all the tries of a step. `also` are further probes, whose troubles do not fail the step.
+    """Runs the probes of a step, for all its tries. `also` are further probes, whose errors do not fail the step.
 
-    With `expect`, those assertions stand in place of the step's own.
-
-    What an earlier attempt changed wrongly still counts as changed, unless something has put it back.
+    `expect` replaces the step's own assertions. A forbidden change by an earlier attempt still counts until undone.
     """
 
     def __init__(
@@ -38,7 +36,7 @@ class Observation:
         scope: Scope,
         test: PlannedTest,
         step: Step,
-        forbidden: Forbidden,
+        forbidden: ForbiddenChanges,
         also: Sequence[Probe[Any]] = (),
         expect: Expect | None = None,
     ) -> None:
@@ -50,48 +48,48 @@ class Observation:
         watched = [each for each in expect.assertions if reads_more or each.probes()]
         self._sources = {each: dict(_sources_of(each, test, scope)) for each in watched}
         self._before: dict[Probe[Any], Any] = {}
-        self._troubles: dict[Probe[Any], Exception] = {}
+        self._errors: dict[Probe[Any], Exception] = {}
 
     def before_setup(self) -> None:
-        """For a step with no command, whose setup is all that it does."""
+        """Start the probes that span a step with no command, whose setup is all that it does."""
         for probe in (*(probe for assertion in self._sources for probe in assertion.probes()), *self._also):
             if probe.spans_the_step:
-                self._note(probe)
+                self._start_probe(probe)
 
     def before_command(self) -> None:
         for assertion, sources in self._sources.items():
             for probe in (*assertion.probes(), *sources.values()):
                 try:
-                    self._note(probe)
+                    self._start_probe(probe)
                 except TROUBLE as error:
                     mismatch = as_error(error, assertion.where, assertion.key)
                     raise Failed(mismatch.replace(facts=probe.facts(self._scope.resources))) from None
         for probe in self._also:
             try:
-                self._note(probe)
+                self._start_probe(probe)
             except TROUBLE as error:
-                self._troubles[probe] = error
+                self._errors[probe] = error
 
     def observe(self, finished: Finished | None) -> tuple[Effects, MatchContext]:
-        """After the command and the captures."""
+        """Run the probes, after the command and the captures."""
         found: dict[Probe[Any], Any] = {}
         expected: dict[Outside, Expected] = {}
-        effects, context = Effects(finished=finished, found=found), self._judge(expected)
+        effects, context = Effects(finished=finished, found=found), self._match_context(expected)
 
         # First, since an assertion's query may write.
         for probe in self._also:
-            found[probe] = self._troubles.get(probe) or self._look(probe, effects)
+            found[probe] = self._errors.get(probe) or self._run_probe(probe, effects)
         for assertion in self._sources:
             for probe in assertion.probes():
                 if probe not in found:
                     would_hold = functools.partial(self._would_hold, assertion, probe, effects, context, expected)
-                    found[probe] = self._look(probe, effects, would_hold)
+                    found[probe] = self._run_probe(probe, effects, would_hold)
             self._read_expected(assertion, effects, expected)
-        # Looking takes time, and a query may give the time at which it ran.
+        # Probes take time, and a query may give the time at which it ran.
         return effects, context.replace(now=time.time()) if found else context
 
-    def hold_against_later_attempts(self) -> None:
-        """It looks anew, since after a timeout nothing was observed, and a database may be gone."""
+    def record_forbidden_changes(self) -> None:
+        """Record forbidden changes. Probe anew: after a timeout nothing was observed, and a database may be gone."""
         for assertion in self._sources:
             is_noted = any(isinstance(probe, ChangeProbe) and probe in self._before for probe in assertion.probes())
             if kind_of(assertion).on_retry == "cumulative" and is_noted:
@@ -119,12 +117,12 @@ class Observation:
             if isinstance(probe, ChangeProbe):
                 found[probe] = probe.after(Look(resources=self._scope.resources, before=self._before[probe]))
             else:
-                found[probe] = self._look(probe, effects)
+                found[probe] = self._run_probe(probe, effects)
         self._read_expected(assertion, effects, expected)
-        for probe, name in assertion.forbidden_changes(effects, self._judge(expected)):
+        for probe, name in assertion.forbidden_changes(effects, self._match_context(expected)):
             self._forbidden.setdefault(probe, {})[name] = effects.of(probe).before.get(name)
 
-    def _note(self, probe: Probe[Any]) -> None:
+    def _start_probe(self, probe: Probe[Any]) -> None:
         if probe.spans_the_step and probe in self._before:
             return
         if not isinstance(probe, ChangeProbe):
@@ -136,7 +134,7 @@ class Observation:
                 before=before, after={}, spans_attempts=bool(earlier), was_absent=state is None
             )
 
-    def _look(self, probe: Probe[Any], effects: Effects, would_hold: Callable[[Any], bool] | None = None) -> Any:
+    def _run_probe(self, probe: Probe[Any], effects: Effects, would_hold: Callable[[Any], bool] | None = None) -> Any:
         resources, before = self._scope.resources, self._before.get(probe)
         try:
             return probe.after(Look(resources=resources, before=before, so_far=effects, would_hold=would_hold))
@@ -144,17 +142,17 @@ class Observation:
             return error
 
     def _read_expected(self, of: Assertion, effects: Effects, expected: dict[Outside, Expected]) -> None:
-        """Not for an assertion that cannot be checked anyway, since a query for expected rows may write."""
+        """Read an assertion's expected data, unless one of its probes failed: a query for expected rows may write."""
         for source, probe in self._sources[of].items():
             if source not in expected:
-                read = effects.first_trouble(of.probes()) or self._look(probe, effects)
+                read = effects.first_trouble(of.probes()) or self._run_probe(probe, effects)
                 expected[source] = Expected(trouble=read) if isinstance(read, Exception) else read
 
-    def _judge(self, expected: dict[Outside, Expected]) -> MatchContext:
+    def _match_context(self, expected: dict[Outside, Expected]) -> MatchContext:
         return context_for(self._scope, self.expect.matchers, self._commands, expected)
 
     def _commands(self) -> list[Command]:
-        """Those whose variables a check may mean, the nearest first."""
+        """List the commands whose variables a check may mean, the nearest first."""
         steps = self._test.test.steps
         so_far = reversed(steps[: steps.index(self._step) + 1])
         services = (service.definition.run for service in self._scope.services.values())
@@ -162,7 +160,7 @@ class Observation:
 
 
 def _sources_of(assertion: Assertion, test: PlannedTest, scope: Scope) -> Iterator[tuple[Outside, Probe[Expected]]]:
-    """Its expected data that is not in the spec, and how to read each."""
+    """Yield an assertion's expected data that lies outside the spec, each with the probe that reads it."""
     updater = scope.session.options.updater
     was_updated = updater.has_written if updater else None
     for snapshot in assertion.snapshots():

@@ -8,7 +8,7 @@ import threading
 import time
 from collections.abc import Hashable, Sequence
 
-from bintest.checks.blame import noting
+from bintest.checks.blame import collecting_errors
 from bintest.checks.mismatch import Mismatch
 from bintest.engine.context.options import Options
 from bintest.engine.context.session import Session
@@ -34,7 +34,7 @@ def run_plan(plan: Plan, options: Options, stop: Stop) -> RunResult:
 
 
 class Run:
-    """`run_all` drives it, or else a caller that asks for files one by one, as pytest does."""
+    """One run of a plan, driven by `run_all` or by a caller that asks for files one by one, as pytest does."""
 
     def __init__(self, plan: Plan, options: Options, stop: Stop) -> None:
         self.session = Session(options, plan.plugins, stop)
@@ -62,7 +62,7 @@ class Run:
         return FileRun(self.session, file, self._suite_run(file.suite))
 
     def leave(self, file_run: FileRun) -> FileResult:
-        """For a caller that drives files itself."""
+        """Finish a file, for a caller that drives files itself."""
         self._results.append(result := file_run.leave())
         return result
 
@@ -106,7 +106,7 @@ class Run:
         )
 
     def _place_of(self, result: FileResult) -> tuple[str, float]:
-        """A failed shutdown hook has no driver, and comes last."""
+        """Return a result's sort key. A failed shutdown hook has no driver, and comes last."""
         return result.file, self._drivers[result.file].index(result.drivers[0].driver) if result.drivers else math.inf
 
     def _suite_run(self, planned: PlannedSuite | None) -> SuiteRun | None:
@@ -118,7 +118,7 @@ class Run:
         return self._suites[id(planned)] if planned else None
 
     def _jobs_for(self, file: PlannedFile) -> tuple[int, str]:
-        """How many files may run at once, and which suite says so."""
+        """Return how many files may run at once, and which suite says so."""
         jobs, owner = self._options.jobs, ""
         for planned in file.chain() if jobs is None else ():
             jobs, owner = (planned.suite.jobs, planned.suite.source.path) if planned.suite.jobs else (jobs, owner)
@@ -134,7 +134,7 @@ class Run:
         for_each(list(lanes.values()), self._run_lane, self.session.files_at_once)
 
     def _lane_of(self, file: PlannedFile) -> Hashable:
-        """One worker takes a lane: the files below a serial suite, or a file's drivers if they write to one place."""
+        """Key the files that one worker must run: those below a serial suite, or drivers that write to one place."""
         if serial := next((suite for suite in file.suites if suite.serial), None):
             return serial.source.path
         return file.name if file.settings.workdir or self._options.updater else id(file)
@@ -157,7 +157,7 @@ class Run:
             self._options.listener.file_finished(result)
 
     def _completed(self, file: PlannedFile, result: FileResult) -> list[FileResult]:
-        """The result of the whole file, if this was the last of its drivers."""
+        """Return the result of the whole file, if this was the last of its drivers."""
         if not file.settings.driver:
             return [result]
         runs = self._runs[file.name]
@@ -169,9 +169,9 @@ class Run:
         if updater := self._options.updater:
             from bintest.engine.outcome.shared_fixes import settle_fixes
 
-            whole, troubles = settle_fixes(self.session, updater, runs, whole)
-            if troubles:
-                whole = whole.replace(tests=(*whole.tests, teardown_result(self.session, None, file.name, troubles)))
+            whole, errors = settle_fixes(self.session, updater, runs, whole)
+            if errors:
+                whole = whole.replace(tests=(*whole.tests, teardown_result(self.session, None, file.name, errors)))
         return [whole]
 
     def _call_hook(self, hook: str, result: RunResult | None = None) -> list[Mismatch]:
@@ -181,7 +181,9 @@ class Run:
 
             first = self._plan.files[0]
             context = RunContext(tuple(test.id for file in self._plan.files for test in file.tests), result)
-            with noting(mismatches, first.suite.suite.where / "plugins" if first.suite else first.spec.where, hook):
+            with collecting_errors(
+                mismatches, first.suite.suite.where / "plugins" if first.suite else first.spec.where, hook
+            ):
                 self._plan.plugins.everything().call(hook, context)
         return mismatches
 
@@ -191,7 +193,7 @@ def _cores() -> int:
 
 
 def _joined(one: FileResult, other: FileResult) -> FileResult:
-    """Two drivers' results for a file. A failed shutdown hook joins a failed teardown, so that ids stay unique."""
+    """Join two drivers' results for a file. A failed shutdown hook joins a failed teardown, so ids stay unique."""
     if not (one.tests and other.tests and one.tests[-1].id == other.tests[0].id):
         return one.replace(
             tests=one.tests + other.tests,
@@ -204,7 +206,7 @@ def _joined(one: FileResult, other: FileResult) -> FileResult:
 
 
 def _worst_of(rounds: Sequence[FileResult]) -> FileResult:
-    """For --repeat: each test once, as it ended in its first red round."""
+    """Merge the rounds of --repeat: each test appears once, as it ended in its first red round."""
     if len(rounds) == 1:
         return rounds[0]
     tests = []

@@ -9,7 +9,7 @@ from bintest.checks.mismatch import Mismatch
 from bintest.effects.watcher import Finished, Watcher
 from bintest.engine.commands.captures import capture_all
 from bintest.engine.commands.running import run_command
-from bintest.engine.context.matching import pass_on
+from bintest.engine.context.matching import report_log
 from bintest.engine.context.options import StepOutcome
 from bintest.engine.context.scope import Scope
 from bintest.engine.observation import Observation
@@ -20,7 +20,7 @@ from bintest.spec.model import Step
 
 
 class StepRunner:
-    """All that `crash` is given of the engine."""
+    """Runs and checks one step's command. It is all that `crash` is given of the engine."""
 
     def __init__(self, scope: Scope, test: PlannedTest, step: Step) -> None:
         self._scope, self.test, self.step = scope, test, step
@@ -53,7 +53,7 @@ class StepRunner:
         return run_command(scope, command, self.resources.deadline(), watchers)
 
     def capture(self, finished: Finished, defaults: Mapping[str, str]) -> None:
-        """Take the captures of a second run. Where that has nothing to tell, the value in `defaults` stands."""
+        """Take the captures of a second run. One that finds nothing keeps its value in `defaults`."""
         if captures := self.step.captures:
             self._scope.define({capture.name: defaults[capture.name] for capture in captures})
             capture_all(self._scope, captures, finished)
@@ -66,7 +66,7 @@ class StepRunner:
         """Judge what an `observation` of other assertions finds."""
         effects, context = observation.observe(finished)
         mismatches = judge_step(observation.expect, effects, context, ())
-        pass_on(context.log, self._scope)
+        report_log(context.log, self._scope)
         return mismatches
 
     def verdict(self, observation: Observation, finished: Finished | None) -> list[Mismatch]:
@@ -76,7 +76,7 @@ class StepRunner:
         effects, context = observation.observe(finished)
         unanswered = scope.unanswered_requests() if scope.routes else ()
         mismatches = judge_step(step.expect, effects, context, [*unanswered, *missed_captures])
-        pass_on(context.log, scope)
+        report_log(context.log, scope)
         if (observer := scope.session.options.observer) is None:
             return mismatches
         return observer.judged(

@@ -10,7 +10,7 @@ from bintest.checks.mismatch import Mismatch
 from bintest.effects.watcher import Finished, Watcher
 from bintest.engine.actions.performing import set_up, tear_down
 from bintest.engine.context.scope import Scope
-from bintest.engine.observation import Forbidden, Observation
+from bintest.engine.observation import ForbiddenChanges, Observation
 from bintest.engine.step_runner import StepRunner
 from bintest.errors import TROUBLE
 from bintest.frozen import Frozen
@@ -21,12 +21,12 @@ from bintest.text.display import seconds
 
 
 class Attempt(Frozen):
-    """One go at a test, of those that `retry` allows."""
+    """One attempt at a test, of those that `retry` allows."""
 
     test: PlannedTest
     number: int
     # For each step. All attempts at a test share it.
-    forbidden: dict[Step, Forbidden]
+    forbidden: dict[Step, ForbiddenChanges]
     # Those of its steps so far.
     crashes: list[Crashes]
 
@@ -63,7 +63,7 @@ def _settled(scope: Scope, attempt: Attempt, observation: Observation, mismatche
     if attempt.is_last:
         return _not_updated(scope, attempt.test, mismatches)
     if mismatches:
-        observation.hold_against_later_attempts()
+        observation.record_forbidden_changes()
     return mismatches
 
 
@@ -91,8 +91,7 @@ def _until_it_holds(runner: StepRunner, observation: Observation) -> list[Mismat
         if any(mismatch.stops_polling for mismatch in mismatches) or any(service.is_dead for service in services):
             return mismatches
         deadline.wait(min(expiry, time.monotonic() + eventually.interval))
-    waited = ("Tried for", seconds(deadline.timeout))
-    return [mismatch.replace(facts=(*mismatch.facts, waited)) for mismatch in mismatches]
+    return [mismatch.with_fact("Tried for", seconds(deadline.timeout)) for mismatch in mismatches]
 
 
 def _try_once(
@@ -122,7 +121,7 @@ def _not_updated(scope: Scope, test: PlannedTest, mismatches: list[Mismatch]) ->
         if mismatch.fix is None:
             remaining.append(mismatch)
         elif refusal := updater.apply(mismatch.fix, test):
-            remaining.append(mismatch.replace(facts=(*mismatch.facts, ("Not updated", refusal))))
+            remaining.append(mismatch.with_fact("Not updated", refusal))
         elif test.settings.driver and not mismatch.fix.snapshot_path:
             scope.session.pending_fixes.setdefault(test.id, []).append((scope, mismatch))
     return remaining

@@ -12,7 +12,7 @@ from bintest.engine.actions.performing import set_up
 from bintest.engine.context.scope import Scope
 from bintest.engine.context.session import Session
 from bintest.engine.layers import (
-    Lifetime,
+    CleanupStack,
     Once,
     attach_databases,
     enter,
@@ -21,7 +21,7 @@ from bintest.engine.layers import (
     provision,
     reach_routes,
     require_answers,
-    side_scope,
+    scratch_scope,
 )
 from bintest.engine.outcome.publish import with_details
 from bintest.plan.model import PlannedFile, PlannedSuite
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 
 def kept_in(session: Session, suite: PlannedSuite | None) -> str | None:
-    """Where to keep sandboxes, as `Session.new_sandbox` takes it."""
+    """Return where to keep sandboxes, as `Session.new_sandbox` takes it."""
     folders = (each.suite.sandbox_dir for each in reversed(suite.chain() if suite else []))
     return session.options.sandbox_dir or next(filter(None, folders), "" if session.options.keep else None)
 
@@ -52,16 +52,16 @@ class SuiteRun:
         # The files and inner suites that have not finished yet.
         self.users = 0
         self.files: list[PlannedFile] = []
-        self._unmade: Mismatch | None = None
+        self._database_failure: Mismatch | None = None
         self.scope: Scope | None = None
         self._session, self._planned = session, planned
-        self._lifetime = Lifetime()
+        self._cleanups = CleanupStack()
         self._outer_routes: list[RouteService] = []
         self._lock = threading.Lock()
         self.enter = Once(self._enter)
 
     def release(self) -> list[FileResult]:
-        """One user has finished. Gives the failed teardowns of the suites that end with it."""
+        """Count one user as finished, and return the failed teardowns of the suites that end with it."""
         with self._lock:
             self.users -= 1
             if self.users:
@@ -70,7 +70,7 @@ class SuiteRun:
 
     def leave(self) -> list[FileResult]:
         with self._using_outer_routes():
-            mismatches = self._lifetime.leave()
+            mismatches = self._cleanups.close()
             mismatches += (fault for service in self._outer_routes for fault in service.take_faults())
         self._outer_routes = []
         if not mismatches:
@@ -89,7 +89,7 @@ class SuiteRun:
         is_active = bool(suite.setup or suite.teardown or suite.services or suite.fixtures)
         kept = kept_in(session, planned) if is_active else None
         scope = self.scope = open_scope(
-            session, self._lifetime, suite, planned.settings, outer, planned.inputs, self.files, kept
+            session, self._cleanups, suite, planned.settings, outer, planned.inputs, self.files, kept
         )
         if kept is not None:
             session.kept_suites[qualified(suite.source.name, planned.settings.driver)] = shown_path(scope.sandbox.root)
@@ -97,7 +97,7 @@ class SuiteRun:
             from bintest.engine.services.hooks import call_suite_hook
 
             scope.plugins = session.plugins.for_suite(planned)
-            self._lifetime.on_leaving(suite.where, "suite_finish", lambda: call_suite_hook(scope, "suite_finish"))
+            self._cleanups.add(suite.where, "suite_finish", lambda: call_suite_hook(scope, "suite_finish"))
             with blame(suite.where, "suite_start"):
                 call_suite_hook(scope, "suite_start")
         self._outer_routes = list(scope.routes.values()) if is_active or suite.template else []
@@ -105,7 +105,7 @@ class SuiteRun:
             if is_active:
                 provision(scope, uses_template=False)
                 try:
-                    enter(scope, self._lifetime, self._make_databases)
+                    enter(scope, self._cleanups, self._make_databases)
                 except Failed as failure:
                     raise Failed(self._explained(failure.mismatch)) from None
             if suite.template:
@@ -114,7 +114,7 @@ class SuiteRun:
 
     @contextlib.contextmanager
     def _using_outer_routes(self) -> Iterator[None]:
-        """Around its setup and its teardown, whose requests must not pass for those of a running test."""
+        """Borrow the outer routes for a setup or teardown, whose requests must not pass for a running test's."""
         if not (self._outer_routes and self.scope):
             yield
             return
@@ -123,38 +123,38 @@ class SuiteRun:
         with borrowing(self._outer_routes, self.scope):
             yield
 
-    def _make_databases(self, scope: Scope, lifetime: Lifetime) -> None:
-        """Any command may use them. But the setup may also be what they wait for, as when it starts their server."""
+    def _make_databases(self, scope: Scope, cleanups: CleanupStack) -> None:
+        """Make the databases if a command may use them. That may fail at first, as when setup starts their server."""
         suite = self._planned.suite
         actions = (*suite.setup, *suite.teardown)
         named = {name for action in actions for name in action.databases}
         if any(database.name in named for database in scope.settings.isolated_databases):
-            make_databases(scope, lifetime)
+            make_databases(scope, cleanups)
         elif suite.services or any(action.command for action in actions):
             try:
                 with self._session.trying():
-                    make_databases(scope, lifetime)
+                    make_databases(scope, cleanups)
             except Failed as failure:
-                self._unmade = failure.mismatch
+                self._database_failure = failure.mismatch
                 # From an empty one, a command can still create the template.
                 with self._session.trying(), contextlib.suppress(Failed):
                     assert scope.databases is not None
                     scope.databases.make_isolated(None)
         else:
-            attach_databases(scope, lifetime)
+            attach_databases(scope, cleanups)
 
     def _explained(self, mismatch: Mismatch) -> Mismatch:
-        if self._unmade is None:
+        if (earlier := self._database_failure) is None:
             return mismatch
-        if self._unmade.is_unavailable:
-            return self._unmade
-        fact = (f"Before that, {self._unmade.assertion} failed", self._unmade.note)
-        return mismatch.replace(facts=(*mismatch.facts, fact), output=mismatch.output + self._unmade.output)
+        if earlier.is_unavailable:
+            return earlier
+        mismatch = mismatch.with_fact(f"Before that, {earlier.assertion} failed", earlier.note)
+        return mismatch.replace(output=mismatch.output + earlier.output)
 
     def _build_template(self, origin: Scope) -> Scope:
-        scope = side_scope(origin, self._lifetime, origin)
+        scope = scratch_scope(origin, self._cleanups, origin)
         provision(scope)
-        connections = Lifetime()
+        connections = CleanupStack()
         try:
             reach_routes(scope, connections)
             if scope.settings.databases:
@@ -162,7 +162,7 @@ class SuiteRun:
             set_up(scope, self._planned.suite.template)
             require_answers(scope)
         finally:
-            connections.leave()
+            connections.close()
             # Nothing may still be writing to it when it is copied.
             scope.sandbox.processes.end_all()
         return scope

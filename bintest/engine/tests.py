@@ -5,12 +5,12 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from bintest.checks.blame import Failed, blame, noting
+from bintest.checks.blame import Failed, blame, collecting_errors
 from bintest.checks.mismatch import Mismatch
 from bintest.engine.context.scope import Scope
 from bintest.engine.context.session import Session
-from bintest.engine.layers import Lifetime, enter, give_stubs
-from bintest.engine.observation import Forbidden
+from bintest.engine.layers import CleanupStack, enter, give_stubs
+from bintest.engine.observation import ForbiddenChanges
 from bintest.engine.outcome.publish import with_details
 from bintest.engine.steps import Attempt, run_step
 from bintest.errors import describe_fault
@@ -24,7 +24,7 @@ from bintest.spec.model import Step
 def result_of(
     session: Session, scope: Scope | None, test: PlannedTest, mismatches: Sequence[Mismatch], **fields: Any
 ) -> TestResult:
-    """The verdict on a test that has these mismatches, and is not expected to fail."""
+    """Build the result of a test that has these mismatches, and is not expected to fail."""
     result = TestResult(id=test.id, name=test.name, file=test.test.where.source.name, status="passed", **fields)
     if not mismatches:
         return result
@@ -37,10 +37,10 @@ def result_of(
 
 
 def run_test(file_scope: Scope, test: PlannedTest, reset: Callable[[], None] | None) -> TestResult:
-    """`reset` puts databases back before each attempt."""
+    """Run a test's attempts. `reset` restores the databases before each."""
     began = time.perf_counter()
     session, xfail = file_scope.session, test.test.xfail
-    forbidden: dict[Step, Forbidden] = {}
+    forbidden: dict[Step, ForbiddenChanges] = {}
     routes = None
     if test.settings.retry > 1 and not test.test.parallel:
         # Every attempt is to meet the same answers. Such a checkpoint holds nothing that would have to be released.
@@ -75,7 +75,7 @@ def _after_hooks(
 
     known = len(mismatches)
     for hook in ("test_failure", "test_finish") if result.is_red else ("test_finish",):
-        with noting(mismatches, test.test.where, hook):
+        with collecting_errors(mismatches, test.test.where, hook):
             call_test_hook(scope, hook, test, result)
     return verdict() if len(mismatches) > known else result
 
@@ -89,7 +89,7 @@ class _AttemptRun:
 
     def run(self, reset: Callable[[], None] | None, routes: Checkpoint | None) -> None:
         scope, test = self.scope, self._test.test
-        lifetime = Lifetime()
+        cleanups = CleanupStack()
         try:
             if reset:
                 reset()
@@ -98,7 +98,7 @@ class _AttemptRun:
             if scope.routes:
                 from bintest.engine.services.routes.sharing import serve_test
 
-                serve_test(scope, self._test, lifetime.on_leaving)
+                serve_test(scope, self._test, cleanups.add)
             if scope.plugins and self._attempt.number == 1:
                 from bintest.engine.services.hooks import call_test_hook
 
@@ -108,22 +108,21 @@ class _AttemptRun:
             if test.settings.stubs or test.parallel:
                 give_stubs(scope)
             if test.setup or test.teardown or test.fixtures:
-                enter(scope, lifetime)
+                enter(scope, cleanups)
             self._run_steps()
         except Failed as failure:
             self.mismatches.append(failure.mismatch)
         except Exception as fault:
             # It costs this test and the exit code, but not the results of the others.
             scope.session.has_fault = True
-            self.mismatches.append(
-                Mismatch(where=test.where, assertion="bintest", note=describe_fault(fault), is_error=True)
-            )
+            note = describe_fault(fault)
+            self.mismatches.append(Mismatch(where=test.where, assertion="bintest", note=note, is_error=True))
             if scope.session.options.debug:
                 import traceback
 
                 scope.debug("".join(traceback.format_exception(fault)))
         finally:
-            self.mismatches += lifetime.leave()
+            self.mismatches += cleanups.close()
             if scope.services:
                 self._check_services()
             # They come first, since they may be why the test failed.
@@ -148,12 +147,11 @@ class _AttemptRun:
         if before is not None:
             with contextlib.suppress(OSError):
                 diff = differences(before, fingerprints(scope.sandbox.work))
-                self.fields["fs_diff"] = FsDiff(
-                    **{k: tuple(map(scope.secrets.masked, v)) for k, v in diff.by_way().items()}
-                )
+                masked = {way: tuple(map(scope.secrets.masked, paths)) for way, paths in diff.by_way().items()}
+                self.fields["fs_diff"] = FsDiff(**masked)
 
     def _check_services(self) -> None:
-        """A dead service is an error, and the logs of the others may explain a failure."""
+        """Report dead services as errors, and attach the logs of the others to a failure."""
         for service in self.scope.services.values():
             if trouble := service.trouble():
                 self.mismatches.append(trouble)

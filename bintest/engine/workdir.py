@@ -13,8 +13,8 @@ from bintest.resources.view import Resources
 from bintest.spec.model import Database
 
 
-def look_over_workdir(scope: Scope, on_leaving: Callable[[Callable[[], None]], None]) -> None:
-    """Before a template is copied into it, which could overwrite a database or pass for one of the user's."""
+def claim_free_names(scope: Scope, add_cleanup: Callable[[Callable[[], None]], None]) -> None:
+    """Find and lock the free names. This precedes the template, whose files could overwrite or pass for a database."""
     resources = scope.resources
     assert resources.redirector is not None
     paths = list(_paths(resources))
@@ -23,7 +23,7 @@ def look_over_workdir(scope: Scope, on_leaving: Callable[[Callable[[], None]], N
         if is_within(real, scope.sandbox.work):
             turn = scope.session.once(("borrowed", real), threading.RLock)
             turn.acquire()
-            on_leaving(turn.release)
+            add_cleanup(turn.release)
     for definition, path in paths:
         with blame(definition.where, f"databases.{definition.name}"):
             if is_free_in_workdir(scope.sandbox.work, definition, path):
@@ -34,7 +34,7 @@ def _paths(resources: Resources) -> Iterator[tuple[Database, str]]:
     sandbox = resources.sandbox
     for definition in (each for each in resources.settings.isolated_databases if each.url):
         try:
-            url = resources.environment.unguarded().expand(definition.url or "")
+            url = resources.environment.unredirected().expand(definition.url or "")
             path = definition.kind.path_of(url, sandbox.work, sandbox.home)
         except RunError:
             continue  # a fixture may yet give it a value

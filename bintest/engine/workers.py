@@ -11,7 +11,7 @@ _SIGNAL_CHECK = 0.1
 
 
 def for_each(items: Sequence[T], work: Callable[[T], None], at_once: int) -> None:
-    """In order, in this thread if one at a time. After an exception no further item is begun."""
+    """Call `work` on the items in order, in this thread if one at a time. After an exception, begin no more."""
     pending = iter(items)
     faults: list[BaseException] = []
 

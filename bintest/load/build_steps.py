@@ -25,7 +25,7 @@ def build_listed_step(data: Given, where: Where, diagnostics: Diagnostics) -> St
 
 
 def take_step(keys: Keys, has_setup: bool = False) -> Step:
-    """The keys that a step has, and a test without `steps` too. A test's setup is not its step's."""
+    """Build a step from its keys, or from those of a test without `steps`. A test's setup is not its step's."""
     command = keys.build("run", build_command)
     expect = build_expect(keys.take("expect", EMPTY), keys.where / "expect", keys.diagnostics, command)
     if command and "screen" in expect.keys:

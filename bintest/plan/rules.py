@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Sequence
 
 from bintest.plan.model import PlannedFile, PlannedSuite, PlannedTest
 from bintest.plan.settings import Settings
-from bintest.spec.expectations import Need
+from bintest.spec.expectations import Dependency
 from bintest.spec.findings import Findings
 from bintest.spec.model import Action, Layer, Service, Step, listed_databases, value_prefix
 from bintest.spec.source import Where
@@ -112,7 +112,7 @@ class _Rules:
                 "put it before that one, or give that one 'times'",
             )
 
-    def _check_requests(self, need: Need, step: Step, planned: PlannedTest) -> None:
+    def _check_requests(self, need: Dependency, step: Step, planned: PlannedTest) -> None:
         if (service := self._services.get(need.name)) and service.run:
             message = f"the service '{need.name}' has no routes, so bintest does not see its requests; use 'logs'"
             self._findings.add(need.where, message)
@@ -120,7 +120,7 @@ class _Rules:
         if not (step.run or has_setup or step.eventually):
             self._findings.add(need.where, "nothing happens during this step; add 'run', 'setup' or 'eventually'")
 
-    def _check_relay(self, need: Need, planned: PlannedTest) -> None:
+    def _check_relay(self, need: Dependency, planned: PlannedTest) -> None:
         database, key, drivers = self._databases.get(need.name), need.where.key, dict(need.relayed_by)
         lists = [each.drivers for each in listed_databases(self._layers) if each.name == need.name]
         if database is None:
@@ -140,7 +140,6 @@ class _Rules:
     def _require(self, where: Where, name: str, defined: Collection[str], key: str) -> None:
         if name in defined or any(self._findings.lacks(layer.source, key) for layer in self._layers):
             return
-        hint = suggestion(name, defined) or (
-            f"; '{key}' has {listed(defined)}" if defined else f"; add it under '{key}'"
-        )
+        fallback = f"; '{key}' has {listed(defined)}" if defined else f"; add it under '{key}'"
+        hint = suggestion(name, defined) or fallback
         self._findings.add(where, f"the {_NOUNS[key]} '{name}' is not defined{hint}")

@@ -1,4 +1,4 @@
-"""Keeping the user's own option files, such as ~/.my.cnf, from leading a client past a database that bintest made."""
+"""Keeping the user's option files, such as ~/.my.cnf, from making a client bypass a database that bintest made."""
 
 import os
 from collections.abc import Hashable, Mapping, Sequence
@@ -10,14 +10,14 @@ from bintest.spec.model import Database
 
 
 class ClientFiles:
-    """For the commands of one sandbox, whose databases are `made`."""
+    """Hides those files from the commands of one sandbox, whose databases are `made`."""
 
     def __init__(self, sandbox: Sandbox, made: Sequence[Database]) -> None:
         self._sandbox, self._made = sandbox, made
         self._known: dict[Hashable, Mapping[str, str]] = {}
 
     def bypassed(self, variables: Mapping[str, str]) -> dict[str, str]:
-        """Give a command's variables, changed where its clients would read such a file."""
+        """Return a command's variables, changed where its clients would read such a file."""
         changed = dict(variables)
         for database in self._made:
             for kind in (kind for kind in database.listed_kinds or (database.kind,) if kind.option_file_variables):
@@ -31,7 +31,7 @@ class ClientFiles:
         return changed
 
     def _is_users(self, name: str, variables: Mapping[str, str]) -> bool:
-        """What lies in the sandbox or beside the spec is the spec's own, unless it came from the host."""
+        """Tell whether a variable's path is the user's: from the host, or outside the sandbox and the spec's folder."""
         if variables[name] == os.environ.get(name):
             return True
         path = os.path.normpath(self._sandbox.path(variables[name]))

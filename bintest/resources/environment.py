@@ -23,9 +23,9 @@ _PLACES = ("SANDBOX", "SPEC_DIR", "INPUTS", "BINARY", "TEST_FILE", "INPUT")
 
 
 class Environment:
-    """It works each thing out once, so a new one takes its place whenever a value is defined.
+    """Computes and caches a layer's values and variables. A new one replaces it whenever a value is defined.
 
-    A test's values go over the first `outer_envs` of the settings' `env`, and under the rest.
+    A test's values override the first `outer_envs` of the settings' `env`, and the rest override them.
     """
 
     def __init__(
@@ -42,7 +42,7 @@ class Environment:
         self.defined = defined
         self._coverage, self._sandbox, self._settings, self._outer_envs = coverage, sandbox, settings, outer_envs
         self._redirector, self._services, self._masker = redirector, services, masker
-        self._is_surveyed = False
+        self._has_found_originals = False
         self._values: Mapping[str, str] | None = None
         self._portability: Portability | None = None
         self._variables: Variables | None = None
@@ -50,16 +50,18 @@ class Environment:
 
     @property
     def redirector(self) -> "Redirector | None":
-        """The layer's, once it knows the originals that these values name."""
-        if self._redirector and not self._is_surveyed:
-            self._is_surveyed = True
-            self._redirector.survey(self.unguarded(), [name for service in self._services for name in service.values])
+        """Return the layer's redirector, once it has found the originals that these values name."""
+        if self._redirector and not self._has_found_originals:
+            self._has_found_originals = True
+            self._redirector.find_originals(
+                self.unredirected(), [name for service in self._services for name in service.values]
+            )
         return self._redirector
 
     @property
     def values(self) -> Mapping[str, str]:
         if self._values is None:
-            values = self._unguarded_values()
+            values = self._unredirected_values()
             if redirector := self.redirector:
                 values = {name: value and redirector.variable(name, value) for name, value in values.items()}
             self._values = {**self._sandbox.folder_values, **values}
@@ -87,9 +89,9 @@ class Environment:
 
     @property
     def values_for_plugins(self) -> dict[str, str]:
-        """Fixtures come before databases, and may be what prepares a server for them."""
+        """Return the values, unredirected until the databases exist, since a fixture may prepare their server."""
         is_early = self._redirector is not None and self._redirector.absent
-        return {**self.values, **(self._unguarded_values() if is_early else EMPTY)}
+        return {**self.values, **(self._unredirected_values() if is_early else EMPTY)}
 
     def expand(self, text: str) -> str:
         """Replace the variables in a text that bintest itself uses, such as a path or the name of a table."""
@@ -98,10 +100,10 @@ class Environment:
         return self._redirector.usable(expanded) if self._redirector else expanded
 
     def variables(self, extra: Mapping[str, str] = EMPTY) -> Variables:
-        """`extra` is a command's own `env`."""
+        """Return a command's variables. `extra` is its own `env`."""
         if extra:
-            return self._guarded(extra)
-        self._variables = self._variables or self._guarded(EMPTY)
+            return self._redirected(extra)
+        self._variables = self._variables or self._redirected(EMPTY)
         return self._variables
 
     def for_command(self, extra: Mapping[str, str]) -> Mapping[str, str]:
@@ -110,24 +112,27 @@ class Environment:
         self._resolved = self._resolved or self._resolve(EMPTY)
         return self._resolved
 
-    def unguarded(self, stand_ins: Mapping[str, str] = EMPTY, extra: Mapping[str, str] = EMPTY) -> Variables:
-        """For the urls that bintest itself connects to. Beside a guard, no command may get these."""
+    def unredirected(self, placeholders: Mapping[str, str] = EMPTY, extra: Mapping[str, str] = EMPTY) -> Variables:
+        """Return unredirected variables, for bintest's own urls. With a redirector, no command may get them."""
         host = ChainMap(self._sandbox.folder_values, os.environ)
-        return Variables([*self._layers(os.environ, stand_ins), (extra, True)], host)
+        return Variables([*self._layers(os.environ, placeholders), (extra, True)], host)
 
     def home_within_sandbox(self) -> str | None:
-        """The commands' HOME, unless the spec has given them one elsewhere."""
+        """Return the commands' HOME, unless the spec has given them one outside the sandbox."""
         home = os.path.normpath(self._sandbox.path(self.variables().value_of("HOME")))
         return home if self._sandbox.holds(home) else None
 
-    def _guarded(self, extra: Mapping[str, str]) -> Variables:
+    def _redirected(self, extra: Mapping[str, str]) -> Variables:
         if not (redirector := self.redirector):
-            return self.unguarded(extra=extra)
+            return self.unredirected(extra=extra)
         inherited = self._settings.inherit_env
         withheld = redirector.withheld(asked_for=inherited if isinstance(inherited, tuple) else ())
         host = {name: value for name, value in redirector.host().items() if name not in withheld}
         dead_ends = {name: end for name, each in withheld.items() if (end := each.dead_end(name))}
-        layers = [*self._layers({**redirector.inheritable(host), **dead_ends}, redirector.stand_ins()), (extra, True)]
+        layers = [
+            *self._layers({**redirector.inheritable(host), **dead_ends}, redirector.placeholders()),
+            (extra, True),
+        ]
         reasons = {name: each.why_withheld(name) for name, each in withheld.items()}
         return Variables(layers, {**host, **self._sandbox.folder_values}, redirector.variable, reasons)
 
@@ -139,13 +144,13 @@ class Environment:
     def _layer_values(self) -> dict[str, str]:
         return {**self.defined.given, **self.defined.filled(self._settings.vars)}
 
-    def _unguarded_values(self) -> dict[str, str]:
+    def _unredirected_values(self) -> dict[str, str]:
         return {**self._layer_values(), **self.defined.of_test}
 
-    def _layers(self, host: Mapping[str, str], stand_ins: Mapping[str, str]) -> list[Layer]:
+    def _layers(self, host: Mapping[str, str], placeholders: Mapping[str, str]) -> list[Layer]:
         settings = self._settings
         start = starting_variables(self._sandbox.home, self._sandbox.tmp, settings.inherit_env, host)
-        start.update(stand_ins, PATH=self._sandbox.search_path(start["PATH"]))
+        start.update(placeholders, PATH=self._sandbox.search_path(start["PATH"]))
         if self._sandbox.is_in_repository:
             start.update(ceiling_at(self._sandbox.root, start))
         if settings.clock is not None:

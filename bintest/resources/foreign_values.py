@@ -12,18 +12,18 @@ from bintest.frozen import Frozen
 from bintest.spec.model import Database
 
 
-class Foreign(Frozen):
+class ForeignVariable(Frozen):
     # The database that lacks this value, and a kind that has it.
     database: Database
     kind: Kind
 
     @property
     def is_listed(self) -> bool:
-        """Whether the name is that of the spec's own database in the run on another driver."""
+        """Tell whether the name is that of the spec's own database in the run on another driver."""
         return self.kind in self.database.listed_kinds
 
     def dead_end(self, name: str) -> str | None:
-        """What a command inherits in place of the host's value, if leaving that out would not do."""
+        """Return what a command inherits in place of the host's value, if leaving that out would not do."""
         return self.kind.dead_locator if name == self.kind.locator else None
 
     def why_withheld(self, name: str) -> str:
@@ -38,28 +38,26 @@ class Foreign(Frozen):
         )
 
 
-def foreign_values(made: Collection[Database], shared: Sequence[Database]) -> Mapping[str, Foreign]:
-    """Find those that the host has. `shared` are the spec's entries for databases of the user's."""
+def foreign_values(made: Collection[Database], shared: Sequence[Database]) -> Mapping[str, ForeignVariable]:
+    """Find such variables on the host. `shared` are the spec's entries for databases of the user's."""
     # Their clients take from the host whatever a url leaves out.
     served = {each.kind for each in shared if not each.kind.is_file}
     own = {name for each in made for name in _names(each, each.kind.values)}
     # The other drivers are imported only if the host has what may be the locator of one.
     may_have_one = any("DATABASE" in name and name not in own for name in os.environ)
     kinds = all_kinds() if may_have_one else [kind for each in made for kind in each.listed_kinds]
-    found = sorted(
-        _candidates(made, [kind for kind in kinds if kind not in served]), key=lambda item: item[1].is_listed
-    )
+    candidates = _candidates(made, [kind for kind in kinds if kind not in served])
+    found = sorted(candidates, key=lambda item: item[1].is_listed)
     return {name: foreign for name, foreign in found if os.environ.get(name) and name not in own}
 
 
-def _candidates(made: Collection[Database], kinds: Sequence[Kind]) -> Iterator[tuple[str, Foreign]]:
+def _candidates(made: Collection[Database], kinds: Sequence[Kind]) -> Iterator[tuple[str, ForeignVariable]]:
     for database in made:
         for kind in kinds:
-            foreign = Foreign(database=database, kind=kind)
+            foreign = ForeignVariable(database=database, kind=kind)
             # A host or a password alone names no database, and may be for one that a command reads from.
-            yield from (
-                (name, foreign) for name in _names(database, kind.values if foreign.is_listed else [kind.locator])
-            )
+            for name in _names(database, kind.values if foreign.is_listed else [kind.locator]):
+                yield name, foreign
 
 
 def _names(database: Database, values: Sequence[str]) -> Collection[str]:

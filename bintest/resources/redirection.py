@@ -2,7 +2,7 @@
 
 A URL, a variable or a path can reach a command in these ways, and each goes through a layer's Redirector:
 
-- as a variable of the host, inherited or written as ${NAME}: `host`, `inheritable` and `stand_ins`;
+- as a variable of the host, inherited or written as ${NAME}: `host`, `inheritable` and `placeholders`;
 - as the host's value for a name that only another driver gives: `withheld`;
 - in a client's option file under a HOME of the user's: `client_files`;
 - as any other variable or named value: `variable` and `environment`;
@@ -21,7 +21,7 @@ from bintest.database.kind import ABSENT, UNSET, Kind
 from bintest.database.original import Copy, Original
 from bintest.errors import RunError
 from bintest.resources.client_files import ClientFiles
-from bintest.resources.foreign_values import Foreign, foreign_values
+from bintest.resources.foreign_values import ForeignVariable, foreign_values
 from bintest.sandbox.environment import Layer, Variables
 from bintest.sandbox.folders import Sandbox
 from bintest.spec.model import Database
@@ -30,7 +30,7 @@ from bintest.text.variables import names_used
 
 
 class Redirector:
-    """`databases` are the layer's. Those `below` belong to a suite's files, and never exist in its own sandbox."""
+    """Replaces originals by copies for a layer's `databases`. Those `below` exist only in a suite's files."""
 
     def __init__(self, sandbox: Sandbox, databases: Mapping[str, Database], below: Sequence[Database] = ()) -> None:
         self._sandbox = sandbox
@@ -43,53 +43,53 @@ class Redirector:
         # Variables that hold a part of an original's url, each with its database: its name, or its folder.
         self._names: dict[str, str] = {}
         self._folders: dict[str, str] = {}
-        self._is_settled = False
+        self._is_frozen = False
         # The variables that go into the url of any entry.
         self._in_urls: set[str] = set()
-        self.client_files = ClientFiles(sandbox, self.stood_in_for)
+        self.client_files = ClientFiles(sandbox, self.replaced_databases)
         # Paths of databases in a workdir at which the user had no file.
         self.free_names: set[str] = set()
 
-    def survey(self, unguarded: Variables, of_services: Collection[str]) -> None:
-        """Find the originals. Until `settle`, a fixture may yet change a url.
+    def find_originals(self, unredirected: Variables, of_services: Collection[str]) -> None:
+        """Find the originals. Until `freeze`, a fixture may yet change a url.
 
         A server that is one of a suite's services is the suite's to prepare, and holds nothing of the user's.
         """
-        if self._is_settled:
+        if self._is_frozen:
             return
         self.originals, self._names, self._folders = [], {}, {}
-        self._in_urls = self._sources_of_urls(unguarded)
+        self._in_urls = self._sources_of_urls(unredirected)
         for database in self.isolated.values():
             # A url that cannot be read is reported when its database is made.
             with contextlib.suppress(RunError):
-                is_own_server = self._is_for_suite and unguarded.sources_of(database.url or "").keys() & of_services
-                if database.url and not is_own_server and (url := unguarded.expand(database.url)):
-                    self._find(database, url, unguarded)
+                is_own_server = self._is_for_suite and unredirected.sources_of(database.url or "").keys() & of_services
+                if database.url and not is_own_server and (url := unredirected.expand(database.url)):
+                    self._find(database, url, unredirected)
 
-    def settle(self, like: "Redirector | None" = None) -> None:
-        """The sandbox of an `init` takes over what the file that needs it has found."""
-        self._is_settled = True
+    def freeze(self, like: "Redirector | None" = None) -> None:
+        """Stop looking for originals. The sandbox of an `init` takes those of the file that needs it, from `like`."""
+        self._is_frozen = True
         if like:
             self.originals, self._names, self._folders = like.originals, like._names, like._folders
             self.isolated, self._in_urls = {**self.isolated, **like.isolated}, like._in_urls
 
-    def lead_to(self, name: str, copy: Copy, is_in_place: bool = False) -> None:
+    def redirect_to(self, name: str, copy: Copy, is_in_place: bool = False) -> None:
         if copy:
             self.copies[name] = copy
         if is_in_place:
             self.originals = [each for each in self.originals if each[0] != name]
 
     @property
-    def stood_in_for(self) -> list[Database]:
-        """The definitions whose named values replace the host's."""
+    def replaced_databases(self) -> list[Database]:
+        """List the definitions whose named values replace the host's."""
         return [*self.isolated.values(), *self._below]
 
     @property
     def absent(self) -> list[str]:
-        return sorted({each.name for each in self.stood_in_for} - {*self.copies})
+        return sorted({each.name for each in self.replaced_databases} - {*self.copies})
 
-    def stand_ins(self) -> dict[str, str]:
-        """The named values of the databases that do not exist here, so that none falls back to the host's."""
+    def placeholders(self) -> dict[str, str]:
+        """Return dummy values for the databases that do not exist here, so that none falls back to the host's."""
         values: dict[str, str] = {}
         for database in self._below:
             # These are none of the suite's, so its commands get no variable that they would not have had.
@@ -103,9 +103,9 @@ class Redirector:
         return values
 
     def host(self) -> dict[str, str]:
-        """The host's variables. A second name for the URL that a provided database replaces leads there too."""
+        """Return the host's variables. One with the same value as a replaced URL is replaced too."""
         host = dict(os.environ)
-        for database in (each for each in self.stood_in_for if each.url is None):
+        for database in (each for each in self.replaced_databases if each.url is None):
             for name, value in database.named(self.copies.get(database.name) or database.kind.nowhere()).items():
                 if "DATABASE_" in name and os.environ.get(name):
                     twins = [other for other in os.environ if os.environ[other] == os.environ[name]]
@@ -118,10 +118,10 @@ class Redirector:
 
     def host_variables(self, *layers: Layer) -> Variables:
         """Return the variables of a command that runs on the host, such as a build, with `layers` on top."""
-        host = {**self.host(), **{name: value for name, value in self.stand_ins().items() if name in os.environ}}
+        host = {**self.host(), **{name: value for name, value in self.placeholders().items() if name in os.environ}}
         return Variables([(self.inheritable(host), False), *layers], host, self.variable)
 
-    def withheld(self, asked_for: Container[str]) -> dict[str, Foreign]:
+    def withheld(self, asked_for: Container[str]) -> dict[str, ForeignVariable]:
         """Find the host's variables that would pass for a named value of a database whose driver has no such value.
 
         One that an entry's url uses stays. So does one that is `asked_for` by name, unless a listed driver gives it.
@@ -184,32 +184,32 @@ class Redirector:
         return {**self.isolated[name].kind.nowhere(), **self.copies.get(name, {})}
 
     def _dead_ends(self) -> dict[str, str]:
-        """In a run for one driver of a list, the clients of the others must not find the machine's own server."""
+        """Return variables that keep the clients of a list's other drivers from finding the machine's own server."""
         others = {kind for each in self.isolated.values() for kind in each.listed_kinds} - self._by_kind().keys()
         return {name: end for kind in others for name, end in kind.dead_ends.items() if "DATABASE_" not in name}
 
-    def _sources_of_urls(self, unguarded: Variables) -> set[str]:
+    def _sources_of_urls(self, unredirected: Variables) -> set[str]:
         """Find the variables that the entries' urls use, and those that name the file of a shared entry."""
         names: set[str] = set()
         sandbox = self._sandbox
         for database in (each for each in (*self.isolated.values(), *self.shared) if each.url):
             names.update(names_used(written := database.url or ""))
             with contextlib.suppress(RunError):
-                names.update(unguarded.sources_of(written))
-                path = database.kind.path_of(unguarded.expand(written), sandbox.work, sandbox.home)
+                names.update(unredirected.sources_of(written))
+                path = database.kind.path_of(unredirected.expand(written), sandbox.work, sandbox.home)
                 if path and not database.is_isolated:
                     names.update(name for name, value in os.environ.items() if os.path.normpath(value) == path)
         return names
 
     def _is_shared_too(self, database: Database) -> bool:
-        """Whether some file is meant to use the original, so that the suite may prepare it."""
+        """Tell whether some file is meant to use the original, so that the suite may prepare it."""
         names = database.named({"DATABASE_URL": "", "DATABASE_PATH": ""})
         return any(map(self._is_read, names)) or any(each.name == database.name for each in self.shared)
 
     def _is_read(self, variable: str) -> bool:
         return any(f"${{{variable}{end}" in (each.url or "") for each in self.shared for end in "}:")
 
-    def _find(self, database: Database, url: str, unguarded: Variables) -> None:
+    def _find(self, database: Database, url: str, unredirected: Variables) -> None:
         name, written, kind = database.name, database.url or "", database.kind
         original = kind.original(url, self._sandbox)
         if original is None:
@@ -217,18 +217,18 @@ class Redirector:
         self.originals.append((name, original))
         # A suite may be what builds the template. To a file it is as much an original as the url's database.
         template = None if self._is_for_suite else database.template
-        if template and (beside := kind.original(url, self._sandbox, unguarded.expand(template))):
+        if template and (beside := kind.original(url, self._sandbox, unredirected.expand(template))):
             self.originals.append((name, beside))
-        for variable, value in unguarded.sources_of(written).items():
+        for variable, value in unredirected.sources_of(written).items():
             if value == os.environ.get(variable) and original.lies_in(value):
                 self._folders[variable] = value
             with contextlib.suppress(RunError):
-                altered = unguarded.with_value(variable, f"{value}x").expand(written)
+                altered = unredirected.with_value(variable, f"{value}x").expand(written)
                 if kind.database_in(altered) != kind.database_in(url) and "=" not in value:
                     self._names[variable] = name
 
     def _by_kind(self) -> dict[Kind, list[Database]]:
         found: dict[Kind, list[Database]] = {}
-        for database in (*self.stood_in_for, *self.shared):
+        for database in (*self.replaced_databases, *self.shared):
             found.setdefault(database.kind, []).append(database)
         return found

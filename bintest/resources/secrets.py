@@ -22,7 +22,7 @@ class Secrets:
         return mask_urls(self.masker.text(text))
 
     def find_in(self, environment: Environment) -> None:
-        """Each name may have a value on the host, another as a named value, and a third as a variable."""
+        """Mask each secret's values: it may have one on the host, another as a named value, a third as a variable."""
         for name in self._names:
             self.masker.add(os.environ.get(name, ""))
             self.masker.add(environment.values.get(name, ""))
@@ -30,12 +30,12 @@ class Secrets:
                 self.masker.add(environment.variables().value_of(name))
 
     def find_among(self, variables: Mapping[str, str]) -> None:
-        """For those that one command gets."""
+        """Mask the secrets among the variables of one command."""
         for name in self._names:
             self.masker.add(variables.get(name, ""))
 
     def add_as_in_sql(self, passwords: Sequence[str]) -> None:
-        """Statements have a secret with its quotes doubled and its white space collapsed. `passwords` have quotes."""
+        """Mask secrets as statements show them, with quotes doubled and spaces collapsed. `passwords` have quotes."""
         for secret in self.masker.known():
             for spelling in (secret, secret.replace("'", "''"), secret.replace("\\", "\\\\").replace("'", "''")):
                 self.masker.add_spelling(" ".join(spelling.split()))
@@ -43,7 +43,7 @@ class Secrets:
             self.masker.add_spelling(password)
 
     def add_redacted(self, redactions: Sequence[tuple[str, str]], timeout: float) -> None:
-        """What a redaction leaves of a secret is still secret."""
+        """Mask what the redactions leave of each secret."""
         for secret in self.masker.known() if redactions else ():
             if len(redact(secret, [(pattern, "") for pattern, _ in redactions], timeout)) > _TOO_SHORT:
                 self.masker.add_spelling(redact(secret, redactions, timeout))

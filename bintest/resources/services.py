@@ -69,7 +69,7 @@ class RunningService(abc.ABC):
 
     @abc.abstractmethod
     def send(self, number: int) -> None:
-        """Send it a signal."""
+        """Send a signal to the service."""
 
     @abc.abstractmethod
     def await_idle(self) -> None:

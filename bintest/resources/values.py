@@ -9,7 +9,7 @@ from bintest.text.variables import fill
 
 class Values(Frozen):
     # From services and fixtures. Inner suites and files get these too.
-    handed_down: Mapping[str, str] = EMPTY
+    inherited: Mapping[str, str] = EMPTY
     # The sandbox's paths and its databases.
     built_ins: Mapping[str, str] = EMPTY
     # A test's vars, case, fixtures and captures.
@@ -17,16 +17,16 @@ class Values(Frozen):
 
     @property
     def given(self) -> dict[str, str]:
-        return {**self.handed_down, **self.built_ins}
+        return {**self.inherited, **self.built_ins}
 
-    def adding(self, values: Mapping[str, str], is_of_test: bool, is_handed_down: bool) -> "Values":
+    def adding(self, values: Mapping[str, str], is_of_test: bool, is_inherited: bool) -> "Values":
         if is_of_test:
             return self.replace(of_test={**self.of_test, **values})
-        if is_handed_down:
-            return self.replace(handed_down={**self.handed_down, **values})
+        if is_inherited:
+            return self.replace(inherited={**self.inherited, **values})
         return self.replace(built_ins={**self.built_ins, **values})
 
     def filled(self, variables: Mapping[str, str]) -> dict[str, str]:
-        """A spec's `vars` may use the values that are given, and not each other."""
+        """Fill the given values into a spec's `vars`, which cannot use each other."""
         given = self.given
         return {name: fill(value, given) for name, value in variables.items()}

@@ -65,7 +65,7 @@ class Resources(Frozen):
 
     @property
     def home(self) -> str:
-        """The commands' HOME, if the spec has moved it within the sandbox, and else the sandbox's own."""
+        """Return the commands' HOME, if the spec has moved it within the sandbox, and else the sandbox's own."""
         return self.environment.home_within_sandbox() or self.sandbox.home
 
     def expand(self, text: str) -> str:

@@ -17,7 +17,7 @@ Count = int | str
 
 
 class Query(Frozen):
-    """Exactly one of `text`, `file` and `table` is set."""
+    """A query, in which exactly one of `text`, `file` and `table` is set."""
 
     where: Where
     database: str
@@ -29,7 +29,7 @@ class Query(Frozen):
 
 
 class RowSet(Frozen):
-    """Exactly one of `inline`, `path` and `query` is set."""
+    """A source of rows, in which exactly one of `inline`, `path` and `query` is set."""
 
     where: Where
     inline: list[dict[str, Any]] | str | None = None
@@ -91,7 +91,7 @@ class Clause(Frozen):
         return self.kind.endswith("regex")
 
     def plain_text(self) -> str:
-        """Its text, without what a regex has escaped: there, \\${name} is spelled out on purpose."""
+        """Return the text without what a regex has escaped: there, \\${name} is spelled out on purpose."""
         return re.sub(r"\\.", "", self.value) if self.is_regex else str(self.value)
 
     def names(self) -> list[str]:
@@ -124,7 +124,7 @@ class Capture(Frozen):
     query: Query | None = None
 
 
-class Need(Frozen):
+class Dependency(Frozen):
     """A name that an assertion uses, and the key of a spec or suite that has to define it."""
 
     where: Where
@@ -140,7 +140,7 @@ class Need(Frozen):
 
 
 class Expect(Frozen):
-    """`where` is the place of the `expect` key, which a step may leave out."""
+    """A step's assertions. `where` is the place of the `expect` key, which a step may leave out."""
 
     where: Where
     # In the order in which they are judged. A command that is given no `exit` has one here all the same.
@@ -151,7 +151,7 @@ class Expect(Frozen):
     matchers: tuple[Matcher, ...]
     snapshots: tuple[Snapshot, ...]
     row_sets: tuple[RowSet, ...]
-    needs: tuple[Need, ...]
+    needs: tuple[Dependency, ...]
     queries: tuple[Query, ...]
     schema_files: tuple[SchemaFile, ...] = ()
 
@@ -160,7 +160,7 @@ def expect_of(where: Where, assertions: "Sequence[Assertion]", keys: Sequence[st
     matchers: list[Matcher] = []
     snapshots: list[Snapshot] = []
     row_sets: list[RowSet] = []
-    needs: list[Need] = []
+    needs: list[Dependency] = []
     queries: list[Query] = []
     for assertion in assertions:
         matchers += assertion.matchers()

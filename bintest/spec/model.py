@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from bintest.frozen import Frozen
-from bintest.spec.expectations import Capture, Expect, Matcher, Need, Query, RowSet
+from bintest.spec.expectations import Capture, Dependency, Expect, Matcher, Query, RowSet
 from bintest.spec.source import Source, Where
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ DRIVER = "DRIVER"
 
 
 def value_prefix(name: str) -> str:
-    """How a service or a database is spelled in its named values: my-api gives MY_API_PORT."""
+    """Spell the name of a service or a database as in its named values: my-api gives MY_API_PORT."""
     return "".join(char if char.isascii() and char.isalnum() else "_" for char in name.upper())
 
 
@@ -83,7 +83,7 @@ class Eventually(Frozen):
 class Crash(Frozen):
     where: Where
     # The database whose commits it follows.
-    relay: Need
+    relay: Dependency
     is_atomic: bool
     is_resumable: bool
     # Its `sql`.
@@ -110,12 +110,12 @@ class Step(Frozen):
         return (self.expect, self.crash.expect) if self.crash else (self.expect,)
 
     @property
-    def needs(self) -> tuple[Need, ...]:
-        """The names that its `crash` and its assertions use."""
+    def needs(self) -> tuple[Dependency, ...]:
+        """List the names that the step's `crash` and assertions use."""
         return (self.crash.relay, *self.expect.needs, *self.crash.expect.needs) if self.crash else self.expect.needs
 
     def queries(self) -> list[Query]:
-        """Every query that the step's assertions and captures run."""
+        """List every query that the step's assertions and captures run."""
         queries = [query for expect in self.expects for query in expect.queries]
         return queries + [capture.query for capture in self.captures if capture.query]
 
@@ -185,7 +185,7 @@ class Database(Frozen):
         return self.isolation in ("per_file", "per_test")
 
     def named(self, values: Mapping[str, str]) -> dict[str, str]:
-        """A driver's values under the names that commands know them by."""
+        """Rename a driver's values to the names that commands know them by."""
         if self.name == "default":
             return dict(values)
         return {f"{value_prefix(self.name)}_{k}": v for k, v in values.items() if k.startswith("DATABASE_")}
@@ -252,7 +252,7 @@ def driver_values(driver: str | None) -> dict[str, str]:
 
 
 def listed_databases(layers: Iterable[Layer]) -> list[Database]:
-    """Those with a list of drivers that are in force at the last of these layers."""
+    """List the databases with a list of drivers that are in force at the last of these layers."""
     databases = {name: database for layer in layers for name, database in layer.settings.databases.items()}
     return [database for database in databases.values() if database.variants]
 

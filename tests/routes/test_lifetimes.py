@@ -41,6 +41,16 @@ def test_times_runs_through_a_file_and_starts_anew_with_the_service(project):
     )
 
 
+def test_a_route_that_cannot_be_answered_stops_the_polling(project):
+    project.judge("""
+        services: {api: {routes: [{file: absent.json}]}}
+        tests:
+          - name: an early try => error absent.json
+            run: sh -c 'test -e tried || { touch tried; curl -s $API_URL; false; }'
+            eventually: 30
+    """)
+
+
 def test_retry_does_not_stand_in_for_the_clients_own(project):
     project.judge("""
         retry: 3

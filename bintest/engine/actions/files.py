@@ -46,7 +46,7 @@ def remove_dir(scope: Scope, action: Action, _: Deadline) -> None:
         raise RunError(f"'{action.fields['path']}' is the sandbox's own folder, which cannot be removed")
     if os.path.isfile(path) and not os.path.islink(path):
         raise RunError(f"{action.fields['path']} is a file; use remove_file")
-    spare_originals(scope, path, path)
+    protect_originals(scope, path, path)
     remove_tree(path)
 
 
@@ -60,7 +60,7 @@ def copy_file(scope: Scope, action: Action, _: Deadline) -> None:
         raise RunError(f"{given} is a folder; use copy_dir")
     status = os.lstat(source)
     make_folders(os.path.dirname(target))
-    # A link that would lead nowhere from its new place stands for its file.
+    # A link that would be broken in its new place is copied as its file.
     if os.path.islink(source) and os.path.exists(source):
         leads_to = os.path.join(os.path.dirname(target), os.readlink(source))
         status = status if os.path.exists(leads_to) else os.stat(source)
@@ -78,7 +78,7 @@ def copy_dir(scope: Scope, action: Action, _: Deadline) -> None:
     if is_within(target, source):
         raise RunError(f"cannot copy {given} into itself")
     is_new = not os.path.exists(target)
-    spare_originals(scope, target, source)
+    protect_originals(scope, target, source)
     copy_tree(source, target, scope.sandbox.writable)
     if is_new:
         os.chmod(target, stat.S_IMODE(os.stat(source).st_mode))
@@ -89,11 +89,11 @@ def _target(scope: Scope, action: Action, key: str, follows_link: bool = True) -
 
 
 def _writable(scope: Scope, given: str, follows_link: bool = True) -> str:
-    spare_originals(scope, path := scope.sandbox.writable(given, follows_link))
+    protect_originals(scope, path := scope.sandbox.writable(given, follows_link))
     return path
 
 
-def spare_originals(scope: Scope, target: str, like: str | None = None) -> None:
+def protect_originals(scope: Scope, target: str, like: str | None = None) -> None:
     """Refuse to change an original in a workdir: at `target`, or at any path below it that the folder `like` has."""
     for original in scope.fence.files_of(scope) if scope.fence and scope.settings.workdir else ():
         paths = [os.path.realpath(original.path) + suffix for suffix in original.suffixes]

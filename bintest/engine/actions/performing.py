@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from bintest.checks.blame import Failed, as_error, noting
+from bintest.checks.blame import Failed, as_error, collecting_errors
 from bintest.checks.mismatch import Mismatch
 from bintest.engine.actions import files as file_actions
 from bintest.engine.commands.running import require_success, run_command
@@ -16,7 +16,7 @@ Perform = Callable[[Scope, Action, Deadline], None]
 
 
 def set_up(scope: Scope, actions: Sequence[Action]) -> None:
-    """Stops at the first that fails."""
+    """Perform actions in order, and stop at the first that fails."""
     for action in actions:
         _perform(scope, action, scope.resources.action_deadline())
 
@@ -24,7 +24,7 @@ def set_up(scope: Scope, actions: Sequence[Action]) -> None:
 def tear_down(scope: Scope, actions: Sequence[Action]) -> list[Mismatch]:
     mismatches: list[Mismatch] = []
     for action in actions:
-        with noting(mismatches, action.where, label_of(action)):
+        with collecting_errors(mismatches, action.where, label_of(action)):
             _perform(scope, action, scope.resources.action_deadline(is_teardown=True))
     return mismatches
 
@@ -65,7 +65,7 @@ _BASIC_ACTIONS: dict[str, Perform] = {
 
 
 def handler_of(kind: str) -> Perform:
-    """The registry of actions. Only a run that has databases pays for importing them."""
+    """Look up the function for a kind of action. Only a run that has databases pays for importing theirs."""
     if kind in _BASIC_ACTIONS:
         return _BASIC_ACTIONS[kind]
     from bintest.engine.actions.sql import SQL_ACTIONS

@@ -29,7 +29,7 @@ def name_binary(scope: Scope, binary: Binary) -> None:
 
 
 def _launcher(resources: Resources, binary: Binary) -> str | None:
-    """For a list of words: the program that stands for them, as they are now."""
+    """Write the launcher of a binary that is a list of words, with the current values, and return its path."""
     if not binary.arguments:
         return None
     from bintest.engine.commands.binary_words import launcher_of, write_launcher

@@ -32,7 +32,7 @@ def own_words(binary: Binary, expand: Expand) -> list[str]:
 
 
 def spliced(written: Sequence[str], binary: Binary, launcher: str, expand: Expand) -> list[str]:
-    """A command's words. Those after a shell's script are its $0, $1 and so on, and keep their places."""
+    """Expand a command's words, splicing in the binary's. Those after a shell's script are $0, $1 and so on."""
     first = expand(written[0])
     words = own_words(binary, expand) if first == launcher else [first]
     script = script_index([*words, *written[1:]])
@@ -44,7 +44,7 @@ def spliced(written: Sequence[str], binary: Binary, launcher: str, expand: Expan
 
 
 def with_launcher(scope: Scope, binary: Binary, command: Command) -> tuple[Command, str]:
-    """The command, and a launcher whose words have the values that this command has."""
+    """Write a launcher with this command's values, and return the command to run and the launcher's path."""
     resources = scope.resources
     launcher = launcher_of(resources)
     if isinstance(scope.layer, Test) and scope.layer.parallel and "${" in "".join(binary.arguments):

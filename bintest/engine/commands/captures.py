@@ -17,7 +17,7 @@ from bintest.text.variables import fill
 
 
 def capture_all(scope: Scope, captures: Sequence[Capture], finished: Finished | None) -> list[Mismatch]:
-    """Before the assertions, which may then use the values. Gives those that found none."""
+    """Define the captured values, which the assertions may then use. Return a mismatch for each that found none."""
     mismatches = []
     for capture in captures:
         try:
@@ -32,7 +32,7 @@ def capture_all(scope: Scope, captures: Sequence[Capture], finished: Finished | 
 
 
 def captured(resources: Resources, capture: Capture, finished: Finished | None) -> str | Mismatch:
-    """From the output as it was printed, since a later command needs the real value and not its redaction."""
+    """Take one capture from the unredacted output, since a later command needs the real value."""
     missed = Mismatch(where=capture.where, assertion=f"capture.{capture.name}")
     if capture.query:
         return _from_query(resources, capture.query, missed)

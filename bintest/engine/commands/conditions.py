@@ -1,4 +1,4 @@
-"""Whether a test is skipped: `skip`, and the conditions, which are judged on the host."""
+"""Whether a test is skipped: `skip`, and the conditions, which are evaluated on the host."""
 
 import os
 import re
@@ -29,7 +29,7 @@ OpenScope = Callable[[], AbstractContextManager[Scope]]
 
 
 def skip_reason(session: Session, settings: Settings, open_scope: OpenScope) -> str | None:
-    """--run-skipped overrides `skip` alone: a test whose conditions are not met could not work."""
+    """Return why a test is skipped. --run-skipped overrides only `skip`: with unmet conditions it could not work."""
     options = session.options
     if settings.skip and not (
         options.run_skipped or any(reason_matches(settings.skip, each) for each in options.run_skipped_reasons)

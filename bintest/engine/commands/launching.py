@@ -52,7 +52,7 @@ def background_launch(scope: Scope, command: Command, first_on_path: str | None)
 def words_of(
     command: Command, expand: Callable[[str], str], binary: Binary | None = None, launcher: str | None = None
 ) -> Sequence[str]:
-    """`launcher` is the value of BINARY, if `binary` is a list of words."""
+    """Expand a command's words. `launcher` is the value of BINARY, if `binary` is a list of words."""
     if command.shell:
         return ("sh", "-c", " ".join(command.words))
     words = command.words
@@ -68,7 +68,7 @@ def words_of(
 
 
 def is_shell(scope: Scope, command: Command, words: Sequence[str]) -> bool:
-    """Whether the exit code is one that a shell, or a wrapper like it, passes on."""
+    """Tell whether the exit code is one that a shell, or a wrapper like it, passes on."""
     if os.path.basename(words[0]) in (*SHELLS, "env", "timeout", "xargs", "nohup") or script_index(words):
         return True
     with contextlib.suppress(OSError, RunError):
@@ -87,7 +87,7 @@ def input_of(resources: Resources, command: Command) -> bytes | None:
 
 
 def echo_for(scope: Scope) -> Echo:
-    """Whole lines only, so that no secret is split and so slips past the mask. An empty chunk flushes."""
+    """Make the --passthrough callback. It passes whole lines, so that no secret is split. An empty chunk flushes."""
     by_stream: dict[int, bytearray] = {}
 
     def echo(chunk: bytes, stream: int) -> None:
@@ -102,7 +102,7 @@ def echo_for(scope: Scope) -> Echo:
 
 
 def _find(scope: Scope, name: str, search_path: str, cwd: str) -> tuple[str, str]:
-    """The program, and the name to call it by."""
+    """Return the program's path, and the name to call it by."""
     if "\0" in name:
         raise RunError("a program's name cannot hold a NUL character")
     if "/" in name:

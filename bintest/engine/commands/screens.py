@@ -1,10 +1,10 @@
-"""Judging the screen while a command runs, and telling why a dialog's turn did not hold."""
+"""Checking the screen while a command runs, and telling why a dialog's turn did not hold."""
 
 from bintest.checks.blame import Failed
 from bintest.checks.context import CheckLog
 from bintest.checks.mismatch import Mismatch
 from bintest.checks.screens import broken_spellings, check_screen, with_advice
-from bintest.engine.context.matching import context_outside_a_test, pass_on
+from bintest.engine.context.matching import context_outside_a_test, report_log
 from bintest.engine.context.scope import Scope
 from bintest.sandbox.processes.pipes import Outcome
 from bintest.sandbox.processes.screen import Picture
@@ -16,14 +16,14 @@ from bintest.text.display import quoted, visible
 
 
 class _Unmet(Outcome):
-    """Of a dialog that waited for a screen in vain."""
+    """The outcome of a dialog that waited for a screen in vain."""
 
     mismatch: Mismatch | None
     advice: str
 
 
 def with_unmet_screen(mismatch: Mismatch, outcome: Outcome) -> Mismatch:
-    """The cause names a text that was sought. A whole screen is shown as a diff."""
+    """Add the awaited screen to a failure. The cause already names a sought text; a whole screen becomes a diff."""
     notes = [mismatch.note, outcome.advice if isinstance(outcome, _Unmet) else ""]
     unmet = outcome.mismatch if isinstance(outcome, _Unmet) else None
     if unmet and not _is_a_search(unmet):
@@ -51,14 +51,14 @@ class ScreenChecks:
         picture = self.screen_matcher.screen.picture()
         self._hide_secrets(picture)
         for log in self._logs.values():
-            pass_on(log, self._scope)
+            report_log(log, self._scope)
         outcome = outcome.replace(screen=picture.rows, unwrapped_screen=picture.unwrapped)
         matcher = None if outcome.turn is None else self._command.dialog[outcome.turn].screen
         if matcher is None or outcome.is_error:
             return outcome
         mismatches = check_screen(matcher, "screen", picture.rows, picture.unwrapped, self._context)
         first = next(iter(with_advice(mismatches, matcher, picture.unwrapped, self._context)), None)
-        cause = f"{outcome.cause}, while waiting for the screen {self._wish(first)}"
+        cause = f"{outcome.cause}, while waiting for the screen {self._expectation(first)}"
         advice = first.note if first else self.screen_matcher.objection
         return _Unmet(**{**vars(outcome), "cause": cause}, mismatch=first, advice=advice)
 
@@ -78,11 +78,10 @@ class ScreenChecks:
             for spelling in broken_spellings(masker.known(), text):
                 masker.add_spelling(spelling)
 
-    def _wish(self, mismatch: Mismatch | None) -> str:
+    def _expectation(self, mismatch: Mismatch | None) -> str:
         if mismatch is None or mismatch.expected is None or not _is_a_search(mismatch):
             return "to be as expected"
         wanted = mismatch.expected if isinstance(mismatch.expected, str) else to_text(mismatch.expected)
         wanted = self._scope.secrets.masked(wanted)
-        return (
-            f"{mismatch.relation} {f'/{visible(wanted)}/' if mismatch.relation.endswith('match') else quoted(wanted)}"
-        )
+        shown = f"/{visible(wanted)}/" if mismatch.relation.endswith("match") else quoted(wanted)
+        return f"{mismatch.relation} {shown}"

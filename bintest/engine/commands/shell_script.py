@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from bintest.checks.transcripts.replies import Replies, Reply
 from bintest.text.decoding import Data, to_bytes
 
-# cram lets one construct of the shell go over several commands, which braces around each would break.
+# cram lets one construct of the shell span several commands, which braces around each would break.
 _SPANS_COMMANDS = re.compile(r"\A\s*(?:[)}]|(?:then|else|elif|fi|do|done|esac)\b)|(?:&&|\|)\s*\Z|\bexec\s+0?<")
 # It fits the marks of any script, so that it is compiled once and not for each file.
 _MARK = re.compile(rb"(?P<salt>bintest[0-9a-f]{16}) (?P<number>\d+) (?P<status>\d+)\n")
@@ -59,7 +59,7 @@ class ShellScript:
         return mark["salt"] == self.salt.encode()
 
     def _mark(self, number: int) -> str:
-        """Its stderr goes nowhere, so `set -x` does not show it."""
+        """Return the line that prints a mark. Its stderr is discarded, so that `set -x` does not show it."""
         mark = f"echo {self.salt} {number} $?"
         # On a page, as on a terminal, $? is the exit code of the last command. In cram it is 0.
         return f"{{ {mark}; }} 2>/dev/null\n" if self._is_cram else f'eval "{mark}; (exit $?)" 2>/dev/null && :\n'
@@ -70,6 +70,6 @@ def _has_open_bracket(command: str) -> bool:
 
 
 def _can_stand_in_braces(command: str) -> bool:
-    """Braces cannot be empty, and an alias counts only from the end of those in which it is defined."""
+    """Tell whether braces are safe: they cannot be empty, and an alias defined in them counts only after them."""
     lines = [line for line in command.split("\n") if line.strip()[:1] not in ("", "#")]
     return len(lines) == 1 or (len(lines) > 1 and not re.search(r"\b(?:alias|shopt)\b", command))

@@ -68,7 +68,7 @@ def _filled(resources: Resources, turn: Turn) -> Turn:
 
 
 def _with_what_it_awaited(outcome: Outcome, command: Command) -> Outcome:
-    """In the cause, which is all that an action reports."""
+    """Add the awaited pattern to the cause, which is all that an action reports."""
     turn = None if outcome.turn is None else command.dialog[outcome.turn]
     if turn and turn.expect:
         return outcome.replace(cause=f"{outcome.cause}, while waiting for /{turn.expect}/")

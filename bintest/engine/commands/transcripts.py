@@ -31,7 +31,7 @@ _CRAMS_VARIABLES = {
 
 
 def lay_out_as_cram(scope: Scope, name: str) -> None:
-    """CRAMTMP holds the working folder and tmp/. Its name is one that the globs in cram files expect."""
+    """Make CRAMTMP, with the working folder and tmp/ in it. Its name is one that the globs in cram files expect."""
     top = f"{scope.sandbox.root}/cramtests-0"
     make_folders(f"{top}/tmp")
     if not scope.settings.workdir:
@@ -66,8 +66,8 @@ class _ScriptWatcher(Watcher[Replies]):
     def watch(self, resources: Resources, invocation: Invocation, run: Run) -> Finished:
         script, progress = self.script, _Progress(self.script, invocation.echo)
         deadline = invocation.deadline.replace(renewed_at=lambda: progress.last_mark)
-        finished = run(invocation.replace(stdin=script.text, merges_stderr=True, echo=progress.hear, deadline=deadline))
-        progress.pass_on(is_last=True)
+        finished = run(invocation.replace(stdin=script.text, merges_stderr=True, echo=progress.feed, deadline=deadline))
+        progress.flush(is_last=True)
         outcome = finished.outcome
         # The fence's report shows this output.
         shown = outcome.replace(stdout=script.without_marks(outcome.stdout)) if invocation.launch.starter else outcome
@@ -75,7 +75,7 @@ class _ScriptWatcher(Watcher[Replies]):
 
 
 def _shell(resources: Resources, transcript: Transcript) -> Command:
-    """What the suite's `env` sets goes over all that a transcript gets by itself."""
+    """Build the shell's command. The suite's `env` overrides the variables that a transcript gets by default."""
     shell = transcript.shell
     name = resources.expand(shell.words[0])
     if name == "sh":
@@ -89,7 +89,7 @@ def _shell(resources: Resources, transcript: Transcript) -> Command:
     if transcript.is_cram:
         env.update(_CRAMS_VARIABLES, **dict.fromkeys(("TMPDIR", "TEMP", "TMP"), f"{resources.values['CRAMTMP']}/tmp"))
     given = {name for variables in (resources.settings.vars, *resources.settings.env) for name in variables}
-    # This would go over the suite's choice of a language.
+    # LC_ALL would override the suite's choice of a language.
     given.update(["LC_ALL"] if any(name == "LANG" or name.startswith("LC_") for name in given) else [])
     # Only an interactive bash expands aliases unasked.
     options = ("-O", "expand_aliases") if os.path.basename(program) == "bash" else ()
@@ -100,7 +100,7 @@ def _shell(resources: Resources, transcript: Transcript) -> Command:
 
 
 class _Progress:
-    """Hears the shell's output as it comes, for the timeout of each command and for --passthrough."""
+    """Follows the shell's output as it comes, for the timeout of each command and for --passthrough."""
 
     def __init__(self, script: ShellScript, echo: Echo | None) -> None:
         self.last_mark = 0.0
@@ -109,16 +109,16 @@ class _Progress:
         self._tail = b""
         self._unshown = bytearray()
 
-    def hear(self, chunk: bytes, _stream: int) -> None:
+    def feed(self, chunk: bytes, _stream: int) -> None:
         if self._salt in (text := self._tail + chunk):
             self.last_mark = time.monotonic()
         self._tail = text[1 - len(self._salt) :]
         if self._echo:
             self._unshown += chunk
             if b"\n" in chunk:
-                self.pass_on(is_last=False)
+                self.flush(is_last=False)
 
-    def pass_on(self, is_last: bool) -> None:
+    def flush(self, is_last: bool) -> None:
         if self._echo:
             end = len(self._unshown) if is_last else self._unshown.rfind(b"\n") + 1
             if lines := self._script.without_marks(self._unshown[:end]):

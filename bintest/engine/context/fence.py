@@ -66,7 +66,7 @@ class Fence:
         return self._originals.of(scope, "service" if is_service else self.stage)
 
     def files_of(self, scope: "Scope") -> "list[GuardedFile]":
-        """The originals that are files, for what bintest does itself on a spec's behalf."""
+        """List the originals that are files, to guard them against bintest's own actions."""
         if not (originals := self.originals_of(scope)):
             return []
         from bintest.sandbox.fence.guarded import GuardedFile
@@ -88,7 +88,7 @@ class Fence:
         return self._take([command for command, _ in self.violations.copy() if not command.is_awaited])
 
     def _take(self, commands: "Sequence[FencedCommand]") -> list[Mismatch]:
-        """Remove and give the violations of these commands. Each has at most one at a time."""
+        """Remove and return the violations of these commands. Each has at most one at a time."""
         taken = []
         for entry in (entry for entry in self.violations.copy() if entry[0] in commands):
             # Another thread may have taken it.
@@ -110,7 +110,7 @@ class _FenceWatcher(Watcher[None]):
 
 
 class FencedCommand:
-    """Starts one command, and hears what the fence sees of it and its descendants."""
+    """Starts one command behind the fence, and receives the fence's events for it and its descendants."""
 
     def __init__(
         self,
@@ -145,9 +145,7 @@ class FencedCommand:
     def failed(self, fault: Exception) -> None:
         self._scope.session.has_fault |= not isinstance(fault, OSError)
         cause = describe(fault) if isinstance(fault, OSError) else describe_fault(fault)
-        self._report(
-            f"the fence could not check an operation of the command, and so blocked it: {cause}", (("Note", OFF),)
-        )
+        self._report(f"the fence could not check what the command did, and blocked it: {cause}", (("Note", OFF),))
 
     def read(self, original: "Guarded") -> None:
         if not (self._may_read or original.is_meant_to_be_read):

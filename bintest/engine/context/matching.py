@@ -1,4 +1,4 @@
-"""Filling a Judge with what is in force in a scope, and passing on what it remarked."""
+"""Building a MatchContext from what is in force in a scope, and reporting what its checks logged."""
 
 import contextlib
 import time
@@ -51,7 +51,7 @@ def context_for(
 
 
 def context_outside_a_test(scope: Scope, matchers: Sequence[Matcher], commands: Commands) -> MatchContext:
-    """For matchers that are no assertion of a step. Their expected data is read at once."""
+    """Build the context for matchers that belong to no step. Their expected data is read at once."""
     expected: dict[Outside, Expected] = {}
     for matcher in matchers:
         rows = [matcher.rows.expected] if matcher.rows and matcher.rows.expected.inline is None else []
@@ -65,11 +65,11 @@ def holds_outside_a_test(scope: Scope, matcher: Matcher, actual: Data) -> bool:
         raise RunError("only a test can have a snapshot")
     context = context_outside_a_test(scope, [matcher], tuple)
     mismatches = check_matcher(matcher, matcher.where.key, actual, context)
-    pass_on(context.log, scope)
+    report_log(context.log, scope)
     return not mismatches
 
 
-def pass_on(log: CheckLog, scope: Scope) -> None:
+def report_log(log: CheckLog, scope: Scope) -> None:
     for where, message in log.warnings:
         scope.warn(where, message)
     if updater := scope.session.options.updater:

@@ -1,4 +1,4 @@
-"""How a plan is run, and who hears of it."""
+"""The options of a run, and the interfaces of those that observe it."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 class RunListener:
-    """Hears of a run as it goes, possibly from several threads at once. All text is masked."""
+    """Receives the events of a run, possibly from several threads at once. All text is masked."""
 
     def run_started(self, files: Sequence[PlannedFile]) -> None:
         pass
@@ -27,7 +27,7 @@ class RunListener:
         pass
 
     def test_progressed(self, test: PlannedTest, stage: str) -> None:
-        """`stage` is such as "crash 3 of 8", or empty once that is over."""
+        """Report a stage such as "crash 3 of 8", or an empty one once that is over."""
 
     def test_finished(self, result: TestResult) -> None:
         pass
@@ -40,29 +40,29 @@ class Updater(Protocol):
     """What --update needs of the engine's caller."""
 
     def note_snapshot(self, path: str, content: bytes) -> None:
-        """An assertion found this snapshot right, so no other may rewrite it."""
+        """Record that an assertion found this snapshot right, so that no other may rewrite it."""
 
     def has_written(self, path: str) -> bool:
-        """Whether this run has rewritten that snapshot."""
+        """Tell whether this run has rewritten that snapshot."""
 
     def apply(self, fix: Fix, test: PlannedTest) -> str | None:
         """Accept a fix, or say why not. With a list of drivers, `agree` has the last word on an inline value."""
 
     def agree(self, source: Source, ran: Sequence[PlannedTest]) -> Mapping[Fix, str]:
-        """Keep the fixes that are right for every driver on which their test ran. Gives the others, each with why."""
+        """Keep the fixes that are right for every driver on which their test ran. Return the others, with reasons."""
 
     def finish_file(self, source: Source) -> None:
         """Write a spec's accepted fixes."""
 
 
 class StepObserver(Protocol):
-    """What an audit needs to see of each step. It may be called from several threads at once."""
+    """An observer of each step, such as an audit. It may be called from several threads at once."""
 
     def probes(self, resources: Resources, file: PlannedFile, test: PlannedTest, step: Step) -> Sequence[Probe[Any]]:
-        """What to observe beside what the assertions ask for."""
+        """List what to observe beside what the assertions ask for."""
 
     def judged(self, tried: "StepOutcome") -> list[Mismatch]:
-        """After each try, while the sandbox is as the step left it. Gives the mismatches that are to count."""
+        """Inspect a try while the sandbox is as the step left it, and return the mismatches that are to count."""
 
 
 class StepOutcome(Frozen):

@@ -45,7 +45,7 @@ def _guarded_in(scope: "Scope", redirector: "Redirector", stage: "Stage") -> "li
     # These are no originals if an entry without isolation uses them on purpose.
     implied = [
         (database, each)
-        for database in redirector.stood_in_for
+        for database in redirector.replaced_databases
         for each in (*_of_the_host(scope, database), *_of_a_file_below(scope, redirector, database, stage))
     ]
     if not (declared or implied):
@@ -82,7 +82,7 @@ def _of_a_file_below(
             if not is_built and (original := kind.original(url, sandbox)):
                 yield original
             return
-        templates = {known.expand(each.template or "") for each in redirector.stood_in_for}
+        templates = {known.expand(each.template or "") for each in redirector.replaced_databases}
         built = templates if is_in_setup or is_after_setup else set()
         for name in {kind.database_in(url), template} - built:
             if name and (original := kind.original(url, sandbox, name)):
@@ -108,7 +108,7 @@ def _of_the_host(scope: "Scope", database: Database) -> Iterator[Original]:
 
 
 def _used_as_they_are(resources: "Resources", redirector: "Redirector") -> Iterator[Original]:
-    variables = resources.environment.unguarded(redirector.stand_ins())
+    variables = resources.environment.unredirected(redirector.placeholders())
     for database in redirector.shared:
         with contextlib.suppress(RunError):
             url = variables.expand(database.url or "")

@@ -31,9 +31,9 @@ if TYPE_CHECKING:
 
 
 class Scope:
-    """A suite's or a file's scope has a sandbox of its own, and a test's shares that of its file.
+    """Holds one layer's state. A suite or a file has a sandbox of its own, and a test shares that of its file.
 
-    `files` are those that share the layer. It shares `masker` with whoever gives it.
+    `files` are those that share the layer. `masker` is shared with the caller.
     """
 
     def __init__(
@@ -66,12 +66,12 @@ class Scope:
         self.fence_notes: dict[str, None] = {}
         self._redirector = redirector
         self._outer_envs = len(settings.env)
-        handed_down = outer._defined.handed_down if outer else EMPTY
-        self._defined: Values = environment.defined if environment else Values(handed_down=handed_down)
+        inherited = outer._defined.inherited if outer else EMPTY
+        self._defined: Values = environment.defined if environment else Values(inherited=inherited)
         self.environment = environment or self._new_environment()
 
     def for_test(self, test: PlannedTest) -> "Scope":
-        """It shares the environment that its file has worked out, until it defines a value."""
+        """Make the scope of one attempt at a test. It shares its file's environment until it defines a value."""
         shared = (self.files, self._redirector, self.secrets.masker, self.environment)
         scope = Scope(self.session, self.sandbox, test.test, test.settings, self, *shared)
         scope.databases, scope.stubs, scope._outer_envs = self.databases, self.stubs, self._outer_envs
@@ -84,14 +84,14 @@ class Scope:
         self.define(self._defined.filled(test.values))
 
     def hand_down(self, values: Mapping[str, str]) -> None:
-        """A service's values. Even in a test's scope they go under the file's `env` and `vars`, which may use them."""
-        self._define(self._defined.adding(values, is_of_test=False, is_handed_down=True))
+        """Define a service's values. Even in a test's scope, the file's `env` and `vars` may use and override them."""
+        self._define(self._defined.adding(values, is_of_test=False, is_inherited=True))
 
-    def define(self, values: Mapping[str, str], is_handed_down: bool = False) -> None:
-        self._define(self._defined.adding(values, isinstance(self.layer, Test), is_handed_down))
+    def define(self, values: Mapping[str, str], is_inherited: bool = False) -> None:
+        self._define(self._defined.adding(values, isinstance(self.layer, Test), is_inherited))
 
     def unanswered_requests(self) -> list[Mismatch]:
-        """What no route has answered since the last call. Whoever asks has to report it."""
+        """Take the requests that no route has answered since the last call. The caller has to report them."""
         return [fault for service in self.routes.values() for fault in service.take_faults()]
 
     def late_violations(self) -> list[Mismatch]:

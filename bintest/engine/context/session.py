@@ -81,7 +81,7 @@ class Session:
 
     @contextlib.contextmanager
     def trying(self) -> Iterator[None]:
-        """What fails for the first time within this block is tried again by whoever asks next."""
+        """Forget the errors that `once` first meets within this block, so that the next caller tries again."""
         known = set(self._done)
         try:
             yield
@@ -103,20 +103,20 @@ class Session:
             self._done.pop(key, None)
 
     def host_program(self, name: str) -> tuple[str, str] | None:
-        """A program on the host's PATH, and the name to call it by.
+        """Find a program on the host's PATH, and the name to call it by.
 
-        That is its whole path if the command's own PATH leads elsewhere: Python, for one, looks itself up there.
+        The name is its whole path if the command's own PATH finds another: Python, for one, looks itself up there.
         """
         if name not in self._programs and (found := find_program(name)):
             self._programs[name] = (found, name if find_program(name, DEFAULT_PATH) == found else found)
         return self._programs.get(name)
 
     def host_processes(self) -> ProcessTree:
-        """For commands that run on the host: conditions and builds."""
+        """Make a process tree for commands that run on the host: conditions and builds."""
         return ProcessTree(self.folder.key, f"{self.folder.path}/host")
 
     def new_sandbox(self, name: str, kept_in: str | None = None) -> Sandbox:
-        """`kept_in` is a folder, "local", or "" for the temporary folder. A kept sandbox has no marker."""
+        """Make a sandbox. `kept_in` is a folder, "local", or "" for the temporary folder. A kept one has no marker."""
         root = f"{self.folder.path}/{next(self._serials):05}"
         if kept_in is not None:
             parent = state_folder() if kept_in == "local" else kept_in or temporary_folder()

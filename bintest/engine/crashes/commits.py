@@ -7,13 +7,13 @@ from bintest.effects.traffic import CommitPauser, TrafficWatcher, other_clients_
 from bintest.effects.watcher import Finished, Watcher
 from bintest.resources.view import Resources
 from bintest.rows.commits import Commit
-from bintest.spec.expectations import Need
+from bintest.spec.expectations import Dependency
 
 
 class CommitSource:
     """Finds the commits of the usual run, and pauses a later run at one of them. It is made before the usual run."""
 
-    def __init__(self, resources: Resources, need: Need) -> None:
+    def __init__(self, resources: Resources, need: Dependency) -> None:
         self.watcher = TrafficWatcher(need=need)
         self.commits: list[Commit] = []
         self._resources, self._database = resources, need.name
@@ -24,7 +24,7 @@ class CommitSource:
 
     @property
     def may_have_changed_nothing(self) -> bool:
-        """Whether all the commits may have been such as CREATE TABLE IF NOT EXISTS, with nothing to do."""
+        """Tell whether all the commits may have been no-ops, as CREATE TABLE IF NOT EXISTS can be."""
         return not (self._has_made_a_table or any(each.is_certain or each.has_unseen_effects for each in self.commits))
 
     def note_usual_run(self, finished: Finished) -> None:

@@ -35,12 +35,12 @@ class Invariants:
         return self._runner.judge(self._runner.observation(self._crash.expect), None)
 
     def state_for_atomic(self, number: int) -> State | None:
-        """Right after a crash. After the last commit there is nothing to ask."""
+        """Read the state right after a crash, if `atomic` applies. After the last commit it does not."""
         is_asked = self._crash.is_atomic and number < len(self._commits)
         return self._reruns.state(has_rows=True, has_counts=True) if is_asked else None
 
     def of_atomic(self, number: int, state: State, stopped: Stopped) -> list[Mismatch]:
-        """It may run the command anew."""
+        """Check that a crash left the old state, or as good as the new one. This may rerun the command."""
         mismatches = self._unlike(self._before, state, "atomic", "before the step")
         if stopped.was_busy or any(each.has_unseen_effects for each in self._commits[number:]):
             return mismatches
@@ -70,7 +70,7 @@ class Invariants:
         return bool(differences(self._before, self._usual, Mismatch(where=self._crash.where, assertion=""), ""))
 
     def _is_as_good_as_last(self, number: int, state: State) -> bool:
-        """Whether the later commits change nothing that is compared."""
+        """Tell whether the later commits change nothing that is compared."""
         if not self._unlike(self._usual, state):
             return True
         if self._unlike(self._outline, state) or self._commits[number - 1].cut:

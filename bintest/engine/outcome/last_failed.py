@@ -20,7 +20,7 @@ def only_last_failed(files: Sequence[PlannedFile]) -> list[PlannedFile]:
 
 
 def remember_failures(files: Sequence[PlannedFile], result: RunResult) -> None:
-    """Tests that did not run keep their state. A checkout that cannot be written to simply has none."""
+    """Store which tests are red. Those that did not run keep their state, and a read-only checkout stores none."""
     red = {test.id for test in result.tests if test.is_red}
     if not red and not os.path.exists(_PATH):
         return
@@ -32,7 +32,7 @@ def remember_failures(files: Sequence[PlannedFile], result: RunResult) -> None:
 
 
 def _teardowns(file: PlannedFile) -> list[str]:
-    """Also without the driver, since a failed shutdown hook or update has none."""
+    """List the ids of a file's teardowns, also without the driver: a failed shutdown hook or update has none."""
     drivers = [*(suite.settings.driver for suite in file.chain()), file.settings.driver]
     return [
         f"{layer.source.name}::{qualified(TEARDOWN, each)}"

@@ -25,8 +25,8 @@ def with_details(
 ) -> TestResult:
     publisher = _Publisher(scope)
     if scope and mismatches and (notes := _fence_notes(scope)) and all(m.assertion != "fence" for m in mismatches):
-        fact = ("Fence", f"{'; '.join(notes)}. If that is the cause, sandbox: {{fence: false}} turns the fence off.")
-        mismatches = [mismatches[0].replace(facts=(*mismatches[0].facts, fact)), *mismatches[1:]]
+        hint = f"{'; '.join(notes)}. If that is the cause, sandbox: {{fence: false}} turns the fence off."
+        mismatches = [mismatches[0].with_fact("Fence", hint), *mismatches[1:]]
     result = result.replace(details=tuple(map(publisher.detail, mismatches)))
     if session.options.artifacts:
         from bintest.engine.outcome.artifacts import save_artifacts
@@ -99,7 +99,7 @@ class _Publisher:
         return detail.replace(message=_message(detail))
 
     def _data(self, value: str | Data | None) -> Data | None:
-        """Masked, and with names for the sandbox's folders, so that a failure reads the same on every run."""
+        """Mask a value and name the sandbox's folders in it, so that a failure reads the same on every run."""
         if value is None:
             return None
         data = self.masker.data(to_bytes(value) if isinstance(value, str) else value)
@@ -135,7 +135,7 @@ class _Publisher:
 
 
 def _excerpt(data: Data, focus: int, limit: int = limits.REPORTED_CHARACTERS, upto_focus: bool = False) -> str:
-    """The start, the end, and what lies around `focus`."""
+    """Cut long data down to its start, its end, and what lies around `focus`."""
     part = limit // 4
     spans = [(0, len(data))] if len(data) <= limit else [(0, 2 * part), (len(data) - 2 * part, len(data))]
     if len(data) > limit and 2 * part - part // 2 <= focus < len(data) - 2 * part:
@@ -150,7 +150,7 @@ def _excerpt(data: Data, focus: int, limit: int = limits.REPORTED_CHARACTERS, up
 
 
 def _message(detail: Detail) -> str:
-    """One line, as in `expected "3", got "2"`."""
+    """Summarise a failure in one line, as in `expected "3", got "2"`."""
     parts = [visible("; ".join(detail.note.split("\n")))] if detail.note else []
     if detail.expected is not None and detail.actual is not None:
         relation = f"{detail.relation} " if detail.relation else ""

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from bintest.checks.blame import noting
+from bintest.checks.blame import collecting_errors
 from bintest.checks.mismatch import Mismatch
 from bintest.engine.context.options import Updater
 from bintest.engine.context.session import Session
@@ -14,18 +14,14 @@ from bintest.results import FileResult, TestResult
 def settle_fixes(
     session: Session, updater: Updater, runs: Sequence[PlannedFile], result: FileResult
 ) -> tuple[FileResult, list[Mismatch]]:
-    """The result, in which a test whose fix was refused has failed after all, and what kept the spec unwritten."""
+    """Write the fixes that all drivers agree on, and fail the tests of the others. Also return errors in writing."""
     ran = {test.id for test in result.tests if test.status != "skipped"}
     spec = runs[0].spec
     refusals = updater.agree(spec.source, [test for file in runs for test in file.tests if test.id in ran])
 
     def settled(test: TestResult) -> TestResult:
         pending = session.pending_fixes.pop(test.id, [])
-        refused = [
-            mismatch.replace(facts=(*mismatch.facts, ("Not updated", refusals[mismatch.fix])))
-            for _, mismatch in pending
-            if mismatch.fix and mismatch.fix in refusals
-        ]
+        refused = [m.with_fact("Not updated", refusals[m.fix]) for _, m in pending if m.fix and m.fix in refusals]
         if not refused:
             return test
         session.has_failed = True
@@ -33,7 +29,7 @@ def settle_fixes(
         artifacts = tuple(dict.fromkeys(failed.artifacts + test.artifacts))
         return failed.replace(details=failed.details + test.details, artifacts=artifacts)
 
-    troubles: list[Mismatch] = []
-    with noting(troubles, spec.where, "update"):
+    errors: list[Mismatch] = []
+    with collecting_errors(errors, spec.where, "update"):
         updater.finish_file(spec.source)
-    return result.replace(tests=tuple(map(settled, result.tests))), troubles
+    return result.replace(tests=tuple(map(settled, result.tests))), errors

@@ -24,7 +24,7 @@ from bintest.text.decoding import Data, to_text
 from bintest.text.display import describe_status, listed, seconds
 from bintest.text.words import join_words
 
-OnLeaving = Callable[[Callable[[], None]], None]
+AddCleanup = Callable[[Callable[[], None]], None]
 
 # However short the wait for the containers is, Compose gets this long to create them.
 _LEAST_FOR_UP = 10
@@ -32,8 +32,8 @@ _LOG_LINES = 200
 _NO_ENGINE = r"(?i)(cannot|can't|couldn't|failed to|trying to) connect to (the )?docker|error during connect"
 
 
-class Stack:
-    """One use of the fixture."""
+class ComposeProject:
+    """The Compose project of one use of the fixture."""
 
     def __init__(self, scope: Scope, use: FixtureUse) -> None:
         self._scope, self._where = scope, use.where
@@ -48,14 +48,14 @@ class Stack:
         self._docker = find_program("docker")
         self._failure_of_up: RunError | None = None
 
-    def start(self, on_leaving: OnLeaving) -> dict[str, str]:
-        """Gives the named values."""
+    def start(self, add_cleanup: AddCleanup) -> dict[str, str]:
+        """Bring the project up, and return its named values."""
         self._require_compose()
         if self._options.project_name:
-            self._claim_name(on_leaving)
-        removes_volumes, doubt = self._removes_volumes()
+            self._claim_name(add_cleanup)
+        removes_volumes, why_kept = self._removes_volumes()
         # Before `up`, which may leave containers behind however it ends.
-        on_leaving(lambda: self._down(removes_volumes))
+        add_cleanup(lambda: self._down(removes_volumes))
         try:
             self._up()
             containers = self._wait()
@@ -64,11 +64,11 @@ class Stack:
             if isinstance(error, Interrupted) or isinstance(self._failure_of_up, Unavailable):
                 raise
             raise RunError(str(error), (*error.output, *self.logs())) from None
-        if doubt:
+        if why_kept:
             advice = "write 'down: {volumes: false}' if that is meant, or 'true' to remove them"
-            self._scope.warn(self._where, f"the project's volumes are kept, because {doubt}; {advice}")
+            self._scope.warn(self._where, f"the project's volumes are kept, because {why_kept}; {advice}")
         docker_host = self._env.get("DOCKER_HOST", "")
-        on_leaving(lambda: self._leave_servers(addresses(containers, docker_host)))
+        add_cleanup(lambda: self._leave_servers(addresses(containers, docker_host)))
         return {
             "DOCKER_COMPOSE_PROVIDER": "docker",
             "DOCKER_COMPOSE_PROJECT_NAME": self._name,
@@ -77,7 +77,7 @@ class Stack:
         }
 
     def logs(self) -> tuple[tuple[str, Data], ...]:
-        """For a failure's report, which must not be lost over them."""
+        """Fetch the containers' logs for a failure's report. An error here must not hide that failure."""
         if self._options.log_on_failure:
             with contextlib.suppress(RunError):
                 outcome = self._compose(["logs", "--no-color", "--tail", str(_LOG_LINES)], self._deadline())
@@ -93,9 +93,9 @@ class Stack:
             cause = f"'docker compose version' {_ending(outcome)}; install Docker's Compose plugin"
             raise Unavailable(cause, outcome.output)
 
-    def _claim_name(self, on_leaving: OnLeaving) -> None:
-        """`up` would recreate the containers that have this name already, and `down` would remove them."""
-        users: dict[str, Stack] = self._scope.session.once("compose projects", dict)
+    def _claim_name(self, add_cleanup: AddCleanup) -> None:
+        """Refuse a project name that is in use: `up` would recreate its containers, and `down` would remove them."""
+        users: dict[str, ComposeProject] = self._scope.session.once("compose projects", dict)
         if (user := users.setdefault(self._name, self)) is not self:
             raise RunError(
                 f"the project '{self._name}' is in use by the fixture at {user._where}; "
@@ -105,7 +105,7 @@ class Stack:
         def release() -> None:
             del users[self._name]
 
-        on_leaving(release)
+        add_cleanup(release)
         if found := self._containers():
             raise RunError(
                 f"the project '{self._name}' already has containers ({listed(each.name for each in found)}), "
@@ -122,8 +122,10 @@ class Stack:
         # Compose leaves out the volumes of a profile that is off, and the name of a service can turn that on.
         words = [*self._project_flags(), "--profile", "*", "config", "--format", "json"]
         outcome = self._run(words, self._deadline(), is_private=True)
-        doubt = why_volumes_are_shared("" if outcome.cause or outcome.status else to_text(outcome.stdout), self._name)
-        return doubt is None, doubt
+        why_kept = why_volumes_are_shared(
+            "" if outcome.cause or outcome.status else to_text(outcome.stdout), self._name
+        )
+        return why_kept is None, why_kept
 
     def _up(self) -> None:
         options = self._options
@@ -148,7 +150,7 @@ class Stack:
         return containers
 
     def _awaited(self, containers: Sequence[Container]) -> list[str]:
-        """What is not ready yet. Raises if waiting would not help."""
+        """List what is not ready yet, or raise if waiting would not help."""
         if failed := [str(each) for each in containers if each.has_failed]:
             raise RunError(f"the container {listed(failed)}")
         if not containers:
@@ -164,7 +166,7 @@ class Stack:
         return read_containers(to_text(self._compose(["ps", "--all", "--format", "json"], self._deadline()).stdout))
 
     def _leave_servers(self, places: Collection[str]) -> None:
-        """A run keeps a connection and templates for each database URL, which must end before their server."""
+        """Close the run's connections and templates for database URLs at these addresses, before their servers end."""
         url = re.compile(rf"://(?:.*@)?(?:{'|'.join(map(re.escape, places))})(?:[/?]|$)")
 
         def has_url(key: object) -> bool:
@@ -198,7 +200,7 @@ class Stack:
         return [word for flag in flags for word in flag]
 
     def _compose(self, words: Sequence[str], deadline: Deadline, advice_on_time: str = "") -> Outcome:
-        """A command on the project, which has to succeed."""
+        """Run a command on the project, and raise unless it succeeds."""
         outcome = self._run([*self._project_flags(), *words], deadline)
         if not (outcome.cause or outcome.status):
             return outcome
@@ -224,13 +226,13 @@ class Stack:
 
 
 def _host_variables(resources: Resources) -> dict[str, str]:
-    """A Compose file can hand any of them to a container, so none may lead to the original of an isolated database."""
+    """Return the host's variables, redirected, since a Compose file can hand any of them to a container."""
     redirector = resources.redirector
     return redirector.environment(redirector.host_variables().resolved()) if redirector else dict(os.environ)
 
 
 def _is_same_refusal(error: RunError, earlier: RunError | None) -> bool:
-    """What keeps both `up` and `down` from starting, such as an invalid file, has left nothing behind."""
+    """Tell whether `down` failed to start as `up` did, say for an invalid file, which leaves nothing behind."""
     if isinstance(error, Unavailable):
         return isinstance(earlier, Unavailable)
     return earlier is not None and bool(error.output) and error.output == earlier.output

@@ -16,14 +16,10 @@ from bintest.results import TestResult
 from bintest.spec.model import FixtureUse
 
 
-def sandbox_context(resources: Resources) -> SandboxContext:
-    return SandboxContext(**_fields(resources))
-
-
 def call_suite_hook(scope: Scope, hook: str) -> None:
     assert scope.plugins is not None
     if scope.session.options.calls_hooks:
-        scope.plugins.call(hook, sandbox_context(scope.resources))
+        scope.plugins.call(hook, SandboxContext(**_fields(scope.resources)))
 
 
 def call_test_hook(scope: Scope, hook: str, test: PlannedTest, result: TestResult | None = None) -> None:
@@ -33,18 +29,18 @@ def call_test_hook(scope: Scope, hook: str, test: PlannedTest, result: TestResul
         scope.plugins.call(hook, TestContext(**fields, id=test.id, name=test.name, tags=tags, result=result))
 
 
-def start_fixture(scope: Scope, use: FixtureUse, on_leaving: Callable[[Callable[[], None]], None]) -> None:
+def start_fixture(scope: Scope, use: FixtureUse, add_cleanup: Callable[[Callable[[], None]], None]) -> None:
     if scope.plugins is None:
         raise Unavailable(f"the fixture '{use.name}' comes from a plugin, and --no-plugins loads none")
     if isinstance(fixture := scope.plugins.fixtures[use.name], BuiltIn):
-        from bintest.engine.services.compose import Stack
+        from bintest.engine.services.compose import ComposeProject
 
-        scope.define(Stack(scope, use).start(on_leaving), is_handed_down=True)
+        scope.define(ComposeProject(scope, use).start(add_cleanup), is_inherited=True)
         return
-    running = RunningFixture(fixture, use, sandbox_context(scope.resources))
-    on_leaving(running.stop)
-    scope.fixtures[use.name] = lambda at, expected: running.check(expected, sandbox_context(at))
-    scope.define(running.values(), is_handed_down=True)
+    running = RunningFixture(fixture, use, SandboxContext(**_fields(scope.resources)))
+    add_cleanup(running.stop)
+    scope.fixtures[use.name] = lambda at, expected: running.check(expected, SandboxContext(**_fields(at)))
+    scope.define(running.values(), is_inherited=True)
 
 
 def _fields(resources: Resources) -> dict[str, Any]:

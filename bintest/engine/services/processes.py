@@ -1,4 +1,4 @@
-"""A service with `run`: starting it and waiting until it is ready, steering it, and noticing its death."""
+"""A service with `run`: starting it and waiting until it is ready, signalling it, and noticing when it dies."""
 
 import os
 import sys
@@ -113,7 +113,7 @@ class ProcessService(RunningService):
         return file.name
 
     def _await_ready(self, process: Background, deadline: Deadline, already_logged: int) -> None:
-        """A port or a file announces nothing, so they are tried at growing intervals. A death ends the wait."""
+        """Poll at growing intervals, since a port or a file announces nothing. The wait ends if the process dies."""
         expiry, pause = deadline.expiry(), 0.002
         while why_not := self._why_not_ready(
             deadline.replace(timeout=max(expiry - time.monotonic(), 0.1), ends_with=process.exited), already_logged

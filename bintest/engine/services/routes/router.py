@@ -24,7 +24,7 @@ _START_OF_TLS = b"\x16\x03"
 
 
 class RequestLog:
-    """A line for each request."""
+    """The log of a service with routes, with a line for each request."""
 
     def __init__(self) -> None:
         self.has_overflowed = False
@@ -43,7 +43,7 @@ class RequestLog:
 
 
 class Router:
-    """`scope` is that of whoever the answers are for just now: it has the named values and the sandbox."""
+    """Answers one service's requests. `scope` is its current user's, and gives the named values and the sandbox."""
 
     def __init__(self, scope: Scope, definition: Service) -> None:
         self.scope, self._definition = scope, definition
@@ -84,7 +84,7 @@ class Router:
         self._note_fault((cause, start), fault.replace(facts=(("It began", to_text(start)),)))
 
     def requests_since(self, count: int) -> list[Request] | None:
-        """Those that came after so many, as far as they are still kept. None if they passed the limit."""
+        """Return the kept requests after the first `count`, or None if they passed the size limit."""
         if self._size > limits.OUTPUT_BYTES:
             return None
         fresh = self._kept[max(0, len(self._kept) - (self.count - count)) :]
@@ -98,19 +98,17 @@ class Router:
         self._kept, self._size = [], 0
 
     def take_faults(self) -> list[Mismatch]:
-        faults = [
-            fault.replace(facts=(*fault.facts, ("Happened", f"{times:,} times")))
-            if (times := self._occurrences.pop(key)) > 1
-            else fault
-            for key, fault in self._faults.items()
-        ]
+        faults = []
+        for key, fault in self._faults.items():
+            times = self._occurrences.pop(key)
+            faults.append(fault.with_fact("Happened", f"{times:,} times") if times > 1 else fault)
         if unlisted := self._occurrences.pop(None, 0):
             faults.append(self._blank(f"and {counted(unlisted, 'more request')} that no route answered"))
         self._faults = {}
         return faults
 
     def _answer(self, head: Request) -> Answer | None:
-        """None if no route matches."""
+        """Answer by the first route that matches, or return None if none does."""
         route = None
         try:
             resources = self.scope.resources
@@ -148,7 +146,7 @@ class Router:
         return self._size <= limits.OUTPUT_BYTES
 
     def _is_listed(self, key: object) -> bool:
-        """Whether it would be a new entry in the list of faults."""
+        """Tell whether a fault would be a new entry in the list of faults."""
         return key not in self._faults and len(self._faults) < _LISTED_FAULTS
 
     def _note_fault(self, key: object, fault: Mismatch) -> None:

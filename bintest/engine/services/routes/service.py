@@ -26,13 +26,13 @@ _AT_AN_OLDER_ADDRESS = (
 
 
 class RouteService(HttpService):
-    """With `origin`, it stands in for that service of an outer layer, for one parallel test."""
+    """Serves routes. With `origin`, it replaces that service of an outer layer for one parallel test."""
 
     def __init__(self, scope: Scope, definition: Service, origin: "RouteService | None" = None) -> None:
         super().__init__(definition)
         self.origin = origin
-        # Held by the one file or suite that uses it, of those that have to share it.
-        self.turn = threading.Lock()
+        # Held by its current user, if files or suites have to share it.
+        self.in_use = threading.Lock()
         self._router = Router(scope, definition)
         self.log = self._router.log
         self._server = Server(self.port, self._router)
@@ -43,7 +43,6 @@ class RouteService(HttpService):
 
     @property
     def scope(self) -> Scope:
-        """The one that it answers for."""
         return self._router.scope
 
     def start(self, deadline: Deadline) -> None:
@@ -72,11 +71,11 @@ class RouteService(HttpService):
             pass
 
     def trouble(self) -> Mismatch | None:
-        """It cannot die. What goes wrong with a request is for `take_faults`."""
+        """Return None, since the server cannot die. `take_faults` reports what goes wrong with a request."""
         return None
 
     def open_to(self, resources: Resources) -> None:
-        """Under `network: false` a sandbox has a loopback of its own, where the same port has to answer."""
+        """Listen for a sandbox too. Under `network: false` it has its own loopback, where the same port must answer."""
         with self.lock:
             if (network := _network_of(resources)) not in self._networks and self._is_running:
                 self._listen(network, resources.action_deadline())
@@ -89,7 +88,7 @@ class RouteService(HttpService):
                 self._server.stop_listening(network)
 
     def answer_for(self, scope: Scope) -> None:
-        """From now on with its named values and its files."""
+        """Answer with this scope's named values and files from now on."""
         with self._server.caught_up():
             self._router.scope = scope
 
@@ -126,7 +125,7 @@ class RouteService(HttpService):
             self._counts_at_forgetting = self._router.count, self.origin.counts()[0] if self.origin else 0
 
     def take_faults(self) -> list[Mismatch]:
-        """What no route has answered since the last call."""
+        """Take the requests that no route has answered since the last call."""
         with self._server.caught_up():
             faults = self._router.take_faults()
         return faults + (self.origin.take_faults() if self.origin else [])

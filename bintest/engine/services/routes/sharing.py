@@ -18,72 +18,74 @@ from bintest.resources.view import Resources
 from bintest.spec.model import Service, Suite
 from bintest.spec.source import Where
 
-OnLeaving = Callable[[Where, str, Callable[[], list[Mismatch] | None]], None]
+AddCleanup = Callable[[Where, str, Callable[[], list[Mismatch] | None]], None]
 
 
-def start_routes(scope: Scope, definition: Service, on_leaving: OnLeaving, origin: RouteService | None = None) -> None:
-    """They need nothing of their layer's setup, and so serve that and its teardown too."""
+def start_routes(
+    scope: Scope, definition: Service, add_cleanup: AddCleanup, origin: RouteService | None = None
+) -> None:
+    """Start a server at once. Routes need nothing of their layer's setup, and so serve it and the teardown too."""
     with blame(definition.where, f"services.{definition.name}"):
         service = RouteService(scope, definition, origin)
         scope.services[definition.name] = scope.routes[definition.name] = service
-        on_leaving(definition.where, service.label, service.close)
-        on_leaving(definition.where, service.label, service.take_faults)
+        add_cleanup(definition.where, service.label, service.close)
+        add_cleanup(definition.where, service.label, service.take_faults)
         scope.hand_down(service.values)
         service.start(scope.resources.action_deadline())
 
 
-def serve_file(scope: Scope, on_leaving: OnLeaving) -> None:
-    """With the routes of its suites."""
-    shared = [service for service in scope.routes.values() if _may_be_remembered(service.definition, scope)]
+def serve_file(scope: Scope, add_cleanup: AddCleanup) -> None:
+    """Serve a file with the routes of its suites."""
+    shared = [service for service in scope.routes.values() if _may_have_stored_address(service.definition, scope)]
     stack = contextlib.ExitStack()
-    on_leaving(scope.layer.where, "routes", stack.close)
+    add_cleanup(scope.layer.where, "routes", stack.close)
     stack.enter_context(borrowing(shared, scope))
-    open_to(shared, scope.resources, on_leaving)
+    open_to(shared, scope.resources, add_cleanup)
     for service in list(scope.routes.values()):
         if service in shared:
             service.restore(Counter(), scope.resources.deadline())
-            on_leaving(service.definition.where, service.label, service.take_faults)
+            add_cleanup(service.definition.where, service.label, service.take_faults)
         else:
-            start_routes(scope, service.definition, on_leaving)
+            start_routes(scope, service.definition, add_cleanup)
 
 
-def serve_test(scope: Scope, test: PlannedTest, on_leaving: OnLeaving) -> None:
+def serve_test(scope: Scope, test: PlannedTest, add_cleanup: AddCleanup) -> None:
     """Have the routes answer for one attempt at a test."""
     for service in list(scope.routes.values()):
         if test.test.parallel:
-            start_routes(scope, service.definition, on_leaving, origin=service)
+            start_routes(scope, service.definition, add_cleanup, origin=service)
             continue
         service.begin_test()
-        on_leaving(service.definition.where, service.label, functools.partial(service.answer_for, service.scope))
-        on_leaving(service.definition.where, service.label, service.take_faults)
+        add_cleanup(service.definition.where, service.label, functools.partial(service.answer_for, service.scope))
+        add_cleanup(service.definition.where, service.label, service.take_faults)
         service.answer_for(scope)
     if test.test.parallel:
         scope.define_own(test)
 
 
-def open_to(services: Collection[RouteService], resources: Resources, on_leaving: OnLeaving) -> None:
-    """For a sandbox that uses the servers of another."""
+def open_to(services: Collection[RouteService], resources: Resources, add_cleanup: AddCleanup) -> None:
+    """Let a sandbox reach the servers of another."""
     for service in services:
         with blame(service.definition.where, service.label):
             service.open_to(resources)
-        on_leaving(service.definition.where, service.label, functools.partial(service.close_to, resources))
+        add_cleanup(service.definition.where, service.label, functools.partial(service.close_to, resources))
 
 
 @contextlib.contextmanager
 def borrowing(services: Collection[RouteService], scope: Scope) -> Iterator[None]:
-    """For a file or an inner suite that uses a suite's own servers. It waits until no other does."""
+    """Borrow a suite's own servers for a file or an inner suite, waiting until no other has them."""
     with contextlib.ExitStack() as stack:
         # Everyone takes them in one order, so that no two wait for each other.
         for service in sorted(services, key=id):
             if scope.session.files_at_once > 1:
-                stack.enter_context(service.turn)
+                stack.enter_context(service.in_use)
             stack.callback(service.answer_for, service.scope)
             service.answer_for(scope)
         yield
 
 
-def _may_be_remembered(definition: Service, scope: Scope) -> bool:
-    """Whether anything runs in the suite of this service, or in one between that and the file."""
+def _may_have_stored_address(definition: Service, scope: Scope) -> bool:
+    """Tell whether anything runs in the suite of this service, or in one between that and the file."""
     suites = scope.files[0].suites
     start = next(index for index, suite in enumerate(suites) if definition in suite.services)
     return any(map(_runs_something, suites[start:]))
