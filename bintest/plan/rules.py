@@ -1,10 +1,10 @@
-"""Rules that need more than one layer to judge, such as whether a named database is defined."""
+"""Rules that involve more than one layer, such as whether a named database is defined."""
 
 from collections.abc import Collection, Iterable, Sequence
 
 from bintest.plan.model import PlannedFile, PlannedSuite, PlannedTest
 from bintest.plan.settings import Settings
-from bintest.spec.expectations import Need
+from bintest.spec.expectations import Dependency
 from bintest.spec.findings import Findings
 from bintest.spec.model import Action, Layer, Service, Step, listed_databases, value_prefix
 from bintest.spec.source import Where
@@ -69,12 +69,8 @@ class _Rules:
                     self._require(rows.where, rows.query.database, self._databases, "databases")
             if action.database is None:
                 continue
-            self._require(
-                (action.parts[0].where if action.parts else place) / "database",
-                action.database,
-                self._databases,
-                "databases",
-            )
+            first = action.parts[0].where if action.parts else place
+            self._require(first / "database", action.database, self._databases, "databases")
             database = self._databases.get(action.database)
             is_users_own = database and not (database.is_isolated or database.kind.snapshots_users_own)
             if is_users_own and action.kind in ("db_snapshot", "db_restore"):
@@ -107,16 +103,16 @@ class _Rules:
         if service.ready:
             self._findings.warn(service.where / "ready", "routes are ready at once, so this does nothing; leave it out")
         # A route that has lost a faulty key may seem to take more than it would.
-        for route, earlier in (
-            () if self._findings.lacks(service.where.source, "services") else shadowed(service.routes)
-        ):
+        if self._findings.lacks(service.where.source, "services"):
+            return
+        for route, earlier in shadowed(service.routes):
             self._findings.warn(
                 route.where,
                 f"this route never answers, because {earlier.where.item_label} takes all its requests; "
                 "put it before that one, or give that one 'times'",
             )
 
-    def _check_requests(self, need: Need, step: Step, planned: PlannedTest) -> None:
+    def _check_requests(self, need: Dependency, step: Step, planned: PlannedTest) -> None:
         if (service := self._services.get(need.name)) and service.run:
             message = f"the service '{need.name}' has no routes, so bintest does not see its requests; use 'logs'"
             self._findings.add(need.where, message)
@@ -124,7 +120,7 @@ class _Rules:
         if not (step.run or has_setup or step.eventually):
             self._findings.add(need.where, "nothing happens during this step; add 'run', 'setup' or 'eventually'")
 
-    def _check_relay(self, need: Need, planned: PlannedTest) -> None:
+    def _check_relay(self, need: Dependency, planned: PlannedTest) -> None:
         database, key, drivers = self._databases.get(need.name), need.where.key, dict(need.relayed_by)
         lists = [each.drivers for each in listed_databases(self._layers) if each.name == need.name]
         if database is None:
@@ -144,7 +140,6 @@ class _Rules:
     def _require(self, where: Where, name: str, defined: Collection[str], key: str) -> None:
         if name in defined or any(self._findings.lacks(layer.source, key) for layer in self._layers):
             return
-        hint = suggestion(name, defined) or (
-            f"; '{key}' has {listed(defined)}" if defined else f"; add it under '{key}'"
-        )
+        fallback = f"; '{key}' has {listed(defined)}" if defined else f"; add it under '{key}'"
+        hint = suggestion(name, defined) or fallback
         self._findings.add(where, f"the {_NOUNS[key]} '{name}' is not defined{hint}")

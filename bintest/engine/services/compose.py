@@ -15,8 +15,7 @@ from bintest.plugins.compose.containers import Container, addresses, named_value
 from bintest.plugins.compose.options import ComposeOptions
 from bintest.plugins.compose.volumes import why_volumes_are_shared
 from bintest.plugins.options import read_options
-from bintest.resources.view import ACTION_TIMEOUT
-from bintest.sandbox.environment import Variables
+from bintest.resources.view import ACTION_TIMEOUT, Resources
 from bintest.sandbox.processes.interrupts import Deadline
 from bintest.sandbox.processes.pipes import Outcome, run_piped
 from bintest.sandbox.processes.process import Launch
@@ -25,7 +24,7 @@ from bintest.text.decoding import Data, to_text
 from bintest.text.display import describe_status, listed, seconds
 from bintest.text.words import join_words
 
-OnLeaving = Callable[[Callable[[], None]], None]
+AddCleanup = Callable[[Callable[[], None]], None]
 
 # However short the wait for the containers is, Compose gets this long to create them.
 _LEAST_FOR_UP = 10
@@ -33,8 +32,8 @@ _LOG_LINES = 200
 _NO_ENGINE = r"(?i)(cannot|can't|couldn't|failed to|trying to) connect to (the )?docker|error during connect"
 
 
-class Stack:
-    """One use of the fixture."""
+class ComposeProject:
+    """The Compose project of one use of the fixture."""
 
     def __init__(self, scope: Scope, use: FixtureUse) -> None:
         self._scope, self._where = scope, use.where
@@ -44,19 +43,19 @@ class Stack:
         options.check(self._folder)
         self._files = options.paths("file", self._folder)
         self._name = options.project_name or _unique_name(use.where.source.path)
-        self._env = {**_host_variables(scope), **options.env, "COMPOSE_PROJECT_NAME": self._name}
+        self._env = {**_host_variables(scope.resources), **options.env, "COMPOSE_PROJECT_NAME": self._name}
         scope.secrets.find_among(self._env)
         self._docker = find_program("docker")
         self._failure_of_up: RunError | None = None
 
-    def start(self, on_leaving: OnLeaving) -> dict[str, str]:
-        """Gives the named values."""
+    def start(self, add_cleanup: AddCleanup) -> dict[str, str]:
+        """Bring the project up, and return its named values."""
         self._require_compose()
         if self._options.project_name:
-            self._claim_name(on_leaving)
-        removes_volumes, doubt = self._removes_volumes()
+            self._claim_name(add_cleanup)
+        removes_volumes, why_kept = self._removes_volumes()
         # Before `up`, which may leave containers behind however it ends.
-        on_leaving(lambda: self._down(removes_volumes))
+        add_cleanup(lambda: self._down(removes_volumes))
         try:
             self._up()
             containers = self._wait()
@@ -65,11 +64,11 @@ class Stack:
             if isinstance(error, Interrupted) or isinstance(self._failure_of_up, Unavailable):
                 raise
             raise RunError(str(error), (*error.output, *self.logs())) from None
-        if doubt:
+        if why_kept:
             advice = "write 'down: {volumes: false}' if that is meant, or 'true' to remove them"
-            self._scope.warn(self._where, f"the project's volumes are kept, because {doubt}; {advice}")
+            self._scope.warn(self._where, f"the project's volumes are kept, because {why_kept}; {advice}")
         docker_host = self._env.get("DOCKER_HOST", "")
-        on_leaving(lambda: self._leave_servers(addresses(containers, docker_host)))
+        add_cleanup(lambda: self._leave_servers(addresses(containers, docker_host)))
         return {
             "DOCKER_COMPOSE_PROVIDER": "docker",
             "DOCKER_COMPOSE_PROJECT_NAME": self._name,
@@ -78,7 +77,7 @@ class Stack:
         }
 
     def logs(self) -> tuple[tuple[str, Data], ...]:
-        """For a failure's report, which must not be lost over them."""
+        """Fetch the containers' logs for a failure's report. An error here must not hide that failure."""
         if self._options.log_on_failure:
             with contextlib.suppress(RunError):
                 outcome = self._compose(["logs", "--no-color", "--tail", str(_LOG_LINES)], self._deadline())
@@ -94,9 +93,9 @@ class Stack:
             cause = f"'docker compose version' {_ending(outcome)}; install Docker's Compose plugin"
             raise Unavailable(cause, outcome.output)
 
-    def _claim_name(self, on_leaving: OnLeaving) -> None:
-        """`up` would recreate the containers that have this name already, and `down` would remove them."""
-        users: dict[str, Stack] = self._scope.session.once("compose projects", dict)
+    def _claim_name(self, add_cleanup: AddCleanup) -> None:
+        """Refuse a project name that is in use: `up` would recreate its containers, and `down` would remove them."""
+        users: dict[str, ComposeProject] = self._scope.session.once("compose projects", dict)
         if (user := users.setdefault(self._name, self)) is not self:
             raise RunError(
                 f"the project '{self._name}' is in use by the fixture at {user._where}; "
@@ -106,7 +105,7 @@ class Stack:
         def release() -> None:
             del users[self._name]
 
-        on_leaving(release)
+        add_cleanup(release)
         if found := self._containers():
             raise RunError(
                 f"the project '{self._name}' already has containers ({listed(each.name for each in found)}), "
@@ -123,15 +122,17 @@ class Stack:
         # Compose leaves out the volumes of a profile that is off, and the name of a service can turn that on.
         words = [*self._project_flags(), "--profile", "*", "config", "--format", "json"]
         outcome = self._run(words, self._deadline(), is_private=True)
-        doubt = why_volumes_are_shared("" if outcome.cause or outcome.status else to_text(outcome.stdout), self._name)
-        return doubt is None, doubt
+        why_kept = why_volumes_are_shared(
+            "" if outcome.cause or outcome.status else to_text(outcome.stdout), self._name
+        )
+        return why_kept is None, why_kept
 
     def _up(self) -> None:
         options = self._options
         # Without the flag, a service's own pull_policy holds, which is `missing` by default.
         pull = ["--pull", options.pull] * (options.pull != "missing")
         words = ["up", "-d", *pull, *["--build"] * options.build, *options.each("services")]
-        deadline = self._scope.resources.deadline(max(options.wait.timeout_seconds, _LEAST_FOR_UP))
+        deadline = self._deadline(max(options.wait.timeout_seconds, _LEAST_FOR_UP))
         try:
             self._compose(words, deadline, "; if it has much to pull or build, raise 'wait.timeout_seconds'")
         except RunError as error:
@@ -140,7 +141,7 @@ class Stack:
 
     def _wait(self) -> list[Container]:
         wait = self._options.wait
-        deadline = self._scope.resources.deadline(wait.timeout_seconds)
+        deadline = self._deadline(wait.timeout_seconds)
         expiry = deadline.expiry()
         while awaited := self._awaited(containers := self._containers()):
             if time.monotonic() >= expiry:
@@ -149,7 +150,7 @@ class Stack:
         return containers
 
     def _awaited(self, containers: Sequence[Container]) -> list[str]:
-        """What is not ready yet. Raises if waiting would not help."""
+        """List what is not ready yet, or raise if waiting would not help."""
         if failed := [str(each) for each in containers if each.has_failed]:
             raise RunError(f"the container {listed(failed)}")
         if not containers:
@@ -165,7 +166,7 @@ class Stack:
         return read_containers(to_text(self._compose(["ps", "--all", "--format", "json"], self._deadline()).stdout))
 
     def _leave_servers(self, places: Collection[str]) -> None:
-        """A run keeps a connection and templates for each database URL, which must end before their server."""
+        """Close the run's connections and templates for database URLs at these addresses, before their servers end."""
         url = re.compile(rf"://(?:.*@)?(?:{'|'.join(map(re.escape, places))})(?:[/?]|$)")
 
         def has_url(key: object) -> bool:
@@ -178,7 +179,7 @@ class Stack:
         down = self._options.down
         words = ["down", *["--volumes"] * removes_volumes, *["--remove-orphans"] * down.remove_orphans]
         # Containers that depend on each other are stopped in turn, and each may take the whole timeout.
-        deadline = self._scope.resources.deadline(ACTION_TIMEOUT + 5 * down.timeout_seconds).replace(stop=None)
+        deadline = self._deadline(ACTION_TIMEOUT + 5 * down.timeout_seconds).replace(stop=None)
         try:
             self._compose([*words, "--timeout", str(math.ceil(down.timeout_seconds))], deadline)
         except RunError as error:
@@ -186,8 +187,8 @@ class Stack:
                 advice = f"to remove what is left, run: docker compose -p {self._name} down"
                 raise RunError(f"{error}; {advice}", error.output) from None
 
-    def _deadline(self) -> Deadline:
-        return self._scope.resources.deadline(ACTION_TIMEOUT)
+    def _deadline(self, timeout: float = ACTION_TIMEOUT) -> Deadline:
+        return self._scope.resources.deadline(timeout)
 
     def _project_flags(self) -> list[str]:
         flags = [
@@ -199,7 +200,7 @@ class Stack:
         return [word for flag in flags for word in flag]
 
     def _compose(self, words: Sequence[str], deadline: Deadline, advice_on_time: str = "") -> Outcome:
-        """A command on the project, which has to succeed."""
+        """Run a command on the project, and raise unless it succeeds."""
         outcome = self._run([*self._project_flags(), *words], deadline)
         if not (outcome.cause or outcome.status):
             return outcome
@@ -224,21 +225,14 @@ class Stack:
         return outcome
 
 
-def _host_variables(scope: Scope) -> dict[str, str]:
-    """A Compose file can hand any of them to a container, so none may lead to the original of an isolated database."""
-    if not (redirector := scope.environment.redirector):
-        return dict(os.environ)
-    host = {
-        **redirector.host(),
-        **{name: value for name, value in redirector.stand_ins().items() if name in os.environ},
-    }
-    return redirector.environment(
-        Variables([(redirector.inheritable(host), False)], host, redirector.variable).resolved()
-    )
+def _host_variables(resources: Resources) -> dict[str, str]:
+    """Return the host's variables, redirected, since a Compose file can hand any of them to a container."""
+    redirector = resources.redirector
+    return redirector.environment(redirector.host_variables().resolved()) if redirector else dict(os.environ)
 
 
 def _is_same_refusal(error: RunError, earlier: RunError | None) -> bool:
-    """What keeps both `up` and `down` from starting, such as an invalid file, has left nothing behind."""
+    """Tell whether `down` failed to start as `up` did, say for an invalid file, which leaves nothing behind."""
     if isinstance(error, Unavailable):
         return isinstance(earlier, Unavailable)
     return earlier is not None and bool(error.output) and error.output == earlier.output

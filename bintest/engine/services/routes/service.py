@@ -10,6 +10,7 @@ from bintest.engine.context.scope import Scope
 from bintest.engine.services.routes.router import Router
 from bintest.errors import RunError
 from bintest.resources.services import Counts, HttpService, Uses
+from bintest.resources.view import Resources
 from bintest.sandbox.http.server import Server
 from bintest.sandbox.processes.interrupts import Deadline
 from bintest.spec.model import Service
@@ -25,31 +26,24 @@ _AT_AN_OLDER_ADDRESS = (
 
 
 class RouteService(HttpService):
-    """With `origin`, it stands in for that service of an outer layer, for one parallel test."""
+    """Serves routes. With `origin`, it replaces that service of an outer layer for one parallel test."""
 
     def __init__(self, scope: Scope, definition: Service, origin: "RouteService | None" = None) -> None:
         super().__init__(definition)
         self.origin = origin
-        # Held by the one file or suite that uses it, of those that have to share it.
-        self.turn = threading.Lock()
+        # Held by its current user, if files or suites have to share it.
+        self.in_use = threading.Lock()
         self._router = Router(scope, definition)
         self.log = self._router.log
         self._server = Server(self.port, self._router)
         # For each sandbox that uses it: its own network, or None for the machine's.
-        self._networks: list[Confinement | None] = [_network_of(scope)]
+        self._networks: list[Confinement | None] = [_network_of(scope.resources)]
         self._is_running = False
-        self._start_of_test = 0
         self._counts_at_forgetting = self.counts()
 
     @property
     def scope(self) -> Scope:
-        """The one that it answers for."""
         return self._router.scope
-
-    @property
-    def output(self) -> tuple[tuple[str, bytes], ...]:
-        """Only that of the running test, since an earlier request explains nothing."""
-        return ((f"Log of {self.definition.name}", log),) if (log := self.log.read(self._start_of_test)) else ()
 
     def start(self, deadline: Deadline) -> None:
         if not self._is_running:
@@ -77,30 +71,31 @@ class RouteService(HttpService):
             pass
 
     def trouble(self) -> Mismatch | None:
-        """It cannot die. What goes wrong with a request is for `take_faults`."""
+        """Return None, since the server cannot die. `take_faults` reports what goes wrong with a request."""
         return None
 
-    def open_to(self, scope: Scope) -> None:
-        """Under `network: false` a sandbox has a loopback of its own, where the same port has to answer."""
+    def open_to(self, resources: Resources) -> None:
+        """Listen for a sandbox too. Under `network: false` it has its own loopback, where the same port must answer."""
         with self.lock:
-            if (network := _network_of(scope)) not in self._networks and self._is_running:
-                self._listen(network, scope.resources.action_deadline())
+            if (network := _network_of(resources)) not in self._networks and self._is_running:
+                self._listen(network, resources.action_deadline())
             self._networks.append(network)
 
-    def close_to(self, scope: Scope) -> None:
+    def close_to(self, resources: Resources) -> None:
         with self.lock:
-            self._networks.remove(network := _network_of(scope))
+            self._networks.remove(network := _network_of(resources))
             if network not in self._networks:
                 self._server.stop_listening(network)
 
     def answer_for(self, scope: Scope) -> None:
-        """From now on with its named values and its files."""
+        """Answer with this scope's named values and files from now on."""
         with self._server.caught_up():
             self._router.scope = scope
 
     def begin_test(self) -> None:
         self.forget_requests()
-        self._start_of_test = self.log.size()
+        # An earlier request explains nothing in a report.
+        self._start_of_output = self.log.size()
 
     def state(self, deadline: Deadline) -> Uses:
         with self._server.caught_up():
@@ -130,7 +125,7 @@ class RouteService(HttpService):
             self._counts_at_forgetting = self._router.count, self.origin.counts()[0] if self.origin else 0
 
     def take_faults(self) -> list[Mismatch]:
-        """What no route has answered since the last call."""
+        """Take the requests that no route has answered since the last call."""
         with self._server.caught_up():
             faults = self._router.take_faults()
         return faults + (self.origin.take_faults() if self.origin else [])
@@ -139,6 +134,6 @@ class RouteService(HttpService):
         self._server.listen(network, network.new_socket(deadline) if network else socket.socket())
 
 
-def _network_of(scope: Scope) -> "Confinement | None":
-    confinement = scope.sandbox.confinement
+def _network_of(resources: Resources) -> "Confinement | None":
+    confinement = resources.sandbox.confinement
     return confinement if confinement and not confinement.has_network else None
