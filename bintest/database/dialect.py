@@ -37,7 +37,7 @@ class Dialect(abc.ABC):
         return quote_name(name)
 
     def after_command(self, command: str, line: int) -> Self:
-        """The dialect of the text that follows a line for the database's client."""
+        """Check a line for the database's client, and return the dialect of the text that follows it."""
         if not re.match(_HARMLESS, command):
             word = command.split()[0]
             raise InputError(f"{word} is a command of the database's client, not SQL; use 'run' for it", line)
@@ -45,30 +45,30 @@ class Dialect(abc.ABC):
 
     @abc.abstractmethod
     def statement_end(self, text: str, start: int) -> int:
-        """The place of the statement's delimiter, or else the text's length."""
+        """Return the index of the statement's delimiter, or else the text's length."""
 
     def after_statement(self, statement: str, text: str, end: int) -> tuple[str | None, int]:
-        """The data that follows a statement and belongs to it, if any, and where SQL goes on."""
+        """Return the data that follows a statement and belongs to it, if any, and where SQL goes on."""
         return None, end + 1
 
     @abc.abstractmethod
     def at_time(self, text: str, now: datetime) -> str:
-        """The text, with a constant in place of each spelling of now."""
+        """Replace each spelling of now with a constant."""
 
     def with_paths(self, statement: str, resolve: Callable[[str], str]) -> str:
-        """The statement, with each path resolved that the driver would count from bintest's own folder."""
+        """Resolve each path in a statement that the driver would take as relative to bintest's own folder."""
         return statement
 
     @abc.abstractmethod
     def column_type(self, kind: str) -> str:
-        """The type for a new column whose values are of this kind."""
+        """Return the type for a new column whose values are of this kind."""
 
     def storable_kind(self, kind: str, batches: Batches, index: int, warn: Callable[[str], None]) -> str:
-        """A second look at the kind that was inferred for a column."""
+        """Adjust the kind that was inferred for a column to one that the database stores without loss."""
         return kind
 
     def cells_to_load(self, cells: Sequence[Any], kind: str, origin: str) -> Sequence[Any]:
-        """A column of a Table, as the driver's `insert` needs it."""
+        """Convert a column of a Table to what the driver's `insert` needs."""
         return cells
 
     def judges_itself(self, text: str, kind: str) -> bool:

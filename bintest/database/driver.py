@@ -17,11 +17,11 @@ if TYPE_CHECKING:
 
 
 class NotKept(RunError):
-    """A copy of a database could not be saved, which says nothing about the tests."""
+    """A failure to save a copy of a database, which says nothing about the tests."""
 
 
 class Template(Frozen):
-    """What an `init` built: a checkpoint of its database, and the image of its server if bintest provides that."""
+    """Holds what an `init` built: a checkpoint of its database, and the image of a provided server."""
 
     checkpoint: Any
     image: Any = None
@@ -65,7 +65,7 @@ class Driver(TableLoader, Resource[Any]):
         return Template(checkpoint=self.checkpoint(deadline))
 
     def open_relay(self, site: "Site") -> None:
-        """Change the `values` so that commands connect through a relay. It is asked of a kind that `has_relay`."""
+        """Change the `values` so that commands connect through a relay. Only for a kind that `has_relay`."""
         raise NotImplementedError
 
     def relay(self) -> "Relay":

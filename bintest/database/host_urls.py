@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 def originals_named_by(value: str, sandbox: "Sandbox") -> list[Original]:
-    """Raises RunError if it is for a server that bintest knows, and yet cannot be read."""
+    """Find the databases that a URL may name. Raise RunError if it is for a known server but cannot be read."""
     value = value.strip().strip("'\"").removeprefix("jdbc:")
     for kind in all_kinds():
         if not isinstance(kind, FileKind) and (url := kind.own_spelling(value)):
@@ -29,7 +29,7 @@ def originals_named_by(value: str, sandbox: "Sandbox") -> list[Original]:
 
 
 def _readable(kind: Kind, url: str) -> str:
-    """Without its password, and without the parameters that only its own tool knows."""
+    """Strip a URL of its password, and of the parameters that only its own tool knows."""
     url = re.sub(r"(?s)(?<=://)([^:/?@]*):(?!\d+/).*@", r"\1@", url)
     start, _, query = url.partition("?")
     kept = []
@@ -41,7 +41,7 @@ def _readable(kind: Kind, url: str) -> str:
 
 
 def _paths_in(value: str) -> set[str]:
-    """Tools disagree on whether scheme:///a.db is relative, so both readings count."""
+    # Tools disagree on whether scheme:///a.db is relative, so both readings count.
     written = re.sub(r"^(?:[\w+]+:)+|\?.*", "", value)
     names = {each.lstrip("/") for each in (written, unquote(written)) if "\0" not in each} - {""}
     return {path for name in names for path in (f"/{name}", os.path.abspath(expand_home(name) or name))}

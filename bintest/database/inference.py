@@ -21,7 +21,6 @@ _ALL_ONES = str.maketrans("0123456789", "1" * 10)
 
 
 def infer_types(batches: Batches, indexes: Collection[int], dialect: Dialect, warn: Callable[[str], None]) -> list[str]:
-    """For the columns at these places."""
     seen: dict[int, set[str]] = {index: set() for index in indexes}
     for batch in batches if indexes else ():
         if batch.origin == "server_text":
@@ -35,7 +34,7 @@ def infer_types(batches: Batches, indexes: Collection[int], dialect: Dialect, wa
 
 
 def _decimal_places(batches: Batches, index: int, most_digits: int) -> int | None:
-    """How many digits follow the point, if all the numbers fit with that many."""
+    """Count the digits after the point. Return None unless all the numbers fit with that many."""
     texts = [text for batch in batches for cell in batch.column(index) if (text := cell_text(cell))]
     keys = [number_key(text) or "" for text in texts]
     if not all(re.fullmatch(_DECIMAL, key) for key in keys):
@@ -46,7 +45,7 @@ def _decimal_places(batches: Batches, index: int, most_digits: int) -> int | Non
 
 
 def exact_kind(kind: str, batches: Batches, index: int, most_digits: int) -> str:
-    """For a database whose exact numbers have a fixed scale: a DECIMAL type where a float or an integer will not do."""
+    """Choose a DECIMAL type where a float or an integer would lose digits, for a database with fixed scales."""
     if kind in NUMBERS and (first := next(iter(batches))).origin == "server_text":
         cells = filter(None, first.column(index))
         kind = kind if all(_is_held(cell, kind) for cell in cells) else "exact"

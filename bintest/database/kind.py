@@ -61,14 +61,14 @@ class Kind(abc.ABC):
 
     @abc.abstractmethod
     def connect(self, url: str, site: "Site") -> "Driver":
-        """To a database of the user's, as it is."""
+        """Connect to a database of the user's, as it is."""
 
     @abc.abstractmethod
     def make(self, definition: Database, url: str | None, start: "Template | None", site: "Site") -> "Driver":
         """Make a database of bintest's own, which starts empty, from its `template`, or from what `init` built."""
 
     def start_for(self, definition: Database, site: "Site", initialise: "Initialise") -> "Template":
-        """Return what the `init` of a definition builds. It is asked for all of a layer's before any is made."""
+        """Return what the `init` of a definition builds. A layer asks this for all its databases before making any."""
         return initialise(None)
 
     def refuses_setting(self, name: str) -> bool:
@@ -76,31 +76,31 @@ class Kind(abc.ABC):
         return False
 
     def path_of(self, url: str, cwd: str, home: str) -> str | None:
-        """The file that a URL names, if the database is one."""
+        """Return the file that a URL names, if the database is one."""
         return None
 
     def database_in(self, url: str) -> str | None:
-        """The name that a URL gives, if the database is one of a server's."""
+        """Return the name that a URL gives, if the database is one of a server's."""
         return None
 
     @abc.abstractmethod
     def original(self, url: str, sandbox: "Sandbox", template: str | None = None) -> Original | None:
-        """What commands must be kept from, if anything: the url's database, or else the `template` beside it."""
+        """Return what commands must be kept from, if anything: the url's database, or else the `template` beside it."""
 
     def nowhere(self) -> Copy:
-        """The named values of a database that does not exist."""
+        """Return the named values of a database that does not exist."""
         return {**dict.fromkeys(self.values, UNSET), **self.dead_ends}
 
     def misleading_variables(self, databases: Sequence[Database], names: Iterable[str]) -> list[str]:
-        """Those of the host's variables that would lead a command away from these databases, or keep it out."""
+        """List the host's variables that would send a command to another database than these, or keep it out."""
         return []
 
     def past_option_files(self, database: Database, places: "OptionPlaces") -> Mapping[str, str]:
-        """Give the variables that keep the user's option files from leading a client away from this database."""
+        """Return the variables that keep the user's option files from sending a client to another database."""
         return EMPTY
 
     def read_only_variables(self, host: Mapping[str, str]) -> Mapping[str, str]:
-        """What keeps a command that runs on the host from writing to an original."""
+        """Return the variables that keep a command on the host from writing to an original."""
         return EMPTY
 
     def is_dump(self, text: str) -> bool:
@@ -111,22 +111,22 @@ class Kind(abc.ABC):
         return None
 
     def decodes_itself(self, sql: bytes) -> bool:
-        """Whether a file tells the server its encoding, and so goes there byte for byte. It may hold raw blobs."""
+        """Tell whether a file tells the server its encoding, and so is sent byte for byte. It may hold raw blobs."""
         return False
 
     @abc.abstractmethod
     def is_url(self, text: str) -> bool: ...
 
     def own_spelling(self, text: str) -> str | None:
-        """Give a url for what some tool takes as the address of a database on this kind of server, if it is that."""
+        """Convert another tool's address of a database on this kind of server to a url, or return None."""
         return None
 
     @abc.abstractmethod
     def seed(self, request: "SeedRequest") -> "Seed":
-        """For `record`: save a database of the user's beside the spec."""
+        """Save a database of the user's beside the spec, for `record`."""
 
     def server_in(self, command: str, is_defined: bool) -> str | None:
-        """For `record`: a server of the user's that these words, joined by NULs, would reach, as a message names it.
+        """Name the user's server that these NUL-joined words would reach, if any, for a message of `record`.
 
         With `is_defined` the spec has a database of this kind, to which a client goes unless told otherwise.
         """

@@ -27,7 +27,7 @@ def parameter(params: Params, name: str) -> Any:
 
 
 def with_parameters(text: str, params: Params, dialect: Dialect, quote: Callable[[str], str]) -> str:
-    """A bare number or boolean is written as one. All else is in quotes, for the database to read as its place asks."""
+    """Fill in parameters: bare numbers and booleans as such, and all else in quotes for the database to convert."""
 
     def literal(name: str) -> str:
         value = parameter(params, name)
@@ -46,14 +46,14 @@ def with_parameters(text: str, params: Params, dialect: Dialect, quote: Callable
 
 
 def input_texts(cells: Sequence[Any], kind: str) -> Sequence[str | None]:
-    """`input_text` of each. Most columns of a CSV file need no look at each cell."""
+    """Apply `input_text` to a column. Most columns of a CSV file need no look at each cell."""
     if is_plain_text(cells) and (kind == "text" or (kind in NUMBERS and all_match(r"-?\d++", cells))):
         return cells
     return [None if cell is None else input_text(cell, kind) for cell in cells]
 
 
 def input_text(cell: Any, kind: str) -> str:
-    """A cell in the spelling of rows/values.py, for a database that would round it or drop its zone unasked."""
+    """Spell a cell as rows/values.py does, for a database that would round it or drop its zone unasked."""
     if kind == "json":
         return json_text(cell)
     text = cell_text(cell) or ""
@@ -78,12 +78,12 @@ def json_text(cell: Any) -> str:
 
 
 def as_tree(cell: Any) -> Any:
-    """A list or a mapping, also where a CSV file or a query has it as JSON."""
+    """Parse a list or a mapping that a CSV file or a query has as JSON. Return any other cell as it is."""
     return parse_json(cell) if isinstance(cell, str) and cell.startswith(("{", "[")) else cell
 
 
 def fields_of(mapping: Mapping[str, Any], kind: str) -> list[Any]:
-    """In the order of a record's kind. One that the mapping leaves out is NULL."""
+    """List a mapping's values in the order of a record's kind, with NULL for a field that is left out."""
     names = kinds_within(kind)
     for name in mapping:
         if name not in names:

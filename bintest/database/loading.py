@@ -95,7 +95,7 @@ def load_rows(driver: TableLoader, load: Load) -> None:
 
 
 def _place_of(row: int | None, batches: Batches) -> str | None:
-    """Without a row, the file alone."""
+    """Say where a row came from, or without a row, which file."""
     for batch in batches:
         if row is None:
             return batch.name if batch.is_from_a_file else None
@@ -105,7 +105,7 @@ def _place_of(row: int | None, batches: Batches) -> str | None:
 
 
 def _create(driver: TableLoader, quoted: str, first: Table, batches: Batches, load: Load) -> tuple[str, ...]:
-    """Gives the names that the columns of the rows got."""
+    """Create the table, and return the names that the columns of the rows got."""
     types, defaults, dialect = load.types, load.defaults, driver.dialect
     given = {folded(name): name for name in (*defaults, *types)} if first.origin == "csv" else {}
     written = tuple(given.get(folded(name), name) for name in first.columns)
@@ -126,7 +126,7 @@ def _create(driver: TableLoader, quoted: str, first: Table, batches: Batches, lo
 
 
 def _cell_reader(batches: Batches, index: int, kind: str, dialect: Dialect) -> Callable[[Table], Sequence[Any]]:
-    """What gives one column of each batch, as `insert` takes it."""
+    """Make a function that returns one column of a batch, as `insert` takes it."""
 
     @functools.cache
     def mark() -> str:
@@ -185,7 +185,7 @@ def _highest(driver: TableLoader, quoted: str, column: str) -> int:
 
 
 def _uuid7s(moment: float) -> Iterator[str]:
-    """In rising order, so that sorting by them gives the rows as written."""
+    """Yield UUIDs in rising order, so that sorting by them gives the rows as written."""
     start = int.from_bytes(os.urandom(10)) >> 7
     for counter in itertools.count(start):
         high, low = divmod(counter, 1 << 62)

@@ -26,7 +26,7 @@ class OptionPlaces(Frozen):
         return f"{self.paths['HOME']}/{name}" if "HOME" in self.of_the_user else None
 
     def home_with(self, files: Mapping[str, bytes | None]) -> dict[str, str]:
-        """Make a HOME that has these files, or lacks them, and a link to everything else. Give its variable.
+        """Make a HOME that has these files, or lacks them, and a link to everything else. Return its variable.
 
         This is for a client that reads a file in HOME whatever its other variables say.
         """

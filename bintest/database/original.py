@@ -12,25 +12,25 @@ Copy = Mapping[str, str]
 
 
 class Original(abc.ABC):
-    """A text is a script, a file's contents, or a command's words joined by NUL characters."""
+    """A database of the user's. A `text` is a script, a file's contents, or a command's words joined by NULs."""
 
     @abc.abstractmethod
     def redirect(self, text: str, copy: Copy, cwd: str) -> str:
-        """The text, with the copy wherever it names the original."""
+        """Replace each mention of the original in a text with the copy."""
 
     @abc.abstractmethod
     def doubt(self, text: str, cwd: str) -> str | None:
-        """A part of a redirected text that may still lead to the original."""
+        """Find a part of a redirected text that may still refer to the original."""
 
     @abc.abstractmethod
     def guarded(self, copy: Copy | None) -> "Guarded":
-        """What the fence needs to guard it. `copy` is given if that was made on the original's own server."""
+        """Return what the fence needs to guard it. `copy` is given if that was made on the original's own server."""
 
     def lies_in(self, folder: str) -> bool:
         """Whether it is a file at some depth in this folder."""
         return False
 
     def redirect_variable(self, name: str, value: str, copy: Copy, cwd: str) -> str | None:
-        """None if the variable can lead nowhere but to the original."""
+        """Redirect a variable's value. Return None if the variable can only refer to the original."""
         key, _, redirected = self.redirect(f"{name}={value}", copy, cwd).partition("=")
         return redirected if key == name else None

@@ -26,6 +26,6 @@ def all_kinds() -> "list[Kind]":
 
 
 def default_schemas(names: Iterable[str]) -> list[str]:
-    """What may stand before any of these names and be left out. Without a dot in them, no kind is imported."""
+    """List the schemas that may be left out before these names. Without a dot in them, no kind is imported."""
     kinds = all_kinds() if any("." in name for name in names) else []
     return [kind.default_schema for kind in kinds if kind.default_schema]

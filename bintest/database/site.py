@@ -13,7 +13,7 @@ T = TypeVar("T")
 
 class Run(Protocol):
     def once(self, key: Hashable, make: Callable[[], T]) -> T:
-        """Whoever asks later gets the same result, or the same error."""
+        """Call `make` once for a key. Whoever asks later gets the same result, or the same error."""
 
     def at_end(self, cleanup: Callable[[], object]) -> None: ...
 

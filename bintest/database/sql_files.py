@@ -12,7 +12,7 @@ _HEADER_BYTES = 32
 
 
 def decode_sql(data: bytes, target: Kind) -> str:
-    """For a database of the `target` kind. The other kinds are imported only to recognise their binary files."""
+    """Decode SQL for a database of the `target` kind. Other kinds are imported only to recognise binary files."""
     kinds = all_kinds() if b"\0" in data[:_HEADER_BYTES] else [target]
     if data.startswith(_GZIP) or any(kind.binary_header and re.match(kind.binary_header, data) for kind in kinds):
         raise InputError("this is not SQL text; dump the database as plain SQL, or restore it with 'run'")

@@ -14,7 +14,7 @@ T = TypeVar("T")
 
 
 class Worker:
-    """One call at a time, on a thread that does not keep bintest from ending."""
+    """Makes one call at a time, on a thread that does not keep bintest from ending."""
 
     def __init__(self) -> None:
         self._calls: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None] = queue.SimpleQueue()
@@ -23,7 +23,7 @@ class Worker:
         threading.Thread(target=self._serve, daemon=True).start()
 
     def call(self, work: Callable[[], T], deadline: Deadline) -> T:
-        """If the wait is cut short, the call goes on, and the worker `is_busy`."""
+        """Call `work` on the thread. If the wait is cut short, the call goes on, and the worker `is_busy`."""
         outcome: Future[T] = Future()
         self.is_busy = True
         self._calls.put((work, outcome))
@@ -38,7 +38,7 @@ class Worker:
         return not self.is_busy
 
     def close(self, last: Callable[[], object] = lambda: None) -> None:
-        """`last` runs once the call in hand has ended. Nobody waits for it, or hears of its error."""
+        """End the thread. `last` runs after the current call, and nobody waits for it or sees its error."""
         self._calls.put((last, Future()))
         self._calls.put(None)
 

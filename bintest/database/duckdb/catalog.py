@@ -23,7 +23,7 @@ class Place(NamedTuple):
 
     @property
     def condition(self) -> str:
-        """That a row of one of DuckDB's listings is about this table."""
+        """SQL that selects this table's rows in one of DuckDB's listings."""
         columns = ("database_name", "schema_name", "table_name")
         return " AND ".join(f"{column} = {quote_text(name)}" for column, name in zip(columns, self, strict=True))
 
@@ -35,7 +35,7 @@ class ForeignKey(NamedTuple):
 
 
 def find_place(ask: Ask, name: str) -> Place | None:
-    """A name with dots is first tried whole, and then as schema.table, database.table and all three."""
+    """Find a table or view. A name with dots is tried whole, then as schema.table, database.table and all three."""
     ((catalog, schema, schemas),) = ask(_CURRENT)
     readings = [("temp", "main", name), *((catalog, each, name) for each in (schema, *schemas, "main"))]
     first, _, rest = name.partition(".")
@@ -47,7 +47,7 @@ def find_place(ask: Ask, name: str) -> Place | None:
 
 
 def new_place(ask: Ask, name: str) -> Place:
-    """It always has a database's name, since DuckDB would take data.csv for a file's."""
+    """Qualify a new table's name, always with a database, since DuckDB would take data.csv for a file."""
     ((catalog, schema, _),) = ask(_CURRENT)
     first, _, rest = name.partition(".")
     if not (first and rest):
@@ -59,7 +59,7 @@ def new_place(ask: Ask, name: str) -> Place:
 
 
 def foreign_keys(ask: Ask, table: Place) -> list[ForeignKey]:
-    """Each stays within its schema."""
+    # A foreign key never leaves its schema.
     rows = ask(
         "SELECT constraint_column_names, referenced_table, referenced_column_names FROM duckdb_constraints() "
         f"WHERE constraint_type = 'FOREIGN KEY' AND {table.condition}"
@@ -68,7 +68,7 @@ def foreign_keys(ask: Ask, table: Place) -> list[ForeignKey]:
 
 
 def needed_first(needs: Mapping[Key, Iterable[Key]]) -> list[Key]:
-    """The keys in their own order, except that each comes after those that it needs."""
+    """Return the keys in their own order, except that each comes after those that it needs."""
     seen: set[Key] = set()
 
     def visit(key: Key) -> Iterator[Key]:

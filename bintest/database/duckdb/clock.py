@@ -1,4 +1,4 @@
-"""DuckDB's spellings of now, and the constants that stand for them."""
+"""DuckDB's spellings of now, and the constants that replace them."""
 
 import re
 from datetime import datetime

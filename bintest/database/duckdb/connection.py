@@ -30,7 +30,7 @@ _LEAVES_SOMETHING = r"(?i)(?:prepare|call|set|reset|pragma)\b|create\b[^(]*\btem
 
 
 class Habits(Frozen):
-    """What the spec's SQL has set, so that another session can be given the same."""
+    """Holds what the spec's SQL has set, so that another session can be given the same."""
 
     settings: tuple[str, ...] = ()
     # For each attached database: its name, its file if it has one, and the statement that attached it.
@@ -39,7 +39,7 @@ class Habits(Frozen):
 
 
 class DuckdbConnection(FileDriver):
-    """A database in memory is a file in `spare` that no command knows of."""
+    """The connection half of the driver. A database in memory is a file in `scratch` that no command knows of."""
 
     def __init__(self, path: str | None, layout: Layout, spare: str, only_reads: bool) -> None:
         super().__init__(path, layout, spare)
@@ -158,7 +158,7 @@ class DuckdbConnection(FileDriver):
         return self._session
 
     def _do(self, text: str) -> list[Any]:
-        """A short statement of bintest's own."""
+        """Run a short statement of bintest's own."""
         return self._open.rows(text)
 
     def _rows(self, text: str, values: Sequence[str] | None = None) -> list[Any]:
@@ -168,7 +168,7 @@ class DuckdbConnection(FileDriver):
         return self._open.call(work, self.deadline)
 
     def _call_for_spec(self, statement: str, work: Callable[[Connection], T]) -> T:
-        """`statement` is what `work` runs, from its first word on."""
+        """Call `work`, which runs this statement of the spec. Retry if the file is locked or attached read-only."""
         was_in_transaction = self._is_in_transaction
         if re.match(r"(?i)(?:begin|start)\b", statement):
             self._is_in_transaction = True
@@ -210,7 +210,7 @@ class DuckdbConnection(FileDriver):
             self._has_leftovers = True
 
     def _take_on(self, habits: Habits) -> None:
-        """All else that is in the session goes."""
+        """Give the session this state, and discard all else that it holds."""
         if self._has_leftovers or habits != self._habits or any(path is None for _, path, _ in habits.attached):
             self._end_session()
         self._habits = habits

@@ -56,7 +56,7 @@ class DuckdbDialect(Dialect):
         return list(map(as_json_text, cells)) if (kind, origin) == ("json", "tree") else cells
 
     def judges_itself(self, text: str, kind: str) -> bool:
-        """A date that starts with its year."""
+        """Accept a date that starts with its year."""
         return kind in MOMENTS and bool(re.match(r"\d{4}-", text))
 
 

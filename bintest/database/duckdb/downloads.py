@@ -26,7 +26,7 @@ _TURNS_THEM_OFF = r"(?i)set\s+(?:global\s+)?autoinstall_known_extensions\s*(?:=|
 
 
 def is_needless_or_refused(statement: str, installed: Callable[[], Collection[str]]) -> bool:
-    """True for the INSTALL of what is there already, which is passed over. A download is an error."""
+    """Tell whether a statement installs an extension that is there already. Raise if it would download one."""
     if not _MAY_DOWNLOAD(statement):
         return False
     text = without_comments(statement, DIALECT).strip()

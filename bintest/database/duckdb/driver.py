@@ -230,7 +230,7 @@ class Duckdb(DuckdbConnection):
 
     @contextlib.contextmanager
     def _in_utc(self) -> Iterator[None]:
-        """Or a SET between two moments would make every instant look changed."""
+        """Use UTC for a block, or a SET between two readings would make every instant look changed."""
         ((zone,),) = self._do("SELECT current_setting('TimeZone')")
         if zone != "UTC":
             self._do("SET TimeZone = 'UTC'")
@@ -256,7 +256,7 @@ def _declared_types(connection: Connection, table: str) -> dict[str, Any]:
 
 
 def _result(connection: Connection, text: str) -> Table:
-    """A statement that is no query may still give a column, with a count of rows or the word that it succeeded."""
+    """Run a statement. The row count or "Success" column that DuckDB gives for a non-query is left out."""
     is_returning = "returning" in text.lower() and any(tokens_of(text, 0, DIALECT, r"(?i:\breturning\b)"))
     if re.match(r"(?i)(?:insert|update|delete|create|alter|drop)\b", text) and not is_returning:
         connection.execute(text)

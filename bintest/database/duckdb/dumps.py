@@ -18,7 +18,7 @@ _BARE_FLOAT = r"(?<=[(,])-?(?:inf|nan)(?=[,)])"
 
 
 def loadable(dump: Iterable[Statement]) -> Iterator[Statement]:
-    """.dump lists a table before one that it refers to, and writes inf and nan as if they were columns."""
+    """Fix up a .dump, which lists a table before one that it refers to, and leaves inf and nan unquoted."""
     tables: dict[tuple[bytes, bytes], list[Statement]] = {}
     current: list[Statement] | None = None
     for statement in dump:
@@ -52,7 +52,7 @@ def imported_folder(statement: str) -> str | None:
 
 
 def imported_statements(folder: str) -> list[Statement]:
-    """As IMPORT DATABASE would run them. bintest runs them itself, so that they are checked as all others are."""
+    """Read the statements that IMPORT DATABASE would run, so that bintest can check them like all others."""
     statements = []
     for path in (f"{folder}/schema.sql", f"{folder}/load.sql"):
         if not os.path.isfile(path):

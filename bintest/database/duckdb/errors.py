@@ -18,15 +18,15 @@ _IN_A_TRANSACTION = r"within a transaction|current transaction has (?:transactio
 
 
 class Locked(RunError):
-    """Another program, or another of bintest's threads, has the file open."""
+    """The error when another program, or another of bintest's threads, has the file open."""
 
 
 class Broken(RunError):
-    """The session is of no more use."""
+    """An error that leaves the session unusable."""
 
 
 class NeedsToWrite(Rejected):
-    """The database was opened only for reading."""
+    """A write to a database that was attached read-only."""
 
 
 def translated(error: Exception) -> RunError:

@@ -40,7 +40,7 @@ def once_unlocked(attempt: Callable[[], T], deadline: Deadline) -> T:
 
 @contextlib.contextmanager
 def turn_at(path: str, deadline: Deadline) -> Iterator[None]:
-    """Another thread's turn ends within its own timeout, so the wait for it counts against none."""
+    """Keep other threads from a file. The wait has no timeout, since the holder has its own."""
     turn = _TURNS.setdefault(os.path.realpath(path), threading.RLock())
     while not turn.acquire(timeout=_PAUSE):
         deadline.check()
@@ -51,7 +51,7 @@ def turn_at(path: str, deadline: Deadline) -> Iterator[None]:
 
 
 def copy_database(source: str, target: str, layout: Layout, deadline: Deadline) -> None:
-    """With its log, which holds what a program committed before it was killed. The target is new."""
+    """Copy a database to a new path, with its log, which holds what a program committed before it was killed."""
     source = os.path.realpath(source)
     with _locked(source, fcntl.LOCK_SH, deadline) as database:
         _write(database, target, FILE_MODE)
@@ -60,7 +60,7 @@ def copy_database(source: str, target: str, layout: Layout, deadline: Deadline) 
 
 
 def replace_database(saved: str, target: str, layout: Layout, deadline: Deadline) -> None:
-    """If `saved` is missing, so is the target afterwards. A link stays, and leads to the new file."""
+    """Replace the target with `saved`, or remove it if `saved` is missing. A link to it is kept."""
     target = os.path.realpath(target)
     with contextlib.ExitStack() as stack:
         mode = FILE_MODE
@@ -87,7 +87,7 @@ def replace_database(saved: str, target: str, layout: Layout, deadline: Deadline
 
 @contextlib.contextmanager
 def _locked(path: str, lock: int, deadline: Deadline) -> Iterator[IO[bytes]]:
-    """By the same lock as DuckDB takes."""
+    """Open a file under the same lock as DuckDB takes."""
     if not os.path.isfile(path):
         raise RunError(f"{shown_path(path)} is not a regular file")
     with turn_at(path, deadline), open(path, "r+b" if lock == fcntl.LOCK_EX else "rb") as file:

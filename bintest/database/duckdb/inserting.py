@@ -1,4 +1,4 @@
-"""Rows into a table. Each column travels as one JSON text, since binding cell by cell is very slow."""
+"""Inserting rows into a table. Each column is sent as one JSON text, since binding cell by cell is very slow."""
 
 import json
 import re
@@ -31,7 +31,7 @@ def insert_rows(ask: Ask, table: str, columns: Sequence[str], shapes: Sequence[S
     sources: list[str] = []
 
     def sent(name: str, cells: Sequence[Any], structure: Any) -> str:
-        """DuckDB gives the name in its errors."""
+        """Add a column to the parameters, under a name that DuckDB gives in its errors."""
         texts.append(json.dumps(cells, ensure_ascii=False))
         if re.search("[\ud800-\udfff]", texts[-1]):
             raise InputError("DuckDB takes only text that is valid UTF-8")
@@ -59,7 +59,7 @@ def insert_rows(ask: Ask, table: str, columns: Sequence[str], shapes: Sequence[S
 
 
 def waves(rows: Sequence[Row], references: Sequence[SelfReference], kinds: Sequence[str]) -> Iterator[list[Row]]:
-    """A row can refer only to one that an earlier statement inserted. Those in a circle come last, to be refused."""
+    """Split rows so that each refers only to earlier batches, as DuckDB needs. A cycle comes last, to be refused."""
 
     def key(row: Row, places: Sequence[int]) -> tuple[Any, ...]:
         return tuple(key_of(row[place], kinds[place]) for place in places)
@@ -93,7 +93,7 @@ def _is_own_spelling(cell: Any, shape: Shape) -> bool:
 
 
 def _leaves(cell: Any, shape: Shape) -> Any:
-    """A cell in the `_structure` of its shape."""
+    """Convert a cell to the `_structure` of its shape."""
     if is_null(cell):
         return None
     if shape.form == "union":
@@ -117,7 +117,7 @@ def _numbered(cells: Iterable[Any], shape: Shape) -> dict[str, Any]:
 
 
 def _member(cell: Any, union: Shape) -> tuple[int, Any]:
-    """The one that a mapping names, or else the first that suits the value."""
+    """Choose the union's member that a mapping names, or else the first that suits the value."""
     if isinstance(cell, dict) and len(cell) == 1 and (name := next(iter(cell))) in union.names:
         return union.names.index(name), cell[name]
     kind = cell_kind(cell, _A_SPEC)
@@ -130,7 +130,7 @@ def _member(cell: Any, union: Shape) -> tuple[int, Any]:
 
 
 def _structure(shape: Shape) -> Any:
-    """As from_json takes it."""
+    """Describe a shape as from_json takes it."""
     if shape.form == "list":
         return [_structure(shape.parts[0])]
     fields = {f"f{n}": _structure(part) for n, part in enumerate(shape.parts)}
@@ -140,7 +140,7 @@ def _structure(shape: Shape) -> Any:
 
 
 def _built(value: str, shape: Shape, depth: int) -> str:
-    """SQL for a value of the shape, from one of its `_structure`. INSERT casts the text that is left."""
+    """Return SQL that builds a value of the shape from its `_structure`. INSERT casts the text that is left."""
     item = f"bintest_{depth}"
 
     def fields(of: str) -> list[str]:

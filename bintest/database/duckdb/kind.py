@@ -36,7 +36,7 @@ class DuckdbKind(FileKind):
         return places.home_with({_STARTUP_FILE: None}) if opens_another else {}
 
     def is_dump(self, text: str) -> bool:
-        """By the doubled semicolon that ends its first definition."""
+        """Recognise a dump by the doubled semicolon that ends its first definition."""
         return bool(re.match(r"(?:BEGIN TRANSACTION;\n)?CREATE [^\n]*;;\n", text))
 
     def open(self, path: str | None, spare: str = "", only_reads: bool = False) -> "FileDriver":

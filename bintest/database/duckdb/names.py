@@ -22,11 +22,11 @@ def qualified(*names: str) -> str:
 
 
 def folded(name: str) -> bytes:
-    """Names differ in the case of all but ASCII letters."""
+    """Fold the case of ASCII letters only, as DuckDB does for names."""
     return name.encode(errors="surrogateescape").lower()
 
 
 def catalog_name(path: str) -> str:
-    """What DuckDB calls the database in this file."""
+    """Return what DuckDB calls the database in this file."""
     name = next(filter(None, os.path.basename(path).split(".")), "memory")
     return f"{name}_db" if name.lower() in ("main", "temp", "system") else name

@@ -1,4 +1,4 @@
-"""The files that a statement names. DuckDB runs within bintest, and would count them from bintest's own folder."""
+"""The files that a statement names. DuckDB runs within bintest, and would look for them in bintest's own folder."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -56,14 +56,14 @@ def paths_in(statement: str, dialect: Dialect) -> list[str]:
 
 
 def files_read_by(view: str, dialect: Dialect) -> list[str]:
-    """`view` is its query as DuckDB gives it back, where a file after FROM is in double quotes."""
+    """List the files in a view's query as DuckDB prints it, where a file after FROM is in double quotes."""
     return paths_in(
         re.sub(rf"(?<=FROM |JOIN ){QUOTED_NAME}", lambda name: quote_text(unquoted(name[0])), view), dialect
     )
 
 
 def _targets(words: Sequence[str]) -> Iterator[int]:
-    """The file of a statement that is about one, and may write it."""
+    """Yield the index of the file in a COPY, ATTACH or the like, which may write to it."""
     start = words.index("as") + 1 if list(words[:3:2]) == ["prepare", "as"] else 0
     while words[start : start + 1] in (["explain"], ["analyze"]):
         start += 1
@@ -96,7 +96,7 @@ def _sets_a_file(words: Sequence[str]) -> bool:
 
 
 def _sources(words: Sequence[str]) -> Iterator[int]:
-    """The files that a query reads. One that is missed here is still found, by DuckDB's file_search_path."""
+    """Yield the indexes of the files that a query reads. DuckDB's file_search_path still finds any that is missed."""
     if re.match(_DEFINITION, " ".join(words[:7])):
         return
     # For each open bracket, the word before it. A list of files is a "files".

@@ -1,4 +1,4 @@
-"""A result as text. Python's own values would lose digits, and cannot hold all that DuckDB's can."""
+"""Reading a result as text. Python's own values would lose digits, and cannot hold all that DuckDB's can."""
 
 import itertools
 import json
@@ -20,19 +20,17 @@ _NESTED_FORMS = ("list", "map", "struct", "tuple")
 
 
 class Reading:
-    """Of one relation's columns."""
-
     def __init__(self, relation: Any) -> None:
         self._shapes = [shape_of(each) for each in relation.types]
         self._columns = tuple(relation.columns)
         self._nested = [(i, shape) for i, shape in enumerate(self._shapes) if shape.form in _NESTED_FORMS]
 
     def selection(self) -> str:
-        """By their places, since two columns may have one name."""
+        """Return SQL that selects each column as text, by position, since two columns may have one name."""
         return ", ".join(f"{_as_text(f'#{n}', shape, 0)} AS c{n}" for n, shape in enumerate(self._shapes, 1))
 
     def marks(self) -> str:
-        """More to select, which tells apart the values that print alike, such as two members of a union."""
+        """Return SQL for extra columns that tell apart values that print alike, such as two members of a union."""
         marks = (
             f", CAST(to_json(#{n}) AS VARCHAR)" + f", variant_typeof(#{n})" * (shape.form == "variant")
             for n, shape in enumerate(self._shapes, 1)
@@ -41,7 +39,7 @@ class Reading:
         return "".join(marks)
 
     def finished(self, rows: list[Row]) -> list[Row]:
-        """The rows of the `selection`, with JSON for each nested value."""
+        """Convert each nested value in rows of the `selection` to JSON."""
         if not self._nested or not rows:
             return rows
         columns: list[Iterable[Any]] = list(zip(*rows, strict=True))
@@ -55,7 +53,7 @@ class Reading:
 
 
 class Marked(Marshalled):
-    """For rows that are stored with their `marks`, which count in a comparison and are not shown."""
+    """An encoding of rows with their `discriminators`, which count in a comparison and are not shown."""
 
     def __init__(self, width: int) -> None:
         self._width = width
@@ -80,7 +78,7 @@ def _batches(relation: Any) -> Iterator[list[Row]]:
 
 
 def _as_text(value: str, shape: Shape, depth: int) -> str:
-    """SQL for the value with text at each of its leaves. A map is a list of pairs."""
+    """Return SQL for the value with text at each of its leaves. A map is a list of pairs."""
     item, text = f"bintest_{depth}", f"CAST({value} AS VARCHAR)"
     if shape.form == "list":
         return f"list_transform({value}, lambda {item}: {_as_text(item, shape.parts[0], depth + 1)})"
@@ -124,7 +122,7 @@ def _as_json(value: Any, shape: Shape) -> str:
 
 
 def _would_be_misread(document: str) -> bool:
-    """Within a nested value, null is SQL's, and a string that spells a JSON value is that value."""
+    # Within a nested value, null is SQL's, and a string that spells a JSON value is that value.
     if not document.startswith('"'):
         return document == "null"
     try:

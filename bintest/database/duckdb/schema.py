@@ -21,7 +21,7 @@ _LIMITS_OF_A_SEQUENCE = ((1, 2**63 - 1), (-(2**63), -1))
 
 
 class SchemaReader:
-    """Outside a transaction, which the look at a macro would end."""
+    """Reads a database's schema. Use it outside a transaction, which the probe of a macro would abort."""
 
     def __init__(self, ask: Ask, catalog: str) -> None:
         self._ask, self._catalog = ask, catalog
@@ -34,7 +34,7 @@ class SchemaReader:
         yield from self._macros()
 
     def relations(self) -> dict[str, tuple[str, Place]]:
-        """By its name in the schema, whether each is a table or a view, and where it is."""
+        """Map each name in the schema to "table" or "view" and its qualified name."""
         return {
             self._name(schema, name): (kind, Place(self._catalog, schema, name))
             for kind, rows in self._relations.items()
@@ -64,7 +64,7 @@ class SchemaReader:
         yield from self._triggers()
 
     def _listed(self, listing: str, columns: str, condition: str = "true") -> list[Any]:
-        """Each row starts with its schema."""
+        """Select from one of DuckDB's listings. Each row starts with its schema."""
         return self._ask(
             f"SELECT schema_name, {columns} FROM duckdb_{listing}() "
             f"WHERE database_name = {quote_text(self._catalog)} AND {condition}"
@@ -91,12 +91,12 @@ class SchemaReader:
         return {word for (word,) in self._ask(_WORDS)}
 
     def _name(self, schema: str, name: str) -> str:
-        """The table "a.b" of the default schema must not hide the table b of the schema a."""
+        # The table "a.b" of the default schema must not hide the table b of the schema a.
         is_plain = schema == "main" and not ("." in name and name.partition(".")[0] in self._schemas)
         return name if is_plain else f"{schema}.{name}"
 
     def _spelled(self, sql: str) -> str:
-        """Keywords and types in lower case, and no quotes around a plain name, whose need differs between versions."""
+        """Put keywords and types in lower case, and unquote plain names, whose quoting differs between versions."""
 
         def spelled(token: re.Match[str]) -> str:
             if token[0] in self._words:
@@ -106,7 +106,7 @@ class SchemaReader:
         return rewrite(sql, DIALECT, rf"{QUOTED_NAME}|(?<![\w$])[A-Z][A-Z_]+\b", spelled)
 
     def _columns(self, table: str, sql: str, columns: list[Any]) -> Iterator[SchemaObject]:
-        """Only the table's statement tells a collation, and a generated column from one with a default."""
+        # Only the table's statement tells a collation, and a generated column from one with a default.
         items, _ = first_group(sql, DIALECT)
         for (name, _, default, is_nullable, _), item in zip(columns, items, strict=False):
             text = re.sub(rf"^{NAME} |(?: NOT NULL| PRIMARY KEY| UNIQUE)+(?=(?: USING COMPRESSION \w+)?\Z)", "", item)
@@ -115,7 +115,7 @@ class SchemaReader:
             yield SchemaObject("column", f"{table}.{name}", self._spelled(text), (table,))
 
     def _constraint_objects(self) -> Iterator[SchemaObject]:
-        """DuckDB keeps no constraint's name, so each goes by what it is."""
+        # DuckDB keeps no constraint's name, so each is named after what it is.
         for schema, own_name, kind, columns, expression, referenced, referenced_columns in self._constraints:
             table, name = self._name(schema, own_name), kind.lower()
             text = f"{name} ({self._spelled(expression) if expression else self._names(columns)})"
@@ -155,7 +155,7 @@ class SchemaReader:
             yield from _comment(f"trigger {table}.{name}", comment, table)
 
     def _sequences(self) -> Iterator[SchemaObject]:
-        """Its start is left out, since DuckDB overwrites that with the current value."""
+        # The start is left out, since DuckDB overwrites it with the current value.
         for schema, name, step, lowest, highest, cycles, comment in self._listed(
             "sequences", "sequence_name, increment_by, min_value, max_value, cycle, comment"
         ):
@@ -191,7 +191,7 @@ class SchemaReader:
             yield from _comment(f"macro {title}", comment)
 
     def _parameters(self, macro: str, is_table: bool, names: list[str]) -> str:
-        """If they have types or defaults. No listing has a default, but the error of a wrong call does."""
+        """Describe a macro's parameters if they have types or defaults, which only the error of a wrong call tells."""
         found = []
         try:
             self._ask(f"SELECT {'* FROM ' * is_table}{macro}(bintest_has_no_such_parameter := 1)")

@@ -13,7 +13,7 @@ _MOST_STEPS = 100_000_000
 
 
 def advance_sequences(ask: Ask, table: Place, columns: Collection[str], has_setval: bool) -> None:
-    """`columns` are of whole numbers."""
+    """Advance the sequences that fill these integer columns."""
     for column, default in ask(f"SELECT column_name, column_default FROM duckdb_columns() WHERE {table.condition}"):
         call = re.match(rf"(?i)nextval\((?:CAST\()?({STRING})", default or "")
         if call and column in columns:

@@ -24,7 +24,7 @@ _SECONDS_TO_STOP = 5
 
 class Session:
     def __init__(self, spill_folder: str) -> None:
-        """Without a `spill_folder`, a query has only memory to work in."""
+        """Start DuckDB. Without a `spill_folder`, a query has only memory to work in."""
         config: dict[str, Any] = {
             **NO_DOWNLOADS,
             # Or a table's name could mean one of bintest's variables.
@@ -67,7 +67,7 @@ class Session:
             self._worker.close(self._connection.close)
 
     def _stop(self) -> None:
-        """An interrupt that comes between two queries is lost, so it is repeated."""
+        """Interrupt the running query, repeatedly, since an interrupt between two queries is lost."""
         give_up = time.monotonic() + _SECONDS_TO_STOP
         while time.monotonic() < give_up:
             self._connection.interrupt()

@@ -11,7 +11,7 @@ from bintest.errors import RunError
 
 
 def refuse_wrong_files(ask: Ask, query: str, folder: str) -> None:
-    """Or a check could hold for the user's own file of that name, whatever the command did to the sandbox's."""
+    """Refuse a view that would read the user's file and not the sandbox's, since a check could then pass falsely."""
     if os.path.realpath(folder) == os.getcwd():
         return
     views = ask("SELECT view_name, sql FROM duckdb_views() WHERE NOT internal")

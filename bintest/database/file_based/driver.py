@@ -23,7 +23,7 @@ class SavedFile(Frozen):
 
 
 class FileDriver(Driver):
-    """`path` is None for a database in memory. `spare` is a folder for its checkpoints."""
+    """A driver for the file at `path`, or with None for a database in memory. Checkpoints go in `scratch`."""
 
     def __init__(self, path: str | None, layout: Layout, spare: str) -> None:
         super().__init__()
@@ -67,7 +67,7 @@ class FileDriver(Driver):
 
     @abc.abstractmethod
     def _close(self, saved_as: str | None) -> None:
-        """`saved_as` is where to leave a copy of a database in memory."""
+        """Disconnect, and leave a copy of a database in memory at `saved_as`."""
 
     def _new_copy(self) -> str:
         return f"{self._spare}/{os.urandom(6).hex()}{self._layout.extension}"
@@ -87,7 +87,7 @@ class FileDriver(Driver):
             raise RunError(f"a link leads from the isolated database {self.path} out of the sandbox; copy the file")
 
     def _give_back(self, path: str, kept: str | None) -> None:
-        """The name was only borrowed, in a workdir of the user's."""
+        """Remove a database whose path was only borrowed in the user's workdir, after copying it to `kept`."""
         for suffix in self._layout.suffixes:
             if kept and os.path.isfile(path + suffix):
                 copy_entry(path + suffix, kept + suffix, os.stat(path + suffix))

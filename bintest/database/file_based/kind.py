@@ -37,7 +37,7 @@ class FileKind(Kind):
 
     @abc.abstractmethod
     def open(self, path: str | None, spare: str = "", only_reads: bool = False) -> "FileDriver":
-        """Nothing is touched before its first use. Snapshots go in the folder `spare`."""
+        """Make a driver, which touches nothing before its first use. Checkpoints go in the folder `scratch`."""
 
     def connect(self, url: str, site: "Site") -> "Driver":
         sandbox = site.sandbox
@@ -75,7 +75,7 @@ class FileKind(Kind):
         return driver
 
     def path_of(self, url: str, cwd: str, home: str) -> str | None:
-        """None for a database in memory."""
+        """Return the file that a URL names, or None for a database in memory."""
         scheme = re.match(rf"(?:{self.scheme_pattern})(?:\+\w+)?:", url)
         if not scheme:
             raise RunError(f"a {self.title} url starts with {self.url_start}, as in {self.url_start}{url}")
@@ -124,7 +124,7 @@ class FileKind(Kind):
         )
 
     def definition_for(self, path: str) -> dict[str, str]:
-        """The entry under `databases` for a path as a spec writes it."""
+        """Return the entry under `databases` for a path as a spec writes it."""
         return {"driver": self.name, "url": self.url_start + path}
 
     def _open_in(self, sandbox: "Sandbox", path: str | None) -> "FileDriver":

@@ -20,7 +20,7 @@ _LONGEST_PATH = 4096
 
 
 class FileOriginal(Original):
-    """A URL that begins with `url_start` is one that bintest would write. Others are of some tool's spelling."""
+    """A database file of the user's. bintest's own URLs begin with `url_start`, and other tools' may not."""
 
     def __init__(self, path: str, scheme_pattern: str, url_start: str, layout: Layout) -> None:
         self._path_as_given, self._layout = path, layout
@@ -37,7 +37,7 @@ class FileOriginal(Original):
         return "\0".join(self._in_word(word, copy, cwd) for word in text.split("\0"))
 
     def doubt(self, text: str, cwd: str) -> str | None:
-        """Its folder, a glob that matches it, or its name in a folder that is not known here."""
+        """Find its folder, a glob that matches it, or its name in a folder that is not known here."""
         folder, name = os.path.split(self.path)
         pieces: list[str] = re.findall(_PIECE, text)
         for piece in pieces:
@@ -65,7 +65,7 @@ class FileOriginal(Original):
         return folder.startswith("/") and is_within(self._folder_as_given, folder.rstrip("/"))
 
     def _in_word(self, word: str, copy: Copy, cwd: str) -> str:
-        """A path with a space or a comma is a whole word, follows an =, or is spelled as the URL spelled it."""
+        """Redirect one word. A path with a space or a comma is a whole word, follows =, or is as the URL had it."""
         option = re.match(r"[\w-]+=|", word)[0]  # type: ignore[index]
         if whole := self._for_piece(word[len(option) :], copy, cwd):
             return option + whole

@@ -8,7 +8,7 @@ from bintest.spec.model import Database
 
 
 def is_free_in_workdir(work: str, definition: Database, path: str) -> bool:
-    """A workdir is the user's, but a free name in it can be borrowed. A file that commands would find is refused."""
+    """Tell whether a path in the user's workdir is unused and can be borrowed. Raise if commands would find a file."""
     real = os.path.realpath(path)
     if not is_within(real, work) or not os.path.lexists(path):
         return is_within(real, work)

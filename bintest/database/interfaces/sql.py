@@ -18,7 +18,7 @@ Params = Mapping[str, Any] | None
 
 
 class Rejected(RunError):
-    """The database refused a statement. `code` is its SQLSTATE, or else the database's name for the error."""
+    """A statement's refusal by the database. `code` is its SQLSTATE, or else the database's name for the error."""
 
     def __init__(self, code: str, message: str, is_for_being_in_a_transaction: bool = False) -> None:
         super().__init__(f"{code}: {message}")

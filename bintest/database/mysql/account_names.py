@@ -9,17 +9,16 @@ ACCOUNT = r"(bintest_[0-9a-f]{8})([0-9a-f]{8})([0-9a-f]{6})[0-9a-f]{2}"
 
 
 def is_own_account(user: str) -> bool:
-    """Tells whether bintest has named this user."""
     return bool(re.fullmatch(ACCOUNT, user))
 
 
 def account_name(database: str, serial: int) -> str:
-    """Gives a name that tells the same run, host and process as that of one of bintest's databases."""
+    """Name an account after the same run, host and process as one of bintest's databases."""
     parts = re.fullmatch(NAME, database)
     assert parts is not None
     return f"{parts[1]}{parts[2]}{int(parts[3]):06x}{serial:02x}"
 
 
 def as_database_name(user: str) -> str:
-    """Gives a database's name of the same run, by which `is_abandoned` can judge the account."""
+    """Convert an account's name to a database name of the same run, for `is_abandoned`."""
     return re.sub(ACCOUNT, lambda parts: f"{parts[1]}_{parts[2]}_{int(parts[3], 16)}_0", user)

@@ -77,5 +77,5 @@ def parse_url(url: str) -> Address:
 
 
 def _parameters(query: str) -> dict[str, str]:
-    """By their names in lower case, without - and _."""
+    """Parse a query string, with the names in lower case and without - and _."""
     return {re.sub("[-_]", "", name.lower()): value for name, value in parse_qsl(query)}

@@ -89,7 +89,7 @@ def default_collation(connection: Connection) -> tuple[str, str]:
 
 
 def columns_in(connection: Connection, table: str) -> list[Column]:
-    """With those that SELECT * leaves out."""
+    """List a table's columns, including those that SELECT * leaves out."""
     return [
         Column(
             name, re.split(r"\W", as_text(declared))[0], bool(re.search("(?:VIRTUAL|STORED) GENERATED", extra or ""))
@@ -106,7 +106,7 @@ def primary_keys(connection: Connection) -> dict[str, list[str]]:
 
 
 def as_text(cell: str | bytes) -> str:
-    """Some versions of MySQL give a catalog's text no character set."""
+    # Some versions of MySQL give a catalog's text no character set.
     return cell.decode() if isinstance(cell, bytes) else cell
 
 

@@ -31,7 +31,7 @@ _TROUBLE = (1021, 1037, 1038, 1041, 1053, 1114, 1153, 1205, 1213, 1317, 1927, 19
 
 
 class Refused(Rejected):
-    """`number` is the server's own for the error. It says more than the SQLSTATE, which is often just HY000."""
+    """A rejection with the server's error number, which says more than the SQLSTATE, often just HY000."""
 
     def __init__(self, code: str, message: str, number: int) -> None:
         super().__init__(code, f"{message} (error {number})")
@@ -55,7 +55,7 @@ class Result(NamedTuple):
 
 
 class Connection:
-    """It logs in by the first address that is let in, and then runs `opening`."""
+    """A connection that logs in by the first address that is accepted, and then runs `opening`."""
 
     def __init__(self, *addresses: Address, opening: str = "", sends_files: bool = False) -> None:
         self._addresses, self._opening, self._sends_files = addresses, opening, sends_files
@@ -75,7 +75,7 @@ class Connection:
         return "MariaDB" in self.version
 
     def ready(self, deadline: Deadline, database: str = "") -> "Connection":
-        """Open, also if the server has ended the session meanwhile, and in this database."""
+        """Enter this database, after connecting again if the server has ended the session."""
         self.deadline = deadline
         entering = f"USE {quote_name(database)}" if database else "DO 0"
         try:
@@ -96,7 +96,7 @@ class Connection:
         return self
 
     def run(self, text: str | bytes) -> Result:
-        """Of a procedure's several results, the first."""
+        """Run a statement. Of a procedure's several results, return the first."""
         session = self._open
 
         def whole() -> Result:
@@ -112,7 +112,7 @@ class Connection:
         return self.run(text).rows
 
     def stream(self, text: str, take: Callable[[Sequence[Field], list[Row]], object]) -> Sequence[Field]:
-        """The timeout is for each batch."""
+        """Pass a query's rows to `take` in batches. The timeout is for each batch."""
         session = self._open
         fields = self._call(lambda: session.start(text))
         while self._call(lambda: (batch := session.more()) and (take(fields, batch), True)):
@@ -121,12 +121,12 @@ class Connection:
         return fields
 
     def quote(self, text: str) -> str:
-        """As the session's sql_mode reads it."""
+        """Quote a string as the session's sql_mode needs it."""
         return self._open.quote(text)
 
     @contextlib.contextmanager
     def having(self, **settings: str) -> Iterator[None]:
-        """Session variables, with values in SQL, for the length of a block."""
+        """Set session variables, whose values are SQL, for the length of a block."""
         kept = (f"@bintest_{name} = @@session.{name}, SESSION {name} = {value}" for name, value in settings.items())
         self.run(f"SET {', '.join(kept)}")
         try:

@@ -113,7 +113,6 @@ class Mysql(Driver):
         return inserting.deferring(self._connection, [quoted for name in tables if (quoted := self.find_table(name))])
 
     def disconnect(self) -> None:
-        """The spec's session ends, with all that it has set."""
         self._connection.close()
 
     def close(self, keep_in: str | None) -> None:
@@ -122,11 +121,11 @@ class Mysql(Driver):
 
     @property
     def _tidying(self) -> Deadline:
-        """It goes on after Ctrl-C."""
+        """A deadline that Ctrl-C does not cut short."""
         return Deadline(timeout=self.deadline.timeout)
 
     def _look_at(self, table: str) -> None:
-        """Any other way, MySQL would lock even a missing table's name for the rest of the transaction."""
+        """Probe a table. Any other way, MySQL would lock even a missing one's name until the transaction ends."""
         try:
             self._connection.run(f"SHOW CREATE TABLE {table}")
         except Refused as error:
@@ -135,7 +134,7 @@ class Mysql(Driver):
             self._connection.run(f"SELECT 1 FROM {table} LIMIT 0")
 
     def _new_connection(self) -> Connection:
-        """On a provided server only the spec can have chosen a zone, and a command may have locked root out."""
+        # On a provided server only the spec can have chosen a zone, and a command may have locked root out.
         if self._admin:
             return Connection(self._address, self._admin, sends_files=True)
         sends_files = self._address.parameters.get("localinfile", "").lower() in ("1", "true")
@@ -179,7 +178,7 @@ class Mysql(Driver):
         return as_table(result, self._connection, is_typed)
 
     def _send(self, text: str) -> Result:
-        """Runs a statement of the spec's, with its parameters filled in."""
+        """Run a statement of the spec's, whose parameters are filled in."""
         return self._connection.run(text)
 
     def _prepare_undoing(self) -> Callable[[], object]:

@@ -26,19 +26,19 @@ SET foreign_key_checks = 0, time_zone = '+00:00', sql_mode = 'NO_AUTO_VALUE_ON_Z
 
 
 def head_of(statement: str) -> str:
-    """Its first words, also where they stand in comments that the server runs."""
+    """Return a statement's first words, including those in comments that the server runs."""
     return re.sub(VERSION_MARK, " ", statement[:_HEAD])
 
 
 def without_definer(statement: str) -> str:
-    """Whoever runs it becomes the definer."""
+    """Remove a DEFINER clause, so that whoever runs the statement becomes the definer."""
     if not re.match(r"(?i)\s*create\s", head_of(statement)):
         return statement
     return re.sub(rf"(?s)\A([^('\"]*?){DEFINER}", r"\1", statement)
 
 
 def for_any_database(statements: Iterable[Statement]) -> Iterator[Statement]:
-    """A dump names the database and the users that it came from, and would write to that very database."""
+    """Strip a dump of the database and the users that it came from, or it would write to that very database."""
     source = None
     for statement in statements:
         head = head_of(statement.text)
@@ -54,7 +54,7 @@ def for_any_database(statements: Iterable[Statement]) -> Iterator[Statement]:
 
 
 def write_dump(copy: "Copy", path: str) -> None:
-    """The mysql client reads it too."""
+    """Write a dump that the mysql client can read too."""
     with open(path, "wb") as file:
         file.write(to_bytes(_START))
         for each in copy.in_order():

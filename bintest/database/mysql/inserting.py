@@ -77,7 +77,7 @@ def _groups(tuples: Iterable[bytes]) -> Iterator[list[bytes]]:
 
 
 def _trace(error: Rejected, sent: int, connection: Connection, table: str) -> None:
-    """The server counts rows within a statement, and that may be one of a trigger's."""
+    """Note which row was refused. The server counts rows within a statement, which may be one of a trigger's."""
     if found := re.fullmatch(r"(?s)(.*) at row (\d+)( \(error \d+\))", str(error)):
         error.args = (found[1] + found[3],)
         if not _about(connection, table, _TRIGGERS):
@@ -86,7 +86,7 @@ def _trace(error: Rejected, sent: int, connection: Connection, table: str) -> No
 
 @contextlib.contextmanager
 def deferring(connection: Connection, tables: Sequence[str]) -> Iterator[None]:
-    """MySQL checks a foreign key at each row. Where a row may refer to a later one, bintest checks at the end."""
+    """Check foreign keys at the end where a row may refer to a later one, since MySQL checks at each row."""
     keys = [key for table in dict.fromkeys(tables) for key in _foreign_keys(connection, table)]
     may_refer_ahead = any(key.parent in tables[tables.index(key.child) :] for key in keys)
     if not may_refer_ahead or connection.rows("SELECT @@session.foreign_key_checks + 0")[0][0] == "0":

@@ -18,7 +18,7 @@ CLOSING = Deadline(timeout=60)
 
 
 class MadeMysql(Mysql):
-    """`address` is as commands will reach it. `usual_socket` is for a client that is told to use localhost."""
+    """A database that commands reach at `address`. `usual_socket` is for a client that is told to use localhost."""
 
     def __init__(self, address: Address, site: Site, admin: Address | None = None, usual_socket: str = "") -> None:
         super().__init__(address, site.warn, admin)
@@ -70,7 +70,7 @@ class MadeMysql(Mysql):
 
 
 def _values_for(address: Address, socket: str, folder: str) -> dict[str, str]:
-    """A client lets the machine's option files win over its variables, and the one in MYSQL_HOME over those."""
+    """Return the named values, with a my.cnf in MYSQL_HOME, since the machine's option files override variables."""
     # To a client, localhost means the machine's usual socket, whatever the port.
     host = "localhost" if address.socket else "127.0.0.1" if address.host == "localhost" else address.host
     options = {"user": address.user, "host": host, "port": str(address.port), "socket": socket}

@@ -15,7 +15,7 @@ _OF_TLS = (b"ssl", b"tls")
 
 
 def home_without_connections(places: OptionPlaces, is_provided: bool) -> dict[str, str]:
-    """Give another HOME, if the files in this one say anything about connecting."""
+    """Return another HOME, if the files in this one say anything about connecting."""
     lines = places.users_lines(_OPTIONS)
     harmless = [line for line in lines if not _is_about_connecting(line, is_provided)]
     # The file of login paths is encrypted, and has nothing but connections.
@@ -25,7 +25,7 @@ def home_without_connections(places: OptionPlaces, is_provided: bool) -> dict[st
 
 
 def _is_about_connecting(line: bytes, is_provided: bool) -> bool:
-    """A client takes the start of an option's name for the whole, and an included file may hold anything."""
+    # A client takes the start of an option's name for the whole, and an included file may hold anything.
     found = re.match(rb"\s*(?:loose[-_])?(!|[\w-]+)", line.lower())
     if not found:
         return False

@@ -95,7 +95,7 @@ class MysqlOriginal(ServerOriginal):
         )
 
     def _in_sql(self) -> str:
-        """Any text may be SQL, so only what can hardly be anything else counts. Python has `from shop.x import`."""
+        """Return a pattern for the name in SQL. It is strict, as any text may be SQL: `from shop.x import` is not."""
         name, quote = re.escape(self.name), r"\\?`"
         whole = rf"{name}(?:{quote})?(?:\s*(?:[;\0\"'\n]|\Z)|\s+(?i:default|character|charset|collate)\b)"
         qualifier = rf"{name}(?:{quote})?\.(?![\w.]+\s+import\b)[\w`\\]"

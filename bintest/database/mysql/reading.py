@@ -70,7 +70,7 @@ def _creation_of(connection: Connection, database: str, table: str) -> str:
 
 
 def _declared_kind(column: str, creation: str) -> str | None:
-    """MariaDB's JSON is long text with a check."""
+    # MariaDB's JSON is long text with a check.
     name = f"""[`"]{re.escape(column.replace("`", "``"))}[`"]"""
     if re.search(rf"(?m)^  {name} longtext .* CHECK \(json_valid\({name}\)\),?$", creation):
         return "json"

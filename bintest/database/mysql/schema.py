@@ -17,7 +17,7 @@ _WIDTH = r"^(?!tinyint\(1\))(\w*int|year)\(\d+\)(?!.{0,9} zerofill)"
 
 
 def objects_of(catalog: Catalog, usual: tuple[str, str], database: str) -> Iterator[SchemaObject]:
-    """`usual` is the server's character set and collation, which are left unsaid. A table's parts are in its order."""
+    """Yield the schema, with a table's parts in order. The server's `usual` charset and collation are left out."""
     if catalog.collation != usual:
         yield SchemaObject("database", "default", "charset={} collate={}".format(*catalog.collation))
     for each in catalog.definitions:
@@ -54,7 +54,7 @@ def _part(table: str, item: str) -> SchemaObject:
 
 
 def _other(each: Definition, text: str) -> SchemaObject:
-    """Who defined it is left out, as an owner is on other databases."""
+    """Describe an object that is no table. Its definer is left out, as an owner is on other databases."""
     kind = each.kind.lower()
     head = rf"(?is)(.*?)\b{each.kind}\s+(?:if\s+not\s+exists\s+)?(?:{_ANY_NAME}\.)?{_ANY_NAME}(.*)"
     parts = re.fullmatch(head, re.sub(DEFINER, "", without_comments(text, DIALECT), count=1))
@@ -75,7 +75,7 @@ def _without(pattern: str, text: str) -> str:
 
 
 def _spelled(text: str) -> str:
-    """Words without quotes in lower case, names in quotes only if they need them, and single spaces."""
+    """Put unquoted words in lower case, quote names only if they need it, and use single spaces."""
 
     def spelling(token: re.Match[str]) -> str:
         word = token[0]

@@ -16,7 +16,7 @@ _MODES = {
 
 
 def tls_options(parameters: Mapping[str, str], is_local: bool) -> dict[str, Any]:
-    """Unasked, it is used where the server has it, except on this machine, where it would only cost time."""
+    """Return PyMySQL's options. By default TLS is used if offered, except locally, where it only costs time."""
     authority, certificate = parameters.get("sslca"), parameters.get("sslcert")
     usual = "verify_ca" if authority else "required" if certificate else "disabled" if is_local else "preferred"
     asked = parameters.get("sslmode") or parameters.get("tls") or parameters.get("ssl") or usual

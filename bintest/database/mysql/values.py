@@ -32,17 +32,17 @@ def kind_of(field: Field) -> str:
 
 
 def is_boolean(field: Field) -> bool:
-    """As far as MySQL has one: a TINYINT(1) or a BIT(1)."""
+    """Tell whether a field is a TINYINT(1) or a BIT(1), which are all that MySQL has for booleans."""
     return field.type in (FIELD_TYPE.TINY, FIELD_TYPE.BIT) and field.length == 1
 
 
 def may_be_declared_otherwise(field: Field) -> bool:
-    """MariaDB sends JSON as long text, and a UUID as short text."""
+    # MariaDB sends JSON as long text, and a UUID as short text.
     return kind_of(field) == "text" and bool(field.source[1]) and field.type in (FIELD_TYPE.BLOB, FIELD_TYPE.STRING)
 
 
 def respelled(fields: Sequence[Field], rows: Sequence[Row], floats: Sequence[int] = ()) -> Sequence[Row]:
-    """In the spellings of rows/values.py. `floats` are the places of FLOAT columns that were selected as DOUBLE."""
+    """Spell cells as rows/values.py does. `floats` are the indexes of FLOAT columns that were selected as DOUBLE."""
     readers = [_shortest_float if place in floats else _reader(field) for place, field in enumerate(fields)]
     if not rows or not any(readers):
         return rows
@@ -54,7 +54,7 @@ def respelled(fields: Sequence[Field], rows: Sequence[Row], floats: Sequence[int
 
 
 def literals(cells: Sequence[Any], kind: str, quote: Callable[[str], str]) -> Sequence[str]:
-    """A number has no quotes, or a BIT column would take its digits for bytes."""
+    """Write a column as SQL literals. A number has no quotes, or a BIT column would take its digits for bytes."""
     texts = input_texts(cells, kind)
     if kind == "bytes":
         return ["NULL" if text is None else f"X'{text[2:]}'" for text in texts]
@@ -84,12 +84,12 @@ def _bits(cell: bytes) -> str:
 
 
 def _computed_bits(cell: bytes) -> str:
-    """MariaDB sends the result of a function such as max() as digits, and still calls it a BIT."""
+    # MariaDB sends the result of a function such as max() as digits, and still calls it a BIT.
     return cell.decode() if cell.isdigit() else _bits(cell)
 
 
 def _without_zero_fraction(moment: str) -> str:
-    """Only from a zero date, which is compared as text."""
+    # Only a zero date needs this, since it is compared as text.
     return re.sub(r"\.0+$", "", moment) if "-00" in moment else moment
 
 
@@ -98,7 +98,7 @@ def _without_padding(number: str) -> str:
 
 
 def _shortest_float(double: str) -> str:
-    """The fewest digits that are this very FLOAT. The server itself would round it to six."""
+    """Spell a FLOAT in the fewest digits that identify it. The server itself would round it to six."""
     stored = struct.pack("f", float(double))
     for digits in range(1, _DIGITS_OF_A_FLOAT):
         text = f"{float(double):.{digits}g}"

@@ -31,7 +31,7 @@ def parse_url(url: str) -> dict[str, str]:
 
 
 def url_of(options: Mapping[str, str]) -> str:
-    """The spelling that libpq, SQLAlchemy, Node and Go all read."""
+    """Write a URL in the spelling that libpq, SQLAlchemy, Node and Go all read."""
     rest = {key: value for key, value in options.items() if value}
     user, password, database = (quote(rest.pop(key, ""), safe="") for key in ("user", "password", "dbname"))
     address = ""
@@ -48,7 +48,7 @@ def conninfo_of(options: Mapping[str, str]) -> bytes:
 
 
 def effective_options(options: Mapping[str, str]) -> dict[str, str]:
-    """With what a service file and the host's variables add. Nothing is connected to."""
+    """Add to the options what a service file and the host's variables say, without connecting."""
     # libpq has no call for this. It fills in all options before it checks them, and a bad one stops it there.
     with host_variables(are_used=True):
         unstarted = pq.PGconn.connect_start(conninfo_of({**options, "gssencmode": "unread"}))
@@ -61,7 +61,7 @@ def effective_options(options: Mapping[str, str]) -> dict[str, str]:
 
 @contextlib.contextmanager
 def host_variables(are_used: bool) -> Iterator[None]:
-    """Around each call in which libpq reads the environment.
+    """Wrap a call in which libpq reads the environment, and hide the PG variables unless they `are_used`.
 
     No option switches off PGSERVICE or PGTZ, so they leave the C environment for that moment. os.environ keeps them.
     """

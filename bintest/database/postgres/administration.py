@@ -18,7 +18,7 @@ def id_of(admin: "Connection", name: str, deadline: Deadline) -> str | None:
 
 
 def evict(admin: "Connection", name: str, deadline: Deadline) -> None:
-    """End its sessions, and allow no new ones."""
+    """End a database's sessions, and allow no new ones."""
     admin.run(f"ALTER DATABASE {name} ALLOW_CONNECTIONS false", deadline)
     end_sessions(admin, name, deadline)
 

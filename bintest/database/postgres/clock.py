@@ -1,4 +1,4 @@
-"""PostgreSQL's spellings of now, and the constants that stand for them."""
+"""PostgreSQL's spellings of now, and the constants that replace them."""
 
 import re
 from datetime import datetime, timedelta

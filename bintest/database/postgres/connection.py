@@ -53,7 +53,7 @@ class Result(Frozen):
 
 
 class Connection:
-    """To the provided server, `is_provided`, none of the host's libpq variables apply."""
+    """A libpq connection. With `is_provided`, none of the host's libpq variables apply."""
 
     def __init__(self, options: Mapping[str, str], deadline: Deadline, is_provided: bool = False) -> None:
         self.is_provided = is_provided
@@ -94,7 +94,7 @@ class Connection:
         return self.raw.server_version // 10_000
 
     def leave_when_in_the_way(self, lock: threading.RLock) -> None:
-        """From now on it is used, and closed, only under the lock."""
+        """Close the connection whenever it blocks a command. From now on, use and close it only under the lock."""
         threading.Thread(target=watch, args=(self, lock, self._is_closed), daemon=True).start()
 
     @property
@@ -106,7 +106,7 @@ class Connection:
             self.run("SET DateStyle = ISO", deadline)
 
     def is_alive(self, deadline: Deadline) -> bool:
-        """Asked before a statement, because one that may have run is never sent again."""
+        """Ping the server. Call this before a statement, because one that may have run is never sent again."""
         try:
             self.run("", deadline)
         except Interrupted:
@@ -125,9 +125,9 @@ class Connection:
         copy: Copy | None = None,
         is_repeated: bool = False,
     ) -> Result:
-        """One statement. A value without a type is read as a quoted literal would be.
+        """Run one statement. A value without a type is read as a quoted literal would be.
 
-        One that `is_repeated` is prepared at its first use.
+        A statement that `is_repeated` is prepared at its first use.
         """
         if "\0" in text or any(value and "\0" in value for value in values):
             raise RunError("PostgreSQL takes no NUL character in SQL or in a parameter")
@@ -143,7 +143,7 @@ class Connection:
             return self._collect(deadline, expiry, copy)
 
     def rows_of_all(self, queries: Sequence[str], deadline: Deadline) -> Sequence[Row]:
-        """As their UNION ALL would give, for queries of bintest's own. This way the server needs far less memory."""
+        """Return the rows of bintest's own queries as UNION ALL would, but with far less memory on the server."""
         with self._at_work():
             self.raw.send_query(to_bytes(";".join(queries)))
             return self._collect(deadline, deadline.expiry(), None).rows
@@ -212,7 +212,7 @@ class Connection:
         return self.raw.get_result()
 
     def _copy_in(self, texts: Iterable[str], deadline: Deadline) -> float:
-        """Both ways, the timeout is for a wait with no progress. Gives the new deadline."""
+        """Send COPY's data, and return the new expiry. In both directions the timeout is for a lack of progress."""
         try:
             for data in map(to_bytes, texts):
                 for start in range(0, len(data), _COPY_BYTES):
@@ -246,7 +246,7 @@ class Connection:
             self.raw.consume_input()
 
     def _wait(self, deadline: Deadline, expiry: float, events: int | None) -> None:
-        """With no events, only check the time: a server that never pauses would otherwise have no limit."""
+        """Wait for events. With none, only check the time, or a server that never pauses would have no limit."""
         deadline.check()
         is_late = time.monotonic() > expiry
         if is_late or (events and not deadline.wait(expiry, self.raw.socket, events)):
@@ -284,7 +284,7 @@ def _rows_of(part: Any) -> list[Row]:
 
 
 def _attempts(options: Mapping[str, str], deadline: Deadline) -> list[tuple[Mapping[str, str], Deadline]]:
-    """Driven asynchronously, libpq ignores connect_timeout, and so never leaves a silent host for the next."""
+    """List the hosts to try. Driven asynchronously, libpq ignores connect_timeout and would stay on a silent one."""
     known = effective_options(options)
     lists = {key: known[key].split(",") for key in ("host", "hostaddr", "port") if "," in known.get(key, "")}
     limit = known.get("connect_timeout", "").strip()

@@ -64,5 +64,5 @@ class PostgresDialect(Dialect):
         return list(map(as_json_text, cells)) if (kind, origin) == ("json", "tree") else cells
 
     def judges_itself(self, text: str, kind: str) -> bool:
-        """Not a date that starts with its day or its month, whose order it would guess."""
+        """Accept any date but one that starts with its day or its month, whose order the server would guess."""
         return kind in MOMENTS and bool(re.match(r"\d{4}-|\D", text))

@@ -127,7 +127,7 @@ class Postgres(Driver):
         return [name for (name,) in self._ask(catalog.TABLE_NAMES).rows]
 
     def read_tables(self, earlier: Mapping[str, TableState] | None = None) -> dict[str, TableState]:
-        """A command may change the database's settings, so names and times are spelled as they were `earlier`."""
+        # A command may change the database's settings, so names and times are spelled as they were `earlier`.
         spelling = self._ask(_SPELLING).rows[0]
         if earlier is None or self._spelling in (None, spelling):
             self._spelling = spelling
@@ -154,7 +154,7 @@ class Postgres(Driver):
         return State(schema=schema, tables=tables, counts=counts)
 
     def rows_of(self, query: str, deadline: Deadline) -> Sequence[Row]:
-        """For a query of bintest's own."""
+        """Connect, and run a query of bintest's own."""
         with self.use(deadline):
             return self._ask(query).rows
 
@@ -202,7 +202,7 @@ class Postgres(Driver):
         self._connection.use_iso_dates(self.deadline)
 
     def _is_missing(self, refusal: NotConnected, deadline: Deadline) -> bool:
-        """libpq gives no code for a refused connection, and the server's words depend on its language."""
+        # libpq gives no code for a refused connection, and the server's words depend on its language.
         name = self._options.get("dbname")
         if not name or name not in str(refusal):
             return False
@@ -218,7 +218,7 @@ class Postgres(Driver):
         return Connection(self._options, deadline, self._is_provided)
 
     def _new_connection(self, deadline: Deadline) -> Connection:
-        """It prints values the same way on every server, unless the url asks for another."""
+        """Connect, and have values printed the same way on every server, unless the url asks for another."""
         connection = self._log_in(deadline)
         asked = self._options.get("options", "").lower()
         # On the provided server, only the spec can have chosen a zone.
@@ -232,7 +232,7 @@ class Postgres(Driver):
         return connection
 
     def _present_roles(self, written: str) -> str:
-        """A policy for roles that this server lacks stays in place, and applies to nobody."""
+        """Keep the roles that this server has. A policy with none of them stays in place, and applies to nobody."""
         roles = re.findall(r'(?:"[^"]*"|[^\s,"])+', written)
         present = [r for r in roles if r.upper() == "PUBLIC" or self._ask("SELECT to_regrole($1)", r).rows[0][0]]
         return ", ".join(present) or _NOBODY

@@ -12,7 +12,7 @@ from bintest.text.decoding import to_text
 
 
 def dump(options: Mapping[str, str], path: str, is_provided: bool = False, first: str | None = None) -> None:
-    """By the first pg_dump that can, since one that is older than the server refuses."""
+    """Dump with the first pg_dump that can, since one that is older than the server refuses."""
     words = ["--no-owner", "--no-acl", "-w", "-f", path, url_of({**options, "password": ""})]
     env = {name: value for name, value in os.environ.items() if not (is_provided and name.startswith("PG"))}
     if options.get("password"):

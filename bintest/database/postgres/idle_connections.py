@@ -28,13 +28,13 @@ _NO_LAST_VALUE = "55000"
 
 
 def note_statement(connection: "Connection", text: str) -> None:
-    """For SQL of the spec's."""
+    """Record that the spec's SQL has used the connection, and whether it may have set something."""
     connection.has_served_spec = True
     connection.has_state = connection.has_state or re.search(_SETS, text, re.IGNORECASE) is not None
 
 
 def can_leave(connection: "Connection", deadline: Deadline) -> bool:
-    """Not if later SQL might miss something that is in the session. In doubt, it stays."""
+    """Tell whether the session is known to hold nothing that later SQL might miss."""
     if connection.has_served_spec and not connection.has_state:
         connection.has_state = _has_state(connection, deadline)
     return not connection.has_state

@@ -22,7 +22,7 @@ def insert(
     kinds: Sequence[str],
     batches: Iterable[Sequence[Row]],
 ) -> None:
-    """In one statement, so that a row may refer to a later one."""
+    """Insert all rows in one statement, so that a row may refer to a later one."""
 
     def ask(text: str, *values: str) -> Sequence[Row]:
         return connection.run(text, deadline, values).rows
@@ -55,7 +55,7 @@ def insert(
 
 @contextlib.contextmanager
 def deferring(connection: Connection, deadline: Deadline, tables: Sequence[str]) -> Iterator[None]:
-    """Few foreign keys are declared deferrable. One that stands in the way is made so until the rows are in."""
+    """Defer foreign keys. Few are declared deferrable, so one that is in the way is made so for the block."""
     keys = connection.run(catalog.FORWARD_KEYS, deadline, [json.dumps(tables)]).rows
     for table, key in keys:
         connection.run(f"ALTER TABLE {table} ALTER CONSTRAINT {key} DEFERRABLE", deadline)

@@ -29,7 +29,7 @@ _VARIABLES = {
 
 
 class MadePostgres(Postgres):
-    """`options` are libpq's for the server, as commands will reach it."""
+    """A database on the server that commands reach by libpq's `options`."""
 
     def __init__(self, name: str, options: Mapping[str, str], site: Site, is_provided: bool) -> None:
         super().__init__({**options, "dbname": name}, is_provided)
@@ -40,7 +40,7 @@ class MadePostgres(Postgres):
         self._why_no_relay: str | None = None
 
     def open_relay(self, site: Site) -> None:
-        """Where there can be none, only the steps that need it are errors."""
+        # Where there can be no relay, only the steps that need one are errors.
         from bintest.database.postgres.relay.listener import Listener
         from bintest.database.postgres.relay.watching import PostgresRelay, why_no_relay
 
@@ -57,7 +57,7 @@ class MadePostgres(Postgres):
 
     @abc.abstractmethod
     def from_outside(self, deadline: Deadline) -> AbstractContextManager[Connection]:
-        """A connection to another database of its server."""
+        """Lend a connection to another database of the same server."""
 
     def create_extensions(self, names: Sequence[str], deadline: Deadline) -> None:
         for name in names:
@@ -85,11 +85,11 @@ class MadePostgres(Postgres):
             self._discard()
 
     def _server_options(self) -> Mapping[str, str]:
-        """All that libpq goes by, with the one host and port that answered."""
+        """Return all that libpq goes by, with the one host and port that answered."""
         return self._options
 
     def _dump_program(self) -> str | None:
-        """The pg_dump that is known to suit the server."""
+        """Return the pg_dump that is known to suit the server."""
         return None
 
     @abc.abstractmethod

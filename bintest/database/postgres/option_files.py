@@ -29,7 +29,7 @@ def psqlrc_without_connections(places: OptionPlaces) -> dict[str, str]:
 
 
 def _may_connect(path: str | None) -> bool:
-    """psql prefers a file that has its version after this name, as in .psqlrc-17."""
+    # psql prefers a file that has its version after this name, as in .psqlrc-17.
     for each in (path, *glob.glob(f"{glob.escape(path)}-[0-9]*")) if path else ():
         with contextlib.suppress(OSError):
             if re.search(_CONNECTS, re.sub(rb"(?m)^\s*--.*", b"", read_bytes(each))):

@@ -25,8 +25,6 @@ _FACTS = """
 
 
 class Source(Frozen):
-    """Where a table's rows are."""
-
     # As FROM takes it.
     name: str
     # As COPY takes it without a query, which is quicker. Only an ordinary table with no generated column has one.
@@ -36,7 +34,7 @@ class Source(Frozen):
 
 
 class _Stretches(StoredRows):
-    """`stretches` has the rows of each run of pages, as they were when no transaction before `horizon` was open."""
+    """Holds the rows of each range of pages, as they were when no transaction before `horizon` was open."""
 
     identity: str
     horizon: str
@@ -62,7 +60,7 @@ def read_rows(
 def _in_stretches(
     connection: Connection, deadline: Deadline, table: str, spool: Spool, earlier: Sequence[Row] | None
 ) -> _Stretches | None:
-    """PostgreSQL never changes a row in place. So a stretch is as it was if it has as many rows, and no new one."""
+    """Read the page ranges that changed. Rows never change in place, so a change shows as a new row or a lower count."""
     pages, horizon, identity = next(iter(connection.run(_FACTS, deadline, [table]).rows), (0, "", None))
     if identity is None:
         return None

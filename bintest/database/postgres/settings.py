@@ -29,7 +29,7 @@ _NEED_MORE_WAL = ("max_wal_senders", "archive_mode", "summarize_wal")
 
 
 def arguments_for(asked: Mapping[str, str]) -> list[str]:
-    """bintest's own settings, where the spec does not replace them."""
+    """Return arguments for bintest's own settings, where the spec does not replace them."""
     wants_wal = asked.get("wal_level", "").lower() != "minimal" and not asked.keys().isdisjoint(
         ("wal_level", *_NEED_MORE_WAL)
     )
@@ -38,7 +38,7 @@ def arguments_for(asked: Mapping[str, str]) -> list[str]:
 
 
 def configuration_for(asked: Mapping[str, str], original: str) -> str:
-    """The text of a file that extends `original`. Unlike an argument, it lets ALTER SYSTEM have the last word."""
+    """Return a configuration that extends `original`. Unlike arguments, it can be overridden by ALTER SYSTEM."""
     lines = {"include": original, **asked}
     return "".join(f"{name} = '{_escaped(value)}'\n" for name, value in lines.items())
 

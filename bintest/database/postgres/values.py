@@ -38,7 +38,7 @@ _WITHOUT_DIGITS = str.maketrans("", "", "-0123456789")
 
 
 class CopyLines(Encoding):
-    """Rows as COPY writes them."""
+    """The encoding of rows that COPY writes."""
 
     def __init__(self, has_columns: bool) -> None:
         self._has_columns = has_columns
@@ -60,7 +60,7 @@ def parameter_text(value: Any) -> str | None:
 
 
 def parameter_type(value: Any) -> int:
-    """For a place where the server cannot tell the type by itself."""
+    """Choose a type's id, for a place where the server cannot tell the type by itself."""
     if type(value) is not Bare or is_null(value):
         return 25
     if isinstance(value.value, bool):

@@ -16,8 +16,6 @@ if TYPE_CHECKING:
 
 
 class Image(Hashable, Protocol):
-    """What a server starts from."""
-
     @property
     def templates(self) -> "Mapping[Database, Template]":
         """What each `init` has built on the way to this image. The roles or accounts that it made are in the image."""
@@ -59,7 +57,7 @@ class Lease(Resource[SavedServer], Generic[ImageT, ServerT]):
 
     @classmethod
     def of_suites(cls, definition: Database, site: Site) -> Iterator[Self]:
-        """Yield the leases of the suites around a layer, first those that a definition had best start from."""
+        """Yield the leases of the suites around a layer, the best ones for a definition to start from first."""
         for holdings in site.outer_holdings:
             leases = [each for each in holdings.values() if isinstance(each, cls)]
             yield from sorted(leases, key=lambda lease: (definition.name not in lease.names, not lease.was_changed))

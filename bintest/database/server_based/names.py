@@ -12,7 +12,7 @@ NAME = r"(bintest_[0-9a-f]{8})_([0-9a-f]{8})_(\d+)_\d+"
 
 
 class Names:
-    """All have one length, so that output which lines a name up in a table is the same on every run."""
+    """Makes names of one length, so that output which lines a name up in a table is the same on every run."""
 
     def __init__(self) -> None:
         self.run = f"bintest_{os.urandom(4).hex()}"
@@ -23,13 +23,13 @@ class Names:
 
 
 def is_abandoned(name: str, connected_runs: Container[str]) -> bool:
-    """Whether it is of a run that has no connection and, on this machine, no process."""
+    """Tell whether a name is of a run that has no connection and, on this machine, no process."""
     parts = re.fullmatch(NAME, name)
     return bool(parts and parts[1] not in connected_runs and not (parts[2] == _HOST and _is_running(int(parts[3]))))
 
 
 def hosts_in(text: str) -> set[str]:
-    """With one spelling for all that mean this machine."""
+    """Split a list of hosts, with one spelling for all that mean this machine."""
     local = ("", "localhost", "::1", os.uname().nodename.lower())
     hosts = text.lower().split(",")
     return {"localhost" if host in local or re.match(r"[/@]|127\.[\d.]+$", host) else host for host in hosts}

@@ -12,9 +12,9 @@ _SHELL_WORD = r"""(?:'[^']*'|"[^"]*"|[^\s\0;&|<>'"])+"""
 
 
 class ServerOriginal(Original):
-    """With `is_loose`, for a copy on another server, the name alone decides: a host may have many spellings.
+    """A database on a server. `options` has the dbname, the host and the port, and may have the user and password.
 
-    `options` has the dbname, the host and the port, and may have the user and the password.
+    With `is_loose`, for a copy on another server, the name alone decides: a host may have many spellings.
     """
 
     # Patterns: a URL, the name of a client (as a group), and the last letter of a flag whose value is no database.
@@ -32,7 +32,7 @@ class ServerOriginal(Original):
         self._server_key = (frozenset(self._hosts), frozenset(self._ports))
 
     def doubt(self, text: str, cwd: str) -> str | None:
-        """The name as a word of its own, or two out of the name, the host and the port."""
+        """Find the name as a word of its own, or two out of the name, the host and the port."""
         text = re.sub(self.url, lambda url: url[0] if self.name in text.replace(url[0], "") else "", text)
         before = rf"(?:^[^\0]*|\0[^\0-][^\0]*|\0-[^\0]*[^\0{self.other_flags}])"
         if re.search(rf"{before}[\0=]{re.escape(self.name)}(?![^\0])", text):
@@ -50,12 +50,12 @@ class ServerOriginal(Original):
         return lambda value: value in self._ports if key == "port" else value == self._options.get(key)
 
     def _is_same_server(self, hosts: list[str], ports: list[str]) -> bool:
-        """What a text leaves out comes from the environment, and so may well be this server."""
+        # What a text leaves out comes from the environment, and so may well be this server.
         is_same_host = not hosts or any(not self._hosts.isdisjoint(hosts_in(host)) for host in hosts)
         return is_same_host and (not ports or not self._ports.isdisjoint(ports))
 
     def _with_server(self, text: str, copy: Mapping[str, str], option: Callable[[str], str]) -> tuple[str, bool] | None:
-        """The text with the copy's server, and whether it is known to be for a client. None if it names another server.
+        """Put the copy's server in a text, and tell if that is for a client. Return None if it names another server.
 
         `option` gives the pattern of one of the `options`.
         """
@@ -68,7 +68,7 @@ class ServerOriginal(Original):
         return text, bool(self._is_loose or hosts or ports or re.search(self.clients, text))
 
     def _in_arguments(self, text: str, name: str, takes_a_value: Callable[[str, str], bool]) -> str:
-        """`takes_a_value` is told a client and one of its words."""
+        """Replace the name where it is a client's argument. `takes_a_value` is given a client and one of its words."""
 
         def in_call(call: re.Match[str]) -> str:
             previous = ""
@@ -84,7 +84,7 @@ class ServerOriginal(Original):
 
 
 def option_pattern(forms: list[str]) -> str:
-    """One of these, as the group `key`, and then the group `value`."""
+    """Return a pattern with one of these forms as the group `key`, and then the group `value`."""
     return rf"""(?P<key>(?<![\w?&-])(?:{"|".join(forms)})['"]?)(?P<value>[^\s\0'";&|<>()]+)"""
 
 

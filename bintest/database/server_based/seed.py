@@ -16,7 +16,7 @@ def seed_from_dumps(
     original: Callable[[], Original],
     random_lines: tuple[bytes, ...] = (),
 ) -> Seed:
-    """`dump` writes one to a path. Lines that start like one of the `random_lines` differ in each."""
+    """Save a seed with `dump`, which writes to a path. Lines that start like `random_lines` differ in each dump."""
 
     def digest_of_dump(path: str) -> bytes:
         try:

@@ -20,7 +20,7 @@ _BETWEEN_SIGNALS = 0.02
 
 
 class Supervisor:
-    """`fatal` ends the server at once. `options` go to Popen. The caller closes `log`, which has all that it prints."""
+    """Runs a server, which the signal `fatal` ends at once. `options` go to Popen. The caller closes its `log`."""
 
     def __init__(
         self, name: str, server: Sequence[str], env: Mapping[str, str], fatal: signal.Signals, **options: Any

@@ -22,7 +22,7 @@ Ask = Callable[[str, Sequence[Any]], list[Any]]
 
 @contextlib.contextmanager
 def collations_assumed(connection: sqlite3.Connection, ask: Ask) -> Iterator[None]:
-    """Only around statements that compare nothing. SQLite wants a table's collations even for those."""
+    """Supply dummy collations, which SQLite wants even for statements that compare nothing. Use it only for those."""
     texts = ask("SELECT sql FROM sqlite_master WHERE sql LIKE '%collate%'", ())
     names = {"".join(groups).lower() for (text,) in texts for groups in re.findall(_COLLATION, text)} - {*_BUILT_IN}
     try:
@@ -35,7 +35,7 @@ def collations_assumed(connection: sqlite3.Connection, ask: Ask) -> Iterator[Non
 
 
 def shadow_tables(ask: Ask) -> set[str]:
-    """Those in which a virtual table keeps its rows."""
+    """List the tables in which virtual tables keep their rows."""
     return {row[1] for row in ask("PRAGMA table_list", ()) if row[2] == "shadow"}
 
 

@@ -1,4 +1,4 @@
-"""SQLite's spellings of now, and the constants that stand for them."""
+"""SQLite's spellings of now, and the constants that replace them."""
 
 import re
 from datetime import datetime

@@ -105,7 +105,7 @@ class SqliteConnection(FileDriver):
 
     @contextlib.contextmanager
     def _sparing_originals(self, statement: str) -> Iterator[None]:
-        """Around a statement of the spec. However it names an original, that ends up attached only for reading."""
+        """Wrap a statement of the spec, so that any original that it attaches ends up read-only."""
         if not self.guarded:
             yield
             return
@@ -135,7 +135,7 @@ class SqliteConnection(FileDriver):
         return [f"PRAGMA {name} = {value}" for name in _SETTINGS for (value,) in self._rows(f"PRAGMA {name}")]
 
     def _current_attached(self) -> dict[str, str]:
-        """One in memory has no path."""
+        """Map each attached database to its path, which is empty for one in memory."""
         return {name: path for number, name, path in self._rows("PRAGMA database_list") if number > 1}
 
     def _release(self, commits: bool) -> None:

@@ -49,7 +49,7 @@ class SqliteDialect(Dialect):
         return _TYPES.get(kind, "TEXT")
 
     def storable_kind(self, kind: str, batches: Batches, index: int, warn: Callable[[str], None]) -> str:
-        """SQLite calculates with any text, and keeps no trailing zero, so a wrong type would go unnoticed there."""
+        # SQLite calculates with any text, and keeps no trailing zero, so a wrong type would go unnoticed there.
         if next(iter(batches)).origin == "server_text":
             return kind
         if kind == "number":
@@ -63,7 +63,7 @@ def _texts(batch: Table, index: int) -> set[str]:
 
 
 def _would_merge(batches: Batches, index: int) -> bool:
-    """Whether one number is spelled in two ways, as 1.1 and 1.10. At least one of the two ends in a zero."""
+    """Tell whether one number is spelled in two ways, as 1.1 and 1.10. At least one of the two ends in a zero."""
 
     def decimals(pattern: str) -> Iterator[str]:
         for batch in batches:
@@ -82,7 +82,7 @@ def _shortest(decimal: str) -> str:
 
 
 def _kind_of_texts(batches: Batches, index: int, warn: Callable[[str], None]) -> str:
-    """A CSV column of text may be one of numbers with thousands separators."""
+    """Tell whether a CSV column of text is really one of numbers with thousands separators, and return its kind."""
     example, has_decimals, are_grouped = None, False, True
     for batch in batches:
         texts = _texts(batch, index) if batch.origin == "csv" else {""}

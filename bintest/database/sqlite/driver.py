@@ -72,7 +72,7 @@ class Sqlite(SqliteConnection):
             return connection.total_changes > self._changes_before
 
     def check_deferred(self) -> None:
-        """SQLite itself tells only at a commit, so the violations with and without the statement are compared."""
+        # SQLite itself tells only at a commit, so the violations with and without the statement are compared.
         if self.has_written() and self._rows("PRAGMA foreign_keys") == [(1,)] and (after := self._violations()):
             self._end_transaction(commits=False)
             if after - self._violations():
@@ -213,7 +213,7 @@ class Sqlite(SqliteConnection):
             return self._fetch(statement, params, is_typed)
 
     def _comparing_nothing(self, text: str) -> contextlib.AbstractContextManager[None]:
-        """A view may compare, and then needs the real collation."""
+        """Supply dummy collations if a query reads a whole table. A view may compare, and needs the real ones."""
         whole = re.fullmatch(_WHOLE_TABLE, text)
         query = "SELECT 1 FROM sqlite_master WHERE type = 'table' AND name = ? COLLATE NOCASE"
         if self._connection and whole and self._rows(query, [whole[1].replace('""', '"')]):
@@ -241,7 +241,7 @@ class Sqlite(SqliteConnection):
             return Table(columns=tuple(column[0] for column in cursor.description), rows=rows, origin="dynamic")
 
     def _declared_kinds(self, query: str) -> tuple[str, ...]:
-        """Python's sqlite3 does not give a result's declared types, but a view of the query has them."""
+        # Python's sqlite3 does not give a result's declared types, but a view of the query has them.
         try:
             self._rows(f"CREATE TEMP VIEW bintest_types AS {bind(query, self.dialect, lambda _: 'NULL')}")
         except RunError:

@@ -27,12 +27,12 @@ def read_schema(ask: Ask) -> Schema:
 
 @functools.lru_cache(maxsize=4096)
 def _parsed(kind: str, name: str, table: str, sql: str) -> tuple[SchemaObject, ...]:
-    """An audit reads the same statements before and after every command."""
+    # Cached, since an audit reads the same statements before and after every command.
     return tuple(_objects(kind, name, table, sql))
 
 
 def _objects(kind: str, name: str, table: str, sql: str) -> Iterator[SchemaObject]:
-    """SQLite stores CREATE, perhaps UNIQUE or VIRTUAL, the kind, and then what was typed from the name on."""
+    # SQLite stores CREATE, perhaps UNIQUE or VIRTUAL, the kind, and then what was typed from the name on.
     tokens = tokens_in(sql)
     variety = tokens[1].lower()
     rest = tokens[3 if variety == kind else 4 :]

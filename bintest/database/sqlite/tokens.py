@@ -24,12 +24,12 @@ _TOKEN = rf"""(?sx) [ \t\n\r\f]+ | --[^\n]* | /\*.*?(?:\*/|\Z) | (
 
 
 def tokens_in(sql: str) -> list[str]:
-    """Without comments."""
+    """Split SQL into tokens, without its comments."""
     return list(filter(None, re.findall(_TOKEN, sql)))
 
 
 def name_of(token: str) -> str:
-    """Where a name stands, SQLite takes any of its quotes."""
+    """Unquote a name, for which SQLite takes any of its quotes."""
     if token[0] == "[":
         return token[1:-1]
     return token[1:-1].replace(token[0] * 2, token[0]) if token[0] in "\"'`" else token
@@ -40,7 +40,7 @@ def is_keyword(token: str) -> bool:
 
 
 def spelled(tokens: Sequence[str]) -> str:
-    """Keywords in lower case, names in quotes only if they need them, and spaces as a person would put them."""
+    """Join tokens, with keywords in lower case, names quoted only at need, and spaces as a person would put them."""
     pieces, previous, is_sign = [], "", False
     for token in tokens:
         token = _spelling(token, previous)
@@ -65,7 +65,7 @@ def items_of(tokens: Sequence[str]) -> Iterator[Sequence[str]]:
 
 
 def group_end(tokens: Sequence[str], start: int) -> int:
-    """The place after the parenthesis that closes the one at `start`."""
+    """Return the index after the parenthesis that closes the one at `start`."""
     depth = 0
     for index in range(start, len(tokens)):
         depth += (tokens[index] == "(") - (tokens[index] == ")")

@@ -31,7 +31,7 @@ def kind_of(declared: str) -> str:
 
 
 def stored_values(cells: Sequence[Any], kind: str) -> Sequence[Any]:
-    """`stored_value` of each. Most columns of a CSV file are bound as they are."""
+    """Apply `stored_value` to a column. Most columns of a CSV file are bound as they are."""
     if kind in NUMBERS:
         is_ready = is_plain_text(cells) and all_match(r"[-.\d]++", cells)
     else:
@@ -44,7 +44,7 @@ def stored_values(cells: Sequence[Any], kind: str) -> Sequence[Any]:
 
 
 def stored_value(cell: Any, kind: str = "") -> Any:
-    """A cell or a parameter as it is bound. SQLite's own affinity then turns text into a column's numbers."""
+    """Convert a cell or a parameter for binding. SQLite's own affinity then turns text into a column's numbers."""
     if is_null(cell):
         return None
     if isinstance(cell, dict | list):
@@ -71,7 +71,7 @@ def stored_value(cell: Any, kind: str = "") -> Any:
 
 
 def _number(text: str) -> int | float | str:
-    """A named value does not say what it is, and is a number only if that prints as the same text."""
+    """Convert a named value, which has no type, to a number only if that prints as the same text."""
     if re.fullmatch(r"0|-?[1-9][0-9]{0,18}", text):
         return int(text) if abs(int(text)) < 2**63 else text
     is_decimal = re.fullmatch(r"-?[0-9]+\.[0-9]+", text)
@@ -79,6 +79,6 @@ def _number(text: str) -> int | float | str:
 
 
 def unistr(text: str | None) -> str | None:
-    """The function in which dumps from SQLite 3.50 on write text with a control character."""
+    """Implement the function in which dumps from SQLite 3.50 on write text with a control character."""
     escape = r"\\(?:(\\)|u?([0-9a-fA-F]{4})|\+([0-9a-fA-F]{6})|U([0-9a-fA-F]{8}))"
     return text and re.sub(escape, lambda found: found[1] or chr(int(found[found.lastindex or 0], 16)), text)

@@ -30,7 +30,7 @@ _ROLES = "SELECT role FROM mysql.roles_mapping WHERE user = {} AND host = {} AND
 
 
 class Account:
-    """`connection` is a plain one of the url's user."""
+    """An account on the server, managed through a plain connection of the url's user."""
 
     def __init__(self, connection: Connection, user: str, host: str) -> None:
         self._connection, self.user, self.host = connection, user, host
@@ -47,7 +47,7 @@ class Account:
         return self._grantable() >= _NEEDED
 
     def make_like(self, model: "Account", address: Address, originals: Collection[str]) -> bool:
-        """Makes it, if the model may and logs in by a password. After an error, the caller drops it."""
+        """Create the account, if the model may and logs in by a password. After an error, the caller drops it."""
         if not model.is_administrator or (login := model._login(bool(address.password))) is None:
             return False
         self._connection.run(f"CREATE USER {self._name} {login}")
@@ -62,7 +62,7 @@ class Account:
         return True
 
     def drop(self, address: Address) -> None:
-        """Gives the url's user what would stop working without the account, and drops it."""
+        """Pass on to the url's user what would stop working without the account, and drop it."""
         connection = self._connection
         end_sessions(connection, f"user = {connection.quote(self.user)}")
         try:
@@ -79,7 +79,7 @@ class Account:
         return {as_text(name) for name, is_grantable in rows if as_text(is_grantable) == "YES"}
 
     def _login(self, has_password: bool) -> str | None:
-        """Gives its clauses of CREATE USER, so that the password is never sent and every demand for TLS is kept."""
+        """Return its clauses of CREATE USER, so that the password is never sent and every demand for TLS is kept."""
         connection = self._connection
         if not connection.is_mariadb:
             connection.run("SET print_identified_with_as_hex = ON")
@@ -96,7 +96,7 @@ class Account:
         return login if plugins <= _BY_PASSWORD and not is_by_certificate else None
 
     def _grants(self, privileges: set[str], originals: Collection[str]) -> Iterator[str]:
-        """TRIGGER and EVENT stay, because a dump of the original needs them."""
+        # TRIGGER and EVENT stay, because a dump of the original needs them.
         writing = privileges & (_WRITING | {_ONLY_ON_MARIADB})
         to = f"TO {self._name} WITH GRANT OPTION"
         if [row for row in self._connection.rows("SHOW VARIABLES LIKE 'partial_revokes'") if row[1] == "ON"]:
@@ -138,7 +138,7 @@ def accounts_like(connection: Connection, pattern: str) -> list[Account]:
 
 
 def revoke_all_on(connection: Connection, database: str) -> None:
-    """Takes back the grants on a database and its tables, which the server would keep after it is dropped."""
+    """Revoke the grants on a database and its tables, which the server would keep after it is dropped."""
     name = quote_name(database)
     where = f"WHERE db = {connection.quote(database)}"
     query = f"SELECT user, host, NULL FROM mysql.db {where} UNION SELECT user, host, table_name FROM mysql.tables_priv"

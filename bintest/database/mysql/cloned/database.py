@@ -48,7 +48,7 @@ class _Template(Template):
 
 
 class ClonedMysql(MadeMysql):
-    """`stands_for` are databases of the user's, for which it stands in the spec's own SQL too.
+    """A clone that takes the place of the user's databases in `replaces`, in the spec's own SQL too.
 
     `address` has bintest's account if there is one, and `owner` has the url's user.
     """
@@ -101,7 +101,7 @@ class ClonedMysql(MadeMysql):
         return result
 
     def _judge(self, text: str, as_written: str = "") -> Access:
-        """Raises an error if the statement could change an original."""
+        """Raise if the statement could change an original, and warn if it reads one."""
         access = access_of(text, self._originals, self._current)
         if name := access.changed:
             raise RunError(
@@ -117,13 +117,13 @@ class ClonedMysql(MadeMysql):
         return access
 
     def _is_denial(self, error: Refused, text: str) -> bool:
-        """Whether it is one that bintest's account gets and the url's user would not."""
+        """Tell whether bintest's account was denied something that the url's user would be allowed."""
         message, user = str(error), self._address.user
         is_for_all = "information_schema" in message or "performance_schema" in message + text.lower()
         return error.number in _DENIALS and is_own_account(user) and user in message and not is_for_all
 
     def _explained(self, error: Refused, text: str) -> RunError:
-        """Turns such a denial into an error that no spec can expect."""
+        """Turn such a denial into an error that no spec can expect."""
         if not self._is_denial(error, text):
             return error
         names = " or ".join(f"'{name}'" for name in self._originals)

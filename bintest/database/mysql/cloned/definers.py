@@ -19,7 +19,7 @@ _DEFINED = (
 
 
 def hand_over(connection: Connection, definer: str) -> None:
-    """Makes the connection's user the definer of all that `definer` has defined outside bintest's databases."""
+    """Make the connection's user the definer of all that `definer` has defined outside bintest's databases."""
     rows = [row for query in _DEFINED for row in connection.rows(query.format(connection.quote(definer)))]
     objects = [(as_text(database), as_text(kind), as_text(name)) for database, kind, name in rows]
     # All are read first, because a package takes its body with it.
@@ -41,6 +41,6 @@ def hand_over(connection: Connection, definer: str) -> None:
 
 
 def _status(event: str) -> str:
-    """ALTER EVENT needs a clause besides the definer."""
+    # ALTER EVENT needs a clause besides the definer.
     found = re.search(r"ON COMPLETION (?:NOT )?PRESERVE", event)
     return found[0] if found else ""

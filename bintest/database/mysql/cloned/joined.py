@@ -21,7 +21,7 @@ _A_YEAR = 365 * 24 * 3600
 
 
 class JoinedServer:
-    """Joined once in a run. Its connection holds a lock, by which other runs see that this one is alive."""
+    """One run's connection to the server. It holds a lock, by which other runs see that this one is alive."""
 
     def __init__(self, address: Address, deadline: Deadline) -> None:
         self.names = Names()
@@ -34,7 +34,7 @@ class JoinedServer:
         self._has_accounts = False
 
     def sweep(self) -> None:
-        """Drop what runs that were killed have left."""
+        """Drop what killed runs have left."""
         connection = self._connection
         for name in (as_text(name) for (name,) in connection.rows(r"SHOW DATABASES LIKE 'bintest\_%'")):
             if self._is_abandoned(name):
@@ -63,7 +63,7 @@ class JoinedServer:
             return take_copy(self._connection, deadline, name, is_users=True)
 
     def empty_like(self, name: str, deadline: Deadline) -> Copy:
-        """With the character set of that database, if there is one."""
+        """Return an empty copy with the character set of that database, if it exists."""
         with self._lock:
             self._connection.ready(deadline)
             with contextlib.suppress(RunError):
@@ -100,7 +100,7 @@ class JoinedServer:
         return user if is_made else None
 
     def _drop_accounts(self, pattern: str) -> None:
-        """What cannot be dropped now, the next run sweeps."""
+        # What cannot be dropped now, the next run sweeps.
         with contextlib.suppress(RunError):
             for account in accounts_like(self._connection.ready(CLOSING), pattern):
                 with contextlib.suppress(RunError):

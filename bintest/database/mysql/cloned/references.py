@@ -16,7 +16,7 @@ _OF_THE_SERVER = ("information_schema", "performance_schema", "mysql", "sys")
 
 
 def kept_from_originals(copy: Copy, stands_for: Collection[str], originals: Collection[str]) -> Copy:
-    """Leads each definition to the copy's own tables, and refuses one that could still change an original."""
+    """Point each definition at the copy's own tables, and refuse one that could still change an original."""
     names = {each.name for each in copy.definitions}
     definitions = []
     for each in copy.definitions:
@@ -33,7 +33,7 @@ def kept_from_originals(copy: Copy, stands_for: Collection[str], originals: Coll
 
 
 def warnings_about(copy: Copy, databases: Collection[str]) -> Iterator[str]:
-    """Gives one for each of these databases that a definition names."""
+    """Yield a warning for each of these databases that a definition names."""
     names = {each.lower(): each for each in databases if each not in _OF_THE_SERVER}
     users: dict[str, Definition] = {}
     for each in copy.definitions:
@@ -48,7 +48,7 @@ def warnings_about(copy: Copy, databases: Collection[str]) -> Iterator[str]:
 
 
 def _within_strings(text: str, original: str) -> str:
-    """Takes the qualifier out of each string that a routine would run to change the original."""
+    """Take the qualifier out of each string that a routine would run to change the original."""
     if not access_of(text, [original], "").changed:
         return text
     qualifier = rf"(?<![\w$.@`])(?:{re.escape(quote_name(original))}|{re.escape(original)})\."

@@ -1,4 +1,4 @@
-"""A copy of a database, held by bintest. It is a snapshot, the start of each file's database, or what a dump is of."""
+"""A copy of a database, held by bintest: a checkpoint, the start of each file's database, or the source of a dump."""
 
 import contextlib
 import graphlib
@@ -20,7 +20,7 @@ _ORDER = ("SEQUENCE", "TABLE", "PACKAGE", "PACKAGE BODY", "FUNCTION", "PROCEDURE
 
 
 class Copy(Frozen):
-    """Nothing in it names the database that it came from."""
+    """Holds a database's definitions and rows. Nothing in it names the database that it came from."""
 
     # The default character set and collation, or None for the server's.
     collation: tuple[str, str] | None = None
@@ -30,7 +30,7 @@ class Copy(Frozen):
     counters: Mapping[str, int] = EMPTY
 
     def in_order(self) -> list[Definition]:
-        """Each after those that it needs."""
+        """List the definitions, each after those that it needs."""
         views = [each for each in self.definitions if each.kind == "VIEW"]
         needs = {view: [other for other in views if other != view and _selects_from(view, other)] for view in views}
         with contextlib.suppress(graphlib.CycleError):
@@ -46,7 +46,7 @@ class Copy(Frozen):
 
 
 def take_copy(connection: Connection, deadline: Deadline, name: str, is_users: bool = False) -> Copy:
-    """A database of the user's is only read, and its definers are left behind."""
+    """Copy a database. One of the user's is only read, and its definers are left out."""
     catalog = read_catalog(connection.ready(deadline, name))
     definitions = unqualified(catalog.definitions, name)
     keys, spool = primary_keys(connection), Spool()
@@ -78,7 +78,7 @@ def copy_if_any(connection: Connection, deadline: Deadline, name: str) -> Copy |
 
 
 def unqualified(definitions: Sequence[Definition], database: str) -> list[Definition]:
-    """Or else a trigger of the copy would write to the original."""
+    """Remove the database's name from definitions, or a trigger of the copy would write to the original."""
     return [each._replace(text=requalified(each.text, database, "")) for each in definitions]
 
 
@@ -87,7 +87,7 @@ def _selects_from(view: Definition, other: Definition) -> bool:
 
 
 def _next_value(connection: Connection, sequence: str, is_users: bool) -> int:
-    """The server tells only where its cache ends, unless a value is taken."""
+    # The server tells only where its cache ends, unless a value is taken.
     if not is_users:
         with contextlib.suppress(Refused):
             value = int(connection.rows(f"SELECT NEXTVAL({sequence})")[0][0])

@@ -16,7 +16,7 @@ _BETWEEN_LOOKS = 0.001
 
 
 def restore(connection: Connection, deadline: Deadline, name: str, copy: Copy | None) -> None:
-    """None stands for a database that did not exist."""
+    """Make a database equal to the copy, or with None drop it."""
     end_sessions(connection.ready(deadline), f"BINARY db = {connection.quote(name)}")
     if copy is None or not copy.definitions:
         connection.run(f"DROP DATABASE IF EXISTS {quote_name(name)}")
@@ -40,7 +40,7 @@ def drop(connection: Connection, deadline: Deadline, name: str) -> None:
 
 
 def end_sessions(connection: Connection, condition: str) -> None:
-    """One that a command left behind may hold locks, or be about to write."""
+    """Kill sessions, since one that a command left behind may hold locks, or be about to write."""
     query = f"SELECT id FROM information_schema.processlist WHERE id <> CONNECTION_ID() AND {condition}"
     expiry, beyond_reach = connection.deadline.expiry(), set[str]()
     while sessions := {number for (number,) in connection.rows(query)} - beyond_reach:
@@ -92,7 +92,7 @@ def create(connection: Connection, each: Definition) -> None:
 
 
 def _set_counter(connection: Connection, copy: Copy, each: Definition, now: int | None) -> None:
-    """A sequence's may have moved unseen, within its cache."""
+    # A sequence's counter may have moved unseen, within its cache.
     if each.kind == "SEQUENCE" or (each.kind == "TABLE" and now != copy.counters.get(each.name)):
         connection.run(copy.setting_counter(each) or f"ALTER TABLE {quote_name(each.name)} AUTO_INCREMENT = 1")
 

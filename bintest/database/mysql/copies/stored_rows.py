@@ -1,7 +1,7 @@
-"""A table's rows as SQL literals, and putting back only those that have changed.
+"""A table's rows as SQL literals, and restoring only those that have changed.
 
 The server spells each row as one tuple of literals. Rows fall into buckets by their primary key, and a bucket has a
-digest: the number of its rows, and the sum of their hashes. To put a table back, the server works the digests out
+digest: the number of its rows, and the sum of their hashes. To restore a table, the server works the digests out
 again, and only the buckets that differ are emptied and filled. A small table is first hashed as a whole, which is
 quicker, and mostly shows that nothing has changed.
 """
@@ -29,7 +29,7 @@ _BETWEEN_ROWS = b"\0"
 
 
 class StoredTable:
-    """With no `key`, the table is one bucket, so that its rows come back in their order."""
+    """Holds a table's rows. With no `key` they are one bucket, so that they are restored in their order."""
 
     def __init__(
         self, connection: Connection, name: str, columns: Sequence[Column], key: Sequence[str], spool: Spool
@@ -58,7 +58,7 @@ class StoredTable:
         return f"(SELECT count(*) = {self._count} AND {whole} = '{self._whole.hexdigest()}' FROM {self._table})"
 
     def changed_buckets(self, connection: Connection) -> set[str]:
-        """For a table that is large, or is known to differ as a whole."""
+        """Find the buckets that differ, in a table that is large or is known to differ as a whole."""
         if self.is_small and self._bucket == _ONE_BUCKET:
             return {"0"}
         each = f"CAST(CONV(LEFT(SHA2({self._tuple}, 256), 16), 16, 10) AS UNSIGNED)"
@@ -67,7 +67,7 @@ class StoredTable:
         return {bucket for bucket in {*now, *self._digests} if now.get(bucket) != self._digests.get(bucket)}
 
     def put_back(self, connection: Connection, buckets: set[str] | None) -> None:
-        """With None, into a table that is new."""
+        """Restore these buckets, or with None fill a new table."""
         if buckets:
             connection.run(f"DELETE FROM {self._table} WHERE {self._bucket} IN ({', '.join(buckets)})")
         for statement in self.inserts(buckets):
@@ -78,7 +78,7 @@ class StoredTable:
         return inserts(self._table, self._columns, (row for read in blocks for row in read().split(_BETWEEN_ROWS)))
 
     def _bucketing(self, connection: Connection, key: Sequence[Column]) -> str:
-        """Ids go by ranges, since a test's new rows then disturb no old ones."""
+        """Return SQL for a row's bucket. Ids go by ranges, since a test's new rows then disturb no old ones."""
         if not key:
             return _ONE_BUCKET
         first = quote_name(key[0].name)
@@ -109,7 +109,7 @@ class StoredTable:
 
 
 def changed_buckets_of(connection: Connection, tables: Sequence[StoredTable]) -> dict[str, set[str]]:
-    """By the name of each table. Their definitions are as they were."""
+    """Map each table's name to its changed buckets. The definitions must be unchanged."""
     small = [table for table in tables if table.is_small]
     unchanged: set[StoredTable] = set()
     for start in range(0, len(small), _TABLES_IN_A_QUERY):
@@ -120,7 +120,7 @@ def changed_buckets_of(connection: Connection, tables: Sequence[StoredTable]) ->
 
 
 def _tuple_of(columns: Sequence[Column]) -> str:
-    """It is NULL if it is longer than the server allows."""
+    """Return SQL that spells a row as a tuple of literals. It gives NULL if that is longer than the server allows."""
     literals = ", ',', ".join(map(_literal_of, columns)) or "''"
     return f"CONCAT('(', {literals}, ')')"
 

@@ -93,7 +93,7 @@ class Build:
 
 
 def _make_sparse(path: str) -> None:
-    """Then a copy writes only what is not zeros."""
+    # Then a copy writes only what is not zeros.
     with open(path, "rb") as source, open(f"{path}.sparse", "wb") as target:
         while block := source.read(_BLOCK):
             if block.count(0) < len(block):
@@ -104,6 +104,6 @@ def _make_sparse(path: str) -> None:
 
 
 def errors_in(log: str) -> str:
-    """Without the times, the notes, and the program's path."""
+    """Extract a log's errors, without the times, the notes, and the program's path."""
     errors = re.findall(r"(?m)\[ERROR\] (?:\[[\w-]+\] )*(?:/\S+: )?(.*)", log)
     return "; ".join(each for each in errors if not each.startswith("Aborting")) or log.strip()

@@ -51,6 +51,6 @@ def provide(lease: MysqlLease, definition: Database, start: Template | None, sit
 
 
 def _missing_clients(installation: Installation) -> dict[str, str]:
-    """bintest finds a command on the host's PATH, and what that starts is found on the commands' own."""
+    # bintest finds a command on the host's PATH, and what that starts is found on the commands' own.
     missing = (name for name in _CLIENTS if not (find_program(name) and find_program(name, DEFAULT_PATH)))
     return {name: path for name in missing if (path := find_program(name) or installation.program(name))}

@@ -38,7 +38,7 @@ class Image(Frozen):
 
 
 class Imager:
-    """For a server that has just started. The connection is a plain one, and ready at each call."""
+    """Saves and restores a server, which has just started. The connection is a plain one, and ready at each call."""
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
@@ -87,7 +87,7 @@ class Imager:
         return self._checksums(self._plugin_tables) != self._first_plugins
 
     def holds_prepared_transactions(self) -> bool:
-        """They outlast their sessions, and keep their locks."""
+        # They outlast their sessions, and keep their locks.
         return bool(self._connection.rows("XA RECOVER"))
 
     def _put_back_variables(self, wanted: Mapping[str, str]) -> None:
@@ -115,7 +115,7 @@ class Imager:
         return self._connection.rows(f"CHECKSUM TABLE {', '.join(f'mysql.{name}' for name in tables)}")
 
     def _variables(self) -> dict[str, str]:
-        """In one row, since PyMySQL takes longer over 700 than the server does over all of a reset."""
+        # In one row, since PyMySQL takes longer over 700 rows than the server does over all of a reset.
         query = _MARIADB_VARIABLES if self._connection.is_mariadb else _MYSQL_VARIABLES
         pairs = (pair.partition("=") for pair in self._connection.rows(query)[0][0].split("\0"))
         return {name: value for name, _, value in pairs if not name.startswith(_MOVES_BY_ITSELF)}

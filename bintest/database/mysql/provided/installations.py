@@ -25,7 +25,7 @@ _INSTALL = (
 
 
 class Installation:
-    """`server` is the program's real path. It is asked only when a spec needs the answer."""
+    """The server program at a real path. It is run only when a spec needs its version."""
 
     def __init__(self, server: str) -> None:
         self.server = server
@@ -37,12 +37,12 @@ class Installation:
 
     @property
     def major(self) -> int:
-        """0 if it does not run here."""
+        """The major version, or 0 if it does not run here."""
         found = re.search(r"\bVer (\d+)", self._version)
         return int(found[1]) if found else 0
 
     def program(self, *names: str) -> str | None:
-        """The first of these that came with it."""
+        """Find the first of these programs that came with the server."""
         folders = ":".join((os.path.dirname(self.server), f"{self.base}/bin", f"{self.base}/scripts"))
         return next(filter(None, (find_program(name, folders) for name in names)), None)
 
@@ -52,7 +52,7 @@ class Installation:
 
 
 def find_installations() -> list[Installation]:
-    """In the order of preference."""
+    """List the installations in the order of preference."""
     return [Installation(server) for server in dict.fromkeys(map(os.path.realpath, _servers()))]
 
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class StartImage(Frozen):
-    """What a server starts from: an installation, and how it differs from a fresh server of that."""
+    """Holds what a server starts from: an installation, and how it differs from a fresh server of that."""
 
     installation: Installation
     changes: "Image | None"
@@ -65,7 +65,7 @@ class MysqlLease(Lease[StartImage, Server]):
             site.debug(f"{server.title} is on port {server.admin.port}")
 
     def into_template(self, definition: Database, checkpoint: object, deadline: Deadline) -> Template:
-        """Keep the server as an image that knows what this `init` built."""
+        """Save the server as an image that has what this `init` built."""
         templates = {**self.image.templates, definition: Template(checkpoint=checkpoint)}
         self.image = self.image.replace(changes=self.server.take_image(self._own_names, deadline), templates=templates)
         return Template(checkpoint=checkpoint, image=self.image)

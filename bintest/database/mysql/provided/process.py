@@ -30,7 +30,7 @@ GRANT ALL ON *.* TO '{ADMIN}'@'localhost' WITH GRANT OPTION;
 
 
 class Daemon:
-    """It is only started here. `home` is made for the socket and the data."""
+    """A server process, which may not be ready yet. `home` is created for its socket and its data."""
 
     def __init__(self, build: Build, home: str, port: int, password: str, settings: Mapping[str, str]) -> None:
         self._accounts, self._has_settings = f"{home}/accounts.sql", bool(settings)
@@ -70,7 +70,7 @@ class Daemon:
             os.close(self._supervisor.log)
 
     def _refusal(self, reason: str) -> RunError:
-        """A setting that the server refuses is the spec's fault, and so is never a reason to skip."""
+        # A setting that the server refuses is the spec's fault, and so is never a reason to skip.
         if self._has_settings:
             return RunError(f"MySQL does not start with these 'settings': {reason}")
         return Unavailable(f"the MySQL server did not start: {reason}")

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class Server:
-    """`home` does not exist yet. An image of None is that of a fresh server."""
+    """A server in the folder `home`, which does not exist yet. Changes of None are those of a fresh server."""
 
     def __init__(self, build: Build, settings: Mapping[str, str], home: str, password: str) -> None:
         self.build, self.settings, self._home = build, settings, home
@@ -34,7 +34,7 @@ class Server:
         self._imager: Imager | None = None
 
     def become(self, image: "Image | None", spared: Collection[str], deadline: Deadline, is_new_use: bool) -> None:
-        """What SQL cannot undo, a new start does. Within one use, a plugin stays, since setup may have added it."""
+        """Restore the server, and restart it if SQL cannot. Within one use a plugin stays, as setup may add one."""
         if self._daemon:
             try:
                 imager = self._ready(deadline)
@@ -57,7 +57,7 @@ class Server:
         return self._ready(deadline).state()
 
     def end_sessions(self, deadline: Deadline) -> None:
-        """A query that a command left behind must not slow the files that follow."""
+        # A query that a command left behind must not slow the files that follow.
         with contextlib.suppress(RunError):
             self._ready(deadline).end_sessions()
 

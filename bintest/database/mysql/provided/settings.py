@@ -43,12 +43,12 @@ def is_reserved(name: str) -> bool:
 
 
 def of_the_folder(asked: Mapping[str, str]) -> tuple[str, ...]:
-    """The arguments for making a data folder."""
+    """Return the arguments for making a data folder."""
     return (*_arguments(_SMALL_FILES), *_arguments({k: v for k, v in asked.items() if k in _OF_THE_FOLDER}))
 
 
 def arguments_for(asked: Mapping[str, str]) -> list[str]:
-    """Of two for one setting, the later wins."""
+    """Return the server's arguments. Of two for one setting, the later wins."""
     own = {name: value for name, value in _USUAL.items() if name.removeprefix("loose_") not in asked}
     if "collation_server" in asked:
         own["character_set_server"] = asked["collation_server"].partition("_")[0]

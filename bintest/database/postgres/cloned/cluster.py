@@ -23,7 +23,7 @@ _PATIENT = Deadline(timeout=120)
 
 
 class Cluster:
-    """`options` are libpq's, for a role that may create databases."""
+    """A server of the user's. `options` are libpq's, for a role that may create databases."""
 
     def __init__(self, options: Mapping[str, str], deadline: Deadline) -> None:
         self._names = Names()
@@ -68,7 +68,7 @@ class Cluster:
             evict(admin, name, deadline)
 
     def swap(self, name: str, spare: str | None, deadline: Deadline) -> None:
-        """Drop a database, and give its name to `spare`."""
+        """Drop a database, and give its name to `clone`."""
         retired = self._names.new()
         self._made.add(retired)
         with self.admin(deadline) as admin:

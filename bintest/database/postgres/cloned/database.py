@@ -54,7 +54,7 @@ class ClonedPostgres(MadePostgres):
         return self._cluster.admin(deadline)
 
     def _run(self, statement: Statement, params: Params, is_typed: bool) -> Table:
-        """Run a statement of the spec, unless it alters an original. Such SQL passes no fence."""
+        """Run a statement of the spec, unless it alters an original. The fence does not see such SQL."""
         if self._originals and may_name_a_database(to_bytes(statement.text)):
             plain = without_comments(statement.text, self.dialect).strip()
             if name := altered_by(plain, self._originals):

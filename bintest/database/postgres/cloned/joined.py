@@ -1,4 +1,4 @@
-"""A server of the user's, joined once in a run, as a place to make databases."""
+"""Connecting to a server of the user's, once in a run, to make databases there."""
 
 from bintest.database.postgres.address import effective_options, parse_url
 from bintest.database.postgres.cloned.cluster import Cluster
@@ -7,7 +7,7 @@ from bintest.errors import RunError
 
 
 def joined_cluster(url: str, template: str | None, site: Site) -> tuple[Cluster, dict[str, str]]:
-    """With libpq's options by which commands reach it."""
+    """Return the url's server, and libpq's options by which commands reach it."""
     given = parse_url(url)
     cluster = site.run.once(("postgres", url, template), lambda: _join(given, template, site))
     # A command has neither the service file nor the host's variables, so it gets what they say.

@@ -27,7 +27,7 @@ def lend_clients(server: Server, site: Site) -> None:
 
 
 def _better_programs(folder: str, major: int) -> dict[str, str]:
-    """bintest finds a command on the host's PATH, and what that starts is found on the commands' own."""
+    # bintest finds a command on the host's PATH, and what that starts is found on the commands' own.
     version_of = functools.cache(_major_of)
     programs = {}
     for name in (name for name in (*_PARTICULAR, *_TOLERANT) if is_executable(f"{folder}/{name}")):

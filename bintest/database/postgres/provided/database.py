@@ -98,7 +98,7 @@ class ProvidedPostgres(MadePostgres):
             yield databases.admin
 
     def release_idle_connection(self, deadline: Deadline) -> None:
-        """Here a new connection is cheap and cannot be refused, so the command does not even see this one."""
+        # Here a new connection is cheap and cannot be refused, so the command does not even see this one.
         if self._connection and self.lock.acquire(blocking=False):
             try:
                 if self._connection and can_leave(self._connection, deadline):

@@ -37,7 +37,7 @@ _CACHE = "pg_internal.init"
 
 
 class ServerDrift:
-    """Roles, other databases and settings, as in the image in which a server is about to start.
+    """Detects changes to roles, other databases and settings, since the image in which a server is about to start.
 
     Looking at every file of the other databases would cost more than a reset. But a session that finds no cache file in
     its database's folder writes one. So that file is removed, and a folder that is unchanged since has had no session.
@@ -62,11 +62,11 @@ class ServerDrift:
         self._rows = self._read(databases, ours)
 
     def are_unchanged(self, databases: "Databases", ours: Collection[str]) -> bool:
-        """Sessions in the other databases are ended."""
+        """End the sessions in the other databases, and tell whether nothing has changed."""
         return self._files_are_unwritten(databases) and self._is_as_noted(self._read(databases, ours))
 
     def undo_additions(self, databases: "Databases") -> bool:
-        """Once none of ours is there: remove new roles and databases, and tell whether that was all that changed."""
+        """Remove new roles and databases, and tell whether nothing else changed. Drop bintest's databases first."""
         if not self._files_are_unwritten(databases):
             return False
         if not self._is_as_noted(rows := self._read(databases, ())) and rows[0] == "f":
@@ -98,13 +98,13 @@ class ServerDrift:
         return self._image.files()
 
     def _is_unwritten(self, oid: str) -> bool:
-        """A checkpoint does not write out an unlogged table, which has a file that ends in _init."""
+        # CHECKPOINT does not write out an unlogged table, which has a file that ends in _init.
         files = cast("Mapping[str, Mapping[str, Contents]]", self._files)["base"][oid]
         has_unlogged = any(name.endswith("_init") for name in files)
         return not has_unlogged and is_unwritten(f"{self._data}/base/{oid}", files, [_CACHE])
 
     def _mark_unvisited(self, oid: str) -> None:
-        """The file is looked for after the time is set, so that no session can slip in between the two."""
+        # The file is looked for after the time is set, so that no session can slip in between the two.
         folder = f"{self._data}/base/{oid}"
         while True:
             os.utime(folder, ns=(FIRST_STAMP, FIRST_STAMP))

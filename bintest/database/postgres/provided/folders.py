@@ -1,6 +1,6 @@
-"""Saving a server's folder and putting it back, at the cost of only the files that were written in between.
+"""Saving and restoring a server's folder, at the cost of only the files that were written in between.
 
-A file that is saved or put back gets a modification time long past, which no other save shares. Any write replaces
+A file that is saved or restored gets a modification time long past, which no other save shares. Any write replaces
 that time with the present, however coarse the clock is. So a file that still has it still has the saved content.
 """
 
@@ -35,7 +35,7 @@ Contents = Mapping[str, "Saved | Contents"]
 
 
 def contents_of(folder: str) -> Contents:
-    """For a folder that nothing writes to, and so is its own saved copy."""
+    """List a folder that nothing writes to, and that so is its own saved copy."""
     return {
         name: contents_of(f"{folder}/{name}") if state is None else Saved(*state, f"{folder}/{name}")
         for name, state in _listing(folder).items()
@@ -104,7 +104,7 @@ def is_unwritten(folder: str, contents: Contents, skipped: Collection[str]) -> b
 
 
 def _listing(folder: str, follows_links: bool = False) -> dict[str, tuple[int, int] | None]:
-    """Each file's time and size, and None for each folder."""
+    """Map each file to its time and size, and each folder to None."""
     descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
     try:
         with os.scandir(descriptor) as entries:
@@ -119,7 +119,7 @@ def _listing(folder: str, follows_links: bool = False) -> dict[str, tuple[int, i
 
 
 def _overwrite(path: str, saved: Saved, owner: Owner) -> None:
-    """Without emptying it first, which makes ext4 write it to the disk at once."""
+    """Overwrite a file without emptying it first, which would make ext4 write it to the disk at once."""
     descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_NOFOLLOW, 0o600)
     with open(descriptor, "wb") as target, open(saved.path, "rb", buffering=0) as source:
         shutil.copyfileobj(source, target)

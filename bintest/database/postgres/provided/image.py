@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 class Image(Frozen):
-    """Each but the fresh one comes from a server that was started in another, and so knows that one's transactions."""
+    """A saved data folder. Unless fresh, it derives from another image, and so knows that one's transactions."""
 
     build: Build
     # The data folder after a clean shutdown, or None for the fresh cluster.

@@ -67,7 +67,7 @@ class PostgresLease(Lease[Image, Server]):
             site.debug(f"{self.title} is on port {self._server.port}")
 
     def into_template(self, definition: Database, checkpoint: object, deadline: Deadline) -> Template:
-        """Stop the server, and keep it as an image that knows what this `init` built."""
+        """Stop the server, and save it as an image that has what this `init` built."""
         image = self.server.end_as_image(self._store, deadline)
         self.image = image.replace(templates={**image.templates, definition: Template(checkpoint=checkpoint)})
         self._is_store_shared = True

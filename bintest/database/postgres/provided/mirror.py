@@ -7,7 +7,7 @@ import shutil
 
 
 def mirror(binaries: str, target: str) -> tuple[str, str]:
-    """Link or copy an installation to a folder of ours. Gives its bin folder and its library path."""
+    """Link or copy an installation to a folder of ours. Return its bin folder and its library path."""
     prefix = os.path.dirname(binaries)
     paths = [f"{binaries}/postgres", f"{binaries}/initdb", *glob.glob(f"{glob.escape(prefix)}/lib/*.so*")]
     for part in ("lib", "share"):

@@ -23,7 +23,7 @@ _STATE, _SHUT_DOWN = slice(16, 20), 1
 
 
 class Postmaster:
-    """`home` holds the socket and the folder `data`."""
+    """A server process, whose `home` holds the socket and the folder `data`."""
 
     def __init__(self, build: Build, home: str, port: int, settings: Mapping[str, str], deadline: Deadline) -> None:
         self._data = f"{home}/data"
@@ -43,7 +43,7 @@ class Postmaster:
             discard_in_background(self._supervisor.log)
 
     def shut_down(self, deadline: Deadline) -> bool:
-        """Whether its files now hold all that it knew. They do not if it had crashed."""
+        """Stop the server, and tell whether its files are complete. They are not if it had crashed."""
         self._supervisor.stop(signal.SIGINT, deadline)
         with open(f"{self._data}/global/pg_control", "rb") as control:
             return int.from_bytes(control.read(_STATE.stop)[_STATE], sys.byteorder) == _SHUT_DOWN
@@ -73,7 +73,7 @@ class Postmaster:
 
 
 def _refusal(log: str, has_settings: bool) -> RunError:
-    """A setting that the server refuses is the spec's fault, and so is never a reason to skip."""
+    # A setting that the server refuses is the spec's fault, and so is never a reason to skip.
     if not has_settings:
         return Unavailable(f"the PostgreSQL server did not start: {log.strip()}")
     messages = re.findall(r"(?m)\b(?:LOG|FATAL|HINT|DETAIL):  (.*)", log) or [log.strip()]

@@ -1,4 +1,4 @@
-"""One provided server: bringing it to an image, and making images of it."""
+"""One provided server: restoring it to an image, and making images of it."""
 
 import base64
 import contextlib
@@ -40,7 +40,7 @@ _VACUUM = "VACUUM pg_database, pg_shdepend, pg_db_role_setting, pg_shdescription
 
 
 class Server:
-    """`home` does not exist yet. The port and the socket's folder stay the same for as long as this does."""
+    """A server in `home`, which does not exist yet. Its port and its socket's folder never change."""
 
     def __init__(self, build: Build, home: str, password: str) -> None:
         self.build, self.password = build, password
@@ -61,9 +61,9 @@ class Server:
         self._uses, self._is_in_use = 0, False
 
     def become(self, image: Image, settings: Mapping[str, str], deadline: Deadline, keeps_history: bool) -> None:
-        """Drop bintest's databases, and be as in the image. It restarts only if that cannot be had otherwise.
+        """Drop bintest's databases and restore the image, with a restart only if that is needed.
 
-        With `keeps_history`, snapshots that were taken here since the image was made stay readable.
+        With `keeps_history`, copies of databases that were taken here since the image was made stay readable.
         """
         if self.image and self._surroundings and not image.has_databases:
             with _passing_over_trouble(), self.databases(deadline) as databases:
@@ -94,13 +94,13 @@ class Server:
         self._settle_in(image, deadline)
 
     def is_as_started(self, deadline: Deadline) -> bool:
-        """Apart from bintest's own databases."""
+        """Tell whether nothing has changed since the start, apart from bintest's own databases."""
         with _passing_over_trouble(), self.databases(deadline) as databases:
             return bool(self._surroundings and self._surroundings.are_unchanged(databases, self.spares))
         return False
 
     def make_image(self, store: str, deadline: Deadline, has_databases: bool = False) -> Image:
-        """It restarts for that, and goes on with its databases."""
+        """Save an image. The server restarts for that, and keeps its databases."""
         with self.databases(deadline) as databases:
             ids = {} if has_databases else databases.ids_of(self.spares)
         image = self._stop_as_image(store, deadline, ids).replace(has_databases=has_databases)
@@ -109,7 +109,7 @@ class Server:
         return image
 
     def end_as_image(self, store: str, deadline: Deadline) -> Image:
-        """It drops its databases, and stays stopped."""
+        """Drop bintest's databases, save an image, and leave the server stopped."""
         with self.databases(deadline) as databases:
             for name, spare in self.spares.items():
                 databases.drop(name, spare)
@@ -170,7 +170,7 @@ class Server:
         starting.result()
 
     def _starts_without_settings(self, deadline: Deadline) -> bool:
-        """If so, the cache is not to blame."""
+        # If so, the cache is not to blame.
         with _passing_over_trouble():
             Postmaster(self.build, self.home, self.port, {}, deadline).kill()
             return True
@@ -217,7 +217,7 @@ class Server:
 
 @contextlib.contextmanager
 def _passing_over_trouble() -> Iterator[None]:
-    """Around the quick way of doing something, when there is a sure one to follow."""
+    """Ignore errors in the quick way of doing something, when there is a sure one to follow."""
     try:
         yield
     except Interrupted:
@@ -227,7 +227,7 @@ def _passing_over_trouble() -> Iterator[None]:
 
 
 def _verifier_of(password: str) -> str:
-    """SCRAM with one round: the password is random, and 4,096 rounds would slow every connection."""
+    """Make a SCRAM verifier with one round: the password is random, and 4,096 would slow every connection."""
     salt = os.urandom(16)
     salted = hashlib.pbkdf2_hmac("sha256", password.encode(), salt, 1)
     stored = hashlib.sha256(hmac.digest(salted, b"Client Key", "sha256")).digest()

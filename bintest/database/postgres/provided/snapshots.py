@@ -1,10 +1,10 @@
-"""Saving one database of a provided server, and putting it back.
+"""Saving and restoring one database of a provided server.
 
-A database is its folder, and a few rows in the catalogs that all databases share. A snapshot holds both, and is nothing
+A database is its folder, and a few rows in the catalogs that all databases share. A copy holds both, and is nothing
 that the server knows of, so it never keeps a role from being dropped.
 
-To put one back, the database is dropped, which makes the server forget every page of it that it has in memory. Its
-folder is spared that, gets the files that were written put back, and is entered in the catalogs under a new id. The
+To restore one, the database is dropped, which makes the server forget every page of it that it has in memory. Its
+folder is set aside meanwhile, has the written files restored, and is entered in the catalogs under a new id. The
 result is byte for byte what CREATE DATABASE would have copied, whatever was done to the database in between.
 """
 
@@ -47,7 +47,7 @@ _NEXT_ID = "SELECT pg_nextoid('pg_database', 'oid', 'pg_database_oid_index'), AR
 
 
 class Snapshot(Frozen):
-    """With no `rows`, it is of a database that did not exist."""
+    """Holds a database's files and catalog rows. With no `rows`, the database did not exist."""
 
     # In the order of OWN_ROWS.
     rows: tuple[list[dict[str, Any]], ...] = ()
@@ -58,7 +58,7 @@ class Snapshot(Frozen):
 
 
 class Databases(Frozen):
-    """The databases in the folder `data`, for the time of one piece of work."""
+    """Creates, saves and drops the databases in the folder `data`, within one deadline."""
 
     admin: Connection
     data: str
@@ -66,7 +66,6 @@ class Databases(Frozen):
     deadline: Deadline
 
     def ids_of(self, names: Iterable[str]) -> dict[str, str]:
-        """Of those that exist."""
         return {name: oid for name in names if (oid := id_of(self.admin, name, self.deadline))}
 
     def save(self, name: str, store: str, earlier: Snapshot) -> Snapshot:
@@ -82,7 +81,7 @@ class Databases(Frozen):
         return Snapshot(rows=rows, files=files, roles=dict(self.ask(_NEEDED_ROLES, oid)))
 
     def drop(self, name: str, spare: str | None = None) -> None:
-        """With `spare`, its folder is left at that path."""
+        """Drop a database if it exists. With `recycled`, move its folder to that path."""
         if not (found := self.ask(_CLOSE, name)):
             return
         ((oid, ended),) = found
@@ -107,7 +106,7 @@ class Databases(Frozen):
         os.unlink(folder)
 
     def put_back(self, name: str, snapshot: Snapshot, spare: str) -> None:
-        """There is no database of that name. `spare` may be a folder that `drop` left, of any database."""
+        """Restore a database that does not exist now. `recycled` may be a folder that `drop` left, of any database."""
         if not snapshot.rows:
             return
         ((oid, roles),) = self.ask(_NEXT_ID)
@@ -124,7 +123,7 @@ class Databases(Frozen):
         self._enter(name, oid, snapshot)
 
     def _enter(self, name: str, oid: str, snapshot: Snapshot) -> None:
-        """In one statement, so that no client finds the database without its grants and settings."""
+        """Insert the catalog rows at once, so that no client finds the database without its grants and settings."""
         inserts, values = [], []
         # As text, a list of no grants reads as an array of no dimension, which the server refuses.
         has_no_grants = snapshot.rows[0][0]["datacl"] == []
@@ -143,7 +142,7 @@ class Databases(Frozen):
 
     @contextlib.contextmanager
     def _at_rest(self, name: str, is_open: bool, oid: str) -> Iterator[None]:
-        """Its files hold all of it, and nothing writes to them."""
+        """Flush a database to its files, and keep anything from writing to them."""
         try:
             evict(self.admin, name, self.deadline)
             if any(glob.glob("*_init", root_dir=f"{self.data}/{folder}") for folder in self._folders_of(oid)):
@@ -176,7 +175,7 @@ class Databases(Frozen):
         self.ask(f"CREATE DATABASE {name} {options}{' STRATEGY FILE_COPY' * (self.admin.major >= 15)}")
 
     def _folders_of(self, oid: str) -> list[str]:
-        """A cluster of another version may have a tablespace in the same place, and a database with the same id."""
+        # A cluster of another version may have a tablespace in the same place, and a database with the same id.
         parents = ("base", f"pg_tblspc/*/PG_{self.admin.major}_*")
         return [path for parent in parents for path in glob.glob(f"{parent}/{oid}", root_dir=self.data)]
 

@@ -18,7 +18,7 @@ _FIRST_GRANTS = "(SELECT initprivs FROM pg_init_privs WHERE (classoid, objoid) =
 
 
 def schemas() -> Source:
-    """The public schema that initdb made has a line only once it has another owner."""
+    # The public schema that initdb made has a line only once it has another owner.
     is_as_made = f"o.oid = {_FIRST_PUBLIC} AND o.nspowner = (SELECT grantor FROM aclexplode({_FIRST_GRANTS}) LIMIT 1)"
     return Source(
         catalog="pg_namespace",
@@ -35,7 +35,7 @@ def schemas() -> Source:
 
 
 def extensions() -> Source:
-    """With no version, as in a dump: that depends on the machine."""
+    # No version is given, as in a dump, since it depends on the machine.
     place = "'in ' || nullif(o.extnamespace::regnamespace::text, 'public')"
     return Source(
         catalog="pg_extension", kind="'extension'", name="o.extname", definition=words(place), may_stand_alone=True
@@ -98,7 +98,7 @@ def types() -> Source:
 
 
 def functions() -> Source:
-    """Procedures and aggregates too. The arguments are told only if there is more to them than their types."""
+    """Describe functions, procedures and aggregates. Arguments are given only if they are more than their types."""
     arguments = "pg_get_function_arguments(o.oid)"
     # It starts with the name and the arguments.
     whole = f"""substr(pg_get_functiondef(o.oid), length(format('CREATE OR REPLACE %s %s.%I(%s) ',

@@ -23,7 +23,7 @@ Grant = tuple[str, str, str]
 
 
 def describe_grants(present: str, usual: str | None, owner: str) -> str:
-    """The first two are JSON lists of aclitems."""
+    """Describe how the `present` grants differ from the `usual` ones. Both are JSON lists of aclitems."""
     now, at_first = _grants_in(present), _grants_in(usual or "[]")
     given = _by_role(now - at_first, "{privileges} to {role}", owner)
     return "; ".join([*given, *_by_role(at_first - now, "revoke {privileges} from {role}", owner)])

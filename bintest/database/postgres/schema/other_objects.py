@@ -14,14 +14,14 @@ from bintest.database.postgres.schema.source import (
 
 
 def _traits(*left_out: str) -> str:
-    """All of a row's other columns that are set. They differ between versions."""
+    """Return SQL for all of a row's other columns that are set. They differ between versions."""
     keys = ", ".join(f"'{key}'" for key in ("oid", *left_out))
     rest = f"jsonb_each_text(to_jsonb(o) - ARRAY[{keys}]) WHERE value <> 'false'"
     return listing("key || coalesce(' ' || quote_literal(nullif(value, 'true')), '')", rest)
 
 
 def _placed(catalog: str, prefix: str, kind: str, definition: str, has_owner: bool = True) -> Source:
-    """For a catalog whose objects are in a schema."""
+    """Describe a catalog whose objects are in a schema."""
     return Source(
         catalog=catalog,
         kind=f"'{kind}'",
@@ -147,7 +147,7 @@ def _foreign_data() -> list[Source]:
 
 
 def _replication(major: int) -> list[Source]:
-    """Only a superuser may read where a subscription connects to, and that holds a password."""
+    # Only a superuser may read where a subscription connects to, and that holds a password.
     columns = listing("quote_ident(attname)", "pg_attribute WHERE attrelid = prrelid AND attnum = ANY (prattrs)")
     filters = [f"'(' || {columns} || ')'", "'where ' || pg_get_expr(prqual, prrelid, true)"] if major >= 15 else []
     schemas = listing("'schema ' || pnnspid::regnamespace", "pg_publication_namespace WHERE pnpubid = o.oid")

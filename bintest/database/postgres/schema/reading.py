@@ -59,7 +59,7 @@ class _Found(NamedTuple):
 
 
 def read_schema(ask: Ask, major: int) -> Schema:
-    """Within one transaction, whose search path is the default schema."""
+    """Read the schema, within one transaction whose search path is the default schema."""
     ((user, left_out, schemas, comments, in_use),) = ask([_survey(major)])
     # Planning takes most of the time, so a catalog with nothing of the user's is not asked.
     homes = json.loads(in_use)
@@ -100,7 +100,7 @@ class _Catalog:
         self._columns = {(each.relation, each.name): each for each in found.values() if each.kind == "column"}
 
     def objects_at(self, address: Address, comment: str | None, usual_comment: str | None) -> Iterator[SchemaObject]:
-        """The object, if it has a line, and its grants and its comment."""
+        """Yield the object, if it has a line, and its grants and its comment."""
         found = self._found[address]
         if (name := self._name_of(found)) is None:
             return
@@ -118,7 +118,7 @@ class _Catalog:
             yield SchemaObject("comment", subject, comment or "", within)
 
     def _name_of(self, found: _Found) -> str | None:
-        """None for what is temporary, the server's own, or part of an extension's table."""
+        """Name an object, or return None if it is temporary, the server's own, or part of an extension's table."""
         relation = self._relations.get(found.relation or "")
         whole = relation and self._name_of(relation)
         if found.relation and whole is None and found.kind != "table":
@@ -148,8 +148,7 @@ class _Catalog:
 
 @functools.lru_cache(maxsize=4096)
 def _plain(definition: str) -> str:
-    """The server quotes every name that has a capital, so nothing is lost by lower case."""
-
+    # The server quotes every name that has a capital, so nothing is lost by lower case.
     def replacement(found: re.Match[str]) -> str:
         return " " if found[0].isspace() else found[0].translate(_LOWER)
 

@@ -9,7 +9,7 @@ LEFT_OUT = "<left out>"
 
 
 class Source(Frozen):
-    """The fields are SQL, in which `o` is a row of the catalog.
+    """Says how to read one catalog. The fields are SQL, in which `o` is a row of the catalog.
 
     A definition is put in lower case outside its quotes, so text of the user's has to be quoted. An object whose
     definition is NULL gets no line, but may have a comment or grants.
@@ -48,7 +48,7 @@ class Source(Frozen):
         return "true" if self.has_old_ids else f"{self.own_id} >= {FIRST_ID}"
 
     def query(self, left_out: str) -> str:
-        """`left_out` is an array with the ids of what belongs to an extension or to another object."""
+        """Return the query. `left_out` is an array of the ids that belong to an extension or to another object."""
         text = f"""
             SELECT '{self.home}'::regclass::oid, {self.own_id}, ({self.column})::int,
               ({self.kind})::text, ({self.name})::text, ({self.definition})::text,
@@ -65,7 +65,7 @@ def _unless_null(value: str, template: str) -> str:
 
 
 def phrases(*parts: str, between: str = ", ") -> str:
-    """Those that are not NULL."""
+    """Return SQL that joins the parts that are not NULL."""
     return f"concat_ws('{between}', {', '.join(parts)})"
 
 
@@ -78,23 +78,23 @@ def when(condition: str, text: str) -> str:
 
 
 def listing(item: str, rest: str, order: str = "1") -> str:
-    """Joined by commas, or NULL if there are none."""
+    """Return SQL that joins a query's rows by commas, or gives NULL if there are none."""
     return f"nullif(array_to_string(ARRAY(SELECT {item} FROM {rest} ORDER BY {order}), ', '), '')"
 
 
 def options(label: str, array: str) -> str:
-    """For the server's own, as name=value."""
+    """Return SQL for the server's own options, as name=value."""
     return f"'{label} (' || array_to_string({array}, ', ') || ')'"
 
 
 def foreign_options(array: str) -> str:
-    """These may be any text. No password is shown."""
+    """Return SQL for options that may be any text, with passwords masked."""
     item = r"quote_literal(regexp_replace(option, '^(\w*password)=.*', '\1=****', 'i'))"
     return f"'options (' || {listing(item, f'unnest({array}) AS option')} || ')'"
 
 
 def name_in(catalog: str, oid: str) -> str:
-    """Quoted, and with its schema unless that is on the search path. A subquery would take longer to plan."""
+    """Return SQL for a quoted name, with its schema unless that is on the search path. A subquery plans slower."""
     identity = f"(pg_identify_object('{catalog}'::regclass, nullif({oid}, 0), 0)).identity"
     return rf"regexp_replace({identity}, '^(pg_catalog|public)\.', '')"
 

@@ -70,7 +70,7 @@ def relations() -> Source:
 
 
 def columns(major: int) -> Source:
-    """Those of a view or an index get a line only for what its own definition does not say."""
+    # A column of a view or an index gets a line only for what the definition of that does not say.
     default = "pg_get_expr(d.adbin, d.adrelid, true)"
     storage = (
         "CASE o.attstorage WHEN 'p' THEN 'plain' WHEN 'e' THEN 'external' WHEN 'm' THEN 'main' ELSE 'extended' END"
@@ -152,7 +152,7 @@ def sequences() -> Source:
 
 
 def indexes() -> Source:
-    """One that a constraint made is told with that. The definition is a JSON list of its four parts."""
+    # A constraint's index is described with the constraint. The definition is a JSON list of four parts.
     condition = "pg_get_expr(o.indpred, o.indrelid, true)"
     start = f"^CREATE (UNIQUE )?INDEX {_A_NAME} ON (ONLY )?{_A_NAME} "
     whole = f"regexp_replace(pg_get_indexdef(c.oid, 0, true), '{start}', '')"
@@ -179,7 +179,7 @@ def indexes() -> Source:
 
 
 def constraints() -> Source:
-    """A type tells its own, and a column tells that it is not null. What a parent passes on unchanged is left out."""
+    # Types describe their own constraints, and columns NOT NULL. What is inherited unchanged is left out.
     is_own = "o.contype NOT IN ('t', 'n') AND (i.indexrelid IS NOT NULL OR o.conislocal AND o.conparentid = 0)"
     definition = phrases(
         "pg_get_constraintdef(o.oid, true)",
@@ -200,7 +200,7 @@ def constraints() -> Source:
 
 
 def triggers(major: int) -> Source:
-    """A partition's copy of its parent's trigger counts only once it is switched on or off by itself."""
+    # A partition's copy of its parent's trigger counts only once it is switched on or off by itself.
     text = f"regexp_replace(pg_get_triggerdef(o.oid, true), '^CREATE (CONSTRAINT )?TRIGGER {_A_NAME} ', '\\1')"
     differs = "o.tgenabled <> (SELECT tgenabled FROM pg_trigger WHERE oid = o.tgparentid)"
     return Source(
