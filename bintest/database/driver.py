@@ -43,9 +43,18 @@ class Driver(TableLoader, Resource[Any]):
         return False
 
     def checkpoint(self, deadline: Deadline) -> Any:
-        raise RunError("a snapshot needs a database that bintest made")
+        # A route may be running SQL on another thread.
+        with self.lock:
+            return self._checkpoint(deadline)
 
     def restore(self, saved: Any, deadline: Deadline) -> None:
+        with self.lock:
+            self._restore(saved, deadline)
+
+    def _checkpoint(self, deadline: Deadline) -> Any:
+        raise RunError("a snapshot needs a database that bintest made")
+
+    def _restore(self, saved: Any, deadline: Deadline) -> None:
         raise RunError("a restore needs a database that bintest made")
 
     def state(

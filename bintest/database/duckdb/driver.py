@@ -142,14 +142,14 @@ class Duckdb(DuckdbConnection):
         whole = [name for name, kind in zip(columns, kinds, strict=True) if kind == "integer"]
         advance_sequences(self._rows, place, whole, has_setval=not duckdb.__version__.startswith("1."))
 
-    def checkpoint(self, deadline: Deadline) -> SavedFile:
+    def _checkpoint(self, deadline: Deadline) -> SavedFile:
         saved = SavedFile(path=self._new_copy(), session=self._habits)
         self._refuse_link()
         if os.path.exists(self._file):
             copy_database(self._file, saved.path, self._layout, deadline)
         return saved
 
-    def restore(self, saved: SavedFile, deadline: Deadline) -> None:
+    def _restore(self, saved: SavedFile, deadline: Deadline) -> None:
         if self.stays_within and os.path.islink(self._file):
             self._layout.remove(self._file)
         self._refuse_link()

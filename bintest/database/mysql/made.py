@@ -37,10 +37,10 @@ class MadeMysql(Mysql):
     def first_checkpoint(self, deadline: Deadline) -> Copy | None:
         return self._first
 
-    def checkpoint(self, deadline: Deadline) -> Copy | None:
+    def _checkpoint(self, deadline: Deadline) -> Copy | None:
         return copy_if_any(self._plain, deadline, self.name)
 
-    def restore(self, saved: Copy | None, deadline: Deadline) -> None:
+    def _restore(self, saved: Copy | None, deadline: Deadline) -> None:
         self.disconnect()
         restore(self._plain, deadline, self.name, saved)
 

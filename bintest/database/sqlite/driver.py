@@ -145,7 +145,7 @@ class Sqlite(SqliteConnection):
         finally:
             copy.close(None)
 
-    def checkpoint(self, deadline: Deadline) -> SavedFile:
+    def _checkpoint(self, deadline: Deadline) -> SavedFile:
         path = self._new_copy()
         if not self.is_missing:
             self._copy_to(path, deadline)
@@ -153,7 +153,7 @@ class Sqlite(SqliteConnection):
             return SavedFile(path=path, session=(self._current_settings(), self._current_attached()))
         return SavedFile(path=path, session=(self._settings, self._attached))
 
-    def restore(self, saved: SavedFile, deadline: Deadline) -> None:
+    def _restore(self, saved: SavedFile, deadline: Deadline) -> None:
         if self.path is not None:
             self._disconnect()
             if self.stays_within and (

@@ -27,7 +27,7 @@ class ClonedPostgres(MadePostgres):
         # Clones of checkpoints, made ahead of a restore.
         self._spares: dict[str, Future[str]] = {}
 
-    def checkpoint(self, deadline: Deadline) -> str | None:
+    def _checkpoint(self, deadline: Deadline) -> str | None:
         """Clone the database, and return the clone's name. If a command has dropped the database, there is none."""
         self.disconnect()
         return self._cluster.copy(self.name, deadline) if self._cluster.has(self.name, deadline) else None
@@ -36,7 +36,7 @@ class ClonedPostgres(MadePostgres):
         if saved and saved not in self._spares:
             self._spares[saved] = self._cluster.create_ahead(saved)
 
-    def restore(self, saved: str | None, deadline: Deadline) -> None:
+    def _restore(self, saved: str | None, deadline: Deadline) -> None:
         self.disconnect()
         spare = saved and (self._take_spare(saved) or self._cluster.create(saved, deadline))
         self._cluster.swap(self.name, spare, deadline)

@@ -57,7 +57,7 @@ class ProvidedPostgres(MadePostgres):
             return self.checkpoint(deadline)
         return _SavedDatabase(snapshot=self._latest, era=self.lease.era, store=None, earlier=self._latest)
 
-    def checkpoint(self, deadline: Deadline) -> _SavedDatabase:
+    def _checkpoint(self, deadline: Deadline) -> _SavedDatabase:
         # The first session writes a cache file, which each test would otherwise pay for.
         with contextlib.suppress(NotConnected, Missing), self.use(deadline):
             pass
@@ -68,7 +68,7 @@ class ProvidedPostgres(MadePostgres):
         self.lease.needs_history = True
         return _SavedDatabase(snapshot=self._latest, era=self.lease.era, store=store, earlier=earlier)
 
-    def restore(self, saved: _SavedDatabase, deadline: Deadline) -> None:
+    def _restore(self, saved: _SavedDatabase, deadline: Deadline) -> None:
         if saved.era not in (0, self.lease.era):
             raise RunError("where the file's setup makes a replication slot, a test's db_snapshot ends with that test")
         self.recreate(saved.snapshot, deadline)
