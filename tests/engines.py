@@ -7,10 +7,10 @@ import subprocess
 import pytest
 from project import need
 
-from bintest.database.mysql.provided.build import Build
+from bintest.database.mysql.provided.build import MysqlBuild
 from bintest.database.mysql.provided.installations import find_installations
 from bintest.database.mysql.provided.server import Server
-from bintest.database.mysql.provided.settings import of_the_folder
+from bintest.database.mysql.provided.settings import data_folder_arguments
 from bintest.database.registry import DRIVERS
 from bintest.database.server_based.owner import folder_for_servers, server_owner
 from bintest.sandbox.processes.interrupts import Deadline
@@ -45,10 +45,10 @@ def running_mysql(settings=None):
     need_engine("mysql")
     owner, deadline = server_owner("MySQL"), Deadline(timeout=120)
     folder = folder_for_servers(owner)
-    build = Build(find_installations()[0], of_the_folder({}), f"{folder.path}/build", owner, deadline)
+    build = MysqlBuild(find_installations()[0], data_folder_arguments({}), f"{folder.path}/build", owner, deadline)
     server = Server(build, settings or {}, f"{folder.path}/home", "of-the-admin")
     try:
-        server.become(None, (), deadline, is_new_use=True)
+        server.restore(None, (), deadline, is_new_use=True)
         yield server.admin
     finally:
         server.close()

@@ -9,7 +9,7 @@ from typing import Any, Self
 from bintest.errors import InputError
 from bintest.rows.table import Batches
 
-# Commands that only steer a client. Any database's are passed over, so that one file can serve several.
+# Commands that only steer a client. Any database's are skipped, so that one file can serve several.
 _HARMLESS = (
     r"\\(?:restrict|unrestrict|echo|timing|pset|encoding|set\s+ON_ERROR_STOP)\b"
     r"|\.(?:bail|headers?|mode|echo|dbconfig)\b"
@@ -31,7 +31,7 @@ class Dialect(abc.ABC):
     nests_comments = False
     may_leave_comment_open = False
     # By a generator of `defaults`, the type of a column that `load` creates for it.
-    generated_types: Mapping[str, str]
+    generated_types: Mapping[str, str] = {"uuid7": "uuid", "now": "timestamptz", "sequence": "bigint"}
 
     def quote_name(self, name: str) -> str:
         return quote_name(name)
@@ -72,5 +72,5 @@ class Dialect(abc.ABC):
         return cells
 
     def judges_itself(self, text: str, kind: str) -> bool:
-        """Whether a cell that bintest cannot read may go to the database, which will not misread it."""
+        """Tell whether a cell that bintest cannot read may go to the database, which will not misread it."""
         return False

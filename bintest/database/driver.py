@@ -52,7 +52,7 @@ class Driver(TableLoader, Resource[Any]):
             self._restore(saved, deadline)
 
     def _checkpoint(self, deadline: Deadline) -> Any:
-        raise RunError("a snapshot needs a database that bintest made")
+        raise RunError("a db_snapshot needs a database that bintest made")
 
     def _restore(self, saved: Any, deadline: Deadline) -> None:
         raise RunError("a restore needs a database that bintest made")

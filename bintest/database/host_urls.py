@@ -22,7 +22,7 @@ def originals_named_by(value: str, sandbox: "Sandbox") -> list[Original]:
     """Find the databases that a URL may name. Raise RunError if it is for a known server but cannot be read."""
     value = value.strip().strip("'\"").removeprefix("jdbc:")
     for kind in all_kinds():
-        if not isinstance(kind, FileKind) and (url := kind.own_spelling(value)):
+        if not isinstance(kind, FileKind) and (url := kind.to_url(value)):
             return list(filter(None, [kind.original(_readable(kind, url), sandbox)]))
     files = ((path, kind_of_file(os.path.realpath(path))) for path in _paths_in(value))
     return [each for path, kind in files if kind and (each := kind.original(kind.url_start + path, sandbox))]

@@ -4,10 +4,12 @@ A spec with one database may import every kind, so a kind imports its client lib
 """
 
 import abc
+import importlib.util
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from bintest.database.original import Copy, Original
+from bintest.errors import Unavailable
 from bintest.spec.model import EMPTY, Database
 
 if TYPE_CHECKING:
@@ -38,7 +40,7 @@ class Kind(abc.ABC):
     locator: str
     # A table in this schema goes by its name alone.
     default_schema: str | None = None
-    # Values that lead nowhere, for those variables that would, left unset, make a client try the machine's own server.
+    # Unreachable values, for those variables that would, left unset, make a client try the machine's own server.
     dead_ends: Mapping[str, str] = EMPTY
     # What a message calls one of the `misleading_variables`.
     variable_noun: str | None = None
@@ -52,7 +54,7 @@ class Kind(abc.ABC):
     # Whether a database with no url is on a server, which has a `version` and `settings`.
     provides_a_server = False
     snapshots_users_own = False
-    # Whether commands can be led through a relay, which `statements` and `crash` need.
+    # Whether commands can connect through a relay, which `statements` and `crash` need.
     has_relay = False
     # A pattern for what a client prints when `read_only_variables` stood in its way.
     read_only_refusal: bytes | None = None
@@ -72,7 +74,7 @@ class Kind(abc.ABC):
         return initialise(None)
 
     def refuses_setting(self, name: str) -> bool:
-        """Whether a spec may not give this setting, in lower case, to a provided server."""
+        """Tell whether a spec may not give this setting, in lower case, to a provided server."""
         return False
 
     def path_of(self, url: str, cwd: str, home: str) -> str | None:
@@ -104,7 +106,7 @@ class Kind(abc.ABC):
         return EMPTY
 
     def is_dump(self, text: str) -> bool:
-        """Whether SQL text is known to come from this kind's own dumping program."""
+        """Tell whether SQL text is known to come from this kind's own dumping program."""
         return False
 
     def declared_encoding(self, sql: bytes) -> str | None:
@@ -117,7 +119,7 @@ class Kind(abc.ABC):
     @abc.abstractmethod
     def is_url(self, text: str) -> bool: ...
 
-    def own_spelling(self, text: str) -> str | None:
+    def to_url(self, text: str) -> str | None:
         """Convert another tool's address of a database on this kind of server to a url, or return None."""
         return None
 
@@ -131,3 +133,8 @@ class Kind(abc.ABC):
         With `is_defined` the spec has a database of this kind, to which a client goes unless told otherwise.
         """
         return None
+
+    def _require_extra(self, module: str) -> None:
+        """Check, without importing it, for a client library that comes with the extra of this kind's name."""
+        if importlib.util.find_spec(module) is None:
+            raise Unavailable(f"driver: {self.name} needs a client library: pip install 'bintest-runner[{self.name}]'")

@@ -49,7 +49,7 @@ def load_rows(driver: TableLoader, load: Load) -> None:
     batches = load.read(target.columns if target else list(load.types))
     first = next(iter(batches))
     if quoted is None or target is None:
-        quoted = driver.room_for_table(name)
+        quoted = driver.prepare_table(name)
         if "." in name.strip(".") and quoted == driver.dialect.quote_name(name):
             load.warn(
                 f"no schema '{name.partition('.')[0]}' is attached, so the table's name has a dot in it; "

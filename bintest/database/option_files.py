@@ -11,7 +11,7 @@ from bintest.frozen import Frozen
 class OptionPlaces(Frozen):
     # Those of a kind's `option_file_variables` that the command gets.
     paths: Mapping[str, str]
-    # Those of them that lead to a place of the user's, and not to one of the spec's own.
+    # Those of them that point to a place of the user's, and not to one of the spec's own.
     of_the_user: Collection[str]
     new_folder: Callable[[], str]
 
@@ -42,7 +42,7 @@ class OptionPlaces(Frozen):
                         file.write(content)
         except OSError as error:
             raise RunError(
-                f"{' or '.join(files)} in {home} would lead a client away from bintest's database, and cannot be "
-                f"hidden: {describe(error)}; do not pass HOME on"
+                f"{' or '.join(files)} in {home} would send a client to another database than bintest's, and "
+                f"cannot be hidden: {describe(error)}; do not pass HOME on"
             ) from None
         return {"HOME": folder}

@@ -27,7 +27,7 @@ class Original(abc.ABC):
         """Return what the fence needs to guard it. `copy` is given if that was made on the original's own server."""
 
     def lies_in(self, folder: str) -> bool:
-        """Whether it is a file at some depth in this folder."""
+        """Tell whether it is a file at some depth in this folder."""
         return False
 
     def redirect_variable(self, name: str, value: str, copy: Copy, cwd: str) -> str | None:

@@ -11,7 +11,7 @@ from bintest.text.masking import Masker
 T = TypeVar("T")
 
 
-class Run(Protocol):
+class RunCache(Protocol):
     def once(self, key: Hashable, make: Callable[[], T]) -> T:
         """Call `make` once for a key. Whoever asks later gets the same result, or the same error."""
 
@@ -19,11 +19,11 @@ class Run(Protocol):
 
 
 class Site(Frozen):
-    run: Run
+    run: RunCache
     sandbox: Sandbox
     # Paths in a workdir at which the user had no file.
     free_names: Collection[str]
-    # The guarded originals that SQL on the database in hand could reach: names on its server, or paths of files.
+    # The guarded originals that SQL on this database could reach: names on its server, or paths of files.
     originals: Collection[str]
     # Without it, commands reach a server only through a socket file.
     has_network: bool
@@ -34,9 +34,9 @@ class Site(Frozen):
     # Replaces the variables in a text of the spec.
     expand: Callable[[str], str]
     debug: Callable[[str], None]
-    # About the definition in hand.
+    # Warns about the definition of this database.
     warn: Callable[[str], None]
-    # What drivers keep for this layer, such as its server, and for the suites around it, the nearest first.
+    # The provided servers of this layer, and those of the suites around it, the nearest first.
     holdings: dict[Hashable, object]
     outer_holdings: Sequence[Mapping[Hashable, object]]
     # For an `init`: the image that its server starts from, as `Kind.start_for` chose it.

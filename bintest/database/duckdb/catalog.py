@@ -12,7 +12,7 @@ _CURRENT = "SELECT current_database(), current_schema(), current_schemas(false)"
 _RELATIONS = "SELECT database_name, schema_name, {0}_name FROM duckdb_{0}s() WHERE NOT internal"
 
 
-class Place(NamedTuple):
+class QualifiedName(NamedTuple):
     catalog: str
     schema: str
     name: str
@@ -30,11 +30,11 @@ class Place(NamedTuple):
 
 class ForeignKey(NamedTuple):
     columns: list[str]
-    table: Place
+    table: QualifiedName
     referenced: list[str]
 
 
-def find_place(ask: Ask, name: str) -> Place | None:
+def resolve_name(ask: Ask, name: str) -> QualifiedName | None:
     """Find a table or view. A name with dots is tried whole, then as schema.table, database.table and all three."""
     ((catalog, schema, schemas),) = ask(_CURRENT)
     readings = [("temp", "main", name), *((catalog, each, name) for each in (schema, *schemas, "main"))]
@@ -42,23 +42,23 @@ def find_place(ask: Ask, name: str) -> Place | None:
     second, _, third = rest.partition(".")
     readings += [(catalog, first, rest), (first, "main", rest), (first, second, third)]
     listed = ask(f"{_RELATIONS.format('table')} UNION ALL {_RELATIONS.format('view')}")
-    places = {tuple(map(folded, row)): Place(*row) for row in listed}
+    places = {tuple(map(folded, row)): QualifiedName(*row) for row in listed}
     return next(filter(None, (places.get(tuple(map(folded, reading))) for reading in readings)), None)
 
 
-def new_place(ask: Ask, name: str) -> Place:
+def new_name(ask: Ask, name: str) -> QualifiedName:
     """Qualify a new table's name, always with a database, since DuckDB would take data.csv for a file."""
     ((catalog, schema, _),) = ask(_CURRENT)
     first, _, rest = name.partition(".")
     if not (first and rest):
-        return Place(catalog, schema, name)
+        return QualifiedName(catalog, schema, name)
     if folded(first) in {folded(each) for (each,) in ask("SELECT database_name FROM duckdb_databases()")}:
         second, _, third = rest.partition(".")
-        return Place(first, second, third) if third else Place(first, "main", rest)
-    return Place("system" if first.lower() == "information_schema" else catalog, first, rest)
+        return QualifiedName(first, second, third) if third else QualifiedName(first, "main", rest)
+    return QualifiedName("system" if first.lower() == "information_schema" else catalog, first, rest)
 
 
-def foreign_keys(ask: Ask, table: Place) -> list[ForeignKey]:
+def foreign_keys(ask: Ask, table: QualifiedName) -> list[ForeignKey]:
     # A foreign key never leaves its schema.
     rows = ask(
         "SELECT constraint_column_names, referenced_table, referenced_column_names FROM duckdb_constraints() "
@@ -67,7 +67,7 @@ def foreign_keys(ask: Ask, table: Place) -> list[ForeignKey]:
     return [ForeignKey(columns, table._replace(name=name), referenced) for columns, name, referenced in rows]
 
 
-def needed_first(needs: Mapping[Key, Iterable[Key]]) -> list[Key]:
+def topological_order(needs: Mapping[Key, Iterable[Key]]) -> list[Key]:
     """Return the keys in their own order, except that each comes after those that it needs."""
     seen: set[Key] = set()
 

@@ -20,7 +20,6 @@ _TYPES = {
     "number": "double",
     "bytes": "blob",
 }
-_GENERATED_TYPES = {"uuid7": "uuid", "now": "timestamptz", "sequence": "bigint"}
 
 
 class DuckdbDialect(Dialect):
@@ -28,7 +27,6 @@ class DuckdbDialect(Dialect):
     # With strings in which a backslash escapes, and those between dollar signs.
     quoted = Dialect.quoted + r"|(?<![\w$])(?:[eE]'(?:\\.|''|[^\\'])*+'?|(?P<tag>\$(?!\d)\w*\$).*?(?:(?P=tag)|\Z))"
     nests_comments = True
-    generated_types = _GENERATED_TYPES
 
     def statement_end(self, text: str, start: int) -> int:
         return next((token.start() for token in tokens_of(text, start, self, ";")), len(text))

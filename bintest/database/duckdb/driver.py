@@ -9,24 +9,24 @@ from typing import TYPE_CHECKING, Any
 import duckdb
 
 from bintest.database.driver import Template
-from bintest.database.duckdb.catalog import Place, find_place, foreign_keys, needed_first, new_place
-from bintest.database.duckdb.connection import DuckdbConnection, Habits
+from bintest.database.duckdb.catalog import QualifiedName, foreign_keys, new_name, resolve_name, topological_order
+from bintest.database.duckdb.connection import DuckdbConnection, SessionState
 from bintest.database.duckdb.dialect import DIALECT
 from bintest.database.duckdb.downloads import is_needless_or_refused
 from bintest.database.duckdb.dumps import imported_folder, imported_statements, loadable
 from bintest.database.duckdb.errors import NeedsToWrite
 from bintest.database.duckdb.files import copy_database, replace_database
-from bintest.database.duckdb.inserting import insert_rows, waves
+from bintest.database.duckdb.inserting import insert_rows, parents_first
 from bintest.database.duckdb.names import QUOTED_NAME, folded, qualified, quote_text, unquoted
 from bintest.database.duckdb.paths import paths_in
-from bintest.database.duckdb.reading import BATCH_ROWS, Marked, Reading, read_result
+from bintest.database.duckdb.reading import BATCH_ROWS, Discriminated, ResultReader, read_result
 from bintest.database.duckdb.schema import SchemaReader
 from bintest.database.duckdb.sequences import advance_sequences
-from bintest.database.duckdb.session import UNHURRIED, Connection
+from bintest.database.duckdb.session import HOUSEKEEPING, RawConnection
 from bintest.database.duckdb.shapes import shape_of
 from bintest.database.duckdb.views import refuse_wrong_files
-from bintest.database.file_based.driver import SavedFile
-from bintest.database.file_based.layout import Layout
+from bintest.database.file_based.driver import FileCheckpoint
+from bintest.database.interfaces.loader import RowBatches
 from bintest.database.interfaces.sql import Params, Rejected
 from bintest.database.literals import with_parameters
 from bintest.database.sql_text import Statement, rewrite, tokens_of
@@ -34,14 +34,14 @@ from bintest.errors import RunError
 from bintest.rows.changes import TableState
 from bintest.rows.schema import schema_of
 from bintest.rows.spool import Spool, StoredRows
-from bintest.rows.table import Row, Table
+from bintest.rows.table import Table
 from bintest.sandbox.processes.interrupts import Deadline
 
 if TYPE_CHECKING:
     from bintest.rows.schema import Schema
 
 _NO_RESULT = Table(columns=(), rows=[], origin="server_text")
-_ONLY_ASKS = r"(?i)(?:select|from|values|describe|show|summarize)\b"
+_ONLY_READS = r"(?i)(?:select|from|values|describe|show|summarize)\b"
 # The colon of {a:b}, of lambda x:x and of alias:column starts no parameter.
 _GLUED_COLON = r"""(?<=[\w'"]):(?=[A-Za-z_])"""
 _INSTALLED = "SELECT unnest([extension_name] || aliases) FROM duckdb_extensions() WHERE installed OR loaded"
@@ -50,10 +50,7 @@ _SETTINGS = "SELECT name, value FROM duckdb_settings() WHERE name NOT IN ('searc
 
 class Duckdb(DuckdbConnection):
     dialect = DIALECT
-
-    def __init__(self, path: str | None, layout: Layout, spare: str, only_reads: bool) -> None:
-        super().__init__(path, layout, spare, only_reads)
-        self._has_only_asked = True
+    _has_only_read = True
 
     def query(self, text: str, params: Params = None, is_typed: bool = False) -> Table:
         if self.folder:
@@ -61,30 +58,30 @@ class Duckdb(DuckdbConnection):
         return super().query(text, params, is_typed)
 
     def run_file(self, statements: Iterable[Statement], keeps_going: bool, is_own_dump: bool) -> None:
-        habits, settings = self._habits, dict(self._do(_SETTINGS))
+        state, settings = self._session_state, dict(self._do(_SETTINGS))
         try:
             self.execute(loadable(statements) if is_own_dump else statements, None, keeps_going)
             self._end_transaction(commits=True)
         finally:
             with contextlib.suppress(RunError):
                 self._end_transaction(commits=False)
-                if self._habits != habits:
-                    self._habits = habits.replace(attached=self._habits.attached)
+                if self._session_state != state:
+                    self._session_state = state.replace(attached=self._session_state.attached)
                     self._follow_search_path()
-                    self._set_back(settings)
+                    self._restore_settings(settings)
 
     def has_written(self) -> bool:
-        return self._is_writable or not self._has_only_asked
+        return self._is_writable or not self._has_only_read
 
     def find_table(self, name: str) -> str | None:
-        place = find_place(self._rows, name)
+        place = resolve_name(self._rows, name)
         return place.quoted if place else None
 
     def quote_table(self, name: str) -> str:
-        return new_place(self._rows, name).quoted
+        return new_name(self._rows, name).quoted
 
-    def room_for_table(self, name: str) -> str:
-        place = new_place(self._rows, name)
+    def prepare_table(self, name: str) -> str:
+        place = new_name(self._rows, name)
         if place.schema != "main":
             self._rows(f"CREATE SCHEMA IF NOT EXISTS {qualified(place.catalog, place.schema)}")
         return place.quoted
@@ -114,18 +111,16 @@ class Duckdb(DuckdbConnection):
             }
 
     def load_order(self, tables: Sequence[str]) -> Sequence[int]:
-        places = [find_place(self._rows, name) for name in tables]
+        places = [resolve_name(self._rows, name) for name in tables]
         names = [place and folded(place.quoted) for place in places]
         needs = {}
         for index, place in enumerate(places):
             referred = {folded(key.table.quoted) for key in foreign_keys(self._rows, place)} if place else set()
             needs[index] = [i for i, name in enumerate(names) if name in referred and name != names[index]]
-        return needed_first(needs)
+        return topological_order(needs)
 
-    def insert(
-        self, table: str, columns: Sequence[str], kinds: Sequence[str], batches: Iterable[Sequence[Row]]
-    ) -> None:
-        place = Place(*map(unquoted, re.findall(QUOTED_NAME, table)))
+    def insert(self, table: str, columns: Sequence[str], kinds: Sequence[str], batches: RowBatches) -> None:
+        place = QualifiedName(*map(unquoted, re.findall(QUOTED_NAME, table)))
         declared = self._call(lambda connection: _declared_types(connection, table))
         shapes = [shape_of(declared[name]) for name in columns]
         numbers = {folded(name): number for number, name in enumerate(columns)}
@@ -136,24 +131,24 @@ class Duckdb(DuckdbConnection):
             and numbers.keys() >= set(map(folded, key.columns + key.referenced))
         ]
         if references:
-            batches = waves([row for rows in batches for row in rows], references, kinds)
+            batches = parents_first([row for rows in batches for row in rows], references, kinds)
         for rows in batches:
             insert_rows(self._rows, table, columns, shapes, rows)
         whole = [name for name, kind in zip(columns, kinds, strict=True) if kind == "integer"]
         advance_sequences(self._rows, place, whole, has_setval=not duckdb.__version__.startswith("1."))
 
-    def _checkpoint(self, deadline: Deadline) -> SavedFile:
-        saved = SavedFile(path=self._new_copy(), session=self._habits)
+    def _checkpoint(self, deadline: Deadline) -> FileCheckpoint:
+        saved = FileCheckpoint(path=self._new_copy(), session=self._session_state)
         self._refuse_link()
         if os.path.exists(self._file):
             copy_database(self._file, saved.path, self._layout, deadline)
         return saved
 
-    def _restore(self, saved: SavedFile, deadline: Deadline) -> None:
+    def _restore(self, saved: FileCheckpoint, deadline: Deadline) -> None:
         if self.stays_within and os.path.islink(self._file):
             self._layout.remove(self._file)
         self._refuse_link()
-        self._take_on(saved.session or Habits())
+        self._restore_session(saved.session or SessionState())
         replace_database(saved.path, self._file, self._layout, deadline)
 
     def into_template(self, deadline: Deadline) -> Template:
@@ -175,11 +170,11 @@ class Duckdb(DuckdbConnection):
     def _close(self, saved_as: str | None) -> None:
         self._end_session()
         if saved_as and os.path.exists(self._file):
-            copy_database(self._file, saved_as, self._layout, UNHURRIED)
+            copy_database(self._file, saved_as, self._layout, HOUSEKEEPING)
 
     def _begin(self) -> None:
         super()._begin()
-        self._has_only_asked = True
+        self._has_only_read = True
 
     def _run(self, statement: Statement, params: Params, is_typed: bool) -> Table:
         text = statement.text
@@ -194,21 +189,21 @@ class Duckdb(DuckdbConnection):
         if folder := imported_folder(text):
             self.execute(imported_statements(folder), None, keeps_going=False)
             return _NO_RESULT
-        self._has_only_asked &= bool(re.match(_ONLY_ASKS, text))
-        text = self._sparing_originals(text) if self.guarded else text
+        self._has_only_read &= bool(re.match(_ONLY_READS, text))
+        text = self._guarding_originals(text) if self.guarded else text
         try:
             return self._call_for_spec(text, lambda connection: _result(connection, text))
         except NeedsToWrite:
-            if path := next(filter(self._is_guarded, (path for _, path, _ in self._habits.attached)), None):
+            if path := next(filter(self._is_guarded, (path for _, path, _ in self._session_state.attached)), None):
                 raise self._refusal(path) from None
             raise
 
-    def _sparing_originals(self, text: str) -> str:
+    def _guarding_originals(self, text: str) -> str:
         """Refuse a statement that writes a file over an original, and attach an original only for reading."""
         paths = [os.path.join(self.folder, path) for path in paths_in(text, DIALECT)]
         is_attach = re.match(r"(?i)attach\b", text)
         if is_attach and self._file in paths:
-            raise RunError("this attaches the database itself, for which the path of its original stands too")
+            raise RunError("this attaches the database itself, because the path of its original is redirected to it")
         original = next(filter(self._is_guarded, paths), None)
         if original and is_attach:
             start, bracket, options = re.fullmatch(r"(?s)(.*?)(?:(\()([^()]*)\))?\s*", text).groups("")  # type: ignore[union-attr]
@@ -216,11 +211,11 @@ class Duckdb(DuckdbConnection):
                 each for each in options.split(",") if bracket and not re.match(r"(?i)\s*read_?(?:only|write)", each)
             ]
             return f"{start}\n({','.join([*kept, 'READ_ONLY'])})"
-        if original and not re.match(_ONLY_ASKS, text):
+        if original and not re.match(_ONLY_READS, text):
             raise self._refusal(original)
         return text
 
-    def _set_back(self, settings: Mapping[str, str | None]) -> None:
+    def _restore_settings(self, settings: Mapping[str, str | None]) -> None:
         for name, value in self._do(_SETTINGS):
             if value != (earlier := settings.get(name)):
                 with contextlib.suppress(Rejected):
@@ -240,22 +235,22 @@ class Duckdb(DuckdbConnection):
             if zone != "UTC":
                 self._do(f"SET TimeZone = {quote_text(zone)}")
 
-    def _content(self, table: Place, spool: Spool) -> Table:
-        reading = self._call(lambda connection: Reading(connection.sql(f"SELECT * FROM {table.quoted}")))
-        rows = StoredRows(spool, encoding := Marked(len(reading.table([]).columns)))
-        query = f"SELECT {reading.selection()}{reading.marks()} FROM (SELECT * FROM {table.quoted})"
+    def _content(self, table: QualifiedName, spool: Spool) -> Table:
+        reading = self._call(lambda connection: ResultReader(connection.sql(f"SELECT * FROM {table.quoted}")))
+        rows = StoredRows(spool, encoding := Discriminated(len(reading.table([]).columns)))
+        query = f"SELECT {reading.selection()}{reading.discriminators()} FROM (SELECT * FROM {table.quoted})"
         self._call(lambda connection: connection.execute(query))
         while batch := self._call(lambda connection: connection.fetchmany(BATCH_ROWS)):
             rows.add(encoding.block(reading.finished(batch)), len(batch))
         return reading.table(rows)
 
 
-def _declared_types(connection: Connection, table: str) -> dict[str, Any]:
+def _declared_types(connection: RawConnection, table: str) -> dict[str, Any]:
     relation = connection.sql(f"SELECT * FROM {table}")
     return dict(zip(relation.columns, relation.types, strict=True))
 
 
-def _result(connection: Connection, text: str) -> Table:
+def _result(connection: RawConnection, text: str) -> Table:
     """Run a statement. The row count or "Success" column that DuckDB gives for a non-query is left out."""
     is_returning = "returning" in text.lower() and any(tokens_of(text, 0, DIALECT, r"(?i:\breturning\b)"))
     if re.match(r"(?i)(?:insert|update|delete|create|alter|drop)\b", text) and not is_returning:

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 
-from bintest.database.duckdb.catalog import needed_first
+from bintest.database.duckdb.catalog import topological_order
 from bintest.database.duckdb.dialect import DIALECT
 from bintest.database.duckdb.names import NAME, STRING, folded, unquoted
 from bintest.database.sql_text import Statement, rewrite, split_statements, without_comments
@@ -43,7 +43,7 @@ def _in_order(tables: dict[tuple[bytes, bytes], list[Statement]]) -> Iterator[St
         key: [(key[0], folded(unquoted(name))) for _, name in re.findall(f" REFERENCES {_TABLE}", statements[0].text)]
         for key, statements in tables.items()
     }
-    return (statement for key in needed_first(needs) for statement in tables[key])
+    return (statement for key in topological_order(needs) for statement in tables[key])
 
 
 def imported_folder(statement: str) -> str | None:

@@ -21,7 +21,7 @@ T = TypeVar("T")
 
 _PAUSE = 0.02
 # The system's lock on a file is the whole process's, and ends when any thread closes that file. So threads take turns.
-_TURNS: dict[str, threading.RLock] = {}
+_THREAD_LOCKS: dict[str, threading.RLock] = {}
 
 
 def once_unlocked(attempt: Callable[[], T], deadline: Deadline) -> T:
@@ -39,9 +39,9 @@ def once_unlocked(attempt: Callable[[], T], deadline: Deadline) -> T:
 
 
 @contextlib.contextmanager
-def turn_at(path: str, deadline: Deadline) -> Iterator[None]:
+def thread_lock(path: str, deadline: Deadline) -> Iterator[None]:
     """Keep other threads from a file. The wait has no timeout, since the holder has its own."""
-    turn = _TURNS.setdefault(os.path.realpath(path), threading.RLock())
+    turn = _THREAD_LOCKS.setdefault(os.path.realpath(path), threading.RLock())
     while not turn.acquire(timeout=_PAUSE):
         deadline.check()
     try:
@@ -90,7 +90,7 @@ def _locked(path: str, lock: int, deadline: Deadline) -> Iterator[IO[bytes]]:
     """Open a file under the same lock as DuckDB takes."""
     if not os.path.isfile(path):
         raise RunError(f"{shown_path(path)} is not a regular file")
-    with turn_at(path, deadline), open(path, "r+b" if lock == fcntl.LOCK_EX else "rb") as file:
+    with thread_lock(path, deadline), open(path, "r+b" if lock == fcntl.LOCK_EX else "rb") as file:
 
         def attempt() -> None:
             try:

@@ -8,7 +8,7 @@ from typing import Any
 from bintest.database.dialect import quote_name
 from bintest.database.duckdb.names import quote_text
 from bintest.database.duckdb.session import Ask
-from bintest.database.duckdb.shapes import Shape
+from bintest.database.duckdb.shapes import TypeShape
 from bintest.database.inference import cell_kind
 from bintest.database.literals import as_tree, fields_of, input_text, input_texts
 from bintest.errors import InputError
@@ -22,7 +22,7 @@ SelfReference = tuple[Sequence[int], Sequence[int]]
 _A_SPEC = Table(columns=(), rows=[], origin="tree")
 
 
-def insert_rows(ask: Ask, table: str, columns: Sequence[str], shapes: Sequence[Shape], rows: Sequence[Row]) -> None:
+def insert_rows(ask: Ask, table: str, columns: Sequence[str], shapes: Sequence[TypeShape], rows: Sequence[Row]) -> None:
     if not columns:
         for _ in rows:
             ask(f"INSERT INTO {table} DEFAULT VALUES")
@@ -47,7 +47,7 @@ def insert_rows(ask: Ask, table: str, columns: Sequence[str], shapes: Sequence[S
             # A text such as [a, b] is DuckDB's own spelling, as in the CSV files that it writes.
             own = [cell if _is_own_spelling(cell, shape) else None for cell in cells]
             trees = [None if text else _leaves(cell, shape) for cell, text in zip(cells, own, strict=True)]
-            value = _built(sent(name, trees, _structure(shape)), shape, 0)
+            value = _built(sent(name, trees, _json_structure(shape)), shape, 0)
             if any(own):
                 spelled = sent(f"{name} (as text)", own, "VARCHAR")
                 value = f"coalesce(CAST({value} AS {shape.sql}), CAST({spelled} AS {shape.sql}))"
@@ -58,7 +58,9 @@ def insert_rows(ask: Ask, table: str, columns: Sequence[str], shapes: Sequence[S
     ask(f"INSERT INTO {table} ({names}) SELECT {', '.join(values)} FROM (SELECT {', '.join(sources)})", texts)
 
 
-def waves(rows: Sequence[Row], references: Sequence[SelfReference], kinds: Sequence[str]) -> Iterator[list[Row]]:
+def parents_first(
+    rows: Sequence[Row], references: Sequence[SelfReference], kinds: Sequence[str]
+) -> Iterator[list[Row]]:
     """Split rows so that each refers only to earlier batches, as DuckDB needs. A cycle comes last, to be refused."""
 
     def key(row: Row, places: Sequence[int]) -> tuple[Any, ...]:
@@ -83,7 +85,7 @@ def waves(rows: Sequence[Row], references: Sequence[SelfReference], kinds: Seque
         yield rest
 
 
-def _is_own_spelling(cell: Any, shape: Shape) -> bool:
+def _is_own_spelling(cell: Any, shape: TypeShape) -> bool:
     if shape.form == "union" or not isinstance(cell, str) or not cell.startswith(("[", "{", "(")):
         return False
     try:
@@ -92,8 +94,8 @@ def _is_own_spelling(cell: Any, shape: Shape) -> bool:
         return True
 
 
-def _leaves(cell: Any, shape: Shape) -> Any:
-    """Convert a cell to the `_structure` of its shape."""
+def _leaves(cell: Any, shape: TypeShape) -> Any:
+    """Convert a cell to the `_json_structure` of its shape."""
     if is_null(cell):
         return None
     if shape.form == "union":
@@ -112,11 +114,11 @@ def _leaves(cell: Any, shape: Shape) -> Any:
     return _numbered(fields_of(tree, shape.kind), shape)
 
 
-def _numbered(cells: Iterable[Any], shape: Shape) -> dict[str, Any]:
+def _numbered(cells: Iterable[Any], shape: TypeShape) -> dict[str, Any]:
     return {f"f{n}": _leaves(cell, part) for n, (cell, part) in enumerate(zip(cells, shape.parts, strict=True))}
 
 
-def _member(cell: Any, union: Shape) -> tuple[int, Any]:
+def _member(cell: Any, union: TypeShape) -> tuple[int, Any]:
     """Choose the union's member that a mapping names, or else the first that suits the value."""
     if isinstance(cell, dict) and len(cell) == 1 and (name := next(iter(cell))) in union.names:
         return union.names.index(name), cell[name]
@@ -129,18 +131,17 @@ def _member(cell: Any, union: Shape) -> tuple[int, Any]:
     return kinds.index(suited), cell
 
 
-def _structure(shape: Shape) -> Any:
-    """Describe a shape as from_json takes it."""
+def _json_structure(shape: TypeShape) -> Any:
     if shape.form == "list":
-        return [_structure(shape.parts[0])]
-    fields = {f"f{n}": _structure(part) for n, part in enumerate(shape.parts)}
+        return [_json_structure(shape.parts[0])]
+    fields = {f"f{n}": _json_structure(part) for n, part in enumerate(shape.parts)}
     if shape.form == "union":
         return {"member": "VARCHAR", **fields}
     return [fields] if shape.form == "map" else fields or "VARCHAR"
 
 
-def _built(value: str, shape: Shape, depth: int) -> str:
-    """Return SQL that builds a value of the shape from its `_structure`. INSERT casts the text that is left."""
+def _built(value: str, shape: TypeShape, depth: int) -> str:
+    """Return SQL that builds a value of the shape from its `_json_structure`. INSERT casts the text that is left."""
     item = f"bintest_{depth}"
 
     def fields(of: str) -> list[str]:

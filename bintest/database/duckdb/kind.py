@@ -4,7 +4,6 @@ import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from bintest.database.extras import require_extra
 from bintest.database.file_based.kind import FileKind
 from bintest.database.file_based.layout import Layout
 from bintest.spec.model import Database
@@ -39,11 +38,11 @@ class DuckdbKind(FileKind):
         """Recognise a dump by the doubled semicolon that ends its first definition."""
         return bool(re.match(r"(?:BEGIN TRANSACTION;\n)?CREATE [^\n]*;;\n", text))
 
-    def open(self, path: str | None, spare: str = "", only_reads: bool = False) -> "FileDriver":
-        require_extra(self, "duckdb")
+    def open(self, path: str | None, scratch: str = "", only_reads: bool = False) -> "FileDriver":
+        self._require_extra("duckdb")
         from bintest.database.duckdb.driver import Duckdb
 
-        return Duckdb(path, self.layout, spare, only_reads)
+        return Duckdb(path, self.layout, scratch, only_reads)
 
 
 KIND = DuckdbKind()

@@ -26,7 +26,6 @@ def folded(name: str) -> bytes:
     return name.encode(errors="surrogateescape").lower()
 
 
-def catalog_name(path: str) -> str:
-    """Return what DuckDB calls the database in this file."""
+def catalog_name_for(path: str) -> str:
     name = next(filter(None, os.path.basename(path).split(".")), "memory")
     return f"{name}_db" if name.lower() in ("main", "temp", "system") else name

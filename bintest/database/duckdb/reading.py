@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from bintest import limits
-from bintest.database.duckdb.shapes import Shape, shape_of
+from bintest.database.duckdb.shapes import TypeShape, shape_of
 from bintest.rows.spool import Marshalled, ResultRows
 from bintest.rows.table import Row, Table
 from bintest.rows.values import NUMBERS
@@ -19,7 +19,7 @@ BATCH_ROWS = 5_000
 _NESTED_FORMS = ("list", "map", "struct", "tuple")
 
 
-class Reading:
+class ResultReader:
     def __init__(self, relation: Any) -> None:
         self._shapes = [shape_of(each) for each in relation.types]
         self._columns = tuple(relation.columns)
@@ -29,14 +29,14 @@ class Reading:
         """Return SQL that selects each column as text, by position, since two columns may have one name."""
         return ", ".join(f"{_as_text(f'#{n}', shape, 0)} AS c{n}" for n, shape in enumerate(self._shapes, 1))
 
-    def marks(self) -> str:
+    def discriminators(self) -> str:
         """Return SQL for extra columns that tell apart values that print alike, such as two members of a union."""
-        marks = (
+        discriminators = (
             f", CAST(to_json(#{n}) AS VARCHAR)" + f", variant_typeof(#{n})" * (shape.form == "variant")
             for n, shape in enumerate(self._shapes, 1)
             if shape.holds("union", "variant")
         )
-        return "".join(marks)
+        return "".join(discriminators)
 
     def finished(self, rows: list[Row]) -> list[Row]:
         """Convert each nested value in rows of the `selection` to JSON."""
@@ -52,7 +52,7 @@ class Reading:
         return Table(columns=self._columns, rows=rows, origin="server_text", kinds=kinds)
 
 
-class Marked(Marshalled):
+class Discriminated(Marshalled):
     """An encoding of rows with their `discriminators`, which count in a comparison and are not shown."""
 
     def __init__(self, width: int) -> None:
@@ -63,7 +63,7 @@ class Marked(Marshalled):
 
 
 def read_result(relation: Any) -> Table:
-    reading, result = Reading(relation), ResultRows()
+    reading, result = ResultReader(relation), ResultRows()
     for batch in _batches(relation.project(reading.selection()).limit(limits.RESULT_ROWS + 1)):
         result.add(reading.finished(batch))
     return reading.table(result.all())
@@ -77,7 +77,7 @@ def _batches(relation: Any) -> Iterator[list[Row]]:
     return iter(lambda: relation.fetchmany(BATCH_ROWS), [])
 
 
-def _as_text(value: str, shape: Shape, depth: int) -> str:
+def _as_text(value: str, shape: TypeShape, depth: int) -> str:
     """Return SQL for the value with text at each of its leaves. A map is a list of pairs."""
     item, text = f"bintest_{depth}", f"CAST({value} AS VARCHAR)"
     if shape.form == "list":
@@ -98,12 +98,12 @@ def _as_text(value: str, shape: Shape, depth: int) -> str:
     return text
 
 
-def _fields(value: str, shape: Shape, depth: int) -> str:
+def _fields(value: str, shape: TypeShape, depth: int) -> str:
     texts = (_as_text(f"struct_extract_at({value}, {n})", part, depth) for n, part in enumerate(shape.parts, 1))
     return f"struct_pack({', '.join(f'f{n} := {text}' for n, text in enumerate(texts))})"
 
 
-def _as_json(value: Any, shape: Shape) -> str:
+def _as_json(value: Any, shape: TypeShape) -> str:
     if value is None:
         return "null"
     if shape.form == "list":
@@ -132,7 +132,7 @@ def _would_be_misread(document: str) -> bool:
     return True
 
 
-def _as_key(value: Any, shape: Shape) -> str:
+def _as_key(value: Any, shape: TypeShape) -> str:
     return _as_json(value, shape) if shape.form in (*_NESTED_FORMS, "boolean") else value
 
 

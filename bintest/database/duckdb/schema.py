@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from bintest.database.duckdb.catalog import Place
+from bintest.database.duckdb.catalog import QualifiedName
 from bintest.database.duckdb.dialect import DIALECT
 from bintest.database.duckdb.names import NAME, QUOTED_NAME, qualified, quote_text, unquoted
 from bintest.database.duckdb.session import Ask
@@ -33,10 +33,10 @@ class SchemaReader:
         yield from self._types()
         yield from self._macros()
 
-    def relations(self) -> dict[str, tuple[str, Place]]:
+    def relations(self) -> dict[str, tuple[str, QualifiedName]]:
         """Map each name in the schema to "table" or "view" and its qualified name."""
         return {
-            self._name(schema, name): (kind, Place(self._catalog, schema, name))
+            self._name(schema, name): (kind, QualifiedName(self._catalog, schema, name))
             for kind, rows in self._relations.items()
             for schema, name, *_ in rows
         }

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 
 from bintest.database.dialect import quote_name
-from bintest.database.duckdb.catalog import Place
+from bintest.database.duckdb.catalog import QualifiedName
 from bintest.database.duckdb.names import NAME, STRING, folded, qualified, quote_text, unquoted
 from bintest.database.duckdb.session import Ask
 
@@ -12,15 +12,14 @@ from bintest.database.duckdb.session import Ask
 _MOST_STEPS = 100_000_000
 
 
-def advance_sequences(ask: Ask, table: Place, columns: Collection[str], has_setval: bool) -> None:
-    """Advance the sequences that fill these integer columns."""
+def advance_sequences(ask: Ask, table: QualifiedName, integer_columns: Collection[str], has_setval: bool) -> None:
     for column, default in ask(f"SELECT column_name, column_default FROM duckdb_columns() WHERE {table.condition}"):
         call = re.match(rf"(?i)nextval\((?:CAST\()?({STRING})", default or "")
-        if call and column in columns:
+        if call and column in integer_columns:
             _advance(ask, table, column, [unquoted(name) for name in re.findall(NAME, unquoted(call[1]))], has_setval)
 
 
-def _advance(ask: Ask, table: Place, column: str, names: list[str], has_setval: bool) -> None:
+def _advance(ask: Ask, table: QualifiedName, column: str, names: list[str], has_setval: bool) -> None:
     listed = ask(
         "SELECT schema_name, sequence_name, increment_by, min_value, max_value, sql FROM duckdb_sequences() "
         f"WHERE database_name = {quote_text(table.catalog)}"

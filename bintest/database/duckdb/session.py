@@ -14,15 +14,15 @@ from bintest.errors import RunError
 from bintest.sandbox.processes.interrupts import Deadline
 
 T = TypeVar("T")
-Connection = duckdb.DuckDBPyConnection
+RawConnection = duckdb.DuckDBPyConnection
 Ask = Callable[..., list[Any]]
 
 # For bintest's own housekeeping, which neither a test's timeout nor Ctrl-C may cut short.
-UNHURRIED = Deadline(timeout=600)
+HOUSEKEEPING = Deadline(timeout=600)
 _SECONDS_TO_STOP = 5
 
 
-class Session:
+class DuckdbSession:
     def __init__(self, spill_folder: str) -> None:
         """Start DuckDB. Without a `spill_folder`, a query has only memory to work in."""
         config: dict[str, Any] = {
@@ -40,7 +40,7 @@ class Session:
         self._worker = Worker()
         self.is_open = True
 
-    def call(self, work: Callable[[Connection], T], deadline: Deadline) -> T:
+    def call(self, work: Callable[[RawConnection], T], deadline: Deadline) -> T:
         if not self.is_open:
             raise Broken("DuckDB had to be closed after an earlier error")
         try:
@@ -55,14 +55,14 @@ class Session:
                 self._stop()
 
     def rows(self, text: str) -> list[Any]:
-        return self.call(lambda connection: connection.execute(text).fetchall(), UNHURRIED)
+        return self.call(lambda connection: connection.execute(text).fetchall(), HOUSEKEEPING)
 
     def close(self) -> None:
         if self.is_open:
             if not self._worker.is_busy:
                 # Waited for, since DuckDB's threads must not be at work when Python ends.
                 with contextlib.suppress(RunError, duckdb.Error):
-                    self._worker.call(self._connection.close, UNHURRIED)
+                    self._worker.call(self._connection.close, HOUSEKEEPING)
             self.is_open = False
             self._worker.close(self._connection.close)
 
@@ -71,6 +71,6 @@ class Session:
         give_up = time.monotonic() + _SECONDS_TO_STOP
         while time.monotonic() < give_up:
             self._connection.interrupt()
-            if self._worker.finishes(UNHURRIED, time.monotonic() + 0.05):
+            if self._worker.finishes(HOUSEKEEPING, time.monotonic() + 0.05):
                 return
         self.close()

@@ -17,25 +17,25 @@ _KINDS = {
 }
 
 
-class Shape(NamedTuple):
+class TypeShape(NamedTuple):
     # DuckDB's id of the type. An array of a fixed size is a "list", and a struct without names is a "tuple".
     form: str
     sql: str
     # Any type that has no kind of its own, such as an enum, BIT or a union, is text as DuckDB prints it.
     kind: str
     # A list's items, a map's keys and values, a struct's fields or a union's members.
-    parts: tuple["Shape", ...] = ()
+    parts: tuple["TypeShape", ...] = ()
     names: tuple[str, ...] = ()
 
     def holds(self, *forms: str) -> bool:
         return self.form in forms or any(part.holds(*forms) for part in self.parts)
 
 
-def shape_of(declared: Any) -> Shape:
+def shape_of(declared: Any) -> TypeShape:
     sql = str(declared)
     form = "json" if sql == "JSON" else "list" if declared.id == "array" else declared.id
     if form not in ("list", "map", "struct", "tuple", "union"):
-        return Shape(form, sql, _KINDS.get(form, "text"))
+        return TypeShape(form, sql, _KINDS.get(form, "text"))
     # An array's size and a union's tag are among the children too.
     children = declared.children[:1] if form == "list" else declared.children[form == "union" :]
     names, parts = tuple(name for name, _ in children), tuple(shape_of(child) for _, child in children)
@@ -50,4 +50,4 @@ def shape_of(declared: Any) -> Shape:
         kind = record_kind(dict(zip(names, kinds, strict=True)))
     else:
         form, kind = "tuple", "json"
-    return Shape(form, sql, kind, parts, names)
+    return TypeShape(form, sql, kind, parts, names)

@@ -14,7 +14,7 @@ from bintest.sandbox.processes.interrupts import Deadline
 from bintest.sandbox.trees import copy_entry
 
 
-class SavedFile(Frozen):
+class FileCheckpoint(Frozen):
     """A checkpoint of a database that is a file. If the database was missing, so is the copy at `path`."""
 
     path: str
@@ -25,15 +25,15 @@ class SavedFile(Frozen):
 class FileDriver(Driver):
     """A driver for the file at `path`, or with None for a database in memory. Checkpoints go in `scratch`."""
 
-    def __init__(self, path: str | None, layout: Layout, spare: str) -> None:
+    def __init__(self, path: str | None, layout: Layout, scratch: str) -> None:
         super().__init__()
         self.path = path
-        self._layout, self._spare = layout, spare
-        # Where a relative path in a statement counts from, if it belongs to a sandbox.
+        self._layout, self._scratch = layout, scratch
+        # The base of relative paths in statements, if it belongs to a sandbox.
         self.folder = ""
-        # For a database that is bintest's own to overwrite: the folder that no link may lead out of.
+        # For a database that is bintest's own to overwrite: the folder that no link may point out of.
         self.stays_within: str | None = None
-        # The file of the user's that this stands for, and its state when it was copied.
+        # The file of the user's that this is a copy of, and its state when it was copied.
         self.original: tuple[str, object] | None = None
         # The paths of all originals, which the spec's SQL can attach only for reading.
         self.guarded: Collection[str] = ()
@@ -48,7 +48,7 @@ class FileDriver(Driver):
         path, before = self.original
         return None if self._layout.written_state(path) == before else path
 
-    def release(self, saved: SavedFile) -> None:
+    def release(self, saved: FileCheckpoint) -> None:
         self._layout.remove(saved.path)
 
     def close(self, keep_in: str | None) -> None:
@@ -70,7 +70,7 @@ class FileDriver(Driver):
         """Disconnect, and leave a copy of a database in memory at `saved_as`."""
 
     def _new_copy(self) -> str:
-        return f"{self._spare}/{os.urandom(6).hex()}{self._layout.extension}"
+        return f"{self._scratch}/{os.urandom(6).hex()}{self._layout.extension}"
 
     def _is_guarded(self, path: str | None) -> bool:
         found = identity(path) if path and self.guarded else None
@@ -84,7 +84,7 @@ class FileDriver(Driver):
 
     def _refuse_link(self) -> None:
         if self.path and self.stays_within and not is_within(os.path.realpath(self.path), self.stays_within):
-            raise RunError(f"a link leads from the isolated database {self.path} out of the sandbox; copy the file")
+            raise RunError(f"the isolated database {self.path} is linked to a place outside the sandbox; copy the file")
 
     def _give_back(self, path: str, kept: str | None) -> None:
         """Remove a database whose path was only borrowed in the user's workdir, after copying it to `kept`."""

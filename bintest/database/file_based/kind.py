@@ -18,7 +18,7 @@ from bintest.spec.model import Database, value_prefix
 
 if TYPE_CHECKING:
     from bintest.database.driver import Driver, Template
-    from bintest.database.file_based.driver import FileDriver, SavedFile
+    from bintest.database.file_based.driver import FileCheckpoint, FileDriver
     from bintest.database.site import Site
     from bintest.sandbox.folders import Sandbox
 
@@ -36,7 +36,7 @@ class FileKind(Kind):
     goes_by_file_name = False
 
     @abc.abstractmethod
-    def open(self, path: str | None, spare: str = "", only_reads: bool = False) -> "FileDriver":
+    def open(self, path: str | None, scratch: str = "", only_reads: bool = False) -> "FileDriver":
         """Make a driver, which touches nothing before its first use. Checkpoints go in the folder `scratch`."""
 
     def connect(self, url: str, site: "Site") -> "Driver":
@@ -51,7 +51,7 @@ class FileKind(Kind):
         if path and not _is_in(sandbox, path):
             is_borrowed = path in site.free_names or is_free_in_workdir(sandbox.work, definition, path)
             original = None if is_borrowed else path
-        saved: SavedFile | None = start.checkpoint if start else None
+        saved: FileCheckpoint | None = start.checkpoint if start else None
         with contextlib.ExitStack() as stack:
             state = (original, self.layout.written_state(original)) if original else None
             if original and saved is None:

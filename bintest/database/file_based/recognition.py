@@ -22,7 +22,7 @@ def kind_of_file(path: str) -> FileKind | None:
 
 
 def is_companion(path: str) -> bool:
-    """Whether it belongs to a database beside it, as a log does."""
+    """Tell whether it belongs to a database beside it, as a log does."""
     return any(
         path.endswith(suffix) and kind_of_file(path.removesuffix(suffix)) is kind
         for kind in file_kinds()

@@ -7,19 +7,19 @@ from collections.abc import Iterable, Sequence
 from bintest.database.interfaces.catalog import CatalogReader
 from bintest.rows.table import Row, Table
 
+RowBatches = Iterable[Sequence[Row]]
+
 
 class TableLoader(CatalogReader):
     @abc.abstractmethod
-    def insert(
-        self, table: str, columns: Sequence[str], kinds: Sequence[str], batches: Iterable[Sequence[Row]]
-    ) -> None:
+    def insert(self, table: str, columns: Sequence[str], kinds: Sequence[str], batches: RowBatches) -> None:
         """Insert rows, whose cells are those of a Table, into a quoted table."""
 
     def columns_of(self, table: str) -> Table:
         """Return a table with no rows, and with the kinds of column that `insert` goes by."""
         return self.query(f"SELECT * FROM {table} LIMIT 0", is_typed=True)
 
-    def room_for_table(self, name: str) -> str:
+    def prepare_table(self, name: str) -> str:
         """Return the quoted name for a new table, and create its schema if that is missing and can be made."""
         return self.quote_table(name)
 

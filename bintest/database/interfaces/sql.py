@@ -41,13 +41,13 @@ class SqlRunner(abc.ABC):
     def __init__(self) -> None:
         self.deadline = Deadline(timeout=0)
         self.lock = threading.RLock()
-        self._tentative_depth = 0
+        self._transaction_depth = 0
 
     @contextlib.contextmanager
     def use(self, deadline: Deadline, creates: bool = False) -> Iterator[None]:
         """Hold the connection, opened at need. No transaction, and so no lock, outlasts the block."""
         with self.lock:
-            if self._tentative_depth:
+            if self._transaction_depth:
                 yield
                 return
             self.deadline = deadline
@@ -63,20 +63,20 @@ class SqlRunner(abc.ABC):
     @contextlib.contextmanager
     def tentatively(self) -> Iterator[None]:
         """Open a transaction that is rolled back unless the block calls `keep`."""
-        if not self._tentative_depth:
+        if not self._transaction_depth:
             self._begin()
-        self._tentative_depth += 1
+        self._transaction_depth += 1
         try:
             yield
         finally:
-            self._tentative_depth -= 1
-            if not self._tentative_depth:
+            self._transaction_depth -= 1
+            if not self._transaction_depth:
                 with contextlib.suppress(RunError):
                     self._end_transaction(commits=False)
 
     def keep(self) -> None:
         """Commit the transaction of `tentatively`, unless this block is nested in another."""
-        if self._tentative_depth == 1:
+        if self._transaction_depth == 1:
             self._end_transaction(commits=True)
 
     def query(self, text: str, params: Params = None, is_typed: bool = False) -> Table:

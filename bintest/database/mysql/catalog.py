@@ -1,7 +1,6 @@
 """What a database holds, as the server's own CREATE statements. Each function reads the connection's database."""
 
 import re
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from bintest.database.mysql.connection import Connection
@@ -59,7 +58,7 @@ class Column(NamedTuple):
     is_generated: bool
 
 
-class Catalog(NamedTuple):
+class MysqlCatalog(NamedTuple):
     # The default character set and collation.
     collation: tuple[str, str]
     # Triggers are in the order in which they fire.
@@ -68,9 +67,10 @@ class Catalog(NamedTuple):
     counters: dict[str, int]
 
 
-def read_catalog(connection: Connection) -> Catalog:
+def read_catalog(connection: Connection) -> MysqlCatalog:
     definitions, counters = [], {}
-    listed = sorted((int(order), kind, name, detail or "") for kind, name, detail, order in _listed(connection))
+    rows = (map(as_text, row) for query in _OBJECTS for row in connection.rows(query))
+    listed = sorted((int(order), kind, name, detail or "") for kind, name, detail, order in rows)
     for order, kind, name, detail in listed:
         each = definition_of(connection, "TABLE" if kind in ("BASE TABLE", "SYSTEM VERSIONED") else kind, name)
         if each.kind == "TABLE":
@@ -79,7 +79,7 @@ def read_catalog(connection: Connection) -> Catalog:
             text = re.sub(_COUNTER, r"\1", each.text, count=1)
             each = each._replace(text=text, engine=detail.lower(), is_versioned=kind == "SYSTEM VERSIONED")
         definitions.append(each._replace(table=detail, order=order) if kind == "TRIGGER" else each)
-    return Catalog(default_collation(connection), definitions, counters)
+    return MysqlCatalog(default_collation(connection), definitions, counters)
 
 
 def default_collation(connection: Connection) -> tuple[str, str]:
@@ -108,10 +108,6 @@ def primary_keys(connection: Connection) -> dict[str, list[str]]:
 def as_text(cell: str | bytes) -> str:
     # Some versions of MySQL give a catalog's text no character set.
     return cell.decode() if isinstance(cell, bytes) else cell
-
-
-def _listed(connection: Connection) -> Iterator[tuple[str, ...]]:
-    return (tuple(map(as_text, row)) for query in _OBJECTS for row in connection.rows(query))
 
 
 def definition_of(connection: Connection, kind: str, name: str) -> Definition:

@@ -30,7 +30,7 @@ _CLIENTS_OWN = range(2000, 3000)
 _TROUBLE = (1021, 1037, 1038, 1041, 1053, 1114, 1153, 1205, 1213, 1317, 1927, 1969, 3024, 4031)
 
 
-class Refused(Rejected):
+class ServerRejected(Rejected):
     """A rejection with the server's error number, which says more than the SQLSTATE, often just HY000."""
 
     def __init__(self, code: str, message: str, number: int) -> None:
@@ -59,7 +59,7 @@ class Connection:
 
     def __init__(self, *addresses: Address, opening: str = "", sends_files: bool = False) -> None:
         self._addresses, self._opening, self._sends_files = addresses, opening, sends_files
-        self._session: _Session | None = None
+        self._session: _Client | None = None
         self.deadline = Deadline(timeout=0)
 
     @property
@@ -88,7 +88,7 @@ class Connection:
             if not self._session:
                 self._log_in()
                 self.run(entering)
-        except Refused as error:
+        except ServerRejected as error:
             named = f"the database '{database}' at {self._addresses[0].place}"
             if error.number == NO_SUCH_DATABASE:
                 raise Missing(f"{named} does not exist") from None
@@ -125,7 +125,7 @@ class Connection:
         return self._open.quote(text)
 
     @contextlib.contextmanager
-    def having(self, **settings: str) -> Iterator[None]:
+    def with_variables(self, **settings: str) -> Iterator[None]:
         """Set session variables, whose values are SQL, for the length of a block."""
         kept = (f"@bintest_{name} = @@session.{name}, SESSION {name} = {value}" for name, value in settings.items())
         self.run(f"SET {', '.join(kept)}")
@@ -141,7 +141,7 @@ class Connection:
             session.close()
 
     @property
-    def _open(self) -> "_Session":
+    def _open(self) -> "_Client":
         if self._session is None:
             raise RunError("the connection to the database was lost")
         return self._session
@@ -150,7 +150,7 @@ class Connection:
         deadline = self.deadline.replace(timeout=max(self.deadline.timeout, _LEAST_TO_CONNECT))
         for address in self._addresses:
             try:
-                self._session = _Session(address, deadline, self._opening, self._sends_files)
+                self._session = _Client(address, deadline, self._opening, self._sends_files)
                 return
             except pymysql.Error as error:
                 reason = _message(error)
@@ -166,7 +166,7 @@ class Connection:
             number, code = error.args[0], getattr(error, "sqlstate", None)
             if code and number not in _CLIENTS_OWN and number not in _TROUBLE:
                 # The name of a database that bintest made says nothing, and is another in each run.
-                raise Refused(code, re.sub(rf"`?{NAME}`?\.", "", _message(error)), number) from None
+                raise ServerRejected(code, re.sub(rf"`?{NAME}`?\.", "", _message(error)), number) from None
             self.close()
             raise RunError(f"{_message(error)} (error {number})") from None
         except BaseException as error:
@@ -178,7 +178,7 @@ class Connection:
             raise
 
 
-class _Session:
+class _Client:
     """PyMySQL's connection, and the thread that alone uses it."""
 
     def __init__(self, address: Address, deadline: Deadline, opening: str = "", sends_files: bool = False) -> None:
@@ -231,7 +231,7 @@ class _Session:
         deadline = Deadline(timeout=_LEAST_TO_CONNECT)
         number = self.client.thread_id()  # type: ignore[no-untyped-call]
         with contextlib.suppress(RunError, pymysql.Error):
-            other = _Session(self._address, deadline)
+            other = _Client(self._address, deadline)
             with contextlib.closing(other):
                 other.worker.call(lambda: other.start(f"KILL {number}"), deadline)
 

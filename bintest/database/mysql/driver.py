@@ -5,12 +5,13 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from bintest.database.driver import Driver
+from bintest.database.interfaces.loader import RowBatches
 from bintest.database.interfaces.sql import Params
 from bintest.database.literals import with_parameters
 from bintest.database.mysql import inserting
 from bintest.database.mysql.address import Address
-from bintest.database.mysql.catalog import PLAIN, Catalog, as_text, read_catalog
-from bintest.database.mysql.connection import NO_SUCH_DATABASE, Connection, Refused, Result
+from bintest.database.mysql.catalog import PLAIN, MysqlCatalog, as_text, read_catalog
+from bintest.database.mysql.connection import NO_SUCH_DATABASE, Connection, Result, ServerRejected
 from bintest.database.mysql.dumps import for_any_database, head_of
 from bintest.database.mysql.reading import as_table, table_states
 from bintest.database.mysql.schema import objects_of
@@ -20,7 +21,7 @@ from bintest.database.sql_text import Statement
 from bintest.errors import RunError
 from bintest.rows.changes import TableState
 from bintest.rows.schema import Schema, SchemaObject, schema_of
-from bintest.rows.table import Row, Table
+from bintest.rows.table import Table
 from bintest.sandbox.processes.interrupts import Deadline
 
 # No such table, or a name that none could have.
@@ -48,7 +49,7 @@ class Mysql(Driver):
         self._connection = self._new_connection()
         self._plain = Connection(admin or address, opening=PLAIN)
         # What a rollback has to do itself, since the server commits each change of the schema.
-        self._undoings: list[Callable[[], object]] = []
+        self._undos: list[Callable[[], object]] = []
 
     def run_file(self, statements: Iterable[Statement], keeps_going: bool, is_own_dump: bool) -> None:
         shared, self._connection = self._connection, self._new_connection()
@@ -59,7 +60,7 @@ class Mysql(Driver):
             ((last,),) = self._connection.rows("SELECT DATABASE()")
             if self.name and last and last.lower() != self.name.lower():
                 self._warn(
-                    f"a sql_file goes on in the database '{last}', where neither commands nor assertions look; "
+                    f"a sql_file switches to the database '{last}', where neither commands nor assertions look; "
                     "take out its CREATE DATABASE and USE"
                 )
         finally:
@@ -70,7 +71,7 @@ class Mysql(Driver):
         for quoted in dict.fromkeys((quote_name(name), self.quote_table(name))[not self.name :]):
             try:
                 self._look_at(quoted)
-            except Refused as error:
+            except ServerRejected as error:
                 if error.number in _NO_SUCH_TABLE:
                     continue
                 if error.number != _BROKEN_VIEW:
@@ -93,9 +94,7 @@ class Mysql(Driver):
     def schema(self) -> Schema:
         return schema_of(self._catalog()[1])
 
-    def insert(
-        self, table: str, columns: Sequence[str], kinds: Sequence[str], batches: Iterable[Sequence[Row]]
-    ) -> None:
+    def insert(self, table: str, columns: Sequence[str], kinds: Sequence[str], batches: RowBatches) -> None:
         inserting.insert(self._connection, table, columns, kinds, batches)
 
     def columns_of(self, table: str) -> Table:
@@ -107,7 +106,7 @@ class Mysql(Driver):
 
     def create_table(self, table: str, columns: str) -> None:
         self._plain.ready(self.deadline, self.name).run(f"CREATE TABLE {table} ({columns})")
-        self._undoings.append(lambda: self._plain.ready(self._tidying, self.name).run(f"DROP TABLE {table}"))
+        self._undos.append(lambda: self._plain.ready(self._cleanup_deadline, self.name).run(f"DROP TABLE {table}"))
 
     def deferring(self, tables: Sequence[str]) -> contextlib.AbstractContextManager[None]:
         return inserting.deferring(self._connection, [quoted for name in tables if (quoted := self.find_table(name))])
@@ -120,7 +119,7 @@ class Mysql(Driver):
         self._plain.close()
 
     @property
-    def _tidying(self) -> Deadline:
+    def _cleanup_deadline(self) -> Deadline:
         """A deadline that Ctrl-C does not cut short."""
         return Deadline(timeout=self.deadline.timeout)
 
@@ -128,7 +127,7 @@ class Mysql(Driver):
         """Probe a table. Any other way, MySQL would lock even a missing one's name until the transaction ends."""
         try:
             self._connection.run(f"SHOW CREATE TABLE {table}")
-        except Refused as error:
+        except ServerRejected as error:
             if error.number != _NOT_ALLOWED:
                 raise
             self._connection.run(f"SELECT 1 FROM {table} LIMIT 0")
@@ -140,7 +139,7 @@ class Mysql(Driver):
         sends_files = self._address.parameters.get("localinfile", "").lower() in ("1", "true")
         return Connection(self._address, opening="SET time_zone = '+00:00'", sends_files=sends_files)
 
-    def _catalog(self) -> tuple[Catalog, list[SchemaObject]]:
+    def _catalog(self) -> tuple[MysqlCatalog, list[SchemaObject]]:
         catalog = read_catalog(self._plain.ready(self.deadline, self.name))
         ((charset, collation),) = self._plain.rows("SELECT @@global.character_set_server, @@global.collation_server")
         return catalog, list(objects_of(catalog, (charset, collation), self.name))
@@ -159,29 +158,29 @@ class Mysql(Driver):
         self._connection.run("START TRANSACTION")
 
     def _end_transaction(self, commits: bool) -> None:
-        undoings, self._undoings = self._undoings, []
+        undos, self._undos = self._undos, []
         if self._connection.is_open:
-            self._connection.deadline = self._tidying
+            self._connection.deadline = self._cleanup_deadline
             self._connection.run(f"{'COMMIT' if commits else 'ROLLBACK'} AND NO CHAIN NO RELEASE")
             if not commits and any(int(row[1]) == _NOT_ALL_UNDONE for row in self._connection.rows("SHOW WARNINGS")):
                 self._warn("a write was to be undone, but stays: its table's engine, such as MyISAM, has no rollback")
             self._connection.deadline = self.deadline
-        for undo in () if commits else reversed(undoings):
+        for undo in () if commits else reversed(undos):
             undo()
 
     def _run(self, statement: Statement, params: Params, is_typed: bool) -> Table:
         text = with_parameters(statement.text, params, self.dialect, self._connection.quote)
-        undo = self._prepare_undoing() if self._tentative_depth and re.match(_COMMITS, head_of(text)) else None
+        undo = self._prepare_undo() if self._transaction_depth and re.match(_COMMITS, head_of(text)) else None
         result = self._send(text)
         if undo:
-            self._undoings.append(undo)
+            self._undos.append(undo)
         return as_table(result, self._connection, is_typed)
 
     def _send(self, text: str) -> Result:
         """Run a statement of the spec's, whose parameters are filled in."""
         return self._connection.run(text)
 
-    def _prepare_undoing(self) -> Callable[[], object]:
+    def _prepare_undo(self) -> Callable[[], object]:
         raise RunError(
             "MySQL commits such a statement at once, so bintest could not undo it in your database; "
             "give the database an 'isolation', or use a 'sql' action if it is meant to last"

@@ -12,7 +12,7 @@ from bintest.errors import InputError
 from bintest.text.decoding import to_bytes
 
 if TYPE_CHECKING:
-    from bintest.database.mysql.copies.copy import Copy
+    from bintest.database.mysql.copies.copy import MysqlCopy
 
 _HEAD = 500
 _OF_ITS_SERVER = (
@@ -53,11 +53,11 @@ def for_any_database(statements: Iterable[Statement]) -> Iterator[Statement]:
             yield statement.replace(text=requalified(text, source, "") if source and not is_data else text)
 
 
-def write_dump(copy: "Copy", path: str) -> None:
+def write_dump(copy: "MysqlCopy", path: str) -> None:
     """Write a dump that the mysql client can read too."""
     with open(path, "wb") as file:
         file.write(to_bytes(_START))
-        for each in copy.in_order():
+        for each in copy.in_creation_order():
             if each.kind in ("TABLE", "SEQUENCE"):
                 file.write(to_bytes(f"\n{each.text};\n"))
                 for statement in copy.rows[each.name].inserts() if each.name in copy.rows else ():

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from bintest.database.interfaces.loader import RowBatches
 from bintest.database.interfaces.sql import Rejected
 from bintest.database.mysql.catalog import as_text
 from bintest.database.mysql.connection import Connection
@@ -37,14 +38,14 @@ class _ForeignKey(NamedTuple):
 
 
 def insert(
-    connection: Connection, table: str, columns: Sequence[str], kinds: Sequence[str], batches: Iterable[Sequence[Row]]
+    connection: Connection, table: str, columns: Sequence[str], kinds: Sequence[str], batches: RowBatches
 ) -> None:
     def tuples(rows: Sequence[Row]) -> Iterable[bytes]:
         cells = (literals(column, kind, connection.quote) for column, kind in zip(columns_of(rows), kinds, strict=True))
         return (to_bytes(f"({','.join(row)})") for row in (zip(*cells, strict=True) if columns else rows))
 
     # A time without a zone is in UTC, as it is in expected rows.
-    with connection.having(sql_mode=_STRICT, time_zone="'+00:00'"), deferring(connection, [table]):
+    with connection.with_variables(sql_mode=_STRICT, time_zone="'+00:00'"), deferring(connection, [table]):
         sent = 0
         for group in _groups(row for rows in batches for row in tuples(rows)):
             try:
@@ -93,7 +94,7 @@ def deferring(connection: Connection, tables: Sequence[str]) -> Iterator[None]:
         yield
         return
     before = [_orphans(connection, key) for key in keys]
-    with connection.having(foreign_key_checks="0"):
+    with connection.with_variables(foreign_key_checks="0"):
         yield
     for key, known in zip(keys, before, strict=True):
         if _orphans(connection, key) > known:

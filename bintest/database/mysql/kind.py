@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from bintest.database.extras import require_extra
 from bintest.database.kind import ABSENT, Initialise, Kind
 from bintest.database.mysql.patterns import CLIENT, SCHEME
 from bintest.database.original import Original
@@ -30,7 +29,7 @@ _DEAD_ENDS = {
     "MYSQL_UNIX_PORT": f"/{ABSENT}",
 }
 # The first wins over MYSQL_HOME. The others bring in options that would win over bintest's.
-_DETOURS = ("MARIADB_HOME", "MYSQL_GROUP_SUFFIX", "MYSQL_TEST_LOGIN_FILE")
+_OVERRIDES = ("MARIADB_HOME", "MYSQL_GROUP_SUFFIX", "MYSQL_TEST_LOGIN_FILE")
 
 
 class MysqlKind(Kind):
@@ -54,14 +53,14 @@ class MysqlKind(Kind):
         return is_reserved(name)
 
     def connect(self, url: str, site: "Site") -> "Driver":
-        require_extra(self, "pymysql")
+        self._require_extra("pymysql")
         from bintest.database.mysql.address import parse_url
         from bintest.database.mysql.driver import Mysql
 
         return Mysql(parse_url(url), site.warn)
 
     def make(self, definition: Database, url: str | None, start: "Template | None", site: "Site") -> "Driver":
-        require_extra(self, "pymysql")
+        self._require_extra("pymysql")
         if url is None:
             from bintest.database.mysql.provided.lease import lease_for
 
@@ -77,7 +76,7 @@ class MysqlKind(Kind):
     def start_for(self, definition: Database, site: "Site", initialise: "Initialise") -> "Template":
         if definition.url is not None:
             return initialise(None)
-        require_extra(self, "pymysql")
+        self._require_extra("pymysql")
         from bintest.database.mysql.provided.lease import lease_for
 
         return lease_for(definition, site).template_for(definition, initialise)
@@ -96,7 +95,7 @@ class MysqlKind(Kind):
         return MysqlOriginal(address.replace(database=name)) if name else None
 
     def misleading_variables(self, databases: Sequence[Database], names: Iterable[str]) -> list[str]:
-        return [name for name in names if name in _DETOURS] if any(each.is_isolated for each in databases) else []
+        return [name for name in names if name in _OVERRIDES] if any(each.is_isolated for each in databases) else []
 
     def past_option_files(self, database: Database, places: "OptionPlaces") -> Mapping[str, str]:
         from bintest.database.mysql.option_files import home_without_connections
@@ -113,7 +112,7 @@ class MysqlKind(Kind):
     def is_url(self, text: str) -> bool:
         return bool(re.match(SCHEME, text))
 
-    def own_spelling(self, text: str) -> str | None:
+    def to_url(self, text: str) -> str | None:
         if scheme := re.match(rf"(?i){SCHEME}|(?:mysqlgis|mysql-connector|trilogy)://", text):
             text = text[scheme.end() :]
         if dsn := re.fullmatch(r"(?s)(.*@)?(tcp|unix)\((.*?)\)(/[^?]*).*", text):
@@ -122,7 +121,7 @@ class MysqlKind(Kind):
         return self.url_start + text if scheme else None
 
     def seed(self, request: SeedRequest) -> Seed:
-        require_extra(self, "pymysql")
+        self._require_extra("pymysql")
         from bintest.database.mysql.seed import seed_by_dump
 
         return seed_by_dump(self.name, request)

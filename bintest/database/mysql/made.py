@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from bintest.database.driver import NotKept
 from bintest.database.mysql.address import Address
-from bintest.database.mysql.copies.copy import Copy, copy_if_any, take_copy
+from bintest.database.mysql.copies.copy import MysqlCopy, copy_if_any, take_copy
 from bintest.database.mysql.copies.restoring import restore
 from bintest.database.mysql.driver import Mysql
 from bintest.database.mysql.dumps import write_dump
@@ -24,9 +24,9 @@ class MadeMysql(Mysql):
         super().__init__(address, site.warn, admin)
         site.masker.add(address.password)
         self.values = _values_for(address, address.socket or usual_socket, site.sandbox.new_folder("client"))
-        self._first: Copy | None = None
+        self._first: MysqlCopy | None = None
 
-    def create(self, first: Copy | None, deadline: Deadline) -> None:
+    def create(self, first: MysqlCopy | None, deadline: Deadline) -> None:
         self._first = first
         try:
             restore(self._plain, deadline, self.name, first)
@@ -34,13 +34,13 @@ class MadeMysql(Mysql):
             self.close(None)
             raise
 
-    def first_checkpoint(self, deadline: Deadline) -> Copy | None:
+    def first_checkpoint(self, deadline: Deadline) -> MysqlCopy | None:
         return self._first
 
-    def _checkpoint(self, deadline: Deadline) -> Copy | None:
+    def _checkpoint(self, deadline: Deadline) -> MysqlCopy | None:
         return copy_if_any(self._plain, deadline, self.name)
 
-    def _restore(self, saved: Copy | None, deadline: Deadline) -> None:
+    def _restore(self, saved: MysqlCopy | None, deadline: Deadline) -> None:
         self.disconnect()
         restore(self._plain, deadline, self.name, saved)
 
@@ -48,25 +48,21 @@ class MadeMysql(Mysql):
         self.disconnect()
         try:
             if keep_in:
-                self._keep(f"{keep_in}.sql")
+                write_dump(take_copy(self._plain, CLOSING, self.name), f"{keep_in}.sql")
+        except RunError as error:
+            raise NotKept(str(error)) from None
         finally:
             try:
                 self._discard()
             finally:
                 self._plain.close()
 
-    def _keep(self, path: str) -> None:
-        try:
-            write_dump(take_copy(self._plain, CLOSING, self.name), path)
-        except RunError as error:
-            raise NotKept(str(error)) from None
-
     @abc.abstractmethod
     def _discard(self) -> None: ...
 
-    def _prepare_undoing(self) -> Callable[[], object]:
+    def _prepare_undo(self) -> Callable[[], object]:
         before = self.checkpoint(self.deadline)
-        return lambda: self.restore(before, self._tidying)
+        return lambda: self.restore(before, self._cleanup_deadline)
 
 
 def _values_for(address: Address, socket: str, folder: str) -> dict[str, str]:

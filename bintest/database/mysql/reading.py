@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 
 from bintest.database.mysql import values
-from bintest.database.mysql.catalog import Catalog, as_text, columns_in, primary_keys
-from bintest.database.mysql.connection import Connection, Field, Refused, Result
+from bintest.database.mysql.catalog import MysqlCatalog, as_text, columns_in, primary_keys
+from bintest.database.mysql.connection import Connection, Field, Result, ServerRejected
 from bintest.database.mysql.sql.dialect import quote_name
 from bintest.rows.changes import TableState
 from bintest.rows.schema import SchemaObject
@@ -23,7 +23,9 @@ def as_table(result: Result, connection: Connection, is_typed: bool) -> Table:
     return _table(result.fields, values.respelled(result.fields, result.rows), kinds)
 
 
-def table_states(connection: Connection, catalog: Catalog, objects: Sequence[SchemaObject]) -> dict[str, TableState]:
+def table_states(
+    connection: Connection, catalog: MysqlCatalog, objects: Sequence[SchemaObject]
+) -> dict[str, TableState]:
     keys, spool = primary_keys(connection), Spool()
     lines: dict[str, list[str]] = {}
     for part in (part for part in objects if part.tables):
@@ -64,7 +66,7 @@ def _table(fields: Sequence[Field], rows: Sequence[Row], kinds: Sequence[str]) -
 def _creation_of(connection: Connection, database: str, table: str) -> str:
     try:
         return as_text(connection.rows(f"SHOW CREATE TABLE {quote_name(database)}.{quote_name(table)}")[0][1])
-    except Refused:
+    except ServerRejected:
         # As for a subquery, which the server names like a table.
         return ""
 

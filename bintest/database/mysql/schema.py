@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from bintest.database.mysql.catalog import Catalog, Definition
+from bintest.database.mysql.catalog import Definition, MysqlCatalog
 from bintest.database.mysql.sql.dialect import DIALECT, unquoted
 from bintest.database.mysql.sql.scripts import DEFINER, VERSION_MARK
 from bintest.database.sql_text import first_group, rewrite, without_comments
@@ -16,7 +16,7 @@ _INDEX = rf"(?s)(?:(UNIQUE|FULLTEXT|SPATIAL|VECTOR) )?KEY ({_NAME}) (.*)"
 _WIDTH = r"^(?!tinyint\(1\))(\w*int|year)\(\d+\)(?!.{0,9} zerofill)"
 
 
-def objects_of(catalog: Catalog, usual: tuple[str, str], database: str) -> Iterator[SchemaObject]:
+def objects_of(catalog: MysqlCatalog, usual: tuple[str, str], database: str) -> Iterator[SchemaObject]:
     """Yield the schema, with a table's parts in order. The server's `usual` charset and collation are left out."""
     if catalog.collation != usual:
         yield SchemaObject("database", "default", "charset={} collate={}".format(*catalog.collation))

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from bintest.database.postgres.connection import Connection
 
 _CLIENTS = "SELECT pid FROM pg_stat_activity WHERE datname = $1 AND usesysid IS NOT NULL"
-_LONGEST_LEAVING = 5
+_EXIT_TIMEOUT = 5
 
 
 def id_of(admin: "Connection", name: str, deadline: Deadline) -> str | None:
@@ -29,7 +29,7 @@ def end_sessions(admin: "Connection", name: str, deadline: Deadline) -> None:
 
 def await_leaving(admin: "Connection", pids: str, parameter: str, deadline: Deadline) -> None:
     """End the sessions that a query selects. PostgreSQL's own wait for them to leave sleeps 100 ms at a time."""
-    expiry = time.monotonic() + _LONGEST_LEAVING
+    expiry = time.monotonic() + _EXIT_TIMEOUT
     query = f"SELECT pg_terminate_backend(pid) FROM ({pids}) AS sessions"
     while admin.run(query, deadline, [parameter], is_repeated=admin.is_provided).rows and time.monotonic() < expiry:
         time.sleep(0.0005)

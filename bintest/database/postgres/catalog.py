@@ -36,7 +36,7 @@ _PARTS = """
     UNION ALL SELECT 6, 0, 'child ' || inhrelid::regclass::text FROM pg_inherits WHERE inhparent = p.oid"""
 
 TABLE_NAMES = f"SELECT {_NAME} {_USERS_TABLES} ORDER BY 1"
-# The name, three fields of a reading.Source, the definition, the primary key, and whether a policy applies.
+# The name, three fields of a reading.RowSource, the definition, the primary key, and whether a policy applies.
 STATES = f"""
     SELECT {_NAME},
       CASE WHEN c.relkind IN ('r', 'p', 'm') AND c.relispopulated
@@ -86,7 +86,7 @@ TYPES_WITHIN = """
           WHERE t.oid = $1 AND attnum > 0 AND NOT attisdropped
     ) AS types (role, name, within, place) ORDER BY place"""
 HAS_SCHEMA = "SELECT 1 FROM pg_namespace WHERE nspname = $1"
-# The foreign keys that cannot be deferred, and that lead from one of these tables to a later one.
+# The foreign keys that cannot be deferred, and that refer from one of these tables to a later one.
 FORWARD_KEYS = """
     WITH listed (oid, place) AS (
         SELECT name::regclass::oid, place FROM json_array_elements_text($1) WITH ORDINALITY AS t (name, place))

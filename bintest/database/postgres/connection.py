@@ -34,7 +34,7 @@ _TROUBLE = ("08", "53", "57P", "58", "XX")
 _IN_A_TRANSACTION = ("25001", "2D000")
 
 # For COPY FROM STDIN, the data. For COPY TO STDOUT, what takes each block of it, with the number of its rows.
-Copy = Iterable[str] | Callable[[bytes, int], None]
+CopyData = Iterable[str] | Callable[[bytes, int], None]
 
 
 class NotConnected(RunError):
@@ -93,7 +93,7 @@ class Connection:
     def major(self) -> int:
         return self.raw.server_version // 10_000
 
-    def leave_when_in_the_way(self, lock: threading.RLock) -> None:
+    def close_when_blocking(self, lock: threading.RLock) -> None:
         """Close the connection whenever it blocks a command. From now on, use and close it only under the lock."""
         threading.Thread(target=watch, args=(self, lock, self._is_closed), daemon=True).start()
 
@@ -122,7 +122,7 @@ class Connection:
         deadline: Deadline,
         values: Sequence[str | None] = (),
         types: Sequence[int] | None = None,
-        copy: Copy | None = None,
+        copy: CopyData | None = None,
         is_repeated: bool = False,
     ) -> Result:
         """Run one statement. A value without a type is read as a quoted literal would be.
@@ -175,7 +175,7 @@ class Connection:
             self._prepared[text] = name
         return self._prepared[text]
 
-    def _collect(self, deadline: Deadline, expiry: float, copy: Copy | None) -> Result:
+    def _collect(self, deadline: Deadline, expiry: float, copy: CopyData | None) -> Result:
         rows = ResultRows()
         result, failure = Result(), None
         while part := self._next_part(deadline, expiry):
@@ -300,10 +300,7 @@ def _complete(connection: Any, poll: Any, deadline: Deadline) -> None:
     """Drive libpq's connection or cancel protocol to its end, good or bad."""
     expiry = deadline.expiry()
     state = pq.PollingStatus.WRITING
-    while connection.status != pq.ConnStatus.BAD and state in (
-        pq.PollingStatus.READING,
-        pq.PollingStatus.WRITING,
-    ):
+    while connection.status != pq.ConnStatus.BAD and state in (pq.PollingStatus.READING, pq.PollingStatus.WRITING):
         events = select.POLLIN if state == pq.PollingStatus.READING else select.POLLOUT
         if not deadline.wait(expiry, connection.socket, events):
             raise NotConnected(f"cannot connect: the server did not answer within {seconds(deadline.timeout)}")
@@ -312,16 +309,8 @@ def _complete(connection: Any, poll: Any, deadline: Deadline) -> None:
 
 def _failure(part: Any) -> RunError:
     field = pq.DiagnosticField
-    code, message, *more = (
-        to_text(part.error_field(each) or b"")
-        for each in (
-            field.SQLSTATE,
-            field.MESSAGE_PRIMARY,
-            field.MESSAGE_DETAIL,
-            field.MESSAGE_HINT,
-            field.CONTEXT,
-        )
-    )
+    wanted = (field.SQLSTATE, field.MESSAGE_PRIMARY, field.MESSAGE_DETAIL, field.MESSAGE_HINT, field.CONTEXT)
+    code, message, *more = (to_text(part.error_field(each) or b"") for each in wanted)
     if not code:
         return Lost(to_text(part.error_message))
     text = message + "".join(

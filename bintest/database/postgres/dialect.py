@@ -23,14 +23,12 @@ _TYPES = {
     "json": "jsonb",
     "bytes": "bytea",
 }
-_GENERATED_TYPES = {"uuid7": "uuid", "now": "timestamptz", "sequence": "bigint"}
 
 
 class PostgresDialect(Dialect):
     sqlglot_name = "postgres"
     quoted = rf"{Dialect.quoted}|(?<![\w$])(?:{_ESCAPE_STRING}|{_DOLLAR_STRING})"
     nests_comments = True
-    generated_types = _GENERATED_TYPES
 
     def statement_end(self, text: str, start: int) -> int:
         parentheses = blocks = 0

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from bintest.database.dialect import quote_name
 from bintest.database.driver import Driver
+from bintest.database.interfaces.loader import RowBatches
 from bintest.database.interfaces.sql import Params, Rejected
 from bintest.database.literals import parameter
 from bintest.database.postgres import catalog, inserting
@@ -15,7 +16,7 @@ from bintest.database.postgres.administration import id_of
 from bintest.database.postgres.connection import Connection, NotConnected, Result
 from bintest.database.postgres.dialect import PostgresDialect
 from bintest.database.postgres.idle_connections import note_statement
-from bintest.database.postgres.reading import Source, read_rows
+from bintest.database.postgres.reading import RowSource, read_rows
 from bintest.database.postgres.values import KINDS, parameter_text, parameter_type
 from bintest.database.sql_text import Statement, bind
 from bintest.errors import Missing, RunError
@@ -158,12 +159,10 @@ class Postgres(Driver):
         with self.use(deadline):
             return self._ask(query).rows
 
-    def insert(
-        self, table: str, columns: Sequence[str], kinds: Sequence[str], batches: Iterable[Sequence[Row]]
-    ) -> None:
+    def insert(self, table: str, columns: Sequence[str], kinds: Sequence[str], batches: RowBatches) -> None:
         inserting.insert(self._open, self.deadline, table, columns, kinds, batches)
 
-    def room_for_table(self, name: str) -> str:
+    def prepare_table(self, name: str) -> str:
         schema, _, table = name.partition(".")
         if "." not in name.strip("."):
             return self.quote_table(name)
@@ -198,7 +197,7 @@ class Postgres(Driver):
                 self._connection = self._new_connection(deadline)
             except NotConnected as error:
                 raise Missing(str(error)) if self._is_missing(error, deadline) else error from None
-            self._connection.leave_when_in_the_way(self.lock)
+            self._connection.close_when_blocking(self.lock)
         self._connection.use_iso_dates(self.deadline)
 
     def _is_missing(self, refusal: NotConnected, deadline: Deadline) -> bool:
@@ -257,8 +256,8 @@ class Postgres(Driver):
 
         text = bind(statement.text, self.dialect, placeholder) if params is not None else statement.text
         texts = list(map(parameter_text, values))
-        may_retry = bool(values) and (self._tentative_depth > 0 or not self._open.in_transaction)
-        if may_retry and self._tentative_depth:
+        may_retry = bool(values) and (self._transaction_depth > 0 or not self._open.in_transaction)
+        if may_retry and self._transaction_depth:
             self._ask("SAVEPOINT bintest_types")
         try:
             return self._as_table(self._open.run(text, self.deadline, texts, copy=[statement.data or ""]))
@@ -266,7 +265,7 @@ class Postgres(Driver):
             # These errors come from the parser, so the statement has not run.
             if not may_retry or error.code not in _TYPE_UNCLEAR:
                 raise
-        if self._tentative_depth:
+        if self._transaction_depth:
             self._ask("ROLLBACK TO bintest_types")
         return self._as_table(self._open.run(text, self.deadline, texts, list(map(parameter_type, values))))
 
@@ -296,7 +295,7 @@ class Postgres(Driver):
             content = Table(columns=(), rows=[], origin="server_text")
             if relation:
                 content = self._as_table(self._ask(f"SELECT * FROM {relation} LIMIT 0"))
-                source = Source(name=relation, plain=plain, pages=int(pages or 0), has_columns=bool(content.columns))
+                source = RowSource(name=relation, plain=plain, pages=int(pages or 0), has_columns=bool(content.columns))
                 known = earlier[name].content.rows if name in earlier else None
                 content = content.replace(rows=read_rows(self._open, self.deadline, source, spool, known))
             states[name] = TableState(

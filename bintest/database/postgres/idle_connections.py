@@ -12,11 +12,11 @@ if TYPE_CHECKING:
     from bintest.database.postgres.connection import Connection
 
 # Whoever drops, renames or copies a database takes one of these locks, and then waits 5 s for its sessions to leave.
-_IS_IN_THE_WAY = """
+_IS_BLOCKING = """
     SELECT 1 FROM pg_catalog.pg_locks JOIN pg_catalog.pg_database d ON d.oid = objid
     WHERE classid = d.tableoid AND datname = pg_catalog.current_database()
       AND mode IN ('ShareLock', 'AccessExclusiveLock')"""
-_LOOKS_EVERY = 0.09
+_POLL_INTERVAL = 0.09
 # No catalog lists a setting with a dot in its name, such as app.tenant, so only the SQL that may make one can tell.
 _SETS = r"""set_config|setseed|dblink_connect|(^|[;'$\n]|begin|then|else|loop)\s*(set|load)\s"""
 _HAS_STATE = """
@@ -33,7 +33,7 @@ def note_statement(connection: "Connection", text: str) -> None:
     connection.has_state = connection.has_state or re.search(_SETS, text, re.IGNORECASE) is not None
 
 
-def can_leave(connection: "Connection", deadline: Deadline) -> bool:
+def can_close(connection: "Connection", deadline: Deadline) -> bool:
     """Tell whether the session is known to hold nothing that later SQL might miss."""
     if connection.has_served_spec and not connection.has_state:
         connection.has_state = _has_state(connection, deadline)
@@ -52,10 +52,10 @@ def _has_state(connection: "Connection", deadline: Deadline) -> bool:
 def watch(connection: "Connection", lock: threading.RLock, is_closed: threading.Event) -> None:
     """Close the connection as soon as someone waits for that. Whoever uses it holds the lock."""
     with contextlib.suppress(RunError):
-        while not is_closed.wait(_LOOKS_EVERY):
+        while not is_closed.wait(_POLL_INTERVAL):
             if lock.acquire(blocking=False):
                 try:
-                    if not is_closed.is_set() and connection.run(_IS_IN_THE_WAY, Deadline(timeout=3)).rows:
+                    if not is_closed.is_set() and connection.run(_IS_BLOCKING, Deadline(timeout=3)).rows:
                         connection.close()
                 finally:
                     lock.release()

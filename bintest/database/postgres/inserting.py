@@ -3,9 +3,10 @@
 import contextlib
 import json
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from bintest.database.dialect import quote_name
+from bintest.database.interfaces.loader import RowBatches
 from bintest.database.interfaces.sql import Rejected
 from bintest.database.postgres import catalog
 from bintest.database.postgres.connection import Connection
@@ -20,7 +21,7 @@ def insert(
     table: str,
     columns: Sequence[str],
     kinds: Sequence[str],
-    batches: Iterable[Sequence[Row]],
+    batches: RowBatches,
 ) -> None:
     """Insert all rows in one statement, so that a row may refer to a later one."""
 

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 _DEAD_ENDS = {"DATABASE_URL": f"postgresql://bintest@127.0.0.1:1/{ABSENT}", "PGHOST": f"/{ABSENT}"}
 # libpq lets these win over PGHOST, and even over a URL.
-_DETOURS = ("PGSERVICE", "PGHOSTADDR")
+_OVERRIDES = ("PGSERVICE", "PGHOSTADDR")
 _DEMANDS_ON_A_SERVER = ("PGSSL", "PGGSS", "PGREQUIRE", "PGCHANNELBINDING", "PGTARGETSESSIONATTRS")
 _URL = r"""postgres(?:ql)?(?:\+\w+)?://[^\s\0"']*"""
 _CLIENT = r"(?<![\w.-])(?:psql|pg_restore|pgbench|pgcli|dropdb|createdb)(?![\w.-])(?![\0 ]+(?:--version|--help|-V))"
@@ -62,10 +62,10 @@ class PostgresKind(Kind):
             from bintest.database.postgres.provided.database import provide
 
             return provide(lease, definition, start, site)
+        from bintest.database.postgres.cloned.connecting import cluster_at
         from bintest.database.postgres.cloned.database import clone_on
-        from bintest.database.postgres.cloned.joined import joined_cluster
 
-        return clone_on(*joined_cluster(url, definition.template, site), definition, start, site)
+        return clone_on(*cluster_at(url, definition.template, site), definition, start, site)
 
     def start_for(self, definition: Database, site: "Site", initialise: "Initialise") -> "Template":
         if definition.url is not None:
@@ -84,7 +84,7 @@ class PostgresKind(Kind):
         return PostgresOriginal(options if template is None else {**options, "dbname": template})
 
     def misleading_variables(self, databases: Sequence[Database], names: Iterable[str]) -> list[str]:
-        hidden = _DETOURS if any(each.is_isolated for each in databases) else ()
+        hidden = _OVERRIDES if any(each.is_isolated for each in databases) else ()
         unmet = _DEMANDS_ON_A_SERVER if all(each.url is None for each in databases) else ()
         return [name for name in names if name in hidden or name.startswith(unmet)]
 
@@ -106,15 +106,23 @@ class PostgresKind(Kind):
     def is_url(self, text: str) -> bool:
         return bool(re.match(_URL, text))
 
-    def own_spelling(self, text: str) -> str | None:
+    def to_url(self, text: str) -> str | None:
         if scheme := re.match(r"(?i)(?:postgres(?:ql)?|postgis|pgsql|psql|pg|ecto)(?:\+\w+)?://", text):
             return self.url_start + text[scheme.end() :]
         return text if re.match(r"(?:\w+ *= *\S+ +)*(?:dbname|service) *=[^;]*$", text) else None
 
     def seed(self, request: SeedRequest) -> Seed:
-        from bintest.database.postgres.seed import seed_by_dump
+        from bintest.database.postgres.dumps import dump
+        from bintest.database.postgres.original import PostgresOriginal
+        from bintest.database.server_based.seed import seed_from_dumps
 
-        return seed_by_dump(self.name, request)
+        return seed_from_dumps(
+            self.name,
+            request,
+            lambda path: dump(_options_of(request.url), path),
+            lambda: PostgresOriginal(_options_of(request.url), is_loose=True),
+            random_lines=(b"\\restrict ", b"\\unrestrict "),
+        )
 
     def server_in(self, command: str, is_defined: bool) -> str | None:
         url = re.search(_URL, command)

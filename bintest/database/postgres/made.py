@@ -38,6 +38,8 @@ class MadePostgres(Postgres):
         self.values = _values_for(self._options)
         self._relay: PostgresRelay | None = None
         self._why_no_relay: str | None = None
+        # The one that is known to suit the server.
+        self._pg_dump: str | None = None
 
     def open_relay(self, site: Site) -> None:
         # Where there can be no relay, only the steps that need one are errors.
@@ -80,17 +82,13 @@ class MadePostgres(Postgres):
             if self._relay:
                 self._relay.listener.close()
             if keep_in:
-                dump(self._options, f"{keep_in}.sql", self._is_provided, self._dump_program())
+                dump(self._options, f"{keep_in}.sql", self._is_provided, self._pg_dump)
         finally:
             self._discard()
 
     def _server_options(self) -> Mapping[str, str]:
         """Return all that libpq goes by, with the one host and port that answered."""
         return self._options
-
-    def _dump_program(self) -> str | None:
-        """Return the pg_dump that is known to suit the server."""
-        return None
 
     @abc.abstractmethod
     def _discard(self) -> None: ...

@@ -15,7 +15,7 @@ _CONNECTS = rb"\\(?:(?:c|connect|i|ir|include|include_relative)\b|!)"
 
 
 def psqlrc_without_connections(places: OptionPlaces) -> dict[str, str]:
-    """Give another PSQLRC, if the file that psql would read is the user's and may connect."""
+    """Return another PSQLRC, if the file that psql would read is the user's and may connect."""
     if "PSQLRC" in places.paths:
         is_misleading = "PSQLRC" in places.of_the_user and _may_connect(expand_home(places.paths["PSQLRC"]))
         return {"PSQLRC": os.devnull} if is_misleading else {}

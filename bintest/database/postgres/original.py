@@ -66,7 +66,7 @@ class PostgresOriginal(ServerOriginal):
         from bintest.sandbox.fence.guarded import GuardedDatabase
 
         options = self._options
-        # The copy's address may be that of the relay for `crash`, which leads to every database of the server.
+        # The copy's address may be that of the relay for `crash`, which reaches every database of the server.
         beside = addresses_in({"host": copy["PGHOST"], "port": copy["PGPORT"]}) if copy else ()
         name, host = self.name or options.get("user") or getpass.getuser(), options["host"].partition(",")[0]
         return GuardedDatabase(

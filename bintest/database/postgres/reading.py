@@ -9,7 +9,7 @@ from bintest.rows.spool import Spool, StoredRows
 from bintest.rows.table import Row
 from bintest.sandbox.processes.interrupts import Deadline
 
-_PAGES_OF_A_STRETCH = 256
+_RANGE_PAGES = 256
 _FIRST_WITH_RANGE_SCANS = 14
 # Its pages, the oldest transaction that may yet write, and all that can change a row's text without a write to it.
 # The last is NULL for a column of a type such as regclass, which prints what some catalog says.
@@ -24,7 +24,7 @@ _FACTS = """
     WHERE c.oid = $1::regclass AND c.relam = (SELECT oid FROM pg_am WHERE amname = 'heap') GROUP BY c.oid"""
 
 
-class Source(Frozen):
+class RowSource(Frozen):
     # As FROM takes it.
     name: str
     # As COPY takes it without a query, which is quicker. Only an ordinary table with no generated column has one.
@@ -33,22 +33,22 @@ class Source(Frozen):
     has_columns: bool
 
 
-class _Stretches(StoredRows):
+class _PageRanges(StoredRows):
     """Holds the rows of each range of pages, as they were when no transaction before `horizon` was open."""
 
     identity: str
     horizon: str
-    stretches: list[StoredRows]
+    ranges: list[StoredRows]
 
 
 def read_rows(
-    connection: Connection, deadline: Deadline, source: Source, spool: Spool, earlier: Sequence[Row] | None
+    connection: Connection, deadline: Deadline, source: RowSource, spool: Spool, earlier: Sequence[Row] | None
 ) -> StoredRows:
-    if source.plain and source.pages > 2 * _PAGES_OF_A_STRETCH and connection.major >= _FIRST_WITH_RANGE_SCANS:
+    if source.plain and source.pages > 2 * _RANGE_PAGES and connection.major >= _FIRST_WITH_RANGE_SCANS:
         connection.run("BEGIN ISOLATION LEVEL REPEATABLE READ", deadline)
         # Before the transaction's view is fixed, so that no rewrite of the table comes after that.
         connection.run(f"LOCK ONLY {source.plain} IN ACCESS SHARE MODE", deadline)
-        rows = _in_stretches(connection, deadline, source.plain, spool, earlier)
+        rows = _read_ranges(connection, deadline, source.plain, spool, earlier)
         connection.run("COMMIT", deadline)
         if rows is not None:
             return rows
@@ -57,26 +57,26 @@ def read_rows(
     return whole
 
 
-def _in_stretches(
+def _read_ranges(
     connection: Connection, deadline: Deadline, table: str, spool: Spool, earlier: Sequence[Row] | None
-) -> _Stretches | None:
-    """Read the page ranges that changed. Rows never change in place, so a change shows as a new row or a lower count."""
+) -> _PageRanges | None:
+    """Read the page ranges that changed. No row changes in place, so those have a new row or another count."""
     pages, horizon, identity = next(iter(connection.run(_FACTS, deadline, [table]).rows), (0, "", None))
     if identity is None:
         return None
-    rows = _Stretches(spool, CopyLines(has_columns=True))
-    rows.identity, rows.horizon, rows.stretches = identity, horizon, []
-    known = earlier if isinstance(earlier, _Stretches) and earlier.identity == identity else None
-    for number, first in enumerate(range(0, int(pages), _PAGES_OF_A_STRETCH)):
-        within = f"ONLY {table} WHERE ctid >= '({first},0)' AND ctid < '({first + _PAGES_OF_A_STRETCH},0)'"
-        stretch = known.stretches[number] if known is not None and number < len(known.stretches) else None
-        if known is not None and stretch is not None:
+    rows = _PageRanges(spool, CopyLines(has_columns=True))
+    rows.identity, rows.horizon, rows.ranges = identity, horizon, []
+    known = earlier if isinstance(earlier, _PageRanges) and earlier.identity == identity else None
+    for number, first in enumerate(range(0, int(pages), _RANGE_PAGES)):
+        within = f"ONLY {table} WHERE ctid >= '({first},0)' AND ctid < '({first + _RANGE_PAGES},0)'"
+        part = known.ranges[number] if known is not None and number < len(known.ranges) else None
+        if known is not None and part is not None:
             query = f"SELECT count(*), count(*) FILTER (WHERE age(xmin) <= (SELECT age($1::xid))) FROM {within}"
-            if connection.run(query, deadline, [known.horizon]).rows[0] != (str(len(stretch)), "0"):
-                stretch = None
-        if stretch is None:
-            stretch = StoredRows(spool, rows.encoding)
-            connection.run(f"COPY (SELECT * FROM {within}) TO STDOUT", deadline, copy=stretch.add)
-        rows.stretches.append(stretch)
-        rows.extend(stretch)
+            if connection.run(query, deadline, [known.horizon]).rows[0] != (str(len(part)), "0"):
+                part = None
+        if part is None:
+            part = StoredRows(spool, rows.encoding)
+            connection.run(f"COPY (SELECT * FROM {within}) TO STDOUT", deadline, copy=part.add)
+        rows.ranges.append(part)
+        rows.extend(part)
     return rows

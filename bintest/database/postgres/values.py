@@ -38,8 +38,6 @@ _WITHOUT_DIGITS = str.maketrans("", "", "-0123456789")
 
 
 class CopyLines(Encoding):
-    """The encoding of rows that COPY writes."""
-
     def __init__(self, has_columns: bool) -> None:
         self._has_columns = has_columns
 
@@ -67,13 +65,9 @@ def parameter_type(value: Any) -> int:
         return 16
     if not value.is_number:
         return 25
-    return (
-        1700
-        if not isinstance(value.value, int) or abs(value.value) >= 2**63
-        else 20
-        if abs(value.value) >= 2**31
-        else 23
-    )
+    if not isinstance(value.value, int) or abs(value.value) >= 2**63:
+        return 1700
+    return 20 if abs(value.value) >= 2**31 else 23
 
 
 def copy_data(rows: Sequence[Row], kinds: Sequence[str]) -> str:
@@ -99,7 +93,7 @@ def _copy_column(cells: Sequence[Any], kind: str) -> Sequence[str]:
 
 
 def _are_input_texts(cells: Sequence[str | None], kind: str) -> bool:
-    """Whether `_input_text` would change nothing that matters, as with most columns of a CSV file."""
+    """Tell whether `_input_text` would change nothing that matters, as with most columns of a CSV file."""
     if kind == "json":
         return all(cell is None or cell.startswith(("{", "[")) for cell in cells)
     if kind in NUMBERS:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from bintest.database.driver import Driver, Template
 
 
-class Image(Hashable, Protocol):
+class ServerImage(Hashable, Protocol):
     @property
     def templates(self) -> "Mapping[Database, Template]":
         """What each `init` has built on the way to this image. The roles or accounts that it made are in the image."""
@@ -28,7 +28,7 @@ class SavedServer(Frozen):
     databases: "Mapping[Driver, Any]"
 
 
-ImageT = TypeVar("ImageT", bound=Image)
+ImageT = TypeVar("ImageT", bound=ServerImage)
 ServerT = TypeVar("ServerT")
 
 
@@ -58,8 +58,8 @@ class Lease(Resource[SavedServer], Generic[ImageT, ServerT]):
     @classmethod
     def of_suites(cls, definition: Database, site: Site) -> Iterator[Self]:
         """Yield the leases of the suites around a layer, the best ones for a definition to start from first."""
-        for holdings in site.outer_holdings:
-            leases = [each for each in holdings.values() if isinstance(each, cls)]
+        for layer in site.outer_holdings:
+            leases = [each for each in layer.values() if isinstance(each, cls)]
             yield from sorted(leases, key=lambda lease: (definition.name not in lease.names, not lease.was_changed))
 
     def or_shared(self, installation: Hashable, definition: Database, site: Site) -> Self:

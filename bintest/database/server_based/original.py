@@ -21,7 +21,7 @@ class ServerOriginal(Original):
     url: str
     clients: str
     other_flags: str
-    # By the keys of `options`, the named values that stand for them.
+    # By the keys of `options`, the named values that hold them.
     variables: Mapping[str, str]
 
     def __init__(self, options: Mapping[str, str], hosts: str, is_loose: bool) -> None:

@@ -8,7 +8,7 @@ from typing import Generic, Protocol, Self, TypeVar
 
 from bintest.database.server_based.names import Names
 from bintest.database.server_based.owner import folder_for_servers, server_owner
-from bintest.database.site import Run, Site
+from bintest.database.site import RunCache, Site
 
 
 class Closable(Protocol):
@@ -22,7 +22,7 @@ class Pool(Generic[ServerT]):
     # The driver, as a message names it.
     title: str
 
-    def __init__(self) -> None:
+    def __init__(self, run: RunCache) -> None:
         self.names = Names()
         self._password = os.urandom(16).hex()
         self._owner = server_owner(self.title)
@@ -31,14 +31,11 @@ class Pool(Generic[ServerT]):
         self._servers: list[ServerT] = []
         self._idle: list[ServerT] = []
         self._lock = threading.Lock()
+        run.at_end(self.close)
 
     @classmethod
     def of_run(cls, site: Site) -> Self:
-        return site.run.once((cls.title, "pool"), lambda: cls()._closing_with(site.run))
-
-    def _closing_with(self, run: Run) -> Self:
-        run.at_end(self.close)
-        return self
+        return site.run.once((cls.title, "pool"), lambda: cls(site.run))
 
     def new_path(self) -> str:
         return f"{self._folder.path}/{next(self._serials):05}"

@@ -17,7 +17,6 @@ def output_of(*words: str) -> str:
 
 
 def server_variables() -> dict[str, str]:
-    """Return the whole environment of a server's programs."""
     libraries = {name: os.environ[name] for name in ("LD_LIBRARY_PATH",) if name in os.environ}
     return {"PATH": "/usr/bin:/bin", "TZ": "UTC", "LC_ALL": "C", **libraries}
 

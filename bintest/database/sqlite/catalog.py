@@ -35,7 +35,6 @@ def collations_assumed(connection: sqlite3.Connection, ask: Ask) -> Iterator[Non
 
 
 def shadow_tables(ask: Ask) -> set[str]:
-    """List the tables in which virtual tables keep their rows."""
     return {row[1] for row in ask("PRAGMA table_list", ()) if row[2] == "shadow"}
 
 

@@ -14,7 +14,7 @@ from bintest.database.file_based.driver import FileDriver
 from bintest.database.file_based.layout import Layout
 from bintest.database.interfaces.sql import Rejected, query_timed_out
 from bintest.database.sqlite.values import unistr
-from bintest.disk import shown_path
+from bintest.disk import identity, shown_path
 from bintest.errors import Missing, RunError
 from bintest.sandbox.trees import FILE_MODE, make_folders
 from bintest.text.decoding import to_text
@@ -38,8 +38,8 @@ _IN_A_TRANSACTION = r"within (a )?transaction|inside a transaction"
 
 
 class SqliteConnection(FileDriver):
-    def __init__(self, path: str | None, layout: Layout, spare: str, mode: str) -> None:
-        super().__init__(path, layout, spare)
+    def __init__(self, path: str | None, layout: Layout, scratch: str, mode: str) -> None:
+        super().__init__(path, layout, scratch)
         self._mode = mode
         self._connection: sqlite3.Connection | None = None
         self._identity: tuple[int, int] | None = None
@@ -62,16 +62,13 @@ class SqliteConnection(FileDriver):
                 raise Missing(f"the SQLite file {shown_path(self.path)} does not exist")
             if not self.is_missing and not os.path.isfile(self.path):
                 raise RunError(f"{shown_path(self.path)} is not a regular file")
-            if self._identity != self._identify():
+            if self._identity != identity(self.path):
                 self._disconnect()
         if self._connection is None:
             self._open(creates)
         # A file that was overwritten in place may look unchanged to SQLite, so its caches are dropped.
-        for pragma in (
-            "shrink_memory",
-            "writable_schema = RESET",
-            f"busy_timeout = {min(self.deadline.timeout, 3600) * 1000:.0f}",
-        ):
+        milliseconds = min(self.deadline.timeout, 3600) * 1000
+        for pragma in ("shrink_memory", "writable_schema = RESET", f"busy_timeout = {milliseconds:.0f}"):
             self._rows(f"PRAGMA {pragma}")
 
     def _open(self, creates: bool) -> None:
@@ -90,7 +87,7 @@ class SqliteConnection(FileDriver):
             raise RunError(f"cannot open {shown_path(self.path or '')}: {error}") from None
         self._connection.text_factory = to_text
         self._connection.set_progress_handler(self._is_overdue, 20_000)
-        self._identity = self._identify()
+        self._identity = None if self.path is None else identity(self.path)
         if sqlite3.sqlite_version_info < (3, 50):
             self._connection.create_function("unistr", 1, unistr, deterministic=True)
         for setting in self._settings:
@@ -104,7 +101,7 @@ class SqliteConnection(FileDriver):
         self._rows(f"ATTACH ? AS {quote_name(name)}", [target])
 
     @contextlib.contextmanager
-    def _sparing_originals(self, statement: str) -> Iterator[None]:
+    def _guarding_originals(self, statement: str) -> Iterator[None]:
         """Wrap a statement of the spec, so that any original that it attaches ends up read-only."""
         if not self.guarded:
             yield
@@ -119,10 +116,6 @@ class SqliteConnection(FileDriver):
             if name not in (earlier or ()) and self._is_guarded(path):
                 self._rows(f"DETACH {quote_name(name)}")
                 self._attach(name, path)
-
-    def _identify(self) -> tuple[int, int] | None:
-        status = None if self.path is None or self.is_missing else os.stat(self.path)
-        return status and (status.st_dev, status.st_ino)
 
     def _disconnect(self) -> None:
         if self._connection:

@@ -11,14 +11,7 @@ from bintest.database.sql_text import tokens_of
 from bintest.database.sqlite import clock
 from bintest.rows.table import Batches, Table, cell_text
 
-_TYPES = {
-    "boolean": "BOOLEAN",
-    "integer": "INTEGER",
-    "number": "REAL",
-    "date": "DATE",
-    "json": "JSON",
-    "bytes": "BLOB",
-}
+_TYPES = {"boolean": "BOOLEAN", "integer": "INTEGER", "number": "REAL", "date": "DATE", "json": "JSON", "bytes": "BLOB"}
 _GENERATED_TYPES = {"uuid7": "TEXT", "now": "TIMESTAMP", "sequence": "INTEGER"}
 _NAMES_A_FILE = r"(?i)(?:attach(?:\s+database)?|vacuum(?:\s+\w+)?\s+into)\s*'(?!:memory:|file:)((?:[^']|'')+)'"
 _GROUPED = r"-?[1-9]\d{0,2}(?:(?:[,'’ \xa0\u202f]\d{3})+(?:\.\d+)?|(?:[.'’ \xa0\u202f]\d{3})+,\d+)"

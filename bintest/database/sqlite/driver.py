@@ -8,8 +8,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from bintest.database.dialect import quote_name
-from bintest.database.file_based.driver import SavedFile
+from bintest.database.file_based.driver import FileCheckpoint
 from bintest.database.file_based.layout import Layout
+from bintest.database.interfaces.loader import RowBatches
 from bintest.database.interfaces.sql import Params, Rejected
 from bintest.database.sql_text import Statement, bind
 from bintest.database.sqlite.catalog import USERS_OWN, collations_assumed, table_states
@@ -19,7 +20,7 @@ from bintest.database.sqlite.values import kind_of, stored_value, stored_values
 from bintest.errors import RunError
 from bintest.rows.changes import TableState
 from bintest.rows.spool import Marshalled, ResultRows, Spool, StoredRows
-from bintest.rows.table import Row, Table, columns_of
+from bintest.rows.table import Table, columns_of
 from bintest.sandbox.processes.interrupts import Deadline
 from bintest.text.decoding import to_text
 
@@ -33,8 +34,8 @@ _WHOLE_TABLE = r'SELECT \* FROM "main"\."((?:[^"]|"")*)"'
 class Sqlite(SqliteConnection):
     dialect = SqliteDialect()
 
-    def __init__(self, path: str | None, layout: Layout, spare: str, mode: str) -> None:
-        super().__init__(path, layout, spare, mode)
+    def __init__(self, path: str | None, layout: Layout, scratch: str, mode: str) -> None:
+        super().__init__(path, layout, scratch, mode)
         self._changes_before = 0
         self._kinds_of_tables: tuple[list[Any], dict[str, tuple[str, ...]]] = ([], {})
 
@@ -56,8 +57,7 @@ class Sqlite(SqliteConnection):
             for table in (name, *([rest] if schema.lower() == attached.lower() else [])):
                 catalog = f"{quote_name(attached)}.sqlite_master"
                 if self._rows(
-                    f"SELECT 1 FROM {catalog} WHERE type IN ('table', 'view') AND name = ? COLLATE NOCASE",
-                    [table],
+                    f"SELECT 1 FROM {catalog} WHERE type IN ('table', 'view') AND name = ? COLLATE NOCASE", [table]
                 ):
                     return f"{quote_name(attached)}.{quote_name(table)}"
         return None
@@ -116,9 +116,7 @@ class Sqlite(SqliteConnection):
 
         return read_schema(self._rows)
 
-    def insert(
-        self, table: str, columns: Sequence[str], kinds: Sequence[str], batches: Iterable[Sequence[Row]]
-    ) -> None:
+    def insert(self, table: str, columns: Sequence[str], kinds: Sequence[str], batches: RowBatches) -> None:
         values = f"({', '.join(map(quote_name, columns))}) VALUES ({', '.join('?' * len(columns))})"
         # A row may refer to a later one. This lasts until the transaction ends.
         self._rows("PRAGMA defer_foreign_keys = ON")
@@ -145,15 +143,15 @@ class Sqlite(SqliteConnection):
         finally:
             copy.close(None)
 
-    def _checkpoint(self, deadline: Deadline) -> SavedFile:
+    def _checkpoint(self, deadline: Deadline) -> FileCheckpoint:
         path = self._new_copy()
         if not self.is_missing:
             self._copy_to(path, deadline)
         if self._connection:
-            return SavedFile(path=path, session=(self._current_settings(), self._current_attached()))
-        return SavedFile(path=path, session=(self._settings, self._attached))
+            return FileCheckpoint(path=path, session=(self._current_settings(), self._current_attached()))
+        return FileCheckpoint(path=path, session=(self._settings, self._attached))
 
-    def _restore(self, saved: SavedFile, deadline: Deadline) -> None:
+    def _restore(self, saved: FileCheckpoint, deadline: Deadline) -> None:
         if self.path is not None:
             self._disconnect()
             if self.stays_within and (
@@ -183,11 +181,7 @@ class Sqlite(SqliteConnection):
         self._disconnect()
 
     def _copy_to(self, path: str, deadline: Deadline) -> None:
-        with (
-            self.use(deadline),
-            self._statement() as source,
-            contextlib.closing(sqlite3.connect(path)) as target,
-        ):
+        with self.use(deadline), self._statement() as source, contextlib.closing(sqlite3.connect(path)) as target:
             target.execute("PRAGMA synchronous = OFF")
             source.backup(target, progress=self._check_progress, sleep=0.01)
 
@@ -204,12 +198,12 @@ class Sqlite(SqliteConnection):
             raise RunError("another connection keeps the database locked")
 
     def _run(self, statement: Statement, params: Params, is_typed: bool) -> Table:
-        if self._tentative_depth == 1 and re.match(
+        if self._transaction_depth == 1 and re.match(
             r"(?i)pragma\s+(?:\w+\.)?(?:journal_mode|wal_checkpoint)", statement.text
         ):
             # These have a result, but do not work in a transaction.
             self._end_transaction(commits=False)
-        with self._comparing_nothing(statement.text), self._sparing_originals(statement.text):
+        with self._comparing_nothing(statement.text), self._guarding_originals(statement.text):
             return self._fetch(statement, params, is_typed)
 
     def _comparing_nothing(self, text: str) -> contextlib.AbstractContextManager[None]:

@@ -20,10 +20,10 @@ class SqliteKind(FileKind):
     database_header = b"SQLite format 3\0"
     layout = Layout(extension=".db", companions=("-wal", "-shm", "-journal"), log="-wal", shared_memory="-shm")
 
-    def open(self, path: str | None, spare: str = "", only_reads: bool = False) -> "FileDriver":
+    def open(self, path: str | None, scratch: str = "", only_reads: bool = False) -> "FileDriver":
         from bintest.database.sqlite.driver import Sqlite
 
-        return Sqlite(path, self.layout, spare, "ro" if only_reads else "rw")
+        return Sqlite(path, self.layout, scratch, "ro" if only_reads else "rw")
 
 
 KIND = SqliteKind()

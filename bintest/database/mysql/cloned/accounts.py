@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterator
 from bintest.database.mysql.address import Address
 from bintest.database.mysql.catalog import as_text
 from bintest.database.mysql.cloned.definers import hand_over
-from bintest.database.mysql.connection import Connection, Refused
+from bintest.database.mysql.connection import Connection, ServerRejected
 from bintest.database.mysql.copies.restoring import end_sessions
 from bintest.database.mysql.sql.dialect import quote_name
 from bintest.database.mysql.sql.scripts import ACCOUNT_PART
@@ -58,7 +58,7 @@ class Account:
         # It also fills the server's cache of passwords, without which some clients need TLS.
         with contextlib.closing(Connection(address.replace(user=self.user))) as own:
             if Account.current(own.ready(self._connection.deadline)).user != self.user:
-                raise RunError("the server takes the login for another account")
+                raise RunError("the server matches the login to another account")
         return True
 
     def drop(self, address: Address) -> None:
@@ -113,7 +113,7 @@ class Account:
         yield f"GRANT ALL ON `%`.* {to}"
 
     def _roles(self) -> list[str]:
-        """Gives the roles that it administers. On MariaDB, no privilege lets anyone else grant those."""
+        """Return the roles that it administers. On MariaDB, no privilege lets anyone else grant those."""
         connection = self._connection
         query = _ROLES.format(connection.quote(self.user), connection.quote(self.host))
         return [as_text(role) for (role,) in connection.rows(query)] if connection.is_mariadb else []
@@ -128,10 +128,10 @@ class Account:
 
 
 def accounts_like(connection: Connection, pattern: str) -> list[Account]:
-    """Gives the accounts whose user fits the regex, or none if the connection's user may not see them."""
+    """Return the accounts whose user fits the regex, or none if the connection's user may not see them."""
     try:
         rows = connection.rows(r"SELECT user, host FROM mysql.user WHERE user LIKE 'bintest\_%'")
-    except Refused:
+    except ServerRejected:
         return []
     accounts = (Account(connection, as_text(user), as_text(host)) for user, host in rows)
     return [each for each in accounts if re.fullmatch(pattern, each.user)]
@@ -142,10 +142,10 @@ def revoke_all_on(connection: Connection, database: str) -> None:
     name = quote_name(database)
     where = f"WHERE db = {connection.quote(database)}"
     query = f"SELECT user, host, NULL FROM mysql.db {where} UNION SELECT user, host, table_name FROM mysql.tables_priv"
-    with contextlib.suppress(Refused):
+    with contextlib.suppress(ServerRejected):
         for user, host, table in connection.rows(f"{query} {where}"):
             on = f"{name}.{quote_name(as_text(table)) if table else '*'}"
             grantee = "@".join(quote_name(as_text(part)) for part in (user, host)[: 2 if host else 1])
             for privileges in ("GRANT OPTION", "ALL"):
-                with contextlib.suppress(Refused):
+                with contextlib.suppress(ServerRejected):
                     connection.run(f"REVOKE {privileges} ON {on} FROM {grantee}")

@@ -2,16 +2,17 @@
 
 import contextlib
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 
 from bintest.database.driver import Template
+from bintest.database.interfaces.loader import RowBatches
 from bintest.database.mysql.account_names import ACCOUNT, is_own_account
 from bintest.database.mysql.address import Address, parse_url
 from bintest.database.mysql.cloned.accounts import revoke_all_on
-from bintest.database.mysql.cloned.joined import JoinedServer
 from bintest.database.mysql.cloned.references import kept_from_originals, warnings_about
-from bintest.database.mysql.connection import Connection, Refused, Result
-from bintest.database.mysql.copies.copy import Copy, take_copy
+from bintest.database.mysql.cloned.server import ExternalServer
+from bintest.database.mysql.connection import Connection, Result, ServerRejected
+from bintest.database.mysql.copies.copy import MysqlCopy, take_copy
 from bintest.database.mysql.copies.restoring import drop
 from bintest.database.mysql.dumps import head_of, without_definer
 from bintest.database.mysql.made import CLOSING, MadeMysql
@@ -20,7 +21,6 @@ from bintest.database.mysql.sql.dialect import quote_name
 from bintest.database.mysql.sql.qualifiers import requalified
 from bintest.database.site import Site
 from bintest.errors import RunError
-from bintest.rows.table import Row
 from bintest.sandbox.processes.interrupts import Deadline
 from bintest.spec.model import Database
 from bintest.text.decoding import to_bytes
@@ -35,9 +35,9 @@ class _Template(Template):
     # The account that ran the `init`.
     user: str
 
-    def defined_by(self, user: str) -> Copy:
+    def defined_by(self, user: str) -> MysqlCopy:
         """Return the copy with another definer. Files with the fence and without have different accounts."""
-        copy: Copy = self.checkpoint
+        copy: MysqlCopy = self.checkpoint
         if user == self.user:
             return copy
         own = f"DEFINER={quote_name(self.user)}@"
@@ -53,10 +53,10 @@ class ClonedMysql(MadeMysql):
     `address` has bintest's account if there is one, and `owner` has the url's user.
     """
 
-    def __init__(self, address: Address, owner: Address, site: Site, stands_for: Collection[str]) -> None:
+    def __init__(self, address: Address, owner: Address, site: Site, replaces: Collection[str]) -> None:
         super().__init__(address, site)
         self._owner = owner
-        self._stands_for, self._originals = stands_for, sorted(site.originals)
+        self._replaces, self._originals = replaces, sorted(site.originals)
         # The default database of the spec's session.
         self._current = self.name
 
@@ -65,19 +65,17 @@ class ClonedMysql(MadeMysql):
 
     def quote_table(self, name: str) -> str:
         database, _, table = name.partition(".")
-        return quote_name(table) if table and database in self._stands_for else super().quote_table(name)
+        return quote_name(table) if table and database in self._replaces else super().quote_table(name)
 
     def create_table(self, table: str, columns: str) -> None:
-        self._judge(f"CREATE TABLE {table}")
+        self._check_access(f"CREATE TABLE {table}")
         super().create_table(table, columns)
 
-    def insert(
-        self, table: str, columns: Sequence[str], kinds: Sequence[str], batches: Iterable[Sequence[Row]]
-    ) -> None:
-        self._judge(statement := f"INSERT INTO {table}")
+    def insert(self, table: str, columns: Sequence[str], kinds: Sequence[str], batches: RowBatches) -> None:
+        self._check_access(statement := f"INSERT INTO {table}")
         try:
             super().insert(table, columns, kinds, batches)
-        except Refused as error:
+        except ServerRejected as error:
             raise self._explained(error, statement) from None
 
     def _connect(self, creates: bool) -> None:
@@ -85,22 +83,22 @@ class ClonedMysql(MadeMysql):
         self._current = self.name
 
     def _send(self, text: str) -> Result:
-        led = text
-        for original in self._stands_for:
-            led = requalified(led, original, self.name)
-        access = self._judge(led, text)
+        redirected = text
+        for original in self._replaces:
+            redirected = requalified(redirected, original, self.name)
+        access = self._check_access(redirected, text)
         try:
-            result = super()._send(led)
-        except Refused as error:
-            if not (self._is_denial(error, text) and re.match(r"(?i)\s*(?:grant|revoke)\b", head_of(led))):
+            result = super()._send(redirected)
+        except ServerRejected as error:
+            if not (self._is_denial(error, text) and re.match(r"(?i)\s*(?:grant|revoke)\b", head_of(redirected))):
                 raise self._explained(error, text) from None
             # An account can grant only what it has, and bintest's lacks ALL ON *.*.
             with contextlib.closing(Connection(self._owner)) as connection:
-                result = connection.ready(self.deadline, self._current).run(led)
+                result = connection.ready(self.deadline, self._current).run(redirected)
         self._current = access.database
         return result
 
-    def _judge(self, text: str, as_written: str = "") -> Access:
+    def _check_access(self, text: str, as_written: str = "") -> Access:
         """Raise if the statement could change an original, and warn if it reads one."""
         access = access_of(text, self._originals, self._current)
         if name := access.changed:
@@ -116,13 +114,13 @@ class ClonedMysql(MadeMysql):
             )
         return access
 
-    def _is_denial(self, error: Refused, text: str) -> bool:
+    def _is_denial(self, error: ServerRejected, text: str) -> bool:
         """Tell whether bintest's account was denied something that the url's user would be allowed."""
         message, user = str(error), self._address.user
         is_for_all = "information_schema" in message or "performance_schema" in message + text.lower()
         return error.number in _DENIALS and is_own_account(user) and user in message and not is_for_all
 
-    def _explained(self, error: Refused, text: str) -> RunError:
+    def _explained(self, error: ServerRejected, text: str) -> RunError:
         """Turn such a denial into an error that no spec can expect."""
         if not self._is_denial(error, text):
             return error
@@ -137,7 +135,7 @@ class ClonedMysql(MadeMysql):
     def _discard(self) -> None:
         try:
             drop(self._plain, CLOSING, self.name)
-        except Refused as error:
+        except ServerRejected as error:
             # Then it was never made either.
             if error.number != _NOT_ALLOWED:
                 raise
@@ -146,31 +144,31 @@ class ClonedMysql(MadeMysql):
 
 def clone_on(url: str, definition: Database, start: Template | None, site: Site) -> ClonedMysql:
     address, template = parse_url(url), site.expand(definition.template or "")
-    stands_for = {address.database, template} - {""}
-    server = site.run.once(("mysql", url), lambda: _join(address, site))
+    replaces = {address.database, template} - {""}
+    server = site.run.once(("mysql", url), lambda: _connect(address, site))
     user = server.user_for(site.originals, site.deadline)
     if isinstance(start, _Template):
         copy = start.defined_by(user)
     elif template:
-        copy = _copy_of_template(server, url, template, stands_for, site)
+        copy = _copy_of_template(server, url, template, replaces, site)
     else:
         copy = server.empty_like(address.database, site.deadline)
-    database = ClonedMysql(address.replace(database=server.names.new(), user=user), address, site, stands_for)
+    database = ClonedMysql(address.replace(database=server.names.new(), user=user), address, site, replaces)
     try:
         database.create(copy, site.deadline)
-    except Refused as error:
+    except ServerRejected as error:
         hint = r"; isolation needs GRANT ALL ON `bintest\_%`.* for this user" * (error.number == _NOT_ALLOWED)
         raise RunError(f"cannot make a database at {address.place}: {error}{hint}") from None
     return database
 
 
-def _copy_of_template(server: JoinedServer, url: str, template: str, stands_for: set[str], site: Site) -> Copy:
+def _copy_of_template(server: ExternalServer, url: str, template: str, replaces: set[str], site: Site) -> MysqlCopy:
     taken = site.run.once(("mysql", url, template), lambda: server.copy_of(template, site.deadline))
     if not site.originals:
         return taken
 
-    def fenced() -> tuple[Copy, list[str]]:
-        copy = kept_from_originals(taken, stands_for, site.originals)
+    def fenced() -> tuple[MysqlCopy, list[str]]:
+        copy = kept_from_originals(taken, replaces, site.originals)
         return copy, list(warnings_about(copy, server.databases(site.deadline)))
 
     copy, warnings = site.run.once(("mysql", url, template, frozenset(site.originals)), fenced)
@@ -179,8 +177,8 @@ def _copy_of_template(server: JoinedServer, url: str, template: str, stands_for:
     return copy
 
 
-def _join(address: Address, site: Site) -> JoinedServer:
-    server = JoinedServer(address, site.connect_deadline)
+def _connect(address: Address, site: Site) -> ExternalServer:
+    server = ExternalServer(address, site.connect_deadline)
     site.run.at_end(server.close)
     server.sweep()
     return server

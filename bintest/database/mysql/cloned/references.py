@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterator
 
 from bintest.database.mysql.catalog import Definition
-from bintest.database.mysql.copies.copy import Copy
+from bintest.database.mysql.copies.copy import MysqlCopy
 from bintest.database.mysql.sql.access import access_of
 from bintest.database.mysql.sql.dialect import quote_name
 from bintest.database.mysql.sql.lexer import is_string, located_statements
@@ -15,13 +15,13 @@ from bintest.errors import RunError
 _OF_THE_SERVER = ("information_schema", "performance_schema", "mysql", "sys")
 
 
-def kept_from_originals(copy: Copy, stands_for: Collection[str], originals: Collection[str]) -> Copy:
+def kept_from_originals(copy: MysqlCopy, replaces: Collection[str], originals: Collection[str]) -> MysqlCopy:
     """Point each definition at the copy's own tables, and refuse one that could still change an original."""
     names = {each.name for each in copy.definitions}
     definitions = []
     for each in copy.definitions:
         text = each.text
-        for original in stands_for:
+        for original in replaces:
             text = _within_strings(requalified(text, original, "", names), original)
         if changed := access_of(text, originals, "").changed:
             raise RunError(
@@ -32,7 +32,7 @@ def kept_from_originals(copy: Copy, stands_for: Collection[str], originals: Coll
     return copy.replace(definitions=definitions)
 
 
-def warnings_about(copy: Copy, databases: Collection[str]) -> Iterator[str]:
+def warnings_about(copy: MysqlCopy, databases: Collection[str]) -> Iterator[str]:
     """Yield a warning for each of these databases that a definition names."""
     names = {each.lower(): each for each in databases if each not in _OF_THE_SERVER}
     users: dict[str, Definition] = {}

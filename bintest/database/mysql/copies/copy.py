@@ -5,7 +5,7 @@ import graphlib
 from collections.abc import Mapping, Sequence
 
 from bintest.database.mysql.catalog import Definition, columns_in, primary_keys, read_catalog
-from bintest.database.mysql.connection import Connection, Refused
+from bintest.database.mysql.connection import Connection, ServerRejected
 from bintest.database.mysql.copies.stored_rows import StoredTable
 from bintest.database.mysql.dumps import without_definer
 from bintest.database.mysql.sql.dialect import quote_name
@@ -19,7 +19,7 @@ from bintest.spec.model import EMPTY
 _ORDER = ("SEQUENCE", "TABLE", "PACKAGE", "PACKAGE BODY", "FUNCTION", "PROCEDURE", "VIEW", "TRIGGER", "EVENT")
 
 
-class Copy(Frozen):
+class MysqlCopy(Frozen):
     """Holds a database's definitions and rows. Nothing in it names the database that it came from."""
 
     # The default character set and collation, or None for the server's.
@@ -29,8 +29,7 @@ class Copy(Frozen):
     # The next value of each sequence, and of each AUTO_INCREMENT that is past 1.
     counters: Mapping[str, int] = EMPTY
 
-    def in_order(self) -> list[Definition]:
-        """List the definitions, each after those that it needs."""
+    def in_creation_order(self) -> list[Definition]:
         views = [each for each in self.definitions if each.kind == "VIEW"]
         needs = {view: [other for other in views if other != view and _selects_from(view, other)] for view in views}
         with contextlib.suppress(graphlib.CycleError):
@@ -45,7 +44,7 @@ class Copy(Frozen):
         return f"ALTER {each.kind} {quote_name(each.name)} {start} {self.counters[each.name]}"
 
 
-def take_copy(connection: Connection, deadline: Deadline, name: str, is_users: bool = False) -> Copy:
+def take_copy(connection: Connection, deadline: Deadline, name: str, is_users: bool = False) -> MysqlCopy:
     """Copy a database. One of the user's is only read, and its definers are left out."""
     catalog = read_catalog(connection.ready(deadline, name))
     definitions = unqualified(catalog.definitions, name)
@@ -67,10 +66,10 @@ def take_copy(connection: Connection, deadline: Deadline, name: str, is_users: b
     connection.run("COMMIT")
     if is_users:
         definitions = [each._replace(text=without_definer(each.text)) for each in definitions]
-    return Copy(collation=catalog.collation, definitions=definitions, rows=rows, counters=counters)
+    return MysqlCopy(collation=catalog.collation, definitions=definitions, rows=rows, counters=counters)
 
 
-def copy_if_any(connection: Connection, deadline: Deadline, name: str) -> Copy | None:
+def copy_if_any(connection: Connection, deadline: Deadline, name: str) -> MysqlCopy | None:
     try:
         return take_copy(connection, deadline, name)
     except Missing:
@@ -89,7 +88,7 @@ def _selects_from(view: Definition, other: Definition) -> bool:
 def _next_value(connection: Connection, sequence: str, is_users: bool) -> int:
     # The server tells only where its cache ends, unless a value is taken.
     if not is_users:
-        with contextlib.suppress(Refused):
+        with contextlib.suppress(ServerRejected):
             value = int(connection.rows(f"SELECT NEXTVAL({sequence})")[0][0])
             connection.run(f"ALTER SEQUENCE {sequence} RESTART WITH {value}")
             return value

@@ -5,17 +5,17 @@ import time
 from collections.abc import Mapping
 
 from bintest.database.mysql.catalog import Definition, read_catalog
-from bintest.database.mysql.connection import Connection, Refused
-from bintest.database.mysql.copies.copy import Copy, unqualified
+from bintest.database.mysql.connection import Connection, ServerRejected
+from bintest.database.mysql.copies.copy import MysqlCopy, unqualified
 from bintest.database.mysql.copies.stored_rows import changed_buckets_of
 from bintest.database.mysql.sql.dialect import quote_name
 from bintest.errors import RunError
 from bintest.sandbox.processes.interrupts import Deadline
 
-_BETWEEN_LOOKS = 0.001
+_POLL_INTERVAL = 0.001
 
 
-def restore(connection: Connection, deadline: Deadline, name: str, copy: Copy | None) -> None:
+def restore(connection: Connection, deadline: Deadline, name: str, copy: MysqlCopy | None) -> None:
     """Make a database equal to the copy, or with None drop it."""
     end_sessions(connection.ready(deadline), f"BINARY db = {connection.quote(name)}")
     if copy is None or not copy.definitions:
@@ -28,7 +28,7 @@ def restore(connection: Connection, deadline: Deadline, name: str, copy: Copy | 
     if copy.collation not in (None, now.collation):
         connection.run(f"ALTER DATABASE {quote_name(name)}{_defaults(copy)}")
     try:
-        with connection.having(foreign_key_checks="0"):
+        with connection.with_variables(foreign_key_checks="0"):
             _make_equal(connection, copy, unqualified(now.definitions, name), now.counters)
     except BaseException:
         connection.close()
@@ -49,12 +49,14 @@ def end_sessions(connection: Connection, condition: str) -> None:
         for number in sessions:
             try:
                 connection.run(f"KILL {number}")
-            except Refused:
+            except ServerRejected:
                 beyond_reach.add(number)
-        connection.deadline.wait(time.monotonic() + _BETWEEN_LOOKS)
+        connection.deadline.wait(time.monotonic() + _POLL_INTERVAL)
 
 
-def _make_equal(connection: Connection, copy: Copy, present: list[Definition], counters: Mapping[str, int]) -> None:
+def _make_equal(
+    connection: Connection, copy: MysqlCopy, present: list[Definition], counters: Mapping[str, int]
+) -> None:
     # The history of a system-versioned table is not among its rows.
     kept = {each for each in {*present} & {*copy.definitions} if not each.is_versioned}
     tables = [each for each in copy.definitions if each.has_rows]
@@ -68,13 +70,13 @@ def _make_equal(connection: Connection, copy: Copy, present: list[Definition], c
     kept -= {each for each in kept if each.kind == "PACKAGE BODY" and each.name in packages}
     for each in (each for each in present if each not in kept):
         connection.run(f"DROP {each.kind} IF EXISTS {quote_name(each.name)}")
-    lacking = [each for each in copy.in_order() if each not in kept]
+    lacking = [each for each in copy.in_creation_order() if each not in kept]
     for each in (each for each in lacking if each.kind not in ("TRIGGER", "EVENT")):
         create(connection, each)
     if changes:
         connection.run("START TRANSACTION")
         for table, buckets in changes.items():
-            copy.rows[table].put_back(connection, buckets)
+            copy.rows[table].restore(connection, buckets)
         connection.run("COMMIT")
     for each in copy.definitions:
         _set_counter(connection, copy, each, counters.get(each.name) if each in kept else None)
@@ -85,17 +87,17 @@ def _make_equal(connection: Connection, copy: Copy, present: list[Definition], c
 def create(connection: Connection, each: Definition) -> None:
     settings = {name: connection.quote(value) for name, value in each.settings}
     try:
-        with connection.having(**settings) if settings else contextlib.nullcontext():
+        with connection.with_variables(**settings) if settings else contextlib.nullcontext():
             connection.run(each.text)
-    except Refused as error:
-        raise RunError(f"cannot make the {each.kind.lower()} '{each.name}' as it was: {error}") from None
+    except ServerRejected as error:
+        raise RunError(f"cannot recreate the {each.kind.lower()} '{each.name}': {error}") from None
 
 
-def _set_counter(connection: Connection, copy: Copy, each: Definition, now: int | None) -> None:
+def _set_counter(connection: Connection, copy: MysqlCopy, each: Definition, now: int | None) -> None:
     # A sequence's counter may have moved unseen, within its cache.
     if each.kind == "SEQUENCE" or (each.kind == "TABLE" and now != copy.counters.get(each.name)):
         connection.run(copy.setting_counter(each) or f"ALTER TABLE {quote_name(each.name)} AUTO_INCREMENT = 1")
 
 
-def _defaults(copy: Copy) -> str:
+def _defaults(copy: MysqlCopy) -> str:
     return " CHARACTER SET {} COLLATE {}".format(*copy.collation) if copy.collation else ""

@@ -21,7 +21,7 @@ _INTEGERS = ("tinyint", "smallint", "mediumint", "int", "bigint")
 _BINARY = ("binary", "blob", "vector", "geometry", "point", "linestring", "polygon", "collection")
 _ROWS_IN_A_BUCKET, _MOST_BUCKETS = 50, 1_000
 _TABLES_IN_A_QUERY = 25
-_BYTES_IN_HAND, _SMALL_TABLE = 8 << 20, 2 << 20
+_BUFFER_BYTES, _SMALL_TABLE = 8 << 20, 2 << 20
 # A plain number would be taken for a column's place.
 _ONE_BUCKET = "(0 + 0)"
 # No literal holds this byte, since the server escapes it.
@@ -41,11 +41,11 @@ class StoredTable:
         self._bucket = self._bucketing(connection, [column for column in columns if column.name in key])
         self._digests: dict[str, tuple[int, int]] = {}
         self._blocks: dict[str, list[Callable[[], bytes]]] = {}
-        self._in_hand: dict[str, list[bytes]] = {}
-        self._size_in_hand = self._size = self._count = 0
+        self._buffered: dict[str, list[bytes]] = {}
+        self._buffered_size = self._size = self._count = 0
         self._whole = hashlib.sha256()
         connection.stream(f"SELECT {self._bucket}, CAST({self._tuple} AS BINARY) FROM {self._table}", self._take)
-        self._put_away()
+        self._flush()
 
     @property
     def is_small(self) -> bool:
@@ -66,7 +66,7 @@ class StoredTable:
         now = {bucket: (int(count), int(total or 0)) for bucket, count, total in rows}
         return {bucket for bucket in {*now, *self._digests} if now.get(bucket) != self._digests.get(bucket)}
 
-    def put_back(self, connection: Connection, buckets: set[str] | None) -> None:
+    def restore(self, connection: Connection, buckets: set[str] | None) -> None:
         """Restore these buckets, or with None fill a new table."""
         if buckets:
             connection.run(f"DELETE FROM {self._table} WHERE {self._bucket} IN ({', '.join(buckets)})")
@@ -95,17 +95,17 @@ class StoredTable:
                 raise RunError(f"a row of '{self.name}' is too long to copy; raise the server's max_allowed_packet")
             count, total = self._digests.get(bucket, (0, 0))
             self._digests[bucket] = count + 1, total + int.from_bytes(hashlib.sha256(row).digest()[:8])
-            self._in_hand.setdefault(bucket, []).append(row)
-            self._size_in_hand += len(row)
+            self._buffered.setdefault(bucket, []).append(row)
+            self._buffered_size += len(row)
             self._whole.update(row)
             self._count += 1
-        if self._size_in_hand > _BYTES_IN_HAND:
-            self._put_away()
+        if self._buffered_size > _BUFFER_BYTES:
+            self._flush()
 
-    def _put_away(self) -> None:
-        for bucket, rows in self._in_hand.items():
+    def _flush(self) -> None:
+        for bucket, rows in self._buffered.items():
             self._blocks.setdefault(bucket, []).append(self._spool.add(_BETWEEN_ROWS.join(rows)))
-        self._in_hand, self._size_in_hand, self._size = {}, 0, self._size + self._size_in_hand
+        self._buffered, self._buffered_size, self._size = {}, 0, self._size + self._buffered_size
 
 
 def changed_buckets_of(connection: Connection, tables: Sequence[StoredTable]) -> dict[str, set[str]]:

@@ -4,11 +4,10 @@ import glob
 import os
 import re
 import subprocess
-import threading
 from collections.abc import Sequence
 
 from bintest.database.mysql.provided.installations import Installation
-from bintest.database.server_based.cache import cache_path, copy_folder, store_in_cache
+from bintest.database.server_based.build import Build
 from bintest.database.server_based.owner import Owner
 from bintest.database.server_based.programs import server_variables
 from bintest.errors import Unavailable
@@ -20,41 +19,22 @@ _MOSTLY_EMPTY = ("ibdata1", "ib_logfile*", "undo*", "mysql.ibd", "#innodb_redo/*
 _BLOCK = 1 << 16
 
 
-class Build:
-    """`folder` does not exist yet, and is the build's own. `arguments` are those that shape a data folder."""
+class MysqlBuild(Build):
+    """A build that works in the new `folder`. `arguments` are those that shape a data folder."""
 
     def __init__(
         self, installation: Installation, arguments: Sequence[str], folder: str, owner: Owner, deadline: Deadline
     ) -> None:
-        self.owner = owner
         self.installation, self._arguments, self._folder = installation, arguments, folder
-        self._fresh = self._cache = cache_path("mysql", installation.server, arguments, owner)
-        self._lock = threading.Lock()
-        # Whether a server has started from it, so that a failure is not the cache's.
-        self.is_proven = False
-        if not os.path.isdir(self._cache):
-            self._initialise(deadline, replaces_cache=False)
+        super().__init__("mysql", installation.server, (arguments, owner), owner, deadline)
 
     @property
     def is_mariadb(self) -> bool:
-        """By a file that only it has, which is quicker than asking the program."""
-        return os.path.exists(f"{self._fresh}/aria_log_control")
+        # Only MariaDB has this file, and looking for it is quicker than asking the program.
+        return os.path.exists(f"{self.fresh}/aria_log_control")
 
-    def fill(self, data: str) -> None:
-        """Make a fresh data folder."""
-        if not copy_folder(self._fresh, data):
-            raise Unavailable(f"cannot copy a fresh data folder from {self._fresh} to {data}; is the disk full?")
-
-    def renew(self, deadline: Deadline) -> bool:
-        """For a cached folder that may be damaged. Whether there is a new one to try."""
-        with self._lock:
-            if self._fresh == self._cache and not self.is_proven:
-                self._initialise(deadline, replaces_cache=True)
-                return True
-        return False
-
-    def _initialise(self, deadline: Deadline, replaces_cache: bool) -> None:
-        """Nothing listens meanwhile. With --user, MariaDB's script would change the owner of the machine's plugins."""
+    def _initialise(self, deadline: Deadline) -> str:
+        # Nothing listens meanwhile. With --user, MariaDB's script would change the owner of the machine's plugins.
         installation, data = self.installation, f"{self._folder}/fresh"
         remove_tree(self._folder)
         os.mkdir(self._folder, 0o700)
@@ -88,8 +68,7 @@ class Build:
         for parent, _, names in os.walk(data) if self.owner else ():
             for path in (parent, *(f"{parent}/{name}" for name in names)):
                 os.chown(path, *self.owner or (), follow_symlinks=False)
-        self._fresh = data
-        store_in_cache(data, self._cache, replaces_cache)
+        return data
 
 
 def _make_sparse(path: str) -> None:

@@ -3,7 +3,7 @@
 from urllib.parse import quote
 
 from bintest.database.driver import Template
-from bintest.database.mysql.copies.copy import Copy, take_copy
+from bintest.database.mysql.copies.copy import MysqlCopy, take_copy
 from bintest.database.mysql.made import MadeMysql
 from bintest.database.mysql.provided.installations import Installation
 from bintest.database.mysql.provided.lease import MysqlLease
@@ -46,7 +46,7 @@ def provide(lease: MysqlLease, definition: Database, start: Template | None, sit
     for name, path in site.run.once(("mysql clients", installation), lambda: _missing_clients(installation)).items():
         site.sandbox.lend_program(name, path, rank=1)
     database = ProvidedMysql(lease, definition, site)
-    database.create(start.checkpoint if start else Copy(), site.deadline)
+    database.create(start.checkpoint if start else MysqlCopy(), site.deadline)
     return database
 
 

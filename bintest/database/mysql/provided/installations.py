@@ -4,7 +4,6 @@ import functools
 import glob
 import os
 import re
-from collections.abc import Iterator
 
 from bintest.database.server_based.programs import output_of
 from bintest.disk import find_program, shown_path
@@ -53,7 +52,15 @@ class Installation:
 
 def find_installations() -> list[Installation]:
     """List the installations in the order of preference."""
-    return [Installation(server) for server in dict.fromkeys(map(os.path.realpath, _servers()))]
+    if given := os.environ.get("BINTEST_MYSQL_BIN"):
+        folders = [folder for folder in given.split(":") if folder]
+    else:
+        usual = (folder for pattern in _USUAL for folder in sorted(glob.glob(pattern)))
+        folders = [*os.environ.get("PATH", os.defpath).split(":"), *usual]
+    found = [path for folder in folders for name in _SERVERS if (path := find_program(name, folder))]
+    if given and not found:
+        raise Unavailable(f"BINTEST_MYSQL_BIN is {given}, which has neither mariadbd nor mysqld")
+    return [Installation(server) for server in dict.fromkeys(map(os.path.realpath, found))]
 
 
 def choose(installations: list[Installation], version: int | None) -> Installation:
@@ -64,15 +71,3 @@ def choose(installations: list[Installation], version: int | None) -> Installati
             return installation
     found = listed(f"{each.major} ({shown_path(each.server)})" for each in installations)
     raise Unavailable(f"no MySQL or MariaDB {version} was found, only {found}; install it, or set BINTEST_MYSQL_BIN")
-
-
-def _servers() -> Iterator[str]:
-    if given := os.environ.get("BINTEST_MYSQL_BIN"):
-        folders = [folder for folder in given.split(":") if folder]
-    else:
-        usual = (folder for pattern in _USUAL for folder in sorted(glob.glob(pattern)))
-        folders = [*os.environ.get("PATH", os.defpath).split(":"), *usual]
-    found = [path for folder in folders for name in _SERVERS if (path := find_program(name, folder))]
-    if given and not found:
-        raise Unavailable(f"BINTEST_MYSQL_BIN is {given}, which has neither mariadbd nor mysqld")
-    return iter(found)

@@ -15,15 +15,15 @@ from bintest.sandbox.processes.interrupts import Deadline
 from bintest.spec.model import Database
 
 if TYPE_CHECKING:
+    from bintest.database.mysql.provided.changes import ServerChanges
     from bintest.database.mysql.provided.database import ProvidedMysql
-    from bintest.database.mysql.provided.images import Image
 
 
 class StartImage(Frozen):
     """Holds what a server starts from: an installation, and how it differs from a fresh server of that."""
 
     installation: Installation
-    changes: "Image | None"
+    changes: "ServerChanges | None"
     templates: Mapping[Database, Template]
 
 
@@ -57,7 +57,7 @@ class MysqlLease(Lease[StartImage, Server]):
         if self._server is None:
             server = self.pool.lend(self.image.installation, self._settings, site)
             try:
-                server.become(self.image.changes, self._own_names, site.deadline, is_new_use=True)
+                server.restore(self.image.changes, self._own_names, site.deadline, is_new_use=True)
             except BaseException:
                 self.pool.take_back(server)
                 raise
@@ -67,11 +67,12 @@ class MysqlLease(Lease[StartImage, Server]):
     def into_template(self, definition: Database, checkpoint: object, deadline: Deadline) -> Template:
         """Save the server as an image that has what this `init` built."""
         templates = {**self.image.templates, definition: Template(checkpoint=checkpoint)}
-        self.image = self.image.replace(changes=self.server.take_image(self._own_names, deadline), templates=templates)
+        changes = self.server.read_changes(self._own_names, deadline)
+        self.image = self.image.replace(changes=changes, templates=templates)
         return Template(checkpoint=checkpoint, image=self.image)
 
     def hand_down(self, deadline: Deadline) -> None:
-        if not self.was_changed and (changes := self.server.take_image(self._own_names, deadline)):
+        if not self.was_changed and (changes := self.server.read_changes(self._own_names, deadline)):
             self.image, self.was_changed = self.image.replace(changes=changes), True
 
     def first_checkpoint(self, deadline: Deadline) -> SavedServer:
@@ -80,13 +81,13 @@ class MysqlLease(Lease[StartImage, Server]):
 
     def checkpoint(self, deadline: Deadline) -> SavedServer:
         databases = {each: each.checkpoint(deadline) for each in self.databases}
-        return SavedServer(image=self.server.take_image(self._own_names, deadline), databases=databases)
+        return SavedServer(image=self.server.read_changes(self._own_names, deadline), databases=databases)
 
     def restore(self, saved: SavedServer, deadline: Deadline) -> None:
         """Restore the databases, and also accounts, other databases and global variables."""
         for database in cast("Mapping[ProvidedMysql, Any]", saved.databases):
             database.disconnect()
-        self.server.become(saved.image, self._own_names, deadline, is_new_use=False)
+        self.server.restore(saved.image, self._own_names, deadline, is_new_use=False)
         for each, checkpoint in saved.databases.items():
             each.restore(checkpoint, deadline)
 

@@ -2,20 +2,20 @@
 
 from collections.abc import Mapping
 
-from bintest.database.mysql.provided.build import Build
+from bintest.database.mysql.provided.build import MysqlBuild
 from bintest.database.mysql.provided.installations import Installation, find_installations
 from bintest.database.mysql.provided.server import Server
-from bintest.database.mysql.provided.settings import of_the_folder
+from bintest.database.mysql.provided.settings import data_folder_arguments
 from bintest.database.server_based.pool import Pool
-from bintest.database.site import Site
+from bintest.database.site import RunCache, Site
 
 
 class MysqlPool(Pool[Server]):
     title = "MySQL"
 
-    def __init__(self) -> None:
+    def __init__(self, run: RunCache) -> None:
         self.installations = find_installations()
-        super().__init__()
+        super().__init__(run)
         self._given: dict[str, str] = {}
 
     def name_for(self, definition: str) -> str:
@@ -25,10 +25,10 @@ class MysqlPool(Pool[Server]):
 
     def lend(self, installation: Installation, settings: Mapping[str, str], site: Site) -> Server:
         """Lend a server as the last layer left it, or one that has not started yet."""
-        arguments = of_the_folder(settings)
+        arguments = data_folder_arguments(settings)
         build = site.run.once(
             ("mysql", installation, arguments),
-            lambda: Build(installation, arguments, self.new_path(), self._owner, site.deadline),
+            lambda: MysqlBuild(installation, arguments, self.new_path(), self._owner, site.deadline),
         )
         with self._lock:
             if server := next((each for each in self._idle if each.build is build and each.settings == settings), None):

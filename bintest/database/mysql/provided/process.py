@@ -5,11 +5,11 @@ import signal
 import time
 from collections.abc import Mapping
 
-from bintest.database.mysql.provided.build import Build, errors_in
+from bintest.database.mysql.provided.build import MysqlBuild, errors_in
 from bintest.database.mysql.provided.settings import arguments_for
 from bintest.database.server_based.owner import UNPRIVILEGED
+from bintest.database.server_based.process import ServerProcess
 from bintest.database.server_based.programs import server_variables
-from bintest.database.server_based.supervisor import Supervisor
 from bintest.errors import RunError, Unavailable
 from bintest.sandbox.processes.interrupts import Deadline
 from bintest.sandbox.processes.pipes import discard_in_background
@@ -32,7 +32,7 @@ GRANT ALL ON *.* TO '{ADMIN}'@'localhost' WITH GRANT OPTION;
 class Daemon:
     """A server process, which may not be ready yet. `home` is created for its socket and its data."""
 
-    def __init__(self, build: Build, home: str, port: int, password: str, settings: Mapping[str, str]) -> None:
+    def __init__(self, build: MysqlBuild, home: str, port: int, password: str, settings: Mapping[str, str]) -> None:
         self._accounts, self._has_settings = f"{home}/accounts.sql", bool(settings)
         owner = build.owner
         os.mkdir(home, 0o700)
@@ -51,23 +51,23 @@ class Daemon:
             *(f"--basedir={build.installation.base}", "--bind-address=127.0.0.1", f"--port={port}"),
             "--loose-mysqlx=OFF",
         ]
-        self._supervisor = Supervisor("mysql", words, server_variables(), signal.SIGKILL)
-        self._is_heard = False
+        self._process = ServerProcess("mysql", words, server_variables(), signal.SIGKILL)
+        self._is_ready = False
 
     def await_ready(self, deadline: Deadline) -> None:
-        said, log, expiry = b"", self._supervisor.log, deadline.expiry()
+        said, log, expiry = b"", self._process.log, deadline.expiry()
         while b": ready for connections" not in said:
             if not (deadline.wait(expiry, log) and (chunk := os.read(log, 65536))):
                 raise self._refusal(errors_in(to_text(said)) if time.monotonic() < expiry else "it took too long")
             said += chunk
         os.unlink(self._accounts)
         discard_in_background(log)
-        self._is_heard = True
+        self._is_ready = True
 
     def kill(self) -> None:
-        self._supervisor.kill()
-        if not self._is_heard:
-            os.close(self._supervisor.log)
+        self._process.kill()
+        if not self._is_ready:
+            os.close(self._process.log)
 
     def _refusal(self, reason: str) -> RunError:
         # A setting that the server refuses is the spec's fault, and so is never a reason to skip.

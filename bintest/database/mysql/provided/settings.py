@@ -12,7 +12,7 @@ _RESERVED = (
 )
 # A data folder works only with the values that it was made with.
 _OF_THE_FOLDER = ("lower_case_table_names", "innodb_page_size")
-# A server passes over a loose one that only the other make knows.
+# A server ignores a loose one that only the other of MySQL and MariaDB knows.
 _SMALL_FILES = {
     "loose_innodb_log_file_size": "16M",
     "loose_innodb_redo_log_capacity": "32M",
@@ -42,8 +42,7 @@ def is_reserved(name: str) -> bool:
     return bool(re.fullmatch(_RESERVED, name))
 
 
-def of_the_folder(asked: Mapping[str, str]) -> tuple[str, ...]:
-    """Return the arguments for making a data folder."""
+def data_folder_arguments(asked: Mapping[str, str]) -> tuple[str, ...]:
     return (*_arguments(_SMALL_FILES), *_arguments({k: v for k, v in asked.items() if k in _OF_THE_FOLDER}))
 
 

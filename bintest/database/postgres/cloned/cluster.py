@@ -18,8 +18,8 @@ from bintest.database.server_based.names import Names, is_abandoned
 from bintest.errors import RunError
 from bintest.sandbox.processes.interrupts import Deadline
 
-_MARK = 1_651_076_724
-_PATIENT = Deadline(timeout=120)
+_OUR_LIMIT = 1_651_076_724
+_BACKGROUND = Deadline(timeout=120)
 
 
 class Cluster:
@@ -41,13 +41,13 @@ class Cluster:
         with self.admin(deadline) as admin:
             return id_of(admin, name, deadline) is not None
 
-    def create(self, template: str | None, deadline: Deadline = _PATIENT) -> str:
+    def create(self, template: str | None, deadline: Deadline = _BACKGROUND) -> str:
         name = self._names.new()
         source = f" TEMPLATE {quote_name(template)}" if template else ""
         self._made.add(name)
         with self.admin(deadline) as admin:
             try:
-                admin.run(f"CREATE DATABASE {name}{source} CONNECTION LIMIT {_MARK}", deadline)
+                admin.run(f"CREATE DATABASE {name}{source} CONNECTION LIMIT {_OUR_LIMIT}", deadline)
             except Rejected as error:
                 raise self._explain(error, template) from None
             if template:
@@ -59,15 +59,19 @@ class Cluster:
 
     def copy(self, name: str, deadline: Deadline) -> str:
         """Clone one of our own databases. PostgreSQL demands that its clients leave first."""
-        with self._closed(name, deadline):
+        try:
+            self.seal(name, deadline)
             return self.create(name, deadline)
+        finally:
+            with self.admin(_BACKGROUND) as admin:
+                admin.run(f"ALTER DATABASE {name} ALLOW_CONNECTIONS true", _BACKGROUND)
 
     def seal(self, name: str, deadline: Deadline) -> None:
         """Keep clients out for good, so that the database can always be cloned."""
         with self.admin(deadline) as admin:
             evict(admin, name, deadline)
 
-    def swap(self, name: str, spare: str | None, deadline: Deadline) -> None:
+    def swap(self, name: str, clone: str | None, deadline: Deadline) -> None:
         """Drop a database, and give its name to `clone`."""
         retired = self._names.new()
         self._made.add(retired)
@@ -75,9 +79,9 @@ class Cluster:
             if id_of(admin, name, deadline):
                 evict(admin, name, deadline)
                 admin.run(f"ALTER DATABASE {name} RENAME TO {retired}", deadline)
-            if spare:
-                admin.run(f"ALTER DATABASE {spare} RENAME TO {name}", deadline)
-                self._made.discard(spare)
+            if clone:
+                admin.run(f"ALTER DATABASE {clone} RENAME TO {name}", deadline)
+                self._made.discard(clone)
         self.drop_later(retired)
 
     def drop_later(self, name: str) -> None:
@@ -85,9 +89,9 @@ class Cluster:
 
     def sweep(self) -> None:
         """Drop what dead runs left."""
-        with self.admin(_PATIENT) as admin:
-            marked = admin.run(f"SELECT datname FROM pg_database WHERE datconnlimit = {_MARK}", _PATIENT).rows
-            alive = {run for (run,) in admin.run("SELECT application_name FROM pg_stat_activity", _PATIENT).rows}
+        with self.admin(_BACKGROUND) as admin:
+            marked = admin.run(f"SELECT datname FROM pg_database WHERE datconnlimit = {_OUR_LIMIT}", _BACKGROUND).rows
+            alive = {run for (run,) in admin.run("SELECT application_name FROM pg_stat_activity", _BACKGROUND).rows}
         for (name,) in marked:
             if is_abandoned(name, alive):
                 with contextlib.suppress(RunError):
@@ -103,20 +107,11 @@ class Cluster:
                 connection.close()
 
     def _drop(self, name: str) -> None:
-        with self.admin(_PATIENT.replace(timeout=10)) as admin:
-            if id_of(admin, name, _PATIENT):
-                evict(admin, name, _PATIENT)
-                admin.run(f"DROP DATABASE IF EXISTS {name}", _PATIENT)
+        with self.admin(_BACKGROUND.replace(timeout=10)) as admin:
+            if id_of(admin, name, _BACKGROUND):
+                evict(admin, name, _BACKGROUND)
+                admin.run(f"DROP DATABASE IF EXISTS {name}", _BACKGROUND)
         self._made.discard(name)
-
-    @contextlib.contextmanager
-    def _closed(self, name: str, deadline: Deadline) -> Iterator[None]:
-        try:
-            self.seal(name, deadline)
-            yield
-        finally:
-            with self.admin(_PATIENT) as admin:
-                admin.run(f"ALTER DATABASE {name} ALLOW_CONNECTIONS true", _PATIENT)
 
     @contextlib.contextmanager
     def admin(self, deadline: Deadline) -> Iterator[Connection]:

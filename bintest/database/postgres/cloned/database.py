@@ -25,7 +25,7 @@ class ClonedPostgres(MadePostgres):
         super().__init__(name, options, site, is_provided=False)
         self._cluster, self._originals = cluster, site.originals
         # Clones of checkpoints, made ahead of a restore.
-        self._spares: dict[str, Future[str]] = {}
+        self._clones: dict[str, Future[str]] = {}
 
     def _checkpoint(self, deadline: Deadline) -> str | None:
         """Clone the database, and return the clone's name. If a command has dropped the database, there is none."""
@@ -33,16 +33,16 @@ class ClonedPostgres(MadePostgres):
         return self._cluster.copy(self.name, deadline) if self._cluster.has(self.name, deadline) else None
 
     def prepare_restore(self, saved: str | None) -> None:
-        if saved and saved not in self._spares:
-            self._spares[saved] = self._cluster.create_ahead(saved)
+        if saved and saved not in self._clones:
+            self._clones[saved] = self._cluster.create_ahead(saved)
 
     def _restore(self, saved: str | None, deadline: Deadline) -> None:
         self.disconnect()
-        spare = saved and (self._take_spare(saved) or self._cluster.create(saved, deadline))
-        self._cluster.swap(self.name, spare, deadline)
+        clone = saved and (self._take_clone(saved) or self._cluster.create(saved, deadline))
+        self._cluster.swap(self.name, clone, deadline)
 
     def release(self, saved: str | None) -> None:
-        for name in filter(None, (saved and self._take_spare(saved), saved)):
+        for name in filter(None, (saved and self._take_clone(saved), saved)):
             self._cluster.drop_later(name)
 
     def into_template(self, deadline: Deadline) -> Template:
@@ -71,8 +71,8 @@ class ClonedPostgres(MadePostgres):
     def _discard(self) -> None:
         self._cluster.drop_later(self.name)
 
-    def _take_spare(self, saved: str) -> str | None:
-        ahead = self._spares.pop(saved, None)
+    def _take_clone(self, saved: str) -> str | None:
+        ahead = self._clones.pop(saved, None)
         return ahead.result() if ahead and not ahead.cancel() and not ahead.exception() else None
 
 

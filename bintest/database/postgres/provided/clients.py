@@ -12,8 +12,8 @@ from bintest.disk import find_program, is_executable
 from bintest.sandbox.environment import DEFAULT_PATH
 
 # An older one of these refuses to work with the server, or misreads its catalog.
-_PARTICULAR = ("psql", "pg_dump", "pg_restore", "pg_dumpall", "pg_basebackup")
-_TOLERANT = (
+_VERSION_SENSITIVE = ("psql", "pg_dump", "pg_restore", "pg_dumpall", "pg_basebackup")
+_VERSION_TOLERANT = (
     *("createdb", "dropdb", "createuser", "dropuser", "clusterdb", "reindexdb", "vacuumdb"),
     *("pg_isready", "pgbench", "pg_recvlogical", "pg_receivewal"),
 )
@@ -30,7 +30,7 @@ def _better_programs(folder: str, major: int) -> dict[str, str]:
     # bintest finds a command on the host's PATH, and what that starts is found on the commands' own.
     version_of = functools.cache(_major_of)
     programs = {}
-    for name in (name for name in (*_PARTICULAR, *_TOLERANT) if is_executable(f"{folder}/{name}")):
+    for name in (name for name in (*_VERSION_SENSITIVE, *_VERSION_TOLERANT) if is_executable(f"{folder}/{name}")):
         hosts, commands = (
             path if path and _will_do(path, folder, major, version_of) else None
             for path in (find_program(name), find_program(name, DEFAULT_PATH))
@@ -41,7 +41,7 @@ def _better_programs(folder: str, major: int) -> dict[str, str]:
 
 
 def _will_do(path: str, folder: str, major: int, version_of: Callable[[str], int]) -> bool:
-    if os.path.basename(path) in _TOLERANT or os.path.dirname(os.path.realpath(path)) == folder:
+    if os.path.basename(path) in _VERSION_TOLERANT or os.path.dirname(os.path.realpath(path)) == folder:
         return True
     return version_of(path) >= major
 

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 from bintest.database.driver import Template
 from bintest.database.postgres.connection import Connection, NotConnected
-from bintest.database.postgres.idle_connections import can_leave
+from bintest.database.postgres.idle_connections import can_close
 from bintest.database.postgres.made import MadePostgres
+from bintest.database.postgres.provided.admin import PostgresCopy
 from bintest.database.postgres.provided.build import ADMIN, USER
 from bintest.database.postgres.provided.clients import lend_clients
 from bintest.database.postgres.provided.lease import PostgresLease
-from bintest.database.postgres.provided.snapshots import Snapshot
 from bintest.database.site import Site
 from bintest.errors import Missing, RunError
 from bintest.frozen import Frozen
@@ -21,11 +21,11 @@ from bintest.spec.model import Database
 
 
 class _SavedDatabase(Frozen):
-    snapshot: Snapshot
-    era: int
-    # The folder of the files that only it and later checkpoints have, and the snapshot that it shares the rest with.
+    copy: PostgresCopy
+    generation: int
+    # The folder of the files that only it and later checkpoints have, and the copy that it shares the rest with.
     store: str | None
-    earlier: Snapshot
+    earlier: PostgresCopy
 
 
 class ProvidedPostgres(MadePostgres):
@@ -38,15 +38,16 @@ class ProvidedPostgres(MadePostgres):
         super().__init__(lease.pool.names.new(), {**options, "sslmode": "disable"}, site, is_provided=True)
         self.lease, self._definition = lease, definition
         # By the definition's name, so that the next file's database finds the folder of this one.
-        self._spare = server.spares[self.name] = f"{server.home}/spare-{definition.name}"
-        self._latest = Snapshot()
-        self._home, self._programs = server.home, server.build.installation.folder
+        self._recycled = server.recycled_folders[self.name] = f"{server.home}/spare-{definition.name}"
+        self._latest = PostgresCopy()
+        self._home, pg_dump = server.home, f"{server.build.installation.folder}/pg_dump"
+        self._pg_dump = pg_dump if os.path.exists(pg_dump) else None
         lease.databases.append(self)
         lend_clients(server, site)
 
     def create(self, start: Template | None, deadline: Deadline) -> None:
         if start:
-            self.recreate(start.checkpoint.snapshot, deadline, is_dropped=True)
+            self.recreate(start.checkpoint.copy, deadline, is_dropped=True)
             return
         with self.lease.server.databases(deadline) as databases:
             databases.create(self.name, f"OWNER {USER}")
@@ -54,8 +55,8 @@ class ProvidedPostgres(MadePostgres):
 
     def first_checkpoint(self, deadline: Deadline) -> _SavedDatabase:
         if not self._latest.rows:
-            return self.checkpoint(deadline)
-        return _SavedDatabase(snapshot=self._latest, era=self.lease.era, store=None, earlier=self._latest)
+            return self._checkpoint(deadline)
+        return _SavedDatabase(copy=self._latest, generation=self.lease.generation, store=None, earlier=self._latest)
 
     def _checkpoint(self, deadline: Deadline) -> _SavedDatabase:
         # The first session writes a cache file, which each test would otherwise pay for.
@@ -66,15 +67,15 @@ class ProvidedPostgres(MadePostgres):
         with self.lease.server.databases(deadline) as databases:
             self._latest = databases.save(self.name, store, earlier)
         self.lease.needs_history = True
-        return _SavedDatabase(snapshot=self._latest, era=self.lease.era, store=store, earlier=earlier)
+        return _SavedDatabase(copy=self._latest, generation=self.lease.generation, store=store, earlier=earlier)
 
     def _restore(self, saved: _SavedDatabase, deadline: Deadline) -> None:
-        if saved.era not in (0, self.lease.era):
+        if saved.generation not in (0, self.lease.generation):
             raise RunError("where the file's setup makes a replication slot, a test's db_snapshot ends with that test")
-        self.recreate(saved.snapshot, deadline)
+        self.recreate(saved.copy, deadline)
 
     def release(self, saved: _SavedDatabase) -> None:
-        # The next checkpoint shares files with the latest snapshot, so that has to be one whose files stay.
+        # The next checkpoint shares files with the latest copy, so that has to be one whose files stay.
         self._latest = saved.earlier
         if saved.store:
             remove_tree(saved.store)
@@ -84,13 +85,13 @@ class ProvidedPostgres(MadePostgres):
         self.lease.leave(self)
         return template
 
-    def recreate(self, snapshot: Snapshot, deadline: Deadline, is_dropped: bool = False) -> None:
+    def recreate(self, copy: PostgresCopy, deadline: Deadline, is_dropped: bool = False) -> None:
         self.disconnect()
         with self.lease.server.databases(deadline) as databases:
             if not is_dropped:
-                databases.drop(self.name, self._spare)
-            databases.put_back(self.name, snapshot, self._spare)
-        self._latest = snapshot
+                databases.drop(self.name, self._recycled)
+            databases.restore(self.name, copy, self._recycled)
+        self._latest = copy
 
     @contextlib.contextmanager
     def from_outside(self, deadline: Deadline) -> Iterator[Connection]:
@@ -101,7 +102,7 @@ class ProvidedPostgres(MadePostgres):
         # Here a new connection is cheap and cannot be refused, so the command does not even see this one.
         if self._connection and self.lock.acquire(blocking=False):
             try:
-                if self._connection and can_leave(self._connection, deadline):
+                if self._connection and can_close(self._connection, deadline):
                     self.disconnect()
             finally:
                 self.lock.release()
@@ -119,9 +120,6 @@ class ProvidedPostgres(MadePostgres):
 
     def _discard(self) -> None:
         self.lease.leave(self)
-
-    def _dump_program(self) -> str | None:
-        return path if os.path.exists(path := f"{self._programs}/pg_dump") else None
 
 
 def provide(lease: PostgresLease, definition: Database, start: Template | None, site: Site) -> ProvidedPostgres:

@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, cast
 
 from bintest.database.postgres.administration import await_leaving
 from bintest.database.postgres.provided.folders import FIRST_STAMP, OF_THE_PROCESS, Contents, is_unwritten
-from bintest.database.postgres.provided.image import Image
+from bintest.database.postgres.provided.image import ClusterImage
 from bintest.database.postgres.provided.shared_rows import OWN_ROWS
 from bintest.rows.table import Row
 
 if TYPE_CHECKING:
-    from bintest.database.postgres.provided.snapshots import Databases
+    from bintest.database.postgres.provided.admin import DatabaseAdmin
 
 _CATALOGS = "SELECT relname FROM pg_class WHERE relisshared AND relkind = 'r'"
 _OURS = "ARRAY(SELECT oid FROM pg_database WHERE datname = ANY ($1::name[]))"
@@ -43,7 +43,7 @@ class ServerDrift:
     its database's folder writes one. So that file is removed, and a folder that is unchanged since has had no session.
     """
 
-    def __init__(self, data: str, image: Image, ids_of_ours: Collection[str]) -> None:
+    def __init__(self, data: str, image: ClusterImage, ids_of_ours: Collection[str]) -> None:
         self._data, self._image = data, image
         self._others = [oid for oid in os.listdir(f"{data}/base") if oid.isdigit() and oid not in ids_of_ours]
         self._query = ""
@@ -53,7 +53,7 @@ class ServerDrift:
         for oid in self._others:
             self._mark_unvisited(oid)
 
-    def note_catalogs(self, databases: "Databases", ours: Collection[str]) -> None:
+    def note_catalogs(self, databases: "DatabaseAdmin", ours: Collection[str]) -> None:
         self._catalogs = [catalog for (catalog,) in databases.ask(_CATALOGS)]
         parts = (
             f"ARRAY(SELECT t::text FROM {each} t WHERE {_is_not_ours(each)} ORDER BY 1)" for each in self._catalogs
@@ -61,11 +61,11 @@ class ServerDrift:
         self._query = f"SELECT {_UNSURE}, {', '.join(parts)}"
         self._rows = self._read(databases, ours)
 
-    def are_unchanged(self, databases: "Databases", ours: Collection[str]) -> bool:
+    def are_unchanged(self, databases: "DatabaseAdmin", ours: Collection[str]) -> bool:
         """End the sessions in the other databases, and tell whether nothing has changed."""
         return self._files_are_unwritten(databases) and self._is_as_noted(self._read(databases, ours))
 
-    def undo_additions(self, databases: "Databases") -> bool:
+    def undo_additions(self, databases: "DatabaseAdmin") -> bool:
         """Remove new roles and databases, and tell whether nothing else changed. Drop bintest's databases first."""
         if not self._files_are_unwritten(databases):
             return False
@@ -79,13 +79,13 @@ class ServerDrift:
             rows = self._read(databases, ())
         return self._is_as_noted(rows)
 
-    def _read(self, databases: "Databases", ours: Collection[str]) -> Row:
+    def _read(self, databases: "DatabaseAdmin", ours: Collection[str]) -> Row:
         return databases.ask(self._query, _as_array(ours))[0]
 
     def _is_as_noted(self, rows: Row) -> bool:
         return rows == self._rows and rows[0] == "f"
 
-    def _files_are_unwritten(self, databases: "Databases") -> bool:
+    def _files_are_unwritten(self, databases: "DatabaseAdmin") -> bool:
         if visited := [oid for oid in self._others if os.stat(f"{self._data}/base/{oid}").st_mtime_ns != FIRST_STAMP]:
             for oid in visited:
                 self._mark_unvisited(oid)

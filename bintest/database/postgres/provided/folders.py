@@ -24,20 +24,20 @@ OF_THE_PROCESS = ("postmaster.pid", "postmaster.opts")
 _TIME_AND_SIZE = operator.attrgetter("st_mtime_ns", "st_size")
 
 
-class Saved(NamedTuple):
+class SavedEntry(NamedTuple):
     stamp: int
     size: int
     path: str
 
 
 # A folder's files and folders, by their names.
-Contents = Mapping[str, "Saved | Contents"]
+Contents = Mapping[str, "SavedEntry | Contents"]
 
 
 def contents_of(folder: str) -> Contents:
     """List a folder that nothing writes to, and that so is its own saved copy."""
     return {
-        name: contents_of(f"{folder}/{name}") if state is None else Saved(*state, f"{folder}/{name}")
+        name: contents_of(f"{folder}/{name}") if state is None else SavedEntry(*state, f"{folder}/{name}")
         for name, state in _listing(folder).items()
     }
 
@@ -51,25 +51,25 @@ def stamp_as_first(folder: str) -> None:
 def save(folder: str, store: str, earlier: Contents, skipped: Collection[str] = ()) -> Contents:
     """Copy to `store` what `earlier` does not hold. Nothing may write meanwhile.
 
-    A link to a tablespace is saved as a folder, so that no two servers share its files. Where it leads the user may
-    have files too, so nothing there is stamped.
+    A link to a tablespace is saved as a folder, so that no two servers share its files. The user may have files at
+    its target too, so nothing there is stamped.
     """
     stamp, serials = next(_stamps), itertools.count()
     os.makedirs(store, 0o700, exist_ok=True)
 
     def saved(within: str, known: Contents, is_linked: bool) -> Contents:
         is_linked = is_linked or os.path.islink(f"{folder}/{within}".rstrip("/"))
-        contents: dict[str, Saved | Contents] = {}
+        contents: dict[str, SavedEntry | Contents] = {}
         for name, state in _listing(f"{folder}/{within}", follows_links=True).items():
             path, old = f"{folder}/{within}{name}", known.get(name, {})
             if within + name in skipped:
                 continue
             if state is None:
-                contents[name] = saved(f"{within}{name}/", {} if isinstance(old, Saved) else old, is_linked)
-            elif isinstance(old, Saved) and state == old[:2]:
+                contents[name] = saved(f"{within}{name}/", {} if isinstance(old, SavedEntry) else old, is_linked)
+            elif isinstance(old, SavedEntry) and state == old[:2]:
                 contents[name] = old
             else:
-                contents[name] = new = Saved(stamp, state[1], f"{store}/{stamp}-{next(serials)}")
+                contents[name] = new = SavedEntry(stamp, state[1], f"{store}/{stamp}-{next(serials)}")
                 shutil.copyfile(path, new.path)
                 if not (is_linked or os.path.islink(path)):
                     os.utime(path, ns=(stamp, stamp))
@@ -78,7 +78,7 @@ def save(folder: str, store: str, earlier: Contents, skipped: Collection[str] = 
     return saved("", earlier, False)
 
 
-def put_back(folder: str, contents: Contents, owner: Owner, skipped: Collection[str] = (), within: str = "") -> None:
+def restore(folder: str, contents: Contents, owner: Owner, skipped: Collection[str] = (), within: str = "") -> None:
     """Make the folder equal to the contents, apart from the `skipped` paths and all below them."""
     if not os.path.isdir(folder):
         make_owned_folder(folder, owner)
@@ -87,19 +87,19 @@ def put_back(folder: str, contents: Contents, owner: Owner, skipped: Collection[
         if within + name not in skipped:
             remove_tree(f"{folder}/{name}")
     for name, wanted in contents.items():
-        if (isinstance(wanted, Saved) and present.get(name) == wanted[:2]) or within + name in skipped:
+        if (isinstance(wanted, SavedEntry) and present.get(name) == wanted[:2]) or within + name in skipped:
             continue
-        if name in present and isinstance(wanted, Saved) == (present[name] is None):
+        if name in present and isinstance(wanted, SavedEntry) == (present[name] is None):
             remove_tree(f"{folder}/{name}")
-        if isinstance(wanted, Saved):
+        if isinstance(wanted, SavedEntry):
             _overwrite(f"{folder}/{name}", wanted, owner)
         else:
-            put_back(f"{folder}/{name}", wanted, owner, skipped, f"{within}{name}/")
+            restore(f"{folder}/{name}", wanted, owner, skipped, f"{within}{name}/")
 
 
 def is_unwritten(folder: str, contents: Contents, skipped: Collection[str]) -> bool:
-    """Whether the files directly in the folder are those of the contents."""
-    wanted = {name: each[:2] for name, each in contents.items() if isinstance(each, Saved) and name not in skipped}
+    """Tell whether the files directly in the folder are those of the contents."""
+    wanted = {name: each[:2] for name, each in contents.items() if isinstance(each, SavedEntry) and name not in skipped}
     return wanted == {name: state for name, state in _listing(folder).items() if state and name not in skipped}
 
 
@@ -118,7 +118,7 @@ def _listing(folder: str, follows_links: bool = False) -> dict[str, tuple[int, i
         os.close(descriptor)
 
 
-def _overwrite(path: str, saved: Saved, owner: Owner) -> None:
+def _overwrite(path: str, saved: SavedEntry, owner: Owner) -> None:
     """Overwrite a file without emptying it first, which would make ext4 write it to the disk at once."""
     descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_NOFOLLOW, 0o600)
     with open(descriptor, "wb") as target, open(saved.path, "rb", buffering=0) as source:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 from bintest.database.driver import Template
 from bintest.database.postgres.administration import end_sessions
-from bintest.database.postgres.provided.image import Image
+from bintest.database.postgres.provided.image import ClusterImage
 from bintest.database.postgres.provided.pool import PostgresPool
 from bintest.database.postgres.provided.roles import Roles
 from bintest.database.postgres.provided.server import Server
@@ -30,11 +30,11 @@ _STATE = """
 
 def lease_for(definition: Database, site: Site) -> "PostgresLease":
     pool, settings = PostgresPool.of_run(site), settings_of(definition, site)
-    image = cast("Image | None", site.image) or _image_for(definition, pool, site)
+    image = cast("ClusterImage | None", site.image) or _image_for(definition, pool, site)
     return PostgresLease(pool, image, settings).or_shared(image.build, definition, site)
 
 
-def _image_for(definition: Database, pool: PostgresPool, site: Site) -> Image:
+def _image_for(definition: Database, pool: PostgresPool, site: Site) -> ClusterImage:
     """Find the image that the nearest suite left on a suitable installation, or else a fresh one."""
     version = wanted_version(definition, site)
     for lease in PostgresLease.of_suites(definition, site):
@@ -48,12 +48,12 @@ def _image_for(definition: Database, pool: PostgresPool, site: Site) -> Image:
     return pool.fresh_image(pool.installations.choose(version, definition.extensions), site)
 
 
-class PostgresLease(Lease[Image, Server]):
-    def __init__(self, pool: PostgresPool, image: Image, settings: Mapping[str, str]) -> None:
+class PostgresLease(Lease[ClusterImage, Server]):
+    def __init__(self, pool: PostgresPool, image: ClusterImage, settings: Mapping[str, str]) -> None:
         super().__init__(image, settings)
         self.pool = pool
-        # A database's checkpoint can be read only within the era in which it was taken, or if that is era 0.
-        self.era = 0
+        # A database's checkpoint can be read only in the generation in which it was taken, unless that is 0.
+        self.generation = 0
         # Whether some checkpoint of a database has transactions that the image of the server lacks.
         self.needs_history = False
         # The folder of its images, which stays if other layers start from one of them.
@@ -80,7 +80,7 @@ class PostgresLease(Lease[Image, Server]):
 
     def first_checkpoint(self, deadline: Deadline) -> SavedServer:
         databases = {each: each.first_checkpoint(deadline) for each in self.databases}
-        self.era = 1
+        self.generation = 1
         return SavedServer(image=self.image, databases=databases)
 
     def checkpoint(self, deadline: Deadline) -> SavedServer:
@@ -88,11 +88,11 @@ class PostgresLease(Lease[Image, Server]):
         image = server.image or self.image
         if not server.is_as_started(deadline):
             with server.databases(deadline) as admin:
-                has_slots = bool(admin.ask(_SLOTS, " ".join(server.spares)))
+                has_slots = bool(admin.ask(_SLOTS, " ".join(server.recycled_folders)))
             image = server.make_image(self._store, deadline, has_databases=has_slots)
             # The new image has all the transactions so far. That of an earlier checkpoint does not.
-            self.needs_history = self.era > 0
-        self.era = max(self.era, 1)
+            self.needs_history = self.generation > 0
+        self.generation = max(self.generation, 1)
         return SavedServer(image=image, databases=databases)
 
     def restore(self, saved: SavedServer, deadline: Deadline) -> None:
@@ -100,11 +100,11 @@ class PostgresLease(Lease[Image, Server]):
         databases, has_databases = cast("Mapping[ProvidedPostgres, Any]", saved.databases), saved.image.has_databases
         for database in databases:
             database.disconnect()
-        self.era += has_databases
+        self.generation += has_databases
         # A slot would hand out what earlier tests wrote, if that stayed in the server's history.
-        self.server.become(saved.image, self._settings, deadline, self.needs_history and not has_databases)
+        self.server.restore(saved.image, self._settings, deadline, self.needs_history and not has_databases)
         for database, checkpoint in () if has_databases else databases.items():
-            database.recreate(checkpoint.snapshot, deadline, is_dropped=True)
+            database.recreate(checkpoint.copy, deadline, is_dropped=True)
 
     def state(self, deadline: Deadline) -> object:
         """Read the databases, the roles, the settings, and the names of all databases, tablespaces and slots."""

@@ -3,28 +3,28 @@
 from collections.abc import Mapping
 
 from bintest.database.postgres.installations import Installation, Installations
-from bintest.database.postgres.provided.build import Build
-from bintest.database.postgres.provided.image import Image
+from bintest.database.postgres.provided.build import PostgresBuild
+from bintest.database.postgres.provided.image import ClusterImage
 from bintest.database.postgres.provided.server import Server
 from bintest.database.server_based.pool import Pool
-from bintest.database.site import Site
+from bintest.database.site import RunCache, Site
 from bintest.sandbox.processes.interrupts import Deadline
 
 
 class PostgresPool(Pool[Server]):
     title = "PostgreSQL"
 
-    def __init__(self) -> None:
+    def __init__(self, run: RunCache) -> None:
         self.installations = Installations()
-        super().__init__()
+        super().__init__(run)
 
-    def fresh_image(self, installation: Installation, site: Site) -> Image:
-        def make() -> Image:
-            return Image(build=Build(installation, self.new_path(), self._owner, site.deadline))
+    def fresh_image(self, installation: Installation, site: Site) -> ClusterImage:
+        def make() -> ClusterImage:
+            return ClusterImage(build=PostgresBuild(installation, self.new_path(), self._owner, site.deadline))
 
         return site.run.once(("postgres", installation), make)
 
-    def lend(self, image: Image, settings: Mapping[str, str], deadline: Deadline) -> Server:
+    def lend(self, image: ClusterImage, settings: Mapping[str, str], deadline: Deadline) -> Server:
         with self._lock:
             fitting = [server for server in self._idle if server.build is image.build]
             if server := max(fitting, key=lambda each: each.image is image, default=None):
@@ -32,9 +32,9 @@ class PostgresPool(Pool[Server]):
             else:
                 self._servers.append(server := Server(image.build, self.new_path(), self._password))
         try:
-            server.become(image, settings, deadline, keeps_history=False)
+            server.restore(image, settings, deadline, keeps_history=False)
         except BaseException:
             self.take_back(server)
             raise
-        server.spares.clear()
+        server.recycled_folders.clear()
         return server

@@ -8,9 +8,9 @@ import sys
 import time
 from collections.abc import Mapping
 
-from bintest.database.postgres.provided.build import Build
+from bintest.database.postgres.provided.build import PostgresBuild
 from bintest.database.postgres.settings import arguments_for, configuration_for
-from bintest.database.server_based.supervisor import Supervisor
+from bintest.database.server_based.process import ServerProcess
 from bintest.errors import RunError, Unavailable
 from bintest.sandbox.processes.interrupts import Deadline
 from bintest.sandbox.processes.pipes import discard_in_background
@@ -25,7 +25,9 @@ _STATE, _SHUT_DOWN = slice(16, 20), 1
 class Postmaster:
     """A server process, whose `home` holds the socket and the folder `data`."""
 
-    def __init__(self, build: Build, home: str, port: int, settings: Mapping[str, str], deadline: Deadline) -> None:
+    def __init__(
+        self, build: PostgresBuild, home: str, port: int, settings: Mapping[str, str], deadline: Deadline
+    ) -> None:
         self._data = f"{home}/data"
         server = [f"{build.binaries}/postgres", "-D", self._data, "-p", str(port), "-k", home, *arguments_for(settings)]
         if settings:
@@ -33,23 +35,23 @@ class Postmaster:
                 os.fchmod(file.fileno(), 0o644)
                 file.write(to_bytes(configuration_for(settings, f"{self._data}/postgresql.conf")))
             server += ["-c", f"config_file={file.name}"]
-        self._supervisor = Supervisor("postgres", server, build.env, signal.SIGQUIT, **build.identity)
+        self._process = ServerProcess("postgres", server, build.env, signal.SIGQUIT, **build.identity)
         try:
-            self._await_ready(self._supervisor.log, deadline, bool(settings))
+            self._await_ready(self._process.log, deadline, bool(settings))
         except BaseException:
             self.kill()
             raise
         finally:
-            discard_in_background(self._supervisor.log)
+            discard_in_background(self._process.log)
 
     def shut_down(self, deadline: Deadline) -> bool:
         """Stop the server, and tell whether its files are complete. They are not if it had crashed."""
-        self._supervisor.stop(signal.SIGINT, deadline)
+        self._process.stop(signal.SIGINT, deadline)
         with open(f"{self._data}/global/pg_control", "rb") as control:
             return int.from_bytes(control.read(_STATE.stop)[_STATE], sys.byteorder) == _SHUT_DOWN
 
     def kill(self) -> None:
-        self._supervisor.kill()
+        self._process.kill()
 
     def _await_ready(self, log: int, deadline: Deadline, has_settings: bool) -> None:
         said = b""
@@ -68,7 +70,7 @@ class Postmaster:
         with contextlib.suppress(OSError), open(f"{self._data}/postmaster.pid") as file:
             pid, *_, status = file.read().split() or ("", "")
             # A server that was killed has left its file behind.
-            return status == "ready" and os.getpgid(int(pid)) == self._supervisor.group
+            return status == "ready" and os.getpgid(int(pid)) == self._process.group
         return False
 
 

@@ -12,9 +12,9 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING
 
 from bintest.database.postgres.provided import folders
-from bintest.database.postgres.provided.build import ADMIN, USER, Build
+from bintest.database.postgres.provided.build import ADMIN, USER, PostgresBuild
 from bintest.database.postgres.provided.drift import ServerDrift
-from bintest.database.postgres.provided.image import Image
+from bintest.database.postgres.provided.image import ClusterImage
 from bintest.database.postgres.provided.process import Postmaster
 from bintest.database.server_based.owner import make_owned_folder
 from bintest.errors import Interrupted, RunError
@@ -24,9 +24,9 @@ from bintest.sandbox.trees import remove_tree
 
 if TYPE_CHECKING:
     from bintest.database.postgres.connection import Connection
-    from bintest.database.postgres.provided.snapshots import Databases
+    from bintest.database.postgres.provided.admin import DatabaseAdmin
 
-# What the server knows of past transactions. A snapshot can be read only where this covers it.
+# What the server knows of past transactions. A copy of a database can be read only where this covers it.
 _HISTORY = ("global/pg_control", "pg_wal", "pg_xact", "pg_multixact", "pg_subtrans", "pg_commit_ts")
 # Whatever a spec sets for the whole server, bintest's own work goes on as usual.
 _SESSION = (
@@ -42,7 +42,7 @@ _VACUUM = "VACUUM pg_database, pg_shdepend, pg_db_role_setting, pg_shdescription
 class Server:
     """A server in `home`, which does not exist yet. Its port and its socket's folder never change."""
 
-    def __init__(self, build: Build, home: str, password: str) -> None:
+    def __init__(self, build: PostgresBuild, home: str, password: str) -> None:
         self.build, self.password = build, password
         self.home = make_owned_folder(home, build.owner)
         self._data = f"{home}/data"
@@ -50,26 +50,28 @@ class Server:
         self.port = self._port.number
         self.version, self.major = "", 0
         # What it was last started in and with. It has no image while it is out of order.
-        self.image: Image | None = None
+        self.image: ClusterImage | None = None
         self._settings: Mapping[str, str] = {}
         # By the name of each database of bintest's on it, where its folder goes when it is dropped.
-        self.spares: dict[str, str] = {}
+        self.recycled_folders: dict[str, str] = {}
         self._postmaster: Postmaster | None = None
         self._admin: Connection | None = None
-        self._surroundings: ServerDrift | None = None
+        self._drift: ServerDrift | None = None
         self._lock = threading.RLock()
         self._uses, self._is_in_use = 0, False
 
-    def become(self, image: Image, settings: Mapping[str, str], deadline: Deadline, keeps_history: bool) -> None:
+    def restore(
+        self, image: ClusterImage, settings: Mapping[str, str], deadline: Deadline, keeps_history: bool
+    ) -> None:
         """Drop bintest's databases and restore the image, with a restart only if that is needed.
 
         With `keeps_history`, copies of databases that were taken here since the image was made stay readable.
         """
-        if self.image and self._surroundings and not image.has_databases:
-            with _passing_over_trouble(), self.databases(deadline) as databases:
-                for name, spare in self.spares.items():
-                    databases.drop(name, spare)
-                if image is self.image and settings == self._settings and self._surroundings.undo_additions(databases):
+        if self.image and self._drift and not image.has_databases:
+            with _ignoring_errors(), self.databases(deadline) as databases:
+                for name, recycled in self.recycled_folders.items():
+                    databases.drop(name, recycled)
+                if image is self.image and settings == self._settings and self._drift.undo_additions(databases):
                     return
         if keeps_history:
             self._shut_down(deadline)
@@ -83,41 +85,41 @@ class Server:
                 self.build.fill(self._data)
             if image.contents or not is_new:
                 skipped = (*folders.OF_THE_PROCESS, *(_HISTORY if keeps_history else ()))
-                folders.put_back(self._data, image.files(), self.build.owner, skipped)
+                folders.restore(self._data, image.files(), self.build.owner, skipped)
             self._start(image, deadline)
         with self.databases(deadline) as databases:
-            for name in image.hollow:
+            for name in image.omitted:
                 databases.drop(name)
             if image.contents is None:
                 verifier = databases.admin.literal(_verifier_of(self.password))
                 databases.admin.run(f"ALTER ROLE {USER} PASSWORD {verifier}", deadline)
-        self._settle_in(image, deadline)
+        self._note_start(image, deadline)
 
     def is_as_started(self, deadline: Deadline) -> bool:
         """Tell whether nothing has changed since the start, apart from bintest's own databases."""
-        with _passing_over_trouble(), self.databases(deadline) as databases:
-            return bool(self._surroundings and self._surroundings.are_unchanged(databases, self.spares))
+        with _ignoring_errors(), self.databases(deadline) as databases:
+            return bool(self._drift and self._drift.are_unchanged(databases, self.recycled_folders))
         return False
 
-    def make_image(self, store: str, deadline: Deadline, has_databases: bool = False) -> Image:
+    def make_image(self, store: str, deadline: Deadline, has_databases: bool = False) -> ClusterImage:
         """Save an image. The server restarts for that, and keeps its databases."""
         with self.databases(deadline) as databases:
-            ids = {} if has_databases else databases.ids_of(self.spares)
+            ids = {} if has_databases else databases.ids_of(self.recycled_folders)
         image = self._stop_as_image(store, deadline, ids).replace(has_databases=has_databases)
         self._start(image, deadline, ids.values())
-        self._settle_in(image, deadline)
+        self._note_start(image, deadline)
         return image
 
-    def end_as_image(self, store: str, deadline: Deadline) -> Image:
+    def end_as_image(self, store: str, deadline: Deadline) -> ClusterImage:
         """Drop bintest's databases, save an image, and leave the server stopped."""
         with self.databases(deadline) as databases:
-            for name, spare in self.spares.items():
-                databases.drop(name, spare)
+            for name, recycled in self.recycled_folders.items():
+                databases.drop(name, recycled)
         return self._stop_as_image(store, deadline, {})
 
     @contextlib.contextmanager
-    def databases(self, deadline: Deadline) -> "Iterator[Databases]":
-        from bintest.database.postgres.provided.snapshots import Databases
+    def databases(self, deadline: Deadline) -> "Iterator[DatabaseAdmin]":
+        from bintest.database.postgres.provided.admin import DatabaseAdmin
 
         with self._lock:
             if self._admin is None or not (self._is_in_use or self._admin.is_alive(deadline)):
@@ -127,7 +129,7 @@ class Server:
                 self._uses += not was_in_use
                 if not was_in_use and self._uses % _USES_BETWEEN_VACUUMS == 0:
                     self._admin.run(_VACUUM, deadline)
-                yield Databases(admin=self._admin, data=self._data, owner=self.build.owner, deadline=deadline)
+                yield DatabaseAdmin(admin=self._admin, data=self._data, owner=self.build.owner, deadline=deadline)
             finally:
                 self._is_in_use = was_in_use
 
@@ -136,21 +138,21 @@ class Server:
         self._port.release()
         remove_tree(self.home)
 
-    def _stop_as_image(self, store: str, deadline: Deadline, ids: Mapping[str, str]) -> Image:
+    def _stop_as_image(self, store: str, deadline: Deadline, ids: Mapping[str, str]) -> ClusterImage:
         assert self.image is not None
         image, self.image = self.image, None
         self._shut_down(deadline)
         skipped = (*folders.OF_THE_PROCESS, *(f"base/{oid}" for oid in ids.values()))
-        return image.replace(contents=folders.save(self._data, store, image.files(), skipped), hollow=tuple(ids))
+        return image.replace(contents=folders.save(self._data, store, image.files(), skipped), omitted=tuple(ids))
 
-    def _settle_in(self, image: Image, deadline: Deadline) -> None:
-        assert self._surroundings is not None
+    def _note_start(self, image: ClusterImage, deadline: Deadline) -> None:
+        assert self._drift is not None
         with self.databases(deadline) as databases:
-            self._surroundings.note_catalogs(databases, self.spares)
+            self._drift.note_catalogs(databases, self.recycled_folders)
             self.version, self.major = databases.admin.server_version, databases.admin.major
         self.image = image
 
-    def _start_first(self, image: Image, deadline: Deadline) -> None:
+    def _start_first(self, image: ClusterImage, deadline: Deadline) -> None:
         def start() -> None:
             try:
                 self.build.fill(self._data)
@@ -171,15 +173,15 @@ class Server:
 
     def _starts_without_settings(self, deadline: Deadline) -> bool:
         # If so, the cache is not to blame.
-        with _passing_over_trouble():
+        with _ignoring_errors():
             Postmaster(self.build, self.home, self.port, {}, deadline).kill()
             return True
         return False
 
-    def _start(self, image: Image, deadline: Deadline, ids_of_ours: Collection[str] = ()) -> None:
-        surroundings = ServerDrift(self._data, image, ids_of_ours)
+    def _start(self, image: ClusterImage, deadline: Deadline, ids_of_ours: Collection[str] = ()) -> None:
+        drift = ServerDrift(self._data, image, ids_of_ours)
         self._postmaster = Postmaster(self.build, self.home, self.port, self._settings, deadline)
-        self._surroundings = surroundings
+        self._drift = drift
 
     def _shut_down(self, deadline: Deadline) -> None:
         self._disconnect()
@@ -205,18 +207,18 @@ class Server:
         except NotConnected:
             # A command may have dropped it.
             admin = Connection({**options, "dbname": "template1"}, deadline, is_provided=True)
-        admin.leave_when_in_the_way(self._lock)
+        admin.close_when_blocking(self._lock)
         return admin
 
     def _disconnect(self) -> None:
         with self._lock:
             if self._admin:
                 self._admin.close()
-            self._admin = self._surroundings = None
+            self._admin = self._drift = None
 
 
 @contextlib.contextmanager
-def _passing_over_trouble() -> Iterator[None]:
+def _ignoring_errors() -> Iterator[None]:
     """Ignore errors in the quick way of doing something, when there is a sure one to follow."""
     try:
         yield

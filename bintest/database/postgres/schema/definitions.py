@@ -1,26 +1,16 @@
 """Schemas, extensions, types, functions and default grants."""
 
-from bintest.database.postgres.schema.source import (
-    FIRST_ID,
-    Source,
-    collation,
-    function,
-    listing,
-    name_in,
-    operator,
-    phrases,
-    when,
-    words,
-)
+from bintest.database.postgres.schema.source import FIRST_ID, CatalogSource
+from bintest.database.postgres.schema.sql import collation, function, listing, name_in, operator, phrases, when, words
 
 _FIRST_PUBLIC = 2200
 _FIRST_GRANTS = "(SELECT initprivs FROM pg_init_privs WHERE (classoid, objoid) = (o.tableoid, o.oid))"
 
 
-def schemas() -> Source:
+def schemas() -> CatalogSource:
     # The public schema that initdb made has a line only once it has another owner.
     is_as_made = f"o.oid = {_FIRST_PUBLIC} AND o.nspowner = (SELECT grantor FROM aclexplode({_FIRST_GRANTS}) LIMIT 1)"
-    return Source(
+    return CatalogSource(
         catalog="pg_namespace",
         has_old_ids=True,
         may_stand_alone=True,
@@ -34,15 +24,15 @@ def schemas() -> Source:
     )
 
 
-def extensions() -> Source:
+def extensions() -> CatalogSource:
     # No version is given, as in a dump, since it depends on the machine.
     place = "'in ' || nullif(o.extnamespace::regnamespace::text, 'public')"
-    return Source(
+    return CatalogSource(
         catalog="pg_extension", kind="'extension'", name="o.extname", definition=words(place), may_stand_alone=True
     )
 
 
-def types() -> Source:
+def types() -> CatalogSource:
     label = "CASE WHEN enumlabel ~ '^[a-z0-9_-]+$' THEN enumlabel::text ELSE quote_literal(enumlabel) END"
     labels = listing(label, "pg_enum WHERE enumtypid = o.oid", "enumsortorder")
     usual_collation = "(SELECT typcollation FROM pg_type WHERE oid = {})"
@@ -85,7 +75,7 @@ def types() -> Source:
         WHEN 'e' THEN concat('enum (', {labels}, ')') WHEN 'c' THEN concat('composite (', {attributes}, ')')
         WHEN 'd' THEN {domain} WHEN 'r' THEN (SELECT 'range of ' || {bounds} FROM pg_range r WHERE r.rngtypid = o.oid)
         WHEN 'b' THEN {base} ELSE 'shell' END"""
-    return Source(
+    return CatalogSource(
         catalog="pg_type",
         kind="'type'",
         name="o.typname",
@@ -97,7 +87,7 @@ def types() -> Source:
     )
 
 
-def functions() -> Source:
+def functions() -> CatalogSource:
     """Describe functions, procedures and aggregates. Arguments are given only if they are more than their types."""
     arguments = "pg_get_function_arguments(o.oid)"
     # It starts with the name and the arguments.
@@ -122,7 +112,7 @@ def functions() -> Source:
         f"""CASE o.prokind WHEN 'a' THEN (SELECT {aggregate} FROM pg_aggregate WHERE aggfnoid = o.oid)
             ELSE {whole} END""",
     )
-    return Source(
+    return CatalogSource(
         catalog="pg_proc",
         kind="'function'",
         name="o.proname || '(' || oidvectortypes(o.proargtypes) || ')'",
@@ -134,7 +124,7 @@ def functions() -> Source:
     )
 
 
-def default_grants() -> Source:
+def default_grants() -> CatalogSource:
     things = """CASE o.defaclobjtype WHEN 'r' THEN 'tables' WHEN 'S' THEN 'sequences' WHEN 'f' THEN 'functions'
         WHEN 'T' THEN 'types' WHEN 'n' THEN 'schemas' ELSE 'large objects' END"""
     name = words(
@@ -143,7 +133,7 @@ def default_grants() -> Source:
         "'of ' || nullif(pg_get_userbyid(o.defaclrole), session_user)",
     )
     usual = """acldefault(translate(o.defaclobjtype::text, 'S', 's')::"char", o.defaclrole)"""
-    return Source(
+    return CatalogSource(
         catalog="pg_default_acl",
         kind="'future'",
         name=name,
@@ -155,5 +145,5 @@ def default_grants() -> Source:
     )
 
 
-def sources() -> list[Source]:
+def sources() -> list[CatalogSource]:
     return [schemas(), extensions(), types(), functions(), default_grants()]

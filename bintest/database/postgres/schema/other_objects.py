@@ -1,16 +1,7 @@
 """The other things that a dump defines, which few databases have."""
 
-from bintest.database.postgres.schema.source import (
-    Source,
-    foreign_options,
-    function,
-    listing,
-    name_in,
-    operator,
-    phrases,
-    when,
-    words,
-)
+from bintest.database.postgres.schema.source import CatalogSource
+from bintest.database.postgres.schema.sql import fdw_options, function, listing, name_in, operator, phrases, when, words
 
 
 def _traits(*left_out: str) -> str:
@@ -20,9 +11,9 @@ def _traits(*left_out: str) -> str:
     return listing("key || coalesce(' ' || quote_literal(nullif(value, 'true')), '')", rest)
 
 
-def _placed(catalog: str, prefix: str, kind: str, definition: str, has_owner: bool = True) -> Source:
+def _placed(catalog: str, prefix: str, kind: str, definition: str, has_owner: bool = True) -> CatalogSource:
     """Describe a catalog whose objects are in a schema."""
-    return Source(
+    return CatalogSource(
         catalog=catalog,
         kind=f"'{kind}'",
         name=f"o.{prefix}name",
@@ -32,14 +23,14 @@ def _placed(catalog: str, prefix: str, kind: str, definition: str, has_owner: bo
     )
 
 
-def _global(catalog: str, prefix: str, kind: str, definition: str, grant_letter: str = "") -> Source:
+def _global(catalog: str, prefix: str, kind: str, definition: str, grant_letter: str = "") -> CatalogSource:
     source = _placed(catalog, prefix, kind, definition).replace(schema="NULL", may_stand_alone=True)
     if not grant_letter:
         return source
     return source.replace(grants=f"o.{prefix}acl", usual_grants=f"acldefault('{grant_letter}', o.{prefix}owner)")
 
 
-def _operators() -> list[Source]:
+def _operators() -> list[CatalogSource]:
     own = phrases(
         function("function", "o.oprcode"),
         operator("commutator", "o.oprcom"),
@@ -61,7 +52,7 @@ def _operators() -> list[Source]:
         "'storage ' || nullif(o.opckeytype, 0)::regtype",
     )
 
-    def with_method(source: Source, prefix: str) -> Source:
+    def with_method(source: CatalogSource, prefix: str) -> CatalogSource:
         return source.replace(name=f"{source.name} || ' using ' || {name_in('pg_am', f'o.{prefix}method')}")
 
     return [
@@ -71,7 +62,7 @@ def _operators() -> list[Source]:
     ]
 
 
-def _conversions() -> list[Source]:
+def _conversions() -> list[CatalogSource]:
     cast = phrases(
         function("with", "o.castfunc"),
         "CASE o.castmethod WHEN 'i' THEN 'with inout' WHEN 'b' THEN 'without function' END",
@@ -83,14 +74,14 @@ def _conversions() -> list[Source]:
         when("o.condefault", "'default'"),
     )
     return [
-        Source(
+        CatalogSource(
             catalog="pg_cast",
             kind="'cast'",
             name="o.castsource::regtype || ' as ' || o.casttarget::regtype",
             definition=cast,
             may_stand_alone=True,
         ),
-        Source(
+        CatalogSource(
             catalog="pg_transform",
             kind="'transform'",
             name=f"o.trftype::regtype || ' for ' || {name_in('pg_language', 'o.trflang')}",
@@ -101,7 +92,7 @@ def _conversions() -> list[Source]:
     ]
 
 
-def _text_search() -> list[Source]:
+def _text_search() -> list[CatalogSource]:
     mappings = listing(
         "alias || ' with ' || string_agg(mapdict::regdictionary::text, ' then ' ORDER BY mapseqno)",
         "pg_ts_config_map JOIN ts_token_type(o.cfgparser) ON tokid = maptokentype WHERE mapcfg = o.oid GROUP BY alias",
@@ -125,19 +116,19 @@ def _text_search() -> list[Source]:
     ]
 
 
-def _foreign_data() -> list[Source]:
+def _foreign_data() -> list[CatalogSource]:
     wrapper = phrases(
-        function("handler", "o.fdwhandler"), function("validator", "o.fdwvalidator"), foreign_options("o.fdwoptions")
+        function("handler", "o.fdwhandler"), function("validator", "o.fdwvalidator"), fdw_options("o.fdwoptions")
     )
     mappings = listing(
-        words("'mapping for ' || quote_ident(usename)", foreign_options("umoptions")),
+        words("'mapping for ' || quote_ident(usename)", fdw_options("umoptions")),
         "pg_user_mappings WHERE srvid = o.oid",
     )
     server = phrases(
         f"'wrapper ' || {name_in('pg_foreign_data_wrapper', 'o.srvfdw')}",
         "'type ' || quote_literal(o.srvtype)",
         "'version ' || quote_literal(o.srvversion)",
-        foreign_options("o.srvoptions"),
+        fdw_options("o.srvoptions"),
         mappings,
     )
     return [
@@ -146,7 +137,7 @@ def _foreign_data() -> list[Source]:
     ]
 
 
-def _replication(major: int) -> list[Source]:
+def _replication(major: int) -> list[CatalogSource]:
     # Only a superuser may read where a subscription connects to, and that holds a password.
     columns = listing("quote_ident(attname)", "pg_attribute WHERE attrelid = prrelid AND attnum = ANY (prattrs)")
     filters = [f"'(' || {columns} || ')'", "'where ' || pg_get_expr(prqual, prrelid, true)"] if major >= 15 else []
@@ -169,7 +160,7 @@ def _replication(major: int) -> list[Source]:
     return [_global("pg_publication", "pub", "publication", publication), *([subscriptions] if major >= 14 else [])]
 
 
-def sources(major: int) -> list[Source]:
+def sources(major: int) -> list[CatalogSource]:
     language = phrases(
         when("o.lanpltrusted", "'trusted'"),
         function("handler", "o.lanplcallfoid"),
@@ -180,7 +171,7 @@ def sources(major: int) -> list[Source]:
     return [
         _placed("pg_collation", "coll", "collation", collation),
         _global("pg_language", "lan", "language", language, "l"),
-        Source(
+        CatalogSource(
             catalog="pg_am",
             kind="'access method'",
             name="o.amname",

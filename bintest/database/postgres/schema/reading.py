@@ -8,10 +8,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from bintest.database.postgres.dialect import PostgresDialect
-from bintest.database.postgres.schema import definitions, tables
-from bintest.database.postgres.schema import other_objects as rarities
+from bintest.database.postgres.schema import definitions, other_objects, tables
 from bintest.database.postgres.schema.grants import describe_grants
-from bintest.database.postgres.schema.source import FIRST_ID, Source
+from bintest.database.postgres.schema.source import FIRST_ID, CatalogSource
 from bintest.database.sql_text import rewrite
 from bintest.rows.schema import Schema, SchemaObject, index_definition, schema_of
 from bintest.rows.table import Row
@@ -44,8 +43,8 @@ _FIRST_PUBLIC, _ITS_COMMENT = ("2615", "2200", "0"), "standard public schema"
 _EXTENSIONS_COMMENTS = "SELECT name, comment FROM pg_available_extensions()"
 
 
-class _Found(NamedTuple):
-    """A row of a Source's query, after its address."""
+class _CatalogRow(NamedTuple):
+    """A row of a CatalogSource's query, after its address."""
 
     kind: str
     name: str
@@ -64,21 +63,21 @@ def read_schema(ask: Ask, major: int) -> Schema:
     # Planning takes most of the time, so a catalog with nothing of the user's is not asked.
     homes = json.loads(in_use)
     queries = [source.query(left_out) for source in _sources(major) if source.home in homes]
-    found = {row[:3]: _Found(*row[3:]) for row in ask(queries)}
-    catalog = _Catalog(found, json.loads(schemas or "{}"), user)
-    remarks = {tuple(address): text for *address, text in json.loads(comments or "[]")}
+    found = {row[:3]: _CatalogRow(*row[3:]) for row in ask(queries)}
+    catalog = _ObjectIndex(found, json.loads(schemas or "{}"), user)
+    comment_at = {tuple(address): text for *address, text in json.loads(comments or "[]")}
     usual: dict[Address, str | None] = {_FIRST_PUBLIC: _ITS_COMMENT}
     if extensions := {address: each.name for address, each in found.items() if each.kind == "extension"}:
         by_name = {row[0]: row[1] for row in ask([_EXTENSIONS_COMMENTS])}
         usual.update({address: by_name.get(name) for address, name in extensions.items()})
     return schema_of(
-        each for address in found for each in catalog.objects_at(address, remarks.get(address), usual.get(address))
+        each for address in found for each in catalog.objects_at(address, comment_at.get(address), usual.get(address))
     )
 
 
 @functools.cache
-def _sources(major: int) -> list[Source]:
-    return [*tables.sources(major), *definitions.sources(), *rarities.sources(major)]
+def _sources(major: int) -> list[CatalogSource]:
+    return [*tables.sources(major), *definitions.sources(), *other_objects.sources(major)]
 
 
 @functools.cache
@@ -91,8 +90,8 @@ def _survey(major: int) -> str:
     return _SURVEY.format(" UNION ALL ".join(alone))
 
 
-class _Catalog:
-    def __init__(self, found: Mapping[Address, _Found], schemas: Mapping[str, str], user: str) -> None:
+class _ObjectIndex:
+    def __init__(self, found: Mapping[Address, _CatalogRow], schemas: Mapping[str, str], user: str) -> None:
         self._found, self._schemas, self._user = found, schemas, user
         self._relations = {
             address[1]: each for address, each in found.items() if each.kind in (*_RELATIONS, "type") and each.schema
@@ -117,7 +116,7 @@ class _Catalog:
         if comment != usual_comment:
             yield SchemaObject("comment", subject, comment or "", within)
 
-    def _name_of(self, found: _Found) -> str | None:
+    def _name_of(self, found: _CatalogRow) -> str | None:
         """Name an object, or return None if it is temporary, the server's own, or part of an extension's table."""
         relation = self._relations.get(found.relation or "")
         whole = relation and self._name_of(relation)
@@ -129,17 +128,17 @@ class _Catalog:
         schema = self._schemas.get(found.schema)
         return schema and (found.name if schema == _DEFAULT_SCHEMA else f"{schema}.{found.name}")
 
-    def _tables_of(self, found: _Found | None) -> tuple[str, ...]:
+    def _tables_of(self, found: _CatalogRow | None) -> tuple[str, ...]:
         if found is None:
             return ()
         own = (self._name_of(found) or "",) if found.kind in ("table", "view") else ()
         return (*own, *self._tables_of(self._relations.get(found.relation or "")))
 
-    def _is_inherited(self, found: _Found) -> bool:
+    def _is_inherited(self, found: _CatalogRow) -> bool:
         parents = self._columns.get((found.origin, found.name)) if found.origin else None
         return parents is not None and parents.definition == found.definition
 
-    def _index(self, found: _Found, name: str, table: str) -> str:
+    def _index(self, found: _CatalogRow, name: str, table: str) -> str:
         is_unique, *texts = json.loads(found.definition or "")
         keys, condition, extras = map(_plain, texts)
         text = index_definition(name, table, is_unique, keys.removeprefix("using btree "), condition)

@@ -1,17 +1,7 @@
 """Tables, views and sequences, with their parts."""
 
-from bintest.database.postgres.schema.source import (
-    LEFT_OUT,
-    Source,
-    collation,
-    foreign_options,
-    listing,
-    name_in,
-    options,
-    phrases,
-    when,
-    words,
-)
+from bintest.database.postgres.schema.source import LEFT_OUT, CatalogSource
+from bintest.database.postgres.schema.sql import collation, fdw_options, listing, name_in, options, phrases, when, words
 
 _UNLOGGED = when("o.relpersistence = 'u'", "'unlogged'")
 _USUAL_GRANTS = """acldefault(CASE o.relkind WHEN 'S' THEN 's' ELSE 'r' END::"char", o.relowner)"""
@@ -34,8 +24,8 @@ def _roles_of_index(index: str) -> list[str]:
     ]
 
 
-def relations() -> Source:
-    foreign = words(f"'foreign, on ' || {name_in('pg_foreign_server', 'ftserver')}", foreign_options("ftoptions"))
+def relations() -> CatalogSource:
+    foreign = words(f"'foreign, on ' || {name_in('pg_foreign_server', 'ftserver')}", fdw_options("ftoptions"))
     definition = phrases(
         when("o.relkind = 'm'", "'materialized'"),
         _UNLOGGED,
@@ -54,7 +44,7 @@ def relations() -> Source:
         when("o.relreplident = 'n' AND o.relkind IN ('r', 'p', 'm')", "'replica identity nothing'"),
         when("o.relkind IN ('v', 'm')", "btrim(pg_get_viewdef(o.oid, true), ' ;')"),
     )
-    return Source(
+    return CatalogSource(
         catalog="pg_class",
         joins="LEFT JOIN pg_class toast ON toast.oid = o.reltoastrelid",
         where="o.relkind IN ('r', 'p', 'f', 'v', 'm', 'c')",
@@ -69,7 +59,7 @@ def relations() -> Source:
     )
 
 
-def columns(major: int) -> Source:
+def columns(major: int) -> CatalogSource:
     # A column of a view or an index gets a line only for what the definition of that does not say.
     default = "pg_get_expr(d.adbin, d.adrelid, true)"
     storage = (
@@ -102,7 +92,7 @@ def columns(major: int) -> Source:
         options("with", "o.attoptions"),
         "'options ' || quote_literal(o.attfdwoptions)",
     )
-    return Source(
+    return CatalogSource(
         catalog="pg_attribute",
         listed_in="pg_class",
         own_id="o.attrelid",
@@ -120,7 +110,7 @@ def columns(major: int) -> Source:
     )
 
 
-def sequences() -> Source:
+def sequences() -> CatalogSource:
     limit = "CASE s.seqtypid::regtype::text WHEN 'smallint' THEN 32767 WHEN 'integer' THEN 2147483647"
     limit += " ELSE 9223372036854775807 END"
     rises = "s.seqincrement > 0"
@@ -136,7 +126,7 @@ def sequences() -> Source:
         """'owned by ' || d.refobjid::regclass || '.' || (
             SELECT quote_ident(attname) FROM pg_attribute WHERE (attrelid, attnum) = (d.refobjid, d.refobjsubid))""",
     )
-    return Source(
+    return CatalogSource(
         catalog="pg_class",
         joins="""JOIN pg_sequence s ON s.seqrelid = o.oid LEFT JOIN pg_depend d
             ON (d.classid, d.objid, d.refclassid) = (o.tableoid, o.oid, o.tableoid) AND d.deptype IN ('a', 'i')""",
@@ -151,7 +141,7 @@ def sequences() -> Source:
     )
 
 
-def indexes() -> Source:
+def indexes() -> CatalogSource:
     # A constraint's index is described with the constraint. The definition is a JSON list of four parts.
     condition = "pg_get_expr(o.indpred, o.indrelid, true)"
     start = f"^CREATE (UNIQUE )?INDEX {_A_NAME} ON (ONLY )?{_A_NAME} "
@@ -162,7 +152,7 @@ def indexes() -> Source:
         *_roles_of_index("o"),
         when("c.relispartition", f"'part of ' || {_PARENT.format('c.oid')}::regclass"),
     )
-    return Source(
+    return CatalogSource(
         catalog="pg_index",
         listed_in="pg_class",
         own_id="o.indexrelid",
@@ -178,7 +168,7 @@ def indexes() -> Source:
     )
 
 
-def constraints() -> Source:
+def constraints() -> CatalogSource:
     # Types describe their own constraints, and columns NOT NULL. What is inherited unchanged is left out.
     is_own = "o.contype NOT IN ('t', 'n') AND (i.indexrelid IS NOT NULL OR o.conislocal AND o.conparentid = 0)"
     definition = phrases(
@@ -187,7 +177,7 @@ def constraints() -> Source:
         *_storage("c"),
         *_roles_of_index("i"),
     )
-    return Source(
+    return CatalogSource(
         catalog="pg_constraint",
         joins="""LEFT JOIN pg_index i ON i.indexrelid = o.conindid AND o.contype <> 'f'
             LEFT JOIN pg_class c ON c.oid = i.indexrelid""",
@@ -199,11 +189,11 @@ def constraints() -> Source:
     )
 
 
-def triggers(major: int) -> Source:
+def triggers(major: int) -> CatalogSource:
     # A partition's copy of its parent's trigger counts only once it is switched on or off by itself.
     text = f"regexp_replace(pg_get_triggerdef(o.oid, true), '^CREATE (CONSTRAINT )?TRIGGER {_A_NAME} ', '\\1')"
     differs = "o.tgenabled <> (SELECT tgenabled FROM pg_trigger WHERE oid = o.tgparentid)"
-    return Source(
+    return CatalogSource(
         catalog="pg_trigger",
         where=f"CASE WHEN o.tgparentid = 0 THEN NOT o.tgisinternal ELSE o.tgconstraint = 0 AND {differs} END"
         if major >= 13
@@ -215,9 +205,9 @@ def triggers(major: int) -> Source:
     )
 
 
-def rules() -> Source:
+def rules() -> CatalogSource:
     text = f"rtrim(regexp_replace(pg_get_ruledef(o.oid, true), '^CREATE RULE {_A_NAME} AS\\s*', ''), ';')"
-    return Source(
+    return CatalogSource(
         catalog="pg_rewrite",
         where="o.rulename <> '_RETURN'",
         kind="'rule'",
@@ -227,7 +217,7 @@ def rules() -> Source:
     )
 
 
-def policies() -> Source:
+def policies() -> CatalogSource:
     roles = listing("coalesce(nullif(role, 0)::regrole::text, 'public')", "unnest(o.polroles) AS role")
     command = "CASE o.polcmd WHEN 'r' THEN 'select' WHEN 'a' THEN 'insert' WHEN 'w' THEN 'update'"
     definition = words(
@@ -237,12 +227,14 @@ def policies() -> Source:
         "'using (' || pg_get_expr(o.polqual, o.polrelid, true) || ')'",
         "'with check (' || pg_get_expr(o.polwithcheck, o.polrelid, true) || ')'",
     )
-    return Source(catalog="pg_policy", kind="'policy'", name="o.polname", definition=definition, relation="o.polrelid")
+    return CatalogSource(
+        catalog="pg_policy", kind="'policy'", name="o.polname", definition=definition, relation="o.polrelid"
+    )
 
 
-def statistics() -> Source:
+def statistics() -> CatalogSource:
     text = f"regexp_replace(pg_get_statisticsobjdef(o.oid), '^CREATE STATISTICS {_A_NAME} ', '')"
-    return Source(
+    return CatalogSource(
         catalog="pg_statistic_ext",
         kind="'statistics'",
         name="o.stxname",
@@ -253,10 +245,10 @@ def statistics() -> Source:
     )
 
 
-def event_triggers() -> Source:
+def event_triggers() -> CatalogSource:
     tags = listing("quote_literal(tag)", "unnest(o.evttags) AS tag")
     text = words("'on ' || o.evtevent", f"'when tag in (' || {tags} || ')'", "'execute ' || o.evtfoid::regprocedure")
-    return Source(
+    return CatalogSource(
         catalog="pg_event_trigger",
         kind="'trigger'",
         name="o.evtname",
@@ -265,7 +257,7 @@ def event_triggers() -> Source:
     )
 
 
-def sources(major: int) -> list[Source]:
+def sources(major: int) -> list[CatalogSource]:
     return [
         *(relations(), columns(major), sequences(), indexes(), constraints()),
         *(triggers(major), rules(), policies(), statistics(), event_triggers()),

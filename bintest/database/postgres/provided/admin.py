@@ -46,7 +46,7 @@ _FIRST_WITH_FORCE = 13
 _NEXT_ID = "SELECT pg_nextoid('pg_database', 'oid', 'pg_database_oid_index'), ARRAY(SELECT oid FROM pg_authid)"
 
 
-class Snapshot(Frozen):
+class PostgresCopy(Frozen):
     """Holds a database's files and catalog rows. With no `rows`, the database did not exist."""
 
     # In the order of OWN_ROWS.
@@ -57,7 +57,7 @@ class Snapshot(Frozen):
     roles: Mapping[str, str] = EMPTY
 
 
-class Databases(Frozen):
+class DatabaseAdmin(Frozen):
     """Creates, saves and drops the databases in the folder `data`, within one deadline."""
 
     admin: Connection
@@ -68,19 +68,19 @@ class Databases(Frozen):
     def ids_of(self, names: Iterable[str]) -> dict[str, str]:
         return {name: oid for name in names if (oid := id_of(self.admin, name, self.deadline))}
 
-    def save(self, name: str, store: str, earlier: Snapshot) -> Snapshot:
+    def save(self, name: str, store: str, earlier: PostgresCopy) -> PostgresCopy:
         if (oid := id_of(self.admin, name, self.deadline)) is None:
-            return Snapshot()
+            return PostgresCopy()
         rows = tuple(json.loads(text or "[]") for text in self.ask(_READ, oid)[0])
         spaces = [os.path.dirname(path) for path in self._folders_of(oid)]
-        with self._at_rest(name, rows[0][0]["datallowconn"], oid):
+        with self._quiesced(name, rows[0][0]["datallowconn"], oid):
             files = {
                 space: folders.save(f"{self.data}/{space}/{oid}", store, earlier.files.get(space, {}))
                 for space in spaces
             }
-        return Snapshot(rows=rows, files=files, roles=dict(self.ask(_NEEDED_ROLES, oid)))
+        return PostgresCopy(rows=rows, files=files, roles=dict(self.ask(_NEEDED_ROLES, oid)))
 
-    def drop(self, name: str, spare: str | None = None) -> None:
+    def drop(self, name: str, recycled: str | None = None) -> None:
         """Drop a database if it exists. With `recycled`, move its folder to that path."""
         if not (found := self.ask(_CLOSE, name)):
             return
@@ -90,44 +90,44 @@ class Databases(Frozen):
             end_sessions(self.admin, name, self.deadline)
         statement = f"DROP DATABASE {quote_name(name)}{' (FORCE)' * (self.admin.major >= _FIRST_WITH_FORCE)}"
         folder = f"{self.data}/base/{oid}"
-        if spare is None or not os.path.isdir(folder):
+        if recycled is None or not os.path.isdir(folder):
             self.ask(statement)
             return
-        remove_tree(spare)
-        os.rename(folder, spare)
+        remove_tree(recycled)
+        os.rename(folder, recycled)
         # The server can still write through a link, and does not delete through one.
-        os.symlink(spare, folder)
+        os.symlink(recycled, folder)
         try:
             self.ask(statement)
         except BaseException:
             os.unlink(folder)
-            os.rename(spare, folder)
+            os.rename(recycled, folder)
             raise
         os.unlink(folder)
 
-    def put_back(self, name: str, snapshot: Snapshot, spare: str) -> None:
+    def restore(self, name: str, copy: PostgresCopy, recycled: str) -> None:
         """Restore a database that does not exist now. `recycled` may be a folder that `drop` left, of any database."""
-        if not snapshot.rows:
+        if not copy.rows:
             return
         ((oid, roles),) = self.ask(_NEXT_ID)
-        if gone := sorted(snapshot.roles[role] for role in snapshot.roles.keys() - {*roles.strip("{}").split(",")}):
+        if gone := sorted(copy.roles[role] for role in copy.roles.keys() - {*roles.strip("{}").split(",")}):
             raise RunError(
-                f"the database cannot be put back: it needs the role '{gone[0]}', which has been dropped since; "
+                f"the database cannot be restored: it needs the role '{gone[0]}', which has been dropped since; "
                 "only the reset of isolation: per_test brings roles back"
             )
-        for space, contents in snapshot.files.items():
+        for space, contents in copy.files.items():
             folder = f"{self.data}/{space}/{oid}"
-            if space == "base" and os.path.isdir(spare):
-                os.rename(spare, folder)
-            folders.put_back(folder, contents, self.owner)
-        self._enter(name, oid, snapshot)
+            if space == "base" and os.path.isdir(recycled):
+                os.rename(recycled, folder)
+            folders.restore(folder, contents, self.owner)
+        self._enter(name, oid, copy)
 
-    def _enter(self, name: str, oid: str, snapshot: Snapshot) -> None:
+    def _enter(self, name: str, oid: str, copy: PostgresCopy) -> None:
         """Insert the catalog rows at once, so that no client finds the database without its grants and settings."""
         inserts, values = [], []
         # As text, a list of no grants reads as an array of no dimension, which the server refuses.
-        has_no_grants = snapshot.rows[0][0]["datacl"] == []
-        for (catalog, column, _), rows in zip(OWN_ROWS, snapshot.rows, strict=True):
+        has_no_grants = copy.rows[0][0]["datacl"] == []
+        for (catalog, column, _), rows in zip(OWN_ROWS, copy.rows, strict=True):
             changed = {column: oid, "datname": name, **({"datacl": None} if has_no_grants else {})}
             if rows:
                 values.append(json.dumps([{**row, **changed} for row in rows]))
@@ -137,11 +137,11 @@ class Databases(Frozen):
                 )
         self.ask(f"WITH {', '.join(inserts)} SELECT 1", *values)
         if has_no_grants:
-            ((owner,),) = self.ask("SELECT pg_get_userbyid($1)", snapshot.rows[0][0]["datdba"])
+            ((owner,),) = self.ask("SELECT pg_get_userbyid($1)", copy.rows[0][0]["datdba"])
             self.ask(f"REVOKE ALL ON DATABASE {name} FROM PUBLIC, {quote_name(owner)}")
 
     @contextlib.contextmanager
-    def _at_rest(self, name: str, is_open: bool, oid: str) -> Iterator[None]:
+    def _quiesced(self, name: str, is_open: bool, oid: str) -> Iterator[None]:
         """Flush a database to its files, and keep anything from writing to them."""
         try:
             evict(self.admin, name, self.deadline)
@@ -180,6 +180,5 @@ class Databases(Frozen):
         return [path for parent in parents for path in glob.glob(f"{parent}/{oid}", root_dir=self.data)]
 
     def ask(self, text: str, *values: str) -> list[Row]:
-        return list(
-            self.admin.run(text, self.deadline, values, is_repeated=text.lstrip().startswith(("SELECT", "WITH"))).rows
-        )
+        is_repeated = text.lstrip().startswith(("SELECT", "WITH"))
+        return list(self.admin.run(text, self.deadline, values, is_repeated=is_repeated).rows)

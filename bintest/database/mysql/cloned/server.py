@@ -9,8 +9,8 @@ from bintest.database.mysql.account_names import ACCOUNT, account_name, as_datab
 from bintest.database.mysql.address import Address
 from bintest.database.mysql.catalog import PLAIN, as_text, default_collation
 from bintest.database.mysql.cloned.accounts import Account, accounts_like
-from bintest.database.mysql.connection import Connection, Refused
-from bintest.database.mysql.copies.copy import Copy, take_copy
+from bintest.database.mysql.connection import Connection, ServerRejected
+from bintest.database.mysql.copies.copy import MysqlCopy, take_copy
 from bintest.database.mysql.copies.restoring import drop
 from bintest.database.mysql.made import CLOSING
 from bintest.database.server_based.names import NAME, Names, is_abandoned
@@ -20,7 +20,7 @@ from bintest.sandbox.processes.interrupts import Deadline
 _A_YEAR = 365 * 24 * 3600
 
 
-class JoinedServer:
+class ExternalServer:
     """One run's connection to the server. It holds a lock, by which other runs see that this one is alive."""
 
     def __init__(self, address: Address, deadline: Deadline) -> None:
@@ -38,7 +38,7 @@ class JoinedServer:
         connection = self._connection
         for name in (as_text(name) for (name,) in connection.rows(r"SHOW DATABASES LIKE 'bintest\_%'")):
             if self._is_abandoned(name):
-                with contextlib.suppress(Refused):
+                with contextlib.suppress(ServerRejected):
                     drop(connection, connection.deadline, name)
         for account in accounts_like(connection, ACCOUNT):
             # Any other user might not see what the account has defined, or be unable to take it over.
@@ -47,7 +47,7 @@ class JoinedServer:
                     account.drop(self._address)
 
     def user_for(self, originals: Collection[str], deadline: Deadline) -> str:
-        """Gives an account that cannot change the originals, or the url's user if none can be made."""
+        """Return an account that cannot change the originals, or the url's user if none can be made."""
         key = frozenset(originals)
         with self._lock:
             if key and key not in self._users:
@@ -58,17 +58,17 @@ class JoinedServer:
         with self._lock:
             return [as_text(name) for (name,) in self._connection.ready(deadline).rows("SHOW DATABASES")]
 
-    def copy_of(self, name: str, deadline: Deadline) -> Copy:
+    def copy_of(self, name: str, deadline: Deadline) -> MysqlCopy:
         with self._lock:
             return take_copy(self._connection, deadline, name, is_users=True)
 
-    def empty_like(self, name: str, deadline: Deadline) -> Copy:
+    def empty_like(self, name: str, deadline: Deadline) -> MysqlCopy:
         """Return an empty copy with the character set of that database, if it exists."""
         with self._lock:
             self._connection.ready(deadline)
             with contextlib.suppress(RunError):
-                return Copy(collation=default_collation(self._connection.ready(deadline, name)))
-        return Copy()
+                return MysqlCopy(collation=default_collation(self._connection.ready(deadline, name)))
+        return MysqlCopy()
 
     def close(self) -> None:
         try:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 
 from bintest.database.mysql.catalog import as_text, columns_in
 from bintest.database.mysql.connection import Connection
-from bintest.database.mysql.copies.copy import Copy, take_copy
+from bintest.database.mysql.copies.copy import MysqlCopy, take_copy
 from bintest.database.mysql.copies.restoring import drop, end_sessions, restore
 from bintest.database.mysql.copies.stored_rows import StoredTable, changed_buckets_of
 from bintest.database.mysql.provided.process import ADMIN
@@ -15,7 +15,7 @@ from bintest.rows.spool import Spool
 from bintest.spec.model import EMPTY
 
 _OF_THE_SERVER = ("information_schema", "mysql", "performance_schema", "sys")
-# Those of either make.
+# Those of both MySQL and MariaDB.
 _ACCOUNT_TABLES = r"\w+_priv|user|db|roles_mapping|role_edges|default_roles|global_grants|password_history|servers"
 _VARIABLES = r"SELECT GROUP_CONCAT(LOWER(variable_name), '=', IFNULL({}, '') SEPARATOR '\0') FROM {}"
 _MYSQL_VARIABLES = _VARIABLES.format("variable_value", "performance_schema.global_variables")
@@ -25,19 +25,19 @@ _MOVES_BY_ITSELF = "gtid_"
 _SESSIONS = f"user NOT IN ('{ADMIN}', 'system user', 'event_scheduler')"
 
 
-class Image(Frozen):
+class ServerChanges(Frozen):
     # None for those of a fresh server.
     accounts: Mapping[str, StoredTable] | None = None
     # Those that differ from how the server started.
     variables: Mapping[str, str] = EMPTY
-    databases: Mapping[str, Copy] = EMPTY
+    databases: Mapping[str, MysqlCopy] = EMPTY
 
     @property
     def is_fresh(self) -> bool:
         return self.accounts is None and not self.variables and not self.databases
 
 
-class Imager:
+class ChangeTracker:
     """Saves and restores a server, which has just started. The connection is a plain one, and ready at each call."""
 
     def __init__(self, connection: Connection) -> None:
@@ -54,30 +54,29 @@ class Imager:
         # The accounts that it was last known to have, and their checksums.
         self._known = (self._first_accounts, self._first_checksums)
 
-    def take(self, spared: Collection[str]) -> Image:
+    def take(self, excluded: Collection[str]) -> ServerChanges:
         connection, first = self._connection, self._first_variables
         checksums = self._checksums(self._tables)
         if checksums != self._known[1]:
             self._known = (self._accounts(), checksums)
-        return Image(
+        return ServerChanges(
             accounts=None if checksums == self._first_checksums else self._known[0],
             variables={name: value for name, value in self._variables().items() if first.get(name, value) != value},
-            databases={name: take_copy(connection, connection.deadline, name) for name in self._databases(spared)},
+            databases={name: take_copy(connection, connection.deadline, name) for name in self._databases(excluded)},
         )
 
-    def put_back(self, image: Image, spared: Collection[str]) -> None:
-        connection = self._connection
+    def restore(self, changes: ServerChanges | None, excluded: Collection[str]) -> None:
+        connection, changes = self._connection, changes or ServerChanges()
         self.end_sessions()
-        self._put_back_variables({**self._first_variables, **image.variables})
-        self._put_back_accounts(image.accounts or self._first_accounts)
-        for name in self._databases({*spared, *image.databases}):
-            with connection.having(foreign_key_checks="0"):
+        self._restore_variables({**self._first_variables, **changes.variables})
+        self._restore_accounts(changes.accounts or self._first_accounts)
+        for name in self._databases({*excluded, *changes.databases}):
+            with connection.with_variables(foreign_key_checks="0"):
                 drop(connection, connection.deadline, name)
-        for name, copy in image.databases.items():
+        for name, copy in changes.databases.items():
             restore(connection, connection.deadline, name, copy)
 
     def state(self) -> object:
-        """Read the checksums of the accounts, the global variables, and the names of the databases."""
         return self._checksums(self._tables), self._variables(), self._databases(())
 
     def end_sessions(self) -> None:
@@ -90,19 +89,19 @@ class Imager:
         # They outlast their sessions, and keep their locks.
         return bool(self._connection.rows("XA RECOVER"))
 
-    def _put_back_variables(self, wanted: Mapping[str, str]) -> None:
+    def _restore_variables(self, wanted: Mapping[str, str]) -> None:
         for name, value in self._variables().items():
             if (old := wanted.get(name, value)) != value:
                 literal = old if re.fullmatch(r"-?\d+(?:\.\d+)?", old) else self._connection.quote(old)
                 self._connection.run(f"SET GLOBAL {quote_name(name)} = {literal}")
 
-    def _put_back_accounts(self, wanted: Mapping[str, StoredTable]) -> None:
+    def _restore_accounts(self, wanted: Mapping[str, StoredTable]) -> None:
         connection = self._connection
         if self._known[0] is wanted and self._checksums(self._tables) == self._known[1]:
             return
         connection.ready(connection.deadline, "mysql")
         for name, buckets in changed_buckets_of(connection, list(wanted.values())).items():
-            wanted[name].put_back(connection, buckets)
+            wanted[name].restore(connection, buckets)
         connection.run("FLUSH PRIVILEGES")
         self._known = (wanted, self._checksums(self._tables))
 
@@ -120,6 +119,6 @@ class Imager:
         pairs = (pair.partition("=") for pair in self._connection.rows(query)[0][0].split("\0"))
         return {name: value for name, _, value in pairs if not name.startswith(_MOVES_BY_ITSELF)}
 
-    def _databases(self, spared: Collection[str]) -> list[str]:
+    def _databases(self, excluded: Collection[str]) -> list[str]:
         names = (as_text(name) for (name,) in self._connection.rows("SHOW DATABASES"))
-        return [name for name in names if name not in _OF_THE_SERVER and name not in spared]
+        return [name for name in names if name not in _OF_THE_SERVER and name not in excluded]

@@ -19,7 +19,7 @@ _SCRIPT = (
 _BETWEEN_SIGNALS = 0.02
 
 
-class Supervisor:
+class ServerProcess:
     """Runs a server, which the signal `fatal` ends at once. `options` go to Popen. The caller closes its `log`."""
 
     def __init__(

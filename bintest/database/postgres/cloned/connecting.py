@@ -6,10 +6,10 @@ from bintest.database.site import Site
 from bintest.errors import RunError
 
 
-def joined_cluster(url: str, template: str | None, site: Site) -> tuple[Cluster, dict[str, str]]:
+def cluster_at(url: str, template: str | None, site: Site) -> tuple[Cluster, dict[str, str]]:
     """Return the url's server, and libpq's options by which commands reach it."""
     given = parse_url(url)
-    cluster = site.run.once(("postgres", url, template), lambda: _join(given, template, site))
+    cluster = site.run.once(("postgres", url, template), lambda: _connect(given, template, site))
     # A command has neither the service file nor the host's variables, so it gets what they say.
     known = effective_options(given)
     is_indirect = "service" in known or "hostaddr" in known
@@ -18,7 +18,7 @@ def joined_cluster(url: str, template: str | None, site: Site) -> tuple[Cluster,
     return cluster, options
 
 
-def _join(options: dict[str, str], template: str | None, site: Site) -> Cluster:
+def _connect(options: dict[str, str], template: str | None, site: Site) -> Cluster:
     # A connection of ours to the url's database would keep that from being cloned, for this file or another.
     neutral = "template1" if template and site.expand(template) == "postgres" else "postgres"
     try:
