@@ -3,6 +3,7 @@
 import signal
 import subprocess
 import sys
+import threading
 
 import pytest
 from project import need, until
@@ -282,3 +283,15 @@ def test_record_reads_a_file_that_the_command_made(project):
     )
     assert "- s: {a: [1]}" in project.read("specs/a.yaml"), done.text
     project.passes()
+
+
+def test_a_restore_waits_for_sql_on_another_thread(tmp_path):
+    driver, deadline = KIND.open(f"{tmp_path}/a.duckdb", str(tmp_path)), Deadline(timeout=60)
+    driver.create()
+    restoring = threading.Thread(target=driver.restore, args=(driver.checkpoint(deadline), deadline))
+    with driver.lock:
+        restoring.start()
+        restoring.join(0.3)
+        assert restoring.is_alive()
+    restoring.join()
+    driver.close(None)
