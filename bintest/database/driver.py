@@ -17,11 +17,11 @@ if TYPE_CHECKING:
 
 
 class NotKept(RunError):
-    """A copy of a database could not be saved, which says nothing about the tests."""
+    """A failure to save a copy of a database, which says nothing about the tests."""
 
 
 class Template(Frozen):
-    """What an `init` built: a checkpoint of its database, and the image of its server if bintest provides that."""
+    """Holds what an `init` built: a checkpoint of its database, and the image of a provided server."""
 
     checkpoint: Any
     image: Any = None
@@ -43,9 +43,18 @@ class Driver(TableLoader, Resource[Any]):
         return False
 
     def checkpoint(self, deadline: Deadline) -> Any:
-        raise RunError("a snapshot needs a database that bintest made")
+        # A route may be running SQL on another thread.
+        with self.lock:
+            return self._checkpoint(deadline)
 
     def restore(self, saved: Any, deadline: Deadline) -> None:
+        with self.lock:
+            self._restore(saved, deadline)
+
+    def _checkpoint(self, deadline: Deadline) -> Any:
+        raise RunError("a db_snapshot needs a database that bintest made")
+
+    def _restore(self, saved: Any, deadline: Deadline) -> None:
         raise RunError("a restore needs a database that bintest made")
 
     def state(
@@ -65,7 +74,7 @@ class Driver(TableLoader, Resource[Any]):
         return Template(checkpoint=self.checkpoint(deadline))
 
     def open_relay(self, site: "Site") -> None:
-        """Change the `values` so that commands connect through a relay. It is asked of a kind that `has_relay`."""
+        """Change the `values` so that commands connect through a relay. Only for a kind that `has_relay`."""
         raise NotImplementedError
 
     def relay(self) -> "Relay":

@@ -4,10 +4,12 @@ A spec with one database may import every kind, so a kind imports its client lib
 """
 
 import abc
+import importlib.util
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from bintest.database.original import Copy, Original
+from bintest.errors import Unavailable
 from bintest.spec.model import EMPTY, Database
 
 if TYPE_CHECKING:
@@ -38,7 +40,7 @@ class Kind(abc.ABC):
     locator: str
     # A table in this schema goes by its name alone.
     default_schema: str | None = None
-    # Values that lead nowhere, for those variables that would, left unset, make a client try the machine's own server.
+    # Unreachable values, for those variables that would, left unset, make a client try the machine's own server.
     dead_ends: Mapping[str, str] = EMPTY
     # What a message calls one of the `misleading_variables`.
     variable_noun: str | None = None
@@ -52,7 +54,7 @@ class Kind(abc.ABC):
     # Whether a database with no url is on a server, which has a `version` and `settings`.
     provides_a_server = False
     snapshots_users_own = False
-    # Whether commands can be led through a relay, which `statements` and `crash` need.
+    # Whether commands can connect through a relay, which `statements` and `crash` need.
     has_relay = False
     # A pattern for what a client prints when `read_only_variables` stood in its way.
     read_only_refusal: bytes | None = None
@@ -61,73 +63,78 @@ class Kind(abc.ABC):
 
     @abc.abstractmethod
     def connect(self, url: str, site: "Site") -> "Driver":
-        """To a database of the user's, as it is."""
+        """Connect to a database of the user's, as it is."""
 
     @abc.abstractmethod
     def make(self, definition: Database, url: str | None, start: "Template | None", site: "Site") -> "Driver":
         """Make a database of bintest's own, which starts empty, from its `template`, or from what `init` built."""
 
     def start_for(self, definition: Database, site: "Site", initialise: "Initialise") -> "Template":
-        """Return what the `init` of a definition builds. It is asked for all of a layer's before any is made."""
+        """Return what the `init` of a definition builds. A layer asks this for all its databases before making any."""
         return initialise(None)
 
     def refuses_setting(self, name: str) -> bool:
-        """Whether a spec may not give this setting, in lower case, to a provided server."""
+        """Tell whether a spec may not give this setting, in lower case, to a provided server."""
         return False
 
     def path_of(self, url: str, cwd: str, home: str) -> str | None:
-        """The file that a URL names, if the database is one."""
+        """Return the file that a URL names, if the database is one."""
         return None
 
     def database_in(self, url: str) -> str | None:
-        """The name that a URL gives, if the database is one of a server's."""
+        """Return the name that a URL gives, if the database is one of a server's."""
         return None
 
     @abc.abstractmethod
     def original(self, url: str, sandbox: "Sandbox", template: str | None = None) -> Original | None:
-        """What commands must be kept from, if anything: the url's database, or else the `template` beside it."""
+        """Return what commands must be kept from, if anything: the url's database, or else the `template` beside it."""
 
     def nowhere(self) -> Copy:
-        """The named values of a database that does not exist."""
+        """Return the named values of a database that does not exist."""
         return {**dict.fromkeys(self.values, UNSET), **self.dead_ends}
 
     def misleading_variables(self, databases: Sequence[Database], names: Iterable[str]) -> list[str]:
-        """Those of the host's variables that would lead a command away from these databases, or keep it out."""
+        """List the host's variables that would send a command to another database than these, or keep it out."""
         return []
 
     def past_option_files(self, database: Database, places: "OptionPlaces") -> Mapping[str, str]:
-        """Give the variables that keep the user's option files from leading a client away from this database."""
+        """Return the variables that keep the user's option files from sending a client to another database."""
         return EMPTY
 
     def read_only_variables(self, host: Mapping[str, str]) -> Mapping[str, str]:
-        """What keeps a command that runs on the host from writing to an original."""
+        """Return the variables that keep a command on the host from writing to an original."""
         return EMPTY
 
     def is_dump(self, text: str) -> bool:
-        """Whether SQL text is known to come from this kind's own dumping program."""
+        """Tell whether SQL text is known to come from this kind's own dumping program."""
         return False
 
     def declared_encoding(self, sql: bytes) -> str | None:
         return None
 
     def decodes_itself(self, sql: bytes) -> bool:
-        """Whether a file tells the server its encoding, and so goes there byte for byte. It may hold raw blobs."""
+        """Tell whether a file tells the server its encoding, and so is sent byte for byte. It may hold raw blobs."""
         return False
 
     @abc.abstractmethod
     def is_url(self, text: str) -> bool: ...
 
-    def own_spelling(self, text: str) -> str | None:
-        """Give a url for what some tool takes as the address of a database on this kind of server, if it is that."""
+    def to_url(self, text: str) -> str | None:
+        """Convert another tool's address of a database on this kind of server to a url, or return None."""
         return None
 
     @abc.abstractmethod
     def seed(self, request: "SeedRequest") -> "Seed":
-        """For `record`: save a database of the user's beside the spec."""
+        """Save a database of the user's beside the spec, for `record`."""
 
     def server_in(self, command: str, is_defined: bool) -> str | None:
-        """For `record`: a server of the user's that these words, joined by NULs, would reach, as a message names it.
+        """Name the user's server that these NUL-joined words would reach, if any, for a message of `record`.
 
         With `is_defined` the spec has a database of this kind, to which a client goes unless told otherwise.
         """
         return None
+
+    def _require_extra(self, module: str) -> None:
+        """Check, without importing it, for a client library that comes with the extra of this kind's name."""
+        if importlib.util.find_spec(module) is None:
+            raise Unavailable(f"driver: {self.name} needs a client library: pip install 'bintest-runner[{self.name}]'")

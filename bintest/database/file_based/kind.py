@@ -18,7 +18,7 @@ from bintest.spec.model import Database, value_prefix
 
 if TYPE_CHECKING:
     from bintest.database.driver import Driver, Template
-    from bintest.database.file_based.driver import FileDriver, SavedFile
+    from bintest.database.file_based.driver import FileCheckpoint, FileDriver
     from bintest.database.site import Site
     from bintest.sandbox.folders import Sandbox
 
@@ -36,8 +36,8 @@ class FileKind(Kind):
     goes_by_file_name = False
 
     @abc.abstractmethod
-    def open(self, path: str | None, spare: str = "", only_reads: bool = False) -> "FileDriver":
-        """Nothing is touched before its first use. Snapshots go in the folder `spare`."""
+    def open(self, path: str | None, scratch: str = "", only_reads: bool = False) -> "FileDriver":
+        """Make a driver, which touches nothing before its first use. Checkpoints go in the folder `scratch`."""
 
     def connect(self, url: str, site: "Site") -> "Driver":
         sandbox = site.sandbox
@@ -51,7 +51,7 @@ class FileKind(Kind):
         if path and not _is_in(sandbox, path):
             is_borrowed = path in site.free_names or is_free_in_workdir(sandbox.work, definition, path)
             original = None if is_borrowed else path
-        saved: SavedFile | None = start.checkpoint if start else None
+        saved: FileCheckpoint | None = start.checkpoint if start else None
         with contextlib.ExitStack() as stack:
             state = (original, self.layout.written_state(original)) if original else None
             if original and saved is None:
@@ -75,7 +75,7 @@ class FileKind(Kind):
         return driver
 
     def path_of(self, url: str, cwd: str, home: str) -> str | None:
-        """None for a database in memory."""
+        """Return the file that a URL names, or None for a database in memory."""
         scheme = re.match(rf"(?:{self.scheme_pattern})(?:\+\w+)?:", url)
         if not scheme:
             raise RunError(f"a {self.title} url starts with {self.url_start}, as in {self.url_start}{url}")
@@ -124,7 +124,7 @@ class FileKind(Kind):
         )
 
     def definition_for(self, path: str) -> dict[str, str]:
-        """The entry under `databases` for a path as a spec writes it."""
+        """Return the entry under `databases` for a path as a spec writes it."""
         return {"driver": self.name, "url": self.url_start + path}
 
     def _open_in(self, sandbox: "Sandbox", path: str | None) -> "FileDriver":

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from bintest.database.interfaces.loader import RowBatches
 from bintest.database.interfaces.sql import Rejected
 from bintest.database.mysql.catalog import as_text
 from bintest.database.mysql.connection import Connection
@@ -37,14 +38,14 @@ class _ForeignKey(NamedTuple):
 
 
 def insert(
-    connection: Connection, table: str, columns: Sequence[str], kinds: Sequence[str], batches: Iterable[Sequence[Row]]
+    connection: Connection, table: str, columns: Sequence[str], kinds: Sequence[str], batches: RowBatches
 ) -> None:
     def tuples(rows: Sequence[Row]) -> Iterable[bytes]:
         cells = (literals(column, kind, connection.quote) for column, kind in zip(columns_of(rows), kinds, strict=True))
         return (to_bytes(f"({','.join(row)})") for row in (zip(*cells, strict=True) if columns else rows))
 
     # A time without a zone is in UTC, as it is in expected rows.
-    with connection.having(sql_mode=_STRICT, time_zone="'+00:00'"), deferring(connection, [table]):
+    with connection.with_variables(sql_mode=_STRICT, time_zone="'+00:00'"), deferring(connection, [table]):
         sent = 0
         for group in _groups(row for rows in batches for row in tuples(rows)):
             try:
@@ -77,7 +78,7 @@ def _groups(tuples: Iterable[bytes]) -> Iterator[list[bytes]]:
 
 
 def _trace(error: Rejected, sent: int, connection: Connection, table: str) -> None:
-    """The server counts rows within a statement, and that may be one of a trigger's."""
+    """Note which row was refused. The server counts rows within a statement, which may be one of a trigger's."""
     if found := re.fullmatch(r"(?s)(.*) at row (\d+)( \(error \d+\))", str(error)):
         error.args = (found[1] + found[3],)
         if not _about(connection, table, _TRIGGERS):
@@ -86,14 +87,14 @@ def _trace(error: Rejected, sent: int, connection: Connection, table: str) -> No
 
 @contextlib.contextmanager
 def deferring(connection: Connection, tables: Sequence[str]) -> Iterator[None]:
-    """MySQL checks a foreign key at each row. Where a row may refer to a later one, bintest checks at the end."""
+    """Check foreign keys at the end where a row may refer to a later one, since MySQL checks at each row."""
     keys = [key for table in dict.fromkeys(tables) for key in _foreign_keys(connection, table)]
     may_refer_ahead = any(key.parent in tables[tables.index(key.child) :] for key in keys)
     if not may_refer_ahead or connection.rows("SELECT @@session.foreign_key_checks + 0")[0][0] == "0":
         yield
         return
     before = [_orphans(connection, key) for key in keys]
-    with connection.having(foreign_key_checks="0"):
+    with connection.with_variables(foreign_key_checks="0"):
         yield
     for key, known in zip(keys, before, strict=True):
         if _orphans(connection, key) > known:

@@ -34,7 +34,7 @@ _TROUBLE = ("08", "53", "57P", "58", "XX")
 _IN_A_TRANSACTION = ("25001", "2D000")
 
 # For COPY FROM STDIN, the data. For COPY TO STDOUT, what takes each block of it, with the number of its rows.
-Copy = Iterable[str] | Callable[[bytes, int], None]
+CopyData = Iterable[str] | Callable[[bytes, int], None]
 
 
 class NotConnected(RunError):
@@ -53,7 +53,7 @@ class Result(Frozen):
 
 
 class Connection:
-    """To the provided server, `is_provided`, none of the host's libpq variables apply."""
+    """A libpq connection. With `is_provided`, none of the host's libpq variables apply."""
 
     def __init__(self, options: Mapping[str, str], deadline: Deadline, is_provided: bool = False) -> None:
         self.is_provided = is_provided
@@ -93,8 +93,8 @@ class Connection:
     def major(self) -> int:
         return self.raw.server_version // 10_000
 
-    def leave_when_in_the_way(self, lock: threading.RLock) -> None:
-        """From now on it is used, and closed, only under the lock."""
+    def close_when_blocking(self, lock: threading.RLock) -> None:
+        """Close the connection whenever it blocks a command. From now on, use and close it only under the lock."""
         threading.Thread(target=watch, args=(self, lock, self._is_closed), daemon=True).start()
 
     @property
@@ -106,7 +106,7 @@ class Connection:
             self.run("SET DateStyle = ISO", deadline)
 
     def is_alive(self, deadline: Deadline) -> bool:
-        """Asked before a statement, because one that may have run is never sent again."""
+        """Ping the server. Call this before a statement, because one that may have run is never sent again."""
         try:
             self.run("", deadline)
         except Interrupted:
@@ -122,12 +122,12 @@ class Connection:
         deadline: Deadline,
         values: Sequence[str | None] = (),
         types: Sequence[int] | None = None,
-        copy: Copy | None = None,
+        copy: CopyData | None = None,
         is_repeated: bool = False,
     ) -> Result:
-        """One statement. A value without a type is read as a quoted literal would be.
+        """Run one statement. A value without a type is read as a quoted literal would be.
 
-        One that `is_repeated` is prepared at its first use.
+        A statement that `is_repeated` is prepared at its first use.
         """
         if "\0" in text or any(value and "\0" in value for value in values):
             raise RunError("PostgreSQL takes no NUL character in SQL or in a parameter")
@@ -143,7 +143,7 @@ class Connection:
             return self._collect(deadline, expiry, copy)
 
     def rows_of_all(self, queries: Sequence[str], deadline: Deadline) -> Sequence[Row]:
-        """As their UNION ALL would give, for queries of bintest's own. This way the server needs far less memory."""
+        """Return the rows of bintest's own queries as UNION ALL would, but with far less memory on the server."""
         with self._at_work():
             self.raw.send_query(to_bytes(";".join(queries)))
             return self._collect(deadline, deadline.expiry(), None).rows
@@ -175,7 +175,7 @@ class Connection:
             self._prepared[text] = name
         return self._prepared[text]
 
-    def _collect(self, deadline: Deadline, expiry: float, copy: Copy | None) -> Result:
+    def _collect(self, deadline: Deadline, expiry: float, copy: CopyData | None) -> Result:
         rows = ResultRows()
         result, failure = Result(), None
         while part := self._next_part(deadline, expiry):
@@ -212,7 +212,7 @@ class Connection:
         return self.raw.get_result()
 
     def _copy_in(self, texts: Iterable[str], deadline: Deadline) -> float:
-        """Both ways, the timeout is for a wait with no progress. Gives the new deadline."""
+        """Send COPY's data, and return the new expiry. In both directions the timeout is for a lack of progress."""
         try:
             for data in map(to_bytes, texts):
                 for start in range(0, len(data), _COPY_BYTES):
@@ -246,7 +246,7 @@ class Connection:
             self.raw.consume_input()
 
     def _wait(self, deadline: Deadline, expiry: float, events: int | None) -> None:
-        """With no events, only check the time: a server that never pauses would otherwise have no limit."""
+        """Wait for events. With none, only check the time, or a server that never pauses would have no limit."""
         deadline.check()
         is_late = time.monotonic() > expiry
         if is_late or (events and not deadline.wait(expiry, self.raw.socket, events)):
@@ -284,7 +284,7 @@ def _rows_of(part: Any) -> list[Row]:
 
 
 def _attempts(options: Mapping[str, str], deadline: Deadline) -> list[tuple[Mapping[str, str], Deadline]]:
-    """Driven asynchronously, libpq ignores connect_timeout, and so never leaves a silent host for the next."""
+    """List the hosts to try. Driven asynchronously, libpq ignores connect_timeout and would stay on a silent one."""
     known = effective_options(options)
     lists = {key: known[key].split(",") for key in ("host", "hostaddr", "port") if "," in known.get(key, "")}
     limit = known.get("connect_timeout", "").strip()
@@ -300,10 +300,7 @@ def _complete(connection: Any, poll: Any, deadline: Deadline) -> None:
     """Drive libpq's connection or cancel protocol to its end, good or bad."""
     expiry = deadline.expiry()
     state = pq.PollingStatus.WRITING
-    while connection.status != pq.ConnStatus.BAD and state in (
-        pq.PollingStatus.READING,
-        pq.PollingStatus.WRITING,
-    ):
+    while connection.status != pq.ConnStatus.BAD and state in (pq.PollingStatus.READING, pq.PollingStatus.WRITING):
         events = select.POLLIN if state == pq.PollingStatus.READING else select.POLLOUT
         if not deadline.wait(expiry, connection.socket, events):
             raise NotConnected(f"cannot connect: the server did not answer within {seconds(deadline.timeout)}")
@@ -312,16 +309,8 @@ def _complete(connection: Any, poll: Any, deadline: Deadline) -> None:
 
 def _failure(part: Any) -> RunError:
     field = pq.DiagnosticField
-    code, message, *more = (
-        to_text(part.error_field(each) or b"")
-        for each in (
-            field.SQLSTATE,
-            field.MESSAGE_PRIMARY,
-            field.MESSAGE_DETAIL,
-            field.MESSAGE_HINT,
-            field.CONTEXT,
-        )
-    )
+    wanted = (field.SQLSTATE, field.MESSAGE_PRIMARY, field.MESSAGE_DETAIL, field.MESSAGE_HINT, field.CONTEXT)
+    code, message, *more = (to_text(part.error_field(each) or b"") for each in wanted)
     if not code:
         return Lost(to_text(part.error_message))
     text = message + "".join(

@@ -3,9 +3,10 @@
 import contextlib
 import json
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from bintest.database.dialect import quote_name
+from bintest.database.interfaces.loader import RowBatches
 from bintest.database.interfaces.sql import Rejected
 from bintest.database.postgres import catalog
 from bintest.database.postgres.connection import Connection
@@ -20,9 +21,9 @@ def insert(
     table: str,
     columns: Sequence[str],
     kinds: Sequence[str],
-    batches: Iterable[Sequence[Row]],
+    batches: RowBatches,
 ) -> None:
-    """In one statement, so that a row may refer to a later one."""
+    """Insert all rows in one statement, so that a row may refer to a later one."""
 
     def ask(text: str, *values: str) -> Sequence[Row]:
         return connection.run(text, deadline, values).rows
@@ -55,7 +56,7 @@ def insert(
 
 @contextlib.contextmanager
 def deferring(connection: Connection, deadline: Deadline, tables: Sequence[str]) -> Iterator[None]:
-    """Few foreign keys are declared deferrable. One that stands in the way is made so until the rows are in."""
+    """Defer foreign keys. Few are declared deferrable, so one that is in the way is made so for the block."""
     keys = connection.run(catalog.FORWARD_KEYS, deadline, [json.dumps(tables)]).rows
     for table, key in keys:
         connection.run(f"ALTER TABLE {table} ALTER CONSTRAINT {key} DEFERRABLE", deadline)

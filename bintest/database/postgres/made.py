@@ -29,7 +29,7 @@ _VARIABLES = {
 
 
 class MadePostgres(Postgres):
-    """`options` are libpq's for the server, as commands will reach it."""
+    """A database on the server that commands reach by libpq's `options`."""
 
     def __init__(self, name: str, options: Mapping[str, str], site: Site, is_provided: bool) -> None:
         super().__init__({**options, "dbname": name}, is_provided)
@@ -38,9 +38,11 @@ class MadePostgres(Postgres):
         self.values = _values_for(self._options)
         self._relay: PostgresRelay | None = None
         self._why_no_relay: str | None = None
+        # The one that is known to suit the server.
+        self._pg_dump: str | None = None
 
     def open_relay(self, site: Site) -> None:
-        """Where there can be none, only the steps that need it are errors."""
+        # Where there can be no relay, only the steps that need one are errors.
         from bintest.database.postgres.relay.listener import Listener
         from bintest.database.postgres.relay.watching import PostgresRelay, why_no_relay
 
@@ -57,7 +59,7 @@ class MadePostgres(Postgres):
 
     @abc.abstractmethod
     def from_outside(self, deadline: Deadline) -> AbstractContextManager[Connection]:
-        """A connection to another database of its server."""
+        """Lend a connection to another database of the same server."""
 
     def create_extensions(self, names: Sequence[str], deadline: Deadline) -> None:
         for name in names:
@@ -80,17 +82,13 @@ class MadePostgres(Postgres):
             if self._relay:
                 self._relay.listener.close()
             if keep_in:
-                dump(self._options, f"{keep_in}.sql", self._is_provided, self._dump_program())
+                dump(self._options, f"{keep_in}.sql", self._is_provided, self._pg_dump)
         finally:
             self._discard()
 
     def _server_options(self) -> Mapping[str, str]:
-        """All that libpq goes by, with the one host and port that answered."""
+        """Return all that libpq goes by, with the one host and port that answered."""
         return self._options
-
-    def _dump_program(self) -> str | None:
-        """The pg_dump that is known to suit the server."""
-        return None
 
     @abc.abstractmethod
     def _discard(self) -> None: ...

@@ -11,14 +11,7 @@ from bintest.database.sql_text import tokens_of
 from bintest.database.sqlite import clock
 from bintest.rows.table import Batches, Table, cell_text
 
-_TYPES = {
-    "boolean": "BOOLEAN",
-    "integer": "INTEGER",
-    "number": "REAL",
-    "date": "DATE",
-    "json": "JSON",
-    "bytes": "BLOB",
-}
+_TYPES = {"boolean": "BOOLEAN", "integer": "INTEGER", "number": "REAL", "date": "DATE", "json": "JSON", "bytes": "BLOB"}
 _GENERATED_TYPES = {"uuid7": "TEXT", "now": "TIMESTAMP", "sequence": "INTEGER"}
 _NAMES_A_FILE = r"(?i)(?:attach(?:\s+database)?|vacuum(?:\s+\w+)?\s+into)\s*'(?!:memory:|file:)((?:[^']|'')+)'"
 _GROUPED = r"-?[1-9]\d{0,2}(?:(?:[,'’ \xa0\u202f]\d{3})+(?:\.\d+)?|(?:[.'’ \xa0\u202f]\d{3})+,\d+)"
@@ -49,7 +42,7 @@ class SqliteDialect(Dialect):
         return _TYPES.get(kind, "TEXT")
 
     def storable_kind(self, kind: str, batches: Batches, index: int, warn: Callable[[str], None]) -> str:
-        """SQLite calculates with any text, and keeps no trailing zero, so a wrong type would go unnoticed there."""
+        # SQLite calculates with any text, and keeps no trailing zero, so a wrong type would go unnoticed there.
         if next(iter(batches)).origin == "server_text":
             return kind
         if kind == "number":
@@ -63,7 +56,7 @@ def _texts(batch: Table, index: int) -> set[str]:
 
 
 def _would_merge(batches: Batches, index: int) -> bool:
-    """Whether one number is spelled in two ways, as 1.1 and 1.10. At least one of the two ends in a zero."""
+    """Tell whether one number is spelled in two ways, as 1.1 and 1.10. At least one of the two ends in a zero."""
 
     def decimals(pattern: str) -> Iterator[str]:
         for batch in batches:
@@ -82,7 +75,7 @@ def _shortest(decimal: str) -> str:
 
 
 def _kind_of_texts(batches: Batches, index: int, warn: Callable[[str], None]) -> str:
-    """A CSV column of text may be one of numbers with thousands separators."""
+    """Tell whether a CSV column of text is really one of numbers with thousands separators, and return its kind."""
     example, has_decimals, are_grouped = None, False, True
     for batch in batches:
         texts = _texts(batch, index) if batch.origin == "csv" else {""}

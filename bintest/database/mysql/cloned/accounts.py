@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterator
 from bintest.database.mysql.address import Address
 from bintest.database.mysql.catalog import as_text
 from bintest.database.mysql.cloned.definers import hand_over
-from bintest.database.mysql.connection import Connection, Refused
+from bintest.database.mysql.connection import Connection, ServerRejected
 from bintest.database.mysql.copies.restoring import end_sessions
 from bintest.database.mysql.sql.dialect import quote_name
 from bintest.database.mysql.sql.scripts import ACCOUNT_PART
@@ -30,7 +30,7 @@ _ROLES = "SELECT role FROM mysql.roles_mapping WHERE user = {} AND host = {} AND
 
 
 class Account:
-    """`connection` is a plain one of the url's user."""
+    """An account on the server, managed through a plain connection of the url's user."""
 
     def __init__(self, connection: Connection, user: str, host: str) -> None:
         self._connection, self.user, self.host = connection, user, host
@@ -47,7 +47,7 @@ class Account:
         return self._grantable() >= _NEEDED
 
     def make_like(self, model: "Account", address: Address, originals: Collection[str]) -> bool:
-        """Makes it, if the model may and logs in by a password. After an error, the caller drops it."""
+        """Create the account, if the model may and logs in by a password. After an error, the caller drops it."""
         if not model.is_administrator or (login := model._login(bool(address.password))) is None:
             return False
         self._connection.run(f"CREATE USER {self._name} {login}")
@@ -58,11 +58,11 @@ class Account:
         # It also fills the server's cache of passwords, without which some clients need TLS.
         with contextlib.closing(Connection(address.replace(user=self.user))) as own:
             if Account.current(own.ready(self._connection.deadline)).user != self.user:
-                raise RunError("the server takes the login for another account")
+                raise RunError("the server matches the login to another account")
         return True
 
     def drop(self, address: Address) -> None:
-        """Gives the url's user what would stop working without the account, and drops it."""
+        """Pass on to the url's user what would stop working without the account, and drop it."""
         connection = self._connection
         end_sessions(connection, f"user = {connection.quote(self.user)}")
         try:
@@ -79,7 +79,7 @@ class Account:
         return {as_text(name) for name, is_grantable in rows if as_text(is_grantable) == "YES"}
 
     def _login(self, has_password: bool) -> str | None:
-        """Gives its clauses of CREATE USER, so that the password is never sent and every demand for TLS is kept."""
+        """Return its clauses of CREATE USER, so that the password is never sent and every demand for TLS is kept."""
         connection = self._connection
         if not connection.is_mariadb:
             connection.run("SET print_identified_with_as_hex = ON")
@@ -96,7 +96,7 @@ class Account:
         return login if plugins <= _BY_PASSWORD and not is_by_certificate else None
 
     def _grants(self, privileges: set[str], originals: Collection[str]) -> Iterator[str]:
-        """TRIGGER and EVENT stay, because a dump of the original needs them."""
+        # TRIGGER and EVENT stay, because a dump of the original needs them.
         writing = privileges & (_WRITING | {_ONLY_ON_MARIADB})
         to = f"TO {self._name} WITH GRANT OPTION"
         if [row for row in self._connection.rows("SHOW VARIABLES LIKE 'partial_revokes'") if row[1] == "ON"]:
@@ -113,7 +113,7 @@ class Account:
         yield f"GRANT ALL ON `%`.* {to}"
 
     def _roles(self) -> list[str]:
-        """Gives the roles that it administers. On MariaDB, no privilege lets anyone else grant those."""
+        """Return the roles that it administers. On MariaDB, no privilege lets anyone else grant those."""
         connection = self._connection
         query = _ROLES.format(connection.quote(self.user), connection.quote(self.host))
         return [as_text(role) for (role,) in connection.rows(query)] if connection.is_mariadb else []
@@ -128,24 +128,24 @@ class Account:
 
 
 def accounts_like(connection: Connection, pattern: str) -> list[Account]:
-    """Gives the accounts whose user fits the regex, or none if the connection's user may not see them."""
+    """Return the accounts whose user fits the regex, or none if the connection's user may not see them."""
     try:
         rows = connection.rows(r"SELECT user, host FROM mysql.user WHERE user LIKE 'bintest\_%'")
-    except Refused:
+    except ServerRejected:
         return []
     accounts = (Account(connection, as_text(user), as_text(host)) for user, host in rows)
     return [each for each in accounts if re.fullmatch(pattern, each.user)]
 
 
 def revoke_all_on(connection: Connection, database: str) -> None:
-    """Takes back the grants on a database and its tables, which the server would keep after it is dropped."""
+    """Revoke the grants on a database and its tables, which the server would keep after it is dropped."""
     name = quote_name(database)
     where = f"WHERE db = {connection.quote(database)}"
     query = f"SELECT user, host, NULL FROM mysql.db {where} UNION SELECT user, host, table_name FROM mysql.tables_priv"
-    with contextlib.suppress(Refused):
+    with contextlib.suppress(ServerRejected):
         for user, host, table in connection.rows(f"{query} {where}"):
             on = f"{name}.{quote_name(as_text(table)) if table else '*'}"
             grantee = "@".join(quote_name(as_text(part)) for part in (user, host)[: 2 if host else 1])
             for privileges in ("GRANT OPTION", "ALL"):
-                with contextlib.suppress(Refused):
+                with contextlib.suppress(ServerRejected):
                     connection.run(f"REVOKE {privileges} ON {on} FROM {grantee}")

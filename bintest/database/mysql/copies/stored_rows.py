@@ -1,7 +1,7 @@
-"""A table's rows as SQL literals, and putting back only those that have changed.
+"""A table's rows as SQL literals, and restoring only those that have changed.
 
 The server spells each row as one tuple of literals. Rows fall into buckets by their primary key, and a bucket has a
-digest: the number of its rows, and the sum of their hashes. To put a table back, the server works the digests out
+digest: the number of its rows, and the sum of their hashes. To restore a table, the server works the digests out
 again, and only the buckets that differ are emptied and filled. A small table is first hashed as a whole, which is
 quicker, and mostly shows that nothing has changed.
 """
@@ -21,7 +21,7 @@ _INTEGERS = ("tinyint", "smallint", "mediumint", "int", "bigint")
 _BINARY = ("binary", "blob", "vector", "geometry", "point", "linestring", "polygon", "collection")
 _ROWS_IN_A_BUCKET, _MOST_BUCKETS = 50, 1_000
 _TABLES_IN_A_QUERY = 25
-_BYTES_IN_HAND, _SMALL_TABLE = 8 << 20, 2 << 20
+_BUFFER_BYTES, _SMALL_TABLE = 8 << 20, 2 << 20
 # A plain number would be taken for a column's place.
 _ONE_BUCKET = "(0 + 0)"
 # No literal holds this byte, since the server escapes it.
@@ -29,7 +29,7 @@ _BETWEEN_ROWS = b"\0"
 
 
 class StoredTable:
-    """With no `key`, the table is one bucket, so that its rows come back in their order."""
+    """Holds a table's rows. With no `key` they are one bucket, so that they are restored in their order."""
 
     def __init__(
         self, connection: Connection, name: str, columns: Sequence[Column], key: Sequence[str], spool: Spool
@@ -41,11 +41,11 @@ class StoredTable:
         self._bucket = self._bucketing(connection, [column for column in columns if column.name in key])
         self._digests: dict[str, tuple[int, int]] = {}
         self._blocks: dict[str, list[Callable[[], bytes]]] = {}
-        self._in_hand: dict[str, list[bytes]] = {}
-        self._size_in_hand = self._size = self._count = 0
+        self._buffered: dict[str, list[bytes]] = {}
+        self._buffered_size = self._size = self._count = 0
         self._whole = hashlib.sha256()
         connection.stream(f"SELECT {self._bucket}, CAST({self._tuple} AS BINARY) FROM {self._table}", self._take)
-        self._put_away()
+        self._flush()
 
     @property
     def is_small(self) -> bool:
@@ -58,7 +58,7 @@ class StoredTable:
         return f"(SELECT count(*) = {self._count} AND {whole} = '{self._whole.hexdigest()}' FROM {self._table})"
 
     def changed_buckets(self, connection: Connection) -> set[str]:
-        """For a table that is large, or is known to differ as a whole."""
+        """Find the buckets that differ, in a table that is large or is known to differ as a whole."""
         if self.is_small and self._bucket == _ONE_BUCKET:
             return {"0"}
         each = f"CAST(CONV(LEFT(SHA2({self._tuple}, 256), 16), 16, 10) AS UNSIGNED)"
@@ -66,8 +66,8 @@ class StoredTable:
         now = {bucket: (int(count), int(total or 0)) for bucket, count, total in rows}
         return {bucket for bucket in {*now, *self._digests} if now.get(bucket) != self._digests.get(bucket)}
 
-    def put_back(self, connection: Connection, buckets: set[str] | None) -> None:
-        """With None, into a table that is new."""
+    def restore(self, connection: Connection, buckets: set[str] | None) -> None:
+        """Restore these buckets, or with None fill a new table."""
         if buckets:
             connection.run(f"DELETE FROM {self._table} WHERE {self._bucket} IN ({', '.join(buckets)})")
         for statement in self.inserts(buckets):
@@ -78,7 +78,7 @@ class StoredTable:
         return inserts(self._table, self._columns, (row for read in blocks for row in read().split(_BETWEEN_ROWS)))
 
     def _bucketing(self, connection: Connection, key: Sequence[Column]) -> str:
-        """Ids go by ranges, since a test's new rows then disturb no old ones."""
+        """Return SQL for a row's bucket. Ids go by ranges, since a test's new rows then disturb no old ones."""
         if not key:
             return _ONE_BUCKET
         first = quote_name(key[0].name)
@@ -95,21 +95,21 @@ class StoredTable:
                 raise RunError(f"a row of '{self.name}' is too long to copy; raise the server's max_allowed_packet")
             count, total = self._digests.get(bucket, (0, 0))
             self._digests[bucket] = count + 1, total + int.from_bytes(hashlib.sha256(row).digest()[:8])
-            self._in_hand.setdefault(bucket, []).append(row)
-            self._size_in_hand += len(row)
+            self._buffered.setdefault(bucket, []).append(row)
+            self._buffered_size += len(row)
             self._whole.update(row)
             self._count += 1
-        if self._size_in_hand > _BYTES_IN_HAND:
-            self._put_away()
+        if self._buffered_size > _BUFFER_BYTES:
+            self._flush()
 
-    def _put_away(self) -> None:
-        for bucket, rows in self._in_hand.items():
+    def _flush(self) -> None:
+        for bucket, rows in self._buffered.items():
             self._blocks.setdefault(bucket, []).append(self._spool.add(_BETWEEN_ROWS.join(rows)))
-        self._in_hand, self._size_in_hand, self._size = {}, 0, self._size + self._size_in_hand
+        self._buffered, self._buffered_size, self._size = {}, 0, self._size + self._buffered_size
 
 
 def changed_buckets_of(connection: Connection, tables: Sequence[StoredTable]) -> dict[str, set[str]]:
-    """By the name of each table. Their definitions are as they were."""
+    """Map each table's name to its changed buckets. The definitions must be unchanged."""
     small = [table for table in tables if table.is_small]
     unchanged: set[StoredTable] = set()
     for start in range(0, len(small), _TABLES_IN_A_QUERY):
@@ -120,7 +120,7 @@ def changed_buckets_of(connection: Connection, tables: Sequence[StoredTable]) ->
 
 
 def _tuple_of(columns: Sequence[Column]) -> str:
-    """It is NULL if it is longer than the server allows."""
+    """Return SQL that spells a row as a tuple of literals. It gives NULL if that is longer than the server allows."""
     literals = ", ',', ".join(map(_literal_of, columns)) or "''"
     return f"CONCAT('(', {literals}, ')')"
 

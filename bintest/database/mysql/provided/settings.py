@@ -12,7 +12,7 @@ _RESERVED = (
 )
 # A data folder works only with the values that it was made with.
 _OF_THE_FOLDER = ("lower_case_table_names", "innodb_page_size")
-# A server passes over a loose one that only the other make knows.
+# A server ignores a loose one that only the other of MySQL and MariaDB knows.
 _SMALL_FILES = {
     "loose_innodb_log_file_size": "16M",
     "loose_innodb_redo_log_capacity": "32M",
@@ -42,13 +42,12 @@ def is_reserved(name: str) -> bool:
     return bool(re.fullmatch(_RESERVED, name))
 
 
-def of_the_folder(asked: Mapping[str, str]) -> tuple[str, ...]:
-    """The arguments for making a data folder."""
+def data_folder_arguments(asked: Mapping[str, str]) -> tuple[str, ...]:
     return (*_arguments(_SMALL_FILES), *_arguments({k: v for k, v in asked.items() if k in _OF_THE_FOLDER}))
 
 
 def arguments_for(asked: Mapping[str, str]) -> list[str]:
-    """Of two for one setting, the later wins."""
+    """Return the server's arguments. Of two for one setting, the later wins."""
     own = {name: value for name, value in _USUAL.items() if name.removeprefix("loose_") not in asked}
     if "collation_server" in asked:
         own["character_set_server"] = asked["collation_server"].partition("_")[0]
