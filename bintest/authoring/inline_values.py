@@ -27,13 +27,8 @@ def text_edits(document: Document, parent: Any, node: Any, new: str, is_ascii: b
         depth = indent - parent.start_mark.column if new.lstrip("\n")[0] in " \t" else ""
         lines = "".join(f"\n{' ' * indent * bool(line)}{line}" for line in new.removesuffix("\n").split("\n"))
         ending = "\n" * (end == len(text))
-        yield [
-            Edit(
-                start=start,
-                end=end,
-                text=f"|{depth}{'' if new.endswith(chr(10)) else '-'}{comment}{lines}{ending}",
-            )
-        ]
+        chomping = "" if new.endswith("\n") else "-"
+        yield [Edit(start=start, end=end, text=f"|{depth}{chomping}{comment}{lines}{ending}")]
     if is_writable and new.isprintable() and node.style == "'":
         yield [Edit(start=start, end=end, text="'" + new.replace("'", "''") + "'")]
     if is_writable and not node.style and re.fullmatch(r"-?\w[\w./ -]*(?<! )", new) and not is_null(read_plain(new)):
@@ -74,9 +69,8 @@ def row_edits(
 
 
 def _block_additions(document: Document, node: Any, rows: list[str]) -> list[Edit]:
-    start, at = document.start(node), document.line_end(document.end(node))
-    lines = "".join(f"\n{' ' * (start - document.line_start(start))}- {row}" for row in rows)
-    return [Edit(start=at, end=at, text=lines)]
+    at, margin = document.line_end(document.end(node)), document.margin(node)
+    return [Edit(start=at, end=at, text="".join(f"\n{margin}- {row}" for row in rows))]
 
 
 def _flow_additions(document: Document, node: Any, rows: list[str]) -> list[Edit]:
@@ -86,8 +80,7 @@ def _flow_additions(document: Document, node: Any, rows: list[str]) -> list[Edit
     rest = text[at : document.line_end(at)]
     if not node.value or not re.fullmatch(r"\s*,?\s*(?:#.*)?", rest):
         return [Edit(start=at, end=at, text=", " * bool(node.value) + ", ".join(rows))]
-    start = document.start(node.value[-1])
-    lines = "".join(f"\n{' ' * (start - document.line_start(start))}{row}," for row in rows)
+    lines = "".join(f"\n{document.margin(node.value[-1])}{row}," for row in rows)
     comma = "" if rest.lstrip().startswith(",") else ","
     return [Edit(start=at, end=at + len(rest), text=comma + rest + lines)]
 

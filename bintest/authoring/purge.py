@@ -12,7 +12,7 @@ from fnmatch import fnmatchcase
 from bintest.authoring.baselines import abandoned_baselines
 from bintest.authoring.snapshot_uses import Mentions
 from bintest.disk import SNAPSHOT_FOLDER, repository_top, shown_path
-from bintest.engine.loader import DEFAULT_PATHS, Loader, Plan
+from bintest.engine.loader import DEFAULT_PATHS, Loader
 from bintest.errors import describe
 from bintest.plan.model import PlannedFile
 from bintest.plan.snapshots import snapshot_path
@@ -25,25 +25,25 @@ def purge_snapshots(paths: Sequence[str]) -> tuple[list[str], list[str]]:
     """What was deleted, and warnings."""
     asked = Loader(uses_plugins=False).load([path.partition("::")[0] for path in paths or DEFAULT_PATHS])
     tops = {file.chain()[0].suite.source.folder if file.suite else file.spec.source.folder for file in asked.files}
-    known = [asked, Loader(uses_plugins=False).load(sorted(tops))]
-    loaded = {file.spec.source.path for plan in known for file in plan.files}
+    files = [*asked.files, *Loader(uses_plugins=False).load(sorted(tops)).files]
+    loaded = {file.spec.source.path for file in files}
     exact, patterns = set(), []
-    for path in (path for plan in known for path in _referred(plan)):
+    for path in _referred(files):
         if "${" in path:
             patterns.append("*".join(glob.escape(part) for part in re.split(r"\$\{\w+\}", path)))
         exact.add(os.path.realpath(path).casefold())
     folders = [f"{folder}/{SNAPSHOT_FOLDER}" for folder in asked.folders]
     folders += [f"{f.spec.source.folder}/{SNAPSHOT_FOLDER}/{os.path.basename(f.spec.source.path)}" for f in asked.files]
-    explained = {file.spec.source.path: _written_paths(file) for plan in known for file in plan.files}
+    explained = {file.spec.source.path: set(filter(None, _snapshot_paths(file))) for file in files}
     # Reading the whole project can wait until there is something to delete.
     mentions = functools.cache(lambda: Mentions(repository_top(os.getcwd()) or os.getcwd(), tops, explained))
 
     def is_referred(path: str) -> bool:
         return os.path.realpath(path).casefold() in exact or any(fnmatchcase(path, each) for each in patterns)
 
-    texts = {layer.source.text for plan in known for file in plan.files for layer in file.layers}
+    texts = {layer.source.text for file in files for layer in file.layers}
     deleted, warnings = [], abandoned_baselines(asked.folders, texts, is_referred)
-    scripts = {file.spec.source.path for file in asked.files if _has_unnamed_snapshots(file)}
+    scripts = {file.spec.source.path for file in asked.files if None in _snapshot_paths(file)}
     for path in sorted({path for folder in folders for path in _files_in(folder)}):
         if is_referred(path) or not _is_ours_to_judge(path, loaded, scripts) or mentions().cover(path):
             continue
@@ -56,8 +56,8 @@ def purge_snapshots(paths: Sequence[str]) -> tuple[list[str], list[str]]:
     return deleted, warnings
 
 
-def _referred(plan: Plan) -> Iterator[str]:
-    for file in plan.files:
+def _referred(files: Sequence[PlannedFile]) -> Iterator[str]:
+    for file in files:
         for test in file.tests:
             values = {"SPEC_DIR": file.spec.source.folder, **test.settings.vars, **test.values}
             values.update(driver_values(file.settings.driver))
@@ -65,14 +65,10 @@ def _referred(plan: Plan) -> Iterator[str]:
                 yield from (snapshot_path(test, snapshot, values) for snapshot in expect.snapshots)
 
 
-def _written_paths(file: PlannedFile) -> set[str]:
+def _snapshot_paths(file: PlannedFile) -> set[str | None]:
+    """Return the paths of a spec's snapshots as they are written, with None for those that bintest names."""
     expects = (expect for test in file.spec.tests for step in test.steps for expect in step.expects)
-    return {snapshot.path for expect in expects for snapshot in expect.snapshots if snapshot.path}
-
-
-def _has_unnamed_snapshots(file: PlannedFile) -> bool:
-    expects = (expect for test in file.spec.tests for step in test.steps for expect in step.expects)
-    return any(snapshot.path is None for expect in expects for snapshot in expect.snapshots)
+    return {snapshot.path for expect in expects for snapshot in expect.snapshots}
 
 
 def _files_in(folder: str) -> list[str]:

@@ -6,8 +6,6 @@ from bintest.errors import InputError
 from bintest.spec.source import Source
 from bintest.spec.transcripts import read_saved
 
-_CHANGED = "the file has changed since it was loaded"
-
 
 class TranscriptUpdate:
     def __init__(self, source: Source) -> None:
@@ -21,7 +19,7 @@ class TranscriptUpdate:
     def write(self) -> None:
         saved = read_saved(self._source.path)
         if saved.text != self._source.text:
-            raise InputError(_CHANGED)
+            raise InputError("the file has changed since it was loaded")
         lines = saved.text.split("\n")
         # From the end, so that the numbers of the lines before stay right. A test may have run several times.
         for _, fix in sorted({fix.where.path: fix for fix in self.fixes}.items(), reverse=True):

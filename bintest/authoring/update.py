@@ -163,9 +163,8 @@ def _is_value_of(fix: Fix, found: Any) -> bool:
     if isinstance(fix.value, str):
         return bool(found == fix.value)
     arrange = list if fix.is_ordered else Counter
-    return isinstance(found, list) and arrange(map(row_key, compared(found, fix.value))) == arrange(
-        map(row_key, fix.value)
-    )
+    wanted = arrange(map(row_key, fix.value))
+    return isinstance(found, list) and arrange(map(row_key, compared(found, fix.value))) == wanted
 
 
 def _at(tree: Any, fix: Fix, up: int = 0) -> Any:

@@ -98,6 +98,11 @@ class Document:
             return len(re.sub(r"(?:\s|(?<=\s)#.*)*\Z", "", self.text[: node.end_mark.index]))
         return self.end(last)
 
+    def margin(self, node: Any) -> str:
+        """Return the spaces that indent a new line to a node's column."""
+        start = self.start(node)
+        return " " * (start - self.line_start(start))
+
     def line_start(self, index: int) -> int:
         return self.text.rfind("\n", 0, index) + 1
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from bintest.cli.streams import Stream
 from bintest.engine.context.options import Options
 from bintest.engine.loader import Plan, load_plan, select_tests
+from bintest.errors import SpecError
 from bintest.plan.select import Selection
 from bintest.sandbox.processes.interrupts import Stop, stopping_on_signals
 from bintest.text.display import visible
@@ -25,6 +26,13 @@ def selected_plan(arguments: Namespace, is_strict: bool = False) -> Plan:
         last_failed=arguments.last_failed,
     )
     return select_tests(load_plan(arguments.paths, not arguments.no_plugins, is_strict), selection)
+
+
+def plan_or_problems(arguments: Namespace) -> Plan | SpecError:
+    try:
+        return selected_plan(arguments, arguments.strict)
+    except SpecError as error:
+        return error
 
 
 def sandbox_options(arguments: Namespace, err: Stream) -> Options:

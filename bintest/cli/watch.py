@@ -6,7 +6,7 @@ from argparse import Namespace
 from collections.abc import Callable, Mapping
 
 from bintest.cli.folder_watchers import FolderWatchers
-from bintest.cli.running import plan_or_problems
+from bintest.cli.shared import plan_or_problems
 from bintest.cli.streams import Stream
 from bintest.disk import is_within, shown_path
 from bintest.engine.loader import DEFAULT_PATHS, Loader, Plan

@@ -9,8 +9,8 @@ _WIDTH = 120
 
 
 def problem_lines(problem: Problem, style: Style) -> list[str]:
-    heading = visible(str(problem)).removesuffix(visible(problem.message))
     message = visible(problem.message)
+    heading = visible(str(problem)).removesuffix(message)
     return [
         (style.paint(heading, "bold") or style.paint("error: ", "red", "bold")) + message,
         *excerpt(problem, style),

@@ -19,17 +19,8 @@ def render(result: RunResult, _: Style) -> str:
     ]
     for test in result.tests:
         if test.is_red:
-            first = test.details[0]
-            lines.append(
-                _command(
-                    "error",
-                    failure_text(test),
-                    file=first.file,
-                    line=first.line,
-                    col=first.column,
-                    title=test.id,
-                )
-            )
+            first, text = test.details[0], failure_text(test)
+            lines.append(_command("error", text, file=first.file, line=first.line, col=first.column, title=test.id))
     for warning in result.warnings:
         place = re.match(r"(.+?):(\d+): ", warning)
         file, line = place.groups() if place else ("", "")

@@ -23,24 +23,9 @@ def as_json(tree: Any) -> str:
 def report_of(result: RunResult) -> dict[str, Any]:
     return {
         "schema_version": 1,
-        "ok": result.ok,
-        "exit_code": result.exit_code,
-        "passed": result.passed,
-        "failed": result.failed,
-        "errored": result.errored,
-        "skipped": result.skipped,
-        "xfailed": result.xfailed,
+        **_fields(result, "ok", "exit_code", "passed", "failed", "errored", "skipped", "xfailed"),
         "duration": round(result.duration, 4),
-        "errors": [
-            {
-                "file": each.file,
-                "line": each.line,
-                "column": each.column,
-                "path": each.path,
-                "message": each.message,
-            }
-            for each in result.problems
-        ],
+        "errors": [_fields(each, "file", "line", "column", "path", "message") for each in result.problems],
         "warnings": result.warnings,
         **_present(updated=result.updated or None, seed=result.seed),
         "results": [
@@ -53,6 +38,10 @@ def report_of(result: RunResult) -> dict[str, Any]:
             for file in result.files
         ],
     }
+
+
+def _fields(record: object, *names: str) -> dict[str, Any]:
+    return {name: getattr(record, name) for name in names}
 
 
 def _present(**fields: Any) -> dict[str, Any]:
@@ -84,17 +73,13 @@ def _test(test: TestResult) -> dict[str, Any]:
 
 
 def _crashes(crashes: Crashes) -> dict[str, Any]:
-    numbers = {name: getattr(crashes, name) for name in ("step", "commits", "tried", "failed")}
-    return {**numbers, "summary": str(crashes)}
+    return {**_fields(crashes, "step", "commits", "tried", "failed"), "summary": str(crashes)}
 
 
 def _detail(detail: Detail) -> dict[str, Any]:
     rows = detail.rows
     return {
-        **{
-            name: getattr(detail, name)
-            for name in ("assertion", "message", "file", "line", "column", "expected", "actual")
-        },
+        **_fields(detail, "assertion", "message", "file", "line", "column", "expected", "actual"),
         **_present(
             diff="\n".join(detail.diff) or None,
             command=detail.command,

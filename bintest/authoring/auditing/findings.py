@@ -26,10 +26,10 @@ class _OfEffect(Frozen):
     line: int
     # From 1.
     step: int
-    effect: str
 
 
 class Blind(_OfEffect):
+    effect: str
     # The wrong versions that pass, in words.
     passes: tuple[str, ...]
     suggestion: str
@@ -38,16 +38,13 @@ class Blind(_OfEffect):
 
 
 class Untried(_OfEffect):
+    effect: str
     reason: str
 
 
-class Added(Frozen):
-    """By --fix."""
+class Added(_OfEffect):
+    """The assertions that --fix added to a step."""
 
-    id: str
-    file: str
-    line: int
-    step: int
     assertions: tuple[str, ...]
     # The files that were written beside the spec.
     files: tuple[str, ...]

@@ -26,9 +26,8 @@ def _summary(audit: Audit) -> Iterator[str]:
     if (depth := audit.depth) is None:
         yield totals
         return
-    totals += f", {counted(len(depth.blind), 'blind effect')}" + f", {len(depth.untried)} not tried" * bool(
-        depth.untried
-    )
+    totals += f", {counted(len(depth.blind), 'blind effect')}"
+    totals += f", {len(depth.untried)} not tried" * bool(depth.untried)
     yield f"{totals}; {depth.noticed:,} of {counted(depth.tried, 'wrong version')} noticed"
     if depth.blind and depth.added is None:
         yield "With --fix, bintest adds the assertions that are missing."

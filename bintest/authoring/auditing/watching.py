@@ -8,8 +8,7 @@ from typing import Any
 from bintest.authoring.auditing.hollow import is_audited
 from bintest.authoring.auditing.mutants.files import wrong_files
 from bintest.authoring.auditing.mutants.mutant import Gap, Mutant, MutantRun, Unknown
-from bintest.authoring.auditing.mutants.output import wrong_output
-from bintest.authoring.auditing.mutants.requests import wrong_requests
+from bintest.authoring.auditing.mutants.output import wrong_output, wrong_requests
 from bintest.authoring.auditing.mutants.rows import wrong_rows
 from bintest.authoring.auditing.mutants.schemas import wrong_schemas
 from bintest.authoring.auditing.seen import Lookout, Seen, SeenDatabase

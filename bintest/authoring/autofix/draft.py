@@ -99,8 +99,7 @@ class Draft:
         document, text = self._document, self._document.text
         if not more:
             return
-        start = document.start(node)
-        margin = " " * (start - document.line_start(start))
+        margin = document.margin(node)
         if not node.flow_style:
             at = document.line_end(document.end(node))
             yield Edit(start=at, end=at, text="\n" + self._block(more, margin).removesuffix("\n"))

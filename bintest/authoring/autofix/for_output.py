@@ -84,7 +84,7 @@ def _redacted_snapshot(evidence: Evidence, raw: Sequence[str]) -> list[Addition]
     stored = [stored_text(*pair) for pair in zip(evidence.runs.judges, raw, strict=True)]
     if is_binary(stored[0]):
         raise Refused("it is binary, and differs from run to run")
-    redactions = find_redactions([(stored[0], other) for other in stored[1:]], "")
+    redactions = find_redactions([(stored[0], other) for other in stored[1:]])
     if differ_only_in_order([redacted_by(redactions, text) for text in stored]):
         raise Refused("the order of its lines varies; check it with 'lines', or have the command sort them")
     snapshot = steady_snapshot(evidence.runs, raw, rules_of(redactions))

@@ -1,20 +1,16 @@
 """The assertion on the requests that a service with routes gets."""
 
-import contextlib
 import re
 from collections.abc import Sequence
 from typing import Any
 
 from bintest.authoring.autofix.for_output import REPEATED
 from bintest.authoring.autofix.proposal import Addition, Evidence, Manner, Refused
-from bintest.authoring.normalize.matchers import exact_text, is_short, varying_matcher
+from bintest.authoring.normalize.matchers import exact_text, is_short, json_matcher, varying_matcher
 from bintest.authoring.normalize.runs import Runs, is_binary
-from bintest.authoring.normalize.values import Unsteady, steady_json
 from bintest.authoring.normalize.volatile import WILD
-from bintest.errors import InputError
 from bintest.text.decoding import to_text
 from bintest.text.http_requests import Request, values_of
-from bintest.text.json.tree import parse_json
 from bintest.text.scalars import Bare, is_json_number
 
 _MOST_LISTED = 20
@@ -80,8 +76,5 @@ def _body(evidence: Evidence, versions: Sequence[Request]) -> Any:
     if not all(request.is_whole for request in versions) or not all(is_short(t) and not is_binary(t) for t in texts):
         return None
     # How a client spaces its JSON is nothing to pin.
-    if texts[0].lstrip().startswith(("{", "[")):
-        with contextlib.suppress(InputError, Unsteady):
-            if evidence.can_hold(tree := steady_json(runs, list(map(parse_json, texts)))):
-                return {"json": tree}
-    return exact_text(runs, texts) or varying_matcher(runs, texts, evidence.can_hold)
+    matcher = json_matcher(runs, texts, evidence.can_hold) or exact_text(runs, texts)
+    return matcher or varying_matcher(runs, texts, evidence.can_hold)

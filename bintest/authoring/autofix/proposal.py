@@ -32,7 +32,7 @@ class Addition(Frozen):
     path: KeyPath
     value: Any
     way: Literal["set", "append", "replace"] = "set"
-    start: Literal["expect", "test", "spec"] = "expect"
+    start: Literal["expect", "test"] = "expect"
     # The contents of the snapshot that `value` asks for.
     snapshot: bytes | None = None
     # A file that `value` names, by its path from the spec's folder.

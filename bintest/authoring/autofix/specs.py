@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from bintest.authoring.auditing.deep import WatchedTest, place_of
-from bintest.authoring.auditing.findings import Added
+from bintest.authoring.auditing.findings import Added, grouped
 from bintest.authoring.auditing.mutants.mutant import Gap
 from bintest.authoring.autofix.draft import Draft
 from bintest.authoring.autofix.given import given_text, shared_services
@@ -77,9 +77,7 @@ class SpecMending:
         self, runs: Sequence[Mapping[str, WatchedTest]], samplers: Sequence[Sampler], doubts: Mapping[str, str]
     ) -> None:
         """Note the gaps to close. `doubts` has, by a test's id, why these runs are no ground for that."""
-        by_test: dict[KeyPath, list[PlannedTest]] = {}
-        for test in (test for file in self._files for test in file.tests):
-            by_test.setdefault(test.test.where.path, []).append(test)
+        by_test = grouped((test for file in self._files for test in file.tests), lambda test: test.test.where.path)
         for place, variants in by_test.items():
             if doubt := next((doubts[test.id] for test in variants if test.id in doubts), None):
                 self._refusals[place] = doubt
@@ -93,9 +91,8 @@ class SpecMending:
             for run in runs:
                 steps = [step for test in variants for step in run[test.id].steps]
                 for index in {step.index for step in steps if step.gaps}:
-                    self._step(variants, index).note_gaps(
-                        gap for step in steps if step.index == index for gap in step.gaps
-                    )
+                    targets = (gap for step in steps if step.index == index for gap in step.gaps)
+                    self._step(variants, index).note_gaps(targets)
         for sampler in samplers:
             self._take_samples(sampler, ())
 

@@ -72,8 +72,8 @@ class GappyStep:
 
     def path_of(self, addition: Addition) -> KeyPath:
         test = self.variants[0].test
-        starts = {"expect": test.steps[self.index].expect.where.path, "test": test.where.path, "spec": ()}
-        return (*starts[addition.start], *addition.path)
+        start = test if addition.start == "test" else test.steps[self.index].expect
+        return (*start.where.path, *addition.path)
 
     def strike(self, proposal: Proposal, reason: str, is_final: bool = False) -> None:
         self._strikes[proposal.subject, proposal.manner] += _STRIKES if is_final else 1
@@ -91,11 +91,11 @@ class GappyStep:
             shortfalls: list[str] = []
             try:
                 for test in self.variants:
-                    seen = self.samples[test.id]
+                    samples = self.samples[test.id]
                     names = test.values if manner is Manner.BY_NAME else ()
                     evidence = Evidence(
-                        seen=seen,
-                        runs=Runs([each.context for each in seen], volatility, names),
+                        samples=samples,
+                        runs=Runs([each.context for each in samples], volatility, names),
                         written=self._written,
                         gaps=self.gaps[subject],
                         manner=manner,

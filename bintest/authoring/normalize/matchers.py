@@ -50,16 +50,22 @@ def varying_matcher(runs: Runs, texts: Sequence[str], can_hold: Callable[[Any], 
     """For redacted texts that differ between runs, or may."""
     if not all(is_short(text, _LONGER_IF_IT_VARIES) and not is_binary(text) for text in texts):
         return None
-    if texts[0].lstrip().startswith(("{", "[")):
-        with contextlib.suppress(InputError, Unsteady):
-            if can_hold(tree := steady_json(runs, list(map(parse_json, texts)))):
-                return {"json": tree}
+    if matcher := json_matcher(runs, texts, can_hold):
+        return matcher
     portable = [runs.portable(run, text) for run, text in enumerate(texts)]
     if differ_only_in_order(portable):
         return None if WILD in portable[0] else {"lines": _sorted_lines(portable[0])}
     if (pattern := merged(portable)) is None or WILD not in pattern:
         return None
     return {"like": as_like(pattern), **_shape_of_wild_lines(pattern, texts)}
+
+
+def json_matcher(runs: Runs, texts: Sequence[str], can_hold: Callable[[Any], bool]) -> dict[str, Any] | None:
+    if texts[0].lstrip().startswith(("{", "[")):
+        with contextlib.suppress(InputError, Unsteady):
+            if can_hold(tree := steady_json(runs, list(map(parse_json, texts)))):
+                return {"json": tree}
+    return None
 
 
 def differ_only_in_order(texts: Sequence[str]) -> bool:

@@ -20,7 +20,6 @@ class SteadyPath(NamedTuple):
     pattern: str
     # In each run.
     names: tuple[str, ...]
-    is_glob: bool
 
 
 def steady_paths(runs: Runs, names: Sequence[Sequence[str]]) -> list[SteadyPath] | None:
@@ -35,7 +34,7 @@ def steady_paths(runs: Runs, names: Sequence[Sequence[str]]) -> list[SteadyPath]
         if len(set(map(len, parts))) > 1:
             return None
         pattern = "/".join(WILD if (part := merged(each)) is None else part for each in zip(*parts, strict=True))
-        paths.append(SteadyPath(_as_glob(pattern), versions, WILD in pattern))
+        paths.append(SteadyPath(_as_glob(pattern), versions))
     return sorted(paths)
 
 

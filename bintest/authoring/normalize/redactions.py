@@ -30,7 +30,7 @@ def written_redaction(redaction: Redaction) -> str | dict[str, str]:
     return redaction if isinstance(redaction, str) else {"regex": redaction[0], "as": redaction[1]}
 
 
-def find_redactions(pairs: Sequence[tuple[str, str]], given: str) -> list[Redaction]:
+def find_redactions(pairs: Sequence[tuple[str, str]]) -> list[Redaction]:
     """`pairs` has each text as both runs gave it. `given` is the input, in which today's date is only data."""
     pairs = [pair for pair in pairs if "\0" not in pair[0]]
     chosen: list[Redaction] = []
@@ -40,7 +40,7 @@ def find_redactions(pairs: Sequence[tuple[str, str]], given: str) -> list[Redact
         return [(redacted_by(rules, one), redacted_by(rules, other)) for one, other in pairs]
 
     def mentions_today(texts: Sequence[tuple[str, str]]) -> int:
-        return 0 if today() in given else sum(one.count(today()) for one, _ in texts)
+        return sum(one.count(today()) for one, _ in texts)
 
     for name in ("uuid", "timestamp", "duration"):
         current = redacted()
@@ -51,7 +51,7 @@ def find_redactions(pairs: Sequence[tuple[str, str]], given: str) -> list[Redact
     if mentions_today(redacted()):
         chosen.append((r"\b\d{4}-\d\d-\d\d\b", "[DATE]"))
     minutes = [time.strftime("%H:%M", time.gmtime(time.time() - ago)) for ago in (0, 60)]
-    if any(minute in one and minute not in given for minute in minutes for one, _ in redacted()):
+    if any(minute in one for minute in minutes for one, _ in redacted()):
         chosen.append((r"\b\d\d:\d\d(?::\d\d(?:\.\d+)?)?\b", "[TIME]"))
     for index in range(len(pairs)):
         # A text is either made the same, or gets no redaction at all.

@@ -55,13 +55,8 @@ def _yaml_edits(document: Document, test: Any, settings: Any) -> list[Edit]:
     if entry := {name: more for name, more in settings.items() if name not in present}:
         start, margin = key.start_mark.index, " " * key.start_mark.column
         block = textwrap.indent(to_yaml(entry), margin).lstrip() + margin
-        edits.append(
-            Edit(
-                start=start,
-                end=start,
-                text=f"{to_flow(entry)[1:-1]}, " if document.root.flow_style else block,
-            )
-        )
+        text = f"{to_flow(entry)[1:-1]}, " if document.root.flow_style else block
+        edits.append(Edit(start=start, end=start, text=text))
     return edits
 
 
@@ -71,8 +66,6 @@ def _appended(document: Document, node: Any, more: Any) -> Edit:
         last = node.value[-1] if node.value else None
         at = document.end(last[1] if isinstance(last, tuple) else last) if last else document.end(node) - 1
         return Edit(start=at, end=at, text=", " * bool(last) + to_flow(more)[1:-1])
-    start = document.start(node)
-    margin = " " * (start - document.line_start(start))
     at = document.line_end(document.end(node))
-    text = "\n" * isinstance(more, list) + "\n" + textwrap.indent(to_yaml(more), margin)
+    text = "\n" * isinstance(more, list) + "\n" + textwrap.indent(to_yaml(more), document.margin(node))
     return Edit(start=at, end=at, text=text if at == len(document.text) else text.removesuffix("\n"))

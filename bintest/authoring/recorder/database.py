@@ -34,19 +34,19 @@ class RecordedDatabase:
 
     def redirected(self, words: Sequence[str]) -> list[str]:
         """The command must reach the copy, however it spells the original."""
-        return (
-            self.original.redirect("\0".join(words), self._copy, os.getcwd()).split("\0") if self.original else [*words]
-        )
+        if not self.original:
+            return list(words)
+        return self.original.redirect("\0".join(words), self._copy, os.getcwd()).split("\0")
 
     def redirected_variable(self, name: str, value: str) -> str | None:
         return self.original.redirect_variable(name, value, self._copy, os.getcwd()) if self.original else value
 
     def refuse_doubtful(self, words: Sequence[str]) -> None:
         """`words` are redirected, and the first is the program."""
-        if self.original and (doubt := self.original.doubt(written("\0".join(words)), os.getcwd())):
+        if self.original and (suspect := self.original.doubt(written("\0".join(words)), os.getcwd())):
             *others, last = (f"'${{{name}}}'" for name in self._leads)
             raise usage_error(
-                f"nothing was recorded: through {self._masker.text(doubt)}, the command may still reach your own "
+                f"nothing was recorded: through {self._masker.text(suspect)}, the command may still reach your own "
                 f"database; write {', '.join(others)} or {last} there, in single quotes"
             )
 
@@ -61,10 +61,12 @@ class RecordedDatabase:
 
     def refuse_mentions(self, texts: Iterable[tuple[str, str]]) -> None:
         """What the command reads is not rewritten. Each text comes with its name."""
+        if not self.original:
+            return
         leads = [self._copy[name] for name in self._leads]
-        for name, text in texts if self.original else ():
+        for name, text in texts:
             # In the sandbox, a relative path leads to no file of the user's.
-            redirected = self.original.redirect(text, self._copy, os.devnull) if self.original else text
+            redirected = self.original.redirect(text, self._copy, os.devnull)
             if any(lead in redirected for lead in leads):
                 raise usage_error(
                     f"nothing was recorded: {name} names your own database, so the command would run on that; "

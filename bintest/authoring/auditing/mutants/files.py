@@ -66,7 +66,6 @@ class _File(Mutant):
     content: bytes = b""
     text: WrongText = WrongText("", STRAY.encode())
     mode: int = FILE_MODE
-    is_of_this_step: bool = True
 
     @classmethod
     def of(cls, folder: SeenFolder, name: str, gap: Gap, what: str, way: Any) -> Self:

@@ -29,12 +29,15 @@ def shrunk_fails(mutant_run: MutantRun, assertion: Assertion, wrong: Sequence[Ro
     effects, context, source = mutant_run.seen.effects, mutant_run.context, assertion.rows.expected
     answer = effects.of(assertion.probe)
     right = answer.table
-    if source not in mutant_run.known:
+    options = assertion.rows.options
+
+    def compared_columns() -> list[str]:
         named = context.expected_rows(source, right.columns)
-        spare = [name for name in named.columns if assertion.rows.options.ignores(name)]
+        spare = [name for name in named.columns if options.ignores(name)]
         names = named.named_like([*right.columns, *spare], "the result").columns
-        mutant_run.known[source] = [name for name in right.columns if name in names]
-    names = mutant_run.known[source]
+        return [name for name in right.columns if name in names]
+
+    names = mutant_run.cached(source, compared_columns)
     gone, come = _differing(right.rows, wrong)
     kinds = tuple(right.kind(right.columns.index(name)) for name in names)
     expected = Expected(table=right.replace(columns=tuple(names), kinds=kinds, rows=projected(right, gone, names)))

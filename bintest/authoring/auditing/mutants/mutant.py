@@ -2,8 +2,8 @@
 
 import abc
 import contextlib
-from collections.abc import Collection, Mapping, Sequence
-from typing import Any, Literal, Self, TypeVar
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any, Literal, Self, TypeVar, cast
 
 from bintest.assertions.assertion import Assertion
 from bintest.assertions.judging import judge_assertion
@@ -57,6 +57,8 @@ class Mutant(Frozen, abc.ABC):
     what: str
     # Whether it lacks something that a command which does nothing would lack too.
     is_as_if_idle: bool = False
+    # False once it is tried against the assertions of a later step.
+    is_of_this_step: bool = True
 
     @abc.abstractmethod
     def is_killed(self, mutant_run: "MutantRun") -> bool:
@@ -77,10 +79,15 @@ class MutantRun:
         self.seen, self.resources, self.databases = seen, resources, databases
         self.assertions = seen.step.expect.assertions
         self.context = seen.context.replace(log=CheckLog(), makes_fixes=False)
-        # For whoever has worked something out about this step.
-        self.known: dict[object, Any] = {}
+        self._cache: dict[object, Any] = {}
         self._stack = stack
         self._probes = {assertion: tuple(assertion.probes()) for assertion in self.assertions}
+
+    def cached(self, key: object, make: Callable[[], T]) -> T:
+        """Return what `make` returned when it was first called for this key, by any mutant."""
+        if key not in self._cache:
+            self._cache[key] = make()
+        return cast(T, self._cache[key])
 
     def found(self, kind: type[T]) -> list[tuple[T, Any]]:
         """The assertions' probes of one kind, each with its value."""
@@ -90,8 +97,7 @@ class MutantRun:
     def driver(self, database: str) -> Driver:
         """It stays open to the end of the hearing, since some are slow to open."""
         driver = self.resources.driver(database)
-        if driver not in self.known:
-            self.known[driver] = self._stack.enter_context(driver.use(self.resources.deadline()))
+        self.cached(driver, lambda: self._stack.enter_context(driver.use(self.resources.deadline())))
         return driver
 
     def objects_to(self, found: Mapping[Probe[Any], Any], is_a_value: bool = False) -> bool:
@@ -125,16 +131,17 @@ class MutantRun:
 
     def _accepted_by(self, assertion: Assertion) -> set[str]:
         """What its wildcards accept of the real effects."""
-        if assertion not in self.known:
-            accepted = self.known[assertion] = set()
+        accepted: set[str] = set()
 
-            def note(text: str) -> bool:
-                accepted.add(text)
-                return True
+        def note(text: str) -> bool:
+            accepted.add(text)
+            return True
 
+        def collect() -> set[str]:
             judge_assertion(assertion, self.seen.effects, self.context.replace(may_vary=note))
-        known: set[str] = self.known[assertion]
-        return known
+            return accepted
+
+        return self.cached(assertion, collect)
 
 
 def spread(items: Sequence[T], most: int) -> list[T]:

@@ -1,6 +1,6 @@
 """Wrong versions of how a command ended, what it printed, which stubs it called and what services logged."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, Self
 
 from bintest.assertions.ending import ExitCode
@@ -8,8 +8,9 @@ from bintest.authoring.auditing.mutants.mutant import STRAY, Gap, Mutant, Mutant
 from bintest.authoring.auditing.mutants.texts import WrongText, wrong_texts
 from bintest.authoring.auditing.seen import Seen
 from bintest.effects.probe import Probe
-from bintest.effects.services import Call, Calls, ServiceLog, StepLog
+from bintest.effects.services import Call, Calls, Requests, ServiceLog, StepLog
 from bintest.engine.commands.captures import captured
+from bintest.text.http_requests import Request
 
 
 def wrong_output(seen: Seen) -> Iterator[Mutant]:
@@ -33,6 +34,25 @@ def wrong_output(seen: Seen) -> Iterator[Mutant]:
         start = seen.effects.of(ServiceLog(service=service)).rfind(log)
         for wrong in wrong_texts(log, seen.context):
             yield _Logged(gap=gap, what=wrong.what, text=wrong, start=start, end=start + len(log))
+
+
+def wrong_requests(seen: Seen) -> Iterator[Mutant]:
+    for service, requests in seen.requests.items():
+        gap, log = Gap(aspect="requests", effect=f"requests.{service}", owner=service), _log_of(requests)
+        start = seen.effects.of(ServiceLog(service=service)).rfind(log)
+        # A request that no route matches would fail any step, so a repeated one tells more.
+        extra = requests[-1] if requests else Request(method="GET", target=f"/{STRAY}", status=200)
+        versions = {
+            "one more request": [*requests, extra],
+            **({"a request missing": requests[:-1]} if requests else {}),
+        }
+        for what, sent in versions.items():
+            mutant = _Logged(gap=gap, what=what, text=WrongText(what, _log_of(sent)), start=start, end=start + len(log))
+            yield mutant.replace(requests=sent, is_as_if_idle=len(sent) < len(requests))
+
+
+def _log_of(requests: Sequence[Request]) -> bytes:
+    return b"".join(request.log_line for request in requests)
 
 
 def _other_codes(seen: Seen) -> list[int]:
@@ -81,16 +101,19 @@ class _Logged(Mutant):
     # The step's part of the whole log.
     start: int
     end: int
-    is_of_this_step: bool = True
+    # For a service with routes: the requests that `text` logs.
+    requests: list[Request] | None = None
 
     def is_killed(self, mutant_run: MutantRun) -> bool:
-        found: dict[Probe[Any], bytes] = {
+        found: dict[Probe[Any], Any] = {
             probe: log[: self.start] + self.text.text + log[self.end :]
             for probe, log in mutant_run.found(ServiceLog)
             if probe.service == self.gap.owner
         }
         if self.is_of_this_step:
             found[StepLog(service=self.gap.owner)] = self.text.text
+            if self.requests is not None:
+                found[Requests(service=self.gap.owner)] = self.requests
         return mutant_run.objects_to(found, self.text.is_a_value)
 
     def after(self, later: Seen) -> Self:

@@ -4,6 +4,7 @@ The row is never written. A query is asked again with a CTE in front that has th
 fires no trigger, uses up no sequence and meets no constraint.
 """
 
+import functools
 import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -55,18 +56,17 @@ def mentions(text: str, name: str) -> bool:
 
 
 def queries_notice(mutant_run: MutantRun, database: str, swap: Swap) -> bool:
-    doubt = None
+    inconclusive = None
     for assertion in mutant_run.assertions:
         key = (assertion, database, swap.table, "readers")
-        if key not in mutant_run.known:
-            mutant_run.known[key] = _Readers(mutant_run, assertion, database, swap.table)
+        readers = mutant_run.cached(key, functools.partial(_Readers, mutant_run, assertion, database, swap.table))
         try:
-            if mutant_run.known[key].notice(swap):
+            if readers.notice(swap):
                 return True
-        except Unknown as unknown:
-            doubt = unknown
-    if doubt:
-        raise doubt
+        except Unknown as error:
+            inconclusive = error
+    if inconclusive:
+        raise inconclusive
     return False
 
 
@@ -158,9 +158,9 @@ class _Readers:
 
         text = self._text(query)
         used = {name: body for name, body in self._views.items() if _leads_to(name, text, self._views)}
-        shadow = _shadow(driver, self._known((self._table, "quoted"), self._quoted), swap, is_swapped, bound)
+        quoted = self._hearing.cached((self._database, self._table, "quoted"), self._quoted)
         bodies = {
-            self._table: shadow,
+            self._table: _shadow(driver, quoted, swap, is_swapped, bound),
             **{name: _unqualified(body, [self._table, *used]) for name, body in used.items()},
         }
         quote = driver.dialect.quote_name
@@ -196,12 +196,7 @@ class _Readers:
             driver = self._hearing.driver(self._database) if query.table else resources.driver(self._database)
             return next(split_statements(query_text(resources, driver, query), driver.dialect)).text
 
-        return self._known(query, read)
-
-    def _known(self, key: object, make: Callable[[], str]) -> str:
-        if (known := self._hearing.known.get((self._database, key))) is None:
-            known = self._hearing.known[self._database, key] = make()
-        return str(known)
+        return self._hearing.cached((self._database, query), read)
 
 
 def _versions(swap: Swap) -> Iterator[Swap]:

@@ -95,7 +95,6 @@ class _Rows(Mutant):
     swap: Swap
     # For another value: whether this step's `changes` has its row as added or as modified.
     way: str | None = None
-    is_of_this_step: bool = True
 
     def is_killed(self, mutant_run: MutantRun) -> bool:
         return (
@@ -136,17 +135,14 @@ class _Rows(Mutant):
         return False
 
     def _compared_columns(self, mutant_run: MutantRun, assertion: ChangedTables) -> list[str]:
-        key = (assertion, self.swap.table, self.way)
-        if key not in mutant_run.known:
-            context, columns = mutant_run.context, self.swap.state.content.columns
-            listed = (
-                each for name, each in assertion.tables.items() if names_table(fill(name, context.values), key[1])
-            )
+        def read() -> list[str]:
+            context, table, columns = mutant_run.context, self.swap.table, self.swap.state.content.columns
+            listed = (each for name, each in assertion.tables.items() if names_table(fill(name, context.values), table))
             rows = next((change.rows.get(self.way or "") for change in listed), None)
             named = context.expected_rows(rows, columns).columns if isinstance(rows, RowSet) else ()
-            mutant_run.known[key] = list(map(folded, named))
-        known: list[str] = mutant_run.known[key]
-        return known
+            return list(map(folded, named))
+
+        return mutant_run.cached((assertion, self.swap.table, self.way), read)
 
     def _snapshot_notices(self, mutant_run: MutantRun) -> bool:
         """The two states agree, so only the rows that differ are put before `same_as`."""

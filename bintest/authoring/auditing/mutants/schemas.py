@@ -52,7 +52,6 @@ class _Object(Mutant):
     wrong: SchemaObject | None
     # Whether nothing else about its table has changed.
     is_all_of_its_table: bool = False
-    is_of_this_step: bool = True
 
     @property
     def _object(self) -> SchemaObject:
