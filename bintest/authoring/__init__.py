@@ -1,1 +1,1 @@
-"""Commands that write or judge specs: init, record, update, convert, audit."""
+"""Commands that write or assess specs: init, record, update, convert, audit."""

@@ -1,4 +1,4 @@
-"""Finding the .txt files that deleted scripts have left. Any of them may as well be the user's own."""
+"""Finding the .txt baselines that deleted scripts have left. Any could be the user's own, so none is deleted."""
 
 import os
 import re
@@ -15,7 +15,7 @@ _WELL_KNOWN = r"(?i)readme|licen[cs]e|copying|notice|authors|changes|changelog|c
 def abandoned_baselines(
     folders: Iterable[str], texts: Collection[str], is_snapshot: Callable[[str], bool]
 ) -> list[str]:
-    """A warning for each. One that any of the `texts` names is in use."""
+    """Return a warning for each baseline that has no script, unless one of `texts` names it."""
     discovery, warnings = Discovery(Findings()), []
     for folder in sorted(set(folders)):
         for path in _without_a_script(folder, discovery.chain(folder)):

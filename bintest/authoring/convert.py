@@ -3,7 +3,7 @@
 import os
 from typing import Any
 
-from bintest.authoring.writing import same_tree, syntax_for, to_spec_text, write_new
+from bintest.authoring.writing import first_difference, syntax_for, to_spec_text, write_new
 from bintest.disk import SNAPSHOT_FOLDER, shown_path
 from bintest.errors import InputError, Problem, SpecError, usage_error
 from bintest.load.conform import conform
@@ -35,7 +35,7 @@ _DEFINES_BY_KEY = ("stubs", "fixtures", "changes")
 
 
 def convert(origin: str, target: str) -> list[str]:
-    """Gives what to tell the user."""
+    """Write `origin` in the syntax of `target`, and return the lines to show the user."""
     syntax_for(origin)
     syntax = syntax_for(target)
     origin, target = os.path.abspath(origin), os.path.abspath(target)
@@ -51,7 +51,7 @@ def convert(origin: str, target: str) -> list[str]:
         tree = _without_empty({key: value for key, value in tree.items() if not key.startswith("x-")}, ())
     try:
         text = to_spec_text(tree, syntax)
-        difference = same_tree(tree, _typed(Source(target, text), kind))
+        difference = first_difference(tree, _typed(Source(target, text), kind))
     except InputError as error:
         raise SpecError([Problem(file=source.name, message=f"cannot convert it: {error}")]) from None
     if difference is not None:
@@ -62,7 +62,7 @@ def convert(origin: str, target: str) -> list[str]:
 
 
 def _typed(source: Source, kind: str) -> Any:
-    """Where text is expected a bare 010 is text, and is written as text."""
+    """Parse a spec with the schema's types, so that a bare 010 stays text where text is expected."""
     return from_python(with_modes_as_written(conform(parse_strictly(source) or {}, kind)[0], Where(source)))
 
 
@@ -84,7 +84,7 @@ def _without_empty(tree: Any, path: KeyPath) -> Any:
 
 
 def _without_null_cells(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """A column that is left out is NULL, as long as some other row still names it."""
+    """Drop NULL cells. A column that is left out is NULL, as long as some other row still names it."""
     named = {name for row in rows for name, cell in row.items() if not is_null(cell)}
     return [{name: cell for name, cell in row.items() if not (is_null(cell) and name in named)} for row in rows]
 
@@ -98,5 +98,5 @@ def _notes(source: Source, target: str) -> list[str]:
     if source.syntax != "json" and any(line.lstrip().startswith("#") for line in source.text.split("\n")):
         notes.append("Comments are not carried over.")
     if os.path.dirname(target) != source.folder:
-        notes.append("It is in another folder: check the paths in it, which count from the spec.")
+        notes.append("It is in another folder: check the paths in it, which are relative to the spec.")
     return notes

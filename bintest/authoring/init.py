@@ -30,7 +30,7 @@ _SCHEMA_LINES = {
 
 
 def init(given: str) -> str:
-    """Gives what to tell the user."""
+    """Write an example spec, and return the message for the user."""
     is_folder = os.path.isdir(given) or given.endswith("/")
     path = os.path.join(given, "example.yaml") if is_folder else given
     syntax = syntax_for(path)

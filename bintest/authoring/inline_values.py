@@ -11,7 +11,7 @@ from bintest.text.scalars import IS, has_condition, is_null, read_plain
 
 
 def text_edits(document: Document, parent: Any, node: Any, new: str, is_ascii: bool) -> Iterator[list[Edit]]:
-    """The nicest way first, and last the one that always works."""
+    """Yield ways to replace a scalar: the most readable first, and last the one that always works."""
     text, start, end = document.text, document.start(node), document.end(node)
     is_writable = new.isascii() or not is_ascii
     comment, indent = "", parent.start_mark.column + 2
@@ -37,7 +37,7 @@ def text_edits(document: Document, parent: Any, node: Any, new: str, is_ascii: b
 
 
 def compared(rows: list[dict[str, Any]], new: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Without the cells that the spec ignores, which stay as they were written."""
+    """Return the rows without the cells that the spec ignores, which stay as they were written."""
     return [{name: cell for name, cell in row.items() if not new or name in new[0]} for row in rows]
 
 
@@ -48,7 +48,7 @@ def row_key(row: dict[str, Any]) -> frozenset[Hashable]:
 def row_edits(
     document: Document, node: Any, old: list[Any], new: list[Any], is_ordered: bool, is_ascii: bool
 ) -> Iterator[list[Edit]]:
-    """Rows and cells that still hold keep their text and their comments."""
+    """Yield the edits that turn the old rows into the new. Unchanged rows and cells keep their text and comments."""
     old = compared(old, new)
     slots, added = _arranged(old, new, is_ordered)
     text, start, end = document.text, document.start(node), document.end(node)
@@ -86,7 +86,7 @@ def _flow_additions(document: Document, node: Any, rows: list[str]) -> list[Edit
 
 
 def _flow_removal(document: Document, item: Any) -> Edit:
-    """With its comma, and with its line if it has one to itself."""
+    """Remove an item with its comma, and with its line if it has one to itself."""
     text, start, end = document.text, document.start(item), document.end(item)
     rest = text[end : document.line_end(end)]
     if not text[document.line_start(start) : start].strip() and re.fullmatch(r"\s*,?\s*(?:#.*)?", rest):
@@ -108,7 +108,7 @@ def _cell_key(cell: Any) -> Hashable:
 
 
 def _arranged(old: list[Any], new: list[Any], is_ordered: bool) -> tuple[list[Any], list[Any]]:
-    """The new row for the place of each old one, or None; and the new rows that are left over."""
+    """Return the new row (or None) for the position of each old one, and the new rows that are left over."""
     if is_ordered:
         return [*new[: len(old)], *[None] * (len(old) - len(new))], new[len(old) :]
     free = dict(enumerate(new))
@@ -133,7 +133,7 @@ def _cell_edits(document: Document, item: Any, old: dict[str, Any], new: dict[st
 
 
 def _value_edits(document: Document, node: Any, old: Any, new: Any, is_ascii: bool) -> list[Edit]:
-    """A value is written anew as a whole, unless it has a `$is` that stays. Then only what differs around that is."""
+    """Rewrite a whole value, or if it has a `$is` that stays, only the parts that differ."""
     if json_key(old) == json_key(new):
         return []
     if not (type(old) is type(new) and has_condition(old) and has_condition(new)) or IS in old or IS in new:

@@ -1,4 +1,4 @@
-"""The files that a recording puts beside its spec. If the recording fails, they are taken away again."""
+"""The files that `record` and `audit --fix` put beside a spec, and remove again if they fail."""
 
 import contextlib
 import itertools
@@ -25,7 +25,7 @@ class NewFiles:
         return [shown_path(path) for path in self._made if os.path.lexists(path)]
 
     def reserve(self, name: str) -> str:
-        """The absolute path for a path from the spec's folder, with its folders made."""
+        """Register a path relative to the spec's folder as new, create its folders, and return it as absolute."""
         path = os.path.join(self._folder, name)
         self._make_folder(os.path.dirname(path))
         if not os.path.lexists(path):

@@ -22,7 +22,7 @@ from bintest.spec.source import format_of
 
 
 def purge_snapshots(paths: Sequence[str]) -> tuple[list[str], list[str]]:
-    """What was deleted, and warnings."""
+    """Delete the snapshots that nothing refers to. Return a line for each, and warnings."""
     asked = Loader(uses_plugins=False).load([path.partition("::")[0] for path in paths or DEFAULT_PATHS])
     tops = {file.chain()[0].suite.source.folder if file.suite else file.spec.source.folder for file in asked.files}
     files = [*asked.files, *Loader(uses_plugins=False).load(sorted(tops)).files]
@@ -45,7 +45,7 @@ def purge_snapshots(paths: Sequence[str]) -> tuple[list[str], list[str]]:
     deleted, warnings = [], abandoned_baselines(asked.folders, texts, is_referred)
     scripts = {file.spec.source.path for file in asked.files if None in _snapshot_paths(file)}
     for path in sorted({path for folder in folders for path in _files_in(folder)}):
-        if is_referred(path) or not _is_ours_to_judge(path, loaded, scripts) or mentions().cover(path):
+        if is_referred(path) or not _may_purge(path, loaded, scripts) or mentions().cover(path):
             continue
         try:
             os.unlink(path)
@@ -78,8 +78,8 @@ def _files_in(folder: str) -> list[str]:
     return [f"{folder}/{name}" for name, status in entries if stat.S_ISREG(status.st_mode) and "/." not in f"/{name}"]
 
 
-def _is_ours_to_judge(path: str, loaded: set[str], using: set[str]) -> bool:
-    """Only a spec's own folder is, or that of a script which is `using` it.
+def _may_purge(path: str, loaded: set[str], using: set[str]) -> bool:
+    """Tell whether a file is in the snapshot folder of a spec, or of a script that is `using` that folder.
 
     Other tools use __snapshots__ too, and an excluded spec was not read.
     """

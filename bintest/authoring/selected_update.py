@@ -12,7 +12,7 @@ from bintest.spec.source import Source
 
 
 class SelectedUpdates(Updates, RunListener):
-    """Rewrites only the selected tests, and stands before `listener` to keep the others out of the report.
+    """Rewrites only the selected tests, and wraps `listener` to keep the others out of the report.
 
     An earlier test that is red for more than a stale value is reported, and ends the updates of its file.
     """
@@ -31,7 +31,7 @@ class SelectedUpdates(Updates, RunListener):
         if barred := self._earlier.lacking.get(test.id):
             return why_lacking(barred)
         if red := self._red.get(_run_of(test)):
-            return f"the earlier test '{red}' is red, and this one may depend on it; mend that first"
+            return f"the earlier test '{red}' is red, and this one may depend on it; fix that test first"
         return super().apply(fix, test)
 
     def run_started(self, files: Sequence[PlannedFile]) -> None:

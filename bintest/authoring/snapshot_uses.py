@@ -21,9 +21,9 @@ _MENTION = rf"""{SNAPSHOT_FOLDER}((?:{_VARIABLE}|[^\s"'`,;}})|&<>\\])*)"""
 
 
 class Mentions:
-    """Below `top` all specs are read, and below `spec_folders` every other small file too.
+    """The snapshots named by any spec below `top`, or by any small file below `spec_folders`.
 
-    `explained` has for some specs the snapshot paths whose meaning is known exactly.
+    `explained` maps some specs to the snapshot paths in them whose meaning is known exactly.
     """
 
     def __init__(self, top: str, spec_folders: Collection[str], explained: Mapping[str, Collection[str]]) -> None:

@@ -8,8 +8,8 @@ from typing import Any
 
 from bintest.authoring.inline_values import compared, row_edits, row_key, text_edits
 from bintest.authoring.transcript_update import TranscriptUpdate
-from bintest.authoring.writing import same_tree
-from bintest.authoring.yaml_document import Document, Edit, SavedFile, edited
+from bintest.authoring.writing import first_difference
+from bintest.authoring.yaml_document import Document, Edit, EncodedFile, edited
 from bintest.checks.mismatch import Fix
 from bintest.disk import shown_path, why_unwritable, write_atomically
 from bintest.errors import InputError, RunError, describe
@@ -23,7 +23,7 @@ _PROVED_SINGLY = 30_000
 
 
 class Updates:
-    """`sources` are the spec and suite files of the run."""
+    """Applies the fixes of --update. `sources` are the spec and suite files of the run."""
 
     def __init__(self, sources: Iterable[str]) -> None:
         self._sources = set(map(_identity, sources))
@@ -121,7 +121,7 @@ class _SpecUpdate:
     def __init__(self, source: Source) -> None:
         self.fixes: list[Fix] = []
         self._edits: list[Edit] = []
-        self._file = SavedFile(source)
+        self._file = EncodedFile(source)
         self._document = Document(source.text)
         self._tree = parse_yaml(source.text)
 
@@ -147,7 +147,7 @@ class _SpecUpdate:
         self._file.write(self._edits)
 
     def _gives(self, edits: list[Edit], fixes: list[Fix]) -> bool:
-        """Whether the edited text has the new values, and all else as it was."""
+        """Tell whether the edited text has the new values, and all else as it was."""
         try:
             tree = parse_yaml(edited(self._document.text, edits))
             for fix in fixes:
@@ -156,7 +156,7 @@ class _SpecUpdate:
                 _at(tree, fix, up=1)[fix.where.path[-1]] = _at(self._tree, fix)
         except (InputError, LookupError, TypeError, AttributeError):
             return False
-        return same_tree(tree, self._tree) is None
+        return first_difference(tree, self._tree) is None
 
 
 def _is_value_of(fix: Fix, found: Any) -> bool:

@@ -48,8 +48,8 @@ def write_new(path: str, content: bytes | str) -> None:
         raise OSError(error.errno, error.strerror, path) from None
 
 
-def same_tree(one: Any, other: Any) -> KeyPath | None:
-    """None if two trees mean the same, or else the path of a difference."""
+def first_difference(one: Any, other: Any) -> KeyPath | None:
+    """Return the path of the first difference between two trees, or None if they mean the same."""
     if isinstance(one, dict) and isinstance(other, dict):
         one, other = ({key: tree.get(key, ...) for key in {**one, **other}} for tree in (one, other))
         pairs: list[tuple[str | int, Any, Any]] = [(key, one[key], other[key]) for key in one]
@@ -57,7 +57,7 @@ def same_tree(one: Any, other: Any) -> KeyPath | None:
         pairs = [(index, *both) for index, both in enumerate(zip(one, other, strict=True))]
     else:
         return None if _spelling(one) == _spelling(other) else ()
-    return next(((key, *rest) for key, a, b in pairs if (rest := same_tree(a, b)) is not None), None)
+    return next(((key, *rest) for key, a, b in pairs if (rest := first_difference(a, b)) is not None), None)
 
 
 def _spelling(value: Any) -> object:

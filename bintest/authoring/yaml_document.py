@@ -17,7 +17,7 @@ from bintest.text.decoding import decode, detect_encoding, unix_lines
 
 
 class Edit(Frozen):
-    """The places count in the text with \\n line ends."""
+    """A replacement of a span of text. Offsets are into the text with \\n line ends."""
 
     start: int
     end: int
@@ -32,7 +32,7 @@ def edited(text: str, edits: Iterable[Edit]) -> str:
     return "".join(pieces) + text[position:]
 
 
-class SavedFile:
+class EncodedFile:
     """The encoding, byte-order mark and line ends that a source has on disk."""
 
     def __init__(self, source: Source) -> None:
@@ -67,7 +67,7 @@ class Document:
         self._count(self.root)
 
     def trail(self, path: KeyPath) -> list[Any] | None:
-        """The nodes from the root to a path, or None if a merge key stands in for one."""
+        """Return the nodes from the root to a path, or None if one of them comes from a merge key."""
         nodes = [self.root]
         with contextlib.suppress(StopIteration):
             for key in path:
@@ -80,14 +80,14 @@ class Document:
         return self._uses[id(node)] > 1 or (deeply and any(self.is_shared(each, True) for each in _children(node)))
 
     def start(self, node: Any) -> int:
-        """After its anchor and its tag."""
+        """Return the offset at which a node starts, after its anchor and its tag."""
         index: int = node.start_mark.index
         is_block_mapping = isinstance(node, yaml.MappingNode) and not node.flow_style
         properties = None if is_block_mapping else re.compile(r"(?:[&!]\S+\s+(?:#.*\s+)*)*").match(self.text, index)
         return properties.end() if properties else index
 
     def end(self, node: Any) -> int:
-        """After its last character. The parser's own end of a block takes in what follows it."""
+        """Return the offset after a node's last character. The parser's own end of a block includes what follows."""
         is_scalar = isinstance(node, yaml.ScalarNode)
         if is_scalar and node.style in ("|", ">"):
             return len(self.text[: node.end_mark.index].rstrip(" \n"))

@@ -19,13 +19,13 @@ def to_yaml(tree: Any, is_ascii: bool = False) -> str:
 
 
 def to_flow(tree: Any, is_ascii: bool = False) -> str:
-    """On one line, and safe inside brackets."""
+    """Return a tree as one line of YAML that is safe inside brackets."""
     wrapper = yaml.SequenceNode(f"{_CORE}seq", [_node(tree, in_flow=True)], flow_style=True)
     return _serialised(wrapper, is_ascii).strip()[1:-1]
 
 
 def to_wrapped_flow(tree: Any, column: int, is_ascii: bool = False) -> str:
-    """For inside brackets, from that column on. What is too long for one line goes on in the next."""
+    """Return a tree in flow style that starts at `column`, wrapped if it is too long for one line."""
     line = to_flow(tree, is_ascii)
     if column + len(line) <= LINE_WIDTH or not tree:
         return line
@@ -40,7 +40,7 @@ def to_wrapped_flow(tree: Any, column: int, is_ascii: bool = False) -> str:
 
 
 def flow_items(tree: Any, column: int, is_ascii: bool = False) -> list[str]:
-    """The items of a list or the pairs of a mapping, each from that column on."""
+    """Return the items of a list or the pairs of a mapping in flow style, each starting at `column`."""
     keys = [f"{to_flow(key, is_ascii)}: " for key in tree] if isinstance(tree, dict) else [""] * len(tree)
     values = tree.values() if isinstance(tree, dict) else tree
     return [key + to_wrapped_flow(value, column + len(key), is_ascii) for key, value in zip(keys, values, strict=True)]
@@ -51,7 +51,7 @@ def double_quoted(text: str, is_ascii: bool = False) -> str:
 
 
 def fits_a_block(text: str) -> bool:
-    """Whether a | block holds it, and shows all that it holds."""
+    """Tell whether a | block can hold a text with every character visible."""
     lines = text.removesuffix("\n").split("\n")
     return bool(lines[-1]) and all(line.replace("\t", " ").isprintable() and line == line.rstrip() for line in lines)
 
@@ -81,7 +81,7 @@ def _node(tree: Any, in_flow: bool = False, is_block: bool = False) -> yaml.Node
 
 
 def _is_small(tree: Any) -> bool:
-    """A row may be longer than something with further levels."""
+    """Tell whether a tree reads well on one line. A flat row may be longer than a nested value."""
     values = list(tree.values()) if isinstance(tree, dict) else tree
     is_layer = isinstance(tree, dict) and not {"run", "stdout", "stderr", "tests", "expect"}.isdisjoint(tree)
     has_levels = isinstance(tree, list) and any(isinstance(item, dict) and not _is_flat(item.values()) for item in tree)

@@ -12,7 +12,7 @@ from bintest.engine.context.options import Options, RunListener
 from bintest.engine.loader import Plan
 from bintest.plan.model import PlannedFile, by_name
 from bintest.report.json_report import as_json
-from bintest.report.progress import Status
+from bintest.report.progress import StatusLine
 from bintest.report.style import Style
 from bintest.results import FileResult
 from bintest.sandbox.processes.interrupts import Stop
@@ -23,7 +23,7 @@ def run_audit(arguments: Namespace, plan: Plan, out: Stream, err: Stream) -> int
     status = None
     if arguments.deep and err.is_terminal and not (arguments.passthrough or arguments.debug):
         style = Style(has_color=err.has_color(arguments.color))
-        status = Status(err.write, style, os.get_terminal_size(err.descriptor).columns or 80)
+        status = StatusLine(err.write, style, os.get_terminal_size(err.descriptor).columns or 80)
         options = options.replace(listener=status)
     elif arguments.deep and arguments.output == "human":
         options = options.replace(listener=_FileCounter(err))
@@ -39,9 +39,9 @@ def run_audit(arguments: Namespace, plan: Plan, out: Stream, err: Stream) -> int
 
 def _audit(arguments: Namespace, plan: Plan, options: Options, stop: Stop) -> Audit:
     if arguments.fix:
-        from bintest.authoring.autofix.rounds import mend
+        from bintest.authoring.autofix.rounds import autofix
 
-        return mend(plan, options, stop, not arguments.no_plugins)
+        return autofix(plan, options, stop, not arguments.no_plugins)
     if arguments.deep:
         from bintest.authoring.auditing.deep import deep_audit
 
@@ -52,7 +52,7 @@ def _audit(arguments: Namespace, plan: Plan, options: Options, stop: Stop) -> Au
 
 
 class _FileCounter(RunListener):
-    """Progress for a log, in which no line can be written over."""
+    """Prints a line for each finished file, for a log in which no status line can be redrawn."""
 
     def __init__(self, err: Stream) -> None:
         self._err = err

@@ -66,10 +66,10 @@ def audit_command(arguments: Namespace, out: Stream, err: Stream) -> int:
 
 def record_command(arguments: Namespace, out: Stream, err: Stream) -> int:
     from bintest.authoring.recorder.recording import record
-    from bintest.authoring.recorder.request import Request, piped_input
+    from bintest.authoring.recorder.request import RecordRequest, piped_input
     from bintest.cli.shared import interruptible
 
-    request = Request(
+    request = RecordRequest(
         path=arguments.path,
         words=tuple(arguments.words),
         inputs=tuple(arguments.input),
@@ -110,7 +110,7 @@ def schema_command(arguments: Namespace, out: Stream, _: Stream) -> int:
 
 
 def _plan_unless_reported(arguments: Namespace, out: Stream) -> "Plan | None":
-    """Under `-o json` the problems of invalid specs are the output. Otherwise they are raised."""
+    """Return the plan. If specs are invalid, raise, or under `-o json` print the problems and return None."""
     from bintest.cli.shared import selected_plan
 
     try:

@@ -24,7 +24,7 @@ _COLORS = ("auto", "always", "never")
 
 
 class Exit(Exception):
-    """Print this and end: help on stdout with code 0, or wrong usage on stderr with code 2."""
+    """Ends bintest with a text: help on stdout with code 0, or wrong usage on stderr with code 2."""
 
     def __init__(self, text: str, code: int) -> None:
         self.text, self.code = text, code
@@ -121,11 +121,7 @@ def _is_set(name: str) -> bool:
 
 def _color(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--color",
-        choices=_COLORS,
-        default="auto",
-        metavar="WHEN",
-        help="auto, always or never; alone, always",
+        "--color", choices=_COLORS, default="auto", metavar="WHEN", help="auto, always or never; alone, always"
     )
 
 
@@ -134,12 +130,7 @@ def _loading(parser: argparse.ArgumentParser, forms: tuple[str, ...] = ("human",
         "paths", nargs="*", metavar="PATH", help="a folder, a file or 'file::test name' (default: specs)"
     )
     parser.add_argument(
-        "-o",
-        "--output",
-        choices=forms,
-        default="human",
-        metavar="FORMAT",
-        help=f"for stdout: {', '.join(forms)}",
+        "-o", "--output", choices=forms, default="human", metavar="FORMAT", help=f"for stdout: {', '.join(forms)}"
     )
     parser.add_argument("--no-plugins", action="store_true", help="load no plugin")
     _color(parser)
@@ -187,12 +178,7 @@ def _sandboxing(parser: argparse.ArgumentParser) -> None:
 def _scheduling(parser: argparse.ArgumentParser) -> Callable[..., object]:
     add = parser.add_argument_group("order").add_argument
     add("-j", "--jobs", type=_jobs, metavar="N|auto", help="files at once")
-    add(
-        "--serial",
-        action="store_true",
-        default=_is_set("BINTEST_SERIAL"),
-        help="all one at a time (BINTEST_SERIAL=1)",
-    )
+    add("--serial", action="store_true", default=_is_set("BINTEST_SERIAL"), help="all one at a time (BINTEST_SERIAL=1)")
     return add
 
 
@@ -203,12 +189,7 @@ def _run(parser: argparse.ArgumentParser) -> None:
     _strictness(parser)
     add: Callable[..., object] = parser.add_argument_group("reports").add_argument
     add(
-        "--report",
-        type=_report,
-        action="append",
-        default=[],
-        metavar="FORMAT=PATH",
-        help="a further report, to a file",
+        "--report", type=_report, action="append", default=[], metavar="FORMAT=PATH", help="a further report, to a file"
     )
     add("-v", "--verbose", action="store_true", help="list every test, and cut less output")
     add("-q", "--quiet", action="store_true", help="show only failures and the totals")

@@ -1,4 +1,4 @@
-"""Hearing of changes in folders, also in one that is removed and made again."""
+"""Watching folders for changes, including a folder that is removed and made again."""
 
 import os
 import time
@@ -21,7 +21,7 @@ class FolderWatchers:
         self._watchers: dict[Target, Iterator[set[tuple[watchfiles.Change, str]]]] = {}
 
     def is_set(self) -> bool:
-        """How watchfiles asks whether to stop."""
+        """Tell watchfiles whether to stop, as a `threading.Event` would."""
         return self._stop.signal is not None
 
     def add(self, folder: str, is_recursive: bool) -> None:
@@ -37,11 +37,11 @@ class FolderWatchers:
                 yield_on_timeout=True,
                 debounce=_QUIET_MS,
             )
-            # It hears nothing until it has been asked once.
+            # The generator watches nothing until it has been advanced once.
             next(self._watchers[target], None)
 
     def replaced_folder(self) -> str | None:
-        """One that went or came back, as in a checkout. It has to be added again."""
+        """Return a folder that went or came back, as in a checkout. It has to be added again."""
         for target, inode in self._inodes.items():
             if (current := _inode(target[0])) != inode:
                 self._inodes[target] = current
@@ -50,7 +50,7 @@ class FolderWatchers:
         return None
 
     def changed_paths(self) -> list[str]:
-        """Since the last call, after a short wait."""
+        """Wait briefly, and return the paths that changed since the last call."""
         if not self._watchers:
             time.sleep(_QUIET_MS / 1000)
         return sorted({path for watcher in self._watchers.values() for _, path in next(watcher, ())})

@@ -51,11 +51,7 @@ def _run_once(arguments: Namespace, plan: Plan | SpecError, stop: Stop, out: Str
         try:
             purge = arguments.paths if arguments.purge else None
             result = execute(
-                plan,
-                options.replace(listener=progress) if is_human else options,
-                stop,
-                arguments.update,
-                purge,
+                plan, options.replace(listener=progress) if is_human else options, stop, arguments.update, purge
             )
         finally:
             progress.close()

@@ -51,6 +51,6 @@ def sandbox_options(arguments: Namespace, err: Stream) -> Options:
 
 @contextlib.contextmanager
 def interruptible() -> Iterator[Stop]:
-    """After a second Ctrl-C the watchdog ends the commands, and the next run clears the folders."""
+    """Yield a stop that signals set. A second Ctrl-C exits, leaving cleanup to the watchdog and the next run."""
     with contextlib.closing(Stop()) as stop, stopping_on_signals(stop, lambda: os._exit(130)):
         yield stop

@@ -41,7 +41,7 @@ class Stream:
                 self.error = error
 
     def say(self, *lines: str) -> None:
-        """Lines that may hold users' text."""
+        """Write lines that may hold users' text, with control characters escaped."""
         self.write("".join(visible(line, keep="\n\t") + "\n" for line in lines))
 
     def has_color(self, choice: str) -> bool:
@@ -49,7 +49,7 @@ class Stream:
 
 
 def write_to_device(path: str, content: bytes, deadline: "Deadline") -> None:
-    """A FIFO may have no reader, or one that stops reading. Neither may keep the run from ending."""
+    """Write to a device or FIFO, and give up at the deadline if it has no reader, or one that stops reading."""
     if deadline.is_interrupted:
         deadline = deadline.replace(stop=None, timeout=_AFTER_A_SIGNAL)
     expiry, unread = deadline.expiry(), RunError(f"nothing read it for {seconds(deadline.timeout)}")
@@ -74,7 +74,7 @@ def _open_if_read(path: str) -> int | None:
 
 
 def claim_standard_streams() -> tuple[Stream, Stream]:
-    """From here on, what a plugin prints goes to stderr, so that stdout holds the report alone."""
+    """Return stdout and stderr, and send what plugins print to stderr, so that stdout holds only the report."""
     # A closed one would be given to the next file that is opened.
     while (spare := os.open(os.devnull, os.O_RDWR)) < 3:
         os.set_inheritable(spare, True)

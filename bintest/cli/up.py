@@ -66,12 +66,12 @@ def _stay_up(file: FileRun, out: Stream, err: Stream) -> None:
 
 
 def _quoted(value: str) -> str:
-    """In an assignment, the ? of a URL needs no quotes."""
+    """Quote a value for a shell assignment, in which the ? of a URL needs no quotes."""
     return value if shlex.quote(plain := value.replace("?", "")) == plain else shlex.quote(value)
 
 
 def _variables(scope: Scope) -> dict[str, str]:
-    """The provided server's password is shown: it opens only this throwaway server, and is needed to connect."""
+    """Return the variables to show, masked but for the password of a throwaway server, which is needed to connect."""
     names = [*scope.environment.values, "HOME", "TMPDIR", *(name for env in scope.settings.env for name in env)]
     provided = scope.databases.provided_values() if scope.databases else ()
     variables = {}

@@ -42,19 +42,14 @@ class _Watched:
         self.folders = {
             path if os.path.isdir(path) else os.path.dirname(path) for path in given if os.path.exists(path)
         }
-        ours = (
-            *(path for _, path in arguments.report),
-            arguments.artifacts,
-            arguments.coverage,
-            arguments.sandbox_dir,
-        )
+        ours = (*(path for _, path in arguments.report), arguments.artifacts, arguments.coverage, arguments.sandbox_dir)
         self._ignored = [os.path.realpath(path) for path in ours if path]
         # Single files, each with whether the run itself may write it.
         self._files: dict[str, bool] = {}
         self._watchers = FolderWatchers(stop)
 
     def follow(self, plan: Plan) -> None:
-        """Before the run, so that an edit during it is not missed."""
+        """Watch all that a plan reads. Call it before the run, so that an edit during the run is not missed."""
         for file in plan.files:
             suites = file.suites
             self.folders.update(map(os.path.realpath, filter(None, [file.inputs])))
@@ -85,7 +80,7 @@ class _Watched:
                 self._files.setdefault(path, binary.build is not None or not path.endswith(SCRIPT_EXTENSIONS))
 
     def next_change(self) -> str | None:
-        """The first changes that it hears of are a backlog, from while the tests ran."""
+        """Wait for a change that calls for another run. The first events are a backlog from while the tests ran."""
         run_ended, is_backlog = time.time_ns(), True
         while self._stop.signal is None:
             if folder := self._watchers.replaced_folder():
@@ -98,7 +93,7 @@ class _Watched:
         return None
 
     def _counts(self, path: str, run_ended: int, is_backlog: bool) -> bool:
-        """What the run itself wrote beside the specs must not start the next one."""
+        """Tell whether a change starts the next run. What the run itself wrote beside the specs must not."""
         folder = next((each for each in self.folders if is_within(path, each)), None)
         if path not in self._files and (folder is None or "/." in path[len(folder) :] or os.path.isdir(path)):
             return False
@@ -111,7 +106,7 @@ class _Watched:
 
 
 def _data_paths(file: PlannedFile) -> list[str]:
-    """The files that a spec names by a plain path, and that lie beside it or elsewhere on the host."""
+    """Return the files that a spec names by a plain path, and that lie beside it or elsewhere on the host."""
     steps = [step for test in file.spec.tests for step in test.steps]
     actions = [action for layer in (file.spec, *file.spec.tests) for action in layer.setup]
     actions += [action for step in steps for action in step.setup]

@@ -33,7 +33,7 @@ class SpecCollection:
 
     @property
     def run(self) -> Run:
-        """One for each process, so that a suite's setup runs once for each xdist worker."""
+        """The one run of this process, so that a suite's setup runs once for each xdist worker."""
         if self._run is None:
             self._run = Run(self._plan, Options(), Stop())
             self._run.start()
@@ -41,7 +41,7 @@ class SpecCollection:
 
     @functools.cached_property
     def chosen_tests(self) -> dict[object, list[PlannedTest]]:
-        """By their SpecFile. It is first asked for once pytest has made its selection."""
+        """The selected tests of each SpecFile. It is first read after pytest has made its selection."""
         chosen: dict[object, list[PlannedTest]] = defaultdict(list)
         for item in self._session.items:
             if isinstance(item, SpecItem):
@@ -63,7 +63,7 @@ class SpecCollection:
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_ignore_collect(self, collection_path: Path) -> bool | None:
-        """pytest passes over folders such as build/ and dist/, and a spec in one must not be lost."""
+        """Collect a folder that holds specs even if pytest would skip it, as it does build/ and dist/."""
         path = str(collection_path)
         is_unwanted = path in map(os.path.abspath, self._config.getoption("ignore") or ())
         holds_specs = path in self._plan.folders and any(file.startswith(f"{path}/") for file in self._files)
@@ -95,7 +95,7 @@ class SpecCollection:
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_teardown(self, nextitem: pytest.Item | None) -> Generator[None]:
-        """Suites end with the last item, so that a failed teardown has a report to go in."""
+        """End the suites with the last item, so that a failed teardown has a report to go in."""
         try:
             return (yield)
         finally:
@@ -129,7 +129,7 @@ class InvalidSpecs(pytest.File):
 
 
 class SpecFile(pytest.File):
-    """A file with a list of drivers is one of these for each."""
+    """A spec file, or for a file with a list of drivers, its run on one driver."""
 
     file_run: FileRun
 
@@ -178,5 +178,5 @@ def _fail_if_red(results: Iterable[TestResult]) -> None:
 
 
 def _is_project_top(path: str) -> bool:
-    """Where pyproject.toml and the like would be taken for specs."""
+    """Tell whether a path is the project's root, where pyproject.toml and the like would be taken for specs."""
     return os.path.abspath(path) == os.getcwd() and os.path.isdir(DEFAULT_PATHS[0])

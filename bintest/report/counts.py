@@ -12,7 +12,7 @@ _ROW_KINDS = {"value_mismatch": "changed", "missing_row": "missing", "extra_row"
 
 
 def changed_lines(diff: Sequence[str]) -> str:
-    """A long block of a diff ends in a mark that counts its other lines. Past a cut diff's end, nothing is known."""
+    """Count a diff's lines, including those that a cut mark counts. If its end is cut, the count is a minimum."""
     counts: Counter[str] = Counter()
     for line in diff:
         mark = re.fullmatch(_CUT_BLOCK, line)

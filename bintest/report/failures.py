@@ -100,7 +100,7 @@ def _labelled(name: str, value: str, style: Style) -> list[str]:
 
 
 def _block(name: str, text: str, style: Style, focus: int | None = None) -> list[str]:
-    """Behind a bar, so that no line of a command's output can pass for one of ours."""
+    """Show a text behind a bar, so that no line of a command's output can pass for one of ours."""
     lines = text.removesuffix("\n").split("\n")
     half = len(lines) if style.verbosity > 0 else _OUTPUT_LINES // 2
     kept = [

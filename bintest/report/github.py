@@ -29,7 +29,7 @@ def render(result: RunResult, _: Style) -> str:
 
 
 def _from_top(file: str) -> str:
-    """GitHub counts a relative path from the top of the checkout, wherever the step ran."""
+    """Return a path relative to the top of the checkout, as GitHub reads it wherever the step ran."""
     path = os.path.abspath(file)
     top = repository_top(os.getcwd()) or os.path.realpath(os.environ.get("GITHUB_WORKSPACE") or ".")
     # A submodule has a .git of its own, inside the checkout.

@@ -17,7 +17,7 @@ _MARKS = {
 
 
 def render(result: RunResult, style: Style, listed_already: Collection[str] = ()) -> str:
-    """`listed_already` names the files whose lines were printed during the run."""
+    """Return the report, without the lines of the files in `listed_already`, which were printed during the run."""
     listing = [line for file in result.files if file.file not in listed_already for line in file_lines(file, style)]
     sections = [
         *_problems(result, style),
@@ -74,7 +74,7 @@ def _problems(result: RunResult, style: Style) -> list[list[str]]:
 
 
 def _failures(result: RunResult, style: Style) -> list[list[str]]:
-    """Tests that share one error, such as a failed setup, share its explanation."""
+    """Return a section for each red test. Tests with the same error, such as a failed setup, share one."""
     groups: dict[object, list[TestResult]] = {}
     for test in result.tests:
         if test.is_red:
@@ -108,7 +108,7 @@ def _notes(result: RunResult, style: Style) -> list[str]:
 
 
 def warning_lines(warnings: Iterable[str], style: Style, problems: Iterable[Problem] = ()) -> list[str]:
-    """Without those that --strict has made into problems, which are shown as such."""
+    """Return the lines of the warnings, except those that --strict has made into problems."""
     shown = tuple(problem.as_warning for problem in problems)
     return [
         f"{style.paint('warning:', 'yellow', 'bold')} {visible(warning)}"

@@ -13,7 +13,7 @@ def render(result: RunResult, _: Style) -> str:
 
 
 def as_json(tree: Any) -> str:
-    """ASCII only, so that no control character of a command reaches a terminal through it."""
+    """Serialise a tree in ASCII, so that no control character of a command reaches a terminal through it."""
     text = json.dumps(tree)
     if "\\udc" in text:
         text = json.dumps(_without_surrogates(tree))
@@ -103,7 +103,7 @@ def _row(columns: tuple[str, ...], row: RowMismatch) -> dict[str, Any]:
 
 
 def _without_surrogates(tree: Any) -> Any:
-    """Bytes that are not UTF-8 become \\xNN, since strict readers refuse a lone surrogate."""
+    """Replace bytes that are not UTF-8 with \\xNN, since strict readers refuse a lone surrogate."""
     if isinstance(tree, dict):
         return {well_formed(key): _without_surrogates(value) for key, value in tree.items()}
     if isinstance(tree, list | tuple):

@@ -39,7 +39,7 @@ def render(result: RunResult, _: Style) -> str:
 
 
 def _as_decimal(found: re.Match[str]) -> str:
-    """The library writes a small total as 1e-06, which CI servers do not read."""
+    """Rewrite a total time as a decimal. The library writes 1e-06, which CI servers do not read."""
     return f"{found[1]}{float(found[2]):f}"
 
 

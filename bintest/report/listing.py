@@ -11,7 +11,7 @@ from bintest.text.words import join_words
 
 
 def lines_with_commands(files: Sequence[PlannedFile]) -> Iterator[str]:
-    """Give each test's id, and under it the commands with the prompts of a transcript."""
+    """Yield each test's id, and under it the commands with the prompts of a transcript."""
     for planned in (test for file in files for test in file.tests):
         yield visible(planned.id)
         masker = written_secrets(planned)

@@ -13,7 +13,7 @@ def plan_report(files: Sequence[PlannedFile]) -> dict[str, Any]:
 
 
 def _file(runs: Sequence[PlannedFile]) -> dict[str, Any]:
-    """With a list of drivers, `databases` is as the first of them has it."""
+    """Describe one spec file. With a list of drivers, `databases` is as the first of them has it."""
     file = runs[0]
     in_order = (test for run in runs for group in run.in_order() for test in group)
     order = {test.name: index for index, test in enumerate(in_order)}

@@ -15,8 +15,8 @@ _CLEAR_LINE = "\r\x1b[K"
 _REFRESH = 0.1
 
 
-class Status(RunListener):
-    """`columns` is the terminal's width, or None for no status line. It may hear of several runs in turn."""
+class StatusLine(RunListener):
+    """A status line for one run or several in turn. `columns` is the terminal's width, or None to show no line."""
 
     def __init__(self, write: Callable[[str], None], style: Style, columns: int | None) -> None:
         self._write, self._style, self._columns = write, style, columns
@@ -66,7 +66,7 @@ class Status(RunListener):
     def _status(self) -> str:
         run = f"run {self._runs}: " * (self._runs > 1)
         text = f"[{run}{self._done}/{self._total}{f', {self._red} failed' * bool(self._red)}]"
-        # The oldest of those that have a stage to tell, or else of all.
+        # Show the oldest running test that has a stage, or else the oldest of all.
         for name, began in sorted(self._running.copy().items(), key=lambda test: not self._stages.get(test[0]))[:1]:
             waited, stage = time.monotonic() - began, self._stages.get(name)
             text += f"{f' {waited:.0f}s' * (waited >= 1)}{f' {stage}:' * bool(stage)} {visible(name)}"
@@ -76,7 +76,7 @@ class Status(RunListener):
         return self._style.paint(text, "dim")
 
 
-class Progress(Status):
+class Progress(StatusLine):
     def __init__(self, write: Callable[[str], None], style: Style, columns: int | None) -> None:
         super().__init__(write, style, columns)
         self.listed: set[str] = set()

@@ -56,7 +56,7 @@ def _cells(cells: tuple[Cell, ...], others: tuple[Cell, ...] | None) -> list[str
 
 
 def _cell(cell: Cell, counterpart: Cell) -> str:
-    """In quotes wherever bare text could be misread."""
+    """Format a cell, in quotes wherever bare text could be misread."""
     if cell is None:
         return "NULL"
     differs_in_space = counterpart is not None and cell != counterpart and cell.split() == counterpart.split()

@@ -21,7 +21,7 @@ PLAIN = Style()
 
 
 def width_of(text: str) -> int:
-    """The columns that printable text takes on a terminal."""
+    """Return the number of terminal columns that printable text takes."""
     if text.isascii():
         return len(text)
     import unicodedata

@@ -127,7 +127,7 @@ def test_a_column_that_refuses_other_values_of_its_kind_is_still_judged(project)
     assert [effect for effect in blind(project)["t"] if effect.startswith("t.")] == ["t.j", "t.b"]
 
 
-def test_a_query_that_a_shadow_would_upset_notices_nothing(project):
+def test_a_query_that_an_overlay_would_upset_kills_nothing(project):
     found = of_tables(
         project,
         "sqlite",
@@ -216,7 +216,7 @@ def test_nothing_in_a_workdir_is_touched(project, app_db):
     assert sorted(path.name for path in project.root.iterdir()) == [".git", "app.db", "mine.txt", "out.txt", "specs"]
 
 
-def test_watching_a_database_in_wal_mode_leaves_no_file_that_a_test_would_see(project):
+def test_observing_a_database_in_wal_mode_leaves_no_file_that_a_test_would_see(project):
     need("sqlite3")
     project.spec("""
         databases: {default: {driver: sqlite, url: "sqlite:app.db"}}

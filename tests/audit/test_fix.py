@@ -138,7 +138,7 @@ def test_a_file_that_only_one_case_writes_does_not_keep_the_others_open(project)
     project.passes()
 
 
-def test_only_the_selected_tests_run_and_are_mended(project):
+def test_only_the_selected_tests_run_and_are_fixed(project):
     project.spec(f"tests:\n  - {{name: mine, run: echo hi}}\n  - {{name: other, run: touch {project.root}/ran}}\n")
     report = deep(project, "--fix", "-f", "mine").report
     assert "Run the whole file too" in report["notes"][0] and not (project.root / "ran").exists()

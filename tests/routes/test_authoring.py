@@ -34,7 +34,7 @@ def test_blind_requests(project):
     }
 
 
-def test_fix_pins_what_is_steady(project):
+def test_fix_pins_what_is_stable(project):
     project.write(
         "specs/fixtures/client.sh",
         r"""

@@ -11,7 +11,7 @@ K = TypeVar("K")
 
 
 class Finding(Frozen):
-    """Of a whole test."""
+    """A finding about a whole test."""
 
     id: str
     file: str
@@ -20,29 +20,29 @@ class Finding(Frozen):
     suggestion: str
 
 
-class _OfEffect(Frozen):
+class _StepFinding(Frozen):
     id: str
     file: str
     line: int
-    # From 1.
+    # Counted from 1.
     step: int
 
 
-class Blind(_OfEffect):
+class Blind(_StepFinding):
     effect: str
-    # The wrong versions that pass, in words.
+    # The surviving mutants, in words.
     passes: tuple[str, ...]
     suggestion: str
     # After --fix: why it is still blind.
     not_fixed: str | None = None
 
 
-class Untried(_OfEffect):
+class Untried(_StepFinding):
     effect: str
     reason: str
 
 
-class Added(_OfEffect):
+class Added(_StepFinding):
     """The assertions that --fix added to a step."""
 
     assertions: tuple[str, ...]
@@ -50,7 +50,7 @@ class Added(_OfEffect):
     files: tuple[str, ...]
 
 
-class Depth(Frozen):
+class DeepFindings(Frozen):
     """What a deep audit finds beyond a plain one."""
 
     blind: Sequence[Blind]
@@ -68,7 +68,7 @@ class Audit(Frozen):
     # Tests whose setup went wrong, so that their commands were never reached. In a deep audit, all that are red.
     unjudged: Sequence[Finding]
     signal: int | None
-    depth: Depth | None = None
+    depth: DeepFindings | None = None
 
     @property
     def exit_code(self) -> int:

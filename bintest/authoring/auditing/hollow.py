@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 
 from bintest.assertions.registry import KINDS, kind_of
 from bintest.authoring.auditing.findings import Audit, finding
-from bintest.authoring.auditing.repetitions import Repetitions
+from bintest.authoring.auditing.idempotence import IdempotenceObserver
 from bintest.engine.context.options import Options
 from bintest.engine.loader import Plan
 from bintest.engine.run import run_plan
@@ -23,25 +23,25 @@ def is_audited(test: PlannedTest) -> bool:
 
 
 def audit(plan: Plan, options: Options, stop: Stop, only: Collection[str] | None = None) -> Audit:
-    """First all commands are replaced at once. Setup and teardown run for real.
+    """Find the tests that pass when their commands do nothing, among all tests or those whose ids are in `only`.
 
-    A test that then fails only over the state of its sandbox may have missed what the tests before it would
-    have left. It is tried again, after those have run for real. With `only`, just the tests with those ids are judged.
+    First all commands are replaced at once, while setup and teardown run for real. A test that then fails only on the
+    state of its sandbox may lack what the tests before it would have left. It is retried after those have run for real.
     """
     candidates = narrow(plan.files, lambda _, test: is_audited(test) and (only is None or test.id in only))
     planned = {test.id: test for file in candidates for test in file.tests}
     files = [file for file in plan.files if any(test.id in planned for test in file.tests)]
     every = frozenset(test.id for file in files for test in file.tests)
     outcomes = outcomes_of(plan.replace(files=files), options.replace(hollow=every), stop)
-    while again := [retry for file in files if (retry := _last_in_doubt(file, planned, outcomes))]:
-        doubted = frozenset(file.tests[-1].id for file in again)
-        second = outcomes_of(plan.replace(files=again), options.replace(hollow=doubted), stop)
-        outcomes.update({name: second[name] for name in doubted})
+    while again := [retry for file in files if (retry := _last_to_retry(file, planned, outcomes))]:
+        retried = frozenset(file.tests[-1].id for file in again)
+        second = outcomes_of(plan.replace(files=again), options.replace(hollow=retried), stop)
+        outcomes.update({name: second[name] for name in retried})
         files = [file.replace(tests=file.tests[:-1]) for file in again]
     ran = [(test, outcomes[name]) for name, test in planned.items() if outcomes[name].status != "skipped"]
     passing = [test for test, outcome in ran if outcome.passed]
-    if repeating := {test.id for test in passing if any(Repetitions.sections_of(test))}:
-        observer = Repetitions(repeating)
+    if repeating := {test.id for test in passing if any(IdempotenceObserver.sections_of(test))}:
+        observer = IdempotenceObserver(repeating)
         real = outcomes_of(plan.replace(files=_up_to(plan.files, repeating)), options.replace(observer=observer), stop)
         passing = [test for test in passing if not (test.id in observer.proved and real[test.id].passed)]
     return Audit(
@@ -60,7 +60,7 @@ def outcomes_of(plan: Plan, options: Options, stop: Stop) -> dict[str, TestResul
 
 
 def _up_to(files: Iterable[PlannedFile], ids: Collection[str]) -> list[PlannedFile]:
-    """The files that have one of these tests, without the tests that run after the last of them."""
+    """Return the files that have one of these tests, without the tests that run after the last of them."""
     shortened = []
     for file in files:
         tests = [test for group in file.in_order() for test in group]
@@ -69,8 +69,8 @@ def _up_to(files: Iterable[PlannedFile], ids: Collection[str]) -> list[PlannedFi
     return shortened
 
 
-def _last_in_doubt(file: PlannedFile, planned: Collection[str], outcomes: dict[str, TestResult]) -> PlannedFile | None:
-    """The file up to the last test that is in doubt, with its tests in the order in which they run."""
+def _last_to_retry(file: PlannedFile, planned: Collection[str], outcomes: dict[str, TestResult]) -> PlannedFile | None:
+    """Return the file, in running order, up to the last test that failed only on the state of its sandbox."""
     tests = [test for group in file.in_order() for test in group]
     for index in reversed(range(1, len(tests))):
         outcome = outcomes[tests[index].id]
@@ -85,7 +85,7 @@ def _last_in_doubt(file: PlannedFile, planned: Collection[str], outcomes: dict[s
 
 
 def _never_began(outcome: TestResult) -> bool:
-    """The setup of a later step may rest on an earlier step's command, and so fail rightly."""
+    """Tell whether a test broke before its first command. A later step's setup may need that, and so fail rightly."""
     is_at_start = outcome.failed_step is None or outcome.failed_step.index == 0
     is_of_setup = outcome.is_red and outcome.details[0].assertion.startswith(("setup", "fixtures", "test_start"))
     return outcome.status == "error" and (outcome.duration == 0 or (is_at_start and is_of_setup))

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterator, Sequence
 
-from bintest.authoring.auditing.findings import Added, Audit, Blind, Depth, Untried, grouped
+from bintest.authoring.auditing.findings import Added, Audit, Blind, DeepFindings, Untried, grouped
 from bintest.text.display import counted, listed, visible
 
 _LISTED_TESTS = 20
@@ -33,7 +33,7 @@ def _summary(audit: Audit) -> Iterator[str]:
         yield "With --fix, bintest adds the assertions that are missing."
 
 
-def _depth_lines(depth: Depth) -> Iterator[str]:
+def _depth_lines(depth: DeepFindings) -> Iterator[str]:
     if depth.added:
         yield from (*_added_lines(depth.added), _REMINDER, *depth.notes, "")
     tests = [list(group) for _, group in itertools.groupby(depth.blind, lambda each: each.id)]
@@ -62,7 +62,7 @@ def _blind_lines(blind: Sequence[Blind]) -> Iterator[str]:
 
 
 def _advice_lines(blind: Sequence[Blind]) -> Iterator[str]:
-    """Once for all the tests."""
+    """Yield each suggestion once for all the tests."""
     for suggestion, group in grouped(blind, lambda each: each.suggestion).items():
         effects = listed(dict.fromkeys(each.effect for each in group), _LISTED_EFFECTS)
         passes = listed(dict.fromkeys(what for each in group for what in each.passes), _LISTED_EFFECTS)

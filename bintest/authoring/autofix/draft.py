@@ -7,9 +7,9 @@ from typing import Any
 
 import yaml
 
-from bintest.authoring.autofix.proposal import Addition, Refused
-from bintest.authoring.writing import same_tree
-from bintest.authoring.yaml_document import Document, Edit, SavedFile, edited
+from bintest.authoring.autofix.proposal import Addition, Unfixable
+from bintest.authoring.writing import first_difference
+from bintest.authoring.yaml_document import Document, Edit, EncodedFile, edited
 from bintest.authoring.yaml_text import LINE_WIDTH, flow_items, to_flow, to_yaml
 from bintest.errors import InputError
 from bintest.spec.source import KeyPath, Source
@@ -25,7 +25,7 @@ _UNWRITABLE = "it cannot be added without touching the text around it"
 class Draft:
     def __init__(self, source: Source) -> None:
         self.source = source
-        self._file, self._document = SavedFile(source), Document(source.text)
+        self._file, self._document = EncodedFile(source), Document(source.text)
         self.original = parse_yaml(source.text)
         self._tree = copy.deepcopy(self.original)
 
@@ -33,24 +33,24 @@ class Draft:
         self._tree = copy.deepcopy(self.original)
 
     def add(self, additions: list[tuple[KeyPath, Addition]]) -> list[KeyPath]:
-        """All or none. Each comes with its whole path. Gives the places at which they now stand."""
+        """Apply all the additions at their full paths, or none. Return the path at which each now stands."""
         paths = [path for path, addition in additions if addition.path]
         if any(map(self._is_shared, paths)):
-            raise Refused("its place is shared through an anchor")
+            raise Unfixable("its place is shared through an anchor")
         for path, addition in additions:
             if addition.path and addition.way == "set" and self._holds_another(path, from_python(addition.value)):
-                raise Refused("another assertion needs the same key")
+                raise Unfixable("another assertion needs the same key")
         return [put(self._tree, path, addition) if addition.path else () for path, addition in additions]
 
     def text(self) -> str:
-        """It is proved by reading it back."""
+        """Return the edited text, after reading it back to check that it means what it should."""
         text = edited(self.source.text, self._edits())
         try:
-            if same_tree(parse_yaml(text), self._tree) is None:
+            if first_difference(parse_yaml(text), self._tree) is None:
                 return text
         except InputError:
             pass
-        raise Refused(_UNWRITABLE)
+        raise Unfixable(_UNWRITABLE)
 
     def write(self) -> None:
         self._file.write(self._edits())
@@ -59,7 +59,7 @@ class Draft:
         return list(self._edits_of(self._document.root, None, self.original, self._tree))
 
     def _is_shared(self, path: KeyPath) -> bool:
-        """Going by as much of the path as the spec has."""
+        """Tell whether the part of a path that the spec already has goes through an anchor."""
         tree, depth = self.original, 0
         while depth < len(path) and isinstance(tree, dict | list) and (isinstance(tree, list) or path[depth] in tree):
             tree, depth = tree[path[depth]], depth + 1  # type: ignore[index]
@@ -72,11 +72,11 @@ class Draft:
             if not isinstance(tree, dict | list) or (isinstance(tree, dict) and key not in tree):
                 return False
             tree = tree[key]  # type: ignore[index]
-        return not is_null(tree) and same_tree(tree, value) is not None
+        return not is_null(tree) and first_difference(tree, value) is not None
 
     def _edits_of(self, node: Any, parent: Any, old: Any, new: Any) -> Iterator[Edit]:
-        """The innermost first, since they may start at the same place as those around them."""
-        if same_tree(old, new) is None:
+        """Yield the edits from `old` to `new`, innermost first, since they may start where the outer ones do."""
+        if first_difference(old, new) is None:
             return
         if isinstance(old, dict) and isinstance(new, dict):
             for key, child in node.value:
@@ -129,7 +129,7 @@ class Draft:
 
 
 def put(tree: Any, path: KeyPath, addition: Addition) -> KeyPath:
-    """Gives the place at which it now stands."""
+    """Apply an addition to a tree, and return the path at which it now stands."""
     value = from_python(addition.value)
     for key in path[:-1]:
         if isinstance(tree, dict) and is_null(tree.get(key)):
@@ -139,6 +139,6 @@ def put(tree: Any, path: KeyPath, addition: Addition) -> KeyPath:
         tree[path[-1]] = value
         return path
     items = tree[path[-1]] = [] if is_null(tree.get(path[-1])) else tree[path[-1]]
-    if not any(same_tree(item, value) is None for item in items):
+    if not any(first_difference(item, value) is None for item in items):
         items.append(value)
-    return (*path, next(index for index, item in enumerate(items) if same_tree(item, value) is None))
+    return (*path, next(index for index, item in enumerate(items) if first_difference(item, value) is None))

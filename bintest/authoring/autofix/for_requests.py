@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from bintest.authoring.autofix.for_output import REPEATED
-from bintest.authoring.autofix.proposal import Addition, Evidence, Manner, Refused
+from bintest.authoring.autofix.proposal import Addition, Evidence, Unfixable
 from bintest.authoring.normalize.matchers import exact_text, is_short, json_matcher, varying_matcher
 from bintest.authoring.normalize.runs import Runs, is_binary
 from bintest.authoring.normalize.volatile import WILD
@@ -17,27 +17,30 @@ _MOST_LISTED = 20
 
 
 def for_requests(evidence: Evidence, service: str) -> list[Addition]:
-    """What is steady of each request, and else their number. Headers hold versions and tokens, and are left out."""
-    if evidence.seen[0].step.eventually:
-        raise Refused(REPEATED)
-    if any(service not in seen.requests for seen in evidence.seen):
-        raise Refused("the requests could not be seen in every run")
-    runs = [seen.requests[service] for seen in evidence.seen]
+    """Propose the stable parts of each request, or else their number.
+
+    Headers hold versions and tokens, and are left out.
+    """
+    if evidence.samples[0].step.eventually:
+        raise Unfixable(REPEATED)
+    if any(service not in sample.requests for sample in evidence.samples):
+        raise Unfixable("the requests could not be seen in every run")
+    runs = [sample.requests[service] for sample in evidence.samples]
     if len(set(map(len, runs))) > 1:
-        raise Refused("the number of requests differs from run to run")
-    is_listed = 0 < len(runs[0]) <= _MOST_LISTED and evidence.manner is not Manner.STORED and not _are_shuffled(runs)
-    value = [_steady(evidence, versions) for versions in zip(*runs, strict=True)] if is_listed else len(runs[0])
+        raise Unfixable("the number of requests differs from run to run")
+    is_listed = 0 < len(runs[0]) <= _MOST_LISTED and evidence.is_inline and not _are_shuffled(runs)
+    value = [_normalized(evidence, versions) for versions in zip(*runs, strict=True)] if is_listed else len(runs[0])
     return [Addition(path=("requests", service), value=value)]
 
 
 def _are_shuffled(runs: Sequence[Sequence[Request]]) -> bool:
-    """As those of a client that sends several at once."""
+    """Tell whether the requests differ only in order, as when a client sends several at once."""
     first, *others = ([(request.line, bytes(request.body)) for request in run] for run in runs)
     return any(other != first and sorted(other) == sorted(first) for other in others)
 
 
-def _steady(evidence: Evidence, versions: Sequence[Request]) -> dict[str, Any]:
-    """`versions` has one request for each run."""
+def _normalized(evidence: Evidence, versions: Sequence[Request]) -> dict[str, Any]:
+    """Describe what is stable in one request, given its version from each run."""
     methods = {request.method for request in versions}
     written = {
         "method": methods.pop() if len(methods) == 1 and re.fullmatch("[A-Z]+", versions[0].method) else None,
@@ -63,8 +66,8 @@ def _query(runs: Runs, versions: Sequence[Request]) -> dict[str, Any]:
     for name in dict(versions[0].query):
         own = [[runs.portable(run, each) for each in values_of(name, sent.query)] for run, sent in enumerate(versions)]
         text = "".join((name, *own[0]))
-        is_steady = own.count(own[0]) == len(own) and runs.portable(0, name) == name and WILD not in text
-        if is_steady and is_short(text) and not is_binary(text):
+        is_stable = own.count(own[0]) == len(own) and runs.portable(0, name) == name and WILD not in text
+        if is_stable and is_short(text) and not is_binary(text):
             values = [Bare(value) if is_json_number(value) else value for value in own[0]]
             query[name] = values if len(values) > 1 else values[0]
     return query
@@ -72,7 +75,7 @@ def _query(runs: Runs, versions: Sequence[Request]) -> dict[str, Any]:
 
 def _body(evidence: Evidence, versions: Sequence[Request]) -> Any:
     runs = evidence.runs
-    texts = [context.redacted(to_text(request.body)) for context, request in zip(runs.judges, versions, strict=True)]
+    texts = [context.redacted(to_text(request.body)) for context, request in zip(runs.contexts, versions, strict=True)]
     if not all(request.is_whole for request in versions) or not all(is_short(t) and not is_binary(t) for t in texts):
         return None
     # How a client spaces its JSON is nothing to pin.

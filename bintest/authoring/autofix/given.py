@@ -13,7 +13,7 @@ _MOST_BYTES = 8_000_000
 
 
 def given_text(file: PlannedFile) -> str:
-    """The spec, its suites, and the files in its inputs/ and fixtures/."""
+    """Return the text of the spec, its suites, and the files in its inputs/ and fixtures/."""
     texts, left = [layer.source.text for layer in file.layers], _MOST_BYTES
     for folder in filter(os.path.isdir, filter(None, (file.inputs, f"{file.spec.source.folder}/fixtures"))):
         with contextlib.suppress(OSError):
@@ -25,7 +25,7 @@ def given_text(file: PlannedFile) -> str:
 
 
 def shared_services(file: PlannedFile) -> frozenset[str]:
-    """Those of a suite with several files, which write to one log under -j."""
+    """Return the services of suites with several files, which write to one log under -j."""
     shared: set[str] = set()
     for suite in file.suites:
         if suite.serial:

@@ -4,15 +4,15 @@ import enum
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
-from bintest.authoring.auditing.mutants.mutant import Gap
-from bintest.authoring.auditing.seen import Seen
+from bintest.authoring.auditing.mutants.mutant import MutationTarget
+from bintest.authoring.auditing.observed import ObservedStep
 from bintest.authoring.normalize.runs import Runs
 from bintest.frozen import Frozen
 from bintest.spec.source import KeyPath
 from bintest.text.scalars import is_null
 
 
-class Manner(enum.Enum):
+class Strategy(enum.Enum):
     """The ways to write an assertion, best first. A later one is for what an earlier one cannot say."""
 
     PLAIN = enum.auto()
@@ -22,12 +22,12 @@ class Manner(enum.Enum):
     STORED = enum.auto()
 
 
-class Refused(Exception):
-    """Why there is no assertion to write."""
+class Unfixable(Exception):
+    """Raised with the reason why no assertion can be written."""
 
 
 class Addition(Frozen):
-    """`path` counts from `expect`, or else from the test or the top of the spec."""
+    """A value to add to a spec, at a `path` that is relative to the step's `expect` or to the test."""
 
     path: KeyPath
     value: Any
@@ -47,46 +47,50 @@ class Addition(Frozen):
 class Evidence(Frozen):
     """The runs of one step, for one case and driver."""
 
-    seen: Sequence[Seen]
+    samples: Sequence[ObservedStep]
     runs: Runs
-    # Its `expect`, as it is written.
+    # The step's `expect`, as it is written.
     written: Mapping[str, Any]
-    gaps: Sequence[Gap]
-    manner: Manner
+    unchecked: Sequence[MutationTarget]
+    strategy: Strategy
     # The services that files which may run at the same time share.
     shared_services: frozenset[str]
     shortfalls: list[str]
 
-    def partly(self, additions: list[Addition], refusal: Refused) -> list[Addition]:
-        """For additions that leave a part of their gaps open."""
+    @property
+    def is_inline(self) -> bool:
+        return self.strategy is not Strategy.STORED
+
+    def partly(self, additions: list[Addition], refusal: Unfixable) -> list[Addition]:
+        """Return additions that cover only some targets and note why, or raise `refusal` if there are none."""
         if not additions:
             raise refusal
         self.shortfalls.append(str(refusal))
         return additions
 
     def at(self, *path: str | int) -> Any:
-        """What is written there, or None."""
+        """Return what the step's `expect` has at a path, or None."""
         tree: Any = self.written
         for key in path:
             tree = tree.get(key) if isinstance(tree, dict) else tree[key] if isinstance(tree, list) else None  # type: ignore[index]
         return tree
 
     def can_hold(self, tree: Any) -> bool:
-        """TOML has no null."""
-        if self.seen[0].test.test.source.syntax != "toml":
+        """Tell whether the spec's syntax can hold a value. TOML has no null."""
+        if self.samples[0].test.test.source.syntax != "toml":
             return True
         values = tree.values() if isinstance(tree, dict) else tree
         return all(map(self.can_hold, values)) if isinstance(tree, dict | list) else not is_null(tree)
 
     def has(self, section: str) -> bool:
-        """Whether `changes` has it. There a key with no value says something too."""
+        """Tell whether `changes` has a section. There a key with no value says something too."""
         return section in (self.at("changes") or {})
 
 
-def subject_of(gap: Gap) -> tuple[str, str]:
-    """The gaps of one subject are closed together, or not at all."""
+def subject_of(target: MutationTarget) -> tuple[str, str]:
+    """Return the group of a target. The targets of one subject get their assertions together, or not at all."""
     kinds = {"contents": "written", "mode": "written", "column": "rows", "definitions": "schema"}
-    return kinds.get(gap.aspect, gap.aspect), gap.owner
+    return kinds.get(target.aspect, target.aspect), target.owner
 
 
 def into(existing: Any, path: KeyPath, matcher: Addition) -> list[Addition]:
@@ -95,5 +99,5 @@ def into(existing: Any, path: KeyPath, matcher: Addition) -> list[Addition]:
         return [matcher.replace(path=path)]
     keys = matcher.value if isinstance(matcher.value, dict) else {"equals": matcher.value}
     if not isinstance(existing, dict) or any(key in existing for key in keys):
-        raise Refused("the matcher that it has is too loose, and is yours to narrow")
+        raise Unfixable("its matcher is too loose; narrow it by hand")
     return [matcher.replace(path=(*path, key), value=value) for key, value in keys.items()]

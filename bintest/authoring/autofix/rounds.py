@@ -1,15 +1,15 @@
-"""--fix from start to end: two runs, a draft of each spec, and runs of the drafts until they stand."""
+"""--fix from start to end: two runs, a draft of each spec, and runs of the drafts until they pass."""
 
 import contextlib
 from collections.abc import Mapping, Sequence
 
-from bintest.authoring.auditing.deep import WatchedTest, findings_of, watch
+from bintest.authoring.auditing.deep import AuditedTest, findings_of, run_observed
 from bintest.authoring.auditing.findings import Added, Audit
-from bintest.authoring.auditing.mutants.mutant import Gap
-from bintest.authoring.auditing.watching import WatchedStep
-from bintest.authoring.autofix.proposal import Refused
+from bintest.authoring.auditing.mutants.mutant import MutationTarget
+from bintest.authoring.auditing.observer import AuditedStep
+from bintest.authoring.autofix.proposal import Unfixable
 from bintest.authoring.autofix.sampling import Sampler, await_next_second, steps_after_a_time
-from bintest.authoring.autofix.specs import SpecMending
+from bintest.authoring.autofix.specs import SpecFixer
 from bintest.checks.mismatch import Mismatch
 from bintest.disk import why_unwritable
 from bintest.engine.context.options import Options
@@ -24,17 +24,17 @@ from bintest.spec.source import Source
 _PROVING_RUNS = 2
 _MOST_ROUNDS = 8
 
-Run = Mapping[str, WatchedTest]
+Run = Mapping[str, AuditedTest]
 
 
-def mend(plan: Plan, options: Options, stop: Stop, uses_plugins: bool) -> Audit:
-    """A spec is written only once its draft has passed. Until then it is as it was, whatever happens."""
+def autofix(plan: Plan, options: Options, stop: Stop, uses_plugins: bool) -> Audit:
+    """Run a deep audit and add the missing assertions. No spec is touched until its draft has passed."""
     rounds = _Rounds(plan, options, stop, uses_plugins)
     try:
         rounds.run()
     finally:
-        for mending in list(rounds.open):
-            rounds.give_up(mending, "the audit was interrupted" if stop.signal else "no draft passed in every run")
+        for fixer in list(rounds.open):
+            rounds.give_up(fixer, "the audit was interrupted" if stop.signal else "no draft passed in every run")
     audit = findings_of(rounds.latest.values(), options, stop, rounds.refusal)
     assert audit.depth is not None
     return audit.replace(depth=audit.depth.replace(added=rounds.added, notes=rounds.notes))
@@ -44,20 +44,21 @@ class _Rounds:
     def __init__(self, plan: Plan, options: Options, stop: Stop, uses_plugins: bool) -> None:
         self._plan, self._options, self._stop, self._uses_plugins = plan, options, stop, uses_plugins
         # For each selected test: its run with the spec that is on disk.
-        self.latest: dict[str, WatchedTest] = {}
-        self.open: list[SpecMending] = []
+        self.latest: dict[str, AuditedTest] = {}
+        self.open: list[SpecFixer] = []
         self.added: list[Added] = []
         self.notes: list[str] = []
-        self._mendings: dict[str, SpecMending] = {}
-        # By the path of a spec: why it is not mended at all.
+        self._fixers: dict[str, SpecFixer] = {}
+        # By the path of a spec: why it is not fixed at all.
         self._refusals: dict[str, str] = {}
         # By the id of a test: why what it did here may not be what it does in a whole run.
-        self._doubts: dict[str, str] = {}
+        self._unreliable: dict[str, str] = {}
 
     def run(self) -> None:
-        self.latest.update(self._watch(self._plan, sampler := Sampler()))
-        gappy = (each for each in self.latest.values() if each.result.passed and any(step.gaps for step in each.steps))
-        for source in dict.fromkeys(each.test.test.source for each in gappy):
+        self.latest.update(self._observe(self._plan, sampler := Sampler()))
+        green = (each for each in self.latest.values() if each.result.passed)
+        blind = (each.test for each in green if any(step.unchecked for step in each.steps))
+        for source in dict.fromkeys(test.test.source for test in blind):
             self._open(source)
         if self.open and not self._stop.signal:
             self._sample(sampler)
@@ -65,13 +66,13 @@ class _Rounds:
             if self.open and not self._stop.signal:
                 self._round()
 
-    def give_up(self, mending: SpecMending, reason: str) -> None:
-        mending.give_up(reason)
-        self.open.remove(mending)
+    def give_up(self, fixer: SpecFixer, reason: str) -> None:
+        fixer.give_up(reason)
+        self.open.remove(fixer)
 
-    def refusal(self, step: WatchedStep, gap: Gap) -> str | None:
+    def refusal(self, step: AuditedStep, target: MutationTarget) -> str | None:
         path = step.test.test.source.path
-        return self._refusals.get(path) or self._mendings[path].refusal(step.test, step.index, gap)
+        return self._refusals.get(path) or self._fixers[path].refusal(step.test, step.index, target)
 
     def _open(self, source: Source) -> None:
         if source.syntax != "yaml":
@@ -80,93 +81,92 @@ class _Rounds:
         try:
             if reason := why_unwritable(source.path):
                 raise InputError(reason)
-            self._mendings[source.path] = SpecMending(self._load([source]).files)
+            self._fixers[source.path] = SpecFixer(self._load([source]).files)
         except (OSError, InputError, SpecError) as error:
             self._refusals[source.path] = describe(error)
         else:
-            self.open.append(self._mendings[source.path])
+            self.open.append(self._fixers[source.path])
 
     def _sample(self, sampler: Sampler) -> None:
-        """Two runs of the specs as they are, but for the databases that had to be defined."""
+        """Sample two runs of the specs, unchanged but for the databases that had to be defined."""
         first: Run = self.latest
         sources = {each: each.source for each in self.open}
-        for mending in [each for each in self.open if each.define_databases(sampler)]:
-            sources[mending] = self._with_definitions(mending)
-        if any(source is not mending.source for mending, source in sources.items()):
-            first = self._watch(self._selected(list(sources.values())), sampler := Sampler())
+        for fixer in [each for each in self.open if each.define_databases(sampler)]:
+            sources[fixer] = self._with_definitions(fixer)
+        if any(source is not fixer.source for fixer, source in sources.items()):
+            first = self._observe(self._selected(list(sources.values())), sampler := Sampler())
         late = set()
-        for mending in self.open:
-            own = [seen for seen in sampler.samples.values() if seen.test.test.source.path == mending.source.path]
-            late |= steps_after_a_time(own, mending.volatility)
+        for fixer in self.open:
+            late |= steps_after_a_time(sampler.samples_of(fixer.source.path), fixer.volatility)
         await_next_second(Deadline(timeout=0, stop=self._stop))
-        second = self._watch(self._selected(list(sources.values())), again := Sampler(late))
-        for mending in self.open:
-            mending.take_runs([first, second], [sampler, again], self._doubts)
+        second = self._observe(self._selected(list(sources.values())), again := Sampler(late))
+        for fixer in self.open:
+            fixer.take_runs([first, second], [sampler, again], self._unreliable)
 
-    def _with_definitions(self, mending: SpecMending) -> Source:
-        """The spec with its new databases, unless they cannot be added."""
-        with contextlib.suppress(Refused, SpecError):
-            if draft := mending.propose():
+    def _with_definitions(self, fixer: SpecFixer) -> Source:
+        """Return the spec with its new databases, or as it is if they cannot be added."""
+        with contextlib.suppress(Unfixable, SpecError):
+            if draft := fixer.propose():
                 self._load([draft])
                 return draft
-        mending.definitions = {}
-        return mending.source
+        fixer.definitions = {}
+        return fixer.source
 
     def _round(self) -> None:
-        drafts = {mending: draft for mending in list(self.open) if (draft := self._stored_draft(mending))}
+        drafts = {fixer: draft for fixer in list(self.open) if (draft := self._stored_draft(fixer))}
         for _ in range(_PROVING_RUNS):
             if not drafts or self._stop.signal:
                 return
-            run = self._watch(self._selected(list(drafts.values())), sampler := Sampler((), self._is_on_trial))
+            run = self._observe(self._selected(list(drafts.values())), sampler := Sampler((), self._is_proposed))
             if self._stop.signal:
                 return
-            drafts = {each: draft for each, draft in drafts.items() if each.stands(run, sampler, self._green(each))}
-        for mending in drafts:
-            self._write(mending, run)
+            drafts = {each: draft for each, draft in drafts.items() if each.verify(run, sampler, self._green(each))}
+        for fixer in drafts:
+            self._write(fixer, run)
 
-    def _stored_draft(self, mending: SpecMending) -> Source | None:
-        """One that is valid, and has its snapshots. With none, the spec is done."""
+    def _stored_draft(self, fixer: SpecFixer) -> Source | None:
+        """Return a valid draft and store its snapshots. If there is none, close the spec."""
         try:
-            while draft := mending.propose():
-                if mending.store(test for file in self._load([draft]).files for test in file.tests):
+            while draft := fixer.propose():
+                if fixer.store(test for file in self._load([draft]).files for test in file.tests):
                     return draft
-            self.open.remove(mending)
-        except (Refused, SpecError, OSError) as error:
-            self.give_up(mending, describe(error))
+            self.open.remove(fixer)
+        except (Unfixable, SpecError, OSError) as error:
+            self.give_up(fixer, describe(error))
         return None
 
-    def _write(self, mending: SpecMending, run: Run) -> None:
+    def _write(self, fixer: SpecFixer, run: Run) -> None:
         try:
-            mending.draft.write()
+            fixer.draft.write()
         except (OSError, InputError) as error:
-            self.give_up(mending, describe(error))
+            self.give_up(fixer, describe(error))
             return
-        self.open.remove(mending)
-        own = {name: each for name, each in run.items() if each.test.test.source.path == mending.source.path}
+        self.open.remove(fixer)
+        own = {name: each for name, each in run.items() if each.test.test.source.path == fixer.source.path}
         self.latest.update(own)
-        self.added += mending.added(run)
-        name = mending.source.name
+        self.added += fixer.added(run)
+        name = fixer.source.name
         self.notes += (
-            f"{name} now defines the database '{key}', for {each['url']}." for key, each in mending.definitions.items()
+            f"{name} now defines the database '{key}', for {each['url']}." for key, each in fixer.definitions.items()
         )
-        if len(own) < mending.test_count:
+        if len(own) < fixer.test_count:
             self.notes.append(f"Some tests of {name} were not selected, and share its sandbox. Run the whole file too.")
 
-    def _green(self, mending: SpecMending) -> list[str]:
-        own = (each for each in self.latest.values() if each.test.test.source.path == mending.source.path)
+    def _green(self, fixer: SpecFixer) -> list[str]:
+        own = (each for each in self.latest.values() if each.test.test.source.path == fixer.source.path)
         return [each.test.id for each in own if each.result.passed]
 
-    def _is_on_trial(self, mismatch: Mismatch) -> bool:
-        mending = self._mendings.get(mismatch.where.source.path)
-        return mending is not None and mending.is_on_trial(mismatch)
+    def _is_proposed(self, mismatch: Mismatch) -> bool:
+        fixer = self._fixers.get(mismatch.where.source.path)
+        return fixer is not None and fixer.is_proposed(mismatch)
 
-    def _watch(self, plan: Plan, sampler: Sampler) -> Run:
+    def _observe(self, plan: Plan, sampler: Sampler) -> Run:
         """Run the tests after the earlier ones of their files, so that what is pinned holds in a whole run."""
         earlier = with_earlier_tests(plan.files, self._plan.skip_tags)
-        sampler.unwatched = earlier.added
-        watched = watch(plan.replace(files=earlier.files), sampler, self._options, self._stop)
-        self._doubts.update({name: why_lacking(barred) for name, barred in earlier.lacking.items()})
-        return {each.test.id: each for each in watched if each.test.id not in earlier.added}
+        sampler.ignored = earlier.added
+        audited = run_observed(plan.replace(files=earlier.files), sampler, self._options, self._stop)
+        self._unreliable.update({name: why_lacking(barred) for name, barred in earlier.lacking.items()})
+        return {each.test.id: each for each in audited if each.test.id not in earlier.added}
 
     def _load(self, sources: Sequence[Source]) -> Plan:
         loader = Loader(self._uses_plugins)

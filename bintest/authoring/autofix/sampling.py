@@ -4,8 +4,8 @@ import time
 from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
-from bintest.authoring.auditing.seen import Seen
-from bintest.authoring.auditing.watching import DeepObserver
+from bintest.authoring.auditing.observed import ObservedStep
+from bintest.authoring.auditing.observer import MutantObserver
 from bintest.authoring.normalize.volatile import Volatility
 from bintest.checks.mismatch import Mismatch
 from bintest.effects.probe import Look, Probe
@@ -22,44 +22,48 @@ StepKey = tuple[str, int]
 _LOOKED_AT = 10_000
 
 
-class Sampler(DeepObserver):
-    """The steps in `late` begin in a new second.
+class Sampler(MutantObserver):
+    """Keeps what each step did. The steps in `late` begin in a new second.
 
-    A mismatch that `is_on_trial` is noted and fails nothing, so that the later steps still run as they would.
+    A mismatch that `is_proposed` is noted and fails nothing, so that the later steps still run as they would.
     """
 
-    def __init__(self, late: Collection[StepKey] = (), is_on_trial: Callable[[Mismatch], bool] | None = None) -> None:
+    def __init__(self, late: Collection[StepKey] = (), is_proposed: Callable[[Mismatch], bool] | None = None) -> None:
         super().__init__()
-        self.samples: dict[StepKey, Seen] = {}
-        self.on_trial: dict[StepKey, list[Mismatch]] = {}
+        self.samples: dict[StepKey, ObservedStep] = {}
+        # The mismatches and warnings of proposed assertions.
+        self.failures: dict[StepKey, list[Mismatch]] = {}
         # The ids of the tests that run only for the sake of later ones.
-        self.unwatched: Collection[str] = ()
-        self._late, self._is_on_trial = late, is_on_trial
+        self.ignored: Collection[str] = ()
+        self._late, self._is_proposed = late, is_proposed
+
+    def samples_of(self, spec: str) -> list[ObservedStep]:
+        return [sample for sample in self.samples.values() if sample.test.test.source.path == spec]
 
     def probes(self, resources: Resources, file: PlannedFile, test: PlannedTest, step: Step) -> Sequence[Probe[Any]]:
-        if test.id in self.unwatched:
+        if test.id in self.ignored:
             return ()
         is_late = (test.id, test.test.steps.index(step)) in self._late
         return [*[_NextSecond()] * is_late, *super().probes(resources, file, test, step)]
 
     def judged(self, tried: StepOutcome) -> list[Mismatch]:
         # Under `eventually`, a mismatch is what makes the step try again.
-        may_pass = self._is_on_trial and not tried.step.eventually and all(map(self._is_on_trial, tried.mismatches))
-        if (tried.mismatches and not may_pass) or not (seen := self._seen(tried)):
+        may_pass = self._is_proposed and not tried.step.eventually and all(map(self._is_proposed, tried.mismatches))
+        if (tried.mismatches and not may_pass) or not (sample := self._observed(tried)):
             return tried.mismatches
         if tried.step.run:
-            self.samples[tried.test.id, seen.index] = seen
+            self.samples[tried.test.id, sample.index] = sample
         # A new warning would fail a run with --strict.
         warnings = (Mismatch(where=where, assertion="warning") for where, _ in tried.context.log.warnings)
-        if failed := [*tried.mismatches, *(filter(self._is_on_trial, warnings) if self._is_on_trial else ())]:
-            self.on_trial[tried.test.id, seen.index] = failed
+        if failed := [*tried.mismatches, *(filter(self._is_proposed, warnings) if self._is_proposed else ())]:
+            self.failures[tried.test.id, sample.index] = failed
         else:
-            self._hear(seen, tried.resources)
+            self._try_mutants(sample, tried.resources)
         return []
 
 
 class _NextSecond(Probe[None]):
-    """A probe, since that comes after the step's setup, which may write the time too."""
+    """Waits for a new second. It is a probe so as to run after the step's setup, which may write the time too."""
 
     def before(self, resources: Resources) -> None:
         await_next_second(resources.deadline())
@@ -72,20 +76,20 @@ def await_next_second(deadline: Deadline) -> None:
     deadline.wait(time.monotonic() + 1.01 - time.time() % 1)
 
 
-def steps_after_a_time(samples: Sequence[Seen], volatility: Volatility) -> set[StepKey]:
-    """Of one file's steps, those that find the time in a table or a file.
+def steps_after_a_time(samples: Sequence[ObservedStep], volatility: Volatility) -> set[StepKey]:
+    """Return those of a file's steps that start with the current time in a table or a file.
 
-    Whether they write another one depends on whether a second has ended since, so both have to be seen.
+    Whether they write another time depends on whether a second has ended since, so both cases have to be sampled.
     """
-    late, has_timely_file = set(), False
-    for seen in samples:
-        states = (state for database in seen.databases.values() for state in database.tables.before.values())
+    late, has_dated_file = set(), False
+    for sample in samples:
+        states = (state for database in sample.databases.values() for state in database.tables.before.values())
         rows = " ".join(str(list(next(batches_of(state.content), ()))[-50:]) for state in states)
-        if has_timely_file or volatility.is_timely(rows, seen.context.now):
-            late.add((seen.test.id, seen.index))
-        written = (item for folder in seen.folders.values() for item in folder.written.contents.items())
-        has_timely_file |= any(
-            volatility.is_timely(f"{name} {to_text(content[:_LOOKED_AT])}", seen.context.now)
+        if has_dated_file or volatility.has_current_time(rows, sample.context.now):
+            late.add((sample.test.id, sample.index))
+        written = (item for folder in sample.folders.values() for item in folder.written.contents.items())
+        has_dated_file |= any(
+            volatility.has_current_time(f"{name} {to_text(content[:_LOOKED_AT])}", sample.context.now)
             for name, content in written
         )
     return late

@@ -1,17 +1,17 @@
-"""One step that has gaps: what is proposed for each, and what has been learned against it."""
+"""The autofix of one step: what is proposed for its unchecked effects, and which proposals have failed."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-from bintest.authoring.auditing.mutants.mutant import Gap
-from bintest.authoring.auditing.seen import Seen
+from bintest.authoring.auditing.mutants.mutant import MutationTarget
+from bintest.authoring.auditing.observed import ObservedStep
 from bintest.authoring.autofix.for_files import for_paths, for_written
 from bintest.authoring.autofix.for_output import for_calls, for_exit, for_logs, for_stream
 from bintest.authoring.autofix.for_requests import for_requests
 from bintest.authoring.autofix.for_rows import for_rows
 from bintest.authoring.autofix.for_schemas import for_schema
-from bintest.authoring.autofix.proposal import Addition, Evidence, Manner, Refused, subject_of
+from bintest.authoring.autofix.proposal import Addition, Evidence, Strategy, Unfixable, subject_of
 from bintest.authoring.normalize.runs import Runs
 from bintest.authoring.normalize.volatile import Volatility
 from bintest.frozen import Frozen
@@ -32,17 +32,17 @@ _PROPOSERS: Mapping[str, Callable[[Evidence, str], list[Addition]]] = {
     "schema": for_schema,
     "rows": for_rows,
 }
-# A first failure may only show more of what varies. After a second, the manner is given up.
+# A first failure may only show more of what varies. After a second, the strategy is given up.
 _STRIKES = 2
 _BETWEEN_VARIANTS = "it differs between the test's cases or drivers"
 
 
 class Proposal(Frozen):
     subject: Subject
-    manner: Manner
+    strategy: Strategy
     # By the id of each case or driver. They differ only in their snapshots.
     additions: Mapping[str, Sequence[Addition]]
-    # Why it leaves some of the subject's gaps open.
+    # Why it leaves some of the subject's targets unchecked.
     shortfalls: Sequence[str]
 
     @property
@@ -50,24 +50,24 @@ class Proposal(Frozen):
         return next(iter(self.additions.values()))
 
 
-class GappyStep:
-    """`variants` are the cases and drivers of its test."""
+class StepFixer:
+    """Proposes assertions for one step. `variants` are the cases and drivers of its test."""
 
     def __init__(self, variants: Sequence[PlannedTest], index: int, written: Mapping[str, Any]) -> None:
         self.variants, self.index, self._written = variants, index, written
-        self.samples: dict[str, list[Seen]] = {test.id: [] for test in variants}
-        self.gaps: dict[Subject, list[Gap]] = {}
-        # The most wrong versions of each subject that passed in one run.
+        self.samples: dict[str, list[ObservedStep]] = {test.id: [] for test in variants}
+        self.unchecked: dict[Subject, list[MutationTarget]] = {}
+        # The most mutants of each subject that survived in one run.
         self.passing: Counter[Subject] = Counter()
         self.refusals: dict[Subject, str] = {}
-        self._strikes: Counter[tuple[Subject, Manner]] = Counter()
+        self._strikes: Counter[tuple[Subject, Strategy]] = Counter()
 
-    def note_gaps(self, gaps: Iterable[Gap]) -> None:
-        """Those of one run, for all its variants."""
+    def note_unchecked(self, unchecked: Iterable[MutationTarget]) -> None:
+        """Add the targets of one run's survivors, for all the variants."""
         counts: Counter[Subject] = Counter()
-        for gap in gaps:
-            self.gaps.setdefault(subject_of(gap), []).append(gap)
-            counts[subject_of(gap)] += 1
+        for target in unchecked:
+            self.unchecked.setdefault(subject_of(target), []).append(target)
+            counts[subject_of(target)] += 1
         self.passing |= counts
 
     def path_of(self, addition: Addition) -> KeyPath:
@@ -76,48 +76,48 @@ class GappyStep:
         return (*start.where.path, *addition.path)
 
     def strike(self, proposal: Proposal, reason: str, is_final: bool = False) -> None:
-        self._strikes[proposal.subject, proposal.manner] += _STRIKES if is_final else 1
+        self._strikes[proposal.subject, proposal.strategy] += _STRIKES if is_final else 1
         self.refusals[proposal.subject] = reason
 
     def subjects(self) -> list[Subject]:
-        return sorted(self.gaps, key=lambda subject: list(_PROPOSERS).index(subject[0]))
+        return sorted(self.unchecked, key=lambda subject: list(_PROPOSERS).index(subject[0]))
 
     def propose(self, subject: Subject, volatility: Volatility, shared_services: frozenset[str]) -> Proposal | None:
         has_cases = any(test.values for test in self.variants)
-        for manner in Manner:
-            if self._strikes[subject, manner] >= _STRIKES or (manner is Manner.BY_NAME and not has_cases):
+        for strategy in Strategy:
+            if self._strikes[subject, strategy] >= _STRIKES or (strategy is Strategy.BY_NAME and not has_cases):
                 continue
             additions: dict[str, list[Addition]] = {}
             shortfalls: list[str] = []
             try:
                 for test in self.variants:
                     samples = self.samples[test.id]
-                    names = test.values if manner is Manner.BY_NAME else ()
+                    names = test.values if strategy is Strategy.BY_NAME else ()
                     evidence = Evidence(
                         samples=samples,
                         runs=Runs([each.context for each in samples], volatility, names),
                         written=self._written,
-                        gaps=self.gaps[subject],
-                        manner=manner,
+                        unchecked=self.unchecked[subject],
+                        strategy=strategy,
                         shared_services=shared_services,
                         shortfalls=shortfalls,
                     )
                     additions[test.id] = _PROPOSERS[subject[0]](evidence, subject[1])
-                if subject[0] == "written" and manner is Manner.STORED:
+                if subject[0] == "written" and strategy is Strategy.STORED:
                     additions = _in_common(additions, shortfalls)
                 if not all(additions.values()):
-                    raise Refused(next(iter(shortfalls), "it differs from run to run"))
+                    raise Unfixable(next(iter(shortfalls), "it differs from run to run"))
                 if len({tuple(each.in_spec for each in own) for own in additions.values()}) > 1:
-                    raise Refused(_BETWEEN_VARIANTS)
-            except Refused as refusal:
+                    raise Unfixable(_BETWEEN_VARIANTS)
+            except Unfixable as refusal:
                 self.refusals.setdefault(subject, str(refusal))
                 continue
-            return Proposal(subject=subject, manner=manner, additions=additions, shortfalls=shortfalls)
+            return Proposal(subject=subject, strategy=strategy, additions=additions, shortfalls=shortfalls)
         return None
 
 
 def _in_common(additions: Mapping[str, list[Addition]], shortfalls: list[str]) -> dict[str, list[Addition]]:
-    """For additions that each stand alone, as those of files do."""
+    """Keep only the additions that all variants share. Each must stand alone, as those of files do."""
     written = [[each.in_spec for each in own] for own in additions.values()]
     kept = {
         name: [each for each in own if all(each.in_spec in other for other in written)]

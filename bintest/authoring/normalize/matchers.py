@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from bintest.authoring.normalize.runs import Runs, as_like, is_binary, merged
-from bintest.authoring.normalize.values import Unsteady, steady_json
+from bintest.authoring.normalize.values import NotNormalizable, normalized_json
 from bintest.authoring.normalize.volatile import WILD
 from bintest.checks.context import MatchContext
 from bintest.errors import InputError
@@ -23,31 +23,31 @@ def is_short(text: str, times: int = 1) -> bool:
 
 
 def stored_text(context: MatchContext, text: str) -> str:
-    """As a snapshot holds it."""
+    """Return a text as a snapshot holds it."""
     return mask_urls(context.redacted(context.portability.stored(text)), STORED_PASSWORD)
 
 
 def exact_text(runs: Runs, texts: Sequence[str]) -> str | None:
-    """If it is short, and the same in every run. The texts are redacted."""
+    """Return the one text that these redacted texts are, if it is short and the same in every run."""
     if not all(is_short(text) and not is_binary(text) for text in texts):
         return None
     pattern = runs.pattern(texts)
     return None if pattern is None or WILD in pattern else pattern
 
 
-def steady_snapshot(runs: Runs, texts: Iterable[str], redactions: tuple[tuple[str, str], ...] = ()) -> str | None:
-    """What a snapshot holds of these texts, under further `redactions`, if that is the same on any day."""
-    judges = (context.replace(redactions=context.redactions + redactions) for context in runs.judges)
-    stored = [stored_text(*pair) for pair in zip(judges, texts, strict=True)]
-    text, context = stored[0], runs.judges[0]
+def normalized_snapshot(runs: Runs, texts: Iterable[str], redactions: tuple[tuple[str, str], ...] = ()) -> str | None:
+    """Return the snapshot of these texts under further `redactions`, if it would be the same on any day."""
+    contexts = (context.replace(redactions=context.redactions + redactions) for context in runs.contexts)
+    stored = [stored_text(*pair) for pair in zip(contexts, texts, strict=True)]
+    text, context = stored[0], runs.contexts[0]
     if len(set(stored)) > 1 or context.portability.root in text:
         return None
-    is_steady = is_binary(text) or runs.volatility.hidden(text, context.now, context.clock is not None) == text
-    return text if is_steady else None
+    is_stable = is_binary(text) or runs.volatility.hidden(text, context.now, context.clock is not None) == text
+    return text if is_stable else None
 
 
 def varying_matcher(runs: Runs, texts: Sequence[str], can_hold: Callable[[Any], bool]) -> dict[str, Any] | None:
-    """For redacted texts that differ between runs, or may."""
+    """Return a `json`, `lines` or `like` matcher for redacted texts that differ between runs, or may."""
     if not all(is_short(text, _LONGER_IF_IT_VARIES) and not is_binary(text) for text in texts):
         return None
     if matcher := json_matcher(runs, texts, can_hold):
@@ -62,8 +62,8 @@ def varying_matcher(runs: Runs, texts: Sequence[str], can_hold: Callable[[Any], 
 
 def json_matcher(runs: Runs, texts: Sequence[str], can_hold: Callable[[Any], bool]) -> dict[str, Any] | None:
     if texts[0].lstrip().startswith(("{", "[")):
-        with contextlib.suppress(InputError, Unsteady):
-            if can_hold(tree := steady_json(runs, list(map(parse_json, texts)))):
+        with contextlib.suppress(InputError, NotNormalizable):
+            if can_hold(tree := normalized_json(runs, list(map(parse_json, texts)))):
                 return {"json": tree}
     return None
 
@@ -77,7 +77,7 @@ def _sorted_lines(text: str) -> list[str]:
 
 
 def _shape_of_wild_lines(pattern: str, texts: Sequence[str]) -> dict[str, str]:
-    """A line that is nothing but [..] would let any line pass."""
+    """Return a `regex` for the lines that are nothing but [..], which would let any line pass."""
     pieces, skipped = [], 0
     for line, *versions in zip(pattern.split("\n"), *(text.split("\n") for text in texts), strict=False):
         if is_wild := WILD in line and not line.replace(WILD, "").strip():

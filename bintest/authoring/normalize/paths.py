@@ -15,15 +15,15 @@ from bintest.text.variables import split_at_references
 _LISTED_PATHS = 12
 
 
-class SteadyPath(NamedTuple):
+class NormalizedPath(NamedTuple):
     # As a spec writes it.
     pattern: str
     # In each run.
     names: tuple[str, ...]
 
 
-def steady_paths(runs: Runs, names: Sequence[Sequence[str]]) -> list[SteadyPath] | None:
-    """`names` has those of each run. None if there are more in one than in another."""
+def normalized_paths(runs: Runs, names: Sequence[Sequence[str]]) -> list[NormalizedPath] | None:
+    """Pair up the paths of each run, or return None if their numbers or depths differ."""
     if len(set(map(len, names))) > 1:
         return None
     common = set(names[0]).intersection(*names[1:])
@@ -34,16 +34,16 @@ def steady_paths(runs: Runs, names: Sequence[Sequence[str]]) -> list[SteadyPath]
         if len(set(map(len, parts))) > 1:
             return None
         pattern = "/".join(WILD if (part := merged(each)) is None else part for each in zip(*parts, strict=True))
-        paths.append(SteadyPath(_as_glob(pattern), versions))
+        paths.append(NormalizedPath(_as_glob(pattern), versions))
     return sorted(paths)
 
 
-def steady_changes(runs: Runs, changes: Sequence[Change[Fingerprint]]) -> dict[str, list[str]] | None:
-    """For changes.files or changes.home. None if they differ from run to run."""
+def normalized_changes(runs: Runs, changes: Sequence[Change[Fingerprint]]) -> dict[str, list[str]] | None:
+    """Return the value of changes.files or changes.home, or None if it differs from run to run."""
     section = {}
     for way in ("added", "modified", "removed"):
         grouped = [_grouped(_changed(change, way)) for change in changes]
-        singles, folders = (steady_paths(runs, [each[index] for each in grouped]) for index in (0, 1))
+        singles, folders = (normalized_paths(runs, [each[index] for each in grouped]) for index in (0, 1))
         if singles is None or folders is None:
             return None
         if patterns := sorted({*(path.pattern for path in singles), *(f"{path.pattern}/**" for path in folders)}):
@@ -57,7 +57,7 @@ def _changed(change: Change[Fingerprint], way: str) -> list[str]:
 
 
 def _grouped(paths: Sequence[str]) -> tuple[list[str], list[str]]:
-    """The paths that are listed one by one, and the folders that stand for all in them."""
+    """Split paths into those to list one by one, and the folders to list in place of their contents."""
     singles, folders = [], set()
     below = Counter(path.partition("/")[0] for path in paths if "/" in path)
     for path in paths:

@@ -31,7 +31,7 @@ def written_redaction(redaction: Redaction) -> str | dict[str, str]:
 
 
 def find_redactions(pairs: Sequence[tuple[str, str]]) -> list[Redaction]:
-    """`pairs` has each text as both runs gave it. `given` is the input, in which today's date is only data."""
+    """Return redactions that make the two texts of each pair equal, and hide the date and time."""
     pairs = [pair for pair in pairs if "\0" not in pair[0]]
     chosen: list[Redaction] = []
 
@@ -70,7 +70,7 @@ def _found(name: str, text: str) -> list[str]:
 
 
 def _candidates(one: str, other: str) -> Iterator[tuple[str, str]]:
-    """A rule for the first word that differs, tied to the text before it so that it hides no more than that."""
+    """Yield a rule for the first word that differs, tied to the text before it so that it hides nothing else."""
     lines = next((pair for pair in zip(one.split("\n"), other.split("\n"), strict=False) if pair[0] != pair[1]), None)
     if lines is None or one.count("\n") != other.count("\n") or differ_only_in_order([one, other]):
         return

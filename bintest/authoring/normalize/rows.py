@@ -21,7 +21,7 @@ _BETWEEN, _NULL = "\x1f", "\x1e"
 Cells = list[str | None]
 
 
-class SteadyRows(Frozen):
+class NormalizedRows(Frozen):
     rows: list[dict[str, Any]]
     # The columns that have `$is`.
     varying: list[str]
@@ -38,13 +38,13 @@ def cells_of(table: Table, name: str) -> Cells:
     return [cell_text(cell, table.kind(place)) for cell in table.column(place)]
 
 
-def steady_rows(
+def normalized_rows(
     runs: Runs, tables: Sequence[Table], names: Sequence[str], old: Sequence[Mapping[str, Collection[str | None]]] = ()
-) -> SteadyRows | None:
-    """One table for each run. `old` has for each run, by column, the values that were there before the step."""
+) -> NormalizedRows | None:
+    """Merge one table from each run. `old` has for each run, by column, the values from before the step."""
     if len({(table.columns, len(table.rows)) for table in tables}) > 1:
         return None
-    # For each run and row, what is known to be steady of it. It ties a column's cells to their rows.
+    # For each run and row, what is known to be stable in it. It ties a column's cells to their rows.
     keys: list[list[tuple[object, ...]]] = [[()] * len(table.rows) for table in tables]
     values: dict[str, Sequence[Any]] = {}
 
@@ -77,7 +77,7 @@ def steady_rows(
                 values[name] = choice[0]
                 break
     kept = [name for name in names if name in values]
-    return SteadyRows(
+    return NormalizedRows(
         rows=[{name: values[name][row] for name in kept} for row in range(len(tables[0].rows))],
         varying=[name for name in varying if name in values],
         left_out=[name for name in names if name not in values],
@@ -92,15 +92,15 @@ def _portable(runs: Runs, run: int, cells: Cells) -> Cells:
 
 
 def _written(runs: Runs, table: Table, name: str) -> list[Any] | None:
-    mappings = as_mappings(table, [name], runs.judges[0], " ".join(f"${{{each}}}" for each in runs.names))
+    mappings = as_mappings(table, [name], runs.contexts[0], " ".join(f"${{{each}}}" for each in runs.names))
     return None if mappings is None else [mapping[name] for mapping in mappings]
 
 
 def _by_looks(runs: Runs, run: int, cells: Cells, portable: Cells, old: Collection[str | None]) -> list[Any]:
-    """Among times that vary, one of long ago is data."""
+    """Return a `$is` for each cell, chosen by its form. A time of long ago is data, and stays."""
 
     def expected(cell: str, plain: str) -> Any:
-        context, moment = runs.judges[run], moment_of(cell)
+        context, moment = runs.contexts[run], moment_of(cell)
         is_data = plain == cell and moment is not None and moment[0] < context.now - _LONG_AGO and not cell.isdigit()
         return cell if is_data else condition_for(cell, context, is_new=cell not in old)
 

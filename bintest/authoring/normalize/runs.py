@@ -15,24 +15,24 @@ _TELLING_LENGTH = 4
 
 
 class Runs:
-    """One judge for each. Where a text has the value of one of `names`, it is written by that name."""
+    """Holds the match context of each run. Where a text has the value of one of `names`, that name is written."""
 
-    def __init__(self, judges: Sequence[MatchContext], volatility: Volatility, names: Iterable[str] = ()) -> None:
-        self.judges, self.volatility = judges, volatility
+    def __init__(self, contexts: Sequence[MatchContext], volatility: Volatility, names: Iterable[str] = ()) -> None:
+        self.contexts, self.volatility = contexts, volatility
         changing = (
             name
-            for name, value in judges[0].values.items()
+            for name, value in contexts[0].values.items()
             if (
                 (name.endswith("PORT") and value.isdigit())
-                or any(context.values.get(name) != value for context in judges)
+                or any(context.values.get(name) != value for context in contexts)
             )
-            and all(len(context.values.get(name, "")) >= _TELLING_LENGTH for context in judges)
+            and all(len(context.values.get(name, "")) >= _TELLING_LENGTH for context in contexts)
         )
-        self.names = [*(name for name in changing if name not in judges[0].secrets), *names]
+        self.names = [*(name for name in changing if name not in contexts[0].secrets), *names]
 
     def portable(self, run: int, text: str) -> str:
-        """As a spec would hold it, with WILD for all that a spec must not."""
-        context = self.judges[run]
+        """Return one run's text as a spec would hold it, with WILD for all that a spec must not."""
+        context = self.contexts[run]
         places = context.portability
         named = {name: context.values[name] for name in self.names}
         folders = {"SANDBOX_HOME": places.home, "SANDBOX_TMPDIR": places.tmp}
@@ -44,12 +44,12 @@ class Runs:
         return self.volatility.hidden(text, context.now, context.clock is not None)
 
     def pattern(self, texts: Sequence[str]) -> str | None:
-        """One text for each run. None if they have other numbers of lines."""
+        """Merge one text from each run, or return None if their numbers of lines differ."""
         return merged([self.portable(run, text) for run, text in enumerate(texts)])
 
 
 def merged(texts: Sequence[str]) -> str | None:
-    """With WILD where they differ."""
+    """Merge texts into one with WILD where they differ, or return None if their numbers of lines differ."""
     if len(set(texts)) == 1:
         return re.sub(f"{WILD}+", WILD, texts[0])
     lines = [text.split("\n") for text in texts]
@@ -79,7 +79,7 @@ def _merged_line(versions: Sequence[str]) -> str:
 
 
 def _merged_word(words: Sequence[str]) -> str:
-    """Digits beside what differs will differ too one day, so only a plain start and an extension stay."""
+    """Keep only a plain start and an extension, since digits beside what differs will differ too one day."""
     if len(set(words)) == 1:
         return words[0]
     start = re.match(r"\.?(?:[A-Za-z]{2,}[-_.:#])*|", common_prefix(words))

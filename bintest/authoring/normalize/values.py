@@ -19,8 +19,8 @@ _HASH_LENGTHS = (8, 12, 16, 32, 40, 64)
 _LONGEST_REGEX = 120
 
 
-class Unsteady(Exception):
-    """The runs differ in a way that no expectation can say."""
+class NotNormalizable(Exception):
+    """Raised when the runs differ in a way that no expectation can express."""
 
 
 def is_a_measure(name: str) -> bool:
@@ -28,7 +28,7 @@ def is_a_measure(name: str) -> bool:
 
 
 def condition_for(text: str, context: MatchContext, is_new: bool = True) -> dict[str, Any]:
-    """By its looks alone. A time from before the test is recent only while the machine is quick."""
+    """Choose a `$is` by a value's form. An older time is never `recent`, as that needs a quick machine."""
     if is_uuid(text):
         return {IS: "uuid"}
     if is_new and (moment := moment_of(text)) and context.began < sum(moment) and moment[0] <= context.now:
@@ -39,7 +39,7 @@ def condition_for(text: str, context: MatchContext, is_new: bool = True) -> dict
 
 
 def condition_like(pattern: str | None) -> dict[str, Any]:
-    """For a text of which only some parts vary."""
+    """Return a `$is` with a regex for a text of which only some parts vary."""
     if pattern is None or len(re.findall("[A-Za-z]", pattern)) < 3 or len(pattern) > _LONGEST_REGEX or "\n" in pattern:
         return NOT_NULL
     pieces = split_at_references(pattern)
@@ -49,26 +49,26 @@ def condition_like(pattern: str | None) -> dict[str, Any]:
     return {IS: {"regex": f"^{''.join(escaped).replace(WILD, '.+')}$"}}
 
 
-def steady_json(runs: Runs, trees: Sequence[Any], name: str = "") -> Any:
-    """One tree for each run. It raises `Unsteady`."""
+def normalized_json(runs: Runs, trees: Sequence[Any], name: str = "") -> Any:
+    """Merge one JSON tree from each run, with `$is` where they differ, or raise `NotNormalizable`."""
     first = trees[0]
     if isinstance(first, dict):
         if IS in first or any(not isinstance(tree, dict) or tree.keys() != first.keys() for tree in trees):
-            raise Unsteady
+            raise NotNormalizable
         if any(runs.portable(0, key) != key for key in first):
-            raise Unsteady
-        return {key: steady_json(runs, [tree[key] for tree in trees], key) for key in first}
+            raise NotNormalizable
+        return {key: normalized_json(runs, [tree[key] for tree in trees], key) for key in first}
     if isinstance(first, list):
         if any(not isinstance(tree, list) or len(tree) != len(first) for tree in trees):
-            raise Unsteady
-        return [steady_json(runs, items, name) for items in zip(*trees, strict=True)]
+            raise NotNormalizable
+        return [normalized_json(runs, items, name) for items in zip(*trees, strict=True)]
     if all(map(is_null, trees)):
         return None
     if not all(isinstance(tree, str) for tree in trees):
-        raise Unsteady
+        raise NotNormalizable
     pattern = runs.pattern(trees)
     if pattern is not None and WILD not in pattern and not is_a_measure(name):
         return first if pattern == first else pattern
-    conditions = [condition_for(text, context) for text, context in zip(trees, runs.judges, strict=True)]
+    conditions = [condition_for(text, context) for text, context in zip(trees, runs.contexts, strict=True)]
     is_telling = conditions[0] != NOT_NULL and conditions.count(conditions[0]) == len(conditions)
     return conditions[0] if is_telling else condition_like(pattern if pattern and WILD in pattern else None)

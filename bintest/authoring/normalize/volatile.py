@@ -46,7 +46,7 @@ def machine_facts() -> dict[str, str]:
 
 
 class Volatility:
-    """`read_given` gives the text of the specs and their inputs. What is in there is data, whatever it looks like."""
+    """Finds the volatile parts of a text. What `read_given` returns (specs and inputs) is data, however it looks."""
 
     def __init__(self, read_given: Callable[[], str], hides_machine: bool = True) -> None:
         self._given = functools.cache(read_given)
@@ -54,7 +54,7 @@ class Volatility:
         self._of_machine = sorted({value for value in own if value[0] != "/"}, key=len, reverse=True) * hides_machine
 
     def hidden(self, text: str, now: float, has_clock: bool) -> str:
-        """With WILD in place of each such part. `now` is when the text was written."""
+        """Return a text with WILD in place of each volatile part. `now` is when the text was written."""
         if not has_clock:
             text = self._without_times(text, now)
         for pattern in _BY_CHANCE:
@@ -67,8 +67,7 @@ class Volatility:
                 text = re.sub(whole, WILD, text)
         return text
 
-    def is_timely(self, text: str, now: float) -> bool:
-        """Whether it may hold the time."""
+    def has_current_time(self, text: str, now: float) -> bool:
         return str(int(now))[:6] in text or self._without_times(text, now) != text
 
     def _without_times(self, text: str, now: float) -> str:
@@ -85,7 +84,7 @@ class Volatility:
         return re.sub(of_now, lambda found: found[0] if found[0] in self._given() else WILD, text)
 
     def _is_of_machine(self, path: str) -> bool:
-        """The path of a URL, for one, starts with folders that the machine does not have."""
+        """Tell whether a path is one of this machine's, unlike the path of a URL, whose folders do not exist."""
         start = "/".join(path.split("/")[:3])
         is_here = os.path.lexists(start) or start.startswith(("/tmp/", "/var/"))
         return is_here and not start.startswith("/dev/") and path not in self._given()
@@ -93,7 +92,7 @@ class Volatility:
 
 @functools.cache
 def _dates_of(day: int) -> str:
-    """A pattern for that day and those beside it, one of which it is in any time zone."""
+    """Return a regex for a day and the two beside it, which covers every time zone."""
     days = [time.gmtime((day + offset) * _DAY) for offset in (-1, 0, 1)]
     spellings = (re.escape(time.strftime(form, each)) for form in _DATES for each in days)
     # The day of the month may lack its 0, or have a space for it.

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Mapping
 from typing import Any
 
-from bintest.authoring.writing import same_tree, to_spec_text
+from bintest.authoring.writing import first_difference, to_spec_text
 from bintest.authoring.yaml_document import Document, Edit, edited
 from bintest.authoring.yaml_text import to_flow, to_yaml
 from bintest.errors import InputError, usage_error
@@ -14,7 +14,7 @@ from bintest.text.json.tree import format_json, from_python
 
 
 def additions(source: Source, test: Any, settings: Mapping[str, Any]) -> list[Edit]:
-    """`settings` has more entries for the spec's lists and mappings. Proved by reading the edited text back."""
+    """Return the edits that add a test and more `settings` entries, after checking that they read back right."""
     tree, test, settings = parse_strictly(source), from_python(test), from_python(settings)
     wanted = {key: tree[key] for key in tree if key != "tests"}
     for key, more in settings.items():
@@ -31,7 +31,7 @@ def additions(source: Source, test: Any, settings: Mapping[str, Any]) -> list[Ed
     else:
         edits = _yaml_edits(Document(source.text), test, settings)
     try:
-        if same_tree(parse_strictly(Source(source.path, edited(source.text, edits))), wanted) is None:
+        if first_difference(parse_strictly(Source(source.path, edited(source.text, edits))), wanted) is None:
             return edits
     except InputError:
         pass
@@ -61,7 +61,7 @@ def _yaml_edits(document: Document, test: Any, settings: Any) -> list[Edit]:
 
 
 def _appended(document: Document, node: Any, more: Any) -> Edit:
-    """More items for a list, or more keys for a mapping."""
+    """Return the edit that adds items to a list, or keys to a mapping."""
     if node.flow_style:
         last = node.value[-1] if node.value else None
         at = document.end(last[1] if isinstance(last, tuple) else last) if last else document.end(node) - 1

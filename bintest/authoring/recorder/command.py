@@ -10,7 +10,7 @@ from bintest.authoring.new_files import NewFiles
 from bintest.authoring.recorder.database import RecordedDatabase
 from bintest.authoring.recorder.inputs import Inputs
 from bintest.authoring.recorder.references import reference, written, written_for_a_shell
-from bintest.authoring.recorder.request import Request
+from bintest.authoring.recorder.request import RecordRequest
 from bintest.disk import find_program, is_executable, is_within, read_bytes, shown_path
 from bintest.errors import InputError, usage_error
 from bintest.load.binaries import SCRIPT_EXTENSIONS, files_of, located, program_of
@@ -31,9 +31,14 @@ _INLINE_STDIN = 400
 
 class RecordedCommand:
     def __init__(
-        self, request: Request, files: NewFiles, database: RecordedDatabase, has_drivers: bool, in_force: Binary | None
+        self,
+        request: RecordRequest,
+        files: NewFiles,
+        database: RecordedDatabase,
+        has_drivers: bool,
+        in_force: Binary | None,
     ) -> None:
-        """`in_force` is the binary of the spec that is added to."""
+        # `in_force` is the binary of the spec that the test is added to.
         self.notes: list[str] = []
         # The program's path from the spec, if it is one of the user's own.
         self.binary: str | None = None
@@ -62,7 +67,7 @@ class RecordedCommand:
         self._program = "${BINARY}" if listed else self._find_program(request.words[0])
         self.used_in_place += filter(os.path.isfile, files_of(listed, {})[1:]) if listed else ()
         values = [self._add_variable(given) for given in request.variables]
-        database.refuse_doubtful([self._program, *self._arguments, *values])
+        database.refuse_ambiguous([self._program, *self._arguments, *values])
         database.refuse_mentions(self._texts_read())
         self._stdin = self._input_text(request.stdin)
 
@@ -86,11 +91,8 @@ class RecordedCommand:
         return name if len(name) <= 60 else name[:61].rpartition(" ")[0] or name[:60]
 
     def run(self, spec_binary: str | None) -> Any:
-        """The value of `run`, in a spec that has this `binary`."""
-        words = [
-            "${BINARY}" if self.binary and self.binary == spec_binary else self._program,
-            *self._arguments,
-        ]
+        """Return the value of `run` for a spec that has this `binary`."""
+        words = ["${BINARY}" if self.binary and self.binary == spec_binary else self._program, *self._arguments]
         line = join_words(words)
         try:
             if self._stdin is None and line.isprintable() and split_words(line) == words and "'\\''" not in line:
@@ -104,7 +106,7 @@ class RecordedCommand:
         }
 
     def _add_variable(self, given: str) -> str:
-        """Gives what the command will see. A host's value stays out of the spec, since it may be a secret."""
+        """Add an --env, and return what the command will see. A host's value may be secret, so it is not written."""
         name, is_given, value = given.partition("=")
         if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name):
             raise usage_error(f"--env takes NAME or NAME=VALUE, and '{name}' is not a variable's name")
@@ -148,7 +150,7 @@ class RecordedCommand:
                 return self._escaped(os.path.basename(path))
             if os.path.dirname(path) in _SYSTEM:
                 return self._escaped(path)
-            self.notes.append(f"{word} lies outside this folder, so the spec finds it only where that stays so.")
+            self.notes.append(f"{word} lies outside this folder, so the spec finds it only at that relative path.")
         relative = self._from_spec(word)
         self.binary = relative if "/" in relative else f"./{relative}"
         return f"${{SPEC_DIR}}/{relative}"
@@ -175,7 +177,7 @@ class RecordedCommand:
         return option + self._escaped(os.path.relpath(value) if is_far and is_ours else value)
 
     def _relocated(self, text: str, may_lead_out: bool = False) -> str:
-        """Within a longer word, the user's folder becomes the sandbox, except where it holds a program."""
+        """Point the paths in a word at the sandbox in place of the user's folder, except those of programs."""
 
         def replacement(found: re.Match[str]) -> str:
             before, path = found.groups()
@@ -201,7 +203,7 @@ class RecordedCommand:
         return re.sub(rf"""({_BEFORE_A_PATH})((?:{known}|/(?!/))[^\s"';&|<>():,?]*)""", replacement, text)
 
     def _escaped(self, text: str) -> str:
-        """The user may write some names in single quotes, for bintest to fill in."""
+        """Escape each ${, except for the names that the user may write in single quotes for bintest to fill in."""
         variables = (given.partition("=")[0] for given in self._request.variables)
         names = (*self._built_ins, *self._database.value_names, *variables)
         return re.sub(rf"\$\{{(?!(?:{'|'.join(map(re.escape, names))})\}})", "$${", text)
@@ -215,14 +217,14 @@ class RecordedCommand:
 
 
 def _may_be_the_users(path: str) -> bool:
-    """A folder at the top, such as /tmp, is the machine's."""
+    """Tell whether a path exists outside the system's folders. A top folder, such as /tmp, is the system's."""
     real = os.path.realpath(path)
     is_the_machines = real.count("/") < 2 or any(is_within(real, folder) for folder in _NOT_THE_USERS)
     return not is_the_machines and (os.path.isfile(real) or os.path.isdir(real))
 
 
 def _starts_with(words: Sequence[str], binary: Binary) -> bool:
-    """Whether a command, typed in the current folder, is this list of words and perhaps more."""
+    """Tell whether a command, typed in the current folder, starts with the words of `binary`."""
     folder = binary.where.source.folder
     own = located([program_of(binary), *(fill(word, {"SPEC_DIR": folder}) for word in binary.arguments)], folder)
     program = words[0] if "/" in words[0] else find_program(words[0]) or ""
@@ -234,6 +236,6 @@ def _starts_with(words: Sequence[str], binary: Binary) -> bool:
 
 
 def _resolved(path: str) -> str:
-    """Only the folder is resolved, since two virtual environments link to one Python."""
+    """Resolve only a path's folder, since two virtual environments link to one Python."""
     folder, name = os.path.split(path)
     return os.path.join(os.path.realpath(folder), name) if folder else path

@@ -20,10 +20,10 @@ class RecordedDatabase:
         self.notes: list[str] = []
         # The original, if it is a file.
         self.path: str | None = None
-        # Those of every kind, since the spec that is added to may have any.
+        # The value names of every kind of database, since the spec that is added to may have any.
         self.value_names = [name for kind in all_kinds() for name in kind.values]
         self._copy = {name: reference(name) for name in self.value_names}
-        self._leads = list(dict.fromkeys(["DATABASE_URL", *(kind.locator for kind in all_kinds())]))
+        self._locators = list(dict.fromkeys(["DATABASE_URL", *(kind.locator for kind in all_kinds())]))
         self.original: Original | None = None
         self._is_unchanged: Callable[[], bool] = lambda: True
         self._masker = Masker()
@@ -33,7 +33,7 @@ class RecordedDatabase:
             self._start_from(given, files, deadline)
 
     def redirected(self, words: Sequence[str]) -> list[str]:
-        """The command must reach the copy, however it spells the original."""
+        """Point the words at the copy of the database, however they spell the original."""
         if not self.original:
             return list(words)
         return self.original.redirect("\0".join(words), self._copy, os.getcwd()).split("\0")
@@ -41,17 +41,17 @@ class RecordedDatabase:
     def redirected_variable(self, name: str, value: str) -> str | None:
         return self.original.redirect_variable(name, value, self._copy, os.getcwd()) if self.original else value
 
-    def refuse_doubtful(self, words: Sequence[str]) -> None:
-        """`words` are redirected, and the first is the program."""
+    def refuse_ambiguous(self, words: Sequence[str]) -> None:
+        """Refuse a command whose redirected words, program first, may still reach the original."""
         if self.original and (suspect := self.original.doubt(written("\0".join(words)), os.getcwd())):
-            *others, last = (f"'${{{name}}}'" for name in self._leads)
+            *others, last = (f"'${{{name}}}'" for name in self._locators)
             raise usage_error(
                 f"nothing was recorded: through {self._masker.text(suspect)}, the command may still reach your own "
                 f"database; write {', '.join(others)} or {last} there, in single quotes"
             )
 
     def refuse_other_servers(self, words: Sequence[str], drivers: Collection[str]) -> None:
-        """`drivers` are those of the spec's databases."""
+        """Refuse a command that names a real database server. `drivers` are those of the spec's databases."""
         for kind in all_kinds():
             if target := kind.server_in("\0".join(words), kind.name in drivers):
                 raise usage_error(
@@ -60,14 +60,14 @@ class RecordedDatabase:
                 )
 
     def refuse_mentions(self, texts: Iterable[tuple[str, str]]) -> None:
-        """What the command reads is not rewritten. Each text comes with its name."""
+        """Refuse if one of the (name, text) inputs names the original, since inputs are not rewritten."""
         if not self.original:
             return
-        leads = [self._copy[name] for name in self._leads]
+        locators = [self._copy[name] for name in self._locators]
         for name, text in texts:
-            # In the sandbox, a relative path leads to no file of the user's.
+            # In the sandbox, a relative path reaches no file of the user's.
             redirected = self.original.redirect(text, self._copy, os.devnull)
-            if any(lead in redirected for lead in leads):
+            if any(lead in redirected for lead in locators):
                 raise usage_error(
                     f"nothing was recorded: {name} names your own database, so the command would run on that; "
                     "let it take DATABASE_URL from its environment or its arguments"

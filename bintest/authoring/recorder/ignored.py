@@ -12,7 +12,7 @@ _LITTER = ("__pycache__", ".DS_Store")
 
 
 def ignored_among(paths: Collection[str]) -> set[str]:
-    """The paths are absolute."""
+    """Return those of the absolute paths that git ignores."""
     ignored = {path for path in paths if os.path.basename(path) in _LITTER}
     top = repository_top(os.getcwd()) or os.getcwd()
     git = find_program("git")

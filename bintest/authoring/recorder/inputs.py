@@ -45,7 +45,7 @@ class Inputs:
         self.setup.append({"copy_dir" if os.path.isdir(path) else "copy_file": places})
 
     def in_sandbox(self, word: str) -> str | None:
-        """Where a path of the user's is in the sandbox, if it is an input or lies in one."""
+        """Return where a path of the user's is in the sandbox, if it is an input or lies in one."""
         for resolve in (os.path.abspath, os.path.realpath) if word else ():
             for name, top in self.tops.items():
                 if is_within(resolve(word), resolve(top)):
@@ -67,5 +67,5 @@ class Inputs:
             else:
                 wanted.append((name, status))
         if left_out:
-            self._notes.append(f"Left out what git ignores: {listed(left_out)}. To have one, name it with --input.")
+            self._notes.append(f"Left out what git ignores: {listed(left_out)}. To include one, name it with --input.")
         return wanted

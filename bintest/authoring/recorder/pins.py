@@ -5,13 +5,13 @@ import signal
 from collections.abc import Sequence
 from typing import Any
 
-from bintest.authoring.auditing.seen import Seen
-from bintest.authoring.auditing.watching import wrong_versions
+from bintest.authoring.auditing.observed import ObservedStep
+from bintest.authoring.auditing.observer import mutants_of
 from bintest.authoring.autofix.draft import put
 from bintest.authoring.autofix.proposal import Addition
-from bintest.authoring.autofix.steps import GappyStep
+from bintest.authoring.autofix.steps import StepFixer
 from bintest.authoring.normalize.matchers import stored_text
-from bintest.authoring.normalize.rows import steady_rows
+from bintest.authoring.normalize.rows import normalized_rows
 from bintest.authoring.normalize.runs import Runs, is_binary
 from bintest.authoring.normalize.volatile import WILD, Volatility
 from bintest.checks.rows.results import snapshot_text
@@ -28,11 +28,13 @@ _KEPT_LINES = 8
 
 
 class Pins:
-    """`seen` has the two runs. `test` gets the keys for the recorded test."""
+    """Builds the recorded test's keys, in `test`, from the samples of two runs."""
 
-    def __init__(self, seen: Sequence[Seen], volatility: Volatility, shared_services: frozenset[str]) -> None:
-        self._seen, self._volatility, self._shared_services = seen, volatility, shared_services
-        self._runs = Runs([each.context for each in seen], volatility)
+    def __init__(
+        self, samples: Sequence[ObservedStep], volatility: Volatility, shared_services: frozenset[str]
+    ) -> None:
+        self._samples, self._volatility, self._shared_services = samples, volatility, shared_services
+        self._runs = Runs([each.context for each in samples], volatility)
         self.test: dict[str, Any] = {"expect": {}}
         self.notes: list[str] = []
         # By the path from the test to what has a snapshot, and by the path from the spec's folder.
@@ -44,7 +46,7 @@ class Pins:
         first, tables = answers[0], [answer.table for answer in answers]
         item, names = {**database, "query": first.text}, first.table.columns
         is_plain = len(set(names)) == len(names)
-        rows = steady_rows(self._runs, tables, names if is_plain else ())
+        rows = normalized_rows(self._runs, tables, names if is_plain else ())
         ignored = [] if rows is None else [*rows.left_out, *(() if rows.is_short else rows.varying)]
         if rows is None or len(ignored) == len(names):
             self.notes.append(f"The rows of '{first.text}' vary, so it checks only whether there are any.")
@@ -54,39 +56,39 @@ class Pins:
         if ignored:
             self.notes.append(f"Left out of '{first.text}' what differs from run to run: {listed(ignored)}.")
         if is_plain and rows.is_short:
-            steady = [_cells_but(rows.varying + ignored, table) for table in tables]
+            stable = [_cells_but(rows.varying + ignored, table) for table in tables]
             options.update(
-                {"ordered": TRUE} if first.is_ordered and len(rows.rows) > 1 and steady[0] == steady[1] else {}
+                {"ordered": TRUE} if first.is_ordered and len(rows.rows) > 1 and stable[0] == stable[1] else {}
             )
             # TOML has no null, so there a NULL is a column left out.
-            has_null = self._seen[0].test.test.source.syntax != "toml"
+            has_null = self._samples[0].test.test.source.syntax != "toml"
             written = [{name: cell for name, cell in row.items() if has_null or not is_null(cell)} for row in rows.rows]
             self._add(Addition(path=("sql",), value={**item, **options, "rows": written}, way="append"))
             return
         text = snapshot_text(RowOptions(ignore_columns=tuple(ignored), ordered=first.is_ordered), first.table)
-        content = to_bytes(stored_text(self._runs.judges[0], text))
+        content = to_bytes(stored_text(self._runs.contexts[0], text))
         self._add(Addition(path=("sql",), value={**item, **options, "snapshot": TRUE}, way="append", snapshot=content))
 
     def pin_effects(self) -> None:
-        test = self._seen[0].test
-        step = GappyStep([test], 0, {})
-        step.samples[test.id] += self._seen
-        for seen in self._seen:
-            step.note_gaps(wrong.gap for wrong in wrong_versions(seen) if wrong.gap.aspect != "exit")
+        test = self._samples[0].test
+        step = StepFixer([test], 0, {})
+        step.samples[test.id] += self._samples
+        for sample in self._samples:
+            step.note_unchecked(mutant.target for mutant in mutants_of(sample) if mutant.target.aspect != "exit")
         for subject in step.subjects():
             if proposal := step.propose(subject, self._volatility, self._shared_services):
                 for addition in proposal.shared:
                     self._add(addition)
                 self.notes += (f"Not pinned whole: {reason}." for reason in proposal.shortfalls)
             else:
-                effects = listed(dict.fromkeys(gap.effect for gap in step.gaps[subject]))
+                effects = listed(dict.fromkeys(target.effect for target in step.unchecked[subject]))
                 self.notes.append(f"Not pinned whole: {effects}: {step.refusals[subject]}.")
                 if subject[0] == "stream":
                     self._pin_common_lines(subject[1])
-        self.notes += (f"Not pinned: {effect}: {reason}." for effect, reason in self._seen[0].unseen)
-        for service, requests in self._seen[0].requests.items():
+        self.notes += (f"Not pinned: {effect}: {reason}." for effect, reason in self._samples[0].unobserved)
+        for service, requests in self._samples[0].requests.items():
             if lines := dict.fromkeys(request.line for request in requests if not request.has_route):
-                shown = stored_text(self._seen[0].context, listed(lines, 3))
+                shown = stored_text(self._samples[0].context, listed(lines, 3))
                 self.notes.append(f"No route of '{service}' matches {shown}, so the test fails until one does.")
         written = format_json(self.test)
         if marks := [mark for mark in ("[..]", "$is", '"redact"') if mark in written]:
@@ -103,8 +105,8 @@ class Pins:
                 self.snapshots[place] = addition.snapshot
 
     def _pin_exit(self) -> None:
-        first = self._seen[0]
-        statuses = sorted({seen.effects.command.outcome.status for seen in self._seen})
+        first = self._samples[0]
+        statuses = sorted({sample.effects.command.outcome.status for sample in self._samples})
         if statuses != [0]:
             said = stored_text(first.context, to_text(first.effects.command.outcome.stderr))[:300].strip() or "nothing"
             self.notes.append(f"The command did not succeed, and the spec pins that. It said: {said}")
@@ -120,7 +122,7 @@ class Pins:
             self._add(Addition(path=("exit",), value=codes if len(codes) > 1 else codes[0]))
 
     def _pin_common_lines(self, stream: str) -> None:
-        texts = (seen.context.redacted(to_text(seen.streams[stream])) for seen in self._seen)
+        texts = (sample.context.redacted(to_text(sample.streams[stream])) for sample in self._samples)
         one, other = ({*self._runs.portable(run, text).split("\n")} for run, text in enumerate(texts))
         lines = [
             line

@@ -8,7 +8,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from bintest.authoring.auditing.seen import Seen
+from bintest.authoring.auditing.observed import ObservedStep
 from bintest.authoring.autofix.given import shared_services
 from bintest.authoring.autofix.sampling import await_next_second
 from bintest.authoring.new_files import NewFiles
@@ -18,10 +18,10 @@ from bintest.authoring.recorder.command import RecordedCommand
 from bintest.authoring.recorder.database import RecordedDatabase
 from bintest.authoring.recorder.ignored import ignored_among
 from bintest.authoring.recorder.pins import Pins
-from bintest.authoring.recorder.request import Request
+from bintest.authoring.recorder.request import RecordRequest
 from bintest.authoring.recorder.trial import Trial, run_trial
 from bintest.authoring.writing import syntax_for, to_spec_text, write_new
-from bintest.authoring.yaml_document import SavedFile, edited
+from bintest.authoring.yaml_document import EncodedFile, edited
 from bintest.disk import read_bytes, shown_path, signature, why_unwritable, write_atomically
 from bintest.engine.loader import Loader, Plan, load_plan
 from bintest.errors import usage_error
@@ -38,8 +38,8 @@ from bintest.text.json.tree import format_json, from_python
 from bintest.text.words import join_words
 
 
-def record(request: Request, stop: Stop) -> list[str]:
-    """Gives what to tell the user. If it fails, nothing is left behind."""
+def record(request: RecordRequest, stop: Stop) -> list[str]:
+    """Record a command, and return the lines to show the user. A failure leaves nothing behind."""
     path = os.path.abspath(request.path)
     syntax_for(request.path)
     if reason := "that is the name of a suite file" if is_suite_name(os.path.basename(path)) else why_unwritable(path):
@@ -53,7 +53,7 @@ def record(request: Request, stop: Stop) -> list[str]:
 
 
 class _Recording:
-    def __init__(self, request: Request, path: str, files: NewFiles, stop: Stop) -> None:
+    def __init__(self, request: RecordRequest, path: str, files: NewFiles, stop: Stop) -> None:
         self._request, self._path, self._files, self._stop = request, path, files, stop
         self._existing = self._run_among(load_plan([path]).files) if os.path.exists(path) else None
         self._database = RecordedDatabase(request.database, files, Deadline(timeout=600, stop=stop))
@@ -77,14 +77,14 @@ class _Recording:
         # A time of day in seconds, and so a commit's hash, differs only once the clock has moved on.
         await_next_second(Deadline(timeout=0, stop=self._stop))
         second = self._trial(draft)
-        seen = [self._with_defined_databases(trial.seen) for trial in (first, second)]
-        pins = Pins(seen, Volatility(self._given_text, hides_machine=False), shared_services(draft.files[0]))
+        samples = [self._with_defined_databases(trial.observed) for trial in (first, second)]
+        pins = Pins(samples, Volatility(self._given_text, hides_machine=False), shared_services(draft.files[0]))
         for answers in zip(first.answers, second.answers, strict=True):
-            name = self._defined(first.queried_file, first.seen) if first.queried_file else "default"
+            name = self._defined(first.queried_file, first.observed) if first.queried_file else "default"
             pins.pin_query(answers, {} if name == "default" else {"database": name})
         pins.pin_effects()
         expect = pins.test.pop("expect")
-        if (longest := max(each.effects.command.duration for each in seen)) > first.seen.context.timeout / 3:
+        if (longest := max(each.effects.command.duration for each in samples)) > first.observed.context.timeout / 3:
             pins.test["timeout"] = math.ceil(longest * 5)
         self._test = {"name": self._test["name"], **pins.test, **self._test, "expect": _in_order(expect)}
         self._write(pins)
@@ -102,7 +102,7 @@ class _Recording:
         ]
 
     def _run_among(self, runs: Sequence[PlannedFile]) -> PlannedFile:
-        """Of a list of drivers, the one that --database names, or else the first."""
+        """Choose from a list of drivers the one that --database names, or else the first."""
         return next((file for file in runs if file.settings.driver == self._request.database), runs[0])
 
     def _has_drivers(self) -> bool:
@@ -119,11 +119,11 @@ class _Recording:
         if settings.workdir and (self._command.inputs.setup or self._database.path):
             raise usage_error(
                 "nothing was recorded: under sandbox.workdir the command works among your own files, "
-                "where a copy would overwrite them or be passed over; record into a spec without a workdir"
+                "where a copy would overwrite them or be ignored; record into a spec without a workdir"
             )
 
     def _trial(self, draft: Plan) -> Trial:
-        """Whatever the command was given, the user's things are looked at afterwards too."""
+        """Run the command once, and fail if the user's own files or database changed, whatever it was given."""
         before = {path: signature(path) for path in (*self._command.inputs.copied_files, *self._command.used_in_place)}
         try:
             return run_trial(draft, self._request.queries, self._stop, self._database.original)
@@ -167,19 +167,19 @@ class _Recording:
         inputs = (read_bytes(path) for path in self._request.inputs if os.path.isfile(path))
         return " ".join([*self._request.words, *map(to_text, (self._request.stdin, *inputs))])
 
-    def _with_defined_databases(self, seen: Seen) -> Seen:
-        """What the user asked to have recorded is pinned, also in a workdir or a database of theirs."""
-        folders = {key: folder.replace(is_users=False) for key, folder in seen.folders.items()}
+    def _with_defined_databases(self, observed: ObservedStep) -> ObservedStep:
+        """Name every database, and treat all as the sandbox's: a recording pins a workdir or user's database too."""
+        folders = {key: folder.replace(is_users=False) for key, folder in observed.folders.items()}
         databases = {}
-        for path, database in seen.databases.items():
-            name = self._defined(path, seen) if database.undefined_kind else path
+        for path, database in observed.databases.items():
+            name = self._defined(path, observed) if database.undefined_kind else path
             databases[name] = database.replace(name=name, undefined_kind=None, is_users=False)
-        return seen.replace(folders=folders, databases=databases)
+        return observed.replace(folders=folders, databases=databases)
 
-    def _defined(self, path: str, seen: Seen) -> str:
-        """The name for a database file in the sandbox, which is defined if it is not yet."""
+    def _defined(self, path: str, observed: ObservedStep) -> str:
+        """Return the name of a database file in the sandbox, and define it if it has none yet."""
         databases = self._planned().files[0].settings.databases
-        kind = seen.databases[path].undefined_kind if path in seen.databases else None
+        kind = observed.databases[path].undefined_kind if path in observed.databases else None
         if kind is None:
             return next(name for name, each in databases.items() if (each.url or "").endswith(path))
         definition = kind.definition_for(path.replace("${", "$${"))
@@ -191,7 +191,7 @@ class _Recording:
         return name
 
     def _settings(self) -> dict[str, Any]:
-        """What the test needs at the top of the spec, and is not there yet."""
+        """Return what the test needs at the top of the spec, and is not there yet."""
         known = self._existing.settings.secrets if self._existing else ()
         secrets = [name for name in self._command.secrets if name not in known]
         optional = {"binary": self._binary, "databases": self._databases, "secrets": secrets}
@@ -224,11 +224,11 @@ class _Recording:
             write_atomically(self._files.reserve(name), content)
         if self._existing:
             source = self._existing.spec.source
-            SavedFile(source).write(additions(source, self._test, self._settings()))
+            EncodedFile(source).write(additions(source, self._test, self._settings()))
         else:
             write_new(self._path, self._text())
 
 
 def _in_order(expect: dict[str, Any]) -> dict[str, Any]:
-    """Queries were pinned first, and read best just before `changes`."""
+    """Move `sql`, which was pinned first, to just before `changes`, where it reads best."""
     return {key: expect[key] for key in sorted(expect, key=lambda key: (key == "changes", key == "sql"))}

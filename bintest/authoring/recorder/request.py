@@ -9,7 +9,7 @@ from bintest.frozen import Frozen
 _PIPE_WAIT = 0.2
 
 
-class Request(Frozen):
+class RecordRequest(Frozen):
     path: str
     words: tuple[str, ...]
     inputs: tuple[str, ...] = ()
@@ -22,7 +22,7 @@ class Request(Frozen):
 
 
 def piped_input() -> bytes:
-    """What was redirected into bintest. A pipe that stays silent was only inherited, and is not waited for."""
+    """Read what was redirected into bintest. A pipe that stays silent was only inherited, and is not waited for."""
     mode = os.fstat(0).st_mode
     if not (stat.S_ISREG(mode) or (stat.S_ISFIFO(mode) and select.select([0], [], [], _PIPE_WAIT)[0])):
         return b""

@@ -4,7 +4,7 @@ import contextlib
 import os
 from collections.abc import Iterator, Mapping, Sequence
 
-from bintest.authoring.auditing.seen import Lookout, Seen, undefined_database
+from bintest.authoring.auditing.observed import EffectCollector, ObservedStep, undefined_database
 from bintest.checks.blame import Failed
 from bintest.database.driver import Driver
 from bintest.database.file_based.driver import FileDriver
@@ -32,8 +32,8 @@ _TIMEOUT = 600
 
 
 class Trial(Frozen):
-    # Its judge still knows this run's paths and secrets.
-    seen: Seen
+    # Its match context still knows this run's paths and secrets.
+    observed: ObservedStep
     # One for each --query, and the file that gave them if the default database did not.
     answers: Sequence[Answer]
     queried_file: str | None
@@ -41,7 +41,7 @@ class Trial(Frozen):
 
 
 def run_trial(plan: Plan, queries: Sequence[str], stop: Stop, original: Original | None) -> Trial:
-    """The last test of the plan's one file is the recorded one."""
+    """Run the plan's one file up to its last test, which is the recorded one, and observe that."""
     (file,) = plan.files
     run = Run(plan, Options(originals=(original,) if original else ()), stop)
     file_run = run.file_run(file)
@@ -69,37 +69,38 @@ def run_trial(plan: Plan, queries: Sequence[str], stop: Stop, original: Original
         run.finish()
 
 
-def _observe(scope: Scope, test: PlannedTest) -> Seen:
+def _observe(scope: Scope, test: PlannedTest) -> ObservedStep:
     (step,) = test.test.steps
     assert step.run is not None
     if any(scope.secrets.masker.text(word) != word for word in step.run.words):
         raise RunError("the command holds one of the spec's secrets; pass it as a variable")
     set_up(scope, test.test.setup)
-    lookout = Lookout(scope.resources, scope.files[0], test, step, Digests())
-    observation = Observation(scope, test, step, {}, lookout.probes())
+    collector = EffectCollector(scope.resources, scope.files[0], test, step, Digests())
+    observation = Observation(scope, test, step, {}, collector.probes())
     observation.before_command()
     finished = run_command(scope, step.run, scope.resources.deadline(_TIMEOUT))
     if finished.outcome.cause:
         raise RunError(f"the command: {finished.outcome.cause}")
-    return lookout.seen(*observation.observe(finished))
+    return collector.collect(*observation.observe(finished))
 
 
-def _trial_of(scope: Scope, seen: Seen, queries: Sequence[str]) -> Trial:
+def _trial_of(scope: Scope, observed: ObservedStep, queries: Sequence[str]) -> Trial:
     default = scope.resources.driver("default") if "default" in scope.settings.databases else None
-    written = seen.folders["work"].written if "work" in seen.folders else None
+    written = observed.folders["work"].written if "work" in observed.folders else None
     files = (written.databases or written.earlier_databases) if written else {}
     kinds = {path: file.kind for path, file in files.items()}
     if not default:
         kinds = kinds or _defined_files(scope)
     answers = [_answer(scope, query, default, kinds) for query in queries]
     queried = next(iter(kinds)) if answers and not default else None
-    if queried and queried in files and queried not in seen.databases:
-        seen = seen.replace(databases={**seen.databases, queried: undefined_database(queried, files[queried])})
-    return Trial(seen=seen, answers=answers, queried_file=queried, fence_warnings=scope.session.fence_warnings)
+    if queried and queried in files and queried not in observed.databases:
+        databases = {**observed.databases, queried: undefined_database(queried, files[queried])}
+        observed = observed.replace(databases=databases)
+    return Trial(observed=observed, answers=answers, queried_file=queried, fence_warnings=scope.session.fence_warnings)
 
 
 def _defined_files(scope: Scope) -> dict[str, FileKind]:
-    """The spec's databases that are files in the working folder."""
+    """Return the spec's databases that are files in the working folder."""
     drivers = (scope.resources.driver(name) for name in scope.settings.databases)
     paths = (each.path for each in drivers if isinstance(each, FileDriver) and each.path)
     inside = (path for path in paths if is_within(path, scope.sandbox.work))
@@ -107,7 +108,7 @@ def _defined_files(scope: Scope) -> dict[str, FileKind]:
 
 
 def _answer(scope: Scope, query: str, default: Driver | None, files: Mapping[str, FileKind]) -> Answer:
-    """Whatever the query writes is undone."""
+    """Run a --query, and undo whatever it writes."""
     with _queried(scope, default, files) as driver:
         try:
             with driver.tentatively():

@@ -1,14 +1,14 @@
-"""Wrong versions of the files that a step wrote. They are put into what was observed, and never on disk."""
+"""Mutants of the files that a step wrote. They are put into what was observed, and never on disk."""
 
 import contextlib
 import os
 from collections.abc import Iterator
 from typing import Any, Literal, Self
 
-from bintest.authoring.auditing.mutants.echoes import echo_of_file_notices
-from bintest.authoring.auditing.mutants.mutant import STRAY, Gap, Mutant, MutantRun, spread
-from bintest.authoring.auditing.mutants.texts import WrongText, wrong_texts
-from bintest.authoring.auditing.seen import Seen, SeenFolder
+from bintest.authoring.auditing.mutants.echoes import echo_of_file_kills
+from bintest.authoring.auditing.mutants.mutant import STRAY, Mutant, MutantRun, MutationTarget, spread
+from bintest.authoring.auditing.mutants.texts import TextMutant, text_mutants
+from bintest.authoring.auditing.observed import ObservedFolder, ObservedStep
 from bintest.checks.context import MatchContext
 from bintest.effects.changes import Folder, FolderChanges
 from bintest.effects.paths import AtPath, Entry, Sighting
@@ -19,41 +19,43 @@ from bintest.sandbox.trees import FILE_MODE, Fingerprint
 from bintest.text.globs import matches_path
 from bintest.text.packing import packing_of, unpacked
 
-# Of more files than this, so many are tried.
+# The most files of one folder that are mutated.
 MOST_FILES = 12
 # A private file becomes readable to all, and the other way round.
 _READ_BY_OTHERS = 0o044
 
 
-def wrong_files(seen: Seen) -> Iterator[Mutant]:
-    for folder in seen.folders.values():
-        paths = Gap(aspect="paths", effect="home" if folder.key == "home" else "files", owner=folder.key)
+def file_mutants(observed: ObservedStep) -> Iterator[Mutant]:
+    for folder in observed.folders.values():
+        paths = MutationTarget(aspect="paths", effect="home" if folder.key == "home" else "files", owner=folder.key)
         yield _File.of(folder, STRAY, paths, "one more file", "extra")
         for name in spread(folder.changed("removed"), MOST_FILES):
             yield _File.of(folder, name, paths.replace(effect=folder.spelled(name)), "not removed", "extra")
         for name in spread([*folder.changed("added"), *folder.changed("modified")], MOST_FILES):
-            yield from _of_written(folder, name, paths.replace(effect=folder.spelled(name), part=name), seen.context)
+            target = paths.replace(effect=folder.spelled(name), part=name)
+            yield from _of_written(folder, name, target, observed.context)
 
 
-def _of_written(folder: SeenFolder, name: str, gap: Gap, context: MatchContext) -> Iterator[Mutant]:
+def _of_written(folder: ObservedFolder, name: str, target: MutationTarget, context: MatchContext) -> Iterator[Mutant]:
     if (mode := folder.own_mode(name)) is not None:
-        wrong = _File.of(folder, name, gap.replace(aspect="mode"), "another mode", "mode")
-        yield wrong.replace(mode=mode ^ _READ_BY_OTHERS)
-    # A database file is judged by its tables.
+        mutant = _File.of(folder, name, target.replace(aspect="mode"), "another mode", "mode")
+        yield mutant.replace(mode=mode ^ _READ_BY_OTHERS)
+    # A database file is checked by its tables.
     if (content := folder.written.contents.get(name)) is not None:
-        yield _File.of(folder, name, gap, "missing", "missing").replace(is_as_if_idle=name not in folder.change.before)
-        wrong = _File.of(folder, name, gap.replace(aspect="contents"), "other contents", "contents")
-        yield from (wrong.replace(text=text) for text in _wrong_contents(content, context))
+        is_new = name not in folder.change.before
+        yield _File.of(folder, name, target, "missing", "missing").replace(is_like_no_op=is_new)
+        mutant = _File.of(folder, name, target.replace(aspect="contents"), "other contents", "contents")
+        yield from (mutant.replace(text=text) for text in _content_mutants(content, context))
 
 
-def _wrong_contents(content: bytes, context: MatchContext) -> Iterator[WrongText]:
+def _content_mutants(content: bytes, context: MatchContext) -> Iterator[TextMutant]:
     if packing_of(content):
         import gzip
 
         with contextlib.suppress(InputError):
-            inside = wrong_texts(unpacked(content), context)
-            return (wrong._replace(text=gzip.compress(wrong.text, 0)) for wrong in inside)
-    return wrong_texts(content, context)
+            inside = text_mutants(unpacked(content), context)
+            return (each._replace(text=gzip.compress(each.text, 0)) for each in inside)
+    return text_mutants(content, context)
 
 
 class _File(Mutant):
@@ -61,16 +63,16 @@ class _File(Mutant):
     folder: Folder
     name: str
     path: str
-    # The right file, or None if there is none.
+    # The real file, or None if there is none.
     fingerprint: Fingerprint | None
     content: bytes = b""
-    text: WrongText = WrongText("", STRAY.encode())
+    text: TextMutant = TextMutant("", STRAY.encode())
     mode: int = FILE_MODE
 
     @classmethod
-    def of(cls, folder: SeenFolder, name: str, gap: Gap, what: str, way: Any) -> Self:
+    def of(cls, folder: ObservedFolder, name: str, target: MutationTarget, what: str, way: Any) -> Self:
         return cls(
-            gap=gap,
+            target=target,
             what=what,
             way=way,
             folder=folder.key,
@@ -80,30 +82,30 @@ class _File(Mutant):
             content=folder.written.contents.get(name, b""),
         )
 
-    def is_killed(self, mutant_run: MutantRun) -> bool:
+    def is_killed(self, run: MutantRun) -> bool:
         found: dict[Probe[Any], Any] = {}
-        for probe, sighting in mutant_run.found(AtPath):
-            if (supposed := self._sighting(sighting)) is not sighting:
-                found[probe] = supposed
-        for in_tree, tree in mutant_run.found(InTree):
+        for probe, sighting in run.found(AtPath):
+            if (mutated := self._sighting(sighting)) is not sighting:
+                found[probe] = mutated
+        for in_tree, tree in run.found(InTree):
             if self.path.startswith(f"{tree.root}/"):
                 found[in_tree] = self._tree(tree)
-        for changes, change in mutant_run.found(FolderChanges) if self.is_of_this_step else ():
+        for changes, change in run.found(FolderChanges) if self.is_of_this_step else ():
             if changes.folder == self.folder and self.way in ("missing", "extra"):
                 after = {name: entry for name, entry in change.after.items() if name != self.name}
                 if self.way == "extra":
                     after[self.name] = change.before.get(self.name, (FILE_MODE, b""))
                 found[changes] = change.replace(after=after)
-        return mutant_run.objects_to(found, self.text.is_a_value) or self._is_echoed(mutant_run)
+        return run.fails_with(found, self.text.is_a_value) or self._is_echoed(run)
 
-    def _is_echoed(self, mutant_run: MutantRun) -> bool:
+    def _is_echoed(self, run: MutantRun) -> bool:
         if self.is_of_this_step or self.way not in ("contents", "missing"):
             return False
-        wrong = self.text.text if self.way == "contents" else b""
-        return echo_of_file_notices(mutant_run, self.name, self.content, wrong, self.text.is_a_value)
+        mutated = self.text.text if self.way == "contents" else b""
+        return echo_of_file_kills(run, self.name, self.content, mutated, self.text.is_a_value)
 
-    def after(self, later: Seen) -> Self | None:
-        """It lasts until something writes that file again."""
+    def after(self, later: ObservedStep) -> Self | None:
+        """Carry the mutant past a later step, unless that writes the file again."""
         if folder := later.folders.get(self.folder):
             states = [each.get(self.name) for each in (folder.change.before, folder.change.after)]
             compared = slice(1 if self.way == "mode" else 2)

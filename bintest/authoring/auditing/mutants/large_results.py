@@ -1,4 +1,4 @@
-"""Judging a wrong version of a large result by the few rows in which it differs from the right one."""
+"""Checking a mutant of a large result by the few rows in which it differs from the original."""
 
 import itertools
 import operator
@@ -15,46 +15,44 @@ from bintest.rows.table import Row
 _LARGE = 1_000
 
 
-def may_shrink(mutant_run: MutantRun, assertion: Assertion) -> bool:
-    """For one that only compares all of a large result with a file. That holds, so the file has the right rows."""
+def may_shrink(run: MutantRun, assertion: Assertion) -> bool:
+    """Tell whether an assertion only compares a whole large result with a file. It passed, so the two are equal."""
     if not isinstance(assertion, Gives) or assertion.returns or assertion.shapes or assertion.snapshot:
         return False
     rows = assertion.rows
     is_whole = rows is not None and rows.expected.path is not None and not rows.options.subset
-    return is_whole and len(mutant_run.seen.effects.of(assertion.probe).table.rows) > _LARGE
+    return is_whole and len(run.observed.effects.of(assertion.probe).table.rows) > _LARGE
 
 
-def shrunk_fails(mutant_run: MutantRun, assertion: Assertion, wrong: Sequence[Row]) -> bool:
+def shrunk_fails(run: MutantRun, assertion: Assertion, mutated: Sequence[Row]) -> bool:
     assert isinstance(assertion, Gives) and assertion.rows is not None
-    effects, context, source = mutant_run.seen.effects, mutant_run.context, assertion.rows.expected
+    effects, context, source = run.observed.effects, run.context, assertion.rows.expected
     answer = effects.of(assertion.probe)
-    right = answer.table
+    original = answer.table
     options = assertion.rows.options
 
     def compared_columns() -> list[str]:
-        named = context.expected_rows(source, right.columns)
+        named = context.expected_rows(source, original.columns)
         spare = [name for name in named.columns if options.ignores(name)]
-        names = named.named_like([*right.columns, *spare], "the result").columns
-        return [name for name in right.columns if name in names]
+        names = named.named_like([*original.columns, *spare], "the result").columns
+        return [name for name in original.columns if name in names]
 
-    names = mutant_run.cached(source, compared_columns)
-    gone, come = _differing(right.rows, wrong)
-    kinds = tuple(right.kind(right.columns.index(name)) for name in names)
-    expected = Expected(table=right.replace(columns=tuple(names), kinds=kinds, rows=projected(right, gone, names)))
-    found = {**effects.found, assertion.probe: answer.replace(table=right.replace(rows=come))}
-    return mutant_run.any_fails(
-        [assertion], effects.replace(found=found), context=context.replace(expected={source: expected})
-    )
+    names = run.cached(source, compared_columns)
+    gone, come = _differing(original.rows, mutated)
+    kinds = tuple(original.kind(original.columns.index(name)) for name in names)
+    table = original.replace(columns=tuple(names), kinds=kinds, rows=projected(original, gone, names))
+    found = {**effects.found, assertion.probe: answer.replace(table=original.replace(rows=come))}
+    shrunk = context.replace(expected={source: Expected(table=table)})
+    return run.any_fails([assertion], effects.replace(found=found), context=shrunk)
 
 
-def _differing(right: Sequence[Row], wrong: Sequence[Row]) -> tuple[list[Row], list[Row]]:
-    """The rows that only the one has, and those that only the other has. Duplicates count."""
-    start = _in_step(right, wrong)
-    end = _in_step(right[start:][::-1], wrong[start:][::-1])
-    ours, theirs = (Counter(rows[start : len(rows) - end]) for rows in (right, wrong))
+def _differing(original: Sequence[Row], mutated: Sequence[Row]) -> tuple[list[Row], list[Row]]:
+    """Return the rows that only the original has, and those that only the mutant has. Duplicates count."""
+    start = _common_prefix_length(original, mutated)
+    end = _common_prefix_length(original[start:][::-1], mutated[start:][::-1])
+    ours, theirs = (Counter(rows[start : len(rows) - end]) for rows in (original, mutated))
     return list((ours - theirs).elements()), list((theirs - ours).elements())
 
 
-def _in_step(one: Sequence[Row], other: Sequence[Row]) -> int:
-    """How many rows they start with alike."""
+def _common_prefix_length(one: Sequence[Row], other: Sequence[Row]) -> int:
     return next(itertools.compress(itertools.count(), map(operator.ne, one, other)), min(len(one), len(other)))

@@ -1,4 +1,4 @@
-"""A wrong version of one effect, and putting it before a step's assertions."""
+"""A mutant of one effect, and running a step's assertions against it."""
 
 import abc
 import contextlib
@@ -7,7 +7,7 @@ from typing import Any, Literal, Self, TypeVar, cast
 
 from bintest.assertions.assertion import Assertion
 from bintest.assertions.judging import judge_assertion
-from bintest.authoring.auditing.seen import Seen, SeenDatabase
+from bintest.authoring.auditing.observed import ObservedDatabase, ObservedStep
 from bintest.checks.context import CheckLog, MatchContext
 from bintest.database.driver import Driver
 from bintest.effects.probe import Effects, Probe
@@ -34,8 +34,8 @@ Aspect = Literal[
 ]
 
 
-class Gap(Frozen):
-    """What an assertion would have to look at."""
+class MutationTarget(Frozen):
+    """The part of a step's effects that a mutant changes, and that an assertion would have to check."""
 
     aspect: Aspect
     # As a report names it.
@@ -47,38 +47,42 @@ class Gap(Frozen):
     column: str = ""
 
 
-class Unknown(Exception):
-    """Why it cannot be told whether an assertion would notice."""
+class Inconclusive(Exception):
+    """Raised with the reason why it cannot be told whether an assertion kills a mutant."""
 
 
 class Mutant(Frozen, abc.ABC):
-    gap: Gap
+    target: MutationTarget
     # How it differs, as in "one more line".
     what: str
-    # Whether it lacks something that a command which does nothing would lack too.
-    is_as_if_idle: bool = False
+    # Whether it lacks something that a no-op command would lack too.
+    is_like_no_op: bool = False
     # False once it is tried against the assertions of a later step.
     is_of_this_step: bool = True
 
     @abc.abstractmethod
-    def is_killed(self, mutant_run: "MutantRun") -> bool:
-        """It may raise `Unknown`."""
+    def is_killed(self, run: "MutantRun") -> bool:
+        """Tell whether one of the step's assertions fails on this mutant. May raise `Inconclusive`."""
 
-    def after(self, later: Seen) -> Self | None:
-        """What a later step leaves of it, for that step's assertions to find."""
+    def after(self, later: ObservedStep) -> Self | None:
+        """Return what a later step leaves of this mutant for its own assertions to kill, if anything."""
         return None
 
 
 class MutantRun:
-    """One step's assertions, ready to judge effects that it did not have. They hold for those that it had."""
+    """Runs one step's assertions, which pass on its real effects, against mutants."""
 
     def __init__(
-        self, seen: Seen, resources: Resources, databases: Mapping[str, SeenDatabase], stack: contextlib.ExitStack
+        self,
+        observed: ObservedStep,
+        resources: Resources,
+        databases: Mapping[str, ObservedDatabase],
+        stack: contextlib.ExitStack,
     ) -> None:
-        """`databases` are as the latest step with a command left them."""
-        self.seen, self.resources, self.databases = seen, resources, databases
-        self.assertions = seen.step.expect.assertions
-        self.context = seen.context.replace(log=CheckLog(), makes_fixes=False)
+        # `databases` are as the latest step with a command left them.
+        self.observed, self.resources, self.databases = observed, resources, databases
+        self.assertions = observed.step.expect.assertions
+        self.context = observed.context.replace(log=CheckLog(), makes_fixes=False)
         self._cache: dict[object, Any] = {}
         self._stack = stack
         self._probes = {assertion: tuple(assertion.probes()) for assertion in self.assertions}
@@ -90,27 +94,27 @@ class MutantRun:
         return cast(T, self._cache[key])
 
     def found(self, kind: type[T]) -> list[tuple[T, Any]]:
-        """The assertions' probes of one kind, each with its value."""
+        """Return the assertions' probes of one kind, each with its value."""
         probes = dict.fromkeys(probe for probes in self._probes.values() for probe in probes)
-        return [(probe, self.seen.effects.found[probe]) for probe in probes if type(probe) is kind]
+        return [(probe, self.observed.effects.found[probe]) for probe in probes if type(probe) is kind]
 
     def driver(self, database: str) -> Driver:
-        """It stays open to the end of the hearing, since some are slow to open."""
+        """Return a database's driver, which stays open for all the mutants since some are slow to open."""
         driver = self.resources.driver(database)
         self.cached(driver, lambda: self._stack.enter_context(driver.use(self.resources.deadline())))
         return driver
 
-    def objects_to(self, found: Mapping[Probe[Any], Any], is_a_value: bool = False) -> bool:
-        """Whether an assertion fails if these probes find these values."""
+    def fails_with(self, found: Mapping[Probe[Any], Any], is_a_value: bool = False) -> bool:
+        """Tell whether an assertion fails if these probes find these values."""
         concerned = [each for each in self.assertions if any(probe in found for probe in self._probes[each])]
-        effects = self.seen.effects.replace(found={**self.seen.effects.found, **found}) if concerned else None
+        effects = self.observed.effects.replace(found={**self.observed.effects.found, **found}) if concerned else None
         return effects is not None and self.any_fails(concerned, effects, is_a_value)
 
     def with_outcome(self, **changes: Any) -> Effects:
-        finished = self.seen.effects.command
-        return self.seen.effects.replace(finished=finished.replace(outcome=finished.outcome.replace(**changes)))
+        finished = self.observed.effects.command
+        return self.observed.effects.replace(finished=finished.replace(outcome=finished.outcome.replace(**changes)))
 
-    def objects_to_output(self, stream: str, text: bytes, is_a_value: bool) -> bool:
+    def fails_with_output(self, stream: str, text: bytes, is_a_value: bool) -> bool:
         concerned = [each for each in self.assertions if each.key == stream]
         return self.any_fails(concerned, self.with_outcome(**{stream: text}), is_a_value)
 
@@ -121,7 +125,10 @@ class MutantRun:
         is_a_value: bool = False,
         context: MatchContext | None = None,
     ) -> bool:
-        """`is_a_value` if one value was changed. Where `$is` or `[..]` says that it varies, the spec looks at it."""
+        """Tell whether one of the assertions fails on these effects.
+
+        `is_a_value` says that one value was changed. If `$is` or `[..]` covers that value, it counts as checked.
+        """
         context = context or self.context
         for assertion in assertions:
             loose = context.replace(may_vary=self._accepted_by(assertion).__contains__) if is_a_value else context
@@ -130,7 +137,7 @@ class MutantRun:
         return False
 
     def _accepted_by(self, assertion: Assertion) -> set[str]:
-        """What its wildcards accept of the real effects."""
+        """Return the real values that an assertion's wildcards accept."""
         accepted: set[str] = set()
 
         def note(text: str) -> bool:
@@ -138,14 +145,14 @@ class MutantRun:
             return True
 
         def collect() -> set[str]:
-            judge_assertion(assertion, self.seen.effects, self.context.replace(may_vary=note))
+            judge_assertion(assertion, self.observed.effects, self.context.replace(may_vary=note))
             return accepted
 
         return self.cached(assertion, collect)
 
 
 def spread(items: Sequence[T], most: int) -> list[T]:
-    """So many of them at even distances, with the first and the last."""
+    """Return at most `most` evenly spaced items, including the first and the last."""
     if len(items) <= most:
         return list(items)
     if most == 1:

@@ -27,7 +27,7 @@ _TWO_OF_A_KIND = {
 
 
 def other_value(table: Table, column: int, cell: Any, is_key: bool = False) -> Any:
-    """For a kind that has no simple other value, such as an array, NULL or else an empty one."""
+    """Return a different value of the column's kind. For arrays and the like, swap NULL and an empty one."""
     kind, step = table.kind(column), _KEY_STEP if is_key else 1
     if table.origin == "dynamic":
         if isinstance(cell, int | float) or (cell is None and kind in (*NUMBERS, "boolean")):
@@ -46,5 +46,5 @@ def other_value(table: Table, column: int, cell: Any, is_key: bool = False) -> A
 
 
 def _other_number(number: Any, step: int) -> Any:
-    """A large one goes to 0, since one more may overflow its column, or be lost in a float."""
+    # A large number becomes 0, since one more may overflow its column, or be lost in a float.
     return number + step if abs(number) < 30_000 else type(number)(0)

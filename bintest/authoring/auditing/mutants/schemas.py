@@ -1,11 +1,11 @@
-"""Wrong versions of a schema: an object missing or added."""
+"""Mutants of a schema: an object missing or added."""
 
 from collections.abc import Iterator
 from typing import Any, Self
 
-from bintest.authoring.auditing.mutants.mutant import STRAY, Gap, Mutant, MutantRun, spread
+from bintest.authoring.auditing.mutants.mutant import STRAY, Mutant, MutantRun, MutationTarget, spread
 from bintest.authoring.auditing.mutants.overlay import mentions, names_table
-from bintest.authoring.auditing.seen import Seen, SeenDatabase
+from bintest.authoring.auditing.observed import ObservedDatabase, ObservedStep
 from bintest.effects.changes import TableChanges
 from bintest.effects.probe import Probe
 from bintest.effects.queries import QueryAnswer, RowCount, TablePresence
@@ -16,11 +16,13 @@ _MOST_OBJECTS = 20
 _STRAY_VIEW = SchemaObject("view", STRAY, "select 1", (STRAY,))
 
 
-def wrong_schemas(seen: Seen) -> Iterator[Mutant]:
-    for database in seen.databases.values():
+def schema_mutants(observed: ObservedStep) -> Iterator[Mutant]:
+    for database in observed.databases.values():
         before, after = database.schema.before, database.schema.after
-        gap = Gap(aspect="schema", effect="schema", owner=database.name)
-        yield _Object(gap=gap, what="one more object", title=_STRAY_VIEW.title, right=None, wrong=_STRAY_VIEW)
+        target = MutationTarget(aspect="schema", effect="schema", owner=database.name)
+        yield _Object(
+            target=target, what="one more object", title=_STRAY_VIEW.title, original=None, mutated=_STRAY_VIEW
+        )
         every, main = schema_changes(before, after), main_changes(before, after)
         ways = {"added": "missing", "altered": "not altered", "removed": "not removed"}
         changed = [(way, title) for way in ways for title in (every if way == "added" else main)[way]]
@@ -28,17 +30,17 @@ def wrong_schemas(seen: Seen) -> Iterator[Mutant]:
             # `changes.schema` takes the parts of a new table as they come.
             aspect: Any = "schema" if title in main[way] else "definitions"
             yield _Object(
-                gap=gap.replace(aspect=aspect, part=title),
+                target=target.replace(aspect=aspect, part=title),
                 what=f"{title} {ways[way]}",
                 title=title,
-                right=after.get(title),
-                wrong=before.get(title),
-                is_as_if_idle=aspect == "schema",
+                original=after.get(title),
+                mutated=before.get(title),
+                is_like_no_op=aspect == "schema",
                 is_all_of_its_table=_is_alone(title, database),
             )
 
 
-def _is_alone(title: str, database: SeenDatabase) -> bool:
+def _is_alone(title: str, database: ObservedDatabase) -> bool:
     before, after = database.schema.before, database.schema.after
     objects = {**before, **after}
     tables = objects[title].tables[:1]
@@ -48,64 +50,64 @@ def _is_alone(title: str, database: SeenDatabase) -> bool:
 
 class _Object(Mutant):
     title: str
-    right: SchemaObject | None
-    wrong: SchemaObject | None
+    original: SchemaObject | None
+    mutated: SchemaObject | None
     # Whether nothing else about its table has changed.
     is_all_of_its_table: bool = False
 
     @property
     def _object(self) -> SchemaObject:
-        either = self.right or self.wrong
+        either = self.original or self.mutated
         assert either is not None
         return either
 
-    def is_killed(self, mutant_run: MutantRun) -> bool:
-        database = self.gap.owner
+    def is_killed(self, run: MutantRun) -> bool:
+        database = self.target.owner
         found: dict[Probe[Any], Any] = {}
-        for now, schema in mutant_run.found(SchemaNow):
+        for now, schema in run.found(SchemaNow):
             if now.database == database:
-                found[now] = self._supposed(schema)
-        for since, states in mutant_run.found(SinceSnapshot):
+                found[now] = self._mutated(schema)
+        for since, states in run.found(SinceSnapshot):
             if since.database == database:
                 then, state = (each.replace(tables={}) for each in (states.then, states.now))
-                found[since] = states.replace(then=then, now=state.replace(schema=self._supposed(state.schema)))
-        for changes, change in mutant_run.found(SchemaChanges) if self.is_of_this_step else ():
+                found[since] = states.replace(then=then, now=state.replace(schema=self._mutated(state.schema)))
+        for changes, change in run.found(SchemaChanges) if self.is_of_this_step else ():
             if changes.database == database:
-                found[changes] = change.replace(after=self._supposed(change.after))
-        return mutant_run.objects_to(found) or self._tables_notice(mutant_run) or self._queries_notice(mutant_run)
+                found[changes] = change.replace(after=self._mutated(change.after))
+        return run.fails_with(found) or self._tables_kill(run) or self._queries_kill(run)
 
-    def after(self, later: Seen) -> Self | None:
-        database = later.databases.get(self.gap.owner)
+    def after(self, later: ObservedStep) -> Self | None:
+        database = later.databases.get(self.target.owner)
         if database is None:
             return None if later.step.setup else self.replace(is_of_this_step=False)
-        is_left = database.schema.before.get(self.title) == database.schema.after.get(self.title) == self.right
+        is_left = database.schema.before.get(self.title) == database.schema.after.get(self.title) == self.original
         return self.replace(is_of_this_step=False) if is_left else None
 
-    def _supposed(self, schema: Schema) -> Schema:
-        """A table that is missing takes its parts with it."""
-        gone = self._object.name if self.wrong is None and self._object.has_parts else None
+    def _mutated(self, schema: Schema) -> Schema:
+        """Return the schema with this mutation. A missing table takes its parts with it."""
+        gone = self._object.name if self.mutated is None and self._object.has_parts else None
         kept = {title: each for title, each in schema.items() if title != self.title and gone not in each.tables}
-        return {**kept, self.title: self.wrong} if self.wrong else kept
+        return {**kept, self.title: self.mutated} if self.mutated else kept
 
-    def _tables_notice(self, mutant_run: MutantRun) -> bool:
-        """`changes.tables` knows of a table only that it was created, altered or dropped."""
-        each, database = self._object, mutant_run.seen.databases.get(self.gap.owner)
-        is_listed = any(probe.database == self.gap.owner for probe, _ in mutant_run.found(TableChanges))
+    def _tables_kill(self, run: MutantRun) -> bool:
+        """Tell whether `changes.tables` kills the mutant. It knows only if a table was created, altered or dropped."""
+        each, database = self._object, run.observed.databases.get(self.target.owner)
+        is_listed = any(probe.database == self.target.owner for probe, _ in run.found(TableChanges))
         if not (self.is_of_this_step and is_listed and database and each.tables):
             return False
         flags = delta.flags if (delta := database.deltas.get(each.tables[0])) else ()
         return bool(flags) and (self.is_all_of_its_table or (each.has_parts and flags != ("altered",)))
 
-    def _queries_notice(self, mutant_run: MutantRun) -> bool:
-        """No query can be asked about another schema, so one is taken to notice what it names or gives."""
-        each, database = self._object, self.gap.owner
-        for presence, table in mutant_run.found(TablePresence):
+    def _queries_kill(self, run: MutantRun) -> bool:
+        """Tell whether a query names or returns the object. That counts as a kill, as no schema can be overlaid."""
+        each, database = self._object, self.target.owner
+        for presence, table in run.found(TablePresence):
             if presence.query.database == database and each.has_parts and names_table(table.name, each.name):
                 return True
-        for count, _ in mutant_run.found(RowCount):
+        for count, _ in run.found(RowCount):
             if count.query.database == database and each.has_parts and names_table(count.query.table or "", each.name):
                 return True
-        for probe, answer in mutant_run.found(QueryAnswer):
+        for probe, answer in run.found(QueryAnswer):
             cells = [str(cell) for row in answer.table.rows[:100] for cell in row]
             text = " ".join([answer.text, *answer.table.columns, *cells])
             names = [each.name.partition("(")[0], *(each.tables[:1] if each.kind == "column" else ())]

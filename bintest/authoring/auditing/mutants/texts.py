@@ -1,4 +1,4 @@
-"""Wrong versions of a text: a line changed, missing or added."""
+"""Mutants of a text: a line changed, missing or added."""
 
 import re
 from collections.abc import Iterator
@@ -15,47 +15,47 @@ _STRAY_LINE = " ".join([STRAY, *"qzqzqzqzqzq"]).encode()
 _WORD = rb"\d+(?:\.\d+)?|[A-Za-z]+"
 _OPPOSITES = {b"true": b"false", b"false": b"true", b"null": b"0"}
 _LINES, _WORDS = 8, 16
-# Past this size, judging each version costs about as much as the step did.
+# Past this size, checking each mutant costs about as much as the step did.
 _LARGE = 20_000
 _LONGEST_LINE = 20_000
 
 
-class WrongText(NamedTuple):
+class TextMutant(NamedTuple):
     what: str
     text: bytes
     # Whether it differs in one word or number alone.
     is_a_value: bool = False
 
 
-def wrong_texts(text: bytes, context: MatchContext) -> Iterator[WrongText]:
-    """Without those that `redact` makes the same as the right one: there the spec says what varies."""
+def text_mutants(text: bytes, context: MatchContext) -> Iterator[TextMutant]:
+    """Yield mutants of a text, except those that `redact` hides: there the spec says what varies."""
     redacted = context.redacted(to_text(text)) if context.redactions else None
-    for wrong in _of_binary(text) if b"\0" in text else _of_lines(text):
-        if redacted is None or context.redacted(to_text(wrong.text)) != redacted:
-            yield wrong
+    for mutant in _of_binary(text) if b"\0" in text else _of_lines(text):
+        if redacted is None or context.redacted(to_text(mutant.text)) != redacted:
+            yield mutant
 
 
-def _of_binary(data: bytes) -> Iterator[WrongText]:
+def _of_binary(data: bytes) -> Iterator[TextMutant]:
     middle = len(data) // 2
-    yield WrongText("other bytes", data[:middle] + bytes([data[middle] ^ 1]) + data[middle + 1 : -1])
+    yield TextMutant("other bytes", data[:middle] + bytes([data[middle] ^ 1]) + data[middle + 1 : -1])
 
 
-def _of_lines(text: bytes) -> Iterator[WrongText]:
+def _of_lines(text: bytes) -> Iterator[TextMutant]:
     is_large = len(text) > _LARGE
     ended = text + b"\n" * (text[-1:] not in (b"", b"\n"))
-    yield WrongText(ADDED, ended + _STRAY_LINE + b"\n")
+    yield TextMutant(ADDED, ended + _STRAY_LINE + b"\n")
     spans = _sample_of_lines(text, 1 if is_large else _LINES)
     if len(spans) > 1 or is_large:
-        yield WrongText(MISSING, b"")
+        yield TextMutant(MISSING, b"")
     if spans and not is_large:
-        yield WrongText(ADDED, _STRAY_LINE + b"\n" + text)
-        yield WrongText(ADDED, ended + text[spans[-1][0] :])
+        yield TextMutant(ADDED, _STRAY_LINE + b"\n" + text)
+        yield TextMutant(ADDED, ended + text[spans[-1][0] :])
     if start := re.match(rb'[\s\[]*\{(?=\s*")', text):
-        yield WrongText("one more key", start[0] + to_bytes(f'"{STRAY}": 1, ') + text[start.end() :])
+        yield TextMutant("one more key", start[0] + to_bytes(f'"{STRAY}": 1, ') + text[start.end() :])
     for begin, end in spans:
-        yield WrongText(MISSING, text[:begin] + text[end + 1 :])
+        yield TextMutant(MISSING, text[:begin] + text[end + 1 :])
         if not is_large:
-            yield WrongText(CHANGED, text[:begin] + _STRAY_LINE + text[end:])
+            yield TextMutant(CHANGED, text[:begin] + _STRAY_LINE + text[end:])
     words = [
         word
         for begin, end in spans
@@ -64,11 +64,11 @@ def _of_lines(text: bytes) -> Iterator[WrongText]:
     # A wrong count is likelier than a wrong word.
     for is_number in (True, False):
         for word in spread([each for each in words if each[0][:1].isdigit() == is_number], 1 if is_large else _WORDS):
-            yield WrongText(CHANGED, text[: word.start()] + _other_word(word[0]) + text[word.end() :], is_a_value=True)
+            yield TextMutant(CHANGED, text[: word.start()] + _other_word(word[0]) + text[word.end() :], is_a_value=True)
 
 
 def _sample_of_lines(text: bytes, most: int) -> list[tuple[int, int]]:
-    """Where each begins, and where its newline is."""
+    """Return the start and end offsets of some lines of a text."""
     if len(text) > _LARGE:
         begin = text.rfind(b"\n", 0, len(text) // 2) + 1
         return [(begin, end if (end := text.find(b"\n", begin)) >= 0 else len(text))]

@@ -17,8 +17,8 @@ from bintest.resources.view import Resources
 from bintest.spec.model import Step
 
 
-class Repetitions:
-    """Watches a real run of tests that pass without their commands, so that all their `changes` list nothing."""
+class IdempotenceObserver:
+    """Finds the idempotence tests in a real run of tests that pass without their commands, so list no `changes`."""
 
     def __init__(self, ids: Collection[str]) -> None:
         self._ids = ids
@@ -26,7 +26,7 @@ class Repetitions:
 
     @staticmethod
     def sections_of(test: PlannedTest, after: Step | None = None) -> Iterator[Section]:
-        """The sections of `changes` that come after a step, or after the first command."""
+        """Yield the sections of `changes` that come after a step, or after the first command."""
         steps = test.test.steps
         first = steps.index(after or next(step for step in steps if step.run))
         return (each for step in steps[first + 1 :] for each in step.expect.assertions if isinstance(each, Section))

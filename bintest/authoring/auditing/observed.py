@@ -27,7 +27,7 @@ from bintest.spec.model import EMPTY, Step
 from bintest.text.http_requests import Request
 
 
-class SeenFolder(Frozen):
+class ObservedFolder(Frozen):
     key: Folder
     change: Change[Fingerprint]
     written: Written
@@ -40,16 +40,16 @@ class SeenFolder(Frozen):
         return f"{self.written.root}/{name}"
 
     def spelled(self, name: str) -> str:
-        """As a spec names a file."""
+        """Return a file's path as a spec writes it."""
         return f"~/{name}" if self.key == "home" else name
 
     def changed(self, way: str) -> list[str]:
-        """Without what a database or a version control system keeps for itself."""
+        """Return the added, modified or removed files, except the internal ones of databases and version control."""
         names = differences(self.change.before, self.change.after).by_way()[way]
         return [name for name in names if not (is_private(name) or is_companion(self.path(name)))]
 
     def own_mode(self, name: str) -> int | None:
-        """The permissions of a file that was written, unless they are not the command's doing."""
+        """Return the permissions of a written file, or None if they are not the command's doing."""
         mode, earlier = self.change.after[name][0], self.change.before.get(name)
         path = self.spelled(name)
         is_copy = any(each in (".", path) or path.startswith(f"{each}/") or "${" in each for each in self.copied)
@@ -57,7 +57,7 @@ class SeenFolder(Frozen):
         return stat.S_IMODE(mode) if stat.S_ISREG(mode) and not is_inherited else None
 
 
-class SeenDatabase(Frozen):
+class ObservedDatabase(Frozen):
     # Its name under `databases`, or else the path of its file as a spec writes it.
     name: str
     tables: Change[TableState]
@@ -68,19 +68,19 @@ class SeenDatabase(Frozen):
     undefined_kind: FileKind | None = None
 
 
-class Seen(Frozen):
+class ObservedStep(Frozen):
     test: PlannedTest
     step: Step
     effects: Effects
     context: MatchContext
-    folders: Mapping[Folder, SeenFolder] = EMPTY  # type: ignore[assignment]
-    databases: Mapping[str, SeenDatabase] = EMPTY
+    folders: Mapping[Folder, ObservedFolder] = EMPTY  # type: ignore[assignment]
+    databases: Mapping[str, ObservedDatabase] = EMPTY
     calls: Mapping[str, list[Call]] = EMPTY
     requests: Mapping[str, list[Request]] = EMPTY
     # Of the services that are programs. The log of one with routes only repeats its requests.
     logs: Mapping[str, bytes] = EMPTY
-    # What could not be watched, each with why.
-    unseen: Sequence[tuple[str, str]] = ()
+    # What could not be observed, each with the reason.
+    unobserved: Sequence[tuple[str, str]] = ()
 
     @property
     def index(self) -> int:
@@ -88,7 +88,7 @@ class Seen(Frozen):
 
     @property
     def streams(self) -> dict[str, bytes]:
-        """The first is where most of the output goes. What draws a screen is judged by that screen."""
+        """Map each stream to its output, the main one first. A command that draws a screen has only that screen."""
         command, outcome = self.step.run, self.effects.command.outcome
         keys = {assertion.key for assertion in self.step.expect.assertions}
         if outcome.screen is not None and ("screen" in keys or "stdout" not in keys):
@@ -97,14 +97,14 @@ class Seen(Frozen):
         return {"stdout": bytes(outcome.stdout), **({} if is_merged else {"stderr": bytes(outcome.stderr)})}
 
 
-class Lookout:
-    """The probes for all of one step's effects, and what they found."""
+class EffectCollector:
+    """Supplies the probes for all of one step's effects, and collects what they found."""
 
     def __init__(
         self, resources: Resources, file: PlannedFile, test: PlannedTest, step: Step, digests: Digests
     ) -> None:
         self._resources, self._file, self._test, self._step = resources, file, test, step
-        self._unseen: list[tuple[str, str]] = []
+        self._unobserved: list[tuple[str, str]] = []
         self._databases: list[DatabaseMoves] = []
         self._database_files: dict[str, str] = {}
         self._folders: list[WrittenFiles] = []
@@ -115,7 +115,7 @@ class Lookout:
         if step.run and not step.transcript and test.test.source.syntax != "script":
             self._stubs, self._routes = list(test.settings.stubs), list(resources.routes)
             if test.test.parallel:
-                self._unseen.append(("files, tables and logs", "tests that run beside this one change them too"))
+                self._unobserved.append(("files, tables and logs", "tests that run beside this one change them too"))
             else:
                 self._look_at_databases()
                 self._look_at_folders(digests)
@@ -130,12 +130,12 @@ class Lookout:
             *(probe for probe in self._databases if probe.has_tables or probe.has_schema),
         ]
 
-    def seen(self, effects: Effects, context: MatchContext) -> Seen:
-        unseen = list(self._unseen)
+    def collect(self, effects: Effects, context: MatchContext) -> ObservedStep:
+        unobserved = list(self._unobserved)
 
         def has(effect: str, *probes: Probe[Any]) -> bool:
             if trouble := effects.first_trouble(probes):
-                unseen.append((effect, describe(trouble)))
+                unobserved.append((effect, describe(trouble)))
             return trouble is None
 
         folders = [self._folder(each, effects) for each in self._folders if has("files", each.folder, each)]
@@ -144,7 +144,7 @@ class Lookout:
             databases += (
                 undefined_database(folder.spelled(path), file) for path, file in folder.written.databases.items()
             )
-        return Seen(
+        return ObservedStep(
             test=self._test,
             step=self._step,
             effects=effects,
@@ -160,7 +160,7 @@ class Lookout:
             logs={
                 name: effects.of(log) for name in self._services if has(f"logs.{name}", log := StepLog(service=name))
             },
-            unseen=unseen,
+            unobserved=unobserved,
         )
 
     def _look_at_databases(self) -> None:
@@ -169,7 +169,7 @@ class Lookout:
             try:
                 driver = self._resources.driver(name)
             except TROUBLE as error:
-                self._unseen.append((name, describe(error)))
+                self._unobserved.append((name, describe(error)))
                 continue
             if isinstance(driver, FileDriver):
                 # No command reaches one that is in bintest's memory.
@@ -183,7 +183,7 @@ class Lookout:
         resources = self._resources
         keys: list[Folder] = ["work", "home"] if resources.environment.home_within_sandbox() else ["work"]
         if "home" not in keys:
-            self._unseen.append(("home", "the commands were given a HOME outside the sandbox"))
+            self._unobserved.append(("home", "the commands were given a HOME outside the sandbox"))
         for key in keys:
             self._folders.append(
                 WrittenFiles(
@@ -195,10 +195,10 @@ class Lookout:
                 )
             )
 
-    def _folder(self, probe: WrittenFiles, effects: Effects) -> SeenFolder:
+    def _folder(self, probe: WrittenFiles, effects: Effects) -> ObservedFolder:
         written = effects.of(probe)
         is_users = not is_within(written.root, self._resources.sandbox.root)
-        return SeenFolder(
+        return ObservedFolder(
             key=probe.folder.folder,
             change=effects.of(probe.folder),
             written=written,
@@ -206,7 +206,7 @@ class Lookout:
             copied=_targets_of_copies(self._file),
         )
 
-    def _database(self, probe: DatabaseMoves, effects: Effects) -> SeenDatabase | None:
+    def _database(self, probe: DatabaseMoves, effects: Effects) -> ObservedDatabase | None:
         name, moves = probe.database, effects.found.get(probe)
         own_tables, own_schema = TableChanges(database=name), SchemaChanges(database=name)
         if effects.first_trouble([own_tables, own_schema]):
@@ -220,7 +220,7 @@ class Lookout:
             path or "/", self._resources.sandbox.root
         )
         changes = deltas(tables.before, tables.after)
-        return SeenDatabase(name=name, tables=tables, deltas=changes, schema=schema, is_users=not is_ours)
+        return ObservedDatabase(name=name, tables=tables, deltas=changes, schema=schema, is_users=not is_ours)
 
 
 @functools.lru_cache(maxsize=64)
@@ -230,8 +230,8 @@ def _targets_of_copies(file: PlannedFile) -> list[str]:
     return [os.path.normpath(action.fields["to"]) for actions in lists for action in actions if "to" in action.fields]
 
 
-def undefined_database(path: str, file: DatabaseFile) -> SeenDatabase:
-    return SeenDatabase(
+def undefined_database(path: str, file: DatabaseFile) -> ObservedDatabase:
+    return ObservedDatabase(
         name=path,
         tables=Change(before=file.before.tables, after=file.after.tables),
         deltas=deltas(file.before.tables, file.after.tables),
