@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from bintest.cli.streams import Stream
 from bintest.engine.context.options import Options
 from bintest.engine.loader import Plan, load_plan, select_tests
+from bintest.errors import SpecError
 from bintest.plan.select import Selection
 from bintest.sandbox.processes.interrupts import Stop, stopping_on_signals
 from bintest.text.display import visible
@@ -27,6 +28,13 @@ def selected_plan(arguments: Namespace, is_strict: bool = False) -> Plan:
     return select_tests(load_plan(arguments.paths, not arguments.no_plugins, is_strict), selection)
 
 
+def plan_or_problems(arguments: Namespace) -> Plan | SpecError:
+    try:
+        return selected_plan(arguments, arguments.strict)
+    except SpecError as error:
+        return error
+
+
 def sandbox_options(arguments: Namespace, err: Stream) -> Options:
     return Options(
         owns_process=True,
@@ -43,6 +51,6 @@ def sandbox_options(arguments: Namespace, err: Stream) -> Options:
 
 @contextlib.contextmanager
 def interruptible() -> Iterator[Stop]:
-    """After a second Ctrl-C the watchdog ends the commands, and the next run clears the folders."""
+    """Yield a stop that signals set. A second Ctrl-C exits, leaving cleanup to the watchdog and the next run."""
     with contextlib.closing(Stop()) as stop, stopping_on_signals(stop, lambda: os._exit(130)):
         yield stop

@@ -19,17 +19,8 @@ def render(result: RunResult, _: Style) -> str:
     ]
     for test in result.tests:
         if test.is_red:
-            first = test.details[0]
-            lines.append(
-                _command(
-                    "error",
-                    failure_text(test),
-                    file=first.file,
-                    line=first.line,
-                    col=first.column,
-                    title=test.id,
-                )
-            )
+            first, text = test.details[0], failure_text(test)
+            lines.append(_command("error", text, file=first.file, line=first.line, col=first.column, title=test.id))
     for warning in result.warnings:
         place = re.match(r"(.+?):(\d+): ", warning)
         file, line = place.groups() if place else ("", "")
@@ -38,7 +29,7 @@ def render(result: RunResult, _: Style) -> str:
 
 
 def _from_top(file: str) -> str:
-    """GitHub counts a relative path from the top of the checkout, wherever the step ran."""
+    """Return a path relative to the top of the checkout, as GitHub reads it wherever the step ran."""
     path = os.path.abspath(file)
     top = repository_top(os.getcwd()) or os.path.realpath(os.environ.get("GITHUB_WORKSPACE") or ".")
     # A submodule has a .git of its own, inside the checkout.
