@@ -21,7 +21,6 @@ def quote_name(name: str) -> str:
 
 
 class Dialect(abc.ABC):
-    sqlglot_name: str
     # Patterns: a string or a quoted name, closed or not; a comment to the line's end; the start of a longer comment;
     # the start of a client's command.
     quoted = r"""'[^']*'?|"[^"]*"?"""

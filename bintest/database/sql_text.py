@@ -78,6 +78,17 @@ def tokens_of(text: str, position: int, dialect: Dialect, wanted: str) -> Iterat
             position = _comment_end(text, position, dialect)
 
 
+def all_tokens(text: str, dialect: Dialect) -> Iterator[re.Match[str]]:
+    """Yield each string, quoted name, word and other character, apart from comments and semicolons."""
+    match = re.compile(rf"(?s)(?:[Uu]&)?(?:{dialect.quoted})+|(?:[\w$]|[^\0-\x7f\s])+|.").match
+    # Only a quote that is still open takes in this newline.
+    padded, position = f"{text}\n", 0
+    while token := match(padded, _skip_blank(padded, position, dialect)):
+        if (position := token.end()) > len(text):
+            raise InputError("a quote is not closed")
+        yield token
+
+
 def without_comments(text: str, dialect: Dialect) -> str:
     """A space stands for each."""
     search = re.compile(

@@ -3,6 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bintest.database.ctes import select_cte
+from bintest.database.duckdb.dialect import DIALECT as DUCKDB
+from bintest.database.mysql.sql.dialect import DIALECT as MYSQL
 from bintest.database.postgres.dialect import PostgresDialect
 from bintest.database.registry import kind_named
 from bintest.database.sql_clock import freeze_time
@@ -61,6 +63,49 @@ def test_a_cte_is_cut_out_as_written():
     assert select_cte(f"-- model\n{head} SELECT (1);", "B", POSTGRES) == f'{head} SELECT * FROM "B"'
     with pytest.raises(RunError, match="it has a, B"):
         select_cte(f"{head} SELECT 1", "c", POSTGRES)
+
+
+@pytest.mark.parametrize(
+    ("dialect", "name", "written", "rest"),
+    [
+        (POSTGRES, "a", "A", "(n, \"as\") AS NOT MATERIALIZED (SELECT $t$ $$ ) $t$, E'\\')', '\\')"),
+        (POSTGRES, 'a"b', '"a""b"', " /* as ( /* ) */ ) */ AS (SELECT 1 -- )\n)"),
+        (POSTGRES, "a", 'U&"a"', " AS (SELECT 1)"),
+        (POSTGRES, "with", '"with"', " as(SELECT a$b$c)"),
+        (POSTGRES, "search", "search", " AS (SELECT 1) SEARCH DEPTH FIRST BY n, m SET o"),
+        (POSTGRES, "a", "a", ' AS (SELECT 1) search breadth first by n set o cycle n, m set c using "p q"'),
+        (DUCKDB, "x😀", "x😀", "(n) USING KEY (n) AS (SELECT $$)'$$, {'a': [1, 2]})"),
+        (SQLITE, "a b", "[a b]", " AS (SELECT [)], `)` /* /* */)"),
+        (SQLITE, "a", "'a'", " AS (VALUES (1), (2))"),
+        (MYSQL, "a`b", "`a``b`", " AS (SELECT '\\')', \"\\\")\", 1--1) # ,\n, y AS (SELECT /*!50000 1, */ 2)"),
+    ],
+)
+@pytest.mark.parametrize("query", ["{} SELECT 1 -- end", "/* with */ (({} SELECT 1)) UNION SELECT 2;"])
+def test_a_cte_is_found_in_each_dialect(dialect, name, written, rest, query):
+    for head in (f"with\n{written}{rest}", f"WITH RECURSIVE {written}{rest}, z AS (SELECT 0)"):
+        assert select_cte(query.format(head), name, dialect) == f"{head} SELECT * FROM {written}"
+
+
+def test_a_cte_of_the_exact_name_comes_before_one_in_another_case():
+    assert select_cte('WITH a AS (SELECT 1), "A" AS (SELECT 2) SELECT 1', "A", POSTGRES).endswith('FROM "A"')
+
+
+@pytest.mark.parametrize(
+    ("query", "message"),
+    [
+        ("", "it has no WITH clause"),
+        ("WITH a AS (SELECT 1", "it has no WITH clause"),
+        ("WITH a AS (SELECT 1), ", "it has no WITH clause"),
+        ("SELECT * FROM (WITH a AS (SELECT 1) SELECT 1) x", "it has no WITH clause"),
+        ("WITH b AS (WITH a AS (SELECT 1) SELECT 1) SELECT 1", "it has b"),
+        ("WITH a AS (SELECT 1) SELECT 'open", "cannot read the query to find 'a': a quote is not closed"),
+        ("WITH a AS (SELECT 1) SELECT $$open", "a quote is not closed"),
+        ("WITH a AS (SELECT 1) SELECT 1 /* open", "comment is not closed"),
+    ],
+)
+def test_a_cte_that_cannot_be_found_is_an_error(query, message):
+    with pytest.raises(RunError, match=message):
+        select_cte(query, "a", POSTGRES)
 
 
 @pytest.mark.parametrize(

@@ -24,7 +24,6 @@ _GENERATED_TYPES = {"uuid7": "uuid", "now": "timestamptz", "sequence": "bigint"}
 
 
 class DuckdbDialect(Dialect):
-    sqlglot_name = "duckdb"
     # With strings in which a backslash escapes, and those between dollar signs.
     quoted = Dialect.quoted + r"|(?<![\w$])(?:[eE]'(?:\\.|''|[^\\'])*+'?|(?P<tag>\$(?!\d)\w*\$).*?(?:(?P=tag)|\Z))"
     nests_comments = True

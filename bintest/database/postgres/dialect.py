@@ -27,7 +27,6 @@ _GENERATED_TYPES = {"uuid7": "uuid", "now": "timestamptz", "sequence": "bigint"}
 
 
 class PostgresDialect(Dialect):
-    sqlglot_name = "postgres"
     quoted = rf"{Dialect.quoted}|(?<![\w$])(?:{_ESCAPE_STRING}|{_DOLLAR_STRING})"
     nests_comments = True
     generated_types = _GENERATED_TYPES

@@ -26,7 +26,6 @@ _WITH_CURRENCY = r"-?[$€£¥] ?-?\d[\d.,]*|-?\d[\d.,]* ?[$€£¥]"
 
 
 class SqliteDialect(Dialect):
-    sqlglot_name = "sqlite"
     quoted = Dialect.quoted + r"|`[^`]*`?|\[[^\]]*\]?"
     may_leave_comment_open = True
     generated_types = _GENERATED_TYPES

@@ -39,7 +39,6 @@ def unquoted(name: str) -> str:
 
 
 class MysqlDialect(Dialect):
-    sqlglot_name = "mysql"
     quoted = r"""'(?:[^'\\]++|\\.)*+'?|"(?:[^"\\]++|\\.)*+"?|`[^`]*+`?"""
     # Within a line, 1--1 is a subtraction.
     line_comment = r"(?:\#|--(?!\S)|(?<![^\n])--)[^\n]*"
