@@ -1,4 +1,4 @@
-"""Warnings about a path that is to be absent, which any slip in its spelling would make hold."""
+"""Warnings about a path that is to be absent, since any misspelling of it would pass."""
 
 import re
 from collections.abc import Container, Iterable, Iterator
@@ -18,7 +18,7 @@ def slips_in_path(where: Where, path: str, names: Container[str]) -> Iterator[tu
 
 
 def warn_if_deeper(where: Where, written: str, pattern: str, paths: Iterable[str], context: MatchContext) -> None:
-    """For a glob that matched nothing, and that names no folder."""
+    """Warn if a glob that names no folder, and that matched nothing, would match in a subfolder."""
     if "/" not in written and (found := next((path for path in paths if matches_at_any_depth(path, pattern)), None)):
         advice = f"write **/{written} for every folder, or ./{written} for the top alone"
         context.warn(where, f"{written} does not look in subfolders, and so misses {found}; {advice}")

@@ -1,4 +1,4 @@
-"""What a check knows beside the text or rows before it. All of it is plain values, read before judging begins."""
+"""What a check knows beside the text or rows that it checks: plain values, all read before checking begins."""
 
 from collections.abc import Callable, Collection, Mapping
 from typing import TYPE_CHECKING, Self
@@ -34,7 +34,7 @@ class Expected(Frozen):
 
 
 class CheckLog:
-    """What checks have to say beside their mismatches. It is for their caller to pass on."""
+    """Holds what checks report beside their mismatches, for their caller to pass on."""
 
     def __init__(self) -> None:
         self.warnings: list[tuple[Where, str]] = []
@@ -56,9 +56,9 @@ class MatchContext(Frozen):
     expected: Mapping[Outside, Expected]
     # Whether a mismatch should come with what would make it hold, for --update.
     makes_fixes: bool
-    # The file whose contents are being judged.
+    # The file whose contents are being checked.
     subject: Identity | None = None
-    # The text that is being judged, as it was before `redact`. None if there are no redactions.
+    # The text that is being checked, as it was before `redact`. None if there are no redactions.
     unredacted: Data | None = None
     # For the deep audit: asked about each value that `$is` accepts, and each line that fits a line with `[..]`.
     may_vary: Callable[[str], bool] | None = None
@@ -68,11 +68,11 @@ class MatchContext(Frozen):
     clock: float | None = None
 
     def of_file(self, identity: Identity | None) -> Self:
-        """For the contents of a file, which must not be the very file that they are compared with."""
+        """Return the context for a file's contents, which must not be compared with that very file."""
         return self.replace(subject=identity)
 
     def warn(self, where: Where, message: str) -> None:
-        """The check holds, but probably not for the reason that its author had in mind."""
+        """Record that a check holds, but probably not for the reason that its author had in mind."""
         self.log.warnings.append((where, message))
 
     def variable(self, name: str) -> str | None:
@@ -84,7 +84,7 @@ class MatchContext(Frozen):
         return redact(text, self.redactions, self.timeout)
 
     def warn_of_secrets(self, where: Where, label: str, actual: Data, unless_in: str = "", remedy: str = "") -> None:
-        """For text that is about to be masked. `remedy` says how to forbid a secret where there are no matchers."""
+        """Warn of secrets that masking would hide. `remedy` says how to forbid one where there are no matchers."""
         for name in self.secrets:
             value = self.variables.get(name, "").strip()
             is_in_view = value in unless_in or name in names_in(unless_in)
@@ -106,7 +106,7 @@ class MatchContext(Frozen):
         return expected
 
     def expected_rows(self, rows: RowSet, columns: Collection[str]) -> "Table":
-        """`columns` are those that the rows should have, which help to find a header."""
+        """Read a row set. `columns` are those that the rows should have, which help to find a header."""
         from bintest.rows.row_sets import file_rows, inline_rows
 
         if rows.inline is not None:

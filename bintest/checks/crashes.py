@@ -18,13 +18,13 @@ Mask = Callable[[str], str]
 _EXPLAINED, _NUMBERS = 3, 20
 _HEADLINE, _STATEMENT = 80, 600
 _WHY_DIFFERENT = (
-    "Between runs bintest puts back the sandbox and the databases that it made. The command may go by something else, "
-    "such as the time, chance, a file elsewhere, or a role on a server of yours."
+    "Between runs bintest restores the sandbox and the databases that it made. The command may depend on something "
+    "else, such as the time, chance, a file elsewhere, or a role on a server of yours."
 )
 
 
 def spread(commits: int, limit: int) -> list[int]:
-    """The commits to crash after: all, or so many at even distances, with the first and the last."""
+    """Choose the commits to crash after: all, or `limit` at even distances, with the first and the last."""
     count = min(commits, max(limit, 2))
     return [1 + place * (commits - 1) // max(count - 1, 1) for place in range(count)]
 
@@ -32,7 +32,10 @@ def spread(commits: int, limit: int) -> list[int]:
 def how_they_differ(
     usual: Sequence[Commit], number: int, later: Sequence[Commit], ending: str, blank: Mismatch, mask: Mask
 ) -> Mismatch | None:
-    """`later` are those of a run that was to end after that commit, and `ending` is how it ended if it did not."""
+    """Report how the commits of a later run differ from those of the usual run, if they do.
+
+    The later run was to be killed after commit `number`, and `ending` is how it ended if it was not.
+    """
     # Several connections may commit in any order.
     is_in_any_order = len({commit.connection for commit in usual}) > 1
     left = Counter(commit.shape for commit in usual)
@@ -61,11 +64,11 @@ class _Crash(NamedTuple):
     commit: Commit
     mismatches: list[Mismatch]
     # What it has in common with the crashes that went wrong in the same way.
-    likeness: tuple[str, ...]
+    signature: tuple[str, ...]
 
 
 class CrashReport:
-    """`where` is the place of `crash`, and `commits` are those of the usual run."""
+    """Collects a step's crashes. `where` is the place of `crash`, and `commits` are those of the usual run."""
 
     def __init__(self, where: Where, commits: Sequence[Commit], mask: Mask) -> None:
         self._where, self._commits, self._mask = where, commits, mask
@@ -93,13 +96,13 @@ class CrashReport:
         return Crashes(step=step, commits=len(self._commits), tried=len(self._crashes), failed=failed)
 
     def mismatches(self) -> list[Mismatch]:
-        """An overview, and then the first crash of each way in which they went wrong."""
+        """Return an overview, and then the first crash of each kind of failure."""
         failed = [crash for crash in self._crashes if crash.mismatches]
         if not failed:
             return []
         ways: dict[tuple[str, ...], list[_Crash]] = {}
         for crash in failed:
-            ways.setdefault(crash.likeness, []).append(crash)
+            ways.setdefault(crash.signature, []).append(crash)
         explained = list(ways.values())[:_EXPLAINED]
         total, tried = len(self._commits), len(self._crashes)
         note = f"the command does not survive a crash after {_numbers(failed)} of {total}"
@@ -133,7 +136,7 @@ def _led_by(words: str, mismatch: Mismatch) -> Mismatch:
 
 
 def _of_second_run(killed: str, mismatch: Mismatch) -> Mismatch:
-    """The same assertion held after the usual run, so even one that cannot be checked now is the command's failure."""
+    """Blame the command for a mismatch after a crash, even an error: the same assertion held after the usual run."""
     if mismatch.assertion in ("exit", "signal") and mismatch.expected is not None:
         ending = f"exit code {mismatch.actual!s}" if str(mismatch.actual).isdigit() else str(mismatch.actual)
         verdict = f"it ends with {ending}, where the step expects {mismatch.expected!s}"

@@ -49,7 +49,7 @@ def check_matcher(matcher: Matcher, label: str, actual: Data, context: MatchCont
 
 
 def check_conditions(tree: Any, where: Where, diagnostics: Diagnostics) -> None:
-    """For expected rows or JSON. Most files have no `$is`, and are spared the walk."""
+    """Validate each `$is` in expected rows or JSON. Most files have none, and are spared the walk."""
     if "$is" in where.source.text:
         from bintest.checks.varying import check_written
 
@@ -125,10 +125,10 @@ def _schema(value: Any, where: Where, diagnostics: Diagnostics) -> Items:
 
 
 def doubts_about(matcher: Matcher) -> Iterator[tuple[Where, str]]:
-    """Warnings at load. Those about a schema in a file come when it is read."""
+    """Yield a matcher's warnings at load. Those about a schema in a file come when it is read."""
     for clause in matcher.clauses:
         if clause.kind == "json_schema" and clause.value and not isinstance(clause.value, SchemaFile):
-            yield from clause.value.doubts
+            yield from clause.value.warnings
 
 
 def _check_json_schema(clause: Clause, label: str, actual: Data, context: MatchContext) -> Mismatch | None:

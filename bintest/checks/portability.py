@@ -10,7 +10,7 @@ from bintest.text.variables import fill, names_in, unfill
 
 class Portability(Frozen):
     values: Mapping[str, str]
-    # Those of them that differ between runs or between machines. Of two that are equal, the later one is written.
+    # The values that differ between runs or between machines. Of two that are equal, the later one is written.
     changing: Mapping[str, str]
     # The sandbox's folders.
     root: str
@@ -21,7 +21,7 @@ class Portability(Frozen):
     masker: Masker
 
     def stored(self, text: str) -> str:
-        """For a snapshot."""
+        """Return the text as a snapshot holds it."""
         places = {**self.changing, "HOME": self.home, "TMPDIR": self.tmp}
         names = {value: f"${{{name}}}" for name, value in places.items()}
         # A bare number may equal a port by chance, but hardly after a colon.
@@ -36,7 +36,7 @@ class Portability(Frozen):
         return self.masker.text(text)
 
     def inline(self, text: str, old: str) -> str | None:
-        """For a spec, in place of `old`. None if a spec cannot hold it."""
+        """Return the text as a spec would hold it in place of `old`, or None if a spec cannot hold it."""
         used = {name: self.values[name] for name in names_in(old) if name in self.values}
         folders = {"SANDBOX_HOME": self.home, "SANDBOX_TMPDIR": self.tmp}
         written = unfill(text, {**self.changing, **folders, **used})

@@ -43,7 +43,7 @@ def fits(pattern: RequestPattern, request: Request, values: Values) -> bool:
 
 
 def described(pattern: RequestPattern, values: Values) -> str:
-    """Much as the first line of a request would be."""
+    """Describe a pattern much as the first line of a request would be."""
     pairs: Pairs = tuple((name, value) for name, wanted in pattern.query.items() for value in each_value(wanted))
     query = "&".join(f"{name}={value}" for name, value in pairs)
     method = fill(pattern.method, values).upper() if pattern.method else "(any method)"
@@ -51,7 +51,7 @@ def described(pattern: RequestPattern, values: Values) -> str:
 
 
 def nearest(routes: Sequence[Route], request: Request, values: Values) -> Route | None:
-    """The path counts most. Of equals it is the last, which is the last to be used up."""
+    """Return the route most like a request, mainly by its path. Of equals take the last, which is used up last."""
 
     def distance(route: Route) -> tuple[float, int]:
         found = list(differences(route.pattern, request, values))
@@ -66,7 +66,7 @@ def nearest(routes: Sequence[Route], request: Request, values: Values) -> Route 
 
 
 def shadowed(routes: Sequence[Route]) -> Iterator[tuple[Route, Route]]:
-    """Each route that no request can reach, with the earlier one that takes them all."""
+    """Yield each route that no request can reach, with the earlier one that takes them all."""
     for index, route in enumerate(routes):
         takers = (each for each in routes[:index] if each.times is None and _covers(each.pattern, route.pattern))
         if earlier := next(takers, None):
@@ -74,7 +74,7 @@ def shadowed(routes: Sequence[Route]) -> Iterator[tuple[Route, Route]]:
 
 
 def _covers(wide: RequestPattern, narrow: RequestPattern) -> bool:
-    """It errs towards no."""
+    """Tell whether `wide` matches every request that `narrow` does. In doubt, say no."""
     if wide.method is not None and (narrow.method is None or wide.method.upper() != narrow.method.upper()):
         return False
     if any(narrow.query.get(name) != value for name, value in wide.query.items()):
@@ -108,5 +108,5 @@ def _of_field(
 
 
 def _shown(values: Sequence[str]) -> str:
-    """Nothing in them is escaped, so that a secret can still be found and masked."""
+    """Quote the values without escaping them, so that a secret can still be found and masked."""
     return ", ".join(f'"{value}"' for value in values) or "none"

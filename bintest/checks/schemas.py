@@ -59,7 +59,7 @@ def wrong_changes(
     default_schemas: Collection[str],
     context: MatchContext,
 ) -> dict[str, tuple[list[str], list[str]]]:
-    """For each way: the titles that changed so and are not listed, and the patterns that fit no such change."""
+    """Return, for each kind of change, the titles that are not listed and the patterns that match no such change."""
     every, main, objects = schema_changes(before, after), main_changes(before, after), {**before, **after}
 
     def fits(title: str, pattern: str) -> bool:
@@ -75,8 +75,8 @@ def wrong_changes(
     for way, written in listed_as.items():
         patterns = [fill(pattern, context.values) for pattern in written]
         unlisted = [title for title in main[way] if not any(fits(title, pattern) for pattern in patterns)]
-        idle = [pattern for pattern in patterns if not any(fits(title, pattern) for title in every[way])]
-        wrong[way] = (unlisted, idle)
+        unmatched = [pattern for pattern in patterns if not any(fits(title, pattern) for title in every[way])]
+        wrong[way] = (unlisted, unmatched)
     return wrong
 
 
@@ -84,13 +84,13 @@ def describe_wrong_changes(
     where: Where, wrong: Mapping[str, tuple[list[str], list[str]]], before: Schema, after: Schema
 ) -> list[Mismatch]:
     lines, shown = [], []
-    for way, (unlisted, idle) in wrong.items():
+    for way, (unlisted, unmatched) in wrong.items():
         if unlisted:
             lines.append(f"{way}, but not listed: {listed(unlisted, limits.REPORTED_PATHS)}")
             shown += unlisted
-        if idle:
-            hint = _hint(idle[0], unlisted) if len(idle) == 1 else ""
-            lines.append(f"listed, but not {way}: {listed(idle, limits.REPORTED_PATHS)}{hint}")
+        if unmatched:
+            hint = _hint(unmatched[0], unlisted) if len(unmatched) == 1 else ""
+            lines.append(f"listed, but not {way}: {listed(unmatched, limits.REPORTED_PATHS)}{hint}")
     diff = differing_lines(before, after, shown)
     return [Mismatch(where=where, assertion="changes.schema", note="\n".join(lines), diff=diff)] if lines else []
 
@@ -106,7 +106,7 @@ def _tight(text: str) -> str:
 
 
 def summary_of(before: Schema, after: Schema) -> tuple[str, tuple[str, ...]]:
-    """How two schemas differ, in words and as a diff."""
+    """Describe how two schemas differ, in words and as a diff."""
     main = main_changes(before, after)
     words = {"added": "extra", "removed": "missing", "altered": "different"}
     phrases = [f"{words[way]} {listed(titles, 6)}" for way, titles in main.items() if titles]

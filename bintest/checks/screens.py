@@ -14,7 +14,7 @@ _SHORTEST_PIECE = 8
 
 
 def check_screen(matcher: Matcher, label: str, rows: bytes, unwrapped: bytes, context: MatchContext) -> list[Mismatch]:
-    """What must not be there is also looked for across the edge, so that it cannot hide in a wrapped line."""
+    """Check a matcher on a screen. Forbidden text is also sought unwrapped, so that a line break cannot hide it."""
     mismatches = check_matcher(matcher, label, rows, context)
     failed = {mismatch.where.path for mismatch in mismatches}
     for clause in matcher.clauses if unwrapped != rows.lstrip(b"\n") else ():
@@ -27,7 +27,7 @@ def check_screen(matcher: Matcher, label: str, rows: bytes, unwrapped: bytes, co
 def with_advice(
     mismatches: list[Mismatch], matcher: Matcher, unwrapped: bytes, context: MatchContext
 ) -> list[Mismatch]:
-    """For text that a person would say is there."""
+    """Add a hint to each mismatch about text that a person would say is on the screen."""
     sought = {clause.where.path: clause for clause in matcher.clauses if clause.kind in ("contains", "regex")}
     advised = []
     for mismatch in mismatches:
@@ -42,7 +42,7 @@ def with_advice(
 
 
 def broken_spellings(secrets: Iterable[str], rows: bytes) -> Iterator[str]:
-    """How secrets stand on this screen if they are wrapped, cut off at an edge, or partly scrolled away."""
+    """Yield secrets as this screen shows them if they are wrapped, cut off at an edge, or partly scrolled away."""
     text = to_text(rows)
     lines = text.split("\n")
     for secret in secrets:
@@ -55,7 +55,7 @@ def broken_spellings(secrets: Iterable[str], rows: bytes) -> Iterator[str]:
 
 
 def _pieces(secret: str, line: str) -> Iterator[str]:
-    """Those that reach an end of the row, or the mark with which a pager or an editor says that it goes on."""
+    """Yield the parts of a secret that reach an end of the row, or a pager's or an editor's continuation mark."""
     for row in {line.strip(), line.strip().strip("<>$…")}:
         sizes = range(min(len(row), len(secret) - 1), _SHORTEST_PIECE - 1, -1)
         if len(row) >= _SHORTEST_PIECE and row in secret:

@@ -11,7 +11,7 @@ from bintest.text.masking import STORED_PASSWORD, mask_urls
 def check_snapshot(
     snapshot: Snapshot, label: str, actual: Data, context: MatchContext, or_else: Data | None = None
 ) -> list[Mismatch]:
-    """`or_else` is the same result as 1.0.0 would have stored it."""
+    """Compare text with its snapshot. `or_else` is the same result as 1.0.0 would have stored it."""
 
     def plain(data: Data) -> str:
         return context.redacted(context.portability.stored(to_text(data)))

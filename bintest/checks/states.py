@@ -14,7 +14,7 @@ from bintest.text.display import counted, listed
 
 
 def differences(then: State, now: State, blank: Mismatch, than: str) -> list[Mismatch]:
-    """Each is `blank` with more in it. `than` names the other moment, as in "before the step"."""
+    """Return a filled-in copy of `blank` for each difference. `than` names the other moment, as "before the step"."""
     mismatches = []
     summary, diff = summary_of(then.schema, now.schema)
     if diff:
@@ -33,7 +33,7 @@ def differences(then: State, now: State, blank: Mismatch, than: str) -> list[Mis
 
 
 def _row_differences(then: TableState, now: TableState) -> tuple[str, RowDiff] | None:
-    """Values count as they are stored, so 1.0 is not 1.00. Columns that only one side has are the schema's matter."""
+    """Compare values as they are stored, so 1.0 is not 1.00. Columns of only one side are left to the schema check."""
     old, new = then.content, now.content
     shared = [name for name in new.columns if name in old.columns]
     gone, come = surpluses(old, new, shared)
@@ -52,7 +52,7 @@ def _row_differences(then: TableState, now: TableState) -> tuple[str, RowDiff] |
 def _paired(
     old: Table, gone: Sequence[Row], new: Table, come: Sequence[Row], key: Sequence[str]
 ) -> list[tuple[Row | None, Row | None]]:
-    """Each row that went, with the one that came under its key, and then the others that came."""
+    """Pair each removed row with the added one that has its key, and then list the other added rows."""
     lone = dict(enumerate(come))
     places = {each: place for place, each in enumerate(projected(new, come, key))} if key else {}
     partners = [lone.pop(places.pop(each)) if each in places else None for each in projected(old, gone, key)]

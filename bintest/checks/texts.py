@@ -58,7 +58,7 @@ def look_for(clause: Clause, actual: Data, values: Mapping[str, str], timeout: f
 
 
 def _find_in_large(actual: Data, wanted: bytes) -> int:
-    """A search for one byte is ten times as fast as one for several, so try the rarest byte first."""
+    """Search for the rarest byte first, since a search for one byte is ten times as fast as one for several."""
     rarest = min(set(wanted), key=actual[:_SAMPLE].count)
     offset = wanted.index(rarest)
     position = offset

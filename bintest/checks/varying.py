@@ -15,7 +15,7 @@ from bintest.spec.keys import Diagnostics
 from bintest.spec.source import KeyPath, Where
 from bintest.text.display import suggestion
 from bintest.text.numbers import finite, number_key
-from bintest.text.patterns import Searches, check_pattern, fill_pattern
+from bintest.text.patterns import TimedSearches, check_pattern, fill_pattern
 from bintest.text.scalars import IS, is_null
 from bintest.text.times import moment_of
 from bintest.text.variables import fill, names_in
@@ -30,8 +30,8 @@ _UUID = re.compile(r"[0-9a-fA-F]{8}(?:-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}").full
 Bound = Decimal | float
 
 
-class _Faulty(InputError):
-    """`below` leads from the mapping that has `$is` to the fault."""
+class _InvalidCondition(InputError):
+    """A malformed `$is`. `below` is the path from its mapping to the fault."""
 
     def __init__(self, message: str, *below: str) -> None:
         super().__init__(message)
@@ -43,7 +43,7 @@ def is_uuid(text: str) -> bool:
 
 
 def conditions_in(tree: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, dict[str, Any]]]:
-    """Each mapping that has `$is`, with the way to it."""
+    """Yield each mapping that has `$is`, with its path."""
     if isinstance(tree, dict) and IS in tree:
         yield path, tree
     elif isinstance(tree, dict | list):
@@ -53,13 +53,13 @@ def conditions_in(tree: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, dict
 
 
 def check_written(tree: Any, where: Where, diagnostics: Diagnostics) -> None:
-    """At load, when the named values are not known yet."""
+    """Validate each `$is` at load, when the named values are not known yet."""
     for path, written in conditions_in(tree):
         try:
             _check_form(written)
             if isinstance(form := written[IS], dict):
                 _bounds({key: text for key, text in form.items() if not names_in(text)}, {})
-        except _Faulty as fault:
+        except _InvalidCondition as fault:
             diagnostics.append((Where(where.source, (*where.path, *path, *fault.below)), str(fault)))
 
 
@@ -67,41 +67,43 @@ def _check_form(written: dict[str, Any]) -> None:
     form = written[IS]
     if others := [key for key in written if key != IS]:
         advice = "move it inside, as in {$is: {regex: ...}}" if others[0] in _KEYS else "remove one of the two"
-        raise _Faulty(f"$is stands for a whole value, so '{others[0]}' cannot be beside it; {advice}", others[0])
+        raise _InvalidCondition(
+            f"$is stands for a whole value, so '{others[0]}' cannot be beside it; {advice}", others[0]
+        )
     if isinstance(form, dict) and form:
         for key, text in form.items():
             _check_key(key, text)
     elif form in _KEYS:
-        raise _Faulty(f"'{form}' needs a value; write {{$is: {{{form}: ...}}}}", IS)
+        raise _InvalidCondition(f"'{form}' needs a value; write {{$is: {{{form}: ...}}}}", IS)
     elif is_null(form):
-        raise _Faulty(f"$is takes {_FORMS}; for NULL write null, without $is", IS)
+        raise _InvalidCondition(f"$is takes {_FORMS}; for NULL write null, without $is", IS)
     elif not isinstance(form, str):
-        raise _Faulty(f"$is takes {_FORMS}", IS)
+        raise _InvalidCondition(f"$is takes {_FORMS}", IS)
     elif form not in _WORDS:
-        raise _Faulty(f"$is does not know '{form}'{suggestion(form, _WORDS) or f'; it takes {_FORMS}'}", IS)
+        raise _InvalidCondition(f"$is does not know '{form}'{suggestion(form, _WORDS) or f'; it takes {_FORMS}'}", IS)
 
 
 def _check_key(key: str, text: Any) -> None:
     if key in _WORDS:
-        raise _Faulty(f"'{key}' takes no value; write {{$is: {key}}}", IS, key)
+        raise _InvalidCondition(f"'{key}' takes no value; write {{$is: {key}}}", IS, key)
     if key not in _KEYS:
-        raise _Faulty(f"$is does not know '{key}'{suggestion(key, _KEYS) or f'; it takes {_FORMS}'}", IS, key)
+        raise _InvalidCondition(f"$is does not know '{key}'{suggestion(key, _KEYS) or f'; it takes {_FORMS}'}", IS, key)
     if is_null(text) or not isinstance(text, str) or not text:
-        raise _Faulty(f"'{key}' needs {'a pattern' if key == 'regex' else 'a number or a time'}", IS, key)
+        raise _InvalidCondition(f"'{key}' needs {'a pattern' if key == 'regex' else 'a number or a time'}", IS, key)
     try:
         if key == "regex":
             check_pattern(text)
     except InputError as error:
-        raise _Faulty(str(error), IS, key) from None
+        raise _InvalidCondition(str(error), IS, key) from None
 
 
 def _bounds(form: Mapping[str, str], values: Mapping[str, str]) -> tuple[Bound | None, Bound | None]:
     low, high = (_bound(key, form[key], values) if key in form else None for key in _BOUNDS)
     if low is not None and high is not None:
         if type(low) is not type(high):
-            raise _Faulty("one bound is a number and the other a time", IS)
+            raise _InvalidCondition("one bound is a number and the other a time", IS)
         if low >= high:
-            raise _Faulty("no value is between these bounds; 'greater_than' takes the lower one", IS)
+            raise _InvalidCondition("no value is between these bounds; 'greater_than' takes the lower one", IS)
     return low, high
 
 
@@ -113,7 +115,9 @@ def _bound(key: str, written: str, values: Mapping[str, str]) -> Bound:
         return moment[0]
     if unknown := [name for name in names_in(written) if name not in values]:
         raise InputError(f"${{{unknown[0]}}} is not a named value here{suggestion(unknown[0], values)}")
-    raise _Faulty(f"'{key}' needs a number, or a time such as 2024-02-29 12:00:00, but it is '{text}'", IS, key)
+    raise _InvalidCondition(
+        f"'{key}' needs a number, or a time such as 2024-02-29 12:00:00, but it is '{text}'", IS, key
+    )
 
 
 def _number(text: str) -> Decimal | None:
@@ -123,10 +127,10 @@ def _number(text: str) -> Decimal | None:
     return None if key is None or key == "NaN" else Decimal(key)
 
 
-class Condition:
+class IsCondition:
     """One `$is`. It is asked about a `tree_text`, where a plain str is no number, but a Bare or an Untyped may be."""
 
-    def __init__(self, written: dict[str, Any], context: MatchContext, searches: Searches) -> None:
+    def __init__(self, written: dict[str, Any], context: MatchContext, searches: TimedSearches) -> None:
         _check_form(written)
         self.written, self._context = written, context
         self._form = form = written[IS]
@@ -153,7 +157,7 @@ class Condition:
         return "$is " + ", ".join(f"{key} {text}" for key, text in shown.items())
 
     def accepted(self, texts: Sequence[Any], places: Iterable[int]) -> list[int]:
-        """Those of the places at which the text meets it."""
+        """Return the places whose text meets the condition."""
         left = [place for place in places if texts[place] is not None]
         for test in self._tests:
             left = list(compress(left, test([texts[place] for place in left])))
@@ -162,8 +166,8 @@ class Condition:
     def accepts(self, text: str | None) -> bool:
         return bool(self.accepted([text], [0]))
 
-    def objection(self, text: str | None) -> str:
-        """Why it does not accept the text, or "" where a look at the two tells."""
+    def explain_failure(self, text: str | None) -> str:
+        """Explain why the text fails the condition, or return "" where that is plain to see."""
         if text is None:
             return ""
         if self._form == "recent" and not is_recent(text, self._context):
@@ -185,18 +189,18 @@ class Condition:
 
 
 class Conditions:
-    """Those of one check. Their regexes share its timeout, and those that are written alike are one."""
+    """The conditions of one check. Their regexes share its timeout, and those that are written alike are one."""
 
     def __init__(self, context: MatchContext) -> None:
-        self._context, self._searches = context, Searches(context.timeout)
-        self._known: dict[Hashable, Condition] = {}
+        self._context, self._searches = context, TimedSearches(context.timeout)
+        self._known: dict[Hashable, IsCondition] = {}
 
-    def read(self, written: dict[str, Any]) -> Condition:
+    def read(self, written: dict[str, Any]) -> IsCondition:
         form = written[IS]
         spelling = (len(written), tuple(form.items()) if isinstance(form, dict) else form)
         try:
             return self._known[spelling]
         except (KeyError, TypeError):  # what cannot be hashed is faulty, which is told next
-            condition = Condition(written, self._context, self._searches)
+            condition = IsCondition(written, self._context, self._searches)
         self._known[spelling] = condition
         return condition

@@ -36,7 +36,7 @@ def split_statements(text: str, dialect: Dialect) -> Iterator[Statement]:
 
 
 def bind(text: str, dialect: Dialect, placeholder: Callable[[str], str]) -> str:
-    """Replace each :name. A cast and the colon of an array slice are none."""
+    """Replace each :name, but not a cast or the colon of an array slice."""
     depth = 0
 
     def replacement(token: re.Match[str]) -> str:
@@ -49,7 +49,7 @@ def bind(text: str, dialect: Dialect, placeholder: Callable[[str], str]) -> str:
 
 
 def has_order(text: str, dialect: Dialect) -> bool:
-    """Whether a query's result has an order. An ORDER BY in a window or a subquery gives it none."""
+    """Tell whether a query's result has an order. An ORDER BY in a window or a subquery gives it none."""
     tokens = [token[0].lower() for token in tokens_of(text, 0, dialect, r"[()]|[\w$.]+")]
     depths = list(itertools.accumulate({"(": 1, ")": -1}.get(token, 0) for token in tokens))
     # A whole query may stand in parentheses.
@@ -90,7 +90,7 @@ def all_tokens(text: str, dialect: Dialect) -> Iterator[re.Match[str]]:
 
 
 def without_comments(text: str, dialect: Dialect) -> str:
-    """A space stands for each."""
+    """Replace each comment with a space."""
     search = re.compile(
         rf"(?s)(?P<line>{dialect.line_comment})|(?P<block>{dialect.block_comment})|{dialect.quoted}"
     ).search
@@ -104,7 +104,7 @@ def without_comments(text: str, dialect: Dialect) -> str:
 
 
 def first_group(text: str, dialect: Dialect) -> tuple[list[str], str]:
-    """The items between the commas in the first parentheses, and the text after those."""
+    """Return the comma-separated items in the first parentheses, and the text after those."""
     items, depth, start = [], 0, 0
     for token in tokens_of(text, 0, dialect, r"[][(){},]"):
         depth += (token[0] in "([{") - (token[0] in ")]}")

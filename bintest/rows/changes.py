@@ -8,7 +8,7 @@ from bintest.rows.table import Row, Table
 
 
 class TableState(Frozen):
-    """`definition` has a line for each column, constraint, index and trigger."""
+    """A table at one moment. `definition` has a line for each column, constraint, index and trigger."""
 
     definition: tuple[str, ...]
     primary_key: tuple[str, ...]
@@ -32,7 +32,7 @@ class TableDelta(Frozen):
 
 
 def deltas(before: Mapping[str, TableState], after: Mapping[str, TableState]) -> dict[str, TableDelta]:
-    """One for every table of either moment, changed or not."""
+    """Return a delta for every table of either moment, changed or not."""
     return {name: _delta(before.get(name), after.get(name)) for name in sorted({*before, *after})}
 
 

@@ -1,4 +1,4 @@
-"""What a command committed, as a relay to its database heard it."""
+"""What a command committed, as a relay to its database recorded it."""
 
 from collections.abc import Hashable
 from typing import Any
@@ -10,7 +10,7 @@ class Commit(Frozen):
     """A transaction that wrote something, or may have."""
 
     statements: tuple[str, ...]
-    # Those of them that wrote, or may have.
+    # The statements that wrote, or may have.
     writes: tuple[str, ...]
     # What is the same for this commit in every run: which kinds of statement wrote where, but no values.
     shape: Hashable

@@ -8,8 +8,8 @@ from bintest.errors import InputError
 Cells = list[str | None]
 
 
-class Unclosed(InputError):
-    """The text ends within a quoted cell. The row with that cell starts at `offset`, on `row_line`."""
+class UnclosedQuote(InputError):
+    """An error for text that ends within a quoted cell. The row with that cell starts at `offset`, on `row_line`."""
 
     offset = row_line = 0
 
@@ -17,7 +17,7 @@ class Unclosed(InputError):
 def split_rows(
     text: str, delimiter: str, null: str = "", spaced: bool = False, first_line: int = 1
 ) -> Iterator[tuple[int, Cells]]:
-    """Each row with its line. With `spaced`, a space after a delimiter belongs to the delimiter."""
+    """Yield each row with its line. With `spaced`, a space after a delimiter belongs to the delimiter."""
     lines = text.split("\n")
     if not lines[-1]:
         lines.pop()
@@ -42,7 +42,7 @@ def split_rows(
                 place = number + first_line + text.count("\n", start, offset)
                 if not re.compile(r' ?"[^"]*+(?:""[^"]*+)*+\Z').match(text, offset):
                     raise InputError(message, place)
-                error = Unclosed(message, place)
+                error = UnclosedQuote(message, place)
                 error.offset, error.row_line = start, number + first_line
                 raise error
             in_quotes, plain, end = found.groups()
@@ -55,7 +55,7 @@ def split_rows(
 
 
 def split_columns(text: str, delimiter: str, null: str, width: int) -> list[Sequence[str | None]] | None:
-    """What `split_rows` gives, many times sooner, if each line is one row of that width and none is blank."""
+    """Split by column, many times sooner than `split_rows`. Return None unless each line is one full, non-blank row."""
     if "\r" in text or not text.endswith("\n"):
         return None
     plain, mark = (_unquoted(text, delimiter, null), "\0") if '"' in text else (text, delimiter)
@@ -79,7 +79,7 @@ def _plain_columns(text: str, delimiter: str, width: int) -> Sequence[Sequence[s
 
 
 def _unquoted(text: str, delimiter: str, null: str) -> str | None:
-    """The text without its quoting, and with a NUL for each delimiter. None if a quoted cell needs a closer look."""
+    """Remove the quoting, and put a NUL for each delimiter. Return None if a quoted cell needs a closer look."""
     parts = text.split('"')
     inside = parts[1::2]
     if len(parts) % 2 == 0 or "\0" in text or "\1" in text or '"' in null or "\n" in "".join(inside):

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 
 from bintest import limits
 from bintest.errors import InputError
-from bintest.rows.csv_cells import Cells, Unclosed, ragged, split_columns, split_rows
+from bintest.rows.csv_cells import Cells, UnclosedQuote, ragged, split_columns, split_rows
 from bintest.rows.table import ByColumn, Row, Table, folded
 from bintest.text.decoding import unix_lines
 
@@ -22,7 +22,7 @@ def read_csv(text: str, name: str, usual: str, options: Mapping[str, str], known
 
 
 class CsvFile:
-    """Going through it gives the rows in batches. `blocks` are whole lines of the text, and can be gone through again.
+    """An iterable of a CSV file's rows in batches. `blocks` are whole lines of the text, and can be iterated again.
 
     `known` holds the columns that the rows are meant for, which helps to find the header.
     """
@@ -88,7 +88,7 @@ class CsvFile:
         if unclosed:
             raise unclosed
 
-    def _row_by_row(self, text: str, first_line: int) -> tuple[Table, Unclosed | None]:
+    def _row_by_row(self, text: str, first_line: int) -> tuple[Table, UnclosedQuote | None]:
         rows: list[Row] = []
         lines: list[int] = []
         batch, width = self._empty.replace(rows=rows, lines=lines), len(self._empty.columns)
@@ -103,7 +103,7 @@ class CsvFile:
                     del cells[width:]
                 rows.append(tuple(cells))
                 lines.append(line)
-        except Unclosed as error:
+        except UnclosedQuote as error:
             return batch, error
         return batch, None
 
@@ -113,7 +113,7 @@ def past_the_limit() -> InputError:
 
 
 def _after(blocks: Iterable[str], offset: int, least: int = 0) -> Iterator[str]:
-    """The text from an offset on, in one block or more. Only the last may have fewer than `least` characters."""
+    """Yield the text from an offset on, in blocks. Only the last may have fewer than `least` characters."""
     held = ""
     for block in blocks:
         if len(held) > least:
@@ -135,7 +135,7 @@ def _without_empty_columns(table: Table, header_line: int) -> Table:
 
 
 def _is_blank(cells: Cells, null: str) -> bool:
-    """A quoted "" is a value, and so is a NULL that is spelled out."""
+    """Tell whether a row has no value. A quoted "" is one, and so is a NULL that is spelled out."""
     if null:
         return all(cell is not None and not cell.strip() for cell in cells)
     return all(cell is None or cell.isspace() for cell in cells)
@@ -175,7 +175,7 @@ def _detect_delimiter(text: str, usual: str, wanted: set[str]) -> str:
 
 
 def _header_index(sample: list[tuple[int, Cells]], wanted: set[str]) -> int:
-    """Skip a title, but only on evidence: taking data for the header would lose a row silently."""
+    """Find the header. Skip a title only on evidence, since taking data for the header would lose a row silently."""
     width, first_names = _usual_width(sample), _names(sample[0][1])
     if wanted.intersection(first_names) and len(first_names) >= width:
         return 0
@@ -189,7 +189,7 @@ def _header_index(sample: list[tuple[int, Cells]], wanted: set[str]) -> int:
 
 
 def _is_title_set_apart(sample: list[tuple[int, Cells]], width: int) -> bool:
-    """Whether the first line is a title, with a blank line and then names in lower case below it."""
+    """Tell whether the first line is a title, with a blank line and then names in lower case below it."""
     if len(sample) < 2 or sample[1][0] == sample[0][0] + 1:
         return False
     first, second = (" ".join(filter(None, cells)) for _, cells in sample[:2])
@@ -199,7 +199,7 @@ def _is_title_set_apart(sample: list[tuple[int, Cells]], width: int) -> bool:
 
 
 def _first_full_row(sample: list[tuple[int, Cells]], width: int) -> int:
-    """If only prose and labels stand above it, and it holds no data. Otherwise the first row is the header."""
+    """Return the index of the first full row if it holds no data and has only prose and labels above it, or else 0."""
     for index, (_, cells) in enumerate(sample[:10]):
         names = _names(cells)
         if len(names) >= width:
@@ -214,20 +214,20 @@ def _first_full_row(sample: list[tuple[int, Cells]], width: int) -> int:
 
 
 def _looks_like_title(sample: list[tuple[int, Cells]]) -> bool:
-    """Several words, a capital, or a blank line below. One bare word is as likely a column's name."""
+    """Look for several words, a capital, or a blank line below. One bare word is as likely a column's name."""
     first = sample[0][1][0] or ""
     return len(sample) > 1 and (" " in first.strip() or first.istitle() or sample[1][0] > sample[0][0] + 1)
 
 
 def _usual_width(sample: list[tuple[int, Cells]]) -> int:
-    """The number of columns that hold anything, or 1 if most rows have a single cell."""
+    """Return the number of columns that hold anything, or 1 if most rows have a single cell."""
     if sum(len(cells) == 1 for _, cells in sample[1:]) * 2 > len(sample):
         return 1
     return max(len(_names(cells)) for _, cells in sample[:10])
 
 
 def _is_spaced(header: Cells, blocks: Iterable[str], delimiter: str) -> bool:
-    """Whether a person typed a space after every delimiter."""
+    """Tell whether a person typed a space after every delimiter."""
     if len(header) < 2 or not all(cell and cell[0] == " " for cell in header[1:]):
         return False
     body = re.sub(r'"[^"]*"', " x", "".join(blocks))

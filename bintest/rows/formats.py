@@ -34,7 +34,7 @@ def read_file(data: bytes, name: str, form: str | None, csv: Mapping[str, str], 
 def open_file(
     data: bytes, name: str, form: str | None, csv: Mapping[str, str], known: Collection[str]
 ) -> Table | CsvFile:
-    """CSV and TSV are not read yet."""
+    """Return a file's table, or for CSV and TSV a reader that has not read the rows yet."""
     form = form or _BY_EXTENSION.get(os.path.splitext(name)[1].lower()) or ("csv" if csv else None)
     if form is None:
         raise InputError("the extension does not tell the format; add 'format' beside 'path'")
@@ -56,7 +56,7 @@ def open_file(
 
 
 def read_output(text: str, form: str | None) -> Table:
-    """Nothing is detected, skipped or trimmed here: a command must print just what the format says."""
+    """Read a command's output as rows. Nothing is detected, skipped or trimmed: it must be what the format says."""
     form = form or {"{": "jsonl", "[": "json"}.get(text[:1000].lstrip()[:1], "csv")
     if form not in _DELIMITERS:
         return _within_limit(from_mappings(_json(text, form)))

@@ -29,19 +29,19 @@ def map_kind(keys: str, values: str) -> str:
 
 @functools.cache
 def kinds_within(kind: str) -> dict[str, str]:
-    """A record's by the names of its fields, and a map's `keys` and `values`."""
+    """Return the kinds of a record's fields by their names, or those of a map's `keys` and `values`."""
     within: dict[str, str] = json.loads(kind[kind.index("{") :])
     return within
 
 
 def kind_in_words(kind: str) -> str:
-    """A record is told by the names of its fields."""
+    """Describe a kind for a message, and a record by the names of its fields."""
     outer, brace, _ = kind.partition("{")
     return outer + ", ".join(kinds_within(kind)) if brace else kind
 
 
 def parse_array(text: str) -> list[Any] | str:
-    """{1,"a b",NULL} as a list, or the text itself if it is not of that form."""
+    """Parse {1,"a b",NULL} as a list, or return the text itself if it is not of that form."""
     stack: list[list[Any]] = [[]]
     for piece in _ARRAY_PIECE.finditer(text, max(0, text.find("{"))):
         if piece[0] == "{":
@@ -60,7 +60,7 @@ def parse_array(text: str) -> list[Any] | str:
 
 
 def parse_record(text: str, names: Sequence[str]) -> dict[str, str | None] | str:
-    """(1,"a b",) as a mapping, or the text itself if it is not of that form or has another number of fields."""
+    """Parse (1,"a b",) as a mapping, or return the text itself if it has another form or number of fields."""
     fields = list(re.finditer(_FIELD, text))
     ends = "".join(field[0][-1] for field in fields)
     if "(" + "".join(field[0] for field in fields) != text or ends != "," * (len(names) - 1) + ")":

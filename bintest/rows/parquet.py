@@ -23,7 +23,7 @@ _PLACES = {"s": 0, "ms": 3, "us": 6, "ns": 9}
 
 
 def given_mappings(data: bytes) -> Any:
-    """For `load`, and for what is expected."""
+    """Read a Parquet file as a tree of mappings, for `load` and for expected rows."""
     with _opened(data) as (table, pyarrow):
         for index, field in enumerate(table.schema):
             # Python's floats and datetimes would change the digits of these.
@@ -34,7 +34,7 @@ def given_mappings(data: bytes) -> Any:
 
 
 def written_table(data: Data) -> Table:
-    """As a database would give it, so that expected values are read by the column's type."""
+    """Read a command's Parquet as a database would give it, so that expected values are read by the column's type."""
     if not data.startswith(b"PAR1"):
         raise InputError(f"not a Parquet file: it {'does not start with PAR1' if data else 'is empty'}")
     with _opened(data) as (table, pyarrow):
@@ -49,7 +49,7 @@ def written_table(data: Data) -> Table:
 
 @contextlib.contextmanager
 def _opened(data: Data) -> Iterator[tuple[Any, Any]]:
-    """Gives pyarrow's table and pyarrow itself, whose errors within the block are the file's fault too."""
+    """Yield pyarrow's table and pyarrow itself, whose errors within the block are the file's fault too."""
     try:
         import pyarrow
         import pyarrow.parquet
@@ -130,7 +130,7 @@ def _nested(array: Any, pyarrow: Any) -> Typed:
 
 
 def _within(array: Any, pyarrow: Any) -> Typed:
-    """Inside another value, which is JSON, numbers and booleans have no quotes."""
+    """Read values that lie inside another. That one is JSON, so numbers and booleans have no quotes."""
     kind, cells = _typed(array, pyarrow)
     if kind == "boolean":
         return kind, _each({"t": TRUE, "f": FALSE}.get, cells)

@@ -14,7 +14,7 @@ _BOOLEANS: dict[str | None, str] = {"t": TRUE, "f": FALSE}
 
 
 def whole_texts(cells: Sequence[Any], kind: str) -> list[str | None]:
-    """The `tree_text` of each cell of a database or of CSV. An array or a record is the text that it is printed as."""
+    """Return the `tree_text` of each database or CSV cell. An array or a record is the text that it is printed as."""
     if kind in ("json", "boolean", "char") or bytes in map(type, cells):
         return [None if cell is None else tree_text(_typed(cell_text(cell) or "", kind)) for cell in cells]
     return [None if cell is None else Untyped(cell) for cell in cells]
@@ -29,7 +29,7 @@ def _typed(text: str, kind: str) -> Any:
 
 
 def opened(cell: Any, kind: str) -> Any:
-    """With its arrays, records and maps as lists and mappings, down to the last. JSON in them is left as text."""
+    """Turn a cell's arrays, records and maps into lists and mappings, at every depth. JSON in them is left as text."""
     if not kind.startswith(NESTED):
         return cell
     if isinstance(cell, str):
@@ -46,8 +46,8 @@ def opened(cell: Any, kind: str) -> Any:
     return cell
 
 
-def exchanged(tree: Any, kind: str, path: KeyPath, new: Any) -> tuple[Any, Any]:
-    """A copy of an opened cell with `new` at the path, and what was there. It raises LookupError if nothing was.
+def replaced_at(tree: Any, kind: str, path: KeyPath, new: Any) -> tuple[Any, Any]:
+    """Return a copy of an opened cell with `new` at the path, and what was there. Raise LookupError if nothing was.
 
     The kind "" is that of a tree whose values say what they are.
     """
@@ -59,7 +59,7 @@ def exchanged(tree: Any, kind: str, path: KeyPath, new: Any) -> tuple[Any, Any]:
     if not isinstance(tree, list if isinstance(key, int) else dict):
         raise LookupError
     copy: Any = tree.copy()
-    copy[key], old = exchanged(copy[key], _kind_below(kind, key), path[1:], new)
+    copy[key], old = replaced_at(copy[key], _kind_below(kind, key), path[1:], new)
     return copy, old
 
 

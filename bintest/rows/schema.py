@@ -35,12 +35,12 @@ class SchemaObject(NamedTuple):
         return self.kind in ("table", "view")
 
 
-# By their titles.
+# The objects by their titles.
 Schema = Mapping[str, SchemaObject]
 
 
 def schema_of(objects: Iterable[SchemaObject]) -> dict[str, SchemaObject]:
-    """Objects that have one title, such as a table's checks without a name, share a line."""
+    """Index objects by title. Those with one title, such as a table's checks without a name, share a line."""
     schema: dict[str, SchemaObject] = {}
     for kind, name, definition, tables, is_local in sorted(objects):
         each = SchemaObject(kind, one_line(name), one_line(definition), tuple(map(one_line, tables)), is_local)
@@ -59,14 +59,14 @@ def one_line(text: str) -> str:
 
 
 def index_definition(name: str, table: str, is_unique: bool, keys: str, condition: str) -> str:
-    """The table is left out only where the index's name is just that and its columns, as in users_email."""
-    is_telling = name == "_".join([table, *keys[1:-1].split(", ")])
-    words = ["unique" * is_unique, keys, "" if is_telling else f"on {table}", condition and f"where {condition}"]
+    """Describe an index. Its table is left out only if its name is just that and its columns, as in users_email."""
+    names_its_table = name == "_".join([table, *keys[1:-1].split(", ")])
+    words = ["unique" * is_unique, keys, "" if names_its_table else f"on {table}", condition and f"where {condition}"]
     return " ".join(filter(None, words))
 
 
 def schema_changes(before: Schema, after: Schema) -> dict[str, list[str]]:
-    """The titles of what was added, removed and altered."""
+    """Return the titles of what was added, removed and altered."""
     return {
         "added": sorted(after.keys() - before.keys()),
         "removed": sorted(before.keys() - after.keys()),
@@ -75,7 +75,7 @@ def schema_changes(before: Schema, after: Schema) -> dict[str, list[str]]:
 
 
 def main_changes(before: Schema, after: Schema) -> dict[str, list[str]]:
-    """Without the parts of the tables and views that came or went."""
+    """Return `schema_changes` without the parts of the tables and views that came or went."""
     changes = schema_changes(before, after)
     come = {after[title].name for title in changes["added"] if after[title].has_parts}
     gone = {before[title].name for title in changes["removed"] if before[title].has_parts}
@@ -94,6 +94,6 @@ def main_changes(before: Schema, after: Schema) -> dict[str, list[str]]:
 
 
 def differing_lines(before: Schema, after: Schema, titles: Iterable[str]) -> tuple[str, ...]:
-    """As in a diff."""
+    """Return these objects' old and new lines, each after - or +."""
     sides = (("-", before), ("+", after))
     return tuple(sign + schema[title].line for title in sorted(titles) for sign, schema in sides if title in schema)

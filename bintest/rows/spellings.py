@@ -36,7 +36,7 @@ def respelled(
     usual: Any = frozenset(),
     known_mark: Callable[[], str] | None = None,
 ) -> Sequence[Any]:
-    """The cells of one column in the usual spelling. Those in `usual` are known to have it.
+    """Return the cells of one column in the usual spelling. Those in `usual` are known to have it.
 
     If the table is one batch of several, `known_mark` gives the `decimal_mark` of them all.
     """
@@ -61,14 +61,14 @@ def respelled(
 
 
 def may_group_by_points(texts: Sequence[str | None]) -> bool:
-    """Whether every point might separate thousands, so that the rest of the file has to tell."""
+    """Tell whether every point might separate thousands, so that the rest of the file has to decide."""
     with_points = (text for text in texts if text and "." in text)
     first = next(with_points, None)
     return first is not None and all(text[-4:-3] == "." for text in (first, *itertools.islice(with_points, _SAMPLE)))
 
 
 def points_are_decimal(cells: Sequence[str | None], known_mark: Callable[[], str]) -> bool:
-    """For cells of nothing but digits and at most one point. Only before exactly three digits can that be in doubt."""
+    """Tell whether the points in plain numbers are decimal. That is in doubt only before exactly three digits."""
     return not re.search(r"\.\d{3}\b", "\n".join(filter(None, cells))) or known_mark() in (".", _NO_HINT)
 
 
@@ -84,7 +84,7 @@ def _respell(text: str, kind: str, mark: str) -> str:
 
 
 def decimal_mark(parts: Iterable[Iterable[str | None]], rows: Iterable[Row], delimiter: str, kind: str) -> str:
-    """The mark that the column, or else the file, clearly uses. Failing that, what the delimiter hints at."""
+    """Return the mark that the column, or else the file, clearly uses. Failing that, go by the delimiter."""
     marks: set[str] = set()
     has_commas = may_be_grouped = False
     for lines in ("\n".join(filter(None, cells)) for cells in parts):
@@ -110,7 +110,7 @@ def decimal_mark(parts: Iterable[Iterable[str | None]], rows: Iterable[Row], del
 
 
 def _clear_marks(lines: str, known: Container[str] = ()) -> str:
-    """The marks that are, in some line, decimal beyond doubt, apart from those that are known to be."""
+    """Return the marks that are decimal beyond doubt in some line, apart from the `known` ones."""
 
     def is_decimal(mark: str, other: str) -> bool:
         groups = rf"[{other}]\d{{3}}[{other}]\d{{3}}"

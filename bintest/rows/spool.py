@@ -28,7 +28,7 @@ class Spool:
         self._file: Any = None
 
     def add(self, block: bytes) -> Callable[[], bytes]:
-        """Gives what reads it back."""
+        """Store a block, and return a function that reads it back."""
         if self._held < _BYTES_IN_MEMORY:
             self._held += len(block)
             return lambda: block
@@ -69,7 +69,7 @@ class ResultRows:
 
 
 class Encoding(abc.ABC):
-    """How rows lie in a block. Each has an entry, and two entries are equal only if the rows are just the same."""
+    """The layout of rows in a block. Each has an entry, and two entries are equal only if their rows are identical."""
 
     @abc.abstractmethod
     def entries(self, block: bytes) -> list[bytes]: ...
@@ -79,7 +79,7 @@ class Encoding(abc.ABC):
 
 
 class Marshalled(Encoding):
-    """For rows of Python's own values. It tells 1 from 1.0, and in this version it writes equal values alike."""
+    """The encoding for Python's own values. It tells 1 from 1.0, and in this version it writes equal values alike."""
 
     _VERSION = 2
 
@@ -95,7 +95,7 @@ class Marshalled(Encoding):
 
 
 class LazyRows(Sequence[Row]):
-    """Their number is known, and they are brought into memory only when one is asked for."""
+    """Rows whose number is known, and that are brought into memory only when one is asked for."""
 
     def __init__(self, count: int, read: Callable[[], Iterable[Row]]) -> None:
         self._count, self._read = count, read

@@ -9,7 +9,7 @@ from bintest.rows.schema import Schema
 
 
 class State(Frozen):
-    """A database that does not exist has nothing in it. Tables have the names that the schema gives them."""
+    """A database's schema and rows, all empty if it does not exist. Tables have the names that the schema uses."""
 
     schema: Schema
     # Each of these two is empty if it was not asked for.
@@ -17,7 +17,7 @@ class State(Frozen):
     counts: Mapping[str, int]
 
     def without(self, tables: Sequence[str]) -> "State":
-        """Names or globs. All that is a part of such a table goes too."""
+        """Leave out the tables with these names or globs, and all their parts."""
         if not tables:
             return self
         schema = {

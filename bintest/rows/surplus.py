@@ -15,7 +15,7 @@ _MOST_HELD_OVER = 50_000
 
 
 def surpluses(old: Table, new: Table, shared: Sequence[str]) -> tuple[Sequence[Row], Sequence[Row]]:
-    """Those that went and those that came, going by the `shared` columns. Duplicates count."""
+    """Return the removed and the added rows, going by the `shared` columns. Duplicates count."""
     if isinstance(old.rows, StoredRows) and isinstance(new.rows, StoredRows) and old.columns == new.columns:
         return _stored_surpluses(old.rows, new.rows)
     pairs = itertools.zip_longest(batches_of(old), batches_of(new), fillvalue=())
@@ -44,7 +44,7 @@ def _stored_surpluses(old: StoredRows, new: StoredRows) -> tuple[LazyRows, LazyR
 
 
 def _balance(pairs: Iterable[tuple[Sequence[Key], Sequence[Key]]]) -> dict[Key, int]:
-    """How many more times each key is among the second batches than among the first, where that is not 0."""
+    """Count how many more times each key is among the second batches than among the first, where that is not 0."""
     balance: dict[Key, int] = {}
     for olds, news in _unaligned(pairs):
         old_set, new_set = set(olds), set(news)
@@ -61,7 +61,7 @@ def _balance(pairs: Iterable[tuple[Sequence[Key], Sequence[Key]]]) -> dict[Key, 
 
 
 def _unaligned(pairs: Iterable[tuple[Sequence[Key], Sequence[Key]]]) -> Iterator[tuple[list[Key], list[Key]]]:
-    """The pairs, without the stretches that are the same in both.
+    """Yield the pairs, without the stretches that are the same in both.
 
     The rows that stayed are mostly in the same order, but each row that came or went shifts them. So what follows the
     last key that two batches share is held over, and the next two begin in step.
@@ -91,7 +91,7 @@ def batches_of(table: Table) -> Iterator[Sequence[Row]]:
 
 
 def _keys(table: Table, rows: Sequence[Row], names: Sequence[str]) -> Sequence[Row]:
-    """To Python, SQLite's 1 and 1.0 are equal."""
+    """Project rows into keys in which SQLite's 1 and 1.0 differ, as to Python they do not."""
     rows = projected(table, rows, names)
     if table.origin != "dynamic":
         return rows
@@ -102,7 +102,7 @@ def _keys(table: Table, rows: Sequence[Row], names: Sequence[str]) -> Sequence[R
 
 
 def _picked(table: Table, shared: Sequence[str], balance: dict[Row, int], sign: int) -> list[Row]:
-    """Of rows that are equal in the shared columns, the last ones."""
+    """Return one side's surplus rows. Of rows that are equal in the shared columns, take the last ones."""
     wanted = Counter({key: count * sign for key, count in balance.items() if count * sign > 0})
     candidates = [
         (key, row)

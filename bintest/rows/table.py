@@ -43,8 +43,8 @@ class ByColumn(Sequence[Row]):
         return ByColumn(cells) if isinstance(index, slice) else cells
 
 
-class Kept(Frozen):
-    """In rows that are about to be written into a spec: what its author wrote, and is to stay as it is."""
+class KeptValue(Frozen):
+    """A value that a spec's author wrote, and that is to stay as it is when its rows are rewritten."""
 
     written: Any
 
@@ -105,7 +105,7 @@ def columns_of(rows: Sequence[Row]) -> Sequence[Sequence[Any]]:
 
 
 def is_plain_text(cells: Sequence[Any]) -> bool:
-    """Whether each is NULL, or text that does not say what it is."""
+    """Tell whether each cell is NULL or untyped text."""
     return {*map(type, cells)} <= {str, type(None)}
 
 
@@ -125,7 +125,7 @@ def from_mappings(mappings: Any, name: str = "rows") -> Table:
 
 
 def cell_text(cell: Any, kind: str = "") -> str | None:
-    """A cell as plain text, the same on every driver."""
+    """Return a cell as plain text, the same on every driver."""
     if cell is None:
         return None
     if isinstance(cell, str):
@@ -136,7 +136,7 @@ def cell_text(cell: Any, kind: str = "") -> str | None:
 
 
 def as_csv(table: Table, sort: bool = False) -> str:
-    """CSV in which NULL is an empty cell and the empty string is ""."""
+    """Write CSV in which NULL is an empty cell and the empty string is ""."""
 
     def quoted(text: str | None) -> str:
         if text is None:
@@ -152,7 +152,7 @@ def as_csv(table: Table, sort: bool = False) -> str:
 
 
 def as_client_text(table: Table) -> str:
-    """The text that `returns` sees."""
+    """Return the text that `returns` sees."""
     is_boolean = [table.origin == "server_text" and kind == "boolean" for kind in table.kinds or table.columns]
     return "\n".join("\t".join(map(_client_text, row, is_boolean)) for row in table.rows)
 

@@ -1,4 +1,4 @@
-"""Telling at one go that all of a column's CSV cells are spelled the usual way, and so need no look each."""
+"""A fast test that all of a column's CSV cells have the usual spelling, and need not be read one by one."""
 
 import re
 from collections.abc import Collection
@@ -14,7 +14,7 @@ _SHAPES = {
 
 
 def all_match(shape: str, cells: Collection[str | None]) -> bool:
-    """Whether each cell is NULL or has this shape, which matches no line break."""
+    """Tell whether each cell is NULL or has this shape, which must match no line break."""
     texts = [cell for cell in cells if cell is not None] if None in cells else cells
     lines = "\n".join(texts) + "\n"  # type: ignore[arg-type]
     return not texts or (lines.count("\n") == len(texts) and bool(re.fullmatch(rf"(?a)(?:{shape}\n)*+", lines)))

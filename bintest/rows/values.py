@@ -33,7 +33,7 @@ _MOMENT = re.compile(rf"(\d{{4}}-\d\d-\d\d)(?:[Tt ](\d\d?){_PAST_THE_HOUR})?").f
 
 
 def key_of(cell: Any, kind: str) -> Hashable:
-    """What cannot be read as the kind equals only the very same text."""
+    """Return a cell's key. What cannot be read as the kind equals only the very same text."""
     if cell is None:
         return None
     if kind == "json":
@@ -50,7 +50,7 @@ def key_of(cell: Any, kind: str) -> Hashable:
 
 
 def as_json_text(cell: Any) -> Any:
-    """A spec's or a JSON file's own string is a JSON string, unless it spells out a whole JSON value.
+    """Encode a string from a spec or a JSON file as a JSON string, unless it spells out a whole JSON value.
 
     That includes "null", since a bare null is SQL's. Numbers and booleans have bare spellings of their own.
     """
@@ -64,7 +64,7 @@ def as_json_text(cell: Any) -> Any:
 
 
 def json_key(tree: Any) -> Hashable:
-    """A JSON value, in which 1, "1" and true all differ and the order of keys does not count."""
+    """Return the key of a JSON value, in which 1, "1" and true all differ and the order of keys does not count."""
     if isinstance(tree, dict):
         return frozenset((name, json_key(value)) for name, value in tree.items())
     if isinstance(tree, list):
@@ -80,7 +80,7 @@ def json_key(tree: Any) -> Hashable:
 
 
 def as_json(cell: Any) -> Any:
-    """Text that is not JSON stays as it is."""
+    """Parse a cell as JSON. Text that is not JSON stays as it is."""
     if isinstance(cell, dict | list | Bare):
         return cell
     try:
@@ -106,7 +106,7 @@ def _array_key(cell: Any, kind: str) -> Hashable:
 
 
 def _record_key(cell: Any, kinds: Mapping[str, str]) -> Hashable:
-    """A field that a mapping leaves out is NULL."""
+    """Return a record's key. A field that a mapping leaves out is NULL."""
     if isinstance(cell, str):
         cell = parse_record(cell, list(kinds)) if cell.startswith("(") else as_json(cell)
     if not isinstance(cell, dict) or not cell.keys() <= kinds.keys():
@@ -115,7 +115,7 @@ def _record_key(cell: Any, kinds: Mapping[str, str]) -> Hashable:
 
 
 def differing_fields(one: Any, other: Any, kind: str) -> list[str]:
-    """Given two keys. Only what could be read as a record has fields."""
+    """Return the fields in which two keys differ. Only what could be read as a record has fields."""
     if not kind.startswith(RECORD_OF) or one[0] is not dict or other[0] is not dict:
         return []
     return [name for place, name in enumerate(kinds_within(kind), 1) if one[place] != other[place]]
@@ -144,7 +144,7 @@ def _fraction(digits: str | None) -> str:
 
 
 def _timestamp(text: str) -> str | None:
-    """In UTC, which a time without a zone is taken to be."""
+    """Return a timestamp's key in UTC, which a time without a zone is taken to be."""
     found = _MOMENT(text)
     if found is None:
         return _far_moment(text)
@@ -160,7 +160,7 @@ def _timestamp(text: str) -> str | None:
 
 
 def _far_moment(text: str) -> str | None:
-    """What Python's dates cannot hold stays as PostgreSQL prints it."""
+    """Return the key of a time that Python's dates cannot hold, which stays as PostgreSQL prints it."""
     if text.lower().lstrip("+-") == "infinity":
         return text.lower().lstrip("+")
     return text if re.match(r"\d{4}-\d\d-\d\d.* BC$|\d{5,}-\d\d-\d\d", text) else None

@@ -8,7 +8,7 @@ _BLOCK_BYTES = 1 << 18
 
 
 class TextBlocks:
-    """Joined, they are what `decode` and `unix_lines` give. They can be gone through again."""
+    """A re-iterable of a file's text in blocks. Joined, they are what `decode` and `unix_lines` give."""
 
     def __init__(self, data: bytes, encoding: str | None) -> None:
         is_large = len(data) > _BLOCK_BYTES

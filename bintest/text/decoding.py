@@ -19,7 +19,7 @@ _MARKS = (
 
 
 def to_text(data: Data) -> str:
-    """Output as text. Each invalid byte stays distinct, and `to_bytes` gives it back."""
+    """Decode output. Each invalid byte stays distinct, and `to_bytes` gives it back."""
     return data.decode("utf-8", "surrogateescape")
 
 
@@ -31,7 +31,7 @@ def to_bytes(text: str) -> bytes:
 
 
 def detect_encoding(data: bytes) -> tuple[bytes, str]:
-    """The byte-order mark, if there is one, and the encoding of the rest."""
+    """Return the byte-order mark, if there is one, and the encoding of the rest."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return mark, encoding
@@ -49,7 +49,7 @@ def detect_encoding(data: bytes) -> tuple[bytes, str]:
 
 
 def first_invalid_byte(data: bytes) -> int | None:
-    """The place of the first that is not UTF-8. A large file is never decoded whole for that."""
+    """Return the offset of the first byte that is not UTF-8, without decoding a large file whole."""
     start = len(data) if data.isascii() else 0
     while start < len(data):
         end = start + _PIECE

@@ -32,7 +32,7 @@ def first_difference(one: Data, other: Data) -> int:
 
 
 def diff_lines(expected: Data, actual: Data) -> tuple[str, ...]:
-    """Unified, from a little before the first difference."""
+    """Return a unified diff, from a little before the first difference."""
     import difflib  # a green run never needs it
 
     difference = start = first_difference(expected, actual)
@@ -65,7 +65,7 @@ def diff_lines(expected: Data, actual: Data) -> tuple[str, ...]:
 
 
 def shown_lines(changed: Sequence[str]) -> tuple[str, ...]:
-    """For lines that each start with - or +. A long one is cut to where it differs from its counterpart."""
+    """Format lines that each start with - or +. A long one is cut to where it differs from its counterpart."""
     lines = []
     for index, line in enumerate(changed[:_SHOWN_LINES]):
         neighbour = changed[index + 1 : index + 2] if line[0] == "-" else changed[max(index - 1, 0) : index]

@@ -48,7 +48,7 @@ def cut_mark(size: int, line_ends: int) -> str:
 
 
 def lines_in(shown: str) -> int:
-    """How many lines of the whole text one line of an excerpt stands for."""
+    """Count the lines of the whole text that one line of an excerpt covers."""
     marks = re.findall(r"\[\.\.\. cut [\d,]+ bytes, with (\d[\d,]{0,15}) line ends \.\.\.\]", shown)
     return 1 + sum(int(number.replace(",", "")) for number in marks)
 
@@ -78,13 +78,13 @@ def closest(word: str, choices: Iterable[str]) -> str | None:
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    """The end of a message about a misspelled word, or nothing if no choice is near."""
+    """Return the "did you mean" that ends a message about a misspelled word, or "" if no choice is near."""
     near = closest(word, choices)
     return f"; did you mean '{near}'?" if near else ""
 
 
 def describe_status(status: int) -> str:
-    """A status as subprocess gives it: an exit code, or minus the number of a signal."""
+    """Describe a status as subprocess gives it: an exit code, or minus the number of a signal."""
     if status >= 0:
         return f"exit code {status}"
     name = next((each.name for each in signal.Signals if each == -status), "no name")

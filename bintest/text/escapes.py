@@ -9,7 +9,7 @@ _UNFINISHED_CODE = re.compile(r"\x1b(?:\[[0-?]*[ -/]*|\][^\x07\x1b\n]*\x1b?|[()]
 
 
 def end_of_match(pattern: str, text: str, timeout: float) -> int | None:
-    """Where in `text` the first match ends. A pattern that spells out escape codes finds those too."""
+    """Return where in `text` the first match ends. A pattern that spells out escape codes finds those too."""
     text = _UNFINISHED_CODE.sub("", text)
     ends = [_end_without_codes(pattern, text, timeout)]
     if "\x1b" in text:
@@ -40,7 +40,7 @@ def _end_with_codes(pattern: str, text: str, timeout: float) -> int | None:
 
 
 def _is_by_chance(span: tuple[int, int], code: re.Match[str]) -> bool:
-    """As when `\\d+` meets a colour's number. A window's title is text, and `31m` can only mean the code."""
+    """Tell whether a match is only a code's digits, as `\\d+` finds. A title is text, and `31m` must mean the code."""
     start, end = span
     is_inside = code.start() < start < code.end() and end <= code.end()
     return is_inside and not code[0].startswith("\x1b]") and (end < code.end() or end - start < 2)

@@ -13,7 +13,7 @@ def matches_path(path: str, pattern: str) -> bool:
 
 
 def matches_at_any_depth(path: str, pattern: str) -> bool:
-    """As in .gitignore, a pattern without a slash applies in every folder."""
+    """Match as .gitignore does, where a pattern without a slash applies in every folder."""
     if "/" in pattern.rstrip("/"):
         return matches_path(path, pattern.lstrip("/"))
     return matches_path(path, "**/" + pattern)

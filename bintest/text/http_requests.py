@@ -19,18 +19,18 @@ class Request(Frozen):
     method: str
     # As it was sent, with its query.
     target: str
-    # With their names in lower case.
+    # The names are in lower case.
     headers: Pairs = ()
     body: Data = b""
     # Whether its body has arrived to the end.
     is_whole: bool = True
     has_route: bool = True
-    # That of its answer.
+    # The status of its response.
     status: int = 0
 
     @property
     def path(self) -> str:
-        """A client that takes the server for a proxy sends a whole URL."""
+        """Return the decoded path, also of the whole URL that a client sends if it takes the server for a proxy."""
         return decoded_path(re.sub(r"(?i)^https?://[^/]*", "", self.target.partition("?")[0]) or "/")
 
     @property
@@ -47,7 +47,7 @@ class Request(Frozen):
 
 
 def decoded_path(path: str) -> str:
-    """%2F stays, since it does not part two segments as a slash does."""
+    """Percent-decode a path. %2F stays, since it does not part two segments as a slash does."""
     return "/".join(unquote(part, errors="surrogateescape").replace("/", "%2F") for part in path.split("/"))
 
 
@@ -56,7 +56,7 @@ def values_of(name: str, pairs: Pairs) -> list[str]:
 
 
 def encodings_in(request: Request, secrets: Iterable[str]) -> Iterator[str]:
-    """The parts of a request that are one of these secrets in another spelling."""
+    """Yield the parts of a request that are one of these secrets in another encoding."""
     text = "\n".join([request.target, request.path, *(value for _, value in request.headers)])
     encoded = f"{text}\n{to_text(request.body[:_SEARCHED_BYTES])}"
     for secret in secrets:

@@ -14,7 +14,7 @@ _this_thread = _ThisThread()
 
 
 class Interruptible:
-    """`Interrupted` may be raised anywhere in this block, so it must hold nothing that needs cleaning up.
+    """A block in which `Interrupted` may be raised anywhere, so it must hold nothing that needs cleaning up.
 
     Only the main thread is ever interrupted. Blocks do not nest.
     """
@@ -27,7 +27,7 @@ class Interruptible:
 
 
 def raise_if_interruptible() -> None:
-    """For a signal's handler."""
+    """Raise `Interrupted` from a signal's handler, if the thread is in an `Interruptible` block."""
     if _this_thread.is_interruptible:
         # Raised at the very edge of the block, the exception would skip __exit__.
         _this_thread.is_interruptible = False

@@ -25,7 +25,7 @@ _WITH_CTRL = {" ": "\0", "/": "\x1f", "?": "\x7f", "\x7f": "\b"}
 
 
 def keystroke(name: str, has_application_cursor: bool = False) -> bytes:
-    """A full-screen program usually switches to the application cursor, in which the arrows send other codes."""
+    """Return a key's bytes. Full-screen programs mostly turn on the application cursor, which changes the arrows."""
     modifiers, key = _parts(name)
     number = 1 + sum(_MODIFIERS[each] for each in modifiers)
     if key in _NUMBERED_KEYS:

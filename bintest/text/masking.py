@@ -11,7 +11,7 @@ MASK = "****"
 # In a snapshot, so that a program which prints the password cannot pass for one that masks it.
 STORED_PASSWORD = "${PASSWORD}"
 # Fewer hex digits than this would be found in numbers and hashes by chance.
-_TELLING_DIGITS = 8
+_MIN_HEX_DIGITS = 8
 # The user part ends at the last @ of the word, since people paste passwords with @ and / unescaped.
 _URL_PASSWORD = r"""(\b[a-z][a-z0-9+.-]{0,30}://[^\s:/"']{0,200}:)(?!\d+[/?][^\s"']*=)([^\s"]{1,300})(@)"""
 # Not for the web's URLs: in `curl http://host:80 -d @file`, what lies before the @ is no password.
@@ -20,7 +20,7 @@ _PASSWORD_OPTION = r"""([?&](?:ssl)?password=|(?<![\w?&-])password ?= ?)('(?:[^'
 
 
 def passwords_in(url: str) -> list[str]:
-    """The passwords of a connection string, as written and as a driver would read or quote them."""
+    """Return the passwords of a connection string, as written and as a driver would read or quote them."""
     from urllib.parse import unquote
 
     found = [match[2].strip("'") for match in re.finditer(_PASSWORD_OPTION, url)]
@@ -43,7 +43,7 @@ def mask_urls(text: str, mask: str = MASK) -> str:
 
 
 def mask_source_line(line: str) -> str:
-    """A URL in a spec is one value, so there even a password with a space or a quote can be told."""
+    """Mask the passwords in a spec's line. A URL there is one value, so even one with a space or a quote is found."""
     return mask_urls(re.sub(_LOOSE_URL_PASSWORD, _mask_group, mask_urls(line)))
 
 
@@ -55,7 +55,7 @@ def _mask_group(found: re.Match[str], mask: str = MASK) -> str:
 def _in_hex(text: str) -> tuple[str, ...]:
     """Spell a text as the bytes of a blob are shown. A few digits count only at the start of one."""
     digits = to_bytes(text).hex()
-    return (digits, digits.upper()) if len(digits) >= _TELLING_DIGITS else (f"\\x{digits}",)
+    return (digits, digits.upper()) if len(digits) >= _MIN_HEX_DIGITS else (f"\\x{digits}",)
 
 
 class Masker:

@@ -10,7 +10,7 @@ _ANY = re.compile(r"(?i)[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]{1,9})
 
 
 def number_key(text: str) -> str | None:
-    """One spelling for all that mean the same number, or None if the text is no number."""
+    """Return one spelling for all that mean the same number, or None if the text is no number."""
     if plain := _PLAIN(text):
         key = text.rstrip("0").rstrip(".") if plain[1] else text
         return "0" if key == "-0" else key
@@ -26,7 +26,7 @@ def number_key(text: str) -> str | None:
 
 
 def plain_number_keys(texts: Sequence[str | None]) -> Sequence[str | None] | None:
-    """`number_key` of each, or None unless all are spelled plainly."""
+    """Return the `number_key` of each text, or None unless all are spelled plainly."""
     lines = "\n".join(filter(None, texts))
     is_plain = re.fullmatch(r"(?:(?:0|-?[1-9][0-9]*+|-0(?=\.0*+[1-9]))(?:\.[0-9]++)?+\n)*+", lines + "\n")
     if not is_plain or "" in texts or lines.count("\n") + 1 != len(texts) - texts.count(None):
@@ -35,7 +35,7 @@ def plain_number_keys(texts: Sequence[str | None]) -> Sequence[str | None] | Non
 
 
 def finite(key: str) -> decimal.Decimal | None:
-    """A number key as something to calculate with."""
+    """Convert a number key to a Decimal, or return None unless it is a plain, finite number."""
     return decimal.Decimal(key) if _PLAIN(key) else None
 
 

@@ -17,7 +17,7 @@ def packing_of(data: bytes) -> str | None:
 
 
 def unpacked(data: bytes) -> bytes:
-    """All its members. Python's own readers would pass over a corrupt one after the first."""
+    """Decompress all members of a file. Python's own readers would pass over a corrupt one after the first."""
     import lzma
     import zlib
 

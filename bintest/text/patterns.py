@@ -54,7 +54,7 @@ def search(pattern: str, text: str, timeout: float, start: int = 0) -> "regex.Ma
 
 
 def matches_from_start(pattern: str, text: str, timeout: float, to_the_end: bool) -> bool:
-    """A pattern that is no regex matches nothing."""
+    """Tell whether the text starts with a match, or with `to_the_end` is one. An invalid regex matches nothing."""
     try:
         compiled = _compile(pattern)
         with Interruptible():
@@ -65,17 +65,17 @@ def matches_from_start(pattern: str, text: str, timeout: float, to_the_end: bool
         raise _run_error(error, pattern, timeout) from None
 
 
-class Searches:
+class TimedSearches:
     """Many searches that share one timeout. Only the time that they take themselves counts."""
 
     def __init__(self, timeout: float) -> None:
         self._timeout = self._left = timeout
 
     def for_pattern(self, pattern: str) -> Callable[[Iterable[str]], list[bool]]:
-        """A function that says of each of some texts whether it has a match."""
+        """Return a function that says of each of some texts whether it has a match."""
         compiled = _compile(pattern)
         # To be timed costs a search several times its own work. With no group and two repeats, a short text is safe.
-        is_tame = "(" not in pattern and len(re.findall(r"[*+?]|\{(?!\d+\})", pattern)) <= 2
+        is_simple = "(" not in pattern and len(re.findall(r"[*+?]|\{(?!\d+\})", pattern)) <= 2
 
         def search_each(texts: Iterable[str]) -> list[bool]:
             expiry, found = time.monotonic() + self._left, []
@@ -84,7 +84,7 @@ class Searches:
                     for text in texts:
                         if (left := expiry - time.monotonic()) <= 0:
                             raise TimeoutError
-                        is_safe = is_tame and len(text) <= 100
+                        is_safe = is_simple and len(text) <= 100
                         found.append(bool(compiled.search(text) if is_safe else compiled.search(text, timeout=left)))
             except (TimeoutError, MemoryError) as error:
                 raise _run_error(error, pattern, self._timeout) from None
@@ -117,7 +117,7 @@ def _compile(pattern: str) -> "regex.Pattern[str]":
 
 
 def _expanded_size(pattern: str) -> int:
-    """Compiling writes out each counted repeat, and has no timeout."""
+    """Count a regex's items with each counted repeat written out, as compiling does without a timeout."""
     sizes, last = [0], 0
     for token in re.finditer(r"(?s)\\[NpPx]\{[^}]*\}|\\.|\[(?:\\.|[^\]])*\]|\{(\d{1,18})[,\d]*\}|.", pattern):
         if token[0] == "(":
@@ -134,5 +134,5 @@ def _run_error(error: Exception, pattern: str, timeout: float) -> RunError:
     if isinstance(error, TimeoutError):
         return TimedOut(f"the regex {pattern} timed out at the test's limit of {seconds(timeout)}")
     if isinstance(error, MemoryError):
-        return RunError(f"the regex {pattern} passed the limit of the memory")
+        return RunError(f"the regex {pattern} passed the memory limit")
     return RunError(str(error))

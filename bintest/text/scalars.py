@@ -32,7 +32,7 @@ class Bare(str):
 
     @property
     def is_number(self) -> bool:
-        """Whether it is spelled as JSON spells numbers. 007 and +1 are more likely text."""
+        """Tell whether this is spelled as JSON spells numbers. 007 and +1 are more likely text."""
         return is_json_number(self)
 
 
@@ -52,7 +52,7 @@ def is_json_number(text: str) -> bool:
 
 
 def read_plain(text: str) -> str | None:
-    """An unquoted YAML scalar, by the core schema of YAML 1.2: `no` and `2024-01-01` are text."""
+    """Read an unquoted YAML scalar by the core schema of YAML 1.2: `no` and `2024-01-01` are text."""
     if not text:
         return None
     if text in _WORDS:
@@ -67,7 +67,7 @@ def is_null(value: object) -> bool:
 
 
 def to_python(tree: Any) -> Any:
-    """A tree with ordinary numbers, booleans and None."""
+    """Convert a tree's scalars to ordinary numbers, booleans and None."""
     if isinstance(tree, dict):
         return {key: to_python(value) for key, value in tree.items()}
     if isinstance(tree, list):

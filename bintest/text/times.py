@@ -19,7 +19,7 @@ _DAY, _MINUTE = 86400.0, 60.0
 
 
 def moment_of(text: str) -> tuple[float, float] | None:
-    """The seconds since 1970, and what its last digit is worth in seconds. A time without a zone is in UTC."""
+    """Parse a time into seconds since 1970, and its precision in seconds. A time without a zone is in UTC."""
     try:
         return _iso(text) or _epoch(text) or _in_words(text)
     except ValueError:
@@ -35,7 +35,7 @@ def _iso(text: str) -> tuple[float, float] | None:
 
 
 def _epoch(text: str) -> tuple[float, float] | None:
-    """Its number of digits tells whether it counts seconds, or thousandths, millionths or billionths of one."""
+    """Parse a Unix time, whose number of digits tells whether it is in seconds, milli-, micro- or nanoseconds."""
     if not (found := _EPOCH(text)):
         return None
     whole, fraction = found.groups("")

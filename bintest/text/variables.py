@@ -22,7 +22,7 @@ def expand(
     known: Mapping[str, object] | None = None,
     reasons: Mapping[str, str] | None = None,
 ) -> str:
-    """For commands and paths: every name must be known or have a default. `reasons` say why some have no value."""
+    """Expand a command or a path, where each name needs a value or a default. `reasons` say why some have none."""
     if "${" not in text:
         return text
 
@@ -48,7 +48,7 @@ def expand(
 
 
 def fill(text: str, values: Mapping[str, str], escape: Callable[[str], str] = str) -> str:
-    """For data and expectations: only named values are replaced, and any other ${...} stays."""
+    """Replace the named values in data or an expectation. Any other ${...} stays."""
     if "${" not in text:
         return text
 
@@ -66,30 +66,30 @@ def names_in(text: str) -> list[str]:
 
 
 def names_used(text: str) -> list[str]:
-    """As `names_in`, but also those that have a default."""
+    """Return the names that a text refers to. Unlike `names_in`, include those that have a default."""
     return [name for name, _ in re.findall(_REFERENCE, text) if name] if "${" in text else []
 
 
 def unbraced_names(text: str) -> list[str]:
-    """Those written as a shell would take them, $NAME, which bintest does not replace."""
+    """Return the names that are written as $NAME, which a shell replaces and bintest does not."""
     return re.findall(r"(?<!\$)\$([A-Za-z_]\w*)", text)
 
 
 def split_at_references(text: str) -> list[str]:
-    """Plain text and references take turns, and plain text comes first."""
+    """Split a text into plain text and references by turns, with plain text first."""
     edges = [0, *(edge for found in re.finditer(_REFERENCE, text) for edge in found.span()), len(text)]
     return [text[start:end] for start, end in itertools.pairwise(edges)]
 
 
 def sole_name(text: str) -> str | None:
-    """The name, if the text is exactly ${name}."""
+    """Return the name, if the text is exactly ${name}."""
     if text.startswith("${") and text.endswith("}") and text[2:-1].isidentifier():
         return text[2:-1]
     return None
 
 
 def unfill(text: str, values: Mapping[str, str]) -> str:
-    """The inverse of `fill`: text that gives this text again, with names in place of these values."""
+    """Put names in place of these values, so that `fill` gives the text again."""
     names = {value: name for name, value in values.items() if value}
     choices = [_whole(value) for value in sorted(names, key=len, reverse=True)]
 
@@ -103,7 +103,7 @@ def unfill(text: str, values: Mapping[str, str]) -> str:
 
 
 def _whole(value: str) -> str:
-    """A pattern for a value that does not match in the middle of a longer word or number."""
+    """Return a pattern for a value that does not match in the middle of a longer word or number."""
     before = r"(?<![A-Za-z0-9])" if value[0].isalnum() else ""
     after = r"(?![A-Za-z0-9])" if value[-1].isalnum() else ""
     return before + re.escape(value) + after

@@ -37,7 +37,7 @@ class Line(NamedTuple):
 Block = Sequence[Line]
 
 
-class Misfit(NamedTuple):
+class LineMismatch(NamedTuple):
     # None if the pattern has ended.
     wanted: Line | None
     # The line of the text, from 1.
@@ -49,7 +49,7 @@ class Misfit(NamedTuple):
 
 
 def blocks_of(pattern: str, values: Mapping[str, str]) -> list[list[Line]]:
-    """The lines before, between and after those of `...`. Nothing in a named value is a wildcard."""
+    """Split a pattern into the lines before, between and after `...`. Nothing in a named value is a wildcard."""
     written = pattern.split("\n")
     if written[-2:] == [ANY_LINES, ""]:
         written.pop()
@@ -74,7 +74,7 @@ def fits_every_text(pattern: str) -> bool:
 
 
 def line_fits(parts: Parts, line: bytes) -> bool:
-    """The leftmost place of a part leaves the most room for the rest, so no other is ever tried."""
+    """Match one line. The leftmost place of a part leaves the most room for the rest, so no other is ever tried."""
     if len(parts) == 1:
         return line == parts[0]
     position, end = len(parts[0]), len(line) - len(parts[-1])
@@ -88,15 +88,15 @@ def line_fits(parts: Parts, line: bytes) -> bool:
     return True
 
 
-def first_misfit(
+def first_mismatch(
     blocks: Sequence[Block], text: Data, timeout: float, may_vary: Callable[[str], bool] | None
-) -> Misfit | None:
-    """`may_vary` has the last word on each line that fits a line with `[..]`."""
+) -> LineMismatch | None:
+    """Return where the text first fails the pattern. `may_vary` can veto each line that fits a line with `[..]`."""
     reader = _Reader(text, timeout, may_vary)
     *earlier, last = blocks
     for index, block in enumerate(earlier):
-        if misfit := reader.find(block) if index else reader.take(block):
-            return misfit
+        if mismatch := reader.find(block) if index else reader.take(block):
+            return mismatch
     if not last:
         return None
     if earlier:
@@ -114,28 +114,28 @@ class _Reader:
         self._timeout, self._expiry = timeout, time.monotonic() + timeout
         self._may_vary = may_vary
 
-    def take(self, block: Block) -> Misfit | None:
-        """The block has to start here, and each of its lines to end in a newline."""
+    def take(self, block: Block) -> LineMismatch | None:
+        """Consume a block that starts here. Each of its lines has to end in a newline."""
         for wanted in block:
             line = self._line()
             if self._is_last(line) or not self._fits(wanted.parts, line):
-                return self._misfit(wanted)
+                return self._mismatch(wanted)
             self._position += len(line) + 1
         return None
 
-    def take_rest(self, wanted: Line) -> Misfit | None:
-        """For what follows the pattern's last newline."""
+    def take_rest(self, wanted: Line) -> LineMismatch | None:
+        """Match the rest of the text against what follows the pattern's last newline."""
         line = self._line()
         if wanted.is_empty:
-            return None if self._position == len(self._data) else self._misfit(None)
+            return None if self._position == len(self._data) else self._mismatch(None)
         if not self._fits(wanted.parts, line):
-            return self._misfit(wanted)
+            return self._mismatch(wanted)
         if self._is_last(line):
             return None
         self._position += len(line) + 1
-        return self._misfit(None)
+        return self._mismatch(None)
 
-    def find(self, block: Block) -> Misfit | None:
+    def find(self, block: Block) -> LineMismatch | None:
         """Go past the first place at which the block fits."""
         if all(len(line.parts) == 1 for line in block):
             whole = b"\n".join((b"", *(line.parts[0] for line in block), b""))
@@ -145,19 +145,19 @@ class _Reader:
         length, self._position = self._longest_start(block)
         if length == len(block):
             return None
-        return self._misfit(block[length])._replace(is_nowhere=not length)
+        return self._mismatch(block[length])._replace(is_nowhere=not length)
 
     def skip_to_last(self, count: int) -> None:
-        """Or stay, if no more than that many lines are left."""
+        """Go to the last `count` lines, or stay if no more than those are left."""
         newline = len(self._data)
         for _ in range(count):
             if newline >= self._position:
                 newline = self._data.rindex(b"\n", 0, newline)
         self._position = newline + 1
 
-    def _misfit(self, wanted: Line | None) -> Misfit:
+    def _mismatch(self, wanted: Line | None) -> LineMismatch:
         found = self._line() if self._position < len(self._data) else None
-        return Misfit(wanted, self._data.count(b"\n", 0, self._position), found)
+        return LineMismatch(wanted, self._data.count(b"\n", 0, self._position), found)
 
     def _line(self) -> bytes:
         end = self._data.find(b"\n", self._position)
@@ -170,7 +170,7 @@ class _Reader:
         return line_fits(parts, line) and (self._may_vary is None or len(parts) == 1 or self._may_vary(to_text(line)))
 
     def _longest_start(self, block: Block) -> tuple[int, int]:
-        """The most lines from the block's start that fit anywhere ahead, and where they first end.
+        """Return the most lines from the block's start that fit anywhere ahead, and where they first end.
 
         This is Shift-And: bit n of `fitting` says that the block's first n + 1 lines fit up to the line just read.
         """

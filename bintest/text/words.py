@@ -20,7 +20,7 @@ _PIECE = r"""(?sx)
 
 
 def split_words(line: str) -> list[str]:
-    """Unlike shlex, this keeps ${NAME:-a b} whole and tells a quoted operator from a bare one."""
+    """Split a command line. Unlike shlex, this keeps ${NAME:-a b} whole and tells a quoted operator from a bare one."""
     if _SPECIAL.isdisjoint(line):
         return [word for word in line.split(" ") if word]
     words: list[str] = []
@@ -47,7 +47,7 @@ def split_words(line: str) -> list[str]:
 
 
 def unquoted_parts(line: str) -> list[tuple[str, str]]:
-    """For each word of a line that `split_words` takes: what stands outside all quotes, and outside single ones."""
+    """Return, for each word that `split_words` finds, its text outside all quotes and its text outside single ones."""
     parts = [("", "")]
     for piece in re.finditer(_PIECE, line):
         bare, unsingle = parts[-1]
@@ -61,7 +61,7 @@ def unquoted_parts(line: str) -> list[tuple[str, str]]:
 
 
 def join_words(words: Iterable[str]) -> str:
-    """A line that a shell, or `split_words`, reads as these words."""
+    """Return a line that a shell, or `split_words`, reads as these words."""
     return " ".join(map(_quote, words))
 
 
@@ -74,7 +74,7 @@ def _quote(word: str) -> str:
 
 
 def script_index(words: Sequence[str]) -> int | None:
-    """Which word is a shell's script, as in `sh -c SCRIPT` or `env A=1 bash -o pipefail -ec SCRIPT`."""
+    """Find the word that is a shell's script, as in `sh -c SCRIPT` or `env A=1 bash -o pipefail -ec SCRIPT`."""
     for start, word in enumerate(words):
         if os.path.basename(word) not in SHELLS:
             continue

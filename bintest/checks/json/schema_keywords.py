@@ -30,7 +30,7 @@ NOTHING: dict[str, Any] = {"not": {}}
 
 
 def exact(tree: Any) -> Any:
-    """A tree as jsonschema takes it, with no float in it."""
+    """Convert a tree to what jsonschema takes, with no float in it."""
     if isinstance(tree, dict):
         return {str(key): exact(value) for key, value in tree.items()}
     if isinstance(tree, list):
@@ -73,7 +73,7 @@ class _Timed:
         self._timeout, self._expiry = timeout, time.monotonic() + timeout
 
     def follow(self, usual: Callable[..., Errors], *arguments: Any) -> Errors:
-        """References that branch can make a small schema take very long."""
+        """Follow a reference if time is left. References that branch can make a small schema take very long."""
         self._check_time()
         return usual(*arguments)
 
@@ -103,7 +103,7 @@ class _Timed:
 
 
 def _as_python(pattern: str) -> str:
-    """In a schema, $ does not match before a final newline."""
+    """Translate a schema's regex, in which $ does not match before a final newline."""
     if "(?m)" in pattern:
         return pattern
     return re.sub(r"(\\.|\[(?:\\.|[^\]\\])*\])|\$", lambda found: found[1] or r"\Z", pattern)
@@ -152,7 +152,7 @@ def _is_integer(_: Any, value: Any) -> bool:
 
 
 def _is_multiple(number: int | Decimal, divisor: int | Decimal) -> bool:
-    """Without writing out a number such as 1e999999999."""
+    """Test divisibility without writing out a number such as 1e999999999."""
     (digits, exponent), (divisor_digits, divisor_exponent) = _scaled(number), _scaled(divisor)
     shift = exponent - divisor_exponent
     if shift >= 0:

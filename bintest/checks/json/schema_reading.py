@@ -1,4 +1,4 @@
-"""Reading a user's JSON Schema. A slip in one mostly makes it accept more, so all of it is looked over first."""
+"""Reading a user's JSON Schema. A mistake in one mostly makes it accept more, so all of it is linted first."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -49,11 +49,11 @@ class JsonSchema(Frozen):
     # Without any $schema, at which jsonschema would go back to its own keywords.
     root: dict[str, Any]
     # What is valid in it, but checks nothing.
-    doubts: tuple[tuple[Where, str], ...]
+    warnings: tuple[tuple[Where, str], ...]
 
 
 def read_schema(tree: Any, where: Where, diagnostics: Diagnostics) -> JsonSchema | None:
-    """None if there are complaints."""
+    """Return the schema, or add its errors to `diagnostics` and return None."""
     try:
         root = exact(tree)
     except InputError as error:
@@ -66,23 +66,23 @@ def read_schema(tree: Any, where: Where, diagnostics: Diagnostics) -> JsonSchema
     if draft is None:
         diagnostics.append((where / "$schema", "unknown $schema; the drafts are 4, 6, 7, 2019-09 and 2020-12"))
         return None
-    review = _Review(draft, root, where)
-    diagnostics += review.faults
-    return None if review.faults else JsonSchema(draft=draft, root=root, doubts=tuple(review.doubts))
+    linter = _SchemaLinter(draft, root, where)
+    diagnostics += linter.errors
+    return None if linter.errors else JsonSchema(draft=draft, root=root, warnings=tuple(linter.warnings))
 
 
 def _draft_named(address: Any) -> Draft | None:
     return _DRAFTS.get(str(address).removeprefix("http://").removeprefix("https://").removesuffix("#"))
 
 
-class _Review:
-    """Of every subschema, and of all that references lead to."""
+class _SchemaLinter:
+    """Collects the errors and warnings of every subschema, and of every target of a reference."""
 
     def __init__(self, draft: Draft, root: dict[str, Any], where: Where) -> None:
-        self.faults: Diagnostics = []
-        self.doubts: Diagnostics = []
+        self.errors: Diagnostics = []
+        self.warnings: Diagnostics = []
         self._draft, self._specification = draft, specification_with(draft.META_SCHEMA["$schema"])
-        # Of those that have not been visited yet.
+        # The places of the subschemas that have not been visited yet.
         self._places = dict(_places(root, where))
         self._references: list[tuple[Any, str, Where]] = []
         if self._is_valid(root, where):
@@ -92,10 +92,10 @@ class _Review:
                 for reference in self._references:
                     self._follow(*reference)
             except ValueError:
-                self.faults.append((where, "an $id in this schema is not a valid address"))
-        if not self.faults and draft.VALIDATORS.keys().isdisjoint(root):
+                self.errors.append((where, "an $id in this schema is not a valid address"))
+        if not self.errors and draft.VALIDATORS.keys().isdisjoint(root):
             hint = next(filter(None, (suggestion(key, draft.VALIDATORS) for key in root if key not in _NOTES)), "")
-            self.faults.append((where, f"every value is valid under this schema, so it checks nothing{hint}"))
+            self.errors.append((where, f"every value is valid under this schema, so it checks nothing{hint}"))
 
     def _is_valid(self, schema: Any, where: Where) -> bool:
         error = best_match(self._draft(self._draft.META_SCHEMA, registry=Registry()).iter_errors(schema))
@@ -106,7 +106,7 @@ class _Review:
                 else ""
             )
             place = Where(where.source, (*where.path, *error.absolute_path))
-            self.faults.append((place, f"not a valid JSON Schema: {error.message}{hint}"))
+            self.errors.append((place, f"not a valid JSON Schema: {error.message}{hint}"))
         return error is None
 
     def _visit(self, schema: Any, resolver: Any) -> None:
@@ -114,7 +114,7 @@ class _Review:
         if where is None:
             return
         if "$schema" in schema and _draft_named(schema.pop("$schema")) is not self._draft:
-            self.faults.append((where / "$schema", "all of a schema has to be in one draft"))
+            self.errors.append((where / "$schema", "all of a schema has to be in one draft"))
         for key in schema:
             self._check_keyword(key, schema, where / key, resolver)
         if "additionalItems" in known and isinstance(schema.get("items"), bool):
@@ -129,13 +129,13 @@ class _Review:
     def _check_keyword(self, key: str, schema: dict[str, Any], where: Where, resolver: Any) -> None:
         known, value = self._draft.VALIDATORS, schema[key]
         if key not in known:
-            self._doubt_unknown(key, schema, where)
+            self._warn_of_unknown(key, schema, where)
         elif key in REFERENCES:
             self._references.append((resolver, value, where))
         elif "$ref" in schema and "unevaluatedItems" not in known:
-            self.doubts.append((where, f"in this draft '{key}' checks nothing beside $ref; put both under allOf"))
+            self.warnings.append((where, f"in this draft '{key}' checks nothing beside $ref; put both under allOf"))
         elif key == "additionalItems" and not isinstance(schema.get("items"), list):
-            self.doubts.append((where, "'additionalItems' checks nothing unless 'items' is a list"))
+            self.warnings.append((where, "'additionalItems' checks nothing unless 'items' is a list"))
         elif key == "pattern":
             self._check_pattern(value, where)
         elif key == "patternProperties":
@@ -143,25 +143,25 @@ class _Review:
                 self._check_pattern(pattern, where / pattern)
         elif key == "format" and value not in FORMATS:
             advice = f"use 'pattern', or write x-format if it is meant as a note; the formats are {listed(FORMATS)}"
-            self.doubts.append((where, f"the format '{value}' is not checked; {advice}"))
+            self.warnings.append((where, f"the format '{value}' is not checked; {advice}"))
 
-    def _doubt_unknown(self, key: str, schema: dict[str, Any], where: Where) -> None:
+    def _warn_of_unknown(self, key: str, schema: dict[str, Any], where: Where) -> None:
         known = self._draft.VALIDATORS
         if key in _NOTES or key.startswith("x-") or (key == "id" and "id" in self._draft.META_SCHEMA):
             return
         partner = _PARTNERS.get(key)
         if partner in known and (partner != "contains" or "unevaluatedItems" in known):
             if partner not in schema:
-                self.doubts.append((where, f"'{key}' checks nothing without '{partner}'"))
+                self.warnings.append((where, f"'{key}' checks nothing without '{partner}'"))
             return
         hint = suggestion(key, [*known, *_NOTES]) or f"; {_TO_SILENCE}"
-        self.doubts.append((where, f"'{key}' is no keyword of this draft of JSON Schema, so it checks nothing{hint}"))
+        self.warnings.append((where, f"'{key}' is no keyword of this draft of JSON Schema, so it checks nothing{hint}"))
 
     def _check_pattern(self, pattern: str, where: Where) -> None:
         try:
             check_pattern(pattern)
         except InputError as error:
-            self.faults.append((where, str(error)))
+            self.errors.append((where, str(error)))
 
     def _follow(self, resolver: Any, reference: str, where: Where) -> None:
         try:
@@ -169,16 +169,16 @@ class _Review:
         except (Unresolvable, ValueError, TypeError, AttributeError):
             # The last three are for a pointer that leads into a text or a number, and for a malformed address.
             message = f"{reference} is not in this schema, and nothing is ever fetched; put it under $defs"
-            self.faults.append((where, message))
+            self.errors.append((where, message))
             return
         if not isinstance(target.contents, dict | bool):
-            self.faults.append((where, f"{reference} is not a schema"))
+            self.errors.append((where, f"{reference} is not a schema"))
         elif (place := self._places.get(id(target.contents))) and self._is_valid(target.contents, place):
             self._visit(target.contents, target.resolver)
 
 
 def _places(tree: Any, where: Where) -> Iterator[tuple[int, Where]]:
-    """Of each mapping, by its id."""
+    """Yield the id and the place of each mapping."""
     if isinstance(tree, dict):
         yield id(tree), where
         for key, value in tree.items():

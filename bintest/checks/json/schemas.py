@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from itertools import islice
 from typing import Any
 
 from jsonschema import ValidationError
@@ -11,7 +10,7 @@ from referencing.exceptions import Unresolvable
 from bintest.checks.context import MatchContext
 from bintest.checks.json.schema_keywords import NOTHING, exact, validator_for
 from bintest.checks.json.schema_reading import JsonSchema, read_schema
-from bintest.checks.json.values import read_json
+from bintest.checks.json.values import first_lines, read_json
 from bintest.checks.mismatch import Mismatch
 from bintest.errors import InputError, RunError
 from bintest.spec.expectations import Clause, SchemaFile
@@ -23,7 +22,6 @@ from bintest.text.display import counted
 from bintest.text.json.tree import format_json, from_python
 from bintest.text.variables import names_in
 
-_LISTED = 50
 # For these, jsonschema's words name the keys or items at fault.
 _WELL_WORDED = ("dependencies", "dependentRequired", "unevaluatedProperties")
 _ONLY_FOR = {
@@ -37,7 +35,7 @@ _ONLY_FOR = {
 
 def check_json_schema(clause: Clause, label: str, actual: Data, context: MatchContext) -> Mismatch | None:
     schema = _from_file(clause.value, context) if isinstance(clause.value, SchemaFile) else clause.value
-    for where, message in schema.doubts:
+    for where, message in schema.warnings:
         context.warn(where, message)
     for name in sorted(context.values.keys() & names_in(_shown(schema.root))):
         advice = rf"check it with 'json_path', or write \$\{{{name}\}} in a 'pattern' if the text is meant"
@@ -46,12 +44,10 @@ def check_json_schema(clause: Clause, label: str, actual: Data, context: MatchCo
         document = exact(read_json(actual))
     except InputError as error:
         return Mismatch(where=clause.where, assertion=label, note=str(error), actual=actual)
-    lines = _violations(schema, document, context.timeout)
-    if not lines:
-        _warn_if_about_another_type(schema, document, clause.where, context)
-        return None
-    note = "\n".join(lines[:_LISTED] + ["... (cut: there are more)"] * (len(lines) > _LISTED))
-    return Mismatch(where=clause.where, assertion=label, note=note, actual=actual)
+    if note := _violations(schema, document, context.timeout):
+        return Mismatch(where=clause.where, assertion=label, note=note, actual=actual)
+    _warn_if_about_another_type(schema, document, clause.where, context)
+    return None
 
 
 def _from_file(file: SchemaFile, context: MatchContext) -> JsonSchema:
@@ -77,12 +73,12 @@ def _warn_if_about_another_type(schema: JsonSchema, document: Any, where: Where,
             context.warn(where, f"the text is no {name}, and this schema says nothing of other values; {advice}")
 
 
-def _violations(schema: JsonSchema, document: Any, timeout: float) -> list[str]:
+def _violations(schema: JsonSchema, document: Any, timeout: float) -> str:
     errors = validator_for(schema.draft, schema.root, timeout).iter_errors(document)
     try:
-        return list(islice(_lines(errors), _LISTED + 1))
+        return first_lines(_lines(errors))
     except RecursionError:
-        raise RunError("the schema's references go round without end, or too deep for this text") from None
+        raise RunError("the schema's references loop without end, or go too deep for this text") from None
     except (Unresolvable, re.error) as error:
         raise RunError(f"the schema cannot be applied: {error}") from None
 

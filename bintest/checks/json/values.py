@@ -65,18 +65,20 @@ def check_json(clause: Clause, label: str, actual: Data, context: MatchContext) 
         may_be_list = isinstance(wanted, list) and not is_singular(path)
         is_single = len(selected) == 1 and not (may_be_list and _same(wanted, selected, False))
         tree = selected[0] if is_single else selected
-    differences = _differences(wanted, tree, path, clause.kind == "json_contains")
-    lines = list(islice(differences, _LISTED + 1))
-    if not lines:
-        if clause.kind == "json_contains" and (place := next(_empty_against_full(wanted, tree, path), None)):
-            context.warn(
-                clause.where,
-                f"{place} is not empty, but within json_contains [] and {{}} fit any list and any object; to demand "
-                "an empty one use 'json_path', and to accept any, name an item of it or leave it out",
-            )
-        return None
-    note = "\n".join(lines[:_LISTED] + ["... (cut: there are more)"] * (len(lines) > _LISTED))
-    return Mismatch(where=clause.where, assertion=label, note=note, actual=actual)
+    if note := first_lines(_differences(wanted, tree, path, clause.kind == "json_contains")):
+        return Mismatch(where=clause.where, assertion=label, note=note, actual=actual)
+    if clause.kind == "json_contains" and (place := next(_empty_against_full(wanted, tree, path), None)):
+        context.warn(
+            clause.where,
+            f"{place} is not empty, but within json_contains [] and {{}} fit any list and any object; to demand "
+            "an empty one use 'json_path', and to accept any, name an item of it or leave it out",
+        )
+    return None
+
+
+def first_lines(lines: Iterator[str]) -> str:
+    """Join as many lines as a report lists, and mark the cut if there are more."""
+    return "\n".join([*islice(lines, _LISTED), *("... (cut: there are more)" for _ in islice(lines, 1))])
 
 
 def _with_conditions(tree: Any, conditions: "Conditions") -> Any:
@@ -88,7 +90,7 @@ def _with_conditions(tree: Any, conditions: "Conditions") -> Any:
 
 
 def _empty_against_full(expected: Any, actual: Any, path: str) -> Iterator[str]:
-    """The places where only `json_contains` takes an empty list or object to fit. `expected` does fit."""
+    """Yield where an empty list or object fits only because this is `json_contains`. `expected` must fit."""
     if expected in ([], {}) and actual:
         yield path
     elif type(expected) is dict:
@@ -109,7 +111,7 @@ def _same(expected: Any, actual: Any, loosely: bool) -> bool:
 def _differences(expected: Any, actual: Any, path: str, loosely: bool) -> Iterator[str]:
     if isinstance(expected, _Varying):
         if not expected.condition.accepts(text := tree_text(actual)):
-            why = expected.condition.objection(text)
+            why = expected.condition.explain_failure(text)
             yield f"{path}: expected {expected.condition}, got {format_json(actual)}{why and f', which {why}'}"
     elif isinstance(expected, dict) and isinstance(actual, dict):
         for key, value in expected.items():
@@ -134,15 +136,23 @@ def _list_differences(expected: list[Any], actual: list[Any], path: str) -> Iter
 
 
 def _missing_items(expected: list[Any], actual: list[Any], path: str) -> Iterator[str]:
-    """Each expected item needs an item of its own, in any order."""
+    """Report each expected item that gets no actual item of its own, in any order. Earlier items have priority."""
+    known: dict[int, list[int]] = {}
 
-    def candidates(index: int) -> Iterator[int]:
-        return (place for place, item in enumerate(actual) if _same(expected[index], item, True))
+    def candidates(index: int) -> list[int]:
+        if index not in known:
+            known[index] = [place for place, other in enumerate(actual) if _same(expected[index], other, True)]
+        return known[index]
 
-    paired = set(assign(len(expected), candidates).values())
+    owner: dict[int, int] = {}
     for index, item in enumerate(expected):
-        if index not in paired:
-            yield f"{path}: no {'further ' * any(True for _ in candidates(index))}item matches {_shown(item)}"
+        free = (place for place, other in enumerate(actual) if place not in owner and _same(item, other, True))
+        if (place := next(free, None)) is not None:
+            owner[place] = index
+        elif candidates(index) and len(grown := assign([0] * index + [1], candidates, owner)) > len(owner):
+            owner = grown
+        else:
+            yield f"{path}: no {'further ' * bool(candidates(index))}item matches {_shown(item)}"
 
 
 def _same_scalar(expected: Any, actual: Any) -> bool:

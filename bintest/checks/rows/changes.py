@@ -22,7 +22,7 @@ def check_table_changes(
     default_schemas: Collection[str],
     context: MatchContext,
 ) -> dict[str, list[Mismatch]]:
-    """By the name of each table. `where` is the place of `tables`."""
+    """Return the mismatches of each table, by its name. `where` is the place of `tables`."""
     listed = {}
     for name, change in written.items():
         schema, _, table = (name := fill(name, context.values)).partition(".")
@@ -40,8 +40,8 @@ def check_table_changes(
     return mismatches
 
 
-def _telling(alterations: Sequence[str]) -> list[str]:
-    """SQLite's whole CREATE TABLE adds little once the columns that differ are shown."""
+def _without_create_table(alterations: Sequence[str]) -> list[str]:
+    """Drop SQLite's whole CREATE TABLE, which adds little once the columns that differ are shown."""
     has_columns = any(line[2:].startswith("column ") for line in alterations)
     return [" ".join(line.split()) for line in alterations if not (has_columns and line[2:].startswith("CREATE TABLE"))]
 
@@ -52,7 +52,7 @@ def _check_table(name: str, change: TableChange, delta: TableDelta, context: Mat
     for flag in sorted({*change.flags} ^ {*delta.flags}):
         note = f"the table was {flag}, which is not listed" if flag in delta.flags else f"the table was not {flag}"
         if flag == "altered" and flag in delta.flags:
-            note += ":\n" + ("\n".join(_telling(delta.alterations)) or "its columns are in another order")
+            note += ":\n" + ("\n".join(_without_create_table(delta.alterations)) or "its columns are in another order")
         mismatches.append(Mismatch(where=change.where / flag, assertion=label, note=note))
     for kind, actual in delta.rows.items():
         wanted = change.rows.get(kind)

@@ -5,20 +5,20 @@ A plain value, a narrow condition and a wide one may all fit the same actual row
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import count, filterfalse, repeat
+from itertools import count
 
 from bintest import limits
-from bintest.checks.rows.conditions import Holes, Pattern, VaryingColumn
-from bintest.checks.rows.keys import Cells, Column
-from bintest.checks.rows.matching import Key, Nearness
+from bintest.checks.rows.conditions import CellPattern, Holes, VaryingColumn
+from bintest.checks.rows.keys import Cells, ComparedColumn
+from bintest.checks.rows.matching import Key, KeyComparer, unpaired
 from bintest.checks.rows.partners import RowClass, exact_partners, near_partners
 from bintest.errors import InputError
 
 
-class MixedRows(Nearness):
-    """`ComparedRows` for such columns."""
+class MixedRows(KeyComparer):
+    """The `ComparedRows` for tables in which a column mixes `$is` with other cells."""
 
-    def __init__(self, columns: Sequence[Column], tolerance: float) -> None:
+    def __init__(self, columns: Sequence[ComparedColumn], tolerance: float) -> None:
         super().__init__([column.kind for column in columns], tolerance)
         self._columns = columns
         self._mixed = {i: c for i, c in enumerate(columns) if isinstance(c, VaryingColumn) and c.is_mixed}
@@ -36,16 +36,16 @@ class MixedRows(Nearness):
         return any(not self.differing_at(row, other) for other in others)
 
     def misplaced(self) -> list[int]:
-        return self._misfits({row: row for row in range(min(self._wanted, self._found))})
+        return self._mismatched({row: row for row in range(min(self._wanted, self._found))})
 
-    def _misfits(self, partners: dict[int, int]) -> list[int]:
-        """Those expected rows that the actual row given for each does not fit. It goes a column at a time."""
+    def _mismatched(self, partners: dict[int, int]) -> list[int]:
+        """Return the expected rows that their partners do not match, checking a column at a time."""
         wrong: set[int] = set()
         for index, column in enumerate(self._columns):
             wanted, found = column.expected, column.actual
-            asked: dict[Pattern, dict[int, int]] = defaultdict(dict)
+            asked: dict[CellPattern, dict[int, int]] = defaultdict(dict)
             for row, other in partners.items():
-                if type(key := wanted[row]) is Pattern and column.is_mixed:
+                if type(key := wanted[row]) is CellPattern and column.is_mixed:
                     asked[key][other] = row
                 elif key != found[other] and not (self._tolerance and self._is_near(key, found[other], column.kind)):
                     wrong.add(row)
@@ -55,31 +55,32 @@ class MixedRows(Nearness):
         return sorted(wrong)
 
     def partners(self) -> dict[int, int]:
-        """A largest matching, from expected row to actual row."""
+        """Return a maximum matching, from expected row to actual row."""
         if self._tolerance:
             # Numbers are mostly equal after all, and then nothing is left for a tolerance to pair.
             exact = MixedRows(self._columns, 0).partners()
             if len(exact) == min(self._wanted, self._found):
                 return exact
         if (partners := self._only_partners()) is not None:
-            for row in self._misfits(partners):
+            for row in self._mismatched(partners):
                 del partners[row]
             return partners
-        classes = sorted(self._classes(), key=self._turn)
-        return self._near_partners(classes) if self._tolerance else exact_partners(classes)
+        classes = sorted(self._classes(), key=self._priority)
+        if not self._tolerance:
+            return exact_partners(classes)
+        wanted, found = self._numbers(c.expected for c in self._columns), self._numbers(c.actual for c in self._columns)
+        return near_partners(classes, wanted, found, self._tolerance, overlap=True)
 
     def left_over(self) -> tuple[list[int], list[int]]:
-        partners = self.partners()
-        missing = filterfalse(partners.__contains__, range(self._wanted))
-        return list(missing), list(filterfalse(set(partners.values()).__contains__, range(self._found)))
+        return unpaired(self.partners(), self._wanted, self._found)
 
-    def _turn(self, row_class: RowClass) -> tuple[int, int]:
-        """Who chooses first: the plainest rows, as a reader would expect, and then those with the least choice."""
+    def _priority(self, row_class: RowClass) -> tuple[int, int]:
+        """Rank a class: the plainest rows choose first, as a reader would expect, then those with the least choice."""
         rows, fitting = row_class
         return sum(column.varies(rows[0]) for column in self._mixed.values()), len(fitting)
 
     def _only_partners(self) -> dict[int, int] | None:
-        """Mostly the other columns tell all rows apart, and leave each only one that could fit."""
+        """Pair rows by their plain columns, which mostly leave each only one candidate. Return None if they do not."""
         others = [column for column in self._columns if not column.is_mixed]
         wanted = dict(zip(zip(*(self._exact(c.expected, c) for c in others), strict=True), count(), strict=False))
         if len(wanted) < self._wanted:
@@ -87,8 +88,8 @@ class MixedRows(Nearness):
         found = dict(zip(zip(*(self._exact(c.actual, c) for c in others), strict=True), count(), strict=False))
         return {row: found[key] for key, row in wanted.items() if key in found} if len(found) == self._found else None
 
-    def _exact(self, keys: Cells, column: Column) -> Cells:
-        """Under a tolerance, without the numbers."""
+    def _exact(self, keys: Cells, column: ComparedColumn) -> Cells:
+        """Return the keys, with the numbers blanked out if there is a tolerance."""
         return [key if self._number(key, column.kind) is None else ... for key in keys] if self._tolerance else keys
 
     def _classes(self) -> Iterator[RowClass]:
@@ -97,14 +98,14 @@ class MixedRows(Nearness):
             alike[key].append(row)
         by_patterns = defaultdict(list)
         for key in alike:
-            by_patterns[tuple([key[i].holes if type(key[i]) is Pattern else None for i in self._mixed])].append(key)
+            by_patterns[tuple([key[i].holes if type(key[i]) is CellPattern else None for i in self._mixed])].append(key)
         actual = [self._exact(column.actual, column) for column in self._columns]
         for shape, keys in by_patterns.items():
             holes = {index: each for index, each in zip(self._mixed, shape, strict=True) if each}
             yield from zip(map(alike.__getitem__, keys), self._fitting(keys, holes, actual), strict=True)
 
     def _fitting(self, keys: list[Key], holes: dict[int, Holes], actual: list[Cells]) -> Iterator[Sequence[int]]:
-        """For each of these keys, which have their holes in the same places, the actual rows that fit it."""
+        """Yield the actual rows that fit each key. All the keys have their holes in the same places."""
         wanted = [[key.rest for key in cells] if i in holes else cells for i, cells in enumerate(zip(*keys))]  # noqa: B905
         found = [self._mixed[i].cells.view(holes[i]).rests if i in holes else cells for i, cells in enumerate(actual)]
         rests = list(zip(*wanted, strict=True))
@@ -131,8 +132,3 @@ class MixedRows(Nearness):
                 f"pairing these rows passes the limit of {limits.CONDITION_TRIALS:,} trials of a $is; "
                 "use fewer different conditions, or a plain column that tells the rows apart"
             )
-
-    def _near_partners(self, classes: list[RowClass]) -> dict[int, int]:
-        wanted = [list(map(self._number, c.expected, repeat(c.kind))) for c in self._columns]
-        found = [list(map(self._number, c.actual, repeat(c.kind))) for c in self._columns]
-        return near_partners(classes, wanted, found, self._tolerance)

@@ -3,11 +3,11 @@
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
-from bintest.checks.rows.keys import Cells, Column, compare_column
-from bintest.checks.varying import Condition, Conditions, conditions_in
+from bintest.checks.rows.keys import Cells, ComparedColumn, compare_column
+from bintest.checks.varying import Conditions, IsCondition, conditions_in
 from bintest.errors import InputError
 from bintest.rows.nested import NESTED
-from bintest.rows.parts import exchanged, opened, whole_texts
+from bintest.rows.parts import opened, replaced_at, whole_texts
 from bintest.rows.table import ByColumn, Table
 from bintest.rows.values import as_json, json_key, key_of
 from bintest.spec.source import KeyPath, dotted
@@ -19,16 +19,16 @@ Holes = tuple[KeyPath, ...]
 WHOLE: Holes = ((),)
 
 
-class Pattern:
+class CellPattern:
     """The key of an expected cell that has `$is`. `rest` is the key of the cell with NULL in its holes."""
 
     __slots__ = ("conditions", "holes", "rest")
 
-    def __init__(self, holes: Holes, conditions: tuple[Condition, ...], rest: Hashable) -> None:
+    def __init__(self, holes: Holes, conditions: tuple[IsCondition, ...], rest: Hashable) -> None:
         self.holes, self.conditions, self.rest = holes, conditions, rest
 
 
-class View(NamedTuple):
+class CutCells(NamedTuple):
     """The actual cells with some holes cut out: the key of what is left of each, and the texts in each hole."""
 
     rests: Cells
@@ -36,14 +36,14 @@ class View(NamedTuple):
 
 
 class ActualCells:
-    """Those of one column, in the forms that patterns ask for."""
+    """The actual cells of one column, in the forms that patterns ask for."""
 
     def __init__(self, table: Table, name: str) -> None:
         index = table.columns.index(name)
         self._cells, self._is_tree, self._declared = table.column(index), table.origin == "tree", table.kind(index)
         # Any other text that a list or a mapping is compared with is taken for JSON.
         self.kind = self._declared if self._declared.startswith(NESTED) else ""
-        self._views: dict[Holes, View] = {}
+        self._views: dict[Holes, CutCells] = {}
         self._trees: list[Any] = []
 
     def rest_key(self, tree: Any) -> Hashable:
@@ -54,12 +54,12 @@ class ActualCells:
             self._trees = [self._opened(cell) for cell in self._cells]
         return self._trees[row]
 
-    def view(self, holes: Holes) -> View:
+    def view(self, holes: Holes) -> CutCells:
         if holes not in self._views:
             self._views[holes] = self._whole() if holes == WHOLE else self._cut(holes)
         return self._views[holes]
 
-    def fitting(self, pattern: Pattern, rows: Sequence[int]) -> Sequence[int]:
+    def fitting(self, pattern: CellPattern, rows: Sequence[int]) -> Sequence[int]:
         rests, values = self.view(pattern.holes)
         if pattern.holes != WHOLE:
             rows = [row for row in rows if rests[row] == pattern.rest]
@@ -72,31 +72,31 @@ class ActualCells:
             return opened(cell, self.kind)
         return as_json(cell) if isinstance(cell, str) and not self._is_tree else cell
 
-    def _whole(self) -> View:
+    def _whole(self) -> CutCells:
         values = list(map(tree_text, self._cells)) if self._is_tree else whole_texts(self._cells, self._declared)
-        return View([None] * len(values), [values])
+        return CutCells([None] * len(values), [values])
 
-    def _cut(self, holes: Holes) -> View:
+    def _cut(self, holes: Holes) -> CutCells:
         rests = []
         values: list[list[Any]] = [[] for _ in holes]
         for tree in map(self.tree, range(len(self._cells))):
             for hole, found in zip(holes, values, strict=True):
                 try:
-                    tree, value = exchanged(tree, self.kind, hole, None)
+                    tree, value = replaced_at(tree, self.kind, hole, None)
                 except LookupError:
                     value = None
                 found.append(tree_text(value))
             rests.append(self.rest_key(tree))
-        return View(rests, values)
+        return CutCells(rests, values)
 
 
-class VaryingColumn(Column):
-    """Unless it `is_mixed`, all its expected keys are one pattern, which is also the key of each cell that fits."""
+class VaryingColumn(ComparedColumn):
+    """A column with `$is`. Unless it `is_mixed`, one pattern is the key of each expected cell and of each that fits."""
 
     cells: ActualCells
 
     def varies(self, row: int) -> bool:
-        return type(self.expected[row]) is Pattern
+        return type(self.expected[row]) is CellPattern
 
     def fits(self, row: int, other: int) -> bool:
         if self.is_mixed and self.varies(row):
@@ -107,24 +107,26 @@ class VaryingColumn(Column):
         pattern = self.expected[row]
         return str(pattern.conditions[0]) if self.varies(row) and pattern.holes == WHOLE else None
 
-    def objections(self, row: int, other: int) -> str:
+    def explain_failure(self, row: int, other: int) -> str:
         pattern = self.expected[row]
         values = self.cells.view(pattern.holes).values
         notes = []
         for hole, condition, cells in zip(pattern.holes, pattern.conditions, values, strict=True):
             # Within a larger value, the eye needs to be told where to look.
-            if not condition.accepts(cells[other]) and ((why := condition.objection(cells[other])) or hole):
+            if not condition.accepts(cells[other]) and ((why := condition.explain_failure(cells[other])) or hole):
                 notes.append(f"{dotted((self.name, *hole))} {why or f'does not meet {condition}'}")
         return "; ".join(notes)
 
 
-def varying_column(expected: Table, actual: Table, name: str, has_tolerance: bool, conditions: Conditions) -> Column:
+def varying_column(
+    expected: Table, actual: Table, name: str, has_tolerance: bool, conditions: Conditions
+) -> ComparedColumn:
     cells, written = ActualCells(actual, name), expected.column(expected.columns.index(name))
     # Cells that are more than a condition have to be read each, since to Python their 5 equals their "5".
     are_alike = isinstance(written[0], dict) and IS in written[0] and written.count(written[0]) == len(written)
     patterns = _patterns(written[:1] if are_alike else written, expected, name, cells, conditions)
     if (only := patterns[0]) and patterns.count(only) == len(patterns):
-        found: list[Pattern | None] = [None] * len(actual.rows)
+        found: list[CellPattern | None] = [None] * len(actual.rows)
         for row in cells.fitting(only, range(len(found))):
             found[row] = only
         return VaryingColumn(
@@ -132,7 +134,7 @@ def varying_column(expected: Table, actual: Table, name: str, has_tolerance: boo
         )
     others = [None if pattern else cell for pattern, cell in zip(patterns, written, strict=True)]
     if all(patterns):
-        plain = Column(name=name, kind="text", expected=others, actual=[None] * len(actual.rows), is_named=True)
+        plain = ComparedColumn(name=name, kind="text", expected=others, actual=[None] * len(actual.rows), is_named=True)
     else:
         plain = compare_column(expected.replace(columns=(name,), rows=ByColumn([others])), actual, name, has_tolerance)
     keys = [pattern or key for pattern, key in zip(patterns, plain.expected, strict=True)]
@@ -143,23 +145,23 @@ def varying_column(expected: Table, actual: Table, name: str, has_tolerance: boo
 
 def _patterns(
     written: Cells, table: Table, name: str, cells: ActualCells, conditions: Conditions
-) -> list[Pattern | None]:
-    """None for a plain cell. Cells that mean the same get the very same pattern."""
-    known: dict[Hashable, Pattern] = {}
+) -> list[CellPattern | None]:
+    """Return each cell's pattern, or None for a plain cell. Cells that mean the same get the very same pattern."""
+    known: dict[Hashable, CellPattern] = {}
 
-    def pattern_of(cell: Any) -> Pattern | None:
+    def pattern_of(cell: Any) -> CellPattern | None:
         if isinstance(cell, dict) and IS in cell:
             condition = conditions.read(cell)
-            return known.get(condition) or known.setdefault(condition, Pattern(WHOLE, (condition,), None))
+            return known.get(condition) or known.setdefault(condition, CellPattern(WHOLE, (condition,), None))
         if not has_condition(cell):
             return None
         holes, mappings = zip(*conditions_in(cell), strict=True)
         for hole in holes:
-            cell, _ = exchanged(cell, "", hole, None)
+            cell, _ = replaced_at(cell, "", hole, None)
         parts = (holes, tuple(map(conditions.read, mappings)), cells.rest_key(cell))
-        return known.setdefault(parts, Pattern(*parts))
+        return known.setdefault(parts, CellPattern(*parts))
 
-    patterns: list[Pattern | None] = []
+    patterns: list[CellPattern | None] = []
     try:
         for cell in written:
             patterns.append(pattern_of(cell))

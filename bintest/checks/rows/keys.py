@@ -17,7 +17,7 @@ _OWN_KEYS = ("text", "integer", "boolean", "date", "timestamp", "uuid", "bytes")
 _NULL = type(None)
 
 
-class Column(Frozen):
+class ComparedColumn(Frozen):
     """One compared column. The kind "typed" means that each value says for itself what it is."""
 
     name: str
@@ -29,22 +29,22 @@ class Column(Frozen):
     is_mixed: bool = False
 
     def varies(self, row: int) -> bool:
-        """Whether this expected cell has `$is`."""
+        """Tell whether this expected cell has `$is`."""
         return False
 
     def shown(self, row: int) -> str | None:
-        """The expected cell in words, if it is a condition."""
+        """Return the expected cell in words, if it is a condition."""
         return None
 
-    def objections(self, row: int, other: int) -> str:
-        """What the conditions of an expected cell have against an actual one. Only for a cell that varies."""
+    def explain_failure(self, row: int, other: int) -> str:
+        """Explain why an actual cell fails the conditions of an expected one, which must have `$is`."""
         raise NotImplementedError
 
     def fits(self, row: int, other: int) -> bool:
         return bool(self.expected[row] == self.actual[other])
 
 
-def compare_column(expected: Table, actual: Table, name: str, has_tolerance: bool) -> Column:
+def compare_column(expected: Table, actual: Table, name: str, has_tolerance: bool) -> ComparedColumn:
     index = actual.columns.index(name)
     found = [row[index] for row in actual.rows]
     is_named = name in expected.columns
@@ -55,7 +55,7 @@ def compare_column(expected: Table, actual: Table, name: str, has_tolerance: boo
     if actual.origin != "csv" and _is_text_against_number(queried, kind):
         wanted_keys: Cells = [_typed_key(cell, kind == "text") for cell in wanted]
         found_keys: Cells = [_typed_key(cell, kind in NUMBERS) for cell in found]
-        return Column(name=name, kind="typed", expected=wanted_keys, actual=found_keys, is_named=True)
+        return ComparedColumn(name=name, kind="typed", expected=wanted_keys, actual=found_keys, is_named=True)
     if is_named and expected.kind(own) == "boolean":
         wanted = [cell_text(cell, "boolean") for cell in wanted]
     if kind == "json" and (expected.origin, actual.origin) == ("tree", "server_text"):
@@ -65,24 +65,24 @@ def compare_column(expected: Table, actual: Table, name: str, has_tolerance: boo
         present = set(found_keys)
         is_untyped = expected.origin in ("csv", "server_text")
         wanted_keys = [_expected_typed_key(cell, is_untyped, present) for cell in wanted]
-        return Column(name=name, kind=kind, expected=wanted_keys, actual=found_keys, is_named=is_named)
+        return ComparedColumn(name=name, kind=kind, expected=wanted_keys, actual=found_keys, is_named=is_named)
     if actual.origin == "dynamic" and kind in NUMBERS:
         found = [None if cell is None else repr(cell) for cell in found]
     has_numeric_booleans = actual.has_numeric_booleans or actual.origin == "dynamic"
     if has_numeric_booleans and kind in NUMBERS and expected.origin != "dynamic":
         wanted = _booleans_as_numbers(wanted)
     if expected.origin == "csv" and (keys := _quick_keys(wanted, found, kind, actual.origin)):
-        return Column(name=name, kind=kind, expected=keys[0], actual=keys[1], is_named=is_named)
+        return ComparedColumn(name=name, kind=kind, expected=keys[0], actual=keys[1], is_named=is_named)
     known = _known_keys(found, kind, actual.origin)
     if is_named and actual.origin != "csv":
         wanted = respelled(expected, own, wanted, kind, known.keys() or {*found})
     found_keys = _keys(found, kind, known, actual.origin)
     wanted_keys = _keys(wanted, kind, known, expected.origin)
-    return Column(name=name, kind=kind, expected=wanted_keys, actual=found_keys, is_named=is_named)
+    return ComparedColumn(name=name, kind=kind, expected=wanted_keys, actual=found_keys, is_named=is_named)
 
 
 def _quick_keys(wanted: Cells, found: Cells, kind: str, origin: str) -> tuple[Cells, Cells] | None:
-    """Where a CSV file spells its values as the database does, a whole column is read at once."""
+    """Read both columns at once if a CSV file spells its values as the database does, or else return None."""
     if kind in NUMBERS:
         wanted_keys, found_keys = plain_number_keys(wanted), plain_number_keys(found)
         if may_group_by_points(wanted):
@@ -121,7 +121,7 @@ def _all_numbers(cells: Cells) -> bool:
 
 
 def _queried_kind(expected: Table, index: int, wanted: Cells) -> str | None:
-    """What an expected column says it holds, if a query gave it."""
+    """Return the kind of an expected column, if a query gave it."""
     if expected.origin == "server_text":
         return expected.kind(index)
     types = set(map(type, wanted)) - {_NULL} if expected.origin == "dynamic" else set()
@@ -129,7 +129,7 @@ def _queried_kind(expected: Table, index: int, wanted: Cells) -> str | None:
 
 
 def _is_text_against_number(one: str | None, other: str) -> bool:
-    """Two queries both say what their values are, and there 1 is not '1'."""
+    """Tell whether one kind is text and the other a number. Between two queries, 1 is not '1'."""
     return (one == "text" and other in NUMBERS) or (one in NUMBERS and other == "text")
 
 
@@ -139,7 +139,7 @@ def _booleans_as_numbers(cells: Cells) -> list[Any]:
 
 
 def _known_keys(found: Cells, kind: str, origin: str) -> dict[Any, Hashable]:
-    """The key of each distinct actual text. Expected values are mostly spelled the same, and reuse them."""
+    """Return the key of each distinct actual text. Expected values are mostly spelled the same, and reuse them."""
     if kind == "text" or (origin == "dynamic" and kind not in NUMBERS):
         return {}
     if origin == "server_text" and kind == "timestamp":
@@ -174,7 +174,7 @@ def _typed_key(cell: Any, is_number: bool = False) -> Hashable:
 
 
 def _expected_typed_key(cell: Any, is_untyped: bool, present: set[Hashable]) -> Hashable:
-    """Text that does not say what it is counts as text if the column has that text."""
+    """Return an expected cell's key. Untyped text counts as text if the actual column has that text."""
     if not isinstance(cell, str) or cell in present:
         return _typed_key(cell)
     if cell.startswith("\\x") and (blob := READERS["bytes"](cell)) == cell.lower():

@@ -1,23 +1,21 @@
 """Which expected rows have an actual row of their own. Rows here are tuples of keys."""
 
-import bisect
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
-from itertools import compress, count
+from itertools import compress, count, filterfalse, repeat
 from operator import not_
 from typing import Any
 
-from bintest.checks.assignment import assign
+from bintest.checks.rows.partners import near_partners
 from bintest.rows.values import NUMBERS
 from bintest.text.numbers import around, finite
 
 Key = tuple[Any, ...]
-Point = tuple[Decimal, ...]
 
 
 def unmatched(expected: Sequence[Key], actual: Sequence[Key]) -> tuple[list[int], list[int]]:
-    """The indexes of the rows that are left on each side when equal rows cancel. Duplicates count."""
+    """Return the indexes of the rows that are left on each side when equal rows cancel. Duplicates count."""
     wanted, found = set(expected), set(actual)
     if len(wanted) == len(expected) and len(found) == len(actual):
         if wanted == found:
@@ -42,8 +40,8 @@ def _surplus(rows: Sequence[Key], others: dict[Key, int]) -> list[int]:
     return left
 
 
-class Nearness:
-    """Equality of keys, with numbers allowed to differ by a tolerance."""
+class KeyComparer:
+    """Compares rows of keys, with numbers allowed to differ by a tolerance."""
 
     def __init__(self, kinds: Sequence[str], tolerance: float) -> None:
         self._kinds = kinds
@@ -63,57 +61,30 @@ class Nearness:
 
     def _is_near(self, expected: Any, actual: Any, kind: str) -> bool:
         wanted, found = self._number(expected, kind), self._number(actual, kind)
-        return wanted is not None and found is not None and self._close((wanted,), (found,))
+        if wanted is None or found is None:
+            return False
+        low, high = around(wanted, self._tolerance)
+        return low <= found <= high
 
-    def _close(self, expected: Point, actual: Point) -> bool:
-        for wanted, found in zip(expected, actual, strict=True):
-            low, high = around(wanted, self._tolerance)
-            if not low <= found <= high:
-                return False
-        return True
+    def _numbers(self, columns: Iterable[Sequence[Any]]) -> list[list[Decimal | None]]:
+        return [list(map(self._number, keys, repeat(kind))) for keys, kind in zip(columns, self._kinds, strict=True)]
 
     def unmatched(self, expected: Sequence[Key], actual: Sequence[Key]) -> tuple[list[int], list[int]]:
         missing, extra = unmatched(expected, actual)
         if not (self._tolerance and missing and extra):
             return missing, extra
         # Equal rows cannot simply cancel: 1.1 may have to give way, so that 1.0 and 1.2 both find a partner.
-        groups: dict[Key, tuple[list[tuple[Point, int]], ...]] = defaultdict(lambda: ([], []))
-        for side, rows in enumerate((expected, actual)):
+        groups: dict[Key, tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
+        wanted, found = (self._numbers(zip(*rows, strict=True)) for rows in (expected, actual))
+        for side, (rows, columns) in enumerate(((expected, wanted), (actual, found))):
             for index, row in enumerate(rows):
-                numbers = list(map(self._number, row, self._kinds))
-                rest = tuple(key if n is None else ... for key, n in zip(row, numbers, strict=True))
-                groups[rest][side].append((tuple(n for n in numbers if n is not None), index))
-        missing, extra = [], []
-        for wanted, found in groups.values():
-            owner = self._pair_up(wanted, found) if wanted and found else {}
-            paired = set(owner.values())
-            missing += [index for place, (_, index) in enumerate(wanted) if place not in paired]
-            extra += [index for place, (_, index) in enumerate(found) if place not in owner]
-        return sorted(missing), sorted(extra)
+                rest = [key if numbers[index] is None else ... for key, numbers in zip(row, columns, strict=True)]
+                groups[tuple(rest)][side].append(index)
+        partners = near_partners(filter(all, groups.values()), wanted, found, self._tolerance, overlap=False)
+        return unpaired(partners, len(expected), len(actual))
 
-    def _pair_up(self, wanted: list[tuple[Point, int]], found: list[tuple[Point, int]]) -> dict[int, int]:
-        """Sorts both lists along the number that spreads them most, and looks for partners only nearby."""
-        if not found[0][0]:
-            return {place: place for place in range(min(len(wanted), len(found)))}
-        axis = max(range(len(found[0][0])), key=lambda i: self._spread([point[i] for point, _ in found]))
-        for side in (wanted, found):
-            side.sort(key=lambda item: (item[0][axis], item[0]))
-        line = [point[axis] for point, _ in found]
 
-        def candidates(place: int, first: int = 0) -> Iterator[int]:
-            point = wanted[place][0]
-            low, high = around(point[axis], self._tolerance)
-            window = range(max(first, bisect.bisect_left(line, low)), bisect.bisect_right(line, high))
-            return (other for other in window if self._close(point, found[other][0]))
-
-        owner: dict[int, int] = {}
-        first_free = 0
-        for place in range(len(wanted)):
-            partner = next(candidates(place, first_free), None)
-            if partner is not None:
-                owner[partner], first_free = place, partner + 1
-        # Along a single axis, that sweep is already the best there is.
-        return owner if len(found[0][0]) == 1 or len(owner) == len(found) else assign(len(wanted), candidates, owner)
-
-    def _spread(self, numbers: list[Decimal]) -> int:
-        return len({round(float(number / self._tolerance), 0) for number in numbers})
+def unpaired(partners: dict[int, int], wanted: int, found: int) -> tuple[list[int], list[int]]:
+    """Return the expected and the actual rows that a matching leaves out, given the number of each."""
+    missing = filterfalse(partners.__contains__, range(wanted))
+    return list(missing), list(filterfalse(set(partners.values()).__contains__, range(found)))

@@ -4,13 +4,13 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from itertools import compress
 
-from bintest.checks.rows.keys import Column
+from bintest.checks.rows.keys import ComparedColumn
 
 # A value that more rows than this share says little about which of them was meant.
 _CANDIDATES = 24
 
 
-def pair_by_key(columns: Sequence[Column], missing: list[int], extra: list[int]) -> dict[int, int]:
+def pair_by_key(columns: Sequence[ComparedColumn], missing: list[int], extra: list[int]) -> dict[int, int]:
     waiting = defaultdict(list)
     for row in reversed(missing):
         waiting[tuple(column.expected[row] for column in columns)].append(row)
@@ -18,8 +18,8 @@ def pair_by_key(columns: Sequence[Column], missing: list[int], extra: list[int])
     return {waiting[key].pop(): row for row, key in zip(extra, keys, strict=True) if waiting.get(key)}
 
 
-def pair_nearest(columns: Sequence[Column], missing: list[int], extra: list[int]) -> dict[int, int]:
-    """One pass over the extra rows for each column, and a bounded search for each missing row."""
+def pair_nearest(columns: Sequence[ComparedColumn], missing: list[int], extra: list[int]) -> dict[int, int]:
+    """Pair the most similar rows, with one pass over the extra rows a column and a bounded search a missing row."""
     if len(missing) == len(extra) == 1:
         return {missing[0]: extra[0]}
     holders = []

@@ -21,7 +21,7 @@ SHAPES = {
 
 
 def check_shape(where: Where, label: str, is_wanted: bool, result: Table) -> list[Mismatch]:
-    """`where` is the place of one of the SHAPES."""
+    """Check one of the SHAPES, which is the key at `where`."""
     shape, count = where.key, len(result.rows)
     is_one_value = count == 1 and len(result.columns) == 1
     is_null = is_one_value and result.rows[0][0] is None
@@ -56,7 +56,7 @@ def check_result_snapshot(
 
 
 def snapshot_text(options: RowOptions, result: Table) -> str:
-    """Sorted, unless `ordered`: without an ORDER BY, a database may choose any."""
+    """Return a result as CSV. It is sorted unless `ordered`, since without an ORDER BY any order may come."""
     kept = [index for index, name in enumerate(result.columns) if not options.ignores(name)]
     if not kept:
         raise RunError("no column is left for the snapshot")

@@ -6,7 +6,7 @@ from bintest import limits
 from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Mismatch
 from bintest.checks.rows.comparing import ComparedRows, compared_columns, compared_rows
-from bintest.checks.rows.keys import Column
+from bintest.checks.rows.keys import ComparedColumn
 from bintest.checks.rows.pairing import pair_by_key, pair_nearest
 from bintest.checks.rows.updates import rows_fix
 from bintest.errors import InputError
@@ -63,7 +63,7 @@ def check_rows(rows: Rows, label: str, actual: Table, context: MatchContext) -> 
 
 
 def _other_header(expected: Table, actual: Table, options: RowOptions) -> str | None:
-    """With no rows to compare, a header is all that is checked. JSON has none."""
+    """Describe how the headers differ, which is all that is checked if there are no rows. JSON has none."""
     if expected.rows or actual.rows or not expected.columns or actual.origin == "tree":
         return None
     if not actual.columns:
@@ -78,7 +78,7 @@ def _other_header(expected: Table, actual: Table, options: RowOptions) -> str | 
 def compare_tables(
     expected: Table, actual: Table, options: RowOptions, context: MatchContext | None = None
 ) -> tuple[str, RowDiff] | None:
-    """A summary and the rows that differ, or None if the tables agree. Without a judge, `$is` is plain data."""
+    """Return a summary and the rows that differ, or None if none does. Without a context, `$is` is plain data."""
     if not actual.columns and not actual.rows:
         actual = actual.replace(columns=expected.columns, origin="tree")
     expected, names = _align(expected, actual, options)
@@ -114,7 +114,7 @@ def compare_tables(
 
 
 def _align(expected: Table, actual: Table, options: RowOptions) -> tuple[Table, list[str]]:
-    """The expected table under the result's column names, and the names to compare."""
+    """Return the expected table under the result's column names, and the names to compare."""
     present = {folded(name) for name in actual.columns}
     spare = [name for name in expected.columns if options.ignores(name) and folded(name) not in present]
     expected = expected.named_like([*actual.columns, *spare], "the result")
@@ -136,7 +136,7 @@ def _align(expected: Table, actual: Table, options: RowOptions) -> tuple[Table, 
 
 
 def _is_verbatim(expected: Table, actual: Table, names: list[str], options: RowOptions) -> bool:
-    """Whether the rows agree letter for letter, which spares reading every value."""
+    """Tell whether the rows agree letter for letter, which spares reading every value."""
     same_form = (expected.origin, expected.kinds) == (actual.origin, actual.kinds) and actual.origin != "tree"
     is_text = expected.origin == "csv" and expected.delimiter != ";" and actual.origin == "server_text"
     if not (same_form or is_text) or not expected.columns == actual.columns == tuple(names):
@@ -160,8 +160,10 @@ def _out_of_place(compared: ComparedRows, wanted: int, found: int, subset: bool)
     return []
 
 
-def _pairs(columns: list[Column], missing: list[int], extra: list[int], options: RowOptions) -> tuple[list[Pair], int]:
-    """The rows to list, and how many more there are at least."""
+def _pairs(
+    columns: list[ComparedColumn], missing: list[int], extra: list[int], options: RowOptions
+) -> tuple[list[Pair], int]:
+    """Return the rows to list, and how many more there are at least."""
     listed_rows = missing[: limits.REPORTED_ROWS]
     key = [column for column in columns if column.name in options.key]
     if key:
@@ -196,7 +198,7 @@ def _summary(pairs: list[Pair], unlisted: int, missing: int, extra: int, wanted:
 
 
 class _Describer:
-    def __init__(self, expected: Table, actual: Table, columns: list[Column]) -> None:
+    def __init__(self, expected: Table, actual: Table, columns: list[ComparedColumn]) -> None:
         self._expected, self._actual, self._columns = expected, actual, columns
 
     def __call__(self, row: int | None, other: int | None, differing: tuple[int, ...]) -> RowMismatch:
@@ -204,7 +206,7 @@ class _Describer:
         found = None if other is None else self._cells(self._actual, other)
         if row is None or other is None or wanted is None or found is None:
             return RowMismatch(kind="extra_row" if row is None else "missing_row", expected=wanted, actual=found)
-        notes = (_subtlety(self._columns[i], row, other, wanted[i], found[i]) for i in differing)
+        notes = (_subtle_difference(self._columns[i], row, other, wanted[i], found[i]) for i in differing)
         note = "; ".join(filter(None, notes))
         return RowMismatch(kind="value_mismatch", expected=wanted, actual=found, differing=differing, note=note)
 
@@ -217,12 +219,12 @@ class _Describer:
         return tuple(None if i is None else cell_text(table.rows[row][i], table.kind(i)) for i in places)
 
 
-def _subtlety(column: Column, row: int, other: int, wanted: Cell, found: Cell) -> str:
-    """Words for a difference that the eye would miss."""
+def _subtle_difference(column: ComparedColumn, row: int, other: int, wanted: Cell, found: Cell) -> str:
+    """Describe a difference that the eye would miss."""
     if wanted is None or found is None:
         return ""
     if column.varies(row):
-        return column.objections(row, other)
+        return column.explain_failure(row, other)
     key = column.expected[row]
     if column.kind == "typed" and _type_name(key) != _type_name(column.actual[other]):
         return f"{column.name} differs in type: expected {_type_name(key)}, got {_type_name(column.actual[other])}"

@@ -9,7 +9,7 @@ from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Fix
 from bintest.checks.rows.comparing import varying_names
 from bintest.rows.nested import ARRAY_OF, NESTED
-from bintest.rows.table import Kept, Table, as_csv, cell_text
+from bintest.rows.table import KeptValue, Table, as_csv, cell_text
 from bintest.rows.values import NUMBERS
 from bintest.spec.expectations import Rows
 from bintest.text.json.tree import format_json, number_from_text, parse_json
@@ -71,7 +71,7 @@ def rows_fix(rows: Rows, columns: Sequence[str], expected: Table, actual: Table,
 
 
 def _keep_tolerated(mappings: list[dict[str, Any]], expected: Table, tolerance: Decimal) -> None:
-    """A number that the author wrote, and that is still near enough, stays."""
+    """Put back each number that the author wrote, if it is still within the tolerance."""
     for index, name in enumerate(expected.columns):
         written = {row[index] for row in expected.rows if isinstance(row[index], str) and is_json_number(row[index])}
         for mapping in mappings:
@@ -87,7 +87,7 @@ def _is_solid(cell: Any) -> bool:
 def as_mappings(
     table: Table, names: Sequence[str], context: MatchContext, old: str = ""
 ) -> list[dict[str, Any]] | None:
-    """None if a spec cannot hold one of the values. `old` is the text that these rows replace."""
+    """Return the rows as a spec would hold them, or None if it cannot. `old` is the text that they replace."""
     try:
         return _mappings(table, names, context, old)
     except _Unwritable:
@@ -110,7 +110,7 @@ def _mappings(table: Table, names: Sequence[str], context: MatchContext, old: st
 
 
 def _value(cell: Any, table: Table, kind: str, portable: Callable[[str], str]) -> Any:
-    if isinstance(cell, Kept):
+    if isinstance(cell, KeptValue):
         return cell.written
     is_spelled_bare = isinstance(cell, Bare | int | float) or (
         (kind in NUMBERS or table.origin == "csv") and isinstance(cell, str)

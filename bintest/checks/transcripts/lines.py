@@ -15,7 +15,7 @@ _UNESCAPED = dict(zip(b"abfnrtv\\'\"", b"\a\b\f\n\r\t\v\\'\"", strict=True))
 
 
 def lines_of(output: bytes, status: int) -> list[str]:
-    """Before any escaping. As in cram, a carriage return ends a line too, and an exit code is a last line."""
+    """Split output into unescaped lines. As in cram, a carriage return ends one too, and an exit code is the last."""
     lines = [to_text(line[:-1]) if line.endswith(b"\n") else to_text(line) + NO_EOL for line in output.splitlines(True)]
     return [*lines, f"[{status}]"] if status else lines
 
@@ -74,5 +74,5 @@ def _unescaped(line: str) -> bytes:
 
 
 def _as_fnmatch(glob: str) -> str:
-    """Only * and ? are special, and a backslash before one of them or before another backslash."""
+    """Translate a glob in which only * and ? are special, and a backslash before one of them or another backslash."""
     return re.sub(r"\\[*?\\]|\[", lambda found: f"[{found[0][-1]}]", glob)

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Facts, Fix, Mismatch
 from bintest.checks.transcripts.lines import ESC, RE, fits, is_pattern, lines_of, spelled
-from bintest.checks.transcripts.remarks import COMMAND, COMMENT, remarks_among
 from bintest.checks.transcripts.replies import Reply
+from bintest.checks.transcripts.stray_lines import COMMAND, COMMENT, stray_lines_among
 from bintest.checks.transcripts.writing import line_for
 from bintest.errors import InputError
 from bintest.spec.transcripts import Entry
@@ -18,7 +18,7 @@ from bintest.text.decoding import to_bytes, to_text
 # With this many more lines than expected, they are not compared one by one.
 _FLOOD = 100_000
 _CODE = r"\[\d+\]"
-_FOR_A_REMARK = {
+_ADVICE = {
     COMMAND: "start the line with '$ ' if it is to run",
     COMMENT: "move it out of the block, or to the end of a command",
 }
@@ -61,11 +61,11 @@ class Comparison:
 
     @property
     def unrun_command(self) -> int | None:
-        """The number of a line that looks like a command behind another prompt, and so has not run."""
-        return next((number for number, look in self._remarks.items() if look == COMMAND), None)
+        """Return the number of a line that looks like a command behind another prompt, and so has not run."""
+        return next((number for number, kind in self._stray_lines.items() if kind == COMMAND), None)
 
     def mismatch(self, refusal: str | None) -> Mismatch:
-        """`refusal` says why --update is to leave this command alone, if that is known."""
+        """Describe the failure. `refusal` says why --update is to leave this command alone, if that is known."""
         mismatch = Mismatch(where=self._entry.where, assertion="output" if self.has_right_code else "exit")
         if self._is_flood:
             return mismatch.replace(expected=_joined(self._expected), actual=self._output)
@@ -80,7 +80,7 @@ class Comparison:
             note=self._note(),
             expected=_joined(expected),
             actual=_joined(shown),
-            facts=self._bad_patterns() + self._remark_facts(),
+            facts=self._bad_patterns() + self._stray_facts(),
             fix=self._fix(kept, refusal) if self._context.makes_fixes else None,
         )
 
@@ -95,7 +95,7 @@ class Comparison:
 
     @functools.cached_property
     def _kept(self) -> dict[int, int]:
-        """For each line of the output that still has its expected line: the index of that."""
+        """Map each line of the output that still fits its expected line to the index of that line."""
         count = len(self._lines) - bool(self._status and not self._late)
         lines, expected = self._lines[:count], self._expected
         kept = {count: len(expected) - 1} if count < len(self._lines) and self.has_right_code else {}
@@ -112,21 +112,21 @@ class Comparison:
         return kept
 
     @functools.cached_property
-    def _remarks(self) -> dict[int, str]:
-        """By their numbers, the lines of a page that look like a comment or a command, and were not printed."""
+    def _stray_lines(self) -> dict[int, str]:
+        """Find, by number, the lines of a page that look like a comment or a command, and were not printed."""
         if self._is_cram or self._is_flood:
             return {}
         fitting, first = set(self._kept.values()), self._entry.first_expected_line
         lost = {place: line for place, line in enumerate(self._expected) if place not in fitting}
         new = {index: line for index, line in enumerate(self._lines) if index not in self._kept}
-        remarks = remarks_among(lost, new, are_aligned=len(self._expected) == len(self._lines))
-        return {first + place: look for place, look in remarks.items()}
+        strays = stray_lines_among(lost, new, are_aligned=len(self._expected) == len(self._lines))
+        return {first + place: kind for place, kind in strays.items()}
 
-    def _remark_facts(self) -> Facts:
-        firsts = {look: number for number, look in reversed(self._remarks.items())}
+    def _stray_facts(self) -> Facts:
+        firsts = {kind: number for number, kind in reversed(self._stray_lines.items())}
         return tuple(
-            (f"Line {number}", f"this looks like a {look}, but is read as output; {_FOR_A_REMARK[look]}")
-            for look, number in sorted(firsts.items(), key=lambda item: item[1])
+            (f"Line {number}", f"this looks like a {kind}, but is read as output; {_ADVICE[kind]}")
+            for kind, number in sorted(firsts.items(), key=lambda item: item[1])
         )
 
     def _note(self) -> str:
@@ -158,9 +158,9 @@ class Comparison:
         if not self.has_right_code:
             by_hand = f"write the line [{self._status}]" if self._status else "remove its line"
             refusal = f"--update changes no exit code; if this one is right, {by_hand} and update again"
-        elif self._remarks and not refusal:
-            number, look = next(iter(self._remarks.items()))
-            refusal = f"that would delete the {look} in line {number}; if it is old output, remove it and update again"
+        elif self._stray_lines and not refusal:
+            number, kind = next(iter(self._stray_lines.items()))
+            refusal = f"that would delete the {kind} in line {number}; if it is old output, remove it and update again"
         if refusal:
             return Fix(where=self._entry.where, value="", refusal=refusal)
         portability = self._context.portability

@@ -1,4 +1,4 @@
-"""What the shell of a transcript said to each command."""
+"""The output and the exit code of each command of a transcript."""
 
 from bintest.frozen import Frozen
 
@@ -11,9 +11,9 @@ class Reply(Frozen):
 
 
 class Replies(Frozen):
-    # Of the commands that came to their end, which are the first ones.
+    # The results of the commands that finished, which are the first ones.
     whole: tuple[Reply, ...]
-    # What came after those, if the next command did not come to its end.
+    # The output after those, if the next command did not finish.
     rest: bytes = b""
-    # Whether the shell went on all the same, so that only the word of that command's end is missing.
+    # Whether the shell went on all the same, so that only the marker of that command's end is missing.
     has_gap: bool = False

@@ -13,8 +13,8 @@ _VARIES = "\ud800"
 
 
 def line_for(line: str, is_cram: bool, portability: Portability) -> str:
-    """A path or a port of this run, and a secret, become the * of a glob."""
-    pieces = _steady_pieces(line, portability)
+    """Spell a line for a transcript. A path or a port of this run, and a secret, become the * of a glob."""
+    pieces = _stable_pieces(line, portability)
     is_markup = re.match(_MARKUP_IN_CRAM if is_cram else _MARKUP_IN_MARKDOWN, line) is not None
     if len(pieces) > 1:
         if needs_escapes(line, is_cram):
@@ -29,7 +29,7 @@ def line_for(line: str, is_cram: bool, portability: Portability) -> str:
     return line
 
 
-def _steady_pieces(line: str, portability: Portability) -> list[str]:
+def _stable_pieces(line: str, portability: Portability) -> list[str]:
     # Within CRAMTMP the names are the same on every run, and are worth keeping.
     top = portability.values["CRAMTMP"]
     changing = (value for value in portability.changing.values() if not value.startswith(top))

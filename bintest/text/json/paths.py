@@ -44,7 +44,7 @@ def check_json_path(path: str) -> None:
 
 
 def select(path: str, tree: Any, timeout: float) -> list[Any]:
-    """The selected parts of the tree itself, so that numbers keep their digits."""
+    """Return the selected parts of the tree itself, so that numbers keep their digits."""
     selected = []
     try:
         for node in _compile(path, timeout).finditer(to_python(tree)):
@@ -58,12 +58,12 @@ def select(path: str, tree: Any, timeout: float) -> list[Any]:
 
 
 def is_singular(path: str) -> bool:
-    """Whether the path can select at most one value."""
+    """Tell whether the path can select at most one value."""
     return not re.search(r"[*?:,]|\.\.", re.sub(_QUOTED, "", path))
 
 
 class _TimedRegex(_Function):  # type: ignore[misc]
-    """`match` and `search`, in place of the library's own, which have no timeout."""
+    """A replacement for the library's `match` and `search`, which have no timeout."""
 
     # The base class has these two as abstract properties.
     arg_types = return_type = None
@@ -100,7 +100,7 @@ def _compile(path: str, timeout: float = 0) -> jsonpath_rfc9535.JSONPathQuery:
 
 
 def _respell(found: re.Match[str]) -> str:
-    """An equivalent that needs no bare `@` as a node. Version 1 gives a scalar's value there, so 0 would not exist."""
+    """Rewrite a bare `@` that is used as a node. Version 1 gives a scalar's value there, so 0 would not exist."""
     if found["value"]:
         return "@"
     before = found["tested"] or found["counted"]
@@ -108,6 +108,6 @@ def _respell(found: re.Match[str]) -> str:
 
 
 def _reason(error: Exception) -> str:
-    """The message without the position, which version 2 draws over several lines."""
+    """Return the message without the position, which version 2 draws over several lines."""
     # That is what version 2 calls a character that starts no token, such as the hyphen in $.a-b.
     return str(error.args[0]).replace("internal error", "unexpected character")

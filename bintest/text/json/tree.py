@@ -49,7 +49,7 @@ def parse_json(text: str) -> Any:
 
 
 def from_python(value: Any, depth: int = 0) -> Any:
-    """A tree from ordinary values: numbers and booleans become Bare, and dates become text."""
+    """Build a tree from ordinary values: numbers and booleans become Bare, and dates become text."""
     if value is None or isinstance(value, str):
         return value
     if isinstance(value, dict | list | tuple):
@@ -70,7 +70,7 @@ def from_python(value: Any, depth: int = 0) -> Any:
 
 
 def number_from_text(text: str) -> Bare:
-    """A number as Python or TOML spells it."""
+    """Read a number as Python or TOML spells it."""
     word = text.lower().lstrip("+-")[:3]
     if word == "nan":
         return _CONSTANTS["NaN"]
@@ -102,5 +102,5 @@ def format_json(tree: Any, indent: str | None = None, margin: str = "") -> str:
 
 
 def tree_text(tree: Any) -> str | None:
-    """A scalar as it is, None for any spelling of null, and JSON for the rest."""
+    """Return a scalar as it is, None for any spelling of null, and JSON for the rest."""
     return None if is_null(tree) else tree if isinstance(tree, str) else format_json(tree)

@@ -187,7 +187,7 @@ def test_a_bare_null_is_no_type(value, has_hint):
         (f"{DRAFT_4}, id: a, maximum: 1, exclusiveMaximum: true, dependencies: {{a: {{}}, b: [a]}}", None),
     ],
 )  # fmt: skip
-def test_what_is_doubted(keys, warning):
+def test_what_is_warned_of(keys, warning):
     assert at_load(keys) == [[], [warning] if warning else []]
 
 
@@ -202,7 +202,7 @@ def test_what_is_doubted(keys, warning):
         ("not: {const: '${id} ${other}'}", "1", r"${id} is not replaced in a JSON Schema; check it with 'json_path', or write \$\{id\} in a 'pattern' if the text is meant"),
     ],
 )  # fmt: skip
-def test_a_doubtful_pass(keys, text, warning):
+def test_a_pass_with_a_warning(keys, text, warning):
     context = context_with({"id": "1"})
     assert check_stdout(written(keys), text, context) == []
     assert warnings_of(context) == ([f"stdout.json_schema: {warning}"] if warning else [])
@@ -226,7 +226,7 @@ def test_references_that_branch_end_at_the_timeout():
 @pytest.mark.parametrize(
     ("keys", "note"),
     [
-        ("$ref: '#'", "the schema's references go round without end, or too deep for this text"),
+        ("$ref: '#'", "the schema's references loop without end, or go too deep for this text"),
         ("patternProperties: {'\\p{L}': true}, unevaluatedProperties: false", "the schema cannot be applied: bad escape \\p at position 0"),
     ],
 )  # fmt: skip
@@ -258,13 +258,13 @@ def test_a_bad_file_is_an_error(tmp_path, monkeypatch, name, text, note):
     assert [detail.note for detail in spec_with_file(tmp_path, name, text).ends_as("error")] == [note]
 
 
-def test_a_doubt_about_a_file_names_its_line(tmp_path, monkeypatch):
+def test_a_warning_about_a_file_names_its_line(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     result = spec_with_file(tmp_path, "s.yaml", "type: integer\nminimun: 2\n", mark="").run()
     assert list(result.warnings) == [f"s.yaml:2: 'minimun' {NO_KEYWORD}; did you mean 'minimum'?"]
 
 
-def test_a_doubt_about_an_inline_schema_comes_once(tmp_path):
+def test_a_warning_about_an_inline_schema_comes_once(tmp_path):
     spec = MarkedSpec(tmp_path, "run: echo 1\nexpect: {stdout: {json_schema: {type: integer, «minimun: 2}}}")
     assert spec.warnings() == [f"'minimun' {NO_KEYWORD}; did you mean 'minimum'?"]
 

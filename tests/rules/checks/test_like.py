@@ -111,7 +111,7 @@ def test_named_values_are_literal():
     assert note_of("${dots}\n", "x\n", values=values)
 
 
-def test_the_judge_is_asked_only_about_lines_that_fit_a_wildcard():
+def test_may_vary_is_asked_only_about_lines_that_fit_a_wildcard():
     asked = []
     pattern, text = "a\nb[..]\n...\nc[..]\n...\n", "a\nb1\nx\nc2\nc3\nrest"
     assert note_of(pattern, text, may_vary=lambda line: not asked.append(line)) is None

@@ -15,7 +15,9 @@ from bintest.text import patterns
 UUID = "123e4567-e89b-12d3-a456-426614174000"
 FORMS = "not_null, uuid, recent, or a mapping with regex, greater_than or less_than"
 NO_BOUND = "needs a number, or a time such as 2024-02-29 12:00:00, but it is"
-JUDGE = context_with({"n": "5", "dot": "a.b", "word": "many", "day": " 2024-02-29\n"}, began=1709208000, now=1709208000)
+CONTEXT = context_with(
+    {"n": "5", "dot": "a.b", "word": "many", "day": " 2024-02-29\n"}, began=1709208000, now=1709208000
+)
 
 
 def diagnostics_about(text):
@@ -24,7 +26,7 @@ def diagnostics_about(text):
     return [(dotted(where.path), message) for where, message in diagnostics]
 
 
-def notes(written, printed, context=JUDGE):
+def notes(written, printed, context=CONTEXT):
     return [mismatch.note for mismatch in check_stdout(parse_yaml(written), printed, context)]
 
 
@@ -157,7 +159,7 @@ def test_values_that_do_not(form, printed, told):
     ],
 )
 def test_a_fault_that_shows_only_in_the_run_is_an_error(form, message):
-    [mismatch] = check_stdout(parse_yaml(f"json: [{{$is: uuid}}, {{$is: {form}}}]"), "[]", JUDGE)
+    [mismatch] = check_stdout(parse_yaml(f"json: [{{$is: uuid}}, {{$is: {form}}}]"), "[]", CONTEXT)
     assert (mismatch.note, mismatch.is_error) == (message, True)
 
 
@@ -196,7 +198,7 @@ def test_each_value_that_a_path_selects_has_to_meet_it(printed, told):
     assert notes("json_path: {'$[*]': {$is: not_null}}", printed) == told
 
 
-def test_a_judge_is_asked_only_about_values_that_meet_the_condition():
+def test_may_vary_is_asked_only_about_values_that_meet_the_condition():
     asked = []
     context = context_with(may_vary=lambda text: asked.append(text) or text != "3")
     written = "json: [{$is: {less_than: 5}}, {$is: {less_than: 5}}, {$is: {less_than: 5}}, {$is: not_null}]"
@@ -216,7 +218,7 @@ def test_a_regex_that_never_ends_times_out(pattern, size):
 def test_searches_share_their_timeout(monkeypatch):
     ticks = iter(range(100))
     monkeypatch.setattr(patterns, "time", type("Clock", (), {"monotonic": lambda: next(ticks)}))
-    searches = patterns.Searches(5)
+    searches = patterns.TimedSearches(5)
     assert searches.for_pattern("a")(["a", "b"]) == [True, False]
     with pytest.raises(TimedOut):
         searches.for_pattern("b")(["a", "b"])

@@ -12,14 +12,14 @@ from bintest.checks.rows.updates import as_mappings
 from bintest.rows.nested import record_kind
 from bintest.spec.yaml_tree import parse_yaml
 
-JUDGE = context_with({"n": "2"}, secrets={"TOKEN": "hunter2"})
+CONTEXT = context_with({"n": "2"}, secrets={"TOKEN": "hunter2"})
 # Spelled as --update would never spell it, and as it does.
 ODD, ANY = '{ "$is":  not_null }', "{$is: not_null}"
 BIG, SMALL = "{$is: {greater_than: '${n}'}}", "{$is: {less_than: 9}}"
 
 
 def fix_for(text, actual, **options):
-    [mismatch] = check_rows(matcher_of({**parse_yaml(text), **options}).rows, "stdout", actual, JUDGE)
+    [mismatch] = check_rows(matcher_of({**parse_yaml(text), **options}).rows, "stdout", actual, CONTEXT)
     return mismatch.fix
 
 
@@ -30,7 +30,7 @@ def updated(text, actual, **options):
         document, document.trail(("rows",))[-1], parse_yaml(text)["rows"], fix.value, fix.is_ordered, False
     )
     new = edited(text, edits)
-    assert not check_rows(matcher_of({**parse_yaml(new), **options}).rows, "stdout", actual, JUDGE)
+    assert not check_rows(matcher_of({**parse_yaml(new), **options}).rows, "stdout", actual, CONTEXT)
     return new.removeprefix("rows: ").removesuffix("\n")
 
 
@@ -98,7 +98,7 @@ def test_parts_of_other_cells():
 @pytest.mark.parametrize("line", ['{"a": {"$is": "uuid"}}', '{"a": [{"b": {"$is": 1, "c": 1}}]}', '{"a": 1, "$is": 1}'])
 def test_data_with_the_key_is_never_written(line):
     table = printed(line)
-    assert as_mappings(table, table.columns, JUDGE) is None
+    assert as_mappings(table, table.columns, CONTEXT) is None
     assert fix_for("rows: [{a: 0}]", table).refusal == (
         "the data has a key $is, which a spec would take for a condition; use 'snapshot: true'"
     )

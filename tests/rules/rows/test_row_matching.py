@@ -196,6 +196,6 @@ def test_each_expected_item_gets_a_candidate_of_its_own_if_it_can():
     chance = random.Random(1)
     for count in itertools.islice(itertools.cycle(range(7)), 200):
         fits = [chance.sample(range(6), chance.randint(0, 3)) for _ in range(count)]
-        owner = assign(count, fits.__getitem__)
+        owner = assign([1] * count, fits.__getitem__, {})
         assert all(actual in fits[expected] for actual, expected in owner.items())
         assert len(owner) == len(set(owner.values())) == most_pairs(count, fits.__getitem__), fits

@@ -11,7 +11,7 @@ from bintest.limits import REPORTED_ROWS
 from bintest.spec.yaml_tree import parse_yaml
 from bintest.text.json.tree import format_json
 
-JUDGE = context_with({"id": "7", "mode": "None"}, secrets={"TOKEN": "hunter2", "PIN": "4711"})
+CONTEXT = context_with({"id": "7", "mode": "None"}, secrets={"TOKEN": "hunter2", "PIN": "4711"})
 STALE = "[{a: 0}]"
 UNWRITABLE = "a value is binary, secret or different in every run; use 'ignore_columns'"
 NOT_AS_CSV = "these rows would not read back from CSV text; write them as a list"
@@ -20,7 +20,7 @@ NOT_AS_CSV = "these rows would not read back from CSV text; write them as a list
 def fix_for(old, actual, **options):
     """`old` is CSV text if it has a line end, and otherwise YAML."""
     rows = matcher_of({"rows": old if "\n" in old else parse_yaml(old), **options}).rows
-    context = JUDGE.replace(expected={rows.expected: Expected(table=sqlite("integer", 0))})
+    context = CONTEXT.replace(expected={rows.expected: Expected(table=sqlite("integer", 0))})
     [mismatch] = check_rows(rows, "stdout", actual, context)
     return mismatch.fix
 
@@ -51,7 +51,7 @@ def rewritten(old, actual, **options):
     ],
 )
 def test_each_value_is_written_as_what_it_is(table, written):
-    assert format_json([row["a"] for row in as_mappings(table, ["a"], JUDGE)]) == written
+    assert format_json([row["a"] for row in as_mappings(table, ["a"], CONTEXT)]) == written
 
 
 @pytest.mark.parametrize(

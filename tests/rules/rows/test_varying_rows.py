@@ -8,7 +8,7 @@ from rules.plain_contexts import context_with
 from rules.tables import postgres, printed, sqlite
 
 from bintest import limits
-from bintest.checks.assignment import assign, assign_shares
+from bintest.checks.assignment import assign
 from bintest.checks.rows.classes import MixedRows
 from bintest.checks.rows.comparing import compared_columns, compared_rows
 from bintest.checks.rows.tables import compare_tables
@@ -21,20 +21,20 @@ from bintest.spec.yaml_tree import parse_yaml
 from bintest.text.scalars import fill_tree
 
 UUID = "123e4567-e89b-12d3-a456-426614174000"
-JUDGE = context_with({"dot": "a.b", "n": "5"}, began=1709208000, now=1709208000)
+CONTEXT = context_with({"dot": "a.b", "n": "5"}, began=1709208000, now=1709208000)
 ANY, BIG, SMALL = "{$is: not_null}", "{$is: {greater_than: 2}}", "{$is: {less_than: 4}}"
 PERSON = record_kind({"age": "integer", "tags": "array of text", "doc": "json", "ok": "boolean"})
 
 
 def written(text):
-    return inline_rows(parse_yaml(text), JUDGE.values, (), is_expected=True)
+    return inline_rows(parse_yaml(text), CONTEXT.values, (), is_expected=True)
 
 
 def of_kind(kind, cell):
     return postgres("", cell).replace(kinds=(kind,))
 
 
-def difference(text, actual, context=JUDGE, **options):
+def difference(text, actual, context=CONTEXT, **options):
     return compare_tables(written(text), actual, RowOptions(**options), context)
 
 
@@ -56,6 +56,22 @@ def fits(cell, value, tolerance):
     if cell in CONDITIONS:
         return value is not None and CONDITIONS[cell](value)
     return cell == value or (None not in (cell, value) and abs(cell - value) <= tolerance)
+
+
+def matching_size(edges):
+    """Find the size of a maximum matching by Kuhn's algorithm, as an independent reference."""
+    owner = {}
+
+    def augments(item, seen):
+        for other in edges[item]:
+            if other not in seen:
+                seen.add(other)
+                if other not in owner or augments(owner[other], seen):
+                    owner[other] = item
+                    return True
+        return False
+
+    return sum(augments(item, set()) for item in range(len(edges)))
 
 
 def random_tables(chance, most):
@@ -139,8 +155,8 @@ def test_as_many_rows_pair_as_can_and_only_cells_that_differ_are_marked(seed):
         form, tolerance = chance.choice(["sqlite", "postgres", "nested"]), chance.choice([0, 1, 2])
         text, table = as_tables(expected, actual, form)
         edges = [[i for i, other in enumerate(actual) if row_fits(row, other, tolerance, form)] for row in expected]
-        most = len(assign(len(expected), edges.__getitem__))
-        columns = compared_columns(written(text), table, table.columns, RowOptions(tolerance=tolerance), JUDGE)
+        most = matching_size(edges)
+        columns = compared_columns(written(text), table, table.columns, RowOptions(tolerance=tolerance), CONTEXT)
         compared = compared_rows(columns, len(expected), len(actual), tolerance)
         assert [len(left) for left in compared.left_over()] == [len(expected) - most, len(actual) - most]
         partners = MixedRows(columns, tolerance).partners()
@@ -158,9 +174,9 @@ def test_shares_get_as_much_as_single_items_would():
         sizes = [chance.randint(1, 4) for _ in range(chance.randint(1, 8))]
         edges = [chance.sample(range(16), chance.randint(0, 6)) for _ in sizes]
         start = {each[0]: share for share, each in enumerate(edges) if each and chance.random() < 0.5}
-        owner = assign_shares(sizes, edges.__getitem__, start)
+        owner = assign(sizes, edges.__getitem__, start)
         singles = [each for each, size in zip(edges, sizes, strict=True) for _ in range(size)]
-        assert len(owner) == len(assign(len(singles), singles.__getitem__))
+        assert len(owner) == matching_size(singles)
         assert all(item in edges[share] for item, share in owner.items())
         assert all([*owner.values()].count(share) <= size for share, size in enumerate(sizes))
 
@@ -276,18 +292,18 @@ def test_rows_in_another_order():
 )
 def test_a_fault_in_a_file_is_told_with_its_place(name, content):
     with pytest.raises(InputError) as raised:
-        compare_tables(read_file(content.encode(), name, None, {}, ()), sqlite(",", (1, 1)), RowOptions(), JUDGE)
+        compare_tables(read_file(content.encode(), name, None, {}, ()), sqlite(",", (1, 1)), RowOptions(), CONTEXT)
     assert str(raised.value) == f"{name}: row 2, column 'a': $is does not know 'uid'; did you mean 'uuid'?"
 
 
 def test_the_rows_to_load_have_no_conditions():
-    assert inline_rows([{"a": {"$is": "${n}"}}], JUDGE.values, ()).rows == [({"$is": "5"},)]
-    assert fill_tree({"$is": "${n}"}, JUDGE.values) == {"$is": "5"}
+    assert inline_rows([{"a": {"$is": "${n}"}}], CONTEXT.values, ()).rows == [({"$is": "5"},)]
+    assert fill_tree({"$is": "${n}"}, CONTEXT.values) == {"$is": "5"}
 
 
 @pytest.mark.parametrize("text", [f"[{{a: {ANY}}}, {{a: {ANY}}}]", f"[{{a: {ANY}}}, {{a: 1}}]"])
-def test_a_judge_may_refuse_a_value(text):
-    context = JUDGE.replace(may_vary=lambda value: value != "3")
+def test_may_vary_can_refuse_a_value(text):
+    context = CONTEXT.replace(may_vary=lambda value: value != "3")
     assert difference(text, sqlite("", 1, 2), context) is None
     assert difference(text, sqlite("", 1, 3), context)
 

@@ -17,32 +17,32 @@ _ALIKE = 0.7
 COMMAND, COMMENT = "command", "comment"
 
 
-def remarks_among(lost: Mapping[int, str], new: Mapping[int, str], are_aligned: bool) -> dict[int, str]:
-    """Give COMMAND or COMMENT for each expected line that looks like one, unless it is output that has changed.
+def stray_lines_among(lost: Mapping[int, str], new: Mapping[int, str], are_aligned: bool) -> dict[int, str]:
+    """Return COMMAND or COMMENT for each expected line that looks like one, unless it is output that has changed.
 
     `lost` are the expected lines that fit no line of the output, and `new` the reverse, each by its place.
     `are_aligned` says that the output has as many lines as were expected.
     """
     plain = {line.rstrip() for line in new.values()}
-    spare = {place: line for place, line in new.items() if _look_of(line)}
-    remarks = {}
+    spare = {place: line for place, line in new.items() if _kind_of(line)}
+    strays = {}
     for place, line in lost.items():
-        if look := _look_of(line):
+        if kind := _kind_of(line):
             successors = (
                 index
                 for index, other in spare.items()
-                if _look_of(other) == look and ((are_aligned and index == place) or _are_alike(line, other))
+                if _kind_of(other) == kind and ((are_aligned and index == place) or _are_alike(line, other))
             )
             if (successor := next(successors, None)) is None:
-                remarks[place] = look
+                strays[place] = kind
             else:
                 del spare[successor]
         elif (annotated := re.fullmatch(_COMMENT_AT_THE_END, line[:500])) and annotated[1] in plain:
-            remarks[place] = COMMENT
-    return remarks
+            strays[place] = COMMENT
+    return strays
 
 
-def _look_of(line: str) -> str | None:
+def _kind_of(line: str) -> str | None:
     return COMMAND if re.match(_PROMPT, line[:200]) else COMMENT if re.match(_COMMENT, line[:200]) else None
 
 
