@@ -23,7 +23,6 @@ _TYPES = {
 
 
 class DuckdbDialect(Dialect):
-    sqlglot_name = "duckdb"
     # With strings in which a backslash escapes, and those between dollar signs.
     quoted = Dialect.quoted + r"|(?<![\w$])(?:[eE]'(?:\\.|''|[^\\'])*+'?|(?P<tag>\$(?!\d)\w*\$).*?(?:(?P=tag)|\Z))"
     nests_comments = True

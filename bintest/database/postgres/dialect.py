@@ -26,7 +26,6 @@ _TYPES = {
 
 
 class PostgresDialect(Dialect):
-    sqlglot_name = "postgres"
     quoted = rf"{Dialect.quoted}|(?<![\w$])(?:{_ESCAPE_STRING}|{_DOLLAR_STRING})"
     nests_comments = True
 
