@@ -63,7 +63,7 @@ class TimedOut(RunError):
     """Raised when a query or a regex exceeds the timeout, which fails an assertion."""
 
 
-class Missing(RunError):
+class NoSuchDatabase(RunError):
     """Raised when a database does not exist."""
 
 
@@ -77,7 +77,7 @@ class Interrupted(RunError):
 
 
 # The errors that a spec, a program or the machine can cause. Any other exception is a bug in bintest.
-TROUBLE = (RunError, InputError, OSError, UnicodeError)
+EXPECTED_ERRORS = (RunError, InputError, OSError, UnicodeError)
 
 
 def describe(error: Exception) -> str:
@@ -89,7 +89,7 @@ def describe(error: Exception) -> str:
     return str(error)
 
 
-def describe_fault(error: Exception) -> str:
+def describe_internal_error(error: Exception) -> str:
     """Describe a bug in bintest, leaving out the exception's message, which might hold a secret."""
     import traceback
 

@@ -5,13 +5,13 @@ from typing import Any
 from bintest.checks.matchers import CLAUSES, check_conditions
 from bintest.spec.build_values import as_tuple
 from bintest.spec.expectations import Clause, Matcher, Query, RowOptions, Rows, RowSet, Snapshot
-from bintest.spec.keys import Diagnostics, Given, Keys
+from bintest.spec.keys import Diagnostics, Keys, RawMapping
 from bintest.spec.source import Where
 
 _ROW_FILES = (".csv", ".tsv", ".json", ".jsonl", ".yaml", ".parquet")
 
 
-def build_matcher(data: str | Given, where: Where, diagnostics: Diagnostics) -> Matcher:
+def build_matcher(data: str | RawMapping, where: Where, diagnostics: Diagnostics) -> Matcher:
     if isinstance(data, str):
         return Matcher(where=where, clauses=(Clause(where=where, kind="equals", value=data),))
     with Keys(data, where, diagnostics) as keys:
@@ -79,7 +79,7 @@ def take_query(keys: Keys, database: str) -> Query:
     )
 
 
-def build_params(params: Given, where: Where, diagnostics: Diagnostics) -> Given:
+def build_params(params: RawMapping, where: Where, diagnostics: Diagnostics) -> RawMapping:
     for name, value in params.items():
         if isinstance(value, dict | list):
             hint = "write it as text, such as '{1,2}' for an array or '[1, 2]' for JSON"
@@ -87,6 +87,6 @@ def build_params(params: Given, where: Where, diagnostics: Diagnostics) -> Given
     return params
 
 
-def _csv(data: Given, where: Where, diagnostics: Diagnostics) -> Given:
+def _csv(data: RawMapping, where: Where, diagnostics: Diagnostics) -> RawMapping:
     with Keys(data, where, diagnostics) as keys:
         return {key: keys.take(key) for key in keys.among("delimiter", "null", "encoding")}

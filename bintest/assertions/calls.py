@@ -6,7 +6,7 @@ from bintest.checks.mismatch import Mismatch, resolve_count
 from bintest.effects.probe import Effects
 from bintest.effects.services import Call, Calls
 from bintest.spec.expectations import Count, Dependency
-from bintest.spec.keys import Diagnostics, Given
+from bintest.spec.keys import Diagnostics, RawMapping
 from bintest.spec.source import Where
 from bintest.text.decoding import to_bytes
 from bintest.text.display import counted
@@ -14,7 +14,7 @@ from bintest.text.variables import fill
 from bintest.text.words import join_words
 
 
-def build(value: Given, where: Where, _: Diagnostics) -> list[Assertion]:
+def build(value: RawMapping, where: Where, _: Diagnostics) -> list[Assertion]:
     return [
         Called(where=where / name, label=f"calls.{name}", calls=Calls(program=name), expected=expected)
         for name, expected in value.items()

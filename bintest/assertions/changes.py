@@ -17,7 +17,7 @@ from bintest.effects.probe import Effects, Probe
 from bintest.sandbox.trees import differences, empty_folder_differences
 from bintest.spec.build_values import as_tuple
 from bintest.spec.expectations import Count, Dependency, RowSet, TableChange
-from bintest.spec.keys import Diagnostics, Given, Keys
+from bintest.spec.keys import Diagnostics, Keys, RawMapping
 from bintest.spec.source import Where
 from bintest.text.display import listed
 from bintest.text.globs import matches_path
@@ -27,7 +27,7 @@ _WAYS = ("added", "modified", "removed")
 _FLAGS = ("created", "altered", "dropped")
 
 
-def build(value: Given, where: Where, diagnostics: Diagnostics) -> list[Assertion]:
+def build(value: RawMapping, where: Where, diagnostics: Diagnostics) -> list[Assertion]:
     """Build the sections of `changes`. One with no value says that nothing changed."""
     with Keys(value, where, diagnostics) as keys:
         sections: list[Assertion] = [_build_folder(keys, key) for key in ("files", "home") if key in keys]
@@ -54,7 +54,7 @@ def _build_folder(changes: Keys, key: str) -> Assertion:
     return ChangedFiles(where=changes.where, label=f"changes.{key}", probe=probe, folder=folder, patterns=patterns)
 
 
-def _build_table(data: Given, where: Where, diagnostics: Diagnostics, database: str) -> TableChange:
+def _build_table(data: RawMapping, where: Where, diagnostics: Diagnostics, database: str) -> TableChange:
     rows: dict[str, Count | RowSet] = {}
     with Keys(data, where, diagnostics) as keys:
         for way in _WAYS:

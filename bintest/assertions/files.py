@@ -7,15 +7,15 @@ from typing import Any
 from bintest import limits
 from bintest.assertions.assertion import Assertion
 from bintest.assertions.building import build_matcher
-from bintest.checks.absent_paths import slips_in_path, warn_if_deeper
+from bintest.checks.absent_paths import path_warnings, warn_if_deeper
 from bintest.checks.context import MatchContext
 from bintest.checks.matchers import check_matcher
 from bintest.checks.mismatch import Mismatch
-from bintest.effects.paths import AtPath, Entry, Sighting
+from bintest.effects.paths import AtPath, PathEntry, PathLookup
 from bintest.effects.probe import Effects
 from bintest.errors import InputError
 from bintest.spec.expectations import Matcher
-from bintest.spec.keys import Diagnostics, Given, Keys, each
+from bintest.spec.keys import Diagnostics, Keys, RawMapping, each
 from bintest.spec.modes import build_mode
 from bintest.spec.source import Where
 from bintest.text.display import listed
@@ -28,7 +28,7 @@ def build(value: list[Any], where: Where, diagnostics: Diagnostics) -> list[Asse
     return [build_file(data, place, diagnostics) for data, place in each(value, where)]
 
 
-def build_file(data: Given, where: Where, diagnostics: Diagnostics) -> "File":
+def build_file(data: RawMapping, where: Where, diagnostics: Diagnostics) -> "File":
     with Keys(data, where, diagnostics) as keys:
         exists, contents = keys.take("exists", True), keys.build("contents", build_matcher)
         mode, decompress = keys.build("mode", build_mode), keys.take("decompress")
@@ -57,7 +57,7 @@ class File(Assertion):
         return [self.contents] if self.contents else []
 
     def lints(self, names: Container[str]) -> Iterable[tuple[Where, str]]:
-        return () if self.path.is_to_exist else slips_in_path(self.where / "path", self.path.written, names)
+        return () if self.path.is_to_exist else path_warnings(self.where / "path", self.path.written, names)
 
     def probes(self) -> list[AtPath]:
         return [self.path]
@@ -65,28 +65,28 @@ class File(Assertion):
     def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
         return self.judge_lookup(effects.of(self.path), context)
 
-    def judge_lookup(self, sighting: Sighting, context: MatchContext) -> list[Mismatch]:
-        if sighting.entry is None:
-            return self._judge_glob(sighting, context)
-        entry = sighting.entry
+    def judge_lookup(self, lookup: PathLookup, context: MatchContext) -> list[Mismatch]:
+        if lookup.entry is None:
+            return self._judge_glob(lookup, context)
+        entry = lookup.entry
         if entry.kind in _WHY_MISSING:
             note = f"{entry.name} {_WHY_MISSING[entry.kind]}"
-            return [self._mismatch(note).replace(facts=sighting.neighbours)] if self.path.is_to_exist else []
+            return [self._mismatch(note).replace(facts=lookup.neighbours)] if self.path.is_to_exist else []
         if not self.path.is_to_exist:
             return [self._mismatch(f"{entry.name} exists, but should not")]
         mismatches = self._judge_contents(entry, context)
         mismatches = [mismatch.replace(facts=(("File", entry.name), *mismatch.facts)) for mismatch in mismatches]
         return self._judge_modes([(entry.name, entry.mode)]) + mismatches
 
-    def _judge_glob(self, sighting: Sighting, context: MatchContext) -> list[Mismatch]:
-        warn_if_deeper(self.where, self.path.written, sighting.given, sighting.all_paths, context)
-        if bool(sighting.names) == self.path.is_to_exist and not self.contents:
-            return self._judge_modes(zip(sighting.names, map(sighting.modes.get, sighting.matches or ()), strict=True))
+    def _judge_glob(self, lookup: PathLookup, context: MatchContext) -> list[Mismatch]:
+        warn_if_deeper(self.where, self.path.written, lookup.given, lookup.all_paths, context)
+        if bool(lookup.names) == self.path.is_to_exist and not self.contents:
+            return self._judge_modes(zip(lookup.names, map(lookup.modes.get, lookup.matches or ()), strict=True))
         wanted = "at least one" if self.path.is_to_exist else "none"
-        names = listed(sighting.names, limits.REPORTED_PATHS) or "nothing"
-        note = f"{os.path.normpath(sighting.given)} matches {names}, but must match "
+        names = listed(lookup.names, limits.REPORTED_PATHS) or "nothing"
+        note = f"{os.path.normpath(lookup.given)} matches {names}, but must match "
         note += "exactly one, to check its contents" if self.contents else wanted
-        return [self._mismatch(note).replace(facts=sighting.neighbours)]
+        return [self._mismatch(note).replace(facts=lookup.neighbours)]
 
     def _judge_modes(self, modes: Iterable[tuple[str, int | None]]) -> list[Mismatch]:
         if self.mode is None:
@@ -99,7 +99,7 @@ class File(Assertion):
         note = f"expected the mode {self.mode:03o}, but {listed(others, limits.REPORTED_PATHS)}"
         return [self._mismatch(note).replace(where=self.where / "mode")] if others else []
 
-    def _judge_contents(self, entry: Entry, context: MatchContext) -> list[Mismatch]:
+    def _judge_contents(self, entry: PathEntry, context: MatchContext) -> list[Mismatch]:
         if self.contents is None:
             return []
         if entry.content is None:

@@ -6,11 +6,11 @@ from bintest.checks.mismatch import Mismatch
 from bintest.effects.probe import Effects
 from bintest.effects.services import FixtureFailure
 from bintest.spec.expectations import Dependency
-from bintest.spec.keys import Diagnostics, Given
+from bintest.spec.keys import Diagnostics, RawMapping
 from bintest.spec.source import Where
 
 
-def build(value: Given, where: Where, _: Diagnostics) -> list[Assertion]:
+def build(value: RawMapping, where: Where, _: Diagnostics) -> list[Assertion]:
     return [
         FixtureAssertion(
             where=where / name, label=f"fixtures.{name}", probe=FixtureFailure(fixture=name, expected=expected)

@@ -7,7 +7,7 @@ from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Mismatch, from_error
 from bintest.effects.probe import Effects
 from bintest.effects.watcher import Finished
-from bintest.errors import TROUBLE
+from bintest.errors import EXPECTED_ERRORS
 from bintest.spec.expectations import Expect
 
 
@@ -34,7 +34,7 @@ def judge_assertion(assertion: Assertion, effects: Effects, context: MatchContex
     """Check one assertion. An error becomes a mismatch, so that the others are still checked."""
     try:
         mismatches = assertion.judge(effects, context)
-    except TROUBLE as error:
+    except EXPECTED_ERRORS as error:
         mismatches = [from_error(error, assertion.where, assertion.label)]
     return [mismatch.replace(facts=assertion.facts(effects, context, mismatch.facts)) for mismatch in mismatches]
 

@@ -9,7 +9,7 @@ from bintest.assertions.assertion import Assertion
 from bintest.assertions.ending import ExitCode
 from bintest.frozen import Frozen
 from bintest.spec.expectations import Expect, expect_of
-from bintest.spec.keys import Build, Diagnostics, Given, Keys
+from bintest.spec.keys import Builder, Diagnostics, Keys, RawMapping
 from bintest.spec.model import Command
 from bintest.spec.source import Where
 
@@ -56,7 +56,7 @@ def kind_of(assertion: Assertion) -> AssertionKind:
     return KINDS.get(assertion.key) or _TRANSCRIPT[assertion.key]
 
 
-def build_expect(data: Given, where: Where, diagnostics: Diagnostics, command: Command | None) -> Expect:
+def build_expect(data: RawMapping, where: Where, diagnostics: Diagnostics, command: Command | None) -> Expect:
     assertions: list[Assertion] = []
     with Keys(data, where, diagnostics) as keys:
         for key in filter(data.__contains__, KINDS):
@@ -67,6 +67,6 @@ def build_expect(data: Given, where: Where, diagnostics: Diagnostics, command: C
 
 
 @functools.cache
-def _builder(module: str) -> Build[Iterable[Assertion]]:
-    build: Build[Iterable[Assertion]] = importlib.import_module(f"bintest.assertions.{module}").build
+def _builder(module: str) -> Builder[Iterable[Assertion]]:
+    build: Builder[Iterable[Assertion]] = importlib.import_module(f"bintest.assertions.{module}").build
     return build

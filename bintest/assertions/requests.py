@@ -13,7 +13,7 @@ from bintest.effects.probe import Effects
 from bintest.effects.services import Requests
 from bintest.frozen import Frozen
 from bintest.spec.expectations import Count, Dependency, Matcher
-from bintest.spec.keys import Diagnostics, Given, Keys, each
+from bintest.spec.keys import Diagnostics, Keys, RawMapping, each
 from bintest.spec.routes import RequestPattern, take_fields, take_pattern
 from bintest.spec.source import Where
 from bintest.text.decoding import to_bytes
@@ -29,7 +29,7 @@ class ExpectedRequest(Frozen):
     body: Matcher | None
 
 
-def build(value: Given, where: Where, diagnostics: Diagnostics) -> list[Assertion]:
+def build(value: RawMapping, where: Where, diagnostics: Diagnostics) -> list[Assertion]:
     return [
         Requested(
             where=where / name,
@@ -45,7 +45,7 @@ def _expected(value: Any, where: Where, diagnostics: Diagnostics) -> Count | lis
     return [_request(*item, diagnostics) for item in each(value, where)] if isinstance(value, list) else value
 
 
-def _request(data: Given, where: Where, diagnostics: Diagnostics) -> ExpectedRequest:
+def _request(data: RawMapping, where: Where, diagnostics: Diagnostics) -> ExpectedRequest:
     with Keys(data, where, diagnostics) as keys:
         pattern = take_pattern(keys).replace(headers=take_fields(keys, "headers"))
         return ExpectedRequest(pattern=pattern, body=keys.build("body", build_matcher))

@@ -8,11 +8,11 @@ from bintest.checks.mismatch import Mismatch
 from bintest.effects.probe import Effects
 from bintest.effects.services import ServiceLog, StepLog
 from bintest.spec.expectations import Dependency, Matcher
-from bintest.spec.keys import Diagnostics, Given
+from bintest.spec.keys import Diagnostics, RawMapping
 from bintest.spec.source import Where
 
 
-def build(value: Given, where: Where, diagnostics: Diagnostics) -> list[Assertion]:
+def build(value: RawMapping, where: Where, diagnostics: Diagnostics) -> list[Assertion]:
     kind, log = (LoggedInStep, StepLog) if where.key == "logs" else (Logged, ServiceLog)
     return [
         kind(

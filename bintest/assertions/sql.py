@@ -13,10 +13,10 @@ from bintest.checks.mismatch import Facts, Mismatch, resolve_count
 from bintest.checks.rows.results import SHAPES, check_result_snapshot, check_shape
 from bintest.checks.rows.tables import check_rows
 from bintest.effects.probe import Effects, Probe
-from bintest.effects.queries import DatabaseFacts, QueryAnswer, Rejection, RowCount, TablePresence
+from bintest.effects.queries import DatabaseFacts, QueryProbe, Rejection, RowCount, TablePresence
 from bintest.rows.table import as_client_text
 from bintest.spec.expectations import Count, Matcher, Query, RowOptions, Rows, RowSet, Snapshot
-from bintest.spec.keys import Diagnostics, Given, Keys, each
+from bintest.spec.keys import Diagnostics, Keys, RawMapping, each
 from bintest.spec.source import Where
 from bintest.text.decoding import to_bytes
 from bintest.text.display import counted, listed
@@ -35,7 +35,7 @@ def build(value: list[Any], where: Where, diagnostics: Diagnostics) -> list[Asse
     return [_build_item(data, place, diagnostics) for data, place in each(value, where)]
 
 
-def _build_item(data: Given, where: Where, diagnostics: Diagnostics) -> Assertion:
+def _build_item(data: RawMapping, where: Where, diagnostics: Diagnostics) -> Assertion:
     with Keys(data, where, diagnostics) as keys:
         if "schema" in keys or "same_as" in keys:
             from bintest.assertions.schemas import take_item
@@ -53,23 +53,23 @@ def _build_item(data: Given, where: Where, diagnostics: Diagnostics) -> Assertio
         if error := keys.build("error", build_matcher):
             return IsRejected(where=where, label=label, probe=Rejection(query=query), error=error)
         rows = take_rows(keys, query.database)
-        gives = Gives(
+        check = QueryCheck(
             where=where,
             label=label,
-            probe=QueryAnswer(query=query, is_typed=rows is not None),
+            probe=QueryProbe(query=query, is_typed=rows is not None),
             returns=keys.build("returns", build_matcher),
             shapes={key: keys.take(key) for key in SHAPES if key in keys},
             rows=rows,
             snapshot=take_snapshot(keys),
             snapshot_options=take_row_options(keys),
         )
-        if not (gives.returns or gives.shapes or gives.rows or gives.snapshot):
+        if not (check.returns or check.shapes or check.rows or check.snapshot):
             keys.report("this query checks nothing; add an expectation such as 'returns' or 'rows'")
-        return gives
+        return check
 
 
 class _OfDatabase(Assertion):
-    probe: TablePresence | RowCount | Rejection | QueryAnswer
+    probe: TablePresence | RowCount | Rejection | QueryProbe
 
     def queries(self) -> list[Query]:
         return [self.probe.query]
@@ -137,8 +137,8 @@ class IsRejected(_OfDatabase):
         return check_matcher(self.error, self.label, to_bytes(error), context)
 
 
-class Gives(_OfDatabase):
-    probe: QueryAnswer
+class QueryCheck(_OfDatabase):
+    probe: QueryProbe
     returns: Matcher | None
     shapes: Mapping[str, bool]
     rows: Rows | None

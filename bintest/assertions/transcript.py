@@ -3,12 +3,12 @@
 from bintest.assertions.assertion import Assertion
 from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Mismatch, from_error
-from bintest.checks.transcripts.output import Comparison
+from bintest.checks.transcripts.output import OutputComparison
 from bintest.checks.transcripts.replies import Reply
 from bintest.effects.probe import Effects
 from bintest.effects.transcripts import FinishedShell
 from bintest.errors import TimedOut
-from bintest.spec.transcripts import Entry, Transcript
+from bintest.spec.transcripts import Transcript, TranscriptEntry
 from bintest.text.display import counted, describe_status
 
 SKIP = 80
@@ -34,15 +34,17 @@ class AsTranscribed(Assertion):
             return [Mismatch(where=at.where, assertion="shell", note=note, skips=True)]
         if self._ends_by_itself(shell):
             replies.append(Reply(output=shell.replies.rest, status=0))
-        strays = [Mismatch(where=each.where, assertion="format", note=each.advice) for each in self.transcript.strays]
-        refusal = f"the line at {strays[0].where} is out of place" if strays else None
+        misplaced = [
+            Mismatch(where=each.where, assertion="format", note=each.advice) for each in self.transcript.misplaced
+        ]
+        refusal = f"the line at {misplaced[0].where} is out of place" if misplaced else None
         mismatches = []
         for entry, reply in zip(entries, replies, strict=False):
             context.warn_of_secrets(
                 entry.where, "the output", reply.output, "\n".join(entry.expected), _AGAINST_SECRETS
             )
             try:
-                comparison = Comparison(entry, reply, self.transcript.is_cram, context)
+                comparison = OutputComparison(entry, reply, self.transcript.is_cram, context)
                 if not comparison.holds():
                     mismatches.append(comparison.mismatch(refusal))
                     if not (refusal or comparison.has_right_code):
@@ -53,7 +55,7 @@ class AsTranscribed(Assertion):
                 mismatches.append(from_error(error, entry.where, self.label))
         if shell.cause or len(replies) < len(entries):
             mismatches.append(self._cut_short(shell, at))
-        return sorted(strays + mismatches, key=lambda mismatch: mismatch.where.path)
+        return sorted(misplaced + mismatches, key=lambda mismatch: mismatch.where.path)
 
     def _ends_by_itself(self, shell: FinishedShell) -> bool:
         """Tell whether the last command ended the shell, as `exit 0` does, which leaves nothing unchecked."""
@@ -62,7 +64,7 @@ class AsTranscribed(Assertion):
         words = " ".join(entries[-1].command).replace(";", " ").split()
         return is_at_last and not (shell.cause or shell.outcome.status) and not {"exit", "exec"}.isdisjoint(words)
 
-    def _cut_short(self, shell: FinishedShell, at: Entry) -> Mismatch:
+    def _cut_short(self, shell: FinishedShell, at: TranscriptEntry) -> Mismatch:
         entries, replies = self.transcript.entries, shell.replies
         output = (("Output", replies.rest),) if replies.rest else ()
         mismatch = Mismatch(where=at.where, assertion="shell", output=output, is_error=shell.is_error)

@@ -6,7 +6,7 @@ from bintest import limits
 from bintest.assertions.assertion import Assertion
 from bintest.assertions.building import take_snapshot
 from bintest.assertions.files import File, build_file
-from bintest.checks.absent_paths import slips_in_path, warn_if_deeper
+from bintest.checks.absent_paths import path_warnings, warn_if_deeper
 from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Mismatch
 from bintest.checks.snapshots import check_snapshot
@@ -14,13 +14,13 @@ from bintest.effects.probe import Effects
 from bintest.effects.trees import InTree, MissingTree, Tree
 from bintest.spec.build_values import as_tuple
 from bintest.spec.expectations import Matcher, Snapshot
-from bintest.spec.keys import Diagnostics, Given, Keys
+from bintest.spec.keys import Diagnostics, Keys, RawMapping
 from bintest.spec.source import Where
 from bintest.text.display import listed
 from bintest.text.globs import is_glob, matches_path
 
 
-def build(value: Given, where: Where, diagnostics: Diagnostics) -> list[Assertion]:
+def build(value: RawMapping, where: Where, diagnostics: Diagnostics) -> list[Assertion]:
     with Keys(value, where, diagnostics) as keys:
         contains, excludes = keys.build_each("contains", build_file), as_tuple(keys.take("excludes"))
         is_exact, snapshot = keys.take("exact", False), take_snapshot(keys)
@@ -53,7 +53,7 @@ class TreeContents(Assertion):
 
     def lints(self, names: Container[str]) -> Iterator[tuple[Where, str]]:
         for index, path in enumerate(self.tree.unwanted):
-            yield from slips_in_path(self.where / "excludes" / index, path, names)
+            yield from path_warnings(self.where / "excludes" / index, path, names)
 
     def probes(self) -> list[InTree]:
         return [self.tree]
@@ -64,8 +64,8 @@ class TreeContents(Assertion):
             note = f"the root {tree.given} {'is not a folder' if tree.exists else 'does not exist'}"
             return [Mismatch(where=self.where / "root", assertion=self.label, note=note, facts=tree.neighbours)]
         mismatches = []
-        for file, sighting in zip(self.contains, tree.sightings, strict=True):
-            mismatches += file.judge_lookup(sighting, context)
+        for file, lookup in zip(self.contains, tree.lookups, strict=True):
+            mismatches += file.judge_lookup(lookup, context)
         mismatches += self._excluded(tree, context)
         if self.is_exact and (others := [path for path in tree.files if not _is_covered(path, tree.wanted_paths)]):
             note = f"files that are not listed: {listed(others, limits.REPORTED_PATHS)}"

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 
 from bintest.disk import shown_path
 from bintest.load.discovery import SIDECARS, Chain, Discovery
-from bintest.spec.findings import Findings
+from bintest.spec.problem_log import ProblemLog
 from bintest.text.globs import is_glob, matches_at_any_depth
 
 _WELL_KNOWN = r"(?i)readme|licen[cs]e|copying|notice|authors|changes|changelog|cmakelists|constraints|requirements.*"
@@ -16,7 +16,7 @@ def abandoned_baselines(
     folders: Iterable[str], texts: Collection[str], is_snapshot: Callable[[str], bool]
 ) -> list[str]:
     """Return a warning for each baseline that has no script, unless one of `texts` names it."""
-    discovery, warnings = Discovery(Findings()), []
+    discovery, warnings = Discovery(ProblemLog()), []
     for folder in sorted(set(folders)):
         for path in _without_a_script(folder, discovery.chain(folder)):
             name = os.path.basename(path)

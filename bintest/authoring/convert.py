@@ -10,10 +10,10 @@ from bintest.load.conform import conform
 from bintest.load.discovery import is_suite_name
 from bintest.load.documents import load_spec, load_suite
 from bintest.sandbox.trees import copy_tree
-from bintest.spec.findings import Findings
 from bintest.spec.modes import with_modes_as_written
 from bintest.spec.parse import parse_strictly, read_source
-from bintest.spec.source import KeyPath, Source, Where, dotted
+from bintest.spec.problem_log import ProblemLog
+from bintest.spec.source import KeyPath, SourceFile, Where, dotted
 from bintest.text.json.tree import from_python
 from bintest.text.scalars import is_null
 
@@ -42,16 +42,16 @@ def convert(origin: str, target: str) -> list[str]:
     kind = "suite" if is_suite_name(os.path.basename(origin)) else "spec"
     if (kind == "suite") != is_suite_name(os.path.basename(target)):
         raise usage_error("a suite file is named bintest.yaml or bintest.toml, and a spec is not")
-    findings = Findings()
-    (load_suite if kind == "suite" else load_spec)(origin, findings)
-    findings.raise_problems()
+    log = ProblemLog()
+    (load_suite if kind == "suite" else load_spec)(origin, log)
+    log.raise_problems()
     source = read_source(origin)
     tree = _typed(source, kind)
     if syntax == "toml":
         tree = _without_empty({key: value for key, value in tree.items() if not key.startswith("x-")}, ())
     try:
         text = to_spec_text(tree, syntax)
-        difference = first_difference(tree, _typed(Source(target, text), kind))
+        difference = first_difference(tree, _typed(SourceFile(target, text), kind))
     except InputError as error:
         raise SpecError([Problem(file=source.name, message=f"cannot convert it: {error}")]) from None
     if difference is not None:
@@ -61,7 +61,7 @@ def convert(origin: str, target: str) -> list[str]:
     return [f"Wrote {shown_path(target)}.", *_notes(source, target)]
 
 
-def _typed(source: Source, kind: str) -> Any:
+def _typed(source: SourceFile, kind: str) -> Any:
     """Parse a spec with the schema's types, so that a bare 010 stays text where text is expected."""
     return from_python(with_modes_as_written(conform(parse_strictly(source) or {}, kind)[0], Where(source)))
 
@@ -89,7 +89,7 @@ def _without_null_cells(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return [{name: cell for name, cell in row.items() if not (is_null(cell) and name in named)} for row in rows]
 
 
-def _notes(source: Source, target: str) -> list[str]:
+def _notes(source: SourceFile, target: str) -> list[str]:
     notes = []
     old, new = (os.path.join(os.path.dirname(p), SNAPSHOT_FOLDER, os.path.basename(p)) for p in (source.path, target))
     if os.path.isdir(old) and not os.path.lexists(new):

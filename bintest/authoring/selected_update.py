@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 from bintest.authoring.update import Updates
 from bintest.checks.mismatch import Fix
 from bintest.engine.context.options import RunListener
-from bintest.plan.earlier import WithEarlier, why_lacking
+from bintest.plan.earlier import WidenedSelection, why_blocked
 from bintest.plan.model import PlannedFile, PlannedTest
 from bintest.results import FileResult, RunResult, TestResult
-from bintest.spec.source import Source
+from bintest.spec.source import SourceFile
 
 
 class SelectedUpdates(Updates, RunListener):
@@ -17,19 +17,19 @@ class SelectedUpdates(Updates, RunListener):
     An earlier test that is red for more than a stale value is reported, and ends the updates of its file.
     """
 
-    def __init__(self, sources: Iterable[str], earlier: WithEarlier, listener: RunListener) -> None:
+    def __init__(self, sources: Iterable[str], earlier: WidenedSelection, listener: RunListener) -> None:
         super().__init__(sources)
         self._earlier, self._listener = earlier, listener
         self._added = {test.id: test for file in earlier.files for test in file.tests if test.id in earlier.added}
         # For each run of a file: the first of its added tests that was red.
-        self._red: dict[tuple[Source, str | None], str] = {}
+        self._red: dict[tuple[SourceFile, str | None], str] = {}
 
     def apply(self, fix: Fix, test: PlannedTest) -> str | None:
         # Nothing is written, but its later steps go on, as they would in an update of the whole file.
         if test.id in self._added:
             return None
-        if barred := self._earlier.lacking.get(test.id):
-            return why_lacking(barred)
+        if barred := self._earlier.blocked_by.get(test.id):
+            return why_blocked(barred)
         if red := self._red.get(_run_of(test)):
             return f"the earlier test '{red}' is red, and this one may depend on it; fix that test first"
         return super().apply(fix, test)
@@ -61,5 +61,5 @@ class SelectedUpdates(Updates, RunListener):
         return file.replace(tests=tuple(test for test in file.tests if test.is_red or test.id not in self._added))
 
 
-def _run_of(test: PlannedTest) -> tuple[Source, str | None]:
+def _run_of(test: PlannedTest) -> tuple[SourceFile, str | None]:
     return test.test.source, test.settings.driver

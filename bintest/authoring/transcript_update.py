@@ -3,12 +3,12 @@
 from bintest.checks.mismatch import Fix
 from bintest.disk import write_atomically
 from bintest.errors import InputError
-from bintest.spec.source import Source
-from bintest.spec.transcripts import read_saved
+from bintest.spec.source import SourceFile
+from bintest.spec.transcripts import read_transcript_file
 
 
 class TranscriptUpdate:
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: SourceFile) -> None:
         self.fixes: list[Fix] = []
         self._source = source
 
@@ -17,7 +17,7 @@ class TranscriptUpdate:
         return None
 
     def write(self) -> None:
-        saved = read_saved(self._source.path)
+        saved = read_transcript_file(self._source.path)
         if saved.text != self._source.text:
             raise InputError("the file has changed since it was loaded")
         lines = saved.text.split("\n")

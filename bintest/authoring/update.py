@@ -14,7 +14,7 @@ from bintest.checks.mismatch import Fix
 from bintest.disk import shown_path, why_unwritable, write_atomically
 from bintest.errors import InputError, RunError, describe
 from bintest.plan.model import PlannedTest
-from bintest.spec.source import KeyPath, Source, dotted
+from bintest.spec.source import KeyPath, SourceFile, dotted
 from bintest.spec.transcripts import SYNTAX as TRANSCRIPT
 from bintest.spec.yaml_tree import parse_yaml
 
@@ -58,7 +58,7 @@ class Updates:
                 return describe(error)
             return self._stage(fix)
 
-    def agree(self, source: Source, ran: Sequence[PlannedTest]) -> Mapping[Fix, str]:
+    def agree(self, source: SourceFile, ran: Sequence[PlannedTest]) -> Mapping[Fix, str]:
         refusals: dict[Fix, str] = {}
         with self._lock:
             for proposals in self._proposals.pop(source.path, {}).values():
@@ -66,7 +66,7 @@ class Updates:
                     refusals.update((fix, refusal) for _, fix in proposals)
         return refusals
 
-    def finish_file(self, source: Source) -> None:
+    def finish_file(self, source: SourceFile) -> None:
         with self._lock:
             update = self._specs.pop(source.path, None)
         if update and update.fixes:
@@ -118,7 +118,7 @@ def _label(fix: Fix) -> str:
 
 
 class _SpecUpdate:
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: SourceFile) -> None:
         self.fixes: list[Fix] = []
         self._edits: list[Edit] = []
         self._file = EncodedFile(source)

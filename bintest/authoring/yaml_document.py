@@ -11,7 +11,7 @@ import yaml
 from bintest.disk import read_bytes, write_atomically
 from bintest.errors import InputError
 from bintest.frozen import Frozen
-from bintest.spec.source import KeyPath, Source
+from bintest.spec.source import KeyPath, SourceFile
 from bintest.spec.yaml_tree import Loader
 from bintest.text.decoding import decode, detect_encoding, unix_lines
 
@@ -35,7 +35,7 @@ def edited(text: str, edits: Iterable[Edit]) -> str:
 class EncodedFile:
     """The encoding, byte-order mark and line ends that a source has on disk."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: SourceFile) -> None:
         self._source = source
         self._data = read_bytes(source.path)
         self._mark, self._encoding = detect_encoding(self._data)

@@ -9,7 +9,7 @@ from bintest.text.globs import matches_at_any_depth
 from bintest.text.variables import unbraced_names
 
 
-def slips_in_path(where: Where, path: str, names: Container[str]) -> Iterator[tuple[Where, str]]:
+def path_warnings(where: Where, path: str, names: Container[str]) -> Iterator[tuple[Where, str]]:
     if re.search(r"(?<![$\[])\{[^{}]*,[^{}]*\}", path):
         yield where, f"a glob has no {{a,b}}, so {path} matches nothing; list each, or write [{{] for a brace"
     for name in unbraced_names(path):

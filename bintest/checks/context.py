@@ -7,7 +7,7 @@ from bintest.checks.portability import Portability
 from bintest.disk import shown_path
 from bintest.errors import RunError
 from bintest.frozen import Frozen
-from bintest.spec.expectations import Outside, RowSet
+from bintest.spec.expectations import ExternalSource, RowSet
 from bintest.spec.model import EMPTY
 from bintest.spec.source import Where
 from bintest.text.decoding import Data, to_bytes, to_text
@@ -30,7 +30,7 @@ class Expected(Frozen):
     content: bytes | None = None
     table: "Table | None" = None
     # Why it cannot be used. That is reported only if a check comes to need it.
-    trouble: Exception | None = None
+    error: Exception | None = None
 
 
 class CheckLog:
@@ -53,7 +53,7 @@ class MatchContext(Frozen):
     # Why some of those could not be worked out.
     unresolved: Mapping[str, Exception] = EMPTY
     secrets: tuple[str, ...]
-    expected: Mapping[Outside, Expected]
+    expected: Mapping[ExternalSource, Expected]
     # Whether a mismatch should come with what would make it hold, for --update.
     makes_fixes: bool
     # The file whose contents are being checked.
@@ -96,13 +96,13 @@ class MatchContext(Frozen):
                     f"{forbidding}, and to allow it, hide it with 'redact'",
                 )
 
-    def stored(self, source: Outside) -> Expected:
+    def stored(self, source: ExternalSource) -> Expected:
         expected = self.expected[source]
         if self.subject and self.subject == expected.identity:
             name = shown_path(expected.path)
             raise RunError(f"{name} would be compared with itself; keep the expected data in another file")
-        if expected.trouble:
-            raise expected.trouble
+        if expected.error:
+            raise expected.error
         return expected
 
     def expected_rows(self, rows: RowSet, columns: Collection[str]) -> "Table":

@@ -29,7 +29,7 @@ def spread(commits: int, limit: int) -> list[int]:
     return [1 + place * (commits - 1) // max(count - 1, 1) for place in range(count)]
 
 
-def how_they_differ(
+def commit_differences(
     usual: Sequence[Commit], number: int, later: Sequence[Commit], ending: str, blank: Mismatch, mask: Mask
 ) -> Mismatch | None:
     """Report how the commits of a later run differ from those of the usual run, if they do.

@@ -14,7 +14,7 @@ from bintest.errors import InputError, Interrupted, RunError
 from bintest.frozen import Frozen
 from bintest.spec.build_values import build_json_path, build_pattern
 from bintest.spec.expectations import Clause, Matcher, SchemaFile
-from bintest.spec.keys import Build, Diagnostics, Keys, each
+from bintest.spec.keys import Builder, Diagnostics, Keys, each
 from bintest.spec.source import Where
 from bintest.text.decoding import Data, to_bytes, to_text
 from bintest.text.wildcards import fits_every_text
@@ -24,7 +24,7 @@ Items = Iterator[tuple[Any, Where]]
 
 
 class ClauseKind(Frozen):
-    read: Build[Items]
+    read: Builder[Items]
     check: Callable[[Clause, str, Data, MatchContext], Mismatch | None]
 
 
@@ -124,7 +124,7 @@ def _schema(value: Any, where: Where, diagnostics: Diagnostics) -> Items:
     yield read_schema(value, where, diagnostics), where
 
 
-def doubts_about(matcher: Matcher) -> Iterator[tuple[Where, str]]:
+def matcher_warnings(matcher: Matcher) -> Iterator[tuple[Where, str]]:
     """Yield a matcher's warnings at load. Those about a schema in a file come when it is read."""
     for clause in matcher.clauses:
         if clause.kind == "json_schema" and clause.value and not isinstance(clause.value, SchemaFile):

@@ -2,7 +2,7 @@
 
 from bintest.checks.context import MatchContext
 from bintest.text.display import counted
-from bintest.text.times import moment_of
+from bintest.text.times import parse_time
 
 # Clocks differ a little, and a time may be rounded.
 _LEEWAY = 1
@@ -11,7 +11,7 @@ _UNITS = ((86400, "day"), (3600, "hour"), (60, "minute"))
 
 
 def is_recent(text: str, context: MatchContext) -> bool:
-    if not (read := moment_of(text)):
+    if not (read := parse_time(text)):
         return False
     (moment, precision), clock = read, context.clock
     if context.began - max(_LEEWAY, precision) <= moment <= context.now + _LEEWAY:
@@ -21,7 +21,7 @@ def is_recent(text: str, context: MatchContext) -> bool:
 
 
 def why_not_recent(text: str, context: MatchContext) -> str:
-    if not (read := moment_of(text)):
+    if not (read := parse_time(text)):
         return "it cannot be read as a time"
     moment, clock = read[0], context.clock
     if clock is not None:

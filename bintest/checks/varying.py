@@ -17,7 +17,7 @@ from bintest.text.display import suggestion
 from bintest.text.numbers import finite, number_key
 from bintest.text.patterns import TimedSearches, check_pattern, fill_pattern
 from bintest.text.scalars import IS, is_null
-from bintest.text.times import moment_of
+from bintest.text.times import parse_time
 from bintest.text.variables import fill, names_in
 
 _WORDS = ("not_null", "uuid", "recent")
@@ -111,7 +111,7 @@ def _bound(key: str, written: str, values: Mapping[str, str]) -> Bound:
     text = fill(written, values).strip()
     if (number := _number(text)) is not None and number.is_finite():
         return number
-    if moment := moment_of(text):
+    if moment := parse_time(text):
         return moment[0]
     if unknown := [name for name in names_in(written) if name not in values]:
         raise InputError(f"${{{unknown[0]}}} is not a named value here{suggestion(unknown[0], values)}")
@@ -181,7 +181,7 @@ class IsCondition:
     def _size(self, text: str) -> Bound | None:
         if self._bound_type is Decimal:
             return None if type(text) is str else _number(text)
-        return moment[0] if (moment := moment_of(text)) else None
+        return moment[0] if (moment := parse_time(text)) else None
 
     def _is_within_bounds(self, text: str) -> bool:
         size, low, high = self._size(text), self._low, self._high

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from bintest.authoring.auditing.findings import Audit
 from bintest.authoring.auditing.text import audit_text
 from bintest.cli.shared import interruptible, sandbox_options
-from bintest.cli.streams import Stream
+from bintest.cli.streams import Writer
 from bintest.engine.context.options import Options, RunListener
 from bintest.engine.loader import Plan
 from bintest.plan.model import PlannedFile, by_name
@@ -18,7 +18,7 @@ from bintest.results import FileResult
 from bintest.sandbox.processes.interrupts import Stop
 
 
-def run_audit(arguments: Namespace, plan: Plan, out: Stream, err: Stream) -> int:
+def run_audit(arguments: Namespace, plan: Plan, out: Writer, err: Writer) -> int:
     options = sandbox_options(arguments, err).replace(jobs=arguments.jobs, serial=arguments.serial)
     status = None
     if arguments.deep and err.is_terminal and not (arguments.passthrough or arguments.debug):
@@ -54,7 +54,7 @@ def _audit(arguments: Namespace, plan: Plan, options: Options, stop: Stop) -> Au
 class _FileCounter(RunListener):
     """Prints a line for each finished file, for a log in which no status line can be redrawn."""
 
-    def __init__(self, err: Stream) -> None:
+    def __init__(self, err: Writer) -> None:
         self._err = err
         self._runs = 0
         self._unfinished: set[str] = set()

@@ -4,7 +4,7 @@ import json
 from argparse import Namespace
 from typing import TYPE_CHECKING
 
-from bintest.cli.streams import Stream
+from bintest.cli.streams import Writer
 from bintest.errors import SpecError
 from bintest.report.json_report import as_json, report_of
 from bintest.results import RunResult
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from bintest.engine.loader import Plan
 
 
-def validate_command(arguments: Namespace, out: Stream, _: Stream) -> int:
+def validate_command(arguments: Namespace, out: Writer, _: Writer) -> int:
     from bintest.engine.loader import load_plan
     from bintest.report.excerpts import problem_lines
     from bintest.report.human import warning_lines
@@ -41,7 +41,7 @@ def validate_command(arguments: Namespace, out: Stream, _: Stream) -> int:
     return 0
 
 
-def list_command(arguments: Namespace, out: Stream, _: Stream) -> int:
+def list_command(arguments: Namespace, out: Writer, _: Writer) -> int:
     from bintest.report.plan_report import plan_report
 
     if (plan := _plan_unless_reported(arguments, out)) is None:
@@ -57,14 +57,14 @@ def list_command(arguments: Namespace, out: Stream, _: Stream) -> int:
     return 0
 
 
-def audit_command(arguments: Namespace, out: Stream, err: Stream) -> int:
+def audit_command(arguments: Namespace, out: Writer, err: Writer) -> int:
     from bintest.cli.audit_command import run_audit
 
     plan = _plan_unless_reported(arguments, out)
     return 2 if plan is None else run_audit(arguments, plan, out, err)
 
 
-def record_command(arguments: Namespace, out: Stream, err: Stream) -> int:
+def record_command(arguments: Namespace, out: Writer, err: Writer) -> int:
     from bintest.authoring.recorder.recording import record
     from bintest.authoring.recorder.request import RecordRequest, piped_input
     from bintest.cli.shared import interruptible
@@ -88,28 +88,28 @@ def record_command(arguments: Namespace, out: Stream, err: Stream) -> int:
     return 128 + stop.signal if stop.signal else 0
 
 
-def init_command(arguments: Namespace, out: Stream, _: Stream) -> int:
+def init_command(arguments: Namespace, out: Writer, _: Writer) -> int:
     from bintest.authoring.init import init
 
     out.say(init(arguments.path))
     return 0
 
 
-def convert_command(arguments: Namespace, out: Stream, _: Stream) -> int:
+def convert_command(arguments: Namespace, out: Writer, _: Writer) -> int:
     from bintest.authoring.convert import convert
 
     out.say(*convert(arguments.origin, arguments.target))
     return 0
 
 
-def schema_command(arguments: Namespace, out: Stream, _: Stream) -> int:
+def schema_command(arguments: Namespace, out: Writer, _: Writer) -> int:
     from bintest.load.schemas import load_schema
 
     out.write(json.dumps(load_schema(arguments.kind), indent=1) + "\n")
     return 0
 
 
-def _plan_unless_reported(arguments: Namespace, out: Stream) -> "Plan | None":
+def _plan_unless_reported(arguments: Namespace, out: Writer) -> "Plan | None":
     """Return the plan. If specs are invalid, raise, or under `-o json` print the problems and return None."""
     from bintest.cli.shared import selected_plan
 
@@ -122,6 +122,6 @@ def _plan_unless_reported(arguments: Namespace, out: Stream) -> "Plan | None":
         return None
 
 
-def _problems_as_json(error: SpecError, out: Stream) -> int:
+def _problems_as_json(error: SpecError, out: Writer) -> int:
     out.write(as_json(report_of(RunResult(problems=error.problems, warnings=error.warnings))))
     return 2

@@ -7,7 +7,7 @@ import sys
 from typing import TYPE_CHECKING, NoReturn
 
 if TYPE_CHECKING:
-    from bintest.cli.streams import Stream
+    from bintest.cli.streams import Writer
 
 # Each command is the function `<name>_command` in this module of the package.
 _MODULES = {"run": "run_command", "up": "up"}
@@ -29,7 +29,7 @@ def console_main() -> NoReturn:
     os._exit(code)
 
 
-def main(words: list[str], out: "Stream", err: "Stream") -> int:
+def main(words: list[str], out: "Writer", err: "Writer") -> int:
     from bintest.cli.flags import Exit
     from bintest.errors import InputError, RunError, SpecError, describe
 
@@ -59,7 +59,7 @@ def main(words: list[str], out: "Stream", err: "Stream") -> int:
     return code
 
 
-def _dispatch(words: list[str], out: "Stream", err: "Stream") -> int:
+def _dispatch(words: list[str], out: "Writer", err: "Writer") -> int:
     import importlib
 
     from bintest import __version__
@@ -81,11 +81,11 @@ def _dispatch(words: list[str], out: "Stream", err: "Stream") -> int:
     return code
 
 
-def _report_fault(fault: Exception, in_full: bool, err: "Stream") -> None:
+def _report_fault(fault: Exception, in_full: bool, err: "Writer") -> None:
     import traceback
 
-    from bintest.errors import describe_fault
+    from bintest.errors import describe_internal_error
 
-    err.say(describe_fault(fault))
+    err.say(describe_internal_error(fault))
     if in_full:
         err.say("".join(traceback.format_exception(fault)))

@@ -5,7 +5,7 @@ from argparse import Namespace
 
 from bintest.api import execute, seed_for
 from bintest.cli.shared import interruptible, plan_or_problems, sandbox_options
-from bintest.cli.streams import Stream, write_to_device
+from bintest.cli.streams import Writer, write_to_device
 from bintest.disk import write_atomically
 from bintest.engine.context.options import Options
 from bintest.engine.loader import Plan
@@ -21,7 +21,7 @@ from bintest.sandbox.processes.interrupts import Deadline, Stop
 _READER_WAIT = 10
 
 
-def run_command(arguments: Namespace, out: Stream, err: Stream) -> int:
+def run_command(arguments: Namespace, out: Writer, err: Writer) -> int:
     if arguments.update and arguments.repeat > 1:
         raise usage_error("--update and --repeat do not go together")
     refuse_unwritable([path for _, path in arguments.report])
@@ -35,7 +35,7 @@ def run_command(arguments: Namespace, out: Stream, err: Stream) -> int:
         return _run_once(arguments, plan, stop, out, err)
 
 
-def _run_once(arguments: Namespace, plan: Plan | SpecError, stop: Stop, out: Stream, err: Stream) -> int:
+def _run_once(arguments: Namespace, plan: Plan | SpecError, stop: Stop, out: Writer, err: Writer) -> int:
     style = Style(has_diffs=not arguments.no_diff, verbosity=arguments.verbose - arguments.quiet)
     shown = style.replace(has_color=out.has_color(arguments.color))
     is_human = arguments.output == "human"
@@ -64,7 +64,7 @@ def _run_once(arguments: Namespace, plan: Plan | SpecError, stop: Stop, out: Str
     return 128 + stop.signal if stop.signal else result.exit_code or int(bool(faults))
 
 
-def _options(arguments: Namespace, err: Stream) -> Options:
+def _options(arguments: Namespace, err: Writer) -> Options:
     return sandbox_options(arguments, err).replace(
         jobs=arguments.jobs,
         serial=arguments.serial,
@@ -79,10 +79,10 @@ def _options(arguments: Namespace, err: Stream) -> Options:
     )
 
 
-def _write_report(path: str, text: str, out: Stream, deadline: Deadline) -> str | None:
+def _write_report(path: str, text: str, out: Writer, deadline: Deadline) -> str | None:
     try:
         if path in ("/dev/stdout", "/dev/stderr"):
-            (out if path == "/dev/stdout" else Stream(2)).write(text)
+            (out if path == "/dev/stdout" else Writer(2)).write(text)
         elif is_device(path):
             write_to_device(path, text.encode(), deadline)
         else:

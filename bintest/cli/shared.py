@@ -5,7 +5,7 @@ import os
 from argparse import Namespace
 from collections.abc import Iterator
 
-from bintest.cli.streams import Stream
+from bintest.cli.streams import Writer
 from bintest.engine.context.options import Options
 from bintest.engine.loader import Plan, load_plan, select_tests
 from bintest.errors import SpecError
@@ -35,7 +35,7 @@ def plan_or_problems(arguments: Namespace) -> Plan | SpecError:
         return error
 
 
-def sandbox_options(arguments: Namespace, err: Stream) -> Options:
+def sandbox_options(arguments: Namespace, err: Writer) -> Options:
     return Options(
         owns_process=True,
         calls_hooks=not arguments.no_hooks,

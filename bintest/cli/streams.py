@@ -16,7 +16,7 @@ _READER_CHECK = 0.02
 _AFTER_A_SIGNAL = 0.5
 
 
-class Stream:
+class Writer:
     def __init__(self, descriptor: int) -> None:
         self.descriptor = descriptor
         # Why writing stopped. A reader that has gone, as with `| head`, wanted no more.
@@ -73,7 +73,7 @@ def _open_if_read(path: str) -> int | None:
     return None
 
 
-def claim_standard_streams() -> tuple[Stream, Stream]:
+def claim_standard_streams() -> tuple[Writer, Writer]:
     """Return stdout and stderr, and send what plugins print to stderr, so that stdout holds only the report."""
     # A closed one would be given to the next file that is opened.
     while (spare := os.open(os.devnull, os.O_RDWR)) < 3:
@@ -81,4 +81,4 @@ def claim_standard_streams() -> tuple[Stream, Stream]:
     os.close(spare)
     stdout = os.dup(1)
     os.dup2(2, 1)
-    return Stream(stdout), Stream(2)
+    return Writer(stdout), Writer(2)

@@ -5,9 +5,9 @@ import time
 from argparse import Namespace
 from collections.abc import Sequence
 
-from bintest.checks.blame import Failed
+from bintest.checks.failures import Failed
 from bintest.cli.shared import interruptible, sandbox_options
-from bintest.cli.streams import Stream
+from bintest.cli.streams import Writer
 from bintest.engine.context.scope import Scope
 from bintest.engine.file_runs import FileRun
 from bintest.engine.loader import load_plan
@@ -20,7 +20,7 @@ from bintest.report.style import Style
 from bintest.results import TestResult
 
 
-def up_command(arguments: Namespace, out: Stream, err: Stream) -> int:
+def up_command(arguments: Namespace, out: Writer, err: Writer) -> int:
     plan = load_plan([arguments.spec], not arguments.no_plugins)
     if (count := len(by_name(plan.files))) > 1:
         raise usage_error(f"'up' takes one spec file, and {arguments.spec} has {count}")
@@ -55,12 +55,16 @@ def _chosen(runs: Sequence[PlannedFile], driver: str | None) -> PlannedFile:
     raise usage_error(f"--driver {cause}")
 
 
-def _stay_up(file: FileRun, out: Stream, err: Stream) -> None:
+def _stay_up(file: FileRun, out: Writer, err: Writer) -> None:
     scope = file.enter()
     out.say(*(f"{name}={_quoted(value)}" for name, value in _variables(scope).items()))
     on_driver = f" on {driver} (--driver chooses)" if (driver := file.file.settings.driver) else ""
     err.say(f"{file.file.name} is up{on_driver}; Ctrl-C takes it down.")
-    while not (troubles := [trouble for service in scope.services.values() if (trouble := service.trouble())]):
+    while not (
+        troubles := [
+            health_failure for service in scope.services.values() if (health_failure := service.health_failure())
+        ]
+    ):
         scope.resources.deadline().wait(time.monotonic() + 0.5)
     raise Failed(troubles[0])
 

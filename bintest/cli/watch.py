@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 
 from bintest.cli.folder_watchers import FolderWatchers
 from bintest.cli.shared import plan_or_problems
-from bintest.cli.streams import Stream
+from bintest.cli.streams import Writer
 from bintest.disk import is_within, shown_path
 from bintest.engine.loader import DEFAULT_PATHS, Loader, Plan
 from bintest.errors import SpecError
@@ -19,7 +19,7 @@ from bintest.spec.source import format_of
 from bintest.text.variables import fill
 
 
-def watch(arguments: Namespace, run: Callable[[Plan | SpecError], int], stop: Stop, err: Stream) -> int:
+def watch(arguments: Namespace, run: Callable[[Plan | SpecError], int], stop: Stop, err: Writer) -> int:
     watched = _Watched(arguments, stop)
     while stop.signal is None:
         plan = plan_or_problems(arguments)

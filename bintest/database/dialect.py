@@ -70,6 +70,6 @@ class Dialect(abc.ABC):
         """Convert a column of a Table to what the driver's `insert` needs."""
         return cells
 
-    def judges_itself(self, text: str, kind: str) -> bool:
+    def can_parse(self, text: str, kind: str) -> bool:
         """Tell whether a cell that bintest cannot read may go to the database, which will not misread it."""
         return False

@@ -4,19 +4,19 @@ import abc
 from typing import TYPE_CHECKING, Any
 
 from bintest.database.interfaces.loader import TableLoader
-from bintest.errors import Missing, RunError
+from bintest.errors import NoSuchDatabase, RunError
 from bintest.frozen import Frozen
 from bintest.sandbox.checkpoints import Resource
 from bintest.sandbox.processes.interrupts import Deadline
 
 if TYPE_CHECKING:
+    from bintest.database.context import DriverContext
     from bintest.database.server_based.leases import Lease
-    from bintest.database.site import Site
     from bintest.database.traffic import Relay
     from bintest.rows.state import State
 
 
-class NotKept(RunError):
+class CopyNotSaved(RunError):
     """A failure to save a copy of a database, which says nothing about the tests."""
 
 
@@ -66,14 +66,14 @@ class Driver(TableLoader, Resource[Any]):
         try:
             with self.use(deadline):
                 return self.read_state(has_rows, has_counts, earlier)
-        except Missing:
+        except NoSuchDatabase:
             return NOTHING
 
     def into_template(self, deadline: Deadline) -> Template:
         """Take a last checkpoint, for other databases to start from. Only `close` is called afterwards."""
         return Template(checkpoint=self.checkpoint(deadline))
 
-    def open_relay(self, site: "Site") -> None:
+    def open_relay(self, ctx: "DriverContext") -> None:
         """Change the `values` so that commands connect through a relay. Only for a kind that `has_relay`."""
         raise NotImplementedError
 

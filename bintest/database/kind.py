@@ -8,15 +8,15 @@ import importlib.util
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from bintest.database.original import Copy, Original
+from bintest.database.original import CopyValues, Original
 from bintest.errors import Unavailable
 from bintest.spec.model import EMPTY, Database
 
 if TYPE_CHECKING:
+    from bintest.database.context import DriverContext
     from bintest.database.driver import Driver, Template
     from bintest.database.option_files import OptionPlaces
     from bintest.database.seed import Seed, SeedRequest
-    from bintest.database.site import Site
     from bintest.sandbox.folders import Sandbox
 
 # Runs an `init` on a server that starts from this image, or with None on the server that its url names.
@@ -41,11 +41,11 @@ class Kind(abc.ABC):
     # A table in this schema goes by its name alone.
     default_schema: str | None = None
     # Unreachable values, for those variables that would, left unset, make a client try the machine's own server.
-    dead_ends: Mapping[str, str] = EMPTY
+    dummy_values: Mapping[str, str] = EMPTY
     # What a message calls one of the `misleading_variables`.
     variable_noun: str | None = None
     # What takes the place of the host's `locator` beside another driver, if a client would guess one in its absence.
-    dead_locator: str | None = None
+    dummy_locator: str | None = None
     # The variables by which a client finds its option files.
     option_file_variables: tuple[str, ...] = ()
     is_file = False
@@ -53,7 +53,7 @@ class Kind(abc.ABC):
     takes_extensions = False
     # Whether a database with no url is on a server, which has a `version` and `settings`.
     provides_a_server = False
-    snapshots_users_own = False
+    can_checkpoint_unisolated = False
     # Whether commands can connect through a relay, which `statements` and `crash` need.
     has_relay = False
     # A pattern for what a client prints when `read_only_variables` stood in its way.
@@ -62,14 +62,14 @@ class Kind(abc.ABC):
     binary_header: bytes | None = None
 
     @abc.abstractmethod
-    def connect(self, url: str, site: "Site") -> "Driver":
+    def connect(self, url: str, ctx: "DriverContext") -> "Driver":
         """Connect to a database of the user's, as it is."""
 
     @abc.abstractmethod
-    def make(self, definition: Database, url: str | None, start: "Template | None", site: "Site") -> "Driver":
+    def make(self, definition: Database, url: str | None, start: "Template | None", ctx: "DriverContext") -> "Driver":
         """Make a database of bintest's own, which starts empty, from its `template`, or from what `init` built."""
 
-    def start_for(self, definition: Database, site: "Site", initialise: "Initialise") -> "Template":
+    def start_for(self, definition: Database, ctx: "DriverContext", initialise: "Initialise") -> "Template":
         """Return what the `init` of a definition builds. A layer asks this for all its databases before making any."""
         return initialise(None)
 
@@ -89,15 +89,15 @@ class Kind(abc.ABC):
     def original(self, url: str, sandbox: "Sandbox", template: str | None = None) -> Original | None:
         """Return what commands must be kept from, if anything: the url's database, or else the `template` beside it."""
 
-    def nowhere(self) -> Copy:
+    def absent_values(self) -> CopyValues:
         """Return the named values of a database that does not exist."""
-        return {**dict.fromkeys(self.values, UNSET), **self.dead_ends}
+        return {**dict.fromkeys(self.values, UNSET), **self.dummy_values}
 
     def misleading_variables(self, databases: Sequence[Database], names: Iterable[str]) -> list[str]:
         """List the host's variables that would send a command to another database than these, or keep it out."""
         return []
 
-    def past_option_files(self, database: Database, places: "OptionPlaces") -> Mapping[str, str]:
+    def option_file_overrides(self, database: Database, places: "OptionPlaces") -> Mapping[str, str]:
         """Return the variables that keep the user's option files from sending a client to another database."""
         return EMPTY
 

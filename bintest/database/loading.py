@@ -42,7 +42,7 @@ class Load(Frozen):
 
 
 def load_rows(driver: TableLoader, load: Load) -> None:
-    """Load rows into a table, within `tentatively`."""
+    """Load rows into a table, within `transaction`."""
     name, defaults = load.table, load.defaults
     quoted = driver.find_table(name)
     target = driver.columns_of(quoted) if quoted else None
@@ -153,7 +153,7 @@ def _checked(rows: Table, index: int, cells: Sequence[Any], kind: str, dialect: 
         if (
             text is not None
             and READERS[kind](text) is None
-            and not dialect.judges_itself(text, kind)
+            and not dialect.can_parse(text, kind)
             and (kind in MOMENTS or text.lower() not in ("true", "false"))
         ):
             raise InputError(f"{rows.place(cells.index(text), index)}: '{text}' is not {_WORDS[kind]}")

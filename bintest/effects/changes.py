@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Literal
 
 from bintest.checks.mismatch import Facts
-from bintest.effects.probe import Change, ChangeProbe, Look, Probe, T
-from bintest.errors import Missing
+from bintest.effects.probe import Change, ChangeProbe, Probe, ProbeContext, T
+from bintest.errors import NoSuchDatabase
 from bintest.resources.view import Resources
 from bintest.sandbox.trees import Digests, Fingerprint, fingerprints
 from bintest.spec.source import Where
@@ -33,7 +33,7 @@ class FolderPath(Probe[str]):
     where: Where
     folder: Folder
 
-    def after(self, context: Look) -> str:
+    def after(self, context: ProbeContext) -> str:
         if self.folder == "home":
             context.resources.warn_if_home_is_elsewhere(self.where)
         return path_of(self.folder, context.resources)
@@ -54,7 +54,7 @@ class DatabaseChanges(ChangeProbe[T]):
         try:
             with driver.use(resources.deadline()):
                 return self.read(driver, start.before if start else None)
-        except Missing:
+        except NoSuchDatabase:
             # One that is there neither before nor after is more likely misnamed than unchanged.
             if start and start.was_absent:
                 raise

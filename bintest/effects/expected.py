@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 from bintest.checks.context import Expected
 from bintest.disk import identity, is_within, read_bytes, shown_path, signature
-from bintest.effects.probe import Look, Probe
-from bintest.errors import TROUBLE, RunError
+from bintest.effects.probe import Probe, ProbeContext
+from bintest.errors import EXPECTED_ERRORS, RunError
 from bintest.plan.model import PlannedTest
 from bintest.plan.snapshots import snapshot_path
 from bintest.resources.view import Resources
@@ -27,7 +27,7 @@ class StoredSnapshot(Probe[Expected]):
         path = snapshot_path(self.test, self.snapshot, resources.values)
         return {path: signature(path)}
 
-    def after(self, context: Look) -> Expected:
+    def after(self, context: ProbeContext) -> Expected:
         path = snapshot_path(self.test, self.snapshot, context.resources.values)
         _refuse_if_in_sandbox(context.resources, path)
         file = Expected(path=path, identity=identity(path))
@@ -35,8 +35,8 @@ class StoredSnapshot(Probe[Expected]):
             if not (self.was_updated and self.was_updated(path)):
                 _refuse_if_written(context, path)
             return file.replace(content=read_bytes(path)) if file.identity else file
-        except TROUBLE as error:
-            return file.replace(trouble=error)
+        except EXPECTED_ERRORS as error:
+            return file.replace(error=error)
 
 
 class ExpectedData(Probe[Expected]):
@@ -50,7 +50,7 @@ class ExpectedData(Probe[Expected]):
                 return {self._path(resources): signature(self._path(resources))}
         return {}
 
-    def after(self, context: Look) -> Expected:
+    def after(self, context: ProbeContext) -> Expected:
         resources = context.resources
         if isinstance(self.source, RowSet) and self.source.query:
             from bintest.effects.queries import run_query
@@ -64,9 +64,9 @@ class ExpectedData(Probe[Expected]):
             return file.replace(content=read_bytes(path))
         except FileNotFoundError:
             cause = f"{shown_path(path)} does not exist; expected data is read from beside the spec"
-            return file.replace(trouble=RunError(cause))
-        except TROUBLE as error:
-            return file.replace(trouble=error)
+            return file.replace(error=RunError(cause))
+        except EXPECTED_ERRORS as error:
+            return file.replace(error=error)
 
     def _path(self, resources: Resources) -> str:
         return os.path.normpath(os.path.join(self.source.where.source.folder, resources.path(self.source.path or "")))
@@ -79,6 +79,6 @@ def _refuse_if_in_sandbox(resources: Resources, path: str) -> None:
         )
 
 
-def _refuse_if_written(context: Look, path: str) -> None:
+def _refuse_if_written(context: ProbeContext, path: str) -> None:
     if context.before and path in context.before and signature(path) != context.before[path]:
         raise RunError(f"the command itself wrote {shown_path(path)}, so it cannot serve as expected data")

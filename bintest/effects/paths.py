@@ -9,7 +9,7 @@ from typing import Literal
 from bintest.checks.context import Identity
 from bintest.checks.mismatch import Facts
 from bintest.disk import read_bytes
-from bintest.effects.probe import Look, Probe
+from bintest.effects.probe import Probe, ProbeContext
 from bintest.frozen import Frozen
 from bintest.resources.view import Resources
 from bintest.sandbox.trees import paths_matching, walk
@@ -22,7 +22,7 @@ from bintest.text.variables import split_at_references
 _NEIGHBOURS = 20
 
 
-class Entry(Frozen):
+class PathEntry(Frozen):
     # From the working folder, if it is in there.
     name: str
     # Absolute and normalised.
@@ -35,7 +35,7 @@ class Entry(Frozen):
     content: bytes | None = None
 
 
-class Sighting(Frozen):
+class PathLookup(Frozen):
     # The path with its variables replaced.
     given: str
     # The same, absolute and normalised.
@@ -49,14 +49,14 @@ class Sighting(Frozen):
     # The permissions of each match but a link to nothing, if they were asked for.
     modes: Mapping[str, int] = EMPTY
     # What the path names, if that is one thing.
-    entry: Entry | None = None
+    entry: PathEntry | None = None
     # What the nearest folder holds, if something was to be there and is not.
     neighbours: Facts = ()
     # Every path below the root, if a glob that names no folder was to match nothing, and did.
     all_paths: tuple[str, ...] = ()
 
 
-class AtPath(Probe[Sighting]):
+class AtPath(Probe[PathLookup]):
     where: Where
     written: str
     # If it is to be absent, a link counts as there whatever it points to.
@@ -64,41 +64,41 @@ class AtPath(Probe[Sighting]):
     reads_content: bool
     reads_modes: bool = False
 
-    def after(self, context: Look) -> Sighting:
+    def after(self, context: ProbeContext) -> PathLookup:
         return self.below("", context.resources)
 
-    def below(self, root: str, resources: Resources) -> Sighting:
+    def below(self, root: str, resources: Resources) -> PathLookup:
         given = os.path.join(root, checked_path(resources, self.written, self.where))
-        sighting = Sighting(given=given, path=os.path.normpath(resources.sandbox.path(given)))
+        lookup = PathLookup(given=given, path=os.path.normpath(resources.sandbox.path(given)))
         pattern = _glob_pattern(resources, self.written, root)
         if pattern is None:
-            return self._with_entry(sighting, given, resources)
+            return self._with_entry(lookup, given, resources)
         matches = paths_matching(pattern)
         names = tuple(path.removeprefix(f"{resources.sandbox.work}/") for path in matches)
         modes = _modes_of(matches) if self.reads_modes else EMPTY
-        sighting = sighting.replace(pattern=pattern, matches=matches, names=names, modes=modes)
+        lookup = lookup.replace(pattern=pattern, matches=matches, names=names, modes=modes)
         if matches:
             is_read = self.reads_content and len(names) == 1
-            return self._with_entry(sighting, names[0], resources) if is_read else sighting
+            return self._with_entry(lookup, names[0], resources) if is_read else lookup
         if self.is_to_exist:
-            return sighting.replace(neighbours=neighbours(resources, resources.sandbox.path(given)))
+            return lookup.replace(neighbours=neighbours(resources, resources.sandbox.path(given)))
         if "/" in self.written:
-            return sighting
-        return sighting.replace(all_paths=tuple(name for name, _ in walk(resources.sandbox.path(root))))
+            return lookup
+        return lookup.replace(all_paths=tuple(name for name, _ in walk(resources.sandbox.path(root))))
 
-    def _with_entry(self, sighting: Sighting, given: str, resources: Resources) -> Sighting:
+    def _with_entry(self, lookup: PathLookup, given: str, resources: Resources) -> PathLookup:
         path = resources.sandbox.path(given)
-        entry = Entry(name=os.path.normpath(given), path=os.path.normpath(path), kind="nothing")
+        entry = PathEntry(name=os.path.normpath(given), path=os.path.normpath(path), kind="nothing")
         status = status_of(path, follows_link=self.is_to_exist)
         if status is None:
             entry = entry.replace(kind="broken link") if os.path.islink(path) else entry
-            return sighting.replace(entry=entry, neighbours=neighbours(resources, path) if self.is_to_exist else ())
+            return lookup.replace(entry=entry, neighbours=neighbours(resources, path) if self.is_to_exist else ())
         if stat.S_ISREG(status.st_mode):
             content = read_bytes(path) if self.reads_content else None
             entry = entry.replace(kind="file", identity=(status.st_dev, status.st_ino), content=content)
         else:
             entry = entry.replace(kind="folder" if stat.S_ISDIR(status.st_mode) else "other")
-        return sighting.replace(entry=entry.replace(mode=stat.S_IMODE(status.st_mode)))
+        return lookup.replace(entry=entry.replace(mode=stat.S_IMODE(status.st_mode)))
 
 
 def _modes_of(paths: list[str]) -> dict[str, int]:

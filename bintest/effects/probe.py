@@ -12,7 +12,7 @@ from bintest.resources.view import Resources
 T = TypeVar("T")
 
 
-class Look(Frozen):
+class ProbeContext(Frozen):
     """What a probe is given once the command has ended."""
 
     resources: Resources
@@ -35,7 +35,7 @@ class Probe(Frozen, Generic[T], abc.ABC):
         return None
 
     @abc.abstractmethod
-    def after(self, context: Look) -> T:
+    def after(self, context: ProbeContext) -> T:
         """Return the result, as a value that holds on to no file, process or connection."""
 
     def facts(self, resources: Resources) -> Facts:
@@ -67,7 +67,7 @@ class ChangeProbe(Probe[Change[T]]):
     def state(self, resources: Resources, start: "Change[T] | None" = None) -> Mapping[str, T] | None:
         """Read the entries, or return None if their container is missing. The second call is given the `start`."""
 
-    def after(self, context: Look) -> Change[T]:
+    def after(self, context: ProbeContext) -> Change[T]:
         start: Change[T] = context.before
         return start.replace(after=self.state(context.resources, start) or {})
 

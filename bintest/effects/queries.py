@@ -7,7 +7,7 @@ from bintest.database.sql_clock import freeze_time
 from bintest.database.sql_files import decode_sql
 from bintest.database.sql_text import has_order
 from bintest.disk import read_bytes
-from bintest.effects.probe import Look, Probe
+from bintest.effects.probe import Probe, ProbeContext
 from bintest.errors import InputError, RunError
 from bintest.frozen import Frozen
 from bintest.resources.view import Resources
@@ -25,7 +25,7 @@ class DatabaseFacts(Probe[Facts]):
 
     database: str
 
-    def after(self, context: Look) -> Facts:
+    def after(self, context: ProbeContext) -> Facts:
         return context.resources.database_facts(self.database)
 
 
@@ -40,7 +40,7 @@ class TablePresence(Probe[TableLookup]):
     query: Query
     is_to_exist: bool
 
-    def after(self, context: Look) -> TableLookup:
+    def after(self, context: ProbeContext) -> TableLookup:
         with context.resources.connected(self.query.database) as driver:
             name = context.resources.expand(self.query.table or "")
             exists = driver.find_table(name) is not None
@@ -51,7 +51,7 @@ class TablePresence(Probe[TableLookup]):
 class RowCount(Probe[int]):
     query: Query
 
-    def after(self, context: Look) -> int:
+    def after(self, context: ProbeContext) -> int:
         with context.resources.connected(self.query.database) as driver:
             count = driver.count(_table(context.resources, driver, self.query))
             _warn_if_hidden(context.resources, driver, self.query, count)
@@ -63,7 +63,7 @@ class Rejection(Probe[str | None]):
 
     query: Query
 
-    def after(self, context: Look) -> str | None:
+    def after(self, context: ProbeContext) -> str | None:
         with context.resources.connected(self.query.database) as driver:
             text = query_text(context.resources, driver, self.query)
             try:
@@ -74,7 +74,7 @@ class Rejection(Probe[str | None]):
 
     def _try(self, resources: Resources, driver: CatalogReader, text: str) -> None:
         try:
-            with driver.tentatively():
+            with driver.transaction():
                 _result(resources, driver, self.query, text, is_typed=False, needs_rows=False)
                 driver.check_deferred()
         except Rejected as error:
@@ -83,39 +83,39 @@ class Rejection(Probe[str | None]):
             _result(resources, driver, self.query, text, is_typed=False, needs_rows=False)
 
 
-class Answer(Frozen):
+class QueryResult(Frozen):
     # The statement as it was sent.
     text: str
     table: Table
     is_ordered: bool
 
 
-class QueryAnswer(Probe[Answer]):
+class QueryProbe(Probe[QueryResult]):
     """Runs a query for its result. What it writes is kept only if its assertion holds."""
 
     query: Query
     is_typed: bool
 
-    def after(self, context: Look) -> Answer:
+    def after(self, context: ProbeContext) -> QueryResult:
         resources, query = context.resources, self.query
         with resources.connected(query.database) as driver:
             text = query_text(resources, driver, query)
-            with driver.tentatively():
+            with driver.transaction():
                 table = _result(resources, driver, query, text, self.is_typed)
                 _warn_if_hidden(resources, driver, query, len(table.rows))
-                answer = Answer(text=text, table=table, is_ordered=has_order(text, driver.dialect))
+                answer = QueryResult(text=text, table=table, is_ordered=has_order(text, driver.dialect))
                 # A server may run a CTE that nothing selects.
                 if not driver.has_written() or (context.would_hold and context.would_hold(answer) and not query.cte):
-                    driver.keep()
+                    driver.commit()
         return answer
 
 
 def run_query(resources: Resources, query: Query, deadline: Deadline, is_typed: bool = False) -> Table:
     """Run a query and keep what it writes, as with INSERT ... RETURNING, unless it turns out to have no result."""
     driver = resources.driver(query.database)
-    with driver.use(deadline), driver.tentatively():
+    with driver.use(deadline), driver.transaction():
         result = _result(resources, driver, query, query_text(resources, driver, query), is_typed)
-        driver.keep()
+        driver.commit()
     return result
 
 

@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING
 
 from bintest.effects.changes import DatabaseChanges
-from bintest.effects.probe import Change, Look, Probe
-from bintest.errors import Missing
+from bintest.effects.probe import Change, Probe, ProbeContext
+from bintest.errors import NoSuchDatabase
 from bintest.frozen import Frozen
 from bintest.resources.view import Resources
 from bintest.rows.schema import Schema, SchemaObject
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 class SchemaNow(Probe[Schema]):
     database: str
 
-    def after(self, context: Look) -> Schema:
+    def after(self, context: ProbeContext) -> Schema:
         with context.resources.connected(self.database) as driver:
             return driver.schema()
 
@@ -35,7 +35,7 @@ class DatabaseDiff(Frozen):
     schema: Change[SchemaObject] | None
 
 
-class DatabaseMoves(Probe[DatabaseDiff]):
+class TableAndSchemaChanges(Probe[DatabaseDiff]):
     """`TableChanges` and `SchemaChanges` in one probe, since some databases are slow to open. It may be missing."""
 
     database: str
@@ -45,7 +45,7 @@ class DatabaseMoves(Probe[DatabaseDiff]):
     def before(self, resources: Resources) -> State:
         return self._state(resources, None)
 
-    def after(self, context: Look) -> DatabaseDiff:
+    def after(self, context: ProbeContext) -> DatabaseDiff:
         then, now = context.before, self._state(context.resources, context.before)
         return DatabaseDiff(
             tables=Change(before=then.tables, after=now.tables) if self.has_tables else None,
@@ -58,7 +58,7 @@ class DatabaseMoves(Probe[DatabaseDiff]):
             with driver.use(resources.deadline()):
                 tables = driver.read_tables(earlier.tables if earlier else None) if self.has_tables else {}
                 return State(schema=driver.schema() if self.has_schema else {}, tables=tables, counts={})
-        except Missing:
+        except NoSuchDatabase:
             return NOTHING
 
 
@@ -72,7 +72,7 @@ class SinceSnapshot(Probe[SnapshotComparison]):
     snapshot: str
     has_rows: bool
 
-    def after(self, context: Look) -> SnapshotComparison:
+    def after(self, context: ProbeContext) -> SnapshotComparison:
         databases = context.resources.databases
         assert databases is not None
         if isinstance(then := databases.named(self.database, self.snapshot).states[self.has_rows], Exception):
@@ -80,7 +80,7 @@ class SinceSnapshot(Probe[SnapshotComparison]):
         try:
             with context.resources.connected(self.database) as driver:
                 now = driver.read_state(self.has_rows, has_counts=False, earlier=then)
-        except Missing:
+        except NoSuchDatabase:
             # One that was never there is more likely misnamed than unchanged.
             if then is NOTHING:
                 raise

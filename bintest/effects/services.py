@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from bintest.effects.probe import Look, Probe
+from bintest.effects.probe import Probe, ProbeContext
 from bintest.errors import RunError
 from bintest.frozen import Frozen
 from bintest.resources.view import Resources
@@ -30,7 +30,7 @@ class Calls(Probe[CallsMade]):
         folders = (*_stubs(resources), *_wrappers(resources).values())
         return {folder: len(folder.calls(self.program)) for folder in folders}
 
-    def after(self, context: Look) -> CallsMade:
+    def after(self, context: ProbeContext) -> CallsMade:
         def fresh(folder: "Stubs") -> list[Call]:
             return folder.calls(self.program)[context.before.get(folder, 0) :]
 
@@ -55,7 +55,7 @@ class ServiceLog(Probe[bytes]):
 
     service: str
 
-    def after(self, context: Look) -> bytes:
+    def after(self, context: ProbeContext) -> bytes:
         return self._read(context.resources, 0)
 
     def _read(self, resources: Resources, start: int) -> bytes:
@@ -76,7 +76,7 @@ class StepLog(ServiceLog):
         service.await_idle()
         return service.log.size()
 
-    def after(self, context: Look) -> bytes:
+    def after(self, context: ProbeContext) -> bytes:
         context.resources.services[self.service].await_idle()
         return self._read(context.resources, context.before)
 
@@ -89,7 +89,7 @@ class Requests(Probe["list[Request]"]):
     def before(self, resources: Resources) -> tuple[int, int]:
         return resources.routes[self.service].counts()
 
-    def after(self, context: Look) -> "list[Request]":
+    def after(self, context: ProbeContext) -> "list[Request]":
         return context.resources.routes[self.service].requests_since(context.before)
 
 
@@ -99,7 +99,7 @@ class FixtureFailure(Probe[str | None]):
     fixture: str
     expected: Any
 
-    def after(self, context: Look) -> str | None:
+    def after(self, context: ProbeContext) -> str | None:
         return context.resources.fixtures[self.fixture](context.resources, self.expected)
 
     def __hash__(self) -> int:

@@ -2,7 +2,7 @@
 
 import socket
 
-from bintest.checks.blame import Failed
+from bintest.checks.failures import Failed
 from bintest.checks.mismatch import from_error
 from bintest.database.traffic import Breakpoint, IsOtherClient, Stopped, Traffic
 from bintest.effects.watcher import Finished, Invocation, Run, Watcher

@@ -5,8 +5,8 @@ import stat
 
 from bintest.checks.mismatch import Facts
 from bintest.disk import read_bytes
-from bintest.effects.paths import AtPath, Sighting, checked_path, glob_matches, neighbours, status_of
-from bintest.effects.probe import Look, Probe
+from bintest.effects.paths import AtPath, PathLookup, checked_path, glob_matches, neighbours, status_of
+from bintest.effects.probe import Probe, ProbeContext
 from bintest.frozen import Frozen
 from bintest.resources.view import Resources
 from bintest.sandbox.trees import digest, walk
@@ -28,7 +28,7 @@ class Tree(Frozen):
 
     root: str
     # One for each of the probe's `wanted`, and the paths that those name or match.
-    sightings: tuple[Sighting, ...]
+    lookups: tuple[PathLookup, ...]
     wanted_paths: frozenset[str]
     # The probe's `unwanted`, with their variables replaced.
     unwanted_paths: tuple[str, ...]
@@ -49,7 +49,7 @@ class InTree(Probe[Tree | MissingTree]):
     walks: bool
     makes_listing: bool
 
-    def after(self, context: Look) -> Tree | MissingTree:
+    def after(self, context: ProbeContext) -> Tree | MissingTree:
         resources = context.resources
         given = checked_path(resources, self.root, self.where / "root")
         root = os.path.normpath(resources.sandbox.path(given))
@@ -62,9 +62,9 @@ class InTree(Probe[Tree | MissingTree]):
         def relative(path: str) -> str:
             return os.path.relpath(os.path.join(root, path), root)
 
-        sightings = tuple(probe.below(given, resources) for probe in self.wanted)
+        lookups = tuple(probe.below(given, resources) for probe in self.wanted)
         wanted = [resources.path(probe.written) for probe in self.wanted]
-        wanted += (path for sighting in sightings for path in sighting.matches or ())
+        wanted += (path for lookup in lookups for path in lookup.matches or ())
         entries = dict(sorted(walk(root))) if self.walks else {}
         unwanted = tuple(
             relative(checked_path(resources, path, self.where / "excludes" / index))
@@ -76,7 +76,7 @@ class InTree(Probe[Tree | MissingTree]):
         described = (_described(root, name, status) for name, status in entries.items())
         return Tree(
             root=root,
-            sightings=sightings,
+            lookups=lookups,
             wanted_paths=frozenset(map(relative, wanted)),
             unwanted_paths=unwanted,
             paths=sorted(present),

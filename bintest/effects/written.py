@@ -10,7 +10,7 @@ from bintest.database.file_based.kind import FileKind
 from bintest.database.file_based.recognition import is_companion, kind_of_file
 from bintest.disk import read_bytes
 from bintest.effects.changes import FolderChanges, path_of
-from bintest.effects.probe import Look, Probe
+from bintest.effects.probe import Probe, ProbeContext
 from bintest.errors import Interrupted, RunError
 from bintest.frozen import Frozen
 from bintest.resources.view import Resources
@@ -56,7 +56,7 @@ class WrittenFiles(Probe[Written]):
         found = {path: self._database(resources, f"{root}/{path}") for path in paths}
         return {path: file.replace(before=file.after) for path, file in found.items() if file}
 
-    def after(self, context: Look) -> Written:
+    def after(self, context: ProbeContext) -> Written:
         assert context.so_far is not None
         resources, change = context.resources, context.so_far.of(self.folder)
         earlier: dict[str, DatabaseFile] = context.before

@@ -4,10 +4,10 @@ import contextlib
 import functools
 from collections.abc import Callable, Hashable
 
-from bintest.checks.blame import blame, collecting_errors
+from bintest.checks.failures import collecting_errors, errors_at
 from bintest.checks.mismatch import Facts, Mismatch
-from bintest.database.driver import Driver, NotKept, Template
-from bintest.database.site import Site
+from bintest.database.context import DriverContext
+from bintest.database.driver import CopyNotSaved, Driver, Template
 from bintest.disk import shown_path
 from bintest.engine.context.scope import Scope
 from bintest.errors import RunError
@@ -27,7 +27,7 @@ class LayerDatabases(Databases):
     def __init__(self, scope: Scope, image: Hashable = None) -> None:
         super().__init__(scope.settings.databases)
         self._scope, self._image = scope, image
-        self._holdings: dict[Hashable, object] = {}
+        self._leases: dict[Hashable, object] = {}
         self._starts: dict[str, Template] = {}
         self._urls: dict[str, str | None] = {}
         for definition in self._definitions.values():
@@ -55,7 +55,7 @@ class LayerDatabases(Databases):
         """
         scope = self._scope
         for definition in scope.settings.isolated_databases:
-            with blame(definition.where / "url", f"databases.{definition.name}"):
+            with errors_at(definition.where / "url", f"databases.{definition.name}"):
                 self._urls[definition.name] = self.url_of(definition)
         if redirector := scope.environment.redirector:
             redirector.freeze()
@@ -64,7 +64,9 @@ class LayerDatabases(Databases):
             if initialise and definition.init:
                 with self._errors_of(definition):
                     run = functools.partial(initialise, scope, definition, self._urls[definition.name])
-                    self._starts[definition.name] = definition.kind.start_for(definition, self._site(definition), run)
+                    self._starts[definition.name] = definition.kind.start_for(
+                        definition, self._context(definition), run
+                    )
         is_for_tests = isinstance(scope.layer, Spec)
         for definition in scope.settings.isolated_databases:
             if definition.name not in self._drivers:
@@ -73,10 +75,10 @@ class LayerDatabases(Databases):
                     self.make(made, self._urls[definition.name], self._starts.get(definition.name), is_for_tests)
 
     def make(self, definition: Database, url: str | None, start: Template | None, is_for_tests: bool = False) -> Driver:
-        driver = definition.kind.make(definition, url, start, self._site(definition, url))
+        driver = definition.kind.make(definition, url, start, self._context(definition, url))
         self._drivers[definition.name] = driver
         if is_for_tests and self._is_relayed(definition):
-            driver.open_relay(self._site(definition))
+            driver.open_relay(self._context(definition))
         redirector = self._scope.environment.redirector
         assert redirector is not None
         redirector.redirect_to(definition.name, driver.values, driver.is_in_place)
@@ -84,7 +86,7 @@ class LayerDatabases(Databases):
         return driver
 
     def _connect(self, definition: Database) -> Driver:
-        return definition.kind.connect(self.url_of(definition) or "", self._site(definition))
+        return definition.kind.connect(self.url_of(definition) or "", self._context(definition))
 
     def facts(self, name: str) -> Facts:
         with contextlib.suppress(RunError):
@@ -97,7 +99,7 @@ class LayerDatabases(Databases):
         for name, driver in self._drivers.items():
             if driver.lease:
                 with self._errors_of(self._definitions[name]):
-                    driver.lease.hand_down(self._scope.resources.action_deadline())
+                    driver.lease.checkpoint_for_files(self._scope.resources.action_deadline())
 
     def close(self) -> list[Mismatch]:
         mismatches: list[Mismatch] = []
@@ -110,7 +112,7 @@ class LayerDatabases(Databases):
             with collecting_errors(mismatches, self._definitions[name].where, f"databases.{name}"):
                 try:
                     driver.close(keep_in)
-                except NotKept as error:
+                except CopyNotSaved as error:
                     scope.warn(self._definitions[name].where, f"the database '{name}' was not kept: {error}")
         for name, driver in self._drivers.items():
             if path := driver.changed_original():
@@ -125,7 +127,7 @@ class LayerDatabases(Databases):
 
     def _errors_of(self, definition: Database) -> contextlib.AbstractContextManager[None]:
         facts = self.facts(definition.name) if definition.url else ()
-        return blame(definition.where, f"databases.{definition.name}", facts)
+        return errors_at(definition.where, f"databases.{definition.name}", facts)
 
     def _depth_of(self, definition: Database) -> int:
         sources = [scope.layer.source for scope in (*reversed(self._scope.outer_scopes()), self._scope)]
@@ -146,10 +148,10 @@ class LayerDatabases(Databases):
         own, *others = (each for each in guarded if isinstance(each, GuardedDatabase))
         return {each.name for each in others if each.server_key == own.server_key}
 
-    def _site(self, definition: Database, url: str | None = None) -> Site:
+    def _context(self, definition: Database, url: str | None = None) -> DriverContext:
         """Collect what a driver needs of its layer. `url` is given only to make a database."""
         scope, resources = self._scope, self._scope.resources
-        return Site(
+        return DriverContext(
             run=scope.session,
             sandbox=scope.sandbox,
             free_names=resources.redirector.free_names if resources.redirector else (),
@@ -161,7 +163,7 @@ class LayerDatabases(Databases):
             expand=lambda text: scope.environment.expand(text),
             debug=scope.debug,
             warn=functools.partial(scope.warn, definition.where),
-            holdings=self._holdings,
-            outer_holdings=[outer.databases._holdings for outer in self._scope.outer_scopes() if outer.databases],
+            layer_leases=self._leases,
+            outer_leases=[outer.databases._leases for outer in self._scope.outer_scopes() if outer.databases],
             image=self._image,
         )

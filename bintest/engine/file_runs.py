@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterator
 
 from bintest import limits
-from bintest.checks.blame import Failed, blame, collecting_errors
+from bintest.checks.failures import Failed, collecting_errors, errors_at
 from bintest.disk import shown_path
 from bintest.engine.commands.conditions import skip_reason
 from bintest.engine.context.scope import Scope
@@ -18,7 +18,7 @@ from bintest.engine.workers import for_each
 from bintest.plan.model import PlannedFile, PlannedTest
 from bintest.resources.view import Resources
 from bintest.results import DriverResult, FileResult, TestResult
-from bintest.sandbox.processes.pipes import affordable
+from bintest.sandbox.processes.pipes import max_concurrent
 from bintest.text.decoding import to_bytes
 
 
@@ -83,7 +83,7 @@ class FileRun:
         scope = self.scope = open_scope(session, self._cleanups, spec, file.settings, outer, file.inputs, (file,), kept)
         scope.plugins = session.plugins.for_suite(file.suite) if session.plugins else None
         if file.settings.workdir:
-            with blame(spec.where / "sandbox" / "workdir", "sandbox.workdir"):
+            with errors_at(spec.where / "sandbox" / "workdir", "sandbox.workdir"):
                 workdir = scope.environment.expand(file.settings.workdir)
                 scope.sandbox.use_workdir(os.path.join(spec.source.folder, workdir))
             scope.define({"SANDBOX": scope.sandbox.work})
@@ -94,11 +94,11 @@ class FileRun:
         if spec.cram_folder:
             from bintest.engine.commands.transcripts import lay_out_as_cram
 
-            with blame(spec.where, "sandbox"):
+            with errors_at(spec.where, "sandbox"):
                 lay_out_as_cram(scope, spec.cram_folder)
         scope.define(spec.values)
         if spec.script_body is not None:
-            with blame(spec.where, "script"):
+            with errors_at(spec.where, "script"):
                 scope.define({"TEST_FILE": _write_script(scope.resources, spec.script_body)})
         provision(scope)
         enter(scope, self._cleanups, make_databases)
@@ -149,7 +149,7 @@ class FileRun:
         def run(test: PlannedTest) -> None:
             self._finish(self._result_if_not_run(test) or self._run(test))
 
-        for_each(runnable, run, affordable(limits.PARALLEL_TESTS, self._session.files_at_once))
+        for_each(runnable, run, max_concurrent(limits.PARALLEL_TESTS, self._session.files_at_once))
 
     def _finish(self, result: TestResult) -> None:
         self._results[result.name] = result

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Hashable, Sequence
 from typing import TYPE_CHECKING
 
-from bintest.checks.blame import Failed, blame, collecting_errors
+from bintest.checks.failures import Failed, collecting_errors, errors_at
 from bintest.checks.mismatch import Mismatch
 from bintest.engine.actions.files import protect_originals
 from bintest.engine.actions.performing import set_up, tear_down
@@ -82,7 +82,7 @@ def open_scope(
     masker: Masker | None = None,
 ) -> Scope:
     """Open a new sandbox with the built-in named values. Redirection is in place before anything can run in it."""
-    with blame(layer.where, "sandbox"):
+    with errors_at(layer.where, "sandbox"):
         sandbox = session.new_sandbox(qualified(layer.source.name, settings.driver), kept_in)
     redirector = fence = None
     # This comes after the sandbox's processes have ended.
@@ -112,13 +112,13 @@ def provision(scope: Scope, uses_template: bool = True) -> None:
     """Prepare a sandbox for its first command: its template, confinement, binary and stubs."""
     settings, sandbox, where = scope.settings, scope.sandbox, scope.layer.where
     if uses_template and scope.template:
-        with blame(where, "template"):
+        with errors_at(where, "template"):
             protect_originals(scope, sandbox.work, scope.template.work)
             sandbox.start_from(scope.template)
     if settings.confine or not settings.network:
         from bintest.sandbox.confinement import Confinement
 
-        with blame(where / "sandbox", "sandbox"):
+        with errors_at(where / "sandbox", "sandbox"):
             writable = [sandbox.root, sandbox.work]
             if scope.session.options.coverage:
                 writable.append(coverage_variables(scope.session)["GOCOVERDIR"])
@@ -132,7 +132,7 @@ def give_stubs(scope: Scope) -> None:
     if scope.settings.stubs:
         from bintest.sandbox.stubs import Stubs
 
-        with blame(scope.layer.where / "stubs", "stubs"):
+        with errors_at(scope.layer.where / "stubs", "stubs"):
             if ":" in scope.sandbox.root:
                 raise RunError(f"stubs cannot be put on PATH, because {scope.sandbox.root} has a colon in it")
             scope.stubs = Stubs(scope.sandbox.new_folder("stubs"))
@@ -150,7 +150,7 @@ def enter(
         if definition.run:
             from bintest.engine.services.processes import ProcessService
 
-            with blame(definition.where, f"services.{definition.name}"):
+            with errors_at(definition.where, f"services.{definition.name}"):
                 service = scope.services[definition.name] = ProcessService(scope, definition, definition.run)
             services.append(service)
             cleanups.add(definition.where, service.label, service.close)
@@ -158,7 +158,7 @@ def enter(
     for use in layer.fixtures:
         from bintest.engine.services.hooks import start_fixture
 
-        with blame(use.where, label := f"fixtures.{use.name}"):
+        with errors_at(use.where, label := f"fixtures.{use.name}"):
             start_fixture(scope, use, functools.partial(cleanups.add, use.where, label))
     if make_databases and scope.settings.databases:
         make_databases(scope, cleanups)
@@ -172,7 +172,7 @@ def enter(
     if scope.databases and isinstance(layer, Suite):
         scope.databases.checkpoint_for_files()
     for service in services:
-        with blame(service.definition.where, service.label):
+        with errors_at(service.definition.where, service.label):
             service.start(scope.resources.deadline())
     # What a test's setup has asked for goes to its first step.
     if not isinstance(layer, Test):

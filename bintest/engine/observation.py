@@ -9,16 +9,16 @@ from typing import Any
 from bintest.assertions.assertion import Assertion
 from bintest.assertions.judging import judge_assertion
 from bintest.assertions.registry import kind_of
-from bintest.checks.blame import Failed, as_error
 from bintest.checks.context import CheckLog, Expected, MatchContext
+from bintest.checks.failures import Failed, as_error
 from bintest.effects.expected import ExpectedData, StoredSnapshot
-from bintest.effects.probe import Change, ChangeProbe, Effects, Look, Probe
+from bintest.effects.probe import Change, ChangeProbe, Effects, Probe, ProbeContext
 from bintest.effects.watcher import Finished
 from bintest.engine.context.matching import context_for
 from bintest.engine.context.scope import Scope
-from bintest.errors import TROUBLE
+from bintest.errors import EXPECTED_ERRORS
 from bintest.plan.model import PlannedTest
-from bintest.spec.expectations import Expect, Outside
+from bintest.spec.expectations import Expect, ExternalSource
 from bintest.spec.model import Command, Step
 
 # How each file or table was before an earlier attempt changed it wrongly. None if it was not there.
@@ -61,19 +61,19 @@ class Observation:
             for probe in (*assertion.probes(), *sources.values()):
                 try:
                     self._start_probe(probe)
-                except TROUBLE as error:
+                except EXPECTED_ERRORS as error:
                     mismatch = as_error(error, assertion.where, assertion.key)
                     raise Failed(mismatch.replace(facts=probe.facts(self._scope.resources))) from None
         for probe in self._also:
             try:
                 self._start_probe(probe)
-            except TROUBLE as error:
+            except EXPECTED_ERRORS as error:
                 self._errors[probe] = error
 
     def observe(self, finished: Finished | None) -> tuple[Effects, MatchContext]:
         """Run the probes, after the command and the captures."""
         found: dict[Probe[Any], Any] = {}
-        expected: dict[Outside, Expected] = {}
+        expected: dict[ExternalSource, Expected] = {}
         effects, context = Effects(finished=finished, found=found), self._match_context(expected)
 
         # First, since an assertion's query may write.
@@ -93,7 +93,7 @@ class Observation:
         for assertion in self._sources:
             is_noted = any(isinstance(probe, ChangeProbe) and probe in self._before for probe in assertion.probes())
             if kind_of(assertion).on_retry == "cumulative" and is_noted:
-                with contextlib.suppress(*TROUBLE):
+                with contextlib.suppress(*EXPECTED_ERRORS):
                     self._note_forbidden_changes(assertion)
 
     def _would_hold(
@@ -102,7 +102,7 @@ class Observation:
         probe: Probe[Any],
         effects: Effects,
         context: MatchContext,
-        expected: dict[Outside, Expected],
+        expected: dict[ExternalSource, Expected],
         value: Any,
     ) -> bool:
         self._read_expected(assertion, effects, expected)
@@ -111,11 +111,11 @@ class Observation:
 
     def _note_forbidden_changes(self, assertion: Assertion) -> None:
         found: dict[Probe[Any], Any] = {}
-        expected: dict[Outside, Expected] = {}
+        expected: dict[ExternalSource, Expected] = {}
         effects = Effects(finished=None, found=found)
         for probe in assertion.probes():
             if isinstance(probe, ChangeProbe):
-                found[probe] = probe.after(Look(resources=self._scope.resources, before=self._before[probe]))
+                found[probe] = probe.after(ProbeContext(resources=self._scope.resources, before=self._before[probe]))
             else:
                 found[probe] = self._run_probe(probe, effects)
         self._read_expected(assertion, effects, expected)
@@ -137,18 +137,18 @@ class Observation:
     def _run_probe(self, probe: Probe[Any], effects: Effects, would_hold: Callable[[Any], bool] | None = None) -> Any:
         resources, before = self._scope.resources, self._before.get(probe)
         try:
-            return probe.after(Look(resources=resources, before=before, so_far=effects, would_hold=would_hold))
-        except TROUBLE as error:
+            return probe.after(ProbeContext(resources=resources, before=before, so_far=effects, would_hold=would_hold))
+        except EXPECTED_ERRORS as error:
             return error
 
-    def _read_expected(self, of: Assertion, effects: Effects, expected: dict[Outside, Expected]) -> None:
+    def _read_expected(self, of: Assertion, effects: Effects, expected: dict[ExternalSource, Expected]) -> None:
         """Read an assertion's expected data, unless one of its probes failed: a query for expected rows may write."""
         for source, probe in self._sources[of].items():
             if source not in expected:
                 read = effects.first_trouble(of.probes()) or self._run_probe(probe, effects)
-                expected[source] = Expected(trouble=read) if isinstance(read, Exception) else read
+                expected[source] = Expected(error=read) if isinstance(read, Exception) else read
 
-    def _match_context(self, expected: dict[Outside, Expected]) -> MatchContext:
+    def _match_context(self, expected: dict[ExternalSource, Expected]) -> MatchContext:
         return context_for(self._scope, self.expect.matchers, self._commands, expected)
 
     def _commands(self) -> list[Command]:
@@ -159,7 +159,9 @@ class Observation:
         return [*(step.run for step in so_far if step.run), *filter(None, services)]
 
 
-def _sources_of(assertion: Assertion, test: PlannedTest, scope: Scope) -> Iterator[tuple[Outside, Probe[Expected]]]:
+def _sources_of(
+    assertion: Assertion, test: PlannedTest, scope: Scope
+) -> Iterator[tuple[ExternalSource, Probe[Expected]]]:
     """Yield an assertion's expected data that lies outside the spec, each with the probe that reads it."""
     updater = scope.session.options.updater
     was_updated = updater.has_written if updater else None

@@ -8,7 +8,7 @@ import threading
 import time
 from collections.abc import Hashable, Sequence
 
-from bintest.checks.blame import collecting_errors
+from bintest.checks.failures import collecting_errors
 from bintest.checks.mismatch import Mismatch
 from bintest.engine.context.options import Options
 from bintest.engine.context.session import Session
@@ -20,7 +20,7 @@ from bintest.plan.model import PlannedFile, PlannedSuite, by_name
 from bintest.plan.select import shuffled
 from bintest.results import FileResult, RunResult
 from bintest.sandbox.processes.interrupts import Stop
-from bintest.sandbox.processes.pipes import affordable
+from bintest.sandbox.processes.pipes import max_concurrent
 
 
 def run_plan(plan: Plan, options: Options, stop: Stop) -> RunResult:
@@ -130,7 +130,7 @@ class Run:
         lanes: dict[Hashable, list[PlannedFile]] = {}
         for file in files:
             lanes.setdefault(self._lane_of(file) if jobs > 1 else id(file), []).append(file)
-        self.session.files_at_once = min(affordable(jobs), len(lanes))
+        self.session.files_at_once = min(max_concurrent(jobs), len(lanes))
         for_each(list(lanes.values()), self._run_lane, self.session.files_at_once)
 
     def _lane_of(self, file: PlannedFile) -> Hashable:

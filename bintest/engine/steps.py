@@ -5,14 +5,14 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from bintest.checks.blame import Failed, as_error
+from bintest.checks.failures import Failed, as_error
 from bintest.checks.mismatch import Mismatch
 from bintest.effects.watcher import Finished, Watcher
 from bintest.engine.actions.performing import set_up, tear_down
 from bintest.engine.context.scope import Scope
 from bintest.engine.observation import ForbiddenChanges, Observation
 from bintest.engine.step_runner import StepRunner
-from bintest.errors import TROUBLE
+from bintest.errors import EXPECTED_ERRORS
 from bintest.frozen import Frozen
 from bintest.plan.model import PlannedTest
 from bintest.results import Crashes
@@ -49,7 +49,7 @@ def run_step(scope: Scope, attempt: Attempt, step: Step) -> list[Mismatch]:
             mismatches = _settled(scope, attempt, observation, mismatches)
     except Failed as failure:
         mismatches = [failure.mismatch]
-    except (*TROUBLE, MemoryError) as error:
+    except (*EXPECTED_ERRORS, MemoryError) as error:
         mismatches = [as_error(error, step.run.where if step.run else step.where, "run")]
     mismatches = mismatches + tear_down(scope, step.teardown)
     for service in scope.routes.values():

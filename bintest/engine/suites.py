@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from bintest.checks.blame import Failed, blame
+from bintest.checks.failures import Failed, errors_at
 from bintest.checks.mismatch import Mismatch
 from bintest.disk import shown_path
 from bintest.engine.actions.performing import set_up
@@ -98,7 +98,7 @@ class SuiteRun:
 
             scope.plugins = session.plugins.for_suite(planned)
             self._cleanups.add(suite.where, "suite_finish", lambda: call_suite_hook(scope, "suite_finish"))
-            with blame(suite.where, "suite_start"):
+            with errors_at(suite.where, "suite_start"):
                 call_suite_hook(scope, "suite_start")
         self._outer_routes = list(scope.routes.values()) if is_active or suite.template else []
         with self._using_outer_routes():

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from bintest.checks.blame import Failed, blame, collecting_errors
+from bintest.checks.failures import Failed, collecting_errors, errors_at
 from bintest.checks.mismatch import Mismatch
 from bintest.engine.context.scope import Scope
 from bintest.engine.context.session import Session
@@ -13,7 +13,7 @@ from bintest.engine.layers import CleanupStack, enter, give_stubs
 from bintest.engine.observation import ForbiddenChanges
 from bintest.engine.outcome.publish import with_details
 from bintest.engine.steps import Attempt, run_step
-from bintest.errors import describe_fault
+from bintest.errors import describe_internal_error
 from bintest.plan.model import PlannedTest
 from bintest.results import Crashes, FailedStep, FsDiff, Status, TestResult
 from bintest.sandbox.checkpoints import Checkpoint, Checkpoints
@@ -102,7 +102,7 @@ class _AttemptRun:
             if scope.plugins and self._attempt.number == 1:
                 from bintest.engine.services.hooks import call_test_hook
 
-                with blame(test.where, "test_start"):
+                with errors_at(test.where, "test_start"):
                     call_test_hook(scope, "test_start", self._test)
             # Calls are counted by folder, so a test that runs beside others needs its own.
             if test.settings.stubs or test.parallel:
@@ -115,7 +115,7 @@ class _AttemptRun:
         except Exception as fault:
             # It costs this test and the exit code, but not the results of the others.
             scope.session.has_fault = True
-            note = describe_fault(fault)
+            note = describe_internal_error(fault)
             self.mismatches.append(Mismatch(where=test.where, assertion="bintest", note=note, is_error=True))
             if scope.session.options.debug:
                 import traceback
@@ -153,8 +153,8 @@ class _AttemptRun:
     def _check_services(self) -> None:
         """Report dead services as errors, and attach the logs of the others to a failure."""
         for service in self.scope.services.values():
-            if trouble := service.trouble():
-                self.mismatches.append(trouble)
+            if health_failure := service.health_failure():
+                self.mismatches.append(health_failure)
             elif self.mismatches and service.output and not any(_shows_log(m, service.label) for m in self.mismatches):
                 self.mismatches[-1] = self.mismatches[-1].replace(output=self.mismatches[-1].output + service.output)
 

@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 
-from bintest.checks.blame import blame
+from bintest.checks.failures import errors_at
 from bintest.database.file_based.workdir import is_free_in_workdir
 from bintest.disk import is_within
 from bintest.engine.context.scope import Scope
@@ -25,7 +25,7 @@ def claim_free_names(scope: Scope, add_cleanup: Callable[[Callable[[], None]], N
             turn.acquire()
             add_cleanup(turn.release)
     for definition, path in paths:
-        with blame(definition.where, f"databases.{definition.name}"):
+        with errors_at(definition.where, f"databases.{definition.name}"):
             if is_free_in_workdir(scope.sandbox.work, definition, path):
                 resources.redirector.free_names.add(path)
 

@@ -7,8 +7,8 @@ from typing import TypeVar
 
 from bintest.disk import find_program, is_executable, shown_path
 from bintest.errors import RunError
-from bintest.spec.findings import Findings
 from bintest.spec.model import DRIVER, Binary, Layer, driver_values
+from bintest.spec.problem_log import ProblemLog
 from bintest.text.variables import expand, fill, names_used
 from bintest.text.words import script_index
 
@@ -17,7 +17,7 @@ L = TypeVar("L", bound=Layer)
 SCRIPT_EXTENSIONS = (".py", ".sh", ".js", ".mjs", ".rb", ".pl", ".php", ".jar", ".lua", ".awk")
 
 
-def with_resolved_binary(layer: L, outer: Sequence[Layer], driver: str | None, findings: Findings) -> L:
+def with_resolved_binary(layer: L, outer: Sequence[Layer], driver: str | None, log: ProblemLog) -> L:
     binary = layer.settings.binary
     if binary is None:
         return layer
@@ -27,7 +27,7 @@ def with_resolved_binary(layer: L, outer: Sequence[Layer], driver: str | None, f
         if driver and given != _expanded(binary.path, [*outer, layer], f"not {driver}"):
             binary = binary.replace(driver=driver)
     except RunError as error:
-        findings.add(binary.where, f"binary: {error}")
+        log.add(binary.where, f"binary: {error}")
         return layer
     # Only the folder is resolved: a virtual environment's python must keep its own name.
     head, name = os.path.split(os.path.join(folder, given))
@@ -36,10 +36,10 @@ def with_resolved_binary(layer: L, outer: Sequence[Layer], driver: str | None, f
         if "/" not in given and (on_path := find_program(given)):
             path = on_path
         else:
-            findings.add(binary.where, f"binary '{given}' {why_not_executable(path, '/' not in given)}")
+            log.add(binary.where, f"binary '{given}' {why_not_executable(path, '/' not in given)}")
     if binary.arguments:
         if not binary.build:
-            _check_files(binary, findings)
+            _check_files(binary, log)
         elif "/" not in given:
             # Only the build will tell whether it makes this program, or something for it to run.
             path = given
@@ -55,7 +55,7 @@ def program_of(binary: Binary) -> str:
     return beside if is_executable(beside) else find_program(binary.path) or beside
 
 
-def located(words: Sequence[str], folder: str) -> list[str]:
+def with_absolute_paths(words: Sequence[str], folder: str) -> list[str]:
     """Make each word that names a file relative to `folder` absolute, since commands run elsewhere."""
     script, found = script_index(words), [words[0]]
     for index, word in enumerate(words[1:], 1):
@@ -75,7 +75,7 @@ def files_of(binary: Binary, values: Mapping[str, str]) -> list[str]:
     """Return the binary's program, and the absolute paths among its arguments once `values` are filled in."""
     folder = binary.where.source.folder
     words = [fill(word, {**values, "SPEC_DIR": folder}) for word in binary.arguments]
-    program, *arguments = located([program_of(binary), *words], folder)
+    program, *arguments = with_absolute_paths([program_of(binary), *words], folder)
     paths = (_option_and_value(word)[1] for word in arguments if "${" not in word)
     return [program, *filter(os.path.isabs, paths)]
 
@@ -91,15 +91,15 @@ def missing_file(binary: Binary) -> str | None:
     return None
 
 
-def _check_files(binary: Binary, findings: Findings) -> None:
+def _check_files(binary: Binary, log: ProblemLog) -> None:
     # An interpreter fails without its script, and a test that expects a failure would pass.
     first = next((word for word in binary.arguments if not word.startswith("-")), "")
     is_a_script = re.fullmatch(r"[\w.-][\w./-]*", first) and first.endswith(SCRIPT_EXTENSIONS)
     if missing := missing_file(binary):
-        findings.add(binary.where, f"binary: {missing}")
+        log.add(binary.where, f"binary: {missing}")
     elif is_a_script and not os.path.exists(os.path.join(binary.where.source.folder, first)):
         advice = f"correct the path, or write ${{SANDBOX}}/{first} if it is in the sandbox"
-        findings.warn(binary.where, f"binary: there is no {first} beside this file; {advice}")
+        log.warn(binary.where, f"binary: there is no {first} beside this file; {advice}")
 
 
 def _option_and_value(word: str) -> tuple[str, str]:

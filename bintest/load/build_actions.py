@@ -6,7 +6,7 @@ from typing import Any
 from bintest.assertions.building import build_params, build_row_set
 from bintest.load.build_commands import build_command
 from bintest.spec.build_values import build_signal
-from bintest.spec.keys import Diagnostics, Given, Keys
+from bintest.spec.keys import Diagnostics, Keys, RawMapping
 from bintest.spec.model import Action
 from bintest.spec.modes import build_mode
 from bintest.spec.source import Where
@@ -29,7 +29,7 @@ _FIELDS = {
 }
 
 
-def build_action(data: Given, where: Where, diagnostics: Diagnostics) -> Action:
+def build_action(data: RawMapping, where: Where, diagnostics: Diagnostics) -> Action:
     (kind,) = data
     with Keys(data, where, diagnostics) as keys:
         if isinstance(data[kind], list) and kind == "load":
@@ -63,7 +63,7 @@ def _with_fields(kind: str, value: Any, where: Where, diagnostics: Diagnostics) 
         return Action(where=where, kind=kind, fields=fields, database=database, rows=rows)
 
 
-def _defaults(defaults: Given, where: Where, diagnostics: Diagnostics) -> Given:
+def _defaults(defaults: RawMapping, where: Where, diagnostics: Diagnostics) -> RawMapping:
     for column, default in defaults.items():
         generator = default.get("generate") if isinstance(default, dict) else None
         if not is_null(generator) and generator not in ("uuid7", "now", "sequence"):

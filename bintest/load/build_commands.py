@@ -3,14 +3,14 @@
 from bintest.errors import InputError
 from bintest.spec.build_values import as_tuple, build_duration, build_pattern, build_signal, checked
 from bintest.spec.expectations import Matcher
-from bintest.spec.keys import Diagnostics, Given, Keys
+from bintest.spec.keys import Diagnostics, Keys, RawMapping
 from bintest.spec.model import EMPTY, Command, Turn
 from bintest.spec.source import Where
 from bintest.text.variables import names_in
 from bintest.text.words import split_words
 
 
-def build_command(data: str | Given, where: Where, diagnostics: Diagnostics) -> Command:
+def build_command(data: str | RawMapping, where: Where, diagnostics: Diagnostics) -> Command:
     if isinstance(data, str):
         return Command(where=where, words=_words(data, where, diagnostics), line=data)
     with Keys(data, where, diagnostics) as keys:
@@ -34,12 +34,12 @@ def build_command(data: str | Given, where: Where, diagnostics: Diagnostics) -> 
         )
 
 
-def _stdin_file(data: Given, where: Where, diagnostics: Diagnostics) -> str:
+def _stdin_file(data: RawMapping, where: Where, diagnostics: Diagnostics) -> str:
     with Keys(data, where, diagnostics) as keys:
         return str(keys.take("file"))
 
 
-def _size(data: Given, where: Where, diagnostics: Diagnostics) -> tuple[int, int]:
+def _size(data: RawMapping, where: Where, diagnostics: Diagnostics) -> tuple[int, int]:
     with Keys(data, where, diagnostics) as keys:
         return keys.take("rows", Command.size[0]), keys.take("cols", Command.size[1])
 
@@ -61,7 +61,7 @@ def _words(line: str, where: Where, diagnostics: Diagnostics) -> tuple[str, ...]
     return tuple(words)
 
 
-def _turn(data: Given, where: Where, diagnostics: Diagnostics) -> Turn:
+def _turn(data: RawMapping, where: Where, diagnostics: Diagnostics) -> Turn:
     with Keys(data, where, diagnostics) as keys:
         return Turn(
             where=where,
@@ -74,7 +74,7 @@ def _turn(data: Given, where: Where, diagnostics: Diagnostics) -> Turn:
         )
 
 
-def _awaited_screen(data: str | Given, where: Where, diagnostics: Diagnostics) -> Matcher:
+def _awaited_screen(data: str | RawMapping, where: Where, diagnostics: Diagnostics) -> Matcher:
     from bintest.assertions.screen import build_screen_matcher
 
     matcher = build_screen_matcher(data, where, diagnostics)

@@ -6,12 +6,12 @@ from bintest.database.kind import Kind
 from bintest.database.registry import all_kinds, kind_named
 from bintest.load.build_actions import build_action
 from bintest.spec.build_values import as_tuple
-from bintest.spec.keys import Diagnostics, Given, Keys
+from bintest.spec.keys import Diagnostics, Keys, RawMapping
 from bintest.spec.model import EMPTY, Action, Database
 from bintest.spec.source import Where
 
 
-def build_database(data: Given, where: Where, diagnostics: Diagnostics) -> Database | None:
+def build_database(data: RawMapping, where: Where, diagnostics: Diagnostics) -> Database | None:
     """Build a database, or return None if the schema refused one of its drivers."""
     names = data["driver"] if (is_listed := isinstance(data["driver"], list)) else [data["driver"]]
     if None in names:
@@ -55,7 +55,7 @@ def _check_list(names: list[str], database: Database, diagnostics: Diagnostics) 
         diagnostics.append((database.where / "url", message))
 
 
-def _check_keys(data: Given, database: Database, kinds: list[Kind], diagnostics: Diagnostics) -> None:
+def _check_keys(data: RawMapping, database: Database, kinds: list[Kind], diagnostics: Diagnostics) -> None:
     where, kind = database.where, database.kind
     if database.template and not (kind.takes_template and database.url and database.is_isolated):
         drivers = _drivers(lambda each: each.takes_template)

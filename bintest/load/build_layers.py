@@ -9,7 +9,7 @@ from bintest.load.build_commands import build_command
 from bintest.load.build_settings import take_settings
 from bintest.load.build_steps import build_listed_step, take_step
 from bintest.spec.build_values import as_tuple
-from bintest.spec.keys import Diagnostics, Given, Keys
+from bintest.spec.keys import Diagnostics, Keys, RawMapping
 from bintest.spec.model import EMPTY, FixtureUse, Service, Spec, Suite, Test
 from bintest.spec.source import Where
 
@@ -17,13 +17,13 @@ from bintest.spec.source import Where
 _PLAIN_TEST = frozenset(("name", "run", "expect"))
 
 
-def build_spec(data: Given, where: Where, diagnostics: Diagnostics) -> Spec:
+def build_spec(data: RawMapping, where: Where, diagnostics: Diagnostics) -> Spec:
     with Keys(data, where, diagnostics) as keys:
         _take_heading(keys)
         return Spec(tests=keys.build_each("tests", _test), description=keys.take("description"), **_take_layer(keys))
 
 
-def build_suite(data: Given, where: Where, diagnostics: Diagnostics) -> Suite:
+def build_suite(data: RawMapping, where: Where, diagnostics: Diagnostics) -> Suite:
     def from_here(path: str) -> str:
         return os.path.normpath(os.path.join(where.source.folder, path))
 
@@ -68,7 +68,7 @@ def _take_layer(keys: Keys) -> dict[str, Any]:
     }
 
 
-def _test(data: Given, where: Where, diagnostics: Diagnostics) -> Test:
+def _test(data: RawMapping, where: Where, diagnostics: Diagnostics) -> Test:
     with Keys(data, where, diagnostics) as keys:
         name = keys.take("name")
         steps = keys.build_each("steps", build_listed_step) if "steps" in keys else (take_step(keys),)
@@ -92,13 +92,13 @@ def _test(data: Given, where: Where, diagnostics: Diagnostics) -> Test:
         return test
 
 
-def _service(data: Given, where: Where, diagnostics: Diagnostics) -> Service:
+def _service(data: RawMapping, where: Where, diagnostics: Diagnostics) -> Service:
     from bintest.load.build_services import build_service
 
     return build_service(data, where, diagnostics)
 
 
-def _fixture(data: str | Given, where: Where, _: Diagnostics) -> FixtureUse:
+def _fixture(data: str | RawMapping, where: Where, _: Diagnostics) -> FixtureUse:
     if isinstance(data, str):
         return FixtureUse(where=where, name=data)
     ((name, options),) = data.items()

@@ -2,7 +2,7 @@
 
 from bintest.load.build_commands import build_command
 from bintest.spec.build_values import build_duration, build_pattern
-from bintest.spec.keys import Diagnostics, Given, Keys
+from bintest.spec.keys import Diagnostics, Keys, RawMapping
 from bintest.spec.model import EMPTY, Service
 from bintest.spec.routes import Route, each_value, fits_a_header, take_fields, take_pattern
 from bintest.spec.source import Where
@@ -10,7 +10,7 @@ from bintest.spec.source import Where
 _WITHOUT_A_BODY = (204, 304)
 
 
-def build_service(data: Given, where: Where, diagnostics: Diagnostics) -> Service:
+def build_service(data: RawMapping, where: Where, diagnostics: Diagnostics) -> Service:
     with Keys(data, where, diagnostics) as keys, Keys(keys.take("ready", EMPTY), where / "ready", diagnostics) as ready:
         service = Service(
             where=where,
@@ -27,7 +27,7 @@ def build_service(data: Given, where: Where, diagnostics: Diagnostics) -> Servic
         return service.replace(timeout=timeout) if timeout else service
 
 
-def _route(data: Given, where: Where, diagnostics: Diagnostics) -> Route:
+def _route(data: RawMapping, where: Where, diagnostics: Diagnostics) -> Route:
     with Keys(data, where, diagnostics) as keys:
         content_key = next(iter(keys.among("body", "json", "file")), None)
         route = Route(

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from bintest.assertions.building import build_matcher
 from bintest.load.build_commands import build_command
 from bintest.spec.build_values import as_tuple, build_duration, build_pattern
-from bintest.spec.keys import Diagnostics, Given, Keys
+from bintest.spec.keys import Diagnostics, Keys, RawMapping
 from bintest.spec.model import EMPTY, Binary, Condition, Database, OwnSettings, Stub
 from bintest.spec.source import Where
 from bintest.text.patterns import REDACTIONS
@@ -45,7 +45,7 @@ def take_settings(keys: Keys) -> OwnSettings:
         )
 
 
-def _database(data: Given, where: Where, diagnostics: Diagnostics) -> Database | None:
+def _database(data: RawMapping, where: Where, diagnostics: Diagnostics) -> Database | None:
     from bintest.load.build_databases import build_database
 
     return build_database(data, where, diagnostics)
@@ -59,19 +59,19 @@ def _inherited(plain: bool | list[str] | None, of_sandbox: bool | list[str] | No
     return as_tuple(value) if isinstance(value, list) else value
 
 
-def _condition(data: Given, where: Where, diagnostics: Diagnostics) -> Condition:
+def _condition(data: RawMapping, where: Where, diagnostics: Diagnostics) -> Condition:
     (kind,) = data
     with Keys(data, where, diagnostics) as keys:
         value = keys.take("env") or keys.take("cmd") or keys.take("os", "")
         return Condition(where=where, kind=kind, value=value, skips_when=where.path[-2] == "skip_if")
 
 
-def _stub(data: Given | None, where: Where, diagnostics: Diagnostics) -> Stub:
+def _stub(data: RawMapping | None, where: Where, diagnostics: Diagnostics) -> Stub:
     with Keys(data or EMPTY, where, diagnostics) as keys:
         return Stub(**{key: keys.take(key) for key in keys.among("stdout", "stderr", "exit", "script")})
 
 
-def _redaction(data: str | Given, where: Where, diagnostics: Diagnostics) -> tuple[str, str]:
+def _redaction(data: str | RawMapping, where: Where, diagnostics: Diagnostics) -> tuple[str, str]:
     if isinstance(data, str):
         return REDACTIONS[data.strip()]
     with Keys(data, where, diagnostics) as keys:
@@ -90,7 +90,7 @@ def _clock(text: str, where: Where, diagnostics: Diagnostics) -> float:
     return timestamp
 
 
-def _binary(data: str | list[str] | Given, where: Where, diagnostics: Diagnostics) -> Binary:
+def _binary(data: str | list[str] | RawMapping, where: Where, diagnostics: Diagnostics) -> Binary:
     if isinstance(data, str):
         return Binary(where=where, path=data)
     if isinstance(data, list):

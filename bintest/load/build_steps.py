@@ -8,14 +8,14 @@ from bintest.load.build_actions import build_action
 from bintest.load.build_commands import build_command
 from bintest.spec.build_values import build_duration, build_json_path, build_pattern
 from bintest.spec.expectations import Capture
-from bintest.spec.keys import Diagnostics, Given, Keys
+from bintest.spec.keys import Diagnostics, Keys, RawMapping
 from bintest.spec.model import EMPTY, Eventually, Step
 from bintest.spec.source import Where
 
 _CAPTURED_FROM_OUTPUT = {"stdout": build_pattern, "stderr": build_pattern, "json_path": build_json_path}
 
 
-def build_listed_step(data: Given, where: Where, diagnostics: Diagnostics) -> Step:
+def build_listed_step(data: RawMapping, where: Where, diagnostics: Diagnostics) -> Step:
     with Keys(data, where, diagnostics) as keys:
         return take_step(keys, has_setup=bool(keys.take("setup"))).replace(
             name=keys.take("name"),
@@ -68,7 +68,7 @@ def _without_a_command(step: Step) -> Diagnostics:
     return [(place, f"'{key}' is about a command, but there is no 'run'") for place, key in places]
 
 
-def _capture(data: Given, where: Where, diagnostics: Diagnostics) -> Capture:
+def _capture(data: RawMapping, where: Where, diagnostics: Diagnostics) -> Capture:
     with Keys(data, where, diagnostics) as keys:
         for kind, build in _CAPTURED_FROM_OUTPUT.items():
             if value := keys.build(kind, build):

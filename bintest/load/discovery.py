@@ -7,9 +7,9 @@ from bintest.disk import KEPT_PREFIX, SNAPSHOT_FOLDER, is_within, shown_path
 from bintest.errors import Problem, describe
 from bintest.frozen import Frozen
 from bintest.load.documents import load_suite
-from bintest.spec.findings import Findings
 from bintest.spec.model import Suite
-from bintest.spec.source import Source, format_of, is_markdown
+from bintest.spec.problem_log import ProblemLog
+from bintest.spec.source import SourceFile, format_of, is_markdown
 from bintest.text.display import suggestion
 from bintest.text.globs import matches_at_any_depth
 
@@ -21,20 +21,20 @@ _SUITE_EXTENSIONS = ("yaml", "yml", "toml")
 _SUITE_NAMES = tuple(f"bintest.{extension}" for extension in _SUITE_EXTENSIONS)
 
 
-class Found(Frozen):
+class FoundFile(Frozen):
     path: str
     suites: Chain
     is_script: bool = False
     is_transcript: bool = False
     # The file's text, if it is not to be read from `path`.
-    draft: Source | None = None
+    draft: SourceFile | None = None
     # The tests that `file::test` asked for, or None for all.
     names: frozenset[str] | None = None
 
 
 class Discovery:
-    def __init__(self, findings: Findings) -> None:
-        self._findings = findings
+    def __init__(self, log: ProblemLog) -> None:
+        self._log = log
         self._chains: dict[str, Chain] = {}
         self._inputs: dict[str, str | None] = {}
         self.folders: list[str] = []
@@ -42,8 +42,8 @@ class Discovery:
         self.passed_a_transcript = False
         self._used_globs: set[tuple[str, str]] = set()
 
-    def find(self, arguments: list[str]) -> list[Found]:
-        by_path: dict[str, Found] = {}
+    def find(self, arguments: list[str]) -> list[FoundFile]:
+        by_path: dict[str, FoundFile] = {}
         for argument in arguments:
             for found in self._from_argument(argument):
                 earlier = by_path.get(found.path, found)
@@ -82,10 +82,10 @@ class Discovery:
             paths += [path for path in spellings if os.access(path, os.F_OK)][:1]
         for extra in paths[1:]:
             message = f"a folder has one suite file, and {shown_path(paths[0])} is here too"
-            self._findings.problems.append(Source(extra).problem_at(message, 1, 1))
-        return load_suite(paths[0], self._findings) if paths else None
+            self._log.problems.append(SourceFile(extra).problem_at(message, 1, 1))
+        return load_suite(paths[0], self._log) if paths else None
 
-    def _from_argument(self, argument: str) -> Iterator[Found]:
+    def _from_argument(self, argument: str) -> Iterator[FoundFile]:
         given, separator, name = (argument, "", "") if os.path.exists(argument) else argument.partition("::")
         path = os.path.abspath(given)
         folder, file_name = os.path.split(path)
@@ -105,9 +105,9 @@ class Discovery:
             self._refuse(given, f"not {kinds}, and no 'scripts' or 'transcripts' glob matches it")
 
     def _refuse(self, path: str, message: str) -> None:
-        self._findings.problems.append(Problem(file=path, message=message))
+        self._log.problems.append(Problem(file=path, message=message))
 
-    def _walk(self, folder: str, start: str, visited: set[str]) -> Iterator[Found]:
+    def _walk(self, folder: str, start: str, visited: set[str]) -> Iterator[FoundFile]:
         real = os.path.realpath(folder)
         if real in visited:
             return
@@ -134,14 +134,14 @@ class Discovery:
         for index, pattern in enumerate(suite.transcripts):
             if (suite.source.path, pattern) not in self._used_globs:
                 message = "this glob matches no file in or below this folder, so it runs nothing; correct or remove it"
-                self._findings.warn(suite.where / "transcripts" / index, message)
+                self._log.warn(suite.where / "transcripts" / index, message)
 
-    def _classify(self, path: str, chain: Chain, is_named: bool = False) -> Found | None:
+    def _classify(self, path: str, chain: Chain, is_named: bool = False) -> FoundFile | None:
         is_spec = format_of(path) is not None
         globs = [(each.source.path, glob) for each in chain for glob in each.transcripts if _matches(path, each, glob)]
         if globs and not is_spec:
             self._used_globs.update(globs)
-            return Found(path=path, suites=chain, is_transcript=True)
+            return FoundFile(path=path, suites=chain, is_transcript=True)
         is_script = (
             any(_matches(path, suite, pattern) for suite in chain for pattern in suite.scripts)
             and not path.endswith(SIDECARS)
@@ -151,11 +151,11 @@ class Discovery:
             extension = path.rpartition(".")[2].lower()
             is_script = any(extension in suite.runners for suite in chain)
         if is_script or is_spec:
-            return Found(path=path, suites=chain, is_script=is_script)
+            return FoundFile(path=path, suites=chain, is_script=is_script)
         if not (path.endswith((".t", ".T")) or is_markdown(path)):
             return None
         self.passed_a_transcript = True
-        return Found(path=path, suites=chain, is_transcript=True) if is_named else None
+        return FoundFile(path=path, suites=chain, is_transcript=True) if is_named else None
 
 
 def is_suite_name(name: str) -> bool:

@@ -5,79 +5,79 @@ from typing import Any, TypeVar
 from bintest.errors import InputError
 from bintest.load.build_layers import build_spec, build_suite
 from bintest.load.conform import conform
-from bintest.spec.findings import Findings
-from bintest.spec.keys import Build, Diagnostics
+from bintest.spec.keys import Builder, Diagnostics
 from bintest.spec.model import Spec, Suite
 from bintest.spec.parse import parse, read_source
-from bintest.spec.source import KeyPath, Source, Where
+from bintest.spec.problem_log import ProblemLog
+from bintest.spec.source import KeyPath, SourceFile, Where
 from bintest.text.scalars import Bare
 
 T = TypeVar("T")
 
 
-def load_spec(path: str, findings: Findings) -> Spec | None:
-    source = open_source(path, findings)
-    return spec_from(source, findings) if source else None
+def load_spec(path: str, log: ProblemLog) -> Spec | None:
+    source = open_source(path, log)
+    return spec_from(source, log) if source else None
 
 
-def spec_from(source: Source, findings: Findings) -> Spec | None:
-    return _load(source, "spec", build_spec, findings)
+def spec_from(source: SourceFile, log: ProblemLog) -> Spec | None:
+    return _load(source, "spec", build_spec, log)
 
 
-def load_suite(path: str, findings: Findings) -> Suite:
+def load_suite(path: str, log: ProblemLog) -> Suite:
     """Load a suite file. An unreadable file gives an empty suite, so that the specs below it are still checked."""
-    source = open_source(path, findings)
-    suite = source and _load(source, "suite", build_suite, findings)
+    source = open_source(path, log)
+    suite = source and _load(source, "suite", build_suite, log)
     if suite is None:
-        findings.gaps[path] = {()}
-    return suite or Suite(where=Where(Source(path)))
+        log.gaps[path] = {()}
+    return suite or Suite(where=Where(SourceFile(path)))
 
 
-def open_source(path: str, findings: Findings, syntax: str | None = None) -> Source | None:
+def open_source(path: str, log: ProblemLog, syntax: str | None = None) -> SourceFile | None:
     try:
         return read_source(path, syntax)
     except InputError as error:
-        findings.problems.append(Source(path).problem_from(error))
+        log.problems.append(SourceFile(path).problem_from(error))
         return None
 
 
-def _load(source: Source, kind: str, build: Build[T], findings: Findings) -> T | None:
+def _load(source: SourceFile, kind: str, build: Builder[T], log: ProblemLog) -> T | None:
     try:
-        tree = parse(source, lambda error: findings.problems.append(source.problem_from(error)))
+        tree = parse(source, lambda error: log.problems.append(source.problem_from(error)))
     except InputError as error:
-        findings.problems.append(source.problem_from(error))
+        log.problems.append(source.problem_from(error))
         return None
     version = tree.get("version", "1") if isinstance(tree, dict) else "1"
     if isinstance(tree, dict) and type(tree.get("version")) is str and version == "1":
-        findings.problems.append((Where(source) / "version").problem("version is the number 1; remove the quotes"))
+        log.problems.append((Where(source) / "version").problem("version is the number 1; remove the quotes"))
         tree["version"] = Bare("1")
     if version != "1" and type(version) is Bare and version.value != 1:
         message = f"unsupported spec version {version}: this bintest reads version 1"
         hint = "" if kind == "suite" or "tests" in tree else "; if this file is not a spec, use 'exclude'"
-        findings.problems.append((Where(source) / "version").problem(message + hint))
+        log.problems.append((Where(source) / "version").problem(message + hint))
         return None
-    return build_checked(tree, source, kind, build, findings)
+    return build_checked(tree, source, kind, build, log)
 
 
-def build_checked(tree: Any, source: Source, kind: str, build: Build[T], findings: Findings) -> T | None:
+def build_checked(tree: Any, source: SourceFile, kind: str, build: Builder[T], log: ProblemLog) -> T | None:
     # Most files have none of these, and skip the walk.
     if any(sign in source.text for sign in (" #", "skip", "xfail", "\\b", "\\P", "\\N")):
         from bintest.load.syntax_lints import lint_syntax
 
         for where, message in lint_syntax(tree, source):
-            findings.warn(where, message)
+            log.warn(where, message)
     typed, invalid = conform(tree, kind)
     if invalid:
         from bintest.load.explain import explain
 
-        findings.problems += explain(typed, kind, source)
+        log.problems += explain(typed, kind, source)
         if not isinstance(typed, dict):
             return None
-        findings.gaps[source.path] = _remove_invalid(typed, invalid, kind)
+        log.gaps[source.path] = _remove_invalid(typed, invalid, kind)
     diagnostics: Diagnostics = []
     model = build(typed or {}, Where(source), diagnostics)
     for where, message in diagnostics:
-        findings.add(where, message)
+        log.add(where, message)
     return model
 
 

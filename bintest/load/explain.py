@@ -7,7 +7,7 @@ from jsonschema import Draft202012Validator, ValidationError
 
 from bintest.errors import Problem
 from bintest.load.schemas import load_schema, resolve
-from bintest.spec.source import KeyPath, Source, Where, dotted
+from bintest.spec.source import KeyPath, SourceFile, Where, dotted
 from bintest.spec.syntax_hints import SMART_QUOTES
 from bintest.text.display import closest, cut, listed, suggestion
 
@@ -37,7 +37,7 @@ _SYNONYMS = {
 _NOT_A_SPEC = "; if this file is not a spec, list it under 'exclude' in bintest.yaml or move it to fixtures/"
 
 
-def explain(tree: Any, kind: str, source: Source) -> list[Problem]:
+def explain(tree: Any, kind: str, source: SourceFile) -> list[Problem]:
     if kind == "spec" and not (isinstance(tree, dict) and any(closest(k, ("version", "tests")) for k in tree)):
         cause = "the file is empty" if tree is None else "a spec is a mapping with 'version' and 'tests'"
         return [Where(source).problem(cause + _NOT_A_SPEC)]

@@ -9,17 +9,17 @@ from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Mismatch
 from bintest.effects.probe import Effects
 from bintest.spec.expectations import Clause, Expect, Matcher, Snapshot, expect_of
-from bintest.spec.findings import Findings
+from bintest.spec.problem_log import ProblemLog
 from bintest.spec.source import Where
 
 
 def expectation_of_script(
-    written: Expect, must_fail: bool | None, baseline: str, where: Where, findings: Findings
+    written: Expect, must_fail: bool | None, baseline: str, where: Where, log: ProblemLog
 ) -> tuple[Expect, bool]:
     """Return a script's assertions, which leave no output unchecked, and whether stderr is merged into stdout."""
     keys = written.keys
     (ending,) = [each for each in written.assertions if each.is_ending]
-    assertions = _endings(ending, "exit" in keys or "signal" in keys, must_fail, where / "error", findings)
+    assertions = _endings(ending, "exit" in keys or "signal" in keys, must_fail, where / "error", log)
     path = baseline.replace("${", "$${")
     is_named = any(each.path in (os.path.basename(path), path) for each in written.snapshots)
     if not {"stdout", "screen"} & {*keys} or (os.path.lexists(baseline) and not is_named):
@@ -35,7 +35,7 @@ def expectation_of_script(
 
 
 def _endings(
-    ending: Assertion, is_written: bool, must_fail: bool | None, where: Where, findings: Findings
+    ending: Assertion, is_written: bool, must_fail: bool | None, where: Where, log: ProblemLog
 ) -> list[Assertion]:
     if must_fail is None:
         return [ending]
@@ -43,13 +43,11 @@ def _endings(
     if not is_written:
         return [of_error]
     if not isinstance(ending, ExitCode):
-        findings.add(
-            where, "'error' is about an exit code, and 'expect.signal' says that there is none; remove 'error'"
-        )
+        log.add(where, "'error' is about an exit code, and 'expect.signal' says that there is none; remove 'error'")
     elif any(str(code).startswith("${") for code in ending.codes):
         return [ending, of_error]
     elif any((code != 0) != must_fail for code in ending.codes):
-        findings.add(where, "'error' and 'expect.exit' disagree; remove 'error'")
+        log.add(where, "'error' and 'expect.exit' disagree; remove 'error'")
     return [ending]
 
 

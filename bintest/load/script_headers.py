@@ -14,8 +14,8 @@ from bintest.load.script_comments import (
     header_keys,
     settings_among,
 )
-from bintest.spec.findings import Findings
-from bintest.spec.source import KeyPath, Source, Where
+from bintest.spec.problem_log import ProblemLog
+from bintest.spec.source import KeyPath, SourceFile, Where
 from bintest.spec.yaml_tree import parse_yaml
 from bintest.text.scalars import is_null
 
@@ -24,12 +24,12 @@ TEST: KeyPath = ("tests", 0)
 _COMMENT = r"\s*(?:#|//|--(?!-))\s?"
 
 
-class ScriptSource(Source):
+class ScriptSource(SourceFile):
     """A script's source. `settings` is its header as YAML, with each key on the line that it has in the script."""
 
-    def __init__(self, source: Source, settings: str) -> None:
+    def __init__(self, source: SourceFile, settings: str) -> None:
         super().__init__(source.path, source.text, "script")
-        self.settings = Source(source.path, settings, "yaml")
+        self.settings = SourceFile(source.path, settings, "yaml")
 
     def position(self, path: KeyPath) -> tuple[int, int, int]:
         line, column, width = self.settings.position(path[len(TEST) :])
@@ -49,17 +49,17 @@ class Header(Frozen):
     body: str
 
 
-def read_header(source: Source, findings: Findings) -> Header:
-    settings, body = _split(source, findings)
+def read_header(source: SourceFile, log: ProblemLog) -> Header:
+    settings, body = _split(source, log)
     script = ScriptSource(source, settings)
     where = Where(script, TEST)
-    values = _parse(script, findings)
+    values = _parse(script, log)
     for key, value in list(values.items()):
         if key not in header_keys():
-            findings.add(where / key, f"unknown key '{key}' in the script's header; {advice_on(key)}")
+            log.add(where / key, f"unknown key '{key}' in the script's header; {advice_on(key)}")
             del values[key]
         elif is_null(value) or value in ("", [], {}):
-            findings.add(where / key, f"'{key}' has no value in the script's header, and so would do nothing")
+            log.add(where / key, f"'{key}' has no value in the script's header, and so would do nothing")
             del values[key]
         elif key in ("tags", "fixtures") and isinstance(value, str):
             values[key] = value.replace(",", " ").split()
@@ -68,11 +68,11 @@ def read_header(source: Source, findings: Findings) -> Header:
 
         for place, message in lint_syntax({}, script.settings):
             if place.path[0] not in SHORT_KEYS:
-                findings.warn(Where(script, (*TEST, *place.path)), message)
+                log.warn(Where(script, (*TEST, *place.path)), message)
     return Header(where=where, values=values, body=body)
 
 
-def _split(source: Source, findings: Findings) -> tuple[str, str]:
+def _split(source: SourceFile, log: ProblemLog) -> tuple[str, str]:
     """Return the settings as YAML, and the text to run."""
     lines = source.text.split("\n")
     start = 1 if lines[0].startswith("#!") and len(lines) > 1 else 0
@@ -82,7 +82,7 @@ def _split(source: Source, findings: Findings) -> tuple[str, str]:
     def report(problems: Iterable[CommentProblem], first: int) -> None:
         for index, message, is_certain in problems:
             problem = source.problem_at(message, first + index + 1, 1)
-            (findings.problems if is_certain else findings.warnings).append(problem)
+            (log.problems if is_certain else log.warnings).append(problem)
 
     is_bare = lines[start].rstrip() == "---"
     texts = lines[start:] if is_bare else _leading_comments(lines[start:])
@@ -93,7 +93,7 @@ def _split(source: Source, findings: Findings) -> tuple[str, str]:
         return "\n" * start + "\n".join([*settings, ""]), source.text
     end = _end_of_block(texts)
     if end is None:
-        findings.problems.append(source.problem_at("the --- block is not closed", start + 1, 1))
+        log.problems.append(source.problem_at("the --- block is not closed", start + 1, 1))
         return "", source.text
     after = _leading_comments(lines[start + end + 1 :])
     problems = comment_problems(after, [""] * len(after), follows_block=True)
@@ -124,10 +124,10 @@ def _leading_comments(lines: list[str]) -> list[str]:
     return texts
 
 
-def _parse(script: ScriptSource, findings: Findings) -> dict[str, Any]:
+def _parse(script: ScriptSource, log: ProblemLog) -> dict[str, Any]:
     def report(error: InputError) -> None:
         line = error.line or 1
-        findings.problems.append(script.problem_at(str(error), line, script.column_of(line, error.column or 1)))
+        log.problems.append(script.problem_at(str(error), line, script.column_of(line, error.column or 1)))
 
     try:
         values = parse_yaml(script.settings.text, report)
@@ -135,6 +135,6 @@ def _parse(script: ScriptSource, findings: Findings) -> dict[str, Any]:
         report(error)
         return {}
     if values is not None and not isinstance(values, dict):
-        findings.add(Where(script), "the script's header must hold 'key: value' lines")
+        log.add(Where(script), "the script's header must hold 'key: value' lines")
         return {}
     return values or {}

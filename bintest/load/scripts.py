@@ -12,9 +12,9 @@ from bintest.load.documents import build_checked, open_source
 from bintest.load.script_comments import as_spec
 from bintest.load.script_expectations import expectation_of_script
 from bintest.load.script_headers import TEST, Header, read_header
-from bintest.spec.findings import Findings
 from bintest.spec.model import Command, Spec, Test
-from bintest.spec.source import Source, Where, dotted
+from bintest.spec.problem_log import ProblemLog
+from bintest.spec.source import SourceFile, Where, dotted
 from bintest.text.scalars import Bare
 from bintest.text.words import SHELLS
 
@@ -22,25 +22,25 @@ from bintest.text.words import SHELLS
 FindRunner = Callable[[str, str], Command | None]
 
 
-def load_script(path: str, find_runner: FindRunner, findings: Findings) -> Spec | None:
-    source = open_source(path, findings, "script")
+def load_script(path: str, find_runner: FindRunner, log: ProblemLog) -> Spec | None:
+    source = open_source(path, log, "script")
     if source is None:
         return None
-    first = len(findings.problems)
-    spec = _spec_of(read_header(source, findings), find_runner, findings)
+    first = len(log.problems)
+    spec = _spec_of(read_header(source, log), find_runner, log)
     # The script's author wrote no list of tests, so paths in messages leave it out.
-    findings.problems[first:] = [
-        problem.replace(path=problem.path.removeprefix(f"{dotted(TEST)}.")) for problem in findings.problems[first:]
+    log.problems[first:] = [
+        problem.replace(path=problem.path.removeprefix(f"{dotted(TEST)}.")) for problem in log.problems[first:]
     ]
     return spec
 
 
-def _spec_of(header: Header, find_runner: FindRunner, findings: Findings) -> Spec | None:
+def _spec_of(header: Header, find_runner: FindRunner, log: ProblemLog) -> Spec | None:
     where, body, settings = header.where, header.body, dict(header.values)
     source = where.source
     error = settings.pop("error", None)
     if error is not None and (type(error) is not Bare or not isinstance(error.value, bool)):
-        findings.add(where / "error", "error must be true or false")
+        log.add(where / "error", "error must be true or false")
         return None
     stem, extension = os.path.splitext(source.path)
     shebang = "" if "runner" in settings or not body.startswith("#!") else body.partition("\n")[0][2:]
@@ -48,13 +48,13 @@ def _spec_of(header: Header, find_runner: FindRunner, findings: Findings) -> Spe
     command = find_runner(runner, source.path) or _built_in_runner(runner, where, body, shebang)
     if command is None:
         message = f"no runner is named '{runner}'; add one under 'runners' in bintest.yaml, or narrow 'scripts'"
-        findings.add(where / "runner", message)
-    test = _test_of(settings, command, where, findings)
+        log.add(where / "runner", message)
+    test = _test_of(settings, command, where, log)
     if command is None or test is None:
         return None
     (step,) = test.steps
     must_fail = None if error is None else bool(error.value)
-    expect, merges_stderr = expectation_of_script(step.expect, must_fail, f"{stem}.txt", where, findings)
+    expect, merges_stderr = expectation_of_script(step.expect, must_fail, f"{stem}.txt", where, log)
     command = command.replace(merges_stderr=merges_stderr, has_screen=command.has_screen or "screen" in expect.keys)
     if os.path.exists(f"{stem}.stdin"):
         command = command.replace(stdin_file=f"{stem}.stdin".replace("${", "$${"))
@@ -66,23 +66,23 @@ def _spec_of(header: Header, find_runner: FindRunner, findings: Findings) -> Spe
     )
 
 
-def _test_of(settings: dict[str, Any], command: Command | None, where: Where, findings: Findings) -> Test | None:
+def _test_of(settings: dict[str, Any], command: Command | None, where: Where, log: ProblemLog) -> Test | None:
     """Build the script's test around a placeholder command, which has the real command's terminal."""
     tree = {"name": os.path.basename(where.source.path), **settings}
     if command and command.tty:
         tree["run"] = {"cmd": "script", "tty": {"rows": command.size[0], "cols": command.size[1]}}
-    spec = build_checked(as_spec(tree), where.source, "spec", build_spec, findings)
+    spec = build_checked(as_spec(tree), where.source, "spec", build_spec, log)
     if not (spec and spec.tests):
         return None
     (test,) = spec.tests
     named = {"vars": [test.settings.vars], "env": test.settings.env, "cases": test.cases, "matrix": [test.matrix]}
     for key, mappings in named.items():
         if any("TEST_FILE" in mapping for mapping in mappings):
-            findings.add(where / key / "TEST_FILE", "TEST_FILE is built in; choose another name")
+            log.add(where / key / "TEST_FILE", "TEST_FILE is built in; choose another name")
     return test
 
 
-def _needs_copy(source: Source, body: str) -> bool:
+def _needs_copy(source: SourceFile, body: str) -> bool:
     """Tell whether to run a cleaned copy: interpreters choke on a bare --- block, a byte-order mark, UTF-16 or CRLF."""
     with open(source.path, "rb") as file:
         return file.read() != body.encode()

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from bintest.spec.source import KeyPath, Source, Where
+from bintest.spec.source import KeyPath, SourceFile, Where
 from bintest.text.scalars import Bare, read_plain
 
 _NO = ("no", "n", "off", "never", "false", "0")
@@ -22,7 +22,7 @@ _FREE_FORM = frozenset(
 )
 
 
-def lint_syntax(tree: Any, source: Source) -> Iterator[tuple[Where, str]]:
+def lint_syntax(tree: Any, source: SourceFile) -> Iterator[tuple[Where, str]]:
     for path, text in _texts(tree, ()):
         where, keys = Where(source, path), [key for key in path if isinstance(key, str)]
         if not keys or keys[0].startswith("x-") or any(key in _FREE_FORM for key in keys[:-1]):
@@ -49,7 +49,7 @@ def _texts(tree: Any, path: KeyPath) -> Iterator[tuple[KeyPath, str]]:
             yield from _texts(value, (*path, key))
 
 
-def _cut_values(source: Source) -> Iterator[tuple[Where, str]]:
+def _cut_values(source: SourceFile) -> Iterator[tuple[Where, str]]:
     """Warn of values cut short, as `issue #12` is. A comment has a space after its #, and mostly two before."""
     from bintest.spec.positions import plain_scalars
 

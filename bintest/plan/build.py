@@ -8,8 +8,8 @@ from bintest import limits
 from bintest.plan.model import PlannedFile, PlannedSuite, PlannedTest
 from bintest.plan.settings import DEFAULTS, Settings, inherit
 from bintest.results import qualified
-from bintest.spec.findings import Findings
 from bintest.spec.model import EMPTY, Layer, Spec, Suite, Test
+from bintest.spec.problem_log import ProblemLog
 from bintest.text.masking import MASK
 
 
@@ -18,14 +18,14 @@ def plan_suite(suite: Suite, outer: PlannedSuite | None, inputs: str | None, dri
 
 
 def plan_file(
-    spec: Spec, suite: PlannedSuite | None, inputs: str | None, driver: str | None, findings: Findings
+    spec: Spec, suite: PlannedSuite | None, inputs: str | None, driver: str | None, log: ProblemLog
 ) -> PlannedFile:
     settings = _settings_of(spec, suite, driver)
     file_name = spec.source.name
     tests: dict[str, PlannedTest] = {}
     for test in spec.tests:
         own = inherit(settings, test.settings)
-        for number, case in enumerate(_cases(test, findings), 1):
+        for number, case in enumerate(_cases(test, log), 1):
             label = ""
             if case:
                 shown = {**case, **{key: f"{MASK}{number}" for key in own.secrets if key in case}}
@@ -34,7 +34,7 @@ def plan_file(
             if name in tests:
                 earlier = tests[name].test
                 cause = "two of its cases are the same" if earlier is test else f"first used at {earlier.where}"
-                findings.add(test.where / "name", f"duplicate test name '{qualified(test.name, None, label)}': {cause}")
+                log.add(test.where / "name", f"duplicate test name '{qualified(test.name, None, label)}': {cause}")
                 break
             values = {**test.settings.vars, **case} if case else test.settings.vars
             tests[name] = PlannedTest(
@@ -54,18 +54,18 @@ def _settings_of(layer: Layer, outer: PlannedSuite | None, driver: str | None) -
     return settings
 
 
-def _cases(test: Test, findings: Findings) -> Iterator[Mapping[str, str]]:
+def _cases(test: Test, log: ProblemLog) -> Iterator[Mapping[str, str]]:
     if not test.cases and not test.matrix:
         yield EMPTY
         return
     cases = test.cases or (EMPTY,)
     if len(cases) * math.prod(map(len, test.matrix.values())) > limits.MATRIX_TESTS:
         place = test.where / ("matrix" if test.matrix else "cases")
-        findings.add(place, f"this test expands to more tests than the limit of {limits.MATRIX_TESTS:,}")
+        log.add(place, f"this test expands to more tests than the limit of {limits.MATRIX_TESTS:,}")
         return
     for name in test.matrix:
         if any(name in case for case in cases):
-            findings.add(test.where / "matrix" / name, f"'{name}' is set by both 'cases' and 'matrix'")
+            log.add(test.where / "matrix" / name, f"'{name}' is set by both 'cases' and 'matrix'")
             return
     for case, row in itertools.product(cases, itertools.product(*test.matrix.values())):
         yield {**case, **dict(zip(test.matrix, row, strict=True))}

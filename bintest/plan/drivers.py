@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 from bintest.plan.model import PlannedFile
 from bintest.plan.settings import Settings
-from bintest.spec.findings import Findings
 from bintest.spec.model import DRIVER, Layer, Test, listed_databases
+from bintest.spec.problem_log import ProblemLog
 from bintest.spec.source import Where
 
 
@@ -46,17 +46,17 @@ def _turn_of(file: PlannedFile) -> list[int]:
     ]
 
 
-def check_lists(layers: Sequence[Layer], tests: Sequence[Test], findings: Findings) -> None:
+def check_lists(layers: Sequence[Layer], tests: Sequence[Test], log: ProblemLog) -> None:
     first, *others = listed_databases(layers)
     for other in others:
         message = f"only one database of a file can have a list of drivers, and '{first.name}' has one at {first.where}"
-        findings.add(other.where / "driver", message)
+        log.add(other.where / "driver", message)
     for where in _definitions(layers, tests):
-        findings.add(where, f"{DRIVER} is built in beside the list of drivers at {first.where}; choose another name")
+        log.add(where, f"{DRIVER} is built in beside the list of drivers at {first.where}; choose another name")
     for layer in (*layers, *tests):
         if any(env.get(DRIVER, f"${{{DRIVER}}}") != f"${{{DRIVER}}}" for env in layer.settings.env):
             message = f"this hides the built-in {DRIVER}, so commands get the same value on every driver"
-            findings.warn(layer.where / "env" / DRIVER, message)
+            log.warn(layer.where / "env" / DRIVER, message)
 
 
 def _definitions(layers: Sequence[Layer], tests: Sequence[Test]) -> Iterator[Where]:

@@ -6,19 +6,19 @@ from bintest.frozen import Frozen
 from bintest.plan.model import PlannedFile, PlannedTest
 
 
-class WithEarlier(Frozen):
+class WidenedSelection(Frozen):
     files: Sequence[PlannedFile]
     # The ids of the tests that were put back.
     added: frozenset[str]
     # By the id of a selected test: an earlier test that --skip-tag keeps from running.
-    lacking: dict[str, PlannedTest]
+    blocked_by: dict[str, PlannedTest]
 
 
-def with_earlier_tests(files: Sequence[PlannedFile], skip_tags: Collection[str]) -> WithEarlier:
+def with_earlier_tests(files: Sequence[PlannedFile], skip_tags: Collection[str]) -> WidenedSelection:
     """Put back the tests that come before a selected one of their file, unless they have one of `skip_tags`."""
     widened = []
     added: set[str] = set()
-    lacking: dict[str, PlannedTest] = {}
+    blocked_by: dict[str, PlannedTest] = {}
     for file in files:
         if len(file.all_tests) <= len(file.tests):
             widened.append(file)
@@ -34,14 +34,14 @@ def with_earlier_tests(files: Sequence[PlannedFile], skip_tags: Collection[str])
                 elif not test.settings.skip:
                     blocker = blocker or test
             elif blocker:
-                lacking[test.id] = blocker
+                blocked_by[test.id] = blocker
             else:
                 added.update(pending)
                 pending.clear()
         tests = tuple(test for test in file.all_tests if test.id in selected or test.id in added)
         widened.append(file.replace(tests=tests))
-    return WithEarlier(files=widened, added=frozenset(added), lacking=lacking)
+    return WidenedSelection(files=widened, added=frozenset(added), blocked_by=blocked_by)
 
 
-def why_lacking(blocker: PlannedTest) -> str:
+def why_blocked(blocker: PlannedTest) -> str:
     return f"--skip-tag left out the earlier test '{blocker.name}', on which this one may depend; let that run too"

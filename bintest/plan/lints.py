@@ -5,14 +5,14 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
 
-from bintest.checks.matchers import doubts_about
+from bintest.checks.matchers import matcher_warnings
 from bintest.plan.model import PlannedFile, PlannedSuite, PlannedTest
 from bintest.plan.settings import Settings
 from bintest.spec.advice import in_sql_text, never_defined
 from bintest.spec.build_values import as_tuple
 from bintest.spec.expectations import Clause, Matcher, Query
-from bintest.spec.findings import Findings
 from bintest.spec.model import DRIVER, Action, Command, Layer, Step, value_prefix
+from bintest.spec.problem_log import ProblemLog
 from bintest.spec.source import Where
 from bintest.text.variables import names_in, names_used, unbraced_names
 from bintest.text.words import script_index, unquoted_parts
@@ -24,21 +24,19 @@ _SHELL_SIGNS = frozenset("$*?[~")
 _GLOB = r"(?!-|\$[.\[]|\.\w*\[)(?!.*(?:://|=|\[\*\]))(?:.*\*|[\w./-]*(?:\?|\[[\w!-]+\])[\w?-]*\.\w)"
 
 
-def lint_suite(planned: PlannedSuite, findings: Findings) -> None:
+def lint_suite(planned: PlannedSuite, log: ProblemLog) -> None:
     layers = planned.suites
-    linter = _Linter(layers, planned.settings, _names_of(layers, planned.settings, planned.inputs), findings)
+    linter = _Linter(layers, planned.settings, _names_of(layers, planned.settings, planned.inputs), log)
     linter.check_layer(planned.suite, planned.suite.template)
 
 
-def lint_file(file: PlannedFile, findings: Findings) -> None:
+def lint_file(file: PlannedFile, log: ProblemLog) -> None:
     layers = file.layers
     names = _names_of(layers, file.settings, file.inputs) | {*file.spec.values}
-    _Linter(layers, file.settings, names, findings).check_layer(file.spec)
+    _Linter(layers, file.settings, names, log).check_layer(file.spec)
     # One test for each set of names that its cases define.
     for planned in {(id(each.test), *each.values): each for each in file.tests}.values():
-        _Linter([*layers, planned.test], planned.settings, names | _names_of_test(planned), findings).check_test(
-            planned
-        )
+        _Linter([*layers, planned.test], planned.settings, names | _names_of_test(planned), log).check_test(planned)
 
 
 def _names_of(layers: Sequence[Layer], settings: Settings, inputs: str | None) -> set[str]:
@@ -73,8 +71,8 @@ def _names_for(command: Command) -> list[str]:
 
 
 class _Linter:
-    def __init__(self, layers: Sequence[Layer], settings: Settings, names: set[str], findings: Findings) -> None:
-        self._settings, self._names, self._warn = settings, names, findings.warn
+    def __init__(self, layers: Sequence[Layer], settings: Settings, names: set[str], log: ProblemLog) -> None:
+        self._settings, self._names, self._warn = settings, names, log.warn
         self._named_values = {*settings.vars}
         # What a fixture yields is known only once it runs.
         self._knows_all_names = not any(layer.fixtures for layer in layers)
@@ -112,7 +110,7 @@ class _Linter:
     def _check_matcher(self, matcher: Matcher) -> None:
         for clause in (clause for clause in matcher.clauses if clause.is_negative):
             self._check_absence(clause)
-        for where, message in doubts_about(matcher):
+        for where, message in matcher_warnings(matcher):
             self._warn(where, message)
 
     def _check_actions(self, actions: Iterable[Action]) -> None:

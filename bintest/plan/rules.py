@@ -5,22 +5,22 @@ from collections.abc import Collection, Iterable, Sequence
 from bintest.plan.model import PlannedFile, PlannedSuite, PlannedTest
 from bintest.plan.settings import Settings
 from bintest.spec.expectations import Dependency
-from bintest.spec.findings import Findings
 from bintest.spec.model import Action, Layer, Service, Step, listed_databases, value_prefix
+from bintest.spec.problem_log import ProblemLog
 from bintest.spec.source import Where
 from bintest.text.display import listed, suggestion
 
 _NOUNS = {"databases": "database", "services": "service", "stubs": "stub", "fixtures": "fixture"}
 
 
-def check_suite(planned: PlannedSuite, findings: Findings) -> None:
+def check_suite(planned: PlannedSuite, log: ProblemLog) -> None:
     suite = planned.suite
-    rules = _Rules(planned.suites, planned.settings, findings)
+    rules = _Rules(planned.suites, planned.settings, log)
     rules.check_actions((*suite.setup, *suite.teardown, *suite.template))
 
 
-def check_file(file: PlannedFile, findings: Findings) -> None:
-    rules = _Rules(file.layers, file.settings, findings)
+def check_file(file: PlannedFile, log: ProblemLog) -> None:
+    rules = _Rules(file.layers, file.settings, log)
     rules.check_actions((*file.spec.setup, *file.spec.teardown))
     previous = None
     for test in file.tests:
@@ -30,16 +30,16 @@ def check_file(file: PlannedFile, findings: Findings) -> None:
 
 
 class _Rules:
-    def __init__(self, layers: Sequence[Layer], settings: Settings, findings: Findings) -> None:
+    def __init__(self, layers: Sequence[Layer], settings: Settings, log: ProblemLog) -> None:
         self._layers = layers
         self._databases = settings.databases
         self._services = {service.name: service for layer in layers for service in layer.services}
-        self._findings = findings
+        self._log = log
         for named in (layers[-1].services, tuple(self._databases.values())):
             prefixes: dict[str, str] = {}
             for each in named:
                 if (other := prefixes.setdefault(value_prefix(each.name), each.name)) != each.name:
-                    findings.add(each.where, f"'{each.name}' and '{other}' would share their named values; rename one")
+                    log.add(each.where, f"'{each.name}' and '{other}' would share their named values; rename one")
         for service in layers[-1].services:
             if service.run is None:
                 self._check_routes(service)
@@ -53,7 +53,7 @@ class _Rules:
         if reset := test.parallel and next((each for each in self._databases.values() if each.is_reset), None):
             what = f"the {reset.isolation} database '{reset.name}'"
             message = f"a parallel test cannot use {what}, which is reset for each test"
-            self._findings.add(test.where / "parallel", message)
+            self._log.add(test.where / "parallel", message)
 
     def check_actions(self, actions: Iterable[Action]) -> None:
         for action in actions:
@@ -63,7 +63,7 @@ class _Rules:
                 service = self._services.get(action.fields["name"])
                 if service and service.run is None and "signal" in action.fields:
                     message = f"the service '{service.name}' has routes, and no process to signal; use 'do'"
-                    self._findings.add(place / "signal", message)
+                    self._log.add(place / "signal", message)
             for rows in action.row_sets:
                 if rows.query:
                     self._require(rows.where, rows.query.database, self._databases, "databases")
@@ -72,10 +72,10 @@ class _Rules:
             first = action.parts[0].where if action.parts else place
             self._require(first / "database", action.database, self._databases, "databases")
             database = self._databases.get(action.database)
-            is_users_own = database and not (database.is_isolated or database.kind.snapshots_users_own)
+            is_users_own = database and not (database.is_isolated or database.kind.can_checkpoint_unisolated)
             if is_users_own and action.kind in ("db_snapshot", "db_restore"):
                 hint = "leave out its url, or set isolation: private"
-                self._findings.add(place, f"{action.kind} needs a database that bintest made: {hint}")
+                self._log.add(place, f"{action.kind} needs a database that bintest made: {hint}")
 
     def _check_step(self, step: Step, planned: PlannedTest, file: PlannedFile) -> None:
         for query in step.queries():
@@ -95,18 +95,18 @@ class _Rules:
         for assertion in step.expect.assertions if planned.test.parallel else ():
             if assertion.needs_sandbox_alone:
                 message = f"a parallel test cannot use '{assertion.key}': others change things too"
-                self._findings.add(step.expect.where / assertion.key, message)
+                self._log.add(step.expect.where / assertion.key, message)
 
     def _check_routes(self, service: Service) -> None:
         from bintest.checks.routes import shadowed
 
         if service.ready:
-            self._findings.warn(service.where / "ready", "routes are ready at once, so this does nothing; leave it out")
+            self._log.warn(service.where / "ready", "routes are ready at once, so this does nothing; leave it out")
         # A route that has lost a faulty key may seem to take more than it would.
-        if self._findings.lacks(service.where.source, "services"):
+        if self._log.lacks(service.where.source, "services"):
             return
         for route, earlier in shadowed(service.routes):
-            self._findings.warn(
+            self._log.warn(
                 route.where,
                 f"this route never answers, because {earlier.where.item_label} takes all its requests; "
                 "put it before that one, or give that one 'times'",
@@ -115,10 +115,10 @@ class _Rules:
     def _check_requests(self, need: Dependency, step: Step, planned: PlannedTest) -> None:
         if (service := self._services.get(need.name)) and service.run:
             message = f"the service '{need.name}' has no routes, so bintest does not see its requests; use 'logs'"
-            self._findings.add(need.where, message)
+            self._log.add(need.where, message)
         has_setup = step.setup or (step is planned.test.steps[0] and planned.test.setup)
         if not (step.run or has_setup or step.eventually):
-            self._findings.add(need.where, "nothing happens during this step; add 'run', 'setup' or 'eventually'")
+            self._log.add(need.where, "nothing happens during this step; add 'run', 'setup' or 'eventually'")
 
     def _check_relay(self, need: Dependency, planned: PlannedTest) -> None:
         database, key, drivers = self._databases.get(need.name), need.where.key, dict(need.relayed_by)
@@ -131,15 +131,15 @@ class _Rules:
             advice = f"it has driver: {database.driver}"
         else:
             advice = "" if database.is_isolated else "leave out its url, or set isolation: private"
-        if advice and not any(self._findings.lacks(layer.source, "databases") for layer in self._layers):
+        if advice and not any(self._log.lacks(layer.source, "databases") for layer in self._layers):
             what = f"a {' or '.join(drivers.values())} database that bintest made"
-            self._findings.add(need.where, f"'{key}' needs the database '{need.name}' to be {what}; {advice}")
+            self._log.add(need.where, f"'{key}' needs the database '{need.name}' to be {what}; {advice}")
         if planned.test.parallel and key == "crash":
-            self._findings.add(need.where, "a parallel test cannot use 'crash': others change things too")
+            self._log.add(need.where, "a parallel test cannot use 'crash': others change things too")
 
     def _require(self, where: Where, name: str, defined: Collection[str], key: str) -> None:
-        if name in defined or any(self._findings.lacks(layer.source, key) for layer in self._layers):
+        if name in defined or any(self._log.lacks(layer.source, key) for layer in self._layers):
             return
         fallback = f"; '{key}' has {listed(defined)}" if defined else f"; add it under '{key}'"
         hint = suggestion(name, defined) or fallback
-        self._findings.add(where, f"the {_NOUNS[key]} '{name}' is not defined{hint}")
+        self._log.add(where, f"the {_NOUNS[key]} '{name}' is not defined{hint}")

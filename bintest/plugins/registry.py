@@ -20,9 +20,9 @@ from bintest.plugins.declarations import FIXTURE_MARK, PROJECT, RUNNER_MARK, Fix
 from bintest.plugins.errors import cause_of, place_of, plugin_code
 from bintest.plugins.fixtures import unknown_parameter
 from bintest.plugins.options import BadOption, read_options
-from bintest.spec.findings import Findings
 from bintest.spec.model import Command, Suite
-from bintest.spec.source import Source, Where
+from bintest.spec.problem_log import ProblemLog
+from bintest.spec.source import SourceFile, Where
 from bintest.text.decoding import decode
 from bintest.text.display import listed, suggestion
 
@@ -59,14 +59,14 @@ class Plugins:
         if not isinstance(words, list | tuple) or not words:
             raise RunError(f"the runner for '{runner}' must return a list of words")
         texts = ("${TEST_FILE}" if str(word) == script else str(word).replace("${", "$${") for word in words)
-        return Command(where=Where(Source(script)), words=tuple(texts))
+        return Command(where=Where(SourceFile(script)), words=tuple(texts))
 
 
-class Registry:
+class PluginRegistry:
     """All the plugins of a run. Each file is loaded once, however many suites name it."""
 
-    def __init__(self, findings: Findings, uses_installed: bool) -> None:
-        self._findings = findings
+    def __init__(self, log: ProblemLog, uses_installed: bool) -> None:
+        self._log = log
         self._by_path: dict[str, Any] = {}
         self._by_chain: dict[tuple[str, ...], Plugins] = {}
         self._is_incomplete = False
@@ -96,18 +96,18 @@ class Registry:
             if use.name in fixtures:
                 self._check_options(fixtures[use.name], use.where, use.options)
             elif not self._is_incomplete:
-                self._findings.add(use.where, unknown_fixture(use.name, fixtures))
+                self._log.add(use.where, unknown_fixture(use.name, fixtures))
         for step in (step for test in file.spec.tests for step in test.steps):
             for need in (need for need in step.expect.needs if need.defined_under == "fixtures"):
                 if need.name in fixtures and fixtures[need.name].check is None:
-                    self._findings.add(need.where, f"the fixture '{need.name}' has no check")
+                    self._log.add(need.where, f"the fixture '{need.name}' has no check")
 
     def _warn_of_duplicates(self, suite: Suite) -> None:
         """Warn of duplicates in one suite's list, where only order decides. An inner suite may override on purpose."""
         places = {path: suite.where / "plugins" / index for index, path in enumerate(suite.plugins)}
         modules = {self._by_path[path]: place for path, place in places.items() if self._by_path.get(path)}
         for module, message in _duplicates(modules):
-            self._findings.warn(modules[module], message)
+            self._log.warn(modules[module], message)
 
     def _check_options(self, fixture: Fixture | BuiltIn, where: Where, options: Any) -> None:
         try:
@@ -115,9 +115,9 @@ class Registry:
             if isinstance(fixture, BuiltIn):
                 read.check(where.source.folder)
         except BadOption as error:
-            self._findings.add(Where(where.source, where.path + error.path), str(error))
+            self._log.add(Where(where.source, where.path + error.path), str(error))
         except Exception as error:
-            self._findings.add(where, f"the options are refused: {cause_of(error)}")
+            self._log.add(where, f"the options are refused: {cause_of(error)}")
 
     def _load_installed(self) -> list[Any]:
         modules = []
@@ -128,13 +128,13 @@ class Registry:
                 file, line = place_of(error)
                 self._refuse(file or entry.value, line, f"cannot load the plugin '{entry.name}': {cause_of(error)}")
         for module, message in _duplicates(filter(None, modules)):
-            self._findings.warnings.append(Source(module.__file__).problem_at(message, 1, 1))
+            self._log.warnings.append(SourceFile(module.__file__).problem_at(message, 1, 1))
         return modules
 
     def _load_file(self, path: str, where: Where) -> Any:
         if not os.path.isfile(path):
             self._is_incomplete = True
-            self._findings.add(where, f"the plugin {shown_path(path)} does not exist")
+            self._log.add(where, f"the plugin {shown_path(path)} does not exist")
             return None
         # Two suites may each have a plugin.py, so the module's name is not the file's.
         module = types.ModuleType(f"bintest_plugin_{next(_serials)}")
@@ -166,7 +166,7 @@ class Registry:
             text = decode(read_bytes(file))
         except (OSError, InputError):
             text = ""
-        self._findings.problems.append(Source(file, text).problem_at(message, line, 1))
+        self._log.problems.append(SourceFile(file, text).problem_at(message, line, 1))
 
 
 def unknown_fixture(name: str, known: Collection[str]) -> str:

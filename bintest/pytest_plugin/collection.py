@@ -58,7 +58,7 @@ class SpecCollection:
         loader = Loader(uses_plugins=True)
         self._plan = loader.load(paths)
         # pytest's own test files may be among the paths.
-        self._problems = [each for each in loader.findings.sorted() if each.line or not each.file.endswith(".py")]
+        self._problems = [each for each in loader.log.sorted() if each.line or not each.file.endswith(".py")]
         self._files = {runs[0].spec.source.path: runs for runs in by_name(self._plan.files).values()}
 
     @pytest.hookimpl(tryfirst=True)

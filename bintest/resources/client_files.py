@@ -26,7 +26,7 @@ class ClientFiles:
                 users = tuple(name for name in paths if self._is_users(name, variables))
                 if (key := (database.name, kind.name, users, *paths.items())) not in self._known:
                     places = OptionPlaces(paths=paths, of_the_user=users, new_folder=self._new_home)
-                    self._known[key] = kind.past_option_files(database, places)
+                    self._known[key] = kind.option_file_overrides(database, places)
                 changed.update(self._known[key])
         return changed
 

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
-from bintest.checks.blame import blame
+from bintest.checks.failures import errors_at
 from bintest.checks.mismatch import Facts
 from bintest.database.driver import Driver
 from bintest.errors import RunError
@@ -83,8 +83,7 @@ class Databases(abc.ABC):
                 # It costs only the assertions that compare with it.
                 deadline.check()
                 states[has_rows] = error
-        with driver.lock:
-            checkpoint = self._checkpoints.take([driver], deadline)
+        checkpoint = self._checkpoints.take([driver], deadline)
         self._named[database][name] = NamedCheckpoint(checkpoint=checkpoint, states=states)
 
     def named(self, database: str, name: str) -> NamedCheckpoint:
@@ -95,8 +94,7 @@ class Databases(abc.ABC):
         return taken[name]
 
     def restore_named(self, database: str, name: str, deadline: Deadline) -> None:
-        with self.driver(database).lock:
-            self.named(database, name).checkpoint.restore(deadline)
+        self.named(database, name).checkpoint.restore(deadline)
 
     def checkpoint_for_resets(self, deadline: Deadline, are_unused: bool) -> None:
         """Save what each test is to start from: with `per_test` a whole provided server, and else a database."""
@@ -106,13 +104,13 @@ class Databases(abc.ABC):
                 driver = self._drivers[name]
                 resources[driver.lease if driver.lease and definition.isolation == "per_test" else driver] = definition
         for resource, definition in resources.items():
-            with blame(definition.where / "isolation", f"databases.{definition.name}"):
+            with errors_at(definition.where / "isolation", f"databases.{definition.name}"):
                 self._resets.append((definition, self._checkpoints.take([resource], deadline, are_unused)))
 
     def reset(self, deadline: Deadline, is_last: bool) -> None:
         """Restore those checkpoints before a test, unless it is the first."""
         for definition, checkpoint in self._resets:
-            with blame(definition.where / "isolation", f"databases.{definition.name}"):
+            with errors_at(definition.where / "isolation", f"databases.{definition.name}"):
                 if self._is_used:
                     checkpoint.restore(deadline)
                 if not is_last:

@@ -128,9 +128,9 @@ class Environment:
         inherited = self._settings.inherit_env
         withheld = redirector.withheld(asked_for=inherited if isinstance(inherited, tuple) else ())
         host = {name: value for name, value in redirector.host().items() if name not in withheld}
-        dead_ends = {name: end for name, each in withheld.items() if (end := each.dead_end(name))}
+        dummy_values = {name: end for name, each in withheld.items() if (end := each.dead_end(name))}
         layers = [
-            *self._layers({**redirector.inheritable(host), **dead_ends}, redirector.placeholders()),
+            *self._layers({**redirector.inheritable(host), **dummy_values}, redirector.placeholders()),
             (extra, True),
         ]
         reasons = {name: each.why_withheld(name) for name, each in withheld.items()}

@@ -24,7 +24,7 @@ class ForeignVariable(Frozen):
 
     def dead_end(self, name: str) -> str | None:
         """Return what a command inherits in place of the host's value, if leaving that out would not do."""
-        return self.kind.dead_locator if name == self.kind.locator else None
+        return self.kind.dummy_locator if name == self.kind.locator else None
 
     def why_withheld(self, name: str) -> str:
         [url] = self.database.named({"DATABASE_URL": ""})

@@ -18,7 +18,7 @@ import os
 from collections.abc import Collection, Container, Mapping, Sequence
 
 from bintest.database.kind import ABSENT, UNSET, Kind
-from bintest.database.original import Copy, Original
+from bintest.database.original import CopyValues, Original
 from bintest.errors import RunError
 from bintest.resources.client_files import ClientFiles
 from bintest.resources.foreign_values import ForeignVariable, foreign_values
@@ -38,7 +38,7 @@ class Redirector:
         self.isolated = {name: database for name, database in databases.items() if database.is_isolated}
         self.shared = [each for each in (*databases.values(), *below) if not each.is_isolated]
         self._below = [each for each in below if each.name not in databases and not self._is_shared_too(each)]
-        self.copies: dict[str, Copy] = {}
+        self.copies: dict[str, CopyValues] = {}
         self.originals: list[tuple[str, Original]] = []
         # Variables that hold a part of an original's url, each with its database: its name, or its folder.
         self._names: dict[str, str] = {}
@@ -73,7 +73,7 @@ class Redirector:
             self.originals, self._names, self._folders = like.originals, like._names, like._folders
             self.isolated, self._in_urls = {**self.isolated, **like.isolated}, like._in_urls
 
-    def redirect_to(self, name: str, copy: Copy, is_in_place: bool = False) -> None:
+    def redirect_to(self, name: str, copy: CopyValues, is_in_place: bool = False) -> None:
         if copy:
             self.copies[name] = copy
         if is_in_place:
@@ -93,20 +93,20 @@ class Redirector:
         values: dict[str, str] = {}
         for database in self._below:
             # These are none of the suite's, so its commands get no variable that they would not have had.
-            for name, value in database.named(database.kind.nowhere()).items():
+            for name, value in database.named(database.kind.absent_values()).items():
                 if "DATABASE_" in name:
                     values[name] = value if name in os.environ else UNSET
-                elif name in database.kind.dead_ends and database.url is None:
+                elif name in database.kind.dummy_values and database.url is None:
                     values[name] = value
         for name, database in self.isolated.items():
-            values.update({} if name in self.copies else database.named(database.kind.nowhere()))
+            values.update({} if name in self.copies else database.named(database.kind.absent_values()))
         return values
 
     def host(self) -> dict[str, str]:
         """Return the host's variables. One with the same value as a replaced URL is replaced too."""
         host = dict(os.environ)
         for database in (each for each in self.replaced_databases if each.url is None):
-            for name, value in database.named(self.copies.get(database.name) or database.kind.nowhere()).items():
+            for name, value in database.named(self.copies.get(database.name) or database.kind.absent_values()).items():
                 if "DATABASE_" in name and os.environ.get(name):
                     twins = [other for other in os.environ if os.environ[other] == os.environ[name]]
                     host.update({other: value for other in twins if other == name or not self._is_read(other)})
@@ -180,13 +180,13 @@ class Redirector:
         names = listed(f"'{name}'" for name in self.absent)
         return f"the database {names} is made for each file and does not exist here, and yours is never used instead"
 
-    def _copy(self, name: str) -> Copy:
-        return {**self.isolated[name].kind.nowhere(), **self.copies.get(name, {})}
+    def _copy(self, name: str) -> CopyValues:
+        return {**self.isolated[name].kind.absent_values(), **self.copies.get(name, {})}
 
     def _dead_ends(self) -> dict[str, str]:
         """Return variables that keep the clients of a list's other drivers from finding the machine's own server."""
         others = {kind for each in self.isolated.values() for kind in each.listed_kinds} - self._by_kind().keys()
-        return {name: end for kind in others for name, end in kind.dead_ends.items() if "DATABASE_" not in name}
+        return {name: end for kind in others for name, end in kind.dummy_values.items() if "DATABASE_" not in name}
 
     def _sources_of_urls(self, unredirected: Variables) -> set[str]:
         """Find the variables that the entries' urls use, and those that name the file of a shared entry."""

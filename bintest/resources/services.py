@@ -76,7 +76,7 @@ class RunningService(abc.ABC):
         """Wait until its log shows all that it has been asked to do."""
 
     @abc.abstractmethod
-    def trouble(self) -> Mismatch | None:
+    def health_failure(self) -> Mismatch | None:
         """Return what makes the running test an error, such as its death."""
 
     def close(self) -> None:

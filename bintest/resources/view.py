@@ -12,7 +12,7 @@ from bintest.resources.environment import Environment
 from bintest.resources.secrets import Secrets
 from bintest.sandbox.folders import Sandbox
 from bintest.sandbox.processes.interrupts import Deadline, Stop
-from bintest.spec.source import Source, Where
+from bintest.spec.source import SourceFile, Where
 from bintest.text.decoding import to_bytes, to_text
 from bintest.text.variables import fill
 
@@ -39,7 +39,7 @@ class Resources(Frozen):
     """The resources of a layer, with its named values as they were when the engine handed this out."""
 
     # The spec or suite file.
-    source: Source
+    source: SourceFile
     settings: Settings
     sandbox: Sandbox
     environment: Environment

@@ -68,7 +68,7 @@ class ResultRows:
         return [*self._rows, *(row for read in self._later for row in marshal.loads(read()))]
 
 
-class Encoding(abc.ABC):
+class RowEncoding(abc.ABC):
     """The layout of rows in a block. Each has an entry, and two entries are equal only if their rows are identical."""
 
     @abc.abstractmethod
@@ -78,7 +78,7 @@ class Encoding(abc.ABC):
     def row(self, entry: bytes) -> Row: ...
 
 
-class Marshalled(Encoding):
+class Marshalled(RowEncoding):
     """The encoding for Python's own values. It tells 1 from 1.0, and in this version it writes equal values alike."""
 
     _VERSION = 2
@@ -125,7 +125,7 @@ class LazyRows(Sequence[Row]):
 class StoredRows(LazyRows):
     """All the rows of a table."""
 
-    def __init__(self, spool: Spool, encoding: Encoding) -> None:
+    def __init__(self, spool: Spool, encoding: RowEncoding) -> None:
         blocks: list[Callable[[], bytes]] = []
         super().__init__(0, lambda: (encoding.row(entry) for read in blocks for entry in encoding.entries(read())))
         self._spool, self._blocks, self.encoding = spool, blocks, encoding

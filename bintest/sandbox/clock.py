@@ -46,7 +46,7 @@ class Clock:
         raise Unavailable(f"{installed} does not freeze the clock here; {_INSTALL}")
 
     @property
-    def shortfall(self) -> str | None:
+    def limitation(self) -> str | None:
         if self._mode != "shared start":
             return None
         return (

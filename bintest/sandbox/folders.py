@@ -30,7 +30,7 @@ class Sandbox:
         self.processes = ProcessTree(run_key, root)
         self.confinement: Confinement | None = None
         # Programs that come first on the commands' PATH, each with its rank.
-        self.lent: dict[str, int] = {}
+        self.path_programs: dict[str, int] = {}
         self._serials = itertools.count(1)
         self.is_in_repository: bool = unused.is_in_repository if unused else lies_in_repository(root)
         if unused:
@@ -64,16 +64,16 @@ class Sandbox:
         make_folders(folder)
         return folder
 
-    def lend_program(self, name: str, path: str, rank: int) -> None:
+    def add_to_path(self, name: str, path: str, rank: int) -> None:
         """Put a program first on the commands' PATH. Of two with one name, the higher rank stays."""
-        if rank > self.lent.get(name, 0) and ":" not in self.root:
+        if rank > self.path_programs.get(name, 0) and ":" not in self.root:
             make_folders(f"{self.root}/bin")
             remove_tree(f"{self.root}/bin/{name}")
             os.symlink(path, f"{self.root}/bin/{name}")
-            self.lent[name] = rank
+            self.path_programs[name] = rank
 
     def search_path(self, usual: str) -> str:
-        return f"{self.root}/bin:{usual}" if self.lent else usual
+        return f"{self.root}/bin:{usual}" if self.path_programs else usual
 
     def start_from(self, template: "Sandbox") -> None:
         """Copy a template. A link into it would let one copy alter the rest, so it is redirected into this sandbox."""

@@ -72,7 +72,7 @@ class SchemaFile(Frozen):
 
 
 # Expected data that may lie outside the spec.
-Outside = RowSet | Snapshot | SchemaFile
+ExternalSource = RowSet | Snapshot | SchemaFile
 
 
 class Clause(Frozen):

@@ -7,8 +7,8 @@ from bintest.spec.source import Where
 
 T = TypeVar("T")
 Diagnostics = list[tuple[Where, str]]
-Given = Mapping[str, Any]
-Build = Callable[[Any, Where, Diagnostics], T]
+RawMapping = Mapping[str, Any]
+Builder = Callable[[Any, Where, Diagnostics], T]
 
 
 def each(items: list[Any] | None, where: Where) -> Iterator[tuple[Any, Where]]:
@@ -24,7 +24,7 @@ class Keys:
     A key that the schema allows and no builder reads would otherwise load, and check nothing.
     """
 
-    def __init__(self, data: Given, where: Where, diagnostics: Diagnostics) -> None:
+    def __init__(self, data: RawMapping, where: Where, diagnostics: Diagnostics) -> None:
         self.where, self.diagnostics = where, diagnostics
         self._data = data
         self._taken: set[str] = set()
@@ -50,16 +50,16 @@ class Keys:
         value = self._data.get(key)
         return default if value is None else value
 
-    def build(self, key: str, build: Build[T]) -> T | None:
+    def build(self, key: str, build: Builder[T]) -> T | None:
         value = self.take(key)
         return None if value is None else build(value, self.where / key, self.diagnostics)
 
-    def build_each(self, key: str, build: Build[T]) -> tuple[T, ...]:
+    def build_each(self, key: str, build: Builder[T]) -> tuple[T, ...]:
         """Build each item of the list under a key."""
         items = self.take(key)
         return tuple(build(*item, self.diagnostics) for item in each(items, self.where / key)) if items else ()
 
-    def build_named(self, key: str, build: Build[T]) -> dict[str, T]:
+    def build_named(self, key: str, build: Builder[T]) -> dict[str, T]:
         """Build each value of the mapping under a key, whose names the user chooses."""
         named = self.take(key, {})
         return {name: build(value, self.where / key / name, self.diagnostics) for name, value in named.items()}

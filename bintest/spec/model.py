@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from bintest.frozen import Frozen
 from bintest.spec.expectations import Capture, Dependency, Expect, Matcher, Query, RowSet
-from bintest.spec.source import Source, Where
+from bintest.spec.source import SourceFile, Where
 
 if TYPE_CHECKING:
     from bintest.database.kind import Kind
@@ -243,7 +243,7 @@ class Layer(Frozen):
     services: tuple[Service, ...] = ()
 
     @property
-    def source(self) -> Source:
+    def source(self) -> SourceFile:
         return self.where.source
 
 

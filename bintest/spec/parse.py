@@ -7,7 +7,7 @@ from typing import Any
 from bintest import limits
 from bintest.disk import read_bytes
 from bintest.errors import InputError
-from bintest.spec.source import Source
+from bintest.spec.source import SourceFile
 from bintest.text.decoding import decode, unix_lines
 from bintest.text.json.tree import DuplicateKey, from_python, number_from_text, parse_json, too_deep
 
@@ -20,11 +20,11 @@ def read_spec_bytes(path: str) -> bytes:
         raise InputError(f"cannot read the file: {cause[0].lower()}{cause[1:]}") from None
 
 
-def read_source(path: str, syntax: str | None = None) -> Source:
-    return Source(path, unix_lines(decode(read_spec_bytes(path))), syntax)
+def read_source(path: str, syntax: str | None = None) -> SourceFile:
+    return SourceFile(path, unix_lines(decode(read_spec_bytes(path))), syntax)
 
 
-def parse(source: Source, report: Callable[[InputError], None]) -> Any:
+def parse(source: SourceFile, report: Callable[[InputError], None]) -> Any:
     if source.syntax == "yaml":
         from bintest.spec.yaml_tree import parse_yaml
 
@@ -45,7 +45,7 @@ def parse(source: Source, report: Callable[[InputError], None]) -> Any:
     return tree
 
 
-def parse_strictly(source: Source) -> Any:
+def parse_strictly(source: SourceFile) -> Any:
     from bintest.spec.yaml_tree import refuse
 
     return parse(source, refuse)

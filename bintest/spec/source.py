@@ -31,7 +31,7 @@ def dotted(path: KeyPath) -> str:
     return "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in path).removeprefix(".")
 
 
-class Source:
+class SourceFile:
     def __init__(self, path: str, text: str = "", syntax: str | None = None) -> None:
         self.path = path
         self.folder = os.path.dirname(path)
@@ -76,7 +76,7 @@ class Where:
 
     __slots__ = ("path", "source")
 
-    def __init__(self, source: Source, path: KeyPath = ()) -> None:
+    def __init__(self, source: SourceFile, path: KeyPath = ()) -> None:
         self.source = source
         self.path = path
 

@@ -3,13 +3,13 @@
 from bintest.frozen import Frozen
 from bintest.spec.model import Command
 from bintest.spec.parse import read_spec_bytes
-from bintest.spec.source import KeyPath, Source, Where
+from bintest.spec.source import KeyPath, SourceFile, Where
 from bintest.text.decoding import decode, detect_encoding, first_invalid_byte, to_text, unix_lines
 
 SYNTAX = "transcript"
 
 
-class Entry(Frozen):
+class TranscriptEntry(Frozen):
     """One command and its expected output, without prompts or indentation."""
 
     where: Where
@@ -23,7 +23,7 @@ class Entry(Frozen):
         return int(self.where.path[0]) + len(self.command)
 
 
-class Stray(Frozen):
+class MisplacedLine(Frozen):
     """A line that cram takes for output, but which no command could have printed there."""
 
     where: Where
@@ -32,12 +32,12 @@ class Stray(Frozen):
 
 class Transcript(Frozen):
     shell: Command
-    entries: tuple[Entry, ...]
+    entries: tuple[TranscriptEntry, ...]
     is_cram: bool
-    strays: tuple[Stray, ...] = ()
+    misplaced: tuple[MisplacedLine, ...] = ()
 
 
-class TranscriptSource(Source):
+class TranscriptSource(SourceFile):
     """A transcript's source, in which a place is a line number and not a path of keys."""
 
     def __init__(self, path: str, text: str) -> None:
@@ -66,7 +66,7 @@ class TranscriptFile(Frozen):
         return self.mark + text.replace("\n", self.line_end).encode(self.encoding, "surrogateescape")
 
 
-def read_saved(path: str) -> TranscriptFile:
+def read_transcript_file(path: str) -> TranscriptFile:
     data = read_spec_bytes(path)
     mark, encoding = b"", "utf-8"
     if first_invalid_byte(data) is None or data.startswith((b"\xff\xfe", b"\xfe\xff", b"\0\0\xfe\xff")):

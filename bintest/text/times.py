@@ -18,7 +18,7 @@ _IN_WORDS = (
 _DAY, _MINUTE = 86400.0, 60.0
 
 
-def moment_of(text: str) -> tuple[float, float] | None:
+def parse_time(text: str) -> tuple[float, float] | None:
     """Parse a time into seconds since 1970, and its precision in seconds. A time without a zone is in UTC."""
     try:
         return _iso(text) or _epoch(text) or _in_words(text)

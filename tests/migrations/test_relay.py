@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from migrations.crashing import ANYTHING, GIVE, ON_USERS_SERVER, TAKE, outcome, psql, python, run, said, shell, write
 from project import need
 
-from bintest.database.postgres.relay.listener import Listener
+from bintest.database.postgres.relay.listener import PostgresListener
 from bintest.database.postgres.relay.messages import message
 from bintest.database.relay.recording import Recording
 
@@ -421,7 +421,9 @@ def test_any_messages_in_any_pieces_pass_unchanged(sent, answered, piece, is_wat
         return received
 
     with socket.create_server(("127.0.0.1", 0)) as stand_in:
-        listener = Listener({"host": "127.0.0.1", "port": str(stand_in.getsockname()[1])}, "ab", has_network=True)
+        listener = PostgresListener(
+            {"host": "127.0.0.1", "port": str(stand_in.getsockname()[1])}, "ab", has_network=True
+        )
         recording = listener.recording(Recording(None)) if is_watched else contextlib.nullcontext()
         try:
             with recording, socket.create_connection((listener.host, int(listener.port)), timeout=20) as client:

@@ -4,10 +4,10 @@ from bintest.assertions.building import build_matcher
 from bintest.checks.context import CheckLog, MatchContext
 from bintest.checks.matchers import check_matcher
 from bintest.checks.portability import Portability
-from bintest.spec.source import Source, Where, dotted
+from bintest.spec.source import SourceFile, Where, dotted
 from bintest.text.masking import Masker
 
-EXPECT = Where(Source("/specs/a.yaml"))
+EXPECT = Where(SourceFile("/specs/a.yaml"))
 PLACES = {"SANDBOX": "/run/1/work", "SPEC_DIR": "/specs"}
 FOLDERS = {"SANDBOX_HOME": "/run/1/home", "SANDBOX_TMPDIR": "/run/1/tmp"}
 

@@ -17,9 +17,9 @@ from bintest.load.documents import spec_from
 from bintest.load.schemas import load_schema
 from bintest.plan.select import shard
 from bintest.plan.snapshots import file_name_for
-from bintest.spec.findings import Findings
 from bintest.spec.parse import parse_strictly, read_source
-from bintest.spec.source import Source
+from bintest.spec.problem_log import ProblemLog
+from bintest.spec.source import SourceFile
 from bintest.text.json.tree import from_python
 from bintest.text.scalars import to_python
 
@@ -92,9 +92,9 @@ def test_any_bytes_give_a_plan_or_a_located_error(tmp_path, data, extension):
 def test_the_quick_check_agrees_with_jsonschema_and_every_refusal_is_explained(tree):
     typed, invalid = conform(from_python(tree), "spec")
     assert VALIDATORS["spec"].is_valid(typed) == (not invalid)
-    findings = Findings()
-    spec_from(Source("/a.json", json.dumps(tree)), findings)
-    assert findings.problems or not invalid
+    log = ProblemLog()
+    spec_from(SourceFile("/a.json", json.dumps(tree)), log)
+    assert log.problems or not invalid
 
 
 @pytest.mark.parametrize("path", SPECS, ids=lambda path: str(path.relative_to(REPOSITORY)))
@@ -162,7 +162,7 @@ def test_every_spec_in_the_docs_is_valid(project, syntax, text):
         project.write(f"specs/{program}", "#!/bin/sh\n", executable=True)
     loader = Loader(uses_plugins=False)
     loader.load([str(project.root / "specs")])
-    assert list(map(str, loader.findings.problems)) == []
+    assert list(map(str, loader.log.problems)) == []
 
 
 @pytest.mark.parametrize(
@@ -228,5 +228,5 @@ def test_snapshot_names_are_a_stored_format():
 
 def test_a_key_of_expect_within_a_dialog_is_explained():
     tree = {"version": 1, "tests": [{"name": "t", "run": {"cmd": "cat", "dialog": [{"exit": 1}]}}]}
-    spec_from(Source("/a.json", json.dumps(tree)), findings := Findings())
-    assert "unknown key 'exit'" in findings.problems[0].message
+    spec_from(SourceFile("/a.json", json.dumps(tree)), log := ProblemLog())
+    assert "unknown key 'exit'" in log.problems[0].message

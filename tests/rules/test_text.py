@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from bintest.checks.texts import _find_in_large
 from bintest.errors import InputError, RunError
 from bintest.sandbox.environment import Variables
-from bintest.sandbox.processes.transcript import Transcript
+from bintest.sandbox.processes.terminal_output import TerminalOutput
 from bintest.text.decoding import decode, to_bytes, to_text, unix_lines
 from bintest.text.diffs import diff_lines
 from bintest.text.display import visible
@@ -156,7 +156,7 @@ def test_globs(path, pattern, matches):
 
 @pytest.mark.parametrize("size", [1, 2, 100])
 def test_a_dialog_never_sees_the_echo_however_it_arrives(size):
-    transcript = Transcript()
+    transcript = TerminalOutput()
     transcript.await_echo("Ann\n", is_certain=True)
     shown = b"late Ann\r\nHi\r\n"
     for start in range(0, len(shown), size):

@@ -10,7 +10,7 @@ ENTER, LEAVE = "\x1b[?1049h\x1b[H", "\x1b[?1049l"
 def drawn(output, size):
     screen, data = Screen((3, 10)), output.encode()
     answers = b"".join(screen.draw(data[start : start + size]) for start in range(0, len(data), size))
-    return screen.picture(), answers
+    return screen.contents(), answers
 
 
 @pytest.mark.parametrize("size", [1, 2, 3, 1000])
@@ -39,8 +39,8 @@ def test_the_rows(output, rows, size):
 
 
 def test_wrapped_rows_are_joined_without_those_that_scrolled_away():
-    picture, _ = drawn("gone\r\n0123456789abcdefghi jk\r\nend", 1000)
-    assert (picture.rows, picture.unwrapped) == (b"abcdefghi\njk\nend\n", b"abcdefghi jk\nend\n")
+    contents, _ = drawn("gone\r\n0123456789abcdefghi jk\r\nend", 1000)
+    assert (contents.rows, contents.unwrapped) == (b"abcdefghi\njk\nend\n", b"abcdefghi jk\nend\n")
 
 
 @pytest.mark.parametrize("size", [1, 2, 3, 1000])

@@ -6,7 +6,7 @@ import pytest
 from project import need
 
 from bintest.errors import InputError
-from bintest.sandbox.processes.transcript import Transcript
+from bintest.sandbox.processes.terminal_output import TerminalOutput
 from bintest.text.keystrokes import keystroke
 
 CAPABILITIES = {
@@ -69,7 +69,7 @@ def test_a_key_that_cannot_be_pressed(name, advice):
     ],
 )
 def test_an_expect_sees_past_escape_codes_and_still_finds_them(patterns, is_met, size):
-    transcript, left = Transcript(ignores_escapes=True), list(patterns)
+    transcript, left = TerminalOutput(ignores_escapes=True), list(patterns)
     output = b"\x1b[?2004h\x1b[31mone\x1b[0m \x1b[1mtwo\x1b[0m three"
     for start in range(0, len(output), size):
         transcript.add(output[start : start + size])

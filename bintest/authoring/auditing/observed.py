@@ -13,10 +13,10 @@ from bintest.database.file_based.recognition import is_companion
 from bintest.disk import is_within
 from bintest.effects.changes import Folder, FolderChanges, TableChanges
 from bintest.effects.probe import Change, Effects, Probe
-from bintest.effects.schemas import DatabaseMoves, SchemaChanges
+from bintest.effects.schemas import SchemaChanges, TableAndSchemaChanges
 from bintest.effects.services import Call, Calls, Requests, ServiceLog, StepLog
 from bintest.effects.written import DatabaseFile, Written, WrittenFiles, is_private
-from bintest.errors import TROUBLE, describe
+from bintest.errors import EXPECTED_ERRORS, describe
 from bintest.frozen import Frozen
 from bintest.plan.model import PlannedFile, PlannedTest
 from bintest.resources.view import Resources
@@ -105,7 +105,7 @@ class EffectCollector:
     ) -> None:
         self._resources, self._file, self._test, self._step = resources, file, test, step
         self._unobserved: list[tuple[str, str]] = []
-        self._databases: list[DatabaseMoves] = []
+        self._databases: list[TableAndSchemaChanges] = []
         self._database_files: dict[str, str] = {}
         self._folders: list[WrittenFiles] = []
         self._stubs: list[str] = []
@@ -168,7 +168,7 @@ class EffectCollector:
         for name in self._resources.settings.databases:
             try:
                 driver = self._resources.driver(name)
-            except TROUBLE as error:
+            except EXPECTED_ERRORS as error:
                 self._unobserved.append((name, describe(error)))
                 continue
             if isinstance(driver, FileDriver):
@@ -177,7 +177,7 @@ class EffectCollector:
                     continue
                 self._database_files[name] = driver.path
             has_tables, has_schema = (probe(database=name) not in own for probe in (TableChanges, SchemaChanges))
-            self._databases.append(DatabaseMoves(database=name, has_tables=has_tables, has_schema=has_schema))
+            self._databases.append(TableAndSchemaChanges(database=name, has_tables=has_tables, has_schema=has_schema))
 
     def _look_at_folders(self, digests: Digests) -> None:
         resources = self._resources
@@ -206,7 +206,7 @@ class EffectCollector:
             copied=_targets_of_copies(self._file),
         )
 
-    def _database(self, probe: DatabaseMoves, effects: Effects) -> ObservedDatabase | None:
+    def _database(self, probe: TableAndSchemaChanges, effects: Effects) -> ObservedDatabase | None:
         name, moves = probe.database, effects.found.get(probe)
         own_tables, own_schema = TableChanges(database=name), SchemaChanges(database=name)
         if effects.first_trouble([own_tables, own_schema]):

@@ -14,7 +14,7 @@ from bintest.authoring.auditing.observed import EffectCollector, ObservedDatabas
 from bintest.checks.mismatch import Mismatch
 from bintest.effects.probe import Probe
 from bintest.engine.context.options import StepOutcome
-from bintest.errors import TROUBLE, Interrupted, describe
+from bintest.errors import EXPECTED_ERRORS, Interrupted, describe
 from bintest.frozen import Frozen
 from bintest.plan.model import PlannedFile, PlannedTest
 from bintest.resources.secrets import Secrets
@@ -125,7 +125,7 @@ def _surviving(survivor: Survivor, run: MutantRun, is_last: bool) -> Survivor | 
             return None
     except Interrupted:
         raise
-    except (Inconclusive, *TROUBLE) as error:
+    except (Inconclusive, *EXPECTED_ERRORS) as error:
         database = run.databases.get(survivor.target.owner)
         # In a database of bintest's own, `changes` would see it for certain. So there it counts as blind.
         if database and database.is_users:

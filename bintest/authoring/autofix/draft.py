@@ -12,7 +12,7 @@ from bintest.authoring.writing import first_difference
 from bintest.authoring.yaml_document import Document, Edit, EncodedFile, edited
 from bintest.authoring.yaml_text import LINE_WIDTH, flow_items, to_flow, to_yaml
 from bintest.errors import InputError
-from bintest.spec.source import KeyPath, Source
+from bintest.spec.source import KeyPath, SourceFile
 from bintest.spec.yaml_tree import parse_yaml
 from bintest.text.json.tree import from_python
 from bintest.text.scalars import is_null
@@ -23,7 +23,7 @@ _UNWRITABLE = "it cannot be added without touching the text around it"
 
 
 class Draft:
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: SourceFile) -> None:
         self.source = source
         self._file, self._document = EncodedFile(source), Document(source.text)
         self.original = parse_yaml(source.text)

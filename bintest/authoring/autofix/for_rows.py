@@ -18,7 +18,7 @@ from bintest.spec.expectations import RowOptions
 from bintest.text.decoding import to_bytes
 from bintest.text.json.tree import format_json
 from bintest.text.scalars import TRUE
-from bintest.text.times import moment_of
+from bintest.text.times import parse_time
 
 _MOST_TABLES = 20
 _MOST_PINNED_ROWS = 200_000
@@ -200,7 +200,7 @@ def _may_not_modify(database: ObservedDatabase) -> bool:
         }
         for row in delta.rows["modified"].rows if old else ():
             earlier = old.get(tuple(row[columns.index(name)] for name in key), row)
-            moments = [(moment_of(str(a)), moment_of(str(b))) for a, b in zip(earlier, row, strict=True) if a != b]
+            moments = [(parse_time(str(a)), parse_time(str(b))) for a, b in zip(earlier, row, strict=True) if a != b]
             if moments and all(a and b and b[1] >= 1 and 0 < b[0] - a[0] < 60 for a, b in moments):
                 return True
     return False

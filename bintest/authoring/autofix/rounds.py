@@ -15,10 +15,10 @@ from bintest.disk import why_unwritable
 from bintest.engine.context.options import Options
 from bintest.engine.loader import Loader, Plan
 from bintest.errors import InputError, SpecError, describe
-from bintest.plan.earlier import why_lacking, with_earlier_tests
+from bintest.plan.earlier import why_blocked, with_earlier_tests
 from bintest.plan.select import narrow
 from bintest.sandbox.processes.interrupts import Deadline, Stop
-from bintest.spec.source import Source
+from bintest.spec.source import SourceFile
 
 # What two runs agree on by chance, two more are likely to show.
 _PROVING_RUNS = 2
@@ -74,7 +74,7 @@ class _Rounds:
         path = step.test.test.source.path
         return self._refusals.get(path) or self._fixers[path].refusal(step.test, step.index, target)
 
-    def _open(self, source: Source) -> None:
+    def _open(self, source: SourceFile) -> None:
         if source.syntax != "yaml":
             self._refusals[source.path] = f"only YAML specs are written to, and this is {source.syntax.upper()}"
             return
@@ -103,7 +103,7 @@ class _Rounds:
         for fixer in self.open:
             fixer.take_runs([first, second], [sampler, again], self._unreliable)
 
-    def _with_definitions(self, fixer: SpecFixer) -> Source:
+    def _with_definitions(self, fixer: SpecFixer) -> SourceFile:
         """Return the spec with its new databases, or as it is if they cannot be added."""
         with contextlib.suppress(Unfixable, SpecError):
             if draft := fixer.propose():
@@ -124,7 +124,7 @@ class _Rounds:
         for fixer in drafts:
             self._write(fixer, run)
 
-    def _stored_draft(self, fixer: SpecFixer) -> Source | None:
+    def _stored_draft(self, fixer: SpecFixer) -> SourceFile | None:
         """Return a valid draft and store its snapshots. If there is none, close the spec."""
         try:
             while draft := fixer.propose():
@@ -165,15 +165,15 @@ class _Rounds:
         earlier = with_earlier_tests(plan.files, self._plan.skip_tags)
         sampler.ignored = earlier.added
         audited = run_observed(plan.replace(files=earlier.files), sampler, self._options, self._stop)
-        self._unreliable.update({name: why_lacking(barred) for name, barred in earlier.lacking.items()})
+        self._unreliable.update({name: why_blocked(barred) for name, barred in earlier.blocked_by.items()})
         return {each.test.id: each for each in audited if each.test.id not in earlier.added}
 
-    def _load(self, sources: Sequence[Source]) -> Plan:
+    def _load(self, sources: Sequence[SourceFile]) -> Plan:
         loader = Loader(self._uses_plugins)
         plan = loader.load_draft(*sources)
-        loader.findings.raise_problems()
+        loader.log.raise_problems()
         return plan
 
-    def _selected(self, sources: Sequence[Source]) -> Plan:
+    def _selected(self, sources: Sequence[SourceFile]) -> Plan:
         plan = self._load(sources)
         return plan.replace(files=narrow(plan.files, lambda _, test: test.id in self.latest))

@@ -8,7 +8,7 @@ from bintest.authoring.auditing.observed import ObservedStep
 from bintest.authoring.auditing.observer import MutantObserver
 from bintest.authoring.normalize.volatile import Volatility
 from bintest.checks.mismatch import Mismatch
-from bintest.effects.probe import Look, Probe
+from bintest.effects.probe import Probe, ProbeContext
 from bintest.engine.context.options import StepOutcome
 from bintest.plan.model import PlannedFile, PlannedTest
 from bintest.resources.view import Resources
@@ -68,7 +68,7 @@ class _NextSecond(Probe[None]):
     def before(self, resources: Resources) -> None:
         await_next_second(resources.deadline())
 
-    def after(self, look: Look) -> None:
+    def after(self, context: ProbeContext) -> None:
         return None
 
 

@@ -20,7 +20,7 @@ from bintest.checks.mismatch import Mismatch
 from bintest.disk import read_bytes, shown_path
 from bintest.plan.model import PlannedFile, PlannedTest
 from bintest.plan.snapshots import snapshot_path
-from bintest.spec.source import KeyPath, Source, dotted
+from bintest.spec.source import KeyPath, SourceFile, dotted
 
 _DID_NOT_HOLD = "the assertion for it failed or gave a warning in a further run"
 
@@ -96,7 +96,7 @@ class SpecFixer:
         for sampler in samplers:
             self._take_samples(sampler, ())
 
-    def propose(self) -> Source | None:
+    def propose(self) -> SourceFile | None:
         """Return the spec with every proposal that is not yet ruled out, or None if there is none."""
         self.new_files.discard()
         self.new_files = NewFiles(self.source.path)
@@ -106,7 +106,7 @@ class SpecFixer:
         except Unfixable:
             self._place(is_careful=True)
             text = self.draft.text()
-        return Source(self.source.path, text) if text != self.source.text else None
+        return SourceFile(self.source.path, text) if text != self.source.text else None
 
     def store(self, tests: Iterable[PlannedTest]) -> bool:
         """Write the draft's snapshots and files of rows. False if one would overwrite a file."""

@@ -11,7 +11,7 @@ from bintest.checks.rows.updates import as_mappings
 from bintest.frozen import Frozen
 from bintest.rows.table import Table, cell_text
 from bintest.text.json.tree import format_json
-from bintest.text.times import moment_of
+from bintest.text.times import parse_time
 
 _INLINE_ROWS, _INLINE_CHARACTERS = 20, 3000
 _LONG_AGO = 400 * 86_400
@@ -100,7 +100,7 @@ def _by_looks(runs: Runs, run: int, cells: Cells, portable: Cells, old: Collecti
     """Return a `$is` for each cell, chosen by its form. A time of long ago is data, and stays."""
 
     def expected(cell: str, plain: str) -> Any:
-        context, moment = runs.contexts[run], moment_of(cell)
+        context, moment = runs.contexts[run], parse_time(cell)
         is_data = plain == cell and moment is not None and moment[0] < context.now - _LONG_AGO and not cell.isdigit()
         return cell if is_data else condition_for(cell, context, is_new=cell not in old)
 

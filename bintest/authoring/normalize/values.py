@@ -9,7 +9,7 @@ from bintest.authoring.normalize.volatile import WILD
 from bintest.checks.context import MatchContext
 from bintest.checks.varying import is_uuid
 from bintest.text.scalars import IS, is_null
-from bintest.text.times import moment_of
+from bintest.text.times import parse_time
 from bintest.text.variables import split_at_references
 
 NOT_NULL = {IS: "not_null"}
@@ -31,7 +31,7 @@ def condition_for(text: str, context: MatchContext, is_new: bool = True) -> dict
     """Choose a `$is` by a value's form. An older time is never `recent`, as that needs a quick machine."""
     if is_uuid(text):
         return {IS: "uuid"}
-    if is_new and (moment := moment_of(text)) and context.began < sum(moment) and moment[0] <= context.now:
+    if is_new and (moment := parse_time(text)) and context.began < sum(moment) and moment[0] <= context.now:
         return {IS: "recent"}
     if len(text) in _HASH_LENGTHS and re.fullmatch("[0-9a-f]+", text):
         return {IS: {"regex": f"^[0-9a-f]{{{len(text)}}}$"}}

@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable
 
 from bintest.text.patterns import REDACTIONS
-from bintest.text.times import moment_of
+from bintest.text.times import parse_time
 
 # Stands for a part of a text that varies.
 WILD = "\ue002"
@@ -72,7 +72,7 @@ class Volatility:
 
     def _without_times(self, text: str, now: float) -> str:
         def unless_data(found: re.Match[str]) -> str:
-            moment = moment_of(found[0])
+            moment = parse_time(found[0])
             is_near = abs(moment[0] - now) < _NEAR if moment else re.search(_dates_of(int(now // _DAY)), found[0])
             return WILD if is_near and found[0] not in self._given() else found[0]
 

@@ -9,11 +9,11 @@ from bintest.authoring.yaml_document import Document, Edit, edited
 from bintest.authoring.yaml_text import to_flow, to_yaml
 from bintest.errors import InputError, usage_error
 from bintest.spec.parse import parse_strictly
-from bintest.spec.source import Source
+from bintest.spec.source import SourceFile
 from bintest.text.json.tree import format_json, from_python
 
 
-def additions(source: Source, test: Any, settings: Mapping[str, Any]) -> list[Edit]:
+def additions(source: SourceFile, test: Any, settings: Mapping[str, Any]) -> list[Edit]:
     """Return the edits that add a test and more `settings` entries, after checking that they read back right."""
     tree, test, settings = parse_strictly(source), from_python(test), from_python(settings)
     wanted = {key: tree[key] for key in tree if key != "tests"}
@@ -31,7 +31,7 @@ def additions(source: Source, test: Any, settings: Mapping[str, Any]) -> list[Ed
     else:
         edits = _yaml_edits(Document(source.text), test, settings)
     try:
-        if first_difference(parse_strictly(Source(source.path, edited(source.text, edits))), wanted) is None:
+        if first_difference(parse_strictly(SourceFile(source.path, edited(source.text, edits))), wanted) is None:
             return edits
     except InputError:
         pass

@@ -13,7 +13,7 @@ from bintest.authoring.recorder.references import reference, written, written_fo
 from bintest.authoring.recorder.request import RecordRequest
 from bintest.disk import find_program, is_executable, is_within, read_bytes, shown_path
 from bintest.errors import InputError, usage_error
-from bintest.load.binaries import SCRIPT_EXTENSIONS, files_of, located, program_of
+from bintest.load.binaries import SCRIPT_EXTENSIONS, files_of, program_of, with_absolute_paths
 from bintest.spec.model import DRIVER, Binary
 from bintest.text.decoding import to_text
 from bintest.text.masking import mask_urls
@@ -226,9 +226,11 @@ def _may_be_the_users(path: str) -> bool:
 def _starts_with(words: Sequence[str], binary: Binary) -> bool:
     """Tell whether a command, typed in the current folder, starts with the words of `binary`."""
     folder = binary.where.source.folder
-    own = located([program_of(binary), *(fill(word, {"SPEC_DIR": folder}) for word in binary.arguments)], folder)
+    own = with_absolute_paths(
+        [program_of(binary), *(fill(word, {"SPEC_DIR": folder}) for word in binary.arguments)], folder
+    )
     program = words[0] if "/" in words[0] else find_program(words[0]) or ""
-    typed = located([program, *words[1:]], os.getcwd())
+    typed = with_absolute_paths([program, *words[1:]], os.getcwd())
     return len(typed) >= len(own) and all(
         first == second or (os.path.isabs(first) and _resolved(first) == _resolved(second))
         for first, second in zip(own, typed, strict=False)

@@ -43,7 +43,7 @@ class RecordedDatabase:
 
     def refuse_ambiguous(self, words: Sequence[str]) -> None:
         """Refuse a command whose redirected words, program first, may still reach the original."""
-        if self.original and (suspect := self.original.doubt(written("\0".join(words)), os.getcwd())):
+        if self.original and (suspect := self.original.suspect(written("\0".join(words)), os.getcwd())):
             *others, last = (f"'${{{name}}}'" for name in self._locators)
             raise usage_error(
                 f"nothing was recorded: through {self._masker.text(suspect)}, the command may still reach your own "

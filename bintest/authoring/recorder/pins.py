@@ -15,7 +15,7 @@ from bintest.authoring.normalize.rows import normalized_rows
 from bintest.authoring.normalize.runs import Runs, is_binary
 from bintest.authoring.normalize.volatile import WILD, Volatility
 from bintest.checks.rows.results import snapshot_text
-from bintest.effects.queries import Answer
+from bintest.effects.queries import QueryResult
 from bintest.rows.table import Table
 from bintest.spec.expectations import RowOptions
 from bintest.spec.source import KeyPath
@@ -42,7 +42,7 @@ class Pins:
         self.files: dict[str, bytes] = {}
         self._pin_exit()
 
-    def pin_query(self, answers: Sequence[Answer], database: dict[str, str]) -> None:
+    def pin_query(self, answers: Sequence[QueryResult], database: dict[str, str]) -> None:
         first, tables = answers[0], [answer.table for answer in answers]
         item, names = {**database, "query": first.text}, first.table.columns
         is_plain = len(set(names)) == len(names)

@@ -29,9 +29,9 @@ from bintest.load.discovery import Discovery, is_suite_name
 from bintest.plan.model import PlannedFile
 from bintest.plan.snapshots import snapshot_path
 from bintest.sandbox.processes.interrupts import Deadline, Stop
-from bintest.spec.findings import Findings
 from bintest.spec.model import listed_databases
-from bintest.spec.source import Source
+from bintest.spec.problem_log import ProblemLog
+from bintest.spec.source import SourceFile
 from bintest.text.decoding import to_text
 from bintest.text.display import listed
 from bintest.text.json.tree import format_json, from_python
@@ -108,7 +108,7 @@ class _Recording:
     def _has_drivers(self) -> bool:
         if self._existing:
             return self._existing.settings.driver is not None
-        databases = listed_databases(Discovery(Findings()).chain(os.path.dirname(self._path)))
+        databases = listed_databases(Discovery(ProblemLog()).chain(os.path.dirname(self._path)))
         return any(database.name != "default" or not self._request.database for database in databases)
 
     def _refuse_harm(self, draft: PlannedFile) -> None:
@@ -210,8 +210,8 @@ class _Recording:
 
     def _planned(self) -> Plan:
         loader = Loader(uses_plugins=True)
-        plan = loader.load_draft(Source(self._path, self._text()))
-        loader.findings.raise_problems()
+        plan = loader.load_draft(SourceFile(self._path, self._text()))
+        loader.log.raise_problems()
         return plan
 
     def _write(self, pins: Pins) -> None:

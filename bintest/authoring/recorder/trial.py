@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 
 from bintest.authoring.auditing.observed import EffectCollector, ObservedStep, undefined_database
-from bintest.checks.blame import Failed
+from bintest.checks.failures import Failed
 from bintest.database.driver import Driver
 from bintest.database.file_based.driver import FileDriver
 from bintest.database.file_based.kind import FileKind
@@ -13,7 +13,7 @@ from bintest.database.file_based.recognition import file_kinds, kind_of_file
 from bintest.database.original import Original
 from bintest.database.sql_text import has_order
 from bintest.disk import is_within
-from bintest.effects.queries import Answer
+from bintest.effects.queries import QueryResult
 from bintest.effects.written import opened
 from bintest.engine.actions.performing import set_up
 from bintest.engine.commands.running import run_command
@@ -35,7 +35,7 @@ class Trial(Frozen):
     # Its match context still knows this run's paths and secrets.
     observed: ObservedStep
     # One for each --query, and the file that gave them if the default database did not.
-    answers: Sequence[Answer]
+    answers: Sequence[QueryResult]
     queried_file: str | None
     fence_warnings: Sequence[str]
 
@@ -107,17 +107,17 @@ def _defined_files(scope: Scope) -> dict[str, FileKind]:
     return {os.path.relpath(path, scope.sandbox.work): kind for path in inside if (kind := kind_of_file(path))}
 
 
-def _answer(scope: Scope, query: str, default: Driver | None, files: Mapping[str, FileKind]) -> Answer:
+def _answer(scope: Scope, query: str, default: Driver | None, files: Mapping[str, FileKind]) -> QueryResult:
     """Run a --query, and undo whatever it writes."""
     with _queried(scope, default, files) as driver:
         try:
-            with driver.tentatively():
+            with driver.transaction():
                 table = driver.query(query, is_typed=True)
         except RunError as error:
             raise RunError(f"--query {query}: {error}") from None
     if not table.columns:
         raise RunError(f"--query {query}: this statement gives no rows")
-    return Answer(text=query, table=table, is_ordered=has_order(query, driver.dialect))
+    return QueryResult(text=query, table=table, is_ordered=has_order(query, driver.dialect))
 
 
 @contextlib.contextmanager

@@ -16,7 +16,7 @@ from bintest.errors import InputError, RunError
 from bintest.spec.expectations import Clause, SchemaFile
 from bintest.spec.keys import Diagnostics
 from bintest.spec.parse import parse_strictly
-from bintest.spec.source import Source, Where, format_of
+from bintest.spec.source import SourceFile, Where, format_of
 from bintest.text.decoding import Data, decode, unix_lines
 from bintest.text.display import counted
 from bintest.text.json.tree import format_json, from_python
@@ -52,9 +52,9 @@ def check_json_schema(clause: Clause, label: str, actual: Data, context: MatchCo
 
 def _from_file(file: SchemaFile, context: MatchContext) -> JsonSchema:
     stored = context.stored(file)
-    source = Source(stored.path)
+    source = SourceFile(stored.path)
     try:
-        source = Source(stored.path, unix_lines(decode(stored.content or b"")), format_of(stored.path) or "yaml")
+        source = SourceFile(stored.path, unix_lines(decode(stored.content or b"")), format_of(stored.path) or "yaml")
         tree = parse_strictly(source)
     except InputError as error:
         raise RunError(error.within(source.name)) from None

@@ -12,7 +12,7 @@ from bintest.checks.transcripts.replies import Reply
 from bintest.checks.transcripts.stray_lines import COMMAND, COMMENT, stray_lines_among
 from bintest.checks.transcripts.writing import line_for
 from bintest.errors import InputError
-from bintest.spec.transcripts import Entry
+from bintest.spec.transcripts import TranscriptEntry
 from bintest.text.decoding import to_bytes, to_text
 
 # With this many more lines than expected, they are not compared one by one.
@@ -24,8 +24,8 @@ _ADVICE = {
 }
 
 
-class Comparison:
-    def __init__(self, entry: Entry, reply: Reply, is_cram: bool, context: MatchContext) -> None:
+class OutputComparison:
+    def __init__(self, entry: TranscriptEntry, reply: Reply, is_cram: bool, context: MatchContext) -> None:
         self._entry, self._is_cram, self._context, self._status = entry, is_cram, context, reply.status
         self._output = self._redacted(reply.output)
         self._expected = list(entry.expected)

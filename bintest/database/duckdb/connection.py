@@ -15,7 +15,7 @@ from bintest.database.file_based.driver import FileDriver
 from bintest.database.file_based.layout import Layout
 from bintest.database.interfaces.sql import Rejected
 from bintest.disk import shown_path
-from bintest.errors import Missing, RunError
+from bintest.errors import NoSuchDatabase, RunError
 from bintest.frozen import Frozen
 from bintest.sandbox.trees import FILE_MODE, make_folders
 
@@ -62,7 +62,7 @@ class DuckdbConnection(FileDriver):
     def _connect(self, creates: bool) -> None:
         self._refuse_link()
         if self.is_missing and not creates:
-            raise Missing(f"the DuckDB file {shown_path(self._file)} does not exist")
+            raise NoSuchDatabase(f"the DuckDB file {shown_path(self._file)} does not exist")
         is_new = not os.path.exists(self._file)
         if is_new:
             make_folders(os.path.dirname(self._file))

@@ -52,7 +52,7 @@ class DuckdbDialect(Dialect):
     def cells_to_load(self, cells: Sequence[Any], kind: str, origin: str) -> Sequence[Any]:
         return list(map(as_json_text, cells)) if (kind, origin) == ("json", "tree") else cells
 
-    def judges_itself(self, text: str, kind: str) -> bool:
+    def can_parse(self, text: str, kind: str) -> bool:
         """Accept a date that starts with its year."""
         return kind in MOMENTS and bool(re.match(r"\d{4}-", text))
 

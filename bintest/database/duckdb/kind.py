@@ -30,7 +30,7 @@ class DuckdbKind(FileKind):
     goes_by_file_name = True
     option_file_variables = ("HOME",)
 
-    def past_option_files(self, database: Database, places: "OptionPlaces") -> Mapping[str, str]:
+    def option_file_overrides(self, database: Database, places: "OptionPlaces") -> Mapping[str, str]:
         opens_another = re.search(_OPENS_ANOTHER, b"".join(places.users_lines(_STARTUP_FILE)))
         return places.home_with({_STARTUP_FILE: None}) if opens_another else {}
 

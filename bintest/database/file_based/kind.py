@@ -10,23 +10,23 @@ from bintest.database.file_based.layout import Layout
 from bintest.database.file_based.original import FileOriginal
 from bintest.database.file_based.workdir import is_free_in_workdir
 from bintest.database.kind import UNSET, Kind
-from bintest.database.original import Copy, Original
+from bintest.database.original import CopyValues, Original
 from bintest.database.seed import Seed, SeedRequest
 from bintest.disk import expand_home, is_within
 from bintest.errors import RunError, usage_error
 from bintest.spec.model import Database, value_prefix
 
 if TYPE_CHECKING:
+    from bintest.database.context import DriverContext
     from bintest.database.driver import Driver, Template
     from bintest.database.file_based.driver import FileCheckpoint, FileDriver
-    from bintest.database.site import Site
     from bintest.sandbox.folders import Sandbox
 
 
 class FileKind(Kind):
     values = ("DATABASE_URL", "DATABASE_PATH")
     locator = "DATABASE_PATH"
-    is_file = snapshots_users_own = True
+    is_file = can_checkpoint_unisolated = True
     # A pattern for a URL's scheme, without a +library after it.
     scheme_pattern: str
     # A pattern for the first bytes of a database.
@@ -39,17 +39,17 @@ class FileKind(Kind):
     def open(self, path: str | None, scratch: str = "", only_reads: bool = False) -> "FileDriver":
         """Make a driver, which touches nothing before its first use. Checkpoints go in the folder `scratch`."""
 
-    def connect(self, url: str, site: "Site") -> "Driver":
-        sandbox = site.sandbox
+    def connect(self, url: str, ctx: "DriverContext") -> "Driver":
+        sandbox = ctx.sandbox
         return self._open_in(sandbox, self.path_of(url, sandbox.work, sandbox.home))
 
-    def make(self, definition: Database, url: str | None, start: "Template | None", site: "Site") -> "Driver":
-        sandbox = site.sandbox
+    def make(self, definition: Database, url: str | None, start: "Template | None", ctx: "DriverContext") -> "Driver":
+        sandbox = ctx.sandbox
         path = self.path_of(url, sandbox.work, sandbox.home) if url else None
         original = None
         is_borrowed = False
         if path and not _is_in(sandbox, path):
-            is_borrowed = path in site.free_names or is_free_in_workdir(sandbox.work, definition, path)
+            is_borrowed = path in ctx.free_names or is_free_in_workdir(sandbox.work, definition, path)
             original = None if is_borrowed else path
         saved: FileCheckpoint | None = start.checkpoint if start else None
         with contextlib.ExitStack() as stack:
@@ -57,8 +57,8 @@ class FileKind(Kind):
             if original and saved is None:
                 source = self.open(original, sandbox.new_folder("snapshots"), only_reads=True)
                 stack.callback(source.close, None)
-                stack.enter_context(source.use(site.deadline))
-                stack.callback(source.release, saved := source.checkpoint(site.deadline))
+                stack.enter_context(source.use(ctx.deadline))
+                stack.callback(source.release, saved := source.checkpoint(ctx.deadline))
             saved = saved if saved and os.path.exists(saved.path) else None
             if original or not url:
                 driver = self._open_in(sandbox, self._new_path(definition, original, sandbox))
@@ -66,10 +66,10 @@ class FileKind(Kind):
                     driver.create()
             else:
                 driver = self._open_in(sandbox, path)
-            driver.original, driver.is_in_place, driver.guarded = state, is_borrowed, site.originals
+            driver.original, driver.is_in_place, driver.guarded = state, is_borrowed, ctx.originals
             driver.stays_within = sandbox.work if is_borrowed else sandbox.root
             if saved:
-                driver.restore(saved.replace(session=None), site.deadline)
+                driver.restore(saved.replace(session=None), ctx.deadline)
         if driver.path:
             driver.values = self._values_for(driver.path)
         return driver
@@ -93,7 +93,7 @@ class FileKind(Kind):
         path = self.path_of(url, sandbox.work, sandbox.home)
         return None if path is None or _is_in(sandbox, path) else self._original_at(path)
 
-    def nowhere(self) -> Copy:
+    def absent_values(self) -> CopyValues:
         return self._values_for(UNSET)
 
     def is_url(self, text: str) -> bool:

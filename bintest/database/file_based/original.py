@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 from urllib.parse import quote, unquote
 
 from bintest.database.file_based.layout import Layout
-from bintest.database.original import Copy, Original
+from bintest.database.original import CopyValues, Original
 from bintest.disk import is_within, shown_path
 
 if TYPE_CHECKING:
-    from bintest.sandbox.fence.guarded import Guarded
+    from bintest.sandbox.fence.guarded import GuardedOriginal
 
 _PIECE = r"""[^\s\0"'`=;,&|<>()]+"""
 # What may stand before a path in one word: options, as in -xdapp.db, or a label, as in db:app.db.
@@ -30,13 +30,13 @@ class FileOriginal(Original):
         self.path = os.path.realpath(path)
         self._spellings = {path, self.path}
 
-    def redirect(self, text: str, copy: Copy, cwd: str) -> str:
+    def redirect(self, text: str, copy: CopyValues, cwd: str) -> str:
         # Asking the file system about each word of a long text would be slow, so there a link's name is missed.
         if len(text) > _LONGEST_PATH and not any(os.path.basename(each) in text for each in self._spellings):
             return text
         return "\0".join(self._in_word(word, copy, cwd) for word in text.split("\0"))
 
-    def doubt(self, text: str, cwd: str) -> str | None:
+    def suspect(self, text: str, cwd: str) -> str | None:
         """Find its folder, a glob that matches it, or its name in a folder that is not known here."""
         folder, name = os.path.split(self.path)
         pieces: list[str] = re.findall(_PIECE, text)
@@ -48,7 +48,7 @@ class FileOriginal(Original):
                 return piece
         return None
 
-    def guarded(self, copy: Copy | None) -> "Guarded":
+    def guarded(self, copy: CopyValues | None) -> "GuardedOriginal":
         from bintest.sandbox.fence.guarded import GuardedFile
 
         layout = self._layout
@@ -64,7 +64,7 @@ class FileOriginal(Original):
     def lies_in(self, folder: str) -> bool:
         return folder.startswith("/") and is_within(self._folder_as_given, folder.rstrip("/"))
 
-    def _in_word(self, word: str, copy: Copy, cwd: str) -> str:
+    def _in_word(self, word: str, copy: CopyValues, cwd: str) -> str:
         """Redirect one word. A path with a space or a comma is a whole word, follows =, or is as the URL had it."""
         option = re.match(r"[\w-]+=|", word)[0]  # type: ignore[index]
         if whole := self._for_piece(word[len(option) :], copy, cwd):
@@ -75,7 +75,7 @@ class FileOriginal(Original):
         known = "|".join(map(re.escape, sorted(spellings, key=len, reverse=True)))
         return re.sub(rf"(?<![\w./-])(?:{known})(?![\w./-])", lambda _: copy["DATABASE_PATH"], word)
 
-    def _for_piece(self, piece: str, copy: Copy, cwd: str) -> str | None:
+    def _for_piece(self, piece: str, copy: CopyValues, cwd: str) -> str | None:
         path = copy["DATABASE_PATH"]
         if not piece or len(piece) > _LONGEST_PATH:
             return None

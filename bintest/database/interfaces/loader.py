@@ -1,4 +1,4 @@
-"""Creating tables and inserting rows, for the action `load`. All of it happens within `tentatively`."""
+"""Creating tables and inserting rows, for the action `load`. All of it happens within `transaction`."""
 
 import abc
 import contextlib

@@ -61,8 +61,8 @@ class SqlRunner(abc.ABC):
             self._release(commits=True)
 
     @contextlib.contextmanager
-    def tentatively(self) -> Iterator[None]:
-        """Open a transaction that is rolled back unless the block calls `keep`."""
+    def transaction(self) -> Iterator[None]:
+        """Open a transaction that is rolled back unless the block calls `commit`."""
         if not self._transaction_depth:
             self._begin()
         self._transaction_depth += 1
@@ -74,8 +74,8 @@ class SqlRunner(abc.ABC):
                 with contextlib.suppress(RunError):
                     self._end_transaction(commits=False)
 
-    def keep(self) -> None:
-        """Commit the transaction of `tentatively`, unless this block is nested in another."""
+    def commit(self) -> None:
+        """Commit the transaction of `transaction`, unless this block is nested in another."""
         if self._transaction_depth == 1:
             self._end_transaction(commits=True)
 
@@ -100,11 +100,11 @@ class SqlRunner(abc.ABC):
         """Run a file of SQL, which may be a dump of this kind of database. Settings that it makes do not last."""
 
     def has_written(self) -> bool:
-        """Tell whether the transaction of `tentatively` may have written anything."""
+        """Tell whether the transaction of `transaction` may have written anything."""
         return True
 
     def check_deferred(self) -> None:  # noqa: B027
-        """Raise what a commit of the transaction of `tentatively` would, if the database defers constraints."""
+        """Raise what a commit of the transaction of `transaction` would, if the database defers constraints."""
 
     @abc.abstractmethod
     def _connect(self, creates: bool) -> None: ...

@@ -14,7 +14,7 @@ from bintest.database.mysql.sql.dialect import quote_name
 from bintest.database.mysql.tls import tls_options
 from bintest.database.server_based.names import NAME, hosts_in
 from bintest.database.worker import Worker
-from bintest.errors import Interrupted, Missing, RunError, TimedOut
+from bintest.errors import Interrupted, NoSuchDatabase, RunError, TimedOut
 from bintest.rows.spool import ResultRows
 from bintest.rows.table import Row
 from bintest.sandbox.processes.interrupts import Deadline
@@ -91,7 +91,7 @@ class Connection:
         except ServerRejected as error:
             named = f"the database '{database}' at {self._addresses[0].place}"
             if error.number == NO_SUCH_DATABASE:
-                raise Missing(f"{named} does not exist") from None
+                raise NoSuchDatabase(f"{named} does not exist") from None
             raise RunError(f"cannot use {named}: {error}") from None
         return self
 

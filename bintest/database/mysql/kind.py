@@ -12,9 +12,9 @@ from bintest.spec.model import Database
 from bintest.text.masking import mask_urls
 
 if TYPE_CHECKING:
+    from bintest.database.context import DriverContext
     from bintest.database.driver import Driver, Template
     from bintest.database.option_files import OptionPlaces
-    from bintest.database.site import Site
     from bintest.sandbox.folders import Sandbox
 
 # Where a client is the program, and not the value of an option such as --dialect.
@@ -23,7 +23,7 @@ _NAMES_A_SERVER = (
     r"""MYSQL_(?:HOST|TCP_PORT|UNIX_PORT)=['"]?[\w/]|"""
     rf"""{CLIENT}[^;&|\n]*?(?<![\w-])(?:-[hPS]|--(?:host|port|socket|defaults-[\w-]*file|login-path))[=\0 '"]*[\w/.~]"""
 )
-_DEAD_ENDS = {
+_DUMMY_VALUES = {
     "DATABASE_URL": f"mysql://bintest@127.0.0.1:1/{ABSENT}",
     "MYSQL_HOST": f"/{ABSENT}",
     "MYSQL_UNIX_PORT": f"/{ABSENT}",
@@ -42,7 +42,7 @@ class MysqlKind(Kind):
         *("MYSQL_UNIX_PORT", "MYSQL_HOME"),
     )
     locator = "MYSQL_DATABASE"
-    dead_ends = _DEAD_ENDS
+    dummy_values = _DUMMY_VALUES
     variable_noun = "a MySQL client's variable"
     option_file_variables = ("HOME",)
     takes_template = provides_a_server = True
@@ -52,34 +52,34 @@ class MysqlKind(Kind):
 
         return is_reserved(name)
 
-    def connect(self, url: str, site: "Site") -> "Driver":
+    def connect(self, url: str, ctx: "DriverContext") -> "Driver":
         self._require_extra("pymysql")
         from bintest.database.mysql.address import parse_url
         from bintest.database.mysql.driver import Mysql
 
-        return Mysql(parse_url(url), site.warn)
+        return Mysql(parse_url(url), ctx.warn)
 
-    def make(self, definition: Database, url: str | None, start: "Template | None", site: "Site") -> "Driver":
+    def make(self, definition: Database, url: str | None, start: "Template | None", ctx: "DriverContext") -> "Driver":
         self._require_extra("pymysql")
         if url is None:
             from bintest.database.mysql.provided.lease import lease_for
 
             # PyMySQL is imported while the server starts, so what needs it comes after.
-            (lease := lease_for(definition, site)).open(site)
+            (lease := lease_for(definition, ctx)).open(ctx)
             from bintest.database.mysql.provided.database import provide
 
-            return provide(lease, definition, start, site)
+            return provide(lease, definition, start, ctx)
         from bintest.database.mysql.cloned.database import clone_on
 
-        return clone_on(url, definition, start, site)
+        return clone_on(url, definition, start, ctx)
 
-    def start_for(self, definition: Database, site: "Site", initialise: "Initialise") -> "Template":
+    def start_for(self, definition: Database, ctx: "DriverContext", initialise: "Initialise") -> "Template":
         if definition.url is not None:
             return initialise(None)
         self._require_extra("pymysql")
         from bintest.database.mysql.provided.lease import lease_for
 
-        return lease_for(definition, site).template_for(definition, initialise)
+        return lease_for(definition, ctx).template_for(definition, initialise)
 
     def database_in(self, url: str) -> str | None:
         from bintest.database.mysql.address import parse_url
@@ -97,7 +97,7 @@ class MysqlKind(Kind):
     def misleading_variables(self, databases: Sequence[Database], names: Iterable[str]) -> list[str]:
         return [name for name in names if name in _OVERRIDES] if any(each.is_isolated for each in databases) else []
 
-    def past_option_files(self, database: Database, places: "OptionPlaces") -> Mapping[str, str]:
+    def option_file_overrides(self, database: Database, places: "OptionPlaces") -> Mapping[str, str]:
         from bintest.database.mysql.option_files import home_without_connections
 
         # Only the default database is reached through the client's variables.

@@ -3,13 +3,13 @@
 import abc
 from collections.abc import Callable
 
-from bintest.database.driver import NotKept
+from bintest.database.context import DriverContext
+from bintest.database.driver import CopyNotSaved
 from bintest.database.mysql.address import Address
 from bintest.database.mysql.copies.copy import MysqlCopy, copy_if_any, take_copy
 from bintest.database.mysql.copies.restoring import restore
 from bintest.database.mysql.driver import Mysql
 from bintest.database.mysql.dumps import write_dump
-from bintest.database.site import Site
 from bintest.errors import RunError
 from bintest.sandbox.processes.interrupts import Deadline
 from bintest.text.decoding import to_bytes
@@ -20,10 +20,12 @@ CLOSING = Deadline(timeout=60)
 class MadeMysql(Mysql):
     """A database that commands reach at `address`. `usual_socket` is for a client that is told to use localhost."""
 
-    def __init__(self, address: Address, site: Site, admin: Address | None = None, usual_socket: str = "") -> None:
-        super().__init__(address, site.warn, admin)
-        site.masker.add(address.password)
-        self.values = _values_for(address, address.socket or usual_socket, site.sandbox.new_folder("client"))
+    def __init__(
+        self, address: Address, ctx: DriverContext, admin: Address | None = None, usual_socket: str = ""
+    ) -> None:
+        super().__init__(address, ctx.warn, admin)
+        ctx.masker.add(address.password)
+        self.values = _values_for(address, address.socket or usual_socket, ctx.sandbox.new_folder("client"))
         self._first: MysqlCopy | None = None
 
     def create(self, first: MysqlCopy | None, deadline: Deadline) -> None:
@@ -50,7 +52,7 @@ class MadeMysql(Mysql):
             if keep_in:
                 write_dump(take_copy(self._plain, CLOSING, self.name), f"{keep_in}.sql")
         except RunError as error:
-            raise NotKept(str(error)) from None
+            raise CopyNotSaved(str(error)) from None
         finally:
             try:
                 self._discard()

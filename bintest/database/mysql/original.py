@@ -9,13 +9,13 @@ from bintest.database.mysql.account_names import is_own_account
 from bintest.database.mysql.address import Address, parse_url
 from bintest.database.mysql.patterns import CLIENT, SCHEME
 from bintest.database.mysql.sql.qualifiers import BEFORE_A_DATABASE, BEFORE_A_TABLE
-from bintest.database.original import Copy
+from bintest.database.original import CopyValues
 from bintest.database.server_based.original import GAP, ServerOriginal, option_pattern, replaced
 from bintest.errors import RunError
 from bintest.text.decoding import to_bytes
 
 if TYPE_CHECKING:
-    from bintest.sandbox.fence.guarded import Guarded
+    from bintest.sandbox.fence.guarded import GuardedOriginal
 
 # A URL that is a whole word may have any character in its password.
 _URL = rf"""(?<![^\0=]){SCHEME}[^\s\0/@]*@(?!tcp\()[^\s\0"';|<>()`]*|{SCHEME}(?![^\s\0/]*\()[^\s\0"';|<>()`]*"""
@@ -51,7 +51,7 @@ class MysqlOriginal(ServerOriginal):
         login = {"user": address.user, "password": address.password, "socket": address.socket}
         super().__init__({**options, **login}, address.host, is_loose)
 
-    def redirect(self, text: str, copy: Copy, cwd: str) -> str:
+    def redirect(self, text: str, copy: CopyValues, cwd: str) -> str:
         if not (self._is_loose or self.name in unquote(text)):
             return text
         text = re.sub(_DSN, lambda dsn: self._for_dsn(dsn, copy), text)
@@ -67,7 +67,7 @@ class MysqlOriginal(ServerOriginal):
         text = self._in_arguments(text, name, lambda _, word: bool(re.fullmatch(_TAKES_A_VALUE, word)))
         return re.sub(self._in_sql(), lambda found: found[1] + name, text)
 
-    def guarded(self, copy: Copy | None) -> "Guarded":
+    def guarded(self, copy: CopyValues | None) -> "GuardedOriginal":
         from bintest.database.mysql.fence.endpoints import MysqlEndpoints
         from bintest.database.mysql.fence.relaying import DEMANDS_TLS, Substitute, relay
         from bintest.database.server_based.endpoints import socket_address
@@ -105,7 +105,7 @@ class MysqlOriginal(ServerOriginal):
         )
         return rf"({'|'.join(starts)}){name}"
 
-    def _for_url(self, url: str, copy: Copy) -> str:
+    def _for_url(self, url: str, copy: CopyValues) -> str:
         try:
             address = parse_url(url)
         except RunError:
@@ -120,7 +120,7 @@ class MysqlOriginal(ServerOriginal):
             return f"{address.scheme}{_login(copy)}{_place(copy)}/{copy['MYSQL_DATABASE']}"
         return re.sub(r"/[^/?]*(?=\?|$)(?!.*@[^?=]*/)", lambda _: f"/{copy['MYSQL_DATABASE']}", url, count=1)
 
-    def _for_dsn(self, dsn: re.Match[str], copy: Copy) -> str:
+    def _for_dsn(self, dsn: re.Match[str], copy: CopyValues) -> str:
         host, _, port = (dsn["place"] or "").rpartition(":") if dsn["net"] == "tcp" else ("", "", "")
         is_same_server = self._is_same_server([host.strip("[]")] if host else [], [port] if port.isdigit() else [])
         if dsn["name"] != self.name or not (self._is_loose or is_same_server):
@@ -129,11 +129,11 @@ class MysqlOriginal(ServerOriginal):
         return start + copy["MYSQL_DATABASE"]
 
 
-def _login(copy: Copy) -> str:
+def _login(copy: CopyValues) -> str:
     return f"{copy['MYSQL_USER']}:{copy['MYSQL_PWD']}@"
 
 
-def _place(copy: Copy) -> str:
+def _place(copy: CopyValues) -> str:
     return f"{copy['MYSQL_HOST']}:{copy['MYSQL_TCP_PORT']}"
 
 

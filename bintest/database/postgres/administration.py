@@ -24,10 +24,10 @@ def evict(admin: "Connection", name: str, deadline: Deadline) -> None:
 
 
 def end_sessions(admin: "Connection", name: str, deadline: Deadline) -> None:
-    await_leaving(admin, _CLIENTS, name, deadline)
+    terminate_sessions(admin, _CLIENTS, name, deadline)
 
 
-def await_leaving(admin: "Connection", pids: str, parameter: str, deadline: Deadline) -> None:
+def terminate_sessions(admin: "Connection", pids: str, parameter: str, deadline: Deadline) -> None:
     """End the sessions that a query selects. PostgreSQL's own wait for them to leave sleeps 100 ms at a time."""
     expiry = time.monotonic() + _EXIT_TIMEOUT
     query = f"SELECT pg_terminate_backend(pid) FROM ({pids}) AS sessions"

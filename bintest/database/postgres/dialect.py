@@ -60,6 +60,6 @@ class PostgresDialect(Dialect):
             return [(READERS[kind](cell) or cell) if isinstance(cell, str) else cell for cell in cells]
         return list(map(as_json_text, cells)) if (kind, origin) == ("json", "tree") else cells
 
-    def judges_itself(self, text: str, kind: str) -> bool:
+    def can_parse(self, text: str, kind: str) -> bool:
         """Accept any date but one that starts with its day or its month, whose order the server would guess."""
         return kind in MOMENTS and bool(re.match(r"\d{4}-|\D", text))

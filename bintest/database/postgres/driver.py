@@ -19,7 +19,7 @@ from bintest.database.postgres.idle_connections import note_statement
 from bintest.database.postgres.reading import RowSource, read_rows
 from bintest.database.postgres.values import KINDS, parameter_text, parameter_type
 from bintest.database.sql_text import Statement, bind
-from bintest.errors import Missing, RunError
+from bintest.errors import NoSuchDatabase, RunError
 from bintest.rows.changes import TableState
 from bintest.rows.nested import ARRAY_OF, record_kind
 from bintest.rows.spool import Spool
@@ -196,7 +196,7 @@ class Postgres(Driver):
             try:
                 self._connection = self._new_connection(deadline)
             except NotConnected as error:
-                raise Missing(str(error)) if self._is_missing(error, deadline) else error from None
+                raise NoSuchDatabase(str(error)) if self._is_missing(error, deadline) else error from None
             self._connection.close_when_blocking(self.lock)
         self._connection.use_iso_dates(self.deadline)
 

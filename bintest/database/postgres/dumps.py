@@ -5,7 +5,7 @@ import os
 import subprocess
 from collections.abc import Mapping
 
-from bintest.database.driver import NotKept
+from bintest.database.driver import CopyNotSaved
 from bintest.database.postgres.address import one_line, url_of
 from bintest.database.postgres.installations import find_clients
 from bintest.text.decoding import to_text
@@ -26,4 +26,4 @@ def dump(options: Mapping[str, str], path: str, is_provided: bool = False, first
         said = one_line(to_text(done.stderr))
         if "version mismatch" not in said:
             break
-    raise NotKept(f"pg_dump failed: {said}")
+    raise CopyNotSaved(f"pg_dump failed: {said}")

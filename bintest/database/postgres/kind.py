@@ -12,12 +12,12 @@ from bintest.spec.model import Database
 from bintest.text.masking import mask_urls
 
 if TYPE_CHECKING:
+    from bintest.database.context import DriverContext
     from bintest.database.driver import Driver, Template
     from bintest.database.option_files import OptionPlaces
-    from bintest.database.site import Site
     from bintest.sandbox.folders import Sandbox
 
-_DEAD_ENDS = {"DATABASE_URL": f"postgresql://bintest@127.0.0.1:1/{ABSENT}", "PGHOST": f"/{ABSENT}"}
+_DUMMY_VALUES = {"DATABASE_URL": f"postgresql://bintest@127.0.0.1:1/{ABSENT}", "PGHOST": f"/{ABSENT}"}
 # libpq lets these win over PGHOST, and even over a URL.
 _OVERRIDES = ("PGSERVICE", "PGHOSTADDR")
 _DEMANDS_ON_A_SERVER = ("PGSSL", "PGGSS", "PGREQUIRE", "PGCHANNELBINDING", "PGTARGETSESSIONATTRS")
@@ -37,9 +37,9 @@ class PostgresKind(Kind):
     values = ("DATABASE_URL", "PGHOST", "PGPORT", "PGUSER", "PGPASSWORD", "PGDATABASE")
     default_schema = "public"
     locator = "PGDATABASE"
-    dead_ends = _DEAD_ENDS
+    dummy_values = _DUMMY_VALUES
     variable_noun = "a libpq variable"
-    dead_locator = ABSENT
+    dummy_locator = ABSENT
     option_file_variables = ("HOME", "PSQLRC")
     takes_template = takes_extensions = provides_a_server = has_relay = True
     read_only_refusal = rb"read.only|startup parameter"
@@ -48,31 +48,31 @@ class PostgresKind(Kind):
     def refuses_setting(self, name: str) -> bool:
         return name in RESERVED
 
-    def connect(self, url: str, site: "Site") -> "Driver":
+    def connect(self, url: str, ctx: "DriverContext") -> "Driver":
         from bintest.database.postgres.driver import Postgres
 
         return Postgres(_options_of(url))
 
-    def make(self, definition: Database, url: str | None, start: "Template | None", site: "Site") -> "Driver":
+    def make(self, definition: Database, url: str | None, start: "Template | None", ctx: "DriverContext") -> "Driver":
         if url is None:
             from bintest.database.postgres.provided.lease import lease_for
 
             # psycopg is imported while the server starts, so what needs it comes after.
-            (lease := lease_for(definition, site)).open(site)
+            (lease := lease_for(definition, ctx)).open(ctx)
             from bintest.database.postgres.provided.database import provide
 
-            return provide(lease, definition, start, site)
+            return provide(lease, definition, start, ctx)
         from bintest.database.postgres.cloned.connecting import cluster_at
         from bintest.database.postgres.cloned.database import clone_on
 
-        return clone_on(*cluster_at(url, definition.template, site), definition, start, site)
+        return clone_on(*cluster_at(url, definition.template, ctx), definition, start, ctx)
 
-    def start_for(self, definition: Database, site: "Site", initialise: "Initialise") -> "Template":
+    def start_for(self, definition: Database, ctx: "DriverContext", initialise: "Initialise") -> "Template":
         if definition.url is not None:
             return initialise(None)
         from bintest.database.postgres.provided.lease import lease_for
 
-        return lease_for(definition, site).template_for(definition, initialise)
+        return lease_for(definition, ctx).template_for(definition, initialise)
 
     def database_in(self, url: str) -> str | None:
         return _options_of(url).get("dbname")
@@ -88,7 +88,7 @@ class PostgresKind(Kind):
         unmet = _DEMANDS_ON_A_SERVER if all(each.url is None for each in databases) else ()
         return [name for name in names if name in hidden or name.startswith(unmet)]
 
-    def past_option_files(self, database: Database, places: "OptionPlaces") -> Mapping[str, str]:
+    def option_file_overrides(self, database: Database, places: "OptionPlaces") -> Mapping[str, str]:
         from bintest.database.postgres.option_files import psqlrc_without_connections
 
         return psqlrc_without_connections(places)

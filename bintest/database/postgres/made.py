@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING
 
+from bintest.database.context import DriverContext
 from bintest.database.dialect import quote_name
 from bintest.database.interfaces.sql import Rejected
 from bintest.database.postgres.address import url_of
 from bintest.database.postgres.connection import Connection, Lost
 from bintest.database.postgres.driver import Postgres
 from bintest.database.postgres.dumps import dump
-from bintest.database.site import Site
 from bintest.errors import RunError
 from bintest.sandbox.processes.interrupts import Deadline
 
@@ -31,9 +31,9 @@ _VARIABLES = {
 class MadePostgres(Postgres):
     """A database on the server that commands reach by libpq's `options`."""
 
-    def __init__(self, name: str, options: Mapping[str, str], site: Site, is_provided: bool) -> None:
+    def __init__(self, name: str, options: Mapping[str, str], ctx: DriverContext, is_provided: bool) -> None:
         super().__init__({**options, "dbname": name}, is_provided)
-        site.masker.add(options["password"])
+        ctx.masker.add(options["password"])
         self.name = name
         self.values = _values_for(self._options)
         self._relay: PostgresRelay | None = None
@@ -41,14 +41,14 @@ class MadePostgres(Postgres):
         # The one that is known to suit the server.
         self._pg_dump: str | None = None
 
-    def open_relay(self, site: Site) -> None:
+    def open_relay(self, ctx: DriverContext) -> None:
         # Where there can be no relay, only the steps that need one are errors.
-        from bintest.database.postgres.relay.listener import Listener
+        from bintest.database.postgres.relay.listener import PostgresListener
         from bintest.database.postgres.relay.watching import PostgresRelay, why_no_relay
 
         self._why_no_relay = why_no_relay(server := self._server_options())
         if self._why_no_relay is None:
-            self._relay = PostgresRelay(self, listener := Listener(server, self.name, site.has_network))
+            self._relay = PostgresRelay(self, listener := PostgresListener(server, self.name, ctx.has_network))
             address = {"host": listener.host, "hostaddr": "", "port": listener.port, "sslmode": "disable"}
             self.values = _values_for({**self._options, **address})
 
@@ -58,7 +58,7 @@ class MadePostgres(Postgres):
         return self._relay
 
     @abc.abstractmethod
-    def from_outside(self, deadline: Deadline) -> AbstractContextManager[Connection]:
+    def admin_connection(self, deadline: Deadline) -> AbstractContextManager[Connection]:
         """Lend a connection to another database of the same server."""
 
     def create_extensions(self, names: Sequence[str], deadline: Deadline) -> None:

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 from urllib.parse import parse_qsl, unquote
 
-from bintest.database.original import Copy
+from bintest.database.original import CopyValues
 from bintest.database.postgres.address import effective_options
 from bintest.database.server_based.original import GAP, ServerOriginal, option_pattern, replaced
 
 if TYPE_CHECKING:
-    from bintest.sandbox.fence.guarded import Guarded
+    from bintest.sandbox.fence.guarded import GuardedOriginal
 
 _SCHEME = r"(?:jdbc:)?postgres(?:ql)?(?:\+\w+)?://"
 # A URL that is a whole word may have any character in its password.
@@ -42,7 +42,7 @@ class PostgresOriginal(ServerOriginal):
         options = {"host": "", "port": "5432", **effective_options(options)}
         super().__init__(options, f"{options['host']},{options.get('hostaddr', options['host'])}", is_loose)
 
-    def redirect(self, text: str, copy: Copy, cwd: str) -> str:
+    def redirect(self, text: str, copy: CopyValues, cwd: str) -> str:
         if not (self._is_loose or self.name in unquote(text) or "service" in self._options):
             return text
         text = re.sub(_URL, lambda url: self._for_url(url[0], copy), text)
@@ -60,7 +60,7 @@ class PostgresOriginal(ServerOriginal):
             text = replaced(pattern, text, self.name.__eq__, copy["PGDATABASE"])
         return self._in_arguments(text, copy["PGDATABASE"], _takes_a_value)
 
-    def guarded(self, copy: Copy | None) -> "Guarded":
+    def guarded(self, copy: CopyValues | None) -> "GuardedOriginal":
         from bintest.database.postgres.fence.endpoints import PostgresEndpoints, addresses_in
         from bintest.database.postgres.fence.relaying import DEMANDS_TLS, relay
         from bintest.sandbox.fence.guarded import GuardedDatabase
@@ -81,7 +81,7 @@ class PostgresOriginal(ServerOriginal):
             is_named_in=self._is_named_in,
         )
 
-    def _for_url(self, url: str, copy: Copy) -> str:
+    def _for_url(self, url: str, copy: CopyValues) -> str:
         start, user, address, path, query = re.fullmatch(_URL_PARTS, url).groups("")  # type: ignore[union-attr]
         given = dict(parse_qsl(query))
         places = [re.fullmatch(r"(?s)\[?(.*?)\]?(?::(\d+))?", each).groups("") for each in address.split(",")]  # type: ignore[union-attr]

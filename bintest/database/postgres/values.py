@@ -7,7 +7,7 @@ from typing import Any
 from bintest.database.literals import as_tree, fields_of, json_text
 from bintest.errors import InputError
 from bintest.rows.nested import ARRAY_OF, NESTED, RECORD_OF, kinds_within
-from bintest.rows.spool import Encoding
+from bintest.rows.spool import RowEncoding
 from bintest.rows.table import Row, cell_text, columns_of, is_plain_text
 from bintest.rows.values import NUMBERS, READERS
 from bintest.text.decoding import to_text
@@ -37,7 +37,7 @@ _ESCAPED = {"b": "\b", "f": "\f", "n": "\n", "r": "\r", "t": "\t", "v": "\v"}
 _WITHOUT_DIGITS = str.maketrans("", "", "-0123456789")
 
 
-class CopyLines(Encoding):
+class CopyLines(RowEncoding):
     def __init__(self, has_columns: bool) -> None:
         self._has_columns = has_columns
 

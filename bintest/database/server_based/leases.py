@@ -4,8 +4,8 @@ import abc
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Generic, Protocol, Self, TypeVar
 
+from bintest.database.context import DriverContext
 from bintest.database.kind import Initialise
-from bintest.database.site import Site
 from bintest.frozen import Frozen
 from bintest.sandbox.checkpoints import Resource
 from bintest.sandbox.processes.interrupts import Deadline
@@ -56,16 +56,16 @@ class Lease(Resource[SavedServer], Generic[ImageT, ServerT]):
         return self._server
 
     @classmethod
-    def of_suites(cls, definition: Database, site: Site) -> Iterator[Self]:
+    def of_suites(cls, definition: Database, ctx: DriverContext) -> Iterator[Self]:
         """Yield the leases of the suites around a layer, the best ones for a definition to start from first."""
-        for layer in site.outer_holdings:
+        for layer in ctx.outer_leases:
             leases = [each for each in layer.values() if isinstance(each, cls)]
             yield from sorted(leases, key=lambda lease: (definition.name not in lease.names, not lease.was_changed))
 
-    def or_shared(self, installation: Hashable, definition: Database, site: Site) -> Self:
+    def or_shared(self, installation: Hashable, definition: Database, ctx: DriverContext) -> Self:
         """Return the layer's lease with the same installation, settings and need for resets, or else this one."""
         key = (installation, frozenset(self._settings.items()), definition.isolation == "per_test")
-        lease = site.holdings.setdefault(key, self)
+        lease = ctx.layer_leases.setdefault(key, self)
         assert isinstance(lease, type(self))
         lease.names.add(definition.name)
         return lease
@@ -77,7 +77,7 @@ class Lease(Resource[SavedServer], Generic[ImageT, ServerT]):
         return self.image.templates[definition]
 
     @abc.abstractmethod
-    def hand_down(self, deadline: Deadline) -> None:
+    def checkpoint_for_files(self, deadline: Deadline) -> None:
         """Make the server as it is now, after a suite's setup, the image that the suite's files start from."""
 
     def release(self, saved: SavedServer) -> None:
@@ -85,5 +85,5 @@ class Lease(Resource[SavedServer], Generic[ImageT, ServerT]):
             database.release(checkpoint)
 
 
-def settings_of(definition: Database, site: Site) -> dict[str, str]:
-    return {name: site.expand(value) for name, value in definition.settings.items()}
+def settings_of(definition: Database, ctx: DriverContext) -> dict[str, str]:
+    return {name: ctx.expand(value) for name, value in definition.settings.items()}

@@ -31,7 +31,7 @@ class ServerOriginal(Original):
         self._ports = set(options["port"].split(","))
         self._server_key = (frozenset(self._hosts), frozenset(self._ports))
 
-    def doubt(self, text: str, cwd: str) -> str | None:
+    def suspect(self, text: str, cwd: str) -> str | None:
         """Find the name as a word of its own, or two out of the name, the host and the port."""
         text = re.sub(self.url, lambda url: url[0] if self.name in text.replace(url[0], "") else "", text)
         before = rf"(?:^[^\0]*|\0[^\0-][^\0]*|\0-[^\0]*[^\0{self.other_flags}])"

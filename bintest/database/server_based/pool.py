@@ -6,9 +6,9 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from typing import Generic, Protocol, Self, TypeVar
 
+from bintest.database.context import DriverContext, RunCache
 from bintest.database.server_based.names import Names
 from bintest.database.server_based.owner import folder_for_servers, server_owner
-from bintest.database.site import RunCache, Site
 
 
 class Closable(Protocol):
@@ -34,8 +34,8 @@ class Pool(Generic[ServerT]):
         run.at_end(self.close)
 
     @classmethod
-    def of_run(cls, site: Site) -> Self:
-        return site.run.once((cls.title, "pool"), lambda: cls(site.run))
+    def of_run(cls, ctx: DriverContext) -> Self:
+        return ctx.run.once((cls.title, "pool"), lambda: cls(ctx.run))
 
     def new_path(self) -> str:
         return f"{self._folder.path}/{next(self._serials):05}"

@@ -3,7 +3,7 @@
 import os
 import subprocess
 
-from bintest.database.site import Site
+from bintest.database.context import DriverContext
 from bintest.errors import RunError
 from bintest.spec.model import Database
 
@@ -21,8 +21,8 @@ def server_variables() -> dict[str, str]:
     return {"PATH": "/usr/bin:/bin", "TZ": "UTC", "LC_ALL": "C", **libraries}
 
 
-def wanted_version(definition: Database, site: Site) -> int | None:
-    text = site.expand(str(definition.version or ""))
+def wanted_version(definition: Database, ctx: DriverContext) -> int | None:
+    text = ctx.expand(str(definition.version or ""))
     if text and not (text.isascii() and text.isdigit()):
         raise RunError(f"'version' is a major version, such as 16, and {definition.version} is '{text}'")
     return int(text) if text else None

@@ -15,7 +15,7 @@ from bintest.database.file_based.layout import Layout
 from bintest.database.interfaces.sql import Rejected, query_timed_out
 from bintest.database.sqlite.values import unistr
 from bintest.disk import identity, shown_path
-from bintest.errors import Missing, RunError
+from bintest.errors import NoSuchDatabase, RunError
 from bintest.sandbox.trees import FILE_MODE, make_folders
 from bintest.text.decoding import to_text
 
@@ -59,7 +59,7 @@ class SqliteConnection(FileDriver):
             self._refuse_link()
             if self.is_missing and not creates:
                 self._disconnect()
-                raise Missing(f"the SQLite file {shown_path(self.path)} does not exist")
+                raise NoSuchDatabase(f"the SQLite file {shown_path(self.path)} does not exist")
             if not self.is_missing and not os.path.isfile(self.path):
                 raise RunError(f"{shown_path(self.path)} is not a regular file")
             if self._identity != identity(self.path):

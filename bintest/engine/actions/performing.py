@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Sequence
 
-from bintest.checks.blame import Failed, as_error, collecting_errors
+from bintest.checks.failures import Failed, as_error, collecting_errors
 from bintest.checks.mismatch import Mismatch
 from bintest.engine.actions import files as file_actions
 from bintest.engine.commands.running import require_success, run_command
 from bintest.engine.context.scope import Scope
-from bintest.errors import TROUBLE
+from bintest.errors import EXPECTED_ERRORS
 from bintest.sandbox.processes.interrupts import Deadline
 from bintest.spec.model import Action
 from bintest.spec.source import dotted
@@ -78,6 +78,6 @@ def _perform(scope: Scope, action: Action, deadline: Deadline) -> None:
         deadline.check()
         scope.debug(label_of(action))
         handler_of(action.kind)(scope, action, deadline)
-    except TROUBLE as error:
+    except EXPECTED_ERRORS as error:
         facts = scope.resources.database_facts(action.database) if action.database else ()
         raise Failed(as_error(error, action.where, label_of(action)).replace(facts=facts)) from None

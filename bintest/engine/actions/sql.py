@@ -86,7 +86,7 @@ def load(scope: Scope, action: Action, deadline: Deadline) -> None:
 
     driver, loads = resources.driver(action.database or "default"), [as_load(part) for part in action.parts or [action]]
     tables = [each.table for each in loads]
-    with driver.use(deadline, creates=True), driver.tentatively():
+    with driver.use(deadline, creates=True), driver.transaction():
         with driver.deferring(tables) if action.parts else contextlib.nullcontext():
             for index in driver.load_order(tables):
                 try:
@@ -95,7 +95,7 @@ def load(scope: Scope, action: Action, deadline: Deadline) -> None:
                     if action.parts:
                         error.args = (f"load[{index}], into '{tables[index]}': {error}",)
                     raise
-        driver.keep()
+        driver.commit()
 
 
 SQL_ACTIONS = {"sql": sql, "sql_file": sql_file, "db_snapshot": db_snapshot, "db_restore": db_restore, "load": load}

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 
-from bintest.checks.blame import blame
+from bintest.checks.failures import errors_at
 from bintest.disk import find_program, is_executable, shown_path
 from bintest.engine.commands.launching import echo_for, input_of, words_of
 from bintest.engine.commands.running import require_success, run_command
@@ -42,7 +42,7 @@ def prepare_binary(scope: Scope, binary: Binary) -> None:
     source = binary.where.source
     if build := binary.build:
         key = ("build", source.folder, build.words, build.cwd, repr(build.env), binary.driver)
-        with blame(build.where, "binary.build"):
+        with errors_at(build.where, "binary.build"):
             scope.session.once(key, lambda: _build(scope, binary, build))
             if not is_executable(program := program_of(binary)):
                 raise RunError(f"after the build, the binary {why_not_executable(program, '/' not in binary.path)}")
@@ -50,7 +50,7 @@ def prepare_binary(scope: Scope, binary: Binary) -> None:
                 raise RunError(f"after the build, {missing}")
             _launcher(scope.resources, binary)
     if binary.version:
-        with blame(binary.version.where, "binary.version"):
+        with errors_at(binary.version.where, "binary.version"):
             scope.session.once(("version", source.path, binary.driver), lambda: _check_version(scope, binary))
 
 

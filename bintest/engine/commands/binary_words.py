@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from bintest.disk import read_bytes
 from bintest.engine.context.scope import Scope
 from bintest.errors import RunError
-from bintest.load.binaries import located, program_of
+from bintest.load.binaries import program_of, with_absolute_paths
 from bintest.resources.view import Resources
 from bintest.spec.model import Binary, Command, Test
 from bintest.text.decoding import to_bytes
@@ -28,7 +28,7 @@ def own_words(binary: Binary, expand: Expand) -> list[str]:
     written = (program_of(binary), *binary.arguments)
     script = script_index(written)
     words = [word if index in (0, script) else expand(word) for index, word in enumerate(written)]
-    return located(words, binary.where.source.folder)
+    return with_absolute_paths(words, binary.where.source.folder)
 
 
 def spliced(written: Sequence[str], binary: Binary, launcher: str, expand: Expand) -> list[str]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from bintest.checks.mismatch import Mismatch, from_error
 from bintest.effects.watcher import Finished
 from bintest.engine.context.scope import Scope
-from bintest.errors import TROUBLE, InputError
+from bintest.errors import EXPECTED_ERRORS, InputError
 from bintest.resources.view import Resources
 from bintest.spec.expectations import Capture, Query
 from bintest.text.decoding import Data, to_text
@@ -22,7 +22,7 @@ def capture_all(scope: Scope, captures: Sequence[Capture], finished: Finished | 
     for capture in captures:
         try:
             value = captured(scope.resources, capture, finished)
-        except TROUBLE as error:
+        except EXPECTED_ERRORS as error:
             value = from_error(error, capture.where, f"capture.{capture.name}")
         if isinstance(value, str):
             scope.define({capture.name: value})

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 
-from bintest.checks.blame import blame
+from bintest.checks.failures import errors_at
 from bintest.engine.context.scope import Scope
 from bintest.engine.context.session import Session
 from bintest.errors import RunError
@@ -36,7 +36,7 @@ def skip_reason(session: Session, settings: Settings, open_scope: OpenScope) -> 
     ):
         return settings.skip
     for condition in settings.conditions:
-        with blame(condition.where, "skip_if" if condition.skips_when else "require"):
+        with errors_at(condition.where, "skip_if" if condition.skips_when else "require"):
             if _holds(session, condition, settings, open_scope) == condition.skips_when:
                 return _WORDING[condition.kind][not condition.skips_when].format(condition.value)
     return None

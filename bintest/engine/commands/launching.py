@@ -111,7 +111,7 @@ def _find(scope: Scope, name: str, search_path: str, cwd: str) -> tuple[str, str
         return f"{scope.stubs.programs}/{name}", name
     is_usual = search_path == scope.sandbox.search_path(DEFAULT_PATH)
     is_own = not is_usual or any("PATH" in variables for variables in scope.settings.env)
-    if (is_own or name in scope.sandbox.lent) and (program := find_program(name, search_path, cwd)):
+    if (is_own or name in scope.sandbox.path_programs) and (program := find_program(name, search_path, cwd)):
         return program, name
     if not is_own and (found := scope.session.host_program(name)):
         return found
@@ -144,6 +144,6 @@ def _added_variables(scope: Scope, command: Command, env: Mapping[str, str]) -> 
         root = scope.sandbox.confinement.root if scope.sandbox.confinement else ""
         clock = scope.session.once("clock", start)
         variables.update(clock.variables(scope.settings.clock, env, root))
-        if clock.shortfall:
-            scope.warn(scope.layer.where / "clock", clock.shortfall)
+        if clock.limitation:
+            scope.warn(scope.layer.where / "clock", clock.limitation)
     return variables

@@ -4,7 +4,7 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from bintest.checks.blame import Failed
+from bintest.checks.failures import Failed
 from bintest.checks.mismatch import Facts, Mismatch
 from bintest.effects.watcher import Finished, Invocation, Run, Watcher, wrapped
 from bintest.engine.commands.launching import echo_for, input_of, is_shell, prepare

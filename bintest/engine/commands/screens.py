@@ -1,13 +1,13 @@
 """Checking the screen while a command runs, and telling why a dialog's turn did not hold."""
 
-from bintest.checks.blame import Failed
 from bintest.checks.context import CheckLog
+from bintest.checks.failures import Failed
 from bintest.checks.mismatch import Mismatch
 from bintest.checks.screens import broken_spellings, check_screen, with_advice
 from bintest.engine.context.matching import context_outside_a_test, report_log
 from bintest.engine.context.scope import Scope
 from bintest.sandbox.processes.pipes import Outcome
-from bintest.sandbox.processes.screen import Picture
+from bintest.sandbox.processes.screen import ScreenContents
 from bintest.sandbox.processes.screen_matcher import ScreenMatcher
 from bintest.spec.expectations import Matcher
 from bintest.spec.model import Command
@@ -48,33 +48,33 @@ class ScreenChecks:
         self.screen_matcher = ScreenMatcher(command.size, self._fits, has_turns=bool(matchers))
 
     def with_screen(self, outcome: Outcome) -> Outcome:
-        picture = self.screen_matcher.screen.picture()
-        self._hide_secrets(picture)
+        contents = self.screen_matcher.screen.contents()
+        self._hide_secrets(contents)
         for log in self._logs.values():
             report_log(log, self._scope)
-        outcome = outcome.replace(screen=picture.rows, unwrapped_screen=picture.unwrapped)
+        outcome = outcome.replace(screen=contents.rows, unwrapped_screen=contents.unwrapped)
         matcher = None if outcome.turn is None else self._command.dialog[outcome.turn].screen
         if matcher is None or outcome.is_error:
             return outcome
-        mismatches = check_screen(matcher, "screen", picture.rows, picture.unwrapped, self._context)
-        first = next(iter(with_advice(mismatches, matcher, picture.unwrapped, self._context)), None)
+        mismatches = check_screen(matcher, "screen", contents.rows, contents.unwrapped, self._context)
+        first = next(iter(with_advice(mismatches, matcher, contents.unwrapped, self._context)), None)
         cause = f"{outcome.cause}, while waiting for the screen {self._expectation(first)}"
-        advice = first.note if first else self.screen_matcher.objection
+        advice = first.note if first else self.screen_matcher.rejection_reason
         return _Unmet(**{**vars(outcome), "cause": cause}, mismatch=first, advice=advice)
 
-    def _fits(self, matcher: Matcher, picture: Picture, is_on_show: bool = False) -> bool:
+    def _fits(self, matcher: Matcher, contents: ScreenContents, is_current: bool = False) -> bool:
         context = self._context.replace(log=CheckLog())
-        mismatches = check_screen(matcher, "screen", picture.rows, picture.unwrapped, context)
+        mismatches = check_screen(matcher, "screen", contents.rows, contents.unwrapped, context)
         if error := next((each for each in mismatches if each.is_error), None):
-            self._hide_secrets(picture)
+            self._hide_secrets(contents)
             raise Failed(error)
-        if is_on_show and not mismatches:
+        if is_current and not mismatches:
             self._logs[matcher] = context.log
         return not mismatches
 
-    def _hide_secrets(self, picture: Picture) -> None:
+    def _hide_secrets(self, contents: ScreenContents) -> None:
         masker = self._scope.secrets.masker
-        for text in (picture.rows, picture.unwrapped):
+        for text in (contents.rows, contents.unwrapped):
             for spelling in broken_spellings(masker.known(), text):
                 masker.add_spelling(spelling)
 

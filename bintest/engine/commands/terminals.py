@@ -3,7 +3,7 @@
 import contextlib
 import functools
 
-from bintest.checks.blame import blame
+from bintest.checks.failures import errors_at
 from bintest.checks.mismatch import Mismatch
 from bintest.effects.watcher import Finished, Invocation, Run, Watcher
 from bintest.engine.context.scope import Scope
@@ -58,7 +58,7 @@ def _explained(mismatch: Mismatch, command: Command, outcome: Outcome) -> Mismat
 def _filled(resources: Resources, turn: Turn) -> Turn:
     if turn.key:
         key = fill(turn.key, resources.values)
-        with blame(turn.where / "key", "run"):
+        with errors_at(turn.where / "key", "run"):
             keystroke(key)
         return turn.replace(key=key)
     return turn.replace(

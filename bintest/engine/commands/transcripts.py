@@ -3,7 +3,7 @@
 import os
 import time
 
-from bintest.checks.blame import Failed
+from bintest.checks.failures import Failed
 from bintest.checks.mismatch import from_error
 from bintest.checks.transcripts.replies import Replies
 from bintest.disk import find_program, is_executable

@@ -8,10 +8,10 @@ import threading
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Literal
 
-from bintest.checks.blame import Failed
+from bintest.checks.failures import Failed
 from bintest.checks.mismatch import Facts, Mismatch
 from bintest.effects.watcher import Finished, Invocation, Run, Watcher
-from bintest.errors import describe, describe_fault
+from bintest.errors import describe, describe_internal_error
 from bintest.resources.view import Resources
 from bintest.sandbox.processes.pipes import Outcome
 from bintest.sandbox.processes.process import Launch, Spawn
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
     from bintest.engine.context.originals import Originals
     from bintest.engine.context.scope import Scope
-    from bintest.sandbox.fence.guarded import Guarded, GuardedFile
+    from bintest.sandbox.fence.guarded import GuardedFile, GuardedOriginal
 
 # When a command runs, which matters in a suite: up to the end of the setup, as a service, or otherwise after the setup.
 Stage = Literal["setup", "service", "later"]
@@ -59,7 +59,7 @@ class Fence:
     def watcher(self, scope: "Scope") -> Watcher[None]:
         return _FenceWatcher(fence=self, scope=scope)
 
-    def originals_of(self, scope: "Scope", is_service: bool = False) -> "Sequence[Guarded]":
+    def originals_of(self, scope: "Scope", is_service: bool = False) -> "Sequence[GuardedOriginal]":
         from bintest.engine.context.originals import Originals
 
         self._originals = self._originals or Originals()
@@ -116,24 +116,24 @@ class FencedCommand:
         self,
         fence: Fence,
         scope: "Scope",
-        originals: "Sequence[Guarded]",
+        originals: "Sequence[GuardedOriginal]",
         words: Sequence[str],
         where: Where,
         is_awaited: bool,
         may_read: bool,
     ) -> None:
-        from bintest.sandbox.fence.enforcing import Enforcer
+        from bintest.sandbox.fence.enforcing import FenceHandler
 
         self.is_awaited = is_awaited
         self._fence, self._scope, self._words, self._where, self._may_read = fence, scope, words, where, may_read
-        self._enforcer = Enforcer(originals, self)
+        self._fence_handler = FenceHandler(originals, self)
         self._warnings: set[str] = set()
         self._lock = threading.Lock()
 
     def start(self, spawn: Spawn) -> "subprocess.Popen[bytes]":
-        return self._enforcer.start(spawn)
+        return self._fence_handler.start(spawn)
 
-    def refused(self, original: "Guarded", action: str, statement: str = "") -> None:
+    def refused(self, original: "GuardedOriginal", action: str, statement: str = "") -> None:
         who = "the command" if self.is_awaited else "a background process of this command"
         # It is masked first, so that no part of a secret is left at the cut.
         shown = cut(" ".join(self._scope.secrets.masked(statement).split()), _LONGEST_STATEMENT)
@@ -144,10 +144,10 @@ class FencedCommand:
 
     def failed(self, fault: Exception) -> None:
         self._scope.session.has_fault |= not isinstance(fault, OSError)
-        cause = describe(fault) if isinstance(fault, OSError) else describe_fault(fault)
+        cause = describe(fault) if isinstance(fault, OSError) else describe_internal_error(fault)
         self._report(f"the fence could not check what the command did, and blocked it: {cause}", (("Note", OFF),))
 
-    def read(self, original: "Guarded") -> None:
+    def read(self, original: "GuardedOriginal") -> None:
         if not (self._may_read or original.is_meant_to_be_read):
             self._warn(
                 self._where,
@@ -155,7 +155,7 @@ class FencedCommand:
                 "or if the original is meant, add an entry with its url and no 'isolation' to 'databases'",
             )
 
-    def unguarded(self, original: "Guarded", reason: str) -> None:
+    def unguarded(self, original: "GuardedOriginal", reason: str) -> None:
         """Warn once in the run, however many files have this original."""
         message = (
             f"{original.title} is not guarded against a command that finds it by itself: {reason}; {OFF} accepts that"
@@ -166,7 +166,7 @@ class FencedCommand:
         self._scope.fence_notes[how] = None
 
     def note_ending(self, launch: Launch, outcome: Outcome) -> None:
-        if self._enforcer.stops_setuid and (
+        if self._fence_handler.stops_setuid and (
             any(_is_setuid(os.path.join(launch.cwd, word)) for word in (launch.program, *launch.words[:8]))
             or re.search(_MISSED_PRIVILEGES, outcome.stderr[-4096:] + outcome.stdout[-4096:])
         ):

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from bintest.checks.context import CheckLog, Expected, MatchContext
 from bintest.checks.matchers import check_matcher
 from bintest.effects.expected import ExpectedData
-from bintest.effects.probe import Look
+from bintest.effects.probe import ProbeContext
 from bintest.engine.context.scope import Scope
 from bintest.errors import RunError
 from bintest.resources.view import Resources
-from bintest.spec.expectations import Matcher, Outside
+from bintest.spec.expectations import ExternalSource, Matcher
 from bintest.spec.model import Command
 from bintest.text.decoding import Data
 from bintest.text.variables import names_used
@@ -21,7 +21,7 @@ Commands = Callable[[], Sequence[Command]]
 
 
 def context_for(
-    scope: Scope, matchers: Iterable[Matcher], commands: Commands, expected: Mapping[Outside, Expected]
+    scope: Scope, matchers: Iterable[Matcher], commands: Commands, expected: Mapping[ExternalSource, Expected]
 ) -> MatchContext:
     resources = scope.resources
     settings, timeout = resources.settings, resources.timeout()
@@ -52,11 +52,11 @@ def context_for(
 
 def context_outside_a_test(scope: Scope, matchers: Sequence[Matcher], commands: Commands) -> MatchContext:
     """Build the context for matchers that belong to no step. Their expected data is read at once."""
-    expected: dict[Outside, Expected] = {}
+    expected: dict[ExternalSource, Expected] = {}
     for matcher in matchers:
         rows = [matcher.rows.expected] if matcher.rows and matcher.rows.expected.inline is None else []
         for source in rows + matcher.schema_files:
-            expected[source] = ExpectedData(source=source).after(Look(resources=scope.resources))
+            expected[source] = ExpectedData(source=source).after(ProbeContext(resources=scope.resources))
     return context_for(scope, matchers, commands, expected)
 
 

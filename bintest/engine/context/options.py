@@ -11,7 +11,7 @@ from bintest.plan.model import PlannedFile, PlannedTest
 from bintest.resources.view import Resources
 from bintest.results import FileResult, TestResult
 from bintest.spec.model import Step
-from bintest.spec.source import Source
+from bintest.spec.source import SourceFile
 
 if TYPE_CHECKING:
     from bintest.database.original import Original
@@ -48,10 +48,10 @@ class Updater(Protocol):
     def apply(self, fix: Fix, test: PlannedTest) -> str | None:
         """Accept a fix, or say why not. With a list of drivers, `agree` has the last word on an inline value."""
 
-    def agree(self, source: Source, ran: Sequence[PlannedTest]) -> Mapping[Fix, str]:
+    def agree(self, source: SourceFile, ran: Sequence[PlannedTest]) -> Mapping[Fix, str]:
         """Keep the fixes that are right for every driver on which their test ran. Return the others, with reasons."""
 
-    def finish_file(self, source: Source) -> None:
+    def finish_file(self, source: SourceFile) -> None:
         """Write a spec's accepted fixes."""
 
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from bintest.engine.context.scope import Scope
     from bintest.resources.redirection import Redirector
     from bintest.resources.view import Resources
-    from bintest.sandbox.fence.guarded import Guarded
+    from bintest.sandbox.fence.guarded import GuardedOriginal
 
 # A file's times come from a coarser clock.
 _CLOCK_TICK = 0.01
@@ -27,9 +27,9 @@ class Originals:
     """Caches a sandbox's originals until the redirector finds others or makes a copy, or the stage changes."""
 
     def __init__(self) -> None:
-        self._known: tuple[object, Sequence[Guarded]] = (None, ())
+        self._known: tuple[object, Sequence[GuardedOriginal]] = (None, ())
 
-    def of(self, scope: "Scope", stage: "Stage") -> "Sequence[Guarded]":
+    def of(self, scope: "Scope", stage: "Stage") -> "Sequence[GuardedOriginal]":
         redirector = scope.environment.redirector
         assert redirector is not None
         known = self._known
@@ -38,7 +38,7 @@ class Originals:
         return known[1]
 
 
-def _guarded_in(scope: "Scope", redirector: "Redirector", stage: "Stage") -> "list[Guarded]":
+def _guarded_in(scope: "Scope", redirector: "Redirector", stage: "Stage") -> "list[GuardedOriginal]":
     recorded = scope.session.options.originals if "default" in redirector.isolated else ()
     declared = [(redirector.isolated[name], each, redirector.copies.get(name)) for name, each in redirector.originals]
     declared += [(redirector.isolated["default"], each, None) for each in recorded]
@@ -54,7 +54,7 @@ def _guarded_in(scope: "Scope", redirector: "Redirector", stage: "Stage") -> "li
     own = {os.path.realpath(copy["DATABASE_PATH"]) for copy in redirector.copies.values() if "DATABASE_PATH" in copy}
     pairs = [(database, original.guarded(copy)) for database, original, copy in declared]
     pairs += [(database, each) for database, original in implied if (each := original.guarded(None)).key not in shared]
-    found: dict[object, Guarded] = {}
+    found: dict[object, GuardedOriginal] = {}
     for database, guarded in (pair for pair in pairs if pair[1].key not in own):
         values = database.named(dict.fromkeys(("DATABASE_URL", database.kind.locator), ""))
         instead = " or ".join(f"${{{name}}}" for name in values)

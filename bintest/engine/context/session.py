@@ -8,11 +8,11 @@ import time
 from collections.abc import Callable, Hashable, Iterator
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from bintest.checks.blame import Failed
+from bintest.checks.failures import Failed
 from bintest.checks.mismatch import Mismatch
 from bintest.disk import KEPT_PREFIX, find_program, is_within, state_folder
 from bintest.engine.context.options import Options
-from bintest.errors import TROUBLE, RunError, describe
+from bintest.errors import EXPECTED_ERRORS, RunError, describe
 from bintest.sandbox.environment import DEFAULT_PATH
 from bintest.sandbox.folders import Sandbox
 from bintest.sandbox.processes.interrupts import Stop
@@ -23,14 +23,14 @@ from bintest.sandbox.run_folder import RunFolder, sweep, temporary_folder
 
 if TYPE_CHECKING:
     from bintest.engine.context.scope import Scope
-    from bintest.plugins.registry import Registry
+    from bintest.plugins.registry import PluginRegistry
 
 T = TypeVar("T")
 _NOT_DONE: Any = object()
 
 
 class Session:
-    def __init__(self, options: Options, plugins: "Registry | None", stop: Stop) -> None:
+    def __init__(self, options: Options, plugins: "PluginRegistry | None", stop: Stop) -> None:
         self.options = options
         self.plugins = plugins
         self.stop = stop
@@ -70,7 +70,7 @@ class Session:
                     outer, self._making.key = getattr(self._making, "key", None), key
                     try:
                         result = self._done[key] = make()
-                    except (Failed, *TROUBLE) as error:
+                    except (Failed, *EXPECTED_ERRORS) as error:
                         self._done[key] = error
                         raise
                     finally:

@@ -5,8 +5,8 @@ import os
 import time
 from collections.abc import Callable, Iterator
 
-from bintest.checks.blame import Failed
-from bintest.checks.crashes import how_they_differ
+from bintest.checks.crashes import commit_differences
+from bintest.checks.failures import Failed
 from bintest.checks.mismatch import Mismatch
 from bintest.database.traffic import Stopped
 from bintest.disk import is_within
@@ -17,7 +17,7 @@ from bintest.engine.step_runner import StepRunner
 from bintest.rows.state import State
 from bintest.sandbox.checkpoints import Checkpoint, Checkpoints
 from bintest.sandbox.folder_resource import Folders
-from bintest.sandbox.processes.process_tree import Mark
+from bintest.sandbox.processes.process_tree import Watermark
 from bintest.spec.model import Crash
 from bintest.text.display import describe_status
 
@@ -76,7 +76,7 @@ class Reruns:
         return state
 
     def crash_after(self, number: int) -> Stopped:
-        def kill(mark: Mark) -> bool:
+        def kill(mark: Watermark) -> bool:
             self._resources.sandbox.processes.kill_since(mark)
             return False
 
@@ -87,7 +87,7 @@ class Reruns:
         seen, command = [], self.runner.step.run
         assert command is not None
 
-        def look(_: Mark) -> bool:
+        def look(_: Watermark) -> bool:
             seen.append(self.state(has_rows=True))
             return True
 
@@ -107,7 +107,7 @@ class Reruns:
         return self._checkpoints.take(self._restored, self._resources.action_deadline())
 
     def _run_to(
-        self, number: int, act: Callable[[Mark], bool], is_to_end: bool, timeout: float | None = None
+        self, number: int, act: Callable[[Watermark], bool], is_to_end: bool, timeout: float | None = None
     ) -> tuple[Finished, Stopped]:
         self.restore_start()
         with self._ending_all() as mark:
@@ -116,12 +116,12 @@ class Reruns:
         stopped, mask = finished.events_of(type(watcher)), self._resources.secrets.masked
         blank = Mismatch(where=self._crash.where, assertion="crash", is_error=True)
         ending = finished.outcome.cause or f"ended with {describe_status(finished.outcome.status)}"
-        if unlike := how_they_differ(self.source.commits, number, stopped.commits, ending, blank, mask):
+        if unlike := commit_differences(self.source.commits, number, stopped.commits, ending, blank, mask):
             raise Failed(unlike.replace(command=finished.words, output=finished.outcome.output))
         return finished, stopped
 
     @contextlib.contextmanager
-    def _ending_all(self) -> Iterator[Mark]:
+    def _ending_all(self) -> Iterator[Watermark]:
         processes = self._resources.sandbox.processes
         mark = processes.mark()
         try:

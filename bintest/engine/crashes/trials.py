@@ -3,8 +3,8 @@
 import contextlib
 from collections.abc import Callable, Collection, Iterator
 
-from bintest.checks.blame import blame
 from bintest.checks.crashes import CrashReport, spread
+from bintest.checks.failures import errors_at
 from bintest.checks.mismatch import Mismatch
 from bintest.checks.states import differences
 from bintest.effects.watcher import Finished
@@ -36,7 +36,7 @@ Update = Callable[[list[Mismatch]], list[Mismatch]]
 def trials_of(runner: StepRunner, crash: Crash) -> Iterator["Trials"]:
     """Hold the checkpoints for a step's usual run and for the crashes that follow it."""
     with contextlib.closing(Checkpoints()) as checkpoints:
-        with blame(crash.where, "crash"):
+        with errors_at(crash.where, "crash"):
             trials = Trials(runner, crash, reruns := Reruns(runner, crash, checkpoints))
             reruns.checkpoint_start()
         yield trials
@@ -54,7 +54,7 @@ class Trials:
     def note_usual_run(self, finished: Finished) -> None:
         """Note what the usual run did. This comes before the step's assertions, whose queries may write."""
         crash, source, self._words = self._crash, self._source, finished.words
-        with blame(crash.where, "crash"):
+        with errors_at(crash.where, "crash"):
             source.note_usual_run(finished)
             has_rows = crash.is_atomic or source.may_have_changed_nothing
             if source.commits and (has_rows or crash.is_resumable):
@@ -66,7 +66,7 @@ class Trials:
         resources = runner.resources
         invariants = Invariants(runner, crash, reruns, self._before, self._usual, updated)
         report = CrashReport(crash.where, commits, resources.secrets.masked)
-        with blame(crash.where, "crash"):
+        with errors_at(crash.where, "crash"):
             if not commits:
                 raise RunError(_NOTHING_COMMITTED)
             if reruns.has_left_a_process():

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from bintest.checks.blame import collecting_errors
+from bintest.checks.failures import collecting_errors
 from bintest.checks.mismatch import Mismatch
 from bintest.engine.context.options import Updater
 from bintest.engine.context.session import Session

@@ -81,7 +81,7 @@ class ProcessService(RunningService):
     def is_dead(self) -> bool:
         return self._process is not None and self._process.has_died()
 
-    def trouble(self) -> Mismatch | None:
+    def health_failure(self) -> Mismatch | None:
         process, status, self._unreported = self._process, self._unreported, None
         if process and process.has_died():
             status, self._is_reported = process.status(), True

@@ -5,8 +5,8 @@ import re
 
 from bintest.errors import InputError
 from bintest.frozen import Frozen
-from bintest.spec.findings import Findings
-from bintest.spec.transcripts import Entry, Stray, TranscriptSource
+from bintest.spec.problem_log import ProblemLog
+from bintest.spec.transcripts import MisplacedLine, TranscriptEntry, TranscriptSource
 
 _AFTER_PROSE = (
     "this line is indented like output, but does not follow a command; an empty line within output needs the "
@@ -26,18 +26,20 @@ class CramOptions(Frozen):
     shell_options: str = ""
 
 
-def read_cram(source: TranscriptSource, indent: int, findings: Findings) -> tuple[list[Entry], list[Stray]]:
+def read_cram(
+    source: TranscriptSource, indent: int, log: ProblemLog
+) -> tuple[list[TranscriptEntry], list[MisplacedLine]]:
     margin = " " * indent
     found: list[tuple[int, list[str], list[str]]] = []
-    strays: list[Stray] = []
-    is_open = was_stray = False
+    misplaced: list[MisplacedLine] = []
+    is_open = was_misplaced = False
     for number, line in enumerate(source.text.removesuffix("\n").split("\n"), 1):
         text, advice = line[indent:], ""
         if not line.startswith(margin):
             is_open = False
             if re.match(r"\s*\$ \S", line):
                 message = f"this is prose and does not run; indent a command by {indent} spaces, or reword the line"
-                findings.warn(source.at(number), message)
+                log.warn(source.at(number), message)
         elif text.startswith("$ "):
             found.append((number, [text[2:]], []))
             is_open = True
@@ -49,14 +51,14 @@ def read_cram(source: TranscriptSource, indent: int, findings: Findings) -> tupl
             advice, is_open = _AFTER_OUTPUT, False
         else:
             found[-1][1].append(text[2:])
-        if advice and not was_stray:
-            strays.append(Stray(where=source.at(number), advice=advice))
-        was_stray = bool(advice)
+        if advice and not was_misplaced:
+            misplaced.append(MisplacedLine(where=source.at(number), advice=advice))
+        was_misplaced = bool(advice)
     entries = [
-        Entry(where=source.at(number), command=tuple(command), expected=tuple(expected), margin=margin)
+        TranscriptEntry(where=source.at(number), command=tuple(command), expected=tuple(expected), margin=margin)
         for number, command, expected in found
     ]
-    return entries, strays
+    return entries, misplaced
 
 
 def nearest_cramrc(folder: str) -> str | None:

@@ -6,46 +6,46 @@ from collections.abc import Iterator
 from markdown_it import MarkdownIt
 from markdown_it.token import Token
 
-from bintest.spec.findings import Findings
-from bintest.spec.transcripts import Entry, TranscriptSource
+from bintest.spec.problem_log import ProblemLog
+from bintest.spec.transcripts import TranscriptEntry, TranscriptSource
 
 _TO_LEAVE_OUT = "to leave the block out, start it with ```console ignore"
 _LOOKS_LIKE_A_BLOCK = r"(?i)[\s>]*(?:[-*+] |\d+[.)] )?\s*(?:`{3,}|~{3,})\s*console(?:\s+\w+=.*|\s*)"
 
 
-def read_markdown(source: TranscriptSource, findings: Findings) -> list[Entry]:
+def read_markdown(source: TranscriptSource, log: ProblemLog) -> list[TranscriptEntry]:
     lines = [line.removesuffix("\r") for line in source.text.split("\n")]
     # The parser would count a carriage return as a line of its own.
     page = "\n".join(lines).replace("\r", " ")
-    entries: list[Entry] = []
+    entries: list[TranscriptEntry] = []
     tokens = MarkdownIt("commonmark").disable("inline").parse(page)
     for token in tokens:
-        if token.type == "fence" and _is_run(token, source, findings):
-            entries += _entries(token, lines, source, findings)
+        if token.type == "fence" and _is_run(token, source, log):
+            entries += _entries(token, lines, source, log)
     for number in _unseen_blocks(tokens, page):
         message = (
             "this block does not run, since Markdown sees no fence here; indent it less or put an empty line "
             f"before it, or {_TO_LEAVE_OUT}"
         )
-        findings.warn(source.at(number), message)
+        log.warn(source.at(number), message)
     return entries
 
 
-def _is_run(fence: Token, source: TranscriptSource, findings: Findings) -> bool:
+def _is_run(fence: Token, source: TranscriptSource, log: ProblemLog) -> bool:
     # Attributes, as in title="x" or {.wide}, are for whatever renders the page.
     words = re.sub(r"""[\w-]+=(?:"[^"]*"|'[^']*'|\S+)|\{[^}]*\}""", " ", fence.info).lower().replace(",", " ").split()
     if words[:1] != ["console"] or "ignore" in words:
         return False
     if words[1:]:
-        findings.add(source.at(_span(fence)[0] + 1), f"unknown word '{words[1]}' after console; {_TO_LEAVE_OUT}")
+        log.add(source.at(_span(fence)[0] + 1), f"unknown word '{words[1]}' after console; {_TO_LEAVE_OUT}")
     return not words[1:]
 
 
-def _entries(fence: Token, lines: list[str], source: TranscriptSource, findings: Findings) -> list[Entry]:
+def _entries(fence: Token, lines: list[str], source: TranscriptSource, log: ProblemLog) -> list[TranscriptEntry]:
     start, end = _span(fence)
     texts = fence.content.removesuffix("\n").split("\n") if fence.content else []
     if end - start != len(texts) + 2:
-        findings.add(source.at(start + 1), f"this block is not closed; end it with {fence.markup}")
+        log.add(source.at(start + 1), f"this block is not closed; end it with {fence.markup}")
         return []
     found: list[tuple[int, str, list[str], list[str]]] = []
     for number, text in enumerate(texts, start + 2):
@@ -56,12 +56,12 @@ def _entries(fence: Token, lines: list[str], source: TranscriptSource, findings:
         elif found:
             found[-1][3].append(text)
         elif text.strip():
-            findings.add(source.at(number), f"a console block starts with '$ ' and a command; {_TO_LEAVE_OUT}")
+            log.add(source.at(number), f"a console block starts with '$ ' and a command; {_TO_LEAVE_OUT}")
             return []
     if not found:
-        findings.add(source.at(start + 1), f"this block has no command; {_TO_LEAVE_OUT}")
+        log.add(source.at(start + 1), f"this block has no command; {_TO_LEAVE_OUT}")
     return [
-        Entry(where=source.at(number), command=tuple(command), expected=tuple(expected), margin=margin)
+        TranscriptEntry(where=source.at(number), command=tuple(command), expected=tuple(expected), margin=margin)
         for number, margin, command, expected in found
     ]
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from bintest.errors import Unavailable
 from bintest.sandbox.fence.connections import CONNECTION_RULES, handle_connect
 from bintest.sandbox.fence.files import FILE_RULES, GuardedFiles
-from bintest.sandbox.fence.guarded import Guarded, GuardedDatabase, GuardedFile, Reporter
+from bintest.sandbox.fence.guarded import GuardedDatabase, GuardedFile, GuardedOriginal, Reporter
 from bintest.sandbox.processes.process import Spawn
 from bintest.sandbox.processes.process_table import read_proc
 from bintest.sandbox.supervisor.calls import Call
@@ -30,10 +30,10 @@ def _supervisor() -> SyscallSupervisor:
     return SyscallSupervisor(RULES)
 
 
-class Enforcer:
+class FenceHandler:
     """Guards the originals against one command and all its descendants."""
 
-    def __init__(self, originals: Sequence[Guarded], reporter: Reporter) -> None:
+    def __init__(self, originals: Sequence[GuardedOriginal], reporter: Reporter) -> None:
         self._originals, self._reporter = originals, reporter
         self._databases = [each for each in originals if isinstance(each, GuardedDatabase)]
         # A build or a suite's setup may be what makes the file. Until then there is nothing to lose.

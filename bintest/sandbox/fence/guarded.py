@@ -10,7 +10,7 @@ from bintest.frozen import Frozen
 Address = tuple[str, int] | str
 
 
-class Guarded(Frozen):
+class GuardedOriginal(Frozen):
     """A database of the user's that commands must not change: an original."""
 
     # Its name in messages, and a key that is equal for two that are the same database.
@@ -22,7 +22,7 @@ class Guarded(Frozen):
     is_meant_to_be_read: bool = False
 
 
-class GuardedFile(Guarded):
+class GuardedFile(GuardedOriginal):
     path: str
     # The suffixes of all its files, of its log, and of the file that only holds shared memory.
     suffixes: tuple[str, ...]
@@ -30,7 +30,7 @@ class GuardedFile(Guarded):
     shared_memory: str | None
 
 
-class GuardedDatabase(Guarded):
+class GuardedDatabase(GuardedOriginal):
     name: str
     # Equal for two on one server.
     server_key: object
@@ -48,12 +48,12 @@ class GuardedDatabase(Guarded):
 class Reporter(Protocol):
     """Receives what the fence saw of one command and its descendants, from any thread."""
 
-    def refused(self, original: Guarded, action: str, statement: str = "") -> None:
+    def refused(self, original: GuardedOriginal, action: str, statement: str = "") -> None:
         """Make the test an error. `action` is such as "remove", and the original's title follows it."""
 
-    def read(self, original: Guarded) -> None: ...
+    def read(self, original: GuardedOriginal) -> None: ...
 
-    def unguarded(self, original: Guarded, reason: str) -> None: ...
+    def unguarded(self, original: GuardedOriginal, reason: str) -> None: ...
 
     def interfered(self, how: str) -> None:
         """Note something that may make a program fail, though it tried no change."""

@@ -21,23 +21,23 @@ _ASCII = bytes(range(128))
 _PHRASES = {status.value: status.phrase for status in http.HTTPStatus}
 
 
-class Answer(Frozen):
+class Response(Frozen):
     status: int
     headers: Pairs = ()
     body: bytes = b""
     delay: float = 0
 
 
-def plain_answer(status: int, text: str) -> Answer:
-    return Answer(status=status, headers=(("Content-Type", "text/plain; charset=utf-8"),), body=to_bytes(f"{text}\n"))
+def plain_response(status: int, text: str) -> Response:
+    return Response(status=status, headers=(("Content-Type", "text/plain; charset=utf-8"),), body=to_bytes(f"{text}\n"))
 
 
 class Exchange:
     """A request from the moment that its head has arrived, and the answer that it is to get."""
 
-    def __init__(self, head: Request, answer: Answer) -> None:
+    def __init__(self, head: Request, answer: Response) -> None:
         self.head = head.replace(status=answer.status)
-        self.answer: Answer | None = answer
+        self.answer: Response | None = answer
         self.body = bytearray()
         self.is_whole = False
 
@@ -129,7 +129,7 @@ class HttpConnection:
                 self._write(h11.InformationalResponse(status_code=100, headers=[], reason="Continue"))
         elif isinstance(event, h11.Data) and self._exchange:
             if not self._handler.keep(self._exchange, event.data):
-                self._end_with(plain_answer(413, "bintest: the requests passed the limit on output"))
+                self._end_with(plain_response(413, "bintest: the requests passed the limit on output"))
         elif isinstance(event, h11.EndOfMessage) and self._exchange and self._exchange.answer:
             self._exchange.is_whole = True
             self.due = time.monotonic() + self._exchange.answer.delay
@@ -147,12 +147,12 @@ class HttpConnection:
             # What h11 adds after a colon is a Python spelling of the line, in which no secret could be masked.
             cause = str(error).partition(": ")[0]
             self._handler.refuse(cause, self._first_line.rstrip(b"\r"))
-            self._end_with(plain_answer(error.error_status_hint, f"bintest: this is not valid HTTP: {cause}"))
+            self._end_with(plain_response(error.error_status_hint, f"bintest: this is not valid HTTP: {cause}"))
 
-    def _end_with(self, answer: Answer) -> None:
+    def _end_with(self, answer: Response) -> None:
         self._queue(answer.replace(headers=(*answer.headers, ("Connection", "close"))))
 
-    def _queue(self, answer: Answer) -> None:
+    def _queue(self, answer: Response) -> None:
         method = self._exchange.head.method if self._exchange else ""
         headers, body = list(answer.headers), answer.body
         given = {name.lower(): value for name, value in headers}

@@ -17,7 +17,7 @@ _PAUSE_WITHOUT_DESCRIPTORS = 0.05
 _LONGEST_WAIT = 3600
 
 
-class Server:
+class HttpServer:
     """An HTTP server on one port, in one or more networks. It calls the handler only under its lock."""
 
     def __init__(self, port: int, handler: RequestHandler) -> None:

@@ -54,7 +54,7 @@ class Outcome(Frozen):
         return tuple(stream for stream in streams if stream[1])
 
 
-def affordable(at_once: int, sharers: int = 1) -> int:
+def max_concurrent(at_once: int, sharers: int = 1) -> int:
     """Return how many commands can run at once, in each of `sharers` files, within the limit on open files."""
     limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
     return at_once if limit < 0 else max(1, min(at_once, ((limit - 16) // sharers - 6) // 14))

@@ -28,7 +28,7 @@ _BRIEF = 1.0
 _serials = itertools.count(1)
 
 
-class Mark(Frozen):
+class Watermark(Frozen):
     """A point in a process tree's life, which tells the processes before it from those after it."""
 
     commands: int
@@ -64,17 +64,17 @@ class ProcessTree:
             # This works even with no descriptor left to read /proc with.
             process.signal_group(signal.SIGKILL)
 
-    def mark(self) -> Mark:
-        return Mark(commands=len(self._tags), time=time.monotonic(), ticks=process_table.ticks_now())
+    def mark(self) -> Watermark:
+        return Watermark(commands=len(self._tags), time=time.monotonic(), ticks=process_table.ticks_now())
 
-    def living_from_before(self, mark: Mark) -> set[int]:
+    def living_from_before(self, mark: Watermark) -> set[int]:
         """Return the pids of the services, and of what the commands before the mark have left running."""
         tags = dict(itertools.islice(self._tags.copy().items(), mark.commands))
         leaders = set(tags.values())
         entries = process_table.living(self._lowest_pid()) if tags else []
         return _with_descendants({e.pid for e in entries if e.tag in tags or e.session in leaders}, entries)
 
-    def kill_since(self, mark: Mark) -> None:
+    def kill_since(self, mark: Watermark) -> None:
         """Kill all that started after the mark, from any thread. Nothing gets to clean up, or sees another die."""
         # The thread that started the command may not have come to adopt it yet.
         expiry = time.monotonic() + _BRIEF
@@ -125,7 +125,7 @@ def lowest_pid_since(pid: int, began: float) -> int:
     return pid if is_brief else 0
 
 
-def _kill_at_once(tags: Mapping[int, int], mark: Mark, strays: Callable[[ProcessInfo], bool]) -> None:
+def _kill_at_once(tags: Mapping[int, int], mark: Watermark, strays: Callable[[ProcessInfo], bool]) -> None:
     leaders = set(tags.values())
 
     def belongs(entry: ProcessInfo) -> bool:

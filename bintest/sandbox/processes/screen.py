@@ -19,7 +19,7 @@ _CODE_OR_TEXT = re.compile(
 _KITTYS_ANSWER = re.compile(rb"\x1b\[\?\d+u|\x1b_G")
 
 
-class Picture(Frozen):
+class ScreenContents(Frozen):
     """The text on a screen."""
 
     # Each row ends with a newline. There is no space at the end of a row, and no blank row at the bottom.
@@ -28,7 +28,7 @@ class Picture(Frozen):
     unwrapped: bytes = b""
 
 
-BLANK = Picture()
+BLANK = ScreenContents()
 
 
 class Screen:
@@ -73,7 +73,7 @@ class Screen:
         else:
             self._full_screen = BLANK
 
-    def picture(self) -> Picture:
+    def contents(self) -> ScreenContents:
         """Return what the screen shows or, if a full-screen program left it blank, what that program drew last."""
         shown = self._shown()
         return shown if shown.rows or self._is_alternate else self._full_screen
@@ -85,14 +85,14 @@ class Screen:
     def _is_alternate(self) -> bool:
         return bool(self._terminal.get("active_screen", "int"))
 
-    def _shown(self) -> Picture:
+    def _shown(self) -> ScreenContents:
         rows = _tidy(self._terminal.text())
         if not rows:
             return BLANK
         # The library joins wrapped rows only along with those that have scrolled away, so those are cut off here.
         backwards = self._terminal.contents()[::-1]
         visible = re.match(rf"(?:\s*\S){{{len(''.join(rows.split()))}}} *", backwards)
-        return Picture(rows=to_bytes(rows), unwrapped=to_bytes(_tidy(visible[0][::-1]) if visible else rows))
+        return ScreenContents(rows=to_bytes(rows), unwrapped=to_bytes(_tidy(visible[0][::-1]) if visible else rows))
 
     def _feed(self, data: bytes) -> None:
         for piece in _OPEN_QUERIES.split(data):

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from bintest import limits
 from bintest.sandbox.processes.interrupts import Deadline
 from bintest.sandbox.processes.pipes import LATE_OUTPUT_WAIT, Echo
-from bintest.sandbox.processes.transcript import Transcript
+from bintest.sandbox.processes.terminal_output import TerminalOutput
 from bintest.text.decoding import to_text
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ class TerminalLine:
         self, master: int, echo: Echo | None, screen_matcher: "ScreenMatcher | None", ignores_escapes: bool
     ) -> None:
         self.master = master
-        self.output = Transcript(ignores_escapes)
+        self.output = TerminalOutput(ignores_escapes)
         # Whether a turn is left that may want to search the output.
         self.is_searched = True
         self._echo, self._screen_matcher = echo, screen_matcher

@@ -7,7 +7,7 @@ from rules.marked_specs import SQLITE, MarkedSpec
 
 from bintest.assertions.registry import KINDS, AssertionKind
 from bintest.cli.main import main
-from bintest.cli.streams import Stream
+from bintest.cli.streams import Writer
 from bintest.load.schemas import load_schema
 
 
@@ -31,7 +31,7 @@ def test_a_kind_that_does_not_say_how_it_behaves_cannot_be_registered(left_out):
 )
 def test_list_gives_the_keys_as_they_are_written(tmp_path, capfd, expect, keys):
     spec = MarkedSpec(tmp_path, f"run: echo\nexpect: {expect}")
-    assert main(["list", str(spec.path), "-o", "json"], Stream(1), Stream(2)) == 0
+    assert main(["list", str(spec.path), "-o", "json"], Writer(1), Writer(2)) == 0
     [test] = json.loads(capfd.readouterr().out)["files"][0]["tests"]
     assert test["steps"][0]["expect"] == keys
 
@@ -45,5 +45,5 @@ def test_list_gives_the_keys_as_they_are_written(tmp_path, capfd, expect, keys):
 )
 def test_audit_tells_the_kind_that_holds_without_the_command(tmp_path, capfd, expect, reason):
     spec = MarkedSpec(tmp_path, f"run: echo\nexpect: {{{expect}}}", SQLITE)
-    assert main(["audit", str(spec.path)], Stream(1), Stream(2)) == 1
+    assert main(["audit", str(spec.path)], Writer(1), Writer(2)) == 1
     assert reason in capfd.readouterr().out

@@ -4,15 +4,15 @@ import pytest
 from rules.plain_contexts import context_with, told, warnings_of
 
 from bintest.assertions.transcript import AsTranscribed
-from bintest.checks.transcripts.output import Comparison
+from bintest.checks.transcripts.output import OutputComparison
 from bintest.checks.transcripts.replies import Replies, Reply
 from bintest.effects.probe import Effects
 from bintest.effects.transcripts import FinishedShell
 from bintest.load.transcripts.cram import read_cram
 from bintest.sandbox.processes.pipes import Outcome
-from bintest.spec.findings import Findings
 from bintest.spec.model import Command
-from bintest.spec.transcripts import Entry, Transcript, TranscriptSource
+from bintest.spec.problem_log import ProblemLog
+from bintest.spec.transcripts import Transcript, TranscriptEntry, TranscriptSource
 
 FORMS = pytest.mark.parametrize("is_cram", [True, False])
 KEEPS_CODES = "--update changes no exit code; if this one is right, {} and update again"
@@ -25,9 +25,9 @@ def a_context(**fields):
 def judged(text, *replies, is_cram=True, context=None, status=0, cause=None, is_error=False, **unfinished):
     """A reply is its output, or that with its exit code and its late output. `|` parts the lines of `text`."""
     source = TranscriptSource("/specs/a.t", "".join(f"  {line}\n" for line in text.split("|")).replace("  #", ""))
-    entries, strays = read_cram(source, 2, Findings())
+    entries, misplaced = read_cram(source, 2, ProblemLog())
     shell = Command(where=source.at(1), words=("sh",))
-    transcript = Transcript(shell=shell, entries=tuple(entries), is_cram=is_cram, strays=tuple(strays))
+    transcript = Transcript(shell=shell, entries=tuple(entries), is_cram=is_cram, misplaced=tuple(misplaced))
     whole = ((each, 0, "") if isinstance(each, str) else (*each, "")[:3] for each in replies)
     finished = FinishedShell(
         where=shell.where,
@@ -176,8 +176,8 @@ def test_secrets_are_masked_and_never_written():
 
 
 def test_an_empty_line_in_a_quote_keeps_its_mark():
-    entry = Entry(where=TranscriptSource("/specs/a.md", "").at(1), command=("a",), expected=(), margin="> ")
-    comparison = Comparison(entry, Reply(output=b"a\n\nb\n", status=0), False, a_context())
+    entry = TranscriptEntry(where=TranscriptSource("/specs/a.md", "").at(1), command=("a",), expected=(), margin="> ")
+    comparison = OutputComparison(entry, Reply(output=b"a\n\nb\n", status=0), False, a_context())
     assert comparison.mismatch(None).fix.value == "> a\n>\n> b\n"
 
 

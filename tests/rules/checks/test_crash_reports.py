@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from rules.plain_contexts import EXPECT, told
 
-from bintest.checks.crashes import CrashReport, how_they_differ, spread
+from bintest.checks.crashes import CrashReport, commit_differences, spread
 from bintest.checks.mismatch import Fix, Mismatch
 from bintest.rows.commits import Commit
 
@@ -55,7 +55,7 @@ SECRET = commit("secret" * 200)
     ],
 )  # fmt: skip
 def test_a_later_run_has_to_commit_the_same(usual, number, later, note, facts):
-    mismatch = how_they_differ(usual, number, later, "gave up", BLANK, mask)
+    mismatch = commit_differences(usual, number, later, "gave up", BLANK, mask)
     assert (mismatch is None) == (note is None)
     if mismatch:
         assert mismatch.note == f"the command commits differently on a later run: {note}"

@@ -11,7 +11,7 @@ from rules.plain_contexts import EXPECT, check_stdout, context_with, told, warni
 
 from bintest.assertions.building import build_matcher
 from bintest.checks.json.schema_keywords import validator_for
-from bintest.checks.matchers import doubts_about
+from bintest.checks.matchers import matcher_warnings
 from bintest.spec.source import dotted
 from bintest.spec.yaml_tree import parse_yaml, refuse
 from bintest.text.json.formats import FORMATS
@@ -39,7 +39,7 @@ def at_load(keys):
     matcher = build_matcher(written(keys), EXPECT, diagnostics)
     return [
         [f"{dotted(where.path[1:])}: {message}" for where, message in found]
-        for found in (diagnostics, doubts_about(matcher))
+        for found in (diagnostics, matcher_warnings(matcher))
     ]
 
 

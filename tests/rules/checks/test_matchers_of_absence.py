@@ -3,7 +3,7 @@
 import pytest
 from rules.plain_contexts import EXPECT, check_stdout, context_with, told, warnings_of
 
-from bintest.checks.absent_paths import slips_in_path, warn_if_deeper
+from bintest.checks.absent_paths import path_warnings, warn_if_deeper
 
 TOKEN = ((r"tok-\w+", "[TOKEN]"),)
 
@@ -115,7 +115,7 @@ def test_an_anchor_that_would_match_at_another_line_gives_a_warning(written, pri
     ],
 )
 def test_a_path_that_is_spelled_for_a_shell_gives_a_warning(path, slips):
-    assert list(slips_in_path(EXPECT, path, {"OUT"})) == [(EXPECT, slip) for slip in slips]
+    assert list(path_warnings(EXPECT, path, {"OUT"})) == [(EXPECT, slip) for slip in slips]
 
 
 @pytest.mark.parametrize(

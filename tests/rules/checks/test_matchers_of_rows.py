@@ -96,7 +96,7 @@ def test_expected_rows_come_from_a_file_or_a_query(expected, file):
             (1, 2),
             "/specs/rows.csv would be compared with itself; keep the expected data in another",
         ),
-        (in_file(None, trouble=RunError("it does not exist")), None, "it does not exist"),
+        (in_file(None, error=RunError("it does not exist")), None, "it does not exist"),
         (in_file(b""), None, "/specs/rows.csv: there is no header"),
     ],
 )

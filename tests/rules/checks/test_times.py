@@ -4,7 +4,7 @@ import pytest
 from rules.plain_contexts import context_with
 
 from bintest.checks.recency import is_recent, why_not_recent
-from bintest.text.times import moment_of
+from bintest.text.times import parse_time
 
 NOON = 1709208000  # of 2024-02-29
 MIDNIGHT = NOON - 12 * 3600
@@ -43,7 +43,7 @@ DURING = context_with(began=NOON, now=NOON + 10)
     ],
 )
 def test_times(text, after_noon, precision):
-    assert moment_of(text) == (NOON + after_noon, pytest.approx(precision, rel=1e-9, abs=0))
+    assert parse_time(text) == (NOON + after_noon, pytest.approx(precision, rel=1e-9, abs=0))
 
 
 @pytest.mark.parametrize(
@@ -55,7 +55,7 @@ def test_times(text, after_noon, precision):
     ],
 )
 def test_what_is_no_time(text):
-    assert moment_of(text) is None
+    assert parse_time(text) is None
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from bintest.authoring.auditing.mutants.texts import TextMutant, text_mutants
 from bintest.authoring.auditing.observed import ObservedFolder, ObservedStep
 from bintest.checks.context import MatchContext
 from bintest.effects.changes import Folder, FolderChanges
-from bintest.effects.paths import AtPath, Entry, Sighting
+from bintest.effects.paths import AtPath, PathEntry, PathLookup
 from bintest.effects.probe import Probe
 from bintest.effects.trees import InTree, Tree
 from bintest.errors import InputError
@@ -84,8 +84,8 @@ class _File(Mutant):
 
     def is_killed(self, run: MutantRun) -> bool:
         found: dict[Probe[Any], Any] = {}
-        for probe, sighting in run.found(AtPath):
-            if (mutated := self._sighting(sighting)) is not sighting:
+        for probe, lookup in run.found(AtPath):
+            if (mutated := self._sighting(lookup)) is not lookup:
                 found[probe] = mutated
         for in_tree, tree in run.found(InTree):
             if self.path.startswith(f"{tree.root}/"):
@@ -117,20 +117,20 @@ class _File(Mutant):
             return None
         return self.replace(is_of_this_step=False)
 
-    def _sighting(self, sighting: Sighting) -> Sighting:
-        if sighting.pattern is not None and sighting.matches is not None:
-            if not matches_path(self.path, sighting.pattern):
-                return sighting
+    def _sighting(self, lookup: PathLookup) -> PathLookup:
+        if lookup.pattern is not None and lookup.matches is not None:
+            if not matches_path(self.path, lookup.pattern):
+                return lookup
             if self.way in ("missing", "extra"):
-                matches = [path for path in sighting.matches if path != self.path] + [self.path] * (self.way == "extra")
-                modes = {path: sighting.modes.get(path, self.mode) for path in matches}
-                return sighting.replace(matches=matches, names=tuple(matches), modes=modes, entry=None)
+                matches = [path for path in lookup.matches if path != self.path] + [self.path] * (self.way == "extra")
+                modes = {path: lookup.modes.get(path, self.mode) for path in matches}
+                return lookup.replace(matches=matches, names=tuple(matches), modes=modes, entry=None)
             if self.way == "mode":
-                sighting = sighting.replace(modes={**sighting.modes, self.path: self.mode})
-        entry = sighting.entry
-        return sighting.replace(entry=self._entry(entry)) if entry and entry.path == self.path else sighting
+                lookup = lookup.replace(modes={**lookup.modes, self.path: self.mode})
+        entry = lookup.entry
+        return lookup.replace(entry=self._entry(entry)) if entry and entry.path == self.path else lookup
 
-    def _entry(self, entry: Entry) -> Entry:
+    def _entry(self, entry: PathEntry) -> PathEntry:
         if self.way == "missing":
             return entry.replace(kind="nothing", content=None)
         if self.way == "mode":
@@ -138,7 +138,7 @@ class _File(Mutant):
         return entry.replace(kind="file", content=self.text.text)
 
     def _tree(self, tree: Tree) -> Tree:
-        tree = tree.replace(sightings=tuple(map(self._sighting, tree.sightings)))
+        tree = tree.replace(lookups=tuple(map(self._sighting, tree.lookups)))
         # A snapshot shows all else, and of a mode only whether the file is executable.
         if self.way == "mode":
             return tree

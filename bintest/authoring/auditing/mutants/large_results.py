@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from bintest.assertions.assertion import Assertion
-from bintest.assertions.sql import Gives
+from bintest.assertions.sql import QueryCheck
 from bintest.authoring.auditing.mutants.mutant import MutantRun
 from bintest.checks.context import Expected
 from bintest.rows.surplus import projected
@@ -17,7 +17,7 @@ _LARGE = 1_000
 
 def may_shrink(run: MutantRun, assertion: Assertion) -> bool:
     """Tell whether an assertion only compares a whole large result with a file. It passed, so the two are equal."""
-    if not isinstance(assertion, Gives) or assertion.returns or assertion.shapes or assertion.snapshot:
+    if not isinstance(assertion, QueryCheck) or assertion.returns or assertion.shapes or assertion.snapshot:
         return False
     rows = assertion.rows
     is_whole = rows is not None and rows.expected.path is not None and not rows.options.subset
@@ -25,7 +25,7 @@ def may_shrink(run: MutantRun, assertion: Assertion) -> bool:
 
 
 def shrunk_fails(run: MutantRun, assertion: Assertion, mutated: Sequence[Row]) -> bool:
-    assert isinstance(assertion, Gives) and assertion.rows is not None
+    assert isinstance(assertion, QueryCheck) and assertion.rows is not None
     effects, context, source = run.observed.effects, run.context, assertion.rows.expected
     answer = effects.of(assertion.probe)
     original = answer.table

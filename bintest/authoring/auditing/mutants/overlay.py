@@ -17,7 +17,7 @@ from bintest.database.driver import Driver
 from bintest.database.registry import default_schemas
 from bintest.database.sql_text import split_statements, tokens_of
 from bintest.effects.probe import Probe
-from bintest.effects.queries import QueryAnswer, RowCount, query_text
+from bintest.effects.queries import QueryProbe, RowCount, query_text
 from bintest.errors import InputError, Interrupted, RunError
 from bintest.frozen import Frozen
 from bintest.rows.changes import TableState
@@ -80,7 +80,7 @@ class _Readers:
         self._views = _views_over(table, observed.schema.after if observed else {})
         # Whether the assertion holds if an overlay of this form changes nothing.
         self._is_faithful: dict[object, bool] = {}
-        probes = [each for each in assertion.probes() if isinstance(each, QueryAnswer | RowCount)]
+        probes = [each for each in assertion.probes() if isinstance(each, QueryProbe | RowCount)]
         sources = [*((each, each.query) for each in probes), *((each, each.query) for each in assertion.row_sets())]
         self._sources = [(source, query) for source, query in sources if query and self._reads_table(query)]
 
@@ -114,13 +114,13 @@ class _Readers:
             if isinstance(source, RowCount):
                 found[source] = self._count(query, effects.of(source), swap, is_swapped)
                 continue
-            real = effects.of(source).table if isinstance(source, QueryAnswer) else context.stored(source).table
+            real = effects.of(source).table if isinstance(source, QueryProbe) else context.stored(source).table
             assert real is not None
             if (rows := self._rows(query, real, swap, is_swapped)) == real.rows:
                 continue
             if may_shrink(self._run, self._assertion):
                 return shrunk_fails(self._run, self._assertion, rows)
-            if isinstance(source, QueryAnswer):
+            if isinstance(source, QueryProbe):
                 found[source] = effects.of(source).replace(table=real.replace(rows=rows))
             else:
                 expected[source] = Expected(table=real.replace(rows=rows))
@@ -171,7 +171,7 @@ class _Readers:
             text = f"SELECT * FROM ({text}\n) AS bintest_result"
         text = f"WITH {ctes}" + (f", {text[4:]}" if re.match(r"(?i)with\b", text) else f" {text}")
         self._run.resources.debug(f"audit query on {self._database}: {text}")
-        with driver.tentatively():
+        with driver.transaction():
             return driver.query(text, params)
 
     def _quoted(self) -> str:

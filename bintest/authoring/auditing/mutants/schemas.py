@@ -8,7 +8,7 @@ from bintest.authoring.auditing.mutants.overlay import mentions, names_table
 from bintest.authoring.auditing.observed import ObservedDatabase, ObservedStep
 from bintest.effects.changes import TableChanges
 from bintest.effects.probe import Probe
-from bintest.effects.queries import QueryAnswer, RowCount, TablePresence
+from bintest.effects.queries import QueryProbe, RowCount, TablePresence
 from bintest.effects.schemas import SchemaChanges, SchemaNow, SinceSnapshot
 from bintest.rows.schema import Schema, SchemaObject, main_changes, schema_changes
 
@@ -107,7 +107,7 @@ class _Object(Mutant):
         for count, _ in run.found(RowCount):
             if count.query.database == database and each.has_parts and names_table(count.query.table or "", each.name):
                 return True
-        for probe, answer in run.found(QueryAnswer):
+        for probe, answer in run.found(QueryProbe):
             cells = [str(cell) for row in answer.table.rows[:100] for cell in row]
             text = " ".join([answer.text, *answer.table.columns, *cells])
             names = [each.name.partition("(")[0], *(each.tables[:1] if each.kind == "column" else ())]

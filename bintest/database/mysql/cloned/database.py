@@ -4,6 +4,7 @@ import contextlib
 import re
 from collections.abc import Collection, Sequence
 
+from bintest.database.context import DriverContext
 from bintest.database.driver import Template
 from bintest.database.interfaces.loader import RowBatches
 from bintest.database.mysql.account_names import ACCOUNT, is_own_account
@@ -19,7 +20,6 @@ from bintest.database.mysql.made import CLOSING, MadeMysql
 from bintest.database.mysql.sql.access import Access, access_of
 from bintest.database.mysql.sql.dialect import quote_name
 from bintest.database.mysql.sql.qualifiers import requalified
-from bintest.database.site import Site
 from bintest.errors import RunError
 from bintest.sandbox.processes.interrupts import Deadline
 from bintest.spec.model import Database
@@ -53,10 +53,10 @@ class ClonedMysql(MadeMysql):
     `address` has bintest's account if there is one, and `owner` has the url's user.
     """
 
-    def __init__(self, address: Address, owner: Address, site: Site, replaces: Collection[str]) -> None:
-        super().__init__(address, site)
+    def __init__(self, address: Address, owner: Address, ctx: DriverContext, replaces: Collection[str]) -> None:
+        super().__init__(address, ctx)
         self._owner = owner
-        self._replaces, self._originals = replaces, sorted(site.originals)
+        self._replaces, self._originals = replaces, sorted(ctx.originals)
         # The default database of the spec's session.
         self._current = self.name
 
@@ -142,43 +142,45 @@ class ClonedMysql(MadeMysql):
         revoke_all_on(self._plain, self.name)
 
 
-def clone_on(url: str, definition: Database, start: Template | None, site: Site) -> ClonedMysql:
-    address, template = parse_url(url), site.expand(definition.template or "")
+def clone_on(url: str, definition: Database, start: Template | None, ctx: DriverContext) -> ClonedMysql:
+    address, template = parse_url(url), ctx.expand(definition.template or "")
     replaces = {address.database, template} - {""}
-    server = site.run.once(("mysql", url), lambda: _connect(address, site))
-    user = server.user_for(site.originals, site.deadline)
+    server = ctx.run.once(("mysql", url), lambda: _connect(address, ctx))
+    user = server.user_for(ctx.originals, ctx.deadline)
     if isinstance(start, _Template):
         copy = start.defined_by(user)
     elif template:
-        copy = _copy_of_template(server, url, template, replaces, site)
+        copy = _copy_of_template(server, url, template, replaces, ctx)
     else:
-        copy = server.empty_like(address.database, site.deadline)
-    database = ClonedMysql(address.replace(database=server.names.new(), user=user), address, site, replaces)
+        copy = server.empty_like(address.database, ctx.deadline)
+    database = ClonedMysql(address.replace(database=server.names.new(), user=user), address, ctx, replaces)
     try:
-        database.create(copy, site.deadline)
+        database.create(copy, ctx.deadline)
     except ServerRejected as error:
         hint = r"; isolation needs GRANT ALL ON `bintest\_%`.* for this user" * (error.number == _NOT_ALLOWED)
         raise RunError(f"cannot make a database at {address.place}: {error}{hint}") from None
     return database
 
 
-def _copy_of_template(server: ExternalServer, url: str, template: str, replaces: set[str], site: Site) -> MysqlCopy:
-    taken = site.run.once(("mysql", url, template), lambda: server.copy_of(template, site.deadline))
-    if not site.originals:
+def _copy_of_template(
+    server: ExternalServer, url: str, template: str, replaces: set[str], ctx: DriverContext
+) -> MysqlCopy:
+    taken = ctx.run.once(("mysql", url, template), lambda: server.copy_of(template, ctx.deadline))
+    if not ctx.originals:
         return taken
 
     def fenced() -> tuple[MysqlCopy, list[str]]:
-        copy = kept_from_originals(taken, replaces, site.originals)
-        return copy, list(warnings_about(copy, server.databases(site.deadline)))
+        copy = kept_from_originals(taken, replaces, ctx.originals)
+        return copy, list(warnings_about(copy, server.databases(ctx.deadline)))
 
-    copy, warnings = site.run.once(("mysql", url, template, frozenset(site.originals)), fenced)
+    copy, warnings = ctx.run.once(("mysql", url, template, frozenset(ctx.originals)), fenced)
     for warning in warnings:
-        site.warn(warning)
+        ctx.warn(warning)
     return copy
 
 
-def _connect(address: Address, site: Site) -> ExternalServer:
-    server = ExternalServer(address, site.connect_deadline)
-    site.run.at_end(server.close)
+def _connect(address: Address, ctx: DriverContext) -> ExternalServer:
+    server = ExternalServer(address, ctx.connect_deadline)
+    ctx.run.at_end(server.close)
     server.sweep()
     return server

@@ -10,7 +10,7 @@ from bintest.database.mysql.copies.stored_rows import StoredTable
 from bintest.database.mysql.dumps import without_definer
 from bintest.database.mysql.sql.dialect import quote_name
 from bintest.database.mysql.sql.qualifiers import requalified
-from bintest.errors import Missing
+from bintest.errors import NoSuchDatabase
 from bintest.frozen import Frozen
 from bintest.rows.spool import Spool
 from bintest.sandbox.processes.interrupts import Deadline
@@ -72,7 +72,7 @@ def take_copy(connection: Connection, deadline: Deadline, name: str, is_users: b
 def copy_if_any(connection: Connection, deadline: Deadline, name: str) -> MysqlCopy | None:
     try:
         return take_copy(connection, deadline, name)
-    except Missing:
+    except NoSuchDatabase:
         return None
 
 

@@ -2,13 +2,13 @@
 
 from urllib.parse import quote
 
+from bintest.database.context import DriverContext
 from bintest.database.driver import Template
 from bintest.database.mysql.copies.copy import MysqlCopy, take_copy
 from bintest.database.mysql.made import MadeMysql
 from bintest.database.mysql.provided.installations import Installation
 from bintest.database.mysql.provided.lease import MysqlLease
 from bintest.database.mysql.provided.process import USER
-from bintest.database.site import Site
 from bintest.disk import find_program
 from bintest.sandbox.environment import DEFAULT_PATH
 from bintest.sandbox.processes.interrupts import Deadline
@@ -20,14 +20,14 @@ _CLIENTS = ("mysql", "mysqldump", "mysqladmin", "mysqlimport", "mariadb", "maria
 class ProvidedMysql(MadeMysql):
     lease: MysqlLease
 
-    def __init__(self, lease: MysqlLease, definition: Database, site: Site) -> None:
+    def __init__(self, lease: MysqlLease, definition: Database, ctx: DriverContext) -> None:
         admin = lease.server.admin
         address = admin.replace(user=USER, database=lease.pool.name_for(definition.name))
-        if site.has_network:
+        if ctx.has_network:
             address = address.replace(host="127.0.0.1", socket="")
         else:
             address = address.replace(query=f"socket={quote(admin.socket)}")
-        super().__init__(address, site, admin, usual_socket=admin.socket)
+        super().__init__(address, ctx, admin, usual_socket=admin.socket)
         self.lease, self._definition = lease, definition
         lease.databases.append(self)
 
@@ -41,12 +41,12 @@ class ProvidedMysql(MadeMysql):
         self.lease.leave(self)
 
 
-def provide(lease: MysqlLease, definition: Database, start: Template | None, site: Site) -> ProvidedMysql:
+def provide(lease: MysqlLease, definition: Database, start: Template | None, ctx: DriverContext) -> ProvidedMysql:
     installation = lease.image.installation
-    for name, path in site.run.once(("mysql clients", installation), lambda: _missing_clients(installation)).items():
-        site.sandbox.lend_program(name, path, rank=1)
-    database = ProvidedMysql(lease, definition, site)
-    database.create(start.checkpoint if start else MysqlCopy(), site.deadline)
+    for name, path in ctx.run.once(("mysql clients", installation), lambda: _missing_clients(installation)).items():
+        ctx.sandbox.add_to_path(name, path, rank=1)
+    database = ProvidedMysql(lease, definition, ctx)
+    database.create(start.checkpoint if start else MysqlCopy(), ctx.deadline)
     return database
 
 

@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, cast
 
+from bintest.database.context import DriverContext
 from bintest.database.driver import Template
 from bintest.database.mysql.provided.installations import Installation, choose
 from bintest.database.mysql.provided.pool import MysqlPool
 from bintest.database.mysql.provided.server import Server
 from bintest.database.server_based.leases import Lease, SavedServer, settings_of
 from bintest.database.server_based.programs import wanted_version
-from bintest.database.site import Site
 from bintest.frozen import Frozen
 from bintest.sandbox.processes.interrupts import Deadline
 from bintest.spec.model import Database
@@ -27,25 +27,25 @@ class StartImage(Frozen):
     templates: Mapping[Database, Template]
 
 
-def lease_for(definition: Database, site: Site) -> "MysqlLease":
-    pool, settings = MysqlPool.of_run(site), settings_of(definition, site)
-    image = cast("StartImage | None", site.image) or _image_for(definition, pool, site)
-    return MysqlLease(pool, image, settings).or_shared(image.installation, definition, site)
+def lease_for(definition: Database, ctx: DriverContext) -> "MysqlLease":
+    pool, settings = MysqlPool.of_run(ctx), settings_of(definition, ctx)
+    image = cast("StartImage | None", ctx.image) or _image_for(definition, pool, ctx)
+    return MysqlLease(pool, image, settings).or_shared(image.installation, definition, ctx)
 
 
-def _image_for(definition: Database, pool: MysqlPool, site: Site) -> StartImage:
+def _image_for(definition: Database, pool: MysqlPool, ctx: DriverContext) -> StartImage:
     """Find the image that the nearest suite left on a suitable installation, or else a fresh one."""
-    version = wanted_version(definition, site)
-    for lease in MysqlLease.of_suites(definition, site):
+    version = wanted_version(definition, ctx)
+    for lease in MysqlLease.of_suites(definition, ctx):
         if version in (None, version and lease.image.installation.major):
             return lease.image
         if lease.was_changed:
-            site.warn(
+            ctx.warn(
                 "this needs another installation of MySQL than the suite's setup ran on, so the accounts and "
                 "databases of that setup are not here; give the suite's database the same 'version'"
             )
     chosen = choose(pool.installations, version)
-    return site.run.once(("mysql", chosen), lambda: StartImage(installation=chosen, changes=None, templates={}))
+    return ctx.run.once(("mysql", chosen), lambda: StartImage(installation=chosen, changes=None, templates={}))
 
 
 class MysqlLease(Lease[StartImage, Server]):
@@ -53,16 +53,16 @@ class MysqlLease(Lease[StartImage, Server]):
         super().__init__(image, settings)
         self.pool = pool
 
-    def open(self, site: Site) -> None:
+    def open(self, ctx: DriverContext) -> None:
         if self._server is None:
-            server = self.pool.lend(self.image.installation, self._settings, site)
+            server = self.pool.lend(self.image.installation, self._settings, ctx)
             try:
-                server.restore(self.image.changes, self._own_names, site.deadline, is_new_use=True)
+                server.restore(self.image.changes, self._own_names, ctx.deadline, is_new_use=True)
             except BaseException:
                 self.pool.take_back(server)
                 raise
             self._server, self.title = server, server.title
-            site.debug(f"{server.title} is on port {server.admin.port}")
+            ctx.debug(f"{server.title} is on port {server.admin.port}")
 
     def into_template(self, definition: Database, checkpoint: object, deadline: Deadline) -> Template:
         """Save the server as an image that has what this `init` built."""
@@ -71,7 +71,7 @@ class MysqlLease(Lease[StartImage, Server]):
         self.image = self.image.replace(changes=changes, templates=templates)
         return Template(checkpoint=checkpoint, image=self.image)
 
-    def hand_down(self, deadline: Deadline) -> None:
+    def checkpoint_for_files(self, deadline: Deadline) -> None:
         if not self.was_changed and (changes := self.server.read_changes(self._own_names, deadline)):
             self.image, self.was_changed = self.image.replace(changes=changes), True
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 
+from bintest.database.context import DriverContext, RunCache
 from bintest.database.mysql.provided.build import MysqlBuild
 from bintest.database.mysql.provided.installations import Installation, find_installations
 from bintest.database.mysql.provided.server import Server
 from bintest.database.mysql.provided.settings import data_folder_arguments
 from bintest.database.server_based.pool import Pool
-from bintest.database.site import RunCache, Site
 
 
 class MysqlPool(Pool[Server]):
@@ -23,12 +23,12 @@ class MysqlPool(Pool[Server]):
         with self._lock:
             return self._given.setdefault(definition, self.names.new())
 
-    def lend(self, installation: Installation, settings: Mapping[str, str], site: Site) -> Server:
+    def lend(self, installation: Installation, settings: Mapping[str, str], ctx: DriverContext) -> Server:
         """Lend a server as the last layer left it, or one that has not started yet."""
         arguments = data_folder_arguments(settings)
-        build = site.run.once(
+        build = ctx.run.once(
             ("mysql", installation, arguments),
-            lambda: MysqlBuild(installation, arguments, self.new_path(), self._owner, site.deadline),
+            lambda: MysqlBuild(installation, arguments, self.new_path(), self._owner, ctx.deadline),
         )
         with self._lock:
             if server := next((each for each in self._idle if each.build is build and each.settings == settings), None):

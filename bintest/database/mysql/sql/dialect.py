@@ -91,7 +91,7 @@ class MysqlDialect(Dialect):
     def cells_to_load(self, cells: Sequence[Any], kind: str, origin: str) -> Sequence[Any]:
         return list(map(as_json_text, cells)) if (kind, origin) == ("json", "tree") else cells
 
-    def judges_itself(self, text: str, kind: str) -> bool:
+    def can_parse(self, text: str, kind: str) -> bool:
         # It takes a date with a zero for its month or its day, and any number for a BOOLEAN, which is a TINYINT.
         pattern = r"\d{4}-(?:00-\d\d|\d\d-00)(?: [\d:.]+)?" if kind in MOMENTS else r"-?\d+"
         return kind in (*MOMENTS, "boolean") and bool(re.fullmatch(pattern, text))

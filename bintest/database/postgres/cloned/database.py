@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from concurrent.futures import Future
 from contextlib import AbstractContextManager
 
+from bintest.database.context import DriverContext
 from bintest.database.driver import Template
 from bintest.database.interfaces.sql import Params
 from bintest.database.postgres.address import effective_options
@@ -11,7 +12,6 @@ from bintest.database.postgres.cloned.cluster import Cluster
 from bintest.database.postgres.connection import Connection
 from bintest.database.postgres.fence.statements import altered_by, may_name_a_database
 from bintest.database.postgres.made import MadePostgres
-from bintest.database.site import Site
 from bintest.database.sql_text import Statement, without_comments
 from bintest.errors import RunError
 from bintest.rows.table import Table
@@ -21,9 +21,9 @@ from bintest.text.decoding import to_bytes
 
 
 class ClonedPostgres(MadePostgres):
-    def __init__(self, cluster: Cluster, name: str, options: Mapping[str, str], site: Site) -> None:
-        super().__init__(name, options, site, is_provided=False)
-        self._cluster, self._originals = cluster, site.originals
+    def __init__(self, cluster: Cluster, name: str, options: Mapping[str, str], ctx: DriverContext) -> None:
+        super().__init__(name, options, ctx, is_provided=False)
+        self._cluster, self._originals = cluster, ctx.originals
         # Clones of checkpoints, made ahead of a restore.
         self._clones: dict[str, Future[str]] = {}
 
@@ -50,7 +50,7 @@ class ClonedPostgres(MadePostgres):
         self._cluster.seal(self.name, deadline)
         return Template(checkpoint=self.name)
 
-    def from_outside(self, deadline: Deadline) -> AbstractContextManager[Connection]:
+    def admin_connection(self, deadline: Deadline) -> AbstractContextManager[Connection]:
         return self._cluster.admin(deadline)
 
     def _run(self, statement: Statement, params: Params, is_typed: bool) -> Table:
@@ -77,25 +77,25 @@ class ClonedPostgres(MadePostgres):
 
 
 def clone_on(
-    cluster: Cluster, options: Mapping[str, str], definition: Database, start: Template | None, site: Site
+    cluster: Cluster, options: Mapping[str, str], definition: Database, start: Template | None, ctx: DriverContext
 ) -> ClonedPostgres:
-    template = start.checkpoint if start else definition.template and site.expand(definition.template)
-    database = ClonedPostgres(cluster, cluster.create(template, site.deadline), options, site)
-    if definition.template and not start and site.originals:
-        _warn_of_foreign_servers(database, site)
-    database.create_extensions(() if start else definition.extensions, site.deadline)
+    template = start.checkpoint if start else definition.template and ctx.expand(definition.template)
+    database = ClonedPostgres(cluster, cluster.create(template, ctx.deadline), options, ctx)
+    if definition.template and not start and ctx.originals:
+        _warn_of_foreign_servers(database, ctx)
+    database.create_extensions(() if start else definition.extensions, ctx.deadline)
     return database
 
 
-def _warn_of_foreign_servers(database: ClonedPostgres, site: Site) -> None:
+def _warn_of_foreign_servers(database: ClonedPostgres, ctx: DriverContext) -> None:
     """Warn of each foreign server through which the server itself would connect to an original."""
     try:
-        rows = database.rows_of("SELECT srvname, unnest(srvoptions) FROM pg_catalog.pg_foreign_server", site.deadline)
+        rows = database.rows_of("SELECT srvname, unnest(srvoptions) FROM pg_catalog.pg_foreign_server", ctx.deadline)
     finally:
         database.disconnect()
     for server, option in rows:
-        if option.startswith("dbname=") and (name := option.removeprefix("dbname=")) in site.originals:
-            site.warn(
+        if option.startswith("dbname=") and (name := option.removeprefix("dbname=")) in ctx.originals:
+            ctx.warn(
                 f"the database '{name}' is not guarded against writes through the template's foreign server "
                 f"'{server}'; take that out of the template, or accept it with sandbox: {{fence: false}}"
             )

@@ -5,9 +5,9 @@ import glob
 import os
 from collections.abc import Callable
 
+from bintest.database.context import DriverContext
 from bintest.database.postgres.installations import major_of
 from bintest.database.postgres.provided.server import Server
-from bintest.database.site import Site
 from bintest.disk import find_program, is_executable
 from bintest.sandbox.environment import DEFAULT_PATH
 
@@ -19,11 +19,11 @@ _VERSION_TOLERANT = (
 )
 
 
-def lend_clients(server: Server, site: Site) -> None:
+def lend_clients(server: Server, ctx: DriverContext) -> None:
     folder, major = server.build.installation.folder, server.major
-    programs = site.run.once(("postgres clients", folder), lambda: _better_programs(folder, major))
+    programs = ctx.run.once(("postgres clients", folder), lambda: _better_programs(folder, major))
     for name, path in programs.items():
-        site.sandbox.lend_program(name, path, rank=major)
+        ctx.sandbox.add_to_path(name, path, rank=major)
 
 
 def _better_programs(folder: str, major: int) -> dict[str, str]:

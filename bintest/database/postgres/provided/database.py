@@ -4,6 +4,7 @@ import contextlib
 import os
 from collections.abc import Iterator
 
+from bintest.database.context import DriverContext
 from bintest.database.driver import Template
 from bintest.database.postgres.connection import Connection, NotConnected
 from bintest.database.postgres.idle_connections import can_close
@@ -12,8 +13,7 @@ from bintest.database.postgres.provided.admin import PostgresCopy
 from bintest.database.postgres.provided.build import ADMIN, USER
 from bintest.database.postgres.provided.clients import lend_clients
 from bintest.database.postgres.provided.lease import PostgresLease
-from bintest.database.site import Site
-from bintest.errors import Missing, RunError
+from bintest.errors import NoSuchDatabase, RunError
 from bintest.frozen import Frozen
 from bintest.sandbox.processes.interrupts import Deadline
 from bintest.sandbox.trees import remove_tree
@@ -31,11 +31,11 @@ class _SavedDatabase(Frozen):
 class ProvidedPostgres(MadePostgres):
     lease: PostgresLease
 
-    def __init__(self, lease: PostgresLease, definition: Database, site: Site) -> None:
+    def __init__(self, lease: PostgresLease, definition: Database, ctx: DriverContext) -> None:
         server = lease.server
-        host = "127.0.0.1" if site.has_network else server.home
+        host = "127.0.0.1" if ctx.has_network else server.home
         options = {"host": host, "port": str(server.port), "user": USER, "password": server.password}
-        super().__init__(lease.pool.names.new(), {**options, "sslmode": "disable"}, site, is_provided=True)
+        super().__init__(lease.pool.names.new(), {**options, "sslmode": "disable"}, ctx, is_provided=True)
         self.lease, self._definition = lease, definition
         # By the definition's name, so that the next file's database finds the folder of this one.
         self._recycled = server.recycled_folders[self.name] = f"{server.home}/spare-{definition.name}"
@@ -43,7 +43,7 @@ class ProvidedPostgres(MadePostgres):
         self._home, pg_dump = server.home, f"{server.build.installation.folder}/pg_dump"
         self._pg_dump = pg_dump if os.path.exists(pg_dump) else None
         lease.databases.append(self)
-        lend_clients(server, site)
+        lend_clients(server, ctx)
 
     def create(self, start: Template | None, deadline: Deadline) -> None:
         if start:
@@ -60,7 +60,7 @@ class ProvidedPostgres(MadePostgres):
 
     def _checkpoint(self, deadline: Deadline) -> _SavedDatabase:
         # The first session writes a cache file, which each test would otherwise pay for.
-        with contextlib.suppress(NotConnected, Missing), self.use(deadline):
+        with contextlib.suppress(NotConnected, NoSuchDatabase), self.use(deadline):
             pass
         self.disconnect()
         earlier, store = self._latest, self.lease.pool.new_path()
@@ -94,7 +94,7 @@ class ProvidedPostgres(MadePostgres):
         self._latest = copy
 
     @contextlib.contextmanager
-    def from_outside(self, deadline: Deadline) -> Iterator[Connection]:
+    def admin_connection(self, deadline: Deadline) -> Iterator[Connection]:
         with self.lease.server.databases(deadline) as databases:
             yield databases.admin
 
@@ -122,10 +122,10 @@ class ProvidedPostgres(MadePostgres):
         self.lease.leave(self)
 
 
-def provide(lease: PostgresLease, definition: Database, start: Template | None, site: Site) -> ProvidedPostgres:
-    database = ProvidedPostgres(lease, definition, site)
+def provide(lease: PostgresLease, definition: Database, start: Template | None, ctx: DriverContext) -> ProvidedPostgres:
+    database = ProvidedPostgres(lease, definition, ctx)
     try:
-        database.create(start, site.deadline)
+        database.create(start, ctx.deadline)
     except BaseException:
         database.close(None)
         raise

@@ -10,7 +10,7 @@ import os
 from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, cast
 
-from bintest.database.postgres.administration import await_leaving
+from bintest.database.postgres.administration import terminate_sessions
 from bintest.database.postgres.provided.folders import FIRST_STAMP, OF_THE_PROCESS, Contents, is_unwritten
 from bintest.database.postgres.provided.image import ClusterImage
 from bintest.database.postgres.provided.shared_rows import OWN_ROWS
@@ -89,7 +89,7 @@ class ServerDrift:
         if visited := [oid for oid in self._others if os.stat(f"{self._data}/base/{oid}").st_mtime_ns != FIRST_STAMP]:
             for oid in visited:
                 self._mark_unvisited(oid)
-            await_leaving(databases.admin, _VISITORS, _as_array(visited), databases.deadline)
+            terminate_sessions(databases.admin, _VISITORS, _as_array(visited), databases.deadline)
             databases.ask("CHECKPOINT")
         return is_unwritten(self._data, self._files, OF_THE_PROCESS) and all(map(self._is_unwritten, visited))
 

@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, cast
 
+from bintest.database.context import DriverContext
 from bintest.database.driver import Template
 from bintest.database.postgres.administration import end_sessions
 from bintest.database.postgres.provided.image import ClusterImage
@@ -12,7 +13,6 @@ from bintest.database.postgres.provided.roles import Roles
 from bintest.database.postgres.provided.server import Server
 from bintest.database.server_based.leases import Lease, SavedServer, settings_of
 from bintest.database.server_based.programs import wanted_version
-from bintest.database.site import Site
 from bintest.errors import RunError
 from bintest.sandbox.processes.interrupts import Deadline
 from bintest.sandbox.trees import remove_tree
@@ -28,24 +28,24 @@ _STATE = """
         ARRAY(SELECT name || '=' || setting FROM pg_file_settings ORDER BY 1)"""
 
 
-def lease_for(definition: Database, site: Site) -> "PostgresLease":
-    pool, settings = PostgresPool.of_run(site), settings_of(definition, site)
-    image = cast("ClusterImage | None", site.image) or _image_for(definition, pool, site)
-    return PostgresLease(pool, image, settings).or_shared(image.build, definition, site)
+def lease_for(definition: Database, ctx: DriverContext) -> "PostgresLease":
+    pool, settings = PostgresPool.of_run(ctx), settings_of(definition, ctx)
+    image = cast("ClusterImage | None", ctx.image) or _image_for(definition, pool, ctx)
+    return PostgresLease(pool, image, settings).or_shared(image.build, definition, ctx)
 
 
-def _image_for(definition: Database, pool: PostgresPool, site: Site) -> ClusterImage:
+def _image_for(definition: Database, pool: PostgresPool, ctx: DriverContext) -> ClusterImage:
     """Find the image that the nearest suite left on a suitable installation, or else a fresh one."""
-    version = wanted_version(definition, site)
-    for lease in PostgresLease.of_suites(definition, site):
+    version = wanted_version(definition, ctx)
+    for lease in PostgresLease.of_suites(definition, ctx):
         if lease.image.build.installation.offers(version, definition.extensions):
             return lease.image
         if lease.was_changed:
-            site.warn(
+            ctx.warn(
                 "this needs another installation of PostgreSQL than the suite's setup ran on, so the roles and "
                 "databases of that setup are not here; give the suite's database the same 'version' and 'extensions'"
             )
-    return pool.fresh_image(pool.installations.choose(version, definition.extensions), site)
+    return pool.fresh_image(pool.installations.choose(version, definition.extensions), ctx)
 
 
 class PostgresLease(Lease[ClusterImage, Server]):
@@ -60,11 +60,11 @@ class PostgresLease(Lease[ClusterImage, Server]):
         self._store = pool.new_path()
         self._is_store_shared = False
 
-    def open(self, site: Site) -> None:
+    def open(self, ctx: DriverContext) -> None:
         if self._server is None:
-            self._server = self.pool.lend(self.image, self._settings, site.deadline)
+            self._server = self.pool.lend(self.image, self._settings, ctx.deadline)
             self.title, self.parts = f"PostgreSQL {self._server.version}", [Roles(self._server)]
-            site.debug(f"{self.title} is on port {self._server.port}")
+            ctx.debug(f"{self.title} is on port {self._server.port}")
 
     def into_template(self, definition: Database, checkpoint: object, deadline: Deadline) -> Template:
         """Stop the server, and save it as an image that has what this `init` built."""
@@ -73,7 +73,7 @@ class PostgresLease(Lease[ClusterImage, Server]):
         self._is_store_shared = True
         return Template(checkpoint=checkpoint, image=self.image)
 
-    def hand_down(self, deadline: Deadline) -> None:
+    def checkpoint_for_files(self, deadline: Deadline) -> None:
         if not self.was_changed and not self.server.is_as_started(deadline):
             self.image = self.server.make_image(self._store, deadline)
             self.was_changed = self._is_store_shared = True

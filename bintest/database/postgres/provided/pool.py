@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 
+from bintest.database.context import DriverContext, RunCache
 from bintest.database.postgres.installations import Installation, Installations
 from bintest.database.postgres.provided.build import PostgresBuild
 from bintest.database.postgres.provided.image import ClusterImage
 from bintest.database.postgres.provided.server import Server
 from bintest.database.server_based.pool import Pool
-from bintest.database.site import RunCache, Site
 from bintest.sandbox.processes.interrupts import Deadline
 
 
@@ -18,11 +18,11 @@ class PostgresPool(Pool[Server]):
         self.installations = Installations()
         super().__init__(run)
 
-    def fresh_image(self, installation: Installation, site: Site) -> ClusterImage:
+    def fresh_image(self, installation: Installation, ctx: DriverContext) -> ClusterImage:
         def make() -> ClusterImage:
-            return ClusterImage(build=PostgresBuild(installation, self.new_path(), self._owner, site.deadline))
+            return ClusterImage(build=PostgresBuild(installation, self.new_path(), self._owner, ctx.deadline))
 
-        return site.run.once(("postgres", installation), make)
+        return ctx.run.once(("postgres", installation), make)
 
     def lend(self, image: ClusterImage, settings: Mapping[str, str], deadline: Deadline) -> Server:
         with self._lock:

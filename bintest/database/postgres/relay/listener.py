@@ -14,7 +14,7 @@ from bintest.errors import describe
 _NO_REPLICATION = (b"", b"false", b"off", b"no", b"0")
 
 
-class Listener(RelayListener):
+class PostgresListener(RelayListener):
     """Relays from its own `host` and `port` to those in `server`, which has libpq's options."""
 
     def __init__(self, server: Mapping[str, str], database: str, has_network: bool) -> None:

@@ -6,12 +6,12 @@ import time
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING
 
-from bintest.database.postgres.administration import await_leaving
-from bintest.database.postgres.relay.listener import Listener
+from bintest.database.postgres.administration import terminate_sessions
+from bintest.database.postgres.relay.listener import PostgresListener
 from bintest.database.postgres.relay.writes import CATALOG_QUERY, PostgresCommitReader, defined_in
 from bintest.database.relay.recording import Recording
 from bintest.database.traffic import Breakpoint, CommitReader, IsOtherClient, Relay, Stopped, Traffic, Watch
-from bintest.errors import Missing, RunError
+from bintest.errors import NoSuchDatabase, RunError
 from bintest.frozen import Frozen
 from bintest.sandbox.processes.interrupts import Deadline
 from bintest.text.display import counted
@@ -55,7 +55,7 @@ class _Sessions(Frozen):
 
 
 class PostgresRelay(Relay):
-    def __init__(self, database: "MadePostgres", listener: Listener) -> None:
+    def __init__(self, database: "MadePostgres", listener: PostgresListener) -> None:
         self.database, self.listener = database, listener
 
     @contextlib.contextmanager
@@ -71,12 +71,12 @@ class PostgresRelay(Relay):
     ) -> CommitReader:
         known = [*(earlier.catalog if isinstance(earlier, PostgresCommitReader) else ())]
         known += defined_in(set(traffic.statements)) if traffic else ()
-        with contextlib.suppress(Missing):
+        with contextlib.suppress(NoSuchDatabase):
             known += self.database.rows_of(CATALOG_QUERY, deadline)
         return PostgresCommitReader(known)
 
     def sessions(self, deadline: Deadline) -> _Sessions:
-        with self.database.from_outside(deadline) as admin:
+        with self.database.admin_connection(deadline) as admin:
             if admin.major < _FIRST_TO_COUNT_SESSIONS:
                 raise RunError(f"bintest's relay needs PostgreSQL {_FIRST_TO_COUNT_SESSIONS} or newer")
             if admin.major == _FIRST_TO_COUNT_SESSIONS:
@@ -107,8 +107,8 @@ class _Watch(Watch):
         pids = [str(pid) for link in recording.links if (pid := link.decoder.session_id) and not link.is_over]
         recording.end()
         if pids:
-            with self._relay.database.from_outside(self._deadline) as admin:
-                await_leaving(admin, _STILL_THERE, "{" + ",".join(pids) + "}", self._deadline)
+            with self._relay.database.admin_connection(self._deadline) as admin:
+                terminate_sessions(admin, _STILL_THERE, "{" + ",".join(pids) + "}", self._deadline)
         return Stopped(commits=recording.commits, was_busy=recording.was_busy)
 
 

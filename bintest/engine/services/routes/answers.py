@@ -5,14 +5,14 @@ import os
 
 from bintest.errors import RunError
 from bintest.resources.view import Resources
-from bintest.sandbox.http.connection import Answer, check_headers
+from bintest.sandbox.http.connection import Response, check_headers
 from bintest.spec.routes import Route, each_value, fits_a_header
 from bintest.text.decoding import to_bytes
 from bintest.text.json.tree import format_json
 from bintest.text.scalars import fill_tree
 
 
-def answer_of(route: Route, resources: Resources) -> Answer:
+def answer_of(route: Route, resources: Resources) -> Response:
     headers = [
         (name, resources.for_command(value, route.where).strip(" \t"))
         for name, written in route.headers.items()
@@ -26,7 +26,7 @@ def answer_of(route: Route, resources: Resources) -> Answer:
         headers.append(("Content-Type", content_type))
     if cause := check_headers(tuple(headers)):
         raise RunError(f"its headers cannot be sent: {cause}")
-    return Answer(status=route.status, headers=tuple(headers), body=body, delay=route.delay)
+    return Response(status=route.status, headers=tuple(headers), body=body, delay=route.delay)
 
 
 def _content_of(route: Route, resources: Resources) -> tuple[bytes, str | None]:

@@ -3,14 +3,14 @@
 from collections import Counter
 
 from bintest import limits
-from bintest.checks.blame import as_error
+from bintest.checks.failures import as_error
 from bintest.checks.mismatch import Mismatch
 from bintest.checks.routes import described, differences, fits, nearest
 from bintest.engine.commands.launching import echo_for
 from bintest.engine.context.scope import Scope
 from bintest.engine.services.routes.answers import answer_of
-from bintest.errors import TROUBLE
-from bintest.sandbox.http.connection import Answer, Exchange, plain_answer
+from bintest.errors import EXPECTED_ERRORS
+from bintest.sandbox.http.connection import Exchange, Response, plain_response
 from bintest.spec.model import Service
 from bintest.spec.routes import Route
 from bintest.text.decoding import Data, to_text
@@ -52,7 +52,7 @@ class Router:
         self.uses: Counter[Route] = Counter()
         # How many requests have ever come.
         self.count = 0
-        self._not_found = plain_answer(404, f"bintest: no route of '{definition.name}' matches this request")
+        self._not_found = plain_response(404, f"bintest: no route of '{definition.name}' matches this request")
         self._kept: list[Exchange] = []
         self._size = 0
         self._faults: dict[object, Mismatch] = {}
@@ -107,7 +107,7 @@ class Router:
         self._faults = {}
         return faults
 
-    def _answer(self, head: Request) -> Answer | None:
+    def _answer(self, head: Request) -> Response | None:
         """Answer by the first route that matches, or return None if none does."""
         route = None
         try:
@@ -119,10 +119,10 @@ class Router:
                 return None
             self.uses[route] += 1
             return answer_of(route, resources)
-        except TROUBLE as error:
+        except EXPECTED_ERRORS as error:
             fault = as_error(error, (route or self._definition).where, self.label)
             self._note_fault(route or "error", fault.replace(facts=(("Request", head.line),), stops_polling=True))
-            return plain_answer(500, "bintest: the route for this request could not be answered")
+            return plain_response(500, "bintest: the route for this request could not be answered")
 
     def _unmatched(self, head: Request) -> Mismatch:
         values, fault = self.scope.environment.values, self._blank(f"no route matches {head.line}, so it got 404")

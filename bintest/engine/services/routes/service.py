@@ -11,7 +11,7 @@ from bintest.engine.services.routes.router import Router
 from bintest.errors import RunError
 from bintest.resources.services import Counts, HttpService, Uses
 from bintest.resources.view import Resources
-from bintest.sandbox.http.server import Server
+from bintest.sandbox.http.server import HttpServer
 from bintest.sandbox.processes.interrupts import Deadline
 from bintest.spec.model import Service
 from bintest.text.http_requests import Request
@@ -35,7 +35,7 @@ class RouteService(HttpService):
         self.in_use = threading.Lock()
         self._router = Router(scope, definition)
         self.log = self._router.log
-        self._server = Server(self.port, self._router)
+        self._server = HttpServer(self.port, self._router)
         # For each sandbox that uses it: its own network, or None for the machine's.
         self._networks: list[Confinement | None] = [_network_of(scope.resources)]
         self._is_running = False
@@ -70,7 +70,7 @@ class RouteService(HttpService):
         with self._server.caught_up():
             pass
 
-    def trouble(self) -> Mismatch | None:
+    def health_failure(self) -> Mismatch | None:
         """Return None, since the server cannot die. `take_faults` reports what goes wrong with a request."""
         return None
 

@@ -9,7 +9,7 @@ import functools
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 
-from bintest.checks.blame import blame
+from bintest.checks.failures import errors_at
 from bintest.checks.mismatch import Mismatch
 from bintest.engine.context.scope import Scope
 from bintest.engine.services.routes.service import RouteService
@@ -25,7 +25,7 @@ def start_routes(
     scope: Scope, definition: Service, add_cleanup: AddCleanup, origin: RouteService | None = None
 ) -> None:
     """Start a server at once. Routes need nothing of their layer's setup, and so serve it and the teardown too."""
-    with blame(definition.where, f"services.{definition.name}"):
+    with errors_at(definition.where, f"services.{definition.name}"):
         service = RouteService(scope, definition, origin)
         scope.services[definition.name] = scope.routes[definition.name] = service
         add_cleanup(definition.where, service.label, service.close)
@@ -66,7 +66,7 @@ def serve_test(scope: Scope, test: PlannedTest, add_cleanup: AddCleanup) -> None
 def open_to(services: Collection[RouteService], resources: Resources, add_cleanup: AddCleanup) -> None:
     """Let a sandbox reach the servers of another."""
     for service in services:
-        with blame(service.definition.where, service.label):
+        with errors_at(service.definition.where, service.label):
             service.open_to(resources)
         add_cleanup(service.definition.where, service.label, functools.partial(service.close_to, resources))
 

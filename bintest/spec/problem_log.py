@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 
 from bintest.errors import Problem, SpecError
-from bintest.spec.source import KeyPath, Source, Where
+from bintest.spec.source import KeyPath, SourceFile, Where
 
 
-class Findings:
+class ProblemLog:
     """Collects the errors of all files, and warnings about what is valid but very probably a mistake."""
 
     def __init__(self) -> None:
@@ -24,7 +24,7 @@ class Findings:
     def warn(self, where: Where, message: str) -> None:
         self.warnings.append(where.problem(message))
 
-    def lacks(self, source: Source, key: str) -> bool:
+    def lacks(self, source: SourceFile, key: str) -> bool:
         """Tell whether a definition under this key may be missing from the model because it was invalid."""
         return any(not gap or key in gap or len(gap) == 1 for gap in self.gaps.get(source.path, ()))
 

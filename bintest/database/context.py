@@ -18,7 +18,7 @@ class RunCache(Protocol):
     def at_end(self, cleanup: Callable[[], object]) -> None: ...
 
 
-class Site(Frozen):
+class DriverContext(Frozen):
     run: RunCache
     sandbox: Sandbox
     # Paths in a workdir at which the user had no file.
@@ -37,7 +37,7 @@ class Site(Frozen):
     # Warns about the definition of this database.
     warn: Callable[[str], None]
     # The provided servers of this layer, and those of the suites around it, the nearest first.
-    holdings: dict[Hashable, object]
-    outer_holdings: Sequence[Mapping[Hashable, object]]
+    layer_leases: dict[Hashable, object]
+    outer_leases: Sequence[Mapping[Hashable, object]]
     # For an `init`: the image that its server starts from, as `Kind.start_for` chose it.
     image: Hashable

@@ -10,7 +10,7 @@ from bintest.text.patterns import REDACTIONS, search
 _HALF_A_ROW = 40
 
 
-class Transcript:
+class TerminalOutput:
     def __init__(self, ignores_escapes: bool = False) -> None:
         self.shown = bytearray()
         self._ignores_escapes = ignores_escapes

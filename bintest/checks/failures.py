@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Iterator
 
 from bintest.checks.mismatch import Facts, Mismatch, from_error
-from bintest.errors import TROUBLE
+from bintest.errors import EXPECTED_ERRORS
 from bintest.spec.source import Where
 
 
@@ -20,11 +20,11 @@ def as_error(error: Exception, where: Where, label: str) -> Mismatch:
 
 
 @contextlib.contextmanager
-def blame(where: Where, label: str, facts: Facts = ()) -> Iterator[None]:
+def errors_at(where: Where, label: str, facts: Facts = ()) -> Iterator[None]:
     """Raise an expected error within the block as Failed, at this place in the spec."""
     try:
         yield
-    except TROUBLE as error:
+    except EXPECTED_ERRORS as error:
         raise Failed(as_error(error, where, label).replace(facts=facts)) from None
 
 
@@ -33,5 +33,5 @@ def collecting_errors(mismatches: list[Mismatch], where: Where, label: str) -> I
     """Add an error within the block to `mismatches` and go on, as a teardown does."""
     try:
         yield
-    except (Failed, *TROUBLE) as error:
+    except (Failed, *EXPECTED_ERRORS) as error:
         mismatches.append(as_error(error, where, label))
