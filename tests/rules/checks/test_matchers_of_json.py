@@ -102,3 +102,19 @@ def test_an_empty_part_that_met_a_full_one_gives_a_warning(written, printed, pla
         "object; to demand an empty one use 'json_path', and to accept any, name an item of it or leave it out"
     )
     assert warnings_of(context) == ([warning] if place else [])
+
+
+@pytest.mark.parametrize(
+    ("written", "printed", "lines"),
+    [
+        ("[1]", "[null]", ["$: no item matches 1"]),
+        ("[null]", "[1]", ["$: no item matches null"]),
+        # The first item gives way to the second, and so leaves nothing for the third.
+        ("[{}, {a: 1}, {b: 1}]", '[{"a": 1}, {"b": 1}]', ['$: no further item matches {"b": 1}']),
+        # A free item is found before all the others have been searched.
+        ("[{a: 1}, {b: 1}, {c: 1}, {d: 1}]", '[{"a": 1, "b": 1, "c": 1, "d": 1}, {"b": 1, "d": 1}, {"b": 1, "c": 1}, {"a": 1}]', []),
+        ("[{a: 1}, {b: 1}, {c: 1}, {d: 1}]", '[{"b": 1, "d": 1}, {"b": 1, "c": 1}, {"a": 1, "d": 1}, {"a": 1}]', []),
+    ],
+)  # fmt: skip
+def test_contained_items_give_way_and_earlier_ones_have_priority(written, printed, lines):
+    assert differences(f"json_contains: {written}", printed) == lines

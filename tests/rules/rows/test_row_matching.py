@@ -8,8 +8,8 @@ from rules.tables import agree, cells, difference, postgres, printed, saved, sql
 
 from bintest.checks.assignment import assign
 from bintest.checks.rows import matching as row_matching
+from bintest.checks.rows import partners
 from bintest.errors import InputError
-from bintest.text.numbers import around
 
 PEOPLE = postgres("integer,text", ("1", "Ann"), ("2", "Bo"), columns="id name")
 NOBODY = PEOPLE.replace(rows=[])
@@ -173,11 +173,11 @@ def test_the_order_of_the_result_does_not_decide_which_row_is_left_over():
 @pytest.mark.parametrize("row", [lambda n: (n * 9, 0), lambda n: (0, n * 9), lambda n: (0, 0)], ids=["a", "b", "none"])
 def test_a_tolerance_does_not_compare_each_row_with_each_whichever_column_varies(monkeypatch, row):
     looks = []
-    monkeypatch.setattr(row_matching, "around", lambda *pair: looks.append(pair) or around(*pair))
+    monkeypatch.setattr(partners, "le", lambda low, high: looks.append(low) or low <= high)
     rows = list(map(row, range(100)))
     actual = sqlite(",", *((a + 0.5, b + 0.5) for a, b in (row(n + n % 2 / 2) for n in range(100))), (-9, -9))
     assert not agree(sqlite(",", *rows, (-5, -5)), actual, tolerance=1)
-    assert len(looks) < 10 * len(rows)
+    assert len(rows) < len(looks) < 20 * len(rows)
 
 
 def test_a_number_is_only_near_one_in_the_same_column():
@@ -199,3 +199,17 @@ def test_each_expected_item_gets_a_candidate_of_its_own_if_it_can():
         owner = assign([1] * count, fits.__getitem__, {})
         assert all(actual in fits[expected] for actual, expected in owner.items())
         assert len(owner) == len(set(owner.values())) == most_pairs(count, fits.__getitem__), fits
+
+
+@pytest.mark.parametrize("axes", [1, 2])
+def test_a_tolerance_pairs_as_many_rows_as_it_can_in_each_group(axes):
+    chance, comparer = random.Random(1), row_matching.KeyComparer(["text", *["number"] * axes], 1)
+
+    def rows():
+        return [(chance.choice("abb"), *(str(chance.randrange(4)) for _ in range(axes))) for _ in range(6)]
+
+    for _ in range(400):
+        expected, actual = rows(), rows()
+        fits = [[i for i, other in enumerate(actual) if not comparer.differing(row, other)] for row in expected]
+        missing, extra = comparer.unmatched(expected, actual)
+        assert len(missing) == len(extra) == 6 - len(assign([1] * 6, fits.__getitem__, {}))
