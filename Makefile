@@ -56,10 +56,11 @@ mutants: $(VENV)/.mutants
 		$(if $(PART),--part $(PART)) $(if $(SAMPLE),--sample $(SAMPLE)) $(if $(SEED),--seed $(SEED)) \
 		$(if $(MINUTES),--minutes $(MINUTES)) $(if $(TESTS),--tests $(TESTS))
 
+# ONLY='imports crashes' runs only those areas.
 bench: $(VENV)/.dev .venv-peers/.ready compiled
 	sh .ci/system-packages cc:gcc sqlite3:sqlite3 bats:bats shelltest:shelltestrunner bwrap:bubblewrap faketime:faketime \
-		$(MARIADB)
-	$(VENV)/bin/python benchmarks/run.py
+		git:git pg_ctlcluster:postgresql $(MARIADB)
+	$(VENV)/bin/python benchmarks/run.py $(ONLY)
 
 picture: $(VENV)/.dev
 	$(VENV)/bin/python docs/picture/draw.py

@@ -1,4 +1,4 @@
-"""Finding the .txt files that deleted scripts have left. Any of them may as well be the user's own."""
+"""Finding the .txt baselines that deleted scripts have left. Any could be the user's own, so none is deleted."""
 
 import os
 import re
@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 
 from bintest.disk import shown_path
 from bintest.load.discovery import SIDECARS, Chain, Discovery
-from bintest.spec.findings import Findings
+from bintest.spec.problem_log import ProblemLog
 from bintest.text.globs import is_glob, matches_at_any_depth
 
 _WELL_KNOWN = r"(?i)readme|licen[cs]e|copying|notice|authors|changes|changelog|cmakelists|constraints|requirements.*"
@@ -15,8 +15,8 @@ _WELL_KNOWN = r"(?i)readme|licen[cs]e|copying|notice|authors|changes|changelog|c
 def abandoned_baselines(
     folders: Iterable[str], texts: Collection[str], is_snapshot: Callable[[str], bool]
 ) -> list[str]:
-    """A warning for each. One that any of the `texts` names is in use."""
-    discovery, warnings = Discovery(Findings()), []
+    """Return a warning for each baseline that has no script, unless one of `texts` names it."""
+    discovery, warnings = Discovery(ProblemLog()), []
     for folder in sorted(set(folders)):
         for path in _without_a_script(folder, discovery.chain(folder)):
             name = os.path.basename(path)

@@ -3,14 +3,12 @@
 from bintest.checks.mismatch import Fix
 from bintest.disk import write_atomically
 from bintest.errors import InputError
-from bintest.spec.source import Source
-from bintest.spec.transcripts import read_saved
-
-_CHANGED = "the file has changed since it was loaded"
+from bintest.spec.source import SourceFile
+from bintest.spec.transcripts import read_transcript_file
 
 
 class TranscriptUpdate:
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: SourceFile) -> None:
         self.fixes: list[Fix] = []
         self._source = source
 
@@ -19,9 +17,9 @@ class TranscriptUpdate:
         return None
 
     def write(self) -> None:
-        saved = read_saved(self._source.path)
+        saved = read_transcript_file(self._source.path)
         if saved.text != self._source.text:
-            raise InputError(_CHANGED)
+            raise InputError("the file has changed since it was loaded")
         lines = saved.text.split("\n")
         # From the end, so that the numbers of the lines before stay right. A test may have run several times.
         for _, fix in sorted({fix.where.path: fix for fix in self.fixes}.items(), reverse=True):

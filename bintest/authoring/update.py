@@ -8,13 +8,13 @@ from typing import Any
 
 from bintest.authoring.inline_values import compared, row_edits, row_key, text_edits
 from bintest.authoring.transcript_update import TranscriptUpdate
-from bintest.authoring.writing import same_tree
-from bintest.authoring.yaml_document import Document, Edit, SavedFile, edited
+from bintest.authoring.writing import first_difference
+from bintest.authoring.yaml_document import Document, Edit, EncodedFile, edited
 from bintest.checks.mismatch import Fix
 from bintest.disk import shown_path, why_unwritable, write_atomically
 from bintest.errors import InputError, RunError, describe
 from bintest.plan.model import PlannedTest
-from bintest.spec.source import KeyPath, Source, dotted
+from bintest.spec.source import KeyPath, SourceFile, dotted
 from bintest.spec.transcripts import SYNTAX as TRANSCRIPT
 from bintest.spec.yaml_tree import parse_yaml
 
@@ -23,7 +23,7 @@ _PROVED_SINGLY = 30_000
 
 
 class Updates:
-    """`sources` are the spec and suite files of the run."""
+    """Applies the fixes of --update. `sources` are the spec and suite files of the run."""
 
     def __init__(self, sources: Iterable[str]) -> None:
         self._sources = set(map(_identity, sources))
@@ -58,7 +58,7 @@ class Updates:
                 return describe(error)
             return self._stage(fix)
 
-    def agree(self, source: Source, ran: Sequence[PlannedTest]) -> Mapping[Fix, str]:
+    def agree(self, source: SourceFile, ran: Sequence[PlannedTest]) -> Mapping[Fix, str]:
         refusals: dict[Fix, str] = {}
         with self._lock:
             for proposals in self._proposals.pop(source.path, {}).values():
@@ -66,7 +66,7 @@ class Updates:
                     refusals.update((fix, refusal) for _, fix in proposals)
         return refusals
 
-    def finish_file(self, source: Source) -> None:
+    def finish_file(self, source: SourceFile) -> None:
         with self._lock:
             update = self._specs.pop(source.path, None)
         if update and update.fixes:
@@ -118,10 +118,10 @@ def _label(fix: Fix) -> str:
 
 
 class _SpecUpdate:
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: SourceFile) -> None:
         self.fixes: list[Fix] = []
         self._edits: list[Edit] = []
-        self._file = SavedFile(source)
+        self._file = EncodedFile(source)
         self._document = Document(source.text)
         self._tree = parse_yaml(source.text)
 
@@ -147,7 +147,7 @@ class _SpecUpdate:
         self._file.write(self._edits)
 
     def _gives(self, edits: list[Edit], fixes: list[Fix]) -> bool:
-        """Whether the edited text has the new values, and all else as it was."""
+        """Tell whether the edited text has the new values, and all else as it was."""
         try:
             tree = parse_yaml(edited(self._document.text, edits))
             for fix in fixes:
@@ -156,16 +156,15 @@ class _SpecUpdate:
                 _at(tree, fix, up=1)[fix.where.path[-1]] = _at(self._tree, fix)
         except (InputError, LookupError, TypeError, AttributeError):
             return False
-        return same_tree(tree, self._tree) is None
+        return first_difference(tree, self._tree) is None
 
 
 def _is_value_of(fix: Fix, found: Any) -> bool:
     if isinstance(fix.value, str):
         return bool(found == fix.value)
     arrange = list if fix.is_ordered else Counter
-    return isinstance(found, list) and arrange(map(row_key, compared(found, fix.value))) == arrange(
-        map(row_key, fix.value)
-    )
+    wanted = arrange(map(row_key, fix.value))
+    return isinstance(found, list) and arrange(map(row_key, compared(found, fix.value))) == wanted
 
 
 def _at(tree: Any, fix: Fix, up: int = 0) -> Any:

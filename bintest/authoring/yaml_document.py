@@ -11,13 +11,13 @@ import yaml
 from bintest.disk import read_bytes, write_atomically
 from bintest.errors import InputError
 from bintest.frozen import Frozen
-from bintest.spec.source import KeyPath, Source
+from bintest.spec.source import KeyPath, SourceFile
 from bintest.spec.yaml_tree import Loader
 from bintest.text.decoding import decode, detect_encoding, unix_lines
 
 
 class Edit(Frozen):
-    """The places count in the text with \\n line ends."""
+    """A replacement of a span of text. Offsets are into the text with \\n line ends."""
 
     start: int
     end: int
@@ -32,10 +32,10 @@ def edited(text: str, edits: Iterable[Edit]) -> str:
     return "".join(pieces) + text[position:]
 
 
-class SavedFile:
+class EncodedFile:
     """The encoding, byte-order mark and line ends that a source has on disk."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: SourceFile) -> None:
         self._source = source
         self._data = read_bytes(source.path)
         self._mark, self._encoding = detect_encoding(self._data)
@@ -67,7 +67,7 @@ class Document:
         self._count(self.root)
 
     def trail(self, path: KeyPath) -> list[Any] | None:
-        """The nodes from the root to a path, or None if a merge key stands in for one."""
+        """Return the nodes from the root to a path, or None if one of them comes from a merge key."""
         nodes = [self.root]
         with contextlib.suppress(StopIteration):
             for key in path:
@@ -80,14 +80,14 @@ class Document:
         return self._uses[id(node)] > 1 or (deeply and any(self.is_shared(each, True) for each in _children(node)))
 
     def start(self, node: Any) -> int:
-        """After its anchor and its tag."""
+        """Return the offset at which a node starts, after its anchor and its tag."""
         index: int = node.start_mark.index
         is_block_mapping = isinstance(node, yaml.MappingNode) and not node.flow_style
         properties = None if is_block_mapping else re.compile(r"(?:[&!]\S+\s+(?:#.*\s+)*)*").match(self.text, index)
         return properties.end() if properties else index
 
     def end(self, node: Any) -> int:
-        """After its last character. The parser's own end of a block takes in what follows it."""
+        """Return the offset after a node's last character. The parser's own end of a block includes what follows."""
         is_scalar = isinstance(node, yaml.ScalarNode)
         if is_scalar and node.style in ("|", ">"):
             return len(self.text[: node.end_mark.index].rstrip(" \n"))
@@ -97,6 +97,11 @@ class Document:
             # An alias has the place of its anchor, so the block's end is found from behind.
             return len(re.sub(r"(?:\s|(?<=\s)#.*)*\Z", "", self.text[: node.end_mark.index]))
         return self.end(last)
+
+    def margin(self, node: Any) -> str:
+        """Return the spaces that indent a new line to a node's column."""
+        start = self.start(node)
+        return " " * (start - self.line_start(start))
 
     def line_start(self, index: int) -> int:
         return self.text.rfind("\n", 0, index) + 1

@@ -1,4 +1,4 @@
-"""What a check knows beside the text or rows before it. All of it is plain values, read before judging begins."""
+"""What a check knows beside the text or rows that it checks: plain values, all read before checking begins."""
 
 from collections.abc import Callable, Collection, Mapping
 from typing import TYPE_CHECKING, Self
@@ -7,7 +7,7 @@ from bintest.checks.portability import Portability
 from bintest.disk import shown_path
 from bintest.errors import RunError
 from bintest.frozen import Frozen
-from bintest.spec.expectations import Outside, RowSet
+from bintest.spec.expectations import ExternalSource, RowSet
 from bintest.spec.model import EMPTY
 from bintest.spec.source import Where
 from bintest.text.decoding import Data, to_bytes, to_text
@@ -30,11 +30,11 @@ class Expected(Frozen):
     content: bytes | None = None
     table: "Table | None" = None
     # Why it cannot be used. That is reported only if a check comes to need it.
-    trouble: Exception | None = None
+    error: Exception | None = None
 
 
 class CheckLog:
-    """What checks have to say beside their mismatches. It is for their caller to pass on."""
+    """Holds what checks report beside their mismatches, for their caller to pass on."""
 
     def __init__(self) -> None:
         self.warnings: list[tuple[Where, str]] = []
@@ -53,12 +53,12 @@ class MatchContext(Frozen):
     # Why some of those could not be worked out.
     unresolved: Mapping[str, Exception] = EMPTY
     secrets: tuple[str, ...]
-    expected: Mapping[Outside, Expected]
+    expected: Mapping[ExternalSource, Expected]
     # Whether a mismatch should come with what would make it hold, for --update.
     makes_fixes: bool
-    # The file whose contents are being judged.
+    # The file whose contents are being checked.
     subject: Identity | None = None
-    # The text that is being judged, as it was before `redact`. None if there are no redactions.
+    # The text that is being checked, as it was before `redact`. None if there are no redactions.
     unredacted: Data | None = None
     # For the deep audit: asked about each value that `$is` accepts, and each line that fits a line with `[..]`.
     may_vary: Callable[[str], bool] | None = None
@@ -68,11 +68,11 @@ class MatchContext(Frozen):
     clock: float | None = None
 
     def of_file(self, identity: Identity | None) -> Self:
-        """For the contents of a file, which must not be the very file that they are compared with."""
+        """Return the context for a file's contents, which must not be compared with that very file."""
         return self.replace(subject=identity)
 
     def warn(self, where: Where, message: str) -> None:
-        """The check holds, but probably not for the reason that its author had in mind."""
+        """Record that a check holds, but probably not for the reason that its author had in mind."""
         self.log.warnings.append((where, message))
 
     def variable(self, name: str) -> str | None:
@@ -84,7 +84,7 @@ class MatchContext(Frozen):
         return redact(text, self.redactions, self.timeout)
 
     def warn_of_secrets(self, where: Where, label: str, actual: Data, unless_in: str = "", remedy: str = "") -> None:
-        """For text that is about to be masked. `remedy` says how to forbid a secret where there are no matchers."""
+        """Warn of secrets that masking would hide. `remedy` says how to forbid one where there are no matchers."""
         for name in self.secrets:
             value = self.variables.get(name, "").strip()
             is_in_view = value in unless_in or name in names_in(unless_in)
@@ -96,17 +96,17 @@ class MatchContext(Frozen):
                     f"{forbidding}, and to allow it, hide it with 'redact'",
                 )
 
-    def stored(self, source: Outside) -> Expected:
+    def stored(self, source: ExternalSource) -> Expected:
         expected = self.expected[source]
         if self.subject and self.subject == expected.identity:
             name = shown_path(expected.path)
             raise RunError(f"{name} would be compared with itself; keep the expected data in another file")
-        if expected.trouble:
-            raise expected.trouble
+        if expected.error:
+            raise expected.error
         return expected
 
     def expected_rows(self, rows: RowSet, columns: Collection[str]) -> "Table":
-        """`columns` are those that the rows should have, which help to find a header."""
+        """Read a row set. `columns` are those that the rows should have, which help to find a header."""
         from bintest.rows.row_sets import file_rows, inline_rows
 
         if rows.inline is not None:

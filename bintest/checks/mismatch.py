@@ -1,4 +1,4 @@
-"""What a check gives back."""
+"""The result of a failed check."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -51,13 +51,19 @@ class Mismatch(Frozen):
     command: tuple[str, ...] = ()
     is_error: bool = False
     is_unavailable: bool = False
+    # Whether `retry` makes no further attempt after it, and whether `eventually` stops trying.
+    is_final: bool = False
+    stops_polling: bool = False
     # Whether the test itself has asked to be skipped.
     skips: bool = False
     fix: Fix | None = None
 
+    def with_fact(self, name: str, value: str) -> "Mismatch":
+        return self.replace(facts=(*self.facts, (name, value)))
+
 
 def from_error(error: Exception, where: Where, assertion: str) -> Mismatch:
-    """A timeout fails an assertion, and anything else that keeps it from being checked is an error."""
+    """Turn an error into a mismatch. A timeout fails the assertion, and anything else makes it an error."""
     output = error.output if isinstance(error, RunError) else ()
     return Mismatch(
         where=where,

@@ -4,18 +4,23 @@ A spec with one database may import every kind, so a kind imports its client lib
 """
 
 import abc
+import importlib.util
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from bintest.database.original import Copy, Original
+from bintest.database.original import CopyValues, Original
+from bintest.errors import Unavailable
 from bintest.spec.model import EMPTY, Database
 
 if TYPE_CHECKING:
-    from bintest.database.driver import Driver
+    from bintest.database.context import DriverContext
+    from bintest.database.driver import Driver, Template
     from bintest.database.option_files import OptionPlaces
     from bintest.database.seed import Seed, SeedRequest
-    from bintest.database.site import Site
     from bintest.sandbox.folders import Sandbox
+
+# Runs an `init` on a server that starts from this image, or with None on the server that its url names.
+Initialise = Callable[[Hashable], "Template"]
 
 ABSENT = "bintest-has-no-database-here"
 # A variable with this in its value is left out of the environment.
@@ -35,12 +40,12 @@ class Kind(abc.ABC):
     locator: str
     # A table in this schema goes by its name alone.
     default_schema: str | None = None
-    # Values that lead nowhere, for those variables that would, left unset, make a client try the machine's own server.
-    dead_ends: Mapping[str, str] = EMPTY
+    # Unreachable values, for those variables that would, left unset, make a client try the machine's own server.
+    dummy_values: Mapping[str, str] = EMPTY
     # What a message calls one of the `misleading_variables`.
     variable_noun: str | None = None
     # What takes the place of the host's `locator` beside another driver, if a client would guess one in its absence.
-    dead_locator: str | None = None
+    dummy_locator: str | None = None
     # The variables by which a client finds its option files.
     option_file_variables: tuple[str, ...] = ()
     is_file = False
@@ -48,8 +53,8 @@ class Kind(abc.ABC):
     takes_extensions = False
     # Whether a database with no url is on a server, which has a `version` and `settings`.
     provides_a_server = False
-    snapshots_users_own = False
-    # Whether commands can be led through a relay, which `statements` and `crash` need.
+    can_checkpoint_unisolated = False
+    # Whether commands can connect through a relay, which `statements` and `crash` need.
     has_relay = False
     # A pattern for what a client prints when `read_only_variables` stood in its way.
     read_only_refusal: bytes | None = None
@@ -57,77 +62,79 @@ class Kind(abc.ABC):
     binary_header: bytes | None = None
 
     @abc.abstractmethod
-    def connect(self, url: str, site: "Site") -> "Driver":
-        """To a database of the user's, as it is."""
+    def connect(self, url: str, ctx: "DriverContext") -> "Driver":
+        """Connect to a database of the user's, as it is."""
 
     @abc.abstractmethod
-    def make(self, definition: Database, url: str | None, start: "Driver | None", site: "Site") -> "Driver":
-        """A database of bintest's own. `start` is one that this kind made, and that `init` has filled."""
+    def make(self, definition: Database, url: str | None, start: "Template | None", ctx: "DriverContext") -> "Driver":
+        """Make a database of bintest's own, which starts empty, from its `template`, or from what `init` built."""
 
-    def start_for(self, definition: Database, site: "Site", initialise: "Callable[[Hashable], Driver]") -> "Driver":
-        """The `start` of a definition that has `init`. It is asked for all of a layer's before any is made.
-
-        `initialise` runs `init` once for each value that it is given, and passes that on as the `ground` of its site.
-        """
+    def start_for(self, definition: Database, ctx: "DriverContext", initialise: "Initialise") -> "Template":
+        """Return what the `init` of a definition builds. A layer asks this for all its databases before making any."""
         return initialise(None)
 
     def refuses_setting(self, name: str) -> bool:
-        """Whether a spec may not give this setting, in lower case, to a provided server."""
+        """Tell whether a spec may not give this setting, in lower case, to a provided server."""
         return False
 
     def path_of(self, url: str, cwd: str, home: str) -> str | None:
-        """The file that a URL names, if the database is one."""
+        """Return the file that a URL names, if the database is one."""
         return None
 
     def database_in(self, url: str) -> str | None:
-        """The name that a URL gives, if the database is one of a server's."""
+        """Return the name that a URL gives, if the database is one of a server's."""
         return None
 
     @abc.abstractmethod
     def original(self, url: str, sandbox: "Sandbox", template: str | None = None) -> Original | None:
-        """What commands must be kept from, if anything: the url's database, or else the `template` beside it."""
+        """Return what commands must be kept from, if anything: the url's database, or else the `template` beside it."""
 
-    def nowhere(self) -> Copy:
-        """The named values of a database that does not exist."""
-        return {**dict.fromkeys(self.values, UNSET), **self.dead_ends}
+    def absent_values(self) -> CopyValues:
+        """Return the named values of a database that does not exist."""
+        return {**dict.fromkeys(self.values, UNSET), **self.dummy_values}
 
     def misleading_variables(self, databases: Sequence[Database], names: Iterable[str]) -> list[str]:
-        """Those of the host's variables that would lead a command away from these databases, or keep it out."""
+        """List the host's variables that would send a command to another database than these, or keep it out."""
         return []
 
-    def past_option_files(self, database: Database, places: "OptionPlaces") -> Mapping[str, str]:
-        """Give the variables that keep the user's option files from leading a client away from this database."""
+    def option_file_overrides(self, database: Database, places: "OptionPlaces") -> Mapping[str, str]:
+        """Return the variables that keep the user's option files from sending a client to another database."""
         return EMPTY
 
     def read_only_variables(self, host: Mapping[str, str]) -> Mapping[str, str]:
-        """What keeps a command that runs on the host from writing to an original."""
+        """Return the variables that keep a command on the host from writing to an original."""
         return EMPTY
 
     def is_dump(self, text: str) -> bool:
-        """Whether SQL text is known to come from this kind's own dumping program."""
+        """Tell whether SQL text is known to come from this kind's own dumping program."""
         return False
 
     def declared_encoding(self, sql: bytes) -> str | None:
         return None
 
     def decodes_itself(self, sql: bytes) -> bool:
-        """Whether a file tells the server its encoding, and so goes there byte for byte. It may hold raw blobs."""
+        """Tell whether a file tells the server its encoding, and so is sent byte for byte. It may hold raw blobs."""
         return False
 
     @abc.abstractmethod
     def is_url(self, text: str) -> bool: ...
 
-    def own_spelling(self, text: str) -> str | None:
-        """Give a url for what some tool takes as the address of a database on this kind of server, if it is that."""
+    def to_url(self, text: str) -> str | None:
+        """Convert another tool's address of a database on this kind of server to a url, or return None."""
         return None
 
     @abc.abstractmethod
     def seed(self, request: "SeedRequest") -> "Seed":
-        """For `record`: save a database of the user's beside the spec."""
+        """Save a database of the user's beside the spec, for `record`."""
 
     def server_in(self, command: str, is_defined: bool) -> str | None:
-        """For `record`: a server of the user's that these words, joined by NULs, would reach, as a message names it.
+        """Name the user's server that these NUL-joined words would reach, if any, for a message of `record`.
 
         With `is_defined` the spec has a database of this kind, to which a client goes unless told otherwise.
         """
         return None
+
+    def _require_extra(self, module: str) -> None:
+        """Check, without importing it, for a client library that comes with the extra of this kind's name."""
+        if importlib.util.find_spec(module) is None:
+            raise Unavailable(f"driver: {self.name} needs a client library: pip install 'bintest-runner[{self.name}]'")

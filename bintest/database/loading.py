@@ -11,8 +11,9 @@ from datetime import UTC, datetime
 from typing import Any
 
 from bintest.database.dialect import Dialect
-from bintest.database.driver import Driver, Rejected
 from bintest.database.inference import infer_types
+from bintest.database.interfaces.loader import TableLoader
+from bintest.database.interfaces.sql import Rejected
 from bintest.errors import InputError
 from bintest.frozen import Frozen
 from bintest.rows.spellings import decimal_mark, points_are_decimal, respelled
@@ -40,15 +41,15 @@ class Load(Frozen):
     warn: Callable[[str], None]
 
 
-def load_rows(driver: Driver, load: Load) -> None:
-    """Within `tentatively`."""
+def load_rows(driver: TableLoader, load: Load) -> None:
+    """Load rows into a table, within `transaction`."""
     name, defaults = load.table, load.defaults
     quoted = driver.find_table(name)
     target = driver.columns_of(quoted) if quoted else None
     batches = load.read(target.columns if target else list(load.types))
     first = next(iter(batches))
     if quoted is None or target is None:
-        quoted = driver.room_for_table(name)
+        quoted = driver.prepare_table(name)
         if "." in name.strip(".") and quoted == driver.dialect.quote_name(name):
             load.warn(
                 f"no schema '{name.partition('.')[0]}' is attached, so the table's name has a dot in it; "
@@ -94,7 +95,7 @@ def load_rows(driver: Driver, load: Load) -> None:
 
 
 def _place_of(row: int | None, batches: Batches) -> str | None:
-    """Without a row, the file alone."""
+    """Say where a row came from, or without a row, which file."""
     for batch in batches:
         if row is None:
             return batch.name if batch.is_from_a_file else None
@@ -103,8 +104,8 @@ def _place_of(row: int | None, batches: Batches) -> str | None:
     return None
 
 
-def _create(driver: Driver, quoted: str, first: Table, batches: Batches, load: Load) -> tuple[str, ...]:
-    """Gives the names that the columns of the rows got."""
+def _create(driver: TableLoader, quoted: str, first: Table, batches: Batches, load: Load) -> tuple[str, ...]:
+    """Create the table, and return the names that the columns of the rows got."""
     types, defaults, dialect = load.types, load.defaults, driver.dialect
     given = {folded(name): name for name in (*defaults, *types)} if first.origin == "csv" else {}
     written = tuple(given.get(folded(name), name) for name in first.columns)
@@ -125,7 +126,7 @@ def _create(driver: Driver, quoted: str, first: Table, batches: Batches, load: L
 
 
 def _cell_reader(batches: Batches, index: int, kind: str, dialect: Dialect) -> Callable[[Table], Sequence[Any]]:
-    """What gives one column of each batch, as `insert` takes it."""
+    """Make a function that returns one column of a batch, as `insert` takes it."""
 
     @functools.cache
     def mark() -> str:
@@ -152,7 +153,7 @@ def _checked(rows: Table, index: int, cells: Sequence[Any], kind: str, dialect: 
         if (
             text is not None
             and READERS[kind](text) is None
-            and not dialect.judges_itself(text, kind)
+            and not dialect.can_parse(text, kind)
             and (kind in MOMENTS or text.lower() not in ("true", "false"))
         ):
             raise InputError(f"{rows.place(cells.index(text), index)}: '{text}' is not {_WORDS[kind]}")
@@ -178,13 +179,13 @@ def _fillers(
     return itertools.repeat(None if is_null(default) else default)
 
 
-def _highest(driver: Driver, quoted: str, column: str) -> int:
+def _highest(driver: TableLoader, quoted: str, column: str) -> int:
     highest = str(driver.query(f"SELECT max({driver.dialect.quote_name(column)}) FROM {quoted}").rows[0][0])
     return int(highest) if re.fullmatch(r"[0-9]+", highest) else 0
 
 
 def _uuid7s(moment: float) -> Iterator[str]:
-    """In rising order, so that sorting by them gives the rows as written."""
+    """Yield UUIDs in rising order, so that sorting by them gives the rows as written."""
     start = int.from_bytes(os.urandom(10)) >> 7
     for counter in itertools.count(start):
         high, low = divmod(counter, 1 << 62)

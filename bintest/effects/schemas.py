@@ -3,98 +3,86 @@
 from typing import TYPE_CHECKING
 
 from bintest.effects.changes import DatabaseChanges
-from bintest.effects.probe import Change, Look, Probe
-from bintest.errors import Missing
+from bintest.effects.probe import Change, Probe, ProbeContext
+from bintest.errors import NoSuchDatabase
 from bintest.frozen import Frozen
+from bintest.resources.view import Resources
 from bintest.rows.schema import Schema, SchemaObject
 from bintest.rows.state import NOTHING, State
-from bintest.sandbox.processes.interrupts import Deadline
 
 if TYPE_CHECKING:
-    from bintest.database.driver import Driver
-    from bintest.engine.context.scope import Scope
+    from bintest.database.interfaces.catalog import CatalogReader
     from bintest.rows.changes import TableState
 
 
 class SchemaNow(Probe[Schema]):
     database: str
 
-    def after(self, look: Look) -> Schema:
-        driver = look.scope.driver(self.database)
-        with driver.use(look.scope.deadline()):
+    def after(self, context: ProbeContext) -> Schema:
+        with context.resources.connected(self.database) as driver:
             return driver.schema()
 
 
 class SchemaChanges(DatabaseChanges[SchemaObject]):
-    def read(self, driver: "Driver", earlier: Schema | None) -> Schema:
+    def read(self, driver: "CatalogReader", earlier: Schema | None) -> Schema:
         return driver.schema()
 
 
-class Moves(Frozen):
-    """None stands for what was not asked for."""
+class DatabaseDiff(Frozen):
+    """The changes to a database's tables and schema, each None if it was not asked for."""
 
     tables: "Change[TableState] | None"
     schema: Change[SchemaObject] | None
 
 
-class DatabaseMoves(Probe[Moves]):
-    """`TableChanges` and `SchemaChanges` in one look, since some databases are slow to open. It may be missing."""
+class TableAndSchemaChanges(Probe[DatabaseDiff]):
+    """`TableChanges` and `SchemaChanges` in one probe, since some databases are slow to open. It may be missing."""
 
     database: str
     has_tables: bool
     has_schema: bool
 
-    def before(self, scope: "Scope") -> State:
-        return self._state(scope, None)
+    def before(self, resources: Resources) -> State:
+        return self._state(resources, None)
 
-    def after(self, look: Look) -> Moves:
-        then, now = look.before, self._state(look.scope, look.before)
-        return Moves(
+    def after(self, context: ProbeContext) -> DatabaseDiff:
+        then, now = context.before, self._state(context.resources, context.before)
+        return DatabaseDiff(
             tables=Change(before=then.tables, after=now.tables) if self.has_tables else None,
             schema=Change(before=then.schema, after=now.schema) if self.has_schema else None,
         )
 
-    def _state(self, scope: "Scope", earlier: State | None) -> State:
-        driver = scope.driver(self.database)
+    def _state(self, resources: Resources, earlier: State | None) -> State:
+        driver = resources.driver(self.database)
         try:
-            with driver.use(scope.deadline()):
-                tables = driver.states(earlier.tables if earlier else None) if self.has_tables else {}
+            with driver.use(resources.deadline()):
+                tables = driver.read_tables(earlier.tables if earlier else None) if self.has_tables else {}
                 return State(schema=driver.schema() if self.has_schema else {}, tables=tables, counts={})
-        except Missing:
+        except NoSuchDatabase:
             return NOTHING
 
 
-class ThenAndNow(Frozen):
+class SnapshotComparison(Frozen):
     then: State
     now: State
 
 
-class SinceSnapshot(Probe[ThenAndNow]):
+class SinceSnapshot(Probe[SnapshotComparison]):
     database: str
     snapshot: str
     has_rows: bool
 
-    def after(self, look: Look) -> ThenAndNow:
-        driver = look.scope.driver(self.database)
-        driver.require_snapshot(self.snapshot)
-        if isinstance(then := driver.snapshot_states[self.snapshot, self.has_rows], Exception):
+    def after(self, context: ProbeContext) -> SnapshotComparison:
+        databases = context.resources.databases
+        assert databases is not None
+        if isinstance(then := databases.named(self.database, self.snapshot).states[self.has_rows], Exception):
             raise then.with_traceback(None)
         try:
-            with driver.use(look.scope.deadline()):
-                now = driver.state(self.has_rows, has_counts=False, earlier=then)
-        except Missing:
+            with context.resources.connected(self.database) as driver:
+                now = driver.read_state(self.has_rows, has_counts=False, earlier=then)
+        except NoSuchDatabase:
             # One that was never there is more likely misnamed than unchanged.
             if then is NOTHING:
                 raise
             now = NOTHING
-        return ThenAndNow(then=then, now=now)
-
-
-def state_of(
-    driver: "Driver", deadline: Deadline, has_rows: bool = False, has_counts: bool = False, earlier: State | None = None
-) -> State:
-    try:
-        with driver.use(deadline):
-            return driver.state(has_rows, has_counts, earlier)
-    except Missing:
-        return NOTHING
+        return SnapshotComparison(then=then, now=now)

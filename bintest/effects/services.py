@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING, Any
 
-from bintest.effects.probe import Look, Probe
+from bintest.effects.probe import Probe, ProbeContext
 from bintest.errors import RunError
 from bintest.frozen import Frozen
+from bintest.resources.view import Resources
 from bintest.sandbox.processes.pipes import OVERFLOW
 
 if TYPE_CHECKING:
-    from bintest.engine.context.scope import Scope
     from bintest.sandbox.stubs import Stubs
     from bintest.text.http_requests import Request
 
@@ -26,38 +26,40 @@ class CallsMade(Frozen):
 class Calls(Probe[CallsMade]):
     program: str
 
-    def before(self, scope: "Scope") -> "dict[Stubs, int]":
-        return {folder: len(folder.calls(self.program)) for folder in (*_stubs(scope), *_relays(scope).values())}
+    def before(self, resources: Resources) -> "dict[Stubs, int]":
+        folders = (*_stubs(resources), *_wrappers(resources).values())
+        return {folder: len(folder.calls(self.program)) for folder in folders}
 
-    def after(self, look: Look) -> CallsMade:
+    def after(self, context: ProbeContext) -> CallsMade:
         def fresh(folder: "Stubs") -> list[Call]:
-            return folder.calls(self.program)[look.before.get(folder, 0) :]
+            return folder.calls(self.program)[context.before.get(folder, 0) :]
 
         return CallsMade(
-            to_stub=[call for folder in _stubs(look.scope) for call in fresh(folder)],
-            to_real_program={name: fresh(folder) for name, folder in _relays(look.scope).items()},
+            to_stub=[call for folder in _stubs(context.resources) for call in fresh(folder)],
+            to_real_program={name: fresh(folder) for name, folder in _wrappers(context.resources).items()},
         )
 
 
-def _stubs(scope: "Scope") -> "list[Stubs]":
-    """A service calls those of its own layer."""
-    return list(filter(None, dict.fromkeys([scope.stubs, *(service.stubs for service in scope.services.values())])))
+def _stubs(resources: Resources) -> "list[Stubs]":
+    """List the stub folders of the layer and of its services, since a service calls the stubs of its own layer."""
+    folders = [resources.stubs, *(service.stubs for service in resources.services.values())]
+    return list(filter(None, dict.fromkeys(folders)))
 
 
-def _relays(scope: "Scope") -> "dict[str, Stubs]":
-    return {name: service.relays for name, service in scope.services.items() if service.relays}
+def _wrappers(resources: Resources) -> "dict[str, Stubs]":
+    return {name: service.wrappers for name, service in resources.services.items() if service.wrappers}
 
 
 class ServiceLog(Probe[bytes]):
-    """All that a service has written so far."""
+    """Reads all that a service has logged so far."""
 
     service: str
 
-    def after(self, look: Look) -> bytes:
-        return self._read(look.scope, 0)
+    def after(self, context: ProbeContext) -> bytes:
+        return self._read(context.resources, 0)
 
-    def _read(self, scope: "Scope", start: int) -> bytes:
-        log = scope.services[self.service].log
+    def _read(self, resources: Resources, start: int) -> bytes:
+        log = resources.services[self.service].log
         content = log.read(start)
         if log.has_overflowed:
             raise RunError(OVERFLOW)
@@ -65,40 +67,40 @@ class ServiceLog(Probe[bytes]):
 
 
 class StepLog(ServiceLog):
-    """What a service wrote during the step. Many log just after they answer, so both ends wait until it is idle."""
+    """Reads what a service logged during the step. Many log just after answering, so both ends wait for idleness."""
 
     spans_the_step = True
 
-    def before(self, scope: "Scope") -> int:
-        service = scope.services[self.service]
+    def before(self, resources: Resources) -> int:
+        service = resources.services[self.service]
         service.await_idle()
         return service.log.size()
 
-    def after(self, look: Look) -> bytes:
-        look.scope.services[self.service].await_idle()
-        return self._read(look.scope, look.before)
+    def after(self, context: ProbeContext) -> bytes:
+        context.resources.services[self.service].await_idle()
+        return self._read(context.resources, context.before)
 
 
 class Requests(Probe["list[Request]"]):
-    """Those that a service with routes got during the command, or since the step before if there is no command."""
+    """Lists the requests to a service during the command, or since the previous step if there is no command."""
 
     service: str
 
-    def before(self, scope: "Scope") -> tuple[int, int]:
-        return scope.routes[self.service].counts()
+    def before(self, resources: Resources) -> tuple[int, int]:
+        return resources.routes[self.service].counts()
 
-    def after(self, look: Look) -> "list[Request]":
-        return look.scope.routes[self.service].requests_since(look.before)
+    def after(self, context: ProbeContext) -> "list[Request]":
+        return context.resources.routes[self.service].requests_since(context.before)
 
 
-class FixtureObjection(Probe[str | None]):
-    """Only its plugin can look at a fixture, so this is what the plugin's check has against an expectation."""
+class FixtureFailure(Probe[str | None]):
+    """Asks a fixture's plugin why an expectation is not met, since only the plugin can inspect its fixture."""
 
     fixture: str
     expected: Any
 
-    def after(self, look: Look) -> str | None:
-        return look.scope.fixtures[self.fixture](look.scope, self.expected)
+    def after(self, context: ProbeContext) -> str | None:
+        return context.resources.fixtures[self.fixture](context.resources, self.expected)
 
     def __hash__(self) -> int:
         return hash(self.fixture)

@@ -3,57 +3,55 @@
 import contextlib
 import time
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from bintest.checks.failures import Failed, collecting_errors, errors_at
 from bintest.checks.mismatch import Mismatch
-from bintest.engine.context.blame import Failed, blame, noting
 from bintest.engine.context.scope import Scope
 from bintest.engine.context.session import Session
-from bintest.engine.layers import Lifetime, enter, give_stubs
-from bintest.engine.observation import Forbidden
+from bintest.engine.layers import CleanupStack, enter, give_stubs
+from bintest.engine.observation import ForbiddenChanges
 from bintest.engine.outcome.publish import with_details
 from bintest.engine.steps import Attempt, run_step
-from bintest.errors import describe_fault
+from bintest.errors import describe_internal_error
 from bintest.plan.model import PlannedTest
 from bintest.results import Crashes, FailedStep, FsDiff, Status, TestResult
+from bintest.sandbox.checkpoints import Checkpoint, Checkpoints
 from bintest.sandbox.trees import differences, fingerprints
 from bintest.spec.model import Step
-
-if TYPE_CHECKING:
-    from bintest.engine.services.routes.service import Uses
 
 
 def result_of(
     session: Session, scope: Scope | None, test: PlannedTest, mismatches: Sequence[Mismatch], **fields: Any
 ) -> TestResult:
-    """The verdict on a test that has these mismatches, and is not expected to fail."""
+    """Build the result of a test that has these mismatches, and is not expected to fail."""
     result = TestResult(id=test.id, name=test.name, file=test.test.where.source.name, status="passed", **fields)
     if not mismatches:
         return result
     skips_unavailable = test.settings.on_unavailable == "skip"
     if all(mismatch.skips or (skips_unavailable and mismatch.is_unavailable) for mismatch in mismatches):
-        return result.replace(
-            status="skipped", reason=scope.secrets.masked(mismatches[0].note) if scope else mismatches[0].note
-        )
+        note = mismatches[0].note
+        return result.replace(status="skipped", reason=scope.secrets.masked(note) if scope else note)
     status: Status = "error" if any(mismatch.is_error for mismatch in mismatches) else "failed"
     return with_details(result.replace(status=status), mismatches, session, scope)
 
 
 def run_test(file_scope: Scope, test: PlannedTest, reset: Callable[[], None] | None) -> TestResult:
-    """`reset` puts databases back before each attempt."""
+    """Run a test's attempts. `reset` restores the databases before each."""
     began = time.perf_counter()
     session, xfail = file_scope.session, test.test.xfail
-    forbidden: dict[Step, Forbidden] = {}
-    first_uses: dict[str, Uses] = {}
+    forbidden: dict[Step, ForbiddenChanges] = {}
+    routes = None
+    if test.settings.retry > 1 and not test.test.parallel:
+        # Every attempt is to meet the same answers. Such a checkpoint holds nothing that would have to be released.
+        routes = Checkpoints().take(list(file_scope.routes.values()), file_scope.resources.deadline())
     for number in range(1, test.settings.retry + 1):
-        attempt = _AttemptRun(
-            file_scope, Attempt(test=test, number=number, forbidden=forbidden, crashes=[], first_uses=first_uses)
-        )
-        attempt.run(reset)
+        attempt = _AttemptRun(file_scope, Attempt(test=test, number=number, forbidden=forbidden, crashes=[]))
+        attempt.run(reset, routes)
         first = attempt.mismatches[0] if attempt.mismatches else None
         if first is None or session.stop.signal or first.is_unavailable or first.skips:
             break
-        if any(mismatch.assertion == "fence" for mismatch in attempt.mismatches):
+        if any(mismatch.is_final for mismatch in attempt.mismatches):
             break
     mismatches = attempt.mismatches
     if xfail and not mismatches:
@@ -62,15 +60,8 @@ def run_test(file_scope: Scope, test: PlannedTest, reset: Callable[[], None] | N
         xfail = None
 
     def verdict() -> TestResult:
-        result = result_of(
-            session,
-            attempt.scope,
-            test,
-            mismatches,
-            duration=time.perf_counter() - began,
-            attempts=number,
-            **attempt.fields,
-        )
+        fields = {**attempt.fields, "duration": time.perf_counter() - began, "attempts": number}
+        result = result_of(session, attempt.scope, test, mismatches, **fields)
         return result.replace(status="xfailed", reason=xfail) if xfail and result.status == "failed" else result
 
     result = verdict()
@@ -78,17 +69,13 @@ def run_test(file_scope: Scope, test: PlannedTest, reset: Callable[[], None] | N
 
 
 def _after_hooks(
-    scope: Scope,
-    test: PlannedTest,
-    result: TestResult,
-    mismatches: list[Mismatch],
-    verdict: Callable[[], TestResult],
+    scope: Scope, test: PlannedTest, result: TestResult, mismatches: list[Mismatch], verdict: Callable[[], TestResult]
 ) -> TestResult:
     from bintest.engine.services.hooks import call_test_hook
 
     known = len(mismatches)
     for hook in ("test_failure", "test_finish") if result.is_red else ("test_finish",):
-        with noting(mismatches, test.test.where, hook):
+        with collecting_errors(mismatches, test.test.where, hook):
             call_test_hook(scope, hook, test, result)
     return verdict() if len(mismatches) > known else result
 
@@ -100,41 +87,42 @@ class _AttemptRun:
         self.fields: dict[str, FailedStep | FsDiff | tuple[Crashes, ...]] = {}
         self._attempt, self._test = attempt, attempt.test
 
-    def run(self, reset: Callable[[], None] | None) -> None:
+    def run(self, reset: Callable[[], None] | None, routes: Checkpoint | None) -> None:
         scope, test = self.scope, self._test.test
-        lifetime = Lifetime()
+        cleanups = CleanupStack()
         try:
             if reset:
                 reset()
+            if routes:
+                routes.restore(scope.resources.deadline())
             if scope.routes:
                 from bintest.engine.services.routes.sharing import serve_test
 
-                serve_test(scope, self._test, self._attempt.first_uses, lifetime.on_leaving)
+                serve_test(scope, self._test, cleanups.add)
             if scope.plugins and self._attempt.number == 1:
                 from bintest.engine.services.hooks import call_test_hook
 
-                with blame(test.where, "test_start"):
+                with errors_at(test.where, "test_start"):
                     call_test_hook(scope, "test_start", self._test)
             # Calls are counted by folder, so a test that runs beside others needs its own.
             if test.settings.stubs or test.parallel:
                 give_stubs(scope)
             if test.setup or test.teardown or test.fixtures:
-                enter(scope, lifetime)
+                enter(scope, cleanups)
             self._run_steps()
         except Failed as failure:
             self.mismatches.append(failure.mismatch)
         except Exception as fault:
             # It costs this test and the exit code, but not the results of the others.
             scope.session.has_fault = True
-            self.mismatches.append(
-                Mismatch(where=test.where, assertion="bintest", note=describe_fault(fault), is_error=True)
-            )
+            note = describe_internal_error(fault)
+            self.mismatches.append(Mismatch(where=test.where, assertion="bintest", note=note, is_error=True))
             if scope.session.options.debug:
                 import traceback
 
                 scope.debug("".join(traceback.format_exception(fault)))
         finally:
-            self.mismatches += lifetime.leave()
+            self.mismatches += cleanups.close()
             if scope.services:
                 self._check_services()
             # They come first, since they may be why the test failed.
@@ -159,15 +147,14 @@ class _AttemptRun:
         if before is not None:
             with contextlib.suppress(OSError):
                 diff = differences(before, fingerprints(scope.sandbox.work))
-                self.fields["fs_diff"] = FsDiff(
-                    **{k: tuple(map(scope.secrets.masked, v)) for k, v in diff.by_way().items()}
-                )
+                masked = {way: tuple(map(scope.secrets.masked, paths)) for way, paths in diff.by_way().items()}
+                self.fields["fs_diff"] = FsDiff(**masked)
 
     def _check_services(self) -> None:
-        """A dead service is an error, and the logs of the others may explain a failure."""
+        """Report dead services as errors, and attach the logs of the others to a failure."""
         for service in self.scope.services.values():
-            if trouble := service.trouble():
-                self.mismatches.append(trouble)
+            if health_failure := service.health_failure():
+                self.mismatches.append(health_failure)
             elif self.mismatches and service.output and not any(_shows_log(m, service.label) for m in self.mismatches):
                 self.mismatches[-1] = self.mismatches[-1].replace(output=self.mismatches[-1].output + service.output)
 

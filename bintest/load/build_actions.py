@@ -6,7 +6,7 @@ from typing import Any
 from bintest.assertions.building import build_params, build_row_set
 from bintest.load.build_commands import build_command
 from bintest.spec.build_values import build_signal
-from bintest.spec.keys import Diagnostics, Given, Keys
+from bintest.spec.keys import Diagnostics, Keys, RawMapping
 from bintest.spec.model import Action
 from bintest.spec.modes import build_mode
 from bintest.spec.source import Where
@@ -29,7 +29,7 @@ _FIELDS = {
 }
 
 
-def build_action(data: Given, where: Where, diagnostics: Diagnostics) -> Action:
+def build_action(data: RawMapping, where: Where, diagnostics: Diagnostics) -> Action:
     (kind,) = data
     with Keys(data, where, diagnostics) as keys:
         if isinstance(data[kind], list) and kind == "load":
@@ -45,7 +45,7 @@ def _list_of_loads(keys: Keys) -> Action:
     for part in parts:
         if part.database != database:
             message = (
-                f"a list of loads is one transaction, so all go to one database, and the first goes to '{database}'"
+                f"a list of loads is one transaction, so all must use one database, and the first uses '{database}'"
             )
             keys.diagnostics.append((part.where / "database", message))
     return Action(where=keys.where, kind="load", database=database, parts=parts)
@@ -59,15 +59,11 @@ def _with_fields(kind: str, value: Any, where: Where, diagnostics: Diagnostics) 
         for key, build in builders:
             if key in fields:
                 fields[key] = keys.build(key, build)
-        rows = (
-            build_row_set(fields["rows"], keys.where / "rows", diagnostics, database or "")
-            if "rows" in fields
-            else None
-        )
+        rows = build_row_set(fields["rows"], where / "rows", diagnostics, database or "") if "rows" in fields else None
         return Action(where=where, kind=kind, fields=fields, database=database, rows=rows)
 
 
-def _defaults(defaults: Given, where: Where, diagnostics: Diagnostics) -> Given:
+def _defaults(defaults: RawMapping, where: Where, diagnostics: Diagnostics) -> RawMapping:
     for column, default in defaults.items():
         generator = default.get("generate") if isinstance(default, dict) else None
         if not is_null(generator) and generator not in ("uuid7", "now", "sequence"):

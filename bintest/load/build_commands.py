@@ -1,16 +1,16 @@
 """Building a command, with its terminal and its dialog."""
 
 from bintest.errors import InputError
-from bintest.spec.build_values import as_tuple, build_duration, build_pattern, build_signal
+from bintest.spec.build_values import as_tuple, build_duration, build_pattern, build_signal, checked
 from bintest.spec.expectations import Matcher
-from bintest.spec.keys import Diagnostics, Given, Keys
+from bintest.spec.keys import Diagnostics, Keys, RawMapping
 from bintest.spec.model import EMPTY, Command, Turn
 from bintest.spec.source import Where
 from bintest.text.variables import names_in
 from bintest.text.words import split_words
 
 
-def build_command(data: str | Given, where: Where, diagnostics: Diagnostics) -> Command:
+def build_command(data: str | RawMapping, where: Where, diagnostics: Diagnostics) -> Command:
     if isinstance(data, str):
         return Command(where=where, words=_words(data, where, diagnostics), line=data)
     with Keys(data, where, diagnostics) as keys:
@@ -34,12 +34,12 @@ def build_command(data: str | Given, where: Where, diagnostics: Diagnostics) -> 
         )
 
 
-def _stdin_file(data: Given, where: Where, diagnostics: Diagnostics) -> str:
+def _stdin_file(data: RawMapping, where: Where, diagnostics: Diagnostics) -> str:
     with Keys(data, where, diagnostics) as keys:
         return str(keys.take("file"))
 
 
-def _size(data: Given, where: Where, diagnostics: Diagnostics) -> tuple[int, int]:
+def _size(data: RawMapping, where: Where, diagnostics: Diagnostics) -> tuple[int, int]:
     with Keys(data, where, diagnostics) as keys:
         return keys.take("rows", Command.size[0]), keys.take("cols", Command.size[1])
 
@@ -54,14 +54,14 @@ def _words(line: str, where: Where, diagnostics: Diagnostics) -> tuple[str, ...]
     if not words or not words[0]:
         diagnostics.append((where, "the command is empty"))
     elif from_editor and not any(quote in line for quote in "'\""):
-        hint = "use straight quotes, or put it inside them if it is meant as text"
+        hint = "use straight quotes, or put it inside straight quotes if it is meant as text"
         diagnostics.append((where, f"{from_editor[0]} is a smart quote, which groups no words; {hint}"))
     elif "=" in words[0] and words[0].partition("=")[0].isidentifier():
         diagnostics.append((where, f"'{words[0]}' would set a variable in a shell; use 'env', or shell: true"))
     return tuple(words)
 
 
-def _turn(data: Given, where: Where, diagnostics: Diagnostics) -> Turn:
+def _turn(data: RawMapping, where: Where, diagnostics: Diagnostics) -> Turn:
     with Keys(data, where, diagnostics) as keys:
         return Turn(
             where=where,
@@ -74,7 +74,7 @@ def _turn(data: Given, where: Where, diagnostics: Diagnostics) -> Turn:
         )
 
 
-def _awaited_screen(data: str | Given, where: Where, diagnostics: Diagnostics) -> Matcher:
+def _awaited_screen(data: str | RawMapping, where: Where, diagnostics: Diagnostics) -> Matcher:
     from bintest.assertions.screen import build_screen_matcher
 
     matcher = build_screen_matcher(data, where, diagnostics)
@@ -89,9 +89,4 @@ def _awaited_screen(data: str | Given, where: Where, diagnostics: Diagnostics) -
 def _key(name: str, where: Where, diagnostics: Diagnostics) -> str:
     from bintest.text.keystrokes import keystroke
 
-    try:
-        if not names_in(name):
-            keystroke(name)
-    except InputError as error:
-        diagnostics.append((where, str(error)))
-    return name
+    return name if names_in(name) else checked(name, keystroke, where, diagnostics)

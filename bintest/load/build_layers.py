@@ -9,21 +9,21 @@ from bintest.load.build_commands import build_command
 from bintest.load.build_settings import take_settings
 from bintest.load.build_steps import build_listed_step, take_step
 from bintest.spec.build_values import as_tuple
-from bintest.spec.keys import Diagnostics, Given, Keys
+from bintest.spec.keys import Diagnostics, Keys, RawMapping
 from bintest.spec.model import EMPTY, FixtureUse, Service, Spec, Suite, Test
 from bintest.spec.source import Where
 
-# Most tests have no other keys, and are spared the look for each setting.
+# Most tests have no other keys, so this skips looking up each setting.
 _PLAIN_TEST = frozenset(("name", "run", "expect"))
 
 
-def build_spec(data: Given, where: Where, diagnostics: Diagnostics) -> Spec:
+def build_spec(data: RawMapping, where: Where, diagnostics: Diagnostics) -> Spec:
     with Keys(data, where, diagnostics) as keys:
         _take_heading(keys)
         return Spec(tests=keys.build_each("tests", _test), description=keys.take("description"), **_take_layer(keys))
 
 
-def build_suite(data: Given, where: Where, diagnostics: Diagnostics) -> Suite:
+def build_suite(data: RawMapping, where: Where, diagnostics: Diagnostics) -> Suite:
     def from_here(path: str) -> str:
         return os.path.normpath(os.path.join(where.source.folder, path))
 
@@ -31,7 +31,7 @@ def build_suite(data: Given, where: Where, diagnostics: Diagnostics) -> Suite:
         _take_heading(keys)
         sandbox_dir = keys.take("sandbox_dir")
         if sandbox_dir and (sandbox_dir := expand_home(sandbox_dir)) is None:
-            keys.report("this has a ~, and there is no home folder; set HOME", "sandbox_dir")
+            keys.report("sandbox_dir starts with ~, but there is no home folder; set HOME", "sandbox_dir")
         if any(pattern.startswith("../") for pattern in as_tuple(keys.take("transcripts"))):
             advice = "put a bintest.yaml beside that file, or name the file on the command line"
             keys.report(f"a suite covers only its own folder and those below; {advice}", "transcripts")
@@ -51,14 +51,8 @@ def build_suite(data: Given, where: Where, diagnostics: Diagnostics) -> Suite:
         )
 
 
-def build_layer(data: Given, where: Where, diagnostics: Diagnostics) -> dict[str, Any]:
-    """The fields of a Layer."""
-    with Keys(data, where, diagnostics) as keys:
-        return _take_layer(keys)
-
-
 def _take_heading(keys: Keys) -> None:
-    """These are for editors, and for the check that comes before building."""
+    """Take the keys that only editors and the schema check read."""
     keys.take("$schema")
     keys.take("version")
 
@@ -74,7 +68,7 @@ def _take_layer(keys: Keys) -> dict[str, Any]:
     }
 
 
-def _test(data: Given, where: Where, diagnostics: Diagnostics) -> Test:
+def _test(data: RawMapping, where: Where, diagnostics: Diagnostics) -> Test:
     with Keys(data, where, diagnostics) as keys:
         name = keys.take("name")
         steps = keys.build_each("steps", build_listed_step) if "steps" in keys else (take_step(keys),)
@@ -98,13 +92,13 @@ def _test(data: Given, where: Where, diagnostics: Diagnostics) -> Test:
         return test
 
 
-def _service(data: Given, where: Where, diagnostics: Diagnostics) -> Service:
+def _service(data: RawMapping, where: Where, diagnostics: Diagnostics) -> Service:
     from bintest.load.build_services import build_service
 
     return build_service(data, where, diagnostics)
 
 
-def _fixture(data: str | Given, where: Where, _: Diagnostics) -> FixtureUse:
+def _fixture(data: str | RawMapping, where: Where, _: Diagnostics) -> FixtureUse:
     if isinstance(data, str):
         return FixtureUse(where=where, name=data)
     ((name, options),) = data.items()

@@ -1,11 +1,11 @@
-"""Building the settings that one layer hands down."""
+"""Building the settings that a layer passes to the layers inside it."""
 
 from datetime import UTC, datetime
 
 from bintest.assertions.building import build_matcher
 from bintest.load.build_commands import build_command
 from bintest.spec.build_values import as_tuple, build_duration, build_pattern
-from bintest.spec.keys import Diagnostics, Given, Keys
+from bintest.spec.keys import Diagnostics, Keys, RawMapping
 from bintest.spec.model import EMPTY, Binary, Condition, Database, OwnSettings, Stub
 from bintest.spec.source import Where
 from bintest.text.patterns import REDACTIONS
@@ -45,33 +45,33 @@ def take_settings(keys: Keys) -> OwnSettings:
         )
 
 
-def _database(data: Given, where: Where, diagnostics: Diagnostics) -> Database | None:
+def _database(data: RawMapping, where: Where, diagnostics: Diagnostics) -> Database | None:
     from bintest.load.build_databases import build_database
 
     return build_database(data, where, diagnostics)
 
 
 def _inherited(plain: bool | list[str] | None, of_sandbox: bool | list[str] | None) -> bool | tuple[str, ...] | None:
-    """Two lists add up, and otherwise the one under `sandbox` decides."""
+    """Merge the two `inherit_env` keys: two lists add up, and otherwise the key under `sandbox` wins."""
     if isinstance(plain, list) and isinstance(of_sandbox, list):
         return as_tuple(plain + of_sandbox)
     value = plain if of_sandbox is None else of_sandbox
     return as_tuple(value) if isinstance(value, list) else value
 
 
-def _condition(data: Given, where: Where, diagnostics: Diagnostics) -> Condition:
+def _condition(data: RawMapping, where: Where, diagnostics: Diagnostics) -> Condition:
     (kind,) = data
     with Keys(data, where, diagnostics) as keys:
         value = keys.take("env") or keys.take("cmd") or keys.take("os", "")
         return Condition(where=where, kind=kind, value=value, skips_when=where.path[-2] == "skip_if")
 
 
-def _stub(data: Given | None, where: Where, diagnostics: Diagnostics) -> Stub:
+def _stub(data: RawMapping | None, where: Where, diagnostics: Diagnostics) -> Stub:
     with Keys(data or EMPTY, where, diagnostics) as keys:
         return Stub(**{key: keys.take(key) for key in keys.among("stdout", "stderr", "exit", "script")})
 
 
-def _redaction(data: str | Given, where: Where, diagnostics: Diagnostics) -> tuple[str, str]:
+def _redaction(data: str | RawMapping, where: Where, diagnostics: Diagnostics) -> tuple[str, str]:
     if isinstance(data, str):
         return REDACTIONS[data.strip()]
     with Keys(data, where, diagnostics) as keys:
@@ -86,11 +86,11 @@ def _clock(text: str, where: Where, diagnostics: Diagnostics) -> float:
         return 0
     timestamp = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
     if timestamp < 0 or moment.microsecond:
-        diagnostics.append((where, "a clock is a whole second, from 1970 on"))
+        diagnostics.append((where, "a clock must be a whole second, from 1970 on"))
     return timestamp
 
 
-def _binary(data: str | list[str] | Given, where: Where, diagnostics: Diagnostics) -> Binary:
+def _binary(data: str | list[str] | RawMapping, where: Where, diagnostics: Diagnostics) -> Binary:
     if isinstance(data, str):
         return Binary(where=where, path=data)
     if isinstance(data, list):
@@ -105,7 +105,7 @@ def _binary(data: str | list[str] | Given, where: Where, diagnostics: Diagnostic
 def _binary_of_words(data: str | list[str], where: Where, diagnostics: Diagnostics) -> Binary:
     path, *arguments = [word or "" for word in data] if isinstance(data, list) else [data]
     if any("BINARY" in names_used(word) for word in arguments):
-        diagnostics.append((where, "binary cannot use ${BINARY}, which stands for these very words"))
+        diagnostics.append((where, "binary cannot use ${BINARY}, which would refer to itself"))
     if any("\0" in word for word in arguments):
         diagnostics.append((where, "a word of binary cannot hold a NUL character"))
     return Binary(where=where, path=path, arguments=tuple(arguments))

@@ -8,14 +8,14 @@ from bintest.load.build_actions import build_action
 from bintest.load.build_commands import build_command
 from bintest.spec.build_values import build_duration, build_json_path, build_pattern
 from bintest.spec.expectations import Capture
-from bintest.spec.keys import Diagnostics, Given, Keys
+from bintest.spec.keys import Diagnostics, Keys, RawMapping
 from bintest.spec.model import EMPTY, Eventually, Step
 from bintest.spec.source import Where
 
 _CAPTURED_FROM_OUTPUT = {"stdout": build_pattern, "stderr": build_pattern, "json_path": build_json_path}
 
 
-def build_listed_step(data: Given, where: Where, diagnostics: Diagnostics) -> Step:
+def build_listed_step(data: RawMapping, where: Where, diagnostics: Diagnostics) -> Step:
     with Keys(data, where, diagnostics) as keys:
         return take_step(keys, has_setup=bool(keys.take("setup"))).replace(
             name=keys.take("name"),
@@ -25,7 +25,7 @@ def build_listed_step(data: Given, where: Where, diagnostics: Diagnostics) -> St
 
 
 def take_step(keys: Keys, has_setup: bool = False) -> Step:
-    """The keys that a step has, and a test without `steps` too. A test's setup is not its step's."""
+    """Build a step from its keys, or from those of a test without `steps`. A test's setup is not its step's."""
     command = keys.build("run", build_command)
     expect = build_expect(keys.take("expect", EMPTY), keys.where / "expect", keys.diagnostics, command)
     if command and "screen" in expect.keys:
@@ -40,10 +40,12 @@ def take_step(keys: Keys, has_setup: bool = False) -> Step:
         captures=tuple(keys.build_named("capture", _capture).values()),
         eventually=keys.build("eventually", _eventually),
     )
-    if "crash" in keys or "statements" in step.expect.keys:
-        from bintest.load.build_crash import with_relay
+    if "crash" in keys:
+        from bintest.load.build_crash import build_crash
 
-        step = with_relay(step, keys)
+        step = step.replace(crash=keys.build("crash", build_crash))
+        if step.crash and step.eventually:
+            keys.report("'crash' needs a command that does its work in one run, so not 'eventually'", "crash")
     if command is None:
         keys.diagnostics += _without_a_command(step)
         if "logs" in step.expect.keys and not (has_setup or step.eventually):
@@ -66,7 +68,7 @@ def _without_a_command(step: Step) -> Diagnostics:
     return [(place, f"'{key}' is about a command, but there is no 'run'") for place, key in places]
 
 
-def _capture(data: Given, where: Where, diagnostics: Diagnostics) -> Capture:
+def _capture(data: RawMapping, where: Where, diagnostics: Diagnostics) -> Capture:
     with Keys(data, where, diagnostics) as keys:
         for kind, build in _CAPTURED_FROM_OUTPUT.items():
             if value := keys.build(kind, build):

@@ -17,12 +17,12 @@ from bintest.errors import InputError, RunError
 from bintest.plan.model import PlannedFile, PlannedSuite
 from bintest.plugins.built_in import BUILT_IN, BuiltIn
 from bintest.plugins.declarations import FIXTURE_MARK, PROJECT, RUNNER_MARK, Fixture
-from bintest.plugins.faults import cause_of, place_of, plugin_code
+from bintest.plugins.errors import cause_of, place_of, plugin_code
 from bintest.plugins.fixtures import unknown_parameter
 from bintest.plugins.options import BadOption, read_options
-from bintest.spec.findings import Findings
 from bintest.spec.model import Command, Suite
-from bintest.spec.source import Source, Where
+from bintest.spec.problem_log import ProblemLog
+from bintest.spec.source import SourceFile, Where
 from bintest.text.decoding import decode
 from bintest.text.display import listed, suggestion
 
@@ -31,7 +31,7 @@ _serials = itertools.count(1)
 
 
 class Plugins:
-    """Those of one suite, with the ones of the suites above it and the installed ones."""
+    """The plugins in force for one suite: its own, those of the suites above it, and the installed ones."""
 
     def __init__(self, modules: Iterable[Any]) -> None:
         self._manager = pluggy.PluginManager(PROJECT)
@@ -59,14 +59,14 @@ class Plugins:
         if not isinstance(words, list | tuple) or not words:
             raise RunError(f"the runner for '{runner}' must return a list of words")
         texts = ("${TEST_FILE}" if str(word) == script else str(word).replace("${", "$${") for word in words)
-        return Command(where=Where(Source(script)), words=tuple(texts))
+        return Command(where=Where(SourceFile(script)), words=tuple(texts))
 
 
-class Registry:
+class PluginRegistry:
     """All the plugins of a run. Each file is loaded once, however many suites name it."""
 
-    def __init__(self, findings: Findings, uses_installed: bool) -> None:
-        self._findings = findings
+    def __init__(self, log: ProblemLog, uses_installed: bool) -> None:
+        self._log = log
         self._by_path: dict[str, Any] = {}
         self._by_chain: dict[tuple[str, ...], Plugins] = {}
         self._is_incomplete = False
@@ -79,7 +79,7 @@ class Registry:
                 if path not in self._by_path:
                     self._by_path[path] = self._load_file(path, places[path])
             for suite in suites:
-                self._warn_of_twins(suite)
+                self._warn_of_duplicates(suite)
             modules = filter(None, [*self._installed, *map(self._by_path.get, places)])
             self._by_chain[tuple(places)] = Plugins(modules)
         return self._by_chain[tuple(places)]
@@ -96,18 +96,18 @@ class Registry:
             if use.name in fixtures:
                 self._check_options(fixtures[use.name], use.where, use.options)
             elif not self._is_incomplete:
-                self._findings.add(use.where, unknown_fixture(use.name, fixtures))
+                self._log.add(use.where, unknown_fixture(use.name, fixtures))
         for step in (step for test in file.spec.tests for step in test.steps):
             for need in (need for need in step.expect.needs if need.defined_under == "fixtures"):
                 if need.name in fixtures and fixtures[need.name].check is None:
-                    self._findings.add(need.where, f"the fixture '{need.name}' has no check")
+                    self._log.add(need.where, f"the fixture '{need.name}' has no check")
 
-    def _warn_of_twins(self, suite: Suite) -> None:
-        """An inner suite may replace an outer one's fixture on purpose. Within one list, only the order decides."""
+    def _warn_of_duplicates(self, suite: Suite) -> None:
+        """Warn of duplicates in one suite's list, where only order decides. An inner suite may override on purpose."""
         places = {path: suite.where / "plugins" / index for index, path in enumerate(suite.plugins)}
         modules = {self._by_path[path]: place for path, place in places.items() if self._by_path.get(path)}
-        for module, message in _twins(modules):
-            self._findings.warn(modules[module], message)
+        for module, message in _duplicates(modules):
+            self._log.warn(modules[module], message)
 
     def _check_options(self, fixture: Fixture | BuiltIn, where: Where, options: Any) -> None:
         try:
@@ -115,9 +115,9 @@ class Registry:
             if isinstance(fixture, BuiltIn):
                 read.check(where.source.folder)
         except BadOption as error:
-            self._findings.add(Where(where.source, where.path + error.path), str(error))
+            self._log.add(Where(where.source, where.path + error.path), str(error))
         except Exception as error:
-            self._findings.add(where, f"the options are refused: {cause_of(error)}")
+            self._log.add(where, f"the options are refused: {cause_of(error)}")
 
     def _load_installed(self) -> list[Any]:
         modules = []
@@ -127,14 +127,14 @@ class Registry:
             except (Exception, SystemExit) as error:
                 file, line = place_of(error)
                 self._refuse(file or entry.value, line, f"cannot load the plugin '{entry.name}': {cause_of(error)}")
-        for module, message in _twins(filter(None, modules)):
-            self._findings.warnings.append(Source(module.__file__).problem_at(message, 1, 1))
+        for module, message in _duplicates(filter(None, modules)):
+            self._log.warnings.append(SourceFile(module.__file__).problem_at(message, 1, 1))
         return modules
 
     def _load_file(self, path: str, where: Where) -> Any:
         if not os.path.isfile(path):
             self._is_incomplete = True
-            self._findings.add(where, f"the plugin {shown_path(path)} does not exist")
+            self._log.add(where, f"the plugin {shown_path(path)} does not exist")
             return None
         # Two suites may each have a plugin.py, so the module's name is not the file's.
         module = types.ModuleType(f"bintest_plugin_{next(_serials)}")
@@ -149,16 +149,16 @@ class Registry:
             return None
         finally:
             sys.path.remove(folder)
-            _forget_neighbours(folder, set(sys.modules) - known)
+            _unload_siblings(folder, set(sys.modules) - known)
         return self._checked(module)
 
     def _checked(self, module: Any) -> Any:
-        """The module, or None if one of its declarations is wrong."""
-        faults = [(member, fault) for name, member in _functions(module) if (fault := _fault_in(name, member))]
-        for member, fault in faults:
+        """Return the module, or report its invalid declarations and return None."""
+        errors = [(member, error) for name, member in _functions(module) if (error := _declaration_error(name, member))]
+        for member, error in errors:
             code = inspect.unwrap(member).__code__
-            self._refuse(code.co_filename, code.co_firstlineno, fault)
-        return None if faults else module
+            self._refuse(code.co_filename, code.co_firstlineno, error)
+        return None if errors else module
 
     def _refuse(self, file: str, line: int, message: str) -> None:
         self._is_incomplete = True
@@ -166,7 +166,7 @@ class Registry:
             text = decode(read_bytes(file))
         except (OSError, InputError):
             text = ""
-        self._findings.problems.append(Source(file, text).problem_at(message, line, 1))
+        self._log.problems.append(SourceFile(file, text).problem_at(message, line, 1))
 
 
 def unknown_fixture(name: str, known: Collection[str]) -> str:
@@ -179,8 +179,8 @@ def _functions(module: Any) -> list[tuple[str, Any]]:
     return [(name, member) for name, member in vars(module).items() if inspect.isfunction(member)]
 
 
-def _twins(modules: Iterable[Any]) -> Iterator[tuple[Any, str]]:
-    """Each plugin that defines a fixture or a runner which an earlier one has too, with what to say of it."""
+def _duplicates(modules: Iterable[Any]) -> Iterator[tuple[Any, str]]:
+    """Yield each plugin that redefines an earlier plugin's fixture or runner, with a warning."""
     first: dict[str, Any] = {}
     for module in modules:
         for name, member in _functions(module):
@@ -197,7 +197,7 @@ def _twins(modules: Iterable[Any]) -> Iterator[tuple[Any, str]]:
                     )
 
 
-def _fault_in(name: str, function: Any) -> str | None:
+def _declaration_error(name: str, function: Any) -> str | None:
     is_hook, fixture = hasattr(function, f"{PROJECT}_impl"), getattr(function, FIXTURE_MARK, None)
     if (is_hook or fixture) and (inspect.iscoroutinefunction(function) or inspect.isasyncgenfunction(function)):
         return f"{name} is async, and bintest would never await it"
@@ -214,8 +214,8 @@ def _fault_in(name: str, function: Any) -> str | None:
     return None
 
 
-def _forget_neighbours(folder: str, imported: set[str]) -> None:
-    """A plugin may import the files beside it, and another suite's may have the same names."""
+def _unload_siblings(folder: str, imported: set[str]) -> None:
+    """Unload the modules that a plugin imported from beside it, since another suite's may have the same names."""
     for name in imported:
         file = getattr(sys.modules[name], "__file__", None) or ""
         top = os.path.join(folder, name.partition(".")[0])

@@ -28,7 +28,7 @@ class Spool:
         self._file: Any = None
 
     def add(self, block: bytes) -> Callable[[], bytes]:
-        """Gives what reads it back."""
+        """Store a block, and return a function that reads it back."""
         if self._held < _BYTES_IN_MEMORY:
             self._held += len(block)
             return lambda: block
@@ -68,8 +68,8 @@ class ResultRows:
         return [*self._rows, *(row for read in self._later for row in marshal.loads(read()))]
 
 
-class Encoding(abc.ABC):
-    """How rows lie in a block. Each has an entry, and two entries are equal only if the rows are just the same."""
+class RowEncoding(abc.ABC):
+    """The layout of rows in a block. Each has an entry, and two entries are equal only if their rows are identical."""
 
     @abc.abstractmethod
     def entries(self, block: bytes) -> list[bytes]: ...
@@ -78,8 +78,8 @@ class Encoding(abc.ABC):
     def row(self, entry: bytes) -> Row: ...
 
 
-class Marshalled(Encoding):
-    """For rows of Python's own values. It tells 1 from 1.0, and in this version it writes equal values alike."""
+class Marshalled(RowEncoding):
+    """The encoding for Python's own values. It tells 1 from 1.0, and in this version it writes equal values alike."""
 
     _VERSION = 2
 
@@ -95,7 +95,7 @@ class Marshalled(Encoding):
 
 
 class LazyRows(Sequence[Row]):
-    """Their number is known, and they are brought into memory only when one is asked for."""
+    """Rows whose number is known, and that are brought into memory only when one is asked for."""
 
     def __init__(self, count: int, read: Callable[[], Iterable[Row]]) -> None:
         self._count, self._read = count, read
@@ -125,7 +125,7 @@ class LazyRows(Sequence[Row]):
 class StoredRows(LazyRows):
     """All the rows of a table."""
 
-    def __init__(self, spool: Spool, encoding: Encoding) -> None:
+    def __init__(self, spool: Spool, encoding: RowEncoding) -> None:
         blocks: list[Callable[[], bytes]] = []
         super().__init__(0, lambda: (encoding.row(entry) for read in blocks for entry in encoding.entries(read())))
         self._spool, self._blocks, self.encoding = spool, blocks, encoding

@@ -4,17 +4,17 @@ import textwrap
 from collections.abc import Mapping
 from typing import Any
 
-from bintest.authoring.writing import same_tree, to_spec_text
+from bintest.authoring.writing import first_difference, to_spec_text
 from bintest.authoring.yaml_document import Document, Edit, edited
 from bintest.authoring.yaml_text import to_flow, to_yaml
 from bintest.errors import InputError, usage_error
 from bintest.spec.parse import parse_strictly
-from bintest.spec.source import Source
+from bintest.spec.source import SourceFile
 from bintest.text.json.tree import format_json, from_python
 
 
-def additions(source: Source, test: Any, settings: Mapping[str, Any]) -> list[Edit]:
-    """`settings` has more entries for the spec's lists and mappings. Proved by reading the edited text back."""
+def additions(source: SourceFile, test: Any, settings: Mapping[str, Any]) -> list[Edit]:
+    """Return the edits that add a test and more `settings` entries, after checking that they read back right."""
     tree, test, settings = parse_strictly(source), from_python(test), from_python(settings)
     wanted = {key: tree[key] for key in tree if key != "tests"}
     for key, more in settings.items():
@@ -31,7 +31,7 @@ def additions(source: Source, test: Any, settings: Mapping[str, Any]) -> list[Ed
     else:
         edits = _yaml_edits(Document(source.text), test, settings)
     try:
-        if same_tree(parse_strictly(Source(source.path, edited(source.text, edits))), wanted) is None:
+        if first_difference(parse_strictly(SourceFile(source.path, edited(source.text, edits))), wanted) is None:
             return edits
     except InputError:
         pass
@@ -55,24 +55,17 @@ def _yaml_edits(document: Document, test: Any, settings: Any) -> list[Edit]:
     if entry := {name: more for name, more in settings.items() if name not in present}:
         start, margin = key.start_mark.index, " " * key.start_mark.column
         block = textwrap.indent(to_yaml(entry), margin).lstrip() + margin
-        edits.append(
-            Edit(
-                start=start,
-                end=start,
-                text=f"{to_flow(entry)[1:-1]}, " if document.root.flow_style else block,
-            )
-        )
+        text = f"{to_flow(entry)[1:-1]}, " if document.root.flow_style else block
+        edits.append(Edit(start=start, end=start, text=text))
     return edits
 
 
 def _appended(document: Document, node: Any, more: Any) -> Edit:
-    """More items for a list, or more keys for a mapping."""
+    """Return the edit that adds items to a list, or keys to a mapping."""
     if node.flow_style:
         last = node.value[-1] if node.value else None
         at = document.end(last[1] if isinstance(last, tuple) else last) if last else document.end(node) - 1
         return Edit(start=at, end=at, text=", " * bool(last) + to_flow(more)[1:-1])
-    start = document.start(node)
-    margin = " " * (start - document.line_start(start))
     at = document.line_end(document.end(node))
-    text = "\n" * isinstance(more, list) + "\n" + textwrap.indent(to_yaml(more), margin)
+    text = "\n" * isinstance(more, list) + "\n" + textwrap.indent(to_yaml(more), document.margin(node))
     return Edit(start=at, end=at, text=text if at == len(document.text) else text.removesuffix("\n"))

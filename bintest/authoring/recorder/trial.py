@@ -4,7 +4,8 @@ import contextlib
 import os
 from collections.abc import Iterator, Mapping, Sequence
 
-from bintest.authoring.auditing.seen import Lookout, Seen, undefined_database
+from bintest.authoring.auditing.observed import EffectCollector, ObservedStep, undefined_database
+from bintest.checks.failures import Failed
 from bintest.database.driver import Driver
 from bintest.database.file_based.driver import FileDriver
 from bintest.database.file_based.kind import FileKind
@@ -12,11 +13,10 @@ from bintest.database.file_based.recognition import file_kinds, kind_of_file
 from bintest.database.original import Original
 from bintest.database.sql_text import has_order
 from bintest.disk import is_within
-from bintest.effects.queries import Answer
+from bintest.effects.queries import QueryResult
 from bintest.effects.written import opened
 from bintest.engine.actions.performing import set_up
-from bintest.engine.commands.running import run_to_end
-from bintest.engine.context.blame import Failed
+from bintest.engine.commands.running import run_command
 from bintest.engine.context.options import Options
 from bintest.engine.context.scope import Scope
 from bintest.engine.loader import Plan
@@ -32,16 +32,16 @@ _TIMEOUT = 600
 
 
 class Trial(Frozen):
-    # Its judge still knows this run's paths and secrets.
-    seen: Seen
+    # Its match context still knows this run's paths and secrets.
+    observed: ObservedStep
     # One for each --query, and the file that gave them if the default database did not.
-    answers: Sequence[Answer]
+    answers: Sequence[QueryResult]
     queried_file: str | None
     fence_warnings: Sequence[str]
 
 
 def run_trial(plan: Plan, queries: Sequence[str], stop: Stop, original: Original | None) -> Trial:
-    """The last test of the plan's one file is the recorded one."""
+    """Run the plan's one file up to its last test, which is the recorded one, and observe that."""
     (file,) = plan.files
     run = Run(plan, Options(originals=(original,) if original else ()), stop)
     file_run = run.file_run(file)
@@ -55,7 +55,7 @@ def run_trial(plan: Plan, queries: Sequence[str], stop: Stop, original: Original
         for test in file.in_order()[0][:-1]:
             file_run.result_of(test)
         if scope.databases and len(file.tests) > 1:
-            scope.databases.reset(is_last=True)
+            scope.databases.reset(scope.resources.action_deadline(), is_last=True)
         scope = scope.for_test(file.tests[-1])
         return _trial_of(scope, _observe(scope, file.tests[-1]), queries)
     except Failed as failure:
@@ -69,64 +69,65 @@ def run_trial(plan: Plan, queries: Sequence[str], stop: Stop, original: Original
         run.finish()
 
 
-def _observe(scope: Scope, test: PlannedTest) -> Seen:
+def _observe(scope: Scope, test: PlannedTest) -> ObservedStep:
     (step,) = test.test.steps
     assert step.run is not None
     if any(scope.secrets.masker.text(word) != word for word in step.run.words):
         raise RunError("the command holds one of the spec's secrets; pass it as a variable")
     set_up(scope, test.test.setup)
-    lookout = Lookout(scope, test, step, Digests())
-    observation = Observation(scope, test, step, {}, lookout.probes())
+    collector = EffectCollector(scope.resources, scope.files[0], test, step, Digests())
+    observation = Observation(scope, test, step, {}, collector.probes())
     observation.before_command()
-    finished = run_to_end(scope, step.run, scope.deadline(_TIMEOUT))
+    finished = run_command(scope, step.run, scope.resources.deadline(_TIMEOUT))
     if finished.outcome.cause:
         raise RunError(f"the command: {finished.outcome.cause}")
-    return lookout.seen(*observation.observe(finished))
+    return collector.collect(*observation.observe(finished))
 
 
-def _trial_of(scope: Scope, seen: Seen, queries: Sequence[str]) -> Trial:
-    default = scope.driver("default") if "default" in scope.settings.databases else None
-    written = seen.folders["work"].written if "work" in seen.folders else None
+def _trial_of(scope: Scope, observed: ObservedStep, queries: Sequence[str]) -> Trial:
+    default = scope.resources.driver("default") if "default" in scope.settings.databases else None
+    written = observed.folders["work"].written if "work" in observed.folders else None
     files = (written.databases or written.earlier_databases) if written else {}
     kinds = {path: file.kind for path, file in files.items()}
     if not default:
         kinds = kinds or _defined_files(scope)
     answers = [_answer(scope, query, default, kinds) for query in queries]
     queried = next(iter(kinds)) if answers and not default else None
-    if queried and queried in files and queried not in seen.databases:
-        seen = seen.replace(databases={**seen.databases, queried: undefined_database(queried, files[queried])})
-    return Trial(seen=seen, answers=answers, queried_file=queried, fence_warnings=scope.session.fence_warnings)
+    if queried and queried in files and queried not in observed.databases:
+        databases = {**observed.databases, queried: undefined_database(queried, files[queried])}
+        observed = observed.replace(databases=databases)
+    return Trial(observed=observed, answers=answers, queried_file=queried, fence_warnings=scope.session.fence_warnings)
 
 
 def _defined_files(scope: Scope) -> dict[str, FileKind]:
-    """The spec's databases that are files in the working folder."""
-    drivers = (scope.driver(name) for name in scope.settings.databases)
+    """Return the spec's databases that are files in the working folder."""
+    drivers = (scope.resources.driver(name) for name in scope.settings.databases)
     paths = (each.path for each in drivers if isinstance(each, FileDriver) and each.path)
     inside = (path for path in paths if is_within(path, scope.sandbox.work))
     return {os.path.relpath(path, scope.sandbox.work): kind for path in inside if (kind := kind_of_file(path))}
 
 
-def _answer(scope: Scope, query: str, default: Driver | None, files: Mapping[str, FileKind]) -> Answer:
-    """Whatever the query writes is undone."""
+def _answer(scope: Scope, query: str, default: Driver | None, files: Mapping[str, FileKind]) -> QueryResult:
+    """Run a --query, and undo whatever it writes."""
     with _queried(scope, default, files) as driver:
         try:
-            with driver.tentatively():
+            with driver.transaction():
                 table = driver.query(query, is_typed=True)
         except RunError as error:
             raise RunError(f"--query {query}: {error}") from None
     if not table.columns:
         raise RunError(f"--query {query}: this statement gives no rows")
-    return Answer(text=query, table=table, is_ordered=has_order(query, driver.dialect))
+    return QueryResult(text=query, table=table, is_ordered=has_order(query, driver.dialect))
 
 
 @contextlib.contextmanager
 def _queried(scope: Scope, default: Driver | None, files: Mapping[str, FileKind]) -> Iterator[Driver]:
     if default:
-        with default.use(scope.deadline(_TIMEOUT)):
+        with default.use(scope.resources.deadline(_TIMEOUT)):
             yield default
     elif len(files) == 1:
         ((path, kind),) = files.items()
-        with opened(scope.sandbox.path(path), kind, scope.deadline(_TIMEOUT)) as driver:
+        with opened(scope.sandbox.path(path), kind, scope.resources.deadline(_TIMEOUT)) as driver:
             yield driver
     else:
         titles = " or ".join(kind.title for kind in file_kinds())

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 
-from bintest.database.duckdb.catalog import needed_first
+from bintest.database.duckdb.catalog import topological_order
 from bintest.database.duckdb.dialect import DIALECT
 from bintest.database.duckdb.names import NAME, STRING, folded, unquoted
 from bintest.database.sql_text import Statement, rewrite, split_statements, without_comments
@@ -18,7 +18,7 @@ _BARE_FLOAT = r"(?<=[(,])-?(?:inf|nan)(?=[,)])"
 
 
 def loadable(dump: Iterable[Statement]) -> Iterator[Statement]:
-    """.dump lists a table before one that it refers to, and writes inf and nan as if they were columns."""
+    """Fix up a .dump, which lists a table before one that it refers to, and leaves inf and nan unquoted."""
     tables: dict[tuple[bytes, bytes], list[Statement]] = {}
     current: list[Statement] | None = None
     for statement in dump:
@@ -43,7 +43,7 @@ def _in_order(tables: dict[tuple[bytes, bytes], list[Statement]]) -> Iterator[St
         key: [(key[0], folded(unquoted(name))) for _, name in re.findall(f" REFERENCES {_TABLE}", statements[0].text)]
         for key, statements in tables.items()
     }
-    return (statement for key in needed_first(needs) for statement in tables[key])
+    return (statement for key in topological_order(needs) for statement in tables[key])
 
 
 def imported_folder(statement: str) -> str | None:
@@ -52,7 +52,7 @@ def imported_folder(statement: str) -> str | None:
 
 
 def imported_statements(folder: str) -> list[Statement]:
-    """As IMPORT DATABASE would run them. bintest runs them itself, so that they are checked as all others are."""
+    """Read the statements that IMPORT DATABASE would run, so that bintest can check them like all others."""
     statements = []
     for path in (f"{folder}/schema.sql", f"{folder}/load.sql"):
         if not os.path.isfile(path):

@@ -3,28 +3,37 @@
 import abc
 import os
 from collections.abc import Collection
-from typing import Self
+from typing import Any
 
 from bintest.database.driver import Driver
 from bintest.database.file_based.layout import Layout
 from bintest.disk import identity, is_within, shown_path
 from bintest.errors import RunError
+from bintest.frozen import Frozen
 from bintest.sandbox.processes.interrupts import Deadline
 from bintest.sandbox.trees import copy_entry
 
 
-class FileDriver(Driver):
-    """`path` is None for a database in memory. `spare` is a folder for its snapshots."""
+class FileCheckpoint(Frozen):
+    """A checkpoint of a database that is a file. If the database was missing, so is the copy at `path`."""
 
-    def __init__(self, path: str | None, layout: Layout, spare: str) -> None:
+    path: str
+    # What the spec's SQL had set on the connection, in the driver's own form.
+    session: Any = None
+
+
+class FileDriver(Driver):
+    """A driver for the file at `path`, or with None for a database in memory. Checkpoints go in `scratch`."""
+
+    def __init__(self, path: str | None, layout: Layout, scratch: str) -> None:
         super().__init__()
         self.path = path
-        self._layout, self._spare = layout, spare
-        # Where a relative path in a statement counts from, if it belongs to a sandbox.
+        self._layout, self._scratch = layout, scratch
+        # The base of relative paths in statements, if it belongs to a sandbox.
         self.folder = ""
-        # For a database that is bintest's own to overwrite: the folder that no link may lead out of.
+        # For a database that is bintest's own to overwrite: the folder that no link may point out of.
         self.stays_within: str | None = None
-        # The file of the user's that this stands for, and its state when it was copied.
+        # The file of the user's that this is a copy of, and its state when it was copied.
         self.original: tuple[str, object] | None = None
         # The paths of all originals, which the spec's SQL can attach only for reading.
         self.guarded: Collection[str] = ()
@@ -39,8 +48,8 @@ class FileDriver(Driver):
         path, before = self.original
         return None if self._layout.written_state(path) == before else path
 
-    def forget(self, mark: str) -> None:
-        self._layout.remove(mark)
+    def release(self, saved: FileCheckpoint) -> None:
+        self._layout.remove(saved.path)
 
     def close(self, keep_in: str | None) -> None:
         kept = keep_in and keep_in + self._layout.extension
@@ -53,19 +62,15 @@ class FileDriver(Driver):
         """Make an empty database at the path, unless something is there."""
 
     @abc.abstractmethod
-    def start_from(self, source: Self, deadline: Deadline) -> None:
-        """Take on all that another database holds."""
-
-    @abc.abstractmethod
     def export(self, path: str, deadline: Deadline) -> None:
         """Write a copy that is one file, and that gets no companions by being read."""
 
     @abc.abstractmethod
     def _close(self, saved_as: str | None) -> None:
-        """`saved_as` is where to leave a copy of a database in memory."""
+        """Disconnect, and leave a copy of a database in memory at `saved_as`."""
 
-    def _new_snapshot(self) -> str:
-        return f"{self._spare}/{os.urandom(6).hex()}{self._layout.extension}"
+    def _new_copy(self) -> str:
+        return f"{self._scratch}/{os.urandom(6).hex()}{self._layout.extension}"
 
     def _is_guarded(self, path: str | None) -> bool:
         found = identity(path) if path and self.guarded else None
@@ -79,10 +84,10 @@ class FileDriver(Driver):
 
     def _refuse_link(self) -> None:
         if self.path and self.stays_within and not is_within(os.path.realpath(self.path), self.stays_within):
-            raise RunError(f"a link leads from the isolated database {self.path} out of the sandbox; copy the file")
+            raise RunError(f"the isolated database {self.path} is linked to a place outside the sandbox; copy the file")
 
     def _give_back(self, path: str, kept: str | None) -> None:
-        """The name was only borrowed, in a workdir of the user's."""
+        """Remove a database whose path was only borrowed in the user's workdir, after copying it to `kept`."""
         for suffix in self._layout.suffixes:
             if kept and os.path.isfile(path + suffix):
                 copy_entry(path + suffix, kept + suffix, os.stat(path + suffix))

@@ -3,13 +3,13 @@
 import abc
 from collections.abc import Callable
 
-from bintest.database.driver import BASELINE, NotKept
+from bintest.database.context import DriverContext
+from bintest.database.driver import CopyNotSaved
 from bintest.database.mysql.address import Address
-from bintest.database.mysql.copies.copy import Copy, copy_if_any, take_copy
+from bintest.database.mysql.copies.copy import MysqlCopy, copy_if_any, take_copy
 from bintest.database.mysql.copies.restoring import restore
 from bintest.database.mysql.driver import Mysql
 from bintest.database.mysql.dumps import write_dump
-from bintest.database.site import Site
 from bintest.errors import RunError
 from bintest.sandbox.processes.interrupts import Deadline
 from bintest.text.decoding import to_bytes
@@ -18,77 +18,57 @@ CLOSING = Deadline(timeout=60)
 
 
 class MadeMysql(Mysql):
-    """`address` is as commands will reach it. `usual_socket` is for a client that is told to use localhost."""
+    """A database that commands reach at `address`. `usual_socket` is for a client that is told to use localhost."""
 
-    def __init__(self, address: Address, site: Site, admin: Address | None = None, usual_socket: str = "") -> None:
-        super().__init__(address, site.warn, admin)
-        site.masker.add(address.password)
-        self.values = _values_for(address, address.socket or usual_socket, site.sandbox.new_folder("client"))
-        # What it held at first. Once it is a template, what it held at last.
-        self.start: Copy | None = None
-        self._saved: list[Copy | None] = []
+    def __init__(
+        self, address: Address, ctx: DriverContext, admin: Address | None = None, usual_socket: str = ""
+    ) -> None:
+        super().__init__(address, ctx.warn, admin)
+        ctx.masker.add(address.password)
+        self.values = _values_for(address, address.socket or usual_socket, ctx.sandbox.new_folder("client"))
+        self._first: MysqlCopy | None = None
 
-    def begin(self, start: Copy | None, deadline: Deadline) -> None:
-        self.start = start
+    def create(self, first: MysqlCopy | None, deadline: Deadline) -> None:
+        self._first = first
         try:
-            restore(self._plain, deadline, self.name, start)
+            restore(self._plain, deadline, self.name, first)
         except BaseException:
             self.close(None)
             raise
 
-    def become_template(self, deadline: Deadline) -> None:
-        self.start = take_copy(self._plain, deadline, self.name)
+    def first_checkpoint(self, deadline: Deadline) -> MysqlCopy | None:
+        return self._first
 
-    def save_baseline(self, deadline: Deadline, is_as_made: bool) -> None:
-        if is_as_made:
-            self._snapshots[BASELINE] = self._remember(self.start)
-        else:
-            super().save_baseline(deadline, is_as_made)
+    def _checkpoint(self, deadline: Deadline) -> MysqlCopy | None:
+        return copy_if_any(self._plain, deadline, self.name)
 
-    def forget(self, mark: str) -> None:
-        self._saved[int(mark)] = None
+    def _restore(self, saved: MysqlCopy | None, deadline: Deadline) -> None:
+        self.disconnect()
+        restore(self._plain, deadline, self.name, saved)
 
     def close(self, keep_in: str | None) -> None:
         self.disconnect()
         try:
             if keep_in:
-                self._keep(f"{keep_in}.sql")
+                write_dump(take_copy(self._plain, CLOSING, self.name), f"{keep_in}.sql")
+        except RunError as error:
+            raise CopyNotSaved(str(error)) from None
         finally:
             try:
                 self._discard()
             finally:
                 self._plain.close()
 
-    def _keep(self, path: str) -> None:
-        try:
-            write_dump(take_copy(self._plain, CLOSING, self.name), path)
-        except RunError as error:
-            raise NotKept(str(error)) from None
-
     @abc.abstractmethod
     def _discard(self) -> None: ...
 
-    def _prepare_undoing(self) -> Callable[[], object]:
-        before = copy_if_any(self._plain, self.deadline, self.name)
-        return lambda: self._become(before, self._tidying)
-
-    def _save(self, deadline: Deadline) -> str:
-        return self._remember(copy_if_any(self._plain, deadline, self.name))
-
-    def _remember(self, copy: Copy | None) -> str:
-        self._saved.append(copy)
-        return str(len(self._saved) - 1)
-
-    def _put_back(self, saved: str, deadline: Deadline) -> None:
-        self._become(self._saved[int(saved)], deadline)
-
-    def _become(self, copy: Copy | None, deadline: Deadline) -> None:
-        self.disconnect()
-        restore(self._plain, deadline, self.name, copy)
+    def _prepare_undo(self) -> Callable[[], object]:
+        before = self.checkpoint(self.deadline)
+        return lambda: self.restore(before, self._cleanup_deadline)
 
 
 def _values_for(address: Address, socket: str, folder: str) -> dict[str, str]:
-    """A client lets the machine's option files win over its variables, and the one in MYSQL_HOME over those."""
+    """Return the named values, with a my.cnf in MYSQL_HOME, since the machine's option files override variables."""
     # To a client, localhost means the machine's usual socket, whatever the port.
     host = "localhost" if address.socket else "127.0.0.1" if address.host == "localhost" else address.host
     options = {"user": address.user, "host": host, "port": str(address.port), "socket": socket}

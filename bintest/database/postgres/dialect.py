@@ -23,14 +23,11 @@ _TYPES = {
     "json": "jsonb",
     "bytes": "bytea",
 }
-_GENERATED_TYPES = {"uuid7": "uuid", "now": "timestamptz", "sequence": "bigint"}
 
 
 class PostgresDialect(Dialect):
-    sqlglot_name = "postgres"
     quoted = rf"{Dialect.quoted}|(?<![\w$])(?:{_ESCAPE_STRING}|{_DOLLAR_STRING})"
     nests_comments = True
-    generated_types = _GENERATED_TYPES
 
     def statement_end(self, text: str, start: int) -> int:
         parentheses = blocks = 0
@@ -63,6 +60,6 @@ class PostgresDialect(Dialect):
             return [(READERS[kind](cell) or cell) if isinstance(cell, str) else cell for cell in cells]
         return list(map(as_json_text, cells)) if (kind, origin) == ("json", "tree") else cells
 
-    def judges_itself(self, text: str, kind: str) -> bool:
-        """Not a date that starts with its day or its month, whose order it would guess."""
+    def can_parse(self, text: str, kind: str) -> bool:
+        """Accept any date but one that starts with its day or its month, whose order the server would guess."""
         return kind in MOMENTS and bool(re.match(r"\d{4}-|\D", text))

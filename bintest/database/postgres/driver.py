@@ -7,17 +7,19 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from bintest.database.dialect import quote_name
-from bintest.database.driver import Driver, Params, Rejected
+from bintest.database.driver import Driver
+from bintest.database.interfaces.loader import RowBatches
+from bintest.database.interfaces.sql import Params, Rejected
 from bintest.database.literals import parameter
 from bintest.database.postgres import catalog, inserting
 from bintest.database.postgres.administration import id_of
 from bintest.database.postgres.connection import Connection, NotConnected, Result
 from bintest.database.postgres.dialect import PostgresDialect
 from bintest.database.postgres.idle_connections import note_statement
-from bintest.database.postgres.reading import Source, read_rows
+from bintest.database.postgres.reading import RowSource, read_rows
 from bintest.database.postgres.values import KINDS, parameter_text, parameter_type
 from bintest.database.sql_text import Statement, bind
-from bintest.errors import Missing, RunError
+from bintest.errors import NoSuchDatabase, RunError
 from bintest.rows.changes import TableState
 from bintest.rows.nested import ARRAY_OF, record_kind
 from bintest.rows.spool import Spool
@@ -125,8 +127,8 @@ class Postgres(Driver):
     def table_names(self) -> list[str]:
         return [name for (name,) in self._ask(catalog.TABLE_NAMES).rows]
 
-    def states(self, earlier: Mapping[str, TableState] | None = None) -> dict[str, TableState]:
-        """A command may change the database's settings, so names and times are spelled as they were `earlier`."""
+    def read_tables(self, earlier: Mapping[str, TableState] | None = None) -> dict[str, TableState]:
+        # A command may change the database's settings, so names and times are spelled as they were `earlier`.
         spelling = self._ask(_SPELLING).rows[0]
         if earlier is None or self._spelling in (None, spelling):
             self._spelling = spelling
@@ -135,9 +137,9 @@ class Postgres(Driver):
             return self._states(earlier)
 
     def schema(self) -> "Schema":
-        return self.state(has_rows=False, has_counts=False).schema
+        return self.read_state(has_rows=False, has_counts=False).schema
 
-    def state(self, has_rows: bool, has_counts: bool, earlier: "State | None" = None) -> "State":
+    def read_state(self, has_rows: bool, has_counts: bool, earlier: "State | None" = None) -> "State":
         from bintest.database.postgres.schema.reading import read_schema
         from bintest.rows.state import State
 
@@ -153,16 +155,14 @@ class Postgres(Driver):
         return State(schema=schema, tables=tables, counts=counts)
 
     def rows_of(self, query: str, deadline: Deadline) -> Sequence[Row]:
-        """For a query of bintest's own."""
+        """Connect, and run a query of bintest's own."""
         with self.use(deadline):
             return self._ask(query).rows
 
-    def insert(
-        self, table: str, columns: Sequence[str], kinds: Sequence[str], batches: Iterable[Sequence[Row]]
-    ) -> None:
+    def insert(self, table: str, columns: Sequence[str], kinds: Sequence[str], batches: RowBatches) -> None:
         inserting.insert(self._open, self.deadline, table, columns, kinds, batches)
 
-    def room_for_table(self, name: str) -> str:
+    def prepare_table(self, name: str) -> str:
         schema, _, table = name.partition(".")
         if "." not in name.strip("."):
             return self.quote_table(name)
@@ -176,7 +176,7 @@ class Postgres(Driver):
         return inserting.deferring(self._open, self.deadline, present)
 
     def disconnect(self) -> None:
-        with self._lock:
+        with self.lock:
             if self._connection:
                 self._connection.close()
                 self._connection = None
@@ -196,12 +196,12 @@ class Postgres(Driver):
             try:
                 self._connection = self._new_connection(deadline)
             except NotConnected as error:
-                raise Missing(str(error)) if self._is_missing(error, deadline) else error from None
-            self._connection.leave_when_in_the_way(self._lock)
+                raise NoSuchDatabase(str(error)) if self._is_missing(error, deadline) else error from None
+            self._connection.close_when_blocking(self.lock)
         self._connection.use_iso_dates(self.deadline)
 
     def _is_missing(self, refusal: NotConnected, deadline: Deadline) -> bool:
-        """libpq gives no code for a refused connection, and the server's words depend on its language."""
+        # libpq gives no code for a refused connection, and the server's words depend on its language.
         name = self._options.get("dbname")
         if not name or name not in str(refusal):
             return False
@@ -217,7 +217,7 @@ class Postgres(Driver):
         return Connection(self._options, deadline, self._is_provided)
 
     def _new_connection(self, deadline: Deadline) -> Connection:
-        """It prints values the same way on every server, unless the url asks for another."""
+        """Connect, and have values printed the same way on every server, unless the url asks for another."""
         connection = self._log_in(deadline)
         asked = self._options.get("options", "").lower()
         # On the provided server, only the spec can have chosen a zone.
@@ -231,7 +231,7 @@ class Postgres(Driver):
         return connection
 
     def _present_roles(self, written: str) -> str:
-        """A policy for roles that this server lacks stays in place, and applies to nobody."""
+        """Keep the roles that this server has. A policy with none of them stays in place, and applies to nobody."""
         roles = re.findall(r'(?:"[^"]*"|[^\s,"])+', written)
         present = [r for r in roles if r.upper() == "PUBLIC" or self._ask("SELECT to_regrole($1)", r).rows[0][0]]
         return ", ".join(present) or _NOBODY
@@ -256,8 +256,8 @@ class Postgres(Driver):
 
         text = bind(statement.text, self.dialect, placeholder) if params is not None else statement.text
         texts = list(map(parameter_text, values))
-        may_retry = bool(values) and (self._tentative_depth > 0 or not self._open.in_transaction)
-        if may_retry and self._tentative_depth:
+        may_retry = bool(values) and (self._transaction_depth > 0 or not self._open.in_transaction)
+        if may_retry and self._transaction_depth:
             self._ask("SAVEPOINT bintest_types")
         try:
             return self._as_table(self._open.run(text, self.deadline, texts, copy=[statement.data or ""]))
@@ -265,7 +265,7 @@ class Postgres(Driver):
             # These errors come from the parser, so the statement has not run.
             if not may_retry or error.code not in _TYPE_UNCLEAR:
                 raise
-        if self._tentative_depth:
+        if self._transaction_depth:
             self._ask("ROLLBACK TO bintest_types")
         return self._as_table(self._open.run(text, self.deadline, texts, list(map(parameter_type, values))))
 
@@ -295,7 +295,7 @@ class Postgres(Driver):
             content = Table(columns=(), rows=[], origin="server_text")
             if relation:
                 content = self._as_table(self._ask(f"SELECT * FROM {relation} LIMIT 0"))
-                source = Source(name=relation, plain=plain, pages=int(pages or 0), has_columns=bool(content.columns))
+                source = RowSource(name=relation, plain=plain, pages=int(pages or 0), has_columns=bool(content.columns))
                 known = earlier[name].content.rows if name in earlier else None
                 content = content.replace(rows=read_rows(self._open, self.deadline, source, spool, known))
             states[name] = TableState(
@@ -316,9 +316,3 @@ class Postgres(Driver):
         if role == "element":
             return ARRAY_OF + kinds[""]
         return record_kind(kinds) if role == "field" else kinds.get("", "text")
-
-    def _save(self, deadline: Deadline) -> str:
-        raise RunError("a snapshot needs a database that bintest made")
-
-    def _put_back(self, saved: str, deadline: Deadline) -> None:
-        raise RunError("a restore needs a database that bintest made")

@@ -5,14 +5,14 @@ import os
 import subprocess
 from collections.abc import Mapping
 
-from bintest.database.driver import NotKept
+from bintest.database.driver import CopyNotSaved
 from bintest.database.postgres.address import one_line, url_of
 from bintest.database.postgres.installations import find_clients
 from bintest.text.decoding import to_text
 
 
 def dump(options: Mapping[str, str], path: str, is_provided: bool = False, first: str | None = None) -> None:
-    """By the first pg_dump that can, since one that is older than the server refuses."""
+    """Dump with the first pg_dump that can, since one that is older than the server refuses."""
     words = ["--no-owner", "--no-acl", "-w", "-f", path, url_of({**options, "password": ""})]
     env = {name: value for name, value in os.environ.items() if not (is_provided and name.startswith("PG"))}
     if options.get("password"):
@@ -26,4 +26,4 @@ def dump(options: Mapping[str, str], path: str, is_provided: bool = False, first
         said = one_line(to_text(done.stderr))
         if "version mismatch" not in said:
             break
-    raise NotKept(f"pg_dump failed: {said}")
+    raise CopyNotSaved(f"pg_dump failed: {said}")

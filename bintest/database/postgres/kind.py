@@ -1,10 +1,10 @@
 """PostgreSQL, as the registry has it. What imports psycopg is imported only where it is needed."""
 
 import re
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from bintest.database.kind import ABSENT, Kind
+from bintest.database.kind import ABSENT, Initialise, Kind
 from bintest.database.original import Original
 from bintest.database.postgres.settings import RESERVED
 from bintest.database.seed import Seed, SeedRequest
@@ -12,14 +12,14 @@ from bintest.spec.model import Database
 from bintest.text.masking import mask_urls
 
 if TYPE_CHECKING:
-    from bintest.database.driver import Driver
+    from bintest.database.context import DriverContext
+    from bintest.database.driver import Driver, Template
     from bintest.database.option_files import OptionPlaces
-    from bintest.database.site import Site
     from bintest.sandbox.folders import Sandbox
 
-_DEAD_ENDS = {"DATABASE_URL": f"postgresql://bintest@127.0.0.1:1/{ABSENT}", "PGHOST": f"/{ABSENT}"}
+_DUMMY_VALUES = {"DATABASE_URL": f"postgresql://bintest@127.0.0.1:1/{ABSENT}", "PGHOST": f"/{ABSENT}"}
 # libpq lets these win over PGHOST, and even over a URL.
-_DETOURS = ("PGSERVICE", "PGHOSTADDR")
+_OVERRIDES = ("PGSERVICE", "PGHOSTADDR")
 _DEMANDS_ON_A_SERVER = ("PGSSL", "PGGSS", "PGREQUIRE", "PGCHANNELBINDING", "PGTARGETSESSIONATTRS")
 _URL = r"""postgres(?:ql)?(?:\+\w+)?://[^\s\0"']*"""
 _CLIENT = r"(?<![\w.-])(?:psql|pg_restore|pgbench|pgcli|dropdb|createdb)(?![\w.-])(?![\0 ]+(?:--version|--help|-V))"
@@ -37,9 +37,9 @@ class PostgresKind(Kind):
     values = ("DATABASE_URL", "PGHOST", "PGPORT", "PGUSER", "PGPASSWORD", "PGDATABASE")
     default_schema = "public"
     locator = "PGDATABASE"
-    dead_ends = _DEAD_ENDS
+    dummy_values = _DUMMY_VALUES
     variable_noun = "a libpq variable"
-    dead_locator = ABSENT
+    dummy_locator = ABSENT
     option_file_variables = ("HOME", "PSQLRC")
     takes_template = takes_extensions = provides_a_server = has_relay = True
     read_only_refusal = rb"read.only|startup parameter"
@@ -48,31 +48,31 @@ class PostgresKind(Kind):
     def refuses_setting(self, name: str) -> bool:
         return name in RESERVED
 
-    def connect(self, url: str, site: "Site") -> "Driver":
+    def connect(self, url: str, ctx: "DriverContext") -> "Driver":
         from bintest.database.postgres.driver import Postgres
 
         return Postgres(_options_of(url))
 
-    def make(self, definition: Database, url: str | None, start: "Driver | None", site: "Site") -> "Driver":
+    def make(self, definition: Database, url: str | None, start: "Template | None", ctx: "DriverContext") -> "Driver":
         if url is None:
             from bintest.database.postgres.provided.lease import lease_for
 
             # psycopg is imported while the server starts, so what needs it comes after.
-            (lease := lease_for(definition, site)).open(site)
+            (lease := lease_for(definition, ctx)).open(ctx)
             from bintest.database.postgres.provided.database import provide
 
-            return provide(lease, definition, start, site)
+            return provide(lease, definition, start, ctx)
+        from bintest.database.postgres.cloned.connecting import cluster_at
         from bintest.database.postgres.cloned.database import clone_on
-        from bintest.database.postgres.cloned.joined import joined_cluster
 
-        return clone_on(*joined_cluster(url, definition.template, site), definition, start, site)
+        return clone_on(*cluster_at(url, definition.template, ctx), definition, start, ctx)
 
-    def start_for(self, definition: Database, site: "Site", initialise: "Callable[[Hashable], Driver]") -> "Driver":
+    def start_for(self, definition: Database, ctx: "DriverContext", initialise: "Initialise") -> "Template":
         if definition.url is not None:
             return initialise(None)
         from bintest.database.postgres.provided.lease import lease_for
 
-        return lease_for(definition, site).start_of(definition, initialise)
+        return lease_for(definition, ctx).template_for(definition, initialise)
 
     def database_in(self, url: str) -> str | None:
         return _options_of(url).get("dbname")
@@ -84,11 +84,11 @@ class PostgresKind(Kind):
         return PostgresOriginal(options if template is None else {**options, "dbname": template})
 
     def misleading_variables(self, databases: Sequence[Database], names: Iterable[str]) -> list[str]:
-        hidden = _DETOURS if any(each.is_isolated for each in databases) else ()
+        hidden = _OVERRIDES if any(each.is_isolated for each in databases) else ()
         unmet = _DEMANDS_ON_A_SERVER if all(each.url is None for each in databases) else ()
         return [name for name in names if name in hidden or name.startswith(unmet)]
 
-    def past_option_files(self, database: Database, places: "OptionPlaces") -> Mapping[str, str]:
+    def option_file_overrides(self, database: Database, places: "OptionPlaces") -> Mapping[str, str]:
         from bintest.database.postgres.option_files import psqlrc_without_connections
 
         return psqlrc_without_connections(places)
@@ -106,15 +106,23 @@ class PostgresKind(Kind):
     def is_url(self, text: str) -> bool:
         return bool(re.match(_URL, text))
 
-    def own_spelling(self, text: str) -> str | None:
+    def to_url(self, text: str) -> str | None:
         if scheme := re.match(r"(?i)(?:postgres(?:ql)?|postgis|pgsql|psql|pg|ecto)(?:\+\w+)?://", text):
             return self.url_start + text[scheme.end() :]
         return text if re.match(r"(?:\w+ *= *\S+ +)*(?:dbname|service) *=[^;]*$", text) else None
 
     def seed(self, request: SeedRequest) -> Seed:
-        from bintest.database.postgres.seed import seed_by_dump
+        from bintest.database.postgres.dumps import dump
+        from bintest.database.postgres.original import PostgresOriginal
+        from bintest.database.server_based.seed import seed_from_dumps
 
-        return seed_by_dump(self.name, request)
+        return seed_from_dumps(
+            self.name,
+            request,
+            lambda path: dump(_options_of(request.url), path),
+            lambda: PostgresOriginal(_options_of(request.url), is_loose=True),
+            random_lines=(b"\\restrict ", b"\\unrestrict "),
+        )
 
     def server_in(self, command: str, is_defined: bool) -> str | None:
         url = re.search(_URL, command)

@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING
 
+from bintest.database.context import DriverContext
 from bintest.database.dialect import quote_name
-from bintest.database.driver import Rejected
+from bintest.database.interfaces.sql import Rejected
 from bintest.database.postgres.address import url_of
 from bintest.database.postgres.connection import Connection, Lost
 from bintest.database.postgres.driver import Postgres
 from bintest.database.postgres.dumps import dump
-from bintest.database.site import Site
 from bintest.errors import RunError
 from bintest.sandbox.processes.interrupts import Deadline
 
@@ -29,24 +29,26 @@ _VARIABLES = {
 
 
 class MadePostgres(Postgres):
-    """`options` are libpq's for the server, as commands will reach it."""
+    """A database on the server that commands reach by libpq's `options`."""
 
-    def __init__(self, name: str, options: Mapping[str, str], site: Site, is_provided: bool) -> None:
+    def __init__(self, name: str, options: Mapping[str, str], ctx: DriverContext, is_provided: bool) -> None:
         super().__init__({**options, "dbname": name}, is_provided)
-        site.masker.add(options["password"])
+        ctx.masker.add(options["password"])
         self.name = name
         self.values = _values_for(self._options)
         self._relay: PostgresRelay | None = None
         self._why_no_relay: str | None = None
+        # The one that is known to suit the server.
+        self._pg_dump: str | None = None
 
-    def lead_through_relay(self, site: Site) -> None:
-        """Where there can be none, only the steps that need it are errors."""
-        from bintest.database.postgres.relay.listener import Listener
+    def open_relay(self, ctx: DriverContext) -> None:
+        # Where there can be no relay, only the steps that need one are errors.
+        from bintest.database.postgres.relay.listener import PostgresListener
         from bintest.database.postgres.relay.watching import PostgresRelay, why_no_relay
 
         self._why_no_relay = why_no_relay(server := self._server_options())
         if self._why_no_relay is None:
-            self._relay = PostgresRelay(self, listener := Listener(server, self.name, site.has_network))
+            self._relay = PostgresRelay(self, listener := PostgresListener(server, self.name, ctx.has_network))
             address = {"host": listener.host, "hostaddr": "", "port": listener.port, "sslmode": "disable"}
             self.values = _values_for({**self._options, **address})
 
@@ -56,8 +58,8 @@ class MadePostgres(Postgres):
         return self._relay
 
     @abc.abstractmethod
-    def from_outside(self, deadline: Deadline) -> AbstractContextManager[Connection]:
-        """A connection to another database of its server."""
+    def admin_connection(self, deadline: Deadline) -> AbstractContextManager[Connection]:
+        """Lend a connection to another database of the same server."""
 
     def create_extensions(self, names: Sequence[str], deadline: Deadline) -> None:
         for name in names:
@@ -80,17 +82,13 @@ class MadePostgres(Postgres):
             if self._relay:
                 self._relay.listener.close()
             if keep_in:
-                dump(self._options, f"{keep_in}.sql", self._is_provided, self._dump_program())
+                dump(self._options, f"{keep_in}.sql", self._is_provided, self._pg_dump)
         finally:
             self._discard()
 
     def _server_options(self) -> Mapping[str, str]:
-        """All that libpq goes by, with the one host and port that answered."""
+        """Return all that libpq goes by, with the one host and port that answered."""
         return self._options
-
-    def _dump_program(self) -> str | None:
-        """The pg_dump that is known to suit the server."""
-        return None
 
     @abc.abstractmethod
     def _discard(self) -> None: ...

@@ -15,7 +15,7 @@ _CONNECTS = rb"\\(?:(?:c|connect|i|ir|include|include_relative)\b|!)"
 
 
 def psqlrc_without_connections(places: OptionPlaces) -> dict[str, str]:
-    """Give another PSQLRC, if the file that psql would read is the user's and may connect."""
+    """Return another PSQLRC, if the file that psql would read is the user's and may connect."""
     if "PSQLRC" in places.paths:
         is_misleading = "PSQLRC" in places.of_the_user and _may_connect(expand_home(places.paths["PSQLRC"]))
         return {"PSQLRC": os.devnull} if is_misleading else {}
@@ -29,7 +29,7 @@ def psqlrc_without_connections(places: OptionPlaces) -> dict[str, str]:
 
 
 def _may_connect(path: str | None) -> bool:
-    """psql prefers a file that has its version after this name, as in .psqlrc-17."""
+    # psql prefers a file that has its version after this name, as in .psqlrc-17.
     for each in (path, *glob.glob(f"{glob.escape(path)}-[0-9]*")) if path else ():
         with contextlib.suppress(OSError):
             if re.search(_CONNECTS, re.sub(rb"(?m)^\s*--.*", b"", read_bytes(each))):

@@ -7,7 +7,7 @@ from typing import Any
 from bintest.database.literals import as_tree, fields_of, json_text
 from bintest.errors import InputError
 from bintest.rows.nested import ARRAY_OF, NESTED, RECORD_OF, kinds_within
-from bintest.rows.spool import Encoding
+from bintest.rows.spool import RowEncoding
 from bintest.rows.table import Row, cell_text, columns_of, is_plain_text
 from bintest.rows.values import NUMBERS, READERS
 from bintest.text.decoding import to_text
@@ -37,9 +37,7 @@ _ESCAPED = {"b": "\b", "f": "\f", "n": "\n", "r": "\r", "t": "\t", "v": "\v"}
 _WITHOUT_DIGITS = str.maketrans("", "", "-0123456789")
 
 
-class CopyLines(Encoding):
-    """Rows as COPY writes them."""
-
+class CopyLines(RowEncoding):
     def __init__(self, has_columns: bool) -> None:
         self._has_columns = has_columns
 
@@ -60,20 +58,16 @@ def parameter_text(value: Any) -> str | None:
 
 
 def parameter_type(value: Any) -> int:
-    """For a place where the server cannot tell the type by itself."""
+    """Choose a type's id, for a place where the server cannot tell the type by itself."""
     if type(value) is not Bare or is_null(value):
         return 25
     if isinstance(value.value, bool):
         return 16
     if not value.is_number:
         return 25
-    return (
-        1700
-        if not isinstance(value.value, int) or abs(value.value) >= 2**63
-        else 20
-        if abs(value.value) >= 2**31
-        else 23
-    )
+    if not isinstance(value.value, int) or abs(value.value) >= 2**63:
+        return 1700
+    return 20 if abs(value.value) >= 2**31 else 23
 
 
 def copy_data(rows: Sequence[Row], kinds: Sequence[str]) -> str:
@@ -99,7 +93,7 @@ def _copy_column(cells: Sequence[Any], kind: str) -> Sequence[str]:
 
 
 def _are_input_texts(cells: Sequence[str | None], kind: str) -> bool:
-    """Whether `_input_text` would change nothing that matters, as with most columns of a CSV file."""
+    """Tell whether `_input_text` would change nothing that matters, as with most columns of a CSV file."""
     if kind == "json":
         return all(cell is None or cell.startswith(("{", "[")) for cell in cells)
     if kind in NUMBERS:

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Sequence
 
+from bintest.checks.failures import Failed, as_error, collecting_errors
 from bintest.checks.mismatch import Mismatch
 from bintest.engine.actions import files as file_actions
 from bintest.engine.commands.running import require_success, run_command
-from bintest.engine.context.blame import Failed, as_error, noting
 from bintest.engine.context.scope import Scope
-from bintest.errors import TROUBLE
+from bintest.errors import EXPECTED_ERRORS
 from bintest.sandbox.processes.interrupts import Deadline
 from bintest.spec.model import Action
 from bintest.spec.source import dotted
@@ -16,16 +16,16 @@ Perform = Callable[[Scope, Action, Deadline], None]
 
 
 def set_up(scope: Scope, actions: Sequence[Action]) -> None:
-    """Stops at the first that fails."""
+    """Perform actions in order, and stop at the first that fails."""
     for action in actions:
-        _perform(scope, action, scope.action_deadline())
+        _perform(scope, action, scope.resources.action_deadline())
 
 
 def tear_down(scope: Scope, actions: Sequence[Action]) -> list[Mismatch]:
     mismatches: list[Mismatch] = []
     for action in actions:
-        with noting(mismatches, action.where, label_of(action)):
-            _perform(scope, action, scope.action_deadline(is_teardown=True))
+        with collecting_errors(mismatches, action.where, label_of(action)):
+            _perform(scope, action, scope.resources.action_deadline(is_teardown=True))
     return mismatches
 
 
@@ -35,12 +35,25 @@ def label_of(action: Action) -> str:
 
 def run(scope: Scope, action: Action, deadline: Deadline) -> None:
     assert action.command is not None
-    words, outcome = run_command(scope, action.command, deadline)
-    facts = (("Note", scope.redirector.why_absent()),) if scope.redirector and scope.redirector.absent else ()
-    require_success(words, outcome, action.where, label_of(action), facts)
+    finished = run_command(scope, action.command, deadline)
+    redirector = scope.environment.redirector
+    facts = (("Note", redirector.why_absent()),) if redirector and redirector.absent else ()
+    require_success(finished.words, finished.outcome, action.where, label_of(action), facts)
+
+
+def service(scope: Scope, action: Action, deadline: Deadline) -> None:
+    running, do = scope.services[action.fields["name"]], action.fields.get("do")
+    with running.lock:
+        if do in ("stop", "restart"):
+            running.stop()
+        if do in ("start", "restart"):
+            running.start(deadline)
+        if do is None:
+            running.send(action.fields["signal"])
 
 
 _BASIC_ACTIONS: dict[str, Perform] = {
+    "service": service,
     "run": run,
     "write_file": file_actions.write_file,
     "create_dir": file_actions.create_dir,
@@ -52,13 +65,9 @@ _BASIC_ACTIONS: dict[str, Perform] = {
 
 
 def handler_of(kind: str) -> Perform:
-    """The registry of actions. Only a run that has services or databases pays for importing them."""
+    """Look up the function for a kind of action. Only a run that has databases pays for importing theirs."""
     if kind in _BASIC_ACTIONS:
         return _BASIC_ACTIONS[kind]
-    if kind == "service":
-        from bintest.resources.services import service
-
-        return service
     from bintest.engine.actions.sql import SQL_ACTIONS
 
     return SQL_ACTIONS[kind]
@@ -69,6 +78,6 @@ def _perform(scope: Scope, action: Action, deadline: Deadline) -> None:
         deadline.check()
         scope.debug(label_of(action))
         handler_of(action.kind)(scope, action, deadline)
-    except TROUBLE as error:
-        facts = scope.database_facts(action.database) if action.database else ()
+    except EXPECTED_ERRORS as error:
+        facts = scope.resources.database_facts(action.database) if action.database else ()
         raise Failed(as_error(error, action.where, label_of(action)).replace(facts=facts)) from None

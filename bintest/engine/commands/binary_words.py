@@ -11,7 +11,8 @@ from collections.abc import Callable, Sequence
 from bintest.disk import read_bytes
 from bintest.engine.context.scope import Scope
 from bintest.errors import RunError
-from bintest.load.binaries import located, program_of
+from bintest.load.binaries import program_of, with_absolute_paths
+from bintest.resources.view import Resources
 from bintest.spec.model import Binary, Command, Test
 from bintest.text.decoding import to_bytes
 from bintest.text.words import script_index
@@ -19,19 +20,19 @@ from bintest.text.words import script_index
 Expand = Callable[[str], str]
 
 
-def launcher_of(scope: Scope) -> str:
-    return f"{scope.sandbox.root}/binary/run"
+def launcher_of(resources: Resources) -> str:
+    return f"{resources.sandbox.root}/binary/run"
 
 
 def own_words(binary: Binary, expand: Expand) -> list[str]:
     written = (program_of(binary), *binary.arguments)
     script = script_index(written)
     words = [word if index in (0, script) else expand(word) for index, word in enumerate(written)]
-    return located(words, binary.where.source.folder)
+    return with_absolute_paths(words, binary.where.source.folder)
 
 
 def spliced(written: Sequence[str], binary: Binary, launcher: str, expand: Expand) -> list[str]:
-    """A command's words. Those after a shell's script are its $0, $1 and so on, and keep their places."""
+    """Expand a command's words, splicing in the binary's. Those after a shell's script are $0, $1 and so on."""
     first = expand(written[0])
     words = own_words(binary, expand) if first == launcher else [first]
     script = script_index([*words, *written[1:]])
@@ -43,20 +44,21 @@ def spliced(written: Sequence[str], binary: Binary, launcher: str, expand: Expan
 
 
 def with_launcher(scope: Scope, binary: Binary, command: Command) -> tuple[Command, str]:
-    """The command, and a launcher whose words have the values that this command has."""
-    launcher = launcher_of(scope)
+    """Write a launcher with this command's values, and return the command to run and the launcher's path."""
+    resources = scope.resources
+    launcher = launcher_of(resources)
     if isinstance(scope.layer, Test) and scope.layer.parallel and "${" in "".join(binary.arguments):
         # The tests beside this one may have other values.
         shared, launcher = launcher, f"{scope.sandbox.new_folder('binary')}/run"
         if scope.environment.variables(command.env).value_of("BINARY") == shared:
             command = command.replace(env={**command.env, "BINARY": launcher.replace("${", "$${")})
-    write_launcher(scope, binary, launcher, scope.environment.variables(command.env).expand)
+    write_launcher(resources, binary, launcher, scope.environment.variables(command.env).expand)
     return command, launcher
 
 
-def write_launcher(scope: Scope, binary: Binary, path: str, expand: Expand) -> None:
+def write_launcher(resources: Resources, binary: Binary, path: str, expand: Expand) -> None:
     try:
-        words = scope.redirected_words(own_words(binary, expand), scope.sandbox.work, binary.where)
+        words = resources.redirected_words(own_words(binary, expand), resources.sandbox.work, binary.where)
         line = f'exec {shlex.join(words)} "$@"'
     except RunError as error:
         # A value may be defined only later, and until then only a command that runs the binary is at fault.

@@ -1,4 +1,4 @@
-"""Whether a test is skipped: `skip`, and the conditions, which are judged on the host."""
+"""Whether a test is skipped: `skip`, and the conditions, which are evaluated on the host."""
 
 import os
 import re
@@ -6,12 +6,13 @@ import sys
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 
-from bintest.engine.context.blame import blame
-from bintest.engine.context.scope import ACTION_TIMEOUT, Scope
+from bintest.checks.failures import errors_at
+from bintest.engine.context.scope import Scope
 from bintest.engine.context.session import Session
 from bintest.errors import RunError
 from bintest.plan.select import reason_matches
 from bintest.plan.settings import Settings
+from bintest.resources.view import ACTION_TIMEOUT
 from bintest.sandbox.processes.interrupts import Deadline
 from bintest.sandbox.processes.pipes import run_piped
 from bintest.sandbox.processes.process import Launch
@@ -28,14 +29,14 @@ OpenScope = Callable[[], AbstractContextManager[Scope]]
 
 
 def skip_reason(session: Session, settings: Settings, open_scope: OpenScope) -> str | None:
-    """--run-skipped overrides `skip` alone: a test whose conditions are not met could not work."""
+    """Return why a test is skipped. --run-skipped overrides only `skip`: with unmet conditions it could not work."""
     options = session.options
     if settings.skip and not (
         options.run_skipped or any(reason_matches(settings.skip, each) for each in options.run_skipped_reasons)
     ):
         return settings.skip
     for condition in settings.conditions:
-        with blame(condition.where, "skip_if" if condition.skips_when else "require"):
+        with errors_at(condition.where, "skip_if" if condition.skips_when else "require"):
             if _holds(session, condition, settings, open_scope) == condition.skips_when:
                 return _WORDING[condition.kind][not condition.skips_when].format(condition.value)
     return None

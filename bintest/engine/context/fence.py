@@ -8,9 +8,11 @@ import threading
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Literal
 
+from bintest.checks.failures import Failed
 from bintest.checks.mismatch import Facts, Mismatch
-from bintest.engine.context.blame import Failed
-from bintest.errors import describe, describe_fault
+from bintest.effects.watcher import Finished, Invocation, Run, Watcher
+from bintest.errors import describe, describe_internal_error
+from bintest.resources.view import Resources
 from bintest.sandbox.processes.pipes import Outcome
 from bintest.sandbox.processes.process import Launch, Spawn
 from bintest.spec.source import Where
@@ -22,7 +24,7 @@ if TYPE_CHECKING:
 
     from bintest.engine.context.originals import Originals
     from bintest.engine.context.scope import Scope
-    from bintest.sandbox.fence.guarded import Guarded, GuardedFile
+    from bintest.sandbox.fence.guarded import GuardedFile, GuardedOriginal
 
 # When a command runs, which matters in a suite: up to the end of the setup, as a service, or otherwise after the setup.
 Stage = Literal["setup", "service", "later"]
@@ -54,14 +56,17 @@ class Fence:
             return launch
         return launch.replace(starter=FencedCommand(self, scope, originals, words, where, is_awaited, may_read))
 
-    def originals_of(self, scope: "Scope", is_service: bool = False) -> "Sequence[Guarded]":
+    def watcher(self, scope: "Scope") -> Watcher[None]:
+        return _FenceWatcher(fence=self, scope=scope)
+
+    def originals_of(self, scope: "Scope", is_service: bool = False) -> "Sequence[GuardedOriginal]":
         from bintest.engine.context.originals import Originals
 
         self._originals = self._originals or Originals()
         return self._originals.of(scope, "service" if is_service else self.stage)
 
     def files_of(self, scope: "Scope") -> "list[GuardedFile]":
-        """The originals that are files, for what bintest does itself on a spec's behalf."""
+        """List the originals that are files, to guard them against bintest's own actions."""
         if not (originals := self.originals_of(scope)):
             return []
         from bintest.sandbox.fence.guarded import GuardedFile
@@ -83,7 +88,7 @@ class Fence:
         return self._take([command for command, _ in self.violations.copy() if not command.is_awaited])
 
     def _take(self, commands: "Sequence[FencedCommand]") -> list[Mismatch]:
-        """Remove and give the violations of these commands. Each has at most one at a time."""
+        """Remove and return the violations of these commands. Each has at most one at a time."""
         taken = []
         for entry in (entry for entry in self.violations.copy() if entry[0] in commands):
             # Another thread may have taken it.
@@ -93,31 +98,42 @@ class Fence:
         return taken
 
 
+class _FenceWatcher(Watcher[None]):
+    fence: Fence
+    scope: "Scope"
+
+    def watch(self, resources: Resources, invocation: Invocation, run: Run) -> Finished:
+        launch = self.fence.around(self.scope, invocation.launch, invocation.words, invocation.where)
+        finished = run(invocation.replace(launch=launch))
+        self.fence.check(launch, finished.outcome)
+        return finished
+
+
 class FencedCommand:
-    """Starts one command, and hears what the fence sees of it and its descendants."""
+    """Starts one command behind the fence, and receives the fence's events for it and its descendants."""
 
     def __init__(
         self,
         fence: Fence,
         scope: "Scope",
-        originals: "Sequence[Guarded]",
+        originals: "Sequence[GuardedOriginal]",
         words: Sequence[str],
         where: Where,
         is_awaited: bool,
         may_read: bool,
     ) -> None:
-        from bintest.sandbox.fence.enforcing import Enforcer
+        from bintest.sandbox.fence.enforcing import FenceHandler
 
         self.is_awaited = is_awaited
         self._fence, self._scope, self._words, self._where, self._may_read = fence, scope, words, where, may_read
-        self._enforcer = Enforcer(originals, self)
+        self._fence_handler = FenceHandler(originals, self)
         self._warnings: set[str] = set()
         self._lock = threading.Lock()
 
     def start(self, spawn: Spawn) -> "subprocess.Popen[bytes]":
-        return self._enforcer.start(spawn)
+        return self._fence_handler.start(spawn)
 
-    def refused(self, original: "Guarded", action: str, statement: str = "") -> None:
+    def refused(self, original: "GuardedOriginal", action: str, statement: str = "") -> None:
         who = "the command" if self.is_awaited else "a background process of this command"
         # It is masked first, so that no part of a secret is left at the cut.
         shown = cut(" ".join(self._scope.secrets.masked(statement).split()), _LONGEST_STATEMENT)
@@ -128,10 +144,10 @@ class FencedCommand:
 
     def failed(self, fault: Exception) -> None:
         self._scope.session.has_fault |= not isinstance(fault, OSError)
-        cause = describe(fault) if isinstance(fault, OSError) else describe_fault(fault)
-        self._report(f"the fence could not judge what the command did, and stopped that: {cause}", (("Note", OFF),))
+        cause = describe(fault) if isinstance(fault, OSError) else describe_internal_error(fault)
+        self._report(f"the fence could not check what the command did, and blocked it: {cause}", (("Note", OFF),))
 
-    def read(self, original: "Guarded") -> None:
+    def read(self, original: "GuardedOriginal") -> None:
         if not (self._may_read or original.is_meant_to_be_read):
             self._warn(
                 self._where,
@@ -139,7 +155,7 @@ class FencedCommand:
                 "or if the original is meant, add an entry with its url and no 'isolation' to 'databases'",
             )
 
-    def unguarded(self, original: "Guarded", reason: str) -> None:
+    def unguarded(self, original: "GuardedOriginal", reason: str) -> None:
         """Warn once in the run, however many files have this original."""
         message = (
             f"{original.title} is not guarded against a command that finds it by itself: {reason}; {OFF} accepts that"
@@ -150,7 +166,7 @@ class FencedCommand:
         self._scope.fence_notes[how] = None
 
     def note_ending(self, launch: Launch, outcome: Outcome) -> None:
-        if self._enforcer.stops_setuid and (
+        if self._fence_handler.stops_setuid and (
             any(_is_setuid(os.path.join(launch.cwd, word)) for word in (launch.program, *launch.words[:8]))
             or re.search(_MISSED_PRIVILEGES, outcome.stderr[-4096:] + outcome.stdout[-4096:])
         ):
@@ -163,7 +179,7 @@ class FencedCommand:
             # A program may try again and again.
             if not any(command is self for command, _ in self._fence.violations.copy()):
                 self._scope.debug(f"the fence stopped {join_words(words)}")
-                self._fence.violations.append((self, mismatch))
+                self._fence.violations.append((self, mismatch.replace(is_final=True)))
 
     def _warn(self, where: Where, message: str) -> None:
         if message not in self._warnings:

@@ -1,4 +1,4 @@
-"""Filling a Judge with what is in force in a scope, and passing on what it remarked."""
+"""Building a MatchContext from what is in force in a scope, and reporting what its checks logged."""
 
 import contextlib
 import time
@@ -7,10 +7,11 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from bintest.checks.context import CheckLog, Expected, MatchContext
 from bintest.checks.matchers import check_matcher
 from bintest.effects.expected import ExpectedData
-from bintest.effects.probe import Look
+from bintest.effects.probe import ProbeContext
 from bintest.engine.context.scope import Scope
 from bintest.errors import RunError
-from bintest.spec.expectations import Matcher, Outside
+from bintest.resources.view import Resources
+from bintest.spec.expectations import ExternalSource, Matcher
 from bintest.spec.model import Command
 from bintest.text.decoding import Data
 from bintest.text.variables import names_used
@@ -20,19 +21,20 @@ Commands = Callable[[], Sequence[Command]]
 
 
 def context_for(
-    scope: Scope, matchers: Iterable[Matcher], commands: Commands, expected: Mapping[Outside, Expected]
+    scope: Scope, matchers: Iterable[Matcher], commands: Commands, expected: Mapping[ExternalSource, Expected]
 ) -> MatchContext:
-    settings, timeout = scope.settings, scope.timeout()
+    resources = scope.resources
+    settings, timeout = resources.settings, resources.timeout()
     scope.secrets.add_redacted(settings.redact, timeout)
     negated = [name for each in matchers for clause in each.clauses if clause.is_negative for name in clause.names()]
     variables, unresolved = {}, {}
     for name in {*settings.secrets, *negated}:
         try:
-            variables[name] = _seen_by(commands(), name, scope)
+            variables[name] = _seen_by(commands(), name, resources)
         except RunError as error:
             unresolved[name] = error
     return MatchContext(
-        values=scope.values,
+        values=resources.values,
         timeout=timeout,
         redactions=settings.redact,
         portability=scope.environment.portability,
@@ -49,13 +51,12 @@ def context_for(
 
 
 def context_outside_a_test(scope: Scope, matchers: Sequence[Matcher], commands: Commands) -> MatchContext:
-    """For matchers that are no assertion of a step. Their expected data is read at once."""
-    expected: dict[Outside, Expected] = {}
+    """Build the context for matchers that belong to no step. Their expected data is read at once."""
+    expected: dict[ExternalSource, Expected] = {}
     for matcher in matchers:
-        if matcher.rows and (rows := matcher.rows.expected).inline is None:
-            expected[rows] = ExpectedData(source=rows).after(Look(scope=scope))
-        for file in matcher.schema_files:
-            expected[file] = ExpectedData(source=file).after(Look(scope=scope))
+        rows = [matcher.rows.expected] if matcher.rows and matcher.rows.expected.inline is None else []
+        for source in rows + matcher.schema_files:
+            expected[source] = ExpectedData(source=source).after(ProbeContext(resources=scope.resources))
     return context_for(scope, matchers, commands, expected)
 
 
@@ -64,11 +65,11 @@ def holds_outside_a_test(scope: Scope, matcher: Matcher, actual: Data) -> bool:
         raise RunError("only a test can have a snapshot")
     context = context_outside_a_test(scope, [matcher], tuple)
     mismatches = check_matcher(matcher, matcher.where.key, actual, context)
-    pass_on(context.log, scope)
+    report_log(context.log, scope)
     return not mismatches
 
 
-def pass_on(log: CheckLog, scope: Scope) -> None:
+def report_log(log: CheckLog, scope: Scope) -> None:
     for where, message in log.warnings:
         scope.warn(where, message)
     if updater := scope.session.options.updater:
@@ -76,16 +77,14 @@ def pass_on(log: CheckLog, scope: Scope) -> None:
             updater.note_snapshot(path, content)
 
 
-def _seen_by(commands: Sequence[Command], name: str, scope: Scope) -> str:
-    """The value that a variable has for the first of the commands that gets it or names it."""
+def _seen_by(commands: Sequence[Command], name: str, resources: Resources) -> str:
+    """Return the value that a variable has for the first of the commands that gets it or names it."""
+    settings, environment = resources.settings, resources.environment
     for command in commands:
-        texts = (*command.words, *command.env.values(), *(v for env in scope.settings.env for v in env.values()))
-        variables = scope.environment.variables(command.env)
+        texts = (*command.words, *command.env.values(), *(v for env in settings.env for v in env.values()))
+        variables = environment.variables(command.env)
         if name in variables or any(name in names_used(text) for text in texts):
             with contextlib.suppress(RunError):
                 return variables.value_of(name)
-    return (
-        scope.environment.variables().value_of(name)
-        if name in scope.environment.variables() or name in scope.settings.secrets
-        else ""
-    )
+    variables = environment.variables()
+    return variables.value_of(name) if name in variables or name in settings.secrets else ""

@@ -21,41 +21,41 @@ _ASCII = bytes(range(128))
 _PHRASES = {status.value: status.phrase for status in http.HTTPStatus}
 
 
-class Answer(Frozen):
+class Response(Frozen):
     status: int
     headers: Pairs = ()
     body: bytes = b""
     delay: float = 0
 
 
-def plain_answer(status: int, text: str) -> Answer:
-    return Answer(status=status, headers=(("Content-Type", "text/plain; charset=utf-8"),), body=to_bytes(f"{text}\n"))
+def plain_response(status: int, text: str) -> Response:
+    return Response(status=status, headers=(("Content-Type", "text/plain; charset=utf-8"),), body=to_bytes(f"{text}\n"))
 
 
 class Exchange:
     """A request from the moment that its head has arrived, and the answer that it is to get."""
 
-    def __init__(self, head: Request, answer: Answer) -> None:
+    def __init__(self, head: Request, answer: Response) -> None:
         self.head = head.replace(status=answer.status)
-        self.answer: Answer | None = answer
+        self.answer: Response | None = answer
         self.body = bytearray()
         self.is_whole = False
 
 
-class Handler(Protocol):
-    """Whoever decides the answers, and keeps the requests."""
+class RequestHandler(Protocol):
+    """Decides the answers, and keeps the requests."""
 
     def receive(self, head: Request) -> Exchange: ...
 
     def keep(self, exchange: Exchange, data: Data) -> bool:
-        """More of its body. False if there is no room for it."""
+        """Store more of a request's body. Return False if there is no room for it."""
 
     def refuse(self, cause: str, start: bytes) -> None:
-        """For what is not valid HTTP."""
+        """Record a request that is not valid HTTP."""
 
 
-class Connection:
-    def __init__(self, client: socket.socket, handler: Handler) -> None:
+class HttpConnection:
+    def __init__(self, client: socket.socket, handler: RequestHandler) -> None:
         client.setblocking(False)
         with contextlib.suppress(OSError):
             client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -67,17 +67,17 @@ class Connection:
         self._exchange: Exchange | None = None
         self._unsent: deque[memoryview] = deque()
         self._is_last = False
-        # Of the request that is being read: its first line so far, and whether that has ended.
+        # The first line so far of the request that is being read, and whether that line has ended.
         self._first_line = b""
         self._has_first_line = False
 
     @property
     def events(self) -> int:
-        """What it waits for, unless it is `due` later."""
+        """The poll events that the connection waits for, unless an answer is `due` later."""
         return select.POLLOUT if self._unsent else select.POLLIN
 
     def advance(self) -> None:
-        """For when its socket is ready, or it is due."""
+        """Do all that needs no waiting. Call it when the socket is ready or an answer is due."""
         try:
             if self.due is None and not self._unsent:
                 self._read()
@@ -101,7 +101,7 @@ class Connection:
         self._http.receive_data(data)
 
     def _send(self) -> bool:
-        """Whether nothing is left to send, now or later."""
+        """Send what is due, and return whether nothing is left to send, now or later."""
         if self.due is not None:
             if time.monotonic() < self.due:
                 return False
@@ -116,7 +116,7 @@ class Connection:
         return True
 
     def _take_event(self) -> bool:
-        """Whether there was one."""
+        """Handle h11's next event, and return whether there was one."""
         try:
             event = self._http.next_event()
         except h11.RemoteProtocolError as error:
@@ -129,7 +129,7 @@ class Connection:
                 self._write(h11.InformationalResponse(status_code=100, headers=[], reason="Continue"))
         elif isinstance(event, h11.Data) and self._exchange:
             if not self._handler.keep(self._exchange, event.data):
-                self._end_with(plain_answer(413, "bintest: the requests passed the limit on output"))
+                self._end_with(plain_response(413, "bintest: the requests passed the limit on output"))
         elif isinstance(event, h11.EndOfMessage) and self._exchange and self._exchange.answer:
             self._exchange.is_whole = True
             self.due = time.monotonic() + self._exchange.answer.delay
@@ -147,12 +147,12 @@ class Connection:
             # What h11 adds after a colon is a Python spelling of the line, in which no secret could be masked.
             cause = str(error).partition(": ")[0]
             self._handler.refuse(cause, self._first_line.rstrip(b"\r"))
-            self._end_with(plain_answer(error.error_status_hint, f"bintest: this is not valid HTTP: {cause}"))
+            self._end_with(plain_response(error.error_status_hint, f"bintest: this is not valid HTTP: {cause}"))
 
-    def _end_with(self, answer: Answer) -> None:
+    def _end_with(self, answer: Response) -> None:
         self._queue(answer.replace(headers=(*answer.headers, ("Connection", "close"))))
 
-    def _queue(self, answer: Answer) -> None:
+    def _queue(self, answer: Response) -> None:
         method = self._exchange.head.method if self._exchange else ""
         headers, body = list(answer.headers), answer.body
         given = {name.lower(): value for name, value in headers}
@@ -187,7 +187,7 @@ def _pairs(headers: Iterable[tuple[bytes, bytes]]) -> Pairs:
 
 
 def check_headers(headers: Pairs) -> str | None:
-    """Why an answer cannot have them."""
+    """Return why an answer cannot have these headers, or None."""
     try:
         h11.Response(status_code=200, headers=[(name.encode(), to_bytes(value)) for name, value in headers])
     except h11.LocalProtocolError as error:

@@ -4,7 +4,6 @@ import functools
 import glob
 import os
 import re
-from collections.abc import Iterator
 
 from bintest.database.server_based.programs import output_of
 from bintest.disk import find_program, shown_path
@@ -25,7 +24,7 @@ _INSTALL = (
 
 
 class Installation:
-    """`server` is the program's real path. It is asked only when a spec needs the answer."""
+    """The server program at a real path. It is run only when a spec needs its version."""
 
     def __init__(self, server: str) -> None:
         self.server = server
@@ -37,12 +36,12 @@ class Installation:
 
     @property
     def major(self) -> int:
-        """0 if it does not run here."""
+        """The major version, or 0 if it does not run here."""
         found = re.search(r"\bVer (\d+)", self._version)
         return int(found[1]) if found else 0
 
     def program(self, *names: str) -> str | None:
-        """The first of these that came with it."""
+        """Find the first of these programs that came with the server."""
         folders = ":".join((os.path.dirname(self.server), f"{self.base}/bin", f"{self.base}/scripts"))
         return next(filter(None, (find_program(name, folders) for name in names)), None)
 
@@ -52,8 +51,16 @@ class Installation:
 
 
 def find_installations() -> list[Installation]:
-    """In the order of preference."""
-    return [Installation(server) for server in dict.fromkeys(map(os.path.realpath, _servers()))]
+    """List the installations in the order of preference."""
+    if given := os.environ.get("BINTEST_MYSQL_BIN"):
+        folders = [folder for folder in given.split(":") if folder]
+    else:
+        usual = (folder for pattern in _USUAL for folder in sorted(glob.glob(pattern)))
+        folders = [*os.environ.get("PATH", os.defpath).split(":"), *usual]
+    found = [path for folder in folders for name in _SERVERS if (path := find_program(name, folder))]
+    if given and not found:
+        raise Unavailable(f"BINTEST_MYSQL_BIN is {given}, which has neither mariadbd nor mysqld")
+    return [Installation(server) for server in dict.fromkeys(map(os.path.realpath, found))]
 
 
 def choose(installations: list[Installation], version: int | None) -> Installation:
@@ -64,15 +71,3 @@ def choose(installations: list[Installation], version: int | None) -> Installati
             return installation
     found = listed(f"{each.major} ({shown_path(each.server)})" for each in installations)
     raise Unavailable(f"no MySQL or MariaDB {version} was found, only {found}; install it, or set BINTEST_MYSQL_BIN")
-
-
-def _servers() -> Iterator[str]:
-    if given := os.environ.get("BINTEST_MYSQL_BIN"):
-        folders = [folder for folder in given.split(":") if folder]
-    else:
-        usual = (folder for pattern in _USUAL for folder in sorted(glob.glob(pattern)))
-        folders = [*os.environ.get("PATH", os.defpath).split(":"), *usual]
-    found = [path for folder in folders for name in _SERVERS if (path := find_program(name, folder))]
-    if given and not found:
-        raise Unavailable(f"BINTEST_MYSQL_BIN is {given}, which has neither mariadbd nor mysqld")
-    return iter(found)

@@ -1,16 +1,17 @@
-"""A database that bintest made on a server of the user's. Its snapshots are clones."""
+"""A database that bintest made on a server of the user's. Its checkpoints are clones."""
 
 from collections.abc import Mapping
 from concurrent.futures import Future
 from contextlib import AbstractContextManager
 
-from bintest.database.driver import BASELINE, Driver, Params
+from bintest.database.context import DriverContext
+from bintest.database.driver import Template
+from bintest.database.interfaces.sql import Params
 from bintest.database.postgres.address import effective_options
 from bintest.database.postgres.cloned.cluster import Cluster
 from bintest.database.postgres.connection import Connection
 from bintest.database.postgres.fence.statements import altered_by, may_name_a_database
 from bintest.database.postgres.made import MadePostgres
-from bintest.database.site import Site
 from bintest.database.sql_text import Statement, without_comments
 from bintest.errors import RunError
 from bintest.rows.table import Table
@@ -18,36 +19,42 @@ from bintest.sandbox.processes.interrupts import Deadline
 from bintest.spec.model import Database
 from bintest.text.decoding import to_bytes
 
-# The snapshot of a database that a command had dropped.
-_ABSENT = ""
-
 
 class ClonedPostgres(MadePostgres):
-    def __init__(self, cluster: Cluster, name: str, options: Mapping[str, str], site: Site) -> None:
-        super().__init__(name, options, site, is_provided=False)
-        self._cluster, self._originals = cluster, site.originals
-        self._saved: list[str] = []
-        self._spares: dict[str, Future[str]] = {}
+    def __init__(self, cluster: Cluster, name: str, options: Mapping[str, str], ctx: DriverContext) -> None:
+        super().__init__(name, options, ctx, is_provided=False)
+        self._cluster, self._originals = cluster, ctx.originals
+        # Clones of checkpoints, made ahead of a restore.
+        self._clones: dict[str, Future[str]] = {}
 
-    def prepare_reset(self) -> None:
-        saved = self._snapshots[BASELINE]
-        if saved != _ABSENT and saved not in self._spares:
-            self._spares[saved] = self._cluster.create_ahead(saved)
+    def _checkpoint(self, deadline: Deadline) -> str | None:
+        """Clone the database, and return the clone's name. If a command has dropped the database, there is none."""
+        self.disconnect()
+        return self._cluster.copy(self.name, deadline) if self._cluster.has(self.name, deadline) else None
 
-    def become_template(self, deadline: Deadline) -> None:
+    def prepare_restore(self, saved: str | None) -> None:
+        if saved and saved not in self._clones:
+            self._clones[saved] = self._cluster.create_ahead(saved)
+
+    def _restore(self, saved: str | None, deadline: Deadline) -> None:
+        self.disconnect()
+        clone = saved and (self._take_clone(saved) or self._cluster.create(saved, deadline))
+        self._cluster.swap(self.name, clone, deadline)
+
+    def release(self, saved: str | None) -> None:
+        for name in filter(None, (saved and self._take_clone(saved), saved)):
+            self._cluster.drop_later(name)
+
+    def into_template(self, deadline: Deadline) -> Template:
         self.disconnect()
         self._cluster.seal(self.name, deadline)
+        return Template(checkpoint=self.name)
 
-    def forget(self, mark: str) -> None:
-        if mark != _ABSENT:
-            self._saved.remove(mark)
-            self._cluster.drop_later(mark)
-
-    def from_outside(self, deadline: Deadline) -> AbstractContextManager[Connection]:
+    def admin_connection(self, deadline: Deadline) -> AbstractContextManager[Connection]:
         return self._cluster.admin(deadline)
 
     def _run(self, statement: Statement, params: Params, is_typed: bool) -> Table:
-        """Run a statement of the spec, unless it alters an original. Such SQL passes no fence."""
+        """Run a statement of the spec, unless it alters an original. The fence does not see such SQL."""
         if self._originals and may_name_a_database(to_bytes(statement.text)):
             plain = without_comments(statement.text, self.dialect).strip()
             if name := altered_by(plain, self._originals):
@@ -62,49 +69,33 @@ class ClonedPostgres(MadePostgres):
         return {**effective_options(self._options), **self._cluster.address, "hostaddr": self._cluster.numeric_host}
 
     def _discard(self) -> None:
-        made = [spare.result() for spare in self._spares.values() if not spare.cancel() and not spare.exception()]
-        for name in (self.name, *made, *self._saved):
-            self._cluster.drop_later(name)
+        self._cluster.drop_later(self.name)
 
-    def _save(self, deadline: Deadline) -> str:
-        self.disconnect()
-        if not self._cluster.has(self.name, deadline):
-            return _ABSENT
-        self._saved.append(self._cluster.copy(self.name, deadline))
-        return self._saved[-1]
-
-    def _put_back(self, saved: str, deadline: Deadline) -> None:
-        self.disconnect()
-        spare = None
-        if saved != _ABSENT:
-            ahead = self._spares.pop(saved, None)
-            is_ready = ahead is not None and not ahead.cancel() and not ahead.exception()
-            spare = ahead.result() if ahead and is_ready else self._cluster.create(saved, deadline)
-        self._cluster.swap(self.name, spare, deadline)
+    def _take_clone(self, saved: str) -> str | None:
+        ahead = self._clones.pop(saved, None)
+        return ahead.result() if ahead and not ahead.cancel() and not ahead.exception() else None
 
 
 def clone_on(
-    cluster: Cluster, options: Mapping[str, str], definition: Database, start: Driver | None, site: Site
+    cluster: Cluster, options: Mapping[str, str], definition: Database, start: Template | None, ctx: DriverContext
 ) -> ClonedPostgres:
-    template = (
-        start.name if isinstance(start, ClonedPostgres) else definition.template and site.expand(definition.template)
-    )
-    database = ClonedPostgres(cluster, cluster.create(template, site.deadline), options, site)
-    if definition.template and not start and site.originals:
-        _warn_of_foreign_servers(database, site)
-    database.create_extensions(() if start else definition.extensions, site.deadline)
+    template = start.checkpoint if start else definition.template and ctx.expand(definition.template)
+    database = ClonedPostgres(cluster, cluster.create(template, ctx.deadline), options, ctx)
+    if definition.template and not start and ctx.originals:
+        _warn_of_foreign_servers(database, ctx)
+    database.create_extensions(() if start else definition.extensions, ctx.deadline)
     return database
 
 
-def _warn_of_foreign_servers(database: ClonedPostgres, site: Site) -> None:
+def _warn_of_foreign_servers(database: ClonedPostgres, ctx: DriverContext) -> None:
     """Warn of each foreign server through which the server itself would connect to an original."""
     try:
-        rows = database.rows_of("SELECT srvname, unnest(srvoptions) FROM pg_catalog.pg_foreign_server", site.deadline)
+        rows = database.rows_of("SELECT srvname, unnest(srvoptions) FROM pg_catalog.pg_foreign_server", ctx.deadline)
     finally:
         database.disconnect()
     for server, option in rows:
-        if option.startswith("dbname=") and (name := option.removeprefix("dbname=")) in site.originals:
-            site.warn(
+        if option.startswith("dbname=") and (name := option.removeprefix("dbname=")) in ctx.originals:
+            ctx.warn(
                 f"the database '{name}' is not guarded against writes through the template's foreign server "
                 f"'{server}'; take that out of the template, or accept it with sandbox: {{fence: false}}"
             )

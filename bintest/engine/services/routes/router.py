@@ -3,14 +3,14 @@
 from collections import Counter
 
 from bintest import limits
+from bintest.checks.failures import as_error
 from bintest.checks.mismatch import Mismatch
 from bintest.checks.routes import described, differences, fits, nearest
-from bintest.engine.commands.running import echo_for
-from bintest.engine.context.blame import as_error
+from bintest.engine.commands.launching import echo_for
 from bintest.engine.context.scope import Scope
 from bintest.engine.services.routes.answers import answer_of
-from bintest.errors import TROUBLE
-from bintest.sandbox.http.connection import Answer, Exchange, plain_answer
+from bintest.errors import EXPECTED_ERRORS
+from bintest.sandbox.http.connection import Exchange, Response, plain_response
 from bintest.spec.model import Service
 from bintest.spec.routes import Route
 from bintest.text.decoding import Data, to_text
@@ -24,7 +24,7 @@ _START_OF_TLS = b"\x16\x03"
 
 
 class RequestLog:
-    """A line for each request."""
+    """The log of a service with routes, with a line for each request."""
 
     def __init__(self) -> None:
         self.has_overflowed = False
@@ -43,7 +43,7 @@ class RequestLog:
 
 
 class Router:
-    """`scope` is that of whoever the answers are for just now: it has the named values and the sandbox."""
+    """Answers one service's requests. `scope` is its current user's, and gives the named values and the sandbox."""
 
     def __init__(self, scope: Scope, definition: Service) -> None:
         self.scope, self._definition = scope, definition
@@ -52,7 +52,7 @@ class Router:
         self.uses: Counter[Route] = Counter()
         # How many requests have ever come.
         self.count = 0
-        self._not_found = plain_answer(404, f"bintest: no route of '{definition.name}' matches this request")
+        self._not_found = plain_response(404, f"bintest: no route of '{definition.name}' matches this request")
         self._kept: list[Exchange] = []
         self._size = 0
         self._faults: dict[object, Mismatch] = {}
@@ -84,7 +84,7 @@ class Router:
         self._note_fault((cause, start), fault.replace(facts=(("It began", to_text(start)),)))
 
     def requests_since(self, count: int) -> list[Request] | None:
-        """Those that came after so many, as far as they are still kept. None if they passed the limit."""
+        """Return the kept requests after the first `count`, or None if they passed the size limit."""
         if self._size > limits.OUTPUT_BYTES:
             return None
         fresh = self._kept[max(0, len(self._kept) - (self.count - count)) :]
@@ -98,35 +98,34 @@ class Router:
         self._kept, self._size = [], 0
 
     def take_faults(self) -> list[Mismatch]:
-        faults = [
-            fault.replace(facts=(*fault.facts, ("Happened", f"{times:,} times")))
-            if (times := self._occurrences.pop(key)) > 1
-            else fault
-            for key, fault in self._faults.items()
-        ]
+        faults = []
+        for key, fault in self._faults.items():
+            times = self._occurrences.pop(key)
+            faults.append(fault.with_fact("Happened", f"{times:,} times") if times > 1 else fault)
         if unlisted := self._occurrences.pop(None, 0):
             faults.append(self._blank(f"and {counted(unlisted, 'more request')} that no route answered"))
         self._faults = {}
         return faults
 
-    def _answer(self, head: Request) -> Answer | None:
-        """None if no route matches."""
+    def _answer(self, head: Request) -> Response | None:
+        """Answer by the first route that matches, or return None if none does."""
         route = None
         try:
+            resources = self.scope.resources
             unspent = (each for each in self._definition.routes if self.uses[each] != each.times)
-            if (route := next((each for each in unspent if fits(each.pattern, head, self.scope.values)), None)) is None:
+            if (route := next((each for each in unspent if fits(each.pattern, head, resources.values)), None)) is None:
                 is_listed = self._is_listed(head.line)
                 self._note_fault(head.line, self._unmatched(head) if is_listed else self._blank(""))
                 return None
             self.uses[route] += 1
-            return answer_of(route, self.scope)
-        except TROUBLE as error:
+            return answer_of(route, resources)
+        except EXPECTED_ERRORS as error:
             fault = as_error(error, (route or self._definition).where, self.label)
-            self._note_fault(route or "error", fault.replace(facts=(("Request", head.line),)))
-            return plain_answer(500, "bintest: the route for this request could not be answered")
+            self._note_fault(route or "error", fault.replace(facts=(("Request", head.line),), stops_polling=True))
+            return plain_response(500, "bintest: the route for this request could not be answered")
 
     def _unmatched(self, head: Request) -> Mismatch:
-        values, fault = self.scope.values, self._blank(f"no route matches {head.line}, so it got 404")
+        values, fault = self.scope.environment.values, self._blank(f"no route matches {head.line}, so it got 404")
         if (route := nearest(self._definition.routes, head, values)) is None:
             return fault
         facts = [("Nearest route", described(route.pattern, values))]
@@ -147,7 +146,7 @@ class Router:
         return self._size <= limits.OUTPUT_BYTES
 
     def _is_listed(self, key: object) -> bool:
-        """Whether it would be a new entry in the list of faults."""
+        """Tell whether a fault would be a new entry in the list of faults."""
         return key not in self._faults and len(self._faults) < _LISTED_FAULTS
 
     def _note_fault(self, key: object, fault: Mismatch) -> None:
@@ -156,7 +155,7 @@ class Router:
         self._occurrences[key if key in self._faults else None] += 1
 
     def _blank(self, note: str) -> Mismatch:
-        return Mismatch(where=self._definition.where, assertion=self.label, note=note)
+        return Mismatch(where=self._definition.where, assertion=self.label, note=note, stops_polling=True)
 
     def _mask(self, request: Request) -> None:
         masker = self.scope.secrets.masker

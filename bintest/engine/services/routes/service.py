@@ -9,20 +9,15 @@ from bintest.checks.mismatch import Mismatch
 from bintest.engine.context.scope import Scope
 from bintest.engine.services.routes.router import Router
 from bintest.errors import RunError
-from bintest.resources.services import RunningService
-from bintest.sandbox.http.server import Server
+from bintest.resources.services import Counts, HttpService, Uses
+from bintest.resources.view import Resources
+from bintest.sandbox.http.server import HttpServer
 from bintest.sandbox.processes.interrupts import Deadline
 from bintest.spec.model import Service
-from bintest.spec.routes import Route
 from bintest.text.http_requests import Request
 
 if TYPE_CHECKING:
     from bintest.sandbox.confinement import Confinement
-
-# How often each route has answered.
-Uses = Counter[Route]
-# How many requests a server has had, and how many its origin has.
-Counts = tuple[int, int]
 
 _AT_AN_OLDER_ADDRESS = (
     "a request came to an address of '{name}' that others share, so it cannot be told whose it is; a parallel test has "
@@ -30,36 +25,29 @@ _AT_AN_OLDER_ADDRESS = (
 )
 
 
-class RouteService(RunningService):
-    """With `origin`, it stands in for that service of an outer layer, for one parallel test."""
+class RouteService(HttpService):
+    """Serves routes. With `origin`, it replaces that service of an outer layer for one parallel test."""
 
     def __init__(self, scope: Scope, definition: Service, origin: "RouteService | None" = None) -> None:
         super().__init__(definition)
         self.origin = origin
-        # Held by the one file or suite that uses it, of those that have to share it.
-        self.turn = threading.Lock()
+        # Held by its current user, if files or suites have to share it.
+        self.in_use = threading.Lock()
         self._router = Router(scope, definition)
         self.log = self._router.log
-        self._server = Server(self.port, self._router)
+        self._server = HttpServer(self.port, self._router)
         # For each sandbox that uses it: its own network, or None for the machine's.
-        self._networks: list[Confinement | None] = [_network_of(scope)]
+        self._networks: list[Confinement | None] = [_network_of(scope.resources)]
         self._is_running = False
-        self._start_of_test = 0
         self._counts_at_forgetting = self.counts()
 
     @property
     def scope(self) -> Scope:
-        """The one that it answers for."""
         return self._router.scope
-
-    @property
-    def output(self) -> tuple[tuple[str, bytes], ...]:
-        """Only that of the running test, since an earlier request explains nothing."""
-        return ((f"Log of {self.definition.name}", log),) if (log := self.log.read(self._start_of_test)) else ()
 
     def start(self, deadline: Deadline) -> None:
         if not self._is_running:
-            self.set_uses(Counter())
+            self.restore(Counter(), deadline)
             for network in dict.fromkeys(self._networks):
                 self._listen(network, deadline)
             self._is_running = True
@@ -82,46 +70,46 @@ class RouteService(RunningService):
         with self._server.caught_up():
             pass
 
-    def trouble(self) -> Mismatch | None:
-        """It cannot die. What goes wrong with a request is for `take_faults`."""
+    def health_failure(self) -> Mismatch | None:
+        """Return None, since the server cannot die. `take_faults` reports what goes wrong with a request."""
         return None
 
-    def open_to(self, scope: Scope) -> None:
-        """Under `network: false` a sandbox has a loopback of its own, where the same port has to answer."""
+    def open_to(self, resources: Resources) -> None:
+        """Listen for a sandbox too. Under `network: false` it has its own loopback, where the same port must answer."""
         with self.lock:
-            if (network := _network_of(scope)) not in self._networks and self._is_running:
-                self._listen(network, scope.action_deadline())
+            if (network := _network_of(resources)) not in self._networks and self._is_running:
+                self._listen(network, resources.action_deadline())
             self._networks.append(network)
 
-    def close_to(self, scope: Scope) -> None:
+    def close_to(self, resources: Resources) -> None:
         with self.lock:
-            self._networks.remove(network := _network_of(scope))
+            self._networks.remove(network := _network_of(resources))
             if network not in self._networks:
                 self._server.stop_listening(network)
 
     def answer_for(self, scope: Scope) -> None:
-        """From now on with its named values and its files."""
+        """Answer with this scope's named values and files from now on."""
         with self._server.caught_up():
             self._router.scope = scope
 
     def begin_test(self) -> None:
         self.forget_requests()
-        self._start_of_test = self.log.size()
+        # An earlier request explains nothing in a report.
+        self._start_of_output = self.log.size()
 
-    def uses(self) -> Uses:
+    def state(self, deadline: Deadline) -> Uses:
         with self._server.caught_up():
             return self._router.uses.copy()
 
-    def set_uses(self, uses: Uses) -> None:
+    def restore(self, saved: Uses, deadline: Deadline) -> None:
         with self._server.caught_up():
-            self._router.uses = uses.copy()
+            self._router.uses = saved.copy()
 
     def counts(self) -> Counts:
         with self._server.caught_up():
             return self._router.count, self.origin.counts()[0] if self.origin else 0
 
     def requests_since(self, counts: Counts | None) -> list[Request]:
-        """With None, all that have not been forgotten."""
         own, elsewhere = counts or self._counts_at_forgetting
         if self.counts()[1] != elsewhere:
             raise RunError(_AT_AN_OLDER_ADDRESS.format(name=self.definition.name, prefix=self.prefix))
@@ -137,7 +125,7 @@ class RouteService(RunningService):
             self._counts_at_forgetting = self._router.count, self.origin.counts()[0] if self.origin else 0
 
     def take_faults(self) -> list[Mismatch]:
-        """What no route has answered since the last call."""
+        """Take the requests that no route has answered since the last call."""
         with self._server.caught_up():
             faults = self._router.take_faults()
         return faults + (self.origin.take_faults() if self.origin else [])
@@ -146,6 +134,6 @@ class RouteService(RunningService):
         self._server.listen(network, network.new_socket(deadline) if network else socket.socket())
 
 
-def _network_of(scope: Scope) -> "Confinement | None":
-    confinement = scope.sandbox.confinement
+def _network_of(resources: Resources) -> "Confinement | None":
+    confinement = resources.sandbox.confinement
     return confinement if confinement and not confinement.has_network else None

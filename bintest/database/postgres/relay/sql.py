@@ -1,0 +1,74 @@
+"""The SQL of one message. It is decoded and split only when that is asked for, which keeps the relay quick."""
+
+import codecs
+import re
+
+from bintest.database.dialect import Dialect
+from bintest.database.postgres.dialect import PostgresDialect
+from bintest.database.sql_text import split_statements, without_comments
+
+# Where Python has another name for one of PostgreSQL's encodings.
+_CODECS = {"LATIN9": "iso8859-15", "KOI8R": "koi8-r", "KOI8U": "koi8-u", "SQL_ASCII": "utf-8"}
+
+
+class _ServerDialect(PostgresDialect):
+    """SQL as the server reads it: with no psql commands, and with COPY's data in messages of its own."""
+
+    client_command = "(?!)"
+    may_leave_comment_open = True
+    after_statement = Dialect.after_statement
+
+
+DIALECT = _ServerDialect()
+
+
+def codec_for(encoding: str) -> str:
+    try:
+        return codecs.lookup(_CODECS.get(encoding) or encoding.replace("WIN", "cp")).name
+    except LookupError:
+        return "utf-8"
+
+
+def decoded(data: bytes, codec: str) -> str:
+    try:
+        return data.decode(codec, "surrogateescape")
+    except UnicodeError:
+        return data.decode(codec, "replace")
+
+
+def statements_in(text: str) -> list[str]:
+    """Return the statements of a message, without their comments."""
+    plain = text.rstrip("; \t\r\n").strip()
+    if not (";" in plain or "--" in plain or "/*" in plain):
+        return [plain] if plain else []
+    return [without_comments(each.text, DIALECT).strip() for each in split_statements(text, DIALECT)]
+
+
+class SqlText:
+    __slots__ = ("_codec", "_lines", "data")
+
+    def __init__(self, data: bytes, codec: str) -> None:
+        self.data, self._codec = data, codec
+        self._lines: list[str] | None = None
+
+    @property
+    def lines(self) -> list[str]:
+        """Its statements, without comments and with their white space collapsed."""
+        if self._lines is None:
+            self._lines = [line for each in statements_in(self._text()) if (line := " ".join(each.split()))]
+        return self._lines
+
+    def line(self, index: int) -> str:
+        """Return one statement, or all of them if the server counted more than bintest did."""
+        return self.lines[index] if index < len(self.lines) else "; ".join(self.lines)
+
+    def first(self, count: int) -> bytes:
+        """Return the SQL of only the first `count` statements."""
+        kept = [statement.text for statement in split_statements(self._text(), DIALECT)][:count]
+        return "\n;".join(kept).encode(self._codec, "surrogateescape")
+
+    def is_commit(self, index: int) -> bool:
+        return bool(re.match(r"(?i)(?:commit|end)\b", self.line(index)))
+
+    def _text(self) -> str:
+        return decoded(self.data, self._codec)
