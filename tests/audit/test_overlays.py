@@ -32,3 +32,11 @@ def test_an_overlay_whose_rows_have_another_type_proves_nothing_at_all(project):
     found = blind_to(project, "postgres", "text", "SELECT DISTINCT pg_typeof(users)::text FROM users", "users")
     assert {*found} == {"users", "users.id", "users.name", "users.age"}
     assert found["users"] == ["a written row missing", "one more row", "an untouched row changed"]
+
+
+def test_a_view_that_a_query_does_not_read_gets_no_overlay(project):
+    """This one could not be made, since the overlay lacks the column that it reads."""
+    view = "CREATE VIEW places AS SELECT ctid::text AS place FROM users"
+    spec = SPEC.replace("        - INSERT", f"        - {view}\n        - INSERT")
+    project.spec(spelled(spec % ("text", "SELECT name FROM users WHERE id = 1", "Alice"), "postgres"))
+    assert {"users.name", "users.age"} & {*blind(project)["t"]} == {"users.age"}

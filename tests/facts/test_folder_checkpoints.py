@@ -94,3 +94,34 @@ def test_only_what_changed_is_copied_and_an_open_file_stays_the_same_file(tmp_pa
         folders.restore(start, DEADLINE)
         assert os.pread(log.fileno(), 9, 0) == b"old"
     assert (len(list(store.glob("*/*"))), (root / "kept").stat().st_ctime_ns) == (3, kept.st_ctime_ns)
+
+
+def test_a_change_that_keeps_the_size_and_the_time_is_undone(tmp_path):
+    root, store = tmp_path / "root", tmp_path / "store"
+    root.mkdir(), store.mkdir()
+    (path := root / "a").write_text("old")
+    folders, before = Folders([str(root)], str(store)), path.stat()
+    start = folders.checkpoint(DEADLINE)
+    path.write_text("new")
+    os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+    folders.restore(start, DEADLINE)
+    assert path.read_text() == "old"
+
+
+def test_a_file_that_vanishes_while_a_checkpoint_is_taken_is_left_out(tmp_path, monkeypatch):
+    root, store = tmp_path / "root", tmp_path / "store"
+    root.mkdir(), store.mkdir()
+    for name in ("stays", "vanishes"):
+        (root / name).write_text(name)
+
+    def walk_beside_a_service(folder):
+        found = list(walk(folder))
+        (root / "vanishes").unlink()
+        return found
+
+    monkeypatch.setattr("bintest.sandbox.folder_resource.walk", walk_beside_a_service)
+    folders = Folders([str(root)], str(store))
+    start = folders.checkpoint(DEADLINE)
+    (root / "stays").unlink()
+    folders.restore(start, DEADLINE)
+    assert os.listdir(root) == ["stays"]
