@@ -71,3 +71,12 @@ class Assertion(Frozen, abc.ABC):
     def lints(self, names: Container[str]) -> Iterable[tuple[Where, str]]:
         """List the warnings to give at load. `names` are the variables that the step will have."""
         return ()
+
+
+class MatcherAssertion(Assertion):
+    """An assertion that checks one text against one matcher."""
+
+    matcher: Matcher
+
+    def matchers(self) -> list[Matcher]:
+        return [self.matcher]

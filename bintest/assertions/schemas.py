@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from bintest.assertions.assertion import Assertion
+from bintest.assertions.assertion import Assertion, MatcherAssertion
 from bintest.assertions.building import build_matcher
 from bintest.assertions.sections import Section
 from bintest.checks.context import MatchContext
@@ -16,7 +16,7 @@ from bintest.effects.queries import DatabaseFacts
 from bintest.effects.schemas import SchemaChanges, SchemaNow, SinceSnapshot
 from bintest.rows.schema import schema_changes
 from bintest.spec.build_values import as_tuple
-from bintest.spec.expectations import Dependency, Matcher
+from bintest.spec.expectations import Dependency
 from bintest.spec.keys import Keys
 from bintest.text.variables import fill
 
@@ -64,12 +64,8 @@ class _OfWholeDatabase(Assertion):
         return (*own, *effects.of(DatabaseFacts(database=self.probe.database)))
 
 
-class HasSchema(_OfWholeDatabase):
+class HasSchema(_OfWholeDatabase, MatcherAssertion):
     probe: SchemaNow
-    matcher: Matcher
-
-    def matchers(self) -> list[Matcher]:
-        return [self.matcher]
 
     def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
         return check_schema_text(self.matcher, self.label, effects.of(self.probe), context)

@@ -4,6 +4,7 @@ from typing import Any
 
 from bintest.assertions.assertion import Assertion
 from bintest.assertions.building import build_matcher
+from bintest.assertions.streams import Stream
 from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Mismatch
 from bintest.checks.screens import check_screen, with_advice
@@ -28,14 +29,7 @@ def _with_last_newline(clause: Clause) -> Clause:
     return clause.replace(value=clause.value + "\n") if is_whole and clause.value[-1:] not in "\n" else clause
 
 
-class LastScreen(Assertion):
-    matcher: Matcher
-
-    needs_command = True
-
-    def matchers(self) -> list[Matcher]:
-        return [self.matcher]
-
+class LastScreen(Stream):
     def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
         outcome = effects.command.outcome
         assert outcome.screen is not None

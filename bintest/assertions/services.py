@@ -1,13 +1,13 @@
 """`services` and `logs`: what a service has logged so far, and during this step."""
 
-from bintest.assertions.assertion import Assertion
+from bintest.assertions.assertion import Assertion, MatcherAssertion
 from bintest.assertions.building import build_matcher
 from bintest.checks.context import MatchContext
 from bintest.checks.matchers import check_matcher
 from bintest.checks.mismatch import Mismatch
 from bintest.effects.probe import Effects
 from bintest.effects.services import ServiceLog, StepLog
-from bintest.spec.expectations import Dependency, Matcher
+from bintest.spec.expectations import Dependency
 from bintest.spec.keys import Diagnostics, RawMapping
 from bintest.spec.source import Where
 
@@ -25,15 +25,11 @@ def build(value: RawMapping, where: Where, diagnostics: Diagnostics) -> list[Ass
     ]
 
 
-class Logged(Assertion):
+class Logged(MatcherAssertion):
     log: ServiceLog
-    matcher: Matcher
 
     def needs(self) -> list[Dependency]:
         return [Dependency(where=self.where, name=self.log.service, defined_under="services")]
-
-    def matchers(self) -> list[Matcher]:
-        return [self.matcher]
 
     def probes(self) -> list[ServiceLog]:
         return [self.log]

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bintest.assertions.assertion import Assertion
+from bintest.assertions.assertion import Assertion, MatcherAssertion
 from bintest.assertions.building import build_matcher
 from bintest.checks.context import MatchContext
 from bintest.checks.matchers import check_matcher
@@ -10,7 +10,7 @@ from bintest.checks.mismatch import Mismatch
 from bintest.database.registry import all_kinds
 from bintest.effects.probe import Effects
 from bintest.effects.traffic import TrafficWatcher
-from bintest.spec.expectations import Dependency, Matcher
+from bintest.spec.expectations import Dependency
 from bintest.spec.keys import Diagnostics
 from bintest.spec.source import Where
 from bintest.text.decoding import to_bytes
@@ -26,8 +26,7 @@ def relay_for(where: Where) -> Dependency:
     return Dependency(where=where, name="default", defined_under="databases", relayed_by=drivers)
 
 
-class Statements(Assertion):
-    matcher: Matcher
+class Statements(MatcherAssertion):
     relay: Dependency
 
     needs_command = True
@@ -38,9 +37,6 @@ class Statements(Assertion):
 
     def watchers(self) -> list[TrafficWatcher]:
         return [TrafficWatcher(need=self.relay)]
-
-    def matchers(self) -> list[Matcher]:
-        return [self.matcher]
 
     def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
         traffic = effects.command.events_of(TrafficWatcher)

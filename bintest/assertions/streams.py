@@ -2,13 +2,12 @@
 
 from typing import Any
 
-from bintest.assertions.assertion import Assertion
+from bintest.assertions.assertion import Assertion, MatcherAssertion
 from bintest.assertions.building import build_matcher
 from bintest.checks.context import MatchContext
 from bintest.checks.matchers import check_matcher
 from bintest.checks.mismatch import Mismatch
 from bintest.effects.probe import Effects
-from bintest.spec.expectations import Matcher
 from bintest.spec.keys import Diagnostics
 from bintest.spec.source import Where
 
@@ -17,13 +16,8 @@ def build(value: Any, where: Where, diagnostics: Diagnostics) -> list[Assertion]
     return [Stream(where=where, label=where.key, matcher=build_matcher(value, where, diagnostics))]
 
 
-class Stream(Assertion):
-    matcher: Matcher
-
+class Stream(MatcherAssertion):
     needs_command = True
-
-    def matchers(self) -> list[Matcher]:
-        return [self.matcher]
 
     def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
         outcome = effects.command.outcome

@@ -4,9 +4,9 @@ from bintest.assertions.assertion import Assertion
 from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Mismatch, from_error
 from bintest.checks.transcripts.output import OutputComparison
-from bintest.checks.transcripts.replies import Reply
+from bintest.checks.transcripts.replies import Replies, Reply
 from bintest.effects.probe import Effects
-from bintest.effects.transcripts import FinishedShell
+from bintest.effects.watcher import Finished
 from bintest.errors import TimedOut
 from bintest.spec.transcripts import Transcript, TranscriptEntry
 from bintest.text.display import counted, describe_status
@@ -17,6 +17,15 @@ _UNSEEN_END = (
     "or redirect the shell's own output with exec"
 )
 _AGAINST_SECRETS = "expect lines with no pattern that it could hide behind"
+
+
+class FinishedShell(Finished):
+    """A transcript's ended shell. Its outcome has no output and no cause: both belong to one of its commands."""
+
+    replies: Replies
+    # Why it was ended, if it was, and whether that makes the test an error.
+    cause: str | None
+    is_error: bool
 
 
 class AsTranscribed(Assertion):

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from bintest.authoring.inline_values import compared, row_edits, row_key, text_edits
-from bintest.authoring.transcript_update import TranscriptUpdate
 from bintest.authoring.writing import first_difference
 from bintest.authoring.yaml_document import Document, Edit, EncodedFile, edited
 from bintest.checks.mismatch import Fix
@@ -16,6 +15,7 @@ from bintest.errors import InputError, RunError, describe
 from bintest.plan.model import PlannedTest
 from bintest.spec.source import KeyPath, SourceFile, dotted
 from bintest.spec.transcripts import SYNTAX as TRANSCRIPT
+from bintest.spec.transcripts import read_transcript_file
 from bintest.spec.yaml_tree import parse_yaml
 
 # Up to this size each edit is proved by reading the whole text back. Beyond it, all are proved together.
@@ -31,7 +31,7 @@ class Updates:
         self._lock = threading.Lock()
         self._snapshots: dict[str, bytes] = {}
         self._written: set[str] = set()
-        self._specs: dict[str, _SpecUpdate | TranscriptUpdate] = {}
+        self._specs: dict[str, _SpecUpdate | _TranscriptUpdate] = {}
         # For a spec with a list of drivers: at each place, what each driver's test would have there.
         self._proposals: dict[str, dict[KeyPath, list[tuple[PlannedTest, Fix]]]] = {}
 
@@ -80,7 +80,7 @@ class Updates:
         source = fix.where.source
         try:
             if source.path not in self._specs:
-                self._specs[source.path] = (TranscriptUpdate if source.syntax == TRANSCRIPT else _SpecUpdate)(source)
+                self._specs[source.path] = (_TranscriptUpdate if source.syntax == TRANSCRIPT else _SpecUpdate)(source)
             return fix.refusal or why_unwritable(source.path) or self._specs[source.path].stage(fix)
         except (OSError, InputError) as error:
             return describe(error)
@@ -115,6 +115,28 @@ def _identity(path: str) -> str:
 def _label(fix: Fix) -> str:
     path = fix.where.path
     return "output" if fix.where.source.syntax == TRANSCRIPT else dotted(path[path.index("expect") + 1 :])
+
+
+class _TranscriptUpdate:
+    """Holds new lines for under a transcript's commands. Every other byte stays as it was."""
+
+    def __init__(self, source: SourceFile) -> None:
+        self.fixes: list[Fix] = []
+        self._source = source
+
+    def stage(self, fix: Fix) -> str | None:
+        self.fixes.append(fix)
+        return None
+
+    def write(self) -> None:
+        saved = read_transcript_file(self._source.path)
+        if saved.text != self._source.text:
+            raise InputError("the file has changed since it was loaded")
+        lines = saved.text.split("\n")
+        # From the end, so that the numbers of the lines before stay right. A test may have run several times.
+        for _, fix in sorted({fix.where.path: fix for fix in self.fixes}.items(), reverse=True):
+            lines[fix.lines.start - 1 : fix.lines.stop - 1] = fix.value.split("\n")[:-1]
+        write_atomically(self._source.path, saved.with_text("\n".join(lines)))
 
 
 class _SpecUpdate:

@@ -3,7 +3,6 @@
 import contextlib
 import os
 import re
-from typing import TYPE_CHECKING
 from urllib.parse import unquote
 
 from bintest.database.file_based.kind import FileKind
@@ -13,12 +12,10 @@ from bintest.database.original import Original
 from bintest.database.registry import all_kinds
 from bintest.disk import expand_home
 from bintest.errors import RunError
-
-if TYPE_CHECKING:
-    from bintest.sandbox.folders import Sandbox
+from bintest.sandbox.folders import Sandbox
 
 
-def originals_named_by(value: str, sandbox: "Sandbox") -> list[Original]:
+def originals_named_by(value: str, sandbox: Sandbox) -> list[Original]:
     """Find the databases that a URL may name. Raise RunError if it is for a known server but cannot be read."""
     value = value.strip().strip("'\"").removeprefix("jdbc:")
     for kind in all_kinds():

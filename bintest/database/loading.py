@@ -19,13 +19,13 @@ from bintest.frozen import Frozen
 from bintest.rows.spellings import decimal_mark, points_are_decimal, respelled
 from bintest.rows.table import Batches, ByColumn, Row, Table, cell_text, folded
 from bintest.rows.usual import are_usual
-from bintest.rows.values import MOMENTS, NUMBERS, READERS
+from bintest.rows.values import DATE_KINDS, NUMBERS, READERS
 from bintest.text.numbers import number_key
 from bintest.text.scalars import Bare, Untyped, is_null
 
 _WORDS = {
     **dict.fromkeys(NUMBERS, "a number"),
-    **dict.fromkeys(MOMENTS, "a date, such as 2024-02-29"),
+    **dict.fromkeys(DATE_KINDS, "a date, such as 2024-02-29"),
     "time": "a time, such as 15:00",
     "boolean": "true or false",
 }
@@ -154,7 +154,7 @@ def _checked(rows: Table, index: int, cells: Sequence[Any], kind: str, dialect: 
             text is not None
             and READERS[kind](text) is None
             and not dialect.can_parse(text, kind)
-            and (kind in MOMENTS or text.lower() not in ("true", "false"))
+            and (kind in DATE_KINDS or text.lower() not in ("true", "false"))
         ):
             raise InputError(f"{rows.place(cells.index(text), index)}: '{text}' is not {_WORDS[kind]}")
     return cells if kind else [cell and Untyped(cell) for cell in cells]

@@ -3,11 +3,14 @@
 import itertools
 import re
 from collections.abc import Callable, Iterator
+from datetime import UTC, datetime
 
 from bintest.database.dialect import Dialect
 from bintest.errors import InputError
 from bintest.frozen import Frozen
 
+# The standard's spellings of now, which every dialect has.
+NOW_KEYWORD = r"(?<![\w$.])current_(?:timestamp|date|time)\b(?:\s*\(\s*\d\s*\))?"
 _PARAMETER = r"[\[\]]|::|:[A-Za-z_]\w*"
 
 
@@ -64,6 +67,10 @@ def rewrite(text: str, dialect: Dialect, wanted: str, replacement: Callable[[re.
         pieces += [text[position : token.start()], replacement(token)]
         position = token.end()
     return "".join(pieces) + text[position:]
+
+
+def freeze_time(text: str, dialect: Dialect, moment: float | None) -> str:
+    return text if moment is None else dialect.at_time(text, datetime.fromtimestamp(moment, UTC))
 
 
 def tokens_of(text: str, position: int, dialect: Dialect, wanted: str) -> Iterator[re.Match[str]]:

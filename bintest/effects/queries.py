@@ -3,9 +3,8 @@
 from bintest.checks.mismatch import Facts
 from bintest.database.interfaces.catalog import CatalogReader
 from bintest.database.interfaces.sql import Rejected
-from bintest.database.sql_clock import freeze_time
 from bintest.database.sql_files import decode_sql
-from bintest.database.sql_text import has_order
+from bintest.database.sql_text import freeze_time, has_order
 from bintest.disk import read_bytes
 from bintest.effects.probe import Probe, ProbeContext
 from bintest.errors import InputError, RunError

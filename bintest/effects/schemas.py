@@ -36,7 +36,7 @@ class DatabaseDiff(Frozen):
 
 
 class TableAndSchemaChanges(Probe[DatabaseDiff]):
-    """`TableChanges` and `SchemaChanges` in one probe, since some databases are slow to open. It may be missing."""
+    """One probe for the tables and the schema of a database that may be missing, since some are slow to open."""
 
     database: str
     has_tables: bool

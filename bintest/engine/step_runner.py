@@ -79,16 +79,10 @@ class StepRunner:
         report_log(context.log, scope)
         if (observer := scope.session.options.observer) is None:
             return mismatches
-        return observer.judged(
-            StepOutcome(
-                resources=self.resources,
-                test=self.test,
-                step=step,
-                effects=effects,
-                context=context,
-                mismatches=mismatches,
-            )
+        outcome = StepOutcome(
+            resources=self.resources, test=self.test, step=step, effects=effects, context=context, mismatches=mismatches
         )
+        return observer.judged(outcome)
 
     def show_progress(self, stage: str) -> None:
         self._scope.session.options.listener.test_progressed(self.test, stage)

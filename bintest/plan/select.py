@@ -35,9 +35,7 @@ def narrow(files: Iterable[PlannedFile], keep: TestFilter) -> list[PlannedFile]:
 
 
 def select(
-    files: list[PlannedFile],
-    selection: Selection,
-    fixture_tags: Callable[[PlannedFile, str], Collection[str]],
+    files: list[PlannedFile], selection: Selection, fixture_tags: Callable[[PlannedFile, str], Collection[str]]
 ) -> list[PlannedFile]:
     def uses_fixture(file: PlannedFile, test: PlannedTest) -> bool:
         return any(

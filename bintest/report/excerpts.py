@@ -11,10 +11,7 @@ _WIDTH = 120
 def problem_lines(problem: Problem, style: Style) -> list[str]:
     message = visible(problem.message)
     heading = visible(str(problem)).removesuffix(message)
-    return [
-        (style.paint(heading, "bold") or style.paint("error: ", "red", "bold")) + message,
-        *excerpt(problem, style),
-    ]
+    return [(style.paint(heading, "bold") or style.paint("error: ", "red", "bold")) + message, *excerpt(problem, style)]
 
 
 def excerpt(place: Problem | Detail, style: Style) -> list[str]:

@@ -1,15 +1,17 @@
 """Why a test is red, as lines for people. Every format that carries prose takes it from here."""
 
 import os
+import re
 import shlex
+from collections import Counter
+from collections.abc import Sequence
 
-from bintest.report.counts import changed_lines, changed_rows
 from bintest.report.excerpts import excerpt
 from bintest.report.row_table import row_table
 from bintest.report.style import PLAIN, Style
-from bintest.results import Detail, TestResult
+from bintest.results import Detail, RowDiff, TestResult
 from bintest.text.decoding import to_bytes
-from bintest.text.display import lines_in, listed, visible
+from bintest.text.display import counted, lines_in, listed, visible
 
 _OUTPUT_LINES = 40
 _LINE_WIDTH = 500
@@ -17,6 +19,8 @@ _BEFORE_THE_VALUES = ("Query", "Query file", "CTE", "Table", "Params", "File")
 # A detail that has this fact starts the account of another crash.
 _OF_A_CRASH = "Last committed"
 _DIFF_COLOURS = {"-": "red", "+": "green", "@": "cyan", "\\": "yellow", "[": "dim"}
+_CUT_BLOCK = r"[-+]\[\.\.\. cut (?:at least )?([\d,]+) lines \.\.\.\]"
+_ROW_KINDS = {"value_mismatch": "changed", "missing_row": "missing", "extra_row": "extra"}
 
 
 def failure_text(test: TestResult) -> str:
@@ -67,15 +71,12 @@ def _detail_lines(detail: Detail, style: Style, is_repeat: bool) -> list[str]:
 
 def _values(detail: Detail, style: Style, is_repeat: bool) -> list[str]:
     if detail.rows:
-        return row_table(detail.rows, style) if style.has_diffs else [changed_rows(detail.rows)]
+        return row_table(detail.rows, style) if style.has_diffs else [_count_changed_rows(detail.rows)]
     if detail.diff and style.has_diffs:
         legend = f"Diff ({style.paint('- expected', 'red')}, {style.paint('+ actual', 'green')}):"
         colours = [[_DIFF_COLOURS[line[0]]] if line[0] in _DIFF_COLOURS else [] for line in detail.diff]
-        return [
-            legend,
-            *(f"  {style.paint(line, *looks)}" for line, looks in zip(detail.diff, colours, strict=True)),
-        ]
-    lines = [changed_lines(detail.diff)] if detail.diff else []
+        return [legend, *(f"  {style.paint(line, *looks)}" for line, looks in zip(detail.diff, colours, strict=True))]
+    lines = [_count_changed_lines(detail.diff)] if detail.diff else []
     if detail.expected is not None:
         lines.append(
             f"Expected{f' {detail.relation}' if detail.relation else ''}: {detail.shown('expected', _LINE_WIDTH)}"
@@ -121,3 +122,19 @@ def _shell_word(text: str) -> str:
     if text.isprintable():
         return f'"{text}"' if "'" in text and set(text).isdisjoint('"$`\\!') else shlex.quote(text)
     return "$'" + "".join(chr(b) if 32 <= b < 127 and b not in b"'\\" else f"\\x{b:02x}" for b in to_bytes(text)) + "'"
+
+
+def _count_changed_lines(diff: Sequence[str]) -> str:
+    """Count a diff's lines, including those that a cut mark counts. If its end is cut, the count is a minimum."""
+    counts: Counter[str] = Counter()
+    for line in diff:
+        mark = re.fullmatch(_CUT_BLOCK, line)
+        counts[line[0]] += int(mark[1].replace(",", "")) if mark else 1
+    least = "at least " * ("[" in counts)
+    return f"Diff: {least}{counted(counts['-'], 'line')} removed, {least}{counted(counts['+'], 'line')} added"
+
+
+def _count_changed_rows(diff: RowDiff) -> str:
+    counts: Counter[str] = Counter(each.kind for each in diff.mismatches)
+    parts = [f"{counted(counts[kind], 'row')} {word}" for kind, word in _ROW_KINDS.items() if counts[kind]]
+    return f"Diff: {', '.join(parts)}" + f", and {diff.unlisted:,} more" * bool(diff.unlisted)

@@ -19,12 +19,7 @@ _MARKS = {
 def render(result: RunResult, style: Style, listed_already: Collection[str] = ()) -> str:
     """Return the report, without the lines of the files in `listed_already`, which were printed during the run."""
     listing = [line for file in result.files if file.file not in listed_already for line in file_lines(file, style)]
-    sections = [
-        *_problems(result, style),
-        *_failures(result, style),
-        _notes(result, style),
-        _ending(result, style),
-    ]
+    sections = [*_problems(result, style), *_failures(result, style), _notes(result, style), _ending(result, style)]
     lines = listing + [line for section in sections if section for line in ("", *section)]
     return "\n".join(lines if listing or listed_already else lines[1:]) + "\n"
 

@@ -3,12 +3,13 @@
 import abc
 import threading
 from collections import Counter
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING
 
 from bintest.checks.mismatch import Mismatch
 from bintest.sandbox.checkpoints import Resource
 from bintest.sandbox.ports import Port
 from bintest.sandbox.processes.interrupts import Deadline
+from bintest.sandbox.processes.pipes import BoundedLog
 from bintest.spec.model import Service, value_prefix
 from bintest.spec.routes import Route
 from bintest.text.http_requests import Request
@@ -23,18 +24,10 @@ Uses = Counter[Route]
 Counts = tuple[int, int]
 
 
-class ReadableLog(Protocol):
-    has_overflowed: bool
-
-    def read(self, start: int = 0) -> bytes: ...
-
-    def size(self) -> int: ...
-
-
 class RunningService(abc.ABC):
     """A service. It has its port from the start of its layer, so that setup can write that into a configuration."""
 
-    log: ReadableLog
+    log: BoundedLog
 
     def __init__(self, definition: Service) -> None:
         self.definition = definition

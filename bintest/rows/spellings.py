@@ -8,7 +8,7 @@ from typing import Any
 
 from bintest.errors import InputError
 from bintest.rows.table import Row, Table
-from bintest.rows.values import MOMENTS, NUMBERS, READERS
+from bintest.rows.values import DATE_KINDS, NUMBERS, READERS
 from bintest.text.numbers import number_key
 
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
@@ -40,7 +40,7 @@ def respelled(
 
     If the table is one batch of several, `known_mark` gives the `decimal_mark` of them all.
     """
-    if not (kind in (*MOMENTS, "time") or (table.origin == "csv" and kind in (*NUMBERS, "uuid"))):
+    if not (kind in (*DATE_KINDS, "time") or (table.origin == "csv" and kind in (*NUMBERS, "uuid"))):
         return cells
     texts = set(cells) if table.origin == "csv" else {cell for cell in cells if isinstance(cell, str)}
     texts.discard(None)
@@ -78,7 +78,7 @@ def _respell(text: str, kind: str, mark: str) -> str:
         return _number(trimmed, kind, mark) or text
     if READERS[kind](trimmed) is not None:
         return trimmed
-    if kind in MOMENTS and (leading := re.match(r"\d+[-/.]\d+[-/.]\d+", trimmed)):
+    if kind in DATE_KINDS and (leading := re.match(r"\d+[-/.]\d+[-/.]\d+", trimmed)):
         _day(leading[0])  # ambiguous whatever follows it
     return (None if kind == "uuid" else _moment(trimmed, kind)) or text
 
@@ -183,10 +183,7 @@ def _day(text: str) -> str | None:
         raise _Ambiguous("its year does not have four digits; write it as YYYY-MM-DD")
     if month:
         return _iso(numbers[1], month, numbers[0])
-    day_first, month_first = (
-        _iso(numbers[2], numbers[1], numbers[0]),
-        _iso(numbers[2], numbers[0], numbers[1]),
-    )
+    day_first, month_first = _iso(numbers[2], numbers[1], numbers[0]), _iso(numbers[2], numbers[0], numbers[1])
     # No convention puts the month first between dots.
     if day_first and month_first and day_first != month_first and "." not in text:
         raise _Ambiguous(f"it may mean {day_first} or {month_first}; write it as YYYY-MM-DD")

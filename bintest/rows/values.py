@@ -20,7 +20,7 @@ from bintest.text.numbers import number_key
 from bintest.text.scalars import Bare, is_null
 
 NUMBERS = ("integer", "number")
-MOMENTS = ("date", "timestamp", "timestamptz")
+DATE_KINDS = ("date", "timestamp", "timestamptz")
 
 _BOOLEANS = {
     **dict.fromkeys(("t", "true", "y", "yes", "on", "1"), "t"),

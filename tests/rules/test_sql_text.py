@@ -7,8 +7,7 @@ from bintest.database.duckdb.dialect import DIALECT as DUCKDB
 from bintest.database.mysql.sql.dialect import DIALECT as MYSQL
 from bintest.database.postgres.dialect import PostgresDialect
 from bintest.database.registry import kind_named
-from bintest.database.sql_clock import freeze_time
-from bintest.database.sql_text import bind, split_statements
+from bintest.database.sql_text import bind, freeze_time, split_statements
 from bintest.database.sqlite.dialect import SqliteDialect
 from bintest.errors import InputError, RunError
 

@@ -95,10 +95,7 @@ def compare_tables(
         pairs, unlisted = _pairs(columns, missing, extra, options)
         note = _summary(pairs, unlisted, len(missing), len(extra), wanted, found)
     elif out_of_place:
-        pairs, unlisted = (
-            out_of_place[: limits.REPORTED_ROWS],
-            max(0, len(out_of_place) - limits.REPORTED_ROWS),
-        )
+        pairs, unlisted = out_of_place[: limits.REPORTED_ROWS], max(0, len(out_of_place) - limits.REPORTED_ROWS)
         note = f"the rows are there, but in another order, from expected row {(pairs[0][0] or 0) + 1} on"
     else:
         return None

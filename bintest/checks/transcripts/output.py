@@ -14,6 +14,7 @@ from bintest.checks.transcripts.writing import line_for
 from bintest.errors import InputError
 from bintest.spec.transcripts import TranscriptEntry
 from bintest.text.decoding import to_bytes, to_text
+from bintest.text.patterns import check_pattern
 
 # With this many more lines than expected, they are not compared one by one.
 _FLOOD = 100_000
@@ -140,8 +141,6 @@ class OutputComparison:
         return f"{note}; to expect that, end its output with the line [{self._status}]"
 
     def _bad_patterns(self) -> Facts:
-        from bintest.text.patterns import check_pattern
-
         facts = []
         for number, line in enumerate(self._expected, self._entry.first_expected_line):
             if not line.endswith(RE) or line in self._lines:

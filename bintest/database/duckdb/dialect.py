@@ -6,20 +6,24 @@ from datetime import datetime
 from typing import Any
 
 from bintest.database.dialect import Dialect
-from bintest.database.duckdb import clock, paths
+from bintest.database.duckdb import paths
 from bintest.database.inference import exact_kind
-from bintest.database.sql_text import tokens_of
+from bintest.database.sql_text import rewrite, tokens_of
 from bintest.rows.nested import ARRAY_OF, MAP_OF, RECORD_OF, kinds_within
 from bintest.rows.table import Batches
-from bintest.rows.values import MOMENTS, as_json_text
+from bintest.rows.values import DATE_KINDS, as_json_text
 
 _MOST_DIGITS = 38
 _TYPES = {
-    **{kind: kind for kind in (*MOMENTS, "boolean", "time", "interval", "uuid", "json")},
+    **{kind: kind for kind in (*DATE_KINDS, "boolean", "time", "interval", "uuid", "json")},
     "integer": "bigint",
     "number": "double",
     "bytes": "blob",
 }
+_NOW_KEYWORDS = r"(?:current_(?:timestamp|date|time)|localtime(?:stamp)?)\b(?:\s*\(\s*\d?\s*\))?"
+_NOW_FUNCTIONS = r"(?:now|today|transaction_timestamp|(?:get_current_|current_local)time(?:stamp)?)\s*\(\s*\)"
+_FROM_NOW = r"(?:ago\s*\(|age\s*\((?=(?:[^(),']|'[^']*'|\([^()]*\))*\)))"
+_NOW_SPELLINGS = rf"(?i:(?<![\w$.])(?:{_NOW_KEYWORDS}|{_NOW_FUNCTIONS}|{_FROM_NOW}))"
 
 
 class DuckdbDialect(Dialect):
@@ -31,7 +35,22 @@ class DuckdbDialect(Dialect):
         return next((token.start() for token in tokens_of(text, start, self, ";")), len(text))
 
     def at_time(self, text: str, now: datetime) -> str:
-        return clock.at_time(text, self, now)
+        instant = f"CAST('{now:%Y-%m-%d %H:%M:%S}+00' AS timestamptz)"
+        day = f"CAST({instant} AS date)"
+        constants = {
+            "date": day,
+            "today": day,
+            "time": f"CAST('{now:%H:%M:%S}+00' AS timetz)",
+            "localtimestamp": f"CAST({instant} AS timestamp)",
+            "localtime": f"CAST(CAST({instant} AS timestamp) AS time)",
+            "age": f"age({day}, ",
+            "ago": f'"-"({instant}, ',
+        }
+
+        def replacement(token: re.Match[str]) -> str:
+            return constants.get(re.sub("get|current|[^a-z]", "", token[0].lower()), instant)
+
+        return rewrite(text, self, _NOW_SPELLINGS, replacement)
 
     def with_paths(self, statement: str, resolve: Callable[[str], str]) -> str:
         return paths.with_paths(statement, self, resolve)
@@ -54,7 +73,7 @@ class DuckdbDialect(Dialect):
 
     def can_parse(self, text: str, kind: str) -> bool:
         """Accept a date that starts with its year."""
-        return kind in MOMENTS and bool(re.match(r"\d{4}-", text))
+        return kind in DATE_KINDS and bool(re.match(r"\d{4}-", text))
 
 
 DIALECT = DuckdbDialect()

@@ -4,7 +4,7 @@ import contextlib
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import duckdb
 
@@ -32,13 +32,10 @@ from bintest.database.literals import with_parameters
 from bintest.database.sql_text import Statement, rewrite, tokens_of
 from bintest.errors import RunError
 from bintest.rows.changes import TableState
-from bintest.rows.schema import schema_of
+from bintest.rows.schema import Schema, schema_of
 from bintest.rows.spool import Spool, StoredRows
 from bintest.rows.table import Table
 from bintest.sandbox.processes.interrupts import Deadline
-
-if TYPE_CHECKING:
-    from bintest.rows.schema import Schema
 
 _NO_RESULT = Table(columns=(), rows=[], origin="server_text")
 _ONLY_READS = r"(?i)(?:select|from|values|describe|show|summarize)\b"
@@ -89,7 +86,7 @@ class Duckdb(DuckdbConnection):
     def table_names(self) -> list[str]:
         return sorted(SchemaReader(self._rows, self._catalog).relations())
 
-    def schema(self) -> "Schema":
+    def schema(self) -> Schema:
         return schema_of(SchemaReader(self._rows, self._catalog).everything())
 
     def read_tables(self, earlier: Mapping[str, TableState] | None = None) -> dict[str, TableState]:

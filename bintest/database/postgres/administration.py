@@ -10,6 +10,17 @@ if TYPE_CHECKING:
 
 _CLIENTS = "SELECT pid FROM pg_stat_activity WHERE datname = $1 AND usesysid IS NOT NULL"
 _EXIT_TIMEOUT = 5
+_ABOUT_A_DATABASE = "classoid = 'pg_database'::regclass"
+# Each catalog that all databases share, the column that may hold a database's id, and what else tells that it does.
+OWN_ROWS = (
+    ("pg_database", "oid", "true"),
+    ("pg_db_role_setting", "setdatabase", "true"),
+    ("pg_shdepend", "dbid", "true"),
+    ("pg_shdepend", "objid", "dbid = 0 AND classid = 'pg_database'::regclass"),
+    ("pg_shdescription", "objoid", _ABOUT_A_DATABASE),
+    ("pg_shseclabel", "objoid", _ABOUT_A_DATABASE),
+    ("pg_subscription", "subdbid", "true"),
+)
 
 
 def id_of(admin: "Connection", name: str, deadline: Deadline) -> str | None:

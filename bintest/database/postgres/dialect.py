@@ -2,15 +2,14 @@
 
 import re
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 from bintest.database.dialect import Dialect
-from bintest.database.postgres import clock
-from bintest.database.sql_text import line_end, tokens_of
+from bintest.database.sql_text import NOW_KEYWORD, line_end, rewrite, tokens_of
 from bintest.rows.nested import ARRAY_OF
 from bintest.rows.usual import all_match
-from bintest.rows.values import MOMENTS, READERS, as_json_text
+from bintest.rows.values import DATE_KINDS, READERS, as_json_text
 
 _ESCAPE_STRING = r"[eE]'(?:[^'\\]|\\.|'')*+'?"
 _DOLLAR_STRING = r"(?P<tag>\$(?:[^\W\d]\w*)?\$).*?(?:(?P=tag)|\Z)"
@@ -23,6 +22,19 @@ _TYPES = {
     "json": "jsonb",
     "bytes": "bytea",
 }
+_TIME_TYPE = r"(?:timestamp|date|time)(?:tz)?\b"
+_DAYS = {"yesterday": -1, "today": 0, "tomorrow": 1}
+_WORD = "'(?:now|today|tomorrow|yesterday)'"
+_NOW_SPELLINGS = "|".join(
+    (
+        NOW_KEYWORD,
+        r"(?<![\w$.])localtime(?:stamp)?\b(?:\s*\(\s*\d\s*\))?",
+        r"(?<![\w$.])(?:pg_catalog\.)?(?:now|timeofday|(?:transaction|statement|clock)_timestamp)\s*\(\s*\)",
+        r"(?<![\w$.])age\s*\((?=(?:(?!xid|xmin)[^(),]|\([^()]*\))*\))",
+        # These words are times only where the statement shows that they are.
+        rf"{_WORD}(?=\s*(?:::\s*|as\s+){_TIME_TYPE})|(?:\b{_TIME_TYPE}|\bzone|[<>]=?(?<!<>)(?<![-#>]>))\s*{_WORD}",
+    )
+)
 
 
 class PostgresDialect(Dialect):
@@ -48,7 +60,26 @@ class PostgresDialect(Dialect):
         return (text[first : marker.start()], marker.end()) if marker else (text[first:], len(text))
 
     def at_time(self, text: str, now: datetime) -> str:
-        return clock.at_time(text, self, now)
+        stamp = f"'{now:%Y-%m-%d %H:%M:%S}+00'"
+        instant = f"CAST({stamp} AS timestamptz)"
+        constants = {
+            "currentdate": f"CAST('{now:%Y-%m-%d}' AS date)",
+            "currenttime": f"CAST('{now:%H:%M:%S}+00' AS timetz)",
+            "localtimestamp": f"CAST({instant} AS timestamp)",
+            "localtime": f"CAST({instant} AS time)",
+            "timeofday": f"CAST('{now:%a %b %d %H:%M:%S.%f %Y} UTC' AS text)",
+            "age": f"age('{now:%Y-%m-%d}', ",
+        }
+
+        def replacement(token: re.Match[str]) -> str:
+            before, _, word = token[0].removesuffix("'").partition("'")
+            if word.lower() in _DAYS:
+                return f"{before}'{now + timedelta(_DAYS[word.lower()]):%Y-%m-%d}'"
+            if word:
+                return before + stamp
+            return constants.get(re.sub(r"pg_catalog|[^a-z]", "", token[0].lower()), instant)
+
+        return rewrite(text, self, f"(?i:{_NOW_SPELLINGS})", replacement)
 
     def column_type(self, kind: str) -> str:
         element = kind.removeprefix(ARRAY_OF)
@@ -62,4 +93,4 @@ class PostgresDialect(Dialect):
 
     def can_parse(self, text: str, kind: str) -> bool:
         """Accept any date but one that starts with its day or its month, whose order the server would guess."""
-        return kind in MOMENTS and bool(re.match(r"\d{4}-|\D", text))
+        return kind in DATE_KINDS and bool(re.match(r"\d{4}-|\D", text))

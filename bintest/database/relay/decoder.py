@@ -15,7 +15,7 @@ class Sql(Protocol):
 
     @property
     def lines(self) -> list[str]:
-        """Its statements, each on one line."""
+        """The message's statements, each on one line."""
 
     def is_commit(self, index: int) -> bool: ...
 

@@ -7,8 +7,7 @@ from sqlite3 import complete_statement
 
 from bintest.database.dialect import Dialect
 from bintest.database.inference import NUMBER_KINDS, cell_kind
-from bintest.database.sql_text import tokens_of
-from bintest.database.sqlite import clock
+from bintest.database.sql_text import NOW_KEYWORD, rewrite, tokens_of
 from bintest.rows.table import Batches, Table, cell_text
 
 _TYPES = {"boolean": "BOOLEAN", "integer": "INTEGER", "number": "REAL", "date": "DATE", "json": "JSON", "bytes": "BLOB"}
@@ -16,6 +15,15 @@ _GENERATED_TYPES = {"uuid7": "TEXT", "now": "TIMESTAMP", "sequence": "INTEGER"}
 _NAMES_A_FILE = r"(?i)(?:attach(?:\s+database)?|vacuum(?:\s+\w+)?\s+into)\s*'(?!:memory:|file:)((?:[^']|'')+)'"
 _GROUPED = r"-?[1-9]\d{0,2}(?:(?:[,'’ \xa0\u202f]\d{3})+(?:\.\d+)?|(?:[.'’ \xa0\u202f]\d{3})+,\d+)"
 _WITH_CURRENCY = r"-?[$€£¥] ?-?\d[\d.,]*|-?\d[\d.,]* ?[$€£¥]"
+_TIME_FUNCTION = r"(?<![\w$.])(?:date|time|datetime|julianday|unixepoch|strftime|timediff)\s*\("
+_NOW_SPELLINGS = "|".join(
+    (
+        NOW_KEYWORD,
+        r"(?<![\w$.])(?:now|date|time|datetime|julianday|unixepoch)\s*\(\s*\)",
+        r"(?<![\w$.])strftime\s*\(\s*'[^']*'\s*\)",
+        rf"""{_TIME_FUNCTION}|[()]|'now'|"now\"""",
+    )
+)
 
 
 class SqliteDialect(Dialect):
@@ -28,7 +36,26 @@ class SqliteDialect(Dialect):
         return next((end for end in ends if complete_statement(text[start : end + 1].replace("\0", " "))), len(text))
 
     def at_time(self, text: str, now: datetime) -> str:
-        return clock.at_time(text, self, now)
+        stamp = f"'{now:%Y-%m-%d %H:%M:%S}'"
+        constants = {"currentdate": f"'{now:%Y-%m-%d}'", "currenttime": f"'{now:%H:%M:%S}'"}
+        # For each open parenthesis, whether it is that of a function on times.
+        calls: list[bool] = []
+
+        def replacement(token: re.Match[str]) -> str:
+            word = token[0].lower()
+            if word.endswith("("):
+                calls.append(word != "(")
+            elif word == ")":
+                del calls[-1:]
+            elif word[0] in "'\"":
+                return stamp if any(calls) else token[0]
+            elif word.startswith(("current", "now")):
+                return constants.get(re.sub("[^a-z]", "", word), stamp)
+            else:
+                return f"{token[0][:-1]}{', ' * word.startswith('strftime')}{stamp})"
+            return token[0]
+
+        return rewrite(text, self, f"(?i:{_NOW_SPELLINGS})", replacement)
 
     def with_paths(self, statement: str, resolve: Callable[[str], str]) -> str:
         file = re.match(_NAMES_A_FILE, statement)

@@ -3,11 +3,11 @@
 import os
 import time
 
+from bintest.assertions.transcript import FinishedShell
 from bintest.checks.failures import Failed
 from bintest.checks.mismatch import from_error
 from bintest.checks.transcripts.replies import Replies
 from bintest.disk import find_program, is_executable
-from bintest.effects.transcripts import FinishedShell
 from bintest.effects.watcher import Finished, Invocation, Run, Watcher
 from bintest.engine.commands.running import run_command
 from bintest.engine.commands.shell_script import ShellScript

@@ -6,9 +6,8 @@ import signal
 import threading
 import time
 
-from bintest import limits
 from bintest.sandbox.processes.activity import is_busy
-from bintest.sandbox.processes.pipes import Echo
+from bintest.sandbox.processes.pipes import BoundedLog, Echo
 from bintest.sandbox.processes.process import Launch, Process
 from bintest.sandbox.processes.process_tree import ProcessTree
 
@@ -20,12 +19,11 @@ _ENDING = (signal.SIGTERM, signal.SIGINT, signal.SIGQUIT, signal.SIGKILL)
 _PAUSING = (signal.SIGSTOP, signal.SIGTSTP, signal.SIGCONT)
 
 
-class Log:
+class Log(BoundedLog):
     """All that a program wrote, over all its starts."""
 
     def __init__(self, echo: Echo | None = None) -> None:
-        self.has_overflowed = False
-        self._content = bytearray()
+        super().__init__()
         self._readers: list[int] = []
         self._lock = threading.Lock()
         self._echo = echo
@@ -67,9 +65,7 @@ class Log:
             chunk = os.read(reader, 65536)
         except BlockingIOError:
             return True
-        self.has_overflowed |= len(self._content) + len(chunk) > limits.OUTPUT_BYTES
-        if not self.has_overflowed:
-            self._content += chunk
+        self.add(chunk)
         if self._echo:
             self._echo(chunk, 0)
         return bool(chunk)

@@ -28,6 +28,25 @@ _WIDE_PIPE, _WIDE_CHUNK = 1 << 20, 1 << 18
 OVERFLOW = f"the output passed the limit of {limits.OUTPUT_BYTES // limits.MIB} MiB"
 
 
+class BoundedLog:
+    """A service's log, which stops growing at the limit on output."""
+
+    def __init__(self) -> None:
+        self.has_overflowed = False
+        self._content = bytearray()
+
+    def add(self, chunk: bytes) -> None:
+        self.has_overflowed |= len(self._content) + len(chunk) > limits.OUTPUT_BYTES
+        if not self.has_overflowed:
+            self._content += chunk
+
+    def read(self, start: int = 0) -> bytes:
+        return bytes(self._content[start:])
+
+    def size(self) -> int:
+        return len(self._content)
+
+
 class Outcome(Frozen):
     """How a command ended. If it was cut short, `cause` says why and `status` means nothing."""
 

@@ -3,11 +3,10 @@
 import pytest
 from rules.plain_contexts import context_with, told, warnings_of
 
-from bintest.assertions.transcript import AsTranscribed
+from bintest.assertions.transcript import AsTranscribed, FinishedShell
 from bintest.checks.transcripts.output import OutputComparison
 from bintest.checks.transcripts.replies import Replies, Reply
 from bintest.effects.probe import Effects
-from bintest.effects.transcripts import FinishedShell
 from bintest.load.transcripts.cram import read_cram
 from bintest.sandbox.processes.pipes import Outcome
 from bintest.spec.model import Command

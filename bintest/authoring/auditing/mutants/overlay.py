@@ -23,13 +23,13 @@ from bintest.frozen import Frozen
 from bintest.rows.changes import TableState
 from bintest.rows.schema import Schema
 from bintest.rows.table import Row, Table
-from bintest.rows.values import MOMENTS, NUMBERS
+from bintest.rows.values import DATE_KINDS, NUMBERS
 from bintest.spec.expectations import Query, RowSet
 from bintest.text.scalars import Bare, fill_tree
 
 _WRITES = r"(?i:\b(?:insert|update|delete|merge|into|nextval|setval)\b)"
 # Any database can tell whether two values of these kinds are equal.
-_COMPARABLE = ("", "text", "char", "integer", "boolean", "uuid", *MOMENTS)
+_COMPARABLE = ("", "text", "char", "integer", "boolean", "uuid", *DATE_KINDS)
 _NOT_OURS = "a query reads it, and the audit reruns no query on a database of yours; give the database an 'isolation'"
 
 

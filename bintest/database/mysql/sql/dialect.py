@@ -7,10 +7,11 @@ from typing import Any, Self
 
 from bintest.database.dialect import Dialect
 from bintest.database.inference import exact_kind
-from bintest.database.mysql.sql import clock, scripts
+from bintest.database.mysql.sql import scripts
+from bintest.database.sql_text import rewrite
 from bintest.errors import InputError
 from bintest.rows.table import Batches
-from bintest.rows.values import MOMENTS, as_json_text
+from bintest.rows.values import DATE_KINDS, as_json_text
 
 _TYPES = {
     "boolean": "BOOLEAN",
@@ -28,6 +29,13 @@ _TYPES = {
 _GENERATED_TYPES = {"uuid7": "CHAR(36)", "now": "DATETIME", "sequence": "BIGINT"}
 _DIGITS_OF_A_DECIMAL, _PLACES_OF_A_DECIMAL = 65, 30
 _NAMES_A_FILE = r"(?i)load\s+(?:data|xml)\s+(?:\w+\s+)?local\s+infile\s*'((?:[^'\\]|'')+)'"
+_NOW_KEYWORDS = r"(?:current|utc)_(?:timestamp|date|time)|localtime(?:stamp)?"
+_NOW_FUNCTIONS = "now|sysdate|curdate|curtime"
+_PRECISION = r"\s*\(\s*(?P<digits>\d?)\s*\)"
+_NOW_SPELLINGS = (
+    r"(?i:(?:(?P<kept>\bon\s+update\s+)|(?P<default>\bdefault\s+))?(?<![\w$.@])"
+    rf"(?P<word>(?:{_NOW_KEYWORDS})\b|(?:{_NOW_FUNCTIONS}|unix_timestamp)(?=\s*\(\s*\d?\s*\)))(?:{_PRECISION})?)"
+)
 
 
 def quote_name(name: str) -> str:
@@ -68,7 +76,22 @@ class MysqlDialect(Dialect):
         return None, end + (len(self.delimiter) if text.startswith(self.delimiter, end) else 1)
 
     def at_time(self, text: str, now: datetime) -> str:
-        return clock.at_time(text, self, now)
+        def replacement(token: re.Match[str]) -> str:
+            word, digits = token["word"].lower(), token["digits"]
+            fraction = f".{'0' * int(digits or 0)}".rstrip(".")
+            # ON UPDATE takes no constant, and stays.
+            if token["kept"] or (word == "unix_timestamp" and digits):
+                return token[0]
+            if word == "unix_timestamp":
+                return f"({int(now.timestamp())})"
+            # MySQL takes no typed constant for a column's default.
+            if word in ("current_date", "utc_date", "curdate"):
+                return f"{token['default'] or 'DATE '}'{now:%Y-%m-%d}'"
+            if word in ("current_time", "utc_time", "curtime"):
+                return f"{token['default'] or 'TIME '}'{now:%H:%M:%S}{fraction}'"
+            return f"{token['default'] or 'TIMESTAMP '}'{now:%Y-%m-%d %H:%M:%S}{fraction}'"
+
+        return rewrite(text, self, _NOW_SPELLINGS, replacement)
 
     def with_paths(self, statement: str, resolve: Callable[[str], str]) -> str:
         if (file := re.match(_NAMES_A_FILE, statement)) is None:
@@ -93,8 +116,8 @@ class MysqlDialect(Dialect):
 
     def can_parse(self, text: str, kind: str) -> bool:
         # It takes a date with a zero for its month or its day, and any number for a BOOLEAN, which is a TINYINT.
-        pattern = r"\d{4}-(?:00-\d\d|\d\d-00)(?: [\d:.]+)?" if kind in MOMENTS else r"-?\d+"
-        return kind in (*MOMENTS, "boolean") and bool(re.fullmatch(pattern, text))
+        pattern = r"\d{4}-(?:00-\d\d|\d\d-00)(?: [\d:.]+)?" if kind in DATE_KINDS else r"-?\d+"
+        return kind in (*DATE_KINDS, "boolean") and bool(re.fullmatch(pattern, text))
 
 
 DIALECT = MysqlDialect()

@@ -126,9 +126,6 @@ def _folded(name: str) -> str | None:
     """Return a name as the server stores it, or None for one with escapes, which could be any."""
     if name[:2].upper() == "U&":
         return None
-    is_quoted = name.startswith('"')
-    return as_the_server_has(name[1:-1].replace('""', '"') if is_quoted else re.sub("[A-Z]+", _lower, name))
-
-
-def _lower(found: re.Match[str]) -> str:
-    return found[0].lower()
+    if name.startswith('"'):
+        return as_the_server_has(name[1:-1].replace('""', '"'))
+    return as_the_server_has(re.sub("[A-Z]+", lambda found: found[0].lower(), name))

@@ -16,10 +16,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from bintest.database.dialect import quote_name
-from bintest.database.postgres.administration import end_sessions, evict, id_of
+from bintest.database.postgres.administration import OWN_ROWS, end_sessions, evict, id_of
 from bintest.database.postgres.connection import Connection
 from bintest.database.postgres.provided import folders
-from bintest.database.postgres.provided.shared_rows import OWN_ROWS
 from bintest.database.server_based.owner import Owner
 from bintest.errors import RunError
 from bintest.frozen import Frozen

@@ -10,10 +10,9 @@ import os
 from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, cast
 
-from bintest.database.postgres.administration import terminate_sessions
+from bintest.database.postgres.administration import OWN_ROWS, terminate_sessions
 from bintest.database.postgres.provided.folders import FIRST_STAMP, OF_THE_PROCESS, Contents, is_unwritten
 from bintest.database.postgres.provided.image import ClusterImage
-from bintest.database.postgres.provided.shared_rows import OWN_ROWS
 from bintest.rows.table import Row
 
 if TYPE_CHECKING:

@@ -53,7 +53,7 @@ class SqlText:
 
     @property
     def lines(self) -> list[str]:
-        """Its statements, without comments and with their white space collapsed."""
+        """The statements in the text, without comments and with their white space collapsed."""
         if self._lines is None:
             self._lines = [line for each in statements_in(self._text()) if (line := " ".join(each.split()))]
         return self._lines

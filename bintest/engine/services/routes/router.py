@@ -11,6 +11,7 @@ from bintest.engine.context.scope import Scope
 from bintest.engine.services.routes.answers import answer_of
 from bintest.errors import EXPECTED_ERRORS
 from bintest.sandbox.http.connection import Exchange, Response, plain_response
+from bintest.sandbox.processes.pipes import BoundedLog
 from bintest.spec.model import Service
 from bintest.spec.routes import Route
 from bintest.text.decoding import Data, to_text
@@ -23,32 +24,14 @@ _LISTED_FAULTS = 5
 _START_OF_TLS = b"\x16\x03"
 
 
-class RequestLog:
-    """The log of a service with routes, with a line for each request."""
-
-    def __init__(self) -> None:
-        self.has_overflowed = False
-        self._content = bytearray()
-
-    def add(self, line: bytes) -> None:
-        self.has_overflowed |= len(self._content) + len(line) > limits.OUTPUT_BYTES
-        if not self.has_overflowed:
-            self._content += line
-
-    def read(self, start: int = 0) -> bytes:
-        return bytes(self._content[start:])
-
-    def size(self) -> int:
-        return len(self._content)
-
-
 class Router:
     """Answers one service's requests. `scope` is its current user's, and gives the named values and the sandbox."""
 
     def __init__(self, scope: Scope, definition: Service) -> None:
         self.scope, self._definition = scope, definition
         self.label = f"routes.{definition.name}"
-        self.log = RequestLog()
+        # It has a line for each request.
+        self.log = BoundedLog()
         self.uses: Counter[Route] = Counter()
         # How many requests have ever come.
         self.count = 0
