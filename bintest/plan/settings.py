@@ -10,27 +10,27 @@ T = TypeVar("T")
 
 
 class Settings(Frozen):
-    binary: Binary | None = None
+    binary: Binary | None
     # Later mappings override earlier ones.
-    env: tuple[Mapping[str, str], ...] = ()
-    vars: Mapping[str, str] = EMPTY
-    inherit_env: bool | tuple[str, ...] = False
-    workdir: str | None = None
-    confine: bool = False
-    network: bool = True
-    fence: bool = True
-    timeout: float = 3
-    databases: Mapping[str, Database] = EMPTY
-    capture_fs_diff: bool = False
-    tags: tuple[str, ...] = ()
-    skip: str | None = None
-    conditions: tuple[Condition, ...] = ()
-    retry: int = 1
-    redact: tuple[tuple[str, str], ...] = ()
-    secrets: tuple[str, ...] = ()
-    stubs: Mapping[str, Stub] = EMPTY
-    clock: float | None = None
-    on_unavailable: str = "error"
+    env: tuple[Mapping[str, str], ...]
+    vars: Mapping[str, str]
+    inherit_env: bool | tuple[str, ...]
+    workdir: str | None
+    confine: bool
+    network: bool
+    fence: bool
+    timeout: float
+    databases: Mapping[str, Database]
+    capture_fs_diff: bool
+    tags: tuple[str, ...]
+    skip: str | None
+    conditions: tuple[Condition, ...]
+    retry: int
+    redact: tuple[tuple[str, str], ...]
+    secrets: tuple[str, ...]
+    stubs: Mapping[str, Stub]
+    clock: float | None
+    on_unavailable: str
     # If a database has a list of drivers: the one that the layer runs on this time.
     driver: str | None = None
 
@@ -39,7 +39,28 @@ class Settings(Frozen):
         return [database for database in self.databases.values() if database.is_isolated]
 
 
-DEFAULTS = Settings()
+DEFAULTS = Settings(
+    binary=None,
+    env=(),
+    vars=EMPTY,
+    inherit_env=False,
+    workdir=None,
+    confine=False,
+    network=True,
+    fence=True,
+    timeout=3,
+    databases=EMPTY,
+    capture_fs_diff=False,
+    tags=(),
+    skip=None,
+    conditions=(),
+    retry=1,
+    redact=(),
+    secrets=(),
+    stubs=EMPTY,
+    clock=None,
+    on_unavailable="error",
+)
 
 
 def inherit(outer: Settings, own: OwnSettings) -> Settings:
