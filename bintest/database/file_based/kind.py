@@ -55,7 +55,7 @@ class FileKind(Kind):
         with contextlib.ExitStack() as stack:
             state = (original, self.layout.written_state(original)) if original else None
             if original and saved is None:
-                source = self.open(original, sandbox.new_folder("snapshots"), only_reads=True)
+                source = self.open(original, sandbox.root, only_reads=True)
                 stack.callback(source.close, None)
                 stack.enter_context(source.use(ctx.deadline))
                 stack.callback(source.release, saved := source.checkpoint(ctx.deadline))

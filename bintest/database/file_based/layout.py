@@ -23,7 +23,7 @@ class Layout(Frozen):
     def written_state(self, path: str) -> object:
         """Return a value that changes when a database is written to. An empty log shows only that it was read."""
         # A reader may set the log's owner or make a hard link, so the time of a change of status does not count.
-        main, log = ((signature(each) or ())[:3] for each in (path, path + self.log))
+        main, log = ((signature(each) or ())[:3] for each in (path, os.path.realpath(path) + self.log))
         return main, log if log and log[1] else None
 
     def remove(self, path: str) -> None:

@@ -75,7 +75,8 @@ class SqliteConnection(FileDriver):
         target = ":memory:"
         if self.path is not None:
             # A reader would leave the files of WAL mode behind. If they are not there, nobody is writing.
-            is_at_rest = self._mode == "ro" and not any(os.path.exists(self.path + end) for end in ("-wal", "-journal"))
+            real = os.path.realpath(self.path)
+            is_at_rest = self._mode == "ro" and not any(os.path.exists(real + end) for end in ("-wal", "-journal"))
             target = (
                 f"file:{quote(os.fsencode(self.path))}?mode={'rwc' if creates else self._mode}&immutable={is_at_rest:d}"
             )

@@ -39,7 +39,8 @@ class Reruns:
         else:
             self._workdir = UnchangedWorkdir(sandbox.work, [runner.run_folder, os.path.dirname(sandbox.root)])
         assert resources.databases is not None
-        self._restored = [Folders(folders, sandbox.new_folder("checkpoints")), *resources.databases.restorable()]
+        files = Folders(folders, sandbox.new_folder("checkpoints"))
+        self._restored = [files, *resources.databases.restorable(), *resources.routes.values()]
         self._slowest_reading = 0.0
         self._before_usual_run = sandbox.processes.mark()
 
