@@ -24,12 +24,11 @@ test: $(VENV)/.dev compiled
 	sh .ci/system-packages bwrap:bubblewrap faketime:faketime curl:curl git:git prove:perl sqlite3:sqlite3 ps:procps cc:gcc \
 		less:less vim:vim nano:nano tput:ncurses-bin openssl:openssl pg_ctlcluster:postgresql \
 		mariadb-dump:mariadb-client $(MARIADB)
-	$(MAKE) $(VENV)/.node lint
+	$(MAKE) -j2 $(VENV)/.node lint
 	$(VENV)/bin/pytest -q -n auto
 	$(VENV)/bin/bintest run specs/ -j auto --strict
 	$(VENV)/bin/bintest run README.md docs/transcripts.md docs/tutorial -j auto --strict --timeout-scale 5
-	$(MAKE) lowest
-	$(MAKE) newest
+	$(MAKE) -j2 lowest newest
 
 # The examples and JSONPath again, on the oldest version of each library that pyproject.toml allows.
 lowest: .venv-lowest/.ready

@@ -12,8 +12,6 @@ from project import REPOSITORY
 ALLOWED = {
     # PyMySQL has no public way to it, and is bounded for that in pyproject.toml.
     "database/mysql/connection.py: self.client._result",
-    # This one is bintest's own.
-    "database/duckdb/driver.py: source._file",
 }
 OF_A_NAMED_TUPLE = ("_asdict", "_fields", "_make", "_replace")
 

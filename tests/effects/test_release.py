@@ -21,6 +21,8 @@ FENCE_WITHOUT_ROOT = (
     "test_processes.py::test_if_bintest_dies_no_command_goes_on_unguarded_or_hangs",
     "test_mysql.py::test_no_way_to_the_server_and_no_client_can_write[of the host]",
 )
+# These are about the meaning of SQL and of its values, which no privilege changes.
+SAME_WITHOUT_ROOT = ("test_driver_contract.py", "test_duckdb_values.py", "test_mysql.py", "test_third_driver.py")
 BROKEN_TWIN = "its twin that commits in batches"
 
 
@@ -99,7 +101,7 @@ def test_sandboxes_and_servers_work_without_privileges():
             "-p",
             "no:cacheprovider",
             f"--basetemp={home}/t",
-            REPOSITORY / "tests/facts",
+            *(each for each in sorted(REPOSITORY.glob("tests/facts/test_*.py")) if each.name not in SAME_WITHOUT_ROOT),
             *(f"{REPOSITORY}/tests/fence/{each}" for each in FENCE_WITHOUT_ROOT),
             REPOSITORY / "tests/servers/test_own_servers.py",
         ]

@@ -248,5 +248,6 @@ def test_every_kind_of_resource_is_held_to_the_contract():
         return {each for direct in kind.__subclasses__() for each in (direct, *below(direct))}
 
     # A driver for a server of the user's takes no checkpoints.
-    kinds = [each for each in below(Resource) if not inspect.isabstract(each) and each.restore is not Driver.restore]
+    only_connecting = {each for each in below(Driver) if each._restore is Driver._restore}
+    kinds = [each for each in below(Resource) - only_connecting if not inspect.isabstract(each)]
     assert {each.__name__ for each in kinds} == {case.name for case in CASES}

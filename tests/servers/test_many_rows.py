@@ -98,7 +98,7 @@ def test_a_list_goes_to_one_database(project):
         setup: [{load: [{table: a, rows: [{n: 1}]}, {table: a, rows: [{n: 1}], database: other}]}]
         tests: [{name: t, run: ls}]
     """)
-    assert "a.yaml:4:" in (said := project.cli("validate").text) and "all go to one database" in said
+    assert "a.yaml:4:" in (said := project.cli("validate").text) and "all must use one database" in said
 
 
 def test_a_missing_schema_is_created_with_its_table(project):
