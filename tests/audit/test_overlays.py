@@ -40,3 +40,9 @@ def test_a_view_that_a_query_does_not_read_gets_no_overlay(project):
     spec = SPEC.replace("        - INSERT", f"        - {view}\n        - INSERT")
     project.spec(spelled(spec % ("text", "SELECT name FROM users WHERE id = 1", "Alice"), "postgres"))
     assert {"users.name", "users.age"} & {*blind(project)["t"]} == {"users.age"}
+
+
+def test_a_table_outside_the_default_schema_gets_an_overlay_too(project):
+    spec = SPEC.replace(" users", " app.users").replace("- CREATE TABLE", "- CREATE SCHEMA app\n        - CREATE TABLE")
+    project.spec(spelled(spec % ("text", "SELECT name FROM app.users WHERE id = 1", "Alice"), "postgres"))
+    assert {"app.users.name", "app.users.age"} & {*blind(project)["t"]} == {"app.users.age"}

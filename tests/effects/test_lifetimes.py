@@ -50,3 +50,14 @@ def test_a_database_with_a_borrowed_name_is_kept_and_the_name_given_back(project
     kept = [*project.tmp.rglob("*.db"), *project.root.rglob("*.db")]
     assert [b"kept" in path.read_bytes() for path in kept] == [True]
     assert not (project.root / "app.db").exists()
+
+
+def test_a_test_that_passes_against_its_xfail_fails_at_that_key(project):
+    done = project.judge("tests: [{name: t => failed, run: 'true', xfail: a known bug}]")
+    assert [each["assertion"] for each in done.tests[0]["details"]] == ["xfail"]
+
+
+def test_the_cleaned_copy_of_a_script_keeps_its_mode(project):
+    script = b'#!/bin/sh\r\n# ---\r\n# timeout: 30\r\n# ---\r\ntest "$(stat -c %a "$0")" = 750\r\n'
+    project.write("specs/crlf.test.sh", script).chmod(0o750)
+    assert len(project.passes("specs/crlf.test.sh").tests) == 1

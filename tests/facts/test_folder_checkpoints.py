@@ -125,3 +125,15 @@ def test_a_file_that_vanishes_while_a_checkpoint_is_taken_is_left_out(tmp_path, 
     (root / "stays").unlink()
     folders.restore(start, DEADLINE)
     assert os.listdir(root) == ["stays"]
+
+
+def test_a_fifo_that_a_service_holds_open_stays_the_same_fifo(tmp_path):
+    root, store = tmp_path / "root", tmp_path / "store"
+    root.mkdir(), store.mkdir()
+    os.mkfifo(path := root / "pipe")
+    folders = Folders([str(root)], str(store))
+    start = folders.checkpoint(DEADLINE)
+    with open(path, "r+b", buffering=0) as held:
+        os.utime(path, (1, 1))
+        folders.restore(start, DEADLINE)
+        assert os.path.samestat(os.fstat(held.fileno()), path.stat())

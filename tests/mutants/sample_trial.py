@@ -5,7 +5,9 @@ alive, and that run also tells which of them it reaches. If it fails, those that
 killed if a test fails again with it alone, and passes without it.
 """
 
+import copy
 import gc
+import itertools
 import os
 import pickle
 import sys
@@ -54,7 +56,8 @@ class Test:
     def __init__(self, item):
         self.name, self._item = item.nodeid, item
         self.forks_bintest = True
-        self._has_run = False
+        self.uses_servers = not {"request", "users_server", "users_mysql"}.isdisjoint(item.fixturenames)
+        self._has_run, self._shared = False, []
         self._control = None
 
     def run(self, mutants):
@@ -92,8 +95,10 @@ class Test:
         if self.forks_bintest:
             forking.install()
         if self._has_run:
-            # What it left on the shared servers could fail it now, so it starts servers of its own.
-            for definitions in self._item._fixtureinfo.name2fixturedefs.values():
+            # What it or a mutant did to the shared servers could fail it now, so it starts servers of its own.
+            for definitions in self._item.session._fixturemanager._arg2fixturedefs.values():
+                # A fixture that is garbage would clean up, and so remove the shared server's folder.
+                self._shared.append(copy.copy(definitions[-1]))
                 definitions[-1].cached_result, definitions[-1]._finalizers = None, []
         # With the session as the next item, its fixtures stay and all others end with the test.
         yield not any(each.failed for each in runtestprotocol(self._item, log=False, nextitem=self._item.session))
@@ -135,7 +140,7 @@ class Search:
     def _try(self, test):
         """Takes out one culprit after another until the test passes, which also shows that it can."""
         culprits = {}
-        while True:
+        for runs in itertools.count(1):
             run, had_forked = test.run(self._alive - culprits.keys()), test.forks_bintest
             self.seconds[test.name] = run.seconds
             for mutant in run.reached:
@@ -150,6 +155,8 @@ class Search:
             fresh = [each for each in suspects if not self._passes[each]]
             if found := {each: word for each in fresh if (word := self._failure(test, each))}:
                 culprits |= found
+            elif runs == 1 and test.uses_servers:
+                continue
             elif not test.is_sound():
                 self.unsound.append(test.name)
                 return

@@ -72,6 +72,7 @@ TESTS_OF_SAMPLE = (
     "tests/facts/test_duckdb_resets.py",
     "tests/servers/test_mysql_character_sets.py",
     "tests/servers/test_mysql_resets.py",
+    "tests/servers/test_postgres_resets.py",
     "tests/migrations/test_crash_roles.py",
     "tests/audit/test_overlays.py",
     "tests/rules/assertions",

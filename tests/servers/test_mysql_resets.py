@@ -40,3 +40,29 @@ def test_a_reset_ends_a_session_that_has_no_database(project):
             expect: {{sql: [{{query: "{sleepers}", returns: 0}}]}}
     """, "mysql"))  # fmt: skip
     assert len(done.tests) == 2
+
+
+def test_a_reset_brings_back_rows_whichever_one_was_left(project):
+    done = project.judge(spelled("""
+        databases: {default: {driver: mysql, isolation: per_test}}
+        setup: [{sql: {statements: [CREATE TABLE t (id int PRIMARY KEY), "INSERT INTO t VALUES (1), (2), (3)"]}}]
+        tests:
+          - name: t
+            matrix: {left: [1, 2, 3, 0]}
+            steps:
+              - expect: {sql: [{row_count: {table: t, equals: 3}}]}
+              - run: CLIENT "DELETE FROM t WHERE id <> ${left}"
+    """, "mysql"))  # fmt: skip
+    assert len(done.tests) == 4
+
+
+def test_files_take_turns_at_one_server_unless_they_need_another_version(project):
+    note = """tests: [{name: t, run: {shell: true, cmd: 'echo $MYSQL_TCP_PORT >> "$SPEC_DIR/ports"'}}]"""
+    project.write(
+        "specs/bintest.yaml", spelled("databases: {default: {driver: DRIVER}}\nsetup: [{run: 'true'}]", "mysql")
+    )
+    for name, keys in {"a": "", "b": "", "c": "databases: {default: {driver: mysql, version: 99}}\n"}.items():
+        project.spec(keys + note, name)
+    assert project.run("-j", "1").statuses == ["passed", "passed", "error"]
+    first, second = project.read("specs/ports").split()
+    assert first == second
