@@ -58,6 +58,7 @@ def test_a_test_that_passes_against_its_xfail_fails_at_that_key(project):
 
 
 def test_the_cleaned_copy_of_a_script_keeps_its_mode(project):
-    script = b'#!/bin/sh\r\n# ---\r\n# timeout: 30\r\n# ---\r\ntest "$(stat -c %a "$0")" = 750\r\n'
-    project.write("specs/crlf.test.sh", script).chmod(0o750)
-    assert len(project.passes("specs/crlf.test.sh").tests) == 1
+    script = b'#!/bin/sh\r\ntest "$(stat -c %a "$0")" = 750\r\n'
+    project.write("specs/bintest.yaml", "scripts: ['*.sh']")
+    project.write("specs/crlf.sh", script).chmod(0o750)
+    assert len(project.passes().tests) == 1

@@ -5,7 +5,6 @@ alive, and that run also tells which of them it reaches. If it fails, those that
 killed if a test fails again with it alone, and passes without it.
 """
 
-import copy
 import gc
 import itertools
 import os
@@ -30,6 +29,8 @@ GRACE_SECONDS, SLOWDOWN = 20, 5
 SECONDS_IF_UNKNOWN, SECONDS_FOR_CONTROL = 45, 300
 # A listed mutant is expected to pass every test, so it gets only this many of the quickest.
 TESTS_FOR_LISTED = 2
+SHARED_SERVERS = ("users_server", "users_mysql")
+MOST_UNSOUND = 20
 
 
 class Order(NamedTuple):
@@ -56,7 +57,7 @@ class Test:
     def __init__(self, item):
         self.name, self._item = item.nodeid, item
         self.forks_bintest = True
-        self.uses_servers = not {"request", "users_server", "users_mysql"}.isdisjoint(item.fixturenames)
+        self.uses_servers = not {"request", *SHARED_SERVERS}.isdisjoint(item.fixturenames)
         self._has_run, self._shared = False, []
         self._control = None
 
@@ -96,10 +97,11 @@ class Test:
             forking.install()
         if self._has_run:
             # What it or a mutant did to the shared servers could fail it now, so it starts servers of its own.
-            for definitions in self._item.session._fixturemanager._arg2fixturedefs.values():
+            for name in SHARED_SERVERS:
+                (fixture,) = self._item.session._fixturemanager.getfixturedefs(name, self._item)
                 # A fixture that is garbage would clean up, and so remove the shared server's folder.
-                self._shared.append(copy.copy(definitions[-1]))
-                definitions[-1].cached_result, definitions[-1]._finalizers = None, []
+                self._shared.append(fixture._finalizers)
+                fixture.cached_result, fixture._finalizers = None, []
         # With the session as the next item, its fixtures stay and all others end with the test.
         yield not any(each.failed for each in runtestprotocol(self._item, log=False, nextitem=self._item.session))
 
@@ -133,6 +135,8 @@ class Search:
                 print(f"The time is up after {count - 1} of {len(tests)} tests.", flush=True)
                 return
             self._try(test)
+            if len(self.unsound) > MOST_UNSOUND:
+                raise RuntimeError("Too many tests fail with no mutant:\n" + "\n".join(self.unsound))
             if count % 50 == 0:
                 progress = f"{count} of {len(tests)} tests, {len(self._alive)} mutants alive"
                 print(f"{progress}, {time.monotonic() - start:.0f} s", flush=True)

@@ -1,9 +1,15 @@
 """Corners of checkpoints and resets on PostgreSQL."""
 
+import pytest
 
-def test_a_snapshot_has_the_rows_of_an_unlogged_table_and_leaves_no_database_behind(project):
-    done = project.judge("""
-        databases: {default: {driver: postgres}}
+
+# 15 is the first version whose CREATE DATABASE does not flush by default.
+@pytest.mark.parametrize("version", [15, 18])
+def test_a_snapshot_has_the_rows_of_an_unlogged_table_and_leaves_no_database_behind(project, version):
+    project.env["VERSION"] = str(version)
+    project.spec("""
+        databases: {default: {driver: postgres, version: "${VERSION}"}}
+        on_unavailable: skip
         setup:
           - sql: {statements: [CREATE UNLOGGED TABLE t AS SELECT 1 AS n]}
           - db_snapshot: {name: first}
@@ -17,7 +23,10 @@ def test_a_snapshot_has_the_rows_of_an_unlogged_table_and_leaves_no_database_beh
                 - {table: t, rows: [{n: 1}]}
                 - {query: "SELECT datname FROM pg_database WHERE datname ~ 'flush'", returns_empty: true}
     """)
-    assert done.code == 0
+    done = project.run()
+    if done.statuses == ["skipped"]:
+        pytest.skip(f"PostgreSQL {version} is not installed")
+    assert done.statuses == ["passed"], done.text
 
 
 def test_a_new_role_is_removed_without_a_restart(project):
