@@ -65,7 +65,6 @@ class Scope:
         # How the fence has interfered with this layer's commands, which may explain a failure. The values mean nothing.
         self.fence_notes: dict[str, None] = {}
         self._redirector = redirector
-        self._resources: Resources | None = None
         self._outer_envs = len(settings.env)
         inherited = outer._defined.inherited if outer else EMPTY
         self._defined: Values = environment.defined if environment else Values(inherited=inherited)
@@ -105,11 +104,7 @@ class Scope:
 
     @property
     def resources(self) -> Resources:
-        """The view for probes and watchers. It is made anew once one of the three parts that can be replaced is."""
-        view = self._resources
-        if view and (view.environment, view.databases, view.stubs) == (self.environment, self.databases, self.stubs):
-            return view
-        self._resources = Resources(
+        return Resources(
             source=self.layer.source,
             settings=self.settings,
             sandbox=self.sandbox,
@@ -125,7 +120,6 @@ class Scope:
             warn=self.warn,
             debug=self.debug,
         )
-        return self._resources
 
     def warn(self, where: Where, message: str) -> None:
         self.session.warnings.append(f"{where}: {self.secrets.masked(message)}")
