@@ -5,6 +5,8 @@ from collections.abc import Container, Iterable
 from typing import Any, ClassVar
 
 from bintest.checks.context import MatchContext
+from bintest.checks.evidence.rule import check_evidence
+from bintest.checks.evidence.source import Evidence
 from bintest.checks.mismatch import Facts, Mismatch
 from bintest.effects.probe import ChangeProbe, Effects, Probe
 from bintest.effects.watcher import Watcher
@@ -80,3 +82,18 @@ class MatcherAssertion(Assertion):
 
     def matchers(self) -> list[Matcher]:
         return [self.matcher]
+
+
+class OutputAssertion(MatcherAssertion):
+    """An assertion on a program's output. A forbidden secret in that has leaked, whatever a later try does."""
+
+    @abc.abstractmethod
+    def evidence(self, effects: Effects, context: MatchContext) -> Evidence: ...
+
+    def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
+        mismatches = check_evidence(self.matcher, self.label, self.evidence(effects, context), context)
+        if not mismatches:
+            return mismatches
+        negative = (each for each in self.matcher.clauses if each.is_negative)
+        of_secrets = {each.where.path for each in negative if {*each.names()} & {*context.secrets}}
+        return [each.unforgivable() if each.where.path in of_secrets else each for each in mismatches]

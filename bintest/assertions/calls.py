@@ -1,7 +1,10 @@
 """`calls`: how a stub was called."""
 
+import operator
+
 from bintest.assertions.assertion import Assertion
 from bintest.checks.context import MatchContext
+from bintest.checks.evidence.omissions import is_subsequence
 from bintest.checks.mismatch import Mismatch, resolve_count
 from bintest.effects.probe import Effects
 from bintest.effects.services import Call, Calls
@@ -45,12 +48,16 @@ class Called(Assertion):
         calls = made.to_stub
         if isinstance(self.expected, list):
             wanted = [[fill(argument, context.values) for argument in call] for call in self.expected]
-            return [] if wanted == calls else [mismatch.replace(expected=self._text(wanted), actual=self._text(calls))]
+            if wanted == calls:
+                return []
+            is_omission = is_subsequence(calls, wanted, operator.eq)
+            return [mismatch.replace(expected=self._text(wanted), actual=self._text(calls), is_omission=is_omission)]
         count = resolve_count(self.expected, context.values)
         if count == len(calls):
             return []
         shown = (("Calls", self._text(calls)),) if calls else ()
-        return [mismatch.replace(expected=counted(count, "call"), actual=counted(len(calls), "call"), output=shown)]
+        mismatch = mismatch.replace(output=shown, is_omission=len(calls) < count)
+        return [mismatch.replace(expected=counted(count, "call"), actual=counted(len(calls), "call"))]
 
     def _line(self, call: Call) -> str:
         return join_words([self.calls.program, *call])

@@ -1,7 +1,7 @@
 """`files`: a path exists or does not, and has this mode and these contents."""
 
 import os
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Iterator, Sequence
 from typing import Any
 
 from bintest import limits
@@ -9,7 +9,9 @@ from bintest.assertions.assertion import Assertion
 from bintest.assertions.building import build_matcher
 from bintest.checks.absent_paths import path_warnings, warn_if_deeper
 from bintest.checks.context import MatchContext
-from bintest.checks.matchers import check_matcher
+from bintest.checks.evidence.encodings import Reading
+from bintest.checks.evidence.rule import check_evidence
+from bintest.checks.evidence.source import Evidence
 from bintest.checks.mismatch import Mismatch
 from bintest.effects.paths import AtPath, PathEntry, PathLookup
 from bintest.effects.probe import Effects
@@ -73,7 +75,7 @@ class File(Assertion):
             note = f"{entry.name} {_WHY_MISSING[entry.kind]}"
             return [self._mismatch(note).replace(facts=lookup.neighbours)] if self.path.is_to_exist else []
         if not self.path.is_to_exist:
-            return [self._mismatch(f"{entry.name} exists, but should not")]
+            return [self._mismatch(f"{entry.name} exists, but should not").replace(is_violation=True)]
         mismatches = self._judge_contents(entry, context)
         mismatches = [mismatch.replace(facts=(("File", entry.name), *mismatch.facts)) for mismatch in mismatches]
         return self._judge_modes([(entry.name, entry.mode)]) + mismatches
@@ -86,7 +88,7 @@ class File(Assertion):
         names = listed(lookup.names, limits.REPORTED_PATHS) or "nothing"
         note = f"{os.path.normpath(lookup.given)} matches {names}, but must match "
         note += "exactly one, to check its contents" if self.contents else wanted
-        return [self._mismatch(note).replace(facts=lookup.neighbours)]
+        return [self._mismatch(note).replace(facts=lookup.neighbours, is_violation=not self.path.is_to_exist)]
 
     def _judge_modes(self, modes: Iterable[tuple[str, int | None]]) -> list[Mismatch]:
         if self.mode is None:
@@ -109,13 +111,20 @@ class File(Assertion):
             content = unpacked(entry.content) if self.decompress else entry.content
         except InputError as error:
             return [self._mismatch(str(error)).replace(where=self.where / "decompress")]
-        if self.decompress is None and (packing := packing_of(content)):
-            for clause in (clause for clause in self.contents.clauses if clause.is_negative):
-                advice = "add decompress: true to look inside, or decompress: false if the packed bytes are meant"
-                context.warn(
-                    clause.where, f"{entry.name} is packed by {packing}, so {clause.kind} sees no text; {advice}"
-                )
-        return check_matcher(self.contents, self.label, content, context.of_file(entry.identity))
+        found = _Contents(text=content, if_empty=f"{entry.name} is empty", name=entry.name, decompress=self.decompress)
+        return check_evidence(self.contents, self.label, found, context.of_file(entry.identity))
 
     def _mismatch(self, note: str) -> Mismatch:
         return Mismatch(where=self.where, assertion=self.label, note=note)
+
+
+class _Contents(Evidence):
+    name: str
+    decompress: bool | None
+
+    def readings(self, forbidden: Sequence[str], expected: Sequence[bytes]) -> Iterator[Reading]:
+        if self.decompress is None and (packing := packing_of(bytes(self.text))):
+            advice = "add decompress: true to look inside, or decompress: false if the packed bytes are meant"
+            yield Reading(None, f"{self.name} is packed by {packing}; {advice}")
+        elif self.decompress is not False:
+            yield from super().readings(forbidden, expected)

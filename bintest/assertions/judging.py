@@ -3,31 +3,52 @@
 from collections.abc import Sequence
 
 from bintest.assertions.assertion import Assertion
+from bintest.assertions.registry import kind_of
 from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Mismatch, from_error
 from bintest.effects.probe import Effects
 from bintest.effects.watcher import Finished
 from bintest.errors import EXPECTED_ERRORS
 from bintest.spec.expectations import Expect
+from bintest.text.decoding import to_text
+from bintest.text.variables import names_in
 
 
 def judge_step(
     expect: Expect, effects: Effects, context: MatchContext, missed_captures: Sequence[Mismatch]
 ) -> list[Mismatch]:
     wrong_start, others = [], []
+    context = context.replace(step_keys=expect.keys)
     if effects.finished and context.secrets:
         _warn_of_printed_secrets(expect, effects.finished, context)
     for assertion in expect.assertions:
         mismatches = judge_assertion(assertion, effects, context)
         if assertion.is_ending:
             wrong_start += mismatches
+        elif mismatches and kind_of(assertion).on_retry == "final":
+            others += (_held_against_later_tries(each, missed_captures, context) for each in mismatches)
         else:
             others += mismatches
     wrong_start += missed_captures
     if wrong_start:
-        # What a command that went wrong has printed or written is nothing to update with.
-        others = [mismatch.replace(fix=None) for mismatch in others]
+        others = [_after_a_wrong_start(mismatch) for mismatch in others]
     return _with_command(wrong_start + others, effects.finished)
+
+
+def _held_against_later_tries(
+    mismatch: Mismatch, missed_captures: Sequence[Mismatch], context: MatchContext
+) -> Mismatch:
+    """Make a mismatch final, unless something was only missing, or it is not known yet what was to be expected."""
+    expected = mismatch.expected or ""
+    names = names_in(mismatch.note + (expected if isinstance(expected, str) else to_text(expected)))
+    lacks_a_value = any(each.assertion.removeprefix("capture.") in names for each in missed_captures)
+    is_forgiven = mismatch.is_omission or lacks_a_value or (context.makes_fixes and mismatch.fix)
+    return mismatch if is_forgiven else mismatch.unforgivable()
+
+
+def _after_a_wrong_start(mismatch: Mismatch) -> Mismatch:
+    """Weaken a mismatch of a command that went wrong. Its output is nothing to update with, and `retry` is for it."""
+    return mismatch.replace(fix=None, is_violation=False, is_final=mismatch.stops_polling)
 
 
 def judge_assertion(assertion: Assertion, effects: Effects, context: MatchContext) -> list[Mismatch]:

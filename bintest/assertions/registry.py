@@ -19,8 +19,9 @@ class AssertionKind(Frozen):
 
     # The module in this package whose `build` makes its assertions.
     module: str
-    # Whether a later attempt starts afresh, or still answers for the `forbidden_changes` of earlier ones.
-    on_retry: Literal["afresh", "cumulative"]
+    # What a later try forgives. It starts afresh, or still answers for the `forbidden_changes` of earlier ones, or
+    # is not made: what happened cannot be taken back, so every mismatch is final unless it says that it is an omission.
+    on_retry: Literal["afresh", "cumulative", "final"]
     # Whether it has to hold again when the command is rerun after a crash. What that prints and changes will differ.
     after_crash: Literal["holds", "skipped"]
     # What it tells an audit: nothing of the command's work, an effect of that, or a state that earlier tests share.
@@ -35,13 +36,13 @@ KINDS = {
     "stdout": AssertionKind(module="streams", on_retry="afresh", after_crash="skipped", in_audit="effect"),
     "stderr": AssertionKind(module="streams", on_retry="afresh", after_crash="skipped", in_audit="effect"),
     "screen": AssertionKind(module="screen", on_retry="afresh", after_crash="skipped", in_audit="effect"),
-    "statements": AssertionKind(module="statements", on_retry="afresh", after_crash="skipped", in_audit="effect"),
+    "statements": AssertionKind(module="statements", on_retry="final", after_crash="skipped", in_audit="effect"),
     "changes": AssertionKind(module="changes", on_retry="cumulative", after_crash="skipped", in_audit="effect"),
     "files": AssertionKind(module="files", on_retry="afresh", after_crash="holds", in_audit="state"),
     "tree": AssertionKind(module="tree", on_retry="afresh", after_crash="holds", in_audit="state"),
     "sql": AssertionKind(module="sql", on_retry="afresh", after_crash="holds", in_audit="state"),
-    "calls": AssertionKind(module="calls", on_retry="afresh", after_crash="skipped", in_audit="effect"),
-    "requests": AssertionKind(module="requests", on_retry="afresh", after_crash="skipped", in_audit="effect"),
+    "calls": AssertionKind(module="calls", on_retry="final", after_crash="skipped", in_audit="effect"),
+    "requests": AssertionKind(module="requests", on_retry="final", after_crash="skipped", in_audit="effect"),
     "logs": AssertionKind(module="services", on_retry="afresh", after_crash="skipped", in_audit="effect"),
     "services": AssertionKind(module="services", on_retry="afresh", after_crash="skipped", in_audit="state"),
     "fixtures": AssertionKind(module="fixtures", on_retry="afresh", after_crash="skipped", in_audit="nothing"),

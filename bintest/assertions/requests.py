@@ -1,12 +1,14 @@
 """`requests`: what a service with routes was asked during this step."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from typing import Any
 
 from bintest.assertions.assertion import Assertion
 from bintest.assertions.building import build_matcher
 from bintest.checks.context import CheckLog, MatchContext
-from bintest.checks.matchers import check_matcher
+from bintest.checks.evidence.bodies import Body
+from bintest.checks.evidence.omissions import is_subsequence
+from bintest.checks.evidence.rule import check_evidence
 from bintest.checks.mismatch import Mismatch, resolve_count
 from bintest.checks.routes import described, differences
 from bintest.effects.probe import Effects
@@ -18,15 +20,18 @@ from bintest.spec.routes import RequestPattern, take_fields, take_pattern
 from bintest.spec.source import Where
 from bintest.text.decoding import to_bytes
 from bintest.text.display import counted
-from bintest.text.http_requests import Request
+from bintest.text.http_requests import Request, values_of
 
 # Lining up two lists tries each item of one with each of the other.
 _MOST_PAIRS = 10_000
+_EXAMPLES = {"query": "token", "headers": "Authorization"}
 
 
 class ExpectedRequest(Frozen):
     pattern: RequestPattern
     body: Matcher | None
+    # Those of `query` and `headers` that are written as {}.
+    empty_keys: tuple[str, ...]
 
 
 def build(value: RawMapping, where: Where, diagnostics: Diagnostics) -> list[Assertion]:
@@ -48,7 +53,8 @@ def _expected(value: Any, where: Where, diagnostics: Diagnostics) -> Count | lis
 def _request(data: RawMapping, where: Where, diagnostics: Diagnostics) -> ExpectedRequest:
     with Keys(data, where, diagnostics) as keys:
         pattern = take_pattern(keys).replace(headers=take_fields(keys, "headers"))
-        return ExpectedRequest(pattern=pattern, body=keys.build("body", build_matcher))
+        empty_keys = tuple(key for key in _EXAMPLES if data.get(key) == {})
+        return ExpectedRequest(pattern=pattern, body=keys.build("body", build_matcher), empty_keys=empty_keys)
 
 
 class Requested(Assertion):
@@ -61,11 +67,33 @@ class Requested(Assertion):
     def matchers(self) -> list[Matcher]:
         return [each.body for each in self.expected if each.body] if isinstance(self.expected, list) else []
 
+    def lints(self, names: Container[str]) -> Iterator[tuple[Where, str]]:
+        for wanted in self.expected if isinstance(self.expected, list) else ():
+            for key in wanted.empty_keys:
+                advice = f"leave it out, or name what must not be sent, as in {key}: {{{_EXAMPLES[key]}: []}}"
+                yield wanted.pattern.where / key, f"{key}: {{}} checks nothing, since a request may have more; {advice}"
+
     def probes(self) -> list[Requests]:
         return [self.requests]
 
     def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
-        made, expected = effects.of(self.requests), self.expected
+        made = effects.of(self.requests)
+        mismatches = self._compare_all(made, context)
+        is_omission = bool(mismatches) and self._are_all_allowed(made, context)
+        return [each.replace(is_omission=is_omission) for each in mismatches]
+
+    def _are_all_allowed(self, made: Sequence[Request], context: MatchContext) -> bool:
+        if not isinstance(self.expected, list):
+            return len(made) < resolve_count(self.expected, context.values)
+        quiet = context.replace(log=CheckLog(), makes_fixes=False)
+
+        def fits(wanted: ExpectedRequest, request: Request) -> bool:
+            return not _compare(wanted if request.is_whole else wanted.replace(body=None), request, "", quiet)
+
+        return is_subsequence(made, self.expected, fits)
+
+    def _compare_all(self, made: Sequence[Request], context: MatchContext) -> list[Mismatch]:
+        expected = self.expected
         count = len(expected) if isinstance(expected, list) else resolve_count(expected, context.values)
         if count != len(made):
             rows = _lined_up(expected, made, context) if isinstance(expected, list) else [("", r.line) for r in made]
@@ -98,7 +126,9 @@ def _compare(wanted: ExpectedRequest, request: Request, label: str, context: Mat
         note = f"the client sent {counted(len(request.body), 'byte')} of the body, and not the rest"
         mismatches.append(Mismatch(where=wanted.body.where, assertion=f"{label}.body", note=note))
     elif wanted.body:
-        mismatches += check_matcher(wanted.body, f"{label}.body", request.body, context)
+        encoding = ", ".join(values_of("content-encoding", request.headers)).lower()
+        body = Body(text=request.body, if_empty="the request has no body", encoding=encoding)
+        mismatches += check_evidence(wanted.body, f"{label}.body", body, context)
     return mismatches
 
 

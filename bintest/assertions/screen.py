@@ -6,8 +6,9 @@ from bintest.assertions.assertion import Assertion
 from bintest.assertions.building import build_matcher
 from bintest.assertions.streams import Stream
 from bintest.checks.context import MatchContext
+from bintest.checks.evidence.screens import ScreenText
 from bintest.checks.mismatch import Mismatch
-from bintest.checks.screens import check_screen, with_advice
+from bintest.checks.screens import with_advice
 from bintest.effects.probe import Effects
 from bintest.spec.expectations import Clause, Matcher
 from bintest.spec.keys import Diagnostics
@@ -30,8 +31,17 @@ def _with_last_newline(clause: Clause) -> Clause:
 
 
 class LastScreen(Stream):
-    def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
+    def evidence(self, effects: Effects, context: MatchContext) -> ScreenText:
         outcome = effects.command.outcome
         assert outcome.screen is not None
-        mismatches = check_screen(self.matcher, self.label, outcome.screen, outcome.unwrapped_screen, context)
-        return with_advice(mismatches, self.matcher, outcome.unwrapped_screen, context)
+        return ScreenText(
+            text=outcome.screen,
+            unwrapped=outcome.unwrapped_screen,
+            # To draw what is typed is an editor's own work.
+            echo=[line for line, is_terminals in outcome.echo if is_terminals],
+            scrolled_off=None if "stdout" in context.step_keys else outcome.scrolled_off,
+        )
+
+    def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
+        unwrapped = effects.command.outcome.unwrapped_screen
+        return with_advice(super().judge(effects, context), self.matcher, unwrapped, context)

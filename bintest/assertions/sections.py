@@ -17,7 +17,11 @@ class Section(Assertion):
 
     def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
         mismatches = self._compare(effects, context)
-        if not effects.of(self.probe).spans_attempts:
+        change = effects.of(self.probe)
+        forbidden = (name for _, name in self.forbidden_changes(effects, context)) if mismatches else ()
+        if any(change.before.get(name) != change.after.get(name) for name in forbidden):
+            mismatches = [each.replace(is_violation=True) for each in mismatches]
+        if not change.spans_attempts:
             return mismatches
         return [each.with_fact("Note", "a forbidden change by an earlier attempt still counts") for each in mismatches]
 

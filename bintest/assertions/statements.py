@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from bintest.assertions.assertion import Assertion, MatcherAssertion
+from bintest.assertions.assertion import Assertion, OutputAssertion
 from bintest.assertions.building import build_matcher
 from bintest.checks.context import MatchContext
-from bintest.checks.matchers import check_matcher
+from bintest.checks.evidence.omissions import lacks_lines_only
+from bintest.checks.evidence.statements import StatementText
 from bintest.checks.mismatch import Mismatch
 from bintest.database.registry import all_kinds
 from bintest.effects.probe import Effects
@@ -14,6 +15,9 @@ from bintest.spec.expectations import Dependency
 from bintest.spec.keys import Diagnostics
 from bintest.spec.source import Where
 from bintest.text.decoding import to_bytes
+
+# An attempt that fails halfway ends with this, which no spec of a good run lists.
+_HARMLESS = r"(?i)ROLLBACK\b"
 
 
 def build(value: Any, where: Where, diagnostics: Diagnostics) -> list[Assertion]:
@@ -26,7 +30,7 @@ def relay_for(where: Where) -> Dependency:
     return Dependency(where=where, name="default", defined_under="databases", relayed_by=drivers)
 
 
-class Statements(MatcherAssertion):
+class Statements(OutputAssertion):
     relay: Dependency
 
     needs_command = True
@@ -38,7 +42,12 @@ class Statements(MatcherAssertion):
     def watchers(self) -> list[TrafficWatcher]:
         return [TrafficWatcher(need=self.relay)]
 
-    def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
+    def evidence(self, effects: Effects, context: MatchContext) -> StatementText:
         traffic = effects.command.events_of(TrafficWatcher)
-        text = "".join(f"{statement}\n" for statement in traffic.statements)
-        return check_matcher(self.matcher, self.label, to_bytes(text), context)
+        return StatementText(text=to_bytes("".join(f"{statement}\n" for statement in traffic.statements)))
+
+    def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
+        return [
+            each.replace(is_omission=lacks_lines_only(self.matcher, each, _HARMLESS, context))
+            for each in super().judge(effects, context)
+        ]

@@ -18,8 +18,7 @@ from bintest.text.patterns import fill_pattern, search
 def check_absence(clause: Clause, label: str, redacted: Data, context: MatchContext) -> Mismatch | None:
     raw = redacted if context.unredacted is None else context.unredacted
     names = clause.names()
-    seen = {name: value for name in names if (value := context.variable(name))}
-    readings = [context.values, {**context.values, **seen}] if seen else [context.values]
+    readings = _values_for(clause, context)
     for values in readings:
         if mismatch := _found(clause, label, redacted, values, context):
             return mismatch
@@ -38,6 +37,15 @@ def check_absence(clause: Clause, label: str, redacted: Data, context: MatchCont
     if clause.is_regex:
         _warn_of_anchors(clause, fill_pattern(clause.value, readings[-1]), redacted, context)
     return None
+
+
+def is_present(clause: Clause, text: Data, context: MatchContext) -> bool:
+    return any(_found(clause, "", text, values, context) for values in _values_for(clause, context))
+
+
+def _values_for(clause: Clause, context: MatchContext) -> list[Mapping[str, str]]:
+    seen = {name: value for name in clause.names() if (value := context.variable(name))}
+    return [context.values, {**context.values, **seen}] if seen else [context.values]
 
 
 def _found(

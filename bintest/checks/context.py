@@ -56,6 +56,8 @@ class MatchContext(Frozen):
     expected: Mapping[ExternalSource, Expected]
     # Whether a mismatch should come with what would make it hold, for --update.
     makes_fixes: bool
+    # The keys that the step's `expect` has.
+    step_keys: Collection[str] = ()
     # The file whose contents are being checked.
     subject: Identity | None = None
     # The text that is being checked, as it was before `redact`. None if there are no redactions.

@@ -5,6 +5,7 @@ from typing import Any
 
 from bintest.checks.absence import check_absence
 from bintest.checks.context import MatchContext
+from bintest.checks.evidence.regex_text import matches_every_text
 from bintest.checks.like import check_like
 from bintest.checks.lines import check_line_count, check_lines
 from bintest.checks.mismatch import Mismatch, from_error
@@ -129,6 +130,11 @@ def matcher_warnings(matcher: Matcher) -> Iterator[tuple[Where, str]]:
     for clause in matcher.clauses:
         if clause.kind == "json_schema" and clause.value and not isinstance(clause.value, SchemaFile):
             yield from clause.value.warnings
+        elif clause.kind == "regex" and matches_every_text(clause.value):
+            yield (
+                clause.where,
+                "every text matches this regex, since all of it may be left out; use + for *, or drop a |",
+            )
 
 
 def _check_json_schema(clause: Clause, label: str, actual: Data, context: MatchContext) -> Mismatch | None:

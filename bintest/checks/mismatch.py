@@ -51,12 +51,19 @@ class Mismatch(Frozen):
     command: tuple[str, ...] = ()
     is_error: bool = False
     is_unavailable: bool = False
+    # Whether all that happened is allowed and something is only missing, and whether something forbidden was seen.
+    is_omission: bool = False
+    is_violation: bool = False
     # Whether `retry` makes no further attempt after it, and whether `eventually` stops trying.
     is_final: bool = False
     stops_polling: bool = False
     # Whether the test itself has asked to be skipped.
     skips: bool = False
     fix: Fix | None = None
+
+    def unforgivable(self) -> "Mismatch":
+        """Return this as a failure after which neither `retry` nor `eventually` tries again."""
+        return self.replace(is_final=True, stops_polling=True)
 
     def with_fact(self, name: str, value: str) -> "Mismatch":
         return self.replace(facts=(*self.facts, (name, value)))

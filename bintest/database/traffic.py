@@ -64,6 +64,10 @@ class Watch(abc.ABC):
         """Return what the command sent. Raise RunError if anything reached the database in another way."""
 
     @abc.abstractmethod
+    def so_far(self) -> Traffic:
+        """Return what a command that was cut short is known to have sent, without waiting for the server."""
+
+    @abc.abstractmethod
     def stopped(self) -> Stopped:
         """Return the commits up to the breakpoint. From then on, the server does nothing more for the command."""
 

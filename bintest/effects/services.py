@@ -81,6 +81,15 @@ class StepLog(ServiceLog):
         return self._read(context.resources, context.before)
 
 
+class LogWorks(Probe[bool]):
+    """Tells whether what a service logs is known to arrive: it has routes, or has logged something at some time."""
+
+    service: str
+
+    def after(self, context: ProbeContext) -> bool:
+        return self.service in context.resources.routes or context.resources.services[self.service].log.size() > 0
+
+
 class Requests(Probe["list[Request]"]):
     """Lists the requests to a service during the command, or since the previous step if there is no command."""
 

@@ -21,13 +21,13 @@ class TrafficWatcher(Watcher[Traffic]):
         relay = resources.driver(self.need.name).relay()
         with relay.watching(resources.deadline(), other_clients_of(resources.sandbox.processes)) as watch:
             finished = run(invocation)
-            if finished.outcome.cause:
-                return finished
             try:
-                traffic = watch.traffic()
+                traffic = watch.so_far() if finished.outcome.cause else watch.traffic()
             except RunError as error:
                 mismatch = from_error(error, self.need.where, self.need.where.key)
-                raise Failed(mismatch.replace(command=finished.words, output=finished.outcome.output)) from None
+                mismatch = mismatch.replace(command=finished.words, output=finished.outcome.output)
+                # What went around the relay may have been anything.
+                raise Failed(mismatch.replace(is_final=mismatch.is_error)) from None
         resources.secrets.add_as_in_sql(traffic.passwords)
         return self.recording(finished, traffic)
 

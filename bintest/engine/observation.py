@@ -70,16 +70,16 @@ class Observation:
             except EXPECTED_ERRORS as error:
                 self._errors[probe] = error
 
-    def observe(self, finished: Finished | None) -> tuple[Effects, MatchContext]:
-        """Run the probes, after the command and the captures."""
+    def observe(self, finished: Finished | None, only: Expect | None = None) -> tuple[Effects, MatchContext]:
+        """Run the probes, after the command and the captures. With `only`, run just those of its assertions."""
         found: dict[Probe[Any], Any] = {}
         expected: dict[ExternalSource, Expected] = {}
         effects, context = Effects(finished=finished, found=found), self._match_context(expected)
 
         # First, since an assertion's query may write.
-        for probe in self._also:
+        for probe in () if only else self._also:
             found[probe] = self._errors.get(probe) or self._run_probe(probe, effects)
-        for assertion in self._sources:
+        for assertion in filter(self._sources.__contains__, (only or self.expect).assertions):
             for probe in assertion.probes():
                 if probe not in found:
                     would_hold = functools.partial(self._would_hold, assertion, probe, effects, context, expected)

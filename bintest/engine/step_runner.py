@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bintest.assertions.judging import judge_step
+from bintest.assertions.registry import kind_of
 from bintest.checks.mismatch import Mismatch
 from bintest.effects.watcher import Finished, Watcher
 from bintest.engine.commands.captures import capture_all
@@ -74,7 +75,7 @@ class StepRunner:
         scope, step = self._scope, self.step
         missed_captures = capture_all(scope, step.captures, finished)
         effects, context = observation.observe(finished)
-        unanswered = scope.unanswered_requests() if scope.routes else ()
+        unanswered = [each.unforgivable() for each in scope.unanswered_requests()] if scope.routes else ()
         mismatches = judge_step(step.expect, effects, context, [*unanswered, *missed_captures])
         report_log(context.log, scope)
         if (observer := scope.session.options.observer) is None:
@@ -83,6 +84,15 @@ class StepRunner:
             resources=self.resources, test=self.test, step=step, effects=effects, context=context, mismatches=mismatches
         )
         return observer.judged(outcome)
+
+    def unforgivable(self, observation: Observation, finished: Finished) -> list[Mismatch]:
+        """Find what a command did that no later try forgives, though it was cut short."""
+        final = tuple(each for each in self.step.expect.assertions if kind_of(each).on_retry == "final")
+        expect = self.step.expect.replace(assertions=final)
+        effects, context = observation.observe(finished, only=expect)
+        missed = [Mismatch(where=each.where, assertion=f"capture.{each.name}") for each in self.step.captures]
+        mismatches = judge_step(expect, effects, context.replace(makes_fixes=False), missed)
+        return [each.replace(fix=None, output=()) for each in mismatches if each.is_final and not each.is_error]
 
     def show_progress(self, stage: str) -> None:
         self._scope.session.options.listener.test_progressed(self.test, stage)

@@ -19,6 +19,12 @@ from bintest.results import Crashes
 from bintest.spec.model import Crash, Step
 from bintest.text.display import seconds
 
+_NO_FURTHER_TRY = ("Note", "it was not tried again, since a later success would not undo this")
+_HELD_AFTER_ANOTHER_RUN = (
+    "{} failed at first, and held only once 'eventually' had run the command again; "
+    "to wait without that, move it and 'eventually' to a further step that has no 'run'"
+)
+
 
 class Attempt(Frozen):
     """One attempt at a test, of those that `retry` allows."""
@@ -54,7 +60,7 @@ def run_step(scope: Scope, attempt: Attempt, step: Step) -> list[Mismatch]:
     mismatches = mismatches + tear_down(scope, step.teardown)
     for service in scope.routes.values():
         # They come first, since they may be why a command failed or ran out of time.
-        mismatches = service.take_faults() + mismatches
+        mismatches = [each.unforgivable() for each in service.take_faults()] + mismatches
         service.forget_requests()
     return mismatches
 
@@ -79,19 +85,37 @@ def _with_crashes(
         update = functools.partial(_not_updated, scope, attempt.test) if attempt.is_last else list
         crashes, mismatches = trials.run({mismatch.assertion for mismatch in found}, update)
     attempt.crashes.append(crashes)
-    return mismatches
+    return [mismatch if mismatch.is_error else mismatch.unforgivable() for mismatch in mismatches]
 
 
 def _until_it_holds(runner: StepRunner, observation: Observation) -> list[Mismatch]:
     if (eventually := runner.step.eventually) is None:
         return _try_once(runner, observation)
     deadline, services = runner.resources.deadline(eventually.timeout), runner.resources.services.values()
-    expiry = deadline.expiry()
-    while (mismatches := _try_once(runner, observation)) and time.monotonic() < expiry:
+    expiry, forgiven = deadline.expiry(), None
+    while mismatches := _try_once(runner, observation):
         if any(mismatch.stops_polling for mismatch in mismatches) or any(service.is_dead for service in services):
-            return mismatches
+            return noting_no_further_try(mismatches)
+        if time.monotonic() >= expiry:
+            # To wait until something is gone is what `eventually` is for, so that is no violation.
+            return [
+                each.replace(is_violation=False).with_fact("Tried for", seconds(deadline.timeout))
+                for each in mismatches
+            ]
+        forgiven = forgiven or next((mismatch for mismatch in mismatches if mismatch.is_final), None)
         deadline.wait(min(expiry, time.monotonic() + eventually.interval))
-    return [mismatch.with_fact("Tried for", seconds(deadline.timeout)) for mismatch in mismatches]
+    if forgiven and runner.step.run:
+        runner.resources.warn(forgiven.where, _HELD_AFTER_ANOTHER_RUN.format(forgiven.assertion))
+    return []
+
+
+def noting_no_further_try(mismatches: list[Mismatch]) -> list[Mismatch]:
+    """Say why the tries ended early, beside the first mismatch that ended them."""
+    final = next((each for each in mismatches if each.is_final and not each.is_error), None)
+    return [
+        each.with_fact(*_NO_FURTHER_TRY) if each is final and _NO_FURTHER_TRY not in each.facts else each
+        for each in mismatches
+    ]
 
 
 def _try_once(
@@ -106,7 +130,7 @@ def _try_once(
     asked_for = (watcher for each in runner.step.expect.assertions for watcher in each.watchers())
     finished = runner.run([*watchers, *asked_for])
     if finished.cut_short:
-        return [finished.cut_short.replace(command=finished.words)]
+        return [finished.cut_short.replace(command=finished.words), *runner.unforgivable(observation, finished)]
     if after_command:
         after_command(finished)
     return runner.verdict(observation, finished)

@@ -12,13 +12,18 @@ from bintest.engine.context.session import Session
 from bintest.engine.layers import CleanupStack, enter, give_stubs
 from bintest.engine.observation import ForbiddenChanges
 from bintest.engine.outcome.publish import with_details
-from bintest.engine.steps import Attempt, run_step
+from bintest.engine.steps import Attempt, noting_no_further_try, run_step
 from bintest.errors import describe_internal_error
 from bintest.plan.model import PlannedTest
 from bintest.results import Crashes, FailedStep, FsDiff, Status, TestResult
 from bintest.sandbox.checkpoints import Checkpoint, Checkpoints
 from bintest.sandbox.trees import differences, fingerprints
 from bintest.spec.model import Step
+
+_FORGIVEN = (
+    "in attempt {} the command ended as expected but did what {} forbids, and 'retry' has hidden that; "
+    "if it is meant to pass in time, use 'eventually' in place of 'retry'"
+)
 
 
 def result_of(
@@ -41,6 +46,7 @@ def run_test(file_scope: Scope, test: PlannedTest, reset: Callable[[], None] | N
     began = time.perf_counter()
     session, xfail = file_scope.session, test.test.xfail
     forbidden: dict[Step, ForbiddenChanges] = {}
+    violations: list[tuple[int, Mismatch]] = []
     routes = None
     if test.settings.retry > 1 and not test.test.parallel:
         # Every attempt is to meet the same answers. Such a checkpoint holds nothing that would have to be released.
@@ -51,9 +57,13 @@ def run_test(file_scope: Scope, test: PlannedTest, reset: Callable[[], None] | N
         first = attempt.mismatches[0] if attempt.mismatches else None
         if first is None or session.stop.signal or first.is_unavailable or first.skips:
             break
-        if any(mismatch.is_final for mismatch in attempt.mismatches):
+        if number < test.settings.retry and any(mismatch.is_final for mismatch in attempt.mismatches):
+            attempt.mismatches = noting_no_further_try(attempt.mismatches)
             break
+        violations += [(number, mismatch) for mismatch in attempt.mismatches if mismatch.is_violation]
     mismatches = attempt.mismatches
+    for earlier, violation in () if mismatches else violations[:1]:
+        attempt.scope.warn(violation.where, _FORGIVEN.format(earlier, violation.assertion))
     if xfail and not mismatches:
         note = f"it passes, but is marked as known to fail ({xfail}); remove 'xfail'"
         mismatches.append(Mismatch(where=test.test.where / "xfail", assertion="xfail", note=note))

@@ -1,13 +1,17 @@
 """Checking the screen while a command runs, and telling why a dialog's turn did not hold."""
 
+import functools
+
 from bintest.checks.context import CheckLog
+from bintest.checks.evidence.rule import check_evidence
+from bintest.checks.evidence.screens import ScreenText
 from bintest.checks.failures import Failed
 from bintest.checks.mismatch import Mismatch
 from bintest.checks.screens import broken_spellings, check_screen, with_advice
 from bintest.engine.context.matching import context_outside_a_test, report_log
 from bintest.engine.context.scope import Scope
 from bintest.sandbox.processes.pipes import Outcome
-from bintest.sandbox.processes.screen import ScreenContents
+from bintest.sandbox.processes.screen import ScreenContents, scrolled_off
 from bintest.sandbox.processes.screen_matcher import ScreenMatcher
 from bintest.spec.expectations import Matcher
 from bintest.spec.model import Command
@@ -52,7 +56,8 @@ class ScreenChecks:
         self._hide_secrets(contents)
         for log in self._logs.values():
             report_log(log, self._scope)
-        outcome = outcome.replace(screen=contents.rows, unwrapped_screen=contents.unwrapped)
+        gone = functools.partial(scrolled_off, self._command.size, outcome.stdout)
+        outcome = outcome.replace(screen=contents.rows, unwrapped_screen=contents.unwrapped, scrolled_off=gone)
         matcher = None if outcome.turn is None else self._command.dialog[outcome.turn].screen
         if matcher is None or outcome.is_error:
             return outcome
@@ -64,7 +69,8 @@ class ScreenChecks:
 
     def _fits(self, matcher: Matcher, contents: ScreenContents, is_current: bool = False) -> bool:
         context = self._context.replace(log=CheckLog())
-        mismatches = check_screen(matcher, "screen", contents.rows, contents.unwrapped, context)
+        shown = ScreenText(text=contents.rows, unwrapped=contents.unwrapped)
+        mismatches = check_evidence(matcher, "screen", shown, context)
         if error := next((each for each in mismatches if each.is_error), None):
             self._hide_secrets(contents)
             raise Failed(error)

@@ -50,6 +50,8 @@ class ProcessService(RunningService):
         if self.definition.ready == "file" and (changed := self._file_changed()):
             self._stale_file = (changed, time.monotonic() + _STALE_FILE_WAIT)
         launch = background_launch(scope, command, self._wrapper_folder())
+        # Into a pipe Python writes in blocks, so a check of the log would miss the last lines.
+        launch = launch.replace(env={"PYTHONUNBUFFERED": "1", **launch.env})
         with open(self._input_file(input_of(scope.resources, command)), "rb") as stdin:
             self._process = Background(launch, scope.sandbox.processes, self.log, stdin.fileno())
         scope.debug(f"started the service {self.definition.name} on port {self.port}")

@@ -61,6 +61,10 @@ class Outcome(Frozen):
     # If the spec looks at the screen: the rows that it showed last, and the same with wrapped lines in one piece.
     screen: bytes | None = None
     unwrapped_screen: bytes = b""
+    # Draws the output again, and gives the lines that scrolled off the top of the screen.
+    scrolled_off: Callable[[], bytes] = bytes
+    # The entered lines that are echoed in `stdout`, and for each whether the terminal did so and not a line editor.
+    echo: tuple[tuple[bytes, bool], ...] = ()
 
     @property
     def output(self) -> tuple[tuple[str, bytes | bytearray], ...]:

@@ -1,10 +1,12 @@
 """What a person sees on a terminal, as Ghostty's emulator draws it. Only this module knows that library."""
 
+import contextlib
+import itertools
 import re
 
 from bintest.errors import Unavailable
 from bintest.frozen import Frozen
-from bintest.text.decoding import to_bytes
+from bintest.text.decoding import Data, to_bytes
 
 _INSTALL = "pip install 'bintest-runner[screen]'"
 _WHITE, _BLACK = (255, 255, 255), (0, 0, 0)
@@ -17,6 +19,10 @@ _CODE_OR_TEXT = re.compile(
 )
 # An xterm has neither kitty's keyboard nor its pictures, and the keys that bintest presses are an xterm's.
 _KITTYS_ANSWER = re.compile(rb"\x1b\[\?\d+u|\x1b_G")
+_FORGET_SCROLLBACK = b"\x1b[3J"
+# The library keeps only some hundred rows whatever it is asked for, so they are taken as they come.
+_SCROLLBACK_BYTES = 1 << 20
+_A_FEW_ROWS = rb"(?:[^\n]{1,80}\n?|\n){1,30}"
 
 
 class ScreenContents(Frozen):
@@ -32,14 +38,14 @@ BLANK = ScreenContents()
 
 
 class Screen:
-    def __init__(self, size: tuple[int, int]) -> None:
+    def __init__(self, size: tuple[int, int], scrollback: int = 0) -> None:
         try:
             from pyghostty import Terminal
         except (ImportError, OSError) as error:
             cause = "" if isinstance(error, ModuleNotFoundError) else f", which does not load ({error})"
             raise Unavailable(f"'screen' needs a terminal library{cause}: {_INSTALL}") from None
         self._rows, self._cols = size
-        self._terminal = Terminal(cols=self._cols, rows=self._rows, scrollback=0, fg=_WHITE, bg=_BLACK)
+        self._terminal = Terminal(cols=self._cols, rows=self._rows, scrollback=scrollback, fg=_WHITE, bg=_BLACK)
         self._answers: list[bytes] = []
         self._terminal.on_reply(self._answers.append)
         self._held = b""
@@ -78,6 +84,15 @@ class Screen:
         shown = self._shown()
         return shown if shown.rows or self._is_alternate else self._full_screen
 
+    def take_scrolled_off(self, piece: bytes) -> str:
+        """Draw a little output, and take what has left the top of the screen. That can be done only between codes."""
+        start = self._terminal.feed_until_ground(piece)
+        if start is None:
+            return ""
+        gone = self._split()[0]
+        self._terminal.feed(_FORGET_SCROLLBACK + piece[start:])
+        return gone
+
     def close(self) -> None:
         self._terminal.close()
 
@@ -89,10 +104,13 @@ class Screen:
         rows = _tidy(self._terminal.text())
         if not rows:
             return BLANK
-        # The library joins wrapped rows only along with those that have scrolled away, so those are cut off here.
-        backwards = self._terminal.contents()[::-1]
-        visible = re.match(rf"(?:\s*\S){{{len(''.join(rows.split()))}}} *", backwards)
-        return ScreenContents(rows=to_bytes(rows), unwrapped=to_bytes(_tidy(visible[0][::-1]) if visible else rows))
+        return ScreenContents(rows=to_bytes(rows), unwrapped=to_bytes(_tidy(self._split()[1])))
+
+    def _split(self) -> tuple[str, str]:
+        """Return what has scrolled away and what is visible. The library joins wrapped rows only in both together."""
+        rows, whole = self._terminal.text(), self._terminal.contents()
+        visible = re.match(rf"(?:\s*\S){{{len(''.join(rows.split()))}}} *", whole[::-1])
+        return (whole[: len(whole) - visible.end()], visible[0][::-1]) if visible else ("", rows)
 
     def _feed(self, data: bytes) -> None:
         for piece in _OPEN_QUERIES.split(data):
@@ -102,6 +120,14 @@ class Screen:
             elif piece == b"\x1b[?6n":
                 column, row = self._terminal.cursor
                 self._answers.append(b"\x1b[?%d;%d;1R" % (row + 1, column + 1))
+
+
+def scrolled_off(size: tuple[int, int], output: Data) -> bytes:
+    """Draw a command's output again, and return the lines that left the top of the normal screen."""
+    with contextlib.closing(Screen(size, scrollback=_SCROLLBACK_BYTES)) as screen:
+        pieces = (found[0].replace(b"\n", b"\r\n") for found in re.finditer(_A_FEW_ROWS, output))
+        # The last piece only lets the rest be taken.
+        return to_bytes("".join(map(screen.take_scrolled_off, itertools.chain(pieces, [b"\0"]))))
 
 
 def _tidy(text: str) -> str:

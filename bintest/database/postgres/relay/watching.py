@@ -99,6 +99,9 @@ class _Watch(Watch):
         opened = now.count - (self._before.count if now.database == self._before.database else 0)
         if (bypassing := opened - (self._relay.listener.sessions()[1] - self._relayed)) > 0:
             raise RunError(_BYPASSED.format(counted(bypassing, "connection")))
+        return self.so_far()
+
+    def so_far(self) -> Traffic:
         return self.recording.traffic(_passwords_in)
 
     def stopped(self) -> Stopped:
