@@ -59,7 +59,10 @@ class ServiceLog(Probe[bytes]):
         return self._read(context.resources, 0)
 
     def _read(self, resources: Resources, start: int) -> bytes:
-        log = resources.services[self.service].log
+        service = resources.services[self.service]
+        # Many services log just after they answer.
+        service.await_idle()
+        log = service.log
         content = log.read(start)
         if log.has_overflowed:
             raise RunError(OVERFLOW)
@@ -67,7 +70,7 @@ class ServiceLog(Probe[bytes]):
 
 
 class StepLog(ServiceLog):
-    """Reads what a service logged during the step. Many log just after answering, so both ends wait for idleness."""
+    """Reads what a service logged during the step. Both ends of that wait until the service is idle."""
 
     spans_the_step = True
 
@@ -77,7 +80,6 @@ class StepLog(ServiceLog):
         return service.log.size()
 
     def after(self, context: ProbeContext) -> bytes:
-        context.resources.services[self.service].await_idle()
         return self._read(context.resources, context.before)
 
 

@@ -47,6 +47,25 @@ def required_keys(schema):
     return found
 
 
+def matcher_places(schema):
+    """The keys that take a matcher, each of which is a source of text."""
+    found = set()
+
+    def visit(part, name):
+        if part.get("$ref") == "#/$defs/matcher":
+            found.add(name)
+        for key, below in part.get("properties", {}).items():
+            visit(below, f"{name}.{key}")
+        for keyword, suffix in (("items", "[]"), ("additionalProperties", ".*")):
+            if isinstance(part.get(keyword), dict):
+                visit(part[keyword], name + suffix)
+
+    for name, part in schema["$defs"].items():
+        visit(part, name)
+    # It chooses a program, and is no part of a test.
+    return found - {"binaryKey.version"}
+
+
 def uses(schema, test):
     def visit(part, name, node, path):
         part, owner = _resolved(schema, part, name)
