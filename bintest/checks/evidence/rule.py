@@ -19,12 +19,14 @@ _MET_BY_ECHO = (
 
 
 def check_evidence(matcher: Matcher, label: str, evidence: Evidence, context: MatchContext) -> list[Mismatch]:
+    known = len(context.log.warnings)
     mismatches = evidence.compare(matcher, label, context)
     negative = [clause for clause in matcher.clauses if clause.is_negative]
     if mismatches:
         places = {clause.where.path for clause in negative}
         return [each.replace(is_violation=True) if each.where.path in places else each for each in mismatches]
-    if negative and not _pins_the_text(matcher):
+    # A check that has a warning already needs no second one.
+    if negative and len(context.log.warnings) == known and not _pins_the_text(matcher):
         for clause, problem in _blind(matcher, negative, evidence, context):
             context.warn(clause.where, f"{clause.kind} {problem}")
     if evidence.echo and not _pins_the_text(matcher):

@@ -119,13 +119,13 @@ tests:
 
   - name: the contents of the one match
     setup: *clean
-    run: touch a.log
+    run: sh -c 'echo ok | tee a.log'
     expect:
       files: [{path: "*.log", contents: {not_contains: error}}]
   - name: two matches
     xfail: contents needs exactly one
     setup: *clean
-    run: touch a.log b.log
+    run: sh -c 'echo ok | tee a.log b.log'
     expect:
       files: [{path: "*.log", contents: {not_contains: error}}]
   - name: no match

@@ -82,7 +82,7 @@ def spec_of(folder, keys, make="echo word | gzip"):
 def test_a_negative_check_on_packed_bytes_warns(tmp_path, key, word):
     advice = "add decompress: true to look inside, or decompress: false if the packed bytes are meant"
     spec = spec_of(tmp_path, f"{{path: a, contents: {{regex: ., «{key}: {word}}}}}")
-    assert spec.warnings() == [f"a is packed by gzip, so {key} sees no text; {advice}"]
+    assert spec.warnings() == [f"{key} cannot see the text, since a is packed by gzip; {advice}"]
 
 
 @pytest.mark.parametrize(

@@ -37,6 +37,7 @@ def test_a_count_may_be_a_named_value():
         "assertion": "requests.api",
         "expected": "1 request",
         "actual": "0 requests",
+        "is_omission": True,
     }
 
 

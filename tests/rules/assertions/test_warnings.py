@@ -115,7 +115,7 @@ def test_127_that_is_written_or_is_no_shells(tmp_path, command, code):
         ("stdout", "stdout: {contains: open sesame}", False),
         ("stdout", "stdout: {contains: [open, sesame]}", False),
         ("stderr", "stderr: {contains: '${TOKEN}'}", False),
-        ("stderr", "stdout: {not_contains: '${TOKEN}'}", True),
+        ("stderr", "stdout: {not_contains: '${TOKEN}', equals: ''}", True),
     ],
 )
 def test_a_printed_secret_that_no_check_has_in_view(tmp_path, stream, expect, warns):
