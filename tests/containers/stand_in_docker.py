@@ -71,6 +71,8 @@ def main():
         print(json.dumps({"name": call.p, "services": {"db": {"image": "postgres"}}, "volumes": volumes}, indent=2))
     elif call.command == "ps":
         print_containers(project, call.all)
+    elif call.f and SCENARIO.get("profile_is_off"):
+        pass
     elif call.command == "logs" and project.exists():
         print(SCENARIO.get("logs", "db-1  | the last words of db"))
     elif call.command == "down":

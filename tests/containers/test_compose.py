@@ -38,7 +38,7 @@ def test_tests_start_once_all_is_ready_and_get_the_values(project, docker):
     )
     use(project, test="run: sh -c 'env | grep ^DOCKER_COMPOSE > $SPEC_DIR/seen'")
     assert project.passes("--strict").report["warnings"] == []
-    assert [call["command"] for call in docker.calls()] == ["version", "config", "up", *["ps"] * 4, "down"]
+    assert [call["command"] for call in docker.calls()] == ["version", "config", "up", *["ps"] * 4, "down", "ps"]
     seen = dict(line.removeprefix("DOCKER_COMPOSE_").split("=") for line in project.read("specs/seen").split())
     assert seen == {
         "PROVIDER": "docker",
@@ -81,11 +81,22 @@ def test_options_and_the_hosts_variables_reach_docker_and_paths_count_from_the_s
         project.spec("tests: [{name: t, run: printenv DOCKER_COMPOSE_SERVICE_DB_HOST}]", name)
     project.passes()
     [up], [down] = docker.calls("up"), docker.calls("down")
-    for call in docker.calls()[1:]:
+    for call in (up, down):
         assert (call["f"], call["profile"], call["env_file"]) == (files, ["x", "y"], [f"{project.root}/specs/test.env"])
         assert call["env"] == {**host, "TAG": "1.10 host's"}
     assert (up["pull"], up["build"], up["services"]) == ("never", True, ["db"])
     assert (down["volumes"], down["remove_orphans"], down["timeout"]) == (False, False, 1)
+
+
+@pytest.mark.parametrize(
+    ("options", "downs"),
+    [("services: db, down: {remove_orphans: false}", 2), ("", 2), ("down: {remove_orphans: false}", 1)],
+)
+def test_a_container_of_a_profile_that_is_off_shows_its_log_and_is_removed(project, docker, options, downs):
+    docker.plays([container(health="unhealthy")], profile_is_off=True)
+    use(project, options)
+    assert LAST_WORDS in failure(project)
+    assert ([call["volumes"] for call in docker.calls("down")], len(docker.projects)) == ([True] * downs, 2 - downs)
 
 
 def test_every_use_is_a_project_of_its_own(project, docker):
@@ -160,7 +171,7 @@ def test_a_container_that_will_not_come_up_fails_at_once_with_the_logs(project, 
     use(project, test="run: 'touch ${SPEC_DIR}/ran'")
     report = failure(project)
     assert message in report and LAST_WORDS in report
-    assert (len(docker.calls("ps")), docker.projects, (project.root / "specs/ran").exists()) == (1, [], False)
+    assert (len(docker.calls("ps")), docker.projects, (project.root / "specs/ran").exists()) == (2, [], False)
 
 
 @pytest.mark.parametrize(

@@ -134,7 +134,8 @@ class ComposeProject:
         words = ["up", "-d", *pull, *["--build"] * options.build, *options.each("services")]
         deadline = self._deadline(max(options.wait.timeout_seconds, _LEAST_FOR_UP))
         try:
-            self._compose(words, deadline, "; if it has much to pull or build, raise 'wait.timeout_seconds'")
+            advice = "; if it has much to pull or build, raise 'wait.timeout_seconds'"
+            self._compose(words, deadline, advice, reads_files=True)
         except RunError as error:
             self._failure_of_up = error
             raise
@@ -145,7 +146,8 @@ class ComposeProject:
         expiry = deadline.expiry()
         while awaited := self._awaited(containers := self._containers()):
             if time.monotonic() >= expiry:
-                raise RunError(f"timed out after {seconds(deadline.timeout)}, and not ready: {listed(awaited)}")
+                cause = f"timed out after {seconds(deadline.timeout)}, and not ready: {listed(awaited)}"
+                raise RunError(f"{cause}; to wait longer, raise 'wait.timeout_seconds'")
             deadline.wait(min(expiry, time.monotonic() + wait.poll_interval_seconds))
         return containers
 
@@ -162,8 +164,9 @@ class ComposeProject:
             raise RunError(f"no container is left running: {listed(map(str, containers))}")
         return awaited
 
-    def _containers(self) -> list[Container]:
-        return read_containers(to_text(self._compose(["ps", "--all", "--format", "json"], self._deadline()).stdout))
+    def _containers(self, deadline: Deadline | None = None) -> list[Container]:
+        outcome = self._compose(["ps", "--all", "--format", "json"], deadline or self._deadline())
+        return read_containers(to_text(outcome.stdout))
 
     def _leave_servers(self, places: Collection[str]) -> None:
         """Close the run's connections and templates for database URLs at these addresses, before their servers end."""
@@ -181,14 +184,30 @@ class ComposeProject:
         # Containers that depend on each other are stopped in turn, and each may take the whole timeout.
         deadline = self._deadline(ACTION_TIMEOUT + 5 * down.timeout_seconds).replace(stop=None)
         try:
-            self._compose([*words, "--timeout", str(math.ceil(down.timeout_seconds))], deadline)
+            self._remove([*words, "--timeout", str(math.ceil(down.timeout_seconds))], deadline)
         except RunError as error:
             if not _is_same_refusal(error, self._failure_of_up):
                 advice = f"to remove what is left, run: docker compose -p {self._name} down"
                 raise RunError(f"{error}; {advice}", error.output) from None
 
-    def _deadline(self, timeout: float = ACTION_TIMEOUT) -> Deadline:
-        return self._scope.resources.deadline(timeout)
+    def _remove(self, words: Sequence[str], deadline: Deadline) -> None:
+        """Take the project down. With its files, Compose passes over the services of a profile that is off."""
+        failure, advice = None, "; if its containers are slow to stop, raise 'down.timeout_seconds'"
+        try:
+            self._compose(words, deadline, advice, reads_files=True)
+        except RunError as error:
+            failure = error
+        named, left = self._options.each("services"), []
+        # If Compose cannot say what is left, the outcome of `down` stands.
+        with contextlib.suppress(RunError):
+            left = self._containers(deadline)
+        if any(self._options.down.remove_orphans or each.service in named for each in left):
+            self._compose(words, deadline, advice)
+        elif failure:
+            raise failure
+
+    def _deadline(self, timeout: float | None = None) -> Deadline:
+        return self._scope.resources.deadline(timeout) if timeout else self._scope.resources.action_deadline()
 
     def _project_flags(self) -> list[str]:
         flags = [
@@ -199,9 +218,11 @@ class ComposeProject:
         ]
         return [word for flag in flags for word in flag]
 
-    def _compose(self, words: Sequence[str], deadline: Deadline, advice_on_time: str = "") -> Outcome:
-        """Run a command on the project, and raise unless it succeeds."""
-        outcome = self._run([*self._project_flags(), *words], deadline)
+    def _compose(
+        self, words: Sequence[str], deadline: Deadline, advice_on_time: str = "", reads_files: bool = False
+    ) -> Outcome:
+        """Run a command on the project, and raise unless it succeeds. Without the files it covers every profile."""
+        outcome = self._run([*(self._project_flags() if reads_files else ("-p", self._name)), *words], deadline)
         if not (outcome.cause or outcome.status):
             return outcome
         # Only Compose's own last word counts: the lines before it may be those of a build.
