@@ -47,10 +47,11 @@ def exact(tree: Any) -> Any:
     return tree.value if tree.value is None or type(tree.value) is bool else str(tree)
 
 
-def validator_for(draft: Draft, schema: dict[str, Any], timeout: float) -> Validator:
+def validator_for(draft: Draft, schema: dict[str, Any], timeout: float, **more: Callable[..., Errors]) -> Validator:
     timed = _Timed(timeout)
     keywords: dict[str, Callable[..., Errors]] = {
         "additionalProperties": timed.additional_properties,
+        "enum": functools.partial(_enum, {}),
         "format": _format,
         "multipleOf": _multiple_of,
         "pattern": timed.pattern,
@@ -58,6 +59,7 @@ def validator_for(draft: Draft, schema: dict[str, Any], timeout: float) -> Valid
         "properties": _properties,
         "required": _required,
         "uniqueItems": _unique_items,
+        **more,
     }
     for name in draft.VALIDATORS.keys() & REFERENCES:
         keywords[name] = functools.partial(timed.follow, draft.VALIDATORS[name])
@@ -85,21 +87,25 @@ class _Timed:
         for key in value if isinstance(value, dict) else ():
             for pattern, schema in schemas.items():
                 if self._finds(pattern, key):
-                    yield from _of_key(validator, schema, value, key)
+                    yield from of_key(validator, schema, value, key)
 
     def additional_properties(self, validator: Validator, schema: Any, value: Any, parent: dict[str, Any]) -> Errors:
         named, patterns = parent.get("properties", ()), parent.get("patternProperties", ())
         for key in value if isinstance(value, dict) else ():
             if key not in named and not any(self._finds(pattern, key) for pattern in patterns):
-                yield from _of_key(validator, schema, value, key)
+                yield from of_key(validator, schema, value, key)
 
     def _finds(self, pattern: str, text: str) -> bool:
         self._check_time()
-        return search(_as_python(pattern), text, self._timeout) is not None
+        return finds(pattern, text, self._timeout)
 
     def _check_time(self) -> None:
         if time.monotonic() > self._expiry:
             raise TimedOut(f"json_schema timed out at the test's limit of {seconds(self._timeout)}")
+
+
+def finds(pattern: str, text: str, timeout: float) -> bool:
+    return search(_as_python(pattern), text, timeout) is not None
 
 
 def _as_python(pattern: str) -> str:
@@ -109,14 +115,14 @@ def _as_python(pattern: str) -> str:
     return re.sub(r"(\\.|\[(?:\\.|[^\]\\])*\])|\$", lambda found: found[1] or r"\Z", pattern)
 
 
-def _of_key(validator: Validator, schema: Any, mapping: dict[str, Any], key: str) -> Errors:
-    yield from validator.descend(mapping[key], NOTHING if schema is False else schema, path=key)
+def of_key(validator: Validator, schema: Any, container: Any, key: str | int) -> Errors:
+    yield from validator.descend(container[key], NOTHING if schema is False else schema, path=key)
 
 
 def _properties(validator: Validator, schemas: dict[str, Any], value: Any, _: Any) -> Errors:
     for key in value if isinstance(value, dict) else ():
         if key in schemas:
-            yield from _of_key(validator, schemas[key], value, key)
+            yield from of_key(validator, schemas[key], value, key)
 
 
 def _required(_: Validator, keys: list[str], value: Any, __: Any) -> Errors:
@@ -127,6 +133,13 @@ def _required(_: Validator, keys: list[str], value: Any, __: Any) -> Errors:
 
 def _format(_: Validator, name: str, value: Any, __: Any) -> Errors:
     if isinstance(value, str) and name in FORMATS and not FORMATS[name](value):
+        yield ValidationError("")
+
+
+def _enum(sets: dict[int, set[Hashable]], _: Validator, choices: list[Any], value: Any, __: Any) -> Errors:
+    if id(choices) not in sets:
+        sets[id(choices)] = set(map(_identity, choices))
+    if _identity(value) not in sets[id(choices)]:
         yield ValidationError("")
 
 

@@ -10,6 +10,7 @@ from referencing.exceptions import Unresolvable
 from referencing.jsonschema import specification_with
 
 from bintest.checks.json.schema_keywords import NOTHING, REFERENCES, Draft, exact
+from bintest.checks.json.schema_types import TYPES, advice_for, named_types, typed_keywords
 from bintest.errors import InputError
 from bintest.frozen import Frozen
 from bintest.spec.keys import Diagnostics
@@ -42,12 +43,41 @@ _PARTNERS = {
     "exclusiveMaximum": "maximum",
 }
 _TO_SILENCE = "start it with x- if it is meant as a note"
+# Keywords whose usual value is also a valid schema, so that they can slip among `properties` unnoticed.
+_TAKE_A_BOOLEAN = ("additionalProperties", "required", "unevaluatedProperties", "uniqueItems")
+_TAKE_A_MAPPING = (
+    *("additionalProperties", "dependentRequired", "dependentSchemas"),
+    *("patternProperties", "propertyNames", "unevaluatedProperties"),
+)
+
+
+class Part(Frozen):
+    """A mapping that is a schema, or a schema within one."""
+
+    where: Where
+    schema: dict[str, Any]
+    # The entries of `schema` that its draft evaluates.
+    keywords: dict[str, Any]
+    resolver: Any
+    # What its references lead to.
+    targets: list[Any]
+    # The types that it names, or all of them.
+    types: frozenset[str]
+    # Its keywords that are about one type, with that type.
+    typed: dict[str, str]
+
+    @property
+    def is_dynamic(self) -> bool:
+        """Tell whether it has a reference whose target depends on the way by which it was reached."""
+        return "$dynamicRef" in self.keywords or "$recursiveRef" in self.keywords
 
 
 class JsonSchema(Frozen):
     draft: Draft
     # Without any $schema, at which jsonschema would go back to its own keywords.
     root: dict[str, Any]
+    # By the id of each mapping.
+    parts: dict[int, Part]
     # What is valid in it, but checks nothing.
     warnings: tuple[tuple[Where, str], ...]
 
@@ -68,7 +98,10 @@ def read_schema(tree: Any, where: Where, diagnostics: Diagnostics) -> JsonSchema
         return None
     linter = _SchemaLinter(draft, root, where)
     diagnostics += linter.errors
-    return None if linter.errors else JsonSchema(draft=draft, root=root, warnings=tuple(linter.warnings))
+    if linter.errors:
+        return None
+    warnings = (*linter.warnings, *_keywords_of_other_types(linter.parts))
+    return JsonSchema(draft=draft, root=root, parts=linter.parts, warnings=warnings)
 
 
 def _draft_named(address: Any) -> Draft | None:
@@ -81,10 +114,11 @@ class _SchemaLinter:
     def __init__(self, draft: Draft, root: dict[str, Any], where: Where) -> None:
         self.errors: Diagnostics = []
         self.warnings: Diagnostics = []
+        self.parts: dict[int, Part] = {}
         self._draft, self._specification = draft, specification_with(draft.META_SCHEMA["$schema"])
         # The places of the subschemas that have not been visited yet.
         self._places = dict(_places(root, where))
-        self._references: list[tuple[Any, str, Where]] = []
+        self._references: list[tuple[Part, str, Where]] = []
         if self._is_valid(root, where):
             try:
                 self._visit(root, Registry().resolver_with_root(self._specification.create_resource(root)))
@@ -115,27 +149,40 @@ class _SchemaLinter:
             return
         if "$schema" in schema and _draft_named(schema.pop("$schema")) is not self._draft:
             self.errors.append((where / "$schema", "all of a schema has to be in one draft"))
-        for key in schema:
-            self._check_keyword(key, schema, where / key, resolver)
         if "additionalItems" in known and isinstance(schema.get("items"), bool):
             # Up to 2019-09, jsonschema asks for the length of an `items` that is no mapping.
             schema["items"] = {} if schema["items"] else dict(NOTHING)
+        is_only_a_reference = "$ref" in schema and "unevaluatedItems" not in known
+        keywords = {key: schema[key] for key in (["$ref"] if is_only_a_reference else schema) if key in known}
+        types, typed = named_types(keywords), typed_keywords(keywords)
+        self.parts[id(schema)] = part = Part(
+            where=where, schema=schema, keywords=keywords, resolver=resolver, targets=[], types=types, typed=typed
+        )
+        for key in schema:
+            self._check_keyword(key, part)
         # `referencing` passes over all dependencies if the first is a list of names.
         dependent = schema.get("dependencies", {}).values() if "dependencies" in known else ()
         for inner in (*self._specification.subresources_of(schema), *dependent):
             if isinstance(inner, dict):
                 self._visit(inner, resolver.in_subresource(self._specification.create_resource(inner)))
 
-    def _check_keyword(self, key: str, schema: dict[str, Any], where: Where, resolver: Any) -> None:
-        known, value = self._draft.VALIDATORS, schema[key]
+    def _check_keyword(self, key: str, part: Part) -> None:
+        known, schema, value, where = self._draft.VALIDATORS, part.schema, part.schema[key], part.where / key
         if key not in known:
             self._warn_of_unknown(key, schema, where)
         elif key in REFERENCES:
-            self._references.append((resolver, value, where))
-        elif "$ref" in schema and "unevaluatedItems" not in known:
+            self._references.append((part, value, where))
+        elif key not in part.keywords:
             self.warnings.append((where, f"in this draft '{key}' checks nothing beside $ref; put both under allOf"))
         elif key == "additionalItems" and not isinstance(schema.get("items"), list):
             self.warnings.append((where, "'additionalItems' checks nothing unless 'items' is a list"))
+        elif key == "if" and schema.keys().isdisjoint(("then", "else")):
+            self.warnings.append((where, "'if' checks nothing without 'then' or 'else' beside it"))
+        elif key == "contains" and schema.get("minContains") == 0 and "maxContains" not in schema:
+            if "unevaluatedItems" in known and "unevaluatedItems" not in schema:
+                self.warnings.append((where, "'contains' checks nothing if 'minContains' is 0"))
+        elif key == "properties":
+            self._warn_of_slipped_keywords(part)
         elif key == "pattern":
             self._check_pattern(value, where)
         elif key == "patternProperties":
@@ -144,6 +191,22 @@ class _SchemaLinter:
         elif key == "format" and value not in FORMATS:
             advice = f"use 'pattern', or write x-format if it is meant as a note; the formats are {listed(FORMATS)}"
             self.warnings.append((where, f"the format '{value}' is not checked; {advice}"))
+
+    def _warn_of_slipped_keywords(self, part: Part) -> None:
+        properties = part.schema["properties"]
+        # A schema that describes schemas has many keywords there.
+        if "properties" in properties or "$ref" in properties or len(properties.keys() & _TAKE_A_MAPPING) > 2:
+            return
+        for key, value in properties.items():
+            if isinstance(value, bool):
+                has_slipped = key in _TAKE_A_BOOLEAN
+            else:
+                is_rule = key in ("not", "then") and "required" in value and "type" not in value
+                has_slipped = (is_rule or key in _TAKE_A_MAPPING) and value.keys().isdisjoint(_NOTES)
+            if has_slipped and key not in part.schema.get("required", ()):
+                advice = f"move it beside 'properties', or if a key is meant, put ^{key}$ under 'patternProperties'"
+                message = f"under 'properties', '{key}' is the name of a key and no keyword; {advice}"
+                self.warnings.append((part.where / "properties" / key, message))
 
     def _warn_of_unknown(self, key: str, schema: dict[str, Any], where: Where) -> None:
         known = self._draft.VALIDATORS
@@ -163,18 +226,48 @@ class _SchemaLinter:
         except InputError as error:
             self.errors.append((where, str(error)))
 
-    def _follow(self, resolver: Any, reference: str, where: Where) -> None:
+    def _follow(self, part: Part, reference: str, where: Where) -> None:
         try:
-            target = resolver.lookup(reference)
+            target = part.resolver.lookup(reference)
         except (Unresolvable, ValueError, TypeError, AttributeError):
             # The last three are for a pointer that leads into a text or a number, and for a malformed address.
             message = f"{reference} is not in this schema, and nothing is ever fetched; put it under $defs"
             self.errors.append((where, message))
             return
+        part.targets.append(target.contents)
         if not isinstance(target.contents, dict | bool):
             self.errors.append((where, f"{reference} is not a schema"))
         elif (place := self._places.get(id(target.contents))) and self._is_valid(target.contents, place):
             self._visit(target.contents, target.resolver)
+
+
+def _keywords_of_other_types(parts: dict[int, Part]) -> Iterator[tuple[Where, str]]:
+    """Warn of each keyword that is about a type which its own part, or one for the same value, rules out."""
+    known: dict[int, frozenset[str]] = {}
+
+    def allowed(schema: Any) -> frozenset[str]:
+        if (part := parts.get(id(schema))) is None or part.is_dynamic:
+            return TYPES
+        if id(schema) not in known:
+            # For references that loop.
+            known[id(schema)] = TYPES
+            choices = (part.keywords[key] for key in ("anyOf", "oneOf") if key in part.keywords)
+            known[id(schema)] = part.types.intersection(
+                *map(allowed, (*part.targets, *part.keywords.get("allOf", ()))),
+                *(frozenset().union(*map(allowed, each)) for each in choices),
+            )
+        return known[id(schema)]
+
+    outer: dict[int, frozenset[str]] = {}
+    for key, part in parts.items():
+        types = allowed(part.schema) & outer.get(key, TYPES)
+        inner = [each for name in ("allOf", "anyOf", "oneOf") for each in part.keywords.get(name, ())]
+        inner += [part.schema.get(name) for name in ("if", "then", "else") if "if" in part.keywords]
+        outer.update(dict.fromkeys(map(id, inner), types))
+        for keyword, name in part.typed.items():
+            if types and name not in types:
+                cause = f"'{keyword}' applies only to {name}s, and here the type is {' or '.join(sorted(types))}"
+                yield part.where / keyword, f"{cause}, so it checks nothing; {advice_for(keyword, types)}"
 
 
 def _places(tree: Any, where: Where) -> Iterator[tuple[int, Where]]:

@@ -1,5 +1,6 @@
 """`json_schema`: the text is JSON that a schema accepts."""
 
+import contextlib
 import re
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -8,11 +9,13 @@ from jsonschema import ValidationError
 from referencing.exceptions import Unresolvable
 
 from bintest.checks.context import MatchContext
-from bintest.checks.json.schema_keywords import NOTHING, exact, validator_for
+from bintest.checks.json.schema_coverage import Coverage
+from bintest.checks.json.schema_keywords import NOTHING, exact
 from bintest.checks.json.schema_reading import JsonSchema, read_schema
+from bintest.checks.json.schema_types import TYPES, type_of
 from bintest.checks.json.values import first_lines, read_json
 from bintest.checks.mismatch import Mismatch
-from bintest.errors import InputError, RunError
+from bintest.errors import InputError, RunError, TimedOut
 from bintest.spec.expectations import Clause, SchemaFile
 from bintest.spec.keys import Diagnostics
 from bintest.spec.parse import parse_strictly
@@ -24,13 +27,7 @@ from bintest.text.variables import names_in
 
 # For these, jsonschema's words name the keys or items at fault.
 _WELL_WORDED = ("dependencies", "dependentRequired", "unevaluatedProperties")
-_ONLY_FOR = {
-    "object": (
-        dict,
-        {"additionalProperties", "maxProperties", "minProperties", "patternProperties", "properties", "required"},
-    ),
-    "array": (list, {"contains", "items", "maxItems", "minItems", "prefixItems", "uniqueItems"}),
-}
+_A_TYPE = {**{name: f"a {name}" for name in TYPES}, "array": "a list", "null": "null", "object": "an object"}
 
 
 def check_json_schema(clause: Clause, label: str, actual: Data, context: MatchContext) -> Mismatch | None:
@@ -46,7 +43,7 @@ def check_json_schema(clause: Clause, label: str, actual: Data, context: MatchCo
         return Mismatch(where=clause.where, assertion=label, note=str(error), actual=actual)
     if note := _violations(schema, document, context.timeout):
         return Mismatch(where=clause.where, assertion=label, note=note, actual=actual)
-    _warn_if_about_another_type(schema, document, clause.where, context)
+    _warn_of_unchecked(schema, document, context)
     return None
 
 
@@ -65,16 +62,24 @@ def _from_file(file: SchemaFile, context: MatchContext) -> JsonSchema:
     return schema
 
 
-def _warn_if_about_another_type(schema: JsonSchema, document: Any, where: Where, context: MatchContext) -> None:
-    used = schema.root.keys() & schema.draft.VALIDATORS.keys()
-    for name, (python_type, keywords) in _ONLY_FOR.items():
-        if used <= keywords and not isinstance(document, python_type):
-            advice = f"add type: {name}, or list the types that are allowed"
-            context.warn(where, f"the text is no {name}, and this schema says nothing of other values; {advice}")
+def _warn_of_unchecked(schema: JsonSchema, document: Any, context: MatchContext) -> None:
+    if not any(part.typed and part.types == TYPES for part in schema.parts.values()):
+        return
+    coverage = Coverage(schema, context.timeout)
+    warned = set()
+    # This tries choices that validation had no need to try, and trouble in those must not change the verdict.
+    with contextlib.suppress(TimedOut, RecursionError, Unresolvable, re.error):
+        for part, path, value in coverage.unchecked([schema.root], document):
+            if part not in warned:
+                warned.add(part)
+                keyword, name = next(iter(part.typed.items()))
+                cause = f"{_path(path)} is {_A_TYPE[type_of(value)]}, and '{keyword}' applies only to {name}s"
+                advice = f"add type: {name}, or list the types that are allowed"
+                context.warn(part.where, f"{cause}, so it was not checked; {advice}")
 
 
 def _violations(schema: JsonSchema, document: Any, timeout: float) -> str:
-    errors = validator_for(schema.draft, schema.root, timeout).iter_errors(document)
+    errors = Coverage(schema, timeout).validator.iter_errors(document)
     try:
         return first_lines(_lines(errors))
     except RecursionError:
@@ -85,12 +90,12 @@ def _violations(schema: JsonSchema, document: Any, timeout: float) -> str:
 
 def _lines(errors: Iterable[ValidationError], margin: str = "") -> Iterator[str]:
     for error in errors:
-        yield f"{margin}{_path_of(error)}: {_cause(error)}"
+        yield f"{margin}{_path(error.absolute_path)}: {_cause(error)}"
         yield from _lines(error.context or (), f"{margin}  ")
 
 
-def _path_of(error: ValidationError) -> str:
-    steps = (f".{key}" if str(key).isidentifier() else f"[{_shown(key)}]" for key in error.absolute_path)
+def _path(keys: Iterable[str | int]) -> str:
+    steps = (f".{key}" if str(key).isidentifier() else f"[{_shown(key)}]" for key in keys)
     return "$" + "".join(steps)
 
 

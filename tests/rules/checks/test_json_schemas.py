@@ -4,13 +4,18 @@ import subprocess
 import sys
 
 import pytest
-from jsonschema import Draft202012Validator
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from jsonschema import Draft4Validator, Draft7Validator, Draft201909Validator, Draft202012Validator
 from referencing.exceptions import Unresolvable
 from rules.marked_specs import MarkedSpec
 from rules.plain_contexts import EXPECT, check_stdout, context_with, told, warnings_of
 
 from bintest.assertions.building import build_matcher
-from bintest.checks.json.schema_keywords import validator_for
+from bintest.checks.json.schema_coverage import Coverage
+from bintest.checks.json.schema_keywords import REFERENCES, validator_for
+from bintest.checks.json.schema_reading import read_schema
+from bintest.checks.json.schema_types import typed_keywords
 from bintest.checks.matchers import matcher_warnings
 from bintest.spec.source import dotted
 from bintest.spec.yaml_tree import parse_yaml, refuse
@@ -21,6 +26,7 @@ DRAFT_7 = "$schema: 'http://json-schema.org/draft-07/schema#'"
 DRAFT_2019 = "$schema: 'https://json-schema.org/draft/2019-09/schema'"
 NOT_FETCHED = "is not in this schema, and nothing is ever fetched; put it under $defs"
 NO_KEYWORD = "is no keyword of this draft of JSON Schema, so it checks nothing"
+SLIPPED = "under 'properties', '{0}' is the name of a key and no keyword; move it beside 'properties', or if a key is meant, put ^{0}$ under 'patternProperties'"  # fmt: skip
 CHECKS_NOTHING = "every value is valid under this schema, so it checks nothing"
 
 
@@ -181,6 +187,21 @@ def test_a_bare_null_is_no_type(value, has_hint):
         (f"{DRAFT_7}, items: {{}}, additionalItems: false", "additionalItems: 'additionalItems' checks nothing unless 'items' is a list"),
         (f"{DRAFT_7}, items: [true], additionalItems: false", None),
         (f"{DRAFT_7}, dependencies: {{a: [b], c: {{requird: [d]}}}}", f"dependencies.c.requird: 'requird' {NO_KEYWORD}; did you mean 'required'?"),
+        ("type: array, required: [a]", "required: 'required' applies only to objects, and here the type is array, so it checks nothing; to check each item, put it under 'items', or else remove it"),
+        ("type: array, minLength: 1", "minLength: 'minLength' applies only to strings, and here the type is array, so it checks nothing; write 'minItems'"),
+        ("type: [integer, 'null'], format: date", "format: 'format' applies only to strings, and here the type is null or number, so it checks nothing; remove it"),
+        ("enum: [a], maximum: 1", "maximum: 'maximum' applies only to numbers, and here the type is string, so it checks nothing; write 'maxLength'"),
+        ("allOf: [{$ref: '#/$defs/a'}, {maxItems: 1}], $defs: {a: {type: object}}", "allOf[1].maxItems: 'maxItems' applies only to arrays, and here the type is object, so it checks nothing; write 'maxProperties'"),
+        ("anyOf: [{type: array}, {type: string}], minLength: 1, minItems: 1", None),
+        ("type: string, minItems: 0, uniqueItems: false, required: [], items: {}, additionalProperties: true", None),
+        ("properties: {a: {}, additionalProperties: false}", f"properties.additionalProperties: {SLIPPED.format('additionalProperties')}"),
+        ("properties: {a: {}, required: true}", f"properties.required: {SLIPPED.format('required')}"),
+        ("properties: {not: {required: [a]}}", f"properties.not: {SLIPPED.format('not')}"),
+        ("properties: {items: {type: array}, type: true, required: {type: boolean}, maxLength: {}}", None),
+        ("properties: {properties: {}, additionalProperties: {$ref: '#'}}", None),
+        ("type: string, if: {const: a}", "if: 'if' checks nothing without 'then' or 'else' beside it"),
+        ("contains: {const: a}, minContains: 0", "contains: 'contains' checks nothing if 'minContains' is 0"),
+        ("anyOf: [{const: a}, {}]", None),
         ("format: datetime", "format: the format 'datetime' is not checked; use 'pattern', or write x-format if it is meant as a note; the formats are date, date-time, email, hostname, ipv4, ipv6, time, uri, uuid"),
         ("properties: {requird: {const: {zzz: 1}}}, x-a: {zzz: 1}, title: a, if: true, then: true, format: date", None),
         (f"{DRAFT_2019}, $ref: '#/$defs/a', $defs: {{a: true}}, contains: true, maxContains: 1", None),
@@ -194,9 +215,9 @@ def test_what_is_warned_of(keys, warning):
 @pytest.mark.parametrize(
     ("keys", "text", "warning"),
     [
-        ("required: [a], title: b", "[]", "the text is no object, and this schema says nothing of other values; add type: object, or list the types that are allowed"),
-        ("minItems: 1", "null", "the text is no array, and this schema says nothing of other values; add type: array, or list the types that are allowed"),
-        ("contains: true, items: true, maxItems: 2, minItems: 1, prefixItems: [true], uniqueItems: true", "1", "the text is no array, and this schema says nothing of other values; add type: array, or list the types that are allowed"),
+        ("required: [a], title: b", "[]", "$ is a list, and 'required' applies only to objects, so it was not checked; add type: object, or list the types that are allowed"),
+        ("minItems: 1", "null", "$ is null, and 'minItems' applies only to arrays, so it was not checked; add type: array, or list the types that are allowed"),
+        ("contains: true, items: true, maxItems: 2, minItems: 1, prefixItems: [true], uniqueItems: true", "1", "$ is a number, and 'contains' applies only to arrays, so it was not checked; add type: array, or list the types that are allowed"),
         ("required: [a]", '{"a": 1}', None),
         ("required: [a], type: [object, array]", "[]", None),
         ("not: {const: '${id} ${other}'}", "1", r"${id} is not replaced in a JSON Schema; check it with 'json_path', or write \$\{id\} in a 'pattern' if the text is meant"),
@@ -206,6 +227,70 @@ def test_a_pass_with_a_warning(keys, text, warning):
     context = context_with({"id": "1"})
     assert check_stdout(written(keys), text, context) == []
     assert warnings_of(context) == ([f"stdout.json_schema: {warning}"] if warning else [])
+
+
+@pytest.mark.parametrize(
+    ("keys", "text", "places"),
+    [
+        ("properties: {u: {required: [a]}, v: {required: [a]}}", '{"u": null, "v": {"a": 1}}', ["$.u"]),
+        ("items: {minimum: 1}", '[1, "0", "0"]', ["$[1]"]),
+        ("prefixItems: [{minLength: 1}], items: {minimum: 1}", '[1, "a"]', ["$[0]", "$[1]"]),
+        (f"{DRAFT_7}, items: [{{minLength: 1}}], additionalItems: {{minimum: 1}}", '["a", true]', ["$[1]"]),
+        ("patternProperties: {^a: {minimum: 1}}, additionalProperties: {pattern: b}", '{"a": "b", "b": 1}', ["$.a", "$.b"]),
+        ("properties: {a: true}, unevaluatedProperties: {minimum: 1}", '{"a": "", "b": ""}', ["$.b"]),
+        ("prefixItems: [true], unevaluatedItems: {minimum: 1}", '["", ""]', ["$[1]"]),
+        ("items: {$ref: '#/$defs/a'}, $defs: {a: {required: [a]}}", "[1]", ["$[0]"]),
+        ("contains: {required: [a]}", "[{}, 1]", ["$[1]"]),
+        ("contains: {required: [a]}", '[1, {"a": 1}]', []),
+        ("anyOf: [{required: [a]}, {type: string}]", "null", ["$"]),
+        ("anyOf: [{required: [a]}, {type: 'null'}]", "null", []),
+        ("oneOf: [{properties: {k: {const: 1}, u: {minimum: 1}}}, {properties: {k: {const: 2}}}]", '{"k": 1, "u": ""}', ["$.u"]),
+        ("oneOf: [{properties: {k: {const: 1}, u: {minimum: 1}}}, {properties: {k: {const: 2}}}]", '{"k": 2, "u": ""}', []),
+        ("if: {required: [a]}, then: {properties: {a: {minimum: 1}}}", '{"a": ""}', ["$.a"]),
+        ("if: {type: string}, then: true, else: {required: [a]}, minItems: 1", '""', []),
+        ("if: {properties: {a: {minimum: 1}}}, then: true", '{"a": ""}', []),
+        ("dependentSchemas: {a: {properties: {b: {minimum: 1}}}}", '{"a": 1, "b": ""}', ["$.b"]),
+        ("dependentSchemas: {a: {properties: {b: {minimum: 1}}}}", '{"b": ""}', []),
+        ("allOf: [{properties: {a: {type: [number, 'null']}}}, {properties: {a: {minimum: 1}}}]", '{"a": null}', []),
+        ("minLength: 1, minItems: 1", "[1]", []),
+        ("anyOf: [{required: [a]}, {$ref: '#/anyOf/1'}]", "1", []),
+    ],
+)  # fmt: skip
+def test_a_value_that_a_part_without_a_type_passed_over_is_named(keys, text, places):
+    context = context_with()
+    assert check_stdout(written(keys), text, context) == []
+    assert [message.partition(" is ")[0] for _, message in context.log.warnings] == places
+
+
+KEYS = st.sampled_from("abc")
+LEAVES = st.sampled_from(
+    [True, False, {"type": "integer"}, {"enum": [1, [True]]}, {"required": ["a"]}, {"minItems": 2}]
+)
+SCHEMAS = st.recursive(
+    LEAVES,
+    lambda inner: st.lists(
+        st.tuples(st.sampled_from(["if", "then", "else", "not", "items", "contains", "additionalProperties", "unevaluatedItems", "unevaluatedProperties"]), inner)
+        | st.tuples(st.sampled_from(["allOf", "anyOf", "oneOf", "prefixItems"]), st.lists(inner, min_size=1, max_size=2))
+        | st.tuples(st.sampled_from(["properties", "patternProperties", "dependentSchemas"]), st.dictionaries(KEYS, inner, max_size=2)),
+        max_size=3,
+    ).map(dict),
+    max_leaves=6,
+)  # fmt: skip
+ITEMS = st.sampled_from([1, True, "a", [1], {"a": 1}])
+
+
+@settings(max_examples=60, deadline=None)
+@given(SCHEMAS, st.lists(st.lists(ITEMS, max_size=3) | st.dictionaries(KEYS, ITEMS), min_size=4, max_size=4))
+def test_unevaluated_keys_and_items_are_those_of_jsonschema(inner, documents):
+    root = {"allOf": [inner], "unevaluatedItems": False, "unevaluatedProperties": False}
+    validator = Coverage(read_schema(root, EXPECT, []), 30).validator
+    assert list(map(validator.is_valid, documents)) == list(map(Draft202012Validator(root).is_valid, documents))
+
+
+def test_each_keyword_of_each_draft_has_its_type_or_is_about_all():
+    about_all = {"allOf", "anyOf", "const", "enum", "if", "not", "oneOf", "type", *REFERENCES}
+    for draft in (Draft4Validator, Draft7Validator, Draft201909Validator, Draft202012Validator):
+        assert typed_keywords(dict.fromkeys(draft.VALIDATORS, "date")).keys() == draft.VALIDATORS.keys() - about_all
 
 
 def test_a_pattern_ends_at_the_timeout():
@@ -227,7 +312,7 @@ def test_references_that_branch_end_at_the_timeout():
     ("keys", "note"),
     [
         ("$ref: '#'", "the schema's references loop without end, or go too deep for this text"),
-        ("patternProperties: {'\\p{L}': true}, unevaluatedProperties: false", "the schema cannot be applied: bad escape \\p at position 0"),
+        ("patternProperties: {'\\p{L}': true}, unevaluatedProperties: false, items: {$dynamicRef: '#'}", "the schema cannot be applied: bad escape \\p at position 0"),
     ],
 )  # fmt: skip
 def test_a_schema_that_cannot_be_applied_is_an_error(keys, note):
