@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import TypeVar
 
 from bintest.frozen import Frozen
+from bintest.limits import DefaultTimeout
 from bintest.spec.model import EMPTY, NOTHING_SET, Binary, Condition, Database, OwnSettings, Stub
 
 T = TypeVar("T")
@@ -48,7 +49,7 @@ DEFAULTS = Settings(
     confine=False,
     network=True,
     fence=True,
-    timeout=3,
+    timeout=DefaultTimeout(3),
     databases=EMPTY,
     capture_fs_diff=False,
     tags=(),

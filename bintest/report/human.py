@@ -80,13 +80,15 @@ def _failures(result: RunResult, style: Style) -> list[list[str]]:
     from bintest.report.failures import failure_lines
 
     sections = []
+    passages: set[tuple[str, ...]] = set()
     for first, *others in groups.values():
         word = "FAILED" if first.status == "failed" else "ERROR"
         headings = [
             f"{style.paint(word, 'red', 'bold')} {style.paint(visible(t.id), 'bold')}" for t in (first, *others[:9])
         ]
         more = [f"  and {counted(len(others) - 9, 'more test')}"] if len(others) > 9 else []
-        sections.append([*headings, *more, *(line and f"  {line}" for line in failure_lines(first, style))])
+        lines = failure_lines(first, style, passages)
+        sections.append([*headings, *more, *(line and f"  {line}" for line in lines)])
     return sections
 
 

@@ -2,7 +2,7 @@
 
 from bintest.report.style import Style, width_of
 from bintest.results import Cell, RowDiff, RowMismatch
-from bintest.text.display import counted, quoted, visible
+from bintest.text.display import counted, quoted, unambiguous, visible
 
 # Beyond this width, columns in which nothing differs are left out.
 _WIDE = 140
@@ -61,4 +61,4 @@ def _cell(cell: Cell, counterpart: Cell) -> str:
         return "NULL"
     differs_in_space = counterpart is not None and cell != counterpart and cell.split() == counterpart.split()
     is_plain = cell == " ".join(cell.split()) and cell not in ("", "NULL") and cell.isprintable() and cell[0] != '"'
-    return cell if is_plain and not differs_in_space else quoted(cell, len(cell))
+    return cell if is_plain and not differs_in_space and unambiguous(cell) == cell else quoted(cell, len(cell))

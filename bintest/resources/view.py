@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from bintest.checks.mismatch import Facts
 from bintest.disk import read_bytes
 from bintest.frozen import Frozen
+from bintest.limits import DefaultTimeout
 from bintest.plan.settings import Settings
 from bintest.resources.environment import Environment
 from bintest.resources.secrets import Secrets
@@ -116,7 +117,7 @@ class Resources(Frozen):
         return Deadline(timeout=self.timeout(timeout), stop=self.stop)
 
     def action_deadline(self, is_teardown: bool = False) -> Deadline:
-        deadline = self.deadline(max(ACTION_TIMEOUT, self.settings.timeout))
+        deadline = self.deadline(max(DefaultTimeout(ACTION_TIMEOUT), self.settings.timeout))
         return deadline.replace(stop=None) if is_teardown else deadline
 
     def warn_if_home_is_elsewhere(self, where: Where) -> None:

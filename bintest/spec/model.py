@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from bintest.frozen import Frozen
+from bintest.limits import DefaultTimeout
 from bintest.spec.expectations import Capture, Dependency, Expect, Matcher, Query, RowSet
 from bintest.spec.source import SourceFile, Where
 
@@ -200,7 +201,7 @@ class Service(Frozen):
     ready: str | None = None
     ready_value: str = ""
     ready_command: Command | None = None
-    timeout: float = 10
+    timeout: float = DefaultTimeout(10, "the service's 'timeout'")
 
 
 class OwnSettings(Frozen):

@@ -4,7 +4,11 @@ import re
 import signal
 from collections.abc import Iterable
 
+from bintest.limits import DefaultTimeout
+
 _ESCAPES = {"\n": "\\n", "\r": "\\r", "\t": "\\t"}
+# Python takes these for printable, but they show nothing of their own: fillers, variation selectors and the like.
+_BLANK = "\u034f\u115f\u1160\u2800\u3164\uffa0\ufe0e"
 
 
 def visible(text: str, keep: str = "") -> str:
@@ -12,6 +16,22 @@ def visible(text: str, keep: str = "") -> str:
     if text.isprintable():
         return text
     return "".join(char if char.isprintable() or char in keep else _escape(char) for char in text)
+
+
+def unambiguous(text: str) -> str:
+    """Escape what looks just like another text: chiefly an accent that is not composed with its letter, as in NFC."""
+    if text.isascii():
+        return text
+    import unicodedata
+
+    if unicodedata.is_normalized("NFC", text) and not any(char in text for char in _BLANK):
+        return text
+    shown, before = [], ""
+    for char in text:
+        composed = unicodedata.normalize("NFC", before + char)
+        shown.append(char if composed == before + char and char not in _BLANK else _escape(char))
+        before = composed[-8:]
+    return "".join(shown)
 
 
 def _escape(char: str) -> str:
@@ -31,7 +51,7 @@ def well_formed(text: str) -> str:
 
 
 def quoted(text: str, limit: int = 200) -> str:
-    shown = '"' + visible(text[:limit].replace("\\", "\\\\").replace('"', '\\"')) + '"'
+    shown = '"' + unambiguous(visible(text[:limit].replace("\\", "\\\\").replace('"', '\\"'))) + '"'
     return shown if len(text) <= limit else f"{shown}... (cut)"
 
 
@@ -58,7 +78,11 @@ def counted(number: int, noun: str) -> str:
 
 
 def seconds(duration: float) -> str:
-    return f"{duration * 1000:g}ms" if duration < 1 else f"{duration:g}s"
+    shown = f"{duration * 1000:g}ms" if duration < 1 else f"{duration:g}s"
+    if isinstance(duration, DefaultTimeout):
+        by_key = f"with {duration.key}, or " * bool(duration.key)
+        return f"{shown} (the default; raise it {by_key}with --timeout-scale)"
+    return shown
 
 
 def listed(names: Iterable[str], limit: int = 12) -> str:

@@ -10,6 +10,7 @@ from bintest.engine.commands.running import require_success, run_command
 from bintest.engine.context.matching import holds_outside_a_test
 from bintest.engine.context.scope import Scope
 from bintest.errors import RunError
+from bintest.limits import DefaultTimeout
 from bintest.load.binaries import missing_file, program_of, why_not_executable
 from bintest.resources.view import Resources
 from bintest.sandbox.environment import Variables
@@ -21,7 +22,7 @@ from bintest.text.display import quoted
 from bintest.text.variables import fill
 from bintest.text.words import join_words
 
-_BUILD_TIMEOUT = 3600
+_BUILD_TIMEOUT = DefaultTimeout(3600, "the build's 'timeout'")
 
 
 def name_binary(scope: Scope, binary: Binary) -> None:

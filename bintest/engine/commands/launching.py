@@ -34,6 +34,7 @@ def prepare(scope: Scope, command: Command) -> tuple[tuple[str, ...], Launch]:
     program, name = ("/bin/sh", "sh") if command.shell else _find(scope, words[0], env["PATH"], cwd)
     if scope.stubs or command.tty or scope.settings.clock is not None:
         env = {**env, **_added_variables(scope, command, env)}
+    scope.search_paths[env["PATH"]] = None
     if scope.databases:
         scope.databases.release_idle_connections(resources.deadline())
     return words, Launch(program=program, words=(name, *words[1:]), env=env, cwd=cwd)
@@ -120,6 +121,8 @@ def _find(scope: Scope, name: str, search_path: str, cwd: str) -> tuple[str, str
         hint = "; 'cmd' is the program alone: put the rest in 'args', or write the line after 'run:'"
     elif name and os.path.exists(os.path.join(cwd, name)):
         hint = f"; for the file in the working folder, write ./{name}"
+    elif found := scope.session.host_program(name):
+        hint = f"; your own PATH has it in {os.path.dirname(found[0])}"
     place = f"the spec's PATH ({search_path})" if is_own else "PATH"
     raise RunError(f"cannot start '{name}': it was not found on {place}{hint}")
 

@@ -64,6 +64,8 @@ class Scope:
         self.fence: Fence | None = None
         # How the fence has interfered with this layer's commands, which may explain a failure. The values mean nothing.
         self.fence_notes: dict[str, None] = {}
+        # The PATHs that this layer's commands were given, which may explain one too.
+        self.search_paths: dict[str, None] = {}
         self._redirector = redirector
         self._outer_envs = len(settings.env)
         inherited = outer._defined.inherited if outer else EMPTY

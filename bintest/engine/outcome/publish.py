@@ -11,7 +11,7 @@ from bintest.errors import describe
 from bintest.results import Cell, Detail, RowDiff, TestResult
 from bintest.text.decoding import Data, to_bytes, to_text
 from bintest.text.diffs import diff_lines, first_difference, shown_lines
-from bintest.text.display import cut, cut_mark, visible
+from bintest.text.display import cut, cut_mark, unambiguous, visible
 from bintest.text.masking import Masker, mask_urls
 from bintest.text.words import join_words
 
@@ -23,11 +23,19 @@ _ONE_LINE = 100
 def with_details(
     result: TestResult, mismatches: Sequence[Mismatch], session: Session, scope: Scope | None
 ) -> TestResult:
+    from bintest.engine.outcome.lookalikes import lookalike_words
+    from bintest.engine.outcome.missing_programs import program_on_hosts_path
+
     publisher = _Publisher(scope)
     if scope and mismatches and (notes := _fence_notes(scope)) and all(m.assertion != "fence" for m in mismatches):
         hint = f"{'; '.join(notes)}. If that is the cause, sandbox: {{fence: false}} turns the fence off."
         mismatches = [mismatches[0].with_fact("Fence", hint), *mismatches[1:]]
-    result = result.replace(details=tuple(map(publisher.detail, mismatches)))
+    details = [_with_fact(each, "Look alike", lookalike_words(each)) for each in map(publisher.detail, mismatches)]
+    if scope and details:
+        # A test that ran no command itself may have failed over a service of a layer around it.
+        paths = next(filter(None, (list(each.search_paths) for each in (scope, *scope.outer_scopes()))), [])
+        details[0] = _with_fact(details[0], "Not on PATH", publisher.text(program_on_hosts_path(details, paths) or ""))
+    result = result.replace(details=tuple(details))
     if session.options.artifacts:
         from bintest.engine.outcome.artifacts import save_artifacts
 
@@ -37,6 +45,10 @@ def with_details(
         except OSError as error:
             session.warnings.append(f"cannot save the artifacts of {result.id}: {describe(error)}")
     return result
+
+
+def _with_fact(detail: Detail, name: str, value: str | None) -> Detail:
+    return detail.replace(facts=(*detail.facts, (name, value))) if value else detail
 
 
 def _fence_notes(scope: Scope) -> list[str]:
@@ -62,7 +74,7 @@ class _Publisher:
         line, column, width = source.position(mismatch.where.path)
         is_text = isinstance(mismatch.actual, bytes | bytearray)
         expected, actual = self._data(mismatch.expected), self._data(mismatch.actual)
-        focus, note = mismatch.focus, self._text(mismatch.note)
+        focus, note = mismatch.focus, self.text(mismatch.note)
         diff = shown_lines([mask_urls(to_text(self._data(line) or b"")) for line in mismatch.diff])
         if is_text and expected is not None and actual is not None and not mismatch.relation:
             focus = first_difference(expected, actual)
@@ -82,7 +94,7 @@ class _Publisher:
             line=line,
             column=column,
             width=width,
-            source_line=self._text(source.line(line)),
+            source_line=self.text(source.line(line)),
             note=note,
             relation=mismatch.relation,
             expected=None if expected is None else _excerpt(expected, 0 if mismatch.relation else focus),
@@ -92,7 +104,7 @@ class _Publisher:
             focus_line=_excerpt(actual, focus, upto_focus=True).count("\n") if actual and is_negative else None,
             diff=diff,
             rows=mismatch.rows and self._rows(mismatch.rows),
-            facts=tuple((self._text(name), self._text(value)) for name, value in mismatch.facts),
+            facts=tuple((self.text(name), self.text(value)) for name, value in mismatch.facts),
             command=self._command(mismatch.command),
             output=tuple((name, _excerpt(self._data(data) or b"", 0)) for name, data in mismatch.output),
         )
@@ -108,11 +120,11 @@ class _Publisher:
                 data = data.replace(path, name)
         return data
 
-    def _text(self, text: str, limit: int = limits.REPORTED_CHARACTERS) -> str:
+    def text(self, text: str, limit: int = limits.REPORTED_CHARACTERS) -> str:
         return mask_urls(cut(to_text(self._data(text) or b""), limit))
 
     def _command(self, words: Sequence[str]) -> str | None:
-        shown = [self._text(self._urls.get(word, word), _MESSAGE_CHARACTERS) for word in words]
+        shown = [self.text(self._urls.get(word, word), _MESSAGE_CHARACTERS) for word in words]
         is_script = len(shown) == 3 and shown[:2] == ["sh", "-c"]
         return cut(shown[2] if is_script else join_words(shown), limits.REPORTED_CHARACTERS) or None
 
@@ -124,7 +136,7 @@ class _Publisher:
             each.replace(expected=cells(each.expected, each.actual), actual=cells(each.actual, each.expected))
             for each in diff.mismatches
         )
-        return diff.replace(columns=tuple(map(self._text, diff.columns)), mismatches=tuple(mismatches))
+        return diff.replace(columns=tuple(map(self.text, diff.columns)), mismatches=tuple(mismatches))
 
     def _cell(self, cell: Cell, counterpart: Cell) -> Cell:
         data = self._data(cell)
@@ -155,4 +167,4 @@ def _message(detail: Detail) -> str:
     if detail.expected is not None and detail.actual is not None:
         relation = f"{detail.relation} " if detail.relation else ""
         parts.append(f"expected {relation}{detail.shown('expected')}, got {detail.shown('actual')}")
-    return cut(": ".join(parts), _MESSAGE_CHARACTERS)
+    return cut(unambiguous(": ".join(parts)), _MESSAGE_CHARACTERS)
