@@ -12,6 +12,7 @@ from urllib.parse import quote_from_bytes
 
 import h11
 
+from bintest import limits
 from bintest.frozen import Frozen
 from bintest.text.decoding import Data, to_bytes, to_text
 from bintest.text.http_requests import Pairs, Request
@@ -63,10 +64,16 @@ class HttpConnection:
         self.is_done = False
         # When the answer that is held back is to be sent, on the monotonic clock.
         self.due: float | None = None
-        self._http = h11.Connection(h11.SERVER)
-        self._exchange: Exchange | None = None
+        # What has arrived, and h11 has not been given yet.
+        self._unread = bytearray()
         self._unsent: deque[memoryview] = deque()
         self._is_last = False
+        self._await_request()
+
+    def _await_request(self) -> None:
+        """Start each request with a new parser, so that one in a pipeline is read just as the first is."""
+        self._http = h11.Connection(h11.SERVER, max_incomplete_event_size=limits.HTTP_HEAD_BYTES - 1)
+        self._exchange: Exchange | None = None
         # The first line so far of the request that is being read, and whether that line has ended.
         self._first_line = b""
         self._has_first_line = False
@@ -90,15 +97,27 @@ class HttpConnection:
             self.is_done = True
 
     def _read(self) -> None:
-        data = self.socket.recv(_CHUNK)
-        if data and not self._has_first_line:
-            # Clients such as curl leave a URL's other letters unescaped. Common servers take that, and h11 does not.
-            line, newline, rest = (data if self._first_line else data.lstrip(b"\r\n")).partition(b"\n")
+        if data := self.socket.recv(_CHUNK):
+            self._unread += data
+        else:
+            self._http.receive_data(b"")
+
+    def _feed(self) -> bool:
+        """Give h11 more of what has arrived, and return whether there was any."""
+        if not self._has_first_line:
+            if not self._first_line:
+                self._unread = self._unread.lstrip(b"\r\n")
+            line = bytes(self._unread[: self._unread.find(b"\n") + 1 or None])
             self._first_line += line
-            self._has_first_line = bool(newline)
-            if not (data := quote_from_bytes(line, _ASCII).encode() + newline + rest):
-                return
-        self._http.receive_data(data)
+            self._has_first_line = line.endswith(b"\n")
+            # Clients such as curl leave a URL's other letters unescaped. Common servers take that, and h11 does not.
+            self._unread[: len(line)] = quote_from_bytes(line, _ASCII).encode()
+        # h11 holds only an unfinished head to its limit, so it never gets more than that at once.
+        data = self._unread[: limits.HTTP_HEAD_BYTES - len(self._http.trailing_data[0])]
+        del self._unread[: len(data)]
+        if data:
+            self._http.receive_data(bytes(data))
+        return bool(data)
 
     def _send(self) -> bool:
         """Send what is due, and return whether nothing is left to send, now or later."""
@@ -136,7 +155,7 @@ class HttpConnection:
         elif isinstance(event, h11.ConnectionClosed):
             self._is_last = True
         else:
-            return False
+            return event is h11.NEED_DATA and self._feed()
         return True
 
     def _give_up(self, error: h11.RemoteProtocolError) -> None:
@@ -146,7 +165,9 @@ class HttpConnection:
         else:
             # What h11 adds after a colon is a Python spelling of the line, in which no secret could be masked.
             cause = str(error).partition(": ")[0]
-            self._handler.refuse(cause, self._first_line.rstrip(b"\r"))
+            if error.error_status_hint == http.HTTPStatus.REQUEST_HEADER_FIELDS_TOO_LARGE:
+                cause = f"its head or its trailers pass the limit of {limits.HTTP_HEAD_BYTES // limits.MIB} MiB"
+            self._handler.refuse(cause, self._first_line.rstrip(b"\r\n"))
             self._end_with(plain_response(error.error_status_hint, f"bintest: this is not valid HTTP: {cause}"))
 
     def _end_with(self, answer: Response) -> None:
@@ -171,9 +192,8 @@ class HttpConnection:
         if self._http.our_state is h11.SEND_BODY:
             self._write(*[h11.Data(data=body)] * bool(body), h11.EndOfMessage())
         if (self._http.our_state, self._http.their_state) == (h11.DONE, h11.DONE):
-            self._http.start_next_cycle()
-            line, newline, _ = self._http.trailing_data[0].partition(b"\n")
-            self._exchange, self._first_line, self._has_first_line = None, line, bool(newline)
+            self._unread[:0] = self._http.trailing_data[0]
+            self._await_request()
         else:
             self._is_last = True
 

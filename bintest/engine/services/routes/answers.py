@@ -1,11 +1,9 @@
 """From a route to the answer that is sent."""
 
-import functools
-import os
-
 from bintest.errors import RunError
 from bintest.resources.view import Resources
 from bintest.sandbox.http.connection import Response, check_headers
+from bintest.sandbox.http.media_types import media_type_of
 from bintest.spec.routes import Route, each_value, fits_a_header
 from bintest.text.decoding import to_bytes
 from bintest.text.json.tree import format_json
@@ -37,14 +35,5 @@ def _content_of(route: Route, resources: Resources) -> tuple[bytes, str | None]:
         return to_bytes(resources.redirected(text, route.where)), "application/json"
     if route.content_key == "file":
         path = resources.sandbox.find_input(resources.path(route.content), route.where.source.folder)
-        data = resources.redirected_file(path, route.where)
-        return data, _types().get(os.path.splitext(path)[1].lower(), "application/octet-stream")
+        return resources.redirected_file(path, route.where), media_type_of(path)
     return b"", None
-
-
-@functools.cache
-def _types() -> dict[str, str]:
-    """Python's own table and not the machine's, so that an answer is the same everywhere."""
-    import mimetypes
-
-    return mimetypes.MimeTypes().types_map[True]

@@ -1,5 +1,6 @@
 """Choosing the route for each request, and keeping the requests and what went wrong with them."""
 
+import itertools
 from collections import Counter
 
 from bintest import limits
@@ -12,7 +13,7 @@ from bintest.engine.services.routes.answers import answer_of
 from bintest.errors import EXPECTED_ERRORS
 from bintest.sandbox.http.connection import Exchange, Response, plain_response
 from bintest.sandbox.processes.pipes import BoundedLog
-from bintest.spec.model import Service
+from bintest.spec.model import Service, Test
 from bintest.spec.routes import Route
 from bintest.text.decoding import Data, to_text
 from bintest.text.display import counted
@@ -21,7 +22,13 @@ from bintest.text.http_requests import Request, encodings_in
 # About what it takes to keep a request, beside its text.
 _BYTES_PER_REQUEST = 2048
 _LISTED_FAULTS = 5
-_START_OF_TLS = b"\x16\x03"
+_START_OF_TLS = b"\x16"
+_SUCCESSES = (200, 201, 204)
+_USED_UP = (
+    "a request of this test went past the route at {route}, whose 'times' is used up, since it answered {taken} "
+    "before the test began; to count anew, add setup: [{{service: {{name: {name}, do: restart}}}}], "
+    "and if this is meant, check the test's requests with expect.requests"
+)
 
 
 class Router:
@@ -33,6 +40,11 @@ class Router:
         # It has a line for each request.
         self.log = BoundedLog()
         self.uses: Counter[Route] = Counter()
+        # The uses from before the current test, and the used-up routes that its requests have gone past.
+        self._earlier_uses: Counter[Route] = Counter()
+        self._passed: set[Route] = set()
+        # The routes that one test has both used up and gone past, as a test of a client's retries does.
+        self._played_through: set[Route] = set()
         # How many requests have ever come.
         self.count = 0
         self._not_found = plain_response(404, f"bintest: no route of '{definition.name}' matches this request")
@@ -40,6 +52,13 @@ class Router:
         self._size = 0
         self._faults: dict[object, Mismatch] = {}
         self._occurrences: Counter[object] = Counter()
+
+    def begin_test(self) -> None:
+        self._earlier_uses, self._passed = self.uses.copy(), set()
+
+    def restore(self, uses: Counter[Route]) -> None:
+        self.uses = uses.copy()
+        self._earlier_uses &= uses
 
     def receive(self, head: Request) -> Exchange:
         self._mask(head)
@@ -100,12 +119,33 @@ class Router:
                 is_listed = self._is_listed(head.line)
                 self._note_fault(head.line, self._unmatched(head) if is_listed else self._blank(""))
                 return None
+            self._warn_of_used_up(head, route)
             self.uses[route] += 1
             return answer_of(route, resources)
         except EXPECTED_ERRORS as error:
             fault = as_error(error, (route or self._definition).where, self.label)
             self._note_fault(route or "error", fault.replace(facts=(("Request", head.line),), stops_polling=True))
             return plain_response(500, "bintest: the route for this request could not be answered")
+
+    def _warn_of_used_up(self, head: Request, answering: Route) -> None:
+        """Warn if the test was probably written for an answer that went to an earlier one.
+
+        One success that leads to another answer may well be a state that the tests go through in turn.
+        """
+        test, name, routes = self.scope.layer, self._definition.name, self._definition.routes
+        for route in itertools.takewhile(lambda each: each is not answering, routes):
+            if route in self._passed or self.uses[route] != route.times:
+                continue
+            if not fits(route.pattern, head, self.scope.environment.values):
+                continue
+            self._passed.add(route)
+            if not (earlier := self._earlier_uses[route]):
+                self._played_through.add(route)
+            elif isinstance(test, Test) and not _checks_requests(test, name):
+                is_trouble = route.status not in _SUCCESSES or route.delay
+                if is_trouble or route in self._played_through:
+                    taken = counted(earlier, "request")
+                    self.scope.warn(test.where, _USED_UP.format(route=route.where, taken=taken, name=name))
 
     def _unmatched(self, head: Request) -> Mismatch:
         values, fault = self.scope.environment.values, self._blank(f"no route matches {head.line}, so it got 404")
@@ -115,7 +155,9 @@ class Router:
         found = list(differences(route.pattern, head, values))
         facts += ((f"Its {each.part}", f"{each.expected}, but the request has {each.actual}") for each in found)
         if not found:
-            facts.append(("It is used up", f"'times' is {route.times}"))
+            earlier = self._earlier_uses[route]
+            by_whom = f", and it answered {counted(earlier, 'request')} before this test" * bool(earlier)
+            facts.append(("It is used up", f"'times' is {route.times}{by_whom}"))
         return fault.replace(where=route.where, facts=tuple(facts))
 
     def _has_room(self, size: int) -> bool:
@@ -145,3 +187,7 @@ class Router:
         if secrets := masker.known():
             for spelling in encodings_in(request, secrets):
                 masker.add_spelling(spelling)
+
+
+def _checks_requests(test: Test, service: str) -> bool:
+    return any(each.label == f"requests.{service}" for step in test.steps for each in step.expect.assertions)

@@ -94,6 +94,8 @@ class RouteService(HttpService):
 
     def begin_test(self) -> None:
         self.forget_requests()
+        with self._server.caught_up():
+            self._router.begin_test()
         # An earlier request explains nothing in a report.
         self._start_of_output = self.log.size()
 
@@ -103,7 +105,7 @@ class RouteService(HttpService):
 
     def restore(self, saved: Uses, deadline: Deadline) -> None:
         with self._server.caught_up():
-            self._router.uses = saved.copy()
+            self._router.restore(saved)
 
     def counts(self) -> Counts:
         with self._server.caught_up():
