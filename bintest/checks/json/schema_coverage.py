@@ -112,7 +112,7 @@ def _passes_over(parts: list[Part], value: Any) -> Part | None:
 
 
 def _of_item(parts: list[Part], index: int) -> list[Any]:
-    schemas = []
+    schemas: list[Any] = []
     for keywords in (part.keywords for part in parts):
         is_old_tuple = isinstance(keywords.get("items"), list)
         first, rest = ("items", "additionalItems") if is_old_tuple else ("prefixItems", "items")

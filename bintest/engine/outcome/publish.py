@@ -33,8 +33,8 @@ def with_details(
     details = [_with_fact(each, "Look alike", lookalike_words(each)) for each in map(publisher.detail, mismatches)]
     if scope and details:
         # A test that ran no command itself may have failed over a service of a layer around it.
-        paths = next(filter(None, (list(each.search_paths) for each in (scope, *scope.outer_scopes()))), [])
-        details[0] = _with_fact(details[0], "Not on PATH", publisher.text(program_on_hosts_path(details, paths) or ""))
+        used = next(filter(None, (list(each.search_paths) for each in (scope, *scope.outer_scopes()))), [])
+        details[0] = _with_fact(details[0], "Not on PATH", publisher.text(program_on_hosts_path(details, used) or ""))
     result = result.replace(details=tuple(details))
     if session.options.artifacts:
         from bintest.engine.outcome.artifacts import save_artifacts
