@@ -1,12 +1,13 @@
 """The encodings behind which a search does not find a text."""
 
 import contextlib
+import functools
 import re
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from bintest.errors import InputError
-from bintest.text.decoding import Data, decode, detect_encoding, to_bytes
+from bintest.text.decoding import Data, decode, detect_encoding, to_bytes, to_text
 from bintest.text.packing import packing_of, unpacked
 from bintest.text.patterns import REDACTIONS
 
@@ -24,8 +25,8 @@ class Reading(NamedTuple):
     problem: str
 
 
-def decodings(text: Data, expected: Sequence[bytes]) -> Iterator[Reading]:
-    """Yield the text as any source may hide it: packed, in UTF-16, or broken up by escape codes."""
+def decodings(text: Data, forbidden: Sequence[str], expected: Sequence[bytes]) -> Iterator[Reading]:
+    """Yield the text as any source may hide it: packed, in UTF-16, broken up by escape codes, or with other accents."""
     start = bytes(text[:_START])
     packing = packing_of(start) or next((name for magic, name in _CLOSED.items() if start.startswith(magic)), None)
     if packing:
@@ -37,6 +38,16 @@ def decodings(text: Data, expected: Sequence[bytes]) -> Iterator[Reading]:
     elif b"\x1b" in text:
         problem = "escape codes break the text up; add redact: [ansi]"
         yield from of_escaped(text, expected, problem, lambda data: re.sub(to_bytes(REDACTIONS["ansi"][0]), b"", data))
+    if not ("".join(forbidden).isascii() or text.isascii()):
+        problem = "the text has its accents composed in another way; forbid that spelling too"
+        for form in ("NFC", "NFD"):
+            yield from of_escaped(text, expected, problem, functools.partial(_normalized, form))
+
+
+def _normalized(form: Literal["NFC", "NFD"], text: Data) -> bytes:
+    import unicodedata
+
+    return to_bytes(unicodedata.normalize(form, to_text(text)))
 
 
 def of_binary(text: Data, expected: Sequence[bytes], form: str, to_plain: Callable[[bytes], bytes]) -> list[Reading]:
@@ -55,4 +66,4 @@ def of_escaped(text: Data, expected: Sequence[bytes], problem: str, unescape: Ca
     for part in expected:
         if unescape(part) != part:
             text = text.replace(part, b"\n")
-    return [Reading(unescape(text), f"{problem} or, if that is meant, expect the escaped form with 'contains'")]
+    return [Reading(unescape(text), f"{problem} or, if that is meant, expect the text as it is with 'contains'")]

@@ -32,7 +32,7 @@ class Evidence(Frozen):
 
         `expected` has an item for each positive clause: the text that it looks for, which is empty unless it is fixed.
         """
-        return decodings(self.text, expected)
+        return decodings(self.text, forbidden, expected)
 
     def without_echo(self) -> Data:
         parts, start = [], 0

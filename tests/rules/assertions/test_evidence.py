@@ -37,6 +37,8 @@ def holds(warnings, words):
         ("printf 'a\\0b\\0c\\0'", "stdout: {not_contains: bad}", None),
         ("printf '\\33[1mError\\33[0m: x'", "stdout: {«not_contains: 'Error: '}", "add redact: [ansi]"),
         ("printf '\\33[1mError\\33[0m: x'", "stdout: {not_contains: 'Error: ', contains: \"Error\\e[0m\"}", None),
+        ("printf 'Zoe\\314\\210'", "stdout: {«not_contains: Zoë}", "accents composed in another way"),
+        ("printf Zoë", 'stdout: {contains: Zoë, not_contains: "Zoe\\u0308"}', None),
         ("echo bad >&2", "stdout: {«not_contains: bad}", "stdout is empty, and the text is in stderr"),
         ("echo bad", "stderr: {«not_contains: bad}", "stderr is empty, and the text is in stdout"),
         ("echo bad >&2", "stdout: {not_contains: bad}, stderr: {contains: bad}", None),
