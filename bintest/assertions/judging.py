@@ -17,7 +17,8 @@ from bintest.text.variables import names_in
 def judge_step(
     expect: Expect, effects: Effects, context: MatchContext, missed_captures: Sequence[Mismatch]
 ) -> list[Mismatch]:
-    wrong_start, others = [], []
+    wrong_start: list[Mismatch] = []
+    others: list[Mismatch] = []
     context = context.replace(step_keys=expect.keys)
     if effects.finished and context.secrets:
         _warn_of_printed_secrets(expect, effects.finished, context)
