@@ -24,7 +24,7 @@ test: $(VENV)/.dev compiled
 	sh .ci/system-packages bwrap:bubblewrap faketime:faketime curl:curl git:git prove:perl sqlite3:sqlite3 ps:procps cc:gcc \
 		less:less vim:vim nano:nano tput:ncurses-bin openssl:openssl pg_ctlcluster:postgresql \
 		mariadb-dump:mariadb-client $(MARIADB)
-	$(MAKE) -j2 $(VENV)/.node lint
+	$(MAKE) -j3 $(VENV)/.node .venv-mysql/.ready lint
 	$(VENV)/bin/pytest -q -n auto
 	$(VENV)/bin/bintest run specs/ -j auto --strict
 	$(VENV)/bin/bintest run README.md docs/transcripts.md docs/tutorial -j auto --strict --timeout-scale 5
@@ -83,6 +83,11 @@ $(VENV)/.dev: pyproject.toml | $(VENV)/bin/pip
 $(VENV)/.node: Makefile | $(VENV)/bin/pip
 	sh .ci/system-packages node:nodejs npm:npm
 	! command -v npm > /dev/null || { npm install --silent --no-package-lock --prefix $(VENV)/node pg@8 mysql2@3 && touch $@; }
+
+# The other tests of the MySQL driver run on MariaDB.
+.venv-mysql/.ready: .ci/oracles-mysql
+	rm -rf .venv-mysql
+	sh $< .venv-mysql
 
 $(VENV)/.mutants: tests/mutants/requirements.txt $(VENV)/.dev
 	$(VENV)/bin/pip install -q -r $<

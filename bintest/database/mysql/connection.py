@@ -25,6 +25,8 @@ T = TypeVar("T")
 NO_SUCH_DATABASE = 1049
 _BATCH_ROWS = 5_000
 _LEAST_TO_CONNECT = 3
+_UNKNOWN_PLUGIN = (2059, "received unknown auth switch request")
+_OTHER_ACCOUNT = "give the url a user who logs in with caching_sha2_password, mysql_native_password or ed25519"
 _CLIENTS_OWN = range(2000, 3000)
 # No verdict on the statement: a full disk, no memory, a shutdown, a lock, a kill, or the server's own time limit.
 _TROUBLE = (1021, 1037, 1038, 1041, 1053, 1114, 1153, 1205, 1213, 1317, 1927, 1969, 3024, 4031)
@@ -153,9 +155,15 @@ class Connection:
                 self._session = _Client(address, deadline, self._opening, self._sends_files)
                 return
             except pymysql.Error as error:
-                reason = _message(error)
+                reason = _message(error) + f"; {_OTHER_ACCOUNT}" * (error.args[0] in _UNKNOWN_PLUGIN)
             except TimedOut:
                 reason = "it does not answer"
+            except RuntimeError as error:
+                # So PyMySQL says that an authentication plugin needs a library.
+                reason = f"{error}; install it with: pip install 'PyMySQL[rsa,ed25519]'"
+            except AttributeError:
+                # It still calls its code for mysql_old_password, which is gone.
+                reason = f"the account's authentication plugin is not supported; {_OTHER_ACCOUNT}"
         raise RunError(f"cannot connect to MySQL at {self._addresses[0].place}: {reason}")
 
     def _call(self, work: Callable[[], T]) -> T:

@@ -10,7 +10,7 @@ from bintest.database.interfaces.sql import Params
 from bintest.database.literals import with_parameters
 from bintest.database.mysql import inserting
 from bintest.database.mysql.address import Address
-from bintest.database.mysql.catalog import PLAIN, MysqlCatalog, as_text, read_catalog
+from bintest.database.mysql.catalog import PLAIN, MysqlCatalog, as_text, columns_in, read_catalog, show_create_table
 from bintest.database.mysql.connection import NO_SUCH_DATABASE, Connection, Result, ServerRejected
 from bintest.database.mysql.dumps import for_any_database, head_of
 from bintest.database.mysql.reading import as_table, table_states
@@ -88,6 +88,13 @@ class Mysql(Driver):
     def table_names(self) -> list[str]:
         return sorted(as_text(name) for (name,) in self._connection.rows("SHOW TABLES")) if self.name else []
 
+    def invisible_columns(self, table: str) -> list[str]:
+        try:
+            return [column.name for column in columns_in(self._connection, table) if column.is_invisible]
+        except ServerRejected:
+            # The query of the table then says what is wrong.
+            return []
+
     def read_tables(self, earlier: Mapping[str, TableState] | None = None) -> dict[str, TableState]:
         return table_states(self._plain, *self._catalog())
 
@@ -98,7 +105,7 @@ class Mysql(Driver):
         inserting.insert(self._connection, table, columns, kinds, batches)
 
     def columns_of(self, table: str) -> Table:
-        names = (quote_name(as_text(name)) for name, *_ in self._connection.rows(f"SHOW COLUMNS FROM {table}"))
+        names = (quote_name(column.name) for column in columns_in(self._connection, table))
         result = self._connection.run(f"SELECT {', '.join(names)} FROM {table} LIMIT 0")
         found = as_table(result, self._connection, is_typed=True)
         pairs = zip(result.fields, found.kinds, strict=True)
@@ -126,7 +133,7 @@ class Mysql(Driver):
     def _look_at(self, table: str) -> None:
         """Probe a table. Any other way, MySQL would lock even a missing one's name until the transaction ends."""
         try:
-            self._connection.run(f"SHOW CREATE TABLE {table}")
+            show_create_table(self._connection, table)
         except ServerRejected as error:
             if error.number != _NOT_ALLOWED:
                 raise

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
+from bintest.database.mysql.copies.creating import statements_for
 from bintest.database.mysql.sql.dialect import unquoted
 from bintest.database.mysql.sql.qualifiers import requalified
 from bintest.database.mysql.sql.scripts import DEFINER, VERSION_MARK
@@ -59,7 +60,7 @@ def write_dump(copy: "MysqlCopy", path: str) -> None:
         file.write(to_bytes(_START))
         for each in copy.in_creation_order():
             if each.kind in ("TABLE", "SEQUENCE"):
-                file.write(to_bytes(f"\n{each.text};\n"))
+                file.writelines(to_bytes(f"\n{text};\n") for text in statements_for(each))
                 for statement in copy.rows[each.name].inserts() if each.name in copy.rows else ():
                     # Only a string can hold one, and a client would take it for part of a line's end.
                     file.write(statement.replace(b"\r", b"\\r") + b";\n")

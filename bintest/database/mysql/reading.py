@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from bintest.database.mysql import values
-from bintest.database.mysql.catalog import MysqlCatalog, as_text, columns_in, primary_keys
+from bintest.database.mysql.catalog import MysqlCatalog, as_text, columns_in, primary_keys, show_create_table
 from bintest.database.mysql.connection import Connection, Field, Result, ServerRejected
 from bintest.database.mysql.sql.dialect import quote_name
 from bintest.rows.changes import TableState
@@ -45,7 +45,7 @@ def table_states(
 
 
 def _content(connection: Connection, table: str, creation: str, spool: Spool) -> Table:
-    columns = columns_in(connection, table)
+    columns = columns_in(connection, quote_name(table))
     rows = StoredRows(spool, encoding := Marshalled())
     floats = [place for place, column in enumerate(columns) if column.type == "float"]
 
@@ -65,7 +65,7 @@ def _table(fields: Sequence[Field], rows: Sequence[Row], kinds: Sequence[str]) -
 
 def _creation_of(connection: Connection, database: str, table: str) -> str:
     try:
-        return as_text(connection.rows(f"SHOW CREATE TABLE {quote_name(database)}.{quote_name(table)}")[0][1])
+        return as_text(show_create_table(connection, f"{quote_name(database)}.{quote_name(table)}").rows[0][1])
     except ServerRejected:
         # As for a subquery, which the server names like a table.
         return ""

@@ -11,6 +11,7 @@ from bintest.database.mysql.address import Address
 from bintest.database.mysql.catalog import as_text
 from bintest.database.mysql.cloned.definers import hand_over
 from bintest.database.mysql.connection import Connection, ServerRejected
+from bintest.database.mysql.copies.grants import restore_grants
 from bintest.database.mysql.copies.restoring import end_sessions
 from bintest.database.mysql.sql.dialect import quote_name
 from bintest.database.mysql.sql.scripts import ACCOUNT_PART
@@ -138,14 +139,11 @@ def accounts_like(connection: Connection, pattern: str) -> list[Account]:
 
 
 def revoke_all_on(connection: Connection, database: str) -> None:
-    """Revoke the grants on a database and its tables, which the server would keep after it is dropped."""
-    name = quote_name(database)
-    where = f"WHERE db = {connection.quote(database)}"
-    query = f"SELECT user, host, NULL FROM mysql.db {where} UNION SELECT user, host, table_name FROM mysql.tables_priv"
+    """Revoke the grants on a database and within it, which the server would keep after it is dropped."""
+    restore_grants(connection, database, frozenset())
     with contextlib.suppress(ServerRejected):
-        for user, host, table in connection.rows(f"{query} {where}"):
-            on = f"{name}.{quote_name(as_text(table)) if table else '*'}"
+        for user, host in connection.rows(f"SELECT user, host FROM mysql.db WHERE db = {connection.quote(database)}"):
             grantee = "@".join(quote_name(as_text(part)) for part in (user, host)[: 2 if host else 1])
             for privileges in ("GRANT OPTION", "ALL"):
                 with contextlib.suppress(ServerRejected):
-                    connection.run(f"REVOKE {privileges} ON {on} FROM {grantee}")
+                    connection.run(f"REVOKE {privileges} ON {quote_name(database)}.* FROM {grantee}")

@@ -4,8 +4,9 @@ import contextlib
 import graphlib
 from collections.abc import Mapping, Sequence
 
-from bintest.database.mysql.catalog import Definition, columns_in, primary_keys, read_catalog
+from bintest.database.mysql.catalog import Definition, options_of, primary_keys, read_catalog
 from bintest.database.mysql.connection import Connection, ServerRejected
+from bintest.database.mysql.copies.grants import Grant, grants_on
 from bintest.database.mysql.copies.stored_rows import StoredTable
 from bintest.database.mysql.dumps import without_definer
 from bintest.database.mysql.sql.dialect import quote_name
@@ -24,10 +25,15 @@ class MysqlCopy(Frozen):
 
     # The default character set and collation, or None for the server's.
     collation: tuple[str, str] | None = None
+    options: str = ""
     definitions: Sequence[Definition] = ()
     rows: Mapping[str, StoredTable] = EMPTY
     # The next value of each sequence, and of each AUTO_INCREMENT that is past 1.
     counters: Mapping[str, int] = EMPTY
+    # None if they are not known, and are to be left as they are.
+    grants: frozenset[Grant] | None = None
+    # The names of the objects that are no part of the copy, and that a restore leaves alone.
+    without: frozenset[str] = frozenset()
 
     def in_creation_order(self) -> list[Definition]:
         views = [each for each in self.definitions if each.kind == "VIEW"]
@@ -44,9 +50,11 @@ class MysqlCopy(Frozen):
         return f"ALTER {each.kind} {quote_name(each.name)} {start} {self.counters[each.name]}"
 
 
-def take_copy(connection: Connection, deadline: Deadline, name: str, is_users: bool = False) -> MysqlCopy:
-    """Copy a database. One of the user's is only read, and its definers are left out."""
-    catalog = read_catalog(connection.ready(deadline, name))
+def take_copy(
+    connection: Connection, deadline: Deadline, name: str, is_users: bool = False, without: frozenset[str] = frozenset()
+) -> MysqlCopy:
+    """Copy a database. One of the user's is only read, and its definers and grants are left out."""
+    catalog = read_catalog(connection.ready(deadline, name), without)
     definitions = unqualified(catalog.definitions, name)
     keys, spool = primary_keys(connection), Spool()
     counters = dict(catalog.counters)
@@ -59,14 +67,17 @@ def take_copy(connection: Connection, deadline: Deadline, name: str, is_users: b
         for table in (each for each in definitions if each.has_rows):
             # Only InnoDB keeps its rows in the order of their key.
             key = keys.get(table.name, ()) if table.engine == "innodb" else ()
-            rows[table.name] = StoredTable(connection, table.name, columns_in(connection, table.name), key, spool)
+            rows[table.name] = StoredTable(connection, table.name, key, spool)
     except BaseException:
         connection.close()
         raise
     connection.run("COMMIT")
+    copy = MysqlCopy(
+        collation=catalog.collation, definitions=definitions, rows=rows, counters=counters, without=without
+    )
     if is_users:
-        definitions = [each._replace(text=without_definer(each.text)) for each in definitions]
-    return MysqlCopy(collation=catalog.collation, definitions=definitions, rows=rows, counters=counters)
+        return copy.replace(definitions=[each._replace(text=without_definer(each.text)) for each in definitions])
+    return copy.replace(options=options_of(connection, name), grants=grants_on(connection, name))
 
 
 def copy_if_any(connection: Connection, deadline: Deadline, name: str) -> MysqlCopy | None:

@@ -9,8 +9,9 @@ quicker, and mostly shows that nothing has changed.
 import hashlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from bintest.database.mysql.catalog import Column
+from bintest.database.mysql.catalog import Column, columns_in
 from bintest.database.mysql.connection import Connection, Field
+from bintest.database.mysql.copies.json_values import typed_text_of, with_literals
 from bintest.database.mysql.inserting import inserts
 from bintest.database.mysql.sql.dialect import quote_name
 from bintest.errors import RunError
@@ -19,6 +20,8 @@ from bintest.rows.table import Row
 
 _INTEGERS = ("tinyint", "smallint", "mediumint", "int", "bigint")
 _BINARY = ("binary", "blob", "vector", "geometry", "point", "linestring", "polygon", "collection")
+# Others may have two codes for one character, or codes for none.
+_WITHIN_UNICODE = ("", "utf8mb4", "utf8mb3", "utf8", "latin1")
 _ROWS_IN_A_BUCKET, _MOST_BUCKETS = 50, 1_000
 _TABLES_IN_A_QUERY = 25
 _BUFFER_BYTES, _SMALL_TABLE = 8 << 20, 2 << 20
@@ -31,9 +34,8 @@ _BETWEEN_ROWS = b"\0"
 class StoredTable:
     """Holds a table's rows. With no `key` they are one bucket, so that they are restored in their order."""
 
-    def __init__(
-        self, connection: Connection, name: str, columns: Sequence[Column], key: Sequence[str], spool: Spool
-    ) -> None:
+    def __init__(self, connection: Connection, name: str, key: Sequence[str], spool: Spool) -> None:
+        columns = columns_in(connection, quote_name(name))
         stored = [column for column in columns if not column.is_generated]
         self.name, self._table, self._spool = name, quote_name(name), spool
         self._columns = [column.name for column in stored]
@@ -75,7 +77,8 @@ class StoredTable:
 
     def inserts(self, buckets: set[str] | None = None) -> Iterator[bytes]:
         blocks = (read for name, reads in self._blocks.items() if buckets is None or name in buckets for read in reads)
-        return inserts(self._table, self._columns, (row for read in blocks for row in read().split(_BETWEEN_ROWS)))
+        rows = (with_literals(row) for read in blocks for row in read().split(_BETWEEN_ROWS))
+        return inserts(self._table, self._columns, rows)
 
     def _bucketing(self, connection: Connection, key: Sequence[Column]) -> str:
         """Return SQL for a row's bucket. Ids go by ranges, since a test's new rows then disturb no old ones."""
@@ -127,10 +130,19 @@ def _tuple_of(columns: Sequence[Column]) -> str:
 
 def _literal_of(column: Column) -> str:
     name = quote_name(column.name)
+    if column.type == "json":
+        return typed_text_of(name)
+    as_bytes = f"IF({name} IS NULL, 'NULL', CONCAT('X''', HEX({name}), ''''))"
     if column.type.endswith(_BINARY):
-        return f"IF({name} IS NULL, 'NULL', CONCAT('X''', HEX({name}), ''''))"
+        return as_bytes
     # As text, a FLOAT has only six digits, and a BIT is bytes.
-    number = {"float": f"{name} + 0e0", "bit": f"{name} + 0"}.get(column.type)
-    if number or column.type in (*_INTEGERS, "decimal", "double", "year"):
+    number = {"float": f"{name} * 1e0", "bit": f"{name} + 0"}.get(column.type)
+    if column.type in ("float", "double"):
+        # Without an exponent, a negative zero would be read as the integer 0.
+        return f"IFNULL(CONCAT({number or name}, IF({name} = 0, 'e0', '')), 'NULL')"
+    if number or column.type in (*_INTEGERS, "decimal", "year"):
         return f"IFNULL(CONCAT({number or name}), 'NULL')"
-    return f"QUOTE(CONVERT({name} USING utf8mb4))"
+    text = f"CONVERT({name} USING utf8mb4)"
+    if column.charset in _WITHIN_UNICODE:
+        return f"QUOTE({text})"
+    return f"IF(HEX(CONVERT({text} USING {column.charset})) = HEX({name}), QUOTE({text}), {as_bytes})"

@@ -1,40 +1,41 @@
-"""All of a server apart from bintest's own databases: accounts, global variables and other databases."""
+"""All of a server apart from bintest's own databases: its own schemas, global variables and other databases."""
 
 import re
 from collections.abc import Collection, Mapping
 
-from bintest.database.mysql.catalog import as_text, columns_in
-from bintest.database.mysql.connection import Connection
+from bintest.database.mysql.catalog import as_text
+from bintest.database.mysql.connection import Connection, ServerRejected
 from bintest.database.mysql.copies.copy import MysqlCopy, take_copy
 from bintest.database.mysql.copies.restoring import drop, end_sessions, restore
-from bintest.database.mysql.copies.stored_rows import StoredTable, changed_buckets_of
 from bintest.database.mysql.provided.process import ADMIN
+from bintest.database.mysql.provided.system_schemas import SCHEMAS, SavedTable, SystemSchemas, TableName
 from bintest.database.mysql.sql.dialect import quote_name
 from bintest.frozen import Frozen
-from bintest.rows.spool import Spool
 from bintest.spec.model import EMPTY
 
-_OF_THE_SERVER = ("information_schema", "mysql", "performance_schema", "sys")
-# Those of both MySQL and MariaDB.
-_ACCOUNT_TABLES = r"\w+_priv|user|db|roles_mapping|role_edges|default_roles|global_grants|password_history|servers"
+_OF_THE_SERVER = ("information_schema", "performance_schema", *SCHEMAS)
 _VARIABLES = r"SELECT GROUP_CONCAT(LOWER(variable_name), '=', IFNULL({}, '') SEPARATOR '\0') FROM {}"
 _MYSQL_VARIABLES = _VARIABLES.format("variable_value", "performance_schema.global_variables")
 # MariaDB takes three times as long to list its global_variables.
 _MARIADB_VARIABLES = _VARIABLES.format("global_value", "information_schema.system_variables")
 _MOVES_BY_ITSELF = "gtid_"
 _SESSIONS = f"user NOT IN ('{ADMIN}', 'system user', 'event_scheduler')"
+# MariaDB's answer for a transaction that wrote nothing, which is gone all the same.
+_WAS_ROLLED_BACK = 1402
 
 
 class ServerChanges(Frozen):
-    # None for those of a fresh server.
-    accounts: Mapping[str, StoredTable] | None = None
-    # Those that differ from how the server started.
+    """Holds how a server differs from when it started."""
+
+    tables: Mapping[TableName, SavedTable] = EMPTY
+    # By each of the server's own schemas, what was added to it.
+    objects: Mapping[str, MysqlCopy] = EMPTY
     variables: Mapping[str, str] = EMPTY
     databases: Mapping[str, MysqlCopy] = EMPTY
 
     @property
     def is_fresh(self) -> bool:
-        return self.accounts is None and not self.variables and not self.databases
+        return not (self.tables or self.objects or self.variables or self.databases)
 
 
 class ChangeTracker:
@@ -43,75 +44,80 @@ class ChangeTracker:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
         self._first_variables = self._variables()
-        tables = {as_text(name) for (name,) in connection.rows("SHOW TABLES FROM mysql")}
-        # In MariaDB it is only a view.
-        tables -= {"user"} if "global_priv" in tables else set()
-        self._tables = [name for name in sorted(tables) if re.fullmatch(_ACCOUNT_TABLES, name)]
-        self._plugin_tables = [name for name in sorted(tables) if name in ("plugin", "func", "component")]
-        self._first_accounts = self._accounts()
-        self._first_checksums = self._checksums(self._tables)
-        self._first_plugins = self._checksums(self._plugin_tables)
-        # The accounts that it was last known to have, and their checksums.
-        self._known = (self._first_accounts, self._first_checksums)
+        # Those that differed when they were last saved or restored.
+        self._known_variables: Mapping[str, str] = {}
+        self.system = SystemSchemas(connection)
 
     def take(self, excluded: Collection[str]) -> ServerChanges:
-        connection, first = self._connection, self._first_variables
-        checksums = self._checksums(self._tables)
-        if checksums != self._known[1]:
-            self._known = (self._accounts(), checksums)
+        connection = self._connection
         return ServerChanges(
-            accounts=None if checksums == self._first_checksums else self._known[0],
-            variables={name: value for name, value in self._variables().items() if first.get(name, value) != value},
+            tables=self.system.changed_tables(),
+            objects=self.system.added_objects(),
+            variables=self.save_variables(),
             databases={name: take_copy(connection, connection.deadline, name) for name in self._databases(excluded)},
         )
 
     def restore(self, changes: ServerChanges | None, excluded: Collection[str]) -> None:
         connection, changes = self._connection, changes or ServerChanges()
         self.end_sessions()
-        self._restore_variables({**self._first_variables, **changes.variables})
-        self._restore_accounts(changes.accounts or self._first_accounts)
+        self.roll_back_prepared()
+        self._known_variables = changes.variables
+        # One variable may forbid writing to the tables, and another may name a time zone or a role that is in them.
+        refused = self.restore_variables()
+        self.system.restore_objects(changes.objects)
         for name in self._databases({*excluded, *changes.databases}):
             with connection.with_variables(foreign_key_checks="0"):
                 drop(connection, connection.deadline, name)
         for name, copy in changes.databases.items():
             restore(connection, connection.deadline, name, copy)
+        self.system.restore_tables(changes.tables)
+        for statement in refused:
+            connection.run(statement)
+
+    def save_variables(self) -> Mapping[str, str]:
+        first = self._first_variables
+        self._known_variables = {
+            name: value for name, value in self._variables().items() if first.get(name, value) != value
+        }
+        return self._known_variables
+
+    def restore_variables(self) -> list[str]:
+        """Set the variables as they were last saved or restored. Return the statements that the server refused."""
+        wanted, refused = {**self._first_variables, **self._known_variables}, []
+        for name, value in self._variables().items():
+            if (old := wanted.get(name, value)) != value:
+                literal = old if re.fullmatch(r"-?\d+(?:\.\d+)?", old) else self._connection.quote(old)
+                try:
+                    self._connection.run(statement := f"SET GLOBAL {quote_name(name)} = {literal}")
+                except ServerRejected:
+                    refused.append(statement)
+        return refused
 
     def state(self) -> object:
-        return self._checksums(self._tables), self._variables(), self._databases(())
+        return self.system.state(), self._variables(), self._databases(())
 
     def end_sessions(self) -> None:
         end_sessions(self._connection, _SESSIONS)
 
-    def has_new_plugins(self) -> bool:
-        return self._checksums(self._plugin_tables) != self._first_plugins
+    def roll_back_prepared(self) -> None:
+        """Roll back the prepared XA transactions, which outlast their sessions and keep their locks."""
+        if self._prepared():
+            # Only its own session can end one, as long as that lasts.
+            self.end_sessions()
+            for name in self._prepared():
+                try:
+                    self._connection.run(f"XA ROLLBACK {name}")
+                except ServerRejected as error:
+                    if error.number != _WAS_ROLLED_BACK:
+                        raise
 
-    def holds_prepared_transactions(self) -> bool:
-        # They outlast their sessions, and keep their locks.
-        return bool(self._connection.rows("XA RECOVER"))
-
-    def _restore_variables(self, wanted: Mapping[str, str]) -> None:
-        for name, value in self._variables().items():
-            if (old := wanted.get(name, value)) != value:
-                literal = old if re.fullmatch(r"-?\d+(?:\.\d+)?", old) else self._connection.quote(old)
-                self._connection.run(f"SET GLOBAL {quote_name(name)} = {literal}")
-
-    def _restore_accounts(self, wanted: Mapping[str, StoredTable]) -> None:
-        connection = self._connection
-        if self._known[0] is wanted and self._checksums(self._tables) == self._known[1]:
-            return
-        connection.ready(connection.deadline, "mysql")
-        for name, buckets in changed_buckets_of(connection, list(wanted.values())).items():
-            wanted[name].restore(connection, buckets)
-        connection.run("FLUSH PRIVILEGES")
-        self._known = (wanted, self._checksums(self._tables))
-
-    def _accounts(self) -> Mapping[str, StoredTable]:
-        connection, spool = self._connection, Spool()
-        connection.ready(connection.deadline, "mysql")
-        return {name: StoredTable(connection, name, columns_in(connection, name), (), spool) for name in self._tables}
-
-    def _checksums(self, tables: Collection[str]) -> object:
-        return self._connection.rows(f"CHECKSUM TABLE {', '.join(f'mysql.{name}' for name in tables)}")
+    def _prepared(self) -> list[str]:
+        if self._connection.is_mariadb:
+            return [as_text(name) for *_, name in self._connection.rows("XA RECOVER FORMAT = 'SQL'")]
+        rows = (map(as_text, row) for row in self._connection.rows("XA RECOVER CONVERT XID"))
+        return [
+            f"X'{both[2 : 2 + 2 * int(size)]}', X'{both[2 + 2 * int(size) :]}', {form}" for form, size, _, both in rows
+        ]
 
     def _variables(self) -> dict[str, str]:
         # In one row, since PyMySQL takes longer over 700 rows than the server does over all of a reset.

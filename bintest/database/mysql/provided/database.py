@@ -5,6 +5,7 @@ from urllib.parse import quote
 from bintest.database.context import DriverContext
 from bintest.database.driver import Template
 from bintest.database.mysql.copies.copy import MysqlCopy, take_copy
+from bintest.database.mysql.copies.grants import grants_on
 from bintest.database.mysql.made import MadeMysql
 from bintest.database.mysql.provided.installations import Installation
 from bintest.database.mysql.provided.lease import MysqlLease
@@ -35,6 +36,14 @@ class ProvidedMysql(MadeMysql):
         template = self.lease.into_template(self._definition, take_copy(self._plain, deadline, self.name), deadline)
         self.close(None)
         return template
+
+    def create(self, first: MysqlCopy | None, deadline: Deadline) -> None:
+        # The server's image has the grants, and those of a suite's setup are in no template.
+        super().create(first and first.replace(grants=grants_on(self._plain.ready(deadline), self.name)), deadline)
+
+    def _checkpoint(self, deadline: Deadline) -> MysqlCopy | None:
+        self.lease.server.save_variables(deadline)
+        return super()._checkpoint(deadline)
 
     def _discard(self) -> None:
         self._plain.close()

@@ -4,6 +4,7 @@ import os
 import signal
 import time
 from collections.abc import Mapping
+from pathlib import Path
 
 from bintest.database.mysql.provided.build import MysqlBuild, errors_in
 from bintest.database.mysql.provided.settings import arguments_for
@@ -41,8 +42,8 @@ class Daemon:
             file.write(_WITHOUT_OPEN_ACCOUNTS * build.is_mariadb + _ACCOUNTS.format(password=password))
         for path in (self._accounts, home) if owner else ():
             os.chown(path, *owner or ())
-        places = {"datadir": "data", "socket": "socket", "pid-file": "pid", "tmpdir": "", "init-file": "accounts.sql"}
-        words = [
+        places = {"datadir": "data", "socket": "socket", "pid-file": "pid", "tmpdir": ""}
+        self._words = [
             *(build.installation.server, "--no-defaults"),
             # MariaDB takes the first user that it is given. Of all else, the last counts.
             *([f"--user={UNPRIVILEGED}"] if owner else []),
@@ -51,8 +52,13 @@ class Daemon:
             *(f"--basedir={build.installation.base}", "--bind-address=127.0.0.1", f"--port={port}"),
             "--loose-mysqlx=OFF",
         ]
-        self._process = ServerProcess("mysql", words, server_variables(), signal.SIGKILL)
-        self._is_ready = False
+        self._launch(f"--init-file={self._accounts}")
+
+    def restart(self, deadline: Deadline) -> None:
+        """Start the server again, on the data that it has left."""
+        self.kill()
+        self._launch()
+        self.await_ready(deadline)
 
     def await_ready(self, deadline: Deadline) -> None:
         said, log, expiry = b"", self._process.log, deadline.expiry()
@@ -60,7 +66,7 @@ class Daemon:
             if not (deadline.wait(expiry, log) and (chunk := os.read(log, 65536))):
                 raise self._refusal(errors_in(to_text(said)) if time.monotonic() < expiry else "it took too long")
             said += chunk
-        os.unlink(self._accounts)
+        Path(self._accounts).unlink(missing_ok=True)
         discard_in_background(log)
         self._is_ready = True
 
@@ -68,6 +74,10 @@ class Daemon:
         self._process.kill()
         if not self._is_ready:
             os.close(self._process.log)
+
+    def _launch(self, *more: str) -> None:
+        self._process = ServerProcess("mysql", [*self._words, *more], server_variables(), signal.SIGKILL)
+        self._is_ready = False
 
     def _refusal(self, reason: str) -> RunError:
         # A setting that the server refuses is the spec's fault, and so is never a reason to skip.

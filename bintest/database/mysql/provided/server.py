@@ -40,7 +40,7 @@ class Server:
         if self._daemon:
             try:
                 tracker = self._ready(deadline)
-                if not (tracker.holds_prepared_transactions() or (is_new_use and tracker.has_new_plugins())):
+                if not (is_new_use and tracker.system.has_new_plugins()):
                     tracker.restore(changes, excluded)
                     return
             except Interrupted:
@@ -50,6 +50,27 @@ class Server:
         self._start(deadline)
         if changes:
             self._ready(deadline).restore(changes, excluded)
+
+    def restore_tables(self, changes: "ServerChanges | None", deadline: Deadline) -> None:
+        self._ready(deadline).system.restore_tables(changes.tables if changes else {})
+
+    def save_variables(self, deadline: Deadline) -> None:
+        """Note the global variables for `recover`, since the data folder does not hold them."""
+        self._ready(deadline).save_variables()
+
+    def recover(self, deadline: Deadline) -> None:
+        """Start the server again on its data folder if it does not answer, and roll back what is prepared."""
+        try:
+            self._ready(deadline).roll_back_prepared()
+        except Interrupted:
+            raise
+        except RunError:
+            if self._daemon is None:
+                raise
+            self._daemon.restart(deadline)
+            tracker = self._ready(deadline)
+            tracker.restore_variables()
+            tracker.roll_back_prepared()
 
     def read_changes(self, excluded: Collection[str], deadline: Deadline) -> "ServerChanges | None":
         changes = self._ready(deadline).take(excluded)

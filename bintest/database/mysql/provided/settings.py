@@ -25,7 +25,8 @@ _USUAL = {
     **_SMALL_FILES,
     "character_set_server": "utf8mb4",
     "default_time_zone": "+00:00",
-    "innodb_flush_log_at_trx_commit": "0",
+    # A commit is written and not synced, so that it outlasts a server that is killed.
+    "innodb_flush_log_at_trx_commit": "2",
     "innodb_buffer_pool_load_at_startup": "0",
     # Setting up the usual sizes takes a third of a start.
     "key_buffer_size": "8M",
