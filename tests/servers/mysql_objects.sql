@@ -27,6 +27,8 @@ INSERT INTO documents (doc) VALUES
   (JSON_ARRAY(TIME '-01:02:03.5', TIMESTAMP '2020-01-02 03:04:05.000006', 4294967296, CAST(3 AS UNSIGNED), -0.05)),
   (JSON_ARRAY(0.9868011474609375e0, JSON_ARRAY(), JSON_OBJECT('', NULL, 'a"\\''\Z😀', JSON_ARRAY(TRUE, 1.0)), FALSE));
 /*!80000 INSERT INTO documents (doc) SELECT JSON_ARRAY(tiny, plain, fixed, bits, moment, X'00') FROM sources */;
+CREATE TABLE many (doc json) SELECT doc FROM documents;
+INSERT INTO many WITH RECURSIVE r(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM r WHERE n < 500) SELECT JSON_ARRAY(n) FROM r;
 
 /*!80000 SET sql_generate_invisible_primary_key = 1 */;
 CREATE TABLE keyless SELECT 5 AS n UNION SELECT 6;

@@ -8,8 +8,8 @@ from bintest.database.driver import CopyNotSaved
 from bintest.database.mysql.address import Address
 from bintest.database.mysql.copies.copy import MysqlCopy, copy_if_any, take_copy
 from bintest.database.mysql.copies.restoring import restore
+from bintest.database.mysql.copies.writing import write_dump
 from bintest.database.mysql.driver import Mysql
-from bintest.database.mysql.dumps import write_dump
 from bintest.errors import RunError
 from bintest.sandbox.processes.interrupts import Deadline
 from bintest.text.decoding import to_bytes

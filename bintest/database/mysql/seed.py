@@ -6,7 +6,7 @@ from bintest.database.mysql.address import parse_url
 from bintest.database.mysql.catalog import PLAIN
 from bintest.database.mysql.connection import Connection
 from bintest.database.mysql.copies.copy import take_copy
-from bintest.database.mysql.dumps import write_dump
+from bintest.database.mysql.copies.writing import write_dump
 from bintest.database.mysql.original import MysqlOriginal
 from bintest.database.seed import Seed, SeedRequest
 from bintest.database.server_based.seed import seed_from_dumps

@@ -27,10 +27,16 @@ _CASTS = {
 _BLOBS = {"249": "TINYBLOB", "250": "MEDIUMBLOB", "251": "LONGBLOB", "252": "BLOB", "254": "BINARY({})"}
 
 
-def typed_text_of(column: str) -> str:
+def typed_text_of(column: str, has_many_rows: bool) -> str:
     """Return SQL that spells a document as its types and its text, for `with_literals`."""
     mark = f"_utf8mb4 X'{_MARK.hex()}'"
-    return f"IF({column} IS NULL, 'NULL', CONCAT({mark}, {_TYPES.format(column)}, {mark}, {column}, {mark}))"
+    typed = f"IF({column} IS NULL, 'NULL', CONCAT({mark}, {_TYPES.format(column)}, {mark}, {column}, {mark}))"
+    if not has_many_rows:
+        return typed
+    # Listing the types is slow, so here text will do if it gives an equal document that prints alike.
+    parsed = f"CAST(CAST({column} AS CHAR) AS JSON)"
+    is_alike = f"{parsed} = {column} AND CAST({parsed} AS BINARY) = CAST({column} AS BINARY)"
+    return f"IF({is_alike}, QUOTE(CAST({column} AS CHAR)), {typed})"
 
 
 def with_literals(row: bytes) -> bytes:

@@ -5,7 +5,7 @@ import itertools
 import time
 from collections.abc import Mapping, Sequence
 
-from bintest.database.mysql.catalog import READ_ONLY, Definition, options_of, read_catalog
+from bintest.database.mysql.catalog import READ_ONLY, Definition, as_text, options_of, read_catalog
 from bintest.database.mysql.connection import Connection, ServerRejected
 from bintest.database.mysql.copies.copy import MysqlCopy, unqualified
 from bintest.database.mysql.copies.creating import statements_for
@@ -142,7 +142,7 @@ def create(connection: Connection, each: Definition) -> None:
             # The server reads the text in that character set again at each use, so it is sent in it, if it fits.
             converted = f"CONVERT({connection.quote(each.text)} USING {quote_name(charset)})"
             ((encoded, text),) = connection.rows(f"SELECT CAST({converted} AS BINARY), {converted}")
-            if text == each.text:
+            if as_text(text) == each.text:
                 statements = [encoded]
             else:
                 del settings["character_set_client"]

@@ -24,6 +24,7 @@ _BINARY = ("binary", "blob", "vector", "geometry", "point", "linestring", "polyg
 _WITHIN_UNICODE = ("", "utf8mb4", "utf8mb3", "utf8", "latin1")
 _ROWS_IN_A_BUCKET, _MOST_BUCKETS = 50, 1_000
 _TABLES_IN_A_QUERY = 25
+_MANY_DOCUMENTS = 500
 _BUFFER_BYTES, _SMALL_TABLE = 8 << 20, 2 << 20
 # A plain number would be taken for a column's place.
 _ONE_BUCKET = "(0 + 0)"
@@ -39,8 +40,10 @@ class StoredTable:
         stored = [column for column in columns if not column.is_generated]
         self.name, self._table, self._spool = name, quote_name(name), spool
         self._columns = [column.name for column in stored]
-        self._tuple = _tuple_of(stored)
-        self._bucket = self._bucketing(connection, [column for column in columns if column.name in key])
+        is_counted = key or any(column.type == "json" for column in stored)
+        count = int(connection.rows(f"SELECT count(*) FROM {self._table}")[0][0]) if is_counted else 0
+        self._tuple = _tuple_of(stored, count > _MANY_DOCUMENTS)
+        self._bucket = self._bucketing(connection, [column for column in columns if column.name in key], count)
         self._digests: dict[str, tuple[int, int]] = {}
         self._blocks: dict[str, list[Callable[[], bytes]]] = {}
         self._buffered: dict[str, list[bytes]] = {}
@@ -80,12 +83,11 @@ class StoredTable:
         rows = (with_literals(row) for read in blocks for row in read().split(_BETWEEN_ROWS))
         return inserts(self._table, self._columns, rows)
 
-    def _bucketing(self, connection: Connection, key: Sequence[Column]) -> str:
+    def _bucketing(self, connection: Connection, key: Sequence[Column], count: int) -> str:
         """Return SQL for a row's bucket. Ids go by ranges, since a test's new rows then disturb no old ones."""
         if not key:
             return _ONE_BUCKET
         first = quote_name(key[0].name)
-        count = int(connection.rows(f"SELECT count(*) FROM {self._table}")[0][0])
         buckets = min(count // _ROWS_IN_A_BUCKET + 1, _MOST_BUCKETS)
         if len(key) > 1 or key[0].type not in _INTEGERS or not count:
             return f"CRC32({_tuple_of(key)}) % {buckets}"
@@ -122,16 +124,16 @@ def changed_buckets_of(connection: Connection, tables: Sequence[StoredTable]) ->
     return {table.name: set() if table in unchanged else table.changed_buckets(connection) for table in tables}
 
 
-def _tuple_of(columns: Sequence[Column]) -> str:
+def _tuple_of(columns: Sequence[Column], has_many_rows: bool = False) -> str:
     """Return SQL that spells a row as a tuple of literals. It gives NULL if that is longer than the server allows."""
-    literals = ", ',', ".join(map(_literal_of, columns)) or "''"
+    literals = ", ',', ".join(_literal_of(column, has_many_rows) for column in columns) or "''"
     return f"CONCAT('(', {literals}, ')')"
 
 
-def _literal_of(column: Column) -> str:
+def _literal_of(column: Column, has_many_rows: bool) -> str:
     name = quote_name(column.name)
     if column.type == "json":
-        return typed_text_of(name)
+        return typed_text_of(name, has_many_rows)
     as_bytes = f"IF({name} IS NULL, 'NULL', CONCAT('X''', HEX({name}), ''''))"
     if column.type.endswith(_BINARY):
         return as_bytes

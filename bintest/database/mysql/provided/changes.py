@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
+from types import MappingProxyType
 
 from bintest.database.mysql.catalog import as_text
 from bintest.database.mysql.connection import Connection, ServerRejected
@@ -27,7 +28,7 @@ _WAS_ROLLED_BACK = 1402
 class ServerChanges(Frozen):
     """Holds how a server differs from when it started."""
 
-    tables: Mapping[TableName, SavedTable] = EMPTY
+    tables: Mapping[TableName, SavedTable] = MappingProxyType({})
     # By each of the server's own schemas, what was added to it.
     objects: Mapping[str, MysqlCopy] = EMPTY
     variables: Mapping[str, str] = EMPTY
@@ -64,13 +65,16 @@ class ChangeTracker:
         self._known_variables = changes.variables
         # One variable may forbid writing to the tables, and another may name a time zone or a role that is in them.
         refused = self.restore_variables()
+        self.system.restore_tables(changes.tables)
         self.system.restore_objects(changes.objects)
         for name in self._databases({*excluded, *changes.databases}):
             with connection.with_variables(foreign_key_checks="0"):
                 drop(connection, connection.deadline, name)
         for name, copy in changes.databases.items():
             restore(connection, connection.deadline, name, copy)
-        self.system.restore_tables(changes.tables)
+        if changes.databases or changes.objects:
+            # A routine that was made again has its grants, but from another grantor.
+            self.system.restore_tables(changes.tables)
         for statement in refused:
             connection.run(statement)
 

@@ -90,8 +90,9 @@ class MysqlLease(Lease[StartImage, Server]):
         self.server.restore(saved.image, self._own_names, deadline, is_new_use=False)
         for each, checkpoint in saved.databases.items():
             each.restore(checkpoint, deadline)
-        # A routine that was made again has its grants, but from another grantor.
-        self.server.restore_tables(saved.image, deadline)
+        if any(checkpoint and checkpoint.grants for checkpoint in saved.databases.values()):
+            # A routine that was made again has its grants, but from another grantor.
+            self.server.restore_tables(saved.image, deadline)
 
     def recover(self, deadline: Deadline) -> None:
         self.server.recover(deadline)

@@ -1,10 +1,11 @@
 """The schemas `mysql` and `sys`: the rows of their own tables, such as accounts and time zones, and what was added."""
 
+import contextlib
 import re
 from collections.abc import Collection, Mapping
 
 from bintest.database.mysql.catalog import as_text
-from bintest.database.mysql.connection import Connection
+from bintest.database.mysql.connection import Connection, ServerRejected
 from bintest.database.mysql.copies.copy import MysqlCopy, take_copy
 from bintest.database.mysql.copies.restoring import restore
 from bintest.database.mysql.copies.stored_rows import StoredTable, changed_buckets_of
@@ -19,10 +20,12 @@ _PLUGINS = ("plugin", "func", "component")
 _NOT_SAVED = r"\w+_log|help_\w+|(?:gtid|slave|replication|ndb|wsrep)_\w+|transaction_registry|\w+_stats|proc|event"
 # The server reads a zone at its first use, and never again.
 _CACHED = "time_zone"
-_NAMES = " UNION ALL ".join(
-    f"SELECT '{schema}', {kind}_name FROM information_schema.{kind}s WHERE {kind}_schema = '{schema}'"
-    for schema in SCHEMAS
-    for kind in ("table", "routine", "event")
+_MYSQL_PROGRAMS = f"""
+    SELECT routine_schema, routine_name FROM information_schema.routines WHERE routine_schema IN {SCHEMAS}
+    UNION ALL SELECT event_schema, event_name FROM information_schema.events WHERE event_schema IN {SCHEMAS}"""
+# There, information_schema would take longer than all the rest of a reset.
+_MARIADB_PROGRAMS = " UNION ALL ".join(
+    f"SELECT db, name FROM mysql.{each} WHERE db IN {SCHEMAS}" for each in ("proc", "event")
 )
 
 # Its schema and its name.
@@ -105,5 +108,11 @@ class SystemSchemas:
         return {table: checksum for table, (_, checksum) in zip(tables, rows, strict=True)}
 
     def _names(self) -> dict[str, frozenset[str]]:
-        rows = [(as_text(schema), as_text(name)) for schema, name in self._connection.rows(_NAMES)]
-        return {wanted: frozenset(name for schema, name in rows if schema == wanted) for wanted in SCHEMAS}
+        connection = self._connection
+        programs = connection.rows(_MARIADB_PROGRAMS if connection.is_mariadb else _MYSQL_PROGRAMS)
+        names = {schema: [name for each, name in programs if as_text(each) == schema] for schema in SCHEMAS}
+        for schema in SCHEMAS:
+            # Before 10.6, MariaDB has no sys.
+            with contextlib.suppress(ServerRejected):
+                names[schema] += (name for (name,) in connection.rows(f"SHOW TABLES FROM {schema}"))
+        return {schema: frozenset(map(as_text, names[schema])) for schema in SCHEMAS}
