@@ -8,16 +8,18 @@ from bintest.assertions.building import build_matcher
 from bintest.assertions.sections import Section
 from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Facts, Mismatch
-from bintest.checks.schemas import check_schema_text, describe_wrong_changes, wrong_changes
-from bintest.checks.states import differences
+from bintest.checks.schemas import check_schema_text, describe_wrong_changes, explained, is_named_by, wrong_changes
+from bintest.checks.states import advisories, altered_without_rows, differences
 from bintest.database.registry import default_schemas
 from bintest.effects.probe import Effects, Probe
 from bintest.effects.queries import DatabaseFacts
 from bintest.effects.schemas import SchemaChanges, SchemaNow, SinceSnapshot
-from bintest.rows.schema import schema_changes
+from bintest.rows.schema import Schema, all_changes, only
+from bintest.rows.state import State
 from bintest.spec.build_values import as_tuple
 from bintest.spec.expectations import Dependency
 from bintest.spec.keys import Keys
+from bintest.text.display import listed
 from bintest.text.variables import fill
 
 
@@ -32,7 +34,8 @@ def take_item(keys: Keys) -> Assertion:
         label=where.item_label,
         probe=SinceSnapshot(database=database, snapshot=keys.take("same_as"), has_rows=ignored_rows is not True),
         ignored_tables=as_tuple(keys.take("ignore_tables")),
-        ignored_rows=() if isinstance(ignored_rows, bool) else as_tuple(ignored_rows),
+        ignored_rows=("*",) * ignored_rows if isinstance(ignored_rows, bool) else as_tuple(ignored_rows),
+        ignored_objects=as_tuple(keys.take("ignore_objects")),
     )
 
 
@@ -75,6 +78,7 @@ class IsSameAs(_OfWholeDatabase):
     probe: SinceSnapshot
     ignored_tables: tuple[str, ...]
     ignored_rows: tuple[str, ...]
+    ignored_objects: tuple[str, ...]
 
     def needs(self) -> list[Dependency]:
         (need,) = super().needs()
@@ -82,14 +86,33 @@ class IsSameAs(_OfWholeDatabase):
 
     def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
         found = effects.of(self.probe)
-        tables, rows = (table_patterns(each, context.values) for each in (self.ignored_tables, self.ignored_rows))
-        then, now = (state.without(tables).without_rows_of(rows) for state in (found.then, found.now))
+        then, now = (self._compared(state, context) for state in (found.then, found.now))
         for name, table in now.tables.items():
             if table.unwatched:
                 advice = "list it under 'ignore_rows' if that is meant"
                 context.warn(self.where, f"the rows of '{name}' are not compared, since {table.unwatched}; {advice}")
         blank = Mismatch(where=self.where / "same_as", assertion=self.label)
-        return differences(then, now, blank, f"in the db_snapshot '{self.probe.snapshot}'")
+        if mismatches := differences(then, now, blank, f"in the db_snapshot '{self.probe.snapshot}'"):
+            return mismatches
+        for title, text in advisories(then, now).items():
+            context.warn(self.where, f"{text}; if that is meant, list '{title}' under 'ignore_objects'")
+        if found.meanwhile and (empty := altered_without_rows(then, self._compared(found.meanwhile, context))):
+            context.warn(
+                self.where,
+                f"the tables that were altered since the db_snapshot '{self.probe.snapshot}' had no rows "
+                f"({listed(empty)}), so a loss of data would go unseen; load some rows before the snapshot, or list "
+                "the tables under 'ignore_rows' if only their schema is meant",
+            )
+        return []
+
+    def _compared(self, state: State, context: MatchContext) -> State:
+        tables, rows = (table_patterns(each, context.values) for each in (self.ignored_tables, self.ignored_rows))
+        state = state.without(tables).without_rows_of(rows)
+        patterns = [fill(each, context.values) for each in self.ignored_objects]
+        schemas = default_schemas(patterns)
+        objects = state.schema.items()
+        kept = {title: each for title, each in objects if not any(is_named_by(each, p, schemas) for p in patterns)}
+        return state.replace(schema=kept)
 
 
 class ChangedSchema(Section):
@@ -107,14 +130,28 @@ class ChangedSchema(Section):
         """List the unlisted objects and their parts, which would otherwise fail a later attempt by themselves."""
         change = effects.of(self.probe)
         objects = {**change.before, **change.after}
-        unlisted = {title for titles, _ in self._wrong(effects, context).values() for title in titles}
+        required = self._required(effects)
+        unlisted = {
+            title for titles, _ in self._wrong(effects, context).values() for title in titles if title in required
+        }
         tables = {objects[title].name for title in unlisted if objects[title].has_parts}
-        changed = (title for titles in schema_changes(change.before, change.after).values() for title in titles)
+        changed = (title for titles in all_changes(change.before, change.after).values() for title in titles)
         return [(self.probe, title) for title in changed if title in unlisted or tables & {*objects[title].tables}]
 
     def _compare(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
         change = effects.of(self.probe)
-        return describe_wrong_changes(self.where / "schema", self._wrong(effects, context), change.before, change.after)
+        where, required, wrong = self.where / "schema", self._required(effects), {}
+        for way, (unlisted, unmatched) in self._wrong(effects, context).items():
+            wrong[way] = ([title for title in unlisted if title in required], unmatched)
+            for title in (title for title in unlisted if title not in required):
+                advice = f"if that is meant, list '{title}' under '{way}'"
+                context.warn(where, f"{explained(change.before, change.after, title)}; {advice}")
+        return describe_wrong_changes(where, wrong, change.before, change.after)
+
+    def _required(self, effects: Effects) -> Schema:
+        """Return the objects whose changes have to be listed. The others give a warning."""
+        change = effects.of(self.probe)
+        return only({**change.before, **change.after}, "written", "dumped")
 
     def _wrong(self, effects: Effects, context: MatchContext) -> dict[str, tuple[list[str], list[str]]]:
         change = effects.of(self.probe)

@@ -1,13 +1,14 @@
 """`schema` and `changes.schema`. A schema may be long, so a failure shows only the lines that matter."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 from bintest import limits
 from bintest.checks.context import MatchContext
 from bintest.checks.matchers import check_matcher
 from bintest.checks.mismatch import Mismatch
-from bintest.rows.schema import Schema, differing_lines, main_changes, schema_changes, schema_text
+from bintest.rows.casts import comparable
+from bintest.rows.schema import Schema, SchemaObject, all_changes, lines_in, main_changes, only, schema_text
 from bintest.rows.state import is_among
 from bintest.spec.expectations import Matcher
 from bintest.spec.source import Where
@@ -17,10 +18,27 @@ from bintest.text.variables import fill
 
 # Their names start with their table's, which a list may leave out.
 _NAMED_WITHIN_A_TABLE = ("constraint", "trigger", "rule", "policy")
+# The kinds whose definition has a body of statements.
+_WITH_A_BODY = ("function ", "procedure ", "trigger ", "event ", "rule ")
+_STATEMENT = r"""(?:'[^']*'|"[^"]*"|`[^`]*`|[^;]|;(?! ))+;?"""
+_LONG_LINE = 100
 
 
 def check_schema_text(matcher: Matcher, label: str, schema: Schema, context: MatchContext) -> list[Mismatch]:
-    return [_narrowed(each, schema) for each in check_matcher(matcher, label, to_bytes(schema_text(schema)), context)]
+    schema = only(schema, "written")
+    text = schema_text(schema)
+    mismatches = check_matcher(matcher, label, to_bytes(text), context)
+    if mismatches and (respelled := _as_expected(text, mismatches)) != text:
+        mismatches = check_matcher(matcher, label, to_bytes(respelled), context) and mismatches
+    return [_narrowed(each, schema) for each in mismatches]
+
+
+def _as_expected(text: str, mismatches: Sequence[Mismatch]) -> str:
+    """Spell each line as an expected line that means the same, unless something forbidden was found."""
+    if any(each.relation.startswith("not ") for each in mismatches):
+        return text
+    spellings = {comparable(line): line for each in mismatches for line in _lines(each.expected or "")}
+    return "".join(f"{spellings.get(comparable(line), line)}\n" for line in _lines(text))
 
 
 def _narrowed(mismatch: Mismatch, schema: Schema) -> Mismatch:
@@ -36,12 +54,56 @@ def _narrowed(mismatch: Mismatch, schema: Schema) -> Mismatch:
         titles = {closest(_title(line), headings) for line in wanted}
         near = [line for line in found if _title(line) in titles]
         return mismatch.replace(actual=to_bytes("\n".join(near)), whole=actual) if near else mismatch
-    changed = [*(f"-{line}" for line in {*wanted} - {*found}), *(f"+{line}" for line in {*found} - {*wanted})]
-    if mismatch.relation or not changed:
+    gone, come = _lacking(wanted, found), _lacking(found, wanted)
+    if mismatch.relation or not (gone or come):
         return mismatch
-    changed.sort(key=lambda line: (_title(line[1:]), line[0] == "+", line))
-    note = f"the schema differs in {listed(dict.fromkeys(_title(line[1:]) for line in changed))}"
-    return mismatch.replace(note=note, diff=tuple(changed), expected=None, actual=None, whole=actual)
+    changed = sorted({*gone, *come})
+    diff = tuple(line for title in changed for line in _diff(gone.get(title, []), come.get(title, [])))
+    note = f"the schema differs in {listed(changed)}"
+    return mismatch.replace(note=note, diff=diff, expected=None, actual=None, whole=actual)
+
+
+def _lacking(lines: Iterable[str], others: Iterable[str]) -> dict[str, list[str]]:
+    """Return the lines that the others lack, by their titles."""
+    known = set(map(comparable, others))
+    lacking: dict[str, list[str]] = {}
+    for line in sorted({line for line in lines if comparable(line) not in known}):
+        lacking.setdefault(_title(line), []).append(line)
+    return lacking
+
+
+def differing_lines(before: Schema, after: Schema, titles: Iterable[str]) -> tuple[str, ...]:
+    """Return these objects' old and new lines, each after - or +."""
+    pairs = (
+        [[schema[title].line] if title in schema else [] for schema in (before, after)] for title in sorted(titles)
+    )
+    return tuple(line for old, new in pairs for line in _diff(old, new))
+
+
+def _diff(gone: Sequence[str], come: Sequence[str]) -> Iterator[str]:
+    """Compare the lines of one object. Of a long body, only the changed lines and those around them are shown."""
+    import difflib  # a green run never needs it
+
+    old, new = ([part for line in lines for part in _unfolded(line)] for lines in (gone, come))
+    reached = 0
+    for group in difflib.SequenceMatcher(None, old, new).get_grouped_opcodes():
+        if group[0][1] > reached:
+            # The first line names the object.
+            yield from [f" {old[0]}"] * (not reached)
+            yield from ["   [...]"] * (group[0][1] > 1)
+        for kind, old_start, reached, new_start, new_end in group:
+            yield from ((" " if kind == "equal" else "-") + line for line in old[old_start:reached])
+            yield from (f"+{line}" for line in new[new_start:new_end] if kind != "equal")
+
+
+def _unfolded(line: str) -> list[str]:
+    """Split a body into its lines, or into its statements if the text keeps none of its line breaks."""
+    if not line.startswith(_WITH_A_BODY):
+        return [line]
+    lines = lines_in(line)
+    if len(lines) == 1 and len(line) > _LONG_LINE:
+        lines = [each.removeprefix(" ") for each in re.findall(_STATEMENT, line)]
+    return [lines[0], *(f"  {each}" if each else "" for each in lines[1:])]
 
 
 def _lines(text: str | Data) -> list[str]:
@@ -52,6 +114,30 @@ def _title(line: str) -> str:
     return line.partition(": ")[0]
 
 
+def is_named_by(each: SchemaObject, pattern: str, default_schemas: Collection[str]) -> bool:
+    spellings = [each.title, *(f"{each.kind} {schema}.{each.name}" for schema in default_schemas)]
+    if each.kind in _NAMED_WITHIN_A_TABLE and each.tables:
+        spellings.append(f"{each.kind} {each.name.removeprefix(f'{each.tables[0]}.')}")
+    # With a schema in front, a glob such as *.id would fit what it was not meant to.
+    is_matched = any(is_among(_tight(name), [_tight(pattern)]) for name in (each.title, each.heading))
+    return is_matched or _tight(pattern) in map(_tight, spellings)
+
+
+def explained(before: Schema, after: Schema, title: str) -> str:
+    """Say what became of an object that the text leaves out, for a warning."""
+    old, new = before.get(title), after.get(title)
+    if new and new.kind == "lagging":
+        return f"the {new.name} is {new.definition}, so a new row can get a number that is taken"
+    if new and new.kind == "disabled":
+        return f"the {new.name} is switched off {new.definition}"
+    if new and new.kind == "unpopulated":
+        return f"the materialized {new.name} cannot be read until it is refreshed"
+    if not any(each and each.definition for each in (old, new)):
+        return f"{title} is {'new' if new else 'gone'}"
+    then, now = (f"'{each.definition}'" if each else "the default" for each in (old, new))
+    return f"{title} changed from {then} to {now}"
+
+
 def wrong_changes(
     listed_as: Mapping[str, Sequence[str]],
     before: Schema,
@@ -60,16 +146,10 @@ def wrong_changes(
     context: MatchContext,
 ) -> dict[str, tuple[list[str], list[str]]]:
     """Return, for each kind of change, the titles that are not listed and the patterns that match no such change."""
-    every, main, objects = schema_changes(before, after), main_changes(before, after), {**before, **after}
+    every, main, objects = all_changes(before, after), main_changes(before, after), {**before, **after}
 
     def fits(title: str, pattern: str) -> bool:
-        each = objects[title]
-        spellings = [title, *(f"{each.kind} {schema}.{each.name}" for schema in default_schemas)]
-        if each.kind in _NAMED_WITHIN_A_TABLE and each.tables:
-            spellings.append(f"{each.kind} {each.name.removeprefix(f'{each.tables[0]}.')}")
-        # With a schema in front, a glob such as *.id would fit what it was not meant to.
-        is_matched = any(is_among(_tight(name), [_tight(pattern)]) for name in (title, each.heading))
-        return is_matched or _tight(pattern) in map(_tight, spellings)
+        return is_named_by(objects[title], pattern, default_schemas)
 
     wrong = {}
     for way, written in listed_as.items():
@@ -111,6 +191,6 @@ def summary_of(before: Schema, after: Schema) -> tuple[str, tuple[str, ...]]:
     words = {"added": "extra", "removed": "missing", "altered": "different"}
     phrases = [f"{words[way]} {listed(titles, 6)}" for way, titles in main.items() if titles]
     titles = [title for titles in main.values() for title in titles]
-    parts = sum(map(len, schema_changes(before, after).values())) - len(titles)
+    parts = sum(map(len, all_changes(before, after).values())) - len(titles)
     rest = f" (with {counted(parts, 'part')})" if parts else ""
     return "; ".join(phrases) + rest, differing_lines(before, after, titles)

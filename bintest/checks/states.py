@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 from bintest import limits
 from bintest.checks.mismatch import Mismatch
-from bintest.checks.schemas import summary_of
+from bintest.checks.schemas import explained, summary_of
 from bintest.results import Cell, RowDiff, RowMismatch
 from bintest.rows.changes import TableState
+from bintest.rows.schema import main_changes, only, schema_changes
 from bintest.rows.state import State
 from bintest.rows.surplus import projected, surpluses
 from bintest.rows.table import Row, Table, cell_text
@@ -16,7 +17,7 @@ from bintest.text.display import counted, listed
 def differences(then: State, now: State, blank: Mismatch, than: str) -> list[Mismatch]:
     """Return a filled-in copy of `blank` for each difference. `than` names the other moment, as "before the step"."""
     mismatches = []
-    summary, diff = summary_of(then.schema, now.schema)
+    summary, diff = summary_of(*(only(each.schema, "written", "dumped", "unwritten") for each in (then, now)))
     if diff:
         mismatches.append(blank.replace(note=f"the schema is not as {than}: {summary}", diff=diff))
     for name in sorted(then.tables.keys() & now.tables.keys()):
@@ -30,6 +31,27 @@ def differences(then: State, now: State, blank: Mismatch, than: str) -> list[Mis
     if counts:
         mismatches.append(blank.replace(note=f"the number of rows is not as {than}: {listed(counts)}"))
     return mismatches
+
+
+def advisories(then: State, now: State) -> dict[str, str]:
+    """Explain, by their titles, the differences that `differences` leaves out because they fail nothing."""
+    before, after = only(then.schema, "advisory"), only(now.schema, "advisory")
+    return {
+        title: explained(before, after, title) for titles in main_changes(before, after).values() for title in titles
+    }
+
+
+def altered_without_rows(then: State, meanwhile: State) -> list[str]:
+    """Return the tables that had other columns or constraints meanwhile, if none of those had a row to lose."""
+    objects = {**then.schema, **meanwhile.schema}
+    changed = (objects[title] for titles in schema_changes(then.schema, meanwhile.schema).values() for title in titles)
+    parts = (each for each in changed if each.kind in ("table", "column", "constraint"))
+    altered = {name for each in parts for name in each.tables if name in then.tables and f"table {name}" in then.schema}
+    return (
+        []
+        if any(then.tables[name].content.rows or then.tables[name].unwatched for name in altered)
+        else sorted(altered)
+    )
 
 
 def _row_differences(then: TableState, now: TableState) -> tuple[str, RowDiff] | None:

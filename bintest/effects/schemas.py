@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from bintest.effects.changes import DatabaseChanges
 from bintest.effects.probe import Change, Probe, ProbeContext
-from bintest.errors import NoSuchDatabase
+from bintest.errors import Interrupted, NoSuchDatabase, RunError
 from bintest.frozen import Frozen
 from bintest.resources.view import Resources
 from bintest.rows.schema import Schema, SchemaObject
@@ -65,6 +65,8 @@ class TableAndSchemaChanges(Probe[DatabaseDiff]):
 class SnapshotComparison(Frozen):
     then: State
     now: State
+    # The schema just before the step's command, if that was read.
+    meanwhile: State | None = None
 
 
 class SinceSnapshot(Probe[SnapshotComparison]):
@@ -72,11 +74,21 @@ class SinceSnapshot(Probe[SnapshotComparison]):
     snapshot: str
     has_rows: bool
 
+    def before(self, resources: Resources) -> State | None:
+        """Read the schema that the command starts from, if a table of the snapshot is empty."""
+        try:
+            then = self._snapshot(resources)
+            if any(f"table {name}" in then.schema and not table.content.rows for name, table in then.tables.items()):
+                return resources.driver(self.database).state(resources.deadline(), has_rows=False)
+        except Interrupted:
+            raise
+        except RunError:
+            # It serves only a warning, and `after` reports what is still wrong by then.
+            pass
+        return None
+
     def after(self, context: ProbeContext) -> SnapshotComparison:
-        databases = context.resources.databases
-        assert databases is not None
-        if isinstance(then := databases.named(self.database, self.snapshot).states[self.has_rows], Exception):
-            raise then.with_traceback(None)
+        then = self._snapshot(context.resources)
         try:
             with context.resources.connected(self.database) as driver:
                 now = driver.read_state(self.has_rows, has_counts=False, earlier=then)
@@ -85,4 +97,10 @@ class SinceSnapshot(Probe[SnapshotComparison]):
             if then is NOTHING:
                 raise
             now = NOTHING
-        return SnapshotComparison(then=then, now=now)
+        return SnapshotComparison(then=then, now=now, meanwhile=context.before)
+
+    def _snapshot(self, resources: Resources) -> State:
+        assert resources.databases is not None
+        if isinstance(then := resources.databases.named(self.database, self.snapshot).states[self.has_rows], Exception):
+            raise then.with_traceback(None)
+        return then

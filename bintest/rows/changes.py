@@ -1,10 +1,14 @@
 """How a database's tables differ between two moments."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 
 from bintest.frozen import Frozen
+from bintest.rows.casts import comparable
 from bintest.rows.surplus import projected, surpluses
 from bintest.rows.table import Row, Table
+
+# Ends the line of a definition that says that a constraint is not enforced. Such a line alters no table.
+SWITCHED_OFF = " is switched off"
 
 
 class TableState(Frozen):
@@ -15,6 +19,10 @@ class TableState(Frozen):
     content: Table
     # Why the rows cannot be read, if no other table holds them either.
     unwatched: str = ""
+
+    @property
+    def switched_off(self) -> set[str]:
+        return {line.removesuffix(SWITCHED_OFF) for line in self.definition if line.endswith(SWITCHED_OFF)}
 
 
 class TableDelta(Frozen):
@@ -63,12 +71,10 @@ def _delta(old: TableState | None, new: TableState | None) -> TableDelta:
         come = [row for row, key in zip(come, new_keys, strict=True) if key not in stayed]
         replaced = [row for row, key in zip(gone, old_keys, strict=True) if key in stayed]
         gone = [row for row, key in zip(gone, old_keys, strict=True) if key not in stayed]
+    then, now = ([], []) if old.definition == new.definition else map(_comparable_lines, (old, new))
     return TableDelta(
-        flags=("altered",) if old.definition != new.definition else (),
-        alterations=(
-            *(f"- {line}" for line in old.definition if line not in new.definition),
-            *(f"+ {line}" for line in new.definition if line not in old.definition),
-        ),
+        flags=("altered",) if [key for key, _ in then] != [key for key, _ in now] else (),
+        alterations=(*_lacking("-", then, now), *_lacking("+", now, then)),
         replaced=replaced,
         rows={
             "added": new.content.replace(rows=come),
@@ -76,3 +82,12 @@ def _delta(old: TableState | None, new: TableState | None) -> TableDelta:
             "removed": old.content.replace(rows=gone),
         },
     )
+
+
+def _comparable_lines(state: TableState) -> list[tuple[Hashable, str]]:
+    return [(comparable(line), line) for line in state.definition if not line.endswith(SWITCHED_OFF)]
+
+
+def _lacking(sign: str, lines: Sequence[tuple[Hashable, str]], others: Sequence[tuple[Hashable, str]]) -> list[str]:
+    known = dict(others)
+    return [f"{sign} {line}" for key, line in lines if key not in known]

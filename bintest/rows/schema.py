@@ -1,22 +1,39 @@
-"""A database's schema, whichever driver read it. Snapshots hold its text, so that is a stored format."""
+"""A database's schema, whichever driver read it.
+
+Snapshots hold its text, so that is a stored format. The objects that the text has no line for are only compared.
+"""
 
 import re
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from typing import Literal, NamedTuple
+
+from bintest.rows.casts import comparable
 
 # A backslash is doubled only where it could be taken for the start of one of the two escapes.
 _ON_ONE_LINE = re.compile(r"\\(?=[\\nr\n\r])|[\n\r]")
 _ESCAPES = {"\\": "\\\\", "\n": "\\n", "\r": "\\r"}
+# These kinds are most often left behind by mistake, so a new table does not cover them.
+_FAULTS = ("disabled", "lagging")
+
+# Only a written object has a line in the text. What a difference in an object does:
+#              same_as, crash   changes.schema, if it is not listed
+#   written    fails            fails
+#   dumped     fails            fails (the database's own dump of its schema has it)
+#   unwritten  fails            warns
+#   advisory   same_as warns    warns
+Standing = Literal["written", "dumped", "unwritten", "advisory"]
 
 
 class SchemaObject(NamedTuple):
     kind: str
     name: str
     definition: str = ""
-    # The table or view that it is, or is a part of, and then those that this is a partition of.
+    # The table or view that it is, or is a part of, and then those that this is a partition of. An object
+    # that belongs to an extension has the title of that.
     tables: tuple[str, ...] = ()
     # Whether another table may have an object of this kind and name too.
     is_local: bool = False
+    standing: Standing = "written"
 
     @property
     def heading(self) -> str:
@@ -34,6 +51,15 @@ class SchemaObject(NamedTuple):
     def has_parts(self) -> bool:
         return self.kind in ("table", "view")
 
+    @property
+    def is_about_rows(self) -> bool:
+        return self.kind in ("lagging", "unpopulated")
+
+
+def lagging_sequence(name: str, table: str, column: str) -> SchemaObject:
+    """Describe a sequence that is yet to reach a number that the column already has."""
+    return SchemaObject("lagging", f"sequence {name}", f"behind {table}.{column}", (table,), standing="advisory")
+
 
 # The objects by their titles.
 Schema = Mapping[str, SchemaObject]
@@ -42,20 +68,30 @@ Schema = Mapping[str, SchemaObject]
 def schema_of(objects: Iterable[SchemaObject]) -> dict[str, SchemaObject]:
     """Index objects by title. Those with one title, such as a table's checks without a name, share a line."""
     schema: dict[str, SchemaObject] = {}
-    for kind, name, definition, tables, is_local in sorted(objects):
-        each = SchemaObject(kind, one_line(name), one_line(definition), tuple(map(one_line, tables)), is_local)
+    for kind, name, definition, tables, *rest in sorted(objects):
+        each = SchemaObject(kind, one_line(name), one_line(definition), tuple(map(one_line, tables)), *rest)
         if namesake := schema.get(each.title):
             each = each._replace(definition=f"{namesake.definition}; {each.definition}")
         schema[each.title] = each
     return schema
 
 
+def only(schema: Schema, *standings: Standing) -> Schema:
+    return {title: each for title, each in schema.items() if each.standing in standings}
+
+
 def schema_text(schema: Schema) -> str:
-    return "".join(f"{line}\n" for line in sorted(each.line for each in schema.values()))
+    return "".join(f"{line}\n" for line in sorted(each.line for each in only(schema, "written").values()))
 
 
 def one_line(text: str) -> str:
     return _ON_ONE_LINE.sub(lambda found: _ESCAPES[found[0]], text)
+
+
+def lines_in(text: str) -> list[str]:
+    """Undo `one_line`, and split the result at its line feeds."""
+    characters = {escape: character for character, escape in _ESCAPES.items()}
+    return re.sub(r"\\[\\nr]", lambda found: characters[found[0]], text).split("\n")
 
 
 def index_definition(name: str, table: str, is_unique: bool, keys: str, condition: str) -> str:
@@ -65,27 +101,38 @@ def index_definition(name: str, table: str, is_unique: bool, keys: str, conditio
     return " ".join(filter(None, words))
 
 
-def schema_changes(before: Schema, after: Schema) -> dict[str, list[str]]:
+def all_changes(before: Schema, after: Schema) -> dict[str, list[str]]:
     """Return the titles of what was added, removed and altered."""
+    lines = ((title, before[title].line, after[title].line) for title in before.keys() & after.keys())
     return {
         "added": sorted(after.keys() - before.keys()),
         "removed": sorted(before.keys() - after.keys()),
-        "altered": sorted(title for title in before.keys() & after.keys() if before[title].line != after[title].line),
+        "altered": sorted(title for title, old, new in lines if old != new and comparable(old) != comparable(new)),
     }
 
 
+def schema_changes(before: Schema, after: Schema) -> dict[str, list[str]]:
+    """Return those of `all_changes` that the text shows."""
+    return all_changes(only(before, "written"), only(after, "written"))
+
+
 def main_changes(before: Schema, after: Schema) -> dict[str, list[str]]:
-    """Return `schema_changes` without the parts of the tables and views that came or went."""
-    changes = schema_changes(before, after)
-    come = {after[title].name for title in changes["added"] if after[title].has_parts}
-    gone = {before[title].name for title in changes["removed"] if before[title].has_parts}
+    """Return `all_changes` without the parts of what came or went, and without the sequences that caught up."""
+    changes = all_changes(before, after)
+    come, gone = _wholes(after, changes["added"]), _wholes(before, changes["removed"])
 
     def is_part(each: SchemaObject, of: set[str]) -> bool:
         return not of.isdisjoint(each.tables[each.has_parts :])
 
     return {
-        "added": [title for title in changes["added"] if not is_part(after[title], come)],
-        "removed": [title for title in changes["removed"] if not is_part(before[title], gone)],
+        "added": [
+            title for title in changes["added"] if after[title].kind in _FAULTS or not is_part(after[title], come)
+        ],
+        "removed": [
+            title
+            for title in changes["removed"]
+            if before[title].kind != "lagging" and not is_part(before[title], gone)
+        ],
         # As when a table is renamed, and its index is not.
         "altered": [
             title for title in changes["altered"] if not (is_part(before[title], gone) and is_part(after[title], come))
@@ -93,7 +140,8 @@ def main_changes(before: Schema, after: Schema) -> dict[str, list[str]]:
     }
 
 
-def differing_lines(before: Schema, after: Schema, titles: Iterable[str]) -> tuple[str, ...]:
-    """Return these objects' old and new lines, each after - or +."""
-    sides = (("-", before), ("+", after))
-    return tuple(sign + schema[title].line for title in sorted(titles) for sign, schema in sides if title in schema)
+def _wholes(schema: Schema, titles: Iterable[str]) -> set[str]:
+    """Return how the parts of these objects refer to them."""
+    objects = [schema[title] for title in titles]
+    extensions = {each.title for each in objects if each.kind == "extension"}
+    return extensions | {each.name for each in objects if each.has_parts}

@@ -11,6 +11,7 @@ from bintest.rows.schema import Schema
 class State(Frozen):
     """A database's schema and rows, all empty if it does not exist. Tables have the names that the schema uses."""
 
+    # With the objects that its text leaves out, such as settings.
     schema: Schema
     # Each of these two is empty if it was not asked for.
     tables: Mapping[str, TableState]
@@ -27,6 +28,11 @@ class State(Frozen):
 
     def without_rows_of(self, tables: Sequence[str]) -> "State":
         return self.replace(
+            schema={
+                title: each
+                for title, each in self.schema.items()
+                if not (each.is_about_rows and any(is_among(name, tables) for name in each.tables))
+            },
             tables={name: state for name, state in self.tables.items() if not is_among(name, tables)},
             counts={name: count for name, count in self.counts.items() if not is_among(name, tables)},
         )

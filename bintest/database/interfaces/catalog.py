@@ -39,7 +39,8 @@ class CatalogReader(SqlRunner):
         """
 
     @abc.abstractmethod
-    def schema(self) -> "Schema": ...
+    def schema(self) -> "Schema":
+        """Read all that the database holds beside its rows, also the objects that the schema's text leaves out."""
 
     def read_state(self, has_rows: bool, has_counts: bool, earlier: "State | None" = None) -> "State":
         """Read the schema, and what else is asked for. `earlier` is what the result will be compared with."""

@@ -3,17 +3,26 @@
 import re
 from collections.abc import Iterator
 
-from bintest.database.mysql.catalog import Definition, MysqlCatalog
-from bintest.database.mysql.sql.dialect import DIALECT, unquoted
+from bintest.database.mysql.catalog import Definition, MysqlCatalog, as_text
+from bintest.database.mysql.connection import Connection, ServerRejected
+from bintest.database.mysql.sql.dialect import DIALECT, quote_name, unquoted
 from bintest.database.mysql.sql.scripts import DEFINER, VERSION_MARK
 from bintest.database.sql_text import first_group, rewrite, without_comments
-from bintest.rows.schema import SchemaObject, index_definition
+from bintest.rows.schema import SchemaObject, index_definition, lagging_sequence
 
 _NAME = r"`(?:[^`]|``)*`"
 _ANY_NAME = rf"""(?:{_NAME}|"(?:[^"]|"")*"|[\w$]+)"""
 _INDEX = rf"(?s)(?:(UNIQUE|FULLTEXT|SPATIAL|VECTOR) )?KEY ({_NAME}) (.*)"
 # A width changes nothing, apart from the one that marks a BOOLEAN.
 _WIDTH = r"^(?!tinyint\(1\))(\w*int|year)\(\d+\)(?!.{0,9} zerofill)"
+_FILLED_BY_A_SEQUENCE = rf"(?m)^  ({_NAME}) (?:\w*int|decimal)\b.* DEFAULT nextval\((?:({_NAME})\.)?({_NAME})\)"
+_GRANTS = """
+    SELECT '', '', grantee, privilege_type, is_grantable FROM information_schema.schema_privileges
+      WHERE REPLACE(table_schema, '\\\\', '') = DATABASE()
+    UNION ALL SELECT table_name, '', grantee, privilege_type, is_grantable FROM information_schema.table_privileges
+      WHERE table_schema = DATABASE()
+    UNION ALL SELECT table_name, column_name, grantee, privilege_type, is_grantable
+      FROM information_schema.column_privileges WHERE table_schema = DATABASE()"""
 
 
 def objects_of(catalog: MysqlCatalog, usual: tuple[str, str], database: str) -> Iterator[SchemaObject]:
@@ -27,6 +36,36 @@ def objects_of(catalog: MysqlCatalog, usual: tuple[str, str], database: str) -> 
             yield from _table(each.name, text, usual)
         else:
             yield _other(each, text)
+
+
+def unwritten_objects(connection: Connection, catalog: MysqlCatalog, database: str) -> Iterator[SchemaObject]:
+    """Yield what the text leaves out: the database's other options, grants, and sequences that have fallen behind."""
+    ((_, creation),) = connection.rows(f"SHOW CREATE DATABASE {quote_name(database)}")
+    usual = r"/\*!\d+ DEFAULT (?:CHARACTER SET [\w ]+|ENCRYPTION='N' )\*/"
+    if options := re.sub(rf"^CREATE DATABASE {_NAME}(?: {usual})*", "", as_text(creation)).strip():
+        yield SchemaObject("database", "options", options, standing="unwritten")
+    for row in connection.rows(_GRANTS):
+        table, column, grantee, privilege, is_grantable = map(as_text, row)
+        text = f"{privilege.lower()} to {grantee}" + " with grant option" * (is_grantable == "YES")
+        kind, name = ("grant", ".".join(filter(None, (table, column)))) if table else ("database", "grants")
+        yield SchemaObject(kind, name, text, (table,) * bool(table), standing="unwritten")
+    for each in (each for each in catalog.definitions if each.has_rows):
+        for column, home, sequence in re.findall(_FILLED_BY_A_SEQUENCE, each.text):
+            if home in ("", quote_name(database)) and _is_behind(connection, sequence, quote_name(each.name), column):
+                yield lagging_sequence(unquoted(sequence), each.name, unquoted(column))
+
+
+def _is_behind(connection: Connection, sequence: str, table: str, column: str) -> bool:
+    """Compare with the first number that the server has not cached, since it tells no other without using it up."""
+    query = f"""
+        SELECT IF(increment < 0, lowest <= next_not_cached_value, highest >= next_not_cached_value) FROM {sequence},
+          (SELECT min({column}) AS lowest, max({column}) AS highest FROM {table}) AS bintest_taken
+        WHERE NOT cycle_option AND highest <= maximum_value AND lowest >= minimum_value"""
+    try:
+        return any(int(is_behind) for (is_behind,) in connection.rows(query))
+    except ServerRejected:
+        # The sequence is gone, or this user may not read it.
+        return False
 
 
 def _table(name: str, text: str, usual: tuple[str, str]) -> Iterator[SchemaObject]:

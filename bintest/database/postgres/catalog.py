@@ -1,12 +1,14 @@
 """What bintest asks PostgreSQL's catalog."""
 
+from bintest.rows.changes import SWITCHED_OFF
+
 _NAME = "CASE WHEN pg_table_is_visible(c.oid) THEN c.relname::text ELSE n.nspname || '.' || c.relname END"
 _USERS_TABLES = """
     FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
     WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f') AND NOT c.relispartition
       AND left(n.nspname, 3) <> 'pg_' AND n.nspname <> 'information_schema'"""
 # Of the table or partition p.
-_PARTS = """
+_PARTS = f"""
     SELECT 0, 0, concat_ws(', ',
         CASE p.relkind WHEN 'v' THEN 'view' WHEN 'm' THEN 'materialized view' WHEN 'f' THEN 'foreign table'
           ELSE 'table' END,
@@ -33,7 +35,10 @@ _PARTS = """
         'using ' || qual, 'with check ' || with_check)
       FROM pg_policies
       WHERE (schemaname, tablename) = ((SELECT nspname FROM pg_namespace WHERE oid = p.relnamespace), p.relname)
-    UNION ALL SELECT 6, 0, 'child ' || inhrelid::regclass::text FROM pg_inherits WHERE inhparent = p.oid"""
+    UNION ALL SELECT 6, 0, 'child ' || inhrelid::regclass::text FROM pg_inherits WHERE inhparent = p.oid
+    UNION ALL SELECT DISTINCT 7, 0,
+        format('constraint %I{SWITCHED_OFF}', (SELECT conname FROM pg_constraint WHERE oid = tgconstraint))
+      FROM pg_trigger WHERE tgrelid = p.oid AND tgisinternal AND tgconstraint <> 0 AND tgenabled IN ('D', 'R')"""
 
 TABLE_NAMES = f"SELECT {_NAME} {_USERS_TABLES} ORDER BY 1"
 # The name, three fields of a reading.RowSource, the definition, the primary key, and whether a policy applies.
@@ -53,6 +58,10 @@ STATES = f"""
                     WHERE indrelid = c.oid AND indisprimary AND attnum = ANY (indkey[0:indnkeyatts - 1]))),
       row_security_active(c.oid)
     {_USERS_TABLES}"""
+# The same, with the large objects as one more table if this role may read them.
+STATES_AND_LARGE_OBJECTS = f"""{STATES}
+    UNION ALL SELECT 'pg_largeobject', 'pg_catalog.pg_largeobject', NULL, NULL, '[]', '["loid", "pageno"]', false
+      WHERE has_table_privilege('pg_catalog.pg_largeobject', 'SELECT')"""
 # The name of each table that has rows, and how FROM takes it.
 WITH_ROWS = f"""
     SELECT {_NAME}, format('%s%I.%I', CASE WHEN c.relkind = 'r' THEN 'ONLY ' END, n.nspname, c.relname)

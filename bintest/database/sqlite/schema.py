@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from bintest.database.sqlite.catalog import Ask, shadow_tables
 from bintest.database.sqlite.tokens import group_end, items_of, name_of, spelled, tokens_in
-from bintest.rows.schema import Schema, SchemaObject, index_definition, schema_of
+from bintest.rows.schema import Schema, SchemaObject, Standing, index_definition, schema_of
 
 # With the name of each one's table as that itself spells it.
 _STORED = r"""
@@ -17,12 +17,27 @@ _STORED = r"""
     FROM main.sqlite_master m WHERE sql NOT NULL AND name NOT LIKE 'sqlite\_%' ESCAPE '\'"""
 _TABLE_CONSTRAINTS = ("constraint", "primary", "unique", "check", "foreign")
 _AFTER_THE_TYPE = (*_TABLE_CONSTRAINTS, "not", "null", "default", "collate", "references", "generated", "as")
+# What the file's header keeps, with the value in a new file. Its journal_mode is left out, since programs set that
+# whenever they connect. An advisory one says only how the rows are stored.
+_PRAGMAS: dict[str, tuple[int | str, Standing]] = {
+    "user_version": (0, "unwritten"),
+    "application_id": (0, "unwritten"),
+    "auto_vacuum": (0, "advisory"),
+    "page_size": (4096, "advisory"),
+    "encoding": ("UTF-8", "advisory"),
+}
 
 
 def read_schema(ask: Ask) -> Schema:
     shadows = shadow_tables(ask)
     stored = ask(_STORED, ())
-    return schema_of(each for row in stored if row[1] not in shadows for each in _parsed(*row))
+    return schema_of([*(each for row in stored if row[1] not in shadows for each in _parsed(*row)), *_pragmas(ask)])
+
+
+def _pragmas(ask: Ask) -> Iterator[SchemaObject]:
+    for name, (usual, standing) in _PRAGMAS.items():
+        if (value := ask(f"PRAGMA main.{name}", ())[0][0]) != usual:
+            yield SchemaObject("pragma", name, str(value), standing=standing)
 
 
 @functools.lru_cache(maxsize=4096)

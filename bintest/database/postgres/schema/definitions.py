@@ -1,20 +1,19 @@
 """Schemas, extensions, types, functions and default grants."""
 
-from bintest.database.postgres.schema.source import FIRST_ID, CatalogSource
+from bintest.database.postgres.schema.source import FIRST_ID, FIRST_PUBLIC, CatalogSource
 from bintest.database.postgres.schema.sql import collation, function, listing, name_in, operator, phrases, when, words
 
-_FIRST_PUBLIC = 2200
 _FIRST_GRANTS = "(SELECT initprivs FROM pg_init_privs WHERE (classoid, objoid) = (o.tableoid, o.oid))"
 
 
 def schemas() -> CatalogSource:
     # The public schema that initdb made has a line only once it has another owner.
-    is_as_made = f"o.oid = {_FIRST_PUBLIC} AND o.nspowner = (SELECT grantor FROM aclexplode({_FIRST_GRANTS}) LIMIT 1)"
+    is_as_made = f"o.oid = {FIRST_PUBLIC} AND o.nspowner = (SELECT grantor FROM aclexplode({_FIRST_GRANTS}) LIMIT 1)"
     return CatalogSource(
         catalog="pg_namespace",
         has_old_ids=True,
         may_stand_alone=True,
-        where=f"(o.oid = {_FIRST_PUBLIC} OR o.oid >= {FIRST_ID})",
+        where=f"(o.oid = {FIRST_PUBLIC} OR o.oid >= {FIRST_ID})",
         kind="'schema'",
         name="o.nspname",
         definition=when(f"({is_as_made} AND o.nspname = 'public') IS NOT TRUE", "''"),

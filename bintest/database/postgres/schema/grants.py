@@ -16,6 +16,8 @@ _PRIVILEGES = {
     "X": "execute",
     "U": "usage",
     "C": "create",
+    "c": "connect",
+    "T": "temporary",
 }
 
 # The role that has it, the role that gave it, and the privilege.

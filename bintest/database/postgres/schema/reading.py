@@ -8,11 +8,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from bintest.database.postgres.dialect import PostgresDialect
-from bintest.database.postgres.schema import definitions, other_objects, tables
+from bintest.database.postgres.schema import definitions, other_objects, tables, unwritten
 from bintest.database.postgres.schema.grants import describe_grants
+from bintest.database.postgres.schema.lagging import lagging_pairs
 from bintest.database.postgres.schema.source import FIRST_ID, CatalogSource
 from bintest.database.sql_text import rewrite
-from bintest.rows.schema import Schema, SchemaObject, index_definition, schema_of
+from bintest.rows.schema import Schema, SchemaObject, Standing, index_definition, lagging_sequence, schema_of
 from bintest.rows.table import Row
 
 # Runs queries, and gives the rows of them all.
@@ -30,7 +31,7 @@ _NOT_THEIR_OWN = f"""
       AND classid IN ('pg_type'::regclass, 'pg_proc'::regclass, 'pg_cast'::regclass))"""
 # The last column has the catalogs that hold something of the user's.
 _SURVEY = f"""
-    SELECT session_user, ids,
+    SELECT session_user, ids, ARRAY(SELECT objid FROM pg_depend WHERE objid >= {FIRST_ID} AND deptype = 'e'),
       (SELECT json_object_agg(oid, nspname) FROM pg_namespace WHERE left(nspname, 3) <> 'pg_'),
       (SELECT json_agg(json_build_array(classoid::text, objoid::text, objsubid::text, description))
          FROM pg_description WHERE objoid >= {FIRST_ID} OR objoid = 2200 AND classoid = 'pg_namespace'::regclass),
@@ -57,9 +58,22 @@ class _CatalogRow(NamedTuple):
     usual_grants: str | None
 
 
+class _UnwrittenRow(NamedTuple):
+    """A row of one of the queries in `unwritten`."""
+
+    kind: str
+    name: str
+    definition: str | None
+    # As JSON, the ids of the relations that it is a part of.
+    relations: str
+    extension: str | None
+    # As JSON, the arguments of `describe_grants`.
+    grants: str | None
+
+
 def read_schema(ask: Ask, major: int) -> Schema:
     """Read the schema, within one transaction whose search path is the default schema."""
-    ((user, left_out, schemas, comments, in_use),) = ask([_survey(major)])
+    ((user, left_out, members, schemas, comments, in_use),) = ask([_survey(major)])
     # Planning takes most of the time, so a catalog with nothing of the user's is not asked.
     homes = json.loads(in_use)
     queries = [source.query(left_out) for source in _sources(major) if source.home in homes]
@@ -70,9 +84,14 @@ def read_schema(ask: Ask, major: int) -> Schema:
     if extensions := {address: each.name for address, each in found.items() if each.kind == "extension"}:
         by_name = {row[0]: row[1] for row in ask([_EXTENSIONS_COMMENTS])}
         usual.update({address: by_name.get(name) for address, name in extensions.items()})
-    return schema_of(
+    objects = [
         each for address in found for each in catalog.objects_at(address, comment_at.get(address), usual.get(address))
-    )
+    ]
+    rows = ask([query for home, query in unwritten.queries(members, major) if home in (None, *homes)])
+    objects += (each for row in rows for each in catalog.unwritten_objects(_UnwrittenRow(*row)))
+    if any(each.kind == "sequence" for each in objects):
+        objects += (each for pair in lagging_pairs(ask) for each in catalog.lagging_objects(*pair))
+    return schema_of(objects)
 
 
 @functools.cache
@@ -115,6 +134,22 @@ class _ObjectIndex:
             yield SchemaObject("grant", subject, grants, within)
         if comment != usual_comment:
             yield SchemaObject("comment", subject, comment or "", within)
+
+    def unwritten_objects(self, row: _UnwrittenRow) -> Iterator[SchemaObject]:
+        """Yield the row's object, unless it is about grants that are only in another order."""
+        definition = describe_grants(*json.loads(row.grants)) if row.grants else row.definition or ""
+        relations = (self._relations.get(str(each)) for each in json.loads(row.relations))
+        within = [name for each in relations for name in self._tables_of(each)]
+        within += [f"extension {row.extension}"] if row.extension else []
+        if definition or not row.grants:
+            standing: Standing = "dumped" if row.kind == "grant" else "unwritten"
+            yield SchemaObject(row.kind, row.name, definition, tuple(dict.fromkeys(within)), standing=standing)
+
+    def lagging_objects(self, sequence: str, table: str, column: str) -> Iterator[SchemaObject]:
+        """Yield the object for a sequence that is behind a column, unless either is an extension's."""
+        within = self._tables_of(self._relations.get(table))
+        if within and sequence in self._relations and (name := self._name_of(self._relations[sequence])):
+            yield lagging_sequence(name, within[0], column)
 
     def _name_of(self, found: _CatalogRow) -> str | None:
         """Name an object, or return None if it is temporary, the server's own, or part of an extension's table."""

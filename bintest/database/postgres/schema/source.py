@@ -4,6 +4,8 @@ from bintest.frozen import Frozen
 
 # All that initdb makes has a lower id.
 FIRST_ID = 16384
+# The id of the schema public that initdb makes.
+FIRST_PUBLIC = 2200
 # A placeholder for the ids that a query is to leave out.
 LEFT_OUT = "<left out>"
 

@@ -154,6 +154,17 @@ tests:
     run: sql "ALTER TABLE versions ADD day date"
     expect:
       sql: [{same_as: before, ignore_tables: [people]}]
+  - name: an ignored object
+    setup: *fresh
+    run: sql "ALTER TABLE versions ADD day date"
+    expect:
+      sql: [{same_as: before, ignore_objects: [column versions.day]}]
+  - name: another object is ignored
+    xfail: versions has a day
+    setup: *fresh
+    run: sql "ALTER TABLE versions ADD day date"
+    expect:
+      sql: [{same_as: before, ignore_objects: [column versions.number]}]
   - name: ignored rows
     setup: *fresh
     run: sql "DELETE FROM people"
