@@ -4,15 +4,15 @@ from collections.abc import Callable, Iterator, Sequence
 
 from bintest.rows.table import Row
 
-# Each pair that this role may read, with a condition that holds if the sequence is yet to reach a number that is taken.
+# Each pair that this role may read, with a query for whether the sequence is yet to reach a number that is taken.
 # A partition is read through its parent, and a table without pages not at all.
 _PAIRS = r"""
     SELECT seqrelid, c.oid, attname, format(
-        'SELECT (SELECT %s(%I) FROM %s%s WHERE %2$I BETWEEN %5$s AND %s) '
-        '%s last_value::numeric + is_called::int * %s FROM %s',
-        CASE WHEN seqincrement > 0 THEN 'max' ELSE 'min' END, attname, CASE c.relkind WHEN 'r' THEN 'ONLY ' END,
-        c.oid::regclass, seqmin, seqmax, CASE WHEN seqincrement > 0 THEN '>=' ELSE '<=' END, seqincrement,
-        seqrelid::regclass)
+        CASE WHEN seqincrement > 0 THEN 'SELECT max(%I) BETWEEN %2$s AND %4$s FROM %5$s%s'
+          ELSE 'SELECT min(%I) BETWEEN %3$s AND %2$s FROM %5$s%s' END,
+        attname, coalesce((pg_sequence_last_value(seqrelid)::numeric + seqincrement)::text,
+          format('(SELECT last_value FROM %s)', seqrelid::regclass)),
+        seqmin, seqmax, CASE c.relkind WHEN 'r' THEN 'ONLY ' END, c.oid::regclass)
     FROM (
         SELECT objid, refobjid, refobjsubid FROM pg_depend
           WHERE objid IN (SELECT seqrelid FROM pg_sequence) AND classid = 'pg_class'::regclass AND deptype = 'i'
