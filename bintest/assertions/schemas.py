@@ -8,7 +8,7 @@ from bintest.assertions.building import build_matcher
 from bintest.assertions.sections import Section
 from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Facts, Mismatch
-from bintest.checks.schemas import check_schema_text, describe_wrong_changes, explained, is_named_by, wrong_changes
+from bintest.checks.schemas import check_schema_text, describe_wrong_changes, explained, named_by, wrong_changes
 from bintest.checks.states import advisories, altered_without_rows, differences
 from bintest.database.registry import default_schemas
 from bintest.effects.probe import Effects, Probe
@@ -109,10 +109,8 @@ class IsSameAs(_OfWholeDatabase):
         tables, rows = (table_patterns(each, context.values) for each in (self.ignored_tables, self.ignored_rows))
         state = state.without(tables).without_rows_of(rows)
         patterns = [fill(each, context.values) for each in self.ignored_objects]
-        schemas = default_schemas(patterns)
-        objects = state.schema.items()
-        kept = {title: each for title, each in objects if not any(is_named_by(each, p, schemas) for p in patterns)}
-        return state.replace(schema=kept)
+        ignored = set().union(*named_by(patterns, state.schema, default_schemas(patterns)).values())
+        return state.replace(schema={title: each for title, each in state.schema.items() if title not in ignored})
 
 
 class ChangedSchema(Section):

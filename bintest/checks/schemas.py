@@ -1,6 +1,7 @@
 """`schema` and `changes.schema`. A schema may be long, so a failure shows only the lines that matter."""
 
 import re
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 from bintest import limits
@@ -8,7 +9,7 @@ from bintest.checks.context import MatchContext
 from bintest.checks.matchers import check_matcher
 from bintest.checks.mismatch import Mismatch
 from bintest.rows.casts import comparable
-from bintest.rows.schema import Schema, SchemaObject, all_changes, lines_in, main_changes, only, schema_text
+from bintest.rows.schema import Schema, all_changes, lines_in, main_changes, only, schema_text
 from bintest.rows.state import is_among
 from bintest.spec.expectations import Matcher
 from bintest.spec.source import Where
@@ -22,6 +23,8 @@ _NAMED_WITHIN_A_TABLE = ("constraint", "trigger", "rule", "policy")
 _WITH_A_BODY = ("function ", "procedure ", "trigger ", "event ", "rule ")
 _STATEMENT = r"""(?:'[^']*'|"[^"]*"|`[^`]*`|[^;]|;(?! ))+;?"""
 _LONG_LINE = 100
+# Each search for the nearest name reads all the names.
+_MOST_GUESSES = 5
 
 
 def check_schema_text(matcher: Matcher, label: str, schema: Schema, context: MatchContext) -> list[Mismatch]:
@@ -51,7 +54,9 @@ def _narrowed(mismatch: Mismatch, schema: Schema) -> Mismatch:
     wanted, found = _lines(expected), _lines(actual)
     if mismatch.relation == "to contain":
         headings = [each.heading for each in schema.values()]
-        titles = {closest(_title(line), headings) for line in wanted}
+        named = dict.fromkeys(map(_title, wanted))
+        titles: set[str | None] = {*named.keys() & headings}
+        titles |= {closest(title, headings) for title in [each for each in named if each not in titles][:_MOST_GUESSES]}
         near = [line for line in found if _title(line) in titles]
         return mismatch.replace(actual=to_bytes("\n".join(near)), whole=actual) if near else mismatch
     gone, come = _lacking(wanted, found), _lacking(found, wanted)
@@ -114,13 +119,22 @@ def _title(line: str) -> str:
     return line.partition(": ")[0]
 
 
-def is_named_by(each: SchemaObject, pattern: str, default_schemas: Collection[str]) -> bool:
-    spellings = [each.title, *(f"{each.kind} {schema}.{each.name}" for schema in default_schemas)]
-    if each.kind in _NAMED_WITHIN_A_TABLE and each.tables:
-        spellings.append(f"{each.kind} {each.name.removeprefix(f'{each.tables[0]}.')}")
+def named_by(patterns: Sequence[str], schema: Schema, default_schemas: Collection[str]) -> dict[str, set[str]]:
+    """Return the titles of the objects that each pattern names."""
     # With a schema in front, a glob such as *.id would fit what it was not meant to.
-    is_matched = any(is_among(_tight(name), [_tight(pattern)]) for name in (each.title, each.heading))
-    return is_matched or _tight(pattern) in map(_tight, spellings)
+    by_name, by_spelling = defaultdict(set), defaultdict(set)
+    for title, each in schema.items() if patterns else ():
+        spellings = [title, each.heading, *(f"{each.kind} {default}.{each.name}" for default in default_schemas)]
+        if each.kind in _NAMED_WITHIN_A_TABLE and each.tables:
+            spellings.append(f"{each.kind} {each.name.removeprefix(f'{each.tables[0]}.')}")
+        for spelling in spellings:
+            by_spelling[_tight(spelling)].add(title)
+        for name in (title, each.heading):
+            by_name[_tight(name)].add(title)
+    return {
+        pattern: by_spelling[glob].union(*(by_name[name] for name in by_name if is_among(name, [glob])))
+        for pattern, glob in zip(patterns, map(_tight, patterns), strict=True)
+    }
 
 
 def explained(before: Schema, after: Schema, title: str) -> str:
@@ -147,15 +161,13 @@ def wrong_changes(
 ) -> dict[str, tuple[list[str], list[str]]]:
     """Return, for each kind of change, the titles that are not listed and the patterns that match no such change."""
     every, main, objects = all_changes(before, after), main_changes(before, after), {**before, **after}
-
-    def fits(title: str, pattern: str) -> bool:
-        return is_named_by(objects[title], pattern, default_schemas)
-
     wrong = {}
     for way, written in listed_as.items():
         patterns = [fill(pattern, context.values) for pattern in written]
-        unlisted = [title for title in main[way] if not any(fits(title, pattern) for pattern in patterns)]
-        unmatched = [pattern for pattern in patterns if not any(fits(title, pattern) for title in every[way])]
+        found = named_by(patterns, {title: objects[title] for title in every[way]}, default_schemas)
+        matched = set().union(*found.values())
+        unlisted = [title for title in main[way] if title not in matched]
+        unmatched = [pattern for pattern in patterns if not found[pattern]]
         wrong[way] = (unlisted, unmatched)
     return wrong
 
