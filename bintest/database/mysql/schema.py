@@ -44,11 +44,12 @@ def unwritten_objects(connection: Connection, catalog: MysqlCatalog, database: s
     usual = r"/\*!\d+ DEFAULT (?:CHARACTER SET [\w ]+|ENCRYPTION='N' )\*/"
     if options := re.sub(rf"^CREATE DATABASE {_NAME}(?: {usual})*", "", as_text(creation)).strip():
         yield SchemaObject("database", "options", options, standing="unwritten")
+    # Grants belong to accounts and outlive their tables, so a right downgrade may leave one.
     for row in connection.rows(_GRANTS):
         table, column, grantee, privilege, is_grantable = map(as_text, row)
         text = f"{privilege.lower()} to {grantee}" + " with grant option" * (is_grantable == "YES")
         kind, name = ("grant", ".".join(filter(None, (table, column)))) if table else ("database", "grants")
-        yield SchemaObject(kind, name, text, (table,) * bool(table), standing="unwritten")
+        yield SchemaObject(kind, name, text, (table,) * bool(table), standing="advisory")
     for each in (each for each in catalog.definitions if each.has_rows):
         for column, home, sequence in re.findall(_FILLED_BY_A_SEQUENCE, each.text):
             if home in ("", quote_name(database)) and _is_behind(connection, sequence, quote_name(each.name), column):
