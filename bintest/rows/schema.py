@@ -68,8 +68,9 @@ Schema = Mapping[str, SchemaObject]
 def schema_of(objects: Iterable[SchemaObject]) -> dict[str, SchemaObject]:
     """Index objects by title. Those with one title, such as a table's checks without a name, share a line."""
     schema: dict[str, SchemaObject] = {}
-    for kind, name, definition, tables, *rest in sorted(objects):
-        each = SchemaObject(kind, one_line(name), one_line(definition), tuple(map(one_line, tables)), *rest)
+    for kind, name, definition, tables, is_local, standing in sorted(objects):
+        within = tuple(map(one_line, tables))
+        each = SchemaObject(kind, one_line(name), one_line(definition), within, is_local, standing)
         if namesake := schema.get(each.title):
             each = each._replace(definition=f"{namesake.definition}; {each.definition}")
         schema[each.title] = each
