@@ -16,6 +16,7 @@ _UNSEEN_END = (
     "the end of this command was not seen; it may leave a quote, a block or a here-document open, "
     "or redirect the shell's own output with exec"
 )
+_MORE_TIME = "to give each command more time, write 'timeout: 5m' in a bintest.yaml beside or above this file"
 _AGAINST_SECRETS = "expect lines with no pattern that it could hide behind"
 
 
@@ -35,6 +36,8 @@ class AsTranscribed(Assertion):
         shell = effects.command
         assert isinstance(shell, FinishedShell)
         entries, replies = self.transcript.entries, list(shell.replies.whole)
+        if not entries:
+            return [Mismatch(where=self.where, assertion="shell", note="the file is empty", skips=True)]
         at = entries[min(len(replies), len(entries) - 1)]
         # A page's shell that reaches the end exits with the code of the last command.
         has_chosen_its_code = self.transcript.is_cram or len(replies) < len(entries)
@@ -81,8 +84,10 @@ class AsTranscribed(Assertion):
             return mismatch.replace(note=_UNSEEN_END)
         left = len(entries) - len(replies.whole) - 1
         unchecked = f", which leaves {counted(left, 'later command')} unchecked" if left > 0 else ""
+        if shell.cause and shell.is_error:
+            return mismatch.replace(assertion="run", note=shell.cause + unchecked)
         if shell.cause:
-            return mismatch.replace(assertion="run" if shell.is_error else "timeout", note=shell.cause + unchecked)
+            return mismatch.replace(assertion="timeout", note=f"{shell.cause}{unchecked}\n{_MORE_TIME}")
         note = f"the shell ended with {describe_status(shell.outcome.status)} at this command{unchecked}"
         if shell.outcome.status >= 0 and "exit" in " ".join(at.command).split():
             note += "\nto keep the shell alive, write (exit N) in parentheses"

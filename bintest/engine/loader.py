@@ -108,6 +108,11 @@ class Loader:
             for driver in self._drivers(chain):
                 self._suite(chain, driver)
         files = [file for each in found for file in self._runs(each)]
+        if files and self._discovery.passed_over:
+            from bintest.load.passed_over import warn_of_tests_among
+
+            loaded = {layer.source for file in files for layer in file.layers}
+            warn_of_tests_among(self._discovery.passed_over.values(), loaded, self.log)
         warnings = tuple(dict.fromkeys(each.as_warning for each in self.log.sorted_warnings()))
         return Plan(files=files, plugins=self._registry, folders=self._discovery.folders, warnings=warnings)
 

@@ -38,6 +38,8 @@ class Discovery:
         self._chains: dict[str, Chain] = {}
         self._inputs: dict[str, str | None] = {}
         self.folders: list[str] = []
+        # The files in those folders that are not run.
+        self.passed_over: dict[str, FoundFile] = {}
         # Whether the search skipped a transcript that would have run, had it been named.
         self.passed_a_transcript = False
         self._used_globs: set[tuple[str, str]] = set()
@@ -49,6 +51,7 @@ class Discovery:
                 earlier = by_path.get(found.path, found)
                 both = None if earlier.names is None or found.names is None else earlier.names | found.names
                 by_path[found.path] = found.replace(names=both)
+        self.passed_over = {path: each for path, each in self.passed_over.items() if path not in by_path}
         return sorted(by_path.values(), key=lambda found: shown_path(found.path))
 
     def suites(self) -> list[Chain]:
@@ -127,14 +130,18 @@ class Discovery:
                     yield from self._walk(entry.path, start, visited)
             elif found := self._classify(entry.path, chain):
                 yield found
+            else:
+                self.passed_over[entry.path] = FoundFile(path=entry.path, suites=chain)
         if chain and chain[-1].source.folder == folder:
             self._warn_of_unused_globs(chain[-1])
 
     def _warn_of_unused_globs(self, suite: Suite) -> None:
-        for index, pattern in enumerate(suite.transcripts):
-            if (suite.source.path, pattern) not in self._used_globs:
+        for key, patterns in (("transcripts", suite.transcripts), ("scripts", suite.scripts)):
+            unused = [index for index, glob in enumerate(patterns) if (suite.source.path, glob) not in self._used_globs]
+            # A list of scripts often has a glob for each language that may come.
+            for index in unused if key == "transcripts" or len(unused) == len(patterns) else ():
                 message = "this glob matches no file in or below this folder, so it runs nothing; correct or remove it"
-                self._log.warn(suite.where / "transcripts" / index, message)
+                self._log.warn(suite.where / key / index, message)
 
     def _classify(self, path: str, chain: Chain, is_named: bool = False) -> FoundFile | None:
         is_spec = format_of(path) is not None
@@ -142,15 +149,13 @@ class Discovery:
         if globs and not is_spec:
             self._used_globs.update(globs)
             return FoundFile(path=path, suites=chain, is_transcript=True)
-        is_script = (
-            any(_matches(path, suite, pattern) for suite in chain for pattern in suite.scripts)
-            and not path.endswith(SIDECARS)
-            and not any(path in suite.plugins for suite in chain)
-        )
+        globs = [(each.source.path, glob) for each in chain for glob in each.scripts if _matches(path, each, glob)]
+        is_script = bool(globs) and not path.endswith(SIDECARS) and not any(path in suite.plugins for suite in chain)
         if is_script and is_spec:
             extension = path.rpartition(".")[2].lower()
             is_script = any(extension in suite.runners for suite in chain)
         if is_script or is_spec:
+            self._used_globs.update(globs if is_script else ())
             return FoundFile(path=path, suites=chain, is_script=is_script)
         if not (path.endswith((".t", ".T")) or is_markdown(path)):
             return None

@@ -1,5 +1,6 @@
 """Loading one spec or suite file, with every problem that it has."""
 
+import re
 from typing import Any, TypeVar
 
 from bintest.errors import InputError
@@ -10,6 +11,7 @@ from bintest.spec.model import Spec, Suite
 from bintest.spec.parse import parse, read_source
 from bintest.spec.problem_log import ProblemLog
 from bintest.spec.source import KeyPath, SourceFile, Where
+from bintest.text.patterns import UNLIMITED_FUZZY
 from bintest.text.scalars import Bare
 
 T = TypeVar("T")
@@ -61,7 +63,8 @@ def _load(source: SourceFile, kind: str, build: Builder[T], log: ProblemLog) -> 
 
 def build_checked(tree: Any, source: SourceFile, kind: str, build: Builder[T], log: ProblemLog) -> T | None:
     # Most files have none of these, and skip the walk.
-    if any(sign in source.text for sign in (" #", "skip", "xfail", "\\b", "\\P", "\\N")):
+    signs = (" #", "skip", "xfail", "\\b", "\\P", "\\N")
+    if any(sign in source.text for sign in signs) or re.search(UNLIMITED_FUZZY, source.text):
         from bintest.load.syntax_lints import lint_syntax
 
         for where, message in lint_syntax(tree, source):

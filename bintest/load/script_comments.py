@@ -34,6 +34,7 @@ _ALWAYS_WARNED = frozenset(("crash", "statements", "logs"))
 
 _VALUE = r"[\[{].*|\d[\d:. T+-]*\w{0,7}|(?:\w+=\S* ?)+|true"
 _KEY = r"([a-z_]+|[A-Z][a-z]+):(?: |$)"
+_ONE_ASSERTION = r"(?:expect(?:ed)?|assert)[._-]\w|(?:exit|return)[_-]?(?:code|status)$"
 _IF_PROSE = "or start the comment with a capital if it is prose"
 
 # A comment's index, what is wrong with it, and whether that is certain.
@@ -82,7 +83,7 @@ def comment_problems(comments: Sequence[str], applied: Sequence[str], follows_bl
             cause = "this is not applied, because the prose above it has ended the setting"
             yield index, f"{cause}; start the prose with a second #, or move it", False
             continue
-        found = None if applied[index] else re.fullmatch(r"\s*(\w+)\s*[:=]\s*(.*)", text.rstrip())
+        found = None if applied[index] else re.fullmatch(r"\s*(\w[\w.-]*)\s*[:=]\s*(.*)", text.rstrip())
         if found is None or found[1] in _ONLY_PROSE:
             continue
         written, value = found.groups()
@@ -111,14 +112,43 @@ def _advice_on_prose(key: str, value: Any) -> str | None:
     """Say how to make a comment a setting, or return None if nothing suggests that a setting was meant."""
     is_watched = key in _NEVER_PROSE or key in _PLAIN_WORDS or key in _ALWAYS_WARNED
     if key in header_keys():
-        if _is_valid({key: value}):
+        if is_valid({key: value}):
             return "to apply it, put the settings between two comment lines of ---"
         return f"to apply it, give it a value as in a spec{_example_of(key)}" if is_watched else None
-    if is_watched or (isinstance(value, dict) and _is_valid({"expect": {key: value}})):
+    if is_watched or (isinstance(value, dict) and is_valid({"expect": {key: value}})):
         return advice_on(key)
-    if isinstance(value, dict | list) and key.islower() and (near := closest(key, header_keys())):
-        return f"write '{near}' if that is meant" if _is_valid({near: value}) else None
+    if not key.islower():
+        return None
+    if isinstance(value, dict | list) and (near := closest(key, header_keys())) and is_valid({near: value}):
+        return f"write '{near}' if that is meant"
+    # Whatever the key is, its value may show that it is no prose.
+    items = [item for item in (value if isinstance(value, list) else [value]) if isinstance(item, dict)]
+    asserts = re.match("assert|check|expect|should|verify", key)
+    inner = {name for item in items for name, each in item.items() if asserts or not _is_a_phrase(each)}
+    is_one_assertion = re.match(_ONE_ASSERTION, key) and value and (asserts or not _is_a_phrase(value))
+    if is_one_assertion or inner & {*_keys_of("expect"), "contains", "not_contains", "regex"} or (asserts and inner):
+        return "put assertions under 'expect', as in expect: {exit: 0}"
+    if inner & {*header_keys(), "cmd", "os", "run"} - {*_ONLY_PROSE}:
+        return f"use one of the keys {listed(header_keys(), 40)}"
     return None
+
+
+def _is_a_phrase(value: Any) -> bool:
+    return isinstance(value, str) and " " in value
+
+
+def late_settings(lines: Sequence[str]) -> Iterator[CommentProblem]:
+    """Yield a warning for each comment below a header that would be a setting within it."""
+    comments = [found[1] if (found := re.match(r"(?:#|//|--|;+|%|/\*+| \*) ?(.*)", line)) else "" for line in lines]
+    for index, text in enumerate(comments):
+        # What follows may be another script, which this one writes.
+        if re.search(r"<<-? *['\"\\]?[A-Za-z_]|= *\w?(?:'{3}|\"{3})", lines[index]):
+            return
+        if (found := re.match(_KEY, text)) and found[1] in header_keys():
+            value = _value_at(comments, index)
+            if text.rstrip() == "error: true" or (isinstance(value, dict | list) and is_valid({found[1]: value})):
+                advice = f"move it above all code, after #, // or --, {_IF_PROSE}"
+                yield index, f"'{found[1]}' is not applied, since the script's header has ended; {advice}", False
 
 
 def _settings(comments: Sequence[str], takes_ambiguous: bool) -> list[str]:
@@ -147,7 +177,7 @@ def _starts_a_setting(comments: Sequence[str], index: int, takes_ambiguous: bool
     if key in _NEVER_PROSE or (key in _PLAIN_WORDS and _has_a_value(written, comments, index)):
         return True
     value = _value_at(comments, index)
-    if not _is_valid({key: value}):
+    if not is_valid({key: value}):
         return False
     if isinstance(value, str):
         return takes_ambiguous or bool(re.fullmatch(f"{_VALUE}|false", value))
@@ -190,7 +220,7 @@ def _value_at(comments: Sequence[str], index: int) -> Any:
     return next(iter(tree.values()), None) if isinstance(tree, dict) else None
 
 
-def _is_valid(test: dict[str, Any]) -> bool:
+def is_valid(test: dict[str, Any]) -> bool:
     return all(test.values()) and not conform(as_spec(test), "spec")[1]
 
 

@@ -12,6 +12,7 @@ from bintest.load.script_comments import (
     advice_on,
     comment_problems,
     header_keys,
+    late_settings,
     settings_among,
 )
 from bintest.spec.problem_log import ProblemLog
@@ -90,6 +91,7 @@ def _split(source: SourceFile, log: ProblemLog) -> tuple[str, str]:
     if not (len(texts) > 1 and texts[0].strip() == "---" and (is_bare or re.match(r"\s*\w+:", texts[1]))):
         settings = settings_among(texts)
         report(comment_problems(texts, settings, follows_block=False), start)
+        report(late_settings(lines[start + len(texts) :]), start + len(texts))
         return "\n" * start + "\n".join([*settings, ""]), source.text
     end = _end_of_block(texts)
     if end is None:
@@ -102,6 +104,7 @@ def _split(source: SourceFile, log: ProblemLog) -> tuple[str, str]:
         problems = ((index, message, False) for index, message, is_certain in problems if is_certain)
         lines[start : start + end + 1] = [""] * (end + 1)
     report(problems, start + end + 1)
+    report(late_settings(lines[(below := start + end + 1 + len(after)) :]), below)
     return "\n" * (start + 1) + "\n".join([*texts[1:end], ""]), "\n".join(lines)
 
 

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from bintest.spec.source import KeyPath, SourceFile, Where
-from bintest.text.scalars import Bare, read_plain
+from bintest.text.patterns import fuzzy_warning
+from bintest.text.scalars import IS, Bare, read_plain
+from bintest.text.variables import fill, names_in
 
 _NO = ("no", "n", "off", "never", "false", "0")
 # For each escape of double quotes that a regex has too: the character that it gives.
@@ -16,6 +18,7 @@ _NEVER_CUT = frozenset(
     | {"clock", "jobs", "description"}
 )
 _ALWAYS_TEXT = ("stdout", "stderr", "screen", "contains", "not_contains", "equals")
+_CAPTURES = (["capture", "stdout"], ["capture", "stderr"])
 # Below these, the keys are the user's own.
 _FREE_FORM = frozenset(
     {"env", "vars", "cases", "matrix", "rows", "params", "json", "json_contains", "json_path", "defaults", "fixtures"}
@@ -25,11 +28,15 @@ _FREE_FORM = frozenset(
 def lint_syntax(tree: Any, source: SourceFile) -> Iterator[tuple[Where, str]]:
     for path, text in _texts(tree, ()):
         where, keys = Where(source, path), [key for key in path if isinstance(key, str)]
-        if not keys or keys[0].startswith("x-") or any(key in _FREE_FORM for key in keys[:-1]):
+        if not keys or keys[0].startswith("x-"):
+            continue
+        if any(key in _FREE_FORM for key in keys[:-1]) and keys[-2:] != [IS, "regex"]:
             continue
         if keys[-1] in ("skip", "xfail") and text.lower() in _NO and not (type(text) is Bare and text.value is False):
             yield where, f"'{text}' is taken as the reason, so '{keys[-1]}' is on; write false, or give a real reason"
-        if keys[-1] in ("regex", "not_regex", "log") or "capture" in keys or keys[-2:] == ["dialog", "expect"]:
+        if keys[-1] in ("regex", "not_regex", "log") or keys[-3::2] in _CAPTURES or keys[-2:] == ["dialog", "expect"]:
+            if warning := fuzzy_warning(fill(text, dict.fromkeys(names_in(text), "x"))):
+                yield where, warning
             for escape in (escape for escape, made in _ESCAPES.items() if made in text):
                 code = f"\\u{ord(_ESCAPES[escape][0]):04x}"
                 yield (

@@ -72,7 +72,7 @@ def _names_for(command: Command) -> list[str]:
 
 class _Linter:
     def __init__(self, layers: Sequence[Layer], settings: Settings, names: set[str], log: ProblemLog) -> None:
-        self._settings, self._names, self._warn = settings, names, log.warn
+        self._layers, self._settings, self._names, self._warn = layers, settings, names, log.warn
         self._named_values = {*settings.vars}
         # What a fixture yields is known only once it runs.
         self._knows_all_names = not any(layer.fixtures for layer in layers)
@@ -88,6 +88,11 @@ class _Linter:
     def check_test(self, planned: PlannedTest) -> None:
         self._named_values.update(planned.values)
         self.check_layer(planned.test)
+        if planned.settings.skip or planned.settings.conditions or planned.test.xfail:
+            from bintest.plan.condition_lints import condition_warnings
+
+            for where, message in condition_warnings(planned, self._layers, self._names):
+                self._warn(where, message)
         for step in planned.test.steps:
             self._check_step(step)
 

@@ -19,6 +19,11 @@ class TranscriptEntry(Frozen):
     margin: str
 
     @property
+    def has_command(self) -> bool:
+        """Tell whether there is more to it than comments."""
+        return any(line.strip()[:1] not in ("", "#") for line in self.command)
+
+    @property
     def first_expected_line(self) -> int:
         return int(self.where.path[0]) + len(self.command)
 

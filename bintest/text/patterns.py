@@ -30,6 +30,20 @@ REDACTIONS = {
     "ansi": (r"\x1b\[[0-?]*[ -/]*[@-~]|\x1b\][^\x07\x1b]*(?:\x07|\x1b\\)|\x1b[()][0-~]|\x1b[=>78M]", ""),
 }
 
+# Braces in an escape or a set are never a fuzzy match.
+_ESCAPE_OR_SET = r"\\[NpPx]\{[^}]*\}|\\.|\[\^?\]?(?:\[:\w+:\]|\\.|[^\]\\])*+\]"
+# A fuzzy match with no limit on its errors.
+UNLIMITED_FUZZY = r"\{[deis](?:,[deis])*(?::[^{}]*)?\}"
+
+
+def fuzzy_warning(pattern: str) -> str | None:
+    """Return a warning if the pattern has what looks like text, as {i} does, but lets it match almost anything."""
+    braces = next(filter(None, re.findall(f"{_ESCAPE_OR_SET}|({UNLIMITED_FUZZY})", pattern)), None)
+    return braces and (
+        f"in a regex {braces} is not text, but allows any number of errors in what stands before it; "
+        f"write \\{braces} for the text, or set a limit, as in {{{braces[1]}<=2}}, if a fuzzy match is meant"
+    )
+
 
 def check_pattern(pattern: str) -> None:
     """Refuse a bad regex at load, when the named values in it are not known yet."""
@@ -110,6 +124,9 @@ def _compile(pattern: str) -> "regex.Pattern[str]":
 
     if "{" in pattern and _expanded_size(pattern) > limits.REGEX_SIZE:
         raise InputError(f"the regex passes the limit of {limits.REGEX_SIZE:,} items, with its repeats written out")
+    if "{" in pattern:
+        # The package would refuse {id} as a malformed fuzzy match, though it takes {name} for text.
+        pattern = re.sub(rf"({_ESCAPE_OR_SET})|\{{(?=[deis][\w-])", lambda found: found[1] or r"\{", pattern)
     try:
         return regex.compile(pattern)
     except (regex.error, RecursionError, OverflowError, ValueError, KeyError) as error:

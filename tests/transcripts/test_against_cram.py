@@ -11,6 +11,7 @@ import sys
 from collections import Counter
 
 import pytest
+from project import need
 
 FILES = 120
 PIECES = [
@@ -49,6 +50,7 @@ COMMANDS = [
     "sh -c 'kill -9 $$' 2> /dev/null",
     "trap 'echo bye' EXIT",
     "echo $LINENO",
+    "test -p /dev/stdin",
 ]
 # cram lets these go over several commands.
 SPANNING = [("(", "echo inside", ")"), ("if true; then", "echo yes", "fi"), ("true &&", "echo joined")]
@@ -85,7 +87,7 @@ def as_glob(dice, text):
 
 def as_regex(dice, text):
     cut = dice.randint(0, len(text))
-    ending = dice.choice([b".*", b".+", b"", b"|never", rb"\S*", b"[", rb"[^\d]*"])
+    ending = dice.choice([b".*", b".+", b"", b"|never", rb"\S*", b"[", rb"[^\d]*", b"{e}", b"[[:print:]]*"])
     return dice.choice([b"", b"", b"", b"never|", b"^"]) + re.escape(text[:cut]) + ending + b" (re)"
 
 
@@ -147,6 +149,37 @@ def test_the_verdicts_are_those_of_cram(project, seed):
     assert differing == []
     counts = Counter(theirs.values())
     assert counts["passed"] > FILES / 5 and counts["failed"] > FILES / 5 and counts["skipped"], counts
+
+
+SURROUNDINGS = [
+    "for n in 0 1 2; do stat -L -c %F /dev/fd/$n; test -t $n; done",
+    "test /dev/stdout -ef /dev/stderr; echo $?; test /dev/stdin -ef /dev/stdout",
+    "grep flags /proc/self/fdinfo/[012] | tail -c 5",
+    "echo again > /dev/stderr; head -c 0 /dev/stdin",
+    "ls /proc/self/fd",
+    "exec 9> lock; test -p /dev/stdin; ls /proc/self/fd",
+    "f() {\ntest -p /dev/stdin\n}; f",
+    "tty",
+    "echo $0 $# $- $(wc -c < /dev/null); ls -A; ls -A $TMPDIR",
+    "grep -E 'Sig(Blk|Ign)' /proc/self/status",
+    "no-such-program",
+    "env | grep -vE '^(HOME|PATH|SANDBOX\\w*|SPEC_DIR)=' | sed \"s|$CRAMTMP||\" | sort",
+]
+
+
+@pytest.mark.parametrize("shell", ["sh", "bash"])
+def test_a_program_finds_the_surroundings_that_cram_gives_it(project, shell):
+    """What is left out of the environment differs on purpose, as the docs say."""
+    need(shell)
+    project.env = {name: project.env[name] for name in ("PATH", "TMPDIR")} | {"LANG": "C.UTF-8"}
+    project.write(".cramrc", "[cram]\n" + "shell = bash\n" * (shell == "bash"))
+    project.write("a.t", "".join(f"{line}\n" for each in SURROUNDINGS for line in command_lines(each)).encode())
+    cram(project, "a.t")
+    written = project.read("a.t.err")
+    assert written.count("  fifo\n") == 3
+    # Under cram these would read the commands after them.
+    project.write("a.t", f"{written}  $ cat; cat /dev/stdin\n  $ echo end\n  end\n".encode())
+    project.passes("a.t", "--timeout-scale", "10")
 
 
 @pytest.mark.parametrize("seed", [4, 5])

@@ -3,6 +3,8 @@
 import re
 from fnmatch import fnmatchcase
 
+from bintest.checks.transcripts.cram_regexes import translated
+from bintest.errors import InputError
 from bintest.text.decoding import to_bytes, to_text
 
 ESC, NO_EOL, GLOB, RE = " (esc)", " (no-eol)", " (glob)", " (re)"
@@ -57,8 +59,10 @@ def fits(expected: str, line: str, is_cram: bool, timeout: float) -> bool:
 
     pattern = expected.removesuffix(RE)
     if is_cram:
-        # cram matches with the indentation, and ties only the last alternative of `a|b` to the end of the line.
-        return matches_from_start(rf"  {pattern}\Z", f"  {spelling}", timeout, to_the_end=False)
+        try:
+            return matches_from_start(translated(pattern), f"  {spelling}", timeout, to_the_end=False)
+        except InputError:
+            return False
     return any(matches_from_start(pattern, text, timeout, to_the_end=True) for text in texts)
 
 

@@ -1,13 +1,14 @@
 """One command's output and exit code against the lines under it."""
 
-import difflib
 import functools
 import re
 from collections.abc import Sequence
 
 from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Facts, Fix, Mismatch
-from bintest.checks.transcripts.lines import ESC, RE, fits, is_pattern, lines_of, spelled
+from bintest.checks.transcripts.alignment import fitting_lines
+from bintest.checks.transcripts.cram_regexes import translated
+from bintest.checks.transcripts.lines import RE, fits, lines_of, spelled
 from bintest.checks.transcripts.replies import Reply
 from bintest.checks.transcripts.stray_lines import COMMAND, COMMENT, stray_lines_among
 from bintest.checks.transcripts.writing import line_for
@@ -18,6 +19,7 @@ from bintest.text.patterns import check_pattern
 
 # With this many more lines than expected, they are not compared one by one.
 _FLOOD = 100_000
+_MOST_FACTS = 20
 _CODE = r"\[\d+\]"
 _ADVICE = {
     COMMAND: "start the line with '$ ' if it is to run",
@@ -34,9 +36,12 @@ class OutputComparison:
         while not is_cram and self._expected and not self._expected[-1].strip():
             self._expected.pop()
         self._spacing = entry.expected[len(self._expected) :]
+        # A comment keeps the $? of the command before it, and has no exit code of its own.
+        if not (entry.has_command or self._expected):
+            self._status = 0
         self._is_flood = self._output.count(b"\n") + self._output.count(b"\r") > len(entry.expected) + _FLOOD
         self._late = lines_of(self._redacted(reply.late_output), 0)
-        self._lines = [] if self._is_flood else lines_of(self._output, reply.status) + self._late
+        self._lines = [] if self._is_flood else lines_of(self._output, self._status) + self._late
         spare = len(self._spacing)
         while spare and self._lines and not self._lines[-1].strip():
             self._lines.pop()
@@ -58,7 +63,8 @@ class OutputComparison:
         last = self._expected[-1] if self._expected else ""
         if self._status:
             return self._is_about_a_code(last) and self._fits(last, f"[{self._status}]")
-        return not re.fullmatch(_CODE, last) or any(re.fullmatch(_CODE, line) for line in self._lines[-1:])
+        is_printed = any(re.fullmatch(_CODE, line) for line in self._lines[-1:])
+        return last == "[0]" or not re.fullmatch(_CODE, last) or is_printed
 
     @property
     def unrun_command(self) -> int | None:
@@ -81,6 +87,8 @@ class OutputComparison:
             note=self._note(),
             expected=_joined(expected),
             actual=_joined(shown),
+            # Reports make a diff of their own only for several lines.
+            diff=_changed(expected, shown) if max(len(expected), len(shown)) == 1 else (),
             facts=self._bad_patterns() + self._stray_facts(),
             fix=self._fix(kept, refusal) if self._context.makes_fixes else None,
         )
@@ -100,17 +108,7 @@ class OutputComparison:
         count = len(self._lines) - bool(self._status and not self._late)
         lines, expected = self._lines[:count], self._expected
         kept = {count: len(expected) - 1} if count < len(self._lines) and self.has_right_code else {}
-        wanted = expected[: len(expected) - len(kept)]
-        for kind, start, end, first, last in difflib.SequenceMatcher(None, wanted, lines).get_opcodes():
-            for place in range(start, end):
-                may_fit = kind == "equal" or is_pattern(wanted[place]) or wanted[place].endswith(ESC)
-                fitting = (index for index in range(first, last) if self._fits(wanted[place], lines[index]))
-                if may_fit and (index := next(fitting, None)) is not None:
-                    kept[index], first = place, index + 1
-                elif end - place == last - first:
-                    # That line has changed, so a loose pattern after it must not take its place.
-                    first += 1
-        return kept
+        return kept | fitting_lines(expected[: len(expected) - len(kept)], lines, self._fits)
 
     @functools.cached_property
     def _stray_lines(self) -> dict[int, str]:
@@ -132,7 +130,8 @@ class OutputComparison:
 
     def _note(self) -> str:
         if self.has_right_code:
-            return ""
+            is_written_out = self._expected[-1:] == ["[0]"] and "[0]" not in self._lines
+            return "the line [0] is read as output; an exit code of 0 has no line" if is_written_out else ""
         note = f"the command ended with exit code {self._status}"
         if self._expected and re.fullmatch(_CODE, self._expected[-1]):
             return f"{note}, and not {self._expected[-1][1:-1]}"
@@ -141,17 +140,19 @@ class OutputComparison:
         return f"{note}; to expect that, end its output with the line [{self._status}]"
 
     def _bad_patterns(self) -> Facts:
-        facts = []
+        facts, fitting = [], set(self._kept.values())
         for number, line in enumerate(self._expected, self._entry.first_expected_line):
-            if not line.endswith(RE) or line in self._lines:
+            if not line.endswith(RE) or number - self._entry.first_expected_line in fitting:
                 continue
             if self._is_cram and line.startswith("^"):
                 facts.append((f"Line {number}", "as in cram, ^ matches nothing here; a pattern covers the line anyway"))
+            if self._is_cram and (named := re.search(r"\[:[a-z]+:\]", line)):
+                facts.append((f"Line {number}", f"as in cram, {named[0]} is no class here; write one such as [0-9]"))
             try:
-                check_pattern(line.removesuffix(RE))
+                (translated if self._is_cram else check_pattern)(line.removesuffix(RE))
             except InputError as error:
                 facts.append((f"Line {number}", str(error)))
-        return tuple(facts)
+        return tuple(facts[:_MOST_FACTS])
 
     def _fix(self, kept: dict[int, int], refusal: str | None) -> Fix:
         if not self.has_right_code:
@@ -175,6 +176,10 @@ class OutputComparison:
             refusal = "the output has a secret of several lines; hide it with 'redact'"
         lines = range(start, start + len(self._expected))
         return Fix(where=self._entry.where, value=text, refusal=refusal, lines=lines)
+
+
+def _changed(expected: Sequence[str], actual: Sequence[str]) -> tuple[str, ...]:
+    return (*(f"-{line}" for line in expected), *(f"+{line}" for line in actual))
 
 
 def _joined(lines: Sequence[str]) -> bytes:

@@ -1,7 +1,9 @@
 """Lines under a Markdown command that are read as its output, but look like the author's own."""
 
 import difflib
+import itertools
 import re
+from collections import OrderedDict
 from collections.abc import Mapping
 
 # As in "(venv) $ ls", "ann@host:~$ ls", "[ann@host ~]# ls", "% ls", "PS C:\> dir", ">>> 1 + 1" and "$ls".
@@ -14,6 +16,8 @@ _PROMPT = (
 _COMMENT = r"\s*(?:#|//)"
 _COMMENT_AT_THE_END = r"(.*?\S)\s+(?:#|//|<-+) .*"
 _ALIKE = 0.7
+# The lost lines share this many comparisons with new ones, and each has at least two.
+_COMPARISONS = 400
 COMMAND, COMMENT = "command", "comment"
 
 
@@ -24,14 +28,16 @@ def stray_lines_among(lost: Mapping[int, str], new: Mapping[int, str], are_align
     `are_aligned` says that the output has as many lines as were expected.
     """
     plain = {line.rstrip() for line in new.values()}
-    spare = {place: line for place, line in new.items() if _kind_of(line)}
+    spare = OrderedDict((place, line) for place, line in new.items() if _kind_of(line))
+    reach = max(2, _COMPARISONS // max(len(lost), 1))
     strays = {}
     for place, line in lost.items():
         if kind := _kind_of(line):
+            opposite = [place] if are_aligned and place in spare else []
             successors = (
                 index
-                for index, other in spare.items()
-                if _kind_of(other) == kind and ((are_aligned and index == place) or _are_alike(line, other))
+                for index in itertools.chain(opposite, itertools.islice(spare, reach))
+                if _kind_of(spare[index]) == kind and (index in opposite or _are_alike(line, spare[index]))
             )
             if (successor := next(successors, None)) is None:
                 strays[place] = kind

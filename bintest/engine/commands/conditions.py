@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 
 from bintest.checks.failures import errors_at
+from bintest.disk import shown_path
 from bintest.engine.context.scope import Scope
 from bintest.engine.context.session import Session
 from bintest.errors import RunError
@@ -17,12 +18,19 @@ from bintest.sandbox.processes.interrupts import Deadline
 from bintest.sandbox.processes.pipes import run_piped
 from bintest.sandbox.processes.process import Launch
 from bintest.spec.model import Condition, driver_values
+from bintest.text.decoding import to_text
+from bintest.text.display import visible
 
 _WORDING = {
     "env": ("{} is set", "{} is not set"),
     "cmd": ("'{}' succeeds", "'{}' does not succeed"),
     "os": ("the system is {}", "the system is not {}"),
 }
+# In the words of dash and of bash: a syntax error, or syntax that only other shells have.
+_SHELLS_COMPLAINT = (
+    r"(?m)^sh: (?:-c: )?(?:line )?\d+: (.*(?:[Ss]yntax error|[Bb]ad substitution|unexpected (?:operator|EOF)"
+    r"|missing `?\]).*|(?:\[\S*|source): (?:command )?not found)"
+)
 
 # Gives a scope of the file, which only has to know its originals.
 OpenScope = Callable[[], AbstractContextManager[Scope]]
@@ -39,6 +47,20 @@ def skip_reason(session: Session, settings: Settings, open_scope: OpenScope) -> 
         with errors_at(condition.where, "skip_if" if condition.skips_when else "require"):
             if _holds(session, condition, settings, open_scope) == condition.skips_when:
                 return _WORDING[condition.kind][not condition.skips_when].format(condition.value)
+    return None
+
+
+def _mistake_in(condition: Condition, stderr: str) -> str | None:
+    """Say why a command that has failed would fail on any host, if that can be told."""
+    if said := re.search(_SHELLS_COMPLAINT, stderr):
+        advice = "write it for sh, or discard its stderr with 2>/dev/null if that is meant"
+        return f"this condition fails because the shell cannot run it ({visible(said[1])}); {advice}"
+    folder = condition.where.source.folder
+    for word in re.findall(r"(?<![^\s'\"])[\w.-]+[./][\w./-]+", condition.value):
+        if os.path.exists(f"{folder}/{word}") and not os.path.exists(word):
+            path = shown_path(os.path.normpath(f"{folder}/{word}"))
+            advice = f"write {path}, or $PWD/{word} if that is meant"
+            return f"a condition runs in the folder where bintest was started, which has no {word}; {advice}"
     return None
 
 
@@ -69,6 +91,8 @@ def _holds(session: Session, condition: Condition, settings: Settings, open_scop
             raise RunError(f"the condition's command: {outcome.cause}", outcome.output)
         if outcome.status and any(re.search(refusal, outcome.stderr) for refusal in refusals):
             raise RunError("beside an isolated database, a condition gets only read-only connections", outcome.output)
+        if outcome.status and (mistake := _mistake_in(condition, to_text(outcome.stderr))):
+            session.warnings.append(f"{condition.where}: {mistake}")
         return outcome.status == 0
 
     return session.once(("condition", condition.value, settings.driver, *read_only), succeeds)

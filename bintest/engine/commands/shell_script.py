@@ -18,17 +18,21 @@ _MARK = re.compile(rb"(?P<salt>bintest[0-9a-f]{16}) (?P<number>\d+) (?P<status>\
 
 
 class ShellScript:
-    def __init__(self, commands: Sequence[str], is_cram: bool) -> None:
+    def __init__(self, commands: Sequence[str], is_cram: bool, empty_pipe: str | None) -> None:
+        """`empty_pipe` is the path of the commands' input. A shell that cannot reach it gives them /dev/null."""
         self.salt = f"bintest{os.urandom(8).hex()}"
         self._count, self._is_cram = len(commands), is_cram
         is_spanned = is_cram and any(_SPANS_COMMANDS.search(each) or _has_open_bracket(each) for each in commands)
-        parts = [self._mark(0)]
+        parts, source = [self._mark(0)], "/dev/null"
+        if empty_pipe:
+            parts.insert(0, f"{{ [ -p {empty_pipe} ] && _bintest_stdin={empty_pipe}; }} 2>/dev/null; ")
+            source = '"${_bintest_stdin-/dev/null}"'
         for number, command in enumerate(commands, 1):
             # The script is the shell's input, which a command must not read on in.
             if is_spanned or not _can_stand_in_braces(command):
                 parts.append(f"{command}\n{self._mark(number)}")
             else:
-                parts.append(f"{{ {command}\n}} </dev/null; {self._mark(number)}")
+                parts.append(f"{{ {command}\n}} <{source}; {self._mark(number)}")
         self.text = to_bytes("".join(parts))
 
     def replies(self, output: Data) -> Replies:
@@ -48,7 +52,7 @@ class ShellScript:
         # cram drops the last byte of the output, which it takes for the end of its last mark.
         if self._is_cram and len(whole) >= self._count - 1:
             rest = rest.removesuffix(b"\n")
-        if is_complete:
+        if is_complete and whole:
             return Replies(whole=(*whole[:-1], whole[-1].replace(late_output=rest)))
         return Replies(whole=tuple(whole), rest=rest)
 

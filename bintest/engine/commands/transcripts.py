@@ -1,7 +1,9 @@
 """Running the commands of a transcript in one shell, with the folders and variables that cram would give them."""
 
+import contextlib
 import os
 import time
+from collections.abc import Iterator
 
 from bintest.assertions.transcript import FinishedShell
 from bintest.checks.failures import Failed
@@ -43,8 +45,10 @@ def run_transcript(scope: Scope, transcript: Transcript, is_hollow: bool) -> Fin
     resources = scope.resources
     commands = [":" if is_hollow else resources.redirected("\n".join(e.command), e.where) for e in transcript.entries]
     scope.debug(f"run {len(commands)} commands in one shell, each with the whole timeout")
-    watcher = _ScriptWatcher(script=ShellScript(commands, transcript.is_cram))
-    finished = run_command(scope, _shell(resources, transcript), resources.deadline(), innermost=watcher)
+    # On a page the input is no pipe, as on a terminal.
+    with _empty_pipe() if transcript.is_cram else contextlib.nullcontext() as pipe:
+        watcher = _ScriptWatcher(script=ShellScript(commands, transcript.is_cram, pipe))
+        finished = run_command(scope, _shell(resources, transcript), resources.deadline(), innermost=watcher)
     outcome = finished.outcome
     return FinishedShell(
         where=transcript.shell.where,
@@ -56,6 +60,17 @@ def run_transcript(scope: Scope, transcript: Transcript, is_hollow: bool) -> Fin
         cause=outcome.cause,
         is_error=outcome.is_error,
     )
+
+
+@contextlib.contextmanager
+def _empty_pipe() -> Iterator[str]:
+    """Yield the path of a pipe that is at its end. With a named pipe, a program that opens /dev/stdin would hang."""
+    reader, writer = os.pipe()
+    os.close(writer)
+    try:
+        yield f"/proc/{os.getpid()}/fd/{reader}"
+    finally:
+        os.close(reader)
 
 
 class _ScriptWatcher(Watcher[Replies]):

@@ -35,7 +35,8 @@ def load_transcript(path: str, suites: Sequence[Suite], log: ProblemLog) -> Spec
         advice = "one starts with '$ ', in a block that starts with ```console"
     if len(log.problems) > known:
         return None
-    if not any(line.strip()[:1] not in ("", "#") for entry in entries for line in entry.command):
+    # An empty cram file is skipped, as in cram.
+    if not any(entry.has_command for entry in entries) and (source.text.strip() or not is_cram):
         log.add(where, f"this transcript has no command; {advice}")
         return None
     shell = next((suite.shell for suite in reversed(suites) if suite.shell), shell)
