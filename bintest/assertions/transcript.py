@@ -1,5 +1,7 @@
 """A transcript's one assertion: each command ends, and prints what stands under it."""
 
+import re
+
 from bintest.assertions.assertion import Assertion
 from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Mismatch, from_error
@@ -17,6 +19,7 @@ _UNSEEN_END = (
     "or redirect the shell's own output with exec"
 )
 _MORE_TIME = "to give each command more time, write 'timeout: 5m' in a bintest.yaml beside or above this file"
+_MET_THE_END = rb"(?i)syntax error: .*(?:end of file|unterminated)"
 _AGAINST_SECRETS = "expect lines with no pattern that it could hide behind"
 
 
@@ -91,4 +94,6 @@ class AsTranscribed(Assertion):
         note = f"the shell ended with {describe_status(shell.outcome.status)} at this command{unchecked}"
         if shell.outcome.status >= 0 and "exit" in " ".join(at.command).split():
             note += "\nto keep the shell alive, write (exit N) in parentheses"
+        elif re.search(_MET_THE_END, replies.rest[-500:]):
+            note += "\nit is not complete: it may end with a backslash, or leave a quote or a block open"
         return mismatch.replace(note=note)

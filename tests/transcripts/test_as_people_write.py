@@ -34,7 +34,7 @@ def test_a_command_goes_on_for_as_long_as_a_shell_would_wait(project):
     "command",
     [
         *("echo a\\\\", "echo a # it's \\", "echo $((1 << 2))", "cat <<< 2", "echo '<<2' \"it's\" \\'", "sleep 1 &"),
-        *("echo if for {", "echo $'\\''", "echo ${#a} $# \"$(echo \")\")\"", "cat <<2\n> a\n> 2", "cat <<NEVER"),
+        *("echo do if for {", "echo $'\\''", "echo ${#a} $# \"$(echo \")\")\"", "cat <<2\n> a\n> 2", "cat <<NEVER"),
     ],
 )  # fmt: skip
 def test_output_is_never_taken_for_the_rest_of_a_command(command):
@@ -46,11 +46,12 @@ def test_comments_empty_files_and_short_differences(project):
     suite(project, "transcripts: ['*.t', '*.md']")
     page(project, "$ false\n[1]\n$ # a comment\n$ echo $?\n1\n$ false\n[1]\n$ # as it had to be written\n[1]\n")
     project.write("b.t", b"")
-    page(project, "$ echo a\na\n[0]\n", "c.md")
+    page(project, "$ echo a\na\n[0]\n$ echo b \\\n", "c.md")
     cram_file(project, '$ echo \'say "b"\'\nsay "a"\n$ echo 1\n[[:digit:]] (re)\n$ echo a\n\\pL (re)\n', "d.t")
     done = project.cli("run", ".", "-v")
     assert "1 passed, 2 failed, 1 skipped" in done.out and "the file is empty" in done.out
     assert "an exit code of 0 has no line" in done.out and '-say "a"\n      +say "b"\n' in done.out
+    assert "it may end with a backslash" in done.out
     assert "[:digit:] is no class here" in done.out and "bad escape \\p; as in cram" in done.out
 
 

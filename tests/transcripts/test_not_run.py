@@ -31,6 +31,7 @@ def indented(text, margin):
         *((f"```{name}\n$ true\n```", 2, f"```{name} ignore") for name in ("shell-session", "sh-session", "{.console}")),
         *((f"```{name}\n{SESSION}```", 2, "start its block with ```console") for name in ("", "sh", "text", "consle")),
         ("```{code-block} shell-session\n:caption: x\n\n$ true\n```", 4, "ignore"),
+        ("```ShellSession\n% ls\n```", 2, "ignore"),
         ("~~~bash\nann@host:~$ ls \\\n  -l\nfile\n~~~", 2, "ignore"),
         (f"````{{note}}\n```console\n{SESSION}```\n````", 2, "starts in line 5; close that one"),
         *((f"```{name}\nopen\n\n```console\n{SESSION}```", 4, "close that one") for name in ("yaml", "md", "sh ignore")),
@@ -51,6 +52,8 @@ def test_what_is_no_session_or_is_left_out_on_purpose(warnings):
     blocks = [
         "```sh\npip install shop\n```",
         "```sh\n$ pip install shop\n# Then:\n$ shop \\\n  --help\n\n$ cat > f <<EOF\ntext\nEOF\n$ a |\n  b\n```",
+        '```sh title="Terminal"\n$ make\n```',
+        "```terminal\n100% done\n```",
         "    $ make\n\nText",
         "> ```sh\n> $ make\n>\n> ```",
         "$ 5 is the price\nof it, and\n$ x^2 $ is\na formula",

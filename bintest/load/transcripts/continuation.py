@@ -13,7 +13,8 @@ _CLOSERS = {"'": "'", '"': '"', "`": "`", "(": ")", "$(": ")"}
 # These count only where a command starts.
 _KEYWORDS = {"{": "}", "if": "fi", "case": "esac", "for": "done", "while": "done", "until": "done"}
 _OPERATORS = ("&&", "||", "|")
-_BEFORE_A_COMMAND = (*_OPERATORS, ";", "&", "(", "$(", ")", "{", "!", "if", "then", "else", "do", "while", "until")
+_SEPARATORS = (*_OPERATORS, ";", "&", "(", "$(", ")")
+_RESERVED = (*_KEYWORDS, *_KEYWORDS.values(), "!", "then", "elif", "else", "do")
 
 
 def command_at(texts: Sequence[str], start: int) -> list[str]:
@@ -57,7 +58,7 @@ class _ShellInput:
         # For each that is open: whether tabs may stand before its delimiter, and the delimiter.
         self.here_documents: list[tuple[bool, str]] = []
         self._closers: list[str] = []
-        self._last = ";"
+        self._last, self._starts_a_command = "", True
 
     @property
     def is_complete(self) -> bool:
@@ -69,8 +70,10 @@ class _ShellInput:
             if delimiter == (line.lstrip("\t") if strips_tabs else line):
                 del self.here_documents[0]
             return
-        if self._last not in _OPERATORS:
-            self._last = "" if self._last == "\\" else ";"
+        if self._last == "\\":
+            self._last = ""
+        elif self._last not in _OPERATORS:
+            self._take(";")
         position = 0
         while token := self._pattern().search(line, position):
             position = token.end()
@@ -83,9 +86,10 @@ class _ShellInput:
         return re.compile({"'": "'", '"': _IN_DOUBLE_QUOTES}.get("".join(self._closers[-1:]), _TOKEN))
 
     def _take(self, token: str) -> None:
-        starts_a_command = self._last in _BEFORE_A_COMMAND
+        starts_a_command = self._starts_a_command
         if [token] == self._closers[-1:] and (starts_a_command or token in _CLOSERS.values()):
             self._closers.pop()
         elif closer := _CLOSERS.get(token) or (starts_a_command and _KEYWORDS.get(token)):
             self._closers.append(closer)
         self._last = token
+        self._starts_a_command = token in _SEPARATORS or (starts_a_command and token in (*_RESERVED, "\\"))

@@ -16,7 +16,9 @@ _PROMPT = re.compile(
     rf"({_MARGIN})((?:<[^<>]*>)*(?:\([\w.-]+\) )?(?:\[?[\w.-]+@[^$]{{1,80}}|~[\w/.-]* ?)?)"
     r"\$ +(?![\d ]|.* \$(?:[\s.,]|$))(?=\S)"
 )
-_SESSION = r"(?i)console|session|terminal|\b(?:cram|scrut|trycmd)\b"
+# This counts only in a block whose name says that it is a session.
+_OTHER_PROMPT = re.compile(rf"{_MARGIN}(?:\S*[^\s\d])?[$#%\u276f\u279c] +\S")
+_SESSION = r"(?i)[^=]*(?:console|session|terminal|\b(?:cram|scrut|trycmd)\b)"
 _IGNORED = r"(?i)(?<![\w=\"'/-])ignore(?![\w\"'.-])"
 # A block of Markdown shows how a session is written.
 _MARKDOWN = r"(?i)(?:markdown|mdx?)\b"
@@ -33,8 +35,12 @@ def unrun_sessions(lines: Sequence[str], fences: Mapping[int, int]) -> Iterator[
         if fence := _FENCE.fullmatch(line):
             if not is_left_out or fence[1].startswith(marker):
                 start, marker, info, is_reported = index, fence[1], fence[2].strip(), False
-        elif not (is_left_out or is_reported) and "$ " in line and (prompt := _PROMPT.match(line)):
-            is_reported = bool(re.search(_SESSION, info)) or _shows_output(lines, index, prompt)
+        elif line and not (is_left_out or is_reported):
+            prompt = _PROMPT.match(line)
+            if re.match(_SESSION, info):
+                is_reported = bool(prompt or _OTHER_PROMPT.match(line))
+            else:
+                is_reported = bool(prompt and _shows_output(lines, index, prompt))
             if is_reported and re.match(r"(?i)console\b", info):
                 yield start + 1, _why_unseen(fences.get(start, start), start)
             elif is_reported:
