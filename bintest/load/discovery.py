@@ -136,12 +136,17 @@ class Discovery:
             self._warn_of_unused_globs(chain[-1])
 
     def _warn_of_unused_globs(self, suite: Suite) -> None:
-        for key, patterns in (("transcripts", suite.transcripts), ("scripts", suite.scripts)):
-            unused = [index for index, glob in enumerate(patterns) if (suite.source.path, glob) not in self._used_globs]
-            # A list of scripts often has a glob for each language that may come.
-            for index in unused if key == "transcripts" or len(unused) == len(patterns) else ():
-                message = "this glob matches no file in or below this folder, so it runs nothing; correct or remove it"
-                self._log.warn(suite.where / key / index, message)
+        message = "this glob matches no file in or below this folder, so it runs nothing; correct or remove it"
+        for index, pattern in enumerate(suite.transcripts):
+            if (suite.source.path, pattern) not in self._used_globs:
+                self._log.warn(suite.where / "transcripts" / index, message)
+        if any((suite.source.path, pattern) in self._used_globs for pattern in suite.scripts):
+            return
+        # A glob may wait for scripts to come, but not while it misses all that there are of its kind.
+        kinds = {os.path.splitext(path)[1] for path, each in self.passed_over.items() if suite in each.suites}
+        for index, pattern in enumerate(suite.scripts):
+            if os.path.splitext(pattern)[1] in kinds - {""}:
+                self._log.warn(suite.where / "scripts" / index, message)
 
     def _classify(self, path: str, chain: Chain, is_named: bool = False) -> FoundFile | None:
         is_spec = format_of(path) is not None

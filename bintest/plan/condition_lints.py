@@ -4,11 +4,10 @@ import os
 import re
 from collections.abc import Collection, Iterator, Sequence
 
-from bintest.database.registry import DRIVERS
 from bintest.plan.model import PlannedTest
-from bintest.spec.model import DRIVER, Condition, Layer
+from bintest.spec.model import DRIVER, Condition, Layer, listed_databases
 from bintest.spec.source import Where
-from bintest.text.display import listed
+from bintest.text.display import closest, listed
 
 _BUILT_INS = ("BINARY", "SPEC_DIR", "INPUTS", "SANDBOX", "SANDBOX_HOME", "SANDBOX_TMPDIR", "TESTDIR", "TEST_FILE")
 _ON_THE_HOST = "a condition is evaluated on the host"
@@ -30,6 +29,9 @@ def condition_warnings(
     for index, condition in enumerate(conditions):
         for message in (*_unseen_values(condition, planned), *_never_met(condition, conditions[:index])):
             yield condition.where, message
+        for database in listed_databases(layers)[:1]:
+            if warning := _other_driver(condition, database.drivers):
+                yield condition.where, warning
 
 
 def _unseen_values(condition: Condition, planned: PlannedTest) -> Iterator[str]:
@@ -52,15 +54,20 @@ def _unseen_values(condition: Condition, planned: PlannedTest) -> Iterator[str]:
 def _never_met(condition: Condition, earlier: Sequence[Condition]) -> Iterator[str]:
     if condition.kind == "env" and re.search(r"[$=\s!*]", condition.value):
         yield f"no variable is named '{condition.value}', so this never holds; write a name alone, or use 'cmd'"
-    for driver in re.findall(r"""\$\{?DRIVER\}?"? +[!=]?= +["']?(\w+)""", condition.value):
-        if driver not in DRIVERS and DRIVER not in os.environ:
-            yield f"DRIVER is never '{driver}'; write one of {listed(DRIVERS)}, or $(printenv DRIVER) for the host's"
     for other in (other for other in earlier if other.kind == condition.kind):
         is_same = other.value.replace("macos", "darwin") == condition.value.replace("macos", "darwin")
         are_two_systems = condition.kind == "os" and not (is_same or other.skips_when or condition.skips_when)
         if are_two_systems or (is_same and other.skips_when != condition.skips_when):
             cause = f"no host meets both this and the condition at {other.where}, so the test never runs"
             yield f"{cause}; remove one, and use 'skip' if that is meant"
+
+
+def _other_driver(condition: Condition, drivers: Sequence[str]) -> str | None:
+    """Warn of a misspelled driver, and of a test that requires only drivers on which it is never run."""
+    named = re.findall(r"""\$\{?DRIVER\}?"? +[!=]?= +["']?(\w+)""", condition.value)
+    never_runs = not (condition.skips_when or re.search(r"!|\|\|| -o ", condition.value))
+    wrong = next((name for name in named if name not in drivers and (never_runs or closest(name, drivers))), None)
+    return wrong and f"DRIVER is never '{wrong}' here; write one of {listed(drivers)}, or use 'skip' if that is meant"
 
 
 def _names_in(text: str) -> list[str]:

@@ -88,6 +88,7 @@ def test_files_that_a_folder_passes_over(warnings):
 def test_script_globs_of_which_none_matches(warnings):
     (warning,) = warnings({"bintest.yaml": "scripts: ['test/*.sh']", "a.yaml": SPEC, "tests/a.sh": "true"})
     assert warning.startswith("bintest.yaml:1: this glob matches no file")
+    assert not warnings({"bintest.yaml": "scripts: ['*.py']"})
 
 
 def test_comments_that_look_like_settings(warnings):

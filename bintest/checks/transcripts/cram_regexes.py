@@ -24,7 +24,8 @@ def translated(pattern: str) -> str:
     try:
         re.compile(text.encode("latin-1"))
     except (re.error, RecursionError, OverflowError, ValueError) as error:
-        cause = getattr(error, "msg", error)
+        # The pattern's author wrote no \Z.
+        cause = getattr(error, "msg", str(error)).replace(r"bad escape \Z", "unterminated character set")
         raise InputError(f"bad regex: {cause}; as in cram, the syntax is that of Python's re") from None
     return text
 

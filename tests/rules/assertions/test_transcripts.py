@@ -16,6 +16,8 @@ from bintest.spec.transcripts import Transcript, TranscriptEntry, TranscriptSour
 FORMS = pytest.mark.parametrize("is_cram", [True, False])
 KEEPS_CODES = "--update changes no exit code; if this one is right, {} and update again"
 
+TIMED_OUT = "timed out\nto give each command more time, write 'timeout: 5m' in a bintest.yaml beside or above this file"
+
 
 def a_context(**fields):
     return context_with({"CRAMTMP": "/run/1/cramtests-0"}, **fields)
@@ -189,7 +191,8 @@ def test_a_pattern_that_cannot_match_is_named():
     (mismatch,) = judged(text, reply)
     assert mismatch.facts[0] == ("Line 4", "as in cram, ^ matches nothing here; a pattern covers the line anyway")
     assert [name for name, _ in mismatch.facts] == ["Line 4", "Line 5"] and "regex" in mismatch.facts[1][1]
-    assert judged(text, reply, is_cram=False)[0].facts == mismatch.facts[1:]
+    for facts in (judged(text, reply, is_cram=False)[0].facts, mismatch.facts[1:]):
+        assert [(name, "unterminated character set" in fact) for name, fact in facts] == [("Line 5", True)]
     assert judged("$ a|a\\ (re)", "")[0].facts
 
 
@@ -242,7 +245,7 @@ ADVICE = "\nto keep the shell alive, write (exit N) in parentheses"
             },
         ),
         ("$ a|$ exit", {"status": -9}, {"note": "the shell ended with death by signal 9 (SIGKILL) at this command"}),
-        ("$ a|$ exit", {"cause": "timed out"}, {"assertion": "timeout", "note": "timed out"}),
+        ("$ a|$ exit", {"cause": "timed out"}, {"assertion": "timeout", "note": TIMED_OUT}),
         (
             "$ a|$ b|$ c|$ d",
             {"cause": "too much", "is_error": True},
@@ -255,5 +258,5 @@ def test_a_shell_that_is_cut_short(text, ending, fields):
 
 
 def test_a_shell_that_does_not_end_or_loses_a_mark():
-    assert [each.note for each in judged("$ a", "", cause="timed out")] == ["timed out"]
+    assert [each.note for each in judged("$ a", "", cause="timed out")] == [TIMED_OUT]
     assert judged("$ a|$ b", has_gap=True)[0].note.startswith("the end of this command was not seen")
