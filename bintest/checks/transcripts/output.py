@@ -148,8 +148,11 @@ class OutputComparison:
                 facts.append((f"Line {number}", "as in cram, ^ matches nothing here; a pattern covers the line anyway"))
             if self._is_cram and (named := re.search(r"\[:[a-z]+:\]", line)):
                 facts.append((f"Line {number}", f"as in cram, {named[0]} is no class here; write one such as [0-9]"))
+            pattern = line.removesuffix(RE)
+            # For cram, a last lone backslash is no error: it escapes the anchor that follows.
+            is_for_re = self._is_cram and (len(pattern) - len(pattern.rstrip("\\"))) % 2 == 0
             try:
-                (translated if self._is_cram else check_pattern)(line.removesuffix(RE))
+                (translated if is_for_re else check_pattern)(pattern)
             except InputError as error:
                 facts.append((f"Line {number}", str(error)))
         return tuple(facts[:_MOST_FACTS])
