@@ -1,5 +1,7 @@
 """A transcript's one assertion: each command ends, and prints what stands under it."""
 
+import re
+
 from bintest.assertions.assertion import Assertion
 from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Mismatch, from_error
@@ -16,6 +18,8 @@ _UNSEEN_END = (
     "the end of this command was not seen; it may leave a quote, a block or a here-document open, "
     "or redirect the shell's own output with exec"
 )
+_MORE_TIME = "to give each command more time, write 'timeout: 5m' in a bintest.yaml beside or above this file"
+_MET_THE_END = rb"(?i)syntax error: .*(?:end of file|unterminated)"
 _AGAINST_SECRETS = "expect lines with no pattern that it could hide behind"
 
 
@@ -35,6 +39,8 @@ class AsTranscribed(Assertion):
         shell = effects.command
         assert isinstance(shell, FinishedShell)
         entries, replies = self.transcript.entries, list(shell.replies.whole)
+        if not entries:
+            return [Mismatch(where=self.where, assertion="shell", note="the file is empty", skips=True)]
         at = entries[min(len(replies), len(entries) - 1)]
         # A page's shell that reaches the end exits with the code of the last command.
         has_chosen_its_code = self.transcript.is_cram or len(replies) < len(entries)
@@ -81,9 +87,13 @@ class AsTranscribed(Assertion):
             return mismatch.replace(note=_UNSEEN_END)
         left = len(entries) - len(replies.whole) - 1
         unchecked = f", which leaves {counted(left, 'later command')} unchecked" if left > 0 else ""
+        if shell.cause and shell.is_error:
+            return mismatch.replace(assertion="run", note=shell.cause + unchecked)
         if shell.cause:
-            return mismatch.replace(assertion="run" if shell.is_error else "timeout", note=shell.cause + unchecked)
+            return mismatch.replace(assertion="timeout", note=f"{shell.cause}{unchecked}\n{_MORE_TIME}")
         note = f"the shell ended with {describe_status(shell.outcome.status)} at this command{unchecked}"
         if shell.outcome.status >= 0 and "exit" in " ".join(at.command).split():
             note += "\nto keep the shell alive, write (exit N) in parentheses"
+        elif re.search(_MET_THE_END, replies.rest[-500:]):
+            note += "\nit is not complete: it may end with a backslash, or leave a quote or a block open"
         return mismatch.replace(note=note)
