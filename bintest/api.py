@@ -12,12 +12,13 @@ from bintest.engine.loader import Plan, load_plan, select_tests
 from bintest.engine.outcome.last_failed import remember_failures
 from bintest.engine.run import run_plan
 from bintest.errors import SpecError, describe, usage_error
+from bintest.plan.earlier import as_last_run, notes_on_left_out, with_earlier_tests
 from bintest.plan.select import Selection, unmatched_reasons
 from bintest.report.destinations import is_device, refuse_over_specs, refuse_unwritable
 from bintest.report.formats import FORMATS, render
 from bintest.results import RunResult
 from bintest.sandbox.processes.interrupts import Stop, stopping_on_signals
-from bintest.text.display import visible
+from bintest.text.display import counted, visible
 
 StrPath = str | os.PathLike[str]
 
@@ -112,7 +113,11 @@ def execute(
 ) -> RunResult:
     """Run a loaded plan. With `purge`, also delete the stale snapshots under those paths."""
     plan = plan.replace(warnings=(*plan.warnings, *unmatched_reasons(plan.files, options.run_skipped_reasons)))
-    result = _run_with_updates(plan, options, stop) if update else run_plan(plan, options, stop)
+    if update or any(file.last_run for file in plan.files):
+        plan, result = _run_after_earlier_tests(plan, options, stop, update)
+    else:
+        result = run_plan(plan, options, stop)
+    result = result.replace(notes=(*result.notes, *notes_on_left_out(plan.files)))
     remember_failures(plan.files, result)
     if purge is not None and not result.signal:
         from bintest.authoring.purge import purge_snapshots
@@ -124,14 +129,22 @@ def execute(
     return result
 
 
-def _run_with_updates(plan: Plan, options: Options, stop: Stop) -> RunResult:
-    from bintest.authoring.selected_update import SelectedUpdates
-    from bintest.plan.earlier import with_earlier_tests
+def _run_after_earlier_tests(plan: Plan, options: Options, stop: Stop, update: bool) -> tuple[Plan, RunResult]:
+    """Return the plan that ran, and a result that has the earlier tests only if they are red."""
+    from bintest.engine.outcome.earlier_tests import EarlierTests
 
-    earlier = with_earlier_tests(plan.files, plan.skip_tags)
-    updates = SelectedUpdates(plan.source_paths(), earlier, options.listener)
-    result = run_plan(plan.replace(files=earlier.files), options.replace(updater=updates, listener=updates), stop)
-    return updates.reported(result).replace(updated=tuple(sorted(updates.changes)))
+    earlier = with_earlier_tests(plan.files, plan.skip_tags) if update else as_last_run(plan.files)
+    plan, listener = plan.replace(files=earlier.files), EarlierTests(earlier, options.listener)
+    options = options.replace(listener=listener)
+    if not update:
+        result = listener.reported(run_plan(plan, options, stop))
+        note = f"{counted(len(earlier.added), 'earlier test')} ran too, since the tests of a file share a sandbox."
+        return plan, result.replace(notes=(note,) if earlier.added else ())
+    from bintest.authoring.selected_update import SelectedUpdates
+
+    updates = SelectedUpdates(plan.source_paths(), earlier, listener)
+    result = listener.reported(run_plan(plan, options.replace(updater=updates), stop))
+    return plan, result.replace(updated=tuple(sorted(updates.changes)))
 
 
 def seed_for(shuffle: bool, seed: int | None) -> int | None:

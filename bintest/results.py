@@ -178,6 +178,8 @@ class RunResult(Frozen):
     duration: float = 0.0
     problems: tuple[Problem, ...] = ()
     warnings: tuple[str, ...] = ()
+    # What to know when reading the verdicts. Unlike a warning, a note never fails a run.
+    notes: tuple[str, ...] = ()
     updated: tuple[str, ...] = ()
     # Each suite file whose sandbox was kept, and where.
     kept_suites: tuple[tuple[str, str], ...] = ()

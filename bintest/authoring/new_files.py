@@ -32,6 +32,9 @@ class NewFiles:
             self._made.append(path)
         return path
 
+    def make_spec_folder(self) -> None:
+        self._make_folder(self._folder)
+
     def write(self, name: str, content: bytes) -> str:
         write_new(self.reserve(name), content)
         return name

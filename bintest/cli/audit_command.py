@@ -10,6 +10,7 @@ from bintest.cli.shared import interruptible, sandbox_options
 from bintest.cli.streams import Writer
 from bintest.engine.context.options import Options, RunListener
 from bintest.engine.loader import Plan
+from bintest.plan.earlier import notes_on_left_out
 from bintest.plan.model import PlannedFile, by_name
 from bintest.report.json_report import as_json
 from bintest.report.progress import StatusLine
@@ -45,10 +46,10 @@ def _audit(arguments: Namespace, plan: Plan, options: Options, stop: Stop) -> Au
     if arguments.deep:
         from bintest.authoring.auditing.deep import deep_audit
 
-        return deep_audit(plan, options, stop)
+        return deep_audit(plan, options, stop).replace(notes=notes_on_left_out(plan.files))
     from bintest.authoring.auditing.hollow import audit
 
-    return audit(plan, options, stop)
+    return audit(plan, options, stop).replace(notes=notes_on_left_out(plan.files))
 
 
 class _FileCounter(RunListener):

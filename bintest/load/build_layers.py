@@ -85,8 +85,11 @@ def _test(data: RawMapping, where: Where, diagnostics: Diagnostics) -> Test:
             cases=tuple(case for case in keys.take("cases", ()) if case),
             matrix=keys.take("matrix", EMPTY),
             xfail="expected to fail" if xfail is True else xfail or None,
+            hollow=keys.take("hollow"),
             **_take_layer(keys),
         )
+        if test.hollow and test.hollow.strip().lower() in ("", "true", "false", "yes", "no", "on", "off"):
+            keys.report("'hollow' takes the reason why the test may pass when its command does nothing", "hollow")
         if test.serial and test.parallel:
             keys.report("a test is 'serial' or 'parallel', not both", "parallel")
         return test

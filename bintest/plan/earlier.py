@@ -1,9 +1,10 @@
 """The tests that a selection left out, although a selected test may build on what they leave in the sandbox."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from bintest.frozen import Frozen
 from bintest.plan.model import PlannedFile, PlannedTest
+from bintest.text.display import listed
 
 
 class WidenedSelection(Frozen):
@@ -41,6 +42,36 @@ def with_earlier_tests(files: Sequence[PlannedFile], skip_tags: Collection[str])
         tests = tuple(test for test in file.all_tests if test.id in selected or test.id in added)
         widened.append(file.replace(tests=tests))
     return WidenedSelection(files=widened, added=frozenset(added), blocked_by=blocked_by)
+
+
+def as_last_run(files: Sequence[PlannedFile]) -> WidenedSelection:
+    """Put back the earlier tests that --last-failed left out, but none that the rest of the selection did."""
+    among = [file.replace(all_tests=file.last_run) for file in files]
+    earlier = with_earlier_tests(among, ())
+    pairs = zip(files, earlier.files, strict=True)
+    return earlier.replace(files=[file.replace(tests=widened.tests) for file, widened in pairs])
+
+
+def left_out_before(file: PlannedFile) -> dict[str, PlannedTest]:
+    """Return, by the id of a selected test, the first test that a whole run has before it and this run lacks."""
+    if len(file.all_tests) <= len(file.tests):
+        return {}
+    selected = {test.id for test in file.tests}
+    in_turn, together = file.replace(tests=file.all_tests).in_order()
+    for index, test in enumerate(in_turn):
+        if test.id not in selected and not test.settings.skip:
+            return {each.id: test for each in (*in_turn[index:], *together) if each.id in selected}
+    return {}
+
+
+def notes_on_left_out(files: Iterable[PlannedFile]) -> tuple[str, ...]:
+    """Say which files ran without earlier tests. It is no warning, since most tests do not depend on those."""
+    names = list(dict.fromkeys(file.name for file in files if left_out_before(file)))
+    note = (
+        f"earlier tests of {listed(names, 3)} were left out. The tests of a file share a sandbox, "
+        "so the verdict may differ when the whole file runs."
+    )
+    return (note,) if names else ()
 
 
 def why_blocked(blocker: PlannedTest) -> str:

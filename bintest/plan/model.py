@@ -48,6 +48,8 @@ class PlannedFile(Frozen):
     tests: tuple[PlannedTest, ...]
     # All of the file's tests, once a selection has narrowed `tests`.
     all_tests: tuple[PlannedTest, ...] = ()
+    # Under --last-failed: the tests that would run without it.
+    last_run: tuple[PlannedTest, ...] = ()
 
     def chain(self) -> list[PlannedSuite]:
         return self.suite.chain() if self.suite else []

@@ -15,5 +15,7 @@ def pytest_addoption(parser: "pytest.Parser") -> None:
 def pytest_configure(config: "pytest.Config") -> None:
     if config.getoption("bintest"):
         from bintest.pytest_plugin.collection import SpecCollection
+        from bintest.pytest_plugin.selection import SharedSandboxes
 
         config.pluginmanager.register(SpecCollection(config), "bintest-specs")
+        config.pluginmanager.register(SharedSandboxes(), "bintest-sandboxes")

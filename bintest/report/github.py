@@ -25,6 +25,7 @@ def render(result: RunResult, _: Style) -> str:
         place = re.match(r"(.+?):(\d+): ", warning)
         file, line = place.groups() if place else ("", "")
         lines.append(_command("error" if result.fails_on_warnings else "warning", warning, file=file, line=line))
+    lines += [_command("notice", note, file="") for note in result.notes]
     return "\n".join([*lines, result.summary]) + "\n"
 
 

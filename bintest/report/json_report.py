@@ -27,7 +27,7 @@ def report_of(result: RunResult) -> dict[str, Any]:
         "duration": round(result.duration, 4),
         "errors": [_fields(each, "file", "line", "column", "path", "message") for each in result.problems],
         "warnings": result.warnings,
-        **_present(updated=result.updated or None, seed=result.seed),
+        **_present(notes=result.notes or None, updated=result.updated or None, seed=result.seed),
         "results": [
             {
                 "file": file.file,

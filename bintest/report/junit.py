@@ -35,6 +35,8 @@ def render(result: RunResult, _: Style) -> str:
             suites.append(TestSuite("bintest", [case]))
         suites = suites or [TestSuite("bintest", [])]
         suites[-1].stderr = said
+    if result.notes:
+        suites[-1].stdout = _body("".join(f"note: {visible(note)}\n" for note in result.notes))
     return re.sub(_TOTAL_TIME, _as_decimal, str(to_xml_report_string(suites, encoding="utf-8")))
 
 

@@ -23,6 +23,7 @@ def render(result: RunResult, _: Style) -> str:
         lines.append(f"not ok {count} - {STRICT_FAILURE}")
     lines += [f"# ran on {server}" for server in result.servers]
     lines += [f"# warning: {visible(warning)}" for warning in result.warnings]
+    lines += [f"# note: {visible(note)}" for note in result.notes]
     lines.append("Bail out! interrupted" if result.signal else f"# {result.summary}")
     return "\n".join(lines) + "\n"
 

@@ -79,6 +79,7 @@ class Environment:
             self._portability = Portability(
                 values=self.values,
                 changing=changing,
+                provided=(*self.defined.given, *self.defined.of_test_fixtures),
                 root=self._sandbox.root,
                 home=self._sandbox.home,
                 tmp=self._sandbox.tmp,

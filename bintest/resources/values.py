@@ -14,6 +14,8 @@ class Values(Frozen):
     built_ins: Mapping[str, str] = EMPTY
     # A test's vars, case, fixtures and captures.
     of_test: Mapping[str, str] = EMPTY
+    # Those of them that its fixtures gave.
+    of_test_fixtures: Mapping[str, str] = EMPTY
 
     @property
     def given(self) -> dict[str, str]:
@@ -21,7 +23,8 @@ class Values(Frozen):
 
     def adding(self, values: Mapping[str, str], is_of_test: bool, is_inherited: bool) -> "Values":
         if is_of_test:
-            return self.replace(of_test={**self.of_test, **values})
+            of_fixtures = {**self.of_test_fixtures, **values} if is_inherited else self.of_test_fixtures
+            return self.replace(of_test={**self.of_test, **values}, of_test_fixtures=of_fixtures)
         if is_inherited:
             return self.replace(inherited={**self.inherited, **values})
         return self.replace(built_ins={**self.built_ins, **values})

@@ -91,7 +91,7 @@ def sole_name(text: str) -> str | None:
 def unfill(text: str, values: Mapping[str, str]) -> str:
     """Put names in place of these values, so that `fill` gives the text again."""
     names = {value: name for name, value in values.items() if value}
-    choices = [_whole(value) for value in sorted(names, key=len, reverse=True)]
+    choices = [whole_word(value) for value in sorted(names, key=len, reverse=True)]
 
     def name_for(found: re.Match[str]) -> str:
         if found[0] == "${":
@@ -102,7 +102,7 @@ def unfill(text: str, values: Mapping[str, str]) -> str:
     return re.sub("|".join([r"\$\{", *choices]), name_for, text)
 
 
-def _whole(value: str) -> str:
+def whole_word(value: str) -> str:
     """Return a pattern for a value that does not match in the middle of a longer word or number."""
     before = r"(?<![A-Za-z0-9])" if value[0].isalnum() else ""
     after = r"(?![A-Za-z0-9])" if value[-1].isalnum() else ""

@@ -59,7 +59,6 @@ class DeepFindings(Frozen):
     noticed: int
     # None without --fix.
     added: Sequence[Added] | None = None
-    notes: Sequence[str] = ()
 
 
 class Audit(Frozen):
@@ -69,6 +68,7 @@ class Audit(Frozen):
     unjudged: Sequence[Finding]
     signal: int | None
     depth: DeepFindings | None = None
+    notes: Sequence[str] = ()
 
     @property
     def exit_code(self) -> int:
@@ -77,10 +77,10 @@ class Audit(Frozen):
 
     def as_tree(self) -> dict[str, Any]:
         lists: dict[str, Sequence[Frozen] | None] = {"hollow": self.hollow, "unjudged": self.unjudged}
-        more: dict[str, Any] = {}
+        more: dict[str, Any] = {"notes": list(self.notes)} if self.notes or self.depth else {}
         if depth := self.depth:
             lists.update(blind=depth.blind, untried=depth.untried, added=depth.added)
-            more = {"score": {"tried": depth.tried, "noticed": depth.noticed}, "notes": list(depth.notes)}
+            more["score"] = {"tried": depth.tried, "noticed": depth.noticed}
         return {
             "schema_version": 1,
             "ok": self.exit_code == 0,

@@ -1,6 +1,6 @@
 """`bintest audit`: which tests still pass when their commands do nothing and exit 0."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 
 from bintest.assertions.registry import KINDS, kind_of
 from bintest.authoring.auditing.findings import Audit, finding
@@ -15,7 +15,6 @@ from bintest.sandbox.processes.interrupts import Stop
 from bintest.spec.expectations import Expect
 
 _ABOUT_STATE = (*(key for key, kind in KINDS.items() if kind.in_audit == "state"), "setup", "teardown")
-_ADD_OUTPUT = "check what it prints, as in stdout: {contains: ...}, or what it changes, with 'changes'"
 
 
 def is_audited(test: PlannedTest) -> bool:
@@ -39,7 +38,7 @@ def audit(plan: Plan, options: Options, stop: Stop, only: Collection[str] | None
         outcomes.update({name: second[name] for name in retried})
         files = [file.replace(tests=file.tests[:-1]) for file in again]
     ran = [(test, outcomes[name]) for name, test in planned.items() if outcomes[name].status != "skipped"]
-    passing = [test for test, outcome in ran if outcome.passed]
+    passing = [test for test, outcome in ran if outcome.passed and not test.test.hollow]
     if repeating := {test.id for test in passing if any(IdempotenceObserver.sections_of(test))}:
         observer = IdempotenceObserver(repeating)
         real = outcomes_of(plan.replace(files=_up_to(plan.files, repeating)), options.replace(observer=observer), stop)
@@ -94,24 +93,36 @@ def _never_began(outcome: TestResult) -> bool:
 def _advice(test: PlannedTest) -> tuple[str, str]:
     if test.test.steps[0].transcript:
         return "it expects no output and no exit code", "add a command that prints what the others did, with its output"
-    expects: list[Expect] = [step.expect for step in test.test.steps]
-    keys = {assertion.key for expect in expects for assertion in expect.assertions}
-    if "sql" in keys:
+    reason, suggestion = _missing_check([step.expect for step in test.test.steps])
+    place = "its header, between two comment lines of ---" if test.test.source.syntax == "script" else "the test"
+    return reason, f"{suggestion}. If it is right as it is, add 'hollow: REASON' to {place}"
+
+
+def _missing_check(expects: Sequence[Expect]) -> tuple[str, str]:
+    """Return why a test is hollow, and a check to add. That is never one that it has already."""
+    assertions = [assertion for expect in expects for assertion in expect.assertions]
+    keys, labels = {each.key for each in assertions}, {each.label for each in assertions}
+    clauses = [clause for expect in expects for matcher in expect.matchers for clause in matcher.clauses]
+    printed = (matcher for each in assertions if each.key in ("stdout", "screen") for matcher in each.matchers())
+    is_silent = any(each.snapshot or any(clause.kind == "equals" for clause in each.clauses) for each in printed)
+    if "sql" in keys and "changes.tables" not in labels:
         return (
             "its SQL holds without the command",
             "check rows that the command adds or alters, with 'rows' or changes.tables",
         )
-    if keys & {"files", "tree"}:
+    if keys & {"files", "tree"} and "changes.files" not in labels:
         return (
             "its files are the same without the command",
             "check the 'contents' that it writes, or use changes.files",
         )
-    matchers = [matcher for expect in expects for matcher in expect.matchers]
-    if any(clause.is_negative for matcher in matchers for clause in matcher.clauses):
+    if any(clause.is_negative for clause in clauses) and not is_silent:
         return (
             "it checks only what is absent from the output",
             "add what must be there, as in stdout: {contains: ...}",
         )
-    if any(kind_of(each).in_audit != "nothing" for expect in expects for each in expect.assertions):
-        return "all that it expects is true of a command that does nothing", _ADD_OUTPUT
-    return "it checks only that the command exits 0", _ADD_OUTPUT
+    checks = ["what it prints, as in stdout: {contains: ...}"] * (not is_silent)
+    checks += ["what it changes, with 'changes'"] * ("changes" not in keys)
+    suggestion = f"check {', or '.join(checks)}" if checks else "add a step in which the command has something to do"
+    if any(kind_of(each).in_audit != "nothing" for each in assertions):
+        return "all that it expects is true of a command that does nothing", suggestion
+    return "it checks only that the command exits 0", suggestion

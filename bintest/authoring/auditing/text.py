@@ -1,6 +1,7 @@
 """An audit's report for people."""
 
 import itertools
+import re
 from collections.abc import Iterator, Sequence
 
 from bintest.authoring.auditing.findings import Added, Audit, Blind, DeepFindings, Untried, grouped
@@ -16,7 +17,11 @@ def audit_text(audit: Audit) -> str:
     for word, findings in (("HOLLOW", audit.hollow), ("NOT JUDGED", audit.unjudged)):
         for each in findings:
             lines += [f"{word} {each.id}", f"  {each.file}:{each.line}: {each.reason}"]
-            lines += [f"  To make it bite, {each.suggestion}", ""] if each.suggestion else [""]
+            sentences = (
+                re.split(r"(?<=\.) (?=[A-Z])", f"To make it bite, {each.suggestion}.") if each.suggestion else ()
+            )
+            lines += [*(f"  {sentence}" for sentence in sentences), ""]
+    lines += [f"note: {note}" for note in audit.notes]
     return "".join(f"{visible(line)}\n" for line in (*lines, *_summary(audit)))
 
 
@@ -35,7 +40,7 @@ def _summary(audit: Audit) -> Iterator[str]:
 
 def _depth_lines(depth: DeepFindings) -> Iterator[str]:
     if depth.added:
-        yield from (*_added_lines(depth.added), _REMINDER, *depth.notes, "")
+        yield from (*_added_lines(depth.added), _REMINDER, "")
     tests = [list(group) for _, group in itertools.groupby(depth.blind, lambda each: each.id)]
     for blind in tests[:_LISTED_TESTS]:
         yield from (f"BLIND {blind[0].id}", *_blind_lines(blind))

@@ -83,7 +83,7 @@ def _redacted_snapshot(evidence: Evidence, raw: Sequence[str]) -> list[Addition]
     stored = [stored_text(*pair) for pair in zip(evidence.runs.contexts, raw, strict=True)]
     if is_binary(stored[0]):
         raise Unfixable("it is binary, and differs from run to run")
-    redactions = find_redactions([(stored[0], other) for other in stored[1:]])
+    redactions = find_redactions(evidence.runs, [(stored[0], other) for other in stored[1:]], _common_lines(evidence))
     if differ_only_in_order([redacted_by(redactions, text) for text in stored]):
         raise Unfixable("the order of its lines varies; check it with 'lines', or have the command sort them")
     snapshot = normalized_snapshot(evidence.runs, raw, rules_of(redactions))
@@ -96,6 +96,15 @@ def _redacted_snapshot(evidence: Evidence, raw: Sequence[str]) -> list[Addition]
         Addition(path=("redact",), value=written_redaction(each), way="append", start="test") for each in redactions
     )
     return [_snapshot(snapshot), *rules]
+
+
+def _common_lines(evidence: Evidence) -> str:
+    """Return the lines of the step's output and files that every run has, as one text."""
+    lines = []
+    for sample in evidence.samples:
+        written = (content for folder in sample.folders.values() for content in folder.written.contents.values())
+        lines.append({line for data in (*sample.streams.values(), *written) for line in to_text(data).split("\n")})
+    return "\n".join(set.intersection(*lines))
 
 
 def _snapshot(content: str) -> Addition:

@@ -37,7 +37,7 @@ def autofix(plan: Plan, options: Options, stop: Stop, uses_plugins: bool) -> Aud
             rounds.give_up(fixer, "the audit was interrupted" if stop.signal else "no draft passed in every run")
     audit = findings_of(rounds.latest.values(), options, stop, rounds.refusal)
     assert audit.depth is not None
-    return audit.replace(depth=audit.depth.replace(added=rounds.added, notes=rounds.notes))
+    return audit.replace(depth=audit.depth.replace(added=rounds.added), notes=rounds.notes)
 
 
 class _Rounds:
@@ -149,6 +149,7 @@ class _Rounds:
         self.notes += (
             f"{name} now defines the database '{key}', for {each['url']}." for key, each in fixer.definitions.items()
         )
+        self.notes += (f"In {name}: {note}" for note in fixer.volatility.notes())
         if len(own) < fixer.test_count:
             self.notes.append(f"Some tests of {name} were not selected, and share its sandbox. Run the whole file too.")
 

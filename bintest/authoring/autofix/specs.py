@@ -10,11 +10,12 @@ from bintest.authoring.auditing.deep import AuditedTest, place_of
 from bintest.authoring.auditing.findings import Added, grouped
 from bintest.authoring.auditing.mutants.mutant import MutationTarget
 from bintest.authoring.autofix.draft import Draft
-from bintest.authoring.autofix.given import given_text, shared_services
+from bintest.authoring.autofix.given import given_text, host_values, program_text, shared_services
 from bintest.authoring.autofix.proposal import Addition, Unfixable, subject_of
 from bintest.authoring.autofix.sampling import Sampler
 from bintest.authoring.autofix.steps import Proposal, StepFixer, Subject
 from bintest.authoring.new_files import NewFiles
+from bintest.authoring.normalize.runs import Runs
 from bintest.authoring.normalize.volatile import Volatility
 from bintest.checks.mismatch import Mismatch
 from bintest.disk import read_bytes, shown_path
@@ -50,7 +51,9 @@ class SpecFixer:
     def __init__(self, files: Sequence[PlannedFile]) -> None:
         self.source = files[0].spec.source
         self.draft = Draft(self.source)
-        self.volatility = Volatility(lambda: given_text(files[0]))
+        self.volatility = Volatility(
+            lambda: given_text(files[0]), lambda: program_text(files[0]), host_values(files[0])
+        )
         self.new_files = NewFiles(self.source.path)
         self._files, self._shared_services = files, shared_services(files[0])
         self.test_count = sum(len(file.tests) for file in files)
@@ -67,7 +70,7 @@ class SpecFixer:
         taken = {*self._files[0].settings.databases}
         for sample in sampler.samples_of(self.source.path):
             for path, database in sample.databases.items():
-                if database.undefined_kind and self.volatility.hidden(path, sample.context.now, False) == path:
+                if database.undefined_kind and Runs([sample], self.volatility).hidden(0, path) == path:
                     name = re.sub(r"\W|^(?=\d)", "_", os.path.basename(path).lstrip(".").partition(".")[0], flags=re.A)
                     if name not in taken and not re.search(r"\d{3}|[$?#%]", path):
                         self.definitions.setdefault(name, database.undefined_kind.definition_for(path))

@@ -95,7 +95,7 @@ class StepFixer:
                     names = test.values if strategy is Strategy.BY_NAME else ()
                     evidence = Evidence(
                         samples=samples,
-                        runs=Runs([each.context for each in samples], volatility, names),
+                        runs=Runs(samples, volatility, names),
                         written=self._written,
                         unchecked=self.unchecked[subject],
                         strategy=strategy,

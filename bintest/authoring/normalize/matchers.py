@@ -16,6 +16,7 @@ from bintest.text.masking import STORED_PASSWORD, mask_urls
 _INLINE_CHARACTERS, _INLINE_LINES = 1200, 20
 # A snapshot cannot say what varies, so such a text may be this many times as long.
 _LONGER_IF_IT_VARIES = 3
+_TELLING_DIGITS = 6
 
 
 def is_short(text: str, times: int = 1) -> bool:
@@ -42,7 +43,7 @@ def normalized_snapshot(runs: Runs, texts: Iterable[str], redactions: tuple[tupl
     text, context = stored[0], runs.contexts[0]
     if len(set(stored)) > 1 or context.portability.root in text:
         return None
-    is_stable = is_binary(text) or runs.volatility.hidden(text, context.now, context.clock is not None) == text
+    is_stable = is_binary(text) or {runs.hidden(run, text) for run in range(len(stored))} == {text}
     return text if is_stable else None
 
 
@@ -87,5 +88,9 @@ def _shape_of_wild_lines(pattern: str, texts: Sequence[str]) -> dict[str, str]:
 
 
 def _shape(lines: Sequence[str]) -> str:
-    shapes = (r"\d+", "[0-9a-f]+", "[0-9a-f-]+", r"\S+", r".*\d.*", rf"\S+(?: \S+){{{lines[0].count(' ')}}}", ".*")
+    """Return a regex that later values will meet too. A few random ones may all be digits, or have one, by chance."""
+    if all(re.search(r"\d:\d\d|\d{4}-\d\d-\d\d", line) for line in lines):
+        return r".*\d.*"
+    words = r"\S+" + rf"(?: \S+){{{lines[0].count(' ')}}}" * (" " in lines[0])
+    shapes = (*["[-+.0-9a-f]+"] * (len("".join(lines)) >= _TELLING_DIGITS), words, ".+", ".*")
     return next(shape for shape in shapes if all(re.fullmatch(shape, line) for line in lines))

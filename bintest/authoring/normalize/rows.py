@@ -1,13 +1,15 @@
 """Rows as every run gave them, with `$is` in the cells that vary."""
 
+import re
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from bintest.authoring.normalize.runs import Runs
-from bintest.authoring.normalize.values import NOT_NULL, condition_for, condition_like, is_a_measure
+from bintest.authoring.normalize.values import NOT_NULL, condition_for, condition_like
 from bintest.authoring.normalize.volatile import WILD
 from bintest.checks.rows.updates import as_mappings
+from bintest.checks.varying import is_uuid
 from bintest.frozen import Frozen
 from bintest.rows.table import Table, cell_text
 from bintest.text.json.tree import format_json
@@ -56,9 +58,10 @@ def normalized_rows(
 
     cells = {name: [cells_of(table, name) for table in tables] for name in names}
     portable = {name: [_portable(runs, run, each) for run, each in enumerate(cells[name])] for name in names}
+    measured = {name for name in names if runs.is_measured(name, [_largest(each) for each in cells[name]])}
     # A number that the database hands out may go to another row each time, so other columns come first.
     for name in sorted(names, key=lambda name: name.lower() == "id"):
-        is_plain = not (is_a_measure(name) or any(WILD in (cell or "") for cell in portable[name][0]))
+        is_plain = name not in measured and not any(WILD in (cell or "") for cell in portable[name][0])
         written = _written(runs, tables[0], name) if is_plain else None
         if written is not None and agree(portable[name]):
             values[name] = written
@@ -72,16 +75,46 @@ def normalized_rows(
             pattern = runs.pattern([each[0] or "" for each in cells[name]])
             by_looks = [[condition_like(pattern if pattern and WILD in pattern else None)]] * len(tables)
         by_nulls = [[None if cell is None else NOT_NULL for cell in each] for each in cells[name]]
-        for choice in (by_looks, by_nulls):
+        constants = _constants(keys, cells[name], portable[name]) if name not in measured else ()
+        written = _written(runs, tables[0], name) if constants else None
+        kept = {cell: value for cell, value in zip(cells[name][0], written or (), strict=False) if cell in constants}
+        with_constants = [
+            [kept.get(cell, loose) for cell, loose in zip(*pair, strict=True)]
+            for pair in zip(cells[name], by_looks, strict=True)
+        ]
+        for choice in (with_constants, by_looks, by_nulls):
             if agree([list(map(format_json, each)) for each in choice]):
                 values[name] = choice[0]
                 break
-    kept = [name for name in names if name in values]
+    present = [name for name in names if name in values]
     return NormalizedRows(
-        rows=[{name: values[name][row] for name in kept} for row in range(len(tables[0].rows))],
+        rows=[{name: values[name][row] for name in present} for row in range(len(tables[0].rows))],
         varying=[name for name in varying if name in values],
         left_out=[name for name in names if name not in values],
     )
+
+
+def _largest(cells: Cells) -> str | None:
+    numbers = [cell for cell in cells if cell and re.fullmatch(r"\d+(?:\.\d+)?", cell)]
+    return max(numbers, key=float, default=None)
+
+
+def _constants(keys: Sequence[Sequence[object]], cells: Sequence[Cells], portable: Sequence[Cells]) -> set[str | None]:
+    """Return the cells of a varying column that every run has in the same row, as in a table of settings.
+
+    A cell that has the form of one that differs may agree by chance, and is not among them.
+    """
+    first, *others = (Counter(zip(*pair, strict=True)) for pair in zip(keys, portable, strict=True))
+    differing = {pair[1] for other in others for pair in (first - other) + (other - first)}
+    forms = {_form(cell) for cell in differing if cell}
+    plain = (cell for cell, text in zip(cells[0], portable[0], strict=True) if cell and cell == text)
+    return {cell for cell in plain if _form(cell) not in forms}
+
+
+def _form(cell: str) -> str:
+    if is_uuid(cell):
+        return "uuid"
+    return "number" if re.fullmatch(r"[-\d.]+", cell) else "id" if re.search(r"\d", cell) else "words"
 
 
 def _portable(runs: Runs, run: int, cells: Cells) -> Cells:

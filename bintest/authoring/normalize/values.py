@@ -13,18 +13,12 @@ from bintest.text.times import parse_time
 from bintest.text.variables import split_at_references
 
 NOT_NULL = {IS: "not_null"}
-# Two runs often agree on these by chance.
-_MEASURES = r"(?i)elapsed|^took|^pid$|duration_?(?:[mun]?s|sec)"
 _HASH_LENGTHS = (8, 12, 16, 32, 40, 64)
 _LONGEST_REGEX = 120
 
 
 class NotNormalizable(Exception):
     """Raised when the runs differ in a way that no expectation can express."""
-
-
-def is_a_measure(name: str) -> bool:
-    return re.search(_MEASURES, name) is not None
 
 
 def condition_for(text: str, context: MatchContext, is_new: bool = True) -> dict[str, Any]:
@@ -34,7 +28,8 @@ def condition_for(text: str, context: MatchContext, is_new: bool = True) -> dict
     if is_new and (moment := parse_time(text)) and context.began < sum(moment) and moment[0] <= context.now:
         return {IS: "recent"}
     if len(text) in _HASH_LENGTHS and re.fullmatch("[0-9a-f]+", text):
-        return {IS: {"regex": f"^[0-9a-f]{{{len(text)}}}$"}}
+        # A random number is shorter now and then.
+        return {IS: {"regex": "^[0-9a-f]+$"}}
     return NOT_NULL
 
 
@@ -67,7 +62,7 @@ def normalized_json(runs: Runs, trees: Sequence[Any], name: str = "") -> Any:
     if not all(isinstance(tree, str) for tree in trees):
         raise NotNormalizable
     pattern = runs.pattern(trees)
-    if pattern is not None and WILD not in pattern and not is_a_measure(name):
+    if pattern is not None and WILD not in pattern and not runs.is_measured(name, trees):
         return first if pattern == first else pattern
     conditions = [condition_for(text, context) for text, context in zip(trees, runs.contexts, strict=True)]
     is_telling = conditions[0] != NOT_NULL and conditions.count(conditions[0]) == len(conditions)

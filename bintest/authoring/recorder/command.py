@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 from bintest import limits
@@ -26,6 +26,7 @@ _NOT_THE_USERS = ("/bin", "/sbin", "/lib", "/lib64", "/usr", "/etc", "/dev", "/p
 # An absolute path may follow an option's letter, or the slashes of a URL.
 _BEFORE_A_PATH = "^|[^\\w./}~\ue001-]|(?<![\\w-])-[A-Za-z]+|://+?"
 _SOUNDS_SECRET = r"(?i)token|secret|passw|pwd$|pass$|key|credential|auth"
+_ESCAPED_NAME = r"\$\$\{([A-Za-z_]\w*)(?=\}|:-)"
 _INLINE_STDIN = 400
 
 
@@ -78,6 +79,25 @@ class RecordedCommand:
                 "nothing was recorded: the spec would hold a password; put it in a variable of yours, "
                 "name that with --env NAME, and write '${NAME}' in the command"
             )
+
+    @property
+    def escaped_names(self) -> list[str]:
+        """Return each NAME whose ${NAME} the command would get as text."""
+        return list(dict.fromkeys(re.findall(_ESCAPED_NAME, "\0".join([*self.words, *self.env.values()]))))
+
+    def unescape(self, names: Collection[str]) -> None:
+        """Have bintest fill in these names, which are the spec's. Say that the others stay text."""
+
+        def unescaped(text: str) -> str:
+            return re.sub(_ESCAPED_NAME, lambda found: found[0][1:] if found[1] in names else found[0], text)
+
+        self.notes += (
+            f"The spec has no value named {name}, so the command gets the text ${{{name}}}."
+            for name in self.escaped_names
+            if name not in names
+        )
+        self._program, *self._arguments = map(unescaped, self.words)
+        self.env = {name: unescaped(value) for name, value in self.env.items()}
 
     @property
     def words(self) -> list[str]:

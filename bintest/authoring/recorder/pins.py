@@ -11,6 +11,7 @@ from bintest.authoring.autofix.draft import put
 from bintest.authoring.autofix.proposal import Addition
 from bintest.authoring.autofix.steps import StepFixer
 from bintest.authoring.normalize.matchers import stored_text
+from bintest.authoring.normalize.redactions import rules_of
 from bintest.authoring.normalize.rows import normalized_rows
 from bintest.authoring.normalize.runs import Runs, is_binary
 from bintest.authoring.normalize.volatile import WILD, Volatility
@@ -25,6 +26,7 @@ from bintest.text.json.tree import format_json
 from bintest.text.scalars import TRUE, is_null
 
 _KEPT_LINES = 8
+_MARKS = {"like": "[..]", "$is": "$is", "redact": "redact"}
 
 
 class Pins:
@@ -34,12 +36,16 @@ class Pins:
         self, samples: Sequence[ObservedStep], volatility: Volatility, shared_services: frozenset[str]
     ) -> None:
         self._samples, self._volatility, self._shared_services = samples, volatility, shared_services
-        self._runs = Runs([each.context for each in samples], volatility)
         self.test: dict[str, Any] = {"expect": {}}
         self.notes: list[str] = []
         # By the path from the test to what has a snapshot, and by the path from the spec's folder.
         self.snapshots: dict[KeyPath, bytes] = {}
         self.files: dict[str, bytes] = {}
+        self._unchecked = [
+            [mutant.target for mutant in mutants_of(sample) if mutant.target.aspect != "exit"] for sample in samples
+        ]
+        self._pin_redactions()
+        self._runs = Runs(self._samples, volatility)
         self._pin_exit()
 
     def pin_query(self, answers: Sequence[QueryResult], database: dict[str, str]) -> None:
@@ -70,11 +76,7 @@ class Pins:
         self._add(Addition(path=("sql",), value={**item, **options, "snapshot": TRUE}, way="append", snapshot=content))
 
     def pin_effects(self) -> None:
-        test = self._samples[0].test
-        step = StepFixer([test], 0, {})
-        step.samples[test.id] += self._samples
-        for sample in self._samples:
-            step.note_unchecked(mutant.target for mutant in mutants_of(sample) if mutant.target.aspect != "exit")
+        step = self._fixer()
         for subject in step.subjects():
             if proposal := step.propose(subject, self._volatility, self._shared_services):
                 for addition in proposal.shared:
@@ -91,10 +93,31 @@ class Pins:
                 shown = stored_text(self._samples[0].context, listed(lines, 3))
                 self.notes.append(f"No route of '{service}' matches {shown}, so the test fails until one does.")
         written = format_json(self.test)
-        if marks := [mark for mark in ("[..]", "$is", '"redact"') if mark in written]:
-            self.notes.append(
-                f"What differs from run to run is written with {' and '.join(marks).replace(chr(34), '')}."
-            )
+        marks = " and ".join(mark for key, mark in _MARKS.items() if f'"{key}":' in written)
+        if guesses := self._volatility.notes():
+            self.notes += [*[f"What may differ from run to run is written with {marks}."] * bool(marks), *guesses]
+        elif marks:
+            self.notes.append(f"What differs from run to run is written with {marks}.")
+
+    def _fixer(self) -> StepFixer:
+        test = self._samples[0].test
+        step = StepFixer([test], 0, {})
+        step.samples[test.id] += self._samples
+        for targets in self._unchecked:
+            step.note_unchecked(targets)
+        return step
+
+    def _pin_redactions(self) -> None:
+        """Find the redactions before all else, since one that a text needs changes the test's other texts too."""
+        step = self._fixer()
+        texts = (subject for subject in step.subjects() if subject[0] in ("stream", "written", "logs"))
+        for proposal in filter(None, (step.propose(each, self._volatility, self._shared_services) for each in texts)):
+            for addition in (each for each in proposal.shared if each.path == ("redact",)):
+                self._add(addition)
+        written = self.test.get("redact", ())
+        rules = rules_of([each if isinstance(each, str) else (each["regex"], each["as"]) for each in written])
+        contexts = (each.context.replace(redactions=each.context.redactions + rules) for each in self._samples)
+        self._samples = [each.replace(context=own) for each, own in zip(self._samples, contexts, strict=True)]
 
     def _add(self, addition: Addition) -> None:
         if addition.file:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from bintest.authoring.auditing.observed import ObservedStep
-from bintest.authoring.autofix.given import shared_services
+from bintest.authoring.autofix.given import given_text, program_text, shared_services
 from bintest.authoring.autofix.sampling import await_next_second
 from bintest.authoring.new_files import NewFiles
 from bintest.authoring.normalize.volatile import Volatility, machine_facts
@@ -19,7 +19,7 @@ from bintest.authoring.recorder.database import RecordedDatabase
 from bintest.authoring.recorder.ignored import ignored_among
 from bintest.authoring.recorder.pins import Pins
 from bintest.authoring.recorder.request import RecordRequest
-from bintest.authoring.recorder.trial import Trial, run_trial
+from bintest.authoring.recorder.trial import Trial, names_in_force, run_trial
 from bintest.authoring.writing import syntax_for, to_spec_text, write_new
 from bintest.authoring.yaml_document import EncodedFile, edited
 from bintest.disk import read_bytes, shown_path, signature, why_unwritable, write_atomically
@@ -46,6 +46,8 @@ def record(request: RecordRequest, stop: Stop) -> list[str]:
         raise usage_error(f"cannot write {request.path}: {reason}")
     files = NewFiles(path)
     try:
+        # Or else ${SPEC_DIR}/.. would lead nowhere.
+        files.make_spec_folder()
         return _Recording(request, path, files, stop).finish()
     except BaseException:
         files.discard()
@@ -61,24 +63,34 @@ class _Recording:
         self._command = RecordedCommand(request, files, self._database, self._has_drivers(), binary)
         self._databases = self._requested_database()
         self._binary = None if self._existing else self._command.binary
+        self._test = self._test_without_expectations()
+
+    def _test_without_expectations(self) -> dict[str, Any]:
         optional = {"env": self._command.env, "setup": self._command.inputs.setup}
-        self._test: dict[str, Any] = {
+        return {
             "name": self._name(),
             **{key: value for key, value in optional.items() if value},
             "run": self._command.run(self._binary_in_force()),
         }
 
     def finish(self) -> list[str]:
-        draft = self._planned()
-        drivers = [file.settings.driver for file in draft.files]
-        draft = draft.replace(files=[self._run_among(draft.files)])
+        drivers = [file.settings.driver for file in self._planned().files]
+        draft = self._draft()
         self._refuse_harm(draft.files[0])
+        if self._command.escaped_names:
+            self._command.unescape(names_in_force(draft, self._stop, self._database.original))
+            self._test = self._test_without_expectations()
+            draft = self._draft()
         first = self._trial(draft)
         # A time of day in seconds, and so a commit's hash, differs only once the clock has moved on.
         await_next_second(Deadline(timeout=0, stop=self._stop))
         second = self._trial(draft)
         samples = [self._with_defined_databases(trial.observed) for trial in (first, second)]
-        pins = Pins(samples, Volatility(self._given_text, hides_machine=False), shared_services(draft.files[0]))
+        file = draft.files[0]
+        volatility = Volatility(
+            self._given_text, lambda: given_text(file) + program_text(file, self._command.used_in_place)
+        )
+        pins = Pins(samples, volatility, shared_services(file))
         for answers in zip(first.answers, second.answers, strict=True):
             name = self._defined(first.queried_file, first.observed) if first.queried_file else "default"
             pins.pin_query(answers, {} if name == "default" else {"database": name})
@@ -91,7 +103,12 @@ class _Recording:
         shown = shown_path(self._path)
         notes = [*self._database.notes, *self._command.notes, *pins.notes, *self._portability_notes(expect, pins)]
         notes += dict.fromkeys(first.fence_warnings)
-        own = draft.files[0].settings.driver
+        if first.left_behind:
+            notes.append(
+                f"It was recorded after the earlier tests of {shown}, so it may depend on what they leave in "
+                f"{listed(first.left_behind, 3)}, and fail when run alone. To avoid that, record into a new file."
+            )
+        own = file.settings.driver
         if others := [driver for driver in drivers if driver and driver != own]:
             notes.append(f"It was recorded on {own} alone, and expects the same of {' and '.join(others)}.")
         return [
@@ -100,6 +117,10 @@ class _Recording:
             *(f"note: {note}" for note in notes),
             f"Run it with: bintest run {join_words([shown])}",
         ]
+
+    def _draft(self) -> Plan:
+        plan = self._planned()
+        return plan.replace(files=[self._run_among(plan.files)])
 
     def _run_among(self, runs: Sequence[PlannedFile]) -> PlannedFile:
         """Choose from a list of drivers the one that --database names, or else the first."""

@@ -19,6 +19,7 @@ from bintest.engine.actions.performing import set_up
 from bintest.engine.commands.running import run_command
 from bintest.engine.context.options import Options
 from bintest.engine.context.scope import Scope
+from bintest.engine.file_runs import FileRun
 from bintest.engine.loader import Plan
 from bintest.engine.observation import Observation
 from bintest.engine.run import Run
@@ -26,7 +27,7 @@ from bintest.errors import RunError, usage_error
 from bintest.frozen import Frozen
 from bintest.plan.model import PlannedTest
 from bintest.sandbox.processes.interrupts import Stop
-from bintest.sandbox.trees import Digests
+from bintest.sandbox.trees import Digests, differences, fingerprints
 
 _TIMEOUT = 600
 
@@ -38,26 +39,62 @@ class Trial(Frozen):
     answers: Sequence[QueryResult]
     queried_file: str | None
     fence_warnings: Sequence[str]
+    # What the earlier tests have changed, or may have.
+    left_behind: Sequence[str] = ()
 
 
 def run_trial(plan: Plan, queries: Sequence[str], stop: Stop, original: Original | None) -> Trial:
     """Run the plan's one file up to its last test, which is the recorded one, and observe that."""
     (file,) = plan.files
+    with _entered(plan, stop, original) as (file_run, scope):
+        left_behind = _run_earlier_tests(file_run, scope) if len(file.tests) > 1 else ()
+        scope = scope.for_test(file.tests[-1])
+        return _trial_of(scope, _observe(scope, file.tests[-1]), queries).replace(left_behind=left_behind)
+
+
+def names_in_force(plan: Plan, stop: Stop, original: Original | None) -> set[str]:
+    """Return the spec's named values and variables. What a fixture defines is known only once it has started."""
+    with _entered(plan, stop, original) as (_, scope):
+        settings = scope.settings
+        inherited = settings.inherit_env if isinstance(settings.inherit_env, tuple) else ()
+        return {*scope.resources.values, *inherited, *(name for env in settings.env for name in env)}
+
+
+def _run_earlier_tests(file_run: FileRun, scope: Scope) -> list[str]:
+    """Run the tests before the recorded one, and list what they may have left to it."""
+    folders = {"": scope.sandbox.work, "~/": scope.sandbox.home, "$TMPDIR/": scope.sandbox.tmp}
+    before = {start: fingerprints(folder) for start, folder in folders.items()}
+    earlier = [file_run.result_of(test) for test in file_run.file.in_order()[0][:-1]]
+    if scope.databases:
+        scope.databases.reset(scope.resources.action_deadline(), is_last=True)
+    if all(result.status == "skipped" for result in earlier):
+        return []
+    changes = {start: differences(before[start], fingerprints(folder)).by_way() for start, folder in folders.items()}
+    return [
+        *(
+            scope.secrets.masked(start + path)
+            for start in changes
+            for paths in changes[start].values()
+            for path in paths
+        ),
+        *(f"the database '{name}'" for name, each in scope.settings.databases.items() if not each.is_reset),
+        *(f"the service '{name}'" for name in scope.services),
+        *(f"the fixture '{use.name}'" for layer in file_run.file.layers for use in layer.fixtures),
+    ]
+
+
+@contextlib.contextmanager
+def _entered(plan: Plan, stop: Stop, original: Original | None) -> Iterator[tuple[FileRun, Scope]]:
+    """Enter the layer of the plan's one file. Whatever goes wrong in it ends the recording."""
     run = Run(plan, Options(originals=(original,) if original else ()), stop)
-    file_run = run.file_run(file)
+    file_run = run.file_run(plan.files[0])
 
     def masked(text: str) -> str:
         return file_run.scope.secrets.masked(text) if file_run.scope else text
 
     try:
         run.start()
-        scope = file_run.enter()
-        for test in file.in_order()[0][:-1]:
-            file_run.result_of(test)
-        if scope.databases and len(file.tests) > 1:
-            scope.databases.reset(scope.resources.action_deadline(), is_last=True)
-        scope = scope.for_test(file.tests[-1])
-        return _trial_of(scope, _observe(scope, file.tests[-1]), queries)
+        yield file_run, file_run.enter()
     except Failed as failure:
         mismatch = failure.mismatch
         note = "; ".join([mismatch.note, *(text for name, text in mismatch.facts if name == "Instead")])

@@ -7,6 +7,7 @@ import os
 from collections.abc import Sequence
 
 from bintest.disk import STATE_FOLDER, read_bytes, state_folder, write_atomically
+from bintest.plan.earlier import left_out_before
 from bintest.plan.model import PlannedFile
 from bintest.plan.select import narrow
 from bintest.results import TEARDOWN, RunResult, qualified
@@ -16,15 +17,21 @@ _PATH = f"{STATE_FOLDER}/last-failed.json"
 
 def only_last_failed(files: Sequence[PlannedFile]) -> list[PlannedFile]:
     failed = _read()
+    files = [file.replace(last_run=file.tests) for file in files]
     return narrow(files, lambda file, test: test.id in failed or not failed.isdisjoint(_teardowns(file)))
 
 
 def remember_failures(files: Sequence[PlannedFile], result: RunResult) -> None:
-    """Store which tests are red. Those that did not run keep their state, and a read-only checkout stores none."""
+    """Store which tests are red, unless the checkout is read-only.
+
+    A test keeps its state if it did not run. So does one that passed without an earlier test, unless --last-failed
+    chose it, since that would then choose it for ever.
+    """
     red = {test.id for test in result.tests if test.is_red}
     if not red and not os.path.exists(_PATH):
         return
     ran = {test.id for test in result.tests if test.status != "skipped"}
+    ran.difference_update(name for file in files if not file.last_run for name in left_out_before(file))
     ran.update(name for file in files for name in _teardowns(file))
     with contextlib.suppress(OSError), open(f"{state_folder()}/.gitignore", "rb") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
