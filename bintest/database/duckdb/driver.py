@@ -6,8 +6,6 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-import duckdb
-
 from bintest.database.driver import Template
 from bintest.database.duckdb.catalog import QualifiedName, foreign_keys, new_name, resolve_name, topological_order
 from bintest.database.duckdb.connection import DuckdbConnection, SessionState
@@ -79,8 +77,8 @@ class Duckdb(DuckdbConnection):
 
     def prepare_table(self, name: str) -> str:
         place = new_name(self._rows, name)
-        if place.schema != "main":
-            self._rows(f"CREATE SCHEMA IF NOT EXISTS {qualified(place.catalog, place.schema)}")
+        for depth in range(1 + (place.schema[0] == "main"), len(place.schema) + 1):
+            self._rows(f"CREATE SCHEMA IF NOT EXISTS {qualified(place.catalog, *place.schema[:depth])}")
         return place.quoted
 
     def table_names(self) -> list[str]:
@@ -117,7 +115,8 @@ class Duckdb(DuckdbConnection):
         return topological_order(needs)
 
     def insert(self, table: str, columns: Sequence[str], kinds: Sequence[str], batches: RowBatches) -> None:
-        place = QualifiedName(*map(unquoted, re.findall(QUOTED_NAME, table)))
+        catalog, *schema, own_name = map(unquoted, re.findall(QUOTED_NAME, table))
+        place = QualifiedName(catalog, tuple(schema), own_name)
         declared = self._call(lambda connection: _declared_types(connection, table))
         shapes = [shape_of(declared[name]) for name in columns]
         numbers = {folded(name): number for number, name in enumerate(columns)}
@@ -132,7 +131,7 @@ class Duckdb(DuckdbConnection):
         for rows in batches:
             insert_rows(self._rows, table, columns, shapes, rows)
         whole = [name for name, kind in zip(columns, kinds, strict=True) if kind == "integer"]
-        advance_sequences(self._rows, place, whole, has_setval=not duckdb.__version__.startswith("1."))
+        advance_sequences(self._rows, place, whole)
 
     def _checkpoint(self, deadline: Deadline) -> FileCheckpoint:
         saved = FileCheckpoint(path=self._new_copy(), session=self._session_state)
@@ -142,9 +141,6 @@ class Duckdb(DuckdbConnection):
         return saved
 
     def _restore(self, saved: FileCheckpoint, deadline: Deadline) -> None:
-        if self.stays_within and os.path.islink(self._file):
-            self._layout.remove(self._file)
-        self._refuse_link()
         self._restore_session(saved.session or SessionState())
         replace_database(saved.path, self._file, self._layout, deadline)
 

@@ -5,12 +5,13 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from bintest.database.duckdb.catalog import QualifiedName
+from bintest.database.duckdb.catalog import MAIN, QualifiedName, SchemaPath, read_schemas
 from bintest.database.duckdb.dialect import DIALECT
 from bintest.database.duckdb.names import NAME, QUOTED_NAME, qualified, quote_text, unquoted
 from bintest.database.duckdb.session import Ask
 from bintest.database.interfaces.sql import Rejected
 from bintest.database.sql_text import first_group, rewrite
+from bintest.errors import RunError
 from bintest.rows.schema import SchemaObject, index_definition
 
 _DOTTED = rf"{NAME}(?:\.{NAME})*"
@@ -28,7 +29,7 @@ class SchemaReader:
 
     def everything(self) -> Iterator[SchemaObject]:
         yield from self.tables_and_parts()
-        yield from (SchemaObject("schema", name) for name in self._schemas if name != "main")
+        yield from (SchemaObject("schema", ".".join(path)) for path in self._schemas.values() if path != MAIN)
         yield from self._sequences()
         yield from self._types()
         yield from self._macros()
@@ -46,7 +47,7 @@ class SchemaReader:
         return {self._name(schema, table): tuple(columns) for schema, table, _, columns, *_ in keys}
 
     def tables_and_parts(self) -> Iterator[SchemaObject]:
-        columns: dict[tuple[str, str], list[Any]] = {}
+        columns: dict[tuple[SchemaPath, str], list[Any]] = {}
         for row in self._listed("columns", "table_name, column_name, data_type, column_default, is_nullable, comment"):
             columns.setdefault(row[:2], []).append(row[2:])
         for kind, rows in self._relations.items():
@@ -64,9 +65,14 @@ class SchemaReader:
         yield from self._triggers()
 
     def _listed(self, listing: str, columns: str, condition: str = "true") -> list[Any]:
-        """Select from one of DuckDB's listings. Each row starts with its schema."""
+        """Select from one of DuckDB's listings. Each row starts with the path of its schema."""
+        return [
+            (self._schemas[oid], *rest) for oid, *rest in self._select(listing, f"schema_oid, {columns}", condition)
+        ]
+
+    def _select(self, listing: str, columns: str, condition: str) -> list[Any]:
         return self._ask(
-            f"SELECT schema_name, {columns} FROM duckdb_{listing}() "
+            f"SELECT {columns} FROM duckdb_{listing}() "
             f"WHERE database_name = {quote_text(self._catalog)} AND {condition}"
         )
 
@@ -83,17 +89,34 @@ class SchemaReader:
         return self._listed("constraints", f"{own}, {referenced}", "constraint_type <> 'NOT NULL'")
 
     @functools.cached_property
-    def _schemas(self) -> list[str]:
-        return [name for name, _ in self._listed("schemas", "oid", "NOT internal")]
+    def _schemas(self) -> dict[int, SchemaPath]:
+        return {oid: path for oid, (catalog, path) in read_schemas(self._ask).items() if catalog == self._catalog}
+
+    @functools.cached_property
+    def _namesakes(self) -> dict[tuple[SchemaPath, str], str]:
+        """Give a name of its own to each table that has the usual name of another, as "a.b".c has that of a.b.c."""
+        places = (QualifiedName(self._catalog, *row[:2]) for rows in self._relations.values() for row in rows)
+        taken, renamed = set(), {}
+        for place in sorted(places, key=lambda place: place.precedence):
+            if (name := self._usual_name(place.schema, place.name)) in taken:
+                name = renamed[place.schema, place.name] = place.unambiguous
+            if name in taken:
+                raise RunError(f"two tables or views both go by the name {name}; rename {place.quoted}")
+            taken.add(name)
+        return renamed
 
     @functools.cached_property
     def _words(self) -> set[str]:
         return {word for (word,) in self._ask(_WORDS)}
 
-    def _name(self, schema: str, name: str) -> str:
+    def _name(self, schema: SchemaPath, name: str) -> str:
+        return self._namesakes.get((schema, name)) or self._usual_name(schema, name)
+
+    def _usual_name(self, schema: SchemaPath, name: str) -> str:
         # The table "a.b" of the default schema must not hide the table b of the schema a.
-        is_plain = schema == "main" and not ("." in name and name.partition(".")[0] in self._schemas)
-        return name if is_plain else f"{schema}.{name}"
+        first = (name.partition(".")[0],)
+        is_plain = schema == MAIN and not ("." in name and first != MAIN and first in self._schemas.values())
+        return name if is_plain else ".".join((*schema, name))
 
     def _spelled(self, sql: str) -> str:
         """Put keywords and types in lower case, and unquote plain names, whose quoting differs between versions."""
@@ -172,7 +195,7 @@ class SchemaReader:
     def _types(self) -> Iterator[SchemaObject]:
         for schema, name, labels, comment in self._listed("types", "type_name, labels, comment", "NOT internal"):
             if labels is None:
-                ((sql,),) = self._ask(f"SELECT typeof(CAST(NULL AS {qualified(self._catalog, schema, name)}))")
+                ((sql,),) = self._ask(f"SELECT typeof(CAST(NULL AS {qualified(self._catalog, *schema, name)}))")
                 text = self._spelled(sql)
             else:
                 words = (each if re.fullmatch(r"[-\w]+", each) else quote_text(each) for each in labels)
@@ -181,14 +204,21 @@ class SchemaReader:
             yield from _comment(f"type {self._name(schema, name)}", comment)
 
     def _macros(self) -> Iterator[SchemaObject]:
-        for schema, name, kind, parameters, body, comment in self._listed(
-            "functions", "function_name, function_type, parameters, macro_definition, comment", "NOT internal"
+        columns = "schema_name, function_oid, function_name, function_type, parameters, macro_definition, comment"
+        for schema_name, oid, name, kind, parameters, body, comment in self._select(
+            "functions", columns, "NOT internal"
         ):
-            is_table = kind == "table_macro"
+            schema, is_table = self._schema_of_macro(oid, schema_name), kind == "table_macro"
             title = f"{self._name(schema, name)}({', '.join(parameters)})"
-            typed = self._parameters(qualified(self._catalog, schema, name), is_table, parameters)
+            typed = self._parameters(qualified(self._catalog, *schema, name), is_table, parameters)
             yield SchemaObject("macro", title, self._spelled(f"{typed}as {'table ' * is_table}{body}"))
             yield from _comment(f"macro {title}", comment)
+
+    def _schema_of_macro(self, macro: int, schema_name: str) -> SchemaPath:
+        # This listing alone has no schema's oid. A macro depends on its schema, unless that is the default one.
+        nested = {oid: path for oid, path in self._schemas.items() if path[1:] and path[-1] == schema_name}
+        needed = self._ask(f"SELECT objid FROM duckdb_dependencies() WHERE refobjid = {macro:d}") if nested else []
+        return next((nested[oid] for (oid,) in needed if oid in nested), (schema_name,))
 
     def _parameters(self, macro: str, is_table: bool, names: list[str]) -> str:
         """Describe a macro's parameters if they have types or defaults, which only the error of a wrong call tells."""

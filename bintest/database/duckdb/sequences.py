@@ -4,31 +4,35 @@ import re
 from collections.abc import Collection
 
 from bintest.database.dialect import quote_name
-from bintest.database.duckdb.catalog import QualifiedName
-from bintest.database.duckdb.names import NAME, STRING, folded, qualified, quote_text, unquoted
-from bintest.database.duckdb.session import Ask
+from bintest.database.duckdb.catalog import MAIN, QualifiedName, read_schemas, rows_about
+from bintest.database.duckdb.names import NAME, STRING, folded, quote_text, unquoted
+from bintest.database.duckdb.session import IS_VERSION_1, Ask
 
 # Without setval, which came with DuckDB 2.0, a sequence moves one step at a time.
 _MOST_STEPS = 100_000_000
 
 
-def advance_sequences(ask: Ask, table: QualifiedName, integer_columns: Collection[str], has_setval: bool) -> None:
-    for column, default in ask(f"SELECT column_name, column_default FROM duckdb_columns() WHERE {table.condition}"):
+def advance_sequences(ask: Ask, table: QualifiedName, integer_columns: Collection[str]) -> None:
+    for column, default in rows_about(ask, table, "columns", "column_name, column_default"):
         call = re.match(rf"(?i)nextval\((?:CAST\()?({STRING})", default or "")
         if call and column in integer_columns:
-            _advance(ask, table, column, [unquoted(name) for name in re.findall(NAME, unquoted(call[1]))], has_setval)
+            _advance(ask, table, column, [unquoted(name) for name in re.findall(NAME, unquoted(call[1]))])
 
 
-def _advance(ask: Ask, table: QualifiedName, column: str, names: list[str], has_setval: bool) -> None:
+def _advance(ask: Ask, table: QualifiedName, column: str, names: list[str]) -> None:
     listed = ask(
-        "SELECT schema_name, sequence_name, increment_by, min_value, max_value, sql FROM duckdb_sequences() "
+        "SELECT schema_oid, sequence_name, increment_by, min_value, max_value, sql FROM duckdb_sequences() "
         f"WHERE database_name = {quote_text(table.catalog)}"
     )
-    sequences = {(folded(schema), folded(name)): (schema, name, *rest) for schema, name, *rest in listed}
-    keys = ((folded(schema), folded(names[-1])) for schema in (*names[-2:-1], table.schema, "main"))
+    schemas = read_schemas(ask)
+    places = [(QualifiedName(*schemas[oid], name), *rest) for oid, name, *rest in listed]
+    sequences = {folded(each[0].quoted): each for each in places}
+    # The name may start with the database's.
+    paths = (tuple(names[:-1]), tuple(names[1:-1]), table.schema, MAIN)
+    keys = (folded(QualifiedName(table.catalog, path, names[-1]).quoted) for path in paths)
     if (found := next(filter(None, map(sequences.get, keys)), None)) is None:
         return
-    schema, name, step, lowest, highest, sql = found
+    place, step, lowest, highest, sql = found
     # Only its SQL tells the next value in every version.
     upcoming = int(re.findall(r" START (-?\d+)", sql)[-1])
     number = quote_name(column)
@@ -37,8 +41,8 @@ def _advance(ask: Ask, table: QualifiedName, column: str, names: list[str], has_
         f"WHERE {number} BETWEEN {lowest} AND {highest}"
     )
     steps = 0 if last is None else (last - upcoming) // step + 1
-    sequence = quote_text(qualified(table.catalog, schema, name))
-    if steps > 0 and has_setval:
+    sequence = quote_text(place.quoted)
+    if steps > 0 and not IS_VERSION_1:
         ask(f"SELECT setval({sequence}, {upcoming + (steps - 1) * step})")
     elif 0 < steps <= _MOST_STEPS:
         ask(f"SELECT max(nextval({sequence})) FROM range({steps})")

@@ -19,6 +19,7 @@ Ask = Callable[..., list[Any]]
 
 # For bintest's own housekeeping, which neither a test's timeout nor Ctrl-C may cut short.
 HOUSEKEEPING = Deadline(timeout=600)
+IS_VERSION_1 = duckdb.__version__.startswith("1.")
 _SECONDS_TO_STOP = 5
 
 
