@@ -7,6 +7,7 @@ from typing import Any
 
 from bintest.database.driver import Driver
 from bintest.database.file_based.layout import Layout
+from bintest.database.file_based.placement import Placement
 from bintest.disk import identity, is_within, shown_path
 from bintest.errors import RunError
 from bintest.frozen import Frozen
@@ -20,6 +21,8 @@ class FileCheckpoint(Frozen):
     path: str
     # What the spec's SQL had set on the connection, in the driver's own form.
     session: Any = None
+    # None for a database in memory, and for a checkpoint that another database starts from.
+    placement: Placement | None = None
 
 
 class FileDriver(Driver):
@@ -31,6 +34,7 @@ class FileDriver(Driver):
         self._layout, self._scratch = layout, scratch
         # The base of relative paths in statements, if it belongs to a sandbox.
         self.folder = ""
+        self.sandbox_root = ""
         # For a database that is bintest's own to overwrite: the folder that no link may point out of.
         self.stays_within: str | None = None
         # The file of the user's that this is a copy of, and its state when it was copied.
@@ -47,6 +51,25 @@ class FileDriver(Driver):
             return None
         path, before = self.original
         return None if self._layout.written_state(path) == before else path
+
+    def checkpoint(self, deadline: Deadline) -> FileCheckpoint:
+        saved: FileCheckpoint = super().checkpoint(deadline)
+        return saved.replace(placement=Placement(self.path, self._layout, self.sandbox_root)) if self.path else saved
+
+    def restore(self, saved: FileCheckpoint, deadline: Deadline) -> None:
+        if self.path is None:
+            super().restore(saved, deadline)
+            return
+        with self.lock:
+            self._drop_connection()
+            if saved.placement is None:
+                if os.path.islink(self.path):
+                    self._layout.remove(self.path)
+                self._refuse_link()
+            placement = saved.placement or Placement(self.path, self._layout, self.sandbox_root)
+            with placement.restored(is_isolated=self.stays_within is not None):
+                self._refuse_link()
+                self._restore(saved, deadline)
 
     def release(self, saved: FileCheckpoint) -> None:
         self._layout.remove(saved.path)
@@ -68,6 +91,9 @@ class FileDriver(Driver):
     @abc.abstractmethod
     def _close(self, saved_as: str | None) -> None:
         """Disconnect, and leave a copy of a database in memory at `saved_as`."""
+
+    def _drop_connection(self) -> None:
+        """Close the file without reading from it, if it is kept open between uses."""
 
     def _new_copy(self) -> str:
         return f"{self._scratch}/{os.urandom(6).hex()}{self._layout.extension}"

@@ -69,7 +69,7 @@ class FileKind(Kind):
             driver.original, driver.is_in_place, driver.guarded = state, is_borrowed, ctx.originals
             driver.stays_within = sandbox.work if is_borrowed else sandbox.root
             if saved:
-                driver.restore(saved.replace(session=None), ctx.deadline)
+                driver.restore(saved.replace(session=None, placement=None), ctx.deadline)
         if driver.path:
             driver.values = self._values_for(driver.path)
         return driver
@@ -129,7 +129,7 @@ class FileKind(Kind):
 
     def _open_in(self, sandbox: "Sandbox", path: str | None) -> "FileDriver":
         driver = self.open(path, sandbox.new_folder("snapshots"))
-        driver.folder = sandbox.work
+        driver.folder, driver.sandbox_root = sandbox.work, sandbox.root
         return driver
 
     def _new_path(self, definition: Database, original: str | None, sandbox: "Sandbox") -> str:

@@ -60,8 +60,10 @@ class SqliteConnection(FileDriver):
             if self.is_missing and not creates:
                 self._disconnect()
                 raise NoSuchDatabase(f"the SQLite file {shown_path(self.path)} does not exist")
-            if not self.is_missing and not os.path.isfile(self.path):
-                raise RunError(f"{shown_path(self.path)} is not a regular file")
+            # SQLite would wait for ever to open a FIFO.
+            for path in (self.path, f"{self.path}-journal"):
+                if os.path.exists(path) and not os.path.isfile(path):
+                    raise RunError(f"{shown_path(path)} is not a regular file")
             if self._identity != identity(self.path):
                 self._disconnect()
         if self._connection is None:
@@ -122,6 +124,10 @@ class SqliteConnection(FileDriver):
         if self._connection:
             with contextlib.suppress(RunError):
                 self._settings, self._attached = self._current_settings(), self._current_attached()
+        self._drop_connection()
+
+    def _drop_connection(self) -> None:
+        if self._connection:
             self._connection.close()
             self._connection = None
 

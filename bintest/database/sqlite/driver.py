@@ -152,13 +152,6 @@ class Sqlite(SqliteConnection):
         return FileCheckpoint(path=path, session=(self._settings, self._attached))
 
     def _restore(self, saved: FileCheckpoint, deadline: Deadline) -> None:
-        if self.path is not None:
-            self._disconnect()
-            if self.stays_within and (
-                os.path.islink(self.path) or (not self.is_missing and os.stat(self.path).st_nlink > 1)
-            ):
-                self._layout.remove(self.path or "")
-            self._refuse_link()
         self._settings, self._attached = saved.session or ([], {})
         for setting in self._settings if self._connection else ():
             self._rows(setting)
@@ -171,14 +164,15 @@ class Sqlite(SqliteConnection):
                 if self.path is None:
                     raise
         self._disconnect()
-        self._layout.remove(self.path or "")
+        if self.path is not None:
+            self._layout.remove(os.path.realpath(self.path))
         if os.path.exists(saved.path):
             self._read_back(saved.path, deadline)
 
     def _close(self, saved_as: str | None) -> None:
         if saved_as and self._connection:
             self._copy_to(saved_as, Deadline(timeout=60))
-        self._disconnect()
+        self._drop_connection()
 
     def _copy_to(self, path: str, deadline: Deadline) -> None:
         with self.use(deadline), self._statement() as source, contextlib.closing(sqlite3.connect(path)) as target:
@@ -257,3 +251,11 @@ class Sqlite(SqliteConnection):
             if source.execute("PRAGMA journal_mode").fetchall() != [("wal",)] and self.path:
                 with contextlib.suppress(RunError):
                     self._rows("PRAGMA main.journal_mode = DELETE")
+            if self.path:
+                self._remove_unused_companions(os.path.realpath(self.path))
+
+    def _remove_unused_companions(self, path: str) -> None:
+        """Remove the files of the journal mode that the database is not in, which SQLite may leave lying."""
+        for suffix in ("-journal",) if self._rows("PRAGMA main.journal_mode") == [("wal",)] else ("-wal", "-shm"):
+            with contextlib.suppress(FileNotFoundError):
+                os.unlink(path + suffix)
