@@ -4,6 +4,7 @@ import contextlib
 import os
 import socket
 import sys
+import tempfile
 import textwrap
 import threading
 from pathlib import Path
@@ -17,6 +18,7 @@ from project import need
 from bintest.database.postgres.relay.listener import PostgresListener
 from bintest.database.postgres.relay.messages import message
 from bintest.database.relay.recording import Recording
+from bintest.database.server_based.owner import server_owner
 
 NODE_MODULES = Path(sys.prefix, "node/node_modules")
 
@@ -31,15 +33,18 @@ def node(code):
     return {"cmd": "node", "args": ["-e", script], "env": {"NODE_PATH": str(NODE_MODULES)}}
 
 
-def counts(project, command, expected, **keys):
-    """Each crash has to leave just the rows that it would by the commit's number."""
-    checks = [{"sql": [{"query": "SELECT count(*) FROM log", "returns": str(count)}]} for count in sorted({*expected})]
-    results = run(project, *({"run": command, "crash": check} for check in checks), **keys)
-    found = {}
-    for count, test in zip(sorted({*expected}), results, strict=True):
-        _, commits, failed = outcome(test)
-        found.update(dict.fromkeys({*range(1, commits + 1)} - {*failed}, count))
-    assert [found.get(number) for number in range(1, commits + 1)] == expected
+def counts_after_crashes(project, command):
+    """The number of rows that each crash left. The server notes them in a file, which no restore reaches."""
+    with tempfile.NamedTemporaryFile("r", dir="/tmp") as notes:
+        if owner := server_owner("PostgreSQL"):
+            os.chown(notes.name, *owner)
+        body = f"COPY (SELECT count(*) FROM log) TO PROGRAM 'cat >> {notes.name}'; SELECT 1"
+        function = f"CREATE FUNCTION note_count() RETURNS int LANGUAGE sql AS $$ {body} $$"
+        crash = {"sql": [{"query": "SELECT note_count()", "returns": "1"}]}
+        (test,) = run(project, {"run": command, "crash": crash}, sql=[function])
+        counts = list(map(int, notes))
+    assert outcome(test) == ("passed", len(counts), [])
+    return counts
 
 
 CLIENTS = {
@@ -162,7 +167,7 @@ for _ in range(4):
 @pytest.mark.parametrize("client", CLIENTS)
 def test_each_crash_leaves_just_the_commits_so_far(project, client):
     command, expected = CLIENTS[client]
-    counts(project, command(), expected)
+    assert counts_after_crashes(project, command()) == expected
 
 
 def test_dbmate_cannot_resume_after_an_index_that_was_built_concurrently(project):
