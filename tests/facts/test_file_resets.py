@@ -65,7 +65,7 @@ class Saved:
         self.checkpoint, self.listing = self.driver.checkpoint(DEADLINE), self.list()
 
     def sql(self, text):
-        with self.driver.use(DEADLINE, creates=True):
+        with self.driver.use(DEADLINE, creates=self.driver.is_missing):
             return self.driver.query(text).rows
 
     def list(self):
