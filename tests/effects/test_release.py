@@ -22,7 +22,28 @@ FENCE_WITHOUT_ROOT = (
     "test_mysql.py::test_no_way_to_the_server_and_no_client_can_write[of the host]",
 )
 # These are about the meaning of SQL and of its values, which no privilege changes.
-SAME_WITHOUT_ROOT = ("test_driver_contract.py", "test_duckdb_values.py", "test_mysql.py", "test_third_driver.py")
+SAME_WITHOUT_ROOT = (
+    "test_driver_contract.py",
+    "test_duckdb_schemas.py",
+    "test_duckdb_values.py",
+    "test_mysql.py",
+    "test_third_driver.py",
+)
+TESTS_SAME_WITHOUT_ROOT = (
+    # The meaning of SQL again. Other tests of these files start each server and client.
+    "test_assertions",
+    "test_load_takes_every_format",
+    "test_types_and_lost_connections",
+    "test_a_dump_loads_and_its_settings_do_not_leak",
+    "test_a_session_lasts_over_commands",
+    "test_a_query_that_times_out_leaves_the_file_free",
+    # What a reset does through SQL.
+    "test_clones_and_resets_keep_owner_grants_settings_and_comment",
+    "test_a_down_migration_may_drop_the_role_that_init_made",
+    "test_per_file_leaves_roles_and_says_when_one_is_gone",
+    "(test_no_file_or_round_sees_what_another_added and ROLE)",
+)
+OF_ONE_INSTALL = ("RECORD", "direct_url.json")
 BROKEN_TWIN = "its twin that commits in batches"
 
 
@@ -58,19 +79,28 @@ def test_no_example_is_blind_or_hollow(project, examples):
     shutil.copytree(REPOSITORY / "specs", project.root / "specs")
     done = project.cli("audit", "--deep", "examples", "-j", "2", "-o", "json")
     assert done.code == 0 and not done.report["untried"], done.text
-    done = project.cli("audit", "examples", "specs", "-j", "2")
+    # A deep audit looks for hollow tests too, so the plain one is left with the rest.
+    done = project.cli("audit", "specs", "-j", "2")
     assert done.code == 0 and not list(project.tmp.iterdir()), done.text
 
 
-@pytest.mark.parametrize("package", [as_wheel, as_git_url])
-def test_an_installed_bintest_runs_the_examples_outside_the_checkout(project, examples, tmp_path, package):
+def installed_files(packages):
+    """The package and its metadata, without what records where it came from and where it went."""
+    paths = (path for path in packages.glob("bintest*/**/*") if path.is_file() and path.suffix != ".pyc")
+    return {path.relative_to(packages): path.read_bytes() for path in paths if path.name not in OF_ONE_INSTALL}
+
+
+def test_an_installed_bintest_runs_the_examples_outside_the_checkout(project, examples, tmp_path):
     python, bintest = (str(tmp_path / "env/bin" / name) for name in ("python", "bintest"))
     run(tmp_path, sys.executable, "-m", "venv", "--without-pip", "env")
     # The dependencies come from this environment, so that the test needs no network.
     (packages,) = tmp_path.glob("env/lib/*/site-packages")
     (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
     offline = ["--no-index", "--no-deps", "--no-build-isolation", "--ignore-installed"]
-    run(tmp_path, python, "-m", "pip", "install", *offline, package(tmp_path))
+    run(tmp_path, python, "-m", "pip", "install", *offline, as_wheel(tmp_path))
+    # A git URL installs the very same files, so all that follows holds for it too.
+    run(tmp_path, python, "-m", "pip", "install", *offline, "--no-compile", "--target=of-git", as_git_url(tmp_path))
+    assert installed_files(tmp_path / "of-git") == installed_files(packages)
     assert run(tmp_path, python, "-c", "import bintest; print(bintest.__file__)").startswith(str(packages))
     assert (packages / "bintest/py.typed").exists() and '"$defs"' in run(tmp_path, bintest, "schema", "--kind", "suite")
     run(project.root, bintest, "init")
@@ -101,6 +131,7 @@ def test_sandboxes_and_servers_work_without_privileges():
             "-p",
             "no:cacheprovider",
             f"--basetemp={home}/t",
+            f"-k=not ({' or '.join(TESTS_SAME_WITHOUT_ROOT)})",
             *(each for each in sorted(REPOSITORY.glob("tests/facts/test_*.py")) if each.name not in SAME_WITHOUT_ROOT),
             *(f"{REPOSITORY}/tests/fence/{each}" for each in FENCE_WITHOUT_ROOT),
             REPOSITORY / "tests/servers/test_own_servers.py",

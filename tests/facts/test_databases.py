@@ -10,7 +10,10 @@ from project import need
 
 
 @every_driver
-def test_assertions(project, driver):
+def test_assertions(project, driver, tmp_path):
+    # With a lower limit, since a driver takes seconds to reach the real one.
+    (tmp_path / "sitecustomize.py").write_text("from bintest import limits\nlimits.RESULT_ROWS = 50_000\n")
+    project.env["PYTHONPATH"] = str(tmp_path)
     spec = r"""
         databases: {default: {driver: DRIVER}}
         setup:
@@ -39,7 +42,7 @@ def test_assertions(project, driver):
           - name: endless => failed timed out
             timeout: 0.3
             expect: {sql: [{query: "SELECT sum(a.n * b.n % (c.n + 1) + d.n * e.n) FROM many a, many b, many c, many d, many e", returns: 1}]}
-          - name: too many rows => error limit
+          - name: too many rows => error limit of 50,000
             timeout: 120
             expect: {sql: [{query: "SELECT NULL FROM many a, many b, many c", returns: 1}]}
           - name: a failed transaction => error nope
