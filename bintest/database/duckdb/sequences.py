@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from typing import Any
 
 from bintest.database.dialect import quote_name
 from bintest.database.duckdb.catalog import MAIN, QualifiedName, read_schemas, rows_about
@@ -25,7 +26,7 @@ def _advance(ask: Ask, table: QualifiedName, column: str, names: list[str]) -> N
         f"WHERE database_name = {quote_text(table.catalog)}"
     )
     schemas = read_schemas(ask)
-    places = [(QualifiedName(*schemas[oid], name), *rest) for oid, name, *rest in listed]
+    places: list[Any] = [(QualifiedName(*schemas[oid], name), *rest) for oid, name, *rest in listed]
     sequences = {folded(each[0].quoted): each for each in places}
     # The name may start with the database's.
     paths = (tuple(names[:-1]), tuple(names[1:-1]), table.schema, MAIN)
