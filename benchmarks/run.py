@@ -22,6 +22,7 @@ AREAS = (
     "confinement",
     "fence",
     "varying_rows",
+    "growth",
     "deep_audit",
     "trial",
     "imports",

@@ -1,7 +1,7 @@
 """`changes`: the listed files and tables changed as listed, and no others did."""
 
 import functools
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from bintest import limits
@@ -20,7 +20,7 @@ from bintest.spec.expectations import Count, Dependency, RowSet, TableChange
 from bintest.spec.keys import Diagnostics, Keys, RawMapping
 from bintest.spec.source import Where
 from bintest.text.display import listed
-from bintest.text.globs import matches_path
+from bintest.text.globs import GlobIndex
 from bintest.text.variables import fill, sole_name
 
 _WAYS = ("added", "modified", "removed")
@@ -80,17 +80,18 @@ class ChangedFiles(Section):
 
     def forbidden_changes(self, effects: Effects, context: MatchContext) -> Iterator[tuple[FolderChanges, str]]:
         for _, patterns, paths, _ in self._by_way(effects, context):
-            for path in _unlisted(paths, patterns):
+            for path in _unlisted(paths, _matches(patterns, paths)):
                 yield self.probe, path
 
     def _compare(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
         where, lines = self.folder.where, []
         for way, patterns, paths, empty_folders in self._by_way(effects, context):
-            if unlisted := _unlisted(paths, patterns):
+            files, folders = _matches(patterns, paths), _matches(patterns, empty_folders)
+            if unlisted := _unlisted(paths, files):
                 lines.append(f"{way}, but not listed: {listed(unlisted, limits.REPORTED_PATHS)}")
-            if idle := [each for each in patterns if not _is_met(each, paths, empty_folders)]:
+            if idle := [each for each in patterns if not (files[each] or (each.endswith("/") and folders[each]))]:
                 lines.append(f"listed, but not {way}: {listed(idle, limits.REPORTED_PATHS)}")
-            if unseen := [f"{path}/" for path in _unlisted(empty_folders, patterns)]:
+            if unseen := [f"{path}/" for path in _unlisted(empty_folders, folders)]:
                 advice = f"if that is meant, list it under '{way}' with its final slash"
                 context.warn(where, f"the empty folder {listed(unseen)} was {way}, which fails nothing; {advice}")
         return [Mismatch(where=where, assertion=self.label, note="\n".join(lines))] if lines else []
@@ -109,12 +110,14 @@ class ChangedFiles(Section):
             yield way, relative, files[way], empty_folders[way]
 
 
-def _unlisted(paths: Iterable[str], patterns: list[str]) -> list[str]:
-    return [path for path in paths if not any(matches_path(path, pattern) for pattern in patterns)]
+def _matches(patterns: list[str], paths: tuple[str, ...]) -> dict[str, list[str]]:
+    index = GlobIndex(paths)
+    return {pattern: index.matching(pattern) for pattern in set(patterns)}
 
 
-def _is_met(pattern: str, paths: tuple[str, ...], empty_folders: tuple[str, ...]) -> bool:
-    return any(matches_path(path, pattern) for path in (paths + empty_folders if pattern.endswith("/") else paths))
+def _unlisted(paths: tuple[str, ...], matches: Mapping[str, list[str]]) -> list[str]:
+    matched = {path for found in matches.values() for path in found}
+    return [path for path in paths if path not in matched]
 
 
 class ChangedTables(Section):

@@ -17,7 +17,7 @@ from bintest.spec.expectations import Matcher, Snapshot
 from bintest.spec.keys import Diagnostics, Keys, RawMapping
 from bintest.spec.source import Where
 from bintest.text.display import listed
-from bintest.text.globs import is_glob, matches_path
+from bintest.text.globs import GlobIndex, is_glob
 
 
 def build(value: RawMapping, where: Where, diagnostics: Diagnostics) -> list[Assertion]:
@@ -75,13 +75,14 @@ class TreeContents(Assertion):
         return mismatches
 
     def _excluded(self, tree: Tree, context: MatchContext) -> Iterator[Mismatch]:
+        paths = GlobIndex(tree.paths)
         for index, pattern in enumerate(tree.unwanted_paths):
             where = self.where / "excludes" / index
-            if found := [path for path in tree.paths if matches_path(path, pattern)]:
+            if found := paths.matching(pattern):
                 note = f"should not exist: {listed(found, limits.REPORTED_PATHS)}"
                 yield Mismatch(where=where, assertion=f"tree.excludes[{index}]", note=note)
             elif is_glob(pattern):
-                warn_if_deeper(where, self.tree.unwanted[index], pattern, tree.paths, context)
+                warn_if_deeper(where, self.tree.unwanted[index], pattern, paths.matching(f"**/{pattern}"), context)
 
 
 def _is_covered(path: str, wanted: Container[str]) -> bool:

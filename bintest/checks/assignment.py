@@ -15,7 +15,7 @@ def assign(sizes: Sequence[int], candidates: Candidates, start: Mapping[int, int
     """
     owner, held = dict(start), Counter(start.values())
     lacking = {share: size - held[share] for share, size in enumerate(sizes) if size > held[share]}
-    while depths := _depths(list(lacking), candidates, owner, needs_one_path=sum(sizes) == 1):
+    while depths := _depths(list(lacking), candidates, owner):
         untried = {share: iter(candidates(share)) for share in depths}
         for root in lacking:
             while lacking[root] and _augment(root, untried, depths, owner):
@@ -24,7 +24,7 @@ def assign(sizes: Sequence[int], candidates: Candidates, start: Mapping[int, int
     return owner
 
 
-def _depths(roots: list[int], candidates: Candidates, owner: Mapping[int, int], needs_one_path: bool) -> dict[int, int]:
+def _depths(roots: list[int], candidates: Candidates, owner: Mapping[int, int]) -> dict[int, int]:
     """Return each share's distance from a root, or nothing if no path ends at a free item."""
     depths, queue, has_free = dict.fromkeys(roots, 0), roots, False
     for share in queue:
@@ -34,8 +34,6 @@ def _depths(roots: list[int], candidates: Candidates, owner: Mapping[int, int], 
             elif other not in depths:
                 depths[other] = depths[share] + 1
                 queue.append(other)
-        if has_free and needs_one_path:
-            break
     return depths if has_free else {}
 
 

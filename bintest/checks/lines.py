@@ -19,9 +19,10 @@ _RELATIONS = {"equals": "", "greater_than": "more than ", "less_than": "fewer th
 
 def check_lines(clause: Clause, label: str, actual: Data, context: MatchContext) -> Mismatch | None:
     wanted, found = _tally(to_bytes(_as_text(clause.value, context.values))), _tally(actual)
-    if wanted == found:
+    # Counter's own comparison and difference are several times slower.
+    if wanted.items() == found.items():
         return None
-    note = "\n".join([*_listed("missing", wanted - found), *_listed("extra", found - wanted)])
+    note = "\n".join([*_listed("missing", wanted, found), *_listed("extra", found, wanted)])
     return Mismatch(where=clause.where, assertion=label, note=note, actual=actual)
 
 
@@ -38,10 +39,11 @@ def _tally(text: Data) -> Counter[bytes]:
     return Counter(line.removesuffix(b"\n") for line in io.BytesIO(text))
 
 
-def _listed(kind: str, lines: Counter[bytes]) -> Iterator[str]:
-    for line, count in islice(lines.items(), _LISTED):
+def _listed(kind: str, lines: Counter[bytes], others: Counter[bytes]) -> Iterator[str]:
+    surplus = ((line, more) for line, count in lines.items() if (more := count - others.get(line, 0)) > 0)
+    for line, count in islice(surplus, _LISTED):
         yield f'{kind}: "{to_text(line)}"' + (f" ({count:,} times)" if count > 1 else "")
-    if rest := sum(islice(lines.values(), _LISTED, None)):
+    if rest := sum(count for _, count in surplus):
         yield f"... and {counted(rest, f'more {kind} line')}"
 
 

@@ -5,21 +5,24 @@ import os
 import stat
 from collections.abc import Mapping
 from typing import Literal
+from weakref import WeakKeyDictionary
 
 from bintest.checks.context import Identity
 from bintest.checks.mismatch import Facts
 from bintest.disk import read_bytes
-from bintest.effects.probe import Probe, ProbeContext
+from bintest.effects.probe import Effects, Probe, ProbeContext
 from bintest.frozen import Frozen
 from bintest.resources.view import Resources
-from bintest.sandbox.trees import paths_matching, walk
+from bintest.sandbox.trees import Listings, paths_matching
 from bintest.spec.model import EMPTY
 from bintest.spec.source import Where
 from bintest.text.display import listed
 from bintest.text.globs import is_glob
+from bintest.text.interruptible import interruptible
 from bintest.text.variables import split_at_references
 
 _NEIGHBOURS = 20
+_listings: WeakKeyDictionary[Effects, Listings] = WeakKeyDictionary()
 
 
 class PathEntry(Frozen):
@@ -52,7 +55,7 @@ class PathLookup(Frozen):
     entry: PathEntry | None = None
     # What the nearest folder holds, if something was to be there and is not.
     neighbours: Facts = ()
-    # Every path below the root, if a glob that names no folder was to match nothing, and did.
+    # What it would match in subfolders, if a glob that names no folder was to match nothing, and did.
     all_paths: tuple[str, ...] = ()
 
 
@@ -64,41 +67,48 @@ class AtPath(Probe[PathLookup]):
     reads_content: bool
     reads_modes: bool = False
 
+    @interruptible
     def after(self, context: ProbeContext) -> PathLookup:
-        return self.below("", context.resources)
+        return self.below("", context.resources, listings_for(context))
 
-    def below(self, root: str, resources: Resources) -> PathLookup:
+    def below(self, root: str, resources: Resources, listings: Listings) -> PathLookup:
         given = os.path.join(root, checked_path(resources, self.written, self.where))
         lookup = PathLookup(given=given, path=os.path.normpath(resources.sandbox.path(given)))
         pattern = _glob_pattern(resources, self.written, root)
         if pattern is None:
-            return self._with_entry(lookup, given, resources)
-        matches = paths_matching(pattern)
+            return self._with_entry(lookup, given, resources, listings)
+        matches = paths_matching(pattern, listings)
         names = tuple(path.removeprefix(f"{resources.sandbox.work}/") for path in matches)
         modes = _modes_of(matches) if self.reads_modes else EMPTY
         lookup = lookup.replace(pattern=pattern, matches=matches, names=names, modes=modes)
         if matches:
             is_read = self.reads_content and len(names) == 1
-            return self._with_entry(lookup, names[0], resources) if is_read else lookup
+            return self._with_entry(lookup, names[0], resources, listings) if is_read else lookup
         if self.is_to_exist:
-            return lookup.replace(neighbours=neighbours(resources, resources.sandbox.path(given)))
+            return lookup.replace(neighbours=neighbours(resources, resources.sandbox.path(given), listings))
         if "/" in self.written:
             return lookup
-        return lookup.replace(all_paths=tuple(name for name, _ in walk(resources.sandbox.path(root))))
+        return lookup.replace(all_paths=tuple(listings.below(resources.sandbox.path(root)).matching(f"**/{given}")))
 
-    def _with_entry(self, lookup: PathLookup, given: str, resources: Resources) -> PathLookup:
+    def _with_entry(self, lookup: PathLookup, given: str, resources: Resources, listings: Listings) -> PathLookup:
         path = resources.sandbox.path(given)
         entry = PathEntry(name=os.path.normpath(given), path=os.path.normpath(path), kind="nothing")
         status = status_of(path, follows_link=self.is_to_exist)
         if status is None:
             entry = entry.replace(kind="broken link") if os.path.islink(path) else entry
-            return lookup.replace(entry=entry, neighbours=neighbours(resources, path) if self.is_to_exist else ())
+            beside = neighbours(resources, path, listings) if self.is_to_exist else ()
+            return lookup.replace(entry=entry, neighbours=beside)
         if stat.S_ISREG(status.st_mode):
             content = read_bytes(path) if self.reads_content else None
             entry = entry.replace(kind="file", identity=(status.st_dev, status.st_ino), content=content)
         else:
             entry = entry.replace(kind="folder" if stat.S_ISDIR(status.st_mode) else "other")
         return lookup.replace(entry=entry.replace(mode=stat.S_IMODE(status.st_mode)))
+
+
+def listings_for(context: ProbeContext) -> Listings:
+    """Return the listings that the probes of one observation share."""
+    return _listings.setdefault(context.so_far, Listings()) if context.so_far else Listings()
 
 
 def _modes_of(paths: list[str]) -> dict[str, int]:
@@ -111,9 +121,9 @@ def checked_path(resources: Resources, written: str, where: Where) -> str:
     return resources.path(written)
 
 
-def glob_matches(resources: Resources, written: str, root: str) -> list[str] | None:
+def glob_matches(resources: Resources, written: str, root: str, listings: Listings) -> list[str] | None:
     pattern = _glob_pattern(resources, written, root)
-    return None if pattern is None else paths_matching(pattern)
+    return None if pattern is None else paths_matching(pattern, listings)
 
 
 def _glob_pattern(resources: Resources, written: str, root: str) -> str | None:
@@ -138,12 +148,12 @@ def status_of(path: str, follows_link: bool) -> os.stat_result | None:
         return None
 
 
-def neighbours(resources: Resources, path: str) -> Facts:
+def neighbours(resources: Resources, path: str, listings: Listings) -> Facts:
     folder = os.path.dirname(os.path.normpath(path))
     while not os.path.isdir(folder):
         folder = os.path.dirname(folder)
     if not resources.sandbox.holds(folder) or not os.access(folder, os.R_OK):
         return ()
     name = os.path.relpath(folder, resources.sandbox.work)
-    names = listed(sorted(os.listdir(folder)), _NEIGHBOURS) or "nothing"
+    names = listed(listings.within(folder).names, _NEIGHBOURS) or "nothing"
     return (("The sandbox has" if name == "." else f"{name}/ has", names),)

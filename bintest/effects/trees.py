@@ -5,14 +5,15 @@ import stat
 
 from bintest.checks.mismatch import Facts
 from bintest.disk import read_bytes
-from bintest.effects.paths import AtPath, PathLookup, checked_path, glob_matches, neighbours, status_of
+from bintest.effects.paths import AtPath, PathLookup, checked_path, glob_matches, listings_for, neighbours, status_of
 from bintest.effects.probe import Probe, ProbeContext
 from bintest.frozen import Frozen
 from bintest.resources.view import Resources
-from bintest.sandbox.trees import digest, walk
+from bintest.sandbox.trees import Listings, digest, walk
 from bintest.spec.source import Where
 from bintest.text.decoding import to_bytes, to_text
 from bintest.text.display import visible
+from bintest.text.interruptible import interruptible
 
 _LARGEST_SHOWN = 1 << 20
 
@@ -49,20 +50,21 @@ class InTree(Probe[Tree | MissingTree]):
     walks: bool
     makes_listing: bool
 
+    @interruptible
     def after(self, context: ProbeContext) -> Tree | MissingTree:
-        resources = context.resources
+        resources, listings = context.resources, listings_for(context)
         given = checked_path(resources, self.root, self.where / "root")
         root = os.path.normpath(resources.sandbox.path(given))
         if not os.path.isdir(root):
             exists = status_of(root, follows_link=True) is not None
-            return MissingTree(given=given, exists=exists, neighbours=neighbours(resources, root))
-        return self._tree(resources, given, root)
+            return MissingTree(given=given, exists=exists, neighbours=neighbours(resources, root, listings))
+        return self._tree(resources, given, root, listings)
 
-    def _tree(self, resources: Resources, given: str, root: str) -> Tree:
+    def _tree(self, resources: Resources, given: str, root: str, listings: Listings) -> Tree:
         def relative(path: str) -> str:
             return os.path.relpath(os.path.join(root, path), root)
 
-        lookups = tuple(probe.below(given, resources) for probe in self.wanted)
+        lookups = tuple(probe.below(given, resources, listings) for probe in self.wanted)
         wanted = [resources.path(probe.written) for probe in self.wanted]
         wanted += (path for lookup in lookups for path in lookup.matches or ())
         entries = dict(sorted(walk(root))) if self.walks else {}
@@ -72,7 +74,7 @@ class InTree(Probe[Tree | MissingTree]):
         )
         present = {*entries, *(path for path in unwanted if status_of(f"{root}/{path}", follows_link=False))}
         for written in self.unwanted:
-            present.update(map(relative, glob_matches(resources, written, given) or ()))
+            present.update(map(relative, glob_matches(resources, written, given, listings) or ()))
         described = (_described(root, name, status) for name, status in entries.items())
         return Tree(
             root=root,

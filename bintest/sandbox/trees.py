@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import fcntl
+import functools
 import os
 import stat
 import time
@@ -10,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from bintest.results import FsDiff
 from bintest.sandbox.processes.process import UMASK
-from bintest.text.globs import is_glob, matches_path
+from bintest.text.globs import GlobIndex, is_glob
 
 Fingerprint = tuple[int, bytes]
 Fingerprints = Mapping[str, Fingerprint]
@@ -124,7 +125,15 @@ def empty_folder_differences(before: Fingerprints, after: Fingerprints) -> FsDif
     return FsDiff(added=only_in(after, before), removed=only_in(before, after), modified=())
 
 
-def paths_matching(pattern: str) -> list[str]:
+class Listings:
+    """What folders hold at one moment. Each is read once, however many globs ask about it."""
+
+    def __init__(self) -> None:
+        self.within = functools.cache(lambda folder: GlobIndex(os.listdir(f"{folder}/")))
+        self.below = functools.cache(lambda folder: GlobIndex(name for name, _ in walk(folder)))
+
+
+def paths_matching(pattern: str, listings: Listings) -> list[str]:
     """Expand an absolute glob. Unlike the glob module, this does not take an unreadable folder for an empty one."""
 
     def below(folder: str, parts: list[str]) -> list[str]:
@@ -133,12 +142,8 @@ def paths_matching(pattern: str) -> list[str]:
         if not os.path.isdir(f"{folder}/"):
             return []
         if "**" in parts[0]:
-            return [f"{folder}/{name}" for name, _ in walk(folder) if matches_path(name, "/".join(parts))]
-        names = (
-            [name for name in os.listdir(f"{folder}/") if matches_path(name, parts[0])]
-            if is_glob(parts[0])
-            else parts[:1]
-        )
+            return [f"{folder}/{name}" for name in listings.below(folder).matching("/".join(parts))]
+        names = listings.within(folder).matching(parts[0]) if is_glob(parts[0]) else parts[:1]
         return [path for name in names for path in below(f"{folder}/{name}", parts[1:])]
 
     found = below("", [part for part in pattern.split("/") if part not in ("", ".")])

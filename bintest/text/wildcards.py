@@ -15,6 +15,8 @@ from bintest.text.variables import fill
 
 ANY_PART = "[..]"
 ANY_LINES = "..."
+# From this many lines on, the bit masks of a block cost more than trying it at each line of the text.
+_LONG_BLOCK = 64
 
 # What stands before, between and after the wildcards of a line.
 Parts = tuple[bytes, ...]
@@ -142,7 +144,8 @@ class _Reader:
             if (start := self._data.find(whole, self._position - 1)) >= 0:
                 self._position = start + len(whole)
                 return None
-        length, self._position = self._longest_start(block)
+        tried = self._longest_try(block) if len(block) >= _LONG_BLOCK else None
+        length, self._position = tried or self._longest_start(block)
         if length == len(block):
             return None
         return self._mismatch(block[length])._replace(is_nowhere=not length)
@@ -168,6 +171,24 @@ class _Reader:
 
     def _fits(self, parts: Parts, line: bytes) -> bool:
         return line_fits(parts, line) and (self._may_vary is None or len(parts) == 1 or self._may_vary(to_text(line)))
+
+    def _longest_try(self, block: Block) -> tuple[int, int] | None:
+        """Do as `_longest_start` does, by trying each line as the first. Give up if too many tries get far."""
+        data, start = self._data, self._position
+        longest, end, spare = 0, start, 2 * len(block)
+        while longest < len(block) and (following := data.find(b"\n", start) + 1):
+            length, position = 0, start
+            for wanted in block:
+                newline = data.find(b"\n", position)
+                if newline < 0 or not self._fits(wanted.parts, data[position:newline]):
+                    break
+                length, position = length + 1, newline + 1
+            if length > longest:
+                longest, end = length, position
+            start, spare = following, spare + 2 - length
+            if spare < 0:
+                return None
+        return longest, end
 
     def _longest_start(self, block: Block) -> tuple[int, int]:
         """Return the most lines from the block's start that fit anywhere ahead, and where they first end.

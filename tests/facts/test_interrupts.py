@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 
 import pytest
 from project import until
@@ -10,7 +11,7 @@ from project import until
 from bintest.errors import Interrupted, TimedOut
 from bintest.sandbox.processes.activity import activity_of
 from bintest.sandbox.processes.interrupts import Stop, stopping_on_signals
-from bintest.text.interruptible import Interruptible
+from bintest.text.interruptible import interruptible
 from bintest.text.patterns import search
 
 RUNAWAY = r"^(0|00|\d)+$"
@@ -36,8 +37,8 @@ def stop():
 
 
 def test_a_signal_ends_an_interruptible_block(stop):
-    with pytest.raises(Interrupted), Interruptible():
-        signal.raise_signal(signal.SIGINT)
+    with pytest.raises(Interrupted):
+        interruptible(signal.raise_signal)(signal.SIGINT)
     assert stop.signal == signal.SIGINT
 
 
@@ -51,10 +52,10 @@ def test_after_a_block_that_failed_a_signal_only_sets_the_stop(stop):
 def test_the_block_of_a_worker_does_not_make_the_main_thread_raise(stop):
     entered, may_leave = threading.Event(), threading.Event()
 
+    @interruptible
     def work():
-        with Interruptible():
-            entered.set()
-            may_leave.wait()
+        entered.set()
+        may_leave.wait()
 
     worker = threading.Thread(target=work)
     worker.start()
@@ -65,6 +66,59 @@ def test_the_block_of_a_worker_does_not_make_the_main_thread_raise(stop):
         may_leave.set()
         worker.join()
     assert stop.signal == signal.SIGINT
+
+
+def test_work_that_begins_after_a_signal_may_be_quick_but_not_endless_whatever_it_catches(stop, monkeypatch):
+    @interruptible
+    def stubborn():
+        while True:
+            with contextlib.suppress(Exception):
+                time.sleep(0.01)
+
+    signal.raise_signal(signal.SIGTERM)
+    assert search("b", "abc", timeout=30)
+    monkeypatch.setattr("bintest.text.interruptible._GRACE", 0.01)
+    with pytest.raises(Interrupted):
+        stubborn()
+
+
+ENDLESS = """
+import os, time
+from bintest.assertions.tree import TreeContents
+from bintest.cli.main import console_main
+from bintest.engine.outcome import publish
+
+def endless(name):
+    open(f"specs/{name}", "w").close()
+    while True:
+        time.sleep(0.01)
+
+TreeContents.judge = lambda *_: endless("judging")
+publish.diff_lines = lambda *_: endless("rendering")
+console_main()
+"""
+
+
+def test_term_ends_judging_rendering_and_a_regex_in_workers_and_all_is_torn_down(project):
+    tests = {
+        "judging": "run: ls, expect: {tree: {excludes: [x]}}",
+        "rendering": "run: seq 3, expect: {stdout: other}",
+        "regex": "run: {cmd: 'printf %060dx 0; touch $SPEC_DIR/regex', shell: true}, "
+        f"expect: {{stdout: {{regex: '{RUNAWAY}'}}}}",
+    }
+    for name, keys in tests.items():
+        teardown = f"teardown: [{{run: 'touch ${{SPEC_DIR}}/{name}.down'}}]"
+        project.spec(f"timeout: 3600\n{teardown}\ntests: [{{name: t, {keys}}}]", name)
+    command = [sys.executable, "-c", ENDLESS, "run", "-j", "3", "-o", "json"]
+    process = subprocess.Popen(command, cwd=project.root, env=project.env, stdout=subprocess.PIPE, text=True)
+    until(lambda: all((project.root / "specs" / name).exists() for name in tests))
+    ticks = activity_of(process.pid, "").ticks
+    until(lambda: activity_of(process.pid, "").ticks > ticks + 20)
+    process.terminate()
+    done = project.finish(process)
+    assert (done.code, done.statuses) == (143, ["error", "error", "failed"])
+    assert all("interrupted" in str(test["failures"]) for test in done.tests)
+    assert len(list(project.root.glob("specs/*.down"))) == 3 and not list(project.tmp.iterdir())
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux shows that the regex has begun")

@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from itertools import islice
 from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
-from bintest.checks.assignment import assign
-from bintest.checks.context import MatchContext
+from bintest.checks.context import CheckLog, MatchContext
+from bintest.checks.json.items import Items
 from bintest.checks.mismatch import Mismatch
 from bintest.errors import InputError
 from bintest.rows.values import json_key
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
     from bintest.checks.varying import Conditions
 
 _LISTED = 50
+# The text that a step's checks read last, and its tree. Each path of `json_path` is a check of its own.
+_last_read: WeakKeyDictionary[CheckLog, tuple[Data, Any]] = WeakKeyDictionary()
 
 
 class _Varying(dict[str, Any]):
@@ -39,10 +42,16 @@ def read_json(actual: Data) -> Any:
         raise InputError(f"{error}{place}") from None
 
 
+def _read_once(actual: Data, log: CheckLog) -> Any:
+    if log not in _last_read or _last_read[log][0] is not actual:
+        _last_read[log] = (actual, read_json(actual))
+    return _last_read[log][1]
+
+
 def check_json(clause: Clause, label: str, actual: Data, context: MatchContext) -> Mismatch | None:
     values = context.values
     try:
-        tree = read_json(actual)
+        tree = document = _read_once(actual, context.log)
     except InputError as error:
         return Mismatch(where=clause.where, assertion=label, note=str(error), actual=actual)
     path, written = clause.value if clause.kind == "json_path" else ("$", clause.value)
@@ -52,13 +61,15 @@ def check_json(clause: Clause, label: str, actual: Data, context: MatchContext) 
 
         wanted = _with_conditions(wanted, Conditions(context))
     if clause.kind == "json_path":
-        from bintest.text.json.paths import is_singular, select
+        from bintest.checks.json.selections import left_out, selected_by
+        from bintest.text.json.paths import is_singular
 
         path = fill(path, values)
-        selected = select(path, tree, context.timeout)
+        selected = selected_by(path, tree, context.timeout)
         if not selected:
             return Mismatch(where=clause.where, assertion=label, note=f"{path} selects nothing", actual=actual)
-        if isinstance(wanted, _Varying) and len(selected) > 1:
+        is_condition = isinstance(wanted, _Varying)
+        if is_condition and len(selected) > 1:
             # Each value has to meet it. The list of them would always be not null.
             wanted = [wanted] * len(selected)
         # A wildcard that happens to select one value may still be compared with a list.
@@ -73,6 +84,9 @@ def check_json(clause: Clause, label: str, actual: Data, context: MatchContext) 
             f"{place} is not empty, but within json_contains [] and {{}} fit any list and any object; to demand "
             "an empty one use 'json_path', and to accept any, name an item of it or leave it out",
         )
+    if clause.kind == "json_path":
+        for warning in islice(left_out(path, document, context.timeout, is_condition), 1):
+            context.warn(clause.where, warning)
     return None
 
 
@@ -97,11 +111,20 @@ def _empty_against_full(expected: Any, actual: Any, path: str) -> Iterator[str]:
         for key, value in expected.items():
             yield from _empty_against_full(value, actual[key], _below(path, key))
     elif isinstance(expected, list):
-        for item in (item for item in expected if isinstance(item, dict | list)):
-            fitting = ((index, other) for index, other in enumerate(actual) if _same(item, other, True))
-            places = (next(_empty_against_full(item, other, f"{path}[{index}]"), None) for index, other in fitting)
+        items = Items(list(filter(_has_empty_part, expected)), actual, _is_contained)
+        for share, item in enumerate(items.distinct):
+            places = (next(_empty_against_full(item, actual[i], f"{path}[{i}]"), None) for i in items.fitting(share))
             if (first := next(places)) and all(places):
                 yield first
+
+
+def _has_empty_part(tree: Any) -> bool:
+    parts = tree.values() if isinstance(tree, dict) else tree
+    return isinstance(tree, dict | list) and (not tree or any(map(_has_empty_part, parts)))
+
+
+def _is_contained(expected: Any, actual: Any) -> bool:
+    return _same(expected, actual, True)
 
 
 def _same(expected: Any, actual: Any, loosely: bool) -> bool:
@@ -136,23 +159,9 @@ def _list_differences(expected: list[Any], actual: list[Any], path: str) -> Iter
 
 
 def _missing_items(expected: list[Any], actual: list[Any], path: str) -> Iterator[str]:
-    """Report each expected item that gets no actual item of its own, in any order. Earlier items have priority."""
-    known: dict[int, list[int]] = {}
-
-    def candidates(index: int) -> list[int]:
-        if index not in known:
-            known[index] = [place for place, other in enumerate(actual) if _same(expected[index], other, True)]
-        return known[index]
-
-    owner: dict[int, int] = {}
-    for index, item in enumerate(expected):
-        free = (place for place, other in enumerate(actual) if place not in owner and _same(item, other, True))
-        if (place := next(free, None)) is not None:
-            owner[place] = index
-        elif candidates(index) and len(grown := assign([0] * index + [1], candidates, owner)) > len(owner):
-            owner = grown
-        else:
-            yield f"{path}: no {'further ' * bool(candidates(index))}item matches {_shown(item)}"
+    """Report each expected item that gets no actual item of its own, in any order."""
+    for item, fits_any in Items(expected, actual, _is_contained).unpaired():
+        yield f"{path}: no {'further ' * fits_any}item matches {_shown(item)}"
 
 
 def _same_scalar(expected: Any, actual: Any) -> bool:

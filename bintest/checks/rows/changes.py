@@ -14,6 +14,9 @@ from bintest.text.decoding import to_bytes
 from bintest.text.display import counted, suggestion
 from bintest.text.variables import fill
 
+# Each "did you mean" reads the names of all tables.
+_MOST_HINTS = 5
+
 
 def check_table_changes(
     where: Where,
@@ -29,10 +32,11 @@ def check_table_changes(
         listed[table if table and schema in default_schemas and name not in by_name else name] = change
     if len(listed) < len(written):
         raise RunError("a table is listed twice, with and without its schema")
-    mismatches = {}
+    mismatches: dict[str, list[Mismatch]] = {}
     for name, change in listed.items():
         if name not in by_name:
-            note = f"there is no table '{name}', before or after the command{suggestion(name, by_name)}"
+            hint = suggestion(name, by_name) if len(mismatches) < _MOST_HINTS else ""
+            note = f"there is no table '{name}', before or after the command{hint}"
             mismatches[name] = [Mismatch(where=change.where, assertion=f"changes.tables.{name}", note=note)]
     unchanged = TableChange(where=where, rows={}, flags=())
     for name, delta in by_name.items():

@@ -166,7 +166,7 @@ def _pairs(
     if key:
         # A key that varies names no row.
         keyless = [row for row in listed_rows if any(column.varies(row) for column in key)]
-        partners = pair_by_key(key, [row for row in listed_rows if row not in keyless], extra)
+        partners = pair_by_key(key, sorted({*listed_rows} - {*keyless}), extra)
         if keyless:
             partners |= pair_nearest(columns, keyless, sorted({*extra} - {*partners.values()}))
     elif options.subset and len(columns) == 1:
@@ -196,11 +196,15 @@ def _summary(pairs: list[Pair], unlisted: int, missing: int, extra: int, wanted:
 
 class _Describer:
     def __init__(self, expected: Table, actual: Table, columns: list[ComparedColumn]) -> None:
-        self._expected, self._actual, self._columns = expected, actual, columns
+        self._columns = columns
+        self._expected, self._actual = ((table, self._places(table)) for table in (expected, actual))
+
+    def _places(self, table: Table) -> list[int | None]:
+        return [table.columns.index(c.name) if c.name in table.columns else None for c in self._columns]
 
     def __call__(self, row: int | None, other: int | None, differing: tuple[int, ...]) -> RowMismatch:
         wanted = None if row is None else self._expected_cells(row)
-        found = None if other is None else self._cells(self._actual, other)
+        found = None if other is None else self._cells(*self._actual, other)
         if row is None or other is None or wanted is None or found is None:
             return RowMismatch(kind="extra_row" if row is None else "missing_row", expected=wanted, actual=found)
         notes = (_subtle_difference(self._columns[i], row, other, wanted[i], found[i]) for i in differing)
@@ -208,11 +212,10 @@ class _Describer:
         return RowMismatch(kind="value_mismatch", expected=wanted, actual=found, differing=differing, note=note)
 
     def _expected_cells(self, row: int) -> tuple[Cell, ...]:
-        cells = self._cells(self._expected, row)
+        cells = self._cells(*self._expected, row)
         return tuple(column.shown(row) or cell for column, cell in zip(self._columns, cells, strict=True))
 
-    def _cells(self, table: Table, row: int) -> tuple[Cell, ...]:
-        places = [table.columns.index(c.name) if c.name in table.columns else None for c in self._columns]
+    def _cells(self, table: Table, places: list[int | None], row: int) -> tuple[Cell, ...]:
         return tuple(None if i is None else cell_text(table.rows[row][i], table.kind(i)) for i in places)
 
 

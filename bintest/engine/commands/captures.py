@@ -10,6 +10,7 @@ from bintest.resources.view import Resources
 from bintest.spec.expectations import Capture, Query
 from bintest.text.decoding import Data, to_text
 from bintest.text.display import counted
+from bintest.text.interruptible import interruptible
 from bintest.text.json.tree import format_json, parse_json
 from bintest.text.patterns import fill_pattern, search
 from bintest.text.scalars import is_null
@@ -50,6 +51,7 @@ def captured(resources: Resources, capture: Capture, finished: Finished | None) 
     return missed.replace(relation=f"{capture.kind} to match", expected=pattern, actual=actual)
 
 
+@interruptible
 def _from_json(path: str, stdout: Data, timeout: float, missed: Mismatch) -> str | Mismatch:
     from bintest.text.json.paths import select
 

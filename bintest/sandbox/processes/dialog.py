@@ -23,6 +23,8 @@ _END_OF_INPUT = b"\x04"
 _INTERRUPTING = (b"\x03", b"\x1a", b"\x1c")
 # Readline, Node and prompt_toolkit take what follows Esc within half a second for one key with Alt.
 _AFTER_ESC = 0.6
+# How many turns ahead an `expect` could take the echo of a line for its answer.
+_ECHO_REACH = 100
 
 
 class DialogRunner:
@@ -47,6 +49,8 @@ class DialogRunner:
         self._pause_ends: float | None = None
         self._follows_esc = False
         self._has_typed = False
+        # Whether an `expect` waits out the pause between two searches of much output.
+        self._is_search_due = False
 
     @property
     def turn(self) -> int | None:
@@ -61,9 +65,12 @@ class DialogRunner:
         """Return in how many seconds there may be something to do even if the program prints nothing."""
         if self._pause_ends is not None and not self._line.has_unsent:
             return max(0, self._pause_ends - time.monotonic())
+        if self._is_search_due:
+            return max(0, self._line.output.next_search - time.monotonic())
         return self._readiness.next_poll or math.inf
 
     def advance(self) -> None:
+        self._is_search_due = False
         # Sent at once, the end of input would come before the answers to the program's queries.
         if self._end_of_input and (self._screen_matcher is None or self._readiness.for_the_end_of_input()):
             self._line.send(self._end_of_input)
@@ -71,6 +78,11 @@ class DialogRunner:
         while self._line.write() and self.turn is not None and self._take(self._dialog[self._next]):
             self._next += not self._lines
         self._line.is_searched = self.turn is not None
+
+    def catch_up(self) -> None:
+        """Do a search that was put off, so that a timeout does not blame a turn whose text has come."""
+        if self._is_search_due and self._line.output.take(self._dialog[self._next].expect or "", self._timeout):
+            self._next += 1
 
     def finish(self) -> int | None:
         """Match the waiting turns against the output of a program that has exited. Return the first turn left over."""
@@ -92,7 +104,9 @@ class DialogRunner:
             return False
         self._follows_esc = False
         if turn.expect is not None:
-            return self._note_answer(self._line.output.take(turn.expect, self._timeout))
+            output = self._line.output
+            self._is_search_due = time.monotonic() < output.next_search
+            return self._note_answer(not self._is_search_due and output.take(turn.expect, self._timeout))
         if turn.screen:
             return self._note_answer(self._shows(turn.screen))
         if turn.pause is not None:
@@ -159,7 +173,7 @@ class DialogRunner:
 
     def _type(self, text: str) -> bool:
         """Send text. Typed ahead, a line is echoed twice and the second echo looks like an answer, so it may wait."""
-        later = (turn.expect for turn in self._dialog[self._next :] if turn.expect)
+        later = (turn.expect for turn in self._dialog[self._next : self._next + _ECHO_REACH] if turn.expect)
         if not (self._lines or self._never_types_ahead or any(search(each, text, self._timeout) for each in later)):
             self._line.send(to_bytes(text))
             return True

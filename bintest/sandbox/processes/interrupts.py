@@ -10,7 +10,7 @@ from typing import Any
 
 from bintest.errors import Interrupted
 from bintest.frozen import Frozen
-from bintest.text.interruptible import raise_if_interruptible
+from bintest.text.interruptible import interrupt, resume
 
 # Tools such as `timeout` send one signal twice: to the process and to its group.
 _SAME_KEYPRESS = 0.01
@@ -81,7 +81,7 @@ def raise_keyboard_interrupt() -> None:
 
 @contextlib.contextmanager
 def stopping_on_signals(stop: Stop, give_up: Callable[[], None] = raise_keyboard_interrupt) -> Iterator[None]:
-    """Make the first signal set `stop` and end an `Interruptible` block, and a further Ctrl-C call `give_up`."""
+    """Make the first signal set `stop` and end `interruptible` calls, and a further Ctrl-C call `give_up`."""
     first = 0.0
 
     def handle(number: int, _frame: object) -> None:
@@ -89,7 +89,7 @@ def stopping_on_signals(stop: Stop, give_up: Callable[[], None] = raise_keyboard
         if stop.signal is None:
             first = time.monotonic()
             stop.set(number)
-            raise_if_interruptible()
+            interrupt()
         elif number == signal.SIGINT and time.monotonic() - first > _SAME_KEYPRESS:
             give_up()
 
@@ -109,6 +109,8 @@ def stopping_on_signals(stop: Stop, give_up: Callable[[], None] = raise_keyboard
     try:
         yield
     finally:
+        if first:
+            resume()
         signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
         for number, handler in previous.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)

@@ -102,4 +102,5 @@ def _pump(dialog: DialogRunner, line: TerminalLine, process: Process, deadline: 
             if len(line.output.shown) > limits.OUTPUT_BYTES:
                 return OVERFLOW
             if time.monotonic() >= expiry:
+                dialog.catch_up()
                 return timed_out(deadline)

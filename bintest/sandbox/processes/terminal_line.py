@@ -36,7 +36,7 @@ class TerminalLine:
         # Whether a turn is left that may want to search the output.
         self.is_searched = True
         self._echo, self._screen_matcher = echo, screen_matcher
-        self._unsent = b""
+        self._unsent = bytearray()
         self._line_length = 0
         self._has_application_cursor, self._modes_read_to = False, 0
 
@@ -67,7 +67,8 @@ class TerminalLine:
         if self._unsent:
             with contextlib.suppress(OSError):
                 count = os.write(self.master, self._unsent[:1024])
-                written, self._unsent = self._unsent[:count], self._unsent[count:]
+                written = bytes(self._unsent[:count])
+                del self._unsent[:count]
                 self._refuse_long_lines(written)
         return not self._unsent
 

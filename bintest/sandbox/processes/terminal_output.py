@@ -2,12 +2,18 @@
 
 import codecs
 import re
+import time
+from collections import deque
 
 from bintest.text.decoding import to_text
 from bintest.text.escapes import end_of_match
 from bintest.text.patterns import REDACTIONS, search
 
 _HALF_A_ROW = 40
+# Carriage returns before a newline. It starts only at the first, since a long run of them would be quadratic.
+_LINE_END = r"\r(?<!\r\r)\r*\n"
+# After a search of more characters than this has found nothing, the next waits some times as long as it took.
+_LONG, _PAUSE = 16_384, 4
 
 
 class TerminalOutput:
@@ -15,21 +21,24 @@ class TerminalOutput:
         self.shown = bytearray()
         self._ignores_escapes = ignores_escapes
         self._decoder = codecs.getincrementaldecoder("utf-8")("surrogateescape")
-        self._unread = ""
+        self._unread: list[str] = []
+        # The moment of the monotonic clock before which `take` should not be tried again, unless it is the last try.
+        self.next_search = 0.0
+        # The pattern that the unread output, as it is now, is known to lack.
+        self._lacking: str | None = None
         # Text that was sent, and whose echo has not come back yet; and whether that echo is certain.
-        self._echoes: list[tuple[str, bool]] = []
+        self._echoes: deque[tuple[str, bool]] = deque()
         self._held = ""
         self._prompt = ""
 
     def add(self, chunk: bytes) -> None:
         self.shown += chunk
-        self._held = re.sub(r"\r+\n", "\n", self._held + self._decoder.decode(chunk))
+        self._held = re.sub(_LINE_END, "\n", self._held + self._decoder.decode(chunk))
         while self._echoes and self._held and self._drop_echo():
             pass
         if not self._echoes:
             # A carriage return at the end may be the first half of a line end.
-            ready = self._held.rstrip("\r")
-            self._unread, self._held = self._unread + ready, self._held[len(ready) :]
+            self._release(len(self._held.rstrip("\r")))
 
     def await_echo(self, sent: str, is_certain: bool) -> None:
         """Expect sent text to be echoed. The kernel's echo is certain; a line editor's counts only if it comes next."""
@@ -44,21 +53,35 @@ class TerminalOutput:
 
     def take(self, pattern: str, timeout: float) -> bool:
         """Return whether the unread output has the pattern. If so, the next search starts after it."""
+        if pattern == self._lacking:
+            return False
+        began, text = time.thread_time(), "".join(self._unread)
         if self._ignores_escapes:
-            end = end_of_match(pattern, self._unread, timeout)
+            end = end_of_match(pattern, text, timeout)
         else:
-            end = found.end() if (found := search(pattern, self._unread, timeout)) else None
-        self._unread = self._unread[end:]
+            end = found.end() if (found := search(pattern, text, timeout)) else None
+        self._unread, self._lacking = [text[end:]], pattern if end is None else None
+        # A match may start anywhere, so each search reads it all. With the pause, they take a fixed share of the time.
+        pauses = end is None and len(text) > _LONG
+        self.next_search = time.monotonic() + _PAUSE * (time.thread_time() - began) if pauses else 0
         return end is not None
 
     def take_all(self) -> str:
         """Return and forget the output since the last call, without the echo."""
-        text, self._unread = self._unread, ""
+        text, self._unread = "".join(self._unread), []
         self.shown.clear()
         return text
 
     def text(self) -> bytes:
-        return re.sub(rb"\r+\n", b"\n", self.shown)
+        # A block at a time, since `sub` makes an object of each line.
+        blocks = (found[0].replace(b"\r\n", b"\n") for found in re.finditer(rb"(?s).{1,65536}[^\n]*\n?", self.shown))
+        return b"".join(re.sub(_LINE_END.encode(), b"\n", block) for block in blocks)
+
+    def _release(self, length: int) -> None:
+        """Move the start of the held text to the unread output."""
+        if length:
+            self._unread.append(self._held[:length])
+            self._held, self._lacking = self._held[length:], None
 
     def _drop_echo(self) -> bool:
         """Remove the oldest expected echo from the held text, and return whether it is dealt with."""
@@ -66,17 +89,18 @@ class TerminalOutput:
         held = self._held
         index = held.find(echo)
         if index == 0 or (index > 0 and is_certain):
-            self._unread, self._held = self._unread + held[:index], held[index + len(echo) :]
+            self._release(index)
+            self._held = self._held[len(echo) :]
         elif echo.startswith(held.rstrip("\r")):
             return False
         elif is_certain:
             tail = held.rstrip("\r")
             start = next(i for i in range(max(0, len(tail) - len(echo)), len(tail) + 1) if echo.startswith(tail[i:]))
-            self._unread, self._held = self._unread + held[:start], held[start:]
+            self._release(start)
             return False
         elif not self._drop_redrawn(echo):
             return False
-        del self._echoes[0]
+        self._echoes.popleft()
         return True
 
     def _drop_redrawn(self, echo: str) -> bool:

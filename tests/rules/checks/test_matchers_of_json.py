@@ -109,12 +109,12 @@ def test_an_empty_part_that_met_a_full_one_gives_a_warning(written, printed, pla
     [
         ("[1]", "[null]", ["$: no item matches 1"]),
         ("[null]", "[1]", ["$: no item matches null"]),
-        # The first item gives way to the second, and so leaves nothing for the third.
-        ("[{}, {a: 1}, {b: 1}]", '[{"a": 1}, {"b": 1}]', ['$: no further item matches {"b": 1}']),
+        # The first item could give way, but only at the cost of the third.
+        ("[{}, {a: 1}, {b: 1}]", '[{"a": 1}, {"b": 1}]', ['$: no further item matches {"a": 1}']),
         # A free item is found before all the others have been searched.
         ("[{a: 1}, {b: 1}, {c: 1}, {d: 1}]", '[{"a": 1, "b": 1, "c": 1, "d": 1}, {"b": 1, "d": 1}, {"b": 1, "c": 1}, {"a": 1}]', []),
         ("[{a: 1}, {b: 1}, {c: 1}, {d: 1}]", '[{"b": 1, "d": 1}, {"b": 1, "c": 1}, {"a": 1, "d": 1}, {"a": 1}]', []),
     ],
 )  # fmt: skip
-def test_contained_items_give_way_and_earlier_ones_have_priority(written, printed, lines):
+def test_contained_items_give_way_to_those_with_less_choice(written, printed, lines):
     assert differences(f"json_contains: {written}", printed) == lines
