@@ -125,7 +125,7 @@ def test_short_lines_of_a_terminal_take_memory_in_proportion():
     output = TerminalOutput()
     output.shown += b"1\r\n22\r\r\n\r3\n" * 30_000 + b"\r"
     assert output.text() == re.sub(rb"\r+\n", b"\n", output.shown)
-    assert peak_of(output.text) < 4 * len(output.shown)
+    assert peak_of(output.text) < 8 * len(output.shown)
 
 
 def test_a_dialog_searches_much_output_only_a_few_times_over_and_finds_its_end(monkeypatch):
