@@ -59,6 +59,7 @@ def users_server():
         initdb = [f"{binaries}/initdb", "-N", "-U", "postgres", "-A", "trust", "-E", "UTF8", "--no-locale", "data"]
         subprocess.run(initdb, check=True, **options)
         words = [f"{binaries}/postgres", "-D", "data", "-F", "-h", "127.0.0.1", "-p", str(port.number), "-k", home]
+        words += ["-c", "max_prepared_transactions=2", "-c", "wal_level=logical"]
         with open(f"{home}/log", "w") as log, subprocess.Popen(words, stderr=log, **options) as server:
             until(lambda: "ready to accept" in Path(log.name).read_text())
             yield UsersServer(port.number)

@@ -4,7 +4,7 @@ import abc
 from typing import TYPE_CHECKING, Any
 
 from bintest.database.interfaces.loader import TableLoader
-from bintest.errors import NoSuchDatabase, RunError
+from bintest.errors import Interrupted, NoSuchDatabase, RunError, TimedOut
 from bintest.frozen import Frozen
 from bintest.sandbox.checkpoints import Resource
 from bintest.sandbox.processes.interrupts import Deadline
@@ -49,6 +49,15 @@ class Driver(TableLoader, Resource[Any]):
 
     def restore(self, saved: Any, deadline: Deadline) -> None:
         with self.lock:
+            if self.lease:
+                self.lease.recover(deadline)
+                try:
+                    return self._restore(saved, deadline)
+                except (Interrupted, TimedOut):
+                    raise
+                except RunError:
+                    # A server that has just been killed may still have answered.
+                    self.lease.recover(deadline)
             self._restore(saved, deadline)
 
     def _checkpoint(self, deadline: Deadline) -> Any:

@@ -56,7 +56,7 @@ class Connection:
     """A libpq connection. With `is_provided`, none of the host's libpq variables apply."""
 
     def __init__(self, options: Mapping[str, str], deadline: Deadline, is_provided: bool = False) -> None:
-        self.is_provided = is_provided
+        self.is_provided, self._options = is_provided, options
         # Whether the spec's own SQL has run on it, and whether that is known to have left something in the session.
         self.has_served_spec = self.has_state = False
         self._is_closed = threading.Event()
@@ -84,6 +84,10 @@ class Connection:
         except BaseException:
             self.raw.finish()
             raise
+
+    def to_database(self, name: str, deadline: Deadline) -> "Connection":
+        """Open a connection like this one to another database."""
+        return type(self)({**self._options, "dbname": name}, deadline, self.is_provided)
 
     @property
     def server_version(self) -> str:

@@ -80,6 +80,12 @@ class Lease(Resource[SavedServer], Generic[ImageT, ServerT]):
     def checkpoint_for_files(self, deadline: Deadline) -> None:
         """Make the server as it is now, after a suite's setup, the image that the suite's files start from."""
 
+    def recover(self, deadline: Deadline) -> None:
+        """Start the server again if it has died, with all that it holds. Each restore of a database begins with this.
+
+        A restore must then see to what is in its own way, such as a prepared transaction.
+        """
+
     def release(self, saved: SavedServer) -> None:
         for database, checkpoint in saved.databases.items():
             database.release(checkpoint)

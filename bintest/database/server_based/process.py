@@ -59,6 +59,8 @@ class ServerProcess:
     def _tell(self, number: signal.Signals) -> None:
         with contextlib.suppress(BrokenPipeError):
             os.write(self._lifeline, f"{_short(number)}\n".encode())
+        # A test may have left it paused.
+        self._shell.signal_group(signal.SIGCONT)
 
 
 def _short(number: signal.Signals) -> str:

@@ -11,7 +11,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 from bintest.database.dialect import quote_name
 from bintest.database.interfaces.sql import Rejected
-from bintest.database.postgres.administration import evict, id_of
+from bintest.database.postgres.administration import end_transactions, evict, id_of, run_within
 from bintest.database.postgres.cloned.properties import copy_properties
 from bintest.database.postgres.connection import Connection
 from bintest.database.server_based.names import Names, is_abandoned
@@ -20,6 +20,13 @@ from bintest.sandbox.processes.interrupts import Deadline
 
 _OUR_LIMIT = 1_651_076_724
 _BACKGROUND = Deadline(timeout=120)
+# Without a slot, dropping a subscription does not touch its publisher.
+_UNSUBSCRIBE = """
+    SELECT format(statement, subname) FROM pg_subscription JOIN pg_database d ON d.oid = subdbid, unnest(ARRAY[
+        'ALTER SUBSCRIPTION %I DISABLE', 'ALTER SUBSCRIPTION %I SET (slot_name = NONE)', 'DROP SUBSCRIPTION %I'])
+      WITH ORDINALITY AS steps (statement, place)
+    WHERE datname = $1 ORDER BY place"""
+_DROP_SLOTS = "SELECT pg_drop_replication_slot(slot_name) FROM pg_replication_slots WHERE database = $1"
 
 
 class Cluster:
@@ -77,7 +84,7 @@ class Cluster:
         self._made.add(retired)
         with self.admin(deadline) as admin:
             if id_of(admin, name, deadline):
-                evict(admin, name, deadline)
+                _clear_out(admin, name, deadline)
                 admin.run(f"ALTER DATABASE {name} RENAME TO {retired}", deadline)
             if clone:
                 admin.run(f"ALTER DATABASE {clone} RENAME TO {name}", deadline)
@@ -109,7 +116,8 @@ class Cluster:
     def _drop(self, name: str) -> None:
         with self.admin(_BACKGROUND.replace(timeout=10)) as admin:
             if id_of(admin, name, _BACKGROUND):
-                evict(admin, name, _BACKGROUND)
+                _clear_out(admin, name, _BACKGROUND)
+                admin.run(f"ALTER DATABASE {name} IS_TEMPLATE false", _BACKGROUND)
                 admin.run(f"DROP DATABASE IF EXISTS {name}", _BACKGROUND)
         self._made.discard(name)
 
@@ -132,3 +140,13 @@ class Cluster:
         if error.code == "55006":
             return RunError(f"the template '{template or 'template1'}' cannot be cloned while others are connected")
         return RunError(f"cannot create a database: {error}")
+
+
+def _clear_out(admin: Connection, name: str, deadline: Deadline) -> None:
+    """End all that would keep a database from being renamed or dropped."""
+    end_transactions(admin, name, deadline)
+    run_within(admin, name, _UNSUBSCRIBE, deadline)
+    evict(admin, name, deadline)
+    # The next test may want their names. If the role may not do this, they go later, with the database.
+    with contextlib.suppress(Rejected):
+        admin.run(_DROP_SLOTS, deadline, [name])

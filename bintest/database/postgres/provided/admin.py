@@ -16,7 +16,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from bintest.database.dialect import quote_name
-from bintest.database.postgres.administration import OWN_ROWS, end_sessions, evict, id_of
+from bintest.database.postgres.administration import OWN_ROWS, end_sessions, end_transactions, evict, id_of
 from bintest.database.postgres.connection import Connection
 from bintest.database.postgres.provided import folders
 from bintest.database.server_based.owner import Owner
@@ -81,6 +81,7 @@ class DatabaseAdmin(Frozen):
 
     def drop(self, name: str, recycled: str | None = None) -> None:
         """Drop a database if it exists. With `recycled`, move its folder to that path."""
+        end_transactions(self.admin, name, self.deadline)
         if not (found := self.ask(_CLOSE, name)):
             return
         ((oid, ended),) = found
@@ -117,6 +118,8 @@ class DatabaseAdmin(Frozen):
         for space, contents in copy.files.items():
             folder = f"{self.data}/{space}/{oid}"
             if space == "base" and os.path.isdir(recycled):
+                # A server that died may have forgotten a database with this id.
+                remove_tree(folder)
                 os.rename(recycled, folder)
             folders.restore(folder, contents, self.owner)
         self._enter(name, oid, copy)

@@ -106,6 +106,9 @@ class PostgresLease(Lease[ClusterImage, Server]):
         for database, checkpoint in () if has_databases else databases.items():
             database.recreate(checkpoint.copy, deadline, is_dropped=True)
 
+    def recover(self, deadline: Deadline) -> None:
+        self.server.recover(deadline)
+
     def state(self, deadline: Deadline) -> object:
         """Read the databases, the roles, the settings, and the names of all databases, tablespaces and slots."""
         with self.server.databases(deadline) as admin:

@@ -4,6 +4,7 @@ import contextlib
 import os
 import re
 import signal
+import subprocess
 import sys
 import time
 from collections.abc import Mapping
@@ -20,6 +21,8 @@ from bintest.text.decoding import to_bytes, to_text
 _QUIET = 0.02
 # In global/pg_control, after the cluster's id and two version numbers.
 _STATE, _SHUT_DOWN = slice(16, 20), 1
+# In a container, only the server's own user can see where its processes work.
+_KILL_ALL_IN_FOLDER = 'for p in /proc/[0-9]*; do while [ $p/cwd -ef "$0" ] && kill -9 ${p#/proc/}; do :; done; done'
 
 
 class Postmaster:
@@ -28,7 +31,7 @@ class Postmaster:
     def __init__(
         self, build: PostgresBuild, home: str, port: int, settings: Mapping[str, str], deadline: Deadline
     ) -> None:
-        self._data = f"{home}/data"
+        self._data, self._identity = f"{home}/data", build.identity
         server = [f"{build.binaries}/postgres", "-D", self._data, "-p", str(port), "-k", home, *arguments_for(settings)]
         if settings:
             with open(f"{home}/settings.conf", "wb") as file:
@@ -47,11 +50,19 @@ class Postmaster:
     def shut_down(self, deadline: Deadline) -> bool:
         """Stop the server, and tell whether its files are complete. They are not if it had crashed."""
         self._process.stop(signal.SIGINT, deadline)
+        self._end_orphans()
         with open(f"{self._data}/global/pg_control", "rb") as control:
             return int.from_bytes(control.read(_STATE.stop)[_STATE], sys.byteorder) == _SHUT_DOWN
 
     def kill(self) -> None:
         self._process.kill()
+        self._end_orphans()
+
+    def _end_orphans(self) -> None:
+        """End the sessions of a server that was killed, and so left its pid file. They would block the next one."""
+        if os.path.exists(f"{self._data}/postmaster.pid"):
+            words = ["/bin/sh", "-c", _KILL_ALL_IN_FOLDER, self._data]
+            subprocess.run(words, cwd="/", env={}, capture_output=True, check=False, **self._identity)
 
     def _await_ready(self, log: int, deadline: Deadline, has_settings: bool) -> None:
         said = b""
@@ -61,12 +72,13 @@ class Postmaster:
                 if not (chunk := os.read(log, 65536)):
                     raise _refusal(to_text(said), has_settings)
                 said += chunk
-            elif self._says_ready():
+            elif self.is_ready():
                 return
             elif time.monotonic() > expiry:
                 raise _refusal(to_text(said), has_settings)
 
-    def _says_ready(self) -> bool:
+    def is_ready(self) -> bool:
+        """Tell whether it takes new connections. One that is shutting down may still serve its old ones."""
         with contextlib.suppress(OSError), open(f"{self._data}/postmaster.pid") as file:
             pid, *_, status = file.read().split() or ("", "")
             # A server that was killed has left its file behind.

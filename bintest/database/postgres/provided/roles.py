@@ -30,6 +30,7 @@ class Roles(Resource[Row]):
         return self.state(deadline)
 
     def restore(self, saved: Row, deadline: Deadline) -> None:
+        self._server.recover(deadline)
         with self._server.databases(deadline) as admin:
             for (catalog, condition), then, now in zip(_CATALOGS.items(), saved, self.state(deadline), strict=True):
                 if then == now:

@@ -67,7 +67,7 @@ class Server:
 
         With `keeps_history`, copies of databases that were taken here since the image was made stay readable.
         """
-        if self.image and self._drift and not image.has_databases:
+        if self.image and self._drift and not image.has_databases and self._is_ready():
             with _ignoring_errors(), self.databases(deadline) as databases:
                 for name, recycled in self.recycled_folders.items():
                     databases.drop(name, recycled)
@@ -94,6 +94,15 @@ class Server:
                 verifier = databases.admin.literal(_verifier_of(self.password))
                 databases.admin.run(f"ALTER ROLE {USER} PASSWORD {verifier}", deadline)
         self._note_start(image, deadline)
+
+    def recover(self, deadline: Deadline) -> None:
+        """Restart the server on its own files if it does not answer. From then on it counts as changed."""
+        with self._lock:
+            if self._is_ready():
+                with _ignoring_errors(), self.databases(deadline):
+                    return
+            self._shut_down(deadline)
+            self._postmaster = Postmaster(self.build, self.home, self.port, self._settings, deadline)
 
     def is_as_started(self, deadline: Deadline) -> bool:
         """Tell whether nothing has changed since the start, apart from bintest's own databases."""
@@ -137,6 +146,9 @@ class Server:
         self._kill()
         self._port.release()
         remove_tree(self.home)
+
+    def _is_ready(self) -> bool:
+        return self._postmaster is not None and self._postmaster.is_ready()
 
     def _stop_as_image(self, store: str, deadline: Deadline, ids: Mapping[str, str]) -> ClusterImage:
         assert self.image is not None
