@@ -52,7 +52,8 @@ class Driver(TableLoader, Resource[Any]):
             if self.lease:
                 self.lease.recover(deadline)
                 try:
-                    return self._restore(saved, deadline)
+                    self._restore(saved, deadline)
+                    return
                 except (Interrupted, TimedOut):
                     raise
                 except RunError:
@@ -79,7 +80,7 @@ class Driver(TableLoader, Resource[Any]):
             return NOTHING
 
     def into_template(self, deadline: Deadline) -> Template:
-        """Take a last checkpoint, for other databases to start from. Only `close` is called afterwards."""
+        """Take a last checkpoint, for other databases to start from. Only `close` follows, and frees that."""
         return Template(checkpoint=self.checkpoint(deadline))
 
     def open_relay(self, ctx: "DriverContext") -> None:

@@ -267,4 +267,10 @@ def _initialise(user: Scope, definition: Database, url: str | None, image: Hasha
         user.session.at_end(cleanups.close)
         return template
 
-    return user.session.once(("init", id(definition), origin.settings.driver, portable_url, image), build)
+    return user.session.once(("init", origin.layer, origin.settings.driver, definition, portable_url, image), build)
+
+
+def release_inits(session: Session, layer: Layer, settings: Settings) -> None:
+    """Free what the `init`s of a layer's own databases have built, once nothing is left to run within that layer."""
+    if any(database.init for database in settings.isolated_databases):
+        session.forget(lambda key: isinstance(key, tuple) and key[:3] == ("init", layer, settings.driver))

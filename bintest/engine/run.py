@@ -13,6 +13,7 @@ from bintest.checks.mismatch import Mismatch
 from bintest.engine.context.options import Options
 from bintest.engine.context.session import Session
 from bintest.engine.file_runs import FileRun
+from bintest.engine.layers import release_inits
 from bintest.engine.loader import Plan
 from bintest.engine.suites import SuiteRun, teardown_result
 from bintest.engine.workers import for_each
@@ -65,6 +66,13 @@ class Run:
         """Finish a file, for a caller that drives files itself."""
         self._results.append(result := file_run.leave())
         return result
+
+    def release(self, file: PlannedFile) -> list[FileResult]:
+        """Free what only this file still needed, once it will not run again. Return the suites' failed teardowns."""
+        release_inits(self.session, file.spec, file.settings)
+        suite = self._suite_run(file.suite)
+        self._results += (failed := suite.release() if suite else [])
+        return failed
 
     def run_all(self) -> None:
         files = list(self._plan.files)
@@ -151,9 +159,8 @@ class Run:
                 run.run_all()
             finally:
                 rounds.append(run.leave())
-        suite = self._suite_run(file.suite)
-        for result in (*self._completed(file, _worst_of(rounds)), *(suite.release() if suite else ())):
-            self._results.append(result)
+        self._results += (completed := self._completed(file, _worst_of(rounds)))
+        for result in (*completed, *self.release(file)):
             self._options.listener.file_finished(result)
 
     def _completed(self, file: PlannedFile, result: FileResult) -> list[FileResult]:

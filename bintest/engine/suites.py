@@ -20,6 +20,7 @@ from bintest.engine.layers import (
     open_scope,
     provision,
     reach_routes,
+    release_inits,
     require_answers,
     scratch_scope,
 )
@@ -73,10 +74,13 @@ class SuiteRun:
             mismatches = self._cleanups.close()
             mismatches += (fault for service in self._outer_routes for fault in service.take_faults())
         self._outer_routes = []
+        release_inits(self._session, self._planned.suite, self._planned.settings)
+        # pytest may yet run one of its tests again.
+        scope, self.scope, self.enter = self.scope, None, Once(self._enter)
         if not mismatches:
             return []
         name, driver = self._planned.suite.source.name, self._planned.settings.driver
-        result = teardown_result(self._session, self.scope, name, mismatches, driver)
+        result = teardown_result(self._session, scope, name, mismatches, driver)
         drivers = (DriverResult(driver=driver),) if driver else ()
         return [FileResult(file=name, tests=(result,), suite=self._planned.top_folder(), drivers=drivers)]
 

@@ -37,14 +37,17 @@ class SpecCollection:
         if self._run is None:
             self._run = Run(self._plan, Options(), Stop())
             self._run.start()
+            chosen = {each.file for each in self.chosen_tests}
+            for file in (file for file in self._plan.files if file not in chosen):
+                self._run.release(file)
         return self._run
 
     @functools.cached_property
-    def chosen_tests(self) -> dict[object, list[PlannedTest]]:
+    def chosen_tests(self) -> "dict[SpecFile, list[PlannedTest]]":
         """The selected tests of each SpecFile. It is first read after pytest has made its selection."""
-        chosen: dict[object, list[PlannedTest]] = defaultdict(list)
+        chosen: dict[SpecFile, list[PlannedTest]] = defaultdict(list)
         for item in self._session.items:
-            if isinstance(item, SpecItem):
+            if isinstance(item, SpecItem) and isinstance(item.parent, SpecFile):
                 chosen[item.parent].append(item.test)
         return chosen
 
@@ -135,10 +138,13 @@ class SpecFile(pytest.File):
 
     def __init__(self, *, collection: SpecCollection, file: PlannedFile, **arguments: Any) -> None:
         super().__init__(**arguments)
-        self._collection, self._file = collection, file
+        self._collection, self.file = collection, file
+        # Another plugin may put other files' tests between these, or run one again.
+        self.started: set[PlannedTest] = set()
+        self._is_released = False
 
     def collect(self) -> Iterator[pytest.Item]:
-        in_turn, together = self._file.in_order()
+        in_turn, together = self.file.in_order()
         for test in in_turn + together:
             # Left to make the id itself, pytest 9.2 does not know a name with brackets again under --lf.
             name = visible(test.name)
@@ -146,10 +152,16 @@ class SpecFile(pytest.File):
 
     def setup(self) -> None:
         chosen = tuple(self._collection.chosen_tests[self])
-        self.file_run = self._collection.run.file_run(self._file.replace(tests=chosen))
+        self.file_run = self._collection.run.file_run(self.file.replace(tests=chosen))
 
     def teardown(self) -> None:
-        _fail_if_red(test for test in self._collection.run.leave(self.file_run).tests if test.is_teardown)
+        run = self._collection.run
+        results = [run.leave(self.file_run)]
+        del self.file_run
+        if not self._is_released and self.started.issuperset(self._collection.chosen_tests[self]):
+            self._is_released = True
+            results += run.release(self.file)
+        _fail_if_red(test for result in results for test in result.tests if test.is_teardown)
 
 
 class SpecItem(pytest.Item):
@@ -160,6 +172,7 @@ class SpecItem(pytest.Item):
 
     def runtest(self) -> None:
         assert isinstance(self.parent, SpecFile)
+        self.parent.started.add(self.test)
         result = self.parent.file_run.result_of(self.test)
         if result.status == "skipped":
             pytest.skip(result.reason or "")

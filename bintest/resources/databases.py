@@ -83,8 +83,12 @@ class Databases(abc.ABC):
                 # It costs only the assertions that compare with it.
                 deadline.check()
                 states[has_rows] = error
-        checkpoint = self._checkpoints.take([driver], deadline)
-        self._named[database][name] = NamedCheckpoint(checkpoint=checkpoint, states=states)
+        # A parallel test may be restoring the one that this replaces.
+        with driver.lock:
+            replaced, checkpoint = self._named[database].get(name), self._checkpoints.take([driver], deadline)
+            self._named[database][name] = NamedCheckpoint(checkpoint=checkpoint, states=states)
+            if replaced:
+                self._checkpoints.release(replaced.checkpoint)
 
     def named(self, database: str, name: str) -> NamedCheckpoint:
         self.driver(database)
@@ -94,7 +98,8 @@ class Databases(abc.ABC):
         return taken[name]
 
     def restore_named(self, database: str, name: str, deadline: Deadline) -> None:
-        self.named(database, name).checkpoint.restore(deadline)
+        with self.driver(database).lock:
+            self.named(database, name).checkpoint.restore(deadline)
 
     def checkpoint_for_resets(self, deadline: Deadline, are_unused: bool) -> None:
         """Save what each test is to start from: with `per_test` a whole provided server, and else a database."""

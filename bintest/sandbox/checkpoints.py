@@ -31,7 +31,7 @@ class Resource(abc.ABC, Generic[Saved]):
         """Begin, in the background, any work that speeds up the next restore of this checkpoint."""
 
     def release(self, saved: Saved) -> None:
-        """Free a checkpoint. Later ones may share its data, so they have to be released first."""
+        """Free a checkpoint. The others stay whole, in whatever order they are released."""
 
     @abc.abstractmethod
     def state(self, deadline: Deadline) -> object:
@@ -53,10 +53,10 @@ class Checkpoint(Frozen):
 
 
 class Checkpoints:
-    """The checkpoints of one layer or step. Closing it releases them, the latest first."""
+    """The checkpoints of one layer or step. Closing it releases those that are left."""
 
     def __init__(self) -> None:
-        self._releases = contextlib.ExitStack()
+        self._releases: dict[Checkpoint, contextlib.ExitStack] = {}
 
     def take(self, resources: Sequence[Resource[Any]], deadline: Deadline, are_unused: bool = False) -> Checkpoint:
         """Take a checkpoint of resources, of which an earlier one may hold a later one, as a folder holds a database.
@@ -64,11 +64,18 @@ class Checkpoints:
         They are saved from the last to the first, and restored from the first to the last.
         """
         parts = []
-        for resource in reversed(resources):
-            saved = resource.first_checkpoint(deadline) if are_unused else resource.checkpoint(deadline)
-            self._releases.callback(resource.release, saved)
-            parts.append((resource, saved))
-        return Checkpoint(parts=parts[::-1])
+        with contextlib.ExitStack() as releases:
+            for resource in reversed(resources):
+                saved = resource.first_checkpoint(deadline) if are_unused else resource.checkpoint(deadline)
+                releases.callback(resource.release, saved)
+                parts.append((resource, saved))
+            self._releases[checkpoint := Checkpoint(parts=parts[::-1])] = releases.pop_all()
+        return checkpoint
+
+    def release(self, checkpoint: Checkpoint) -> None:
+        self._releases.pop(checkpoint).close()
 
     def close(self) -> None:
-        self._releases.close()
+        with contextlib.ExitStack() as stack:
+            for checkpoint in self._releases:
+                stack.callback(self.release, checkpoint)

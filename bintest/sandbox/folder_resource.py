@@ -1,7 +1,6 @@
 """Folders as a resource: saving all that they hold, and restoring it. No link is followed."""
 
 import contextlib
-import itertools
 import os
 import shutil
 import stat
@@ -10,6 +9,7 @@ from typing import NamedTuple
 
 from bintest.sandbox.checkpoints import Resource
 from bintest.sandbox.processes.interrupts import Deadline
+from bintest.sandbox.store import Store
 from bintest.sandbox.trees import copy_entry, digest, is_settled, remove_tree, stamp_of, walk
 
 
@@ -19,33 +19,27 @@ class _Saved(NamedTuple):
     copy: str | None
 
 
-class _SavedFolders(NamedTuple):
-    # By their paths, each folder before what it holds.
-    entries: Mapping[str, _Saved]
-    # The folder of the copies that no earlier checkpoint has.
-    store: str
+# By their paths, each folder before what it holds.
+_SavedFolders = Mapping[str, _Saved]
 
 
 class Folders(Resource[_SavedFolders]):
     """Folders whose checkpoints are kept below `store`. Saving and restoring copy only the files that changed."""
 
     def __init__(self, folders: Sequence[str], store: str) -> None:
-        self._folders, self._store = folders, store
-        self._serials = itertools.count()
+        self._folders, self._store = folders, Store(store)
         # Files that are known to equal a copy, for as long as their stamp stays.
         self._known: dict[str, tuple[object, _Saved]] = {}
 
     def checkpoint(self, deadline: Deadline) -> _SavedFolders:
-        os.mkdir(store := f"{self._store}/{next(self._serials)}")
         entries = {}
         for path, status in self._entries():
             # A service may be at work here.
             with contextlib.suppress(FileNotFoundError):
-                entries[path] = self._saved(path, status, store)
-        return _SavedFolders(entries, store)
+                entries[path] = self._saved(path, status)
+        return entries
 
-    def restore(self, checkpoint: _SavedFolders, deadline: Deadline) -> None:
-        entries = checkpoint.entries
+    def restore(self, entries: _SavedFolders, deadline: Deadline) -> None:
         for folder in set(self._folders) - entries.keys():
             remove_tree(folder)
         for path, saved in entries.items():
@@ -61,10 +55,8 @@ class Folders(Resource[_SavedFolders]):
             if stat.S_ISDIR(saved.status.st_mode):
                 _set_mode_and_times(path, saved.status)
 
-    def release(self, checkpoint: _SavedFolders) -> None:
-        own = f"{checkpoint.store}/"
-        self._known = {path: each for path, each in self._known.items() if not (each[1].copy or "").startswith(own)}
-        remove_tree(checkpoint.store)
+    def release(self, entries: _SavedFolders) -> None:
+        self._store.release(saved.copy for saved in entries.values() if saved.copy)
 
     def state(self, deadline: Deadline) -> dict[str, tuple[int, object]]:
         """Read each path's mode, with the digest of a file or the target of a link."""
@@ -76,13 +68,13 @@ class Folders(Resource[_SavedFolders]):
             if stat.S_ISDIR(own.st_mode):
                 yield from [(f"{folder}/{name}", status) for name, status in walk(folder)]
 
-    def _saved(self, path: str, status: os.stat_result, store: str) -> _Saved:
+    def _saved(self, path: str, status: os.stat_result) -> _Saved:
         stamp, known = self._known.get(path, (None, None))
-        if known and stamp == stamp_of(status):
+        if known and known.copy and stamp == stamp_of(status) and self._store.hold(known.copy):
             return known
         if not (stat.S_ISREG(status.st_mode) or stat.S_ISLNK(status.st_mode) or stat.S_ISFIFO(status.st_mode)):
             return _Saved(status, None)
-        saved = _Saved(status, copy := f"{store}/{next(self._serials)}")
+        saved = _Saved(status, copy := self._store.new_path())
         self._remember(path, status, saved)
         copy_entry(path, copy, status)
         return saved

@@ -93,7 +93,7 @@ def test_only_what_changed_is_copied_and_an_open_file_stays_the_same_file(tmp_pa
         folders.checkpoint(DEADLINE)
         folders.restore(start, DEADLINE)
         assert os.pread(log.fileno(), 9, 0) == b"old"
-    assert (len(list(store.glob("*/*"))), (root / "kept").stat().st_ctime_ns) == (3, kept.st_ctime_ns)
+    assert (len(list(store.iterdir())), (root / "kept").stat().st_ctime_ns) == (3, kept.st_ctime_ns)
 
 
 def test_a_change_that_keeps_the_size_and_the_time_is_undone(tmp_path):

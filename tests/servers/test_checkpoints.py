@@ -233,10 +233,15 @@ def test_restoring_a_checkpoint_gives_exactly_the_state_that_was_saved(case, pro
                 restore(*(now := back_to))
             restore(*second)
 
-        # A released checkpoint takes nothing with it that an earlier or a later one needs.
-        third = saved(outer)
+        # A released checkpoint takes nothing with it that an earlier or a later one needs, in whatever order.
+        third, fourth = outer.take([resource], deadline), outer.take([resource], deadline)
+        outer.release(third)
         restore(*first)
-        restore(*third)
+        outer.release(first[0])
+        fifth = outer.take([resource], deadline)
+        restore(fourth, second[1])
+        outer.release(fourth)
+        restore(fifth, first[1])
 
 
 def test_every_kind_of_resource_is_held_to_the_contract():

@@ -10,6 +10,9 @@ from bintest.database.context import DriverContext, RunCache
 from bintest.database.server_based.names import Names
 from bintest.database.server_based.owner import folder_for_servers, server_owner
 
+# A server may suit only some specs, as by its settings. So many more are kept than were ever in use at once.
+_SPARE_SERVERS = 2
+
 
 class Closable(Protocol):
     def close(self) -> None: ...
@@ -30,6 +33,7 @@ class Pool(Generic[ServerT]):
         self._serials = itertools.count(1)
         self._servers: list[ServerT] = []
         self._idle: list[ServerT] = []
+        self._most_lent = 0
         self._lock = threading.Lock()
         run.at_end(self.close)
 
@@ -43,7 +47,12 @@ class Pool(Generic[ServerT]):
     def take_back(self, server: ServerT) -> None:
         """Let another layer have a server. It is cleaned only when it is lent again, which the last one never is."""
         with self._lock:
+            self._most_lent = max(self._most_lent, len(self._servers) - len(self._idle))
             self._idle.append(server)
+            if len(self._idle) <= self._most_lent + _SPARE_SERVERS:
+                return
+            self._servers.remove(oldest := self._idle.pop(0))
+        oldest.close()
 
     def close(self) -> None:
         try:

@@ -24,6 +24,7 @@ from bintest.errors import RunError
 from bintest.frozen import Frozen
 from bintest.rows.table import Row
 from bintest.sandbox.processes.interrupts import Deadline
+from bintest.sandbox.store import Store
 from bintest.sandbox.trees import remove_tree
 from bintest.spec.model import EMPTY
 
@@ -67,7 +68,7 @@ class DatabaseAdmin(Frozen):
     def ids_of(self, names: Iterable[str]) -> dict[str, str]:
         return {name: oid for name in names if (oid := id_of(self.admin, name, self.deadline))}
 
-    def save(self, name: str, store: str, earlier: PostgresCopy) -> PostgresCopy:
+    def save(self, name: str, store: Store, earlier: PostgresCopy) -> PostgresCopy:
         if (oid := id_of(self.admin, name, self.deadline)) is None:
             return PostgresCopy()
         rows = tuple(json.loads(text or "[]") for text in self.ask(_READ, oid)[0])

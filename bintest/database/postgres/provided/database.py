@@ -12,20 +12,19 @@ from bintest.database.postgres.made import MadePostgres
 from bintest.database.postgres.provided.admin import PostgresCopy
 from bintest.database.postgres.provided.build import ADMIN, USER
 from bintest.database.postgres.provided.clients import lend_clients
+from bintest.database.postgres.provided.folders import copies_in
 from bintest.database.postgres.provided.lease import PostgresLease
 from bintest.errors import NoSuchDatabase, RunError
 from bintest.frozen import Frozen
 from bintest.sandbox.processes.interrupts import Deadline
-from bintest.sandbox.trees import remove_tree
 from bintest.spec.model import Database
 
 
 class _SavedDatabase(Frozen):
     copy: PostgresCopy
     generation: int
-    # The folder of the files that only it and later checkpoints have, and the copy that it shares the rest with.
-    store: str | None
-    earlier: PostgresCopy
+    # Whether it is the copy of the database's `init`, which outlasts the database.
+    is_borrowed: bool = False
 
 
 class ProvidedPostgres(MadePostgres):
@@ -37,9 +36,11 @@ class ProvidedPostgres(MadePostgres):
         options = {"host": host, "port": str(server.port), "user": USER, "password": server.password}
         super().__init__(lease.pool.names.new(), {**options, "sslmode": "disable"}, ctx, is_provided=True)
         self.lease, self._definition = lease, definition
-        # By the definition's name, so that the next file's database finds the folder of this one.
-        self._recycled = server.recycled_folders[self.name] = f"{server.home}/spare-{definition.name}"
+        # By its place on the server, so that the next file's database finds the folder of this one.
+        self._recycled = server.recycled_folders[self.name] = f"{server.home}/spare-{len(lease.databases)}"
+        # The next checkpoint shares the unchanged files of this one, unless those have been released.
         self._latest = PostgresCopy()
+        self._template: Template | None = None
         self._home, pg_dump = server.home, f"{server.build.installation.folder}/pg_dump"
         self._pg_dump = pg_dump if os.path.exists(pg_dump) else None
         lease.databases.append(self)
@@ -56,18 +57,17 @@ class ProvidedPostgres(MadePostgres):
     def first_checkpoint(self, deadline: Deadline) -> _SavedDatabase:
         if not self._latest.rows:
             return self._checkpoint(deadline)
-        return _SavedDatabase(copy=self._latest, generation=self.lease.generation, store=None, earlier=self._latest)
+        return _SavedDatabase(copy=self._latest, generation=self.lease.generation, is_borrowed=True)
 
     def _checkpoint(self, deadline: Deadline) -> _SavedDatabase:
         # The first session writes a cache file, which each test would otherwise pay for.
         with contextlib.suppress(NotConnected, NoSuchDatabase), self.use(deadline):
             pass
         self.disconnect()
-        earlier, store = self._latest, self.lease.pool.new_path()
         with self.lease.server.databases(deadline) as databases:
-            self._latest = databases.save(self.name, store, earlier)
+            self._latest = databases.save(self.name, self.lease.pool.store, self._latest)
         self.lease.needs_history = True
-        return _SavedDatabase(copy=self._latest, generation=self.lease.generation, store=store, earlier=earlier)
+        return _SavedDatabase(copy=self._latest, generation=self.lease.generation)
 
     def _restore(self, saved: _SavedDatabase, deadline: Deadline) -> None:
         if saved.generation not in (0, self.lease.generation):
@@ -75,15 +75,13 @@ class ProvidedPostgres(MadePostgres):
         self.recreate(saved.copy, deadline)
 
     def release(self, saved: _SavedDatabase) -> None:
-        # The next checkpoint shares files with the latest copy, so that has to be one whose files stay.
-        self._latest = saved.earlier
-        if saved.store:
-            remove_tree(saved.store)
+        if not saved.is_borrowed:
+            self.lease.pool.store.release(copies_in(saved.copy.files))
 
     def into_template(self, deadline: Deadline) -> Template:
-        template = self.lease.into_template(self._definition, self.checkpoint(deadline), deadline)
+        self._template = self.lease.into_template(self._definition, self.checkpoint(deadline), deadline)
         self.lease.leave(self)
-        return template
+        return self._template
 
     def recreate(self, copy: PostgresCopy, deadline: Deadline, is_dropped: bool = False) -> None:
         self.disconnect()
@@ -120,6 +118,9 @@ class ProvidedPostgres(MadePostgres):
 
     def _discard(self) -> None:
         self.lease.leave(self)
+        if template := self._template:
+            self.release(template.checkpoint)
+            self.lease.release_image(template.image)
 
 
 def provide(lease: PostgresLease, definition: Database, start: Template | None, ctx: DriverContext) -> ProvidedPostgres:

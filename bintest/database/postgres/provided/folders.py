@@ -8,10 +8,11 @@ import itertools
 import operator
 import os
 import shutil
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
 from bintest.database.server_based.owner import Owner, make_owned_folder
+from bintest.sandbox.store import Store
 from bintest.sandbox.trees import remove_tree
 
 # In nanoseconds. Some file systems keep only even seconds. The cached cluster has the first.
@@ -48,14 +49,18 @@ def stamp_as_first(folder: str) -> None:
             os.utime(f"{parent}/{name}", ns=(FIRST_STAMP, FIRST_STAMP))
 
 
-def save(folder: str, store: str, earlier: Contents, skipped: Collection[str] = ()) -> Contents:
-    """Copy to `store` what `earlier` does not hold. Nothing may write meanwhile.
+def copies_in(contents: Contents) -> Iterator[str]:
+    for each in contents.values():
+        yield from (each.path,) if isinstance(each, SavedEntry) else copies_in(each)
+
+
+def save(folder: str, store: Store, earlier: Contents, skipped: Collection[str] = ()) -> Contents:
+    """Copy to `store` what `earlier` lacks, and hold all the copies. Nothing may write meanwhile.
 
     A link to a tablespace is saved as a folder, so that no two servers share its files. The user may have files at
     its target too, so nothing there is stamped.
     """
-    stamp, serials = next(_stamps), itertools.count()
-    os.makedirs(store, 0o700, exist_ok=True)
+    stamp = next(_stamps)
 
     def saved(within: str, known: Contents, is_linked: bool) -> Contents:
         is_linked = is_linked or os.path.islink(f"{folder}/{within}".rstrip("/"))
@@ -66,10 +71,10 @@ def save(folder: str, store: str, earlier: Contents, skipped: Collection[str] = 
                 continue
             if state is None:
                 contents[name] = saved(f"{within}{name}/", {} if isinstance(old, SavedEntry) else old, is_linked)
-            elif isinstance(old, SavedEntry) and state == old[:2]:
+            elif isinstance(old, SavedEntry) and state == old[:2] and store.hold(old.path):
                 contents[name] = old
             else:
-                contents[name] = new = SavedEntry(stamp, state[1], f"{store}/{stamp}-{next(serials)}")
+                contents[name] = new = SavedEntry(stamp, state[1], store.new_path())
                 shutil.copyfile(path, new.path)
                 if not (is_linked or os.path.islink(path)):
                     os.utime(path, ns=(stamp, stamp))

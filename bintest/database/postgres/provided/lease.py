@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, cast
 from bintest.database.context import DriverContext
 from bintest.database.driver import Template
 from bintest.database.postgres.administration import end_sessions
+from bintest.database.postgres.provided.folders import copies_in
 from bintest.database.postgres.provided.image import ClusterImage
 from bintest.database.postgres.provided.pool import PostgresPool
 from bintest.database.postgres.provided.roles import Roles
@@ -15,7 +16,6 @@ from bintest.database.server_based.leases import Lease, SavedServer, settings_of
 from bintest.database.server_based.programs import wanted_version
 from bintest.errors import RunError
 from bintest.sandbox.processes.interrupts import Deadline
-from bintest.sandbox.trees import remove_tree
 from bintest.spec.model import Database
 
 if TYPE_CHECKING:
@@ -56,9 +56,8 @@ class PostgresLease(Lease[ClusterImage, Server]):
         self.generation = 0
         # Whether some checkpoint of a database has transactions that the image of the server lacks.
         self.needs_history = False
-        # The folder of its images, which stays if other layers start from one of them.
-        self._store = pool.new_path()
-        self._is_store_shared = False
+        # Those that it has made. The layers that start from one of them end before this one does.
+        self._images: list[ClusterImage] = []
 
     def open(self, ctx: DriverContext) -> None:
         if self._server is None:
@@ -67,16 +66,14 @@ class PostgresLease(Lease[ClusterImage, Server]):
             ctx.debug(f"{self.title} is on port {self._server.port}")
 
     def into_template(self, definition: Database, checkpoint: object, deadline: Deadline) -> Template:
-        """Stop the server, and save it as an image that has what this `init` built."""
-        image = self.server.end_as_image(self._store, deadline)
+        """Stop the server, and save it as an image that has what this `init` built. The caller releases that."""
+        image = self.server.end_as_image(self.pool.store, deadline)
         self.image = image.replace(templates={**image.templates, definition: Template(checkpoint=checkpoint)})
-        self._is_store_shared = True
         return Template(checkpoint=checkpoint, image=self.image)
 
     def checkpoint_for_files(self, deadline: Deadline) -> None:
         if not self.was_changed and not self.server.is_as_started(deadline):
-            self.image = self.server.make_image(self._store, deadline)
-            self.was_changed = self._is_store_shared = True
+            self.image, self.was_changed = self._make_image(deadline), True
 
     def first_checkpoint(self, deadline: Deadline) -> SavedServer:
         databases = {each: each.first_checkpoint(deadline) for each in self.databases}
@@ -89,7 +86,7 @@ class PostgresLease(Lease[ClusterImage, Server]):
         if not server.is_as_started(deadline):
             with server.databases(deadline) as admin:
                 has_slots = bool(admin.ask(_SLOTS, " ".join(server.recycled_folders)))
-            image = server.make_image(self._store, deadline, has_databases=has_slots)
+            image = self._make_image(deadline, has_databases=has_slots)
             # The new image has all the transactions so far. That of an earlier checkpoint does not.
             self.needs_history = self.generation > 0
         self.generation = max(self.generation, 1)
@@ -127,5 +124,12 @@ class PostgresLease(Lease[ClusterImage, Server]):
         if not self.databases:
             server, self._server = self.server, None
             self.pool.take_back(server)
-            if not self._is_store_shared:
-                remove_tree(self._store)
+            while self._images:
+                self.release_image(self._images.pop())
+
+    def release_image(self, image: ClusterImage) -> None:
+        self.pool.store.release(copies_in(image.contents or {}))
+
+    def _make_image(self, deadline: Deadline, has_databases: bool = False) -> ClusterImage:
+        self._images.append(image := self.server.make_image(self.pool.store, deadline, has_databases))
+        return image

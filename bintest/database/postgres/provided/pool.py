@@ -9,6 +9,7 @@ from bintest.database.postgres.provided.image import ClusterImage
 from bintest.database.postgres.provided.server import Server
 from bintest.database.server_based.pool import Pool
 from bintest.sandbox.processes.interrupts import Deadline
+from bintest.sandbox.store import Store
 
 
 class PostgresPool(Pool[Server]):
@@ -17,6 +18,7 @@ class PostgresPool(Pool[Server]):
     def __init__(self, run: RunCache) -> None:
         self.installations = Installations()
         super().__init__(run)
+        self.store = Store(self.new_path())
 
     def fresh_image(self, installation: Installation, ctx: DriverContext) -> ClusterImage:
         def make() -> ClusterImage:

@@ -20,6 +20,7 @@ from bintest.database.server_based.owner import make_owned_folder
 from bintest.errors import Interrupted, RunError
 from bintest.sandbox.ports import Port
 from bintest.sandbox.processes.interrupts import Deadline
+from bintest.sandbox.store import Store
 from bintest.sandbox.trees import remove_tree
 
 if TYPE_CHECKING:
@@ -110,7 +111,7 @@ class Server:
             return bool(self._drift and self._drift.are_unchanged(databases, self.recycled_folders))
         return False
 
-    def make_image(self, store: str, deadline: Deadline, has_databases: bool = False) -> ClusterImage:
+    def make_image(self, store: Store, deadline: Deadline, has_databases: bool = False) -> ClusterImage:
         """Save an image. The server restarts for that, and keeps its databases."""
         with self.databases(deadline) as databases:
             ids = {} if has_databases else databases.ids_of(self.recycled_folders)
@@ -119,7 +120,7 @@ class Server:
         self._note_start(image, deadline)
         return image
 
-    def end_as_image(self, store: str, deadline: Deadline) -> ClusterImage:
+    def end_as_image(self, store: Store, deadline: Deadline) -> ClusterImage:
         """Drop bintest's databases, save an image, and leave the server stopped."""
         with self.databases(deadline) as databases:
             for name, recycled in self.recycled_folders.items():
@@ -150,7 +151,7 @@ class Server:
     def _is_ready(self) -> bool:
         return self._postmaster is not None and self._postmaster.is_ready()
 
-    def _stop_as_image(self, store: str, deadline: Deadline, ids: Mapping[str, str]) -> ClusterImage:
+    def _stop_as_image(self, store: Store, deadline: Deadline, ids: Mapping[str, str]) -> ClusterImage:
         assert self.image is not None
         image, self.image = self.image, None
         self._shut_down(deadline)
