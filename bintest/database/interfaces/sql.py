@@ -99,6 +99,10 @@ class SqlRunner(abc.ABC):
     def run_file(self, statements: Iterable[Statement], keeps_going: bool, is_own_dump: bool) -> None:
         """Run a file of SQL, which may be a dump of this kind of database. Settings that it makes do not last."""
 
+    def without_timeouts(self) -> contextlib.AbstractContextManager[None]:
+        """Keep the server's timeouts from ending bintest's own work in this block. Enter it outside a transaction."""
+        return contextlib.nullcontext()
+
     def has_written(self) -> bool:
         """Tell whether the transaction of `transaction` may have written anything."""
         return True

@@ -26,6 +26,7 @@ from bintest.text.decoding import to_bytes, to_text
 from bintest.text.display import seconds
 
 _TEXT = 25
+_LOGIN_TRIES = 20
 _CHUNK_ROWS = 20_000
 _COPY_BYTES = 1 << 18
 _HAS_ROWS = (pq.ExecStatus.TUPLES_OK, pq.ExecStatus.TUPLES_CHUNK, pq.ExecStatus.SINGLE_TUPLE)
@@ -74,16 +75,20 @@ class Connection:
             with host_variables(are_used=False) if is_provided else contextlib.nullcontext():
                 return self.raw.connect_poll()
 
-        with host_variables(are_used=not is_provided):
-            self.raw = pq.PGconn.connect_start(conninfo_of({**options, "client_encoding": "UTF8"}))
-        try:
-            _complete(self.raw, poll, deadline)
-            if self.raw.status != pq.ConnStatus.OK:
-                raise NotConnected(f"cannot connect: {one_line(to_text(self.raw.error_message))}")
-            self.raw.nonblocking = 1
-        except BaseException:
-            self.raw.finish()
-            raise
+        for tries_left in reversed(range(_LOGIN_TRIES)):
+            with host_variables(are_used=not is_provided):
+                self.raw = pq.PGconn.connect_start(conninfo_of({**options, "client_encoding": "UTF8"}))
+            try:
+                _complete(self.raw, poll, deadline)
+                if self.raw.status != pq.ConnStatus.OK:
+                    raise NotConnected(f"cannot connect: {one_line(to_text(self.raw.error_message))}")
+                self.raw.nonblocking = 1
+                return
+            except BaseException as error:
+                self.raw.finish()
+                # A server-wide transaction_timeout also times the login, before any option can turn it off.
+                if "due to transaction timeout" not in str(error) or not tries_left:
+                    raise
 
     def to_database(self, name: str, deadline: Deadline) -> "Connection":
         """Open a connection like this one to another database."""

@@ -16,6 +16,7 @@ from bintest.database.postgres.administration import id_of
 from bintest.database.postgres.connection import Connection, NotConnected, Result
 from bintest.database.postgres.dialect import PostgresDialect
 from bintest.database.postgres.idle_connections import note_statement
+from bintest.database.postgres.own_session import lifting_timeouts, without_timeouts
 from bintest.database.postgres.reading import RowSource, read_rows
 from bintest.database.postgres.values import KINDS, parameter_text, parameter_type
 from bintest.database.sql_text import Statement, bind
@@ -106,8 +107,13 @@ class Postgres(Driver):
             self.disconnect()
             self._connection = shared
 
+    def without_timeouts(self) -> contextlib.AbstractContextManager[None]:
+        return without_timeouts(self._open, self.deadline)
+
     def has_written(self) -> bool:
-        return self._ask("SELECT txid_current_if_assigned()").rows[0][0] is not None
+        # The spec's query is over, and the time that it takes to judge its rows is bintest's.
+        queries = [*lifting_timeouts(self._open), "SELECT txid_current_if_assigned()"]
+        return self._open.rows_of_all(queries, self.deadline)[0][0] is not None
 
     def check_deferred(self) -> None:
         self._ask("SET CONSTRAINTS ALL IMMEDIATE")
@@ -129,17 +135,22 @@ class Postgres(Driver):
 
     def read_tables(self, earlier: Mapping[str, TableState] | None = None) -> dict[str, TableState]:
         # A command may change the database's settings, so names and times are spelled as they were `earlier`.
-        spelling = self._ask(_SPELLING).rows[0]
-        if earlier is None or self._spelling in (None, spelling):
-            self._spelling = spelling
-            return self._states(earlier or {})
-        with self._spelling_as(self._spelling or (), spelling):
-            return self._states(earlier)
+        with self.without_timeouts():
+            spelling = self._ask(_SPELLING).rows[0]
+            if earlier is None or self._spelling in (None, spelling):
+                self._spelling = spelling
+                return self._states(earlier or {})
+            with self._spelling_as(self._spelling or (), spelling):
+                return self._states(earlier)
 
     def schema(self) -> "Schema":
         return self.read_state(has_rows=False, has_counts=False).schema
 
     def read_state(self, has_rows: bool, has_counts: bool, earlier: "State | None" = None) -> "State":
+        with self.without_timeouts():
+            return self._read_state(has_rows, has_counts, earlier)
+
+    def _read_state(self, has_rows: bool, has_counts: bool, earlier: "State | None") -> "State":
         from bintest.database.postgres.schema.reading import read_schema
         from bintest.rows.state import State
 
@@ -224,7 +235,7 @@ class Postgres(Driver):
         settings = {**_PRINTING, **({} if self._is_provided else {"timezone": "UTC"})}
         calls = (f"set_config('{name}', '{value}', false)" for name, value in settings.items() if name not in asked)
         try:
-            connection.run(f"SELECT {', '.join(calls)}", deadline)
+            connection.rows_of_all([*lifting_timeouts(connection), f"SELECT {', '.join(calls)}"], deadline)
         except BaseException:
             connection.close()
             raise

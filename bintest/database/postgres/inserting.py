@@ -14,6 +14,11 @@ from bintest.database.postgres.values import copy_data, values_list
 from bintest.rows.table import Row
 from bintest.sandbox.processes.interrupts import Deadline
 
+# The first two decide how the rows are read, and the last how bintest's own queries are.
+_SETTINGS = ("TimeZone", "array_nulls", "standard_conforming_strings")
+_GET_SETTINGS = "SELECT " + ", ".join(f"current_setting('{name}')" for name in _SETTINGS)
+_SET_SETTINGS = "SELECT " + ", ".join(f"set_config('{name}', ${n}, true)" for n, name in enumerate(_SETTINGS, 1))
+
 
 def insert(
     connection: Connection,
@@ -28,9 +33,9 @@ def insert(
     def ask(text: str, *values: str) -> Sequence[Row]:
         return connection.run(text, deadline, values).rows
 
-    ((zone,),) = ask("SHOW TimeZone")
+    (usual,) = ask(_GET_SETTINGS)
     # A time without a zone is in UTC, as it is in expected rows.
-    ask("SET LOCAL TimeZone = 'UTC'")
+    ask(_SET_SETTINGS, "UTC", "on", usual[2])
     names = ", ".join(map(quote_name, columns))
     if not columns:
         ask(f"INSERT INTO {table} SELECT FROM generate_series(1, {sum(map(len, batches))})")
@@ -46,12 +51,14 @@ def insert(
             if line := re.search(r"(?m)^(?:CONTEXT: )?COPY .*?, line (\d+)", str(error)):
                 error.row = int(line[1]) - 1
             raise
-    ask("SELECT set_config('TimeZone', $1, true)", zone)
+    ask(_SET_SETTINGS, *usual[:2], "on")
     # The program's next insert must not be given an id that was loaded.
     for sequence, owner, column, limit, is_direct in ask(catalog.SEQUENCES, table):
         if column in columns or is_direct == "f":
             highest = f"(SELECT max({quote_name(column)})::bigint FROM {owner} WHERE {quote_name(column)} <= {limit})"
             ask(f"SELECT setval($1, {highest}) FROM {sequence} WHERE last_value <= {highest}", sequence)
+    if usual[2] != "on":
+        ask(_SET_SETTINGS, *usual)
 
 
 @contextlib.contextmanager

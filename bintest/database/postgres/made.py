@@ -12,6 +12,7 @@ from bintest.database.postgres.address import url_of
 from bintest.database.postgres.connection import Connection, Lost
 from bintest.database.postgres.driver import Postgres
 from bintest.database.postgres.dumps import dump
+from bintest.database.postgres.own_session import lifting_timeouts
 from bintest.errors import RunError
 from bintest.sandbox.processes.interrupts import Deadline
 
@@ -65,7 +66,8 @@ class MadePostgres(Postgres):
         for name in names:
             try:
                 with self.use(deadline):
-                    self._ask("BEGIN READ WRITE")
+                    self._open.rows_of_all(["BEGIN READ WRITE", *lifting_timeouts(self._open)], deadline)
+                    self._ask("SELECT set_config('search_path', 'public', true) WHERE current_schema() IS NULL")
                     self._ask(f"CREATE EXTENSION IF NOT EXISTS {quote_name(name)} CASCADE")
             except Rejected as error:
                 raise RunError(f"cannot create the extension '{name}': {error}") from None

@@ -27,6 +27,32 @@ _USUAL = {
 _LEAST_WAL = {"wal_level": "minimal", "max_wal_senders": "0"}
 _NEED_MORE_WAL = ("max_wal_senders", "archive_mode", "summarize_wal")
 
+# Each with the first version that has it. Those that end the session come first.
+_TIMEOUTS = {
+    "transaction_timeout": 17,
+    "idle_session_timeout": 14,
+    "idle_in_transaction_session_timeout": 9,
+    "statement_timeout": 9,
+    "lock_timeout": 9,
+}
+_FIRST_WITH_LOGIN_TRIGGERS = 17
+
+
+def timeouts_in(major: int) -> list[str]:
+    return [name for name, first in _TIMEOUTS.items() if major >= first]
+
+
+def admin_options(major: int) -> str:
+    """Return libpq's `options` for bintest's own role, against all that acts before a session's first statement."""
+    settings = {
+        **dict.fromkeys(timeouts_in(major), "0"),
+        **dict.fromkeys(("session_preload_libraries", "local_preload_libraries"), ""),
+        **({"event_triggers": "off"} if major >= _FIRST_WITH_LOGIN_TRIGGERS else {}),
+        "role": "none",
+        "synchronous_commit": "off",
+    }
+    return " ".join(f"-c {name}={value}" for name, value in settings.items())
+
 
 def arguments_for(asked: Mapping[str, str]) -> list[str]:
     """Return arguments for bintest's own settings, where the spec does not replace them."""

@@ -86,7 +86,7 @@ def load(scope: Scope, action: Action, deadline: Deadline) -> None:
 
     driver, loads = resources.driver(action.database or "default"), [as_load(part) for part in action.parts or [action]]
     tables = [each.table for each in loads]
-    with driver.use(deadline, creates=True), driver.transaction():
+    with driver.use(deadline, creates=True), driver.without_timeouts(), driver.transaction():
         with driver.deferring(tables) if action.parts else contextlib.nullcontext():
             for index in driver.load_order(tables):
                 try:

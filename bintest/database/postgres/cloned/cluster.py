@@ -14,6 +14,7 @@ from bintest.database.interfaces.sql import Rejected
 from bintest.database.postgres.administration import end_transactions, evict, id_of, run_within
 from bintest.database.postgres.cloned.properties import copy_properties
 from bintest.database.postgres.connection import Connection
+from bintest.database.postgres.own_session import AdminConnection
 from bintest.database.server_based.names import Names, is_abandoned
 from bintest.errors import RunError
 from bintest.sandbox.processes.interrupts import Deadline
@@ -37,7 +38,7 @@ class Cluster:
         self._options = {**options, "application_name": self._names.run}
         self._made: set[str] = set()
         # These stay open, and so show other runs that this one is alive.
-        self._idle = [Connection(self._options, deadline)]
+        self._idle = [AdminConnection(self._options, deadline)]
         self._background = ThreadPoolExecutor(2, "bintest-postgres")
         raw = self._idle[0].raw
         # What libpq made of the URL, the host's variables and the password file.
@@ -127,7 +128,7 @@ class Cluster:
         with contextlib.suppress(IndexError):
             connection = self._idle.pop()
         if connection is None or not connection.is_alive(deadline):
-            connection = Connection(self._options, deadline)
+            connection = AdminConnection(self._options, deadline)
         try:
             yield connection
         finally:

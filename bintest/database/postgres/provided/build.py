@@ -1,10 +1,11 @@
 """An installation as this run uses it: its programs, whom they run as, and the cluster that servers start from."""
 
+import os
+import pwd
 import subprocess
 from typing import Any
 
 from bintest.database.postgres.installations import Installation
-from bintest.database.postgres.provided.folders import stamp_as_first
 from bintest.database.postgres.provided.mirror import mirror
 from bintest.database.server_based.build import Build
 from bintest.database.server_based.owner import Owner, anyone_can_enter, make_owned_folder
@@ -19,6 +20,11 @@ _ADDITIONS = f"CREATE ROLE {ADMIN} SUPERUSER LOGIN\n"
 _ACCESS = f"local all {ADMIN} trust\n" + "".join(
     f"local {databases} all password\nhost {databases} all 127.0.0.1/32 password\n"
     for databases in ("all", "replication")
+)
+_NO_USER_NAME = (
+    "PostgreSQL's initdb needs a user name, and the uid {} has no entry in /etc/passwd, as under `docker run --user`; "
+    "install nss_wrapper (Debian: apt-get install libnss-wrapper), add the user to the image, "
+    "or give docker `-v /etc/passwd:/etc/passwd:ro`"
 )
 
 
@@ -40,22 +46,42 @@ class PostgresBuild(Build):
         self._run_initdb(data, deadline)
         with open(f"{data}/pg_hba.conf", "w") as file:
             file.write(_ACCESS)
-        stamp_as_first(data)
         return data
 
     def _run_initdb(self, data: str, deadline: Deadline) -> None:
         initdb = [f"{self.binaries}/initdb", "-N", "-U", USER, "-A", "trust", "-E", "UTF8", "--wal-segsize=1", data]
         alone = [f"{self.binaries}/postgres", "--single", "-F", "-c", "exit_on_error=on", "-D", data, "postgres"]
         options: dict[str, Any] = {"env": self.env, "cwd": "/", "capture_output": True, **self.identity}
+        if is_nameless := _is_nameless():
+            options["env"] = {**self.env, **self._made_up_user()}
         try:
             for locale in ("--locale=C.UTF-8", "--no-locale"):
                 if (done := subprocess.run([*initdb, locale, "--lc-messages=C"], **options)).returncode == 0:
                     break
             else:
                 deadline.check()
+                if is_nameless and b"effective user ID" in done.stderr:
+                    raise Unavailable(_NO_USER_NAME.format(os.geteuid()))
                 raise Unavailable(f"initdb failed: {to_text(done.stderr).strip()}")
             if (done := subprocess.run(alone, input=_ADDITIONS.encode(), **options)).returncode:
                 deadline.check()
                 raise Unavailable(f"the new cluster does not start: {to_text(done.stderr).strip()}")
         except OSError as error:
             raise Unavailable(f"cannot run {initdb[0]}: {error.strerror}") from None
+
+    def _made_up_user(self) -> dict[str, str]:
+        """Return the variables by which nss_wrapper, if it is installed, gives this uid a name."""
+        user, group = os.geteuid(), os.getegid()
+        for name, line in (("passwd", f"{USER}:x:{user}:{group}::/:/bin/false"), ("group", f"{USER}:x:{group}:")):
+            with open(f"{self._folder}/{name}", "w") as file:
+                print(line, file=file)
+        files = {"NSS_WRAPPER_PASSWD": f"{self._folder}/passwd", "NSS_WRAPPER_GROUP": f"{self._folder}/group"}
+        return {"LD_PRELOAD": "libnss_wrapper.so", **files}
+
+
+def _is_nameless() -> bool:
+    try:
+        pwd.getpwuid(os.geteuid())
+    except KeyError:
+        return True
+    return False

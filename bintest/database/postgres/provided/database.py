@@ -14,7 +14,7 @@ from bintest.database.postgres.provided.build import ADMIN, USER
 from bintest.database.postgres.provided.clients import lend_clients
 from bintest.database.postgres.provided.folders import copies_in
 from bintest.database.postgres.provided.lease import PostgresLease
-from bintest.errors import NoSuchDatabase, RunError
+from bintest.errors import RunError
 from bintest.frozen import Frozen
 from bintest.sandbox.processes.interrupts import Deadline
 from bintest.spec.model import Database
@@ -60,11 +60,13 @@ class ProvidedPostgres(MadePostgres):
         return _SavedDatabase(copy=self._latest, generation=self.lease.generation, is_borrowed=True)
 
     def _checkpoint(self, deadline: Deadline) -> _SavedDatabase:
-        # The first session writes a cache file, which each test would otherwise pay for.
-        with contextlib.suppress(NotConnected, NoSuchDatabase), self.use(deadline):
-            pass
+        is_visited = self._connection is not None
         self.disconnect()
         with self.lease.server.databases(deadline) as databases:
+            if not is_visited:
+                # The first session writes a cache file, which each test would otherwise pay for.
+                with contextlib.suppress(NotConnected):
+                    databases.admin.to_database(self.name, deadline).close()
             self._latest = databases.save(self.name, self.lease.pool.store, self._latest)
         self.lease.needs_history = True
         return _SavedDatabase(copy=self._latest, generation=self.lease.generation)

@@ -11,8 +11,9 @@ from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, cast
 
 from bintest.database.postgres.administration import OWN_ROWS, terminate_sessions
-from bintest.database.postgres.provided.folders import FIRST_STAMP, OF_THE_PROCESS, Contents, is_unwritten
+from bintest.database.postgres.provided.folders import OF_THE_PROCESS, Contents, is_unwritten
 from bintest.database.postgres.provided.image import ClusterImage
+from bintest.database.server_based.build import FIRST_STAMP
 from bintest.rows.table import Row
 
 if TYPE_CHECKING:

@@ -11,12 +11,12 @@ import shutil
 from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
+from bintest.database.server_based.build import FIRST_STAMP
 from bintest.database.server_based.owner import Owner, make_owned_folder
 from bintest.sandbox.store import Store
 from bintest.sandbox.trees import remove_tree
 
 # In nanoseconds. Some file systems keep only even seconds. The cached cluster has the first.
-FIRST_STAMP = 400_000_000 * 10**9
 _stamps = itertools.count(FIRST_STAMP + 2 * 10**9, 2 * 10**9)
 
 # Files in a data folder that are about one run of the server.
@@ -41,12 +41,6 @@ def contents_of(folder: str) -> Contents:
         name: contents_of(f"{folder}/{name}") if state is None else SavedEntry(*state, f"{folder}/{name}")
         for name, state in _listing(folder).items()
     }
-
-
-def stamp_as_first(folder: str) -> None:
-    for parent, _, names in os.walk(folder):
-        for name in names:
-            os.utime(f"{parent}/{name}", ns=(FIRST_STAMP, FIRST_STAMP))
 
 
 def copies_in(contents: Contents) -> Iterator[str]:

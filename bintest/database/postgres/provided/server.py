@@ -16,6 +16,7 @@ from bintest.database.postgres.provided.build import ADMIN, USER, PostgresBuild
 from bintest.database.postgres.provided.drift import ServerDrift
 from bintest.database.postgres.provided.image import ClusterImage
 from bintest.database.postgres.provided.process import Postmaster
+from bintest.database.postgres.settings import admin_options
 from bintest.database.server_based.owner import make_owned_folder
 from bintest.errors import Interrupted, RunError
 from bintest.sandbox.ports import Port
@@ -29,12 +30,6 @@ if TYPE_CHECKING:
 
 # What the server knows of past transactions. A copy of a database can be read only where this covers it.
 _HISTORY = ("global/pg_control", "pg_wal", "pg_xact", "pg_multixact", "pg_subtrans", "pg_commit_ts")
-# Whatever a spec sets for the whole server, bintest's own work goes on as usual.
-_SESSION = (
-    "-c search_path=pg_catalog -c statement_timeout=0 -c lock_timeout=0 -c idle_in_transaction_session_timeout=0 "
-    r"-c default_transaction_read_only=off -c default_transaction_isolation=read\ committed -c synchronous_commit=off "
-    "-c DateStyle=ISO -c TimeZone=UTC -c array_nulls=on -c standard_conforming_strings=on"
-)
 # Each reset leaves dead rows in these, and autovacuum is off.
 _USES_BETWEEN_VACUUMS = 500
 _VACUUM = "VACUUM pg_database, pg_shdepend, pg_db_role_setting, pg_shdescription"
@@ -212,14 +207,17 @@ class Server:
             postmaster.kill()
 
     def _connect(self, deadline: Deadline) -> "Connection":
-        from bintest.database.postgres.connection import Connection, NotConnected
+        from bintest.database.postgres.connection import NotConnected
+        from bintest.database.postgres.own_session import AdminConnection
 
-        options = {"host": self.home, "port": str(self.port), "user": ADMIN, "sslmode": "disable", "options": _SESSION}
+        with open(f"{self._data}/PG_VERSION") as file:
+            session = admin_options(int(file.read()))
+        options = {"host": self.home, "port": str(self.port), "user": ADMIN, "sslmode": "disable", "options": session}
         try:
-            admin = Connection({**options, "dbname": "postgres"}, deadline, is_provided=True)
+            admin = AdminConnection({**options, "dbname": "postgres"}, deadline, is_provided=True)
         except NotConnected:
             # A command may have dropped it.
-            admin = Connection({**options, "dbname": "template1"}, deadline, is_provided=True)
+            admin = AdminConnection({**options, "dbname": "template1"}, deadline, is_provided=True)
         admin.close_when_blocking(self._lock)
         return admin
 
