@@ -1,6 +1,7 @@
 """A whole run: which files go at once, the suites around them, and the result."""
 
 import functools
+import gc
 import itertools
 import math
 import os
@@ -23,6 +24,9 @@ from bintest.results import FileResult, RunResult
 from bintest.sandbox.processes.interrupts import Stop
 from bintest.sandbox.processes.pipes import max_concurrent
 
+# Collecting cycles takes at most this share of a run's time, and none of its first second.
+_SHARE_FOR_COLLECTING = 0.02
+
 
 def run_plan(plan: Plan, options: Options, stop: Stop) -> RunResult:
     run = Run(plan, options, stop)
@@ -41,6 +45,7 @@ class Run:
         self.session = Session(options, plan.plugins, stop)
         self._plan, self._options = plan, options
         self._began = time.perf_counter()
+        self._next_collection = self._began + 1
         self._suites: dict[int, SuiteRun] = {}
         self._results: list[FileResult] = []
         self._runs = by_name(plan.files)
@@ -60,6 +65,7 @@ class Run:
         self.session.startup_failure = next(iter(self._call_hook("startup")), None)
 
     def file_run(self, file: PlannedFile) -> FileRun:
+        self._collect_cycles()
         return FileRun(self.session, file, self._suite_run(file.suite))
 
     def leave(self, file_run: FileRun) -> FileResult:
@@ -112,6 +118,12 @@ class Run:
             signal=self.session.stop.signal,
             has_fault=self.session.has_fault,
         )
+
+    def _collect_cycles(self) -> None:
+        """Free the layers that have ended. Python goes by the number of objects, and a few may hold whole tables."""
+        if (began := time.perf_counter()) > self._next_collection:
+            gc.collect()
+            self._next_collection = began + (time.perf_counter() - began) / _SHARE_FOR_COLLECTING
 
     def _place_of(self, result: FileResult) -> tuple[str, float]:
         """Return a result's sort key. A failed shutdown hook has no driver, and comes last."""

@@ -101,6 +101,7 @@ class Session:
                 self._clean_up(entry[1])
         for key in filter(is_over, self._done.copy()):
             self._done.pop(key, None)
+            self._locks.pop(key, None)
 
     def host_program(self, name: str) -> tuple[str, str] | None:
         """Find a program on the host's PATH, and the name to call it by.

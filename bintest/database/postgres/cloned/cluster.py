@@ -6,6 +6,7 @@ comment, the limit is set by CREATE DATABASE itself, so no kill can leave one un
 
 import contextlib
 import os
+import threading
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 
@@ -21,6 +22,7 @@ from bintest.sandbox.processes.interrupts import Deadline
 
 _OUR_LIMIT = 1_651_076_724
 _BACKGROUND = Deadline(timeout=120)
+_MOST_WAITING_DROPS = 4
 # Without a slot, dropping a subscription does not touch its publisher.
 _UNSUBSCRIBE = """
     SELECT format(statement, subname) FROM pg_subscription JOIN pg_database d ON d.oid = subdbid, unnest(ARRAY[
@@ -40,6 +42,8 @@ class Cluster:
         # These stay open, and so show other runs that this one is alive.
         self._idle = [AdminConnection(self._options, deadline)]
         self._background = ThreadPoolExecutor(2, "bintest-postgres")
+        # Tests may be quicker than the server, where databases would then pile up.
+        self._room_for_drops = threading.Semaphore(_MOST_WAITING_DROPS)
         raw = self._idle[0].raw
         # What libpq made of the URL, the host's variables and the password file.
         self.address = {key: os.fsdecode(getattr(raw, key)) for key in ("host", "port", "user", "password")}
@@ -93,7 +97,8 @@ class Cluster:
         self.drop_later(retired)
 
     def drop_later(self, name: str) -> None:
-        self._background.submit(self._drop, name)
+        self._room_for_drops.acquire()
+        self._background.submit(self._drop, name).add_done_callback(lambda _: self._room_for_drops.release())
 
     def sweep(self) -> None:
         """Drop what dead runs left."""

@@ -52,8 +52,9 @@ class PostgresBuild(Build):
         initdb = [f"{self.binaries}/initdb", "-N", "-U", USER, "-A", "trust", "-E", "UTF8", "--wal-segsize=1", data]
         alone = [f"{self.binaries}/postgres", "--single", "-F", "-c", "exit_on_error=on", "-D", data, "postgres"]
         options: dict[str, Any] = {"env": self.env, "cwd": "/", "capture_output": True, **self.identity}
-        if is_nameless := _is_nameless():
-            options["env"] = {**self.env, **self._made_up_user()}
+        user, group = self.owner or (os.geteuid(), os.getegid())
+        if is_nameless := _is_nameless(user):
+            options["env"] = {**self.env, **self._naming(user, group)}
         try:
             for locale in ("--locale=C.UTF-8", "--no-locale"):
                 if (done := subprocess.run([*initdb, locale, "--lc-messages=C"], **options)).returncode == 0:
@@ -61,7 +62,7 @@ class PostgresBuild(Build):
             else:
                 deadline.check()
                 if is_nameless and b"effective user ID" in done.stderr:
-                    raise Unavailable(_NO_USER_NAME.format(os.geteuid()))
+                    raise Unavailable(_NO_USER_NAME.format(user))
                 raise Unavailable(f"initdb failed: {to_text(done.stderr).strip()}")
             if (done := subprocess.run(alone, input=_ADDITIONS.encode(), **options)).returncode:
                 deadline.check()
@@ -69,9 +70,8 @@ class PostgresBuild(Build):
         except OSError as error:
             raise Unavailable(f"cannot run {initdb[0]}: {error.strerror}") from None
 
-    def _made_up_user(self) -> dict[str, str]:
-        """Return the variables by which nss_wrapper, if it is installed, gives this uid a name."""
-        user, group = os.geteuid(), os.getegid()
+    def _naming(self, user: int, group: int) -> dict[str, str]:
+        """Return the variables by which nss_wrapper, if it is installed, gives a uid a name."""
         for name, line in (("passwd", f"{USER}:x:{user}:{group}::/:/bin/false"), ("group", f"{USER}:x:{group}:")):
             with open(f"{self._folder}/{name}", "w") as file:
                 print(line, file=file)
@@ -79,9 +79,9 @@ class PostgresBuild(Build):
         return {"LD_PRELOAD": "libnss_wrapper.so", **files}
 
 
-def _is_nameless() -> bool:
+def _is_nameless(user: int) -> bool:
     try:
-        pwd.getpwuid(os.geteuid())
+        pwd.getpwuid(user)
     except KeyError:
         return True
     return False
