@@ -107,8 +107,8 @@ class LayerDatabases(Databases):
         is_kept = scope.session.is_kept(scope.sandbox)
         with collecting_errors(mismatches, scope.layer.where, "databases"):
             self._checkpoints.close()
-        for held in (*self._named.values(), self._resets, self._starts):
-            held.clear()
+        # These may hold whole tables.
+        self._named, self._resets, self._starts = {name: {} for name in self._named}, [], {}
         for name, driver in self._drivers.items():
             keep_in = f"{scope.sandbox.root}/{value_prefix(name).lower()}" if is_kept else None
             with collecting_errors(mismatches, self._definitions[name].where, f"databases.{name}"):
