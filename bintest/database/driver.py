@@ -4,7 +4,7 @@ import abc
 from typing import TYPE_CHECKING, Any
 
 from bintest.database.interfaces.loader import TableLoader
-from bintest.errors import NoSuchDatabase, RunError
+from bintest.errors import Interrupted, NoSuchDatabase, RunError, TimedOut
 from bintest.frozen import Frozen
 from bintest.sandbox.checkpoints import Resource
 from bintest.sandbox.processes.interrupts import Deadline
@@ -49,6 +49,16 @@ class Driver(TableLoader, Resource[Any]):
 
     def restore(self, saved: Any, deadline: Deadline) -> None:
         with self.lock:
+            if self.lease:
+                self.lease.recover(deadline)
+                try:
+                    self._restore(saved, deadline)
+                    return
+                except (Interrupted, TimedOut):
+                    raise
+                except RunError:
+                    # A server that has just been killed may still have answered.
+                    self.lease.recover(deadline)
             self._restore(saved, deadline)
 
     def _checkpoint(self, deadline: Deadline) -> Any:
@@ -70,7 +80,7 @@ class Driver(TableLoader, Resource[Any]):
             return NOTHING
 
     def into_template(self, deadline: Deadline) -> Template:
-        """Take a last checkpoint, for other databases to start from. Only `close` is called afterwards."""
+        """Take a last checkpoint, for other databases to start from. Only `close` follows, and frees that."""
         return Template(checkpoint=self.checkpoint(deadline))
 
     def open_relay(self, ctx: "DriverContext") -> None:

@@ -1,6 +1,7 @@
 """A whole run: which files go at once, the suites around them, and the result."""
 
 import functools
+import gc
 import itertools
 import math
 import os
@@ -13,6 +14,7 @@ from bintest.checks.mismatch import Mismatch
 from bintest.engine.context.options import Options
 from bintest.engine.context.session import Session
 from bintest.engine.file_runs import FileRun
+from bintest.engine.layers import release_inits
 from bintest.engine.loader import Plan
 from bintest.engine.suites import SuiteRun, teardown_result
 from bintest.engine.workers import for_each
@@ -21,6 +23,9 @@ from bintest.plan.select import shuffled
 from bintest.results import FileResult, RunResult
 from bintest.sandbox.processes.interrupts import Stop
 from bintest.sandbox.processes.pipes import max_concurrent
+
+# Collecting cycles takes at most this share of a run's time, and none of its first second.
+_SHARE_FOR_COLLECTING = 0.02
 
 
 def run_plan(plan: Plan, options: Options, stop: Stop) -> RunResult:
@@ -40,6 +45,7 @@ class Run:
         self.session = Session(options, plan.plugins, stop)
         self._plan, self._options = plan, options
         self._began = time.perf_counter()
+        self._next_collection = self._began + 1
         self._suites: dict[int, SuiteRun] = {}
         self._results: list[FileResult] = []
         self._runs = by_name(plan.files)
@@ -59,12 +65,20 @@ class Run:
         self.session.startup_failure = next(iter(self._call_hook("startup")), None)
 
     def file_run(self, file: PlannedFile) -> FileRun:
+        self._collect_cycles()
         return FileRun(self.session, file, self._suite_run(file.suite))
 
     def leave(self, file_run: FileRun) -> FileResult:
         """Finish a file, for a caller that drives files itself."""
         self._results.append(result := file_run.leave())
         return result
+
+    def release(self, file: PlannedFile) -> list[FileResult]:
+        """Free what only this file still needed, once it will not run again. Return the suites' failed teardowns."""
+        release_inits(self.session, file.spec, file.settings)
+        suite = self._suite_run(file.suite)
+        self._results += (failed := suite.release() if suite else [])
+        return failed
 
     def run_all(self) -> None:
         files = list(self._plan.files)
@@ -104,6 +118,12 @@ class Run:
             signal=self.session.stop.signal,
             has_fault=self.session.has_fault,
         )
+
+    def _collect_cycles(self) -> None:
+        """Free the layers that have ended. Python goes by the number of objects, and a few may hold whole tables."""
+        if (began := time.perf_counter()) > self._next_collection:
+            gc.collect()
+            self._next_collection = began + (time.perf_counter() - began) / _SHARE_FOR_COLLECTING
 
     def _place_of(self, result: FileResult) -> tuple[str, float]:
         """Return a result's sort key. A failed shutdown hook has no driver, and comes last."""
@@ -151,9 +171,8 @@ class Run:
                 run.run_all()
             finally:
                 rounds.append(run.leave())
-        suite = self._suite_run(file.suite)
-        for result in (*self._completed(file, _worst_of(rounds)), *(suite.release() if suite else ())):
-            self._results.append(result)
+        self._results += (completed := self._completed(file, _worst_of(rounds)))
+        for result in (*completed, *self.release(file)):
             self._options.listener.file_finished(result)
 
     def _completed(self, file: PlannedFile, result: FileResult) -> list[FileResult]:

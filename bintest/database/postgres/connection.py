@@ -26,6 +26,7 @@ from bintest.text.decoding import to_bytes, to_text
 from bintest.text.display import seconds
 
 _TEXT = 25
+_LOGIN_TRIES = 20
 _CHUNK_ROWS = 20_000
 _COPY_BYTES = 1 << 18
 _HAS_ROWS = (pq.ExecStatus.TUPLES_OK, pq.ExecStatus.TUPLES_CHUNK, pq.ExecStatus.SINGLE_TUPLE)
@@ -56,7 +57,7 @@ class Connection:
     """A libpq connection. With `is_provided`, none of the host's libpq variables apply."""
 
     def __init__(self, options: Mapping[str, str], deadline: Deadline, is_provided: bool = False) -> None:
-        self.is_provided = is_provided
+        self.is_provided, self._options = is_provided, options
         # Whether the spec's own SQL has run on it, and whether that is known to have left something in the session.
         self.has_served_spec = self.has_state = False
         self._is_closed = threading.Event()
@@ -74,16 +75,24 @@ class Connection:
             with host_variables(are_used=False) if is_provided else contextlib.nullcontext():
                 return self.raw.connect_poll()
 
-        with host_variables(are_used=not is_provided):
-            self.raw = pq.PGconn.connect_start(conninfo_of({**options, "client_encoding": "UTF8"}))
-        try:
-            _complete(self.raw, poll, deadline)
-            if self.raw.status != pq.ConnStatus.OK:
-                raise NotConnected(f"cannot connect: {one_line(to_text(self.raw.error_message))}")
-            self.raw.nonblocking = 1
-        except BaseException:
-            self.raw.finish()
-            raise
+        for tries_left in reversed(range(_LOGIN_TRIES)):
+            with host_variables(are_used=not is_provided):
+                self.raw = pq.PGconn.connect_start(conninfo_of({**options, "client_encoding": "UTF8"}))
+            try:
+                _complete(self.raw, poll, deadline)
+                if self.raw.status != pq.ConnStatus.OK:
+                    raise NotConnected(f"cannot connect: {one_line(to_text(self.raw.error_message))}")
+                self.raw.nonblocking = 1
+                return
+            except BaseException as error:
+                self.raw.finish()
+                # A server-wide transaction_timeout also times the login, before any option can turn it off.
+                if "due to transaction timeout" not in str(error) or not tries_left:
+                    raise
+
+    def to_database(self, name: str, deadline: Deadline) -> "Connection":
+        """Open a connection like this one to another database."""
+        return type(self)({**self._options, "dbname": name}, deadline, self.is_provided)
 
     @property
     def server_version(self) -> str:

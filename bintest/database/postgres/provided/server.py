@@ -16,10 +16,12 @@ from bintest.database.postgres.provided.build import ADMIN, USER, PostgresBuild
 from bintest.database.postgres.provided.drift import ServerDrift
 from bintest.database.postgres.provided.image import ClusterImage
 from bintest.database.postgres.provided.process import Postmaster
+from bintest.database.postgres.settings import admin_options
 from bintest.database.server_based.owner import make_owned_folder
 from bintest.errors import Interrupted, RunError
 from bintest.sandbox.ports import Port
 from bintest.sandbox.processes.interrupts import Deadline
+from bintest.sandbox.store import Store
 from bintest.sandbox.trees import remove_tree
 
 if TYPE_CHECKING:
@@ -28,12 +30,6 @@ if TYPE_CHECKING:
 
 # What the server knows of past transactions. A copy of a database can be read only where this covers it.
 _HISTORY = ("global/pg_control", "pg_wal", "pg_xact", "pg_multixact", "pg_subtrans", "pg_commit_ts")
-# Whatever a spec sets for the whole server, bintest's own work goes on as usual.
-_SESSION = (
-    "-c search_path=pg_catalog -c statement_timeout=0 -c lock_timeout=0 -c idle_in_transaction_session_timeout=0 "
-    r"-c default_transaction_read_only=off -c default_transaction_isolation=read\ committed -c synchronous_commit=off "
-    "-c DateStyle=ISO -c TimeZone=UTC -c array_nulls=on -c standard_conforming_strings=on"
-)
 # Each reset leaves dead rows in these, and autovacuum is off.
 _USES_BETWEEN_VACUUMS = 500
 _VACUUM = "VACUUM pg_database, pg_shdepend, pg_db_role_setting, pg_shdescription"
@@ -67,7 +63,7 @@ class Server:
 
         With `keeps_history`, copies of databases that were taken here since the image was made stay readable.
         """
-        if self.image and self._drift and not image.has_databases:
+        if self.image and self._drift and not image.has_databases and self._is_ready():
             with _ignoring_errors(), self.databases(deadline) as databases:
                 for name, recycled in self.recycled_folders.items():
                     databases.drop(name, recycled)
@@ -95,13 +91,22 @@ class Server:
                 databases.admin.run(f"ALTER ROLE {USER} PASSWORD {verifier}", deadline)
         self._note_start(image, deadline)
 
+    def recover(self, deadline: Deadline) -> None:
+        """Restart the server on its own files if it does not answer. From then on it counts as changed."""
+        with self._lock:
+            if self._is_ready():
+                with _ignoring_errors(), self.databases(deadline):
+                    return
+            self._shut_down(deadline)
+            self._postmaster = Postmaster(self.build, self.home, self.port, self._settings, deadline)
+
     def is_as_started(self, deadline: Deadline) -> bool:
         """Tell whether nothing has changed since the start, apart from bintest's own databases."""
         with _ignoring_errors(), self.databases(deadline) as databases:
             return bool(self._drift and self._drift.are_unchanged(databases, self.recycled_folders))
         return False
 
-    def make_image(self, store: str, deadline: Deadline, has_databases: bool = False) -> ClusterImage:
+    def make_image(self, store: Store, deadline: Deadline, has_databases: bool = False) -> ClusterImage:
         """Save an image. The server restarts for that, and keeps its databases."""
         with self.databases(deadline) as databases:
             ids = {} if has_databases else databases.ids_of(self.recycled_folders)
@@ -110,7 +115,7 @@ class Server:
         self._note_start(image, deadline)
         return image
 
-    def end_as_image(self, store: str, deadline: Deadline) -> ClusterImage:
+    def end_as_image(self, store: Store, deadline: Deadline) -> ClusterImage:
         """Drop bintest's databases, save an image, and leave the server stopped."""
         with self.databases(deadline) as databases:
             for name, recycled in self.recycled_folders.items():
@@ -138,7 +143,10 @@ class Server:
         self._port.release()
         remove_tree(self.home)
 
-    def _stop_as_image(self, store: str, deadline: Deadline, ids: Mapping[str, str]) -> ClusterImage:
+    def _is_ready(self) -> bool:
+        return self._postmaster is not None and self._postmaster.is_ready()
+
+    def _stop_as_image(self, store: Store, deadline: Deadline, ids: Mapping[str, str]) -> ClusterImage:
         assert self.image is not None
         image, self.image = self.image, None
         self._shut_down(deadline)
@@ -199,14 +207,17 @@ class Server:
             postmaster.kill()
 
     def _connect(self, deadline: Deadline) -> "Connection":
-        from bintest.database.postgres.connection import Connection, NotConnected
+        from bintest.database.postgres.connection import NotConnected
+        from bintest.database.postgres.own_session import AdminConnection
 
-        options = {"host": self.home, "port": str(self.port), "user": ADMIN, "sslmode": "disable", "options": _SESSION}
+        with open(f"{self._data}/PG_VERSION") as file:
+            session = admin_options(int(file.read()))
+        options = {"host": self.home, "port": str(self.port), "user": ADMIN, "sslmode": "disable", "options": session}
         try:
-            admin = Connection({**options, "dbname": "postgres"}, deadline, is_provided=True)
+            admin = AdminConnection({**options, "dbname": "postgres"}, deadline, is_provided=True)
         except NotConnected:
             # A command may have dropped it.
-            admin = Connection({**options, "dbname": "template1"}, deadline, is_provided=True)
+            admin = AdminConnection({**options, "dbname": "template1"}, deadline, is_provided=True)
         admin.close_when_blocking(self._lock)
         return admin
 
