@@ -39,7 +39,8 @@ def build(value: RawMapping, where: Where, diagnostics: Diagnostics) -> list[Ass
         if "tables" in keys:
             tables = keys.build_named("tables", functools.partial(_build_table, database=database))
             probe = TableChanges(database=database)
-            sections.append(ChangedTables(where=where, label="changes.tables", probe=probe, tables=tables))
+            section = ChangedTables(where=where, label="changes.tables", probe=probe, tables=tables)
+            sections.append(section.replace(is_beside_schema="schema" in keys))
         return sections
 
 
@@ -123,6 +124,8 @@ def _unlisted(paths: tuple[str, ...], matches: Mapping[str, list[str]]) -> list[
 class ChangedTables(Section):
     probe: TableChanges
     tables: Mapping[str, TableChange]
+    # Whether `changes.schema` is there too, which tells of foreign keys that are switched off.
+    is_beside_schema: bool = False
 
     def needs(self) -> list[Dependency]:
         return [Dependency(where=self.where / "tables", name=self.probe.database, defined_under="databases")]
@@ -140,7 +143,12 @@ class ChangedTables(Section):
         return [(self.probe, name) for name in wrong if name in change.before or name in change.after]
 
     def _compare(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
-        for name, state in effects.of(self.probe).after.items():
+        change = effects.of(self.probe)
+        for name, state in change.after.items():
+            earlier = change.before[name].switched_off if name in change.before else set()
+            if not self.is_beside_schema and (keys := sorted(state.switched_off - earlier)):
+                advice = "if that is meant, list it under changes.schema as 'disabled constraint *'"
+                context.warn(self.where / "tables", f"the {listed(keys)} was left switched off on {name}; {advice}")
             if state.unwatched:
                 context.warn(self.where / "tables", f"the rows of '{name}' are not watched, since {state.unwatched}")
         return [mismatch for mismatches in self._by_table(effects, context).values() for mismatch in mismatches]

@@ -11,9 +11,11 @@ from bintest.effects.watcher import Finished
 from bintest.errors import EXPECTED_ERRORS
 from bintest.spec.expectations import Expect
 from bintest.text.decoding import to_text
+from bintest.text.interruptible import interruptible
 from bintest.text.variables import names_in
 
 
+@interruptible
 def judge_step(
     expect: Expect, effects: Effects, context: MatchContext, missed_captures: Sequence[Mismatch]
 ) -> list[Mismatch]:
@@ -52,6 +54,7 @@ def _after_a_wrong_start(mismatch: Mismatch) -> Mismatch:
     return mismatch.replace(fix=None, is_violation=False, is_final=mismatch.stops_polling)
 
 
+@interruptible
 def judge_assertion(assertion: Assertion, effects: Effects, context: MatchContext) -> list[Mismatch]:
     """Check one assertion. An error becomes a mismatch, so that the others are still checked."""
     try:

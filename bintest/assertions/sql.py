@@ -1,5 +1,6 @@
 """`sql`: what a query gives or why it is rejected, whether a table exists, and how many rows it has."""
 
+import csv
 import operator
 import re
 from collections.abc import Container, Iterator, Mapping
@@ -18,7 +19,7 @@ from bintest.rows.table import as_client_text
 from bintest.spec.expectations import Count, Matcher, Query, RowOptions, Rows, RowSet, Snapshot
 from bintest.spec.keys import Diagnostics, Keys, RawMapping, each
 from bintest.spec.source import Where
-from bintest.text.decoding import to_bytes
+from bintest.text.decoding import to_bytes, to_text
 from bintest.text.display import counted, listed
 from bintest.text.json.tree import format_json
 from bintest.text.scalars import fill_tree
@@ -156,15 +157,19 @@ class QueryCheck(_OfDatabase):
 
     def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
         answer = effects.of(self.probe)
-        table, label = answer.table, self.label
+        table, label = answer.visible(), self.label
         mismatches = (
             check_matcher(self.returns, label, to_bytes(as_client_text(table)), context) if self.returns else []
         )
         for shape, is_wanted in self.shapes.items():
             mismatches += check_shape(self.where / shape, label, is_wanted, table)
         if self.rows:
-            mismatches += check_rows(self.rows, label, table, context)
+            named = context.expected_rows(self.rows.expected, answer.table.columns).columns if answer.invisible else ()
+            mismatches += check_rows(self.rows, label, answer.visible([*named, *self.rows.options.key]), context)
         if self.snapshot:
+            if answer.invisible:
+                header = to_text(context.stored(self.snapshot).content or b"").splitlines()[:1]
+                table = answer.visible(next(csv.reader(header), ()))
             mismatches += check_result_snapshot(
                 self.snapshot, label, self.snapshot_options, table, answer.text, answer.is_ordered, context
             )

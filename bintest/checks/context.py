@@ -1,6 +1,6 @@
 """What a check knows beside the text or rows that it checks: plain values, all read before checking begins."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import TYPE_CHECKING, Self
 
 from bintest.checks.portability import Portability
@@ -11,7 +11,7 @@ from bintest.spec.expectations import ExternalSource, RowSet
 from bintest.spec.model import EMPTY
 from bintest.spec.source import Where
 from bintest.text.decoding import Data, to_bytes, to_text
-from bintest.text.patterns import redact
+from bintest.text.patterns import fuzzy_warning, redact
 from bintest.text.variables import names_in
 
 if TYPE_CHECKING:
@@ -114,4 +114,17 @@ class MatchContext(Frozen):
         if rows.inline is not None:
             return inline_rows(rows.inline, self.values, columns, is_expected=True)
         stored = self.stored(rows)
-        return stored.table or file_rows(rows, shown_path(stored.path), stored.content or b"", columns)
+        table = stored.table or file_rows(rows, shown_path(stored.path), stored.content or b"", columns)
+        if b"$is" in (stored.content or b""):
+            for warning in filter(None, map(fuzzy_warning, sorted({*_regexes_in(table.rows)}))):
+                self.warn(rows.where, f"in {shown_path(stored.path)}: {warning}")
+        return table
+
+
+def _regexes_in(tree: object) -> Iterator[str]:
+    """Yield the regex of each `$is`."""
+    if isinstance(tree, dict) and isinstance(form := tree.get("$is"), dict) and "regex" in form:
+        yield str(form["regex"])
+    elif isinstance(tree, dict | list | tuple):
+        for item in tree.values() if isinstance(tree, dict) else tree:
+            yield from _regexes_in(item)

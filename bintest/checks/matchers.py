@@ -1,5 +1,6 @@
 """Matchers: what a stream, a file, a log or a query's text must be like. `CLAUSES` has their keys."""
 
+import functools
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -11,13 +12,14 @@ from bintest.checks.lines import check_line_count, check_lines
 from bintest.checks.mismatch import Mismatch, from_error
 from bintest.checks.snapshots import check_snapshot
 from bintest.checks.texts import check_equals, check_presence
-from bintest.errors import InputError, Interrupted, RunError
+from bintest.errors import InputError, RunError
 from bintest.frozen import Frozen
 from bintest.spec.build_values import build_json_path, build_pattern
 from bintest.spec.expectations import Clause, Matcher, SchemaFile
 from bintest.spec.keys import Builder, Diagnostics, Keys, each
 from bintest.spec.source import Where
 from bintest.text.decoding import Data, to_bytes, to_text
+from bintest.text.interruptible import interruptible
 from bintest.text.wildcards import fits_every_text
 
 # The value of each clause that a key makes, and its place.
@@ -29,6 +31,7 @@ class ClauseKind(Frozen):
     check: Callable[[Clause, str, Data, MatchContext], Mismatch | None]
 
 
+@interruptible
 def check_matcher(matcher: Matcher, label: str, actual: Data, context: MatchContext) -> list[Mismatch]:
     mismatches = check_snapshot(matcher.snapshot, label, actual, context) if matcher.snapshot else []
     if context.redactions and (matcher.clauses or matcher.rows):
@@ -38,8 +41,6 @@ def check_matcher(matcher: Matcher, label: str, actual: Data, context: MatchCont
         try:
             if mismatch := CLAUSES[clause.kind].check(clause, label, actual, context):
                 mismatches.append(mismatch)
-        except Interrupted:
-            raise
         except (RunError, InputError) as error:
             mismatches.append(from_error(error, clause.where, label))
     if matcher.rows:
@@ -51,10 +52,15 @@ def check_matcher(matcher: Matcher, label: str, actual: Data, context: MatchCont
 
 def check_conditions(tree: Any, where: Where, diagnostics: Diagnostics) -> None:
     """Validate each `$is` in expected rows or JSON. Most files have none, and are spared the walk."""
-    if "$is" in where.source.text:
+    if _mentions_conditions(where.source.text):
         from bintest.checks.varying import check_written
 
         check_written(tree, where, diagnostics)
+
+
+@functools.lru_cache(maxsize=1)
+def _mentions_conditions(spec_text: str) -> bool:
+    return "$is" in spec_text
 
 
 def _whole(value: Any, where: Where, _: Diagnostics) -> Items:

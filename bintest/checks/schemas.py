@@ -14,7 +14,9 @@ from bintest.rows.state import is_among
 from bintest.spec.expectations import Matcher
 from bintest.spec.source import Where
 from bintest.text.decoding import Data, to_bytes, to_text
+from bintest.text.diffs import aligned
 from bintest.text.display import closest, counted, listed, suggestion
+from bintest.text.globs import GlobIndex
 from bintest.text.variables import fill
 
 # Their names start with their table's, which a list may leave out.
@@ -33,7 +35,31 @@ def check_schema_text(matcher: Matcher, label: str, schema: Schema, context: Mat
     mismatches = check_matcher(matcher, label, to_bytes(text), context)
     if mismatches and (respelled := _as_expected(text, mismatches)) != text:
         mismatches = check_matcher(matcher, label, to_bytes(respelled), context) and mismatches
-    return [_narrowed(each, schema) for each in mismatches]
+    return [_narrowed(each, schema) for each in mismatches if not _predates_nesting(each, schema, context)]
+
+
+def _predates_nesting(mismatch: Mismatch, schema: Schema, context: MatchContext) -> bool:
+    """Accept, with a warning, a snapshot that differs only in naming each nested schema by its last part."""
+    if context.makes_fixes or not (mismatch.fix and mismatch.fix.snapshot_path and mismatch.expected):
+        return False
+    names = {each.name for each in schema.values() if each.kind == "schema"}
+    nested = sorted((name for name in names if name.rpartition(".")[0] in {*names, "main"}), reverse=True)
+    stored = _lines(mismatch.expected)
+    if not nested or any(f"schema {name}" in stored for name in nested):
+        return False
+
+    def shortened(lines: Iterable[str]) -> set[str]:
+        whole = rf"(?<![\w.])(?:{'|'.join(map(re.escape, nested))})(?=\.|\Z)"
+        return {re.sub(whole, lambda name: name[0].rpartition(".")[2], line).rstrip(":; ") for line in lines}
+
+    if shortened(stored) != shortened(_lines(mismatch.actual or "")):
+        return False
+    context.warn(
+        mismatch.where,
+        f"the snapshot does not say which schema holds the nested {listed(nested[::-1])}, since earlier releases "
+        "left that out; if the nesting is right, run with --update to store it",
+    )
+    return True
 
 
 def _as_expected(text: str, mismatches: Sequence[Mismatch]) -> str:
@@ -87,11 +113,9 @@ def differing_lines(before: Schema, after: Schema, titles: Iterable[str]) -> tup
 
 def _diff(gone: Sequence[str], come: Sequence[str]) -> Iterator[str]:
     """Compare the lines of one object. Of a long body, only the changed lines and those around them are shown."""
-    import difflib  # a green run never needs it
-
     old, new = ([part for line in lines for part in _unfolded(line)] for lines in (gone, come))
     reached = 0
-    for group in difflib.SequenceMatcher(None, old, new).get_grouped_opcodes():
+    for group in aligned(old, new).get_grouped_opcodes():
         if group[0][1] > reached:
             # The first line names the object.
             yield from [f" {old[0]}"] * (not reached)
@@ -131,8 +155,9 @@ def named_by(patterns: Sequence[str], schema: Schema, default_schemas: Collectio
             by_spelling[_tight(spelling)].add(title)
         for name in (title, each.heading):
             by_name[_tight(name)].add(title)
+    index = GlobIndex(by_name)
     return {
-        pattern: by_spelling[glob].union(*(by_name[name] for name in by_name if is_among(name, [glob])))
+        pattern: by_spelling[glob].union(*(by_name[name] for name in index.candidates(glob) if is_among(name, [glob])))
         for pattern, glob in zip(patterns, map(_tight, patterns), strict=True)
     }
 

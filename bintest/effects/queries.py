@@ -1,7 +1,10 @@
 """Running a spec's queries, and what they give."""
 
+from collections.abc import Collection, Sequence
+
 from bintest.checks.mismatch import Facts
 from bintest.database.interfaces.catalog import CatalogReader
+from bintest.database.interfaces.loader import TableLoader
 from bintest.database.interfaces.sql import Rejected
 from bintest.database.sql_files import decode_sql
 from bintest.database.sql_text import freeze_time, has_order
@@ -10,7 +13,7 @@ from bintest.effects.probe import Probe, ProbeContext
 from bintest.errors import InputError, RunError
 from bintest.frozen import Frozen
 from bintest.resources.view import Resources
-from bintest.rows.table import Table
+from bintest.rows.table import Table, folded
 from bintest.sandbox.processes.interrupts import Deadline
 from bintest.spec.advice import in_sql_text
 from bintest.spec.expectations import Query
@@ -87,6 +90,14 @@ class QueryResult(Frozen):
     text: str
     table: Table
     is_ordered: bool
+    # The columns of a `table` that SELECT * leaves out. They count only where a spec names them.
+    invisible: Sequence[str] = ()
+
+    def visible(self, named: Collection[str] = ()) -> Table:
+        """Return the result without its invisible columns, apart from those that are named."""
+        table, wanted = self.table, set(map(folded, named))
+        kept = [i for i, name in enumerate(table.columns) if name not in self.invisible or folded(name) in wanted]
+        return table.only(kept) if len(kept) < len(table.columns) else table
 
 
 class QueryProbe(Probe[QueryResult]):
@@ -98,11 +109,13 @@ class QueryProbe(Probe[QueryResult]):
     def after(self, context: ProbeContext) -> QueryResult:
         resources, query = context.resources, self.query
         with resources.connected(query.database) as driver:
-            text = query_text(resources, driver, query)
+            text, invisible = _with_invisible(resources, driver, query)
             with driver.transaction():
                 table = _result(resources, driver, query, text, self.is_typed)
                 _warn_if_hidden(resources, driver, query, len(table.rows))
-                answer = QueryResult(text=text, table=table, is_ordered=has_order(text, driver.dialect))
+                answer = QueryResult(
+                    text=text, table=table, is_ordered=has_order(text, driver.dialect), invisible=invisible
+                )
                 # A server may run a CTE that nothing selects.
                 if not driver.has_written() or (context.would_hold and context.would_hold(answer) and not query.cte):
                     driver.commit()
@@ -166,6 +179,16 @@ def query_text(resources: Resources, driver: CatalogReader, query: Query) -> str
 
         text = select_cte(text, query.cte, driver.dialect)
     return as_sent(resources, driver, text)
+
+
+def _with_invisible(resources: Resources, driver: TableLoader, query: Query) -> tuple[str, list[str]]:
+    """Return a query's text, which for a `table` selects its invisible columns too, and the names of those."""
+    if query.table is None:
+        return query_text(resources, driver, query), []
+    table = _table(resources, driver, query)
+    invisible = driver.invisible_columns(table)
+    columns = ", ".join(map(driver.dialect.quote_name, driver.columns_of(table).columns)) if invisible else "*"
+    return f"SELECT {columns} FROM {table}", invisible
 
 
 def _result(

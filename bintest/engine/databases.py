@@ -11,11 +11,12 @@ from bintest.database.driver import CopyNotSaved, Driver, Template
 from bintest.disk import shown_path
 from bintest.engine.context.scope import Scope
 from bintest.errors import RunError
+from bintest.limits import DefaultTimeout
 from bintest.resources.databases import Databases
 from bintest.spec.model import Database, Spec, value_prefix
 from bintest.text.masking import passwords_in
 
-_CONNECTING_TIMEOUT = 10
+_CONNECTING_TIMEOUT = DefaultTimeout(10)
 
 # Runs a definition's `init`, with its url and the image that its server starts from.
 Initialise = Callable[[Scope, Database, str | None, Hashable], Template]

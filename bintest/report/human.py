@@ -101,6 +101,7 @@ def _notes(result: RunResult, style: Style) -> list[str]:
         *(visible(change) for change in result.updated),
         *(f"Kept the sandbox of {visible(name)} in {visible(folder)}" for name, folder in kept),
         *warning_lines(result.warnings, style, result.problems),
+        *(f"note: {visible(note)}" for note in result.notes),
     ]
 
 

@@ -72,6 +72,14 @@ class Table(Frozen):
     def column(self, index: int) -> Sequence[Any]:
         return self.rows.columns[index] if isinstance(self.rows, ByColumn) else [row[index] for row in self.rows]
 
+    def only(self, indexes: Sequence[int]) -> "Table":
+        """Return a query's result with just these columns."""
+        return self.replace(
+            columns=tuple(self.columns[index] for index in indexes),
+            kinds=tuple(map(self.kind, indexes)),
+            rows=[tuple(row[index] for index in indexes) for row in self.rows],
+        )
+
     @property
     def is_from_a_file(self) -> bool:
         return self.name != "rows"

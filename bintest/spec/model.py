@@ -268,6 +268,7 @@ class Test(Layer):
     cases: tuple[Mapping[str, str], ...] = ()
     matrix: Mapping[str, list[str]] = EMPTY
     xfail: str | None = None
+    hollow: str | None = None
 
 
 class Suite(Layer):

@@ -49,18 +49,6 @@ def interruptible(work: Callable[P, T]) -> Callable[P, T]:
     return call
 
 
-class Interruptible:
-    """The same as a block, for the regexes of the main thread."""
-
-    def __enter__(self) -> None:
-        _began[threading.get_ident()] = time.monotonic()
-
-    def __exit__(self, kind: object, *_: object) -> None:
-        _leave(threading.get_ident())
-        if kind is _Abort:
-            raise Interrupted from None
-
-
 def _leave(thread: int) -> None:
     with _lock:
         _began.pop(thread, None)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from bintest import limits
 from bintest.errors import InputError, RunError, TimedOut
 from bintest.text.display import seconds
-from bintest.text.interruptible import Interruptible
+from bintest.text.interruptible import interruptible, with_timeout
 from bintest.text.variables import fill, names_in
 
 if TYPE_CHECKING:
@@ -60,9 +60,7 @@ def fill_pattern(pattern: str, values: Mapping[str, str]) -> str:
 
 def search(pattern: str, text: str, timeout: float, start: int = 0) -> "regex.Match[str] | None":
     try:
-        compiled = _compile(pattern)
-        with Interruptible():
-            return compiled.search(text, start, timeout=timeout)
+        return with_timeout(_compile(pattern).search, timeout, text, start)
     except (TimeoutError, MemoryError, InputError) as error:
         raise _run_error(error, pattern, timeout) from None
 
@@ -71,8 +69,7 @@ def matches_from_start(pattern: str, text: str, timeout: float, to_the_end: bool
     """Tell whether the text starts with a match, or with `to_the_end` is one. An invalid regex matches nothing."""
     try:
         compiled = _compile(pattern)
-        with Interruptible():
-            return (compiled.fullmatch if to_the_end else compiled.match)(text, timeout=timeout) is not None
+        return with_timeout(compiled.fullmatch if to_the_end else compiled.match, timeout, text) is not None
     except InputError:
         return False
     except (TimeoutError, MemoryError) as error:
@@ -91,15 +88,15 @@ class TimedSearches:
         # To be timed costs a search several times its own work. With no group and two repeats, a short text is safe.
         is_simple = "(" not in pattern and len(re.findall(r"[*+?]|\{(?!\d+\})", pattern)) <= 2
 
+        @interruptible
         def search_each(texts: Iterable[str]) -> list[bool]:
             expiry, found = time.monotonic() + self._left, []
             try:
-                with Interruptible():
-                    for text in texts:
-                        if (left := expiry - time.monotonic()) <= 0:
-                            raise TimeoutError
-                        is_safe = is_simple and len(text) <= 100
-                        found.append(bool(compiled.search(text) if is_safe else compiled.search(text, timeout=left)))
+                for text in texts:
+                    if (left := expiry - time.monotonic()) <= 0:
+                        raise TimeoutError
+                    is_safe = is_simple and len(text) <= 100
+                    found.append(bool(compiled.search(text) if is_safe else with_timeout(compiled.search, left, text)))
             except (TimeoutError, MemoryError) as error:
                 raise _run_error(error, pattern, self._timeout) from None
             self._left = expiry - time.monotonic()
@@ -111,9 +108,7 @@ class TimedSearches:
 def redact(text: str, redactions: Iterable[tuple[str, str]], timeout: float) -> str:
     for pattern, replacement in redactions:
         try:
-            compiled = _compile(pattern)
-            with Interruptible():
-                text = compiled.sub(replacement.replace("\\", "\\\\"), text, timeout=timeout)
+            text = with_timeout(_compile(pattern).sub, timeout, replacement.replace("\\", "\\\\"), text)
         except (TimeoutError, MemoryError, InputError) as error:
             raise _run_error(error, pattern, timeout) from None
     return text

@@ -46,3 +46,20 @@ def test_a_table_outside_the_default_schema_gets_an_overlay_too(project):
     spec = SPEC.replace(" users", " app.users").replace("- CREATE TABLE", "- CREATE SCHEMA app\n        - CREATE TABLE")
     project.spec(spelled(spec % ("text", "SELECT name FROM app.users WHERE id = 1", "Alice"), "postgres"))
     assert {"app.users.name", "app.users.age"} & {*blind(project)["t"]} == {"app.users.age"}
+
+
+def test_a_nested_schema_is_not_taken_for_its_namesake(project):
+    spec = """
+        databases: {default: {driver: duckdb}}
+        setup:
+          - sql:
+              statements: >
+                CREATE SCHEMA raw; CREATE SCHEMA prod; CREATE SCHEMA prod.raw;
+                CREATE TABLE raw.t (n int); CREATE TABLE prod.raw.t (n int)
+        tests:
+          - name: t
+            run: CLIENT "INSERT INTO raw.t VALUES (1); INSERT INTO prod.raw.t VALUES (1)"
+            expect: {sql: [{query: 'SELECT n FROM "prod"."raw".t', returns: 1}]}
+    """
+    project.spec(spelled(spec, "duckdb"))
+    assert {effect for effect in blind(project)["t"] if "raw.t" in effect} == {"raw.t", "raw.t.n"}

@@ -87,3 +87,27 @@ def test_specs_name_a_nested_table_by_its_whole_path(project):
             run: duckdb ${DATABASE_PATH} "DELETE FROM stage.raw.orders"
             expect: {sql: [{same_as: s}]}
     """)
+
+
+def test_a_sequence_that_is_behind_its_column_is_noticed(database):
+    def lagging():
+        return [each.line for each in database.schema().values() if each.kind == "lagging"]
+
+    execute(database, f"{OBJECTS.format('raw', 0)}; {OBJECTS.format('prod.raw', 1)}")
+    assert lagging() == ["lagging sequence prod.raw.ids: behind prod.raw.t.id"]
+    database.query("SELECT nextval('prod.raw.ids')")
+    assert lagging() == []
+
+
+def test_a_snapshot_that_names_only_the_inner_schema_stays_valid(project):
+    earlier = "column raw.t.n: integer\nschema prod\nschema raw\ntable raw.t\n"
+    project.write("specs/earlier.txt", earlier)
+    project.write("specs/other.txt", earlier.replace("integer", "varchar"))
+    done = project.judge("""
+        databases: {default: {driver: duckdb}}
+        setup: [{sql: {statements: CREATE SCHEMA prod; CREATE SCHEMA prod.raw; CREATE TABLE prod.raw.t (n int)}}]
+        tests:
+          - {name: the same, expect: {sql: [{schema: {snapshot: earlier.txt}}]}}
+          - {name: another => failed, expect: {sql: [{schema: {snapshot: other.txt}}]}}
+    """)
+    assert "which schema holds the nested" in str(done.report["warnings"])

@@ -43,7 +43,6 @@ def log_in(plugin):
 
 
 def test_an_ed25519_challenge_is_signed():
-    pytest.importorskip("nacl")
     assert log_in("client_ed25519")[1] == Ed25519PrivateKey.from_private_bytes(PASSWORD.encode()).sign(CHALLENGE)
 
 

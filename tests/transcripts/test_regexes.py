@@ -72,3 +72,12 @@ def test_each_regex_warns_of_a_fuzzy_match_with_no_limit(project, pattern, warns
     found = load_plan([str(project.root)], uses_plugins=False).warnings
     assert {each.partition(": ")[0].rpartition("/")[2] for each in found} == (marked if warns else set())
     assert all("if a fuzzy match is meant" in each for each in found)
+
+
+def test_so_do_the_regexes_of_a_schema_and_of_a_file_of_rows(project):
+    project.write("specs/fixtures/schema.json", '{"type": "array", "items": {"patternProperties": {"a{e}": {}}}}')
+    project.write("specs/fixtures/rows.json", '[{"a": {"$is": {"regex": "row {i}"}}}]')
+    checks = "json_schema: {path: fixtures/schema.json}, format: json, rows: {path: fixtures/rows.json}"
+    project.write("specs/fixtures/out.json", '[{"a": "row 1"}]')
+    project.spec(f"tests: [{{name: t, run: 'cat ${{SPEC_DIR}}/fixtures/out.json', expect: {{stdout: {{{checks}}}}}}}]")
+    assert ["if a fuzzy match is meant" in each for each in project.passes().report["warnings"]] == [True, True]

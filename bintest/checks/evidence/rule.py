@@ -10,6 +10,7 @@ from bintest.checks.mismatch import Mismatch
 from bintest.checks.texts import look_for
 from bintest.spec.expectations import Clause, Matcher
 from bintest.text.decoding import Data, to_bytes
+from bintest.text.interruptible import interruptible
 from bintest.text.variables import fill
 
 _MET_BY_ECHO = (
@@ -18,6 +19,7 @@ _MET_BY_ECHO = (
 )
 
 
+@interruptible
 def check_evidence(matcher: Matcher, label: str, evidence: Evidence, context: MatchContext) -> list[Mismatch]:
     known = len(context.log.warnings)
     mismatches = evidence.compare(matcher, label, context)

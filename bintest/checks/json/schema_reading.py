@@ -17,7 +17,7 @@ from bintest.spec.keys import Diagnostics
 from bintest.spec.source import Where
 from bintest.text.display import listed, suggestion
 from bintest.text.json.formats import FORMATS
-from bintest.text.patterns import check_pattern
+from bintest.text.patterns import check_pattern, fuzzy_warning
 
 _USUAL = "json-schema.org/draft/2020-12/schema"
 _DRAFTS: dict[str, Draft] = {
@@ -223,6 +223,8 @@ class _SchemaLinter:
     def _check_pattern(self, pattern: str, where: Where) -> None:
         try:
             check_pattern(pattern)
+            if warning := fuzzy_warning(pattern):
+                self.warnings.append((where, warning))
         except InputError as error:
             self.errors.append((where, str(error)))
 

@@ -5,6 +5,7 @@ import re
 from bintest.checks.portability import Portability
 from bintest.checks.transcripts.lines import ESC, GLOB, escape, escaped, is_pattern, needs_escapes
 from bintest.text.masking import MASK, mask_urls
+from bintest.text.variables import whole_word
 
 # What a reader would take for a command, its continuation, or the end of a Markdown block.
 _MARKUP_IN_CRAM = r"[$>] "
@@ -33,8 +34,9 @@ def _stable_pieces(line: str, portability: Portability) -> list[str]:
     # Within CRAMTMP the names are the same on every run, and are worth keeping.
     top = portability.values["CRAMTMP"]
     changing = (value for value in portability.changing.values() if not value.startswith(top))
-    for value in sorted((portability.root, top, *changing), key=len, reverse=True):
-        line = line.replace(value, _VARIES)
+    places = {portability.root, top, *changing}
+    for value in sorted({*places, *portability.generated(line).values()}, key=len, reverse=True):
+        line = line.replace(value, _VARIES) if value in places else re.sub(whole_word(value), _VARIES, line)
     for port in portability.ports.values():
         line = re.sub(rf":{port}(?!\d)", f":{_VARIES}", line)
     if (masked := mask_urls(portability.masker.text(line))) != line:

@@ -8,11 +8,12 @@ from typing import Any
 from bintest.database.duckdb.catalog import MAIN, QualifiedName, SchemaPath, read_schemas
 from bintest.database.duckdb.dialect import DIALECT
 from bintest.database.duckdb.names import NAME, QUOTED_NAME, qualified, quote_text, unquoted
+from bintest.database.duckdb.sequences import lags
 from bintest.database.duckdb.session import Ask
 from bintest.database.interfaces.sql import Rejected
 from bintest.database.sql_text import first_group, rewrite
 from bintest.errors import RunError
-from bintest.rows.schema import SchemaObject, index_definition
+from bintest.rows.schema import SchemaObject, index_definition, lagging_sequence
 
 _DOTTED = rf"{NAME}(?:\.{NAME})*"
 _WORDS = """
@@ -31,6 +32,7 @@ class SchemaReader:
         yield from self.tables_and_parts()
         yield from (SchemaObject("schema", ".".join(path)) for path in self._schemas.values() if path != MAIN)
         yield from self._sequences()
+        yield from self._lagging_sequences()
         yield from self._types()
         yield from self._macros()
 
@@ -191,6 +193,15 @@ class SchemaReader:
             )
             yield SchemaObject("sequence", self._name(schema, name), ", ".join(filter(None, options)))
             yield from _comment(f"sequence {self._name(schema, name)}", comment)
+
+    def _lagging_sequences(self) -> Iterator[SchemaObject]:
+        is_filled = "column_default ILIKE 'nextval(%' AND NOT internal AND numeric_scale = 0"
+        filled = self._listed("columns", "table_name, column_name, column_default", is_filled)
+        for schema, table, column, default in filled:
+            for lag in lags(self._ask, QualifiedName(self._catalog, schema, table), [(column, default)]):
+                if not lag.cycles:
+                    name = self._name(lag.sequence.schema, lag.sequence.name)
+                    yield lagging_sequence(name, self._name(schema, table), column)
 
     def _types(self) -> Iterator[SchemaObject]:
         for schema, name, labels, comment in self._listed("types", "type_name, labels, comment", "NOT internal"):

@@ -28,6 +28,10 @@ class CatalogReader(SqlRunner):
         """Tell whether a policy keeps rows of this quoted table from the connection."""
         return False
 
+    def invisible_columns(self, table: str) -> list[str]:
+        """List the columns of this quoted table that SELECT * leaves out."""
+        return []
+
     def count(self, table: str) -> int:
         return int(self.query(f"SELECT count(*) FROM {table}").rows[0][0])
 

@@ -14,7 +14,7 @@ from bintest.database.mysql.catalog import PLAIN, MysqlCatalog, as_text, columns
 from bintest.database.mysql.connection import NO_SUCH_DATABASE, Connection, Result, ServerRejected
 from bintest.database.mysql.dumps import for_any_database, head_of
 from bintest.database.mysql.reading import as_table, table_states
-from bintest.database.mysql.schema import objects_of
+from bintest.database.mysql.schema import objects_of, unwritten_objects
 from bintest.database.mysql.sql.dialect import DIALECT, quote_name
 from bintest.database.mysql.values import is_boolean
 from bintest.database.sql_text import Statement
@@ -99,7 +99,8 @@ class Mysql(Driver):
         return table_states(self._plain, *self._catalog())
 
     def schema(self) -> Schema:
-        return schema_of(self._catalog()[1])
+        catalog, objects = self._catalog()
+        return schema_of([*objects, *unwritten_objects(self._plain, catalog, self.name)])
 
     def insert(self, table: str, columns: Sequence[str], kinds: Sequence[str], batches: RowBatches) -> None:
         inserting.insert(self._connection, table, columns, kinds, batches)

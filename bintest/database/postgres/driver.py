@@ -157,7 +157,7 @@ class Postgres(Driver):
         tables = {}
         if has_rows:
             with self._spelling_as((_PLAIN["search_path"], _PLAIN["timezone"]), self._ask(_SPELLING).rows[0]):
-                tables = self._states(earlier.tables if earlier else {})
+                tables = self._states(earlier.tables if earlier else {}, catalog.STATES_AND_LARGE_OBJECTS)
         self._ask("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
         self._ask(_SET_PLAIN)
         schema = read_schema(lambda queries: self._open.rows_of_all(queries, self.deadline), self._open.major)
@@ -295,8 +295,8 @@ class Postgres(Driver):
         counts = json.loads(self._ask(f"SELECT to_json(ARRAY[{each}]::bigint[])").rows[0][0])
         return {name: count for (name, _), count in zip(tables, counts, strict=True)}
 
-    def _states(self, earlier: Mapping[str, TableState]) -> dict[str, TableState]:
-        tables, spool, states = self._ask(catalog.STATES).rows, Spool(), {}
+    def _states(self, earlier: Mapping[str, TableState], query: str = catalog.STATES) -> dict[str, TableState]:
+        tables, spool, states = self._ask(query).rows, Spool(), {}
         if hidden := [name for name, *_, has_policy in tables if has_policy == "t"]:
             raise RunError(
                 f"row-level security may hide rows of {listed(hidden)} from this role, so a change could go unseen; "

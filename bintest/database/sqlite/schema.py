@@ -9,12 +9,10 @@ from bintest.rows.schema import Schema, SchemaObject, Standing, index_definition
 
 # With the name of each one's table as that itself spells it.
 _STORED = r"""
-    SELECT type, name,
-      coalesce(
-        (SELECT name FROM main.sqlite_master t WHERE t.name = m.tbl_name COLLATE NOCASE AND type <> 'trigger'),
-        tbl_name),
-      sql
-    FROM main.sqlite_master m WHERE sql NOT NULL AND name NOT LIKE 'sqlite\_%' ESCAPE '\'"""
+    SELECT m.type, m.name, coalesce(t.name, m.tbl_name), m.sql
+    FROM main.sqlite_master m
+    LEFT JOIN main.sqlite_master t ON t.name = m.tbl_name COLLATE NOCASE AND t.type <> 'trigger'
+    WHERE m.sql NOT NULL AND m.name NOT LIKE 'sqlite\_%' ESCAPE '\'"""
 _TABLE_CONSTRAINTS = ("constraint", "primary", "unique", "check", "foreign")
 _AFTER_THE_TYPE = (*_TABLE_CONSTRAINTS, "not", "null", "default", "collate", "references", "generated", "as")
 # What the file's header keeps, with the value in a new file. Its journal_mode is left out, since programs set that

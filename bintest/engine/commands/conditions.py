@@ -11,6 +11,7 @@ from bintest.disk import shown_path
 from bintest.engine.context.scope import Scope
 from bintest.engine.context.session import Session
 from bintest.errors import RunError
+from bintest.limits import DefaultTimeout
 from bintest.plan.select import reason_matches
 from bintest.plan.settings import Settings
 from bintest.resources.view import ACTION_TIMEOUT
@@ -79,7 +80,9 @@ def _holds(session: Session, condition: Condition, settings: Settings, open_scop
         env = {**os.environ, **read_only, **driver_values(settings.driver)}
         words = ("sh", "-c", condition.value)
         launch = Launch(program="/bin/sh", words=words, env=env, cwd=os.getcwd(), umask=-1)
-        deadline = Deadline(timeout=ACTION_TIMEOUT * session.options.timeout_scale, stop=session.stop)
+        deadline = Deadline(
+            timeout=DefaultTimeout(ACTION_TIMEOUT, "") * session.options.timeout_scale, stop=session.stop
+        )
         if settings.fence and kinds:
             with open_scope() as scope:
                 assert scope.fence is not None

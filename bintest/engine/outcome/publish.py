@@ -7,11 +7,12 @@ from bintest import limits
 from bintest.checks.mismatch import Mismatch
 from bintest.engine.context.scope import Scope
 from bintest.engine.context.session import Session
-from bintest.errors import describe
+from bintest.errors import Interrupted, describe
 from bintest.results import Cell, Detail, RowDiff, TestResult
 from bintest.text.decoding import Data, to_bytes, to_text
 from bintest.text.diffs import diff_lines, first_difference, shown_lines
 from bintest.text.display import cut, cut_mark, unambiguous, visible
+from bintest.text.interruptible import interruptible
 from bintest.text.masking import Masker, mask_urls
 from bintest.text.words import join_words
 
@@ -23,19 +24,16 @@ _ONE_LINE = 100
 def with_details(
     result: TestResult, mismatches: Sequence[Mismatch], session: Session, scope: Scope | None
 ) -> TestResult:
-    from bintest.engine.outcome.lookalikes import lookalike_words
-    from bintest.engine.outcome.missing_programs import program_on_hosts_path
-
     publisher = _Publisher(scope)
     if scope and mismatches and (notes := _fence_notes(scope)) and all(m.assertion != "fence" for m in mismatches):
         hint = f"{'; '.join(notes)}. If that is the cause, sandbox: {{fence: false}} turns the fence off."
         mismatches = [mismatches[0].with_fact("Fence", hint), *mismatches[1:]]
-    details = [_with_fact(each, "Look alike", lookalike_words(each)) for each in map(publisher.detail, mismatches)]
-    if scope and details:
-        # A test that ran no command itself may have failed over a service of a layer around it.
-        used = next(filter(None, (list(each.search_paths) for each in (scope, *scope.outer_scopes()))), [])
-        details[0] = _with_fact(details[0], "Not on PATH", publisher.text(program_on_hosts_path(details, used) or ""))
-    result = result.replace(details=tuple(details))
+    try:
+        result = result.replace(details=_details(mismatches, publisher, scope))
+    except Interrupted:
+        first, note = mismatches[0], "this does not hold, and the run was interrupted before it could say more"
+        detail = Detail(assertion=first.assertion, message=note, note=note, file=first.where.source.name)
+        return result.replace(details=(detail,))
     if session.options.artifacts:
         from bintest.engine.outcome.artifacts import save_artifacts
 
@@ -45,6 +43,19 @@ def with_details(
         except OSError as error:
             session.warnings.append(f"cannot save the artifacts of {result.id}: {describe(error)}")
     return result
+
+
+@interruptible
+def _details(mismatches: Sequence[Mismatch], publisher: "_Publisher", scope: Scope | None) -> tuple[Detail, ...]:
+    from bintest.engine.outcome.lookalikes import lookalike_words
+    from bintest.engine.outcome.missing_programs import program_on_hosts_path
+
+    details = [_with_fact(each, "Look alike", lookalike_words(each)) for each in map(publisher.detail, mismatches)]
+    if scope and details:
+        # A test that ran no command itself may have failed over a service of a layer around it.
+        used = next(filter(None, (list(each.search_paths) for each in (scope, *scope.outer_scopes()))), [])
+        details[0] = _with_fact(details[0], "Not on PATH", publisher.text(program_on_hosts_path(details, used) or ""))
+    return tuple(details)
 
 
 def _with_fact(detail: Detail, name: str, value: str | None) -> Detail:

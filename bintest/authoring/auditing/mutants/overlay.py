@@ -6,7 +6,7 @@ That fires no trigger, uses up no sequence and meets no constraint.
 
 import functools
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any
 
 from bintest.assertions.assertion import Assertion
@@ -77,7 +77,9 @@ class _Readers:
         self._run, self._assertion, self._database, self._table = run, assertion, database, table
         observed = run.databases.get(database)
         self._is_users = observed is not None and observed.is_users
-        self._views = _views_over(table, observed.schema.after if observed else {})
+        schema = observed.schema.after if observed else {}
+        self._views = _views_over(table, schema)
+        self._relations = {each.name.casefold() for each in schema.values() if each.has_parts}
         # Whether the assertion holds if an overlay of this form changes nothing.
         self._is_faithful: dict[object, bool] = {}
         probes = [each for each in assertion.probes() if isinstance(each, QueryProbe | RowCount)]
@@ -161,11 +163,11 @@ class _Readers:
         quoted = self._run.cached((self._database, self._table, "quoted"), self._quoted)
         bodies = {
             self._table: _overlay(driver, quoted, swap, is_swapped, bound),
-            **{name: _unqualified(body, [self._table, *used]) for name, body in used.items()},
+            **{name: _unqualified(body, [self._table, *used], self._relations) for name, body in used.items()},
         }
         quote = driver.dialect.quote_name
         ctes = ", ".join(f"{quote(name.rpartition('.')[2])} AS ({body})" for name, body in bodies.items())
-        text = _unqualified(text, list(bodies))
+        text = _unqualified(text, list(bodies), self._relations)
         if re.match(r"(?i)with\s+recursive\b", text):
             # In one list with these, the overlay would refer to itself.
             text = f"SELECT * FROM ({text}\n) AS bintest_result"
@@ -251,10 +253,19 @@ def _reads_view(name: str, text: str, views: dict[str, str]) -> bool:
     return name not in rest
 
 
-def _unqualified(text: str, tables: Sequence[str]) -> str:
+def _unqualified(text: str, tables: Sequence[str], relations: Collection[str]) -> str:
     """Strip the schema from these tables' names, since a qualified name would bypass the overlay."""
+
+    def stripped(table: str, prefix: re.Match[str]) -> str:
+        # What looks like a database in front may be the outer schema of another table.
+        parts = [*re.sub('["`]', "", prefix[0]).casefold().split(".")[:-1], table.rpartition(".")[2].casefold()]
+        longer = (".".join(parts[start:]) for start in range(len(parts) - max(table.count("."), 1) - 1))
+        return prefix[0] if any(name in relations for name in longer) else ""
+
     for table in tables:
         schema, _, name = table.rpartition(".")
-        schemas = "|".join(map(re.escape, [schema] if schema else default_schemas([text])))
-        text = re.sub(rf'(?i)(?<![\w"`])(?:"?\w+"?\.)?["`]?(?:{schemas})["`]?\.(?=["`]?{re.escape(name)}\b)', "", text)
+        paths = (map(re.escape, each.split(".")) for each in ([schema] if schema else default_schemas([text])))
+        schemas = "|".join(r'"?\."?'.join(path) for path in paths)
+        qualifier = rf'(?i)(?<![\w"`])(?:"?\w+"?\.)*["`]?(?:{schemas})["`]?\.(?=["`]?{re.escape(name)}\b)'
+        text = re.sub(qualifier, functools.partial(stripped, table), text)
     return text
