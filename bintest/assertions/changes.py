@@ -153,6 +153,11 @@ class ChangedTables(Section):
                 context.warn(self.where / "tables", f"the rows of '{name}' are not watched, since {state.unwatched}")
         return [mismatch for mismatches in self._by_table(effects, context).values() for mismatch in mismatches]
 
+    def _differs(self, before: Any, after: Any) -> bool:
+        from bintest.rows.changes import delta
+
+        return not delta(before, after).is_empty
+
     def _by_table(self, effects: Effects, context: MatchContext) -> dict[str, list[Mismatch]]:
         # A spec that watches only files is spared the comparison of rows.
         from bintest.checks.rows.changes import check_table_changes

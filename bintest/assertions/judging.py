@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from bintest.assertions.assertion import Assertion
 from bintest.assertions.registry import kind_of
 from bintest.checks.context import MatchContext
+from bintest.checks.evidence.rule import warn_of_empty_queries
 from bintest.checks.mismatch import Mismatch, from_error
 from bintest.effects.probe import Effects
 from bintest.effects.watcher import Finished
@@ -59,6 +60,8 @@ def judge_assertion(assertion: Assertion, effects: Effects, context: MatchContex
     """Check one assertion. An error becomes a mismatch, so that the others are still checked."""
     try:
         mismatches = assertion.judge(effects, context)
+        if context.expected and not mismatches:
+            warn_of_empty_queries(assertion.row_sets(), context)
     except EXPECTED_ERRORS as error:
         mismatches = [from_error(error, assertion.where, assertion.label)]
     return [mismatch.replace(facts=assertion.facts(effects, context, mismatch.facts)) for mismatch in mismatches]

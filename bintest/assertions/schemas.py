@@ -93,7 +93,8 @@ class IsSameAs(_OfWholeDatabase):
                 context.warn(self.where, f"the rows of '{name}' are not compared, since {table.unwatched}; {advice}")
         blank = Mismatch(where=self.where / "same_as", assertion=self.label)
         if mismatches := differences(then, now, blank, f"in the db_snapshot '{self.probe.snapshot}'"):
-            return mismatches
+            # `eventually` may wait for this, but a second attempt would only hide it.
+            return [each.replace(is_final=True) for each in mismatches]
         for title, text in advisories(then, now).items():
             context.warn(self.where, f"{text}; if that is meant, list '{title}' under 'ignore_objects'")
         if found.meanwhile and (empty := altered_without_rows(then, self._compared(found.meanwhile, context))):

@@ -19,11 +19,14 @@ class Section(Assertion):
         mismatches = self._compare(effects, context)
         change = effects.of(self.probe)
         forbidden = (name for _, name in self.forbidden_changes(effects, context)) if mismatches else ()
-        if any(change.before.get(name) != change.after.get(name) for name in forbidden):
+        if any(self._differs(change.before.get(name), change.after.get(name)) for name in forbidden):
             mismatches = [each.replace(is_violation=True) for each in mismatches]
         if not change.spans_attempts:
             return mismatches
         return [each.with_fact("Note", "a forbidden change by an earlier attempt still counts") for each in mismatches]
+
+    def _differs(self, before: Any, after: Any) -> bool:
+        return bool(before != after)
 
     @abc.abstractmethod
     def _compare(self, effects: Effects, context: MatchContext) -> list[Mismatch]: ...

@@ -9,7 +9,8 @@ from typing import Any
 from bintest.assertions.assertion import Assertion
 from bintest.assertions.building import build_matcher, take_query, take_row_options, take_rows, take_snapshot
 from bintest.checks.context import MatchContext
-from bintest.checks.matchers import check_matcher
+from bintest.checks.evidence.rule import check_evidence
+from bintest.checks.evidence.source import Evidence
 from bintest.checks.mismatch import Facts, Mismatch, resolve_count
 from bintest.checks.rows.results import SHAPES, check_result_snapshot, check_shape
 from bintest.checks.rows.tables import check_rows
@@ -105,7 +106,7 @@ class Exists(_OfDatabase):
             return []
         note = f"the table '{table.name}' {'exists, but should not' if table.exists else 'does not exist'}"
         facts = () if table.exists else (("Tables", listed(table.others, _LISTED_TABLES) or "none"),)
-        return [Mismatch(where=self.where, assertion=self.label, note=note, facts=facts)]
+        return [Mismatch(where=self.where, assertion=self.label, note=note, facts=facts, is_violation=table.exists)]
 
 
 class Counts(_OfDatabase):
@@ -134,8 +135,9 @@ class IsRejected(_OfDatabase):
     def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
         if (error := effects.of(self.probe)) is None:
             note = "the database accepted the query, but should have rejected it"
-            return [Mismatch(where=self.error.where, assertion=self.label, note=note)]
-        return check_matcher(self.error, self.label, to_bytes(error), context)
+            return [Mismatch(where=self.error.where, assertion=self.label, note=note, is_violation=True)]
+        message = Evidence(text=to_bytes(error), if_empty="the error has no message")
+        return check_evidence(self.error, self.label, message, context)
 
 
 class QueryCheck(_OfDatabase):
@@ -152,17 +154,25 @@ class QueryCheck(_OfDatabase):
     def snapshots(self) -> list[Snapshot]:
         return [*super().snapshots(), *filter(None, [self.snapshot])]
 
+    def lints(self, names: Container[str]) -> Iterator[tuple[Where, str]]:
+        own, other = self.probe.query, self.rows.expected.query if self.rows else None
+        if other and vars(own) == vars(other.replace(where=own.where)):
+            advice = "to compare with the rows before the command, use 'changes' or 'same_as'"
+            yield other.where, f"both sides are the same query, run after the command, so they cannot differ; {advice}"
+
     def row_sets(self) -> list[RowSet]:
         return [*super().row_sets(), *([self.rows.expected] if self.rows else [])]
 
     def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
         answer = effects.of(self.probe)
         table, label = answer.visible(), self.label
-        mismatches = (
-            check_matcher(self.returns, label, to_bytes(as_client_text(table)), context) if self.returns else []
-        )
+        mismatches = []
+        if self.returns:
+            text = Evidence(text=to_bytes(as_client_text(table)), if_empty="the query returned nothing")
+            mismatches += check_evidence(self.returns, label, text, context)
         for shape, is_wanted in self.shapes.items():
-            mismatches += check_shape(self.where / shape, label, is_wanted, table)
+            found = check_shape(self.where / shape, label, is_wanted, table)
+            mismatches += [each.replace(is_violation=is_wanted and shape == "returns_empty") for each in found]
         if self.rows:
             named = context.expected_rows(self.rows.expected, answer.table.columns).columns if answer.invisible else ()
             mismatches += check_rows(self.rows, label, answer.visible([*named, *self.rows.options.key]), context)

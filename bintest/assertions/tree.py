@@ -69,7 +69,9 @@ class TreeContents(Assertion):
         mismatches += self._excluded(tree, context)
         if self.is_exact and (others := [path for path in tree.files if not _is_covered(path, tree.wanted_paths)]):
             note = f"files that are not listed: {listed(others, limits.REPORTED_PATHS)}"
-            mismatches.append(Mismatch(where=self.where / "exact", assertion="tree.exact", note=note))
+            mismatches.append(
+                Mismatch(where=self.where / "exact", assertion="tree.exact", note=note, is_violation=True)
+            )
         if self.snapshot:
             mismatches += check_snapshot(self.snapshot, self.label, tree.listing, context)
         return mismatches
@@ -80,7 +82,7 @@ class TreeContents(Assertion):
             where = self.where / "excludes" / index
             if found := paths.matching(pattern):
                 note = f"should not exist: {listed(found, limits.REPORTED_PATHS)}"
-                yield Mismatch(where=where, assertion=f"tree.excludes[{index}]", note=note)
+                yield Mismatch(where=where, assertion=f"tree.excludes[{index}]", note=note, is_violation=True)
             elif is_glob(pattern):
                 warn_if_deeper(where, self.tree.unwanted[index], pattern, paths.matching(f"**/{pattern}"), context)
 

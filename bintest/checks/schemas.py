@@ -6,7 +6,8 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 from bintest import limits
 from bintest.checks.context import MatchContext
-from bintest.checks.matchers import check_matcher
+from bintest.checks.evidence.rule import check_evidence
+from bintest.checks.evidence.source import Evidence
 from bintest.checks.mismatch import Mismatch
 from bintest.rows.casts import comparable
 from bintest.rows.schema import Schema, all_changes, lines_in, main_changes, only, schema_text
@@ -32,9 +33,10 @@ _MOST_GUESSES = 5
 def check_schema_text(matcher: Matcher, label: str, schema: Schema, context: MatchContext) -> list[Mismatch]:
     schema = only(schema, "written")
     text = schema_text(schema)
-    mismatches = check_matcher(matcher, label, to_bytes(text), context)
+    evidence = Evidence(text=to_bytes(text), if_empty="the database has no tables or other objects")
+    mismatches = check_evidence(matcher, label, evidence, context)
     if mismatches and (respelled := _as_expected(text, mismatches)) != text:
-        mismatches = check_matcher(matcher, label, to_bytes(respelled), context) and mismatches
+        mismatches = check_evidence(matcher, label, evidence.replace(text=to_bytes(respelled)), context) and mismatches
     return [_narrowed(each, schema) for each in mismatches if not _predates_nesting(each, schema, context)]
 
 

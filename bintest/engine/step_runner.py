@@ -75,7 +75,7 @@ class StepRunner:
         scope, step = self._scope, self.step
         missed_captures = capture_all(scope, step.captures, finished)
         effects, context = observation.observe(finished)
-        unanswered = [each.unforgivable() for each in scope.unanswered_requests()] if scope.routes else ()
+        unanswered = scope.unanswered_requests() if scope.routes else ()
         mismatches = judge_step(step.expect, effects, context, [*unanswered, *missed_captures])
         report_log(context.log, scope)
         if (observer := scope.session.options.observer) is None:

@@ -60,7 +60,7 @@ def run_step(scope: Scope, attempt: Attempt, step: Step) -> list[Mismatch]:
     mismatches = mismatches + tear_down(scope, step.teardown)
     for service in scope.routes.values():
         # They come first, since they may be why a command failed or ran out of time.
-        mismatches = [each.unforgivable() for each in service.take_faults()] + mismatches
+        mismatches = service.take_faults() + mismatches
         service.forget_requests()
     return mismatches
 

@@ -22,6 +22,7 @@ _ALWAYS_SET = ("PATH", "LANG", "TZ", "HOME", "TMPDIR", "SANDBOX", "SPEC_DIR", "S
 _SHELL_SIGNS = frozenset("$*?[~")
 # An option, a URL, a setting and a JSONPath have these characters for other reasons.
 _GLOB = r"(?!-|\$[.\[]|\.\w*\[)(?!.*(?:://|=|\[\*\]))(?:.*\*|[\w./-]*(?:\?|\[[\w!-]+\])[\w?-]*\.\w)"
+_EMPTY_KEY = "{} is empty, so it checks nothing; leave it out, or use 'changes' to say that nothing changes"
 
 
 def lint_suite(planned: PlannedSuite, log: ProblemLog) -> None:
@@ -106,6 +107,9 @@ class _Linter:
             self._check_sql(query.where / "query", query.text or "")
         for matcher in (matcher for expect in step.expects for matcher in expect.matchers):
             self._check_matcher(matcher)
+        built = {assertion.key for assertion in step.expect.assertions}
+        for key in (key for key in step.expect.keys if key not in built):
+            self._warn(step.expect.where / key, _EMPTY_KEY.format(key))
         for assertion in (assertion for expect in step.expects for assertion in expect.assertions):
             for where, message in assertion.lints(self._names):
                 self._warn(where, message)

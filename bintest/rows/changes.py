@@ -41,10 +41,10 @@ class TableDelta(Frozen):
 
 def deltas(before: Mapping[str, TableState], after: Mapping[str, TableState]) -> dict[str, TableDelta]:
     """Return a delta for every table of either moment, changed or not."""
-    return {name: _delta(before.get(name), after.get(name)) for name in sorted({*before, *after})}
+    return {name: delta(before.get(name), after.get(name)) for name in sorted({*before, *after})}
 
 
-def _delta(old: TableState | None, new: TableState | None) -> TableDelta:
+def delta(old: TableState | None, new: TableState | None) -> TableDelta:
     if old is None or new is None:
         content = next(state.content for state in (old, new) if state)
         rows = dict.fromkeys(("added", "modified", "removed"), content.replace(rows=[]))

@@ -11,7 +11,7 @@ from keys.evidence_cases import CASES, FAILS, PASSES, RUNS_OUT, WARNS
 from keys.runs import SCHEMA
 from keys.schema_keys import matcher_places, required_keys, uses
 from keys.written_tests import read_tests
-from project import need
+from project import REPOSITORY, need
 
 import bintest
 
@@ -132,3 +132,9 @@ def test_what_is_added_to_the_schema_needs_a_case():
     schema["$defs"]["matcher"]["properties"]["starts_with"] = {"$ref": "#/$defs/word"}
     schema["$defs"]["expect"]["properties"]["syslog"] = {"additionalProperties": {"$ref": "#/$defs/matcher"}}
     assert without_a_case(schema) == ["expect.syslog", "expect.syslog.*", "matcher.starts_with"]
+
+
+def test_no_assertion_goes_around_the_rule_of_evidence():
+    source = REPOSITORY / "bintest"
+    callers = {str(path.relative_to(source)) for path in source.rglob("*.py") if "check_matcher(" in path.read_text()}
+    assert callers == {"checks/matchers.py", "checks/screens.py", "checks/evidence/source.py"}

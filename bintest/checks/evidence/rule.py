@@ -1,6 +1,6 @@
 """Checking a matcher on a source's text, and warning where it holds for want of evidence."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from bintest.checks.absence import is_present
 from bintest.checks.context import MatchContext
@@ -8,7 +8,7 @@ from bintest.checks.evidence.regex_text import spelled_out
 from bintest.checks.evidence.source import Evidence
 from bintest.checks.mismatch import Mismatch
 from bintest.checks.texts import look_for
-from bintest.spec.expectations import Clause, Matcher
+from bintest.spec.expectations import Clause, Matcher, RowSet
 from bintest.text.decoding import Data, to_bytes
 from bintest.text.interruptible import interruptible
 from bintest.text.variables import fill
@@ -37,6 +37,16 @@ def check_evidence(matcher: Matcher, label: str, evidence: Evidence, context: Ma
             if _finds(clause, typed, context) and not _finds(clause, answered, context):
                 context.warn(clause.where, _MET_BY_ECHO.format(clause.kind))
     return mismatches
+
+
+def warn_of_empty_queries(row_sets: Iterable[RowSet], context: MatchContext) -> None:
+    """Warn where a comparison that held got its expected rows from a query, and there were none."""
+    for rows in row_sets:
+        if rows.query and (table := context.expected[rows].table) is not None and not table.rows:
+            advice = "load some rows first or, if none are meant, write [] in place of the query"
+            context.warn(
+                rows.where, f"the query for the expected rows returned none, so nothing was compared; {advice}"
+            )
 
 
 def _blind(

@@ -5,7 +5,8 @@ import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from bintest.checks.context import CheckLog, Expected, MatchContext
-from bintest.checks.matchers import check_matcher
+from bintest.checks.evidence.rule import check_evidence
+from bintest.checks.evidence.source import Evidence
 from bintest.effects.expected import ExpectedData
 from bintest.effects.probe import ProbeContext
 from bintest.engine.context.scope import Scope
@@ -64,7 +65,9 @@ def holds_outside_a_test(scope: Scope, matcher: Matcher, actual: Data) -> bool:
     if matcher.snapshot:
         raise RunError("only a test can have a snapshot")
     context = context_outside_a_test(scope, [matcher], tuple)
-    mismatches = check_matcher(matcher, matcher.where.key, actual, context)
+    mismatches = check_evidence(
+        matcher, matcher.where.key, Evidence(text=actual, if_empty="nothing was printed"), context
+    )
     report_log(context.log, scope)
     return not mismatches
 

@@ -71,7 +71,8 @@ def run_on_terminal(
     if turn is not None and cause is None:
         cause = "the command ended before the dialog did"
     is_error |= cause in ("interrupted", OVERFLOW)
-    return Outcome(status=status, stdout=line.output.text(), cause=cause, is_error=is_error, turn=turn)
+    echoed = line.echoed_lines()
+    return Outcome(status=status, stdout=line.output.text(), cause=cause, is_error=is_error, turn=turn, echo=echoed)
 
 
 def _set_up(slave: int, command: Command) -> None:

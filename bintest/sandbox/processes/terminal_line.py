@@ -37,6 +37,8 @@ class TerminalLine:
         self.is_searched = True
         self._echo, self._screen_matcher = echo, screen_matcher
         self._unsent = bytearray()
+        # Each input that may be echoed, with how much had been shown by then, and whether the terminal echoes it.
+        self._inputs: list[tuple[int, bytes, bool]] = []
         self._line_length = 0
         self._has_application_cursor, self._modes_read_to = False, 0
 
@@ -50,9 +52,19 @@ class TerminalLine:
         is_echoed = bool(flags & termios.ECHO)
         if is_echoed or (is_text and not flags & termios.ICANON and (len(data) > 1 or data in b"\r\n")):
             self.output.await_echo(to_text(data), is_certain=is_echoed)
+            self._inputs.append((len(self.output.shown), data, is_echoed))
         if self._screen_matcher:
             self._screen_matcher.note_input(to_text(data) if is_echoed else "")
         self._unsent += data
+
+    def echoed_lines(self) -> tuple[tuple[bytes, bool], ...]:
+        """List the entered lines that were echoed, and whether by the terminal. A line editor's echo comes next."""
+        return tuple(
+            (line + b"\n", is_echoed)
+            for start, data, is_echoed in self._inputs
+            for line in filter(None, re.split(rb"[\r\n]", data)[:-1])
+            if is_echoed or self.output.shown.startswith(line, start)
+        )
 
     def has_application_cursor(self) -> bool:
         """Return the cursor mode, read from the output itself so that a dialog needs no emulator to press keys."""

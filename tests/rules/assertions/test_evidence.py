@@ -6,7 +6,7 @@ import sys
 import pytest
 from engines import need_engine
 from project import need
-from rules.marked_specs import MarkedSpec
+from rules.marked_specs import SQLITE, MarkedSpec
 
 import bintest
 from bintest.checks.evidence.regex_text import matches_every_text, spelled_out
@@ -51,6 +51,23 @@ def holds(warnings, words):
 )
 def test_output_and_files(tmp_path, script, expect, words):
     assert holds(warnings_of(tmp_path, script, expect), words)
+
+
+NOBODY = "query: SELECT * FROM people WHERE id = 0"
+
+
+@pytest.mark.parametrize(
+    ("expect", "words"),
+    [
+        (f"sql: [{{query: SELECT * FROM people LIMIT 0, «rows: {{{NOBODY}}}}}]", "returned none"),
+        (f"changes: {{tables: {{people: {{«added: {{{NOBODY}}}}}}}}}", "returned none"),
+        (f"sql: [{{{NOBODY}, rows: []}}]", None),
+        ("sql: [{query: SELECT * FROM people, «rows: {query: SELECT * FROM people}}]", "the same query"),
+        ("sql: [{table: people, rows: {query: SELECT * FROM people WHERE id = 1}}]", None),
+    ],
+)
+def test_expected_rows_from_a_query(tmp_path, expect, words):
+    assert holds(warnings_of(tmp_path, "true", expect, SQLITE), words)
 
 
 DEFLATE = f"{sys.executable} -Sc 'import os, zlib; os.write(1, zlib.compress(b\"p@ss\"))'"

@@ -39,7 +39,7 @@ def test_statements_that_cannot_be_judged_are_an_error_at_their_key(tmp_path, mo
     def give_up(*_):
         raise RunError("no verdict")
 
-    monkeypatch.setattr("bintest.assertions.statements.check_matcher", give_up)
+    monkeypatch.setattr("bintest.assertions.assertion.check_evidence", give_up)
     spec = MarkedSpec(tmp_path, "run: 'true'\nexpect: {«statements: ''}", "databases: {default: {driver: postgres}}")
     assert told(spec.ends_as("error")) == ["statements: no verdict"]
 

@@ -124,7 +124,7 @@ class Router:
             return answer_of(route, resources)
         except EXPECTED_ERRORS as error:
             fault = as_error(error, (route or self._definition).where, self.label)
-            self._note_fault(route or "error", fault.replace(facts=(("Request", head.line),), stops_polling=True))
+            self._note_fault(route or "error", fault.replace(facts=(("Request", head.line),)).unforgivable())
             return plain_response(500, "bintest: the route for this request could not be answered")
 
     def _warn_of_used_up(self, head: Request, answering: Route) -> None:
@@ -180,7 +180,7 @@ class Router:
         self._occurrences[key if key in self._faults else None] += 1
 
     def _blank(self, note: str) -> Mismatch:
-        return Mismatch(where=self._definition.where, assertion=self.label, note=note, stops_polling=True)
+        return Mismatch(where=self._definition.where, assertion=self.label, note=note).unforgivable()
 
     def _mask(self, request: Request) -> None:
         masker = self.scope.secrets.masker
