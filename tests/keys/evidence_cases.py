@@ -155,7 +155,13 @@ _DATABASES = [
     _stored(
         "schema: {not_contains: bad}", "sql 'CREATE TABLE bad (id)'", "sql 'DROP TABLE bad'", (PASSES, WARNS), FORBIDDEN
     ),
-    _stored("same_as: before, ignore_rows: [u], ignore_tables: [v]", _ROW, _NO_ROW, (PASSES, FAILS), (FAILS, WARNS)),
+    _stored(
+        "same_as: before, ignore_rows: [u], ignore_tables: [v], ignore_objects: ['index i']",
+        _ROW,
+        _NO_ROW,
+        (PASSES, FAILS),
+        (FAILS, WARNS),
+    ),
     _stored("same_as: before", f"{_ROW}; false", _NO_ROW, (PASSES, FAILS)),
     _changed("database: default, tables: {}", _ROW, "true", PASSES),
     _changed(
@@ -208,7 +214,15 @@ _EVENTS = [
     _sent("{regex: SELECT 2, contains: SELECT 2}", _DROP, FORGIVEN),
     # A step with `crash` cannot have `eventually`.
     Case("crash: {atomic: true, limit: 5, ignore_tables: [u]}", _APART, _TOGETHER, FAILS, FAILS, None, "postgres"),
-    Case("crash: {resumable: true}", _APART, _TOGETHER, FAILS, FAILS, None, "postgres"),
+    Case(
+        "crash: {resumable: true}",
+        _APART,
+        "psql -Xc 'INSERT INTO t VALUES (1) ON CONFLICT DO NOTHING'",
+        FAILS,
+        FAILS,
+        None,
+        "postgres",
+    ),
     Case("crash: {sql: [{row_count: {table: t, equals: 2}}]}", _APART, _TOGETHER, FAILS, FAILS, None, "postgres"),
 ]
 

@@ -136,5 +136,6 @@ def test_what_is_added_to_the_schema_needs_a_case():
 
 def test_no_assertion_goes_around_the_rule_of_evidence():
     source = REPOSITORY / "bintest"
-    callers = {str(path.relative_to(source)) for path in source.rglob("*.py") if "check_matcher(" in path.read_text()}
+    texts = {str(path.relative_to(source)): path.read_text() for path in source.rglob("*.py")}
+    callers = {name for name, text in texts.items() if re.search(r"\bcheck_matcher\(", text)}
     assert callers == {"checks/matchers.py", "checks/screens.py", "checks/evidence/source.py"}

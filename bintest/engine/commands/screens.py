@@ -54,8 +54,9 @@ class ScreenChecks:
     def with_screen(self, outcome: Outcome) -> Outcome:
         contents = self.screen_matcher.screen.contents()
         self._hide_secrets(contents)
-        for log in self._logs.values():
-            report_log(log, self._scope)
+        for turn in self._command.dialog[: outcome.turn]:
+            if turn.screen and turn.screen in self._logs:
+                report_log(self._logs[turn.screen], self._scope)
         gone = functools.partial(scrolled_off, self._command.size, outcome.stdout)
         outcome = outcome.replace(screen=contents.rows, unwrapped_screen=contents.unwrapped, scrolled_off=gone)
         matcher = None if outcome.turn is None else self._command.dialog[outcome.turn].screen
