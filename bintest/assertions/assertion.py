@@ -1,7 +1,7 @@
 """What the loader, the planner and the engine need from an assertion, whichever kind it is."""
 
 import abc
-from collections.abc import Container, Iterable
+from collections.abc import Collection, Container, Iterable
 from typing import Any, ClassVar
 
 from bintest.checks.context import MatchContext
@@ -11,7 +11,7 @@ from bintest.checks.mismatch import Facts, Mismatch
 from bintest.effects.probe import ChangeProbe, Effects, Probe
 from bintest.effects.watcher import Watcher
 from bintest.frozen import Frozen
-from bintest.spec.expectations import Dependency, Matcher, Query, RowSet, Snapshot
+from bintest.spec.expectations import Clause, Dependency, Matcher, Query, RowSet, Snapshot
 from bintest.spec.source import Where
 
 
@@ -92,8 +92,9 @@ class OutputAssertion(MatcherAssertion):
 
     def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
         mismatches = check_evidence(self.matcher, self.label, self.evidence(effects, context), context)
-        if not mismatches:
-            return mismatches
-        negative = (each for each in self.matcher.clauses if each.is_negative)
-        of_secrets = {each.where.path for each in negative if {*each.names()} & {*context.secrets}}
-        return [each.unforgivable() if each.where.path in of_secrets else each for each in mismatches]
+        places = [clause.where.path for clause in self.against(context.secrets)] if mismatches else []
+        return [each.unforgivable() if each.where.path in places else each for each in mismatches]
+
+    def against(self, secrets: Collection[str]) -> list[Clause]:
+        """List the clauses that forbid one of these secrets."""
+        return [each for each in self.matcher.clauses if each.is_negative and not {*secrets}.isdisjoint(each.names())]

@@ -5,15 +5,14 @@ from collections.abc import Sequence
 from bintest.assertions.assertion import Assertion
 from bintest.assertions.registry import kind_of
 from bintest.checks.context import MatchContext
+from bintest.checks.evidence.omissions import may_fit_later
 from bintest.checks.evidence.rule import warn_of_empty_queries
 from bintest.checks.mismatch import Mismatch, from_error
 from bintest.effects.probe import Effects
 from bintest.effects.watcher import Finished
 from bintest.errors import EXPECTED_ERRORS
 from bintest.spec.expectations import Expect
-from bintest.text.decoding import to_text
 from bintest.text.interruptible import interruptible
-from bintest.text.variables import names_in
 
 
 @interruptible
@@ -43,10 +42,8 @@ def _held_against_later_tries(
     mismatch: Mismatch, missed_captures: Sequence[Mismatch], context: MatchContext
 ) -> Mismatch:
     """Make a mismatch final, unless something was only missing, or it is not known yet what was to be expected."""
-    expected = mismatch.expected or ""
-    names = names_in(mismatch.note + (expected if isinstance(expected, str) else to_text(expected)))
-    lacks_a_value = any(each.assertion.removeprefix("capture.") in names for each in missed_captures)
-    is_forgiven = mismatch.is_omission or lacks_a_value or (context.makes_fixes and mismatch.fix)
+    unknown = [each.assertion.removeprefix("capture.") for each in missed_captures]
+    is_forgiven = mismatch.is_omission or may_fit_later(mismatch, unknown) or (context.makes_fixes and mismatch.fix)
     return mismatch if is_forgiven else mismatch.unforgivable()
 
 

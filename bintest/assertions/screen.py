@@ -37,6 +37,7 @@ class LastScreen(Stream):
         return ScreenText(
             text=outcome.screen,
             unwrapped=outcome.unwrapped_screen,
+            output=outcome.stdout,
             # To draw what is typed is an editor's own work.
             echo=[line for line, is_terminals in outcome.echo if is_terminals],
             scrolled_off=None if "stdout" in context.step_keys else outcome.scrolled_off,

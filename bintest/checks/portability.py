@@ -30,9 +30,10 @@ class Portability(Frozen):
     def generated(self, text: str, old: str = "") -> dict[str, str]:
         """Return the values beside `changing` that a text is to hold by name, when it replaces `old`.
 
-        Those are the ones that `old` names, and the ones that seem made for this run, unless `old` spells them out.
+        Those are the ones that seem made for this run, unless `old` spells them out, and the provided ones that either
+        text names. The spec's own values are not among them, since a program may rightly print such a name.
         """
-        named = set(names_in(old))
+        named = {*names_in(old), *names_in(text)}
         return {
             name: value
             for name, value in reversed([*self.values.items()])
@@ -40,14 +41,13 @@ class Portability(Frozen):
             and (value in text or "${" in text)
             and name not in (*self.changing, "SANDBOX_HOME", "SANDBOX_TMPDIR")
             and self.masker.text(value) == value
+            and (name in self.provided or re.fullmatch(_RANDOM_UUID, value))
             and (name in named or (self._seems_made(name, text) and value not in old))
         }
 
     def _seems_made(self, name: str, text: str) -> bool:
         """Tell whether a value is an id, an address or a path. A plain word is taken for a constant."""
         value = self.values[name]
-        if name not in self.provided:
-            return re.fullmatch(_RANDOM_UUID, value) is not None
         if value.isdecimal() and value.isascii() and len(value) < 20:
             # Among consecutive numbers it stands by chance.
             return not all(str(int(value) + step) in text for step in (-1, 1))

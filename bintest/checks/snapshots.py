@@ -35,7 +35,7 @@ def check_snapshot(
     forms = [masked, to_bytes(unnamed), *([] if or_else is None else [to_bytes(plain(or_else, {}))])]
     # Up to 1.6.0, a secret in a blob was stored as hex.
     if stored is not None and (stored in forms or context.portability.masker.hex_masked(stored) == masked):
-        for name in sorted(set(names_in(to_text(actual))).intersection(generated, context.portability.provided)):
+        for name in sorted(set(names_in(to_text(actual))).intersection(generated)):
             message = f"{label} holds the very text ${{{name}}}, and not its value"
             context.warn(snapshot.where, f"{message}; if that is meant, write $${{{name}}} in the snapshot")
         return []

@@ -4,6 +4,7 @@ import copy
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from bintest.assertions.assertion import OutputAssertion
 from bintest.assertions.judging import judge_step
 from bintest.assertions.registry import kind_of
 from bintest.checks.mismatch import Mismatch
@@ -87,7 +88,12 @@ class StepRunner:
 
     def unforgivable(self, observation: Observation, finished: Finished) -> list[Mismatch]:
         """Find what a command did that no later try forgives, though it was cut short."""
-        final = tuple(each for each in self.step.expect.assertions if kind_of(each).on_retry == "final")
+        secrets = self.resources.settings.secrets
+        final = tuple(
+            each
+            for each in self.step.expect.assertions
+            if kind_of(each).on_retry == "final" or (isinstance(each, OutputAssertion) and each.against(secrets))
+        )
         expect = self.step.expect.replace(assertions=final)
         effects, context = observation.observe(finished, only=expect)
         missed = [Mismatch(where=each.where, assertion=f"capture.{each.name}") for each in self.step.captures]

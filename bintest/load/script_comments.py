@@ -95,7 +95,8 @@ def comment_problems(comments: Sequence[str], applied: Sequence[str], follows_bl
             place = "in the --- block" if follows_block else "with the others"
             yield index, f"this setting is not applied; write '{meant}: ...' {place}, or reword the comment", True
         elif advice := _advice_on_prose(key, _value_at(comments, index)):
-            yield index, f"'{written}' is not applied in a script's header; {advice}, {_IF_PROSE}", is_certain
+            advice += f", {_IF_PROSE}" if written[0].islower() else ""
+            yield index, f"'{written}' is not applied in a script's header; {advice}", is_certain
 
 
 def _is_cut_off(comments: Sequence[str], applied: Sequence[str], index: int) -> bool:
@@ -118,7 +119,8 @@ def _advice_on_prose(key: str, value: Any) -> str | None:
     if is_watched or (isinstance(value, dict) and is_valid({"expect": {key: value}})):
         return advice_on(key)
     if not key.islower():
-        return None
+        is_a_setting = isinstance(value, dict) and key.lower() == "expect" and is_valid({"expect": value})
+        return "to apply it, write 'expect' in lower case, or else reword the comment" if is_a_setting else None
     if isinstance(value, dict | list) and (near := closest(key, header_keys())) and is_valid({near: value}):
         return f"write '{near}' if that is meant"
     # Whatever the key is, its value may show that it is no prose.
@@ -128,7 +130,7 @@ def _advice_on_prose(key: str, value: Any) -> str | None:
     is_one_assertion = re.match(_ONE_ASSERTION, key) and value and (asserts or not _is_a_phrase(value))
     if is_one_assertion or inner & {*_keys_of("expect"), "contains", "not_contains", "regex"} or (asserts and inner):
         return "put assertions under 'expect', as in expect: {exit: 0}"
-    if inner & {*header_keys(), "cmd", "os", "run"} - {*_ONLY_PROSE}:
+    if not re.match("example|sample|usage", key) and inner & {*header_keys(), "cmd", "os", "run"} - {*_ONLY_PROSE}:
         return f"use one of the keys {listed(header_keys(), 40)}"
     return None
 

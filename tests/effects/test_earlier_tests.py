@@ -54,6 +54,7 @@ def test_a_selection_stays_green_and_says_what_it_left_out(selection, last_faile
     bintest.run()
     result = bintest.run(**selection, last_failed=last_failed, strict=True)
     assert result.ok and not result.warnings and LEFT_OUT in result.notes[-1]
+    assert "earlier tests ran too" in bintest.run(last_failed=True).notes[0]
 
 
 def test_every_format_has_the_note():

@@ -56,12 +56,14 @@ def test_update_names_the_values_of_every_layer(project):
         ("$REGION", "eu-1", True, False),
         ("$WORD", "${WORD}", True, False),
         ("other", "${WORD}", False, False),
+        ("Annabel", "${NAME}", False, False),
+        ("'${NAME}'", "${NAME}", True, False),
         ("'${BUCKET}'", "${BUCKET}", True, True),
         ("'${BUCKET}'", "$${BUCKET}", True, False),
     ],
 )
 def test_a_snapshot_may_spell_a_value_out_or_name_it(project, prints, stored, is_green, warns):
-    project.write("specs/script.sh", f"# fixtures: [store]\necho {prints}\n")
+    project.write("specs/script.sh", f"# fixtures: [store]\n# vars: {{NAME: Annabel}}\necho {prints}\n")
     project.write("specs/script.txt", f"{stored}\n")
     result = bintest.run()
     assert (result.ok, bool(result.warnings)) == (is_green, warns)

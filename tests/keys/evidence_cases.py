@@ -192,6 +192,13 @@ _EVENTS = [
     Case(
         "capture: {n: {stdout: '[0-9]'}}, expect: {calls: {gh: [['${n}']]}}", "gh 1", "gh 1; echo 1", FAILS, *FORGIVEN
     ),
+    Case(
+        "capture: {n: {stdout: '[0-9]'}}, expect: {calls: {gh: [[a, '${n}']]}}",
+        "gh b 1",
+        "gh a 1; echo 1",
+        FAILS,
+        *FINAL,
+    ),
     _requested("0", f"{_POST} bad", FINAL, "true", PASSES),
     _requested("1", "true", FORGIVEN),
     _requested("1", "curl -s $API_URL/no-route", FINAL),

@@ -98,6 +98,7 @@ def test_comments_that_look_like_settings(warnings):
         "# after: {exit: 3}",
         "# expect.stdout: all is well",
         "# exit_code: 3",
+        "# Expect: {exit: 3}",
         "# skip-if: [{env: CI}]",
         "# before: [{run: ls}]",
         "set -x\n# expect:\n#   exit: 3",
@@ -106,16 +107,17 @@ def test_comments_that_look_like_settings(warnings):
     ]
     prose = [
         "# Assertions: {exit: 3}",
+        "# example: {name: Ann, tags: [a]}",
         "# outputs: {stdout: the report}",
         "# exit-status: 0 if all is well",
         "# returns: {id: 1}",
         "true\n# setup: the tables\n# timeout: 5\n## expect: {exit: 3}",
         "cat > b.sh <<EOF\n# expect: {exit: 3}\nEOF",
     ]
-    files = {f"{number}.sh": f"{text}\ntrue\n" for number, text in enumerate(meant + prose)}
+    files = {f"{number:02}.sh": f"{text}\ntrue\n" for number, text in enumerate(meant + prose)}
     found = warnings({"bintest.yaml": "scripts: ['*.sh']", **files})
-    assert [each.partition(".")[0] for each in found] == list(map(str, range(len(meant))))
-    assert all("capital if it is prose" in each for each in found)
+    assert [int(each.partition(".")[0]) for each in found] == list(range(len(meant)))
+    assert all("capital if it is prose" in each or "reword the comment" in each for each in found)
 
 
 @pytest.mark.parametrize(

@@ -65,5 +65,5 @@ def of_escaped(text: Data, expected: Sequence[bytes], problem: str, unescape: Ca
     """Undo the escapes in a text, but not in the parts that the spec expects in their escaped form."""
     for part in expected:
         if unescape(part) != part:
-            text = text.replace(part, b"\n")
+            text = text.replace(part, b"\0")
     return [Reading(unescape(text), f"{problem} or, if that is meant, expect the text as it is with 'contains'")]

@@ -2,14 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import TypeVar
 
 from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Mismatch, resolve_count
 from bintest.spec.expectations import Clause, Matcher
-from bintest.text.decoding import to_bytes, to_text
-from bintest.text.variables import fill
+from bintest.text.decoding import Data, to_bytes, to_text
+from bintest.text.variables import fill, names_in
 from bintest.text.wildcards import blocks_of, line_fits
 
 Seen = TypeVar("Seen")
@@ -21,18 +21,26 @@ def is_subsequence(seen: Sequence[Seen], wanted: Iterable[Wanted], fits: Callabl
     return all(any(fits(each, event) for each in left) for event in seen)
 
 
+def may_fit_later(mismatch: Mismatch, unknown: Collection[str]) -> bool:
+    """Tell whether what happened may be allowed, given the right values for the names that no capture has defined."""
+    if mismatch.is_violation or {*unknown}.isdisjoint(names_in(mismatch.note + _text(mismatch.expected))):
+        return False
+    # A report quotes an argument that holds a name, but not the value in its place.
+    expected, actual = (_lines(_text(side).replace("'", "")) for side in (mismatch.expected, mismatch.actual))
+    name = "|".join(rf"\$\{{{re.escape(each)}\}}" for each in unknown)
+    patterns = (tuple(map(to_bytes, re.split(name, line))) for line in expected)
+    return not expected or is_subsequence(actual, patterns, lambda parts, line: line_fits(parts, to_bytes(line)))
+
+
 def lacks_lines_only(matcher: Matcher, mismatch: Mismatch, harmless: str, context: MatchContext) -> bool:
     """Tell whether the matcher allows every line of a text that missed it. A key that is not known here allows none."""
-    actual = mismatch.actual or ""
-    lines = _lines(actual if isinstance(actual, str) else to_text(actual))
-    lines = [line for line in lines if not re.match(harmless, line)]
+    lines = [line for line in _lines(_text(mismatch.actual)) if not re.match(harmless, line)]
     clause = next((each for each in matcher.clauses if each.where.path == mismatch.where.path), None)
     if mismatch.is_violation or mismatch.actual is None:
         return False
     if clause and clause.kind != "equals":
         return not lines or _allows(clause, lines, context)
-    expected = mismatch.expected or b""
-    return not isinstance(expected, str) and is_subsequence(lines, _lines(to_text(expected)), str.__eq__)
+    return is_subsequence(lines, _lines(_text(mismatch.expected)), str.__eq__)
 
 
 def _allows(clause: Clause, lines: Sequence[str], context: MatchContext) -> bool:
@@ -49,6 +57,10 @@ def _allows(clause: Clause, lines: Sequence[str], context: MatchContext) -> bool
         # One that describes the whole text, or what must not follow, rules lines out.
         return not re.search(r"\(\?!|\A(?:\(\?[^m)]*\))?(?:\^|\\A).*(?:\$|\\[Zz])\Z", clause.value, re.DOTALL)
     return clause.kind == "contains"
+
+
+def _text(side: str | Data | None) -> str:
+    return side if isinstance(side, str) else to_text(side or b"")
 
 
 def _lines(text: str) -> list[str]:

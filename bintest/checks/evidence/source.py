@@ -35,9 +35,14 @@ class Evidence(Frozen):
         return decodings(self.text, forbidden, expected)
 
     def without_echo(self) -> Data:
-        parts, start = [], 0
-        for line in self.echo:
-            if (place := self.text.find(line, start)) >= 0:
-                parts.append(self.text[start:place])
-                start = place + len(line)
-        return b"".join([*parts, self.text[start:]])
+        return without_lines(self.text, self.echo)
+
+
+def without_lines(text: Data, lines: Sequence[bytes]) -> bytes:
+    """Remove one occurrence of each line from a text, in their order."""
+    parts, start = [], 0
+    for line in lines:
+        if (place := text.find(line, start)) >= 0:
+            parts.append(text[start:place])
+            start = place + len(line)
+    return b"".join([*parts, text[start:]])

@@ -24,14 +24,13 @@ def only_last_failed(files: Sequence[PlannedFile]) -> list[PlannedFile]:
 def remember_failures(files: Sequence[PlannedFile], result: RunResult) -> None:
     """Store which tests are red, unless the checkout is read-only.
 
-    A test keeps its state if it did not run. So does one that passed without an earlier test, unless --last-failed
-    chose it, since that would then choose it for ever.
+    A test keeps its state if it did not run. So does one that passed without an earlier test.
     """
     red = {test.id for test in result.tests if test.is_red}
     if not red and not os.path.exists(_PATH):
         return
     ran = {test.id for test in result.tests if test.status != "skipped"}
-    ran.difference_update(name for file in files if not file.last_run for name in left_out_before(file))
+    ran.difference_update(name for file in files for name in left_out_before(file))
     ran.update(name for file in files for name in _teardowns(file))
     with contextlib.suppress(OSError), open(f"{state_folder()}/.gitignore", "rb") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)

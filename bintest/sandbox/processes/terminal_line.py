@@ -59,12 +59,17 @@ class TerminalLine:
 
     def echoed_lines(self) -> tuple[tuple[bytes, bool], ...]:
         """List the entered lines that were echoed, and whether by the terminal. A line editor's echo comes next."""
-        return tuple(
-            (line + b"\n", is_echoed)
-            for start, data, is_echoed in self._inputs
-            for line in filter(None, re.split(rb"[\r\n]", data)[:-1])
-            if is_echoed or self.output.shown.startswith(line, start)
-        )
+        lines, begun = [], b""
+        for start, data, is_echoed in self._inputs:
+            *entered, rest = re.split(rb"[\r\n]", data)
+            if not (is_echoed or self.output.shown.startswith(entered[0] if entered else rest, start)):
+                begun = b""
+                continue
+            for line in entered:
+                lines += [(begun + line + b"\n", is_echoed)] if begun + line else []
+                begun = b""
+            begun += rest
+        return tuple(lines)
 
     def has_application_cursor(self) -> bool:
         """Return the cursor mode, read from the output itself so that a dialog needs no emulator to press keys."""

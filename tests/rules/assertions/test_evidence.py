@@ -85,6 +85,7 @@ DEFLATE = f"{sys.executable} -Sc 'import os, zlib; os.write(1, zlib.compress(b\"
         ("echo a=p%40ss", "", "contains: p%40ss, not_contains: p@ss", None),
         ("echo a=my+word", "", "«not_contains: my word", "percent-encoded"),
         ("""printf %s '"Zo\\u00eb"'""", "", "«not_contains: Zoë", "JSON's escapes"),
+        ("""printf %s '"a\\nb"'""", "", """contains: 'a\\nb', not_contains: "\\n" """, None),
         ("true", "", "«not_contains: p@ss", "saw nothing, since the request has no body"),
     ],
 )
@@ -127,11 +128,13 @@ def test_a_screen(tmp_path, script, expect, words):
         ("read a; echo Hello, None", "stdout: {«contains: Ann}", "met only by the terminal's echo"),
         ("read a; echo Hello, None", "screen: {«regex: An+}", "met only by the terminal's echo"),
         ("read a; echo Hello, None", "stdout: {contains: 'Name: Ann'}", None),
+        ("read a; printf '\\33[H\\33[J'; echo $a", "screen: {contains: Ann}", None),
         ("read a; echo Hello, $a", "stdout: {contains: Ann}, screen: {contains: Ann}", None),
     ],
 )
-def test_the_echo_of_a_dialog(tmp_path, script, expect, words):
-    dialog = ", dialog: [{expect: 'Name: '}, {send: \"Ann\\n\"}]"
+@pytest.mark.parametrize("typed", ['{send: "Ann\\n"}', "{send: An}, {key: n}, {key: enter}"], ids=["send", "keys"])
+def test_the_echo_of_a_dialog(tmp_path, script, expect, words, typed):
+    dialog = f", dialog: [{{expect: 'Name: '}}, {typed}]"
     assert holds(warnings_of(tmp_path, f"printf 'Name: '; {script}", expect, run=dialog), words)
 
 

@@ -5,6 +5,7 @@ from engines import need_engine
 from rules.marked_specs import MarkedSpec
 
 STUB = "stubs: {gh: {stdout: ''}}"
+SECRET = "env: {TOKEN: open sesame}\nsecrets: [TOKEN]"
 NOTE = ("Note", "it was not tried again, since a later success would not undo this")
 
 
@@ -34,9 +35,10 @@ def test_without_further_tries_there_is_no_note(tmp_path):
             "statements: ''",
             ["timeout", "statements"],
         ),
+        (SECRET, "echo $TOKEN", "stdout: {not_contains: '${TOKEN}'}", ["timeout", "stdout"]),
         (STUB, "true", "calls: {gh: [[a]]}", []),
     ],
-    ids=["call", "statement", "nothing forbidden"],
+    ids=["call", "statement", "secret", "nothing forbidden"],
 )
 def test_a_timeout_does_not_hide_what_came_before_it(tmp_path, above, did, expect, labels):
     if "postgres" in above:
