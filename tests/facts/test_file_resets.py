@@ -6,6 +6,7 @@ import subprocess
 
 import pytest
 
+import bintest
 from bintest.database.registry import kind_named
 from bintest.errors import RunError
 from bintest.sandbox.processes.interrupts import Deadline
@@ -145,3 +146,16 @@ def test_every_kind_of_reset_gives_back_the_mode(project):
           - {{name: spoils, run: {{cmd: "chmod 0 {paths}; rm app.db", shell: true}}}}
           - {{name: next, setup: [{{db_restore: {{database: three, name: s}}}}], {modes}}}
     """)
+
+
+@pytest.mark.parametrize("driver", ["sqlite", "duckdb"])
+def test_cleanup_does_not_follow_a_link_that_has_replaced_the_folder(project, driver):
+    precious = project.write("specs/work/real/app.db", "mine")
+    project.spec(f"""
+        sandbox: {{workdir: work}}
+        databases:
+          default: {{driver: {driver}, url: '{driver}:data/app.db', isolation: private, init: [{{sql: {{statements: CREATE TABLE t (a int)}}}}]}}
+        tests: [{{name: t, run: sh -c 'rm -r data; ln -s real data'}}]
+    """)
+    assert bintest.run(project.root / "specs/a.yaml").ok
+    assert precious.read_text() == "mine"

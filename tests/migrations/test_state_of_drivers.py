@@ -40,6 +40,12 @@ def test_postgres_large_objects_and_keys_that_only_changes_of_tables_watches(pro
       - name: a large object => failed the rows of pg_largeobject
         run: CLIENT "SELECT lo_from_bytea(0, 'a')"
         expect: {sql: [{same_as: before}], changes: {tables: {}}}
+      - name: an empty large object => failed the rows of pg_largeobject_metadata
+        run: CLIENT "SELECT lo_create(9)"
+        expect: {sql: [{same_as: before}]}
+      - name: no language => failed dropped extension plpgsql
+        run: CLIENT "DROP EXTENSION plpgsql"
+        expect: {sql: [{same_as: before}]}
       - {name: keys, run: 'CLIENT "ALTER TABLE t DISABLE TRIGGER ALL"', expect: {changes: {tables: {}}}}
       - name: keys that are listed
         run: CLIENT "ALTER TABLE t DISABLE TRIGGER ALL"

@@ -37,6 +37,8 @@ class FileDriver(Driver):
         self.sandbox_root = ""
         # For a database that is bintest's own to overwrite: the folder that no link may point out of.
         self.stays_within: str | None = None
+        # Where the folder of its path was at first. A command may put a link to another one in its place.
+        self._real_folder = path and os.path.realpath(os.path.dirname(path))
         # The file of the user's that this is a copy of, and its state when it was copied.
         self.original: tuple[str, object] | None = None
         # The paths of all originals, which the spec's SQL can attach only for reading.
@@ -114,6 +116,8 @@ class FileDriver(Driver):
 
     def _give_back(self, path: str, kept: str | None) -> None:
         """Remove a database whose path was only borrowed in the user's workdir, after copying it to `kept`."""
+        if os.path.realpath(os.path.dirname(path)) != self._real_folder:
+            return
         for suffix in self._layout.suffixes:
             if kept and os.path.isfile(path + suffix):
                 copy_entry(path + suffix, kept + suffix, os.stat(path + suffix))

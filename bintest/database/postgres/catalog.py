@@ -58,8 +58,9 @@ STATES = f"""
                     WHERE indrelid = c.oid AND indisprimary AND attnum = ANY (indkey[0:indnkeyatts - 1]))),
       row_security_active(c.oid)
     {_USERS_TABLES}"""
-# The same, with the large objects as one more table if this role may read them.
+# The same, with the list of large objects as one more table, and their contents if this role may read them.
 STATES_AND_LARGE_OBJECTS = f"""{STATES}
+    UNION ALL SELECT 'pg_largeobject_metadata', 'pg_catalog.pg_largeobject_metadata', NULL, NULL, '[]', '["oid"]', false
     UNION ALL SELECT 'pg_largeobject', 'pg_catalog.pg_largeobject', NULL, NULL, '[]', '["loid", "pageno"]', false
       WHERE has_table_privilege('pg_catalog.pg_largeobject', 'SELECT')"""
 # The name of each table that has rows, and how FROM takes it.

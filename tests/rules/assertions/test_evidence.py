@@ -166,7 +166,11 @@ def test_statements(tmp_path):
         ({"not_regex": "(?m)^DELETE [^;]*;?$"}, None),
         ({"not_contains": ["DROP", "DELETE", "'; DROP TABLE t; --", " JOIN ", "BEGIN\nCOMMIT\n"]}, None),
     ]
-    tests = [json.dumps({"name": str(n), "run": sent, "expect": {"statements": m}}) for n, (m, _) in enumerate(cases)]
+    runs = [sent] * len(cases) + [f"{sent} -c 'DO $$BEGIN NULL; END$$'"] * 2
+    cases += [({"not_contains": "WHERE true;"}, "without their semicolons"), ({"not_contains": "BEGIN;"}, None)]
+    tests = [
+        json.dumps({"name": str(n), "run": runs[n], "expect": {"statements": m}}) for n, (m, _) in enumerate(cases)
+    ]
     (tmp_path / "a.yaml").write_text("\n  - ".join([f"version: 1\ntimeout: 30\n{POSTGRES}\ntests:", *tests]))
     result = bintest.run(tmp_path / "a.yaml")
     assert result.ok

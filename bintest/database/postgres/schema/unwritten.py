@@ -140,7 +140,11 @@ def queries(members: str, major: int) -> list[tuple[str | None, str]]:
     )
     # While it is as initdb made it, the text has no line that could go missing.
     no_public = f"pg_namespace HAVING NOT bool_or(oid = {FIRST_PUBLIC} OR nspname = 'public')"
-    public = _select("dropped", "'schema public'", "''", no_public)
+    no_plpgsql = "pg_extension HAVING count(*) FILTER (WHERE extname = 'plpgsql') = 0"
+    dropped = [
+        _select("dropped", "'schema public'", "''", no_public),
+        _select("dropped", "'extension plpgsql'", "''", no_plpgsql),
+    ]
     subscription = _select(
         "enabled",
         "'subscription ' || subname",
@@ -148,7 +152,7 @@ def queries(members: str, major: int) -> list[tuple[str | None, str]]:
         f"pg_subscription WHERE subenabled AND subdbid = {_THIS_DATABASE}",
     )
     return [
-        *((None, each) for each in (_grants_of_others(f"'{members}'::oid[]"), *_of_the_database(), label, public)),
+        *((None, each) for each in (_grants_of_others(f"'{members}'::oid[]"), *_of_the_database(), label, *dropped)),
         *(
             ("pg_trigger", disabled),
             ("pg_rewrite", unpopulated),
