@@ -11,6 +11,7 @@ from bintest.checks.evidence.source import Evidence
 from bintest.effects.probe import Effects
 from bintest.spec.keys import Diagnostics
 from bintest.spec.source import Where
+from bintest.text.decoding import Data
 
 
 def build(value: Any, where: Where, diagnostics: Diagnostics) -> list[Assertion]:
@@ -22,20 +23,22 @@ class Stream(OutputAssertion):
 
     def evidence(self, effects: Effects, context: MatchContext) -> Evidence:
         outcome = effects.command.outcome
-        streams = {"stdout": outcome.stdout, "stderr": outcome.stderr}
-        text = streams.pop(self.label)
-        [(other, other_text)] = streams.items()
-        if text or not other_text or other in context.step_keys:
-            return Evidence(text=text, if_empty=None, echo=[line for line, _ in outcome.echo])
-        problem = f'{self.label} is empty, and the text is in {other}; check {other} too, or write {self.label}: ""'
-        return _EmptyStream(text=text, if_empty=None, other=Reading(other_text, problem))
+        if self.label == "stderr":
+            return Evidence(text=outcome.stderr, if_empty=None)
+        # A command that fails is expected to say why on stderr.
+        is_silent = not (outcome.stdout or outcome.status) and "stderr" not in context.step_keys
+        if is_silent and outcome.stderr:
+            return _UnusedStdout(text=outcome.stdout, if_empty=None, stderr=outcome.stderr)
+        return Evidence(text=outcome.stdout, if_empty=None, echo=[line for line, _ in outcome.echo])
 
 
-class _EmptyStream(Evidence):
-    """A stream that the command did not use, while it wrote to the other one, which nothing checks."""
+class _UnusedStdout(Evidence):
+    """The empty stdout of a command that wrote to stderr, which nothing checks."""
 
-    other: Reading
+    stderr: Data
 
     def readings(self, forbidden: Sequence[str], expected: Sequence[bytes]) -> Iterator[Reading]:
         if not expected:
-            yield self.other
+            yield Reading(
+                self.stderr, 'stdout is empty, and the text is in stderr; check stderr too, or write stdout: ""'
+            )

@@ -18,7 +18,7 @@ _UNSEEN_END = (
     "the end of this command was not seen; it may leave a quote, a block or a here-document open, "
     "or redirect the shell's own output with exec"
 )
-_MORE_TIME = "for this file, 'timeout' goes in a bintest.yaml beside or above it"
+_MORE_TIME = "to give each command more time, write 'timeout: 5m' in a bintest.yaml beside or above this file"
 _MET_THE_END = rb"(?i)syntax error: .*(?:end of file|unterminated)"
 _AGAINST_SECRETS = "expect lines with no pattern that it could hide behind"
 

@@ -232,11 +232,14 @@ def test_restoring_a_checkpoint_gives_exactly_the_state_that_was_saved(case, pro
                 assert observed() != now[1], f"this changed nothing: {script}"
                 restore(*(now := back_to))
             restore(*second)
+            # To observe a route is to use it.
+            second[0].restore(deadline)
 
         # A released checkpoint takes nothing with it that an earlier or a later one needs, in whatever order.
         third, fourth = outer.take([resource], deadline), outer.take([resource], deadline)
         outer.release(third)
         restore(*first)
+        first[0].restore(deadline)
         outer.release(first[0])
         fifth = outer.take([resource], deadline)
         restore(fourth, second[1])

@@ -122,7 +122,8 @@ def changed(dice, text):
 
 def cram(project, *paths):
     """Each file's verdict. One at a time if cram itself crashes on one, which then has none."""
-    words = [sys.executable, "-W", "ignore", "-m", "cram", "-v", "-q", *paths]
+    # cram passes on the signals that are ignored if these tests run in the background.
+    words = ["env", "--default-signal", sys.executable, "-W", "ignore", "-m", "cram", "-v", "-q", *paths]
     done = subprocess.run(words, cwd=project.root, env=project.env, capture_output=True, text=True, errors="replace")
     verdicts = dict(re.findall(r"(?m)^(\S+\.t): (passed|failed|skipped)$", done.stdout))
     if "Traceback" in done.stderr and (rest := [path for path in paths if path not in verdicts][1:]):

@@ -60,7 +60,7 @@ tests:
 
 @pytest.mark.parametrize(
     ("pattern", "warns"),
-    [("row {i}", True), ("a{d,s}", True), (r"row \{i}", False), ("(?:a){e<=1}", False), ("[{i}]${i}", False)],
+    [("row {i}", True), ("ab{d,s}", True), (r"row \{i}", False), ("(?:ab){e<=1}", False), ("[{i}]${i}", False)],
 )
 def test_each_regex_warns_of_a_fuzzy_match_with_no_limit(project, pattern, warns):
     project.write("bintest.yaml", "scripts: ['*.sh']\ntranscripts: ['*.md']\nvars: {i: x}")

@@ -401,7 +401,7 @@ tests:
     expect:
       sql:
         - query: SELECT 1 AS n
-          rows: {query: SELECT 1 AS n}
+          rows: {query: SELECT 2 - 1 AS n}
   - name: text from one query
     xfail: 1 is not '1'
     expect:
