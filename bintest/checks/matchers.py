@@ -6,7 +6,6 @@ from typing import Any
 
 from bintest.checks.absence import check_absence
 from bintest.checks.context import MatchContext
-from bintest.checks.evidence.regex_text import matches_every_text
 from bintest.checks.like import check_like
 from bintest.checks.lines import check_line_count, check_lines
 from bintest.checks.mismatch import Mismatch, from_error
@@ -20,6 +19,7 @@ from bintest.spec.keys import Builder, Diagnostics, Keys, each
 from bintest.spec.source import Where
 from bintest.text.decoding import Data, to_bytes, to_text
 from bintest.text.interruptible import interruptible
+from bintest.text.regex_text import matches_every_text
 from bintest.text.wildcards import fits_every_text
 
 # The value of each clause that a key makes, and its place.

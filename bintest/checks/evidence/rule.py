@@ -4,13 +4,13 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from bintest.checks.absence import is_present
 from bintest.checks.context import MatchContext
-from bintest.checks.evidence.regex_text import spelled_out
 from bintest.checks.evidence.source import Evidence
 from bintest.checks.mismatch import Mismatch
 from bintest.checks.texts import look_for
 from bintest.spec.expectations import Clause, Matcher, RowSet
 from bintest.text.decoding import Data, to_bytes
 from bintest.text.interruptible import interruptible
+from bintest.text.regex_text import spelled_out
 from bintest.text.variables import fill
 
 _MET_BY_ECHO = (

@@ -3,6 +3,7 @@
 import contextlib
 import re
 import sqlite3
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -10,6 +11,7 @@ from bintest.database.dialect import quote_name
 from bintest.database.interfaces.sql import Rejected
 from bintest.rows.changes import TableState
 from bintest.rows.table import Table
+from bintest.text.decoding import to_bytes
 
 USERS_OWN = r"type IN ('table', 'view') AND name NOT LIKE 'sqlite\_%' ESCAPE '\'"
 _COLLATION = r"""(?i)\bcollate\s*(?:"([^"]+)"|'([^']+)'|`([^`]+)`|\[([^\]]+)\]|(\w+))"""
@@ -41,12 +43,13 @@ def shadow_tables(ask: Ask) -> set[str]:
 def table_states(ask: Ask, select: Callable[[str], Table]) -> dict[str, TableState]:
     shadows = shadow_tables(ask)
     kinds = dict(ask(f"SELECT name, type FROM sqlite_master WHERE {USERS_OWN}", ()))
+    definitions = defaultdict(list)
+    for table, text in ask("SELECT tbl_name, sql FROM sqlite_master WHERE sql NOT NULL ORDER BY name", ()):
+        # SQLite ignores the case of ASCII letters only, as bytes do.
+        definitions[to_bytes(table).lower()].append(text)
     states = {}
     for name in (name for name in kinds if name not in shadows):
-        texts = ask(
-            "SELECT sql FROM sqlite_master WHERE tbl_name = ? COLLATE NOCASE AND sql NOT NULL ORDER BY name", [name]
-        )
-        definition = tuple(text for (text,) in texts)
+        definition = tuple(definitions[to_bytes(name).lower()])
         state = TableState(definition=definition, primary_key=(), content=Table(columns=(), rows=[], origin="dynamic"))
         try:
             states[name] = _with_content(state, name, ask, select) if kinds[name] == "table" else state

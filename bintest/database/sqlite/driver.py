@@ -93,7 +93,7 @@ class Sqlite(SqliteConnection):
         kinds = self._kinds_of_tables[1]
 
         def select(text: str) -> Table:
-            with self._statement() as connection, collations_assumed(connection, self._rows):
+            with self._statement() as connection:
                 try:
                     # Twice as quick as our own decoder, which only text that is not UTF-8 needs.
                     connection.text_factory = str
@@ -106,10 +106,11 @@ class Sqlite(SqliteConnection):
                 finally:
                     connection.text_factory = to_text
             if not kinds.get(text):
-                kinds[text] = self._declared_kinds(text)
+                kinds[text] = self._declared_kinds(text, has_collations=True)
             return table.replace(kinds=kinds[text])
 
-        return table_states(self._rows, select)
+        with self._statement() as connection, collations_assumed(connection, self._rows):
+            return table_states(self._rows, select)
 
     def schema(self) -> "Schema":
         from bintest.database.sqlite.schema import read_schema
@@ -228,14 +229,16 @@ class Sqlite(SqliteConnection):
                 self._expiry = self.deadline.expiry()
             return Table(columns=tuple(column[0] for column in cursor.description), rows=rows, origin="dynamic")
 
-    def _declared_kinds(self, query: str) -> tuple[str, ...]:
+    def _declared_kinds(self, query: str, has_collations: bool = False) -> tuple[str, ...]:
         # Python's sqlite3 does not give a result's declared types, but a view of the query has them.
         try:
             self._rows(f"CREATE TEMP VIEW bintest_types AS {bind(query, self.dialect, lambda _: 'NULL')}")
         except RunError:
             return ()
         try:
-            with self._statement() as connection, collations_assumed(connection, self._rows):
+            with self._statement() as connection, contextlib.ExitStack() as stack:
+                if not has_collations:
+                    stack.enter_context(collations_assumed(connection, self._rows))
                 return tuple(kind_of(row[2]) for row in self._rows("PRAGMA temp.table_info(bintest_types)"))
         finally:
             self._rows("DROP VIEW temp.bintest_types")

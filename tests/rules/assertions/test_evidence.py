@@ -9,7 +9,7 @@ from project import need
 from rules.marked_specs import SQLITE, MarkedSpec
 
 import bintest
-from bintest.checks.evidence.regex_text import matches_every_text, spelled_out
+from bintest.text.regex_text import matches_every_text, spelled_out
 
 API = "services: {api: {routes: [{path: /a}]}}"
 POSTGRES = "databases: {default: {driver: postgres}}"
