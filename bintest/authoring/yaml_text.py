@@ -102,7 +102,7 @@ def _scalar(value: Any, in_flow: bool) -> yaml.ScalarNode:
     if value is None or type(value) is Bare:
         text = "null" if value is None else str(value)
         # The tag that PyYAML would give it keeps it from being quoted.
-        return yaml.ScalarNode(yaml.resolver.Resolver().resolve(yaml.ScalarNode, text, (True, False)), text)  # type: ignore[no-untyped-call]
+        return yaml.ScalarNode(yaml.resolver.Resolver().resolve(yaml.ScalarNode, text, (True, False)), text)
     text, style = str(value), None
     if not in_flow and "\n" in text[:-1] and fits_a_block(text) and "\t" not in text:
         style = "|"
