@@ -95,6 +95,12 @@ class IsSameAs(_OfWholeDatabase):
         if mismatches := differences(then, now, blank, f"in the db_snapshot '{self.probe.snapshot}'"):
             # `eventually` may wait for this, but a second attempt would only hide it.
             return [each.replace(is_final=True) for each in mismatches]
+        if any(set(fill(each, context.values).replace(" ", "")) == {"*"} for each in self.ignored_objects):
+            context.warn(
+                self.where / "ignore_objects",
+                "'*' leaves out the whole schema, so even a dropped table would go unseen; "
+                "name the objects that may differ",
+            )
         for title, text in advisories(then, now).items():
             context.warn(self.where, f"{text}; if that is meant, list '{title}' under 'ignore_objects'")
         if found.meanwhile and (empty := altered_without_rows(then, self._compared(found.meanwhile, context))):

@@ -1,5 +1,7 @@
 """Corners of checkpoints and resets on PostgreSQL."""
 
+import os
+
 import pytest
 
 
@@ -25,7 +27,7 @@ def test_a_snapshot_has_the_rows_of_an_unlogged_table_and_leaves_no_database_beh
     """)
     done = project.run()
     if done.statuses == ["skipped"]:
-        pytest.skip(f"PostgreSQL {version} is not installed")
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"PostgreSQL {version} is not installed")
     assert done.statuses == ["passed"], done.text
 
 

@@ -57,3 +57,12 @@ def test_a_round_trip_that_had_no_rows_to_lose(tmp_path, up, down, options, is_w
         "unseen; load some rows before the snapshot, or list the tables under 'ignore_rows' if only their schema is meant"
     )
     assert spec.warnings() == [warning] * is_warned
+
+
+@pytest.mark.parametrize(("ignored", "is_warned"), [("«'*'", True), ("«['* *']", True), ("['* empty*']", False)])
+def test_ignoring_every_object(tmp_path, ignored, is_warned):
+    expect = f"expect: {{sql: [{{same_as: before, ignore_objects: {ignored}}}]}}"
+    warning = (
+        "'*' leaves out the whole schema, so even a dropped table would go unseen; name the objects that may differ"
+    )
+    assert MarkedSpec(tmp_path, f"{run('DROP TABLE empty')}\n{expect}", START).warnings() == [warning] * is_warned
