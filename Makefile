@@ -26,6 +26,8 @@ test: $(VENV)/.dev compiled
 		mariadb-dump:mariadb-client $(MARIADB)
 	$(MAKE) -j3 $(VENV)/.node .venv-mysql/.ready lint
 	$(VENV)/bin/pytest -q -n auto
+	[ ! -e .venv-mysql/.ready ] || BINTEST_MYSQL_BIN="$(CURDIR)/.venv-mysql/bin" \
+		$(VENV)/bin/pytest -q -n auto tests/trust/test_mysql_accounts.py -k partial_revokes
 	$(VENV)/bin/bintest run specs/ -j auto --strict
 	$(VENV)/bin/bintest run README.md docs/transcripts.md docs/tutorial -j auto --strict --timeout-scale 5
 	$(MAKE) -j2 lowest newest
