@@ -5,8 +5,7 @@ import os
 import sys
 from pathlib import Path
 
-import pytest
-from project import need
+from project import need, skip_outside_ci
 
 DELETE = "DELETE FROM customers"
 PROVIDED = "databases: {default: {driver: postgres}}\n"
@@ -32,7 +31,7 @@ def node(project, code):
     need("node")
     modules = Path(sys.prefix, "node/node_modules")
     if not (modules / "mysql2").exists():
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("please run: make .venv/.node")
+        skip_outside_ci("please run: make .venv/.node")
     return f"NODE_PATH={modules} node {project.write('bin/app.js', code)}"
 
 

@@ -17,10 +17,14 @@ REPOSITORY = Path(__file__).parent.parent
 BINTEST = [sys.executable, "-m", "bintest"]
 
 
+def skip_outside_ci(reason):
+    """Skip a test whose tool is missing. CI has every tool, so there the test fails."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
 def need(*programs):
-    """CI has every tool, so there a missing one is a failure."""
     if missing := [name for name in programs if not shutil.which(name)]:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"please install {', '.join(missing)}")
+        skip_outside_ci(f"please install {', '.join(missing)}")
 
 
 def until(condition, seconds=30):

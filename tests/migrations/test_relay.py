@@ -13,7 +13,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from migrations.crashing import ANYTHING, GIVE, ON_USERS_SERVER, TAKE, outcome, psql, python, run, said, shell, write
-from project import need
+from project import need, skip_outside_ci
 
 from bintest.database.postgres.relay.listener import PostgresListener
 from bintest.database.postgres.relay.messages import message
@@ -26,7 +26,7 @@ NODE_MODULES = Path(sys.prefix, "node/node_modules")
 def node(code):
     need("node")
     if not (NODE_MODULES / "pg").exists():
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("please run: make .venv/.node")
+        skip_outside_ci("please run: make .venv/.node")
     script = (
         f"const pg = require('pg'); (async () => {{ {code} }})().catch(e => {{ console.error(e); process.exit(1) }})"
     )

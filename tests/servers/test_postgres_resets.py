@@ -1,8 +1,7 @@
 """Corners of checkpoints and resets on PostgreSQL."""
 
-import os
-
 import pytest
+from project import skip_outside_ci
 
 
 # 15 is the first version whose CREATE DATABASE does not flush by default.
@@ -27,7 +26,7 @@ def test_a_snapshot_has_the_rows_of_an_unlogged_table_and_leaves_no_database_beh
     """)
     done = project.run()
     if done.statuses == ["skipped"]:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"PostgreSQL {version} is not installed")
+        skip_outside_ci(f"PostgreSQL {version} is not installed")
     assert done.statuses == ["passed"], done.text
 
 

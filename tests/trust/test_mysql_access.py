@@ -8,6 +8,7 @@ import mysql_statements as lists
 import pymysql
 import pytest
 from engines import output_of, running_mysql
+from project import skip_outside_ci
 from pymysql.constants import CLIENT
 
 from bintest.database.mysql.sql.access import access_of
@@ -123,7 +124,7 @@ def test_what_is_let_through_runs_and_changes_nothing(server, statements, databa
 def test_a_dump_only_reads(server, options):
     program = shutil.which("mariadb-dump" if server.is_mariadb else "mysqldump", path=os.getenv("BINTEST_MYSQL_BIN"))
     if not program:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("please install this server's program for dumps")
+        skip_outside_ci("please install this server's program for dumps")
     server.start_afresh()
     with contextlib.closing(server.session("shop")) as session:
         send(session, "CREATE TRIGGER t BEFORE INSERT ON orders FOR EACH ROW SET NEW.id = 1")
