@@ -3,6 +3,7 @@
 from typing import Any
 
 from bintest.assertions.statements import relay_for
+from bintest.load.build_commands import build_command
 from bintest.spec.build_values import as_tuple
 from bintest.spec.expectations import expect_of
 from bintest.spec.keys import Diagnostics, Keys
@@ -13,20 +14,32 @@ _USUAL_LIMIT = 50
 
 
 def build_crash(data: Any, where: Where, diagnostics: Diagnostics) -> Crash:
-    from bintest.assertions import sql
+    from bintest.assertions import files, sql
 
     with Keys({data: True} if isinstance(data, str) else data, where, diagnostics) as keys:
+        assertions = [*(keys.build("files", files.build) or ()), *(keys.build("sql", sql.build) or ())]
         crash = Crash(
             where=where,
             relay=relay_for(where),
+            at=as_tuple(keys.take("at")),
+            by=as_tuple(keys.take("by", "kill")),
             is_atomic=keys.take("atomic", False),
             is_resumable=keys.take("resumable", False),
-            expect=expect_of(where, keys.build("sql", sql.build) or (), ("sql",)),
+            expect=expect_of(where, assertions, ("files", "sql")),
+            run=keys.build("run", build_command),
+            rows=keys.take("rows"),
             ignore_tables=as_tuple(keys.take("ignore_tables")),
+            ignore_columns=as_tuple(keys.take("ignore_columns")),
+            ignore_objects=as_tuple(keys.take("ignore_objects")),
+            ignore_files=as_tuple(keys.take("ignore_files")),
             limit=keys.take("limit", _USUAL_LIMIT),
         )
-        if not (crash.is_atomic or crash.is_resumable or keys.take("sql")):
-            keys.report("this crash checks nothing; add 'atomic: true', 'resumable: true' or 'sql'")
-        elif crash.ignore_tables and not (crash.is_atomic or crash.is_resumable):
-            keys.report("'ignore_tables' goes with 'atomic' or 'resumable'", "ignore_tables")
+        compares = crash.is_atomic or crash.is_resumable or "disk_full" in crash.by
+        if not (compares or any(map(keys.take, ("sql", "files", "run")))):
+            keys.report("this crash checks nothing; add 'atomic: true', 'resumable: true', 'sql', 'files' or 'run'")
+        elif not compares:
+            for key in filter(keys.take, ("ignore_tables", "ignore_columns", "ignore_objects", "ignore_files")):
+                keys.report(f"'{key}' goes with 'atomic', 'resumable' or 'disk_full'", key)
+        if crash.rows and not crash.is_resumable:
+            keys.report("'rows' goes with 'resumable'", "rows")
         return crash

@@ -1,7 +1,7 @@
 """What a spec or suite file says, frozen and typed. Variables in it are not replaced yet."""
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from bintest.frozen import Frozen
 from bintest.limits import DefaultTimeout
@@ -83,14 +83,28 @@ class Eventually(Frozen):
 
 class Crash(Frozen):
     where: Where
-    # The database whose commits it follows.
+    # The default database, which has to have a relay if the step is crashed at its commits.
     relay: Dependency
+    # Of commits and writes. It is empty if the spec leaves the choice to `events`.
+    at: tuple[str, ...]
+    # Of kill and disk_full.
+    by: tuple[str, ...]
     is_atomic: bool
     is_resumable: bool
-    # Its `sql`.
+    # Its `sql` and `files`.
     expect: Expect
+    run: Command | None
+    rows: Literal["same", "counts"] | None
     ignore_tables: tuple[str, ...]
+    ignore_columns: tuple[str, ...]
+    ignore_objects: tuple[str, ...]
+    ignore_files: tuple[str, ...]
     limit: int
+
+    def events(self, databases: "Mapping[str, Database]") -> tuple[str, ...]:
+        """Return `at`, or its default beside these databases."""
+        default = databases.get(self.relay.name)
+        return self.at or (("commits",) if default and not default.kind.is_file else ("writes",))
 
 
 class Step(Frozen):
