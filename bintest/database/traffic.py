@@ -2,21 +2,22 @@
 
 import abc
 import socket
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 from bintest.frozen import Frozen
 from bintest.rows.commits import Commit
 from bintest.sandbox.processes.interrupts import Deadline
 
+if TYPE_CHECKING:
+    from bintest.database.relay.listener import RelayListener
+    from bintest.database.relay.watch import Watch
+
 
 class Traffic(Frozen):
-    """What one command sent. Every statement is on one line."""
+    """What one command sent to one database. Every statement is on one line."""
 
     statements: Sequence[str]
-    # The committed transactions, as the relay's own CommitReader takes them.
-    transactions: Sequence[Any]
     # The quoted texts in the statements that are passwords by their place.
     passwords: Sequence[str]
 
@@ -25,7 +26,8 @@ class CommitReader(abc.ABC):
     """Knows which functions, views and triggers of a database may write."""
 
     @abc.abstractmethod
-    def commits_in(self, transactions: Sequence[Any]) -> list[Commit]: ...
+    def commit_of(self, transaction: Any) -> Commit | None:
+        """Describe a transaction of the relay's Decoder if it may have written. `database` and `cut` are set later."""
 
     @abc.abstractmethod
     def knows_more_tables_than(self, earlier: "CommitReader") -> bool: ...
@@ -34,53 +36,52 @@ class CommitReader(abc.ABC):
 class Breakpoint(Frozen):
     """Where to pause a command: right after one of its commits, before it gets the server's answer."""
 
-    reader: CommitReader
-    # Which commit, counted from 1.
+    # For each database whose commits count, by the spec's name for it.
+    readers: Mapping[str, CommitReader]
+    # Which commit, counted from 1 across those databases.
     number: int
     # The Commit's `cut`, if the command is not to go on.
     cut: Any
-    # Called on another thread, while nothing passes the relay. It says whether the command goes on.
+    # Called on another thread, while nothing passes any relay. It says whether the command goes on.
     act: Callable[[], bool]
 
 
 class Stopped(Frozen):
     """What a command had committed when it was stopped at a breakpoint."""
 
-    # Up to the breakpoint, or all of them if it was never reached.
+    # Up to the breakpoint, or all of them if it was never reached. Without a breakpoint there are none.
     commits: Sequence[Commit]
     # Whether the server was still at work for another of the command's connections, which may have committed too.
     was_busy: bool
+    # Whether a statement that commits in parts was cancelled in its middle. It is then not among the `commits`.
+    is_half_way: bool = False
 
 
 # Whether a connection to the relay is that of a process which is not the command's, such as a service.
 IsOtherClient = Callable[[socket.socket], bool]
 
 
-class Watch(abc.ABC):
-    """The recording of one command. Its methods are called after the command has ended."""
-
-    @abc.abstractmethod
-    def traffic(self) -> Traffic:
-        """Return what the command sent. Raise RunError if anything reached the database in another way."""
-
-    @abc.abstractmethod
-    def so_far(self) -> Traffic:
-        """Return what a command that was cut short is known to have sent, without waiting for the server."""
-
-    @abc.abstractmethod
-    def stopped(self) -> Stopped:
-        """Return the commits up to the breakpoint. From then on, the server does nothing more for the command."""
-
-
 class Relay(abc.ABC):
-    @abc.abstractmethod
-    def watching(
-        self, deadline: Deadline, is_other_client: IsOtherClient | None, stop_at: Breakpoint | None = None
-    ) -> AbstractContextManager[Watch]:
-        """Record one command, which runs within the block. At other times the relay only passes bytes on."""
+    """What a `Watch` needs of one database's relay. Outside a watch, the relay only passes bytes on."""
+
+    def __init__(self, listener: "RelayListener") -> None:
+        self.listener = listener
+        # The one that is going on.
+        self.watch: Watch | None = None
 
     @abc.abstractmethod
     def reader(
         self, deadline: Deadline, earlier: CommitReader | None = None, traffic: Traffic | None = None
     ) -> CommitReader:
         """Return a reader that knows the database as it is now, as it was `earlier`, and as `traffic` made it."""
+
+    @abc.abstractmethod
+    def bypass_check(self, deadline: Deadline) -> Callable[[], None]:
+        """Return a function that raises RunError if anything has gone around the relay since this call."""
+
+    @abc.abstractmethod
+    def end_sessions(self, ids: Sequence[int], deadline: Deadline) -> None:
+        """End the sessions with these `session_id`s, and wait until they are gone. Some may have ended already."""
+
+    @abc.abstractmethod
+    def passwords_in(self, statements: Sequence[str]) -> Iterable[str]: ...

@@ -125,7 +125,9 @@ class LayerDatabases(Databases):
 
     def _is_relayed(self, definition: Database) -> bool:
         """Tell whether any step needs the relay. It serves the whole file, since setup may store the address."""
-        steps = (step for file in self._scope.files for test in file.tests for step in test.test.steps)
+        steps = [step for file in self._scope.files for test in file.tests for step in test.test.steps]
+        if any(step.crash for step in steps):
+            return definition.kind.has_relay
         return any(need.relayed_by and need.name == definition.name for step in steps for need in step.needs)
 
     def _errors_of(self, definition: Database) -> contextlib.AbstractContextManager[None]:

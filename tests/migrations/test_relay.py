@@ -17,7 +17,7 @@ from project import need, skip_outside_ci
 
 from bintest.database.postgres.relay.listener import PostgresListener
 from bintest.database.postgres.relay.messages import message
-from bintest.database.relay.recording import Recording
+from bintest.database.relay.recording import Recording, Track
 from bintest.database.server_based.owner import server_owner
 
 NODE_MODULES = Path(sys.prefix, "node/node_modules")
@@ -429,7 +429,7 @@ def test_any_messages_in_any_pieces_pass_unchanged(sent, answered, piece, is_wat
         listener = PostgresListener(
             {"host": "127.0.0.1", "port": str(stand_in.getsockname()[1])}, "ab", has_network=True
         )
-        recording = listener.recording(Recording(None)) if is_watched else contextlib.nullcontext()
+        recording = listener.recording(Track(Recording(), "default", True)) if is_watched else contextlib.nullcontext()
         try:
             with recording, socket.create_connection((listener.host, int(listener.port)), timeout=20) as client:
                 arrived = []

@@ -33,6 +33,18 @@ class Request(Protocol):
         """Return the message in a form that is answered at once, with only as many statements as `cut_of` says."""
 
 
+class Transaction(Protocol):
+    """A committed transaction. Only the driver's own CommitReader knows more of it."""
+
+    @property
+    def sql(self) -> Sql:
+        """The message in which it ended."""
+
+    @property
+    def kept(self) -> int | None:
+        """How many of that message's statements lead up to its end, if more follow."""
+
+
 class Decoder(abc.ABC):
     """Follows the protocol of one connection, and does no I/O. It appends the SQL that the client sends to `log`."""
 
@@ -49,7 +61,7 @@ class Decoder(abc.ABC):
         """Follow the client's next bytes, and return the requests that they complete."""
 
     @abc.abstractmethod
-    def read_answers(self, chunk: bytes) -> tuple[bytes, list[object]]:
+    def read_answers(self, chunk: bytes) -> tuple[bytes, list[Transaction]]:
         """Follow the server's next bytes. Return the messages that are now whole, and the transactions they commit."""
 
     @abc.abstractmethod

@@ -11,10 +11,13 @@ from collections.abc import Callable, Iterator
 
 from bintest.database.relay.decoder import Decoder
 from bintest.database.relay.recorded_links import CountedLink, PausableLink, RecordedLink
-from bintest.database.relay.recording import Recording
+from bintest.database.relay.recording import Track
 from bintest.database.traffic import IsOtherClient
 from bintest.sandbox.fence.guarded import Address
 from bintest.sandbox.run_folder import RunFolder, folder_for_sockets
+
+# The open listeners, by their server and their database's name on it.
+_LISTENERS: dict[tuple[Address, str], "RelayListener"] = {}
 
 
 class RelayListener(abc.ABC):
@@ -24,14 +27,14 @@ class RelayListener(abc.ABC):
     the relay is a socket file too, closed to other users. It is also one for commands that have no network.
     """
 
-    def __init__(self, server: Address, socket_name: str, has_network: bool) -> None:
-        self._server = server
+    def __init__(self, server: Address, database: str, socket_name: str, has_network: bool) -> None:
+        self._server, self._database = server, database
         self._lock = threading.Lock()
         self._sockets: set[socket.socket] = set()
         # The database's sessions that have ended, and its links that have not.
         self._past_sessions = 0
         self._links: set[CountedLink] = set()
-        self._recording: Recording | None = None
+        self._current: Track | None = None
         self._is_other_client: IsOtherClient | None = None
         self._folder = None
         if has_network and not isinstance(server, str):
@@ -45,22 +48,22 @@ class RelayListener(abc.ABC):
         self._is_closed, self._closer = os.pipe()
         self._acceptor = threading.Thread(target=self._accept, daemon=True)
         self._acceptor.start()
+        _LISTENERS[server, database] = self
 
     @abc.abstractmethod
     def _relay(self, client: socket.socket, connect: Callable[[], socket.socket]) -> None:
         """Serve one client to its end: do the handshake, `connect` to the server, and run a `_link` or a plain Link."""
 
     @contextlib.contextmanager
-    def recording(self, recording: Recording, is_other_client: IsOtherClient | None = None) -> Iterator[None]:
+    def recording(self, track: Track, is_other_client: IsOtherClient | None = None) -> Iterator[None]:
         """Record the connections that are opened within the block, apart from those of other clients."""
         with self._lock:
-            self._recording, self._is_other_client = recording, is_other_client
+            self._current, self._is_other_client = track, is_other_client
         try:
             yield
         finally:
             with self._lock:
-                self._recording = self._is_other_client = None
-            recording.end()
+                self._current = self._is_other_client = None
 
     def sessions(self) -> tuple[int, int]:
         """Return the least and the most sessions that the server can have had through the relay so far."""
@@ -69,6 +72,7 @@ class RelayListener(abc.ABC):
             return self._past_sessions + established, self._past_sessions + len(self._links)
 
     def close(self) -> None:
+        _LISTENERS.pop((self._server, self._database), None)
         os.close(self._closer)
         self._acceptor.join()
         os.close(self._is_closed)
@@ -103,13 +107,18 @@ class RelayListener(abc.ABC):
             stack.callback(self._release, client)
             self._relay(client, connect)
 
+    def _listener_of(self, database: str) -> "RelayListener | None":
+        """Return the listener of a database on this server. Its `_link` serves a client that came through this one."""
+        return _LISTENERS.get((self._server, database))
+
     def _link(self, client: socket.socket, server: socket.socket, decoder: type[Decoder]) -> CountedLink:
         """Return the link for a session on the database. It is recorded if its client is the command."""
         with self._lock:
-            recording, is_other_client = self._recording, self._is_other_client
-        if recording is None or (is_other_client and is_other_client(client)):
+            track, is_other_client = self._current, self._is_other_client
+        if track is None or (is_other_client and is_other_client(client)):
             return CountedLink(client, server, decoder(0, []))
-        return (PausableLink if recording.stop_at else RecordedLink)(client, server, decoder, recording)
+        can_pause = track.recording.stop_at and track.is_followed
+        return (PausableLink if can_pause else RecordedLink)(client, server, decoder, track)
 
     def _run_counted(self, link: CountedLink, opening: bytes) -> None:
         """Run a link, and count it among the `sessions`."""

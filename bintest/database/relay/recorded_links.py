@@ -10,7 +10,7 @@ from bintest.database.relay.decoder import Decoder, Piece, Request
 from bintest.database.relay.link import Link
 
 if TYPE_CHECKING:
-    from bintest.database.relay.recording import Recording
+    from bintest.database.relay.recording import Track
 
 
 class CountedLink(Link):
@@ -30,15 +30,14 @@ class CountedLink(Link):
 class RecordedLink(CountedLink):
     """A link that passes bytes on, and decodes them while the other side works. The lock keeps the commits in order."""
 
-    def __init__(
-        self, client: socket.socket, server: socket.socket, decoder: type[Decoder], recording: "Recording"
-    ) -> None:
+    def __init__(self, client: socket.socket, server: socket.socket, decoder: type[Decoder], track: "Track") -> None:
         # Since when the server has had a request that may commit. Only a PausableLink keeps track.
         self.busy_since: float | None = None
         self.is_over = False
-        self._recording = recording
+        self.track = track
+        self._recording = recording = track.recording
         with recording.lock:
-            super().__init__(client, server, decoder(len(recording.links) + 1, recording.log))
+            super().__init__(client, server, decoder(len(recording.links) + 1, track.log))
             recording.links.append(self)
 
     def run(self, opening: bytes) -> None:
@@ -62,28 +61,30 @@ class RecordedLink(CountedLink):
     def _is_wanted(self) -> bool:
         return self.client.is_receiving or self._recording.is_on
 
+    @property
+    def _is_followed(self) -> bool:
+        return self._recording.is_on and self.track.is_followed
+
     def _read_client(self) -> None:
         if chunk := self.client.receive():
             with self._recording.lock:
                 self.server.send(chunk)
-                for request in self.decoder.read_requests(chunk) if self._recording.is_on else ():
-                    self._recording.count(request.sql)
+                for request in self.decoder.read_requests(chunk) if self._is_followed else ():
+                    self.track.count(request.sql)
 
     def _read_server(self) -> None:
         if chunk := self.server.receive():
             with self._recording.lock:
                 self.client.send(chunk)
-                if self._recording.is_on or not self.decoder.is_established:
-                    self._recording.add_transactions(self.decoder.read_answers(chunk)[1])
+                if self._is_followed or not self.decoder.is_established:
+                    self._recording.add_transactions(self.track.database, self.decoder.read_answers(chunk)[1])
 
 
 class PausableLink(RecordedLink):
     """A link that sends nothing after a request that may commit until it is answered, so a pipeline can end there."""
 
-    def __init__(
-        self, client: socket.socket, server: socket.socket, decoder: type[Decoder], recording: "Recording"
-    ) -> None:
-        super().__init__(client, server, decoder, recording)
+    def __init__(self, client: socket.socket, server: socket.socket, decoder: type[Decoder], track: "Track") -> None:
+        super().__init__(client, server, decoder, track)
         self._held: deque[Piece] = deque()
         self._awaited: Request | None = None
 
@@ -100,7 +101,7 @@ class PausableLink(RecordedLink):
         recording, chunk = self._recording, self.server.receive()
         with recording.changed:
             data, transactions = self.decoder.read_answers(chunk)
-            recording.add_transactions(transactions)
+            recording.add_transactions(self.track.database, transactions)
             if self._awaited not in self.decoder.unanswered:
                 self._awaited = self.busy_since = None
             recording.stop_if_due(self)

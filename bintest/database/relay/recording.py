@@ -2,12 +2,12 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from bintest import limits
-from bintest.database.relay.decoder import Sql
-from bintest.database.traffic import Breakpoint, Traffic
+from bintest.database.relay.commits import commits_in
+from bintest.database.relay.decoder import Sql, Transaction
+from bintest.database.traffic import Breakpoint
 from bintest.errors import RunError, TimedOut
 from bintest.rows.commits import Commit
 from bintest.sandbox.processes.interrupts import Deadline
@@ -23,44 +23,47 @@ _INTERRUPT_POLL = 0.05
 _BYTES_OF_A_STATEMENT = 200
 
 
-class Cut(NamedTuple):
-    """The place of a commit within a message of several statements."""
+class Track:
+    """One database's part of a recording. Unless it `is_followed`, its traffic passes unread."""
 
-    commits_before: int
-    statements: int
-    kept: int
-
-
-class Recording:
-    """The traffic of one command. The caller holds `lock` for all methods but `drain`, `traffic` and `end`."""
-
-    def __init__(self, stop_at: Breakpoint | None) -> None:
-        self.stop_at = stop_at
-        self.lock = threading.Lock()
-        self.changed = threading.Condition(self.lock)
+    def __init__(self, recording: "Recording", database: str, is_followed: bool) -> None:
+        self.recording, self.database, self.is_followed = recording, database, is_followed
         self.log: list[Sql | None] = []
-        self.links: list[RecordedLink] = []
-        self.commits: list[Commit] = []
-        self.is_reached = self.was_busy = False
-        # Once it is off, all passes unread or, if there is a breakpoint, nothing passes at all.
-        self.is_on = True
-        self._transactions: list[object] = []
+        self.error: RunError | None = None
         self._size = 0
-        self._cut_link: RecordedLink | None = None
-        self._error: BaseException | None = None
 
     def count(self, sql: Sql) -> None:
         self._size += len(sql.data) + _BYTES_OF_A_STATEMENT
         if self._size > limits.OUTPUT_BYTES:
-            self._error = RunError(f"the statements passed the limit of {limits.OUTPUT_BYTES // limits.MIB} MiB")
-            self.is_on = False
+            self.error = RunError(f"the statements passed the limit of {limits.OUTPUT_BYTES // limits.MIB} MiB")
+            self.is_followed = False
 
-    def add_transactions(self, transactions: list[object]) -> None:
+
+class Recording:
+    """The traffic of one command, with all its databases. The caller holds `lock`, but for `drain` and `end`.
+
+    If the run `is_undone` afterwards, none of its connections may outlive it.
+    """
+
+    def __init__(self, stop_at: Breakpoint | None = None, is_undone: bool = False) -> None:
+        self.stop_at, self._is_undone = stop_at, is_undone
+        self.lock = threading.Lock()
+        self.changed = threading.Condition(self.lock)
+        self.links: list[RecordedLink] = []
+        # With a breakpoint the commits are kept, and otherwise the transactions with their databases.
+        self.commits: list[Commit] = []
+        self.transactions: list[tuple[str, Transaction]] = []
+        self.is_reached = self.was_busy = False
+        # Once it is off, all passes unread or, on a link that can be paused, nothing passes at all.
+        self.is_on = True
+        self._cut_link: RecordedLink | None = None
+        self._error: BaseException | None = None
+
+    def add_transactions(self, database: str, transactions: list[Transaction]) -> None:
         if self.stop_at is None:
-            self._transactions += transactions
-        elif not self.is_reached:
-            for transaction in transactions:
-                self.commits += self.stop_at.reader.commits_in([transaction])
+            self.transactions += [(database, each) for each in transactions]
+        elif transactions and not self.is_reached:
+            self.commits += commits_in([(database, each) for each in transactions], self.stop_at.readers)
 
     def await_turn(self) -> None:
         """Make connections take turns close to the breakpoint, so that no further commit slips in beside it."""
@@ -74,9 +77,9 @@ class Recording:
     def cut_of(self, link: "RecordedLink", sql: Sql) -> int | None:
         """Return how many statements of a message the server is to get, if the breakpoint lies within it."""
         cut = self.stop_at and self.stop_at.cut
-        if not cut or (len(self.commits), len(sql.lines)) != (cut.commits_before, cut.statements):
+        if not cut or (link.track.database, len(self.commits)) != (cut.database, cut.commits_before):
             return None
-        if not sql.is_commit(cut.kept - 1):
+        if len(sql.lines) != cut.statements or not sql.is_commit(cut.kept - 1):
             return None
         self._cut_link = link
         return int(cut.kept)
@@ -96,30 +99,24 @@ class Recording:
     def _busy_since(self, besides: "RecordedLink | None" = None) -> list[float]:
         return [link.busy_since for link in self.links if link.busy_since is not None and link is not besides]
 
-    def drain(self, deadline: Deadline) -> None:
+    def drain(self, track: Track, deadline: Deadline) -> None:
         """Wait until the server has run all that the command sent. A command may exit before the relay has read it."""
         expiry = deadline.expiry()
         with self.changed:
-            while self.is_on and any(link.has_lost_its_client for link in self.links):
+            while self.is_on and any(link.track is track and link.has_lost_its_client for link in self.links):
                 deadline.check()
                 if time.monotonic() > expiry:
                     raise TimedOut(
                         f"{seconds(deadline.timeout)} after the command ended, the server still runs its SQL"
                     )
                 self.changed.wait(_INTERRUPT_POLL)
-        if self._error:
-            raise self._error
-
-    def traffic(self, passwords_in: Callable[[list[str]], Iterable[str]]) -> Traffic:
-        with self.changed:
-            log, transactions = list(self.log), list(self._transactions)
-        statements = [line for sql in log if sql for line in sql.lines]
-        return Traffic(statements=statements, transactions=transactions, passwords=sorted(passwords_in(statements)))
+        if error := self._error or track.error:
+            raise error
 
     def end(self) -> None:
-        """Stop recording. With a breakpoint the run will be undone, so also cut the connections that outlive it."""
+        """Stop recording and, if the run will be undone, cut the connections that outlive it."""
         with self.changed:
             self.is_on = False
             self.changed.notify_all()
-        for link in self.links if self.stop_at else ():
+        for link in self.links if self._is_undone else ():
             link.cut_off()

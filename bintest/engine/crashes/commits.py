@@ -1,37 +1,61 @@
-"""The commits of a command as the events at which it is crashed. All that `crash` knows of the relay is here."""
+"""The commits of a command as the events at which it is crashed. All that `crash` knows of the relays is here."""
 
+import contextlib
 from collections.abc import Callable
 
-from bintest.database.traffic import Breakpoint, IsOtherClient, Stopped
-from bintest.effects.traffic import CommitPauser, TrafficWatcher, other_clients_of
+from bintest.database.relay.commits import commits_in
+from bintest.database.traffic import Breakpoint, CommitReader, IsOtherClient, Relay, Stopped
+from bintest.effects.traffic import CommitPauser, CommitWatcher, noting_errors, other_clients_of
 from bintest.effects.watcher import Finished, Watcher
+from bintest.errors import RunError
 from bintest.resources.view import Resources
 from bintest.rows.commits import Commit
 from bintest.spec.expectations import Dependency
+from bintest.spec.source import Where
+
+_NOT_CRASHED_AT = "no crash is tried at the commits to the database '{}': {}"
 
 
 class CommitSource:
-    """Finds the commits of the usual run, and pauses a later run at one of them. It is made before the usual run."""
+    """Finds the commits of the usual run, and pauses a later run at one of them. It is made before the usual run.
 
-    def __init__(self, resources: Resources, need: Dependency) -> None:
-        self.watcher = TrafficWatcher(need=need)
+    All databases that bintest made on a server count. Trouble with the relay of the `required` one is an error. Any
+    other is then left out, with a warning at `where` if the step `counts_commits`.
+    """
+
+    def __init__(
+        self, resources: Resources, where: Where, required: Dependency | None, *, counts_commits: bool
+    ) -> None:
         self.commits: list[Commit] = []
-        self._resources, self._database = resources, need.name
-        self._relay = resources.driver(need.name).relay()
-        self._reader = self._relay.reader(resources.deadline())
+        self._resources, self._where, self._counts_commits = resources, where, counts_commits
+        self._required = required.name if required else None
+        self._relays: dict[str, Relay] = {}
+        self._readers: dict[str, CommitReader] = {}
+        self._errors: dict[str, RunError] = {}
+        for name in (each.name for each in resources.settings.isolated_databases if each.kind.has_relay):
+            with self._errors_of(name):
+                self._relays[name] = resources.driver(name).relay()
+                self._readers[name] = self._relays[name].reader(resources.deadline())
+        self.watcher = CommitWatcher(relays={name: self._relays[name] for name in self._readers}, required=required)
         self._has_made_a_table = False
         self._is_other_client: IsOtherClient | None = None
 
     @property
     def may_have_changed_nothing(self) -> bool:
         """Tell whether all the commits may have been no-ops, as CREATE TABLE IF NOT EXISTS can be."""
-        return not (self._has_made_a_table or any(each.is_certain or each.has_unseen_effects for each in self.commits))
+        is_sure = (each.is_certain or each.has_unseen_effects or each.sets_sequences for each in self.commits)
+        return not (self._has_made_a_table or any(is_sure))
 
     def note_usual_run(self, finished: Finished) -> None:
-        traffic, earlier = finished.events_of(TrafficWatcher), self._reader
-        self._reader = self._relay.reader(self._resources.deadline(), earlier, traffic)
-        self._has_made_a_table = self._reader.knows_more_tables_than(earlier)
-        self.commits = self._reader.commits_in(traffic.transactions)
+        seen, earlier, self._readers = finished.events_of(CommitWatcher), self._readers, {}
+        self._errors.update(seen.errors)
+        for name, traffic in seen.traffic.items():
+            with self._errors_of(name):
+                self._readers[name] = self._relays[name].reader(self._resources.deadline(), earlier[name], traffic)
+        self._has_made_a_table = any(each.knows_more_tables_than(earlier[name]) for name, each in self._readers.items())
+        self.commits = commits_in(seen.committed, self._readers)
+        for name, error in self._errors.items() if self._counts_commits else ():
+            self._resources.warn(self._where, _NOT_CRASHED_AT.format(name, error))
 
     def ignore_running_processes(self) -> None:
         """Keep the commits of processes that are running now, such as services, out of all later runs."""
@@ -40,5 +64,16 @@ class CommitSource:
     def pausing_after(self, number: int, act: Callable[[], bool], is_to_end: bool) -> Watcher[Stopped]:
         """Return a watcher that calls `act` after that commit. The command goes on if `act` returns true."""
         cut = self.commits[number - 1].cut if is_to_end else None
-        breakpoint = Breakpoint(reader=self._reader, number=number, cut=cut, act=act)
-        return CommitPauser(database=self._database, breakpoint=breakpoint, is_other_client=self._is_other_client)
+        return self._pausing_at(Breakpoint(readers=self._readers, number=number, cut=cut, act=act))
+
+    def settling(self) -> Watcher[Stopped]:
+        """Return a watcher that pauses nowhere. After the run it waits for the servers, and ends the sessions."""
+        return self._pausing_at(None)
+
+    def _pausing_at(self, breakpoint: Breakpoint | None) -> Watcher[Stopped]:
+        return CommitPauser(relays=self._relays, breakpoint=breakpoint, is_other_client=self._is_other_client)
+
+    def _errors_of(self, database: str) -> contextlib.AbstractContextManager[None]:
+        if database == self._required:
+            return contextlib.nullcontext()
+        return noting_errors(self._errors, database, self._resources)

@@ -42,7 +42,7 @@ class Invariants:
     def of_atomic(self, number: int, state: State, stopped: Stopped) -> list[Mismatch]:
         """Check that a crash left the old state, or as good as the new one. This may rerun the command."""
         mismatches = self._unlike(self._before, state, "atomic", "before the step")
-        if stopped.was_busy or any(each.has_unseen_effects for each in self._commits[number:]):
+        if stopped.was_busy or any(each.has_unseen_effects or each.sets_sequences for each in self._commits[number:]):
             return mismatches
         return [] if not mismatches or self._is_as_good_as_last(number, state) else mismatches
 

@@ -32,7 +32,7 @@ class Reruns:
         self.runner = runner.fork()
         self._resources = resources = runner.resources
         self._crash, self._checkpoints, sandbox = crash, checkpoints, resources.sandbox
-        self.source = CommitSource(resources, crash.relay)
+        self.source = CommitSource(resources, crash.where, crash.relay, counts_commits=True)
         folders, self._workdir = [sandbox.home, sandbox.tmp], None
         if is_within(sandbox.work, sandbox.root):
             folders.insert(0, sandbox.work)

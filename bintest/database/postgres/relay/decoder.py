@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from bintest.database.postgres.relay import messages as m
 from bintest.database.postgres.relay.sql import SqlText, codec_for
-from bintest.database.relay.decoder import Decoder, Piece, Request, Sql
+from bintest.database.relay.decoder import Decoder, Piece, Request, Sql, Transaction
 
 _FROM_CLIENT = bytes([m.QUERY, m.PARSE, m.BIND, m.EXECUTE, m.SYNC, m.CALL, m.COPY_DONE, m.COPY_FAIL])
 _FROM_SERVER = bytes([m.COMPLETE, m.EMPTY, m.SUSPENDED, m.ERROR, m.NOTICE, m.READY, m.COPY_IN, m.KEY, m.PARAMETER])
@@ -38,9 +38,18 @@ class Completed(NamedTuple):
         return self.sql.line(self.place)
 
 
-class Transaction(NamedTuple):
+class PostgresTransaction(NamedTuple):
     connection: int
     done: list[Completed]
+
+    @property
+    def sql(self) -> SqlText:
+        return self.done[-1].sql
+
+    @property
+    def kept(self) -> int | None:
+        last = self.done[-1]
+        return last.place + 1 if last.tag == b"COMMIT" and last.place + 1 < len(last.sql.lines) else None
 
 
 class PostgresRequest:
@@ -86,7 +95,7 @@ class PostgresDecoder(Decoder):
         data, spans = self._requests.add(chunk)
         return [request for kind, start, end in spans if (request := self.read_request(kind, data[start:end]))]
 
-    def read_answers(self, chunk: bytes) -> tuple[bytes, list[object]]:
+    def read_answers(self, chunk: bytes) -> tuple[bytes, list[Transaction]]:
         data, spans = self._answers.add(chunk)
         return data, [each for kind, start, end in spans if (each := self._answer(kind, data[start + m.HEADER : end]))]
 
@@ -190,7 +199,7 @@ class PostgresDecoder(Decoder):
 
     def _commit(self) -> Transaction:
         done, self._open = self._open, []
-        return Transaction(self._number, done)
+        return PostgresTransaction(self._number, done)
 
     def _begin_copy(self) -> None:
         # Until the end of the data, the server answers no Sync.

@@ -18,11 +18,10 @@ class PostgresListener(RelayListener):
     """Relays from its own `host` and `port` to those in `server`, which has libpq's options."""
 
     def __init__(self, server: Mapping[str, str], database: str, has_network: bool) -> None:
-        self._database = database.encode()
         host, port = server["host"], server["port"]
         name, is_file = f".s.PGSQL.{port}", host.startswith(("/", "@"))
         address = socket_address(f"{host}/{name}") if is_file else (server.get("hostaddr") or host, int(port))
-        super().__init__(address, name, has_network)
+        super().__init__(address, database, name, has_network)
         own = self.address
         self.host, self.port = (os.path.dirname(own), port) if isinstance(own, str) else (own[0], str(own[1]))
 
@@ -33,10 +32,11 @@ class PostgresListener(RelayListener):
         except OSError as error:
             return client.sendall(messages.refusal(f"bintest's relay cannot reach the server: {describe(error)}"))
         parameters = messages.parameters_of(opening)
-        if (parameters.get(b"database") or parameters.get(b"user")) != self._database:
+        database = parameters.get(b"database") or parameters.get(b"user", b"")
+        if (owner := self._listener_of(database.decode(errors="replace"))) is None:
             return Link(client, server).run(opening)
-        link = self._link(client, server, PostgresDecoder)
+        link = owner._link(client, server, PostgresDecoder)
         if parameters.get(b"replication", b"").lower() not in _NO_REPLICATION:
             # The server counts no session for replication.
             return link.run(opening)
-        return self._run_counted(link, opening)
+        return owner._run_counted(link, opening)

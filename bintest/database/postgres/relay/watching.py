@@ -3,14 +3,13 @@
 import contextlib
 import re
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from bintest.database.postgres.administration import terminate_sessions
 from bintest.database.postgres.relay.listener import PostgresListener
 from bintest.database.postgres.relay.writes import CATALOG_QUERY, PostgresCommitReader, defined_in
-from bintest.database.relay.recording import Recording
-from bintest.database.traffic import Breakpoint, CommitReader, IsOtherClient, Relay, Stopped, Traffic, Watch
+from bintest.database.traffic import CommitReader, Relay, Traffic
 from bintest.errors import NoSuchDatabase, RunError
 from bintest.frozen import Frozen
 from bintest.sandbox.processes.interrupts import Deadline
@@ -56,15 +55,8 @@ class _Sessions(Frozen):
 
 class PostgresRelay(Relay):
     def __init__(self, database: "MadePostgres", listener: PostgresListener) -> None:
-        self.database, self.listener = database, listener
-
-    @contextlib.contextmanager
-    def watching(
-        self, deadline: Deadline, is_other_client: IsOtherClient | None, stop_at: Breakpoint | None = None
-    ) -> Iterator[Watch]:
-        watch = _Watch(self, Recording(stop_at), deadline)
-        with self.listener.recording(watch.recording, is_other_client):
-            yield watch
+        super().__init__(listener)
+        self.database = database
 
     def reader(
         self, deadline: Deadline, earlier: CommitReader | None = None, traffic: Traffic | None = None
@@ -75,7 +67,27 @@ class PostgresRelay(Relay):
             known += self.database.rows_of(CATALOG_QUERY, deadline)
         return PostgresCommitReader(known)
 
-    def sessions(self, deadline: Deadline) -> _Sessions:
+    def bypass_check(self, deadline: Deadline) -> Callable[[], None]:
+        # In this order and the reverse one later, a session that is just starting never seems to bypass the relay.
+        relayed, before = self.listener.sessions()[0], self._sessions(deadline)
+
+        def check() -> None:
+            now = self._sessions(deadline)
+            opened = now.count - (before.count if now.database == before.database else 0)
+            if (bypassing := opened - (self.listener.sessions()[1] - relayed)) > 0:
+                raise RunError(_BYPASSED.format(counted(bypassing, "connection")))
+
+        return check
+
+    def end_sessions(self, ids: Sequence[int], deadline: Deadline) -> None:
+        with self.database.admin_connection(deadline) as admin:
+            terminate_sessions(admin, _STILL_THERE, "{" + ",".join(map(str, ids)) + "}", deadline)
+
+    def passwords_in(self, statements: Sequence[str]) -> set[str]:
+        suspects = {line for line in statements if "password" in line.lower()}
+        return {found[1] for line in suspects for found in re.finditer(_PASSWORD, line)}
+
+    def _sessions(self, deadline: Deadline) -> _Sessions:
         with self.database.admin_connection(deadline) as admin:
             if admin.major < _FIRST_TO_COUNT_SESSIONS:
                 raise RunError(f"bintest's relay needs PostgreSQL {_FIRST_TO_COUNT_SESSIONS} or newer")
@@ -83,38 +95,3 @@ class PostgresRelay(Relay):
                 deadline.wait(time.monotonic() + _STALE)
             rows = admin.run(_SESSIONS, deadline, [self.database.name]).rows
         return _Sessions(database=rows[0][0], count=int(rows[0][1])) if rows else _Sessions()
-
-
-class _Watch(Watch):
-    def __init__(self, relay: PostgresRelay, recording: Recording, deadline: Deadline) -> None:
-        self.recording = recording
-        self._relay, self._deadline = relay, deadline
-        # In this order and the reverse one later, a session that is just starting never seems to bypass the relay.
-        self._relayed = relay.listener.sessions()[0]
-        self._before = _Sessions() if recording.stop_at else relay.sessions(deadline)
-
-    def traffic(self) -> Traffic:
-        self.recording.drain(self._deadline)
-        now = self._relay.sessions(self._deadline)
-        opened = now.count - (self._before.count if now.database == self._before.database else 0)
-        if (bypassing := opened - (self._relay.listener.sessions()[1] - self._relayed)) > 0:
-            raise RunError(_BYPASSED.format(counted(bypassing, "connection")))
-        return self.so_far()
-
-    def so_far(self) -> Traffic:
-        return self.recording.traffic(_passwords_in)
-
-    def stopped(self) -> Stopped:
-        recording = self.recording
-        recording.drain(self._deadline)
-        pids = [str(pid) for link in recording.links if (pid := link.decoder.session_id) and not link.is_over]
-        recording.end()
-        if pids:
-            with self._relay.database.admin_connection(self._deadline) as admin:
-                terminate_sessions(admin, _STILL_THERE, "{" + ",".join(pids) + "}", self._deadline)
-        return Stopped(commits=recording.commits, was_busy=recording.was_busy)
-
-
-def _passwords_in(statements: Iterable[str]) -> set[str]:
-    suspects = {line for line in statements if "password" in line.lower()}
-    return {found[1] for line in suspects for found in re.finditer(_PASSWORD, line)}

@@ -8,11 +8,10 @@ crash too many.
 import enum
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
-from bintest.database.postgres.relay.decoder import FAILED, FUNCTION_CALL, Completed, Transaction
-from bintest.database.postgres.relay.sql import DIALECT, SqlText
-from bintest.database.relay.recording import Cut
+from bintest.database.postgres.relay.decoder import FAILED, FUNCTION_CALL, Completed, PostgresTransaction
+from bintest.database.postgres.relay.sql import DIALECT
 from bintest.database.sql_text import tokens_of
 from bintest.database.traffic import CommitReader
 from bintest.rows.commits import Commit
@@ -79,23 +78,11 @@ class PostgresCommitReader(CommitReader):
         self._unseen_writers = self._routines_with(_UNSEEN)
         self._effects: dict[tuple[str, bytes, bool], _Effect] = {}
 
-    def commits_in(self, transactions: Sequence[Transaction]) -> list[Commit]:
-        commits: list[Commit] = []
-        before_message: dict[SqlText, int] = {}
-        for transaction in transactions:
-            last = transaction.done[-1]
-            commits_before = before_message.setdefault(last.sql, len(commits))
-            if commit := self._commit_of(transaction):
-                is_followed = last.tag == b"COMMIT" and last.place + 1 < len(last.sql.lines)
-                cut = Cut(commits_before, len(last.sql.lines), last.place + 1) if is_followed else None
-                commits.append(commit.replace(cut=cut) if cut else commit)
-        return commits
-
     def knows_more_tables_than(self, earlier: CommitReader) -> bool:
         assert isinstance(earlier, PostgresCommitReader)
         return any(kind == "table" for kind, *_ in {*self.catalog} - {*earlier.catalog})
 
-    def _commit_of(self, transaction: Transaction) -> Commit | None:
+    def commit_of(self, transaction: PostgresTransaction) -> Commit | None:
         effects = [(done, effect) for done in transaction.done if (effect := self._effect_of(done))]
         if not effects:
             return None
