@@ -10,6 +10,7 @@ from bintest.rows.commits import Commit
 from bintest.sandbox.processes.interrupts import Deadline
 
 if TYPE_CHECKING:
+    from bintest.database.relay.decoder import Decoder, Request
     from bintest.database.relay.listener import RelayListener
     from bintest.database.relay.watch import Watch
 
@@ -33,6 +34,35 @@ class CommitReader(abc.ABC):
     def knows_more_tables_than(self, earlier: "CommitReader") -> bool: ...
 
 
+class Hold(abc.ABC):
+    """A session of bintest's for which a statement that commits in parts has to wait in its middle."""
+
+    @property
+    @abc.abstractmethod
+    def has_timed_out(self) -> bool:
+        """Whether the server has answered that the statement waited for too long. This does no I/O."""
+
+    @abc.abstractmethod
+    def is_waited_for(self) -> bool:
+        """Ask the server whether the statement waits. Raise RunError if the hold has to be given up."""
+
+    @abc.abstractmethod
+    def cancel(self) -> None:
+        """Cancel the waiting statement, and return once it has failed."""
+
+    @abc.abstractmethod
+    def close(self) -> None: ...
+
+
+class Within(Frozen):
+    """Which statement to stop in its middle. It is found by its place among the commits that are in parts."""
+
+    database: str
+    earlier: int
+    # The Relay's `hold`.
+    hold: "Callable[[Decoder, Request], Hold | None]"
+
+
 class Breakpoint(Frozen):
     """Where to pause a command: right after one of its commits, before it gets the server's answer."""
 
@@ -44,6 +74,8 @@ class Breakpoint(Frozen):
     cut: Any
     # Called on another thread, while nothing passes any relay. It says whether the command goes on.
     act: Callable[[], bool]
+    # If it is given, the pause is in the middle of that commit, where that can be done.
+    within: Within | None = None
 
 
 class Stopped(Frozen):
@@ -85,3 +117,7 @@ class Relay(abc.ABC):
 
     @abc.abstractmethod
     def passwords_in(self, statements: Sequence[str]) -> Iterable[str]: ...
+
+    def hold(self, decoder: "Decoder", request: "Request", deadline: Deadline) -> Hold | None:
+        """Prepare to stop a request that is about to be sent in its middle, if it is one that commits in parts."""
+        return None

@@ -47,6 +47,25 @@ def counts_after_crashes(project, command):
     return counts
 
 
+# A client that writes the protocol's messages itself. It reads until it has had so many answers of a kind.
+RAW = """
+import socket
+c, ADD = psycopg.connect(), b"INSERT INTO log VALUES (1)"
+s = socket.socket(fileno=c.fileno())
+s.setblocking(True)
+answers = s.makefile("rb")
+def m(kind, *fields):
+    body = b"".join(field + bytes(1) for field in fields)
+    return kind.encode() + (len(body) + 4).to_bytes(4) + body
+def run(sql):
+    return m("P", b"", sql, bytes(1)) + m("B", b"", b"", bytes(5)) + m("D", b"P") + m("E", b"", bytes(3))
+def exchange(data, count, kind=b"Z"):
+    s.sendall(data)
+    while count:
+        head = answers.read(5)
+        answers.read(int.from_bytes(head[1:]) - 4)
+        count -= head[:1] == kind
+"""
 CLIENTS = {
     "psql": (lambda: psql(*(f"INSERT INTO log VALUES ({n})" for n in range(3))), [1, 2, 3]),
     "psql, with several transactions in one message": (
@@ -131,6 +150,62 @@ except psycopg.Error:
 """),
         [0, 1, 2],
     ),
+    "psycopg, with pipelines whose commit is refused or skipped": (
+        lambda: python("""
+c = psycopg.connect(autocommit=True)
+c.execute("CREATE TABLE once (n int UNIQUE DEFERRABLE INITIALLY DEFERRED)")
+for failing in ("INSERT INTO once VALUES (1), (1)", "SELECT 1 / 0", "NONSENSE"):
+    try:
+        with c.pipeline():
+            for text in ("BEGIN", "INSERT INTO log VALUES (0), (0)", failing, "COMMIT", "DELETE FROM log"):
+                c.execute(text)
+    except psycopg.Error:
+        c.execute("ROLLBACK"), c.execute("INSERT INTO log VALUES (1)")
+"""),
+        [0, 1, 2, 3],
+    ),
+    "a client whose queries are skipped after an error in each kind of message": (
+        lambda: python(f"""{RAW}
+for failing in (
+    m("P", b"", b"NONSENSE", b"\\0"),
+    m("B", b"", b"none", bytes(5)),
+    m("D", b"Snone"),
+    m("C", b"Xnone"),
+    m("E", b"none", bytes(3)),
+):
+    skipped = m("Q", b"DELETE FROM log") + run(b"COMMIT") + m("F", bytes(9)) + run(b"VACUUM")
+    exchange(run(ADD) + failing + skipped + m("S") + run(ADD) + m("S"), 2)
+"""),
+        [1, 2, 3, 4, 5],
+    ),
+    "a client that sends more after it has seen an error": (
+        lambda: python(f"""{RAW}
+exchange(run(b"SELECT 1 / 0") + m("H"), 1, b"E")
+exchange(run(b"COMMIT") + m("Q", ADD) + m("S") + m("Q", ADD) + m("Q", ADD), 3)
+"""),
+        [1, 2],
+    ),
+    "a pipeline in which a block commits before an error": (
+        lambda: python(f"""{RAW}
+exchange(run(ADD) + run(b"DO $$ BEGIN COMMIT; END $$") + run(b"SELECT 1 / 0") + m("S") + m("Q", ADD), 2)
+"""),
+        [1, 2],
+    ),
+    "pipelines that start with a statement that commits at once": (
+        lambda: python(f"""{RAW}
+exchange(m("Q", b"CREATE TABLE parted (n int) PARTITION BY LIST (n); CREATE TABLE part PARTITION OF parted DEFAULT"), 1)
+for first in (
+    b'/* first */ CREATE INDEX CONCURRENTLY "by n" ON log (n)',
+    b"REINDEX (CONCURRENTLY) TABLE log",
+    b'DROP INDEX CONCURRENTLY "by n"',
+    b"REINDEX TABLE parted",
+    b'CREATE INDEX "concurrently" ON log (n)',
+):
+    exchange(run(first) + run(ADD) + m("S"), 1)
+exchange(run(b"REINDEX TABLE log") + m("S"), 1)
+"""),
+        [0, 0, 1, 1, 2, 2, 3, 3, 4, 5, 5],
+    ),
     "psycopg, with a transaction that stays open on another connection": (
         lambda: python("""
 slow, quick = psycopg.connect(), psycopg.connect(autocommit=True)
@@ -191,6 +266,13 @@ WRITES = [
     "SELECT 1 AS n INTO copied",
     "CREATE TABLE copied AS SELECT 1 WHERE false",
     "EXPLAIN ANALYZE DELETE FROM accounts",
+    "EXPLAIN ANALYSE VERBOSE INSERT INTO log VALUES (1)",
+    "EXPLAIN (FORMAT JSON, ANALYZE) CREATE TABLE copied AS SELECT 1",
+    "EXPLAIN (ANALYZE on) CREATE MATERIALIZED VIEW copied AS VALUES (1)",
+    "EXPLAIN ANALYZE MERGE INTO log USING accounts ON false WHEN NOT MATCHED THEN INSERT VALUES (1)",
+    "EXPLAIN ANALYZE SELECT 1 AS n INTO copied",
+    "EXPLAIN ANALYZE WITH gone AS (DELETE FROM accounts) SELECT 1",
+    "PREPARE p AS DELETE FROM accounts; EXPLAIN ANALYZE EXECUTE p",
     "DO $$ BEGIN DELETE FROM accounts; END $$",
     "CALL tidy()",
     "SELECT adding_up(1)",
@@ -216,6 +298,8 @@ READS = [
     "BEGIN; DELETE FROM accounts; ROLLBACK",
     "BEGIN; LOCK accounts; COMMIT",
     "EXPLAIN DELETE FROM accounts",
+    "EXPLAIN (ANALYZE false) CREATE TABLE copied AS SELECT 1",
+    "EXPLAIN ANALYZE SELECT * FROM accounts",
     "COPY accounts TO STDOUT",
     "VACUUM ANALYZE accounts",
     "",

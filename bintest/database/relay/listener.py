@@ -71,6 +71,16 @@ class RelayListener(abc.ABC):
             established = sum(link.decoder.is_established for link in self._links)
             return self._past_sessions + established, self._past_sessions + len(self._links)
 
+    def connect(self) -> socket.socket:
+        """Open a connection to the server."""
+        if not isinstance(self._server, str):
+            return socket.create_connection(self._server)
+        with contextlib.ExitStack() as undo:
+            server = undo.enter_context(socket.socket(socket.AF_UNIX))
+            server.connect(self._server)
+            undo.pop_all()
+        return server
+
     def close(self) -> None:
         _LISTENERS.pop((self._server, self._database), None)
         os.close(self._closer)
@@ -101,7 +111,7 @@ class RelayListener(abc.ABC):
         with contextlib.suppress(OSError), contextlib.ExitStack() as stack:
 
             def connect() -> socket.socket:
-                stack.callback(self._release, server := self._track(_connect(self._server)))
+                stack.callback(self._release, server := self._track(self.connect()))
                 return server
 
             stack.callback(self._release, client)
@@ -142,13 +152,3 @@ class RelayListener(abc.ABC):
         with self._lock:
             self._sockets.discard(connection)
             connection.close()
-
-
-def _connect(address: Address) -> socket.socket:
-    if not isinstance(address, str):
-        return socket.create_connection(address)
-    with contextlib.ExitStack() as undo:
-        server = undo.enter_context(socket.socket(socket.AF_UNIX))
-        server.connect(address)
-        undo.pop_all()
-    return server

@@ -101,6 +101,7 @@ class PausableLink(RecordedLink):
         recording, chunk = self._recording, self.server.receive()
         with recording.changed:
             data, transactions = self.decoder.read_answers(chunk)
+            recording.stop_if_timed_out(self)
             recording.add_transactions(self.track.database, transactions)
             if self._awaited not in self.decoder.unanswered:
                 self._awaited = self.busy_since = None
@@ -116,6 +117,7 @@ class PausableLink(RecordedLink):
             request = None if kind is None else self.decoder.read_request(kind, message)
             if request and request.may_commit:
                 self._recording.await_turn()
+                self._recording.hold_if_due(self, request)
                 self._awaited, self.busy_since = request, time.monotonic()
                 message = request.for_pausing(message, lambda sql: self._recording.cut_of(self, sql))
             going += message

@@ -72,4 +72,4 @@ class Watch:
                 with contextlib.nullcontext() if track.is_followed else contextlib.suppress(RunError):
                     self._relays[name].end_sessions(ids, self._deadline)
         self._deadline.check()
-        return Stopped(commits=recording.commits, was_busy=recording.was_busy)
+        return Stopped(commits=recording.commits, was_busy=recording.was_busy, is_half_way=recording.is_half_way)

@@ -1,10 +1,11 @@
 """The commits of a command as the events at which it is crashed. All that `crash` knows of the relays is here."""
 
 import contextlib
+import functools
 from collections.abc import Callable
 
 from bintest.database.relay.commits import commits_in
-from bintest.database.traffic import Breakpoint, CommitReader, IsOtherClient, Relay, Stopped
+from bintest.database.traffic import Breakpoint, CommitReader, IsOtherClient, Relay, Stopped, Within
 from bintest.effects.traffic import CommitPauser, CommitWatcher, noting_errors, other_clients_of
 from bintest.effects.watcher import Finished, Watcher
 from bintest.errors import RunError
@@ -65,6 +66,21 @@ class CommitSource:
         """Return a watcher that calls `act` after that commit. The command goes on if `act` returns true."""
         cut = self.commits[number - 1].cut if is_to_end else None
         return self._pausing_at(Breakpoint(readers=self._readers, number=number, cut=cut, act=act))
+
+    def pausing_within(self, number: int, act: Callable[[], object]) -> Watcher[Stopped]:
+        """Return a watcher that calls `act` in the middle of a commit that `is_in_parts`, and then cancels that.
+
+        `act` has to end the command. If the statement cannot be stopped half way, `act` is called after it.
+        """
+
+        def end() -> bool:
+            act()
+            return False
+
+        database, earlier = self.commits[number - 1].database, self.commits[: number - 1]
+        hold = functools.partial(self._relays[database].hold, deadline=self._resources.deadline())
+        within = Within(database=database, earlier=sum(each.is_in_parts for each in earlier), hold=hold)
+        return self._pausing_at(Breakpoint(readers=self._readers, number=number, cut=None, act=end, within=within))
 
     def settling(self) -> Watcher[Stopped]:
         """Return a watcher that pauses nowhere. After the run it waits for the servers, and ends the sessions."""

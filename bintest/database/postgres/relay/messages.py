@@ -8,8 +8,10 @@ from bintest.database.relay.link import read_exactly
 
 # From the client.
 QUERY, PARSE, BIND, EXECUTE, SYNC, CALL, COPY_DATA, COPY_DONE, COPY_FAIL = b"QPBESFdcf"
+DESCRIBE, CLOSE = b"DC"
 # From the server.
 COMPLETE, EMPTY, SUSPENDED, ERROR, NOTICE, READY, COPY_IN, KEY, PARAMETER = b"CIsENZGKS"
+PARSED, BOUND, CLOSED, ROW_DESCRIPTION, NO_DATA = b"123Tn"
 HEADER = 5
 FLUSH = b"H\0\0\0\4"
 # What a client's first packet may have in place of the protocol's version.
@@ -79,6 +81,10 @@ def parameters_of(opening: bytes) -> dict[bytes, bytes]:
 
 def message(kind: int, body: bytes) -> bytes:
     return bytes([kind]) + _LENGTH.pack(len(body) + 4) + body
+
+
+def cancel_request(key: bytes) -> bytes:
+    return struct.pack("!II", len(key) + 8, CANCEL_REQUEST) + key
 
 
 def refusal(text: str) -> bytes:

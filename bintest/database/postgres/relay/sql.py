@@ -5,10 +5,11 @@ import re
 
 from bintest.database.dialect import Dialect
 from bintest.database.postgres.dialect import PostgresDialect
-from bintest.database.sql_text import split_statements, without_comments
+from bintest.database.sql_text import split_statements, tokens_of, without_comments
 
 # Where Python has another name for one of PostgreSQL's encodings.
 _CODECS = {"LATIN9": "iso8859-15", "KOI8R": "koi8-r", "KOI8U": "koi8-u", "SQL_ASCII": "utf-8"}
+NAME = r'"(?:[^"]|"")*"|\w[\w$]*'
 
 
 class _ServerDialect(PostgresDialect):
@@ -42,6 +43,22 @@ def statements_in(text: str) -> list[str]:
     if not (";" in plain or "--" in plain or "/*" in plain):
         return [plain] if plain else []
     return [without_comments(each.text, DIALECT).strip() for each in split_statements(text, DIALECT)]
+
+
+def names_in(text: str) -> list[str]:
+    """Return the words outside strings, in lower case."""
+    return [token[0].strip('"').lower() for token in tokens_of(text, 0, DIALECT, rf"(?![eE]')(?:{NAME})")]
+
+
+def outline_of(text: str) -> str:
+    """Return a statement's words, brackets, commas and dots with a space between them. Each quoted name is `_`."""
+    tokens = (token[0] for token in tokens_of(text, 0, DIALECT, rf"(?![eE]')(?:{NAME})|[(),.]"))
+    return " ".join("_" if token.startswith('"') else token.lower() for token in tokens)
+
+
+def words_in(code: str) -> set[str]:
+    """Return all words in lower case, also those in strings, since code may run them."""
+    return set(re.findall(r"[\w$]+", code.lower()))
 
 
 class SqlText:

@@ -6,10 +6,15 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
+from bintest.database.interfaces.sql import Rejected
 from bintest.database.postgres.administration import terminate_sessions
+from bintest.database.postgres.relay.committing import Commits
+from bintest.database.postgres.relay.decoder import PostgresDecoder, PostgresRequest
+from bintest.database.postgres.relay.hold import PostgresHold
 from bintest.database.postgres.relay.listener import PostgresListener
 from bintest.database.postgres.relay.writes import CATALOG_QUERY, PostgresCommitReader, defined_in
-from bintest.database.traffic import CommitReader, Relay, Traffic
+from bintest.database.relay.decoder import Decoder, Request
+from bintest.database.traffic import CommitReader, Hold, Relay, Traffic
 from bintest.errors import NoSuchDatabase, RunError
 from bintest.frozen import Frozen
 from bintest.sandbox.processes.interrupts import Deadline
@@ -25,6 +30,7 @@ _REQUIRES_ENCRYPTION = {
 }
 _SESSIONS = "SELECT oid, pg_stat_get_db_sessions(oid) FROM pg_catalog.pg_database WHERE datname = $1"
 _STILL_THERE = "SELECT pid FROM pg_catalog.pg_stat_get_activity(NULL) WHERE pid = ANY ($1::int[])"
+_POLL = 0.002
 _FIRST_TO_COUNT_SESSIONS = 14
 # In that version the statistics may be this old.
 _STALE = 0.55
@@ -80,8 +86,29 @@ class PostgresRelay(Relay):
         return check
 
     def end_sessions(self, ids: Sequence[int], deadline: Deadline) -> None:
+        pids, expiry = "{" + ",".join(map(str, ids)) + "}", deadline.expiry()
         with self.database.admin_connection(deadline) as admin:
-            terminate_sessions(admin, _STILL_THERE, "{" + ",".join(map(str, ids)) + "}", deadline)
+            try:
+                terminate_sessions(admin, _STILL_THERE, pids, deadline)
+            except Rejected:
+                # The command logged in as a role whose sessions bintest may not end. Without a client, they soon do.
+                while admin.run(_STILL_THERE, deadline, [pids]).rows:
+                    if time.monotonic() > expiry:
+                        raise
+                    deadline.wait(time.monotonic() + _POLL)
+
+    def hold(self, decoder: Decoder, request: Request, deadline: Deadline) -> Hold | None:
+        assert isinstance(decoder, PostgresDecoder)
+        assert isinstance(request, PostgresRequest)
+        if request.commits is not Commits.IN_PARTS:
+            return None
+        with self.database.admin_connection(deadline) as admin:
+            connection = admin.to_database(self.database.name, deadline)
+        with contextlib.ExitStack() as undo:
+            undo.callback(connection.close)
+            (hold := PostgresHold(connection, self.listener, decoder, request, deadline)).take()
+            undo.pop_all()
+        return hold
 
     def passwords_in(self, statements: Sequence[str]) -> set[str]:
         suspects = {line for line in statements if "password" in line.lower()}

@@ -6,18 +6,20 @@ crash too many.
 """
 
 import enum
+import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable
 
+from bintest.database.postgres.relay.committing import Commits, how_it_commits
 from bintest.database.postgres.relay.decoder import FAILED, FUNCTION_CALL, Completed, PostgresTransaction
-from bintest.database.postgres.relay.sql import DIALECT
-from bintest.database.sql_text import tokens_of
+from bintest.database.postgres.relay.sql import NAME, names_in, words_in
+from bintest.database.postgres.relay.unseen import ON_LARGE_OBJECTS, SEQUENCE_CODE, UNSEEN_CODE, UnseenWrites
 from bintest.database.traffic import CommitReader
 from bintest.rows.commits import Commit
 
 # The kind, the name and the code of all that a statement can run by naming it, and the names of the tables.
-# What is behind an operator or a cast is `unnamed`.
+# What is behind an operator or a cast is `unnamed`. A `trigger` has its table's name, and its function's as code.
 CATALOG_QUERY = """
     SELECT 'routine', proname::text, CASE WHEN prolang NOT IN (12, 13) AND prosrc <> '' THEN prosrc
         WHEN prolang NOT IN (12, 13) THEN pg_get_functiondef(oid) WHEN provolatile = 'v' THEN 'execute' ELSE '' END
@@ -31,6 +33,8 @@ CATALOG_QUERY = """
     UNION ALL SELECT CASE WHEN relkind = 'v' THEN 'routine' ELSE 'table' END, relname::text,
         CASE WHEN relkind = 'v' THEN pg_get_viewdef(oid) ELSE '' END
       FROM pg_catalog.pg_class WHERE oid >= 16384 AND relkind IN ('r', 'p', 'v', 'm', 'f') AND relpersistence <> 't'
+    UNION ALL SELECT 'trigger', relname::text, proname::text FROM pg_catalog.pg_trigger
+      JOIN pg_catalog.pg_class c ON c.oid = tgrelid JOIN pg_catalog.pg_proc p ON p.oid = tgfoid WHERE NOT tgisinternal
     UNION ALL SELECT 'triggers', relname::text, '' FROM pg_catalog.pg_class c WHERE oid >= 16384 AND (
         relhasrules OR relhastriggers AND EXISTS (
           SELECT FROM pg_catalog.pg_trigger WHERE tgrelid = c.oid AND NOT tgisinternal))"""
@@ -42,18 +46,15 @@ _NEVER_WRITE = (
 )
 _CHANGE_ROWS = ("INSERT", "UPDATE", "DELETE", "MERGE")
 _QUERIES = ("SELECT", "EXPLAIN", "DECLARE", "COPY")
-_UNSEEN_FUNCTIONS = r"setval|lowrite|lo_(?:creat|create|import|from_bytea|put|unlink|truncate|truncate64)"
-_UNSEEN = rf"(?i)\b(?:{_UNSEEN_FUNCTIONS})\s*\(|\b(?:create|alter|drop)\s+(?:role|user|database|system|tablespace)\b"
+_READS = ("select", "with", "values", "table", "declare")
+_EXPLAINED = (*_READS, "insert", "update", "delete", "merge", "create", "refresh", "execute")
+_UNSEEN_FUNCTIONS = "|".join(("setval", *ON_LARGE_OBJECTS))
 _WRITING_CODE = (
     rf"(?i)\b(?:insert|delete|merge|truncate|create|alter|drop|execute|call|grant|revoke|refresh|comment|copy"
     rf"|(?<!for )(?<!key )update|plpy|spi_\w+|{_UNSEEN_FUNCTIONS})\b"
 )
 _WRITING_QUERY = rf"\b(?:into|delete|(?<!for )(?<!key )update|{_UNSEEN_FUNCTIONS})\b"
-_IN_SEVERAL_COMMITS = (
-    r"(?i)(?:create (?:unique )?index|drop index|reindex\b.*|alter table .* detach .*) ?\bconcurrently"
-)
-_NAME = r'"(?:[^"]|"")*"|\w[\w$]*'
-_DEFINES = rf"(?is)(?:prepare|create(?: \w+){{0,4}}? (?:function|procedure|view)) (?:(?:{_NAME})\.)?({_NAME})(.*)"
+_DEFINES = rf"(?is)(?:prepare|create(?: \w+){{0,4}}? (?:function|procedure|view)) (?:(?:{NAME})\.)?({NAME})(.*)"
 # The tables that a statement is about are named near its start, and its values may be megabytes.
 _START = 300
 
@@ -75,7 +76,8 @@ class PostgresCommitReader(CommitReader):
         unnamed = {name.lower() for kind, name, _ in self.catalog if kind == "unnamed"}
         self._may_any_query_write = not unnamed.isdisjoint(self._writers)
         self._committers = self._routines_with(r"(?i)\bcommit\b")
-        self._unseen_writers = self._routines_with(_UNSEEN)
+        kinds = ("routine", "trigger")
+        self._unseen = UnseenWrites(self._routines_with(UNSEEN_CODE, kinds), self._routines_with(SEQUENCE_CODE, kinds))
         self._effects: dict[tuple[str, bytes, bool], _Effect] = {}
 
     def knows_more_tables_than(self, earlier: CommitReader) -> bool:
@@ -88,6 +90,7 @@ class PostgresCommitReader(CommitReader):
             return None
         writes = [done for done, _ in effects]
         code = [done.text for done in writes if _verb(done) not in _CHANGE_ROWS]
+        distinct = set(writes)
         # A savepoint may have undone all of it.
         is_whole = not any(done.tag == b"ROLLBACK" for done in transaction.done)
         return Commit(
@@ -95,20 +98,21 @@ class PostgresCommitReader(CommitReader):
             writes=tuple(map(_shown, writes)),
             shape=frozenset(Counter(map(self._shape_of, writes)).items()),
             is_certain=is_whole and any(effect is _Effect.CERTAIN for _, effect in effects),
-            has_unseen_effects=any(done.tag == FUNCTION_CALL or _is_unseen(done.tag) for done in writes)
-            or any(re.search(_UNSEEN, text) or self._unseen_writers & _words(text) for text in code),
+            has_unseen_effects=any(map(self._unseen.has_unseen_effects, distinct)),
+            sets_sequences=any(map(self._unseen.sets_sequences, distinct)),
+            is_in_parts=writes[-1].tag != FAILED and how_it_commits(writes[-1].text) is Commits.IN_PARTS,
             commits_within=any(map(self._commits_within, code)),
             connection=transaction.connection,
         )
 
     def _commits_within(self, text: str) -> bool:
         is_called = re.match(r"(?i)(?:do|call)\b", text)
-        return bool(is_called and (re.search(r"(?i)\bcommit\s*;", text) or self._committers & _words(text)))
+        return bool(is_called and (re.search(r"(?i)\bcommit\s*;", text) or self._committers & words_in(text)))
 
     def _effect_of(self, done: Completed) -> _Effect:
         verb = _verb(done)
         if done.tag == FAILED:
-            is_half_done = re.match(_IN_SEVERAL_COMMITS, done.text) or self._commits_within(done.text)
+            is_half_done = how_it_commits(done.text) is Commits.IN_PARTS or self._commits_within(done.text)
             return _Effect.POSSIBLE if is_half_done else _Effect.NONE
         if verb in _NEVER_WRITE:
             return _Effect.CERTAIN if done.tag == b"COMMIT PREPARED" else _Effect.NONE
@@ -121,13 +125,18 @@ class PostgresCommitReader(CommitReader):
         return self._effects[key]
 
     def _effect_of_query(self, done: Completed, verb: str) -> _Effect:
-        names = _names_in(done.text)
+        names = names_in(done.text)
         first, rest = "".join(names[:1]), " ".join(names[1:])
         is_copy_in = verb == "COPY" and "from" in names and not re.match(r"(?i)copy ?\(", done.text)
         if first == "create" or (is_copy_in and not done.tag.endswith(b" 0")):
             return _Effect.CERTAIN
-        if verb == "EXPLAIN" and {"analyze", "analyse"}.isdisjoint(names):
-            return _Effect.NONE
+        if verb == "EXPLAIN":
+            options = list(itertools.takewhile(lambda name: name not in _EXPLAINED, names))
+            if not re.search(r"\banaly[sz]e\b(?! (?:false|off|0)\b)", " ".join(options)):
+                return _Effect.NONE
+            # It runs the statement, and the tag does not tell what that did.
+            if "".join(names[len(options) :][:1]) not in _READS:
+                return _Effect.POSSIBLE
         if verb in _CHANGE_ROWS or is_copy_in:
             # A trigger may have taken the rows elsewhere, and a WITH may have written others.
             may_write = first in ("with", "execute") or not self._with_triggers.isdisjoint(names)
@@ -137,14 +146,14 @@ class PostgresCommitReader(CommitReader):
         return _Effect.POSSIBLE if may_write or may_call_a_writer else _Effect.NONE
 
     def _shape_of(self, done: Completed) -> tuple[str, frozenset[str]]:
-        names = map(_normalized, _names_in(done.text[:_START]))
+        names = map(_normalized, names_in(done.text[:_START]))
         return done.tag.decode(errors="replace").rstrip("0123456789 "), frozenset(self._tables.intersection(names))
 
-    def _routines_with(self, pattern: str) -> set[str]:
+    def _routines_with(self, pattern: str, kinds: tuple[str, ...] = ("routine",)) -> set[str]:
         """Return the routines whose code matches a pattern, and those that name such a routine."""
-        routines = [(name.lower(), code) for kind, name, code in self.catalog if kind == "routine"]
+        routines = [(name.lower(), code) for kind, name, code in self.catalog if kind in kinds]
         found = {name for name, code in routines if re.search(pattern, code)}
-        mentions = [(name, _words(code)) for name, code in routines] if found else []
+        mentions = [(name, words_in(code)) for name, code in routines] if found else []
         while more := {name for name, words in mentions if name not in found and not found.isdisjoint(words)}:
             found |= more
         return found
@@ -166,10 +175,6 @@ def _effect_of_command(done: Completed, verb: str) -> _Effect:
     return _Effect.POSSIBLE if is_doubtful else _Effect.CERTAIN
 
 
-def _is_unseen(tag: bytes) -> bool:
-    return tag.endswith(b" ROLE") or tag == b"ALTER SEQUENCE"
-
-
 def _verb(done: Completed) -> str:
     return done.tag.partition(b" ")[0].decode(errors="replace")
 
@@ -178,16 +183,6 @@ def _shown(done: Completed) -> str:
     return (
         "(a call on a large object)" if done.tag == FUNCTION_CALL else done.text + "  (failed)" * (done.tag == FAILED)
     )
-
-
-def _names_in(text: str) -> list[str]:
-    """Return the words outside strings, in lower case."""
-    return [token[0].strip('"').lower() for token in tokens_of(text, 0, DIALECT, rf"(?![eE]')(?:{_NAME})")]
-
-
-def _words(code: str) -> set[str]:
-    """Return all words in lower case, also those in strings, since code may run them."""
-    return set(re.findall(r"[\w$]+", code.lower()))
 
 
 def _normalized(name: str) -> str:
