@@ -8,19 +8,22 @@ from bintest.assertions.building import build_matcher
 from bintest.assertions.sections import Section
 from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Facts, Mismatch
-from bintest.checks.schemas import check_schema_text, describe_wrong_changes, explained, named_by, wrong_changes
-from bintest.checks.states import advisories, altered_without_rows, differences
+from bintest.checks.schemas import check_schema_text, describe_wrong_changes, explained, wrong_changes
+from bintest.checks.states import Ignored, advisories, altered_without_rows, differences
 from bintest.database.registry import default_schemas
 from bintest.effects.probe import Effects, Probe
 from bintest.effects.queries import DatabaseFacts
-from bintest.effects.schemas import SchemaChanges, SchemaNow, SinceSnapshot
-from bintest.rows.schema import Schema, all_changes, only
-from bintest.rows.state import State
+from bintest.effects.schemas import SchemaChanges, SchemaNow, SinceSnapshot, SnapshotComparison
+from bintest.rows.schema import Schema, SchemaObject, all_changes, only
+from bintest.rows.state import is_among
 from bintest.spec.build_values import as_tuple
 from bintest.spec.expectations import Dependency
 from bintest.spec.keys import Keys
 from bintest.text.display import listed
 from bintest.text.variables import fill
+
+# Only a pattern that fits any table fits this one.
+_ANY_TABLE = "some other table"
 
 
 def take_item(keys: Keys) -> Assertion:
@@ -35,6 +38,7 @@ def take_item(keys: Keys) -> Assertion:
         probe=SinceSnapshot(database=database, snapshot=keys.take("same_as"), has_rows=ignored_rows is not True),
         ignored_tables=as_tuple(keys.take("ignore_tables")),
         ignored_rows=("*",) * ignored_rows if isinstance(ignored_rows, bool) else as_tuple(ignored_rows),
+        ignored_columns=as_tuple(keys.take("ignore_columns")),
         ignored_objects=as_tuple(keys.take("ignore_objects")),
     )
 
@@ -52,6 +56,26 @@ def table_patterns(written: Sequence[str], values: Mapping[str, str]) -> list[st
     schemas = default_schemas(patterns)
     parts = (pattern.partition(".") for pattern in patterns)
     return patterns + [rest for schema, _, rest in parts if rest not in ("", "*") and schema in schemas]
+
+
+def ignored_by(
+    values: Mapping[str, str],
+    tables: Sequence[str],
+    columns: Sequence[str],
+    objects: Sequence[str],
+    rows: Sequence[str] = (),
+) -> Ignored:
+    """Fill in what the `ignore_*` keys list."""
+    of_columns, of_objects = ([fill(each, values) for each in written] for written in (columns, objects))
+    # With one dot, what stands before it is a table, even if a schema has that name too.
+    qualified = table_patterns([each for each in of_columns if each.count(".") > 1], {})
+    return Ignored(
+        tables=table_patterns(tables, values),
+        rows=table_patterns(rows, values),
+        columns=[*of_columns, *qualified],
+        objects=of_objects,
+        default_schemas=default_schemas(of_objects),
+    )
 
 
 class _OfWholeDatabase(Assertion):
@@ -78,6 +102,7 @@ class IsSameAs(_OfWholeDatabase):
     probe: SinceSnapshot
     ignored_tables: tuple[str, ...]
     ignored_rows: tuple[str, ...]
+    ignored_columns: tuple[str, ...] = ()
     ignored_objects: tuple[str, ...]
 
     def needs(self) -> list[Dependency]:
@@ -86,7 +111,10 @@ class IsSameAs(_OfWholeDatabase):
 
     def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
         found = effects.of(self.probe)
-        then, now = (self._compared(state, context) for state in (found.then, found.now))
+        ignored = ignored_by(
+            context.values, self.ignored_tables, self.ignored_columns, self.ignored_objects, self.ignored_rows
+        )
+        then, now = ignored.removed_from(found.then), ignored.removed_from(found.now)
         for name, table in now.tables.items():
             if table.unwatched:
                 advice = "list it under 'ignore_rows' if that is meant"
@@ -95,15 +123,11 @@ class IsSameAs(_OfWholeDatabase):
         if mismatches := differences(then, now, blank, f"in the db_snapshot '{self.probe.snapshot}'"):
             # `eventually` may wait for this, but a second attempt would only hide it.
             return [each.replace(is_final=True) for each in mismatches]
-        if any(set(fill(each, context.values).replace(" ", "")) == {"*"} for each in self.ignored_objects):
-            context.warn(
-                self.where / "ignore_objects",
-                "'*' leaves out the whole schema, so even a dropped table would go unseen; "
-                "name the objects that may differ",
-            )
+        if not (then.schema or now.schema):
+            self._warn_if_all_is_ignored(found, ignored, context)
         for title, text in advisories(then, now).items():
             context.warn(self.where, f"{text}; if that is meant, list '{title}' under 'ignore_objects'")
-        if found.meanwhile and (empty := altered_without_rows(then, self._compared(found.meanwhile, context))):
+        if found.meanwhile and (empty := altered_without_rows(then, ignored.removed_from(found.meanwhile))):
             context.warn(
                 self.where,
                 f"the tables that were altered since the db_snapshot '{self.probe.snapshot}' had no rows "
@@ -112,12 +136,18 @@ class IsSameAs(_OfWholeDatabase):
             )
         return []
 
-    def _compared(self, state: State, context: MatchContext) -> State:
-        tables, rows = (table_patterns(each, context.values) for each in (self.ignored_tables, self.ignored_rows))
-        state = state.without(tables).without_rows_of(rows)
-        patterns = [fill(each, context.values) for each in self.ignored_objects]
-        ignored = set().union(*named_by(patterns, state.schema, default_schemas(patterns)).values())
-        return state.replace(schema={title: each for title, each in state.schema.items() if title not in ignored})
+    def _warn_if_all_is_ignored(self, found: SnapshotComparison, ignored: Ignored, context: MatchContext) -> None:
+        """Warn that no object is left, unless the snapshot is empty and a table that was left behind would be seen."""
+        any_table = {f"table {_ANY_TABLE}": SchemaObject("table", _ANY_TABLE)}
+        if not (found.then.schema or is_among(_ANY_TABLE, ignored.tables) or ignored.titles_in(any_table)):
+            return
+        key = "ignore_objects" if ignored.objects else "ignore_tables"
+        is_a_star = any(set(each.replace(" ", "")) == {"*"} for each in ignored.objects)
+        context.warn(
+            self.where / key,
+            f"'{'*' if is_a_star else key}' leaves out the whole schema, so even a dropped table would go unseen; "
+            "name the objects that may differ",
+        )
 
 
 class ChangedSchema(Section):

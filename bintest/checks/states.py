@@ -4,14 +4,34 @@ from collections.abc import Sequence
 
 from bintest import limits
 from bintest.checks.mismatch import Mismatch
-from bintest.checks.schemas import explained, summary_of
+from bintest.checks.schemas import explained, named_by, summary_of
+from bintest.frozen import Frozen
 from bintest.results import Cell, RowDiff, RowMismatch
 from bintest.rows.changes import TableState
-from bintest.rows.schema import main_changes, only, schema_changes
+from bintest.rows.schema import Schema, main_changes, only, schema_changes
 from bintest.rows.state import State
 from bintest.rows.surplus import projected, surpluses
 from bintest.rows.table import Row, Table, cell_text
 from bintest.text.display import counted, listed
+
+
+class Ignored(Frozen):
+    """The names and globs of what a comparison leaves out, with their named values filled in."""
+
+    tables: Sequence[str] = ()
+    rows: Sequence[str] = ()
+    columns: Sequence[str] = ()
+    objects: Sequence[str] = ()
+    # Those that may stand before the name of an object.
+    default_schemas: Sequence[str] = ()
+
+    def removed_from(self, state: State) -> State:
+        state = state.without(self.tables).without_rows_of(self.rows).without_values_of(self.columns)
+        titles = self.titles_in(state.schema)
+        return state.replace(schema={title: each for title, each in state.schema.items() if title not in titles})
+
+    def titles_in(self, schema: Schema) -> set[str]:
+        return set().union(*named_by(self.objects, schema, self.default_schemas).values())
 
 
 def differences(then: State, now: State, blank: Mismatch, than: str) -> list[Mismatch]:
@@ -21,7 +41,7 @@ def differences(then: State, now: State, blank: Mismatch, than: str) -> list[Mis
     if diff:
         mismatches.append(blank.replace(note=f"the schema is not as {than}: {summary}", diff=diff))
     for name in sorted(then.tables.keys() & now.tables.keys()):
-        if found := _row_differences(then.tables[name], now.tables[name]):
+        if found := _row_differences(then.tables[name], now.tables[name], now.compared_columns(name)):
             mismatches.append(blank.replace(note=f"the rows of {name} are not as {than}: {found[0]}", rows=found[1]))
     counts = [
         f"{name} has {counted(now.counts[name], 'row')} instead of {then.counts[name]:,}"
@@ -54,16 +74,17 @@ def altered_without_rows(then: State, meanwhile: State) -> list[str]:
     )
 
 
-def _row_differences(then: TableState, now: TableState) -> tuple[str, RowDiff] | None:
+def _row_differences(then: TableState, now: TableState, columns: Sequence[str]) -> tuple[str, RowDiff] | None:
     """Compare values as they are stored, so 1.0 is not 1.00. Columns of only one side are left to the schema check."""
     old, new = then.content, now.content
-    shared = [name for name in new.columns if name in old.columns]
+    shared = [name for name in columns if name in old.columns]
     gone, come = surpluses(old, new, shared)
     if not (gone or come):
         return None
     pairs = _paired(old, gone, new, come, now.primary_key if set(now.primary_key) <= set(shared) else ())
     shown = [
-        _mismatch(_cells(old, row, shared), _cells(new, other, shared)) for row, other in pairs[: limits.REPORTED_ROWS]
+        _mismatch(cells_of(old, row, shared), cells_of(new, other, shared))
+        for row, other in pairs[: limits.REPORTED_ROWS]
     ]
     paired = len(gone) + len(come) - len(pairs)
     numbers = ((paired, "with differing cells"), (len(gone) - paired, "missing"), (len(come) - paired, "extra"))
@@ -81,7 +102,7 @@ def _paired(
     return [*zip(gone, partners, strict=True), *((None, row) for row in lone.values())]
 
 
-def _cells(table: Table, row: Row | None, names: Sequence[str]) -> tuple[Cell, ...] | None:
+def cells_of(table: Table, row: Row | None, names: Sequence[str]) -> tuple[Cell, ...] | None:
     places = map(table.columns.index, names)
     return None if row is None else tuple(cell_text(row[place], table.kind(place)) for place in places)
 

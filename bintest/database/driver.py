@@ -1,7 +1,8 @@
 """One database as the engine sees it: a connection for SQL, its catalog and loading, and a resource."""
 
 import abc
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 from bintest.database.interfaces.loader import TableLoader
 from bintest.errors import Interrupted, NoSuchDatabase, RunError, TimedOut
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from bintest.database.context import DriverContext
     from bintest.database.server_based.leases import Lease
     from bintest.database.traffic import Relay
+    from bintest.rows.schema import SchemaObject
     from bintest.rows.state import State
 
 
@@ -25,6 +27,14 @@ class Template(Frozen):
 
     checkpoint: Any
     image: Any = None
+
+
+@runtime_checkable
+class HasObjects(Protocol):
+    """A part of a provided server that `crash` compares, such as its roles."""
+
+    def objects(self, deadline: Deadline) -> "Iterable[SchemaObject]":
+        """Describe what it holds, without anything that differs between two runs, such as an id or a salt."""
 
 
 class Driver(TableLoader, Resource[Any]):

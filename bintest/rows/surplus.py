@@ -16,7 +16,8 @@ _MOST_HELD_OVER = 50_000
 
 def surpluses(old: Table, new: Table, shared: Sequence[str]) -> tuple[Sequence[Row], Sequence[Row]]:
     """Return the removed and the added rows, going by the `shared` columns. Duplicates count."""
-    if isinstance(old.rows, StoredRows) and isinstance(new.rows, StoredRows) and old.columns == new.columns:
+    are_whole = old.columns == new.columns and len(shared) == len(new.columns)
+    if isinstance(old.rows, StoredRows) and isinstance(new.rows, StoredRows) and are_whole:
         return _stored_surpluses(old.rows, new.rows)
     pairs = itertools.zip_longest(batches_of(old), batches_of(new), fillvalue=())
     balance = _balance((_keys(old, one, shared), _keys(new, other, shared)) for one, other in pairs)

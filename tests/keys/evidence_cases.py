@@ -156,7 +156,7 @@ _DATABASES = [
         "schema: {not_contains: bad}", "sql 'CREATE TABLE bad (id)'", "sql 'DROP TABLE bad'", (PASSES, WARNS), FORBIDDEN
     ),
     _stored(
-        "same_as: before, ignore_rows: [u], ignore_tables: [v], ignore_objects: ['index i']",
+        "same_as: before, ignore_rows: [u], ignore_tables: [v], ignore_columns: [v.w], ignore_objects: ['index i']",
         _ROW,
         _NO_ROW,
         (PASSES, FAILS),

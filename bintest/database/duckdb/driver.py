@@ -32,6 +32,7 @@ from bintest.errors import RunError
 from bintest.rows.changes import TableState
 from bintest.rows.schema import Schema, schema_of
 from bintest.rows.spool import Spool, StoredRows
+from bintest.rows.state import Numbering
 from bintest.rows.table import Table
 from bintest.sandbox.processes.interrupts import Deadline
 
@@ -86,6 +87,9 @@ class Duckdb(DuckdbConnection):
 
     def schema(self) -> Schema:
         return schema_of(SchemaReader(self._rows, self._catalog).everything())
+
+    def _numbering(self, tables: Mapping[str, TableState]) -> Numbering:
+        return SchemaReader(self._rows, self._catalog).numbering()
 
     def read_tables(self, earlier: Mapping[str, TableState] | None = None) -> dict[str, TableState]:
         reader, spool = SchemaReader(self._rows, self._catalog), Spool()

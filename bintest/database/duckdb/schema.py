@@ -8,12 +8,13 @@ from typing import Any
 from bintest.database.duckdb.catalog import MAIN, QualifiedName, SchemaPath, read_schemas
 from bintest.database.duckdb.dialect import DIALECT
 from bintest.database.duckdb.names import NAME, QUOTED_NAME, qualified, quote_text, unquoted
-from bintest.database.duckdb.sequences import lags
+from bintest.database.duckdb.sequences import lags, next_value
 from bintest.database.duckdb.session import Ask
 from bintest.database.interfaces.sql import Rejected
 from bintest.database.sql_text import first_group, rewrite
 from bintest.errors import RunError
 from bintest.rows.schema import SchemaObject, index_definition, lagging_sequence
+from bintest.rows.state import Numbering, SequenceState
 
 _DOTTED = rf"{NAME}(?:\.{NAME})*"
 _WORDS = """
@@ -47,6 +48,26 @@ class SchemaReader:
     def primary_keys(self) -> dict[str, tuple[str, ...]]:
         keys = (row for row in self._constraints if row[2] == "PRIMARY KEY")
         return {self._name(schema, table): tuple(columns) for schema, table, _, columns, *_ in keys}
+
+    def numbering(self) -> Numbering:
+        defaults = self._listed(
+            "columns", "table_name, column_name, column_default", "column_default ILIKE '%nextval(%'"
+        )
+        sequences = {}
+        for schema, name, step, cycles, sql in self._listed("sequences", "sequence_name, increment_by, cycle, sql"):
+            call = rf"""(?i)['."]{re.escape(name)}"?'"""
+            filled = tuple(self._name(*table) for *table, _, default in defaults if re.search(call, default))
+            sequences[self._name(schema, name)] = SequenceState(next_value(sql), step, cycles, filled)
+        return Numbering(
+            sequences=sequences,
+            id_columns={(self._name(schema, table), column) for schema, table, column, _ in defaults},
+            references={
+                (self._name(schema, table), column): (self._name(schema, parent), key)
+                for schema, table, _, columns, _, parent, keys in self._constraints
+                if parent
+                for column, key in zip(columns, keys, strict=True)
+            },
+        )
 
     def tables_and_parts(self) -> Iterator[SchemaObject]:
         columns: dict[tuple[SchemaPath, str], list[Any]] = {}

@@ -42,6 +42,11 @@ def lags(ask: Ask, table: QualifiedName, defaults: Iterable[tuple[str, str | Non
             yield lag
 
 
+def next_value(sql: str) -> int:
+    """Read a sequence's next value from its SQL, which alone tells it in every version."""
+    return int(re.findall(r" START (-?\d+)", sql)[-1])
+
+
 def _lag(ask: Ask, table: QualifiedName, column: str, names: list[str]) -> Lag | None:
     listed = ask(
         "SELECT schema_oid, sequence_name, increment_by, min_value, max_value, cycle, sql FROM duckdb_sequences() "
@@ -56,8 +61,7 @@ def _lag(ask: Ask, table: QualifiedName, column: str, names: list[str]) -> Lag |
     if (found := next(filter(None, map(sequences.get, keys)), None)) is None:
         return None
     place, step, lowest, highest, cycles, sql = found
-    # Only its SQL tells the next value in every version.
-    upcoming = int(re.findall(r" START (-?\d+)", sql)[-1])
+    upcoming = next_value(sql)
     number = quote_name(column)
     ((last,),) = ask(
         f"SELECT CAST({'max' if step > 0 else 'min'}({number}) AS BIGINT) FROM {table.quoted} "

@@ -14,13 +14,14 @@ from bintest.database.mysql.catalog import PLAIN, MysqlCatalog, as_text, columns
 from bintest.database.mysql.connection import NO_SUCH_DATABASE, Connection, Result, ServerRejected
 from bintest.database.mysql.dumps import for_any_database, head_of
 from bintest.database.mysql.reading import as_table, table_states
-from bintest.database.mysql.schema import objects_of, unwritten_objects
+from bintest.database.mysql.schema import numbering_of, objects_of, unwritten_objects
 from bintest.database.mysql.sql.dialect import DIALECT, quote_name
 from bintest.database.mysql.values import is_boolean
 from bintest.database.sql_text import Statement
 from bintest.errors import RunError
 from bintest.rows.changes import TableState
 from bintest.rows.schema import Schema, SchemaObject, schema_of
+from bintest.rows.state import State
 from bintest.rows.table import Table
 from bintest.sandbox.processes.interrupts import Deadline
 
@@ -101,6 +102,15 @@ class Mysql(Driver):
     def schema(self) -> Schema:
         catalog, objects = self._catalog()
         return schema_of([*objects, *unwritten_objects(self._plain, catalog, self.name)])
+
+    def read_everything(self, earlier: State | None = None) -> State:
+        catalog, objects = self._catalog()
+        return State(
+            schema=schema_of([*objects, *unwritten_objects(self._plain, catalog, self.name)]),
+            tables=table_states(self._plain, catalog, objects),
+            counts={},
+            numbering=numbering_of(self._plain, catalog),
+        )
 
     def insert(self, table: str, columns: Sequence[str], kinds: Sequence[str], batches: RowBatches) -> None:
         inserting.insert(self._connection, table, columns, kinds, batches)

@@ -9,6 +9,7 @@ from bintest.database.mysql.sql.dialect import DIALECT, quote_name, unquoted
 from bintest.database.mysql.sql.scripts import DEFINER, VERSION_MARK
 from bintest.database.sql_text import first_group, rewrite, without_comments
 from bintest.rows.schema import SchemaObject, index_definition, lagging_sequence
+from bintest.rows.state import Numbering, SequenceState
 
 _NAME = r"`(?:[^`]|``)*`"
 _ANY_NAME = rf"""(?:{_NAME}|"(?:[^"]|"")*"|[\w$]+)"""
@@ -16,6 +17,7 @@ _INDEX = rf"(?s)(?:(UNIQUE|FULLTEXT|SPATIAL|VECTOR) )?KEY ({_NAME}) (.*)"
 # A width changes nothing, apart from the one that marks a BOOLEAN.
 _WIDTH = r"^(?!tinyint\(1\))(\w*int|year)\(\d+\)(?!.{0,9} zerofill)"
 _FILLED_BY_A_SEQUENCE = rf"(?m)^  ({_NAME}) (?:\w*int|decimal)\b.* DEFAULT nextval\((?:({_NAME})\.)?({_NAME})\)"
+_FOREIGN_KEY = rf"CONSTRAINT {_NAME} FOREIGN KEY \(((?:{_NAME}|, ?)+)\) REFERENCES ({_NAME}) ?\(((?:{_NAME}|, ?)+)\)"
 _GRANTS = """
     SELECT '', '', grantee, privilege_type, is_grantable FROM information_schema.schema_privileges
       WHERE REPLACE(table_schema, '\\\\', '') = DATABASE()
@@ -54,6 +56,29 @@ def unwritten_objects(connection: Connection, catalog: MysqlCatalog, database: s
         for column, home, sequence in re.findall(_FILLED_BY_A_SEQUENCE, each.text):
             if home in ("", quote_name(database)) and _is_behind(connection, sequence, quote_name(each.name), column):
                 yield lagging_sequence(unquoted(sequence), each.name, unquoted(column))
+
+
+def numbering_of(connection: Connection, catalog: MysqlCatalog) -> Numbering:
+    sequences, id_columns, references = {}, set(), {}
+    filled: dict[str, list[str]] = {}
+    for table, text in ((each.name, each.text) for each in catalog.definitions if each.kind == "TABLE"):
+        for item in first_group(text, DIALECT)[0]:
+            if key := re.match(_FOREIGN_KEY, item):
+                for own, other in zip(re.findall(_NAME, key[1]), re.findall(_NAME, key[3]), strict=True):
+                    references[table, unquoted(own)] = (unquoted(key[2]), unquoted(other))
+            elif column := re.match(_NAME, item):
+                if _without(r"\bAUTO_INCREMENT\b", item) != item:
+                    sequences[table] = SequenceState(catalog.counters.get(table, 1), tables=(table,))
+                    id_columns.add((table, unquoted(column[0])))
+                for sequence in re.findall(rf"\bnextval\((?:{_NAME}\.)?({_NAME})\)", item):
+                    filled.setdefault(unquoted(sequence), []).append(table)
+                    id_columns.add((table, unquoted(column[0])))
+    for name in (each.name for each in catalog.definitions if each.kind == "SEQUENCE"):
+        query = f"SELECT next_not_cached_value, increment, cycle_option FROM {quote_name(name)}"
+        value, step, cycles = map(int, connection.rows(query)[0])
+        # An increment of 0 stands for the server's auto_increment_increment.
+        sequences[name] = SequenceState(value, step or 1, bool(cycles), tuple(filled.get(name, ())))
+    return Numbering(sequences=sequences, id_columns=id_columns, references=references)
 
 
 def _is_behind(connection: Connection, sequence: str, table: str, column: str) -> bool:

@@ -63,6 +63,17 @@ STATES_AND_LARGE_OBJECTS = f"""{STATES}
     UNION ALL SELECT 'pg_largeobject_metadata', 'pg_catalog.pg_largeobject_metadata', NULL, NULL, '[]', '["oid"]', false
     UNION ALL SELECT 'pg_largeobject', 'pg_catalog.pg_largeobject', NULL, NULL, '[]', '["loid", "pageno"]', false
       WHERE has_table_privilege('pg_catalog.pg_largeobject', 'SELECT')"""
+# The same, with one row for each large object. How its content is read depends on what this role may do.
+_LARGE_OBJECT = """(SELECT oid, pg_get_userbyid(lomowner) AS owner, lomacl AS grants,
+    obj_description(oid, ''pg_largeobject'') AS comment, left(encode(sha256(%s), ''hex''), 32) AS digest
+    FROM pg_catalog.pg_largeobject_metadata m) AS objects"""
+_PAGES = """(SELECT coalesce(string_agg(int4send(pageno) || sha256(data), '''' ORDER BY pageno), '''')
+    FROM pg_catalog.pg_largeobject WHERE loid = m.oid)"""
+STATES_AND_DIGESTS = f"""{STATES}
+    UNION ALL SELECT 'pg_largeobject', format('{_LARGE_OBJECT}',
+        CASE WHEN has_table_privilege('pg_catalog.pg_largeobject', 'SELECT') THEN '{_PAGES}'
+          ELSE 'CASE WHEN pg_has_role(lomowner, ''USAGE'') THEN lo_get(oid) END' END),
+      NULL, NULL, '[]', '["oid"]', false"""
 # The name of each table that has rows, and how FROM takes it.
 WITH_ROWS = f"""
     SELECT {_NAME}, format('%s%I.%I', CASE WHEN c.relkind = 'r' THEN 'ONLY ' END, n.nspname, c.relname)

@@ -148,22 +148,35 @@ class Postgres(Driver):
 
     def read_state(self, has_rows: bool, has_counts: bool, earlier: "State | None" = None) -> "State":
         with self.without_timeouts():
-            return self._read_state(has_rows, has_counts, earlier)
+            return self._read_state(catalog.STATES_AND_LARGE_OBJECTS if has_rows else None, has_counts, earlier)
 
-    def _read_state(self, has_rows: bool, has_counts: bool, earlier: "State | None") -> "State":
+    def read_everything(self, earlier: "State | None" = None) -> "State":
+        with self.without_timeouts():
+            return self._read_state(catalog.STATES_AND_DIGESTS, False, earlier, has_numbering=True)
+
+    def _read_state(
+        self, tables_query: str | None, has_counts: bool, earlier: "State | None", has_numbering: bool = False
+    ) -> "State":
         from bintest.database.postgres.schema.reading import read_schema
         from bintest.rows.state import State
 
+        def ask(queries: Sequence[str]) -> Sequence[Row]:
+            return self._open.rows_of_all(queries, self.deadline)
+
         tables = {}
-        if has_rows:
+        if tables_query:
             with self._spelling_as((_PLAIN["search_path"], _PLAIN["timezone"]), self._ask(_SPELLING).rows[0]):
-                tables = self._states(earlier.tables if earlier else {}, catalog.STATES_AND_LARGE_OBJECTS)
+                tables = self._states(earlier.tables if earlier else {}, tables_query)
         self._ask("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
         self._ask(_SET_PLAIN)
-        schema = read_schema(lambda queries: self._open.rows_of_all(queries, self.deadline), self._open.major)
-        counts = self._counts() if has_counts else {}
+        schema = read_schema(ask, self._open.major)
+        state = State(schema=schema, tables=tables, counts=self._counts() if has_counts else {})
+        if has_numbering:
+            from bintest.database.postgres.schema.numbering import read_numbering
+
+            state = state.replace(numbering=read_numbering(ask))
         self._ask("ROLLBACK")
-        return State(schema=schema, tables=tables, counts=counts)
+        return state
 
     def rows_of(self, query: str, deadline: Deadline) -> Sequence[Row]:
         """Connect, and run a query of bintest's own."""

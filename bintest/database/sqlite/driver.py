@@ -26,6 +26,7 @@ from bintest.text.decoding import to_text
 
 if TYPE_CHECKING:
     from bintest.rows.schema import Schema
+    from bintest.rows.state import Numbering
 
 _BATCH_ROWS = 5_000
 _WHOLE_TABLE = r'SELECT \* FROM "main"\."((?:[^"]|"")*)"'
@@ -116,6 +117,12 @@ class Sqlite(SqliteConnection):
         from bintest.database.sqlite.schema import read_schema
 
         return read_schema(self._rows)
+
+    def _numbering(self, tables: Mapping[str, TableState]) -> "Numbering":
+        from bintest.database.sqlite.numbering import read_numbering
+
+        with self._statement() as connection, collations_assumed(connection, self._rows):
+            return read_numbering(self._rows, tables)
 
     def insert(self, table: str, columns: Sequence[str], kinds: Sequence[str], batches: RowBatches) -> None:
         values = f"({', '.join(map(quote_name, columns))}) VALUES ({', '.join('?' * len(columns))})"

@@ -66,3 +66,19 @@ def test_ignoring_every_object(tmp_path, ignored, is_warned):
         "'*' leaves out the whole schema, so even a dropped table would go unseen; name the objects that may differ"
     )
     assert MarkedSpec(tmp_path, f"{run('DROP TABLE empty')}\n{expect}", START).warnings() == [warning] * is_warned
+
+
+@pytest.mark.parametrize(
+    ("keys", "named"),
+    [
+        ("ignore_objects: «'?*'", "ignore_objects"),
+        ("ignore_tables: «'*'", "ignore_tables"),
+        ("ignore_tables: «['[a-m]*', '[!a-m]*']", "ignore_tables"),
+        ("ignore_tables: [empty], ignore_objects: «['[!t]*', 't*']", "ignore_objects"),
+        ("ignore_tables: [empty]", None),
+    ],
+)
+def test_patterns_that_together_leave_nothing(tmp_path, keys, named):
+    expect = f"expect: {{sql: [{{same_as: before, {keys}}}]}}"
+    warnings = MarkedSpec(tmp_path, f"{run('DROP TABLE empty')}\n{expect}", START).warnings()
+    assert [each.partition(",")[0] for each in warnings] == [f"'{named}' leaves out the whole schema"] * bool(named)

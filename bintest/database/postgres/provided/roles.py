@@ -1,6 +1,7 @@
 """The roles of a provided server, as a resource. A role is nothing but its rows in these catalogs."""
 
 from bintest.database.postgres.provided.server import Server
+from bintest.rows.schema import SchemaObject
 from bintest.rows.table import Row
 from bintest.sandbox.checkpoints import Resource
 from bintest.sandbox.processes.interrupts import Deadline
@@ -16,6 +17,26 @@ _CATALOGS = {
 _READ = "SELECT " + ", ".join(
     f"ARRAY(SELECT t::text FROM {catalog} t WHERE {condition} ORDER BY 1)" for catalog, condition in _CATALOGS.items()
 )
+# A password's hash is salted, and so another in each run.
+_DESCRIBED = """
+    SELECT rolname, concat_ws(', ',
+        CASE WHEN rolsuper THEN 'superuser' END, CASE WHEN NOT rolinherit THEN 'noinherit' END,
+        CASE WHEN rolcreaterole THEN 'createrole' END, CASE WHEN rolcreatedb THEN 'createdb' END,
+        CASE WHEN rolcanlogin THEN 'login' END, CASE WHEN rolreplication THEN 'replication' END,
+        CASE WHEN rolbypassrls THEN 'bypassrls' END, 'connection limit ' || nullif(rolconnlimit, -1),
+        CASE WHEN rolpassword IS NOT NULL THEN 'has a password' END, 'valid until ' || rolvaliduntil,
+        (SELECT string_agg(DISTINCT line, ', ' ORDER BY line) FROM pg_auth_members m, concat(
+            'member of ', pg_get_userbyid(roleid), CASE WHEN admin_option THEN ' with admin' END,
+            CASE WHEN (to_jsonb(m) ->> 'inherit_option')::boolean <> rolinherit
+              THEN ' with inherit ' || (NOT rolinherit) END,
+            CASE to_jsonb(m) ->> 'set_option' WHEN 'false' THEN ' with set false' END) AS line
+          WHERE member = r.oid),
+        (SELECT string_agg('set ' || item, ', ' ORDER BY item) FROM pg_db_role_setting, unnest(setconfig) AS item
+          WHERE (setdatabase, setrole) = (0, r.oid)),
+        'comment ' || quote_literal(shobj_description(oid, 'pg_authid')))
+    FROM pg_authid r
+    UNION ALL SELECT 'all', string_agg('set ' || item, ', ' ORDER BY item)
+      FROM pg_db_role_setting, unnest(setconfig) AS item WHERE (setdatabase, setrole) = (0, 0) HAVING count(*) > 0"""
 
 
 class Roles(Resource[Row]):
@@ -25,6 +46,10 @@ class Roles(Resource[Row]):
     def state(self, deadline: Deadline) -> Row:
         with self._server.databases(deadline) as admin:
             return admin.ask(_READ)[0]
+
+    def objects(self, deadline: Deadline) -> list[SchemaObject]:
+        with self._server.databases(deadline) as admin:
+            return [SchemaObject("role", name, text, standing="unwritten") for name, text in admin.ask(_DESCRIBED)]
 
     def checkpoint(self, deadline: Deadline) -> Row:
         return self.state(deadline)

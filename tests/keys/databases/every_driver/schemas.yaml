@@ -165,6 +165,23 @@ tests:
     run: sql "ALTER TABLE versions ADD day date"
     expect:
       sql: [{same_as: before, ignore_objects: [column versions.number]}]
+  - name: an ignored column
+    setup: *fresh
+    run: sql "UPDATE people SET name = 'Cy'"
+    expect:
+      sql: [{same_as: before, ignore_columns: [people.name]}]
+  - name: the column of another table is ignored
+    xfail: the people have other names
+    setup: *fresh
+    run: sql "UPDATE people SET name = 'Cy'"
+    expect:
+      sql: [{same_as: before, ignore_columns: [versions.name]}]
+  - name: an ignored column that is added
+    xfail: only its values are left out
+    setup: *fresh
+    run: sql "ALTER TABLE versions ADD day date"
+    expect:
+      sql: [{same_as: before, ignore_columns: [day]}]
   - name: ignored rows
     setup: *fresh
     run: sql "DELETE FROM people"

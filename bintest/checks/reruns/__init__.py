@@ -1,0 +1,1 @@
+"""Comparing the databases that several runs of one command have left, for `crash`."""

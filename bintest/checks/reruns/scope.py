@@ -1,0 +1,50 @@
+"""What `crash` compares of a database, which is more than `same_as` does."""
+
+from collections.abc import Sequence
+
+from bintest.checks.states import Ignored
+from bintest.rows.schema import Schema, SchemaObject, all_changes, only
+from bintest.rows.state import LARGE_OBJECTS, State, is_among
+
+
+def compared_part(state: State, ignored: Ignored) -> State:
+    """Leave out what is ignored, count the rows, and make every remaining object one whose difference fails."""
+    is_empty = not only(state.schema, "written")
+    state = _without_large_objects(ignored.removed_from(state), ignored.objects)
+    sequences = state.numbering.sequences
+    titles = ignored.titles_in({f"sequence {name}": SchemaObject("sequence", name) for name in sequences})
+    kept = {
+        name: each
+        for name, each in sequences.items()
+        if f"sequence {name}" not in titles
+        and not (each.tables and all(is_among(t, ignored.tables) for t in each.tables))
+    }
+    schema = {
+        title: each._replace(standing="unwritten") if each.standing == "advisory" else each
+        for title, each in state.schema.items()
+        if not (each.kind == "lagging" and each.name in titles)
+        # Programs say how rows are to be stored whenever they connect, and a file without tables has none.
+        if not (is_empty and each.kind == "pragma" and each.standing == "advisory")
+    }
+    counts = {name: len(table.content.rows) for name, table in state.tables.items()}
+    return state.replace(schema=schema, counts=counts, numbering=state.numbering.replace(sequences=kept))
+
+
+def steady_outlines(usual: State, controls: Sequence[State], now: State) -> tuple[State, State]:
+    """Return both states without their rows, and without the definitions and counts that vary between runs."""
+    titles = {title for each in controls for title in all_changes(usual.schema, each.schema)["altered"]}
+    counts = {name: count for name, count in usual.counts.items() if all(c.counts.get(name) == count for c in controls)}
+    schema: Schema = {**now.schema, **{title: usual.schema[title] for title in titles & now.schema.keys()}}
+    return usual.replace(tables={}, counts=counts), now.replace(tables={}, schema=schema)
+
+
+def _without_large_objects(state: State, patterns: Sequence[str]) -> State:
+    if not patterns or LARGE_OBJECTS not in state.tables:
+        return state
+    table = state.tables[LARGE_OBJECTS]
+    rows = [row for row in table.content.rows if not is_among(f"large object {row[0]}", patterns)]
+    if len(rows) == len(table.content.rows):
+        return state
+    return state.replace(
+        tables={**state.tables, LARGE_OBJECTS: table.replace(content=table.content.replace(rows=rows))}
+    )

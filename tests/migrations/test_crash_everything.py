@@ -1,0 +1,68 @@
+"""`crash` compares all that a database holds: also roles, large objects, settings and sequences."""
+
+from migrations.crashing import ON_USERS_SERVER, PROVIDED, TAKE, outcome, psql, run, said, shell
+
+NOTES = ["CREATE TABLE notes (id serial PRIMARY KEY, body oid)", "INSERT INTO notes (body) VALUES (NULL), (NULL)"]
+SAME = {"resumable": True, "rows": "same"}
+# What is committed first, the words of the failure, and the object that stands for it.
+FIRSTS = [
+    ("CREATE ROLE app", "extra role app", "role app"),
+    ("ALTER ROLE reader PASSWORD 'x'", "has a password", "role reader"),
+    ("GRANT pg_monitor TO reader", "member of pg_monitor", "role r*"),
+    ("ALTER ROLE reader SET work_mem = '1MB'", "work_mem", "role reader"),
+    ("SELECT lo_from_bytea(0, 'a')", "pg_largeobject", "large object *"),
+    ("SELECT setval('notes_id_seq', 100)", "gives 101 next instead of 3", "sequence notes_id_seq"),
+    ("ALTER SEQUENCE notes_id_seq RESTART", "gives 1 next instead of 3", "sequence public.notes_id_seq"),
+]
+
+
+def test_atomic_sees_what_was_committed_first_unless_that_is_ignored(project):
+    tests = [
+        {"run": psql(first, TAKE), "crash": {"atomic": True, **keys}}
+        for first, _, name in FIRSTS
+        for keys in ({}, {"ignore_objects": name})
+    ]
+    results = run(project, *tests, sql=[*NOTES, "CREATE ROLE reader"])
+    for (first, words, _), seeing, ignoring in zip(FIRSTS, results[::2], results[1::2], strict=True):
+        assert (seeing["status"], ignoring["status"]) == ("failed", "passed"), (first, said(ignoring))
+        assert words in said(seeing)
+
+
+def test_ids_that_a_rollback_used_up_are_no_difference(project):
+    burning = ("BEGIN", "INSERT INTO notes (body) VALUES (NULL)", "ROLLBACK", "INSERT INTO log VALUES (1)", TAKE)
+    (test,) = run(project, {"run": psql(*burning), "crash": {"atomic": True, "ignore_tables": "log"}}, sql=NOTES)
+    assert outcome(test) == ("passed", 2, [])
+
+
+def test_resumable_sees_a_sequence_or_a_role_that_a_second_run_passes_over(project):
+    once = "INSERT INTO notes VALUES (9) ON CONFLICT DO NOTHING RETURNING $${}$$ \\gexec\n"
+    lasts = {
+        "SELECT setval('notes_id_seq', 9)": "lagging sequence notes_id_seq",
+        "SELECT setval('notes_id_seq', 1000); UPDATE accounts SET total = total": "notes_id_seq",
+        "CREATE ROLE app": "missing role app",
+    }
+    tests = ({"run": {**psql(), "stdin": once.format(each)}, "crash": "resumable"} for each in lasts)
+    for test, words in zip(run(project, *tests, sql=NOTES), lasts.values(), strict=True):
+        assert outcome(test) == ("failed", 2, [1]) and words in said(test)
+
+
+def test_salts_and_the_ids_of_large_objects_do_not_count(project, server):
+    stored = "UPDATE notes SET body = lo_from_bytea(0, id::text::bytea) WHERE body IS NULL AND id = {}"
+    appended = "SELECT lo_put(body, length(lo_get(body)), 'x') FROM notes WHERE id = 1"
+    password = "ALTER ROLE reader PASSWORD 'x' VALID UNTIL '2100-01-01'"
+    right = {"run": psql(stored.format(1), stored.format(2)), "crash": SAME}
+    wrong = {"run": psql(stored.format(1), appended), "crash": SAME}
+    results = run(project, right, wrong, {"run": psql(password), "crash": SAME}, sql=[*NOTES, "CREATE ROLE reader"])
+    results += run(project, right, database=ON_USERS_SERVER, sql=NOTES)
+    assert [test["status"] for test in results] == ["passed", "failed", "passed", "passed"], list(map(said, results))
+
+
+def test_a_failure_names_the_database_and_the_roles_of_a_server_once(project):
+    script = (
+        f'psql "$ARCHIVE_DATABASE_URL" -c "CREATE TABLE t (n int); CREATE ROLE app" && psql -c "{TAKE}" -c "{TAKE}"'
+    )
+    databases = {"default": PROVIDED, "archive": PROVIDED}
+    (test,) = run(project, {"run": shell(script), "crash": "atomic"}, databases=databases)
+    assert test["status"] == "failed"
+    assert "in the database 'archive', the schema is not as before the step: extra table t" in said(test)
+    assert said(test).count("extra role app") == 1
