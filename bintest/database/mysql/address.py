@@ -15,6 +15,7 @@ _PARTS = (
     r"(?:\[(?P<numeric>[^\]]*)\]|(?P<host>[^:/?@]*))(?::(?P<port>[^/?@]*))?(?:/(?P<database>[^?]*))?\??"
 )
 _USUAL_PORT = 3306
+_NAMES_A_SOCKET = r"(?i)(?:unix[-_]?socket|socket(?:[-_]?path)?)="
 
 
 class Address(Frozen):
@@ -42,6 +43,14 @@ class Address(Frozen):
         password = f":{quote(self.password, safe='')}" if self.password else ""
         login = f"{quote(self.user, safe='')}{password}"
         return f"{self.scheme}{login}@{self._authority}/{quote(self.database)}{'?' * bool(self.query)}{self.query}"
+
+    def at(self, host: str, port: int, socket: str = "") -> "Address":
+        """Return the same login at another place. A parameter for the socket file keeps its spelling."""
+        parameters = list(filter(None, self.query.split("&")))
+        named = [found[0] for each in parameters if (found := re.match(_NAMES_A_SOCKET, each))] or ["socket="]
+        others = [each for each in parameters if not re.match(_NAMES_A_SOCKET, each)]
+        query = "&".join([*others, *(name + quote(socket) for name in named if socket)])
+        return self.replace(host=host, port=port, socket=socket, query=query)
 
     @property
     def _authority(self) -> str:

@@ -10,6 +10,7 @@ from pymysql.cursors import SSCursor
 
 from bintest.database.interfaces.sql import Rejected
 from bintest.database.mysql.address import Address
+from bintest.database.mysql.sessions import note_session, opening_session
 from bintest.database.mysql.sql.dialect import quote_name
 from bintest.database.mysql.tls import tls_options
 from bintest.database.server_based.names import NAME, hosts_in
@@ -210,7 +211,9 @@ class _Client:
         self._cursor = SSCursor(self.client)
         self.worker = Worker()
         try:
-            self.worker.call(self.client.connect, deadline)
+            with opening_session(address.port):
+                self.worker.call(self.client.connect, deadline)
+                note_session(address.port, self.client.thread_id())  # type: ignore[no-untyped-call]
         except BaseException:
             self.close()
             raise

@@ -2,6 +2,7 @@
 
 import abc
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from bintest.database.context import DriverContext
 from bintest.database.driver import CopyNotSaved
@@ -14,6 +15,9 @@ from bintest.errors import RunError
 from bintest.sandbox.processes.interrupts import Deadline
 from bintest.text.decoding import to_bytes
 
+if TYPE_CHECKING:
+    from bintest.database.mysql.relay.watching import MysqlRelay
+
 CLOSING = Deadline(timeout=60)
 
 
@@ -25,8 +29,36 @@ class MadeMysql(Mysql):
     ) -> None:
         super().__init__(address, ctx.warn, admin)
         ctx.masker.add(address.password)
-        self.values = _values_for(address, address.socket or usual_socket, ctx.sandbox.new_folder("client"))
+        self._usual_socket, self._client_folder = address.socket or usual_socket, ctx.sandbox.new_folder("client")
+        self.values = _values_for(address, self._usual_socket, self._client_folder)
         self._first: MysqlCopy | None = None
+        self._relay: MysqlRelay | None = None
+        self._why_no_relay: str | None = None
+
+    def open_relay(self, ctx: DriverContext) -> None:
+        # Where there can be no relay, only the steps that need one are errors.
+        from bintest.database.mysql.relay.watching import MysqlRelay, Route, why_no_relay
+
+        self._why_no_relay = why_no_relay(self._address)
+        if self._why_no_relay is None:
+            route = Route(
+                address=self._address,
+                usual_socket=self._usual_socket,
+                is_provided=self.lease is not None,
+                is_fenced=self._is_fenced,
+            )
+            self._relay = relay = MysqlRelay(route, self._plain, self.lock, ctx)
+            self.values = _values_for(relay.address, relay.socket, self._client_folder)
+
+    def relay(self) -> "MysqlRelay":
+        if self._relay is None:
+            raise RunError(self._why_no_relay or "there is no relay to this database")
+        return self._relay
+
+    @property
+    def _is_fenced(self) -> bool:
+        """Whether the fence sees every connection of a command to the server."""
+        return False
 
     def create(self, first: MysqlCopy | None, deadline: Deadline) -> None:
         self._first = first
@@ -44,11 +76,15 @@ class MadeMysql(Mysql):
 
     def _restore(self, saved: MysqlCopy | None, deadline: Deadline) -> None:
         self.disconnect()
+        if self._relay:
+            self._relay.roll_back_prepared(deadline)
         restore(self._plain, deadline, self.name, saved)
 
     def close(self, keep_in: str | None) -> None:
         self.disconnect()
         try:
+            if self._relay:
+                self._relay.close()
             if keep_in:
                 write_dump(take_copy(self._plain, CLOSING, self.name), f"{keep_in}.sql")
         except RunError as error:

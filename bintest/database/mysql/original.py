@@ -5,6 +5,7 @@ import re
 from typing import TYPE_CHECKING
 from urllib.parse import unquote
 
+from bintest.database.kind import ABSENT
 from bintest.database.mysql.account_names import is_own_account
 from bintest.database.mysql.address import Address, parse_url
 from bintest.database.mysql.patterns import CLIENT, SCHEME
@@ -59,6 +60,10 @@ class MysqlOriginal(ServerOriginal):
         if (on_this_server := self._with_server(text, copy, _option)) is None:
             return text
         (text, is_client), name = on_this_server, copy["MYSQL_DATABASE"]
+        for key in ("host", "port", "socket") if is_client and _is_relayed(copy) else ():
+            # A relay on a port has no socket file.
+            if ABSENT not in (value := copy[_VARIABLES[key]]):
+                text = replaced(_option(key), text, self._tester(key), value)
         if self._is_loose and (password := self._options["password"]):
             text = re.sub(rf"(?<![^\0\s])-p{re.escape(password)}(?![^\0\s])", lambda _: f"-p{copy['MYSQL_PWD']}", text)
         # Elsewhere -d may mean anything. In `--db mysql`, the word more likely names the kind of database.
@@ -118,6 +123,9 @@ class MysqlOriginal(ServerOriginal):
             return copy["DATABASE_URL"]
         if self._is_loose:
             return f"{address.scheme}{_login(copy)}{_place(copy)}/{copy['MYSQL_DATABASE']}"
+        if _is_relayed(copy):
+            relay = parse_url(copy["DATABASE_URL"])
+            return address.at(relay.host, relay.port, relay.socket).replace(database=relay.database).url
         return re.sub(r"/[^/?]*(?=\?|$)(?!.*@[^?=]*/)", lambda _: f"/{copy['MYSQL_DATABASE']}", url, count=1)
 
     def _for_dsn(self, dsn: re.Match[str], copy: CopyValues) -> str:
@@ -125,8 +133,17 @@ class MysqlOriginal(ServerOriginal):
         is_same_server = self._is_same_server([host.strip("[]")] if host else [], [port] if port.isdigit() else [])
         if dsn["name"] != self.name or not (self._is_loose or is_same_server):
             return dsn[0]
+        if _is_relayed(copy) and not self._is_loose:
+            socket = parse_url(copy["DATABASE_URL"]).socket
+            return f"{dsn['login']}{f'unix({socket})' if socket else f'tcp({_place(copy)})'}/{copy['MYSQL_DATABASE']}"
         start = f"{_login(copy)}tcp({_place(copy)})/" if self._is_loose else dsn[0].removesuffix(self.name)
         return start + copy["MYSQL_DATABASE"]
+
+
+def _is_relayed(copy: CopyValues) -> bool:
+    from bintest.database.mysql.sessions import RELAYED
+
+    return copy["MYSQL_DATABASE"] in RELAYED
 
 
 def _login(copy: CopyValues) -> str:

@@ -15,8 +15,13 @@ _MODES = {
 }
 
 
-def tls_options(parameters: Mapping[str, str], is_local: bool) -> dict[str, Any]:
-    """Return PyMySQL's options. By default TLS is used if offered, except locally, where it only costs time."""
+def is_end_to_end(parameters: Mapping[str, str]) -> bool:
+    """Tell whether a client checks the server's certificate or shows its own, so that no relay can stand between."""
+    mode = _mode_of(parameters, is_local=True)
+    return mode.startswith("verify") or (mode != "off" and bool(parameters.get("sslcert")))
+
+
+def _mode_of(parameters: Mapping[str, str], is_local: bool) -> str:
     authority, certificate = parameters.get("sslca"), parameters.get("sslcert")
     usual = "verify_ca" if authority else "required" if certificate else "disabled" if is_local else "preferred"
     asked = parameters.get("sslmode") or parameters.get("tls") or parameters.get("ssl") or usual
@@ -25,6 +30,12 @@ def tls_options(parameters: Mapping[str, str], is_local: bool) -> dict[str, Any]
         raise RunError(
             f"the url's ssl-mode is disabled, preferred, required, verify_ca or verify_identity, not {asked}"
         )
+    return mode
+
+
+def tls_options(parameters: Mapping[str, str], is_local: bool) -> dict[str, Any]:
+    """Return PyMySQL's options. By default TLS is used if offered, except locally, where it only costs time."""
+    mode, authority, certificate = _mode_of(parameters, is_local), parameters.get("sslca"), parameters.get("sslcert")
     if mode in ("off", "preferred"):
         return {"ssl_disabled": mode == "off"}
     try:

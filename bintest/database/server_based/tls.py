@@ -39,11 +39,15 @@ def pass_unread(connection: InterceptedConnection, opening: bytes) -> None:
 
 
 def encrypted(connection: InterceptedConnection) -> socket.socket:
-    """Start TLS with the server. As a client that merely prefers TLS would, it takes any certificate."""
+    return unverified(connection.server, connection.originals[0].host)
+
+
+def unverified(server: socket.socket, host: str) -> socket.socket:
+    """Start TLS with a server. As a client that merely prefers TLS would, it takes any certificate."""
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
     # Wrapping takes a socket over, and this one is for its owner to close.
-    return context.wrap_socket(connection.server.dup(), server_hostname=connection.originals[0].host or None)
+    return context.wrap_socket(server.dup(), server_hostname=host or None)
 
 
 def _texts_of(connection: InterceptedConnection) -> list[str]:

@@ -78,6 +78,10 @@ class ClonedMysql(MadeMysql):
         except ServerRejected as error:
             raise self._explained(error, statement) from None
 
+    @property
+    def _is_fenced(self) -> bool:
+        return bool(self._originals)
+
     def _connect(self, creates: bool) -> None:
         super()._connect(creates)
         self._current = self.name

@@ -5,7 +5,9 @@ import os
 import re
 import time
 from collections.abc import Iterable, Iterator
+from typing import cast
 
+from bintest.database.mysql.sessions import server_behind
 from bintest.database.server_based.endpoints import Endpoints
 from bintest.disk import identity
 from bintest.sandbox.fence.guarded import Address
@@ -26,6 +28,13 @@ class MysqlEndpoints(Endpoints):
         super().__init__(known)
         self._places: set[_Place] = set()
         self._looked_at = -_BETWEEN_LOOKS
+
+    def __contains__(self, address: object) -> bool:
+        """A relay to the server counts too, so the fence stands in front of that."""
+        server = server_behind(cast("Address", address))
+        if isinstance(server, tuple):
+            return server in self.known or any((ip, server[1]) in self for ip in self._addresses_of(server[0]))
+        return server in self if server else super().__contains__(address)
 
     def _is_its_socket(self, path: str) -> bool:
         return self._is_of_the_server(identity(path))

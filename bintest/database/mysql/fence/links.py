@@ -1,9 +1,11 @@
 """The fence's link to a guarded server. One connection reaches every database there, so each statement is judged."""
 
 import re
+from collections.abc import Sequence
 
 from bintest.database.mysql.account_names import is_own_account
 from bintest.database.mysql.fence import packets as p
+from bintest.database.mysql.sessions import SessionLog
 from bintest.database.mysql.sql.access import access_of
 from bintest.database.relay.link import Link
 from bintest.sandbox.fence.guarded import GuardedDatabase, InterceptedConnection
@@ -19,8 +21,11 @@ _LONGEST_ERROR = 600
 
 
 class MysqlSession(Link):
-    def __init__(self, connection: InterceptedConnection, capabilities: int) -> None:
+    """`bypassed` has the logs of the recorded commands, unless the connection goes through a relay."""
+
+    def __init__(self, connection: InterceptedConnection, capabilities: int, bypassed: Sequence[SessionLog]) -> None:
         super().__init__(connection.client, connection.server)
+        self._bypassed = bypassed
         self._reporter, self._capabilities = connection.reporter, capabilities
         self._originals = {each.name: each for each in connection.originals}
         self._requests, self._login_answers = p.Framer(), p.Framer()
@@ -38,6 +43,7 @@ class MysqlSession(Link):
     def log_in(self, login: p.Login) -> None:
         self._account = login.user if is_own_account(to_text(login.user)) else b""
         self._enter(to_text(login.database))
+        self._note_bypass(login.database)
 
     def _read_client(self) -> None:
         going = []
@@ -60,6 +66,7 @@ class MysqlSession(Link):
     def _check(self, command: bytes) -> GuardedDatabase | None:
         """Return the original that a command would change, and report that."""
         kind, self._leaving_for = command[0] if command else None, None
+        self._note_bypass(command)
         if kind in (p.QUERY, p.PREPARE):
             return self._check_sql(to_text(command[1:]), is_run=kind == p.QUERY)
         if kind == p.DROP_DB:
@@ -69,6 +76,11 @@ class MysqlSession(Link):
         elif kind == p.CHANGE_USER:
             self.log_in(p.read_login(command[1:], self._capabilities & p.SECURE_LOGIN | p.WITH_DATABASE))
         return None
+
+    def _note_bypass(self, sent: bytes) -> None:
+        for log in self._bypassed:
+            if log.database.encode() in sent:
+                log.direct.add(self)
 
     def _check_sql(self, text: str, is_run: bool) -> GuardedDatabase | None:
         access = access_of(text, self._originals, self._database)

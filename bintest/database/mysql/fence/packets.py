@@ -16,6 +16,7 @@ WITH_DATABASE, PROTOCOL_41, TLS, SECURE_LOGIN, LONG_PASSWORD_DATA = 1 << 3, 1 <<
 UNREADABLE = 1 << 5 | 1 << 26 | 1 << 27
 # A login starts with the capabilities, the largest packet, a character set and a filler. A request for TLS ends there.
 LOGIN_HEAD = 32
+_PROTOCOL = 10
 
 
 class Login(Frozen):
@@ -53,6 +54,16 @@ def refusal(number: int, text: str) -> bytes:
     return packet(number, b"\xff" + (1044).to_bytes(2, "little") + b"#42000" + text.encode(errors="replace"))
 
 
+def is_greeting(payload: bytes) -> bool:
+    """Tell a greeting from the error with which a server turns a client away."""
+    return payload[:1] == bytes([_PROTOCOL])
+
+
+def session_id_in(greeting: bytes) -> int:
+    start = greeting.find(b"\0", 1) + 1
+    return int.from_bytes(greeting[start : start + 4], "little")
+
+
 def offered(greeting: bytes) -> int:
     """Return the capabilities in a server's greeting. Their two halves lie apart."""
     low = _capabilities_in(greeting)
@@ -67,6 +78,11 @@ def asked(login: bytes) -> int:
 def offering(greeting: bytes, capabilities: int) -> bytes:
     low, both = _capabilities_in(greeting), capabilities.to_bytes(4, "little")
     return greeting[:low] + both[:2] + greeting[low + 2 : low + 5] + both[2:] + greeting[low + 7 :]
+
+
+def without(capabilities: int, login: bytes) -> bytes:
+    """Clear capabilities that the greeting did not offer, for which some clients ask all the same."""
+    return (asked(login) & ~capabilities).to_bytes(4, "little") + login[4:]
 
 
 def read_login(payload: bytes, capabilities: int) -> Login:

@@ -6,6 +6,7 @@ Many clients cannot log in without TLS. So the relay speaks it on both sides, to
 import contextlib
 import socket
 
+from bintest.database.mysql import sessions
 from bintest.database.mysql.fence import packets as p
 from bintest.database.mysql.fence.links import MysqlSession
 from bintest.database.server_based import tls
@@ -18,7 +19,6 @@ DEMANDS_TLS = (
     r"|--ssl-verify-server-cert(?:\0|$)|verify_?(?:server_?)?(?:cert\w*|identity)=(?:true|1)"
 )
 _OWN_CERTIFICATE = "it showed its own TLS certificate to a client whose login then failed"
-_PROTOCOL = 10
 
 
 class Substitute(Frozen):
@@ -40,10 +40,10 @@ class Substitute(Frozen):
 def relay(connection: InterceptedConnection, substitute: Substitute | None = None) -> None:
     client, server = connection.client, connection.server
     greeting = p.read_payload(server)
-    if greeting[:1] != bytes([_PROTOCOL]):
+    if not p.is_greeting(greeting):
         return client.sendall(p.packet(0, greeting))
     client.sendall(p.packet(0, p.offering(greeting, p.offered(greeting) & ~p.UNREADABLE)))
-    first = _readable(p.read_payload(client))
+    first = p.without(p.UNREADABLE, p.read_payload(client))
     if not p.asked(first) & p.TLS or len(first) > p.LOGIN_HEAD:
         _serve(connection, 1, first, substitute)
         return None
@@ -57,7 +57,7 @@ def relay(connection: InterceptedConnection, substitute: Substitute | None = Non
         client = stack.enter_context(server_context().wrap_socket(client.dup(), server_side=True))
         server.sendall(p.packet(1, first))
         secured = connection.replace(client=client, server=stack.enter_context(tls.encrypted(connection)))
-        is_established = _serve(secured, 2, _readable(p.read_payload(client)), substitute)
+        is_established = _serve(secured, 2, p.without(p.UNREADABLE, p.read_payload(client)), substitute)
     return None if is_established else connection.reporter.interfered(_OWN_CERTIFICATE)
 
 
@@ -67,15 +67,12 @@ def _serve(connection: InterceptedConnection, number: int, login: bytes, substit
     if not p.asked(head) & p.PROTOCOL_41:
         return False
     given = p.read_login(rest, p.asked(head))
-    if substitute and substitute.applies_to(given, connection.server.family == socket.AF_UNIX):
+    behind_relay = sessions.server_behind(connection.server.getpeername())
+    is_by_socket = isinstance(behind_relay, str) if behind_relay else connection.server.family == socket.AF_UNIX
+    if substitute and substitute.applies_to(given, is_by_socket):
         # No proof of a password depends on the user's name.
         rest, given = substitute.account + rest[len(given.user) :], given.replace(user=substitute.account)
-    session = MysqlSession(connection, p.asked(head))
+    session = MysqlSession(connection, p.asked(head), () if behind_relay else sessions.open_logs())
     session.log_in(given)
     session.run(p.packet(number, head + rest))
     return session.is_established
-
-
-def _readable(login: bytes) -> bytes:
-    """Clear the capabilities that the greeting did not offer, for which some clients ask all the same."""
-    return (p.asked(login) & ~p.UNREADABLE).to_bytes(4, "little") + login[4:]

@@ -62,9 +62,8 @@ class ChangeTracker:
         connection, changes = self._connection, changes or ServerChanges()
         self.end_sessions()
         self.roll_back_prepared()
-        self._known_variables = changes.variables
         # One variable may forbid writing to the tables, and another may name a time zone or a role that is in them.
-        refused = self.restore_variables()
+        refused = self.set_variables(changes.variables)
         self.system.restore_tables(changes.tables)
         self.system.restore_objects(changes.objects)
         for name in self._databases({*excluded, *changes.databases}):
@@ -78,12 +77,18 @@ class ChangeTracker:
         for statement in refused:
             connection.run(statement)
 
-    def save_variables(self) -> Mapping[str, str]:
+    def changed_variables(self) -> Mapping[str, str]:
         first = self._first_variables
-        self._known_variables = {
-            name: value for name, value in self._variables().items() if first.get(name, value) != value
-        }
+        return {name: value for name, value in self._variables().items() if first.get(name, value) != value}
+
+    def save_variables(self) -> Mapping[str, str]:
+        self._known_variables = self.changed_variables()
         return self._known_variables
+
+    def set_variables(self, changed: Mapping[str, str]) -> list[str]:
+        """Make these the only variables that differ from the start. Return the statements that the server refused."""
+        self._known_variables = changed
+        return self.restore_variables()
 
     def restore_variables(self) -> list[str]:
         """Set the variables as they were last saved or restored. Return the statements that the server refused."""

@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING, Any, cast
 
 from bintest.database.context import DriverContext
 from bintest.database.driver import Template
+from bintest.database.mysql.provided.accounts import Accounts
 from bintest.database.mysql.provided.installations import Installation, choose
 from bintest.database.mysql.provided.pool import MysqlPool
 from bintest.database.mysql.provided.server import Server
+from bintest.database.mysql.provided.variables import GlobalVariables
 from bintest.database.server_based.leases import Lease, SavedServer, settings_of
 from bintest.database.server_based.programs import wanted_version
 from bintest.frozen import Frozen
@@ -62,6 +64,8 @@ class MysqlLease(Lease[StartImage, Server]):
                 self.pool.take_back(server)
                 raise
             self._server, self.title = server, server.title
+            # A variable may forbid writing to the accounts' tables.
+            self.parts = (GlobalVariables(server), Accounts(server))
             ctx.debug(f"{server.title} is on port {server.admin.port}")
 
     def into_template(self, definition: Database, checkpoint: object, deadline: Deadline) -> Template:

@@ -39,7 +39,7 @@ class Server:
         """Restore the server, and restart it if SQL cannot. Within one use a plugin stays, as setup may add one."""
         if self._daemon:
             try:
-                tracker = self._ready(deadline)
+                tracker = self.tracker(deadline)
                 if not (is_new_use and tracker.system.has_new_plugins()):
                     tracker.restore(changes, excluded)
                     return
@@ -49,46 +49,46 @@ class Server:
                 pass
         self._start(deadline)
         if changes:
-            self._ready(deadline).restore(changes, excluded)
+            self.tracker(deadline).restore(changes, excluded)
 
     def restore_tables(self, changes: "ServerChanges | None", deadline: Deadline) -> None:
-        self._ready(deadline).system.restore_tables(changes.tables if changes else {})
+        self.tracker(deadline).system.restore_tables(changes.tables if changes else {})
 
     def save_variables(self, deadline: Deadline) -> None:
         """Note the global variables for `recover`, since the data folder does not hold them."""
-        self._ready(deadline).save_variables()
+        self.tracker(deadline).save_variables()
 
     def recover(self, deadline: Deadline) -> None:
         """Start the server again on its data folder if it does not answer, and roll back what is prepared."""
         try:
-            self._ready(deadline).roll_back_prepared()
+            self.tracker(deadline).roll_back_prepared()
         except Interrupted:
             raise
         except RunError:
             if self._daemon is None:
                 raise
             self._daemon.restart(deadline)
-            tracker = self._ready(deadline)
+            tracker = self.tracker(deadline)
             tracker.restore_variables()
             tracker.roll_back_prepared()
 
     def read_changes(self, excluded: Collection[str], deadline: Deadline) -> "ServerChanges | None":
-        changes = self._ready(deadline).take(excluded)
+        changes = self.tracker(deadline).take(excluded)
         return None if changes.is_fresh else changes
 
     def state(self, deadline: Deadline) -> object:
-        return self._ready(deadline).state()
+        return self.tracker(deadline).state()
 
     def end_sessions(self, deadline: Deadline) -> None:
         # A query that a command left behind must not slow the files that follow.
         with contextlib.suppress(RunError):
-            self._ready(deadline).end_sessions()
+            self.tracker(deadline).end_sessions()
 
     def close(self) -> None:
         self._stop()
         self._port.release()
 
-    def _ready(self, deadline: Deadline) -> "ChangeTracker":
+    def tracker(self, deadline: Deadline) -> "ChangeTracker":
         if self._connection is None or self._tracker is None:
             raise RunError("the MySQL server is not running")
         self._connection.ready(deadline)

@@ -53,16 +53,16 @@ class SystemSchemas:
         # What each table was last known to hold. Checkpoints share it, since time zones are many.
         self._known = dict(self._first)
 
-    def changed_tables(self) -> dict[TableName, SavedTable]:
-        for table, checksum in self._checksums(self._tables).items():
+    def changed_tables(self, has_time_zones: bool = True) -> dict[TableName, SavedTable]:
+        for table, checksum in self._checksums(self._chosen(has_time_zones)).items():
             if checksum != self._known[table].checksum:
                 self._known[table] = self._saved(table, checksum)
         return {table: saved for table, saved in self._known.items() if saved.checksum != self._first[table].checksum}
 
-    def restore_tables(self, changed: Mapping[TableName, SavedTable]) -> None:
+    def restore_tables(self, changed: Mapping[TableName, SavedTable], has_time_zones: bool = True) -> None:
         """Restore the tables, or raise if only a new server would forget what one holds now."""
         connection, is_written = self._connection, False
-        for table, checksum in self._checksums(self._tables).items():
+        for table, checksum in self._checksums(self._chosen(has_time_zones)).items():
             wanted, known = changed.get(table, self._first[table]), self._known[table]
             if checksum == wanted.checksum or (known.rows is wanted.rows and checksum == known.checksum):
                 self._known[table] = wanted.replace(checksum=checksum)
@@ -96,8 +96,32 @@ class SystemSchemas:
     def state(self) -> object:
         return self._checksums(self._tables), self._names()
 
+    def accounts(self) -> dict[str, list[str]]:
+        """Return by the name of each account and role what SHOW CREATE USER and SHOW GRANTS say of it."""
+        connection = self._connection
+        accounts: dict[str, list[str]] = {}
+        if not connection.is_mariadb:
+            connection.run("SET print_identified_with_as_hex = ON")
+        listing = "SELECT user, host, " + ("is_role" if connection.is_mariadb else "'N'") + " FROM mysql.user"
+        for user, host, is_role in (map(as_text, row) for row in connection.rows(listing)):
+            if is_role == "Y":
+                queries = ["SHOW GRANTS FOR " + ("PUBLIC" if user == "PUBLIC" else quote_name(user))]
+            else:
+                queries = [
+                    f"SHOW {what} {quote_name(user)}@{quote_name(host)}" for what in ("CREATE USER", "GRANTS FOR")
+                ]
+            lines = accounts[user if is_role == "Y" else f"{user}@{host}"] = []
+            for query in queries:
+                # The server does not know a row that was written without FLUSH PRIVILEGES.
+                with contextlib.suppress(ServerRejected):
+                    lines += sorted(as_text(line) for (line,) in connection.rows(query))
+        return dict(sorted(accounts.items()))
+
     def has_new_plugins(self) -> bool:
         return self._checksums(self._plugin_tables) != self._first_plugins
+
+    def _chosen(self, has_time_zones: bool) -> list[TableName]:
+        return [table for table in self._tables if has_time_zones or not table[1].startswith(_CACHED)]
 
     def _saved(self, table: TableName, checksum: str) -> SavedTable:
         connection = self._connection.ready(self._connection.deadline, table[0])
