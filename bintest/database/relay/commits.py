@@ -16,16 +16,26 @@ class Cut(NamedTuple):
     commits_before: int
     statements: int
     kept: int
+    # How many earlier messages that could be cut there came after those commits, and so committed nothing.
+    passed_over: int = 0
+
+    def fits(self, sql: Sql) -> bool:
+        return len(sql.lines) == self.statements and sql.is_commit(self.kept - 1)
 
 
 def commits_in(transactions: Iterable[tuple[str, Transaction]], readers: Mapping[str, CommitReader]) -> list[Commit]:
     """Return the commits among transactions, each given with its database. One without a reader has none."""
     commits: list[Commit] = []
     before_message: dict[Sql, int] = {}
+    # By their database and the number of commits before them.
+    messages: dict[tuple[str, int], list[Sql]] = {}
     for database, transaction in transactions:
-        commits_before = before_message.setdefault(transaction.sql, len(commits))
+        if (sql := transaction.sql) not in before_message:
+            messages.setdefault((database, before_message.setdefault(sql, len(commits))), []).append(sql)
         if database in readers and (commit := readers[database].commit_of(transaction)):
-            kept = transaction.kept
-            cut = Cut(database, commits_before, len(transaction.sql.lines), kept) if kept else None
+            cut = Cut(database, before_message[sql], len(sql.lines), transaction.kept) if transaction.kept else None
+            if cut:
+                alike = messages[database, cut.commits_before]
+                cut = cut._replace(passed_over=sum(map(cut.fits, alike[: alike.index(sql)])))
             commits.append(commit.replace(database=database, shape=(database, commit.shape), cut=cut))
     return commits

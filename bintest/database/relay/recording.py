@@ -59,6 +59,7 @@ class Recording:
         # Once it is off, all passes unread or, on a link that can be paused, nothing passes at all.
         self.is_on = True
         self._cut_link: RecordedLink | None = None
+        self._passed_over = 0
         self._error: BaseException | None = None
         self._commits_in_parts = 0
         # The hold on each link's latest request, and the threads that attend to the holds.
@@ -87,7 +88,10 @@ class Recording:
         cut = self.stop_at and self.stop_at.cut
         if not cut or (link.track.database, len(self.commits)) != (cut.database, cut.commits_before):
             return None
-        if len(sql.lines) != cut.statements or not sql.is_commit(cut.kept - 1):
+        if not cut.fits(sql):
+            return None
+        if self._passed_over < cut.passed_over:
+            self._passed_over += 1
             return None
         self._cut_link = link
         return int(cut.kept)
