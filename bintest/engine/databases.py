@@ -128,7 +128,10 @@ class LayerDatabases(Databases):
         steps = [step for file in self._scope.files for test in file.tests for step in test.test.steps]
         if any(step.crash for step in steps):
             return definition.kind.has_relay
-        return any(need.relayed_by and need.name == definition.name for step in steps for need in step.needs)
+        needed = {need.name for step in steps for need in step.needs if need.relayed_by}
+        if definition.kind.shares_sessions:
+            return any(each.kind is definition.kind for name, each in self._definitions.items() if name in needed)
+        return definition.name in needed
 
     def _errors_of(self, definition: Database) -> contextlib.AbstractContextManager[None]:
         facts = self.facts(definition.name) if definition.url else ()

@@ -45,7 +45,7 @@ class MysqlKind(Kind):
     dummy_values = _DUMMY_VALUES
     variable_noun = "a MySQL client's variable"
     option_file_variables = ("HOME",)
-    takes_template = provides_a_server = has_relay = True
+    takes_template = provides_a_server = has_relay = shares_sessions = True
 
     def refuses_setting(self, name: str) -> bool:
         from bintest.database.mysql.provided.settings import is_reserved
