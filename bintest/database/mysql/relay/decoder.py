@@ -35,8 +35,10 @@ class MysqlRequest:
         return self.kind in _RUN_SQL
 
     def for_pausing(self, message: bytes, cut_of: Callable[[Sql], int | None]) -> bytes:
-        steps = cut_of(self.sql)
-        return m.packets_of(self.head + self.sql.first(steps)) if steps else message
+        if not (steps := cut_of(self.sql)):
+            return message
+        self.sql = self.sql.first(steps)
+        return m.packets_of(self.head + self.sql.data)
 
 
 class MysqlDecoder(Decoder):

@@ -19,6 +19,7 @@ _MULTIBYTE = {
 _SETS_NAMES = (
     r"(?i)(?:/\*!\d* ?)?set (?:names|character set|charset|(?:@@|session )?character_set_client ?=) ?['\"]?(\w+)"
 )
+_COMMIT, _COMMIT_AS_SHOWN = "COMMIT AND NO CHAIN NO RELEASE", "COMMIT  (implied by the next statement)"
 _MAY_HAVE_A_COMMENT = re.compile(r"#|--|/\*")
 
 
@@ -94,12 +95,14 @@ class SqlText:
             return False
         return bool(is_own_work) or role_of(self.statements[place].line) in (Role.DDL, Role.DYNAMIC)
 
-    def first(self, steps: int) -> bytes:
-        """Return SQL that takes only so many steps."""
+    def first(self, steps: int) -> "SqlText":
+        """Return a message that takes only so many steps."""
         count, adds_commit = divmod(steps, 2)
-        kept = [self._text()[: self.statements[count - 1].end]] if count else []
-        text = "\n;".join([*kept, *["COMMIT AND NO CHAIN NO RELEASE"] * adds_commit])
-        return text.encode(self._syntax.codec, "surrogateescape")
+        kept = self.statements[:count]
+        texts = [self._text()[: kept[-1].end]] if kept else []
+        text = "\n;".join(texts + [_COMMIT] * adds_commit)
+        statements = kept + [Statement(_COMMIT_AS_SHOWN, len(text))] * adds_commit
+        return SqlText(text.encode(self._syntax.codec, "surrogateescape"), self._syntax, statements)
 
     def _split(self) -> list[Statement]:
         text, dialect = self._text().rstrip("; \t\r\n\f\v\0"), _USUAL if self._syntax.has_escapes else _LITERAL
