@@ -93,7 +93,7 @@ class Confinement:
         # env would take such a name for a variable or an option.
         shell = ["/bin/sh", "-c", 'exec "$0" "$@"'] if "=" in name or name.startswith("-") else []
         words = [*self._entry, self._env, "-C", launch.cwd, *preload, *shell, name, *launch.words[1:]]
-        return Launch(program=self._nsenter, words=words, env=env, cwd="/")
+        return launch.replace(program=self._nsenter, words=words, env=env, cwd="/")
 
     def new_socket(self, deadline: Deadline) -> "socket.socket":
         """Return a socket in the sandbox's network, for bintest to listen on. A socket stays where it was made."""

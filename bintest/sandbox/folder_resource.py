@@ -42,6 +42,7 @@ class Folders(Resource[_SavedFolders]):
     def restore(self, entries: _SavedFolders, deadline: Deadline) -> None:
         for folder in set(self._folders) - entries.keys():
             remove_tree(folder)
+        first_names: dict[tuple[int, int], str] = {}
         for path, saved in entries.items():
             status = _status_if_of_kind(path, saved.status.st_mode)
             if stat.S_ISDIR(saved.status.st_mode):
@@ -49,6 +50,8 @@ class Folders(Resource[_SavedFolders]):
                 for name in os.listdir(path):
                     if f"{path}/{name}" not in entries:
                         remove_tree(f"{path}/{name}")
+            elif (first := _first_name(path, saved.status, first_names)) != path:
+                _link(first, path, status)
             elif saved.copy and not (status and self._is_as_saved(path, status, saved)):
                 _write_back(saved, path, status)
         for path, saved in reversed(list(entries.items())):
@@ -113,6 +116,18 @@ def _status_if_of_kind(path: str, mode: int) -> os.stat_result | None:
         return status
     remove_tree(path)
     return None
+
+
+def _first_name(path: str, status: os.stat_result, first_names: dict[tuple[int, int], str]) -> str:
+    """Return the first of the names that a file has through hard links."""
+    is_linked = status.st_nlink > 1 and stat.S_ISREG(status.st_mode)
+    return first_names.setdefault((status.st_dev, status.st_ino), path) if is_linked else path
+
+
+def _link(first: str, path: str, status: os.stat_result | None) -> None:
+    if not (status and os.path.samestat(status, os.lstat(first))):
+        remove_tree(path)
+        os.link(first, path)
 
 
 def _open_folder(path: str, status: os.stat_result | None) -> None:

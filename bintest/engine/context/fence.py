@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from bintest.engine.context.originals import Originals
     from bintest.engine.context.scope import Scope
     from bintest.sandbox.fence.guarded import GuardedFile, GuardedOriginal
+    from bintest.sandbox.writes.interceptor import WriteInterceptor
 
 # When a command runs, which matters in a suite: up to the end of the setup, as a service, or otherwise after the setup.
 Stage = Literal["setup", "service", "later"]
@@ -54,7 +55,8 @@ class Fence:
         """Put a command behind the fence, if there is an original. Whoever awaits it then calls `check`."""
         if not (originals := self.originals_of(scope, is_service=not is_awaited)):
             return launch
-        return launch.replace(starter=FencedCommand(self, scope, originals, words, where, is_awaited, may_read))
+        command = FencedCommand(self, scope, originals, words, where, is_awaited, may_read, launch.interceptor)
+        return launch.replace(starter=command)
 
     def watcher(self, scope: "Scope") -> Watcher[None]:
         return _FenceWatcher(fence=self, scope=scope)
@@ -121,17 +123,18 @@ class FencedCommand:
         where: Where,
         is_awaited: bool,
         may_read: bool,
+        interceptor: "WriteInterceptor | None",
     ) -> None:
         from bintest.sandbox.fence.enforcing import FenceHandler
 
         self.is_awaited = is_awaited
         self._fence, self._scope, self._words, self._where, self._may_read = fence, scope, words, where, may_read
-        self._fence_handler = FenceHandler(originals, self)
+        self._fence_handler, self._interceptor = FenceHandler(originals, self), interceptor
         self._warnings: set[str] = set()
         self._lock = threading.Lock()
 
     def start(self, spawn: Spawn) -> "subprocess.Popen[bytes]":
-        return self._fence_handler.start(spawn)
+        return self._fence_handler.start(spawn, self._interceptor)
 
     def refused(self, original: "GuardedOriginal", action: str, statement: str = "") -> None:
         who = "the command" if self.is_awaited else "a background process of this command"

@@ -5,6 +5,7 @@ import functools
 import os
 import subprocess
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from bintest.errors import Unavailable
 from bintest.sandbox.fence.connections import CONNECTION_RULES, handle_connect
@@ -17,6 +18,9 @@ from bintest.sandbox.supervisor.filters import Rule
 from bintest.sandbox.supervisor.seccomp import PROCEED, CallResult
 from bintest.sandbox.supervisor.supervising import SyscallSupervisor
 from bintest.text.decoding import to_text
+
+if TYPE_CHECKING:
+    from bintest.sandbox.writes.interceptor import WriteInterceptor
 
 # The rules are the same whatever is guarded, since a bintest within the command sees only the calls that they pause.
 # io_uring would open and connect with no call at all, and programs that use it manage without.
@@ -42,7 +46,12 @@ class FenceHandler:
         self._unseen: set[int] = set()
         self.stops_setuid = False
 
-    def start(self, spawn: Spawn) -> "subprocess.Popen[bytes]":
+    def start(self, spawn: Spawn, interceptor: "WriteInterceptor | None" = None) -> "subprocess.Popen[bytes]":
+        """Start a command. A process has only one supervisor, so an `interceptor` of its writes passes calls on."""
+        if interceptor:
+            process = interceptor.start(spawn, self._handle)
+            self.stops_setuid = interceptor.stops_setuid
+            return process
         try:
             process = _supervisor().start(spawn, self._handle)
         except Unavailable as error:

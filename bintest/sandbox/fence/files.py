@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from bintest.disk import identity
 from bintest.sandbox.fence.guarded import GuardedFile, Reporter
-from bintest.sandbox.supervisor.calls import Call
+from bintest.sandbox.supervisor.calls import MODES, OPENS, Call
 from bintest.sandbox.supervisor.filters import Rule
 from bintest.sandbox.supervisor.seccomp import PROCEED, CallResult, memory_file
 
@@ -28,7 +28,6 @@ _NO_FOLLOW, _NO_REPLACE, _EXCHANGE = 0x100, 1, 2
 _LOCKS = (6, 7, 37, 38)
 
 # For each call, the arguments with the path, with the folder that it starts from, and with the flags.
-_OPENS = {"open": (0, None, 1), "openat": (1, 0, 2), "openat2": (1, 0, 2), "creat": (0, None, None)}
 _SETS_ATTRIBUTES = {
     "chmod": (0, None, None),
     "chown": (0, None, None),
@@ -37,8 +36,6 @@ _SETS_ATTRIBUTES = {
     "fchmodat2": (1, 0, 3),
     "fchownat": (1, 0, 4),
 }
-# For each call that sets a mode, the argument with that.
-_MODES = {"chmod": 1, "fchmod": 1, "fchmodat": 2, "fchmodat2": 2}
 # For each call, what it does to the names in its arguments.
 _Changes = list[tuple[str, int, int | None]]
 _CHANGES_NAMES: dict[str, _Changes] = {
@@ -95,8 +92,8 @@ class GuardedFiles:
         self._empty: dict[tuple[int, int] | None, _Part] = {}
 
     def handle(self, call: Call) -> None:
-        if call.name in _OPENS:
-            self._open(call, *_OPENS[call.name])
+        if call.name in OPENS:
+            self._open(call, *OPENS[call.name])
         elif call.name in _CHANGES_NAMES:
             call.answer(self._change_names(call, _CHANGES_NAMES[call.name]))
         elif call.name in _USES_A_DESCRIPTOR:
@@ -109,12 +106,7 @@ class GuardedFiles:
             call.answer(self._set_attributes(call))
 
     def _open(self, call: Call, path: int, folder: int | None, flags_at: int | None) -> None:
-        if flags_at is None:
-            flags = os.O_WRONLY | os.O_CREAT | os.O_TRUNC
-        elif call.name == "openat2":
-            flags = int.from_bytes(call.memory(flags_at, 8), sys.byteorder)
-        else:
-            flags = call.integer(flags_at)
+        flags = call.open_flags(flags_at)
         if not (flags & _MAY_CHANGE and (part := self._find(call.path(path, folder)))):
             return call.answer(PROCEED)
         exists = os.path.exists(part.path)
@@ -191,7 +183,7 @@ class GuardedFiles:
             part = self._find(call.open_file(0))
         if part is None:
             return PROCEED
-        if call.name in _MODES and call.integer(_MODES[call.name]) == _mode_of(part.path):
+        if call.name in MODES and call.integer(MODES[call.name]) == _mode_of(part.path):
             return CallResult()
         # SQLite gives its companions the mode and the owner of the database, whenever it opens them.
         return CallResult() if part.suffix else self._refuse(part, "change the mode or owner of")

@@ -15,6 +15,8 @@ from bintest.frozen import Frozen
 if TYPE_CHECKING:
     from subprocess import Popen
 
+    from bintest.sandbox.writes.interceptor import WriteInterceptor
+
 UMASK = 0o022
 
 # Starts a process. The function that it is given, if any, runs in the child before the program.
@@ -37,6 +39,8 @@ class Launch(Frozen):
     # -1 keeps the caller's, for what runs on the host.
     umask: int = UMASK
     starter: Starter | None = None
+    # Pauses the command's writes. It starts the process itself, unless the `starter` does so through it.
+    interceptor: "WriteInterceptor | None" = None
 
 
 class Process:
@@ -44,7 +48,8 @@ class Process:
 
     def __init__(self, launch: Launch, stdin: int | None, stdout: int | None, stderr: int | None, **options: Any):
         spawn = functools.partial(_start, launch, (stdin, stdout, stderr), options)
-        self._popen = launch.starter.start(spawn) if launch.starter else spawn(None)
+        starter = launch.starter or launch.interceptor
+        self._popen = starter.start(spawn) if starter else spawn(None)
         self.pid: int = self._popen.pid
         self.status: int | None = None
         try:

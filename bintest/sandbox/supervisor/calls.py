@@ -3,6 +3,7 @@
 import errno
 import os
 import re
+import sys
 from collections.abc import Callable
 
 from bintest.sandbox.supervisor.seccomp import NOTIFICATION, CallResult
@@ -13,6 +14,11 @@ _LONGEST_PATH = 4096
 _WORKING_FOLDER = -100
 # These mean something else to each process.
 _OWN_PATH = re.compile(r"/+(?:proc/+(?:thread-)?self|dev/+(?P<descriptors>fd)|dev/+(?P<stream>std(?:in|out|err)))\b")
+
+# For each call that opens a file, the arguments with the path, with the folder that it starts from, and with the flags.
+OPENS = {"open": (0, None, 1), "openat": (1, 0, 2), "openat2": (1, 0, 2), "creat": (0, None, None)}
+# For each call that sets a mode, the argument with that.
+MODES = {"chmod": 1, "fchmod": 1, "fchmodat": 2, "fchmodat2": 2}
 
 
 class Call:
@@ -62,6 +68,12 @@ class Call:
     def open_file(self, index: int) -> str:
         """Return the path under /proc of the descriptor in an argument."""
         return f"{self.proc}/fd/{self.integer(index)}"
+
+    def open_flags(self, index: int | None) -> int:
+        """Return the flags of one of the OPENS."""
+        if index is None:
+            return os.O_WRONLY | os.O_CREAT | os.O_TRUNC
+        return int.from_bytes(self.memory(index, 8), sys.byteorder) if self.name == "openat2" else self.integer(index)
 
     def shares_namespace(self, kind: str) -> bool:
         return os.readlink(f"{self.proc}/ns/{kind}") == os.readlink(f"/proc/self/ns/{kind}")

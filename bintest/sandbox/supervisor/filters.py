@@ -1,7 +1,7 @@
 """Compiling a seccomp filter, in classic BPF, from rules that say which calls to pause."""
 
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from bintest.frozen import Frozen
 from bintest.sandbox.supervisor.tables import ARCHITECTURES, numbers_on
@@ -29,9 +29,14 @@ class Rule(Frozen):
     # With an errno, the call fails at once and is not paused.
     error: int = 0
 
+    def applies_to(self, arguments: Sequence[int]) -> bool:
+        """Tell whether a call of its name meets it, as the filter would."""
+        value = arguments[self.argument] & 0xFFFFFFFF
+        return value in self.values if self.values is not None else not self.bits or bool(value & self.bits)
+
 
 def compile_filter(rules: Iterable[Rule], machine: str) -> bytes:
-    """Compile one rule for each call. Every call of another interface, as a 32-bit program makes, is paused."""
+    """Compile rules, of which a call may have several. Every call of another interface, such as i386's, is paused."""
     numbers = numbers_on(machine)
     program = [
         (_LOAD, 0, 0, _ARCHITECTURE),
@@ -40,9 +45,11 @@ def compile_filter(rules: Iterable[Rule], machine: str) -> bytes:
         (_IF_AT_LEAST, 0, 1, X32),
         (_RETURN, 0, 0, _NOTIFY),
     ]
+    bodies: dict[str, list[_Instruction]] = {}
     for rule in (rule for rule in rules if rule.call in numbers):
-        body = _body_of(rule)
-        program += [(_IF_EQUAL, 0, len(body), numbers[rule.call]), *body]
+        bodies.setdefault(rule.call, []).extend(_body_of(rule))
+    for call, body in bodies.items():
+        program += [(_IF_EQUAL, 0, len(body) + 1, numbers[call]), *body, (_RETURN, 0, 0, _ALLOW)]
     return b"".join(INSTRUCTION.pack(*each) for each in (*program, (_RETURN, 0, 0, _ALLOW)))
 
 
@@ -54,4 +61,4 @@ def _body_of(rule: Rule) -> list[_Instruction]:
         tests = [(_IF_ANY_BIT, 0, 1, rule.bits)]
     else:
         return [act]
-    return [(_LOAD, 0, 0, _ARGUMENTS + 8 * rule.argument), *tests, act, (_RETURN, 0, 0, _ALLOW)]
+    return [(_LOAD, 0, 0, _ARGUMENTS + 8 * rule.argument), *tests, act]

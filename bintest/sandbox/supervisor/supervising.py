@@ -36,20 +36,24 @@ _outer_lock = threading.Lock()
 
 
 class SyscallSupervisor:
-    """Pauses the calls that `rules` choose. Raises Unavailable, here or in `start`, on a system that cannot."""
+    """Pauses the calls that `rules` choose. Raises Unavailable, here or in `start`, on a system that cannot.
 
-    def __init__(self, rules: Iterable[Rule]) -> None:
+    Within another bintest's supervisor, it gets only the calls that the fence pauses. So that needs `may_nest`.
+    """
+
+    def __init__(self, rules: Iterable[Rule], may_nest: bool = True) -> None:
         if not IS_SUPPORTED:
             raise Unavailable("it needs Linux on x86-64 or aarch64")
         if os.path.realpath("/proc/self") != f"/proc/{os.getpid()}":
             raise Unavailable("it needs /proc")
         self._program = compile_filter([*rules, REQUEST_RULE], MACHINE)
+        self._may_nest = may_nest
         # Whether setuid programs work in the processes that it has started.
         self.keeps_privileges = True
 
     def start(self, spawn: Spawn, handler: Handler) -> "subprocess.Popen[bytes]":
         """Start a process. `handler` has to answer each call, at once or later, and must not wait for another."""
-        if _outer:
+        if _outer and self._may_nest:
             return spawn(_outer.enrol(handler))
         results: queue.SimpleQueue[Any] = queue.SimpleQueue()
         is_served: queue.SimpleQueue[bool] = queue.SimpleQueue()
@@ -62,6 +66,8 @@ class SyscallSupervisor:
         except BaseException as error:
             is_served.put(False)
             if isinstance(error, OSError) and error.errno in _WHY_NOT:
+                if not self._may_nest:
+                    raise Unavailable(_WHY_NOT[error.errno]) from None
                 return spawn(_outer_bintest(error).enrol(handler))
             raise
         is_served.put(True)
