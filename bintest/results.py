@@ -79,20 +79,34 @@ class FailedStep(Frozen):
 
 
 class Crashes(Frozen):
-    """The outcome of one step's `crash`."""
+    """The outcome of one kind of crash in a step: at commits, or at writes by one of the ways."""
 
     # From 0.
     step: int
     commits: int
     tried: int
-    # The commits, from 1, after which the command did not survive.
+    # The commits or writes, from 1, at which the command did not survive. Of writes, only the first hundred.
     failed: tuple[int, ...]
+    at: str = "commits"
+    by: str = "kill"
+    writes: int = 0
+    # At writes: how many crashes there could be.
+    points: int = 0
+    # The requests and calls of stubs that a second run repeated.
+    repeated: tuple[str, ...] = ()
 
     @property
     def is_limited(self) -> bool:
-        return self.tried < self.commits
+        return self.tried < (self.points or self.commits)
 
     def __str__(self) -> str:
+        if self.at == "writes":
+            how = "killed" if self.by == "kill" else "given a full disk"
+            if self.is_limited:
+                return f"{how} at {self.tried:,} of {self.points:,} points, as 'limit' allows no more"
+            count = self.writes if self.by == "kill" else self.points
+            where = "before and after" if self.by == "kill" else "at"
+            return f"{how} {where} {'one write' if count == 1 else f'each of {count:,} writes'}"
         if self.is_limited:
             return f"crashed after {self.tried:,} of {self.commits:,} commits, as 'limit' allows no more"
         return f"crashed after {'its one commit' if self.commits == 1 else f'each of {self.commits:,} commits'}"

@@ -36,6 +36,8 @@ class Mismatch(Frozen):
     where: Where
     assertion: str
     note: str = ""
+    # The name that the note starts with, if mismatches that differ only in that are to be grouped.
+    subject: str = ""
     relation: str = ""
     expected: str | Data | None = None
     actual: str | Data | None = None

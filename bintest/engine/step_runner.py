@@ -1,6 +1,7 @@
 """Running and judging the command of one step, as often as `eventually` or `crash` asks for."""
 
 import copy
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -18,7 +19,7 @@ from bintest.engine.observation import Observation
 from bintest.plan.model import PlannedTest
 from bintest.resources.view import Resources
 from bintest.spec.expectations import Expect
-from bintest.spec.model import Step
+from bintest.spec.model import Command, Step
 
 
 class StepRunner:
@@ -32,8 +33,11 @@ class StepRunner:
         return self._scope.resources
 
     @property
-    def run_folder(self) -> str:
-        return self._scope.session.folder.path
+    def own_folders(self) -> list[str]:
+        """List where commands write for bintest: its stubs' records, their coverage and the like."""
+        session = self._scope.session
+        folders = (session.folder.path, os.path.dirname(self.resources.sandbox.root), session.options.coverage)
+        return [os.path.realpath(folder) for folder in folders if folder]
 
     def fork(self) -> "StepRunner":
         """Return a runner with the named values as they are now. Neither sees the later captures of the other."""
@@ -53,6 +57,9 @@ class StepRunner:
         if timeout:
             command = command.replace(timeout=timeout)
         return run_command(scope, command, self.resources.deadline(), watchers)
+
+    def run_other(self, command: Command) -> Finished:
+        return run_command(self._scope, command, self.resources.deadline())
 
     def capture(self, finished: Finished, defaults: Mapping[str, str]) -> None:
         """Take the captures of a second run. One that finds nothing keeps its value in `defaults`."""

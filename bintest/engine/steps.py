@@ -79,12 +79,12 @@ def _with_crashes(
     from bintest.engine.crashes.trials import trials_of
 
     with trials_of(runner, crash) as trials:
-        found = _try_once(runner, observation, [trials.watcher], trials.note_usual_run)
+        found = _try_once(runner, observation, trials.watchers, trials.note_usual_run)
         if mismatches := _settled(scope, attempt, observation, found):
             return mismatches
         update = functools.partial(_not_updated, scope, attempt.test) if attempt.is_last else list
         crashes, mismatches = trials.run({mismatch.assertion for mismatch in found}, update)
-    attempt.crashes.append(crashes)
+    attempt.crashes.extend(crashes)
     return [mismatch if mismatch.is_error else mismatch.unforgivable() for mismatch in mismatches]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Sequence
 from bintest.plan.model import PlannedFile, PlannedSuite, PlannedTest
 from bintest.plan.settings import Settings
 from bintest.spec.expectations import Dependency
-from bintest.spec.model import Action, Layer, Service, Step, listed_databases, value_prefix
+from bintest.spec.model import Action, Crash, Layer, Service, Step, listed_databases, value_prefix
 from bintest.spec.problem_log import ProblemLog
 from bintest.spec.source import Where
 from bintest.text.display import listed, suggestion
@@ -80,8 +80,10 @@ class _Rules:
     def _check_step(self, step: Step, planned: PlannedTest, file: PlannedFile) -> None:
         for query in step.queries():
             self._require(query.where / "database", query.database, self._databases, "databases")
+        if step.crash:
+            self._check_crash(step.crash, planned)
         if relayed := [need for need in step.needs if need.relayed_by]:
-            self._check_relay(relayed[0], planned)
+            self._check_relay(relayed[0])
         for need in (need for need in step.needs if not need.relayed_by):
             defined: dict[str, Collection[str]] = {
                 "databases": self._databases,
@@ -120,9 +122,25 @@ class _Rules:
         if not (step.run or has_setup or step.eventually):
             self._log.add(need.where, "nothing happens during this step; add 'run', 'setup' or 'eventually'")
 
-    def _check_relay(self, need: Dependency, planned: PlannedTest) -> None:
+    def _check_crash(self, crash: Crash, planned: PlannedTest) -> None:
+        if self._needs_default_relay(crash):
+            self._check_relay(crash.relay, for_all_drivers="commits" in crash.at)
+        if planned.test.parallel:
+            self._log.add(crash.where, "a parallel test cannot use 'crash': others change things too")
+        if "disk_full" in crash.by and "writes" not in crash.events(self._databases):
+            self._log.add(crash.where / "by", "'disk_full' goes with writes; add at: writes, or at: [commits, writes]")
+
+    def _needs_default_relay(self, crash: Crash) -> bool:
+        """Tell whether the default database has to be on a server and bintest's own, so that it can be restored."""
+        if (default := self._databases.get(crash.relay.name)) and not default.kind.is_file:
+            return True
+        has_another = any(each.is_isolated and each.kind.has_relay for each in self._databases.values())
+        return "commits" in crash.at and not has_another
+
+    def _check_relay(self, need: Dependency, for_all_drivers: bool = True) -> None:
         database, key, drivers = self._databases.get(need.name), need.where.key, dict(need.relayed_by)
-        lists = [each.drivers for each in listed_databases(self._layers) if each.name == need.name]
+        lists = [each.drivers for each in listed_databases(self._layers) if each.name == need.name and for_all_drivers]
+        is_file = database is not None and database.kind.is_file
         if database is None:
             advice = f"add databases: {{{need.name}: {{driver: {next(iter(drivers))}}}}}"
         elif lacking := [name for names in lists for name in names if name not in drivers]:
@@ -132,10 +150,9 @@ class _Rules:
         else:
             advice = "" if database.is_isolated else "leave out its url, or set isolation: private"
         if advice and not any(self._log.lacks(layer.source, "databases") for layer in self._layers):
+            advice += "; a database that is a file is crashed with at: writes" * (key == "crash" and is_file)
             what = f"a {' or '.join(drivers.values())} database that bintest made"
             self._log.add(need.where, f"'{key}' needs the database '{need.name}' to be {what}; {advice}")
-        if planned.test.parallel and key == "crash":
-            self._log.add(need.where, "a parallel test cannot use 'crash': others change things too")
 
     def _require(self, where: Where, name: str, defined: Collection[str], key: str) -> None:
         if name in defined or any(self._log.lacks(layer.source, key) for layer in self._layers):

@@ -17,8 +17,8 @@ from bintest.text.display import counted, lines_in, listed, unambiguous, visible
 _OUTPUT_LINES = 40
 _LINE_WIDTH = 500
 _BEFORE_THE_VALUES = ("Query", "Query file", "CTE", "Table", "Params", "File")
-# A detail that has this fact starts the account of another crash.
-_OF_A_CRASH = "Last committed"
+# A detail that has one of these facts starts the account of another crash.
+_OF_A_CRASH = {"Last committed", "Last write"}
 _OF_A_RERUN = " of the second run"
 _DIFF_COLOURS = {"-": "red", "+": "green", "@": "cyan", "\\": "yellow", "[": "dim"}
 _CUT_BLOCK = r"[-+]\[\.\.\. cut (?:at least )?([\d,]+) lines \.\.\.\]"
@@ -51,7 +51,7 @@ def failure_lines(test: TestResult, style: Style, passages: Passages | None = No
         if detail.command != command:
             lines += output + (_labelled("Command", detail.command, style) if detail.command else [])
             command, output = detail.command, []
-        if _OF_A_CRASH in dict(detail.facts):
+        if _OF_A_CRASH & dict(detail.facts).keys():
             lines, output, shown = [*lines, *output, ""], [], set()
         lines += _detail_lines(detail, style, is_repeat=detail.focus_line is None and detail.actual in shown)
         shown.add(None if detail.diff else detail.actual)

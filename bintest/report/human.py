@@ -34,7 +34,7 @@ def file_lines(file: FileResult, style: Style) -> list[str]:
     ]
     for test in file.tests:
         is_unrun = (test.reason or "").startswith("not run: ")
-        has_remark = test.attempts > 1 or any(each.is_limited for each in test.crashes)
+        has_remark = test.attempts > 1 or any(each.is_limited or each.repeated for each in test.crashes)
         if style.verbosity > 0 or (test.status != "passed" and not is_unrun) or has_remark:
             lines += _test_lines(test, style)
     return lines
@@ -54,6 +54,11 @@ def _test_lines(test: TestResult, style: Style) -> list[str]:
     ]
     remark = ", ".join(text for text in remarks if isinstance(text, str))
     lines = [f"  {_mark(test.status, style)} {visible(test.name)}{style.paint(remark and f' ({remark})', 'dim')}"]
+    if repeated := dict.fromkeys(call for each in test.crashes for call in each.repeated):
+        lines += [
+            "        Repeated by a second run after a crash:",
+            *(f"          {visible(call)}" for call in repeated),
+        ]
     if test.fs_diff and style.verbosity > 0:
         kinds = (("+", test.fs_diff.added), ("-", test.fs_diff.removed), ("~", test.fs_diff.modified))
         lines += [f"        {sign} {visible(path)}" for sign, paths in kinds for path in paths]

@@ -73,7 +73,9 @@ def _test(test: TestResult) -> dict[str, Any]:
 
 
 def _crashes(crashes: Crashes) -> dict[str, Any]:
-    return {**_fields(crashes, "step", "commits", "tried", "failed"), "summary": str(crashes)}
+    of_writes = ("at", "by", "writes", "points") if crashes.at == "writes" else ()
+    names = ("step", "commits", "tried", "failed", *of_writes, *(["repeated"] if crashes.repeated else []))
+    return {**_fields(crashes, *names), "summary": str(crashes)}
 
 
 def _detail(detail: Detail) -> dict[str, Any]:

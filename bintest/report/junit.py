@@ -9,7 +9,7 @@ from bintest.errors import Problem
 from bintest.report.excerpts import problem_lines
 from bintest.report.failures import failure_text
 from bintest.report.style import PLAIN, Style
-from bintest.results import STRICT_FAILURE, RunResult, TestResult, qualified
+from bintest.results import STRICT_FAILURE, Crashes, RunResult, TestResult, qualified
 from bintest.text.display import cut, visible
 
 _TOTAL_TIME = r'(<testsuites?(?: \w+="[^"]*")*? time=")([^"]*)'
@@ -55,7 +55,7 @@ def _load_case(file: str, problems: list[Problem]) -> Any:
 def _case(test: TestResult) -> Any:
     # The library leaves out a time of zero, which some readers need.
     case = TestCase(visible(test.name), visible(test.file), max(test.duration, 1e-6), file=visible(test.file))
-    case.stdout = "".join(f"{each}\n" for each in test.crashes) or None
+    case.stdout = "".join(map(_of_crashes, test.crashes)) or None
     if test.is_red:
         add = case.add_failure_info if test.status == "failed" else case.add_error_info
         add(_message("; ".join(test.failures)), _body(failure_text(test)), visible(test.details[0].assertion))
@@ -64,6 +64,10 @@ def _case(test: TestResult) -> Any:
             _message(f"{'expected to fail: ' * (test.status == 'xfailed')}{test.reason or 'skipped'}")
         )
     return case
+
+
+def _of_crashes(crashes: Crashes) -> str:
+    return f"{crashes}\n" + "".join(f"a second run repeated {visible(call)}\n" for call in crashes.repeated)
 
 
 def _message(text: str) -> str:

@@ -127,7 +127,7 @@ class Step(Frozen):
     @property
     def needs(self) -> tuple[Dependency, ...]:
         """List the names that the step's `crash` and assertions use."""
-        return (self.crash.relay, *self.expect.needs, *self.crash.expect.needs) if self.crash else self.expect.needs
+        return (*self.expect.needs, *self.crash.expect.needs) if self.crash else self.expect.needs
 
     def queries(self) -> list[Query]:
         """List every query that the step's assertions and captures run."""

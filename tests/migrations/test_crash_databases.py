@@ -15,7 +15,7 @@ def test_commits_count_in_their_order_and_statements_stay_with_the_default(proje
     step = {"run": command, "expect": {"statements": f"BEGIN\n{ADD}\nCOMMIT\n" * 2}, "crash": crash}
     (test,) = run(project, step, databases={**TWO, "archive": ON_USERS_SERVER})
     assert outcome(test) == ("failed", 4, [1, 3, 4])
-    assert "1  FAILS  CREATE TABLE old ()" in said(test)
+    assert "1  FAILS  archive: CREATE TABLE old ()" in said(test)
 
 
 def test_a_database_is_recorded_when_it_is_reached_at_the_address_of_another(project):

@@ -137,12 +137,12 @@ class Duckdb(DuckdbConnection):
         saved = FileCheckpoint(path=self._new_copy(), session=self._session_state)
         self._refuse_link()
         if os.path.exists(self._file):
-            copy_database(self._file, saved.path, self._layout, deadline)
+            copy_database(self._file, saved.path, self.layout, deadline)
         return saved
 
     def _restore(self, saved: FileCheckpoint, deadline: Deadline) -> None:
         self._restore_session(saved.session or SessionState())
-        replace_database(saved.path, self._file, self._layout, deadline)
+        replace_database(saved.path, self._file, self.layout, deadline)
 
     def into_template(self, deadline: Deadline) -> Template:
         self._end_session()
@@ -150,10 +150,10 @@ class Duckdb(DuckdbConnection):
 
     def export(self, path: str, deadline: Deadline) -> None:
         with self.use(deadline):
-            self._layout.remove(path)
-            copy_database(self._file, path, self._layout, deadline)
-        if os.path.exists(path + self._layout.log):
-            copy = Duckdb(path, self._layout, "", only_reads=False)
+            self.layout.remove(path)
+            copy_database(self._file, path, self.layout, deadline)
+        if os.path.exists(path + self.layout.log):
+            copy = Duckdb(path, self.layout, "", only_reads=False)
             try:
                 with copy.use(deadline, creates=True):
                     copy.query("CHECKPOINT")
@@ -163,7 +163,7 @@ class Duckdb(DuckdbConnection):
     def _close(self, saved_as: str | None) -> None:
         self._end_session()
         if saved_as and os.path.exists(self._file):
-            copy_database(self._file, saved_as, self._layout, HOUSEKEEPING)
+            copy_database(self._file, saved_as, self.layout, HOUSEKEEPING)
 
     def _begin(self) -> None:
         super()._begin()

@@ -31,7 +31,7 @@ class FileDriver(Driver):
     def __init__(self, path: str | None, layout: Layout, scratch: str) -> None:
         super().__init__()
         self.path = path
-        self._layout, self._scratch = layout, scratch
+        self.layout, self._scratch = layout, scratch
         # The base of relative paths in statements, if it belongs to a sandbox.
         self.folder = ""
         self.sandbox_root = ""
@@ -52,11 +52,11 @@ class FileDriver(Driver):
         if self.original is None:
             return None
         path, before = self.original
-        return None if self._layout.written_state(path) == before else path
+        return None if self.layout.written_state(path) == before else path
 
     def checkpoint(self, deadline: Deadline) -> FileCheckpoint:
         saved: FileCheckpoint = super().checkpoint(deadline)
-        return saved.replace(placement=Placement(self.path, self._layout, self.sandbox_root)) if self.path else saved
+        return saved.replace(placement=Placement(self.path, self.layout, self.sandbox_root)) if self.path else saved
 
     def restore(self, saved: FileCheckpoint, deadline: Deadline) -> None:
         if self.path is None:
@@ -66,18 +66,22 @@ class FileDriver(Driver):
             self._drop_connection()
             if saved.placement is None:
                 if os.path.islink(self.path):
-                    self._layout.remove(self.path)
+                    self.layout.remove(self.path)
                 self._refuse_link()
-            placement = saved.placement or Placement(self.path, self._layout, self.sandbox_root)
+            placement = saved.placement or Placement(self.path, self.layout, self.sandbox_root)
             with placement.restored(is_isolated=self.stays_within is not None):
                 self._refuse_link()
                 self._restore(saved, deadline)
 
+    def damage(self) -> str:
+        """Say what the engine's own check finds wrong with the file, if anything. This needs a connection."""
+        return ""
+
     def release(self, saved: FileCheckpoint) -> None:
-        self._layout.remove(saved.path)
+        self.layout.remove(saved.path)
 
     def close(self, keep_in: str | None) -> None:
-        kept = keep_in and keep_in + self._layout.extension
+        kept = keep_in and keep_in + self.layout.extension
         self._close(kept if self.path is None else None)
         if self.path and self.is_in_place:
             self._give_back(self.path, kept)
@@ -98,7 +102,7 @@ class FileDriver(Driver):
         """Close the file without reading from it, if it is kept open between uses."""
 
     def _new_copy(self) -> str:
-        return f"{self._scratch}/{os.urandom(6).hex()}{self._layout.extension}"
+        return f"{self._scratch}/{os.urandom(6).hex()}{self.layout.extension}"
 
     def _is_guarded(self, path: str | None) -> bool:
         found = identity(path) if path and self.guarded else None
@@ -118,7 +122,7 @@ class FileDriver(Driver):
         """Remove a database whose path was only borrowed in the user's workdir, after copying it to `kept`."""
         if os.path.realpath(os.path.dirname(path)) != self._real_folder:
             return
-        for suffix in self._layout.suffixes:
+        for suffix in self.layout.suffixes:
             if kept and os.path.isfile(path + suffix):
                 copy_entry(path + suffix, kept + suffix, os.stat(path + suffix))
-        self._layout.remove(path)
+        self.layout.remove(path)

@@ -112,6 +112,14 @@ class Sqlite(SqliteConnection):
         with self._statement() as connection, collations_assumed(connection, self._rows):
             return table_states(self._rows, select)
 
+    def damage(self) -> str:
+        # An index may need a collation or a function that only the program has, and then cannot be checked.
+        try:
+            verdict = self._rows("PRAGMA integrity_check(1)")[0][0]
+        except Rejected:
+            return ""
+        return "" if verdict == "ok" else " ".join(verdict.split())
+
     def schema(self) -> "Schema":
         from bintest.database.sqlite.schema import read_schema
 
@@ -136,7 +144,7 @@ class Sqlite(SqliteConnection):
 
     def export(self, path: str, deadline: Deadline) -> None:
         self._copy_to(path, deadline)
-        copy = Sqlite(path, self._layout, "", "rw")
+        copy = Sqlite(path, self.layout, "", "rw")
         try:
             # Reading a database in WAL mode would leave files beside it.
             with copy.use(deadline):
@@ -166,7 +174,7 @@ class Sqlite(SqliteConnection):
                     raise
         self._disconnect()
         if self.path is not None:
-            self._layout.remove(os.path.realpath(self.path))
+            self.layout.remove(os.path.realpath(self.path))
         if os.path.exists(saved.path):
             self._read_back(saved.path, deadline)
 

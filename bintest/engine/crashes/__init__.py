@@ -1,1 +1,1 @@
-"""`crash`: running a step again and again, and killing its command after each commit in turn."""
+"""`crash`: running a step again and again, and crashing its command at each commit or write in turn."""

@@ -1,23 +1,21 @@
-"""Running a step's command again: from the start up to one of its commits, or once more from where a crash left it."""
+"""Running a step's command again: from the start, or once more from where a crash left it."""
 
 import contextlib
-import os
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
-from bintest.checks.crashes import commit_differences
+from bintest.checks.crashes.report import WHY_DIFFERENT
 from bintest.checks.failures import Failed
 from bintest.checks.mismatch import Mismatch
-from bintest.database.traffic import Stopped
 from bintest.disk import is_within
-from bintest.effects.watcher import Finished
+from bintest.effects.watcher import Finished, Watcher
 from bintest.engine.crashes.commits import CommitSource
+from bintest.engine.crashes.repeats import CallCounter
 from bintest.engine.crashes.workdir import UnchangedWorkdir
 from bintest.engine.step_runner import StepRunner
-from bintest.rows.state import State
 from bintest.sandbox.checkpoints import Checkpoint, Checkpoints
 from bintest.sandbox.folder_resource import Folders
-from bintest.sandbox.processes.process_tree import Watermark
 from bintest.spec.model import Crash
 from bintest.text.display import describe_status
 
@@ -27,33 +25,38 @@ _TO_END = 0.2
 class Reruns:
     """Reruns a command from a checkpoint of all that it may change. It is made before the step's usual run."""
 
-    def __init__(self, runner: StepRunner, crash: Crash, checkpoints: Checkpoints) -> None:
+    def __init__(self, runner: StepRunner, crash: Crash, checkpoints: Checkpoints, commits: CommitSource) -> None:
         # With the named values that the command had, whatever the step then captures.
         self.runner = runner.fork()
         self._resources = resources = runner.resources
-        self._crash, self._checkpoints, sandbox = crash, checkpoints, resources.sandbox
-        self.source = CommitSource(resources, crash.where, crash.relay, counts_commits=True)
+        self._crash, self._checkpoints, self._commits, sandbox = crash, checkpoints, commits, resources.sandbox
         folders, self._workdir = [sandbox.home, sandbox.tmp], None
         if is_within(sandbox.work, sandbox.root):
             folders.insert(0, sandbox.work)
         else:
-            self._workdir = UnchangedWorkdir(sandbox.work, [runner.run_folder, os.path.dirname(sandbox.root)])
-        assert resources.databases is not None
+            self._workdir = UnchangedWorkdir(sandbox.work, runner.own_folders)
+        databases = resources.databases.restorable() if resources.databases else []
         files = Folders(folders, sandbox.new_folder("checkpoints"))
-        self._restored = [files, *resources.databases.restorable(), *resources.routes.values()]
-        self._slowest_reading = 0.0
-        self._before_usual_run = sandbox.processes.mark()
+        self._restored = [files, *databases, *resources.routes.values()]
+        # For every run.
+        self.watchers: list[Watcher[Any]] = [CallCounter()] if crash.is_resumable else []
+        self._mark = sandbox.processes.mark()
+        self._end: Checkpoint | None = None
 
     def checkpoint_start(self) -> None:
         self._start = self._checkpoint()
 
     def restore_start(self) -> None:
+        self.check_workdir()
+        if self._end is None:
+            self._commits.ignore_running_processes()
+            self._end = self._checkpoint()
         self._start.restore(self._resources.action_deadline())
 
     def has_left_a_process(self) -> bool:
-        """Tell whether the usual run left a process. A helper that is just ending with its parent is given a moment."""
+        """Tell whether the last run left a process. A helper that is just ending with its parent is given a moment."""
         processes, expiry = self._resources.sandbox.processes, time.monotonic() + _TO_END
-        while processes.living_from_before(processes.mark()) - processes.living_from_before(self._before_usual_run):
+        while processes.living_from_before(processes.mark()) - processes.living_from_before(self._mark):
             if time.monotonic() > expiry:
                 return True
             self._resources.deadline().wait(time.monotonic() + _TO_END / 10)
@@ -61,77 +64,56 @@ class Reruns:
 
     @contextlib.contextmanager
     def undone_afterwards(self) -> Iterator[None]:
-        """Undo all the runs within the block, so that later steps go on from the usual one."""
-        self._check_workdir()
-        self.source.ignore_running_processes()
-        end = self._checkpoint()
+        """Undo any runs within the block, so that later steps go on from the usual one."""
+        self.check_workdir()
         try:
             yield
         finally:
-            end.restore(self._resources.action_deadline(is_teardown=True))
+            self.runner.show_progress("")
+            if self._end:
+                self._end.restore(self._resources.action_deadline(is_teardown=True))
 
-    def state(self, has_rows: bool = False, has_counts: bool = False, earlier: State | None = None) -> State:
-        began, driver = time.monotonic(), self._resources.driver(self._crash.relay.name)
-        state = driver.state(self._resources.deadline(), has_rows, has_counts, earlier)
-        self._slowest_reading = max(self._slowest_reading, time.monotonic() - began)
-        return state
+    def from_start(self, watchers: Sequence[Watcher[Any]], timeout: float | None = None) -> Finished:
+        """Run the command from the state before the step, and then end all that it has left running."""
+        self.restore_start()
+        with self.ending_all():
+            return self.run(watchers, timeout)
 
-    def crash_after(self, number: int) -> Stopped:
-        def kill(mark: Watermark) -> bool:
-            self._resources.sandbox.processes.kill_since(mark)
-            return False
+    def run(self, watchers: Sequence[Watcher[Any]] = (), timeout: float | None = None) -> Finished:
+        finished = self.runner.run([*self.watchers, *watchers], timeout)
+        self._resources.deadline().check()
+        return finished
 
-        return self._run_to(number, kill, is_to_end=True)[1]
-
-    def state_on_the_way(self, number: int) -> State | None:
-        """Read the state while the command is paused after that commit. Return None if it then does not finish."""
-        seen, command = [], self.runner.step.run
-        assert command is not None
-
-        def look(_: Watermark) -> bool:
-            seen.append(self.state(has_rows=True))
-            return True
-
-        timeout = (command.timeout or self._resources.settings.timeout) + 3 * self._slowest_reading
-        finished, _ = self._run_to(number, look, is_to_end=False, timeout=timeout)
-        return None if finished.outcome.cause else seen[0]
+    def kill(self) -> bool:
+        """Kill the running command with all its descendants, from any thread. Return false, for "it does not go on"."""
+        self._resources.sandbox.processes.kill_since(self._mark)
+        return False
 
     @contextlib.contextmanager
-    def once_more(self) -> Iterator[Finished]:
-        """Run the command from where a crash left it. What it leaves running lasts as long as the block."""
-        with self._ending_all():
-            finished = self.runner.run()
-            self._resources.deadline().check()
-            yield finished
+    def ending_all(self) -> Iterator[None]:
+        """End all that the commands within the block leave running."""
+        processes = self._resources.sandbox.processes
+        self._mark = mark = processes.mark()
+        try:
+            yield
+        finally:
+            if processes.mark().commands > mark.commands:
+                processes.kill_since(mark)
+        self.check_workdir()
+
+    def ran_differently(self, finished: Finished, how: str) -> Failed:
+        """Return the error for a later run that did not do what the usual one did."""
+        note = f"the command writes differently on a later run: it {ending_of(finished)} {how}"
+        mismatch = Mismatch(where=self._crash.where, assertion="crash", note=note, facts=(("Note", WHY_DIFFERENT),))
+        return Failed(mismatch.replace(is_error=True, command=finished.words, output=finished.outcome.output))
+
+    def check_workdir(self) -> None:
+        if self._workdir:
+            self._workdir.check()
 
     def _checkpoint(self) -> Checkpoint:
         return self._checkpoints.take(self._restored, self._resources.action_deadline())
 
-    def _run_to(
-        self, number: int, act: Callable[[Watermark], bool], is_to_end: bool, timeout: float | None = None
-    ) -> tuple[Finished, Stopped]:
-        self.restore_start()
-        with self._ending_all() as mark:
-            watcher = self.source.pausing_after(number, lambda: act(mark), is_to_end)
-            finished = self.runner.run([watcher], timeout)
-        stopped, mask = finished.events_of(type(watcher)), self._resources.secrets.masked
-        blank = Mismatch(where=self._crash.where, assertion="crash", is_error=True)
-        ending = finished.outcome.cause or f"ended with {describe_status(finished.outcome.status)}"
-        if unlike := commit_differences(self.source.commits, number, stopped.commits, ending, blank, mask):
-            raise Failed(unlike.replace(command=finished.words, output=finished.outcome.output))
-        return finished, stopped
 
-    @contextlib.contextmanager
-    def _ending_all(self) -> Iterator[Watermark]:
-        processes = self._resources.sandbox.processes
-        mark = processes.mark()
-        try:
-            yield mark
-        finally:
-            if processes.mark().commands > mark.commands:
-                processes.kill_since(mark)
-        self._check_workdir()
-
-    def _check_workdir(self) -> None:
-        if self._workdir:
-            self._workdir.check()
+def ending_of(finished: Finished) -> str:
+    return finished.outcome.cause or f"ended with {describe_status(finished.outcome.status)}"

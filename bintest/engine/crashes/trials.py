@@ -1,35 +1,44 @@
-"""The crashes of one step, in their order."""
+"""The usual run of a step with `crash`, and then its crashes, in their order."""
 
 import contextlib
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
+from typing import TYPE_CHECKING, Any
 
-from bintest.checks.crashes import CrashReport, spread
+from bintest.checks.crashes.commits import CommitReport
+from bintest.checks.crashes.files import changed_files
+from bintest.checks.crashes.writes import WriteReport
 from bintest.checks.failures import errors_at
 from bintest.checks.mismatch import Mismatch
-from bintest.checks.states import differences
-from bintest.effects.watcher import Finished
-from bintest.engine.crashes.invariants import Invariants
+from bintest.effects.watcher import Finished, Watcher
+from bintest.engine.crashes.at_commits import CommitCrashes
+from bintest.engine.crashes.commits import CommitSource
+from bintest.engine.crashes.databases import DatabaseComparison
+from bintest.engine.crashes.files import FileHistory
+from bintest.engine.crashes.invariants import Invariants, Update
+from bintest.engine.crashes.places import Places
 from bintest.engine.crashes.reruns import Reruns
+from bintest.engine.crashes.states import SnapshotReader
+from bintest.engine.crashes.trial import Trial
+from bintest.engine.crashes.usual import UsualRun
 from bintest.engine.step_runner import StepRunner
 from bintest.errors import RunError
 from bintest.results import Crashes
-from bintest.rows.state import NOTHING
 from bintest.sandbox.checkpoints import Checkpoints
 from bintest.spec.model import Crash
 
-_NOTHING_COMMITTED = "the command committed nothing to the default database, so there is nothing to crash after"
-_COMMITS_WITHIN = (
-    "commit {} runs code on the server that itself commits, and no crash is tried in between; "
-    "to have each tried, let the command send them one by one"
-)
+if TYPE_CHECKING:
+    from bintest.engine.crashes.writes import Recorder
+
 _LEFT_RUNNING = (
-    "the command left a process running, and no crash is tried after what that commits later; "
+    "the command left a process running, and no crash is tried after what that {} later; "
     "have the command wait for it, or start it as a service"
 )
-_ALL_IGNORED = "'ignore_tables' leaves out all that the command changed, so 'atomic' has nothing to compare"
-
-# Gives the mismatches that are left once --update has taken what it can.
-Update = Callable[[list[Mismatch]], list[Mismatch]]
+_ALL_IGNORED = "{} leaves out all that the command changed, so {} has nothing to compare"
+_NOTHING_CHANGED = (
+    "the command left all that is compared as it was, so its crashes prove nothing; if an earlier test has done its "
+    "work, give this one a state of its own, with 'setup' or isolation: per_test"
+)
+_UNREADABLE = "the database '{}' cannot be read after the usual run, and so not compared: {}"
 
 
 @contextlib.contextmanager
@@ -37,77 +46,113 @@ def trials_of(runner: StepRunner, crash: Crash) -> Iterator["Trials"]:
     """Hold the checkpoints for a step's usual run and for the crashes that follow it."""
     with contextlib.closing(Checkpoints()) as checkpoints:
         with errors_at(crash.where, "crash"):
-            trials = Trials(runner, crash, reruns := Reruns(runner, crash, checkpoints))
-            reruns.checkpoint_start()
+            trials = Trials(runner, crash, checkpoints)
         yield trials
 
 
 class Trials:
-    def __init__(self, runner: StepRunner, crash: Crash, reruns: Reruns) -> None:
-        self._runner, self._crash, self._reruns, self._source = runner, crash, reruns, reruns.source
+    def __init__(self, runner: StepRunner, crash: Crash, checkpoints: Checkpoints) -> None:
+        self._runner, self._crash, resources = runner, crash, runner.resources
+        self._at = at = crash.events(resources.settings.databases)
+        default = resources.settings.databases.get(crash.relay.name)
+        required = crash.relay if "commits" in at and default and default.kind.has_relay else None
+        self._commits = CommitSource(resources, crash.where, required, counts_commits="commits" in at)
+        self._reruns = Reruns(runner, crash, checkpoints, self._commits)
+        self._places, self._comparison = Places(runner, crash.ignore_files), DatabaseComparison(runner, crash)
+        self._reader = SnapshotReader(resources, self._places, self._comparison, "writes" in at or crash.is_resumable)
+        self._before = self._after = self._reader.read()
+        self._reruns.checkpoint_start()
         # For the usual run.
-        self.watcher = reruns.source.watcher
-        self._before = reruns.state(has_rows=True) if crash.is_atomic else NOTHING
-        self._usual = NOTHING
-        self._words: tuple[str, ...] = ()
+        self.watchers: list[Watcher[Any]] = [*self._reruns.watchers, self._commits.watcher]
+        self._history = FileHistory(self._before.files) if crash.is_atomic and "kill" in crash.by else None
+        self._recorder: Recorder | None = None
+        self._has_left_a_process: bool | None = None
+        if "writes" in at:
+            self._record_writes()
 
     def note_usual_run(self, finished: Finished) -> None:
         """Note what the usual run did. This comes before the step's assertions, whose queries may write."""
-        crash, source, self._words = self._crash, self._source, finished.words
-        with errors_at(crash.where, "crash"):
-            source.note_usual_run(finished)
-            has_rows = crash.is_atomic or source.may_have_changed_nothing
-            if source.commits and (has_rows or crash.is_resumable):
-                self._usual = self._reruns.state(has_rows, has_counts=True, earlier=self._before)
+        self._finished = finished
+        with errors_at(self._crash.where, "crash"):
+            self._commits.note_usual_run(finished)
+            self._found = self._reader.find_databases(self._recorder.touched) if self._recorder else []
+            self._after = self._reader.read(self._before)
 
-    def run(self, updated: Collection[str], update: Update) -> tuple[Crashes, list[Mismatch]]:
+    def run(self, updated: Collection[str], update: Update) -> tuple[list[Crashes], list[Mismatch]]:
         """Try the crashes, once the usual run has passed. `updated` are the labels that --update has rewritten."""
-        runner, crash, reruns, commits = self._runner, self._crash, self._reruns, self._source.commits
-        resources = runner.resources
-        invariants = Invariants(runner, crash, reruns, self._before, self._usual, updated)
-        report = CrashReport(crash.where, commits, resources.secrets.masked)
-        with errors_at(crash.where, "crash"):
-            if not commits:
-                raise RunError(_NOTHING_COMMITTED)
-            if reruns.has_left_a_process():
-                resources.warn(crash.where, _LEFT_RUNNING)
-            with reruns.undone_afterwards():
-                self._require_a_change()
-                self._try_all(invariants, report, update)
-        if within := next((n for n, commit in enumerate(commits, 1) if commit.commits_within), None):
-            resources.warn(crash.where, _COMMITS_WITHIN.format(within))
-        mismatches = [each.replace(command=self._words) for each in report.mismatches()]
-        if not mismatches and invariants.ignores_all_changes():
-            resources.warn(crash.where / "ignore_tables", _ALL_IGNORED)
-        return report.summary(runner.test.test.steps.index(runner.step)), mismatches
+        crash, summaries, mismatches = self._crash, [], []
+        step = self._runner.test.test.steps.index(self._runner.step)
+        with errors_at(crash.where, "crash"), self._reruns.undone_afterwards():
+            trial = self._trial(updated, update)
+            for report in self._reports(trial):
+                summaries.append(report.summary(step).replace(repeated=trial.invariants.take_repeated()))
+                mismatches += [each.replace(command=self._finished.words) for each in report.mismatches()]
+            if not mismatches:
+                self._warn_if_nothing_changed(trial)
+        return summaries, mismatches
 
-    def _require_a_change(self) -> None:
-        if self._source.may_have_changed_nothing:
-            self._reruns.restore_start()
-            blank = Mismatch(where=self._crash.where, assertion="crash")
-            if not differences(self._reruns.state(has_rows=True), self._usual, blank, ""):
-                raise RunError(_NOTHING_COMMITTED)
+    def _record_writes(self) -> None:
+        from bintest.engine.crashes.writes import Recorder, WriteWatcher
 
-    def _try_all(self, invariants: Invariants, report: CrashReport, update: Update) -> None:
-        runner, crash, reruns, count = self._runner, self._crash, self._reruns, len(self._source.commits)
-        numbers = spread(count, crash.limit)
-        try:
-            for place, number in enumerate(numbers, 1):
-                runner.show_progress(f"crash {place} of {len(numbers)}")
-                runner.resources.debug(f"crash after commit {number} of {count}")
-                stopped = reruns.crash_after(number)
-                state = invariants.state_for_atomic(number)
-                of_sql = invariants.of_sql()
-                if place == 1:
-                    # All crashes share a snapshot, so the first one writes it and the others are held to that.
-                    of_sql = update([each if _is_of_snapshot(each) else each.replace(fix=None) for each in of_sql])
-                of_resumable = invariants.of_resumable() if crash.is_resumable else []
-                of_atomic = invariants.of_atomic(number, state, stopped) if state else []
-                runner.resources.deadline().check()
-                report.add(number, stopped.commits[-1], of_atomic, of_sql, of_resumable)
-        finally:
-            runner.show_progress("")
+        def await_helpers() -> None:
+            self._has_left_a_process = self._reruns.has_left_a_process()
 
+        self._recorder = Recorder(self._places, self._history)
+        self.watchers.append(WriteWatcher(listener=self._recorder, await_helpers=await_helpers))
 
-def _is_of_snapshot(mismatch: Mismatch) -> bool:
-    return mismatch.fix is not None and mismatch.fix.snapshot_path is not None
+    def _trial(self, updated: Collection[str], update: Update) -> Trial:
+        runner, crash, reruns, reader = self._runner, self._crash, self._reruns, self._reader
+        self._comparison.note_usual_run(self._finished)
+        for name in self._after.damage.keys() - self._after.databases.keys():
+            if self._recorder:
+                raise RunError(_UNREADABLE.format(name, self._after.damage[name]))
+            runner.resources.warn(crash.where, _UNREADABLE.format(name, self._after.damage[name]))
+        if self._has_left_a_process or (self._has_left_a_process is None and reruns.has_left_a_process()):
+            runner.resources.warn(crash.where, _LEFT_RUNNING.format("writes" if self._recorder else "commits"))
+        if self._found:
+            # Only the usual run has shown that these files are databases.
+            reruns.restore_start()
+            self._before = reader.read()
+        usual = UsualRun(self._finished, (self._before, self._after), reruns, reader, self._comparison, self._commits)
+        usual.has_races = self._recorder is not None and self._recorder.has_races
+        invariants = Invariants(runner, crash, reruns, usual, (reader, self._comparison), (updated, update))
+        return Trial(
+            crash=crash, reruns=reruns, commits=self._commits, reader=reader, usual=usual, invariants=invariants
+        )
+
+    def _reports(self, trial: Trial) -> Iterator[CommitReport | WriteReport]:
+        at_commits = CommitCrashes(trial) if "commits" in self._at else None
+        if at_commits:
+            at_commits.require_commits(self._has_changed_databases(trial) or self._ignores_all_changes())
+        if self._recorder is None:
+            yield from [at_commits.try_all()] if at_commits else []
+            return
+        from bintest.engine.crashes.at_writes import WriteCrashes
+        from bintest.engine.crashes.evidence import require_safe_writes
+
+        at_writes = WriteCrashes(trial, self._recorder, self._history)
+        require_safe_writes(trial, self._recorder, is_rerun=at_commits is not None or at_writes.needs_reruns)
+        yield from [at_commits.try_all()] if at_commits else []
+        yield from [at_writes.by_kill()] if "kill" in self._crash.by else []
+        yield from [at_writes.by_disk_full()] if "disk_full" in self._crash.by else []
+
+    def _has_changed_databases(self, trial: Trial) -> bool:
+        return bool(trial.usual.changes(self._before, self._after, trial.blank("at")))
+
+    def _ignores_all_changes(self) -> bool:
+        return self._comparison.ignores_all_changes(self._before.databases, self._after.databases)
+
+    def _warn_if_nothing_changed(self, trial: Trial) -> None:
+        crash, warn = self._crash, trial.resources.warn
+        if self._has_changed_databases(trial) or (
+            self._recorder and changed_files(self._before.files, self._after.files)
+        ):
+            return
+        ignoring = ["ignore_tables", "ignore_columns", "ignore_objects"] if self._ignores_all_changes() else []
+        if self._recorder and any(map(self._places.is_ignored, self._recorder.touched)):
+            ignoring.insert(0, "ignore_files")
+        if key := next((key for key in ignoring if getattr(crash, key)), None):
+            if crash.is_atomic or self._recorder:
+                warn(crash.where / key, _ALL_IGNORED.format(f"'{key}'", "'atomic'" if crash.is_atomic else "'crash'"))
+        elif not any(commit.has_unseen_effects for commit in self._commits.commits):
+            warn(crash.where, _NOTHING_CHANGED)

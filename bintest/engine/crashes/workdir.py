@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 from bintest.disk import STATE_FOLDER
 from bintest.errors import RunError
@@ -10,6 +10,13 @@ from bintest.text.display import listed
 
 # What is written there changes no run of a command.
 _PASSED_OVER = ("__pycache__", STATE_FOLDER)
+
+
+def workdir_error(changed: Iterable[str]) -> RunError:
+    return RunError(
+        f"the command changed {listed(changed, 5)} in sandbox.workdir, which is yours, so bintest will not "
+        "restore it for the next run; leave out 'workdir', or have the command write elsewhere"
+    )
 
 
 class UnchangedWorkdir:
@@ -22,10 +29,7 @@ class UnchangedWorkdir:
     def check(self) -> None:
         before, now = self._users_files, self._stamps()
         if changed := sorted(name for name in {*before, *now} if before.get(name) != now.get(name)):
-            raise RunError(
-                f"the command changed {listed(changed, 5)} in sandbox.workdir, which is yours, so bintest will not "
-                "restore it for the next run; leave out 'workdir', or have the command write elsewhere"
-            )
+            raise workdir_error(changed)
 
     def _stamps(self) -> dict[str, object]:
         """Stamp each file, except those to which bintest's own output goes."""

@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from rules.plain_contexts import EXPECT, told
 
-from bintest.checks.crashes import CrashReport, commit_differences, spread
+from bintest.checks.crashes.commits import CommitReport, commit_differences
+from bintest.checks.crashes.report import Findings, spread
 from bintest.checks.mismatch import Fix, Mismatch
 from bintest.rows.commits import Commit
 
@@ -63,9 +64,9 @@ def test_a_later_run_has_to_commit_the_same(usual, number, later, note, facts):
 
 
 def report_of(commits, *crashes):
-    report = CrashReport(BLANK.where, commits, mask)
+    report = CommitReport(BLANK.where, commits, mask)
     for number, *mismatches in crashes:
-        report.add(number, commits[number - 1], *mismatches, *[[]] * (3 - len(mismatches)))
+        report.add(number, commits[number - 1], Findings(*mismatches))
     return report
 
 

@@ -1,0 +1,148 @@
+"""Comparing the files that a crash left with those before the step and after the usual run."""
+
+import stat
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+from bintest.checks.crashes.varying import is_alike
+from bintest.checks.mismatch import Mismatch
+from bintest.text.display import counted, listed, visible
+
+_SHOWN = 3
+
+
+class FileState(NamedTuple):
+    """A file, a link or a folder at one moment. A link's content is its target, and a folder has none."""
+
+    mode: int
+    size: int
+    # None if the file was not read, and then it equals no other.
+    digest: bytes | None
+    # None if it is large, or has not changed.
+    content: bytes | None = None
+
+
+# By the names that a report shows.
+Files = Mapping[str, FileState]
+
+
+def is_same(one: FileState | None, other: FileState | None) -> bool:
+    if one is None or other is None:
+        return one is other
+    return one[:3] == other[:3] and one.digest is not None
+
+
+def changed_files(before: Files, after: Files) -> set[str]:
+    return {name for name in {*before, *after} if not is_same(before.get(name), after.get(name))}
+
+
+def is_whole(state: FileState | None, *allowed: FileState | None) -> bool:
+    """Tell whether a file is in one of these states. A folder is often made first and given its mode later."""
+    return any(is_same(state, each) or (_is_folder(state) and _is_folder(each)) for each in allowed)
+
+
+class UsualFiles(NamedTuple):
+    """The files before the step, after its usual run, and after the further whole runs that show what varies."""
+
+    before: Files
+    after: Files
+    controls: Sequence[Files] = ()
+    # Whether several threads or processes wrote to one file, so that its lines may come in any order.
+    has_races: bool = False
+
+    def does_the_same(self, other: Files) -> bool:
+        """Tell whether another whole run changed the same old files, and made as many new ones."""
+        usual, changed = changed_files(self.before, self.after), changed_files(self.before, other)
+        made = [
+            sum(name not in self.before and not _is_folder(files[name]) for name in names)
+            for files, names in ((self.after, usual), (other, changed))
+        ]
+        return made[1] >= made[0] and all(name in changed for name in usual if name in self.before)
+
+    def unfinished(self, now: Files) -> list[str]:
+        """List the files that exist before or after the usual run, and are not as after it."""
+        return sorted(name for name in {*self.before, *self.after} if not self._is_as_usual(name, now.get(name)))
+
+    def torn(self, now: Files) -> list[str]:
+        """List those of them that are not as before it either."""
+        return [n for n in self.unfinished(now) if not is_whole(now.get(n), self.before.get(n), self.after.get(n))]
+
+    def _is_as_usual(self, name: str, state: FileState | None) -> bool:
+        usual = self.after.get(name)
+        if is_same(state, usual):
+            return True
+        others = [files.get(name) for files in self.controls]
+        if usual is None:
+            return False
+        if None in others:
+            # Its name varies.
+            return name not in self.before
+        if state is None or state.mode != usual.mode or is_same(state, self.before.get(name)):
+            return False
+        samples = [(each.size, each.content) for each in (usual, *others) if each]
+        varies = any(not is_same(usual, each) for each in others)
+        return is_alike((state.size, state.content), samples if varies else samples[:1], self.has_races)
+
+
+def torn_file(name: str, state: FileState | None, files: UsualFiles, blank: Mismatch) -> Mismatch:
+    """Say how a file is neither as before the step nor as after it."""
+    before, after = files.before.get(name), files.after.get(name)
+    is_only_mode = any(state and each and state[1:3] == each[1:3] for each in (before, after))
+    verdict = f"has the mode {stat.S_IMODE(state.mode):o}" if state and is_only_mode else _verdict(state)
+    facts = (("Before the step", _described(before)), ("After the step", _described(after)))
+    note = f"{visible(name)} {verdict}, which is neither as before the step nor as after it"
+    actual = None if is_only_mode else _text(state) or None
+    return blank.replace(note=note, subject=visible(name), actual=actual, facts=facts)
+
+
+def torn_files(names: Sequence[str], now: Files, files: UsualFiles, blank: Mismatch) -> list[Mismatch]:
+    return _first_of([torn_file(name, now.get(name), files, blank) for name in names[:_SHOWN]], names)
+
+
+def unfinished_files(names: Sequence[str], now: Files, files: UsualFiles, blank: Mismatch) -> list[Mismatch]:
+    return _first_of([_unfinished_file(name, now.get(name), files, blank) for name in names[:_SHOWN]], names)
+
+
+def _unfinished_file(name: str, state: FileState | None, files: UsualFiles, blank: Mismatch) -> Mismatch:
+    usual, shown = files.after.get(name), visible(name)
+    blank = blank.replace(subject=shown, facts=(("After the usual run", _described(usual)),))
+    if usual is None:
+        return blank.replace(note=f"{shown} is still there, though the usual run removes it", facts=())
+    if state and is_same(state, files.before.get(name)):
+        return blank.replace(note=f"{shown} is still as before the step")
+    if state and state[1:3] == usual[1:3]:
+        return blank.replace(note=f"{shown} has the mode {stat.S_IMODE(state.mode):o}")
+    blank = blank.replace(note=f"{shown} {_verdict(state)}, which is not as after the usual run")
+    actual, expected = _text(state), _text(usual)
+    return blank.replace(actual=actual, expected=expected, facts=()) if actual and expected else blank
+
+
+def _first_of(mismatches: list[Mismatch], names: Collection[str]) -> list[Mismatch]:
+    if rest := list(names)[len(mismatches) :]:
+        mismatches[-1] = mismatches[-1].with_fact("Other files", visible(listed(rest, 5)))
+    return mismatches
+
+
+def _verdict(state: FileState | None) -> str:
+    if state is None:
+        return "is missing"
+    if not stat.S_ISREG(state.mode):
+        return f"is {_described(state)}"
+    return f"has {counted(state.size, 'byte')}" if state.size else "is empty"
+
+
+def _described(state: FileState | None) -> str:
+    if state is None:
+        return "missing"
+    if stat.S_ISLNK(state.mode):
+        return "a link"
+    what = "a folder" if _is_folder(state) else counted(state.size, "byte")
+    return f"{what}, with the mode {stat.S_IMODE(state.mode):o}"
+
+
+def _text(state: FileState | None) -> bytes | None:
+    return state.content if state and state.content and b"\0" not in state.content else None
+
+
+def _is_folder(state: FileState | None) -> bool:
+    return state is not None and stat.S_ISDIR(state.mode)

@@ -1,0 +1,134 @@
+"""Crashing a command after each of its commits."""
+
+import time
+
+from bintest.checks.crashes.commits import CommitReport, commit_differences
+from bintest.checks.crashes.report import Findings, spread
+from bintest.checks.failures import Failed
+from bintest.checks.mismatch import Mismatch
+from bintest.database.traffic import Stopped
+from bintest.effects.watcher import Finished, Watcher
+from bintest.engine.crashes.reruns import ending_of
+from bintest.engine.crashes.states import Snapshot
+from bintest.engine.crashes.trial import Trial
+from bintest.errors import RunError, TimedOut
+from bintest.text.display import listed
+
+_NOTHING_COMMITTED = "the command committed nothing to {}, so there is nothing to crash after"
+_COMMITS_WITHIN = (
+    "commit {} runs code on the server that itself commits, and no crash is tried in between; "
+    "to have each tried, let the command send them one by one"
+)
+_ALSO_A_FILE = (
+    "the command also changes the database {}, which is a file, and no crash is tried within that; "
+    "write at: [commits, writes] to try it, or at: commits if this is meant"
+)
+_HALF_WAY = (
+    "when commit {} ({}) is cancelled half way{}; have the command remove what such a statement leaves, "
+    "such as an invalid index, before it tries again. If this is meant, list that under 'ignore_objects'"
+)
+
+
+class CommitCrashes:
+    def __init__(self, trial: Trial) -> None:
+        self._trial, self._commits = trial, trial.commits.commits
+        self.report = CommitReport(trial.crash.where, self._commits, trial.resources.secrets.masked)
+        self._slowest_reading = 0.0
+        usual, blank = trial.usual, trial.blank("at")
+        self._files = [n for n in trial.reader.file_databases if usual.changes(usual.before, usual.after, blank, [n])]
+
+    def require_commits(self, has_changed: bool) -> None:
+        trial = self._trial
+        if not self._commits or (trial.commits.may_have_changed_nothing and not has_changed):
+            what = "the default database" if trial.reader.servers == ["default"] else "a database on a server"
+            raise RunError(_NOTHING_COMMITTED.format(what))
+
+    def try_all(self) -> CommitReport:
+        trial, crash, count = self._trial, self._trial.crash, len(self._commits)
+        for number in trial.in_turn(spread(count, crash.limit), f"crash after commit {{}} of {count}"):
+            finished, stopped = self._run_to(number, trial.commits.pausing_after(number, trial.reruns.kill, True))
+            # After the last commit, only a database that is a file can still change.
+            state = self._read() if crash.is_atomic and (number < count or self._files) else None
+            of_checks = trial.invariants.of_checks()
+            of_resumable = trial.invariants.of_resumable(finished, self.report.words(number))
+            of_atomic = self._of_atomic(number, state, stopped) if state else []
+            self.report.add(number, stopped.commits[-1], Findings(of_atomic, of_checks, of_resumable))
+            if self._commits[number - 1].is_in_parts and not (of_atomic or of_checks or of_resumable):
+                self._try_half_way(number)
+        if within := next((n for n, commit in enumerate(self._commits, 1) if commit.commits_within), None):
+            trial.resources.warn(crash.where, _COMMITS_WITHIN.format(within))
+        if self._files and not crash.at:
+            trial.resources.warn(crash.where, _ALSO_A_FILE.format(listed(f"'{name}'" for name in self._files)))
+        return self.report
+
+    def _of_atomic(self, number: int, state: Snapshot, stopped: Stopped) -> list[Mismatch]:
+        """Check that a crash left the old state, or as good as the new one. This may rerun the command."""
+        usual = self._trial.usual
+        mismatches = usual.changes(usual.before, state, self._trial.blank("atomic"), than="before the step")
+        has_unseen = any(each.has_unseen_effects for each in self._commits[number:])
+        if stopped.was_busy or (has_unseen and not self._trial.crash.ignore_objects):
+            return mismatches
+        return [] if not mismatches or self._is_as_good_as_last(number, state) else mismatches
+
+    def _is_as_good_as_last(self, number: int, state: Snapshot) -> bool:
+        """Tell whether the later commits change nothing that is compared."""
+        trial, usual, blank = self._trial, self._trial.usual, self._trial.blank("atomic")
+        if not usual.changes(usual.after, state, blank):
+            return True
+        if usual.unlike_usual(state, blank)[0] or self._commits[number - 1].cut:
+            return False
+        # Times and random values differ between any two runs, so only one run can tell.
+        seen: list[Snapshot] = []
+
+        def look() -> bool:
+            seen.append(self._read())
+            return True
+
+        command = trial.reruns.runner.step.run
+        timeout = ((command and command.timeout) or trial.resources.settings.timeout) + 3 * self._slowest_reading
+        try:
+            finished, _ = self._run_to(number, trial.commits.pausing_after(number, look, False), timeout)
+        except TimedOut:
+            # Another of the command's connections holds a lock.
+            return False
+        return not (finished.outcome.cause or usual.changes(seen[0], trial.reader.read(seen[0]), blank))
+
+    def _try_half_way(self, number: int) -> None:
+        """Cancel a statement that commits in parts. A killed client leaves it running, so this only ever warns."""
+        trial, usual, headline = self._trial, self._trial.usual, self.report.headline(self._commits[number - 1])
+        if not (trial.crash.is_atomic or trial.crash.is_resumable):
+            return
+        watcher = trial.commits.pausing_within(number, trial.reruns.kill)
+        finished = trial.reruns.from_start([watcher])
+        if not finished.events_of(type(watcher)).is_half_way:
+            return
+        if trial.crash.is_resumable:
+            lead, found = (
+                " and the command is run again, ",
+                trial.invariants.of_resumable(finished, "cancelled half way"),
+            )
+        else:
+            state = self._read()
+            lead, found = (
+                ", ",
+                usual.settled(lambda: usual.torn_databases(state, trial.blank("atomic"), usual.databases)),
+            )
+        if found:
+            said = found[0].note or f"'{found[0].assertion}' does not hold"
+            added = [line[1:].strip() for line in found[0].diff if line.startswith("+")]
+            outcome = lead + said + f" ({listed(added, 2)})" * bool(added)
+            trial.invariants.warn_once("half way", _HALF_WAY.format(number, headline, outcome))
+
+    def _read(self) -> Snapshot:
+        began = time.monotonic()
+        state = self._trial.reader.read(self._trial.usual.before)
+        self._slowest_reading = max(self._slowest_reading, time.monotonic() - began)
+        return state
+
+    def _run_to(self, number: int, watcher: Watcher[Stopped], timeout: float | None = None) -> tuple[Finished, Stopped]:
+        finished = self._trial.reruns.from_start([watcher], timeout)
+        stopped, mask = finished.events_of(type(watcher)), self._trial.resources.secrets.masked
+        blank = Mismatch(where=self._trial.crash.where, assertion="crash", is_error=True)
+        if unlike := commit_differences(self._commits, number, stopped.commits, ending_of(finished), blank, mask):
+            raise Failed(unlike.replace(command=finished.words, output=finished.outcome.output))
+        return finished, stopped

@@ -1,0 +1,154 @@
+"""Crashing a command at each of its writes, by a kill or by a full disk."""
+
+from collections.abc import Sequence
+
+from bintest.checks.crashes.files import is_whole, torn_file
+from bintest.checks.crashes.report import Findings
+from bintest.checks.crashes.writes import Write, WriteReport, chosen_points
+from bintest.checks.mismatch import Mismatch
+from bintest.effects.watcher import Finished
+from bintest.engine.crashes.files import FileHistory
+from bintest.engine.crashes.states import Snapshot
+from bintest.engine.crashes.trial import Trial
+from bintest.engine.crashes.writes import DiskFiller, Killer, Looker, Recorder, WriteListener, WriteWatcher
+from bintest.errors import RunError
+from bintest.text.display import counted, listed
+
+_NEEDS_NO_SPACE = "the command creates and writes no file, so a full disk cannot show anything; leave out 'disk_full'"
+_NOT_TOGETHER = (
+    "{}, the databases {} are not all as before the step or all as after it, though each one is whole; "
+    "a row that moves between them may be lost. If that is meant, list the tables of one under 'ignore_tables'"
+)
+
+
+class WriteCrashes:
+    def __init__(self, trial: Trial, recorder: Recorder, history: FileHistory | None) -> None:
+        self._trial, self._recorder, self._history, self._writes = trial, recorder, history, recorder.writes
+        usual, reader = trial.usual, trial.reader
+        self._lasting = {*usual.before.files, *usual.after.files, *reader.database_files}
+        self._files = list(reader.file_databases) if not reader.database_files.isdisjoint(recorder.touched) else []
+        self._changes_servers = bool(reader.servers and trial.commits.commits) or bool(
+            usual.changes(usual.before, usual.after, trial.blank("atomic"), reader.servers)
+        )
+        is_atomic = trial.crash.is_atomic
+        self._needs_kills = trial.invariants.need_a_real_crash or (is_atomic and self._changes_servers)
+
+    @property
+    def needs_reruns(self) -> bool:
+        """Tell whether the usual run alone cannot decide, as it can for `atomic` on plain files."""
+        return self._needs_kills or bool(self._files) or "disk_full" in self._trial.crash.by
+
+    def by_kill(self) -> WriteReport:
+        trial, is_atomic = self._trial, self._trial.crash.is_atomic
+        report = WriteReport(trial.crash.where, "kill", self._writes, points := range(1, len(self._writes) + 2))
+        self._report_torn_files(report)
+        if self._needs_kills or (is_atomic and self._files):
+            report.tried = chosen_points(self._writes, points, self._lasting, trial.crash.limit)
+        if is_atomic and self._files:
+            self._look_at_databases(report)
+        for number in trial.in_turn(report.tried if self._needs_kills else (), f"kill at point {{}} of {len(points)}"):
+            self._kill_at(number, report)
+        return report
+
+    def by_disk_full(self) -> WriteReport:
+        trial = self._trial
+        points = [number for number, write in enumerate(self._writes, 1) if write.needs_space]
+        if not points and "kill" not in trial.crash.by:
+            raise RunError(_NEEDS_NO_SPACE)
+        report = WriteReport(trial.crash.where, "disk_full", self._writes, points)
+        report.tried = chosen_points(self._writes, points, self._lasting, trial.crash.limit)
+        for number in trial.in_turn(report.tried, f"full disk at write {{}} of {len(self._writes)}"):
+            self._fill_disk(points.index(number), report)
+        return report
+
+    def _report_torn_files(self, report: WriteReport) -> None:
+        """Report each state of a file in the usual run that is neither its first nor its last."""
+        files, blank = self._trial.usual.files, self._trial.blank("atomic")
+        for name, first, last, state in self._history.held() if self._history else ():
+            ends = files.before.get(name), files.after.get(name)
+            if any(ends) and not is_whole(state, *ends):
+                report.add(last, Findings(of_atomic=[torn_file(name, state, files, blank)]), since=first)
+
+    def _look_at_databases(self, report: WriteReport) -> None:
+        """Judge the databases that are files in one run, which is paused at each point, against its own end."""
+        trial, usual, blank = self._trial, self._trial.usual, self._trial.blank("atomic")
+        seen: dict[int, Snapshot] = {}
+
+        def look(number: int) -> None:
+            state, last = trial.reader.read_file_databases(usual.before), next(reversed(seen.values()), usual.before)
+            is_new = state.damage != last.damage or usual.changes(last, state, blank, self._files)
+            seen[number] = state if is_new else last
+
+        looker = Looker(self._recorder.places, set(report.tried), look)
+        finished, end = self._run(looker), trial.reader.read(usual.before)
+        self._require_usual_work(finished, end, looker.writes)
+        verdicts: dict[int, list[Mismatch]] = {}
+        for number, state in seen.items():
+            if id(state) not in verdicts:
+                verdicts[id(state)] = self._torn_databases(state, end, report.words(number, looker.writes))
+            report.add(number, Findings(of_atomic=verdicts[id(state)]), looker.writes)
+
+    def _torn_databases(self, state: Snapshot, end: Snapshot, words: str) -> list[Mismatch]:
+        usual, blank = self._trial.usual, self._trial.blank("atomic")
+        changed = {name: usual.changes(usual.before, state, blank, [name], "before the step") for name in self._files}
+        unfinished = [name for name in self._files if usual.changes(end, state, blank, [name])]
+        torn = [mismatch for name in unfinished for mismatch in changed[name]]
+        if unfinished and not torn and (done := [name for name in changed if changed[name]]):
+            names = listed(f"'{name}'" for name in (*done, *unfinished))
+            self._trial.invariants.warn_once("together", _NOT_TOGETHER.format(words, names))
+        return torn
+
+    def _kill_at(self, number: int, report: WriteReport) -> None:
+        trial, count = self._trial, len(self._writes)
+        killer = Killer(self._recorder.places, min(number, count), number > count, trial.reruns.kill)
+        finished, is_asked = self._run(killer), trial.crash.is_atomic and self._changes_servers
+        state = trial.reader.read(trial.usual.before) if is_asked or not killer.has_crashed else None
+        if state and not killer.has_crashed:
+            # Some commands need fewer writes in one run than in another.
+            self._require_usual_work(finished, state, killer.writes)
+        of_checks = trial.invariants.of_checks()
+        of_resumable = trial.invariants.of_resumable(finished, report.words(number, killer.writes))
+        of_atomic = []
+        if state and is_asked:
+            usual, blank = trial.usual, trial.blank("atomic")
+            of_atomic = usual.settled(lambda: usual.torn_databases(state, blank, trial.reader.servers))
+        report.add(number, Findings(of_atomic, of_checks, of_resumable), killer.writes)
+
+    def _fill_disk(self, spared: int, report: WriteReport) -> None:
+        trial, usual = self._trial, self._trial.usual
+        filler = DiskFiller(self._recorder.places, spared)
+        finished, state = self._run(filler), trial.reader.read(usual.before)
+        if not filler.has_crashed:
+            return self._require_usual_work(finished, state, filler.writes)
+        claims_success, of_checks = trial.invariants.ends_as_expected(finished), trial.invariants.of_checks()
+        if cause := finished.outcome.cause:
+            of_checks.insert(0, trial.blank("by").replace(assertion="disk_full", note=f"it does not end: {cause}"))
+        of_resumable = trial.invariants.of_resumable(finished, report.words(filler.full_at, filler.writes))
+        hidden = usual.settled(lambda: self._unfinished(state)) if claims_success else []
+        of_atomic = usual.settled(lambda: self._torn(state)) if trial.crash.is_atomic else []
+        if found := of_atomic or hidden or (of_checks if cause else []):
+            output = finished.outcome.output
+            found[0] = found[0].replace(output=tuple((f"{name} with the disk full", data) for name, data in output))
+        return report.add(filler.full_at, Findings(of_atomic, of_checks, of_resumable, hidden), filler.writes)
+
+    def _unfinished(self, state: Snapshot) -> list[Mismatch]:
+        usual, blank = self._trial.usual, self._trial.blank("by")
+        found, values = usual.unlike_usual(state, blank)
+        return [*usual.unfinished_files(state, blank), *found, *(() if self._trial.crash.rows == "counts" else values)]
+
+    def _torn(self, state: Snapshot) -> list[Mismatch]:
+        usual, blank, reader = self._trial.usual, self._trial.blank("atomic"), self._trial.reader
+        groups = [reader.servers, *([name] for name in reader.file_databases)]
+        return usual.torn_files(state, blank) + [
+            e for names in groups for e in usual.torn_databases(state, blank, names)
+        ]
+
+    def _run(self, listener: WriteListener) -> Finished:
+        reruns = self._trial.reruns
+        watcher = WriteWatcher(listener=listener, await_helpers=reruns.has_left_a_process)
+        return reruns.from_start([self._trial.commits.settling(), watcher])
+
+    def _require_usual_work(self, finished: Finished, end: Snapshot, writes: Sequence[Write]) -> None:
+        if not (writes and self._trial.usual.is_repeated_by(finished, end)):
+            how = f"after {counted(len(writes), 'write')}, where it had made {len(self._writes):,}, with another result"
+            raise self._trial.reruns.ran_differently(finished, how)

@@ -1,0 +1,83 @@
+"""Where a command's writes count, and what a report calls the files there."""
+
+import os
+from collections.abc import Iterator, Sequence
+
+from bintest.database.file_based.driver import FileDriver
+from bintest.disk import is_within
+from bintest.engine.step_runner import StepRunner
+from bintest.sandbox.trees import walk
+from bintest.text.globs import matches_at_any_depth, matches_path
+
+# Python does without these files if it cannot write them, and they change no run.
+_BYTECODE = "/__pycache__"
+_NO_STORAGE = ("/dev/", "/proc/", "/sys/")
+
+
+class Places:
+    """The working folder unless it is the user's, HOME, and the files of the databases that bintest made."""
+
+    def __init__(self, runner: StepRunner, ignored: Sequence[str]) -> None:
+        resources = runner.resources
+        sandbox = resources.sandbox
+        self._own_folders = [sandbox.root, *runner.own_folders]
+        self._workdir = None if is_within(sandbox.work, sandbox.root) else sandbox.work
+        # Each folder with the start of its files' names.
+        self._folders = {} if self._workdir else {sandbox.work: ""}
+        for home, start in ((resources.home, "~/"), (sandbox.home, "${SANDBOX_HOME}/")):
+            if is_within(home, sandbox.root) and not any(is_within(home, each) for each in self._folders):
+                self._folders[home] = start
+        self.databases: dict[str, str] = {}
+        self.database_files: dict[str, str] = {}
+        for name, definition in resources.settings.databases.items():
+            driver = resources.driver(name) if definition.is_isolated else None
+            if isinstance(driver, FileDriver) and driver.path:
+                self.databases[name] = path = os.path.realpath(driver.path)
+                variable = next(iter(definition.named({definition.kind.locator: path})))
+                for suffix in driver.layout.suffixes if is_within(path, sandbox.root) else ():
+                    self.database_files[path + suffix] = self.name_of(path + suffix) or f"${{{variable}}}{suffix}"
+        filled = (resources.expand(each) for each in ignored)
+        self._ignored = [(each.startswith("/") and self.name_of(each)) or each for each in filled]
+
+    def name_of(self, path: str) -> str | None:
+        """Return the name of a file whose writes count, and None for any other."""
+        for folder, start in self._folders.items():
+            if path.startswith(folder) and path[len(folder) : len(folder) + 1] == "/":
+                return None if _is_bytecode(path) else start + path[len(folder) + 1 :]
+        return self.database_files.get(path)
+
+    def unnamed_in(self, folder: str) -> str | None:
+        """Return what to call a file without a name in this folder, if its writes count."""
+        name = self.name_of(f"{folder}/")
+        return None if name is None else f"a file without a name in {name or './'}"
+
+    def is_plain(self, path: str, name: str) -> bool:
+        """Tell whether a file whose writes count is compared by its bytes."""
+        return path not in self.database_files and not self.is_ignored(name)
+
+    def is_ignored(self, name: str) -> bool:
+        """Tell whether `ignore_files` has a file or a folder above it. One outside the sandbox goes by its path."""
+        for pattern in self._ignored:
+            matches = matches_path if name.startswith("/") and pattern.startswith("/") else matches_at_any_depth
+            if matches(name, f"{pattern.rstrip('/')}/**") or matches(name, pattern):
+                return True
+        return False
+
+    def is_users(self, path: str) -> bool:
+        """Tell whether a path is outside all that is bintest's, and so is never restored."""
+        is_own = any(is_within(path, each) for each in self._own_folders)
+        return not (is_own or path.startswith(_NO_STORAGE) or _is_bytecode(path))
+
+    def is_in_workdir(self, path: str) -> bool:
+        return self._workdir is not None and is_within(path, self._workdir)
+
+    def plain_files(self) -> Iterator[tuple[str, str, os.stat_result]]:
+        """Yield the name, the path and the status of each file and folder that is compared by its bytes."""
+        for folder, start in self._folders.items():
+            for name, status in walk(folder) if os.path.isdir(folder) else ():
+                if not _is_bytecode(path := f"{folder}/{name}") and self.is_plain(path, start + name):
+                    yield start + name, path, status
+
+
+def _is_bytecode(path: str) -> bool:
+    return f"{_BYTECODE}/" in f"{path}/"
