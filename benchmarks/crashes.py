@@ -46,7 +46,7 @@ def _relay(folder: Path, board: Scoreboard) -> None:
     for name, command in clients.items():
         checked = {"statements": {"not_contains": "DROP"}}
         specs = {"direct": {"run": command}, "relayed": {"run": command, "expect": checked}}
-        times = in_turns({way: functools.partial(_timed, _spec(folder, way, test)) for way, test in specs.items()}, 7)
+        times = in_turns({way: functools.partial(timed, _spec(folder, way, test)) for way, test in specs.items()}, 7)
         board.added(f"The relay, added to a statement by {name}", times["relayed"], times["direct"], STATEMENTS, 0.2)
 
 
@@ -54,10 +54,10 @@ def _resumable(folder: Path, board: Scoreboard) -> None:
     for name, command in _migration_tools(folder).items():
         alone = _spec(folder, "alone", {"run": command})
         crashing = _spec(folder, "crashing", {"run": command, "crash": "resumable"})
-        commits = _results_of(crashing)[0]["crashes"][0]["commits"]
+        commits = results_of(crashing)[0]["crashes"][0]["commits"]
         work = {
-            "alone": functools.partial(_timed, alone),
-            "crashing": functools.partial(_timed, crashing),
+            "alone": functools.partial(timed, alone),
+            "crashing": functools.partial(timed, crashing),
             "reset": functools.partial(_timed_reset, _spec_of_resets(folder, command)),
         }
         times = in_turns(work, 3 if name == "Alembic" else 15)
@@ -116,18 +116,18 @@ def _spec_of_resets(folder: Path, command: dict[str, Any]) -> Path:
     return _spec(folder, "resets", *tests * RESETS, setup=[{"db_snapshot": {"name": "start"}}])
 
 
-def _results_of(spec: Path) -> list[dict[str, Any]]:
+def results_of(spec: Path) -> list[dict[str, Any]]:
     done = subprocess.run([BINTEST, "run", spec, "-o", "json"], cwd=spec.parent, capture_output=True, text=True)
     if done.returncode:
         raise SystemExit(f"{spec.name} failed: {done.stdout[:2000]}")
     return json.loads(done.stdout)["results"][0]["tests"]
 
 
-def _timed(spec: Path) -> Timing:
+def timed(spec: Path) -> Timing:
     """Return the test's own duration, without the start of bintest and of its server."""
-    return Timing((_results_of(spec)[0]["duration"],), 0)
+    return Timing((results_of(spec)[0]["duration"],), 0)
 
 
 def _timed_reset(spec: Path) -> Timing:
-    durations = [test["duration"] for test in _results_of(spec)]
+    durations = [test["duration"] for test in results_of(spec)]
     return Timing((statistics.median(durations[1::3]) - statistics.median(durations[2::3]),), 0)

@@ -19,6 +19,7 @@ AREAS = (
     "resets",
     "mysql",
     "crashes",
+    "crashes_at_writes",
     "confinement",
     "fence",
     "varying_rows",

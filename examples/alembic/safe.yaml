@@ -1,5 +1,5 @@
 version: 1
-description: What the upgrade changes, that the downgrade undoes it, and that a crash leaves nothing that cannot be resumed.
+description: What the upgrade changes, and that the downgrade undoes it.
 databases:
   default:
     driver: postgres
@@ -15,7 +15,7 @@ tests:
   - name: the downgrade undoes the upgrade
     steps:
       - run: alembic upgrade head
-        expect: &upgraded
+        expect:
           stdout: ""
           stderr: ""
           sql:
@@ -35,8 +35,3 @@ tests:
           stderr: ""
           sql: [{same_as: before}]
           changes: {files: {}, home: {}}
-
-  - name: the upgrade can be run again, wherever it dies
-    run: alembic upgrade head
-    expect: *upgraded
-    crash: resumable
