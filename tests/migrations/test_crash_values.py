@@ -54,7 +54,7 @@ def test_changes_may_give_ids_captures_and_times_of_the_usual_run(project):
     }
     test = {
         "run": psql(*USERS, ORDER, stamp, "SELECT token FROM users WHERE name = 'Bo'"),
-        "capture": {"TOKEN": {"stdout": "([-0-9a-f]{36})"}},
+        "capture": {"TOKEN": {"stdout": "([0-9a-f][-0-9a-f]{35})"}},
         "expect": {"changes": {"tables": tables}},
         "crash": SAME,
     }

@@ -10,10 +10,15 @@ from bintest.text.display import listed
 _Pair = tuple[str, SequenceState, SequenceState]
 
 
-def moved_sequences(then: State, now: State, blank: Mismatch, than: str, are_set: bool) -> list[Mismatch]:
-    """Find those that were set back, or if the command sets sequences, those that are at any other position."""
-    pairs = _pairs(then, now)
-    return _described(((n, old, new) for n, old, new in pairs if are_set or new.is_behind(old)), blank, than)
+def moved_sequences(
+    before: State, then: State, now: State, blank: Mismatch, than: str, are_set: bool
+) -> list[Mismatch]:
+    """Find those that only one of two moments has set back from `before`. If the command sets any, find all."""
+
+    def counts(name: str, old: SequenceState, new: SequenceState) -> bool:
+        return are_set or _is_set_back(before, name, old) != _is_set_back(before, name, new)
+
+    return _described((pair for pair in _pairs(then, now) if counts(*pair)), blank, than)
 
 
 def sequences_behind(
@@ -21,15 +26,20 @@ def sequences_behind(
 ) -> list[Mismatch]:
     """Find those that are behind where every uninterrupted run left them.
 
-    A run may use up fewer ids than another. So unless the command sets sequences, they must be behind `before` too.
+    A run may use up fewer ids than another. So unless the command sets sequences, this run alone must have set it back.
     """
 
     def counts(name: str, old: SequenceState, new: SequenceState) -> bool:
-        start = before.numbering.sequences.get(name)
         varies = any(each.numbering.sequences.get(name, old).next_value != old.next_value for each in controls)
-        return new.is_behind(old) and not varies and (are_set or (start is not None and new.is_behind(start)))
+        is_alone = _is_set_back(before, name, new) and not _is_set_back(before, name, old)
+        return new.is_behind(old) and not varies and (are_set or is_alone)
 
     return _described((pair for pair in _pairs(usual, now) if counts(*pair)), blank, than)
+
+
+def _is_set_back(before: State, name: str, sequence: SequenceState) -> bool:
+    start = before.numbering.sequences.get(name)
+    return start is not None and sequence.is_behind(start)
 
 
 def _pairs(then: State, now: State) -> Iterator[_Pair]:

@@ -169,7 +169,8 @@ class DatabaseComparison:
         mismatches = []
         for name in (names := _names_in(then, now)):
             old, new = (compared_part(each.get(name, NOTHING), ignored) for each in (then, now))
-            found = differences(old, new, blank, than) + moved_sequences(old, new, blank, than, sets_sequences)
+            found = differences(old, new, blank, than)
+            found += moved_sequences(self._before.get(name, old), old, new, blank, than, sets_sequences)
             mismatches += self._naming(name, names, found)
         return mismatches
 

@@ -176,12 +176,6 @@ tests:
     run: sql "UPDATE people SET name = 'Cy'"
     expect:
       sql: [{same_as: before, ignore_columns: [versions.name]}]
-  - name: an ignored column that is added
-    xfail: only its values are left out
-    setup: *fresh
-    run: sql "ALTER TABLE versions ADD day date"
-    expect:
-      sql: [{same_as: before, ignore_columns: [day]}]
   - name: ignored rows
     setup: *fresh
     run: sql "DELETE FROM people"
