@@ -13,7 +13,7 @@ from measure import Scoreboard, Timing, in_turns, write
 FILES, WRITES, SAVED = 2_000, 10_000, 6
 CALLS = {
     "a write to an open file": (
-        f"file = open('new', 'wb', buffering=0)\nfor _ in range({WRITES}): file.write(b'a line')\nos.rename('new', 'a')",
+        f"file = open('new', 'wb', 0)\nfor _ in range({WRITES}): file.write(b'a line')\nos.rename('new', 'a')",
         WRITES + 2,
     ),
     "a call by name": (
