@@ -1,5 +1,7 @@
 """`crash` compares all that a database holds: also roles, large objects, settings and sequences."""
 
+import pytest
+from engines import need_engine
 from migrations.crashing import ON_USERS_SERVER, PROVIDED, TAKE, outcome, psql, run, said, shell
 
 NOTES = ["CREATE TABLE notes (id serial PRIMARY KEY, body oid)", "INSERT INTO notes (body) VALUES (NULL), (NULL)"]
@@ -46,10 +48,12 @@ def test_resumable_sees_a_sequence_or_a_role_that_a_second_run_passes_over(proje
         assert outcome(test) == ("failed", 2, [1]) and words in said(test)
 
 
-def test_salts_and_the_ids_of_large_objects_do_not_count(project, server):
+def test_salts_expiries_and_the_ids_of_large_objects_do_not_count(project, server):
     stored = "UPDATE notes SET body = lo_from_bytea(0, id::text::bytea) WHERE body IS NULL AND id = {}"
     appended = "SELECT lo_put(body, length(lo_get(body)), 'x') FROM notes WHERE id = 1"
-    password = "ALTER ROLE reader PASSWORD 'x' VALID UNTIL '2100-01-01'"
+    password = (
+        "DO $$ BEGIN EXECUTE format('ALTER ROLE reader PASSWORD %L VALID UNTIL %L', 'x', now() + '9 days'); END $$"
+    )
     right = {"run": psql(stored.format(1), stored.format(2)), "crash": SAME}
     wrong = {"run": psql(stored.format(1), appended), "crash": SAME}
     results = run(project, right, wrong, {"run": psql(password), "crash": SAME}, sql=[*NOTES, "CREATE ROLE reader"])
@@ -65,4 +69,20 @@ def test_a_failure_names_the_database_and_the_roles_of_a_server_once(project):
     (test,) = run(project, {"run": shell(script), "crash": "atomic"}, databases=databases)
     assert test["status"] == "failed"
     assert "in the database 'archive', the schema is not as before the step: extra table t" in said(test)
-    assert said(test).count("extra role app") == 1
+    assert "'default', the schema is not as before the step: extra role app" in said(test)
+    assert not any("'archive'" in each["message"] and "role" in each["message"] for each in test["details"])
+
+
+@pytest.mark.parametrize(
+    ("second", "status"),
+    [("DELETE FROM sqlite_sequence", "failed"), ("BEGIN; INSERT INTO t VALUES (NULL); ROLLBACK", "passed")],
+)
+def test_sqlites_counter_that_is_reset_in_a_commit_of_its_own(project, second, status):
+    need_engine("sqlite")
+    sql = ["CREATE TABLE t (id integer PRIMARY KEY AUTOINCREMENT)", "INSERT INTO t VALUES (7)"]
+    project.spec(f"""
+        databases: {{default: {{driver: sqlite}}}}
+        setup: [{{sql: {{statements: {sql}}}}}]
+        tests: [{{name: t, run: 'sqlite3 ${{DATABASE_PATH}} "DELETE FROM t; {second}"', crash: atomic}}]
+    """)
+    assert project.run().statuses == [status]

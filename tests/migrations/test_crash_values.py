@@ -2,6 +2,8 @@
 
 import json
 
+import pytest
+from engines import CLIENTS, need_engine
 from migrations.crashing import outcome, psql, run, said, write
 
 SAME = {"resumable": True, "rows": "same"}
@@ -97,3 +99,43 @@ def test_a_time_that_is_never_set(project):
     once = "INSERT INTO users (name) VALUES ('Ann') ON CONFLICT DO NOTHING RETURNING 'UPDATE users SET seen = now()'"
     (test,) = run(project, {"run": {**psql(), "stdin": f"{once} \\gexec\n"}, "crash": SAME}, sql=SHOP)
     assert outcome(test) == ("failed", 2, [1]), json.dumps(test)
+
+
+KEYS = {
+    "sqlite": ("", "integer PRIMARY KEY AUTOINCREMENT"),
+    "duckdb": ("CREATE SEQUENCE s; ", "int PRIMARY KEY DEFAULT nextval('s')"),
+    "mysql": ("", "int PRIMARY KEY AUTO_INCREMENT"),
+}
+
+
+@pytest.mark.parametrize("driver", KEYS)
+def test_new_ids_do_not_count_on_other_engines_and_old_ones_do(project, driver):
+    need_engine(driver)
+    first, key = KEYS[driver]
+    tables = (
+        f"{first}CREATE TABLE users (id {key}, name varchar(9), n int); "
+        "CREATE TABLE orders (buyer int, FOREIGN KEY (buyer) REFERENCES users (id)); "
+        "INSERT INTO users (name, n) VALUES ('old', 0), ('old', 1)"
+    )
+    again = (
+        "DELETE FROM orders; DELETE FROM users WHERE name = 'new'; INSERT INTO users (name) VALUES ('new'); "
+        "INSERT INTO orders SELECT max(id) FROM users"
+    )
+    added = {"users": {"added": [{"id": 3, "name": "new"}]}, "orders": {"added": [{"buyer": 3}]}}
+    flipped = {"users": {"modified": [{"id": 1, "n": 1}, {"id": 2, "n": 0}]}}
+    tests = [
+        {"name": "t", "run": f'{CLIENTS[driver]} "{sql}"', "crash": {**crash, "limit": 3}, "expect": expect}
+        for sql, crash, expect in (
+            (again, SAME, {"changes": {"tables": added}}),
+            ("UPDATE users SET n = 1 - n", SAME, {}),
+            ("UPDATE users SET n = 1 - n", {"resumable": True}, {"changes": {"tables": flipped}}),
+        )
+    ]
+    spec = {
+        "databases": {"default": {"driver": driver, "isolation": "per_test"}},
+        "setup": [{"sql": {"statements": tables.split("; ")}}],
+        "tests": [{**test, "name": f"t{number}"} for number, test in enumerate(tests)],
+    }
+    project.write("specs/a.json", json.dumps({"version": 1, "timeout": 30, "inherit_env": ["PATH"], **spec}))
+    done = project.run()
+    assert done.statuses == ["passed", "failed", "failed"], done.text

@@ -1,10 +1,15 @@
 """What `crash` compares of a database, which is more than `same_as` does."""
 
+import re
 from collections.abc import Sequence
 
+from bintest.checks.reruns.varying import Period
 from bintest.checks.states import Ignored
 from bintest.rows.schema import Schema, SchemaObject, all_changes, only
 from bintest.rows.state import LARGE_OBJECTS, State, is_among
+from bintest.text.times import parse_time
+
+_TIME = r"(\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:\.\d+)?)"
 
 
 def compared_part(state: State, ignored: Ignored) -> State:
@@ -30,12 +35,23 @@ def compared_part(state: State, ignored: Ignored) -> State:
     return state.replace(schema=schema, counts=counts, numbering=state.numbering.replace(sequences=kept))
 
 
-def steady_outlines(usual: State, controls: Sequence[State], now: State) -> tuple[State, State]:
+def steady_outlines(usual: State, controls: Sequence[State], now: State, period: Period) -> tuple[State, State]:
     """Return both states without their rows, and without the definitions and counts that vary between runs."""
     titles = {title for each in controls for title in all_changes(usual.schema, each.schema)["altered"]}
+    altered = all_changes(usual.schema, now.schema)["altered"]
+    titles |= {title for title in altered if _is_only_later(usual.schema[title], now.schema[title], period)}
     counts = {name: count for name, count in usual.counts.items() if all(c.counts.get(name) == count for c in controls)}
     schema: Schema = {**now.schema, **{title: usual.schema[title] for title in titles & now.schema.keys()}}
     return usual.replace(tables={}, counts=counts), now.replace(tables={}, schema=schema)
+
+
+def _is_only_later(usual: SchemaObject, now: SchemaObject, period: Period) -> bool:
+    """Tell whether a definition differs only in times that went on with the clock, as a password's expiry may."""
+    old, new = re.split(_TIME, usual.definition), re.split(_TIME, now.definition)
+    if old[::2] != new[::2]:
+        return False
+    times = ((parse_time(one), parse_time(other)) for one, other in zip(old[1::2], new[1::2], strict=True))
+    return all(one and other and 0 <= other[0] - one[0] <= period.end - period.start + 1 for one, other in times)
 
 
 def _without_large_objects(state: State, patterns: Sequence[str]) -> State:

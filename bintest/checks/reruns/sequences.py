@@ -24,15 +24,19 @@ def moved_sequences(
 def sequences_behind(
     before: State, usual: State, controls: Sequence[State], now: State, blank: Mismatch, than: str, are_set: bool
 ) -> list[Mismatch]:
-    """Find those that are behind where every uninterrupted run left them.
+    """Find those that are behind where every uninterrupted run left them, or that only those runs have reset.
 
     A run may use up fewer ids than another. So unless the command sets sequences, this run alone must have set it back.
     """
 
     def counts(name: str, old: SequenceState, new: SequenceState) -> bool:
         varies = any(each.numbering.sequences.get(name, old).next_value != old.next_value for each in controls)
-        is_alone = _is_set_back(before, name, new) and not _is_set_back(before, name, old)
-        return new.is_behind(old) and not varies and (are_set or is_alone)
+        was_set_back, is_set_back = (_is_set_back(before, name, each) for each in (old, new))
+        if new.is_behind(old):
+            return not varies and (are_set or (is_set_back and not was_set_back))
+        # No id can have been used up for a table that is empty.
+        is_untouched = new == before.numbering.sequences.get(name) and not any(map(now.counts.get, new.tables))
+        return was_set_back and is_untouched
 
     return _described((pair for pair in _pairs(usual, now) if counts(*pair)), blank, than)
 

@@ -100,13 +100,14 @@ class DatabaseComparison:
         """
         of_outline: list[Mismatch] = []
         of_values: list[Mismatch] = []
+        period = Period(self._began, time.time())
         for name in (names := _names_in(usual, now)):
             before, runs = (
                 self._before.get(name, NOTHING),
                 [each.get(name, NOTHING) for each in (usual, now, *controls)],
             )
             old, new, *others = (compared_part(each, self._ignored) for each in runs)
-            outlines = steady_outlines(old, others, new)
+            outlines = steady_outlines(old, others, new, period)
             found = differences(*outlines, blank, than)
             found += sequences_behind(before, old, others, new, blank, than, sets_sequences)
             of_outline += self._naming(name, names, found)
@@ -114,7 +115,7 @@ class DatabaseComparison:
             compared = {table: old.compared_columns(table) for table in alike}
             ids = GeneratedIds(before, [_with_rows_of(*pair) for pair in zip(runs, (old, new, *others), strict=True)])
             try:
-                found = value_differences(ids, compared, Period(self._began, time.time()), blank, than)
+                found = value_differences(ids, compared, period, blank, than)
             except RunError as error:
                 found = [blank.replace(note=f"the values cannot be compared with those {than}: {error}")]
             of_values += self._naming(name, names, found)
