@@ -102,6 +102,7 @@ class Trials:
 
     def _trial(self, updated: Collection[str], update: Update) -> Trial:
         runner, crash, reruns, reader = self._runner, self._crash, self._reruns, self._reader
+        self._comparison.note_start(self._before.databases)
         self._comparison.note_usual_run(self._finished)
         for name in self._after.damage.keys() - self._after.databases.keys():
             if self._recorder:
@@ -113,6 +114,7 @@ class Trials:
             # Only the usual run has shown that these files are databases.
             reruns.restore_start()
             self._before = reader.read()
+            self._comparison.note_start(self._before.databases)
         usual = UsualRun(self._finished, (self._before, self._after), reruns, reader, self._comparison, self._commits)
         usual.has_races = self._recorder is not None and self._recorder.has_races
         invariants = Invariants(runner, crash, reruns, usual, (reader, self._comparison), (updated, update))
