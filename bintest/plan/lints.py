@@ -101,6 +101,7 @@ class _Linter:
         self._named_values.update(capture.name for capture in step.captures)
         self._check_actions((*step.setup, *step.teardown))
         self._check_command(step.run)
+        self._check_command(step.crash.run if step.crash else None)
         if step.run and self._settings.databases:
             self._check_database_url(step.run)
         for query in step.queries():

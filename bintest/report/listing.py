@@ -28,6 +28,8 @@ def _commands_of(test: Test) -> Iterator[str]:
             yield from ("\n".join(entry.command) for entry in step.transcript.entries)
         elif step.run:
             yield _as_written(step.run)
+        if step.crash and step.crash.run:
+            yield _as_written(step.crash.run)
         yield from _commands_among(step.teardown)
     yield from _commands_among(test.teardown)
 

@@ -62,6 +62,11 @@ def test_what_varies_hides_nothing_beside_it(project):
     Crashed(project, shell(script), "resumable", setup).fails("killed after the last write and run again, a has")
 
 
+def test_a_file_whose_name_varies_has_to_have_a_counterpart(project):
+    Crashed(project, shell("cat a > b.$(date +%N); true"), {"by": "disk_full"}).fails("has no counterpart")
+    Crashed(project, shell("cat a > b.$(date +%N)"), {"by": "disk_full"}).passes()
+
+
 def test_a_file_that_is_the_same_after_a_second_run_may_have_been_torn(project):
     Crashed(project, shell("echo new > a"), "resumable").passes()
     Crashed(project, "sort -o a a", "resumable", [{"write_file": {"path": "a", "contents": "b\na\n"}}]).fails(
@@ -87,7 +92,7 @@ def test_a_command_that_waits_for_space_for_ever_fails(project):
 
 
 def test_ignored_files_are_left_out_but_not_all_of_them(project):
-    script = "mkdir -p logs; echo ran >> logs/today; echo ran >> ~/x.log; sed -i s/old/new/ a"
+    script = "mkdir -p d/logs; echo ran >> d/logs/today; echo ran >> ~/x.log; sed -i s/old/new/ a"
     Crashed(project, shell(script), {**ALL, "ignore_files": ["logs", "*.log"]}).passes()
     Crashed(project, shell(script), {**ALL, "ignore_files": ["logs"]}).fails("~/x.log")
     Crashed(project, shell(script), {**ALL, "ignore_files": "*"}).warns("'ignore_files' leaves out all")

@@ -104,6 +104,10 @@ def test_it_is_unavailable_under_another_supervisor(project, app_db):
     )
 
 
+def test_a_program_that_cannot_start_is_an_error(project):
+    Crashed(project, str(project.write("junk", "junk", executable=True)), "atomic").fails("cannot start", "error")
+
+
 def test_a_spec_without_crash_loads_none_of_it(project):
     project.spec(f"tests: [{{name: t, setup: [{OLD}], run: sed -i s/old/new/ a}}]")
     project.env["PYTHONPROFILEIMPORTTIME"] = "1"

@@ -39,6 +39,7 @@ _POST = "curl -s $API_URL/a?n=1 -H 'X-A: b' --data-binary"
 _ONE, _TWO, _DROP = "psql -Xc 'SELECT 1'", "psql -Xc 'SELECT 1' -c 'SELECT 2'", "psql -Xc 'DROP TABLE IF EXISTS u'"
 _APART = "psql -v ON_ERROR_STOP=1 -Xc 'INSERT INTO t VALUES (1)' -c 'INSERT INTO t VALUES (2)'"
 _TOGETHER = "psql -X1c 'DELETE FROM t' -c 'INSERT INTO t VALUES (1)' -c 'INSERT INTO t VALUES (2)'"
+_IN_PLACE, _BY_RENAME = "echo bad > a; echo good > a", "echo good > new && mv new a"
 
 
 def _printed(matcher, right, nothing=FAILS, tries=FORGIVEN):
@@ -231,6 +232,16 @@ _EVENTS = [
         "postgres",
     ),
     Case("crash: {sql: [{row_count: {table: t, equals: 2}}]}", _APART, _TOGETHER, FAILS, FAILS, None, "postgres"),
+    Case(
+        "crash: {at: writes, by: [kill, disk_full], atomic: true, ignore_files: [log]}",
+        *(_IN_PLACE, _BY_RENAME, FAILS, FAILS, None),
+    ),
+    Case("crash: {files: [{path: a, contents: {regex: '\\A(good\\n)?\\Z'}}]}", _IN_PLACE, _BY_RENAME, FAILS, FAILS, None),
+    Case("crash: {run: sh -c '! grep bad a'}", _IN_PLACE, _BY_RENAME, FAILS, FAILS, None),
+    Case(
+        "crash: {resumable: true, rows: same, ignore_columns: [u.n], ignore_objects: [table u]}",
+        *(_OTHER_ROW, _ROW, FAILS, FAILS, None, "sqlite"),
+    ),
 ]
 
 CASES = [*_ENDINGS, *_STREAMS, *_FILES, *_DATABASES, *_EVENTS]

@@ -29,6 +29,9 @@ def required_keys(schema):
 
     def visit(part, name):
         default = part.get("default")
+        if part.get("$ref") == "#/$defs/command":
+            # Its keys start a program, and assert nothing.
+            return
         part, name = _resolved(schema, part, name)
         found.update(f"{name}={value}" for value in _values(part, default))
         found.update(f"{name}:{shape}" for shape in _shapes(part))

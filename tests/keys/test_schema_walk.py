@@ -33,14 +33,14 @@ def test_what_is_added_to_the_schema_is_reported(specs):
     matcher["starts_with"] = {"$ref": "#/$defs/word"}
     matcher["match"]["enum"].append("superset")
     expect["syslog"] = {"$ref": "#/$defs/matcher"}
-    expect["files"]["items"]["properties"]["empty"] = {"type": "boolean"}
+    schema["$defs"]["fileAssertion"]["properties"]["empty"] = {"type": "boolean"}
     assert gaps(schema, drivers(schema), specs) == [
         f"{key} has no test in which it holds"
         for key in (
-            "expect.files[].empty",
-            "expect.files[].empty=false",
-            "expect.files[].empty=true",
             "expect.syslog",
+            "fileAssertion.empty",
+            "fileAssertion.empty=false",
+            "fileAssertion.empty=true",
             "matcher.match=superset",
             "matcher.starts_with",
         )

@@ -4,7 +4,7 @@ import stat
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from bintest.checks.crashes.varying import is_alike
+from bintest.checks.crashes.varying import is_alike, least_size
 from bintest.checks.mismatch import Mismatch
 from bintest.text.display import counted, listed, visible
 
@@ -61,23 +61,32 @@ class UsualFiles(NamedTuple):
 
     def unfinished(self, now: Files) -> list[str]:
         """List the files that exist before or after the usual run, and are not as after it."""
-        return sorted(name for name in {*self.before, *self.after} if not self._is_as_usual(name, now.get(name)))
+        renamed = {n for n in self.after.keys() - self.before.keys() if any(n not in each for each in self.controls)}
+        fixed = {*self.before, *self.after} - renamed
+        unlike = [name for name in fixed if not self._is_as_usual(name, now.get(name))]
+        return sorted(unlike + self._without_counterpart(renamed, [now[name] for name in now.keys() - fixed]))
 
     def torn(self, now: Files) -> list[str]:
         """List those of them that are not as before it either."""
         return [n for n in self.unfinished(now) if not is_whole(now.get(n), self.before.get(n), self.after.get(n))]
+
+    def _without_counterpart(self, names: Collection[str], others: Sequence[FileState]) -> list[str]:
+        """List those of the files whose names vary for which there is no other file of about their size."""
+        sizes = sorted(each.size for each in others if not _is_folder(each))
+        lacking = []
+        for name in sorted(names, key=lambda name: -self.after[name].size):
+            if sizes and sizes[-1] >= least_size(self.after[name].size) and not _is_folder(self.after[name]):
+                sizes.pop()
+            elif not _is_folder(self.after[name]):
+                lacking.append(name)
+        return lacking
 
     def _is_as_usual(self, name: str, state: FileState | None) -> bool:
         usual = self.after.get(name)
         if is_same(state, usual):
             return True
         others = [files.get(name) for files in self.controls]
-        if usual is None:
-            return False
-        if None in others:
-            # Its name varies.
-            return name not in self.before
-        if state is None or state.mode != usual.mode or is_same(state, self.before.get(name)):
+        if usual is None or state is None or state.mode != usual.mode or is_same(state, self.before.get(name)):
             return False
         samples = [(each.size, each.content) for each in (usual, *others) if each]
         varies = any(not is_same(usual, each) for each in others)
@@ -106,6 +115,8 @@ def unfinished_files(names: Sequence[str], now: Files, files: UsualFiles, blank:
 def _unfinished_file(name: str, state: FileState | None, files: UsualFiles, blank: Mismatch) -> Mismatch:
     usual, shown = files.after.get(name), visible(name)
     blank = blank.replace(subject=shown, facts=(("After the usual run", _described(usual)),))
+    if state is None and name not in files.before and any(name not in each for each in files.controls):
+        return blank.replace(note=f"{shown} has no counterpart: its name varies, but no new file is as large")
     if usual is None:
         return blank.replace(note=f"{shown} is still there, though the usual run removes it", facts=())
     if state and is_same(state, files.before.get(name)):

@@ -13,6 +13,7 @@ from bintest.text.display import listed
 Mask = Callable[[str], str]
 
 _EXPLAINED = 3
+_PERHAPS_DISPOSABLE = r"(?i)cache|\blogs?\b"
 WHY_DIFFERENT = (
     "Between runs bintest restores the sandbox and the databases that it made. The command may depend on something "
     "else, such as the time, chance, a file elsewhere, or a role on a server of yours."
@@ -58,6 +59,9 @@ class CrashReport(abc.ABC):
         overview = self._overview(Mismatch(where=self._where, assertion="crash"))
         if len(ways) > len(explained):
             overview = overview.with_fact("Explained below", self._named([alike[0] for alike in explained]))
+        subjects = (each.subject for alike in explained for each in alike[0].mismatches)
+        if any(re.search(_PERHAPS_DISPOSABLE, name) for name in subjects):
+            overview = overview.with_fact("Note", "a cache or a log that may be lost can be listed under 'ignore_files'")
         return [overview, *(mismatch for alike in explained for mismatch in self._explained(*alike))]
 
     @abc.abstractmethod
@@ -102,7 +106,9 @@ def spread(count: int, limit: int) -> list[int]:
 def _gist(mismatch: Mismatch) -> str:
     """Return what went wrong, without the numbers and without the name of the file that it went wrong with."""
     note = mismatch.note.removeprefix(mismatch.subject)
-    return re.sub(r"\d[\d,]*( bytes?)?", "0", f"{mismatch.assertion} {mismatch.where.path} {note} {mismatch.output}")
+    # Only where a command has failed does its output tell one cause from another.
+    output = mismatch.output if mismatch.assertion in ("exit", "signal", "run") else ()
+    return re.sub(r"\d[\d,]*( bytes?)?", "0", f"{mismatch.assertion} {mismatch.where.path} {note} {output}")
 
 
 def _led_by(words: str, mismatch: Mismatch, key: str, joint: str = ", ") -> Mismatch:

@@ -33,6 +33,11 @@ def is_alike(actual: Sample, samples: Sequence[Sample], has_races: bool) -> bool
     return len(samples) > 1 and max(min(sizes) - slack, min(1, *sizes)) <= size <= max(sizes) + slack
 
 
+def least_size(size: int) -> int:
+    """Return how small another run's version of a file may be, where nothing else is known of it."""
+    return max(size - size // 10 - _LEAST_SLACK, min(size, 1))
+
+
 def _fits(content: bytes, texts: Sequence[bytes], arrange: Callable[[bytes], bytes]) -> bool:
     actual, *samples = (re.split(_WORD, arrange(text)) for text in (content, *texts))
     if any(len(words) != len(actual) for words in samples):

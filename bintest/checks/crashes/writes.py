@@ -39,7 +39,8 @@ def chosen_points(writes: Sequence[Write], points: Sequence[int], lasting: Conta
     """Choose at most `limit` of some points, with the first and the last. `lasting` has the files that are compared.
 
     Most writes only add to a file, and the state turns where one kind of call follows another. So the points around
-    the first and the last call of each kind come first, and then the other turns.
+    the first and the last call of each kind come first. Next are those after a rename or a removal, by which programs
+    commit, and then the other turns.
     """
     if len(points) <= limit:
         return list(points)
@@ -47,8 +48,9 @@ def chosen_points(writes: Sequence[Write], points: Sequence[int], lasting: Conta
     firsts, lasts = {kind: n for n, kind in reversed(kinds.items())}, {kind: n for n, kind in kinds.items()}
     ends = {n + offset for n in (*firsts.values(), *lasts.values()) for offset in (0, 1)} & kinds.keys()
     turns = {n for pair in itertools.pairwise(points) if kinds[pair[0]] != kinds[pair[1]] for n in pair}
+    committed = {n for n in points if n > 1 and writes[n - 2].verb in ("rename", "remove", "truncate")}
     chosen = {points[0], points[-1]}
-    for tier, share in ((ends, 0.75), (turns, 0.5), (set(points), 1)):
+    for tier, share in ((ends, 0.6), (committed, 0.75), (turns, 0.5), (set(points), 1)):
         left, room = sorted(tier - chosen), int((limit - len(chosen)) * share)
         if left and room > 0:
             chosen.update(left[place - 1] for place in spread(len(left), room)[-room:])

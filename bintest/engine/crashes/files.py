@@ -86,6 +86,9 @@ def read_file(path: str, is_read: bool = True) -> FileState | None:
     """Return the state of what is at a path. Sockets, pipes and devices hold nothing, and count as missing."""
     try:
         status = os.lstat(path)
+    except OSError:
+        return None
+    try:
         if stat.S_ISDIR(status.st_mode):
             return FileState(status.st_mode, 0, b"")
         if stat.S_ISLNK(status.st_mode):

@@ -38,6 +38,7 @@ class Places:
                     self.database_files[path + suffix] = self.name_of(path + suffix) or f"${{{variable}}}{suffix}"
         filled = (resources.expand(each) for each in ignored)
         self._ignored = [(each.startswith("/") and self.name_of(each)) or each for each in filled]
+        self._verdicts: dict[str, bool] = {}
 
     def name_of(self, path: str) -> str | None:
         """Return the name of a file whose writes count, and None for any other."""
@@ -57,11 +58,13 @@ class Places:
 
     def is_ignored(self, name: str) -> bool:
         """Tell whether `ignore_files` has a file or a folder above it. One outside the sandbox goes by its path."""
-        for pattern in self._ignored:
-            matches = matches_path if name.startswith("/") and pattern.startswith("/") else matches_at_any_depth
-            if matches(name, f"{pattern.rstrip('/')}/**") or matches(name, pattern):
-                return True
-        return False
+        if not (self._ignored and name.strip("/")):
+            return False
+        if name not in self._verdicts:
+            matches = (matches_path if each.startswith("/") else matches_at_any_depth for each in self._ignored)
+            is_named = any(match(name, each) for match, each in zip(matches, self._ignored, strict=True))
+            self._verdicts[name] = is_named or self.is_ignored(os.path.dirname(name))
+        return self._verdicts[name]
 
     def is_users(self, path: str) -> bool:
         """Tell whether a path is outside all that is bintest's, and so is never restored."""

@@ -35,7 +35,7 @@ class SnapshotReader:
 
     def __init__(self, resources: Resources, places: Places, comparison: DatabaseComparison, has_files: bool) -> None:
         self._resources, self._comparison, self._has_files = resources, comparison, has_files
-        self._files = FileReader(places)
+        self._places, self._files = places, FileReader(places)
         self._before: Files | None = None
         self._scratch = resources.sandbox.new_folder("recovered")
         # The kind and the path of each, by the name that the spec or else a report gives it.
@@ -51,7 +51,7 @@ class SnapshotReader:
     def read(self, earlier: Snapshot | None = None) -> Snapshot:
         """Read everything. The first call is the one before the step."""
         snapshot = self.read_file_databases(earlier)
-        on_servers = self._comparison.read(self.servers, earlier and earlier.only(self.servers))
+        on_servers = self._comparison.read(self.servers, earlier.only(self.servers) if earlier else None)
         files = self.plain(self._files.read_all(self._before)) if self._has_files else {}
         self._before = files if self._before is None else self._before
         return snapshot.replace(files=files, databases={**on_servers, **snapshot.databases})
@@ -72,7 +72,7 @@ class SnapshotReader:
         mains = {n.removesuffix(each): path.removesuffix(each) for n, path in touched.items() for each in suffixes}
         found = []
         for name, path in mains.items():
-            kind = None if path in declared else kind_of_file(path)
+            kind = None if path in declared or self._places.is_ignored(name) else kind_of_file(path)
             # One that bintest cannot open, as for lack of an extension, is still a file.
             if kind and self._recovered(kind, path, None)[0]:
                 shown = f"./{name}" if name in self._comparison.names or name == "default" else name

@@ -1,5 +1,6 @@
 """The writes of a command as the events at which it is crashed: watchers that record them, or act at one."""
 
+import contextlib
 import errno
 import os
 import stat
@@ -127,9 +128,12 @@ class Recorder(WriteListener):
         yield change.path
         if change.verb == "rename":
             yield change.source
-            for folder in (each for each in (change.source, change.path) if os.path.isdir(each)):
-                for name, _ in () if os.path.islink(folder) else walk(folder):
-                    yield from (f"{change.source}/{name}", f"{change.path}/{name}")
+            ends = (change.source, change.path)
+            for folder in ends if any(map(self.places.name_of, ends)) else ():
+                # It may be no folder, or another thread may be at work in it.
+                with contextlib.suppress(OSError):
+                    for name, _ in () if os.path.islink(folder) else walk(folder):
+                        yield from (f"{end}/{name}" for end in ends)
         yield from self._linked_with(change)
 
     def _note_outside(self, change: Change, path: str) -> None:
@@ -159,20 +163,15 @@ class Killer(WriteListener):
         self._number, self._is_after, self._kill = number, is_after, kill
         self.has_crashed = False
 
-    def on_call(self, paused: PausedWrite) -> None:
-        if self.has_crashed:
-            paused.fail(errno.EIO)
-        else:
-            super().on_call(paused)
-
     def on_write(self, number: int, paused: PausedWrite) -> None:
         if number == self._number:
             self.has_crashed = True
             if self._is_after:
                 paused.proceed_and_stop()
             self._kill()
-            if not self._is_after:
-                paused.fail(errno.EIO)
+        if self.has_crashed and not paused.is_answered:
+            # Its process is dead, unless it has escaped.
+            paused.fail(errno.EIO)
 
 
 class DiskFiller(WriteListener):

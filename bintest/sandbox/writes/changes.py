@@ -2,9 +2,11 @@
 
 import mmap
 import os
+import re
 import stat
 from typing import Literal, NamedTuple
 
+from bintest.sandbox.processes.process_table import read_proc
 from bintest.sandbox.supervisor.calls import MODES, OPENS, Call
 from bintest.sandbox.supervisor.filters import Rule
 
@@ -67,9 +69,8 @@ class Change(NamedTuple):
     def appends(self) -> bool:
         if self.verb != "write":
             return False
-        with open(self.descriptor.replace("/fd/", "/fdinfo/")) as info:
-            fields = dict(line.split(":", 1) for line in info)
-        return bool(int(fields["flags"], 8) & os.O_APPEND)
+        flags = re.search(rb"flags:\s*(\d+)", read_proc(self.descriptor.replace("/fd/", "/fdinfo/")))
+        return flags is not None and bool(int(flags[1], 8) & os.O_APPEND)
 
 
 def change_by(call: Call) -> Change | None:

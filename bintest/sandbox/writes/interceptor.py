@@ -86,8 +86,13 @@ class WriteInterceptor:
             else:
                 call.answer(PROCEED)
 
+        def spawn_by_fork(first: Callable[[], None] | None) -> "subprocess.Popen[bytes]":
+            # Early releases of Python 3.11 hold the GIL during vfork, so the write by which a child reports a failed
+            # exec could never be answered. With something to call first, Popen forks.
+            return spawn(first or (lambda: None))
+
         try:
-            process = _supervisor().start(spawn, functools.partial(self._handle, proceed))
+            process = _supervisor().start(spawn_by_fork, functools.partial(self._handle, proceed))
         except Unavailable as error:
             raise Unavailable(f"a crash at writes is not available here, since {error}") from None
         self.stops_setuid = not _supervisor().keeps_privileges
