@@ -10,26 +10,40 @@ from bintest.text.display import listed
 _Pair = tuple[str, SequenceState, SequenceState]
 
 
-def moved_sequences(then: State, now: State, blank: Mismatch, than: str, are_set: bool) -> list[Mismatch]:
-    """Find those that were set back, or if the command sets sequences, those that are at any other position."""
-    pairs = _pairs(then, now)
-    return _described(((n, old, new) for n, old, new in pairs if are_set or new.is_behind(old)), blank, than)
+def moved_sequences(
+    before: State, then: State, now: State, blank: Mismatch, than: str, are_set: bool
+) -> list[Mismatch]:
+    """Find those that only one of two moments has set back from `before`. If the command sets any, find all."""
+
+    def counts(name: str, old: SequenceState, new: SequenceState) -> bool:
+        return are_set or _is_set_back(before, name, old) != _is_set_back(before, name, new)
+
+    return _described((pair for pair in _pairs(then, now) if counts(*pair)), blank, than)
 
 
 def sequences_behind(
     before: State, usual: State, controls: Sequence[State], now: State, blank: Mismatch, than: str, are_set: bool
 ) -> list[Mismatch]:
-    """Find those that are behind where every uninterrupted run left them.
+    """Find those that are behind where every uninterrupted run left them, or that only those runs have reset.
 
-    A run may use up fewer ids than another. So unless the command sets sequences, they must be behind `before` too.
+    A run may use up fewer ids than another. So unless the command sets sequences, this run alone must have set it back.
     """
 
     def counts(name: str, old: SequenceState, new: SequenceState) -> bool:
-        start = before.numbering.sequences.get(name)
         varies = any(each.numbering.sequences.get(name, old).next_value != old.next_value for each in controls)
-        return new.is_behind(old) and not varies and (are_set or (start is not None and new.is_behind(start)))
+        was_set_back, is_set_back = (_is_set_back(before, name, each) for each in (old, new))
+        if new.is_behind(old):
+            return not varies and (are_set or (is_set_back and not was_set_back))
+        # No id can have been used up for a table that is empty.
+        is_untouched = new == before.numbering.sequences.get(name) and not any(map(now.counts.get, new.tables))
+        return was_set_back and is_untouched
 
     return _described((pair for pair in _pairs(usual, now) if counts(*pair)), blank, than)
+
+
+def _is_set_back(before: State, name: str, sequence: SequenceState) -> bool:
+    start = before.numbering.sequences.get(name)
+    return start is not None and sequence.is_behind(start)
 
 
 def _pairs(then: State, now: State) -> Iterator[_Pair]:
