@@ -1,6 +1,7 @@
 """Which commits count on MySQL and MariaDB, judged by what each crash leaves on a real server."""
 
 import pytest
+from migrations.crashing import outcome
 from migrations.mysql_crashing import ANYTHING, is_mariadb, leaving, mariadb, messages, passes, run
 
 
@@ -96,8 +97,9 @@ MESSAGES = {
 @pytest.mark.parametrize("is_one_message", [False, True], ids=["one by one", "in one message"])
 def test_each_crash_leaves_just_the_commits_so_far(project, is_one_message):
     scripts = {**SCRIPTS, **(ONLY_ON_MARIADB if is_mariadb() else {})}
+    between = "; " if is_one_message else "%%"
     tests = {
-        name: leaving(messages(*(["; ".join(statements)] if is_one_message else statements)), states, setup)
+        name: leaving(mariadb(between.join(statements), "--comments", "--delimiter=%%"), states, setup)
         for name, (statements, states, *setup) in scripts.items()
     }
     passes(project, tests)
@@ -135,7 +137,11 @@ def test_accounts_and_global_variables_are_restored_and_compared(project):
             "crash": {"sql": [{"query": "SELECT @@global.max_connections", "returns": 600}]},
         },
         "a variable first": {"run": mariadb(f"{doubled}; {put(1)}"), "crash": "atomic"},
-        "a counter last": {"run": mariadb(f"{put(1)}; ALTER TABLE log AUTO_INCREMENT = 9"), "crash": "atomic"},
+        "a counter last": {
+            "setup": [{"sql": {"statements": ["CREATE TABLE a (id serial)"]}}],
+            "run": mariadb(f"{put(1)}; ALTER TABLE a AUTO_INCREMENT = 9"),
+            "crash": "atomic",
+        },
     }
     done = run(project, tests)
     assert done.statuses == ["passed", "passed", "failed", "failed", "passed", "failed", "failed"], done.text
@@ -148,5 +154,5 @@ def test_commits_to_two_databases_count_in_their_order(project):
     move = 'mariadb $MYSQL_DATABASE -e "INSERT INTO log VALUES (1, 1)" && mariadb $ARCHIVE_MYSQL_DATABASE -e "CREATE TABLE t (n int)"'
     direct = 'mariadb -P $ARCHIVE_MYSQL_TCP_PORT $ARCHIVE_MYSQL_DATABASE -e "DO 2" && mariadb $MYSQL_DATABASE -e "DO 1"'
     (test,) = run(project, {"t": {"run": {"cmd": move, "shell": True}, "crash": "atomic"}}, others=other).tests
-    assert (test["status"], test["crashes"][0]["commits"], test["crashes"][0]["failed"]) == ("failed", 2, [1]), test
+    assert outcome(test) == ("failed", 2, [1])
     passes(project, {"t": {"run": {"cmd": direct, "shell": True}, "expect": {"statements": "DO 1\n"}}}, others=other)
