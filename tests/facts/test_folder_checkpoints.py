@@ -137,3 +137,15 @@ def test_a_fifo_that_a_service_holds_open_stays_the_same_fifo(tmp_path):
         os.utime(path, (1, 1))
         folders.restore(start, DEADLINE)
         assert os.path.samestat(os.fstat(held.fileno()), path.stat())
+
+
+def test_names_of_one_file_are_so_again(tmp_path):
+    (root := tmp_path / "root").mkdir()
+    (root / "a").write_text("old")
+    os.link(root / "a", root / "b")
+    folders = Folders([str(root)], str(tmp_path))
+    saved = folders.checkpoint(DEADLINE)
+    for change in (lambda: (root / "b").write_text("new"), (root / "a").unlink, (root / "b").unlink):
+        change()
+        folders.restore(saved, DEADLINE)
+        assert (root / "a").samefile(root / "b") and (root / "b").read_text() == "old"

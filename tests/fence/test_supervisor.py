@@ -18,6 +18,7 @@ from bintest.sandbox.supervisor.filters import INSTRUCTION, Rule, compile_filter
 from bintest.sandbox.supervisor.seccomp import PROCEED, CallResult
 from bintest.sandbox.supervisor.supervising import SyscallSupervisor
 from bintest.sandbox.supervisor.tables import ARCHITECTURES, MACHINE, numbers_on
+from bintest.sandbox.writes.changes import RULES as WRITE_RULES
 
 ALLOW, NOTIFY, ERRNO = 0x7FFF0000, 0x7FC00000, 0x50000
 
@@ -135,9 +136,19 @@ def test_the_fences_filter_on_each_machine(machine, call, arguments, expected):
     assert verdict(program, 0x40000003, number, *arguments) == NOTIFY
 
 
-def test_every_rule_names_a_call_of_the_table_once():
-    calls = [rule.call for rule in RULES]
-    assert len(set(calls)) == len(calls) and set(calls) <= numbers_on("x86_64").keys()
+@pytest.mark.parametrize("machine", ARCHITECTURES)
+def test_the_filter_pauses_what_any_rule_of_a_call_applies_to(machine):
+    rules, numbers = [*WRITE_RULES, *RULES], numbers_on(machine)
+    program = compile_filter(rules, machine)
+    values = (0, 1, os.O_RDWR, os.O_CREAT, 960, 0x40049409, 2**64 - 1)
+    for call in {rule.call for rule in rules if not rule.error} & numbers.keys():
+        for arguments in ([value * (place == each) for each in range(6)] for place in range(6) for value in values):
+            is_paused = any(rule.applies_to(arguments) for rule in rules if rule.call == call)
+            assert verdict(program, ARCHITECTURES[machine], numbers[call], *arguments) == (ALLOW, NOTIFY)[is_paused]
+
+
+def test_every_rule_names_a_call_of_the_table():
+    assert {rule.call for rule in (*RULES, *WRITE_RULES)} <= numbers_on("x86_64").keys()
 
 
 def test_a_program_that_cannot_start_is_reported_as_usual():
