@@ -191,7 +191,7 @@ exchange(run(ADD) + run(b"DO $$ BEGIN COMMIT; END $$") + run(b"SELECT 1 / 0") + 
 """),
         [1, 2],
     ),
-    "pipelines that start with a statement that commits at once": (
+    "pipelines that start with a statement that commits by itself": (
         lambda: python(f"""{RAW}
 exchange(m("Q", b"CREATE TABLE parted (n int) PARTITION BY LIST (n); CREATE TABLE part PARTITION OF parted DEFAULT"), 1)
 for first in (
@@ -199,12 +199,13 @@ for first in (
     b"REINDEX (CONCURRENTLY) TABLE log",
     b'DROP INDEX CONCURRENTLY "by n"',
     b"REINDEX TABLE parted",
+    b"ALTER SYSTEM RESET work_mem",
     b'CREATE INDEX "concurrently" ON log (n)',
 ):
     exchange(run(first) + run(ADD) + m("S"), 1)
 exchange(run(b"REINDEX TABLE log") + m("S"), 1)
 """),
-        [0, 0, 1, 1, 2, 2, 3, 3, 4, 5, 5],
+        [0, 0, 1, 1, 2, 2, 3, 3, 4, 4, 5, 6, 6],
     ),
     "psycopg, with a transaction that stays open on another connection": (
         lambda: python("""
@@ -243,6 +244,16 @@ for _ in range(4):
 def test_each_crash_leaves_just_the_commits_so_far(project, client):
     command, expected = CLIENTS[client]
     assert counts_after_crashes(project, command()) == expected
+
+
+def test_a_concurrent_index_is_invalid_until_its_pipeline_commits(project):
+    index = "run(b'CREATE INDEX CONCURRENTLY by_n ON log (n)')"
+    followers = ("b''", "run(ADD)", "run(b'NONSENSE')", "run(b'SELECT 1 / 0')", "m('Q', b'NONSENSE')")
+    crash = {"sql": [{"query": "SELECT count(*) FROM pg_index WHERE NOT indisvalid", "returns": "0"}]}
+    commands = (python(f"{RAW}exchange({index} + {each} + m('S'), 1)") for each in followers)
+    tests = run(project, *({"run": command, "crash": crash} for command in commands))
+    assert [outcome(test)[1:] for test in tests] == [(1, []), (2, [1]), (1, [1]), (1, [1]), (1, [1])]
+    assert "(n)  (before the rest of its pipeline)" in said(tests[1])
 
 
 def test_dbmate_cannot_resume_after_an_index_that_was_built_concurrently(project):

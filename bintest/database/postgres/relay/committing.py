@@ -11,7 +11,7 @@ class Commits(enum.Enum):
     # It depends on what the statement does not say, such as whether a table is partitioned.
     PERHAPS = enum.auto()
     AT_ONCE = enum.auto()
-    # In several transactions, of which the last ends at once.
+    # In several transactions. The last one, which makes an index valid, waits for the Sync like any other.
     IN_PARTS = enum.auto()
 
 

@@ -34,6 +34,7 @@ _TO_A_SAVEPOINT = r"(?i)rollback(?: work| transaction)? to\b"
 _NO_TEXT = SqlText(b"", "utf-8")
 _BEGINS = (b"BEGIN", b"START TRANSACTION")
 _MAY_COMMIT_WITHIN = (b"DO", b"CALL")
+_COMMITS_EARLY = (Commits.IN_PARTS, Commits.PERHAPS)
 # The most frequent tags. They spare the relay a look at the text.
 _NEVER_COMMIT = (b"INSERT", b"SELECT", b"UPDATE", b"DELETE", b"BEGIN")
 # The errors of lock_timeout, statement_timeout and transaction_timeout.
@@ -58,6 +59,8 @@ class Completed(NamedTuple):
 class PostgresTransaction(NamedTuple):
     connection: int
     done: list[Completed]
+    # Whether it is only as much as the first statement of a pipeline has committed by itself.
+    is_early: bool = False
 
     @property
     def sql(self) -> SqlText:
@@ -91,7 +94,7 @@ class PostgresRequest:
     def may_commit(self) -> bool:
         if self.kind == m.EXECUTE:
             return self.commits in (Commits.AT_ONCE, Commits.IN_PARTS)
-        return self.kind in _ENDS_WITH_READY or (self.kind == m.BIND and self.commits is Commits.PERHAPS)
+        return self.kind in _ENDS_WITH_READY or (self.kind == m.BIND and self.commits in _COMMITS_EARLY)
 
     def for_pausing(self, message: bytes, cut_of: Callable[[Sql], int | None]) -> bytes:
         if self.kind not in _ENDS_WITH_READY:
@@ -117,6 +120,7 @@ class PostgresDecoder(Decoder):
         self._open: list[Completed] = []
         self._failed_alone: list[Completed] = []
         self._last_executed = _NO_TEXT
+        self._committed_early: Completed | None = None
         self._has_failed = self._was_skipped = self._is_copying = self._awaits_sync = False
         # What a request to cancel the session's statement has to give.
         self.key = b""
@@ -212,8 +216,9 @@ class PostgresDecoder(Decoder):
             return None
         request = self.unanswered.popleft()
         if len(self._open) == 1 and self._open[0].sql is request.sql and request.may_commit:
-            # The pipeline goes on after a statement that may have committed. If it has not, it commits with the rest.
-            return PostgresTransaction(self._number, list(self._open))
+            # The pipeline goes on after a statement that may have committed some work. What is left commits later.
+            self._committed_early = self._open[0]
+            return PostgresTransaction(self._number, list(self._open), is_early=True)
         return None
 
     def _complete(self, tag: bytes) -> Transaction | None:
@@ -228,7 +233,9 @@ class PostgresDecoder(Decoder):
             self._open = []
         elif tag:
             self._open.append(done)
-        is_at_once = request.kind == m.EXECUTE and not tag.startswith(_NEVER_COMMIT) and request.may_commit
+        is_at_once = (
+            request.kind == m.EXECUTE and not tag.startswith(_NEVER_COMMIT) and request.commits is Commits.AT_ONCE
+        )
         return self._commit() if self._open and (tag == b"COMMIT" or is_at_once) else None
 
     def _fail(self, error: bytes) -> None:
@@ -245,13 +252,17 @@ class PostgresDecoder(Decoder):
 
     def _outside_a_block(self, failed: PostgresRequest) -> list[Completed]:
         """Return the statements that a failure ends, of those that had the chance to commit a part of their work."""
+        found = [
+            done
+            for done in self._open[:1]
+            if done is not self._committed_early and how_it_commits(done.text) is Commits.IN_PARTS
+        ]
         # A simple query of several statements is a transaction block, but a pipeline is none.
-        if (failed.kind == m.QUERY and self._open) or any(done.tag in _BEGINS for done in self._open):
-            return []
-        found = [done._replace(tag=FAILED) for done in self._open if done.tag in _MAY_COMMIT_WITHIN]
-        if failed.kind in (m.QUERY, m.EXECUTE) and failed.sql.data:
-            found.append(Completed(failed.sql, failed.answered, FAILED, False))
-        return found
+        if not ((failed.kind == m.QUERY and self._open) or any(done.tag in _BEGINS for done in self._open)):
+            found += [done for done in self._open if done.tag in _MAY_COMMIT_WITHIN]
+            if failed.kind in (m.QUERY, m.EXECUTE) and failed.sql.data:
+                found.append(Completed(failed.sql, failed.answered, FAILED, False))
+        return [done._replace(tag=FAILED) for done in found]
 
     def _ready(self, is_idle: bool) -> Transaction | None:
         has_failed = self._has_failed

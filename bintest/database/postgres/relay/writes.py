@@ -90,17 +90,18 @@ class PostgresCommitReader(CommitReader):
             return None
         writes = [done for done, _ in effects]
         code = [done.text for done in writes if _verb(done) not in _CHANGE_ROWS]
-        distinct = set(writes)
+        distinct, (first, *others) = set(writes), transaction.done
+        note = "  (before the rest of its pipeline)" * transaction.is_early
         # A savepoint may have undone all of it.
         is_whole = not any(done.tag == b"ROLLBACK" for done in transaction.done)
         return Commit(
-            statements=tuple(map(_shown, transaction.done)),
-            writes=tuple(map(_shown, writes)),
+            statements=tuple(_shown(done) + note for done in transaction.done),
+            writes=tuple(_shown(done) + note for done in writes),
             shape=frozenset(Counter(map(self._shape_of, writes)).items()),
             is_certain=is_whole and any(effect is _Effect.CERTAIN for _, effect in effects),
             has_unseen_effects=any(map(self._unseen.has_unseen_effects, distinct)),
             sets_sequences=any(map(self._unseen.sets_sequences, distinct)),
-            is_in_parts=writes[-1].tag != FAILED and how_it_commits(writes[-1].text) is Commits.IN_PARTS,
+            is_in_parts=not others and first.tag != FAILED and how_it_commits(first.text) is Commits.IN_PARTS,
             commits_within=any(map(self._commits_within, code)),
             connection=transaction.connection,
         )
