@@ -32,6 +32,7 @@ from bintest.errors import RunError
 from bintest.rows.changes import TableState
 from bintest.rows.schema import Schema, schema_of
 from bintest.rows.spool import Spool, StoredRows
+from bintest.rows.state import Numbering
 from bintest.rows.table import Table
 from bintest.sandbox.processes.interrupts import Deadline
 
@@ -87,6 +88,9 @@ class Duckdb(DuckdbConnection):
     def schema(self) -> Schema:
         return schema_of(SchemaReader(self._rows, self._catalog).everything())
 
+    def _numbering(self, tables: Mapping[str, TableState]) -> Numbering:
+        return SchemaReader(self._rows, self._catalog).numbering()
+
     def read_tables(self, earlier: Mapping[str, TableState] | None = None) -> dict[str, TableState]:
         reader, spool = SchemaReader(self._rows, self._catalog), Spool()
         keys = reader.primary_keys()
@@ -137,12 +141,12 @@ class Duckdb(DuckdbConnection):
         saved = FileCheckpoint(path=self._new_copy(), session=self._session_state)
         self._refuse_link()
         if os.path.exists(self._file):
-            copy_database(self._file, saved.path, self._layout, deadline)
+            copy_database(self._file, saved.path, self.layout, deadline)
         return saved
 
     def _restore(self, saved: FileCheckpoint, deadline: Deadline) -> None:
         self._restore_session(saved.session or SessionState())
-        replace_database(saved.path, self._file, self._layout, deadline)
+        replace_database(saved.path, self._file, self.layout, deadline)
 
     def into_template(self, deadline: Deadline) -> Template:
         self._end_session()
@@ -150,10 +154,10 @@ class Duckdb(DuckdbConnection):
 
     def export(self, path: str, deadline: Deadline) -> None:
         with self.use(deadline):
-            self._layout.remove(path)
-            copy_database(self._file, path, self._layout, deadline)
-        if os.path.exists(path + self._layout.log):
-            copy = Duckdb(path, self._layout, "", only_reads=False)
+            self.layout.remove(path)
+            copy_database(self._file, path, self.layout, deadline)
+        if os.path.exists(path + self.layout.log):
+            copy = Duckdb(path, self.layout, "", only_reads=False)
             try:
                 with copy.use(deadline, creates=True):
                     copy.query("CHECKPOINT")
@@ -163,7 +167,7 @@ class Duckdb(DuckdbConnection):
     def _close(self, saved_as: str | None) -> None:
         self._end_session()
         if saved_as and os.path.exists(self._file):
-            copy_database(self._file, saved_as, self._layout, HOUSEKEEPING)
+            copy_database(self._file, saved_as, self.layout, HOUSEKEEPING)
 
     def _begin(self) -> None:
         super()._begin()

@@ -26,6 +26,7 @@ from bintest.text.decoding import to_text
 
 if TYPE_CHECKING:
     from bintest.rows.schema import Schema
+    from bintest.rows.state import Numbering
 
 _BATCH_ROWS = 5_000
 _WHOLE_TABLE = r'SELECT \* FROM "main"\."((?:[^"]|"")*)"'
@@ -112,10 +113,24 @@ class Sqlite(SqliteConnection):
         with self._statement() as connection, collations_assumed(connection, self._rows):
             return table_states(self._rows, select)
 
+    def damage(self) -> str:
+        # An index may need a collation or a function that only the program has, and then cannot be checked.
+        try:
+            verdict = self._rows("PRAGMA integrity_check(1)")[0][0]
+        except Rejected:
+            return ""
+        return "" if verdict == "ok" else " ".join(verdict.split())
+
     def schema(self) -> "Schema":
         from bintest.database.sqlite.schema import read_schema
 
         return read_schema(self._rows)
+
+    def _numbering(self, tables: Mapping[str, TableState]) -> "Numbering":
+        from bintest.database.sqlite.numbering import read_numbering
+
+        with self._statement() as connection, collations_assumed(connection, self._rows):
+            return read_numbering(self._rows, tables)
 
     def insert(self, table: str, columns: Sequence[str], kinds: Sequence[str], batches: RowBatches) -> None:
         values = f"({', '.join(map(quote_name, columns))}) VALUES ({', '.join('?' * len(columns))})"
@@ -136,7 +151,7 @@ class Sqlite(SqliteConnection):
 
     def export(self, path: str, deadline: Deadline) -> None:
         self._copy_to(path, deadline)
-        copy = Sqlite(path, self._layout, "", "rw")
+        copy = Sqlite(path, self.layout, "", "rw")
         try:
             # Reading a database in WAL mode would leave files beside it.
             with copy.use(deadline):
@@ -166,7 +181,7 @@ class Sqlite(SqliteConnection):
                     raise
         self._disconnect()
         if self.path is not None:
-            self._layout.remove(os.path.realpath(self.path))
+            self.layout.remove(os.path.realpath(self.path))
         if os.path.exists(saved.path):
             self._read_back(saved.path, deadline)
 
