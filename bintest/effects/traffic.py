@@ -2,7 +2,7 @@
 
 import contextlib
 import socket
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from bintest.checks.failures import Failed
 from bintest.checks.mismatch import from_error
@@ -79,12 +79,13 @@ class CommitPauser(Watcher[Stopped]):
 
     relays: Mapping[str, Relay]
     breakpoint: Breakpoint | None
-    is_other_client: IsOtherClient | None
+    # Asked when the run starts, which may be well after the watcher was made.
+    other_clients: Callable[[], IsOtherClient | None]
 
     def watch(self, resources: Resources, invocation: Invocation, run: Run) -> Finished:
         deadline, followed = resources.deadline(), self.breakpoint.readers if self.breakpoint else ()
         watch = Watch(self.relays, followed, Recording(self.breakpoint, is_undone=True), deadline)
-        with watch.running(self.is_other_client):
+        with watch.running(self.other_clients()):
             finished = run(invocation)
             deadline.check()
             return self.recording(finished, watch.stopped())

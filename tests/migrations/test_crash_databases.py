@@ -31,3 +31,10 @@ def test_going_around_the_relay_of_another_database_is_a_warning(project):
     done = project.passes()
     assert outcome(done.tests[0]) == ("passed", 1, [])
     assert "no crash is tried at the commits to the database 'archive': the command went around" in done.text
+
+
+def test_no_relay_is_required_for_crashes_at_writes(project):
+    direct = f"""{HERE} -p "$(psql -XAtc 'SHOW port')" -c 'SELECT 1'"""
+    command = shell(f"{direct} && echo new > draft && mv draft notes")
+    write(project, {"run": command, "crash": {"at": "writes", "resumable": True}})
+    assert project.passes().report["warnings"] == []

@@ -12,7 +12,20 @@ from pathlib import Path
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from migrations.crashing import ANYTHING, GIVE, ON_USERS_SERVER, TAKE, outcome, psql, python, run, said, shell, write
+from migrations.crashing import (
+    ANYTHING,
+    GIVE,
+    ON_USERS_SERVER,
+    PROVIDED,
+    TAKE,
+    outcome,
+    psql,
+    python,
+    run,
+    said,
+    shell,
+    write,
+)
 from project import need, skip_outside_ci
 
 from bintest.database.postgres.relay.listener import PostgresListener
@@ -266,6 +279,17 @@ def test_dbmate_cannot_resume_after_an_index_that_was_built_concurrently(project
         (test,) = run(project, step)
         assert outcome(test) == expected
         assert ('relation \\"users_email\\" already exists' in said(test)) == (not words)
+
+
+@pytest.mark.parametrize("database", [PROVIDED, ON_USERS_SERVER], ids=["provided", "the user's"])
+def test_taking_an_invalid_index_for_done_is_a_warning(project, shop, database):
+    project.env["PG_URL"] = shop.url
+    hasty = psql("CREATE INDEX CONCURRENTLY IF NOT EXISTS hasty ON log (n)")
+    careful = psql("DROP INDEX CONCURRENTLY IF EXISTS careful", "CREATE INDEX CONCURRENTLY careful ON log (n)")
+    write(project, *({"run": command, "crash": "resumable"} for command in (hasty, careful)), database=database)
+    (warning,) = project.passes().report["warnings"]
+    assert "is cancelled half way" in warning
+    assert "index hasty: (n) on log, invalid" in warning
 
 
 WRITES = [

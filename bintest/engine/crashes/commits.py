@@ -87,7 +87,7 @@ class CommitSource:
         return self._pausing_at(None)
 
     def _pausing_at(self, breakpoint: Breakpoint | None) -> Watcher[Stopped]:
-        return CommitPauser(relays=self._relays, breakpoint=breakpoint, is_other_client=self._is_other_client)
+        return CommitPauser(relays=self._relays, breakpoint=breakpoint, other_clients=lambda: self._is_other_client)
 
     def _errors_of(self, database: str) -> contextlib.AbstractContextManager[None]:
         if database == self._required:
