@@ -30,16 +30,18 @@ _HALF_WAY = (
 
 
 class CommitCrashes:
-    def __init__(self, trial: Trial) -> None:
+    def __init__(self, trial: Trial, has_changed: bool) -> None:
+        # Whether the usual run, or else a crash, has left the databases other than they were.
+        self.has_changed = has_changed
         self._trial, self._commits = trial, trial.commits.commits
         self.report = CommitReport(trial.crash.where, self._commits, trial.resources.secrets.masked)
         self._slowest_reading = 0.0
         usual, blank = trial.usual, trial.blank("at")
         self._files = [n for n in trial.reader.file_databases if usual.changes(usual.before, usual.after, blank, [n])]
 
-    def require_commits(self, has_changed: bool) -> None:
+    def require_commits(self, ignores_all: bool) -> None:
         trial = self._trial
-        if not self._commits or (trial.commits.may_have_changed_nothing and not has_changed):
+        if not self._commits or (trial.commits.may_have_changed_nothing and not (self.has_changed or ignores_all)):
             what = "the default database" if trial.reader.servers == ["default"] else "a database on a server"
             raise RunError(_NOTHING_COMMITTED.format(what))
 
@@ -47,6 +49,8 @@ class CommitCrashes:
         trial, crash, count = self._trial, self._trial.crash, len(self._commits)
         for number in trial.in_turn(spread(count, crash.limit), f"crash after commit {{}} of {count}"):
             finished, stopped = self._run_to(number, trial.commits.pausing_after(number, trial.reruns.kill, True))
+            if not self.has_changed:
+                self.has_changed = bool(trial.usual.changes(trial.usual.before, self._read(), trial.blank("at")))
             # After the last commit, only a database that is a file can still change.
             state = self._read() if crash.is_atomic and (number < count or self._files) else None
             of_checks = trial.invariants.of_checks()

@@ -84,11 +84,14 @@ class Trials:
         step = self._runner.test.test.steps.index(self._runner.step)
         with errors_at(crash.where, "crash"), self._reruns.undone_afterwards():
             trial = self._trial(updated, update)
-            for report in self._reports(trial):
+            has_changed = bool(trial.usual.changes(self._before, self._after, trial.blank("at")))
+            at_commits = CommitCrashes(trial, has_changed) if "commits" in self._at else None
+            for report in self._reports(trial, at_commits):
                 summaries.append(report.summary(step).replace(repeated=trial.invariants.take_repeated()))
                 mismatches += [each.replace(command=self._finished.words) for each in report.mismatches()]
-            if not mismatches:
-                self._warn_if_nothing_changed(trial)
+            has_changed |= bool(self._recorder and changed_files(self._before.files, self._after.files))
+            if not (mismatches or has_changed or (at_commits and at_commits.has_changed)):
+                self._warn_of_no_change(trial)
         return summaries, mismatches
 
     def _record_writes(self) -> None:
@@ -122,10 +125,9 @@ class Trials:
             crash=crash, reruns=reruns, commits=self._commits, reader=reader, usual=usual, invariants=invariants
         )
 
-    def _reports(self, trial: Trial) -> Iterator[CommitReport | WriteReport]:
-        at_commits = CommitCrashes(trial) if "commits" in self._at else None
+    def _reports(self, trial: Trial, at_commits: CommitCrashes | None) -> Iterator[CommitReport | WriteReport]:
         if at_commits:
-            at_commits.require_commits(self._has_changed_databases(trial) or self._ignores_all_changes())
+            at_commits.require_commits(self._ignores_all_changes())
         if self._recorder is None:
             yield from [at_commits.try_all()] if at_commits else []
             return
@@ -138,18 +140,11 @@ class Trials:
         yield from [at_writes.by_kill()] if "kill" in self._crash.by else []
         yield from [at_writes.by_disk_full()] if "disk_full" in self._crash.by else []
 
-    def _has_changed_databases(self, trial: Trial) -> bool:
-        return bool(trial.usual.changes(self._before, self._after, trial.blank("at")))
-
     def _ignores_all_changes(self) -> bool:
         return self._comparison.ignores_all_changes(self._before.databases, self._after.databases)
 
-    def _warn_if_nothing_changed(self, trial: Trial) -> None:
+    def _warn_of_no_change(self, trial: Trial) -> None:
         crash, warn = self._crash, trial.resources.warn
-        if self._has_changed_databases(trial) or (
-            self._recorder and changed_files(self._before.files, self._after.files)
-        ):
-            return
         ignoring = ["ignore_tables", "ignore_columns", "ignore_objects"] if self._ignores_all_changes() else []
         if self._recorder and any(map(self._places.is_ignored, self._recorder.touched)):
             ignoring.insert(0, "ignore_files")
