@@ -2,7 +2,7 @@
 
 import pytest
 from engines import need_engine
-from migrations.crashing import ON_USERS_SERVER, PROVIDED, TAKE, outcome, psql, run, said, shell
+from migrations.crashing import PROVIDED, TAKE, outcome, psql, run, said, shell
 
 NOTES = ["CREATE TABLE notes (id serial PRIMARY KEY, body oid)", "INSERT INTO notes (body) VALUES (NULL), (NULL)"]
 SAME = {"resumable": True, "rows": "same"}
@@ -48,7 +48,7 @@ def test_resumable_sees_a_sequence_or_a_role_that_a_second_run_passes_over(proje
         assert outcome(test) == ("failed", 2, [1]) and words in said(test)
 
 
-def test_salts_expiries_and_the_ids_of_large_objects_do_not_count(project, server):
+def test_salts_expiries_and_the_ids_of_large_objects_do_not_count(project, shop):
     stored = "UPDATE notes SET body = lo_from_bytea(0, id::text::bytea) WHERE body IS NULL AND id = {}"
     appended = "SELECT lo_put(body, length(lo_get(body)), 'x') FROM notes WHERE id = 1"
     password = (
@@ -57,8 +57,11 @@ def test_salts_expiries_and_the_ids_of_large_objects_do_not_count(project, serve
     right = {"run": psql(stored.format(1), stored.format(2)), "crash": SAME}
     wrong = {"run": psql(stored.format(1), appended), "crash": SAME}
     results = run(project, right, wrong, {"run": psql(password), "crash": SAME}, sql=[*NOTES, "CREATE ROLE reader"])
-    results += run(project, right, database=ON_USERS_SERVER, sql=NOTES)
-    assert [test["status"] for test in results] == ["passed", "failed", "passed", "passed"], list(map(said, results))
+    # There bintest is no superuser, and may not read pg_largeobject.
+    results += run(project, right, wrong, database={**PROVIDED, "url": shop.url}, sql=NOTES)
+    assert [test["status"] for test in results] == ["passed", "failed", "passed", "passed", "failed"], list(
+        map(said, results)
+    )
 
 
 def test_a_failure_names_the_database_and_the_roles_of_a_server_once(project):

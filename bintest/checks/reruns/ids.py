@@ -24,6 +24,9 @@ class GeneratedIds:
         """Return the column whose generated ids this one holds. That may be itself."""
         return self._origins.get((table, column))
 
+    def is_reference(self, table: str, column: str) -> bool:
+        return (table, column) in self._numbering.references
+
     def new_ids(self, origin: ColumnName) -> list[set[Any]]:
         """Return for each run the ids that name no row from before the step."""
         if origin not in self._new:

@@ -53,7 +53,7 @@ def value_differences(
         for name in pending:
             table = ids.tables[name]
             columns = {c: _cells(ids, name, c, known) for c in compared[name] if c in table.columns}
-            groups, found = _compare(table, columns, period)
+            groups, found = _compare(table, columns, [c for c in columns if ids.is_reference(name, c)], period)
             if found:
                 # Whatever refers to its rows is not reported again.
                 mismatches[name] = _described(name, table, list(columns), found, blank, than)
@@ -79,16 +79,24 @@ def _cells(ids: GeneratedIds, name: str, column: str, meanings: Mapping[ColumnNa
     ]
 
 
-def _compare(table: TableRuns, columns: Mapping[str, Cells], period: Period) -> tuple[Cells, list[_Difference]]:
+def _compare(
+    table: TableRuns, columns: Mapping[str, Cells], references: Collection[str], period: Period
+) -> tuple[Cells, list[_Difference]]:
     """Group the rows by the columns that do not vary, and find those that differ."""
     runs = range(len(table.rows))
     timely = {name for name, cells in columns.items() if _has_other_times(cells, period)}
     steady = _agreeing({n: c for n, c in columns.items() if n not in timely}, [USUAL, *runs[NOW + 1 :]])
     keys = [_keys(columns, steady, run, len(table.rows[run])) for run in runs]
-    if (usual := Counter(keys[USUAL])) != (now := Counter(keys[NOW])):
+    usual, now = Counter(keys[USUAL]), Counter(keys[NOW])
+    # The views are compared, since Counter's own == is a loop in Python.
+    if usual.items() != now.items():
         gone, come = _surplus(keys[USUAL], usual - now), _surplus(keys[NOW], now - usual)
         return [], _paired({name: columns[name] for name in steady}, gone, come)
-    wrong = {name: wrong_cells(keys, cells, period) for name, cells in columns.items() if name not in steady}
+    wrong = {
+        name: wrong_cells(keys, cells, () if name in references else table.old_cells(name), period)
+        for name, cells in columns.items()
+        if name not in steady
+    }
     gone, come = (sorted(set().union(*(rows[run] for rows in wrong.values()))) for run in (USUAL, NOW))
     found = [
         _Difference(old, new, [name for name, rows in wrong.items() if old in rows[USUAL] or new in rows[NOW]])
@@ -101,8 +109,8 @@ def _has_other_times(cells: Cells, period: Period) -> bool:
     """Tell whether the usual run wrote the current time, and the other run something else. That needs no control."""
     if cells[USUAL] == cells[NOW]:
         return False
-    usual, now = Counter(cells[USUAL]), Counter(cells[NOW])
-    return any(map(period.holds, usual - now))
+    now = Counter(cells[NOW])
+    return any(count > now[cell] and period.holds(cell) for cell, count in Counter(cells[USUAL]).items())
 
 
 def _agreeing(columns: Mapping[str, Cells], runs: Sequence[int]) -> list[str]:
@@ -117,8 +125,8 @@ def _agreeing(columns: Mapping[str, Cells], runs: Sequence[int]) -> list[str]:
             [numbers.setdefault(pair, len(numbers)) for pair in zip(earlier, columns[name][run], strict=False)]
             for run, earlier in zip(runs, groups, strict=True)
         ]
-        first = Counter(finer[0])
-        if all(Counter(each) == first for each in finer[1:]):
+        first = Counter(finer[0]).items()
+        if all(Counter(each).items() == first for each in finer[1:]):
             agreeing.append(name)
             groups = finer
     return agreeing

@@ -14,6 +14,8 @@ from bintest.text.times import parse_time
 _FAR = 100
 # Among so few possible numbers, a row may well get the same one in every control.
 _FEW = 1000
+_SHORTEST_TOKEN = 16
+_EMPTY = (None, "")
 
 # A column, as its cells in each run. The groups of the rows have the same form.
 Cells = Sequence[Sequence[Any]]
@@ -30,11 +32,14 @@ class Period(NamedTuple):
         return time is not None and self.start - max(time[1], 1) < time[0] <= self.end + 1
 
 
-def wrong_cells(groups: Cells, cells: Cells, period: Period) -> tuple[set[int], set[int]]:
+def wrong_cells(groups: Cells, cells: Cells, old_cells: Collection[Any], period: Period) -> tuple[set[int], set[int]]:
     """Return the rows of the usual run, and of the run in question, whose cells differ by more than is shown to vary.
 
-    Rows are in one group if their other columns do not tell them apart. Each run has the same groups.
+    Rows are in one group if their other columns do not tell them apart. Each run has the same groups. `old_cells`
+    are what the column held before the step.
     """
+    if _are_all_current(cells, period):
+        return set(), set()
     parts = [_parts(*run, is_opened=True) for run in zip(groups, cells, strict=True)]
     shapes = [Counter(place for _, place, _ in run) for run in parts]
     if any(shape != shapes[USUAL] for shape in shapes[NOW + 1 :]):
@@ -48,17 +53,27 @@ def wrong_cells(groups: Cells, cells: Cells, period: Period) -> tuple[set[int], 
             by_path[place[1]].add(value)
     in_row = functools.cache(lambda place: _Varied(by_place.get(place, ()), period))
     in_column = functools.cache(lambda path: _Varied(by_path.get(path, ()), period))
-    gone, come = _by_place(usual - now), _by_place(now - usual)
+    lacking, extra = usual - now, now - usual
+    gone, come = _by_place(lacking), _by_place(extra)
     wrong = {
         place
         for place in gone.keys() | come.keys()
         if not _is_explained(gone.get(place, []), come.get(place, []), in_row(place), in_column(place[1]), period)
     }
-    surpluses = ((parts[USUAL], usual - now), (parts[NOW], now - usual))
+    # A token that every other run replaces has not come back by chance.
+    stale = {each for each in old_cells if _is_token(each)}
+    if stale.isdisjoint(by_path.get((), ())):
+        wrong |= {place for place, values in come.items() if not stale.isdisjoint(values)}
+    surpluses = ((parts[USUAL], lacking), (parts[NOW], extra))
     old, new = (
-        {row for row, place, value in run if place in wrong and (place, value) in extra} for run, extra in surpluses
+        {row for row, place, value in run if place in wrong and (place, value) in surplus} for run, surplus in surpluses
     )
     return old, new
+
+
+def _are_all_current(cells: Cells, period: Period) -> bool:
+    """Tell whether both runs wrote the current time in every row, which is the commonest case and a quick one."""
+    return all(map(period.holds, {*cells[USUAL], *cells[NOW]}))
 
 
 class _Varied:
@@ -68,8 +83,8 @@ class _Varied:
         self.values, self._period = values, period
 
     def admits(self, value: Any) -> bool:
-        """Tell whether a further run might give this value. It is no NULL, and no time that is far from the others."""
-        if value is None or not self.values:
+        """Tell whether a further run might give this value. It is not empty, and no time that is far from the others."""
+        if value in _EMPTY or not self.values:
             return value in self.values
         if self._times is None:
             return True
@@ -84,7 +99,7 @@ class _Varied:
 
     @functools.cached_property
     def _times(self) -> tuple[float, float] | None:
-        moments = [_moment(each) for each in self.values if each is not None]
+        moments = [_moment(each) for each in self.values if each not in _EMPTY]
         known = [each for each in moments if each is not None]
         return (min(known), max(known)) if known and len(known) == len(moments) else None
 
@@ -103,7 +118,7 @@ def _is_explained(gone: list[Any], come: list[Any], in_row: _Varied, in_column: 
     if all(map(period.holds, (*gone, *come))):
         return True
     if all(each in in_row.values for each in gone):
-        return all(in_column.admits(None) if each is None else in_row.admits(each) for each in come)
+        return all((in_column if each in _EMPTY else in_row).admits(each) for each in come)
     # The controls may have agreed with the usual run by chance, in values that vary in other rows.
     if all(each in in_column.values for each in gone):
         return all(map(in_column.admits, come))
@@ -143,6 +158,13 @@ def _leaves(tree: Any, path: tuple[Any, ...]) -> Iterator[tuple[tuple[Any, ...],
     else:
         for key, item in tree.items() if isinstance(tree, dict) else enumerate(tree):
             yield from _leaves(item, (*path, key))
+
+
+def _is_token(value: Any) -> bool:
+    """Tell whether a value may be a UUID, a hash or the like."""
+    if type(value) is str:
+        return len(value) >= _SHORTEST_TOKEN and " " not in value and _moment(value) is None
+    return type(value) is bytes and len(value) >= _SHORTEST_TOKEN
 
 
 def _moment(value: Any) -> float | None:

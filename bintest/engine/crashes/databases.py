@@ -38,8 +38,9 @@ class DatabaseComparison:
     def __init__(self, runner: StepRunner, crash: Crash) -> None:
         self._runner, self._resources, self._where = runner, runner.resources, crash.where
         made = (each.name for each in self._resources.settings.isolated_databases)
-        # Those that bintest made.
-        self.names: Sequence[str] = sorted(made, key=lambda name: name != "default")
+        reachable = (name for name in made if self._resources.driver(name).values)
+        # Those that bintest made, apart from one in its own memory, which no command can reach.
+        self.names: Sequence[str] = sorted(reachable, key=lambda name: name != "default")
         values = self._resources.values
         self._ignored = ignored_by(values, crash.ignore_tables, crash.ignore_columns, crash.ignore_objects)
         self._began = time.time()

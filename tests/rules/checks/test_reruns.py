@@ -77,6 +77,7 @@ def test_a_value_of_another_type_differs():
         ("2020-01-01", "2020-01-02", "2020-01-01", True),
         ("x", "y", "z", False),
         ("x", None, "z", True),
+        ("x", "", "z", True),
         ("x", None, None, False),
         (3, 4000, 5, False),
     ],
@@ -93,7 +94,7 @@ def test_a_column_may_hold_both_what_varies_and_what_does_not():
     assert differing(rows(1, 500), rows(2, 50000), rows(3, 500)) == [("fee", "50000")]
 
 
-def test_so_may_json():
+def test_json_may_hold_both_too():
     def rows(key, **fields):
         return [(1, json.dumps({"key": key, "items": [fields]}))]
 
@@ -110,6 +111,12 @@ def test_rows_that_agree_by_chance_give_no_verdict(choices):
         assert differing(*([(n, chance.choice(choices)) for n in range(60)] for _ in range(4))) == []
 
 
+def test_a_token_that_was_not_replaced():
+    old, usual, now, control = ([(1, str(uuid.uuid4()))] for _ in range(4))
+    assert differing(usual, now, control, before=state(t=old)) == []
+    assert len(differing(usual, old, control, before=state(t=old))) == 1
+
+
 def test_the_same_values_may_fall_to_other_rows():
     assert differing([(1, "x"), (2, "y")], [(1, "y"), (2, "x")], [(1, "y"), (2, "x")]) == []
     assert differing([(1, "x"), (2, "y")], [(1, "y"), (2, "x")], [(1, "x"), (2, "y")])
@@ -122,7 +129,7 @@ def test_a_foreign_key_is_followed_to_its_row():
     assert differing(usual, state(SERIAL, t=[(1, "Ann"), (5, "Cy")], u=[(5, "pen")])) == [("5", "Cy")]
 
 
-def test_so_is_a_random_key():
+def test_a_random_key_is_followed_to_its_row():
     def run(buyer):
         keys = {name: str(uuid.uuid4()) for name in ("Ann", "Bo")}
         users = [(key, name) for name, key in keys.items()]
