@@ -83,7 +83,7 @@ class _Varied:
         self.values, self._period = values, period
 
     def admits(self, value: Any) -> bool:
-        """Tell whether a further run might give this value. It is not empty, and no time that is far from the others."""
+        """Tell whether a further run might give this value. It is not empty, nor a time far from the others."""
         if value in _EMPTY or not self.values:
             return value in self.values
         if self._times is None:
