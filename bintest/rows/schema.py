@@ -20,7 +20,8 @@ _FAULTS = ("disabled", "lagging")
 #   written    fails            fails
 #   dumped     fails            fails (the database's own dump of its schema has it)
 #   unwritten  fails            warns
-#   advisory   same_as warns    warns
+#   advisory   same_as warns,   warns
+#              crash fails
 Standing = Literal["written", "dumped", "unwritten", "advisory"]
 
 
