@@ -29,7 +29,7 @@ test: $(VENV)/.dev compiled
 	[ ! -e .venv-mysql/.ready ] || BINTEST_MYSQL_BIN="$(CURDIR)/.venv-mysql/bin" \
 		$(VENV)/bin/pytest -q -n auto tests/trust/test_mysql_accounts.py -k partial_revokes
 	$(VENV)/bin/bintest run specs/ -j auto --strict
-	$(VENV)/bin/bintest run README.md docs/transcripts.md docs/tutorial -j auto --strict --timeout-scale 5
+	$(VENV)/bin/bintest run README.md docs/crashes.md docs/transcripts.md docs/tutorial -j auto --strict --timeout-scale 5
 	$(MAKE) -j2 lowest newest
 
 # The examples and JSONPath again, on the oldest version of each library that pyproject.toml allows.

@@ -236,7 +236,7 @@ _EVENTS = [
         "crash: {at: writes, by: [kill, disk_full], atomic: true, ignore_files: [log]}",
         *(_IN_PLACE, _BY_RENAME, FAILS, FAILS, None),
     ),
-    Case("crash: {files: [{path: a, contents: {regex: '\\A(good\\n)?\\Z'}}]}", _IN_PLACE, _BY_RENAME, FAILS, FAILS, None),
+    Case("crash: {files: [{path: a, contents: {not_contains: bad}}]}", _IN_PLACE, _BY_RENAME, FAILS, FAILS, None),
     Case("crash: {run: sh -c '! grep bad a'}", _IN_PLACE, _BY_RENAME, FAILS, FAILS, None),
     Case(
         "crash: {resumable: true, rows: same, ignore_columns: [u.n], ignore_objects: [table u]}",

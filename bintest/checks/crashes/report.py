@@ -61,7 +61,7 @@ class CrashReport(abc.ABC):
             overview = overview.with_fact("Explained below", self._named([alike[0] for alike in explained]))
         subjects = (each.subject for alike in explained for each in alike[0].mismatches)
         if any(re.search(_PERHAPS_DISPOSABLE, name) for name in subjects):
-            overview = overview.with_fact("Note", "a cache or a log that may be lost can be listed under 'ignore_files'")
+            overview = overview.with_fact("Note", "list a cache or a log that may be lost under 'ignore_files'")
         return [overview, *(mismatch for alike in explained for mismatch in self._explained(*alike))]
 
     @abc.abstractmethod
