@@ -49,6 +49,8 @@ class Decoder(abc.ABC):
     """Follows the protocol of one connection, and does no I/O. It appends the SQL that the client sends to `log`."""
 
     unanswered: Container[Request]
+    # Whether the server closes a connection before it has rolled the session back and released its locks.
+    outlives_its_link = False
 
     def __init__(self, number: int, log: list[Sql | None]) -> None:
         self._number, self._log = number, log

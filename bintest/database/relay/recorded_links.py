@@ -1,5 +1,6 @@
 """The links that follow the protocol: one that is only counted, one that is recorded, and one that can be paused."""
 
+import contextlib
 import select
 import socket
 import time
@@ -8,9 +9,12 @@ from typing import TYPE_CHECKING
 
 from bintest.database.relay.decoder import Decoder, Piece, Request
 from bintest.database.relay.link import Link
+from bintest.sandbox.processes.peers import client_behind
 
 if TYPE_CHECKING:
     from bintest.database.relay.recording import Track
+
+_HUNG_UP = getattr(select, "POLLRDHUP", select.POLLHUP)
 
 
 class CountedLink(Link):
@@ -54,7 +58,11 @@ class RecordedLink(CountedLink):
         if self.is_over:
             return False
         poller = select.poll()
-        poller.register(self.client.socket, getattr(select, "POLLRDHUP", select.POLLHUP))
+        # The fence may stand in between, and have yet to pass the last bytes on.
+        with contextlib.suppress(OSError, ValueError):
+            poller.register(self.client.socket, _HUNG_UP)
+            if client := client_behind(self.client.socket.getpeername()):
+                poller.register(client, _HUNG_UP)
         return not self.client.is_sending or bool(poller.poll(0))
 
     @property

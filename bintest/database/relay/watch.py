@@ -65,7 +65,7 @@ class Watch:
             # Where no commit counts, it is enough that the session is ended below.
             with contextlib.nullcontext() if track.is_followed else contextlib.suppress(TimedOut):
                 recording.drain(track, self._deadline)
-        left = [link for link in recording.links if not link.is_over]
+        left = [link for link in recording.links if not link.is_over or link.decoder.outlives_its_link]
         recording.end()
         for name, track in self._tracks.items():
             if ids := [each for link in left if link.track is track and (each := link.decoder.session_id)]:

@@ -12,7 +12,7 @@ import threading
 from collections.abc import Iterator, Sequence
 
 from bintest.sandbox.fence.guarded import Address, GuardedDatabase, InterceptedConnection, Reporter
-from bintest.sandbox.processes.peers import speaking_for
+from bintest.sandbox.processes.peers import passing_on, speaking_for
 from bintest.sandbox.processes.process_table import read_proc
 from bintest.sandbox.supervisor.calls import Call
 from bintest.sandbox.supervisor.filters import Rule
@@ -77,6 +77,7 @@ def _relay(call: Call, family: int, address: Address, there: Sequence[GuardedDat
             server = stack.enter_context(_connect(address, user))
             stack.enter_context(speaking_for(process, server))
             client = stack.enter_context(_take_over(call, family, address, process))
+            stack.enter_context(passing_on(client, server))
         except OSError as error:
             if error.errno == errno.EMFILE:
                 reporter.interfered("its relay ran out of descriptors, of which each connection takes two")

@@ -11,6 +11,7 @@ from bintest.sandbox.processes.process_table import HAS_PROC, read_proc
 _CREDENTIALS = struct.Struct("3i")
 # By its own address, each connection that bintest has made for a process.
 _spoken_for: dict[object, int] = {}
+_clients: dict[object, socket.socket] = {}
 
 
 @contextlib.contextmanager
@@ -21,6 +22,21 @@ def speaking_for(pid: int, connection: socket.socket) -> Iterator[None]:
         yield
     finally:
         _spoken_for.pop(address, None)
+
+
+@contextlib.contextmanager
+def passing_on(client: socket.socket, connection: socket.socket) -> Iterator[None]:
+    """Note that a connection of bintest's own carries what this client sends."""
+    _clients[address := connection.getsockname()] = client
+    try:
+        yield
+    finally:
+        _clients.pop(address, None)
+
+
+def client_behind(address: object) -> socket.socket | None:
+    """Return the client whose bytes are passed on by bintest's connection with this address of its own."""
+    return _clients.get(address)
 
 
 def is_held_by(connection: socket.socket, pids: Collection[int]) -> bool:
