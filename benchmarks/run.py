@@ -18,6 +18,7 @@ AREAS = (
     "databases",
     "resets",
     "mysql",
+    "mysql_relay",
     "crashes",
     "crashes_at_writes",
     "confinement",

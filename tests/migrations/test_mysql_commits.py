@@ -2,7 +2,7 @@
 
 import pytest
 from migrations.crashing import outcome
-from migrations.mysql_crashing import ANYTHING, is_mariadb, leaving, mariadb, messages, passes, run
+from migrations.mysql_crashing import ANYTHING, is_mariadb, leaving, mariadb, messages, passes, python, run
 
 
 def put(number, table="log"):
@@ -106,7 +106,9 @@ def test_each_crash_leaves_just_the_commits_so_far(project, is_one_message):
 
 
 def test_errors_and_odd_messages_lose_no_commit(project):
-    passes(project, {name: leaving(messages(*texts), states, setup) for name, (texts, states, *setup) in MESSAGES.items()})
+    passes(
+        project, {name: leaving(messages(*texts), states, setup) for name, (texts, states, *setup) in MESSAGES.items()}
+    )
 
 
 def test_a_procedure_that_commits_within_is_a_warning(project):
@@ -124,7 +126,9 @@ def test_a_procedure_that_commits_within_is_a_warning(project):
 
 
 def test_accounts_and_global_variables_are_restored_and_compared(project):
-    account = "CREATE USER app IDENTIFIED BY 'secret'; CREATE ROLE reader; GRANT reader TO app; GRANT SELECT ON log TO app"
+    account = (
+        "CREATE USER app IDENTIFIED BY 'secret'; CREATE ROLE reader; GRANT reader TO app; GRANT SELECT ON log TO app"
+    )
     again = "CREATE USER IF NOT EXISTS app IDENTIFIED BY 'secret'; GRANT SELECT ON *.* TO app"
     doubled = "SET GLOBAL max_connections = @@global.max_connections * 2"
     tests = {
@@ -146,13 +150,19 @@ def test_accounts_and_global_variables_are_restored_and_compared(project):
     done = run(project, tests)
     assert done.statuses == ["passed", "passed", "failed", "failed", "passed", "failed", "failed"], done.text
     assert done.tests[0]["crashes"][0]["commits"] == 5
-    assert "role app@%" in str(done.tests[2]) and "a password" in str(done.tests[2]) and "max_connections" in str(done.tests[5])
+    assert (
+        "role app@%" in str(done.tests[2])
+        and "a password" in str(done.tests[2])
+        and "max_connections" in str(done.tests[5])
+    )
 
 
-def test_commits_to_two_databases_count_in_their_order(project):
+def test_a_connection_belongs_to_the_database_that_it_logs_in_to(project):
     other = {"archive": {"driver": "mysql", "isolation": "per_test"}}
-    move = 'mariadb $MYSQL_DATABASE -e "INSERT INTO log VALUES (1, 1)" && mariadb $ARCHIVE_MYSQL_DATABASE -e "CREATE TABLE t (n int)"'
-    direct = 'mariadb -P $ARCHIVE_MYSQL_TCP_PORT $ARCHIVE_MYSQL_DATABASE -e "DO 2" && mariadb $MYSQL_DATABASE -e "DO 1"'
-    (test,) = run(project, {"t": {"run": {"cmd": move, "shell": True}, "crash": "atomic"}}, others=other).tests
-    assert outcome(test) == ("failed", 2, [1])
-    passes(project, {"t": {"run": {"cmd": direct, "shell": True}, "expect": {"statements": "DO 1\n"}}}, others=other)
+    start = 'import urllib.parse\nurl = urllib.parse.urlsplit(os.environ["ARCHIVE_DATABASE_URL"])\n'
+    by_its_own_port = "database=url.path[1:], port=url.port"
+    move = python(f"{start}send({put(1)!r}); send({A!r}, database=url.path[1:]); send({B!r}, {by_its_own_port})")
+    (test,) = run(project, {"t": {"run": move, "crash": "atomic"}}, others=other).tests
+    assert outcome(test) == ("failed", 3, [1, 2])
+    both = python(f"{start}send('DO 1', {by_its_own_port}); send('DO 2'); send('DO 3', database=url.path[1:])")
+    passes(project, {"t": {"run": both, "expect": {"statements": "DO 2\n"}}}, others=other)

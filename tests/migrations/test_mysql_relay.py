@@ -33,7 +33,9 @@ def test_the_mariadb_client(project):
         ["1", "12"],
     )
     tests["statements"] = {
-        "run": mariadb("SELECT   1 /* why */ ; /*!40101 SET NAMES utf8mb4 */; SELECT 'é;\n#' -- end\n; SELECT nil", "-cN"),
+        "run": mariadb(
+            "SELECT   1 /* why */ ; /*!40101 SET NAMES utf8mb4 */; SELECT 'é;\n#' -- end\n; SELECT nil", "-cN"
+        ),
         "expect": {
             "exit": 1,
             "stdout": "1\né;\\n#\n",
@@ -175,7 +177,9 @@ def test_mariadbs_bulk_and_direct_execution_cached_metadata_and_progress(project
     if not (library := ctypes.util.find_library("mariadb")):
         skip_outside_ci("please install libmariadb3")
     sent = {"contains": lines(PREPARED, PREPARED, "SELECT * FROM log", "SELECT * FROM log")}
-    passes(project, {"t": leaving(python(LIBRARY.format(library=library)), ["1", "123", "123", "1234"], statements=sent)})
+    passes(
+        project, {"t": leaving(python(LIBRARY.format(library=library)), ["1", "123", "123", "1234"], statements=sent)}
+    )
 
 
 def test_dbmate_does_not_survive_a_migration_of_two_tables(project):
@@ -188,7 +192,10 @@ def test_dbmate_does_not_survive_a_migration_of_two_tables(project):
         for folder in ("bare", "careful")
     }
     done = run(project, tests)
-    assert [(test["crashes"][0]["commits"], test["crashes"][0]["failed"]) for test in done.tests] == [(4, [2, 3]), (4, [])]
+    assert [(test["crashes"][0]["commits"], test["crashes"][0]["failed"]) for test in done.tests] == [
+        (4, [2, 3]),
+        (4, []),
+    ]
 
 
 def test_alembic_does_not_survive_between_a_table_and_its_version(project):

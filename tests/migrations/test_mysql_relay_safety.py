@@ -67,10 +67,10 @@ def test_the_servers_own_threads_and_bintests_sessions_are_no_bypass(project):
 send({event!r}, "ALTER TABLE log ADD INDEX (s(5))")
 cursor = connect().cursor()
 while not cursor.execute("SELECT * FROM plain"): pass
-import urllib.request; urllib.request.urlopen(os.environ["API_URL"])"""
-    services = {"api": {"routes": [{"path": "/", "query": "SELECT 1"}]}}
+cursor.execute("SELECT id FROM information_schema.processlist WHERE user = 'bintest'")
+send(*(f"KILL {{number}}" for (number,) in cursor))"""
     tests = {"first": {"run": "true"}, "t": {"run": python(waiting), "expect": {"statements": {"contains": "EVENT"}}}}
-    assert not passes(project, tests, services=services).report["warnings"]
+    assert not passes(project, tests).report["warnings"]
 
 
 @pytest.mark.parametrize("database", [PROVIDED, ON_USERS_SERVER], ids=["provided", "on a user's server"])
@@ -94,7 +94,9 @@ import sys, sqlalchemy
 with sqlalchemy.create_engine(os.environ["APP_URL"], isolation_level="AUTOCOMMIT").connect() as c:
     for number in (1, 2): c.exec_driver_sql({PUT!r}.format(number))"""
     command = python(by_url)
-    command["env"] = {"APP_URL": project.env["MY_URL"].replace("mysql:", "mysql+pymysql:").replace("%C3%A9", "%C3%83%C2%A9")}
+    command["env"] = {
+        "APP_URL": project.env["MY_URL"].replace("mysql:", "mysql+pymysql:").replace("%C3%A9", "%C3%83%C2%A9")
+    }
     tests = {
         "variables": heard_and_crashed(mariadb(TWO)),
         "the original's options": heard_and_crashed(f'mariadb {place} {shop.name} -e "{TWO}"'),
@@ -117,15 +119,21 @@ def test_the_fence_guards_the_original_through_the_relay(project, shop, network)
         "by logging in": f"send('DELETE FROM customers', database={name}, {way})",
         "built on the server, as the url's user": f"send({hidden!r}, user={name}, {way})",
     }
-    tests = {title: {"run": python(code), "expect": {"statements": {"contains": " "}}} for title, code in scripts.items()}
+    tests = {
+        title: {"run": python(code), "expect": {"statements": {"contains": " "}}} for title, code in scripts.items()
+    }
     for test in run(project, tests, ON_USERS_SERVER, sandbox={"network": network}).tests:
         assert test["status"] == "error" and "the fence stopped it" in str(test["failures"]), test
     assert shop.is_whole
 
 
 def test_on_a_users_server_the_fence_notices_a_direct_connection(project, shop):
-    tests = {way: {"run": directly(way), "expect": {"statements": {"not_contains": "INSERT"}}} for way in ("port", "socket")}
-    elsewhere = shell(f'mariadb -h127.0.0.1 -P"$(mariadb -Ne "SELECT @@port")" -e "DO 1"; mariadb $MYSQL_DATABASE -e "{TWO}"')
+    tests = {
+        way: {"run": directly(way), "expect": {"statements": {"not_contains": "INSERT"}}} for way in ("port", "socket")
+    }
+    elsewhere = shell(
+        f'mariadb -h127.0.0.1 -P"$(mariadb -Ne "SELECT @@port")" -e "DO 1"; mariadb $MYSQL_DATABASE -e "{TWO}"'
+    )
     done = run(project, {**tests, "elsewhere": {"run": elsewhere, "crash": ANYTHING}}, ON_USERS_SERVER)
     assert done.statuses == ["error", "error", "passed"] and done.text.count(AROUND) >= 2, done.text
 
@@ -151,13 +159,18 @@ os._exit(0)"""
 
 
 def test_a_last_statement_that_nobody_waits_for_counts(project, shop):
-    code = f"c = connect(); c._execute_command(3, 'DO SLEEP(0.2)'); c._execute_command(3, {PUT.format(1)!r}); os._exit(0)"
+    code = (
+        f"c = connect(); c._execute_command(3, 'DO SLEEP(0.2)'); c._execute_command(3, {PUT.format(1)!r}); os._exit(0)"
+    )
     for database in (PROVIDED, ON_USERS_SERVER):
         passes(project, {"t": {"run": python(code), "expect": {"statements": {"contains": "INSERT"}}}}, database)
 
 
 def test_a_timeout_leaves_nothing_behind(project, shop):
-    test = {"run": {**mariadb(f"{PUT.format(1)}; BEGIN; {PUT.format(2)}; DO SLEEP(600)"), "timeout": 1}, "crash": "atomic"}
+    test = {
+        "run": {**mariadb(f"{PUT.format(1)}; BEGIN; {PUT.format(2)}; DO SLEEP(600)"), "timeout": 1},
+        "crash": "atomic",
+    }
     done = run(project, {"slow": test, "next": heard_and_crashed(mariadb(TWO))}, ON_USERS_SERVER)
     assert done.statuses == ["failed", "passed"], done.text
     assert not sessions_of(shop) and not shop.sql(r"SHOW DATABASES LIKE 'bintest\_%'")
@@ -171,7 +184,9 @@ def test_ctrl_c_during_a_crash_leaves_nothing_behind(project, shop):
     until(lambda: "SLEEP" in sessions_of(shop))
     process.send_signal(signal.SIGINT)
     assert project.finish(process).code == 130
-    assert not sessions_of(shop) and not shop.sql(r"SHOW DATABASES LIKE 'bintest\_%'") and not list(project.tmp.iterdir())
+    assert (
+        not sessions_of(shop) and not shop.sql(r"SHOW DATABASES LIKE 'bintest\_%'") and not list(project.tmp.iterdir())
+    )
 
 
 def test_tls_is_read_unless_the_url_checks_the_certificate(project):

@@ -142,6 +142,28 @@ CASES = [
         "ClonedMysql", database("mysql", ", url: '${MY_URL}', isolation: private"), default, MYSQL, MYSQL_DUMP, "mysql"
     ),
     Case(
+        "GlobalVariables",
+        database("mysql"),
+        lambda it: default(it).lease.parts[0],
+        sql("mysql", "SET GLOBAL max_connections = 77", "SET GLOBAL sql_mode = ANSI", "SET GLOBAL read_only = 1"),
+        "mariadb -Ne 'SELECT @@global.max_connections, @@global.sql_mode, @@global.read_only'",
+        "mysql",
+    ),
+    Case(
+        "Accounts",
+        database("mysql"),
+        lambda it: default(it).lease.parts[1],
+        sql(
+            "mysql",
+            "CREATE USER early IDENTIFIED BY 'first'",
+            "CREATE ROLE reader; CREATE USER late; GRANT reader TO late; GRANT SELECT (n) ON t TO reader",
+            "CREATE USER IF NOT EXISTS early; ALTER USER early IDENTIFIED BY 'second'",
+            "CREATE USER IF NOT EXISTS early; GRANT PROCESS ON *.* TO early",
+        ),
+        f"mariadb-dump --compact mysql db tables_priv columns_priv; {SERVER_OF_MYSQL}; mariadb -uearly -pfirst -e 'SHOW GRANTS'",
+        "mysql",
+    ),
+    Case(
         "MysqlLease",
         database("mysql", ", isolation: per_test"),
         lambda it: default(it).lease,

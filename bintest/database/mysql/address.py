@@ -14,7 +14,10 @@ _PARTS = (
     rf"(?s)(?P<scheme>{SCHEME})(?:(?P<user>[^:/?]*?)(?::(?P<password>.*))?@)?"
     r"(?:\[(?P<numeric>[^\]]*)\]|(?P<host>[^:/?@]*))(?::(?P<port>[^/?@]*))?(?:/(?P<database>[^?]*))?\??"
 )
+_BEFORE_PARAMETERS = r"\?(?=[\w.-]+=)"
 _USUAL_PORT = 3306
+# Beside a socket file, for a server that has no port. Nothing listens there.
+NO_PORT = 1
 _NAMES_A_SOCKET = r"(?i)(?:unix[-_]?socket|socket(?:[-_]?path)?)="
 
 
@@ -39,10 +42,15 @@ class Address(Frozen):
         return self.socket or self._authority
 
     @property
+    def location(self) -> str:
+        """What follows the login in its url."""
+        return f"{self._authority}/{quote(self.database)}{'?' * bool(self.query)}{self.query}"
+
+    @property
     def url(self) -> str:
         password = f":{quote(self.password, safe='')}" if self.password else ""
         login = f"{quote(self.user, safe='')}{password}"
-        return f"{self.scheme}{login}@{self._authority}/{quote(self.database)}{'?' * bool(self.query)}{self.query}"
+        return f"{self.scheme}{login}@{self.location}"
 
     def at(self, host: str, port: int, socket: str = "") -> "Address":
         """Return the same login at another place. A parameter for the socket file keeps its spelling."""
@@ -57,8 +65,14 @@ class Address(Frozen):
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
 
+def login_in(url: str) -> str:
+    """Return a url's scheme, user and password as they were written."""
+    start = re.split(_BEFORE_PARAMETERS, url, maxsplit=1)[0]
+    return start[: start.rfind("@") + 1] or f"{start.partition('//')[0]}//"
+
+
 def parse_url(url: str) -> Address:
-    start, query = (*re.split(r"\?(?=[\w.-]+=)", url, maxsplit=1), "")[:2]
+    start, query = (*re.split(_BEFORE_PARAMETERS, url, maxsplit=1), "")[:2]
     found = re.fullmatch(_PARTS, start)
     if found is None:
         raise RunError("a MySQL url has the form mysql://user:password@host:port/database")

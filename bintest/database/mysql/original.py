@@ -7,7 +7,7 @@ from urllib.parse import unquote
 
 from bintest.database.kind import ABSENT
 from bintest.database.mysql.account_names import is_own_account
-from bintest.database.mysql.address import Address, parse_url
+from bintest.database.mysql.address import NO_PORT, Address, login_in, parse_url
 from bintest.database.mysql.patterns import CLIENT, SCHEME
 from bintest.database.mysql.sql.qualifiers import BEFORE_A_DATABASE, BEFORE_A_TABLE
 from bintest.database.original import CopyValues
@@ -124,8 +124,8 @@ class MysqlOriginal(ServerOriginal):
         if self._is_loose:
             return f"{address.scheme}{_login(copy)}{_place(copy)}/{copy['MYSQL_DATABASE']}"
         if _is_relayed(copy):
-            relay = parse_url(copy["DATABASE_URL"])
-            return address.at(relay.host, relay.port, relay.socket).replace(database=relay.database).url
+            relayed = address.at(*_relay_of(copy, bool(address.socket))).replace(database=copy["MYSQL_DATABASE"])
+            return login_in(url) + relayed.location
         return re.sub(r"/[^/?]*(?=\?|$)(?!.*@[^?=]*/)", lambda _: f"/{copy['MYSQL_DATABASE']}", url, count=1)
 
     def _for_dsn(self, dsn: re.Match[str], copy: CopyValues) -> str:
@@ -134,8 +134,9 @@ class MysqlOriginal(ServerOriginal):
         if dsn["name"] != self.name or not (self._is_loose or is_same_server):
             return dsn[0]
         if _is_relayed(copy) and not self._is_loose:
-            socket = parse_url(copy["DATABASE_URL"]).socket
-            return f"{dsn['login']}{f'unix({socket})' if socket else f'tcp({_place(copy)})'}/{copy['MYSQL_DATABASE']}"
+            host, number, socket = _relay_of(copy, dsn["net"] == "unix")
+            place = f"unix({socket})" if socket else f"tcp({host}:{number})"
+            return f"{dsn['login']}{place}/{copy['MYSQL_DATABASE']}"
         start = f"{_login(copy)}tcp({_place(copy)})/" if self._is_loose else dsn[0].removesuffix(self.name)
         return start + copy["MYSQL_DATABASE"]
 
@@ -144,6 +145,14 @@ def _is_relayed(copy: CopyValues) -> bool:
     from bintest.database.mysql.sessions import RELAYED
 
     return copy["MYSQL_DATABASE"] in RELAYED
+
+
+def _relay_of(copy: CopyValues, wants_socket: bool) -> tuple[str, int, str]:
+    """Return the host, the port and the socket file by which to reach the copy's relay."""
+    relay = parse_url(copy["DATABASE_URL"])
+    if relay.socket and (wants_socket or relay.port == NO_PORT):
+        return relay.host, relay.port, relay.socket
+    return "127.0.0.1", relay.port, ""
 
 
 def _login(copy: CopyValues) -> str:

@@ -1,20 +1,24 @@
 """Where the relays of this process listen, and which sessions on a server are bintest's. The fence reads this too."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
 
-from bintest.database.server_based.endpoints import is_local
 from bintest.disk import identity
-from bintest.sandbox.fence.guarded import Address
+
+if TYPE_CHECKING:
+    from bintest.sandbox.fence.guarded import Address
 
 # By each address at which a relay listens, that of its server.
-SERVERS: dict[Address, Address] = {}
+SERVERS: "dict[Address, Address]" = {}
 # The names of the databases that have a relay.
 RELAYED: set[str] = set()
 
 
-def server_behind(address: Address) -> Address | None:
+def server_behind(address: "Address") -> "Address | None":
     """Return the server to which an address leads, if it is a relay's. Every spelling of the address counts."""
+    from bintest.database.server_based.endpoints import is_local
+
     for own, server in SERVERS.copy().items():
         if isinstance(own, str) and isinstance(address, str):
             if not address.startswith("\0") and (file := identity(address)) and file == identity(own):
@@ -29,8 +33,8 @@ class SessionLog:
 
     def __init__(self, port: int, database: str) -> None:
         self.port, self.database = port, database
-        # Those that bintest has opened or relayed: by its id, whether the server may have let it in.
-        self.own: dict[int, bool] = {}
+        # Those that bintest has opened or relayed: by its id, a test of whether the server has let it in.
+        self.own: dict[int, Callable[[], bool]] = {}
         # The fence's links that have gone straight to the server, and named the database.
         self.direct: set[object] = set()
 
@@ -67,7 +71,7 @@ def sessions_opening(port: int) -> int:
     return _OPENING.count(port)
 
 
-def note_session(port: int, session_id: int, may_log_in: bool = True) -> None:
+def note_session(port: int, session_id: int, has_logged_in: Callable[[], bool] = lambda: True) -> None:
     for log in open_logs():
         if log.port == port:
-            log.own[session_id] = may_log_in
+            log.own[session_id] = has_logged_in

@@ -31,10 +31,12 @@ class MysqlEndpoints(Endpoints):
 
     def __contains__(self, address: object) -> bool:
         """A relay to the server counts too, so the fence stands in front of that."""
+        if super().__contains__(address):
+            return True
         server = server_behind(cast("Address", address))
         if isinstance(server, tuple):
             return server in self.known or any((ip, server[1]) in self for ip in self._addresses_of(server[0]))
-        return server in self if server else super().__contains__(address)
+        return server is not None and server in self
 
     def _is_its_socket(self, path: str) -> bool:
         return self._is_of_the_server(identity(path))

@@ -40,7 +40,7 @@ def unknown_connections(connection: Connection, before: Counters, log: sessions.
     now = read_counters(connection)
     # In this order, a session that is just starting never seems unknown.
     opening = sessions.sessions_opening(log.port)
-    own = {number: may_log_in for number, may_log_in in log.own.copy().items() if number > before.last_id}
+    own = {number: has_logged_in() for number, has_logged_in in log.own.copy().items() if number > before.last_id}
     unknown = set(range(before.last_id + 1, now.last_id + 1)) - own.keys()
     if unknown:
         unknown -= {int(number) for (number,) in connection.rows(_OWN_THREADS)}

@@ -44,6 +44,8 @@ class MysqlRequest:
 class MysqlDecoder(Decoder):
     """Logs each text as it is run. A prepared one is logged at once, and moves to the place of its first run."""
 
+    outlives_its_link = True
+
     def __init__(self, number: int, log: list[Sql | None]) -> None:
         super().__init__(number, log)
         self.unanswered: deque[MysqlRequest] = deque()

@@ -49,17 +49,11 @@ class MysqlListener(RelayListener):
             greeting = p.read_payload(server)
             if not p.is_greeting(greeting):
                 return client.sendall(p.packet(0, greeting))
-            sessions.note_session(port, session_id := p.session_id_in(greeting))
-        is_established = False
-        try:
-            is_established = self._log_in(client, server, greeting)
-        finally:
-            if not is_established:
-                sessions.note_session(port, session_id, may_log_in=False)
-        return None
+            sessions.note_session(port, p.session_id_in(greeting), lambda: False)
+        return self._greet(client, server, greeting)
 
-    def _log_in(self, client: socket.socket, server: socket.socket, greeting: bytes) -> bool:
-        """Serve a session to its end, with TLS on both sides if the client asks. Return whether it was let in."""
+    def _greet(self, client: socket.socket, server: socket.socket, greeting: bytes) -> None:
+        """Serve a session to its end, with TLS on both sides if the client asks."""
         greeting = p.offering(greeting, p.offered(greeting) & ~m.COMPRESSION)
         client.sendall(p.packet(0, greeting))
         first = p.without(m.COMPRESSION, p.read_payload(client))
@@ -76,11 +70,10 @@ class MysqlListener(RelayListener):
 
     def _run_session(
         self, client: socket.socket, server: socket.socket, greeting: bytes, number: int, login: bytes
-    ) -> bool:
+    ) -> None:
         capabilities = p.asked(login) & p.offered(greeting)
         if not capabilities & p.PROTOCOL_41 or len(login) <= p.LOGIN_HEAD:
-            client.sendall(p.refusal(number + 1, "bintest's relay needs a client with the protocol of MySQL 4.1"))
-            return False
+            return client.sendall(p.refusal(number + 1, "bintest's relay needs the protocol of MySQL 4.1 or newer"))
         other = self._listener_of(to_text(p.read_login(login[p.LOGIN_HEAD :], capabilities).database))
         owner = (other if isinstance(other, MysqlListener) else self)._main
         link = owner._link(client, server, MysqlDecoder)
@@ -89,5 +82,5 @@ class MysqlListener(RelayListener):
         decoder.log_in(p.session_id_in(greeting), capabilities, login[_COLLATION], owner.faults.append)
         if isinstance(link, PausableLink):
             owner.prepared_xa.append(decoder.session.prepared_xa)
-        link.run(p.packet(number, login))
-        return decoder.is_established
+        sessions.note_session(self._server_address.port, p.session_id_in(greeting), lambda: decoder.is_established)
+        return link.run(p.packet(number, login))

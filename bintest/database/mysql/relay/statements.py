@@ -29,7 +29,7 @@ _ROLES = {
     Role.ROLLBACK: r"rollback(?! (?:work )?to\b)|xa rollback",
     Role.DDL: (
         r"(?:create|drop)(?! (?:or replace )?temporary\b| prepare\b)|alter|rename|truncate|grant|revoke|optimize|repair"
-        r"|set password|(?:un)?install|import"
+        r"|set password|set default role|(?:un)?install|import"
     ),
     Role.DYNAMIC: "execute",
 }

@@ -105,7 +105,8 @@ class Session:
         if done.outcome.error in _SYNTAX_ERRORS and done.role is not Role.PROGRAM:
             return [([], Ending.NONE)]
         if done.role in (Role.PLAIN, Role.ROLLBACK):
-            self._open = [] if done.outcome.error == _DEADLOCK else self._open
+            if done.outcome.error == _DEADLOCK:
+                self._open, self.status = [], self.status & ~m.IN_TRANSACTION
             return [([done], Ending.NONE)]
         is_program = done.role in (Role.PROGRAM, Role.DYNAMIC)
         still_open = [*self._open, done] if is_program else self._open
@@ -113,7 +114,7 @@ class Session:
             self._open = still_open
             return [([done], Ending.NONE)]
         endings = self._commit(done, is_in_two=done.role is Role.DDL and may_be_half_done(done))
-        self._open, self._is_in_doubt = still_open, True
+        self._open, self._is_in_doubt, self.status = still_open, True, self.status & ~m.IN_TRANSACTION
         return endings
 
     def _commit(self, done: Completed, is_in_two: bool) -> list[tuple[list[Completed], Ending]]:

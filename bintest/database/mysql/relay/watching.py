@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from bintest.database.context import DriverContext
 from bintest.database.mysql import sessions
-from bintest.database.mysql.address import Address
+from bintest.database.mysql.address import NO_PORT, Address
 from bintest.database.mysql.connection import Connection, ServerRejected
 from bintest.database.mysql.copies.restoring import end_sessions
 from bintest.database.mysql.relay.bypass import read_counters, unknown_connections
@@ -27,7 +27,6 @@ _BEFORE_A_PASSWORD = (
     r"|\bset password for .*?=|(?<=['\"] )replace"
 )
 _PASSWORD = rf"(?i)(?:{_BEFORE_A_PASSWORD}) ?({_STRING})"
-_NO_PORT = 1
 _REMEDY = "it has to take the address from DATABASE_URL, or from MYSQL_HOST and MYSQL_TCP_PORT"
 _BYPASSED = f"the command went around bintest's relay, in {{}}, so not all of its SQL is known; {_REMEDY}"
 _MAY_BE_BYPASSED = (
@@ -68,16 +67,19 @@ class MysqlRelay(Relay):
         super().__init__(MysqlListener(server, ctx.has_network))
         self._route, self._plain, self._lock, self._warn = route, plain, lock, ctx.warn
         self._listeners = [self.listener]
-        if route.usual_socket and not isinstance(self.listener.address, str):
-            self._listeners.append(MysqlListener(server.replace(socket=route.usual_socket), False, self.listener))
+        if route.usual_socket and ctx.has_network:
+            # Commands are told both a port and a socket file.
+            other_way = server.replace(socket="" if server.socket else route.usual_socket)
+            self._listeners.append(MysqlListener(other_way, ctx.has_network, self.listener))
         self._logging = contextlib.ExitStack()
         sessions.RELAYED.add(server.database)
 
     @property
     def address(self) -> Address:
-        """The relay's address as commands are given it. Beside a socket file, the port leads nowhere."""
+        """The relay's address as commands are given it."""
         server, own = self._route.address, self.listener.address
-        return server.at("localhost", _NO_PORT, own) if isinstance(own, str) else server.at(*own)
+        port = next((each.address[1] for each in self._listeners if isinstance(each.address, tuple)), NO_PORT)
+        return server.at("localhost", port, own) if isinstance(own, str) else server.at(*own)
 
     @property
     def socket(self) -> str:
@@ -118,7 +120,9 @@ class MysqlRelay(Relay):
 
     def end_sessions(self, ids: Sequence[int], deadline: Deadline) -> None:
         with self._connection(deadline) as connection:
-            end_sessions(connection, f"id IN ({', '.join(map(str, ids))})")
+            # Behind a proxy, or after a restart, a session of the user's own may have such an id.
+            own = rf"user = {connection.quote(self._route.address.user)} OR db LIKE 'bintest\_%'"
+            end_sessions(connection, f"id IN ({', '.join(map(str, ids))}) AND ({self._route.is_provided} OR {own})")
 
     def passwords_in(self, statements: Sequence[str]) -> set[str]:
         suspects = {line for line in statements if "password" in (lower := line.lower()) or "identified" in lower}

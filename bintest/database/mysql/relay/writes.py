@@ -19,14 +19,17 @@ from bintest.rows.commits import Commit
 
 _CHANGE_ROWS = ("insert", "replace", "update", "delete", "load")
 # These run nothing of what they name.
-_RUN_NOTHING = ("", "use", "show", "prepare", "deallocate", "drop", "lock", "unlock", "flush", "explain", "describe")
+_RUN_NOTHING = ("", "use", "show", "prepare", "deallocate", "drop", "lock", "unlock", "flush")
 _WRITE = r"\b(?:(?:insert|replace)\b(?!\s*\()|(?<!for )(?<!key )update\b|delete\b|load\s+(?:data|xml)\b)"
 _DDL = r"\b(?:(?:create|drop)\b(?!\s+(?:or\s+replace\s+)?temporary|\s+prepare)|alter\b|rename\b|truncate\b(?!\s*\())"
+# In ALTER TABLE users DROP role, no role is dropped.
+_AT_A_START = r"""(?:^|[;'"]|\b(?:begin|atomic|then|else|do|loop|repeat|for)\b)\s*"""
 _OF_THE_SERVER = (
-    r"\b(?:grant|revoke|(?:un)?install)\s|\b(?:create|alter|drop|rename)\s+(?:or\s+replace\s+)?(?:user|role|server)\b"
-    r"|\b(?:create|drop)\s+(?:or\s+replace\s+)?(?:database|schema)\b|\bset\s+(?:password|default\s+role)\b"
-    r"|\bset\s(?:[^;]*,)?\s*(?:(?:global|persist|persist_only)\s|@@(?:global|persist|persist_only)\.)"
-    r"|\b(?:into|update|delete\s+from)\s+`?mysql`?\s*\."
+    rf"(?:{_AT_A_START}(?:(?:grant|revoke|(?:un)?install)\s|set\s+(?:password|default\s+role)\b"
+    r"|(?:create|alter|drop|rename)\s+(?:or\s+replace\s+)?(?:user|role|server)\b"
+    r"|(?:create|drop)\s+(?:or\s+replace\s+)?(?:database|schema)\b"
+    r"|set\s(?:[^;]*,)?\s*(?:(?:global|persist|persist_only)\s|@@(?:global|persist|persist_only)\.))"
+    r"|\b(?:into|update|delete\s+from)\s+`?mysql`?\s*\.)"
 )
 _SETS_A_SEQUENCE = r"\bsetval\s*\(|\balter\s+sequence\b|\balter\b[^;]*\bauto_increment\s*=?\s*\d"
 _COMMITS = rf"\b(?:commit|start\s+transaction|execute|lock\s+tables?|autocommit|grant|revoke)\b|{_DDL}"
@@ -116,7 +119,7 @@ class MysqlCommitReader(CommitReader):
         else:
             words = without_settings(_words_in(done.code))
             is_direct = verb != "create" and bool(words) and not only_reads(words)
-        own = " ".join(_words_in(done.code))
+        own = _without_texts(done.code)
         if is_direct or re.search(_OF_THE_SERVER if verb == "set" else _SETS_A_SEQUENCE, own) or "setval (" in own:
             return True
         return bool(re.search(_WRITES, self._called_by(done)))
@@ -163,8 +166,8 @@ class MysqlCommitReader(CommitReader):
             is_definition = re.match(
                 r"create [^(]*?\b(?:procedure|function|trigger|event|package)\b", start_of(done.code)
             )
-            return "" if is_definition else " ".join(_words_in(done.code))
-        own = done.code.lower() if done.role in (Role.PROGRAM, Role.DYNAMIC) else " ".join(_words_in(done.code))
+            return "" if is_definition else _without_texts(done.code)
+        own = done.code.lower() if done.role in (Role.PROGRAM, Role.DYNAMIC) else _without_texts(done.code)
         called = re.match(r"call (?:\S+?\.)?`?([\w$]+)", start_of(done.code))
         is_unknown = called and called[1] not in self._routines
         return f"{own}\n;{self._called_by(done)}\n;{c.HIDDEN if is_unknown else ''}"
@@ -211,6 +214,10 @@ def _words_in(code: str) -> list[str]:
     """Return a statement's tokens in lower case. A string in single quotes is empty, as it is only a value."""
     tokens = (token for statement in next(readings(without_rows(code))) for token in (*statement, ";"))
     return ["''" if token[0] == "'" else token.lower() for token in tokens][:-1]
+
+
+def _without_texts(code: str) -> str:
+    return " ".join("_" if word[0] in "'\"" else word for word in _words_in(code))
 
 
 def _names_in(code: str) -> set[str]:
