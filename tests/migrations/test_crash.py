@@ -341,7 +341,7 @@ def test_a_terminal_shows_which_crash_is_running(project):
 
 INVALID = {
     "add databases: {default: {driver: postgres}}": "tests: [{name: t, run: a, crash: {atomic: true, at: commits}}]",
-    "'statements' needs the database 'default' to be a PostgreSQL database that bintest made; it has driver: sqlite": "databases: {default: {driver: sqlite}}\ntests: [{name: t, run: a, expect: {statements: ''}}]",
+    "'statements' needs the database 'default' to be a PostgreSQL or MySQL database that bintest made; it has driver: sqlite": "databases: {default: {driver: sqlite}}\ntests: [{name: t, run: a, expect: {statements: ''}}]",
     "leave out its url": "databases: {default: {driver: postgres, url: 'postgres://h/d'}}\ntests: [{name: t, run: a, crash: atomic}]",
     "there is no 'run'": "expect: {sql: [{table_exists: a}]}, crash: atomic",
     "a parallel test cannot use 'crash'": "run: a, parallel: true, crash: atomic",

@@ -66,6 +66,7 @@ SCRIPTS = {
 }  # fmt: skip
 ONLY_ON_MARIADB = {
     "Aria": (["BEGIN", put(1), put(2, "plain"), "COMMIT"], ["2", "12"], "ALTER TABLE plain ENGINE = Aria"),
+    "what commits only on MySQL": (["BEGIN", put(1), "LOAD INDEX INTO CACHE plain", "COMMIT"], ["", "1"]),
     "RETURNING": ([f"{put(1)} RETURNING n", put(2)], ["1", "12"]),
     "EXECUTE IMMEDIATE": (["BEGIN", put(1), f"EXECUTE IMMEDIATE '{A}'", "EXECUTE IMMEDIATE 'SELECT 1'"], ["1", "1a"]),
     "SET STATEMENT": (["BEGIN", put(1), f"SET STATEMENT lock_wait_timeout = 9 FOR {A}"], ["1", "1a"]),
@@ -78,6 +79,10 @@ TWICE = "INSERT INTO {} (n) VALUES (1), (2), (1)"
 MESSAGES = {
     "DDL that fails": (["BEGIN", put(1), "!CREATE TABLE log (n int)", put(2), "ROLLBACK"], ["1", "12"]),
     "DDL that is no SQL": (["BEGIN", put(1), "!CREATE TABEL a", put(2), "COMMIT"], ["12"]),
+    "a FLUSH that fails": (["BEGIN", put(1), "!FLUSH TABLES none WITH READ LOCK", put(2)], ["1", "12"]),
+    "a procedure that fails in its own transaction": (
+        ["!CALL half()", "FLUSH TABLES"], ["", "1"], f"CREATE PROCEDURE half() BEGIN START TRANSACTION; {put(1)}; {put(1)}; END"
+    ),
     "a write that fails": ([f"!{TWICE.format('log')}", put(3)], ["3"]),
     "a write to MyISAM that fails": ([f"!{TWICE.format('plain')}", put(3)], ["12", "123"]),
     "a message that fails half way": ([f"!{put(1)}; {put(2)}; {put(1)}; {put(3)}", put(4)], ["1", "12", "124"]),
@@ -165,4 +170,4 @@ def test_a_connection_belongs_to_the_database_that_it_logs_in_to(project):
     (test,) = run(project, {"t": {"run": move, "crash": "atomic"}}, others=other).tests
     assert outcome(test) == ("failed", 3, [1, 2])
     both = python(f"{start}send('DO 1', {by_its_own_port}); send('DO 2'); send('DO 3', database=url.path[1:])")
-    passes(project, {"t": {"run": both, "expect": {"statements": "DO 2\n"}}}, others=other)
+    passes(project, {"t": {"run": both, "expect": {"statements": "SET NAMES utf8mb4\nDO 2\n"}}}, others=other)

@@ -26,7 +26,7 @@ def test_an_unknown_database_is_invalid(tmp_path, expect):
 
 def test_statements_needs_a_relay(tmp_path):
     (problem,) = MarkedSpec(tmp_path, "run: 'true'\nexpect: {«statements: ''}", SQLITE).problems()
-    assert problem.endswith("'default' to be a PostgreSQL database that bintest made; it has driver: sqlite")
+    assert problem.endswith("'default' to be a PostgreSQL or MySQL database that bintest made; it has driver: sqlite")
 
 
 @pytest.mark.parametrize("expect", ["sql: [{schema: {«json_contains: {}}}]", "statements: {«json_contains: {}}"])

@@ -35,7 +35,11 @@ _ROLES = {
 }
 _ROLE = re.compile(rf"{_PREFIX}(?:{'|'.join(f'(?P<{role.name}>{words})' for role, words in _ROLES.items())})(?![\w$])")
 _VERB = re.compile(rf"{_PREFIX}(\w+|\(|)")
-_ROW_CHANGES = ("INSERT ", "UPDATE ", "DELETE ", "SELECT ", "insert ", "update ", "delete ", "select ")
+_WITHIN_A_TRANSACTION = frozenset(
+    {"insert", "replace", "update", "delete", "load", "select", "with", "(", "values", "table", "do", "show", "use", ""}
+    | {"explain", "describe", "desc", "savepoint", "rollback", "release", "prepare", "deallocate", "create", "drop"}
+)
+_COMMONEST = ("INSERT ", "UPDATE ", "DELETE ", "SELECT ", "insert ", "update ", "delete ", "select ")
 
 
 def start_of(line: str) -> str:
@@ -44,10 +48,16 @@ def start_of(line: str) -> str:
 
 
 def role_of(line: str) -> Role:
-    found = None if line.startswith(_ROW_CHANGES) else _ROLE.match(start_of(line))
+    found = None if line.startswith(_COMMONEST) else _ROLE.match(start_of(line))
     return Role[found.lastgroup] if found and found.lastgroup else Role.PLAIN
 
 
+def never_commits(line: str) -> bool:
+    """Tell whether a plain statement is known to leave an open transaction open. FLUSH, for one, does not."""
+    verb = verb_of(line)
+    return verb in _WITHIN_A_TRANSACTION or (verb == "set" and "autocommit" not in line.lower())
+
+
 def verb_of(line: str) -> str:
-    found = _VERB.match(line[:7].lower() if line.startswith(_ROW_CHANGES) else start_of(line))
+    found = _VERB.match(line[:7].lower() if line.startswith(_COMMONEST) else start_of(line))
     return found[1] if found else ""

@@ -8,13 +8,14 @@ from typing import NamedTuple
 from bintest.database.mysql.relay import protocol as m
 from bintest.database.mysql.relay.answers import Outcome
 from bintest.database.mysql.relay.sql import SqlText, line_of
-from bintest.database.mysql.relay.statements import Role, role_of, start_of, verb_of
+from bintest.database.mysql.relay.statements import Role, never_commits, role_of, start_of, verb_of
 from bintest.database.mysql.sql.lexer import is_string, name_in, readings, text_in
 
 # The statement never ran, or its whole transaction was rolled back.
 _SYNTAX_ERRORS, _DEADLOCK = (1064, 1065, 1149), 1213
 # Where such DDL fails, a part of its work may stay.
 _HAS_PARTS = r"(?:drop|rename|alter user|create user|create role|grant|revoke)\b.*,|create or replace\b"
+_MAY_ROLL_BACK = r"(?i)\b(?:rollback|call)\b"
 _XA = r"(?i)xa (prepare|commit|rollback) (.+?)(?: one phase)?$"
 
 
@@ -86,7 +87,7 @@ class Session:
     def _succeeded(self, done: Completed) -> list[tuple[list[Completed], Ending]]:
         self.status, role = done.outcome.status, done.role
         is_open = bool(self.status & m.IN_TRANSACTION)
-        if self._is_in_doubt and role is Role.PLAIN and not is_open and verb_of(done.code) not in ("set", "unlock"):
+        if self._is_in_doubt and role is Role.PLAIN and not is_open and never_commits(done.code):
             self._open = []
         self._is_in_doubt = False
         if role in (Role.COMMIT, Role.ROLLBACK) and (xa := re.match(_XA, done.code)):
@@ -98,13 +99,18 @@ class Session:
         if role is Role.ROLLBACK:
             self._open = []
             return [([done], Ending.NONE)]
-        return self._commit(done, is_in_two=role in (Role.DDL, Role.DYNAMIC))
+        # The flags of a result set are from before its statement's implicit commit, if it has one.
+        still_open = self._open if is_open and role is Role.COMMIT and done.outcome.has_rows else []
+        may_be_ddl = role is Role.DDL or (role is Role.DYNAMIC and not re.search(_MAY_ROLL_BACK, done.code))
+        endings = self._commit(done, is_in_two=may_be_ddl)
+        self._open, self._is_in_doubt = still_open, bool(still_open)
+        return endings
 
     def _failed(self, done: Completed) -> list[tuple[list[Completed], Ending]]:
         """An error has no status flags, so a transaction that it may have committed is also taken to go on."""
         if done.outcome.error in _SYNTAX_ERRORS and done.role is not Role.PROGRAM:
             return [([], Ending.NONE)]
-        if done.role in (Role.PLAIN, Role.ROLLBACK):
+        if done.role is Role.ROLLBACK or (done.role is Role.PLAIN and never_commits(done.code)):
             if done.outcome.error == _DEADLOCK:
                 self._open, self.status = [], self.status & ~m.IN_TRANSACTION
             return [([done], Ending.NONE)]
