@@ -27,7 +27,8 @@ test: $(VENV)/.dev compiled
 	$(MAKE) -j3 $(VENV)/.node .venv-mysql/.ready lint
 	$(VENV)/bin/pytest -q -n auto
 	[ ! -e .venv-mysql/.ready ] || BINTEST_MYSQL_BIN="$(CURDIR)/.venv-mysql/bin" \
-		$(VENV)/bin/pytest -q -n auto tests/trust/test_mysql_accounts.py -k partial_revokes
+		$(VENV)/bin/pytest -q -n auto tests/trust/test_mysql_accounts.py tests/migrations/test_mysql_relay*.py \
+		-k 'partial_revokes or pipelines or first_login or own_threads or direct_connection'
 	$(VENV)/bin/bintest run specs/ -j auto --strict
 	$(VENV)/bin/bintest run README.md docs/crashes.md docs/transcripts.md docs/tutorial -j auto --strict --timeout-scale 5
 	$(MAKE) -j2 lowest newest

@@ -257,3 +257,24 @@ def test_traffic_that_cannot_be_followed_is_reported(command, answers, fault):
     stream = b"".join(packet(number, each) for number, each in enumerate(answers, 1))
     passed = b"".join(decoder.read_answers(bytes([byte]))[0] for byte in stream)
     assert passed == stream and len(faults) == 1 and fault in faults[0] and not decoder.unanswered
+
+
+def test_a_statement_whose_text_is_not_known_is_an_error(project):
+    guessing = f"""
+w = Wire()
+guess = (int.from_bytes(w.prepare("DO 1"), "little") + 1).to_bytes(4, "little")
+w.send((PREPARE, {PREPARED!r}), execution(guess, 1))
+w.finish()"""
+    (test,) = run(project, {"t": {"run": wire(guessing), "expect": {"statements": {"contains": "DO"}}}}).tests
+    assert test["status"] == "error" and "cannot follow the command's traffic" in str(test["failures"]), test
+
+
+def test_a_first_login_works_in_every_way(project):
+    """Under caching_sha2_password it sends the password itself, in a form that depends on the way."""
+    ways = ["ssl_disabled=True", "ssl_disabled=None", "unix_socket=os.environ['MYSQL_UNIX_PORT']"]
+    code = "".join(
+        f"""send("CREATE USER u{n}@localhost IDENTIFIED BY 'word'; GRANT INSERT ON log TO u{n}@localhost")\n"""
+        f"send({PUT.format(n)!r}, user='u{n}', password='word', {way})\n"
+        for n, way in enumerate(ways)
+    )
+    passes(project, {"t": {"run": python(code), "expect": {"statements": {"contains": PUT.format(2)}}}})

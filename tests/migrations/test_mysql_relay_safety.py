@@ -1,7 +1,9 @@
 """MySQL's relay fails closed, leaves nothing behind, and works on a server of the user's, with the fence."""
 
+import contextlib
 import os
 import signal
+import socket
 import tempfile
 
 import pytest
@@ -17,6 +19,11 @@ from migrations.mysql_crashing import (
     write,
 )
 from project import need, until
+
+from bintest.database.mysql.relay.decoder import MysqlDecoder
+from bintest.database.relay.recorded_links import RecordedLink
+from bintest.database.relay.recording import Recording, Track
+from bintest.sandbox.processes.peers import passing_on
 
 PUT = "INSERT INTO log (n) VALUES ({})"
 TWO = f"{PUT.format(1)}; {PUT.format(2)}"
@@ -206,3 +213,16 @@ def test_tls_is_read_unless_the_url_checks_the_certificate(project):
             tests = {"plain": {"run": mariadb(TWO, "--ssl")}, "relayed": heard_and_crashed(mariadb(TWO, "--ssl"))}
             done = run(project, tests, ON_USERS_SERVER)
     assert done.statuses == ["passed", "error"] and "checks or shows a TLS certificate" in done.text, done.text
+
+
+def test_a_link_behind_the_fence_has_lost_its_client_before_the_fence_passes_that_on():
+    with contextlib.ExitStack() as stack:
+        command, at_fence, of_fence, at_relay = map(stack.enter_context, (*socket.socketpair(), *socket.socketpair()))
+        of_fence.bind("")
+        stack.enter_context(passing_on(at_fence, of_fence))
+        link = RecordedLink(
+            at_relay, stack.enter_context(socket.socket()), MysqlDecoder, Track(Recording(), "default", True)
+        )
+        assert not link.has_lost_its_client
+        command.close()
+        assert link.has_lost_its_client
