@@ -52,7 +52,7 @@ def test_each_way_to_tear_a_file_is_found(project, script, said):
     ],
 )
 def test_programs_that_are_right_pass_whatever_varies(project, script):
-    crash = {**ALL, "by": "kill"} if "mv -T" in script or "rm -f" in script else ALL
+    crash = {**ALL, "by": "kill"} if any(each in script for each in ("mv -T", "rm -f", "TMPDIR")) else ALL
     Crashed(project, shell(script), crash).passes()
 
 
@@ -102,6 +102,7 @@ def test_a_command_that_changes_nothing_proves_nothing(project):
     Crashed(project, "cat a", "atomic").fails("wrote nothing", "error")
     Crashed(project, "sed -i s/absent/new/ a", "atomic").warns("its crashes prove nothing")
     Crashed(project, "rm a", {"by": "disk_full"}).fails("a full disk cannot show anything", "error")
+    Crashed(project, shell("echo > $TMPDIR/t; mv $TMPDIR/t a"), ALL).warns("a full disk cannot show anything")
 
 
 def test_the_check_runs_after_the_assertions_and_before_the_second_run(project):

@@ -14,7 +14,9 @@ from bintest.engine.crashes.writes import DiskFiller, Killer, Looker, Recorder, 
 from bintest.errors import RunError
 from bintest.text.display import counted, listed
 
-_NEEDS_NO_SPACE = "the command creates and writes no file, so a full disk cannot show anything; leave out 'disk_full'"
+_NEEDS_NO_SPACE = (
+    "the command creates and writes no file outside TMPDIR, so a full disk cannot show anything; leave out 'disk_full'"
+)
 _NOT_TOGETHER = (
     "{}, the databases {} are not all as before the step or all as after it, though each one is whole; "
     "a row that moves between them may be lost. If that is meant, list the tables of one under 'ignore_tables'"
@@ -55,6 +57,8 @@ class WriteCrashes:
         points = [number for number, write in enumerate(self._writes, 1) if write.needs_space]
         if not points and "kill" not in trial.crash.by:
             raise RunError(_NEEDS_NO_SPACE)
+        if not points:
+            trial.resources.warn(trial.crash.where / "by", _NEEDS_NO_SPACE)
         report = WriteReport(trial.crash.where, "disk_full", self._writes, points)
         report.tried = chosen_points(self._writes, points, self._lasting, trial.crash.limit)
         for number in trial.in_turn(report.tried, f"full disk at write {{}} of {len(self._writes)}"):

@@ -13,6 +13,7 @@ from bintest.text.display import listed
 _NOTHING_WRITTEN = (
     "the command wrote nothing in the working folder, in HOME or in a database file, so there is nothing to crash at"
 )
+_NOTHING_SEEN = "bintest saw no write, and cannot see those through mmap, so there is nothing to crash at"
 _WORK_ON_A_COPY = "give the command a copy in the sandbox, as with a 'copy' action"
 _OVERWRITES = (
     "the command overwrites or removes {}, outside the sandbox, and a crash could destroy that; "
@@ -23,7 +24,7 @@ _WRITES_OUTSIDE = (
     "if that is meant, list the path under 'ignore_files'"
 )
 _UNSEEN = "bintest cannot see {}, so no crash is tried at those writes"
-_IF_MEANT = "; if that is meant, list it under 'ignore_files'"
+_IF_MEANT = "; if that is meant, list the file under 'ignore_files'"
 
 
 def require_safe_writes(trial: Trial, recorder: Recorder, is_rerun: bool) -> None:
@@ -33,16 +34,15 @@ def require_safe_writes(trial: Trial, recorder: Recorder, is_rerun: bool) -> Non
         raise workdir_error(os.path.relpath(path, trial.resources.sandbox.work) for path in in_workdir)
     outside = {path: is_lossy for path, is_lossy in recorder.outside.items() if not places.is_ignored(path)}
     lasting = [shown_path(path) for path, is_lossy in outside.items() if is_lossy or os.path.isfile(path)]
+    for each in (unseen := _unseen(trial, recorder)):
+        trial.resources.warn(trial.crash.where, each)
     if not recorder.writes:
-        unseen = [f"; {_UNSEEN.format(each)}" for each in _unseen(trial, recorder)]
         elsewhere = f"; it changed {listed(lasting, 3)}, outside the sandbox: {_WORK_ON_A_COPY}" * bool(lasting)
-        raise RunError(_NOTHING_WRITTEN + "".join(unseen[:1]) + elsewhere)
+        raise RunError(_NOTHING_SEEN if unseen else _NOTHING_WRITTEN + elsewhere)
     if is_rerun and (lossy := [shown_path(path) for path, is_lossy in outside.items() if is_lossy]):
         raise RunError(_OVERWRITES.format(listed(lossy, 3)))
     if lasting:
         trial.resources.warn(trial.crash.where, _WRITES_OUTSIDE.format(listed(lasting, 3)))
-    for each in _unseen(trial, recorder):
-        trial.resources.warn(trial.crash.where, _UNSEEN.format(each) + _IF_MEANT * ("'" not in each[:20]))
 
 
 def _unseen(trial: Trial, recorder: Recorder) -> list[str]:
@@ -57,9 +57,9 @@ def _unseen(trial: Trial, recorder: Recorder) -> list[str]:
         and usual.changes(usual.before, usual.after, trial.blank("at"), [name])
     )
     unexplained = sorted(changed - recorder.touched.keys() - set(mapped))
-    found = [f"the calls of '{program}', which {why}" for program, why in recorder.unseen.items()]
+    found = [_UNSEEN.format(f"the calls of '{program}', which {why}") for program, why in recorder.unseen.items()]
     if mapped:
-        found.append(f"what the command writes to {listed(mapped, 3)} through mmap")
+        found.append(_UNSEEN.format(f"what the command writes to {listed(mapped, 3)} through mmap") + _IF_MEANT)
     if unexplained and not recorder.unseen:
-        found.append(f"what changed {listed(unexplained, 3)}, perhaps a service or asynchronous I/O")
+        found.append(_UNSEEN.format(f"what changed {listed(unexplained, 3)}, perhaps a service") + _IF_MEANT)
     return found
