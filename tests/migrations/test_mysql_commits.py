@@ -47,6 +47,10 @@ SCRIPTS = {
     "a view of a function": (["SELECT * FROM view"], ["1"], WRITER, "CREATE VIEW view AS SELECT put(1)"),
     "a function for a while": ([WRITER, "SELECT put(1)", "DROP FUNCTION put"], ["", "1", "1"]),
     "a trigger on MyISAM": (["BEGIN", put(1), "SELECT * FROM log", "COMMIT"], ["5", "15"], TRIGGER),
+    "a table for a while": (
+        ["CREATE TABLE a (n int) ENGINE = MEMORY", "RENAME TABLE a TO b", "BEGIN", put(1, "b"), "ROLLBACK", "DROP TABLE b"],
+        ["a", "b", "b", ""],
+    ),
     "result sets": (["CALL results(1)", "SELECT 1", "CALL results(2)", put(3)], ["1", "12", "123"], RESULTS),
     "PREPARE": (
         [f"PREPARE s FROM '{put('?')}'", "SET @v = 1", "BEGIN", "EXECUTE s USING @v", f"PREPARE t FROM '{A}'", "EXECUTE t"],

@@ -37,17 +37,17 @@ class MadeMysql(Mysql):
 
     def open_relay(self, ctx: DriverContext) -> None:
         # Where there can be no relay, only the steps that need one are errors.
-        from bintest.database.mysql.relay.watching import MysqlRelay, Route, why_no_relay
+        from bintest.database.mysql.relay.watching import MysqlRelay, RelayedDatabase, why_no_relay
 
         self._why_no_relay = why_no_relay(self._address)
         if self._why_no_relay is None:
-            route = Route(
+            database = RelayedDatabase(
                 address=self._address,
                 usual_socket=self._usual_socket,
                 is_provided=self.lease is not None,
                 is_fenced=self._is_fenced,
             )
-            self._relay = relay = MysqlRelay(route, self._plain, self.lock, ctx)
+            self._relay = relay = MysqlRelay(database, self._plain, self.lock, ctx)
             self.values = _values_for(relay.address, relay.socket, self._client_folder)
 
     def relay(self) -> "MysqlRelay":

@@ -51,8 +51,8 @@ def defined_in(statements: Iterable[str], known: Iterable[Entry]) -> Iterator[En
 
     A command may have dropped or altered those again, so that no catalog has them.
     """
-    unusual = {name: detail for kind, name, detail in known if kind in (TABLE, DEFAULT)
-               and detail not in WITH_TRANSACTIONS}  # fmt: skip
+    engines_now = ((name, detail) for kind, name, detail in known if kind in (TABLE, DEFAULT))
+    unusual = {name: engine for name, engine in engines_now if engine not in WITH_TRANSACTIONS}
     for line in statements:
         if verb_of(line) not in ("create", "alter", "rename", "set"):
             continue

@@ -23,7 +23,7 @@ from bintest.text.display import counted
 
 _STRING = r"""(?:(?:''|\\')(?:[^'\\]|\\[^'])+(?:''|\\')|'(?:[^'\\]|\\.|'')+'|"(?:[^"\\]|\\.|"")+"|0x[0-9a-f]+)"""
 _BEFORE_A_PASSWORD = (
-    r"\bidentified (?:(?:with|via) ?\S+? ?)?(?:by|as|using)|\b(?:or \w+ )(?:as|using)|\w*password ?[=(]?"
+    r"\bidentified (?:(?:with|via) ?\S+? ?)?(?:by|as|using)|\b(?:or \w+ )(?:as|using)|password ?[=(]?"
     r"|\bset password for .*?=|(?<=['\"] )replace"
 )
 _PASSWORD = rf"(?i)(?:{_BEFORE_A_PASSWORD}) ?({_STRING})"
@@ -45,7 +45,7 @@ def why_no_relay(address: Address) -> str | None:
     return None
 
 
-class Route(Frozen):
+class RelayedDatabase(Frozen):
     """How commands reach a database without a relay, and what else could reach its server."""
 
     address: Address
@@ -61,15 +61,19 @@ class MysqlRelay(Relay):
     listener: MysqlListener
 
     def __init__(
-        self, route: Route, plain: Connection, lock: contextlib.AbstractContextManager[object], ctx: DriverContext
+        self,
+        database: RelayedDatabase,
+        plain: Connection,
+        lock: contextlib.AbstractContextManager[object],
+        ctx: DriverContext,
     ) -> None:
-        server = route.address
+        server = database.address
         super().__init__(MysqlListener(server, ctx.has_network))
-        self._route, self._plain, self._lock, self._warn = route, plain, lock, ctx.warn
+        self._database, self._plain, self._lock, self._warn = database, plain, lock, ctx.warn
         self._listeners = [self.listener]
-        if route.usual_socket and ctx.has_network:
+        if database.usual_socket and ctx.has_network:
             # Commands are told both a port and a socket file.
-            other_way = server.replace(socket="" if server.socket else route.usual_socket)
+            other_way = server.replace(socket="" if server.socket else database.usual_socket)
             self._listeners.append(MysqlListener(other_way, ctx.has_network, self.listener))
         self._logging = contextlib.ExitStack()
         sessions.RELAYED.add(server.database)
@@ -77,7 +81,7 @@ class MysqlRelay(Relay):
     @property
     def address(self) -> Address:
         """The relay's address as commands are given it."""
-        server, own = self._route.address, self.listener.address
+        server, own = self._database.address, self.listener.address
         port = next((each.address[1] for each in self._listeners if isinstance(each.address, tuple)), NO_PORT)
         return server.at("localhost", port, own) if isinstance(own, str) else server.at(*own)
 
@@ -89,29 +93,29 @@ class MysqlRelay(Relay):
         self, deadline: Deadline, earlier: CommitReader | None = None, traffic: Traffic | None = None
     ) -> CommitReader:
         statements, databases = traffic.statements if traffic else (), None
-        if not self._route.is_provided:
+        if not self._database.is_provided:
             named = {found[0] for line in statements if "bintest_" in line for found in re.finditer(NAME, line)}
-            databases = {self._route.address.database, *named}
+            databases = {self._database.address.database, *named}
         with self._connection(deadline) as connection:
             entries = set(read_entries(connection, databases))
         entries |= earlier.entries if isinstance(earlier, MysqlCommitReader) else set()
         return MysqlCommitReader(entries, defined_in(statements, entries))
 
     def bypass_check(self, deadline: Deadline) -> Callable[[], None]:
-        route, faults = self._route, self.listener.faults
+        database, faults = self._database, self.listener.faults
         faults.clear()
         # A command that was cut short is never checked, and has left its log open.
         self._logging.close()
-        log = self._logging.enter_context(sessions.logging_sessions(route.address.port, route.address.database))
+        log = self._logging.enter_context(sessions.logging_sessions(database.address.port, database.address.database))
         with self._connection(deadline) as connection:
-            before = None if route.is_fenced else read_counters(connection)
+            before = None if database.is_fenced else read_counters(connection)
 
         def check() -> None:
             with self._logging, self._connection(deadline) as connection:
                 unknown = unknown_connections(connection, before, log) if before else 0
             if faults:
                 raise RunError(f"bintest's relay cannot follow the command's traffic: {faults[0]}")
-            if bypassing := unknown if route.is_provided else len(log.direct):
+            if bypassing := unknown if database.is_provided else len(log.direct):
                 raise RunError(_BYPASSED.format(counted(bypassing, "connection")))
             if unknown:
                 self._warn(_MAY_BE_BYPASSED)
@@ -121,8 +125,8 @@ class MysqlRelay(Relay):
     def end_sessions(self, ids: Sequence[int], deadline: Deadline) -> None:
         with self._connection(deadline) as connection:
             # Behind a proxy, or after a restart, a session of the user's own may have such an id.
-            own = rf"user = {connection.quote(self._route.address.user)} OR db LIKE 'bintest\_%'"
-            end_sessions(connection, f"id IN ({', '.join(map(str, ids))}) AND ({self._route.is_provided} OR {own})")
+            own = rf"user = {connection.quote(self._database.address.user)} OR db LIKE 'bintest\_%'"
+            end_sessions(connection, f"id IN ({', '.join(map(str, ids))}) AND ({self._database.is_provided} OR {own})")
 
     def passwords_in(self, statements: Sequence[str]) -> set[str]:
         suspects = {line for line in statements if "password" in (lower := line.lower()) or "identified" in lower}
@@ -137,7 +141,7 @@ class MysqlRelay(Relay):
                     connection.run(f"XA ROLLBACK {name}")
 
     def close(self) -> None:
-        sessions.RELAYED.discard(self._route.address.database)
+        sessions.RELAYED.discard(self._database.address.database)
         self._logging.close()
         for listener in self._listeners:
             listener.close()

@@ -31,10 +31,14 @@ _OF_THE_SERVER = (
     r"|set\s(?:[^;]*,)?\s*(?:(?:global|persist|persist_only)\s|@@(?:global|persist|persist_only)\.))"
     r"|\b(?:into|update|delete\s+from)\s+`?mysql`?\s*\.)"
 )
-_SETS_A_SEQUENCE = r"\bsetval\s*\(|\balter\s+sequence\b|\balter\b[^;]*\bauto_increment\s*=?\s*\d"
-_COMMITS = rf"\b(?:commit|start\s+transaction|execute|lock\s+tables?|autocommit|grant|revoke)\b|{_DDL}"
+_SETS_A_SEQUENCE = r"\bsetval\s*\(|\btruncate\b(?!\s*\()|\balter\s+sequence\b|\balter\b[^;]*\bauto_increment\s*=?\s*\d"
+_COMMITS = (
+    r"\b(?:commit|start\s+transaction|execute|autocommit|grant|revoke|flush"
+    rf"|(?:(?:un)?lock|analyze|check|optimize|repair)\s+tables?)\b|{_DDL}"
+)
 _WRITES = rf"{_WRITE}|{_COMMITS}|{_OF_THE_SERVER}|{_SETS_A_SEQUENCE}"
 _WRITES_TO_ONE_TABLE = r"(?:insert|replace)(?: ignore)? into ([\w$`]+)|(?:update|delete from) ([\w$`]+) (?:set|where)\b"
+_DEFINES_CODE = r"create (?:or replace )?(?:definer ?=\S* )?(?:procedure|function|trigger|event|package)\b"
 _LOOP = r"\bend\s+(?:loop|while|repeat|for)\b"
 # The tables that a statement is about are named near its start, and its values may be megabytes.
 _START = 300
@@ -148,10 +152,8 @@ class MysqlCommitReader(CommitReader):
         return is_on_such_tables or verb_of(done.code) == "set"
 
     def _commits_within(self, done: Completed) -> bool:
-        is_program = done.role is Role.PROGRAM or (
-            done.role is Role.DYNAMIC and "call" in _all_words(done.code.lower())
-        )
-        if not is_program:
+        may_call = done.role is Role.DYNAMIC and "call" in _all_words(done.code.lower())
+        if not (done.role is Role.PROGRAM or may_call):
             return False
         code = self._all_code_of(done)
         is_each_durable = done.is_autocommitted or not self._without_transactions.isdisjoint(_all_words(code))
@@ -163,10 +165,7 @@ class MysqlCommitReader(CommitReader):
         """Return in lower case a statement without its values, and all the code that it may run."""
         if done.role is Role.DDL:
             # The body of a routine that it defines does not run.
-            is_definition = re.match(
-                r"create [^(]*?\b(?:procedure|function|trigger|event|package)\b", start_of(done.code)
-            )
-            return "" if is_definition else _without_texts(done.code)
+            return "" if re.match(_DEFINES_CODE, start_of(done.code)) else _without_texts(done.code)
         own = done.code.lower() if done.role in (Role.PROGRAM, Role.DYNAMIC) else _without_texts(done.code)
         called = re.match(r"call (?:\S+?\.)?`?([\w$]+)", start_of(done.code))
         is_unknown = called and called[1] not in self._routines
@@ -176,11 +175,8 @@ class MysqlCommitReader(CommitReader):
         if not self._code:
             return ""
         names = _all_words(done.code.lower()) if done.role is Role.DYNAMIC else _names_in(done.code)
-        if (
-            done.role is Role.PLAIN
-            and verb_of(done.code) not in _CHANGE_ROWS
-            and only_reads(_words_in(done.code) or ["do"])
-        ):
+        words = _words_in(done.code)
+        if done.role is Role.PLAIN and words and only_reads(words):
             # To read a table fires no trigger.
             names &= self._routines
         return self._code_behind(frozenset(names & self._code.keys()))
