@@ -5,10 +5,12 @@ databases:
 vars:
   take: UPDATE accounts SET total = total - 5 WHERE id = 1
   give: UPDATE accounts SET total = total + 5 WHERE id = 2
+  note: INSERT INTO log VALUES (1)
 setup:
   - sql:
       statements:
         - CREATE TABLE accounts (id integer PRIMARY KEY, total integer)
+        - CREATE TABLE log (n integer)
         - INSERT INTO accounts VALUES (1, 10), (2, 0)
 tests:
   - name: the statements
@@ -43,3 +45,21 @@ tests:
     xfail: its account is there already
     run: sql "CREATE TABLE IF NOT EXISTS a (n int); CREATE USER app"
     crash: resumable
+  - name: a log is ignored
+    run: sql "${note}; ${take}; ${note}"
+    crash: {atomic: true, ignore_tables: [log]}
+  - name: another table is ignored
+    xfail: the log is written first
+    run: sql "${note}; ${take}; ${note}"
+    crash: {atomic: true, ignore_tables: [other]}
+  - name: a limit that leaves out the bad commit
+    run: sql "${note}; ${note}; DELETE FROM log"
+    crash:
+      limit: 2
+      sql: [{row_count: {table: log, less_than: 2}}]
+  - name: a limit that reaches it
+    xfail: the second commit leaves two rows
+    run: sql "${note}; ${note}; DELETE FROM log"
+    crash:
+      limit: 3
+      sql: [{row_count: {table: log, less_than: 2}}]
