@@ -94,6 +94,8 @@ class Crashes(Frozen):
     points: int = 0
     # The requests and calls of stubs that a second run repeated.
     repeated: tuple[str, ...] = ()
+    # The files that vary between runs, and of which only the size could be compared.
+    compared_by_size: tuple[str, ...] = ()
 
     @property
     def is_limited(self) -> bool:

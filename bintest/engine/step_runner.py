@@ -58,8 +58,8 @@ class StepRunner:
             command = command.replace(timeout=timeout)
         return run_command(scope, command, self.resources.deadline(), watchers)
 
-    def run_other(self, command: Command) -> Finished:
-        return run_command(self._scope, command, self.resources.deadline())
+    def run_other(self, command: Command, watchers: Sequence[Watcher[Any]]) -> Finished:
+        return run_command(self._scope, command, self.resources.deadline(), watchers)
 
     def capture(self, finished: Finished, defaults: Mapping[str, str]) -> None:
         """Take the captures of a second run. One that finds nothing keeps its value in `defaults`."""

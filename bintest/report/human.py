@@ -34,7 +34,9 @@ def file_lines(file: FileResult, style: Style) -> list[str]:
     ]
     for test in file.tests:
         is_unrun = (test.reason or "").startswith("not run: ")
-        has_remark = test.attempts > 1 or any(each.is_limited or each.repeated for each in test.crashes)
+        has_remark = test.attempts > 1 or any(
+            each.is_limited or each.repeated or each.compared_by_size for each in test.crashes
+        )
         if style.verbosity > 0 or (test.status != "passed" and not is_unrun) or has_remark:
             lines += _test_lines(test, style)
     return lines
@@ -59,6 +61,8 @@ def _test_lines(test: TestResult, style: Style) -> list[str]:
             "        Repeated by a second run after a crash:",
             *(f"          {visible(call)}" for call in repeated),
         ]
+    if rough := dict.fromkeys(name for each in test.crashes for name in each.compared_by_size):
+        lines.append(f"        Compared only by size after a crash, since they vary: {visible(', '.join(rough))}")
     if test.fs_diff and style.verbosity > 0:
         kinds = (("+", test.fs_diff.added), ("-", test.fs_diff.removed), ("~", test.fs_diff.modified))
         lines += [f"        {sign} {visible(path)}" for sign, paths in kinds for path in paths]

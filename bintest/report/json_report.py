@@ -74,7 +74,14 @@ def _test(test: TestResult) -> dict[str, Any]:
 
 def _crashes(crashes: Crashes) -> dict[str, Any]:
     of_writes = ("at", "by", "writes", "points") if crashes.at == "writes" else ()
-    names = ("step", "commits", "tried", "failed", *of_writes, *(["repeated"] if crashes.repeated else []))
+    names = (
+        "step",
+        "commits",
+        "tried",
+        "failed",
+        *of_writes,
+        *(name for name in ("repeated", "compared_by_size") if getattr(crashes, name)),
+    )
     return {**_fields(crashes, *names), "summary": str(crashes)}
 
 

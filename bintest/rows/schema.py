@@ -3,6 +3,7 @@
 Snapshots hold its text, so that is a stored format. The objects that the text has no line for are only compared.
 """
 
+import os
 import re
 from collections.abc import Iterable, Mapping
 from typing import Literal, NamedTuple
@@ -12,6 +13,7 @@ from bintest.rows.casts import comparable
 # A backslash is doubled only where it could be taken for the start of one of the two escapes.
 _ON_ONE_LINE = re.compile(r"\\(?=[\\nr\n\r])|[\n\r]")
 _ESCAPES = {"\\": "\\\\", "\n": "\\n", "\r": "\\r"}
+_DIGEST_KEY = os.urandom(16)
 # These kinds are most often left behind by mistake, so a new table does not cover them.
 _FAULTS = ("disabled", "lagging")
 
@@ -147,3 +149,11 @@ def _wholes(schema: Schema, titles: Iterable[str]) -> set[str]:
     objects = [schema[title] for title in titles]
     extensions = {each.title for each in objects if each.kind == "extension"}
     return extensions | {each.name for each in objects if each.has_parts}
+
+
+def password_of(role: str, hashed: str) -> SchemaObject:
+    """Describe a role's password by a keyed digest of its hash, which a report may show."""
+    import hashlib
+
+    digest = hashlib.blake2s(hashed.encode(errors="surrogateescape"), digest_size=6, key=_DIGEST_KEY).hexdigest()
+    return SchemaObject("password", role, digest, standing="unwritten")

@@ -9,8 +9,6 @@ from bintest.frozen import Frozen
 from bintest.rows.changes import TableState
 from bintest.rows.schema import Schema
 
-# The table that stands for PostgreSQL's large objects. In a state for `crash` it has one row for each.
-LARGE_OBJECTS = "pg_largeobject"
 # A table's name, and that of one of its columns.
 ColumnName = tuple[str, str]
 
@@ -36,6 +34,8 @@ class Numbering(Frozen):
     id_columns: Collection[ColumnName] = ()
     # For each column of a foreign key, the column that it refers to.
     references: Mapping[ColumnName, ColumnName] = MappingProxyType({})
+    # The table that has one row for each large object, if the engine has such.
+    large_objects: str = ""
 
 
 class State(Frozen):

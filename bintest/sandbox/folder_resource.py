@@ -1,16 +1,20 @@
 """Folders as a resource: saving all that they hold, and restoring it. No link is followed."""
 
 import contextlib
+import errno
 import os
-import shutil
 import stat
-from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import NamedTuple, TypeVar
 
 from bintest.sandbox.checkpoints import Resource
 from bintest.sandbox.processes.interrupts import Deadline
 from bintest.sandbox.store import Store
-from bintest.sandbox.trees import copy_entry, digest, is_settled, remove_tree, stamp_of, walk
+from bintest.sandbox.trees import copy_content, copy_entry, digest, is_settled, remove_tree, stamp_of, walk
+
+T = TypeVar("T")
+
+_MOST_TRIES = 20
 
 
 class _Saved(NamedTuple):
@@ -33,13 +37,16 @@ class Folders(Resource[_SavedFolders]):
 
     def checkpoint(self, deadline: Deadline) -> _SavedFolders:
         entries = {}
-        for path, status in self._entries():
+        for path, status in _despite_services(lambda: list(self._entries())):
             # A service may be at work here.
             with contextlib.suppress(FileNotFoundError):
                 entries[path] = self._saved(path, status)
         return entries
 
     def restore(self, entries: _SavedFolders, deadline: Deadline) -> None:
+        _despite_services(lambda: self._restore(entries))
+
+    def _restore(self, entries: _SavedFolders) -> None:
         for folder in set(self._folders) - entries.keys():
             remove_tree(folder)
         first_names: dict[tuple[int, int], str] = {}
@@ -102,6 +109,17 @@ class Folders(Resource[_SavedFolders]):
             self._known[path] = (stamp_of(status), saved)
 
 
+def _despite_services(work: Callable[[], T]) -> T:
+    """Do some work on the folders, and again if a running service made or removed a file under its hands."""
+    for _ in range(_MOST_TRIES):
+        try:
+            return work()
+        except OSError as error:
+            if error.errno not in (errno.ENOENT, errno.EEXIST, errno.ENOTEMPTY):
+                raise
+    return work()
+
+
 def _content(path: str, mode: int) -> object:
     return os.readlink(path) if stat.S_ISLNK(mode) else digest(path) if stat.S_ISREG(mode) else None
 
@@ -142,7 +160,7 @@ def _write_back(saved: _Saved, path: str, status: os.stat_result | None) -> None
     assert saved.copy is not None
     if status and stat.S_ISREG(status.st_mode) and status.st_nlink == 1:
         with contextlib.suppress(OSError):
-            shutil.copyfile(saved.copy, path)
+            copy_content(saved.copy, path, "wb")
             _set_mode_and_times(path, saved.status)
             return
     copy_entry(saved.copy, path, saved.status)

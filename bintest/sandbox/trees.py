@@ -8,6 +8,7 @@ import os
 import stat
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Literal
 
 from bintest.results import FsDiff
 from bintest.sandbox.processes.process import UMASK
@@ -158,7 +159,7 @@ def copy_entry(source: str, target: str, status: os.stat_result, relink: Callabl
         os.symlink(relink(os.readlink(source)), target)
         return
     if stat.S_ISREG(status.st_mode):
-        _copy_content(source, target)
+        copy_content(source, target)
     elif stat.S_ISFIFO(status.st_mode):
         os.mkfifo(target)
     else:
@@ -167,13 +168,19 @@ def copy_entry(source: str, target: str, status: os.stat_result, relink: Callabl
     os.utime(target, ns=(status.st_atime_ns, status.st_mtime_ns))
 
 
-def _copy_content(source: str, target: str) -> None:
-    with open(source, "rb", buffering=0) as reader, open(target, "xb") as writer:
+def copy_content(source: str, target: str, mode: Literal["xb", "wb"] = "xb") -> None:
+    """Copy a file's bytes. A sparse file stays sparse."""
+    with open(source, "rb", buffering=0) as reader, open(target, mode) as writer:
         with contextlib.suppress(OSError):
             fcntl.ioctl(writer, _FICLONE, reader.fileno())
             return
+        status = os.fstat(reader.fileno())
+        is_sparse = status.st_blocks * 512 < status.st_size
         while chunk := reader.read(1 << 20):
-            writer.write(chunk)
+            if is_sparse and chunk.count(0) == len(chunk):
+                writer.truncate(writer.seek(len(chunk), os.SEEK_CUR))
+            else:
+                writer.write(chunk)
 
 
 def copy_tree(

@@ -1,11 +1,13 @@
 """Every system call that changes a file is a point for a crash, and no other is."""
 
 import subprocess
+from pathlib import Path
 
 import pytest
 from crashes.crash_specs import OLD, Crashed, python
 from project import need
 
+from bintest.engine.crashes.races import existed_at
 from bintest.sandbox.supervisor.tables import NUMBERS
 
 HEAD = "import os, mmap, ctypes; w = os.open('a', os.O_RDWR); r = os.open('b', os.O_RDONLY); d = os.open('d', 0)\n"
@@ -99,3 +101,9 @@ def test_a_static_program(project, target, status):
     )
     subprocess.run(["cc", "-static", "-o", project.root / "save", source], check=True)
     assert Crashed(project, str(project.root / "save"), {"atomic": True, "by": ["kill", "disk_full"]}).status == status
+
+
+def test_the_ages_of_threads_are_told_apart_where_their_ids_go_round():
+    last = int(Path("/proc/sys/kernel/pid_max").read_text()) - 1
+    pairs = [(500, 500), (501, 500), (last, 301), (301, last)]
+    assert [existed_at(*pair) for pair in pairs] == [True, False, True, False]

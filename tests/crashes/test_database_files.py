@@ -61,6 +61,28 @@ def test_a_database_that_the_spec_does_not_declare_is_recognised(project, sql, s
         assert (done.status, done.warnings) == (status, []), done.said
 
 
+def test_the_command_meets_a_pending_log_as_it_would_without_crash(project):
+    pending = 'sqlite3 $DATABASE_PATH "PRAGMA journal_mode = WAL" ".dbconfig no_ckpt_on_close on" "' + A + '"'
+    run = shell(f"test -s $DATABASE_PATH-wal && sqlite3 $DATABASE_PATH '{B}'")
+    Crashed(
+        project, run, "atomic", [*TABLES, {"run": shell(pending)}], databases={"default": {"driver": "sqlite"}}
+    ).passes()
+
+
+def test_the_mode_of_a_database_counts_once_it_holds_something(project):
+    create = "sqlite3 app.db 'CREATE TABLE c (n)'"
+    Crashed(project, shell(f"{create}; chmod 600 app.db"), "atomic").fails("(change the mode of app.db)")
+    Crashed(project, shell(f": > app.db; chmod 600 app.db; {create}"), "atomic").passes()
+
+
+def test_a_database_whose_name_varies_is_judged_as_a_file(project):
+    setup, name = [{"run": "sqlite3 app.db 'CREATE TABLE a (n)'"}], "copy-$(date +%N).db"
+    Crashed(project, shell(f"cp app.db t && mv t {name}"), {"atomic": True, "by": BOTH_WAYS}, setup).passes()
+    Crashed(project, shell(f"cp app.db {name}"), "atomic", setup).fails(".db is empty")
+    Crashed(project, shell(f"cp app.db {name}; true"), {"by": "disk_full"}, setup).fails("has no counterpart")
+    Crashed(project, shell(f'sqlite3 app.db ".backup {name}"'), "atomic", setup).warns("has another name in each run")
+
+
 def test_two_databases_that_do_not_change_together_give_a_warning(project):
     databases = {"default": {"driver": "sqlite"}, "other": {"driver": "sqlite"}}
     apart = f"sqlite3 $DATABASE_PATH '{A}'; sqlite3 $OTHER_DATABASE_PATH 'CREATE TABLE c (n)'"
@@ -93,3 +115,26 @@ def test_a_database_file_beside_a_server_is_compared_at_commits(project):
     create = "sqlite3 $CACHE_DATABASE_PATH 'CREATE TABLE c (n)'"
     Crashed(project, shell(f"{ONCE}; {create}"), "atomic", TABLES, databases=databases).fails("the rows of a")
     Crashed(project, shell(f"{create}; {ONCE}"), "atomic", TABLES, databases=databases).warns("which is a file")
+
+
+@pytest.mark.parametrize(
+    ("driver", "client", "create", "change"),
+    [
+        ("postgres", "psql -Xqc", "CREATE ROLE app PASSWORD 'old'", "ALTER ROLE app PASSWORD 'new'"),
+        ("mysql", "mariadb $MYSQL_DATABASE -e", "CREATE USER app IDENTIFIED BY 'old'", "ALTER USER app IDENTIFIED BY 'new'"),
+    ],
+)  # fmt: skip
+def test_a_password_is_compared_though_its_hash_is_salted(project, driver, client, create, change):
+    setup, keys = [{"sql": {"statements": create}}], {"databases": {"default": {"driver": driver}}}
+    table = f"{client} 'CREATE TABLE c (n int)'"
+    Crashed(project, shell(f'{table}; {client} "{change}"'), "resumable", setup, **keys).passes()
+    done = Crashed(project, shell(f'{table} || exit 0; {client} "{change}"'), "resumable", setup, **keys)
+    done.fails("different password app")
+
+
+def test_a_role_may_have_another_name_in_each_run(project):
+    create = "format('CREATE ROLE v_%s', md5(random()::text))"
+    once = f"IF NOT EXISTS (SELECT FROM pg_roles WHERE rolname ~ '^v_') THEN EXECUTE {create}; END IF;"
+    for body, status in ((once, "passed"), (f"EXECUTE {create};", "failed")):
+        run = {"cmd": "psql", "args": ["-Xqc", f"DO $q$ BEGIN {body} END $q$"]}
+        assert Crashed(project, run, "resumable", (), **SERVER).status == status

@@ -67,6 +67,42 @@ def test_a_file_whose_name_varies_has_to_have_a_counterpart(project):
     Crashed(project, shell("cat a > b.$(date +%N)"), {"by": "disk_full"}).passes()
 
 
+@pytest.mark.parametrize("first", ["seq 300", "date +%N; seq 300"])
+def test_a_counterpart_has_to_have_the_content(project, first):
+    script = f"b=b.$(date +%N); ({first}) > $b || exit; echo end >> $b"
+    Crashed(project, shell(script), {"by": "disk_full"}).passes()
+    Crashed(project, shell(script + "; true"), {"by": "disk_full"}).fails("has no counterpart")
+
+
+def test_work_that_is_done_twice_under_varying_names_gives_a_warning(project):
+    script = "test -e a || exit 0; mkdir -p out; cp a t && mv t out/$(date +%N); rm a"
+    Crashed(project, shell(script), "resumable").warns("more files like out/*")
+
+
+def test_writers_that_take_turns_have_to_keep_their_order(project):
+    setup = [{"write_file": {"path": "a", "contents": "a\nb\nc\n"}}]
+    Crashed(project, shell("tail -n 2 a > t; head -n 1 a >> t; mv t a"), "resumable", setup).fails("a has 6 bytes")
+    racing = ": > t; for n in 1 2 3; do (sleep 0.00$(shuf -i 1-9 -n 1); echo $n >> t) & done; echo 0 >> t; wait; mv t a"
+    Crashed(project, shell(racing), "resumable").passes()
+
+
+def test_items_in_an_order_that_chance_may_repeat(project):
+    Crashed(project, shell("shuf -e x y z | xargs > t && mv t a"), ALL).passes()
+
+
+def test_a_large_text_is_compared_beside_its_time_and_a_binary_file_by_size(project):
+    script = "(date +%N; seq 300000) > dump || exit; echo 'commit;' >> dump; true"
+    Crashed(project, shell(script), {"by": "disk_full", "limit": 2}).fails("hides the error: dump has")
+    done = Crashed(project, shell("(printf '\\0'; date +%N) > b"), "resumable").passes()
+    assert done.test["crashes"][0]["compared_by_size"] == ["b"]
+
+
+def test_a_dialog_need_not_come_to_its_end_after_a_crash(project):
+    script = "set -e; test -e b && exit; printf name?; read n; echo $n > t; mv t b; printf more?; read n"
+    dialog = [{"expect": "name"}, {"send": "Bo\n"}, {"expect": "more"}, {"send": "n\n"}]
+    Crashed(project, {**shell(script), "dialog": dialog}, ALL).passes()
+
+
 def test_a_file_that_is_the_same_after_a_second_run_may_have_been_torn(project):
     Crashed(project, shell("echo new > a"), "resumable").passes()
     Crashed(project, "sort -o a a", "resumable", [{"write_file": {"path": "a", "contents": "b\na\n"}}]).fails(

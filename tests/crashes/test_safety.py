@@ -32,6 +32,39 @@ def test_a_link_does_not_bring_a_file_of_the_users_into_the_sandbox(project):
     assert notes.read_text() == "a\nb\n"
 
 
+@pytest.mark.parametrize(
+    ("script", "ignored", "said"),
+    [
+        ("ln -f NOTES k; sort -o k k", "other", "the file that k is a hard link of"),
+        ("sort NOTES > sorted && cp sorted NOTES", "*.txt", "a crash could destroy that"),
+        (
+            "cp NOTES backup || cp backup NOTES; : > b",
+            "other",
+            "stopped a later run of the command before it overwrote",
+        ),
+    ],
+)
+def test_no_run_but_the_usual_one_gets_to_overwrite_a_file_of_the_users(project, script, ignored, said):
+    notes = project.write("notes.txt", "precious\n")
+    crash = {"by": "disk_full", "ignore_files": ignored}
+    Crashed(project, shell(script.replace("NOTES", str(notes))), crash).fails(said, "error")
+    assert notes.read_text() == "precious\n"
+
+
+def test_a_second_run_does_not_get_to_change_a_workdir(project):
+    kept = project.write("specs/work/kept", "kept\n")
+    run = shell("test -e ~/backup && cp ~/backup kept; cp kept ~/backup")
+    Crashed(project, run, "resumable", (), sandbox={"workdir": "work"}).fails("stopped a later run", "error")
+    assert kept.read_text() == "kept\n"
+
+
+def test_a_service_that_makes_temporary_files_does_not_disturb_restoring(project):
+    churn = shell("touch up; while :; do d=$(mktemp -d); touch $d/a $d/b; rm -rf $d; done 2> /dev/null")
+    services = {"churn": {"run": churn, "ready": {"file": "up"}}}
+    run = shell("for n in $(seq 15); do echo $n > t && mv t a; done")
+    Crashed(project, run, "resumable", services=services).passes()
+
+
 def test_a_workdir_is_never_crashed_in(project):
     project.write("specs/work/kept", "kept\n")
     run = shell("echo x > t; echo x > ~/a; rm t")

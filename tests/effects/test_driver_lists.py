@@ -117,7 +117,7 @@ def test_selection(project, words, expected):
         (None, "tests: [{name: t, run: x, matrix: {DRIVER: [x]}}]", 4, "DRIVER is built in"),
         (None, "tests: [{name: t, run: x, capture: {DRIVER: {stdout: x}}}]", 4, "DRIVER is built in"),
         (None, "tests:\n- {name: t, run: x}\n- {name: t, run: x}", 6, "duplicate test name 't'"),
-        (None, "tests: [{name: t, run: x, crash: {atomic: true}}]", 4, "its list of drivers has sqlite"),
+        (None, "tests: [{name: t, run: x, crash: {atomic: true, at: commits}}]", 4, "its list of drivers has sqlite"),
         (None, "tests: [{name: t, expect: {sql: [{database: b, table_exists: t}]}}]", 4, "'b' is not defined"),
     ],
 )

@@ -149,3 +149,15 @@ def test_names_of_one_file_are_so_again(tmp_path):
         change()
         folders.restore(saved, DEADLINE)
         assert (root / "a").samefile(root / "b") and (root / "b").read_text() == "old"
+
+
+def test_a_sparse_file_stays_sparse(tmp_path):
+    (root := tmp_path / "root").mkdir()
+    (root / "a").write_text("start")
+    os.truncate(root / "a", 50 << 20)
+    folders = Folders([str(root)], str(tmp_path))
+    saved = folders.checkpoint(DEADLINE)
+    (root / "a").write_text("new")
+    folders.restore(saved, DEADLINE)
+    status = (root / "a").stat()
+    assert (status.st_size, status.st_blocks < 10_000, (root / "a").read_bytes()[:6]) == (50 << 20, True, b"start\0")

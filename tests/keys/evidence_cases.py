@@ -240,7 +240,7 @@ _EVENTS = [
     Case("crash: {run: sh -c '! grep bad a'}", _IN_PLACE, _BY_RENAME, FAILS, FAILS, None),
     Case(
         "crash: {resumable: true, rows: same, ignore_columns: [u.n], ignore_objects: [table u]}",
-        *(_OTHER_ROW, _ROW, FAILS, FAILS, None, "sqlite"),
+        *("sql 'INSERT INTO t VALUES (2), (3)'", _ROW, FAILS, FAILS, None, "sqlite"),
     ),
 ]
 

@@ -1,10 +1,11 @@
 """Comparing the files that a crash left with those before the step and after the usual run."""
 
 import stat
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence, Set
 from typing import NamedTuple
 
-from bintest.checks.crashes.varying import is_alike, least_size
+from bintest.checks.crashes.names import Content, duplicated, without_counterpart
+from bintest.checks.crashes.varying import Sample, can_be_aligned, is_alike
 from bintest.checks.mismatch import Mismatch
 from bintest.text.display import counted, listed, visible
 
@@ -47,50 +48,61 @@ class UsualFiles(NamedTuple):
     before: Files
     after: Files
     controls: Sequence[Files] = ()
-    # Whether several threads or processes wrote to one file, so that its lines may come in any order.
+    # Whether writers of one file have raced, so that its lines may come in any order.
     has_races: bool = False
+    # The new files that are databases. They are compared as such, unless their names vary.
+    databases: Set[str] = frozenset()
+
+    def changed(self) -> set[str]:
+        return changed_files(self.before, self.after) - self.databases
 
     def does_the_same(self, other: Files) -> bool:
         """Tell whether another whole run changed the same old files, and made as many new ones."""
         usual, changed = changed_files(self.before, self.after), changed_files(self.before, other)
-        made = [
-            sum(name not in self.before and not _is_folder(files[name]) for name in names)
-            for files, names in ((self.after, usual), (other, changed))
-        ]
+        made = [len(self._new_in(files, self.before.keys())) for files in (self.after, other)]
         return made[1] >= made[0] and all(name in changed for name in usual if name in self.before)
 
     def unfinished(self, now: Files) -> list[str]:
         """List the files that exist before or after the usual run, and are not as after it."""
-        renamed = {n for n in self.after.keys() - self.before.keys() if any(n not in each for each in self.controls)}
-        fixed = {*self.before, *self.after} - renamed
-        unlike = [name for name in fixed if not self._is_as_usual(name, now.get(name))]
-        return sorted(unlike + self._without_counterpart(renamed, [now[name] for name in now.keys() - fixed]))
+        fixed = self._fixed_names()
+        unlike = [name for name in fixed - self.databases if not self._is_as_usual(name, now.get(name))]
+        usual, others, *controls = (self._new_in(files, fixed) for files in (self.after, now, *self.controls))
+        return sorted(unlike + without_counterpart(usual, [[*each.values()] for each in controls], [*others.values()]))
 
     def torn(self, now: Files) -> list[str]:
         """List those of them that are not as before it either."""
         return [n for n in self.unfinished(now) if not is_whole(now.get(n), self.before.get(n), self.after.get(n))]
 
-    def _without_counterpart(self, names: Collection[str], others: Sequence[FileState]) -> list[str]:
-        """List those of the files whose names vary for which there is no other file of about their size."""
-        sizes = sorted(each.size for each in others if not _is_folder(each))
-        lacking = []
-        for name in sorted(names, key=lambda name: -self.after[name].size):
-            if sizes and sizes[-1] >= least_size(self.after[name].size) and not _is_folder(self.after[name]):
-                sizes.pop()
-            elif not _is_folder(self.after[name]):
-                lacking.append(name)
-        return lacking
+    def duplicated(self, now: Files) -> list[str]:
+        """Return the patterns of the varying names of which there are more files than after the usual run."""
+        fixed = self._fixed_names()
+        usual, others, *controls = ([*self._new_in(files, fixed)] for files in (self.after, now, *self.controls))
+        return duplicated(usual, controls[0], others) if controls else []
+
+    def compared_by_size(self) -> list[str]:
+        names = self._fixed_names() - self.databases if self.controls else ()
+        return [name for name in names if len(samples := self._samples(name)) > 1 and not can_be_aligned(samples)]
+
+    def _fixed_names(self) -> set[str]:
+        return {*self.before, *(name for name in self.after if all(name in each for each in self.controls))}
+
+    def _new_in(self, files: Files, known: Set[str]) -> dict[str, Content]:
+        states = ((name, files[name]) for name in files.keys() - known)
+        return {name: (each.digest, (each.size, each.content)) for name, each in states if not _is_folder(each)}
+
+    def _samples(self, name: str) -> list[Sample]:
+        """Return the file after the usual run and, if it varies, after the controls."""
+        usual, others = self.after.get(name), [files.get(name) for files in self.controls]
+        varies = any(not is_same(usual, each) for each in others)
+        return [(each.size, each.content) for each in (usual, *(others if varies else ())) if each]
 
     def _is_as_usual(self, name: str, state: FileState | None) -> bool:
         usual = self.after.get(name)
         if is_same(state, usual):
             return True
-        others = [files.get(name) for files in self.controls]
         if usual is None or state is None or state.mode != usual.mode or is_same(state, self.before.get(name)):
             return False
-        samples = [(each.size, each.content) for each in (usual, *others) if each]
-        varies = any(not is_same(usual, each) for each in others)
-        return is_alike((state.size, state.content), samples if varies else samples[:1], self.has_races)
+        return is_alike((state.size, state.content), self._samples(name), self.has_races)
 
 
 def torn_file(name: str, state: FileState | None, files: UsualFiles, blank: Mismatch) -> Mismatch:
@@ -116,7 +128,7 @@ def _unfinished_file(name: str, state: FileState | None, files: UsualFiles, blan
     usual, shown = files.after.get(name), visible(name)
     blank = blank.replace(subject=shown, facts=(("After the usual run", _described(usual)),))
     if state is None and name not in files.before and any(name not in each for each in files.controls):
-        return blank.replace(note=f"{shown} has no counterpart: its name varies, but no new file is as large")
+        return blank.replace(note=f"{shown} has no counterpart: its name varies, but no other new file is like it")
     if usual is None:
         return blank.replace(note=f"{shown} is still there, though the usual run removes it", facts=())
     if state and is_same(state, files.before.get(name)):

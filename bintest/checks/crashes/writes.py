@@ -88,9 +88,9 @@ class WriteReport(CrashReport):
         return f"killed before {call}" if self._by == "kill" else f"given a full disk at {call}"
 
     def summary(self, step: int) -> Crashes:
-        counts = {"writes": len(self._writes), "points": len(self._points), "tried": len(self.tried)}
         failed = tuple(self._failed_points()[:_FAILED_LISTED])
-        return Crashes(step=step, commits=0, failed=failed, at="writes", by=self._by, repeated=(), **counts)
+        summary = Crashes(step=step, commits=0, tried=len(self.tried), failed=failed, at="writes", by=self._by)
+        return summary.replace(writes=len(self._writes), points=len(self._points))
 
     def _failed_points(self) -> list[int]:
         points: list[int] = []

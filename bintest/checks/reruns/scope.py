@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from bintest.checks.reruns.varying import Period
 from bintest.checks.states import Ignored
-from bintest.rows.schema import Schema, SchemaObject, all_changes, only
-from bintest.rows.state import LARGE_OBJECTS, State, is_among
+from bintest.rows.schema import SchemaObject, all_changes, only
+from bintest.rows.state import State, is_among
 from bintest.text.times import parse_time
 
 _TIME = r"(\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:\.\d+)?)"
@@ -35,13 +35,27 @@ def compared_part(state: State, ignored: Ignored) -> State:
     return state.replace(schema=schema, counts=counts, numbering=state.numbering.replace(sequences=kept))
 
 
-def steady_outlines(usual: State, controls: Sequence[State], now: State, period: Period) -> tuple[State, State]:
-    """Return both states without their rows, and without the definitions and counts that vary between runs."""
-    titles = {title for each in controls for title in all_changes(usual.schema, each.schema)["altered"]}
-    altered = all_changes(usual.schema, now.schema)["altered"]
-    titles |= {title for title in altered if _is_only_later(usual.schema[title], now.schema[title], period)}
+def steady_outlines(
+    before: State, usual: State, controls: Sequence[State], now: State, period: Period
+) -> tuple[State, State]:
+    """Return both states without their rows, and without the names, definitions and counts that vary between runs."""
+    changes = [all_changes(usual.schema, each.schema) for each in controls]
+    # What is still as before the step has not varied, but was left undone.
+    titles = {
+        title for each in changes for title in each["altered"] if now.schema.get(title) != before.schema.get(title)
+    }
+    own = all_changes(usual.schema, now.schema)
+    titles |= {title for title in own["altered"] if _is_only_later(usual.schema[title], now.schema[title], period)}
     counts = {name: count for name, count in usual.counts.items() if all(c.counts.get(name) == count for c in controls)}
-    schema: Schema = {**now.schema, **{title: usual.schema[title] for title in titles & now.schema.keys()}}
+    schema = {**now.schema, **{title: usual.schema[title] for title in titles & now.schema.keys()}}
+    renamed = {title for each in changes for title in each["removed"] if title not in before.schema}
+    spare: dict[str, list[str]] = {}
+    for title in (title for title in own["added"] if title not in before.schema):
+        spare.setdefault(now.schema[title].kind, []).append(title)
+    for title in (title for title in own["removed"] if title in renamed):
+        if others := spare.get(usual.schema[title].kind):
+            del schema[others.pop()]
+            schema[title] = usual.schema[title]
     return usual.replace(tables={}, counts=counts), now.replace(tables={}, schema=schema)
 
 
@@ -55,12 +69,11 @@ def _is_only_later(usual: SchemaObject, now: SchemaObject, period: Period) -> bo
 
 
 def _without_large_objects(state: State, patterns: Sequence[str]) -> State:
-    if not patterns or LARGE_OBJECTS not in state.tables:
+    name = state.numbering.large_objects
+    if not patterns or name not in state.tables:
         return state
-    table = state.tables[LARGE_OBJECTS]
+    table = state.tables[name]
     rows = [row for row in table.content.rows if not is_among(f"large object {row[0]}", patterns)]
     if len(rows) == len(table.content.rows):
         return state
-    return state.replace(
-        tables={**state.tables, LARGE_OBJECTS: table.replace(content=table.content.replace(rows=rows))}
-    )
+    return state.replace(tables={**state.tables, name: table.replace(content=table.content.replace(rows=rows))})

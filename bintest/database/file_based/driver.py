@@ -73,6 +73,9 @@ class FileDriver(Driver):
                 self._refuse_link()
                 self._restore(saved, deadline)
 
+    def disconnect(self) -> None:
+        """Close the file, so that it can be replaced. What the spec's SQL has set applies to the next connection."""
+
     def damage(self) -> str:
         """Say what the engine's own check finds wrong with the file, if anything. This needs a connection."""
         return ""

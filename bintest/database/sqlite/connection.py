@@ -126,6 +126,10 @@ class SqliteConnection(FileDriver):
                 self._settings, self._attached = self._current_settings(), self._current_attached()
         self._drop_connection()
 
+    def disconnect(self) -> None:
+        with self.lock:
+            self._disconnect()
+
     def _drop_connection(self) -> None:
         if self._connection:
             self._connection.close()

@@ -79,7 +79,7 @@ class CommitCrashes:
         trial, usual, blank = self._trial, self._trial.usual, self._trial.blank("atomic")
         if not usual.changes(usual.after, state, blank):
             return True
-        if usual.unlike_usual(state, blank)[0] or self._commits[number - 1].cut:
+        if self._commits[number - 1].cut or usual.settled(lambda: usual.unlike_usual(state, blank)[0], "outline"):
             return False
         # Times and random values differ between any two runs, so only one run can tell.
         seen: list[Snapshot] = []

@@ -1,6 +1,6 @@
 """Crashing a command at each of its writes, by a kill or by a full disk."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 from bintest.checks.crashes.files import is_whole, torn_file
 from bintest.checks.crashes.report import Findings
@@ -8,14 +8,19 @@ from bintest.checks.crashes.writes import Write, WriteReport, chosen_points
 from bintest.checks.mismatch import Mismatch
 from bintest.effects.watcher import Finished
 from bintest.engine.crashes.files import FileHistory
+from bintest.engine.crashes.listeners import DiskFiller, Killer, Looker, Recorder
 from bintest.engine.crashes.states import Snapshot
 from bintest.engine.crashes.trial import Trial
-from bintest.engine.crashes.writes import DiskFiller, Killer, Looker, Recorder, WriteListener, WriteWatcher
+from bintest.engine.crashes.writes import WriteListener, WriteWatcher
 from bintest.errors import RunError
 from bintest.text.display import counted, listed
 
 _NEEDS_NO_SPACE = (
     "the command creates and writes no file outside TMPDIR, so a full disk cannot show anything; leave out 'disk_full'"
+)
+_NAME_VARIES = (
+    "the database {} has another name in each run, so 'atomic' cannot judge it; "
+    "give it a fixed name, as with 'clock', or list it under 'ignore_files'"
 )
 _NOT_TOGETHER = (
     "{}, the databases {} are not all as before the step or all as after it, though each one is whole; "
@@ -43,7 +48,7 @@ class WriteCrashes:
     def by_kill(self) -> WriteReport:
         trial, is_atomic = self._trial, self._trial.crash.is_atomic
         report = WriteReport(trial.crash.where, "kill", self._writes, points := range(1, len(self._writes) + 2))
-        self._report_torn_files(report)
+        self._report_torn_files(report, self._lasting - trial.reader.database_files)
         if self._needs_kills or (is_atomic and self._files):
             report.tried = chosen_points(self._writes, points, self._lasting, trial.crash.limit)
         if is_atomic and self._files:
@@ -65,12 +70,11 @@ class WriteCrashes:
             self._fill_disk(points.index(number), report)
         return report
 
-    def _report_torn_files(self, report: WriteReport) -> None:
-        """Report each state of a file in the usual run that is neither its first nor its last."""
+    def _report_torn_files(self, report: WriteReport, names: Container[str]) -> None:
+        """Report each state of these files in the usual run that is neither their first nor their last."""
         files, blank = self._trial.usual.files, self._trial.blank("atomic")
         for name, first, last, state in self._history.held() if self._history else ():
-            ends = files.before.get(name), files.after.get(name)
-            if any(ends) and not is_whole(state, *ends):
+            if name in names and not is_whole(state, files.before.get(name), files.after.get(name)):
                 report.add(last, Findings(of_atomic=[torn_file(name, state, files, blank)]), since=first)
 
     def _look_at_databases(self, report: WriteReport) -> None:
@@ -83,9 +87,15 @@ class WriteCrashes:
             is_new = state.damage != last.damage or usual.changes(last, state, blank, self._files)
             seen[number] = state if is_new else last
 
-        looker = Looker(self._recorder.places, set(report.tried), look)
+        looker = Looker(self._recorder.source, set(report.tried), look)
         finished, end = self._run(looker), trial.reader.read(usual.before)
         self._require_usual_work(finished, end, looker.writes)
+        for name in (name for name in trial.reader.new_files.values() if name not in end.files):
+            # Its name varies, so only the usual run shows anything, and only if no engine wrote it.
+            if any(each != name and each.startswith(name) for each in self._recorder.touched):
+                trial.invariants.warn_once("name", _NAME_VARIES.format(name))
+            else:
+                self._report_torn_files(report, [name])
         verdicts: dict[int, list[Mismatch]] = {}
         for number, state in seen.items():
             if id(state) not in verdicts:
@@ -104,7 +114,7 @@ class WriteCrashes:
 
     def _kill_at(self, number: int, report: WriteReport) -> None:
         trial, count = self._trial, len(self._writes)
-        killer = Killer(self._recorder.places, min(number, count), number > count, trial.reruns.kill)
+        killer = Killer(self._recorder.source, min(number, count), number > count, trial.reruns.kill)
         finished, is_asked = self._run(killer), trial.crash.is_atomic and self._changes_servers
         state = trial.reader.read(trial.usual.before) if is_asked or not killer.has_crashed else None
         if state and not killer.has_crashed:
@@ -120,7 +130,7 @@ class WriteCrashes:
 
     def _fill_disk(self, spared: int, report: WriteReport) -> None:
         trial, usual = self._trial, self._trial.usual
-        filler = DiskFiller(self._recorder.places, spared)
+        filler = DiskFiller(self._recorder.source, spared)
         finished, state = self._run(filler), trial.reader.read(usual.before)
         if not filler.has_crashed:
             return self._require_usual_work(finished, state, filler.writes)
@@ -128,8 +138,8 @@ class WriteCrashes:
         if cause := finished.outcome.cause:
             of_checks.insert(0, trial.blank("by").replace(assertion="disk_full", note=f"it does not end: {cause}"))
         of_resumable = trial.invariants.of_resumable(finished, report.words(filler.full_at, filler.writes))
-        hidden = usual.settled(lambda: self._unfinished(state)) if claims_success else []
-        of_atomic = usual.settled(lambda: self._torn(state)) if trial.crash.is_atomic else []
+        hidden = usual.settled(lambda: self._unfinished(state), now=state) if claims_success else []
+        of_atomic = usual.settled(lambda: self._torn(state), now=state) if trial.crash.is_atomic else []
         if found := of_atomic or hidden or (of_checks if cause else []):
             output = finished.outcome.output
             found[0] = found[0].replace(output=tuple((f"{name} with the disk full", data) for name, data in output))
@@ -153,6 +163,6 @@ class WriteCrashes:
         return reruns.from_start([self._trial.commits.settling(), watcher])
 
     def _require_usual_work(self, finished: Finished, end: Snapshot, writes: Sequence[Write]) -> None:
-        if not (writes and self._trial.usual.is_repeated_by(finished, end)):
-            how = f"after {counted(len(writes), 'write')}, where it had made {len(self._writes):,}, with another result"
+        if difference := self._trial.usual.difference_in_work(finished, end) if writes else "and did nothing":
+            how = f"after {counted(len(writes), 'write')}, where it had made {len(self._writes):,}, {difference}"
             raise self._trial.reruns.ran_differently(finished, how)

@@ -108,7 +108,7 @@ class DatabaseComparison:
                 [each.get(name, NOTHING) for each in (usual, now, *controls)],
             )
             old, new, *others = (compared_part(each, self._ignored) for each in runs)
-            outlines = steady_outlines(old, others, new, period)
+            outlines = steady_outlines(before, old, others, new, period)
             found = differences(*outlines, blank, than)
             found += sequences_behind(before, old, others, new, blank, than, sets_sequences)
             of_outline += self._naming(name, names, found)
@@ -121,6 +121,17 @@ class DatabaseComparison:
                 found = [blank.replace(note=f"the values cannot be compared with those {than}: {error}")]
             of_values += self._naming(name, names, found)
         return of_outline, of_values
+
+    def other_outline(self, usual: States, other: States, blank: Mismatch, than: str) -> list[Mismatch]:
+        """Compare the ends of two whole runs, where objects may have other names and definitions."""
+        mismatches, period = [], Period(self._began, time.time())
+        for name in (names := _names_in(usual, other)):
+            old, new = (compared_part(each.get(name, NOTHING), self._ignored) for each in (usual, other))
+            outlines = steady_outlines(
+                self._before.get(name, NOTHING), old, [new.replace(counts=old.counts)], new, period
+            )
+            mismatches += self._naming(name, names, differences(*outlines, blank, than))
+        return mismatches
 
     def note_usual_run(self, finished: Finished) -> None:
         """Read the rows that the step's `changes` gives, once its assertions have held."""

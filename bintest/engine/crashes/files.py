@@ -12,7 +12,7 @@ from bintest.limits import MIB
 from bintest.sandbox.trees import is_settled, stamp_of
 
 # The most content that is kept of one file, and of all that are read together.
-_OF_ONE, _OF_ALL = MIB, 64 * MIB
+_OF_ONE, _OF_ALL = 16 * MIB, 64 * MIB
 
 
 class FileReader:

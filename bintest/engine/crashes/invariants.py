@@ -24,6 +24,10 @@ _OTHER_VALUES = (
     "{} and run again, {}; 'rows: same' makes that a failure, "
     "and if it is meant, list the column under 'ignore_columns' or write 'rows: counts'"
 )
+_DUPLICATES = (
+    "{} and run again, the command leaves more files like {} than its usual run, and so may have done some work twice; "
+    "if that is meant, list them under 'ignore_files'"
+)
 _FILE_NOT_WRITTEN = (
     "{} and run again, the command leaves {} as before the step, which its usual run changes; "
     "at: [commits, writes] makes that a failure, and if it is meant, list it under 'ignore_files'"
@@ -84,7 +88,7 @@ class Invariants:
             self._is_first = False
         if command := self._crash.run:
             with self._reruns.ending_all():
-                finished = self._runner.run_other(command)
+                finished = self._runner.run_other(command, self._reruns.guards())
             self._runner.resources.deadline().check()
             if finished.outcome.cause or finished.outcome.status:
                 note, output = f"the check {ending_of(finished)}", finished.outcome.output
@@ -100,7 +104,7 @@ class Invariants:
         self._repeated.update(dict.fromkeys(repeated(self._usual.finished, crashed, finished)))
         if state:
             blank = Mismatch(where=self._crash.where / "resumable", assertion="resumable")
-            mismatches += self._usual.settled(lambda: self._unfinished(state, blank))
+            mismatches += self._usual.settled(lambda: self._unfinished(state, blank), now=state)
             if not mismatches:
                 self._warn_of_doubts(state, blank, words)
         return [each.replace(output=() if index else finished.outcome.output) for index, each in enumerate(mismatches)]
@@ -136,6 +140,8 @@ class Invariants:
                 self.warn_once(
                     "values", _OTHER_VALUES.format(words, "; ".join(rows_in_words(e, mask) for e in found[:3]))
                 )
+        if self._compares_files and (patterns := usual.files.duplicated(state.files)):
+            self.warn_once("duplicates", _DUPLICATES.format(words, listed(patterns, 3)))
         if not (self._compares_files or "files" in self._warned):
             found = usual.settled(lambda: usual.untouched_files(state, blank), "files")
             if found:

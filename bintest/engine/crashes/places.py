@@ -1,5 +1,6 @@
 """Where a command's writes count, and what a report calls the files there."""
 
+import contextlib
 import os
 from collections.abc import Iterator, Sequence
 
@@ -20,10 +21,11 @@ class Places:
     def __init__(self, runner: StepRunner, ignored: Sequence[str]) -> None:
         resources = runner.resources
         sandbox = resources.sandbox
+        self._sandbox_folders = (sandbox.work, sandbox.home, sandbox.tmp)
         self._own_folders = [sandbox.root, *runner.own_folders]
-        self._workdir = None if is_within(sandbox.work, sandbox.root) else sandbox.work
+        self.workdir = None if is_within(sandbox.work, sandbox.root) else sandbox.work
         # Each folder with the start of its files' names.
-        self._folders = {} if self._workdir else {sandbox.work: ""}
+        self._folders = {} if self.workdir else {sandbox.work: ""}
         for home, start in ((resources.home, "~/"), (sandbox.home, "${SANDBOX_HOME}/")):
             if is_within(home, sandbox.root) and not any(is_within(home, each) for each in self._folders):
                 self._folders[home] = start
@@ -36,8 +38,10 @@ class Places:
                 variable = next(iter(definition.named({definition.kind.locator: path})))
                 for suffix in driver.layout.suffixes if is_within(path, sandbox.root) else ():
                     self.database_files[path + suffix] = self.name_of(path + suffix) or f"${{{variable}}}{suffix}"
-        filled = (resources.expand(each) for each in ignored)
-        self._ignored = [(each.startswith("/") and self.name_of(each)) or each for each in filled]
+        filled = list(map(resources.expand, ignored))
+        self._absolute = [os.path.normpath(each) for each in filled if each.startswith("/")]
+        self._ignored = [each for each in filled if not each.startswith("/")]
+        self._ignored += [f"/{name}" for name in map(self.name_of, self._absolute) if name]
         self._verdicts: dict[str, bool] = {}
 
     def name_of(self, path: str) -> str | None:
@@ -57,14 +61,18 @@ class Places:
         return path not in self.database_files and not self.is_ignored(name)
 
     def is_ignored(self, name: str) -> bool:
-        """Tell whether `ignore_files` has a file or a folder above it. One outside the sandbox goes by its path."""
-        if not (self._ignored and name.strip("/")):
+        """Tell whether `ignore_files` has a file or a folder above it."""
+        if not (self._ignored and name):
             return False
         if name not in self._verdicts:
-            matches = (matches_path if each.startswith("/") else matches_at_any_depth for each in self._ignored)
-            is_named = any(match(name, each) for match, each in zip(matches, self._ignored, strict=True))
+            is_named = any(matches_at_any_depth(name, each) for each in self._ignored)
             self._verdicts[name] = is_named or self.is_ignored(os.path.dirname(name))
         return self._verdicts[name]
+
+    def is_accepted(self, path: str) -> bool:
+        """Tell whether `ignore_files` has a file of the user's, or a folder above it, by its absolute path."""
+        spellings = {each for pattern in self._absolute for each in (pattern, os.path.realpath(pattern))}
+        return any(matches_path(path, each) or matches_path(path, f"{each}/**") for each in spellings)
 
     def is_users(self, path: str) -> bool:
         """Tell whether a path is outside all that is bintest's, and so is never restored."""
@@ -72,7 +80,17 @@ class Places:
         return not (is_own or path.startswith(_NO_STORAGE) or _is_bytecode(path))
 
     def is_in_workdir(self, path: str) -> bool:
-        return self._workdir is not None and is_within(path, self._workdir)
+        return self.workdir is not None and is_within(path, self.workdir)
+
+    def hard_links(self) -> dict[tuple[int, int], list[str]]:
+        """Return the paths in the sandbox of each file that has several, anywhere."""
+        links: dict[tuple[int, int], list[str]] = {}
+        for folder in (each for each in self._sandbox_folders if each != self.workdir):
+            # Another thread may be at work there.
+            with contextlib.suppress(OSError):
+                for name, status in (each for each in walk(folder) if each[1].st_nlink > 1):
+                    links.setdefault((status.st_dev, status.st_ino), []).append(f"{folder}/{name}")
+        return links
 
     def plain_files(self) -> Iterator[tuple[str, str, os.stat_result]]:
         """Yield the name, the path and the status of each file and folder that is compared by its bytes."""

@@ -1,13 +1,15 @@
 """Running a step's command again: from the start, or once more from where a crash left it."""
 
 import contextlib
+import os
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from bintest.checks.crashes.report import WHY_DIFFERENT
 from bintest.checks.failures import Failed
 from bintest.checks.mismatch import Mismatch
+from bintest.database.file_based.driver import FileDriver
 from bintest.disk import is_within
 from bintest.effects.watcher import Finished, Watcher
 from bintest.engine.crashes.commits import CommitSource
@@ -16,6 +18,8 @@ from bintest.engine.crashes.workdir import UnchangedWorkdir
 from bintest.engine.step_runner import StepRunner
 from bintest.sandbox.checkpoints import Checkpoint, Checkpoints
 from bintest.sandbox.folder_resource import Folders
+from bintest.sandbox.processes.interrupts import Deadline
+from bintest.sandbox.processes.pipes import ENDED_BEFORE_DIALOG
 from bintest.spec.model import Crash
 from bintest.text.display import describe_status
 
@@ -35,9 +39,15 @@ class Reruns:
             folders.insert(0, sandbox.work)
         else:
             self._workdir = UnchangedWorkdir(sandbox.work, runner.own_folders)
-        databases = resources.databases.restorable() if resources.databases else []
+        made = resources.databases.restorable() if resources.databases else []
+        # These are saved as the files that they are. Their driver would recover them first, which is the command's job.
+        self._files = [d for d in made if isinstance(d, FileDriver) and is_within(d.path or "", sandbox.root)]
+        for folder in (os.path.dirname(driver.path or "") for driver in self._files):
+            folders += [] if any(is_within(folder, each) for each in folders) else [folder]
         files = Folders(folders, sandbox.new_folder("checkpoints"))
-        self._restored = [files, *databases, *resources.routes.values()]
+        self._restored = [files, *(each for each in made if each not in self._files), *resources.routes.values()]
+        # Makes the watcher that keeps a run from harming the user's files, if the step's writes are watched.
+        self.guard: Callable[[], Watcher[Any]] | None = None
         # For every run.
         self.watchers: list[Watcher[Any]] = [CallCounter()] if crash.is_resumable else []
         self._mark = sandbox.processes.mark()
@@ -51,7 +61,7 @@ class Reruns:
         if self._end is None:
             self._commits.ignore_running_processes()
             self._end = self._checkpoint()
-        self._start.restore(self._resources.action_deadline())
+        self._restore(self._start, self._resources.action_deadline())
 
     def has_left_a_process(self) -> bool:
         """Tell whether the last run left a process. A helper that is just ending with its parent is given a moment."""
@@ -71,7 +81,7 @@ class Reruns:
         finally:
             self.runner.show_progress("")
             if self._end:
-                self._end.restore(self._resources.action_deadline(is_teardown=True))
+                self._restore(self._end, self._resources.action_deadline(is_teardown=True))
 
     def from_start(self, watchers: Sequence[Watcher[Any]], timeout: float | None = None) -> Finished:
         """Run the command from the state before the step, and then end all that it has left running."""
@@ -80,9 +90,15 @@ class Reruns:
             return self.run(watchers, timeout)
 
     def run(self, watchers: Sequence[Watcher[Any]] = (), timeout: float | None = None) -> Finished:
-        finished = self.runner.run([*self.watchers, *watchers], timeout)
+        finished = self.runner.run([*self.watchers, *watchers, *self.guards()], timeout)
         self._resources.deadline().check()
+        if (finished.outcome.cause or "").startswith(ENDED_BEFORE_DIALOG):
+            # It may rightly give up early, or have nothing left to ask.
+            return finished.replace(outcome=finished.outcome.replace(cause=None), cut_short=None)
         return finished
+
+    def guards(self) -> list[Watcher[Any]]:
+        return [self.guard()] if self.guard else []
 
     def kill(self) -> bool:
         """Kill the running command with all its descendants, from any thread. Return false, for "it does not go on"."""
@@ -113,6 +129,11 @@ class Reruns:
 
     def _checkpoint(self) -> Checkpoint:
         return self._checkpoints.take(self._restored, self._resources.action_deadline())
+
+    def _restore(self, checkpoint: Checkpoint, deadline: Deadline) -> None:
+        for driver in self._files:
+            driver.disconnect()
+        checkpoint.restore(deadline)
 
 
 def ending_of(finished: Finished) -> str:

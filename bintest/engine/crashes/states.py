@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import stat
 from collections.abc import Iterable, Mapping
 
 from bintest.checks.crashes.files import Files
@@ -13,6 +14,7 @@ from bintest.engine.crashes.places import Places
 from bintest.errors import RunError, TimedOut, describe
 from bintest.frozen import Frozen
 from bintest.resources.view import Resources
+from bintest.rows.schema import SchemaObject, only
 from bintest.rows.state import State
 from bintest.sandbox.trees import make_folders, remove_tree
 from bintest.spec.model import EMPTY
@@ -47,6 +49,8 @@ class SnapshotReader:
         self.servers = [name for name in comparison.names if name not in self.file_databases]
         # The names of their files.
         self.database_files = set(places.database_files.values())
+        # The files of those that the spec does not declare and that the usual run made, by the databases' names.
+        self.new_files: dict[str, str] = {}
 
     def read(self, earlier: Snapshot | None = None) -> Snapshot:
         """Read everything. The first call is the one before the step."""
@@ -78,11 +82,14 @@ class SnapshotReader:
                 shown = f"./{name}" if name in self._comparison.names or name == "default" else name
                 self.file_databases[shown] = (kind, path)
                 self.database_files.update(name + suffix for suffix in kind.layout.suffixes)
+                self.new_files.update({} if name in (self._before or ()) else {shown: name})
                 found.append(shown)
         return found
 
     def plain(self, files: Files) -> Files:
-        return {name: state for name, state in files.items() if name not in self.database_files}
+        """Leave out the files of databases. A new one stays, since its name may turn out to vary."""
+        left_out = self.database_files.difference(self.new_files.values())
+        return {name: state for name, state in files.items() if name not in left_out}
 
     def is_shared_memory(self, path: str) -> bool:
         """Tell whether a file only holds memory that the users of a database share."""
@@ -102,7 +109,7 @@ class SnapshotReader:
             try:
                 with driver.use(deadline):
                     damage = driver.damage()
-                return self._comparison.read_driver(driver, earlier), damage
+                return _with_mode(self._comparison.read_driver(driver, earlier), path), damage
             finally:
                 driver.close(None)
         except TimedOut:
@@ -112,3 +119,11 @@ class SnapshotReader:
             return None, describe(error).replace(f"{self._scratch}/", "")
         finally:
             remove_tree(self._scratch)
+
+
+def _with_mode(state: State, path: str) -> State:
+    """Add the mode of a database's file to its state. An empty one is as good as missing, whatever its mode."""
+    if not only(state.schema, "written"):
+        return state
+    mode = SchemaObject("file", "mode", f"{stat.S_IMODE(os.stat(path).st_mode):o}", standing="unwritten")
+    return state.replace(schema={**state.schema, mode.title: mode})

@@ -5,7 +5,6 @@ from collections.abc import Collection, Iterator
 from typing import TYPE_CHECKING, Any
 
 from bintest.checks.crashes.commits import CommitReport
-from bintest.checks.crashes.files import changed_files
 from bintest.checks.crashes.writes import WriteReport
 from bintest.checks.failures import errors_at
 from bintest.checks.mismatch import Mismatch
@@ -27,8 +26,9 @@ from bintest.sandbox.checkpoints import Checkpoints
 from bintest.spec.model import Crash
 
 if TYPE_CHECKING:
-    from bintest.engine.crashes.writes import Recorder
+    from bintest.engine.crashes.listeners import Recorder
 
+_MOST_NAMES = 20
 _LEFT_RUNNING = (
     "the command left a process running, and no crash is tried after what that {} later; "
     "have the command wait for it, or start it as a service"
@@ -38,6 +38,7 @@ _NOTHING_CHANGED = (
     "the command left all that is compared as it was, so its crashes prove nothing; if an earlier test has done its "
     "work, give this one a state of its own, with 'setup' or isolation: per_test"
 )
+_NOT_SAVED = "bintest may not read {}, and so could not restore it after a crash; make it readable before this step"
 _UNREADABLE = "the database '{}' cannot be read after the usual run, and so not compared: {}"
 
 
@@ -46,7 +47,10 @@ def trials_of(runner: StepRunner, crash: Crash) -> Iterator["Trials"]:
     """Hold the checkpoints for a step's usual run and for the crashes that follow it."""
     with contextlib.closing(Checkpoints()) as checkpoints:
         with errors_at(crash.where, "crash"):
-            trials = Trials(runner, crash, checkpoints)
+            try:
+                trials = Trials(runner, crash, checkpoints)
+            except PermissionError as error:
+                raise RunError(_NOT_SAVED.format(error.filename)) from None
         yield trials
 
 
@@ -81,26 +85,31 @@ class Trials:
     def run(self, updated: Collection[str], update: Update) -> tuple[list[Crashes], list[Mismatch]]:
         """Try the crashes, once the usual run has passed. `updated` are the labels that --update has rewritten."""
         crash, summaries, mismatches = self._crash, [], []
+        mask = self._runner.resources.secrets.masked
         step = self._runner.test.test.steps.index(self._runner.step)
         with errors_at(crash.where, "crash"), self._reruns.undone_afterwards():
             trial = self._trial(updated, update)
             has_changed = bool(trial.usual.changes(self._before, self._after, trial.blank("at")))
             at_commits = CommitCrashes(trial, has_changed) if "commits" in self._at else None
             for report in self._reports(trial, at_commits):
-                summaries.append(report.summary(step).replace(repeated=trial.invariants.take_repeated()))
+                by_size, trial.usual.compared_by_size = sorted(trial.usual.compared_by_size), set()
+                repeated, by_size = trial.invariants.take_repeated(), list(map(mask, by_size[:_MOST_NAMES]))
+                summaries.append(report.summary(step).replace(repeated=repeated, compared_by_size=tuple(by_size)))
                 mismatches += [each.replace(command=self._finished.words) for each in report.mismatches()]
-            has_changed |= bool(self._recorder and changed_files(self._before.files, self._after.files))
+            has_changed |= bool(self._recorder and trial.usual.files.changed())
             if not (mismatches or has_changed or (at_commits and at_commits.has_changed)):
                 self._warn_of_no_change(trial)
         return summaries, mismatches
 
     def _record_writes(self) -> None:
-        from bintest.engine.crashes.writes import Recorder, WriteWatcher
+        from bintest.engine.crashes.listeners import Recorder
+        from bintest.engine.crashes.writes import WriteListener, WriteSource, WriteWatcher
 
         def await_helpers() -> None:
             self._has_left_a_process = self._reruns.has_left_a_process()
 
-        self._recorder = Recorder(self._places, self._history)
+        self._recorder = Recorder(source := WriteSource(self._places), self._history)
+        self._reruns.guard = lambda: WriteWatcher(listener=WriteListener(source))
         self.watchers.append(WriteWatcher(listener=self._recorder, await_helpers=await_helpers))
 
     def _trial(self, updated: Collection[str], update: Update) -> Trial:
@@ -119,7 +128,9 @@ class Trials:
             self._before = reader.read()
             self._comparison.note_start(self._before.databases)
         usual = UsualRun(self._finished, (self._before, self._after), reruns, reader, self._comparison, self._commits)
-        usual.has_races = self._recorder is not None and self._recorder.has_races
+        if self._recorder:
+            source = self._recorder.source
+            source.kill, usual.has_races = reruns.kill, lambda: source.has_races
         invariants = Invariants(runner, crash, reruns, usual, (reader, self._comparison), (updated, update))
         return Trial(
             crash=crash, reruns=reruns, commits=self._commits, reader=reader, usual=usual, invariants=invariants

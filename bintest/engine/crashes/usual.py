@@ -12,6 +12,8 @@ from bintest.engine.crashes.states import Snapshot, SnapshotReader
 
 # So many control runs in a row have to leave a difference unexplained.
 _CONTROLS = 2
+# And so many if only some bytes of files differ, as when a few items come in an order that chance may repeat.
+_CONTROLS_IF_CLOSE = 12
 _AFTER = "after the usual run"
 
 
@@ -35,38 +37,46 @@ class UsualRun:
         self._reruns, self._reader, self._comparison, self._commits = reruns, reader, comparison, commits
         self._controls: list[Snapshot] = []
         self._confirmed: set[str] = set()
-        self.has_races = False
+        self.has_races: Callable[[], bool] = lambda: False
+        # The files that vary, and of which only the size could be compared.
+        self.compared_by_size: set[str] = set()
 
     @property
     def files(self) -> UsualFiles:
-        return UsualFiles(self.before.files, self.after.files, [each.files for each in self._controls], self.has_races)
+        controls, databases = [each.files for each in self._controls], self._reader.new_files.values()
+        return UsualFiles(self.before.files, self.after.files, controls, self.has_races(), set(databases))
 
     @property
     def databases(self) -> list[str]:
         """Name the databases, but for one whose file gets another name in each run."""
-        names = [*self._reader.servers, *self._reader.file_databases]
-        is_new = self.after.databases.keys() - self.before.databases.keys()
-        return [n for n in names if n not in is_new or all(n in each.databases for each in self._controls)]
+        return self._present_in(*self._controls)
 
-    def settled(self, compare: Callable[[], list[Mismatch]], purpose: str = "failure") -> list[Mismatch]:
+    def settled(
+        self, compare: Callable[[], list[Mismatch]], purpose: str = "failure", now: Snapshot | None = None
+    ) -> list[Mismatch]:
         """Compare, with control runs as long as they may help. These replace the state of the sandbox."""
-        found = compare()
-        for _ in range(0 if purpose in self._confirmed else _CONTROLS):
-            if found:
+        found, runs = compare(), 0
+        while found and purpose not in self._confirmed:
+            if runs >= (_CONTROLS_IF_CLOSE if now and self._is_close(found, now) else _CONTROLS):
+                self._confirmed.add(purpose)
+            else:
                 self._add_control()
-                found = compare()
-        if found:
-            self._confirmed.add(purpose)
+                found, runs = compare(), runs + 1
+        self.compared_by_size.update(self.files.compared_by_size() if now else ())
         return found
 
-    def is_repeated_by(self, finished: Finished, end: Snapshot) -> bool:
-        """Tell whether another whole run did the same work, though perhaps with other names and values."""
+    def difference_in_work(self, finished: Finished, end: Snapshot) -> str:
+        """Say how another whole run did other work than the usual one, beyond having other names and values."""
         if finished.outcome.cause or finished.outcome.status != self.finished.outcome.status:
-            return False
-        blank, servers = Mismatch(where=finished.where, assertion=""), self._reader.servers
-        names = [name for name in self.databases if name in servers or name in end.databases]
-        is_idle = self.changes(self.before, self.after, blank) and not self.changes(self.before, end, blank)
-        return self.files.does_the_same(end.files) and not (is_idle or self.unlike_usual(end, blank, names)[0])
+            return "which is another ending"
+        if not self.files.does_the_same(end.files):
+            return "and left out some of the files"
+        blank, names = Mismatch(where=finished.where, assertion=""), self._present_in(end)
+        if self.changes(self.before, self.after, blank, names) and not self.changes(self.before, end, blank, names):
+            return "and changed no database"
+        usual, now = self.after.only(names), end.only(names)
+        unlike = self._damaged(end, blank, names) or self._comparison.other_outline(usual, now, blank, _AFTER)
+        return f"and {unlike[0].note}" if unlike else ""
 
     def changes(
         self, then: Snapshot, now: Snapshot, blank: Mismatch, names: Collection[str] | None = None, than: str = ""
@@ -110,6 +120,15 @@ class UsualRun:
     def _sets_sequences(self) -> bool:
         return any(commit.sets_sequences for commit in self._commits.commits)
 
+    def _present_in(self, *ends: Snapshot) -> list[str]:
+        is_new = self._reader.new_files
+        names = [*self._reader.servers, *self._reader.file_databases]
+        return [name for name in names if name not in is_new or all(is_new[name] in each.files for each in ends)]
+
+    def _is_close(self, found: list[Mismatch], now: Snapshot) -> bool:
+        pairs = ((now.files.get(each.subject), self.after.files.get(each.subject)) for each in found)
+        return all(state and usual and state[:2] == usual[:2] for state, usual in pairs)
+
     def _damaged(self, now: Snapshot, blank: Mismatch, names: Collection[str]) -> list[Mismatch]:
         return [
             blank.replace(note=f"the database '{name}' is damaged: {fault}")
@@ -121,5 +140,5 @@ class UsualRun:
         """Make a control run. One that does other work than the usual run shows nothing, and is left out."""
         self._reruns.runner.resources.debug("a control run, to see what varies")
         finished = self._reruns.from_start([self._commits.settling()])
-        if self.is_repeated_by(finished, end := self._reader.read(self.after)):
+        if not self.difference_in_work(finished, end := self._reader.read(self.after)):
             self._controls.append(end)

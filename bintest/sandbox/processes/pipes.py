@@ -25,6 +25,7 @@ LATE_OUTPUT_WAIT = 0.25
 _CHUNK = 65536
 # A stream that has filled one chunk gets a wider pipe and is read in larger ones.
 _WIDE_PIPE, _WIDE_CHUNK = 1 << 20, 1 << 18
+ENDED_BEFORE_DIALOG = "the command ended before the dialog did"
 OVERFLOW = f"the output passed the limit of {limits.OUTPUT_BYTES // limits.MIB} MiB"
 
 

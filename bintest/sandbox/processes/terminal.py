@@ -13,7 +13,14 @@ from bintest import limits
 from bintest.errors import TimedOut
 from bintest.sandbox.processes.dialog import DialogRunner
 from bintest.sandbox.processes.interrupts import LONGEST_WAIT, Deadline
-from bintest.sandbox.processes.pipes import OVERFLOW, Echo, Outcome, discard_in_background, timed_out
+from bintest.sandbox.processes.pipes import (
+    ENDED_BEFORE_DIALOG,
+    OVERFLOW,
+    Echo,
+    Outcome,
+    discard_in_background,
+    timed_out,
+)
 from bintest.sandbox.processes.process import Launch, Process
 from bintest.sandbox.processes.process_tree import ProcessTree
 from bintest.sandbox.processes.terminal_line import LineTooLong, TerminalLine
@@ -69,7 +76,7 @@ def run_on_terminal(
             line.read_late_output()
         turn = dialog.finish() if cause is None else dialog.turn
     if turn is not None and cause is None:
-        cause = "the command ended before the dialog did"
+        cause = ENDED_BEFORE_DIALOG
     is_error |= cause in ("interrupted", OVERFLOW)
     echoed = line.echoed_lines()
     return Outcome(status=status, stdout=line.output.text(), cause=cause, is_error=is_error, turn=turn, echo=echoed)

@@ -63,3 +63,59 @@ tests:
     crash:
       limit: 3
       sql: [{row_count: {table: log, less_than: 2}}]
+  - name: a file that is saved in place is no matter at commits
+    run: sh -c 'sql "$note"; date +%N > a'
+    crash: {atomic: true, at: commits}
+  - name: a file that is saved in place, at writes
+    xfail: it is empty in between
+    run: sh -c 'sql "$note"; date +%N > a'
+    crash: {atomic: true, at: writes}
+  - name: two commits, at commits
+    xfail: the money is gone in between
+    run: sh -c 'sql "$take"; sql "$give"; date +%N > a'
+    crash: {atomic: true, at: commits}
+  - name: a file that is renamed, at writes
+    run: sh -c 'sql "$note"; date +%N > t; mv t a'
+    crash: {atomic: true, at: writes}
+  - name: a file that is saved in place, at a list of commits
+    run: sh -c 'sql "$note"; date +%N > a'
+    crash: {atomic: true, at: [commits]}
+  - name: a file that is saved in place, at a list of writes
+    xfail: it is empty in between
+    run: sh -c 'sql "$note"; date +%N > a'
+    crash: {atomic: true, at: [writes]}
+  - name: two commits, at a list of commits
+    xfail: the money is gone in between
+    run: sh -c 'sql "$take"; sql "$give"; date +%N > a'
+    crash: {atomic: true, at: [commits]}
+  - name: a file that is renamed, at a list of writes
+    run: sh -c 'sql "$note"; date +%N > t; mv t a'
+    crash: {atomic: true, at: [writes]}
+  - name: money that is taken twice, by counts
+    run: sql "${take}"
+    crash: {resumable: true, rows: counts}
+  - name: money that is taken twice, by values
+    xfail: the total is another
+    run: sql "${take}"
+    crash: {resumable: true, rows: same}
+  - name: a total that is set, by values
+    run: sql "UPDATE accounts SET total = 5"
+    crash: {resumable: true, rows: same}
+  - name: a row that is written twice, by counts
+    xfail: the second run adds it again
+    run: sql "${note}"
+    crash: {resumable: true, rows: counts}
+  - name: the column is ignored
+    run: sql "${take}; DELETE FROM accounts WHERE id = 2"
+    crash: {resumable: true, rows: same, ignore_columns: [accounts.total]}
+  - name: another column is ignored
+    xfail: the total is another
+    run: sql "${take}; DELETE FROM accounts WHERE id = 2"
+    crash: {resumable: true, rows: same, ignore_columns: [log.n]}
+  - name: the view is ignored
+    run: sh -c 'sql "CREATE VIEW v AS SELECT 1 AS n"; sql "$take"'
+    crash: {atomic: true, ignore_objects: [view v, column v.*]}
+  - name: another view is ignored
+    xfail: the view is made first
+    run: sh -c 'sql "CREATE VIEW v AS SELECT 1 AS n"; sql "$take"'
+    crash: {atomic: true, ignore_objects: [view w, column v.*]}

@@ -12,6 +12,15 @@ tests:
     setup: *old
     run: sh -c 'echo new > a'
     crash: {atomic: true, at: writes, by: kill}
+  - name: a file that is gone for a moment is no matter to a full disk
+    setup: *old
+    run: sh -c 'echo new > t && mv a b && mv t a && rm b'
+    crash: {atomic: true, by: disk_full}
+  - name: a file that is gone for a moment
+    xfail: a kill falls between the two renames
+    setup: *old
+    run: sh -c 'echo new > t && mv a b && mv t a && rm b'
+    crash: {atomic: true, by: kill}
   - name: an ignored error is no matter to a kill
     setup: *old
     run: sh -c 'echo new > t; mv t a'

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from bintest.database.mysql.provided.server import Server
-from bintest.rows.schema import SchemaObject
+from bintest.rows.schema import SchemaObject, password_of
 from bintest.sandbox.checkpoints import Resource
 from bintest.sandbox.processes.interrupts import Deadline
 
@@ -27,10 +27,13 @@ class Accounts(Resource[_Tables]):
         return self._server.tracker(deadline).system.accounts()
 
     def objects(self, deadline: Deadline) -> list[SchemaObject]:
-        return [
-            SchemaObject("role", name, re.sub(_HASH, r"\1 a password", "; ".join(statements)), standing="unwritten")
-            for name, statements in self.state(deadline).items()
-        ]
+        objects = []
+        for name, statements in self.state(deadline).items():
+            text = "; ".join(statements)
+            objects.append(SchemaObject("role", name, re.sub(_HASH, r"\1 a password", text), standing="unwritten"))
+            if hashes := "".join(found[0] for found in re.finditer(_HASH, text)):
+                objects.append(password_of(name, hashes))
+        return objects
 
     def checkpoint(self, deadline: Deadline) -> _Tables:
         return self._server.tracker(deadline).system.changed_tables(has_time_zones=False)

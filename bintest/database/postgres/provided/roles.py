@@ -1,10 +1,14 @@
 """The roles of a provided server, as a resource. A role is nothing but its rows in these catalogs."""
 
+from typing import TYPE_CHECKING
+
 from bintest.database.postgres.provided.server import Server
-from bintest.rows.schema import SchemaObject
 from bintest.rows.table import Row
 from bintest.sandbox.checkpoints import Resource
 from bintest.sandbox.processes.interrupts import Deadline
+
+if TYPE_CHECKING:
+    from bintest.rows.schema import SchemaObject
 
 # Each with what tells its rows about roles from those about a database.
 _CATALOGS = {
@@ -17,7 +21,7 @@ _CATALOGS = {
 _READ = "SELECT " + ", ".join(
     f"ARRAY(SELECT t::text FROM {catalog} t WHERE {condition} ORDER BY 1)" for catalog, condition in _CATALOGS.items()
 )
-# A password's hash is salted, and so another in each run.
+_PASSWORDS = "SELECT rolname, rolpassword FROM pg_authid WHERE rolpassword IS NOT NULL"
 _DESCRIBED = """
     SELECT rolname, concat_ws(', ',
         CASE WHEN rolsuper THEN 'superuser' END, CASE WHEN NOT rolinherit THEN 'noinherit' END,
@@ -47,9 +51,12 @@ class Roles(Resource[Row]):
         with self._server.databases(deadline) as admin:
             return admin.ask(_READ)[0]
 
-    def objects(self, deadline: Deadline) -> list[SchemaObject]:
+    def objects(self, deadline: Deadline) -> "list[SchemaObject]":
+        from bintest.rows.schema import SchemaObject, password_of
+
         with self._server.databases(deadline) as admin:
-            return [SchemaObject("role", name, text, standing="unwritten") for name, text in admin.ask(_DESCRIBED)]
+            roles = [SchemaObject("role", name, text, standing="unwritten") for name, text in admin.ask(_DESCRIBED)]
+            return roles + [password_of(name, hashed) for name, hashed in admin.ask(_PASSWORDS)]
 
     def checkpoint(self, deadline: Deadline) -> Row:
         return self.state(deadline)

@@ -4,7 +4,9 @@ from collections import defaultdict
 
 from bintest.database.postgres.schema.reading import Ask
 from bintest.database.postgres.schema.source import FIRST_ID
-from bintest.rows.state import LARGE_OBJECTS, Numbering, SequenceState
+from bintest.rows.state import Numbering, SequenceState
+
+LARGE_OBJECTS = "pg_largeobject"
 
 _RELATIONS = f"""
     SELECT 'relation', c.oid,
@@ -54,4 +56,4 @@ def read_numbering(ask: Ask) -> Numbering:
         names[oid]: SequenceState(int(value), int(step), cycles == "t", tuple(filled[oid]))
         for oid, value, step, cycles in (ask(queries) if queries else ())
     }
-    return Numbering(sequences=sequences, id_columns=id_columns, references=references)
+    return Numbering(sequences=sequences, id_columns=id_columns, references=references, large_objects=LARGE_OBJECTS)
