@@ -1,11 +1,23 @@
 """Turning the transactions of several databases into one list of commits."""
 
+import enum
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from bintest.database.relay.decoder import Sql, Transaction
 from bintest.database.traffic import CommitReader
 from bintest.rows.commits import Commit
+
+# The tables that a statement is about are named near its start, and its values may be megabytes.
+STATEMENT_START = 300
+
+
+class Effect(enum.IntEnum):
+    """Whether a statement wrote."""
+
+    NONE = 0
+    POSSIBLE = 1
+    CERTAIN = 2
 
 
 class Cut(NamedTuple):

@@ -3,7 +3,6 @@
 A transaction counts if it may have written. That is the same on every run, and costs at worst a crash too many.
 """
 
-import enum
 import functools
 import re
 from collections import Counter
@@ -14,6 +13,7 @@ from bintest.database.mysql.relay.statements import Role, start_of, verb_of
 from bintest.database.mysql.relay.transactions import Completed, Ending, Transaction, may_be_half_done
 from bintest.database.mysql.sql.harmless import only_reads, without_settings
 from bintest.database.mysql.sql.lexer import name_in, readings, without_rows
+from bintest.database.relay.commits import STATEMENT_START, Effect
 from bintest.database.traffic import CommitReader
 from bintest.rows.commits import Commit
 
@@ -40,14 +40,6 @@ _WRITES = rf"{_WRITE}|{_COMMITS}|{_OF_THE_SERVER}|{_SETS_A_SEQUENCE}"
 _WRITES_TO_ONE_TABLE = r"(?:insert|replace)(?: ignore)? into ([\w$`]+)|(?:update|delete from) ([\w$`]+) (?:set|where)\b"
 _DEFINES_CODE = r"create (?:or replace )?(?:definer ?=\S* )?(?:procedure|function|trigger|event|package)\b"
 _LOOP = r"\bend\s+(?:loop|while|repeat|for)\b"
-# The tables that a statement is about are named near its start, and its values may be megabytes.
-_START = 300
-
-
-class _Effect(enum.IntEnum):
-    NONE = 0
-    POSSIBLE = 1
-    CERTAIN = 2
 
 
 class MysqlCommitReader(CommitReader):
@@ -86,7 +78,7 @@ class MysqlCommitReader(CommitReader):
             statements=tuple(_shown(each) for each in done if each.line),
             writes=tuple(map(_shown, writes)),
             shape=frozenset(Counter(map(self._shape_of, writes)).items()),
-            is_certain=is_whole and any(effect is _Effect.CERTAIN for _, effect in effects),
+            is_certain=is_whole and any(effect is Effect.CERTAIN for _, effect in effects),
             has_unseen_effects=bool(re.search(_OF_THE_SERVER, code)),
             sets_sequences=bool(re.search(_SETS_A_SEQUENCE, code)),
             commits_within=any(map(self._commits_within, writes)),
@@ -97,22 +89,22 @@ class MysqlCommitReader(CommitReader):
         assert isinstance(earlier, MysqlCommitReader)
         return any(kind == c.TABLE for kind, *_ in self.entries - earlier.entries)
 
-    def _effect_of(self, done: Completed) -> _Effect:
+    def _effect_of(self, done: Completed) -> Effect:
         """Tell whether a statement wrote, provided that its transaction is committed."""
         verb, outcome = verb_of(done.code), done.outcome
         if done.role is Role.DYNAMIC:
-            return _Effect.POSSIBLE
+            return Effect.POSSIBLE
         if done.role is Role.DDL:
             if outcome.error:
-                return _Effect.POSSIBLE if may_be_half_done(done) else _Effect.NONE
+                return Effect.POSSIBLE if may_be_half_done(done) else Effect.NONE
             is_doubtful = re.search(r"(?i)^/\*|^(?:optimize|repair)|\bif (?:not )?exists\b|\bor replace\b", done.code)
-            return _Effect.POSSIBLE if is_doubtful else _Effect.CERTAIN
+            return Effect.POSSIBLE if is_doubtful else Effect.CERTAIN
         if done.role in (Role.COMMIT, Role.ROLLBACK):
-            return _Effect.POSSIBLE if start_of(done.code).startswith("xa commit") else _Effect.NONE
+            return Effect.POSSIBLE if start_of(done.code).startswith("xa commit") else Effect.NONE
         if verb in _CHANGE_ROWS and outcome.affected:
             is_temporary = self._temporary and not self._temporary.isdisjoint(_names_in(done.code))
-            return _Effect.POSSIBLE if is_temporary else _Effect.CERTAIN
-        return _Effect.POSSIBLE if verb not in _RUN_NOTHING and self._may_write(done, verb) else _Effect.NONE
+            return Effect.POSSIBLE if is_temporary else Effect.CERTAIN
+        return Effect.POSSIBLE if verb not in _RUN_NOTHING and self._may_write(done, verb) else Effect.NONE
 
     def _may_write(self, done: Completed, verb: str) -> bool:
         if done.role is Role.PROGRAM:
@@ -128,18 +120,18 @@ class MysqlCommitReader(CommitReader):
             return True
         return bool(re.search(_WRITES, self._called_by(done)))
 
-    def _effect_at_once(self, done: Completed) -> _Effect:
+    def _effect_at_once(self, done: Completed) -> Effect:
         """Tell whether a statement that committed nothing, or failed, wrote what no rollback would undo."""
         if not (effect := self._effect_of(done)):
             return effect
         if done.role in (Role.DYNAMIC, Role.DDL):
-            return _Effect.POSSIBLE
+            return Effect.POSSIBLE
         code = self._all_code_of(done)
         is_outside = not self._without_transactions.isdisjoint(_all_words(code) | _names_in(done.code))
         commits = done.role is Role.PROGRAM and re.search(_COMMITS, code)
         if is_outside or commits or re.search(f"{_OF_THE_SERVER}|{_SETS_A_SEQUENCE}", code):
-            return effect if self._is_wholly_outside(done) else _Effect.POSSIBLE
-        return _Effect.NONE
+            return effect if self._is_wholly_outside(done) else Effect.POSSIBLE
+        return Effect.NONE
 
     def _is_wholly_outside(self, done: Completed) -> bool:
         """Tell whether a statement can have written only what needs no commit."""
@@ -191,7 +183,7 @@ class MysqlCommitReader(CommitReader):
         return "\n;".join(code for name in sorted(reached) for code in self._code[name])
 
     def _shape_of(self, done: Completed) -> tuple[str, frozenset[str]]:
-        names = map(_normalized, _names_in(done.line[:_START]))
+        names = map(_normalized, _names_in(done.line[:STATEMENT_START]))
         return verb_of(done.line), frozenset(self._tables.intersection(names))
 
 

@@ -5,7 +5,6 @@ what else runs. Here a transaction counts if it may have written. That is the sa
 crash too many.
 """
 
-import enum
 import itertools
 import re
 from collections import Counter
@@ -15,6 +14,7 @@ from bintest.database.postgres.relay.committing import Commits, how_it_commits
 from bintest.database.postgres.relay.decoder import FAILED, FUNCTION_CALL, Completed, PostgresTransaction
 from bintest.database.postgres.relay.sql import NAME, names_in, words_in
 from bintest.database.postgres.relay.unseen import ON_LARGE_OBJECTS, SEQUENCE_CODE, UNSEEN_CODE, UnseenWrites
+from bintest.database.relay.commits import STATEMENT_START, Effect
 from bintest.database.traffic import CommitReader
 from bintest.rows.commits import Commit
 
@@ -55,14 +55,6 @@ _WRITING_CODE = (
 )
 _WRITING_QUERY = rf"\b(?:into|delete|(?<!for )(?<!key )update|{_UNSEEN_FUNCTIONS})\b"
 _DEFINES = rf"(?is)(?:prepare|create(?: \w+){{0,4}}? (?:function|procedure|view)) (?:(?:{NAME})\.)?({NAME})(.*)"
-# The tables that a statement is about are named near its start, and its values may be megabytes.
-_START = 300
-
-
-class _Effect(enum.IntEnum):
-    NONE = 0
-    POSSIBLE = 1
-    CERTAIN = 2
 
 
 class PostgresCommitReader(CommitReader):
@@ -78,7 +70,7 @@ class PostgresCommitReader(CommitReader):
         self._committers = self._routines_with(r"(?i)\bcommit\b")
         kinds = ("routine", "trigger")
         self._unseen = UnseenWrites(self._routines_with(UNSEEN_CODE, kinds), self._routines_with(SEQUENCE_CODE, kinds))
-        self._effects: dict[tuple[str, bytes, bool], _Effect] = {}
+        self._effects: dict[tuple[str, bytes, bool], Effect] = {}
 
     def knows_more_tables_than(self, earlier: CommitReader) -> bool:
         assert isinstance(earlier, PostgresCommitReader)
@@ -98,7 +90,7 @@ class PostgresCommitReader(CommitReader):
             statements=tuple(_shown(done) + note for done in transaction.done),
             writes=tuple(_shown(done) + note for done in writes),
             shape=frozenset(Counter(map(self._shape_of, writes)).items()),
-            is_certain=is_whole and any(effect is _Effect.CERTAIN for _, effect in effects),
+            is_certain=is_whole and any(effect is Effect.CERTAIN for _, effect in effects),
             has_unseen_effects=any(map(self._unseen.has_unseen_effects, distinct)),
             sets_sequences=any(map(self._unseen.sets_sequences, distinct)),
             is_in_parts=not others and first.tag != FAILED and how_it_commits(first.text) is Commits.IN_PARTS,
@@ -110,44 +102,44 @@ class PostgresCommitReader(CommitReader):
         is_called = re.match(r"(?i)(?:do|call)\b", text)
         return bool(is_called and (re.search(r"(?i)\bcommit\s*;", text) or self._committers & words_in(text)))
 
-    def _effect_of(self, done: Completed) -> _Effect:
+    def _effect_of(self, done: Completed) -> Effect:
         verb = _verb(done)
         if done.tag == FAILED:
             is_half_done = how_it_commits(done.text) is Commits.IN_PARTS or self._commits_within(done.text)
-            return _Effect.POSSIBLE if is_half_done else _Effect.NONE
+            return Effect.POSSIBLE if is_half_done else Effect.NONE
         if verb in _NEVER_WRITE:
-            return _Effect.CERTAIN if done.tag == b"COMMIT PREPARED" else _Effect.NONE
+            return Effect.CERTAIN if done.tag == b"COMMIT PREPARED" else Effect.NONE
         if verb in _CHANGE_ROWS and not done.tag.endswith(b" 0"):
-            return _Effect.CERTAIN
+            return Effect.CERTAIN
         key = (done.text, done.tag, done.was_skipped)
         if key not in self._effects:
             is_query = verb in (*_CHANGE_ROWS, *_QUERIES)
             self._effects[key] = self._effect_of_query(done, verb) if is_query else _effect_of_command(done, verb)
         return self._effects[key]
 
-    def _effect_of_query(self, done: Completed, verb: str) -> _Effect:
+    def _effect_of_query(self, done: Completed, verb: str) -> Effect:
         names = names_in(done.text)
         first, rest = "".join(names[:1]), " ".join(names[1:])
         is_copy_in = verb == "COPY" and "from" in names and not re.match(r"(?i)copy ?\(", done.text)
         if first == "create" or (is_copy_in and not done.tag.endswith(b" 0")):
-            return _Effect.CERTAIN
+            return Effect.CERTAIN
         if verb == "EXPLAIN":
             options = list(itertools.takewhile(lambda name: name not in _EXPLAINED, names))
             if not re.search(r"\banaly[sz]e\b(?! (?:false|off|0)\b)", " ".join(options)):
-                return _Effect.NONE
+                return Effect.NONE
             # It runs the statement, and the tag does not tell what that did.
             if "".join(names[len(options) :][:1]) not in _READS:
-                return _Effect.POSSIBLE
+                return Effect.POSSIBLE
         if verb in _CHANGE_ROWS or is_copy_in:
             # A trigger may have taken the rows elsewhere, and a WITH may have written others.
             may_write = first in ("with", "execute") or not self._with_triggers.isdisjoint(names)
         else:
             may_write = re.search(_WRITING_QUERY, rest) is not None
         may_call_a_writer = self._may_any_query_write or not self._writers.isdisjoint(names)
-        return _Effect.POSSIBLE if may_write or may_call_a_writer else _Effect.NONE
+        return Effect.POSSIBLE if may_write or may_call_a_writer else Effect.NONE
 
     def _shape_of(self, done: Completed) -> tuple[str, frozenset[str]]:
-        names = map(_normalized, names_in(done.text[:_START]))
+        names = map(_normalized, names_in(done.text[:STATEMENT_START]))
         return done.tag.decode(errors="replace").rstrip("0123456789 "), frozenset(self._tables.intersection(names))
 
     def _routines_with(self, pattern: str, kinds: tuple[str, ...] = ("routine",)) -> set[str]:
@@ -166,14 +158,14 @@ def defined_in(statements: Iterable[str]) -> list[tuple[str, ...]]:
     return [("routine", found[1].strip('"'), found[2]) for found in definitions]
 
 
-def _effect_of_command(done: Completed, verb: str) -> _Effect:
+def _effect_of_command(done: Completed, verb: str) -> Effect:
     # Where it names several things, one may have been skipped and another not.
     if done.was_skipped and (verb == "CREATE" or (verb in ("ALTER", "DROP") and "," not in done.text)):
-        return _Effect.NONE
+        return Effect.NONE
     is_doubtful = (
         verb in ("DO", "CALL") or done.tag == FUNCTION_CALL or re.search(r"(?i)\bif (?:not )?exists", done.text)
     )
-    return _Effect.POSSIBLE if is_doubtful else _Effect.CERTAIN
+    return Effect.POSSIBLE if is_doubtful else Effect.CERTAIN
 
 
 def _verb(done: Completed) -> str:
