@@ -10,7 +10,7 @@ tests:
     expect: &sorted
       stdout: ""
       stderr: ""
-      files: [{path: notes.txt, contents: "apples\npears\n"}]
+      files: [{path: notes.txt, contents: "apples\npears\n", mode: "644"}]
       changes: {files: {modified: [notes.txt]}, home: {}}
     crash: &everything {atomic: true, resumable: true, by: [kill, disk_full]}
 

@@ -44,7 +44,7 @@ TESTS_SAME_WITHOUT_ROOT = (
     "(test_no_file_or_round_sees_what_another_added and ROLE)",
 )
 OF_ONE_INSTALL = ("RECORD", "direct_url.json")
-BROKEN_TWIN = "its twin that commits in batches"
+BROKEN_TWINS = ["its twin that commits in batches", "its twin that saves in place"]
 
 
 @pytest.fixture
@@ -106,7 +106,7 @@ def test_an_installed_bintest_runs_the_examples_outside_the_checkout(project, ex
     run(project.root, bintest, "init")
     assert "2 passed, 0 failed" in run(project.root, bintest, "run")
     report = run(project.root, bintest, "run", "examples", "-j", "4", "--strict", "-o", "json", env=project.env)
-    assert [test["name"] for test in Finished(0, report, "").tests if not test["passed"]] == [BROKEN_TWIN]
+    assert [test["name"] for test in Finished(0, report, "").tests if not test["passed"]] == BROKEN_TWINS
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="the whole suite is unprivileged already")

@@ -121,8 +121,8 @@ def test_verdicts(project, script, header, body, baseline, status):
         ("---\ntags: [a]\n---\nenv: {A: b}", "4:1", "in the --- block"),
         ("env = {A: b}", "1:1", "write 'env: ...'"),
         ("vars: {TEST_FILE: x}", "1:10", "built in"),
-        ("crash: {atomic: true}", "1:3", "PostgreSQL"),
-        ("expect: {exit: 0}\ncrash: atomic", "2:3", "PostgreSQL"),
+        ("crash: {atomic: true, at: commits}", "1:3", "PostgreSQL"),
+        ("expect: {exit: 0}\ncrash: atomik", "2:3", "atomic, resumable"),
     ],
 )
 def test_a_wrong_header_is_refused_at_its_place(project, script, header, place, words):

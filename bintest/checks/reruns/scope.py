@@ -28,6 +28,7 @@ def compared_part(state: State, ignored: Ignored) -> State:
         title: each._replace(standing="unwritten") if each.standing == "advisory" else each
         for title, each in state.schema.items()
         if not (each.kind == "lagging" and each.name in titles)
+        if not (each.kind == "password" and f"role {each.name}" not in state.schema)
         # Programs say how rows are to be stored whenever they connect, and a file without tables has none.
         if not (is_empty and each.kind == "pragma" and each.standing == "advisory")
     }
