@@ -83,7 +83,8 @@ class CommitPauser(Watcher[Stopped]):
     other_clients: Callable[[], IsOtherClient | None]
 
     def watch(self, resources: Resources, invocation: Invocation, run: Run) -> Finished:
-        deadline, followed = resources.deadline(), self.breakpoint.readers if self.breakpoint else ()
+        # Even with no breakpoint, a relay has to learn what the run leaves, such as a prepared transaction.
+        deadline, followed = resources.deadline(), self.breakpoint.readers if self.breakpoint else self.relays
         watch = Watch(self.relays, followed, Recording(self.breakpoint, is_undone=True), deadline)
         with watch.running(self.other_clients()):
             finished = run(invocation)

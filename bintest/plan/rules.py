@@ -150,7 +150,9 @@ class _Rules:
         else:
             advice = "" if database.is_isolated else "leave out its url, or set isolation: private"
         if advice and not any(self._log.lacks(layer.source, "databases") for layer in self._layers):
-            advice += "; a database that is a file is crashed with at: writes" * (key == "crash" and is_file and not lists)
+            advice += "; a database that is a file is crashed with at: writes" * (
+                key == "crash" and is_file and not lists
+            )
             what = f"a {' or '.join(drivers.values())} database that bintest made"
             self._log.add(need.where, f"'{key}' needs the database '{need.name}' to be {what}; {advice}")
 

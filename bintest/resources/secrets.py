@@ -35,9 +35,17 @@ class Secrets:
             self.masker.add(variables.get(name, ""))
 
     def add_as_in_sql(self, passwords: Sequence[str]) -> None:
-        """Mask secrets as statements show them, with quotes doubled and spaces collapsed. `passwords` have quotes."""
+        """Mask secrets as statements show them, with quotes escaped and spaces collapsed. `passwords` have quotes."""
         for secret in self.masker.known():
-            for spelling in (secret, secret.replace("'", "''"), secret.replace("\\", "\\\\").replace("'", "''")):
+            plain, escaped = secret.replace("'", "''"), secret.replace("\\", "\\\\")
+            by_backslashes = escaped.replace("'", "\\'").replace("\n", "\\n").replace("\r", "\\r")
+            for spelling in (
+                secret,
+                plain,
+                escaped.replace("'", "''"),
+                by_backslashes,
+                by_backslashes.replace('"', '\\"'),
+            ):
                 self.masker.add_spelling(" ".join(spelling.split()))
         for password in passwords:
             self.masker.add_spelling(password)

@@ -138,3 +138,24 @@ def test_a_role_may_have_another_name_in_each_run(project):
     for body, status in ((once, "passed"), (f"EXECUTE {create};", "failed")):
         run = {"cmd": "psql", "args": ["-Xqc", f"DO $q$ BEGIN {body} END $q$"]}
         assert Crashed(project, run, "resumable", (), **SERVER).status == status
+
+
+def test_files_beside_a_database_count(project):
+    script = "d=$DATABASE_PATH; cp $d $d.new; sqlite3 $d.new 'CREATE TABLE c (n)'; mv $d.new $d"
+    done = Crashed(project, shell(script), {"by": "disk_full"}, TABLES, databases={"default": {"driver": "sqlite"}})
+    done.fails("to ${DATABASE_PATH}/../default.db.new, it exits as the step expects")
+
+
+def test_commits_to_a_server_beside_a_database_file_give_a_warning(project):
+    databases = {"default": {"driver": "sqlite"}, "other": {"driver": "postgres"}}
+    commit = "psql -Xq $OTHER_DATABASE_URL -c 'CREATE TABLE c ()'"
+    run = shell(f"sqlite3 $DATABASE_PATH '{A}'; {commit}")
+    Crashed(project, run, "atomic", TABLES, databases=databases).warns("also commits to a database on a server")
+    Crashed(project, run, {"atomic": True, "at": "writes"}, TABLES, databases=databases).passes()
+    Crashed(project, shell(commit), "atomic", TABLES, databases=databases).fails("write at: commits", "error")
+
+
+def test_a_command_that_commits_need_not_write_a_file_too(project):
+    assert Crashed(
+        project, shell(ONCE), {"atomic": True, "at": ["commits", "writes"]}, TABLES, **SERVER
+    ).passes().failed == [[]]

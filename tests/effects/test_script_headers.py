@@ -122,7 +122,7 @@ def test_verdicts(project, script, header, body, baseline, status):
         ("env = {A: b}", "1:1", "write 'env: ...'"),
         ("vars: {TEST_FILE: x}", "1:10", "built in"),
         ("crash: {atomic: true, at: commits}", "1:3", "PostgreSQL"),
-        ("expect: {exit: 0}\ncrash: atomik", "2:3", "atomic, resumable"),
+        ("expect: {exit: 0}\neventually: 1\ncrash: atomic", "3:3", "not 'eventually'"),
     ],
 )
 def test_a_wrong_header_is_refused_at_its_place(project, script, header, place, words):

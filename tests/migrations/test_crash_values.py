@@ -69,7 +69,7 @@ def test_ids_that_were_used_up_do_not_count_but_the_rows_that_they_name_do(proje
     # Each run gives the pen to the next user.
     moved = "UPDATE orders SET buyer = (SELECT coalesce(min(id), buyer) FROM users WHERE id > buyer)"
     more = [
-        "CREATE TABLE audit (subject int, name text UNIQUE)",
+        "CREATE TABLE audit (subject_id int, name text UNIQUE)",
         "CREATE SEQUENCE free",
         "CREATE TABLE tags (id int PRIMARY KEY, name text UNIQUE)",
         "INSERT INTO orders (buyer, item) VALUES (1, 'ink')",
@@ -139,3 +139,19 @@ def test_new_ids_do_not_count_on_other_engines_and_old_ones_do(project, driver):
     project.write("specs/a.json", json.dumps({"version": 1, "timeout": 30, "inherit_env": ["PATH"], **spec}))
     done = project.run()
     assert done.statuses == ["passed", "failed", "failed"], done.text
+
+
+def test_a_counter_is_not_taken_for_an_id_that_it_happens_to_equal(project):
+    tables = ["CREATE TABLE jobs (id serial PRIMARY KEY)", "CREATE TABLE stats AS SELECT 0 AS charges, 0 AS job_id"]
+    start = "DELETE FROM jobs; INSERT INTO jobs DEFAULT VALUES; UPDATE stats SET "
+    changes = ("charges = charges + 1", "job_id = (TABLE jobs)")
+    tests = ({"run": psql(start + each), "crash": SAME} for each in changes)
+    assert statuses(project, *tests, sql=tables) == ["failed", "passed"]
+
+
+def test_an_old_value_is_not_taken_for_a_random_one(project):
+    once = "INSERT INTO log SELECT 1 EXCEPT SELECT n FROM log RETURNING 1"
+    script = f"""test -z "$(psql -XAtqc '{once}')" || psql -Xqc 'UPDATE users SET password = md5(random()::text)'"""
+    tables = ["CREATE TABLE users AS SELECT 1 AS id, 'hunter2' AS password"]
+    (test,) = run(project, {"run": {"cmd": script, "shell": True}, "crash": SAME}, sql=tables)
+    assert outcome(test) == ("failed", 2, [1]) and "hunter2" in said(test)

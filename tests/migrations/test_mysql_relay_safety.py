@@ -226,3 +226,19 @@ def test_a_link_behind_the_fence_has_lost_its_client_before_the_fence_passes_tha
         assert not link.has_lost_its_client
         command.close()
         assert link.has_lost_its_client
+
+
+def test_a_prepared_transaction_that_a_kill_at_a_write_leaves_is_rolled_back(project, shop):
+    code = """
+c = connect()
+for text in ("XA START 'w'", "INSERT INTO log (n) VALUES (1)", "XA END 'w'", "XA PREPARE 'w'"): c.query(text)
+open("decision", "w").close(); c.query("XA COMMIT 'w'")"""
+    passes(project, {"t": {"run": python(code), "crash": {"run": "true", "at": "writes"}}}, ON_USERS_SERVER, timeout=10)
+    assert not shop.sql("XA RECOVER")
+
+
+def test_a_secret_is_masked_as_a_client_escapes_it(project):
+    code = """connect().cursor().execute("INSERT INTO log VALUES (1, %s)", [os.environ["TOKEN"]])"""
+    test = {"run": python(code), "expect": {"statements": ""}}
+    done = run(project, {"t": test}, env={"TOKEN": 'it\'s-a-"long"-secret'}, secrets=["TOKEN"])
+    assert done.statuses == ["failed"] and "INSERT INTO log VALUES (1," in done.text and "-secret" not in done.text

@@ -288,7 +288,7 @@ def test_taking_an_invalid_index_for_done_is_a_warning(project, shop, database):
     careful = psql("DROP INDEX CONCURRENTLY IF EXISTS careful", "CREATE INDEX CONCURRENTLY careful ON log (n)")
     write(project, *({"run": command, "crash": "resumable"} for command in (hasty, careful)), database=database)
     (warning,) = project.passes().report["warnings"]
-    assert "is cancelled half way" in warning
+    assert "cancelled half way and run again" in warning
     assert "index hasty: (n) on log, invalid" in warning
 
 

@@ -81,7 +81,7 @@ class CrashReport(abc.ABC):
             *(_led_by(words, each, "atomic") for each in findings.of_atomic),
             *(_led_by(f"{words}, {hidden}", each, "disk_full", ": ") for each in findings.of_hidden_error),
             *(_led_by(words, each, each.assertion) for each in findings.of_checks),
-            *(_of_second_run(words, each) for each in findings.of_resumable),
+            *(of_second_run(words, each) for each in findings.of_resumable),
         ]
         said = dict.fromkeys(f"{place} {_gist(each)}" for place, found in enumerate(findings) for each in found)
         self._crashes.append(Crashed(number, facts, mismatches, tuple(said)))
@@ -116,7 +116,7 @@ def _led_by(words: str, mismatch: Mismatch, key: str, joint: str = ", ") -> Mism
     return mismatch.replace(assertion=f"crash.{key}", note=note, fix=None)
 
 
-def _of_second_run(killed: str, mismatch: Mismatch) -> Mismatch:
+def of_second_run(killed: str, mismatch: Mismatch) -> Mismatch:
     """Blame the command for a mismatch after a crash, even an error: the same assertion held after the usual run."""
     if mismatch.assertion in ("exit", "signal") and mismatch.expected is not None:
         ending = f"exit code {mismatch.actual!s}" if str(mismatch.actual).isdigit() else str(mismatch.actual)

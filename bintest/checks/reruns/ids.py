@@ -1,12 +1,15 @@
 """Finding the ids that differ between runs and mean nothing in themselves, and the columns that refer to them."""
 
 import functools
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from bintest.checks.reruns.runs import NOW, USUAL, TableRuns, tables_of
 from bintest.rows.state import ColumnName, State
+
+_HOLDS_AN_ID = r"id$|(?:^|_)(?:id|key|pk|ref|no|nr|number)(?:_|$)"
 
 
 class GeneratedIds:
@@ -92,8 +95,10 @@ class GeneratedIds:
         """Yield the origins whose new ids are all that a column differs in, as an audit log does without a key."""
         gone, come = self._surpluses(column)
         for origin in origins if gone and come else ():
-            new = self.new_ids(origin)
-            if gone <= new[USUAL] and come <= new[NOW]:
+            new, name = self.new_ids(origin), column[1].lower()
+            # In a small table a counter agrees with an id by chance, so its name has to say what it holds.
+            is_named = re.search(_HOLDS_AN_ID, name) or origin[0].rpartition(".")[2].lower().removesuffix("s") == name
+            if is_named and gone <= new[USUAL] and come <= new[NOW]:
                 yield origin
 
     def _surpluses(self, column: ColumnName) -> tuple[set[Any], set[Any]]:

@@ -14,7 +14,7 @@ from bintest.text.times import parse_time
 _FAR = 100
 # Among so few possible numbers, a row may well get the same one in every control.
 _FEW = 1000
-_SHORTEST_TOKEN = 16
+_SHORTEST_TOKEN, _SHORTEST_WIDE = 16, 8
 _EMPTY = (None, "")
 
 # A column, as its cells in each run. The groups of the rows have the same form.
@@ -60,9 +60,11 @@ def wrong_cells(groups: Cells, cells: Cells, old_cells: Collection[Any], period:
         for place in gone.keys() | come.keys()
         if not _is_explained(gone.get(place, []), come.get(place, []), in_row(place), in_column(place[1]), period)
     }
-    # A token that every other run replaces has not come back by chance.
-    stale = {each for each in old_cells if _is_token(each)}
-    if stale.isdisjoint(by_path.get((), ())):
+    # An old value that every other run replaces has not come back by chance, if it or the new ones are long.
+    varied = by_path.get((), set()) - {*_EMPTY}
+    is_wide = bool(varied) and all(len(str(plain(each))) >= _SHORTEST_WIDE for each in varied)
+    stale = {each for each in old_cells if each not in _EMPTY and (is_wide or _is_token(each))}
+    if stale.isdisjoint(varied):
         wrong |= {place for place, values in come.items() if not stale.isdisjoint(values)}
     surpluses = ((parts[USUAL], lacking), (parts[NOW], extra))
     old, new = (

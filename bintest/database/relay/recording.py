@@ -48,7 +48,7 @@ class Recording:
     """
 
     def __init__(self, stop_at: Breakpoint | None = None, is_undone: bool = False) -> None:
-        self.stop_at, self._is_undone = stop_at, is_undone
+        self.stop_at, self.is_undone = stop_at, is_undone
         self.lock = threading.Lock()
         self.changed = threading.Condition(self.lock)
         self.links: list[RecordedLink] = []
@@ -176,5 +176,5 @@ class Recording:
             self.changed.notify_all()
         for holder in self._holders:
             holder.join()
-        for link in self.links if self._is_undone else ():
+        for link in self.links if self.is_undone else ():
             link.cut_off()

@@ -61,15 +61,16 @@ class Watch:
     def stopped(self) -> Stopped:
         """Return the commits up to the breakpoint. From then on, the servers do nothing more for the command."""
         recording = self._recording
+        counted = [track for track in self._tracks.values() if track.is_followed and recording.stop_at]
         for track in self._tracks.values():
             # Where no commit counts, it is enough that the session is ended below.
-            with contextlib.nullcontext() if track.is_followed else contextlib.suppress(TimedOut):
+            with contextlib.nullcontext() if track in counted else contextlib.suppress(TimedOut):
                 recording.drain(track, self._deadline)
         left = [link for link in recording.links if not link.is_over or link.decoder.outlives_its_link]
         recording.end()
         for name, track in self._tracks.items():
             if ids := [each for link in left if link.track is track and (each := link.decoder.session_id)]:
-                with contextlib.nullcontext() if track.is_followed else contextlib.suppress(RunError):
+                with contextlib.nullcontext() if track in counted else contextlib.suppress(RunError):
                     self._relays[name].end_sessions(ids, self._deadline)
         self._deadline.check()
         return Stopped(commits=recording.commits, was_busy=recording.was_busy, is_half_way=recording.is_half_way)

@@ -3,7 +3,7 @@
 import time
 
 from bintest.checks.crashes.commits import CommitReport, commit_differences
-from bintest.checks.crashes.report import Findings, spread
+from bintest.checks.crashes.report import Findings, of_second_run, spread
 from bintest.checks.failures import Failed
 from bintest.checks.mismatch import Mismatch
 from bintest.database.traffic import Stopped
@@ -24,8 +24,8 @@ _ALSO_A_FILE = (
     "write at: [commits, writes] to try it, or at: commits if this is meant"
 )
 _HALF_WAY = (
-    "when commit {} ({}) is cancelled half way{}; have the command remove what such a statement leaves, "
-    "such as an invalid index, before it tries again. If this is meant, list that under 'ignore_objects'"
+    "{}; have the command deal with what such a statement leaves, such as an invalid index, before it tries again. "
+    "If an object may differ, list it under 'ignore_objects'"
 )
 
 
@@ -106,22 +106,18 @@ class CommitCrashes:
         finished = trial.reruns.from_start([watcher])
         if not finished.events_of(type(watcher)).is_half_way:
             return
+        words = f"killed with commit {number} ({headline}) cancelled half way"
         if trial.crash.is_resumable:
-            lead, found = (
-                " and the command is run again, ",
-                trial.invariants.of_resumable(finished, "cancelled half way"),
-            )
+            found = [of_second_run(words, each) for each in trial.invariants.of_resumable(finished, words)]
         else:
-            state = self._read()
-            lead, found = (
-                ", ",
-                usual.settled(lambda: usual.torn_databases(state, trial.blank("atomic"), usual.databases)),
-            )
+            state, blank = self._read(), trial.blank("atomic")
+            found = usual.settled(lambda: usual.torn_databases(state, blank, usual.databases))
+            found = [each.replace(note=f"{words}, {each.note}") for each in found]
         if found:
-            said = found[0].note or f"'{found[0].assertion}' does not hold"
             added = [line[1:].strip() for line in found[0].diff if line.startswith("+")]
-            outcome = lead + said + f" ({listed(added, 2)})" * bool(added)
-            trial.invariants.warn_once("half way", _HALF_WAY.format(number, headline, outcome))
+            trial.invariants.warn_once(
+                "half way", _HALF_WAY.format(found[0].note + f" ({listed(added, 2)})" * bool(added))
+            )
 
     def _read(self) -> Snapshot:
         began = time.monotonic()

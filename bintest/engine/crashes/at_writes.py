@@ -18,6 +18,10 @@ from bintest.text.display import counted, listed
 _NEEDS_NO_SPACE = (
     "the command creates and writes no file outside TMPDIR, so a full disk cannot show anything; leave out 'disk_full'"
 )
+_ALSO_A_SERVER = (
+    "the command also commits to a database on a server, and no crash is tried between those commits; "
+    "write at: [commits, writes] to try that, or at: writes if this is meant"
+)
 _NAME_VARIES = (
     "the database {} has another name in each run, so 'atomic' cannot judge it; "
     "give it a fixed name, as with 'clock', or list it under 'ignore_files'"
@@ -44,6 +48,11 @@ class WriteCrashes:
     def needs_reruns(self) -> bool:
         """Tell whether the usual run alone cannot decide, as it can for `atomic` on plain files."""
         return self._needs_kills or bool(self._files) or "disk_full" in self._trial.crash.by
+
+    def warn_of_commits(self) -> None:
+        """Warn if the command also commits to a server, and the spec has not said where it is to be crashed."""
+        if self._changes_servers and not self._trial.crash.at:
+            self._trial.resources.warn(self._trial.crash.where, _ALSO_A_SERVER)
 
     def by_kill(self) -> WriteReport:
         trial, is_atomic = self._trial, self._trial.crash.is_atomic

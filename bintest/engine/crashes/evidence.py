@@ -25,9 +25,10 @@ def require_safe_writes(trial: Trial, recorder: Recorder, is_rerun: bool) -> Non
     lasting = outside.changed()
     for each in (unseen := _unseen(trial, recorder)):
         trial.resources.warn(trial.crash.where, each)
-    if not recorder.writes:
+    if not (recorder.writes or "commits" in trial.crash.at):
         elsewhere = f"; it changed {listed(lasting, 3)}, outside the sandbox: {WORK_ON_A_COPY}" * bool(lasting)
-        raise RunError(_NOTHING_SEEN if unseen else _NOTHING_WRITTEN + elsewhere)
+        on_a_server = "; for its commits to a server, write at: commits" * bool(trial.commits.commits)
+        raise RunError(_NOTHING_SEEN if unseen else _NOTHING_WRITTEN + elsewhere + on_a_server)
     if is_rerun:
         outside.require_no_risk()
     if lasting:

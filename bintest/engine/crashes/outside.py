@@ -9,7 +9,7 @@ from bintest.errors import RunError
 from bintest.sandbox.writes.changes import Change
 from bintest.text.display import listed
 
-WORK_ON_A_COPY = "give the command a copy in the sandbox, as with a 'copy' action"
+WORK_ON_A_COPY = "give the command a copy in the sandbox, as with 'copy_file'"
 _OVERWRITES = (
     "{} {}, outside the sandbox, and a crash could destroy that; "
     f"{WORK_ON_A_COPY}, or if nothing there can be lost, list its absolute path under 'ignore_files'"

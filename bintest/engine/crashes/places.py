@@ -16,7 +16,7 @@ _NO_STORAGE = ("/dev/", "/proc/", "/sys/")
 
 
 class Places:
-    """The working folder unless it is the user's, HOME, and the files of the databases that bintest made."""
+    """The working folder unless it is the user's, HOME, and the folders of the databases that bintest made."""
 
     def __init__(self, runner: StepRunner, ignored: Sequence[str]) -> None:
         resources = runner.resources
@@ -36,20 +36,30 @@ class Places:
             if isinstance(driver, FileDriver) and driver.path:
                 self.databases[name] = path = os.path.realpath(driver.path)
                 variable = next(iter(definition.named({definition.kind.locator: path})))
-                for suffix in driver.layout.suffixes if is_within(path, sandbox.root) else ():
-                    self.database_files[path + suffix] = self.name_of(path + suffix) or f"${{{variable}}}{suffix}"
+                if is_within(path, sandbox.root):
+                    self._add_database(path, variable, driver.layout.suffixes)
         filled = list(map(resources.expand, ignored))
         self._absolute = [os.path.normpath(each) for each in filled if each.startswith("/")]
         self._ignored = [each for each in filled if not each.startswith("/")]
         self._ignored += [f"/{name}" for name in map(self.name_of, self._absolute) if name]
         self._verdicts: dict[str, bool] = {}
 
+    def _add_database(self, path: str, variable: str, suffixes: Sequence[str]) -> None:
+        is_apart = self.name_of(path) is None
+        for suffix in suffixes:
+            self.database_files[path + suffix] = self.name_of(path + suffix) or f"${{{variable}}}{suffix}"
+        if is_apart and not any(is_within(path, each) for each in self._sandbox_folders):
+            # Programs keep a backup or a new version beside their database.
+            self._folders[os.path.dirname(path)] = f"${{{variable}}}/../"
+
     def name_of(self, path: str) -> str | None:
         """Return the name of a file whose writes count, and None for any other."""
+        if path in self.database_files:
+            return self.database_files[path]
         for folder, start in self._folders.items():
             if path.startswith(folder) and path[len(folder) : len(folder) + 1] == "/":
                 return None if _is_bytecode(path) else start + path[len(folder) + 1 :]
-        return self.database_files.get(path)
+        return None
 
     def unnamed_in(self, folder: str) -> str | None:
         """Return what to call a file without a name in this folder, if its writes count."""
@@ -85,7 +95,7 @@ class Places:
     def hard_links(self) -> dict[tuple[int, int], list[str]]:
         """Return the paths in the sandbox of each file that has several, anywhere."""
         links: dict[tuple[int, int], list[str]] = {}
-        for folder in (each for each in self._sandbox_folders if each != self.workdir):
+        for folder in {*self._sandbox_folders, *self._folders} - {self.workdir or ""}:
             # Another thread may be at work there.
             with contextlib.suppress(OSError):
                 for name, status in (each for each in walk(folder) if each[1].st_nlink > 1):

@@ -147,7 +147,10 @@ class Trials:
 
         at_writes = WriteCrashes(trial, self._recorder, self._history)
         require_safe_writes(trial, self._recorder, is_rerun=at_commits is not None or at_writes.needs_reruns)
+        at_writes.warn_of_commits()
         yield from [at_commits.try_all()] if at_commits else []
+        if not self._recorder.writes:
+            return
         yield from [at_writes.by_kill()] if "kill" in self._crash.by else []
         yield from [at_writes.by_disk_full()] if "disk_full" in self._crash.by else []
 

@@ -10,7 +10,7 @@ from bintest.database.mysql.fence import packets as p
 from bintest.database.mysql.relay import protocol as m
 from bintest.database.mysql.relay.decoder import MysqlDecoder
 from bintest.database.relay.listener import RelayListener
-from bintest.database.relay.recorded_links import PausableLink
+from bintest.database.relay.recorded_links import RecordedLink
 from bintest.database.server_based import tls
 from bintest.database.server_based.endpoints import socket_address
 from bintest.errors import describe
@@ -80,7 +80,7 @@ class MysqlListener(RelayListener):
         decoder = link.decoder
         assert isinstance(decoder, MysqlDecoder)
         decoder.log_in(p.session_id_in(greeting), capabilities, login[_COLLATION], owner.faults.append)
-        if isinstance(link, PausableLink):
+        if isinstance(link, RecordedLink) and link.track.recording.is_undone:
             owner.prepared_xa.append(decoder.session.prepared_xa)
         sessions.note_session(self._server_address.port, p.session_id_in(greeting), lambda: decoder.is_established)
         return link.run(p.packet(number, login))
