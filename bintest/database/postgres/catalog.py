@@ -40,6 +40,12 @@ _PARTS = f"""
         format('constraint %I{SWITCHED_OFF}', (SELECT conname FROM pg_constraint WHERE oid = tgconstraint))
       FROM pg_trigger WHERE tgrelid = p.oid AND tgisinternal AND tgconstraint <> 0 AND tgenabled IN ('D', 'R')"""
 
+_DEFINITION = f"""to_json(ARRAY(
+        SELECT CASE WHEN p.oid = c.oid THEN '' ELSE format('partition %s: ', p.oid::regclass) END || line
+        FROM pg_class p, LATERAL ({_PARTS}) AS parts (kind, place, line)
+        WHERE p.oid = ANY (c.oid || ARRAY(SELECT relid::oid FROM pg_partition_tree(c.oid)))
+        ORDER BY p.oid <> c.oid, p.oid::regclass::text, kind, place, line))"""
+
 TABLE_NAMES = f"SELECT {_NAME} {_USERS_TABLES} ORDER BY 1"
 # The name, three fields of a reading.RowSource, the definition, the primary key, and whether a policy applies.
 STATES = f"""
@@ -49,11 +55,7 @@ STATES = f"""
       CASE WHEN c.relkind = 'r' AND NOT EXISTS (SELECT FROM pg_attribute WHERE attrelid = c.oid AND attgenerated <> '')
         THEN format('%I.%I', n.nspname, c.relname) END,
       CASE WHEN c.relkind = 'r' THEN pg_relation_size(c.oid) END / current_setting('block_size')::int,
-      to_json(ARRAY(
-        SELECT CASE WHEN p.oid = c.oid THEN '' ELSE format('partition %s: ', p.oid::regclass) END || line
-        FROM pg_class p, LATERAL ({_PARTS}) AS parts (kind, place, line)
-        WHERE p.oid = ANY (c.oid || ARRAY(SELECT relid::oid FROM pg_partition_tree(c.oid)))
-        ORDER BY p.oid <> c.oid, p.oid::regclass::text, kind, place, line)),
+      {_DEFINITION},
       to_json(ARRAY(SELECT attname FROM pg_index JOIN pg_attribute ON attrelid = indrelid AND attnum = ANY (indkey)
                     WHERE indrelid = c.oid AND indisprimary AND attnum = ANY (indkey[0:indnkeyatts - 1]))),
       row_security_active(c.oid)
@@ -63,13 +65,14 @@ STATES_AND_LARGE_OBJECTS = f"""{STATES}
     UNION ALL SELECT 'pg_largeobject_metadata', 'pg_catalog.pg_largeobject_metadata', NULL, NULL, '[]', '["oid"]', false
     UNION ALL SELECT 'pg_largeobject', 'pg_catalog.pg_largeobject', NULL, NULL, '[]', '["loid", "pageno"]', false
       WHERE has_table_privilege('pg_catalog.pg_largeobject', 'SELECT')"""
-# The same, with one row for each large object. How its content is read depends on what this role may do.
+# The same, with one row for each large object and without the definitions, which the schema has too.
+# How a large object's content is read depends on what this role may do.
 _LARGE_OBJECT = """(SELECT oid, pg_get_userbyid(lomowner) AS owner, lomacl AS grants,
     obj_description(oid, ''pg_largeobject'') AS comment, left(encode(sha256(%s), ''hex''), 32) AS digest
     FROM pg_catalog.pg_largeobject_metadata m) AS objects"""
 _PAGES = """(SELECT coalesce(string_agg(int4send(pageno) || sha256(data), '''' ORDER BY pageno), '''')
     FROM pg_catalog.pg_largeobject WHERE loid = m.oid)"""
-STATES_AND_DIGESTS = f"""{STATES}
+STATES_AND_DIGESTS = f"""{STATES.replace(_DEFINITION, "'[]'")}
     UNION ALL SELECT 'pg_largeobject', format('{_LARGE_OBJECT}',
         CASE WHEN has_table_privilege('pg_catalog.pg_largeobject', 'SELECT') THEN '{_PAGES}'
           ELSE 'CASE WHEN pg_has_role(lomowner, ''USAGE'') THEN lo_get(oid) END' END),
