@@ -91,6 +91,10 @@ class Sandbox:
     def holds(self, real_path: str) -> bool:
         return any(is_within(real_path, folder) for folder in (self.work, self.home, self.tmp))
 
+    def is_in_a_subfolder(self, path: str) -> bool:
+        """Tell whether a file is below the root, but not right in it, where bintest keeps its checkpoints."""
+        return is_within(path, self.root) and os.path.dirname(path) != self.root
+
     def writable(self, given: str, follows_link: bool = True) -> str:
         """Return the real path for an action to write or remove. Without `follows_link`, a link means itself."""
         path = self.path(given)

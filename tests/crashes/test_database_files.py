@@ -159,3 +159,10 @@ def test_a_command_that_commits_need_not_write_a_file_too(project):
     assert Crashed(
         project, shell(ONCE), {"atomic": True, "at": ["commits", "writes"]}, TABLES, **SERVER
     ).passes().failed == [[]]
+
+
+def test_a_database_may_lie_beside_the_working_folder(project):
+    databases = {"default": {"driver": "sqlite", "url": "sqlite:../app.db", "isolation": "private"}}
+    for sql, status in (("CREATE TABLE IF NOT EXISTS c (n)", "passed"), ("CREATE TABLE c (n)", "failed")):
+        done = Crashed(project, f"sqlite3 ../app.db '{sql}'", "resumable", databases=databases)
+        assert (done.status, done.warnings) == (status, []), done.said

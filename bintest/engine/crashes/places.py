@@ -21,7 +21,7 @@ class Places:
     def __init__(self, runner: StepRunner, ignored: Sequence[str]) -> None:
         resources = runner.resources
         sandbox = resources.sandbox
-        self._sandbox_folders = (sandbox.work, sandbox.home, sandbox.tmp)
+        self._sandbox = sandbox
         self._own_folders = [sandbox.root, *runner.own_folders]
         self.workdir = None if is_within(sandbox.work, sandbox.root) else sandbox.work
         # Each folder with the start of its files' names.
@@ -48,7 +48,7 @@ class Places:
         is_apart = self.name_of(path) is None
         for suffix in suffixes:
             self.database_files[path + suffix] = self.name_of(path + suffix) or f"${{{variable}}}{suffix}"
-        if is_apart and not any(is_within(path, each) for each in self._sandbox_folders):
+        if is_apart and self._sandbox.is_in_a_subfolder(path) and not self._sandbox.holds(path):
             # Programs keep a backup or a new version beside their database.
             self._folders[os.path.dirname(path)] = f"${{{variable}}}/../"
 
@@ -95,7 +95,7 @@ class Places:
     def hard_links(self) -> dict[tuple[int, int], list[str]]:
         """Return the paths in the sandbox of each file that has several, anywhere."""
         links: dict[tuple[int, int], list[str]] = {}
-        for folder in {*self._sandbox_folders, *self._folders} - {self.workdir or ""}:
+        for folder in {self._sandbox.home, self._sandbox.tmp, *self._folders}:
             # Another thread may be at work there.
             with contextlib.suppress(OSError):
                 for name, status in (each for each in walk(folder) if each[1].st_nlink > 1):

@@ -41,7 +41,7 @@ class Reruns:
             self._workdir = UnchangedWorkdir(sandbox.work, runner.own_folders)
         made = resources.databases.restorable() if resources.databases else []
         # These are saved as the files that they are. Their driver would recover them first, which is the command's job.
-        self._files = [d for d in made if isinstance(d, FileDriver) and is_within(d.path or "", sandbox.root)]
+        self._files = [d for d in made if isinstance(d, FileDriver) and sandbox.is_in_a_subfolder(d.path or "")]
         for folder in (os.path.dirname(driver.path or "") for driver in self._files):
             folders += [] if any(is_within(folder, each) for each in folders) else [folder]
         files = Folders(folders, sandbox.new_folder("checkpoints"))
