@@ -34,7 +34,7 @@ class HasObjects(Protocol):
     """A part of a provided server that `crash` compares, such as its roles."""
 
     def objects(self, deadline: Deadline) -> "Iterable[SchemaObject]":
-        """Describe what it holds, without anything that differs between two runs, such as an id or a salt."""
+        """Describe what it holds, without the ids that differ between two runs."""
 
 
 class Driver(TableLoader, Resource[Any]):
@@ -77,15 +77,13 @@ class Driver(TableLoader, Resource[Any]):
     def _restore(self, saved: Any, deadline: Deadline) -> None:
         raise RunError("a restore needs a database that bintest made")
 
-    def state(
-        self, deadline: Deadline, has_rows: bool = True, has_counts: bool = False, earlier: "State | None" = None
-    ) -> "State":
+    def state(self, deadline: Deadline, has_rows: bool = True, earlier: "State | None" = None) -> "State":
         """Connect and call `read_state`. A database that does not exist holds nothing."""
         from bintest.rows.state import NOTHING
 
         try:
             with self.use(deadline):
-                return self.read_state(has_rows, has_counts, earlier)
+                return self.read_state(has_rows, earlier)
         except NoSuchDatabase:
             return NOTHING
 

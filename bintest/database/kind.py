@@ -54,7 +54,7 @@ class Kind(abc.ABC):
     # Whether a database with no url is on a server, which has a `version` and `settings`.
     provides_a_server = False
     can_checkpoint_unisolated = False
-    # Whether commands can connect through a relay, which `statements` and `crash` need.
+    # Whether commands can connect through a relay, which `statements` and `crash` at commits need.
     has_relay = False
     # Whether one session reaches every database of a server. Then all of them have a relay if one needs it.
     shares_sessions = False

@@ -91,7 +91,7 @@ class SinceSnapshot(Probe[SnapshotComparison]):
         then = self._snapshot(context.resources)
         try:
             with context.resources.connected(self.database) as driver:
-                now = driver.read_state(self.has_rows, has_counts=False, earlier=then)
+                now = driver.read_state(self.has_rows, earlier=then)
         except NoSuchDatabase:
             # One that was never there is more likely misnamed than unchanged.
             if then is NOTHING:

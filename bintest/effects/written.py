@@ -80,7 +80,7 @@ class WrittenFiles(Probe[Written]):
             return None
         try:
             with opened(path, kind, resources.deadline(self.timeout), only_reads=True) as driver:
-                return DatabaseFile(kind=kind, before=NOTHING, after=driver.read_state(has_rows=True, has_counts=False))
+                return DatabaseFile(kind=kind, before=NOTHING, after=driver.read_state(has_rows=True))
         except Interrupted:
             raise
         except RunError:

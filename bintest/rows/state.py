@@ -43,8 +43,9 @@ class State(Frozen):
 
     # With the objects that its text leaves out, such as settings.
     schema: Schema
-    # Each of these two is empty if it was not asked for.
+    # It is empty if the rows were not asked for.
     tables: Mapping[str, TableState]
+    # The numbers of rows. Only the comparisons of `crash` fill this in.
     counts: Mapping[str, int]
     # It is read only for `crash`.
     numbering: Numbering = Numbering()

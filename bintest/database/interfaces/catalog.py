@@ -46,17 +46,16 @@ class CatalogReader(SqlRunner):
     def schema(self) -> "Schema":
         """Read all that the database holds beside its rows, also the objects that the schema's text leaves out."""
 
-    def read_state(self, has_rows: bool, has_counts: bool, earlier: "State | None" = None) -> "State":
-        """Read the schema, and what else is asked for. `earlier` is what the result will be compared with."""
+    def read_state(self, has_rows: bool, earlier: "State | None" = None) -> "State":
+        """Read the schema, and the rows if they are asked for. `earlier` is what the result will be compared with."""
         from bintest.rows.state import State
 
-        tables = self.read_tables(earlier.tables if earlier else None) if has_rows or has_counts else {}
-        counts = {name: len(table.content.rows) for name, table in tables.items()}
-        return State(schema=self.schema(), tables=tables if has_rows else {}, counts=counts)
+        tables = self.read_tables(earlier.tables if earlier else None) if has_rows else {}
+        return State(schema=self.schema(), tables=tables, counts={})
 
     def read_everything(self, earlier: "State | None" = None) -> "State":
         """Read the state that `crash` compares: the schema, the rows, and the numbering."""
-        state = self.read_state(has_rows=True, has_counts=False, earlier=earlier)
+        state = self.read_state(has_rows=True, earlier=earlier)
         return state.replace(numbering=self._numbering(state.tables))
 
     def _numbering(self, tables: Mapping[str, TableState]) -> "Numbering":

@@ -77,10 +77,6 @@ STATES_AND_DIGESTS = f"""{STATES.replace(_DEFINITION, "'[]'")}
         CASE WHEN has_table_privilege('pg_catalog.pg_largeobject', 'SELECT') THEN '{_PAGES}'
           ELSE 'CASE WHEN pg_has_role(lomowner, ''USAGE'') THEN lo_get(oid) END' END),
       NULL, NULL, '[]', '["oid"]', false"""
-# The name of each table that has rows, and how FROM takes it.
-WITH_ROWS = f"""
-    SELECT {_NAME}, format('%s%I.%I', CASE WHEN c.relkind = 'r' THEN 'ONLY ' END, n.nspname, c.relname)
-    {_USERS_TABLES} AND c.relkind IN ('r', 'p', 'm') AND c.relispopulated"""
 # COPY refuses a view, and a table under row security.
 REFUSES_COPY = "SELECT relkind = 'v' OR row_security_active(oid) FROM pg_class WHERE oid = $1::regclass"
 # The sequences that fill the columns of a table, or of the tables under a view, whoever owns them.

@@ -144,19 +144,17 @@ class Postgres(Driver):
                 return self._states(earlier)
 
     def schema(self) -> "Schema":
-        return self.read_state(has_rows=False, has_counts=False).schema
+        return self.read_state(has_rows=False).schema
 
-    def read_state(self, has_rows: bool, has_counts: bool, earlier: "State | None" = None) -> "State":
+    def read_state(self, has_rows: bool, earlier: "State | None" = None) -> "State":
         with self.without_timeouts():
-            return self._read_state(catalog.STATES_AND_LARGE_OBJECTS if has_rows else None, has_counts, earlier)
+            return self._read_state(catalog.STATES_AND_LARGE_OBJECTS if has_rows else None, earlier)
 
     def read_everything(self, earlier: "State | None" = None) -> "State":
         with self.without_timeouts():
-            return self._read_state(catalog.STATES_AND_DIGESTS, False, earlier, has_numbering=True)
+            return self._read_state(catalog.STATES_AND_DIGESTS, earlier, has_numbering=True)
 
-    def _read_state(
-        self, tables_query: str | None, has_counts: bool, earlier: "State | None", has_numbering: bool = False
-    ) -> "State":
+    def _read_state(self, tables_query: str | None, earlier: "State | None", has_numbering: bool = False) -> "State":
         from bintest.database.postgres.schema.reading import read_schema
         from bintest.rows.state import State
 
@@ -170,7 +168,7 @@ class Postgres(Driver):
         self._ask("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
         self._ask(_SET_PLAIN)
         schema = read_schema(ask, self._open.major)
-        state = State(schema=schema, tables=tables, counts=self._counts() if has_counts else {})
+        state = State(schema=schema, tables=tables, counts={})
         if has_numbering:
             from bintest.database.postgres.schema.numbering import read_numbering
 
@@ -301,12 +299,6 @@ class Postgres(Driver):
         finally:
             self._end_transaction(commits=False)
             self._ask(_SET_SPELLING, *usual)
-
-    def _counts(self) -> dict[str, int]:
-        tables = self._ask(catalog.WITH_ROWS).rows
-        each = ", ".join(f"(SELECT count(*) FROM {relation})" for _, relation in tables)
-        counts = json.loads(self._ask(f"SELECT to_json(ARRAY[{each}]::bigint[])").rows[0][0])
-        return {name: count for (name, _), count in zip(tables, counts, strict=True)}
 
     def _states(self, earlier: Mapping[str, TableState], query: str = catalog.STATES) -> dict[str, TableState]:
         tables, spool, states = self._ask(query).rows, Spool(), {}

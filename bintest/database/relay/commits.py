@@ -1,6 +1,7 @@
 """Turning the transactions of several databases into one list of commits."""
 
 import enum
+import re
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
@@ -51,3 +52,8 @@ def commits_in(transactions: Iterable[tuple[str, Transaction]], readers: Mapping
                 cut = cut._replace(passed_over=sum(map(cut.fits, alike[: alike.index(sql)])))
             commits.append(commit.replace(database=database, shape=(database, commit.shape), cut=cut))
     return commits
+
+
+def normalized_name(name: str) -> str:
+    """Return a table's name without its long numbers, since it may be named after the time or a process."""
+    return re.sub(r"\d{3,}", "0", name.lower())

@@ -1,5 +1,6 @@
 """What has to hold after any crash: `files`, `sql`, `run` and `resumable`."""
 
+import functools
 from collections.abc import Callable, Collection
 
 from bintest.assertions.registry import kind_of
@@ -9,7 +10,7 @@ from bintest.effects.watcher import Finished
 from bintest.engine.crashes.databases import DatabaseComparison
 from bintest.engine.crashes.repeats import repeated
 from bintest.engine.crashes.reruns import Reruns, ending_of
-from bintest.engine.crashes.states import Snapshot, SnapshotReader
+from bintest.engine.crashes.states import SandboxState, StateReader
 from bintest.engine.crashes.usual import UsualRun
 from bintest.engine.step_runner import StepRunner
 from bintest.spec.expectations import expect_of
@@ -18,6 +19,8 @@ from bintest.text.display import cut, listed
 
 # Gives the mismatches that are left once --update has taken what it can.
 Update = Callable[[list[Mismatch]], list[Mismatch]]
+# How databases differ from the usual run's: in all else, and in their values.
+_Unlike = tuple[list[Mismatch], list[Mismatch]]
 
 _MOST_REPEATED, _LONGEST_REPEATED = 20, 200
 _OTHER_VALUES = (
@@ -43,7 +46,7 @@ class Invariants:
         crash: Crash,
         reruns: Reruns,
         usual: UsualRun,
-        readers: tuple[SnapshotReader, DatabaseComparison],
+        readers: tuple[StateReader, DatabaseComparison],
         updating: tuple[Collection[str], Update],
     ) -> None:
         self._runner, self._crash, self._reruns, self._usual = runner, crash, reruns, usual
@@ -104,12 +107,18 @@ class Invariants:
         self._repeated.update(dict.fromkeys(repeated(self._usual.finished, crashed, finished)))
         if state:
             blank = Mismatch(where=self._crash.where / "resumable", assertion="resumable")
-            mismatches += self._usual.settled(lambda: self._unfinished(state, blank), now=state)
+            # Failures and warnings come from one comparison, which only a further control run changes.
+            compared = functools.cache(lambda _: self._usual.unlike_usual(state, blank))
+
+            def unlike() -> _Unlike:
+                return compared(len(self._usual.controls))
+
+            mismatches += self._usual.settled(lambda: self._unfinished(unlike(), state, blank), now=state)
             if not mismatches:
-                self._warn_of_doubts(state, blank, words)
+                self._warn_of_doubts(unlike, state, blank, words)
         return [each.replace(output=() if index else finished.outcome.output) for index, each in enumerate(mismatches)]
 
-    def _second_run(self) -> tuple[list[Mismatch], Finished, Snapshot | None]:
+    def _second_run(self) -> tuple[list[Mismatch], Finished, SandboxState | None]:
         """Return the mismatches of the step's own assertions, and the end state if the command ended as expected."""
         runner = self._reruns.runner.fork()
         observation = runner.observation(self._of_second_run)
@@ -126,16 +135,16 @@ class Invariants:
             return mismatches[:1], finished, None
         return mismatches, finished, state
 
-    def _unfinished(self, state: Snapshot, blank: Mismatch) -> list[Mismatch]:
-        found, values = self._usual.unlike_usual(state, blank)
-        found += values if self._crash.rows == "same" else []
+    def _unfinished(self, unlike: _Unlike, state: SandboxState, blank: Mismatch) -> list[Mismatch]:
+        outline, values = unlike
+        found = outline + (values if self._crash.rows == "same" else [])
         found = found or self._comparison.missing_values(state.databases, blank)
         return found + (self._usual.unfinished_files(state, blank) if self._compares_files else [])
 
-    def _warn_of_doubts(self, state: Snapshot, blank: Mismatch, words: str) -> None:
+    def _warn_of_doubts(self, unlike: Callable[[], _Unlike], state: SandboxState, blank: Mismatch, words: str) -> None:
         usual, mask = self._usual, self._runner.resources.secrets.masked
         if self._crash.rows is None and "values" not in self._warned:
-            found = usual.settled(lambda: usual.unlike_usual(state, blank)[1], "values")
+            found = usual.settled(lambda: unlike()[1], "values")
             if found:
                 self.warn_once(
                     "values", _OTHER_VALUES.format(words, "; ".join(rows_in_words(e, mask) for e in found[:3]))

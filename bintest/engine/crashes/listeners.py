@@ -46,7 +46,7 @@ class Recorder(WriteListener):
         yield from self._linked_with(change)
 
 
-class Looker(WriteListener):
+class Inspector(WriteListener):
     """Calls `look` at each of some points, while the command waits."""
 
     def __init__(self, source: WriteSource, points: Container[int], look: Callable[[int], None]) -> None:

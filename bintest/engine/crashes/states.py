@@ -20,7 +20,7 @@ from bintest.sandbox.trees import make_folders, remove_tree
 from bintest.spec.model import EMPTY
 
 
-class Snapshot(Frozen):
+class SandboxState(Frozen):
     """The files and the databases at one moment. A database whose file is missing or unreadable has no state."""
 
     files: Files = EMPTY
@@ -32,8 +32,8 @@ class Snapshot(Frozen):
         return {name: self.databases[name] for name in names if name in self.databases}
 
 
-class SnapshotReader:
-    """Takes snapshots. A database that is a file is read from a copy, so that the command has to recover it itself."""
+class StateReader:
+    """Reads states. A database that is a file is read from a copy, so that the command has to recover it itself."""
 
     def __init__(self, resources: Resources, places: Places, comparison: DatabaseComparison, has_files: bool) -> None:
         self._resources, self._comparison, self._has_files = resources, comparison, has_files
@@ -52,22 +52,22 @@ class SnapshotReader:
         # The files of those that the spec does not declare and that the usual run made, by the databases' names.
         self.new_files: dict[str, str] = {}
 
-    def read(self, earlier: Snapshot | None = None) -> Snapshot:
+    def read(self, earlier: SandboxState | None = None) -> SandboxState:
         """Read everything. The first call is the one before the step."""
-        snapshot = self.read_file_databases(earlier)
+        in_files = self.read_file_databases(earlier)
         on_servers = self._comparison.read(self.servers, earlier.only(self.servers) if earlier else None)
         files = self.plain(self._files.read_all(self._before)) if self._has_files else {}
         self._before = files if self._before is None else self._before
-        return snapshot.replace(files=files, databases={**on_servers, **snapshot.databases})
+        return in_files.replace(files=files, databases={**on_servers, **in_files.databases})
 
-    def read_file_databases(self, earlier: Snapshot | None = None) -> Snapshot:
+    def read_file_databases(self, earlier: SandboxState | None = None) -> SandboxState:
         states, damage = {}, {}
         for name, (kind, path) in self.file_databases.items():
             if os.path.isfile(path):
                 state, fault = self._recovered(kind, path, earlier.databases.get(name) if earlier else None)
                 states.update({name: state} if state else {})
                 damage.update({name: fault} if fault else {})
-        return Snapshot(databases=states, damage=damage)
+        return SandboxState(databases=states, damage=damage)
 
     def find_databases(self, touched: Mapping[str, str]) -> list[str]:
         """From now on, read as databases those of these files that are such, or belong to one. Return their names."""

@@ -11,13 +11,13 @@ from bintest.checks.mismatch import Mismatch
 from bintest.effects.watcher import Finished, Watcher
 from bintest.engine.crashes.at_commits import CommitCrashes
 from bintest.engine.crashes.commits import CommitSource
+from bintest.engine.crashes.context import CrashContext
 from bintest.engine.crashes.databases import DatabaseComparison
 from bintest.engine.crashes.files import FileHistory
 from bintest.engine.crashes.invariants import Invariants, Update
 from bintest.engine.crashes.places import Places
 from bintest.engine.crashes.reruns import Reruns
-from bintest.engine.crashes.states import SnapshotReader
-from bintest.engine.crashes.trial import Trial
+from bintest.engine.crashes.states import StateReader
 from bintest.engine.crashes.usual import UsualRun
 from bintest.engine.step_runner import StepRunner
 from bintest.errors import RunError
@@ -63,7 +63,7 @@ class Trials:
         self._commits = CommitSource(resources, crash.where, required, counts_commits="commits" in at)
         self._reruns = Reruns(runner, crash, checkpoints, self._commits)
         self._places, self._comparison = Places(runner, crash.ignore_files), DatabaseComparison(runner, crash)
-        self._reader = SnapshotReader(resources, self._places, self._comparison, "writes" in at or crash.is_resumable)
+        self._reader = StateReader(resources, self._places, self._comparison, "writes" in at or crash.is_resumable)
         self._before = self._after = self._reader.read()
         self._reruns.checkpoint_start()
         # For the usual run.
@@ -88,17 +88,19 @@ class Trials:
         mask = self._runner.resources.secrets.masked
         step = self._runner.test.test.steps.index(self._runner.step)
         with errors_at(crash.where, "crash"), self._reruns.undone_afterwards():
-            trial = self._trial(updated, update)
-            has_changed = bool(trial.usual.changes(self._before, self._after, trial.blank("at")))
-            at_commits = CommitCrashes(trial, has_changed) if "commits" in self._at else None
-            for report in self._reports(trial, at_commits):
-                by_size, trial.usual.compared_by_size = sorted(trial.usual.compared_by_size), set()
-                repeated, by_size = trial.invariants.take_repeated(), list(map(mask, by_size[:_MOST_NAMES]))
-                summaries.append(report.summary(step).replace(repeated=repeated, compared_by_size=tuple(by_size)))
+            context = self._context(updated, update)
+            has_changed = bool(context.usual.changes(self._before, self._after, context.blank("at")))
+            at_commits = CommitCrashes(context, has_changed) if "commits" in self._at else None
+            for report in self._reports(context, at_commits):
+                summary = report.summary(step).replace(repeated=context.invariants.take_repeated())
+                if self._recorder and (crash.is_resumable or summary.by == "disk_full"):
+                    by_size = sorted(context.usual.files.compared_by_size())[:_MOST_NAMES]
+                    summary = summary.replace(compared_by_size=tuple(map(mask, by_size)))
+                summaries.append(summary)
                 mismatches += [each.replace(command=self._finished.words) for each in report.mismatches()]
-            has_changed |= bool(self._recorder and trial.usual.files.changed())
+            has_changed |= bool(self._recorder and context.usual.files.changed())
             if not (mismatches or has_changed or (at_commits and at_commits.has_changed)):
-                self._warn_of_no_change(trial)
+                self._warn_of_no_change(context)
         return summaries, mismatches
 
     def _record_writes(self) -> None:
@@ -112,7 +114,7 @@ class Trials:
         self._reruns.guard = lambda: WriteWatcher(listener=WriteListener(source))
         self.watchers.append(WriteWatcher(listener=self._recorder, await_helpers=await_helpers))
 
-    def _trial(self, updated: Collection[str], update: Update) -> Trial:
+    def _context(self, updated: Collection[str], update: Update) -> CrashContext:
         runner, crash, reruns, reader = self._runner, self._crash, self._reruns, self._reader
         self._comparison.note_start(self._before.databases)
         self._comparison.note_usual_run(self._finished)
@@ -132,33 +134,35 @@ class Trials:
             source = self._recorder.source
             source.kill, usual.has_races = reruns.kill, lambda: source.has_races
         invariants = Invariants(runner, crash, reruns, usual, (reader, self._comparison), (updated, update))
-        return Trial(
+        return CrashContext(
             crash=crash, reruns=reruns, commits=self._commits, reader=reader, usual=usual, invariants=invariants
         )
 
-    def _reports(self, trial: Trial, at_commits: CommitCrashes | None) -> Iterator[CommitReport | WriteReport]:
+    def _reports(self, context: CrashContext, at_commits: CommitCrashes | None) -> Iterator[CommitReport | WriteReport]:
         if at_commits:
             at_commits.require_commits(self._ignores_all_changes())
         if self._recorder is None:
-            yield from [at_commits.try_all()] if at_commits else []
+            assert at_commits is not None
+            yield at_commits.try_all()
             return
         from bintest.engine.crashes.at_writes import WriteCrashes
         from bintest.engine.crashes.evidence import require_safe_writes
 
-        at_writes = WriteCrashes(trial, self._recorder, self._history)
-        require_safe_writes(trial, self._recorder, is_rerun=at_commits is not None or at_writes.needs_reruns)
+        at_writes = WriteCrashes(context, self._recorder, self._history)
+        require_safe_writes(context, self._recorder, is_rerun=at_commits is not None or at_writes.needs_reruns)
         at_writes.warn_of_commits()
-        yield from [at_commits.try_all()] if at_commits else []
-        if not self._recorder.writes:
-            return
-        yield from [at_writes.by_kill()] if "kill" in self._crash.by else []
-        yield from [at_writes.by_disk_full()] if "disk_full" in self._crash.by else []
+        if at_commits:
+            yield at_commits.try_all()
+        if self._recorder.writes and "kill" in self._crash.by:
+            yield at_writes.by_kill()
+        if self._recorder.writes and "disk_full" in self._crash.by:
+            yield at_writes.by_disk_full()
 
     def _ignores_all_changes(self) -> bool:
         return self._comparison.ignores_all_changes(self._before.databases, self._after.databases)
 
-    def _warn_of_no_change(self, trial: Trial) -> None:
-        crash, warn = self._crash, trial.resources.warn
+    def _warn_of_no_change(self, context: CrashContext) -> None:
+        crash, warn = self._crash, context.resources.warn
         ignoring = ["ignore_tables", "ignore_columns", "ignore_objects"] if self._ignores_all_changes() else []
         if self._recorder and any(map(self._places.is_ignored, self._recorder.touched)):
             ignoring.insert(0, "ignore_files")

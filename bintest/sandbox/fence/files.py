@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from bintest.disk import identity
 from bintest.sandbox.fence.guarded import GuardedFile, Reporter
-from bintest.sandbox.supervisor.calls import MODES, OPENS, Call
+from bintest.sandbox.supervisor.calls import MODES, OPENS, WRITES, Call
 from bintest.sandbox.supervisor.filters import Rule
 from bintest.sandbox.supervisor.seccomp import PROCEED, CallResult, memory_file
 
@@ -50,11 +50,7 @@ _CHANGES_NAMES: dict[str, _Changes] = {
     "symlinkat": [("make", 2, 1)],
 }
 # For each call, the argument with the descriptor that it writes to. A duplicate's writes would not be paused.
-_USES_A_DESCRIPTOR = {
-    **dict.fromkeys(("write", "writev", "pwrite64", "pwritev", "pwritev2", "sendfile", "fallocate", "ftruncate"), 0),
-    **dict.fromkeys(("fcntl", "dup", "dup2", "dup3"), 0),
-    **{"copy_file_range": 2, "splice": 2, "mmap": 4},
-}
+_USES_A_DESCRIPTOR = {**WRITES, **dict.fromkeys(("ftruncate", "fcntl", "dup", "dup2", "dup3"), 0), "mmap": 4}
 
 FILE_RULES = (
     Rule(call="open", argument=1, bits=_MAY_CHANGE),

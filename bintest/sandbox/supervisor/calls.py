@@ -17,6 +17,11 @@ _OWN_PATH = re.compile(r"/+(?:proc/+(?:thread-)?self|dev/+(?P<descriptors>fd)|de
 
 # For each call that opens a file, the arguments with the path, with the folder that it starts from, and with the flags.
 OPENS = {"open": (0, None, 1), "openat": (1, 0, 2), "openat2": (1, 0, 2), "creat": (0, None, None)}
+# For each call that writes to a descriptor, the argument with that.
+WRITES = {
+    **dict.fromkeys(("write", "writev", "pwrite64", "pwritev", "pwritev2", "sendfile", "fallocate"), 0),
+    **{"copy_file_range": 2, "splice": 2},
+}
 # For each call that sets a mode, the argument with that.
 MODES = {"chmod": 1, "fchmod": 1, "fchmodat": 2, "fchmodat2": 2}
 

@@ -7,7 +7,7 @@ import stat
 from typing import Literal, NamedTuple
 
 from bintest.sandbox.processes.process_table import read_proc
-from bintest.sandbox.supervisor.calls import MODES, OPENS, Call
+from bintest.sandbox.supervisor.calls import MODES, OPENS, WRITES, Call
 from bintest.sandbox.supervisor.filters import Rule
 
 Verb = Literal["create", "write", "truncate", "rename", "link", "remove", "chmod", "map"]
@@ -18,11 +18,6 @@ _CLONE, _CLONE_RANGE = 0x40049409, 0x4020940D
 _DELETED = " (deleted)"
 _MOST_LINKS = 40
 
-# For each call, the argument with the descriptor that it writes to.
-_WRITES = {
-    **dict.fromkeys(("write", "writev", "pwrite64", "pwritev", "pwritev2", "sendfile", "fallocate"), 0),
-    **{"copy_file_range": 2, "splice": 2},
-}
 # For each call, the arguments with a path and with the folder that it starts from.
 _Name = tuple[int, int | None]
 _CREATES: dict[str, _Name] = {
@@ -47,7 +42,7 @@ RULES = (
     Rule(call="mmap", argument=3, bits=mmap.MAP_SHARED),
     *(Rule(call="ioctl", argument=1, values=range(each, each + 1)) for each in (_CLONE, _CLONE_RANGE)),
     *(Rule(call=name) for name in ("openat2", "creat", "ftruncate", "fchmod")),
-    *(Rule(call=name) for name in (*_WRITES, *_CREATES, *_REMOVES, *_CHANGES_IN_PLACE, *_GIVES_A_NAME)),
+    *(Rule(call=name) for name in (*WRITES, *_CREATES, *_REMOVES, *_CHANGES_IN_PLACE, *_GIVES_A_NAME)),
 )
 
 
@@ -76,8 +71,8 @@ class Change(NamedTuple):
 def change_by(call: Call) -> Change | None:
     """Return what a call would change. It may raise OSError where the call itself would fail."""
     name = call.name
-    if name in _WRITES:
-        return None if name == "write" and not call.arguments[2] else _of_descriptor("write", call, _WRITES[name])
+    if name in WRITES:
+        return None if name == "write" and not call.arguments[2] else _of_descriptor("write", call, WRITES[name])
     if name in OPENS:
         return _of_open(call, *OPENS[name])
     if name in _CREATES:

@@ -13,7 +13,7 @@ from bintest.database.mysql.relay.statements import Role, start_of, verb_of
 from bintest.database.mysql.relay.transactions import Completed, Ending, Transaction, may_be_half_done
 from bintest.database.mysql.sql.harmless import only_reads, without_settings
 from bintest.database.mysql.sql.lexer import name_in, readings, without_rows
-from bintest.database.relay.commits import STATEMENT_START, Effect
+from bintest.database.relay.commits import STATEMENT_START, Effect, normalized_name
 from bintest.database.traffic import CommitReader
 from bintest.rows.commits import Commit
 
@@ -49,7 +49,7 @@ class MysqlCommitReader(CommitReader):
         self.entries = frozenset(entries)
         known = {*self.entries, *made}
         tables = [(name, engine) for kind, name, engine in known if kind == c.TABLE]
-        self._tables = {_normalized(name) for name, _ in tables}
+        self._tables = {normalized_name(name) for name, _ in tables}
         self._temporary = {name for kind, name, _ in known if kind == c.TEMPORARY}
         self._with_transactions = {name for name, engine in tables if engine in c.WITH_TRANSACTIONS}
         self._without_transactions = {name for name, engine in tables if engine not in c.WITH_TRANSACTIONS}
@@ -183,7 +183,7 @@ class MysqlCommitReader(CommitReader):
         return "\n;".join(code for name in sorted(reached) for code in self._code[name])
 
     def _shape_of(self, done: Completed) -> tuple[str, frozenset[str]]:
-        names = map(_normalized, _names_in(done.line[:STATEMENT_START]))
+        names = map(normalized_name, _names_in(done.line[:STATEMENT_START]))
         return verb_of(done.line), frozenset(self._tables.intersection(names))
 
 
@@ -215,8 +215,3 @@ def _names_in(code: str) -> set[str]:
 def _all_words(code: str) -> set[str]:
     """Return all words and quoted names, also those in strings, since code may run them."""
     return {*re.findall(r"[\w$]+", code), *re.findall(r"`([^`]+)`", code)}
-
-
-def _normalized(name: str) -> str:
-    """Return a name without its long numbers, since a table may be named after the time or a process."""
-    return re.sub(r"\d{3,}", "0", name)

@@ -14,7 +14,7 @@ from bintest.database.postgres.relay.committing import Commits, how_it_commits
 from bintest.database.postgres.relay.decoder import FAILED, FUNCTION_CALL, Completed, PostgresTransaction
 from bintest.database.postgres.relay.sql import NAME, names_in, words_in
 from bintest.database.postgres.relay.unseen import ON_LARGE_OBJECTS, SEQUENCE_CODE, UNSEEN_CODE, UnseenWrites
-from bintest.database.relay.commits import STATEMENT_START, Effect
+from bintest.database.relay.commits import STATEMENT_START, Effect, normalized_name
 from bintest.database.traffic import CommitReader
 from bintest.rows.commits import Commit
 
@@ -62,7 +62,7 @@ class PostgresCommitReader(CommitReader):
 
     def __init__(self, catalog: Iterable[tuple[str, ...]]) -> None:
         self.catalog = sorted(set(catalog))
-        self._tables = {_normalized(name) for kind, name, _ in self.catalog if kind == "table"}
+        self._tables = {normalized_name(name) for kind, name, _ in self.catalog if kind == "table"}
         self._with_triggers = {name.lower() for kind, name, _ in self.catalog if kind == "triggers"}
         self._writers = self._routines_with(_WRITING_CODE)
         unnamed = {name.lower() for kind, name, _ in self.catalog if kind == "unnamed"}
@@ -139,7 +139,7 @@ class PostgresCommitReader(CommitReader):
         return Effect.POSSIBLE if may_write or may_call_a_writer else Effect.NONE
 
     def _shape_of(self, done: Completed) -> tuple[str, frozenset[str]]:
-        names = map(_normalized, names_in(done.text[:STATEMENT_START]))
+        names = map(normalized_name, names_in(done.text[:STATEMENT_START]))
         return done.tag.decode(errors="replace").rstrip("0123456789 "), frozenset(self._tables.intersection(names))
 
     def _routines_with(self, pattern: str, kinds: tuple[str, ...] = ("routine",)) -> set[str]:
@@ -176,8 +176,3 @@ def _shown(done: Completed) -> str:
     return (
         "(a call on a large object)" if done.tag == FUNCTION_CALL else done.text + "  (failed)" * (done.tag == FAILED)
     )
-
-
-def _normalized(name: str) -> str:
-    """Return a name without its long numbers, since a table may be named after the time or a process."""
-    return re.sub(r"\d{3,}", "0", name.lower())

@@ -6,18 +6,18 @@ from bintest.checks.mismatch import Mismatch
 from bintest.engine.crashes.commits import CommitSource
 from bintest.engine.crashes.invariants import Invariants
 from bintest.engine.crashes.reruns import Reruns
-from bintest.engine.crashes.states import SnapshotReader
+from bintest.engine.crashes.states import StateReader
 from bintest.engine.crashes.usual import UsualRun
 from bintest.frozen import Frozen
 from bintest.resources.view import Resources
 from bintest.spec.model import Crash
 
 
-class Trial(Frozen):
+class CrashContext(Frozen):
     crash: Crash
     reruns: Reruns
     commits: CommitSource
-    reader: SnapshotReader
+    reader: StateReader
     usual: UsualRun
     invariants: Invariants
 
