@@ -5,14 +5,17 @@ import socket
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from bintest.errors import RunError
 from bintest.frozen import Frozen
 from bintest.rows.commits import Commit
 from bintest.sandbox.processes.interrupts import Deadline
 
 if TYPE_CHECKING:
     from bintest.database.relay.decoder import Decoder, Request
+    from bintest.database.relay.link import Side
     from bintest.database.relay.listener import RelayListener
     from bintest.database.relay.watch import Watch
+    from bintest.rows.locks import LockLog
 
 
 class Traffic(Frozen):
@@ -52,6 +55,17 @@ class Hold(abc.ABC):
 
     @abc.abstractmethod
     def close(self) -> None: ...
+
+
+class LockObserver(abc.ABC):
+    """Finds out which blocking locks one command takes. The caller holds the recording's lock."""
+
+    @abc.abstractmethod
+    def side_for(self, server: socket.socket) -> "Side":
+        """Return the server's side for a new link. To the link it seems as if it passed all bytes on unchanged."""
+
+    @abc.abstractmethod
+    def log(self) -> "LockLog": ...
 
 
 class Within(Frozen):
@@ -121,3 +135,7 @@ class Relay(abc.ABC):
     def hold(self, decoder: "Decoder", request: "Request", deadline: Deadline) -> Hold | None:
         """Prepare to stop a request that is about to be sent in its middle, if it is one that commits in parts."""
         return None
+
+    def lock_observer(self, deadline: Deadline) -> LockObserver:
+        """Return an observer that knows the tables which exist now."""
+        raise RunError("the locks of this database cannot be observed")

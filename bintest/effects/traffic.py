@@ -26,13 +26,10 @@ class TrafficWatcher(Watcher[Traffic]):
     need: Dependency
 
     def watch(self, resources: Resources, invocation: Invocation, run: Run) -> Finished:
-        relay = resources.driver(self.need.name).relay()
-        own = _watching(resources, {self.need.name: relay})
-        with contextlib.nullcontext(relay.watch) if relay.watch else own as watch:
-            watch.prepare(self.need.name)
+        with sharing_a_watch(resources, self.need.name) as watch:
             finished = run(invocation)
-            with _failing_at(self.need, finished):
-                return self.recording(finished, _traffic_of(self.need.name, watch, finished, resources))
+            with failing_at(self.need, finished):
+                return self.recording(finished, traffic_of(self.need.name, watch, finished, resources))
 
 
 class Transactions(Frozen):
@@ -65,11 +62,11 @@ class CommitWatcher(Watcher[Transactions]):
                     watch.prepare(name)
             finished = run(invocation)
             if required:
-                with _failing_at(required, finished):
-                    traffic[required.name] = _traffic_of(required.name, watch, finished, resources)
+                with failing_at(required, finished):
+                    traffic[required.name] = traffic_of(required.name, watch, finished, resources)
             for name in (name for name in others if name not in errors):
                 with noting_errors(errors, name, resources):
-                    traffic[name] = _traffic_of(name, watch, finished, resources)
+                    traffic[name] = traffic_of(name, watch, finished, resources)
             committed = watch.transactions()
         return self.recording(finished, Transactions(committed=committed, traffic=traffic, errors=errors))
 
@@ -113,24 +110,34 @@ def noting_errors(errors: dict[str, RunError], database: str, resources: Resourc
 
 
 @contextlib.contextmanager
+def sharing_a_watch(resources: Resources, database: str) -> Iterator[Watch]:
+    """Follow a database's traffic, in the watch of an outer watcher if there is one."""
+    relay = resources.driver(database).relay()
+    with contextlib.nullcontext(relay.watch) if relay.watch else _watching(resources, {database: relay}) as watch:
+        watch.prepare(database)
+        yield watch
+
+
+@contextlib.contextmanager
 def _watching(resources: Resources, relays: Mapping[str, Relay]) -> Iterator[Watch]:
     watch = Watch(relays, (), Recording(), resources.deadline())
     with watch.running(other_clients_of(resources.sandbox.processes) if relays else None):
         yield watch
 
 
-def _traffic_of(database: str, watch: Watch, finished: Finished, resources: Resources) -> Traffic:
+def traffic_of(database: str, watch: Watch, finished: Finished, resources: Resources) -> Traffic:
     traffic = watch.so_far(database) if finished.outcome.cause else watch.traffic(database)
     resources.secrets.add_as_in_sql(traffic.passwords)
     return traffic
 
 
 @contextlib.contextmanager
-def _failing_at(need: Dependency, finished: Finished) -> Iterator[None]:
+def failing_at(need: Dependency, finished: Finished | None = None) -> Iterator[None]:
     try:
         yield
     except RunError as error:
         mismatch = from_error(error, need.where, need.where.key)
-        mismatch = mismatch.replace(command=finished.words, output=finished.outcome.output)
+        if finished:
+            mismatch = mismatch.replace(command=finished.words, output=finished.outcome.output)
         # What went around the relay may have been anything.
         raise Failed(mismatch.replace(is_final=mismatch.is_error)) from None

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from bintest import limits
 from bintest.database.relay.commits import commits_in
 from bintest.database.relay.decoder import Request, Sql, Transaction
-from bintest.database.traffic import Breakpoint, Hold
+from bintest.database.traffic import Breakpoint, Hold, LockObserver
 from bintest.errors import RunError, TimedOut
 from bintest.rows.commits import Commit
 from bintest.sandbox.processes.interrupts import Deadline
@@ -32,6 +32,7 @@ class Track:
         self.recording, self.database, self.is_followed = recording, database, is_followed
         self.log: list[Sql | None] = []
         self.error: RunError | None = None
+        self.observer: LockObserver | None = None
         self._size = 0
 
     def count(self, sql: Sql) -> None:

@@ -7,6 +7,7 @@ from bintest.database.relay.decoder import Transaction
 from bintest.database.relay.recording import Recording, Track
 from bintest.database.traffic import IsOtherClient, Relay, Stopped, Traffic
 from bintest.errors import RunError, TimedOut
+from bintest.rows.locks import LockLog
 from bintest.sandbox.processes.interrupts import Deadline
 
 
@@ -37,6 +38,16 @@ class Watch:
         self._tracks[database].is_followed = True
         if database not in self._bypass_checks:
             self._bypass_checks[database] = self._relays[database].bypass_check(self._deadline)
+
+    def observe_locks(self, database: str) -> Callable[[], LockLog]:
+        """Observe the locks of the connections to come. Return a function that gives what has been seen so far."""
+        observer = self._tracks[database].observer = self._relays[database].lock_observer(self._deadline)
+
+        def log() -> LockLog:
+            with self._recording.lock:
+                return observer.log()
+
+        return log
 
     def traffic(self, database: str) -> Traffic:
         """Return what the ended command sent. Raise RunError if anything reached the database in another way."""
