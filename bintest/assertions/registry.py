@@ -37,6 +37,7 @@ KINDS = {
     "stderr": AssertionKind(module="streams", on_retry="afresh", after_crash="skipped", in_audit="effect"),
     "screen": AssertionKind(module="screen", on_retry="afresh", after_crash="skipped", in_audit="effect"),
     "statements": AssertionKind(module="statements", on_retry="final", after_crash="skipped", in_audit="effect"),
+    "locks": AssertionKind(module="locks", on_retry="final", after_crash="skipped", in_audit="nothing"),
     "changes": AssertionKind(module="changes", on_retry="cumulative", after_crash="skipped", in_audit="effect"),
     "files": AssertionKind(module="files", on_retry="afresh", after_crash="holds", in_audit="state"),
     "tree": AssertionKind(module="tree", on_retry="afresh", after_crash="holds", in_audit="state"),

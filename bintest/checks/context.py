@@ -62,6 +62,8 @@ class MatchContext(Frozen):
     subject: Identity | None = None
     # The text that is being checked, as it was before `redact`. None if there are no redactions.
     unredacted: Data | None = None
+    # Hides secrets, for a check that cuts a text or takes it apart before a report masks it.
+    masked: Callable[[str], str] = str
     # For the deep audit: asked about each value that `$is` accepts, and each line that fits a line with `[..]`.
     may_vary: Callable[[str], bool] | None = None
     # In seconds since 1970: when this attempt at the test began, when its effects had been observed, and its `clock`.

@@ -56,6 +56,8 @@ class Kind(abc.ABC):
     can_checkpoint_unisolated = False
     # Whether commands can connect through a relay, which `statements` and `crash` at commits need.
     has_relay = False
+    # Whether its relay can observe a command's locks, which `locks` needs.
+    shows_locks = False
     # Whether one session reaches every database of a server. Then all of them have a relay if one needs it.
     shares_sessions = False
     # A pattern for what a client prints when `read_only_variables` stood in its way.

@@ -83,7 +83,8 @@ class _Rules:
         if step.crash:
             self._check_crash(step.crash, planned)
         if relayed := [need for need in step.needs if need.relayed_by]:
-            self._check_relay(relayed[0])
+            # Whatever suits the key that has the fewest drivers suits the others too.
+            self._check_relay(min(relayed, key=lambda need: len(need.relayed_by)))
         for need in (need for need in step.needs if not need.relayed_by):
             defined: dict[str, Collection[str]] = {
                 "databases": self._databases,

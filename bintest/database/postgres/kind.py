@@ -41,7 +41,7 @@ class PostgresKind(Kind):
     variable_noun = "a libpq variable"
     dummy_locator = ABSENT
     option_file_variables = ("HOME", "PSQLRC")
-    takes_template = takes_extensions = provides_a_server = has_relay = True
+    takes_template = takes_extensions = provides_a_server = has_relay = shows_locks = True
     read_only_refusal = rb"read.only|startup parameter"
     binary_header = b"PGDMP"
 

@@ -45,6 +45,7 @@ def context_for(
         secrets=settings.secrets,
         expected=expected,
         makes_fixes=scope.session.options.updater is not None,
+        masked=scope.secrets.masked,
         began=scope.began,
         now=time.time(),
         clock=settings.clock,

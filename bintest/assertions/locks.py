@@ -1,0 +1,70 @@
+"""`locks`: whether the command would stall a busy database."""
+
+from collections.abc import Container
+
+from bintest.assertions.assertion import Assertion
+from bintest.checks.context import MatchContext
+from bintest.checks.locks.failures import of_unbounded_locks, of_unjudged, of_unsafe_work
+from bintest.checks.locks.verdict import Allowed, in_doubt, unbounded_locks, unsafe_work
+from bintest.checks.mismatch import Mismatch
+from bintest.database.bookkeeping import BOOKKEEPING_TABLES
+from bintest.database.registry import all_kinds
+from bintest.effects.locks import LockWatcher
+from bintest.effects.probe import Effects
+from bintest.spec.build_values import as_tuple, build_duration
+from bintest.spec.expectations import Dependency
+from bintest.spec.keys import Diagnostics, Keys, RawMapping
+from bintest.spec.source import Where
+from bintest.text.variables import fill
+
+_NOTHING_SENT = (
+    "the command sent no statement to the default database, so its locks prove nothing; "
+    "check that it connects to ${DATABASE_URL}"
+)
+_ALLOWS_ALL = "this allows every table, so 'locks' can never fail; list only the tables that are known to be small"
+
+
+def build(value: str | RawMapping, where: Where, diagnostics: Diagnostics) -> list[Assertion]:
+    drivers = tuple((kind.name, kind.title) for kind in all_kinds() if kind.shows_locks)
+    relay = Dependency(where=where, name="default", defined_under="databases", relayed_by=drivers)
+    if isinstance(value, str):
+        return [Locks(where=where, label="locks", relay=relay, safe=where)]
+    with Keys(value, where, diagnostics) as keys:
+        safe, timeout = where / "safe" if keys.take("safe") else None, keys.build("timeout", build_duration)
+        if safe is None and timeout is None:
+            keys.report("locks checks nothing; add safe: true, or a 'timeout'")
+        allow = as_tuple(keys.take("allow"))
+        return [Locks(where=where, label="locks", relay=relay, safe=safe, timeout=timeout, allow=allow)]
+
+
+class Locks(Assertion):
+    relay: Dependency
+    # The place that asks for `safe`, if any does.
+    safe: Where | None
+    timeout: float | None = None
+    allow: tuple[str, ...] = ()
+
+    needs_command = True
+    needs_sandbox_alone = True
+
+    def needs(self) -> list[Dependency]:
+        return [self.relay]
+
+    def watchers(self) -> list[LockWatcher]:
+        return [LockWatcher(need=self.relay)]
+
+    def lints(self, names: Container[str]) -> list[tuple[Where, str]]:
+        return [(self.where / "allow", _ALLOWS_ALL)] if Allowed(self.allow).is_everything else []
+
+    def judge(self, effects: Effects, context: MatchContext) -> list[Mismatch]:
+        log, allowed, mask = effects.command.events_of(LockWatcher), self._allowed(context), context.masked
+        if not log.statements:
+            return [Mismatch(where=self.where, assertion="locks", note=_NOTHING_SENT, is_error=True, is_omission=True)]
+        mismatches = of_unsafe_work(unsafe_work(log, allowed), self.safe, mask) if self.safe else []
+        if self.timeout:
+            unbounded = unbounded_locks(log, allowed, self.timeout)
+            mismatches += of_unbounded_locks(unbounded, self.timeout, self.where / "timeout", mask)
+        return mismatches + of_unjudged(in_doubt(log, allowed), self.where, mask)
+
+    def _allowed(self, context: MatchContext) -> Allowed:
+        return Allowed([fill(each, context.values) for each in self.allow], BOOKKEEPING_TABLES)
