@@ -114,6 +114,52 @@ class Crashes(Frozen):
         return f"crashed after {'its one commit' if self.commits == 1 else f'each of {self.commits:,} commits'}"
 
 
+class LockedWork(Frozen):
+    """Work that grows with a table, done under a blocking lock. To build an index is to scan its table."""
+
+    statement: str
+    table: str
+    kind: Literal["scan", "rewrite"]
+    # Whether its table is one that does not count.
+    is_allowed: bool
+
+
+class BlockingLock(Frozen):
+    """A lock that blocks writes, on something that existed before the step."""
+
+    # The one that took it.
+    statement: str
+    # What is locked and of what kind that is, and the table that it is or belongs to.
+    relation: str
+    kind: str
+    table: str
+    mode: str
+    blocks_readers: bool
+    # The lock_timeout in seconds, or None if there was none.
+    timeout: float | None
+    is_nowait: bool
+    is_allowed: bool
+    # The first of the work that was done while it was held, and how much more there was. Allowed work comes last.
+    work: tuple[LockedWork, ...]
+    unlisted_work: int = 0
+
+
+class Locks(Frozen):
+    """The blocking locks of a step that has `locks`."""
+
+    # From 0.
+    step: int
+    # How many the command ran.
+    statements: int
+    taken: tuple[BlockingLock, ...]
+    # Each statement whose locks could not be seen, and why.
+    unjudged: tuple[tuple[str, str], ...] = ()
+
+
+# What an assertion may add to a test's result.
+StepRecord = Locks
+
+
 class FsDiff(Frozen):
     added: tuple[str, ...]
     removed: tuple[str, ...]
@@ -143,6 +189,7 @@ class TestResult(Frozen):
     failed_runs: int = 0
     artifacts: tuple[str, ...] = ()
     crashes: tuple[Crashes, ...] = ()
+    locks: tuple[Locks, ...] = ()
 
     @property
     def passed(self) -> bool:

@@ -11,6 +11,7 @@ from bintest.checks.mismatch import Facts, Mismatch
 from bintest.effects.probe import ChangeProbe, Effects, Probe
 from bintest.effects.watcher import Watcher
 from bintest.frozen import Frozen
+from bintest.results import StepRecord
 from bintest.spec.expectations import Clause, Dependency, Matcher, Query, RowSet, Snapshot
 from bintest.spec.source import Where
 
@@ -48,6 +49,10 @@ class Assertion(Frozen, abc.ABC):
     def facts(self, effects: Effects, context: MatchContext, own: Facts) -> Facts:
         """Return all the facts to report with a mismatch or an error, given its `own`."""
         return own
+
+    def records(self, effects: Effects, context: MatchContext, step: int) -> Iterable[StepRecord]:
+        """List what the test's result is to say of the step with this index, whether or not the assertion holds."""
+        return ()
 
     def forbidden_changes(self, effects: Effects, context: MatchContext) -> Iterable[tuple[ChangeProbe[Any], str]]:
         """List the files or tables that changed but must not. Under `retry`, they fail later attempts too."""

@@ -5,12 +5,14 @@ from collections.abc import Container
 from bintest.assertions.assertion import Assertion
 from bintest.checks.context import MatchContext
 from bintest.checks.locks.failures import of_unbounded_locks, of_unjudged, of_unsafe_work
+from bintest.checks.locks.records import record_of
 from bintest.checks.locks.verdict import Allowed, in_doubt, unbounded_locks, unsafe_work
 from bintest.checks.mismatch import Mismatch
 from bintest.database.bookkeeping import BOOKKEEPING_TABLES
 from bintest.database.registry import all_kinds
 from bintest.effects.locks import LockWatcher
 from bintest.effects.probe import Effects
+from bintest.results import Locks
 from bintest.spec.build_values import as_tuple, build_duration
 from bintest.spec.expectations import Dependency
 from bintest.spec.keys import Diagnostics, Keys, RawMapping
@@ -28,16 +30,16 @@ def build(value: str | RawMapping, where: Where, diagnostics: Diagnostics) -> li
     drivers = tuple((kind.name, kind.title) for kind in all_kinds() if kind.shows_locks)
     relay = Dependency(where=where, name="default", defined_under="databases", relayed_by=drivers)
     if isinstance(value, str):
-        return [Locks(where=where, label="locks", relay=relay, safe=where)]
+        return [LockRules(where=where, label="locks", relay=relay, safe=where)]
     with Keys(value, where, diagnostics) as keys:
         safe, timeout = where / "safe" if keys.take("safe") else None, keys.build("timeout", build_duration)
         if safe is None and timeout is None:
             keys.report("locks checks nothing; add safe: true, or a 'timeout'")
         allow = as_tuple(keys.take("allow"))
-        return [Locks(where=where, label="locks", relay=relay, safe=safe, timeout=timeout, allow=allow)]
+        return [LockRules(where=where, label="locks", relay=relay, safe=safe, timeout=timeout, allow=allow)]
 
 
-class Locks(Assertion):
+class LockRules(Assertion):
     relay: Dependency
     # The place that asks for `safe`, if any does.
     safe: Where | None
@@ -60,11 +62,15 @@ class Locks(Assertion):
         log, allowed, mask = effects.command.events_of(LockWatcher), self._allowed(context), context.masked
         if not log.statements:
             return [Mismatch(where=self.where, assertion="locks", note=_NOTHING_SENT, is_error=True, is_omission=True)]
-        mismatches = of_unsafe_work(unsafe_work(log, allowed), self.safe, mask) if self.safe else []
+        mismatches = of_unsafe_work(unsafe_work(log, allowed), allowed, self.safe, mask) if self.safe else []
         if self.timeout:
             unbounded = unbounded_locks(log, allowed, self.timeout)
             mismatches += of_unbounded_locks(unbounded, self.timeout, self.where / "timeout", mask)
         return mismatches + of_unjudged(in_doubt(log, allowed), self.where, mask)
+
+    def records(self, effects: Effects, context: MatchContext, step: int) -> list[Locks]:
+        log = effects.command.events.get(LockWatcher)
+        return [] if log is None else [record_of(log, self._allowed(context), step)]
 
     def _allowed(self, context: MatchContext) -> Allowed:
         return Allowed([fill(each, context.values) for each in self.allow], BOOKKEEPING_TABLES)

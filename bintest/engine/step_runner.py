@@ -8,7 +8,9 @@ from typing import Any
 from bintest.assertions.assertion import OutputAssertion
 from bintest.assertions.judging import judge_step
 from bintest.assertions.registry import kind_of
+from bintest.checks.context import MatchContext
 from bintest.checks.mismatch import Mismatch
+from bintest.effects.probe import Effects
 from bintest.effects.watcher import Finished, Watcher
 from bintest.engine.commands.captures import capture_all
 from bintest.engine.commands.running import run_command
@@ -18,6 +20,7 @@ from bintest.engine.context.scope import Scope
 from bintest.engine.observation import Observation
 from bintest.plan.model import PlannedTest
 from bintest.resources.view import Resources
+from bintest.results import StepRecord
 from bintest.spec.expectations import Expect
 from bintest.spec.model import Command, Step
 
@@ -25,8 +28,10 @@ from bintest.spec.model import Command, Step
 class StepRunner:
     """Runs and checks one step's command. It is all that `crash` is given of the engine."""
 
-    def __init__(self, scope: Scope, test: PlannedTest, step: Step) -> None:
-        self._scope, self.test, self.step = scope, test, step
+    def __init__(self, scope: Scope, test: PlannedTest, step: Step, index: int) -> None:
+        self._scope, self.test, self.step, self._index = scope, test, step, index
+        # What its assertions have to say of the last try.
+        self.records: list[StepRecord] = []
 
     @property
     def resources(self) -> Resources:
@@ -41,7 +46,7 @@ class StepRunner:
 
     def fork(self) -> "StepRunner":
         """Return a runner with the named values as they are now. Neither sees the later captures of the other."""
-        return StepRunner(copy.copy(self._scope), self.test, self.step)
+        return StepRunner(copy.copy(self._scope), self.test, self.step, self._index)
 
     def run(self, watchers: Sequence[Watcher[Any]] = (), timeout: float | None = None) -> Finished:
         """Run the command, or in an audit one that does nothing."""
@@ -83,6 +88,7 @@ class StepRunner:
         scope, step = self._scope, self.step
         missed_captures = capture_all(scope, step.captures, finished)
         effects, context = observation.observe(finished)
+        self._keep_records(effects, context)
         unanswered = scope.unanswered_requests() if scope.routes else ()
         mismatches = judge_step(step.expect, effects, context, [*unanswered, *missed_captures])
         report_log(context.log, scope)
@@ -103,9 +109,14 @@ class StepRunner:
         )
         expect = self.step.expect.replace(assertions=final)
         effects, context = observation.observe(finished, only=expect)
+        self._keep_records(effects, context)
         missed = [Mismatch(where=each.where, assertion=f"capture.{each.name}") for each in self.step.captures]
         mismatches = judge_step(expect, effects, context.replace(makes_fixes=False), missed)
         return [each.replace(fix=None, output=()) for each in mismatches if each.is_final and not each.is_error]
+
+    def _keep_records(self, effects: Effects, context: MatchContext) -> None:
+        assertions = self.step.expect.assertions
+        self.records = [record for each in assertions for record in each.records(effects, context, self._index)]
 
     def show_progress(self, stage: str) -> None:
         self._scope.session.options.listener.test_progressed(self.test, stage)

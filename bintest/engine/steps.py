@@ -15,7 +15,7 @@ from bintest.engine.step_runner import StepRunner
 from bintest.errors import EXPECTED_ERRORS
 from bintest.frozen import Frozen
 from bintest.plan.model import PlannedTest
-from bintest.results import Crashes
+from bintest.results import Crashes, StepRecord
 from bintest.spec.model import Crash, Step
 from bintest.text.display import seconds
 
@@ -35,15 +35,16 @@ class Attempt(Frozen):
     forbidden: dict[Step, ForbiddenChanges]
     # Those of its steps so far.
     crashes: list[Crashes]
+    records: list[StepRecord]
 
     @property
     def is_last(self) -> bool:
         return self.number == self.test.settings.retry
 
 
-def run_step(scope: Scope, attempt: Attempt, step: Step) -> list[Mismatch]:
+def run_step(scope: Scope, attempt: Attempt, step: Step, index: int) -> list[Mismatch]:
+    runner, observer = StepRunner(scope, attempt.test, step, index), scope.session.options.observer
     try:
-        runner, observer = StepRunner(scope, attempt.test, step), scope.session.options.observer
         also = observer.probes(scope.resources, scope.files[0], attempt.test, step) if observer else ()
         observation = Observation(scope, attempt.test, step, attempt.forbidden.setdefault(step, {}), also)
         if step.run is None:
@@ -57,6 +58,7 @@ def run_step(scope: Scope, attempt: Attempt, step: Step) -> list[Mismatch]:
         mismatches = [failure.mismatch]
     except (*EXPECTED_ERRORS, MemoryError) as error:
         mismatches = [as_error(error, step.run.where if step.run else step.where, "run")]
+    attempt.records.extend(runner.records)
     mismatches = mismatches + tear_down(scope, step.teardown)
     for service in scope.routes.values():
         # They come first, since they may be why a command failed or ran out of time.

@@ -11,11 +11,11 @@ from bintest.engine.context.scope import Scope
 from bintest.engine.context.session import Session
 from bintest.engine.layers import CleanupStack, enter, give_stubs
 from bintest.engine.observation import ForbiddenChanges
-from bintest.engine.outcome.publish import with_details
+from bintest.engine.outcome.publish import published_locks, with_details
 from bintest.engine.steps import Attempt, noting_no_further_try, run_step
 from bintest.errors import describe_internal_error
 from bintest.plan.model import PlannedTest
-from bintest.results import Crashes, FailedStep, FsDiff, Status, TestResult
+from bintest.results import Crashes, FailedStep, FsDiff, Locks, Status, TestResult
 from bintest.sandbox.checkpoints import Checkpoint, Checkpoints
 from bintest.sandbox.trees import differences, fingerprints
 from bintest.spec.model import Step
@@ -52,7 +52,8 @@ def run_test(file_scope: Scope, test: PlannedTest, reset: Callable[[], None] | N
         # Every attempt is to meet the same answers. Such a checkpoint holds nothing that would have to be released.
         routes = Checkpoints().take(list(file_scope.routes.values()), file_scope.resources.deadline())
     for number in range(1, test.settings.retry + 1):
-        attempt = _AttemptRun(file_scope, Attempt(test=test, number=number, forbidden=forbidden, crashes=[]))
+        fresh = Attempt(test=test, number=number, forbidden=forbidden, crashes=[], records=[])
+        attempt = _AttemptRun(file_scope, fresh)
         attempt.run(reset, routes)
         first = attempt.mismatches[0] if attempt.mismatches else None
         if first is None or session.stop.signal or first.is_unavailable or first.skips:
@@ -94,7 +95,7 @@ class _AttemptRun:
     def __init__(self, file_scope: Scope, attempt: Attempt) -> None:
         self.scope = file_scope.for_test(attempt.test)
         self.mismatches: list[Mismatch] = []
-        self.fields: dict[str, FailedStep | FsDiff | tuple[Crashes, ...]] = {}
+        self.fields: dict[str, FailedStep | FsDiff | tuple[Crashes, ...] | tuple[Locks, ...]] = {}
         self._attempt, self._test = attempt, attempt.test
 
     def run(self, reset: Callable[[], None] | None, routes: Checkpoint | None) -> None:
@@ -146,7 +147,7 @@ class _AttemptRun:
             with contextlib.suppress(OSError):
                 before = fingerprints(scope.sandbox.work)
         for index, step in enumerate(test.steps):
-            if mismatches := run_step(scope, self._attempt, step):
+            if mismatches := run_step(scope, self._attempt, step, index):
                 self.mismatches += mismatches
                 if test.has_steps:
                     name = step.name or f"step {index + 1}"
@@ -154,6 +155,8 @@ class _AttemptRun:
                 break
         if self._attempt.crashes:
             self.fields["crashes"] = tuple(self._attempt.crashes)
+        if self._attempt.records:
+            self.fields["locks"] = published_locks(self._attempt.records, scope)
         if before is not None:
             with contextlib.suppress(OSError):
                 diff = differences(before, fingerprints(scope.sandbox.work))

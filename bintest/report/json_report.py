@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from bintest.report.style import Style
-from bintest.results import Crashes, Detail, DriverResult, RowMismatch, RunResult, TestResult
+from bintest.results import BlockingLock, Crashes, Detail, DriverResult, Locks, RowMismatch, RunResult, TestResult
 from bintest.text.display import well_formed
 
 
@@ -69,6 +69,7 @@ def _test(test: TestResult) -> dict[str, Any]:
         **({"runs": test.runs, "failed_runs": test.failed_runs} if test.runs > 1 else {}),
         **_present(fs_diff=test.fs_diff and test.fs_diff.by_way(), artifacts=test.artifacts or None),
         **({"crashes": list(map(_crashes, test.crashes))} if test.crashes else {}),
+        **({"locks": list(map(_locks, test.locks))} if test.locks else {}),
     }
 
 
@@ -83,6 +84,26 @@ def _crashes(crashes: Crashes) -> dict[str, Any]:
         *(name for name in ("repeated", "compared_by_size") if getattr(crashes, name)),
     )
     return {**_fields(crashes, *names), "summary": str(crashes)}
+
+
+def _locks(locks: Locks) -> dict[str, Any]:
+    return {
+        **_fields(locks, "step", "statements"),
+        "taken": list(map(_lock, locks.taken)),
+        **_present(unjudged=[{"statement": each, "reason": reason} for each, reason in locks.unjudged] or None),
+    }
+
+
+def _lock(lock: BlockingLock) -> dict[str, Any]:
+    return {
+        **_fields(lock, "statement", "table", "relation", "kind", "mode"),
+        "blocks": ["readers", "writers"] if lock.blocks_readers else ["writers"],
+        "timeout": lock.timeout,
+        "nowait": lock.is_nowait,
+        "allowed": lock.is_allowed,
+        "work": [{**_fields(each, "statement", "table", "kind"), "allowed": each.is_allowed} for each in lock.work],
+        **_present(work_cut=lock.unlisted_work or None),
+    }
 
 
 def _detail(detail: Detail) -> dict[str, Any]:

@@ -4,8 +4,11 @@ import functools
 import string
 from collections.abc import Collection, Iterable, Sequence
 from fnmatch import fnmatchcase
+from typing import TypeVar
 
 from bintest.rows.locks import Lock, LockLog, Relation, Unjudged, Work
+
+Event = TypeVar("Event", Lock, Work)
 
 # PostgreSQL counts lock_timeout in whole milliseconds, which seconds as floats only come near.
 _ROUNDING = 1e-6
@@ -37,10 +40,9 @@ def _means(pattern: str, name: str) -> bool:
 
 
 def unsafe_work(log: LockLog, allowed: Allowed) -> list[Work]:
-    """List the work that breaks `safe`, each with only those locks that count."""
+    """List the work that breaks `safe`."""
     counted = (each for each in log.work if each.relation not in allowed)
-    narrowed = (each.replace(under=tuple(x for x in each.under if x.relation not in allowed)) for each in counted)
-    return [each for each in narrowed if each.under]
+    return [each for each in counted if any(lock.relation not in allowed for lock in each.under)]
 
 
 def unbounded_locks(log: LockLog, allowed: Allowed, limit: float) -> list[Lock]:
@@ -53,3 +55,11 @@ def in_doubt(log: LockLog, allowed: Allowed) -> list[Unjudged]:
     """List the statements that could not be judged and may matter. None does if there was nothing to lock."""
     unjudged = log.unjudged if log.relations else ()
     return [each for each in unjudged if not (each.scanned and all(table in allowed for table in each.scanned))]
+
+
+def by_statement(events: Iterable[Event]) -> list[list[Event]]:
+    """Gather the locks or the work of each statement."""
+    gathered: dict[tuple[int, str], list[Event]] = {}
+    for each in events:
+        gathered.setdefault((each.place, each.statement), []).append(each)
+    return list(gathered.values())

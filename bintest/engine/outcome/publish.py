@@ -1,5 +1,6 @@
 """From a mismatch to what reports show. Text is masked before it is cut, so that no part of a secret is left."""
 
+import functools
 import re
 from collections.abc import Sequence
 
@@ -8,7 +9,7 @@ from bintest.checks.mismatch import Mismatch
 from bintest.engine.context.scope import Scope
 from bintest.engine.context.session import Session
 from bintest.errors import Interrupted, describe
-from bintest.results import Cell, Detail, RowDiff, TestResult
+from bintest.results import BlockingLock, Cell, Detail, Locks, RowDiff, TestResult
 from bintest.text.decoding import Data, to_bytes, to_text
 from bintest.text.diffs import diff_lines, first_difference, shown_lines
 from bintest.text.display import cut, cut_mark, unambiguous, visible
@@ -43,6 +44,24 @@ def with_details(
         except OSError as error:
             session.warnings.append(f"cannot save the artifacts of {result.id}: {describe(error)}")
     return result
+
+
+def published_locks(records: Sequence[Locks], scope: Scope) -> tuple[Locks, ...]:
+    """Mask and cut the text of each step's record of its locks."""
+    text = functools.cache(functools.partial(_Publisher(scope).text, limit=_MESSAGE_CHARACTERS))
+
+    def published(lock: BlockingLock) -> BlockingLock:
+        work = tuple(each.replace(statement=text(each.statement), table=text(each.table)) for each in lock.work)
+        names = {"relation": text(lock.relation), "table": text(lock.table)}
+        return lock.replace(statement=text(lock.statement), work=work, **names)
+
+    return tuple(
+        each.replace(
+            taken=tuple(map(published, each.taken)),
+            unjudged=tuple((text(statement), text(reason)) for statement, reason in each.unjudged),
+        )
+        for each in records
+    )
 
 
 @interruptible
