@@ -104,6 +104,13 @@ def changing(before: str, change: str, **expect: Any) -> Files:
     return test({"change.sql": change}, {"databases": SQLITE}, setup=setup, run=run, expect=expect)
 
 
+def locking(size: int, change: str, **locks: Any) -> Files:
+    """Return a spec that sends a statement for each of its tables, and commits each."""
+    above = {"databases": {"default": {"driver": "postgres"}}}
+    setup, run = [{"sql": {"statements": tables(size)}}], "psql -Xq -f ${SPEC_DIR}/change.sql"
+    return test({"change.sql": text(names(size, change))}, above, setup=setup, run=run, expect={"locks": locks})
+
+
 def calling(size: int, expected: list[Any]) -> Files:
     run = f"sh -c 'seq 0 {size - 1} | xargs -n 1 tool'"
     return test(None, {"stubs": {"tool": {}}}, run=run, expect={"calls": {"tool": expected}})
@@ -288,6 +295,7 @@ CASES = [
         lambda n: changing("SELECT 1", tables(n), sql=[{"schema": {"contains": text(names(n, "table u{}"))}}]),
         False,
     ),
+    Case("`locks`", 50, lambda n: locking(n, "CREATE INDEX ON t{} (id);", safe=True, timeout=1, allow="t1*"), False),
     Case("`calls`, reversed", 150, lambda n: calling(n, [[str(i)] for i in reversed(range(n))]), False),
     Case("`requests`", 100, lambda n: asking(n, names(n, "/{}"))),
     Case("`requests`, reversed", 100, lambda n: asking(n, names(n, "/{}")[::-1]), False),

@@ -44,7 +44,11 @@ TESTS_SAME_WITHOUT_ROOT = (
     "(test_no_file_or_round_sees_what_another_added and ROLE)",
 )
 OF_ONE_INSTALL = ("RECORD", "direct_url.json")
-BROKEN_TWINS = ["its twin that commits in batches", "its twin that saves in place"]
+BROKEN_TWINS = [
+    "its twin that does it all in one transaction",
+    "its twin that commits in batches",
+    "its twin that saves in place",
+]
 
 
 @pytest.fixture

@@ -58,6 +58,11 @@ def _sent(matcher, wrong, tries, nothing=FAILS):
     return Case(f"expect: {{statements: {matcher}}}", wrong, _TWO, nothing, *tries, "postgres")
 
 
+def _locked(rules, wrong, tries):
+    right = "psql -Xc 'SET lock_timeout = 1000' -c 'LOCK t NOWAIT; SELECT 1'"
+    return Case(f"expect: {{locks: {rules}}}", wrong, right, FAILS, *tries, "postgres")
+
+
 def _requested(expected, wrong, tries, right=f"{_POST} good", nothing=FAILS):
     return Case(f"expect: {{requests: {{api: {expected}}}}}", wrong, right, nothing, *tries, "routes")
 
@@ -220,6 +225,10 @@ _EVENTS = [
     _sent("{line_count: 2}", _ONE, FORGIVEN),
     _sent("{regex: '\\A(SELECT .*\\n)+\\Z'}", _DROP, FINAL),
     _sent("{regex: SELECT 2, contains: SELECT 2}", _DROP, FORGIVEN),
+    _locked("safe", "psql -Xc 'REINDEX TABLE t'", FINAL),
+    _locked("safe", "true", FORGIVEN),
+    _locked("{safe: true, allow: [u]}", "psql -Xc 'REINDEX TABLE t'", FINAL),
+    _locked("{timeout: 1s}", "psql -Xc 'LOCK t; SELECT 1'", FINAL),
     # A step with `crash` cannot have `eventually`.
     Case("crash: {atomic: true, limit: 5, ignore_tables: [u]}", _APART, _TOGETHER, FAILS, FAILS, None, "postgres"),
     Case(

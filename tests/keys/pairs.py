@@ -23,8 +23,11 @@ import bintest
 from bintest.database.registry import all_kinds
 
 _NO_HOLDING_TEST = "has no test in which it holds"
-_NEED_A_RELAY = ("step.crash", "crash", "expect.statements")
-_WITH_A_RELAY = [kind.name for kind in all_kinds() if kind.has_relay]
+# The keys that only some drivers have, by their starts.
+_ONLY_ON = {
+    ("step.crash", "crash", "expect.statements"): [kind.name for kind in all_kinds() if kind.has_relay],
+    ("expect.locks",): [kind.name for kind in all_kinds() if kind.shows_locks],
+}
 
 
 class Pairs:
@@ -88,7 +91,7 @@ def gaps(schema, drivers, specs):
     for key in sorted(required_keys(schema)):
         if not (without_database := _lack(key, [pairs for on, pairs in specs if on is None])):
             continue
-        having = [driver for driver in drivers if driver in _WITH_A_RELAY or not key.startswith(_NEED_A_RELAY)]
+        having = next((some for starts, some in _ONLY_ON.items() if key.startswith(starts)), drivers)
         lacks = {driver: _lack(key, [pairs for on, pairs in specs if on == driver]) for driver in having}
         if {*lacks.values()} == {_NO_HOLDING_TEST}:
             lines.append(f"{key} {without_database}")
