@@ -61,7 +61,7 @@ class LockObserver(abc.ABC):
     """Finds out which blocking locks one command takes. The caller holds the recording's lock."""
 
     @abc.abstractmethod
-    def side_for(self, server: socket.socket) -> "Side":
+    def side_for(self, server: socket.socket, is_on: Callable[[], bool]) -> "Side":
         """Return the server's side for a new link. To the link it seems as if it passed all bytes on unchanged."""
 
     @abc.abstractmethod

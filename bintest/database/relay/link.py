@@ -19,6 +19,20 @@ class Side:
         # Whether it may yet send something, and whether it still takes what is sent to it.
         self.is_sending = self.is_receiving = True
 
+    @property
+    def is_full(self) -> bool:
+        """Whether it had better get nothing more for now."""
+        return bool(self.unsent)
+
+    @property
+    def is_at_work(self) -> bool:
+        """Whether it has been given something that it has yet to send."""
+        return bool(self.unsent)
+
+    def answers_in(self, chunk: bytes) -> bytes:
+        """Return the part of a received chunk that is meant for the other side."""
+        return chunk
+
     def send(self, data: bytes) -> None:
         self.unsent += data
         self.flush()
@@ -61,11 +75,11 @@ class Link:
         poller, awaited = select.poll(), (0, 0)
         server.send(opening)
         while (server.is_sending and self._is_wanted) or client.unsent:
-            if not (client.is_sending or server.unsent or self._holds_back) and server.is_receiving:
+            if not (client.is_sending or server.is_at_work or self._holds_back) and server.is_receiving:
                 # The server still finishes what it has been sent.
                 server.is_receiving = False
                 server.shut(socket.SHUT_WR)
-            wanted = (_events(client, bool(server.unsent) or self._holds_back), _events(server, bool(client.unsent)))
+            wanted = (_events(client, server.is_full or self._holds_back), _events(server, bool(client.unsent)))
             if wanted != awaited:
                 for descriptor, before, now in zip(by_descriptor, awaited, wanted, strict=True):
                     if now:

@@ -43,6 +43,8 @@ class RecordedLink(CountedLink):
         with recording.lock:
             super().__init__(client, server, decoder(len(recording.links) + 1, track.log))
             recording.links.append(self)
+            if track.observer:
+                self.server = track.observer.side_for(server, lambda: recording.is_on)
 
     def run(self, opening: bytes) -> None:
         try:
@@ -83,7 +85,7 @@ class RecordedLink(CountedLink):
     def _read_server(self) -> None:
         if chunk := self.server.receive():
             with self._recording.lock:
-                self.client.send(chunk)
+                self.client.send(chunk := self.server.answers_in(chunk))
                 if self._is_followed or not self.decoder.is_established:
                     self._recording.add_transactions(self.track.database, self.decoder.read_answers(chunk)[1])
 
@@ -108,7 +110,7 @@ class PausableLink(RecordedLink):
     def _read_server(self) -> None:
         recording, chunk = self._recording, self.server.receive()
         with recording.changed:
-            data, transactions = self.decoder.read_answers(chunk)
+            data, transactions = self.decoder.read_answers(self.server.answers_in(chunk))
             recording.stop_if_timed_out(self)
             recording.add_transactions(self.track.database, transactions)
             if self._awaited not in self.decoder.unanswered:

@@ -11,8 +11,6 @@ from bintest.database.relay.listener import RelayListener
 from bintest.database.server_based.endpoints import socket_address
 from bintest.errors import describe
 
-_NO_REPLICATION = (b"", b"false", b"off", b"no", b"0")
-
 
 class PostgresListener(RelayListener):
     """Relays from its own `host` and `port` to those in `server`, which has libpq's options."""
@@ -36,7 +34,7 @@ class PostgresListener(RelayListener):
         if (owner := self._listener_of(database.decode(errors="replace"))) is None:
             return Link(client, server).run(opening)
         link = owner._link(client, server, PostgresDecoder)
-        if parameters.get(b"replication", b"").lower() not in _NO_REPLICATION:
+        if messages.is_for_replication(opening):
             # The server counts no session for replication.
             return link.run(opening)
         return owner._run_counted(link, opening)

@@ -8,12 +8,12 @@ from bintest.database.relay.link import read_exactly
 
 # From the client.
 QUERY, PARSE, BIND, EXECUTE, SYNC, CALL, COPY_DATA, COPY_DONE, COPY_FAIL = b"QPBESFdcf"
-DESCRIBE, CLOSE = b"DC"
+DESCRIBE, CLOSE, PASSWORD, TERMINATE = b"DCpX"
 # From the server.
 COMPLETE, EMPTY, SUSPENDED, ERROR, NOTICE, READY, COPY_IN, KEY, PARAMETER = b"CIsENZGKS"
-PARSED, BOUND, CLOSED, ROW_DESCRIPTION, NO_DATA = b"123Tn"
+PARSED, BOUND, CLOSED, ROW_DESCRIPTION, NO_DATA, DATA_ROW, NOTIFICATION = b"123TnDA"
 HEADER = 5
-FLUSH = b"H\0\0\0\4"
+FLUSH, SYNC_MESSAGE = b"H\0\0\0\4", b"S\0\0\0\4"
 # What a client's first packet may have in place of the protocol's version.
 CANCEL_REQUEST, TLS_REQUEST, GSS_REQUEST = 80877102, 80877103, 80877104
 LONGEST_OPENING = 10_004
@@ -77,6 +77,15 @@ def parameters_of(opening: bytes) -> dict[bytes, bytes]:
     """Return the parameters of a startup message. A cancel request has none."""
     fields = opening[8:].split(b"\0") if opening[4:6] == b"\0\3" else []
     return dict(zip(fields[::2], fields[1::2], strict=False))
+
+
+def is_for_replication(opening: bytes) -> bool:
+    return parameters_of(opening).get(b"replication", b"").lower() not in (b"", b"false", b"off", b"no", b"0")
+
+
+def fields_of(report: bytes) -> dict[str, bytes]:
+    """Return the fields of an error or a notice, by their letters."""
+    return {chr(field[0]): field[1:] for field in report[HEADER:].split(b"\0") if field}
 
 
 def message(kind: int, body: bytes) -> bytes:

@@ -16,6 +16,7 @@ class _ServerDialect(PostgresDialect):
     """SQL as the server reads it: with no psql commands, and with COPY's data in messages of its own."""
 
     client_command = "(?!)"
+    line_comment = r"--[^\n\r]*"
     may_leave_comment_open = True
     after_statement = Dialect.after_statement
 

@@ -14,7 +14,7 @@ from bintest.database.postgres.relay.hold import PostgresHold
 from bintest.database.postgres.relay.listener import PostgresListener
 from bintest.database.postgres.relay.writes import CATALOG_QUERY, PostgresCommitReader, defined_in
 from bintest.database.relay.decoder import Decoder, Request
-from bintest.database.traffic import CommitReader, Hold, Relay, Traffic
+from bintest.database.traffic import CommitReader, Hold, LockObserver, Relay, Traffic
 from bintest.errors import NoSuchDatabase, RunError
 from bintest.frozen import Frozen
 from bintest.sandbox.processes.interrupts import Deadline
@@ -109,6 +109,11 @@ class PostgresRelay(Relay):
             (hold := PostgresHold(connection, self.listener, decoder, request, deadline)).take()
             undo.pop_all()
         return hold
+
+    def lock_observer(self, deadline: Deadline) -> LockObserver:
+        from bintest.database.postgres.locks.observer import PostgresLockObserver
+
+        return PostgresLockObserver(self.database, deadline)
 
     def passwords_in(self, statements: Sequence[str]) -> set[str]:
         suspects = {line for line in statements if "password" in line.lower()}

@@ -1,0 +1,1 @@
+"""Observing a command's blocking locks, by probes that the relay runs within the command's own transactions."""

@@ -1,0 +1,146 @@
+"""Finding out what one statement locked and what it worked on, from the readings before and after it."""
+
+import re
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, NamedTuple
+
+from bintest.database.postgres.locks import probes
+from bintest.database.postgres.locks.block import Block
+from bintest.database.postgres.locks.exchange import Exchange, Waits
+from bintest.database.postgres.locks.explaining import Explainer
+from bintest.database.postgres.locks.probes import Held, Reading
+from bintest.database.postgres.locks.statement import EXPLAINABLE, Kind, Statement
+from bintest.database.postgres.locks.transaction import Transaction, timeout_within, truncated_among
+from bintest.database.postgres.relay.committing import Commits
+from bintest.rows.locks import MODES
+
+if TYPE_CHECKING:
+    from bintest.database.postgres.locks.observer import PostgresLockObserver
+
+# Code without these words, which also wrote to no catalog, has taken no blocking lock.
+_MAY_LOCK = r"(?i)\b(?:lock|alter|index|reindex|cluster|vacuum|refresh|truncate)\b"
+_ONLY_VALIDATES = r"alter table [^,]* validate constraint \S+$"
+_COMMITS_INSIDE = (
+    "it commits inside the server, which releases its locks before bintest can see them; "
+    "run the part that changes the schema as a statement of its own"
+)
+_ROLLS_BACK_INSIDE = (
+    "an EXCEPTION clause in it may have released a lock before bintest could see it; "
+    "run the part that changes the schema without that clause"
+)
+_FAILED = (
+    "it failed after it had begun to read a table, and its locks were gone before bintest could see them; "
+    "check its locks on rows with which it succeeds"
+)
+_NO_COUNTERS = "the server counts no scans; set track_counts to on"
+
+
+class Run(NamedTuple):
+    """One execution of a statement. Without a reading from `before`, all scans that are still counted seem its own."""
+
+    statement: Statement
+    # Its Bind message, from after the two names.
+    values: bytes
+    place: int
+    transaction: Transaction
+    before: Reading | None
+
+
+class Inspector:
+    """Records the locks and the work of one session's statements. It may ask the session for more."""
+
+    def __init__(self, observer: "PostgresLockObserver", exchange: Exchange, block: Block) -> None:
+        self._observer, self._catalog, self._exchange = observer, observer.catalog, exchange
+        self._explainer = Explainer(exchange, block)
+
+    def finished(self, run: Run, after: Reading, has_committed: bool) -> Waits[None]:
+        statement, transaction, before = run.statement, run.transaction, run.before
+        if not after.counts_scans:
+            self._observer.cannot_judge(statement, _NO_COUNTERS)
+        scans, held = after.scans_since(before), after.held
+        if statement.kind is Kind.COMMIT:
+            return transaction.work(scans, (), statement.line, run.place)
+        if statement.commits is Commits.IN_PARTS:
+            # Its scans come before its last transaction, and the only indexes that it locks are out of use.
+            scans, held = {}, {oid: lock for oid, lock in held.items() if not self._is_index(oid)}
+        elif has_committed:
+            held = {**(yield from self._implied_by_new_files(transaction)), **held}
+        transaction.has_written = after.has_written
+        transaction.take(held, statement, run.place, self._timeout(run, after))
+        truncated = yield from self._truncated(run, held, scans)
+        rewritten = transaction.note_files(held, truncated)
+        if transaction.is_blocking and not (has_committed and statement.is_code):
+            scanned = yield from self._scanned(run, scans, has_read=not before or after.reads != before.reads)
+            transaction.work(scanned, rewritten, statement.line, run.place)
+        if before and statement.commits is not Commits.IN_PARTS:
+            yield from self._check_unseen_locks(
+                run, scans, after.catalog_writes != before.catalog_writes, has_committed
+            )
+
+    def failed(self, run: Run, scans: Mapping[int, int], code: bytes) -> Waits[None]:
+        """Record what can still be known of a statement that failed with the SQLSTATE `code`."""
+        statement = run.statement
+        if run.transaction.is_blocking:
+            scanned = yield from self._scanned(run, scans, has_read=False)
+            run.transaction.work(scanned, (), statement.line, run.place)
+            return
+        if statement.commits is Commits.IN_PARTS or re.match(_ONLY_VALIDATES, statement.outline):
+            return
+        # Without totals the counters may be lost, but only a row can violate a constraint.
+        has_read = scans or (not self._observer.probes.knows_totals and code.startswith(b"23"))
+        if has_read and re.search(_MAY_LOCK, self._code_of(statement)):
+            self._observer.cannot_judge(statement, _FAILED, scans)
+
+    def _scanned(self, run: Run, scans: Mapping[int, int], has_read: bool) -> Waits[set[int]]:
+        statement, scanned = run.statement, set(scans)
+        if statement.word in EXPLAINABLE and (scans or has_read):
+            scanned = yield from self._explainer.scanned_by(statement, run.values, scans)
+        if has_read and (statement.is_code or statement.kind is Kind.QUERY):
+            scanned |= yield from self._explainer.read_by_index_in(self._code_of(statement))
+        return scanned
+
+    def _truncated(self, run: Run, held: Held, scans: Mapping[int, int]) -> Waits[list[int]]:
+        replaced, statement = run.transaction.replaced_in(held), run.statement
+        if replaced and statement.word == "refresh":
+            return replaced if statement.outline.endswith(" with no data") else []
+        if replaced and (statement.word == "truncate" or re.search(r"(?i)\btruncate\b", self._code_of(statement))):
+            return truncated_among(replaced, scans, (yield from self._answer(probes.indexed_among(replaced))))
+        return []
+
+    def _implied_by_new_files(self, transaction: Transaction) -> Waits[Held]:
+        """Return the locks that a statement such as VACUUM FULL must have had, to give relations their new files."""
+        now = probes.held_in((yield from self._answer(probes.file_nodes_of(self._catalog.file_nodes))))
+        replaced = {oid: now[oid] for oid in transaction.replaced_in(now)}
+        indexed = (self._catalog.owners[oid] for oid in replaced if self._is_index(oid))
+        return {**dict.fromkeys(indexed, (MODES[0], "")), **replaced}
+
+    def _check_unseen_locks(
+        self, run: Run, scans: Mapping[int, int], wrote_catalog: bool, has_committed: bool
+    ) -> Waits[None]:
+        statement = run.statement
+        code = self._code_of(statement)
+        may_have_locked = wrote_catalog or re.search(_MAY_LOCK, code)
+        if has_committed and statement.is_code and may_have_locked:
+            self._observer.cannot_judge(statement, _COMMITS_INSIDE)
+        elif scans and may_have_locked and not run.transaction.is_blocking:
+            # A table that was scanned stays locked in some mode, unless a part of the transaction was rolled back.
+            locked = set(map(int, (yield from self._answer(self._observer.probes.locked)).split()))
+            may_catch = re.search(r"(?is)\b(?:lock|alter\s+table|index)\b.*\bexception\s+when\b", code)
+            if may_catch or not locked.issuperset(scans):
+                self._observer.cannot_judge(statement, _COMMITS_INSIDE if has_committed else _ROLLS_BACK_INSIDE, scans)
+
+    def _timeout(self, run: Run, after: Reading) -> float | None:
+        if run.before is None or run.before.timeout == after.timeout:
+            return after.timeout
+        return timeout_within(self._code_of(run.statement), run.before.timeout, after.timeout)
+
+    def _code_of(self, statement: Statement) -> str:
+        """Return the text that may have run. A query's own is left out, since its strings are only data."""
+        return self._catalog.code_of(statement, with_own=statement.kind is not Kind.QUERY)
+
+    def _is_index(self, oid: int) -> bool:
+        return oid in self._catalog.relations and self._catalog.relations[oid].kind == "index"
+
+    def _answer(self, query: bytes) -> Waits[str]:
+        reply = self._exchange.ask(query)
+        return reply.row()[0] if (yield from self._exchange.wait(reply)) else ""

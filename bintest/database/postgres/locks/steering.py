@@ -1,0 +1,60 @@
+"""Making the planner treat small tables like large ones, for the time of one statement."""
+
+import re
+
+from bintest.database.postgres.locks import probes
+from bintest.database.postgres.locks.exchange import Exchange, Reply
+from bintest.database.postgres.locks.plans import SCAN_ONLY_IF_NEEDED
+
+# A statement that may read or set these is left alone.
+NAMES_A_SETTING = re.compile(rf"(?i)\b(?:{'|'.join(SCAN_ONLY_IF_NEEDED)}|pg_settings)\b")
+
+
+class Steering:
+    """The settings are local to a transaction if one is open. Ahead of one, they can only be the session's."""
+
+    def __init__(self, exchange: Exchange) -> None:
+        self._exchange = exchange
+        # The replies with the earlier values. Those of the session are kept until their return is committed.
+        self._local: Reply | None = None
+        self._of_session: Reply | None = None
+        self._is_session_reset = self._has_fresh_plans = False
+
+    @property
+    def is_left_on(self) -> bool:
+        """Whether an error or a rollback has left the session with the settings. Ask between transactions."""
+        return self._of_session is not None and self._of_session.is_ok
+
+    def start(self, is_local: bool) -> Reply:
+        if not self._has_fresh_plans:
+            # Functions and foreign keys keep their plans.
+            self._exchange.ask(b"DISCARD PLANS")
+        reply = self._exchange.ask(probes.setting(SCAN_ONLY_IF_NEEDED, is_local))
+        self._has_fresh_plans = True
+        if is_local:
+            self._local = reply
+        else:
+            self._of_session, self._is_session_reset = reply, False
+        return reply
+
+    def stop(self) -> None:
+        if self._local and self._local.is_ok:
+            self._reset(self._local, is_local=True)
+        elif self._of_session and self._of_session.is_ok and not self._is_session_reset:
+            self._reset(self._of_session, is_local=False)
+            self._is_session_reset = True
+        self._local = None
+
+    def switch_off(self) -> Reply:
+        assert self._of_session is not None
+        started, self._of_session = self._of_session, None
+        return self._reset(started, is_local=False)
+
+    def end_transaction(self, is_committed: bool) -> None:
+        self._local, self._has_fresh_plans = None, False
+        if is_committed and self._is_session_reset:
+            self._of_session = None
+
+    def _reset(self, started: Reply, is_local: bool) -> Reply:
+        earlier = dict(zip(SCAN_ONLY_IF_NEEDED, started.row(), strict=False))
+        return self._exchange.ask(probes.resetting(earlier, is_local))
