@@ -24,7 +24,7 @@ test: $(VENV)/.dev compiled
 	sh .ci/system-packages bwrap:bubblewrap faketime:faketime curl:curl git:git prove:perl sqlite3:sqlite3 ps:procps cc:gcc \
 		less:less vim:vim nano:nano tput:ncurses-bin openssl:openssl pg_ctlcluster:postgresql \
 		mariadb-dump:mariadb-client $(MARIADB)
-	$(MAKE) -j3 $(VENV)/.node .venv-mysql/.ready lint
+	$(MAKE) -j3 $(VENV)/.node .venv-mysql/.ready .venv-postgres/.ready lint
 	$(VENV)/bin/pytest -q -n auto
 	[ ! -e .venv-mysql/.ready ] || BINTEST_MYSQL_BIN="$(CURDIR)/.venv-mysql/bin" \
 		$(VENV)/bin/pytest -q -n auto tests/trust/test_mysql_accounts.py tests/migrations/test_mysql_relay*.py \
@@ -88,9 +88,14 @@ $(VENV)/.node: Makefile | $(VENV)/bin/pip
 	! command -v npm > /dev/null || { npm install --silent --no-package-lock --prefix $(VENV)/node pg@8 mysql2@3 && touch $@; }
 
 # The other tests of the MySQL driver run on MariaDB.
-.venv-mysql/.ready: .ci/oracles-mysql
+.venv-mysql/.ready: .ci/conda-package
 	rm -rf .venv-mysql
-	sh $< .venv-mysql
+	sh $< .venv-mysql mysql-server=8.4
+
+# The oldest PostgreSQL that the relay supports, for tests/locks/.
+.venv-postgres/.ready: .ci/conda-package
+	rm -rf .venv-postgres
+	sh $< .venv-postgres postgresql=14
 
 $(VENV)/.mutants: tests/mutants/requirements.txt $(VENV)/.dev
 	$(VENV)/bin/pip install -q -r $<
@@ -106,5 +111,5 @@ $(VENV)/.mutants: tests/mutants/requirements.txt $(VENV)/.dev
 .venv-peers/.ready: Makefile
 	$(PYTHON) -m venv .venv-peers
 	-.venv-peers/bin/pip install -q cram prysk lit
-	.venv-peers/bin/pip install -q pytest-postgresql pytest-xdist 'psycopg[binary]'
+	.venv-peers/bin/pip install -q pytest-postgresql pytest-xdist 'psycopg[binary]' squawk-cli
 	touch $@
