@@ -21,6 +21,7 @@ AREAS = (
     "mysql_relay",
     "crashes",
     "crashes_at_writes",
+    "locks",
     "confinement",
     "fence",
     "varying_rows",

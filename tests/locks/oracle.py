@@ -3,12 +3,13 @@
 Waiting is that of a second connection which really reads and writes. Work is the number of blocks that a statement
 fetches, at two sizes. Neither uses bintest, the modes in pg_locks, the counters of scans or file nodes.
 
-Run as a program, it makes its own databases on the server that the PG variables name, and prints JSON.
+Run as a program, it makes its own databases on the server that the PG variables name, and writes JSON to a file.
 """
 
 import contextlib
 import json
 import re
+import sys
 from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 
@@ -161,7 +162,8 @@ def truth_of(migration, small, large):
 def main():
     with connect("postgres") as admin:
         small, large = Database(admin, SMALL), Database(admin, LARGE)
-        print(json.dumps({migration: truth_of(migration, small, large) for migration in MIGRATIONS}))
+        found = {migration: truth_of(migration, small, large) for migration in MIGRATIONS}
+    Path(sys.argv[1]).write_text(json.dumps(found))
 
 
 if __name__ == "__main__":

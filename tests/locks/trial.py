@@ -1,0 +1,53 @@
+"""Put each migration before the oracle and before `locks`. The tests and the benchmarks share this."""
+
+import json
+import subprocess
+import sys
+
+from . import oracle
+
+# What the tables hold when `locks` sees them. The planner treats each differently.
+FILLINGS = {"empty": [], "few rows": ["CALL fill(3)"], "few rows, analysed": ["CALL fill(3)", "ANALYZE"]}
+
+
+def truths(folder, major, env=None):
+    """Return the oracle's findings for each migration."""
+    found = folder / "truths.json"
+    command = {"cmd": sys.executable, "args": [oracle.__file__, str(found)]}
+    (test,) = _run(folder, env, {"version": major}, [{"name": "oracle", "run": command}])
+    assert test["status"] == "passed", test["failures"]
+    return json.loads(found.read_text())
+
+
+def verdicts(folder, major, filling, env=None):
+    """Return for each migration the report of a test that runs it under `locks: safe`."""
+    tests = []
+    for number, migration in enumerate(oracle.MIGRATIONS):
+        script = folder / f"{number}.sql"
+        script.write_text(migration)
+        command = {"cmd": "psql", "args": ["-Xq", "-v", "ON_ERROR_STOP=1", "-f", str(script)]}
+        tests.append({"name": str(number), "run": command, "expect": {"locks": "safe"}})
+    init = [
+        {"sql_file": {"path": str(oracle.SCHEMA)}},
+        *({"sql": {"statements": [each]}} for each in FILLINGS[filling]),
+    ]
+    reports = _run(folder, env, {"version": major, "isolation": "per_test", "init": init}, tests)
+    return dict(zip(oracle.MIGRATIONS, reports, strict=True))
+
+
+def is_safe(report):
+    """Return the verdict of `locks`, or None if the test ended for another reason."""
+    if report["status"] == "passed":
+        return True
+    kinds = {failure["assertion"].partition(".")[0] for failure in report["failures"]}
+    return False if (report["status"], kinds) == ("failed", {"locks"}) else None
+
+
+def _run(folder, env, database, tests):
+    databases = {"default": {"driver": "postgres", **database}}
+    spec = {"version": 1, "timeout": 300, "inherit_env": ["PATH"], "databases": databases, "tests": tests}
+    (folder / "trial.json").write_text(json.dumps(spec))
+    words = [sys.executable, "-m", "bintest", "run", "trial.json", "-o", "json"]
+    done = subprocess.run(words, cwd=folder, env=env, capture_output=True, text=True)
+    assert done.returncode in (0, 1), done.stdout[:2000] + done.stderr
+    return json.loads(done.stdout)["results"][0]["tests"]
