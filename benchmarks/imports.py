@@ -13,7 +13,7 @@ from measure import Scoreboard, write
 PACKAGE = Path(__file__).resolve().parent.parent / "bintest"
 # Each is a part of the dotted name of some modules of bintest.
 WORLD = ("confinement", "clock", "stubs", "terminal", "services", "database")
-MIGRATIONS = ("relay", "crashes", "traffic", "schema", "state", "folder_resource", "statements")
+MIGRATIONS = ("relay", "crashes", "traffic", "schema", "state", "folder_resource", "statements", "locks")
 
 
 def measure(folder: Path, board: Scoreboard) -> None:
@@ -38,6 +38,8 @@ def measure(folder: Path, board: Scoreboard) -> None:
     postgres = on("postgres", expect={"changes": {"tables": {}}})
     postgres["databases"]["default"]["init"] = [{"sql_file": {"path": "t.sql"}}]
     check("PostgreSQL: the relay, crashes and schema checks", postgres, MIGRATIONS)
+    relayed = on("postgres", run="psql -c 'CREATE TABLE t ()'", expect={"statements": {"line_count": 1}})
+    check("PostgreSQL with `statements`: locks", relayed, ("locks",))
 
 
 def _imported(spec: Path) -> list[str]:

@@ -14,7 +14,7 @@ from plain_postgres import PSQL
 
 REPOSITORY = Path(__file__).resolve().parent.parent
 SQUAWK = REPOSITORY / ".venv-peers/bin/squawk"
-# Its rules about a scan or a rewrite under a lock. Those about short locks, such as DROP INDEX, would only count against it.
+# Its rules about a scan or a rewrite under a lock. Those about short locks would only count against it.
 RULES = {
     "adding-field-with-default",
     "adding-foreign-key-constraint",

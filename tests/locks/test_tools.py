@@ -41,7 +41,10 @@ def judge(project, *, first, rest, down, miss, culprit):
     def step(command, **schema):
         # The tool's own table is analysed too, once it exists.
         checks = {"sql": [{"schema": schema}]} if schema else {}
-        return [{"run": "psql -c ANALYZE"}, {"run": command, "expect": {"locks": "safe", **checks}}]
+        return [
+            {"run": "psql -c ANALYZE"},
+            {"run": {"cmd": "sh", "args": ["-c", command]}, "expect": {"locks": "safe", **checks}},
+        ]
 
     sound = [*step(first), *step(rest, contains=MIGRATED, not_contains="not valid"), *step(down, not_contains=MIGRATED)]
     spec = {
