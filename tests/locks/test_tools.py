@@ -59,8 +59,10 @@ def judge(project, *, first, rest, down, miss, culprit):
     assert done.statuses == ["passed", "failed"], done.text
     passed, failed = done.tests
     assert not passed.get("warnings"), done.text
-    assert [failure["assertion"].partition(".")[0] for failure in failed["failures"]] == ["locks"], done.text
-    assert culprit in str(failed["failures"]), done.text
+    assert [failure["assertion"].partition(".")[0] for failure in failed["details"]] == ["locks"], done.text
+    assert any(culprit in work["statement"] for lock in failed["locks"][-1]["taken"] for work in lock["work"]), (
+        done.text
+    )
 
 
 def test_psql(project):

@@ -39,7 +39,7 @@ def is_safe(report):
     """Return the verdict of `locks`, or None if the test ended for another reason."""
     if report["status"] == "passed":
         return True
-    kinds = {failure["assertion"].partition(".")[0] for failure in report["failures"]}
+    kinds = {failure["assertion"].partition(".")[0] for failure in report["details"]}
     return False if (report["status"], kinds) == ("failed", {"locks"}) else None
 
 
