@@ -109,6 +109,13 @@ def _is_cut_off(comments: Sequence[str], applied: Sequence[str], index: int) -> 
     return bool(is_nested and prose and not prose.endswith(":"))
 
 
+def _is_an_assertion(key: str, value: Any) -> bool:
+    """Tell whether `expect` takes this. A text counts only for a key that does not take every sentence."""
+    if key not in _keys_of("expect") or not isinstance(value, dict | str) or not is_valid({"expect": {key: value}}):
+        return False
+    return isinstance(value, dict) or not is_valid({"expect": {key: "some prose"}})
+
+
 def _advice_on_prose(key: str, value: Any) -> str | None:
     """Say how to make a comment a setting, or return None if nothing suggests that a setting was meant."""
     is_watched = key in _NEVER_PROSE or key in _PLAIN_WORDS or key in _ALWAYS_WARNED
@@ -116,7 +123,7 @@ def _advice_on_prose(key: str, value: Any) -> str | None:
         if is_valid({key: value}):
             return "to apply it, put the settings between two comment lines of ---"
         return f"to apply it, give it a value as in a spec{_example_of(key)}" if is_watched else None
-    if is_watched or (isinstance(value, dict) and is_valid({"expect": {key: value}})):
+    if is_watched or _is_an_assertion(key, value):
         return advice_on(key)
     if not key.islower():
         is_a_setting = isinstance(value, dict) and key.lower() == "expect" and is_valid({"expect": value})

@@ -40,7 +40,7 @@ def effects_of(events, **fields):
     locks = [each for each in events if isinstance(each, Lock)] + [held for each in done for held in each.under]
     unjudged = tuple(each for each in events if isinstance(each, Unjudged))
     fields = {"statements": 9, "relations": 2, **fields}
-    log = LockLog(locks=tuple(dict.fromkeys(locks)), work=done, unjudged=unjudged, **fields)
+    log = LockLog(locks=tuple({(each.place, each.relation.name): each for each in locks}.values()), work=done, unjudged=unjudged, **fields)
     return SimpleNamespace(command=SimpleNamespace(events={LockWatcher: log}, events_of=lambda _: log))
 
 

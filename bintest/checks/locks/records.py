@@ -18,10 +18,9 @@ def record_of(log: LockLog, allowed: Allowed, step: int) -> Locks:
     for is_allowed in (False, True):
         for work in by_statement(each for each in log.work if (each.relation in allowed) == is_allowed):
             records = [
-                LockedWork(statement=each.statement, table=each.relation.table, kind=each.kind, is_allowed=is_allowed)
-                for each in work
+                LockedWork(statement=work[0].statement, table=table, kind=kind, is_allowed=is_allowed)
+                for table, kind in dict.fromkeys((each.relation.table, each.kind) for each in work)
             ]
-            records = list(dict.fromkeys(records))
             for key in map(_key, work[0].under):
                 listed[key] += records[: _WORK_LISTED - len(listed[key])]
                 counts[key] += len(records)
