@@ -27,6 +27,7 @@ class TrafficWatcher(Watcher[Traffic]):
 
     def watch(self, resources: Resources, invocation: Invocation, run: Run) -> Finished:
         with sharing_a_watch(resources, self.need.name) as watch:
+            watch.prepare(self.need.name)
             finished = run(invocation)
             with failing_at(self.need, finished):
                 return self.recording(finished, traffic_of(self.need.name, watch, finished, resources))
@@ -111,10 +112,9 @@ def noting_errors(errors: dict[str, RunError], database: str, resources: Resourc
 
 @contextlib.contextmanager
 def sharing_a_watch(resources: Resources, database: str) -> Iterator[Watch]:
-    """Follow a database's traffic, in the watch of an outer watcher if there is one."""
+    """Watch a database's relay, within the watch of an outer watcher if there is one."""
     relay = resources.driver(database).relay()
     with contextlib.nullcontext(relay.watch) if relay.watch else _watching(resources, {database: relay}) as watch:
-        watch.prepare(database)
         yield watch
 
 

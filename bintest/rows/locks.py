@@ -16,7 +16,7 @@ class Relation(Frozen):
     schema: str
     # The table that an index or a sequence belongs to, or else the relation's own name.
     table: str
-    # Every name by which `allow` may mean it: its own, its table's and its partitioned ancestors', with and without schema.
+    # By which `allow` may mean it: its own, its table's and its partitioned ancestors', with and without the schema.
     names: tuple[str, ...]
 
 

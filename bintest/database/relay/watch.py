@@ -42,6 +42,9 @@ class Watch:
     def observe_locks(self, database: str) -> Callable[[], LockLog]:
         """Observe the locks of the connections to come. Return a function that gives what has been seen so far."""
         observer = self._tracks[database].observer = self._relays[database].lock_observer(self._deadline)
+        # That may have opened a session, which an earlier check would take for the command's.
+        self._bypass_checks.pop(database, None)
+        self.prepare(database)
 
         def log() -> LockLog:
             with self._recording.lock:

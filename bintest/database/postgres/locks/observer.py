@@ -31,6 +31,7 @@ class PostgresLockObserver(LockObserver):
             self.catalog = Catalog(database.rows_of(RELATIONS, deadline), database.rows_of(ROUTINES, deadline))
         except NoSuchDatabase:
             self.catalog = Catalog((), ())
+        database.release_idle_connection(deadline)
         with database.admin_connection(deadline) as admin:
             self.probes = probes.Probes(self.catalog.relations, self.catalog.tables, admin.major)
         self.statements = 0
