@@ -110,7 +110,9 @@ def run_all(project, tests):
     setup = [{"sql": {"statements": SCHEMA}}]
     spec = {"version": 1, "timeout": 60, "databases": {"default": {"driver": "postgres", "isolation": "per_test"}}}
     project.write("specs/a.json", json.dumps({**spec, "setup": setup, "tests": tests}))
-    return {int(test["name"]): test for test in project.run().tests}
+    done = project.run()
+    assert len(done.tests) == len(tests), done.text
+    return {int(test["name"]): test for test in done.tests}
 
 
 def psql_test(number, *options, **expect):
@@ -123,8 +125,8 @@ def outcomes(tmp_path_factory):
     """For each case: the facts of its failure, and the result of following them if there is SQL for that."""
     need_engine("postgres")
     project = Project(tmp_path_factory.mktemp("advice"))
-    # To expect no schema makes the failure show it.
-    unsafe = [psql_test(number, "-c", case.unsafe, sql=[{"schema": ""}]) for number, case in enumerate(CASES)]
+    # The second failure is to show the schema.
+    unsafe = [psql_test(number, "-c", case.unsafe, sql=[{"schema": {"contains": "?"}}]) for number, case in enumerate(CASES)]
     facts, safer = {}, []
     for number, test in run_all(project, unsafe).items():
         details, case = {each["assertion"]: each for each in test["details"]}, CASES[number]
