@@ -3,9 +3,7 @@
 import json
 from typing import NamedTuple
 
-import pytest
-from engines import need_engine
-from project import Project
+from .servers import both_servers, use_server
 
 SCHEMA = """
 CREATE TABLE users (id int PRIMARY KEY, name varchar(40) CHECK (name <> ''), age int, email text);
@@ -82,6 +80,7 @@ CASES = [
         f"{USERS} DROP CONSTRAINT users_name_check; {USERS} ALTER name TYPE text",
     ),
     Case("ALTER TABLE orders SET UNLOGGED", "copies the whole table", None),
+    Case("ALTER TABLE orders ALTER total TYPE bigint, SET UNLOGGED", "one by one", None),
     Case("ALTER TABLE events ATTACH PARTITION events_3 FOR VALUES FROM (20) TO (MAXVALUE)", "<key> >= 20)"),
     Case("CREATE TABLE visits_2 PARTITION OF visits FOR VALUES IN (2, 3)", "visits_rest ADD CONSTRAINT"),
     Case("ALTER TABLE visits ATTACH PARTITION visits_1 FOR VALUES IN (1)", "visits_1 ADD CONSTRAINT"),
@@ -120,13 +119,12 @@ def psql_test(number, *options, **expect):
     return {"name": str(number), "run": run, "expect": {"locks": "safe", **expect}}
 
 
-@pytest.fixture(scope="module")
-def outcomes(tmp_path_factory):
-    """For each case: the facts of its failure, and the result of following them if there is SQL for that."""
-    need_engine("postgres")
-    project = Project(tmp_path_factory.mktemp("advice"))
+def outcomes(project):
+    """Return the facts of each case's failure, and the result of following them if there is SQL for that."""
     # The second failure is to show the schema.
-    unsafe = [psql_test(number, "-c", case.unsafe, sql=[{"schema": {"contains": "?"}}]) for number, case in enumerate(CASES)]
+    unsafe = [
+        psql_test(number, "-c", case.unsafe, sql=[{"schema": {"contains": "?"}}]) for number, case in enumerate(CASES)
+    ]
     facts, safer = {}, []
     for number, test in run_all(project, unsafe).items():
         details, case = {each["assertion"]: each for each in test["details"]}, CASES[number]
@@ -140,8 +138,10 @@ def outcomes(tmp_path_factory):
     return facts, run_all(project, safer)
 
 
-def test_each_unsafe_statement_gets_its_advice_and_that_is_safe(outcomes):
-    (facts, followed), wrong = outcomes, []
+@both_servers
+def test_each_unsafe_statement_gets_its_advice_and_that_is_safe(project, major):
+    use_server(project, major)
+    (facts, followed), wrong = outcomes(project), []
     for number, case in enumerate(CASES):
         said = facts[number]
         if isinstance(said, list) or case.says not in f"{said['Safer']}\n{said.get('Safer SQL')}":
@@ -154,3 +154,26 @@ def test_each_unsafe_statement_gets_its_advice_and_that_is_safe(outcomes):
             ]
             wrong.append(f"{case.unsafe}: {said.get('Safer SQL')}: {details}")
     assert not wrong, "\n\n".join(wrong)
+
+
+def test_an_index_is_moved_to_another_tablespace_as_advised(project):
+    space = ["SET allow_in_place_tablespaces = on", "CREATE TABLESPACE slow LOCATION ''"]
+    setup = [{"run": {"cmd": "psql", "args": [f"--command={each}" for each in space]}}]
+
+    def moved(statement):
+        expect = {"sql": [{"query": "SELECT count(*) FROM pg_indexes WHERE tablespace = 'slow'", "returns": 1}]}
+        return run_all(project, [{**psql_test(0, "-c", statement, **expect), "setup": setup}])[0]
+
+    [detail] = moved("ALTER INDEX users_pkey SET TABLESPACE slow")["details"]
+    assert moved(detail["facts"]["Safer SQL"])["failures"] == []
+
+
+def test_the_advised_timeout_is_short_enough(project):
+    def changed(*statements):
+        return run_all(project, [psql_test(0, *(f"--command={each}" for each in statements), locks={"timeout": 1.5})])[
+            0
+        ]
+
+    [detail] = changed(ADD)["details"]
+    assert "queue behind it" in detail["facts"]["Why it matters"]
+    assert changed(detail["facts"]["Safer SQL"], ADD)["failures"] == []

@@ -40,7 +40,12 @@ def effects_of(events, **fields):
     locks = [each for each in events if isinstance(each, Lock)] + [held for each in done for held in each.under]
     unjudged = tuple(each for each in events if isinstance(each, Unjudged))
     fields = {"statements": 9, "relations": 2, **fields}
-    log = LockLog(locks=tuple({(each.place, each.relation.name): each for each in locks}.values()), work=done, unjudged=unjudged, **fields)
+    log = LockLog(
+        locks=tuple({(each.place, each.relation.name): each for each in locks}.values()),
+        work=done,
+        unjudged=unjudged,
+        **fields,
+    )
     return SimpleNamespace(command=SimpleNamespace(events={LockWatcher: log}, events_of=lambda _: log))
 
 
@@ -125,7 +130,7 @@ def test_a_failure_says_who_waits_for_what_and_which_statement_took_the_lock():
     index = lock(table("users_pkey", kind="index", of="users"))
     [found] = judged({"safe": True, "allow": "small"}, work(USERS, key, lock(table("small")), index, lock()))
     facts = dict(found.facts)
-    assert found.note == "reads and writes of users, and writes to orders, would wait while all of users is scanned"
+    assert found.note == "reads and writes of users, and writes to orders, would wait while users is scanned in full"
     assert facts["Statement"] == "UPDATE users SET a = 1"
     assert facts["Lock"].splitlines() == [
         "ACCESS EXCLUSIVE on users, which blocks reads and writes until the transaction commits",
@@ -138,17 +143,27 @@ def test_a_failure_says_who_waits_for_what_and_which_statement_took_the_lock():
 
 def test_what_repeats_is_told_once_and_the_rest_is_counted():
     partitions = [indexing(table(f"events_{n}", "events"), 1, "CREATE INDEX ON events (a)") for n in range(200)]
-    under = tuple(each.under[0] for each in partitions)
+    under = (*(each.under[0] for each in partitions), lock(table("events"), "SHARE", "CREATE INDEX ON events (a)"))
     loop = [indexing(table(f"shard_{n}"), n + 2) for n in range(100)]
     others = [indexing(table(name), place) for place, name in enumerate("abcdefg", 200)]
     found = judged("safe", *(each.replace(under=under) for each in partitions), *loop, *others)
     assert len(found) == 5 and max(len(value) for each in found for _, value in each.facts) < 250
-    assert found[0].note.startswith("writes to events_0, events_1, events_2 and 197 more would wait while an index")
+    assert found[0].note.startswith("writes to events, events_0 and 199 more would wait while an index")
+    assert "-- and likewise for each other partition" in dict(found[0].facts)["Safer SQL"]
     assert dict(found[1].facts)["Likewise"] == "99 more statements, such as CREATE INDEX ON shard_1 (a)"
     assert dict(found[4].facts)["Not shown"] == "4 more statements, such as CREATE INDEX ON d (a)"
     [late] = judged({"timeout": "1500ms"}, *loop, *others)
     assert late.note.startswith("107 statements could wait for a lock for more than 1500ms")
     assert dict(late.facts)["Statements"].endswith("and 3 more statements")
+
+
+@pytest.mark.parametrize(
+    "statement", ["REINDEX SYSTEM", "ALTER TABLE", 'ALTER TABLE t ADD "', "ALTER TABLE t ADD ) (", ""]
+)
+def test_a_statement_that_cannot_be_read_gets_general_advice(statement):
+    taken = lock(statement=statement)
+    [found] = judged("safe", work(USERS, taken, statement=statement, place=1))
+    assert "short transaction of its own" in dict(found.facts)["Safer"] and "Safer SQL" not in dict(found.facts)
 
 
 def test_a_secret_is_masked_before_a_statement_is_cut_or_made_into_a_name():

@@ -58,7 +58,7 @@ def _for_schema_change(sql: Sql, work: Sequence[Work]) -> Advice | None:
         words = "Rebuild the index in its new place with CONCURRENTLY, which PostgreSQL can do from version 14."
         return _in_steps(words, f"REINDEX (TABLESPACE {found['space']}) INDEX CONCURRENTLY {found['index']};")
     if sql.starts("VACUUM"):
-        words = f"A plain VACUUM blocks nobody, and frees the space for new rows, though not on the disk. {_REPACK}"
+        words = f"A plain VACUUM lets others go on, and frees space for new rows, though rarely on the disk. {_REPACK}"
         found = sql.match(r"VACUUM ?(?:{()}|(?:(?:FULL|FREEZE|VERBOSE|ANALY[SZ]E)\b ?)*) ?(?P<table>{name})$")
         is_named = found and found["table"].upper() != "FULL"
         return _in_steps(words, f"VACUUM {found['table']};" if found and is_named else "VACUUM;")

@@ -9,7 +9,7 @@ from bintest.checks.locks.verdict import Allowed, by_statement
 from bintest.checks.mismatch import Facts, Mismatch
 from bintest.rows.locks import MODES, Lock, Unjudged, Work
 from bintest.spec.source import Where
-from bintest.text.display import counted, cut, listed
+from bintest.text.display import counted, cut
 
 T = TypeVar("T")
 # Statements are cut and taken apart for the report, so they are masked first.
@@ -22,8 +22,9 @@ _SAFER_CHARACTERS = 1_000
 _LONGEST_TIMEOUT = 2**31 - 1
 
 _HOW_TO_COMMIT = (
-    "each safer statement needs a transaction of its own. Use autocommit_block() in Alembic, atomic = False in Django, "
-    "and in dbmate a migration for each, with transaction:false."
+    "Each safer statement needs a transaction of its own.\n"
+    "In Alembic use autocommit_block(), and in Django atomic = False.\n"
+    "In dbmate give each a migration, with transaction:false."
 )
 _QUEUE = (
     "A statement has to wait for its lock while a long query or an open transaction uses the table. "
@@ -39,9 +40,7 @@ def of_unsafe_work(work: Sequence[Work], allowed: Allowed, where: Where, mask: M
         locks = [lock for lock in first[0].under if lock.relation not in allowed]
         advice = advice_for(mask(first[0].statement), [each.replace(under=tuple(locks)) for each in first])
         needs_commits |= advice.needs_commits
-        # Those on the tables that were worked on come first, since the list may be cut.
-        tables = {each.relation.table for each in first}
-        locks = _telling(sorted(locks, key=lambda lock: lock.relation.table not in tables))
+        locks = _telling(_nearest_first(locks, first))
         earlier = [_shown(lock.statement, mask) for lock in locks if lock.place != first[0].place]
         facts = {
             "Statement": _shown(first[0].statement, mask),
@@ -113,6 +112,13 @@ def _alike(items: Iterable[T], statement_of: Callable[[T], str]) -> list[list[T]
     return list(groups.values())
 
 
+def _nearest_first(locks: Sequence[Lock], work: Sequence[Work]) -> list[Lock]:
+    """Order locks for a list that may be cut: on the parents of what was worked on, on that itself, on the rest."""
+    tables = {each.relation.table for each in work}
+    with_parents = tables.union(*(each.relation.names for each in work))
+    return sorted(locks, key=lambda lock: (lock.relation.table not in with_parents, lock.relation.table in tables))
+
+
 def _telling(locks: Sequence[Lock]) -> list[Lock]:
     """Keep the strongest lock for each table. One on its index or sequence counts only if it blocks more."""
 
@@ -155,21 +161,27 @@ def _done(work: Sequence[Work], builds_index: bool) -> str:
     said = set(rewritten)
     rest = [each for each in work if each.relation.table not in said]
     is_build = builds_index or any(each.relation.kind == "index" for each in rest)
-    parts = [f"all of {_names(rewritten)} is rewritten"] if rewritten else []
-    if tables := _names(each.relation.table for each in rest):
-        parts.append(f"an index is built on {tables}" if is_build else f"all of {tables} is scanned")
+    parts = [f"{_with_verb(rewritten)} rewritten"] if rewritten else []
+    if tables := [each.relation.table for each in rest]:
+        parts.append(f"an index is built on {_names(tables)}" if is_build else f"{_with_verb(tables)} scanned in full")
     return " and ".join(parts)
 
 
+def _with_verb(names: Sequence[str]) -> str:
+    return f"{_names(names)} {'is' if len(set(names)) == 1 else 'are'}"
+
+
 def _allow_hint(tables: Iterable[str]) -> str:
-    return f"if {_names(tables, 'or')} is known to stay small in production, list it under 'allow'"
+    distinct = set(tables)
+    subject = distinct.pop() if len(distinct) == 1 else "one of these tables"
+    return f"if {subject} is known to stay small in production, list it under 'allow'"
 
 
-def _names(names: Iterable[str], conjunction: str = "and") -> str:
+def _names(names: Iterable[str]) -> str:
     distinct = list(dict.fromkeys(names))
     if len(distinct) > _NAMES_SHOWN:
-        return listed(distinct, _NAMES_SHOWN).replace(" and ", f" {conjunction} ")
-    return f" {conjunction} ".join(filter(None, [", ".join(distinct[:-1]), *distinct[-1:]]))
+        distinct[_NAMES_SHOWN - 1 :] = [f"{len(distinct) - _NAMES_SHOWN + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(distinct[:-1]), *distinct[-1:]]))
 
 
 def _likewise(statements: Sequence[str], mask: Mask) -> str:

@@ -8,7 +8,7 @@ from bintest.frozen import Frozen
 from bintest.rows.locks import Relation, Work
 
 _PARTITIONS_SHOWN = 2
-_VALIDATE_LATER = "Add the constraint as NOT VALID, which is instant. To VALIDATE it after a commit blocks nobody."
+_VALIDATE_LATER = "Add the constraint as NOT VALID and commit. VALIDATE then checks the rows while writes go on."
 _PROVE_NOT_NULL = "Prove first with a validated CHECK that there is no NULL, so that NOT NULL needs no scan."
 _INDEX_FIRST = "Build a unique index with CONCURRENTLY, which lets writes go on, and make the constraint from that."
 _PARTITIONS_FIRST = "Do so for each partition. The constraint of the whole table then only adopts theirs."

@@ -5,7 +5,8 @@ from bintest.checks.locks.reading import Sql, bare, new_name
 from bintest.checks.locks.recipes import Advice, Table, for_constraint, joined, not_null, validated
 
 _CONSTRAINT = r"(?:CHECK|UNIQUE|PRIMARY KEY|FOREIGN KEY|NOT NULL|EXCLUDE(?= ?\(| USING))\b"
-_VALIDATE_ALONE = "By itself in a transaction, VALIDATE blocks nobody."
+_VALIDATE_ALONE = "By itself in a transaction, VALIDATE lets reads and writes go on."
+_WHICH_ACTION = "Not each of these changes may need that. Send them one by one, and bintest can tell which do."
 _COPIES = (
     "This copies the whole table, and has no form that lets others go on. "
     "Make a new table as you want it, copy the rows in batches and swap the tables, or plan for downtime."
@@ -30,6 +31,8 @@ def for_alter_table(table: Table, actions: Sql) -> Advice | None:
     if not any(advice for _, advice in parts):
         return None
     whole = joined(advice or Advice(words=(), sql=(f"{table.alter} {each.text};",)) for each, advice in parts)
+    if sum(advice is not None for _, advice in parts) > 1:
+        whole = whole.replace(words=(*whole.words, _WHICH_ACTION))
     # SQL that left out an action would pass for the whole statement.
     return whole if all(advice.sql for _, advice in parts if advice) else whole.replace(sql=())
 
