@@ -9,6 +9,7 @@ from bintest.checks.locks.records import record_of
 from bintest.checks.locks.verdict import Allowed, in_doubt, unbounded_locks, unsafe_work
 from bintest.checks.mismatch import Mismatch
 from bintest.database.bookkeeping import BOOKKEEPING_TABLES
+from bintest.database.kind import Kind
 from bintest.database.registry import all_kinds
 from bintest.effects.locks import LockWatcher
 from bintest.effects.probe import Effects
@@ -27,19 +28,21 @@ _ALLOWS_ALL = "this allows every table, so 'locks' can never fail; list only the
 
 
 def build(value: str | RawMapping, where: Where, diagnostics: Diagnostics) -> list[Assertion]:
-    drivers = tuple((kind.name, kind.title) for kind in all_kinds() if kind.shows_locks)
-    relay = Dependency(where=where, name="default", defined_under="databases", relayed_by=drivers)
+    # With a second such driver, the advice would have to follow the step's database.
+    (kind,) = (each for each in all_kinds() if each.shows_locks)
+    relay = Dependency(where=where, name="default", defined_under="databases", relayed_by=((kind.name, kind.title),))
     if isinstance(value, str):
-        return [LockRules(where=where, label="locks", relay=relay, safe=where)]
+        return [LockRules(where=where, label="locks", kind=kind, relay=relay, safe=where)]
     with Keys(value, where, diagnostics) as keys:
         safe, timeout = where / "safe" if keys.take("safe") else None, keys.build("timeout", build_duration)
         if safe is None and timeout is None:
             keys.report("locks checks nothing; add safe: true, or a 'timeout'")
         allow = as_tuple(keys.take("allow"))
-        return [LockRules(where=where, label="locks", relay=relay, safe=safe, timeout=timeout, allow=allow)]
+        return [LockRules(where=where, label="locks", kind=kind, relay=relay, safe=safe, timeout=timeout, allow=allow)]
 
 
 class LockRules(Assertion):
+    kind: Kind
     relay: Dependency
     # The place that asks for `safe`, if any does.
     safe: Where | None
@@ -62,7 +65,9 @@ class LockRules(Assertion):
         log, allowed, mask = effects.command.events_of(LockWatcher), self._allowed(context), context.masked
         if not log.statements:
             return [Mismatch(where=self.where, assertion="locks", note=_NOTHING_SENT, is_error=True, is_omission=True)]
-        mismatches = of_unsafe_work(unsafe_work(log, allowed), allowed, self.safe, mask) if self.safe else []
+        mismatches = []
+        if self.safe:
+            mismatches += of_unsafe_work(unsafe_work(log, allowed), allowed, self.kind.advice_on_locks, self.safe, mask)
         if self.timeout:
             unbounded = unbounded_locks(log, allowed, self.timeout)
             mismatches += of_unbounded_locks(unbounded, self.timeout, self.where / "timeout", mask)

@@ -13,10 +13,12 @@ from bintest.errors import Unavailable
 from bintest.spec.model import EMPTY, Database
 
 if TYPE_CHECKING:
+    from bintest.database.advice import Advice
     from bintest.database.context import DriverContext
     from bintest.database.driver import Driver, Template
     from bintest.database.option_files import OptionPlaces
     from bintest.database.seed import Seed, SeedRequest
+    from bintest.rows.locks import Work
     from bintest.sandbox.folders import Sandbox
 
 # Runs an `init` on a server that starts from this image, or with None on the server that its url names.
@@ -76,6 +78,10 @@ class Kind(abc.ABC):
     def start_for(self, definition: Database, ctx: "DriverContext", initialise: "Initialise") -> "Template":
         """Return what the `init` of a definition builds. A layer asks this for all its databases before making any."""
         return initialise(None)
+
+    def advice_on_locks(self, statement: str, work: "Sequence[Work]") -> "Advice":
+        """Say how to do a statement's work without a blocking lock. Only for a kind that `shows_locks`."""
+        raise NotImplementedError
 
     def refuses_setting(self, name: str) -> bool:
         """Tell whether a spec may not give this setting, in lower case, to a provided server."""

@@ -3,7 +3,9 @@
 import json
 from typing import NamedTuple
 
-from .servers import both_servers, use_server
+import pytest
+
+from .servers import NEWEST, use_server
 
 SCHEMA = """
 CREATE TABLE users (id int PRIMARY KEY, name varchar(40) CHECK (name <> ''), age int, email text);
@@ -53,7 +55,9 @@ CASES = [
     Case(f"{USERS} ADD UNIQUE (email)", "UNIQUE USING INDEX users_email_key"),
     Case(f"{USERS} ADD CONSTRAINT u UNIQUE (email, age) INCLUDE (name) DEFERRABLE", "USING INDEX u DEFERRABLE"),
     Case("ALTER TABLE orders ADD PRIMARY KEY (id, user_id)", "PRIMARY KEY USING INDEX orders_pkey"),
-    Case("ALTER TABLE events ADD PRIMARY KEY (id, day)", "USING INDEX events_1_pkey"),
+    Case("ALTER TABLE events ADD UNIQUE (id, day)", "USING INDEX events_2_id_day_key"),
+    # PostgreSQL 18 then counts NOT NULL as the partitions' own too.
+    Case("ALTER TABLE events ADD PRIMARY KEY (id, day)", "USING INDEX events_1_pkey", "another"),
     Case("ALTER TABLE orders ADD EXCLUDE USING gist (during WITH &&)", "exclusion constraint", None),
     Case(f"{USERS} ADD CHECK (length(email) > 0)", "VALIDATE CONSTRAINT users_email_check"),
     Case(f"ALTER TABLE ONLY {ODD} ADD CONSTRAINT c CHECK (\"select\" <> 'a, NOT VALID (')", "VALIDATE CONSTRAINT c"),
@@ -138,15 +142,19 @@ def outcomes(project):
     return facts, run_all(project, safer)
 
 
-@both_servers
+# On the oldest server, the check for a bypass adds a second to each step.
+@pytest.mark.parametrize("major", [None, NEWEST], ids=["default", "newest"])
 def test_each_unsafe_statement_gets_its_advice_and_that_is_safe(project, major):
-    use_server(project, major)
+    if major:
+        use_server(project, major)
     (facts, followed), wrong = outcomes(project), []
     for number, case in enumerate(CASES):
         said = facts[number]
-        if isinstance(said, list) or case.says not in f"{said['Safer']}\n{said.get('Safer SQL')}":
-            wrong.append(f"{case.unsafe}: {said}")
-        elif ("Safer SQL" in said) != bool(case.makes):
+        if (
+            isinstance(said, list)
+            or case.says not in f"{said['Safer']}\n{said.get('Safer SQL')}"
+            or ("Safer SQL" in said) != bool(case.makes)
+        ):
             wrong.append(f"{case.unsafe}: {said}")
         elif (case.makes or case.followed) and not followed[number]["passed"]:
             details = [

@@ -166,6 +166,13 @@ def test_a_statement_that_cannot_be_read_gets_general_advice(statement):
     assert "short transaction of its own" in dict(found.facts)["Safer"] and "Safer SQL" not in dict(found.facts)
 
 
+@pytest.mark.parametrize("action", ["SET TABLESPACE slow", "SET LOGGED", "SET ACCESS METHOD columnar"])
+def test_a_change_of_storage_has_no_safer_statement(action):
+    statement = f"ALTER TABLE users {action}"
+    [found] = judged("safe", work(USERS, lock(statement=statement), statement=statement, place=1, kind="rewrite"))
+    assert "copies the whole table" in dict(found.facts)["Safer"] and "Safer SQL" not in dict(found.facts)
+
+
 def test_a_secret_is_masked_before_a_statement_is_cut_or_made_into_a_name():
     secret = "Hunter2Hunter2"
     statements = [f"ALTER TABLE users ADD CHECK (a <> '{'x' * n}{secret}{'y' * 400}')" for n in (108, 450)]

@@ -43,7 +43,7 @@ SAMPLES = {
             expect: {requests: {api: [{path: /a}]}}
           - name: with a crash
             run: cat
-            expect: {statements: {contains: a}}
+            expect: {statements: {contains: a}, locks: {safe: true}}
             crash: {sql: [{schema: {contains: a}}, {same_as: a}]}
           - name: with steps
             steps:

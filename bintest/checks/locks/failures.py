@@ -2,9 +2,8 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
-from bintest.checks.locks.advice import advice_for
 from bintest.checks.locks.verdict import Allowed, by_statement
 from bintest.checks.mismatch import Facts, Mismatch
 from bintest.rows.locks import MODES, Lock, Unjudged, Work
@@ -32,7 +31,22 @@ _QUEUE = (
 )
 
 
-def of_unsafe_work(work: Sequence[Work], allowed: Allowed, where: Where, mask: Mask) -> list[Mismatch]:
+class Advised(Protocol):
+    """What a report needs of a driver's advice."""
+
+    words: tuple[str, ...]
+    sql: tuple[str, ...]
+    needs_commits: bool
+    builds_index: bool
+
+
+def of_unsafe_work(
+    work: Sequence[Work],
+    allowed: Allowed,
+    advice_for: Callable[[str, Sequence[Work]], Advised],
+    where: Where,
+    mask: Mask,
+) -> list[Mismatch]:
     """Give a mismatch for each of the first statements. The last one has the hints that apply to all."""
     groups = _alike(by_statement(work), lambda each: each[0].statement)
     mismatches, needs_commits = [], False

@@ -12,9 +12,11 @@ from bintest.spec.model import Database
 from bintest.text.masking import mask_urls
 
 if TYPE_CHECKING:
+    from bintest.database.advice import Advice
     from bintest.database.context import DriverContext
     from bintest.database.driver import Driver, Template
     from bintest.database.option_files import OptionPlaces
+    from bintest.rows.locks import Work
     from bintest.sandbox.folders import Sandbox
 
 _DUMMY_VALUES = {"DATABASE_URL": f"postgresql://bintest@127.0.0.1:1/{ABSENT}", "PGHOST": f"/{ABSENT}"}
@@ -44,6 +46,11 @@ class PostgresKind(Kind):
     takes_template = takes_extensions = provides_a_server = has_relay = shows_locks = True
     read_only_refusal = rb"read.only|startup parameter"
     binary_header = b"PGDMP"
+
+    def advice_on_locks(self, statement: str, work: "Sequence[Work]") -> "Advice":
+        from bintest.database.postgres.advice.statements import advice_for
+
+        return advice_for(statement, work)
 
     def refuses_setting(self, name: str) -> bool:
         return name in RESERVED

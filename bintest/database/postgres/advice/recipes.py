@@ -3,7 +3,8 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 
-from bintest.checks.locks.reading import Sql, bare, identifier, new_name
+from bintest.database.advice import Advice, joined
+from bintest.database.postgres.advice.reading import Sql, bare, identifier, new_name
 from bintest.frozen import Frozen
 from bintest.rows.locks import Relation, Work
 
@@ -16,27 +17,6 @@ _EXCLUDE = (
     "An exclusion constraint can be neither built concurrently nor added as NOT VALID. "
     "Put it on a new table, copy the rows in batches and swap the tables, or plan for downtime."
 )
-
-
-class Advice(Frozen):
-    # Whole sentences.
-    words: tuple[str, ...]
-    # Statements and comments, one on a line.
-    sql: tuple[str, ...] = ()
-    # Whether it cannot be followed within the one transaction that most tools put around a migration.
-    needs_commits: bool = False
-    # Whether the statement's scan is that of building an index.
-    builds_index: bool = False
-
-
-def joined(parts: Iterable[Advice]) -> Advice:
-    every = list(parts)
-    return Advice(
-        words=tuple(dict.fromkeys(words for each in every for words in each.words)),
-        sql=tuple(line for each in every for line in each.sql),
-        needs_commits=any(each.needs_commits for each in every),
-        builds_index=any(each.builds_index for each in every),
-    )
 
 
 class Table(Frozen):

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
-from bintest.checks.locks.reading import Sql, new_name
-from bintest.checks.locks.recipes import Advice, Table, joined
-from bintest.checks.locks.tables import for_alter_table, for_new_partition
+from bintest.database.advice import Advice, joined
+from bintest.database.postgres.advice.reading import Sql, new_name
+from bintest.database.postgres.advice.recipes import Table
+from bintest.database.postgres.advice.tables import for_alter_table, for_new_partition
 from bintest.rows.locks import Work
 
 _COMMIT_FIRST = "Commit before this statement, which releases the earlier lock."

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
-from bintest.checks.locks.reading import Sql, new_name
-from bintest.checks.locks.recipes import Advice, Table, for_constraint, joined, not_null
+from bintest.database.advice import Advice, joined
+from bintest.database.postgres.advice.reading import Sql, new_name
+from bintest.database.postgres.advice.recipes import Table, for_constraint, not_null
 
 # The space before each clause of a column's definition.
 _CLAUSE = (

@@ -1,0 +1,1 @@
+"""The safer SQL that a failure of `locks` shows."""
