@@ -58,12 +58,12 @@ class Catalog:
 
     def code_of(self, statement: Statement, with_own: bool) -> str:
         """Return the code of each routine that a statement may run, after its own text."""
-        texts, seen = [statement.line], set[str]()
+        texts, seen = [statement.text], set[str]()
         for text in texts:
             names = sorted(self._routines.keys() & words_in(text) - seen)
             seen.update(names)
             texts += [self._routines[name] for name in names]
-        return ";\n".join(texts[not with_own :])
+        return "\n;".join(texts[not with_own :])
 
     def _define(self, name: str, code: str) -> None:
         self._routines[name.lower()] = f"{self._routines.get(name.lower(), '')}\n{code}"

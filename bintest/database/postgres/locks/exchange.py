@@ -81,6 +81,10 @@ class Exchange:
         self.login = Reply(_ENDS[m.SYNC])
         self._replies = deque([self.login])
         self._needs_flush = self._has_leftovers = False
+        # The server sends these ahead of a ReadyForQuery, and the client gets them ahead of its own.
+        self._notifications = b""
+        self._parameters: dict[bytes, bytes] = {}
+        self._told: dict[bytes, bytes] = {}
 
     def read_client(self, chunk: bytes) -> None:
         self.from_client += m.pieces(*self._requests.add(chunk))
@@ -117,6 +121,13 @@ class Exchange:
     def sync(self) -> Reply:
         """Send a Sync whose ReadyForQuery the client does not get."""
         return self.send(m.SYNC_MESSAGE, hidden=_ENDS[m.SYNC])
+
+    def tell_ready(self, ready: bytes) -> None:
+        """Give the client a ReadyForQuery, after its notifications and the settings that have changed."""
+        changed = (message for name, message in self._parameters.items() if self._told.get(name) != message)
+        self.to_client += self._notifications + b"".join(changed) + ready
+        self._told |= self._parameters
+        self._notifications, self._parameters = b"", {}
 
     def wait(self, reply: Reply) -> Waits[bool]:
         """Wait for a reply and all before it, and tell whether it came without an error."""
@@ -173,7 +184,15 @@ class Exchange:
     def _answer(self, kind: int, message: bytes) -> None:
         if kind in (m.PARAMETER, m.KEY):
             self._note(kind, message[m.HEADER :])
-        if not self._replies or kind in (m.PARAMETER, m.NOTIFICATION):
+        if kind == m.PARAMETER:
+            name = message[m.HEADER :].partition(b"\0")[0]
+            (self._parameters if self.login.is_done else self._told)[name] = message
+            if self.login.is_done:
+                return
+        if kind == m.NOTIFICATION and self._replies and not self.awaits_client:
+            self._notifications += message
+            return
+        if not self._replies or kind == m.NOTIFICATION:
             self.to_client += message
             return
         reply = self._replies[0]

@@ -1,46 +1,60 @@
 """Asking a session how it would run a query on large tables."""
 
-import re
+import itertools
 import struct
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping
 
 from bintest.database.postgres.locks import plans, probes
 from bintest.database.postgres.locks.block import Block
+from bintest.database.postgres.locks.code import queries_in
 from bintest.database.postgres.locks.exchange import NO_VALUES, Exchange, Reply, Waits
 from bintest.database.postgres.locks.plans import Plan
 from bintest.database.postgres.locks.statement import Statement
 
-# A query with a condition, within the body of a function or a DO block.
-_QUERY_IN_CODE = r"(?is)\b(?:update|delete|insert|select|perform)\s(?:(?!\b(?:loop|then|begin)\b)[^;$])*"
 _MOST_QUERIES_IN_CODE = 50
 
 
 class Explainer:
-    def __init__(self, exchange: Exchange, block: Block) -> None:
-        self._exchange, self._block = exchange, block
+    """Only the tables in `existed` are ever reported."""
+
+    def __init__(self, exchange: Exchange, block: Block, existed: Iterable[int]) -> None:
+        self._exchange, self._block, self._existed = exchange, block, frozenset(existed)
 
     def scanned_by(self, query: Statement, values: bytes, counted: Mapping[int, int]) -> Waits[set[int]]:
         """Return the tables that a query would read whole. If it has no plan, they are those that it has scanned."""
         if not (plan := (yield from self._plan(query, values, plans.BY_CONDITIONS))):
             return set(counted)
-        whole = plan.whole
-        if whole and (ordered := (yield from self._plan(query, values, plans.BY_ORDER))):
-            whole &= ordered.whole
+        whole = yield from self._whole(query, values, plan)
         if counted and query.word != "execute":
             # EXECUTE makes its plan only as it runs, and so under the settings of the first.
             plan = (yield from self._plan(query, values, {})) or plan
         return whole | plan.beyond(counted)
 
-    def read_by_index_in(self, code: str) -> Waits[set[int]]:
-        """Return the tables that code reads whole through an index, as for `id > 0`. No counter tells that apart."""
-        tables: set[int] = set()
-        for text in list(_queries_in(code))[:_MOST_QUERIES_IN_CODE]:
-            query = Statement(text.encode(self._exchange.codec, "replace"), self._exchange.codec)
-            if (plan := (yield from self._plan(query, NO_VALUES, plans.BY_CONDITIONS))) and (
-                found := {scan.table for scan in plan.scans if scan.is_whole and not scan.is_sequential}
-            ):
-                tables |= found & (yield from self.scanned_by(query, NO_VALUES, {}))
-        return tables
+    def scanned_in(self, code: str, counted: Mapping[int, int], is_do_block: bool) -> Waits[set[int]]:
+        """Correct the scans that were counted in code, by the plans of the queries that stand in it.
+
+        No counter shows that `id > 0` reads a whole table through an index, or that max(id) need not scan one.
+        """
+        codec, scans, whole = self._exchange.codec, Counter(counted), set[int]()
+        for text, always_runs in itertools.islice(queries_in(code), _MOST_QUERIES_IN_CODE):
+            query, may_excuse = Statement(text.encode(codec, "replace"), codec), always_runs and is_do_block and counted
+            if not (may_excuse or "where" in query.outline.split()):
+                continue
+            if (plan := (yield from self._plan(query, NO_VALUES, plans.BY_CONDITIONS))) is None:
+                continue
+            found = yield from self._whole(query, NO_VALUES, plan)
+            whole |= {scan.table for scan in plan.scans if scan.table in found and not scan.is_sequential}
+            if may_excuse and not found and len(plan.scans) == 1 and plan.scans[0].is_sequential:
+                scans[plan.scans[0].table] -= 1
+        return whole | {table for table, count in counted.items() if scans[table] > 0 or not count}
+
+    def _whole(self, query: Statement, values: bytes, plan: Plan) -> Waits[set[int]]:
+        whole = plan.whole & self._existed
+        if whole and (ordered := (yield from self._plan(query, values, plans.BY_ORDER))):
+            # The two plans of a join may each read another table whole.
+            return (whole & ordered.whole) or (ordered.whole & self._existed)
+        return whole
 
     def _plan(self, query: Statement, values: bytes, settings: Mapping[str, str]) -> Waits[Plan | None]:
         ask, attempt, replies = self._exchange.ask, self._exchange.attempt, list[Reply]()
@@ -61,13 +75,6 @@ class Explainer:
         explained, names = (reply.row(self._exchange.codec)[0] for reply in replies)
         words = set(query.outline.split())
         return Plan(explained, names, has_limit="offset" not in words or not words.isdisjoint(("limit", "fetch")))
-
-
-def _queries_in(code: str) -> Iterator[str]:
-    for text in re.findall(_QUERY_IN_CODE, code):
-        if re.search(r"(?i)\bwhere\b", text):
-            text = re.sub(r"(?i)^perform", "select", text)
-            yield re.sub(r"(?is)(?<!^insert)\s+into\s+(?:strict\s+)?\w+(?:\s*,\s*\w+)*", "", text)
 
 
 def _without_result_formats(values: bytes) -> bytes:

@@ -51,7 +51,7 @@ class Inspector:
 
     def __init__(self, observer: "PostgresLockObserver", exchange: Exchange, block: Block) -> None:
         self._observer, self._catalog, self._exchange = observer, observer.catalog, exchange
-        self._explainer = Explainer(exchange, block)
+        self._explainer = Explainer(exchange, block, observer.catalog.tables)
 
     def finished(self, run: Run, after: Reading, has_committed: bool) -> Waits[None]:
         statement, transaction, before = run.statement, run.transaction, run.before
@@ -69,13 +69,14 @@ class Inspector:
         transaction.take(held, statement, run.place, self._timeout(run, after))
         truncated = yield from self._truncated(run, held, scans)
         rewritten = transaction.note_files(held, truncated)
+        has_read = not before or after.reads != before.reads or bool(scans)
+        wrote_catalog = not before or after.catalog_writes != before.catalog_writes
+        validated = (yield from self._validated(transaction)) if has_read and wrote_catalog else set()
         if transaction.is_blocking and not (has_committed and statement.is_code):
-            scanned = yield from self._scanned(run, scans, has_read=not before or after.reads != before.reads)
-            transaction.work(scanned, rewritten, statement.line, run.place)
+            scanned = yield from self._scanned(run, scans, has_read)
+            transaction.work(scanned | validated, rewritten, statement.line, run.place)
         if before and statement.commits is not Commits.IN_PARTS:
-            yield from self._check_unseen_locks(
-                run, scans, after.catalog_writes != before.catalog_writes, has_committed
-            )
+            yield from self._check_unseen_locks(run, scans, wrote_catalog, has_committed)
 
     def failed(self, run: Run, scans: Mapping[int, int], code: bytes) -> Waits[None]:
         """Record what can still be known of a statement that failed with the SQLSTATE `code`."""
@@ -86,8 +87,8 @@ class Inspector:
             return
         if statement.commits is Commits.IN_PARTS or re.match(_ONLY_VALIDATES, statement.outline):
             return
-        # Without totals the counters may be lost, but only a row can violate a constraint.
-        has_read = scans or (not self._observer.probes.knows_totals and code.startswith(b"23"))
+        # The counters may be lost or show only an index, but only a row can violate a constraint.
+        has_read = scans or code.startswith(b"23")
         if has_read and re.search(_MAY_LOCK, self._code_of(statement)):
             self._observer.cannot_judge(statement, _FAILED, scans)
 
@@ -95,9 +96,16 @@ class Inspector:
         statement, scanned = run.statement, set(scans)
         if statement.word in EXPLAINABLE and (scans or has_read):
             scanned = yield from self._explainer.scanned_by(statement, run.values, scans)
-        if has_read and (statement.is_code or statement.kind is Kind.QUERY):
-            scanned |= yield from self._explainer.read_by_index_in(self._code_of(statement))
+            scanned |= yield from self._explainer.scanned_in(self._code_of(statement), {}, is_do_block=False)
+        elif has_read:
+            scanned = yield from self._explainer.scanned_in(self._code_of(statement), scans, statement.word == "do")
         return scanned
+
+    def _validated(self, transaction: Transaction) -> Waits[set[int]]:
+        """Return the tables whose new foreign keys were checked through an index, which no count of scans shows."""
+        keys = set((yield from self._answer(probes.VALIDATED_KEYS)).split()) - transaction.validated_keys
+        transaction.validated_keys |= keys
+        return {int(key.partition(":")[0]) for key in keys}
 
     def _truncated(self, run: Run, held: Held, scans: Mapping[int, int]) -> Waits[list[int]]:
         replaced, statement = run.transaction.replaced_in(held), run.statement
@@ -136,7 +144,7 @@ class Inspector:
 
     def _code_of(self, statement: Statement) -> str:
         """Return the text that may have run. A query's own is left out, since its strings are only data."""
-        return self._catalog.code_of(statement, with_own=statement.kind is not Kind.QUERY)
+        return self._catalog.code_of(statement, with_own=statement.word not in EXPLAINABLE)
 
     def _is_index(self, oid: int) -> bool:
         return oid in self._catalog.relations and self._catalog.relations[oid].kind == "index"

@@ -22,6 +22,13 @@ LOCKS_OF_SESSION = f"""
     SELECT string_agg(concat(relation, ':', mode, ':'), ' ') FROM pg_catalog.pg_lock_status()
     WHERE pid = $1::int AND relation IS NOT NULL AND {_IS_BLOCKING}"""
 
+# The foreign keys that the transaction has made valid, each after its table, if an index on their columns was read.
+VALIDATED_KEYS = b"""
+    SELECT pg_catalog.string_agg(pg_catalog.concat(conrelid, ':', oid), ' ') FROM pg_catalog.pg_constraint
+    WHERE contype = 'f' AND convalidated AND pg_catalog.age(xmin) <= 0 AND EXISTS (
+      SELECT FROM pg_catalog.pg_index WHERE indrelid = conrelid AND pg_catalog.pg_stat_get_xact_numscans(indexrelid) > 0
+        AND (indkey::int2[] OPERATOR(pg_catalog.&&) conkey OR indpred IS NOT NULL))"""
+
 
 class Reading:
     """A session's state at one moment. Its counters go on from earlier transactions, until it is next idle."""
@@ -57,7 +64,6 @@ class Probes:
     def __init__(self, relations: Iterable[int], tables: Iterable[int], major: int) -> None:
         existed = f"relation BETWEEN {_FIRST_OID} AND {max(relations, default=0)}::pg_catalog.oid"
         each_table = f"pg_catalog.unnest('{_array(tables)}'::pg_catalog.oid[]) t"
-        self.knows_totals = major >= _FIRST_WITH_SHARED_STATISTICS
         self.is_locking = _sql(f"SELECT FROM {_OWN_LOCKS} AND {_IS_BLOCKING} AND {existed} LIMIT 1")
         self.locked = _sql(f"SELECT @string_agg(relation::text, ' ') FROM {_OWN_LOCKS} AND {existed}")
         scans, rows = "@pg_stat_get_xact_numscans(t)", "@pg_stat_get_xact_tuples_returned(t)"
@@ -66,13 +72,13 @@ class Probes:
             SELECT @string_agg(@concat(relation, ':', mode, ':', @pg_relation_filenode(relation)), ' ')
                 FILTER (WHERE {existed} AND {_IS_BLOCKING}),
               @bool_or(mode = 'RowExclusiveLock' AND relation >= {_FIRST_OID}), @min(virtualtransaction),
-              @sum(@pg_stat_get_xact_numscans(relation)) FILTER (WHERE {existed}),
+              @sum(@pg_stat_get_xact_numscans(relation)) FILTER (WHERE relation >= {_FIRST_OID}),
               @current_setting('lock_timeout'), @current_setting('track_counts'),
               (SELECT @string_agg(@concat(t, ':', {scans}, ':', {rows}), ' ')
                 FROM {each_table} WHERE {scans} + {rows} > 0),
               TOTALS, (SELECT @sum({writes}) FROM @unnest('{_array(_CATALOGS)}'::pg_catalog.oid[]) t)
             FROM {_OWN_LOCKS}"""
-        total = f"{scans} + @pg_stat_get_numscans(t)" if self.knows_totals else scans
+        total = f"{scans} + @pg_stat_get_numscans(t)" if major >= _FIRST_WITH_SHARED_STATISTICS else scans
         self.reading = _sql(reading.replace("TOTALS", "''"))
         # Outside a transaction block only, since a transaction keeps the statistics that it has once read.
         self.reading_with_totals = _sql(

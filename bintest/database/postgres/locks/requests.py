@@ -41,8 +41,7 @@ def serve(exchange: Exchange, session: Session) -> Waits[None]:
         if kind != m.PASSWORD and not exchange.login.is_done:
             yield from exchange.wait(exchange.login)
         if kind == m.SYNC:
-            ready = yield from session.sync()
-            exchange.to_client += ready
+            exchange.tell_ready((yield from session.sync()))
         elif kind in (m.QUERY, m.CALL):
             # Earlier messages may have failed, and then the server skips this one.
             if (yield from exchange.settle()):
@@ -74,8 +73,7 @@ def _standing(prepared: _Prepared | None) -> _Prepared | None:
 
 def _as_it_is(exchange: Exchange, session: Session, message: bytes) -> Waits[None]:
     yield from exchange.wait(exchange.send(message, hidden=_READY))
-    ready = yield from session.sync()
-    exchange.to_client += ready
+    exchange.tell_ready((yield from session.sync()))
 
 
 def _query(exchange: Exchange, session: Session, message: bytes) -> Waits[None]:
@@ -104,7 +102,8 @@ def _query(exchange: Exchange, session: Session, message: bytes) -> Waits[None]:
     exchange.send(_CLOSE, hidden=bytes([m.CLOSED]))
     # If the commit fails, the client gets the error in place of the last statement's result.
     ready = yield from session.sync()
-    exchange.to_client += ready if session.did_fail else held_back + ready
+    exchange.to_client += b"" if session.did_fail else held_back
+    exchange.tell_ready(ready)
 
 
 def _run(

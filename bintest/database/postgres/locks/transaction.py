@@ -25,6 +25,7 @@ class Transaction:
         # The file nodes of tables that it has truncated. What they hold now does not grow with what they held.
         self._emptied: set[str] = set()
         self.has_written = False
+        self.validated_keys: set[str] = set()
 
     @property
     def is_blocking(self) -> bool:

@@ -1,0 +1,31 @@
+"""Finding the queries that stand in a DO block, a function or another statement."""
+
+import re
+from collections.abc import Iterator
+
+from bintest.database.postgres.relay.sql import DIALECT
+from bintest.database.sql_text import tokens_of
+
+_WORDS = r"(?i:(?<![\w$.])(?:with|update|delete|insert|select|perform|loop|then|when|return|exit|raise)\b)|[();]"
+_STARTS = ("with", "update", "delete", "insert", "select", "perform")
+_QUOTE = r"\$(?:[^\W\d]\w*)?\$"
+
+
+def queries_in(code: str) -> Iterator[tuple[str, bool]]:
+    """Yield what looks like a query, and whether it comes before all branches."""
+    code = re.sub(_QUOTE, ";", code) + ";"
+    start, depth, always_runs = None, 0, True
+    for token in tokens_of(code, 0, DIALECT, _WORDS):
+        word = token[0].lower()
+        if start is None and word in _STARTS:
+            start, depth = token.start(), 0
+        depth += {"(": 1, ")": -1}.get(word, 0)
+        if start is not None and (word in (";", "loop") or depth < 0):
+            yield _as_plain_sql(code[start : token.start()]), always_runs
+            start = None
+        always_runs &= start is not None or word in "();"
+
+
+def _as_plain_sql(query: str) -> str:
+    query = re.sub(r"(?i)^perform|\swith\s+data\s*$", lambda found: "" if found.start() else "select", query)
+    return re.sub(r"(?is)(?<!insert)\s+into\s+(?:strict\s+)?\w+(?:\s*,\s*\w+)*", "", query)
