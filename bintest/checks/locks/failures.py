@@ -34,10 +34,17 @@ _QUEUE = (
 class Advised(Protocol):
     """What a report needs of a driver's advice."""
 
-    words: tuple[str, ...]
-    sql: tuple[str, ...]
-    needs_commits: bool
-    builds_index: bool
+    @property
+    def words(self) -> Sequence[str]: ...
+
+    @property
+    def sql(self) -> Sequence[str]: ...
+
+    @property
+    def needs_commits(self) -> bool: ...
+
+    @property
+    def builds_index(self) -> bool: ...
 
 
 def of_unsafe_work(
