@@ -95,6 +95,9 @@ class Exchange:
 
     def next_request(self) -> Waits[Piece]:
         self.awaits_client = True
+        if self._notifications:
+            self.to_client += self._notifications
+            self._notifications = b""
         while not self.from_client:
             yield
         self.awaits_client = False
@@ -189,7 +192,7 @@ class Exchange:
             (self._parameters if self.login.is_done else self._told)[name] = message
             if self.login.is_done:
                 return
-        if kind == m.NOTIFICATION and self._replies and not self.awaits_client:
+        if kind == m.NOTIFICATION and not self.awaits_client:
             self._notifications += message
             return
         if not self._replies or kind == m.NOTIFICATION:

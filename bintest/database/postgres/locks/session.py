@@ -155,21 +155,25 @@ class Session:
             run = run._replace(before=(before := Reading(first.row())))
             run.transaction.keep(before.held)
         reply = yield from self._start(statement, send)
-        if statement.control == "":
+        if reply.is_ok and not statement.control:
             self._steering.stop()
         last = exchange.ask(self._observer.probes.reading) if reply.is_ok else reply
         if not (yield from exchange.wait(last)):
             self._failed = (run, reply.error["C"]) if reply.error else None
             return reply, False
         after = Reading(last.row())
-        has_committed = run.before is not None and after.transactions_since(run.before) > is_first
+        commits = after.transactions_since(run.before) - is_first if run.before else 0
         if is_first:
             self.block.status = Status.IMPLICIT
-        yield from self._inspector.finished(run, after, has_committed)
+        yield from self._inspector.finished(run, after, has_committed=commits > 0)
+        # One that commits several times, as VACUUM does, leaves a last transaction open.
         is_whole = statement.commits in (Commits.AT_ONCE, Commits.PERHAPS) or statement.control == "prepare"
-        if has_committed and is_whole and statement.control != "chain":
-            # The probes have begun a transaction, in which the client's next statement would not be the first.
-            self.block.apart(lambda: last)
+        if commits == 1 and is_whole:
+            # The probe has used a new transaction, in which the client's next statement would not be the first.
+            if statement.control == "chain":
+                exchange.ask(b"COMMIT AND CHAIN")
+            else:
+                self.block.apart(lambda: last)
             return reply, True
         return reply, False
 

@@ -54,6 +54,7 @@ class Steering:
         self._local, self._has_fresh_plans = None, False
         if is_committed and self._is_session_reset:
             self._of_session = None
+        self._is_session_reset = False
 
     def _reset(self, started: Reply, is_local: bool) -> Reply:
         earlier = dict(zip(SCAN_ONLY_IF_NEEDED, started.row(), strict=False))
