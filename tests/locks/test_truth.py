@@ -1,7 +1,6 @@
 """`locks` agrees with what really happens, for each of migrations.sql."""
 
 import pytest
-
 from locks import trial
 from locks.servers import both_servers, use_server
 
