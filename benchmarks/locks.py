@@ -1,6 +1,5 @@
 """What `locks` adds to a statement, and how often it and squawk agree with what really happens."""
 
-import functools
 import json
 import os
 import subprocess
@@ -8,8 +7,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from crashes import timed
-from measure import Scoreboard, in_turns, write
+from crashes import results_of
+from measure import Scoreboard, Timing, write
 from plain_postgres import PSQL
 
 REPOSITORY = Path(__file__).resolve().parent.parent
@@ -29,6 +28,7 @@ RULES = {
     "require-concurrent-reindex",
 }
 MAJOR = 18
+STEP = "A whole step of one change"
 TABLES, QUERIES, ROUNDS = 300, 2_000, 5
 # Each has a sequence, a TOAST table, a foreign key and three indexes.
 TABLE = """
@@ -70,26 +70,43 @@ def _cost(folder: Path, board: Scoreboard) -> None:
         "A query, 100 to a transaction": (in_transactions(queries, 100), QUERIES, 0.5),
         "A query under a blocking lock": (in_transactions(queries, 100, "LOCK t0"), QUERIES, None),
     }
-    for work, (statements, count, most) in cases.items():
-        script = str(write(folder / "script.sql", "".join(f"{each};\n" for each in statements)))
-        clients = {
-            "simple": {"cmd": PSQL, "args": ["-Xq", "-v", "ON_ERROR_STOP=1", "-o", os.devnull, "-f", script]},
-            "extended": {"cmd": sys.executable, "args": ["-c", EXTENDED, script]},
-        }
-        for protocol, command in clients.items():
-            specs = {
-                "watched": _spec(folder / "watched.json", schema, {"run": command, "expect": {"locks": "safe"}}),
-                "direct": _spec(folder / "direct.json", schema, {"run": command}),
-            }
-            times = in_turns({way: functools.partial(timed, spec) for way, spec in specs.items()}, ROUNDS)
-            board.added(f"{work}, {protocol}", times["watched"], times["direct"], count, most)
+    commands, bounds = {}, {}
+    for number, (work, (statements, count, most)) in enumerate(cases.items()):
+        script = str(write(folder / f"{number}.sql", "".join(f"{each};\n" for each in statements)))
+        commands[f"{work}, simple"] = _psql("-f", script)
+        commands[f"{work}, extended"] = {"cmd": sys.executable, "args": ["-c", EXTENDED, script]}
+        bounds[f"{work}, simple"] = bounds[f"{work}, extended"] = (count, most)
+    commands[STEP], bounds[STEP] = _psql("-c", changes[0]), (1, None)
+
+    specs = [
+        _spec(folder / "watched.json", schema, commands, locks="safe"),
+        _spec(folder / "direct.json", schema, commands),
+    ]
+    # The two take turns, and the first round only warms up.
+    rounds = [
+        [{test["name"]: test["duration"] for test in results_of(spec)} for spec in specs] for _ in range(ROUNDS + 1)
+    ]
+    for work, (count, most) in bounds.items():
+        watched, direct = (Timing(tuple(each[work] for each in way), 0) for way in zip(*rounds[1:], strict=True))
+        board.added(work, watched, direct, count, most)
 
 
-def _spec(path: Path, schema: Path, test: dict[str, Any]) -> Path:
-    databases = {"default": {"driver": "postgres", "init": [{"sql_file": {"path": str(schema)}}]}}
-    return write(
-        path, json.dumps({"version": 1, "timeout": 60, "databases": databases, "tests": [{"name": "t", **test}]})
-    )
+def _psql(*words: str) -> dict[str, Any]:
+    return {"cmd": PSQL, "args": ["-Xq", "-v", "ON_ERROR_STOP=1", "-o", os.devnull, *words]}
+
+
+def _spec(path: Path, schema: Path, commands: dict[str, Any], **expect: str) -> Path:
+    database = {"driver": "postgres", "isolation": "per_test", "init": [{"sql_file": {"path": str(schema)}}]}
+    # A test before each pays for the reset, whose time varies.
+    tests = [
+        test
+        for name, command in commands.items()
+        for test in (
+            {"name": f"before {name}", "run": "true"},
+            {"name": name, "run": command, "expect": {"exit": 0, **expect}},
+        )
+    ]
+    return write(path, json.dumps({"version": 1, "timeout": 60, "databases": {"default": database}, "tests": tests}))
 
 
 def _agreement(folder: Path) -> None:

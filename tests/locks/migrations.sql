@@ -101,6 +101,10 @@ ALTER TABLE orders VALIDATE CONSTRAINT paid, ADD COLUMN a int;
 
 ALTER TABLE orders ADD FOREIGN KEY (total) REFERENCES versions;
 
+ALTER TABLE orders ADD FOREIGN KEY (user_id) REFERENCES coupons;
+
+ALTER TABLE orders ADD FOREIGN KEY (coupon_id) REFERENCES users;
+
 ALTER TABLE orders ADD FOREIGN KEY (total) REFERENCES versions NOT VALID;
 
 ALTER TABLE orders ALTER CONSTRAINT orders_user_id_fkey DEFERRABLE;
@@ -361,7 +365,9 @@ TRUNCATE versions;
 INSERT INTO versions SELECT id, code FROM coupons;
 COMMIT;
 
+BEGIN;
 LOCK users;
+COMMIT;
 
 BEGIN;
 LOCK users IN SHARE MODE;

@@ -31,7 +31,9 @@ def verdicts(folder, major, filling, env=None):
         {"sql_file": {"path": str(oracle.SCHEMA)}},
         *({"sql": {"statements": [each]}} for each in FILLINGS[filling]),
     ]
-    reports = _run(folder, env, {"version": major, "isolation": "per_test", "init": init}, tests)
+    # On PostgreSQL 14 each step sleeps for a second, until the server has counted its sessions.
+    jobs = 16 if major == 14 else 1
+    reports = _run(folder, env, {"version": major, "isolation": "per_test", "init": init}, tests, jobs)
     return dict(zip(oracle.MIGRATIONS, reports, strict=True))
 
 
@@ -43,11 +45,19 @@ def is_safe(report):
     return False if (report["status"], kinds) == ("failed", {"locks"}) else None
 
 
-def _run(folder, env, database, tests):
-    databases = {"default": {"driver": "postgres", **database}}
-    spec = {"version": 1, "timeout": 300, "inherit_env": ["PATH"], "databases": databases, "tests": tests}
-    (folder / "trial.json").write_text(json.dumps(spec))
-    words = [sys.executable, "-m", "bintest", "run", "trial.json", "-o", "json"]
+def _run(folder, env, database, tests, jobs=1):
+    """Run the tests in one spec for each job, and return their reports in order."""
+    head = {
+        "version": 1,
+        "timeout": 300,
+        "inherit_env": ["PATH"],
+        "databases": {"default": {"driver": "postgres", **database}},
+    }
+    specs = [f"trial_{job}.json" for job in range(jobs)]
+    for job, spec in enumerate(specs):
+        (folder / spec).write_text(json.dumps({**head, "tests": tests[job::jobs]}))
+    words = [sys.executable, "-m", "bintest", "run", *specs, "-j", str(jobs), "-o", "json"]
     done = subprocess.run(words, cwd=folder, env=env, capture_output=True, text=True)
     assert done.returncode in (0, 1), done.stdout[:2000] + done.stderr
-    return json.loads(done.stdout)["results"][0]["tests"]
+    reports = {test["name"]: test for file in json.loads(done.stdout)["results"] for test in file["tests"]}
+    return [reports[test["name"]] for test in tests]
