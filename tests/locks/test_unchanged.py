@@ -115,7 +115,8 @@ def answers(project, conversations):
     project.write("specs/a.json", json.dumps(spec))
     unwatched, watched = project.run().tests
     assert unwatched["status"] == "passed", unwatched["failures"]
-    assert watched["locks"][0]["taken"] and all(each.startswith("locks") for each in watched["failures"]), watched["failures"]
+    assert watched["locks"][0]["taken"]
+    assert all(each.startswith("locks") for each in watched["failures"]), watched["failures"]
     return [(project.root / name).read_text().split("conversation ")[1:] for name in ("without", "with")]
 
 
@@ -129,7 +130,7 @@ def test_a_client_gets_the_same_messages(project, major):
     use_server(project, major)
     conversations = CHOSEN + generated(150)
     differing = [
-        f"{[message[1:3] for messages, _ in conversation for message in messages if message[0] in 'QPS']}\n" + "\n".join(difflib.unified_diff(without.splitlines(), watched.splitlines(), n=4))
+        "\n".join([str(conversation), *difflib.unified_diff(without.splitlines(), watched.splitlines())])
         for conversation, without, watched in zip(conversations, *answers(project, conversations), strict=True)
         if without != watched and (conversation in CHOSEN or unwarned(without) != unwarned(watched))
     ]

@@ -18,6 +18,7 @@ from bintest.sandbox.processes.interrupts import Deadline
 
 if TYPE_CHECKING:
     from bintest.database.postgres.relay.watching import PostgresRelay
+    from bintest.database.traffic import LockObserver
 
 _VARIABLES = {
     "host": "PGHOST",
@@ -57,6 +58,11 @@ class MadePostgres(Postgres):
         if self._relay is None:
             raise RunError(self._why_no_relay or "there is no relay to this database")
         return self._relay
+
+    def lock_observer(self, deadline: Deadline) -> "LockObserver":
+        from bintest.database.postgres.locks.observer import PostgresLockObserver
+
+        return PostgresLockObserver(self, deadline)
 
     @abc.abstractmethod
     def admin_connection(self, deadline: Deadline) -> AbstractContextManager[Connection]:

@@ -14,14 +14,15 @@ _QUOTE = r"\$(?:[^\W\d]\w*)?\$"
 def queries_in(code: str) -> Iterator[tuple[str, bool]]:
     """Yield what looks like a query, and whether it comes before all branches."""
     code = re.sub(_QUOTE, ";", code) + ";"
-    start, depth, always_runs = None, 0, True
+    start, depth, always_runs, is_exists = None, 0, True, None
     for token in tokens_of(code, 0, DIALECT, _WORDS):
         word = token[0].lower()
         if start is None and word in _STARTS:
             start, depth = token.start(), 0
+            is_exists = re.search(r"(?i)\bexists\s*\(\s*$", code[max(start - 80, 0) : start])
         depth += {"(": 1, ")": -1}.get(word, 0)
         if start is not None and (word in (";", "loop") or depth < 0):
-            yield _as_plain_sql(code[start : token.start()]), always_runs
+            yield _as_plain_sql(code[start : token.start()]) + ("\nLIMIT 1" if is_exists else ""), always_runs
             start = None
         always_runs &= start is not None or word in "();"
 

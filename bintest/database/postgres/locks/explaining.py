@@ -1,25 +1,27 @@
 """Asking a session how it would run a query on large tables."""
 
 import itertools
+import re
 import struct
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 from bintest.database.postgres.locks import plans, probes
 from bintest.database.postgres.locks.block import Block
+from bintest.database.postgres.locks.catalog import Catalog
 from bintest.database.postgres.locks.code import queries_in
 from bintest.database.postgres.locks.exchange import NO_VALUES, Exchange, Reply, Waits
 from bintest.database.postgres.locks.plans import Plan
 from bintest.database.postgres.locks.statement import Statement
 
 _MOST_QUERIES_IN_CODE = 50
+_ANY_ROW = r"select(?: 1)? from (\w+) limit 1"
 
 
 class Explainer:
-    """Only the tables in `existed` are ever reported."""
-
-    def __init__(self, exchange: Exchange, block: Block, existed: Iterable[int]) -> None:
-        self._exchange, self._block, self._existed = exchange, block, frozenset(existed)
+    def __init__(self, exchange: Exchange, block: Block, catalog: Catalog) -> None:
+        self._exchange, self._block, self._relations = exchange, block, catalog.relations
+        self._existed = frozenset(catalog.tables)
 
     def scanned_by(self, query: Statement, values: bytes, counted: Mapping[int, int]) -> Waits[set[int]]:
         """Return the tables that a query would read whole. If it has no plan, they are those that it has scanned."""
@@ -41,7 +43,10 @@ class Explainer:
             query, may_excuse = Statement(text.encode(codec, "replace"), codec), always_runs and is_do_block and counted
             if not (may_excuse or "where" in query.outline.split()):
                 continue
-            if (plan := (yield from self._plan(query, NO_VALUES, plans.BY_CONDITIONS))) is None:
+            if (plan := (yield from self._plan(query, NO_VALUES, plans.SCAN_ONLY_IF_NEEDED))) is None:
+                # The block may have dropped the table that it found empty.
+                if may_excuse and (guard := re.fullmatch(_ANY_ROW, query.outline)):
+                    scans.subtract(table for table in counted if self._relations[table].name == guard[1])
                 continue
             found = yield from self._whole(query, NO_VALUES, plan)
             whole |= {scan.table for scan in plan.scans if scan.table in found and not scan.is_sequential}

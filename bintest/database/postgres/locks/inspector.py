@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 # Code without these words, which also wrote to no catalog, has taken no blocking lock.
 _MAY_LOCK = r"(?i)\b(?:lock|alter|index|reindex|cluster|vacuum|refresh|truncate)\b"
+_ADDS_A_KEY = r"alter table .*\b(?:references|validate constraint)\b"
 _ONLY_VALIDATES = r"alter table [^,]* validate constraint \S+$"
 _COMMITS_INSIDE = (
     "it commits inside the server, which releases its locks before bintest can see them; "
@@ -51,7 +52,7 @@ class Inspector:
 
     def __init__(self, observer: "PostgresLockObserver", exchange: Exchange, block: Block) -> None:
         self._observer, self._catalog, self._exchange = observer, observer.catalog, exchange
-        self._explainer = Explainer(exchange, block, observer.catalog.tables)
+        self._explainer = Explainer(exchange, block, observer.catalog)
 
     def finished(self, run: Run, after: Reading, has_committed: bool) -> Waits[None]:
         statement, transaction, before = run.statement, run.transaction, run.before
@@ -71,10 +72,11 @@ class Inspector:
         rewritten = transaction.note_files(held, truncated)
         has_read = not before or after.reads != before.reads or bool(scans)
         wrote_catalog = not before or after.catalog_writes != before.catalog_writes
-        validated = (yield from self._validated(transaction)) if has_read and wrote_catalog else set()
+        if has_read and wrote_catalog:
+            scans = yield from self._with_foreign_keys(run, scans)
         if transaction.is_blocking and not (has_committed and statement.is_code):
             scanned = yield from self._scanned(run, scans, has_read)
-            transaction.work(scanned | validated, rewritten, statement.line, run.place)
+            transaction.work(scanned, rewritten, statement.line, run.place)
         if before and statement.commits is not Commits.IN_PARTS:
             yield from self._check_unseen_locks(run, scans, wrote_catalog, has_committed)
 
@@ -101,11 +103,20 @@ class Inspector:
             scanned = yield from self._explainer.scanned_in(self._code_of(statement), scans, statement.word == "do")
         return scanned
 
-    def _validated(self, transaction: Transaction) -> Waits[set[int]]:
-        """Return the tables whose new foreign keys were checked through an index, which no count of scans shows."""
-        keys = set((yield from self._answer(probes.VALIDATED_KEYS)).split()) - transaction.validated_keys
-        transaction.validated_keys |= keys
-        return {int(key.partition(":")[0]) for key in keys}
+    def _with_foreign_keys(self, run: Run, scans: Mapping[int, int]) -> Waits[dict[int, int]]:
+        """Correct the counted scans. The check of a new foreign key reads all of its table, perhaps by an index.
+
+        In the table that it refers to it only looks rows up.
+        """
+        entries = [entry.split(":") for entry in (yield from self._answer(probes.VALIDATED_KEYS)).split()]
+        keys = [entry for entry in entries if entry[0] not in run.transaction.validated_keys]
+        run.transaction.validated_keys.update(entry[0] for entry in keys)
+        referred = {int(key[2]) for key in keys} - {int(key[1]) for key in keys}
+        if not re.match(_ADDS_A_KEY, run.statement.outline):
+            referred = set()
+        indexed = (int(table) for _, table, _, is_read in keys if is_read == "t")
+        by_index = {table: scans.get(table, 0) + 1 for table in indexed if table in self._catalog.relations}
+        return {table: count for table, count in scans.items() if table not in referred} | by_index
 
     def _truncated(self, run: Run, held: Held, scans: Mapping[int, int]) -> Waits[list[int]]:
         replaced, statement = run.transaction.replaced_in(held), run.statement

@@ -19,7 +19,7 @@ SCAN_ONLY_IF_NEEDED = {
 }
 _LOOP_JOINS = {"enable_hashjoin": "off", "enable_mergejoin": "off", "enable_nestloop": "on"}
 # These two are for plans that are never run. The second finds an index that gives just the first rows, as for max().
-BY_CONDITIONS = {**SCAN_ONLY_IF_NEEDED, **_LOOP_JOINS}
+BY_CONDITIONS = {**SCAN_ONLY_IF_NEEDED, "random_page_cost": "4", **_LOOP_JOINS}
 BY_ORDER = {"enable_seqscan": "off", "enable_indexscan": "on", "enable_sort": "off", "jit": "off", **_LOOP_JOINS}
 
 EXPLAIN = b"EXPLAIN (FORMAT JSON, VERBOSE, COSTS OFF) "

@@ -22,12 +22,13 @@ LOCKS_OF_SESSION = f"""
     SELECT string_agg(concat(relation, ':', mode, ':'), ' ') FROM pg_catalog.pg_lock_status()
     WHERE pid = $1::int AND relation IS NOT NULL AND {_IS_BLOCKING}"""
 
-# The foreign keys that the transaction has made valid, each after its table, if an index on their columns was read.
+# The foreign keys that the transaction has made valid: each with its two tables, and whether an index that could
+# have served its check of the first was read.
 VALIDATED_KEYS = b"""
-    SELECT pg_catalog.string_agg(pg_catalog.concat(conrelid, ':', oid), ' ') FROM pg_catalog.pg_constraint
-    WHERE contype = 'f' AND convalidated AND pg_catalog.age(xmin) <= 0 AND EXISTS (
+    SELECT pg_catalog.string_agg(pg_catalog.concat_ws(':', oid, conrelid, confrelid, EXISTS (
       SELECT FROM pg_catalog.pg_index WHERE indrelid = conrelid AND pg_catalog.pg_stat_get_xact_numscans(indexrelid) > 0
-        AND (indkey::int2[] OPERATOR(pg_catalog.&&) conkey OR indpred IS NOT NULL))"""
+        AND (indkey::int2[] OPERATOR(pg_catalog.&&) conkey OR indpred IS NOT NULL))), ' ')
+    FROM pg_catalog.pg_constraint WHERE contype = 'f' AND convalidated AND pg_catalog.age(xmin) <= 0"""
 
 
 class Reading:

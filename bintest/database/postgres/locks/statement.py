@@ -75,7 +75,7 @@ class Statement:
 
     @property
     def is_nowait(self) -> bool:
-        return self.kind is not Kind.QUERY and self.outline.endswith(" nowait")
+        return self.word in ("lock", "alter") and bool(re.match(r"(?:lock|alter .* all in) .* nowait$", self.outline))
 
     @property
     def is_code(self) -> bool:

@@ -111,9 +111,7 @@ class PostgresRelay(Relay):
         return hold
 
     def lock_observer(self, deadline: Deadline) -> LockObserver:
-        from bintest.database.postgres.locks.observer import PostgresLockObserver
-
-        return PostgresLockObserver(self.database, deadline)
+        return self.database.lock_observer(deadline)
 
     def passwords_in(self, statements: Sequence[str]) -> set[str]:
         suspects = {line for line in statements if "password" in line.lower()}
