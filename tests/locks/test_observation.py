@@ -18,6 +18,7 @@ SCHEMA = [
     "CREATE TABLE triggers (n int); CREATE TRIGGER a BEFORE INSERT ON triggers FOR EACH ROW EXECUTE FUNCTION index_ages()",
     "CREATE FUNCTION recount() RETURNS int LANGUAGE plpgsql AS 'BEGIN RETURN (SELECT count(*) FROM orders); END'",
     "CREATE PROCEDURE batches() LANGUAGE plpgsql AS 'BEGIN UPDATE users SET age = 1; COMMIT; UPDATE orders SET total = 1; END'",
+    "CREATE TYPE state AS ENUM ('new'); CREATE TABLE tasks (state state, rank int); CREATE INDEX ON tasks (state, rank)",
     "ANALYZE",
 ]  # fmt: skip
 LOCK, FILL, INDEX = "ALTER TABLE log ADD a int", "UPDATE users SET age = 1", "CREATE INDEX ON users (age)"
@@ -59,6 +60,8 @@ PASSED = {
     ),
     "a lookup by PREPARE": psql("PREPARE p AS SELECT * FROM users WHERE id = 1", "EXECUTE p", f"{LOCK}; EXECUTE p"),
     "a lookup that is ordered by another key": locked("SELECT * FROM users WHERE email = 'a' ORDER BY id LIMIT 1"),
+    "a key after an enum": locked("SELECT * FROM tasks WHERE state = 'new' AND rank = 1"),
+    "a view of an open range": psql(do(f"{LOCK}; PERFORM FROM users WHERE id = 1; CREATE VIEW v AS SELECT FROM users WHERE id > 0")),
     "a deferred lookup": locked("INSERT INTO orders (user_id) VALUES (1)"),
     "a guard in a block": psql(do("IF EXISTS (SELECT 1 FROM log) THEN RAISE 'rows'; END IF; DROP TABLE log")),
     "a key from a new table with rows": psql(
@@ -85,6 +88,9 @@ FAILED = {
     "a deferred scan": locked("DELETE FROM users WHERE id = 3"),
     "a deferred scan without a block": psql(do(f"{LOCK}; DELETE FROM users WHERE id = 3")),
     "a cursor from before the lock": psql(f"BEGIN; DECLARE c CURSOR FOR TABLE users; FETCH c; {LOCK}; FETCH ALL c"),
+    "an enum": locked("SELECT * FROM tasks WHERE state = 'new'"),
+    "a later column of an index": locked("SELECT * FROM tasks WHERE rank = 1"),
+    "a value that most rows have": psql("INSERT INTO visits SELECT 1 FROM generate_series(1, 500); ANALYZE visits", f"{LOCK}; DELETE FROM visits WHERE user_id = 1"),
     "a copy": locked("COPY users TO STDOUT"),
     "a copy of an open range": locked("COPY (SELECT * FROM users WHERE id > 0) TO STDOUT"),
     "a new table of an open range": locked("CREATE TABLE n AS SELECT * FROM users WHERE id > 0"),

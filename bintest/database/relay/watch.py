@@ -2,13 +2,16 @@
 
 import contextlib
 from collections.abc import Callable, Collection, Iterator, Mapping
+from typing import TYPE_CHECKING
 
 from bintest.database.relay.decoder import Transaction
 from bintest.database.relay.recording import Recording, Track
 from bintest.database.traffic import IsOtherClient, Relay, Stopped, Traffic
 from bintest.errors import RunError, TimedOut
-from bintest.rows.locks import LockLog
 from bintest.sandbox.processes.interrupts import Deadline
+
+if TYPE_CHECKING:
+    from bintest.rows.locks import LockLog
 
 
 class Watch:
@@ -39,14 +42,14 @@ class Watch:
         if database not in self._bypass_checks:
             self._bypass_checks[database] = self._relays[database].bypass_check(self._deadline)
 
-    def observe_locks(self, database: str) -> Callable[[], LockLog]:
+    def observe_locks(self, database: str) -> Callable[[], "LockLog"]:
         """Observe the locks of the connections to come. Return a function that gives what has been seen so far."""
         observer = self._tracks[database].observer = self._relays[database].lock_observer(self._deadline)
         # That may have opened a session, which an earlier check would take for the command's.
         self._bypass_checks.pop(database, None)
         self.prepare(database)
 
-        def log() -> LockLog:
+        def log() -> "LockLog":
             with self._recording.lock:
                 return observer.log()
 

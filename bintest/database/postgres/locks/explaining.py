@@ -25,6 +25,8 @@ class Explainer:
 
     def scanned_by(self, query: Statement, values: bytes, counted: Mapping[int, int]) -> Waits[set[int]]:
         """Return the tables that a query would read whole. If it has no plan, they are those that it has scanned."""
+        if query.word == "insert" and not re.search(r"(?i)\b(?:select|table)\b", query.text):
+            return set(counted)
         if not (plan := (yield from self._plan(query, values, plans.BY_CONDITIONS))):
             return set(counted)
         whole = yield from self._whole(query, values, plan)
@@ -49,7 +51,7 @@ class Explainer:
                     scans.subtract(table for table in counted if self._relations[table].name == guard[1])
                 continue
             found = yield from self._whole(query, NO_VALUES, plan)
-            whole |= {scan.table for scan in plan.scans if scan.table in found and not scan.is_sequential}
+            whole |= {scan.table for scan in plan.scans if scan.table in found and scan.has_used_index}
             if may_excuse and not found and len(plan.scans) == 1 and plan.scans[0].is_sequential:
                 scans[plan.scans[0].table] -= 1
         return whole | {table for table, count in counted.items() if scans[table] > 0 or not count}

@@ -3,7 +3,8 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 # The planner scans a small table even where an index would serve. Under these settings it uses a bitmap scan wherever
@@ -22,15 +23,20 @@ _LOOP_JOINS = {"enable_hashjoin": "off", "enable_mergejoin": "off", "enable_nest
 BY_CONDITIONS = {**SCAN_ONLY_IF_NEEDED, "random_page_cost": "4", **_LOOP_JOINS}
 BY_ORDER = {"enable_seqscan": "off", "enable_indexscan": "on", "enable_sort": "off", "jit": "off", **_LOOP_JOINS}
 
-EXPLAIN = b"EXPLAIN (FORMAT JSON, VERBOSE, COSTS OFF) "
-# Each relation that the session has locked, and for a B-tree of several columns its first, as a plan would quote it.
+EXPLAIN = b"EXPLAIN (FORMAT JSON, VERBOSE) "
+# Each relation that the session has locked, as the fields of _Known.
 NAMES = b"""
-    SELECT pg_catalog.json_agg(ARRAY[c.oid::text, nspname::text, relname::text, (
-      SELECT pg_catalog.pg_get_indexdef(c.oid, 1, false) FROM pg_catalog.pg_index
-      WHERE indexrelid = c.oid AND relam = 403 AND indnkeyatts > 1 AND indkey[0] > 0)])
+    SELECT pg_catalog.json_agg(pg_catalog.json_build_array(
+      nspname, relname, c.oid::int8, reltuples, pg_catalog.pg_stat_get_xact_numscans(c.oid) > 0, (
+        SELECT pg_catalog.json_agg(pg_catalog.json_build_array(
+          CASE WHEN indkey[attnum - 1] > 0 THEN pg_catalog.pg_get_indexdef(c.oid, attnum, false) END,
+          (SELECT typtype = 'e' FROM pg_catalog.pg_type WHERE oid = atttypid)) ORDER BY attnum)
+        FROM pg_catalog.pg_index JOIN pg_catalog.pg_attribute ON attrelid = indexrelid
+        WHERE indexrelid = c.oid AND relam = 403)))
     FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
     WHERE c.oid = ANY (ARRAY(
-      SELECT relation FROM pg_catalog.pg_lock_status() WHERE pid = pg_catalog.pg_backend_pid()))"""
+      SELECT relation FROM pg_catalog.pg_lock_status()
+      WHERE pid = pg_catalog.pg_backend_pid() AND relation >= 16384))"""
 
 Node = Mapping[str, Any]
 _TABLE_SCANS = ("Seq Scan", "Index Scan", "Index Only Scan", "Bitmap Heap Scan", "Sample Scan")
@@ -38,6 +44,17 @@ _TABLE_SCANS = ("Seq Scan", "Index Scan", "Index Only Scan", "Bitmap Heap Scan",
 _STREAMING = ("Limit", "Result", "Append", "Merge Append", "Subquery Scan", "LockRows", "Nested Loop", "Gather")
 _LITERAL = r"'(?:[^']|'')*'"
 _CLAUSE = r'((?:"[^"]*"|[^"])*?) (IS NOT NULL|IS NULL|[-+*/<>=~!@#%^&|?]+)(.*)'
+# By the table's statistics, a condition that picks so many rows and such a share of them is no key.
+_MANY_ROWS, _LARGE_SHARE = 100, 0.1
+
+
+class _Known(NamedTuple):
+    oid: int
+    # As of the last ANALYZE, or -1.
+    rows: float
+    was_scanned: bool
+    # Of a B-tree: each column as a plan quotes it, or None for an expression, and whether it is an enum.
+    columns: Sequence[tuple[str | None, bool]] | None
 
 
 class Scan(NamedTuple):
@@ -45,13 +62,15 @@ class Scan(NamedTuple):
     is_sequential: bool
     is_whole: bool
     may_repeat: bool
+    # Whether the session has lately read one of the indexes that it goes by.
+    has_used_index: bool
 
 
 class Plan:
     """The scans of one plan. `explained` and `names` are the answers to EXPLAIN and NAMES."""
 
     def __init__(self, explained: str, names: str, has_limit: bool) -> None:
-        self._names = {(schema, name): (int(oid), first) for oid, schema, name, first in json.loads(names or "[]")}
+        self._known = {(schema, name): _Known(*facts) for schema, name, *facts in json.loads(names or "[]")}
         self._has_limit = has_limit
         roots = [each["Plan"] for each in json.loads(explained) if isinstance(each, dict) and "Plan" in each]
         self.scans = [scan for root in roots for scan in self._scans(root, is_limited=False, may_repeat=False)]
@@ -73,37 +92,49 @@ class Plan:
             is_limited = not node.get("Output")
         may_repeat |= role == "SubPlan"
         is_limited = (is_limited or (kind == "Limit" and self._has_limit)) and not {"Filter", "Join Filter"} & {*node}
-        if kind in _TABLE_SCANS and (known := self._names.get((node["Schema"], node["Relation Name"]))):
-            is_whole = not (is_limited or self._is_lookup(node, node["Schema"]))
-            yield Scan(known[0], kind in ("Seq Scan", "Sample Scan"), is_whole, may_repeat)
+        if kind in _TABLE_SCANS and (table := self._known.get((schema := node["Schema"], node["Relation Name"]))):
+            is_share = table.rows > 0 and node["Plan Rows"] >= max(_MANY_ROWS, _LARGE_SHARE * table.rows)
+            is_whole = not is_limited and (is_share or not self._is_lookup(node, schema))
+            is_used = any(self._known[schema, name].was_scanned for name in _indexes_of(node))
+            yield Scan(table.oid, kind in ("Seq Scan", "Sample Scan"), is_whole, may_repeat, is_used)
         for child in node.get("Plans", ()):
             is_inner = kind in ("Nested Loop", "Recursive Union") and child["Parent Relationship"] == "Inner"
             yield from self._scans(child, is_limited and kind in _STREAMING, may_repeat or is_inner)
 
     def _is_lookup(self, node: Node, schema: str) -> bool:
         if "Index Name" in node:
-            _, first = self._names.get((schema, node["Index Name"]), (0, None))
-            return "Order By" not in node and _is_narrow(node.get("Index Cond", ""), first)
-        parts = [
-            self._is_lookup(each, schema)
-            for each in node.get("Plans", ())
-            if each["Parent Relationship"] in ("Outer", "Member")
-        ]
+            columns = self._known[schema, node["Index Name"]].columns or [(None, False)]
+            return _is_narrow(node.get("Index Cond", ""), columns)
+        parts = [self._is_lookup(each, schema) for each in _bitmaps_of(node)]
         return all(parts) if node["Node Type"] == "BitmapOr" else any(parts)
 
 
-def _is_narrow(condition: str, first_column: str | None) -> bool:
+def _bitmaps_of(node: Node) -> list[Node]:
+    return [each for each in node.get("Plans", ()) if each["Parent Relationship"] in ("Outer", "Member")]
+
+
+def _indexes_of(node: Node) -> list[str]:
+    return [node["Index Name"]] if "Index Name" in node else [*chain(*map(_indexes_of, _bitmaps_of(node)))]
+
+
+def _is_narrow(condition: str, columns: Sequence[tuple[str | None, bool]]) -> bool:
     """Tell whether an index condition picks rows by a key or a closed range, and not a share of the table."""
-    bounds = set()
-    for clause in re.sub(_LITERAL, lambda text: re.sub(r"[^\d']+", "_", text[0]), condition).split(") AND ("):
-        if not (found := re.match(_CLAUSE, clause)):
-            continue
-        column, operator, value = found[1], found[2], found[3].strip("() ")
-        if first_column and not re.search(rf"(?<![\w$]){re.escape(first_column)}(?![\w$.])", column):
-            continue
-        if sides := {"<", ">"} & {*operator.strip("=~")} if re.fullmatch(r"~?[<>]=?~?", operator) else set():
-            # Numbers are taken to start near zero.
-            bounds |= {"<", ">"} if "<" in sides and re.fullmatch(r"\d+|'\d+'::\w*int\w*", value) else sides
-        elif not (operator.startswith("IS") or value in ("true", "false")):
-            return True
-    return len(bounds) == 2
+    plain = re.sub(_LITERAL, lambda text: re.sub(r"[^\d']+", "_", text[0]), condition)
+    clauses = [found for clause in plain.split(") AND (") if (found := re.match(_CLAUSE, clause))]
+    for name, is_enum in columns:
+        bounds, is_fixed = set[str](), False
+        for left, operator, value in (clause.groups() for clause in clauses):
+            if name and not re.search(rf"(?<![\w$]){re.escape(name)}(?![\w$.])", left):
+                continue
+            if side := re.fullmatch(r"~?([<>])=?~?", operator):
+                # Whole numbers are taken to start near zero.
+                is_number = re.fullmatch(r"\d+|'\d+'::\w*int\w*", value.strip("() "))
+                bounds |= {"<", ">"} if side[1] == "<" and is_number else {side[1]}
+            elif is_enum or operator == "IS NULL" or value.strip("() ") in ("true", "false"):
+                is_fixed = True
+            elif operator != "IS NOT NULL":
+                return True
+        # A later column narrows the search only if all before it have one value.
+        if len(bounds) == 2 or not is_fixed:
+            return len(bounds) == 2
+    return False

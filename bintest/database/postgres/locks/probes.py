@@ -73,7 +73,7 @@ class Probes:
             SELECT @string_agg(@concat(relation, ':', mode, ':', @pg_relation_filenode(relation)), ' ')
                 FILTER (WHERE {existed} AND {_IS_BLOCKING}),
               @bool_or(mode = 'RowExclusiveLock' AND relation >= {_FIRST_OID}), @min(virtualtransaction),
-              @sum(@pg_stat_get_xact_numscans(relation)) FILTER (WHERE relation >= {_FIRST_OID}),
+              coalesce(@sum(@pg_stat_get_xact_numscans(relation)) FILTER (WHERE relation >= {_FIRST_OID}), 0),
               @current_setting('lock_timeout'), @current_setting('track_counts'),
               (SELECT @string_agg(@concat(t, ':', {scans}, ':', {rows}), ' ')
                 FROM {each_table} WHERE {scans} + {rows} > 0),
