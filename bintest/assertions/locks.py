@@ -24,6 +24,10 @@ _NOTHING_SENT = (
     "the command sent no statement to the default database, so its locks prove nothing; "
     "check that it connects to ${DATABASE_URL}"
 )
+_NOTHING_EXISTED = (
+    "no table existed before the step, so 'locks' cannot fail; "
+    "apply the earlier migrations in 'init' or an earlier step, or leave 'locks' out for the first one"
+)
 _ALLOWS_ALL = "this allows every table, so 'locks' can never fail; list only the tables that are known to be small"
 
 
@@ -65,6 +69,8 @@ class LockRules(Assertion):
         log, allowed, mask = effects.command.events_of(LockWatcher), self._allowed(context), context.masked
         if not log.statements:
             return [Mismatch(where=self.where, assertion="locks", note=_NOTHING_SENT, is_error=True, is_omission=True)]
+        if all(each.table.rpartition(".")[2] in BOOKKEEPING_TABLES for each in log.relations):
+            context.warn(self.where, _NOTHING_EXISTED)
         mismatches = []
         if self.safe:
             mismatches += of_unsafe_work(unsafe_work(log, allowed), allowed, self.kind.advice_on_locks, self.safe, mask)

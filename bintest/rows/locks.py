@@ -65,8 +65,8 @@ class LockLog(Frozen):
 
     # How many statements it ran.
     statements: int
-    # How many tables, views and sequences existed before it.
-    relations: int
+    # All that existed before it.
+    relations: tuple[Relation, ...]
     locks: tuple[Lock, ...]
     work: tuple[Work, ...]
     unjudged: tuple[Unjudged, ...]

@@ -39,7 +39,7 @@ def effects_of(events, **fields):
     done = tuple(each for each in events if isinstance(each, Work))
     locks = [each for each in events if isinstance(each, Lock)] + [held for each in done for held in each.under]
     unjudged = tuple(each for each in events if isinstance(each, Unjudged))
-    fields = {"statements": 9, "relations": 2, **fields}
+    fields = {"statements": 9, "relations": (USERS, ORDERS), **fields}
     log = LockLog(
         locks=tuple({(each.place, each.relation.name): each for each in locks}.values()),
         work=done,
@@ -119,9 +119,11 @@ def test_an_unjudged_statement_is_an_error_unless_it_scanned_only_what_is_allowe
 
 def test_a_first_migration_cannot_fail_but_has_to_send_something():
     context = context_with()
-    assert judged("safe", Unjudged(statement="CALL p()", reason="it commits"), relations=0, context=context) == []
-    assert not context.log.warnings
-    [error] = judged("safe", statements=0, relations=0)
+    assert judged("safe", Unjudged(statement="CALL p()", reason="it commits"), relations=(), context=context) == []
+    assert judged("safe", relations=(table("alembic_version"),), context=context) == []
+    assert judged("safe", context=context) == []
+    assert [message[:32] for _, message in context.log.warnings] == ["no table existed before the step"] * 2
+    [error] = judged("safe", statements=0, relations=())
     assert error.is_error and "sent no statement" in error.note
 
 

@@ -46,7 +46,7 @@ class PostgresLockObserver(LockObserver):
     def log(self) -> LockLog:
         return LockLog(
             statements=self.statements,
-            relations=len(self.catalog.relations),
+            relations=tuple(self.catalog.relations.values()),
             locks=tuple(self.locks),
             work=tuple(self.work),
             unjudged=tuple(self.unjudged),
