@@ -35,7 +35,7 @@ class Secrets:
             self.masker.add(variables.get(name, ""))
 
     def add_as_in_sql(self, passwords: Sequence[str]) -> None:
-        """Mask secrets as statements show them, with quotes escaped and spaces collapsed. `passwords` have quotes."""
+        """Mask secrets as statements show them: quotes escaped, and spaces kept or not. `passwords` have quotes."""
         for secret in self.masker.known():
             plain, escaped = secret.replace("'", "''"), secret.replace("\\", "\\\\")
             by_backslashes = escaped.replace("'", "\\'").replace("\n", "\\n").replace("\r", "\\r")
@@ -46,6 +46,7 @@ class Secrets:
                 by_backslashes,
                 by_backslashes.replace('"', '\\"'),
             ):
+                self.masker.add_spelling(spelling)
                 self.masker.add_spelling(" ".join(spelling.split()))
         for password in passwords:
             self.masker.add_spelling(password)

@@ -23,7 +23,7 @@ CREATE TABLE visits_1 (day int);
 CREATE DOMAIN score AS int;
 CREATE DOMAIN percent AS int CHECK (VALUE <= 100);
 CREATE TABLE games (points score);
-CREATE TABLE drafts (id int);
+CREATE TABLE drafts (id int PRIMARY KEY, n int);
 CREATE TABLE notes (id int PRIMARY KEY);
 CREATE TABLE tags (note_id int REFERENCES notes DEFERRABLE INITIALLY DEFERRED);
 CREATE MATERIALIZED VIEW ages AS SELECT id, age FROM users;
@@ -63,6 +63,8 @@ CASES = [
     Case(f"ALTER TABLE ONLY {ODD} ADD CONSTRAINT c CHECK (\"select\" <> 'a, NOT VALID (')", "VALIDATE CONSTRAINT c"),
     Case("ALTER TABLE orders ADD FOREIGN KEY (user_id) REFERENCES users ON DELETE CASCADE", "CASCADE NOT VALID"),
     Case("ALTER TABLE events ADD FOREIGN KEY (user_id) REFERENCES users", "events_1 VALIDATE", "another"),
+    Case(f"{USERS} ADD CHECK (email NOT IN ('a  b', $$c\nd$$))", "'a  b'"),
+    Case("ALTER TABLE drafts DROP CONSTRAINT drafts_pkey, ADD PRIMARY KEY (id, n)", "DROP CONSTRAINT drafts_pkey, ADD"),
     Case(f"{USERS} ALTER age SET NOT NULL", "CHECK (age IS NOT NULL) NOT VALID"),
     Case(f'ALTER TABLE {ODD} ALTER COLUMN "A b" SET NOT NULL', '"Odd, (Name)_A b_not_null_check"'),
     Case(f"{USERS} ADD a int, ALTER age SET NOT NULL, ADD UNIQUE (a), ALTER email SET DEFAULT ','", "ADD a int;"),

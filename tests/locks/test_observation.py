@@ -2,6 +2,7 @@
 
 import json
 
+import psycopg
 import pytest
 from locks.servers import NEWEST, use_server
 from migrations.crashing import ON_USERS_SERVER, PROVIDED, psql, python, run, said, shell
@@ -19,6 +20,7 @@ SCHEMA = [
     "CREATE FUNCTION recount() RETURNS int LANGUAGE plpgsql AS 'BEGIN RETURN (SELECT count(*) FROM orders); END'",
     "CREATE PROCEDURE batches() LANGUAGE plpgsql AS 'BEGIN UPDATE users SET age = 1; COMMIT; UPDATE orders SET total = 1; END'",
     "CREATE TYPE state AS ENUM ('new'); CREATE TABLE tasks (state state, rank int); CREATE INDEX ON tasks (state, rank)",
+    "CREATE FUNCTION patient() RETURNS void LANGUAGE sql SET lock_timeout = 0 AS 'LOCK log'",
     "ANALYZE",
 ]  # fmt: skip
 LOCK, FILL, INDEX = "ALTER TABLE log ADD a int", "UPDATE users SET age = 1", "CREATE INDEX ON users (age)"
@@ -33,6 +35,10 @@ def tolerant(*statements):
 
 def do(body):
     return f"DO $$ BEGIN {body}; END $$"
+
+
+def locking_function(timeout):
+    return f"CREATE FUNCTION f() RETURNS void AS $$ {LOCK}; $$ SET lock_timeout = '{timeout}' LANGUAGE sql"
 
 
 def locked(*statements):
@@ -62,6 +68,13 @@ PASSED = {
     "a lookup that is ordered by another key": locked("SELECT * FROM users WHERE email = 'a' ORDER BY id LIMIT 1"),
     "a key after an enum": locked("SELECT * FROM tasks WHERE state = 'new' AND rank = 1"),
     "a view of an open range": psql(do(f"{LOCK}; PERFORM FROM users WHERE id = 1; CREATE VIEW v AS SELECT FROM users WHERE id > 0")),
+    "a cursor of a lookup": locked("DECLARE c CURSOR FOR SELECT * FROM users WHERE id = 1", "FETCH ALL FROM c"),
+    "batches with a message and a temporary table": psql(
+        do(f"CREATE TEMP TABLE t AS SELECT id FROM users; RAISE NOTICE 'alter table'; {FILL}; COMMIT; DROP TABLE t")
+    ),
+    "a concurrent index beside an idle transaction": client(
+        "c.execute('SELECT 1')", "d.execute('CREATE INDEX CONCURRENTLY ON users (age)')"
+    ),
     "a deferred lookup": locked("INSERT INTO orders (user_id) VALUES (1)"),
     "a guard in a block": psql(do("IF EXISTS (SELECT 1 FROM log) THEN RAISE 'rows'; END IF; DROP TABLE log")),
     "a key from a new table with rows": psql(
@@ -91,6 +104,19 @@ FAILED = {
     "an enum": locked("SELECT * FROM tasks WHERE state = 'new'"),
     "a later column of an index": locked("SELECT * FROM tasks WHERE rank = 1"),
     "a value that most rows have": psql("INSERT INTO visits SELECT 1 FROM generate_series(1, 500); ANALYZE visits", f"{LOCK}; DELETE FROM visits WHERE user_id = 1"),
+    "a held cursor": locked("DECLARE c CURSOR WITH HOLD FOR SELECT * FROM users"),
+    "an ordered cursor": psql(f"BEGIN; DECLARE c CURSOR FOR SELECT id FROM users WHERE id > 0; {LOCK}; FETCH ALL c"),
+    "a search for orphans": locked("SELECT 1 FROM visits WHERE NOT EXISTS (SELECT FROM users WHERE id = user_id) LIMIT 1"),
+    "a far offset": locked("SELECT * FROM users LIMIT 1 OFFSET 1000000"),
+    "an open range of places": locked("SELECT * FROM users WHERE ctid > '(0,0)'"),
+    "a range from first to last": locked("DELETE FROM orders WHERE id BETWEEN (SELECT min(id) FROM orders) AND (SELECT max(id) FROM orders)"),
+    "a block in single quotes": locked("DO 'BEGIN UPDATE orders SET total = length(''a'') WHERE total IS NULL; END'"),
+    "a new function with a comment": locked(
+        "CREATE FUNCTION f() RETURNS void AS '-- it''s all\nUPDATE users SET age = 1 WHERE id > 0' LANGUAGE sql", "SELECT f()"
+    ),
+    "a new function whose body comes last": locked(
+        "CREATE FUNCTION f() RETURNS void LANGUAGE sql AS $$UPDATE users SET age = 1 WHERE id > 0$$", "SELECT f()"
+    ),
     "a copy": locked("COPY users TO STDOUT"),
     "a copy of an open range": locked("COPY (SELECT * FROM users WHERE id > 0) TO STDOUT"),
     "a new table of an open range": locked("CREATE TABLE n AS SELECT * FROM users WHERE id > 0"),
@@ -137,6 +163,15 @@ TIMEOUTS = {
     "set first in a block": (psql(do(f"SET LOCAL lock_timeout = '1s'; {LOCK}")), "passed"),
     "set last in a block": (psql(do(f"{LOCK}; SET LOCAL lock_timeout = '1s'")), "failed"),
     "lifted in a block": (psql("SET lock_timeout = '1s'", do(f"SET LOCAL lock_timeout = 0; {LOCK}")), "failed"),
+    "lifted and put back": (psql("SET lock_timeout = '1s'", do(f"SET lock_timeout = 0; {LOCK}; SET lock_timeout = '1s'")), "failed"),
+    "set and reset": (psql(do(f"SET lock_timeout = '1s'; {LOCK}; RESET lock_timeout")), "passed"),
+    "set in a branch that is not taken": (psql(do(f"IF false THEN SET lock_timeout = '1s'; END IF; {LOCK}")), "failed"),
+    "set by a function's call": (psql(do(f"PERFORM set_config('lock_timeout', '1s', true); {LOCK}")), "passed"),
+    "declared for a function": (psql(locking_function("1s"), "SELECT f()"), "passed"),
+    "lifted for a function": (psql(locking_function("0"), "SET lock_timeout = '1s'", "SELECT f()"), "failed"),
+    "lifted for an older function": (psql("SET lock_timeout = '1s'", "SELECT patient()"), "failed"),
+    "NOWAIT in a block": (psql(do(f"LOCK log NOWAIT; {LOCK}")), "passed"),
+    "NOWAIT for another table": (psql(do(f"LOCK users NOWAIT; {LOCK}")), "failed"),
     "none for VACUUM FULL": (psql("VACUUM FULL log"), "failed"),
     "none for a concurrent index": (psql("CREATE INDEX CONCURRENTLY i ON log (n)", "DROP INDEX CONCURRENTLY i"), "passed"),
 }  # fmt: skip
@@ -219,3 +254,15 @@ def test_a_statement_can_still_be_cancelled(project):
     )
     (found,) = run(project, {"run": command, "expect": {"locks": "safe", "stdout": "[(1,)]\n"}})
     assert found["status"] == "passed", found["failures"]
+
+
+def test_a_name_that_is_no_utf_8_does_no_harm(project, server):
+    server.sql("CREATE DATABASE old_bytes TEMPLATE template0 ENCODING 'SQL_ASCII'")
+    with psycopg.connect(server.url, dbname="old_bytes", autocommit=True) as connection:
+        connection.execute(b'CREATE TABLE "caf\xe9" (n int)')
+    try:
+        database = {**ON_USERS_SERVER, "template": "old_bytes"}
+        found = results(project, {"safe": psql(LOCK), "unsafe": psql(INDEX)}, database=database)
+    finally:
+        server.sql("DROP DATABASE old_bytes")
+    assert [test["status"] for test in found.values()] == ["passed", "failed"], found

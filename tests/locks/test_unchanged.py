@@ -69,6 +69,8 @@ CHOSEN = [
     simple("SET search_path = ''", "SET ROLE pg_monitor", "BEGIN READ ONLY", "SELECT 1", "COMMENT ON SCHEMA s IS ''"),
     simple("SET enable_indexscan = off", f"BEGIN; SET LOCAL jit = on; {LOCK}; SELECT 1 FROM users", SETTINGS, "END"),
     simple("SET standard_conforming_strings = off", r"SELECT 'a\'; b'; SELECT 2", "SET client_encoding = LATIN1", LOCK),
+    simple("PREPARE p (int) AS SELECT $1 FROM users", f"{LOCK}; EXECUTE p (nextval('orders_id_seq'))"),
+    simple("BEGIN", LOCK, "DECLARE c CURSOR FOR SELECT FROM users WHERE id < 9", "FETCH 2 c", "FETCH BACKWARD c"),
     copying([query(COPY)], "1\n", [COPY_DONE]) + copying([query(f"{LOCK}; {COPY}; SELECT 1")], "2\n", [COPY_DONE]),
     copying([query(COPY)], "x\n", [COPY_DONE]) + copying([query(COPY)], "3\n", [["f", "no", ""]]),
     copying([*extended(LOCK), *extended(COPY), SYNC], "4\n", [COPY_DONE, SYNC]),

@@ -49,6 +49,11 @@ class RecordedLink(CountedLink):
     def run(self, opening: bytes) -> None:
         try:
             super().run(opening)
+        except OSError:
+            raise
+        except Exception as error:
+            # A fault of bintest's. The step reports it, since what was recorded is not whole.
+            self.track.error = error
         finally:
             with self._recording.changed:
                 self.is_over, self.busy_since = True, None

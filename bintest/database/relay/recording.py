@@ -31,7 +31,7 @@ class Track:
     def __init__(self, recording: "Recording", database: str, is_followed: bool) -> None:
         self.recording, self.database, self.is_followed = recording, database, is_followed
         self.log: list[Sql | None] = []
-        self.error: RunError | None = None
+        self.error: Exception | None = None
         self.observer: LockObserver | None = None
         self._size = 0
 

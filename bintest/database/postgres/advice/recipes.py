@@ -27,6 +27,8 @@ class Table(Frozen):
     alter: str
     # All that the statement did.
     work: tuple[Work, ...] = ()
+    # The actions that drop the key which a new one replaces, each with a comma after it.
+    drops: str = ""
 
     @staticmethod
     def named(name: str, work: Sequence[Work] = ()) -> "Table":
@@ -66,12 +68,13 @@ def validated(table: Table, name: str, constraint: str) -> tuple[str, str]:
     )
 
 
-def not_null(table: Table, columns: Sequence[str]) -> Advice:
+def not_null(table: Table, columns: Sequence[str], action: str = "") -> Advice:
     name = new_name(table.name, *columns, suffix="not_null_check")
+    action = action or ", ".join(f"ALTER COLUMN {column} SET NOT NULL" for column in columns)
     check = " AND ".join(f"{column} IS NOT NULL" for column in columns)
     steps = (
         *validated(table, name, f"CHECK ({check})"),
-        f"{table.alter} {', '.join(f'ALTER COLUMN {column} SET NOT NULL' for column in columns)};",
+        f"{table.alter} {action};",
         f"{table.alter} DROP CONSTRAINT {name};",
     )
     return Advice(words=(_PROVE_NOT_NULL,), sql=steps, needs_commits=True)
@@ -86,7 +89,7 @@ def for_constraint(table: Table, name: str, constraint: Sql) -> Advice | None:
     if constraint.starts("PRIMARY KEY USING INDEX"):
         return Advice(words=(f"A primary key makes its columns NOT NULL. {_PROVE_NOT_NULL}",), needs_commits=True)
     if found := constraint.match(r"NOT NULL (?P<column>{name})"):
-        return not_null(table, [found["column"]])
+        return not_null(table, [found["column"]], name and f"ADD CONSTRAINT {name} {constraint.text}")
     if found := constraint.match(r"CHECK ?(?P<condition>{()})"):
         subject = re.findall(r'"[^"]+"|\b[^\W\d]\w*\b(?! ?[(\'])', found["condition"])[:1]
         steps = validated(table, name or new_name(table.name, *subject, suffix="check"), constraint.text)
@@ -119,9 +122,11 @@ def _for_key(table: Table, name: str, constraint: str, found: dict[str, str]) ->
 
     def steps(of: Table, name: str = "") -> tuple[str, str]:
         name = name or (new_name(of.name, suffix="pkey") if is_primary else new_name(of.name, *columns, suffix="key"))
+        # The old key may still have the name. The constraint gives its own to the index.
+        index = new_name(name, suffix="new") if of.drops else name
         return (
-            f"CREATE UNIQUE INDEX CONCURRENTLY {name} ON {of.name} {definition};",
-            f"{of.alter} ADD CONSTRAINT {name} {found['kind']} USING INDEX {name}{found['timing']};",
+            f"CREATE UNIQUE INDEX CONCURRENTLY {index} ON {of.name} {definition};",
+            f"{of.alter} {of.drops}ADD CONSTRAINT {name} {found['kind']} USING INDEX {index}{found['timing']};",
         )
 
     advice = _on_partitions_first(table, name, constraint, _INDEX_FIRST, steps).replace(builds_index=True)

@@ -28,7 +28,12 @@ def for_alter_table(table: Table, actions: Sql) -> Advice | None:
     """Advise on each action that may have done work. The others stay as they are, in their order."""
     if found := actions.match(r"ATTACH PARTITION (?P<partition>{name})"):
         return for_new_partition(table, actions, Table.named(found["partition"]))
-    parts = [(each, _for_action(table, each)) for each in actions.split(",")]
+    *earlier, last = every = actions.split(",")
+    is_key = last.starts("ADD (?:CONSTRAINT {name} )?(?:PRIMARY KEY|UNIQUE)(?! USING)")
+    if is_key and not table.partitions and all(each.starts("DROP CONSTRAINT") for each in earlier):
+        # The old key stays until the new one takes its place.
+        table, every = table.replace(drops="".join(f"{each.text}, " for each in earlier)), [last]
+    parts = [(each, _for_action(table, each)) for each in every]
     if not any(advice for _, advice in parts):
         return None
     whole = joined(advice or Advice(words=(), sql=(f"{table.alter} {each.text};",)) for each, advice in parts)

@@ -1,17 +1,45 @@
-"""Finding the queries that stand in a DO block, a function or another statement."""
+"""Reading the text of DO blocks and functions, for what the server does not show of them."""
 
 import re
 from collections.abc import Iterator
 
 from bintest.database.postgres.relay.sql import DIALECT
-from bintest.database.sql_text import tokens_of
+from bintest.database.sql_text import tokens_of, without_comments
 
+LOCKING_WORDS = r"(?i)\b(?:alter|create|drop|lock|truncate|cluster|reindex|refresh|execute)\b"
 _STARTS = ("with", "update", "delete", "insert", "select", "perform")
 _BRANCHES = ("loop", "then", "when", "return", "exit", "raise")
 # A query after one of these is stored, and not run.
 _STORES = ("view", "rule", "policy", "function", "procedure", "prepare")
 _WORDS = rf"(?i:(?<![\w$.])(?:{'|'.join((*_STARTS, *_BRANCHES, *_STORES))}|materialized\s+view)\b)|[();]"
 _QUOTE = r"\$(?:[^\W\d]\w*)?\$"
+_TEMPORARY = r"(?i)\bcreate\s+(?:local\s+)?temp(?:orary)?\s+table\s+(?:if\s+not\s+exists\s+)?(\w+)"
+
+
+def body_of(text: str) -> tuple[str, str]:
+    """Return the body of a DO or of a definition, without its quotes and comments, and then the rest of the text."""
+    plain = without_comments(text, DIALECT)
+    for string in re.finditer(rf"(?s)(?:{DIALECT.quoted})+", plain):
+        before = plain[: string.start()]
+        if not string[0].startswith('"') and re.search(r"(?i)\b(?:as|do(?:\s+language\s+\S+)?)\s*$", before[-80:]):
+            quote = string["tag"] or "'"
+            body = string[0].lstrip("eE")[len(quote) : -len(quote)]
+            body = body if string["tag"] else body.replace("''", "'")
+            return without_comments(body, DIALECT), f"{before};{plain[string.end() :]}"
+    rest, *unquoted = re.split(r"(?i)\b(?:as|atomic|return)\b", plain, maxsplit=1)
+    return "".join(unquoted), rest
+
+
+def without_messages(code: str) -> str:
+    return re.sub(r"(?i)(\braise\s+(?:\w+\s+)?)(?:'[^']*')+", r"\1", code)
+
+
+def without_temporary_tables(code: str) -> str:
+    """Leave out the words that create, index, empty or drop the code's own temporary tables."""
+    for name in set(re.findall(_TEMPORARY, code)):
+        verbs = r"drop\s+table(?:\s+if\s+exists)?|truncate(?:\s+table)?|alter\s+table|create\s[\w\s]*index[\w\s]*\son"
+        code = re.sub(rf"(?i)\b(?:{verbs})\s+(?:pg_temp\.)?{name}\b(?!\s*,)", "", code)
+    return re.sub(rf"{_TEMPORARY}|\bon\s+commit\s+drop\b", "", code)
 
 
 def queries_in(code: str) -> Iterator[tuple[str, bool]]:

@@ -67,8 +67,8 @@ class Explainer:
         ask, attempt, replies = self._exchange.ask, self._exchange.attempt, list[Reply]()
 
         def send() -> Reply:
-            if settings:
-                ask(probes.setting(settings, is_local=True))
+            # To plan is to evaluate, for one the arguments of EXECUTE, and no rollback undoes a nextval.
+            ask(probes.setting({**settings, "transaction_read_only": "on"}, is_local=True))
             if query.word == "execute":
                 ask(b"DISCARD PLANS")
             replies.append(attempt(plans.EXPLAIN + query.data, query.types, _without_result_formats(values)))
@@ -80,8 +80,14 @@ class Explainer:
         if not (yield from self._block.undone(send)):
             return None
         explained, names = (reply.row(self._exchange.codec)[0] for reply in replies)
-        words = set(query.outline.split())
-        return Plan(explained, names, has_limit="offset" not in words or not words.isdisjoint(("limit", "fetch")))
+        return Plan(explained, names, has_limit=_is_limit_small(query.outline))
+
+
+def _is_limit_small(outline: str) -> bool:
+    """Tell whether a Limit in a query's plan means that it reads only a few rows. A plan does not give the numbers."""
+    if re.search(r"\b(?:limit|offset|first|next) \d{5}", outline):
+        return False
+    return not re.search(r"\boffset\b", outline) or bool(re.search(r"\b(?:limit|fetch)\b", outline))
 
 
 def _without_result_formats(values: bytes) -> bytes:

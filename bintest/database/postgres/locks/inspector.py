@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from bintest.database.postgres.locks import probes
 from bintest.database.postgres.locks.block import Block
+from bintest.database.postgres.locks.code import LOCKING_WORDS, without_temporary_tables
 from bintest.database.postgres.locks.exchange import Exchange, Waits
 from bintest.database.postgres.locks.explaining import Explainer
 from bintest.database.postgres.locks.probes import Held, Reading
 from bintest.database.postgres.locks.statement import EXPLAINABLE, Kind, Statement
-from bintest.database.postgres.locks.transaction import Transaction, timeout_within, truncated_among
+from bintest.database.postgres.locks.timeouts import locked_without_waiting, seconds_of, timeout_within
+from bintest.database.postgres.locks.transaction import Transaction, truncated_among
 from bintest.database.postgres.relay.committing import Commits
 from bintest.rows.locks import MODES
 
@@ -52,7 +54,16 @@ class Inspector:
 
     def __init__(self, observer: "PostgresLockObserver", exchange: Exchange, block: Block) -> None:
         self._observer, self._catalog, self._exchange = observer, observer.catalog, exchange
+        self._cursors: dict[str, tuple[Statement, bytes]] = {}
         self._explainer = Explainer(exchange, block, observer.catalog)
+
+    def learn_from(self, run: Run) -> None:
+        """Note the routine or the cursor that a statement has made."""
+        statement = run.statement
+        self._catalog.routines.learn_from(statement)
+        if statement.word == "declare":
+            self._cursors[statement.cursor] = statement, run.values
+            run.transaction.has_deferred_work |= " cursor with hold " in statement.outline
 
     def finished(self, run: Run, after: Reading, has_committed: bool) -> Waits[None]:
         statement, transaction, before = run.statement, run.transaction, run.before
@@ -66,8 +77,8 @@ class Inspector:
             scans, held = {}, {oid: lock for oid, lock in held.items() if not self._is_index(oid)}
         elif has_committed:
             held = {**(yield from self._implied_by_new_files(transaction)), **held}
-        transaction.has_written = after.has_written
-        transaction.take(held, statement, run.place, self._timeout(run, after))
+        transaction.has_deferred_work |= after.has_written
+        self._take(run, held, after)
         truncated = yield from self._truncated(run, held, scans)
         rewritten = transaction.note_files(held, truncated)
         has_read = not before or after.reads != before.reads or bool(scans)
@@ -91,16 +102,22 @@ class Inspector:
             return
         # The counters may be lost or show only an index, but only a row can violate a constraint.
         has_read = scans or code.startswith(b"23")
-        if has_read and re.search(_MAY_LOCK, self._code_of(statement)):
+        if has_read and re.search(_MAY_LOCK, self._catalog.routines.code_of(statement)):
             self._observer.cannot_judge(statement, _FAILED, scans)
 
     def _scanned(self, run: Run, scans: Mapping[int, int], has_read: bool) -> Waits[set[int]]:
         statement, scanned = run.statement, set(scans)
+        if statement.word in ("fetch", "move") and has_read and (declared := self._cursors.get(statement.cursor)):
+            return (yield from self._explainer.scanned_by(*declared, scans))
         if statement.word in EXPLAINABLE and (scans or has_read):
             scanned = yield from self._explainer.scanned_by(statement, run.values, scans)
-            scanned |= yield from self._explainer.scanned_in(self._code_of(statement), {}, is_do_block=False)
+            scanned |= yield from self._explainer.scanned_in(
+                self._catalog.routines.code_of(statement), {}, is_do_block=False
+            )
         elif has_read:
-            scanned = yield from self._explainer.scanned_in(self._code_of(statement), scans, statement.word == "do")
+            scanned = yield from self._explainer.scanned_in(
+                self._catalog.routines.code_of(statement), scans, statement.word == "do"
+            )
         return scanned
 
     def _with_foreign_keys(self, run: Run, scans: Mapping[int, int]) -> Waits[dict[int, int]]:
@@ -122,7 +139,9 @@ class Inspector:
         replaced, statement = run.transaction.replaced_in(held), run.statement
         if replaced and statement.word == "refresh":
             return replaced if statement.outline.endswith(" with no data") else []
-        if replaced and (statement.word == "truncate" or re.search(r"(?i)\btruncate\b", self._code_of(statement))):
+        if replaced and (
+            statement.word == "truncate" or re.search(r"(?i)\btruncate\b", self._catalog.routines.code_of(statement))
+        ):
             return truncated_among(replaced, scans, (yield from self._answer(probes.indexed_among(replaced))))
         return []
 
@@ -137,7 +156,10 @@ class Inspector:
         self, run: Run, scans: Mapping[int, int], wrote_catalog: bool, has_committed: bool
     ) -> Waits[None]:
         statement = run.statement
-        code = self._code_of(statement)
+        code = self._catalog.routines.code_of(statement)
+        if (rest := without_temporary_tables(code)) != code:
+            # Those write to the catalogs too.
+            code, wrote_catalog = rest, bool(re.search(LOCKING_WORDS, rest))
         may_have_locked = wrote_catalog or re.search(_MAY_LOCK, code)
         if has_committed and statement.is_code and may_have_locked:
             self._observer.cannot_judge(statement, _COMMITS_INSIDE)
@@ -148,14 +170,16 @@ class Inspector:
             if may_catch or not locked.issuperset(scans):
                 self._observer.cannot_judge(statement, _COMMITS_INSIDE if has_committed else _ROLLS_BACK_INSIDE, scans)
 
-    def _timeout(self, run: Run, after: Reading) -> float | None:
-        if run.before is None or run.before.timeout == after.timeout:
-            return after.timeout
-        return timeout_within(self._code_of(run.statement), run.before.timeout, after.timeout)
-
-    def _code_of(self, statement: Statement) -> str:
-        """Return the text that may have run. A query's own is left out, since its strings are only data."""
-        return self._catalog.code_of(statement, with_own=statement.word not in EXPLAINABLE)
+    def _take(self, run: Run, held: Held, after: Reading) -> None:
+        statement, routines = run.statement, self._catalog.routines
+        timeout, nowait = seconds_of(after.timeout), set[str]()
+        if held and (statement.is_code or statement.kind is Kind.QUERY) and (code := routines.code_of(statement)):
+            before = seconds_of((run.before or after).timeout)
+            timeout, nowait = (
+                timeout_within(statement.code, routines.by_name, before, timeout),
+                locked_without_waiting(code),
+            )
+        run.transaction.take(held, statement, run.place, timeout, nowait)
 
     def _is_index(self, oid: int) -> bool:
         return oid in self._catalog.relations and self._catalog.relations[oid].kind == "index"

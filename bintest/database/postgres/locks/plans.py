@@ -39,9 +39,9 @@ NAMES = b"""
       WHERE pid = pg_catalog.pg_backend_pid() AND relation >= 16384))"""
 
 Node = Mapping[str, Any]
-_TABLE_SCANS = ("Seq Scan", "Index Scan", "Index Only Scan", "Bitmap Heap Scan", "Sample Scan")
+_TABLE_SCANS = ("Seq Scan", "Index Scan", "Index Only Scan", "Bitmap Heap Scan", "Sample Scan", "Tid Range Scan")
 # The nodes that pass their first row on without reading all of their input.
-_STREAMING = ("Limit", "Result", "Append", "Merge Append", "Subquery Scan", "LockRows", "Nested Loop", "Gather")
+_STREAMING = ("Limit", "Result", "Append", "Merge Append", "Subquery Scan", "LockRows", "Gather")
 _LITERAL = r"'(?:[^']|'')*'"
 _CLAUSE = r'((?:"[^"]*"|[^"])*?) (IS NOT NULL|IS NULL|[-+*/<>=~!@#%^&|?]+)(.*)'
 # By the table's statistics, a condition that picks so many rows and such a share of them is no key.
@@ -97,11 +97,15 @@ class Plan:
             is_whole = not is_limited and (is_share or not self._is_lookup(node, schema))
             is_used = any(self._known[schema, name].was_scanned for name in _indexes_of(node))
             yield Scan(table.oid, kind in ("Seq Scan", "Sample Scan"), is_whole, may_repeat, is_used)
+        # Any other join may read all its rows before one of them has, or lacks, a partner.
+        is_streaming = kind in _STREAMING or (kind == "Nested Loop" and node["Join Type"] == "Left")
         for child in node.get("Plans", ()):
             is_inner = kind in ("Nested Loop", "Recursive Union") and child["Parent Relationship"] == "Inner"
-            yield from self._scans(child, is_limited and kind in _STREAMING, may_repeat or is_inner)
+            yield from self._scans(child, is_limited and is_streaming, may_repeat or is_inner)
 
     def _is_lookup(self, node: Node, schema: str) -> bool:
+        if "TID Cond" in node:
+            return _is_narrow(node["TID Cond"], [(None, False)])
         if "Index Name" in node:
             columns = self._known[schema, node["Index Name"]].columns or [(None, False)]
             return _is_narrow(node.get("Index Cond", ""), columns)
@@ -127,6 +131,9 @@ def _is_narrow(condition: str, columns: Sequence[tuple[str | None, bool]]) -> bo
             if name and not re.search(rf"(?<![\w$]){re.escape(name)}(?![\w$.])", left):
                 continue
             if side := re.fullmatch(r"~?([<>])=?~?", operator):
+                # A bound that a subquery gives is as a rule the table's own first or last.
+                if re.search(r"\$\d|InitPlan", value):
+                    continue
                 # Whole numbers are taken to start near zero.
                 is_number = re.fullmatch(r"\d+|'\d+'::\w*int\w*", value.strip("() "))
                 bounds |= {"<", ">"} if side[1] == "<" and is_number else {side[1]}

@@ -1,7 +1,6 @@
 """The queries that ask a session for its locks and its scans, and what they answer."""
 
 import functools
-import re
 from collections.abc import Iterable, Mapping, Sequence
 
 from bintest.rows.locks import MODES
@@ -13,7 +12,6 @@ _FIRST_OID = 16384
 # pg_class, pg_attribute, pg_constraint, pg_depend and pg_trigger.
 _CATALOGS = (1259, 1249, 2606, 2608, 2620)
 _FIRST_WITH_SHARED_STATISTICS = 15
-_SECONDS = {"": 0.001, "ms": 0.001, "s": 1, "min": 60, "h": 3600, "d": 86400}
 
 # What a transaction has by way of blocking locks: for each relation, the strongest mode and its file node.
 Held = dict[int, tuple[str, str]]
@@ -37,7 +35,7 @@ class Reading:
     def __init__(self, row: Sequence[str]) -> None:
         self._locks, writes, self.transaction, self.reads, timeout, counts, self._scans, self._totals = row[:-1]
         self.has_written, self.counts_scans, self.has_totals = writes == "t", counts == "on", bool(self._totals)
-        self.timeout, self.catalog_writes = seconds_of(timeout), row[-1]
+        self.timeout, self.catalog_writes = timeout, row[-1]
 
     @functools.cached_property
     def held(self) -> Held:
@@ -117,11 +115,6 @@ def resetting(settings: Mapping[str, str], is_local: bool) -> bytes:
 
 def held_in(text: str) -> Held:
     return dict(sorted(map(_lock_of, text.split()), key=lambda lock: MODES.index(lock[1][0])))
-
-
-def seconds_of(timeout: str) -> float | None:
-    number, unit = re.findall(r"(\d+)(\w*)", timeout)[0]
-    return int(number) * _SECONDS[unit] or None
 
 
 @functools.lru_cache(maxsize=1 << 14)

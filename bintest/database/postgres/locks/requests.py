@@ -15,7 +15,7 @@ _DESCRIBE = m.message(m.DESCRIBE, b"P\0")
 _EXECUTE = m.message(m.EXECUTE, b"\0" + bytes(4))
 _NOT_IN_A_SIMPLE_QUERY = bytes([m.PARSED, m.BOUND, m.NO_DATA])
 _COMPLETE, _READY = bytes([m.COMPLETE]), bytes([m.READY])
-_CLOSE = m.message(m.CLOSE, b"S\0")
+_CLOSES = [m.message(m.CLOSE, b"P\0"), m.message(m.CLOSE, b"S\0")]
 _SETS = r"(?i)\bset\s+(?:\w+\s+)?(?:{})\s*(?:=|to\b)?\s*'?([\w-]+)"
 _ALONE = "send each statement in a message of its own"
 _UNSPLIT = f"bintest cannot tell where the statements of its message end; {_ALONE}"
@@ -99,7 +99,9 @@ def _query(exchange: Exchange, session: Session, message: bytes) -> Waits[None]:
         held_back = reply.last if reply.last[:1] == _COMPLETE else b""
         if exchange.has_failed:
             break
-    exchange.send(_CLOSE, hidden=bytes([m.CLOSED]))
+    for close in _CLOSES:
+        # A simple query leaves no portal, whose snapshot another session's CONCURRENTLY would wait for.
+        exchange.send(close, hidden=bytes([m.CLOSED]))
     # If the commit fails, the client gets the error in place of the last statement's result.
     ready = yield from session.sync()
     exchange.to_client += b"" if session.did_fail else held_back
@@ -120,7 +122,9 @@ def _run(
     parsed.offset = bound.offset = offset
     exchange.send(_DESCRIBE, _NOT_IN_A_SIMPLE_QUERY)
     reply = yield from session.execute(statement, _EXECUTE, NO_VALUES, _COMPLETE, offset)
-    if parsed.error and (_has_several(parsed.error) or (is_among_others and parsed.error["R"] == b"scanner_yyerror")):
+    if parsed.error and (
+        _has_several(parsed.error) or (is_among_others and parsed.error.get("R") == b"scanner_yyerror")
+    ):
         session.cannot_judge(statement, _UNSPLIT)
     return reply
 

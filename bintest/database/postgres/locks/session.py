@@ -11,6 +11,7 @@ from bintest.database.postgres.locks.inspector import Inspector, Run
 from bintest.database.postgres.locks.probes import Reading
 from bintest.database.postgres.locks.statement import Kind, Statement
 from bintest.database.postgres.locks.steering import NAMES_A_SETTING, Steering
+from bintest.database.postgres.locks.timeouts import seconds_of
 from bintest.database.postgres.locks.transaction import Transaction
 from bintest.database.postgres.relay import messages as m
 from bintest.database.postgres.relay.committing import Commits
@@ -118,7 +119,7 @@ class Session:
         elif (yield from exchange.wait(reply := send())) and statement.kind is Kind.LOCK:
             yield from self._after_lock(run)
         if reply.is_ok:
-            self._observer.catalog.learn_from(statement)
+            self._inspector.learn_from(run)
             yield from self._follow(statement, has_committed)
         elif reply.error and self.block.status is Status.OPEN:
             self.block.status = Status.ABORTED
@@ -127,17 +128,19 @@ class Session:
     def _needs_readings(self, statement: Statement) -> bool:
         transaction = self._transaction
         if statement.kind is Kind.QUERY:
-            return transaction.is_blocking or self._observer.catalog.may_lock(statement)
+            return transaction.is_blocking or self._observer.catalog.routines.may_lock(statement)
         if statement.kind is Kind.COMMIT:
-            return transaction.is_blocking and transaction.has_written
+            return transaction.is_blocking and transaction.has_deferred_work
         return statement.kind is Kind.OTHER
 
     def _needs_steering(self, statement: Statement) -> bool:
-        if statement.word == "explain" or NAMES_A_SETTING.search(statement.text):
+        if statement.word in ("explain", "declare") or NAMES_A_SETTING.search(statement.text):
             return False
         if self._transaction.is_blocking or statement.word == "alter":
             return True
-        return (statement.is_code or statement.kind is Kind.QUERY) and self._observer.catalog.may_lock(statement)
+        return (statement.is_code or statement.kind is Kind.QUERY) and self._observer.catalog.routines.may_lock(
+            statement
+        )
 
     def _read_before(self, statement: Statement, is_first: bool) -> Reply:
         queries = self._observer.probes
@@ -201,7 +204,7 @@ class Session:
         timeout, statement = self._exchange.ask(probes.LOCK_TIMEOUT), run.statement
         if (yield from self._exchange.wait(timeout)):
             held = self._observer.held_by(self._exchange.pid, statement)
-            run.transaction.take(held, statement, run.place, probes.seconds_of(timeout.row()[0]))
+            run.transaction.take(held, statement, run.place, seconds_of(timeout.row()[0]))
 
     def _follow(self, statement: Statement, has_committed: bool) -> Waits[None]:
         """Follow what a statement that succeeded did to the transaction."""

@@ -4,9 +4,10 @@ import enum
 import functools
 import re
 
+from bintest.database.postgres.locks.code import body_of
 from bintest.database.postgres.locks.exchange import NO_TYPES
 from bintest.database.postgres.relay.committing import Commits, how_it_commits
-from bintest.database.postgres.relay.sql import DIALECT, decoded, outline_of
+from bintest.database.postgres.relay.sql import DIALECT, decoded, names_in, outline_of
 from bintest.database.sql_text import tokens_of, without_comments
 
 
@@ -31,6 +32,8 @@ _KINDS = {
     "lock": Kind.LOCK,
 }
 _FIRST_WORD = re.compile(r"[\s(;]*([A-Za-z]+)\b")
+# The safer SQL is made from these, so their strings keep their white space.
+_MAY_BE_REWRITTEN = r"(?i)\s*(?:alter\s+(?:table|domain)|create\s+(?:unique|index|table))\b"
 _CONTROL = r"(commit|end|rollback|abort|prepare transaction$|savepoint|release)(?: work| transaction)?(.*)"
 
 
@@ -47,7 +50,21 @@ class Statement:
 
     @functools.cached_property
     def line(self) -> str:
-        return " ".join(without_comments(self.text, DIALECT).split()).strip("; ")
+        plain = without_comments(self.text, DIALECT)
+        if not re.match(_MAY_BE_REWRITTEN, plain):
+            return " ".join(plain.split()).strip("; ")
+        return re.sub(rf"(?s)(?P<space>\s+)|{DIALECT.quoted}", lambda it: " " if it["space"] else it[0], plain).strip(
+            "; "
+        )
+
+    @functools.cached_property
+    def code(self) -> str:
+        return body_of(self.text)[0] if self.word == "do" else without_comments(self.text, DIALECT)
+
+    @property
+    def cursor(self) -> str:
+        """The name of the cursor that it declares or reads."""
+        return "".join(names_in(self.text)[1:2] if self.word == "declare" else names_in(self.text)[-1:])
 
     @functools.cached_property
     def outline(self) -> str:

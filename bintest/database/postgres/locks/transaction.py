@@ -1,11 +1,10 @@
 """Turning the readings around each statement of one transaction into its locks and its work."""
 
-import re
+import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from typing import TYPE_CHECKING, Literal
 
-from bintest.database.postgres.locks.catalog import LOCKING_WORDS
 from bintest.database.postgres.locks.probes import Held
 from bintest.database.postgres.locks.statement import Statement
 from bintest.rows.locks import MODES, Lock, Work
@@ -24,7 +23,8 @@ class Transaction:
         self._file_nodes: dict[int, str] = {}
         # The file nodes of tables that it has truncated. What they hold now does not grow with what they held.
         self._emptied: set[str] = set()
-        self.has_written = False
+        # Whether its commit may have work to do: to run deferred triggers, or to read the rest of a held cursor.
+        self.has_deferred_work = False
         self.validated_keys: set[str] = set()
 
     @property
@@ -42,16 +42,18 @@ class Transaction:
         self._locks = {oid: locks for oid, locks in kept.items() if locks}
         self._file_nodes = {oid: node for oid, (_, node) in held.items()}
 
-    def take(self, held: Held, statement: Statement, place: int, timeout: float | None) -> None:
-        """Record those of the locks that are new."""
+    def take(
+        self, held: Held, statement: Statement, place: int, timeout: float, nowait: Set[str] = frozenset()
+    ) -> None:
+        """Record those of the locks that are new. `nowait` names the tables that code has locked in that way."""
         relations = self._catalog.relations
         for oid in sorted(oid for oid, (mode, _) in held.items() if self._is_new(oid, mode, held)):
             lock = Lock(
                 relation=relations[oid],
                 mode=held[oid][0],
                 statement=statement.line,
-                timeout=timeout,
-                is_nowait=statement.is_nowait,
+                timeout=None if timeout == math.inf else timeout,
+                is_nowait=statement.is_nowait or not nowait.isdisjoint(relations[oid].names),
                 place=place,
             )
             self._locks.setdefault(oid, []).append(lock)
@@ -109,9 +111,3 @@ def truncated_among(replaced: Iterable[int], scans: Mapping[int, int], indexed: 
     """Tell a TRUNCATE from a rewrite. Both scan the table for each index, but only a rewrite scans it once more."""
     indexes = Counter(map(int, indexed.split()))
     return [oid for oid in replaced if scans.get(oid, 0) <= indexes[oid]]
-
-
-def timeout_within(code: str, before: float | None, after: float | None) -> float | None:
-    """Return the lock_timeout of code that changes it. The new one counts if it is set ahead of all that may lock."""
-    first = re.search(rf"{LOCKING_WORDS}|\b(lock_timeout)\b", code)
-    return after if first and first[1] else before and after and max(before, after)
