@@ -140,6 +140,9 @@ ERRORS = {
     "a failure in a savepoint": (tolerant("BEGIN; SAVEPOINT a", UNIQUE, "ROLLBACK TO a"), "it failed after"),
     "a failure without a rollback": (client(f"try: c.execute('{UNIQUE}')", "except Exception: c.close()"), "it failed after"),
     "a failure at the end of a block": (tolerant(do(f"{INDEX}; RAISE 'no'")), "it failed after"),
+    "a failure after the counters have moved on": (
+        tolerant(do(f"{INDEX}; PERFORM pg_stat_force_next_flush(); RAISE 'no'")), "it failed after",
+    ),
     "no counters": (psql("SET track_counts = off", INDEX), "set track_counts to on"),
     "strings that are read otherwise": (
         psql("SET standard_conforming_strings = off", f"SELECT 'a\\''; {INDEX}"), "a message of its own",

@@ -91,9 +91,10 @@ class Inspector:
         if before and statement.commits is not Commits.IN_PARTS:
             yield from self._check_unseen_locks(run, scans, wrote_catalog, has_committed)
 
-    def failed(self, run: Run, scans: Mapping[int, int], code: bytes) -> Waits[None]:
+    def failed(self, run: Run, after: Reading, code: bytes) -> Waits[None]:
         """Record what can still be known of a statement that failed with the SQLSTATE `code`."""
         statement = run.statement
+        scans = {table: count for table, count in after.scans_since(run.before).items() if count >= 0}
         if run.transaction.is_blocking:
             scanned = yield from self._scanned(run, scans, has_read=False)
             run.transaction.work(scanned, (), statement.line, run.place)
@@ -101,7 +102,7 @@ class Inspector:
         if statement.commits is Commits.IN_PARTS or re.match(_ONLY_VALIDATES, statement.outline):
             return
         # The counters may be lost or show only an index, but only a row can violate a constraint.
-        has_read = scans or code.startswith(b"23")
+        has_read = scans or code.startswith(b"23") or (run.before and after.has_scanned_since(run.before))
         if has_read and re.search(_MAY_LOCK, self._catalog.routines.code_of(statement)):
             self._observer.cannot_judge(statement, _FAILED, scans)
 

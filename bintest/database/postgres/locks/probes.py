@@ -33,8 +33,8 @@ class Reading:
     """A session's state at one moment. Its counters go on from earlier transactions, until it is next idle."""
 
     def __init__(self, row: Sequence[str]) -> None:
-        self._locks, writes, self.transaction, self.reads, timeout, counts, self._scans, self._totals = row[:-1]
-        self.has_written, self.counts_scans, self.has_totals = writes == "t", counts == "on", bool(self._totals)
+        self._locks, writes, self.transaction, self.reads, timeout, counts, self._scans, self._total = row[:-1]
+        self.has_written, self.counts_scans = writes == "t", counts == "on"
         self.timeout, self.catalog_writes = timeout, row[-1]
 
     @functools.cached_property
@@ -47,11 +47,9 @@ class Reading:
         earlier = _counts(then - now)
         return {table: count - earlier.get(table, 0) for table, count in _counts(now - then).items()}
 
-    def totals_since(self, before: "Reading") -> dict[int, int]:
-        """Like `scans_since`, for a session that has been idle in between. Other sessions' scans may be among these."""
-        earlier = _counts(before._totals.split())
-        scans = {table: count - earlier.get(table, 0) for table, count in _counts(self._totals.split()).items()}
-        return {table: count for table, count in scans.items() if count > 0}
+    def has_scanned_since(self, before: "Reading") -> bool:
+        """Tell this even of a session that has been idle in between. Another session's scan may count too."""
+        return bool(self._total and before._total) and int(self._total) > int(before._total)
 
     def transactions_since(self, before: "Reading") -> int:
         return int(self.transaction.partition("/")[2]) - int(before.transaction.partition("/")[2])
@@ -75,14 +73,12 @@ class Probes:
               @current_setting('lock_timeout'), @current_setting('track_counts'),
               (SELECT @string_agg(@concat(t, ':', {scans}, ':', {rows}), ' ')
                 FROM {each_table} WHERE {scans} + {rows} > 0),
-              TOTALS, (SELECT @sum({writes}) FROM @unnest('{_array(_CATALOGS)}'::pg_catalog.oid[]) t)
+              TOTAL, (SELECT @sum({writes}) FROM @unnest('{_array(_CATALOGS)}'::pg_catalog.oid[]) t)
             FROM {_OWN_LOCKS}"""
         total = f"{scans} + @pg_stat_get_numscans(t)" if major >= _FIRST_WITH_SHARED_STATISTICS else scans
-        self.reading = _sql(reading.replace("TOTALS", "''"))
+        self.reading = _sql(reading.replace("TOTAL", "''"))
         # Outside a transaction block only, since a transaction keeps the statistics that it has once read.
-        self.reading_with_totals = _sql(
-            reading.replace("TOTALS", f"(SELECT @string_agg(@concat(t, ':', {total}), ' ') FROM {each_table})")
-        )
+        self.reading_with_total = _sql(reading.replace("TOTAL", f"(SELECT @sum({total}) FROM {each_table})"))
 
 
 def file_nodes_of(relations: Iterable[int]) -> bytes:

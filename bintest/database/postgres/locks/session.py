@@ -144,7 +144,7 @@ class Session:
 
     def _read_before(self, statement: Statement, is_first: bool) -> Reply:
         queries = self._observer.probes
-        reply = self._exchange.ask(queries.reading_with_totals if is_first else queries.reading)
+        reply = self._exchange.ask(queries.reading_with_total if is_first else queries.reading)
         if self._needs_steering(statement):
             # In a transaction this comes after the Bind, so a query runs by its usual plan.
             self._steering.start(is_local=not is_first)
@@ -227,13 +227,10 @@ class Session:
         if self._failed is None:
             return
         (run, code), self._failed, queries = self._failed, None, self._observer.probes
-        by_totals = has_been_idle and run.before is not None and run.before.has_totals
-        send = functools.partial(self._exchange.ask, queries.reading_with_totals if by_totals else queries.reading)
+        send = functools.partial(self._exchange.ask, queries.reading_with_total if has_been_idle else queries.reading)
         last = self.block.apart(send) if self.block.status is Status.IDLE else send()
         if (yield from self._exchange.wait(last)):
-            after = Reading(last.row())
-            scans = after.totals_since(run.before) if by_totals and run.before else after.scans_since(run.before)
-            yield from self._inspector.failed(run, scans, code)
+            yield from self._inspector.failed(run, Reading(last.row()), code)
 
     def _end_own_block(self, how: Statement) -> Waits[None]:
         # What a commit's triggers say or raise is the client's.
