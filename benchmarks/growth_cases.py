@@ -104,11 +104,13 @@ def changing(before: str, change: str, **expect: Any) -> Files:
     return test({"change.sql": change}, {"databases": SQLITE}, setup=setup, run=run, expect=expect)
 
 
-def locking(size: int, change: str, **locks: Any) -> Files:
-    """Return a spec that sends a statement for each of its tables, and commits each."""
+def locking(statements: int, size: int) -> Files:
+    """Return a spec with `size` tables, on which it builds indexes in turn and commits each."""
     above = {"databases": {"default": {"driver": "postgres"}}}
     setup, run = [{"sql": {"statements": tables(size)}}], "psql -Xq -f ${SPEC_DIR}/change.sql"
-    return test({"change.sql": text(names(size, change))}, above, setup=setup, run=run, expect={"locks": locks})
+    changes = text([f"CREATE INDEX ON t{number % size} (id);" for number in range(statements)])
+    expect = {"locks": {"safe": True, "timeout": 1, "allow": "t1*"}}
+    return test({"change.sql": changes}, above, setup=setup, run=run, expect=expect)
 
 
 def calling(size: int, expected: list[Any]) -> Files:
@@ -295,7 +297,8 @@ CASES = [
         lambda n: changing("SELECT 1", tables(n), sql=[{"schema": {"contains": text(names(n, "table u{}"))}}]),
         False,
     ),
-    Case("`locks`", 50, lambda n: locking(n, "CREATE INDEX ON t{} (id);", safe=True, timeout=1, allow="t1*"), False),
+    Case("`locks`, statements", 100, lambda n: locking(n, 50), False),
+    Case("`locks`, tables", 100, lambda n: locking(50, n), False),
     Case("`calls`, reversed", 150, lambda n: calling(n, [[str(i)] for i in reversed(range(n))]), False),
     Case("`requests`", 100, lambda n: asking(n, names(n, "/{}"))),
     Case("`requests`, reversed", 100, lambda n: asking(n, names(n, "/{}")[::-1]), False),

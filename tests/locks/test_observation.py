@@ -117,6 +117,10 @@ FAILED = {
     "a new function whose body comes last": locked(
         "CREATE FUNCTION f() RETURNS void LANGUAGE sql AS $$UPDATE users SET age = 1 WHERE id > 0$$", "SELECT f()"
     ),
+    "a validation after a new table's key": psql(
+        "ALTER TABLE users ADD CONSTRAINT c CHECK (age > 0) NOT VALID",
+        "CREATE TABLE n (u int REFERENCES users); ALTER TABLE users VALIDATE CONSTRAINT c",
+    ),
     "a copy": locked("COPY users TO STDOUT"),
     "a copy of an open range": locked("COPY (SELECT * FROM users WHERE id > 0) TO STDOUT"),
     "a new table of an open range": locked("CREATE TABLE n AS SELECT * FROM users WHERE id > 0"),

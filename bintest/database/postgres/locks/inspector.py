@@ -65,6 +65,11 @@ class Inspector:
             self._cursors[statement.cursor] = statement, run.values
             run.transaction.has_deferred_work |= " cursor with hold " in statement.outline
 
+    def prepare(self, run: Run) -> Waits[None]:
+        """Note the foreign keys that earlier statements of the transaction made, if this one may make its own."""
+        if run.statement.word == "alter" and re.match(_ADDS_A_KEY, run.statement.outline):
+            yield from self._new_keys(run.transaction)
+
     def finished(self, run: Run, after: Reading, has_committed: bool) -> Waits[None]:
         statement, transaction, before = run.statement, run.transaction, run.before
         if not after.counts_scans:
@@ -83,7 +88,7 @@ class Inspector:
         rewritten = transaction.note_files(held, truncated)
         has_read = not before or after.reads != before.reads or bool(scans)
         wrote_catalog = not before or after.catalog_writes != before.catalog_writes
-        if has_read and wrote_catalog:
+        if has_read and wrote_catalog and statement.word != "create":
             scans = yield from self._with_foreign_keys(run, scans)
         if transaction.is_blocking and not (has_committed and statement.is_code):
             scanned = yield from self._scanned(run, scans, has_read)
@@ -126,15 +131,19 @@ class Inspector:
 
         In the table that it refers to it only looks rows up.
         """
-        entries = [entry.split(":") for entry in (yield from self._answer(probes.VALIDATED_KEYS)).split()]
-        keys = [entry for entry in entries if entry[0] not in run.transaction.validated_keys]
-        run.transaction.validated_keys.update(entry[0] for entry in keys)
+        keys = yield from self._new_keys(run.transaction)
         referred = {int(key[2]) for key in keys} - {int(key[1]) for key in keys}
         if not re.match(_ADDS_A_KEY, run.statement.outline):
             referred = set()
         indexed = (int(table) for _, table, _, is_read in keys if is_read == "t")
         by_index = {table: scans.get(table, 0) + 1 for table in indexed if table in self._catalog.relations}
         return {table: count for table, count in scans.items() if table not in referred} | by_index
+
+    def _new_keys(self, transaction: Transaction) -> Waits[list[list[str]]]:
+        entries = [entry.split(":") for entry in (yield from self._answer(probes.VALIDATED_KEYS)).split()]
+        keys = [entry for entry in entries if entry[0] not in transaction.validated_keys]
+        transaction.validated_keys.update(entry[0] for entry in keys)
+        return keys
 
     def _truncated(self, run: Run, held: Held, scans: Mapping[int, int]) -> Waits[list[int]]:
         replaced, statement = run.transaction.replaced_in(held), run.statement

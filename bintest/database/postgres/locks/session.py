@@ -157,6 +157,8 @@ class Session:
         if (yield from exchange.settle()) and first and first.is_ok:
             run = run._replace(before=(before := Reading(first.row())))
             run.transaction.keep(before.held)
+        if not is_first:
+            yield from self._inspector.prepare(run)
         reply = yield from self._start(statement, send)
         if reply.is_ok and not statement.control:
             self._steering.stop()
