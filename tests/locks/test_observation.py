@@ -21,6 +21,11 @@ SCHEMA = [
     "CREATE PROCEDURE batches() LANGUAGE plpgsql AS 'BEGIN UPDATE users SET age = 1; COMMIT; UPDATE orders SET total = 1; END'",
     "CREATE TYPE state AS ENUM ('new'); CREATE TABLE tasks (state state, rank int); CREATE INDEX ON tasks (state, rank)",
     "CREATE FUNCTION patient() RETURNS void LANGUAGE sql SET lock_timeout = 0 AS 'LOCK log'",
+    "CREATE TABLE teams (id int PRIMARY KEY, cluster int); INSERT INTO teams VALUES (1), (2)",
+    "CREATE TABLE members (n int, team int REFERENCES teams ON DELETE CASCADE, PRIMARY KEY (n, team))",
+    "CREATE FUNCTION altering(text) RETURNS void LANGUAGE plpgsql AS "
+    "$$BEGIN EXECUTE format('ALTER TABLE %I ADD a int', $1); RESET lock_timeout; END$$",
+    "INSERT INTO members VALUES (1, 1); CREATE TABLE nothing (id int PRIMARY KEY)",
     "ANALYZE",
 ]  # fmt: skip
 LOCK, FILL, INDEX = "ALTER TABLE log ADD a int", "UPDATE users SET age = 1", "CREATE INDEX ON users (age)"
@@ -75,6 +80,10 @@ PASSED = {
     "a concurrent index beside an idle transaction": client(
         "c.execute('SELECT 1')", "d.execute('CREATE INDEX CONCURRENTLY ON users (age)')"
     ),
+    "the last key of an empty table": locked("SELECT coalesce(max(id), 0) FROM nothing"),
+    "batches on a column named like a command": psql(do("UPDATE teams SET cluster = 1; COMMIT")),
+    "a deletion by both columns of a key": locked("DELETE FROM members WHERE n = 1 AND team = 1"),
+    "a cascade ahead of the lock": psql(f"DELETE FROM teams WHERE id = 2; {LOCK}; DELETE FROM orders WHERE id = 1"),
     "a deferred lookup": locked("INSERT INTO orders (user_id) VALUES (1)"),
     "a guard in a block": psql(do("IF EXISTS (SELECT 1 FROM log) THEN RAISE 'rows'; END IF; DROP TABLE log")),
     "a key from a new table with rows": psql(
@@ -121,6 +130,8 @@ FAILED = {
         "ALTER TABLE users ADD CONSTRAINT c CHECK (age > 0) NOT VALID",
         "CREATE TABLE n (u int REFERENCES users); ALTER TABLE users VALIDATE CONSTRAINT c",
     ),
+    "a count beside the last key": locked("SELECT max(id), count(*) FROM nothing"),
+    "a cascade by the second column of a key": locked("DELETE FROM teams WHERE id = 2"),
     "a copy": locked("COPY users TO STDOUT"),
     "a copy of an open range": locked("COPY (SELECT * FROM users WHERE id > 0) TO STDOUT"),
     "a new table of an open range": locked("CREATE TABLE n AS SELECT * FROM users WHERE id > 0"),
@@ -179,6 +190,14 @@ TIMEOUTS = {
     "lifted for an older function": (psql("SET lock_timeout = '1s'", "SELECT patient()"), "failed"),
     "NOWAIT in a block": (psql(do(f"LOCK log NOWAIT; {LOCK}")), "passed"),
     "NOWAIT for another table": (psql(do(f"LOCK users NOWAIT; {LOCK}")), "failed"),
+    "reset in a loop": (psql("SET lock_timeout = '1s'", do("FOR n IN 1..2 LOOP LOCK log; RESET lock_timeout; END LOOP")), "failed"),
+    "reset by the first of two calls": (psql("SET lock_timeout = '1s'", "SELECT altering('log'), altering('users')"), "failed"),
+    "reset after the only call": (psql("SET lock_timeout = '1s'", "SELECT altering('log')"), "passed"),
+    "set after a new type": (psql(do(f"CREATE TYPE t AS (); EXECUTE 'SET lock_timeout = ''1s'''; {LOCK}")), "passed"),
+    "set from a constant": (
+        psql(f"DO $$ DECLARE t constant text := '1s'; BEGIN PERFORM set_config('lock_timeout', t::text, true); {LOCK}; END $$"),
+        "passed",
+    ),
     "none for VACUUM FULL": (psql("VACUUM FULL log"), "failed"),
     "none for a concurrent index": (psql("CREATE INDEX CONCURRENTLY i ON log (n)", "DROP INDEX CONCURRENTLY i"), "passed"),
 }  # fmt: skip

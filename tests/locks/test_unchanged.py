@@ -26,6 +26,9 @@ STATE = (
     "SELECT (SELECT array_agg(u) FROM users u), (SELECT array_agg(o) FROM orders o), (SELECT array_agg(n) FROM other), "
     "(SELECT last_value FROM orders_id_seq), (SELECT count(*) FROM pg_index WHERE indexrelid > 16384)"
 )
+# Its rows have another order under the plan that it gets under a lock.
+PLANNED = """CREATE FUNCTION s.planned() RETURNS SETOF int LANGUAGE plpgsql
+    AS 'BEGIN RETURN QUERY SELECT id FROM (VALUES (2), (1), (3), (4), (5)) v (id) JOIN users USING (id); END'"""
 STATEMENTS = [
     *("BEGIN", "BEGIN", "BEGIN ISOLATION LEVEL REPEATABLE READ", "COMMIT", "COMMIT", "ROLLBACK", "COMMIT AND CHAIN"),
     *("SAVEPOINT a", "ROLLBACK TO a", "RELEASE a", "SET TRANSACTION ISOLATION LEVEL SERIALIZABLE", "END", "ABORT"),
@@ -71,6 +74,8 @@ CHOSEN = [
     simple("SET standard_conforming_strings = off", r"SELECT 'a\'; b'; SELECT 2", "SET client_encoding = LATIN1", LOCK),
     simple("PREPARE p (int) AS SELECT $1 FROM users", f"{LOCK}; EXECUTE p (nextval('orders_id_seq'))"),
     simple("BEGIN", LOCK, "DECLARE c CURSOR FOR SELECT FROM users WHERE id < 9", "FETCH 2 c", "FETCH BACKWARD c"),
+    simple("BEGIN", "SET random_page_cost = 2", LOCK, "DO 'BEGIN RESET ALL; END'", "SHOW random_page_cost"),
+    simple(PLANNED, "BEGIN", LOCK, "SELECT count(*) FROM s.planned()", "COMMIT", "SELECT s.planned()"),
     copying([query(COPY)], "1\n", [COPY_DONE]) + copying([query(f"{LOCK}; {COPY}; SELECT 1")], "2\n", [COPY_DONE]),
     copying([query(COPY)], "x\n", [COPY_DONE]) + copying([query(COPY)], "3\n", [["f", "no", ""]]),
     copying([*extended(LOCK), *extended(COPY), SYNC], "4\n", [COPY_DONE, SYNC]),

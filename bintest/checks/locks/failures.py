@@ -92,6 +92,7 @@ def of_unbounded_locks(locks: Sequence[Lock], limit: float, where: Where, mask: 
         timeout = first[0].timeout
         lines += [_shown(first[0].statement, mask), *(f"  takes {held}," for held in _held(_telling(first)))]
         lines[-1] += f" with a lock_timeout of {_as_setting(timeout)}" if timeout else " with no lock_timeout"
+        lines[-1] += ", as far as its code shows" * bool(re.match(r"(?i)(?:do|call|select)\b", first[0].statement))
         lines += [f"  likewise {_likewise([each[0].statement for each in others], mask)}"] if others else []
     if rest := sum(map(len, groups[_STATEMENTS_SHOWN:])):
         lines.append(f"and {counted(rest, 'more statement')}")

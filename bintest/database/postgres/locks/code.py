@@ -7,6 +7,13 @@ from bintest.database.postgres.relay.sql import DIALECT
 from bintest.database.sql_text import tokens_of, without_comments
 
 LOCKING_WORDS = r"(?i)\b(?:alter|create|drop|lock|truncate|cluster|reindex|refresh|execute)\b"
+# What comes before a statement, also before one in a string.
+STATEMENT_START = r"(?i)(?:^|[;'$]|\b(?:begin|then|else|loop)\b)\s*"
+# It ends where the first word of a statement that may take a blocking lock starts.
+LOCKING_STATEMENT = (
+    rf"{STATEMENT_START}(?=(?:alter|create|drop|lock|truncate|cluster|reindex|refresh|execute)\b)"
+    r"(?!create\s+(?:type|domain|schema|role|user|(?:or\s+replace\s+)?(?:function|procedure))\b|execute\s+'\s*set\b)"
+)
 _STARTS = ("with", "update", "delete", "insert", "select", "perform")
 _BRANCHES = ("loop", "then", "when", "return", "exit", "raise")
 # A query after one of these is stored, and not run.

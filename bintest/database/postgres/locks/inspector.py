@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from bintest.database.postgres.locks import probes
 from bintest.database.postgres.locks.block import Block
-from bintest.database.postgres.locks.code import LOCKING_WORDS, without_temporary_tables
+from bintest.database.postgres.locks.code import LOCKING_STATEMENT, STATEMENT_START, without_temporary_tables
 from bintest.database.postgres.locks.exchange import Exchange, Waits
 from bintest.database.postgres.locks.explaining import Explainer
 from bintest.database.postgres.locks.probes import Held, Reading
@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from bintest.database.postgres.locks.observer import PostgresLockObserver
 
 # Code without these words, which also wrote to no catalog, has taken no blocking lock.
-_MAY_LOCK = r"(?i)\b(?:lock|alter|index|reindex|cluster|vacuum|refresh|truncate)\b"
+_MAY_LOCK = rf"{STATEMENT_START}(?:lock|alter|reindex|cluster|vacuum|refresh|truncate|create\s+(?:unique\s+)?index)\b"
+_DELETES = r"(?i)\bdelete\s+from\b|\bthen\s+delete\b"
 _ADDS_A_KEY = r"alter table .*\b(?:references|validate constraint)\b"
 _ONLY_VALIDATES = r"alter table [^,]* validate constraint \S+$"
 _COMMITS_INSIDE = (
@@ -66,9 +67,11 @@ class Inspector:
             run.transaction.has_deferred_work |= " cursor with hold " in statement.outline
 
     def prepare(self, run: Run) -> Waits[None]:
-        """Note the foreign keys that earlier statements of the transaction made, if this one may make its own."""
+        """Note what earlier statements did to foreign keys, if this one may do the same."""
         if run.statement.word == "alter" and re.match(_ADDS_A_KEY, run.statement.outline):
             yield from self._new_keys(run.transaction)
+        elif self._may_delete(run.statement):
+            yield from self._searched_by_a_later_column(run.transaction)
 
     def finished(self, run: Run, after: Reading, has_committed: bool) -> Waits[None]:
         statement, transaction, before = run.statement, run.transaction, run.before
@@ -92,6 +95,8 @@ class Inspector:
             scans = yield from self._with_foreign_keys(run, scans)
         if transaction.is_blocking and not (has_committed and statement.is_code):
             scanned = yield from self._scanned(run, scans, has_read)
+            if has_read and self._may_delete(statement):
+                scanned |= yield from self._searched_by_a_later_column(transaction)
             transaction.work(scanned, rewritten, statement.line, run.place)
         if before and statement.commits is not Commits.IN_PARTS:
             yield from self._check_unseen_locks(run, scans, wrote_catalog, has_committed)
@@ -139,6 +144,16 @@ class Inspector:
         by_index = {table: scans.get(table, 0) + 1 for table in indexed if table in self._catalog.relations}
         return {table: count for table, count in scans.items() if table not in referred} | by_index
 
+    def _searched_by_a_later_column(self, transaction: Transaction) -> Waits[set[int]]:
+        """Return the tables in which a foreign key has just read a whole index, to find what refers to deleted rows."""
+        tables = set()
+        for entry in (yield from self._answer(probes.UNINDEXED_KEYS)).split():
+            key, table, deleted = map(int, entry.split(":"))
+            if deleted > transaction.deleted_under.get(key, 0):
+                tables.add(table)
+            transaction.deleted_under[key] = deleted
+        return tables
+
     def _new_keys(self, transaction: Transaction) -> Waits[list[list[str]]]:
         entries = [entry.split(":") for entry in (yield from self._answer(probes.VALIDATED_KEYS)).split()]
         keys = [entry for entry in entries if entry[0] not in transaction.validated_keys]
@@ -169,7 +184,7 @@ class Inspector:
         code = self._catalog.routines.code_of(statement)
         if (rest := without_temporary_tables(code)) != code:
             # Those write to the catalogs too.
-            code, wrote_catalog = rest, bool(re.search(LOCKING_WORDS, rest))
+            code, wrote_catalog = rest, bool(re.search(LOCKING_STATEMENT, rest))
         may_have_locked = wrote_catalog or re.search(_MAY_LOCK, code)
         if has_committed and statement.is_code and may_have_locked:
             self._observer.cannot_judge(statement, _COMMITS_INSIDE)
@@ -190,6 +205,9 @@ class Inspector:
                 locked_without_waiting(code),
             )
         run.transaction.take(held, statement, run.place, timeout, nowait)
+
+    def _may_delete(self, statement: Statement) -> bool:
+        return bool(re.search(_DELETES, f"{statement.code};{self._catalog.routines.code_of(statement)}"))
 
     def _is_index(self, oid: int) -> bool:
         return oid in self._catalog.relations and self._catalog.relations[oid].kind == "index"

@@ -101,7 +101,17 @@ class Plan:
         is_streaming = kind in _STREAMING or (kind == "Nested Loop" and node["Join Type"] == "Left")
         for child in node.get("Plans", ()):
             is_inner = kind in ("Nested Loop", "Recursive Union") and child["Parent Relationship"] == "Inner"
-            yield from self._scans(child, is_limited and is_streaming, may_repeat or is_inner)
+            yield from self._scans(
+                child, (is_limited and is_streaming) or self._takes_an_end(node, child), may_repeat or is_inner
+            )
+
+    def _takes_an_end(self, node: Node, child: Node) -> bool:
+        """Tell whether a node is min() or max() of an index's first column. An empty table gets no Limit for that."""
+        if node["Node Type"] != "Aggregate" or node["Strategy"] != "Plain" or "Index Name" not in child:
+            return False
+        first, _ = (self._known[child["Schema"], child["Index Name"]].columns or [(None, False)])[0]
+        rest, ends = re.subn(rf"\b(?:min|max)\((?:\w+\.)?{re.escape(first or '?')}\)", "", " ".join(node["Output"]))
+        return ends > 0 and "Filter" not in node and set(re.findall(r"(\w+)\(", rest)) <= {"COALESCE", "setval"}
 
     def _is_lookup(self, node: Node, schema: str) -> bool:
         if "TID Cond" in node:

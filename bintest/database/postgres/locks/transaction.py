@@ -25,6 +25,8 @@ class Transaction:
         self._emptied: set[str] = set()
         # Whether its commit may have work to do: to run deferred triggers, or to read the rest of a held cursor.
         self.has_deferred_work = False
+        # For each foreign key, how many of the rows that it refers to were last known to be deleted.
+        self.deleted_under: dict[int, int] = {}
         self.validated_keys: set[str] = set()
 
     @property
