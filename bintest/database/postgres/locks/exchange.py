@@ -117,6 +117,11 @@ class Exchange:
         """Send a query of bintest's that may fail."""
         return self._own(_query(sql, types, values), m.COMPLETE, _ALL)
 
+    def answer_to(self, query: bytes) -> Waits[str]:
+        """Ask a query and wait for its one value, which is empty if it failed."""
+        reply = self.ask(query)
+        return reply.row()[0] if (yield from self.wait(reply)) else ""
+
     def parse(self, sql: bytes) -> Reply:
         """Have the server only parse a text."""
         return self._own(m.message(m.PARSE, _NAME + sql + b"\0" + NO_TYPES), m.PARSED, _ALL)

@@ -9,6 +9,7 @@ from bintest.database.postgres.locks.block import Block
 from bintest.database.postgres.locks.code import LOCKING_STATEMENT, STATEMENT_START, without_temporary_tables
 from bintest.database.postgres.locks.exchange import Exchange, Waits
 from bintest.database.postgres.locks.explaining import Explainer
+from bintest.database.postgres.locks.foreign_keys import may_delete
 from bintest.database.postgres.locks.probes import Held, Reading
 from bintest.database.postgres.locks.statement import EXPLAINABLE, Kind, Statement
 from bintest.database.postgres.locks.timeouts import locked_without_waiting, seconds_of, timeout_within
@@ -21,8 +22,6 @@ if TYPE_CHECKING:
 
 # Code without these words, which also wrote to no catalog, has taken no blocking lock.
 _MAY_LOCK = rf"{STATEMENT_START}(?:lock|alter|reindex|cluster|vacuum|refresh|truncate|create\s+(?:unique\s+)?index)\b"
-_DELETES = r"(?i)\bdelete\s+from\b|\bthen\s+delete\b"
-_ADDS_A_KEY = r"alter table .*\b(?:references|validate constraint)\b"
 _ONLY_VALIDATES = r"alter table [^,]* validate constraint \S+$"
 _COMMITS_INSIDE = (
     "it commits inside the server, which releases its locks before bintest can see them; "
@@ -68,16 +67,14 @@ class Inspector:
 
     def prepare(self, run: Run) -> Waits[None]:
         """Note what earlier statements did to foreign keys, if this one may do the same."""
-        if run.statement.word == "alter" and re.match(_ADDS_A_KEY, run.statement.outline):
-            yield from self._new_keys(run.transaction)
-        elif self._may_delete(run.statement):
-            yield from self._searched_by_a_later_column(run.transaction)
+        code = self._catalog.routines.code_of(run.statement)
+        yield from run.transaction.foreign_keys.note(self._exchange, run.statement, code)
 
     def finished(self, run: Run, after: Reading, has_committed: bool) -> Waits[None]:
         statement, transaction, before = run.statement, run.transaction, run.before
         if not after.counts_scans:
             self._observer.cannot_judge(statement, _NO_COUNTERS)
-        scans, held = after.scans_since(before), after.held
+        scans, held, keys = after.scans_since(before), after.held, transaction.foreign_keys
         if statement.kind is Kind.COMMIT:
             return transaction.work(scans, (), statement.line, run.place)
         if statement.commits is Commits.IN_PARTS:
@@ -92,11 +89,11 @@ class Inspector:
         has_read = not before or after.reads != before.reads or bool(scans)
         wrote_catalog = not before or after.catalog_writes != before.catalog_writes
         if has_read and wrote_catalog and statement.word != "create":
-            scans = yield from self._with_foreign_keys(run, scans)
+            scans = yield from keys.corrected(self._exchange, statement, scans)
         if transaction.is_blocking and not (has_committed and statement.is_code):
             scanned = yield from self._scanned(run, scans, has_read)
-            if has_read and self._may_delete(statement):
-                scanned |= yield from self._searched_by_a_later_column(transaction)
+            if has_read and may_delete(statement, self._catalog.routines.code_of(statement)):
+                scanned |= yield from keys.searched_whole(self._exchange)
             transaction.work(scanned, rewritten, statement.line, run.place)
         if before and statement.commits is not Commits.IN_PARTS:
             yield from self._check_unseen_locks(run, scans, wrote_catalog, has_committed)
@@ -131,35 +128,6 @@ class Inspector:
             )
         return scanned
 
-    def _with_foreign_keys(self, run: Run, scans: Mapping[int, int]) -> Waits[dict[int, int]]:
-        """Correct the counted scans. The check of a new foreign key reads all of its table, perhaps by an index.
-
-        In the table that it refers to it only looks rows up.
-        """
-        keys = yield from self._new_keys(run.transaction)
-        referred = {int(key[2]) for key in keys} - {int(key[1]) for key in keys}
-        if not re.match(_ADDS_A_KEY, run.statement.outline):
-            referred = set()
-        indexed = (int(table) for _, table, _, is_read in keys if is_read == "t")
-        by_index = {table: scans.get(table, 0) + 1 for table in indexed if table in self._catalog.relations}
-        return {table: count for table, count in scans.items() if table not in referred} | by_index
-
-    def _searched_by_a_later_column(self, transaction: Transaction) -> Waits[set[int]]:
-        """Return the tables in which a foreign key has just read a whole index, to find what refers to deleted rows."""
-        tables = set()
-        for entry in (yield from self._answer(probes.UNINDEXED_KEYS)).split():
-            key, table, deleted = map(int, entry.split(":"))
-            if deleted > transaction.deleted_under.get(key, 0):
-                tables.add(table)
-            transaction.deleted_under[key] = deleted
-        return tables
-
-    def _new_keys(self, transaction: Transaction) -> Waits[list[list[str]]]:
-        entries = [entry.split(":") for entry in (yield from self._answer(probes.VALIDATED_KEYS)).split()]
-        keys = [entry for entry in entries if entry[0] not in transaction.validated_keys]
-        transaction.validated_keys.update(entry[0] for entry in keys)
-        return keys
-
     def _truncated(self, run: Run, held: Held, scans: Mapping[int, int]) -> Waits[list[int]]:
         replaced, statement = run.transaction.replaced_in(held), run.statement
         if replaced and statement.word == "refresh":
@@ -167,12 +135,14 @@ class Inspector:
         if replaced and (
             statement.word == "truncate" or re.search(r"(?i)\btruncate\b", self._catalog.routines.code_of(statement))
         ):
-            return truncated_among(replaced, scans, (yield from self._answer(probes.indexed_among(replaced))))
+            return truncated_among(
+                replaced, scans, (yield from self._exchange.answer_to(probes.indexed_among(replaced)))
+            )
         return []
 
     def _implied_by_new_files(self, transaction: Transaction) -> Waits[Held]:
         """Return the locks that a statement such as VACUUM FULL must have had, to give relations their new files."""
-        now = probes.held_in((yield from self._answer(probes.file_nodes_of(self._catalog.file_nodes))))
+        now = probes.held_in((yield from self._exchange.answer_to(probes.file_nodes_of(self._catalog.file_nodes))))
         replaced = {oid: now[oid] for oid in transaction.replaced_in(now)}
         indexed = (self._catalog.owners[oid] for oid in replaced if self._is_index(oid))
         return {**dict.fromkeys(indexed, (MODES[0], "")), **replaced}
@@ -190,7 +160,7 @@ class Inspector:
             self._observer.cannot_judge(statement, _COMMITS_INSIDE)
         elif scans and may_have_locked and not run.transaction.is_blocking:
             # A table that was scanned stays locked in some mode, unless a part of the transaction was rolled back.
-            locked = set(map(int, (yield from self._answer(self._observer.probes.locked)).split()))
+            locked = set(map(int, (yield from self._exchange.answer_to(self._observer.probes.locked)).split()))
             may_catch = re.search(r"(?is)\b(?:lock|alter\s+table|index)\b.*\bexception\s+when\b", code)
             if may_catch or not locked.issuperset(scans):
                 self._observer.cannot_judge(statement, _COMMITS_INSIDE if has_committed else _ROLLS_BACK_INSIDE, scans)
@@ -206,12 +176,5 @@ class Inspector:
             )
         run.transaction.take(held, statement, run.place, timeout, nowait)
 
-    def _may_delete(self, statement: Statement) -> bool:
-        return bool(re.search(_DELETES, f"{statement.code};{self._catalog.routines.code_of(statement)}"))
-
     def _is_index(self, oid: int) -> bool:
         return oid in self._catalog.relations and self._catalog.relations[oid].kind == "index"
-
-    def _answer(self, query: bytes) -> Waits[str]:
-        reply = self._exchange.ask(query)
-        return reply.row()[0] if (yield from self._exchange.wait(reply)) else ""

@@ -20,24 +20,6 @@ LOCKS_OF_SESSION = f"""
     SELECT string_agg(concat(relation, ':', mode, ':'), ' ') FROM pg_catalog.pg_lock_status()
     WHERE pid = $1::int AND relation IS NOT NULL AND {_IS_BLOCKING}"""
 
-# The foreign keys that the transaction has made valid: each with its two tables, and whether an index that could
-# have served its check of the first was read.
-VALIDATED_KEYS = b"""
-    SELECT pg_catalog.string_agg(pg_catalog.concat_ws(':', oid, conrelid, confrelid, EXISTS (
-      SELECT FROM pg_catalog.pg_index WHERE indrelid = conrelid AND pg_catalog.pg_stat_get_xact_numscans(indexrelid) > 0
-        AND (indkey::int2[] OPERATOR(pg_catalog.&&) conkey OR indpred IS NOT NULL))), ' ')
-    FROM pg_catalog.pg_constraint WHERE contype = 'f' AND convalidated AND pg_catalog.age(xmin) <= 0"""
-# The foreign keys whose columns start no index, but come later in one that has been read. Each is given with
-# its table, and with the number of deleted rows in the table that it refers to.
-UNINDEXED_KEYS = b"""
-    SELECT pg_catalog.string_agg(pg_catalog.concat_ws(':', oid, conrelid, deleted), ' ')
-    FROM pg_catalog.pg_constraint, pg_catalog.pg_stat_get_xact_tuples_deleted(confrelid) deleted
-    WHERE contype = 'f' AND deleted > 0 AND (
-      SELECT NOT pg_catalog.bool_or(indkey[0] = ANY (conkey) AND indpred IS NULL) AND pg_catalog.bool_or(
-        indkey::int2[] OPERATOR(pg_catalog.&&) conkey AND pg_catalog.pg_stat_get_xact_numscans(indexrelid) > 0
-          AND indkey[0] <> ALL (conkey))
-      FROM pg_catalog.pg_index WHERE indrelid = conrelid)"""
-
 
 class Reading:
     """A session's state at one moment. Its counters go on from earlier transactions, until it is next idle."""

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Set
 from typing import TYPE_CHECKING, Literal
 
+from bintest.database.postgres.locks.foreign_keys import ForeignKeys
 from bintest.database.postgres.locks.probes import Held
 from bintest.database.postgres.locks.statement import Statement
 from bintest.rows.locks import MODES, Lock, Work
@@ -25,9 +26,7 @@ class Transaction:
         self._emptied: set[str] = set()
         # Whether its commit may have work to do: to run deferred triggers, or to read the rest of a held cursor.
         self.has_deferred_work = False
-        # For each foreign key, how many of the rows that it refers to were last known to be deleted.
-        self.deleted_under: dict[int, int] = {}
-        self.validated_keys: set[str] = set()
+        self.foreign_keys = ForeignKeys(observer.catalog.tables)
 
     @property
     def is_blocking(self) -> bool:
