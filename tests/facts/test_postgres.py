@@ -136,7 +136,8 @@ def test_the_provided_server_is_unprivileged_and_dies_with_bintest(project):
     until(lambda: not is_alive(pid))
     project.spec("tests: [{name: t, run: ls}]")
     project.passes()
-    assert not os.path.exists(data)
+    # A run of another test may have begun to sweep it first.
+    until(lambda: not os.path.exists(data))
 
 
 def test_a_server_that_goes_away_gives_errors(project):
