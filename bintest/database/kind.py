@@ -13,12 +13,11 @@ from bintest.errors import Unavailable
 from bintest.spec.model import EMPTY, Database
 
 if TYPE_CHECKING:
-    from bintest.database.advice import Advice
     from bintest.database.context import DriverContext
     from bintest.database.driver import Driver, Template
     from bintest.database.option_files import OptionPlaces
     from bintest.database.seed import Seed, SeedRequest
-    from bintest.rows.locks import Work
+    from bintest.rows.locks import Advice, Work
     from bintest.sandbox.folders import Sandbox
 
 # Runs an `init` on a server that starts from this image, or with None on the server that its url names.

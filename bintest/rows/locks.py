@@ -1,5 +1,6 @@
-"""The blocking locks that a command took, and the work that it did under them, as the server showed them."""
+"""The blocking locks that a command took, the work that it did under them, and the advice on that."""
 
+from collections.abc import Iterable
 from typing import Literal
 
 from bintest.frozen import Frozen
@@ -70,3 +71,26 @@ class LockLog(Frozen):
     locks: tuple[Lock, ...]
     work: tuple[Work, ...]
     unjudged: tuple[Unjudged, ...]
+
+
+class Advice(Frozen):
+    """What a driver advises in place of a statement that worked under a blocking lock."""
+
+    # Whole sentences.
+    words: tuple[str, ...]
+    # Statements and comments, one on a line.
+    sql: tuple[str, ...] = ()
+    # Whether it cannot be followed within the one transaction that most tools put around a migration.
+    needs_commits: bool = False
+    # Whether the statement's scan is that of building an index.
+    builds_index: bool = False
+
+
+def joined(parts: Iterable[Advice]) -> Advice:
+    every = list(parts)
+    return Advice(
+        words=tuple(dict.fromkeys(words for each in every for words in each.words)),
+        sql=tuple(line for each in every for line in each.sql),
+        needs_commits=any(each.needs_commits for each in every),
+        builds_index=any(each.builds_index for each in every),
+    )

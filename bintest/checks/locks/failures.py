@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from typing import Protocol, TypeVar
+from typing import TypeVar
 
 from bintest.checks.locks.verdict import Allowed, by_statement
 from bintest.checks.mismatch import Facts, Mismatch
-from bintest.rows.locks import MODES, Lock, Unjudged, Work
+from bintest.rows.locks import MODES, Advice, Lock, Unjudged, Work
 from bintest.spec.source import Where
 from bintest.text.display import counted, cut
 
@@ -31,26 +31,10 @@ _QUEUE = (
 )
 
 
-class Advised(Protocol):
-    """What a report needs of a driver's advice."""
-
-    @property
-    def words(self) -> Sequence[str]: ...
-
-    @property
-    def sql(self) -> Sequence[str]: ...
-
-    @property
-    def needs_commits(self) -> bool: ...
-
-    @property
-    def builds_index(self) -> bool: ...
-
-
 def of_unsafe_work(
     work: Sequence[Work],
     allowed: Allowed,
-    advice_for: Callable[[str, Sequence[Work]], Advised],
+    advice_for: Callable[[str, Sequence[Work]], Advice],
     where: Where,
     mask: Mask,
 ) -> list[Mismatch]:

@@ -12,11 +12,10 @@ from bintest.spec.model import Database
 from bintest.text.masking import mask_urls
 
 if TYPE_CHECKING:
-    from bintest.database.advice import Advice
     from bintest.database.context import DriverContext
     from bintest.database.driver import Driver, Template
     from bintest.database.option_files import OptionPlaces
-    from bintest.rows.locks import Work
+    from bintest.rows.locks import Advice, Work
     from bintest.sandbox.folders import Sandbox
 
 _DUMMY_VALUES = {"DATABASE_URL": f"postgresql://bintest@127.0.0.1:1/{ABSENT}", "PGHOST": f"/{ABSENT}"}

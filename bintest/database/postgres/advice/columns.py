@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
-from bintest.database.advice import Advice, joined
 from bintest.database.postgres.advice.reading import Sql, new_name
 from bintest.database.postgres.advice.recipes import Table, for_constraint, not_null
+from bintest.rows.locks import Advice, joined
 
 # The space before each clause of a column's definition.
 _CLAUSE = (

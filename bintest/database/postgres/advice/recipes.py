@@ -3,10 +3,9 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 
-from bintest.database.advice import Advice, joined
 from bintest.database.postgres.advice.reading import Sql, bare, identifier, new_name
 from bintest.frozen import Frozen
-from bintest.rows.locks import Relation, Work
+from bintest.rows.locks import Advice, Relation, Work, joined
 
 _PARTITIONS_SHOWN = 2
 _VALIDATE_LATER = "Add the constraint as NOT VALID and commit. VALIDATE then checks the rows while writes go on."

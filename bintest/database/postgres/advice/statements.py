@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 
-from bintest.database.advice import Advice, joined
 from bintest.database.postgres.advice.reading import Sql, new_name
 from bintest.database.postgres.advice.recipes import Table
 from bintest.database.postgres.advice.tables import for_alter_table, for_new_partition
-from bintest.rows.locks import Work
+from bintest.rows.locks import Advice, Work, joined
 
 _COMMIT_FIRST = "Commit before this statement, which releases the earlier lock."
 _IN_BATCHES = "Change a large table in batches, each in a transaction of its own, since changed rows stay locked too."

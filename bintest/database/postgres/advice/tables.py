@@ -1,9 +1,9 @@
 """The safer way to alter a table, or to give it a partition."""
 
-from bintest.database.advice import Advice, joined
 from bintest.database.postgres.advice.columns import for_new_column, for_new_type
 from bintest.database.postgres.advice.reading import Sql, bare, new_name
 from bintest.database.postgres.advice.recipes import Table, for_constraint, not_null, validated
+from bintest.rows.locks import Advice, joined
 
 _CONSTRAINT = r"(?:CHECK|UNIQUE|PRIMARY KEY|FOREIGN KEY|NOT NULL|EXCLUDE(?= ?\(| USING))\b"
 _VALIDATE_ALONE = "By itself in a transaction, VALIDATE lets reads and writes go on."

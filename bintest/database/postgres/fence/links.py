@@ -176,7 +176,7 @@ class OriginalSession(OtherSession):
         if kind == m.PARAMETER or not self.is_established:
             whole = self._follow(kind, whole)
         if kind == m.ERROR and _REFUSED_AS_READ_ONLY in whole:
-            said = next((field[1:] for field in whole[m.HEADER :].split(b"\0") if field[:1] == b"M"), b"")
+            said = m.fields_of(whole).get("M", b"")
             self._reporter.refused(self._original, "change", f"(refused by the server: {self._text(said)})")
         if kind == m.READY:
             if self._turns:

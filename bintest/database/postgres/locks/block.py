@@ -9,7 +9,7 @@ _SAVEPOINT = b'SAVEPOINT "bintest probe"'
 
 
 class Status(enum.Enum):
-    """The values are those of ReadyForQuery."""
+    """A session's transaction status, with the values of ReadyForQuery."""
 
     IDLE = b"I"
     # A statement has run outside a block, and the next Sync will commit it.
@@ -19,7 +19,7 @@ class Status(enum.Enum):
 
 
 class Block:
-    """A block of bintest's own stands in for an implicit transaction, which can have no savepoint."""
+    """Tracks a transaction block, and opens one in place of an implicit transaction where a probe needs it."""
 
     def __init__(self, exchange: Exchange) -> None:
         self._exchange = exchange

@@ -30,7 +30,7 @@ _KINDS: dict[str, Any] = {"m": "materialized view", "v": "view", "i": "index", "
 
 
 class Catalog:
-    """Made from the rows of RELATIONS and ROUTINES."""
+    """A database's relations and routines, from the rows of RELATIONS and ROUTINES."""
 
     def __init__(self, relations: Sequence[Any], routines: Iterable[Any]) -> None:
         self.routines = Routines((_text(name), _text(source), timeout) for name, source, timeout in routines)

@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from bintest.database.postgres.relay.sql import DIALECT
 from bintest.database.sql_text import tokens_of, without_comments
 
-LOCKING_WORDS = r"(?i)\b(?:alter|create|drop|lock|truncate|cluster|reindex|refresh|execute)\b"
+_LOCKING = "alter|create|drop|lock|truncate|cluster|reindex|refresh|execute"
+LOCKING_WORDS = rf"(?i)\b(?:{_LOCKING})\b"
 # What comes before a statement, also before one in a string.
 STATEMENT_START = r"(?i)(?:^|[;'$]|\b(?:begin|then|else|loop)\b)\s*"
 # It ends where the first word of a statement that may take a blocking lock starts.
 LOCKING_STATEMENT = (
-    rf"{STATEMENT_START}(?=(?:alter|create|drop|lock|truncate|cluster|reindex|refresh|execute)\b)"
+    rf"{STATEMENT_START}(?=(?:{_LOCKING})\b)"
     r"(?!create\s+(?:type|domain|schema|role|user|(?:or\s+replace\s+)?(?:function|procedure))\b|execute\s+'\s*set\b)"
 )
 _STARTS = ("with", "update", "delete", "insert", "select", "perform")

@@ -19,6 +19,8 @@ _ANY_ROW = r"select(?: 1)? from (\w+) limit 1"
 
 
 class Explainer:
+    """Runs EXPLAIN in the command's session, and undoes its effects."""
+
     def __init__(self, exchange: Exchange, block: Block, catalog: Catalog) -> None:
         self._exchange, self._block, self._relations = exchange, block, catalog.relations
         self._existed = frozenset(catalog.tables)

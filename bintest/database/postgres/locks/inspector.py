@@ -83,61 +83,55 @@ class Inspector:
         elif has_committed:
             held = {**(yield from self._implied_by_new_files(transaction)), **held}
         transaction.has_deferred_work |= after.has_written
-        self._take(run, held, after)
-        truncated = yield from self._truncated(run, held, scans)
+        code = self._catalog.routines.code_of(statement)
+        self._take(run, code, held, after)
+        truncated = yield from self._truncated(run, code, held, scans)
         rewritten = transaction.note_files(held, truncated)
         has_read = not before or after.reads != before.reads or bool(scans)
         wrote_catalog = not before or after.catalog_writes != before.catalog_writes
         if has_read and wrote_catalog and statement.word != "create":
             scans = yield from keys.corrected(self._exchange, statement, scans)
         if transaction.is_blocking and not (has_committed and statement.is_code):
-            scanned = yield from self._scanned(run, scans, has_read)
-            if has_read and may_delete(statement, self._catalog.routines.code_of(statement)):
+            scanned = yield from self._scanned(run, code, scans, has_read)
+            if has_read and may_delete(statement, code):
                 scanned |= yield from keys.searched_whole(self._exchange)
             transaction.work(scanned, rewritten, statement.line, run.place)
         if before and statement.commits is not Commits.IN_PARTS:
-            yield from self._check_unseen_locks(run, scans, wrote_catalog, has_committed)
+            yield from self._check_unseen_locks(run, code, scans, wrote_catalog, has_committed)
 
-    def failed(self, run: Run, after: Reading, code: bytes) -> Waits[None]:
-        """Record what can still be known of a statement that failed with the SQLSTATE `code`."""
-        statement = run.statement
+    def failed(self, run: Run, after: Reading, sqlstate: bytes) -> Waits[None]:
+        """Record what can still be known of a statement that failed."""
+        statement, code = run.statement, self._catalog.routines.code_of(run.statement)
         scans = {table: count for table, count in after.scans_since(run.before).items() if count >= 0}
         if run.transaction.is_blocking:
-            scanned = yield from self._scanned(run, scans, has_read=False)
+            scanned = yield from self._scanned(run, code, scans, has_read=False)
             run.transaction.work(scanned, (), statement.line, run.place)
             return
         if statement.commits is Commits.IN_PARTS or re.match(_ONLY_VALIDATES, statement.outline):
             return
         # The counters may be lost or show only an index, but only a row can violate a constraint.
-        has_read = scans or code.startswith(b"23") or (run.before and after.has_scanned_since(run.before))
-        if has_read and re.search(_MAY_LOCK, self._catalog.routines.code_of(statement)):
+        has_read = scans or sqlstate.startswith(b"23") or (run.before and after.has_scanned_since(run.before))
+        if has_read and re.search(_MAY_LOCK, code):
             self._observer.cannot_judge(statement, _FAILED, scans)
 
-    def _scanned(self, run: Run, scans: Mapping[int, int], has_read: bool) -> Waits[set[int]]:
+    def _scanned(self, run: Run, code: str, scans: Mapping[int, int], has_read: bool) -> Waits[set[int]]:
         statement, scanned = run.statement, set(scans)
         if statement.word in ("fetch", "move") and has_read and (declared := self._cursors.get(statement.cursor)):
             return (yield from self._explainer.scanned_by(*declared, scans))
         if statement.word in EXPLAINABLE and (scans or has_read):
             scanned = yield from self._explainer.scanned_by(statement, run.values, scans)
-            scanned |= yield from self._explainer.scanned_in(
-                self._catalog.routines.code_of(statement), {}, is_do_block=False
-            )
+            scanned |= yield from self._explainer.scanned_in(code, {}, is_do_block=False)
         elif has_read:
-            scanned = yield from self._explainer.scanned_in(
-                self._catalog.routines.code_of(statement), scans, statement.word == "do"
-            )
+            scanned = yield from self._explainer.scanned_in(code, scans, is_do_block=statement.word == "do")
         return scanned
 
-    def _truncated(self, run: Run, held: Held, scans: Mapping[int, int]) -> Waits[list[int]]:
+    def _truncated(self, run: Run, code: str, held: Held, scans: Mapping[int, int]) -> Waits[list[int]]:
         replaced, statement = run.transaction.replaced_in(held), run.statement
         if replaced and statement.word == "refresh":
             return replaced if statement.outline.endswith(" with no data") else []
-        if replaced and (
-            statement.word == "truncate" or re.search(r"(?i)\btruncate\b", self._catalog.routines.code_of(statement))
-        ):
-            return truncated_among(
-                replaced, scans, (yield from self._exchange.answer_to(probes.indexed_among(replaced)))
-            )
+        if replaced and re.search(r"(?i)\btruncate\b", code):
+            indexed = yield from self._exchange.answer_to(probes.indexed_among(replaced))
+            return truncated_among(replaced, scans, indexed)
         return []
 
     def _implied_by_new_files(self, transaction: Transaction) -> Waits[Held]:
@@ -148,10 +142,9 @@ class Inspector:
         return {**dict.fromkeys(indexed, (MODES[0], "")), **replaced}
 
     def _check_unseen_locks(
-        self, run: Run, scans: Mapping[int, int], wrote_catalog: bool, has_committed: bool
+        self, run: Run, code: str, scans: Mapping[int, int], wrote_catalog: bool, has_committed: bool
     ) -> Waits[None]:
         statement = run.statement
-        code = self._catalog.routines.code_of(statement)
         if (rest := without_temporary_tables(code)) != code:
             # Those write to the catalogs too.
             code, wrote_catalog = rest, bool(re.search(LOCKING_STATEMENT, rest))
@@ -165,15 +158,12 @@ class Inspector:
             if may_catch or not locked.issuperset(scans):
                 self._observer.cannot_judge(statement, _COMMITS_INSIDE if has_committed else _ROLLS_BACK_INSIDE, scans)
 
-    def _take(self, run: Run, held: Held, after: Reading) -> None:
-        statement, routines = run.statement, self._catalog.routines
-        timeout, nowait = seconds_of(after.timeout), set[str]()
-        if held and (statement.is_code or statement.kind is Kind.QUERY) and (code := routines.code_of(statement)):
+    def _take(self, run: Run, code: str, held: Held, after: Reading) -> None:
+        statement, timeout, nowait = run.statement, seconds_of(after.timeout), set[str]()
+        if held and code and (statement.is_code or statement.kind is Kind.QUERY):
             before = seconds_of((run.before or after).timeout)
-            timeout, nowait = (
-                timeout_within(statement.code, routines.by_name, before, timeout),
-                locked_without_waiting(code),
-            )
+            timeout = timeout_within(statement.code, self._catalog.routines.by_name, before, timeout)
+            nowait = locked_without_waiting(code)
         run.transaction.take(held, statement, run.place, timeout, nowait)
 
     def _is_index(self, oid: int) -> bool:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from bintest.database.postgres.locks.code import LOCKING_WORDS, body_of, without_messages
 from bintest.database.postgres.locks.statement import EXPLAINABLE, Kind, Statement
-from bintest.database.postgres.relay.sql import DIALECT, words_in
+from bintest.database.postgres.relay.sql import DIALECT, routines_with, words_in
 from bintest.database.postgres.relay.writes import defined_in
 from bintest.database.sql_text import without_comments
 
@@ -43,11 +43,7 @@ class Routines:
         if statement.kind is not Kind.QUERY and re.search(LOCKING_WORDS, statement.text):
             return True
         if self._lockers is None:
-            codes = {name: routine.code for name, routine in self.by_name.items()}
-            self._lockers = {name for name, code in codes.items() if re.search(LOCKING_WORDS, code)}
-            mentions = {name: words_in(code) for name, code in codes.items()} if self._lockers else {}
-            while more := {name for name, words in mentions.items() if words & self._lockers} - self._lockers:
-                self._lockers |= more
+            self._lockers = routines_with(LOCKING_WORDS, [(name, each.code) for name, each in self.by_name.items()])
         return bool(self._lockers) and not self._lockers.isdisjoint(words_in(statement.text))
 
     def code_of(self, statement: Statement) -> str:

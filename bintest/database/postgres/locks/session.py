@@ -115,7 +115,7 @@ class Session:
         elif self._ahead or self._needs_readings(statement):
             reply, has_committed = yield from self._between_readings(run, send)
         elif statement.kind is Kind.QUERY:
-            reply = yield from self._with_a_glance(run, send)
+            reply = yield from self._with_lock_check(run, send)
         elif (yield from exchange.wait(reply := send())) and statement.kind is Kind.LOCK:
             yield from self._after_lock(run)
         if reply.is_ok:
@@ -182,12 +182,12 @@ class Session:
             return reply, True
         return reply, False
 
-    def _with_a_glance(self, run: Run, send: Send) -> Waits[Reply]:
+    def _with_lock_check(self, run: Run, send: Send) -> Waits[Reply]:
         """Run a query that should take no blocking lock, and see whether it did, as through an unknown trigger."""
         exchange, queries = self._exchange, self._observer.probes
         reply = yield from self._start(run.statement, send)
-        glance = exchange.ask(queries.is_locking) if reply.is_ok else reply
-        is_locking = (yield from exchange.wait(glance)) and glance.data
+        check = exchange.ask(queries.is_locking) if reply.is_ok else reply
+        is_locking = (yield from exchange.wait(check)) and check.data
         if is_locking and (yield from exchange.wait(last := exchange.ask(queries.reading))):
             if self.block.status is Status.IDLE:
                 self.block.status = Status.IMPLICIT

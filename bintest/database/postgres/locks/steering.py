@@ -12,7 +12,7 @@ _DISCARD_PLANS = b"DISCARD PLANS"
 
 
 class Steering:
-    """The settings are local to a transaction if one is open. Ahead of one, they can only be the session's."""
+    """Changes the planner's settings and puts them back: within a transaction if one is open, else for the session."""
 
     def __init__(self, exchange: Exchange) -> None:
         self._exchange = exchange
@@ -63,6 +63,6 @@ class Steering:
     def _has_steered_plans(self) -> bool:
         return self._discarded is None or not self._discarded.is_ok
 
-    def _reset(self, started: Reply, is_local: bool) -> Reply:
+    def _reset(self, started: Reply, is_local: bool) -> None:
         earlier = dict(zip(SCAN_ONLY_IF_NEEDED, started.row(), strict=False))
-        return self._exchange.ask(probes.resetting(earlier, is_local))
+        self._exchange.ask(probes.resetting(earlier, is_local))

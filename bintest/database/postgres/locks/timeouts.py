@@ -10,7 +10,7 @@ from bintest.database.postgres.locks.routines import Routine
 _SECONDS = {"": 0.001, "us": 1e-6, "ms": 0.001, "s": 1, "min": 60, "h": 3600, "d": 86400}
 _EVENTS = (
     r"(?i)\b(?:set\s+(?:(?:local|session)\s+)?lock_timeout\s*(?:=|to\b)|set_config\s*\(\s*'lock_timeout'\s*,)"
-    r"\s*(?P<value>[^;,]*)|\b(?P<reset>reset\s+(?:lock_timeout|all))\b|(?P<word>[\w$]+)"
+    r"\s*(?P<value>[^;,]*)|\breset\s+(?:lock_timeout|all)\b|(?P<word>[\w$]+)"
 )
 _LEADING_LOCK = r"(?is)lock\s+(?:table\s+)?(?:only\s+)?([^;]*?)(?:\s+in\s+access\s+exclusive\s+mode)?\s+nowait\s*;"
 

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Sequence
 
 from bintest.database.dialect import Dialect
 from bintest.database.postgres.dialect import PostgresDialect
@@ -60,6 +61,15 @@ def outline_of(text: str) -> str:
 def words_in(code: str) -> set[str]:
     """Return all words in lower case, also those in strings, since code may run them."""
     return set(re.findall(r"[\w$]+", code.lower()))
+
+
+def routines_with(pattern: str, routines: Sequence[tuple[str, str]]) -> set[str]:
+    """Return the routines whose code matches a pattern, and those that name such a routine. Each is a name and code."""
+    found = {name for name, code in routines if re.search(pattern, code)}
+    mentions = [(name, words_in(code)) for name, code in routines] if found else []
+    while more := {name for name, words in mentions if name not in found and not found.isdisjoint(words)}:
+        found |= more
+    return found
 
 
 class SqlText:

@@ -12,7 +12,7 @@ from collections.abc import Iterable
 
 from bintest.database.postgres.relay.committing import Commits, how_it_commits
 from bintest.database.postgres.relay.decoder import FAILED, FUNCTION_CALL, Completed, PostgresTransaction
-from bintest.database.postgres.relay.sql import NAME, names_in, words_in
+from bintest.database.postgres.relay.sql import NAME, names_in, routines_with, words_in
 from bintest.database.postgres.relay.unseen import ON_LARGE_OBJECTS, SEQUENCE_CODE, UNSEEN_CODE, UnseenWrites
 from bintest.database.relay.commits import STATEMENT_START, Effect, normalized_name
 from bintest.database.traffic import CommitReader
@@ -143,13 +143,7 @@ class PostgresCommitReader(CommitReader):
         return done.tag.decode(errors="replace").rstrip("0123456789 "), frozenset(self._tables.intersection(names))
 
     def _routines_with(self, pattern: str, kinds: tuple[str, ...] = ("routine",)) -> set[str]:
-        """Return the routines whose code matches a pattern, and those that name such a routine."""
-        routines = [(name.lower(), code) for kind, name, code in self.catalog if kind in kinds]
-        found = {name for name, code in routines if re.search(pattern, code)}
-        mentions = [(name, words_in(code)) for name, code in routines] if found else []
-        while more := {name for name, words in mentions if name not in found and not found.isdisjoint(words)}:
-            found |= more
-        return found
+        return routines_with(pattern, [(name.lower(), code) for kind, name, code in self.catalog if kind in kinds])
 
 
 def defined_in(statements: Iterable[str]) -> list[tuple[str, ...]]:
